@@ -1,0 +1,1 @@
+"""Ensembles and direct simulation. Nothing here knows a formula that it is meant to check."""

@@ -1,0 +1,1 @@
+"""SymPy derivations and their compiled evaluators. Nothing here draws a random number."""

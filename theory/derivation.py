@@ -1,0 +1,64 @@
+"""A derivation as the list of steps that produced it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+
+Operation = Callable[[Any], Any]
+
+
+@dataclass(frozen=True)
+class Step:
+    """One line: what was done, and the SymPy object (or tuple of them) that it left."""
+
+    text: str
+    result: Any
+    assumed: bool = False
+
+
+@dataclass(frozen=True)
+class Derivation:
+    """Steps from a definition to a result. `then` computes each line from the one before."""
+
+    title: str
+    steps: tuple[Step, ...] = ()
+
+    @property
+    def result(self) -> Any:
+        return self.steps[-1].result
+
+    def define(self, text: str, result: Any) -> "Derivation":
+        """Write down a definition, or a result that another derivation computed."""
+        return Derivation(self.title, (*self.steps, Step(text, result)))
+
+    def assume(self, text: str, result: Any) -> "Derivation":
+        """Take a line on trust: an ansatz or a cited theorem. It is shown as an assumption."""
+        return Derivation(self.title, (*self.steps, Step(text, result, assumed=True)))
+
+    def then(self, text: str, operation: Operation) -> "Derivation":
+        """Apply `operation` to the last line."""
+        return self.define(text, operation(self.result))
+
+    def titled(self, title: str) -> "Derivation":
+        """The same steps, as the start of a longer derivation."""
+        return Derivation(title, self.steps)
+
+
+def substitute(old: Any, new: Any) -> Operation:
+    return lambda line: line.subs(old, new)
+
+
+def on_right(operation: Operation) -> Operation:
+    """Apply `operation` to the right-hand side of an equation."""
+    return lambda line: sp.Eq(line.lhs, operation(line.rhs), evaluate=False)
+
+
+def numerator(line: Any) -> Any:
+    """Move everything to the left and clear denominators."""
+    return sp.Eq(sp.expand(sp.numer(sp.together(line.lhs - line.rhs))), 0)
+
+
+def collect(symbol: Any) -> Operation:
+    return lambda line: sp.Eq(sp.collect(sp.expand(line.lhs), symbol), line.rhs)

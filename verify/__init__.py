@@ -1,0 +1,1 @@
+"""Claims, search, statistics and reports."""

@@ -1,0 +1,69 @@
+"""A claim as the user states it. `engine.problem` checks it and makes it ready to run."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+if TYPE_CHECKING:
+    from ..numerics.model import Model
+    from ..theory.derivation import Derivation
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where something was written. `lines` gives the line of each key of a claim."""
+
+    path: Path
+    line: int
+    lines: Mapping[str, int] = field(default_factory=dict, compare=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Claim:
+    """A formula, where it is said to hold, and what to test it against. See docs/claims.md for each key.
+
+    Equations and expressions are text or SymPy objects. `functions` and `derivation` exist only in Python.
+    """
+
+    id: str
+    title: str = ""
+    source: str = ""
+    note: str = ""
+
+    equation: Any = None
+    latex: str | None = None
+    tex: str | Path | None = None
+    label: str | None = None
+    symbols: Mapping[str, str] = field(default_factory=dict)
+
+    model: "str | Model | None" = None
+    simulator: str | Callable[..., Mapping[str, Any]] | None = None
+    depends: Sequence[str | Path] = ()
+    data: str | Path | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    size: str | None = None
+    sizes: Sequence[int] | None = None
+    power: float | None = None
+
+    where: Mapping[str, Any] = field(default_factory=dict)
+    unknowns: Mapping[str, Any] = field(default_factory=dict)
+    system: Sequence[Any] = ()
+    assume: Sequence[Any] = ()
+    observable: str | None = None
+    branch: Any = None
+
+    statistic: Literal["mean", "median", "every"] = "mean"
+    over: str | None = None
+    draws: Mapping[str, int] = field(default_factory=dict)
+    controls: bool = True
+    rtol: float | None = None
+    atol: float | None = None
+    expect: Literal["pass", "fail"] = "pass"
+
+    functions: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
+    derivation: "Derivation | Sequence[Derivation] | None" = None
+    origin: Origin | None = None

@@ -1,0 +1,1 @@
+"""From a claim to a verdict: points, draws, estimates, decisions."""

@@ -1,0 +1,29 @@
+"""The one root exception, and the wording that messages share."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class EcoverifyError(Exception):
+    """Bad input, or a run that cannot go on. The message names the place, the cause and the cure."""
+
+
+class NotationError(EcoverifyError):
+    """An equation that cannot be read. `offset` counts characters from the start of its text."""
+
+    def __init__(self, message: str, offset: int | None = None) -> None:
+        super().__init__(message)
+        self.offset = offset
+
+
+class SimulatorError(EcoverifyError):
+    """A simulator raised, returned something other than numbers, or killed its worker."""
+
+
+def did_you_mean(name: str, known: Iterable[str]) -> str:
+    """A sentence, with a leading space, that offers the nearest known name, or lists a few of them."""
+    names = sorted(known)
+    folded = {candidate.lower(): candidate for candidate in names}
+    if nearest := get_close_matches(name.lower(), folded, n=1):
+        return f' Did you mean "{folded[nearest[0]]}"?'
+    return f" Known: {', '.join(names)}." if 0 < len(names) <= 24 else ""

@@ -1,0 +1,1 @@
+"""The papers' figures, redrawn with theory over simulation."""

@@ -1,0 +1,1 @@
+"""The files users write: claim files, tables and manuscripts."""

@@ -1,0 +1,1 @@
+"""Equations as trees: reading, printing, evaluating and editing them."""

@@ -1,0 +1,1 @@
+"""The report files and the terminal summary."""

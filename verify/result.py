@@ -1,0 +1,158 @@
+"""What a check found. Reports are drawn from these alone."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from .claim import Claim, Origin
+
+Verdict = Literal["pass", "fail", "inconclusive", "error"]
+Status = Literal["inside", "outside", "undecided", "undefined"]
+Interval = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class SizeResult:
+    """The measurement at one of the sizes behind a limit (its real part, if complex)."""
+
+    size: int
+    measured: float
+    interval: Interval
+    draws: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class PointResult:
+    """Theory against measurement at one point. A number that could not be had is NaN or infinite.
+
+    `interval` surrounds `measured` (`imaginary` does for its imaginary part), and includes the uncertainty
+    of a prediction that itself uses measurements. `tolerance` is absolute. `failures` counts draws with no
+    value, by cause. `role` says how the point was chosen; a "confirmation" repeats one on fresh draws.
+    """
+
+    parameters: Mapping[str, Any]
+    predicted: complex
+    measured: complex
+    interval: Interval
+    tolerance: float
+    status: Status
+    draws: int = 0
+    imaginary: Interval | None = None
+    role: Literal["fixed", "search", "sweep", "confirmation"] = "fixed"
+    reason: str = ""
+    sizes: tuple[SizeResult, ...] = ()
+    power: float | None = None
+    failures: Mapping[str, int] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Curve:
+    """The prediction along `Result.axis`, with the other parameters held at `fixed`."""
+
+    fixed: Mapping[str, Any]
+    x: tuple[float, ...]
+    y: tuple[complex, ...]
+
+
+@dataclass(frozen=True)
+class Survivor:
+    """A mutant that the draws did not reject, and its greatest distance from the original, in tolerances."""
+
+    equation: str
+    change: str
+    distance: float
+
+
+@dataclass(frozen=True)
+class Mutants:
+    """`far` counts the mutants that are more than two tolerances from the original somewhere in range."""
+
+    caught: int
+    total: int
+    far_caught: int
+    far_total: int
+    survivors: tuple[Survivor, ...]
+
+
+@dataclass(frozen=True)
+class Suggestion:
+    """A repaired equation. `span` is the changed part of `equation`; `marked_latex` boxes the same part."""
+
+    equation: str
+    span: tuple[int, int]
+    latex: str
+    marked_latex: str
+    change: str
+
+
+@dataclass(frozen=True)
+class Validity:
+    """Where a failed formula does hold: a sweep along `Result.axis` with the rest held at `fixed`."""
+
+    sentence: str
+    fixed: Mapping[str, Any]
+    holds: tuple[Interval, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """The verdict on one claim, with its evidence.
+
+    equation, latex: the equation as it was read. `definitions` holds `where` and `system` as LaTeX.
+    measured: the text of the quantity that the points measure, and `measured_latex` the same typeset.
+    operator: "=" for an equation; "<=" or ">=" when measured is only bounded by predicted.
+    resolution: the relative error (or absolute, where the prediction is zero) that the check would have
+        seen at its sharpest point, as a phrase.
+    distance: for a distribution, the largest gap between measured and predicted.
+    written: where the equation stands: in the manuscript if there is one, else in the claim file.
+    """
+
+    claim: Claim
+    verdict: Verdict
+    reason: str
+    method: Literal["simulation", "data", "proof", "numerical", "none"] = "none"
+    equation: str = ""
+    latex: str = ""
+    definitions: tuple[str, ...] = ()
+    measured: str = ""
+    measured_latex: str = ""
+    operator: Literal["=", "<=", ">="] = "="
+    rtol: float = 0.0
+    atol: float = 0.0
+    points: tuple[PointResult, ...] = ()
+    counterexample: PointResult | None = None
+    axis: str | None = None
+    curves: tuple[Curve, ...] = ()
+    resolution: str = ""
+    distance: float | None = None
+    mutants: Mutants | None = None
+    suggestions: tuple[Suggestion, ...] = ()
+    validity: Validity | None = None
+    written: Origin | None = None
+    replay: str = ""
+    seconds: float = 0.0
+    mutant_seconds: float = 0.0
+
+    @property
+    def as_expected(self) -> bool:
+        return self.verdict == self.claim.expect
+
+
+@dataclass(frozen=True, kw_only=True)
+class Run:
+    """The claims that shared one error budget."""
+
+    results: tuple[Result, ...]
+    seed: int
+    alpha: float
+    profile: str
+    seconds: float = 0.0
+
+    @property
+    def exit_status(self) -> int:
+        surprises = {result.verdict for result in self.results if not result.as_expected}
+        if "error" in surprises:
+            return 2
+        if surprises & {"pass", "fail"}:
+            return 1
+        return 3 if surprises else 0

@@ -1,0 +1,1 @@
+"""Seeded draws: blocks, workers, the cache and users' simulators."""
