@@ -1,11 +1,39 @@
 """Random matrices with a zero diagonal and correlated pairs of entries."""
 
 from functools import lru_cache
-from math import copysign, sqrt
+from math import copysign, pi, sqrt
 
 import numpy as np
 
 ENTRIES = ("normal", "uniform", "discrete")
+
+# Freeing one large untouched block raises glibc's threshold for handing memory back to the system (see
+# M_MMAP_THRESHOLD in mallopt(3)). Otherwise every matrix lands on new pages, at four times the cost.
+np.empty(30 << 20, dtype=np.uint8)
+
+
+def normals(rng: np.random.Generator, draws: int, size: int) -> np.ndarray:
+    """Standard normal numbers in single precision, of shape (draws, size), by the Box-Muller transform.
+
+    Drawing the matrix is most of the cost of a community, and this is several times as fast as
+    `rng.standard_normal`. A pair takes 32 random bits for its radius, which reaches 6.7, and 16 for its
+    angle: on equally spaced angles every moment below order 2¹⁶ is that of a uniform angle.
+    """
+    words = -(-size // 8)
+    bits = rng.integers(0, 2**64, (draws, 3 * words), dtype=np.uint64)
+    radius = bits[:, : 2 * words].view(np.uint32).astype(np.float32)
+    radius += 0.5
+    radius *= 2.0**-32
+    np.log(radius, out=radius)
+    radius *= -2
+    np.sqrt(radius, out=radius)
+    angle = bits[:, 2 * words :].view(np.int16).astype(np.float32)
+    angle *= pi / 2**15
+    z = np.empty((draws, 2, 4 * words), dtype=np.float32)
+    np.cos(angle, out=z[:, 0])
+    np.sin(angle, out=z[:, 1])
+    z *= radius[:, None]
+    return z.reshape(draws, 8 * words)[:, :size]
 
 
 def correlated_pairs(
@@ -14,9 +42,9 @@ def correlated_pairs(
     """An (n, n) matrix a, or `count` of them, with a_ii = 0 and independent pairs (a_ij, a_ji).
 
     Each entry has mean 0 and variance 1, is normal, uniform or ±1 as `entries` says, and has correlation
-    `rho` with its partner, all exactly. Normal pairs are jointly normal. In the others the partner is a copy
-    (negated if rho < 0) with probability |rho|, and independent otherwise. So a and -a have the same law.
-    A batch equals `count` single draws, to the last bit.
+    `rho` with its partner. Normal pairs are jointly normal, and rounded to single precision. In the others
+    the partner is a copy (negated if rho < 0) with probability |rho|, and independent otherwise. So a and -a
+    have the same law. A batch equals `count` single draws, to the last bit.
     """
     if entries not in ENTRIES:
         raise ValueError(f"entries={entries!r} must be one of {', '.join(ENTRIES)}")
@@ -32,14 +60,14 @@ def correlated_pairs(
 
 
 def _normal(rng: np.random.Generator, draws: int, n: int, rho: float) -> np.ndarray:
-    z = rng.standard_normal((draws, n, n))
+    z = normals(rng, draws, n * n).reshape(draws, n, n)
     if rho != 0:
         # p z + q z' has variance p² + q² = 1, and covariance 2 p q = rho with its transpose.
         p = (sqrt(1 + rho) + sqrt(1 - rho)) / 2
         partner = np.multiply(z.swapaxes(1, 2), rho / (2 * p), order="C")
         z *= p
         z += partner
-    return z
+    return z.astype(float, order="C")
 
 
 def _uniform(rng: np.random.Generator, draws: int, n: int, rho: float) -> np.ndarray:
@@ -60,7 +88,7 @@ def _from_one_number_a_pair(
         u = rng.random(shape) - 0.5
         upper = np.copysign(1.0, u)
         return _assemble(upper, upper * np.copysign(1.0, (1 + rho) / 4 - np.abs(u)), n)
-    upper = rng.standard_normal(shape) if entries == "normal" else rng.uniform(-sqrt(3), sqrt(3), shape)
+    upper = normals(rng, *shape) if entries == "normal" else rng.uniform(-sqrt(3), sqrt(3), shape)
     return _assemble(upper, rho * upper, n)
 
 
