@@ -1,6 +1,6 @@
 """An equation as it was written. SymPy would reorder and merge terms, and a slip lives in the writing."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Literal
@@ -84,3 +84,46 @@ def walk(node: Node | Relation) -> Iterator[Node]:
 def names(node: Node | Relation) -> tuple[str, ...]:
     """The distinct names, in reading order."""
     return tuple(dict.fromkeys(part.name for part in walk(node) if isinstance(part, Name)))
+
+
+def negated(node: Node) -> Node:
+    return Sum(((-1, node),))
+
+
+def sum_of(terms: Iterable[tuple[int, Node]]) -> Node:
+    """A `Sum`, unless one positive term stands alone."""
+    terms = tuple(terms)
+    return terms[0][1] if len(terms) == 1 and terms[0][0] > 0 else Sum(terms)
+
+
+def product_of(factors: Iterable[tuple[int, Node]]) -> Node:
+    """A `Product` that starts with a factor that multiplies, unless that factor stands alone."""
+    factors = tuple(factors)
+    if not factors or factors[0][0] < 0:
+        factors = ((1, integer(1)), *factors)
+    return factors[0][1] if len(factors) == 1 else Product(factors)
+
+
+def integer(value: int) -> Node:
+    return Number(Fraction(value)) if value >= 0 else negated(Number(Fraction(-value)))
+
+
+def rational(value: Fraction) -> Node:
+    """A fraction as it would be typed."""
+    size = integer(abs(value.numerator))
+    if value.denominator != 1:
+        size = Product(((1, size), (-1, integer(value.denominator))))
+    return size if value >= 0 else negated(size)
+
+
+def positive_where(left: Node, operator: Operator, right: Node) -> Node:
+    """An expression that is positive just where the comparison holds: a test of `piecewise`."""
+    if operator in ("<", "<="):
+        left, right = right, left
+    gap = left if right == integer(0) else Sum(((1, left), (-1, right)))
+    if operator in ("<", ">"):
+        return gap
+    if operator in ("<=", ">="):
+        return Call("Theta", (gap,))
+    distance = Call("abs", (gap,))
+    return distance if operator == "!=" else Call("Theta", (negated(distance),))

@@ -1,0 +1,153 @@
+"""The known functions, with their meaning in NumPy, mpmath and SymPy."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import reduce
+from importlib import import_module
+from typing import Any
+
+import mpmath
+import numpy as np
+
+from ..errors import NotationError
+
+
+@dataclass(frozen=True)
+class Function:
+    """`sympy` takes the SymPy module first, so that reading this table does not import it.
+
+    A `real` function is NaN off the real axis. An `elementary` one is quick for arguments of any size.
+    """
+
+    numpy: Callable[..., Any]
+    mp: Callable[..., Any]
+    sympy: Callable[..., Any]
+    least: int = 1
+    most: int | None = 1
+    real: bool = False
+    elementary: bool = False
+
+
+def _special(name: str) -> Callable[..., Any]:
+    return lambda *x: getattr(import_module("scipy.special"), name)(*x)
+
+
+def _sympy(name: str) -> Callable[..., Any]:
+    return lambda sp, *x: getattr(sp, name)(*x)
+
+
+def _named(name: str, numpy: Callable[..., Any], **options: Any) -> Function:
+    """A function that mpmath and SymPy both know by this name."""
+    return Function(numpy, getattr(mpmath, name), _sympy(name), **options)
+
+
+def _lambertw(x: Any, branch: Any = 0.0) -> Any:
+    w = _special("lambertw")(x, np.nan_to_num(np.real(branch)).astype(int))
+    # SciPy gives NaN at the branch point, and rounding can put -a exp(-a) just past it.
+    w = np.where((np.abs(x + np.exp(-1)) < 2e-16) & ((branch == 0) | (branch == -1)), -1, w)
+    w = np.where(branch == np.round(branch), w, np.nan)
+    return w if np.iscomplexobj(x) else np.where(w.imag == 0, w.real, np.nan)
+
+
+def _lambertw_mp(x: Any, branch: Any = 0) -> Any:
+    return mpmath.lambertw(x, int(branch.real)) if mpmath.isint(branch) else mpmath.nan
+
+
+def _phi_inverse_mp(p: Any) -> Any:
+    # 2p - 1 cancels as many bits as p is small.
+    with mpmath.extraprec(10 + (min(2000, max(0, -mpmath.mag(p))) if p else 0)):
+        return mpmath.sqrt(2) * mpmath.erfinv(2 * p - 1)
+
+
+def _piecewise(*parts: Any) -> Any:
+    result = parts[-1] if len(parts) % 2 else np.nan
+    for value, test in reversed(list(zip(parts[::2], parts[1::2], strict=False))):
+        result = np.where(np.isnan(test) | (np.imag(test) != 0), np.nan, np.where(test > 0, value, result))
+    return result
+
+
+def _piecewise_mp(*parts: Any) -> Any:
+    for value, test in zip(parts[::2], parts[1::2], strict=False):
+        if mpmath.isnan(test) or test.imag:
+            return mpmath.nan
+        if test.real > 0:
+            return value
+    return parts[-1] if len(parts) % 2 else mpmath.nan
+
+
+def _piecewise_sympy(sp: Any, *parts: Any) -> Any:
+    pieces = [(value, test > 0) for value, test in zip(parts[::2], parts[1::2], strict=False)]
+    return sp.Piecewise(*pieces, (parts[-1] if len(parts) % 2 else sp.nan, True))
+
+
+def _logarithm(base: int) -> Function:
+    return Function(
+        lambda x: np.log(x) / np.log(base),
+        lambda x: mpmath.log(x, base),
+        lambda sp, x: sp.log(x, base),
+        elementary=True,
+    )
+
+
+def _extreme(numpy: Any, mp: Callable[..., Any], sympy: str) -> Function:
+    return Function(lambda *x: reduce(numpy, x), mp, _sympy(sympy), 2, None, real=True, elementary=True)
+
+
+TRIGONOMETRIC = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
+RECIPROCAL = {"csc": np.sin, "sec": np.cos, "cot": np.tan, "csch": np.sinh, "sech": np.cosh, "coth": np.tanh}
+
+FUNCTIONS: dict[str, Function] = {
+    "sqrt": _named("sqrt", np.sqrt, elementary=True),
+    "exp": _named("exp", np.exp),
+    "log": _named("log", np.log, elementary=True),
+    "ln": _named("log", np.log, elementary=True),
+    "log2": _logarithm(2),
+    "log10": _logarithm(10),
+    "abs": Function(np.abs, abs, _sympy("Abs"), elementary=True),
+    "min": _extreme(np.minimum, min, "Min"),
+    "max": _extreme(np.maximum, max, "Max"),
+    "re": _named("re", np.real, elementary=True),
+    "im": _named("im", np.imag, elementary=True),
+    "conj": Function(np.conj, mpmath.conj, _sympy("conjugate"), elementary=True),
+    "sign": _named("sign", np.sign, elementary=True),
+    "floor": _named("floor", np.floor, real=True),
+    "ceil": Function(np.ceil, mpmath.ceil, _sympy("ceiling"), real=True),
+    "erf": _named("erf", _special("erf")),
+    "erfc": _named("erfc", _special("erfc")),
+    "erfinv": _named("erfinv", _special("erfinv"), real=True),
+    "Phi": Function(
+        _special("ndtr"),
+        lambda x: mpmath.erfc(-x / mpmath.sqrt(2)) / 2,
+        lambda sp, x: (1 + sp.erf(x / sp.sqrt(2))) / 2,
+    ),
+    "Phiinv": Function(
+        _special("ndtri"), _phi_inverse_mp, lambda sp, p: sp.sqrt(2) * sp.erfinv(2 * p - 1), real=True
+    ),
+    "Theta": Function(
+        lambda x: np.heaviside(x, 0.5),
+        lambda x: (mpmath.sign(x) + 1) / 2,
+        _sympy("Heaviside"),
+        real=True,
+        elementary=True,
+    ),
+    "Gamma": _named("gamma", _special("gamma")),
+    "factorial": _named("factorial", lambda x: _special("gamma")(x + 1)),
+    "binomial": _named("binomial", _special("binom"), least=2, most=2, real=True),
+    "lambertw": Function(_lambertw, _lambertw_mp, _sympy("LambertW"), most=2),
+    "atan2": _named("atan2", np.arctan2, least=2, most=2, real=True),
+    "piecewise": Function(_piecewise, _piecewise_mp, _piecewise_sympy, 2, None, elementary=True),
+    **{name: _named(name, getattr(np, name)) for name in TRIGONOMETRIC},
+    **{name: _named(name, lambda x, f=f: 1 / f(x)) for name, f in RECIPROCAL.items()},
+    **{
+        prefix + name: _named("a" + name, getattr(np, "arc" + name))
+        for name in TRIGONOMETRIC
+        for prefix in ("a", "arc")
+    },
+}
+
+
+def check_arity(name: str, count: int, offset: int | None) -> None:
+    least, most = FUNCTIONS[name].least, FUNCTIONS[name].most
+    if count < least or (most is not None and count > most):
+        wanted = f"{least} or more" if most is None else f"{least} or {most}" if most > least else str(most)
+        raise NotationError(f'"{name}" takes {wanted} argument{"s" * (most != 1)}, not {count}.', offset)
