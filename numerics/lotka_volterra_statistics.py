@@ -1,0 +1,99 @@
+"""What is measured on Lotka-Volterra communities. Species run along the last axis."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import lapack
+
+from .lotka_volterra_solvers import Communities, solve_each
+
+
+def _mean(values: np.ndarray) -> np.ndarray:
+    # Several times as fast as `mean` along a short axis.
+    return np.einsum("...i->...", values) / values.shape[-1]
+
+
+def _variance(N: np.ndarray) -> np.ndarray:
+    deviation = N - _mean(N)[..., None]
+    return np.einsum("...i,...i->...", deviation, deviation) / (N.shape[-1] - 1)
+
+
+def _standardised(N: np.ndarray, power: int) -> np.ndarray:
+    """A central moment in units of the standard deviation. It is NaN if the spread is only rounding."""
+    mean = _mean(N)
+    deviation = N - mean[..., None]
+    square = deviation * deviation
+    spread = _mean(square)
+    spread = np.where(spread > (1e-9 * mean) ** 2, spread, np.nan)
+    return _mean(square * (deviation if power == 3 else square)) / spread ** (power / 2)
+
+
+def count(chosen: np.ndarray, N: np.ndarray) -> np.ndarray:
+    """How many species are chosen, or NaN for a community that was not solved."""
+    return np.where(np.isnan(N[..., 0]), np.nan, np.einsum("...i->...", chosen.astype(N.dtype)))
+
+
+OF_ABUNDANCES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "mean": _mean,
+    "variance": _variance,
+    "second_moment": lambda N: _mean(N * N),
+    "skewness": lambda N: _standardised(N, 3),
+    "excess_kurtosis": lambda N: _standardised(N, 4) - 3,
+    "negatives": lambda N: count(N < 0, N),
+    "negative_fraction": lambda N: count(N < 0, N) / N.shape[-1],
+    "feasible": lambda N: np.heaviside(N.min(axis=-1), 0),
+    "extinctions": lambda N: count(N == 0, N),
+    "surviving_fraction": lambda N: count(N > 0, N) / N.shape[-1],
+}
+
+
+def response(communities: Communities, present: np.ndarray | None = None) -> np.ndarray:
+    """tr (I + A)⁻¹ / S, over the species that are `present` if given. It is NaN for a singular matrix."""
+    M, identity = communities.matrix(), np.eye(communities.size)
+    if present is not None:
+        M = np.where(present[:, :, None] & present[:, None, :], M, identity)
+    diagonal = np.einsum("nii->ni", solve_each(M, np.broadcast_to(identity, M.shape)))
+    diagonal = np.where(np.abs(diagonal) < 1e12, diagonal, np.nan)
+    return _mean(diagonal if present is None else diagonal * present)
+
+
+def stable(communities: Communities) -> np.ndarray:
+    """1 where every eigenvalue of I + A has a positive real part."""
+
+    def is_stable(M: np.ndarray) -> bool:
+        # A positive definite symmetric part is enough, and far cheaper to test.
+        return lapack.dpotrf(M + M.T)[1] == 0 or np.linalg.eigvals(M).real.min() > 0
+
+    return np.array([is_stable(M) for M in communities.matrix()], dtype=float)
+
+
+def neumann_terms(communities: Communities) -> np.ndarray:
+    """The terms of N's Taylor series in sigma, (order + 1, draws, S). At mu = 0 they are (-A)^j k."""
+    S, mu = communities.size, communities.point["mu"]
+
+    def without_noise(b: np.ndarray) -> np.ndarray:
+        return (b - mu / (1 + mu - mu / S) * _mean(b)[:, None]) / (1 - mu / S) if mu else b
+
+    terms = [without_noise(communities.k)]
+    for _ in range(int(communities.point["order"])):
+        terms.append(without_noise(-np.einsum("nij,nj->ni", communities.noise, terms[-1])))
+    return np.array(terms)
+
+
+def _times(p: np.ndarray, q: np.ndarray) -> np.ndarray:
+    """The product of two truncated series, whose terms run along the first axis."""
+    return np.array([np.einsum("j...,j...->...", p[: j + 1], q[j::-1]) for j in range(len(p))])
+
+
+def cumulant_terms(terms: np.ndarray, degree: int) -> np.ndarray:
+    """The series (draws, order + 1) of the mean, variance, m₃ or m₄ - 3 m₂² across species, by `degree`."""
+    S = terms.shape[-1]
+    if degree == 1:
+        return _mean(terms).T
+    deviation = terms - _mean(terms)[..., None]
+    square = _times(deviation, deviation)
+    if degree == 2:
+        return _mean(square).T * (S / (S - 1))
+    if degree == 3:
+        return _mean(_times(square, deviation)).T
+    return (_mean(_times(square, square)) - 3 * _times(_mean(square), _mean(square))).T
