@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
+from itertools import pairwise
 from types import MappingProxyType
 
 from .alphabet import LETTERS, latex_name
@@ -202,7 +203,7 @@ class _Latex(_Text):
 
     def juxtapose(self, pieces: Sequence[str]) -> str:
         text = pieces[0]
-        for before, piece in zip(pieces, pieces[1:], strict=False):
+        for before, piece in pairwise(pieces):
             bare = piece.removeprefix(r"\boxed{")
             # A numeral would join what stands before it, and 2\frac{1}{2} would read as a mixed number.
             if bare[0].isdigit() or re.match(r"\\frac\{(\\boxed\{)?\d", bare):
@@ -227,9 +228,9 @@ class _Latex(_Text):
 
     def call(self, name: str, arguments: Sequence[Node]) -> str:
         known = FUNCTIONS.get(name)
-        if known and name not in self.symbols and known.least <= len(arguments):
-            if drawn := self.drawn(name, arguments):
-                return drawn
+        standard = known and known.least <= len(arguments) <= (known.most or len(arguments))
+        if standard and name not in self.symbols and (drawn := self.drawn(name, arguments)):
+            return drawn
         head = self.symbols.get(name) or function_head(name)
         if head[1:] in self.present:
             head = rf"\operatorname{{{name}}}"

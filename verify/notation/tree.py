@@ -1,9 +1,9 @@
 """An equation as it was written. SymPy would reorder and merge terms, and a slip lives in the writing."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Literal
+from typing import Any, Literal
 
 
 @dataclass(frozen=True)
@@ -127,3 +127,30 @@ def positive_where(left: Node, operator: Operator, right: Node) -> Node:
         return Call("Theta", (gap,))
     distance = Call("abs", (gap,))
     return distance if operator == "!=" else Call("Theta", (negated(distance),))
+
+
+Path = tuple[int, ...]
+
+
+def with_children(node: Any, parts: Sequence[Node]) -> Any:
+    """`node`, or a relation, with other children in the same places."""
+    match node:
+        case Sum(signed) | Product(signed):
+            return type(node)(tuple([(sign, part) for (sign, _), part in zip(signed, parts, strict=True)]))
+        case Power():
+            return Power(*parts)
+        case Call(function):
+            return Call(function, tuple(parts))
+        case Relation(_, operators):
+            return Relation(tuple(parts), operators)
+        case _:
+            return node
+
+
+def replaced(tree: Any, path: Path, node: Node | Relation) -> Any:
+    """`tree` with `node` at `path`, a sequence of positions among `children`. The rest is shared."""
+    if not path:
+        return node
+    parts = list(children(tree))
+    parts[path[0]] = replaced(parts[path[0]], path[1:], node)
+    return with_children(tree, parts)
