@@ -3,7 +3,6 @@
 from math import ceil, floor, sqrt
 
 import numpy as np
-from scipy.linalg import blas, lapack
 
 from .model import Arrays, Model, Observable, Outcome, Parameter, Point
 
@@ -16,9 +15,12 @@ def _rows(point: Point) -> float:
 def gram_eigenvalues(X: np.ndarray) -> np.ndarray | None:
     """The eigenvalues of X Xᵀ in ascending order, with exact zeros for surplus rows. None if LAPACK fails."""
     rows, columns = X.shape
-    gram = blas.dsyrk(1.0, X.T, trans=int(rows <= columns))
-    eigenvalues, _, info = lapack.dsyev(gram, compute_v=0, overwrite_a=1)
-    if info or not np.isfinite(eigenvalues).all():
+    try:
+        with np.errstate(over="ignore", invalid="ignore"):
+            eigenvalues = np.linalg.eigvalsh(X @ X.T if rows <= columns else X.T @ X)
+    except np.linalg.LinAlgError:
+        return None
+    if not np.isfinite(eigenvalues).all():
         return None
     return np.concatenate([np.zeros(max(rows - columns, 0)), np.maximum(eigenvalues, 0)])
 
