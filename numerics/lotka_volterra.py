@@ -19,6 +19,7 @@ from .model import Arrays, Model, Observable, Parameter, Point
 _BATCH = 90_000
 _CUMULANTS = ("mean", "variance", "third_cumulant", "fourth_cumulant")
 _MOMENTS = frozenset({"mean", "variance", "second_moment"})
+_SPECTRAL = frozenset({"spectral_radius", "stability_margin"})
 
 
 class _Batch:
@@ -40,6 +41,10 @@ class _Batch:
     def moment_controls(self) -> list[np.ndarray]:
         return controls.moment_controls(self.communities)
 
+    @cached_property
+    def eigenvalues(self) -> np.ndarray:
+        return np.linalg.eigvals(self.communities.matrix())
+
     def measure(self, name: str) -> np.ndarray:
         subject, _, aspect = name.partition(":")
         if self.clip and subject == "negatives":
@@ -51,6 +56,10 @@ class _Batch:
             return statistics.cumulant_terms(terms, 1 + _CUMULANTS.index(subject))
         if name == "stable":
             return statistics.stable(self.communities)
+        if name == "spectral_radius":
+            return np.abs(self.eigenvalues - 1).max(axis=1)
+        if name == "stability_margin":
+            return self.eigenvalues.real.min(axis=1)
         if name == "outcome":
             return self.equilibria.outcome
         N = self.equilibria.N
@@ -66,17 +75,16 @@ class _Batch:
 
 
 def _solves(wanted: frozenset[str]) -> bool:
-    return any(name != "stable" and not name.endswith(":series") for name in wanted)
+    return any(not name.endswith(":series") for name in wanted - _SPECTRAL - {"stable"})
 
 
 def _simulate(
     clip: bool, rng: np.random.Generator, count: int, point: Point, wanted: frozenset[str]
 ) -> Arrays:
     names = wanted | ({"outcome"} if _solves(wanted) else set())
-    if names & _MOMENTS:
-        names |= _MOMENTS
-    if names & (moment_controls := {f"{name}:controls" for name in _MOMENTS}):
-        names |= moment_controls
+    for together in (_MOMENTS, {f"{name}:controls" for name in _MOMENTS}, _SPECTRAL):
+        if names & together:
+            names |= together
     each = max(1, _BATCH // int(point["S"]) ** 2)
     parts: dict[str, list[np.ndarray]] = {name: [] for name in sorted(names)}
     with np.errstate(all="ignore"):
@@ -100,6 +108,8 @@ def _cost(clip: bool, point: Point, wanted: frozenset[str]) -> float:
         seconds += point.get("order", 0) * (1e-9 * S**2 + 2e-8 * S)
     if "response" in wanted:
         seconds += 4 * factorisation
+    if wanted & _SPECTRAL:
+        seconds += 30 * factorisation
     if "stable" in wanted:
         definite = point["sigma"] ** 2 * (1 + point["gamma"]) < 0.45
         seconds += 3e-6 + factorisation * (1 if definite else 30)
@@ -192,6 +202,8 @@ MODELS = (
             Observable(
                 "stable", "whether every eigenvalue of I + A has positive real part", kind="indicator"
             ),
+            Observable("stability_margin", "least real part of an eigenvalue of I + A", power=2 / 3),
+            Observable("spectral_radius", "largest modulus of an eigenvalue of A", power=2 / 3),
             Observable("response", "tr (I + A)^-1 / S"),
             *(observable for name in _CUMULANTS for observable in _series(name)),
         ),

@@ -1,9 +1,10 @@
-"""Moments of N = Σ (-A)^j k by Wick pairing: to any order in sigma, exactly in S, for normal entries at mu = 0.
+"""Moments of N = Σ (-A)^j k by Wick pairing, to any order in sigma and exactly in S.
 
-The statistics are those of one community, across its species, averaged over communities.
+The entries are normal and mu = 0. A statistic is taken across the species of one community, and then
+averaged over communities.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from functools import cache
 from itertools import islice, product
@@ -91,16 +92,15 @@ def _coefficient(statistic: str, order: int, varying: bool) -> Any:
     # A constant k shifts every species alike, so a walk of no steps drops out of a central moment.
     shortest = 1 if degree > 1 and not varying else 0
     monomials = sp.Poly(_in_power_means(statistic), *_POWER_MEANS).terms()
-    total = sp.Integer(0)
+    parts: defaultdict[Any, Any] = defaultdict(int)
     for tied, weight in _capacity_moments(degree, varying):
-        part = sp.Integer(0)
+        number, letters = weight.as_coeff_Mul()
         for powers, factor in monomials:
             trees = [r for r, times in enumerate(powers, start=1) for _ in range(times)]
             forests = _forests(trees, order, shortest).items()
             paired = sum((times * walks(forest, tied=tied) for forest, times in forests), POLYNOMIALS.zero)
-            part += factor * paired.as_expr() / S ** len(trees)
-        total += weight * _tidy(part * (-1 / sp.sqrt(S)) ** order)
-    return total
+            parts[letters] += number * factor * paired.as_expr() / S ** len(trees)
+    return sum(letters * _tidy(part * (-1 / sp.sqrt(S)) ** order) for letters, part in parts.items())
 
 
 def _tidy(expression: Any) -> Any:
@@ -127,7 +127,7 @@ def _expansion(statistic: str, order: int, title: str) -> Derivation:
 
 @cache
 def term(statistic: str, order: int, *, varying: bool = False) -> Derivation:
-    """The term in sigma^order of one of STATISTICS. Every k is kappa, unless `varying`: then it is uniform."""
+    """The term in sigma^order of one of STATISTICS. Every k is kappa, or uniform if `varying`."""
     return _expansion(statistic, order, "The term").define(
         f"Keep the products of {order} entries, and sum over their pairings",
         sp.Eq(sp.Symbol(f"{statistic}_term"), sigma**order * _coefficient(statistic, order, varying)),

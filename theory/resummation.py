@@ -58,7 +58,8 @@ def single_species() -> Derivation:
 
 
 @cache
-def _self_consistency() -> Derivation:
+def self_consistency() -> Derivation:
+    """The implicit equation for g."""
     return single_species().then(
         "The species is like any other, so dN/dk = g", lambda line: sp.Eq(g, sp.diff(line.rhs, k))
     )
@@ -74,14 +75,14 @@ def response() -> Derivation:
         (root,) = (root for root in sp.solve(line.subs(g, 1 / u), u) if root.subs(sigma, 0) == 1)
         return sp.Eq(g, sp.together(1 / root))
 
-    cleared = _self_consistency().titled("The mean response").then("Clear denominators", numerator)
+    cleared = self_consistency().titled("The mean response").then("Clear denominators", numerator)
     return cleared.then("Take the root that is 1 without interactions", physical_root)
 
 
 @cache
 def abundance() -> Derivation:
     """Eq(N, ...), linear in k and xi."""
-    line = single_species().result.rhs / _self_consistency().result.rhs
+    line = single_species().result.rhs / self_consistency().result.rhs
     return response().define("Write the abundance in terms of g", sp.Eq(N, g * sp.cancel(line)))
 
 
@@ -115,7 +116,7 @@ def _each(operation: Any) -> Any:
 def in_parameters(expression: Any) -> Any:
     """Replace Sigma, N_bar and g by their values in the model's parameters."""
     for line in (*reversed(moments().result), response().result):
-        expression = expression.subs(line.lhs, line.rhs)
+        expression = expression.xreplace({line.lhs: line.rhs})
     return expression
 
 
@@ -145,7 +146,7 @@ def stability_bound() -> Derivation:
         .titled("Where the linear equilibrium loses stability")
         .then("The variance diverges where its denominator vanishes", lambda s: sp.Eq(sp.denom(s[1].rhs), 0))
         .then("Solve for g", lambda line: sp.Eq(g, sp.solve(line, g)[0]))
-        .then("Put that in the equation for g", lambda line: _self_consistency().result.subs(g, line.rhs))
+        .then("Put that in the equation for g", lambda line: self_consistency().result.subs(g, line.rhs))
         .then("Solve for sigma", lambda line: sp.Eq(sigma, sp.solve(line, sigma)[0]))
     )
 
