@@ -1,0 +1,203 @@
+"""Reads a TOML file of claims, and remembers the line of everything in it."""
+
+import re
+import tomllib
+from collections.abc import Iterator
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+from ..claim import Claim, Origin
+from ..errors import EcoverifyError, did_you_mean
+from .decoding import decode
+
+MAX_BYTES = 1_000_000
+MAX_NESTING = 20
+
+_PYTHON_ONLY = ("functions", "derivation")
+_KEYS = tuple(key.name for key in fields(Claim) if key.name not in (*_PYTHON_ONLY, "origin"))
+_PROSE = ("title", "source", "note")
+
+_TOKEN = re.compile(
+    r'''(?P<string>"""(?:\\.|[^\\])*?"{3,5}|\'\'\'.*?'{3,5}|"(?:\\.|[^"\\\n])*"|'[^'\n]*')'''
+    r"|(?P<comment>#[^\n]*)|(?P<word>[\w-]+)|(?P<mark>\S|\n)",
+    re.DOTALL,
+)
+# In double quotes, TOML reads the start of \beta, \frac, \nu, \rho and \tau as a control character.
+_SWALLOWED_COMMAND = re.compile(r"(?<!\\)(?:\\\\)*(\\[bfnrt][a-zA-Z]+)")
+
+
+@dataclass
+class _Statement:
+    """A [header] or a key with its value, as written."""
+
+    line: int
+    tokens: list[str] = field(default_factory=list)
+
+    @property
+    def is_header(self) -> bool:
+        return self.tokens[0] == "["
+
+    @property
+    def names(self) -> list[str]:
+        """The parts of its dotted key."""
+        tokens = self.tokens[: self.tokens.index("=")] if "=" in self.tokens else self.tokens
+        return [token.strip("\"'") for token in tokens if token not in ("[", "]", ".")]
+
+
+def _statements(path: Path, text: str) -> Iterator[_Statement]:
+    """Only locates things: tomllib decides what is valid, but gives no lines and has no nesting limit."""
+    line, depth, dots, statement = 1, 0, 0, None
+    for match in _TOKEN.finditer(text):
+        token = match[0]
+        if token == "\n":
+            if statement and depth <= 0:
+                yield statement
+                statement, depth = None, 0
+        elif match.lastgroup != "comment":
+            statement = statement or _Statement(line)
+            statement.tokens.append(token)
+            depth += (token in ("[", "{")) - (token in ("]", "}"))
+            dots = dots + (token == ".") if token == "." or match.lastgroup != "mark" else 0
+            if max(depth, dots) > MAX_NESTING:
+                raise EcoverifyError(
+                    f"{path}:{line}: nested more deeply than the limit of {MAX_NESTING}. "
+                    "Is a bracket left open?"
+                )
+        line += token.count("\n")
+    if statement:
+        yield statement
+
+
+@dataclass
+class _Section:
+    """The statements of one [[claim]], by key."""
+
+    line: int
+    keys: dict[str, list[_Statement]] = field(default_factory=dict)
+
+    def place(self, path: Path, line: int) -> str:
+        written = self.keys["id"][0].tokens[-1] if "id" in self.keys else ""
+        named = len(written) > 2 and written[0] in "\"'"
+        return f'{path}:{line}: claim "{written[1:-1]}"' if named else f"{path}:{line}"
+
+
+def _sections(statements: list[_Statement]) -> list[_Section]:
+    sections: list[_Section] = []
+    table: list[str] = []
+    for statement in statements:
+        if statement.is_header:
+            table = statement.names
+        names = table if statement.is_header else table + statement.names
+        if names == ["claim"] and statement.is_header:
+            sections.append(_Section(statement.line))
+        elif sections and len(names) > 1 and names[0] == "claim":
+            sections[-1].keys.setdefault(names[1], []).append(statement)
+    return sections
+
+
+def _hint(written: str, problem: str) -> str:
+    if re.search("[“”‘’„«»]", written):
+        return " Replace the curly quotes with straight ones."
+    if re.search(r'"[^"]*\\', written):
+        return " A backslash is special in double quotes: put LaTeX and Windows paths in 'single quotes'."
+    if "verwrite" in problem or "twice" in problem:
+        return " A key may appear once in a claim, and each claim starts with [[claim]]."
+    if re.search("[\u00a0\u2000-\u200b\u202f\ufeff]", written):
+        return " The line holds an invisible or non-breaking space: type it again."
+    if "−" in re.sub(r"\".*?\"|'.*?'", "", written):
+        return " Write a negative number with the plain hyphen -."
+    if re.search(r"[=\[,]\s*-?\.\d|\d\.(?!\d)", written):
+        return " A number needs digits on both sides of its point: 0.5, 1.0."
+    if re.search(r"=\s*-?\d+,\d", written):
+        return " Write a decimal point, not a comma."
+    if "inline table" in problem or written.rstrip().endswith(("{", ",")):
+        return " Keep { ... } on one line, with no comma before the }, or use a [claim.parameters] table."
+    if "Invalid value" in problem:
+        return " Text needs quotes, and true, false and inf are in lower case."
+    if "initial character for a key" in problem or "Invalid statement" in problem:
+        return ' Write key = value, with quotes around a key that is not plain ASCII: "σ" = 0.5.'
+    return ""
+
+
+def _parse(path: Path, text: str, sections: list[_Section]) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except ValueError as error:
+        lines = text.rstrip("\n").split("\n")
+        problem, _, position = str(error).partition(" (at ")
+        found = re.match(r"line (\d+)", position)
+        line = min(int(found[1]), len(lines)) if found else len(lines)
+        place = next((s.place(path, line) for s in sections[::-1] if s.line <= line), f"{path}:{line}")
+        if not isinstance(error, tomllib.TOMLDecodeError):
+            raise EcoverifyError(f"{path}: a number has too many digits.") from None
+        raise EcoverifyError(
+            f"{place}: not valid TOML: {problem}.{_hint(lines[line - 1], problem)}"
+        ) from None
+
+
+def _check_spelling(place: str, key: str, statement: _Statement, certain: bool) -> None:
+    """Refuses text that TOML accepts but that may not say what its writer meant."""
+    for token in statement.tokens:
+        if not certain and key not in _PROSE and not token.isascii():
+            raise EcoverifyError(
+                f'{place}: "{key}" has a character outside ASCII, and the file is in an unknown code page. '
+                "Save it as UTF-8."
+            )
+        command = _SWALLOWED_COMMAND.search(token) if token[0] == '"' and key not in _PROSE else None
+        if command:
+            raise EcoverifyError(
+                f"{place}: in double quotes, the {command[1][:2]} of {command[1]} is a control character. "
+                "Put this text in 'single quotes'."
+            )
+
+
+def _claim(path: Path, table: dict[str, Any], section: _Section, certain: bool) -> Claim:
+    lines = {key: statements[0].line for key, statements in section.keys.items()}
+    for key in table:
+        place = section.place(path, lines.get(key, section.line))
+        if key in _PYTHON_ONLY:
+            raise EcoverifyError(f'{place}: "{key}" can be given only in Python.')
+        if key not in _KEYS:
+            raise EcoverifyError(f'{place}: unknown key "{key}".{did_you_mean(key, _KEYS)}')
+        for statement in section.keys.get(key, ()):
+            _check_spelling(section.place(path, statement.line), key, statement, certain)
+    if not isinstance(table.get("id"), str) or not table["id"].strip():
+        line = lines.get("id", section.line)
+        raise EcoverifyError(f'{path}:{line}: this claim needs an id, as text: id = "variance".')
+    return Claim(**table, origin=Origin(path, section.line, lines))
+
+
+def load_claims(path: str | Path) -> list[Claim]:
+    """The claims of a file, in order. What their values mean is checked when they are run."""
+    path = Path(path)
+    text, certain = decode(path, limit=MAX_BYTES)
+    statements = list(_statements(path, text))
+    sections = _sections(statements)
+    document = _parse(path, text, sections)
+    first_lines = {statement.names[0]: statement.line for statement in statements[::-1]}
+    for key in document:
+        if key != "claim":
+            raise EcoverifyError(
+                f'{path}:{first_lines.get(key, 1)}: "{key}" is outside any claim. Each claim starts with '
+                "the line [[claim]], and its tables are named like [claim.parameters]."
+            )
+    tables, line = document.get("claim", []), first_lines.get("claim", 1)
+    if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
+        raise EcoverifyError(f"{path}:{line}: start each claim with [[claim]], in double brackets.")
+    if not tables:
+        raise EcoverifyError(f"{path}: there is no claim in this file. Start one with the line [[claim]].")
+    if len(sections) != len(tables):
+        sections = [_Section(line) for _ in tables]
+    claims: dict[str, Claim] = {}
+    starts: dict[str, int] = {}
+    for table, section in zip(tables, sections, strict=True):
+        claim = _claim(path, table, section, certain)
+        line = section.keys["id"][0].line if "id" in section.keys else section.line
+        if claim.id in claims:
+            raise EcoverifyError(
+                f'{path}:{line}: claim "{claim.id}": duplicate id, already used on line {starts[claim.id]}. '
+                "Give each claim its own."
+            )
+        claims[claim.id], starts[claim.id] = claim, line
+    return list(claims.values())

@@ -1,0 +1,93 @@
+"""Cuts a stream of draws into blocks and seeds each one, in the same way on every machine."""
+
+import hashlib
+import json
+from bisect import bisect_left
+from dataclasses import dataclass
+from functools import cache
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from ...numerics.model import Model, Point
+
+FIRST_BLOCK = 16
+LARGEST_BLOCK = 65536
+BLOCK_SECONDS = 0.25
+BLOCK_BYTES = 256e6
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Blocks that grow by about a quarter of their offset until they hold `cap` draws.
+
+    Small first blocks let an easy point stop early, and large later ones keep the overhead low.
+    `starts` gives the offset of each growing block and of the first full one.
+    """
+
+    cap: int
+    starts: tuple[int, ...]
+
+    def start(self, index: int) -> int:
+        growing = min(index, len(self.starts) - 1)
+        return self.starts[growing] + (index - growing) * self.cap
+
+    def count(self, index: int) -> int:
+        return self.start(index + 1) - self.start(index)
+
+    def blocks(self, draws: int) -> int:
+        """How many blocks it takes to hold `draws` draws."""
+        if draws <= self.starts[-1]:
+            return bisect_left(self.starts, draws)
+        return len(self.starts) - 1 - (self.starts[-1] - draws) // self.cap
+
+
+@cache
+def _growing_to(cap: int) -> Layout:
+    starts = [0]
+    # Steps of a power of two put a boundary at every power of two, where staged sampling stops.
+    while (count := max(FIRST_BLOCK, (1 << starts[-1].bit_length()) // 8)) < cap:
+        starts.append(starts[-1] + count)
+    return Layout(cap, tuple(starts))
+
+
+def simulated_part(model: Model, point: Point) -> dict[str, Any]:
+    """The point without its readout parameters, which the draws do not depend on."""
+    readouts = [parameter.name for parameter in model.parameters if parameter.readout]
+    return {name: value for name, value in point.items() if name not in readouts}
+
+
+def layout(model: Model, point: Point) -> Layout:
+    """The blocks at a point. The cost is taken with nothing wanted, so that all observables share them."""
+    point = simulated_part(model, point)
+    by_time = BLOCK_SECONDS / max(model.cost(point, frozenset()), 1e-9)
+    by_memory = max(FIRST_BLOCK, BLOCK_BYTES / max(model.memory(point), 1))
+    cap = int(max(1, min(by_time, by_memory, LARGEST_BLOCK)))
+    return _growing_to(1 << (cap.bit_length() - 1))
+
+
+def whole_blocks(model: Model, point: Point, draws: int) -> int:
+    """`draws`, rounded up to the end of a block: the further draws are computed anyway."""
+    blocks = layout(model, point)
+    return blocks.start(blocks.blocks(draws))
+
+
+def _spelling(value: Any) -> Any:
+    if isinstance(value, Integral | np.bool_):
+        return int(value)
+    if isinstance(value, Real):
+        return int(float(value)) if float(value).is_integer() else float(value)
+    return value if isinstance(value, str) else repr(value)
+
+
+def stream_entropy(seed: int, model: str, point: Point, stream: str) -> int:
+    """128 bits that identify a stream. The order of the parameters, and 1 against 1.0, do not matter."""
+    values = sorted((name, _spelling(value)) for name, value in point.items())
+    text = json.dumps([int(seed), model, values, stream])
+    return int.from_bytes(hashlib.sha256(text.encode()).digest()[:16])
+
+
+def generator(entropy: int, index: int) -> np.random.Generator:
+    """The random numbers of one block."""
+    return np.random.Generator(np.random.SFC64(np.random.SeedSequence(entropy, spawn_key=(index,))))

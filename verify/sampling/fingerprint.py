@@ -1,0 +1,109 @@
+"""A digest of all the code that a simulator's draws depend on: the key of the disk cache."""
+
+import ast
+import hashlib
+import platform
+import sys
+import time
+from collections.abc import Iterable, Iterator
+from functools import cache, lru_cache
+from importlib import metadata
+from pathlib import Path
+
+from .libraries import PACKAGE_ROOT, is_library
+from .shipping import pack_by_value
+
+# A file that has changed since may no longer be the code that this process runs.
+_STARTED = time.time()
+
+
+@lru_cache(maxsize=512)
+def imported_names(source: bytes, package: str) -> frozenset[str]:
+    """Every module that this source may import, lazily or not, with its parent packages."""
+    try:
+        nodes = list(ast.walk(ast.parse(source)))
+    except (SyntaxError, ValueError, RecursionError):
+        return frozenset()
+    paths: list[list[str]] = []
+    for node in nodes:
+        if isinstance(node, ast.Import):
+            paths += [alias.name.split(".") for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            parents = package.split(".") if package and node.level else []
+            start = parents[: len(parents) + 1 - node.level] + (node.module.split(".") if node.module else [])
+            paths += [[*start, alias.name] for alias in node.names]
+    return frozenset(".".join(path[:end]) for path in paths for end in range(1, len(path) + 1))
+
+
+@cache
+def _distributions() -> dict[str, list[str]]:
+    return dict(metadata.packages_distributions())
+
+
+@cache
+def _version(top: str) -> str:
+    if top in sys.stdlib_module_names or top == "ecoverify":
+        return ""
+    try:
+        return metadata.version(top)
+    except (metadata.PackageNotFoundError, ValueError):
+        return " ".join(metadata.version(name) for name in sorted(_distributions().get(top, ())))
+
+
+def _our_file(name: str) -> Path | None:
+    stem = PACKAGE_ROOT.joinpath(*name.split(".")[1:])
+    return next((file for file in (stem / "__init__.py", stem.with_suffix(".py")) if file.is_file()), None)
+
+
+def _loaded_file(name: str) -> Path | None:
+    filename = getattr(sys.modules.get(name), "__file__", None)
+    return Path(filename) if filename and not is_library(filename) else None
+
+
+def _sources(modules: Iterable[str]) -> Iterator[tuple[str, Path | None]]:
+    """These modules and all that they import, with the file of each that is ours or the user's."""
+    pending, seen = set(modules), set()
+    while pending:
+        seen.add(name := pending.pop())
+        file = _our_file(name) if name.startswith("ecoverify.") else _loaded_file(name)
+        yield name, file
+        # The package's front door imports everything, and simulates nothing.
+        if file and file.suffix == ".py" and name != "ecoverify.verify":
+            package = name if file.stem == "__init__" else name.rpartition(".")[0]
+            pending |= imported_names(file.read_bytes(), package) - seen
+
+
+def code_digest(modules: Iterable[str], content: bytes) -> str | None:
+    """A digest of `content`, of these modules with all they import, and of the libraries' versions.
+
+    None if a file has changed while this process ran, or if something cannot be read.
+    """
+    parts = {platform.python_version(), platform.machine(), hashlib.sha256(content).hexdigest()}
+    try:
+        for name, file in _sources({*modules, "numpy", "scipy", f"{__package__}.tasks"}):
+            if file is None:
+                top = name.partition(".")[0]
+                parts.add(f"{top} {'' if _loaded_file(top) else _version(top)}")
+            elif file.stat().st_mtime > _STARTED:
+                return None
+            else:
+                parts.add(f"{name} {hashlib.sha256(file.read_bytes()).hexdigest()}")
+    except (OSError, metadata.PackageNotFoundError):
+        return None
+    return hashlib.sha256("\n".join(sorted(parts)).encode()).hexdigest()
+
+
+def fingerprint(simulate: object) -> str | None:
+    """The digest of a model's `simulate`, or None if its draws must not be kept on disk.
+
+    The pickle covers what source files do not show, such as the values in a closure.
+    """
+    if hasattr(simulate, "fingerprint"):
+        return simulate.fingerprint  # pyright: ignore[reportAttributeAccessIssue]
+    try:
+        packed, modules = pack_by_value(simulate)
+    except Exception:
+        return None
+    if "__main__" in modules and not _loaded_file("__main__"):
+        return None
+    return code_digest(modules, packed)

@@ -1,0 +1,247 @@
+"""Turns requests into samples. The draws never depend on the workers, the order of work or the cache."""
+
+import hashlib
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, field
+from importlib import import_module
+from types import TracebackType
+from typing import Any, Self
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from ...numerics.model import Point
+from ..errors import EcoverifyError, did_you_mean
+from .blocks import layout, simulated_part, stream_entropy
+from .cache import DiskCache
+from .fingerprint import fingerprint
+from .recent import Recent
+from .request import Request, Sample
+from .supply import Backend, Stream, Supply
+from .tasks import Block, Simulate, explain
+
+MEMORY_BYTES = 200e6
+
+
+@dataclass(frozen=True)
+class _Column:
+    """One array of a stream, as seen through `read` at some values of the readout parameters.
+
+    An "outcome" column names the arrays that it explains in `readout`.
+    """
+
+    stream: Stream
+    array: str
+    read: Callable[[np.ndarray, Point], np.ndarray] | None = None
+    readout: tuple[Any, ...] = ()
+    point: Point = field(default_factory=dict, compare=False)
+
+    @property
+    def wanted(self) -> frozenset[str]:
+        return frozenset(self.readout if self.array == "outcome" else [self.array])
+
+    def of(self, block: Block, index: int) -> np.ndarray:
+        if self.array == "outcome":
+            known = block.get("outcome")
+            return np.zeros(self.stream.layout.count(index), np.int8) if known is None else known
+        try:
+            values = np.asarray(self.read(block[self.array], self.point) if self.read else block[self.array])
+        except Exception as error:
+            raise self.stream.failure(explain(error)) from error
+        return values.astype(complex if values.dtype.kind == "c" else float, copy=False)
+
+
+@dataclass(frozen=True)
+class _Plan:
+    """The columns of one request."""
+
+    values: dict[str, _Column]
+    outcomes: _Column
+    controls: dict[str, _Column]
+    mirrors: dict[str, _Column]
+
+    def columns(self) -> list[_Column]:
+        return [*self.values.values(), self.outcomes, *self.controls.values(), *self.mirrors.values()]
+
+    def sample(self, get: Callable[[_Column], np.ndarray], draws: int) -> Sample:
+        values, controls, mirrors = (
+            {name: get(column)[:draws] for name, column in columns.items()}
+            for columns in (self.values, self.controls, self.mirrors)
+        )
+        return Sample(values, get(self.outcomes)[:draws], controls, mirrors)
+
+
+class _OneThread:
+    """Holds BLAS to one thread, as in the workers, while any sampler is open: threads change the rounding."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._users = 0
+        self._controller: ThreadpoolController | None = None
+        self._limit = ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if self._controller is None:
+                # SciPy brings a BLAS of its own, which can be limited only once it is loaded.
+                import_module("scipy.linalg")
+                self._controller = ThreadpoolController()
+            if not self._users:
+                self._limit.enter_context(self._controller.limit(limits=1))
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limit.close()
+
+
+_ONE_THREAD = _OneThread()
+
+
+def _backend(jobs: int | None, scheduler: str | None) -> Backend | None:
+    if jobs is not None and (isinstance(jobs, bool) or not isinstance(jobs, int | np.integer) or jobs < 1):
+        raise EcoverifyError(f"jobs={jobs!r} must be a whole number, 1 or more.")
+    if scheduler is not None:
+        from .cluster import Cluster
+
+        return Cluster(scheduler)
+    if jobs is None:
+        from loky import cpu_count
+
+        jobs = cpu_count()
+    if jobs == 1:
+        return None
+    from .workers import Workers
+
+    return Workers(int(jobs))
+
+
+class Sampler:
+    """The source of all draws in a run. Use it in a `with` block, from any number of threads.
+
+    `jobs` is the number of worker processes (by default the cores that this process may use); with 1,
+    everything runs in this process. `scheduler` is the address of a Dask scheduler to use instead.
+    """
+
+    def __init__(
+        self, *, seed: int = 0, jobs: int | None = None, cache: bool = True, scheduler: str | None = None
+    ) -> None:
+        backend = _backend(jobs, scheduler)
+        self.seed = seed
+        self.jobs = backend.jobs if backend else 1
+        self._memory = Recent(MEMORY_BYTES)
+        self._disk = DiskCache() if cache else None
+        self._supply = Supply(backend, self._memory, self._disk)
+        self._fingerprints: dict[Simulate, str | None] = {}
+        self._exits = ExitStack()
+
+    def __enter__(self) -> Self:
+        self._exits.enter_context(_ONE_THREAD)
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        with self._exits:
+            self._supply.close(interrupted=isinstance(error, KeyboardInterrupt))
+            self._memory.clear()
+            if self._disk:
+                self._disk.close()
+
+    def fetch(self, requests: Sequence[Request]) -> list[Sample]:
+        """One sample for each request, in read-only arrays. Raises SimulatorError if a simulator fails."""
+        self._supply.refuse_if_closed()
+        streams: dict[Any, Stream] = {}
+        plans = [self._plan(request, streams) for request in requests]
+        lengths: dict[_Column, int] = {}
+        for request, plan in zip(requests, plans, strict=True):
+            for column in plan.columns():
+                lengths[column] = max(lengths.get(column, 1), request.draws)
+        columns = self._columns(lengths)
+        return [
+            plan.sample(columns.__getitem__, request.draws)
+            for request, plan in zip(requests, plans, strict=True)
+        ]
+
+    def in_blocks(self, request: Request) -> Iterator[Sample]:
+        """The sample that `fetch` would give, one block at a time, in memory that does not grow."""
+        plan = self._plan(request, {})
+        stream, wanted = plan.outcomes.stream, frozenset().union(*(c.wanted for c in plan.columns()))
+        total, window = stream.layout.blocks(request.draws), 16 * self.jobs
+        for first in range(0, total, window):
+            needs = {stream: dict.fromkeys(range(first, min(first + window, total)), wanted)}
+            with closing(self._supply.blocks(needs, keep=False)) as blocks:
+                for _, index, block in blocks:
+                    read = {column: column.of(block, index) for column in plan.columns()}
+                    yield plan.sample(read.__getitem__, request.draws - stream.layout.start(index))
+
+    def _stream(self, request: Request, point: Point) -> Stream:
+        model = request.model
+        entropy = stream_entropy(self.seed, model.name, point, request.stream)
+        blocks, address = layout(model, point), None
+        if self._disk:
+            if model.simulate not in self._fingerprints:
+                self._fingerprints[model.simulate] = fingerprint(model.simulate)
+            if code := self._fingerprints[model.simulate]:
+                address = hashlib.sha256(f"{code} {entropy} {blocks.cap}".encode()).digest()
+        return Stream(entropy, model.simulate, blocks.cap, model, point, blocks, address)
+
+    def _plan(self, request: Request, streams: dict[Any, Stream]) -> _Plan:
+        model = request.model
+        point = simulated_part(model, request.point)
+        if (key := (model, request.stream, *point.items())) not in streams:
+            streams[key] = self._stream(request, point)
+        stream = streams[key]
+        readout = tuple(sorted(item for item in request.point.items() if item[0] not in point))
+        known = {observable.name: observable for observable in model.observables}
+        values, controls, mirrors = {}, {}, {}
+        for name in request.observables:
+            if (observable := known.get(name)) is None:
+                raise EcoverifyError(f'{model.name} has no observable "{name}".{did_you_mean(name, known)}')
+            seen = (observable.read, readout, dict(request.point)) if observable.read else ()
+            values[name] = _Column(stream, observable.source or name, *seen)
+            if request.reduce_variance and observable.controls:
+                controls[name] = _Column(stream, observable.controls)
+            if request.reduce_variance and observable.mirror:
+                mirrors[name] = _Column(stream, observable.mirror, *seen)
+        sources = tuple(sorted({column.array for column in values.values()}))
+        return _Plan(values, _Column(stream, "outcome", None, sources), controls, mirrors)
+
+    def _columns(self, lengths: dict[_Column, int]) -> dict[_Column, np.ndarray]:
+        """Each column to at least its length. Only blocks beyond the remembered prefix are read."""
+        whole: dict[_Column, np.ndarray] = {}
+        parts: dict[_Column, list[np.ndarray]] = {}
+        readers: dict[Stream, dict[int, list[tuple[_Column, list[np.ndarray]]]]] = {}
+        for column, draws in lengths.items():
+            prefix = self._memory.get(column)
+            if prefix is not None and len(prefix) >= draws:
+                whole[column] = prefix
+                continue
+            pieces = parts[column] = [] if prefix is None else [prefix]
+            blocks, of_stream = column.stream.layout, readers.setdefault(column.stream, {})
+            for index in range(0 if prefix is None else blocks.blocks(len(prefix)), blocks.blocks(draws)):
+                of_stream.setdefault(index, []).append((column, pieces))
+        if not parts:
+            return whole
+        needs = {
+            stream: {
+                index: frozenset().union(*(column.wanted for column, _ in listed))
+                for index, listed in of_stream.items()
+            }
+            for stream, of_stream in readers.items()
+        }
+        # Read block by block, so that a value cannot depend on how long a prefix was asked for.
+        with closing(self._supply.blocks(needs)) as arriving:
+            for stream, index, block in arriving:
+                for column, pieces in readers[stream][index]:
+                    pieces.append(column.of(block, index))
+        for column, pieces in parts.items():
+            array = whole[column] = np.concatenate(pieces)
+            array.flags.writeable = False
+            pieces.clear()
+            self._memory.put(column, array, array.nbytes)
+        return whole
