@@ -1,0 +1,103 @@
+"""What a run left out: the equations of each paper, and the labelled equations of each manuscript."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from .. import catalogue
+from ..catalogue.entry import Entry, Paper
+from ..claim import Origin
+from ..errors import EcoverifyError
+from ..result import Run
+from .places import manuscript
+
+
+@dataclass(frozen=True)
+class Row:
+    """One numbered equation. `claims` check it, or for a step, check the result that it leads to."""
+
+    equation: str
+    kind: Literal["checked", "definition", "step", "not covered"]
+    claims: tuple[str, ...] = ()
+    defines: str = ""
+
+
+@dataclass(frozen=True)
+class Coverage:
+    paper: Paper
+    rows: tuple[Row, ...]
+
+    @property
+    def summary(self) -> str:
+        found = Counter(row.kind for row in self.rows)
+        phrases = {
+            "checked": "checked by a claim",
+            "definition": "definitions",
+            "step": "steps of a checked result",
+            "not covered": "not covered",
+        }
+        parts = ", ".join(f"{phrase}: {found[kind]}" for kind, phrase in phrases.items() if found[kind])
+        return f"{len(self.rows)} equations ({parts})." if self.rows else ""
+
+
+@dataclass(frozen=True)
+class Labelled:
+    label: str
+    latex: str
+    origin: Origin
+
+
+Unchecked = Sequence[Labelled]
+
+
+def cover(paper: Paper, entries: Sequence[Entry]) -> Coverage:
+    ids = {entry.id for entry in entries}
+
+    def row(equation: str) -> Row:
+        if claims := tuple(entry.id for entry in entries if equation in entry.covers):
+            return Row(equation, "checked", claims)
+        if equation in paper.definitions:
+            return Row(equation, "definition", defines=paper.definitions[equation])
+        if paper.steps.get(equation) in ids:
+            return Row(equation, "step", (paper.steps[equation],))
+        return Row(equation, "not covered")
+
+    return Coverage(paper, tuple(row(equation) for equation in paper.equations))
+
+
+def papers(run: Run) -> list[Coverage]:
+    """A table for each paper that has a catalogue claim in the run."""
+    ids = [result.claim.id for result in run.results if result.claim.origin is None]
+    tables = []
+    for prefix in dict.fromkeys(id.partition(".")[0] for id in ids if "." in id):
+        if paper := catalogue.paper(prefix):
+            entries = catalogue.entries(f"{prefix}.*")
+            if any(entry.id in ids for entry in entries):
+                tables.append(cover(paper, entries))
+    return tables
+
+
+def unchecked(run: Run) -> Unchecked:
+    """The labelled equations, in the run's manuscripts, that none of its claims names."""
+    claimed: defaultdict[Path, set[str | None]] = defaultdict(set)
+    encodings: dict[Path, str | None] = {}
+    for result in run.results:
+        if path := manuscript(result):
+            claimed[path.resolve()].add(result.claim.label)
+            encodings.setdefault(path.resolve(), result.claim.encoding)
+    if not claimed:
+        return []
+    from ..inputs.manuscript import read_manuscript
+
+    found: list[tuple[Path, Labelled]] = []
+    for path, encoding in encodings.items():
+        try:
+            equations = read_manuscript(path, encoding).labelled
+        except EcoverifyError:
+            continue  # Its claims are reported as errors, with this same cause.
+        found += [(path, Labelled(item.label, item.latex, item.origin)) for item in equations]
+    # One claim may name the main file, and another a section that it inputs.
+    checked = {item for path, item in found if item.label in claimed[path]}
+    return list(dict.fromkeys(item for _, item in found if item not in checked))

@@ -1,0 +1,145 @@
+"""A claim's derivation step by step, for `ecoverify show` and for the report."""
+
+import re
+import textwrap
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any
+
+from ..claim import Claim
+from ..errors import NotationError
+from .tex import tex_math, tex_text
+from .wording import one_line
+
+if TYPE_CHECKING:
+    from ...theory.derivation import Derivation
+
+_WIDTH = 100
+
+
+def derivations(claim: Claim) -> "Sequence[Derivation]":
+    found = claim.derivation
+    return () if found is None else found if isinstance(found, Sequence) else (found,)
+
+
+def _parts(result: Any) -> Iterator[Any]:
+    """The formulas of a step, which may have left several."""
+    import sympy as sp
+
+    if isinstance(result, dict):
+        yield from (sp.Eq(key, value, evaluate=False) for key, value in result.items())
+    elif isinstance(result, tuple | list | sp.Tuple):
+        for item in result:
+            yield from _parts(item)
+    elif result is not None:
+        yield result
+
+
+@lru_cache(maxsize=4096, typed=True)
+def _latex(formula: Any) -> str:
+    import sympy as sp
+
+    return f"\\text{{{tex_text(formula)}}}" if isinstance(formula, str) else sp.latex(formula)
+
+
+def typeset(result: Any) -> list[str]:
+    """The LaTeX of each formula in a step. Derivations share their first steps, hence the cache."""
+    return [(_latex if part.__hash__ else _latex.__wrapped__)(part) for part in _parts(result)]
+
+
+def _plain(formula: Any) -> str:
+    import sympy as sp
+
+    if isinstance(formula, sp.Equality):
+        return f"{_plain(formula.lhs)} = {_plain(formula.rhs)}"
+    return one_line(formula if isinstance(formula, str) else sp.sstr(formula).replace("**", "^"))
+
+
+def _wrapped(text: str, indent: int, hang: int = 0) -> str:
+    first, rest = " " * indent, " " * (indent + hang)
+    return textwrap.fill(
+        text,
+        _WIDTH,
+        initial_indent=first,
+        subsequent_indent=rest,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def _statement(claim: Claim) -> list[tuple[str, list[Any]]]:
+    """The claim's own equations under their headings, as text or SymPy objects."""
+    import sympy as sp
+
+    definitions = [
+        f"{name} = {value}" if isinstance(value, str) else sp.Eq(sp.Symbol(name), value, evaluate=False)
+        for name, value in claim.where.items()
+    ]
+    parts = [
+        ("Claim", [] if claim.equation is None else [claim.equation]),
+        ("where", [*definitions, *claim.system]),
+        ("assuming", list(claim.assume)),
+    ]
+    return [(heading, formulas) for heading, formulas in parts if formulas]
+
+
+def _as_text(claim: Claim) -> Iterator[str]:
+    yield _wrapped(one_line(f"{claim.id}: {claim.title}" if claim.title else claim.id), 0)
+    yield from (_wrapped(one_line(text), 0) for text in (claim.source, claim.note) if text)
+    for derivation in derivations(claim):
+        yield "\n" + _wrapped(one_line(derivation.title), 0)
+        for number, step in enumerate(derivation.steps, 1):
+            yield _wrapped(f"{number:2}. {'[assumed] ' * step.assumed}{one_line(step.text)}", 1, 4)
+            yield from (_wrapped(_plain(part), 9, 4) for part in _parts(step.result))
+    yield ""
+    if claim.latex:
+        yield f"Claim\n{_wrapped(one_line(claim.latex), 5, 4)}"
+    for heading, formulas in _statement(claim):
+        yield heading
+        yield from (_wrapped(_plain(formula), 5, 4) for formula in formulas)
+    if claim.expect == "fail":
+        yield "This claim is expected to fail."
+
+
+def _display(latex: str) -> str:
+    """A short formula is displayed. A long one is a paragraph, which TeX can break at its signs."""
+    if len(latex) <= 160:
+        return f"\\[ {tex_math(latex)} \\]"
+    return f"\\begin{{flushleft}}$\\displaystyle {tex_math(latex)}$\\end{{flushleft}}"
+
+
+def _read(formula: Any) -> str:
+    """The LaTeX of one of the claim's equations. Any word will do as a name, since none is evaluated."""
+    from ..notation.plain import parse
+    from ..notation.printing import to_latex
+
+    if isinstance(formula, str):
+        called = set(re.findall(r"([^\W\d]\w*)\s*\(", formula))
+        names = set(re.findall(r"[^\W\d]\w*", formula)) - called - {"pi"}
+        with suppress(NotationError):
+            return to_latex(parse(formula, names, called))
+    return typeset(formula)[0]
+
+
+def _as_latex(claim: Claim) -> Iterator[str]:
+    yield f"% {one_line(claim.id)}. Needs the packages amsmath and amssymb."
+    yield f"\\paragraph{{{tex_text(claim.title or claim.id)}}}"
+    yield from (tex_text(text) + "\n" for text in (claim.source, claim.note) if text)
+    for derivation in derivations(claim):
+        if derivation.steps:
+            yield f"\n\\noindent\\emph{{{tex_text(derivation.title)}}}\n\\begin{{enumerate}}"
+            for step in derivation.steps:
+                yield "\\item " + "\\textbf{Assumed.} " * step.assumed + tex_text(step.text)
+                yield from map(_display, typeset(step.result))
+            yield "\\end{enumerate}"
+    if claim.latex:
+        yield f"Claim\n{_display(claim.latex)}"
+    for heading, formulas in _statement(claim):
+        yield heading + (" (expected to fail)" if heading == "Claim" and claim.expect == "fail" else "")
+        yield from (_display(_read(formula)) for formula in formulas)
+
+
+def show(claim: Claim, *, latex: bool) -> str:
+    """The derivations of `claim` with their assumptions marked, and then the claim itself."""
+    return "\n".join(_as_latex(claim) if latex else _as_text(claim))

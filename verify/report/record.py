@@ -1,0 +1,115 @@
+"""report.json. Its format is described in docs/reports.md."""
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import asdict
+from numbers import Complex, Integral, Real
+from typing import Any
+
+from ..result import PointResult, Result, Run
+from .coverage import Unchecked
+from .places import public_name, written
+from .wording import number
+
+FORMAT = 1
+
+
+def _strict(value: Any) -> Any:
+    """`value` in the types of strict JSON, NumPy's scalars included."""
+    if value is None or isinstance(value, bool | str):
+        return value
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    if isinstance(value, Mapping):
+        return {str(key): _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    if isinstance(value, Integral):
+        return int(value)
+    if isinstance(value, Real):
+        return _strict(float(value))
+    if isinstance(value, Complex):
+        return number(complex(value), 17)
+    return _strict(value.tolist()) if hasattr(value, "tolist") else str(value)
+
+
+def _parameters(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: "inf" if value == math.inf else value for name, value in values.items()}
+
+
+def _point(point: PointResult) -> dict[str, Any]:
+    record = {
+        "parameters": _parameters(point.parameters),
+        "predicted": point.predicted.real,
+        "measured": point.measured.real,
+        "interval": point.interval,
+        "draws": point.draws,
+        "tolerance": point.tolerance,
+        "status": point.status,
+        "role": point.role,
+    }
+    if point.imaginary is not None or point.predicted.imag or point.measured.imag:
+        record["imaginary"] = {
+            "predicted": point.predicted.imag,
+            "measured": point.measured.imag,
+            "interval": point.imaginary or (point.measured.imag, point.measured.imag),
+        }
+    optional = {
+        "reason": point.reason,
+        "sizes": [asdict(size) for size in point.sizes],
+        "power": point.power,
+        "failures": point.failures,
+    }
+    return record | {key: value for key, value in optional.items() if value}
+
+
+def _claim(result: Result) -> dict[str, Any]:
+    claim, origin, validity = result.claim, written(result), result.validity
+    return {
+        "id": claim.id,
+        "title": claim.title,
+        "source": claim.source,
+        "note": claim.note,
+        "expect": claim.expect,
+        "verdict": result.verdict,
+        "reason": result.reason,
+        "method": result.method,
+        "equation": result.equation,
+        "latex": result.latex,
+        "definitions": result.definitions,
+        "label": claim.label,
+        "written": origin and {"file": public_name(origin.path), "line": origin.line},
+        "measured": result.measured,
+        "operator": result.operator,
+        "rtol": result.rtol,
+        "atol": result.atol,
+        "resolution": result.resolution,
+        "distance": result.distance,
+        "axis": result.axis,
+        "points": [_point(point) for point in result.points],
+        "counterexample": result.counterexample and _point(result.counterexample),
+        "validity": validity and asdict(validity) | {"fixed": _parameters(validity.fixed)},
+        "suggestions": [asdict(suggestion) for suggestion in result.suggestions],
+        "mutants": result.mutants and asdict(result.mutants),
+        "replay": result.replay,
+        "seconds": result.seconds,
+        "mutant_seconds": result.mutant_seconds,
+    }
+
+
+def record(run: Run, unchecked: Unchecked) -> str:
+    report = {
+        "format": FORMAT,
+        "seed": run.seed,
+        "alpha": run.alpha,
+        "profile": run.profile,
+        "exit_status": run.exit_status,
+        "seconds": run.seconds,
+        "claims": [_claim(result) for result in run.results],
+        "unchecked": [
+            {"label": found.label, "file": public_name(found.origin.path), "line": found.origin.line}
+            for found in unchecked
+        ],
+    }
+    return json.dumps(_strict(report), allow_nan=False) + "\n"

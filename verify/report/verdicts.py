@@ -1,0 +1,56 @@
+"""verdicts.tex: margin marks and a summary table for the manuscript that was checked."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from ..result import Result, Run
+from . import wording
+from .places import manuscript
+from .tex import tex_text
+
+SIGNATURE = "% Written by ecoverify"
+_WORST_FIRST = ("fail", "error", "inconclusive", "pass")
+_MAX_REASON = 600
+
+
+def _usable(label: str | None) -> bool:
+    """Whether TeX would read `label` as nothing but a name."""
+    return bool(label and label.isprintable() and not re.search(r"[\\{}%#]|\^\^", label))
+
+
+def _entries(results: Sequence[Result]) -> Iterator[str]:
+    verdicts: defaultdict[str | None, list[str]] = defaultdict(list)
+    for result in results:
+        verdicts[result.claim.label].append(result.verdict)
+    for label, found in verdicts.items():
+        if _usable(label):
+            yield f"\\ecov@verdict{{{label}}}{{{min(found, key=_WORST_FIRST.index)}}}"
+    for result in results:
+        claim = result.claim
+        reference = f"(\\ref{{{claim.label}}})" if _usable(claim.label) else ""
+        detail = result.reason[:_MAX_REASON] + "..." * (len(result.reason) > _MAX_REASON)
+        if claim.expect == "fail":
+            detail = f"Expected to fail. {detail}"
+        if result.suggestions:
+            detail += f" Try: {result.suggestions[0].equation}"
+        cells = (reference, result.verdict, tex_text(claim.title or claim.id), tex_text(detail))
+        yield "\\ecov@claim" + "".join(f"{{{cell}}}" for cell in cells)
+
+
+def verdicts_tex(run: Run) -> str:
+    by_job: defaultdict[str, list[Result]] = defaultdict(list)
+    for result in run.results:
+        if path := manuscript(result):
+            by_job[path.stem if _usable(path.stem) else ""].append(result)
+    lines = [
+        f"{SIGNATURE}, and replaced by its next run. Put \\input{{PATH/verdicts}} in the preamble for marks",
+        "% in the margin, and \\ecoverifytable in the text for a table. Run LaTeX twice.",
+        (Path(__file__).parent / "templates" / "verdicts.tex").read_text(encoding="utf-8").rstrip(),
+        f"\\def\\ecov@caveat{{{tex_text(f'{wording.CAVEAT} {wording.promise(run)}')}}}",
+        *(f"\\ecov@known{{{job}}}" for job in by_job),
+    ]
+    for job, results in by_job.items():
+        lines += [f"\\ecov@manuscript{{{job}}}{{%", *(f"  {line}%" for line in _entries(results)), "}"]
+    return "\n".join([*lines, "\\ecov@restore", ""])

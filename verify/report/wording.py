@@ -1,0 +1,165 @@
+"""The phrases and numbers that every form of the report shares."""
+
+import cmath
+import math
+import re
+from collections import Counter
+from collections.abc import Mapping
+from numbers import Complex, Integral
+from typing import Any
+
+from ..result import PointResult, Result, Run
+
+CAVEAT = "A PASS by simulation is evidence about the points tried, not a proof."
+
+# Controls other than tab and newline, overrides of the writing direction, and what XML or UTF-8 cannot hold.
+_UNPRINTABLE = re.compile("[\0-\x08\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+
+
+def printable(text: str) -> str:
+    """`text` with each control character spelled out, as in \\x1b."""
+    return _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], text.replace("\r\n", "\n"))
+
+
+def one_line(text: str) -> str:
+    return " ".join(printable(text).split())
+
+
+def count(amount: int, noun: str) -> str:
+    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
+
+
+def number(value: complex, digits: int = 4) -> str:
+    z = complex(value)
+    if cmath.isnan(z):
+        return "undefined"
+    real = re.sub(r"e\+?(-?)0*(?=\d)", r"e\1", f"{z.real + 0.0:.{digits}g}")
+    return f"{real} {'-' if z.imag < 0 else '+'} {number(abs(z.imag), digits)}i" if z.imag else real
+
+
+def setting(value: Any) -> str:
+    """The value of a parameter, or its range, or its list of values."""
+    if isinstance(value, Mapping) and {"min", "max"} <= value.keys():
+        return f"{setting(value['min'])} to {setting(value['max'])}"
+    if isinstance(value, list | tuple | range):
+        shown = [setting(item) for item in value]
+        return "{" + ", ".join(shown if len(shown) <= 8 else [*shown[:3], "...", shown[-1]]) + "}"
+    if isinstance(value, Complex) and not isinstance(value, Integral):
+        return number(complex(value), 6)
+    return one_line(str(value))
+
+
+def settings(parameters: Mapping[str, Any]) -> str:
+    return ", ".join(f"{one_line(name)} = {setting(value)}" for name, value in parameters.items())
+
+
+def half_width(point: PointResult) -> float:
+    low, high = point.interval
+    return max(high - point.measured.real, point.measured.real - low)
+
+
+def digits(point: PointResult) -> int:
+    """Enough significant digits to show the interval, or with no interval the disagreement."""
+    detail = half_width(point) or abs(point.measured - point.predicted)
+    scale = abs(point.measured)
+    if not (0 < detail < math.inf and 0 < scale < math.inf):
+        return 4
+    return min(12, max(3, math.floor(math.log10(scale)) - math.floor(math.log10(detail)) + 2))
+
+
+def measurement(point: PointResult) -> str:
+    """The measured value with its interval: as a plus-or-minus where that is a fair summary."""
+    places, (low, high), width = digits(point), point.interval, half_width(point)
+    value = number(point.measured, places)
+    if not cmath.isfinite(point.measured) or math.isnan(width) or width == 0:
+        return value
+    if math.isfinite(width) and high - low > 1.8 * width:
+        return f"{value} ± {number(width, 2)}"
+    return f"{value} ({number(low, places)} to {number(high, places)})"
+
+
+def prediction(point: PointResult) -> str:
+    return number(point.predicted, digits(point))
+
+
+def discrepancy(point: PointResult) -> float:
+    """The distance from prediction to measurement, in tolerances. An undefined one is the largest."""
+    gap = abs(point.measured - point.predicted)
+    if gap == 0:
+        return 0.0
+    return gap / point.tolerance if point.tolerance > 0 and math.isfinite(gap) else math.inf
+
+
+def label(result: Result) -> str:
+    """The verdict, and whether it was the expected one where a reader might wonder."""
+    if result.claim.expect == "fail" and result.verdict in ("pass", "fail"):
+        return "FAIL (expected)" if result.as_expected else "PASS (unexpected)"
+    return result.verdict.upper()
+
+
+def basis(result: Result) -> str:
+    """What the verdict rests on."""
+    return {
+        "simulation": "simulation",
+        "data": "supplied data",
+        "proof": "symbolic proof",
+        "numerical": "numerical comparison",
+        "none": "not run",
+    }[result.method]
+
+
+def tolerance(result: Result) -> str:
+    relative = f"{number(100 * result.rtol)}%" if result.rtol >= 1e-4 else f"{number(result.rtol)} relative"
+    parts = [relative] * (result.rtol > 0) + [f"{number(result.atol)} absolute"] * (result.atol > 0)
+    return " + ".join(parts)
+
+
+def tally(run: Run) -> dict[str, int]:
+    """How many claims had each outcome, the most pressing first."""
+    words = {
+        "ERROR": "could not be run",
+        "FAIL": "failed",
+        "PASS (unexpected)": "passed unexpectedly",
+        "INCONCLUSIVE": "inconclusive",
+        "PASS": "passed",
+        "FAIL (expected)": "failed as expected",
+    }
+    found = Counter(label(result) for result in run.results)
+    return {phrase: found[key] for key, phrase in words.items() if found[key]}
+
+
+def headline(run: Run) -> str:
+    outcomes = ", ".join(f"{amount} {phrase}" for phrase, amount in tally(run).items())
+    return f"{count(len(run.results), 'claim')}{': ' if outcomes else ''}{outcomes}."
+
+
+def promise(run: Run) -> str:
+    return (
+        f"A PASS is wrong with probability at most {run.alpha:g} for each claim, and the whole run has a "
+        f"false FAIL with probability at most {run.alpha:g}. Seed {run.seed}, profile {run.profile}."
+    )
+
+
+def disagreements(run: Run) -> list[tuple[Result, Result | None]]:
+    """Each failure, surprises first. An `X.printed` comes with its `X`, if that passed."""
+    passed = {result.claim.id: result for result in run.results if result.verdict == "pass"}
+    failed = sorted((r for r in run.results if r.verdict == "fail"), key=lambda result: result.as_expected)
+    return [(result, passed.get(result.claim.id.rpartition(".")[0])) for result in failed]
+
+
+def unsettled(run: Run) -> list[Result]:
+    """The surprises other than failures."""
+    return [result for result in run.results if not result.as_expected and result.verdict != "fail"]
+
+
+def evidence(result: Result) -> list[str]:
+    """The lines that follow a verdict where only plain text will do."""
+    lines = [printable(result.reason)]
+    if result.validity:
+        lines.append(printable(result.validity.sentence))
+    for suggestion in result.suggestions:
+        lines.append(f"Try: {one_line(suggestion.equation)}   ({one_line(suggestion.change)})")
+        lines.append(f"LaTeX: {one_line(suggestion.latex)}")
+    if result.replay and result.verdict != "pass":
+        lines.append(f"Replay: {printable(result.replay)}")
+    return lines

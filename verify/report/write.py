@@ -1,0 +1,128 @@
+"""Puts the report files in place together, or not at all."""
+
+import os
+import shutil
+import signal
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from ..errors import EcoverifyError
+from ..result import Run
+from . import coverage, verdicts
+from .junit import junit
+from .markdown import markdown
+from .page import page
+from .places import manuscript, public
+from .record import record
+
+_FILES = ("index.html", "report.md", "junit.xml", "report.json")
+_VERDICTS = "verdicts.tex"
+_STAGING = ".ecoverify-staging-"
+_ABANDONED_AFTER_SECONDS = 3600
+
+
+def _refusal(out: Path, cause: str) -> EcoverifyError:
+    return EcoverifyError(
+        f"{out}: cannot write the report here: {cause}. Mend that, or choose another folder with --out."
+    )
+
+
+def prepare_folder(out: Path) -> None:
+    """Create `out`, and refuse it now if a report could not be written there after the run."""
+    try:
+        for path in (out, *out.parents):
+            if path.exists() and not path.is_dir():
+                raise _refusal(out, f"{path} is a file, not a folder")
+        out.mkdir(parents=True, exist_ok=True)
+        for name in (*_FILES, _VERDICTS):
+            if (out / name).is_dir():
+                raise _refusal(out, f"{name} is a folder")
+        with tempfile.TemporaryFile(dir=out, buffering=0) as probe:
+            probe.write(b"\0")
+    except OSError as error:
+        raise _refusal(out, (error.strerror or str(error)).lower()) from None
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """Keep out other runs. The lock is on the folder itself, so it leaves no file and dies with us."""
+    if sys.platform == "win32":
+        yield
+        return
+    import fcntl
+
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        with suppress(OSError):  # Some network file systems have no locks.
+            fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(descriptor)
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Hold back Ctrl-C and a polite kill until the block is done."""
+    held: list[int] = []
+    main = threading.current_thread() is threading.main_thread()
+    numbers = [n for n in (signal.SIGINT, signal.SIGTERM) if main and signal.getsignal(n) is not None]
+    previous = {n: signal.signal(n, lambda number, _: held.append(number)) for n in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
+        for number in held:
+            signal.raise_signal(number)
+
+
+def _holds_our_verdicts(out: Path) -> bool:
+    with suppress(OSError), (out / _VERDICTS).open("rb") as file:
+        return file.readline().startswith(verdicts.SIGNATURE.encode())
+    return False
+
+
+def _stage(staging: Path, files: Mapping[str, str]) -> None:
+    for name, text in files.items():
+        with (staging / name).open("wb") as file:
+            file.write(text.encode("utf-8", "backslashreplace"))
+            file.flush()
+            os.fsync(file.fileno())
+
+
+def _publish(out: Path, files: Mapping[str, str]) -> None:
+    for old in out.glob(f"{_STAGING}*"):
+        with suppress(OSError):
+            if time.time() - old.stat().st_mtime > _ABANDONED_AFTER_SECONDS:
+                shutil.rmtree(old)
+    with tempfile.TemporaryDirectory(prefix=_STAGING, dir=out, ignore_cleanup_errors=True) as folder:
+        _stage(Path(folder), files)
+        with _uninterrupted():
+            for name in files:
+                os.replace(Path(folder, name), out / name)
+
+
+def write_report(run: Run, out: Path) -> None:
+    """Write the report files into `out`, and touch nothing else there."""
+    prepare_folder(out)
+    papers, unchecked, shown = coverage.papers(run), coverage.unchecked(run), public(run)
+    texts = (
+        page(shown, papers, unchecked),
+        markdown(shown, papers, unchecked),
+        junit(shown),
+        record(shown, unchecked),
+    )
+    files: dict[str, str] = dict(zip(_FILES, texts, strict=True))
+    try:
+        with _locked(out):
+            # Earlier marks would be stale, and removing their file would break the paper that inputs it.
+            if any(map(manuscript, run.results)) or _holds_our_verdicts(out):
+                files[_VERDICTS] = verdicts.verdicts_tex(shown)
+            _publish(out, files)
+    except OSError as error:
+        raise _refusal(out, (error.strerror or str(error)).lower()) from None

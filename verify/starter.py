@@ -1,0 +1,74 @@
+"""The files that `ecoverify init` writes: a manuscript, its claims, and a workflow that checks them."""
+
+import json
+import os
+import re
+from contextlib import suppress
+from importlib import metadata
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from .errors import EcoverifyError
+
+_TEMPLATES = Path(__file__).parent / "templates"
+_FILES = {
+    "paper.tex": "paper.tex",
+    "paper.claims.toml": "claims.toml",
+    ".github/workflows/ecoverify.yml": "workflow.yml",
+}
+_SOURCE = "vars.ECOVERIFY_SOURCE }}"
+
+
+def _git_source() -> str | None:
+    """The repository and commit that this copy was installed from, if a CI runner could fetch them."""
+    try:
+        record = json.loads(metadata.distribution("ecoverify").read_text("direct_url.json") or "{}")
+        url, vcs = urlsplit(record["url"]), record["vcs_info"]
+        source = f"git+{url.scheme}://{url.netloc.rpartition('@')[2]}{url.path}@{vcs['commit_id']}"
+    except (metadata.PackageNotFoundError, KeyError, TypeError, ValueError):
+        return None
+    if record.get("subdirectory"):
+        source += f"#subdirectory={record['subdirectory']}"
+    usable = vcs.get("vcs") == "git" and re.fullmatch(r"git\+https?://[\w.:/@%~+#=-]+", source, re.ASCII)
+    return source if usable else None
+
+
+def _text(template: str) -> str:
+    text = (_TEMPLATES / template).read_text(encoding="utf-8")
+    if _SOURCE in text and (source := _git_source()):
+        return text.replace(_SOURCE, f"vars.ECOVERIFY_SOURCE || '{source}' }}}}")
+    return text
+
+
+def write_starter(folder: Path) -> list[Path]:
+    """Write all the files into `folder` and return their paths, or raise and leave it as it was."""
+    texts = {folder / name: _text(template) for name, template in _FILES.items()}
+    parents = sorted({parent for path in texts for parent in path.parents}, key=lambda path: len(path.parts))
+    obstacles = [path for path in parents if os.path.lexists(path) and not os.path.isdir(path)]
+    obstacles += [path for path in texts if os.path.lexists(path)]
+    if obstacles:
+        raise EcoverifyError(
+            f"{', '.join(map(str, obstacles))}: already there, and init never overwrites. "
+            "Nothing was written. Name another folder, as in: ecoverify init starter"
+        )
+    made: list[Path] = []
+    try:
+        for parent in parents:
+            if not parent.is_dir():
+                parent.mkdir()
+                made.append(parent)
+        for path, text in texts.items():
+            with path.open("x", encoding="utf-8", newline="\n") as file:
+                made.append(path)
+                file.write(text)
+    except BaseException as error:
+        for path in reversed(made):
+            with suppress(OSError):
+                path.unlink() if path in texts else path.rmdir()
+        if isinstance(error, OSError):
+            raise EcoverifyError(
+                f"{error.filename or folder}: cannot be written: {(error.strerror or str(error)).lower()}. "
+                "Nothing was written. Mend that, or name another folder."
+            ) from None
+        raise
+    return list(texts)

@@ -1,0 +1,33 @@
+name: Check the equations
+on: [push, pull_request]
+permissions:
+  contents: read
+
+jobs:
+  ecoverify:
+    runs-on: ubuntu-latest
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - name: Install ecoverify
+        env:
+          # ecoverify is installed from its git repository: git+https://HOST/OWNER/REPOSITORY@COMMIT
+          ECOVERIFY_SOURCE: ${{ vars.ECOVERIFY_SOURCE }}
+        run: |
+          if [ -z "$ECOVERIFY_SOURCE" ]; then
+            echo "::error::Set the repository variable ECOVERIFY_SOURCE (Settings > Secrets and variables > Actions > Variables) to the git URL of ecoverify, as git+https://HOST/OWNER/REPOSITORY@COMMIT."
+            exit 1
+          fi
+          python -m pip install "ecoverify @ $ECOVERIFY_SOURCE"
+      - name: Check the claims
+        run: ecoverify run paper.claims.toml
+      - name: Show the summary
+        if: ${{ !cancelled() && hashFiles('reports/latest/report.md') != '' }}
+        run: cat reports/latest/report.md >> "$GITHUB_STEP_SUMMARY"
+      - uses: actions/upload-artifact@v4
+        if: ${{ !cancelled() }}
+        with:
+          name: ecoverify-report
+          path: reports/latest
