@@ -8,6 +8,7 @@ import time
 from collections.abc import Iterable, Iterator
 from functools import cache, lru_cache
 from importlib import metadata
+from importlib.util import find_spec
 from pathlib import Path
 
 from .libraries import PACKAGE_ROOT, is_library
@@ -50,14 +51,28 @@ def _version(top: str) -> str:
         return " ".join(metadata.version(name) for name in sorted(_distributions().get(top, ())))
 
 
-def _our_file(name: str) -> Path | None:
-    stem = PACKAGE_ROOT.joinpath(*name.split(".")[1:])
+def _module_file(stem: Path) -> Path | None:
     return next((file for file in (stem / "__init__.py", stem.with_suffix(".py")) if file.is_file()), None)
 
 
-def _loaded_file(name: str) -> Path | None:
-    filename = getattr(sys.modules.get(name), "__file__", None)
-    return Path(filename) if filename and not is_library(filename) else None
+def _file(name: str) -> Path | None:
+    """The file of a module that is ours or the user's, found without importing it."""
+    top, *rest = name.split(".")
+    if top == "ecoverify":
+        return _module_file(PACKAGE_ROOT.joinpath(*rest)) if rest else None
+    if name in sys.modules:
+        filename = getattr(sys.modules[name], "__file__", None)
+        return Path(filename) if filename and not is_library(filename) else None
+    try:
+        spec = find_spec(top)
+    except (ImportError, ValueError):
+        return None
+    if spec is None or (spec.origin and is_library(spec.origin)):
+        return None
+    if not rest:
+        return Path(spec.origin) if spec.origin else None
+    folders = [folder for folder in spec.submodule_search_locations or () if not is_library(f"{folder}/_")]
+    return next(filter(None, (_module_file(Path(folder, *rest)) for folder in folders)), None)
 
 
 def _sources(modules: Iterable[str]) -> Iterator[tuple[str, Path | None]]:
@@ -65,7 +80,7 @@ def _sources(modules: Iterable[str]) -> Iterator[tuple[str, Path | None]]:
     pending, seen = set(modules), set()
     while pending:
         seen.add(name := pending.pop())
-        file = _our_file(name) if name.startswith("ecoverify.") else _loaded_file(name)
+        file = _file(name)
         yield name, file
         # The package's front door imports everything, and simulates nothing.
         if file and file.suffix == ".py" and name != "ecoverify.verify":
@@ -83,7 +98,7 @@ def code_digest(modules: Iterable[str], content: bytes) -> str | None:
         for name, file in _sources({*modules, "numpy", "scipy", f"{__package__}.tasks"}):
             if file is None:
                 top = name.partition(".")[0]
-                parts.add(f"{top} {'' if _loaded_file(top) else _version(top)}")
+                parts.add(f"{top} {'' if _file(top) else _version(top)}")
             elif file.stat().st_mtime > _STARTED:
                 return None
             else:
@@ -104,6 +119,16 @@ def fingerprint(simulate: object) -> str | None:
         packed, modules = pack_by_value(simulate)
     except Exception:
         return None
-    if "__main__" in modules and not _loaded_file("__main__"):
+    if "__main__" in modules and not _file("__main__"):
         return None
     return code_digest(modules, packed)
+
+
+@cache
+def package_digest() -> str:
+    """What a worker on another machine must share with this process for its draws to count as ours."""
+    files = sorted([*(PACKAGE_ROOT / "numerics").glob("*.py"), *Path(__file__).parent.glob("*.py")])
+    digest = hashlib.sha256(f"{_version('numpy')} {_version('scipy')}".encode())
+    for file in files:
+        digest.update(file.read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()

@@ -9,6 +9,8 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ...numerics.model import Model, Parameter
 from ...numerics.registry import models
 from ..errors import EcoverifyError, did_you_mean
@@ -41,7 +43,7 @@ def _checked(model: Model, parameter: Parameter, value: Any) -> Any:
             raise EcoverifyError(f"{name}={value!r} must be one of {', '.join(parameter.choices)}.")
         return value
     if getattr(model.simulate, "takes_any_value", False) and name != model.size:
-        return value
+        return value.item() if isinstance(value, np.generic) else value
     if isinstance(value, bool) or not isinstance(value, Real):
         raise EcoverifyError(f"{name}={value!r} must be a number.")
     try:

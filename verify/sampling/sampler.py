@@ -202,7 +202,7 @@ class Sampler:
         for name in request.observables:
             if (observable := known.get(name)) is None:
                 raise EcoverifyError(f'{model.name} has no observable "{name}".{did_you_mean(name, known)}')
-            seen = (observable.read, readout, dict(request.point)) if observable.read else ()
+            seen = (observable.read, readout if observable.read else (), dict(request.point))
             values[name] = _Column(stream, observable.source or name, *seen)
             if request.reduce_variance and observable.controls:
                 controls[name] = _Column(stream, observable.controls)

@@ -12,7 +12,9 @@ from typing import Any
 import cloudpickle
 
 from .libraries import is_library
-from .tasks import Answers, Task, explain, perform
+from .tasks import Work, explain
+
+CANNOT_LOAD = "a worker could not load it"
 
 # cloudpickle's list of modules to pickle by value is global.
 _registry_lock = threading.Lock()
@@ -71,10 +73,10 @@ def pack(simulate: object) -> bytes | None:
 _unpack = lru_cache(maxsize=32)(pickle.loads)
 
 
-def perform_packed(packed: bytes, task: Task) -> Answers:
+def perform_packed(packed: bytes, task: Work) -> list[Any]:
     """What a worker does with a task."""
     try:
         simulate = _unpack(packed)
     except (Exception, SystemExit) as error:
-        return [f"a worker could not load it ({explain(error)}); --jobs 1 runs it without workers"]
-    return list(perform(simulate, task))
+        return [f"{CANNOT_LOAD} ({explain(error)}); --jobs 1 runs it without workers"]
+    return list(task.perform(simulate))

@@ -16,10 +16,10 @@ from .blocks import Layout
 from .cache import DiskCache
 from .recent import Recent
 from .shipping import pack
-from .tasks import Answers, Block, Order, Simulate, Task, WorkerLost, describe, perform
+from .tasks import STOPPED, Answers, Block, Order, Simulate, Task, WorkerLost, failure
 
 # Nominal seconds in a task: enough to hide the round trip, and few enough to share out and to resume from.
-SHORTEST_TASK = 0.004
+SHORTEST_TASK = 0.0015
 LONGEST_TASK = 0.1
 
 
@@ -47,7 +47,7 @@ class Stream:
     address: bytes | None = field(compare=False)
 
     def failure(self, reason: str) -> SimulatorError:
-        return SimulatorError(f"{self.model.name} failed at {describe(self.point)}: {reason}")
+        return failure(self.model.name, self.point, reason)
 
 
 # The arrays wanted of each block of each stream.
@@ -95,7 +95,7 @@ class Supply:
         self._simulating = False
         self._under_way: dict[tuple[Stream, int], list[tuple[_Job, int]]] = {}
         self._packed: dict[Simulate, bytes | None] = {}
-        self._closed = False
+        self._closed = threading.Event()
 
     def blocks(self, needs: Needs, *, keep: bool = True) -> Generator[tuple[Stream, int, Block], None, None]:
         """Every block needed, in order. With `keep`, they stay in memory for later calls."""
@@ -112,7 +112,7 @@ class Supply:
 
     def close(self, *, interrupted: bool) -> None:
         with self._lock:
-            self._closed = True
+            self._closed.set()
             jobs = {job for entries in self._under_way.values() for job, _ in entries}
         for job in jobs:
             with suppress(InvalidStateError):
@@ -123,7 +123,7 @@ class Supply:
             self._backend.close(interrupted=interrupted)
 
     def refuse_if_closed(self) -> None:
-        if self._closed:
+        if self._closed.is_set():
             raise EcoverifyError("the run was stopped")
 
     def _promise(self, needs: Needs, keep: bool) -> list[_Promise]:
@@ -206,7 +206,8 @@ class Supply:
             for order, answer in zip(job.task.orders, answers, strict=False)
             if not isinstance(answer, str)
         ]
-        if done and self._disk and job.stream.address:
+        current = getattr(job.stream.simulate, "is_current", lambda: True)
+        if done and self._disk and job.stream.address and current():
             self._disk.store(job.stream.address, done)
         with self._lock:
             for index, arrays in done if job.keep else ():
@@ -236,10 +237,7 @@ class Supply:
             except WorkerLost as lost:
                 attempts -= 1
                 if not attempts:
-                    raise promise.stream.failure(
-                        f"its worker died each time ({lost}). Look for a crash in compiled code, "
-                        "or for a size that needs too much memory"
-                    ) from None
+                    raise promise.stream.failure(lost.reason) from None
             # Asked for alone, so that a block is not blamed for another in its task.
             with self._lock:
                 for job, _ in promise.jobs:
@@ -267,14 +265,16 @@ class Supply:
             if job.future.done():
                 return
             self._simulating = True
+        token = STOPPED.set(self._closed)
         try:
             answers: Answers = []
-            for answer in perform(job.stream.simulate, job.task):
+            for answer in job.task.perform(job.stream.simulate):
                 self.refuse_if_closed()
                 answers.append(answer)
             with suppress(InvalidStateError):
                 job.future.set_result(answers)
         finally:
+            STOPPED.reset(token)
             with self._turn:
                 self._simulating = False
                 self._turn.notify_all()

@@ -1,9 +1,13 @@
 """A unit of work, and how it is carried out, in this process or any other."""
 
+import re
+import threading
 import traceback
 from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -34,13 +38,54 @@ class Task:
     entropy: int
     orders: tuple[Order, ...]
 
+    def perform(self, simulate: Simulate) -> Iterator[Block | str]:
+        """The answer to each order in turn."""
+        for order in self.orders:
+            try:
+                rng = generator(self.entropy, order.block)
+                block = _checked(simulate(rng, order.draws, dict(self.point), order.wanted), order)
+            except (Exception, SystemExit) as error:
+                yield explain(error)
+                return
+            yield block
+
+
+class Work(Protocol):
+    """What a worker can do with a simulator."""
+
+    def perform(self, simulate: Any, /) -> Iterator[Any]: ...
+
 
 class WorkerLost(Exception):
-    """The process that had a task ended before it answered."""
+    """The process that had a task ended before it answered. The argument says how."""
+
+    @property
+    def reason(self) -> str:
+        return (
+            f"its worker died each time ({self}). Look for a crash in compiled code, or for a size that "
+            "needs too much memory"
+        )
 
 
-def describe(point: Point) -> str:
-    return ", ".join(f"{name}={value}" for name, value in point.items()) or "no parameters"
+# Set while a sampler simulates in its own process, where work cannot be stopped by killing a worker.
+STOPPED: ContextVar[threading.Event | None] = ContextVar("stopped", default=None)
+
+
+def refuse_if_stopped() -> None:
+    if (stopped := STOPPED.get()) and stopped.is_set():
+        raise SimulatorError("the run was stopped")
+
+
+def place(filename: str, line: int | None) -> str:
+    """file:line, without an absolute path, since it may end up in a report."""
+    path = Path(filename)
+    return f"{path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path.name}:{line}"
+
+
+def failure(name: str, point: Point, reason: str) -> SimulatorError:
+    values = ", ".join(f"{key}={value}" for key, value in point.items())
+    stop = "" if reason.endswith((".", "?")) else "."
+    return SimulatorError(f"{name} failed{f' at {values}' if values else ''}: {reason}{stop}")
 
 
 def explain(error: BaseException) -> str:
@@ -48,13 +93,13 @@ def explain(error: BaseException) -> str:
     if isinstance(error, SimulatorError):
         return str(error)
     if isinstance(error, SyntaxError) and error.filename:
-        return f"{error.filename}:{error.lineno}: {type(error).__name__}: {error.msg}"
-    what = traceback.format_exception_only(error)[0].strip()
+        return f"{place(error.filename, error.lineno)}: {type(error).__name__}: {error.msg}"
+    what = re.sub(r"_ecoverify_own_\w+\.?", "", traceback.format_exception_only(error)[0].strip())
     if isinstance(error, SystemExit):
         what = f"it called sys.exit({'' if error.code is None else repr(error.code)})"
     frames = traceback.extract_tb(error.__traceback__)
     own = [frame for frame in frames if not is_library(frame.filename)] or frames
-    return f"{own[-1].filename}:{own[-1].lineno}: {what}" if own else what
+    return f"{place(own[-1].filename, own[-1].lineno)}: {what}" if own else what
 
 
 def _checked(arrays: Arrays, order: Order) -> Block:
@@ -69,17 +114,3 @@ def _checked(arrays: Arrays, order: Order) -> Block:
                 f"but has type {array.dtype} and shape {array.shape}"
             )
     return block
-
-
-def perform(simulate: Simulate, task: Task) -> Iterator[Block | str]:
-    """The answer to each order in turn."""
-    for order in task.orders:
-        try:
-            arrays = simulate(
-                generator(task.entropy, order.block), order.draws, dict(task.point), order.wanted
-            )
-            block = _checked(arrays, order)
-        except (Exception, SystemExit) as error:
-            yield explain(error)
-            return
-        yield block

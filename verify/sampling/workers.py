@@ -20,7 +20,7 @@ from loky.backend import get_context
 from loky.backend import resource_tracker as loky_tracker
 
 from .shipping import perform_packed
-from .tasks import Answers, Task, WorkerLost
+from .tasks import Work, WorkerLost
 
 _THREAD_LIMITS = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")
 _ENVIRONMENT = {
@@ -37,12 +37,14 @@ _ENVIRONMENT = {
 def _serve(pipe: Any) -> None:
     """A worker's life. The parent deals with Ctrl-C."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    inbox: queue.SimpleQueue[tuple[bytes, Task]] = queue.SimpleQueue()
+    inbox: queue.SimpleQueue[tuple[bytes, Work]] = queue.SimpleQueue()
 
     def listen() -> None:
+        packed = b""
         try:
             while True:
-                inbox.put(pipe.recv())
+                changed, task = pipe.recv()
+                inbox.put((packed := changed or packed, task))
         finally:
             os._exit(0)
 
@@ -65,6 +67,7 @@ class _Worker:
     def __init__(self) -> None:
         context: Any = get_context("loky")
         self.surroundings = _surroundings()
+        self._packed = b""
         with self._starting:
             if os.name == "posix":
                 # The child inherits this thread's mask, which keeps Ctrl-C out of its imports. Starting
@@ -76,6 +79,11 @@ class _Worker:
             self.process = context.Process(target=_serve, args=(theirs,), env=_ENVIRONMENT, daemon=True)
             self.process.start()
             theirs.close()
+
+    def send(self, packed: bytes, task: Work) -> None:
+        """A simulator may carry megabytes of data, so it is sent only when it is not the last one."""
+        self.pipe.send((None if packed is self._packed else packed, task))
+        self._packed = packed
 
     def kill(self) -> None:
         if self.process.exitcode is None:
@@ -106,7 +114,7 @@ def _hire() -> _Worker:
     return _Worker()
 
 
-_Job = tuple[bytes, Task, Future[Answers]]
+_Job = tuple[bytes, Work, Future[list[Any]]]
 
 
 class Workers:
@@ -123,7 +131,7 @@ class Workers:
         self._waiting = 0
         self._closed = False
 
-    def submit(self, packed: bytes, task: Task, future: Future[Answers]) -> None:
+    def submit(self, packed: bytes, task: Work, future: Future[list[Any]]) -> None:
         with self._changed:
             self._queue.append((packed, task, future))
             if len(self._queue) > self._waiting and len(self._threads) < self.jobs and not self._closed:
@@ -178,7 +186,7 @@ class Workers:
                     if self._closed:
                         break
                 for packed, task, _ in taken:
-                    worker.pipe.send((packed, task))
+                    worker.send(packed, task)
                 answers = worker.pipe.recv()
             except Exception as error:
                 how = worker.bury() if worker else f"it could not start: {error}"
