@@ -66,16 +66,17 @@ class Scale:
 
 @dataclass
 class Panel:
-    """Marks in data coordinates. Each `style` is a CSS class of the page."""
+    """Marks in data coordinates. Each `style` is a CSS class of the page, and `shift` moves marks right."""
 
     x: Scale
     y: Scale
     height: int
     title: str
     marks: list[str] = field(default_factory=list)
+    shift: float = 0.0
 
     def _x(self, value: float) -> str:
-        return f"{(RIGHT - LEFT) * self.x.share(value):.4g}"
+        return f"{(RIGHT - LEFT) * self.x.share(value) + self.shift:.4g}"
 
     def _y(self, value: float) -> str:
         return f"{self.height * (1 - self.y.share(value)):.1f}"
@@ -118,7 +119,8 @@ class Panel:
 def _label(text: str, x: float, y: float, style: str = "", room: int = 60) -> str:
     line = one_line(text)
     shown = escape(line if len(line) <= room else line[: room - 1] + "…")
-    return f'<text x="{x:.0f}" y="{y:.0f}"{style and f" class={style}"}>{shown}</text>'
+    classes = style and f' class="{style}"'
+    return f'<text x="{x:.0f}" y="{y:.0f}"{classes}>{shown}</text>'
 
 
 def chart(panels: Sequence[Panel], x_title: str, description: str) -> Markup:

@@ -31,8 +31,8 @@ def _text(text: str) -> str:
 
 def _code(text: str) -> str:
     line = _short(text)
-    if "<" in line:
-        # Not every renderer can be trusted with a tag inside a code span.
+    if "<" in line or "|" in line:
+        # Renderers differ over a tag in a code span, and over a bar in one that stands in a table.
         return f"<code>{_text(line)}</code>"
     fence = "`" * (1 + max(map(len, re.findall("`+", line)), default=0))
     return f"{fence} {line} {fence}" if "`" in line else line and f"`{line}`"
@@ -40,7 +40,7 @@ def _code(text: str) -> str:
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> Iterator[str]:
     for row in (header, ["---"] * len(header), *rows):
-        yield "| " + " | ".join(re.sub(r"(?<!\\)\|", r"\\|", cell) for cell in row) + " |"
+        yield "| " + " | ".join(row) + " |"
     yield ""
 
 

@@ -82,6 +82,8 @@ def _markup(node: Element) -> str:
         text = _text(node)
         if alphabet := _ALPHABETS.get(kept.get("mathvariant", "")):
             text = "".join(_styled(letter, alphabet) for letter in text)
+        if tag == "mi" and len(text) == 1 and "Α" <= text <= "Ω":
+            kept.setdefault("mathvariant", "normal")
         if tag == "mo" and text.isalpha():
             kept |= {"lspace": ".1em", "rspace": ".1em"}
         inner = str(escape(text))
@@ -90,6 +92,10 @@ def _markup(node: Element) -> str:
     elif tag == "mrow" and len(node) == 1 and not kept and node[0].tag != "mo":
         return _markup(node[0])
     else:
+        # Chromium leaves room for the widest form of a stretchy bracket, even if it does not stretch.
+        if not any(part.tag in _STACKS | {"msqrt", "menclose"} for part in node.iter()):
+            for bracket in node.iterfind("mo[@fence='true']"):
+                bracket.set("stretchy", "false")
         inner = _row(list(node))
     attributes = "".join(f' {name}="{escape(value)}"' for name, value in kept.items())
     return f"<{tag}{attributes}>{inner}</{tag}>"

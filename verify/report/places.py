@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from ..claim import Origin
@@ -17,6 +17,8 @@ _BARE = re.compile(rf"{_ROOT}[\w.@+~-]+(?:[\\/][\w.@+~-]+)*")
 
 def relative(path: str | Path) -> Path | None:
     """`path` from the working directory, unless the way there leads through the root."""
+    if PureWindowsPath(path).drive and not Path(path).is_absolute():
+        return None
     try:
         target, here = os.path.abspath(path), os.getcwd()
         shared = Path(os.path.commonpath([target, here]))

@@ -125,12 +125,17 @@ def _panels(result: Result, axis: _Axis, styled: Sequence[tuple[str, _Series]], 
     imaginary = part == "Im "
     points = [point for _, series in styled for point in series.points]
     quantity = part + (result.measured or "value")
-    values = Panel(axis.scale, _value_scale([_reading(point, imaginary) for point in points]), 160, quantity)
+    every = [_reading(point, imaginary) for point in points]
+    scale = _value_scale(every)
+    # On an axis narrower than the tolerance, agreement would look like a miss.
+    if scale.high - scale.low < 2 * (allowance := points[0].tolerance):
+        scale = _value_scale([(row[0] + sign * allowance, *row[1:]) for row in every for sign in (-1, 1)])
+    values = Panel(axis.scale, scale, 160, quantity)
     scale = _residual_scale([_residual(point, imaginary)[0] for point in points])
     residuals = Panel(axis.scale, scale, 72, "(measured − predicted) / tolerance")
     allowed = {"=": (-1.0, 1.0), "<=": (-math.inf, 1.0), ">=": (-1.0, math.inf)}[result.operator]
     residuals.box("band", _EVERYWHERE, allowed)
-    for style, series in reversed(styled):
+    for rank, (style, series) in reversed(list(enumerate(styled))):
         ordered = sorted(series.points, key=axis.position)
         xs = [axis.position(point) for point in ordered]
         readings = [_reading(point, imaginary) for point in ordered]
@@ -144,13 +149,14 @@ def _panels(result: Result, axis: _Axis, styled: Sequence[tuple[str, _Series]], 
             values.dashes(style, theory)
         size = f"{style} small" if len(xs) > 20 else style
         gaps = [_residual(point, imaginary) for point in ordered]
+        # Residuals at one x would hide each other.
+        residuals.shift = 0 if len(xs) > 20 else 3 * (rank % 7 - (min(len(styled), 7) - 1) / 2)
         for panel, rows in ((values, [reading[1:] for reading in readings]), (residuals, gaps)):
             panel.bars(style, ((x, low, high) for x, (_, low, high) in zip(xs, rows, strict=True)))
             panel.dots(size, ((x, row[0]) for x, row in zip(xs, rows, strict=True)))
-    if (worst := result.counterexample) and worst in points:
-        x = axis.position(points[points.index(worst)])
-        values.rings([(x, _reading(worst, imaginary)[1])])
-        residuals.rings([(x, _residual(worst, imaginary)[0])])
+        if (worst := result.counterexample) and worst in ordered:
+            values.rings([(xs[ordered.index(worst)], _reading(worst, imaginary)[1])])
+            residuals.rings([(xs[ordered.index(worst)], _residual(worst, imaginary)[0])])
     return [values, residuals]
 
 

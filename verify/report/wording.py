@@ -135,8 +135,8 @@ def headline(run: Run) -> str:
 
 def promise(run: Run) -> str:
     return (
-        f"A PASS is wrong with probability at most {run.alpha:g} for each claim, and the whole run has a "
-        f"false FAIL with probability at most {run.alpha:g}. Seed {run.seed}, profile {run.profile}."
+        f"The error budget is {run.alpha:g}: for a false PASS on each claim, and for a false FAIL anywhere "
+        f"in the run. Seed {run.seed}, profile {run.profile}."
     )
 
 

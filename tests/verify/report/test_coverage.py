@@ -1,0 +1,58 @@
+import json
+from dataclasses import replace
+
+import pytest
+
+from ecoverify.verify import catalogue
+from ecoverify.verify.catalogue.entry import Entry, Paper
+from ecoverify.verify.claim import Claim, Origin
+from ecoverify.verify.report.coverage import cover, papers
+from ecoverify.verify.report.write import write_report
+
+
+@pytest.mark.parametrize("prefix", ["jacquod", "cui", "lechon", "servan"])
+def test_every_equation_of_a_paper_is_checked_or_a_definition_or_a_step(prefix):
+    paper, entries = catalogue.paper(prefix), catalogue.entries(f"{prefix}.*")
+    assert [row.equation for row in cover(paper, entries).rows if row.kind == "not covered"] == []
+    named = {*paper.definitions, *paper.steps, *(number for entry in entries for number in entry.covers)}
+    assert named == set(paper.equations)
+
+
+def test_a_step_towards_no_claim_is_not_covered():
+    paper = Paper(
+        prefix="p",
+        citation="",
+        url="",
+        equations=("1", "2", "3", "4", "5"),
+        definitions={"2": "the model"},
+        steps={"3": "p.1", "4": "p.missing"},
+    )
+    rows = cover(paper, [Entry("p.1", "", lambda: Claim(id="p.1"), ("1",))]).rows
+    assert [row.kind for row in rows] == ["checked", "definition", "step", "not covered", "not covered"]
+
+
+def test_only_catalogue_claims_bring_their_paper(run, tmp_path):
+    ours = replace(run, results=(replace(run.results[1], claim=Claim(id="cui.f9")),))
+    write_report(ours, tmp_path)
+    row = next(line for line in (tmp_path / "report.md").read_text().splitlines() if line.startswith("| F9 "))
+    assert "`cui.f9.printed` (not run)" in row
+    assert "`cui.f9` (not run)" not in row
+    assert "<td>F9<td>checked" in (tmp_path / "index.html").read_text()
+    for claim in (Claim(id="cui.mine"), Claim(id="cui.f9", origin=Origin(tmp_path / "mine.toml", 1))):
+        assert papers(replace(run, results=(replace(run.results[1], claim=claim),))) == []
+
+
+def test_labelled_equations_that_nothing_checks_are_listed(run, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    equations = [rf"\begin{{equation}} a = {k} \label{{eq:{k}}} \end{{equation}}" for k in range(3)]
+    (tmp_path / "paper.tex").write_text(f"{equations[0]}\n{equations[1]}\n\\input{{section}}\n")
+    (tmp_path / "section.tex").write_text(equations[2])
+    origin = Origin(tmp_path / "claims.toml", 1)
+    named = [("paper.tex", "eq:0"), ("section.tex", "eq:2"), ("missing.tex", "eq:1")]
+    results = (replace(run.results[1], claim=Claim(id=t, tex=t, label=k, origin=origin)) for t, k in named)
+    out = tmp_path / "out"
+    write_report(replace(run, results=tuple(results)), out)
+    listed = json.loads((out / "report.json").read_text())["unchecked"]
+    assert listed == [{"label": "eq:1", "file": "paper.tex", "line": 2}]
+    assert "`eq:1` at `paper.tex:2`" in (out / "report.md").read_text()
+    assert "paper.tex:2" in (out / "index.html").read_text()

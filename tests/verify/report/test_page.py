@@ -1,0 +1,155 @@
+import re
+from dataclasses import replace
+from xml.etree import ElementTree
+
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+from ecoverify.verify.report.mathml import mathml
+from ecoverify.verify.report.notebook import result_html
+from ecoverify.verify.report.plots import plots
+from ecoverify.verify.report.write import write_report
+
+FLAGS = ["--disable-gpu", "--disable-background-networking", "--disable-component-update", "--disable-sync"]
+
+
+@pytest.fixture(scope="module")
+def browser(tool):
+    from playwright.sync_api import sync_playwright
+
+    path = tool("chromium")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=FLAGS)
+
+
+@pytest.fixture
+def visit(browser, tmp_path):
+    """Opens the report of a run offline. Any request, dialog or error in the page fails the test."""
+    context, trouble = browser.new_context(offline=True), []
+
+    def open_report(run, width=1100):
+        write_report(run, tmp_path)
+        url, page = (tmp_path / "index.html").as_uri(), context.new_page()
+        page.set_viewport_size({"width": width, "height": 800})
+        page.on("request", lambda request: request.url == url or trouble.append(request.url))
+        page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
+        for event in ("console", "pageerror"):
+            page.on(event, lambda message: trouble.append(str(message)))
+        page.goto(url)
+        return page
+
+    yield open_report
+    context.close()
+    assert not trouble
+
+
+def test_the_page_opens_with_the_findings_and_draws_the_evidence(visit, run):
+    page = visit(run)
+    assert page.locator("h2").all_inner_texts() == ["Needs attention", "Disagreements", "Claims"]
+    assert "not a proof" in page.inner_text("#summary")
+    assert page.locator("#disagreements a").all_inner_texts() == ["variance.printed", "variance"]
+    printed = page.locator('[id="claim-variance.printed"]')
+    assert printed.locator("mark").inner_text() == "sigma^2"
+    assert printed.locator("math .changed").text_content() == "σ2"
+    above, below = (part.bounding_box() for part in printed.locator("mfrac").first.locator("> *").all())
+    assert above["y"] + above["height"] <= below["y"]
+    assert [chart.bounding_box()["width"] > 250 for chart in printed.locator(".chart").all()] == [True] * 3
+    mended = page.text_content("#claim-variance")
+    for expected in ("A paper, Eq. 3", "assumed", "2.8%", "9 of 10", "sigma^3", "--only variance"):
+        assert expected in mended
+    assert "proved symbolically" in page.inner_text("#claim-proved")
+    assert "compared numerically" in page.inner_text("#claim-compared")
+
+
+def test_a_phone_needs_no_sideways_scrolling(visit, run, hostile):
+    page = visit(replace(run, results=run.results + hostile.results), width=360)
+    page.evaluate("document.querySelectorAll('details').forEach(details => details.open = true)")
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    assert page.locator("#claim-bound .equation").evaluate("box => box.scrollWidth <= box.clientWidth")
+
+
+def test_text_stays_text(visit, hostile):
+    page = visit(hostile)
+    assert page.locator("script").count() == 1
+    assert page.locator("img, [onclick], [onerror], math [href], math [style], math b").count() == 0
+    assert "<script>alert(1)</script><img src=x" in page.inner_text(".claim > summary")
+    assert "<script>alert(1)</script>" in page.locator("math").first.text_content()
+
+
+def test_a_long_report_can_be_filtered_followed_and_printed(visit, run):
+    mended = run.results[1]
+    copies = [replace(mended, claim=replace(mended.claim, id=f"copy.{k}")) for k in range(20)]
+    page = visit(replace(run, results=(*run.results, *copies)))
+    assert page.locator(".claim[open] > summary b").all_inner_texts() == ["undefined", "crashed"]
+    assert page.locator(".steps").count() == 1
+    page.fill("[name=words]", "COPY.1")
+    assert page.locator(".claim:visible").count() == 11
+    page.click("#disagreements a >> nth=1")
+    assert page.locator("#claim-variance .chart").first.is_visible()
+    page.select_option("[name=verdict]", "fail")
+    assert page.locator(".claim:visible > summary b").all_inner_texts() == ["variance.printed"]
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    assert page.locator(".claim:not([open])").count() == 0
+
+
+def test_a_notebook_cell_styles_nothing_but_itself(run, hostile):
+    html = result_html(run.results[0])
+    selectors = re.findall(r"([^{}]+)\{", re.search("<style>(.*)</style>", html, re.S)[1])
+    assert all(one.strip().startswith(".ecoverify") for group in selectors for one in group.split(","))
+    assert "<svg" in html
+    assert "<math" in html
+    assert "<script" not in result_html(hostile.results[0])
+
+
+def heights(svg, panel, style):
+    """The y coordinates of one kind of mark, which grow downwards."""
+    paths = ElementTree.fromstring(svg).findall("svg")[panel].findall(f"path[@class='{style}']")
+    return [float(y) for path in paths for y in re.findall(r"M\S+ ([-\d.]+)", path.get("d"))]
+
+
+def test_residuals_are_drawn_in_units_of_the_tolerance(run):
+    result = run.results[1]
+    points = tuple(
+        replace(result.points[0], parameters={"sigma": k}, predicted=5.0, measured=y, tolerance=0.5, sizes=())
+        for k, y in enumerate((4.5, 5.0, 5.5))
+    )
+    (plot,) = plots(replace(result, points=points))
+    low, zero, high = heights(plot.svg, 1, "dot c0")
+    assert heights(plot.svg, 1, "band") == [low]
+    assert low - zero == pytest.approx(zero - high) and high < low
+    assert heights(plot.svg, 0, "line c0") == [heights(plot.svg, 0, "dot c0")[1]] * 3
+
+
+def test_each_shape_of_result_gets_its_plots(run):
+    found = {result.claim.id: plots(result) for result in run.results}
+    assert [len(found[id]) for id in ("variance.printed", "variance", "complex", "proved")] == [3, 2, 2, 0]
+    assert 'class="holds"' in found["variance.printed"][1].svg
+    assert ">∞<" in found["variance"][1].svg
+    assert ">uniform<" in found["choices"][0].svg
+    assert len(found["distribution"][0].legend) == 4
+
+
+@settings(max_examples=200, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(rows=st.lists(st.tuples(*[st.floats()] * 6), min_size=1, max_size=3))
+def test_any_numbers_can_be_drawn(run, rows):
+    result = run.results[0]
+    points = tuple(
+        replace(
+            result.points[0],
+            parameters={"sigma": x},
+            predicted=p,
+            measured=m,
+            interval=(a, b),
+            tolerance=abs(t),
+        )
+        for x, p, m, a, b, t in rows
+    )
+    html = result_html(replace(result, points=points))
+    assert not re.search(r' d="[^"]*(nan|inf)', html)
+    assert html.count("<tr>") == len(points) + 1
+
+
+@pytest.mark.parametrize("latex", [r"\frac{", r"\left( x", "x^", r"\newcommand{\a}{\a\a}\a", "x+" * 9000])
+def test_latex_that_cannot_be_typeset_is_shown_as_source(latex):
+    assert mathml(latex).startswith(f"<code>{latex[:20]}")

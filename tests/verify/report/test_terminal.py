@@ -1,0 +1,93 @@
+import io
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+from ecoverify.verify.claim import Origin
+from ecoverify.verify.report.notebook import result_text
+from ecoverify.verify.report.terminal import Progress, print_summary
+
+
+@pytest.fixture(autouse=True)
+def plain_log(monkeypatch):
+    for name in ("GITHUB_ACTIONS", "FORCE_COLOR", "NO_COLOR", "TTY_COMPATIBLE", "TTY_INTERACTIVE"):
+        monkeypatch.delenv(name, raising=False)
+
+
+def show(results):
+    with Progress(len(results)) as progress, ThreadPoolExecutor(4) as pool:
+        list(pool.map(lambda result: (progress.started(result.claim.id), progress.finished(result)), results))
+
+
+def test_a_failure_gives_its_place_range_and_repair(run, capsys):
+    show(run.results[:1])
+    assert capsys.readouterr().out.splitlines() == [
+        "FAIL (expected)  variance.printed  claims.toml:7",
+        "    At sigma = 0.5 the variance is 0.334, not 0.25.",
+        "    It holds for sigma up to 0.14.",
+        "    read    variance = sigma^2/(1 - sigma^4)",
+        "    try     variance = sigma^2/(1 - sigma^2)",
+        "                                    ^^^^^^^ the power 4 becomes 2",
+        r"    LaTeX   \Sigma = \frac{\sigma^{2}}{1 - \sigma^{2}}",
+    ]
+
+
+def test_threads_do_not_mix_their_lines(run, capsys):
+    show(run.results[:1])
+    once = capsys.readouterr().out
+    show(run.results[:1] * 30)
+    assert capsys.readouterr().out == once * 30
+
+
+def test_a_terminal_gets_a_live_display_and_its_cursor_back(run, monkeypatch):
+    screen = type("Screen", (io.StringIO,), {"isatty": lambda self: True})()
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setattr(sys, "stdout", screen)
+    with pytest.raises(KeyboardInterrupt), Progress(2) as progress:
+        progress.finished(run.results[1])
+        progress.started("[red]slow")
+        raise KeyboardInterrupt
+    for expected in ("1/2", "[red]slow", "\x1b[?25h"):
+        assert expected in screen.getvalue()
+
+
+def test_text_is_never_a_command_and_survives_an_ascii_stream(hostile, monkeypatch):
+    stream = io.TextIOWrapper(io.BytesIO(), encoding="ascii")
+    monkeypatch.setenv("GITHUB_ACTIONS", "true")
+    monkeypatch.setattr(sys, "stdout", stream)
+    show(hostile.results)
+    printed = stream.buffer.getvalue().decode()
+    assert "[red]r[/red]" in printed
+    assert "\x1b" not in printed + result_text(hostile.results[0])
+    commands = [line for line in printed.splitlines() if line.lstrip().startswith("::")]
+    assert [command[:14] for command in commands] == ["::error title="]
+
+
+def test_annotations_point_into_the_repository(run, tmp_path, monkeypatch, capsys):
+    monkeypatch.setenv("GITHUB_ACTIONS", "true")
+    monkeypatch.setenv("GITHUB_WORKSPACE", str(tmp_path))
+    expected = run.results[0]
+    surprise = replace(
+        expected,
+        claim=replace(expected.claim, id="a", expect="pass"),
+        written=Origin(tmp_path / "text, new" / "paper.tex", 12),
+        reason="25% off.",
+    )
+    show([expected, surprise])
+    (command,) = (line for line in capsys.readouterr().out.splitlines() if line.startswith("::"))
+    assert command.startswith(
+        "::error file=text%2C new/paper.tex,line=12,title=FAIL a::25%25 off.%0AIt holds"
+    )
+
+
+def test_the_summary_of_a_long_run_repeats_the_surprises(run, capsys):
+    print_summary(replace(run, results=(*run.results, run.results[1])), Path("out"))
+    assert capsys.readouterr().out.splitlines()[1:] == [
+        "11 claims: 1 could not be run, 1 inconclusive, 8 passed, 1 failed as expected. (1.5 s)",
+        "    INCONCLUSIVE  undefined",
+        "    ERROR  crashed",
+        "Report: out/index.html",
+    ]

@@ -1,0 +1,109 @@
+import re
+import subprocess
+from dataclasses import replace
+
+import pytest
+
+from ecoverify.verify.claim import Origin
+from ecoverify.verify.report.verdicts import verdicts_tex
+from ecoverify.verify.report.write import write_report
+
+BODY = r"""
+\section{Results}\label{sec:results}
+\begin{equation}\label{eq:one_1} a = b \end{equation}
+\begin{align} a &= b \label{eq:align} \\ c &= d \label{eq:unchecked} \\ e &= f \label{eq:third} \end{align}
+\begin{gather} a = b \label{eq:gather} \end{gather}
+\newpage
+\begin{multline}\label{eq:multline} a = b \\ + c \end{multline}
+\begin{equation}\label{eq:split} \begin{split} a &= b \\ &= c \end{split} \end{equation}
+\begin{eqnarray} a &=& b \label{eq:array} \end{eqnarray}
+\clearpage
+\ecoverifytable
+"""
+VERDICTS = {
+    "eq:one_1": "pass",
+    "eq:align": "fail",
+    "eq:third": "inconclusive",
+    "eq:gather": "error",
+    "eq:multline": "pass",
+    "eq:split": "fail",
+    "eq:array": "pass",
+}
+MARKS = {"(1)": "PASS", "(2)": "FAIL", "(4)": "INCONCL.", "(5)": "ERROR", "(6)": "PASS", "(7)": "FAIL"}
+
+
+@pytest.fixture
+def checked(run, tmp_path):
+    def result(label, verdict, tex="paper.tex"):
+        base = run.results[1]
+        claim = replace(base.claim, tex=tex, label=label, origin=Origin(tmp_path / "claims.toml", 1))
+        return replace(base, claim=claim, verdict=verdict)
+
+    return result
+
+
+def marks(tool, pdf):
+    """The mark beside each equation number, before the page of the table."""
+    command = [tool("pdftotext"), "-bbox", str(pdf), "-"]
+    found = {}
+    for page in subprocess.run(command, capture_output=True, text=True, check=True).stdout.split("<page")[
+        1:-1
+    ]:
+        words = [
+            (word, float(x), float(y)) for x, y, word in re.findall(r'xMin="(.+?)".*yMax="(.+?)">(.+)<', page)
+        ]
+        for mark, x, y in words:
+            if mark in ("PASS", "FAIL", "INCONCL.", "ERROR"):
+                level = [
+                    (abs(x - u), w) for w, u, v in words if re.fullmatch(r"\(\d\)", w) and abs(y - v) < 3
+                ]
+                found[min(level)[1]] = mark
+    return found
+
+
+@pytest.mark.parametrize(
+    ("options", "before", "after"),
+    [
+        ("", "", r"\usepackage{amsmath}\usepackage[table]{xcolor}"),
+        ("twoside,a4paper", r"\usepackage{mathtools,hyperref}", ""),
+        (
+            "twocolumn,fleqn",
+            r"\usepackage{amsmath}",
+            r"\usepackage{hyperref}\IfFileExists{cleveref.sty}{\usepackage{cleveref}}{}",
+        ),
+    ],
+)
+def test_each_checked_equation_is_marked(
+    run, checked, hostile, tmp_path, pdflatex, tool, options, before, after
+):
+    results = [checked(*item) for item in VERDICTS.items()]
+    results += [checked("eq:align", "pass"), checked("eq:one_1", "fail", "supplement.tex")]
+    text = hostile.results[0]
+    results.append(replace(text, claim=replace(text.claim, tex="paper.tex", label="bad}%")))
+    (tmp_path / "verdicts.tex").write_text(verdicts_tex(replace(run, results=tuple(results))))
+    preamble = rf"\documentclass[{options}]{{article}}{before}\input{{verdicts}}{after}"
+    log = pdflatex(rf"{preamble}\begin{{document}}{BODY}\end{{document}}", passes=2)
+    assert "undefined" not in log
+    assert marks(tool, tmp_path / "paper.pdf") == MARKS | {"(8)": "PASS"}
+    table = subprocess.run(
+        [tool("pdftotext"), "paper.pdf", "-"], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert "<script>alert(1)</script>" in table.stdout
+    assert table.stdout.count("The variance.") == 8
+
+
+def test_marks_work_without_amsmath_and_the_line_can_be_removed(run, checked, tmp_path, pdflatex, tool):
+    (tmp_path / "verdicts.tex").write_text(verdicts_tex(replace(run, results=(checked("eq:a", "fail"),))))
+    text = r"\documentclass{article}%s\begin{document}"
+    text += r"\begin{equation}a\label{eq:a}\end{equation}\newpage x\end{document}"
+    pdflatex(text % r"\input{verdicts}", job="renamed", passes=2)
+    assert marks(tool, tmp_path / "renamed.pdf") == {"(1)": "FAIL"}
+    pdflatex(text % "", job="renamed")
+    assert marks(tool, tmp_path / "renamed.pdf") == {}
+
+
+def test_a_run_with_no_manuscript_clears_the_earlier_marks(run, checked, tmp_path):
+    write_report(replace(run, results=(checked("eq:gone", "pass"),)), tmp_path)
+    assert "eq:gone" in (tmp_path / "verdicts.tex").read_text()
+    write_report(run, tmp_path)
+    assert "eq:gone" not in (tmp_path / "verdicts.tex").read_text()
