@@ -43,7 +43,12 @@ class _Batch:
 
     @cached_property
     def eigenvalues(self) -> np.ndarray:
-        return np.linalg.eigvals(self.communities.matrix())
+        if not self.clip:
+            return np.linalg.eigvals(self.communities.matrix())
+        N = self.equilibria.N
+        return np.where(
+            N.max(axis=1, keepdims=True) > 0, np.linalg.eigvals(self.communities.among(N > 0)), np.nan
+        )
 
     def measure(self, name: str) -> np.ndarray:
         subject, _, aspect = name.partition(":")
@@ -74,14 +79,14 @@ class _Batch:
         return np.column_stack([controls.flip_control(values), *self.moment_controls])
 
 
-def _solves(wanted: frozenset[str]) -> bool:
-    return any(not name.endswith(":series") for name in wanted - _SPECTRAL - {"stable"})
+def _solves(clip: bool, wanted: frozenset[str]) -> bool:
+    return clip or any(not name.endswith(":series") for name in wanted - _SPECTRAL - {"stable"})
 
 
 def _simulate(
     clip: bool, rng: np.random.Generator, count: int, point: Point, wanted: frozenset[str]
 ) -> Arrays:
-    names = wanted | ({"outcome"} if _solves(wanted) else set())
+    names = wanted | ({"outcome"} if _solves(clip, wanted) else set())
     for together in (_MOMENTS, {f"{name}:controls" for name in _MOMENTS}, _SPECTRAL):
         if names & together:
             names |= together
@@ -100,7 +105,7 @@ def _cost(clip: bool, point: Point, wanted: frozenset[str]) -> float:
     factorisation = 6e-9 * S**2 + 1e-11 * S**3
     iteration = solvers.steps_to(1e-10, point) * (1.4e-10 * S**2 + 4e-9 * S)
     seconds = 3e-7 + 3.5e-9 * S**2
-    if _solves(wanted):
+    if _solves(clip, wanted):
         seconds += iteration if clip or solvers.iteration_pays(point) else factorisation
     if any(name.endswith(":controls") for name in wanted):
         seconds += controls.flips(int(S)) * (controls.flip_steps(point) + 3) * (2.5e-11 * S**2 + 1e-9 * S)
@@ -222,6 +227,7 @@ MODELS = (
             _controlled("surviving_fraction", "fraction of species present", kind="fraction"),
             _count_cdf("extinctions"),
             _controlled("response", "tr (I + A)^-1 / S, with A over the survivors"),
+            Observable("stability_margin", "least real part of an eigenvalue of that I + A", power=2 / 3),
         ),
         simulate=partial(_simulate, True),
         cost=partial(_cost, True),

@@ -37,6 +37,10 @@ class Communities:
         np.einsum("...ii->...i", M)[...] = 1
         return M
 
+    def among(self, present: np.ndarray) -> np.ndarray:
+        """I + A, with the rows and columns of the identity for species that are not `present`."""
+        return np.where(present[:, :, None] & present[:, None, :], self.matrix(), np.eye(self.size))
+
 
 @dataclass(frozen=True)
 class Equilibria:

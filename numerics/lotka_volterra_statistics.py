@@ -49,10 +49,8 @@ OF_ABUNDANCES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
 
 def response(communities: Communities, present: np.ndarray | None = None) -> np.ndarray:
     """tr (I + A)⁻¹ / S, over the species that are `present` if given. It is NaN for a singular matrix."""
-    M, identity = communities.matrix(), np.eye(communities.size)
-    if present is not None:
-        M = np.where(present[:, :, None] & present[:, None, :], M, identity)
-    diagonal = np.einsum("nii->ni", solve_each(M, np.broadcast_to(identity, M.shape)))
+    M = communities.matrix() if present is None else communities.among(present)
+    diagonal = np.einsum("nii->ni", solve_each(M, np.broadcast_to(np.eye(communities.size), M.shape)))
     diagonal = np.where(np.abs(diagonal) < 1e12, diagonal, np.nan)
     return _mean(diagonal if present is None else diagonal * present)
 
