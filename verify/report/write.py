@@ -107,8 +107,9 @@ def _publish(out: Path, files: Mapping[str, str]) -> None:
                 os.replace(Path(folder, name), out / name)
 
 
-def write_report(run: Run, out: Path) -> None:
+def write_report(run: Run, out: str | Path) -> None:
     """Write the report files into `out`, and touch nothing else there."""
+    out = Path(out)
     prepare_folder(out)
     papers, unchecked, shown = coverage.papers(run), coverage.unchecked(run), public(run)
     texts = (

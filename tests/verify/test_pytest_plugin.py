@@ -1,0 +1,59 @@
+import subprocess
+import sys
+
+import pytest
+
+CLAIM = '[[claim]]\nid = "{}"\nequation = "{}"\nparameters = {{ a = [1, 2] }}\n{}\n'
+
+
+def run_pytest(folder, *options):
+    command = [sys.executable, "-m", "pytest", "-q", "-rA", "-p", "no:hypothesispytest", *options]
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True)
+
+
+@pytest.fixture
+def project(tmp_path):
+    first = CLAIM.format("true", "a + a = 2*a", "") + CLAIM.format("false", "a + a = 3*a", "")
+    (tmp_path / "first.claims.toml").write_text(first)
+    second = CLAIM.format("misprint", "a = -a", 'expect = "fail"') + CLAIM.format("typo", "a = aa1", "")
+    (tmp_path / "second.claims.toml").write_text(second)
+    (tmp_path / "other.toml").write_text("not = [claims")
+    return tmp_path
+
+
+def test_each_claim_is_a_test_and_only_the_expected_verdict_passes(project):
+    (project / "coin.py").write_text("def draw(rng, a):\n    return {'x': a + rng.standard_normal()}\n")
+    undecided = CLAIM.format("noisy", "x = a", 'simulator = "coin.py:draw"\ndraws = { max = 64 }')
+    (project / "third.claims.toml").write_text(undecided)
+    output = run_pytest(project, "--ecoverify-jobs=1").stdout
+    assert "3 failed, 2 passed" in output
+    for expected in ("PASSED first.claims.toml::true", "PASSED second.claims.toml::misprint"):
+        assert expected in output
+    for expected in ("FAIL  false  first.claims.toml:8", "INCONCLUSIVE  noisy", 'unknown name "aa1"'):
+        assert expected in output
+    assert "runner.py" not in output
+
+
+@pytest.mark.parametrize("options", [(), ("-n", "1")])
+def test_the_budget_is_shared_with_the_claims_that_were_deselected(project, options):
+    output = run_pytest(project, "-k", "false", "--ecoverify-seed=5", *options).stdout
+    assert "--only=false --seed 5 --family 4" in output
+
+
+def test_a_bad_file_is_a_collection_error_with_no_traceback(tmp_path):
+    (tmp_path / "bad.claims.toml").write_text('[[claim]]\nid = "a"\nequatoin = "a = a"\n')
+    done = run_pytest(tmp_path)
+    assert done.returncode == pytest.ExitCode.INTERRUPTED
+    assert "bad.claims.toml:3" in done.stdout
+    assert 'Did you mean "equation"' in done.stdout
+    assert ".py" not in done.stdout
+
+
+def test_a_project_with_no_claims_imports_nothing_heavy(tmp_path):
+    (tmp_path / "test_light.py").write_text(
+        "import sys\n"
+        "def test_light():\n"
+        "    assert 'ecoverify.verify.pytest_plugin' in sys.modules\n"
+        "    assert not {'numpy', 'sympy', 'rich', 'ecoverify.verify.claim'} & sys.modules.keys()\n"
+    )
+    assert "1 passed" in run_pytest(tmp_path).stdout
