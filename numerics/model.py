@@ -20,6 +20,7 @@ class Outcome(IntEnum):
     NO_SURVIVOR = 2
     NOT_CONVERGED = 3
     UNBOUNDED = 4
+    UNSTABLE = 5
 
     @property
     def message(self) -> str:
@@ -29,6 +30,7 @@ class Outcome(IntEnum):
             Outcome.NO_SURVIVOR: "no survivor",
             Outcome.NOT_CONVERGED: "solver did not converge",
             Outcome.UNBOUNDED: "unbounded growth",
+            Outcome.UNSTABLE: "interactions are not diagonally stable",
         }[self]
 
 

@@ -1,1 +1,44 @@
-"""Claims, search, statistics and reports."""
+"""Checks claims against simulation. The names listed here are the whole public interface of this layer."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .claim import Claim
+    from .errors import EcoverifyError
+    from .inputs.claim_file import load_claims
+    from .report.write import write_report
+    from .result import Result, Run
+    from .runner import assert_holds, check, check_all
+
+__all__ = [
+    "Claim",
+    "EcoverifyError",
+    "Result",
+    "Run",
+    "assert_holds",
+    "check",
+    "check_all",
+    "load_claims",
+    "write_report",
+]
+
+# Imported on first use: workers, the pytest plugin and `--help` load this package and need none of them.
+_HOMES = {
+    "Claim": "claim",
+    "EcoverifyError": "errors",
+    "Result": "result",
+    "Run": "result",
+    "load_claims": "inputs.claim_file",
+    "write_report": "report.write",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES.get(name, 'runner')}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -3,7 +3,6 @@
 from math import inf
 from typing import Any
 
-import numpy as np
 import sympy as sp
 
 from ...theory import marchenko_pastur, stieltjes
@@ -16,7 +15,7 @@ _MODEL = "signal-plus-noise"
 _NOISE = {"min": 0.2, "max": 1.5}
 _OFF_THE_AXIS = {"M": inf, "sigma_c": _NOISE, "x": {"min": 0.2, "max": 3}, "eta": 0.5}
 _WISHART = {"signal": 0, "sigma_c": 1.5}
-_FUNCTIONS = {"stieltjes": stieltjes.stieltjes, "im": np.imag}
+_FUNCTIONS = {"stieltjes": stieltjes.stieltjes}
 _BINNED = "A bin averages the density over its width, which at these points changes it by under 0.5%."
 _KOLMOGOROV = (
     "The distance is Kolmogorov's, at a finite size, where a few tenths of one eigenvalue lie on the wrong "
@@ -81,7 +80,6 @@ def marchenko_pastur_distribution(id: str) -> Claim:
         over="x",
         rtol=0,
         atol=0.005,
-        functions=_FUNCTIONS,
         derivation=(marchenko_pastur.transform(), marchenko_pastur.log_potential()),
     )
 

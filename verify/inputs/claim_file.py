@@ -9,7 +9,7 @@ from typing import Any
 
 from ..claim import Claim, Origin
 from ..errors import EcoverifyError, did_you_mean
-from .decoding import decode
+from .decoding import TextFile, unreadable_marked
 
 MAX_BYTES = 1_000_000
 MAX_NESTING = 20
@@ -171,7 +171,8 @@ def _claim(path: Path, table: dict[str, Any], section: _Section, certain: bool) 
 def load_claims(path: str | Path) -> list[Claim]:
     """The claims of a file, in order. What their values mean is checked when they are run."""
     path = Path(path)
-    text, certain = decode(path, limit=MAX_BYTES)
+    file = TextFile.examine(path, limit=MAX_BYTES)
+    text = file.text() if file.certain else unreadable_marked(file.text())
     statements = list(_statements(path, text))
     sections = _sections(statements)
     document = _parse(path, text, sections)
@@ -192,7 +193,7 @@ def load_claims(path: str | Path) -> list[Claim]:
     claims: dict[str, Claim] = {}
     starts: dict[str, int] = {}
     for table, section in zip(tables, sections, strict=True):
-        claim = _claim(path, table, section, certain)
+        claim = _claim(path, table, section, file.certain)
         line = section.keys["id"][0].line if "id" in section.keys else section.line
         if claim.id in claims:
             raise EcoverifyError(

@@ -123,6 +123,11 @@ FUNCTIONS: dict[str, Function] = {
     "Phiinv": Function(
         _special("ndtri"), _phi_inverse_mp, lambda sp, p: sp.sqrt(2) * sp.erfinv(2 * p - 1), real=True
     ),
+    "Phiprime": Function(
+        lambda x: np.exp(-x * x / 2) / np.sqrt(2 * np.pi),
+        lambda x: mpmath.exp(-x * x / 2) / mpmath.sqrt(2 * mpmath.pi),
+        lambda sp, x: sp.exp(-(x**2) / 2) / sp.sqrt(2 * sp.pi),
+    ),
     "Theta": Function(
         lambda x: np.heaviside(x, 0.5),
         lambda x: (mpmath.sign(x) + 1) / 2,
@@ -144,6 +149,12 @@ FUNCTIONS: dict[str, Function] = {
         for prefix in ("a", "arc")
     },
 }
+
+# In print these may stand without brackets, as in log x, which makes log(x)^2 ambiguous.
+OPERATORS = frozenset(
+    {"exp", "log", "ln", "log2", "log10", "re", "im", *TRIGONOMETRIC, *RECIPROCAL}
+    | {prefix + name for name in TRIGONOMETRIC for prefix in ("a", "arc")}
+)
 
 
 def check_arity(name: str, count: int, offset: int | None) -> None:

@@ -9,7 +9,7 @@ from itertools import pairwise
 from types import MappingProxyType
 
 from .alphabet import LETTERS, latex_name
-from .functions import FUNCTIONS
+from .functions import FUNCTIONS, OPERATORS
 from .tree import Call, Constant, Name, Node, Number, Power, Product, Relation, Sum, names, rational, walk
 
 NO_SYMBOLS: Mapping[str, str] = MappingProxyType({})
@@ -25,6 +25,7 @@ _HEADS = {
     "re": r"\operatorname{Re}",
     "im": r"\operatorname{Im}",
     "Phiinv": r"\Phi^{-1}",
+    "Phiprime": r"\Phi'",
     "erfinv": r"\operatorname{erf}^{-1}",
 }
 _FENCES = {"abs": ("|", "|"), "floor": (r"\lfloor ", r"\rfloor"), "ceil": (r"\lceil ", r"\rceil")}
@@ -169,7 +170,9 @@ class _Latex(_Text):
         return f"10^{{{power}}}" if digits == "1" else rf"{digits} \times 10^{{{power}}}"
 
     def name(self, name: str) -> str:
-        return self.symbols.get(name) or latex_name(name, self.present)
+        latex = self.symbols.get(name) or latex_name(name, self.present)
+        # A symbol such as S^*/M must hold together beside a factor or under a power.
+        return f"({latex})" if re.search("[-+/]", re.sub(r"\{.*\}|\(.*\)|[_^].", "", latex)) else latex
 
     def constant(self, name: str) -> str:
         return r"\pi" if name == "pi" else rf"\mathrm{{{name}}}"
@@ -220,7 +223,7 @@ class _Latex(_Text):
         return text
 
     def power(self, base: Node, exponent: Node) -> str:
-        crowded = isinstance(base, Call) and base.function in ("exp", "factorial", "sqrt")
+        crowded = isinstance(base, Call) and base.function in (*OPERATORS, "factorial", "sqrt")
         lower = self.node(base, crowded or isinstance(base, Sum | Product | Power) or _is_scientific(base))
         if isinstance(base, Name) and re.search(r"[\^']", lower):
             lower = f"{{{lower}}}"

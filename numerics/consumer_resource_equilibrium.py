@@ -1,0 +1,183 @@
+"""The equilibrium of a consumer-resource community that no absent species or resource can invade.
+
+With constant or logistic resources N minimises |R(N)|²/2 + m·N over N >= 0, a convex problem. Cheap
+gradient steps guess who survives, and one or two exact solves on that support finish the work. Whatever
+they leave, and the two other kinds of resource, go to `consumer_resource_immigration`.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from .consumer_resource_community import Communities, solve_each
+from .consumer_resource_immigration import follow
+from .model import Outcome
+
+TOLERANCE = 1e-9
+_ROUNDING = 1e-13
+# A Cholesky pivot this far below its diagonal entry marks a species that the others can replace.
+_DEPENDENT = 1e-13
+# Gradient steps, then the most exact solves, in each attempt. Losing resources makes A nearly singular.
+_ATTEMPTS = {"constant": ((32, 10),), "logistic": ((140, 3), (200, 4))}
+
+
+@dataclass(frozen=True)
+class Equilibria:
+    """N is (draws, S) and R is (draws, M), exactly 0 where absent. A draw that failed is all NaN."""
+
+    N: np.ndarray
+    R: np.ndarray
+    outcome: np.ndarray
+
+
+def residual(communities: Communities, N: np.ndarray, R: np.ndarray) -> np.ndarray:
+    """For each draw, the worst breach of rest, of a sign or of uninvadability, relative to the rates."""
+    c = communities
+    growth, supply = c.growth(R), np.abs(c.K).max(axis=1) + 1e-300
+    species = np.where(N > 0, np.abs(growth), growth).max(axis=1) / _rate_scale(c)
+    if c.resources == "logistic":
+        surplus = c.K - R - c.demand(N)
+        resources = np.where(R > 0, np.abs(surplus), surplus).max(axis=1)
+    else:
+        resources = np.abs(c.resource_change(N, R)).max(axis=1)
+    signs = (N >= 0).all(axis=1) & ((R >= 0).all(axis=1) | (c.resources == "constant"))
+    breach = np.maximum(species, resources / supply)
+    return np.where(signs & np.isfinite(breach), np.maximum(breach, 0), np.inf)
+
+
+def _rate_scale(c: Communities) -> np.ndarray:
+    return np.abs(c.growth(c.K) + c.m).max(axis=1) + np.abs(c.m).max(axis=1) + 1e-300
+
+
+def solve(communities: Communities) -> Equilibria:
+    """Every draw whose outcome is OK or NO_SURVIVOR has a `residual` of at most TOLERANCE.
+
+    SINGULAR means that the survivors' preferences are linearly dependent, so that their abundances are
+    not determined. Cross-feeding has no Lyapunov function, and there the equilibrium need not be unique.
+    """
+    N, R = np.zeros_like(communities.m), np.zeros_like(communities.K)
+    outcome = np.full(len(N), Outcome.NOT_CONVERGED, dtype=np.int8)
+    left, batch = np.arange(len(N)), communities
+
+    def accept(found: np.ndarray) -> np.ndarray:
+        N[left], R[left] = found, batch.resource_levels(found)
+        good = residual(batch, found, R[left]) <= TOLERANCE
+        outcome[left[good]] = Outcome.OK
+        return good
+
+    # Trial states may overflow. The residual is what decides.
+    with np.errstate(all="ignore"):
+        guess = np.zeros_like(N)
+        for steps, solves in _ATTEMPTS.get(communities.resources, ()):
+            guess = _descend(batch, guess, steps)
+            persists = _persisting(batch, batch.K - batch.demand(guess))
+            good = accept(_pivot(batch, guess > 0, persists, solves))
+            left, batch, guess = left[~good], batch.take(~good), guess[~good]
+            if len(left) == 0:
+                break
+        else:
+            near, persists, runaway = follow(batch)
+            good = accept(_pivot(batch, near > 0, persists, 6) if batch.linear else _refine(batch, near))
+            at_rest = residual(batch, near, batch.resource_levels(near) * persists) <= 1e-5
+            outcome[left[~good & at_rest & _dependent(batch, near > 0, persists, ~good)]] = Outcome.SINGULAR
+            outcome[left[~good & runaway]] = Outcome.UNBOUNDED
+    N[outcome != Outcome.OK], R[outcome != Outcome.OK] = np.nan, np.nan
+    outcome[(N == 0).all(axis=1)] = Outcome.NO_SURVIVOR
+    return Equilibria(N, R, outcome)
+
+
+def cholesky(X: np.ndarray) -> np.ndarray | None:
+    """The lower factor of X Xᵀ, or None if the rows of X are linearly dependent."""
+    if len(X) > X.shape[1]:
+        return None
+    A = blas.dsyrk(1.0, X.T, trans=1, lower=1)
+    floor = _DEPENDENT * A.diagonal()
+    L, failed = lapack.dpotrf(A, lower=1, overwrite_a=1, clean=0)
+    return None if failed or (L.diagonal() ** 2 <= floor).any() else L
+
+
+def _dependent(c: Communities, alive: np.ndarray, persists: np.ndarray, among: np.ndarray) -> np.ndarray:
+    found = np.zeros(len(c), dtype=bool)
+    for i in np.flatnonzero(among & alive.any(axis=1)):
+        found[i] = cholesky(c.C[i][alive[i]][:, persists[i]]) is None
+    return found
+
+
+def _persisting(c: Communities, surplus: np.ndarray) -> np.ndarray:
+    return surplus > 0 if c.resources == "logistic" else np.ones(surplus.shape, dtype=bool)
+
+
+def _descend(c: Communities, start: np.ndarray, steps: int) -> np.ndarray:
+    """Projected gradient steps with Nesterov's momentum, in single precision, on the whole batch."""
+    C, K, m, N = (x.astype(np.float32) for x in (c.C, c.K[:, None], c.m[:, None], start[:, None]))
+    Ct = C.swapaxes(1, 2)
+    # Power iteration falls short of the largest eigenvalue of C Cᵀ, which the step must not outrun.
+    probe, largest = np.ones_like(N), np.ones((len(N), 1, 1), dtype=np.float32)
+    for _ in range(6):
+        probe = (probe / largest) @ C @ Ct
+        largest = np.sqrt(probe @ probe.swapaxes(1, 2)) + np.float32(1e-30)
+    rate = np.broadcast_to(1 / largest, N.shape).copy()
+    ahead, R, new = N.copy(), np.empty_like(K), np.empty_like(N)
+    no_R, no_N = np.zeros_like(R), np.zeros_like(N)
+    logistic = c.resources == "logistic"
+    for k in range(steps):
+        np.subtract(K, np.matmul(ahead, C, out=R), out=R)
+        if logistic:
+            np.maximum(R, no_R, out=R)
+        np.matmul(R, Ct, out=new)
+        new -= m
+        new *= rate
+        new += ahead
+        np.maximum(new, no_N, out=new)
+        np.subtract(new, N, out=ahead)
+        ahead *= k / (k + 5)
+        ahead += new
+        N, new = new, N
+    return np.nan_to_num(N[:, 0].astype(float), posinf=0)
+
+
+def _pivot(c: Communities, alive: np.ndarray, persists: np.ndarray, solves: int) -> np.ndarray:
+    """Block principal pivoting: solve on the support, then move everything with a wrong sign in or out."""
+    found, left = np.zeros_like(c.m), np.arange(len(c))
+    slack = _ROUNDING * _rate_scale(c)[:, None]
+    logistic = c.resources == "logistic"
+    for _ in range(solves):
+        drive, N = c.growth(c.K * persists), np.zeros_like(c.m)
+        for i in np.flatnonzero(alive.any(axis=1)):
+            rows = alive[i].nonzero()[0]
+            X = c.C[i].take(rows, axis=0)
+            L = cholesky(X.compress(persists[i], axis=1) if logistic else X)
+            N[i, rows] = np.nan if L is None else lapack.dpotrs(L, drive[i].take(rows), lower=1)[0]
+        found[left] = N
+        surplus = c.K - c.demand(N)
+        now_alive = np.where(alive, N > 0, c.growth(surplus * persists) > slack[left])
+        now_persists = _persisting(c, surplus)
+        moved = (now_alive != alive).any(axis=1) | (now_persists != persists).any(axis=1)
+        moved &= np.isfinite(N).all(axis=1)
+        if not moved.any():
+            break
+        left, c, alive, persists = left[moved], c.take(moved), now_alive[moved], now_persists[moved]
+    return found
+
+
+def _refine(c: Communities, N: np.ndarray) -> np.ndarray:
+    """Newton's method on the support, where resources are supplied. A wrong sign moves a species."""
+    whole, found, left = c, N.copy(), np.arange(len(c))
+    for _ in range(6):
+        R, u = c.resource_levels(N), c.demand(N)
+        growth = c.growth(R)
+        alive = (N > 0) | (growth > _ROUNDING * _rate_scale(c)[:, None])
+        if c.D is None:
+            slope = c.depletion(R / (c.omega + u))
+        else:
+            slope = solve_each(c.turnover(u), c.depletion(R))
+        jacobian = np.where(alive[..., None] & alive[:, None], c.C @ slope, np.eye(N.shape[1]))
+        step = solve_each(jacobian, (growth * alive / c.efficiency)[..., None])[..., 0]
+        found[left] = N = np.maximum(N + step, 0)
+        going = (np.abs(step).max(axis=1) > 1e-7 * N.max(axis=1)) | (alive & (N == 0)).any(axis=1)
+        if not going.any():
+            break
+        left, c, N = left[going], c.take(going), N[going]
+    dependent = _dependent(whole, found > 0, np.ones(whole.K.shape, dtype=bool), np.ones(len(whole), bool))
+    return np.where(dependent[:, None], np.nan, found)

@@ -1,0 +1,105 @@
+"""Solves a system of equations at many parameter points at once, by Newton's method with continuation."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+# (unknowns, parameters), each with one column a point -> (residuals, Jacobians), one row a point.
+System = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
+
+_TOLERANCE = 1e-7  # Of the last step. Convergence is quadratic, so the error is near its square.
+_SHORTEST = 2.0**-12
+
+
+def compile_system(
+    definitions: Sequence[tuple[Any, Any]],
+    residuals: Sequence[Any],
+    unknowns: Sequence[Any],
+    parameters: Sequence[Any],
+    functions: Mapping[str, Any],
+) -> System:
+    """The residuals and their Jacobian, where each of `definitions` may use those before it.
+
+    SymPy differentiates one definition at a time, and the chain rule joins them. Differentiating the
+    expanded residuals would take minutes.
+    """
+    seeds = [sp.Dummy() for _ in unknowns]
+    gradient = dict(zip(unknowns, seeds, strict=True))
+    results = [sp.Dummy() for _ in residuals]
+    program = []
+    for name, value in (*definitions, *zip(results, residuals, strict=True)):
+        program.append((name, value))
+        if moving := sorted(value.free_symbols & gradient.keys(), key=str):
+            terms = [sp.Mul(_partial(value, x), gradient[x], evaluate=False) for x in moving]
+            gradient[name] = sp.Dummy()
+            program.append((gradient[name], sp.Add(*terms, evaluate=False)))
+    outputs = [results, [gradient[result] for result in results]]
+    compiled = compile_program(program, outputs, [*unknowns, *parameters, *seeds], [dict(functions), "numpy"])
+    directions = np.eye(len(unknowns))[..., None]
+
+    def system(x: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        values, slopes = compiled(*x, *p, *directions)
+        return np.array(values).T, np.array(np.broadcast_arrays(*slopes)).transpose(2, 0, 1)
+
+    return system
+
+
+def _partial(value: Any, x: Any) -> Any:
+    # `diff` spends most of its time asking whether the answer is zero.
+    return value._eval_derivative(x)
+
+
+def compile_program(
+    definitions: Sequence[tuple[Any, Any]], outputs: Any, arguments: Sequence[Any], modules: list[Any]
+) -> Callable[..., Any]:
+    """A function that evaluates `definitions` in order, and returns `outputs`."""
+    return sp.lambdify(arguments, outputs, modules, cse=lambda e: (definitions, e), docstring_limit=0)
+
+
+def newton(system: System, x: np.ndarray, p: np.ndarray, steps: int) -> np.ndarray:
+    """Damped Newton steps from x, for unknowns of order one. A column that does not converge is NaN."""
+    found, left = np.full(x.shape, np.nan), np.arange(x.shape[1])
+    for _ in range(steps):
+        with np.errstate(all="ignore"):
+            values, jacobians = system(x, p)
+            step = _solve(jacobians, values).T
+        length = np.abs(step).max(axis=0)
+        x = x - step / np.sqrt(np.maximum(length, 1))
+        done = length < _TOLERANCE
+        found[:, left[done]] = x[:, done]
+        going = ~done & (length < 1e3)
+        if not going.any():
+            break
+        left, x, p = left[going], x[:, going], p[:, going]
+    return found
+
+
+def _solve(matrices: np.ndarray, right: np.ndarray) -> np.ndarray:
+    try:
+        return np.linalg.solve(matrices, right[..., None])[..., 0]
+    except np.linalg.LinAlgError:
+        singular = ~(np.abs(np.linalg.det(matrices)) > 0)
+        matrices[singular], right[singular] = np.eye(right.shape[1]), np.nan
+        return np.linalg.solve(matrices, right[..., None])[..., 0]
+
+
+def follow(
+    system: System, start: np.ndarray, path: Callable[[np.ndarray, np.ndarray], np.ndarray]
+) -> np.ndarray:
+    """Carry the solutions `start` from t = 0 to t = 1, each at its own pace. Those lost on the way are NaN.
+
+    `path(t, columns)` gives the parameters of those columns at t.
+    """
+    x, velocity = start.copy(), np.zeros_like(start)
+    t, stride = np.zeros(x.shape[1]), np.ones(x.shape[1])
+    while len(left := np.flatnonzero((t < 1) & (stride >= _SHORTEST))):
+        goal = np.minimum(t + stride, 1)[left]
+        moved = newton(system, x[:, left] + velocity[:, left] * (goal - t[left]), path(goal, left), 14)
+        good = np.isfinite(moved).all(axis=0)
+        on = left[good]
+        velocity[:, on] = (moved[:, good] - x[:, on]) / (goal[good] - t[on])
+        stride[left] = (goal - t[left]) * np.where(good, 2, 0.3)
+        x[:, on], t[on] = moved[:, good], goal[good]
+    return np.where(t == 1, x, np.nan)

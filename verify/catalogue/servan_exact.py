@@ -1,0 +1,162 @@
+"""The exact distribution of survivors under equal competition, with normal and with truncated rates."""
+
+from dataclasses import replace
+from functools import cache
+from math import exp
+from typing import Any
+
+from ..claim import Claim
+from .entry import entry
+from .servan_identities import as_derived, between, readable, source
+
+
+def support_probability(k: float, n: float, s: float, gamma: float, rates: str = "normal") -> float:
+    """The derived double integral."""
+    from ...theory.survivor_distribution import log_support_probability
+
+    return exp(log_support_probability(k, n, s, gamma, rates=rates))
+
+
+@cache
+def _distribution(n: int, s: float, gamma: float, rates: str) -> Any:
+    from ...theory.survivor_distribution import cumulative
+
+    return cumulative(n, s, gamma, rates=rates)
+
+
+def _simulated(id: str, place: str, equation: str, atol: float, rates: str, **parameters: Any) -> Claim:
+    from ...theory.coexistence import double_integral
+
+    definition = {"F": "at_most(k, n, s, gamma)"} if "F" in equation else {"P": "support(k, n, s, gamma)"}
+    return Claim(
+        id=id,
+        source=source(place),
+        model="pool-rank-one",
+        equation=equation,
+        where=definition,
+        functions={
+            "support": lambda *point: support_probability(*point, rates=rates),
+            "at_most": lambda k, n, s, gamma: _distribution(round(n), s, gamma, rates)[round(k)],
+        },
+        parameters={"rates": rates, **parameters},
+        over="k",
+        rtol=0,
+        atol=atol,
+        derivation=double_integral(rates),
+    )
+
+
+_EIGHT: dict[str, Any] = {"n": 8, "u": [0.2, 0.5], "gamma": [-0.5, 0.7], "k": list(range(9))}
+_COUNTED = "probability = binomial(n, k) * P"
+
+
+@entry("servan.s26", "The probability that k given species survive", covers=("S26",))
+def support(id: str) -> Claim:
+    parameters = {"n": 3, "u": [0.5, 2], "gamma": [-0.5, 0.7], "k": [0, 1, 2, 3]}
+    return _simulated(id, "Eq. S26", "given_support = P", 0.003, "normal", **parameters)
+
+
+@entry("servan.s39", "The exact P(k|n) for eight species", covers=("S39",))
+def distribution(id: str) -> Claim:
+    return _simulated(id, "Eq. S39", _COUNTED, 0.005, "normal", **_EIGHT)
+
+
+@entry("servan.s39.thousand", "The exact P(k|n) for a thousand species, in Kolmogorov's distance", covers=("S39",))
+def large_distribution(id: str) -> Claim:
+    k = between(490, 590, integer=True)
+    return _simulated(id, "Eq. S39", "cumulative = F", 0.01, "normal", n=1000, u=0.5, gamma=1, k=k)
+
+
+@entry("servan.s39.normalised", "The exact P(k|n) sums to one", covers=("S39",))
+def normalised(id: str) -> Claim:
+    from ...theory.coexistence import double_integral
+
+    return Claim(
+        id=id,
+        source=source("Eq. S39"),
+        equation="total(n, n*u - 1, gamma) = 1",
+        functions={"total": lambda n, s, gamma: _distribution(round(n), s, gamma, "normal")[-1]},
+        parameters={"n": [3, 30, 1000], "u": 0.5, "gamma": 1},
+        rtol=1e-10,
+        derivation=double_integral(),
+    )
+
+
+@entry("servan.s92", "The exact P(k|n) for truncated rates", covers=("S92",))
+def truncated(id: str) -> Claim:
+    return _simulated(id, "Eq. S92", _COUNTED, 0.005, "truncated", **_EIGHT)
+
+
+@entry("servan.s29", "The probability that no species survives", covers=("S29",))
+def empty(id: str) -> Claim:
+    import sympy as sp
+
+    from ...theory.coexistence import empty_support
+
+    return Claim(
+        id=id,
+        source=source("Eq. S29"),
+        model="pool-rank-one",
+        equation=sp.Eq(sp.Symbol("probability"), readable(empty_support().result)),
+        parameters={"n": [2, 5], "u": 1, "gamma": [-1.5, -0.6], "k": 0},
+        derivation=empty_support(),
+    )
+
+
+INTEGRAND = {
+    "n": between(6, 9, integer=True),
+    "k": between(1, 5, integer=True),
+    "s": between(0.2, 3),
+    **{name: between(-1, 1) for name in ("y", "w", "v")},
+}
+
+
+def integrand(rates: str = "normal") -> Any:
+    """The derived integrand over real y and a vertical line in w, less its 1/i."""
+    import sympy as sp
+
+    from ...theory.coexistence import double_integral, k, n
+
+    factor, exponent, inside, outside = double_integral(rates).result
+    return factor * sp.exp(exponent) * inside**k * outside ** (n - k)
+
+
+_GAUSSIAN = "exp(-(k + 2*s)*y^2/2 + s*y*w + k*w^2/2) * (1 - Phi(w - v))^k"
+
+
+@entry("servan.s27", "The integrand as it reads is the derived one", covers=("S26", "S27", "S90"))
+def printed_integrand(id: str) -> Claim:
+    from ...theory.coexistence import double_integral
+
+    text = f"(k + s)/(2*pi) * {_GAUSSIAN} * Phi(y - v)^(n - k)"
+    note = "S26 is this with i w for w, and S90 with n = k + ℓ."
+    return as_derived(id, "Eq. S27", text, double_integral(), INTEGRAND, derived=integrand(), note=note)
+
+
+@entry("servan.s92.integrand", "The truncated integrand as it reads is the derived one", covers=("S92",))
+def printed_truncated_integrand(id: str) -> Claim:
+    from ...theory.coexistence import double_integral
+
+    return as_derived(
+        id,
+        "Eq. S92",
+        f"(2*pi)^(n/2 - 1) * (k + s)/Z_n * {_GAUSSIAN} * (Phi(y - v) - Phi(-gamma))^(n - k)",
+        double_integral("truncated"),
+        INTEGRAND | {"gamma": between(2.5, 3)},
+        derived=integrand("truncated"),
+        where={"Z_n": "(sqrt(2*pi) * Phi(gamma))^n"},
+    )
+
+
+@entry("servan.s89", "Truncated rates as an alternating sum over smaller pools", covers=("S89",))
+def alternating_sum(id: str) -> Claim:
+    terms = " + ".join(f"binomial(3, {l}) * (-Phi(-gamma))^(3 - {l}) * P(k, {l} + k, s, gamma)" for l in range(4))
+    return replace(
+        normalised.build(),
+        source=source("Eq. S89"),
+        equation=f"P_T(k, n, s, gamma) = (2*pi)^(n/2) / Z_n * ({terms})",
+        where={"n": "k + 3", "Z_n": "(sqrt(2*pi) * Phi(gamma))^n"},
+        functions={"P": support_probability, "P_T": lambda *point: support_probability(*point, rates="truncated")},
+        parameters={"k": [1, 4], "s": [0.5, 3], "gamma": [-0.5, 0.7]},
+        rtol=1e-9,
+    )

@@ -1,0 +1,148 @@
+"""Checks the type of each key of a claim, and names the place of any fault."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from itertools import pairwise
+from math import inf
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
+
+from ...numerics.model import Model
+from ..claim import Claim, Origin
+from ..errors import EcoverifyError, SimulatorError, did_you_mean
+
+
+class ClaimError(EcoverifyError):
+    """A fault whose message already gives the file, the line and the claim."""
+
+
+def origin_of(claim: Claim, key: str) -> Origin | None:
+    origin = claim.origin
+    return origin and Origin(origin.path, origin.lines.get(key, origin.line))
+
+
+@contextmanager
+def blaming(claim: Claim, key: str, origin: Origin | None = None) -> Iterator[None]:
+    """Put the place of `key` (or `origin`) in front of any refusal raised inside."""
+    try:
+        yield
+    except (ClaimError, SimulatorError):
+        raise
+    except EcoverifyError as error:
+        origin = origin or origin_of(claim, key)
+        place = f"{origin.path}:{origin.line}: " if origin else ""
+        raise ClaimError(f'{place}claim "{claim.id}": {error}') from None
+
+
+def refuse(claim: Claim, key: str, cause: str) -> ClaimError:
+    try:
+        with blaming(claim, key):
+            raise EcoverifyError(cause)
+    except ClaimError as error:
+        return error
+
+
+def _is(*types: type) -> Callable[[Any], bool]:
+    return lambda value: isinstance(value, types)
+
+
+def _whole(value: Any) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) > 0
+
+
+def _amount(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and 0 <= value < inf  # pyright: ignore
+
+
+def _list_of(test: Callable[[Any], bool]) -> Callable[[Any], bool]:
+    return lambda value: isinstance(value, Sequence) and not isinstance(value, str) and all(map(test, value))
+
+
+def _table_of(test: Callable[[Any], bool]) -> Callable[[Any], bool]:
+    return lambda value: isinstance(value, Mapping) and all(map(test, value.values()))
+
+
+def _mathematics(value: Any) -> bool:
+    return isinstance(value, str) or hasattr(value, "free_symbols")
+
+
+def _expression(value: Any) -> bool:
+    return _mathematics(value) or (isinstance(value, int | float | complex) and abs(value) < inf)
+
+
+def _ladder(value: Any) -> bool:
+    return _list_of(_whole)(value) and len(value) >= 3 and all(a < b for a, b in pairwise(value))
+
+
+def _draws(value: Any) -> bool:
+    return _table_of(_whole)(value) and set(value) <= {"min", "max"} and value.get("min", 1) <= value.get("max", inf)
+
+
+_TEXT = (_is(str), "text")
+_PATH = (_is(str, Path), "a path")
+_AMOUNT = (_amount, "a finite number, zero or more")
+_RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
+    "id": (lambda value: isinstance(value, str) and bool(value.strip()), "text that is not empty"),
+    **dict.fromkeys(("title", "source", "note", "latex", "label", "encoding"), _TEXT),
+    **dict.fromkeys(("size", "observable", "over"), _TEXT),
+    **dict.fromkeys(("tex", "data"), _PATH),
+    **dict.fromkeys(("rtol", "atol"), _AMOUNT),
+    "equation": (_mathematics, "text or a SymPy equation (SymPy's == and a self-evident Eq give a bool)"),
+    "symbols": (_table_of(_is(str)), "a table of notation = \"name\""),
+    "model": (_is(str, Model), "the name of a model"),
+    "simulator": (lambda value: isinstance(value, str) or callable(value), '"file.py:function"'),
+    "depends": (_list_of(_is(str, Path)), "a list of paths"),
+    "decimal": (lambda value: value in (".", ","), '"." or ","'),
+    "parameters": (_is(Mapping), "a table of name = value, list or { min, max }"),
+    "sizes": (_ladder, "a list of three or more increasing whole numbers"),
+    "power": (lambda value: _amount(value) and 0.05 <= value <= 8, "a number from 0.05 to 8"),
+    "where": (_table_of(_expression), 'a table of name = "expression"'),
+    "unknowns": (_table_of(_expression), "a table of name = starting guess"),
+    "system": (_list_of(_mathematics), "a list of equations"),
+    "assume": (_list_of(_mathematics), "a list of inequalities"),
+    "branch": (_expression, "an expression"),
+    "draws": (_draws, "{ min, max } with whole numbers, min not above max"),
+    "controls": (_is(bool), "true or false"),
+    "functions": (_table_of(callable), "a mapping of names to functions"),
+}
+_CHOICES = {"expect": ("pass", "fail"), "statistic": ("mean", "median", "every")}
+_COMPANIONS = {
+    "tex": ("label",),
+    "label": ("tex",),
+    "symbols": ("latex", "tex"),
+    "depends": ("simulator",),
+    "decimal": ("data",),
+    "encoding": ("data", "tex"),
+    "sizes": ("model", "simulator"),
+    "draws": ("model", "simulator"),
+    **dict.fromkeys(("size", "power", "observable", "branch", "over"), ("model", "simulator", "data")),
+}
+
+
+def _given(claim: Claim, key: str) -> bool:
+    value = getattr(claim, key)
+    return value is not None and not (isinstance(value, Mapping | tuple | list) and not value)
+
+
+def check_fields(claim: Claim) -> None:
+    """Refuse a value of the wrong type, and keys that are missing or do not go together."""
+    for key, (test, wanted) in _RULES.items():
+        value = getattr(claim, key)
+        if (value is not None or getattr(Claim, key, "") is not None) and not test(value):
+            raise refuse(claim, key, f"{key}={value!r:.80} must be {wanted}")
+    for key, choices in _CHOICES.items():
+        if (value := getattr(claim, key)) not in choices:
+            raise refuse(claim, key, f"{key}={value!r:.80} is not known.{did_you_mean(str(value), choices)}")
+    written = [key for key in ("equation", "latex", "tex") if _given(claim, key)]
+    if len(written) != 1:
+        found = " and ".join(written) or "none"
+        raise refuse(claim, "id", f"give exactly one of equation, latex and tex (found {found})")
+    if len(sources := [key for key in ("model", "simulator", "data") if _given(claim, key)]) > 1:
+        raise refuse(claim, sources[1], f"give only one of {' and '.join(sources)}")
+    for key, companions in _COMPANIONS.items():
+        if _given(claim, key) and not any(_given(claim, other) for other in companions):
+            raise refuse(claim, key, f"{key} needs {' or '.join(companions)} beside it")
+    if len(claim.unknowns) != len(claim.system):
+        counts = f"{len(claim.unknowns)} unknowns but {len(claim.system)} equations"
+        raise refuse(claim, "system", f"there are {counts} in the system; the numbers must match")

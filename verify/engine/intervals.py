@@ -1,0 +1,150 @@
+"""Confidence intervals for one series of independent draws."""
+
+from dataclasses import dataclass
+from math import ceil, inf, log, nan, sqrt
+
+import numpy as np
+from scipy import special
+
+FEWEST_DRAWS = 8
+# The share of draws without a value that an unbounded observable can bear.
+NEGLIGIBLE_MISSING = 1e-3
+# A tail that falls as x ** -index leaves no variance below an index of 2.
+_HEAVIEST_TAIL = 1 / 2
+
+HEAVY = "the tails are too heavy for a mean"
+MISSING = "too many draws have no value"
+FEW = f"there are fewer than {FEWEST_DRAWS} draws"
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A value inside its interval. With a `doubt`, the interval is not to be relied on."""
+
+    value: float
+    low: float
+    high: float
+    doubt: str = ""
+
+    @property
+    def width(self) -> float:
+        return max(self.high - self.value, self.value - self.low)
+
+    def scaled(self, factor: float) -> "Estimate":
+        low, high = sorted((factor * self.low, factor * self.high))
+        return Estimate(factor * self.value, low, high, self.doubt)
+
+
+def normal_quantile(alpha: float) -> float:
+    """The z of a two-sided interval that misses with probability `alpha`."""
+    return -float(special.ndtri(alpha / 2))
+
+
+def binomial_interval(successes: int, draws: int, alpha: float) -> tuple[float, float]:
+    """Clopper and Pearson's exact interval."""
+    low = special.betaincinv(successes, draws - successes + 1, alpha / 2) if successes else 0.0
+    high = 1 - special.betaincinv(draws - successes, successes + 1, alpha / 2) if successes < draws else 1.0
+    return float(low), float(high)
+
+
+def mean_estimate(
+    series: np.ndarray,
+    alpha: float,
+    *,
+    bounded: bool = False,
+    step: float | None = None,
+    controls: np.ndarray | None = None,
+) -> Estimate:
+    """The mean. `bounded` says that values lie in [0, 1]; `step` is how far an unseen one might lie."""
+    finite = np.isfinite(series)
+    values = series[finite]
+    count, missing = len(values), 1 - len(values) / max(len(series), 1)
+    if count < FEWEST_DRAWS:
+        return Estimate(float(values.mean()) if count else nan, -inf, inf, MISSING if missing else FEW)
+    if step is None and np.all((values == 0) | (values == 1)):
+        successes = int(values.sum())
+        found = Estimate(successes / count, *binomial_interval(successes, count, alpha))
+    else:
+        found = _studentised(values, alpha, bounded, step, None if controls is None else controls[finite])
+    if not missing:
+        return found
+    if bounded:
+        missing = binomial_interval(len(series) - count, len(series), alpha)[1]
+    slack = missing * (1.0 if bounded else max(float(np.ptp(values)), abs(found.value)))
+    doubt = MISSING if not bounded and missing > NEGLIGIBLE_MISSING else found.doubt
+    return Estimate(found.value, found.low - slack, found.high + slack, doubt)
+
+
+def _studentised(
+    values: np.ndarray, alpha: float, bounded: bool, step: float | None, controls: np.ndarray | None
+) -> Estimate:
+    count = len(values)
+    centre = np.partition(values, count // 2)[count // 2]
+    unseen = 0.0
+    if np.count_nonzero(values == centre) > count / 2:
+        # Mostly one value: the others are rare events, and up to log(1/alpha) more may have been missed.
+        unseen = (float(np.ptp(values)) or step or abs(centre) or 1.0) * log(2 / alpha) / count
+    elif controls is not None:
+        values = _controlled(values, controls)
+        centre = np.partition(values, count // 2)[count // 2]
+    mean = float(values.mean())
+    scale = float(np.abs(values - mean).max())
+    width = unseen + 1e-13 * abs(mean)
+    if scale > 0:
+        unit = (values - mean) / scale
+        square = unit * unit
+        variance = float(square.mean())
+        skewness = float(square @ unit) / count / variance**1.5
+        kurtosis = float(square @ square) / count / variance**2
+        # Satterthwaite: a variance that rests on a few draws has few degrees of freedom.
+        t = -float(special.stdtrit(min(count - 1, 2 * count / max(kurtosis - 1, 1e-9)), alpha / 2))
+        z = normal_quantile(alpha)
+        # Cornish-Fisher term of the studentised mean, applied to both sides.
+        t += abs(skewness) * (2 * z * z + 1) / (6 * sqrt(count))
+        width += t * scale * sqrt(variance / (count - 1))
+    heavy = not bounded and _tail_exponent(np.abs(values - centre), 1e-12 * abs(mean)) > _HEAVIEST_TAIL
+    return Estimate(mean, mean - width, mean + width, HEAVY if heavy else "")
+
+
+def _tail_exponent(deviations: np.ndarray, rounding: float) -> float:
+    """Hill's estimate of 1/index, from the largest sqrt(n) deviations."""
+    deviations = deviations[deviations > rounding]
+    if len(deviations) < 16:
+        return 0.0
+    tail = max(8, ceil(sqrt(len(deviations))))
+    largest = np.partition(deviations, -tail - 1)[-tail - 1 :]
+    return float(np.log(largest[1:] / largest[0]).mean())
+
+
+def _controlled(values: np.ndarray, controls: np.ndarray) -> np.ndarray:
+    """Subtract what the controls explain. Each half uses the other's coefficients, so no bias enters."""
+    count = len(values)
+    spread = controls.std(axis=0)
+    usable = spread > 1e-12
+    if count < 32 or not usable.any():
+        return values
+    controls = controls[:, usable] / spread[usable]
+    if np.abs(controls.mean(axis=0)).max() * sqrt(count) > 6:
+        # The ensemble is not what it declares. Correcting for that would hide a broken simulator.
+        return values
+    adjusted = np.empty_like(values)
+    for half in (0, 1):
+        x, y = controls[1 - half :: 2], values[1 - half :: 2]
+        x = x - x.mean(axis=0)
+        gram = x.T @ x + 1e-9 * count * np.eye(x.shape[1])
+        adjusted[half::2] = values[half::2] - controls[half::2] @ np.linalg.solve(gram, x.T @ (y - y.mean()))
+    return adjusted if adjusted.var() < values.var() else values
+
+
+def median_estimate(series: np.ndarray, alpha: float) -> Estimate:
+    """The median, between order statistics. Draws without a value may have lain on either side."""
+    values = np.sort(series[np.isfinite(series)])
+    missing = len(series) - len(values)
+    if len(values) < FEWEST_DRAWS:
+        return Estimate(nan, -inf, inf, MISSING if missing else FEW)
+    median = float(values[(len(values) - 1) // 2] + values[len(values) // 2]) / 2
+    enough = special.bdtr(0, len(series), 0.5) <= alpha / 2
+    rank = (int(special.bdtrik(alpha / 2, len(series), 0.5)) if enough else -1) - missing
+    if rank < 0:
+        return Estimate(median, -inf, inf, MISSING if missing else "")
+    return Estimate(median, float(values[rank]), float(values[-1 - rank]))

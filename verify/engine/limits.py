@@ -1,0 +1,72 @@
+"""Extrapolation to infinite size, with an interval that does not take the assumed power on trust."""
+
+from collections.abc import Sequence
+from math import inf
+
+import numpy as np
+from scipy import special
+
+from .intervals import Estimate, normal_quantile
+
+CONTRADICTED = "the sizes contradict the assumed power of the finite-size correction"
+
+# The other single powers that are entertained, as multiples of the assumed one.
+_RIVALS = np.geomspace(1 / 3, 2, 24)
+
+
+def extrapolate(sizes: Sequence[int], estimates: Sequence[Estimate], power: float, alpha: float) -> Estimate:
+    """The limit of estimates taken at increasing sizes, each with an interval at level `alpha`.
+
+    With h = size ** -power, the interval spans the limits of L + a h + b h^2 and of every L + a h^q,
+    1/3 <= q <= 2, that the estimates allow. Two sizes give a straight line, which serves only for scouting.
+    """
+    values = np.array([estimate.value for estimate in estimates])
+    widths = np.array([estimate.width for estimate in estimates])
+    doubt = next((estimate.doubt for estimate in estimates if estimate.doubt), "")
+    if not (np.isfinite(values).all() and np.isfinite(widths).all()):
+        return Estimate(float(values[-1]), -inf, inf, doubt)
+    z = normal_quantile(alpha)
+    errors = np.maximum(widths, max(1e-6 * widths.max(), 1e-13 * np.abs(values).max(), 1e-150)) / z
+    h = (np.array(sizes, dtype=float) / sizes[-1]) ** -power
+
+    line, line_error, line_misfit = _fit(h[:, None] ** np.arange(2), values, errors)
+    if len(sizes) == 2:
+        return Estimate(float(line), float(line - z * line_error), float(line + z * line_error), doubt)
+    curve, curve_error, curve_misfit = _fit(h[:, None] ** np.arange(3), values, errors)
+    if len(sizes) > 3 and curve_misfit > special.chdtri(len(sizes) - 3, alpha):
+        doubt = doubt or CONTRADICTED
+    # The polynomial through the largest sizes shows what the next order would change.
+    exact = _fit(h[-4:, None] ** np.arange(len(h[-4:])), values[-4:], errors[-4:])[0]
+
+    rivals, rival_errors, misfits = _fit(h[:, None] ** (_RIVALS[:, None, None] * np.arange(2)), values, errors)
+    # For the true power, the limit's squared error and the misfit add up to one chi-squared.
+    room = special.chdtri(len(sizes) - 1, alpha) - misfits
+    reach = rival_errors[room > 0] * np.sqrt(room[room > 0])
+    ends = np.concatenate(
+        [
+            [curve - z * curve_error, curve + z * curve_error, exact],
+            rivals[room > 0] - reach,
+            rivals[room > 0] + reach,
+        ]
+    )
+    low, high = float(ends.min()), float(ends.max())
+    if len(sizes) == 3 and not np.any(room > 0):
+        # Three sizes leave the quadratic untested, so its whole correction counts as error.
+        low, high = low - float(abs(curve - line)), high + float(abs(curve - line))
+    best = line if line_misfit - curve_misfit < 4 else curve
+    return Estimate(float(np.clip(best, low, high)), low, high, doubt)
+
+
+def _fit(design: np.ndarray, values: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Weighted least squares for a stack of designs: the intercept, its standard error, and chi-squared."""
+    unit = errors.min()
+    weighted, target = design * (unit / errors)[:, None], (values - values[-1]) / errors
+    q, r = np.linalg.qr(weighted)
+    solver = np.linalg.solve(r, np.swapaxes(q, -1, -2))
+    coefficients = solver @ target
+    residuals = target - (weighted @ coefficients[..., None])[..., 0]
+    return (
+        values[-1] + unit * coefficients[..., 0],
+        unit * np.linalg.norm(solver[..., 0, :], axis=-1),
+        (residuals**2).sum(axis=-1),
+    )

@@ -1,0 +1,59 @@
+"""Checks a formula against draws made elsewhere. The points are given, so there is no search."""
+
+from dataclasses import replace
+from time import thread_time
+
+from ..result import Result
+from .assessment import Finding, assess
+from .conclusion import conclude
+from .curves import main_axis
+from .formula import Formula
+from .groups import Group
+from .limits import CONTRADICTED
+from .mutants import judge_mutants
+from .problem import Problem
+from .repairs import suggest
+from .settings import Settings
+from .validity import map_validity
+
+_ALL, _EVEN, _ODD = slice(None), slice(0, None, 2), slice(1, None, 2)
+
+
+def check_table(problem: Problem, formula: Formula, settings: Settings) -> Result:
+    """No point was chosen by its draws, so a FAIL needs no fresh ones, only alpha shared among the points."""
+    groups = problem.groups
+    assert groups is not None
+
+    def judge(formula: Formula, group: Group, alpha: float, part: slice = _ALL) -> Finding:
+        samples = groups.samples(group, formula.observables, part)
+        # Dropping the smallest size is another look at the same point.
+        alpha /= max(len(samples) - 3, 1)
+        finding = assess(problem, formula, group.point, samples, alpha)
+        while finding.result.reason == CONTRADICTED and len(samples) > 4:
+            samples = dict(list(samples.items())[1:])
+            finding = assess(problem, formula, group.point, samples, alpha)
+        return finding
+
+    def judge_all(formula: Formula, part: slice) -> list[Finding]:
+        return [judge(formula, group, settings.alpha, part) for group in groups.members]
+
+    strict = settings.alpha / settings.family / len(groups.members)
+    findings = [
+        judge(formula, group, strict) if finding.status == "outside" else finding
+        for group, finding in zip(groups.members, judge_all(formula, _ALL), strict=True)
+    ]
+    outside = [finding for finding in findings if finding.status == "outside"]
+    failure = max(outside, key=lambda finding: finding.in_tolerances(finding.near), default=None)
+    result = conclude(problem, formula, findings, failure, method="data", axis=main_axis(problem))
+    if result.verdict == "pass":
+        start = thread_time()
+        mutants = judge_mutants(problem, formula, findings, ())
+        return replace(result, mutants=mutants, mutant_seconds=thread_time() - start)
+    if failure is None:
+        return result
+    axis, validity, _ = map_validity(problem, findings, None) or (result.axis, None, [])
+    # Half of the rows choose a repair, and the other half stand in for fresh draws.
+    suggestions = suggest(
+        problem, formula, judge_all(formula, _EVEN), lambda f: judge_all(f, _EVEN), lambda f: judge_all(f, _ODD)
+    )
+    return replace(result, axis=axis, validity=validity, suggestions=suggestions)

@@ -1,0 +1,274 @@
+"""Reads an equation in LaTeX. It consumes all of it or refuses, and never guesses at an ambiguity."""
+
+import re
+from collections.abc import Collection, Mapping, Sequence
+from functools import cache
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+from lark import Lark, Token, UnexpectedToken
+from lark.exceptions import VisitError
+from lark.visitors import Transformer_NonRecursive
+
+from ..errors import NotationError
+from .functions import OPERATORS, check_arity
+from .limits import MAX_LENGTH, Gauge, check_length, read_number
+from .printing import NO_SYMBOLS, to_text
+from .terminals import SEVERAL, Terminal, terminals
+from .tex import read_atoms
+from .tree import (
+    Call,
+    Constant,
+    Name,
+    Node,
+    Number,
+    Power,
+    Product,
+    Relation,
+    integer,
+    positive_where,
+    product_of,
+    sum_of,
+)
+from .vocabulary import Vocabulary
+
+_EQUATION_NUMBER = re.compile(r"\\q?quad\s*\((?:\\text\{)?[A-Z]?\.?\d{1,3}(?:\.\d{1,2})?[a-z]?\}?\)[\s$]*\Z")
+_FENCES = {"|": "abs", r"\lfloor": "floor", r"\lceil": "ceil"}
+
+Shape = Literal["number", "symbol", "e", "lone", "closed", "numeric", "bare", "operator", "open", "other"]
+
+
+def parse_latex(
+    text: str,
+    declared: Collection[str],
+    symbols: Mapping[str, str] = NO_SYMBOLS,
+    functions: Collection[str] = (),
+    *,
+    imaginary: bool = False,
+) -> Node | Relation:
+    """Read all of `text`. `symbols` maps LaTeX to names; other names are known by their spelling."""
+    check_length(text)
+    numbered = _EQUATION_NUMBER.search(text)
+    atoms = read_atoms(text[: numbered.start() if numbered else MAX_LENGTH])
+    stream = terminals(text, atoms, Vocabulary(declared, symbols, functions, imaginary))
+    if not stream:
+        raise NotationError("the equation is empty.", 0)
+    try:
+        return _Builder(text, functions).transform(_parse(text, stream))
+    except VisitError as error:
+        raise error.orig_exc from None
+
+
+@cache
+def _grammar() -> Lark:
+    source = Path(__file__).with_suffix(".lark").read_text(encoding="utf-8")
+    return Lark(source, parser="lalr", lexer="basic", start="relation")
+
+
+def _parse(text: str, stream: Sequence[Terminal]) -> Any:
+    parser = _grammar().parse_interactive()
+    depth = 0
+    for kind, value, start, end in (*stream, Terminal("$END", "", len(text), len(text))):
+        try:
+            result = parser.feed_token(Token(kind, value, start, end_pos=end))
+        except UnexpectedToken as error:
+            complete = "SIGN" in error.expected and "TIMES" in error.expected
+            raise NotationError(_unexpected(kind, text[start:end][:60], complete, depth), start) from None
+        if kind == "$END":
+            return result
+        depth += (kind in ("OPEN", "_BEGIN", "GROUP", "CASES")) - (kind in ("_CLOSE", "_END"))
+
+
+def _unexpected(kind: str, written: str, complete: bool, depth: int) -> str:
+    if complete and kind == "_COMMA":
+        listing = (
+            'a comma only separates the arguments of a function. List a symbol like f(x, y) in "symbols".'
+        )
+        return listing if depth else f'{SEVERAL} Write decimals with ".".'
+    if complete:
+        return f'"{written}" cannot stand here, inside a bracket or an argument.'
+    place = "at the end" if kind == "$END" else f'before "{written}"'
+    return f"a number, a symbol or a bracket is missing {place}."
+
+
+class _Piece(NamedTuple):
+    """A node, with what its look on the page implies for its neighbours.
+
+    lone: one symbol in brackets. closed: ends in a bracket or a fraction. numeric: a fraction of numerals.
+    bare: a function without brackets. operator: one that had them but might not. open: has + or a product.
+    """
+
+    node: Node
+    start: int
+    shape: Shape = "other"
+
+
+def _ambiguous(readings: str, piece: _Piece) -> NotationError:
+    return NotationError(f"ambiguous: {readings}", piece.start)
+
+
+def _short(node: Node) -> str:
+    return to_text(node)[:60]
+
+
+class _Builder(Transformer_NonRecursive[Token, Any]):
+    def __init__(self, text: str, functions: Collection[str]) -> None:
+        super().__init__(visit_tokens=False)
+        self.text = text
+        self.functions = functions
+        self.gauge = Gauge()
+
+    def piece(self, node: Node, first: Any, shape: Shape = "other") -> _Piece:
+        start = first.start_pos if isinstance(first, Token) else first.start
+        return _Piece(self.gauge.admit(node, start), start, shape)
+
+    def relation(self, parts: list[Any]) -> Node | Relation:
+        sides = tuple(side.node for side in parts[::2])
+        return Relation(sides, tuple(sign.value for sign in parts[1::2])) if parts[1:] else sides[0]
+
+    def sum(self, parts: list[Any]) -> _Piece:
+        if len(parts) == 1:
+            return parts[0]
+        signed = parts if isinstance(parts[0], Token) else ["+", *parts]
+        terms = [(-1 if sign == "-" else 1, term.node) for sign, term in _pairs(signed)]
+        return self.piece(sum_of(terms), parts[0], "open")
+
+    def product(self, parts: list[Any]) -> _Piece:
+        factors: list[tuple[int, _Piece]] = []
+        for sign, run in _pairs(["*", *parts]):
+            if sign == "/" and len(run) > 1:
+                above, below, beside = (_short(x.node) for x in (factors[-1][1], *run[:2]))
+                readings = f"({above}/{below})*{beside} or {above}/({below}*{beside})"
+                raise _ambiguous(rf"this may be {readings}. Use \frac, or brackets.", run[0])
+            factors += [(-1 if sign == "/" else 1, factor) for factor in run]
+        for (_, left), (sign, right) in pairwise(factors):
+            if left.shape == "bare" and (sign < 0 or right.shape not in ("bare", "operator")):
+                raise _ambiguous("the function's argument may end here or go on. Put it in brackets.", right)
+        if len(factors) == 1:
+            return factors[0][1]
+        return self.piece(product_of((sign, factor.node) for sign, factor in factors), factors[0][1], "open")
+
+    def run(self, factors: list[_Piece]) -> list[_Piece]:
+        for left, right in pairwise(factors):
+            if right.shape == "number" and left.shape != "closed":
+                raise _ambiguous(
+                    r"this numeral may be a factor or part of what precedes it. Write \cdot, or braces.",
+                    right,
+                )
+            if left.shape == "number" and right.shape == "numeric":
+                raise _ambiguous(r"this may be a mixed number or a product. Write \cdot or +.", right)
+            if left.shape == "symbol" and right.shape == "lone":
+                name, inner = _short(left.node), _short(right.node)
+                raise _ambiguous(
+                    f"this may be {name} as a function of {inner}, or their product. List the whole of it in "
+                    r'"symbols", or write \cdot.',
+                    left,
+                )
+        return factors
+
+    def number(self, parts: list[Any]) -> _Piece:
+        return self.piece(read_number(parts[0].value, parts[0].start_pos), parts[0], "number")
+
+    def name(self, parts: list[Any]) -> _Piece:
+        token = parts[0]
+        # S^*/M needs its brackets, so they do not suggest a function.
+        compound = re.search("[-+/]", self.text[token.start_pos : token.end_pos])
+        return self.piece(Name(token.value), token, "other" if compound else "symbol")
+
+    def constant(self, parts: list[Any]) -> _Piece:
+        if parts[0] == "e":
+            return self.piece(Call("exp", (integer(1),)), parts[0], "e")
+        return self.piece(Constant(parts[0].value), parts[0])
+
+    def bracket(self, parts: list[Any]) -> _Piece:
+        opening, inner = parts
+        if opening in _FENCES:
+            return self.piece(Call(_FENCES[opening], (inner.node,)), opening, "closed")
+        return self.piece(inner.node, opening, "lone" if inner.shape in ("symbol", "number") else "closed")
+
+    def group(self, parts: list[Any]) -> _Piece:
+        inner = parts[1]
+        if inner.shape in ("open", "bare", "operator"):
+            raise _ambiguous(
+                "these braces group terms, but they do not show on the page. Use brackets.", inner
+            )
+        return self.piece(inner.node, parts[0])
+
+    def exponent(self, parts: list[Any]) -> _Piece:
+        if parts[1].shape == "lone":
+            raise _ambiguous(
+                'a superscript in brackets may be a label or a power. List the symbol in "symbols", '
+                "or drop the brackets.",
+                parts[1],
+            )
+        return parts[1]
+
+    def power(self, parts: list[_Piece]) -> _Piece:
+        base, exponent = parts
+        if base.shape == "operator":
+            raise _ambiguous("the power may be of the function or of its argument. Add brackets.", exponent)
+        if base.shape == "e":
+            return self.piece(Call("exp", (exponent.node,)), base)
+        return self.piece(Power(base.node, exponent.node), base)
+
+    def factorial(self, parts: list[Any]) -> _Piece:
+        inner, bang = parts
+        if self.text[: bang.start_pos].rstrip().endswith("!") or inner.shape == "operator":
+            raise _ambiguous("it is unclear what this factorial applies to. Add brackets.", inner)
+        return self.piece(Call("factorial", (inner.node,)), inner)
+
+    def arguments(self, parts: list[_Piece]) -> tuple[Node, ...]:
+        return tuple(part.node for part in parts)
+
+    def call(self, parts: list[Any]) -> _Piece:
+        function, *raised, _, arguments = parts
+        return self.applied(function, raised, arguments, "operator" if function in OPERATORS else "closed")
+
+    def bare(self, parts: list[Any]) -> _Piece:
+        function, *raised, argument = parts
+        return self.applied(function, raised, (argument.node,), "bare")
+
+    def applied(
+        self, function: Token, raised: list[_Piece], arguments: tuple[Node, ...], shape: Shape
+    ) -> _Piece:
+        if function not in self.functions:
+            check_arity(function.value, len(arguments), function.start_pos)
+        node = Call(function.value, arguments)
+        return self.piece(Power(node, raised[0].node) if raised else node, function, shape)
+
+    def fraction(self, parts: list[Any]) -> _Piece:
+        command, above, below = parts
+        spliced = isinstance(above.node, Product) and all(sign > 0 for sign, _ in above.node.factors)
+        factors = above.node.factors if spliced else ((1, above.node),)
+        numeric = isinstance(above.node, Number) and isinstance(below.node, Number)
+        return self.piece(Product((*factors, (-1, below.node))), command, "numeric" if numeric else "closed")
+
+    def binomial(self, parts: list[Any]) -> _Piece:
+        return self.piece(Call("binomial", (parts[1].node, parts[2].node)), parts[0], "closed")
+
+    def root(self, parts: list[Any]) -> _Piece:
+        command, inner, *index = parts
+        if not index:
+            return self.piece(Call("sqrt", (inner.node,)), command, "closed")
+        return self.piece(Power(inner.node, product_of([(-1, index[0].node)])), command, "closed")
+
+    def case(self, parts: list[Any]) -> tuple[Node, ...]:
+        value, *conditions = parts
+        if not conditions:
+            return (value.node,)
+        condition = conditions[0]
+        if not isinstance(condition, Relation) or "~" in condition.operators:
+            raise NotationError("the condition of a case must be a comparison.", value.start)
+        tests = tuple(map(positive_where, condition.sides, condition.operators, condition.sides[1:]))
+        return value.node, tests[0] if len(tests) == 1 else Call("min", tests)
+
+    def cases(self, parts: list[Any]) -> _Piece:
+        command, *rows = parts
+        if len(rows[0]) == 1 or any(len(row) == 1 for row in rows[:-1]):
+            raise NotationError('only the last of several cases may be "otherwise".', command.start_pos)
+        return self.piece(Call("piecewise", tuple(node for row in rows for node in row)), command, "closed")
+
+
+def _pairs(parts: list[Any]) -> list[tuple[Any, Any]]:
+    return list(zip(parts[::2], parts[1::2], strict=True))
