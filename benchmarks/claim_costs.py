@@ -21,8 +21,12 @@ def main(glob: str = "*", *seeds: str) -> None:
                 start = process_time()
                 (result,) = run_ready([entry], Settings(seed=seed, family=family), sampler).results
                 found = result.mutants
-                mutants = f"{found.caught}/{found.total}, far {found.far_caught}/{found.far_total}" if found else ""
-                print(f"{entry.id:44}{result.verdict:13}{process_time() - start:6.2f} s  {mutants}", flush=True)
+                mutants = (
+                    f"{found.caught}/{found.total}, far {found.far_caught}/{found.far_total}" if found else ""
+                )
+                print(
+                    f"{entry.id:44}{result.verdict:13}{process_time() - start:6.2f} s  {mutants}", flush=True
+                )
                 if not result.as_expected:
                     print(f"    UNEXPECTED: {result.reason}")
                 for suggestion in result.suggestions[:1]:

@@ -9,7 +9,9 @@ from .networks import NETWORKS
 
 PARAMETERS = (
     Parameter("n", "species in the pool", low=1, integer=True),
-    Parameter("network", "which pairs of species are likely to interact", default="complete", choices=NETWORKS),
+    Parameter(
+        "network", "which pairs of species are likely to interact", default="complete", choices=NETWORKS
+    ),
     Parameter("connectance", "expected share of the pairs that interact", default=1, low=0, high=1),
     Parameter("k", "a number of survivors", low=0, integer=True, optional=True, readout=True),
 )

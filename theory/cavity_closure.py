@@ -143,7 +143,11 @@ def _averages(resources: str) -> tuple[list[tuple[Any, Any]], dict[str, Any]]:
     integrals = _Integrals()
     resource_fates = (1, 0) if resources == "logistic" else (1,)
     # A species with its own resource, a species with none, and a resource that no species was designed for.
-    kinds = ((paired, (1, 0), resource_fates), (ratio - paired, (1, 0), (0,)), (1 - paired, (0,), resource_fates))
+    kinds = (
+        (paired, (1, 0), resource_fates),
+        (ratio - paired, (1, 0), (0,)),
+        (1 - paired, (0,), resource_fates),
+    )
     names = ("phi_N", "mean_N", "q_N", "nu"), ("phi_R", "mean_R", "q_R", "chi")
     total: dict[str, Any] = dict.fromkeys((*names[0], *names[1], "both", "species_only", "resource_only"), 0)
     for weight, *fates in kinds:
@@ -160,7 +164,9 @@ def _averages(resources: str) -> tuple[list[tuple[Any, Any]], dict[str, Any]]:
                 slope = integrals.name(sp.factor((-state[0].diff(g), state[1].diff(h))[i]))
                 for name, value in zip(names[i], (chance, *moments, slope * chance), strict=True):
                     total[name] += value
-    averages = {name: integrals.name(value / (ratio if name in names[0] else 1)) for name, value in total.items()}
+    averages = {
+        name: integrals.name(value / (ratio if name in names[0] else 1)) for name, value in total.items()
+    }
     return integrals.definitions, averages
 
 
@@ -217,7 +223,9 @@ def _equations(resources: str) -> tuple[list[tuple[Any, Any]], list[Any], list[A
         t_R - sp.asinh(meaning[h_0] / s_R),
     ]
     # With no design, a species and the resource of the same index are independent.
-    together = sp.Piecewise((averages["both"] / paired, paired > 0), (averages["phi_N"] * averages["phi_R"], True))
+    together = sp.Piecewise(
+        (averages["both"] / paired, paired > 0), (averages["phi_N"] * averages["phi_R"], True)
+    )
     known = averages | {"phi_both": together} | {str(name): name for name, _ in scales + means}
     return scales + means + definitions, residuals, [known[field.name] for field in fields(Solution)]
 

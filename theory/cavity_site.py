@@ -48,7 +48,9 @@ def newcomers() -> Derivation:
     """The growth rates of species 0 and resource 0, once the rest of the community has responded."""
     rates = sp.Tuple(
         sp.Eq(rate_N, B_00 * R_0 + mu * mean_R - m - _delta_m + sigma_c * sp.Trace(_d_N.T * _R)),
-        sp.Eq(rate_R, K + _delta_K - R_0 - B_00 * N_0 - mu * ratio * mean_N - sigma_c * sp.Trace(_d_R.T * _N)),
+        sp.Eq(
+            rate_R, K + _delta_K - R_0 - B_00 * N_0 - mu * ratio * mean_N - sigma_c * sp.Trace(_d_R.T * _N)
+        ),
     )
     # To the others, the newcomers are a change of -σ_c d_R R_0 in m and of -σ_c d_N N_0 in K.
     response = {
@@ -67,7 +69,9 @@ def newcomers() -> Derivation:
         .then("Name the mean susceptibilities (F1, F2)", lambda line: line.xreplace(_TRACES))
         .then(
             "Gather what is random into z_N and z_R (C7, C8, the second with its sign reversed)",
-            lambda line: sp.Tuple(*(sp.Eq(e.lhs, sp.expand(e.rhs.xreplace(fields), deep=True)) for e in line)),
+            lambda line: sp.Tuple(
+                *(sp.Eq(e.lhs, sp.expand(e.rhs.xreplace(fields), deep=True)) for e in line)
+            ),
         )
     )
 

@@ -60,7 +60,9 @@ def with_extinction() -> Derivation:
 
     def chi_alone(line: Any) -> Any:
         for_nu, for_chi = line
-        (difference,) = sp.solve(sp.Eq(phi_R - phi_N, _isolate(for_chi, phi_R) - _isolate(for_nu, phi_N)), chi)
+        (difference,) = sp.solve(
+            sp.Eq(phi_R - phi_N, _isolate(for_chi, phi_R) - _isolate(for_nu, phi_N)), chi
+        )
         return sp.Tuple(for_nu, sp.Eq(chi, difference))
 
     def quadratic(line: Any) -> Any:

@@ -152,9 +152,13 @@ def double_integral(rates: str = "normal") -> Derivation:
         factor, exponent = line
         inside, first = gaussian_integral(exponent.coeff(X) * x**2 + exponent.coeff(d) * x, x, floor)
         # The integral over w pins d to y, so r - γ = z + y for an absent species.
-        outside, second = gaussian_integral(exponent.coeff(Z) * z**2 + exponent.coeff(e) * z, z, lowest - y, -v)
+        outside, second = gaussian_integral(
+            exponent.coeff(Z) * z**2 + exponent.coeff(e) * z, z, lowest - y, -v
+        )
         rest = exponent.subs(dict.fromkeys((X, d, Z, e), 0)) + k * first + (n - k) * second
-        (weight, inside), (other, outside) = (mass.as_independent(Phi, as_Add=False) for mass in (inside, outside))
+        (weight, inside), (other, outside) = (
+            mass.as_independent(Phi, as_Add=False) for mass in (inside, outside)
+        )
         norm = sp.sqrt(2 * sp.pi)
         factor *= (weight / norm) ** k * (other / norm) ** (n - k) / Phi(-lowest) ** n
         return sp.powsimp(sp.expand_power_base(factor)), sp.expand(rest), inside, outside
@@ -166,8 +170,13 @@ def double_integral(rates: str = "normal") -> Derivation:
         joint_exponent()
         .titled(f"The probability of a support, for {rates} rates")
         .then("Survival does not depend on the scale of A: set μ = -1", lambda g: sp.expand(g.subs(scaled)))
-        .then("Uncouple the species by the Hubbard-Stratonovich transformation: (factor, exponent)", transformed)
-        .then("Integrate each species over its allowed range, which adds factors to the powers k and n - k", integrated)
+        .then(
+            "Uncouple the species by the Hubbard-Stratonovich transformation: (factor, exponent)", transformed
+        )
+        .then(
+            "Integrate each species over its allowed range, which adds factors to the powers k and n - k",
+            integrated,
+        )
         .then("Rescale w by s", changed(s * w, s))
         .then("Call i w the new w", changed(-sp.I * w, 1))
     )

@@ -65,7 +65,9 @@ def rate_moment(order: int) -> Derivation:
         Derivation("The growth rates of the survivors")
         .define(
             "r = δ f + √(1 - δ²) g with g independent of f, and a species survives when f > 0: E[exp(t r)] is",
-            sp.powsimp(_generating(delta * t, 0) * _generating(sp.sqrt(1 - delta**2) * t) / _positive_part(0)),
+            sp.powsimp(
+                _generating(delta * t, 0) * _generating(sp.sqrt(1 - delta**2) * t) / _positive_part(0)
+            ),
         )
         .then(f"Take derivative {order} at t = 0", lambda line: sp.factor(line.diff((t, order)).subs(t, 0)))
     )
@@ -83,6 +85,9 @@ def interaction_bias() -> Derivation:
             "That raises the chance that i survives by the fraction",
             lambda shift: shift * _generating(0, -t).diff(t).subs(t, 0) / _positive_part(0),
         )
-        .then("B_ij has variance 1, and covariance ρ with B_ji, which does the same for j", lambda x: (1 + rho) * x)
+        .then(
+            "B_ij has variance 1, and covariance ρ with B_ji, which does the same for j",
+            lambda x: (1 + rho) * x,
+        )
         .then("Insert D", lambda line: line.subs(D, _feedback().result))
     )

@@ -129,7 +129,11 @@ def asymptotic_distribution(rates: str = "normal") -> Derivation:
     def counted(chance: Any) -> Any:
         peak = next(factor for factor in chance.args if factor.is_Function and factor.func is sp.exp)
         others = (factor for factor in chance.args if factor is not peak)
-        return stirling().result + peak.args[0] + sum(p * sp.log(f) for f, p in (o.as_base_exp() for o in others))
+        return (
+            stirling().result
+            + peak.args[0]
+            + sum(p * sp.log(f) for f, p in (o.as_base_exp() for o in others))
+        )
 
     start = asymptotic_support(rates).titled("The distribution of survivors in a large pool")
     return start.then("Multiply by the number of supports, and take the logarithm", counted)

@@ -80,7 +80,9 @@ def sign_symmetry() -> Derivation:
 def binomial_law() -> Derivation:
     """P(k|n) for a pool whose law is symmetric about zero, on any network."""
     one = sign_symmetry().titled("The number of survivors is binomial")
-    unique = one.assume("Diagonal stability gives one end state, so the supports exclude each other", one.result)
+    unique = one.assume(
+        "Diagonal stability gives one end state, so the supports exclude each other", one.result
+    )
     return unique.then("Add the supports of k species", lambda chance: sp.binomial(n, k) * chance)
 
 

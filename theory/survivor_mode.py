@@ -124,13 +124,19 @@ def weak_competition(order: int = 2) -> Derivation:
     def expanded(line: Any) -> Any:
         # Lagrange's inversion of t = centre + ε pull(t), applied to q(t).
         centre, pull = line
-        terms = ((fraction.diff(t) * pull**j).diff((t, j - 1)) / (sp.factorial(j) * u**j) for j in range(1, order + 1))
+        terms = (
+            (fraction.diff(t) * pull**j).diff((t, j - 1)) / (sp.factorial(j) * u**j)
+            for j in range(1, order + 1)
+        )
         return (fraction + sum(terms)).subs(t, centre)
 
     return (
         mode_condition()
         .titled("The mode under weak competition")
-        .then("Divide by u = 1/ε, and insert q(t)", lambda line: sp.expand(line / u).subs({u: 1 / epsilon, q: fraction}))
+        .then(
+            "Divide by u = 1/ε, and insert q(t)",
+            lambda line: sp.expand(line / u).subs({u: 1 / epsilon, q: fraction}),
+        )
         .then("Write it as t = t₀ + ε f(t)", lambda line: (t - line.subs(epsilon, 0), -line.diff(epsilon)))
         .then(f"Invert by Lagrange's theorem, to order {order}", expanded)
     )

@@ -27,7 +27,9 @@ def _add_sampling(command: ArgumentParser) -> None:
 
 
 def _parser() -> ArgumentParser:
-    parser = ArgumentParser(prog="ecoverify", description="Check derivations against simulation.", epilog=_STATUSES)
+    parser = ArgumentParser(
+        prog="ecoverify", description="Check derivations against simulation.", epilog=_STATUSES
+    )
     parser.add_argument("--version", action="store_true", help="print the version")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
 
@@ -38,11 +40,18 @@ def _parser() -> ArgumentParser:
     run = command("run", "check claims and write the report")
     run.epilog = _STATUSES
     add = run.add_argument
-    add("targets", nargs="*", metavar="TARGET", help="a claim file, or a glob of catalogue ids (default: all)")
+    add(
+        "targets", nargs="*", metavar="TARGET", help="a claim file, or a glob of catalogue ids (default: all)"
+    )
     add("--out", type=Path, default=Path("reports/latest"), metavar="DIR", help="default reports/latest")
     add("--only", metavar="ID", help="of the targets' claims, only those with this id or glob")
     add("--alpha", type=float, default=1e-3, metavar="P", help="chance of a wrong verdict (default 0.001)")
-    add("--profile", choices=("quick", "thorough"), default="quick", help="thorough takes more points and draws")
+    add(
+        "--profile",
+        choices=("quick", "thorough"),
+        default="quick",
+        help="thorough takes more points and draws",
+    )
     add("--family", type=int, metavar="N", help="share alpha among N claims (default: those in this run)")
     _add_sampling(run)
 

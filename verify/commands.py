@@ -18,14 +18,18 @@ if TYPE_CHECKING:
 def _sampler(options: Namespace) -> "Sampler":
     from .sampling.sampler import Sampler
 
-    return Sampler(seed=options.seed, jobs=options.jobs, cache=not options.no_cache, scheduler=options.scheduler)
+    return Sampler(
+        seed=options.seed, jobs=options.jobs, cache=not options.no_cache, scheduler=options.scheduler
+    )
 
 
 def _entries(glob: str) -> "list[Entry]":
     from .catalogue import entries
 
     if not (found := entries(glob)):
-        raise EcoverifyError(f'"{glob}" matches nothing in the catalogue.{did_you_mean(glob, (e.id for e in entries()))}')
+        raise EcoverifyError(
+            f'"{glob}" matches nothing in the catalogue.{did_you_mean(glob, (e.id for e in entries()))}'
+        )
     return found
 
 
@@ -42,9 +46,13 @@ def _claims(targets: list[str], only: str | None) -> "list[Claim | Entry]":
     claims = [claim for group in found.values() for claim in group]
     if only is None:
         return claims
-    chosen = [claim for claim in claims if claim.id == only] or [c for c in claims if fnmatchcase(str(c.id), only)]
+    chosen = [claim for claim in claims if claim.id == only] or [
+        c for c in claims if fnmatchcase(str(c.id), only)
+    ]
     if not chosen:
-        raise EcoverifyError(f'--only "{only}" matches no claim.{did_you_mean(only, (str(c.id) for c in claims))}')
+        raise EcoverifyError(
+            f'--only "{only}" matches no claim.{did_you_mean(only, (str(c.id) for c in claims))}'
+        )
     return chosen
 
 
@@ -84,12 +92,16 @@ def _list(options: Namespace) -> int:
         print(f"{model.name}: {model.description}\n  parameters (size: {model.size})")
         for p in model.parameters:
             allowed = ", ".join(p.choices) or f"{p.low:g} to {p.high:g}"
-            print(f"    {p.name:20}{p.description} ({allowed}{'' if p.default is None else f'; default {p.default}'})")
+            print(
+                f"    {p.name:20}{p.description} ({allowed}{'' if p.default is None else f'; default {p.default}'})"
+            )
         for name, text in model.derived.items():
             print(f"    {name:20}in equations, {text}")
         print("  observables")
         for o in model.observables:
-            print(f"    {o.name:19} {o.description}{' (needs ' + ', '.join(o.needs) + ')' if o.needs else ''}")
+            print(
+                f"    {o.name:19} {o.description}{' (needs ' + ', '.join(o.needs) + ')' if o.needs else ''}"
+            )
         print()
     return 0
 
@@ -142,7 +154,9 @@ def _measurement(found: dict[str, Any]) -> str:
         return "no value" if mean is None else f"{mean:.6g}" + ("" if error is None else f" ± {error:.2g}")
 
     text = f"({part('')}) + ({part('_imag')})i" if "mean_imag" in found else part("")
-    return text + "".join(f"  [{count:,} without a value: {cause}]" for cause, count in found.get("failures", {}).items())
+    return text + "".join(
+        f"  [{count:,} without a value: {cause}]" for cause, count in found.get("failed", {}).items()
+    )
 
 
 def _figures(options: Namespace) -> int:

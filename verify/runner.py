@@ -8,7 +8,7 @@ from dataclasses import replace
 from time import perf_counter
 from typing import Protocol
 
-from .catalogue import entries
+from .catalogue import entries, paper
 from .catalogue.entry import Entry
 from .claim import Claim
 from .engine.fields import ClaimError, blaming, origin_of
@@ -105,7 +105,10 @@ def made_ready(claims: Sequence[Claim | Entry]) -> list[Problem | Entry | Result
 
 
 def run_ready(
-    ready: Sequence[Problem | Entry | Result], settings: Settings, sampler: Sampler, observer: Observer | None = None
+    ready: Sequence[Problem | Entry | Result],
+    settings: Settings,
+    sampler: Sampler,
+    observer: Observer | None = None,
 ) -> Run:
     start = perf_counter()
     results: dict[int, Result] = {}
@@ -161,12 +164,18 @@ def run_ready(
         raise escaped[0]
     ordered = tuple(results[index] for index in range(len(ready)))
     seconds = perf_counter() - start
-    return Run(results=ordered, seed=settings.seed, alpha=settings.alpha, profile=settings.profile, seconds=seconds)
+    return Run(
+        results=ordered, seed=settings.seed, alpha=settings.alpha, profile=settings.profile, seconds=seconds
+    )
 
 
 def _crashed(claim: Claim | Entry, error: Exception) -> Result:
     claim = Claim(id=claim.id, title=claim.title) if isinstance(claim, Entry) else claim
-    reason = str(error) if isinstance(error, EcoverifyError) else f"The check crashed: {type(error).__name__}: {error}"
+    reason = (
+        str(error)
+        if isinstance(error, EcoverifyError)
+        else f"The check crashed: {type(error).__name__}: {error}"
+    )
     key = "simulator" if isinstance(error, SimulatorError) else "id"
     return Result(claim=claim, verdict="error", reason=reason, written=origin_of(claim, key))
 
@@ -180,12 +189,14 @@ def _replay(claim: Claim, settings: Settings) -> str:
         if getattr(settings, name) != getattr(usual, name)
     }
     if claim.origin is not None:
-        target = [portable(claim.origin.path), f"--only={claim.id}"]
+        target = [str(claim.origin.path), f"--only={claim.id}"]
     elif any(entry.id == claim.id for entry in _catalogued(str(claim.id))):
         target = [claim.id]
     else:
         return f"check(claim, {', '.join(f'{name}={value!r}' for name, value in options.items())})"
-    return shlex.join(["ecoverify", "run", *target, *(w for n, v in options.items() for w in (f"--{n}", str(v)))])
+    return shlex.join(
+        ["ecoverify", "run", *target, *(w for n, v in options.items() for w in (f"--{n}", str(v)))]
+    )
 
 
 def _catalogued(claim_id: str) -> list[Entry]:

@@ -91,7 +91,9 @@ _FIXED_POOL = Model(
         Parameter("support", "a set of species, as binary digits", low=0, high=7, integer=True, readout=True),
     ),
     observables=(
-        Observable("probability", "just those species survive", kind="indicator", source="code", read=_is_support),
+        Observable(
+            "probability", "just those species survive", kind="indicator", source="code", read=_is_support
+        ),
     ),
     simulate=_fixed_pool,
     cost=lambda point, wanted: 1e-6,
@@ -215,7 +217,12 @@ def positive_rate(id: str) -> Claim:
         source=source("Eqs. S82 and S83"),
         note="`others` is the total abundance of the other survivors.",
         equation="Theta(-((alpha - mu)*x + mu*(x + others))) * Theta(x) = Theta(-(alpha*x + mu*others)) = Theta(x)",
-        parameters={"alpha": _EQUAL["alpha"], "mu": _EQUAL["mu"], "x": between(0.01, 3), "others": between(0, 3)},
+        parameters={
+            "alpha": _EQUAL["alpha"],
+            "mu": _EQUAL["mu"],
+            "x": between(0.01, 3),
+            "others": between(0, 3),
+        },
     )
 
 

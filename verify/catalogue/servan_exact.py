@@ -61,7 +61,11 @@ def distribution(id: str) -> Claim:
     return _simulated(id, "Eq. S39", _COUNTED, 0.005, "normal", **_EIGHT)
 
 
-@entry("servan.s39.thousand", "The exact P(k|n) for a thousand species, in Kolmogorov's distance", covers=("S39",))
+@entry(
+    "servan.s39.thousand",
+    "The exact P(k|n) for a thousand species, in Kolmogorov's distance",
+    covers=("S39",),
+)
 def large_distribution(id: str) -> Claim:
     k = between(490, 590, integer=True)
     return _simulated(id, "Eq. S39", "cumulative = F", 0.01, "normal", n=1000, u=0.5, gamma=1, k=k)
@@ -150,13 +154,18 @@ def printed_truncated_integrand(id: str) -> Claim:
 
 @entry("servan.s89", "Truncated rates as an alternating sum over smaller pools", covers=("S89",))
 def alternating_sum(id: str) -> Claim:
-    terms = " + ".join(f"binomial(3, {l}) * (-Phi(-gamma))^(3 - {l}) * P(k, {l} + k, s, gamma)" for l in range(4))
+    terms = " + ".join(
+        f"binomial(3, {l}) * (-Phi(-gamma))^(3 - {l}) * P(k, {l} + k, s, gamma)" for l in range(4)
+    )
     return replace(
         normalised.build(),
         source=source("Eq. S89"),
         equation=f"P_T(k, n, s, gamma) = (2*pi)^(n/2) / Z_n * ({terms})",
         where={"n": "k + 3", "Z_n": "(sqrt(2*pi) * Phi(gamma))^n"},
-        functions={"P": support_probability, "P_T": lambda *point: support_probability(*point, rates="truncated")},
+        functions={
+            "P": support_probability,
+            "P_T": lambda *point: support_probability(*point, rates="truncated"),
+        },
         parameters={"k": [1, 4], "s": [0.5, 3], "gamma": [-0.5, 0.7]},
         rtol=1e-9,
     )

@@ -26,7 +26,9 @@ def readable(expression: Any) -> Any:
     return expression.replace(Phi, sp.Function("Phi"))
 
 
-def as_derived(id: str, place: str, text: str, derivation: Any, parameters: Mapping[str, Any], **more: Any) -> Claim:
+def as_derived(
+    id: str, place: str, text: str, derivation: Any, parameters: Mapping[str, Any], **more: Any
+) -> Claim:
     """The identity `derived = text`. `derived` is the last line of the derivation, unless it is given."""
     derived = readable(more.pop("derived", derivation.result))
     return Claim(

@@ -31,7 +31,9 @@ def _integral(integrand: Callable[[float], float], low: float, high: float, **op
     return quad(integrand, low, high, **{"epsabs": 1e-14, "epsrel": 1e-10, "limit": 200} | options)[0]
 
 
-def _claim(id: str, number: str, equation: str, printed: Any, parameters: Mapping[str, Any], rtol: float) -> Claim:
+def _claim(
+    id: str, number: str, equation: str, printed: Any, parameters: Mapping[str, Any], rtol: float
+) -> Claim:
     return Claim(
         id=id,
         source=source(f"Eq. {number}"),
@@ -74,10 +76,14 @@ def s31(id: str) -> Claim:
 def s32(id: str) -> Claim:
     def printed(n: float, alpha: float, mu: float, gamma: float) -> float:
         v = gamma * (alpha - mu) / alpha
-        return _integral(lambda y: exp(-(y**2) / 2) * Phi(mu * y / alpha - v) ** (n - 1), -gamma, inf) / sqrt(2 * pi)
+        return _integral(lambda y: exp(-(y**2) / 2) * Phi(mu * y / alpha - v) ** (n - 1), -gamma, inf) / sqrt(
+            2 * pi
+        )
 
     parameters = {"n": [2, 8], "alpha": [-1, -3], "mu": -0.6, "gamma": [-0.5, 0.7]}
-    return _claim(id, "S32", "P(1, n, alpha/mu - 1, gamma) = S32(n, alpha, mu, gamma)", printed, parameters, 1e-9)
+    return _claim(
+        id, "S32", "P(1, n, alpha/mu - 1, gamma) = S32(n, alpha, mu, gamma)", printed, parameters, 1e-9
+    )
 
 
 def _discrete_transform(k: float, T: float, m: int) -> tuple[np.ndarray, np.ndarray]:

@@ -157,7 +157,9 @@ def s78_series(id: str) -> Claim:
     from ...theory.survivor_mode import gamma, weak_competition
 
     series = weak_competition(2)
-    return as_derived(id, "Eq. S78", _S78, series, {"u": between(1, 50)}, derived=series.result.subs(gamma, 0))
+    return as_derived(
+        id, "Eq. S78", _S78, series, {"u": between(1, 50)}, derived=series.result.subs(gamma, 0)
+    )
 
 
 def _expansion(id: str, place: str, order: int, right: Any, **more: Any) -> Claim:
@@ -165,13 +167,17 @@ def _expansion(id: str, place: str, order: int, right: Any, **more: Any) -> Clai
 
     equation = f"surviving_fraction = {right}"
     derivation = weak_competition(order)
-    return Claim(id=id, source=source(place), model="pool-rank-one", equation=equation, derivation=derivation, **more)
+    return Claim(
+        id=id, source=source(place), model="pool-rank-one", equation=equation, derivation=derivation, **more
+    )
 
 
 @entry("servan.s78", "The mode under weak competition, for rates of mean zero", covers=("S78",))
 def s78(id: str) -> Claim:
     note = "The next term is -0.048/u³, which is 0.4% at u = 3."
-    return _expansion(id, "Eq. S78", 2, _S78, parameters={"n": inf, "u": [3, 8], "gamma": 0}, rtol=0.01, note=note)
+    return _expansion(
+        id, "Eq. S78", 2, _S78, parameters={"n": inf, "u": [3, 8], "gamma": 0}, rtol=0.01, note=note
+    )
 
 
 @entry("servan.mode.weak", "The first correction to the mode, for rates of any mean")
@@ -197,7 +203,9 @@ def s96_extracted(id: str) -> Claim:
     return failing(s96.build(), _EXTRACTED, equation=_s96("sqrt(2*gamma)*u"))
 
 
-@entry("servan.mode.network", "On a random network, the mode of a complete one with μ scaled by the connectance")
+@entry(
+    "servan.mode.network", "On a random network, the mode of a complete one with μ scaled by the connectance"
+)
 def network(id: str) -> Claim:
     from ...theory.survivor_mode import mode, mode_condition
 

@@ -84,7 +84,9 @@ def s40(id: str) -> Claim:
 
     where = {"q": "k/n", "h": "q/2*(y^2 - w^2) - q*log(1 - Phi(w - v)) - (1 - q)*log(Phi(y - v))"}
     text = "(k + s)/(2*pi) * exp(-s*y^2 + s*y*w) * exp(-n*h)"
-    return as_derived(id, "Eqs. S40 and S41", text, double_integral(), INTEGRAND, derived=integrand(), where=where)
+    return as_derived(
+        id, "Eqs. S40 and S41", text, double_integral(), INTEGRAND, derived=integrand(), where=where
+    )
 
 
 @entry("servan.s42", "The integrand with interactions that scale as 1/n", covers=("S42",))
@@ -167,7 +169,9 @@ s64 = _at_saddle("s64", "The critical point is a saddle", "h_yy*h_ww - h_yw^2 <=
 def _in_a_pool(id: str, place: str, text: str, derivation: Any, **more: Any) -> Claim:
     where = _AT_SADDLE | more.pop("where", {})
     parameters = _GRID | {"n": 100}
-    return as_derived(id, place, text, derivation, parameters, where=where, functions=saddle_functions(), **more)
+    return as_derived(
+        id, place, text, derivation, parameters, where=where, functions=saddle_functions(), **more
+    )
 
 
 @entry("servan.s48", "The determinant K", covers=("S48",))
@@ -214,7 +218,9 @@ def s52(id: str) -> Claim:
     return _in_a_pool(id, "Eq. S52", text, asymptotic_distribution(), where=where)
 
 
-@entry("servan.s52.exact", "The asymptotic distribution against the exact one, tails included", covers=("S52",))
+@entry(
+    "servan.s52.exact", "The asymptotic distribution against the exact one, tails included", covers=("S52",)
+)
 def s52_exact(id: str) -> Claim:
     from ...theory.saddle_point import asymptotic_distribution, log_asymptotic_probability
     from ...theory.survivor_distribution import log_probability

@@ -13,7 +13,15 @@ from ...numerics.model import Outcome
 from ..result import PointResult, SizeResult, Status
 from ..sampling.request import Sample
 from .formula import Bound, Formula
-from .intervals import FEW, FEWEST_DRAWS, MISSING, NEGLIGIBLE_MISSING, Estimate, mean_estimate, median_estimate
+from .intervals import (
+    FEW,
+    FEWEST_DRAWS,
+    MISSING,
+    NEGLIGIBLE_MISSING,
+    Estimate,
+    mean_estimate,
+    median_estimate,
+)
 from .limits import extrapolate
 from .problem import Problem
 from .scope import Undefined
@@ -104,7 +112,9 @@ def assess(problem: Problem, formula: Formula, point: Point, samples: Samples, a
 def _failures(sample: Sample) -> Counter[str]:
     lost = ~np.all([np.isfinite(values) for values in sample.values.values()], axis=0)
     codes = np.zeros(lost.sum(), dtype=int) if sample.outcomes is None else sample.outcomes[lost]
-    return Counter({Outcome(int(code)).message: int(n) for code, n in zip(*np.unique_counts(codes), strict=True)})
+    return Counter(
+        {Outcome(int(code)).message: int(n) for code, n in zip(*np.unique_counts(codes), strict=True)}
+    )
 
 
 def _is_unusable(measured: Any, predicted: Any, formula: Formula) -> Any:
@@ -166,10 +176,16 @@ class _Estimator:
         alpha /= 2 if is_complex else 1
         # Medians have no linear combination, so each gets its own share and their widths add.
         medians = self.problem.claim.statistic == "median"
-        own = {c: self._limit(self._by_size({c: 1}, alpha / len(components) ** medians), alpha) for c in components}
+        own = {
+            c: self._limit(self._by_size({c: 1}, alpha / len(components) ** medians), alpha)
+            for c in components
+        }
         evidence = Evidence(
             self.point,
-            {name: sum(c[1] * own[c][0].value for c in components if c[0] == name) for name in formula.observables},
+            {
+                name: sum(c[1] * own[c][0].value for c in components if c[0] == name)
+                for name in formula.observables
+            },
             {component: own[component][0].width for component in components},
         )
         if not np.isfinite(list(evidence.widths.values())).all():
@@ -190,7 +206,12 @@ class _Estimator:
             weights = weights or {components[0]: 0.0}
             return (
                 _added([own[c][0].scaled(w) for c, w in weights.items()]),
-                tuple(map(_added, zip(*([e.scaled(w) for e in own[c][1]] for c, w in weights.items()), strict=True))),
+                tuple(
+                    map(
+                        _added,
+                        zip(*([e.scaled(w) for e in own[c][1]] for c, w in weights.items()), strict=True),
+                    )
+                ),
             )
 
         def around(centre: float, limit: Estimate, take: Callable[[complex], float]) -> tuple[float, float]:
@@ -210,7 +231,15 @@ class _Estimator:
         tolerance = float(self.problem.tolerance(predicted))
         if len(self.samples) < 3 and None not in self.samples:
             doubt = TWO_SIZES
-        status = "undecided" if doubt else "inside" if far <= tolerance else "outside" if near > tolerance else "undecided"
+        status = (
+            "undecided"
+            if doubt
+            else "inside"
+            if far <= tolerance
+            else "outside"
+            if near > tolerance
+            else "undecided"
+        )
         offset = measured.real - sum(slope.real * own[c][0].value for c, slope in slopes.items())
         result = PointResult(
             parameters=self.point,
@@ -222,7 +251,9 @@ class _Estimator:
             status=status,
             reason=doubt,
             sizes=tuple(
-                SizeResult(size, e.value + offset, (e.low + offset, e.high + offset), len(s.values[components[0][0]]))
+                SizeResult(
+                    size, e.value + offset, (e.low + offset, e.high + offset), len(s.values[components[0][0]])
+                )
                 for (size, s), e in zip(self.samples.items(), by_size, strict=True)
                 if size is not None
             ),
@@ -247,7 +278,9 @@ class _Estimator:
             return *centre, {component: component[1] for component in evidence.widths}, 0.0
         change = measured - predicted - (measured[0] - predicted[0])
         up, down, both = np.split(change[1:], [len(components), 2 * len(components)])
-        curvature = np.abs(up + down).sum() / 2 + sum(abs(both[k] - up[i] - up[j]) for k, (i, j) in enumerate(pairs))
+        curvature = np.abs(up + down).sum() / 2 + sum(
+            abs(both[k] - up[i] - up[j]) for k, (i, j) in enumerate(pairs)
+        )
         # The tolerance is a share of the prediction, which is itself uncertain here.
         moving = self.problem.rtol * np.abs(predicted[1 : 1 + len(components)] - predicted[0]).sum()
         slopes = {
@@ -265,7 +298,9 @@ class _Estimator:
     def _by_size(self, weights: Mapping[Component, float], alpha: float) -> tuple[Estimate, ...]:
         return tuple(self._estimate(weights, size, sample, alpha) for size, sample in self.samples.items())
 
-    def _estimate(self, weights: Mapping[Component, float], size: int | None, sample: Sample, alpha: float) -> Estimate:
+    def _estimate(
+        self, weights: Mapping[Component, float], size: int | None, sample: Sample, alpha: float
+    ) -> Estimate:
         """A weighted sum of components, taken draw by draw so that their covariance is counted."""
         model = self.problem.model
         names = list(dict.fromkeys(name for name, _ in weights))
@@ -283,7 +318,9 @@ class _Estimator:
         step = max(map(abs, weights.values())) if len(weights) > 1 else None
         if kinds == {"fraction"}:
             step = (step or 1) * min(1.0, 3 / (size or self.point.get(self.problem.size or "", 1)))
-        blocks = {model.observable(n).controls: sample.controls[n] for n in names if model and n in sample.controls}
+        blocks = {
+            model.observable(n).controls: sample.controls[n] for n in names if model and n in sample.controls
+        }
         return mean_estimate(
             total,
             alpha,

@@ -134,7 +134,10 @@ def _undecided(unsettled: Sequence[Finding], total: int) -> str:
 def _resolution(findings: Sequence[Finding]) -> str:
     """An error in the prediction larger than this would have put a whole interval outside the tolerance."""
     usable = [f for f in findings if f.evidence and not f.result.reason and isfinite(f.width)]
-    seen = [(f.result.tolerance + (f.far if f.status == "inside" else f.width), abs(f.result.predicted)) for f in usable]
+    seen = [
+        (f.result.tolerance + (f.far if f.status == "inside" else f.width), abs(f.result.predicted))
+        for f in usable
+    ]
     relative = [error / size for error, size in seen if error < size]
     if len(relative) == len(seen) > 0:
         least, most = (f"{float(f'{100 * value:.2g}'):g}%" for value in (min(relative), max(relative)))

@@ -76,7 +76,11 @@ def _ladder(value: Any) -> bool:
 
 
 def _draws(value: Any) -> bool:
-    return _table_of(_whole)(value) and set(value) <= {"min", "max"} and value.get("min", 1) <= value.get("max", inf)
+    return (
+        _table_of(_whole)(value)
+        and set(value) <= {"min", "max"}
+        and value.get("min", 1) <= value.get("max", inf)
+    )
 
 
 _TEXT = (_is(str), "text")
@@ -89,7 +93,7 @@ _RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
     **dict.fromkeys(("tex", "data"), _PATH),
     **dict.fromkeys(("rtol", "atol"), _AMOUNT),
     "equation": (_mathematics, "text or a SymPy equation (SymPy's == and a self-evident Eq give a bool)"),
-    "symbols": (_table_of(_is(str)), "a table of notation = \"name\""),
+    "symbols": (_table_of(_is(str)), 'a table of notation = "name"'),
     "model": (_is(str, Model), "the name of a model"),
     "simulator": (lambda value: isinstance(value, str) or callable(value), '"file.py:function"'),
     "depends": (_list_of(_is(str, Path)), "a list of paths"),

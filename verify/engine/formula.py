@@ -124,11 +124,16 @@ class Formula:
         if self.scope.opaque(self.relation) or self.scope.python_calls(self.relation):
             return False
         used = Scope(definitions=self.scope.definitions).reach(self.relation)
-        chain = {n: node for n, node in self.scope.definitions.items() if n in used and n in self._measured_names}
+        chain = {
+            n: node for n, node in self.scope.definitions.items() if n in used and n in self._measured_names
+        }
         gaps = []
         with mpmath.workdps(_DIGITS):
             for scale in (0.83, -0.37, 1.9e3):
-                values = {n: (scale if n in self.observables else 1) / mpmath.sqrt(i + 2) for i, n in enumerate(used)}
+                values = {
+                    n: (scale if n in self.observables else 1) / mpmath.sqrt(i + 2)
+                    for i, n in enumerate(used)
+                }
                 plain = Scope(definitions=chain, functions=self.scope.functions)
                 values = {name: value for name, value in values.items() if name not in chain}
                 left, right = (plain.value(side, values) for side in self.relation.sides)
@@ -166,7 +171,8 @@ class Formula:
         """Doubles for the `wanted` names."""
         plain = {name: rounded(value) for name, value in self._settled(point).items()} | dict(measured)
         return {
-            name: plain[name] if name in plain else self.evaluate(Name(name), point, measured) for name in wanted
+            name: plain[name] if name in plain else self.evaluate(Name(name), point, measured)
+            for name in wanted
         }
 
     def predict(self, point: Mapping[str, Any]) -> complex:

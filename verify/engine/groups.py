@@ -68,7 +68,9 @@ def read_groups(claim: Claim) -> tuple[Mathematics, Groups]:
     from ..inputs.table import read_table
 
     with blaming(claim, "data"):
-        table = read_table(folder_of(claim) / (claim.data or ""), encoding=claim.encoding, decimal=claim.decimal)
+        table = read_table(
+            folder_of(claim) / (claim.data or ""), encoding=claim.encoding, decimal=claim.decimal
+        )
     given = {str(name): value for name, value in claim.parameters.items()} or _inferred(claim, table)
     if claim.size is not None:
         if claim.size not in table.columns:
@@ -122,10 +124,14 @@ def _sorted_rows(table: "Table", given: Mapping[str, Any], size: str | None) -> 
     rows = rows[np.lexsort([code[rows] for code in reversed(codes)])]
     starts = np.flatnonzero(np.any([np.diff(code[rows]) for code in codes], axis=0)) + 1
     if len(starts) >= MOST_GROUPS:
-        raise EcoverifyError(f"the parameter columns make {len(starts) + 1} groups; the limit is {MOST_GROUPS}")
+        raise EcoverifyError(
+            f"the parameter columns make {len(starts) + 1} groups; the limit is {MOST_GROUPS}"
+        )
     groups: dict[tuple[Any, ...], dict[int | None, np.ndarray]] = {}
     for block in np.split(rows, starts):
-        point = constants | {name: levels[name][code[block[0]]] for name, code in zip(levels, codes, strict=True)}
+        point = constants | {
+            name: levels[name][code[block[0]]] for name, code in zip(levels, codes, strict=True)
+        }
         rung = point[size] if limit and size else None
         if rung is not None and not (isinstance(rung, int | float) and 0 < rung < inf):
             raise EcoverifyError(f"a size must be a positive number, but the table has {describe(point)}")
@@ -141,7 +147,9 @@ def _levels(table: "Table", name: str, axis: Axis | None) -> tuple[list[Any], np
         return labels.tolist(), code
     column = table.column(name)
     if missing := np.count_nonzero(~np.isfinite(column)):
-        raise EcoverifyError(f'the parameter column "{name}" has no value in {missing} rows; fill or remove them')
+        raise EcoverifyError(
+            f'the parameter column "{name}" has no value in {missing} rows; fill or remove them'
+        )
     raw, code = np.unique(column, return_inverse=True)
     values, merged = np.unique([float(f"{value:.{_DIGITS}g}") for value in raw.tolist()], return_inverse=True)
     return [int(v) if v.is_integer() and abs(v) < 1e15 else v for v in values.tolist()], merged[code]

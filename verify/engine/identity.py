@@ -39,7 +39,9 @@ class Identity:
         self.rtol, self.atol = (0.0, 0.0) if self.problem.formulas else (claim.rtol or 0.0, claim.atol or 0.0)
         twins = {name: _with_twin(function) for name, function in scope.functions.items()}
         self.scope: Scope = scope if self.rtol >= 1e-13 else replace(scope, functions=twins)
-        self.uses_functions = bool(scope.python_calls(self.relation, *scope.definitions.values(), *scope.system))
+        self.uses_functions = bool(
+            scope.python_calls(self.relation, *scope.definitions.values(), *scope.system)
+        )
 
     def result(self) -> Result:
         space, effort = self.problem.space, self.settings.effort
@@ -48,7 +50,10 @@ class Identity:
             examples = effort.scouted * (1 if self.uses_functions else 3)
             scout(space, self._discrepancy, seed=self.settings.seed, examples=examples, off_lattice=True)
         searched = [f for key, f in self._found.items() if key not in [tuple(p.values()) for p in points]]
-        findings = [*map(self.judge, points), *(replace(f, result=replace(f.result, role="search")) for f in searched)]
+        findings = [
+            *map(self.judge, points),
+            *(replace(f, result=replace(f.result, role="search")) for f in searched),
+        ]
         shown: dict[str, Any] = {
             "method": "numerical",
             "measured": to_text(self.relation.sides[0]),
@@ -61,7 +66,9 @@ class Identity:
         }
         if outside := [finding for finding in findings if finding.status == "outside"]:
             worst = dict(max(outside, key=lambda finding: finding.near).result.parameters)
-            simple = shrink(space, worst, lambda p: self.judge(p).status == "outside", seed=self.settings.seed, tries=20)
+            simple = shrink(
+                space, worst, lambda p: self.judge(p).status == "outside", seed=self.settings.seed, tries=20
+            )
             failure = self.judge(simple).result
             return result_of(self.problem, "fail", failure.reason, counterexample=failure, **shown)
         if undefined := [finding for finding in findings if finding.status == "undefined"]:
@@ -80,7 +87,9 @@ class Identity:
             return result_of(self.problem, "pass", "Proved by SymPy.", **shown | {"method": "proof"})
         stated = [f"rtol = {self.rtol:g}"] * bool(self.rtol) + [f"atol = {self.atol:g}"] * bool(self.atol)
         precision = f"within {' and '.join(stated)}" if stated else f"to {DIGITS} significant digits"
-        return result_of(self.problem, "pass", f"Not proved, but the sides agree {precision} at {where}.", **shown)
+        return result_of(
+            self.problem, "pass", f"Not proved, but the sides agree {precision} at {where}.", **shown
+        )
 
     def _discrepancy(self, point: Point) -> float:
         return self.judge(point).near
@@ -108,10 +117,10 @@ class Identity:
                     continue
                 # A side that is exactly zero leaves only rounding, which falls as digits are added.
                 vanishing = len(gaps) > 1 and gap <= abs(gaps[-2]) * mpmath.mpf(10) ** (-digits // 4)
-                status = "inside" if gap <= tolerance or (vanishing and digits != _PRECISIONS[1]) else "undecided"
-                if self.relation.operators[0] in "<>" and left == right and not (self.rtol or self.atol):
-                    status = "outside"
-                elif status != "inside" and len(gaps) > 1 and abs(gap - gaps[-2]) <= 1e-3 * gap:
+                status = (
+                    "inside" if gap <= tolerance or (vanishing and digits != _PRECISIONS[1]) else "undecided"
+                )
+                if (self.relation.operators[0] in "<>" and left == right and not (self.rtol or self.atol)) or (status != "inside" and len(gaps) > 1 and abs(gap - gaps[-2]) <= 1e-3 * gap):
                     status = "outside"
                 if status != "undecided":
                     return self._finding(point, status, left, right, tolerance)
@@ -152,7 +161,9 @@ class Identity:
             reason=reason,
         )
         relative = float(self._violation(left, right) / (max(abs(left), abs(right)) or 1))
-        return Finding(result, relative if status == "outside" or self.rtol or self.atol else min(relative, 0), inf)
+        return Finding(
+            result, relative if status == "outside" or self.rtol or self.atol else min(relative, 0), inf
+        )
 
 
 def _with_twin(function: Any) -> Any:

@@ -18,7 +18,9 @@ def judge(problem: Problem, settings: Settings, fetch: Fetch) -> Result:
     """A chain passes if all its links do. Otherwise the link that fares worst speaks for it."""
     settings = replace(settings, family=settings.family * max(len(problem.formulas), 1))
     results = [
-        check_table(problem, formula, settings) if problem.groups else Simulation(problem, formula, settings, fetch).result()
+        check_table(problem, formula, settings)
+        if problem.groups
+        else Simulation(problem, formula, settings, fetch).result()
         for formula in problem.formulas
     ]
     results += [Identity(problem, relation, settings).result() for relation in problem.identities]

@@ -38,7 +38,9 @@ def extrapolate(sizes: Sequence[int], estimates: Sequence[Estimate], power: floa
     # The polynomial through the largest sizes shows what the next order would change.
     exact = _fit(h[-4:, None] ** np.arange(len(h[-4:])), values[-4:], errors[-4:])[0]
 
-    rivals, rival_errors, misfits = _fit(h[:, None] ** (_RIVALS[:, None, None] * np.arange(2)), values, errors)
+    rivals, rival_errors, misfits = _fit(
+        h[:, None] ** (_RIVALS[:, None, None] * np.arange(2)), values, errors
+    )
     # For the true power, the limit's squared error and the misfit add up to one chi-squared.
     room = special.chdtri(len(sizes) - 1, alpha) - misfits
     reach = rival_errors[room > 0] * np.sqrt(room[room > 0])

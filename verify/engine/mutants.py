@@ -14,7 +14,9 @@ from .problem import Problem
 from .screen import Screen
 
 
-def judge_mutants(problem: Problem, formula: Formula, judged: Sequence[Finding], scouted: Sequence[Finding]) -> Mutants:
+def judge_mutants(
+    problem: Problem, formula: Formula, judged: Sequence[Finding], scouted: Sequence[Finding]
+) -> Mutants:
     """A mutant is caught if a judged interval lies wholly outside its tolerance, or it has no value there.
 
     The `scouted` points catch nothing. They only show how far a survivor strays elsewhere in the range.
@@ -35,8 +37,12 @@ def judge_mutants(problem: Problem, formula: Formula, judged: Sequence[Finding],
             distance = np.where(shift == 0, 0, shift / original.tolerance)[usable]
             furthest = float(np.nan_to_num(distance, nan=np.inf, posinf=np.inf).max(initial=0))
             # The interval reaches towards the mutant's prediction, which lies below or above the measurement.
-            width = np.where(mutant.difference.real > 0, *intervals) + np.abs(mutant.changes - original.changes).sum(0)
-            rejected = ~np.isfinite(mutant.difference) | (mutant.violation - np.fmin(width, mutant.width) > mutant.tolerance)
+            width = np.where(mutant.difference.real > 0, *intervals) + np.abs(
+                mutant.changes - original.changes
+            ).sum(0)
+            rejected = ~np.isfinite(mutant.difference) | (
+                mutant.violation - np.fmin(width, mutant.width) > mutant.tolerance
+            )
             if rejected[counts].any():
                 caught, far_caught = caught + 1, far_caught + (furthest > 2)
             else:

@@ -112,11 +112,15 @@ def _model_and_axes(claim: Claim) -> tuple[Model | None, tuple[Axis, ...]]:
         model = find_model(claim.model) if isinstance(claim.model, str) else claim.model
     whole = {p.name for p in model.parameters if p.integer} if model else {claim.size}
     with blaming(claim, "parameters"):
-        axes = tuple(read_axis(str(n), given, integer=str(n) in whole) for n, given in claim.parameters.items())
+        axes = tuple(
+            read_axis(str(n), given, integer=str(n) in whole) for n, given in claim.parameters.items()
+        )
         known = [parameter.name for parameter in model.parameters] if model else [axis.name for axis in axes]
         for axis in axes:
             if axis.name not in known:
-                raise EcoverifyError(f'the model has no parameter "{axis.name}".{did_you_mean(axis.name, known)}')
+                raise EcoverifyError(
+                    f'the model has no parameter "{axis.name}".{did_you_mean(axis.name, known)}'
+                )
     size = model.size if model else claim.size
     if claim.size not in (None, size) or (size and size not in known):
         hint = did_you_mean(claim.size or "", [size or ""] if model else known)
@@ -152,7 +156,9 @@ def _probe_point(claim: Claim, axes: tuple[Axis, ...]) -> Point:
     return {name: (claim.sizes or Model.sizes)[0] if value == inf else value for name, value in point.items()}
 
 
-def _admission(claim: Claim, mathematics: Mathematics, defaults: Mapping[str, Any]) -> Callable[[Point], bool]:
+def _admission(
+    claim: Claim, mathematics: Mathematics, defaults: Mapping[str, Any]
+) -> Callable[[Point], bool]:
     def admits(point: Point) -> bool:
         values = numbers_of({**defaults, **point}) if mathematics.assumptions else {}
         for assumption in mathematics.assumptions:
@@ -163,7 +169,9 @@ def _admission(claim: Claim, mathematics: Mathematics, defaults: Mapping[str, An
                 return False
             if any(isinstance(side, complex) for side in sides):
                 return False
-            if not all(_TESTS[op](*pair) for op, pair in zip(assumption.operators, pairwise(sides), strict=True)):
+            if not all(
+                _TESTS[op](*pair) for op, pair in zip(assumption.operators, pairwise(sides), strict=True)
+            ):
                 return False
         return True
 
@@ -174,13 +182,17 @@ def _assemble(claim: Claim, mathematics: Mathematics, space: Space, defaults: Ma
     scope, relation = mathematics.scope, mathematics.relation
     numeric = {a.name for a in space.axes if not any(isinstance(v, str) for v in a.values)}
     numeric |= {name for name, value in defaults.items() if not isinstance(value, str)}
-    used = scope.reach(relation, *mathematics.assumptions, *([mathematics.branch] if mathematics.branch else []))
+    used = scope.reach(
+        relation, *mathematics.assumptions, *([mathematics.branch] if mathematics.branch else [])
+    )
     for name in used:
         if name not in (*numeric, *scope.observables, *scope.definitions, *scope.unknowns):
             raise refuse(claim, "parameters", f'"{name}" is used as a number, but parameters gives it none')
     if scope.observables and not scope.measures(relation):
         known = ", ".join(scope.observables[:24])
-        raise refuse(claim, "equation", f"nothing to measure: the equation has no observable. Use one of {known}")
+        raise refuse(
+            claim, "equation", f"nothing to measure: the equation has no observable. Use one of {known}"
+        )
     if claim.observable is not None and claim.observable not in scope.measures(relation):
         hint = did_you_mean(claim.observable, scope.measures(relation))
         raise refuse(claim, "observable", f'"{claim.observable}" is not an observable of the equation.{hint}')
@@ -188,14 +200,21 @@ def _assemble(claim: Claim, mathematics: Mathematics, space: Space, defaults: Ma
         hint = did_you_mean(claim.over, numeric)
         raise refuse(claim, "over", f'over="{claim.over}" must name a numeric parameter.{hint}')
     links = _links(relation, [bool(scope.measures(side)) for side in relation.sides])
-    formulas = tuple(Formula(k, scope, claim.observable, mathematics.branch) for k in links if scope.measures(k))
+    formulas = tuple(
+        Formula(k, scope, claim.observable, mathematics.branch) for k in links if scope.measures(k)
+    )
     for formula in formulas:
         if formula.is_vacuous():
             cause = "the equation does not depend on its observables, so no measurement could test it"
             raise refuse(claim, "equation", f"nothing to measure: {cause}")
     identities = tuple(link for link in links if not scope.measures(link))
     return Problem(
-        claim=claim, mathematics=mathematics, space=space, formulas=formulas, identities=identities, defaults=defaults
+        claim=claim,
+        mathematics=mathematics,
+        space=space,
+        formulas=formulas,
+        identities=identities,
+        defaults=defaults,
     )
 
 
@@ -227,6 +246,8 @@ def _check_points(problem: Problem) -> None:
     for point in (*points, *filter(problem.space.admits, ends)):
         ladder = problem.ladder(point)
         if ladder and problem.claim.statistic == "every":
-            raise EcoverifyError(f'statistic = "every" judges single draws, so it needs a finite {problem.size}')
+            raise EcoverifyError(
+                f'statistic = "every" judges single draws, so it needs a finite {problem.size}'
+            )
         for size in ladder or (None,):
             problem.simulated_at(point, observables, size)

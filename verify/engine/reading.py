@@ -35,7 +35,9 @@ class Mathematics:
 
     def shown_definitions(self) -> tuple[str, ...]:
         used = self.scope.reach(self.relation)
-        defined = [Relation((Name(n), node), ("=",)) for n, node in self.scope.definitions.items() if n in used]
+        defined = [
+            Relation((Name(n), node), ("=",)) for n, node in self.scope.definitions.items() if n in used
+        ]
         return tuple(map(self.latex, (*defined, *self.scope.system)))
 
 
@@ -64,11 +66,16 @@ def read_mathematics(
         order = list(TopologicalSorter(needs).static_order())
     except CycleError as error:
         cycle = " -> ".join(error.args[1])
-        raise refuse(claim, "where", f"definitions go in a circle ({cycle}); use unknowns and system") from None
+        raise refuse(
+            claim, "where", f"definitions go in a circle ({cycle}); use unknowns and system"
+        ) from None
     scope = Scope(
         tuple(observables),
         {name: definitions[name] for name in order},  # pyright: ignore[reportArgumentType]
-        {str(n): read("unknowns", g, f'the guess for "{n}"', relation=False) for n, g in claim.unknowns.items()},
+        {
+            str(n): read("unknowns", g, f'the guess for "{n}"', relation=False)
+            for n, g in claim.unknowns.items()
+        },
         tuple(read("system", given, "the system", relation=True) for given in claim.system),
         functions,
     )
@@ -132,7 +139,11 @@ def _placed(error: NotationError, what: str) -> EcoverifyError:
 
 def _shaped(tree: Node | Relation, what: str, relation: bool) -> Any:
     if isinstance(tree, Relation) != relation:
-        cure = 'needs two sides, with "=" or an inequality between them' if relation else "must not be a relation"
+        cure = (
+            'needs two sides, with "=" or an inequality between them'
+            if relation
+            else "must not be a relation"
+        )
         raise EcoverifyError(f"{what} {cure}")
     return tree
 

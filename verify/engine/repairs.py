@@ -23,7 +23,9 @@ def suggest(
     problem: Problem, formula: Formula, findings: Sequence[Finding], sharpen: Check, confirm: Check
 ) -> tuple[Suggestion, ...]:
     """Edits that no finding rejects, that pass on the search's draws (`sharpen`) and then on fresh ones."""
-    candidates = _plausible(problem, formula, findings, repairs(formula.relation, editable_symbols(problem, formula)))
+    candidates = _plausible(
+        problem, formula, findings, repairs(formula.relation, editable_symbols(problem, formula))
+    )
     found: list[Suggestion] = []
     for _ in range(_MOST_TRIED):
         if not candidates or len(found) == _MOST_SUGGESTIONS:
@@ -43,7 +45,9 @@ def _passes(findings: Sequence[Finding]) -> bool:
     return all(finding.status == "inside" for finding in findings)
 
 
-def _plausible(problem: Problem, formula: Formula, findings: Sequence[Finding], edits: list[Edit]) -> list[Edit]:
+def _plausible(
+    problem: Problem, formula: Formula, findings: Sequence[Finding], edits: list[Edit]
+) -> list[Edit]:
     """The edits that might pass. The order of simplicity is kept, but those that seem not to fit go last."""
     findings = [f for f in findings if f.evidence and not f.result.reason]
     findings = findings[:: 1 + len(findings) // _MOST_SCREENED]

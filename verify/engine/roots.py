@@ -8,7 +8,9 @@ _REAL_STARTS = np.array([0, 0.1, -0.1, 0.5, -0.5, 2, -2, -0.95])
 _COMPLEX_STARTS = np.array([0, 0.3, -0.3, 0.3j, -0.3j, 1 + 1j, -1.1 + 0.9j, -0.9 - 1.1j, 1 - 1j])
 
 
-def nearest_root(residual: Callable[[np.ndarray], np.ndarray], near: np.ndarray, *, steps: int = 80) -> np.ndarray:
+def nearest_root(
+    residual: Callable[[np.ndarray], np.ndarray], near: np.ndarray, *, steps: int = 80
+) -> np.ndarray:
     """For each entry of `near`, the closest zero of `residual` that was found, or NaN.
 
     `residual` takes arrays (starts, len(near)). A real value with no real root gets a complex one.

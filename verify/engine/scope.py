@@ -93,7 +93,9 @@ class Scope:
     @cached_property
     def _residuals(self) -> Callable[[Values], np.ndarray]:
         used = self.reach(*self.system)
-        chain = [(n, compile_numpy(self.definitions[n], self.functions)) for n in self._on_unknowns if n in used]
+        chain = [
+            (n, compile_numpy(self.definitions[n], self.functions)) for n in self._on_unknowns if n in used
+        ]
         sides = [[compile_numpy(side, self.functions) for side in equation.sides] for equation in self.system]
 
         def both_sides(values: Values) -> np.ndarray:
@@ -107,7 +109,9 @@ class Scope:
         from scipy.optimize import root
 
         known = {name: rounded(value) for name, value in values.items()}
-        guess = np.array([rounded(evaluate_mp(node, values, self.functions)) for node in self.unknowns.values()])
+        guess = np.array(
+            [rounded(evaluate_mp(node, values, self.functions)) for node in self.unknowns.values()]
+        )
 
         def sides(unknowns: np.ndarray) -> np.ndarray:
             try:
@@ -143,7 +147,9 @@ class Scope:
             return [self.value(e.sides[0], trial) - self.value(e.sides[1], trial) for e in self.system]
 
         try:
-            found: Any = mpmath.findroot(residuals, [rough[name] for name in self.unknowns], solver="mdnewton")
+            found: Any = mpmath.findroot(
+                residuals, [rough[name] for name in self.unknowns], solver="mdnewton"
+            )
         except (ValueError, ZeroDivisionError) as error:
             raise Undefined("the solver did not converge to full precision") from error
         values.update(zip(self.unknowns, found, strict=True))

@@ -63,12 +63,17 @@ class Screen:
                     self._columns[name] = compile_numpy(self._folded(node))(self._columns)
                     self._known[id(node)] = Name(name)
         self._scope = replace(
-            formula.scope, definitions={**{name: call for call, name in self._calls.items()}, **formula.scope.definitions}
+            formula.scope,
+            definitions={**{name: call for call, name in self._calls.items()}, **formula.scope.definitions},
         )
 
     def _row(self, evidence: Evidence, measured: Any) -> dict[str, complex]:
         point, formula = {**self.problem.defaults, **evidence.point}, self.formula
-        nodes = {name: Name(name) for name in (*self.symbols, *formula.scope.reach(formula.relation)) if name not in measured}
+        nodes = {
+            name: Name(name)
+            for name in (*self.symbols, *formula.scope.reach(formula.relation))
+            if name not in measured
+        }
         nodes |= {name: call for call, name in self._calls.items()}
         if formula.branch is not None:
             nodes["@branch"] = formula.branch
@@ -114,7 +119,9 @@ class Screen:
             else:
                 assert isinstance(form.measured, Name)
                 near = self._columns.get("@branch", np.resize(measured[: self._count], len(zeros)))
-                predicted = solve_for(form.measured.name, relation, self.formula.scope, self._columns, near, steps=14)
+                predicted = solve_for(
+                    form.measured.name, relation, self.formula.scope, self._columns, near, steps=14
+                )
             base, *moved = (measured - predicted).reshape(-1, self._count)
             changes = np.array(moved) - base if moved else self._own_width[None]
             violation = {"=": np.abs(base), "<=": base.real, ">=": -base.real}[form.bound]
@@ -124,8 +131,14 @@ class Screen:
 def editable_symbols(problem: Problem, formula: Formula) -> tuple[str, ...]:
     """The names that a repair may bring in: those of the equation, and whatever else the claim declares."""
     scope = formula.scope
-    numeric = [a.name for a in problem.space.axes if not any(isinstance(v, str) or v == np.inf for v in a.values)]
+    numeric = [
+        a.name for a in problem.space.axes if not any(isinstance(v, str) or v == np.inf for v in a.values)
+    ]
     valued = {*(a.name for a in problem.space.axes), *problem.defaults, *formula.observables}
     valued |= {*scope.definitions, *scope.unknowns}
-    extra = [name for name in (*problem.claim.where, *scope.unknowns) if set(scope.reach(Name(str(name)))) <= valued]
+    extra = [
+        name
+        for name in (*problem.claim.where, *scope.unknowns)
+        if set(scope.reach(Name(str(name)))) <= valued
+    ]
     return tuple(dict.fromkeys((*names(formula.relation), *numeric, *map(str, extra))))

@@ -75,7 +75,12 @@ def _values(axis: Axis, off_lattice: bool) -> st.SearchStrategy[Any]:
 
 
 def scout(
-    space: Space, discrepancy: Callable[[Point], float], *, seed: int, examples: int, off_lattice: bool = False
+    space: Space,
+    discrepancy: Callable[[Point], float],
+    *,
+    seed: int,
+    examples: int,
+    off_lattice: bool = False,
 ) -> list[Point]:
     """The points that Hypothesis tried while climbing `discrepancy`, the worst first."""
     scores: dict[tuple[Any, ...], float] = {}
@@ -101,7 +106,9 @@ def shrink(space: Space, failure: Point, fails: Callable[[Point], bool], *, seed
     simplest = [failure]
 
     def test(steps: tuple[int, ...]) -> None:
-        moved = {name: r[min(step, len(r) - 1)] for (name, r), step in zip(routes.items(), steps, strict=True)}
+        moved = {
+            name: r[min(step, len(r) - 1)] for (name, r), step in zip(routes.items(), steps, strict=True)
+        }
         point = failure | moved
         key = tuple(point.values())
         if key not in known:

@@ -36,7 +36,9 @@ class Settings:
         if not (isinstance(self.alpha, Real) and 1e-12 <= self.alpha <= 0.5):
             raise EcoverifyError(f"alpha={self.alpha!r} must lie between 1e-12 and 0.5")
         if self.profile not in PROFILES:
-            raise EcoverifyError(f"profile={self.profile!r} is not known.{did_you_mean(str(self.profile), PROFILES)}")
+            raise EcoverifyError(
+                f"profile={self.profile!r} is not known.{did_you_mean(str(self.profile), PROFILES)}"
+            )
 
     @property
     def effort(self) -> Effort:

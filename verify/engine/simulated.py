@@ -41,7 +41,9 @@ class Simulation:
 
     def _stages(self, stream: str, alpha: float, budget: float | None = None, boldness: int = 1) -> Stages:
         effort = self.settings.effort
-        return Stages(self.problem, self.fetch, stream, alpha, budget or effort.budget, boldness * effort.boldness)
+        return Stages(
+            self.problem, self.fetch, stream, alpha, budget or effort.budget, boldness * effort.boldness
+        )
 
     @cached_property
     def main(self) -> Stages:
@@ -53,7 +55,9 @@ class Simulation:
 
         def admits(point: Point) -> bool:
             try:
-                self.problem.simulated_at(point, self.formula.observables, max(self.problem.ladder(point), default=None))
+                self.problem.simulated_at(
+                    point, self.formula.observables, max(self.problem.ladder(point), default=None)
+                )
             except EcoverifyError:
                 return False
             return self.problem.space.admits(point)
@@ -61,13 +65,17 @@ class Simulation:
         return replace(self.problem.space, admits=admits)
 
     def result(self) -> Result:
-        fixed = self._on_grid(self.space.landmarks(self.settings.effort.corners, ignoring=self.problem.claim.over))
+        fixed = self._on_grid(
+            self.space.landmarks(self.settings.effort.corners, ignoring=self.problem.claim.over)
+        )
         points = fixed + [point for point in self._on_grid(self._search(fixed)) if point not in fixed]
         trials = [self.main.start(self.formula, point) for point in points]
         failure = self._find_failure(trials)
 
         def findings() -> list[Finding]:
-            return [with_role(t.finding, "fixed" if i < len(fixed) else "search") for i, t in enumerate(trials)]
+            return [
+                with_role(t.finding, "fixed" if i < len(fixed) else "search") for i, t in enumerate(trials)
+            ]
 
         if failure is None:
             return self._without_failure(findings())
@@ -179,7 +187,9 @@ class Simulation:
             lambda formula: _judge(fresh, formula, points, until_failure=True),
         )
         found = {"method": "simulation", "suggestions": suggestions, "validity": validity}
-        return self._drawn(conclude(self.problem, self.formula, [*latest.values(), failure], failure, **found), axis)
+        return self._drawn(
+            conclude(self.problem, self.formula, [*latest.values(), failure], failure, **found), axis
+        )
 
     def _drawn(self, result: Result, axis: str | None) -> Result:
         axis = axis or main_axis(self.problem)
@@ -187,7 +197,12 @@ class Simulation:
 
 
 def _judge(
-    stages: Stages, formula: Formula, points: Sequence[Point], *, until_failure: bool = False, sharpest: float = 0.0
+    stages: Stages,
+    formula: Formula,
+    points: Sequence[Point],
+    *,
+    until_failure: bool = False,
+    sharpest: float = 0.0,
 ) -> list[Finding]:
     trials = [stages.start(formula, point) for point in points]
     stages.decide(formula, trials, until_failure=until_failure, sharpest=sharpest)

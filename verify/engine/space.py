@@ -38,7 +38,9 @@ class Axis:
         """The index of the value with the fewest digits, and of those the smallest."""
         if not self.is_range:
             return 0
-        digits = [(len(f"{abs(v):.12e}".partition("e")[0].rstrip("0")), len(f"{v:g}"), abs(v)) for v in self.values]
+        digits = [
+            (len(f"{abs(v):.12e}".partition("e")[0].rstrip("0")), len(f"{v:g}"), abs(v)) for v in self.values
+        ]
         return digits.index(min(digits))
 
     def spread(self, count: int) -> tuple[Any, ...]:
@@ -78,7 +80,11 @@ def _read_value(name: str, value: Any) -> Any:
         return inf if value == "inf" else value
     if isinstance(value, bool):
         return value
-    if not isinstance(value, Real) or (isinstance(value, Integral) and abs(int(value)) > 1e300) or isnan(value):
+    if (
+        not isinstance(value, Real)
+        or (isinstance(value, Integral) and abs(int(value)) > 1e300)
+        or isnan(value)
+    ):
         raise EcoverifyError(f"parameter {name}={value!r:.40} is not a real number, a list or {{ min, max }}")
     return int(value) if isinstance(value, Integral) else float(value)
 
@@ -86,7 +92,9 @@ def _read_value(name: str, value: Any) -> Any:
 def _read_range(name: str, given: Mapping[str, Any], integer: bool) -> Axis:
     for key in given:
         if key not in _RANGE_KEYS:
-            raise EcoverifyError(f'unknown key "{key}" in the range of "{name}".{did_you_mean(key, _RANGE_KEYS)}')
+            raise EcoverifyError(
+                f'unknown key "{key}" in the range of "{name}".{did_you_mean(key, _RANGE_KEYS)}'
+            )
     if "min" not in given or "max" not in given:
         raise EcoverifyError(f'the range of "{name}" needs both min and max')
     low, high = _read_value(name, given["min"]), _read_value(name, given["max"])
@@ -147,7 +155,9 @@ class Space:
         count = prod(map(len, ends))
         if not searched and count > MOST_COMBINATIONS:
             raise EcoverifyError(f"the lists make {count} combinations; the limit is {MOST_COMBINATIONS}")
-        corners = [self._point(v) for v in (_covering(ends, most) if searched and count > most else product(*ends))]
+        corners = [
+            self._point(v) for v in (_covering(ends, most) if searched and count > most else product(*ends))
+        ]
         if searched:
             corners.append(corners[0] | {a.name: a.values[len(a.values) // 2] for a in self.ranges})
         chosen: list[Point] = []
@@ -176,7 +186,8 @@ class Space:
         def candidates(off_lattice: bool) -> Iterator[Point]:
             for _ in range(2000):
                 yield self._point(
-                    a.between(random.randrange(len(a.values)), off_lattice * random.random()) for a in self.axes
+                    a.between(random.randrange(len(a.values)), off_lattice * random.random())
+                    for a in self.axes
                 )
 
         found = (list(islice(filter(self.admits, candidates(off)), 150)) for off in (False, True))

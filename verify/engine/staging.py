@@ -63,7 +63,9 @@ class Stages:
         claim, ladder = self.problem.claim, self.problem.ladder(point)
         # Nothing is known of a user's simulator, and a first stage that is too short would miss its tails.
         first = claim.draws.get("min", (32 if ladder else 64) * (1 if claim.model else 2)) * self.boldness
-        plan: dict[int | None, int] = {size: first * min(4, ladder[-1] // size) for size in ladder} or {None: first}
+        plan: dict[int | None, int] = {size: first * min(4, ladder[-1] // size) for size in ladder} or {
+            None: first
+        }
         finding = unjudged(point, "undecided", "")
         if formula.is_explicit:
             try:
@@ -155,7 +157,10 @@ class Stages:
         shares = [w * sqrt(r.draws / c) for w, r, c in zip(widths, requests, costs, strict=True)]
         unit = growth * spent / sum(share * cost for share, cost in zip(shares, costs, strict=True))
         plan = {
-            size: min(whole_blocks(r.model, r.point, int(min(max(unit * s, 1.2 * r.draws), 8 * r.draws))), self._most)
+            size: min(
+                whole_blocks(r.model, r.point, int(min(max(unit * s, 1.2 * r.draws), 8 * r.draws))),
+                self._most,
+            )
             for size, r, s in zip(trial.plan, requests, shares, strict=True)
         }
         grown, trial.plan = plan != trial.plan, plan
@@ -194,7 +199,9 @@ def nominal_cost(request: Request) -> float:
 def draws_factor(finding: Finding) -> float:
     """By how much the draws must grow to decide the point, if the measured discrepancy is the true one."""
     margin = abs(finding.result.tolerance - finding.gap)
-    spread = finding.far - finding.gap if finding.gap <= finding.result.tolerance else finding.gap - finding.near
+    spread = (
+        finding.far - finding.gap if finding.gap <= finding.result.tolerance else finding.gap - finding.near
+    )
     return min(spread / margin, 1e100) ** 2 if margin > 0 and isfinite(spread) else inf
 
 

@@ -54,6 +54,10 @@ def check_table(problem: Problem, formula: Formula, settings: Settings) -> Resul
     axis, validity, _ = map_validity(problem, findings, None) or (result.axis, None, [])
     # Half of the rows choose a repair, and the other half stand in for fresh draws.
     suggestions = suggest(
-        problem, formula, judge_all(formula, _EVEN), lambda f: judge_all(f, _EVEN), lambda f: judge_all(f, _ODD)
+        problem,
+        formula,
+        judge_all(formula, _EVEN),
+        lambda f: judge_all(f, _EVEN),
+        lambda f: judge_all(f, _ODD),
     )
     return replace(result, axis=axis, validity=validity, suggestions=suggestions)

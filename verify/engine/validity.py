@@ -24,7 +24,11 @@ def map_validity(
         if len(axis.values) > 1 and not any(isinstance(value, str) or value == inf for value in axis.values)
     ]
     pairs = [(good, bad, axis) for good in hopeful for bad in failed for axis in axes]
-    pairs = [(g, b, axis) for g, b, axis in pairs if g.result.parameters[axis.name] != b.result.parameters[axis.name]]
+    pairs = [
+        (g, b, axis)
+        for g, b, axis in pairs
+        if g.result.parameters[axis.name] != b.result.parameters[axis.name]
+    ]
     if not pairs or problem.claim.over is not None:
         return None
     good, _, axis = min(pairs, key=lambda pair: _rank(*pair))
@@ -36,16 +40,26 @@ def map_validity(
     line = {f.result.parameters[axis.name]: f for f in findings if on_line(f)}
 
     def add(values: Sequence[float]) -> list[Finding]:
-        points = [{**good.result.parameters, axis.name: v} for v in values if v not in line or line[v].status == "undecided"]
+        points = [
+            {**good.result.parameters, axis.name: v}
+            for v in values
+            if v not in line or line[v].status == "undecided"
+        ]
         found = judge([point for point in points if problem.space.admits(point)]) if judge else []
         line.update({finding.result.parameters[axis.name]: finding for finding in found})
         return found
 
     added = add([*dict.fromkeys([*line, *axis.spread(_SWEEP)])])
-    edges = [(a, b) for a, b in pairwise(sorted(line)) if (line[a].status == "inside") != (line[b].status == "inside")]
+    edges = [
+        (a, b)
+        for a, b in pairwise(sorted(line))
+        if (line[a].status == "inside") != (line[b].status == "inside")
+    ]
     gaps = [[value for value in sorted(axis.values) if a < value < b] for a, b in edges[:2]]
     added += add([gap[len(gap) // 2] for gap in gaps if gap])
-    runs = [list(run) for inside, run in groupby(sorted(line), lambda v: line[v].status == "inside") if inside]
+    runs = [
+        list(run) for inside, run in groupby(sorted(line), lambda v: line[v].status == "inside") if inside
+    ]
     if not runs:
         return None
     held = " and ".join(f"from {r[0]:g} to {r[-1]:g}" if len(r) > 1 else f"at {r[0]:g}" for r in runs)
@@ -60,4 +74,10 @@ def map_validity(
 def _rank(good: Finding, bad: Finding, axis: Axis) -> tuple[float, ...]:
     """Prefer a failure that differs from the good point in nothing else, and the sharpest contrast."""
     differing = sum(value != bad.result.parameters[name] for name, value in good.result.parameters.items())
-    return differing, not axis.is_range, good.status != "inside", -bad.in_tolerances(bad.near), good.in_tolerances(good.far)
+    return (
+        differing,
+        not axis.is_range,
+        good.status != "inside",
+        -bad.in_tolerances(bad.near),
+        good.in_tolerances(good.far),
+    )
