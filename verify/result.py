@@ -94,7 +94,7 @@ class Validity:
     holds: tuple[Interval, ...]
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Result:
     """The verdict on one claim, with its evidence.
 
@@ -137,8 +137,23 @@ class Result:
     def as_expected(self) -> bool:
         return self.verdict == self.claim.expect
 
+    def __repr__(self) -> str:
+        from .report.wording import label
 
-@dataclass(frozen=True, kw_only=True)
+        return f"<Result {self.claim.id!r}: {label(self)}>"
+
+    def __str__(self) -> str:
+        from .report.notebook import result_text
+
+        return result_text(self)
+
+    def _repr_html_(self) -> str:
+        from .report.notebook import result_html
+
+        return result_html(self)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Run:
     """The claims that shared one error budget."""
 
@@ -156,3 +171,18 @@ class Run:
         if surprises & {"pass", "fail"}:
             return 1
         return 3 if surprises else 0
+
+    def __repr__(self) -> str:
+        from .report.wording import headline
+
+        return f"<Run of {headline(self).removesuffix('.')}>"
+
+    def __str__(self) -> str:
+        from .report.notebook import run_text
+
+        return run_text(self)
+
+    def _repr_html_(self) -> str:
+        from .report.notebook import run_html
+
+        return run_html(self)

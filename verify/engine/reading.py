@@ -86,12 +86,12 @@ def read_mathematics(
     branch = None if claim.branch is None else read("branch", claim.branch, "the branch", relation=False)
     if claim.equation is not None:
         relation = read("equation", claim.equation, "the equation", relation=True)
-        written = origin_of(claim, "equation")
+        written, symbols = origin_of(claim, "equation"), {}
     else:
-        relation, written = _read_latex(claim, declared, functions)
+        relation, written, symbols = _read_latex(claim, declared, functions)
     if "!=" in relation.operators:
         raise refuse(claim, "equation", 'a claim cannot use "!="; state the equation with expect = "fail"')
-    notation = {name: latex for latex, name in claim.symbols.items()} if claim.latex else {}
+    notation = {name: latex for latex, name in symbols.items()}
     return Mathematics(relation, scope, assumptions, branch, notation, written)
 
 
@@ -160,8 +160,8 @@ def _check_system(claim: Claim, scope: Scope) -> None:
 
 def _read_latex(
     claim: Claim, declared: Collection[str], functions: Collection[str]
-) -> tuple[Relation, Origin | None]:
-    from ..inputs.manuscript import read_manuscript
+) -> tuple[Relation, Origin | None, Mapping[str, str]]:
+    """The equation, its place, and `claim.symbols` with the manuscript's macros expanded."""
     from ..notation.latex import parse_latex
 
     for name in claim.symbols.values():
@@ -169,6 +169,8 @@ def _read_latex(
             raise refuse(claim, "symbols", f'unknown name "{name}" in symbols.{did_you_mean(name, declared)}')
     text, symbols, written = claim.latex or "", claim.symbols, origin_of(claim, "latex")
     if claim.tex is not None:
+        from ..inputs.manuscript import read_manuscript
+
         with blaming(claim, "label"):
             manuscript = read_manuscript(folder_of(claim) / claim.tex, claim.encoding)
             labelled = manuscript.equation(claim.label or "")
@@ -176,9 +178,10 @@ def _read_latex(
         text, written = labelled.latex, labelled.origin
     with blaming(claim, "latex", written):
         try:
-            return _shaped(parse_latex(text, declared, symbols, functions), "the equation", True), written
+            tree = parse_latex(text, declared, symbols, functions)
         except NotationError as error:
             raise _placed(error, "the equation") from None
+        return _shaped(tree, "the equation", True), written, symbols
 
 
 def _guarded(function: Callable[..., Any]) -> Callable[..., Any]:

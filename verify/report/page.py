@@ -123,7 +123,9 @@ def page(run: Run, papers: Sequence[Coverage], unchecked: Unchecked) -> str:
     )
 
 
-def fragment(result: Result) -> str:
-    """One claim, with a style sheet that touches nothing around it."""
+def fragment(results: Sequence[Result], headline: str = "") -> str:
+    """Claims for a notebook cell, with a style sheet that touches nothing around them."""
     template = _environment().get_template("fragment.html")
-    return template.render(result=result, first_showing=_first_showing(), style=_asset("claim.css"))
+    return template.render(
+        results=results, headline=headline, first_showing=_first_showing(), style=_asset("claim.css")
+    )
