@@ -8,12 +8,13 @@ import mpmath
 
 from ..notation.printing import to_text
 from ..notation.tree import Relation
-from ..result import PointResult, Result
-from .assessment import Finding, unjudged
+from ..result import PointResult, Result, Suggestion
+from .assessment import Evidence, Finding, unjudged
 from .conclusion import result_of, undefined_at
 from .curves import main_axis
-from .formula import bound_of, nudged, numbers_of
+from .formula import Formula, bound_of, nudged, numbers_of
 from .problem import Problem
+from .repairs import suggest
 from .scope import Scope, Undefined, Values, rounded
 from .search import scout, shrink
 from .settings import Settings
@@ -24,6 +25,7 @@ DIGITS = 30
 _PRECISIONS = (60, 400, 800)
 # Python functions may integrate numerically, which is slow at such precision.
 _PRECISIONS_WITH_FUNCTIONS = (40, 80)
+_FEW_POINTS = 8
 
 
 @dataclass
@@ -70,12 +72,32 @@ class Identity:
                 space, worst, lambda p: self.judge(p).status == "outside", seed=self.settings.seed, tries=20
             )
             failure = self.judge(simple).result
+            shown["suggestions"] = self._repairs(findings)
             return result_of(self.problem, "fail", failure.reason, counterexample=failure, **shown)
         if undefined := [finding for finding in findings if finding.status == "undefined"]:
             return result_of(self.problem, "error", undefined_at(undefined[0]), **shown)
         if undecided := [finding for finding in findings if finding.status == "undecided"]:
             return result_of(self.problem, "inconclusive", undecided[0].result.reason, **shown)
         return self._passed(len(findings), shown)
+
+    def _repairs(self, findings: list[Finding]) -> tuple[Suggestion, ...]:
+        """Edits are screened in doubles, and then judged as the identity was."""
+        findings = sorted(findings, key=lambda finding: finding.status != "outside")
+        if self.uses_functions:
+            findings = [f for i, f in enumerate(findings) if i < _FEW_POINTS or f.result.role == "fixed"]
+
+        def confirm(repaired: Formula) -> list[Finding]:
+            edited, judged = Identity(self.problem, repaired.relation, self.settings), []
+            for finding in findings:
+                judged.append(edited.judge(dict(finding.result.parameters)))
+                if judged[-1].status != "inside":
+                    break
+            return judged
+
+        formula = Formula(self.relation, self.problem.mathematics.scope)
+        return suggest(
+            self.problem, formula, findings, confirm, lambda side: self.atol + self.rtol * abs(side)
+        )
 
     def _passed(self, count: int, shown: dict[str, Any]) -> Result:
         from .proof import proves
@@ -120,7 +142,9 @@ class Identity:
                 status = (
                     "inside" if gap <= tolerance or (vanishing and digits != _PRECISIONS[1]) else "undecided"
                 )
-                if (self.relation.operators[0] in "<>" and left == right and not (self.rtol or self.atol)) or (status != "inside" and len(gaps) > 1 and abs(gap - gaps[-2]) <= 1e-3 * gap):
+                if (
+                    self.relation.operators[0] in "<>" and left == right and not (self.rtol or self.atol)
+                ) or (status != "inside" and len(gaps) > 1 and abs(gap - gaps[-2]) <= 1e-3 * gap):
                     status = "outside"
                 if status != "undecided":
                     return self._finding(point, status, left, right, tolerance)
@@ -161,9 +185,8 @@ class Identity:
             reason=reason,
         )
         relative = float(self._violation(left, right) / (max(abs(left), abs(right)) or 1))
-        return Finding(
-            result, relative if status == "outside" or self.rtol or self.atol else min(relative, 0), inf
-        )
+        near = relative if status == "outside" or self.rtol or self.atol else min(relative, 0)
+        return Finding(result, near, inf, (Evidence(point, {}),))
 
 
 def _with_twin(function: Any) -> Any:

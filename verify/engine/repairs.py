@@ -2,70 +2,143 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from heapq import nsmallest
+from math import inf
 
 import numpy as np
 
-from ..notation.edits import Edit, marked, repairs
+from ..notation.edits import Edit, marked, realised
 from ..result import Suggestion
-from .assessment import Finding
-from .formula import Formula
+from .assessment import Evidence, Finding
+from .chance import chance_of_fit
+from .formula import Formula, bound_of, form_of
 from .problem import Problem
-from .screen import Screen, editable_symbols
+from .sieve import Sieve, Tolerance
+from .space import Point
+from .staging import Stages
 
 Check = Callable[[Formula], Sequence[Finding]]
 
+# The level of each interval when a repair is confirmed. It carries no verdict, so it need not be alpha.
+CONFIRMING_ALPHA = 0.05
+_MOST_CHANCE = 0.05
 _MOST_SUGGESTIONS = 3
-_MOST_TRIED = 10
-_MOST_SCREENED = 60
+_MOST_REFUTED = 8
+_MOST_CANDIDATES = 400
+_MOST_POINTS = 14
+# An alternative may cost this much more than the best repair; less, if it predicts the same.
+_ALTERNATIVE = 1.2
+_REWORDING = 0.25
 
 
 def suggest(
-    problem: Problem, formula: Formula, findings: Sequence[Finding], sharpen: Check, confirm: Check
+    problem: Problem,
+    formula: Formula,
+    findings: Sequence[Finding],
+    confirm: Check,
+    tolerance: Tolerance | None = None,
 ) -> tuple[Suggestion, ...]:
-    """Edits that no finding rejects, that pass on the search's draws (`sharpen`) and then on fresh ones."""
-    candidates = _plausible(
-        problem, formula, findings, repairs(formula.relation, editable_symbols(problem, formula))
-    )
-    found: list[Suggestion] = []
-    for _ in range(_MOST_TRIED):
-        if not candidates or len(found) == _MOST_SUGGESTIONS:
-            break
+    """Edits that no finding rejects, that `confirm` upholds on fresh draws, and that chance does not explain.
+
+    A bound gets none, since any edit that loosens it would fit.
+    """
+    if bound_of(formula.relation) != "=":
+        return ()
+
+    def sieve_of(findings: Sequence[Finding]) -> Sieve | None:
+        evidence = _evidence(findings)
+        sieve = Sieve(problem, formula, evidence, tolerance or problem.tolerance) if evidence else None
+        return sieve if sieve and sieve.points else None
+
+    rough = sieve_of(findings)
+    candidates = _fitting(rough, formula) if rough else []
+    found: list[Edit] = []
+    refuted = 0
+    while candidates and len(found) < _MOST_SUGGESTIONS and refuted < _MOST_REFUTED:
         edit, *candidates = candidates
         repaired = replace(formula, relation=edit.relation)
-        if repaired.is_vacuous():
+        if formula.observables and not _is_claim(repaired):
             continue
-        sharper = sharpen(repaired)
-        if _passes(sharper) and _passes(confirm(repaired)):
-            found.append(Suggestion(*marked(edit, problem.mathematics.notation), edit.change))
-        candidates = _plausible(problem, formula, sharper, candidates)
-    return tuple(found)
+        fresh = confirm(repaired)
+        sharp = sieve_of(fresh)
+        if sharp is None or not all(map(_upholds, fresh)):
+            refuted += 1
+        elif found or chance_of_fit(sharp, edit) <= _MOST_CHANCE:
+            found.append(edit)
+            candidates = [other for other in candidates if _is_alternative(sharp, other, found)]
+        else:
+            refuted += 2
+        if sharp:
+            candidates = _ranked(sharp, candidates)
+    return tuple(Suggestion(*marked(edit, problem.mathematics.notation), edit.change) for edit in found)
 
 
-def _passes(findings: Sequence[Finding]) -> bool:
-    return all(finding.status == "inside" for finding in findings)
+def on_fresh_draws(stages: Stages, points: Sequence[Point]) -> Check:
+    """A check that stops as soon as it can say whether a repair stands."""
+
+    def confirm(formula: Formula) -> list[Finding]:
+        trials = [stages.start(formula, point) for point in points]
+        if any(trial.finding.status == "undefined" for trial in trials):
+            return [trial.finding for trial in trials]
+        stages.decide(formula, trials, until_failure=True, sharpest=1.0)
+        doubtful = [trial for trial in trials if not _upholds(trial.finding)]
+        for trial in doubtful:
+            trial.stopped = False
+        stages.decide(formula, doubtful, until_failure=True, sharpest=0.25)
+        return [trial.finding for trial in trials]
+
+    return confirm
 
 
-def _plausible(
-    problem: Problem, formula: Formula, findings: Sequence[Finding], edits: list[Edit]
-) -> list[Edit]:
-    """The edits that might pass. The order of simplicity is kept, but those that seem not to fit go last."""
-    findings = [f for f in findings if f.evidence and not f.result.reason]
-    findings = findings[:: 1 + len(findings) // _MOST_SCREENED]
-    if not findings or not edits:
-        return edits
-    screen = Screen(problem, formula, findings)
-    original = screen.read(formula.relation)
-    assert original is not None
-    singular = ~np.isfinite(original.difference)
-    ranked = []
-    with np.errstate(all="ignore"):
-        for edit in edits:
-            reading = screen.read(edit.relation)
-            if reading is None:
-                continue
-            unknown = singular & ~np.isfinite(reading.difference)
-            excess = (reading.violation - reading.tolerance)[~unknown]
-            width = reading.width[~unknown]
-            if np.all(excess <= width):
-                ranked.append((bool(np.any(excess > width / 2)), edit))
-    return [edit for _, edit in sorted(ranked, key=lambda pair: pair[0])]
+def _upholds(finding: Finding) -> bool:
+    """A PASS, or an interval that holds the prediction and reaches no further from it than two tolerances."""
+    if finding.status != "undecided":
+        return finding.status == "inside"
+    tolerance = finding.result.tolerance
+    agrees = finding.near <= 0 and finding.gap <= tolerance and finding.far <= 2 * tolerance
+    return agrees and not finding.result.reason
+
+
+def _is_claim(formula: Formula) -> bool:
+    scope, relation = formula.scope, formula.relation
+    return (
+        form_of(relation, scope, scope.opaque(relation), formula.subject) is not None
+        and not formula.is_vacuous()
+    )
+
+
+def _evidence(findings: Sequence[Finding]) -> list[Evidence]:
+    """The plainest failures, and an even spread of the rest."""
+    usable = [f for f in findings if f.evidence and (f.status != "undecided" or not f.result.reason)]
+    worst = sorted(usable, key=lambda finding: -finding.in_tolerances(finding.near))[:2]
+    rest = [item for f in usable for item in f.evidence[any(f is other for other in worst) :]]
+    spread = np.linspace(0, len(rest) - 1, min(len(rest), _MOST_POINTS - len(worst))).round()
+    return [*(finding.evidence[0] for finding in worst), *(rest[int(index)] for index in spread)]
+
+
+def _fitting(sieve: Sieve, formula: Formula) -> list[Edit]:
+    found = [
+        (batch.costs[index], batch.move, int(index))
+        for batch in sieve.batches()
+        for index in np.flatnonzero(batch.miss.fits)[:_MOST_CANDIDATES]
+    ]
+    cheapest = nsmallest(_MOST_CANDIDATES, found, key=lambda item: item[0])
+    return _ranked(sieve, realised(formula.relation, (move(index) for _, move, index in cheapest)))
+
+
+def _ranked(sieve: Sieve, edits: Sequence[Edit]) -> list[Edit]:
+    """The edits that fit, simplest first. One that needs the tolerance to fit counts as less simple."""
+    scores = []
+    for edit in edits:
+        miss = sieve.miss(edit.relation)
+        used = (np.abs(miss.difference) - miss.width) / (miss.tolerance + 1e-300)
+        scores.append(edit.cost + 2 * used.max(initial=0) if miss.fits[0] else inf)
+    return [edits[index] for index in np.argsort(scores, kind="stable") if scores[index] < inf]
+
+
+def _is_alternative(sieve: Sieve, edit: Edit, found: Sequence[Edit]) -> bool:
+    if edit.cost > found[0].cost + _ALTERNATIVE:
+        return False
+    own, last = sieve.miss(edit.relation), sieve.miss(found[-1].relation)
+    same = np.all(np.abs(own.difference - last.difference) <= 0.02 * last.tolerance + 1e-6 * sieve.size)
+    return not same or edit.cost <= found[-1].cost + _REWORDING

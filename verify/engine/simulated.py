@@ -14,7 +14,7 @@ from .curves import main_axis, trace
 from .formula import Formula
 from .mutants import judge_mutants
 from .problem import Problem
-from .repairs import suggest
+from .repairs import CONFIRMING_ALPHA, on_fresh_draws, suggest
 from .search import scout, shrink
 from .settings import Settings
 from .space import Point, Space
@@ -172,19 +172,15 @@ class Simulation:
             return [with_role(f, "sweep") for f in _judge(self.main, self.formula, points, sharpest=0.3)]
 
         self.main.budget += _EXPLAINING
-        points = [dict(finding.result.parameters) for finding in findings]
+        # The searched points crowd around the failure, so it stands for them.
+        points = [dict(finding.result.parameters) for finding in findings if finding.result.role == "fixed"]
         points += [dict(failure.result.parameters)] * (failure.result.parameters not in points)
         axis, validity, swept = map_validity(self.problem, findings, sweep) or (None, None, [])
         latest = {tuple(finding.result.parameters.values()): finding for finding in (*findings, *swept)}
 
-        self.main.budget = self.main.spent + _REPAIRING * self.settings.effort.boldness
-        fresh = self._stages("repair", self.settings.alpha, self.main.budget)
+        fresh = self._stages("repair", CONFIRMING_ALPHA, _REPAIRING * self.settings.effort.boldness)
         suggestions = suggest(
-            self.problem,
-            self.formula,
-            [*latest.values(), failure],
-            lambda formula: _judge(self.main, formula, points, until_failure=True),
-            lambda formula: _judge(fresh, formula, points, until_failure=True),
+            self.problem, self.formula, [*latest.values(), failure], on_fresh_draws(fresh, points)
         )
         found = {"method": "simulation", "suggestions": suggestions, "validity": validity}
         return self._drawn(

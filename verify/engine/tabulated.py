@@ -57,7 +57,6 @@ def check_table(problem: Problem, formula: Formula, settings: Settings) -> Resul
         problem,
         formula,
         judge_all(formula, _EVEN),
-        lambda f: judge_all(f, _EVEN),
         lambda f: judge_all(f, _ODD),
     )
     return replace(result, axis=axis, validity=validity, suggestions=suggestions)

@@ -1,9 +1,8 @@
 """Equations one edit away from a given one: its mutants, and the candidates for its repair."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
-from heapq import merge
 from itertools import chain
 
 from . import moves
@@ -37,15 +36,19 @@ def slips(relation: Relation, symbols: Sequence[str]) -> list[Edit]:
     """
     present = [name for name in names(relation) if name in symbols]
     candidates = _slips(relation, moves.sites(relation), present)
-    return _realise(relation, candidates[:: len(candidates) // MAX_EDITS + 1])
+    return realised(relation, candidates[:: len(candidates) // MAX_EDITS + 1])
 
 
-def repairs(relation: Relation, symbols: Sequence[str]) -> list[Edit]:
-    """The slips and what undoes them, simplest first, up to MAX_EDITS. Any of `symbols` may be brought in."""
-    places = moves.sites(relation)
-    local = _slips(relation, places, symbols)
-    local += chain.from_iterable(map(moves.restorations_at, places))
-    return _realise(relation, merge(sorted(local, key=_cost), moves.additions(places, symbols), key=_cost))
+def alterations(
+    relation: Relation, places: Sequence[moves.Site], symbols: Sequence[str], measured: Collection[str]
+) -> list[Move]:
+    """The slips and what undoes them, apart from `omissions`. Any of `symbols` may be brought in."""
+    found = [*_slips(relation, places, symbols), *chain.from_iterable(map(moves.restorations_at, places))]
+    return [
+        move
+        for move in found
+        if not (move.site.in_exponent and isinstance(move.node, Name) and move.node.name in measured)
+    ]
 
 
 def marked(edit: Edit, symbols: Mapping[str, str] = NO_SYMBOLS) -> tuple[str, tuple[int, int], str, str]:
@@ -72,15 +75,19 @@ def _slips(relation: Relation, places: Sequence[moves.Site], symbols: Sequence[s
         moves.substitutions(places, symbols),
         moves.exchanges(relation, places, present),
     )
-    return sorted(found, key=_cost)
+    return sorted(found, key=cost_of)
 
 
-def _cost(move: Move) -> float:
-    lone = isinstance(move.site.parent, Relation) and isinstance(move.site.node, Name)
-    return COSTS[move.kind] + move.surcharge + _LONE_SIDE * lone
+def cost_of(move: Move) -> float:
+    return COSTS[move.kind] + move.surcharge + place_cost(move.site)
 
 
-def _realise(relation: Relation, candidates: Iterable[Move]) -> list[Edit]:
+def place_cost(site: moves.Site) -> float:
+    return _LONE_SIDE * (isinstance(site.parent, Relation) and isinstance(site.node, Name))
+
+
+def realised(relation: Relation, candidates: Iterable[Move]) -> list[Edit]:
+    """The equations that `candidates` give. Of those that are algebraically one, the first stands."""
     fingerprint = Fingerprints().of
     seen = {None, fingerprint(relation)}
     texts: dict[int, tuple[Node, str]] = {}
@@ -101,7 +108,7 @@ def _realise(relation: Relation, candidates: Iterable[Move]) -> list[Edit]:
         change = move.wording.format(*map(quote, move.quoted))
         if site.parent and not children(site.node) and not isinstance(site.parent, Relation):
             change += f" in {quote(site.parent)}"
-        edits.append(Edit(edited, move.kind, change, site.path + move.focus, _cost(move)))
+        edits.append(Edit(edited, move.kind, change, site.path + move.focus, cost_of(move)))
         if len(edits) == MAX_EDITS:
             break
     return sorted(edits, key=lambda edit: edit.cost)

@@ -1,13 +1,12 @@
-"""The local changes behind `edits`: the slips that people make, and the additions that undo them."""
+"""The local changes behind `edits`: the slips that people make, and what undoes them."""
 
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from itertools import combinations
+from itertools import combinations, pairwise
 from typing import Any, Literal, NamedTuple
 
 from .tree import (
     Call,
-    Constant,
     Name,
     Node,
     Number,
@@ -21,11 +20,10 @@ from .tree import (
     negated,
     product_of,
     sum_of,
-    walk,
     with_children,
 )
 
-Kind = Literal["sign", "power", "coefficient", "root", "symbol", "factor", "term"]
+Kind = Literal["sign", "power", "coefficient", "root", "symbol", "factor", "term", "function", "bracket"]
 
 # The order in which a reader would suspect them.
 COSTS: dict[Kind, float] = {
@@ -36,12 +34,21 @@ COSTS: dict[Kind, float] = {
     "symbol": 3.0,
     "factor": 3.2,
     "term": 3.4,
+    "function": 3.0,
+    "bracket": 3.0,
 }
-_ADDING = 0.5
-_PER_NODE = 0.3
+_REGROUPING = 0.5
 _SMALL = 16
 _SIGN_IS_PLAIN = ("sqrt", "log", "ln", "log2", "log10", "abs", "min", "max", "binomial", "factorial")
-_ZERO, _ONE, _TWO, _PI = integer(0), integer(1), integer(2), Constant("pi")
+_CONFUSED = [
+    ("erf", "erfc"),
+    ("min", "max"),
+    ("sin", "cos"),
+    ("sinh", "cosh"),
+    ("re", "im"),
+    ("log", "log10"),
+]
+_ZERO, _ONE = integer(0), integer(1)
 
 
 class Site(NamedTuple):
@@ -79,10 +86,6 @@ def sites(relation: Relation) -> list[Site]:
         if side != _ZERO:
             visit(Site((index,), side, relation, free=_ZERO not in relation.sides))
     return found
-
-
-def size(node: Node) -> int:
-    return sum(1 for _ in walk(node))
 
 
 def _rewrite(site: Site, node: Node, kind: Kind, surcharge: float = 0.0) -> Move:
@@ -166,24 +169,36 @@ def _exchanged(node: Any, first: Name, second: Name) -> Any:
 
 
 def restorations_at(site: Site) -> Iterator[Move]:
-    """What undoes a lost sign, power or root."""
+    """What undoes a slip, where that is not itself one of `slips_at`."""
     node = site.node
     if not site.free:
         return
     if not isinstance(node, Sum) and not isinstance(site.parent, Sum | Product):
         yield Move(site, negated(node), "sign", "flip the sign of {}", (node,), 0.2)
+    if isinstance(node, Number) and not (isinstance(site.parent, Power) and site.path[-1] == 1):
+        others = {*map(Fraction, range(2, 13)), node.value * 2, node.value / 2} - {node.value}
+        for other in sorted(
+            other for other in others if other.denominator == 1 or node.value.denominator > 1
+        ):
+            yield _rewrite(site, Number(other), "coefficient", 0.4 + 0.05 * min(abs(other - node.value), 8))
     if node == _ONE:
         return
+    yield from _regroupings(site)
+    if isinstance(node, Call):
+        for other in (pair[1 - pair.index(node.function)] for pair in _CONFUSED if node.function in pair):
+            yield _rewrite(site, Call(other, node.arguments), "function")
+    if isinstance(site.parent, Relation):
+        yield Move(site, Call("abs", (node,)), "function", "take the absolute value of {}", (node,), 0.5)
     yield Move(site, Call("sqrt", (node,)), "root", "take the root of {}", (node,))
     match node:
         case Power(base, Number(value)):
-            for other in (value + 2, value - 2, value * 2):
+            for other in (value + 2, value - 2, value * 2, value / 2):
                 if other > 0:
                     yield _rewrite(site, base if other == 1 else Power(base, Number(other)), "power", 0.1)
         case Call("sqrt", (Product(factors),)):
             for index in range(1, len(factors)):
                 root = Call("sqrt", (product_of(factors[:index]),))
-                yield _rewrite(site, Product(((1, root), *factors[index:])), "root", _ADDING)
+                yield _rewrite(site, Product(((1, root), *factors[index:])), "root", _REGROUPING)
         case Call("sqrt") | Power():
             pass
         case _:
@@ -194,6 +209,33 @@ def restorations_at(site: Site) -> Iterator[Move]:
         yield from _partial_roots(site)
 
 
+def _regroupings(site: Site) -> Iterator[Move]:
+    """A factor on the wrong side of a fraction bar, or a bracket that closes in the wrong place."""
+    match site.node:
+        case Product(factors):
+            for index, (sign, factor) in enumerate(factors):
+                if factor != _ONE:
+                    rest = [part for part in (*factors[:index], *factors[index + 1 :]) if part != (1, _ONE)]
+                    moved = product_of([*rest, (-1, factor)] if sign > 0 else [(1, factor), *rest])
+                    yield _rewrite(site, moved, "bracket")
+            if any(sign < 0 for sign, _ in factors):
+                turned = [(-sign, factor) for sign, factor in factors if factor != _ONE]
+                yield _rewrite(site, product_of(sorted(turned, key=lambda part: -part[0])), "bracket")
+        case Sum(terms):
+            for index, ((outer, first), (inner, second)) in enumerate(pairwise(terms)):
+                joined = []
+                if isinstance(first, Product):
+                    *kept, (role, last) = first.factors
+                    joined.append(Product((*kept, (role, Sum(((1, last), (inner, second)))))))
+                if isinstance(second, Product):
+                    (_, lead), *kept = second.factors
+                    joined.append(Product(((1, Sum(((1, first), (outer * inner, lead)))), *kept)))
+                for term in joined:
+                    yield _rewrite(
+                        site, sum_of((*terms[:index], (outer, term), *terms[index + 2 :])), "bracket", 0.3
+                    )
+
+
 def _partial_roots(site: Site) -> Iterator[Move]:
     factors = site.node.factors
     for start in range(len(factors)):
@@ -202,76 +244,4 @@ def _partial_roots(site: Site) -> Iterator[Move]:
             part = product_of((sign * own, factor) for own, factor in factors[start:stop])
             node = product_of((*factors[:start], (sign, Call("sqrt", (part,))), *factors[stop:]))
             if isinstance(node, Product):
-                yield Move(site, node, "root", "take the root of {}", (part,), _ADDING, (start,))
-
-
-def additions(places: Sequence[Site], symbols: Sequence[str]) -> Iterator[Move]:
-    """A factor or a term put in, cheapest first. Lazy, since there are more than anyone can try."""
-    offers: list[tuple[float, Kind, Node]] = []
-    for surcharge, piece in _pieces(places, symbols):
-        offers.append((surcharge, "coefficient" if isinstance(piece, Number) else "factor", piece))
-        offers.append((surcharge + _ADDING, "term", piece))
-    scalable = [site for site in places if site.free and not isinstance(site.parent, Product)]
-    sums = [site for site in places if isinstance(site.node, Sum)]
-    # A sum of two leaves no trace when it loses a term, so any node may have been one.
-    others = [site for site in places if not isinstance(site.node, Sum) and not isinstance(site.parent, Sum)]
-    rounds = [(cost, kind, piece, sums if kind == "term" else scalable) for cost, kind, piece in offers]
-    rounds += [(cost + _ADDING, kind, piece, others) for cost, kind, piece in offers if kind == "term"]
-    for surcharge, kind, piece, where in sorted(rounds, key=lambda offer: offer[0] + COSTS[offer[1]]):
-        for site in where:
-            if site.in_exponent and isinstance(site.node, Number) and not isinstance(piece, Name | Number):
-                continue
-            for sign in (1, -1):
-                if kind == "term":
-                    yield _add_term(site, sign, piece, surcharge)
-                else:
-                    yield _add_factor(site, sign, piece, kind, surcharge)
-
-
-def _pieces(places: Sequence[Site], symbols: Sequence[str]) -> list[tuple[float, Node]]:
-    """What may have been left out, each with a surcharge for how unlikely it is."""
-    letters = [Name(symbol) for symbol in symbols]
-    two_pi = Product(((1, _TWO), (1, _PI)))
-    constants = [_PI, two_pi, *(Call("sqrt", (x,)) for x in (_TWO, _PI, two_pi))]
-    elsewhere = list(dict.fromkeys(site.node for site in places if children(site.node)))
-    squares = [Power(x, _TWO) for x in letters]
-    common = [*squares, *(Sum(((1, _ONE), (sign, x))) for x in letters for sign in (1, -1))]
-    common += [Product(((1, _TWO), (1, x))) for x in letters]
-    rare = [Power(x, integer(power)) for x in letters for power in (3, 4)]
-    rare += [Sum(((1, x), (-1, _ONE))) for x in (*letters, *squares)]
-    rare += [Sum(((1, _ONE), (-1, x))) for x in squares]
-    rare += [Power(_TWO, x) for x in letters]
-    for a, b in combinations(letters, 2):
-        rare += [Sum(((1, a), (1, b))), Sum(((1, a), (-1, b)))]
-    monomials = [*letters, *(x for x in elsewhere if isinstance(x, Power))][:20]
-    pairs = [Product(((1, a), (1, b))) for a, b in combinations(monomials, 2)]
-    groups = [(-0.3, constants), (-0.3, elsewhere), (0.0, common), (0.3, pairs), (0.4, rare)]
-    pieces: dict[Node, float] = {integer(n): 0.2 + 0.03 * n for n in (1, 2, 3, 4, 5, 6, 8, 12)}
-    pieces |= dict.fromkeys(letters, _ADDING)
-    for discount, group in groups:
-        for piece in group:
-            pieces.setdefault(piece, _ADDING + _PER_NODE * min(size(piece), 4 + size(piece) / 8) + discount)
-    return [(surcharge, piece) for piece, surcharge in pieces.items()]
-
-
-def _add_term(site: Site, sign: int, piece: Node, surcharge: float) -> Move:
-    terms = site.node.terms if isinstance(site.node, Sum) else ((1, site.node),)
-    index = 0 if sign > 0 > terms[0][0] else len(terms)
-    node = Sum((*terms[:index], (sign, piece), *terms[index:]))
-    wording = "add {} to {}" if sign > 0 else "subtract {} from {}"
-    return Move(site, node, "term", wording, (piece, site.node), surcharge, (index,))
-
-
-def _add_factor(site: Site, sign: int, piece: Node, kind: Kind, surcharge: float) -> Move:
-    factors = site.node.factors if isinstance(site.node, Product) else ((1, site.node),)
-    index = len(factors)
-    if sign > 0:
-        divisor = next((at for at, (own, _) in enumerate(factors) if own < 0), index)
-        index = 0 if isinstance(piece, Number) else divisor
-    before, after = factors[:index], factors[index:]
-    if sign > 0 and before == ((1, _ONE),):
-        before = ()
-    node = product_of((*before, (sign, piece), *after))
-    wording = "multiply {} by {}" if sign > 0 else "divide {} by {}"
-    focus = (len(before),) if before or after else ()
-    return Move(site, node, kind, wording, (site.node, piece), surcharge, focus)
+                yield Move(site, node, "root", "take the root of {}", (part,), _REGROUPING, (start,))

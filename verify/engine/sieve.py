@@ -1,0 +1,188 @@
+"""How far each of many thousand edits misses the measurements, roughly and all at once."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from math import inf
+
+import numpy as np
+
+from ..notation import edits, moves, omissions
+from ..notation.moves import Move
+from ..notation.tree import Name, Node, Path, Relation, names, replaced
+from .assessment import Evidence
+from .columns import Columns, NewCall
+from .formula import Formula
+from .problem import Problem
+
+Tolerance = Callable[[np.ndarray], np.ndarray]
+
+_HOLE = "?"
+_STEP = 1e-6
+# What doubles may lose in a long formula.
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Miss:
+    """Measured - predicted, the half-width of its interval and its tolerance, as arrays (edits, points)."""
+
+    difference: np.ndarray
+    width: np.ndarray
+    tolerance: np.ndarray
+
+    @property
+    def fits(self) -> np.ndarray:
+        """For each edit, whether no interval lies outside the tolerance. An edit with no value does not."""
+        slack = self.tolerance + self.width
+        return np.all((np.abs(self.difference) <= slack) & np.isfinite(slack), axis=-1)
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Edits at one place. `move` writes one of them out, which is needed only for the few that fit."""
+
+    costs: np.ndarray
+    miss: Miss
+    move: Callable[[int], Move]
+
+
+class Sieve:
+    """An implicit equation is judged by one Newton step from the measurement, exact for a small miss.
+
+    So no root is sought, and every edit at one place is a row of one array.
+    """
+
+    def __init__(
+        self, problem: Problem, formula: Formula, evidence: Sequence[Evidence], tolerance: Tolerance
+    ) -> None:
+        self._relation, self._tolerance = formula.relation, tolerance
+        self._symbols = editable_symbols(problem, formula)
+        self._measured = [name for name in self._symbols if formula.scope.measures(Name(name))]
+        side = formula.form.measured if formula.observables else None
+        subject = side.name if isinstance(side, Name) and side.name in formula.observables else None
+        self._predicting = 0 if side is formula.relation.sides[1] else 1
+        blocks = [[item.values for item in evidence]]
+        self._subject = self._own_width = None
+        if subject:
+            self._subject = np.array([item.values[subject] for item in evidence])
+            self._step = _STEP * np.where(self._subject == 0, 1, np.abs(self._subject))
+            moved = self._subject + self._step
+            blocks.append([{**item.values, subject: x} for item, x in zip(evidence, moved, strict=True)])
+        if subject and len(formula.observables) == 1:
+            self._own_width = np.array([np.hypot.reduce([0.0, *item.widths.values()]) for item in evidence])
+        else:
+            blocks += [[item.shifted((part, 1)) for item in evidence] for part in evidence[0].widths]
+        self._shape = len(blocks), len(evidence)
+        points = [item.point for item in evidence]
+        self._columns = Columns(problem, formula, points, blocks, symbols=self._symbols)
+        self._floor, self._usable = np.zeros(len(evidence)), np.ones(len(evidence), dtype=bool)
+        difference = self.miss(formula.relation).difference[0]
+        # Doubles may fail at a removable singularity that the full check handled. Such points say nothing.
+        self._usable = np.isfinite(difference)
+        self._floor = _ROUNDING * np.abs(difference)
+        self.original = difference[self._usable]
+        self.points = [point for point, usable in zip(points, self._usable, strict=True) if usable]
+
+    @cached_property
+    def size(self) -> np.ndarray:
+        """The magnitude of what is measured at each point."""
+        if self._subject is not None:
+            return np.abs(self._subject[self._usable])
+        with np.errstate(all="ignore"):
+            side = self._spread(self._columns.of(self._relation.sides[1 - self._predicting]))
+        return np.abs(side[0, 0, self._usable])
+
+    def miss(self, relation: Relation, hole: np.ndarray | None = None) -> Miss:
+        with np.errstate(all="ignore"):
+            sides = [self._spread(self._columns.of(side, {_HOLE: hole})) for side in relation.sides]
+            residual = sides[0] - sides[1]
+            difference, changes = residual[:, 0], residual[:, 1:] - residual[:, :1]
+            if self._subject is None:
+                predicted = sides[self._predicting][:, 0]
+                width = np.abs(changes).sum(axis=1)
+            else:
+                slope = changes[:, 0] / self._step
+                difference = difference / slope
+                predicted = self._subject - difference
+                width = self._own_width
+                if width is None:
+                    width = np.abs(changes[:, 1:]).sum(axis=1) / np.abs(slope)
+            tolerance = self._tolerance(predicted) + _ROUNDING * np.abs(predicted) + self._floor
+        return Miss(*(part[:, self._usable] for part in np.broadcast_arrays(difference, width, tolerance)))
+
+    def _spread(self, values: np.ndarray) -> np.ndarray:
+        """As (edits, blocks, points)."""
+        rows = self._shape[0] * self._shape[1]
+        return np.broadcast_to(values, (*values.shape[:-1], rows)).reshape(-1, *self._shape)
+
+    def batches(self, dearest: float = inf) -> Iterator[Batch]:
+        """Every candidate repair that costs no more than `dearest`."""
+        places = moves.sites(self._relation)
+        by_place: dict[Path, list[Move]] = {}
+        for move in edits.alterations(self._relation, places, self._symbols, self._measured):
+            if edits.cost_of(move) <= dearest:
+                by_place.setdefault(move.site.path, []).append(move)
+        for move in by_place.pop((), []):
+            with suppress(NewCall):
+                yield Batch(np.array([edits.cost_of(move)]), self.miss(move.node), [move].__getitem__)
+        for path, group in by_place.items():
+            kept, values = self._evaluated([move.node for move in group])
+            chosen = [group[index] for index in kept]
+            yield from self._batch(path, values, np.array([*map(edits.cost_of, chosen)]), chosen.__getitem__)
+        if dearest >= moves.COSTS["factor"]:
+            yield from self._insertions(places, dearest)
+
+    def _insertions(self, places: Sequence[moves.Site], dearest: float) -> Iterator[Batch]:
+        lists: dict[int, tuple[list[omissions.Piece], np.ndarray, np.ndarray]] = {}
+        for gap in list(omissions.gaps(places, self._symbols, self._measured)):
+            if id(gap.pieces) not in lists:
+                cheap = [piece for piece in gap.pieces if moves.COSTS["factor"] + piece.surcharge <= dearest]
+                kept, values = self._evaluated([piece.node for piece in cheap])
+                pieces = [cheap[index] for index in kept]
+                lists[id(gap.pieces)] = pieces, np.array([piece.surcharge for piece in pieces]), values
+            pieces, surcharges, values = lists[id(gap.pieces)]
+            costs = gap.cost + edits.place_cost(gap.site) + surcharges
+            count = np.searchsorted(costs, dearest, side="right")
+            for sign in (1, -1):
+                with np.errstate(all="ignore"):
+                    own, part = self._columns.of(gap.site.node), values[:count]
+                    filled = (
+                        own + sign * part if gap.kind == "term" else own * part if sign > 0 else own / part
+                    )
+
+                def move(
+                    index: int, gap: omissions.Gap = gap, sign: int = sign, pieces: list = pieces
+                ) -> Move:
+                    return gap.filled(pieces[index], sign)
+
+                yield from self._batch(gap.site.path, filled, costs[:count], move)
+
+    def _evaluated(self, nodes: Sequence[Node]) -> tuple[list[int], np.ndarray]:
+        """Which of `nodes` can be evaluated, and their values."""
+        found, zeros = {}, np.zeros(self._shape[0] * self._shape[1])
+        with np.errstate(all="ignore"):
+            for index, node in enumerate(nodes):
+                with suppress(NewCall):
+                    found[index] = self._columns.of(node) + zeros
+        return list(found), np.array(list(found.values())).reshape(-1, len(zeros))
+
+    def _batch(
+        self, path: Path, values: np.ndarray, costs: np.ndarray, move: Callable[[int], Move]
+    ) -> Iterator[Batch]:
+        if len(costs):
+            with suppress(NewCall):
+                yield Batch(costs, self.miss(replaced(self._relation, path, Name(_HOLE)), values), move)
+
+
+def editable_symbols(problem: Problem, formula: Formula) -> tuple[str, ...]:
+    """The names that a repair may bring in: those of the equation, and whatever else the claim declares."""
+    scope, axes = formula.scope, problem.space.axes
+    numeric = [a.name for a in axes if not any(isinstance(v, str) or v == inf for v in a.values)]
+    valued = {name for name, value in problem.defaults.items() if not isinstance(value, str)}
+    valued |= {*numeric, *formula.observables, *scope.definitions, *scope.unknowns}
+    valued |= set(scope.reach(formula.relation))
+    declared = map(str, (*problem.claim.where, *scope.unknowns))
+    extra = [name for name in declared if set(scope.reach(Name(name))) <= valued]
+    return tuple(dict.fromkeys((*names(formula.relation), *numeric, *extra)))
