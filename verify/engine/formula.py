@@ -131,7 +131,7 @@ class Formula:
         with mpmath.workdps(_DIGITS):
             for scale in (0.83, -0.37, 1.9e3):
                 values = {
-                    n: (scale if n in self.observables else 1) / mpmath.sqrt(i + 2)
+                    n: (scale + i if n in self.observables else 1) / mpmath.sqrt(i + 2)
                     for i, n in enumerate(used)
                 }
                 plain = Scope(definitions=chain, functions=self.scope.functions)
