@@ -129,11 +129,15 @@ def _read(given: Any, what: str, declared: Collection[str], functions: Collectio
         raise _placed(error, what) from None
 
 
-def _placed(error: NotationError, what: str) -> EcoverifyError:
+def _placed(error: NotationError, what: str, expanded: str = "") -> EcoverifyError:
+    """A count of characters would mislead in an equation whose macros are `expanded`, so that is quoted."""
     cause, stop, cure = re.split(r"(\. |\.?$)", str(error), maxsplit=1)
     if cause.startswith("unknown name"):
         return EcoverifyError(f"{cause} in {what}{stop}{cure}")
     where = "" if error.offset is None else f", at character {error.offset + 1}"
+    if expanded and error.offset is not None:
+        rest = " ".join(expanded[error.offset :].split())
+        where = f', at "{rest[:24]}{"..." * (len(rest) > 24)}"' if rest else ", at its end"
     return EcoverifyError(f"in {what}{where}: {error}")
 
 
@@ -174,18 +178,18 @@ def _read_latex(
         with blaming(claim, "label"):
             manuscript = read_manuscript(folder_of(claim) / claim.tex, claim.encoding)
             labelled = manuscript.equation(claim.label or "")
-            symbols = {manuscript.expand(latex): name for latex, name in symbols.items()}
+            symbols = {manuscript.expand(latex, claim.label): name for latex, name in symbols.items()}
         text, written = labelled.latex, labelled.origin
     with blaming(claim, "latex", written):
         try:
             tree = parse_latex(text, declared, symbols, functions)
         except NotationError as error:
-            raise _placed(error, "the equation") from None
+            raise _placed(error, "the equation", text if claim.tex else "") from None
         return _shaped(tree, "the equation", True), written, symbols
 
 
 def _guarded(function: Callable[..., Any]) -> Callable[..., Any]:
-    """`function`, remembered, with a point outside its domain as a named outcome. Its twin stays at `.twin`."""
+    """`function`, remembered, with a point outside its domain as a named outcome. Its twin is `.twin`."""
     from ...theory.evaluator import DomainError
 
     def naming_outcome(call: Callable[..., Any]) -> Callable[..., Any]:

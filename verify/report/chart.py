@@ -1,15 +1,18 @@
 """A small SVG chart: panels that share an x axis. Hundreds go into one page, so each is a few paths."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
 from markupsafe import Markup, escape
 
+from .typography import symbolic
 from .wording import number, one_line
 
 WIDTH, LEFT, RIGHT = 380, 56, 368
+# Firefox has no baseline-shift, so the text is lowered, and raised again by a word joiner.
+_SUBSCRIPT = '<tspan dy="3" font-size="9">{}</tspan><tspan dy="-3">\u2060</tspan>'
 Pair = tuple[float, float]
 Tick = tuple[float, str]
 
@@ -116,15 +119,18 @@ class Panel:
             self._path(style, [f"M{left} {bottom}H{right}V{top}H{left}z"])
 
 
-def _label(text: str, x: float, y: float, style: str = "", room: int = 60) -> str:
+def _label(
+    text: str, x: float, y: float, style: str = "", room: int = 60, symbols: Collection[str] = ()
+) -> str:
     line = one_line(text)
-    shown = escape(line if len(line) <= room else line[: room - 1] + "…")
+    short = line if len(line) <= room else line[: room - 1] + "…"
+    shown = symbolic(short, symbols, _SUBSCRIPT) if symbols else escape(short)
     classes = style and f' class="{style}"'
     return f'<text x="{x:.0f}" y="{y:.0f}"{classes}>{shown}</text>'
 
 
-def chart(panels: Sequence[Panel], x_title: str, description: str) -> Markup:
-    """Stack `panels`, each under its title."""
+def chart(panels: Sequence[Panel], x_title: str, description: str, symbols: Collection[str]) -> Markup:
+    """Stack `panels`, each under its title. `symbols` are the words of the titles to set as letters."""
     parts, top, span = [], 0, RIGHT - LEFT
     x_ticks = [(LEFT + span * panels[0].x.share(value), text) for value, text in panels[0].x.ticks()]
     for panel in panels:
@@ -133,7 +139,7 @@ def chart(panels: Sequence[Panel], x_title: str, description: str) -> Markup:
         grid = [f"M{x:.1f} {top}v{panel.height}" for x, _ in x_ticks]
         grid += [f"M{LEFT} {y:.1f}h{span}" for y, _ in y_ticks]
         parts += [
-            _label(panel.title, LEFT, top - 6, "start", 52),
+            _label(panel.title, LEFT, top - 6, "start", 52, symbols),
             f'<path class="grid" d="{"".join(grid)}"/>',
             *(_label(text.replace("-", "−"), LEFT - 4, y + 4, "end") for y, text in y_ticks),
             # A nested svg clips its marks, and needs no id as a clip path would.
@@ -143,6 +149,6 @@ def chart(panels: Sequence[Panel], x_title: str, description: str) -> Markup:
         top += panel.height
     room = max(4, 52 // max(len(x_ticks), 1)) if panels[0].x.labels else 12
     parts += [_label(text, x, top + 15, room=room) for x, text in x_ticks]
-    parts.append(_label(x_title, LEFT + span / 2, top + 32))
+    parts.append(_label(x_title, LEFT + span / 2, top + 32, symbols=symbols))
     opening = f'<svg class="chart" viewBox="0 0 {WIDTH} {top + 38}" role="img"'
     return Markup(f'{opening} aria-label="{escape(one_line(description))}">{"".join(parts)}</svg>')

@@ -11,7 +11,7 @@ from ..catalogue.entry import Entry, Paper
 from ..claim import Origin
 from ..errors import EcoverifyError
 from ..result import Run
-from .places import manuscript
+from .places import manuscript, tex_label
 
 
 @dataclass(frozen=True)
@@ -81,11 +81,11 @@ def papers(run: Run) -> list[Coverage]:
 
 def unchecked(run: Run) -> Unchecked:
     """The labelled equations, in the run's manuscripts, that none of its claims names."""
-    claimed: defaultdict[Path, set[str | None]] = defaultdict(set)
+    claimed: defaultdict[Path, set[str]] = defaultdict(set)
     encodings: dict[Path, str | None] = {}
     for result in run.results:
         if path := manuscript(result):
-            claimed[path.resolve()].add(result.claim.label)
+            claimed[path.resolve()].add(tex_label(result))
             encodings.setdefault(path.resolve(), result.claim.encoding)
     if not claimed:
         return []

@@ -19,9 +19,12 @@ from .derivation import derivations, typeset
 from .mathml import mathml
 from .places import place, public_name, written
 from .plots import plots
+from .typography import prose
 
 _TEMPLATES = Path(__file__).parent / "templates"
 _MAX_ROWS = 40
+# An identity that holds has a hundred points with nothing to tell between them.
+_MAX_ROWS_OF_AN_IDENTITY = 6
 
 
 @dataclass(frozen=True)
@@ -41,9 +44,10 @@ def _table(result: Result) -> _Table:
         for row in sorted(rows, key=lambda row: wording.discrepancy(row[1])):
             worst[row[1].role, repr({**row[1].parameters, over: None})] = row
         rows, remark = sorted(worst.values()), f"Each distribution is shown at its worst value of {over}. "
-    if len(rows) > _MAX_ROWS:
-        rows = sorted(sorted(rows, key=lambda row: -wording.discrepancy(row[1]))[:_MAX_ROWS])
-        remark += f"These are the {_MAX_ROWS} points furthest from the prediction. "
+    most = _MAX_ROWS_OF_AN_IDENTITY if wording.is_identity(result) and result.verdict == "pass" else _MAX_ROWS
+    if len(rows) > most:
+        rows = sorted(sorted(rows, key=lambda row: -wording.discrepancy(row[1]))[:most])
+        remark += f"These are the {most} points furthest from the prediction. "
     first = rows[0][1].parameters
     columns = [name for name in first if any(p.parameters.get(name) != first[name] for _, p in rows)]
     shared = wording.settings({name: value for name, value in first.items() if name not in columns})
@@ -94,7 +98,7 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"mathml": mathml, "typeset": typeset, "place": place}
+    environment.filters |= {"mathml": mathml, "typeset": typeset, "place": place, "prose": prose}
     names: dict[str, Any] = {"plots": plots, "table": _table, "subject": _subject, "written": written}
     environment.globals |= names | {"wording": wording, "derivations": derivations}
     return environment

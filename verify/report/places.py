@@ -52,6 +52,11 @@ def manuscript(result: Result) -> Path | None:
     return (claim.origin.path.parent if claim.origin else Path()) / claim.tex
 
 
+def tex_label(result: Result) -> str:
+    """The manuscript's own label, without the part after # that picks among its equations."""
+    return (result.claim.label or "").strip().partition("#")[0]
+
+
 def without_paths(text: str, folders: Iterable[str] = ()) -> str:
     """`text` with its absolute paths shortened. Only those in `folders` or in quotes may hold spaces."""
     if "/" not in text and "\\" not in text:

@@ -11,6 +11,7 @@ from markupsafe import Markup
 from ..result import Curve, PointResult, Result
 from . import wording
 from .chart import Panel, Scale, chart
+from .typography import names
 
 _COLOURS = 6
 _MAX_DISTRIBUTIONS = 4
@@ -37,6 +38,10 @@ class _Series:
     @property
     def worst(self) -> float:
         return max(map(wording.discrepancy, self.points))
+
+    @property
+    def order(self) -> list[tuple[float, str]]:
+        return [(float(v), "") if isinstance(v, Real) else (math.inf, str(v)) for v in self.fixed.values()]
 
 
 @dataclass(frozen=True)
@@ -157,7 +162,12 @@ def _panels(result: Result, axis: _Axis, styled: Sequence[tuple[str, _Series]], 
         if (worst := result.counterexample) and worst in ordered:
             values.rings([(xs[ordered.index(worst)], _reading(worst, imaginary)[1])])
             residuals.rings([(xs[ordered.index(worst)], _residual(worst, imaginary)[0])])
-    return [values, residuals]
+    # In units of a tolerance of 30 digits, the residuals of an identity say nothing.
+    return (
+        [values]
+        if wording.is_identity(result) and result.rtol < 1e-9 and not result.atol
+        else [values, residuals]
+    )
 
 
 def _legend(styled: Sequence[tuple[str, _Series]]) -> list[tuple[str, str]]:
@@ -179,6 +189,7 @@ def _comparison(
         found = sorted(found, key=lambda series: -series.worst)[:_MAX_DISTRIBUTIONS]
     elif len(found) > _COLOURS:
         found.sort(key=lambda series: (series.curve is None, -len(series.points)))
+    found[:_COLOURS] = sorted(found[:_COLOURS], key=lambda series: series.order)
     styled = [(f"c{rank}" if rank < _COLOURS else "rest", series) for rank, series in enumerate(found)]
     shown = [point for series in found for point in series.points]
     axis = _axis(result, shown, name)
@@ -193,7 +204,7 @@ def _comparison(
         for stretch in holds if axis.numeric else ():
             panels[0].box("holds", stretch, _EVERYWHERE)
         text = "The imaginary part of the same." if part == "Im " else caption
-        plots.append(Plot(chart(panels, axis.title, text), text, _legend(styled)))
+        plots.append(Plot(chart(panels, axis.title, text, names(result)), text, _legend(styled)))
     return plots
 
 
@@ -226,16 +237,22 @@ def _extrapolation(result: Result) -> list[Plot]:
     at = wording.settings({key: value for key, value in point.parameters.items() if key != name})
     caption = f"The large-size limit{f' at {at}' if at else ''}, against the prediction and its tolerance."
     title = f"{name}, spaced as 1/{name}" + ("" if power == 1 else f"^{wording.number(power, 2)}")
-    return [Plot(chart([panel], title, caption), caption, [("c0", "measured"), ("c1", "extrapolated")])]
+    return [
+        Plot(
+            chart([panel], title, caption, names(result)),
+            caption,
+            [("c0", "measured"), ("c1", "extrapolated")],
+        )
+    ]
 
 
 def plots(result: Result) -> list[Plot]:
     points = [point for point in result.points if math.isfinite(abs(point.measured))]
-    if not points or (result.method in ("proof", "numerical") and result.verdict == "pass"):
+    if not points or (wording.is_identity(result) and result.verdict == "pass"):
         return []
-    caption = "Lines are the prediction, and dots the measurements with their intervals."
-    if result.method in ("proof", "numerical"):
-        caption = "Lines are one side of the identity, and dots the other."
+    caption = "Lines and dashes are the prediction; dots are measured, with their intervals."
+    if wording.is_identity(result):
+        caption = "Lines and dashes are the right side of the identity; dots are the left."
     found, swept = [], []
     if result.validity:
         swept = [p for p in points if _matches(p.parameters, result.validity.fixed, result.axis)]

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ..result import Result, Run
 from . import wording
-from .places import manuscript
+from .places import manuscript, tex_label
 from .tex import tex_text
 
 SIGNATURE = "% Written by ecoverify"
@@ -15,21 +15,21 @@ _WORST_FIRST = ("fail", "error", "inconclusive", "pass")
 _MAX_REASON = 600
 
 
-def _usable(label: str | None) -> bool:
+def _usable(label: str) -> bool:
     """Whether TeX would read `label` as nothing but a name."""
     return bool(label and label.isprintable() and not re.search(r"[\\{}%#]|\^\^", label))
 
 
 def _entries(results: Sequence[Result]) -> Iterator[str]:
-    verdicts: defaultdict[str | None, list[str]] = defaultdict(list)
+    verdicts: defaultdict[str, list[str]] = defaultdict(list)
     for result in results:
-        verdicts[result.claim.label].append(result.verdict)
+        verdicts[tex_label(result)].append(result.verdict)
     for label, found in verdicts.items():
         if _usable(label):
             yield f"\\ecov@verdict{{{label}}}{{{min(found, key=_WORST_FIRST.index)}}}"
     for result in results:
-        claim = result.claim
-        reference = f"(\\ref{{{claim.label}}})" if _usable(claim.label) else ""
+        claim, label = result.claim, tex_label(result)
+        reference = f"(\\ref{{{label}}})" if _usable(label) else ""
         detail = result.reason[:_MAX_REASON] + "..." * (len(result.reason) > _MAX_REASON)
         if claim.expect == "fail":
             detail = f"Expected to fail. {detail}"

@@ -97,6 +97,10 @@ def label(result: Result) -> str:
     return result.verdict.upper()
 
 
+def is_identity(result: Result) -> bool:
+    return result.method in ("proof", "numerical")
+
+
 def basis(result: Result) -> str:
     """What the verdict rests on."""
     return {

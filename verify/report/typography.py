@@ -1,0 +1,55 @@
+"""Sets the engine's ASCII sentences as a reader expects them: σ for sigma, ∞ for inf, a real minus sign."""
+
+import re
+import unicodedata
+from collections.abc import Collection
+
+from markupsafe import Markup, escape
+
+from ..result import Result
+from .wording import printable
+
+_GREEK = {
+    unicodedata.name(letter).split()[-1].replace("LAMDA", "LAMBDA").lower(): letter
+    for letter in "αβγδεζηθικλμνξπρστυφχψω"
+}
+_GREEK |= {name.title(): letter.upper() for name, letter in _GREEK.items() if letter in "γδθλξπσφψω"}
+_WORD = re.compile(r"(?<![\w.`-])([A-Za-z]\w*)(?![\w`-])")
+_NO_BREAK = "\u00a0"
+
+
+def _letters(name: str) -> tuple[str, str]:
+    """A name as its letter and its subscript. A phrase such as second_moment stays as it is."""
+    head, _, index = name.partition("_")
+    if (head in _GREEK or len(head) == 1) and "_" not in index and not name.endswith("_"):
+        return _GREEK.get(head, head), _GREEK.get(index, index)
+    return name, ""
+
+
+def _signs(text: str) -> str:
+    text = re.sub(r"(?<![\w.-])(-?\d[\d.]*(?:e[-+]\d+)?)([-+])(?=\d[\d.]*(?:e[-+]\d+)?i\b)", r"\1 \2 ", text)
+    text = re.sub(r"(?<=[\d]) - (?=\d)", " − ", text)
+    text = re.sub(r"(?<![\w-])-(?=\d|inf\b)", "−", text)
+    text = re.sub(r"(?<![\w-])(−?[\d.]+e)(?:(-)|\+)0*(?=\d)", lambda m: m[1] + "−" * bool(m[2]), text)
+    text = re.sub(r"(?<== )inf\b|(?<=, )inf(?=\})", "∞", text)
+    return re.sub(r" ([=±−]) ", rf"{_NO_BREAK}\1{_NO_BREAK}", text)
+
+
+def names(result: Result) -> set[str]:
+    """The words in a result's sentences that are symbols."""
+    found = {*result.claim.parameters, *re.findall(r"\w+", f"{result.equation} {result.measured}")}
+    return {str(name) for name in found.union(*(point.parameters for point in result.points[:1]))}
+
+
+def symbolic(text: str, symbols: Collection[str], subscript: str = "<sub>{}</sub>") -> Markup:
+    """`text`, escaped, with `symbols` in their own letters. `subscript` is the markup around an index."""
+    parts = []
+    for piece in _WORD.split(_signs(printable(text))):
+        letter, index = _letters(piece) if piece in symbols else (piece, "")
+        parts += [letter, index and Markup(subscript).format(index)]
+    return Markup().join(parts)
+
+
+def prose(text: str, result: Result) -> Markup:
+    """One of the engine's sentences about `result`. An error may quote code, so it is left as it is."""
+    return escape(printable(text)) if result.verdict == "error" else symbolic(text, names(result))
