@@ -121,3 +121,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("Interrupted. Any previous report is unchanged.", file=sys.stderr)
         return 130
+    except Exception as error:
+        # Python's own status for a crash is 1, which here would say that an equation is wrong.
+        if os.environ.get("ECOVERIFY_TRACEBACK"):
+            import traceback
+
+            traceback.print_exc()
+        cure = "Set ECOVERIFY_TRACEBACK=1 to see where."
+        print(
+            f"ecoverify {options.command} crashed: {type(error).__name__}: {error}. {cure}", file=sys.stderr
+        )
+        return 2

@@ -4,33 +4,53 @@ import json
 from argparse import Namespace
 from collections.abc import Callable
 from fnmatch import fnmatchcase
+from glob import glob
+from math import inf
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .errors import EcoverifyError, did_you_mean
 
 if TYPE_CHECKING:
+    from ..numerics.model import Parameter
     from .catalogue.entry import Entry
     from .claim import Claim
     from .sampling.sampler import Sampler
 
 
 def _sampler(options: Namespace) -> "Sampler":
+    from .engine.settings import Settings
     from .sampling.sampler import Sampler
 
     return Sampler(
-        seed=options.seed, jobs=options.jobs, cache=not options.no_cache, scheduler=options.scheduler
+        seed=Settings(seed=options.seed).seed,
+        jobs=options.jobs,
+        cache=not options.no_cache,
+        scheduler=options.scheduler,
     )
 
 
-def _entries(glob: str) -> "list[Entry]":
+def _entries(pattern: str) -> "list[Entry]":
     from .catalogue import entries
 
-    if not (found := entries(glob)):
+    if not (found := entries(pattern)):
         raise EcoverifyError(
-            f'"{glob}" matches nothing in the catalogue.{did_you_mean(glob, (e.id for e in entries()))}'
+            f'"{pattern}" matches nothing in the catalogue.{did_you_mean(pattern, (e.id for e in entries()))}'
         )
     return found
+
+
+def _files(target: str) -> list[Path]:
+    """The claim files that `target` names, or none if it is meant for the catalogue."""
+    path = Path(target)
+    if path.is_dir():
+        raise EcoverifyError(f"{target}: this is a folder. Name its claim files, as in {path / '*.toml'}")
+    if path.is_file():
+        return [path]
+    if path.suffix.lower() != ".toml" and len(path.parts) <= 1:
+        return []
+    # A pattern arrives unexpanded if it is quoted, and from any shell of Windows.
+    return [Path(name) for name in sorted(glob(target, recursive=True))] or [path]
 
 
 def _claims(targets: list[str], only: str | None) -> "list[Claim | Entry]":
@@ -38,9 +58,8 @@ def _claims(targets: list[str], only: str | None) -> "list[Claim | Entry]":
 
     found: dict[Any, list[Any]] = {}
     for target in targets or ["*"]:
-        path = Path(target)
-        if path.is_file() or path.suffix.lower() == ".toml" or len(path.parts) > 1:
-            found.setdefault(path.resolve(), load_claims(path))
+        if paths := _files(target):
+            found |= {path.resolve(): load_claims(path) for path in paths if path.resolve() not in found}
         else:
             found |= {entry.id: [entry] for entry in _entries(target)}
     claims = [claim for group in found.values() for claim in group]
@@ -77,6 +96,18 @@ def _run(options: Namespace) -> int:
     return run.exit_status
 
 
+def _allowed(parameter: "Parameter") -> str:
+    low, high, default = parameter.low, parameter.high, parameter.default
+    span = {
+        (True, True): f"{low:g} to {high:g}",
+        (True, False): f"{low:g} or more",
+        (False, True): f"{high:g} or less",
+        (False, False): "any number",
+    }[low > -inf, high < inf]
+    usual = "" if default is None else f"; default {default if isinstance(default, str) else f'{default:g}'}"
+    return (", ".join(parameter.choices) or span) + usual
+
+
 def _list(options: Namespace) -> int:
     if not options.models:
         found = _entries(options.glob)
@@ -91,12 +122,9 @@ def _list(options: Namespace) -> int:
     for model in chosen:
         print(f"{model.name}: {model.description}\n  parameters (size: {model.size})")
         for p in model.parameters:
-            allowed = ", ".join(p.choices) or f"{p.low:g} to {p.high:g}"
-            print(
-                f"    {p.name:20}{p.description} ({allowed}{'' if p.default is None else f'; default {p.default}'})"
-            )
+            print(f"    {p.name:19} {p.description} ({_allowed(p)})")
         for name, text in model.derived.items():
-            print(f"    {name:20}in equations, {text}")
+            print(f"    {name:19} in equations, {text}")
         print("  observables")
         for o in model.observables:
             print(
@@ -144,7 +172,7 @@ def _simulate(options: Namespace) -> int:
         return 0
     print(f"{summary['draws']:,} draws")
     for name, found in summary["observables"].items():
-        print(f"{name:24}{_measurement(found)}")
+        print(f"{name:23} {_measurement(found)}")
     return 0
 
 
@@ -175,7 +203,9 @@ def _init(options: Namespace) -> int:
 
     written = write_starter(options.folder)
     print("\n".join(f"wrote {path}" for path in written))
-    print(f"Next: ecoverify run {shlex.quote(str(next(path for path in written if path.suffix == '.toml')))}")
+    # The manuscript looks for its marks in reports/latest, which a run puts in the working directory.
+    there = "" if options.folder.resolve() == Path.cwd() else f"cd {shlex.quote(str(options.folder))} && "
+    print(f"Next: {there}ecoverify run paper.claims.toml")
     return 0
 
 

@@ -32,7 +32,8 @@ def blaming(claim: Claim, key: str, origin: Origin | None = None) -> Iterator[No
     except EcoverifyError as error:
         origin = origin or origin_of(claim, key)
         place = f"{origin.path}:{origin.line}: " if origin else ""
-        raise ClaimError(f'{place}claim "{claim.id}": {error}') from None
+        stop = "" if str(error).endswith((".", "?")) else "."
+        raise ClaimError(f'{place}claim "{claim.id}": {error}{stop}') from None
 
 
 def refuse(claim: Claim, key: str, cause: str) -> ClaimError:
@@ -68,7 +69,8 @@ def _mathematics(value: Any) -> bool:
 
 
 def _expression(value: Any) -> bool:
-    return _mathematics(value) or (isinstance(value, int | float | complex) and abs(value) < inf)
+    number = isinstance(value, int | float | complex) and not isinstance(value, bool)
+    return _mathematics(value) or (number and abs(value) < inf)
 
 
 def _ladder(value: Any) -> bool:
@@ -147,6 +149,8 @@ def check_fields(claim: Claim) -> None:
     for key, companions in _COMPANIONS.items():
         if _given(claim, key) and not any(_given(claim, other) for other in companions):
             raise refuse(claim, key, f"{key} needs {' or '.join(companions)} beside it")
+    if claim.statistic != "mean" and not sources:
+        raise refuse(claim, "statistic", "statistic needs model or simulator or data beside it")
     if len(claim.unknowns) != len(claim.system):
         counts = f"{len(claim.unknowns)} unknowns but {len(claim.system)} equations"
         raise refuse(claim, "system", f"there are {counts} in the system; the numbers must match")

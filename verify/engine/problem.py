@@ -187,7 +187,7 @@ def _assemble(claim: Claim, mathematics: Mathematics, space: Space, defaults: Ma
     )
     for name in used:
         if name not in (*numeric, *scope.observables, *scope.definitions, *scope.unknowns):
-            raise refuse(claim, "parameters", f'"{name}" is used as a number, but parameters gives it none')
+            raise refuse(claim, "parameters", f'"{name}" is used as a number, so give it one in parameters')
     if scope.observables and not scope.measures(relation):
         known = ", ".join(scope.observables[:24])
         raise refuse(
