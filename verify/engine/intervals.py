@@ -89,7 +89,8 @@ def _studentised(
         centre = np.partition(values, count // 2)[count // 2]
     mean = float(values.mean())
     scale = float(np.abs(values - mean).max())
-    width = unseen + 1e-13 * abs(mean)
+    width = 1e-13 * abs(mean)
+    below = above = unseen
     if scale > 0:
         unit = (values - mean) / scale
         square = unit * unit
@@ -102,8 +103,14 @@ def _studentised(
         # Cornish-Fisher term of the studentised mean, applied to both sides.
         t += abs(skewness) * (2 * z * z + 1) / (6 * sqrt(count))
         width += t * scale * sqrt(variance / (count - 1))
+        # A tail that outruns a normal one may hold log(1/alpha) more such draws than were seen.
+        normal = sqrt(2 * log(count) * variance)
+        below, above = (
+            max(unseen, scale * (float(furthest) - normal) * log(2 / alpha) / count)
+            for furthest in (-unit.min(), unit.max())
+        )
     heavy = not bounded and _tail_exponent(np.abs(values - centre), 1e-12 * abs(mean)) > _HEAVIEST_TAIL
-    return Estimate(mean, mean - width, mean + width, HEAVY if heavy else "")
+    return Estimate(mean, mean - width - below, mean + width + above, HEAVY if heavy else "")
 
 
 def _tail_exponent(deviations: np.ndarray, rounding: float) -> float:

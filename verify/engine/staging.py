@@ -21,6 +21,8 @@ Fetch = Callable[[Sequence[Request]], list[Sample]]
 LOOKS = 20
 MOST_DRAWS = 2**20
 _MOST_CLIMBS = 3
+_FREE_SECONDS = 0.005
+_FREE_DRAWS = 1024
 _ROWS_IN_MEMORY = 2**20
 
 
@@ -60,12 +62,7 @@ class Stages:
         return sum(draws * cost for draws, cost in self._taken.values())
 
     def start(self, formula: Formula, point: Point) -> Trial:
-        claim, ladder = self.problem.claim, self.problem.ladder(point)
-        # Nothing is known of a user's simulator, and a first stage that is too short would miss its tails.
-        first = claim.draws.get("min", (32 if ladder else 64) * (1 if claim.model else 2)) * self.boldness
-        plan: dict[int | None, int] = {size: first * min(4, ladder[-1] // size) for size in ladder} or {
-            None: first
-        }
+        plan = {size: self._first(formula, point, size) for size in self.problem.ladder(point) or (None,)}
         finding = unjudged(point, "undecided", "")
         if formula.is_explicit:
             try:
@@ -73,7 +70,19 @@ class Stages:
                     raise Undefined(NO_VALUE)
             except Undefined as error:
                 finding = unjudged(point, "undefined", str(error))
-        return Trial(point, {size: min(draws, self._most) for size, draws in plan.items()}, finding)
+        return Trial(point, plan, finding)
+
+    def _first(self, formula: Formula, point: Point, size: int | None) -> int:
+        """The first stage. One that is too short misses rare events, so cheap draws are taken freely."""
+        claim, ladder = self.problem.claim, self.problem.ladder(point)
+        least = claim.draws.get("min", (32 if ladder else 64) * (1 if claim.model else 4))
+        if size is not None:
+            least *= min(4, ladder[-1] // size)
+        # Each draw of an "every" claim is a test of its own, and costs an evaluation of the formula.
+        if "min" not in claim.draws and claim.statistic != "every":
+            free = _FREE_SECONDS / nominal_cost(self._request(formula, point, size, 0))
+            least = max(least, min(_FREE_DRAWS, 1 << int(free).bit_length() >> 1))
+        return min(least * self.boldness, self._most)
 
     @property
     def _most(self) -> int:
@@ -109,19 +118,19 @@ class Stages:
                 trial.finding = assess(self.problem, formula, trial.point, drawn, alpha)
 
     def _requests(self, formula: Formula, trial: Trial) -> list[Request]:
+        return [self._request(formula, trial.point, size, draws) for size, draws in trial.plan.items()]
+
+    def _request(self, formula: Formula, point: Point, size: int | None, draws: int) -> Request:
         problem, claim = self.problem, self.problem.claim
         assert problem.model is not None
-        return [
-            Request(
-                problem.model,
-                problem.simulated_at(trial.point, formula.observables, size),
-                formula.observables,
-                draws,
-                self.stream,
-                claim.controls and claim.statistic == "mean",
-            )
-            for size, draws in trial.plan.items()
-        ]
+        return Request(
+            problem.model,
+            problem.simulated_at(point, formula.observables, size),
+            formula.observables,
+            draws,
+            self.stream,
+            claim.controls and claim.statistic == "mean",
+        )
 
     def _afford(self, formula: Formula, trial: Trial) -> bool:
         """Book the trial's next look. The first is always allowed."""
