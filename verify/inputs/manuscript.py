@@ -70,7 +70,7 @@ class Manuscript:
         )
 
     def equation(self, label: str) -> Labelled:
-        """The equation under `label`. "name#2" picks the second of several, and "name#ends" shortens a chain."""
+        """The equation under `label`. "name#2" is the second of several; "name#ends" shortens a chain."""
         name, *choices = label.strip().split("#")
         entry = self._entry(name)
         parts = equations(entry.rows)
@@ -168,32 +168,41 @@ class _Reader:
             return read_text(path, encoding=self.declared, limit=MAX_BYTES)
         return text
 
-    def read(self) -> None:
+    def read(self, *, in_package: bool = False) -> None:
         while token := self.stream.take(skip_prose=True):
-            in_package = self.stream.sources[-1].path.suffix == ".sty"
             try:
-                if token.text[0] in "\\{}":
-                    self.prose(token, in_package)
+                self.prose(token, in_package)
             except EcoverifyError:
                 # A package may hold any TeX at all. What it fails to define is refused where it is used.
-                if not in_package or len(self.stream.sources) == 1:
+                if not in_package:
                     raise
-                self.stream.sources.pop()
+
+    def package(self, token: Token, name: str) -> None:
+        """Take the definitions of a package that lies beside the manuscript."""
+        path, outer = self.find(name + ".sty"), self.stream
+        if path and path not in self.packages and outer.level < MAX_INPUT_DEPTH:
+            self.packages.add(path)
+            self.stream = Stream(path, self.admitted(token, path), outer.level + 1, outer.taken)
+            try:
+                self.read(in_package=True)
+            finally:
+                outer.taken, self.stream = self.stream.taken, outer
 
     def prose(self, token: Token, in_package: bool) -> None:
         stream, text = self.stream, token.text
         if self.obeyed(token, in_math=False):
             return
-        if text in ("{", r"\begingroup", "}", r"\endgroup"):
-            # In a preamble, braces hold the arguments of commands like \AtBeginDocument.
-            if not self.in_preamble:
-                self.macros.open_group() if text in ("{", r"\begingroup") else self.macros.close_group()
+        if text in ("{", "}") and self.in_preamble:
+            # These hold the arguments of commands like \AtBeginDocument and \ifthenelse, and are no group.
+            self.macros.undecided = max(0, self.macros.undecided + (1 if text == "{" else -1))
+        elif text in ("{", r"\begingroup"):
+            self.macros.open_group()
+        elif text in ("}", r"\endgroup"):
+            self.macros.close_group()
         elif text in _PACKAGES:
             stream.optional(token)
-            for name in reversed(stream.name(token).split(",")):
-                if (path := self.find(name.strip() + ".sty")) and path not in self.packages:
-                    self.packages.add(path)
-                    self.enter(token, path)
+            for name in stream.name(token).split(","):
+                self.package(token, name.strip())
         elif text == r"\endinput":
             stream.sources[-1].at = len(stream.sources[-1].text)
         elif in_package:
@@ -227,7 +236,9 @@ class _Reader:
         return True
 
     def shapes_document(self, name: str) -> bool:
-        """Whether a macro can open a display, or define or input something. Prose needs no other."""
+        """Whether a macro can open a display, hide one, or define or input something."""
+        if (own := self.macros.get(name)) and own.defaults and not own.body:
+            return True
         seen, waiting = {name}, [name]
         while waiting:
             macro = self.macros.get(waiting.pop())
@@ -302,6 +313,7 @@ class _Reader:
             if token.text in (r"\tag", r"\intertext", r"\shortintertext"):
                 stream.accept("*")
                 stream.argument(token)
+                body += token.beside("\\\\") * (token.text != r"\tag")
                 continue
             if token.text == "\\\\":
                 stream.skip_raw(re.compile(r"\*?(?:\s*\[\s*-?[\d.]*\s*(?:[a-z]{2}|\\[a-z]+)\s*\])?"))
@@ -359,10 +371,14 @@ class _Reader:
 
     def enter(self, token: Token, path: Path) -> None:
         sources = self.stream.sources
-        if any(path.samefile(source.path) for source in sources if source.path.suffix != ".sty"):
+        if any(path.samefile(source.path) for source in sources):
             raise token.refusal(f"{path} inputs itself, directly or through other files.")
         if len(sources) > MAX_INPUT_DEPTH:
             raise token.refusal(f"files are nested past the limit of {MAX_INPUT_DEPTH} levels.")
+        if not (text := self.admitted(token, path)).startswith(_OUR_VERDICTS):
+            sources.append(Source(path, text, []))
+
+    def admitted(self, token: Token, path: Path) -> str:
         try:
             text = self.text_of(path)
         except EcoverifyError as error:
@@ -372,8 +388,7 @@ class _Reader:
             raise token.refusal(
                 f"the manuscript is past the limit of {MAX_FILES:,} files or {MAX_BYTES / 1e6:g} MB in all."
             )
-        if not text.startswith(_OUR_VERDICTS):
-            sources.append(Source(path, text, []))
+        return text
 
 
 def _declared_encoding(text: str) -> str | None:

@@ -21,8 +21,8 @@ _RELATIONS = {
     ),
 }
 _OPERATORS = {*"+-−*/×·:", *commands("times cdot pm mp div")}
-_OPENING = {"{", "(", "[", r"\{"}
-_CLOSING = {"}", ")", "]", r"\}"}
+_OPENING = {"{", "(", "[", r"\{", r"\langle"}
+_CLOSING = {"}", ")", "]", r"\}", r"\rangle"}
 _WIDE = {"&", *commands("quad qquad")}
 _BLANK = {" ", "~", "\\\\", *_WIDE, *commands(", ; : ! nonumber notag displaystyle")}
 _PUNCTUATION = {*".,;"}
@@ -116,7 +116,7 @@ def _chains(tokens: Tokens) -> list[list[Tokens]]:
         if shown and related and last not in _RELATIONS and last not in _OPERATORS:
             if shown[0] in _RELATIONS or shown[:2] == [":", "="]:
                 chains[-1].append([])
-            elif relates and (last in _PUNCTUATION or shown[0] not in _OPERATORS or _starts_flush(row)):
+            elif relates and (last in _PUNCTUATION or _starts_afresh(row, chains[-1][0])):
                 chains.append([[]])
         chains[-1][-1] += row
         related = related or relates or any(_ROWS.match(token.text) for token in row)
@@ -124,11 +124,20 @@ def _chains(tokens: Tokens) -> list[list[Tokens]]:
     return chains
 
 
-def _starts_flush(row: Tokens) -> bool:
-    """Whether the row is like -x &= y, with a signed left side in the first column."""
-    cells = _cut(row, [index for index, token in _outermost(row) if token.text == "&"][:1])
-    before, after = _shown(cells[0]), _shown(cells[-1])
-    return len(cells) == 2 and before[:1] in (["-"], ["−"]) and bool(after) and after[0] in _RELATIONS
+def _starts_afresh(row: Tokens, first: Tokens) -> bool:
+    """Whether a row has a left side of its own, placed like that of the `first` row, or like -x &= y."""
+    before, after = _columns(row)
+    if not before and _columns(first)[0]:
+        return False
+    if (before or after)[0] in ("-", "−"):
+        return bool(before and after) and after[0] in _RELATIONS
+    return (before or after)[0] not in _OPERATORS
+
+
+def _columns(row: Tokens) -> tuple[list[str], list[str]]:
+    """What shows before the first &, and after it."""
+    place = next((index for index, token in _outermost(row) if token.text == "&"), len(row))
+    return _shown(row[:place]), _shown(row[place:])
 
 
 def _unwrapped(tokens: Tokens) -> Tokens:
@@ -162,7 +171,7 @@ def _trimmed(tokens: Tokens, also: set[str]) -> Tokens:
 
 
 def _side_by_side(chain: Tokens) -> list[Tokens]:
-    """Cut at commas, wide spaces and words like "and", where a whole relation lies on each side."""
+    """Cut at commas, wide spaces and words like "and", that follow a whole relation."""
     outer = list(_outermost(chain))
     gaps: list[tuple[int, int]] = []
     for at, (index, token) in enumerate(outer):
@@ -175,7 +184,7 @@ def _side_by_side(chain: Tokens) -> list[Tokens]:
     relations = [index for index, token in outer if token.text in _RELATIONS]
     parts, start, pending = [], 0, iter(gaps)
     gap = next(pending, None)
-    for before, after in pairwise(relations):
+    for before, after in pairwise([*relations, len(chain)]):
         between = []
         while gap and gap[0] < after:
             between += [gap] * (gap[0] > before)

@@ -66,7 +66,8 @@ class Macros:
         self._groups: list[dict[str, Macro | None]] = []
         self._flags = {r"\iftrue": True, r"\iffalse": False}
         self._decided: list[bool] = []
-        self._undecided = 0
+        # How many open tests may or may not let a definition take effect.
+        self.undecided = 0
 
     def get(self, name: str, time: int | None = None) -> Macro | None:
         history = self._history.get(name, ())
@@ -91,7 +92,7 @@ class Macros:
         # LaTeX refuses a second \newcommand, so the two must lie in branches of some test.
         if (
             old
-            and (self._undecided or command.text == r"\newcommand")
+            and (self.undecided or command.text == r"\newcommand")
             and written(old.body) != written(macro.body)
         ):
             macro = replace(
@@ -160,9 +161,9 @@ class Macros:
             if holds or self._skip_branch(token, stream) == r"\else":
                 self._decided.append(True)
             return True
-        if text in _CONDITIONALS:
+        if self._is_test(token, stream):
             self._decided.append(False)
-            self._undecided += 1
+            self.undecided += 1
         elif text in (r"\else", r"\fi") and self._decided:
             if self._decided[-1]:
                 self._decided.pop()
@@ -171,15 +172,25 @@ class Macros:
                 return True
             if text == r"\fi":
                 self._decided.pop()
-                self._undecided -= 1
+                self.undecided = max(0, self.undecided - 1)
         return False
+
+    def _is_test(self, token: Token, stream: Stream) -> bool:
+        r"""Whether a \fi will close it. Commands such as \ifthenelse take braces instead."""
+        if token.text in _CONDITIONALS or token.text in self._flags:
+            return True
+        if not token.text.startswith(r"\if") or token.text == r"\iff" or self.get(token.text):
+            return False
+        following = stream.visible()
+        stream.put_back([following] if following else [])
+        return following is not None and following.text != "{"
 
     def _skip_branch(self, start: Token, stream: Stream) -> str:
         depth = 0
         while token := stream.take(skip_prose=True):
             if depth == 0 and token.text in (r"\else", r"\fi"):
                 return token.text
-            depth += (token.text in _CONDITIONALS or token.text in self._flags) - (token.text == r"\fi")
+            depth += self._is_test(token, stream) - (token.text == r"\fi")
         raise start.refusal(rf'"{start.text}" has no "\fi".')
 
     def expand(self, token: Token, stream: Stream, time: int | None = None) -> bool:

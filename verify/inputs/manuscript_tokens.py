@@ -60,9 +60,12 @@ class Source:
 
 
 class Stream:
-    def __init__(self, path: Path, text: str, line: int = 1) -> None:
-        self.sources = [Source(path, text, [], line=line)]
-        self.taken = 0
+    """`level` counts the packages that led to this one. `taken` counts tokens against the limit."""
+
+    def __init__(self, path: Path, text: str, level: int = 0, taken: int = 0) -> None:
+        self.sources = [Source(path, text, [])]
+        self.level = level
+        self.taken = taken
 
     def take(self, *, skip_prose: bool = False) -> Token | None:
         """The next token, comments aside. None at the end of the outermost file."""

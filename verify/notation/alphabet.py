@@ -15,8 +15,9 @@ VARIANTS = {f"var{name}": name for name in ("epsilon", "theta", "rho", "sigma", 
 LETTERS = frozenset({*_GREEK.values(), *VARIANTS, "ell", "hbar"})
 ACCENTS = {"bar": "\u0304", "tilde": "\u0303", "hat": "\u0302", "dot": "\u0307"}
 
-SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻"
-SUBSCRIPTS = "₀₁₂₃₄₅₆₇₈₉ₐₑₒₓₕₖₗₘₙₚₛₜᵢᵣᵤᵥⱼ"
+SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻⁽⁾ᵃᵇᶜᵈᵉᶠᵍʰⁱʲᵏˡᵐⁿᵒᵖʳˢᵗᵘᵛʷˣʸᶻᴬᴮᴰᴱᴳᴴᴵᴶᴷᴸᴹᴺᴼᴾᴿᵀᵁⱽᵂᵝᵞᵟᶿᵠᵡ"
+SUBSCRIPTS = "₀₁₂₃₄₅₆₇₈₉ₐₑₒₓₕₖₗₘₙₚₛₜᵢᵣᵤᵥⱼᵦᵧᵨᵩᵪ"
+FRACTIONS = "¼½¾⅓⅔⅕⅙⅛"
 # Characters that word processors and PDF viewers put in place of the ASCII ones.
 LOOKALIKES = {
     **dict.fromkeys("−–‐‑‒﹣－", "-"),
@@ -34,10 +35,17 @@ INVISIBLE = "\u200b\u200c\u200d\u2060\u2061\ufeff\u00ad"
 def ascii_name(word: str) -> str:
     """σ_c is sigma_c, w₂ is w_2, and N̄ is N_bar."""
     word = re.sub(f"_?([{SUBSCRIPTS}]+)", r"_\1", word).replace("∆", "Δ").replace("\u0305", "\u0304")
-    word = "".join(_GREEK.get(letter, letter) for letter in unicodedata.normalize("NFKD", word))
+    word = "".join(_GREEK.get(letter, letter) for letter in "".join(map(_unstyled, word)))
     for accent, mark in ACCENTS.items():
         word = word.replace(mark, f"_{accent}")
     return word
+
+
+def _unstyled(character: str) -> str:
+    """𝜎 is σ, but a raised or circled letter is not that letter."""
+    if unicodedata.decomposition(character).startswith(("<super>", "<circle>", "<square>", "<fraction>")):
+        return character
+    return unicodedata.normalize("NFKD", character)
 
 
 def latex_name(name: str, others: Collection[str] = ()) -> str:

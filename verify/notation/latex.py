@@ -13,9 +13,9 @@ from lark.visitors import Transformer_NonRecursive
 
 from ..errors import NotationError
 from .functions import OPERATORS, check_arity
-from .limits import MAX_LENGTH, Gauge, check_length, read_number
+from .limits import Gauge, check_length, read_number
 from .printing import NO_SYMBOLS, to_text
-from .terminals import SEVERAL, Terminal, terminals
+from .terminals import OPERAND_ENDS, SEVERAL, Terminal, terminals
 from .tex import read_atoms
 from .tree import (
     Call,
@@ -27,16 +27,20 @@ from .tree import (
     Product,
     Relation,
     integer,
+    is_monomial,
     positive_where,
     product_of,
     sum_of,
 )
 from .vocabulary import Vocabulary
 
-_EQUATION_NUMBER = re.compile(r"\\q?quad\s*\((?:\\text\{)?[A-Z]?\.?\d{1,3}(?:\.\d{1,2})?[a-z]?\}?\)[\s$]*\Z")
+_EQUATION_NUMBER = re.compile(r"\\q?quad\s*\((?:\\text\{)?[A-Z]?\.?\d{1,3}(?:\.\d{1,2})?[a-z]?\}?\)\s*\Z")
+_DELIMITERS = (("$$", "$$"), ("$", "$"), (r"\[", r"\]"), (r"\(", r"\)"))
 _FENCES = {"|": "abs", r"\lfloor": "floor", r"\lceil": "ceil"}
 
-Shape = Literal["number", "symbol", "e", "lone", "closed", "numeric", "bare", "operator", "open", "other"]
+Shape = Literal[
+    "number", "symbol", "raised", "e", "lone", "closed", "numeric", "bare", "operator", "open", "other"
+]
 
 
 def parse_latex(
@@ -49,8 +53,7 @@ def parse_latex(
 ) -> Node | Relation:
     """Read all of `text`. `symbols` maps LaTeX to names; other names are known by their spelling."""
     check_length(text)
-    numbered = _EQUATION_NUMBER.search(text)
-    atoms = read_atoms(text[: numbered.start() if numbered else MAX_LENGTH])
+    atoms = read_atoms(_undressed(text))
     stream = terminals(text, atoms, Vocabulary(declared, symbols, functions, imaginary))
     if not stream:
         raise NotationError("the equation is empty.", 0)
@@ -58,6 +61,17 @@ def parse_latex(
         return _Builder(text, functions).transform(_parse(text, stream))
     except VisitError as error:
         raise error.orig_exc from None
+
+
+def _undressed(text: str) -> str:
+    """Without the dollars around it and the equation number after it. Every offset stays as it was."""
+    core = text.strip()
+    for opening, closing in _DELIMITERS:
+        if core.startswith(opening) and core[len(opening) :].endswith(closing):
+            text = text.rstrip().removesuffix(closing).replace(opening, " " * len(opening), 1)
+            break
+    numbered = _EQUATION_NUMBER.search(text)
+    return text[: numbered.start()] if numbered else text
 
 
 @cache
@@ -68,15 +82,18 @@ def _grammar() -> Lark:
 
 def _parse(text: str, stream: Sequence[Terminal]) -> Any:
     parser = _grammar().parse_interactive()
-    depth = 0
+    depth, complete = 0, False
     for kind, value, start, end in (*stream, Terminal("$END", "", len(text), len(text))):
         try:
             result = parser.feed_token(Token(kind, value, start, end_pos=end))
-        except UnexpectedToken as error:
-            complete = "SIGN" in error.expected and "TIMES" in error.expected
+        except UnexpectedToken:
+            if re.match(r"\d\{?,\}?\d", text[start - 1 : end + 1]):
+                message = 'a comma inside a number. Write decimals with ".", and thousands without a mark.'
+                raise NotationError(message, start) from None
             raise NotationError(_unexpected(kind, text[start:end][:60], complete, depth), start) from None
         if kind == "$END":
             return result
+        complete = kind in OPERAND_ENDS
         depth += (kind in ("OPEN", "_BEGIN", "GROUP", "CASES")) - (kind in ("_CLOSE", "_END"))
 
 
@@ -85,8 +102,8 @@ def _unexpected(kind: str, written: str, complete: bool, depth: int) -> str:
         listing = (
             'a comma only separates the arguments of a function. List a symbol like f(x, y) in "symbols".'
         )
-        return listing if depth else f'{SEVERAL} Write decimals with ".".'
-    if complete:
+        return listing if depth else SEVERAL
+    if complete and written:
         return f'"{written}" cannot stand here, inside a bracket or an argument.'
     place = "at the end" if kind == "$END" else f'before "{written}"'
     return f"a number, a symbol or a bracket is missing {place}."
@@ -95,8 +112,9 @@ def _unexpected(kind: str, written: str, complete: bool, depth: int) -> str:
 class _Piece(NamedTuple):
     """A node, with what its look on the page implies for its neighbours.
 
-    lone: one symbol in brackets. closed: ends in a bracket or a fraction. numeric: a fraction of numerals.
-    bare: a function without brackets. operator: one that had them but might not. open: has + or a product.
+    raised: a power of a symbol. lone: brackets that a product would not need. closed: ends in a bracket or a
+    fraction. numeric: a fraction of numerals. bare: a function without brackets. operator: one that had them
+    but might not. open: has + or a product.
     """
 
     node: Node
@@ -124,6 +142,10 @@ class _Builder(Transformer_NonRecursive[Token, Any]):
         return _Piece(self.gauge.admit(node, start), start, shape)
 
     def relation(self, parts: list[Any]) -> Node | Relation:
+        for left, right in pairwise(parts[1::2]):
+            if (left, right) == ("<", ">"):
+                message = r'ambiguous: "<" and ">" may enclose an average. Write \langle and \rangle.'
+                raise NotationError(message, left.start_pos)
         sides = tuple(side.node for side in parts[::2])
         return Relation(sides, tuple(sign.value for sign in parts[1::2])) if parts[1:] else sides[0]
 
@@ -151,14 +173,14 @@ class _Builder(Transformer_NonRecursive[Token, Any]):
 
     def run(self, factors: list[_Piece]) -> list[_Piece]:
         for left, right in pairwise(factors):
-            if right.shape == "number" and left.shape != "closed":
+            if right.shape == "number" and (left.shape != "closed" or self.text[right.start - 1].isdigit()):
                 raise _ambiguous(
                     r"this numeral may be a factor or part of what precedes it. Write \cdot, or braces.",
                     right,
                 )
             if left.shape == "number" and right.shape == "numeric":
                 raise _ambiguous(r"this may be a mixed number or a product. Write \cdot or +.", right)
-            if left.shape == "symbol" and right.shape == "lone":
+            if left.shape in ("symbol", "raised") and right.shape == "lone":
                 name, inner = _short(left.node), _short(right.node)
                 raise _ambiguous(
                     f"this may be {name} as a function of {inner}, or their product. List the whole of it in "
@@ -185,7 +207,10 @@ class _Builder(Transformer_NonRecursive[Token, Any]):
         opening, inner = parts
         if opening in _FENCES:
             return self.piece(Call(_FENCES[opening], (inner.node,)), opening, "closed")
-        return self.piece(inner.node, opening, "lone" if inner.shape in ("symbol", "number") else "closed")
+        compound = isinstance(inner.node, Name) and inner.shape == "other"
+        return self.piece(
+            inner.node, opening, "lone" if is_monomial(inner.node) and not compound else "closed"
+        )
 
     def group(self, parts: list[Any]) -> _Piece:
         inner = parts[1]
@@ -196,7 +221,7 @@ class _Builder(Transformer_NonRecursive[Token, Any]):
         return self.piece(inner.node, parts[0])
 
     def exponent(self, parts: list[Any]) -> _Piece:
-        if parts[1].shape == "lone":
+        if parts[1].shape == "lone" and isinstance(parts[1].node, Name | Number):
             raise _ambiguous(
                 'a superscript in brackets may be a label or a power. List the symbol in "symbols", '
                 "or drop the brackets.",
@@ -210,7 +235,9 @@ class _Builder(Transformer_NonRecursive[Token, Any]):
             raise _ambiguous("the power may be of the function or of its argument. Add brackets.", exponent)
         if base.shape == "e":
             return self.piece(Call("exp", (exponent.node,)), base)
-        return self.piece(Power(base.node, exponent.node), base)
+        return self.piece(
+            Power(base.node, exponent.node), base, "raised" if base.shape == "symbol" else "other"
+        )
 
     def factorial(self, parts: list[Any]) -> _Piece:
         inner, bang = parts

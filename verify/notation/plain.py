@@ -13,18 +13,17 @@ from collections.abc import Collection, Iterator
 from typing import NamedTuple, cast, get_args
 
 from ..errors import NotationError, did_you_mean
-from .alphabet import INVISIBLE, LOOKALIKES, SUPERSCRIPTS, ascii_name
+from .alphabet import FRACTIONS, INVISIBLE, LOOKALIKES, SUPERSCRIPTS, ascii_name
 from .functions import FUNCTIONS, check_arity
 from .limits import MAX_DEPTH, MAX_LENGTH, Gauge, check_length, read_number, too_deep
 from .tree import Call, Constant, Name, Node, Operator, Power, Relation, negated, product_of, sum_of
 
-_FRACTIONS = "¼½¾⅓⅔⅕⅙⅛"
 _TOKEN = re.compile(
     rf"""(?P<space>[\s{INVISIBLE}]+)
     | (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?)
     | (?P<superscript>[{SUPERSCRIPTS}]+)
-    | (?P<fraction>[{_FRACTIONS}])
-    | (?P<name>(?:(?![{SUPERSCRIPTS}{_FRACTIONS}ˆ])[\w∆\u0300-\u036f])+)
+    | (?P<fraction>[{FRACTIONS}])
+    | (?P<name>(?:(?![{SUPERSCRIPTS}{FRACTIONS}ˆ])[\w∆\u0300-\u036f])+)
     | (?P<sign>\*\*|[<>!=]=|.)""",
     re.VERBOSE,
 )
@@ -37,6 +36,7 @@ _CURES = {
     "|": " Write abs(x).",
     "!": " Write factorial(n).",
     "±": " Make one claim for each sign.",
+    "\ufffd": " It stands for a character in an unknown code page. Save the file as UTF-8.",
 }
 
 

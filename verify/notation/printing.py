@@ -10,7 +10,21 @@ from types import MappingProxyType
 
 from .alphabet import LETTERS, latex_name
 from .functions import FUNCTIONS, OPERATORS
-from .tree import Call, Constant, Name, Node, Number, Power, Product, Relation, Sum, names, rational, walk
+from .tree import (
+    Call,
+    Constant,
+    Name,
+    Node,
+    Number,
+    Power,
+    Product,
+    Relation,
+    Sum,
+    is_monomial,
+    names,
+    rational,
+    walk,
+)
 
 NO_SYMBOLS: Mapping[str, str] = MappingProxyType({})
 MARK_START, MARK_END = "\x02", "\x03"
@@ -153,6 +167,7 @@ class _Latex(_Text):
         self.symbols = symbols
         self.present = present
         self.raised = False
+        self.lone: set[str] = set()
 
     def operator(self, operator: str) -> str:
         return _RELATIONS.get(operator, operator)
@@ -197,7 +212,10 @@ class _Latex(_Text):
 
     def factor(self, factor: Node) -> str:
         slashed = self.raised and isinstance(factor, Product)
-        return self.node(factor, slashed or isinstance(factor, Sum))
+        text = self.node(factor, slashed or isinstance(factor, Sum))
+        if (slashed or isinstance(factor, Sum)) and is_monomial(factor):
+            self.lone.add(text)
+        return text
 
     def storey(self, factors: Sequence[Node]) -> str:
         if len(factors) == 1:
@@ -209,7 +227,8 @@ class _Latex(_Text):
         for before, piece in pairwise(pieces):
             bare = piece.removeprefix(r"\boxed{")
             # A numeral would join what stands before it, and 2\frac{1}{2} would read as a mixed number.
-            if bare[0].isdigit() or re.match(r"\\frac\{(\\boxed\{)?\d", bare):
+            # And x (-y) would read as a function.
+            if bare[0].isdigit() or re.match(r"\\frac\{(\\boxed\{)?\d", bare) or piece in self.lone:
                 text += r" \cdot "
             else:
                 text += r"\, " if r"\mathrm" in before or bare.startswith(r"\mathrm") else " "

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ..errors import NotationError
 from .alphabet import LETTERS
-from .functions import OPERATORS
+from .functions import FUNCTIONS, OPERATORS
 from .limits import MAX_DEPTH, too_deep
 from .tex import BRACKETS, RELATIONS, Atom
 from .vocabulary import Meaning, Vocabulary
@@ -19,7 +19,7 @@ SEVERAL = (
 _SIGNS = {"+": "SIGN", "-": "SIGN", r"\cdot": "TIMES", "*": "TIMES", "/": "SLASH", ",": "_COMMA", "!": "BANG"}
 _LAYOUTS = {r"\frac": "FRAC", r"\binom": "BINOM", r"\sqrt": "SQRT"}
 _INVERSES = {"Phi": "Phiinv", "erf": "erfinv"}
-_OPERAND_ENDS = ("NUMBER", "NAME", "CONSTANT", "_CLOSE", "_END", "BANG")
+OPERAND_ENDS = ("NUMBER", "NAME", "CONSTANT", "_CLOSE", "_END", "BANG")
 _NAME_IT = 'List the whole expression in "symbols", under the name of an observable or a definition.'
 _REFUSALS = {
     "\\" + command: reason
@@ -28,7 +28,9 @@ _REFUSALS = {
         "langle": f"opens an average that has no name. {_NAME_IT}",
         "pm mp": "is ambiguous. Make one claim for each sign.",
         "sim": r"is ambiguous: it may mean a scaling, a distribution or an approximation. Write \approx.",
-        "propto ll gg to rightarrow mapsto in iff implies": r"is not a relation to check. Use = or \approx.",
+        "propto ll gg lesssim gtrsim to rightarrow mapsto in iff implies Rightarrow overset stackrel": (
+            r"is not a relation to check. Use = or \approx."
+        ),
         "dots ldots cdots infty": "has no value. Write the terms that are to be checked.",
     }.items()
     for command in commands.split()
@@ -69,7 +71,7 @@ class _Writer:
 
     @property
     def after_operand(self) -> bool:
-        return bool(self.written) and self.written[-1].type in _OPERAND_ENDS
+        return bool(self.written) and self.written[-1].type in OPERAND_ENDS
 
     def sequence(self, atoms: list[Atom]) -> None:
         opened: list[Atom] = []
@@ -82,7 +84,10 @@ class _Writer:
                 index += meaning.length
                 self.symbol(meaning, atom, atoms[index - 1], atoms[index] if index < len(atoms) else None)
                 continue
-            if atom.head == "|":
+            if atom.head == "√" and atom.plain:
+                bracketed = index + 1 < len(atoms) and atoms[index + 1].head in ("(", "[")
+                self.write("FUNCTION" if bracketed else "OPERATOR", atom, "sqrt")
+            elif atom.head == "|":
                 self.bar(atoms, index, opened)
             elif atom.head in BRACKETS:
                 self.open(atom, opened)
@@ -229,6 +234,15 @@ class _Writer:
             return NotationError(message, atom.start)
         if head.startswith((r"\begin", r"\end")):
             return NotationError(f'"{head}" is not a scalar equation. {_NAME_IT}', atom.start)
+        if head in ("$", r"\(", r"\)", r"\[", r"\]"):
+            return NotationError(
+                f'"{head}" opens or closes mathematics, and cannot stand inside it.', atom.start
+            )
+        if head in ("%", r"\%"):
+            return NotationError('"%" is a comment in LaTeX. Write a percentage as a decimal.', atom.start)
+        if head[0] == "\\" and head[1:] in FUNCTIONS and head[1:] not in LETTERS:
+            message = f'"{self.quote(atom)}" has a script that is not known. Write it with a plain "{head}".'
+            return NotationError(message, atom.start)
         if head[0] == "\\" and head[1:] not in LETTERS and not atom.arguments:
             message = f'unknown command "{head}". Define it in the manuscript, or list it in "symbols".'
             return NotationError(message, atom.start)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from ..errors import NotationError
-from .alphabet import ACCENTS, INVISIBLE, LETTERS, LOOKALIKES, SUBSCRIPTS, SUPERSCRIPTS, ascii_name
+from .alphabet import ACCENTS, FRACTIONS, INVISIBLE, LETTERS, LOOKALIKES, SUBSCRIPTS, SUPERSCRIPTS, ascii_name
 from .limits import MAX_DEPTH, too_deep
 
 BRACKETS = {"(": ")", "[": "]", r"\{": r"\}", r"\lfloor": r"\rfloor", r"\lceil": r"\rceil"}
@@ -28,7 +28,7 @@ _SYNONYMS = {
         ">": "gt",
         r"\le": "leq leqslant leqq <= ≤ ⩽ ≦",
         r"\ge": "geq geqslant geqq >= ≥ ⩾ ≧",
-        r"\ne": "neq ≠",
+        r"\ne": r"neq ≠ \not=",
         r"\approx": "simeq cong approxeq ≈ ≃ ≅",
         r"\sim": "∼",
         r"\cdot": "times · ⋅ ∙ • × ⨯",
@@ -49,7 +49,7 @@ _SYNONYMS = {
         r"\tilde": "widetilde",
         r"\mathbf": "boldsymbol bm pmb",
         r"\mathrm": "text textrm textnormal textup textit mathit mathsf mbox operatorname mathop",
-        r"\boxed": "ensuremath smash mathord",
+        r"\boxed": "ensuremath smash mathord lefteqn shoveleft shoveright",
         r"\pm": "±",
     }.items()
     for synonym in synonyms.split()
@@ -64,23 +64,26 @@ _SWITCHES = {r"\rm": r"\mathrm", r"\it": r"\mathrm", r"\bf": r"\mathbf", r"\cal"
 _BREAKS = {"&", "\\\\", r"\quad", r"\qquad"}
 
 _SKIPPED = re.compile(
-    rf"""(?: [\s~${INVISIBLE}] | %[^\n]* | \\[,;:!>\s\[\]()/]
+    rf"""(?: [\s~{INVISIBLE}] | (?<![0-9])%[^\n]* | %\n | \\[,;:!>\s/]
     | \\(?:(?:display|text|script|scriptscript)style | nonumber | notag | (?:no)?limits | (?:neg)?thinspace
         | medspace | thickspace | enspace | allowbreak | displaybreak | qedhere | xspace | relax | protect
-        | mathstrut | strut)(?![A-Za-z])
-    | \\(?:label | tag\*? | hspace\*? | vspace\*? | color | textcolor | [hv]?phantom)
+        | mathstrut | strut | MoveEqLeft)(?![A-Za-z])
+    | \\(?:label | tag\*? | hspace\*? | vspace\*? | color | [hv]?phantom)
         \s*\{{(?:[^{{}}]|\{{[^{{}}]*\}})*\}}
     | \\(?:begin|end)\s*\{{(?:equation|align|aligned|gather|gathered|multline|multlined|split|eqnarray)\*?\}}
-    | \\(?:left|right)\s*\.
+    | \\(?:left|right|[bB]igg?[lr]?)\s*\. | \\m?kern\s*-?[0-9.]+\s*(?:mu|pt|em)
     )+""",
     re.VERBOSE,
 )
 _SIZE = re.compile(r"\\(?:(left)|(right)|middle|[bB]igg?(?:(l)|(r)|m)?)(?![A-Za-z])\s*")
 _TOKEN = re.compile(
-    r"\\(?:begin|end)\s*\{[^{}]*\}|\\operatorname\*|\\[A-Za-z]+|\\\\\*?(?:\[[-\d.]+\s*[a-z]{2}\])?|\\.|[:<>]=|=:|.",
+    r"\\(?:begin|end)\s*\{[^{}]*\}|\\operatorname\*|\\not=|\\[A-Za-z]+|\\\\\*?(?:\[[-\d.]+\s*[a-z]{2}\])?|\\.|[:<>]=|=:|.",
     re.DOTALL,
 )
 _NUMBER = re.compile(r"[0-9]+(?:\.[0-9]+)?|\.[0-9]+")
+_COLOUR = re.compile(r"\s*(?:\[\w+\])?\s*\{[^{}]*\}")
+_OPENS_IN_COLOUR = re.compile(r"\s*\\color(?![A-Za-z])")
+_REMARK = re.compile(r"""[!?]|"?(?:def|Def)\.?"?|\\(?:Delta|triangle)|(?:\(|\\eqref).*""")
 _PASTED_SCRIPT = re.compile(f"([{SUPERSCRIPTS}]+)|[{SUBSCRIPTS}]+")
 
 
@@ -89,7 +92,7 @@ class Atom:
     """The head is a character, a number, a command, an upright word in quotes, or "{" for a group.
 
     `side` tells an opening bar from a closing one where the author did. `gap` is the new row, column or
-    wide space that comes before the atom, if any.
+    wide space that comes before the atom, if any. A `coloured` group has braces for that reason alone.
     """
 
     head: str
@@ -100,6 +103,7 @@ class Atom:
     sup: list["Atom"] | None = None
     side: Literal["open", "close", ""] = ""
     gap: str = ""
+    coloured: bool = False
 
     @property
     def plain(self) -> bool:
@@ -170,9 +174,17 @@ class _Scanner:
                 raise NotationError('"}" closes a brace that was never opened.', atom.start)
             if atom.head in _BREAKS:
                 gap = atom.head if gap in ("", r"\quad", r"\qquad") else gap
-            elif atom.head != "{" or atom.arguments[0]:
+            elif atom.head == "{" and not atom.arguments[0]:
+                self.stack_on_empty_group(atoms)
+            else:
                 atom.gap, gap = gap, ""
                 atoms.append(atom)
+
+    def stack_on_empty_group(self, atoms: list[Atom]) -> None:
+        """N^*{}^2 is {N^*}^2."""
+        if atoms and atoms[-1].sup and atoms[-1].sup[-1].head in "*'" and self.text.startswith("^", self.at):
+            last = atoms[-1]
+            atoms[-1] = Atom("{", last.start, self.at, [[last]], gap=last.gap)
 
     def script(self, atoms: list[Atom], depth: int) -> bool:
         """Attach a script, a prime or a combining accent to the last atom, if one comes next."""
@@ -236,7 +248,31 @@ class _Scanner:
             head = {"<": r"\langle", ">": r"\rangle"}.get(head, head)
         atom = Atom(head, start, self.at, side=side)  # pyright: ignore[reportArgumentType]
         if head in ("{", r"\begin{cases}"):
+            atom.coloured = _OPENS_IN_COLOUR.match(self.text, self.at) is not None
             atom.arguments = [self.sequence(atom, depth + 1)]
+        elif head == r"\textcolor" and (colour := _COLOUR.match(self.text, self.at)):
+            self.at = colour.end()
+            atom.head, atom.arguments, atom.coloured = "{", [self.argument(head, depth)], True
+        elif head in (r"\underbrace", r"\overbrace"):
+            atom.head, atom.arguments = "{", [self.argument(head, depth)]
+            self.skip()
+            if self.text.startswith("_" if head == r"\underbrace" else "^", self.at):
+                self.at += 1
+                self.argument(head, depth)
+        elif head in (r"\overset", r"\stackrel"):
+            remark, base = self.argument(head, depth), self.argument(head, depth)
+            # Other remarks, such as the d of equality in distribution, change the meaning.
+            if (
+                len(base) == 1
+                and base[0].head in RELATIONS
+                and _REMARK.fullmatch("".join(a.head for a in remark))
+            ):
+                atom.head = base[0].head
+            else:
+                atom.arguments = [remark, base]
+        elif len(head) == 1 and head in FRACTIONS:
+            digits = unicodedata.normalize("NFKC", head)[::2]
+            atom.head, atom.arguments = r"\frac", [[Atom(digit, start, self.at)] for digit in digits]
         elif head in (r"\mathrm", r"\boxed"):
             inner = self.argument(head, depth)
             atom.head, atom.arguments = "{", [_upright(inner) if head == r"\mathrm" else inner]
@@ -315,4 +351,7 @@ def _unbraced(atoms: list[Atom]) -> list[Atom]:
 
 
 def _transparent(atoms: list[Atom], index: int) -> bool:
-    return not has_sum(atoms[index].arguments[0]) or is_whole_term(atoms, index, index + 1, signed=True)
+    inner = atoms[index].arguments[0]
+    if atoms[index].coloured and inner[0].head in ("+", "-", *RELATIONS):
+        return is_whole_term(atoms[index:], 0, 1, signed=True)
+    return not has_sum(inner) or is_whole_term(atoms, index, index + 1, signed=True)

@@ -86,6 +86,17 @@ def names(node: Node | Relation) -> tuple[str, ...]:
     return tuple(dict.fromkeys(part.name for part in walk(node) if isinstance(part, Name)))
 
 
+def is_monomial(node: Node) -> bool:
+    """Whether it is like -2*x^2, with no sum, quotient or function in it."""
+    match node:
+        case Sum(((_, only),)) | Power(only):
+            return is_monomial(only)
+        case Product(factors):
+            return all(sign > 0 and is_monomial(factor) for sign, factor in factors)
+        case _:
+            return isinstance(node, Name | Number | Constant)
+
+
 def negated(node: Node) -> Node:
     return Sum(((-1, node),))
 
