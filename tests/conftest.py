@@ -1,4 +1,5 @@
 import os
+import tempfile
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -14,6 +15,16 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    """Collection and fixtures of wider scope come before `private_cache`, and must spare the real cache."""
+    folder = tempfile.TemporaryDirectory(prefix="ecoverify-tests-", ignore_cleanup_errors=True)
+    patch = pytest.MonkeyPatch()
+    patch.setenv("ECOVERIFY_CACHE", folder.name)
+    patch.delenv("ECOVERIFY_CACHE_MB", raising=False)
+    config.add_cleanup(folder.cleanup)
+    config.add_cleanup(patch.undo)
 
 
 @pytest.fixture(autouse=True)

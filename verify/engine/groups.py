@@ -1,27 +1,28 @@
 """Sorts the rows of a user's table into points, by its parameter columns."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
 from math import inf
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..claim import Claim
 from ..errors import EcoverifyError, did_you_mean
-from ..notation.tree import Name
+from ..inputs.table import Table, plain_label, read_table
+from ..inputs.table_roles import copies, influences, role_of
+from ..notation.tree import Name, Node
 from ..sampling.request import Sample
 from .fields import blaming, refuse
 from .reading import Mathematics, folder_of, read_mathematics
 from .space import Axis, Point, describe, read_axis
 
-if TYPE_CHECKING:
-    from ..inputs.table import Table
-
 MOST_GROUPS = 2000
 # Programs round what they write, so 0.30000000000000004 and 0.3 are one value.
 _DIGITS = 12
+# What `parameters` may say of a column, in place of its values.
+_ALL, _MEASURED = "all", "measured"
 
 
 @dataclass(frozen=True)
@@ -34,18 +35,9 @@ class Group:
 
 @dataclass(frozen=True, eq=False)
 class Groups:
-    table: "Table"
+    table: Table
     axes: tuple[Axis, ...]
     members: tuple[Group, ...]
-
-    @cached_property
-    def _columns(self) -> dict[str, np.ndarray]:
-        return {}
-
-    def _column(self, name: str) -> np.ndarray:
-        if name not in self._columns:
-            self._columns[name] = self.table.column(name)
-        return self._columns[name]
 
     def narrowed(self, admits: Callable[[Point], bool], mathematics: Mathematics) -> "Groups":
         """The groups that meet the assumptions, once the measured columns are known to hold numbers."""
@@ -53,56 +45,121 @@ class Groups:
         if not kept.members:
             raise EcoverifyError("empty range: no row of the table meets the assumptions")
         for name in mathematics.scope.measures(mathematics.relation):
-            kept._column(name)
+            self.table.column(name)
         return kept
 
     def samples(self, group: Group, observables: tuple[str, ...], part: slice) -> dict[int | None, Sample]:
         return {
-            size: Sample({name: self._column(name)[rows[part]] for name in observables})
+            size: Sample({name: self.table.column(name)[rows[part]] for name in observables})
             for size, rows in group.rows.items()
         }
 
 
+def _says(stated: Any, word: str) -> bool:
+    return isinstance(stated, str) and stated == word
+
+
 def read_groups(claim: Claim) -> tuple[Mathematics, Groups]:
     """The claim's mathematics, with the table's other columns as observables, and the table's groups."""
-    from ..inputs.table import read_table
-
     with blaming(claim, "data"):
         table = read_table(
             folder_of(claim) / (claim.data or ""), encoding=claim.encoding, decimal=claim.decimal
         )
-    given = {str(name): value for name, value in claim.parameters.items()} or _inferred(claim, table)
-    if claim.size is not None:
-        if claim.size not in table.columns:
-            hint = did_you_mean(claim.size, table.columns)
-            raise refuse(claim, "size", f'the table has no column "{claim.size}".{hint}')
-        if claim.size not in given:
-            given[claim.size] = inf if len(np.unique(table.column(claim.size))) > 1 else "all"
-    taken = {*given, *map(str, claim.where), *map(str, claim.unknowns)}
-    mathematics = read_mathematics(claim, given, [name for name in table.columns if name not in taken], {})
+    if claim.size is not None and claim.size not in table.columns:
+        hint = did_you_mean(claim.size, table.columns)
+        raise refuse(claim, "size", f'the table has no column "{claim.size}".{hint}')
+    stated = {str(name): value for name, value in claim.parameters.items()}
+    given = {name: value for name, value in stated.items() if not _says(value, _MEASURED)}
+    columns = [name for name in table.columns if name not in map(str, (*claim.where, *claim.unknowns))]
+    if absent := [name for name in stated if name not in given and name not in table.columns]:
+        hint = did_you_mean(absent[0], table.columns)
+        raise refuse(claim, "parameters", f'the table has no column "{absent[0]}".{hint}')
+
+    # Read with every column as a parameter, only to learn which are used.
+    names = dict.fromkeys([*given, *filter(str.isidentifier, columns)])
+    first = read_mathematics(claim, names, (), {})
+    used = [name for name in first.scope.reach(first.relation) if name in columns]
+    assumed = [name for name in first.scope.reach(*first.assumptions) if name in columns]
+    sized = [claim.size] if claim.size else []
+    idle = [n for n in columns if n not in (*stated, *used, *assumed, *sized) and n.isidentifier()]
+    idle = list(filter(table.repeats, idle))
+    with blaming(claim, "data"):
+        others = [name for name in (*given, *idle) if name in table.columns]
+        texts = [name for name in others if table.holds_text(name)]
+        table.load([*used, *assumed, *sized, *(name for name in others if name not in texts)], texts)
+        for name in sized:
+            given.setdefault(name, inf if np.ptp(table.column(name)) else _ALL)
+        for name in assumed:
+            if name not in stated and role_of(table.column(name)) != "measured":
+                given.setdefault(name, _ALL)
+        undeclared = [name for name in used if name not in given]
+        given |= dict.fromkeys(_parameters_among(undeclared, first.relation.sides[0], table, claim), _ALL)
+        measured = [table.column(name) for name in used if name not in given]
+    if not measured:
+        known = ", ".join([name for name in columns if name not in given][:24])
+        cure = f" Use one of {known}" if known else ""
+        raise refuse(claim, "equation", f"nothing to measure: the equation has no measured column.{cure}")
     with blaming(claim, "parameters"):
-        members = _sorted_rows(table, given, claim.size)
+        members = _sorted_rows(table, given, claim.size, len(measured[0]))
+        for name in idle:
+            if _matters(table, name, measured, members):
+                given[name] = _ALL
+                members = _sorted_rows(table, given, claim.size, len(measured[0]))
+    if claim.statistic != "every":
+        with blaming(claim, "data"):
+            _refuse_copies(members, measured)
+    observables = [name for name in columns if name not in given]
     axes = tuple(Axis(name, tuple(sorted({group.point[name] for group in members}))) for name in given)
-    return mathematics, Groups(table, axes, members)
+    return read_mathematics(claim, given, observables, {}), Groups(table, axes, members)
 
 
-def _inferred(claim: Claim, table: "Table") -> dict[str, Any]:
-    """With no `parameters`, they are the columns on the right of an equation whose left is one column."""
-    columns = [name for name in table.columns if name not in (*claim.where, *claim.unknowns, claim.size)]
-    mathematics = read_mathematics(claim, [claim.size] if claim.size else [], columns, {})
-    used, left = mathematics.scope.measures(mathematics.relation), mathematics.relation.sides[0]
-    if len(used) > 1 and left != Name(used[0]):
-        cure = f'for instance parameters = {{ {used[-1]} = "all" }}'
-        raise refuse(claim, "data", f"say which of the columns {', '.join(used)} are parameters, {cure}")
-    return dict.fromkeys(used[1:], "all")
+def _parameters_among(names: Sequence[str], left: Node, table: Table, claim: Claim) -> list[str]:
+    """Of the columns in the equation that are not listed as parameters, those that are parameters anyway."""
+    stated = {*map(str, claim.parameters)}
+    roles = {
+        name: "measured" if name in (*stated, claim.observable) else role_of(table.column(name))
+        for name in names
+    }
+    unclear = [name for name in names if roles[name] == "unclear"]
+    if (unclear and left == Name(unclear[0])) or (names and "measured" not in roles.values()):
+        roles[(unclear or names)[0]] = "measured"
+        del unclear[:1]
+    # A claim that lists its parameters has said that the rest are measured.
+    if unclear and not any(n != claim.size and not _says(v, _MEASURED) for n, v in claim.parameters.items()):
+        raise EcoverifyError(
+            f'the column "{unclear[0]}" may be a parameter or a measurement. Say which, with '
+            f'parameters = {{ {unclear[0]} = "{_ALL}" }} or {{ {unclear[0]} = "{_MEASURED}" }}'
+        )
+    return [name for name in names if roles[name] == "parameter"]
 
 
-def _sorted_rows(table: "Table", given: Mapping[str, Any], size: str | None) -> tuple[Group, ...]:
+def _matters(table: Table, name: str, measured: list[np.ndarray], members: Sequence[Group]) -> bool:
+    """Whether a column that the claim does not mention is a parameter on which the measurements depend."""
+    with suppress(EcoverifyError):
+        levels, code = _levels(table, name, None)
+        if role_of(code if table.holds_text(name) else np.array(levels, float)[code]) == "parameter":
+            blocks = [rows for group in members for rows in group.rows.values()]
+            return any(influences(code, column, blocks) for column in measured)
+    return False
+
+
+def _refuse_copies(members: Sequence[Group], measured: list[np.ndarray]) -> None:
+    """Copies would narrow every interval without adding any evidence."""
+    for group in members:
+        for rows in group.rows.values():
+            if (times := max(copies(column[rows]) for column in measured)) > 1:
+                raise EcoverifyError(
+                    f"at {describe(group.point)}, every draw is in the table {times} times. Rows must be "
+                    "independent: remove the copies, and give each job its own seed"
+                )
+
+
+def _sorted_rows(table: Table, given: Mapping[str, Any], size: str | None, count: int) -> tuple[Group, ...]:
     constants: Point = {}
     levels: dict[str, list[Any]] = {}
     codes, wanted, limit = [], [], False
     for name, stated in given.items():
-        axis = None if isinstance(stated, str) and stated == "all" else read_axis(name, stated)
+        axis = None if _says(stated, _ALL) else read_axis(name, stated)
         if name not in table.columns:
             near = did_you_mean(name, table.columns)
             if axis is None or len(axis.values) > 1 or axis.values == (inf,) or near.startswith(" Did"):
@@ -117,7 +174,7 @@ def _sorted_rows(table: "Table", given: Mapping[str, Any], size: str | None) -> 
         codes.append(code)
         wanted.append(_selected(name, levels[name], axis)[code])
     if not codes:
-        return (Group(constants, {None: np.arange(len(table.labels(table.columns[0])))}),)
+        return (Group(constants, {None: np.arange(count)}),)
     rows = np.flatnonzero(np.all(wanted, axis=0))
     if not len(rows):
         raise EcoverifyError("empty range: no row of the table has all the stated values at once")
@@ -125,7 +182,7 @@ def _sorted_rows(table: "Table", given: Mapping[str, Any], size: str | None) -> 
     starts = np.flatnonzero(np.any([np.diff(code[rows]) for code in codes], axis=0)) + 1
     if len(starts) >= MOST_GROUPS:
         raise EcoverifyError(
-            f"the parameter columns make {len(starts) + 1} groups; the limit is {MOST_GROUPS}"
+            f"the parameter columns make {len(starts) + 1:,} groups of rows; the limit is {MOST_GROUPS:,}"
         )
     groups: dict[tuple[Any, ...], dict[int | None, np.ndarray]] = {}
     for block in np.split(rows, starts):
@@ -140,31 +197,35 @@ def _sorted_rows(table: "Table", given: Mapping[str, Any], size: str | None) -> 
     return tuple(Group(dict(zip(given, key, strict=True)), sizes) for key, sizes in groups.items())
 
 
-def _levels(table: "Table", name: str, axis: Axis | None) -> tuple[list[Any], np.ndarray]:
+def _levels(table: Table, name: str, axis: Axis | None) -> tuple[list[Any], np.ndarray]:
     """The distinct values of a column, and each row's index among them."""
-    if axis is not None and isinstance(axis.values[0], str):
-        labels, code = np.unique(np.asarray(table.labels(name)), return_inverse=True)
-        return labels.tolist(), code
+    if isinstance(axis.values[0], str) if axis else table.holds_text(name):
+        return table.labels(name)
     column = table.column(name)
-    if missing := np.count_nonzero(~np.isfinite(column)):
+    if len(missing := np.flatnonzero(~np.isfinite(column))):
+        more = f", nor in {len(missing) - 1:,} more rows" if len(missing) > 1 else ""
         raise EcoverifyError(
-            f'the parameter column "{name}" has no value in {missing} rows; fill or remove them'
+            f'{table.place(missing[0])}: the parameter "{name}" has no value here{more}. '
+            "Fill it in, or remove the row"
         )
-    raw, code = np.unique(column, return_inverse=True)
+    raw = np.unique(column)
+    if len(raw) > 100 * MOST_GROUPS:
+        raise EcoverifyError(f'"{name}" has {len(raw):,} values; the limit is {MOST_GROUPS:,} groups of rows')
     values, merged = np.unique([float(f"{value:.{_DIGITS}g}") for value in raw.tolist()], return_inverse=True)
-    return [int(v) if v.is_integer() and abs(v) < 1e15 else v for v in values.tolist()], merged[code]
+    code = merged.astype(np.int32)[np.searchsorted(raw, column)]
+    return [int(v) if v.is_integer() and abs(v) < 1e15 else v for v in values.tolist()], code
 
 
 def _selected(name: str, levels: list[Any], axis: Axis | None) -> np.ndarray:
     if axis is None:
         return np.ones(len(levels), dtype=bool)
-    stated = [v if isinstance(v, str) else float(f"{v:.{_DIGITS}g}") for v in axis.values]
+    stated = [plain_label(v) if isinstance(v, str) else float(f"{v:.{_DIGITS}g}") for v in axis.values]
     if axis.is_range:
         chosen = np.array([stated[0] <= level <= stated[-1] for level in levels])
         absent = [] if chosen.any() else [f"a value from {stated[0]:g} to {stated[-1]:g}"]
     else:
         chosen = np.array([level in stated for level in levels])
-        absent = [value for value in stated if value not in levels]
+        absent = [shown for shown, value in zip(axis.values, stated, strict=True) if value not in levels]
     if absent:
         present = ", ".join(map(str, levels[:12]))
         raise EcoverifyError(f"empty range: no row has {name} = {absent[0]}. The column holds {present}")

@@ -1,5 +1,6 @@
 """Reads a TOML file of claims, and remembers the line of everything in it."""
 
+import logging
 import re
 import tomllib
 from collections.abc import Iterator
@@ -97,6 +98,10 @@ def _sections(statements: list[_Statement]) -> list[_Section]:
 
 
 def _hint(written: str, problem: str) -> str:
+    if "\ufffd" in written:
+        return " The file is in an unknown code page: save it as UTF-8."
+    if written.startswith("```"):
+        return " Remove the ``` lines, which mark a block of code in Markdown."
     if re.search("[“”‘’„«»]", written):
         return " Replace the curly quotes with straight ones."
     if re.search(r'"[^"]*\\', written):
@@ -143,6 +148,12 @@ def _check_spelling(place: str, key: str, statement: _Statement, certain: bool) 
             raise EcoverifyError(
                 f'{place}: "{key}" has a character outside ASCII, and the file is in an unknown code page. '
                 "Save it as UTF-8."
+            )
+        if not certain and not token.isascii():
+            logging.getLogger("ecoverify").warning(
+                '%s: part of "%s" is shown as \ufffd, since the file is not UTF-8. Save it as UTF-8.',
+                place,
+                key,
             )
         command = _SWALLOWED_COMMAND.search(token) if token[0] == '"' and key not in _PROSE else None
         if command:

@@ -124,6 +124,12 @@ class TextFile:
             _first_fault(path, "latin-1")
             return cls(path, "latin-1", False)
 
+    def stamp(self) -> tuple[int, ...]:
+        """What changes when the file does."""
+        with _reading(self.path):
+            status = self.path.stat()
+        return status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
     @contextmanager
     def lines(self) -> Iterator[Iterator[str]]:
         """The lines one by one, ending in "\\n" whatever the file has."""

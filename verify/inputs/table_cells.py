@@ -47,7 +47,7 @@ def is_number(cell: str) -> bool:
 def evident_mark(cells: Iterable[str]) -> str | None:
     """The decimal mark of most of the cells that can be read in only one way."""
     votes: Counter[str] = Counter()
-    for cell in cells:
+    for cell in dict.fromkeys(cells):
         if ("." in cell or "," in cell) and (found := _NUMBER.fullmatch(_tidy(cell))):
             digits = found[2]
             mark = max(".,", key=digits.rfind)

@@ -1,11 +1,11 @@
-"""Finds a table's delimiter and header, and splits the rest into rows of equal length."""
+"""Finds a table's delimiter and header."""
 
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import compress, islice
+from itertools import islice
 from typing import Any
 
 from ..errors import EcoverifyError
@@ -15,28 +15,26 @@ from .table_cells import is_missing, is_number
 MAX_COLUMNS = 10_000
 MAX_LINE = 1_000_000
 _SAMPLE_LINES = 300
-_CHUNK_CELLS = 100_000
 # In order of preference. The zero byte, which no text holds, stands for a table of one column.
 _DELIMITERS = ("\t", ";", ",", "|", " ", "\0")
-_SUMMARY = re.compile(r"\s*(totals?|sum|mean|average|median|std|sd)\s*:?\s*", re.IGNORECASE)
 
 Row = list[str]
 
 
-def _reader(lines: Iterable[str], delimiter: str) -> Any:
+def csv_reader(lines: Iterable[str], delimiter: str) -> Any:
     if delimiter == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 
-def _is_filler(row: Row) -> bool:
-    """An empty row, a comment, or a rule under the header."""
+def is_filler(row: Row) -> bool:
+    """An empty row, a comment, a code fence, or a rule under the header."""
     text = "".join(row).strip().strip("\x1a")
     comment = text.startswith(("#", "%")) and row[0].strip() != "" and not is_missing(row[0])
-    return not text or comment or (len(text) > 2 and not text.strip("-=:+ "))
+    return not text or comment or (len(text) > 2 and not text.strip("-=:+` "))
 
 
-def _trimmed(row: Row) -> Row:
+def trimmed(row: Row) -> Row:
     row = [cell.strip() for cell in row]
     while row and not row[-1]:
         row.pop()
@@ -44,7 +42,7 @@ def _trimmed(row: Row) -> Row:
 
 
 def _is_text(cell: str) -> bool:
-    return not is_number(cell) and not is_missing(cell)
+    return not (is_number(cell) or is_missing(cell) or cell.strip().lower() in ("true", "false"))
 
 
 @dataclass(frozen=True)
@@ -60,6 +58,15 @@ class Layout:
     least: int
     sample: list[Row]
 
+    def first_cells(self, position: int) -> list[str]:
+        """The top of a column, without its missing values."""
+        cells = (row[position].strip() for row in self.sample if position < len(row))
+        return [cell for cell in cells if not is_missing(cell) and cell != self.header[position]]
+
+    def holds_text(self, position: int) -> bool:
+        cells = self.first_cells(position)
+        return bool(cells) and all(_is_text(cell) and cell not in ("T", "F") for cell in cells)
+
 
 def _has_row_names(rows: list[Row], quoted: bool) -> bool:
     """Whether a first column with no name is R's, rather than half of a number with a decimal comma."""
@@ -71,39 +78,38 @@ def _has_row_names(rows: list[Row], quoted: bool) -> bool:
 def _try(lines: list[str], delimiter: str) -> tuple[tuple[float, ...], Layout] | None:
     """The layout if this is the delimiter, with a score for how well it explains the lines."""
     # Split singly here, so that a quote left open in a title cannot swallow the header.
-    numbered = [(number, row) for number, line in enumerate(lines, 1) for row in _reader([line], delimiter)]
-    body = [row for _, row in numbered if not _is_filler(row) and not all(map(_is_text, _trimmed(row)))]
+    numbered = [
+        (number, row) for number, line in enumerate(lines, 1) for row in csv_reader([line], delimiter)
+    ]
+    body = [row for _, row in numbered if not is_filler(row) and not all(map(_is_text, trimmed(row)))]
     if not body:
         return None
-    widths = Counter(len(_trimmed(row)) for row in body[len(body) // 2 :])
+    widths = Counter(len(trimmed(row)) for row in body[len(body) // 2 :])
     width = max(widths, key=lambda width: (widths[width], width))
     best: tuple[tuple[int, ...], int, Row] | None = None
     for position, (number, row) in enumerate(numbered):
-        header = _trimmed([row[0].lstrip("#% "), *row[1:]] if row else [])
+        header = trimmed([row[0].lstrip("#% "), *row[1:]] if row else [])
         header = header[1:] if delimiter == " " and header[:1] == [""] and row[0] else header
-        below = next((later for _, later in numbered[position + 1 :] if not _is_filler(later)), [])
+        below = next((later for _, later in numbered[position + 1 :] if not is_filler(later)), [])
         words = sum(map(_is_text, header))
         fits = width - 1 <= len(header) <= max(width, *map(len, body)) + (delimiter != " ")
         if fits and words > sum(map(is_number, header)):
             # A title or a row of units may be as wide as the header. It has fewer names, or more text below.
             names = sum(cell.isidentifier() and _is_text(cell) for cell in header)
-            rank = (words, names, not all(map(_is_text, _trimmed(below))), not _is_filler(row))
+            rank = (words, names, not all(map(_is_text, trimmed(below))), not is_filler(row))
             if best is None or rank > best[0]:
                 best = rank, number, header
-        if (
-            best
-            and len(_trimmed(row)) >= width
-            and any(map(is_number, row))
-            and row in body[len(body) // 2 :]
-        ):
+        if best and len(trimmed(row)) >= width and any(map(is_number, row)) and row in body[len(body) // 2 :]:
             break
     if best is None:
         return None
     rank, skip, header = best
-    data = [(number, row) for number, row in numbered if number > skip and not _is_filler(row)]
+    data = [(number, row) for number, row in numbered if number > skip and not is_filler(row)]
     if not data:
         return None
     rows = [row for _, row in data]
+    if len(header) == 1 and "," in header[0] and any("," in row[0] for row in rows):
+        return None
     if len(header) == width - 1:
         if not _has_row_names(rows, quoted=all(lines[n - 1].lstrip().startswith('"') for n, _ in data)):
             return None
@@ -111,8 +117,8 @@ def _try(lines: list[str], delimiter: str) -> tuple[tuple[float, ...], Layout] |
     elif rank[0] <= min(sum(map(_is_text, row)) for row in rows):
         return None
     numeric = [i for i in range(len(header)) if any(is_number(row[i]) for row in rows if i < len(row))]
-    cells = [cell for row in rows for cell in _trimmed(row)]
-    even = sum(len(_trimmed(row)) <= len(header) <= len(row) for row in rows) / len(rows)
+    cells = [cell for row in rows for cell in trimmed(row)]
+    even = sum(len(trimmed(row)) <= len(header) <= len(row) for row in rows) / len(rows)
     score = (len(header) > 1 and even > 0.5, round(even * sum(not _is_text(c) for c in cells) / len(rows), 1))
     return score, Layout(delimiter, skip, header, max(numeric, default=len(header) - 1) + 1, rows)
 
@@ -145,74 +151,3 @@ def find_layout(file: TextFile) -> Layout:
         f"{file.path}: found no header that fits the rows. Start the table with a line that names each "
         "column, such as n,sigma,variance. With decimal commas, separate the columns with semicolons."
     )
-
-
-def _line_numbers(rows: Sequence[Row], first: int, last: int) -> Sequence[int]:
-    if last - first + 1 == len(rows):
-        return range(first, last + 1)
-    numbers = []
-    for row in rows:
-        numbers.append(first)
-        first += 1 + sum(cell.count("\n") for cell in row)
-    return numbers
-
-
-def _evened(file: TextFile, layout: Layout, row: Row, line: int) -> Row:
-    """A row with one cell for each column, or with none if it holds no draw."""
-    width, place = len(layout.header), f"{file.path}:{line}"
-    for cell in row:
-        if any(part.count(layout.delimiter) >= max(width - 1, 1) for part in cell.split("\n")[1:]):
-            raise EcoverifyError(
-                f"{place}: a quote is left open, and takes in the next rows. Close or remove it."
-            )
-    if _is_filler(row) or _trimmed(row) in (layout.header, layout.header[1:]):
-        return []
-    if len(row) < layout.least or len(_trimmed(row)) > width:
-        cure = (
-            "Complete or remove it" if len(row) < width else "Put quotes around text that holds the delimiter"
-        )
-        raise EcoverifyError(
-            f"{place}: this row has {len(row)} cells where the header has {width} "
-            f'("{layout.delimiter.join(row)[:40]}"). {cure}.'
-        )
-    return [*row, *[""] * (width - len(row))][:width]
-
-
-def chunks(file: TextFile, layout: Layout) -> Iterator[tuple[Sequence[int], list[tuple[str, ...]]]]:
-    """The rows a few thousand at a time, as their line numbers and their columns."""
-    width, numbers, last = len(layout.header), layout.least - 1, (0, "")
-    with file.lines() as source:
-        reader = _reader(islice(source, layout.skip, None), layout.delimiter)
-        while True:
-            first = layout.skip + reader.line_num + 1
-            rows: list[Row] = []
-            try:
-                rows.extend(islice(reader, max(1, _CHUNK_CELLS // width)))
-            except csv.Error:
-                line = _line_numbers([*rows, []], first, -1)[-1]
-                raise EcoverifyError(
-                    f"{file.path}:{line}: a cell is too long. Is a quote left open?"
-                ) from None
-            if not rows:
-                break
-            lines = _line_numbers(rows, first, layout.skip + reader.line_num)
-            # Only a row of another length, or with no digit in a column of numbers, can be other than a draw.
-            unusual = [
-                index
-                for index, row in enumerate(rows)
-                if len(row) != width
-                or not row[numbers][-1:].isdigit()
-                or row[0][:1] in ("#", "%")
-                or row[numbers] == layout.header[numbers]
-            ]
-            for index in unusual if isinstance(lines, range) else range(len(rows)):
-                rows[index] = _evened(file, layout, rows[index], lines[index])
-            if not all(rows):
-                lines, rows = list(compress(lines, rows)), list(filter(None, rows))
-            if rows:
-                last = lines[-1], rows[-1][0]
-                yield lines, list(zip(*rows, strict=True))
-    if _SUMMARY.fullmatch(last[1]) and sum(row[0] == last[1] for row in layout.sample) < 2:
-        raise EcoverifyError(
-            f'{file.path}:{last[0]}: the row "{last[1]}" is a summary, not a draw. Remove it.'
-        )

@@ -1,0 +1,67 @@
+"""Tells a column that was set by the user's loops from one that was measured.
+
+Averaging over a parameter, or sorting draws by a measured value, would both give a wrong verdict.
+"""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+from scipy import special
+
+Role = Literal["parameter", "measured", "unclear"]
+
+_FEWEST_REPEATS = 4
+# The chance that a column with no influence is taken to have one.
+_INFLUENCE_ALPHA = 1e-6
+# So many values all occur an even number of times once in 2^30 by chance.
+_TELLING_VALUES = 30
+
+
+def role_of(values: np.ndarray) -> Role:
+    """A parameter has a few values, which come in an order or in numbers that chance would not give."""
+    values = values[np.isfinite(values)]
+    levels, counts = np.unique(values, return_counts=True)
+    if len(values) < _FEWEST_REPEATS * len(levels) or not len(values):
+        return "measured"
+    # The last run is left out, since a job may have been stopped early.
+    runs = np.diff(np.flatnonzero(np.diff(values)), prepend=-1)
+    if not len(runs):
+        return "parameter"
+    sorted_by_it = len(runs) == len(levels) - 1
+    balanced = counts.min() == counts.max()
+    if set(levels.tolist()) == {0, 1}:
+        # It may well be the outcome of a trial, by which the rows were then sorted.
+        return "parameter" if runs.min() == runs.max() and (balanced or not sorted_by_it) else "unclear"
+    even = counts.min() >= max(_FEWEST_REPEATS, counts.max() / 4)
+    if np.any(levels != np.round(levels)):
+        looped = runs.min() >= _FEWEST_REPEATS
+        return "parameter" if even or looped else "unclear"
+    # Small counts, such as numbers of survivors, are whole numbers that follow one another.
+    consecutive = levels[-1] - levels[0] == len(levels) - 1
+    looped = runs.min() >= _FEWEST_REPEATS or runs.min() == runs.max()
+    if consecutive:
+        return "parameter" if balanced or (looped and (even or not sorted_by_it)) else "unclear"
+    return "parameter" if even or looped else "unclear"
+
+
+def influences(code: np.ndarray, measured: np.ndarray, blocks: Sequence[np.ndarray]) -> bool:
+    """Whether `measured` depends on `code` within the blocks of rows, by an analysis of variance."""
+    statistic, freedom = 0.0, 0
+    for rows in blocks:
+        rows = rows[np.isfinite(measured[rows])]
+        if len(rows) < 2 or not 0 < (spread := measured[rows].std()) < np.inf:
+            continue
+        counts = np.bincount(code[rows])
+        sums = np.bincount(code[rows], (measured[rows] - measured[rows].mean()) / spread)[counts > 0]
+        if len(rows) < _FEWEST_REPEATS * len(sums):
+            return False
+        statistic += (sums**2 / counts[counts > 0]).sum()
+        freedom += len(sums) - 1
+    return bool(freedom and special.chdtrc(freedom, statistic) < _INFLUENCE_ALPHA)
+
+
+def copies(values: np.ndarray) -> int:
+    """How many times over the same draws are present. Rounded or whole values repeat, but not all alike."""
+    counts = np.unique_counts(values[np.isfinite(values)]).counts
+    return int(np.gcd.reduce(counts)) if len(counts) >= _TELLING_VALUES else 1
