@@ -55,10 +55,10 @@ def form_of(relation: Relation, scope: Scope, opaque: frozenset[str], subject: s
     return Form(Name(subject if subject in solvable else solvable[0]), None)
 
 
-def solve_for(
-    subject: str, relation: Relation, scope: Scope, columns: Values, near: np.ndarray, *, steps: int = 80
-) -> np.ndarray:
-    """The root in `subject` nearest to `near`, for each row of `columns`."""
+def residual_in(
+    subject: str, relation: Relation, scope: Scope, columns: Values
+) -> Callable[[np.ndarray], np.ndarray]:
+    """Left side minus right as a function of `subject`, for each row of `columns`."""
     used = scope.reach(relation)
     chain = [
         (name, compile_numpy(node, scope.functions))
@@ -73,8 +73,15 @@ def solve_for(
             trial[name] = define(trial)
         return left(trial) - right(trial)
 
+    return residual
+
+
+def solve_for(
+    subject: str, relation: Relation, scope: Scope, columns: Values, near: np.ndarray
+) -> np.ndarray:
+    """The root in `subject` nearest to `near`, for each row of `columns`."""
     with np.errstate(all="ignore"):
-        return nearest_root(residual, near, steps=steps)
+        return nearest_root(residual_in(subject, relation, scope, columns), near)
 
 
 def stacked(rows: Sequence[Mapping[str, Any]]) -> Values:
@@ -119,7 +126,7 @@ class Formula:
 
     def is_vacuous(self) -> bool:
         """Whether the observables cancel, as in `mean - mean = 0`. Tried at arbitrary values of all names."""
-        if self.form.predicted is not None and self.form.measured in map(Name, self.observables):
+        if self.form.predicted is not None and self.form.measured in list(map(Name, self.observables)):
             return False
         if self.scope.opaque(self.relation) or self.scope.python_calls(self.relation):
             return False
@@ -186,7 +193,7 @@ class Formula:
     def compare(
         self, point: Mapping[str, Any], rows: Sequence[Mapping[str, complex]], *, one_root: bool = False
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Measured and predicted for each row of observables. With `one_root`, all follow the first's root."""
+        """Measured and predicted for each row of observables. With `one_root`, all take the first's root."""
         side, other = self.form.measured, self.form.predicted
         name = side.name if isinstance(side, Name) else ""
         measured = np.array([row[name] if name in row else self.evaluate(side, point, row) for row in rows])

@@ -1,6 +1,7 @@
 """How many slips in a passing equation the same draws would have rejected."""
 
 from collections.abc import Sequence
+from math import inf, isnan
 
 import numpy as np
 
@@ -28,21 +29,21 @@ def judge_mutants(
     usable = np.isfinite(original.difference)
     counts = usable & (np.arange(len(usable)) < sum(len(finding.evidence) for finding in judged))
     intervals = np.array([_half_widths(finding) for finding in screen.findings]).T
+    # A root beyond this is both caught and far, so it need not be found.
+    radius = np.abs(original.difference) + 2 * intervals.max(axis=0) + 3 * original.tolerance
+    radius = np.where(counts & (problem.rtol < 0.5), radius, np.nan)
     survivors, caught, far_caught = [], 0, 0
     with np.errstate(all="ignore"):
         for edit in slips(formula.relation, names(formula.relation)):
-            if (mutant := screen.read(edit.relation)) is None:
+            if (mutant := screen.read(edit.relation, radius)) is None:
                 continue
             shift = np.abs(mutant.difference - original.difference)
-            distance = np.where(shift == 0, 0, shift / original.tolerance)[usable]
-            furthest = float(np.nan_to_num(distance, nan=np.inf, posinf=np.inf).max(initial=0))
+            distance = np.where(shift == 0, 0, shift / original.tolerance)[usable].max(initial=0)
+            furthest = inf if isnan(distance) else float(distance)
             # The interval reaches towards the mutant's prediction, which lies below or above the measurement.
-            width = np.where(mutant.difference.real > 0, *intervals) + np.abs(
-                mutant.changes - original.changes
-            ).sum(0)
-            rejected = ~np.isfinite(mutant.difference) | (
-                mutant.violation - np.fmin(width, mutant.width) > mutant.tolerance
-            )
+            towards = np.where(mutant.difference.real > 0, *intervals)
+            width = np.fmin(towards + np.abs(mutant.changes - original.changes).sum(axis=0), mutant.width)
+            rejected = ~np.isfinite(mutant.difference) | (mutant.violation - width > mutant.tolerance)
             if rejected[counts].any():
                 caught, far_caught = caught + 1, far_caught + (furthest > 2)
             else:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..notation.edits import Edit, marked, realised
 from ..result import Suggestion
-from .assessment import Evidence, Finding
+from .assessment import Finding
 from .chance import chance_of_fit
 from .formula import Formula, bound_of, form_of
 from .problem import Problem
@@ -23,9 +23,9 @@ Check = Callable[[Formula], Sequence[Finding]]
 CONFIRMING_ALPHA = 0.05
 _MOST_CHANCE = 0.05
 _MOST_SUGGESTIONS = 3
-_MOST_REFUTED = 8
+# How many candidates may be turned down.
+_PATIENCE = 8
 _MOST_CANDIDATES = 400
-_MOST_POINTS = 14
 # An alternative may cost this much more than the best repair; less, if it predicts the same.
 _ALTERNATIVE = 1.2
 _REWORDING = 0.25
@@ -46,15 +46,15 @@ def suggest(
         return ()
 
     def sieve_of(findings: Sequence[Finding]) -> Sieve | None:
-        evidence = _evidence(findings)
-        sieve = Sieve(problem, formula, evidence, tolerance or problem.tolerance) if evidence else None
+        usable = [f for f in findings if f.evidence and (f.status != "undecided" or not f.result.reason)]
+        sieve = Sieve(problem, formula, usable, tolerance or problem.tolerance) if usable else None
         return sieve if sieve and sieve.points else None
 
     rough = sieve_of(findings)
     candidates = _fitting(rough, formula) if rough else []
     found: list[Edit] = []
-    refuted = 0
-    while candidates and len(found) < _MOST_SUGGESTIONS and refuted < _MOST_REFUTED:
+    patience = _PATIENCE
+    while candidates and len(found) < _MOST_SUGGESTIONS and patience > 0:
         edit, *candidates = candidates
         repaired = replace(formula, relation=edit.relation)
         if formula.observables and not _is_claim(repaired):
@@ -62,12 +62,14 @@ def suggest(
         fresh = confirm(repaired)
         sharp = sieve_of(fresh)
         if sharp is None or not all(map(_upholds, fresh)):
-            refuted += 1
-        elif found or chance_of_fit(sharp, edit) <= _MOST_CHANCE:
+            patience -= 1
+        elif chance_of_fit(sharp, edit) > _MOST_CHANCE:
+            # The draws are sharp by now, and what is less simple is still likelier to fit by chance.
+            patience = min(patience - 1, 1)
+        else:
             found.append(edit)
             candidates = [other for other in candidates if _is_alternative(sharp, other, found)]
-        else:
-            refuted += 2
+            patience = min(patience, 2)
         if sharp:
             candidates = _ranked(sharp, candidates)
     return tuple(Suggestion(*marked(edit, problem.mathematics.notation), edit.change) for edit in found)
@@ -107,15 +109,6 @@ def _is_claim(formula: Formula) -> bool:
     )
 
 
-def _evidence(findings: Sequence[Finding]) -> list[Evidence]:
-    """The plainest failures, and an even spread of the rest."""
-    usable = [f for f in findings if f.evidence and (f.status != "undecided" or not f.result.reason)]
-    worst = sorted(usable, key=lambda finding: -finding.in_tolerances(finding.near))[:2]
-    rest = [item for f in usable for item in f.evidence[any(f is other for other in worst) :]]
-    spread = np.linspace(0, len(rest) - 1, min(len(rest), _MOST_POINTS - len(worst))).round()
-    return [*(finding.evidence[0] for finding in worst), *(rest[int(index)] for index in spread)]
-
-
 def _fitting(sieve: Sieve, formula: Formula) -> list[Edit]:
     found = [
         (batch.costs[index], batch.move, int(index))
@@ -140,5 +133,7 @@ def _is_alternative(sieve: Sieve, edit: Edit, found: Sequence[Edit]) -> bool:
     if edit.cost > found[0].cost + _ALTERNATIVE:
         return False
     own, last = sieve.miss(edit.relation), sieve.miss(found[-1].relation)
+    if np.any(np.abs(own.difference) > np.abs(last.difference) + own.width + 0.25 * last.tolerance):
+        return False
     same = np.all(np.abs(own.difference - last.difference) <= 0.02 * last.tolerance + 1e-6 * sieve.size)
     return not same or edit.cost <= found[-1].cost + _REWORDING

@@ -1,6 +1,6 @@
-"""Judges many edits of an equation at once, against measurements already made."""
+"""Judges edits of an equation against measurements already made."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,8 +9,12 @@ from ..notation.evaluate import compile_numpy
 from ..notation.tree import Name, Relation
 from .assessment import Finding
 from .columns import BRANCH, Columns, NewCall
-from .formula import Formula, form_of, solve_for
+from .formula import Formula, form_of, residual_in
 from .problem import Problem
+from .roots import nearest_root
+
+_REAL_RING = np.array([0, 1, -1, 0.5, -0.5])
+_COMPLEX_RING = np.array([0, *np.exp(2j * np.pi * np.arange(8) / 8)])
 
 
 @dataclass(frozen=True)
@@ -48,8 +52,21 @@ class Screen:
         calls = {name: call for call, name in self._columns.calls.items()}
         self._scope = replace(formula.scope, definitions={**calls, **formula.scope.definitions})
 
-    def read(self, relation: Relation) -> Reading | None:
-        """None for an edit that is no claim at all, such as one that has lost its observable."""
+    def _lacks_root(
+        self, residual: Callable[[np.ndarray], np.ndarray], measured: np.ndarray, radius: np.ndarray
+    ) -> bool:
+        """Rouché's test: a function that changes by less than its value around a circle has no zero inside."""
+        ring = _COMPLEX_RING if np.iscomplexobj(measured) else _REAL_RING
+        around = measured + ring[:, None] * np.resize(radius, len(measured))
+        values = (residual(around) + 0 * around).reshape(len(ring), -1, self._count)
+        change = np.abs(values - values[0, 0]).max(axis=0).sum(axis=0)
+        return bool(np.any(change < 0.7 * np.abs(values[0, 0])))
+
+    def read(self, relation: Relation, radius: np.ndarray | None = None) -> Reading | None:
+        """None for an edit that is no claim at all, such as one that has lost its observable.
+
+        An implicit edit with no root within `radius` of some measurement is not solved, and has no value.
+        """
         try:
             relation = Relation(tuple(map(self._columns.folded, relation.sides)), relation.operators)
         except NewCall:
@@ -66,9 +83,12 @@ class Screen:
             else:
                 assert isinstance(form.measured, Name)
                 near = values.get(BRANCH, np.resize(measured[: self._count], len(zeros)))
-                predicted = solve_for(
-                    form.measured.name, relation, self.formula.scope, values, near, steps=14
-                )
+                residual = residual_in(form.measured.name, relation, self.formula.scope, values)
+                same = form.measured == self.formula.form.measured
+                if radius is not None and same and self._lacks_root(residual, measured, radius):
+                    predicted = zeros + np.nan
+                else:
+                    predicted = nearest_root(residual, near, steps=20)
             base, *moved = (measured - predicted).reshape(-1, self._count)
             changes = np.array(moved) - base if moved else self._own_width[None]
             violation = {"=": np.abs(base), "<=": base.real, ">=": -base.real}[form.bound]

@@ -11,7 +11,7 @@ import numpy as np
 from ..notation import edits, moves, omissions
 from ..notation.moves import Move
 from ..notation.tree import Name, Node, Path, Relation, names, replaced
-from .assessment import Evidence
+from .assessment import Evidence, Finding
 from .columns import Columns, NewCall
 from .formula import Formula
 from .problem import Problem
@@ -19,6 +19,7 @@ from .problem import Problem
 Tolerance = Callable[[np.ndarray], np.ndarray]
 
 _HOLE = "?"
+_MOST_POINTS = 14
 _STEP = 1e-6
 # What doubles may lose in a long formula.
 _ROUNDING = 1e-9
@@ -55,8 +56,11 @@ class Sieve:
     """
 
     def __init__(
-        self, problem: Problem, formula: Formula, evidence: Sequence[Evidence], tolerance: Tolerance
+        self, problem: Problem, formula: Formula, findings: Sequence[Finding], tolerance: Tolerance
     ) -> None:
+        chosen = _chosen(findings)
+        evidence = [item for _, item in chosen]
+        self._values: dict[int, tuple[Node, np.ndarray | None]] = {}
         self._relation, self._tolerance = formula.relation, tolerance
         self._symbols = editable_symbols(problem, formula)
         self._measured = [name for name in self._symbols if formula.scope.measures(Name(name))]
@@ -83,6 +87,8 @@ class Sieve:
         self._usable = np.isfinite(difference)
         self._floor = _ROUNDING * np.abs(difference)
         self.original = difference[self._usable]
+        # These count the covariance of the observables, but hold only for the formula that was judged.
+        self.judged_widths = np.array([finding.width for finding, _ in chosen])[self._usable]
         self.points = [point for point, usable in zip(points, self._usable, strict=True) if usable]
 
     @cached_property
@@ -161,12 +167,17 @@ class Sieve:
 
     def _evaluated(self, nodes: Sequence[Node]) -> tuple[list[int], np.ndarray]:
         """Which of `nodes` can be evaluated, and their values."""
-        found, zeros = {}, np.zeros(self._shape[0] * self._shape[1])
+        zeros = np.zeros(self._shape[0] * self._shape[1])
         with np.errstate(all="ignore"):
-            for index, node in enumerate(nodes):
-                with suppress(NewCall):
-                    found[index] = self._columns.of(node) + zeros
-        return list(found), np.array(list(found.values())).reshape(-1, len(zeros))
+            for node in nodes:
+                if id(node) not in self._values:
+                    try:
+                        self._values[id(node)] = node, self._columns.of(node) + zeros
+                    except NewCall:
+                        self._values[id(node)] = node, None
+        values = [self._values[id(node)][1] for node in nodes]
+        kept = [index for index, value in enumerate(values) if value is not None]
+        return kept, np.array([values[index] for index in kept]).reshape(-1, len(zeros))
 
     def _batch(
         self, path: Path, values: np.ndarray, costs: np.ndarray, move: Callable[[int], Move]
@@ -174,6 +185,14 @@ class Sieve:
         if len(costs):
             with suppress(NewCall):
                 yield Batch(costs, self.miss(replaced(self._relation, path, Name(_HOLE)), values), move)
+
+
+def _chosen(findings: Sequence[Finding]) -> list[tuple[Finding, Evidence]]:
+    """The plainest failures, and an even spread of the rest."""
+    worst = sorted(findings, key=lambda finding: -finding.in_tolerances(finding.near))[:2]
+    rest = [(f, item) for f in findings for item in f.evidence[any(f is other for other in worst) :]]
+    spread = np.linspace(0, len(rest) - 1, min(len(rest), _MOST_POINTS - len(worst))).round()
+    return [*((finding, finding.evidence[0]) for finding in worst), *(rest[int(index)] for index in spread)]
 
 
 def editable_symbols(problem: Problem, formula: Formula) -> tuple[str, ...]:

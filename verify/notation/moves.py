@@ -189,7 +189,15 @@ def restorations_at(site: Site) -> Iterator[Move]:
             yield _rewrite(site, Call(other, node.arguments), "function")
     if isinstance(site.parent, Relation):
         yield Move(site, Call("abs", (node,)), "function", "take the absolute value of {}", (node,), 0.5)
-    yield Move(site, Call("sqrt", (node,)), "root", "take the root of {}", (node,))
+    if not (site.in_exponent and isinstance(site.parent, Power) and isinstance(node, Number)):
+        yield Move(
+            site,
+            Call("sqrt", (node,)),
+            "root",
+            "take the root of {}",
+            (node,),
+            0.2 * isinstance(node, Number),
+        )
     match node:
         case Power(base, Number(value)):
             for other in (value + 2, value - 2, value * 2, value / 2):

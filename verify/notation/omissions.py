@@ -1,8 +1,10 @@
 """What may have been left out of an equation, and the places where it could go back in."""
 
 from collections.abc import Collection, Iterator, Sequence
-from functools import cache
-from itertools import combinations, product
+from functools import lru_cache
+from heapq import nsmallest
+from itertools import chain, combinations, product
+from operator import itemgetter
 from typing import Literal, NamedTuple
 
 from .moves import COSTS, Move, Site
@@ -18,29 +20,19 @@ from .tree import (
     children,
     integer,
     names,
+    negated,
     product_of,
     walk,
 )
 
-MOST_PIECES = 1500
+_MOST_MONOMIALS = 1200
 _MOST_LETTERS = 12
 # Costs are on the scale of `moves.COSTS`: the longer a piece takes to write, the less likely it was lost.
 _LETTER = 0.4
 _EXPONENTS = {1: 0.0, 2: 0.15, -1: 0.25, 3: 0.35, 4: 0.35, -2: 0.45}
-_COEFFICIENTS = {
-    1: 0.0,
-    2: 0.2,
-    3: 0.35,
-    4: 0.35,
-    -2: 0.35,
-    5: 0.5,
-    6: 0.5,
-    -3: 0.6,
-    -4: 0.6,
-    8: 0.7,
-    12: 0.7,
-}
-_DEAREST_FACTOR = 1.5
+_MULTIPLIERS = {1: 0.0, 2: 0.2, 3: 0.35, 4: 0.35, 5: 0.5, 6: 0.5, 8: 0.7, 12: 0.7}
+_COEFFICIENTS = _MULTIPLIERS | {-n: cost + 0.15 for n, cost in _MULTIPLIERS.items() if n not in (1, 5)}
+_SHORT = 1.0
 _NEW_BRACKET = 0.5
 _ONE, _TWO, _PI = integer(1), integer(2), Constant("pi")
 
@@ -48,6 +40,7 @@ _ONE, _TWO, _PI = integer(1), integer(2), Constant("pi")
 class Piece(NamedTuple):
     surcharge: float
     node: Node
+    measures: bool = False
 
 
 class Gap(NamedTuple):
@@ -66,94 +59,101 @@ class Gap(NamedTuple):
 
 def gaps(places: Sequence[Site], symbols: Sequence[str], measured: Collection[str]) -> Iterator[Gap]:
     """The `measured` symbols go only where measurements already stand: no one loses them from a formula."""
-    terms, factors = _pieces(places, symbols)
-    known_terms, known_factors = (
-        [piece for piece in pieces if not _uses(piece.node, measured)] for pieces in (terms, factors)
-    )
-    plain = [piece for piece in known_terms if isinstance(piece.node, Name | Number)]
-    short = [piece for piece in known_terms if piece.surcharge <= _DEAREST_FACTOR - _NEW_BRACKET]
-    linear = [
-        piece for piece in factors if isinstance(piece.node, Name | Power) or not _uses(piece.node, measured)
+    letters = tuple(map(Name, symbols[:_MOST_LETTERS]))
+    terms, factors = _pieces(letters, frozenset(measured))
+    repeated = [
+        Piece(min(0.4 + 0.06 * sum(1 for _ in walk(node)), 1.2), node, _uses(node, measured))
+        for node in dict.fromkeys(site.node for site in places if children(site.node))
     ]
-    several = len(measured) > 1
+    terms = sorted([*repeated, *terms], key=_surcharge)
+    factors = sorted([*(piece for piece in repeated if not piece.measures), *factors], key=_surcharge)
+    known_terms, known_factors = ([p for p in pieces if not p.measures] for pieces in (terms, factors))
+    plain = [piece for piece in known_terms if isinstance(piece.node, Name | Number)]
+    short = [piece for piece in known_terms if piece.surcharge <= _SHORT]
     for site in places:
         node, whole = site.node, len(site.path) == 1
         if site.in_exponent and isinstance(node, Number):
             yield from (Gap(site, kind, plain, COSTS[kind]) for kind in ("term", "factor"))
             continue
-        among = not site.in_exponent and (several or _uses(node if whole else site.parent, measured))
+        among = not site.in_exponent and (
+            len(measured) > 1 or _uses(node if whole else site.parent, measured)
+        )
         if isinstance(node, Sum) or whole:
             yield Gap(site, "term", terms if among else known_terms, COSTS["term"])
         elif not isinstance(site.parent, Sum):
             # A sum of two leaves no trace when it loses a term, so any node may have been one.
             yield Gap(site, "term", short, COSTS["term"] + _NEW_BRACKET)
         if site.free and not isinstance(site.parent, Product):
-            yield Gap(site, "factor", linear if among else known_factors, COSTS["factor"])
+            bracketed = isinstance(site.parent, Power) and site.path[-1] == 0
+            cost = COSTS["factor"] + _NEW_BRACKET * bracketed
+            yield Gap(site, "factor", factors if among else known_factors, cost)
 
 
 def _uses(node: Node, symbols: Collection[str]) -> bool:
     return any(name in symbols for name in names(node))
 
 
-def _pieces(places: Sequence[Site], symbols: Sequence[str]) -> tuple[list[Piece], list[Piece]]:
-    """The terms and the factors that may be missing, cheapest first."""
-    letters = [Name(symbol) for symbol in symbols[:_MOST_LETTERS]]
+def _surcharge(piece: Piece) -> float:
+    return piece.surcharge
+
+
+@lru_cache(maxsize=16)
+def _pieces(letters: tuple[Name, ...], measured: frozenset[str]) -> tuple[list[Piece], list[Piece]]:
+    """The terms and the factors that any equation in these letters may lack."""
+    known = [letter for letter in letters if letter.name not in measured]
     two_pi = Product(((1, _TWO), (1, _PI)))
-    both: dict[Node, float] = {integer(n): 0.1 + 0.04 * n for n in range(1, 13)}
-    both |= {_PI: 0.4, two_pi: 0.6} | {Call("sqrt", (x,)): 0.6 for x in (_TWO, _PI, two_pi)}
-    both |= {Call("sqrt", (x,)): _LETTER + 0.35 for x in letters}
-    for site in places:
-        if children(site.node):
-            both.setdefault(site.node, min(0.4 + 0.06 * sum(1 for _ in walk(site.node)), 1.2))
-    monomials = _monomials(tuple(letters))
-    factors = {node: cost for cost, node in monomials if not isinstance(node, Product)} | both
-    del factors[_ONE]
-    small = [piece for piece in monomials if piece.surcharge <= 2 * _LETTER + 0.15]
-    for cost, node in small:
-        for sign in (1, -1):
-            factors.setdefault(Sum(((1, _ONE), (sign, node))), cost + 0.3)
-        if not isinstance(node, Product):
-            factors.setdefault(Sum(((1, node), (-1, _ONE))), cost + 0.4)
-    for x, sign in product(letters, (1, -1)):
-        factors.setdefault(Sum(((1, x), (sign, _TWO))), _LETTER + 0.6)
-        factors.setdefault(Call("exp", (x if sign > 0 else Sum(((-1, x),)),)), _LETTER + 0.6)
-    for (a, b), sign in product(combinations(letters, 2), (1, -1)):
-        factors.setdefault(Sum(((1, a), (sign, b))), 2 * _LETTER + 0.2)
-    terms = both | {node: min(cost, both.get(node, cost)) for cost, node in monomials}
-    return _cheapest(terms), _cheapest(factors)
+    both = [Piece(0.1 + 0.04 * n, integer(n)) for n in range(2, 13)] + [Piece(0.4, _PI), Piece(0.6, two_pi)]
+    both += [Piece(0.7, Call("sqrt", (x,))) for x in (_TWO, _PI, two_pi, *known)]
+    monomials = _monomials(letters, measured)
+    factors = both + [piece for piece in monomials if isinstance(piece.node, Name | Power)]
+    for cost, node, measures in monomials:
+        if cost <= _SHORT and not measures:
+            factors += [Piece(cost + 0.3, _sum(_ONE, sign, node)) for sign in (1, -1)]
+            factors.append(Piece(cost + 0.4, _sum(node, -1, _ONE)))
+    for x, sign in product(known, (1, -1)):
+        factors.append(Piece(_LETTER + 0.6, _sum(x, sign, _TWO)))
+        factors.append(Piece(_LETTER + 0.6, Call("exp", (x if sign > 0 else negated(x),))))
+        factors.append(Piece(_LETTER + 0.7, Power(_sum(_ONE, sign, x), _TWO)))
+    for (a, b), sign in product(combinations(known, 2), (1, -1)):
+        pair, cost = _sum(a, sign, b), 2 * _LETTER + 0.2
+        factors += [Piece(cost, pair), Piece(cost + 0.3, Power(pair, _TWO))]
+        factors += [Piece(cost + 0.2, _sum(b, -1, a))] * (sign < 0)
+        factors += [Piece(cost + 0.4, Sum(((1, a), (sign, b), (last, _ONE)))) for last in (1, -1)]
+    return [Piece(0.1, _ONE), *both, *monomials], factors
 
 
-def _cheapest(costs: dict[Node, float]) -> list[Piece]:
-    return [Piece(costs[node], node) for node in sorted(costs, key=costs.__getitem__)[:MOST_PIECES]]
+def _sum(first: Node, sign: int, second: Node) -> Node:
+    return Sum(((1, first), (sign, second)))
 
 
-@cache
-def _shapes(letters: int) -> list[tuple[float, int, tuple[tuple[int, int], ...]]]:
-    """Monomials as (cost, coefficient, (letter, exponent) pairs). A negative coefficient divides."""
-    bare = [
-        (sum(_LETTER + _EXPONENTS[power] for power in powers), tuple(zip(chosen, powers, strict=True)))
-        for count in (1, 2, 3)
-        for chosen in combinations(range(min(letters, _MOST_LETTERS if count < 3 else 5)), count)
-        for powers in product(_EXPONENTS, repeat=count)
+def _monomials(letters: tuple[Name, ...], measured: Collection[str]) -> list[Piece]:
+    """The cheapest products of a small number and up to three powers. No measurement divides."""
+    powers = [
+        [
+            (
+                _LETTER + cost,
+                power,
+                letter if abs(power) == 1 else Power(letter, integer(abs(power))),
+                measures,
+            )
+            for power, cost in _EXPONENTS.items()
+            if power > 0 or not measures
+        ]
+        for letter, measures in ((letter, letter.name in measured) for letter in letters)
     ]
-    bare = sorted(bare)[:MOST_PIECES]
-    return sorted((cost + more, c, powers) for cost, powers in bare for c, more in _COEFFICIENTS.items())[
-        :MOST_PIECES
-    ]
-
-
-def _monomials(letters: tuple[Name, ...]) -> list[Piece]:
-    raised = {
-        (index, power): letter if abs(power) == 1 else Power(letter, integer(abs(power)))
-        for index, letter in enumerate(letters)
-        for power in _EXPONENTS
-    }
+    groups = chain(combinations(powers, 1), combinations(powers, 2), combinations(powers[:5], 3))
+    bare = ((sum(part[0] for part in parts), parts) for group in groups for parts in product(*group))
+    scaled = (
+        (cost + more, coefficient, parts)
+        for cost, parts in nsmallest(_MOST_MONOMIALS, bare, key=itemgetter(0))
+        for coefficient, more in _COEFFICIENTS.items()
+    )
+    numbers = {n: [(n, integer(abs(n)))] * (n != 1) for n in _COEFFICIENTS}
     found = []
-    for cost, coefficient, powers in _shapes(len(letters)):
-        parts = [(coefficient, integer(abs(coefficient)))] if coefficient != 1 else []
-        parts += [(power, raised[index, power]) for index, power in powers]
-        above, below = ([(sign, part) for power, part in parts if power * sign > 0] for sign in (1, -1))
-        found.append(Piece(cost, product_of(above + below)))
+    for cost, coefficient, parts in sorted(scaled, key=itemgetter(0))[:_MOST_MONOMIALS]:
+        signed = numbers[coefficient] + [(power, node) for _, power, node, _ in parts]
+        ordered = [(sign, node) for sign in (1, -1) for power, node in signed if power * sign > 0]
+        found.append(Piece(cost, product_of(ordered), any(part[3] for part in parts)))
     return found
 
 
