@@ -14,7 +14,6 @@ from math import exp, inf
 from typing import Any
 
 import numpy as np
-from scipy.stats import binom
 
 from ecoverify.numerics.model import Model, Observable, Parameter
 from ecoverify.verify import Claim, check
@@ -120,11 +119,6 @@ def verdicts(name: str, place: str, seed: int) -> tuple[str, str, str]:
 def tally(name: str, place: str, runs: int) -> tuple[Counter[str], ...]:
     found = [verdicts(name, place, seed) for seed in range(runs)]
     return tuple(Counter(column) for column in zip(*found, strict=True))
-
-
-def most_errors(runs: int) -> int:
-    """The count that a rate of exactly ALPHA would exceed once in a hundred times."""
-    return int(binom.ppf(0.99, runs, ALPHA))
 
 
 def main() -> int:

@@ -1,9 +1,14 @@
 """Times rivals side by side on one core."""
 
+import os
+import platform
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from time import process_time
 
+import numpy as np
+import scipy
 from threadpoolctl import threadpool_limits
 
 
@@ -30,3 +35,13 @@ def seconds_each(work: Callable[[], object], units: int, *, repeats: int = 3) ->
             work()
             times.append(process_time() - start)
     return min(times) / units
+
+
+def hardware() -> str:
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
+    return (
+        f"{names[0] if names else platform.machine()}, {os.cpu_count()} cores; "
+        f"Python {platform.python_version()}, NumPy {np.__version__}, SciPy {scipy.__version__}"
+    )

@@ -15,7 +15,7 @@ from .space import describe
 from .staging import draws_factor
 
 _CURES = {
-    HEAVY: 'The variance may not exist. For a self-averaging quantity, statistic = "median" has the same limit.',
+    HEAVY: 'It may have no variance. If it self-averages, statistic = "median" has the same limit.',
     CONTRADICTED: "Give larger `sizes`, or the right `power`.",
     MISSING: "No number of draws would decide it while that share fails.",
 }
@@ -23,6 +23,8 @@ _CURES = {
 
 def result_of(problem: Problem, verdict: Verdict, reason: str, **found: Any) -> Result:
     mathematics = problem.mathematics
+    found.setdefault("rtol", problem.rtol)
+    found.setdefault("atol", problem.atol)
     return Result(
         claim=problem.claim,
         verdict=verdict,
@@ -31,7 +33,7 @@ def result_of(problem: Problem, verdict: Verdict, reason: str, **found: Any) -> 
         latex=mathematics.latex(mathematics.relation),
         definitions=mathematics.shown_definitions(),
         written=mathematics.written,
-        **({"rtol": problem.rtol, "atol": problem.atol} | found),
+        **found,
     )
 
 
@@ -72,7 +74,8 @@ def number(value: complex, digits: int = 4) -> str:
 
 
 def undefined_at(finding: Finding) -> str:
-    return f"At {describe(finding.result.parameters)}: {finding.result.reason.rstrip('.')}. Restrict the range with `assume`."
+    cause = finding.result.reason.rstrip(".")
+    return f"At {describe(finding.result.parameters)}: {cause}. Restrict the range with `assume`."
 
 
 def _tolerance(problem: Problem) -> str:
@@ -126,8 +129,9 @@ def _undecided(unsettled: Sequence[Finding], total: int) -> str:
         return f"{opening}, {result.draws:,} draws give no usable interval."
     more = float(f"{max(factor - 1, 0.1) * result.draws:.2g}")
     return (
-        f"{opening}, the interval (± {finding.width:.2g} around a discrepancy of {finding.gap:.2g}) crosses the "
-        f"tolerance of {result.tolerance:.2g} after {result.draws:,} draws. About {ceil(more):,} more would decide it."
+        f"{opening}, the interval (± {finding.width:.2g} around a discrepancy of {finding.gap:.2g}) "
+        f"crosses the tolerance of {result.tolerance:.2g} after {result.draws:,} draws. "
+        f"About {ceil(more):,} more would decide it."
     )
 
 

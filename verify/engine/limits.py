@@ -12,6 +12,7 @@ CONTRADICTED = "the sizes contradict the assumed power of the finite-size correc
 
 # The other single powers that are entertained, as multiples of the assumed one.
 _RIVALS = np.geomspace(1 / 3, 2, 24)
+_ZOOMS = 5
 
 
 def extrapolate(sizes: Sequence[int], estimates: Sequence[Estimate], power: float, alpha: float) -> Estimate:
@@ -38,25 +39,34 @@ def extrapolate(sizes: Sequence[int], estimates: Sequence[Estimate], power: floa
     # The polynomial through the largest sizes shows what the next order would change.
     exact = _fit(h[-4:, None] ** np.arange(len(h[-4:])), values[-4:], errors[-4:])[0]
 
-    rivals, rival_errors, misfits = _fit(
-        h[:, None] ** (_RIVALS[:, None, None] * np.arange(2)), values, errors
-    )
-    # For the true power, the limit's squared error and the misfit add up to one chi-squared.
-    room = special.chdtri(len(sizes) - 1, alpha) - misfits
-    reach = rival_errors[room > 0] * np.sqrt(room[room > 0])
-    ends = np.concatenate(
-        [
-            [curve - z * curve_error, curve + z * curve_error, exact],
-            rivals[room > 0] - reach,
-            rivals[room > 0] + reach,
-        ]
-    )
-    low, high = float(ends.min()), float(ends.max())
-    if len(sizes) == 3 and not np.any(room > 0):
+    rivals = _rival_limits(h, values, errors, alpha)
+    ends = [float(end) for end in (curve - z * curve_error, curve + z * curve_error, exact, *rivals)]
+    low, high = min(ends), max(ends)
+    if len(sizes) == 3 and not rivals:
         # Three sizes leave the quadratic untested, so its whole correction counts as error.
         low, high = low - float(abs(curve - line)), high + float(abs(curve - line))
     best = line if line_misfit - curve_misfit < 4 else curve
     return Estimate(float(np.clip(best, low, high)), low, high, doubt)
+
+
+def _rival_limits(h: np.ndarray, values: np.ndarray, errors: np.ndarray, alpha: float) -> list[float]:
+    """The least and greatest limit that any single power allows, or nothing if none fits."""
+    powers, ends = _RIVALS, []
+    for _ in range(_ZOOMS):
+        limits, limit_errors, misfits = _fit(
+            h[:, None] ** (powers[:, None, None] * np.arange(2)), values, errors
+        )
+        # For the true power, the limit's squared error and the misfit add up to one chi-squared.
+        room = special.chdtri(len(h) - 1, alpha) - misfits
+        fitting = np.flatnonzero(room > 0)
+        reach = limit_errors[fitting] * np.sqrt(room[fitting])
+        ends += [*(limits[fitting] - reach), *(limits[fitting] + reach)]
+        if len(fitting) >= len(powers) // 3:
+            break
+        # Sharp estimates allow only a narrow band of powers, which may lie between those tried.
+        first, last = fitting[[0, -1]] if len(fitting) else [misfits.argmin()] * 2
+        powers = np.geomspace(powers[max(first - 1, 0)], powers[min(last + 1, len(powers) - 1)], len(powers))
+    return [min(ends), max(ends)] if ends else []
 
 
 def _fit(design: np.ndarray, values: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, ...]:

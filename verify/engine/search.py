@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from math import isnan
-from typing import Any
+from typing import Any, cast
 
 import hypothesis
 from hypothesis import strategies as st
@@ -44,7 +44,7 @@ def _run(strategy: Any, test: Callable[[Any], None], seed: int, examples: int, *
         database=None,
         deadline=None,
         verbosity=hypothesis.Verbosity.quiet,
-        suppress_health_check=list(hypothesis.HealthCheck),
+        suppress_health_check=cast(Any, list(hypothesis.HealthCheck)),
         report_multiple_bugs=False,
     )
     @hypothesis.given(strategy)

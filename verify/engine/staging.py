@@ -182,9 +182,8 @@ class Stages:
             self.problem.simulated_at(trial.point, formula.observables, 2 * sizes[-1])
         except EcoverifyError:
             return False
-        trial.plan = {size: trial.plan[size] for size in sizes[1:]} | {
-            2 * sizes[-1]: max(trial.plan[sizes[-1]] // 4, min(32, self._most))
-        }
+        del trial.plan[sizes[0]]
+        trial.plan[2 * sizes[-1]] = max(trial.plan[sizes[-1]] // 4, min(32, self._most))
         trial.climbs += 1
         return trial.climbs <= _MOST_CLIMBS
 

@@ -1,0 +1,31 @@
+"""Each solver beside its peers and beside drawing the matrix, on one core.
+
+Usage: python benchmarks/speed.py [NAME ...], for the modules speed_NAME.py (default: all).
+A module stops with an error if the answers disagree.
+"""
+
+import sys
+from importlib import import_module
+from pathlib import Path
+
+from timing import Row, hardware
+
+
+def _against(row: Row, peer: str) -> str:
+    ratio, target = row.peers[peer] / row.ours, row.targets.get(peer)
+    aim = "" if target is None else f" (target {target:,g}×{', missed' if ratio < target else ''})"
+    return f"{ratio:,.{0 if ratio >= 20 else 1}f}× {peer}{aim}"
+
+
+def main(*names: str) -> None:
+    modules = [f"speed_{name}" for name in names]
+    print(f"{hardware()}\n\n| work | ours | faster than | times the floor |\n| --- | --- | --- | --- |")
+    for module in modules or sorted(path.stem for path in Path(__file__).parent.glob("speed_*.py")):
+        for row in import_module(module).rows():
+            peers = "; ".join(_against(row, peer) for peer in row.peers)
+            floor = f"{row.ours / row.floor:.1f}" if row.floor else ""
+            print(f"| {row.work} | {1e3 * row.ours:.3g} ms | {peers} | {floor} |", flush=True)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
