@@ -1,26 +1,25 @@
-"""The equilibria of many small communities at once. `complementarity` states the problem."""
+"""The equilibria of many small communities at once. `complementarity` states the problem, and solves it.
+
+For a dozen species one call of its `solve` is nearly all overhead, so its first steps are taken here for a
+whole batch. Every draw that they do not settle goes to `solve`.
+"""
 
 import numpy as np
 
 from .complementarity import TOLERANCE, solve
 from .model import Outcome
 
-_BLOCK_STEPS = 8
-_STEPS = 40
+_STEPS = 10
 
 
 def solve_many(M: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Abundances (count, n) and outcomes (count,) for M of shape (count, n, n) and b of shape (count, n).
-
-    Principal pivoting moves every wrong index at first, and later only the last one (Murty's rule, which
-    cannot cycle on a P-matrix). Whatever is left, or fails its residual check, goes to `solve`.
-    """
+    """Abundances (count, n) and outcomes (count,) for M of shape (count, n, n) and b of shape (count, n)."""
     x = np.full(b.shape, np.nan)
     todo, inside = np.arange(len(b)), b > 0
     matrices, rates = M, b
-    for step in range(_STEPS):
+    for _ in range(_STEPS):
         try:
-            trial = on_supports(matrices, rates, inside)
+            trial = _on_supports(matrices, rates, inside)
         except np.linalg.LinAlgError:
             break
         wrong = np.where(inside, trial < 0, np.einsum("dij,dj->di", matrices, trial) < rates)
@@ -28,8 +27,6 @@ def solve_many(M: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         x[todo[~pending]] = trial[~pending]
         if not pending.any():
             break
-        if step >= _BLOCK_STEPS:
-            wrong &= wrong[:, ::-1].cumsum(axis=1)[:, ::-1] == 1
         todo, matrices, rates, inside = (a[pending] for a in (todo, matrices, rates, inside ^ wrong))
     outcomes = np.full(len(b), Outcome.OK, dtype=np.int8)
     for draw in np.flatnonzero(~_holds(M, b, x)):
@@ -43,7 +40,7 @@ def restricted(M: np.ndarray, inside: np.ndarray) -> np.ndarray:
     return np.where(inside[:, :, None] & inside[:, None, :], M, np.eye(inside.shape[1]))
 
 
-def on_supports(M: np.ndarray, b: np.ndarray, inside: np.ndarray) -> np.ndarray:
+def _on_supports(M: np.ndarray, b: np.ndarray, inside: np.ndarray) -> np.ndarray:
     """The solutions of M x = b among the species `inside`, with exact zeros for the others."""
     return np.linalg.solve(restricted(M, inside), (b * inside)[..., None])[..., 0]
 

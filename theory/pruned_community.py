@@ -64,7 +64,7 @@ def rate_moment(order: int) -> Derivation:
     return (
         Derivation("The growth rates of the survivors")
         .define(
-            "r = δ f + √(1 - δ²) g with g independent of f, and a species survives when f > 0: E[exp(t r)] is",
+            "r = δ f + √(1 - δ²) g with g independent of f, and survivors have f > 0. E[exp(t r)] is",
             sp.powsimp(
                 _generating(delta * t, 0) * _generating(sp.sqrt(1 - delta**2) * t) / _positive_part(0)
             ),

@@ -190,17 +190,18 @@ def _evaluators(rates: str) -> tuple[TailEvaluator, TailEvaluator]:
     )
 
 
-def log_asymptotic_probability(k: Any, n: Any, s: Any, gamma: Any, *, rates: str = "normal") -> Any:
-    """The logarithm of S52, for 0 < k < n. It broadcasts. Truncated rates get the same treatment."""
+def log_asymptotic_probability(
+    k: Any, n: Any, s: Any, gamma: Any, *, rates: str = "normal", mp: bool = False
+) -> Any:
+    """The logarithm of S52, for 0 < k < n. Truncated rates get the same treatment.
+
+    It broadcasts. With `mp` it takes one point, at mpmath's working precision.
+    """
     offset, logarithm = _evaluators(rates)
+    if mp:
+        v = offset.mp(k, n, s, gamma)
+        point = (mpmath.mpf(k) / n, (mpmath.mpf(s) + 1) / n, v, gamma)
+        return logarithm.mp(*saddle(rates).mp(*point), n, *point)
     v = offset(k, n, s, gamma)
     point = (np.divide(k, n), np.add(s, 1) / n, v, gamma)
     return logarithm(*saddle(rates)(*point), n, *point)
-
-
-def log_asymptotic_probability_mp(k: Any, n: Any, s: Any, gamma: Any, *, rates: str = "normal") -> Any:
-    """The mpmath twin of `log_asymptotic_probability`."""
-    offset, logarithm = _evaluators(rates)
-    v = offset.mp(k, n, s, gamma)
-    point = (mpmath.mpf(k) / n, (mpmath.mpf(s) + 1) / n, v, gamma)
-    return logarithm.mp(*saddle(rates).mp(*point), n, *point)

@@ -108,8 +108,15 @@ def _checked(k: Any, n: Any, s: Any, gamma: Any) -> list[np.ndarray]:
     return list(arrays)
 
 
-def log_support_probability(k: Any, n: Any, s: Any, gamma: Any, *, rates: str = "normal") -> Any:
-    """The logarithm of the probability that k given species survive, and no others. It broadcasts."""
+def log_support_probability(
+    k: Any, n: Any, s: Any, gamma: Any, *, rates: str = "normal", mp: bool = False
+) -> Any:
+    """The logarithm of the probability that k given species survive, and no others.
+
+    It broadcasts. With `mp` it takes one point, at mpmath's working precision.
+    """
+    if mp:
+        return _integral_mp(rates, k, n, s, gamma)
     k, n, s, gamma = arrays = _checked(k, n, s, gamma)
     values = np.array(_log_empty(rates)(n, gamma)).ravel()
     some = np.flatnonzero(k)
@@ -132,8 +139,8 @@ def cumulative(n: int, s: float, gamma: float, *, rates: str = "normal") -> np.n
     return np.exp(log_probability(np.arange(n + 1), n, s, gamma, rates=rates)).cumsum()
 
 
-def log_support_probability_mp(k: int, n: int, s: Any, gamma: Any, *, rates: str = "normal") -> Any:
-    """The mpmath twin of `log_support_probability`, on finer grids that grow with the working precision."""
+def _integral_mp(rates: str, k: int, n: int, s: Any, gamma: Any) -> Any:
+    """The same quadrature, on finer grids that grow with the working precision."""
     columns = [a.reshape(1, 1) for a in _checked(k, n, float(s), float(gamma))]
     if k == 0:
         return _log_empty(rates).mp(n, gamma)

@@ -18,7 +18,6 @@ PAPER = Paper(
         "S10": "the matrix of equal competition",
         "S34": "F(w; k), whose Fourier transform is taken",
         "S61": "f₂, the normal hazard",
-        "S63": "f₃",
         "S79": "the density of truncated growth rates",
         "S80": "the probability of a support, for truncated rates",
         "S97": "the polytope of the game",
@@ -26,10 +25,11 @@ PAPER = Paper(
         "S99": "the growth rates of the worked example",
     },
     steps={
-        **dict.fromkeys(("S11", "S14", "S15", "S17", "S21", "S22", "S23", "S24"), "servan.s27"),
+        **dict.fromkeys(("S11", "S14", "S15", "S17", "S21", "S22"), "servan.s27"),
         "S46": "servan.s47",
         **dict.fromkeys(("S81", "S85", "S86", "S87"), "servan.s89"),
+        "S82": "servan.s83",
         "S91": "servan.s92.integrand",
     },
-    remark="Only the supplement is covered. Sections S1, S7, S8.2 and S9 have claims but no numbered equation.",
+    remark="Only the supplement is covered. Sections S1, S7, S8.2 and S9 have claims but no equation.",
 )

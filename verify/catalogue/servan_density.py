@@ -205,22 +205,24 @@ def empty_density(id: str) -> Claim:
 def empty_density_printed(id: str) -> Claim:
     return failing(
         _empty_density(id, "x", x1="0", x2="0"),
-        "In the text we checked the second factor has x, which is 0 here, in place of z. The integrand of S29 "
-        "has the same letter, and its result is right.",
+        "In the text we checked the second factor has x, which is 0 here, in place of z. The integrand of "
+        "S29 has the same letter, and its result is right.",
     )
 
 
-@entry("servan.s83", "A survivor's growth rate is positive under competition", covers=("S82", "S83"))
+@entry("servan.s83", "A survivor's growth rate is positive under competition", covers=("S83",))
 def positive_rate(id: str) -> Claim:
     return Claim(
         id=id,
-        source=source("Eqs. S82 and S83"),
+        source=source("Eq. S83"),
         note="`others` is the total abundance of the other survivors.",
-        equation="Theta(-((alpha - mu)*x + mu*(x + others))) * Theta(x) = Theta(-(alpha*x + mu*others)) = Theta(x)",
+        equation="Theta(-row) * Theta(x) = Theta(x)",
+        where={"row": "(alpha - mu)*x + mu*(x + others)"},
+        assume=["abs(x) > 0"],
         parameters={
             "alpha": _EQUAL["alpha"],
             "mu": _EQUAL["mu"],
-            "x": between(0.01, 3),
+            "x": between(-1, 3),
             "others": between(0, 3),
         },
     )

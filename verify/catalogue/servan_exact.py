@@ -63,11 +63,11 @@ def distribution(id: str) -> Claim:
 
 @entry(
     "servan.s39.thousand",
-    "The exact P(k|n) for a thousand species, in Kolmogorov's distance",
+    "The exact distribution function for a thousand species",
     covers=("S39",),
 )
 def large_distribution(id: str) -> Claim:
-    k = between(490, 590, integer=True)
+    k = list(range(490, 591, 5))
     return _simulated(id, "Eq. S39", "cumulative = F", 0.01, "normal", n=1000, u=0.5, gamma=1, k=k)
 
 
@@ -128,13 +128,61 @@ def integrand(rates: str = "normal") -> Any:
 _GAUSSIAN = "exp(-(k + 2*s)*y^2/2 + s*y*w + k*w^2/2) * (1 - Phi(w - v))^k"
 
 
-@entry("servan.s27", "The integrand as it reads is the derived one", covers=("S26", "S27", "S90"))
+@entry("servan.s27", "The integrand as it reads is the derived one", covers=("S27", "S90"))
 def printed_integrand(id: str) -> Claim:
     from ...theory.coexistence import double_integral
 
     text = f"(k + s)/(2*pi) * {_GAUSSIAN} * Phi(y - v)^(n - k)"
-    note = "S26 is this with i w for w, and S90 with n = k + ℓ."
+    note = "S90 is this with n = k + ℓ."
     return as_derived(id, "Eq. S27", text, double_integral(), INTEGRAND, derived=integrand(), note=note)
+
+
+def _over_real_w(id: str, number: str, text: str, unit: Any = 1) -> Claim:
+    """An integrand over real y and w, where w is `unit` times that of S26."""
+    import sympy as sp
+
+    from ...theory.coexistence import double_integral, w
+
+    where = {
+        "i": "sqrt(-1)",
+        "s": "alpha/mu - 1",
+        "xi": "-gamma/(alpha + (k - 1)*mu)",
+        "v": "gamma*s/(k + s)",
+    }
+    parameters = {"n": 7, "k": [2, 5], "alpha": -2.3, "mu": -0.7, "gamma": [-0.6, 0.9], "y": 0.4, "w": -1.1}
+    derived = integrand().subs(w, sp.Symbol("i") * w / unit) / unit
+    return as_derived(id, f"Eq. {number}", text, double_integral(), parameters, derived=derived, where=where)
+
+
+_ABSENT = "Phi(y - gamma - k*mu*xi)^(n - k)"
+
+
+@entry("servan.s23", "The integrand once every species is integrated out", covers=("S23",))
+def s23(id: str) -> Claim:
+    import sympy as sp
+
+    text = (
+        "abs(alpha - mu)^(k - 1) * abs(alpha + (k - 1)*mu) / (2*pi * abs(mu) * abs(alpha - mu)^k)"
+        " * exp(-(k + 2*(alpha/mu - 1))*y^2/2 + i*y*w/abs(mu) - k/(2*(alpha - mu)^2)*w^2)"
+        f" * (1 - Phi(i*w/abs(alpha - mu) - abs(alpha - mu)*xi))^k * {_ABSENT}"
+    )
+    return _over_real_w(id, "S23", text, sp.Abs(sp.Symbol("alpha") - sp.Symbol("mu")))
+
+
+@entry("servan.s24", "The same with w rescaled", covers=("S24",))
+def s24(id: str) -> Claim:
+    text = (
+        "abs(k + alpha/mu - 1)/(2*pi)"
+        " * exp(-(k + 2*(alpha/mu - 1))*y^2/2 + i*abs(alpha/mu - 1)*y*w - k*w^2/2)"
+        f" * (1 - Phi(i*w - abs(alpha - mu)*xi))^k * {_ABSENT}"
+    )
+    return _over_real_w(id, "S24", text)
+
+
+@entry("servan.s26.integrand", "The same in terms of s and v", covers=("S26",))
+def s26_integrand(id: str) -> Claim:
+    gaussian = "exp(-(k + 2*s)*y^2/2 + i*s*y*w - k*w^2/2)"
+    return _over_real_w(id, "S26", f"(k + s)/(2*pi) * {gaussian} * (1 - Phi(i*w - v))^k * Phi(y - v)^(n - k)")
 
 
 @entry("servan.s92.integrand", "The truncated integrand as it reads is the derived one", covers=("S92",))

@@ -18,12 +18,16 @@ def source(place: str) -> str:
 
 
 def readable(expression: Any) -> Any:
-    """A derived expression, with its Φ as the known function of that name."""
+    """A derived expression, with its Φ as the known function of that name.
+
+    1 - Φ(x) becomes Φ(-x), which keeps its digits in the tail.
+    """
     import sympy as sp
 
     from ...theory.normal_tails import Phi
 
-    return expression.replace(Phi, sp.Function("Phi"))
+    tails = {1 - mass: Phi(-mass.args[0]) for mass in expression.atoms(Phi)}
+    return expression.xreplace(tails).replace(Phi, sp.Function("Phi"))
 
 
 def as_derived(

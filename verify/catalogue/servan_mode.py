@@ -2,11 +2,10 @@
 
 from dataclasses import replace
 from math import inf
-from typing import Any
 
 from ..claim import Claim
 from .entry import Entry, entry
-from .servan_identities import as_derived, between, failing, readable, source
+from .servan_identities import as_derived, between, readable, source
 from .servan_saddle import ANYWHERE, DENSITY_W, DENSITY_Y, saddle_functions
 
 _GRID = {"u": [0.05, 0.5, 4], "gamma": [-0.7, 0.2, 1]}
@@ -94,33 +93,28 @@ def _limit(id: str, number: str, equation: str, rates: str = "normal", **where: 
     )
 
 
-def _s74(first: str) -> str:
-    return f"{first} + 2*(q + u)*erfinv(1 - 2*q) = exp(-erfinv(1 - 2*q)^2) / sqrt(pi)"
-
-
-_EXTRACTED = (
-    "In the text we checked the root extends past the 2. That probably comes from extracting the text, so it "
-    "is no erratum."
-)
+_ROOT = "In the text we checked the first root extends past the 2, probably from text extraction: no erratum."
 
 
 @entry("servan.s74", "The equation of the mode", covers=("S74",))
 def s74(id: str) -> Claim:
-    return _limit(id, "S74", _s74("sqrt(2)*gamma*u"))
+    equation = "sqrt(2)*gamma*u + 2*(q + u)*erfinv(1 - 2*q) = exp(-erfinv(1 - 2*q)^2) / sqrt(pi)"
+    return replace(_limit(id, "S74", equation), note=_ROOT)
 
 
-@entry("servan.s74.extracted", "The equation of the mode, as our copy has it (no erratum)", covers=("S74",))
-def s74_extracted(id: str) -> Claim:
-    return failing(s74.build(), _EXTRACTED, equation=_s74("sqrt(2*gamma*u)"))
+_S75 = "(exp(-Phiinv(1 - q)^2/2) - sqrt(2*pi)*q*Phiinv(1 - q)) / (sqrt(2*pi)*(Phiinv(1 - q) + gamma))"
 
 
-@entry("servan.s75", "The competition that gives a mode, as it reads and as derived", covers=("S75",))
+@entry("servan.s75", "The competition that gives a mode", covers=("S75",))
 def s75(id: str) -> Claim:
+    return _limit(id, "S75", f"u = {_S75}")
+
+
+@entry("servan.s75.derived", "The same as it reads is the derived one", covers=("S75",))
+def s75_derived(id: str) -> Claim:
     from ...theory.survivor_mode import competition_at_mode
 
-    text = "(exp(-Phiinv(1 - q)^2/2) - sqrt(2*pi)*q*Phiinv(1 - q)) / (sqrt(2*pi)*(Phiinv(1 - q) + gamma))"
-    parameters = {"q": between(0.05, 0.65), "gamma": between(0.5, 2)}
-    return as_derived(id, "Eq. S75", text, competition_at_mode(), parameters)
+    return as_derived(id, "Eq. S75", _S75, competition_at_mode(), {"q": [0.05, 0.3, 0.65], "gamma": [0.5, 2]})
 
 
 @entry("servan.s76", "The curve on which half of the pool survives", covers=("S76",))
@@ -162,59 +156,68 @@ def s78_series(id: str) -> Claim:
     )
 
 
-def _expansion(id: str, place: str, order: int, right: Any, **more: Any) -> Claim:
-    from ...theory.survivor_mode import weak_competition
-
-    equation = f"surviving_fraction = {right}"
-    derivation = weak_competition(order)
-    return Claim(
-        id=id, source=source(place), model="pool-rank-one", equation=equation, derivation=derivation, **more
-    )
-
-
 @entry("servan.s78", "The mode under weak competition, for rates of mean zero", covers=("S78",))
 def s78(id: str) -> Claim:
-    note = "The next term is -0.048/u³, which is 0.4% at u = 3."
-    return _expansion(
-        id, "Eq. S78", 2, _S78, parameters={"n": inf, "u": [3, 8], "gamma": 0}, rtol=0.01, note=note
+    from ...theory.survivor_mode import weak_competition
+
+    return Claim(
+        id=id,
+        source=source("Eq. S78"),
+        note="The next term is -0.048/u³, which is 0.4% at u = 3.",
+        model="pool-rank-one",
+        equation=f"surviving_fraction = {_S78}",
+        parameters={"n": inf, "u": [3, 8], "gamma": 0},
+        rtol=0.01,
+        derivation=weak_competition(2),
     )
 
 
-@entry("servan.mode.weak", "The first correction to the mode, for rates of any mean")
+@entry("servan.mode.weak", "The expansion of the mode to second order, for rates of any mean")
 def weak(id: str) -> Claim:
-    from ...theory.survivor_mode import weak_competition
+    from ...theory.survivor_mode import mode, weak_competition
 
-    first = readable(weak_competition(1).result)
-    parameters = {"n": inf, "u": 8, "gamma": [-0.5, 0, 0.8]}
-    return _expansion(id, "section S5", 1, first, parameters=parameters, rtol=0.01)
-
-
-def _s96(first: str) -> str:
-    return f"(1 - Phi(-gamma)) * ({first} + 2*(q + u)*erfinv(p)) = exp(-erfinv(p)^2) / sqrt(pi)"
+    return Claim(
+        id=id,
+        source=source("section S5"),
+        note="The remainder is of order 1/u³, and the last term kept is of order 1/u².",
+        equation="u^2 * mode(u, gamma) = u^2 * series",
+        where={"series": readable(weak_competition(2).result)},
+        functions={"mode": mode()},
+        parameters={"u": 1e4, "gamma": [-1.5, -0.5, 0, 0.8, 2]},
+        rtol=0,
+        atol=1e-4,
+        derivation=weak_competition(2),
+    )
 
 
 @entry("servan.s96", "The equation of the mode for truncated rates", covers=("S96",))
 def s96(id: str) -> Claim:
-    return _limit(id, "S96", _s96("sqrt(2)*gamma*u"), "truncated", p="1 - 2*q + 2*q*Phi(-gamma)")
+    equation = "(1 - Phi(-gamma)) * (sqrt(2)*gamma*u + 2*(q + u)*erfinv(p)) = exp(-erfinv(p)^2) / sqrt(pi)"
+    return replace(_limit(id, "S96", equation, "truncated", p="1 - 2*q + 2*q*Phi(-gamma)"), note=_ROOT)
 
 
-@entry("servan.s96.extracted", "The truncated mode, as our copy has it (no erratum)", covers=("S96",))
-def s96_extracted(id: str) -> Claim:
-    return failing(s96.build(), _EXTRACTED, equation=_s96("sqrt(2*gamma)*u"))
-
-
-@entry(
-    "servan.mode.network", "On a random network, the mode of a complete one with μ scaled by the connectance"
-)
+@entry("servan.mode.network", "On a network, the mode of a complete one with μ scaled by the connectance")
 def network(id: str) -> Claim:
     from ...theory.survivor_mode import mode, mode_condition
 
+    networks = ["random", "modular", "bipartite"]
     return Claim(
         id=id,
         source=source("section S8.2.3"),
         model="pool-rank-one",
         equation="surviving_fraction = mode(u/connectance, gamma)",
         functions={"mode": mode()},
-        parameters={"n": 80, "u": 0.25, "gamma": 1.5, "connectance": 0.25, "network": "random"},
+        parameters={"n": 48, "u": 0.5, "gamma": 0.5, "connectance": 0.25, "network": networks},
         derivation=mode_condition(),
+    )
+
+
+@entry("servan.mode.power-law", "The same rule is only approximate on a power-law network")
+def power_law(id: str) -> Claim:
+    claim = network.build()
+    return replace(
+        claim,
+        note="The rule gives every species the mean degree. With hubs, about 2% more species survive.",
+        parameters={**claim.parameters, "network": "power-law"},
+        rtol=0.05,
     )

@@ -23,7 +23,9 @@ _GRID = {"q": [0.05, 0.5, 0.9], "u": [0.1, 2], "v": [-0.8, 0.3, 1.5]}
 
 DENSITY_Y = "exp(-(y - v)^2/2)/sqrt(2*pi)"
 DENSITY_W = "exp(-(w - v)^2/2)/sqrt(2*pi)"
-_H = "q/2*(w^2 - y^2) + (1 - q)*log(Phi(y - v)) + q*log(1 - Phi(w - v)) - u*y^2 + u*y*w"
+# The paper's 1 - Φ(w - v). At some saddles it is below 1e-100, and the subtraction would leave no digit.
+_TAIL = "Phi(v - w)"
+_H = f"q/2*(w^2 - y^2) + (1 - q)*log(Phi(y - v)) + q*log({_TAIL}) - u*y^2 + u*y*w"
 _ENTROPY = "- q*log(q) - (1 - q)*log(1 - q)"
 _PRODUCT = "(2*u*y + q*y - u*w) * (-v + (y - u*(w - 2*y))/(1 - q))"
 _CURVATURE = "-q + (u*y + q*w) * (v + u*y/q)"
@@ -62,7 +64,7 @@ def _at_saddle(name: str, title: str, equation: str, *covers: str) -> Entry:
         second = zip(("h_yy", "h_ww", "h_yw"), map(readable, hessian().steps[-2].result), strict=True)
         named = {
             "f_1": f"y - v + {DENSITY_Y}/Phi(y - v)",
-            "f_2": f"{DENSITY_W}/(1 - Phi(w - v))",
+            "f_2": f"{DENSITY_W}/{_TAIL}",
             **dict(second),
         }
         return Claim(
@@ -158,12 +160,32 @@ s58 = _at_saddle("s58", "The second factor is f₁", "-v + (y - u*(w - 2*y))/(1 
 s59 = _at_saddle(
     "s59",
     "The second condition, rearranged",
-    f"u*y + q*w = q * {DENSITY_W}/(1 - Phi(w - v))",
+    f"u*y + q*w = q * {DENSITY_W}/{_TAIL}",
     *("S59", "S66", "S69", "S70"),
 )
 s60 = _at_saddle("s60", "The second factor of the curvature in w", "v + u*y/q = -(w - v) + f_2", "S60")
 s62 = _at_saddle("s62", "h is concave in w", "h_ww = -q * (1 + f_2*(w - v - f_2)) <= 0", "S62")
 s64 = _at_saddle("s64", "The critical point is a saddle", "h_yy*h_ww - h_yw^2 <= -u^2 < 0", "S64", "S54")
+
+
+@entry("servan.s63", "f₃ is the derivative of f₄, and is positive", covers=("S63",))
+def s63(id: str) -> Claim:
+    import sympy as sp
+
+    from ...theory.normal_tails import Phi
+
+    x = sp.Symbol("x")
+    return Claim(
+        id=id,
+        source=source("Eq. S63"),
+        equation="slope = 1 + f_2*(x - f_2) > 0",
+        where={
+            "slope": readable((x - Phi(x).diff(x) / (1 - Phi(x))).diff(x)),
+            "f_2": "Phiprime(x)/Phi(-x)",
+        },
+        parameters={"x": [-20, -5, -2, -1, -0.3, 0.3, 1, 2, 5, 20]},
+        note="`slope` is SymPy's derivative of f₄ = x - f₂.",
+    )
 
 
 def _in_a_pool(id: str, place: str, text: str, derivation: Any, **more: Any) -> Claim:
@@ -218,26 +240,33 @@ def s52(id: str) -> Claim:
     return _in_a_pool(id, "Eq. S52", text, asymptotic_distribution(), where=where)
 
 
-@entry(
-    "servan.s52.exact", "The asymptotic distribution against the exact one, tails included", covers=("S52",)
-)
-def s52_exact(id: str) -> Claim:
+def _against_exact(id: str, place: str, rates: str) -> Claim:
     from ...theory.saddle_point import asymptotic_distribution, log_asymptotic_probability
     from ...theory.survivor_distribution import log_probability
 
     return Claim(
         id=id,
-        source=source("Eq. S52"),
+        source=source(place),
         note="The relative error is of order 1/k + 1/(n - k) + 1/s.",
         equation="asymptotic(k, n, n*u - 1, gamma) = exact(k, n, n*u - 1, gamma)",
         functions={
-            "asymptotic": lambda *point: exp(log_asymptotic_probability(*point)),
-            "exact": lambda *point: exp(log_probability(*point)),
+            "asymptotic": lambda *point: exp(log_asymptotic_probability(*point, rates=rates)),
+            "exact": lambda *point: exp(log_probability(*point, rates=rates)),
         },
         parameters={"n": 1000, "k": [300, 450, 540, 700], "u": [0.5, 2], "gamma": [0, 1]},
         rtol=0.01,
-        derivation=asymptotic_distribution(),
+        derivation=asymptotic_distribution(rates),
     )
+
+
+@entry("servan.s52.exact", "The asymptotic P(k|n) against the exact one, tails included", covers=("S52",))
+def s52_exact(id: str) -> Claim:
+    return _against_exact(id, "Eq. S52", "normal")
+
+
+@entry("servan.s93.exact", "The same for truncated rates, with the prefactor restored", covers=("S93",))
+def s93_exact(id: str) -> Claim:
+    return _against_exact(id, "Eq. S93", "truncated")
 
 
 @entry("servan.s53", "The growth rate F", covers=("S53",))

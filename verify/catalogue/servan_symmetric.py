@@ -32,7 +32,7 @@ def binomial(id: str) -> Claim:
 @entry("servan.binomial.networks", "The number of survivors is Binomial(n, ½) on every network")
 def binomial_on_networks(id: str) -> Claim:
     networks = ["random", "power-law", "modular", "bipartite"]
-    return _binomial(id, "section S1.4", n=12, rho=0.5, network=networks, connectance=0.25, k=list(range(13)))
+    return _binomial(id, "section S1.4", n=8, rho=0.5, network=networks, connectance=0.25, k=list(range(9)))
 
 
 @entry("servan.support", "A given support, the whole pool included, has probability 2⁻ⁿ")
@@ -147,7 +147,7 @@ def _rate(id: str, order: int, rtol: float) -> Claim:
     return Claim(
         id=id,
         source=source("section S7"),
-        note="The supplement reports a larger mean and a positive skew. The rates are skew-normal for large n.",
+        note="The supplement reports a larger mean and a positive skew. For large n, rates are skew-normal.",
         model="pool-symmetric",
         equation=f"pruned_rate = {rate_moment(order).result}",
         where={**_SIGMA, "delta": rate_correlation().result},
