@@ -54,7 +54,10 @@ def _finding(result: Result, corrected: Result | None = None) -> Iterator[str]:
         ("As it reads", _code(result.equation)),
         ("Verdict", _text(result.reason)),
         ("Range", _text(result.validity.sentence) if result.validity else ""),
-        *(("Try", f"{_code(fix.equation)} ({_text(fix.change)})") for fix in result.suggestions),
+        *(
+            ("Try", f"{_code(fix.equation)} ({_text(fix.change)}); in LaTeX, {_code(fix.latex)}")
+            for fix in result.suggestions
+        ),
         ("What holds", f"{_code(corrected.equation)} ({_code(corrected.claim.id)})" if corrected else ""),
         ("Note", _text(claim.note)),
         ("Replay", _code(result.replay)),

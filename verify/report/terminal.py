@@ -56,7 +56,9 @@ def _suggestion(console: Console, suggestion: Suggestion) -> Iterator[Text]:
     if console.is_terminal and line.cell_len > console.width:
         yield _field("", change)
     else:
-        yield _field("", " " * Text(before).cell_len, ("^" * max(len(changed), 1), "bold green"), " ", change)
+        carets = _field("", " " * Text(before).cell_len, ("^" * max(len(changed), 1), "bold green"))
+        fits = not console.is_terminal or carets.cell_len + len(change) < console.width
+        yield from [carets.append(f" {change}")] if fits else [carets, _field("", change)]
     yield _field("LaTeX", wording.one_line(suggestion.latex))
 
 

@@ -1,6 +1,8 @@
 """Any text as LaTeX that pdflatex sets with its default fonts."""
 
+import re
 import unicodedata
+from collections.abc import Iterable
 
 from .wording import one_line
 
@@ -21,6 +23,9 @@ _TEXT = {
     **{"–": "--", "—": "---", "‘": "`", "’": "'", "“": "``", "”": "''", "⁄": "/", "§": r"\S{}"},
     **{"ß": r"\ss{}", "ø": r"\o{}", "Ø": r"\O{}", "ł": r"\l{}", "Ł": r"\L{}", "æ": r"\ae{}"},
 }
+_KERNEL = {*_GREEK.split(), *_CAPITALS.split(), *_SIGNS.split(), "epsilon", "varphi", "ell", ",", "_"}
+_KERNEL |= {"frac", "sqrt", "left", "right", "mathrm", "mathbf", "mathcal", "bar", "hat", "tilde", "overline"}
+_KERNEL |= {"exp", "log", "ln", "sin", "cos", "tan", "tanh", "min", "max", "leq", "geq"}
 _ACCENTS = dict(
     zip(
         "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327",
@@ -54,6 +59,18 @@ def _spell(text: str) -> str:
 def tex_text(text: str) -> str:
     """A character that the default fonts lack is given by its code point."""
     return _spell(one_line(text))
+
+
+def tex_pieces(pieces: Iterable[tuple[str, str]]) -> str:
+    """Runs of text, each with its subscript if it has one."""
+    runs = ((re.sub(r"\s+", " ", text), index) for text, index in pieces)
+    return "".join(_spell(text) + (index and f"\\textsubscript{{{_spell(index)}}}") for text, index in runs)
+
+
+def needs_no_package(latex: str) -> bool:
+    """Whether a printed formula uses only commands that every LaTeX document has."""
+    plain = re.fullmatch(r"[\w +\-=<>()\[\]{}|/.,'*^\\]*", latex, re.ASCII)
+    return bool(plain) and set(re.findall(r"\\([A-Za-z]+|.)", latex)) <= _KERNEL
 
 
 def tex_math(latex: str) -> str:

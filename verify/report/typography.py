@@ -15,6 +15,7 @@ _GREEK = {
 }
 _GREEK |= {name.title(): letter.upper() for name, letter in _GREEK.items() if letter in "γδθλξπσφψω"}
 _WORD = re.compile(r"(?<![\w.`-])([A-Za-z]\w*)(?![\w`-])")
+_RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 _NO_BREAK = "\u00a0"
 
 
@@ -28,7 +29,7 @@ def _letters(name: str) -> tuple[str, str]:
 
 def _signs(text: str) -> str:
     text = re.sub(r"(?<![\w.-])(-?\d[\d.]*(?:e[-+]\d+)?)([-+])(?=\d[\d.]*(?:e[-+]\d+)?i\b)", r"\1 \2 ", text)
-    text = re.sub(r"(?<=[\d]) - (?=\d)", " − ", text)
+    text = re.sub(r"(?<=\d) - (?=\d)", " − ", text)
     text = re.sub(r"(?<![\w-])-(?=\d|inf\b)", "−", text)
     text = re.sub(r"(?<![\w-])(−?[\d.]+e)(?:(-)|\+)0*(?=\d)", lambda m: m[1] + "−" * bool(m[2]), text)
     text = re.sub(r"(?<== )inf\b|(?<=, )inf(?=\})", "∞", text)
@@ -41,13 +42,22 @@ def names(result: Result) -> set[str]:
     return {str(name) for name in found.union(*(point.parameters for point in result.points[:1]))}
 
 
+def _operators(text: str) -> str:
+    text = re.sub(r"\^(\d+)(?!\.?\d)", lambda power: power[1].translate(_RAISED), text)
+    return text.replace("*", "·").replace(" - ", " − ")
+
+
+def pieces(text: str, symbols: Collection[str]) -> list[tuple[str, str]]:
+    """`text` with `symbols` in their own letters, as runs of text that each have a subscript or none."""
+    split = _WORD.split(_signs(printable(text)))
+    return [_letters(piece) if piece in symbols else (_operators(piece), "") for piece in split]
+
+
 def symbolic(text: str, symbols: Collection[str], subscript: str = "<sub>{}</sub>") -> Markup:
-    """`text`, escaped, with `symbols` in their own letters. `subscript` is the markup around an index."""
-    parts = []
-    for piece in _WORD.split(_signs(printable(text))):
-        letter, index = _letters(piece) if piece in symbols else (piece, "")
-        parts += [letter, index and Markup(subscript).format(index)]
-    return Markup().join(parts)
+    """The same as escaped markup. `subscript` goes around an index."""
+    return Markup().join(
+        run + Markup(subscript).format(index) if index else run for run, index in pieces(text, symbols)
+    )
 
 
 def prose(text: str, result: Result) -> Markup:

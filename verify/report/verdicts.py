@@ -8,7 +8,8 @@ from pathlib import Path
 from ..result import Result, Run
 from . import wording
 from .places import manuscript, tex_label
-from .tex import tex_text
+from .tex import needs_no_package, tex_pieces, tex_text
+from .typography import names, pieces
 
 SIGNATURE = "% Written by ecoverify"
 _WORST_FIRST = ("fail", "error", "inconclusive", "pass")
@@ -18,6 +19,17 @@ _MAX_REASON = 600
 def _usable(label: str) -> bool:
     """Whether TeX would read `label` as nothing but a name."""
     return bool(label and label.isprintable() and not re.search(r"[\\{}%#]|\^\^", label))
+
+
+def _evidence(result: Result) -> str:
+    reason = result.reason[:_MAX_REASON] + "..." * (len(result.reason) > _MAX_REASON)
+    parts = ["Expected to fail."] * (result.claim.expect == "fail")
+    parts.append(tex_text(reason) if result.verdict == "error" else tex_pieces(pieces(reason, names(result))))
+    for fix in result.suggestions[:1]:
+        parts.append(
+            f"Try ${fix.latex}$." if needs_no_package(fix.latex) else f"Try {tex_text(fix.equation)}."
+        )
+    return " ".join(parts)
 
 
 def _entries(results: Sequence[Result]) -> Iterator[str]:
@@ -30,12 +42,7 @@ def _entries(results: Sequence[Result]) -> Iterator[str]:
     for result in results:
         claim, label = result.claim, tex_label(result)
         reference = f"(\\ref{{{label}}})" if _usable(label) else ""
-        detail = result.reason[:_MAX_REASON] + "..." * (len(result.reason) > _MAX_REASON)
-        if claim.expect == "fail":
-            detail = f"Expected to fail. {detail}"
-        if result.suggestions:
-            detail += f" Try: {result.suggestions[0].equation}"
-        cells = (reference, result.verdict, tex_text(claim.title or claim.id), tex_text(detail))
+        cells = (reference, result.verdict, tex_text(claim.title or claim.id), _evidence(result))
         yield "\\ecov@claim" + "".join(f"{{{cell}}}" for cell in cells)
 
 
