@@ -39,6 +39,7 @@ class Kind:
     measured: str = "x"
     series: Callable[[Mapping[str, np.ndarray]], np.ndarray] = lambda drawn: drawn["x"]
     options: Mapping[str, Any] = field(default_factory=dict)
+    reduction: Mapping[str, Any] = field(default_factory=dict)
 
     @cached_property
     def model(self) -> Model:
@@ -49,7 +50,11 @@ class Kind:
             size="n",
             sizes=SIZES,
             parameters=(Parameter("n", "size", low=1, integer=True),),
-            observables=tuple(Observable(name, "") for name in names),
+            observables=tuple(
+                Observable(name, "", **self.reduction)
+                for name in names
+                if name not in self.reduction.values()
+            ),
             simulate=lambda rng, count, point, wanted: self.draw(rng, count, point["n"]),
             cost=lambda point, wanted: 1e-6,
             memory=lambda point: 64,
@@ -67,6 +72,12 @@ def _pareto(index: float, share: float) -> Draw:
 def _moments(rng: np.random.Generator, count: int, n: int) -> dict[str, np.ndarray]:
     values = rng.normal(3, 1, (count, 16))
     return {"x": values.mean(axis=1), "y": (values**2).mean(axis=1)}
+
+
+def _reducible(rng: np.random.Generator, count: int, n: int) -> dict[str, np.ndarray]:
+    z, noise = rng.normal(0, [[1], [0.03]], (2, count))
+    controls = np.column_stack([z, z * z - 1])
+    return {"x": np.exp(z / 2) + noise, "mirror": np.exp(-z / 2) + noise, "controls": controls}
 
 
 KINDS = {
@@ -90,6 +101,13 @@ KINDS = {
             measured="y - x^2",
             series=lambda drawn: drawn["y"] - 2 * drawn["x"].mean() * drawn["x"] + drawn["x"].mean() ** 2,
             rtol=0.03,
+        ),
+        Kind(
+            "variance-reduced",
+            _reducible,
+            exp(1 / 8),
+            rtol=0.004,
+            reduction={"mirror": "mirror", "controls": "controls"},
         ),
     )
 }
