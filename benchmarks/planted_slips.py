@@ -1,9 +1,10 @@
 """How often the repairs recover a planted slip, and how often they offer something wrong.
 
-Usage: python benchmarks/planted_slips.py [COUNT [SEED]] [--verbose]
+Usage: python benchmarks/planted_slips.py [COUNT [SEED]] [--catalogue GLOB] [--verbose]
 
 Each of COUNT correct equations (default: all) is checked as it is, with one slip, and with either two slips
 or the right side of another equation. A slip's kind is drawn first, so that every kind weighs the same.
+With --catalogue, the equations are the catalogue's written-out ones, and each gets only the single slip.
 """
 
 import argparse
@@ -15,12 +16,14 @@ import numpy as np
 from known_equations import CLAIMS
 
 from ecoverify.verify import Claim, EcoverifyError, Result
+from ecoverify.verify.catalogue import entries
 from ecoverify.verify.engine.formula import solve_for
 from ecoverify.verify.engine.problem import prepare
 from ecoverify.verify.engine.settings import Settings
 from ecoverify.verify.notation.edits import Edit, slips
+from ecoverify.verify.notation.fingerprint import Fingerprints
 from ecoverify.verify.notation.printing import to_text
-from ecoverify.verify.notation.tree import Relation, names
+from ecoverify.verify.notation.tree import Relation, names, walk
 from ecoverify.verify.runner import run_ready
 from ecoverify.verify.sampling.sampler import Sampler
 
@@ -49,6 +52,24 @@ def is_equivalent(claim: Claim, equation: str) -> bool:
     return True
 
 
+def is_same_function(claim: Claim, equation: str) -> bool:
+    """The stricter test, which needs no simulator: the sides have the same ratio as the claim's."""
+    fingerprint = Fingerprints().of
+    return fingerprint(relation_of(claim)) == fingerprint(relation_of(replace(claim, equation=equation)))
+
+
+def written_out(glob: str) -> list[Claim]:
+    """The simulated equations that should pass, and are more than a name or a call of a Python function."""
+    found = {}
+    for entry in entries(glob):
+        problem = prepare(claim := entry.claim())
+        relation, scope = problem.mathematics.relation, problem.mathematics.scope
+        plain = relation.operators in (("=",), ("~",)) and not scope.python_calls(relation)
+        if claim.expect == "pass" and problem.formulas and plain and len([*walk(relation)]) >= 6:
+            found.setdefault(relation, claim)
+    return [*found.values()]
+
+
 def relation_of(claim: Claim) -> Relation:
     return prepare(claim).mathematics.relation
 
@@ -62,10 +83,13 @@ def unmendable(claim: Claim, index: int, random: Random) -> tuple[str, Relation]
     return "unrelated", Relation((relation.sides[0], relation_of(other).sides[1]), ("=",))
 
 
-def measure(count: int, seed: int, *, verbose: bool = False) -> Counter[tuple[str, str]]:
+def measure(
+    count: int, seed: int, *, catalogue: str | None = None, verbose: bool = False
+) -> Counter[tuple[str, str]]:
     tally, random = Counter[tuple[str, str]](), Random(seed)
-    chosen = sorted(Random(seed).sample(range(len(CLAIMS)), min(count, len(CLAIMS))))
-    with Sampler(seed=seed, jobs=1, cache=False) as sampler:
+    claims, recovers = (written_out(catalogue), is_same_function) if catalogue else (CLAIMS, is_equivalent)
+    chosen = sorted(Random(seed).sample(range(len(claims)), min(count, len(claims))))
+    with Sampler(seed=seed, jobs=1, cache=bool(catalogue)) as sampler:
 
         def checked(claim: Claim) -> Result:
             try:
@@ -75,7 +99,7 @@ def measure(count: int, seed: int, *, verbose: bool = False) -> Counter[tuple[st
 
         def attempt(group: str, claim: Claim, relation: Relation) -> None:
             result = checked(replace(claim, equation=to_text(relation)))
-            right = [is_equivalent(claim, suggestion.equation) for suggestion in result.suggestions]
+            right = [recovers(claim, suggestion.equation) for suggestion in result.suggestions]
             outcomes = {
                 "planted": True,
                 result.verdict: True,
@@ -92,13 +116,14 @@ def measure(count: int, seed: int, *, verbose: bool = False) -> Counter[tuple[st
                 )
 
         for index in chosen:
-            claim = CLAIMS[index]
-            if (result := checked(claim)).verdict != "pass":
+            claim = claims[index]
+            if not catalogue and (result := checked(claim)).verdict != "pass":
                 raise SystemExit(f"{claim.equation} should pass: {result.reason}")
             slip = planted(relation_of(claim), random)
             attempt(slip.kind, claim, slip.relation)
-            group, relation = unmendable(claim, index, random)
-            attempt(group, claim, relation)
+            if not catalogue:
+                group, relation = unmendable(claim, index, random)
+                attempt(group, claim, relation)
     return tally
 
 
@@ -138,5 +163,6 @@ if __name__ == "__main__":
     parser.add_argument(
         "--verbose", action="store_true", help="list the slips not recovered, and wrong suggestions"
     )
+    parser.add_argument("--catalogue", metavar="GLOB", help="plant the slips in these catalogue claims")
     options = parser.parse_args()
-    print(report(measure(options.count, options.seed, verbose=options.verbose)))
+    print(report(measure(options.count, options.seed, catalogue=options.catalogue, verbose=options.verbose)))

@@ -19,6 +19,8 @@ from .scope import Scope, Undefined, Values, rounded
 from .search import scout, shrink
 from .settings import Settings
 from .space import Point, describe
+from .staging import with_role
+from .validity import map_validity
 
 DIGITS = 30
 # The second precision spans the range of a double, so that a tiny term cannot vanish in a sum.
@@ -54,7 +56,7 @@ class Identity:
         searched = [f for key, f in self._found.items() if key not in [tuple(p.values()) for p in points]]
         findings = [
             *map(self.judge, points),
-            *(replace(f, result=replace(f.result, role="search")) for f in searched),
+            *(with_role(f, "search") for f in searched),
         ]
         shown: dict[str, Any] = {
             "method": "numerical",
@@ -72,13 +74,25 @@ class Identity:
                 space, worst, lambda p: self.judge(p).status == "outside", seed=self.settings.seed, tries=20
             )
             failure = self.judge(simple).result
-            shown["suggestions"] = self._repairs(findings)
+            shown |= {"suggestions": self._repairs(findings), **self._validity(findings)}
             return result_of(self.problem, "fail", failure.reason, counterexample=failure, **shown)
         if undefined := [finding for finding in findings if finding.status == "undefined"]:
             return result_of(self.problem, "error", undefined_at(undefined[0]), **shown)
         if undecided := [finding for finding in findings if finding.status == "undecided"]:
             return result_of(self.problem, "inconclusive", undecided[0].result.reason, **shown)
         return self._passed(len(findings), shown)
+
+    def _validity(self, findings: list[Finding]) -> dict[str, Any]:
+        def sweep(points: list[Point]) -> list[Finding]:
+            return [with_role(self.judge(point), "sweep") for point in points]
+
+        if (mapped := map_validity(self.problem, findings, sweep)) is None:
+            return {}
+        axis, validity, swept = mapped
+        # Two curves that only cross, or that both start at zero, agree in no range.
+        if all(low == high for low, high in validity.holds):
+            return {}
+        return {"axis": axis, "validity": validity, "points": tuple(f.result for f in (*findings, *swept))}
 
     def _repairs(self, findings: list[Finding]) -> tuple[Suggestion, ...]:
         """Edits are screened in doubles, and then judged as the identity was."""

@@ -57,7 +57,7 @@ def suggest(
     while candidates and len(found) < _MOST_SUGGESTIONS and patience > 0:
         edit, *candidates = candidates
         repaired = replace(formula, relation=edit.relation)
-        if formula.observables and not _is_claim(repaired):
+        if len(set(edit.relation.sides)) == 1 or (formula.observables and not _is_claim(repaired)):
             continue
         fresh = confirm(repaired)
         sharp = sieve_of(fresh)

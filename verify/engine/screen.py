@@ -55,7 +55,7 @@ class Screen:
     def _lacks_root(
         self, residual: Callable[[np.ndarray], np.ndarray], measured: np.ndarray, radius: np.ndarray
     ) -> bool:
-        """Rouché's test: a function that changes by less than its value around a circle has no zero inside."""
+        """Rouché's test: what changes by less than its own value around a circle has no zero inside."""
         ring = _COMPLEX_RING if np.iscomplexobj(measured) else _REAL_RING
         around = measured + ring[:, None] * np.resize(radius, len(measured))
         values = (residual(around) + 0 * around).reshape(len(ring), -1, self._count)

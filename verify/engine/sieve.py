@@ -20,6 +20,8 @@ Tolerance = Callable[[np.ndarray], np.ndarray]
 
 _HOLE = "?"
 _MOST_POINTS = 14
+# In a longer equation, lost terms and factors are not sought.
+_MOST_PLACES = 250
 _STEP = 1e-6
 # What doubles may lose in a long formula.
 _ROUNDING = 1e-9
@@ -137,7 +139,7 @@ class Sieve:
             kept, values = self._evaluated([move.node for move in group])
             chosen = [group[index] for index in kept]
             yield from self._batch(path, values, np.array([*map(edits.cost_of, chosen)]), chosen.__getitem__)
-        if dearest >= moves.COSTS["factor"]:
+        if dearest >= moves.COSTS["factor"] and len(places) <= _MOST_PLACES:
             yield from self._insertions(places, dearest)
 
     def _insertions(self, places: Sequence[moves.Site], dearest: float) -> Iterator[Batch]:
@@ -203,5 +205,8 @@ def editable_symbols(problem: Problem, formula: Formula) -> tuple[str, ...]:
     valued |= {*numeric, *formula.observables, *scope.definitions, *scope.unknowns}
     valued |= set(scope.reach(formula.relation))
     declared = map(str, (*problem.claim.where, *scope.unknowns))
+    # A Python function that the equation does not use has not been tried at these points.
+    uncalled = {name for name, node in scope.definitions.items() if scope.python_calls(node)}
+    valued -= uncalled - set(scope.reach(formula.relation))
     extra = [name for name in declared if set(scope.reach(Name(name))) <= valued]
     return tuple(dict.fromkeys((*names(formula.relation), *numeric, *extra)))

@@ -1,7 +1,7 @@
 """Where a formula that failed does hold."""
 
 from collections.abc import Callable, Sequence
-from itertools import groupby, pairwise
+from itertools import groupby, pairwise, product
 from math import inf
 
 from ..result import Validity
@@ -10,6 +10,8 @@ from .problem import Problem
 from .space import Axis, Point, describe
 
 _SWEEP = 7
+_BISECTIONS = 2
+_MOST_FAILURES = 40
 
 
 def map_validity(
@@ -23,11 +25,11 @@ def map_validity(
         for axis in problem.space.axes
         if len(axis.values) > 1 and not any(isinstance(value, str) or value == inf for value in axis.values)
     ]
-    pairs = [(good, bad, axis) for good in hopeful for bad in failed for axis in axes]
+    plainest = sorted(failed, key=lambda finding: -finding.in_tolerances(finding.near))[:_MOST_FAILURES]
     pairs = [
-        (g, b, axis)
-        for g, b, axis in pairs
-        if g.result.parameters[axis.name] != b.result.parameters[axis.name]
+        (good, bad, axis)
+        for good, bad, axis in product(hopeful, plainest, axes)
+        if good.result.parameters[axis.name] != bad.result.parameters[axis.name]
     ]
     if not pairs or problem.claim.over is not None:
         return None
@@ -50,13 +52,14 @@ def map_validity(
         return found
 
     added = add([*dict.fromkeys([*line, *axis.spread(_SWEEP)])])
-    edges = [
-        (a, b)
-        for a, b in pairwise(sorted(line))
-        if (line[a].status == "inside") != (line[b].status == "inside")
-    ]
-    gaps = [[value for value in sorted(axis.values) if a < value < b] for a, b in edges[:2]]
-    added += add([gap[len(gap) // 2] for gap in gaps if gap])
+    for _ in range(_BISECTIONS):
+        edges = [
+            (a, b)
+            for a, b in pairwise(sorted(line))
+            if (line[a].status == "inside") != (line[b].status == "inside")
+        ]
+        gaps = [[value for value in sorted(axis.values) if a < value < b] for a, b in edges[:2]]
+        added += add([gap[len(gap) // 2] for gap in gaps if gap])
     runs = [
         list(run) for inside, run in groupby(sorted(line), lambda v: line[v].status == "inside") if inside
     ]
@@ -78,6 +81,7 @@ def _rank(good: Finding, bad: Finding, axis: Axis) -> tuple[float, ...]:
         differing,
         not axis.is_range,
         good.status != "inside",
+        good.result.role == "search",
         -bad.in_tolerances(bad.near),
         good.in_tolerances(good.far),
     )

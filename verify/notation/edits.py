@@ -15,6 +15,8 @@ MAX_EDITS = 4000
 _QUOTED = 48
 # A lone name on one side is usually what is measured, and the mistake is on the other side.
 _LONE_SIDE = 1.0
+# Other things equal, the right side is the result.
+_LEFT_SIDE = 0.005
 
 
 @dataclass(frozen=True)
@@ -83,7 +85,8 @@ def cost_of(move: Move) -> float:
 
 
 def place_cost(site: moves.Site) -> float:
-    return _LONE_SIDE * (isinstance(site.parent, Relation) and isinstance(site.node, Name))
+    lone = isinstance(site.parent, Relation) and isinstance(site.node, Name)
+    return _LONE_SIDE * lone + _LEFT_SIDE * (site.path[:1] == (0,))
 
 
 def realised(relation: Relation, candidates: Iterable[Move]) -> list[Edit]:
@@ -105,7 +108,10 @@ def realised(relation: Relation, candidates: Iterable[Move]) -> list[Edit]:
         if (key := fingerprint(edited)) in seen:
             continue
         seen.add(key)
-        change = move.wording.format(*map(quote, move.quoted))
+        quoted = [*map(quote, move.quoted)]
+        # Two quotations that are both cut short would read the same.
+        wording = move.wording.removesuffix(" in {}") if quoted[0].endswith("...") else move.wording
+        change = wording.format(*quoted)
         if site.parent and not children(site.node) and not isinstance(site.parent, Relation):
             change += f" in {quote(site.parent)}"
         edits.append(Edit(edited, move.kind, change, site.path + move.focus, cost_of(move)))

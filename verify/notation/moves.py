@@ -218,7 +218,7 @@ def restorations_at(site: Site) -> Iterator[Move]:
 
 
 def _regroupings(site: Site) -> Iterator[Move]:
-    """A factor on the wrong side of a fraction bar, or a bracket that closes in the wrong place."""
+    """A factor on the wrong side of a fraction bar, a plus for a times, or a bracket that was lost."""
     match site.node:
         case Product(factors):
             for index, (sign, factor) in enumerate(factors):
@@ -231,7 +231,7 @@ def _regroupings(site: Site) -> Iterator[Move]:
                 yield _rewrite(site, product_of(sorted(turned, key=lambda part: -part[0])), "bracket")
         case Sum(terms):
             for index, ((outer, first), (inner, second)) in enumerate(pairwise(terms)):
-                joined = []
+                joined = [Product(((1, first), (1, second)))] * (inner > 0)
                 if isinstance(first, Product):
                     *kept, (role, last) = first.factors
                     joined.append(Product((*kept, (role, Sum(((1, last), (inner, second)))))))
