@@ -14,6 +14,7 @@ from .claim import Claim
 from .engine.fields import ClaimError, blaming, origin_of
 from .engine.judge import judge
 from .engine.problem import Problem, prepare
+from .engine.reading import sharing_manuscripts
 from .engine.settings import Settings
 from .errors import EcoverifyError, SimulatorError
 from .result import Result, Run
@@ -78,6 +79,7 @@ def assert_holds(claim: Claim, **options: object) -> Result:
     return result
 
 
+@sharing_manuscripts()
 def made_ready(claims: Sequence[Claim | Entry]) -> list[Problem | Entry | Result]:
     """Refuse all the bad input at once. Catalogue entries are derived later, while workers simulate."""
     if not claims:

@@ -1,12 +1,14 @@
 """Reads the mathematics of a claim: its equation, definitions, system and assumptions."""
 
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import lru_cache
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..claim import Claim, Origin
 from ..errors import EcoverifyError, NotationError, did_you_mean
@@ -16,7 +18,11 @@ from ..notation.tree import Name, Node, Relation, names
 from .fields import blaming, origin_of, refuse
 from .scope import Scope, Undefined
 
+if TYPE_CHECKING:
+    from ..inputs.manuscript import Manuscript
+
 _NAME = re.compile(r"[^\W\d]\w*")
+_MANUSCRIPTS: ContextVar[dict[tuple[Path, str | None], "Manuscript"]] = ContextVar("manuscripts")
 
 
 @dataclass(frozen=True)
@@ -162,6 +168,25 @@ def _check_system(claim: Claim, scope: Scope) -> None:
         raise refuse(claim, "system", f'the unknown "{min(idle)}" does not appear in the system')
 
 
+@contextmanager
+def sharing_manuscripts() -> Iterator[None]:
+    """Inside, a manuscript is read once for all its claims. It is kept no longer, since it may be edited."""
+    token = _MANUSCRIPTS.set({})
+    try:
+        yield
+    finally:
+        _MANUSCRIPTS.reset(token)
+
+
+def _manuscript(path: Path, encoding: str | None) -> "Manuscript":
+    from ..inputs.manuscript import read_manuscript
+
+    known = _MANUSCRIPTS.get({})
+    if (path, encoding) not in known:
+        known[path, encoding] = read_manuscript(path, encoding)
+    return known[path, encoding]
+
+
 def _read_latex(
     claim: Claim, declared: Collection[str], functions: Collection[str]
 ) -> tuple[Relation, Origin | None, Mapping[str, str]]:
@@ -173,10 +198,8 @@ def _read_latex(
             raise refuse(claim, "symbols", f'unknown name "{name}" in symbols.{did_you_mean(name, declared)}')
     text, symbols, written = claim.latex or "", claim.symbols, origin_of(claim, "latex")
     if claim.tex is not None:
-        from ..inputs.manuscript import read_manuscript
-
         with blaming(claim, "label"):
-            manuscript = read_manuscript(folder_of(claim) / claim.tex, claim.encoding)
+            manuscript = _manuscript(folder_of(claim) / claim.tex, claim.encoding)
             labelled = manuscript.equation(claim.label or "")
             symbols = {manuscript.expand(latex, claim.label): name for latex, name in symbols.items()}
         text, written = labelled.latex, labelled.origin

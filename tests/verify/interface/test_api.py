@@ -10,6 +10,7 @@ import sympy as sp
 
 from ecoverify import verify
 from ecoverify.verify import Claim, EcoverifyError, assert_holds, check, check_all, write_report
+from ecoverify.verify.inputs import manuscript
 
 TRUE = Claim(id="true", equation="a + a = 2*a", parameters={"a": [1, 2]})
 FALSE = replace(TRUE, id="false", equation="a + a = 3*a")
@@ -124,3 +125,12 @@ def test_the_python_in_the_manual_runs(root, monkeypatch):
     monkeypatch.setattr(verify, "assert_holds", partial(assert_holds, jobs=1))
     assert example(root / "docs" / "claims.md")["result"].verdict == "pass"
     example(root / "docs" / "ci.md")["test_mean_abundance"]()
+
+
+def test_a_manuscript_is_read_once_for_all_its_claims(tmp_path, monkeypatch):
+    read, real = [], manuscript.read_manuscript
+    monkeypatch.setattr(manuscript, "read_manuscript", lambda *given: read.append(given) or real(*given))
+    (tmp_path / "paper.tex").write_text(r"\begin{equation} a = a \label{a} \end{equation}")
+    claim = replace(TRUE, equation=None, tex=tmp_path / "paper.tex", label="a")
+    assert check_all([claim, replace(claim, id="again")]).exit_status == 0
+    assert len(read) == 1
