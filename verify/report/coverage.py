@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
@@ -28,6 +28,11 @@ class Row:
 class Coverage:
     paper: Paper
     rows: tuple[Row, ...]
+
+    def share_of(self, run: Run) -> Run:
+        """The run, with only this paper's claims."""
+        own = (r for r in run.results if r.claim.origin is None)
+        return replace(run, results=tuple(r for r in own if r.claim.id.startswith(f"{self.paper.prefix}.")))
 
     @property
     def summary(self) -> str:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..claim import Claim
 from ..errors import NotationError
+from ..notation.alphabet import latex_name
 from .tex import tex_math, tex_text
 from .wording import one_line
 
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from ...theory.derivation import Derivation
 
 _WIDTH = 100
+_WORD = re.compile(r"[A-Za-z]{2}\w*", re.ASCII)
 
 
 def derivations(claim: Claim) -> "Sequence[Derivation]":
@@ -40,7 +42,12 @@ def _parts(result: Any) -> Iterator[Any]:
 def _latex(formula: Any) -> str:
     import sympy as sp
 
-    return f"\\text{{{tex_text(formula)}}}" if isinstance(formula, str) else sp.latex(formula)
+    if isinstance(formula, str):
+        return f"\\text{{{tex_text(formula)}}}"
+    # SymPy would set a name such as mean_N in italics, where it reads as a product.
+    symbols = formula.atoms(sp.Symbol) if hasattr(formula, "atoms") else ()
+    words = {symbol: latex_name(symbol.name) for symbol in symbols if _WORD.fullmatch(symbol.name)}
+    return sp.latex(formula, symbol_names={s: latex for s, latex in words.items() if r"\mathrm" in latex})
 
 
 def typeset(result: Any) -> list[str]:
@@ -106,6 +113,8 @@ def _display(latex: str) -> str:
     """A short formula is displayed. A long one is a paragraph, which TeX can break at its signs."""
     if len(latex) <= 160:
         return f"\\[ {tex_math(latex)} \\]"
+    # TeX never breaks a line between \left and \right.
+    latex = re.sub(r"\\(l)eft(?![A-Za-z])|\\(r)ight(?![A-Za-z])", r"\\big\1\2", latex)
     return f"\\begin{{flushleft}}$\\displaystyle {tex_math(latex)}$\\end{{flushleft}}"
 
 

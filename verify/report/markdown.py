@@ -96,6 +96,9 @@ def _coverage(table: Coverage, ran: set[str]) -> Iterator[str]:
 def _lines(run: Run, papers: Sequence[Coverage], unchecked: Unchecked) -> Iterator[str]:
     yield "# ecoverify report\n"
     yield f"**{wording.headline(run)}**\n"
+    if len(papers) > 1:
+        yield from (f"- {_text(t.paper.citation)}. {wording.headline(t.share_of(run))}" for t in papers)
+        yield ""
     yield f"{wording.CAVEAT} {wording.promise(run)}\n"
     if unsettled := wording.unsettled(run):
         yield "## Needs attention\n"

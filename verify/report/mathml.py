@@ -85,7 +85,7 @@ def _markup(node: Element) -> str:
         if tag == "mi" and len(text) == 1 and "Α" <= text <= "Ω":
             kept.setdefault("mathvariant", "normal")
         if tag == "mo" and text.isalpha():
-            kept |= {"lspace": ".1em", "rspace": ".1em"}
+            kept |= {"lspace": ".22em", "rspace": ".05em"}
         inner = str(escape(text))
     elif tag in _SCRIPTS | _STACKS | {"mroot", "mtr"}:
         inner = "".join(map(_markup, node))

@@ -19,7 +19,7 @@ from .derivation import derivations, typeset
 from .mathml import mathml
 from .places import place, public_name, written
 from .plots import plots
-from .typography import prose
+from .typography import names, prose
 
 _TEMPLATES = Path(__file__).parent / "templates"
 _MAX_ROWS = 40
@@ -69,6 +69,22 @@ def _subject(result: Result) -> str:
     return ""
 
 
+def _glossary(result: Result) -> list[tuple[str, str]]:
+    """What a built-in model says of its own names that the claim uses, observables first."""
+    model = result.claim.model
+    if isinstance(model, str):
+        from ...numerics.registry import models
+
+        model = models().get(model)
+    if model is None:
+        return []
+    stated = (*result.claim.where.values(), *result.claim.system)
+    used = names(result).union(*(re.findall(r"\w+", str(part)) for part in stated))
+    return [
+        (item.name, item.description) for item in (*model.observables, *model.parameters) if item.name in used
+    ]
+
+
 def _anchors(run: Run) -> dict[str, str]:
     """An element id for each claim: its own id where a URL can hold that."""
     anchors: dict[str, str] = {}
@@ -99,8 +115,8 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     environment.filters |= {"mathml": mathml, "typeset": typeset, "place": place, "prose": prose}
-    names: dict[str, Any] = {"plots": plots, "table": _table, "subject": _subject, "written": written}
-    environment.globals |= names | {"wording": wording, "derivations": derivations}
+    shared: dict[str, Any] = {"plots": plots, "table": _table, "subject": _subject, "written": written}
+    environment.globals |= shared | {"wording": wording, "derivations": derivations, "glossary": _glossary}
     return environment
 
 

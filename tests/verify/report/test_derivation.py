@@ -4,7 +4,7 @@ import sympy as sp
 
 from ecoverify.theory.derivation import Derivation
 from ecoverify.verify import catalogue
-from ecoverify.verify.report.derivation import show
+from ecoverify.verify.report.derivation import show, typeset
 
 PREAMBLE = r"\documentclass{article}\usepackage{amsmath,amssymb}\begin{document}"
 
@@ -48,3 +48,8 @@ def test_any_step_and_any_text_compile(hostile, pdflatex):
 
 def test_the_whole_catalogue_compiles(pdflatex):
     assert "Output written" in pdflatex(document(entry.claim() for entry in catalogue.entries()))
+
+
+def test_a_word_is_set_upright_and_a_letter_is_not():
+    mean_N, sigma_c = sp.symbols("mean_N sigma_c")
+    assert typeset(mean_N * sigma_c) == [r"\mathrm{mean}_{N} \sigma_{c}"]

@@ -1,11 +1,14 @@
 import re
 from dataclasses import replace
+from html import unescape
 from xml.etree import ElementTree
 
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+from ecoverify.numerics.registry import models
+from ecoverify.verify.claim import Claim
 from ecoverify.verify.report.mathml import mathml
 from ecoverify.verify.report.notebook import result_html
 from ecoverify.verify.report.plots import plots
@@ -153,3 +156,25 @@ def test_any_numbers_can_be_drawn(run, rows):
 @pytest.mark.parametrize("latex", [r"\frac{", r"\left( x", "x^", r"\newcommand{\a}{\a\a}\a", "x+" * 9000])
 def test_latex_that_cannot_be_typeset_is_shown_as_source(latex):
     assert mathml(latex).startswith(f"<code>{latex[:20]}")
+
+
+def test_a_claim_says_what_the_symbols_of_its_model_mean(run):
+    model, html = models()["lv-linear"], unescape(result_html(run.results[1]))
+    assert model.observable("variance").description.rstrip(".") in html
+    assert model.parameter("sigma").description.rstrip(".") in html
+    assert model.parameter("mu").description.rstrip(".") not in html
+
+
+def test_many_findings_get_an_index_and_each_paper_a_tally(visit, run):
+    printed, mended = run.results[:2]
+    results = [replace(printed, claim=Claim(id=f"cui.{k}.printed", expect="fail")) for k in ("f9", *"abcd")]
+    results += [
+        replace(mended, claim=Claim(id=id), definitions=("z = 1",)) for id in ("cui.f9", "jacquod.mean")
+    ]
+    page = visit(replace(run, results=tuple(results)))
+    tallies = page.locator("#summary li").all_inner_texts()
+    assert tallies[0].endswith("6 claims: 1 passed, 5 failed as expected.")
+    assert tallies[1].endswith("1 claim: 1 passed.")
+    assert page.locator(".finding .definition").count() == 1
+    page.click("#disagreements .index a >> nth=4")
+    assert "cui.d.printed" in page.inner_text(".finding:target")
