@@ -18,7 +18,16 @@ from .ensembles import ENTRIES, correlated_pairs
 from .model import Arrays, Model, Observable, Outcome, Parameter, Point
 
 _BATCH_ENTRIES = 2**16
-_ASSEMBLED = frozenset({"top_down_order", "bottom_up_order", "same_community"})
+# The columns of the arrays "top_down" and "bottom_up".
+_TOP_DOWN = {
+    "top_down_order": "α_S is below α_F at the start and after every extinction",
+    "top_down_spectral": "the same for the spectral threshold",
+    "same_community": "assembly from the top and from the bottom come to rest at the same community",
+}
+_BOTTOM_UP = {
+    "bottom_up_order": "share of invasions after which α_S is below α_F, from half the final size on",
+    "bottom_up_spectral": "the same for the spectral threshold",
+}
 
 
 def _noise(seed: int, count: int, point: Point) -> np.ndarray:
@@ -72,60 +81,65 @@ class _Batch:
 
     @cached_property
     def feasible_first(self) -> np.ndarray:
-        return np.array([self._feasible_first(noise) for noise in self._noise], dtype=float)
+        pairs = zip(self._noise, self.alpha_S, strict=True)
+        return np.array([self._feasible_below(noise, stable) for noise, stable in pairs], dtype=float)
 
-    def _feasible_first(self, noise: np.ndarray) -> bool:
-        return thresholds.feasible_first(noise, self._mu, self._rho, self._point["criterion"])
+    def _feasible_below(self, noise: np.ndarray, threshold: float) -> bool:
+        return thresholds.feasible_below(noise, self._mu, self._rho, threshold)
 
     def _paths(self, assemble: Callable[[np.ndarray], assembly.Path]) -> list[assembly.Path | None]:
         paths: list[assembly.Path | None] = []
         for draw, (B, threshold) in enumerate(zip(self._interactions, self.alpha_F, strict=True)):
             path = assemble(B + self._point["share"] * threshold * np.eye(len(B)))
             paths.append(path if path.outcome == Outcome.OK else None)
-            self.outcome[draw] = max(self.outcome[draw], path.outcome)
+            self.outcome[draw] = self.outcome[draw] or path.outcome
         return paths
 
     @cached_property
-    def _top_down(self) -> list[assembly.Path | None]:
-        return self._paths(assembly.from_the_top)
-
-    @cached_property
-    def _bottom_up(self) -> list[assembly.Path | None]:
+    def _invasions(self) -> list[assembly.Path | None]:
         return self._paths(assembly.from_the_bottom)
 
-    def _order_kept(self, paths: list[assembly.Path | None]) -> np.ndarray:
-        kept = np.full(len(paths), np.nan)
-        for draw, (noise, path) in enumerate(zip(self._noise, paths, strict=True)):
-            if path is not None:
-                # From the end, where a reversal is likeliest. The first few invaders are no large community.
-                large = (s for s in reversed(path.communities) if 2 * len(s) >= len(path.communities[-1]))
-                kept[draw] = not any(self._feasible_first(noise[np.ix_(s, s)]) for s in large)
-        return kept
+    def _in_order(self, draw: int, members: np.ndarray) -> tuple[bool, bool]:
+        """Whether α_S, and the spectral threshold, are below α_F in one community."""
+        noise = self._noise[draw, members][:, members]
+        B = thresholds.interactions(noise, self._mu)
+        # The spectral threshold is the lower of the two.
+        if not self._feasible_below(noise, float(thresholds.alpha_S(B))):
+            return True, True
+        return False, not self._feasible_below(noise, thresholds.alpha_spectral(B))
 
     @cached_property
-    def top_down_order(self) -> np.ndarray:
-        return self._order_kept(self._top_down)
+    def top_down(self) -> np.ndarray:
+        rows = np.full((len(self._noise), len(_TOP_DOWN)), np.nan)
+        for draw, path in enumerate(self._paths(assembly.from_the_top)):
+            if path:
+                rows[draw, :2] = np.all(
+                    [self._in_order(draw, members) for members in path.communities], axis=0
+                )
+            if path and (other := self._invasions[draw]):
+                rows[draw, 2] = not other.cyclic and np.array_equal(
+                    path.communities[-1], other.communities[-1]
+                )
+        return rows
 
     @cached_property
-    def bottom_up_order(self) -> np.ndarray:
-        return self._order_kept(self._bottom_up)
-
-    @cached_property
-    def same_community(self) -> np.ndarray:
-        return np.array(
-            [
-                np.array_equal(top.communities[-1], bottom.communities[-1]) if top and bottom else np.nan
-                for top, bottom in zip(self._top_down, self._bottom_up, strict=True)
-            ],
-            dtype=float,
-        )
+    def bottom_up(self) -> np.ndarray:
+        rows = np.full((len(self._noise), len(_BOTTOM_UP)), np.nan)
+        for draw, path in enumerate(self._invasions):
+            if path:
+                # The first few invaders are no large community.
+                large = (
+                    members for members in path.communities if 2 * len(members) >= len(path.communities[-1])
+                )
+                rows[draw] = np.mean([self._in_order(draw, members) for members in large], axis=0)
+        return rows
 
 
 def _simulate(rng: np.random.Generator, count: int, point: Point, wanted: frozenset[str]) -> Arrays:
     size = max(1, _BATCH_ENTRIES // int(point["n"]) ** 2)
     # The outcome is read last, once the work has set it. Only assembly can fail.
     parts: dict[str, list[np.ndarray]] = {name: [] for name in sorted(wanted - {"outcome"})}
-    if wanted & _ASSEMBLED:
+    if wanted & {"top_down", "bottom_up"}:
         parts["outcome"] = []
     for start in range(0, count, size):
         # 53 bits, so that a float holds the seed exactly.
@@ -161,6 +175,10 @@ def _scaled(values: np.ndarray, point: Point) -> np.ndarray:
     return values / sqrt(point["n"] - 1)
 
 
+def _column(index: int) -> Callable[[np.ndarray, Point], np.ndarray]:
+    return lambda rows, point: rows[:, index]
+
+
 def _validate(point: Point) -> str | None:
     if point.get("alpha_tilde") == 0:
         return "alpha_tilde=0 is singular, since the columns of C sum to zero; give a positive value"
@@ -171,20 +189,18 @@ def _cost(point: Point, wanted: frozenset[str]) -> float:
     n = point["n"]
     product, symmetric = 3e-7 + 1.5e-10 * n * n, 1e-5 + 3e-8 * n * n + 6e-11 * n**3
     general = 1e-5 + 2e-7 * n * n + 5e-10 * n**3
-    order = 1e-4 + symmetric + (general if point["criterion"] == "spectral" else 0)
     work = {
         "signs": 12 * product + 1e-6 * n,
-        "variances": 24 * product,
+        "variances": 36 * product,
         "row_sums": 4 * product,
-        "alpha_F": 28 * product + 1.5e-6 * n + (2e-4 if n < 32 else 0),
+        "alpha_F": 2e-4 + 56 * product + 3e-6 * n,
         "alpha_S": symmetric,
-        "transitions": 3e-4 + 4 * general,
-        "feasible_first": order,
-        "top_down_order": 5e-3 + n * order / 5,
-        "bottom_up_order": n * (5e-5 + order / 5),
-        "same_community": 5e-3 + n * symmetric / 2,
+        "transitions": 4e-4 + 4 * general,
+        "feasible_first": 2e-4 + symmetric,
+        "top_down": 8e-3 + n * (1.5e-4 + symmetric),
+        "bottom_up": n * (1.5e-4 + 3 * symmetric),
     }
-    return 4e-9 * n * n + sum(work.get(name, 0.0) for name in wanted or {"alpha_F", "alpha_S"})
+    return 6e-9 * n * n + sum(work.get(name, 0.0) for name in wanted or {"alpha_F", "alpha_S"})
 
 
 MODELS = (
@@ -199,12 +215,6 @@ MODELS = (
             Parameter("rho", "correlation of B_ij and B_ji", default=0.0, low=-1, high=1),
             Parameter("entries", "distribution of B_ij", default="normal", choices=ENTRIES),
             Parameter("share", "α during assembly, as a share of the pool's α_F", default=0.5, low=0),
-            Parameter(
-                "criterion",
-                "stability when thresholds are ordered: of the symmetric part (α_S), or of the spectrum",
-                default="symmetric",
-                choices=("symmetric", "spectral"),
-            ),
         ),
         observables=(
             Observable(
@@ -228,21 +238,20 @@ MODELS = (
             Observable("alpha_F_tilde", "α_F/√(n − 1)", source="alpha_F", read=_scaled),
             Observable("alpha_S_tilde", "α_S/√(n − 1)", power=2 / 3, source="alpha_S", read=_scaled),
             Observable("transitions", "times that feasibility is gained or lost as α rises from 0"),
-            Observable("feasible_first", "α_F is below the stability threshold", kind="indicator"),
-            Observable(
-                "top_down_order", "stability precedes feasibility after every extinction", kind="indicator"
+            Observable("feasible_first", "α_F is below α_S", kind="indicator"),
+            *(
+                Observable(name, description, kind="indicator", source="top_down", read=_column(index))
+                for index, (name, description) in enumerate(_TOP_DOWN.items())
             ),
-            Observable(
-                "bottom_up_order",
-                "stability precedes feasibility after every invasion, from half the final size on",
-                kind="indicator",
+            *(
+                Observable(name, description, kind="fraction", source="bottom_up", read=_column(index))
+                for index, (name, description) in enumerate(_BOTTOM_UP.items())
             ),
-            Observable("same_community", "assembly from the top and the bottom end alike", kind="indicator"),
         ),
         simulate=_simulate,
         cost=_cost,
         memory=lambda point: 8.0 * point["n"] * (5 * point["n"] + 400),
-        sizes=(32, 64, 128, 256),
+        sizes=(16, 40, 100, 256),
         derived={"alpha": "alpha_tilde * sqrt(n - 1)"},
         validate=_validate,
     ),

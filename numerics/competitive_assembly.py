@@ -14,11 +14,15 @@ _DOUBLINGS = 16
 
 @dataclass(frozen=True)
 class Path:
-    """The members of each community in turn, and the time (or number of invasions) at which it formed."""
+    """The members of each community in turn, and the time (or number of invasions) at which it formed.
+
+    A `cyclic` path has returned to an earlier state, so it would go round for ever.
+    """
 
     communities: tuple[np.ndarray, ...]
     times: tuple[float, ...]
     outcome: Outcome
+    cyclic: bool = False
 
 
 def starting_abundances(A: np.ndarray) -> np.ndarray:
@@ -70,18 +74,25 @@ def from_the_bottom(A: np.ndarray) -> Path:
     n = len(A)
     x, last = np.zeros(n), -1
     communities: list[np.ndarray] = []
-    outcome = Outcome.NOT_CONVERGED
+    seen: set[tuple[int, bytes]] = set()
+
+    def ending(outcome: Outcome, cyclic: bool = False) -> Path:
+        return Path(tuple(communities), tuple(map(float, range(1, len(communities) + 1))), outcome, cyclic)
+
     for _ in range(20 * n):
         invaders = np.flatnonzero((x == 0) & (1 - A @ x > complementarity.TOLERANCE))
         if not len(invaders):
-            outcome = Outcome.OK
-            break
-        last = invaders[np.argmax(invaders > last)]
-        members = np.union1d(np.flatnonzero(x), [last])
-        settled = complementarity.solve(A[np.ix_(members, members)], np.ones(len(members)))
+            return ending(Outcome.OK)
+        last = int(invaders[np.argmax(invaders > last)])
+        present = x > 0
+        present[last] = True
+        if (state := (last, present.tobytes())) in seen:
+            return ending(Outcome.OK, cyclic=True)
+        seen.add(state)
+        members = np.flatnonzero(present)
+        settled = complementarity.solve(A[members][:, members], np.ones(len(members)))
         if settled.outcome != Outcome.OK:
-            outcome = settled.outcome
-            break
+            return ending(settled.outcome)
         x[members] = settled.x
         communities.append(np.flatnonzero(x))
-    return Path(tuple(communities), tuple(map(float, range(1, len(communities) + 1))), outcome)
+    return ending(Outcome.NOT_CONVERGED)

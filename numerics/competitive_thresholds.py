@@ -114,14 +114,33 @@ def eigenvalue_candidates(B: np.ndarray) -> np.ndarray:
     return np.array([values.max(initial=0.0) for values in roots])
 
 
-def feasible_first(noise: np.ndarray, mu: float, rho: float, criterion: str) -> bool:
-    """Whether α_F is below the stability threshold of one matrix. One negative y_i there mostly settles it.
+def _surely_feasible_from(C: np.ndarray, alpha: float) -> bool:
+    """A proof, from one eigenproblem, that y is positive at α and above. False means only that it failed.
 
-    The threshold is `alpha_S` if `criterion` is "symmetric", and otherwise `alpha_spectral`.
+    In w = 1/α each α y_i is a sum of partial fractions. Between two points of a grid it can sag below
+    their chord by no more than its curvature allows.
     """
-    B = interactions(noise, mu)
-    stable = float(alpha_S(B) if criterion == "symmetric" else alpha_spectral(B))
-    # Just above the threshold, which may be a pole of y.
-    if len(B) < 2 or (equilibrium(canonical(B), stable * (1 + _DISTINCT)) < 0).any():
+    w, step = np.linspace(0, 1 / alpha, 129, retstep=True)
+    try:
+        eigenvalues, vectors = np.linalg.eig(C)
+        parts = vectors * np.linalg.solve(vectors, np.ones(len(C)))
+    except np.linalg.LinAlgError:
         return False
-    return bool(alpha_F(noise[None], mu, rho)[0] < stable - _DISTINCT * np.abs(B).max())
+    moduli, denominators = np.abs(eigenvalues)[:, None], 1 + eigenvalues[:, None] * w
+    least = np.minimum(np.abs(denominators[:, 1:]), np.abs(denominators[:, :-1])) - moduli * step / 2
+    if least.min() <= 0:
+        return False
+    values = (parts @ (1 / denominators)).real
+    slack = np.abs(parts) @ ((moduli * step) ** 2 / (4 * least**3) + _DISTINCT / least)
+    return bool((np.minimum(values[:, 1:], values[:, :-1]) > slack).all())
+
+
+def feasible_below(noise: np.ndarray, mu: float, rho: float, threshold: float) -> bool:
+    """Whether α_F of one matrix is below `threshold`. One negative y_i there mostly settles it."""
+    B = interactions(noise, mu)
+    C = canonical(B)
+    # Just above the threshold, which may be a pole of y.
+    if len(B) < 2 or threshold <= 0 or (equilibrium(C, threshold * (1 + _DISTINCT)) < 0).any():
+        return False
+    below = threshold - _DISTINCT * np.abs(B).max()
+    return below > 0 and (_surely_feasible_from(C, below) or bool(alpha_F(noise[None], mu, rho)[0] < below))

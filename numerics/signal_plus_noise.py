@@ -4,7 +4,10 @@ from math import ceil, floor, sqrt
 
 import numpy as np
 
+from .ensembles import normals
 from .model import Arrays, Model, Observable, Outcome, Parameter, Point
+
+_BATCH_ENTRIES = 2**15
 
 
 def _rows(point: Point) -> float:
@@ -12,27 +15,35 @@ def _rows(point: Point) -> float:
     return round(point["c"] * point["M"], 9)
 
 
-def gram_eigenvalues(X: np.ndarray) -> np.ndarray | None:
-    """The eigenvalues of X Xᵀ in ascending order, with exact zeros for surplus rows. None if LAPACK fails."""
-    rows, columns = X.shape
+def gram_eigenvalues(X: np.ndarray) -> np.ndarray:
+    """The eigenvalues of X Xᵀ in ascending order, for a stack of X, with exact zeros for surplus rows.
+
+    They are NaN for a matrix whose product overflows, or on which LAPACK fails.
+    """
+    count, rows, columns = X.shape
+    with np.errstate(over="ignore", invalid="ignore"):
+        gram = X @ X.swapaxes(1, 2) if rows <= columns else X.swapaxes(1, 2) @ X
     try:
-        with np.errstate(over="ignore", invalid="ignore"):
-            eigenvalues = np.linalg.eigvalsh(X @ X.T if rows <= columns else X.T @ X)
+        found = np.maximum(np.linalg.eigvalsh(gram), 0)
     except np.linalg.LinAlgError:
-        return None
-    if not np.isfinite(eigenvalues).all():
-        return None
-    return np.concatenate([np.zeros(max(rows - columns, 0)), np.maximum(eigenvalues, 0)])
+        if count == 1:
+            return np.full((1, rows), np.nan)
+        return np.concatenate([gram_eigenvalues(one[None]) for one in X])
+    eigenvalues = np.concatenate([np.zeros((count, max(rows - columns, 0))), found], axis=1)
+    eigenvalues[~np.isfinite(found).all(axis=1)] = np.nan
+    return eigenvalues
 
 
-def _controls(W: np.ndarray) -> tuple[float, float, float]:
-    """The traces of W, W Wᵀ and W², less their means, for a matrix of independent standard normals."""
-    side = min(W.shape)
-    square = W[:side, :side]
-    return (
-        square.trace() / sqrt(side),
-        (np.vdot(W, W) - W.size) / sqrt(W.size),
-        (np.einsum("ij,ji", square, square) - side) / side,
+def _controls(W: np.ndarray) -> np.ndarray:
+    """The traces of W, W Wᵀ and W², less their means, for matrices of independent standard normals."""
+    side, entries = min(W.shape[1:]), W[0].size
+    square = W[:, :side, :side]
+    return np.column_stack(
+        [
+            np.einsum("kii", square) / sqrt(side),
+            (np.einsum("kij,kij->k", W, W) - entries) / sqrt(entries),
+            (np.einsum("kij,kji->k", square, square) - side) / side,
+        ]
     )
 
 
@@ -42,19 +53,20 @@ def _simulate(rng: np.random.Generator, count: int, point: Point, wanted: frozen
     Where c M is not whole, a draw has one of the two nearest numbers of rows, with mean c M. Plain rounding
     would add a bias that jumps about with M, which no extrapolation could remove.
     """
-    M, rows = int(point["M"]), _rows(point)
-    eigenvalues = np.full((count, ceil(rows)), np.nan)
+    M, mean_rows = int(point["M"]), _rows(point)
+    heights = floor(mean_rows) + (rng.random(count) < mean_rows % 1)
+    eigenvalues = np.full((count, ceil(mean_rows)), np.nan)
     controls = np.empty((count, 3))
-    outcome = np.full(count, Outcome.OK, dtype=np.int8)
-    for draw in range(count):
-        X = rng.standard_normal((floor(rows) + (rng.random() < rows % 1), M))
-        controls[draw] = _controls(X)
-        X *= point["sigma_c"] / sqrt(M)
-        np.fill_diagonal(X, X.diagonal() + point["signal"])
-        if (spectrum := gram_eigenvalues(X)) is None:
-            outcome[draw] = Outcome.NOT_CONVERGED
-        else:
-            eigenvalues[draw, : len(X)] = spectrum
+    for rows in map(int, np.unique(heights)):
+        draws, diagonal = np.flatnonzero(heights == rows), np.arange(min(rows, M))
+        size = max(1, _BATCH_ENTRIES // (rows * M))
+        for batch in np.split(draws, range(size, len(draws), size)):
+            X = normals(rng, len(batch), rows * M).astype(float).reshape(-1, rows, M)
+            controls[batch] = _controls(X)
+            X *= point["sigma_c"] / sqrt(M)
+            X[:, diagonal, diagonal] += point["signal"]
+            eigenvalues[batch, :rows] = gram_eigenvalues(X)
+    outcome = np.where(np.isnan(eigenvalues[:, 0]), Outcome.NOT_CONVERGED, Outcome.OK).astype(np.int8)
     return {"eigenvalues": eigenvalues, "traces": controls, "outcome": outcome}
 
 
@@ -90,7 +102,7 @@ def _validate(point: Point) -> str | None:
 
 def _cost(point: Point, wanted: frozenset[str]) -> float:
     entries, side = _rows(point) * point["M"], min(_rows(point), point["M"])
-    return 2e-5 + 1.5e-8 * entries + 3e-11 * entries * side + 3e-8 * side**2 + 1e-10 * side**3
+    return 2e-6 + 8e-9 * entries + 3e-11 * entries * side + 4e-8 * side**2 + 5e-11 * side**3
 
 
 MODELS = (
@@ -127,7 +139,12 @@ MODELS = (
                 controls="traces",
             ),
             Observable(
-                "cumulative", "share of λ at or below x", source="eigenvalues", read=_cumulative, needs=("x",)
+                "cumulative",
+                "share of λ at or below x",
+                kind="fraction",
+                source="eigenvalues",
+                read=_cumulative,
+                needs=("x",),
             ),
             Observable(
                 "density",
@@ -156,6 +173,7 @@ MODELS = (
         simulate=_simulate,
         cost=_cost,
         memory=lambda point: 8.0 * 3 * (point["c"] * point["M"] + 1) * point["M"],
+        sizes=(8, 24, 80, 256),
         derived={"z": "x + i*eta"},
         validate=_validate,
     ),

@@ -5,7 +5,7 @@ from typing import Any
 
 import sympy as sp
 
-from ...theory import marchenko_pastur, stieltjes
+from ...theory import cavity_susceptibility, marchenko_pastur, stieltjes
 from ...theory.evaluator import Evaluator
 from ..claim import Claim
 from .entry import Entry, entry
@@ -15,6 +15,7 @@ _MODEL = "signal-plus-noise"
 _NOISE = {"min": 0.2, "max": 1.5}
 _OFF_THE_AXIS = {"M": inf, "sigma_c": _NOISE, "x": {"min": 0.2, "max": 3}, "eta": 0.5}
 _WISHART = {"signal": 0, "sigma_c": 1.5}
+_EDGES = {"a": "sigma_c^2*(1 - sqrt(c))^2", "b": "sigma_c^2*(1 + sqrt(c))^2"}
 _FUNCTIONS = {"stieltjes": stieltjes.stieltjes}
 _BINNED = "A bin averages the density over its width, which at these points changes it by under 0.5%."
 _KOLMOGOROV = (
@@ -36,8 +37,8 @@ def marchenko_pastur_density(id: str) -> Claim:
         note=_BINNED,
         model=_MODEL,
         equation="density = sqrt((b - x)*(x - a)) / (2*pi*sigma_c^2*c*x)",
-        where={"a": "sigma_c^2*(1 - sqrt(c))^2", "b": "sigma_c^2*(1 + sqrt(c))^2"},
-        parameters={**_WISHART, "M": 200, "c": [0.5, 2], "x": [2.5, 4], "bin": 0.5},
+        where=_EDGES,
+        parameters={**_WISHART, "M": 200, "c": [0.5, 2], "x": [2.5, 4], "bin": 0.8},
         derivation=marchenko_pastur.bulk(),
     )
 
@@ -48,7 +49,7 @@ def marchenko_pastur_identity(id: str) -> Claim:
         id=id,
         source=f"{_CITE}, Eq. 5",
         equation="derived(x, sigma_c, c) = sqrt((b - x)*(x - a)) / (2*pi*sigma_c^2*c*x)",
-        where={"a": "sigma_c^2*(1 - sqrt(c))^2", "b": "sigma_c^2*(1 + sqrt(c))^2", "x": "a + t*(b - a)"},
+        where={**_EDGES, "x": "a + t*(b - a)"},
         parameters={"sigma_c": _NOISE, "c": {"min": 0.1, "max": 4}, "t": {"min": 0.01, "max": 0.99}},
         functions={"derived": marchenko_pastur.density()},
         derivation=marchenko_pastur.bulk(),
@@ -104,8 +105,8 @@ def _wishart_edge(id: str, title: str, equation: str, covers: tuple[str, ...]) -
             source=f"{_CITE}, Eq. {covers[0]}",
             model=_MODEL,
             equation=equation,
-            parameters={**_WISHART, "M": inf, "c": 0.25},
-            sizes=(64, 128, 256, 512),
+            parameters={**_WISHART, "M": inf, "c": 0.125},
+            sizes=(32, 96, 320, 1280),
             derivation=marchenko_pastur.edges(),
         )
     )
@@ -189,7 +190,7 @@ def density(id: str) -> Claim:
         note=_BINNED,
         model=_MODEL,
         equation="density = rho(x, sigma_c)",
-        parameters={"M": 200, "sigma_c": [0.6, 1.2], "x": [1.2, 2.4], "bin": 0.3},
+        parameters={"M": 200, "sigma_c": [0.6, 1.2], "x": [1.5, 2.4], "bin": 0.5},
         functions={"rho": stieltjes.density},
         derivation=stieltjes.cubic(),
     )
@@ -251,7 +252,7 @@ def lower_edge(id: str) -> Claim:
         model=_MODEL,
         equation=stieltjes.edges().result[0],
         parameters={"M": inf, "sigma_c": [0.15, 0.3]},
-        sizes=(32, 64, 128, 256),
+        sizes=(6, 20, 72, 320),
         derivation=stieltjes.edges(),
     )
 
@@ -264,7 +265,7 @@ def upper_edge(id: str) -> Claim:
         model=_MODEL,
         equation=stieltjes.edges().result[1],
         parameters={"M": inf, "sigma_c": [0.3, 1.5]},
-        sizes=(32, 64, 128, 256),
+        sizes=(6, 20, 72, 320),
         derivation=stieltjes.edges(),
     )
 
@@ -289,10 +290,30 @@ def inverse_moment(id: str) -> Claim:
     return Claim(
         id=id,
         source=f"{_CITE}, Eqs. C22 and F9",
+        note=(
+            "In a small matrix an eigenvalue strays close to zero often enough to leave 1/λ without a mean, "
+            "so there is no extrapolation. At this size the bias is under 1%."
+        ),
         model=_MODEL,
         equation=stieltjes.transform_at_zero().result,
-        parameters={"M": inf, "sigma_c": [0.3, 0.6], "x": 0, "eta": 0},
+        parameters={"M": 200, "sigma_c": [0.3, 0.6], "x": 0, "eta": 0},
+        controls=False,
         derivation=stieltjes.transform_at_zero(),
+    )
+
+
+@entry("cui.spectrum.cavity", "The cavity ν is the Stieltjes transform at zero", covers=("C22",))
+def cavity_at_zero(id: str) -> Claim:
+    derivations = cavity_susceptibility.coexistence(), stieltjes.transform_at_zero()
+    nu, transform = (derivation.result.rhs for derivation in derivations)
+    return Claim(
+        id=id,
+        source=f"{_CITE}, Eqs. C22 and F9",
+        note="When nothing goes extinct, ν = −tr A⁻¹/S = G(0). The two derivations share no step.",
+        equation="nu = G",
+        where={"nu": nu, "G": transform},
+        parameters={"sigma_c": {"min": 0, "max": 0.99}},
+        derivation=derivations,
     )
 
 

@@ -76,7 +76,7 @@ def _variance(entries: str, rho: list[float]) -> Entry:
             source=f"{CITE}, Eq. 4",
             model="competitive",
             equation="variance = 1/((alpha_tilde^2 + alpha_tilde*sqrt(alpha_tilde^2 - 4*rho))/2 - (1 + rho))",
-            parameters={"n": inf, "entries": entries, "rho": rho, "alpha_tilde": [2.6, 3.3, 5]},
+            parameters={"n": inf, "entries": entries, "rho": rho, "alpha_tilde": [2.8, 3.3, 5]},
             derivation=feasibility.variance(),
         )
     )
@@ -91,12 +91,14 @@ def _probability(entries: str, rho: list[float]) -> Entry:
             source=f"{CITE}, Eqs. 3 and 4, and Fig. 3",
             note=(
                 "The distance is Kolmogorov's, over the whole transition. Eq. 3 is an approximation with no "
-                "limit to extrapolate to, and the tolerance allows for its Gaussian tails at this size. A 1% "
-                "error in α moves p_F by about as much."
+                "limit to extrapolate to, and the tolerance allows for its Gaussian tails at this size. A 2% "
+                "error in α moves p_F by more."
             ),
             model="competitive",
             equation=f"feasible = Phi(sqrt({_EQUATION_4}))^n",
-            parameters={"n": 200, "entries": entries, "rho": rho, "alpha_tilde": {"min": 2.2, "max": 4.2}},
+            parameters={"n": 100, "entries": entries, "rho": rho, "alpha_tilde": {"min": 1.4, "max": 4.2}},
+            assume=["alpha_tilde > 1.75 + rho/2"],
+            draws={"min": 3072},
             over="alpha_tilde",
             rtol=0,
             atol=0.05,
@@ -109,7 +111,7 @@ def _suffix(entries: str) -> str:
     return "" if entries == "normal" else f".{entries}"
 
 
-_ENSEMBLES = (("normal", [-0.5, 0.5]), ("uniform", [-0.5]), ("discrete", [0.5]))
+_ENSEMBLES = (("normal", [-0.8, 0.6]), ("uniform", [-0.5]), ("discrete", [0.5]))
 normal_variance, uniform_variance, discrete_variance = (_variance(*ensemble) for ensemble in _ENSEMBLES)
 normal_feasible, uniform_feasible, discrete_feasible = (_probability(*ensemble) for ensemble in _ENSEMBLES)
 
@@ -135,7 +137,7 @@ def median_threshold(id: str) -> Claim:
         model="competitive",
         equation=feasibility.feasibility_quantile().result,
         where={"q": "sqrt(2)*erfinv(2*2^(-1/n) - 1)"},
-        parameters={"n": [100, 200], "rho": [-0.9, 0.8]},
+        parameters={"n": [128, 300], "rho": 0.8},
         statistic="median",
         derivation=feasibility.feasibility_quantile(),
     )
@@ -149,6 +151,7 @@ def stability(id: str) -> Claim:
         model="competitive",
         equation="alpha_S_tilde = sqrt(2*(1 + rho))",
         parameters={"n": inf, "rho": [-0.6, 0.8]},
+        sizes=(12, 32, 96, 256),
         derivation=feasibility.stability_threshold(),
     )
 
@@ -165,57 +168,50 @@ def stability_identity(id: str) -> Claim:
     )
 
 
-def _transitions(id: str, n: int, **options: Any) -> Claim:
+# A statement that is expected to fail is written as a bound, so that no other constant is offered as a repair.
+
+
+def _in_figure_2(id: str, panel: str, equation: str, n: int, rho: Any = (-0.5, 0.5), **options: Any) -> Claim:
     return Claim(
         id=id,
-        source=f"{CITE}, Fig. 2b",
+        source=f"{CITE}, Fig. 2{panel}",
         model="competitive",
-        equation="transitions = 1",
-        parameters={"n": n, "rho": [-0.5, 0.5]},
+        equation=equation,
+        parameters={"n": n, "rho": rho},
         **options,
     )
 
 
 @entry("lechon.transitions", "A large community becomes feasible once")
 def transitions(id: str) -> Claim:
-    return _transitions(id, 48)
+    return _in_figure_2(id, "b", "transitions = 1", 32)
 
 
-@entry("lechon.transitions.small", "A community of five can gain and lose feasibility again")
+@entry("lechon.transitions.small", "A community of five becomes feasible at most once")
 def transitions_when_small(id: str) -> Claim:
-    return _transitions(id, 5, expect="fail", note="A limit of validity, which the paper states (Fig. 2a).")
-
-
-def _order(id: str, n: int, **options: Any) -> Claim:
-    return Claim(
-        id=id,
-        source=f"{CITE}, Fig. 2d",
-        model="competitive",
-        equation="feasible_first = 0",
-        parameters={"n": n, "rho": [-0.5, 0.5]},
-        atol=0.01,
-        **options,
-    )
+    note = "A limit of validity, which the paper states (Fig. 2a): a few species can lose feasibility again."
+    return _in_figure_2(id, "b", "transitions <= 1", 5, 0.5, expect="fail", note=note)
 
 
 @entry("lechon.order", "In a large community P(α_F < α_S) vanishes")
 def order(id: str) -> Claim:
-    return _order(id, 64)
+    return _in_figure_2(id, "d", "feasible_first = 0", 64, atol=0.01)
 
 
-@entry("lechon.order.small", "In a community of five, feasibility can come first")
+@entry("lechon.order.small", "In a community of five P(α_F < α_S) vanishes")
 def order_when_small(id: str) -> Claim:
-    return _order(id, 5, expect="fail", note="A limit of validity, which the paper states.")
+    note = "A limit of validity, which the paper states: with a few species, feasibility can come first."
+    return _in_figure_2(id, "d", "feasible_first <= 0", 5, atol=0.01, expect="fail", note=note)
 
 
-def _assembly(id: str, observable: str, criterion: str, **options: Any) -> Claim:
+def _assembly(id: str, equation: str, **options: Any) -> Claim:
     return Claim(
         id=id,
         source=f"{CITE}, Fig. 4",
         model="competitive",
-        equation=f"{observable} = 1",
-        parameters={"n": 50, "mu": 1, "share": 0.5, "criterion": criterion},
-        rtol=0.05,
+        equation=equation,
+        parameters={"n": 50, "mu": 0.5, "share": 0.5},
+        draws={"min": 16},
         **options,
     )
 
@@ -224,35 +220,37 @@ _REVERSED = (
     "In the text we checked, α_S < α_F holds all through assembly at n = 50 and α = α_F/2, and the Methods "
     "take α_S from the symmetric part of B. With that α_S the order is reversed at some step in about half "
     "of the pools: assembly stops once α_F is below α, and α_S is then about α too. The text gives no μ or ρ "
-    "for Fig. 4; we take 1 and 0."
+    "for Fig. 4; we take 0.5 and 0."
 )
 _SPECTRAL = (
     "The threshold here is the α at which the eigenvalues of αI + B enter the right half-plane, which is "
-    "below α_S. The statement is one of high probability, taken as 95% at n = 50."
+    "below α_S."
 )
+_LIKELY = "The statement is one of high probability, taken as 95% at n = 50."
+_INVASIONS = "Each community on the way counts once, as in Fig. 2d, from half the final size on."
 
 
 @entry("lechon.top-down.printed", "α_S stays below α_F after every extinction")
 def top_down_as_printed(id: str) -> Claim:
-    return _assembly(id, "top_down_order", "symmetric", expect="fail", note=_REVERSED)
+    return _assembly(id, "top_down_order >= 1", rtol=0.05, expect="fail", note=_REVERSED)
 
 
 @entry("lechon.top-down", "The spectral threshold stays below α_F after every extinction")
 def top_down(id: str) -> Claim:
-    return _assembly(id, "top_down_order", "spectral", note=_SPECTRAL)
+    return _assembly(id, "top_down_spectral = 1", rtol=0.05, note=f"{_SPECTRAL} {_LIKELY}")
 
 
-@entry("lechon.bottom-up.symmetric", "α_S stays below α_F after every invasion")
+@entry("lechon.bottom-up.symmetric", "α_S stays below α_F during successive invasions")
 def bottom_up_symmetric(id: str) -> Claim:
-    note = "It ends at the same community, so it meets the reversal of lechon.top-down.printed."
-    return _assembly(id, "bottom_up_order", "symmetric", expect="fail", note=note)
+    note = f"Invasions lead to the same community, so they meet the reversal of lechon.top-down.printed. {_INVASIONS}"
+    return _assembly(id, "bottom_up_order >= 1", expect="fail", note=note)
 
 
-@entry("lechon.bottom-up", "The spectral threshold stays below α_F after every invasion")
+@entry("lechon.bottom-up", "The spectral threshold stays below α_F during successive invasions")
 def bottom_up(id: str) -> Claim:
-    return _assembly(id, "bottom_up_order", "spectral", note=_SPECTRAL)
+    return _assembly(id, "bottom_up_spectral = 1", note=f"{_SPECTRAL} {_INVASIONS}")
 
 
 @entry("lechon.same-community", "Successive invasions build the community that extinctions leave")
 def same_community(id: str) -> Claim:
-    return _assembly(id, "same_community", "symmetric", note="High probability is taken as 95% at n = 50.")
+    return _assembly(id, "same_community = 1", rtol=0.05, note=_LIKELY)

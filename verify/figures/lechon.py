@@ -187,7 +187,7 @@ def _pruning(noise: np.ndarray, mu: float) -> tuple[np.ndarray, assembly.Path, n
 def pruning(sampler: Sampler) -> Figure:
     figure, (abundances, levels, ratios) = panels(1, 3)
     pools = correlated_pairs(np.random.default_rng(sampler.seed), 50, 0, count=40)
-    runs = [run for noise in pools if (run := _pruning(noise, 1))[1].outcome == Outcome.OK]
+    runs = [run for noise in pools if (run := _pruning(noise, 0.5))[1].outcome == Outcome.OK]
     times = np.geomspace(1, 3000, 120)
 
     def along(path: assembly.Path, values: np.ndarray) -> np.ndarray:
