@@ -22,10 +22,9 @@ def chance_of_fit(sieve: Sieve, edit: Edit) -> float:
 
     A decoy is a made-up truth that the formula misses by about as much as it misses the real one, with the
     error rescaled and tilted along each parameter. Few points, noise and many edits all raise the share.
-    `sieve` must hold the findings for `edit`.
     """
     own = sieve.miss(edit.relation)
-    noise, tolerance = _NOISE * np.fmin(own.width[0], sieve.judged_widths), own.tolerance[0] + 1e-300
+    noise, tolerance = _NOISE * own.width[0], own.tolerance[0] + 1e-300
     window = noise + tolerance * np.max((np.abs(own.difference[0]) - noise) / tolerance, initial=1e-6)
     # Beside a pole the error is huge, but edits still crowd at the scale of the quantity itself.
     error = np.abs(sieve.original)

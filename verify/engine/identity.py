@@ -193,7 +193,7 @@ class Identity:
             parameters=point,
             predicted=rounded(right),
             measured=rounded(left),
-            interval=(rounded(left).real,) * 2,
+            interval=(rounded(left).real, rounded(left).real),
             tolerance=float(tolerance),
             status=status,
             reason=reason,

@@ -41,7 +41,7 @@ def judge_mutants(
             distance = np.where(shift == 0, 0, shift / original.tolerance)[usable].max(initial=0)
             furthest = inf if isnan(distance) else float(distance)
             # The interval reaches towards the mutant's prediction, which lies below or above the measurement.
-            towards = np.where(mutant.difference.real > 0, *intervals)
+            towards = np.where(np.real(mutant.difference) > 0, *intervals)
             width = np.fmin(towards + np.abs(mutant.changes - original.changes).sum(axis=0), mutant.width)
             rejected = ~np.isfinite(mutant.difference) | (mutant.violation - width > mutant.tolerance)
             if rejected[counts].any():
@@ -60,4 +60,5 @@ def _half_widths(finding: Finding) -> tuple[float, float]:
     if result.imaginary is None:
         return below, above
     sideways = max(abs(end - result.measured.imag) for end in result.imaginary)
-    return (float(np.hypot(max(below, above), sideways)),) * 2
+    radius = float(np.hypot(max(below, above), sideways))
+    return radius, radius

@@ -1,7 +1,8 @@
 """After a FAIL, the simplest edits of the equation that fit."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass
+from functools import cached_property
 from heapq import nsmallest
 from math import inf
 
@@ -22,6 +23,8 @@ Check = Callable[[Formula], Sequence[Finding]]
 # The level of each interval when a repair is confirmed. It carries no verdict, so it need not be alpha.
 CONFIRMING_ALPHA = 0.05
 _MOST_CHANCE = 0.05
+# An edit dearer than this is seldom the slip, and needs five times the evidence.
+_LONG = 4.6
 _MOST_SUGGESTIONS = 3
 # How many candidates may be turned down.
 _PATIENCE = 8
@@ -29,6 +32,17 @@ _MOST_CANDIDATES = 400
 # An alternative may cost this much more than the best repair; less, if it predicts the same.
 _ALTERNATIVE = 1.2
 _REWORDING = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class _Repaired(Formula):
+    """Measures all that the failed formula did, so that its findings can judge the other edits too."""
+
+    measured: tuple[str, ...] = ()
+
+    @cached_property
+    def observables(self) -> tuple[str, ...]:
+        return self.measured
 
 
 def suggest(
@@ -45,25 +59,27 @@ def suggest(
     if bound_of(formula.relation) != "=":
         return ()
 
-    def sieve_of(findings: Sequence[Finding]) -> Sieve | None:
+    def sieve_of(findings: Sequence[Finding], judged: Formula) -> Sieve | None:
         usable = [f for f in findings if f.evidence and (f.status != "undecided" or not f.result.reason)]
-        sieve = Sieve(problem, formula, usable, tolerance or problem.tolerance) if usable else None
+        sieve = Sieve(problem, formula, usable, tolerance or problem.tolerance, judged) if usable else None
         return sieve if sieve and sieve.points else None
 
-    rough = sieve_of(findings)
+    rough = sieve_of(findings, formula)
     candidates = _fitting(rough, formula) if rough else []
     found: list[Edit] = []
     patience = _PATIENCE
     while candidates and len(found) < _MOST_SUGGESTIONS and patience > 0:
         edit, *candidates = candidates
-        repaired = replace(formula, relation=edit.relation)
+        repaired = _Repaired(
+            edit.relation, formula.scope, formula.subject, formula.branch, formula.observables
+        )
         if len(set(edit.relation.sides)) == 1 or (formula.observables and not _is_claim(repaired)):
             continue
         fresh = confirm(repaired)
-        sharp = sieve_of(fresh)
+        sharp = sieve_of(fresh, repaired)
         if sharp is None or not all(map(_upholds, fresh)):
             patience -= 1
-        elif chance_of_fit(sharp, edit) > _MOST_CHANCE:
+        elif chance_of_fit(sharp, edit) > _MOST_CHANCE / (5 if edit.cost > _LONG else 1):
             # The draws are sharp by now, and what is less simple is still likelier to fit by chance.
             patience = min(patience - 1, 1)
         else:
@@ -136,4 +152,4 @@ def _is_alternative(sieve: Sieve, edit: Edit, found: Sequence[Edit]) -> bool:
     if np.any(np.abs(own.difference) > np.abs(last.difference) + own.width + 0.25 * last.tolerance):
         return False
     same = np.all(np.abs(own.difference - last.difference) <= 0.02 * last.tolerance + 1e-6 * sieve.size)
-    return not same or edit.cost <= found[-1].cost + _REWORDING
+    return not same or (edit.cost <= found[-1].cost + _REWORDING and edit.path[:1] == found[-1].path[:1])

@@ -23,6 +23,7 @@ _MOST_POINTS = 14
 # In a longer equation, lost terms and factors are not sought.
 _MOST_PLACES = 250
 _STEP = 1e-6
+_LINEAR = 0.2
 # What doubles may lose in a long formula.
 _ROUNDING = 1e-9
 
@@ -58,8 +59,14 @@ class Sieve:
     """
 
     def __init__(
-        self, problem: Problem, formula: Formula, findings: Sequence[Finding], tolerance: Tolerance
+        self,
+        problem: Problem,
+        formula: Formula,
+        findings: Sequence[Finding],
+        tolerance: Tolerance,
+        judged: Formula,
     ) -> None:
+        """`findings` are those of `judged`, which is `formula` or an edit of it."""
         chosen = _chosen(findings)
         evidence = [item for _, item in chosen]
         self._values: dict[int, tuple[Node, np.ndarray | None]] = {}
@@ -84,13 +91,20 @@ class Sieve:
         points = [item.point for item in evidence]
         self._columns = Columns(problem, formula, points, blocks, symbols=self._symbols)
         self._floor, self._usable = np.zeros(len(evidence)), np.ones(len(evidence), dtype=bool)
+        self._judged: tuple[np.ndarray, np.ndarray] | None = None
+        alike = (
+            side == judged.form.measured if subject else side and not isinstance(judged.form.measured, Name)
+        )
+        if self._own_width is None and alike:
+            # The findings' widths count the covariance of the observables, which helps similar edits.
+            difference, predicted, changes = self._linearised(judged.relation, None)
+            linear = subject is None or np.abs(difference) <= _LINEAR * np.abs(predicted)
+            self._judged = np.where(linear, [finding.width for finding, _ in chosen], inf), changes
         difference = self.miss(formula.relation).difference[0]
         # Doubles may fail at a removable singularity that the full check handled. Such points say nothing.
         self._usable = np.isfinite(difference)
         self._floor = _ROUNDING * np.abs(difference)
         self.original = difference[self._usable]
-        # These count the covariance of the observables, but hold only for the formula that was judged.
-        self.judged_widths = np.array([finding.width for finding, _ in chosen])[self._usable]
         self.points = [point for point, usable in zip(points, self._usable, strict=True) if usable]
 
     @cached_property
@@ -103,22 +117,25 @@ class Sieve:
         return np.abs(side[0, 0, self._usable])
 
     def miss(self, relation: Relation, hole: np.ndarray | None = None) -> Miss:
+        difference, predicted, changes = self._linearised(relation, hole)
+        with np.errstate(all="ignore"):
+            width = np.abs(changes).sum(axis=1) if self._own_width is None else self._own_width
+            if self._judged:
+                width = np.fmin(width, self._judged[0] + np.abs(changes - self._judged[1]).sum(axis=1))
+            tolerance = self._tolerance(predicted) + _ROUNDING * np.abs(predicted) + self._floor
+        return Miss(*(part[:, self._usable] for part in np.broadcast_arrays(difference, width, tolerance)))
+
+    def _linearised(self, relation: Relation, hole: np.ndarray | None) -> tuple[np.ndarray, ...]:
+        """Measured - predicted, predicted, and how the first changes with a half-width of each component."""
         with np.errstate(all="ignore"):
             sides = [self._spread(self._columns.of(side, {_HOLE: hole})) for side in relation.sides]
             residual = sides[0] - sides[1]
             difference, changes = residual[:, 0], residual[:, 1:] - residual[:, :1]
             if self._subject is None:
-                predicted = sides[self._predicting][:, 0]
-                width = np.abs(changes).sum(axis=1)
-            else:
-                slope = changes[:, 0] / self._step
-                difference = difference / slope
-                predicted = self._subject - difference
-                width = self._own_width
-                if width is None:
-                    width = np.abs(changes[:, 1:]).sum(axis=1) / np.abs(slope)
-            tolerance = self._tolerance(predicted) + _ROUNDING * np.abs(predicted) + self._floor
-        return Miss(*(part[:, self._usable] for part in np.broadcast_arrays(difference, width, tolerance)))
+                return difference, sides[self._predicting][:, 0], changes
+            slope = changes[:, :1] / self._step
+            difference = difference / slope[:, 0]
+            return difference, self._subject - difference, changes[:, 1:] / slope
 
     def _spread(self, values: np.ndarray) -> np.ndarray:
         """As (edits, blocks, points)."""
@@ -139,7 +156,7 @@ class Sieve:
             kept, values = self._evaluated([move.node for move in group])
             chosen = [group[index] for index in kept]
             yield from self._batch(path, values, np.array([*map(edits.cost_of, chosen)]), chosen.__getitem__)
-        if dearest >= moves.COSTS["factor"] and len(places) <= _MOST_PLACES:
+        if dearest >= moves.COSTS["coefficient"] and len(places) <= _MOST_PLACES:
             yield from self._insertions(places, dearest)
 
     def _insertions(self, places: Sequence[moves.Site], dearest: float) -> Iterator[Batch]:

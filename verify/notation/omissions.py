@@ -102,10 +102,15 @@ def _pieces(letters: tuple[Name, ...], measured: frozenset[str]) -> tuple[list[P
     """The terms and the factors that any equation in these letters may lack."""
     known = [letter for letter in letters if letter.name not in measured]
     two_pi = Product(((1, _TWO), (1, _PI)))
-    both = [Piece(0.1 + 0.04 * n, integer(n)) for n in range(2, 13)] + [Piece(0.4, _PI), Piece(0.6, two_pi)]
+    numbers = [Piece(0.1 + 0.04 * n, integer(n)) for n in range(1, 13)]
+    both = [Piece(0.4, _PI), Piece(0.6, two_pi)]
     both += [Piece(0.7, Call("sqrt", (x,))) for x in (_TWO, _PI, two_pi, *known)]
     monomials = _monomials(letters, measured)
-    factors = both + [piece for piece in monomials if isinstance(piece.node, Name | Power)]
+    # A lost factor of 2 is about as common as a wrong coefficient.
+    factors = [
+        Piece(COSTS["coefficient"] - COSTS["factor"] + 2 * cost, node) for cost, node, _ in numbers[1:]
+    ]
+    factors += both + [piece for piece in monomials if isinstance(piece.node, Name | Power)]
     for cost, node, measures in monomials:
         if cost <= _SHORT and not measures:
             factors += [Piece(cost + 0.3, _sum(_ONE, sign, node)) for sign in (1, -1)]
@@ -119,7 +124,7 @@ def _pieces(letters: tuple[Name, ...], measured: frozenset[str]) -> tuple[list[P
         factors += [Piece(cost, pair), Piece(cost + 0.3, Power(pair, _TWO))]
         factors += [Piece(cost + 0.2, _sum(b, -1, a))] * (sign < 0)
         factors += [Piece(cost + 0.4, Sum(((1, a), (sign, b), (last, _ONE)))) for last in (1, -1)]
-    return [Piece(0.1, _ONE), *both, *monomials], factors
+    return [*numbers, *both, *monomials], factors
 
 
 def _sum(first: Node, sign: int, second: Node) -> Node:
@@ -152,8 +157,9 @@ def _monomials(letters: tuple[Name, ...], measured: Collection[str]) -> list[Pie
     found = []
     for cost, coefficient, parts in sorted(scaled, key=itemgetter(0))[:_MOST_MONOMIALS]:
         signed = numbers[coefficient] + [(power, node) for _, power, node, _ in parts]
-        ordered = [(sign, node) for sign in (1, -1) for power, node in signed if power * sign > 0]
-        found.append(Piece(cost, product_of(ordered), any(part[3] for part in parts)))
+        above, below = ([(1, node) for power, node in signed if power * sign > 0] for sign in (1, -1))
+        quotient = [*above, (-1, product_of(below))] if below else above
+        found.append(Piece(cost, product_of(quotient), any(part[3] for part in parts)))
     return found
 
 

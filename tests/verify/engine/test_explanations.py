@@ -115,6 +115,11 @@ def test_a_python_function_is_never_called_with_edited_arguments():
     assert 0.1 <= min(seen) <= max(seen) <= 0.6
 
 
+@pytest.mark.parametrize(("statistic", "rtol"), [("mean", 0.02), ("every", 0.12)])
+def test_a_repair_may_drop_an_observable(statistic, rtol):
+    assert offered("u = y*(a + x)", statistic=statistic, rtol=rtol)[0] == "u = a + x"
+
+
 def test_a_table_gets_repairs(tmp_path):
     rng, path = np.random.default_rng(0), tmp_path / "draws.csv"
     rows = [
