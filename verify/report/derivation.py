@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 
 from ..claim import Claim
 from ..errors import NotationError
-from ..notation.alphabet import latex_name
 from .tex import tex_math, tex_text
 from .wording import one_line
 
@@ -17,7 +16,6 @@ if TYPE_CHECKING:
     from ...theory.derivation import Derivation
 
 _WIDTH = 100
-_WORD = re.compile(r"[A-Za-z]{2}\w*", re.ASCII)
 
 
 def derivations(claim: Claim) -> "Sequence[Derivation]":
@@ -40,14 +38,9 @@ def _parts(result: Any) -> Iterator[Any]:
 
 @lru_cache(maxsize=4096, typed=True)
 def _latex(formula: Any) -> str:
-    import sympy as sp
+    from .sympy_latex import sympy_latex
 
-    if isinstance(formula, str):
-        return f"\\text{{{tex_text(formula)}}}"
-    # SymPy would set a name such as mean_N in italics, where it reads as a product.
-    symbols = formula.atoms(sp.Symbol) if hasattr(formula, "atoms") else ()
-    words = {symbol: latex_name(symbol.name) for symbol in symbols if _WORD.fullmatch(symbol.name)}
-    return sp.latex(formula, symbol_names={s: latex for s, latex in words.items() if r"\mathrm" in latex})
+    return f"\\text{{{tex_text(formula)}}}" if isinstance(formula, str) else sympy_latex(formula)
 
 
 def typeset(result: Any) -> list[str]:

@@ -135,6 +135,8 @@ def mathml(latex: str) -> Markup:
     # A macro could expand without bound, and those of a manuscript are expanded already.
     if re.search(r"\\(?:def|let|(?:re)?new(?:command|environment)|DeclareMathOperator)(?![A-Za-z])", latex):
         return source
+    # The converter takes an operator's name apart at an underscore, and sets its letters in italics.
+    latex = re.sub(r"\\operatorname(?=\{\w*\\_)", r"\\mathrm", latex)
     try:
         pieces = _pieces(convert_to_element(latex, display="block")[0])
         widest = max(sum(map(_width, piece)) for piece in pieces)

@@ -50,6 +50,7 @@ def test_the_whole_catalogue_compiles(pdflatex):
     assert "Output written" in pdflatex(document(entry.claim() for entry in catalogue.entries()))
 
 
-def test_a_word_is_set_upright_and_a_letter_is_not():
-    mean_N, sigma_c = sp.symbols("mean_N sigma_c")
-    assert typeset(mean_N * sigma_c) == [r"\mathrm{mean}_{N} \sigma_{c}"]
+def test_a_step_is_typeset_as_a_theorist_would_write_it():
+    mean_N, sigma_c, N_bar = sp.symbols("mean_N sigma_c N_bar")
+    expected = [r"\mathrm{mean}_{N} \sigma_{c}", r"1 - \bar{N} \sigma_{c}"]
+    assert typeset([mean_N * sigma_c, 1 - N_bar * sigma_c]) == expected
