@@ -6,9 +6,10 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from .manuscript_tokens import MAX_TOKENS, Stream, Token, too_many, written
+from .manuscript_tokens import Stream, Token, written
 
 MAX_MACRO_DEPTH = 100
+MAX_GROUP_DEPTH = 255
 
 
 def commands(names: str) -> frozenset[str]:
@@ -74,7 +75,11 @@ class Macros:
         count = len(history) if time is None else bisect_right(history, time, key=lambda entry: entry[0])
         return history[count - 1][1] if count else None
 
-    def open_group(self) -> None:
+    def open_group(self, token: Token) -> None:
+        if len(self._groups) == MAX_GROUP_DEPTH:
+            raise token.refusal(
+                f"braces and environments are nested past TeX's limit of {MAX_GROUP_DEPTH} levels."
+            )
         self._groups.append({})
 
     def close_group(self) -> None:
@@ -209,6 +214,7 @@ class Macros:
             )
         arguments = {f"#{n}": found for n, found in enumerate(_arguments(macro, token, stream), 1)}
         tokens: list[Token] = []
+        stream.charge(sum(len(arguments.get(part.text, " ")) for part in macro.body), token)
         for part in macro.body:
             if part.text in arguments:
                 # An argument that holds the macro's own name can recur too.
@@ -218,9 +224,6 @@ class Macros:
                 if tokens and tokens[-1].text == "#" and text.isdigit():
                     text = tokens.pop().text + text
                 tokens.append(Token(text, token.path, token.line, token.depth + 1, part.primitive))
-            if len(tokens) > MAX_TOKENS - stream.taken:
-                raise too_many(token)
-        stream.taken += len(tokens)
         stream.put_back(tokens)
         return True
 

@@ -60,7 +60,7 @@ class Source:
 
 
 class Stream:
-    """`level` counts the packages that led to this one. `taken` counts tokens against the limit."""
+    """`level` counts the packages that led to this one."""
 
     def __init__(self, path: Path, text: str, level: int = 0, taken: int = 0) -> None:
         self.sources = [Source(path, text, [])]
@@ -87,10 +87,17 @@ class Stream:
                 return None
 
     def _counted(self, token: Token) -> Token:
-        self.taken += 1
-        if self.taken > MAX_TOKENS:
-            raise too_many(token)
+        self.charge(1, token)
         return token
+
+    def charge(self, count: int, token: Token) -> None:
+        """Count work against the limit, so that no manuscript takes long to read or to refuse."""
+        self.taken += count
+        if self.taken > MAX_TOKENS:
+            raise token.refusal(
+                f"the equations and macros come to more than the limit of {MAX_TOKENS:,} tokens. "
+                "Look for a macro that grows without end, or name a part of the manuscript."
+            )
 
     def put_back(self, tokens: Sequence[Token]) -> None:
         self.sources[-1].waiting.extend(reversed(tokens))
@@ -137,10 +144,3 @@ class Stream:
         if found := pattern.match(source.text, source.at):
             source.advance(found.end())
         return found is not None
-
-
-def too_many(token: Token) -> EcoverifyError:
-    return token.refusal(
-        f"the equations and macros come to more than the limit of {MAX_TOKENS:,} tokens. "
-        "Look for a macro that grows without end, or name a part of the manuscript."
-    )

@@ -6,6 +6,7 @@ from typing import Any
 
 import mpmath
 import numpy as np
+from mpmath.libmp import NoConvergence
 
 from .functions import FUNCTIONS, Function
 from .tree import Call, Constant, Name, Node, Number, Power, Product, Sum, children
@@ -116,7 +117,7 @@ def combine_mp(node: Node, parts: Sequence[Any]) -> Any:
     """The value of `node` from those of its children. Raises OverflowError where it is out of reach."""
     try:
         result = _combine(node, parts)
-    except (ZeroDivisionError, ValueError, mpmath.libmp.NoConvergence):
+    except (ZeroDivisionError, ValueError, NoConvergence):
         return mpmath.nan
     if mpmath.isfinite(result) and mpmath.mag(result) > _RESULT_BITS:
         raise OverflowError

@@ -46,7 +46,7 @@ def _lambertw(x: Any, branch: Any = 0.0) -> Any:
     # SciPy gives NaN at the branch point, and rounding can put -a exp(-a) just past it.
     w = np.where((np.abs(x + np.exp(-1)) < 2e-16) & ((branch == 0) | (branch == -1)), -1, w)
     w = np.where(branch == np.round(branch), w, np.nan)
-    return w if np.iscomplexobj(x) else np.where(w.imag == 0, w.real, np.nan)
+    return w if np.iscomplexobj(x) else np.where(np.imag(w) == 0, np.real(w), np.nan)
 
 
 def _lambertw_mp(x: Any, branch: Any = 0) -> Any:

@@ -138,7 +138,7 @@ class _Builder(Transformer_NonRecursive[Token, Any]):
         self.gauge = Gauge()
 
     def piece(self, node: Node, first: Any, shape: Shape = "other") -> _Piece:
-        start = first.start_pos if isinstance(first, Token) else first.start
+        start = (first.start_pos or 0) if isinstance(first, Token) else first.start
         return _Piece(self.gauge.admit(node, start), start, shape)
 
     def relation(self, parts: list[Any]) -> Node | Relation:

@@ -25,6 +25,14 @@ def too_deep(offset: int | None) -> NotationError:
     )
 
 
+def too_many(offset: int | None) -> NotationError:
+    return NotationError(
+        f"the expression is past the size limit of {MAX_NODES:,} symbols and operations. "
+        'Name its parts in "where".',
+        offset,
+    )
+
+
 def too_large(offset: int | None) -> NotationError:
     return NotationError(
         f"number too large, or too small: the limit is {MAX_DIGITS} digits on each side of the point.", offset
@@ -72,11 +80,7 @@ class Gauge:
             if depth > MAX_DEPTH:
                 raise too_deep(offset)
             if count > MAX_NODES:
-                raise NotationError(
-                    f"the expression is past the size limit of {MAX_NODES:,} symbols and operations. "
-                    'Name its parts in "where".',
-                    offset,
-                )
+                raise too_many(offset)
             self._seen[id(node)] = node, depth, count, _constant(node, [part[3] for part in parts], offset)
         return self._seen[id(node)]
 

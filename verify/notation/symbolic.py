@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from fractions import Fraction
-from typing import Any
+from typing import Any, cast
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -101,7 +101,7 @@ def from_sympy(obj: Any, declared: Collection[str], functions: Collection[str] =
         obj = sp.sympify(obj)
     reader = _Reader(declared, functions)
     if isinstance(obj, sp.core.relational.Relational):
-        operator: Any = obj.rel_op
+        operator = cast(Any, obj).rel_op
         return Relation((reader.read(obj.lhs, 0), reader.read(obj.rhs, 0)), (_OPERATORS[operator],))
     return reader.read(obj, 0)
 
@@ -180,7 +180,7 @@ class _Reader:
         if isinstance(x, sp.Heaviside) and x.args[1] == sp.S.Half:
             return Call("Theta", (self.read(x.args[0], depth),))
         if isinstance(x, sp.erfcinv):
-            return Call("erfinv", (self.read(1 - x.args[0], depth),))
+            return Call("erfinv", (self.read(sp.S.One - x.args[0], depth),))
         if name not in self.functions:
             if isinstance(x, AppliedUndef) and name not in FUNCTIONS:
                 hint = did_you_mean(name, [*self.functions, *FUNCTIONS])

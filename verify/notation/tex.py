@@ -10,7 +10,7 @@ from typing import Literal
 
 from ..errors import NotationError
 from .alphabet import ACCENTS, FRACTIONS, INVISIBLE, LETTERS, LOOKALIKES, SUBSCRIPTS, SUPERSCRIPTS, ascii_name
-from .limits import MAX_DEPTH, too_deep
+from .limits import MAX_DEPTH, MAX_NODES, too_deep, too_many
 
 BRACKETS = {"(": ")", "[": "]", r"\{": r"\}", r"\lfloor": r"\rfloor", r"\lceil": r"\rceil"}
 RELATIONS = {"=": "=", "<": "<", ">": ">", r"\le": "<=", r"\ge": ">=", r"\ne": "!=", r"\approx": "~"}
@@ -145,6 +145,8 @@ class _Scanner:
     def __init__(self, text: str) -> None:
         self.text = text
         self.at = 0
+        self.count = 0
+        self.brackets = 0
 
     def skip(self) -> None:
         if found := _SKIPPED.match(self.text, self.at):
@@ -233,6 +235,10 @@ class _Scanner:
 
     def atom(self, depth: int, *, whole_number: bool) -> Atom:
         start, side = self.at, ""
+        self.count += 1
+        # Signs and brackets are atoms too, so a tree within the limit may have more atoms than nodes.
+        if self.count > 2 * MAX_NODES:
+            raise too_many(start)
         if size := _SIZE.match(self.text, start):
             side, self.at = (
                 "open" if size[1] or size[3] else "close" if size[2] or size[4] else "",
@@ -246,6 +252,9 @@ class _Scanner:
         head = _head(found[0])
         if size:
             head = {"<": r"\langle", ">": r"\rangle"}.get(head, head)
+        self.brackets += (head in BRACKETS) - (head in BRACKETS.values())
+        if self.brackets > MAX_DEPTH:
+            raise too_deep(start)
         atom = Atom(head, start, self.at, side=side)  # pyright: ignore[reportArgumentType]
         if head in ("{", r"\begin{cases}"):
             atom.coloured = _OPENS_IN_COLOUR.match(self.text, self.at) is not None

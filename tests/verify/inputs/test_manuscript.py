@@ -5,7 +5,8 @@ import pytest
 from ecoverify.verify import Claim, check
 from ecoverify.verify.errors import EcoverifyError
 from ecoverify.verify.inputs import manuscript_tokens
-from ecoverify.verify.inputs.manuscript import MAX_BYTES, MAX_INPUT_DEPTH, read_manuscript
+from ecoverify.verify.inputs.manuscript import read_manuscript
+from ecoverify.verify.inputs.manuscript_document import MAX_BYTES, MAX_INPUT_DEPTH
 from ecoverify.verify.notation.latex import parse_latex
 from ecoverify.verify.notation.printing import to_text
 
@@ -258,6 +259,8 @@ def test_limits(write, monkeypatch):
         meaning(write(r"\input{0}"))
     with pytest.raises(EcoverifyError, match="limit of 50,000 tokens"):
         meaning(write(equation("a+" * 30_000)))
+    with pytest.raises(EcoverifyError, match="limit of 255 levels"):
+        meaning(write("{" * 10_000))
     monkeypatch.setattr(manuscript_tokens, "MAX_TOKENS", 10_000)
     with pytest.raises(EcoverifyError, match="limit of 10,000 tokens"):
         meaning(write(r"\def\u#1{\u{#1#1}}" + equation(r"\u a")))

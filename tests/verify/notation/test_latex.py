@@ -201,9 +201,21 @@ def test_deep_nesting_is_refused(opening, closing):
         read(opening * 9_000 + " a" + closing * 9_000)
 
 
+def test_a_huge_equation_is_refused_before_it_is_parsed():
+    with pytest.raises(NotationError, match="size limit"):
+        read("|a|" * 16_000)
+
+
 def test_a_declared_name_wins_over_a_constant_or_a_function():
     assert parse_latex(r"e^2 \Phi(1 - \pi)", ["e", "Phi", "pi"]) == parse(
         "e^2*Phi*(1 - pi)", ["e", "Phi", "pi"]
+    )
+
+
+def test_a_whole_sum_can_be_given_a_name():
+    symbols = {r"\frac{1}{M} \sum_{i=1}^M N_i": "mean_N"}
+    assert parse_latex(r"\tfrac1M\sum\limits^{M}_{i = 1} N_{i} - a", NAMES, symbols) == parse(
+        "mean_N - a", NAMES
     )
 
 
