@@ -1,6 +1,7 @@
 """The `consumer-resource` model: its parameters, and what is measured at equilibrium."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from math import pi, sqrt
 
 import numpy as np
@@ -24,11 +25,19 @@ from .model import Arrays, Model, Observable, Parameter, Point
 _BATCH = 200_000
 _STRENGTH = {"normal": "sigma_c", "uniform": "b", "bernoulli": "p"}
 _FROM_A = frozenset({"chi", "nu", "lambda_min"})
+_TWINNED = ("phi_N", "mean_N", "q_N")
+_UNDESIGNED = frozenset(f"{name}_random" for name in _TWINNED)
+
+
+def _entries(point: Point) -> int:
+    """The number of entries in the largest matrix of one community."""
+    S, M = species_count(point), int(point["M"])
+    return max(S, M) * (S if point["resources"] in ("constant", "logistic") else max(S, M))
 
 
 def batches(rng: np.random.Generator, count: int, point: Point) -> Iterator[Communities]:
     """`count` communities, a few at a time."""
-    size = max(1, _BATCH // max(species_count(point), int(point["M"])) ** 2)
+    size = max(1, _BATCH // _entries(point))
     for done in range(0, count, size):
         yield draw(rng, min(size, count - done), point)
 
@@ -37,7 +46,7 @@ def joined(parts: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
-def measure(communities: Communities, state: Equilibria, wanted: frozenset[str]) -> dict[str, np.ndarray]:
+def _measure(communities: Communities, state: Equilibria, wanted: frozenset[str]) -> dict[str, np.ndarray]:
     """The counts and moments, and whichever of chi, nu and lambda_min are wanted."""
     N, R = state.N, state.R
     alive = N > 0
@@ -130,13 +139,17 @@ def _controls(c: Communities, point: Point) -> np.ndarray:
 def _simulate(rng: np.random.Generator, count: int, point: Point, wanted: frozenset[str]) -> Arrays:
     parts = []
     for communities in batches(rng, count, point):
-        parts.append(measure(communities, solve(communities), wanted))
+        parts.append(_measure(communities, solve(communities), wanted))
+        if wanted & _UNDESIGNED:
+            twins = replace(communities, C=communities.C - design_matrix(point))
+            values = _measure(twins, solve(twins), frozenset())
+            parts[-1] |= {f"{name}_random": values[name] for name in _TWINNED}
         if "controls" in wanted:
             parts[-1]["controls"] = _controls(communities, point)
     return joined(parts)
 
 
-def _validate(point: Point) -> str | None:
+def validate(point: Point) -> str | None:
     noise = point["noise"]
     if point.get(_STRENGTH[noise]) is None:
         return f'noise="{noise}" needs a value for {_STRENGTH[noise]}'
@@ -155,14 +168,11 @@ def _validate(point: Point) -> str | None:
 
 
 def _cost(point: Point, wanted: frozenset[str]) -> float:
-    n = point["M"] * max(point["ratio"], 0.5) / 100
-    work = 0.06 + 0.8 * n * point["M"] / 100 + 0.2 * n * n * point["M"] / 100
+    n = species_count(point) / 100
+    work = 0.2 + 0.8 * n * point["M"] / 100 + 0.2 * n * n * point["M"] / 100
     solver = {"constant": 1.7, "logistic": 5, "supplied": 25, "cross-feeding": 80}[point["resources"]]
-    return 1e-4 * work * (solver + 0.9 * bool(wanted & {"nu", "chi"}) + 1.2 * ("lambda_min" in wanted))
-
-
-def _memory(point: Point) -> float:
-    return 8.0 * 12 * (point["M"] * max(point["ratio"], 1)) ** 2
+    solver *= 1 + bool(wanted & _UNDESIGNED)
+    return 1.3e-4 * work * (solver + 0.9 * bool(wanted & {"nu", "chi"}) + 1.2 * ("lambda_min" in wanted))
 
 
 PARAMETERS = (
@@ -204,13 +214,16 @@ CONSUMER_RESOURCE = Model(
         Observable("chi", "mean response of a resource to its own K", controls="controls"),
         Observable("nu", "-tr(A^-1)/S, with A = C C' over what survives", controls="controls"),
         Observable("lambda_min", "least eigenvalue of A", power=2 / 3),
+        Observable("phi_N_random", "phi_N of the same community with its design removed", kind="fraction"),
+        Observable("mean_N_random", "mean_N of the same community with its design removed"),
+        Observable("q_N_random", "q_N of the same community with its design removed"),
     ),
     simulate=_simulate,
     cost=_cost,
-    memory=_memory,
+    memory=lambda point: 8.0 * 12 * _entries(point),
     sizes=(32, 64, 128, 256),
     derived={"S": "ratio*M"},
-    validate=_validate,
+    validate=validate,
 )
 
 MODELS = (CONSUMER_RESOURCE,)

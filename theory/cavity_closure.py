@@ -20,10 +20,12 @@ from .continuation import compile_program, compile_system, follow, newton
 from .derivation import Derivation
 from .evaluator import DomainError
 
-__all__ = ["closure", "solve"]
+__all__ = ["closure", "peak", "solve"]
 
 # Species limit themselves, and the fields vary, by at least this much. That keeps σ_c = 0 regular.
 _EPSILON = 1e-10
+# Abundances this many times K are held back by little but _EPSILON.
+_RUNAWAY = 1e3
 
 # The rates are r_N = g - a N_0 + R_0 and r_R = h - N_0 - b R_0, where g and h have means g_0 and h_0.
 g, h, g_0, h_0 = sp.symbols("g h g_0 h_0", real=True)
@@ -241,9 +243,13 @@ def _compiled(resources: str) -> tuple[Any, Any]:
 
 @cache
 def _anchor(resources: str, share: float) -> tuple[np.ndarray, np.ndarray]:
-    """Parameters of order one, at which Newton's method converges from zero, and the solution there."""
-    point = np.array([[1.0, 1.0, 0.0, 1.0, 0.1, 0.1, 0.1, share]]).T
-    return point, newton(_compiled(resources)[0], np.zeros((6, 1)), point, 50)
+    """Parameters of order one, at which a damped iteration converges from zero, and the solution there."""
+    # Costs must be safely positive: a species that pays nothing can grow without bound on dead resources.
+    point = np.array([[1.0, 1.0, 0.0, 1.0, 0.2, 0.3, 0.03, share]]).T
+    system, x = _compiled(resources)[0], np.zeros((6, 1))
+    for _ in range(12):
+        x -= system(x, point)[0].T / 2
+    return point, newton(system, x, point, 50)
 
 
 def _parameters(design: str, resources: str, values: tuple[Any, ...]) -> list[np.ndarray]:
@@ -273,10 +279,14 @@ def _unknowns(resources: str, target: np.ndarray) -> np.ndarray:
         return point
 
     found = follow(_compiled(resources)[0], np.repeat(start, target.shape[1], axis=1), path)
-    if (lost := np.isnan(found[0])).any():
-        at = ", ".join(f"{n}={v:g}" for n, v in zip(_PARAMETERS[:-1], target[:, lost.argmax()], strict=False))
-        raise DomainError(f"the cavity equations have no solution that could be found at {at}")
+    _refuse(np.isnan(found[0]), target, "the cavity equations have no solution that could be found")
     return found
+
+
+def _refuse(bad: np.ndarray, target: np.ndarray, cause: str) -> None:
+    if bad.any():
+        at = ", ".join(f"{n}={v:g}" for n, v in zip(_PARAMETERS[:-1], target[:, bad.argmax()], strict=False))
+        raise DomainError(f"{cause} at {at}")
 
 
 def solve(
@@ -301,12 +311,29 @@ def solve(
     arrays = _parameters(design, resources, values)
     target = np.array([array.ravel() for array in arrays])
     found = _unknowns(resources, target)
+    with np.errstate(all="ignore"):
+        results = _compiled(resources)[1](*found, *target)
+    solution = Solution(*(np.reshape(result, arrays[0].shape)[()] for result in results))
+    bounded = np.sqrt(solution.q_N) <= _RUNAWAY * np.asarray(K, dtype=float)
+    _refuse(
+        ~np.ravel(bounded), target, f"the cavity solution runs away, to abundances beyond {_RUNAWAY:g} K,"
+    )
     if precise:
         exact = [mpmath.mpmathify(value) for value in values]
         return _refined(resources, found[:, 0], [*exact, min(exact[1], 1) * (design == "identity")])
-    with np.errstate(all="ignore"):
-        results = _compiled(resources)[1](*found, *target)
-    return Solution(*(np.reshape(result, arrays[0].shape)[()] for result in results))
+    return solution
+
+
+def peak(**parameters: Any) -> float:
+    """The σ_c at which |ν| is greatest when φ_N is solved for, to four decimals. `solve` gets the rest."""
+    low, high = 0.1, 4.0
+    for _ in range(3):
+        grid = np.linspace(low, high, 101)
+        best = int(np.argmin(solve(grid, **parameters).nu))
+        if best in (0, len(grid) - 1):
+            raise DomainError(f"|nu| has no peak between sigma_c={low:g} and {high:g}")
+        low, high = grid[best - 1], grid[best + 1]
+    return float(low + high) / 2
 
 
 def _refined(resources: str, start: np.ndarray, point: list[Any]) -> Solution:

@@ -7,7 +7,7 @@ from typing import Any
 import sympy as sp
 
 from .cavity_site import B_00, K, Theta_N, Theta_R, chi, m, nu, ratio, rest_state, sigma_c
-from .derivation import Derivation, on_right, substitute
+from .derivation import Derivation, on_right
 
 __all__ = [
     "coexistence",
@@ -69,11 +69,12 @@ def with_extinction() -> Derivation:
         return sp.Eq(sp.collect(sp.expand(sp.numer(sp.together(line[0].lhs - line[0].rhs))), nu), 0)
 
     def negative_root(line: Any) -> Any:
-        a, b, c = sp.Poly(line.lhs, nu).all_coeffs()
+        spare = sp.Dummy(positive=True)
+        a, b, c = sp.Poly(line.lhs.subs(chi, spare), nu).all_coeffs()
         roots = [(-b + sign * sp.sqrt(sp.factor(b**2 - 4 * a * c))) / (2 * a) for sign in (1, -1)]
-        half = {sigma_c: 1, chi: sp.S.Half, phi_N: sp.S.Half, phi_both: sp.S.Half}
+        half = {sigma_c: 1, spare: sp.S.Half, phi_N: sp.S.Half, phi_both: sp.S.Half}
         (root,) = (root for root in roots if root.subs(half) < 0)
-        return sp.Eq(nu, sp.factor(root))
+        return sp.Eq(nu, sp.factor(root).subs(spare, chi))
 
     solved = (
         self_consistency()
@@ -83,8 +84,13 @@ def with_extinction() -> Derivation:
     return (
         solved.then("Clear the denominators of the first", quadratic)
         .then("A higher cost lowers an abundance, so take the negative root", negative_root)
-        .then("Insert χ", substitute(chi, solved.result[1].rhs))
+        .then("Insert χ", on_right(lambda value: _tidy(value.subs(chi, solved.result[1].rhs))))
     )
+
+
+def _tidy(fraction: Any) -> Any:
+    top, bottom = sp.fraction(fraction)
+    return sp.expand(top) / bottom
 
 
 def _isolate(equation: Any, unknown: Any) -> Any:
@@ -101,7 +107,7 @@ def without_extinction() -> Derivation:
         .titled("The susceptibility ν without resource extinction")
         .then(
             "Every resource persists, so both survive whenever the species does",
-            on_right(lambda value: sp.factor(value.subs({phi_R: 1, phi_both: phi_N}), deep=True)),
+            on_right(lambda value: _tidy(value.subs({phi_R: 1, phi_both: phi_N}))),
         )
     )
 

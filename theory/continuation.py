@@ -10,6 +10,7 @@ import sympy as sp
 System = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 _TOLERANCE = 1e-7  # Of the last step. Convergence is quadratic, so the error is near its square.
+_RESIDUAL = 1e-5
 _SHORTEST = 2.0**-12
 
 
@@ -67,7 +68,8 @@ def newton(system: System, x: np.ndarray, p: np.ndarray, steps: int) -> np.ndarr
             step = _solve(jacobians, values).T
         length = np.abs(step).max(axis=0)
         x = x - step / np.sqrt(np.maximum(length, 1))
-        done = length < _TOLERANCE
+        # Where the Jacobian is huge a step can be short far from any root.
+        done = (length < _TOLERANCE) & (np.abs(values).max(axis=1) < _RESIDUAL)
         found[:, left[done]] = x[:, done]
         going = ~done & (length < 1e3)
         if not going.any():
