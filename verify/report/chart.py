@@ -1,6 +1,7 @@
 """A small SVG chart: panels that share an x axis. Hundreds go into one page, so each is a few paths."""
 
 import math
+import re
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
@@ -148,7 +149,7 @@ def chart(panels: Sequence[Panel], x_title: str, description: str, symbols: Coll
         ]
         top += panel.height
     room = max(4, 52 // max(len(x_ticks), 1)) if panels[0].x.labels else 12
-    parts += [_label(text, x, top + 15, room=room) for x, text in x_ticks]
+    parts += [_label(re.sub(r"^-(?=\d)", "−", text), x, top + 15, room=room) for x, text in x_ticks]
     parts.append(_label(x_title, LEFT + span / 2, top + 32, symbols=symbols))
     opening = f'<svg class="chart" viewBox="0 0 {WIDTH} {top + 38}" role="img"'
     return Markup(f'{opening} aria-label="{escape(one_line(description))}">{"".join(parts)}</svg>')

@@ -137,6 +137,8 @@ def mathml(latex: str) -> Markup:
         return source
     # The converter takes an operator's name apart at an underscore, and sets its letters in italics.
     latex = re.sub(r"\\operatorname(?=\{\w*\\_)", r"\\mathrm", latex)
+    # Chromium draws a bar accent so short that it passes for a dot.
+    latex = latex.replace(r"\bar{", r"\overline{")
     try:
         pieces = _pieces(convert_to_element(latex, display="block")[0])
         widest = max(sum(map(_width, piece)) for piece in pieces)

@@ -19,7 +19,7 @@ from .derivation import derivations, typeset
 from .mathml import mathml
 from .places import place, public_name, written
 from .plots import plots
-from .typography import names, prose
+from .typography import names, prose, symbolic
 
 _TEMPLATES = Path(__file__).parent / "templates"
 _MAX_ROWS = 40
@@ -69,7 +69,7 @@ def _subject(result: Result) -> str:
     return ""
 
 
-def _glossary(result: Result) -> list[tuple[str, str]]:
+def _glossary(result: Result) -> list[tuple[Markup, str]]:
     """What a built-in model says of its own names that the claim uses, observables first."""
     model = result.claim.model
     if isinstance(model, str):
@@ -80,9 +80,11 @@ def _glossary(result: Result) -> list[tuple[str, str]]:
         return []
     stated = (*result.claim.where.values(), *result.claim.system)
     used = names(result).union(*(re.findall(r"\w+", str(part)) for part in stated))
-    return [
-        (item.name, item.description) for item in (*model.observables, *model.parameters) if item.name in used
-    ]
+    meanings = {item.name: item.description.rstrip(".") for item in (*model.observables, *model.parameters)}
+    for parameter in model.parameters:
+        if parameter.default is not None and parameter.name not in result.claim.parameters:
+            meanings[parameter.name] += f" ({wording.setting(parameter.default)} here)"
+    return [(symbolic(name, used), text) for name, text in meanings.items() if name in used]
 
 
 def _anchors(run: Run) -> dict[str, str]:

@@ -15,6 +15,7 @@ from .typography import names
 
 _COLOURS = 6
 _MAX_DISTRIBUTIONS = 4
+_MAX_VARIED = 3
 _EVERYWHERE = (-math.inf, math.inf)
 
 
@@ -83,6 +84,12 @@ def _axis(result: Result, points: Sequence[PointResult], name: str | None) -> _A
     labels = [(float(place), text) for text, place in places.items()][:: 1 + len(places) // 13]
     scale = Scale(-0.6, len(places) - 0.4, labels=labels)
     return _Axis(name or "point (row of the table)", scale, lambda point: places[category(point)])
+
+
+def _predicted_axis(result: Result, points: Sequence[PointResult]) -> _Axis:
+    title = "the right side" if wording.is_identity(result) else "predicted"
+    scale = Scale.around(point.predicted.real for point in points)
+    return _Axis(title, scale, lambda point: point.predicted.real, numeric=True)
 
 
 def _reading(point: PointResult, imaginary: bool) -> tuple[float, float, float, float]:
@@ -170,11 +177,15 @@ def _panels(result: Result, axis: _Axis, styled: Sequence[tuple[str, _Series]], 
     )
 
 
+def _varied(found: Sequence[_Series]) -> list[str]:
+    first = found[0].fixed
+    return [name for name in first if any(series.fixed.get(name) != first[name] for series in found)]
+
+
 def _legend(styled: Sequence[tuple[str, _Series]]) -> list[tuple[str, str]]:
     if len(styled) < 2:
         return []
-    first = styled[0][1].fixed
-    varied = [name for name in first if any(series.fixed.get(name) != first[name] for _, series in styled)]
+    varied = _varied([series for _, series in styled])
     texts = {style: wording.settings({name: s.fixed.get(name) for name in varied}) for style, s in styled}
     return [(style, "other points" if style == "rest" else text) for style, text in texts.items()]
 
@@ -184,7 +195,14 @@ def _comparison(
 ) -> list[Plot]:
     name = result.claim.over or result.axis
     found = _series(result, points, name)
-    if result.claim.over and len(found) > _MAX_DISTRIBUTIONS:
+    is_complex = any(
+        abs(value.imag) > 1e-12 * abs(value.real) for p in points for value in (p.predicted, p.measured)
+    )
+    # Where many parameters vary at once, no one of them explains the points.
+    scattered = len(_varied(found)) > _MAX_VARIED and not (result.claim.over or holds or is_complex)
+    if scattered:
+        found = [_Series({}, list(points))]
+    elif result.claim.over and len(found) > _MAX_DISTRIBUTIONS:
         caption += f" These are the {_MAX_DISTRIBUTIONS} worst of {len(found)} distributions."
         found = sorted(found, key=lambda series: -series.worst)[:_MAX_DISTRIBUTIONS]
     elif len(found) > _COLOURS:
@@ -192,12 +210,9 @@ def _comparison(
     found[:_COLOURS] = sorted(found[:_COLOURS], key=lambda series: series.order)
     styled = [(f"c{rank}" if rank < _COLOURS else "rest", series) for rank, series in enumerate(found)]
     shown = [point for series in found for point in series.points]
-    axis = _axis(result, shown, name)
+    axis = _predicted_axis(result, shown) if scattered else _axis(result, shown, name)
     if result.counterexample in shown:
         caption += " The ring marks the counterexample."
-    is_complex = any(
-        abs(value.imag) > 1e-12 * abs(value.real) for p in shown for value in (p.predicted, p.measured)
-    )
     plots = []
     for part in ("Re ", "Im ") if is_complex else ("",):
         panels = _panels(result, axis, styled, part)
@@ -250,7 +265,9 @@ def plots(result: Result) -> list[Plot]:
     points = [point for point in result.points if math.isfinite(abs(point.measured))]
     if not points or (wording.is_identity(result) and result.verdict == "pass"):
         return []
-    caption = "Lines and dashes are the prediction; dots are measured, with their intervals."
+    theory = "prediction" if result.operator == "=" else "bound"
+    dots = "single draws" if result.claim.statistic == "every" else "measured, with their intervals"
+    caption = f"Lines and dashes are the {theory}; dots are {dots}."
     if wording.is_identity(result):
         caption = "Lines and dashes are the right side of the identity; dots are the left."
     found, swept = [], []

@@ -161,6 +161,7 @@ def test_latex_that_cannot_be_typeset_is_shown_as_source(latex):
 def test_a_claim_says_what_the_symbols_of_its_model_mean(run):
     model, html = models()["lv-linear"], unescape(result_html(run.results[1]))
     assert model.observable("variance").description.rstrip(".") in html
+    assert "(0 here)" in html  # gamma, which the claim leaves at its default
     assert model.parameter("sigma").description.rstrip(".") in html
     assert model.parameter("mu").description.rstrip(".") not in html
 
@@ -178,3 +179,13 @@ def test_many_findings_get_an_index_and_each_paper_a_tally(visit, run):
     assert page.locator(".finding .definition").count() == 1
     page.click("#disagreements .index a >> nth=4")
     assert "cui.d.printed" in page.inner_text(".finding:target")
+
+
+def test_points_scattered_in_many_parameters_are_drawn_against_the_prediction(run):
+    result = run.results[1]
+    points = [replace(p, parameters=dict.fromkeys("abcd", k), sizes=()) for k, p in enumerate(result.points)]
+    (plot,) = plots(
+        replace(result, points=tuple(replace(p, parameters={"sigma": 1, **p.parameters}) for p in points))
+    )
+    assert ">predicted<" in plot.svg
+    assert (plot.legend, len(heights(plot.svg, 0, "dot c0"))) == ([], 4)
