@@ -6,6 +6,7 @@ from timing import Row, seconds_each
 
 from ecoverify.numerics.lotka_volterra_solvers import draw
 from ecoverify.numerics.registry import models
+from ecoverify.verify.sampling.blocks import generator
 
 POINT = {"S": 157, "sigma": 0.5, "mu": 0.0, "gamma": 0.0, "kappa": 1.0, "chi": 0.0, "entries": "normal"}
 
@@ -26,16 +27,16 @@ def integrated(M: np.ndarray) -> np.ndarray:
 
 def rows() -> list[Row]:
     def ours(count: int, *wanted: str) -> dict[str, np.ndarray]:
-        return dict(models()["lv"].simulate(np.random.default_rng(0), count, POINT, frozenset(wanted)))
+        return dict(models()["lv"].simulate(generator(0, 0), count, POINT, frozenset(wanted)))
 
     def peer(count: int) -> np.ndarray:
-        rng = np.random.default_rng(0)
+        rng = generator(0, 0)
         return np.array([integrated(draw(rng, 1, POINT).matrix(0)) for _ in range(count)])
 
     def floor(count: int) -> None:
-        rng = np.random.default_rng(0)
-        for _ in range(count // 3):
-            draw(rng, 3, POINT)
+        rng = generator(0, 0)
+        for _ in range(count // 6):
+            draw(rng, 6, POINT)
 
     # A species on the verge of extinction has not settled by t = 2000, so the typical gap is the sharp test.
     gaps = np.abs(ours(12, "abundances")["abundances"] - peer(12)).max(axis=1)
@@ -43,9 +44,9 @@ def rows() -> list[Row]:
     return [
         Row(
             "lv, S = 157, sigma 0.5",
-            seconds_each(lambda: ours(600, "mean", "extinctions"), 600, repeats=5),
+            seconds_each(lambda: ours(240, "mean", "extinctions"), 240, repeats=12),
             {"solve_ivp (LSODA)": seconds_each(lambda: peer(12), 12)},
             {"solve_ivp (LSODA)": 100},
-            seconds_each(lambda: floor(600), 600, repeats=5),
+            seconds_each(lambda: floor(240), 240, repeats=12),
         )
     ]

@@ -10,15 +10,21 @@ from typing import Any
 import numpy as np
 
 from . import lotka_volterra_controls as controls
+from . import lotka_volterra_series as series
 from . import lotka_volterra_solvers as solvers
 from . import lotka_volterra_statistics as statistics
 from .ensembles import ENTRIES
 from .model import Arrays, Model, Observable, Parameter, Point
 
 # Matrix entries in a batch: enough to hide Python's overhead, and few enough to stay in the cache.
-_BATCH = 90_000
+_BATCH = 150_000
+# Below these, nearly singular matrices are common enough to give the moments heavy tails.
+_SIZES = (32, 64, 128, 256)
 _CUMULANTS = ("mean", "variance", "third_cumulant", "fourth_cumulant")
 _MOMENTS = frozenset({"mean", "variance", "second_moment"})
+_SURVIVAL = frozenset({"extinctions", "surviving_fraction"})
+_SHAPE = frozenset({"skewness", "excess_kurtosis"})
+_FLIPPED = _MOMENTS | _SURVIVAL | _SHAPE | {"negatives", "negative_fraction"}
 _SPECTRAL = frozenset({"spectral_radius", "stability_margin"})
 
 
@@ -28,6 +34,7 @@ class _Batch:
     def __init__(self, communities: solvers.Communities, clip: bool) -> None:
         self.communities = communities
         self.clip = clip
+        self._series: dict[str, np.ndarray] = {}
 
     @cached_property
     def equilibria(self) -> solvers.Equilibria:
@@ -38,8 +45,8 @@ class _Batch:
         return controls.flipped_abundances(self.communities, clip=self.clip)
 
     @cached_property
-    def moment_controls(self) -> list[np.ndarray]:
-        return controls.moment_controls(self.communities)
+    def walks(self) -> dict[str, np.ndarray]:
+        return controls.walk_controls(self.communities)
 
     @cached_property
     def eigenvalues(self) -> np.ndarray:
@@ -57,8 +64,9 @@ class _Batch:
         if aspect == "controls":
             return self._controls(subject)
         if aspect == "series":
-            terms = statistics.neumann_terms(self.communities)
-            return statistics.cumulant_terms(terms, 1 + _CUMULANTS.index(subject))
+            return self._terms(subject)
+        if aspect == "series:controls":
+            return series.series_controls(self.communities, self._terms(subject))
         if name == "stable":
             return statistics.stable(self.communities)
         if name == "spectral_radius":
@@ -73,23 +81,35 @@ class _Batch:
             return np.where(np.isnan(N[:, 0]), np.nan, trace)
         return N if name == "abundances" else statistics.OF_ABUNDANCES[name](N)
 
+    def _terms(self, name: str) -> np.ndarray:
+        if name not in self._series:
+            terms = series.neumann_terms(self.communities)
+            self._series[name] = series.cumulant_terms(terms, 1 + _CUMULANTS.index(name))
+        return self._series[name]
+
     def _controls(self, name: str) -> np.ndarray:
-        name = "surviving_fraction" if name == "response" else name
-        values = statistics.OF_ABUNDANCES[name](self.flipped)
-        return np.column_stack([controls.flip_control(values), *self.moment_controls])
+        if name == "response":
+            survival = self._controls("surviving_fraction")[:, :4].T if self.clip else []
+            return np.column_stack([*survival, *controls.loop_controls(self.communities)])
+        flip = controls.flip_control(statistics.OF_ABUNDANCES[name](self.flipped))
+        unused = "square" if name == "mean" else "return"
+        walks = [column for walk, column in self.walks.items() if walk != unused]
+        capacities = controls.capacity_controls(self.communities, central=name == "variance")
+        return np.column_stack([flip, *walks, *capacities])
 
 
 def _solves(clip: bool, wanted: frozenset[str]) -> bool:
-    return clip or any(not name.endswith(":series") for name in wanted - _SPECTRAL - {"stable"})
+    return clip or any(":series" not in name for name in wanted - _SPECTRAL - {"stable"})
 
 
 def _simulate(
     clip: bool, rng: np.random.Generator, count: int, point: Point, wanted: frozenset[str]
 ) -> Arrays:
     names = wanted | ({"outcome"} if _solves(clip, wanted) else set())
-    for together in (_MOMENTS, {f"{name}:controls" for name in _MOMENTS}, _SPECTRAL):
-        if names & together:
-            names |= together
+    for together in (_MOMENTS | _SURVIVAL if clip else _MOMENTS, _SHAPE, _SPECTRAL):
+        for group in (together, {f"{name}:controls" for name in together}):
+            if names & group:
+                names |= group
     each = max(1, _BATCH // int(point["S"]) ** 2)
     parts: dict[str, list[np.ndarray]] = {name: [] for name in sorted(names)}
     with np.errstate(all="ignore"):
@@ -103,14 +123,15 @@ def _simulate(
 def _cost(clip: bool, point: Point, wanted: frozenset[str]) -> float:
     S = float(point["S"])
     factorisation = 6e-9 * S**2 + 1e-11 * S**3
-    iteration = solvers.steps_to(1e-10, point) * (1.4e-10 * S**2 + 4e-9 * S)
+    iteration = solvers.steps_to(1e-10, point) * (1e-10 * S**2 + 4e-9 * S)
     seconds = 3e-7 + 3.5e-9 * S**2
     if _solves(clip, wanted):
         seconds += iteration if clip or solvers.iteration_pays(point) else factorisation
-    if any(name.endswith(":controls") for name in wanted):
-        seconds += controls.flips(int(S)) * (controls.flip_steps(point) + 3) * (2.5e-11 * S**2 + 1e-9 * S)
-    if any(name.endswith(":series") for name in wanted):
-        seconds += point.get("order", 0) * (1e-9 * S**2 + 2e-8 * S)
+    # Controls are drawn by default, so they are counted whether or not they are named.
+    if wanted & _FLIPPED or (clip and "response" in wanted):
+        seconds += controls.flips(int(S)) * (controls.flip_steps(point) + 4) * (3.2e-11 * S**2 + 1.5e-9 * S)
+    if any(":series" in name for name in wanted):
+        seconds += point.get("order", 0) * (5e-10 * S**2 + 8e-9 * S)
     if "response" in wanted:
         seconds += 4 * factorisation
     if wanted & _SPECTRAL:
@@ -133,12 +154,12 @@ def _at_most(counts: np.ndarray, point: Point) -> np.ndarray:
     return np.heaviside(point["n"] - counts, 1)
 
 
-def _last_term(series: np.ndarray, point: Point) -> np.ndarray:
-    return series[:, -1]
+def _last_term(terms: np.ndarray, point: Point) -> np.ndarray:
+    return terms[:, -1]
 
 
-def _all_terms(series: np.ndarray, point: Point) -> np.ndarray:
-    return series.sum(axis=1)
+def _all_terms(terms: np.ndarray, point: Point) -> np.ndarray:
+    return terms.sum(axis=1)
 
 
 def _controlled(name: str, description: str, **options: Any) -> Observable:
@@ -151,7 +172,11 @@ def _count_cdf(name: str) -> Observable:
 
 
 def _series(name: str) -> tuple[Observable, Observable]:
-    shared: dict[str, Any] = {"source": f"{name}:series", "needs": ("order",)}
+    shared: dict[str, Any] = {
+        "source": f"{name}:series",
+        "controls": f"{name}:series:controls",
+        "needs": ("order",),
+    }
     of = f"the Taylor series in sigma of the {name.replace('_', ' ')} across species"
     return (
         Observable(f"{name}_series", f"{of}, up to sigma^order", read=_all_terms, **shared),
@@ -209,12 +234,13 @@ MODELS = (
             ),
             Observable("stability_margin", "least real part of an eigenvalue of I + A", power=2 / 3),
             Observable("spectral_radius", "largest modulus of an eigenvalue of A", power=2 / 3),
-            Observable("response", "tr (I + A)^-1 / S"),
+            _controlled("response", "tr (I + A)^-1 / S"),
             *(observable for name in _CUMULANTS for observable in _series(name)),
         ),
         simulate=partial(_simulate, False),
         cost=partial(_cost, False),
         memory=_memory,
+        sizes=_SIZES,
     ),
     Model(
         name="lv",
@@ -232,5 +258,6 @@ MODELS = (
         simulate=partial(_simulate, True),
         cost=partial(_cost, True),
         memory=_memory,
+        sizes=_SIZES,
     ),
 )

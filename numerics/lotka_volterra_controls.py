@@ -3,16 +3,16 @@
 For any diagonal matrix of signs D, the noise D a D has the same law as a. So f(a) - f(D a D) has mean
 zero whatever f is. Here f is the observable after a few iterations towards equilibrium, and D runs through
 the rows of a Hadamard matrix. The flipped communities are nearly independent, and one product of two
-matrices advances them all. What noise remains is mostly that of the sample moments of a and k.
+matrices advances them all. What noise remains is that of the mean over the flips. Most of it follows a few
+polynomials in a, whose means need only the covariance of the entries and their symmetry under a -> -a.
 """
 
 from functools import cache
-from itertools import islice
 
 import numpy as np
 from scipy.linalg import hadamard
 
-from .lotka_volterra_solvers import Communities, iterates, steps_to
+from .lotka_volterra_solvers import Communities, relax, steps_to
 from .model import Point
 
 _FLIPS = 32
@@ -35,8 +35,8 @@ def flipped_abundances(communities: Communities, *, clip: bool) -> np.ndarray:
     """Rough equilibria (draws, flips, S), in single precision. The first has no sign flipped."""
     signs = _signs(communities.size)
     k = np.repeat(communities.k.astype(np.float32)[:, None], len(signs), axis=1)
-    sequence = iterates(communities.noise.astype(np.float32), k, communities.point, clip=clip, signs=signs)
-    return next(islice(sequence, flip_steps(communities.point), None))
+    floor = np.zeros_like(k) if clip else None
+    return relax(communities, k, flip_steps(communities.point), floor=floor, signs=signs)
 
 
 def flip_control(values: np.ndarray) -> np.ndarray:
@@ -45,18 +45,43 @@ def flip_control(values: np.ndarray) -> np.ndarray:
     return (values[:, :1] - values).mean(axis=1)
 
 
-def moment_controls(communities: Communities) -> list[np.ndarray]:
-    """Sample moments of the noise and of k, less their means. One that cannot vary is left out."""
-    noise, point, S = communities.noise, communities.point, communities.size
-    columns = []
-    if point["sigma"] > 0:
-        scale = point["sigma"] ** 2 * (S - 1)
-        if point["entries"] != "discrete":
-            flat = noise.reshape(len(noise), -1)
-            columns.append(np.vecdot(flat, flat) / scale - 1)
-        if abs(point["gamma"]) < 1:
-            columns.append(np.einsum("nij,nji->n", noise, noise) / scale - point["gamma"])
-    if point["chi"] > 0:
-        deviation = (communities.k - point["kappa"]) / np.sqrt(point["chi"])
-        columns += [deviation.mean(axis=1), (deviation**2).mean(axis=1) - 1]
+def walk_controls(communities: Communities) -> dict[str, np.ndarray]:
+    """With v = D k: v'av, v'a²v, |av|² and v'a'a²v, averaged over the flips, less their expected values."""
+    point, S = communities.point, communities.size
+    transposed = communities.noise.astype(np.float32).swapaxes(1, 2)
+    start = communities.k.astype(np.float32)[:, None] * _signs(S)
+    once = start @ transposed
+    twice = once @ transposed
+
+    def product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        return np.vecdot(left, right).mean(axis=1, dtype=float) / S
+
+    found = {"linear": product(start, once), "cubic": product(once, twice)}
+    # With entries of ±1 and every sign flipped separately, the even ones may be constant but for rounding.
+    if point["entries"] != "discrete" or S > _FLIPS:
+        expected = point["sigma"] ** 2 * (S - 1) / S * np.vecdot(communities.k, communities.k) / S
+        found["square"] = product(once, once) - expected
+        found["return"] = product(start, twice) - point["gamma"] * expected
+    return found
+
+
+def loop_controls(communities: Communities) -> list[np.ndarray]:
+    """tr a² and tr a³ over S, less their expected values. The first is left out if it cannot vary."""
+    point, S = communities.point, communities.size
+    noise = communities.noise.astype(np.float32)
+    square = noise @ noise
+    columns = [np.einsum("nij,nji->n", square, noise).astype(float) / S]
+    if point["entries"] != "discrete" or abs(point["gamma"]) < 1:
+        expected = point["gamma"] * point["sigma"] ** 2 * (S - 1) / S
+        columns.append(np.trace(square, axis1=1, axis2=2, dtype=float) / S - expected)
     return columns
+
+
+def capacity_controls(communities: Communities, *, central: bool) -> list[np.ndarray]:
+    """The sample mean and second moment (or variance) of k, less their means. Constant k has none."""
+    point = communities.point
+    if point["chi"] == 0:
+        return []
+    deviation = (communities.k - point["kappa"]) / np.sqrt(point["chi"])
+    second = deviation.var(axis=1, ddof=1) if central else (deviation**2).mean(axis=1)
+    return [deviation.mean(axis=1), second - 1]

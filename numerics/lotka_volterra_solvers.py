@@ -1,13 +1,12 @@
 """Batches of random Lotka-Volterra communities, and their equilibria.
 
-A product of a matrix with a vector costs a thirtieth of a factorisation or less, and a whole batch takes
-one call. So both kinds of equilibrium are sought by iteration first. A community whose residual is not
-then small goes to a direct solver.
+A product of a matrix with a vector costs a small part of a factorisation, and a whole batch takes one call.
+So both kinds of equilibrium are sought by iteration in single precision, and refined on residuals taken in
+double precision. A community whose residual is not then small goes to a direct solver.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
+from functools import cached_property
 from math import ceil, log, sqrt
 
 import numpy as np
@@ -17,6 +16,9 @@ from .ensembles import correlated_pairs
 from .model import Outcome, Point
 
 _CONVERGED = 1e-10
+# What one round in single precision is asked to gain, and how many rounds a batch may take.
+_GAIN = 3e-6
+_ROUNDS = 5
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,16 @@ class Communities:
     def size(self) -> int:
         return self.k.shape[-1]
 
-    def matrix(self, draws: int | slice = slice(None)) -> np.ndarray:
+    @cached_property
+    def step(self) -> np.ndarray:
+        """The matrix of one damped Jacobi step, in single precision, without the mean interaction."""
+        damping = _damping(self.point)
+        B = self.noise.astype(np.float32)
+        B *= -damping
+        np.einsum("nii->ni", B)[...] = 1 - damping + damping * self.point["mu"] / self.size
+        return B
+
+    def matrix(self, draws: int | slice | np.ndarray = slice(None)) -> np.ndarray:
         """I + A."""
         M = self.noise[draws] + self.point["mu"] / self.size
         np.einsum("...ii->...i", M)[...] = 1
@@ -72,80 +83,108 @@ def steps_to(error: float, point: Point) -> int:
     return ceil(log(error) / log(min(max(rate, 1e-3), 0.9)))
 
 
-def iterates(
-    noise: np.ndarray, k: np.ndarray, point: Point, *, clip: bool, signs: np.ndarray | None = None
-) -> Iterator[np.ndarray]:
-    """Damped Jacobi iterates of N = k - A N, or of N = max(0, k - A N), with the shape of k.
+def relax(
+    communities: Communities,
+    b: np.ndarray,
+    steps: int,
+    *,
+    floor: np.ndarray | None = None,
+    signs: np.ndarray | None = None,
+) -> np.ndarray:
+    """Damped Jacobi steps from x = 0 towards x = b - A x, or x = max(floor, b - A x), in single precision.
 
-    k is (draws, rows, S). With `signs` (rows, S), row r has the noise D a D, where D = diag(signs[r]).
+    b and floor are (draws, rows, S). With `signs` (rows, S), row r has the noise D a D, D = diag(signs[r]).
     """
-    S = k.shape[-1]
-    damping = _damping(point)
-    shared = damping * point["mu"] / S
-    transposed = noise.swapaxes(1, 2)
-    ones = np.ones((S, 1), dtype=k.dtype)
-    zeros = np.zeros_like(k)
-    N, present = zeros, np.ones_like(k)
-    field = k.copy()
-    while True:
-        if damping != 1:
-            field *= damping
-        if damping != 1 or shared:
-            field += (1 - damping + shared) * N
-        if shared:
-            # The mean interaction is taken implicitly, or its eigenvalue mu would make the steps diverge.
-            field -= shared * ((field * present) @ ones) / (1 + shared * (present @ ones))
-            present = (field > 0).astype(k.dtype) if clip else present
-        N = np.maximum(field, zeros, out=field) if clip else field
-        yield N
-        field = N @ transposed if signs is None else (N * signs) @ transposed * signs
-        np.subtract(k, field, out=field)
+    S, damping = communities.size, _damping(communities.point)
+    shared = damping * communities.point["mu"] / S
+    transposed, ones = communities.step.swapaxes(1, 2), np.ones((S, 1), dtype=np.float32)
+    source = (damping * b).astype(np.float32)
+    x = source.copy()
+    free = x > (-np.inf if floor is None else floor)
+    for step in range(steps + 1):
+        if step and signs is None:
+            x = x @ transposed
+            x += source
+        elif step:
+            x *= signs
+            x = x @ transposed
+            x *= signs
+            x += source
+        # The mean interaction is taken implicitly, or its eigenvalue mu would make the steps diverge.
+        if shared and floor is None:
+            x -= shared / (1 + shared * S) * (x @ ones)
+        elif shared and floor is not None:
+            weights = free.astype(np.float32)
+            total = np.vecdot(weights, x, keepdims=True) + np.vecdot(1 - weights, floor, keepdims=True)
+            x -= shared * total / (1 + shared * (weights @ ones))
+            free = x > floor
+        if floor is not None:
+            np.maximum(x, floor, out=x)
+    return x
 
 
-def _residuals(communities: Communities, N: np.ndarray, *, clip: bool) -> np.ndarray:
+def _growth(communities: Communities, N: np.ndarray) -> np.ndarray:
+    """k - (I + A) N."""
+    growth = communities.k - N - (communities.noise @ N[..., None])[..., 0]
+    if mu := communities.point["mu"]:
+        growth -= mu / communities.size * (N.sum(axis=1, keepdims=True) - N)
+    return growth
+
+
+def _breach(communities: Communities, N: np.ndarray, growth: np.ndarray, *, clip: bool) -> np.ndarray:
     """For each draw, the worst breach of the conditions of equilibrium relative to max |k|, or NaN."""
-    k, mu = communities.k, communities.point["mu"]
-    w = N - k + (communities.noise @ N[..., None])[..., 0]
-    if mu:
-        w += mu / communities.size * (N.sum(axis=1, keepdims=True) - N)
-    breach = np.where(N > 0, np.abs(w), -w) if clip else np.abs(w)
-    return breach.max(axis=1) / np.maximum(np.abs(k).max(axis=1), np.finfo(float).tiny)
+    breach = np.where(N > 0, np.abs(growth), growth) if clip else np.abs(growth)
+    return breach.max(axis=1) / np.maximum(np.abs(communities.k).max(axis=1), np.finfo(float).tiny)
+
+
+def _refined(
+    communities: Communities, N: np.ndarray, growth: np.ndarray, gain: float, *, clip: bool
+) -> np.ndarray:
+    """N, corrected so that `growth` shrinks by about the factor `gain`."""
+    floor = -N[:, None].astype(np.float32) if clip else None
+    change = relax(communities, growth[:, None], min(steps_to(gain, communities.point), 40), floor=floor)
+    refined = N[:, None] + change
+    return (refined if floor is None else np.where(change <= floor, 0, refined))[:, 0]
 
 
 def _iterate(communities: Communities, *, clip: bool) -> tuple[np.ndarray, np.ndarray]:
     """The last iterate, and the draws at which it has not converged."""
-    point = communities.point
-    sequence = iterates(communities.noise, communities.k[:, None], point, clip=clip)
-    steps = steps_to(_CONVERGED / 4, point)
-    N, left = communities.k, np.arange(len(communities.k))
+    N, growth, gain = np.zeros_like(communities.k), communities.k, _GAIN
+    active, breach = np.arange(len(N)), np.ones(len(N))
     with np.errstate(all="ignore"):
-        for length in (min(steps, 60), 4, steps // 4, steps // 2, steps):
-            N = next(islice(sequence, length, None))[:, 0]
-            residuals = _residuals(communities, N, clip=clip)
-            left = np.flatnonzero(~(residuals <= _CONVERGED))
-            # Stop once the draws that are still converging are too few to pay for the whole batch.
-            if np.count_nonzero(residuals[left] < 1e-2) <= len(N) // 16:
+        for _ in range(_ROUNDS):
+            N[active] = latest = _refined(communities, N[active], growth, gain, clip=clip)
+            growth = _growth(communities, latest)
+            breach[active] = left = _breach(communities, latest, growth, clip=clip)
+            converging = (left > _CONVERGED) & (left < 1e-2)
+            if not converging.any():
                 break
-    return N, left
+            gain = max(_GAIN, _CONVERGED / 4 / left[converging].max())
+            if not converging.all():
+                active, growth = active[converging], growth[converging]
+                communities = Communities(
+                    communities.noise[converging], communities.k[converging], communities.point
+                )
+    return N, np.flatnonzero(~(breach <= _CONVERGED))
 
 
 def iteration_pays(point: Point) -> bool:
     """Whether iteration solves the linear equations faster than a factorisation."""
-    return steps_to(_CONVERGED, point) < point["S"] / 3
+    return steps_to(_CONVERGED, point) < min(1.2 * point["S"], 150)
 
 
 def linear(communities: Communities) -> Equilibria:
     """The solutions of (I + A) N = k."""
     k = communities.k
-    if iteration_pays(communities.point):
-        N, left = _iterate(communities, clip=False)
-        if len(left) == 0:
-            return Equilibria(N, np.zeros(len(k), dtype=np.int8))
-    N = solve_each(communities.matrix(), k[..., None])[..., 0]
-    with np.errstate(all="ignore"):
-        singular = ~(_residuals(communities, N, clip=False) <= 100 * _CONVERGED)
-    N[singular] = np.nan
-    return Equilibria(N, np.where(singular, Outcome.SINGULAR, Outcome.OK).astype(np.int8))
+    pays = iteration_pays(communities.point)
+    N, left = _iterate(communities, clip=False) if pays else (np.empty_like(k), np.arange(len(k)))
+    outcome = np.zeros(len(k), dtype=np.int8)
+    if len(left):
+        N[left] = solve_each(communities.matrix(left if pays else slice(None)), k[left, :, None])[..., 0]
+        with np.errstate(all="ignore"):
+            singular = ~(_breach(communities, N, _growth(communities, N), clip=False) <= 100 * _CONVERGED)
+        N[singular], outcome[singular] = np.nan, Outcome.SINGULAR
+    return Equilibria(N, outcome)
 
 
 def uninvadable(communities: Communities) -> Equilibria:

@@ -63,35 +63,3 @@ def stable(communities: Communities) -> np.ndarray:
         return lapack.dpotrf(M + M.T)[1] == 0 or np.linalg.eigvals(M).real.min() > 0
 
     return np.array([is_stable(M) for M in communities.matrix()], dtype=float)
-
-
-def neumann_terms(communities: Communities) -> np.ndarray:
-    """The terms of N's Taylor series in sigma, (order + 1, draws, S). At mu = 0 they are (-A)^j k."""
-    S, mu = communities.size, communities.point["mu"]
-
-    def without_noise(b: np.ndarray) -> np.ndarray:
-        return (b - mu / (1 + mu - mu / S) * _mean(b)[:, None]) / (1 - mu / S) if mu else b
-
-    terms = [without_noise(communities.k)]
-    for _ in range(int(communities.point["order"])):
-        terms.append(without_noise(-np.einsum("nij,nj->ni", communities.noise, terms[-1])))
-    return np.array(terms)
-
-
-def _times(p: np.ndarray, q: np.ndarray) -> np.ndarray:
-    """The product of two truncated series, whose terms run along the first axis."""
-    return np.array([np.einsum("j...,j...->...", p[: j + 1], q[j::-1]) for j in range(len(p))])
-
-
-def cumulant_terms(terms: np.ndarray, degree: int) -> np.ndarray:
-    """The series (draws, order + 1) of the mean, variance, m₃ or m₄ - 3 m₂² across species, by `degree`."""
-    S = terms.shape[-1]
-    if degree == 1:
-        return _mean(terms).T
-    deviation = terms - _mean(terms)[..., None]
-    square = _times(deviation, deviation)
-    if degree == 2:
-        return _mean(square).T * (S / (S - 1))
-    if degree == 3:
-        return _mean(_times(square, deviation)).T
-    return (_mean(_times(square, square)) - 3 * _times(_mean(square), _mean(square))).T

@@ -130,16 +130,22 @@ def test_an_array_does_not_depend_on_what_else_is_wanted(model, S):
             np.testing.assert_array_equal(values, together[key], err_msg=f"{key} with {name}")
 
 
-@both_models
-@pytest.mark.parametrize("entries", ENTRIES)
-@pytest.mark.parametrize("gamma", [-1, 0.4])
-def test_controls_have_mean_zero(model, entries, gamma):
-    at = point(S=6, sigma=0.4, gamma=gamma, mu=1, chi=0.4, entries=entries)
+@pytest.mark.parametrize(
+    ("model", "entries", "gamma", "S"),
+    [
+        *((LINEAR, entries, gamma, 6) for entries in ENTRIES for gamma in (-1, 0.4)),
+        (LV, "normal", -0.5, 5),
+        (LV, "discrete", 0.4, 33),
+    ],
+)
+def test_controls_have_mean_zero(model, entries, gamma, S):
+    at = point(S=S, sigma=0.4, gamma=gamma, mu=1, chi=0.4, entries=entries, order=4)
     names = [o.controls for o in model.observables if o.controls]
-    found = simulate(model, 6000, at, *names)
+    draws = 18000 // S
+    found = simulate(model, draws, at, *names)
     for name in names:
-        errors = found[name].std(0) / np.sqrt(6000)
-        assert (np.abs(found[name].mean(0)) < 4.5 * errors).all(), name
+        errors = found[name].std(0) / np.sqrt(draws)
+        assert (np.abs(found[name].mean(0)) <= 4.5 * errors).all(), name
 
 
 @both_models
@@ -147,7 +153,38 @@ def test_controls_remove_most_of_the_noise(model):
     found = simulate(model, 400, point(S=48, sigma=0.4, gamma=-0.3, mu=2), "variance", "variance:controls")
     design = np.column_stack([np.ones(400), found["variance:controls"]])
     left = found["variance"] - design @ np.linalg.lstsq(design, found["variance"])[0]
-    assert left.var() < found["variance"].var() / 15
+    assert left.var() < found["variance"].var() / 60
+
+
+@pytest.mark.parametrize("gamma", [-1, 0, 0.8])
+def test_fixing_the_length_of_the_noise_quietens_a_high_term(gamma):
+    found = simulate(
+        LINEAR,
+        4000,
+        point(S=3, sigma=0.6, gamma=gamma, order=6),
+        "variance:series",
+        "variance:series:controls",
+    )
+    term = found["variance:series"][:, -1]
+    assert (term - found["variance:series:controls"][:, 0]).var() < term.var() / 3
+
+
+@pytest.mark.parametrize("clip", [False, True])
+@pytest.mark.parametrize("changes", [{}, {"gamma": -0.7, "mu": 5}, {"gamma": 0.5, "mu": -0.3, "chi": 1}])
+def test_iteration_alone_solves_ordinary_communities(clip, changes, monkeypatch):
+    monkeypatch.setattr(solvers, "solve_each", None)
+    monkeypatch.setattr(complementarity, "solve", None)
+    batch = communities(8, point(S=100, sigma=0.45, **changes))
+    N = (solvers.uninvadable if clip else solvers.linear)(batch).N
+    for M, k, x in zip(batch.matrix(), batch.k, N, strict=True):
+        assert (complementarity.residual(M, k, x) if clip else np.abs(M @ x - k).max()) < 1e-9
+
+
+@both_models
+@pytest.mark.parametrize("kappa", [1e-60, 1e60])
+def test_capacities_beyond_single_precision_only_scale_the_answer(model, kappa):
+    usual, scaled = (simulate(model, 3, point(S=60, sigma=0.5, kappa=k), "abundances") for k in (1, kappa))
+    np.testing.assert_allclose(scaled["abundances"] / kappa, usual["abundances"], atol=1e-8)
 
 
 def test_a_singular_matrix_is_named_and_spares_the_rest_of_its_batch():
