@@ -13,19 +13,22 @@ _DECOYS = 400
 _TILT = 0.7
 # The share of a half-width that noise usually fills.
 _NOISE = 0.6
+_NARROWED = 0.3
 _AS_SIMPLE = 0.1
 _AT_ONCE = 256
 
 
-def chance_of_fit(sieve: Sieve, edit: Edit) -> float:
+def chance_of_fit(sieve: Sieve, edit: Edit, *, foreseen: bool = False) -> float:
     """The share of decoys that an edit as simple as `edit` fits as closely as `edit` fits the measurements.
 
     A decoy is a made-up truth that the formula misses by about as much as it misses the real one, with the
     error rescaled and tilted along each parameter. Few points, noise and many edits all raise the share.
+    If `foreseen`, it is the share to expect once more draws have narrowed the intervals.
     """
     own = sieve.miss(edit.relation)
     noise, tolerance = _NOISE * own.width[0], own.tolerance[0] + 1e-300
-    window = noise + tolerance * np.max((np.abs(own.difference[0]) - noise) / tolerance, initial=1e-6)
+    bias = np.max((np.abs(own.difference[0]) - noise) / tolerance, initial=1e-6)
+    window = (np.minimum(noise, _NARROWED * tolerance) if foreseen else noise) + bias * tolerance
     # Beside a pole the error is huge, but edits still crowd at the scale of the quantity itself.
     error = np.abs(sieve.original)
     error = sieve.original * np.minimum(1, np.maximum(sieve.size, 10 * tolerance) / (error + 1e-300))

@@ -64,8 +64,9 @@ def suggest(
         sieve = Sieve(problem, formula, usable, tolerance or problem.tolerance, judged) if usable else None
         return sieve if sieve and sieve.points else None
 
-    rough = sieve_of(findings, formula)
-    candidates = _fitting(rough, formula) if rough else []
+    if (latest := sieve_of(findings, formula)) is None:
+        return ()
+    candidates = _fitting(latest, formula)
     found: list[Edit] = []
     patience = _PATIENCE
     while candidates and len(found) < _MOST_SUGGESTIONS and patience > 0:
@@ -75,11 +76,16 @@ def suggest(
         )
         if len(set(edit.relation.sides)) == 1 or (formula.observables and not _is_claim(repaired)):
             continue
+        allowed = _MOST_CHANCE / (5 if edit.cost > _LONG else 1)
+        # No draws are spent on an edit whose fit would mean nothing.
+        if chance_of_fit(latest, edit, foreseen=True) > 2 * allowed:
+            patience -= 1
+            continue
         fresh = confirm(repaired)
         sharp = sieve_of(fresh, repaired)
         if sharp is None or not all(map(_upholds, fresh)):
             patience -= 1
-        elif chance_of_fit(sharp, edit) > _MOST_CHANCE / (5 if edit.cost > _LONG else 1):
+        elif chance_of_fit(sharp, edit) > allowed:
             # The draws are sharp by now, and what is less simple is still likelier to fit by chance.
             patience = min(patience - 1, 1)
         else:
@@ -87,7 +93,7 @@ def suggest(
             candidates = [other for other in candidates if _is_alternative(sharp, other, found)]
             patience = min(patience, 2)
         if sharp:
-            candidates = _ranked(sharp, candidates)
+            latest, candidates = sharp, _ranked(sharp, candidates)
     return tuple(Suggestion(*marked(edit, problem.mathematics.notation), edit.change) for edit in found)
 
 
