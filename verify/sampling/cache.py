@@ -6,6 +6,7 @@ wrong with the file, the answer is "not found", and the draws are computed again
 
 import hashlib
 import json
+import logging
 import math
 import os
 import sqlite3
@@ -152,6 +153,12 @@ class DiskCache:
             self._disconnect()
             self._writes_left -= 1
             self._reads_left -= not writing
+            if self._writes_left == 0:
+                logging.getLogger("ecoverify").warning(
+                    "Cannot use the cache at %s (%s), so new draws are not kept. Verdicts are unaffected.",
+                    self._path.parent,
+                    error,
+                )
             code = getattr(error, "sqlite_errorcode", 0) & 0xFF
             damaged = code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
             if damaged or isinstance(error, ValueError):
@@ -200,7 +207,10 @@ def cache_summary() -> str:
         return f"The cache at {cache_folder()} is empty. Its limit is {limit}."
     blocks = ""
     if _database().exists():
-        with suppress(sqlite3.Error), closing(sqlite3.connect(_database(), timeout=2)) as connection:
+        with (
+            suppress(sqlite3.Error, ValueError),
+            closing(sqlite3.connect(_database(), timeout=2)) as connection,
+        ):
             blocks = f" in {connection.execute('SELECT count(*) FROM blocks').fetchone()[0]:,} blocks"
     return f"The cache at {cache_folder()} holds {_megabytes(files)} of draws{blocks}. Its limit is {limit}."
 

@@ -1,9 +1,10 @@
 """The same tasks on a Dask cluster. Its workers need ecoverify, but none of the user's files."""
 
+import logging
 import threading
 import time
 import uuid
-from concurrent.futures import Future, InvalidStateError
+from concurrent.futures import Future, InvalidStateError, wait
 from contextlib import suppress
 from functools import cache, partial
 from importlib import import_module
@@ -17,8 +18,11 @@ from .shipping import perform_packed
 from .tasks import Answers, Task, WorkerLost
 
 CONNECT_SECONDS = 3
+ANSWER_SECONDS = 8
 # Batch systems start workers late, so their absence is an error only after a while.
 WORKERLESS_SECONDS = 600
+# Work is cut up for at least this many, since workers may join after the start.
+_FEWEST_JOBS = 4
 
 
 @cache
@@ -32,6 +36,24 @@ def _perform(packed: bytes, task: Task, digest: str) -> Answers:
         raise RuntimeError("it has other versions of ecoverify, NumPy or SciPy than this process")
     _limit_threads()
     return perform_packed(packed, task)
+
+
+def _connected(dask: Any, address: str) -> tuple[Any, int]:
+    """A client, and the threads of the cluster. Dask would wait for ever at a port that never answers."""
+    found: Future[tuple[Any, int]] = Future()
+
+    def connect() -> None:
+        try:
+            client = dask.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+            found.set_result((client, sum(client.nthreads().values())))
+        except Exception as error:
+            found.set_exception(error)
+
+    threading.Thread(target=connect, daemon=True).start()
+    if not wait([found], ANSWER_SECONDS).done:
+        found.add_done_callback(lambda late: late.exception() or late.result()[0].close())
+        raise TimeoutError(f"no answer in {ANSWER_SECONDS:g} s")
+    return found.result()
 
 
 class Cluster:
@@ -52,13 +74,19 @@ class Cluster:
         if not isinstance(address, str) or not address.strip():
             raise EcoverifyError(f"scheduler={address!r} must be an address such as tcp://127.0.0.1:8786.")
         try:
-            self._client = self._dask.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-            self.jobs = max(1, sum(self._client.nthreads().values()))
+            self._client, threads = _connected(self._dask, address)
         except Exception as error:
             raise EcoverifyError(
                 f"cannot reach a Dask scheduler at {address} ({error}). Check that it is running, and that "
                 "the address is like tcp://127.0.0.1:8786."
             ) from None
+        if not threads:
+            logging.getLogger("ecoverify").warning(
+                "The Dask scheduler at %s has no workers yet. Waiting up to %g minutes for one.",
+                address,
+                WORKERLESS_SECONDS / 60,
+            )
+        self.jobs = max(threads, _FEWEST_JOBS)
         self._digest = package_digest()
         self._shipped: dict[bytes, Any] = {}
         self._pending: dict[Future[Answers], Any] = {}

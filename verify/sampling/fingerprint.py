@@ -1,6 +1,6 @@
 """A digest of all the code that a simulator's draws depend on: the key of the disk cache."""
 
-import ast
+import dis
 import hashlib
 import platform
 import sys
@@ -10,6 +10,7 @@ from functools import cache, lru_cache
 from importlib import metadata
 from importlib.util import find_spec
 from pathlib import Path
+from types import CodeType
 
 from .libraries import PACKAGE_ROOT, is_library
 from .shipping import pack_by_value
@@ -18,21 +19,31 @@ from .shipping import pack_by_value
 _STARTED = time.time()
 
 
+def _imports(code: CodeType) -> Iterator[tuple[int, tuple[str, ...] | None, str]]:
+    """The level, the names after "import" and the module of each import statement."""
+    if dis.opmap["IMPORT_NAME"] in code.co_code[::2]:
+        steps = [step for step in dis.get_instructions(code) if step.opname not in ("EXTENDED_ARG", "NOP")]
+        for level, names, step in zip(steps, steps[1:], steps[2:], strict=False):
+            if step.opname == "IMPORT_NAME":
+                yield level.argval, names.argval, step.argval
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _imports(constant)
+
+
 @lru_cache(maxsize=512)
 def imported_names(source: bytes, package: str) -> frozenset[str]:
     """Every module that this source may import, lazily or not, with its parent packages."""
     try:
-        nodes = list(ast.walk(ast.parse(source)))
+        # From bytecode, since ast.parse is not thread-safe in Python 3.11.
+        code = compile(source, "<simulator>", "exec", dont_inherit=True)
     except (SyntaxError, ValueError, RecursionError):
         return frozenset()
     paths: list[list[str]] = []
-    for node in nodes:
-        if isinstance(node, ast.Import):
-            paths += [alias.name.split(".") for alias in node.names]
-        elif isinstance(node, ast.ImportFrom):
-            parents = package.split(".") if package and node.level else []
-            start = parents[: len(parents) + 1 - node.level] + (node.module.split(".") if node.module else [])
-            paths += [[*start, alias.name] for alias in node.names]
+    for level, names, module in _imports(code):
+        parents = package.split(".") if package and level else []
+        start = parents[: len(parents) + 1 - level] + (module.split(".") if module else [])
+        paths += [[*start, name] for name in names] if names else [start]
     return frozenset(".".join(path[:end]) for path in paths for end in range(1, len(path) + 1))
 
 

@@ -2,18 +2,21 @@
 
 import reprlib
 import threading
+import uuid
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from numbers import Complex, Real
+from pathlib import Path
 from typing import Any, ClassVar, Literal
 
 import numpy as np
 
 from ...numerics.model import Arrays, Point
 from ..errors import SimulatorError, did_you_mean
+from .file_reads import files_read
 from .project import Project, imported
-from .tasks import place, refuse_if_stopped
+from .tasks import UNTRACKED, Block, place, refuse_if_stopped
 
 Kind = Literal["real", "complex", "indicator"]
 Function = Callable[..., Any]
@@ -23,6 +26,8 @@ USE_RNG = "Take every random number from the generator that is passed in, as in 
 
 # A user's code may keep state in globals, and a Dask worker may have several threads.
 _one_at_a_time = threading.RLock()
+# The versions that have read a file outside their fingerprint in this process, and may remember it.
+_untracked: set[Hashable] = set()
 
 
 @dataclass(frozen=True)
@@ -124,7 +129,8 @@ def array_name(observable: str) -> str:
 class OwnSimulator:
     """A `Model.simulate`. Two that compare equal share their draws.
 
-    `unseeded` names the observables that differed between two draws with one seed.
+    `unseeded` names the observables that differed between two draws with one seed, and `tracked` the files
+    that `fingerprint` covers. One that reads others is imported afresh on each `occasion`.
     """
 
     name: str
@@ -134,6 +140,8 @@ class OwnSimulator:
     integers: frozenset[str] = field(compare=False)
     unseeded: frozenset[str] = field(compare=False)
     fingerprint: str | None = field(compare=False)
+    tracked: frozenset[Path] = field(compare=False, repr=False)
+    occasion: uuid.UUID = field(default_factory=uuid.uuid4, compare=False, repr=False)
     takes_any_value: ClassVar[bool] = True
 
     def is_current(self) -> bool:
@@ -141,8 +149,20 @@ class OwnSimulator:
         return not isinstance(self.target, InFile) or self.target.project.data_unchanged()
 
     def __call__(self, rng: np.random.Generator, count: int, point: Point, wanted: frozenset[str]) -> Arrays:
+        if not isinstance(self.target, InFile):
+            return self._draws(rng, count, point, wanted)
+        with files_read() as files:
+            arrays = self._draws(rng, count, point, wanted)
+        # On a machine that lacks the user's folders, they are copied below a temporary one.
+        endings = tuple(str(path).removeprefix(path.drive) for path in self.tracked)
+        if not all(str(file).endswith(endings) for file in files):
+            _untracked.add(self.version)
+        return arrays | ({UNTRACKED: np.ones(count, bool)} if self.version in _untracked else {})
+
+    def _draws(self, rng: np.random.Generator, count: int, point: Point, wanted: frozenset[str]) -> Block:
         keywords = arguments(point, self.integers)
-        with opened(self.target, self.version) as function:
+        version = self.occasion if self.version in _untracked else self.version
+        with opened(self.target, version) as function:
             if unseeded := sorted(wanted & self.unseeded):
                 raise at_definition(
                     function, f'"{unseeded[0]}" differs between draws with one seed. {USE_RNG}'

@@ -1,14 +1,11 @@
 """Tries out a user's simulator: its signature, what it returns and reads, and the source of its noise."""
 
 import inspect
-import os
 import pickle
 import random
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 from types import FrameType
 from typing import Any
@@ -18,6 +15,7 @@ import numpy as np
 from ...numerics.model import Point
 from ..errors import did_you_mean
 from .blocks import generator
+from .file_reads import files_read
 from .libraries import is_library
 from .own_draws import (
     USE_RNG,
@@ -34,35 +32,6 @@ from .project import Project
 from .tasks import explain
 
 _SEEDING = {"default_rng", "RandomState", "Generator", "Random", "seed", "manual_seed", "PRNGKey"}
-_SYSTEM_FOLDERS = ("/proc/", "/sys/", "/dev/", "/etc/", "/usr/share/")
-
-# While a probe runs, whether each file that has been opened was only ever read.
-_recordings: list[dict[str, bool]] = []
-
-
-@cache
-def _listen_for_files() -> None:
-    def hook(event: str, details: tuple[Any, ...]) -> None:
-        if _recordings and event == "open" and not isinstance(details[0], int):
-            path, only_read = os.fsdecode(details[0]), not details[2] & (os.O_WRONLY | os.O_RDWR)
-            _recordings[-1][path] = _recordings[-1].get(path, True) and only_read
-
-    sys.addaudithook(hook)
-
-
-@contextmanager
-def _recording_files() -> Iterator[dict[str, bool]]:
-    _listen_for_files()
-    _recordings.append({})
-    try:
-        yield _recordings[-1]
-    finally:
-        _recordings.pop()
-
-
-def _is_data(name: str) -> bool:
-    other = name.endswith(".pyc") or name.startswith(_SYSTEM_FOLDERS) or is_library(name)
-    return not other and os.path.isfile(name)
 
 
 def _integers(function: Function, parameters: Sequence[str]) -> frozenset[str]:
@@ -131,12 +100,9 @@ class Probe:
     def perform(self, target: InFile | Function) -> Iterator[Findings | str]:
         try:
             if isinstance(target, InFile):
-                with _recording_files() as files:
+                with files_read() as files:
                     found = self._examine(target)
-                read = frozenset(
-                    Path(name).resolve() for name, only in files.items() if only and _is_data(name)
-                )
-                yield Findings(*found, target.project, read)
+                yield Findings(*found, target.project, frozenset(files))
             else:
                 yield Findings(*self._examine(target), None, frozenset())
         except (Exception, SystemExit) as error:

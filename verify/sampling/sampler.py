@@ -130,11 +130,11 @@ class Sampler:
     def __init__(
         self, *, seed: int = 0, jobs: int | None = None, cache: bool = True, scheduler: str | None = None
     ) -> None:
+        self._disk = DiskCache() if cache else None
         backend = _backend(jobs, scheduler)
         self.seed = seed
         self.jobs = backend.jobs if backend else 1
         self._memory = Recent(MEMORY_BYTES)
-        self._disk = DiskCache() if cache else None
         self._supply = Supply(backend, self._memory, self._disk)
         self._fingerprints: dict[Simulate, str | None] = {}
         self._exits = ExitStack()

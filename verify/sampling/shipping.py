@@ -12,7 +12,7 @@ from typing import Any
 import cloudpickle
 
 from .libraries import is_library
-from .tasks import Work, explain
+from .tasks import Task, Work, explain
 
 CANNOT_LOAD = "a worker could not load it"
 
@@ -76,7 +76,8 @@ _unpack = lru_cache(maxsize=32)(pickle.loads)
 def perform_packed(packed: bytes, task: Work) -> list[Any]:
     """What a worker does with a task."""
     try:
-        simulate = _unpack(packed)
+        # A trial draw looks at the user's files afresh, so it must not meet what an earlier one found.
+        simulate = _unpack(packed) if isinstance(task, Task) else pickle.loads(packed)
     except (Exception, SystemExit) as error:
         return [f"{CANNOT_LOAD} ({explain(error)}); --jobs 1 runs it without workers"]
     return list(task.perform(simulate))

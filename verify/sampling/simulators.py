@@ -117,13 +117,14 @@ def model_from_simulator(
     found = _probe(name, target, values)
 
     kinds = tuple(found.kinds.items())
-    version, fingerprint = id(target), None
+    version, fingerprint, tracked = id(target), None, frozenset[Path]()
     if isinstance(target, InFile) and found.project:
         target = InFile(found.project, target.name)
         found.project.imports()
         found.project.watch(files | found.files)
         fingerprint = found.project.fingerprint(repr((target.name, kinds)))
         version = found.project.content()
+        tracked = frozenset(file.path for file in (*found.project.sources.values(), *found.project.data))
     return Model(
         name=name,
         description="Your own simulator",
@@ -136,7 +137,9 @@ def model_from_simulator(
             Observable(key, f"as returned by {name}", kind=kind, source=array_name(key))
             for key, kind in kinds
         ),
-        simulate=OwnSimulator(name, version, kinds, target, found.integers, found.unseeded, fingerprint),
+        simulate=OwnSimulator(
+            name, version, kinds, target, found.integers, found.unseeded, fingerprint, tracked
+        ),
         cost=partial(_cost, size),
         memory=lambda point: 8.0 * point[size] if size else 0.0,
     )

@@ -1,6 +1,8 @@
 """Gets blocks: from memory, from disk, from work under way, or else by having them simulated."""
 
+import logging
 import threading
+import weakref
 from collections.abc import Generator, Mapping
 from concurrent.futures import Future, InvalidStateError
 from contextlib import suppress
@@ -16,7 +18,7 @@ from .blocks import Layout
 from .cache import DiskCache
 from .recent import Recent
 from .shipping import pack
-from .tasks import STOPPED, Answers, Block, Order, Simulate, Task, WorkerLost, failure
+from .tasks import STOPPED, UNTRACKED, Answers, Block, Order, Simulate, Task, WorkerLost, failure
 
 # Nominal seconds in a task: enough to hide the round trip, and few enough to share out and to resume from.
 SHORTEST_TASK = 0.0015
@@ -95,6 +97,7 @@ class Supply:
         self._simulating = False
         self._under_way: dict[tuple[Stream, int], list[tuple[_Job, int]]] = {}
         self._packed: dict[Simulate, bytes | None] = {}
+        self._warned: set[str] = set()
         self._closed = threading.Event()
 
     def blocks(self, needs: Needs, *, keep: bool = True) -> Generator[tuple[Stream, int, Block], None, None]:
@@ -148,7 +151,8 @@ class Supply:
                 for place, order in enumerate(job.task.orders):
                     promises[job.stream, order.block].jobs.append((job, place))
                     self._under_way.setdefault((job.stream, order.block), []).append((job, place))
-                job.future.add_done_callback(partial(self._finish, job))
+                # A strong reference would make a cycle, and keep the draws until the next garbage collection.
+                job.future.add_done_callback(partial(self._finish, weakref.ref(job)))
             for promise in promises.values():
                 for job, _ in promise.jobs:
                     job.waiters += 1
@@ -199,7 +203,9 @@ class Supply:
                 job.remote = True
                 self._backend.submit(packed, job.task, job.future)
 
-    def _finish(self, job: _Job, future: Future[Answers]) -> None:
+    def _finish(self, reference: weakref.ref[_Job], future: Future[Answers]) -> None:
+        if (job := reference()) is None:
+            return
         answers = [] if future.cancelled() or future.exception() else future.result()
         done = [
             (order.block, answer)
@@ -208,11 +214,24 @@ class Supply:
         ]
         current = getattr(job.stream.simulate, "is_current", lambda: True)
         if done and self._disk and job.stream.address and current():
-            self._disk.store(job.stream.address, done)
+            if any(UNTRACKED in arrays for _, arrays in done):
+                self._warn_of_untracked(job.stream.model.name)
+            else:
+                self._disk.store(job.stream.address, done)
         with self._lock:
             for index, arrays in done if job.keep else ():
                 self._remember(job.stream, index, arrays)
             self._forget(job)
+
+    def _warn_of_untracked(self, name: str) -> None:
+        with self._lock:
+            if name not in self._warned:
+                self._warned.add(name)
+                logging.getLogger("ecoverify").warning(
+                    "%s reads files that its trial draw did not, so its draws are not cached. "
+                    "List those files in the claim's `depends`.",
+                    name,
+                )
 
     def _forget(self, job: _Job) -> None:
         for order in job.task.orders:

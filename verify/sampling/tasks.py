@@ -20,6 +20,8 @@ Simulate = Callable[[np.random.Generator, int, Point, frozenset[str]], Arrays]
 Block = dict[str, np.ndarray]
 # For each order of a task, its arrays or the reason why the simulator failed. It ends at the first failure.
 Answers = list[Block | str]
+# An array of this name marks a block that must not be kept on disk.
+UNTRACKED = "depends on an untracked file"
 
 
 class Order(NamedTuple):

@@ -1,0 +1,264 @@
+import os
+import signal
+import sqlite3
+from contextlib import closing
+
+import numpy as np
+import psutil
+import pytest
+
+from ecoverify.verify import EcoverifyError
+from ecoverify.verify.cli import main
+from ecoverify.verify.sampling import fingerprint
+from ecoverify.verify.sampling.cache import DiskCache, cache_folder, cache_summary
+
+# A simulator is tried out before every run.
+TRIAL_DRAWS = 2
+
+
+def test_the_tests_have_a_cache_of_their_own(tmp_path_factory):
+    assert cache_folder().is_relative_to(tmp_path_factory.getbasetemp())
+
+
+def test_editing_the_equation_takes_no_new_draws(project):
+    first = project.check()
+    assert len(project.drawn()) > 1000
+    assert project.check().points == first.points
+    project.drawn()
+    project.edit("claims.toml", "a^2", "1.001*a*a")
+    assert project.check().verdict == "pass"
+    assert len(project.drawn()) == TRIAL_DRAWS
+
+
+def test_another_seed_takes_other_draws(project):
+    assert project.check().points != project.check(seed=1).points
+
+
+def test_no_cache_neither_reads_nor_writes(project, cache_file):
+    fresh = project.check(cache=False)
+    assert not cache_file.exists()
+    assert project.check().points == fresh.points
+    project.drawn()
+    project.check(cache=False)
+    assert len(project.drawn()) > 1000
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new"), [("model.py", "(1 +", "(2 +"), ("theory.py", "a * a", "a * 9")]
+)
+def test_editing_the_code_invalidates_its_draws(project, file, old, new):
+    assert project.check().verdict == "pass"
+    project.edit(file, old, new)
+    assert project.check().verdict == "fail"
+    project.edit(file, new, old)
+    project.drawn()
+    assert project.check().verdict == "pass"
+    assert len(project.drawn()) == TRIAL_DRAWS
+
+
+def test_every_form_of_import_is_followed():
+    padding = "".join(f"x{number} = {number}.5\n" for number in range(300))
+    source = "import a.b as c, d\nfrom ..e import f\nclass G:\n def h(self):\n  from . import i"
+    found = fingerprint.imported_names((padding + source).encode(), "p.q")
+    assert found == {"a", "a.b", "d", "p", "p.e", "p.e.f", "p.q", "p.q.i"}
+
+
+def test_a_module_on_the_search_path_counts_too(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "users_outer.py").write_text("import users_inner")
+    digests = set()
+    for text in ("x = 1", "x = 2"):
+        (tmp_path / "users_inner.py").write_text(text)
+        monkeypatch.setattr(fingerprint, "_STARTED", 0)
+        assert fingerprint.code_digest(["users_outer"], b"") is None
+        monkeypatch.setattr(fingerprint, "_STARTED", np.inf)
+        digests.add(fingerprint.code_digest(["users_outer"], b""))
+    assert len(digests - {None}) == 2
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+@pytest.mark.parametrize("listed", [False, True])
+def test_editing_a_file_that_is_read_at_only_some_points_is_seen(project, caplog, jobs, listed):
+    project.write(
+        "theory.py",
+        """
+        from functools import cache
+        from pathlib import Path
+
+        @cache
+        def level(a):
+            return float(Path(__file__).with_name(f"level-{a}.txt").read_text())
+        """,
+    )
+    project.write("level-1.txt", "1")
+    project.write("level-2.txt", "4")
+    if listed:
+        project.edit("claims.toml", "size", 'depends = ["level-*.txt"]\nsize')
+    assert project.check(jobs=jobs).verdict == "pass"
+    assert ("its draws are not cached" in caplog.text) != listed
+    for name, old in (("level-2.txt", "4"), ("level-1.txt", "1")):
+        project.edit(name, old, "7")
+        assert project.check(jobs=jobs).verdict == "fail"
+        project.edit(name, "7", old)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="uses SIGKILL")
+def test_a_killed_run_leaves_no_worker_and_resumes_to_the_same_result(project, wait_for):
+    assert project.run("--jobs", "1", "--no-cache") == 0
+    whole, draws, report = (
+        project.points(),
+        len(project.drawn()),
+        (project.path / "out/report.json").read_text(),
+    )
+
+    run = project.start(
+        "--jobs", "2", MID_RUN="import time; LOG.with_name('waiting').touch(); time.sleep(120)"
+    )
+    try:
+        wait_for((project.path / "waiting").exists)
+        workers = [psutil.Process(pid) for pid in set(project.drawn())]
+    finally:
+        run.kill()
+    assert run.wait() == -signal.SIGKILL
+    wait_for(lambda: not any(map(is_alive, workers)))
+    assert (project.path / "out/report.json").read_text() == report
+
+    project.drawn()
+    assert project.run("--jobs", "1") == 0
+    assert project.points() == whole
+    assert TRIAL_DRAWS < len(project.drawn()) < draws
+
+
+def is_alive(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def test_two_runs_at_once_share_a_cache_and_a_report_folder(project):
+    runs = [project.start("--jobs", "1") for _ in range(2)]
+    assert [run.wait(120) for run in runs] == [0, 0]
+    together = project.points()
+    project.drawn()
+    assert project.run("--jobs", "1") == 0
+    assert len(project.drawn()) == TRIAL_DRAWS
+    assert project.run("--jobs", "1", "--no-cache") == 0
+    assert project.points() == together
+
+
+def altered(statement):
+    def damage(file):
+        with closing(sqlite3.connect(file)) as connection, connection:
+            connection.execute(statement)
+
+    return damage
+
+
+DAMAGE = {
+    "not a database": lambda file: file.write_bytes(b"nonsense" * 1000),
+    "cut short": lambda file: os.truncate(file, file.stat().st_size // 2),
+    "zeroed draws": altered("UPDATE blocks SET data = zeroblob(length(data))"),
+    "draws of another block": altered("UPDATE blocks SET block = block - 1"),
+    "another schema": altered("ALTER TABLE blocks RENAME COLUMN data TO other"),
+}
+
+
+@pytest.mark.parametrize("kind", DAMAGE)
+def test_a_damaged_cache_changes_nothing_and_mends_itself(project, cache_file, kind):
+    before = project.check().points
+    DAMAGE[kind](cache_file)
+    assert str(cache_file.parent) in cache_summary()
+    assert project.check().points == before
+    project.drawn()
+    assert project.check().points == before
+    assert len(project.drawn()) == TRIAL_DRAWS
+
+
+def stored(address, blocks):
+    with closing(DiskCache()) as cache:
+        cache.store(address, list(enumerate(blocks)))
+
+
+def loaded(address, count):
+    with closing(DiskCache()) as cache:
+        return cache.load(address, range(count))
+
+
+def test_no_flipped_byte_gives_a_wrong_draw(cache_file):
+    rng = np.random.default_rng(0)
+    blocks = [{"y": rng.random(4), "z": rng.random((4, 2)) * 1j} for _ in range(40)]
+    stored(b"stream", blocks)
+    sound = np.frombuffer(cache_file.read_bytes(), np.uint8)
+    counts = []
+    for _ in range(100):
+        damaged = sound.copy()
+        damaged[rng.choice(np.flatnonzero(sound), 2)] = rng.integers(0, 256, 2)
+        for file in cache_file.parent.iterdir():
+            file.unlink()
+        cache_file.write_bytes(damaged.tobytes())
+        cache_summary()
+        found = loaded(b"stream", 40)
+        for index, block in found:
+            np.testing.assert_equal(block, blocks[index])
+        stored(b"other", blocks[:1])
+        counts.append(len(found))
+    assert min(counts) == 0 < max(counts)
+
+
+def test_a_full_disk_changes_nothing(project, monkeypatch, caplog):
+    connect = sqlite3.connect
+
+    def nearly_full(*arguments, **keywords):
+        connection = connect(*arguments, **keywords)
+        connection.execute("PRAGMA max_page_count = 7")
+        return connection
+
+    expected = project.check(cache=False).points
+    with monkeypatch.context() as patch:
+        patch.setattr(sqlite3, "connect", nearly_full)
+        assert project.check().points == expected
+    assert caplog.text.count("disk is full") == 1
+    assert project.check().points == expected
+
+
+def test_a_cache_folder_that_cannot_be_made_changes_nothing(project, monkeypatch, caplog):
+    monkeypatch.setenv("ECOVERIFY_CACHE", str(project.path / "model.py/cache"))
+    assert project.check().verdict == "pass"
+    assert "Cannot use the cache" in caplog.text
+
+
+def test_the_size_limit_drops_what_has_gone_unused_longest(monkeypatch, cache_file):
+    monkeypatch.setenv("ECOVERIFY_CACHE_MB", "1")
+    for number in range(40):
+        stored(b"%d" % number, [{"y": np.zeros(10_000)}])
+        assert loaded(b"0", 1)
+        assert sum(file.stat().st_size for file in cache_file.parent.iterdir()) <= 1e6
+    assert loaded(b"39", 1)
+    assert not loaded(b"1", 1)
+
+
+def test_a_limit_that_is_no_number_is_refused(project, monkeypatch):
+    monkeypatch.setenv("ECOVERIFY_CACHE_MB", "1 GB")
+    with pytest.raises(EcoverifyError, match="must be a number of megabytes"):
+        project.check()
+
+
+def test_the_cache_holds_bare_numbers_and_no_pickle(cache_file):
+    values = np.arange(5.0)
+    stored(b"stream", [{"y": values}])
+    with closing(sqlite3.connect(cache_file)) as connection:
+        rows = connection.execute("SELECT arrays, data FROM blocks").fetchall()
+    assert rows == [(b'[["y", "%b", [5]]]' % values.dtype.str.encode(), values.tobytes())]
+    assert [file.name for file in cache_file.parent.iterdir()] == [cache_file.name]
+
+
+def test_clearing_removes_the_draws_and_nothing_else(project, cache_file, capsys):
+    project.check()
+    cache_file.with_name("notes.txt").write_text("mine")
+    assert main(["cache", "--clear"]) == 0
+    assert "Cleared" in capsys.readouterr().out
+    assert [file.name for file in cache_file.parent.iterdir()] == ["notes.txt"]
+    project.drawn()
+    project.check()
+    assert len(project.drawn()) > 1000
