@@ -35,21 +35,23 @@ def read(path: Path) -> dict[tuple[int, float, str], list[float]]:
                 samples[int(row["n"]), float(row["rho"]), entries].append(float(row["alpha_F"]))
             except (KeyError, TypeError, ValueError) as error:
                 raise EcoverifyError(
-                    f"{path}:{line}: cannot use {error}. A row needs n, rho, alpha_F, and a dist and sk among "
-                    f"{list(ENTRIES)}."
+                    f"{path}:{line}: cannot use {error}. A row needs n, rho, alpha_F, and a dist and sk "
+                    f"among {list(ENTRIES)}."
                 ) from None
     if not samples:
         raise EcoverifyError(f"{path}: no rows to compare.")
     return samples
 
 
-def compare(paths: list[Path]) -> bool:
+def compare(paths: list[Path], draws: int) -> bool:
     """Welch's test on the means and Kolmogorov and Smirnov's on the distributions, sharing ALPHA."""
     samples = [(path, *item) for path in paths for item in read(path).items()]
     agreed = []
     with Sampler(seed=0, jobs=1, cache=False, scheduler=None) as sampler:
         for path, (n, rho, entries), theirs in samples:
-            ours = draws_at(sampler, "competitive", {"n": n, "rho": rho, "entries": entries}, "alpha_F", 4096)
+            ours = draws_at(
+                sampler, "competitive", {"n": n, "rho": rho, "entries": entries}, "alpha_F", draws
+            )
             p = stats.ttest_ind(ours, theirs, equal_var=False).pvalue, stats.ks_2samp(ours, theirs).pvalue
             agreed.append(bool(np.min(p) >= ALPHA / (2 * len(samples))))
             print(
@@ -64,14 +66,18 @@ def compare(paths: list[Path]) -> bool:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("folder", type=Path)
-    folder = parser.parse_args().folder
+    parser.add_argument("--draws", type=int, default=4096, help="our own draws for each comparison")
+    options = parser.parse_args()
+    folder = options.folder
+    if options.draws < 2:
+        parser.error(f"--draws {options.draws} must be 2 or more")
     if not folder.exists():
         print(f"Skipped: there is no folder {folder} with the results of Lechón-Alonso et al.")
         return 0
     try:
         if not (paths := sorted(folder.glob("lechon-*.csv"))):
             raise EcoverifyError(f"{folder} holds no lechon-*.csv. Give the folder of the authors' results.")
-        return 0 if compare(paths) else 1
+        return 0 if compare(paths, options.draws) else 1
     except (EcoverifyError, OSError) as error:
         print(error, file=sys.stderr)
         return 2

@@ -251,7 +251,7 @@ MODELS = (
         simulate=_simulate,
         cost=_cost,
         memory=lambda point: 8.0 * point["n"] * (5 * point["n"] + 400),
-        sizes=(16, 40, 100, 256),
+        sizes=(12, 32, 96, 256),
         derived={"alpha": "alpha_tilde * sqrt(n - 1)"},
         validate=_validate,
     ),

@@ -80,7 +80,7 @@ def feasibility_threshold(noise: np.ndarray, r: float) -> np.ndarray:
     count, n, _ = noise.shape
     alpha = np.full(count, np.nan)
     pending = np.arange(count)
-    for length in (28, 64, 192):
+    for length in (32, 64, 192):
         with np.errstate(over="ignore", invalid="ignore"):
             terms = expand(noise if len(pending) == count else noise[pending], r, length)
             reach, size = tail(terms)

@@ -292,11 +292,11 @@ def inverse_moment(id: str) -> Claim:
         source=f"{_CITE}, Eqs. C22 and F9",
         note=(
             "In a small matrix an eigenvalue strays close to zero often enough to leave 1/λ without a mean, "
-            "so there is no extrapolation. At this size the bias is under 1%."
+            "so there is no extrapolation. At this size the bias is about 1% at most."
         ),
         model=_MODEL,
-        equation=stieltjes.transform_at_zero().result,
-        parameters={"M": 200, "sigma_c": [0.3, 0.6], "x": 0, "eta": 0},
+        equation=sp.Eq(sp.Symbol("moment"), -stieltjes.transform_at_zero().result.rhs),
+        parameters={"M": 200, "sigma_c": [0.3, 0.6], "order": -1},
         controls=False,
         derivation=stieltjes.transform_at_zero(),
     )

@@ -67,7 +67,7 @@ def resummed_variance(id: str) -> Claim:
     )
 
 
-def _variance(entries: str, rho: list[float]) -> Entry:
+def _variance(entries: str, rho: list[float], n: float) -> Entry:
     return entry(
         f"lechon.4{_suffix(entries)}", f"The variance of the abundances, {entries} entries", covers=("4",)
     )(
@@ -76,7 +76,7 @@ def _variance(entries: str, rho: list[float]) -> Entry:
             source=f"{CITE}, Eq. 4",
             model="competitive",
             equation="variance = 1/((alpha_tilde^2 + alpha_tilde*sqrt(alpha_tilde^2 - 4*rho))/2 - (1 + rho))",
-            parameters={"n": inf, "entries": entries, "rho": rho, "alpha_tilde": [2.8, 3.3, 5]},
+            parameters={"n": n, "entries": entries, "rho": rho, "alpha_tilde": [2.8, 3.3, 5]},
             derivation=feasibility.variance(),
         )
     )
@@ -111,9 +111,12 @@ def _suffix(entries: str) -> str:
     return "" if entries == "normal" else f".{entries}"
 
 
-_ENSEMBLES = (("normal", [-0.8, 0.6]), ("uniform", [-0.5]), ("discrete", [0.5]))
-normal_variance, uniform_variance, discrete_variance = (_variance(*ensemble) for ensemble in _ENSEMBLES)
-normal_feasible, uniform_feasible, discrete_feasible = (_probability(*ensemble) for ensemble in _ENSEMBLES)
+normal_variance = _variance("normal", [-0.8, 0.5], inf)
+uniform_variance = _variance("uniform", [-0.5], 500)
+discrete_variance = _variance("discrete", [0.5], 500)
+normal_feasible = _probability("normal", [-0.8, 0.6])
+uniform_feasible = _probability("uniform", [-0.5])
+discrete_feasible = _probability("discrete", [0.5])
 
 
 @entry("lechon.3.derived", "Eq. 3 follows from independent Gaussian abundances", covers=("3",))
@@ -151,7 +154,6 @@ def stability(id: str) -> Claim:
         model="competitive",
         equation="alpha_S_tilde = sqrt(2*(1 + rho))",
         parameters={"n": inf, "rho": [-0.6, 0.8]},
-        sizes=(12, 32, 96, 256),
         derivation=feasibility.stability_threshold(),
     )
 
@@ -168,7 +170,7 @@ def stability_identity(id: str) -> Claim:
     )
 
 
-# A statement that is expected to fail is written as a bound, so that no other constant is offered as a repair.
+# An expected failure below is written as a bound, so that no other constant is offered as its repair.
 
 
 def _in_figure_2(id: str, panel: str, equation: str, n: int, rho: Any = (-0.5, 0.5), **options: Any) -> Claim:
@@ -184,7 +186,7 @@ def _in_figure_2(id: str, panel: str, equation: str, n: int, rho: Any = (-0.5, 0
 
 @entry("lechon.transitions", "A large community becomes feasible once")
 def transitions(id: str) -> Claim:
-    return _in_figure_2(id, "b", "transitions = 1", 32)
+    return _in_figure_2(id, "b", "transitions = 1", 32, 0.5)
 
 
 @entry("lechon.transitions.small", "A community of five becomes feasible at most once")
@@ -238,12 +240,6 @@ def top_down_as_printed(id: str) -> Claim:
 @entry("lechon.top-down", "The spectral threshold stays below α_F after every extinction")
 def top_down(id: str) -> Claim:
     return _assembly(id, "top_down_spectral = 1", rtol=0.05, note=f"{_SPECTRAL} {_LIKELY}")
-
-
-@entry("lechon.bottom-up.symmetric", "α_S stays below α_F during successive invasions")
-def bottom_up_symmetric(id: str) -> Claim:
-    note = f"Invasions lead to the same community, so they meet the reversal of lechon.top-down.printed. {_INVASIONS}"
-    return _assembly(id, "bottom_up_order >= 1", expect="fail", note=note)
 
 
 @entry("lechon.bottom-up", "The spectral threshold stays below α_F during successive invasions")

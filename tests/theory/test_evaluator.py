@@ -1,0 +1,61 @@
+import mpmath
+import numpy as np
+import pytest
+import sympy as sp
+
+from ecoverify.theory.evaluator import DomainError, Evaluator
+
+x, y = sp.symbols("x y", real=True)
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def test_a_constant_broadcasts():
+    values = Evaluator("two", (x, y), 2)(np.zeros((3, 1)), np.zeros(4))
+    np.testing.assert_array_equal(values, np.full((3, 4), 2.0), strict=True)
+
+
+def test_an_unused_argument_still_sets_the_shape():
+    assert Evaluator("x", (x, y), x)(1, [1, 2, 3]).shape == (3,)
+
+
+def test_numbers_give_a_number():
+    assert isinstance(Evaluator("sum", (x, y), x + y)(1, 2), float)
+    assert Evaluator("half", (), sp.S.Half)() == 0.5
+
+
+@pytest.mark.parametrize("function", [sp.erf, sp.erfc, sp.gamma, sp.loggamma])
+def test_special_functions_take_arrays_and_match_their_twins(function):
+    evaluator, points = Evaluator("f", (x,), function(x)), [0.1, 1.5, 7.0]
+    np.testing.assert_allclose(evaluator(points), [float(evaluator.mp(p)) for p in points], rtol=1e-13)
+
+
+def test_integers_neither_overflow_nor_refuse_a_negative_power():
+    np.testing.assert_allclose(Evaluator("power", (x, y), x**y)([10, 2], [30, -1]), [1e30, 0.5])
+
+
+def test_a_discarded_branch_gives_no_warning():
+    semicircle = Evaluator("density", (x,), sp.Piecewise((sp.sqrt(1 - x**2), abs(x) < 1), (0, True)))
+    np.testing.assert_array_equal(semicircle([-2, 0, 2]), [0, 1, 0])
+
+
+def test_the_twin_keeps_digits_that_doubles_lose():
+    evaluator = Evaluator("f", (x,), (sp.exp(x) - 1) / x)
+    with mpmath.workdps(60):
+        assert float((evaluator.mp("1e-20") - 1) * 10**20) == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("bad", [-3, np.nan])
+def test_a_point_outside_the_domain_is_named(bad):
+    root = Evaluator("the root", (x, y), sp.sqrt(x) + y, domain=[x >= 0])
+    message = f"the root needs x >= 0, which fails at x={bad}, y=2"
+    with pytest.raises(DomainError, match=message):
+        root([4, bad], 2)
+    with pytest.raises(DomainError, match=message):
+        root.mp(bad, 2)
+
+
+def test_a_complex_argument_stays_complex():
+    root = Evaluator("root", (z := sp.Symbol("z"),), sp.sqrt(z))
+    assert root(-4 + 0j) == 2j
+    assert root.mp(-4 + 0j) == 2j
