@@ -89,7 +89,8 @@ def mode_condition(rates: str = "normal") -> Derivation:
     """An expression in t and q that vanishes at the mode (S74, or S96 if truncated)."""
 
     def inserted(fraction: Any) -> Any:
-        inside = 1 - Phi(t)
+        below: Any = Phi(t)
+        inside = 1 - below
         line = conditions(rates).result[1].subs(w, y).subs(y, t + v).subs(inside, q * inside / fraction)
         rest, density = line.as_independent(sp.exp, as_Add=True)
         return sp.collect(sp.cancel(-rest.subs(v, _offset())), t) - density

@@ -98,7 +98,7 @@ def _transform(k: float) -> Callable[[float], Any]:
     from scipy.interpolate import CubicSpline
 
     x, values = _discrete_transform(k, _WINDOW, _POINTS)
-    return CubicSpline(x, values.real)
+    return CubicSpline(x, np.real(values))
 
 
 @entry("servan.s33", "The double integral through a Fourier transform", covers=("S33", "S35"))

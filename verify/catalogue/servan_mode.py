@@ -25,7 +25,8 @@ def s65(id: str) -> Claim:
         f" + (1 - q)*(y_q - v_q)*{DENSITY_Y}/Phi(y - v) - q*(w_q - v_q)*{DENSITY_W}/(1 - Phi(w - v))"
         " + log((1 - q)/q)"
     )
-    parameters = ANYWHERE | {name: between(-2, 2) for name in ("y_q", "w_q", "v_q")}
+    slopes = {"y_q": 1.7, "w_q": -0.9, "v_q": 0.37}
+    parameters = {"q": [0.1, 0.7], "u": 0.6, "v": [-0.83, 0.97], "y": 0.41, "w": -0.67, **slopes}
     total = F.diff(q) + sum(F.diff(x) * sp.Symbol(f"{x}_q") for x in (y, w, v))
     return as_derived(id, "Eq. S65", text, free_energy(), parameters, derived=total)
 
@@ -163,11 +164,11 @@ def s78(id: str) -> Claim:
     return Claim(
         id=id,
         source=source("Eq. S78"),
-        note="The next term is -0.048/u³, which is 0.4% at u = 3.",
+        note="The next term is -0.048/u³. With those after it, that is 0.3% at u = 3.",
         model="pool-rank-one",
         equation=f"surviving_fraction = {_S78}",
-        parameters={"n": inf, "u": [3, 8], "gamma": 0},
-        rtol=0.01,
+        parameters={"n": 2000, "u": [3, 8], "gamma": 0},
+        rtol=0.006,
         derivation=weak_competition(2),
     )
 

@@ -175,12 +175,13 @@ def s63(id: str) -> Claim:
     from ...theory.normal_tails import Phi
 
     x = sp.Symbol("x")
+    below: Any = Phi(x)
     return Claim(
         id=id,
         source=source("Eq. S63"),
         equation="slope = 1 + f_2*(x - f_2) > 0",
         where={
-            "slope": readable((x - Phi(x).diff(x) / (1 - Phi(x))).diff(x)),
+            "slope": readable((x - below.diff(x) / (1 - below)).diff(x)),
             "f_2": "Phiprime(x)/Phi(-x)",
         },
         parameters={"x": [-20, -5, -2, -1, -0.3, 0.3, 1, 2, 5, 20]},

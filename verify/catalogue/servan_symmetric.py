@@ -131,7 +131,8 @@ def pruned_mean(id: str) -> Claim:
     return Claim(
         id=id,
         source=source("section S7"),
-        note="The supplement finds the distribution unchanged at n = 1000. This is the leading departure.",
+        note="The supplement finds the distribution unchanged at n = 1000. This is the leading departure."
+        " The tolerance leaves room for the next order in 1/n.",
         model="pool-symmetric",
         equation=f"pruned_mean = {interaction_bias().result}",
         where=_SIGMA,

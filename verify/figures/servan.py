@@ -26,7 +26,7 @@ def _frequencies(sampler: Sampler, model: str, point: dict[str, Any], draws: int
 
 
 def _key(label: str, **look: Any) -> Line2D:
-    return Line2D([], [], label=label, **{"color": "black"} | look)
+    return Line2D([], [], label=label, color="black", **look)
 
 
 def _binomial(sampler: Sampler, panel: Any, n: int = 10) -> None:
