@@ -1,5 +1,6 @@
 """Consumer-resource equilibria against CVXPY and NNLS, and the cavity solution against fsolve with quad."""
 
+from collections.abc import Callable
 from math import exp, inf, pi, sqrt
 
 import cvxpy
@@ -37,7 +38,7 @@ def equilibrium_row(resources: str) -> Row:
         wanted = frozenset({"phi_N", "mean_N"})
         return CONSUMER_RESOURCE.simulate(np.random.default_rng(0), count, point, wanted)["mean_N"]
 
-    def peer(solver, count: int) -> np.ndarray:
+    def peer(solver: Callable[[Communities], np.ndarray], count: int) -> np.ndarray:
         drawn = batches(np.random.default_rng(0), count, point)
         return np.array([solver(batch.take([i])).mean() for batch in drawn for i in range(len(batch))])
 
@@ -69,7 +70,7 @@ def by_fsolve(sigmas: np.ndarray) -> np.ndarray:
         # The species survives where y = b g + h is positive. Given y, h is still normal.
         mean, spread, D = K - b * M, sqrt(b * b * var_g + var_h), a * b + 1
 
-        def average(f, low: float, high: float) -> float:
+        def average(f: Callable[[float], float], low: float, high: float) -> float:
             return quad(lambda z: f(z) * exp(-z * z / 2), low, high)[0] / sqrt(2 * pi)
 
         def N(z: float) -> float:

@@ -22,7 +22,7 @@ from .consumer_resource_equilibrium import Equilibria, cholesky, solve
 from .model import Arrays, Model, Observable, Parameter, Point
 
 # Entries of C in one batch. In single precision they fit the second-level cache.
-_BATCH = 200_000
+_BATCH = 120_000
 _STRENGTH = {"normal": "sigma_c", "uniform": "b", "bernoulli": "p"}
 _FROM_A = frozenset({"chi", "nu", "lambda_min"})
 _TWINNED = ("phi_N", "mean_N", "q_N")

@@ -19,7 +19,7 @@ _ROUNDING = 1e-13
 # A Cholesky pivot this far below its diagonal entry marks a species that the others can replace.
 _DEPENDENT = 1e-13
 # Gradient steps, then the most exact solves, in each attempt. Losing resources makes A nearly singular.
-_ATTEMPTS = {"constant": ((32, 10),), "logistic": ((140, 3), (200, 4))}
+_ATTEMPTS = {"constant": ((44, 10),), "logistic": ((140, 3), (200, 4))}
 
 
 @dataclass(frozen=True)
@@ -168,10 +168,7 @@ def _refine(c: Communities, N: np.ndarray) -> np.ndarray:
         R, u = c.resource_levels(N), c.demand(N)
         growth = c.growth(R)
         alive = (N > 0) | (growth > _ROUNDING * _rate_scale(c)[:, None])
-        if c.D is None:
-            slope = c.depletion(R / (c.omega + u))
-        else:
-            slope = solve_each(c.turnover(u), c.depletion(R))
+        slope = c.depletion(R / (c.omega + u)) if c.D is None else solve_each(c.turnover(u), c.depletion(R))
         jacobian = np.where(alive[..., None] & alive[:, None], c.C @ slope, np.eye(N.shape[1]))
         step = solve_each(jacobian, (growth * alive / c.efficiency)[..., None])[..., 0]
         found[left] = N = np.maximum(N + step, 0)

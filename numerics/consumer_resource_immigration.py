@@ -11,6 +11,7 @@ from .consumer_resource_community import Communities, apply, solve_each
 
 _STEPS = 80
 _GAP = 1e-12
+_UNREST = 1e-2
 _RUNAWAY = 1e12
 
 
@@ -27,7 +28,12 @@ def follow(communities: Communities) -> tuple[np.ndarray, np.ndarray, np.ndarray
     for _ in range(_STEPS):
         state = N[left], w[left], R[left], v[left]
         gap = (state[0] * state[1]).mean(axis=1, keepdims=True)
-        step = _newton_step(batch, *state, reduction[left] * gap)
+        immigration = reduction[left] * gap
+        if not batch.linear:
+            # These equations are not linear, and immigration must not die away before they are met.
+            unrest = np.abs(batch.resource_change(state[0], state[2])).mean(axis=1, keepdims=True)
+            immigration = np.maximum(immigration, _UNREST * unrest)
+        step = _newton_step(batch, *state, immigration)
         bounded = 2 if batch.resources == "constant" else 4
         fall = np.max([(-dx / x).max(axis=1) for x, dx in zip(state[:bounded], step, strict=False)], axis=0)
         length = 0.99 / np.maximum(fall, 0.99)[:, None]

@@ -1,4 +1,4 @@
-"""Cui, Marsland and Mehta 2021: the cavity equations as they read, with measured fractions (Appendices C, F)."""
+"""Cui, Marsland and Mehta 2021: the cavity equations as they read (Appendices C and F)."""
 
 from typing import Any
 
@@ -243,8 +243,8 @@ f5 = _entry(
 )
 
 _OWN_RESOURCE = (
-    "In the text we checked, C23 to C25 have N_0 = K + z_R. At weak noise C10 gives K + z_R − R_0, since part "
-    "of the supply stays with the resource. The two agree only where m is negligible beside K."
+    "In the text we checked, C23 to C25 have N_0 = K + z_R. At weak noise C10 gives K + z_R − R_0, since "
+    "part of the supply stays with the resource. The two agree only where m is negligible beside K."
 )
 _REGIME_A = ("C23", "C24", "C25")
 c23_printed = _entry(
@@ -312,7 +312,7 @@ edge_printed = _entry(
     ("6",),
     _EDGE,
     _EDGE_POINT,
-    note="Eq. 6 is exact with no design. With the identity it is an estimate for large σ_c, and low at σ_c = 2.",
+    note="Eq. 6 is exact with no design. With the identity it is a large-σ_c estimate, and low at σ_c = 2.",
     draws={"min": 12},
     expect="fail",
 )

@@ -1,4 +1,4 @@
-"""Beyond Cui, Marsland and Mehta 2021: predictions from the parameters alone, and the transition to typicality."""
+"""Beyond Cui, Marsland and Mehta 2021: predictions from the parameters alone, and typicality."""
 
 from functools import lru_cache
 from math import inf
@@ -64,11 +64,13 @@ def _family(name: str, setting: str, observables: str, parameters: dict[str, Any
 def _typical(id: str, title: str, observable: str, parameters: dict[str, Any]) -> Entry:
     note = (
         "Each community is compared with itself less its design. The gap closes only as the design's row "
-        "sum over the noise, so 2% takes a noise about a hundred times that sum."
+        "sum over the noise, so 2% takes a noise about a hundred times that sum. Costs grow in step with it."
     )
     equation = f"{observable} = {observable}_random"
     return entry(id, title)(
-        lambda id: simulated(id, "Figs. 2, A5 and A6", equation, parameters, note=note, draws={"min": 32})
+        lambda id: simulated(
+            id, "Figs. 2, A5 and A6", equation, parameters, note=note, draws={"min": 32}, controls=False
+        )
     )
 
 
@@ -134,7 +136,7 @@ typical_designs = _typical(
     "cui.typical.designs",
     "Strong noise makes every design as diverse as a random community, for S ≠ M too",
     "phi_N",
-    {"M": 40, "design": _DESIGNS, "sigma_c": 2000, "ratio": [0.5, 1, 2]},
+    {"M": 40, "design": _DESIGNS, "sigma_c": 2000, "m": 200, "sigma_m": 20, "ratio": [0.5, 1, 2]},
 )
 typical_resources = _typical(
     "cui.typical.resources",
@@ -144,7 +146,9 @@ typical_resources = _typical(
         "M": 30,
         "design": _DESIGNS,
         "noise": "uniform",
-        "b": 300,
+        "b": 600,
+        "m": 900,
+        "sigma_m": 9,
         "resources": ["constant", "logistic", "supplied", "cross-feeding"],
     },
 )
