@@ -72,7 +72,7 @@ class _Batch:
         if name == "spectral_radius":
             return np.abs(self.eigenvalues - 1).max(axis=1)
         if name == "stability_margin":
-            return self.eigenvalues.real.min(axis=1)
+            return np.real(self.eigenvalues).min(axis=1)
         if name == "outcome":
             return self.equilibria.outcome
         N = self.equilibria.N

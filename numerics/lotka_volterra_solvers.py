@@ -102,20 +102,15 @@ def relax(
     x = source.copy()
     free = x > (-np.inf if floor is None else floor)
     for step in range(steps + 1):
-        if step and signs is None:
-            x = x @ transposed
-            x += source
-        elif step:
-            x *= signs
-            x = x @ transposed
-            x *= signs
+        if step:
+            x = x @ transposed if signs is None else (x * signs) @ transposed * signs
             x += source
         # The mean interaction is taken implicitly, or its eigenvalue mu would make the steps diverge.
         if shared and floor is None:
             x -= shared / (1 + shared * S) * (x @ ones)
         elif shared and floor is not None:
             weights = free.astype(np.float32)
-            total = np.vecdot(weights, x, keepdims=True) + np.vecdot(1 - weights, floor, keepdims=True)
+            total = (np.vecdot(weights, x) + np.vecdot(1 - weights, floor))[..., None]
             x -= shared * total / (1 + shared * (weights @ ones))
             free = x > floor
         if floor is not None:

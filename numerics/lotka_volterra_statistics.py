@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import get_lapack_funcs
 
 from .lotka_volterra_solvers import Communities, solve_each
 
@@ -57,9 +57,10 @@ def response(communities: Communities, present: np.ndarray | None = None) -> np.
 
 def stable(communities: Communities) -> np.ndarray:
     """1 where every eigenvalue of I + A has a positive real part."""
+    (cholesky,) = get_lapack_funcs(("potrf",), dtype=float)
 
     def is_stable(M: np.ndarray) -> bool:
         # A positive definite symmetric part is enough, and far cheaper to test.
-        return lapack.dpotrf(M + M.T)[1] == 0 or np.linalg.eigvals(M).real.min() > 0
+        return cholesky(M + M.T)[1] == 0 or np.linalg.eigvals(M).real.min() > 0
 
     return np.array([is_stable(M) for M in communities.matrix()], dtype=float)

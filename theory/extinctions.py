@@ -143,7 +143,7 @@ def convolution() -> Derivation:
     second_moment = sp.factor(Sigma + N_bar**2)
     parts = (
         sp.Eq(centre, N.subs({k: kappa, xi: 0})),
-        sp.Eq(width, -sp.diff(N, xi).subs(q, second_moment)),
+        sp.Eq(width, sp.diff(-N, xi).subs(q, second_moment)),
         sp.Eq(half, sp.diff(N, k) * sp.sqrt(3 * chi)),
     )
 
@@ -201,6 +201,6 @@ def count_evaluator() -> Evaluator:
     )
     # erfc underflows past eta = 26, where n log p would be 0 times infinity at n = 0.
     tail = sp.Max(negative_probability().result.rhs.subs(eta, scaling), sp.Float(1e-300))
-    expression = sp.exp(logarithm.xreplace({p: tail}), evaluate=False)
+    expression = sp.exp(sp.sympify(logarithm).xreplace({p: tail}), evaluate=False)
     domain = (count >= 0, count <= size, scaling >= 0)
     return Evaluator("the distribution of extinctions", (count, size, scaling), expression, domain=domain)

@@ -25,7 +25,8 @@ _POWER_MEANS = sp.symbols("p_1:5")
 
 def _pairing(title: str) -> Derivation:
     i, j, l, m = sp.symbols("i j l m", integer=True)
-    a, delta = sp.IndexedBase("a"), sp.KroneckerDelta
+    a: Any = sp.IndexedBase("a")
+    delta = sp.KroneckerDelta
     covariance = (1 - delta(i, j)) * (delta(i, l) * delta(j, m) + gamma * delta(i, m) * delta(j, l))
     return Derivation(title).define(
         "The entries are Gaussian, with A = sigma a/√S and this covariance",
@@ -72,7 +73,7 @@ def _forests(trees: list[int], order: int, shortest: int) -> Counter[Forest]:
     return found
 
 
-def _capacity_moments(degree: int, varying: bool) -> Iterator[tuple[list[list[int]], Any]]:
+def _capacity_moments(degree: int, varying: bool) -> Iterator[tuple[Any, Any]]:
     """E[k_i k_j ...] as a sum over the ways in which indices coincide, each a product of cumulants."""
 
     def cumulant(n: int) -> Any:
@@ -98,7 +99,9 @@ def _coefficient(statistic: str, order: int, varying: bool) -> Any:
         for powers, factor in monomials:
             trees = [r for r, times in enumerate(powers, start=1) for _ in range(times)]
             forests = _forests(trees, order, shortest).items()
-            paired = sum((times * walks(forest, tied=tied) for forest, times in forests), POLYNOMIALS.zero)
+            paired = POLYNOMIALS.zero
+            for forest, times in forests:
+                paired += times * walks(forest, tied=tied)
             parts[letters] += number * factor * paired.as_expr() / S ** len(trees)
     return sum(letters * _tidy(part * (-1 / sp.sqrt(S)) ** order) for letters, part in parts.items())
 

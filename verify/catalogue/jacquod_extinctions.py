@@ -117,10 +117,7 @@ def negatives_at_strong_interactions(id: str) -> Claim:
     )
 
 
-_INDEPENDENCE = (
-    "The tolerance is absolute. Species share their community's mean and variance, so their number varies "
-    "more than a binomial does, and probabilities are off by up to 0.03 here."
-)
+_INDEPENDENCE = "The tolerance is absolute. At a finite size, species are only nearly independent."
 
 
 def _count(id: str, model: str, observable: str, figure: str, size: int) -> Entry:
@@ -136,7 +133,7 @@ def _count(id: str, model: str, observable: str, figure: str, size: int) -> Entr
             parameters={"S": size, "sigma": [0.35, 0.4], "gamma": 0, "n": list(range(7))},
             over="n",
             rtol=0,
-            atol=0.05,
+            atol=0.04,
             derivation=extinctions.count_distribution(),
         )
 
@@ -162,7 +159,7 @@ def feasibility(id: str) -> Claim:
         where=_constant_k(),
         parameters={"S": 100, "sigma": {"min": 0.28, "max": 0.45}},
         rtol=0,
-        atol=0.05,
+        atol=0.04,
         derivation=extinctions.feasibility(),
     )
 
@@ -178,7 +175,7 @@ def feasibility_is_lost_first(id: str) -> Claim:
         where=_constant_k(),
         parameters={"S": 100, "sigma": [0.4, 0.55], "gamma": -0.3},
         rtol=0,
-        atol=0.05,
+        atol=0.04,
         derivation=extinctions.feasibility(),
     )
 

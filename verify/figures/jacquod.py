@@ -57,7 +57,7 @@ def moments(sampler: Sampler) -> Figure:
             )
             for model, S, style in series.values():
                 points = [{**point, "S": S, "sigma": float(sigma)} for sigma in sigmas]
-                means, errors = mean_and_error(sampler, model, points, observable, 50_000 // S)
+                means, errors = mean_and_error(sampler, model, points, observable, 30_000 // S)
                 panel.errorbar(sigmas, means, errors, c=colour, elinewidth=0.6, **style)
         panel.set_xlabel(r"$\sigma$")
     axes[0].set_ylabel(r"mean abundance $\overline{N}$")
@@ -71,15 +71,13 @@ def abundances(sampler: Sampler) -> Figure:
     """Fig. 2: distributions of abundance. Extinct species, at exactly zero, are not drawn."""
     figure, axes = panels(1, 2)
     edges, fine = np.arange(-14, 35) / 10, np.linspace(-1.4, 3.4, 481)
-    centres = (edges[1:] + edges[:-1]) / 2
+    centres, width = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
     for (sigma, gamma), colour in zip([(0.2, -0.5), (0.4, -0.5), (0.5, 0)], COLOURS, strict=False):
         point = {**_CONSTANT, "S": 157, "sigma": sigma, "gamma": gamma}
         gaussian = np.gradient(extinctions.convolution_evaluator()(fine, *_arguments(point)), fine)
         for model, style in (("lv-linear", _LINEAR), ("lv", _DYNAMIC)):
             points = [{**point, "t": float(t)} for t in edges]
-            density = np.diff(mean_and_error(sampler, model, points, "abundance_cdf", 1000)[0]) / np.diff(
-                edges
-            )
+            density = np.diff(mean_and_error(sampler, model, points, "abundance_cdf", 640)[0]) / width
             shown = (density > 1e-9) & ((centres > 0) | (model == "lv-linear"))
             for panel in axes:
                 panel.plot(centres[shown], density[shown], c=colour, **{**style, "markersize": 4})
@@ -89,7 +87,7 @@ def abundances(sampler: Sampler) -> Figure:
             )
             panel.set(xlabel="abundance $N$", ylabel="probability density")
     axes[0].legend(loc="upper right")
-    axes[1].set(yscale="log", ylim=(1e-4, 60))
+    axes[1].set(yscale="log", ylim=(1e-4, 200))
     _key(axes[1], _BOTH, loc="upper left")
     return figure
 
@@ -119,9 +117,9 @@ def extinction_counts(sampler: Sampler) -> Figure:
     for panel, (name, values) in zip(axes.flat, sweeps.items(), strict=True):
         for value, colour in zip(values, COLOURS, strict=False):
             _counts(
-                sampler, panel, {**base, name: value}, 500, ["lv-linear"], c=colour, label=_label(name, value)
+                sampler, panel, {**base, name: value}, 320, ["lv-linear"], c=colour, label=_label(name, value)
             )
-        panel.legend()
+        panel.legend(title="one prediction for all" if name == "mu" else None, title_fontsize="small")
     return figure
 
 
@@ -158,7 +156,7 @@ def _collapse(sampler: Sampler, panel: Any) -> None:
     for (changes, base), colour in zip(sweeps, COLOURS, strict=False):
         points = [{**base, **change} for change in changes]
         etas = [extinctions.eta_evaluator()(*_arguments(point)) for point in points]
-        means, errors = mean_and_error(sampler, "lv", points, "surviving_fraction", 300)
+        means, errors = mean_and_error(sampler, "lv", points, "surviving_fraction", 160)
         panel.errorbar(
             etas, 1 - means, errors, c=colour, elinewidth=0.6, **(cross if base["chi"] else _DYNAMIC)
         )
