@@ -8,13 +8,14 @@ definite. Otherwise there may be none or several, and a solver returns the first
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import get_lapack_funcs
 
 from .model import Outcome
 
 TOLERANCE = 1e-9
 _ROUNDING = 1e-13
 _PATIENCE = 3
+_getrf, _getrs = get_lapack_funcs(("getrf", "getrs"), dtype=float)
 
 
 @dataclass(frozen=True)
@@ -65,10 +66,10 @@ def _on_support(M: np.ndarray, b: np.ndarray, inside: np.ndarray) -> np.ndarray 
     index = np.flatnonzero(inside)
     if len(index):
         # The transpose of a C-ordered block is in Fortran order, so LAPACK factors it with no copy.
-        lu, pivots, info = lapack.dgetrf(M.take(index, 0).take(index, 1).T, overwrite_a=True)
+        lu, pivots, info = _getrf(M.take(index, 0).take(index, 1).T, overwrite_a=True)
         if info:
             return None
-        x[index] = lapack.dgetrs(lu, pivots, b[index], trans=1)[0]
+        x[index] = _getrs(lu, pivots, b[index], trans=1)[0]
     return x if np.isfinite(x).all() else None
 
 
