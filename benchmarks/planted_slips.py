@@ -110,7 +110,7 @@ def measure(
             tally.update((group, outcome) for outcome, happened in outcomes.items() if happened)
             mendable = group not in ("two slips", "unrelated")
             if verbose and (outcomes["wrong"] or (mendable and not outcomes["first"])):
-                print(f"{group}, {result.verdict}: {result.claim.equation}   (from {claim.equation})")
+                print(f"{claim.id}, {group}, {result.verdict}: {result.claim.equation}")
                 print(
                     *(f"    {suggestion.equation}\n" for suggestion in result.suggestions), end="", flush=True
                 )
@@ -134,7 +134,9 @@ def report(tally: Counter[tuple[str, str]]) -> str:
     rows = {group: [tally[group, column] for column in columns] for group in kinds}
     rows["one slip, all kinds"] = [sum(column) for column in zip(*rows.values(), strict=True)]
     total = dict(zip(columns, rows["one slip, all kinds"], strict=True))
-    rows |= {group: [tally[group, column] for column in columns] for group in decoys}
+    rows |= {
+        group: [tally[group, column] for column in columns] for group in decoys if tally[group, "planted"]
+    }
     lines = [
         ["", *columns],
         ["---"] * (len(columns) + 1),
@@ -147,7 +149,8 @@ def report(tally: Counter[tuple[str, str]]) -> str:
             "",
             f"Original among the first three: {_share(total['recovered'], total['fail'])} of the slips "
             f"that fail, {_share(total['recovered'], total['planted'])} of all planted.",
-            f"Only wrong suggestions after two slips or for an unrelated equation: {_share(wrong, failed)}.",
+            f"Only wrong suggestions after two slips or for an unrelated equation: {_share(wrong, failed)}."
+            * bool(failed),
         ]
     )
 

@@ -22,9 +22,9 @@ Check = Callable[[Formula], Sequence[Finding]]
 
 # The level of each interval when a repair is confirmed. It carries no verdict, so it need not be alpha.
 CONFIRMING_ALPHA = 0.05
-_MOST_CHANCE = 0.05
-# An edit dearer than this is seldom the slip, and needs five times the evidence.
-_LONG = 4.6
+# The chance of an accidental fit that is allowed, up to each cost. The rarer the slip, the more it must show.
+_MOST_CHANCE = ((2.55, 0.2), (4.6, 0.05), (inf, 0.01))
+_WORTH_DRAWS = 0.1
 _MOST_SUGGESTIONS = 3
 # How many candidates may be turned down.
 _PATIENCE = 8
@@ -76,9 +76,9 @@ def suggest(
         )
         if len(set(edit.relation.sides)) == 1 or (formula.observables and not _is_claim(repaired)):
             continue
-        allowed = _MOST_CHANCE / (5 if edit.cost > _LONG else 1)
+        allowed = next(chance for cost, chance in _MOST_CHANCE if edit.cost <= cost)
         # No draws are spent on an edit whose fit would mean nothing.
-        if chance_of_fit(latest, edit, foreseen=True) > 2 * allowed:
+        if chance_of_fit(latest, edit, foreseen=True) > min(2 * allowed, _WORTH_DRAWS):
             patience -= 1
             continue
         fresh = confirm(repaired)

@@ -85,7 +85,7 @@ def gaps(places: Sequence[Site], symbols: Sequence[str], measured: Collection[st
             yield Gap(site, "term", short, COSTS["term"] + _NEW_BRACKET)
         if site.free and not isinstance(site.parent, Product):
             bracketed = isinstance(site.parent, Power) and site.path[-1] == 0
-            cost = COSTS["factor"] + _NEW_BRACKET * bracketed
+            cost = COSTS["factor"] + 2 * _NEW_BRACKET * bracketed
             yield Gap(site, "factor", factors if among else known_factors, cost)
 
 
@@ -108,7 +108,7 @@ def _pieces(letters: tuple[Name, ...], measured: frozenset[str]) -> tuple[list[P
     monomials = _monomials(letters, measured)
     # A lost factor of 2 is about as common as a wrong coefficient.
     factors = [
-        Piece(COSTS["coefficient"] - COSTS["factor"] + 2 * cost, node) for cost, node, _ in numbers[1:]
+        Piece(COSTS["coefficient"] - COSTS["factor"] + 3 * cost - 0.17, node) for cost, node, _ in numbers[1:]
     ]
     factors += both + [piece for piece in monomials if isinstance(piece.node, Name | Power)]
     for cost, node, measures in monomials:

@@ -80,7 +80,7 @@ def test_what_no_single_edit_mends_gets_no_suggestion(equation):
 def test_a_fit_at_one_point_is_withheld_because_chance_explains_it(monkeypatch):
     case = "biased = 1/(1 + a)", {"x": 0.2, "a": 3}
     assert offered(*case, rtol=0.005) == []
-    monkeypatch.setattr(repairs, "_MOST_CHANCE", 1.0)
+    monkeypatch.setattr(repairs, "chance_of_fit", lambda *_, **__: 0.0)
     assert offered(*case, rtol=0.005)
 
 
