@@ -173,8 +173,8 @@ def convolution() -> Derivation:
 def eta_evaluator() -> Evaluator:
     """eta = N_bar/√(2 Sigma) as a function of (sigma, gamma, mu, kappa, chi)."""
     expression = resummation.in_parameters(N_bar / sp.sqrt(2 * Sigma))
-    s, c = sp.symbols("sigma chi", real=True)
-    return Evaluator("eta", PARAMETERS, expression, domain=(*resummation.domain(), s**2 + c > 0))
+    spread = sp.Gt(sigma**2 + chi, 0, evaluate=False)
+    return Evaluator("eta", PARAMETERS, expression, domain=(*resummation.domain(), spread))
 
 
 @cache
@@ -186,7 +186,7 @@ def convolution_evaluator() -> Evaluator:
     for line in parts:
         pieces = pieces.xreplace({line.lhs: line.rhs})
     expression = resummation.in_parameters(pieces)
-    domain = (*resummation.domain(), sp.Symbol("sigma", real=True) > 0)
+    domain = (*resummation.domain(), sp.Gt(sigma, 0, evaluate=False))
     return Evaluator("the distribution of abundances", (t, *PARAMETERS), expression, domain=domain)
 
 

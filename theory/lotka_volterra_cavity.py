@@ -131,8 +131,8 @@ class _Delta:
     def __init__(self) -> None:
         top, bottom = sp.fraction(sp.together(cavity_solution().result[0].rhs))
         balance = _in_delta(sigma * bottom / top - 1)
-        s = sp.Symbol("sigma", real=True)
-        domain = (s > 0, abs(gamma) <= 1, sigma / cavity_stability_bound().result.rhs < 1)
+        positive = sp.Gt(sigma, 0, evaluate=False)
+        domain = (positive, abs(gamma) <= 1, sigma / cavity_stability_bound().result.rhs < 1)
         step = balance / sp.diff(balance, Delta)
         self._step = Evaluator("the cavity solution", (Delta, sigma, gamma), step, domain=domain)
 

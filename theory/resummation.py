@@ -172,9 +172,8 @@ def convergence_bound() -> Derivation:
 
 def domain() -> tuple[Any, ...]:
     """Where the resummed formulas hold, as inequalities in the model's parameters."""
-    s, c = sp.symbols("sigma chi", real=True)
     stable = (sigma / stability_bound().result.rhs < 1, 1 + mu * response().result.rhs > 0)
-    return s >= 0, c >= 0, abs(gamma) <= 1, *stable
+    return sp.Ge(sigma, 0, evaluate=False), sp.Ge(chi, 0, evaluate=False), abs(gamma) <= 1, *stable
 
 
 @cache
