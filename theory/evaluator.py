@@ -7,6 +7,7 @@ from typing import Any
 import mpmath
 import numpy as np
 import sympy as sp
+from sympy.logic.boolalg import Boolean, BooleanAtom
 
 
 class DomainError(ValueError):
@@ -27,9 +28,20 @@ class Evaluator:
         self.arguments = tuple(arguments)
         self.expression = sp.sympify(expression)
         self.domain = tuple(domain)
+        if any(isinstance(sp.sympify(condition), BooleanAtom) for condition in self.domain):
+            raise ValueError(
+                f"a condition in the domain of {name} is a constant, so it tests nothing. If a symbol's "
+                "assumptions decided it, write it as in Gt(x, 0, evaluate=False)"
+            )
 
     def _compile(self, expression: Any, modules: list[str]) -> Callable[..., Any]:
-        return sp.lambdify(self.arguments, expression, modules, cse=True, docstring_limit=0)
+        arguments = self.arguments
+        if isinstance(expression, Boolean) and not expression.is_Symbol:
+            # Sharing subexpressions rebuilds x > 0, which would become True for a symbol declared positive.
+            plain = {str(argument): sp.Dummy() for argument in arguments}
+            expression = expression.xreplace({s: plain[str(s)] for s in expression.free_symbols})
+            arguments = tuple(plain.values())
+        return sp.lambdify(arguments, expression, modules, cse=True, docstring_limit=0)
 
     @cached_property
     def _numpy(self) -> Callable[..., Any]:

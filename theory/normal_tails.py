@@ -89,8 +89,5 @@ class TailEvaluator(Evaluator):
     """An Evaluator for an expression that has been through `in_logarithms`."""
 
     def _compile(self, expression: Any, modules: list[str]) -> Callable[..., Any]:
-        if expression.is_Relational:
-            # Sharing subexpressions would rebuild u > 0 as True, since the derivation declares u positive.
-            return sp.lambdify(self.arguments, expression, modules)
         namespaces: Any = [_NAMES[modules[0]], *modules]
         return super()._compile(expression, namespaces)

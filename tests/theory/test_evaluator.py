@@ -59,3 +59,17 @@ def test_a_complex_argument_stays_complex():
     root = Evaluator("root", (z := sp.Symbol("z"),), sp.sqrt(z))
     assert root(-4 + 0j) == 2j
     assert root.mp(-4 + 0j) == 2j
+
+
+def test_a_domain_is_tested_whatever_its_symbols_assume():
+    u = sp.Symbol("u", positive=True)
+    inverse = Evaluator("the inverse", (u,), 1 / u, domain=[sp.Gt(u, 0, evaluate=False)])
+    assert inverse(2) == 0.5
+    with pytest.raises(DomainError, match="needs u > 0, which fails at u=-1"):
+        inverse(-1)
+
+
+def test_a_condition_that_assumptions_have_already_decided_is_refused():
+    u = sp.Symbol("u", positive=True)
+    with pytest.raises(ValueError, match="domain of the inverse is a constant"):
+        Evaluator("the inverse", (u,), 1 / u, domain=[u > 0])
