@@ -220,8 +220,8 @@ def _assembly(id: str, equation: str, **options: Any) -> Claim:
 
 _REVERSED = (
     "In the text we checked, α_S < α_F holds all through assembly at n = 50 and α = α_F/2, and the Methods "
-    "take α_S from the symmetric part of B. With that α_S the order is reversed at some step in about half "
-    "of the pools: assembly stops once α_F is below α, and α_S is then about α too. The text gives no μ or ρ "
+    "take α_S from the symmetric part of B. With that α_S the order is reversed at some step in about four "
+    "pools of ten: assembly stops once α_F is below α, and α_S is then about α too. The text gives no μ or ρ "
     "for Fig. 4; we take 0.5 and 0."
 )
 _SPECTRAL = (

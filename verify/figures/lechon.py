@@ -120,11 +120,11 @@ def sizes(sampler: Sampler) -> Figure:
     small, large, smooth = (3, 4, 6, 10, 16, 32), (4, 10, 30, 100, 300), np.geomspace(10, 1000)
     for rho, colour in zip(_CORRELATIONS, COLOURS, strict=False):
         points = [{"n": n, "rho": rho} for n in small]
-        for panel, observable, draws in ((count, "transitions", 384), (order, "feasible_first", 1024)):
+        for panel, observable, draws in ((count, "transitions", 256), (order, "feasible_first", 384)):
             means, errors = mean_and_error(sampler, "competitive", points, observable, draws)
             panel.errorbar(small, means, errors, fmt="o-", color=colour, lw=0.8, label=rf"$\rho = {rho:g}$")
         for observable, marker in (("alpha_F_tilde", "o"), ("alpha_S_tilde", "^")):
-            values = [draws_at(sampler, "competitive", {"n": n, "rho": rho}, observable, 128) for n in large]
+            values = [draws_at(sampler, "competitive", {"n": n, "rho": rho}, observable, 96) for n in large]
             growth.plot(large, np.median(values, axis=1), marker, color=colour)
         growth.plot(smooth, median(ndtri(0.5 ** (1 / smooth)), rho), color=colour)
         growth.plot(smooth, np.full(len(smooth), _stability_limit(rho)), "--", color=colour)
@@ -145,13 +145,13 @@ def _key(marker: str, line: str = "", colour: str = "black") -> Line2D:
 
 def probability(sampler: Sampler) -> Figure:
     figure, panel = panels()
-    n, markers = 400, {"normal": "o", "uniform": "s", "discrete": "D"}
+    n, markers = 250, {"normal": "o", "uniform": "s", "discrete": "D"}
     smooth = np.linspace(1.6, 4.6, 200)
     for rho, colour in zip(_CORRELATIONS, COLOURS, strict=False):
         panel.plot(smooth, feasibility.probability_evaluator()(smooth, rho, n), color=colour)
         panel.plot(_stability_limit(rho), 0, "^", color=colour, ms=6)
         for index, (entries, marker) in enumerate(markers.items()):
-            alphas = np.arange(2.2 + 0.08 * index, 4.6, 0.24)
+            alphas = np.arange(2.0 + 0.08 * index, 4.6, 0.24)
             points = [{"n": n, "rho": rho, "entries": entries, "alpha_tilde": alpha} for alpha in alphas]
             means, errors = mean_and_error(sampler, "competitive", points, "feasible", 384)
             panel.errorbar(
@@ -208,7 +208,7 @@ def pruning(sampler: Sampler) -> Figure:
     for mean, (label, colour) in zip(curves.mean(axis=0).T, styles[1:], strict=True):
         ratios.plot(times, mean, color=colour, lw=1.6, label=rf"mean of $\alpha_F$ / {label}")
     ratios.axhline(1, color="black", lw=0.8)
-    ratios.set(ylabel=r"$\alpha_F/\alpha_S$", ylim=(0.7, 4))
+    ratios.set(ylabel=r"$\alpha_F/\alpha_S$", ylim=(0.7, 3.2))
     ratios.legend()
     for panel in (abundances, levels, ratios):
         panel.set(xscale="log", xlabel="time")
