@@ -5,7 +5,7 @@ import pickle
 import random
 import sys
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from types import FrameType
 from typing import Any
@@ -78,6 +78,12 @@ def _state(rng: Any) -> str:
     return repr((rng.bit_generator.state, rng.bit_generator.seed_seq.n_children_spawned))
 
 
+def _numbers_taken(rng: Any) -> int:
+    """Since it was seeded. The last word of SFC64's state is a counter."""
+    now, fresh = (int(each.bit_generator.state["state"]["state"][-1]) for each in (rng, generator(0, 0)))
+    return now - fresh
+
+
 def _shared_state() -> bytes:
     return pickle.dumps((np.random.get_state(), random.getstate()))
 
@@ -87,8 +93,9 @@ class Findings:
     kinds: dict[str, Kind]
     integers: frozenset[str]
     unseeded: frozenset[str]
-    project: Project | None
-    files: frozenset[Path]
+    random_numbers: int
+    project: Project | None = None
+    files: frozenset[Path] = frozenset()
 
 
 @dataclass(frozen=True)
@@ -102,13 +109,13 @@ class Probe:
             if isinstance(target, InFile):
                 with files_read() as files:
                     found = self._examine(target)
-                yield Findings(*found, target.project, frozenset(files))
+                yield replace(found, project=target.project, files=frozenset(files))
             else:
-                yield Findings(*self._examine(target), None, frozenset())
+                yield self._examine(target)
         except (Exception, SystemExit) as error:
             yield explain(error)
 
-    def _examine(self, target: InFile | Function) -> tuple[dict[str, Kind], frozenset[str], frozenset[str]]:
+    def _examine(self, target: InFile | Function) -> Findings:
         with opened(target, version=object()) as function:
             integers = _integers(function, list(self.point))
             keywords = arguments(self.point, integers)
@@ -130,7 +137,9 @@ class Probe:
                         "it ignores its first argument for another generator, so its draws are not "
                         f"independent and reproducible. {USE_RNG}",
                     )
-        return {name: kind for name, (_, kind) in first.items()}, integers, unseeded
+        return Findings(
+            {name: kind for name, (_, kind) in first.items()}, integers, unseeded, _numbers_taken(rng)
+        )
 
     def _draw(
         self, function: Function, rng: np.random.Generator, keywords: Point

@@ -83,9 +83,10 @@ def _name(function: Function) -> str:
     return getattr(function, "__name__", type(function).__name__)
 
 
-def _cost(size: str | None, point: Point, wanted: frozenset[str]) -> float:
-    """That of dense linear algebra at this size: the real cost is unknown, and must not be timed."""
-    return 50e-6 + (1e-3 * (point[size] / 128) ** 2.5 if size else 0)
+def _cost(size: str | None, draws_a_vector: bool, point: Point, wanted: frozenset[str]) -> float:
+    """That of dense linear algebra, or of a pass over a vector. The real cost must not be timed."""
+    n = point[size] if size else 0
+    return 50e-6 + (0.2e-6 * n if draws_a_vector else 1e-3 * (n / 128) ** 2.5)
 
 
 def model_from_simulator(
@@ -125,6 +126,7 @@ def model_from_simulator(
         fingerprint = found.project.fingerprint(repr((target.name, kinds)))
         version = found.project.content()
         tracked = frozenset(file.path for file in (*found.project.sources.values(), *found.project.data))
+    n = values[size] if size else 0
     return Model(
         name=name,
         description="Your own simulator",
@@ -140,6 +142,6 @@ def model_from_simulator(
         simulate=OwnSimulator(
             name, version, kinds, target, found.integers, found.unseeded, fingerprint, tracked
         ),
-        cost=partial(_cost, size),
+        cost=partial(_cost, size, n / 2 <= found.random_numbers < n * n / 3),
         memory=lambda point: 8.0 * point[size] if size else 0.0,
     )

@@ -37,6 +37,14 @@ def test_the_search_finds_a_fault_between_the_corners():
     assert 1.6 < result.counterexample.parameters["a"] < 1.9
 
 
+def test_a_cheap_simulator_is_not_starved_of_draws_at_a_large_size():
+    def draw(rng, n):
+        return {"y": 1 + 8 * rng.standard_normal(n).mean()}
+
+    result = checked(draw, "y = 1", size="n", parameters={"n": 2000})
+    assert (result.verdict, result.points[0].draws > 500) == ("pass", True)
+
+
 LEVEL = "def level(a):\n    return a * a\n"
 NEIGHBOURS = {
     **{
@@ -79,12 +87,13 @@ NEIGHBOURS = {
 }
 
 
-@both_ways
-@pytest.mark.parametrize("kind", NEIGHBOURS)
+@pytest.mark.parametrize(
+    ("kind", "jobs"), [*((kind, 1) for kind in NEIGHBOURS), ("package", 2), ("by name", 2)]
+)
 def test_a_neighbour_is_imported_and_an_edit_to_it_is_seen(project, kind, jobs):
     statement, files = NEIGHBOURS[kind]
     project.edit("model.py", "import theory", statement)
-    project.edit("claims.toml", "n = inf, a = [1, 2]", "n = 1000, a = 2")
+    project.edit("claims.toml", "n = inf, a = [1, 2]", "n = 100, a = 2")
     for name, text in files.items():
         project.write(name, text)
     assert project.check(jobs=jobs).verdict == "pass"

@@ -1,0 +1,35 @@
+import re
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from ecoverify import verify
+from ecoverify.verify.cli import main
+
+PAGE = (Path(__file__).parents[3] / "docs" / "simulators.md").read_text("utf-8")
+
+
+def examples(language):
+    return re.findall(f"```{language}\n(.*?)```", PAGE, re.DOTALL)
+
+
+@pytest.fixture(autouse=True)
+def in_a_new_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_the_claim_files_pass():
+    Path("spectrum.py").write_text(examples("python")[0])
+    rng = np.random.default_rng(0)
+    rows = (f"{n},0.5,{rng.normal(0.25 + 0.5 / n, 0.004)}\n" for n in (16, 32, 64, 128) for _ in range(200))
+    Path("runs.csv").write_text(examples("csv")[0] + "".join(rows))
+    Path("claims.toml").write_text("\n".join(examples("toml")))
+    assert main(["run", "claims.toml", "--jobs", "1"]) == 0
+
+
+def test_the_notebook_cell_passes(monkeypatch):
+    monkeypatch.setattr(verify, "check", partial(verify.check, jobs=1))
+    exec(examples("python")[1], names := {"__name__": "__main__"})
+    assert names["result"].verdict == "pass"
