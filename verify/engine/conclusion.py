@@ -73,13 +73,18 @@ def number(value: complex, digits: int = 4) -> str:
     return f"{value.real:.{digits}g}"
 
 
+def points_tried(count: int) -> str:
+    return {1: "the one point tried", 2: "both points tried"}.get(count, f"all {count} points tried")
+
+
 def undefined_at(finding: Finding) -> str:
     cause = finding.result.reason.rstrip(".")
     return f"At {describe(finding.result.parameters)}: {cause}. Restrict the range with `assume`."
 
 
 def _tolerance(problem: Problem) -> str:
-    parts = [f"{100 * problem.rtol:g}%"] * bool(problem.rtol) + [f"{problem.atol:g}"] * bool(problem.atol)
+    relative = f"{100 * problem.rtol:g}%" if problem.rtol >= 1e-5 else f"a relative {problem.rtol:g}"
+    parts = [relative] * bool(problem.rtol) + [f"{problem.atol:g}"] * bool(problem.atol)
     return " + ".join(parts) or "0"
 
 
@@ -87,6 +92,9 @@ def _failure(problem: Problem, formula: Formula, finding: Finding) -> str:
     result = finding.result
     digits = next((d for d in range(4, 17) if number(result.measured, d) != number(result.predicted, d)), 17)
     spread = f" ± {finding.width:.2g}" if finding.width else " in one draw"
+    low, high = result.interval
+    if result.imaginary is None and abs((low + high) / 2 - result.measured.real) > finding.width / 5:
+        spread = f" (+{high - result.measured.real:.2g}, −{result.measured.real - low:.2g})"
     gives = "the equation gives" if formula.form.predicted is not None else "the nearest root is"
     gives = {"=": gives, "<=": "it should be at most", ">=": "it should be at least"}[formula.form.bound]
     return (
@@ -99,7 +107,7 @@ def _failure(problem: Problem, formula: Formula, finding: Finding) -> str:
 def _agreement(problem: Problem, findings: Sequence[Finding]) -> str:
     claim = problem.claim
     count = len({tuple(v for n, v in f.result.parameters.items() if n != claim.over) for f in findings})
-    where = "the one point tried" if count == 1 else f"all {count} points tried"
+    where = points_tried(count)
     lost = sum(sum(finding.result.failures.values()) for finding in findings)
     aside = f" {lost:,} draws had no value, too few to matter." if lost else ""
     if claim.over:

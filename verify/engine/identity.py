@@ -10,7 +10,7 @@ from ..notation.printing import to_text
 from ..notation.tree import Relation
 from ..result import PointResult, Result, Suggestion
 from .assessment import Evidence, Finding, unjudged
-from .conclusion import result_of, undefined_at
+from .conclusion import points_tried, result_of, undefined_at
 from .curves import main_axis
 from .formula import Formula, bound_of, nudged, numbers_of
 from .problem import Problem
@@ -116,7 +116,7 @@ class Identity:
     def _passed(self, count: int, shown: dict[str, Any]) -> Result:
         from .proof import proves
 
-        where = "the one point tried" if count == 1 else f"all {count} points tried"
+        where = points_tried(count)
         if bound_of(self.relation) != "=":
             return result_of(self.problem, "pass", f"The inequality holds at {where}.", **shown)
         if proves(self.relation, self.scope, self.problem.space):
