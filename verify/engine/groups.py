@@ -199,7 +199,7 @@ def _sorted_rows(table: Table, given: Mapping[str, Any], size: str | None, count
 
 def _levels(table: Table, name: str, axis: Axis | None) -> tuple[list[Any], np.ndarray]:
     """The distinct values of a column, and each row's index among them."""
-    if isinstance(axis.values[0], str) if axis else table.holds_text(name):
+    if any(isinstance(value, str) for value in axis.values) if axis else table.holds_text(name):
         return table.labels(name)
     column = table.column(name)
     if len(missing := np.flatnonzero(~np.isfinite(column))):
