@@ -162,7 +162,7 @@ def _sorted_rows(table: Table, given: Mapping[str, Any], size: str | None, count
         axis = None if _says(stated, _ALL) else read_axis(name, stated)
         if name not in table.columns:
             near = did_you_mean(name, table.columns)
-            if axis is None or len(axis.values) > 1 or axis.values == (inf,) or near.startswith(" Did"):
+            if axis is None or len(axis.values) != 1 or inf in axis.values or near.startswith(" Did"):
                 raise EcoverifyError(f'the table has no column "{name}".{near}')
             constants[name] = axis.values[0]
             continue
