@@ -62,9 +62,10 @@ def compare(folder: Path) -> bool:
                 errors = row[f"{name}_bar"] / sqrt(row["sample_size"]), stats.sem(ours)
                 gap = ours.mean() - row[name]
                 agreed.append(bool(np.abs(gap) <= limit * hypot(*errors)))
+                word = "agree " if agreed[-1] else "DIFFER"
                 print(
-                    f"{'agree ' if agreed[-1] else 'DIFFER'} {design:9} sigma_c={row['epsilon']:<6.3g} {name:6} "
-                    f"authors {row[name]:.5f} ± {errors[0]:.5f}, ours {ours.mean():.5f} ± {errors[1]:.5f}"
+                    f"{word} {design:9} {name:6} sigma_c={row['epsilon']:<6.3g}"
+                    f" authors {row[name]:.5f} ± {errors[0]:.5f}, ours {ours.mean():.5f} ± {errors[1]:.5f}"
                 )
     print(f"{sum(agreed)} of {len(agreed)} means agree within {limit:.1f} standard errors.")
     return all(agreed)

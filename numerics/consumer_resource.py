@@ -5,7 +5,7 @@ from dataclasses import replace
 from math import pi, sqrt
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import get_blas_funcs, get_lapack_funcs
 from scipy.special import ndtr
 
 from .consumer_resource_community import (
@@ -20,6 +20,9 @@ from .consumer_resource_community import (
 )
 from .consumer_resource_equilibrium import Equilibria, cholesky, solve
 from .model import Arrays, Model, Observable, Parameter, Point
+
+(_syrk,) = get_blas_funcs(("syrk",), dtype=float)
+_syevx, _trtri = get_lapack_funcs(("syevx", "trtri"), dtype=float)
 
 # Entries of C in one batch. In single precision they fit the second-level cache.
 _BATCH = 120_000
@@ -82,10 +85,10 @@ def _from_survivors(
         yield from ((name, value) for name, value in (("nu", 0.0), ("chi", X.shape[1] / M)) if name in wanted)
         return
     if "lambda_min" in wanted:
-        A = blas.dsyrk(1.0, X.T, trans=1, lower=1)
-        yield "lambda_min", lapack.dsyevx(A, compute_v=0, range="I", lower=1, il=1, iu=1)[0][0]
+        A = _syrk(1.0, X.T, trans=1, lower=1)
+        yield "lambda_min", _syevx(A, compute_v=0, range="I", lower=1, il=1, iu=1)[0][0]
     if wanted & {"nu", "chi"} and (L := cholesky(X)) is not None:
-        inverse = np.tril(lapack.dtrtri(L, lower=1, overwrite_c=1)[0])
+        inverse = np.tril(_trtri(L, lower=1, overwrite_c=1)[0])
         if "nu" in wanted:
             yield "nu", -np.vdot(inverse, inverse) / S
         if "chi" in wanted and linear:

@@ -8,11 +8,14 @@ they leave, and the two other kinds of resource, go to `consumer_resource_immigr
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
 from .consumer_resource_community import Communities, solve_each
 from .consumer_resource_immigration import follow
 from .model import Outcome
+
+(_syrk,) = get_blas_funcs(("syrk",), dtype=float)
+_potrf, _potrs = get_lapack_funcs(("potrf", "potrs"), dtype=float)
 
 TOLERANCE = 1e-9
 _ROUNDING = 1e-13
@@ -91,9 +94,9 @@ def cholesky(X: np.ndarray) -> np.ndarray | None:
     """The lower factor of X Xᵀ, or None if the rows of X are linearly dependent."""
     if len(X) > X.shape[1]:
         return None
-    A = blas.dsyrk(1.0, X.T, trans=1, lower=1)
+    A = _syrk(1.0, X.T, trans=1, lower=1)
     floor = _DEPENDENT * A.diagonal()
-    L, failed = lapack.dpotrf(A, lower=1, overwrite_a=1, clean=0)
+    L, failed = _potrf(A, lower=1, overwrite_a=1, clean=0)
     return None if failed or (L.diagonal() ** 2 <= floor).any() else L
 
 
@@ -148,7 +151,7 @@ def _pivot(c: Communities, alive: np.ndarray, persists: np.ndarray, solves: int)
             rows = alive[i].nonzero()[0]
             X = c.C[i].take(rows, axis=0)
             L = cholesky(X.compress(persists[i], axis=1) if logistic else X)
-            N[i, rows] = np.nan if L is None else lapack.dpotrs(L, drive[i].take(rows), lower=1)[0]
+            N[i, rows] = np.nan if L is None else _potrs(L, drive[i].take(rows), lower=1)[0]
         found[left] = N
         surplus = c.K - c.demand(N)
         now_alive = np.where(alive, N > 0, c.growth(surplus * persists) > slack[left])

@@ -48,7 +48,7 @@ def follow(communities: Communities) -> tuple[np.ndarray, np.ndarray, np.ndarray
         if not going.all():
             left, batch = left[going], batch.take(going)
     persists = v < R if communities.resources == "logistic" else np.ones(R.shape, dtype=bool)
-    runaway = (_RUNAWAY * N_unit <= N).any(axis=1)
+    runaway = np.asarray((_RUNAWAY * N_unit <= N).any(axis=1))
     return np.where(N / N_unit > w / w_unit, N, 0), persists, runaway
 
 

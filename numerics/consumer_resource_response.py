@@ -44,7 +44,8 @@ _REST = 1e8
 
 
 def _probed(matrices: dict[str, np.ndarray], probes: np.ndarray) -> dict[str, float]:
-    return {name: probes[0, : P.shape[0]] @ P @ probes[1, : P.shape[1]] for name, P in matrices.items()}
+    x, y = probes
+    return {name: float(x[: P.shape[0]] @ P @ y[: P.shape[1]]) for name, P in matrices.items()}
 
 
 def _slopes(one: Communities, probes: np.ndarray) -> dict[str, float]:

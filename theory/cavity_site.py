@@ -34,7 +34,8 @@ _TRACES = {
 def _pair(product: Any) -> Any:
     """Average dᵀ X d' over entries of variance 1/M, term by term. A term with a single d is left alone."""
     total = sp.S.Zero
-    for term in sp.Add.make_args(product.doit().expand()):
+    terms: tuple[Any, ...] = sp.Add.make_args(product.doit().expand())
+    for term in terms:
         coefficient, factors = term.as_coeff_matrices()
         if factors[-1] not in (_d_N, _d_R):
             total += coefficient * sp.Trace(sp.MatMul(*factors))

@@ -56,7 +56,8 @@ def compile_program(
     definitions: Sequence[tuple[Any, Any]], outputs: Any, arguments: Sequence[Any], modules: list[Any]
 ) -> Callable[..., Any]:
     """A function that evaluates `definitions` in order, and returns `outputs`."""
-    return sp.lambdify(arguments, outputs, modules, cse=lambda e: (definitions, e), docstring_limit=0)
+    options: dict[str, Any] = {"cse": lambda results: (definitions, results), "docstring_limit": 0}
+    return sp.lambdify(arguments, outputs, modules, **options)
 
 
 def newton(system: System, x: np.ndarray, p: np.ndarray, steps: int) -> np.ndarray:

@@ -97,7 +97,7 @@ def test_the_fallback_finds_the_same_survivors(resources):
 def test_the_residual_rejects_what_is_not_an_equilibrium(resources):
     batch = communities(1, M=10, resources=resources, **NOISES[1])
     N = equilibrium.solve(batch).N
-    for wrong in (N * 1.001, N * (N < N.max()), -N, N * np.nan):
+    for wrong in (N * 1.001, N * (N.max() > N), -N, N * np.nan):
         with np.errstate(all="ignore"):
             assert equilibrium.residual(batch, wrong, batch.resource_levels(wrong))[0] > 1e-6
 

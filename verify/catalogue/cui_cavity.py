@@ -1,5 +1,6 @@
 """Cui, Marsland and Mehta 2021: the cavity equations as they read (Appendices C and F)."""
 
+from math import inf
 from typing import Any
 
 import sympy as sp
@@ -13,7 +14,7 @@ from .entry import Entry, entry
 
 # Each term of the cavity equations matters here, and enough resources are spare to keep A well conditioned.
 VARIED = {"mu": 0.6, "K": 2.4, "sigma_K": 0.8, "m": 1.4, "sigma_m": 0.25}
-FINITE = "The finite-size correction, of order 1/M, is left inside the tolerance."
+_FINITE = "The finite-size correction, of order 1/M, is left inside the tolerance."
 
 _CONSTANT = {"M": 300, "sigma_c": [0.7, 1.5], "m": 0.3}
 _LOGISTIC = {"M": 256, "resources": "logistic", "sigma_c": 0.6, "K": 1, "sigma_K": 0.4, "m": 0.5}
@@ -35,7 +36,7 @@ def simulated(id: str, source: str, equation: Any, parameters: Any, **options: A
         model="consumer-resource",
         equation=equation,
         parameters=parameters,
-        **options,
+        **{"note": _FINITE * (parameters["M"] != inf)} | options,
     )
 
 
@@ -109,7 +110,6 @@ survival = _entry(
     "phi_N = Phi((B*(mu*mean_R - m) + K - mu*mean_N)/sqrt(B^2*v_N + v_R))",
     {**VARIED, "M": 128, "sigma_c": [0.5, 1.5]},
     where=_SPREADS,
-    note=FINITE,
     derivation=lambda: (site.field_variances(), site.rest_state()),
 )
 random_survival = _entry(
@@ -118,7 +118,6 @@ random_survival = _entry(
     ("C7", "C26", "C27"),
     "phi_N = Phi((mu*mean_R - m)/sqrt(sigma_c^2*q_R + sigma_m^2))",
     {**_RANDOM, "M": 128, "resources": ["constant", "logistic"]},
-    note=FINITE,
     derivation=site.field_variances,
 )
 random_resources = _entry(
@@ -127,7 +126,7 @@ random_resources = _entry(
     ("C27",),
     "mean_R = (K - mu*ratio*mean_N)/(1 - sigma_c^2*ratio*nu)",
     {**_RANDOM, "M": 128},
-    note=f"The paper has S = M, and so no factors of `ratio`. {FINITE}",
+    note=f"The paper has S = M, and so no factors of `ratio`. {_FINITE}",
     derivation=site.rest_state,
 )
 
@@ -239,6 +238,7 @@ f5 = _entry(
     "nu = -1",
     {**_WEAK, "sigma_c": 0, "sigma_K": 0.1},
     statistic="every",
+    note="χ = 0 is the case φ_N = φ_R of F4.",
     rtol=1e-9,
 )
 
@@ -277,7 +277,6 @@ f7 = _entry(
     "nu = -phi_N/(sigma_c^2*(phi_R - phi_N/gamma))",
     {**_RANDOM, "M": 320, "resources": ["constant", "logistic"]},
     where={"gamma": "1/ratio"},
-    note=FINITE,
     derivation=susceptibility.random_design,
 )
 

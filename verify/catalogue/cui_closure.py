@@ -8,7 +8,7 @@ import numpy as np
 
 from ...theory import cavity_closure
 from ..claim import Claim
-from .cui_cavity import FINITE, VARIED, simulated
+from .cui_cavity import VARIED, simulated
 from .entry import Entry, entry
 
 _ARGUMENTS = ("sigma_c", "ratio", "mu", "K", "sigma_K", "m", "sigma_m")
@@ -48,7 +48,7 @@ def _closed(id: str, title: str, observable: str, parameters: dict[str, Any], **
             parameters,
             functions={f"cavity_{observable}": np.vectorize(predict, otypes=[float])},
             derivation=cavity_closure.closure(resources),
-            **{"note": FINITE * (parameters["M"] != inf)} | options,
+            **options,
         )
 
     return entry(id, title)(build)
