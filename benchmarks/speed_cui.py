@@ -50,13 +50,13 @@ def equilibrium_row(resources: str) -> Row:
     np.testing.assert_allclose(ours(6), peer(by_cvxpy, 6), rtol=1e-3)
     return Row(
         f"consumer-resource, {resources}, M = 100, sigma_c 1",
-        seconds_each(lambda: ours(400), 400, repeats=5),
+        seconds_each(lambda: ours(120), 120, repeats=15),
         {
             "CVXPY": seconds_each(lambda: peer(by_cvxpy, 10), 10),
-            "nnls": seconds_each(lambda: peer(by_nnls, 100), 100),
+            "nnls": seconds_each(lambda: peer(by_nnls, 36), 36, repeats=15),
         },
         TARGETS[resources],
-        seconds_each(lambda: floor(400), 400, repeats=5),
+        seconds_each(lambda: floor(120), 120, repeats=15),
     )
 
 
