@@ -40,15 +40,17 @@ def _moment(name: str, title: str, observable: str, line: int, rtol: float, **ch
         # w_0 is written out, so that slips in it count among the mutants.
         survivors = cavity.truncated_moments().result[0]
         equation = measured(observable, solution[line].rhs.subs(survivors.lhs, survivors.rhs))
-        return _claim(id, equation, *mean, parameters=_POINTS | changes, rtol=rtol)
+        return _claim(id, equation, *mean, parameters=_POINTS | changes, sizes=(12, 40, 128), rtol=rtol)
 
     return entry(f"jacquod.cavity.{name}", title)(build)
 
 
-survival = _moment("survival", "The fraction of species that survive", "surviving_fraction", 1, 0.01)
-response = _moment("response", "The mean response of the survivors", "response", 2, 0.02, sigma=0.8)
-mean = _moment("mean", "The mean abundance, with extinctions", "mean", 3, 0.01, S=inf, sigma=0.8)
-second_moment = _moment("second-moment", "The second moment, with extinctions", "second_moment", 4, 0.02)
+survival = _moment("survival", "The fraction of species that survive", "surviving_fraction", 1, 0.01, S=inf)
+response = _moment("response", "The mean response of the survivors", "response", 2, 0.02)
+mean = _moment("mean", "The mean abundance, with extinctions", "mean", 3, 0.01, S=inf)
+second_moment = _moment(
+    "second-moment", "The second moment, with extinctions", "second_moment", 4, 0.02, S=inf
+)
 
 
 @entry("jacquod.cavity.closure", "The measured moments obey the equation that fixes Delta")

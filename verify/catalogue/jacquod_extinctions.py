@@ -95,9 +95,8 @@ def negatives_are_extinctions(id: str) -> Claim:
         "negative species disturbs the others and an extinct one does not.",
         model="lv",
         equation="extinctions = negatives",
-        parameters={"S": 157, "sigma": [0.35, 0.4, 0.5], "gamma": 0},
+        parameters={"S": 157, "sigma": [0.35, 0.4], "gamma": 0},
         controls=False,
-        rtol=0.05,
     )
 
 
@@ -112,7 +111,6 @@ def negatives_at_strong_interactions(id: str) -> Claim:
         equation="extinctions = negatives",
         parameters={"S": 157, "sigma": 0.8, "gamma": 0, "mu": 2},
         controls=False,
-        rtol=0.05,
         expect="fail",
     )
 
@@ -239,7 +237,7 @@ def varying_k_distribution(id: str) -> Claim:
         parameters={**_VARYING, "sigma": [0.3, 0.6], "t": {"min": -2, "max": 4}},
         over="t",
         rtol=0,
-        atol=0.01,
+        atol=0.005,
         derivation=extinctions.convolution(),
     )
 

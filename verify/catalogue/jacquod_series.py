@@ -1,5 +1,6 @@
 """Jacquod 2025: the Neumann series term by term, at sizes so small that every power of 1/S shows."""
 
+from math import inf
 from typing import Any
 
 import sympy as sp
@@ -144,13 +145,13 @@ def _vanishes(statistic: str) -> Entry:
         return Claim(
             id=id,
             source=f"{CITE}, abstract",
-            note="The right side is the series up to sigma^6 as S grows. The tolerance is absolute, and "
-            "leaves room for the terms in 1/S, which the claims jacquod.series.* check exactly.",
+            note="The right side is the series up to sigma^6 as S grows. The tolerance is absolute.",
             model="lv-linear",
             equation=measured(observable, limit.result.rhs),
-            parameters={"S": 400, "sigma": 0.4, "gamma": [-0.5, 0.5]},
+            parameters={"S": inf, "sigma": 0.4, "gamma": [-0.5, 0.5]},
+            sizes=(25, 100, 400),
             rtol=0,
-            atol=0.05,
+            atol=0.03,
             derivation=limit,
         )
 
