@@ -1,7 +1,7 @@
 """Judges a formula at one point, on the draws in hand."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import combinations
 from math import hypot, inf, nan
@@ -318,9 +318,8 @@ class _Estimator:
         step = max(map(abs, weights.values())) if len(weights) > 1 else None
         if kinds == {"fraction"}:
             step = (step or 1) * min(1.0, 3 / (size or self.point.get(self.problem.size or "", 1)))
-        blocks = {
-            model.observable(n).controls: sample.controls[n] for n in names if model and n in sample.controls
-        }
+        # Every observable gets all the controls, so that separate estimates add up to that of their sum.
+        blocks = {model.observable(n).controls: c for n, c in sample.controls.items()} if model else {}
         return mean_estimate(
             total,
             alpha,
@@ -338,6 +337,7 @@ def _imaginary(number: complex) -> float:
     return number.imag
 
 
-def _added(estimates: Any) -> Estimate:
+def _added(estimates: Sequence[Estimate]) -> Estimate:
     doubt = next((estimate.doubt for estimate in estimates if estimate.doubt), "")
-    return Estimate(*(sum(getattr(e, end) for e in estimates) for end in ("value", "low", "high")), doubt)  # pyright: ignore
+    value, low, high = np.sum([(e.value, e.low, e.high) for e in estimates], axis=0).tolist()
+    return Estimate(value, low, high, doubt)

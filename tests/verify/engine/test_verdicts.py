@@ -191,3 +191,22 @@ def test_sympy_stands_in_for_text_and_the_seed_fixes_the_points():
     first = judged(sp.Eq(x, a**2), square)
     assert first.points == judged("x = a^2", square).points
     assert first.points != judged("x = a^2", square, seed=1).points
+
+
+def test_controls_of_one_observable_serve_all_in_the_equation():
+    def simulate(rng, count, point, wanted):
+        z, small = rng.normal(0, [[1], [1e-3]], (2, count))
+        return {"x": 1 + z + small, "y": 1 + z, "z": z[:, None]}
+
+    model = Model(
+        name="controlled",
+        description="",
+        size=None,
+        parameters=(),
+        observables=(Observable("x", "", controls="z"), Observable("y", "")),
+        simulate=simulate,
+        cost=lambda point, wanted: 1e-5,
+        memory=lambda point: 8,
+    )
+    (point,) = check(Claim(id="pair", model=model, equation="x = y"), jobs=1, cache=False).points
+    assert point.measured == pytest.approx(point.predicted, abs=3e-4)
