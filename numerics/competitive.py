@@ -238,6 +238,13 @@ MODELS = (
             Observable("alpha_F_tilde", "α_F/√(n − 1)", source="alpha_F", read=_scaled),
             Observable("alpha_S_tilde", "α_S/√(n − 1)", power=2 / 3, source="alpha_S", read=_scaled),
             Observable("transitions", "times that feasibility is gained or lost as α rises from 0"),
+            Observable(
+                "single_transition",
+                "feasibility is gained once and never lost",
+                kind="indicator",
+                source="transitions",
+                read=lambda counts, point: 1.0 * (counts == 1),
+            ),
             Observable("feasible_first", "α_F is below α_S", kind="indicator"),
             *(
                 Observable(name, description, kind="indicator", source="top_down", read=_column(index))

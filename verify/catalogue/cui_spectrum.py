@@ -13,6 +13,7 @@ from .entry import Entry, entry
 _CITE = "Cui, Marsland and Mehta 2021"
 _MODEL = "signal-plus-noise"
 _NOISE = {"min": 0.2, "max": 1.5}
+# Judged without control variates. They are no help in the bulk, and outside it they leave only rare strays.
 _OFF_THE_AXIS = {"M": inf, "sigma_c": _NOISE, "x": {"min": 0.2, "max": 3}, "eta": 0.5}
 _WISHART = {"signal": 0, "sigma_c": 1.5}
 _EDGES = {"a": "sigma_c^2*(1 - sqrt(c))^2", "b": "sigma_c^2*(1 + sqrt(c))^2"}
@@ -152,6 +153,7 @@ def cubic_as_printed(id: str) -> Claim:
         model=_MODEL,
         equation="sigma_c^4*z*G^3 - 2*sigma_c^2*z*G + (sigma_c^2 + z - 1)*G - 1 = 0",
         parameters=_OFF_THE_AXIS,
+        controls=False,
         expect="fail",
     )
 
@@ -165,6 +167,7 @@ def cubic(id: str) -> Claim:
         equation=stieltjes.cubic().result,
         branch="stieltjes(z, sigma_c)",
         parameters=_OFF_THE_AXIS,
+        controls=False,
         functions=_FUNCTIONS,
         derivation=stieltjes.cubic(),
     )

@@ -186,7 +186,7 @@ def _in_figure_2(id: str, panel: str, equation: str, n: int, rho: Any = (-0.5, 0
 
 @entry("lechon.transitions", "A large community becomes feasible once")
 def transitions(id: str) -> Claim:
-    return _in_figure_2(id, "b", "transitions = 1", 32, 0.5)
+    return _in_figure_2(id, "b", "single_transition = 1", 32, 0.5)
 
 
 @entry("lechon.transitions.small", "A community of five becomes feasible at most once")
