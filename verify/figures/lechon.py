@@ -139,7 +139,7 @@ def sizes(sampler: Sampler) -> Figure:
     return figure
 
 
-def _key(marker: str, line: str = "", colour: str = "black") -> Line2D:
+def _key(marker: str, line: Any = "", colour: str = "black") -> Line2D:
     return Line2D([], [], marker=marker, linestyle=line, color=colour)
 
 
