@@ -114,7 +114,7 @@ def run_ready(
 ) -> Run:
     start = perf_counter()
     results: dict[int, Result] = {}
-    queue, escaped = deque(enumerate(ready)), []
+    queue, escaped = deque((index, ready[index]) for index in _order(ready, sampler.jobs)), []
 
     def fetch(requests: Sequence[Request]) -> list[Sample]:
         _TURN.release()
@@ -169,6 +169,13 @@ def run_ready(
     return Run(
         results=ordered, seed=settings.seed, alpha=settings.alpha, profile=settings.profile, seconds=seconds
     )
+
+
+def _order(ready: Sequence[Problem | Entry | Result], jobs: int) -> list[int]:
+    """With workers, papers advance side by side, so that one's algebra overlaps another's simulation."""
+    papers = [item.id.partition(".")[0] if isinstance(item, Entry) and jobs > 1 else "" for item in ready]
+    progress = [(index - papers.index(paper)) / papers.count(paper) for index, paper in enumerate(papers)]
+    return sorted(range(len(ready)), key=progress.__getitem__)
 
 
 def _crashed(claim: Claim | Entry, error: Exception) -> Result:
