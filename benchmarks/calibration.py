@@ -1,6 +1,6 @@
 """Rates of false FAIL and false PASS on models with exact answers, beside two common tests.
 
-Usage: python benchmarks/calibration.py [--runs N] [--jobs N] [KIND ...]
+Usage: python benchmarks/calibration.py [--runs N] [--alpha P] [--jobs N] [KIND ...]
 """
 
 import sys
@@ -69,6 +69,11 @@ def _pareto(index: float, share: float) -> Draw:
     return lambda rng, count, n: {"x": 1 + share * ((index - 1) * rng.pareto(index, count) - 1)}
 
 
+def _jumping(rng: np.random.Generator, count: int, n: int) -> dict[str, np.ndarray]:
+    """One draw in fifty jumps, and those carry one tolerance of the mean."""
+    return {"x": rng.normal(0.98, 0.03, count) + (rng.random(count) < 0.02)}
+
+
 def _moments(rng: np.random.Generator, count: int, n: int) -> dict[str, np.ndarray]:
     values = rng.normal(3, 1, (count, 16))
     return {"x": values.mean(axis=1), "y": (values**2).mean(axis=1)}
@@ -86,6 +91,7 @@ KINDS = {
         Kind("well-behaved", lambda rng, count, n: {"x": rng.normal(1, 0.2, count)}),
         Kind("skewed", lambda rng, count, n: {"x": rng.lognormal(0, 1, count)}, exp(0.5), rtol=0.15),
         Kind("rare-event", lambda rng, count, n: {"x": 1.0 * (rng.random(count) < 0.02)}, 0.02, rtol=0.3),
+        Kind("rare-jump", _jumping),
         Kind("heavy-tailed", _pareto(2.5, 0.1)),
         Kind("no-variance", _pareto(1.5, 0.05)),
         Kind(
@@ -113,7 +119,7 @@ KINDS = {
 }
 
 
-def verdicts(name: str, place: str, seed: int) -> tuple[str, str, str]:
+def verdicts(name: str, place: str, seed: int, alpha: float) -> tuple[str, str, str]:
     """Ours, assert_allclose's and the 3 sigma test's. The latter two take the largest size as the limit."""
     kind = KINDS[name]
     predicted = kind.truth / (1 + (-1) ** seed * PLACES[place] * kind.rtol)
@@ -126,7 +132,7 @@ def verdicts(name: str, place: str, seed: int) -> tuple[str, str, str]:
         draws={"max": MOST_DRAWS},
         **kind.options,
     )
-    ours = check(claim, seed=seed, alpha=ALPHA, jobs=1, cache=False)
+    ours = check(claim, seed=seed, alpha=alpha, jobs=1, cache=False)
     assert ours.verdict != "error", ours.reason
     series = kind.series(kind.draw(np.random.default_rng(seed), MOST_DRAWS, SIZES[-1]))
     close = np.allclose(series.mean(), predicted, rtol=kind.rtol, atol=0)
@@ -134,8 +140,8 @@ def verdicts(name: str, place: str, seed: int) -> tuple[str, str, str]:
     return ours.verdict, "pass" if close else "fail", "pass" if within else "fail"
 
 
-def tally(name: str, place: str, runs: int) -> tuple[Counter[str], ...]:
-    found = [verdicts(name, place, seed) for seed in range(runs)]
+def tally(name: str, place: str, runs: int, alpha: float = ALPHA) -> tuple[Counter[str], ...]:
+    found = [verdicts(name, place, seed, alpha) for seed in range(runs)]
     return tuple(Counter(column) for column in zip(*found, strict=True))
 
 
@@ -143,6 +149,7 @@ def main() -> int:
     parser = ArgumentParser(description=__doc__)
     parser.add_argument("kinds", nargs="*", default=list(KINDS))
     parser.add_argument("--runs", type=int, default=2000)
+    parser.add_argument("--alpha", type=float, default=ALPHA)
     parser.add_argument("--jobs", type=int)
     options = parser.parse_args()
     # The last two columns show only that the checks decide, which takes fewer runs.
@@ -152,17 +159,21 @@ def main() -> int:
         "exact": ("PASS if exact", "pass", options.runs // 10),
         "wrong": ("FAIL at 3 tolerances", "fail", options.runs // 10),
     }
-    print(f"Per cent of runs at alpha = {ALPHA}: ecoverify / assert_allclose / 3 sigma\n")
+    print(f"Per cent of runs at alpha = {options.alpha}: ecoverify / assert_allclose / 3 sigma\n")
     print("| model |", " | ".join(title for title, _, _ in columns.values()), "|")
     print("| --- " * 5 + "|")
     kept = True
     with ProcessPoolExecutor(options.jobs) as pool:
-        work = {(k, p): pool.submit(tally, k, p, columns[p][2]) for k in options.kinds for p in columns}
+        work = {
+            (k, p): pool.submit(tally, k, p, columns[p][2], options.alpha)
+            for k in options.kinds
+            for p in columns
+        }
         for name in options.kinds:
             cells = []
             for place, (title, verdict, runs) in columns.items():
                 ours, *others = (counts[verdict] for counts in work[name, place].result())
-                kept &= not title.startswith("false") or ours <= ALPHA * runs
+                kept &= not title.startswith("false") or ours <= options.alpha * runs
                 cells.append(
                     " / ".join([f"**{100 * ours / runs:.2f}**", *(f"{100 * n / runs:.0f}" for n in others)])
                 )

@@ -8,7 +8,8 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
-from timing import Row, hardware
+import numpy as np
+from timing import Row, hardware, seconds_each
 
 
 def _against(row: Row, peer: str) -> str:
@@ -17,13 +18,19 @@ def _against(row: Row, peer: str) -> str:
     return f"{ratio:,.{0 if ratio >= 20 else 1}f}× {peer}{aim}"
 
 
+def _numpy_draw(row: Row) -> float:
+    rng, matrix = np.random.default_rng(0), np.empty(row.entries)
+    return seconds_each(lambda: [rng.standard_normal(out=matrix) for _ in range(20)], 20)
+
+
 def main(*names: str) -> None:
     modules = [f"speed_{name}" for name in names]
-    print(f"{hardware()}\n\n| work | ours | faster than | times the floor |\n| --- | --- | --- | --- |")
+    print(f"{hardware()}\n\n| work | ours | faster than | ours / our draw | ours / NumPy's draw |")
+    print("| --- " * 5 + "|")
     for module in modules or sorted(path.stem for path in Path(__file__).parent.glob("speed_*.py")):
         for row in import_module(module).rows():
             peers = "; ".join(_against(row, peer) for peer in row.peers)
-            floor = f"{row.ours / row.floor:.1f}" if row.floor else ""
+            floor = f"{row.ours / row.floor:.1f} | {row.ours / _numpy_draw(row):.1f}" if row.floor else " | "
             print(f"| {row.work} | {1e3 * row.ours:.3g} ms | {peers} | {floor} |", flush=True)
 
 

@@ -57,6 +57,7 @@ def equilibrium_row(resources: str) -> Row:
         },
         TARGETS[resources],
         seconds_each(lambda: floor(120), 120, repeats=15),
+        100**2,
     )
 
 

@@ -48,5 +48,6 @@ def rows() -> list[Row]:
             {"solve_ivp (LSODA)": seconds_each(lambda: peer(12), 12)},
             {"solve_ivp (LSODA)": 100},
             seconds_each(lambda: floor(240), 240, repeats=12),
+            157**2,
         )
     ]

@@ -39,7 +39,7 @@ def _threshold(n: int = 250, count: int = 200) -> Row:
     seconds = seconds_each(eigenproblems, 1, repeats=1)
     np.testing.assert_allclose(ours()[0], answers, rtol=1e-10)
     return Row(
-        f"alpha_F, n = {n}", seconds_each(ours, count), {peer: seconds}, {peer: 2000}, _floor(n, count)
+        f"alpha_F, n = {n}", seconds_each(ours, count), {peer: seconds}, {peer: 2000}, _floor(n, count), n * n
     )
 
 
@@ -64,7 +64,7 @@ def _feasible(n: int = 1000, count: int = 32, checked: int = 2) -> Row:
     seconds = seconds_each(solves, checked, repeats=1)
     np.testing.assert_array_equal(ours()[:checked].ravel(), answers)
     work = f"feasible, n = {n}, 50 values of α"
-    return Row(work, seconds_each(ours, count), {peer: seconds}, {peer: 50}, _floor(n, count))
+    return Row(work, seconds_each(ours, count), {peer: seconds}, {peer: 50}, _floor(n, count), n * n)
 
 
 def rows() -> list[Row]:

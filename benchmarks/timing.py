@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 class Row:
     """Seconds for one unit of work: ours, each peer's, and the floor of drawing the matrix alone.
 
-    `targets` gives the speed-up aimed for against each peer.
+    `targets` gives the speed-up aimed for against each peer. `entries` counts the matrix's entries.
     """
 
     work: str
@@ -24,6 +24,7 @@ class Row:
     peers: Mapping[str, float]
     targets: Mapping[str, float] = field(default_factory=dict)
     floor: float | None = None
+    entries: int = 0
 
 
 def seconds_each(work: Callable[[], object], units: int, *, repeats: int = 3) -> float:

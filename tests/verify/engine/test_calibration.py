@@ -21,3 +21,8 @@ def test_error_rates_keep_the_promise(kind):
 def test_the_promise_is_not_kept_by_never_deciding(kind):
     assert tally(kind, "exact", 8)[0]["pass"] > 0
     assert tally(kind, "wrong", 3)[0]["fail"] > 0
+
+
+@pytest.mark.parametrize("kind", ["rare-jump", "no-variance"])
+def test_a_short_sample_does_not_pass_for_want_of_the_tail(kind):
+    assert tally(kind, "outside", 150, 1e-3)[0]["pass"] == 0
