@@ -10,13 +10,15 @@ from scipy import special
 
 x, y, theta, t = sp.symbols("x y theta t", real=True)
 mean, variance, overlap = sp.symbols("f v c", real=True)
+# To a type checker, an applied function is not an expression, and cannot be multiplied.
+_product: Any = sp.Mul
 
 
 class phi(sp.Function):
     """The standard normal density."""
 
     def fdiff(self, argindex: int = 1) -> Any:
-        return -sp.Mul(self.args[0], self)
+        return -_product(self.args[0], self)
 
 
 class Phi(sp.Function):
@@ -31,7 +33,7 @@ class Offset(sp.Function):
 
     def fdiff(self, argindex: int = 1) -> Any:
         a, b, angle = self.args
-        return (-sp.Mul(sp.cos(angle)), 1, Offset(b, a, angle))[argindex - 1] / sp.Mul(sp.sin(angle))
+        return (-_product(sp.cos(angle)), 1, Offset(b, a, angle))[argindex - 1] / _product(sp.sin(angle))
 
 
 class Wedge(sp.Function):
@@ -40,9 +42,9 @@ class Wedge(sp.Function):
     def fdiff(self, argindex: int = 1) -> Any:
         a, b, angle = self.args
         if argindex == 3:
-            return -sp.Mul(phi(a), phi(Offset(a, b, angle)))
+            return -_product(phi(a), phi(Offset(a, b, angle)))
         a, b = (a, b) if argindex == 1 else (b, a)
-        return sp.Mul(phi(a), Phi(Offset(a, b, angle)))
+        return _product(phi(a), Phi(Offset(a, b, angle)))
 
 
 @cache

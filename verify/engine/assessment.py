@@ -147,7 +147,7 @@ def _every_draw(problem: Problem, formula: Formula, point: Point, sample: Sample
         parameters=point,
         predicted=_plain(predicted[worst]),
         measured=_plain(measured[worst]),
-        interval=(float(measured[worst].real),) * 2,
+        interval=(float(measured[worst].real), float(measured[worst].real)),
         tolerance=float(tolerances[worst]),
         status=status,
         reason=MISSING if status == "undecided" else "",
@@ -310,7 +310,7 @@ class _Estimator:
             values = sample.values[name]
             if name in sample.mirrors and kinds != {"indicator"}:
                 values = (values + sample.mirrors[name]) / 2
-            return np.where(np.isfinite(values), values.real if unit == 1 else values.imag, nan)
+            return np.where(np.isfinite(values), np.real(values) if unit == 1 else np.imag(values), nan)
 
         total = np.sum([weight * series(*component) for component, weight in weights.items()], axis=0)
         if self.problem.claim.statistic == "median":
