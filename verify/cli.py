@@ -10,6 +10,8 @@ from .errors import EcoverifyError
 
 _STATUSES = """exit status: 0, every verdict is the expected one; 1, some verdict is the opposite;
 2, bad input or a claim that could not be run; 3, none of those, but some claim is inconclusive"""
+# From glibc's malloc.h.
+_M_ARENA_MAX = -8
 
 
 def _version() -> str:
@@ -86,6 +88,15 @@ def _parser() -> ArgumentParser:
     return parser
 
 
+def _share_one_heap() -> None:
+    """glibc gives each thread a heap that keeps its own peak, and a run has a thread for each open claim."""
+    if sys.platform == "linux":
+        import ctypes
+
+        if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+            mallopt(_M_ARENA_MAX, 1)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = _parser()
     options, rest = parser.parse_known_args(arguments)
@@ -103,6 +114,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 2
     # Draws are taken with one BLAS thread, and a pool of idle ones only slows the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    _share_one_heap()
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="backslashreplace")
