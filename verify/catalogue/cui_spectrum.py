@@ -106,7 +106,7 @@ def _wishart_edge(id: str, title: str, equation: str, covers: tuple[str, ...]) -
             source=f"{_CITE}, Eq. {covers[0]}",
             model=_MODEL,
             equation=equation,
-            parameters={**_WISHART, "M": inf, "c": 0.125},
+            parameters={**_WISHART, "M": inf, "c": [0.125, 0.25]},
             sizes=(32, 96, 320, 1280),
             derivation=marchenko_pastur.edges(),
         )
@@ -193,7 +193,7 @@ def density(id: str) -> Claim:
         note=_BINNED,
         model=_MODEL,
         equation="density = rho(x, sigma_c)",
-        parameters={"M": 200, "sigma_c": [0.6, 1.2], "x": [1.5, 2.4], "bin": 0.5},
+        parameters={"M": 200, "sigma_c": [0.6, 1.2], "x": [1.2, 2.4], "bin": 0.3},
         functions={"rho": stieltjes.density},
         derivation=stieltjes.cubic(),
     )

@@ -12,7 +12,7 @@ from .entry import Entry, entry
 from .jacquod import measured
 
 _SOURCE = "Bunin 2017, doi:10.1103/PhysRevE.95.042414"
-_POINTS = {"S": 256, "sigma": [0.6, 0.8], "gamma": [-0.5, 0], "mu": 2, "kappa": 1.5}
+_POINTS = {"S": inf, "sigma": [0.6, 0.8], "gamma": [-0.5, 0], "mu": 2, "kappa": 1.5}
 
 
 def _solved(*more: Any) -> dict[str, Any]:
@@ -33,24 +33,22 @@ def _claim(id: str, equation: Any, *definitions: Any, **options: Any) -> Claim:
     )
 
 
-def _moment(name: str, title: str, observable: str, line: int, rtol: float, **changes: Any) -> Entry:
+def _moment(name: str, title: str, observable: str, line: int, rtol: float) -> Entry:
     def build(id: str) -> Claim:
         solution = cavity.cavity_solution().result
         mean = [solution[3]] if observable == "second_moment" else []
         # w_0 is written out, so that slips in it count among the mutants.
         survivors = cavity.truncated_moments().result[0]
         equation = measured(observable, solution[line].rhs.subs(survivors.lhs, survivors.rhs))
-        return _claim(id, equation, *mean, parameters=_POINTS | changes, sizes=(12, 40, 128), rtol=rtol)
+        return _claim(id, equation, *mean, parameters=_POINTS, sizes=(12, 40, 128), rtol=rtol)
 
     return entry(f"jacquod.cavity.{name}", title)(build)
 
 
-survival = _moment("survival", "The fraction of species that survive", "surviving_fraction", 1, 0.01, S=inf)
+survival = _moment("survival", "The fraction of species that survive", "surviving_fraction", 1, 0.01)
 response = _moment("response", "The mean response of the survivors", "response", 2, 0.02)
-mean = _moment("mean", "The mean abundance, with extinctions", "mean", 3, 0.01, S=inf)
-second_moment = _moment(
-    "second-moment", "The second moment, with extinctions", "second_moment", 4, 0.02, S=inf
-)
+mean = _moment("mean", "The mean abundance, with extinctions", "mean", 3, 0.01)
+second_moment = _moment("second-moment", "The second moment, with extinctions", "second_moment", 4, 0.02)
 
 
 @entry("jacquod.cavity.closure", "The measured moments obey the equation that fixes Delta")
@@ -79,7 +77,7 @@ def distribution(id: str) -> Claim:
         "abundance_cdf = Phi(w_1*t/N_bar - Delta)",
         cavity.cavity_solution().result[3],
         note="The distance is Kolmogorov's. The value at t = 0 is the extinct fraction.",
-        parameters={**_POINTS, "sigma": 0.8, "gamma": 0, "t": {"min": 0, "max": 2}},
+        parameters={**_POINTS, "S": 256, "sigma": 0.8, "t": {"min": 0, "max": 2}},
         over="t",
         rtol=0,
         atol=0.01,
@@ -105,7 +103,7 @@ def margin(id: str) -> Claim:
         "stability_margin = 1 - sigma*(1 + gamma)*sqrt(w_0)",
         note="The elliptic law for the survivors alone. At the bound w_0 = 1/2, and the right side is zero. "
         "The tolerance is absolute, and allows for the slow convergence of a spectral edge.",
-        parameters={"S": 200, "sigma": 0.9, "gamma": [-0.5, 0], "mu": 4},
+        parameters={"S": 200, "sigma": 0.9, "gamma": [-0.5, 0.2], "mu": 4},
         rtol=0,
         atol=0.06,
     )

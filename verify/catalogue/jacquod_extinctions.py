@@ -1,5 +1,6 @@
 """Jacquod 2025: the distribution of the abundances, and of the number of extinctions."""
 
+from math import inf
 from typing import Any
 
 import sympy as sp
@@ -50,7 +51,7 @@ def negative_fraction(id: str) -> Claim:
         model="lv-linear",
         equation=measured("negative_fraction", _tail().subs(eta, scaling.result.rhs)),
         where={"g": resummed()["g"]},
-        parameters={"S": 157, "sigma": 0.65, "gamma": -0.4, "mu": 0.5, "kappa": 2},
+        parameters={"S": inf, "sigma": 0.65, "gamma": -0.4, "mu": 0.5, "kappa": 2},
         derivation=(scaling, extinctions.negative_probability()),
     )
 
@@ -78,7 +79,7 @@ def mean_extinctions(id: str) -> Claim:
         model="lv",
         equation=measured("extinctions", S * _tail()),
         where=_constant_k(),
-        parameters={"S": 307, "sigma": 0.45, "gamma": [-0.4, 0.15]},
+        parameters={"S": 307, "sigma": [0.4, 0.45], "gamma": [-0.3, 0.3]},
         rtol=0.05,
         derivation=(extinctions.scaling_parameter(), extinctions.negative_probability()),
     )
@@ -118,7 +119,7 @@ def negatives_at_strong_interactions(id: str) -> Claim:
 _INDEPENDENCE = "The tolerance is absolute. At a finite size, species are only nearly independent."
 
 
-def _count(id: str, model: str, observable: str, figure: str, size: int) -> Entry:
+def _count(id: str, model: str, observable: str, figure: str, sizes: list[int]) -> Entry:
     def build(id: str) -> Claim:
         return Claim(
             id=id,
@@ -128,7 +129,7 @@ def _count(id: str, model: str, observable: str, figure: str, size: int) -> Entr
             equation=f"{observable}_cdf = at_most(n, S, eta)",
             where=_constant_k(),
             functions={"at_most": _at_most},
-            parameters={"S": size, "sigma": [0.35, 0.4], "gamma": 0, "n": list(range(7))},
+            parameters={"S": sizes, "sigma": [0.35, 0.4], "gamma": 0, "n": list(range(9))},
             over="n",
             rtol=0,
             atol=0.04,
@@ -142,8 +143,8 @@ def _at_most(n: float, size: float, scaling: float) -> float:
     return float(extinctions.count_evaluator()(range(int(n) + 1), size, scaling).sum())
 
 
-negatives_distribution = _count("jacquod.binomial.negatives", "lv-linear", "negatives", "Fig. 3", 57)
-extinctions_distribution = _count("jacquod.binomial.extinctions", "lv", "extinctions", "Fig. 4", 157)
+negatives_distribution = _count("jacquod.binomial.negatives", "lv-linear", "negatives", "Fig. 3", [57, 157])
+extinctions_distribution = _count("jacquod.binomial.extinctions", "lv", "extinctions", "Fig. 4", [157])
 
 
 @entry("jacquod.feasibility", "The probability that no species is negative", covers=("Fig. 3",))

@@ -67,7 +67,7 @@ def resummed_variance(id: str) -> Claim:
     )
 
 
-def _variance(entries: str, rho: list[float], n: float) -> Entry:
+def _variance(entries: str, rho: list[float]) -> Entry:
     return entry(
         f"lechon.4{_suffix(entries)}", f"The variance of the abundances, {entries} entries", covers=("4",)
     )(
@@ -76,7 +76,7 @@ def _variance(entries: str, rho: list[float], n: float) -> Entry:
             source=f"{CITE}, Eq. 4",
             model="competitive",
             equation="variance = 1/((alpha_tilde^2 + alpha_tilde*sqrt(alpha_tilde^2 - 4*rho))/2 - (1 + rho))",
-            parameters={"n": n, "entries": entries, "rho": rho, "alpha_tilde": [2.8, 3.3, 5]},
+            parameters={"n": inf, "entries": entries, "rho": rho, "alpha_tilde": [2.6, 3.3, 5]},
             derivation=feasibility.variance(),
         )
     )
@@ -111,9 +111,9 @@ def _suffix(entries: str) -> str:
     return "" if entries == "normal" else f".{entries}"
 
 
-normal_variance = _variance("normal", [-0.8, 0.5], inf)
-uniform_variance = _variance("uniform", [-0.5], 500)
-discrete_variance = _variance("discrete", [0.5], 500)
+normal_variance = _variance("normal", [-0.8, 0.5])
+uniform_variance = _variance("uniform", [-0.5])
+discrete_variance = _variance("discrete", [0.5])
 normal_feasible = _probability("normal", [-0.8, 0.6])
 uniform_feasible = _probability("uniform", [-0.5])
 discrete_feasible = _probability("discrete", [0.5])
@@ -140,7 +140,7 @@ def median_threshold(id: str) -> Claim:
         model="competitive",
         equation=feasibility.feasibility_quantile().result,
         where={"q": "sqrt(2)*erfinv(2*2^(-1/n) - 1)"},
-        parameters={"n": [128, 300], "rho": 0.8},
+        parameters={"n": [128, 300], "rho": [-0.9, 0.8]},
         statistic="median",
         derivation=feasibility.feasibility_quantile(),
     )
@@ -173,26 +173,26 @@ def stability_identity(id: str) -> Claim:
 # An expected failure below is written as a bound, so that no other constant is offered as its repair.
 
 
-def _in_figure_2(id: str, panel: str, equation: str, n: int, rho: Any = (-0.5, 0.5), **options: Any) -> Claim:
+def _in_figure_2(id: str, panel: str, equation: str, n: int, **options: Any) -> Claim:
     return Claim(
         id=id,
         source=f"{CITE}, Fig. 2{panel}",
         model="competitive",
         equation=equation,
-        parameters={"n": n, "rho": rho},
+        parameters={"n": n, "rho": [-0.5, 0.5]},
         **options,
     )
 
 
 @entry("lechon.transitions", "A large community becomes feasible once")
 def transitions(id: str) -> Claim:
-    return _in_figure_2(id, "b", "single_transition = 1", 32, 0.5)
+    return _in_figure_2(id, "b", "single_transition = 1", 48)
 
 
 @entry("lechon.transitions.small", "A community of five becomes feasible at most once")
 def transitions_when_small(id: str) -> Claim:
     note = "A limit of validity, which the paper states (Fig. 2a): a few species can lose feasibility again."
-    return _in_figure_2(id, "b", "transitions <= 1", 5, 0.5, expect="fail", note=note)
+    return _in_figure_2(id, "b", "transitions <= 1", 5, expect="fail", note=note)
 
 
 @entry("lechon.order", "In a large community P(α_F < α_S) vanishes")

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..claim import Claim
 from .entry import entry
-from .servan_identities import as_derived, readable, source
+from .servan_identities import as_derived, between, readable, source
 
 
 def support_probability(k: float, n: float, s: float, gamma: float, rates: str = "normal") -> float:
@@ -107,8 +107,12 @@ def empty(id: str) -> Claim:
     )
 
 
-# The integrands are analytic, so a few generic points at 30 digits tell two of them apart.
-INTEGRAND: dict[str, Any] = {"n": 9, "k": [1, 5], "s": [0.23, 2.9], "y": 0.41, "w": -0.67, "v": [-0.83, 0.97]}
+INTEGRAND: dict[str, Any] = {
+    "n": between(6, 9, integer=True),
+    "k": between(1, 5, integer=True),
+    "s": between(0.2, 3),
+    **{name: between(-1, 1) for name in ("y", "w", "v")},
+}
 
 
 def integrand(rates: str = "normal") -> Any:
@@ -190,7 +194,7 @@ def printed_truncated_integrand(id: str) -> Claim:
         "Eq. S92",
         f"(2*pi)^(n/2 - 1) * (k + s)/Z_n * {_GAUSSIAN} * (Phi(y - v) - Phi(-gamma))^(n - k)",
         double_integral("truncated"),
-        INTEGRAND | {"gamma": 1.3},
+        INTEGRAND | {"gamma": between(2.5, 3)},
         derived=integrand("truncated"),
         where={"Z_n": "(sqrt(2*pi) * Phi(gamma))^n"},
     )

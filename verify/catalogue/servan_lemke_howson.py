@@ -4,7 +4,7 @@ from typing import Any
 
 from ..claim import Claim
 from .entry import Entry, entry
-from .servan_identities import as_derived, source
+from .servan_identities import as_derived, between, source
 
 _NOTE = "The rows are added with arbitrary weights a, b and c."
 
@@ -20,9 +20,7 @@ def _compared(id: str, place: str, rows: Any, printed: Any) -> Claim:
 
     derived = sp.Add(*(sp.Symbol(weight) * row for weight, row in zip("abc", rows, strict=True)))
     text = " + ".join(f"{weight}*({row})" for weight, row in zip("abc", printed, strict=True))
-    # Both sides are polynomials, which SymPy compares exactly. The values only serve the report.
-    names = sorted(map(str, derived.free_symbols))
-    parameters = {name: (index + 2) ** 0.5 / 10 for index, name in enumerate(names)}
+    parameters = {name: between(-1, 1) for name in sorted(map(str, derived.free_symbols))}
     return as_derived(id, place, text, _path(), parameters, derived=derived, note=_NOTE)
 
 

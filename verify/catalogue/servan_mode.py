@@ -25,8 +25,7 @@ def s65(id: str) -> Claim:
         f" + (1 - q)*(y_q - v_q)*{DENSITY_Y}/Phi(y - v) - q*(w_q - v_q)*{DENSITY_W}/(1 - Phi(w - v))"
         " + log((1 - q)/q)"
     )
-    slopes = {"y_q": 1.7, "w_q": -0.9, "v_q": 0.37}
-    parameters = {"q": [0.1, 0.7], "u": 0.6, "v": [-0.83, 0.97], "y": 0.41, "w": -0.67, **slopes}
+    parameters = ANYWHERE | {name: between(-2, 2) for name in ("y_q", "w_q", "v_q")}
     total = F.diff(q) + sum(F.diff(x) * sp.Symbol(f"{x}_q") for x in (y, w, v))
     return as_derived(id, "Eq. S65", text, free_energy(), parameters, derived=total)
 
@@ -115,7 +114,8 @@ def s75(id: str) -> Claim:
 def s75_derived(id: str) -> Claim:
     from ...theory.survivor_mode import competition_at_mode
 
-    return as_derived(id, "Eq. S75", _S75, competition_at_mode(), {"q": [0.05, 0.3, 0.65], "gamma": [0.5, 2]})
+    parameters = {"q": between(0.05, 0.65), "gamma": between(0.5, 2)}
+    return as_derived(id, "Eq. S75", _S75, competition_at_mode(), parameters)
 
 
 @entry("servan.s76", "The curve on which half of the pool survives", covers=("S76",))
@@ -171,6 +171,12 @@ def s78(id: str) -> Claim:
         rtol=0.006,
         derivation=weak_competition(2),
     )
+
+
+@entry("servan.s78.limit", "The same in the limit of a large pool", covers=("S78",))
+def s78_limit(id: str) -> Claim:
+    claim = s78.build()
+    return replace(claim, parameters={**claim.parameters, "n": inf}, rtol=0.01)
 
 
 @entry("servan.mode.weak", "The expansion of the mode to second order, for rates of any mean")
