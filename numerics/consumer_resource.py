@@ -24,8 +24,8 @@ from .model import Arrays, Model, Observable, Parameter, Point
 (_syrk,) = get_blas_funcs(("syrk",), dtype=float)
 _syevx, _trtri = get_lapack_funcs(("syevx", "trtri"), dtype=float)
 
-# Entries of C in one batch. In single precision they fit the second-level cache.
-_BATCH = 120_000
+# Entries of C in one batch. Fewer leave the time to Python's overhead, and more gain nothing.
+_BATCH = 360_000
 _STRENGTH = {"normal": "sigma_c", "uniform": "b", "bernoulli": "p"}
 _FROM_A = frozenset({"chi", "nu", "lambda_min"})
 _TWINNED = ("phi_N", "mean_N", "q_N")

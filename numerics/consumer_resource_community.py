@@ -9,7 +9,7 @@ Species follow dN_i/dt = N_i (e Σ_β C_iβ R_β - m_i). With the demand u_α = 
 """
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from math import sqrt
 from typing import Any
 
@@ -55,6 +55,11 @@ class Communities:
     @property
     def efficiency(self) -> float:
         return 1.0 if self.D is None else 1 - LEAKAGE
+
+    @cached_property
+    def first_growth(self) -> np.ndarray:
+        """The growth rates at R = K."""
+        return self.growth(self.K)
 
     def demand(self, N: np.ndarray) -> np.ndarray:
         return (N[:, None] @ self.C)[:, 0]

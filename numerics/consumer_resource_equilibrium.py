@@ -5,7 +5,9 @@ gradient steps guess who survives, and one or two exact solves on that support f
 they leave, and the two other kinds of resource, go to `consumer_resource_immigration`.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 from scipy.linalg import get_blas_funcs, get_lapack_funcs
@@ -23,6 +25,8 @@ _ROUNDING = 1e-13
 _DEPENDENT = 1e-13
 # Gradient steps, then the most exact solves, in each attempt. Losing resources makes A nearly singular.
 _ATTEMPTS = {"constant": ((44, 10),), "logistic": ((140, 3), (200, 4))}
+# Writes N plus a multiple of its growth rates into the second array.
+_Step = Callable[[np.ndarray, np.ndarray], object]
 
 
 @dataclass(frozen=True)
@@ -50,7 +54,7 @@ def residual(communities: Communities, N: np.ndarray, R: np.ndarray) -> np.ndarr
 
 
 def _rate_scale(c: Communities) -> np.ndarray:
-    return np.abs(c.growth(c.K) + c.m).max(axis=1) + np.abs(c.m).max(axis=1) + 1e-300
+    return np.abs(c.first_growth + c.m).max(axis=1) + np.abs(c.m).max(axis=1) + 1e-300
 
 
 def solve(communities: Communities) -> Equilibria:
@@ -113,25 +117,11 @@ def _persisting(c: Communities, surplus: np.ndarray) -> np.ndarray:
 
 def _descend(c: Communities, start: np.ndarray, steps: int) -> np.ndarray:
     """Projected gradient steps with Nesterov's momentum, in single precision, on the whole batch."""
-    C, K, m, N = (x.astype(np.float32) for x in (c.C, c.K[:, None], c.m[:, None], start[:, None]))
-    Ct = C.swapaxes(1, 2)
-    # Power iteration falls short of the largest eigenvalue of C Cᵀ, which the step must not outrun.
-    probe, largest = np.ones_like(N), np.ones((len(N), 1, 1), dtype=np.float32)
-    for _ in range(6):
-        probe = (probe / largest) @ C @ Ct
-        largest = np.sqrt(probe @ probe.swapaxes(1, 2)) + np.float32(1e-30)
-    rate = np.broadcast_to(1 / largest, N.shape).copy()
-    ahead, R, new = N.copy(), np.empty_like(K), np.empty_like(N)
-    no_R, no_N = np.zeros_like(R), np.zeros_like(N)
-    logistic = c.resources == "logistic"
+    N = start[:, None].astype(np.float32)
+    step = _logistic_step(c) if c.resources == "logistic" else _constant_step(c)
+    ahead, new, no_N = N.copy(), np.empty_like(N), np.zeros_like(N)
     for k in range(steps):
-        np.subtract(K, np.matmul(ahead, C, out=R), out=R)
-        if logistic:
-            np.maximum(R, no_R, out=R)
-        np.matmul(R, Ct, out=new)
-        new -= m
-        new *= rate
-        new += ahead
+        step(ahead, new)
         np.maximum(new, no_N, out=new)
         np.subtract(new, N, out=ahead)
         ahead *= k / (k + 5)
@@ -140,13 +130,49 @@ def _descend(c: Communities, start: np.ndarray, steps: int) -> np.ndarray:
     return np.nan_to_num(N[:, 0].astype(float), posinf=0)
 
 
+def _rate(*factors: np.ndarray) -> np.ndarray:
+    """One over the largest eigenvalue of C Cᵀ, given as a product. A gradient step must not outrun that."""
+    probe = np.ones_like(factors[-1][:, :1], order="C")
+    rate = np.ones_like(probe[..., :1])
+    for _ in range(6):
+        probe = reduce(np.matmul, factors, probe * rate)
+        rate = 1 / (np.sqrt(probe @ probe.swapaxes(1, 2)) + np.float32(1e-30))
+    return rate
+
+
+def _constant_step(c: Communities) -> _Step:
+    """No resource is lost, so a step is affine and takes one product."""
+    C = c.C.astype(np.float32)
+    A = C @ C.swapaxes(1, 2)
+    rate = _rate(A)
+    drive = rate * c.first_growth[:, None].astype(np.float32)
+    A *= -rate
+    np.einsum("bii->bi", A)[...] += 1
+    return lambda N, out: np.add(np.matmul(N, A, out=out), drive, out=out)
+
+
+def _logistic_step(c: Communities) -> _Step:
+    C, K, m = (x.astype(np.float32) for x in (c.C, c.K[:, None], c.m[:, None]))
+    Ct, R, no_R = C.swapaxes(1, 2), np.empty_like(K), np.zeros_like(K)
+    rate = np.broadcast_to(_rate(C, Ct), m.shape).copy()
+
+    def step(N: np.ndarray, out: np.ndarray) -> None:
+        np.subtract(K, np.matmul(N, C, out=R), out=R)
+        np.matmul(np.maximum(R, no_R, out=R), Ct, out=out)
+        out -= m
+        out *= rate
+        out += N
+
+    return step
+
+
 def _pivot(c: Communities, alive: np.ndarray, persists: np.ndarray, solves: int) -> np.ndarray:
     """Block principal pivoting: solve on the support, then move everything with a wrong sign in or out."""
     found, left = np.zeros_like(c.m), np.arange(len(c))
     slack = _ROUNDING * _rate_scale(c)[:, None]
     logistic = c.resources == "logistic"
     for _ in range(solves):
-        drive, N = c.growth(c.K * persists), np.zeros_like(c.m)
+        drive, N = c.growth(c.K * persists) if logistic else c.first_growth, np.zeros_like(c.m)
         for i in np.flatnonzero(alive.any(axis=1)):
             rows = alive[i].nonzero()[0]
             X = c.C[i].take(rows, axis=0)
