@@ -55,11 +55,11 @@ def workers(folder: Path) -> Iterator[Row]:
     for jobs in (1, 2):
         start = perf_counter()
         with Sampler(jobs=jobs, cache=False) as sampler:
-            answers.append(summarise(sampler, model, {"M": 100, "sigma_c": 1.0}, ["phi_N"], 48_000))
+            answers.append(summarise(sampler, model, {"M": 100, "sigma_c": 1.0}, ["phi_N"], 192_000))
         seconds[jobs] = perf_counter() - start
     assert answers[0] == answers[1]
     yield (
-        "Two workers against one, with their start-up: `consumer-resource`, M = 100, 48,000 draws",
+        "Two workers against one, with their start-up: `consumer-resource`, M = 100, 192,000 draws",
         f"{seconds[1] / seconds[2]:.2f}× as fast ({seconds[1]:.1f} s, {seconds[2]:.1f} s)",
         "at least 1.7×",
     )

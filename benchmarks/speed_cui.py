@@ -7,7 +7,7 @@ import cvxpy
 import numpy as np
 from scipy.integrate import quad
 from scipy.optimize import fsolve
-from timing import Row, seconds_each
+from timing import Row, in_turn
 
 from ecoverify.numerics.consumer_resource import CONSUMER_RESOURCE, batches
 from ecoverify.numerics.consumer_resource_community import Communities
@@ -48,17 +48,16 @@ def equilibrium_row(resources: str) -> Row:
 
     np.testing.assert_allclose(ours(40), peer(by_nnls, 40), rtol=1e-8)
     np.testing.assert_allclose(ours(6), peer(by_cvxpy, 6), rtol=1e-3)
-    return Row(
-        f"consumer-resource, {resources}, M = 100, sigma_c 1",
-        seconds_each(lambda: ours(120), 120, repeats=15),
-        {
-            "CVXPY": seconds_each(lambda: peer(by_cvxpy, 10), 10),
-            "nnls": seconds_each(lambda: peer(by_nnls, 36), 36, repeats=15),
-        },
-        TARGETS[resources],
-        seconds_each(lambda: floor(120), 120, repeats=15),
-        100**2,
+    fast, by_cone, by_least_squares, drawing = in_turn(
+        (lambda: ours(360), 360),
+        (lambda: peer(by_cvxpy, 6), 6),
+        (lambda: peer(by_nnls, 108), 108),
+        (lambda: floor(360), 360),
+        repeats=15,
     )
+    peers = {"CVXPY": by_cone, "nnls": by_least_squares}
+    work = f"consumer-resource, {resources}, M = 100, sigma_c 1"
+    return Row(work, fast, peers, TARGETS[resources], drawing, 100**2)
 
 
 def by_fsolve(sigmas: np.ndarray) -> np.ndarray:
@@ -96,12 +95,9 @@ def by_fsolve(sigmas: np.ndarray) -> np.ndarray:
 def cavity_row() -> Row:
     sigmas = np.linspace(0.01, 10, 1000)
     np.testing.assert_allclose(cavity_closure.solve(sigmas).phi_N, by_fsolve(sigmas), rtol=1e-6)
-    return Row(
-        "cavity solution, constant resources, 1,000 points",
-        seconds_each(lambda: cavity_closure.solve(sigmas), 1, repeats=5),
-        {"fsolve with quad": seconds_each(lambda: by_fsolve(sigmas), 1, repeats=1)},
-        {"fsolve with quad": 100},
-    )
+    fast, slow = in_turn((lambda: cavity_closure.solve(sigmas), 1), (lambda: by_fsolve(sigmas), 1), repeats=5)
+    peer = "fsolve with quad"
+    return Row("cavity solution, constant resources, 1,000 points", fast, {peer: slow}, {peer: 100})
 
 
 def rows() -> list[Row]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 from scipy.integrate import solve_ivp
-from timing import Row, seconds_each
+from timing import Row, in_turn
 
 from ecoverify.numerics.lotka_volterra_solvers import draw
 from ecoverify.numerics.registry import models
@@ -41,13 +41,11 @@ def rows() -> list[Row]:
     # A species on the verge of extinction has not settled by t = 2000, so the typical gap is the sharp test.
     gaps = np.abs(ours(12, "abundances")["abundances"] - peer(12)).max(axis=1)
     assert np.median(gaps) < 1e-7 and gaps.max() < 1e-3, gaps
-    return [
-        Row(
-            "lv, S = 157, sigma 0.5",
-            seconds_each(lambda: ours(240, "mean", "extinctions"), 240, repeats=12),
-            {"solve_ivp (LSODA)": seconds_each(lambda: peer(12), 12)},
-            {"solve_ivp (LSODA)": 100},
-            seconds_each(lambda: floor(240), 240, repeats=12),
-            157**2,
-        )
-    ]
+    fast, slow, drawing = in_turn(
+        (lambda: ours(240, "mean", "extinctions"), 240),
+        (lambda: peer(12), 12),
+        (lambda: floor(240), 240),
+        repeats=12,
+    )
+    name = "solve_ivp (LSODA)"
+    return [Row("lv, S = 157, sigma 0.5", fast, {name: slow}, {name: 100}, drawing, 157**2)]

@@ -4,6 +4,8 @@ import os
 import platform
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from itertools import product
+from math import inf
 from pathlib import Path
 from time import process_time
 
@@ -27,15 +29,22 @@ class Row:
     entries: int = 0
 
 
-def seconds_each(work: Callable[[], object], units: int, *, repeats: int = 3) -> float:
-    """The least processor time of `repeats` calls with one BLAS thread, divided by the `units` in a call."""
-    times = []
+def in_turn(*rivals: tuple[Callable[[], object], int], repeats: int = 3) -> list[float]:
+    """For each call and the units of work in it, the least processor time of a unit, with one BLAS thread.
+
+    The rivals take turns, so that a slow spell of the machine falls on all of them.
+    """
+    least = [inf] * len(rivals)
     with threadpool_limits(1):
-        for _ in range(repeats):
+        for _, (index, (work, units)) in product(range(repeats), enumerate(rivals)):
             start = process_time()
             work()
-            times.append(process_time() - start)
-    return min(times) / units
+            least[index] = min(least[index], (process_time() - start) / units)
+    return least
+
+
+def seconds_each(work: Callable[[], object], units: int, *, repeats: int = 3) -> float:
+    return in_turn((work, units), repeats=repeats)[0]
 
 
 def hardware() -> str:
