@@ -40,7 +40,9 @@ def _moment(name: str, title: str, observable: str, line: int, rtol: float) -> E
         # w_0 is written out, so that slips in it count among the mutants.
         survivors = cavity.truncated_moments().result[0]
         equation = measured(observable, solution[line].rhs.subs(survivors.lhs, survivors.rhs))
-        return _claim(id, equation, *mean, parameters=_POINTS, sizes=(12, 40, 128), rtol=rtol)
+        # A small community is now and then nearly singular, which gives its response a heavy tail.
+        sizes = (32, 96, 256) if observable == "response" else (12, 40, 128)
+        return _claim(id, equation, *mean, parameters=_POINTS, sizes=sizes, rtol=rtol)
 
     return entry(f"jacquod.cavity.{name}", title)(build)
 

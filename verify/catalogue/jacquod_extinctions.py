@@ -52,6 +52,7 @@ def negative_fraction(id: str) -> Claim:
         equation=measured("negative_fraction", _tail().subs(eta, scaling.result.rhs)),
         where={"g": resummed()["g"]},
         parameters={"S": inf, "sigma": 0.65, "gamma": -0.4, "mu": 0.5, "kappa": 2},
+        sizes=(32, 96, 320),
         derivation=(scaling, extinctions.negative_probability()),
     )
 
