@@ -3,10 +3,17 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: report test bench lint clean
+.PHONY: report reference test bench lint clean
 
 report: $(VENV)/.installed
 	$(BIN)/ecoverify run $(ARGS)
+
+# The report and figures that are kept in git.
+reference: $(VENV)/.installed
+	$(BIN)/ecoverify run
+	$(BIN)/ecoverify figures
+	cp reports/latest/report.md reports/
+	cp $(patsubst reports/%,reports/latest/%,$(wildcard reports/figures/*.png)) reports/figures/
 
 test: $(VENV)/.installed-test
 	$(BIN)/pytest $(ARGS)

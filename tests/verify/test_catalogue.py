@@ -1,5 +1,8 @@
 """The rules that every built-in claim keeps."""
 
+import re
+from pathlib import Path
+
 import pytest
 
 from ecoverify.verify.catalogue import entries
@@ -32,3 +35,10 @@ def test_a_tolerance_above_two_percent_carries_its_reason(claims):
 
 def test_every_claim_names_its_source(claims):
     assert [id for id, claim in claims.items() if not claim.source] == []
+
+
+def test_the_reference_report_lists_the_catalogue_as_it_stands(claims):
+    report = (Path(__file__).parents[2] / "reports" / "report.md").read_text(encoding="utf-8")
+    listed = re.findall(r"^\| `([^`]+)` \| (PASS|FAIL \(expected\)) \|", report, re.MULTILINE)
+    verdicts = {"pass": "PASS", "fail": "FAIL (expected)"}
+    assert dict(listed) == {id: verdicts[claim.expect] for id, claim in claims.items()}, "run make reference"
