@@ -172,7 +172,8 @@ def _pivot(c: Communities, alive: np.ndarray, persists: np.ndarray, solves: int)
     slack = _ROUNDING * _rate_scale(c)[:, None]
     logistic = c.resources == "logistic"
     for _ in range(solves):
-        drive, N = c.growth(c.K * persists) if logistic else c.first_growth, np.zeros_like(c.m)
+        drive = c.growth(c.K * persists) if logistic else c.first_growth
+        N = np.zeros_like(c.m)
         for i in np.flatnonzero(alive.any(axis=1)):
             rows = alive[i].nonzero()[0]
             X = c.C[i].take(rows, axis=0)

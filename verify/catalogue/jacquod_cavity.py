@@ -33,22 +33,23 @@ def _claim(id: str, equation: Any, *definitions: Any, **options: Any) -> Claim:
     )
 
 
-def _moment(name: str, title: str, observable: str, line: int, rtol: float) -> Entry:
+def _moment(
+    name: str, title: str, observable: str, line: int, rtol: float, sizes: tuple[int, ...] = (12, 40, 128)
+) -> Entry:
     def build(id: str) -> Claim:
         solution = cavity.cavity_solution().result
         mean = [solution[3]] if observable == "second_moment" else []
         # w_0 is written out, so that slips in it count among the mutants.
         survivors = cavity.truncated_moments().result[0]
         equation = measured(observable, solution[line].rhs.subs(survivors.lhs, survivors.rhs))
-        # A small community is now and then nearly singular, which gives its response a heavy tail.
-        sizes = (32, 96, 256) if observable == "response" else (12, 40, 128)
         return _claim(id, equation, *mean, parameters=_POINTS, sizes=sizes, rtol=rtol)
 
     return entry(f"jacquod.cavity.{name}", title)(build)
 
 
 survival = _moment("survival", "The fraction of species that survive", "surviving_fraction", 1, 0.01)
-response = _moment("response", "The mean response of the survivors", "response", 2, 0.02)
+# A small community is now and then nearly singular, which gives its response a heavy tail.
+response = _moment("response", "The mean response of the survivors", "response", 2, 0.02, sizes=(32, 96, 256))
 mean = _moment("mean", "The mean abundance, with extinctions", "mean", 3, 0.01)
 second_moment = _moment("second-moment", "The second moment, with extinctions", "second_moment", 4, 0.02)
 
