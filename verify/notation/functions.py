@@ -80,6 +80,31 @@ def _piecewise_sympy(sp: Any, *parts: Any) -> Any:
     return sp.Piecewise(*pieces, (parts[-1] if len(parts) % 2 else sp.nan, True))
 
 
+def _root(x: Any, n: Any) -> Any:
+    """An odd root of a real number is real. Any other is the principal one."""
+    turned = (np.imag(x) == 0) & (np.real(x) < 0) & (np.imag(n) == 0) & (np.real(n) % 2 == 1)
+    return np.where(turned, -1, 1) * (np.where(turned, -x, x) + 0.0) ** (1 / n)
+
+
+def _root_mp(x: Any, n: Any) -> Any:
+    if not x.imag and x.real < 0 and mpmath.isint(n) and n.real % 2:
+        return -mpmath.power(-x.real, 1 / n)
+    return mpmath.power(x, 1 / n)
+
+
+def _root_sympy(sp: Any, x: Any, n: Any) -> Any:
+    if x.is_nonnegative or n.is_odd is False:
+        return x ** (1 / n)
+    if x.is_real and n.is_odd:
+        return sp.sign(x) * abs(x) ** (1 / n)
+    raise ValueError("which root is meant depends on the values")
+
+
+def _double_factorial(n: Any) -> Any:
+    odd = np.where(n % 2 == 1, np.sqrt(2 / np.pi), 1)
+    return np.where(n % 1 == 0, 2 ** (n / 2) * _special("gamma")(n / 2 + 1) * odd, np.nan)
+
+
 def _logarithm(base: int) -> Function:
     return Function(
         lambda x: np.log(x) / np.log(base),
@@ -98,6 +123,13 @@ RECIPROCAL = {"csc": np.sin, "sec": np.cos, "cot": np.tan, "csch": np.sinh, "sec
 
 FUNCTIONS: dict[str, Function] = {
     "sqrt": _named("sqrt", np.sqrt, elementary=True),
+    "cbrt": Function(
+        lambda x: _root(x, 3.0),
+        lambda x: _root_mp(x, mpmath.mpf(3)),
+        lambda sp, x: _root_sympy(sp, x, sp.Integer(3)),
+        elementary=True,
+    ),
+    "root": Function(_root, _root_mp, _root_sympy, 2, 2),
     "exp": _named("exp", np.exp),
     "log": _named("log", np.log, elementary=True),
     "ln": _named("log", np.log, elementary=True),
@@ -137,6 +169,12 @@ FUNCTIONS: dict[str, Function] = {
     ),
     "Gamma": _named("gamma", _special("gamma")),
     "factorial": _named("factorial", lambda x: _special("gamma")(x + 1)),
+    "factorial2": Function(
+        _double_factorial,
+        lambda n: mpmath.fac2(n) if mpmath.isint(n) else mpmath.nan,
+        _sympy("factorial2"),
+        real=True,
+    ),
     "binomial": _named("binomial", _special("binom"), least=2, most=2, real=True),
     "lambertw": Function(_lambertw, _lambertw_mp, _sympy("LambertW"), most=2),
     "atan2": _named("atan2", np.arctan2, least=2, most=2, real=True),

@@ -15,7 +15,7 @@ from ..errors import NotationError
 from .functions import OPERATORS, check_arity
 from .limits import Gauge, check_length, read_number
 from .printing import NO_SYMBOLS, to_text
-from .terminals import OPERAND_ENDS, SEVERAL, Terminal, terminals
+from .terminals import DERIVATIVE, OPERAND_ENDS, SEVERAL, Terminal, terminals
 from .tex import read_atoms
 from .tree import (
     Call,
@@ -26,6 +26,7 @@ from .tree import (
     Power,
     Product,
     Relation,
+    children,
     integer,
     is_monomial,
     positive_where,
@@ -39,7 +40,18 @@ _DELIMITERS = (("$$", "$$"), ("$", "$"), (r"\[", r"\]"), (r"\(", r"\)"))
 _FENCES = {"|": "abs", r"\lfloor": "floor", r"\lceil": "ceil"}
 
 Shape = Literal[
-    "number", "symbol", "raised", "e", "lone", "closed", "numeric", "bare", "operator", "open", "other"
+    "number",
+    "symbol",
+    "raised",
+    "e",
+    "lone",
+    "closed",
+    "numeric",
+    "bare",
+    "operator",
+    "open",
+    "base",
+    "other",
 ]
 
 
@@ -126,6 +138,17 @@ def _ambiguous(readings: str, piece: _Piece) -> NotationError:
     return NotationError(f"ambiguous: {readings}", piece.start)
 
 
+def _refuse_derivative(above: Sequence[Node], below: Sequence[Node], offset: int) -> None:
+    """No one writes a quotient whose d cancels at sight: dN/dt is a derivative even where d is a rate."""
+    upper, lower = (
+        [part for x in nodes for part in (children(x) if isinstance(x, Product) else (x,))]
+        for nodes in (above, below)
+    )
+    for letter in map(Name, ("d", "D", "delta", "Delta")):
+        if letter in lower[:-1] and any(letter == (x.base if isinstance(x, Power) else x) for x in upper):
+            raise NotationError(DERIVATIVE, offset)
+
+
 def _short(node: Node) -> str:
     return to_text(node)[:60]
 
@@ -158,6 +181,11 @@ class _Builder(Transformer_NonRecursive[Token, Any]):
 
     def product(self, parts: list[Any]) -> _Piece:
         factors: list[tuple[int, _Piece]] = []
+        for at in range(1, len(parts), 2):
+            if parts[at] == "/":
+                _refuse_derivative(
+                    [x.node for x in parts[at - 1]], [x.node for x in parts[at + 1]], parts[at + 1][0].start
+                )
         for sign, run in _pairs(["*", *parts]):
             if sign == "/" and len(run) > 1:
                 above, below, beside = (_short(x.node) for x in (factors[-1][1], *run[:2]))
@@ -216,18 +244,22 @@ class _Builder(Transformer_NonRecursive[Token, Any]):
         inner = parts[1]
         if inner.shape in ("open", "bare", "operator"):
             raise _ambiguous(
-                "these braces group terms, but they do not show on the page. Use brackets.", inner
+                "these braces group terms, but they do not show on the page. Use brackets, or drop them.",
+                inner,
             )
         return self.piece(inner.node, parts[0])
 
     def exponent(self, parts: list[Any]) -> _Piece:
         if parts[1].shape == "lone" and isinstance(parts[1].node, Name | Number):
             raise _ambiguous(
-                'a superscript in brackets may be a label or a power. List the symbol in "symbols", '
-                "or drop the brackets.",
+                "a superscript in brackets may be a label, a derivative or a power. List the symbol in "
+                '"symbols", or drop the brackets if it is a power.',
                 parts[1],
             )
         return parts[1]
+
+    def base(self, parts: list[Any]) -> _Piece:
+        return parts[1]._replace(shape="base")
 
     def power(self, parts: list[_Piece]) -> _Piece:
         base, exponent = parts
@@ -242,8 +274,10 @@ class _Builder(Transformer_NonRecursive[Token, Any]):
     def factorial(self, parts: list[Any]) -> _Piece:
         inner, bang = parts
         if self.text[: bang.start_pos].rstrip().endswith("!") or inner.shape == "operator":
-            raise _ambiguous("it is unclear what this factorial applies to. Add brackets.", inner)
-        return self.piece(Call("factorial", (inner.node,)), inner)
+            raise _ambiguous(
+                "this is neither the factorial n! nor the double factorial n!! of one term.", inner
+            )
+        return self.piece(Call("factorial2" if bang == "!!" else "factorial", (inner.node,)), inner)
 
     def arguments(self, parts: list[_Piece]) -> tuple[Node, ...]:
         return tuple(part.node for part in parts)
@@ -259,6 +293,10 @@ class _Builder(Transformer_NonRecursive[Token, Any]):
     def applied(
         self, function: Token, raised: list[_Piece], arguments: tuple[Node, ...], shape: Shape
     ) -> _Piece:
+        if function == "log" and len(raised) and raised[0].shape == "base":
+            power = self.applied(function, [], arguments, shape).node
+            node = Product(((1, power), (-1, Call("log", (raised[0].node,)))))
+            return self.piece(Power(node, raised[1].node) if raised[1:] else node, function, shape)
         if function not in self.functions:
             check_arity(function.value, len(arguments), function.start_pos)
         node = Call(function.value, arguments)
@@ -266,6 +304,7 @@ class _Builder(Transformer_NonRecursive[Token, Any]):
 
     def fraction(self, parts: list[Any]) -> _Piece:
         command, above, below = parts
+        _refuse_derivative([above.node], [below.node], command.start_pos)
         spliced = isinstance(above.node, Product) and all(sign > 0 for sign, _ in above.node.factors)
         factors = above.node.factors if spliced else ((1, above.node),)
         numeric = isinstance(above.node, Number) and isinstance(below.node, Number)
@@ -278,7 +317,7 @@ class _Builder(Transformer_NonRecursive[Token, Any]):
         command, inner, *index = parts
         if not index:
             return self.piece(Call("sqrt", (inner.node,)), command, "closed")
-        return self.piece(Power(inner.node, product_of([(-1, index[0].node)])), command, "closed")
+        return self.piece(Call("root", (inner.node, index[0].node)), command, "closed")
 
     def case(self, parts: list[Any]) -> tuple[Node, ...]:
         value, *conditions = parts

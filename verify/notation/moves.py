@@ -108,7 +108,7 @@ def slips_at(site: Site) -> Iterator[Move]:
         case Power(base, Number(value)) if site.free:
             for other in sorted(_nearby(value) | ({6 - value} if value in (2, 4) else set())):
                 yield _rewrite(site, base if other == 1 else Power(base, Number(other)), "power")
-        case Call("sqrt", (argument,)):
+        case Call("sqrt" | "cbrt" | "root", (argument, *_)):
             yield Move(site, argument, "root", "drop the root from {}", (site.node,))
         case Number(value) if not (isinstance(site.parent, Power) and site.path[-1] == 1):
             # A factor that becomes 1 is a dropped factor.

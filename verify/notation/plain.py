@@ -34,7 +34,7 @@ _CURES = {
     "\\": ' LaTeX belongs under the key "latex".',
     "{": ' Use round brackets, or put LaTeX under the key "latex".',
     "|": " Write abs(x).",
-    "!": " Write factorial(n).",
+    "!": " Write factorial(n) for n!, and factorial2(n) for n!!.",
     "±": " Make one claim for each sign.",
     "\ufffd": " It stands for a character in an unknown code page. Save the file as UTF-8.",
 }
@@ -61,6 +61,8 @@ def _tokens(text: str) -> Iterator[_Token]:
         kind, word, at = found.lastgroup, found[0], found.start()
         if kind == "number" or kind == "name":
             yield _Token(kind, word.replace("−", "-"), at)
+        elif "ᵀ" in word:
+            raise NotationError("this is a transpose, and matrices cannot be evaluated.", at)
         elif kind == "superscript" or kind == "fraction":
             spelled = f"{'^' * (kind == 'superscript')}({unicodedata.normalize('NFKC', word)})"
             yield from (token._replace(offset=at) for token in _tokens(spelled))
@@ -185,6 +187,8 @@ class _Reader:
             hint = did_you_mean(spelled, [*self.functions, *FUNCTIONS, *self.declared])
         elif name == "e":
             hint = " Write exp(x) for a power of e."
+        elif token.text[0] == "d" and ascii_name(token.text[1:]) in self.declared:
+            hint = f' A derivative cannot be evaluated. If it is a product, write "d*{token.text[1:]}".'
         elif len(token.text) > 1 and all(ascii_name(letter) in self.declared for letter in token.text):
             hint = f' Write "{"*".join(token.text)}" for a product.'
         else:

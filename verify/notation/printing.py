@@ -42,6 +42,7 @@ _HEADS = {
     "Phiprime": r"\Phi'",
     "erfinv": r"\operatorname{erf}^{-1}",
 }
+_UNFENCED = ("factorial", "factorial2", "sqrt", "cbrt", "root")
 _FENCES = {"abs": ("|", "|"), "floor": (r"\lfloor ", r"\rfloor"), "ceil": (r"\lceil ", r"\rceil")}
 
 
@@ -242,7 +243,7 @@ class _Latex(_Text):
         return text
 
     def power(self, base: Node, exponent: Node) -> str:
-        crowded = isinstance(base, Call) and base.function in (*OPERATORS, "factorial", "sqrt")
+        crowded = isinstance(base, Call) and base.function in (*OPERATORS, *_UNFENCED)
         lower = self.node(base, crowded or isinstance(base, Sum | Product | Power) or _is_scientific(base))
         if isinstance(base, Name) and re.search(r"[\^']", lower):
             lower = f"{{{lower}}}"
@@ -263,10 +264,14 @@ class _Latex(_Text):
         first = arguments[0]
         if name == "sqrt":
             return rf"\sqrt{{{self.node(first)}}}"
+        if name in ("root", "cbrt"):
+            index = self.node(arguments[1]) if name == "root" else "3"
+            return rf"\sqrt[{f'{{{index}}}' if ']' in index else index}]{{{self.node(first)}}}"
         if name == "binomial":
             return rf"\binom{{{self.node(first)}}}{{{self.node(arguments[1])}}}"
-        if name == "factorial":
-            return self.node(first, not isinstance(first, Name | Number) or _is_scientific(first)) + "!"
+        if name in ("factorial", "factorial2"):
+            bangs = "!" if name == "factorial" else "!!"
+            return self.node(first, not isinstance(first, Name | Number) or _is_scientific(first)) + bangs
         if name in _FENCES:
             return rf"\left{_FENCES[name][0]}{self.node(first)}\right{_FENCES[name][1]}"
         if name == "piecewise":

@@ -31,7 +31,8 @@ from .tree import (
 )
 
 _OPERATORS: dict[str, Operator] = {"==": "=", "!=": "!=", "<": "<", "<=": "<=", ">": ">", ">=": ">="}
-_SAME = "exp log re im sign floor erf erfc erfinv factorial binomial atan2"
+_SAME = "exp log re im sign floor erf erfc erfinv factorial factorial2 binomial atan2"
+_EXPANDING = ("factorial", "factorial2", "Gamma", "binomial")
 _CALLS = {
     **{name: name for name in (*_SAME.split(), *TRIGONOMETRIC, *RECIPROCAL)},
     **{"a" + name: "a" + name for name in TRIGONOMETRIC},
@@ -67,7 +68,7 @@ def to_sympy(node: Node, symbols: Mapping[str, Any], functions: Collection[str] 
             huge = _height(base).bit_length() * _largest(exponent) > 30 * MAX_DIGITS
             return _undefined("power", parts) if huge else base**exponent
         case Call(name):
-            expands = name in ("factorial", "Gamma", "binomial") or (name == "exp" and parts[0].has(sp.log))
+            expands = name in _EXPANDING or (name == "exp" and parts[0].has(sp.log))
             if name in functions or name not in FUNCTIONS:
                 return _undefined(name, parts)
             if expands and max(map(_largest, parts)) > 10 * MAX_DIGITS:

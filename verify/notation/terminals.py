@@ -18,20 +18,24 @@ SEVERAL = (
 
 _SIGNS = {"+": "SIGN", "-": "SIGN", r"\cdot": "TIMES", "*": "TIMES", "/": "SLASH", ",": "_COMMA", "!": "BANG"}
 _LAYOUTS = {r"\frac": "FRAC", r"\binom": "BINOM", r"\sqrt": "SQRT"}
+_RADICALS = {"√": "sqrt", "∛": "cbrt"}
 _INVERSES = {"Phi": "Phiinv", "erf": "erfinv"}
 OPERAND_ENDS = ("NUMBER", "NAME", "CONSTANT", "_CLOSE", "_END", "BANG")
 _NAME_IT = 'List the whole expression in "symbols", under the name of an observable or a definition.'
+DERIVATIVE = f"this is a derivative, which cannot be evaluated. {_NAME_IT}"
+_TRANSPOSES = ('"T"', '"t"', '"H"', r"\top", r"\intercal", r"\dagger", r"\dag", "⊤", "†")
 _REFUSALS = {
     "\\" + command: reason
     for commands, reason in {
-        "sum prod int iint oint lim partial nabla det Tr tr": f"cannot be evaluated. {_NAME_IT}",
+        "sum prod int iint oint lim det Tr tr": f"cannot be evaluated. {_NAME_IT}",
+        "partial nabla": f"makes a derivative, which cannot be evaluated. {_NAME_IT}",
         "langle": f"opens an average that has no name. {_NAME_IT}",
         "pm mp": "is ambiguous. Make one claim for each sign.",
-        "sim": r"is ambiguous: it may mean a scaling, a distribution or an approximation. Write \approx.",
+        "sim": r"is ambiguous: it may mean a scaling, a distribution or \approx.",
         "propto ll gg lesssim gtrsim to rightarrow mapsto in iff implies Rightarrow overset stackrel": (
-            r"is not a relation to check. Use = or \approx."
+            "is not a relation that can be checked."
         ),
-        "dots ldots cdots infty": "has no value. Write the terms that are to be checked.",
+        "dots ldots cdots infty": f"has no value. {_NAME_IT}",
     }.items()
     for command in commands.split()
 }
@@ -78,15 +82,32 @@ class _Writer:
         index = 0
         while index < len(atoms):
             atom = atoms[index]
+            if index and _repeats(atoms[index - 1], atom):
+                if atom.head == "-":
+                    self.written[-1] = self.written[-1]._replace(value="-")
+                index += 1
+                continue
             if atom.gap and self.after_operand:
                 self.check_continuation(atoms, index)
             if meaning := self.vocabulary.meaning(atoms, index):
                 index += meaning.length
                 self.symbol(meaning, atom, atoms[index - 1], atoms[index] if index < len(atoms) else None)
                 continue
-            if atom.head == "√" and atom.plain:
+            if atom.head == r"\log" and atom.sub:
+                bracketed = index + 1 < len(atoms) and atoms[index + 1].head in ("(", "[", r"\{")
+                self.write("FUNCTION" if bracketed else "OPERATOR", atom, "log")
+                self.write("BASE", atom)
+                self.argument(atom, atom.sub)
+                self.exponent(atom, atom.sup)
+                index += 1
+                continue
+            if atom.head == "!" and atom.plain and [a.head for a in atoms[index + 1 : index + 2]] == ["!"]:
+                index += 1
+                self.write("BANG", atom, "!!")
+                atom = atoms[index]
+            elif atom.head in _RADICALS and atom.plain:
                 bracketed = index + 1 < len(atoms) and atoms[index + 1].head in ("(", "[")
-                self.write("FUNCTION" if bracketed else "OPERATOR", atom, "sqrt")
+                self.write("FUNCTION" if bracketed else "OPERATOR", atom, _RADICALS[atom.head])
             elif atom.head == "|":
                 self.bar(atoms, index, opened)
             elif atom.head in BRACKETS:
@@ -144,6 +165,9 @@ class _Writer:
 
     def exponent(self, owner: Atom, atoms: list[Atom] | None) -> None:
         if atoms is not None:
+            if atoms and atoms[-1].head in _TRANSPOSES and all(a.head in "-1" for a in atoms[:-1]):
+                message = f"this is a transpose, and matrices cannot be evaluated. {_NAME_IT}"
+                raise NotationError(message, atoms[-1].start)
             self.write("CARET", owner, "^")
             self.argument(owner, atoms)
 
@@ -225,6 +249,9 @@ class _Writer:
 
     def refusal(self, atom: Atom) -> NotationError:
         head = atom.head
+        if head in (r"\dot", r"\ddot", '"d"') or (atom.sup and atom.sup[0].head == "'"):
+            message = f'unknown name "{self.quote(atom)}". If it is a derivative, it cannot be evaluated.'
+            return NotationError(f"{message} {_NAME_IT}", atom.start)
         if reason := _REFUSALS.get("\\" + head.strip('\\"') if len(head) > 3 else head):
             return NotationError(f'"{head.strip(chr(34))}" {reason}', atom.start)
         if head in (";", '"and"', '"or"', '"or,"', '"for"', '"if"', '"with"', '"where"'):
@@ -241,7 +268,7 @@ class _Writer:
         if head in ("%", r"\%"):
             return NotationError('"%" is a comment in LaTeX. Write a percentage as a decimal.', atom.start)
         if head[0] == "\\" and head[1:] in FUNCTIONS and head[1:] not in LETTERS:
-            message = f'"{self.quote(atom)}" has a script that is not known. Write it with a plain "{head}".'
+            message = f'"{self.quote(atom)}" has a script that is not known. {_NAME_IT}'
             return NotationError(message, atom.start)
         if head[0] == "\\" and head[1:] not in LETTERS and not atom.arguments:
             message = f'unknown command "{head}". Define it in the manuscript, or list it in "symbols".'
@@ -250,6 +277,13 @@ class _Writer:
             shown = head if head.isprintable() else f"U+{ord(head):04X}"
             return NotationError(f'"{shown}" is not mathematics here.', atom.start)
         return self.vocabulary.unknown(atom, self.quote(atom))
+
+
+def _repeats(before: Atom, atom: Atom) -> bool:
+    """Whether a sign that ended a row opens the next again. A plus may also just promise more terms."""
+    signs = ("+", "-", r"\cdot", "/", *RELATIONS)
+    same = before.head == atom.head or (before.head, atom.head) == ("+", "-")
+    return atom.gap == "\\\\" and atom.head in signs and same and before.plain and atom.plain
 
 
 def _unclosed(atom: Atom) -> NotationError:

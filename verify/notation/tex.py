@@ -80,7 +80,7 @@ _TOKEN = re.compile(
     r"\\(?:begin|end)\s*\{[^{}]*\}|\\operatorname\*|\\not=|\\[A-Za-z]+|\\\\\*?(?:\[[-\d.]+\s*[a-z]{2}\])?|\\.|[:<>]=|=:|.",
     re.DOTALL,
 )
-_NUMBER = re.compile(r"[0-9]+(?:\.[0-9]+)?|\.[0-9]+")
+_NUMBER = re.compile(r"(?:[0-9]{1,3}(?:\\,[0-9]{3})+(?![0-9])|[0-9]+)(?:\.[0-9]+)?|\.[0-9]+")
 _COLOUR = re.compile(r"\s*(?:\[\w+\])?\s*\{[^{}]*\}")
 _OPENS_IN_COLOUR = re.compile(r"\s*\\color(?![A-Za-z])")
 _REMARK = re.compile(r"""[!?]|"?(?:def|Def)\.?"?|\\(?:Delta|triangle)|(?:\(|\\eqref).*""")
@@ -175,7 +175,7 @@ class _Scanner:
             if atom.head == "}":
                 raise NotationError('"}" closes a brace that was never opened.', atom.start)
             if atom.head in _BREAKS:
-                gap = atom.head if gap in ("", r"\quad", r"\qquad") else gap
+                gap = atom.head if gap in ("", r"\quad", r"\qquad") or atom.head == "\\\\" else gap
             elif atom.head == "{" and not atom.arguments[0]:
                 self.stack_on_empty_group(atoms)
             else:
@@ -194,7 +194,7 @@ class _Scanner:
         accent = next((name for name, mark in ACCENTS.items() if mark == character), None)
         if pasted := _PASTED_SCRIPT.match(self.text, start):
             raised, self.at = bool(pasted[1]), pasted.end()
-            script = read_atoms(unicodedata.normalize("NFKC", pasted[0]))
+            script = read_atoms(unicodedata.normalize("NFKC", pasted[0].replace("ᵀ", r"\top ")))
             for atom in script:
                 atom.start, atom.end = start, self.at
         elif character in "^_":
@@ -249,7 +249,7 @@ class _Scanner:
             raise NotationError("a bracket is missing at the end.", start)
         self.at = found.end()
         side = {r"\lvert": "open", r"\rvert": "close"}.get(found[0], side)
-        head = _head(found[0])
+        head = found[0].replace(r"\,", "") if found[0][0].isdigit() else _head(found[0])
         if size:
             head = {"<": r"\langle", ">": r"\rangle"}.get(head, head)
         self.brackets += (head in BRACKETS) - (head in BRACKETS.values())

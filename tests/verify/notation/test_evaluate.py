@@ -21,7 +21,7 @@ def precise(text, **values):
     return evaluate_mp(parse(text, values), values)
 
 
-@pytest.mark.parametrize("name", FUNCTIONS)
+@pytest.mark.parametrize("name", [name for name in FUNCTIONS if name != "factorial2"])
 def test_numpy_mpmath_and_sympy_agree_on_each_function(name):
     values = dict(
         list({"x": 1.7 if name.endswith("cosh") else 0.7, "y": 0.2}.items())[: FUNCTIONS[name].least]
@@ -76,3 +76,15 @@ def test_a_given_function_uses_its_mpmath_twin_if_it_has_one():
         assert evaluate_mp(tree, {}, {"f": third}) == 1 / 3
         third.mp = third
         assert evaluate_mp(tree, {}, {"f": third}) == mpmath.mpf(1) / 3
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [("root(x, 3)", -2), ("cbrt(x)", -2), ("factorial2(-1 - x)", 105), ("factorial2(-x)", 384)],
+)
+def test_odd_roots_and_double_factorials_agree_in_every_evaluator(text, value):
+    tree = parse(text, ["x"])
+    assert compile_numpy(tree)({"x": -8.0}) == pytest.approx(value)
+    assert compile_numpy(tree)({"x": -8.0 + 0j}) == pytest.approx(value)
+    assert float(evaluate_mp(tree, {"x": -8})) == pytest.approx(value)
+    assert to_sympy(tree, {"x": sp.Integer(-8)}) == value
