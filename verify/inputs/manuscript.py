@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ..claim import Origin
 from ..errors import EcoverifyError, did_you_mean
+from .manuscript_conditionals import Conditionals
 from .manuscript_displays import Tokens, ends, equations
 from .manuscript_document import Document, Entry
 from .manuscript_macros import Macros
@@ -64,7 +65,7 @@ class Manuscript:
         tokens = ends(parts[0]) if choices else parts[0]
         if tokens is None:
             raise parts[0][0].refusal(f'the chain "{name}" implies no single relation between its ends.')
-        self._check_known(tokens, entry.time)
+        _check_known(tokens)
         return _labelled(name, [tokens])
 
     def expand(self, latex: str, label: str | None = None) -> str:
@@ -73,22 +74,19 @@ class Manuscript:
             return latex  # The parser explains what an escape such as "\b" did to it.
         time = self._entry(label.strip().split("#")[0]).time if label else self._macros.clock
         stream, tokens = Stream(self.path, latex), []
+        conditionals = Conditionals(self._macros)
         try:
             while token := stream.take():
-                if self._macros.conditional(token, stream, in_math=True):
+                if conditionals.obey(token, stream, in_math=True):
                     continue
                 if not self._macros.expand(token, stream, time):
-                    tokens.append(token)
+                    macro = None if token.primitive else self._macros.get(token.text, time)
+                    tokens.append(token._replace(doubt=macro.doubt if macro else ""))
         except EcoverifyError as error:
             cause = str(error).removeprefix(f"{self.path}:1: ")
             raise EcoverifyError(f'in "{latex[:60]}": {cause}') from None
-        self._check_known(tokens, time)
+        _check_known(tokens)
         return written(tokens)
-
-    def _check_known(self, tokens: Tokens, time: int) -> None:
-        for token in tokens:
-            if not token.primitive and (macro := self._macros.get(token.text, time)) and macro.doubt:
-                raise EcoverifyError(macro.doubt)
 
     def _entry(self, name: str) -> Entry:
         found = self._entries.get(name)
@@ -103,6 +101,12 @@ class Manuscript:
                 f'the label "{name}" is also at {first.path}:{first.line}. Rename one.'
             )
         return found[0]
+
+
+def _check_known(tokens: Tokens) -> None:
+    for token in tokens:
+        if token.doubt:
+            raise EcoverifyError(token.doubt)
 
 
 def _labelled(label: str, parts: list[Tokens]) -> Labelled:

@@ -7,8 +7,7 @@ import re
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
-from .manuscript_macros import commands
-from .manuscript_tokens import Token, written
+from .manuscript_tokens import Token, commands, written
 
 Tokens = list[Token]
 

@@ -2,32 +2,48 @@
 
 import re
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from pathlib import Path
 
 from ..errors import EcoverifyError
-from .decoding import read_text
+from .manuscript_conditionals import END_OF_DOUBT, Conditionals
+from .manuscript_definitions import DEFINING, define, expand_once
 from .manuscript_displays import Tokens, label_of, labelled_rows
-from .manuscript_macros import DEFINING, Macros, commands
-from .manuscript_tokens import Source, Stream, Token, written
+from .manuscript_files import MAX_INPUT_DEPTH, Files
+from .manuscript_macros import Macro, Macros, doubt
+from .manuscript_scopes import END_OF_ENVIRONMENT, Scopes
+from .manuscript_standard import CLASSES, PACKAGES
+from .manuscript_tokens import Stream, Token, commands, written
 
-MAX_BYTES = 10_000_000
-MAX_FILES = 1_000
-MAX_INPUT_DEPTH = 15
 MAX_DISPLAY_TOKENS = 50_000
 MAX_DISPLAY_LABELS = 200
 
 _ONE_NUMBER = {"equation", "multline", "displaymath", "dmath"}
 _NUMBERED_ROWS = {"align", "gather", "eqnarray", "flalign", "alignat", "IEEEeqnarray"}
 _WITH_COLUMNS = {"alignat", "alignedat", "array", "IEEEeqnarray"}
-_VERBATIM = {"verbatim", "Verbatim", "comment", "lstlisting", "minted", "filecontents"}
-_INLINE_VERBATIM = re.compile(r"\*?(?:\{[^{}\n]*\}|([^\s{A-Za-z])[^\n]{0,500}?\1)")
+_VERBATIM = {"verbatim", "Verbatim", "BVerbatim", "comment", "lstlisting", "minted", "filecontents"}
+_EXCLUDING = commands("excludecomment excludeversion lstnewenvironment DefineVerbatimEnvironment")
+_INCLUDING = commands("includecomment")
+_DELIMITED = r"(?:\{(?:[^{}\n]|\{[^{}\n]*\}){0,500}\}|(\S)[^\n]{0,500}?\1)"
+_OPTIONS = r"\*?(?:\[[^\]\n]*\])?"
+_INLINE_VERBATIM = {
+    r"\verb": re.compile(r"\*? *(\S)[^\n]*?\1"),
+    **dict.fromkeys(commands("lstinline Verb url href path nolinkurl"), re.compile(_OPTIONS + _DELIMITED)),
+    **dict.fromkeys(commands("mintinline mint"), re.compile(_OPTIONS + r"\{\w+\}" + _DELIMITED)),
+}
+# TeX stores, prints or drops the argument of each.
+_NOT_RUN = commands("detokenize index glossary typeout message AtEndDocument @gobble")
+_IN_DISPLAYS = {r"\par": " ", r"\bgroup": "{", r"\egroup": "}"} | dict.fromkeys(
+    (r"\begingroup", r"\endgroup", r"\relax", END_OF_ENVIRONMENT), ""
+)
+_LOOKS_AHEAD = re.compile(r"\\(@if(?!undefined).*|futurelet|@testopt)")
+_DOLLAR = re.compile(r"\$")
+_PREAMBLE = re.compile(r".*?\\begin\s*\{document\}", re.DOTALL)
+_END_OF_DOUBT = f"\n{END_OF_DOUBT} "
 _INPUTS = commands("input include subfile InputIfFileExists import subimport")
 _PACKAGES = commands("usepackage RequirePackage")
 _STRUCTURE = _INPUTS | DEFINING | commands("begin end [ label iffalse iftrue fi")
-_INPUTENC = re.compile(r"^[^%\n]*\\usepackage\s*\[(\w+)\]\s*\{inputenc\}", re.MULTILINE)
-_CODE_PAGES = {"ansinew": "cp1252", "applemac": "mac-roman", "latin9": "iso8859-15"}
-_OUR_VERDICTS = "% Written by ecoverify"
 
 
 @dataclass(frozen=True)
@@ -42,28 +58,25 @@ class Entry:
 
 class Document:
     def __init__(self, path: Path, encoding: str | None) -> None:
-        text = read_text(path, encoding=encoding, limit=MAX_BYTES)
-        self.encoding = encoding
-        self.declared = _declared_encoding(text)
-        self.folder = path.parent
-        self.stream = Stream(path, self.text_of(path) if self.declared else text)
+        self.files = Files(path, encoding)
+        self.stream = Stream(path, self.files.texts[path])
         self.macros = Macros()
         self.entries: defaultdict[str, list[Entry]] = defaultdict(list)
         self.missing: list[str] = []
         self.packages: set[Path] = set()
-        self.files, self.size = 1, len(text)
-        self.in_preamble = False
+        self.conditionals, self.scopes = Conditionals(self.macros), Scopes(self.macros)
+        self.begun = False
+        self.at_beginning: Tokens = []
+        self.included: set[str] | None = None
+        # Environments: those that are open, those whose text is not read, and those that are no group.
+        self.environments: list[str] = []
+        self.unread = set(_VERBATIM)
+        self.ungrouped: set[str] = set()
         # The labels of an open subequations environment, and its displays so far.
         self.family: tuple[Tokens, Tokens] | None = None
 
-    def text_of(self, path: Path) -> str:
-        text = read_text(path, encoding=self.encoding, limit=MAX_BYTES)
-        if self.declared and not self.encoding and "\ufffd" in text:
-            return read_text(path, encoding=self.declared, limit=MAX_BYTES)
-        return text
-
     def read(self, *, in_package: bool = False) -> None:
-        while token := self.stream.take(skip_prose=True):
+        while token := self.stream.take(prose=True):
             try:
                 self.prose(token, in_package)
             except EcoverifyError:
@@ -72,108 +85,217 @@ class Document:
                     raise
 
     def package(self, token: Token, name: str) -> None:
-        """Take the definitions of a package that lies beside the manuscript."""
-        path, outer = self.find(name + ".sty"), self.stream
-        if path and path not in self.packages and outer.level < MAX_INPUT_DEPTH:
+        """Take the definitions of a package or a class that lies beside the manuscript."""
+        path, outer = self.find(name), self.stream
+        if not path:
+            self.macros.complete &= name[:-4] in (CLASSES if name.endswith(".cls") else PACKAGES)
+        elif path not in self.packages and outer.level < MAX_INPUT_DEPTH:
             self.packages.add(path)
-            self.stream = Stream(path, self.admitted(token, path), outer.level + 1, outer.taken)
+            self.stream = Stream(path, self.files.admitted(token, path), outer.level + 1, outer.taken)
+            macros, conditionals = self.macros, self.conditionals
+            depth, undecided, self.conditionals = len(macros.groups), macros.undecided, Conditionals(macros)
             try:
                 self.read(in_package=True)
             finally:
                 outer.taken, self.stream = self.stream.taken, outer
+                macros.undecided, self.conditionals = undecided, conditionals
+                while len(macros.groups) > depth:
+                    macros.dissolve_group()
 
     def prose(self, token: Token, in_package: bool) -> None:
         stream, text = self.stream, token.text
-        if self.obeyed(token, in_math=False):
-            return
-        if text in ("{", "}") and self.in_preamble:
-            # These hold the arguments of commands like \AtBeginDocument and \ifthenelse, and are no group.
-            self.macros.undecided = max(0, self.macros.undecided + (1 if text == "{" else -1))
-        elif text in ("{", r"\begingroup"):
-            self.macros.open_group(token)
-        elif text in ("}", r"\endgroup"):
-            self.macros.close_group()
-        elif text in _PACKAGES:
-            stream.optional(token)
-            for name in stream.name(token).split(","):
-                self.package(token, name.strip())
-        elif text == r"\endinput":
-            stream.sources[-1].at = len(stream.sources[-1].text)
+        if text[0] != "\\":
+            if text == "$" and not self.scopes.in_math and not in_package and stream.skip_raw(_DOLLAR):
+                self.display(token._replace(text="$$"), "$$", numbered_rows=False)
+            else:
+                self.scopes.follow(token)
+        elif self.obeyed(token) or self.expanded_in_prose(token, in_package) or self.arranges(token):
+            self.scopes.passed()
         elif in_package:
-            return
-        elif text == r"\documentclass":
-            self.in_preamble = True
-        elif text in (r"\verb", r"\lstinline", r"\url", r"\href"):
-            stream.skip_raw(_INLINE_VERBATIM)
+            self.scopes.follow(token)
         elif text in (r"\begin", r"\end"):
-            self.environment(token, stream.name(token))
+            self.environment(token, written(self.macros.expanded(stream.argument(token), token, stream)))
         elif text == r"\label":
             label = self.fused(token)
             if self.family and not self.family[1]:
                 self.family[0].append(label)
             else:
                 self.record(label, [])
-        elif self.macros.get(text) and not token.primitive:
-            if self.shapes_document(text):
-                self.macros.expand(token, stream)
         elif text == r"\[":
             self.display(token, r"\]", numbered_rows=False)
-
-    def obeyed(self, token: Token, *, in_math: bool) -> bool:
-        """Act on a definition, a conditional or an input."""
-        if token.text in DEFINING:
-            self.macros.define(token, self.stream)
-        elif token.text in _INPUTS and not self.macros.get(token.text):
-            self.input(token, required=in_math)
+        elif text[1:].removesuffix("*") in (*_ONE_NUMBER, *_NUMBERED_ROWS) and token.depth:
+            self.display(
+                token, rf"\end{text[1:]}", numbered_rows=text[1:].removesuffix("*") in _NUMBERED_ROWS
+            )
+        elif text[1:] in self.unread and token.depth and self.environments:
+            self.skip_environment(token, self.environments.pop())
+            self.scopes.close(r"\begin")
         else:
-            return self.macros.conditional(token, self.stream, in_math=in_math)
+            self.scopes.follow(token)
+
+    def obeyed(self, token: Token) -> bool:
+        """Act on a definition, a conditional or an input."""
+        text, stream = token.text, self.stream
+        if self.macros.get(text) and not token.primitive:
+            return self.conditionals.obey(token, stream, in_math=self.scopes.in_math)
+        if text in DEFINING:
+            define(self.macros, token, stream)
+        elif text in _INPUTS:
+            self.input(token, required=self.scopes.in_math)
+        elif text in (r"\expandafter", r"\csname"):
+            expand_once(self.macros, token, stream)
+        elif text == r"\aftergroup":
+            later = stream.visible() or token
+            self.unsettle(later, self.macros.reach(later.text, stream))
+        else:
+            return self.conditionals.obey(token, stream, in_math=self.scopes.in_math)
         return True
 
-    def shapes_document(self, name: str) -> bool:
-        """Whether a macro can open a display, hide one, or define or input something."""
-        if (own := self.macros.get(name)) and own.defaults and not own.body:
-            return True
-        seen, waiting = {name}, [name]
-        while waiting:
-            macro = self.macros.get(waiting.pop())
-            texts = {token.text for token in macro.body} if macro else set()
-            self.stream.taken += len(texts)
-            if texts & _STRUCTURE:
-                return not any(text.startswith((r"\if", r"\@if")) for text in texts - _STRUCTURE)
-            waiting += texts - seen
-            seen |= texts
-        return False
+    def arranges(self, token: Token) -> bool:
+        """Act on a command that says which text is read, and when."""
+        stream, text = self.stream, token.text
+        if text in _PACKAGES or text == r"\documentclass":
+            self.load(token)
+        elif text == r"\endinput":
+            self.end_input()
+        elif text == r"\stop":
+            self.stop()
+        elif text in _INLINE_VERBATIM:
+            stream.skip_raw(_INLINE_VERBATIM[text])
+        elif text in _NOT_RUN:
+            stream.optional(token)
+            stream.argument(token)
+        elif text in (r"\string", r"\meaning", r"\noexpand", r"\show"):
+            stream.visible()
+        elif text == r"\write":
+            stream.until(["{"], token)
+            stream.until(["}"], token)
+        elif text == r"\includeonly":
+            self.included = {name.strip() for name in self.file_name(token).split(",")}
+        elif text == r"\AtBeginDocument" and self.macros.groups == [] and not self.macros.undecided:
+            self.at_beginning += stream.argument(token)
+            if self.begun:
+                stream.put_back(self.at_beginning)
+                self.at_beginning = []
+        elif text in _EXCLUDING:
+            self.unread.add(stream.name(token))
+        elif text in _INCLUDING:
+            self.unread.discard(name := stream.name(token))
+            self.ungrouped.add(name)
+        elif text == r"\IfFileExists" and stream.peek() == "{":
+            if not self.find(name := self.file_name(token)) and not self.find(name + ".tex"):
+                return False  # It may be in TeX's own folders.
+            found, _ = stream.argument(token), stream.argument(token)
+            stream.put_back(found)
+        else:
+            return False
+        return True
+
+    def load(self, token: Token) -> None:
+        stream = self.stream
+        if token.text == r"\documentclass" and self.begun:
+            # A file that also compiles alone: its preamble is passed over, and its body is a group.
+            stream.skip_raw(_PREAMBLE)
+            self.scopes.open(token, "document")
+            return
+        self.macros.complete |= token.text == r"\documentclass" and not self.missing
+        stream.optional(token)
+        for name in stream.name(token).split(","):
+            self.package(token, name.strip() + (".sty" if token.text in _PACKAGES else ".cls"))
+
+    def end_input(self) -> None:
+        """TeX reads on to the end of the line."""
+        source = self.stream.sources[-1]
+        if self.macros.undecided or not all(group.sure for group in self.macros.groups):
+            # Perhaps it ends here: what the rest defines is in doubt.
+            if not source.text.endswith(_END_OF_DOUBT):
+                source.text += _END_OF_DOUBT
+                self.macros.undecided += 1
+        else:
+            source.end_with_line()
+
+    def stop(self) -> None:
+        del self.stream.sources[1:]
+        self.stream.sources[0].waiting.clear()
+        self.stream.sources[0].at = len(self.stream.sources[0].text)
+
+    def expanded_in_prose(self, token: Token, in_package: bool) -> bool:
+        """Expand a macro. One that may loop, or is in doubt, is left as an unknown command instead."""
+        macros, stream = self.macros, self.stream
+        if token.primitive or not (macro := macros.get(token.text)):
+            return False
+        reach = macros.reach(token.text, stream)
+        loops = token.text in reach and (token.depth > 0 or any(text.startswith(r"\if") for text in reach))
+        if macro.doubt or loops or any(map(_LOOKS_AHEAD.fullmatch, reach)):
+            if reach & DEFINING:
+                self.unsettle(token, reach)
+            return False
+        try:
+            return macros.expand(token, stream)
+        except EcoverifyError:
+            if reach & _STRUCTURE or stream.exhausted:
+                raise
+            return False
+
+    def unsettle(self, token: Token, reach: set[str]) -> None:
+        """Put in doubt whatever a macro that is not followed may define."""
+        macros = self.macros
+        for owner in (token.text, *reach):
+            body = [t.text for t in macro.body if t.text not in " {*"] if (macro := macros.get(owner)) else []
+            for command, name in pairwise(body):
+                if command in DEFINING and name not in DEFINING and macros.exists(name):
+                    reason = doubt(token, name, f"may be redefined by {token.text}, which is not followed")
+                    old = macros.get(name) or Macro(())
+                    macros.assign(name, replace(old, doubt=reason), token, everywhere=True)
 
     def environment(self, token: Token, name: str) -> None:
         whole, kind = token._replace(text=f"{token.text}{{{name}}}"), name.removesuffix("*")
-        opening = token.text == r"\begin"
-        if name == "document":
-            self.in_preamble = False
-            if not opening:
-                self.stream.sources[-1].at = len(self.stream.sources[-1].text)
-        elif opening and kind in _VERBATIM:
-            closing = re.compile(rf".*?\\end\s*\{{{re.escape(name)}\}}", re.DOTALL)
-            if not self.stream.skip_raw(closing):
-                raise token.refusal(rf'"{whole.text}" has no "\end{{{name}}}".')
-        elif opening and kind in (*_ONE_NUMBER, *_NUMBERED_ROWS, "empheq"):
+        if token.text == r"\end":
+            self.end_environment(token, name)
+        elif name == "document":
+            self.begun = True
+            self.stream.put_back(self.at_beginning)
+            self.at_beginning = []
+        elif kind in self.unread and not (kind == "comment" and self.macros.get(r"\endcomment")):
+            self.skip_environment(token, name)
+        elif kind in (*_ONE_NUMBER, *_NUMBERED_ROWS, "empheq"):
             if kind == "empheq":
                 self.stream.optional(token)
                 kind = self.stream.name(token).partition("=")[0].removesuffix("*")
             elif kind in _WITH_COLUMNS:
                 self.stream.argument(token)
             self.display(whole, rf"\end{{{name}}}", numbered_rows=kind in _NUMBERED_ROWS)
-        elif self.macros.get(whole.text) and self.shapes_document(whole.text):
-            self.macros.expand(whole, self.stream)
-        else:
-            self.macros.open_group(token) if opening else self.macros.close_group()
+        elif name not in self.ungrouped:
+            self.scopes.begin(token, name, math=name == "math")
+            self.environments.append(name)
             if name == "subequations":
-                labels, rows = self.family or ([], [])
-                for label in labels:
-                    self.record(label, rows, listed=not any(map(label_of, rows)))
-                self.family = ([], []) if opening else None
+                self.family = ([], [])
+            elif self.macros.get("\\" + name):
+                self.stream.put_back(token.beside("\\" + name))
+
+    def end_environment(self, token: Token, name: str) -> None:
+        if name == "document":
+            if self.scopes.close("document"):
+                self.stream.sources[-1].at = len(self.stream.sources[-1].text)
+            elif not self.macros.undecided:
+                self.stop()
+        elif name == "subequations":
+            labels, rows = self.family or ([], [])
+            for label in labels:
+                self.record(label, rows, listed=not any(map(label_of, rows)))
+            self.family = None
+        if name != "document" and name not in self.ungrouped:
+            del self.environments[-1:]
+            closing = [rf"\end{name}"] * bool(self.macros.get(rf"\end{name}"))
+            self.stream.put_back(token.beside(*closing, END_OF_ENVIRONMENT))
+
+    def skip_environment(self, token: Token, name: str) -> None:
+        if not self.stream.skip_raw(re.compile(rf".*?\\end\s*\{{{re.escape(name)}\}}", re.DOTALL)):
+            raise token.refusal(rf'"\begin{{{name}}}" has no "\end{{{name}}}".')
 
     def display(self, opening: Token, closing: str, *, numbered_rows: bool) -> None:
-        self.macros.open_group(opening)
+        self.scopes.open(opening, "display", math=True)
+        self.scopes.begin(opening, "align" if numbered_rows or "multline" in closing else "")
         body = self.body(opening, closing)
         if sum(1 for token in body if label_of(token)) > MAX_DISPLAY_LABELS:
             raise opening.refusal(f"this display has more than the limit of {MAX_DISPLAY_LABELS} labels.")
@@ -181,28 +303,45 @@ class Document:
             self.record(label, rows)
         if self.family:
             self.family[1].extend([*body, *opening.beside(",", "\\\\")])
-        self.macros.close_group()
+        self.scopes.close("display")
 
     def body(self, opening: Token, closing: str) -> Tokens:
         """The expanded tokens of a display, without what only spaces or numbers its rows."""
-        stream, body = self.stream, []
+        stream, macros, body = self.stream, self.macros, []
+        depth = len(macros.groups)
         while token := stream.take():
             if len(body) > MAX_DISPLAY_TOKENS:
                 raise opening.refusal(
                     f'"{opening.text}" has no "{closing}" within the limit of {MAX_DISPLAY_TOKENS:,} tokens.'
                 )
-            if token.text[0] != "\\":
-                body.append(token)
-                continue
+            if closing == "$$" and token.text == "$" and self.scopes.innermost != "$" and stream.accept("$"):
+                return body
+            if closing == "$$" and token.text == r"\par":
+                return []  # No display holds a blank line, so the dollars were in some verbatim text.
             if token.text in (r"\begin", r"\end", r"\label"):
                 token = self.fused(token)
-            if token.text == closing and not (closing == r"\]" and self.macros.get(closing)):
+            if token.text == closing and not (closing == r"\]" and macros.get(closing)):
                 return body
-            if self.obeyed(token, in_math=True) or self.macros.expand(token, stream):
+            if token.text[0] == "\\" and (self.obeyed(token) or macros.expand(token, stream)):
+                self.scopes.passed()
                 continue
-            edge = re.fullmatch(r"\\(begin|end)\{(\w+)\*?\}", token.text)
-            if edge and edge[2] in (*_ONE_NUMBER, *_NUMBERED_ROWS, "document"):
+            edge = re.fullmatch(r"\\(begin|end)\{((\w+)\*?)\}", token.text)
+            if edge and edge[3] in (*_ONE_NUMBER, *_NUMBERED_ROWS, "document"):
                 break
+            if edge and edge[1] == "begin" and edge[3] in self.unread:
+                self.skip_environment(token, edge[2])
+                continue
+            if edge and edge[1] == "begin":
+                self.scopes.begin(token, edge[2])
+            if edge and macros.get(rf"\end{edge[2]}"):
+                code = ["\\" + edge[2]] if edge[1] == "begin" else [rf"\end{edge[2]}", END_OF_ENVIRONMENT]
+                stream.put_back(token.beside(*code))
+                continue
+            if (edge and edge[1] == "end") or token.text == END_OF_ENVIRONMENT:
+                if len(macros.groups) > depth:
+                    self.scopes.close(r"\begin")
+            else:
+                self.scopes.follow(token)
             if token.text in (r"\tag", r"\intertext", r"\shortintertext"):
                 stream.accept("*")
                 stream.argument(token)
@@ -212,9 +351,12 @@ class Document:
                 stream.skip_raw(re.compile(r"\*?(?:\s*\[\s*-?[\d.]*\s*(?:[a-z]{2}|\\[a-z]+)\s*\])?"))
             elif edge and edge[1] == "begin":
                 stream.skip_raw(re.compile(r"\[[tbc]\]|"))
-                if edge[2] in _WITH_COLUMNS:
+                if edge[3] in _WITH_COLUMNS:
                     stream.argument(token)
-            body.append(token)
+            if not token.primitive and (macro := macros.get(token.text)):
+                token = token._replace(doubt=macro.doubt)
+            if text := _IN_DISPLAYS.get(token.text, token.text):
+                body.append(token._replace(text=text))
         raise opening.refusal(f'"{opening.text}" has no "{closing}".')
 
     def fused(self, token: Token) -> Token:
@@ -231,17 +373,21 @@ class Document:
         name = self.file_name(token)
         if token.text in (r"\import", r"\subimport"):
             name = f"{name.rstrip('/')}/{self.file_name(token)}"
+        if token.text == r"\include" and self.included is not None and name not in self.included:
+            return
         if path := self.find(name + ".tex") or self.find(name):
-            self.enter(token, path)
+            self.files.enter(token, path, self.stream)
         elif required:
             raise token.refusal(f'cannot find the file "{name}".')
         elif token.text != r"\InputIfFileExists":
+            self.macros.complete = False
             # It may be part of TeX, or be generated later, as verdicts.tex is.
             self.missing.append(f'"{name}" ({token.path}:{token.line})')
 
     def file_name(self, token: Token) -> str:
         stream, tokens = self.stream, []
         braced = stream.accept("{")
+        stream.put_back([first] if (first := stream.visible()) else [])
         while (part := stream.take()) and part.text != ("}" if braced else " "):
             if self.macros.get(part.text) and self.macros.expand(part, stream):
                 continue
@@ -254,39 +400,4 @@ class Document:
         return written(tokens).strip('"')
 
     def find(self, name: str) -> Path | None:
-        """TeX looks beside the main file. The import and subfiles packages look beside the current one."""
-        for folder in (self.folder, self.stream.sources[-1].path.parent):
-            try:
-                if (folder / name).is_file():
-                    return folder / name
-            except OSError:
-                continue
-        return None
-
-    def enter(self, token: Token, path: Path) -> None:
-        sources = self.stream.sources
-        if any(path.samefile(source.path) for source in sources):
-            raise token.refusal(f"{path} inputs itself, directly or through other files.")
-        if len(sources) > MAX_INPUT_DEPTH:
-            raise token.refusal(f"files are nested past the limit of {MAX_INPUT_DEPTH} levels.")
-        if not (text := self.admitted(token, path)).startswith(_OUR_VERDICTS):
-            sources.append(Source(path, text, []))
-
-    def admitted(self, token: Token, path: Path) -> str:
-        try:
-            text = self.text_of(path)
-        except EcoverifyError as error:
-            raise token.refusal(str(error)) from None
-        self.files, self.size = self.files + 1, self.size + len(text)
-        if self.files > MAX_FILES or self.size > MAX_BYTES:
-            raise token.refusal(
-                f"the manuscript is past the limit of {MAX_FILES:,} files or {MAX_BYTES / 1e6:g} MB in all."
-            )
-        return text
-
-
-def _declared_encoding(text: str) -> str | None:
-    """The code page that the preamble gives to inputenc."""
-    found = _INPUTENC.search(text) if "{inputenc}" in text else None
-    name = _CODE_PAGES.get(found[1], found[1]) if found else ""
-    return name if re.fullmatch(r"latin[1-5]|cp(125[0-27]|437|85[02])|mac-roman|iso8859-15", name) else None
+        return self.files.find(name, self.stream)

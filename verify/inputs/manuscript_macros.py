@@ -1,50 +1,32 @@
-"""The macros and conditionals of a manuscript: their definitions, scopes and expansion."""
+"""What each command of a manuscript means, for how long, and how it expands."""
 
-import re
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
-from .manuscript_tokens import Stream, Token, written
+from .manuscript_standard import STANDARD
+from .manuscript_tokens import Stream, Token, commands, written
 
 MAX_MACRO_DEPTH = 100
 MAX_GROUP_DEPTH = 255
 
-
-def commands(names: str) -> frozenset[str]:
-    return frozenset("\\" + name for name in names.split())
-
-
-_NEW = commands("newcommand renewcommand providecommand DeclareRobustCommand newrobustcmd renewrobustcmd")
-_DEF = commands("def gdef edef xdef")
-_DOCUMENT = frozenset(f"\\{verb}DocumentCommand" for verb in ("New", "Renew", "Provide", "Declare"))
-_ENVIRONMENT = commands("newenvironment renewenvironment")
-DEFINING = (
-    _NEW
-    | _DEF
-    | _DOCUMENT
-    | _ENVIRONMENT
-    | commands("let global newif DeclareMathOperator DeclarePairedDelimiter")
-)
 # Packages wrap these in code that changes their look and not their meaning.
-_FIXED = commands("begin end label input include nonumber notag tag left right frac sqrt")
-_CONDITIONALS = commands(
-    "if ifx ifnum ifdim ifodd ifcase ifcat ifdefined ifcsname ifvmode ifhmode ifinner ifmmode iftrue iffalse "
-    "ifpdf ifxetex ifluatex"
-)
+_FIXED = commands("begin end label input include nonumber notag tag left right frac sqrt par")
 # These take a macro whole, so its expansion needs braces: \frac\a\b.
 _ARGUMENTS = {
     **dict.fromkeys(commands("frac dfrac tfrac binom dbinom tbinom"), 2),
     **dict.fromkeys(commands("bar hat tilde dot vec mathrm mathbf mathcal boldsymbol bm text"), 1),
 }
+NOTHING = commands("undefined @undefined UNDEFINED")
 
 
 @dataclass(frozen=True)
 class Macro:
     """`delimiters` has what precedes the first argument, then what ends each. `defaults` marks the optional.
 
-    `doubt` says why the expansion cannot be known, if it cannot.
+    `doubt` says why the expansion cannot be known, if it cannot. A `tentative` macro has this expansion
+    if it exists at all.
     """
 
     body: tuple[Token, ...]
@@ -52,10 +34,47 @@ class Macro:
     defaults: tuple[Sequence[Token] | None, ...] = ()
     starred: bool = False
     doubt: str = ""
+    tentative: bool = False
+
+    @classmethod
+    def taking(cls, body: Sequence[Token], defaults: Sequence[Sequence[Token] | None]) -> "Macro":
+        return cls(tuple(body), ((),) * (len(defaults) + 1), tuple(defaults))
+
+    @classmethod
+    def meaning(cls, text: str, place: Token) -> "Macro":
+        r"""What \let makes of a token that is no macro."""
+        return cls((Token(text, place.path, place.line, primitive=True),))
+
+    @property
+    def alias(self) -> str | None:
+        """The primitive that it stands for."""
+        alone = len(self.body) == 1 and self.body[0].primitive and not self.defaults
+        return self.body[0].text if alone else None
+
+    def same_as(self, other: "Macro") -> bool:
+        def shape(macro: Macro) -> tuple[object, ...]:
+            defaults = [None if default is None else written(default) for default in macro.defaults]
+            return written(macro.body), macro.delimiters, defaults
+
+        return shape(self) == shape(other)
 
 
-def _taking(body: Sequence[Token], defaults: Sequence[Sequence[Token] | None]) -> Macro:
-    return Macro(tuple(body), ((),) * (len(defaults) + 1), tuple(defaults))
+@dataclass
+class Group:
+    """`saved` has the meanings to restore. `owner` is the command whose argument it is, if any.
+
+    Braces after a command that is not known may be a group, or not, or never be read: that is not `sure`.
+    """
+
+    kind: str
+    math: bool
+    owner: str = ""
+    sure: bool = True
+    saved: dict[str, Macro | None] = field(default_factory=dict)
+
+
+def doubt(command: Token, name: str, reason: str) -> str:
+    return f'{command.path}:{command.line}: "{name}" {reason}. Define it once, with \\newcommand.'
 
 
 class Macros:
@@ -63,140 +82,82 @@ class Macros:
 
     def __init__(self) -> None:
         self.clock = 0
-        self._history: defaultdict[str, list[tuple[int, Macro | None]]] = defaultdict(list)
-        self._groups: list[dict[str, Macro | None]] = []
-        self._flags = {r"\iftrue": True, r"\iffalse": False}
-        self._decided: list[bool] = []
+        self.groups: list[Group] = []
         # How many open tests may or may not let a definition take effect.
         self.undecided = 0
+        # Whether every command is either standard or defined in the files that were read.
+        self.complete = False
+        # TeX's \globaldefs.
+        self.all_global = False
+        self._history: defaultdict[str, list[tuple[int, Macro | None]]] = defaultdict(list)
 
     def get(self, name: str, time: int | None = None) -> Macro | None:
         history = self._history.get(name, ())
         count = len(history) if time is None else bisect_right(history, time, key=lambda entry: entry[0])
         return history[count - 1][1] if count else None
 
-    def open_group(self, token: Token) -> None:
-        if len(self._groups) == MAX_GROUP_DEPTH:
+    def exists(self, name: str, *, relax: bool = False) -> bool | None:
+        r"""Whether a command is defined, if that can be known. LaTeX counts \relax as undefined; TeX not."""
+        if macro := self.get(name):
+            if macro.tentative:
+                return None
+            return macro.alias not in NOTHING and (relax or macro.alias != r"\relax")
+        if name in STANDARD:
+            return True
+        return False if name in NOTHING or (self.complete and "@" not in name) else None
+
+    def open_group(self, token: Token, group: Group) -> None:
+        if len(self.groups) == MAX_GROUP_DEPTH:
             raise token.refusal(
                 f"braces and environments are nested past TeX's limit of {MAX_GROUP_DEPTH} levels."
             )
-        self._groups.append({})
+        self.groups.append(group)
 
-    def close_group(self) -> None:
-        for name, macro in (self._groups.pop() if self._groups else {}).items():
+    def close_group(self) -> Group:
+        group = self.groups.pop()
+        for name, macro in group.saved.items():
             self._record(name, macro)
+        return group
+
+    def dissolve_group(self) -> None:
+        """Forget what was taken for a group, and keep its definitions."""
+        group = self.groups.pop()
+        if outer := next((each for each in reversed(self.groups) if each.sure), None):
+            outer.saved = group.saved | outer.saved
 
     def _record(self, name: str, macro: Macro | None) -> None:
         self.clock += 1
         self._history[name].append((self.clock, macro))
 
-    def _set(self, name: str, macro: Macro, command: Token, everywhere: bool) -> None:
-        old = self.get(name)
-        if name in _FIXED or (old and command.text.lower().startswith(r"\provide")):
+    def assign(self, name: str, macro: Macro, command: Token, *, everywhere: bool = False) -> None:
+        if name in _FIXED:
             return
+        old, exists = self.get(name), self.exists(name)
+        everywhere = everywhere or self.all_global
+        group = next((group for group in reversed(self.groups) if group.sure), None)
+        # In a group within doubtful braces, a local definition holds if the text that uses it is read.
+        inner = self.groups if everywhere else self.groups[-1:]
+        unsure = self.undecided > 0 or not all(each.sure for each in inner)
+        differs = not old.same_as(macro) or bool(old.doubt) if old else bool(exists)
+        verb = command.text.lower()
+        if verb.startswith(r"\provide"):
+            if exists:
+                return
+            unsure = unsure or bool(old and old.tentative)
+        elif verb.startswith(r"\renew") and not old:
+            differs, exists = True, True
         # LaTeX refuses a second \newcommand, so the two must lie in branches of some test.
-        if (
-            old
-            and (self.undecided or command.text == r"\newcommand")
-            and written(old.body) != written(macro.body)
-        ):
-            macro = replace(
-                macro, doubt=_doubt(command, name, "has two definitions, and TeX picks one as it runs")
-            )
+        if differs and (unsure or (verb == r"\newcommand" and old and exists)):
+            reason = "has two definitions, and TeX picks one as it runs"
+            macro = replace(macro, doubt=doubt(command, name, reason))
+        if unsure and not exists:
+            macro = replace(macro, tentative=True)
         if everywhere:
-            for group in self._groups:
-                group.pop(name, None)
-        elif self._groups:
-            self._groups[-1].setdefault(name, old)
+            for each in self.groups:
+                each.saved.pop(name, None)
+        elif group:
+            group.saved.setdefault(name, old)
         self._record(name, macro)
-
-    def define(self, command: Token, stream: Stream) -> None:
-        """Read the definition that `command`, one of DEFINING, begins."""
-        everywhere = command.text in (r"\global", r"\gdef", r"\xdef")
-        if command.text == r"\global":
-            following = stream.visible()
-            if following is None or following.text not in (*_DEF, r"\let"):
-                stream.put_back([following] if following else [])
-                return
-            command = following
-        kind = command.text
-        stream.accept("*")
-        name = stream.name(command)
-        if name == r"\csname":
-            return
-        if kind == r"\newif":
-            self._flags[name] = False
-            return
-        if kind in _ENVIRONMENT:
-            self._set(rf"\begin{{{name}}}", _new_command(command, stream), command, False)
-            name, macro = rf"\end{{{name}}}", Macro(tuple(stream.argument(command)))
-        elif kind in _NEW:
-            macro = _new_command(command, stream)
-        elif kind in _DEF:
-            macro = _def(command, name, stream)
-        elif kind in _DOCUMENT:
-            macro = _document_command(command, name, stream)
-        elif kind == r"\DeclareMathOperator":
-            macro = Macro(
-                (*command.beside(r"\operatorname", "{"), *stream.argument(command), *command.beside("}"))
-            )
-        elif kind == r"\DeclarePairedDelimiter":
-            left, right = stream.argument(command), stream.argument(command)
-            body = [*command.beside(r"\left"), *left, *command.beside("#2", r"\right"), *right]
-            macro = replace(_taking(body, [(), None]), starred=True)
-        else:
-            stream.accept("=")
-            target = stream.visible() or command
-            if target.text in self._flags:
-                self._flags[name] = self._flags[target.text]
-                return
-            macro = self.get(target.text) or Macro((target._replace(primitive=True),))
-        self._set(name, macro, command, everywhere)
-
-    def conditional(self, token: Token, stream: Stream, *, in_math: bool) -> bool:
-        """Act on `token` if it is part of a conditional. Both branches of an unknown test are read."""
-        text = token.text
-        if setting := re.fullmatch(r"\\(.+)(true|false)", text):
-            flag = rf"\if{setting[1]}"
-            if flag in self._flags:
-                self._flags[flag] = setting[2] == "true"
-                return True
-        holds = in_math if text == r"\ifmmode" else self._flags.get(text)
-        if holds is not None:
-            if holds or self._skip_branch(token, stream) == r"\else":
-                self._decided.append(True)
-            return True
-        if self._is_test(token, stream):
-            self._decided.append(False)
-            self.undecided += 1
-        elif text in (r"\else", r"\fi") and self._decided:
-            if self._decided[-1]:
-                self._decided.pop()
-                if text == r"\else":
-                    self._skip_branch(token, stream)
-                return True
-            if text == r"\fi":
-                self._decided.pop()
-                self.undecided = max(0, self.undecided - 1)
-        return False
-
-    def _is_test(self, token: Token, stream: Stream) -> bool:
-        r"""Whether a \fi will close it. Commands such as \ifthenelse take braces instead."""
-        if token.text in _CONDITIONALS or token.text in self._flags:
-            return True
-        if not token.text.startswith(r"\if") or token.text == r"\iff" or self.get(token.text):
-            return False
-        following = stream.visible()
-        stream.put_back([following] if following else [])
-        return following is not None and following.text != "{"
-
-    def _skip_branch(self, start: Token, stream: Stream) -> str:
-        depth = 0
-        while token := stream.take(skip_prose=True):
-            if depth == 0 and token.text in (r"\else", r"\fi"):
-                return token.text
-            depth += self._is_test(token, stream) - (token.text == r"\fi")
-        raise start.refusal(rf'"{start.text}" has no "\fi".')
 
     def expand(self, token: Token, stream: Stream, time: int | None = None) -> bool:
         """If `token` is a macro, put its expansion back in the stream."""
@@ -227,6 +188,36 @@ class Macros:
         stream.put_back(tokens)
         return True
 
+    def expanded(self, tokens: Sequence[Token], owner: Token, outer: Stream) -> list[Token]:
+        r"""`tokens` with every macro expanded, as by \edef."""
+        stream, found = Stream(owner.path, "", taken=outer.taken), []
+        stream.put_back(tokens)
+        try:
+            while token := stream.take():
+                if token.text in (r"\noexpand", r"\unexpanded"):
+                    found += stream.argument(token)
+                elif not self.expand(token, stream):
+                    found.append(token)
+        finally:
+            outer.taken = stream.taken
+        return found
+
+    def named(self, tokens: Sequence[Token], owner: Token, stream: Stream) -> str:
+        r"""The command that \csname makes of `tokens`."""
+        return "\\" + written(self.expanded(tokens, owner, stream))
+
+    def reach(self, name: str, stream: Stream) -> set[str]:
+        """Every token that the expansion of a macro can come to hold."""
+        seen: set[str] = set()
+        waiting = [name]
+        while waiting:
+            macro = self.get(waiting.pop())
+            texts = {token.text for token in macro.body} if macro else set()
+            stream.taken += len(texts)
+            waiting += texts - seen
+            seen |= texts
+        return seen
+
 
 def _arguments(macro: Macro, token: Token, stream: Stream) -> list[Sequence[Token]]:
     if macro.starred:
@@ -244,40 +235,3 @@ def _arguments(macro: Macro, token: Token, stream: Stream) -> list[Sequence[Toke
         else:
             found.append(stream.until(list(ending), token) if ending else stream.argument(token))
     return found
-
-
-def _doubt(command: Token, name: str, reason: str) -> str:
-    return f'{command.path}:{command.line}: "{name}" {reason}. Define it once, with \\newcommand.'
-
-
-def _new_command(command: Token, stream: Stream) -> Macro:
-    count = written(stream.optional(command) or ()) or "0"
-    if not re.fullmatch("[0-9]", count):
-        raise command.refusal(f'"{command.text}" needs from 0 to 9 arguments, not "{count[:20]}".')
-    default = stream.optional(command)
-    return _taking(stream.argument(command), [default, *[None] * 8][: int(count)])
-
-
-def _def(command: Token, name: str, stream: Stream) -> Macro:
-    delimiters: list[list[str]] = [[]]
-    for token in stream.until(["{"], command):
-        if re.fullmatch("#[1-9]", token.text):
-            delimiters.append([])
-        elif token.text != " ":
-            delimiters[-1].append(token.text)
-    body = tuple(stream.until(["}"], command))
-    early = command.text in (r"\edef", r"\xdef") and any(token.text[0] == "\\" for token in body)
-    doubt = _doubt(command, name, f"is made by {command.text}, which is not followed") if early else ""
-    return Macro(body, tuple(map(tuple, delimiters)), (None,) * (len(delimiters) - 1), doubt=doubt)
-
-
-def _document_command(command: Token, name: str, stream: Stream) -> Macro:
-    signature = stream.name(command)
-    body = stream.argument(command)
-    if not re.fullmatch(r"(?:\s*(?:m|O\{[^{}]*\})){0,9}", signature):
-        return Macro(tuple(body), doubt=_doubt(command, name, "has arguments other than m and O{...}"))
-    defaults = [
-        None if kind == "m" else Stream(command.path, kind[1:]).argument(command)
-        for kind in re.findall(r"m|O\{[^{}]*\}", signature)
-    ]
-    return _taking(body, defaults)

@@ -11,18 +11,28 @@ from ..errors import EcoverifyError
 MAX_TOKENS = 1_000_000
 
 _TOKEN = re.compile(r"(%[^\n]*\n?[ \t]*)|(\s+)|\\[A-Za-z@]+|\\.|#[1-9#]|.", re.DOTALL)
-_PROSE = re.compile(r"[^\\%{}]+")
+_PROSE = re.compile(r"[^\\%{}$&\s][^\\%{}$&\n]*")
 _WORD = re.compile(r"\\[A-Za-z@]+")
+
+BLANK = (" ", r"\par")
+
+
+def commands(names: str) -> frozenset[str]:
+    return frozenset("\\" + name for name in names.split())
 
 
 class Token(NamedTuple):
-    """`depth` counts the macros that it came through. A `primitive` one is never expanded."""
+    """`depth` counts the macros that it came through. A `primitive` one is never expanded.
+
+    `doubt` says why a macro was left as it is.
+    """
 
     text: str
     path: Path
     line: int
     depth: int = 0
     primitive: bool = False
+    doubt: str = ""
 
     def refusal(self, cause: str) -> EcoverifyError:
         return EcoverifyError(f"{self.path}:{self.line}: {cause}")
@@ -36,7 +46,8 @@ def written(tokens: Iterable[Token]) -> str:
     """The tokens as text that splits into the same ones again."""
     pieces = [""]
     for token in tokens:
-        if token.text == " " == pieces[-1]:
+        if token.text in BLANK:
+            pieces += [" "] * (pieces[-1] != " ")
             continue
         if token.text[0].isalpha() and _WORD.fullmatch(pieces[-1]):
             pieces.append(" ")
@@ -58,6 +69,10 @@ class Source:
         self.line += self.text.count("\n", self.at, to)
         self.at = to
 
+    def end_with_line(self) -> None:
+        if (line_end := self.text.find("\n", self.at)) >= 0:
+            self.text = self.text[: line_end + 1]
+
 
 class Stream:
     """`level` counts the packages that led to this one."""
@@ -67,19 +82,27 @@ class Stream:
         self.level = level
         self.taken = taken
 
-    def take(self, *, skip_prose: bool = False) -> Token | None:
-        """The next token, comments aside. None at the end of the outermost file."""
+    def take(self, *, prose: bool = False) -> Token | None:
+        """The next token, comments aside. None at the end of the outermost file.
+
+        As `prose`, the words up to the next command or the end of the line are one token.
+        """
         while True:
             source = self.sources[-1]
             if source.waiting:
                 return self._counted(source.waiting.pop())
-            if skip_prose and (prose := _PROSE.match(source.text, source.at)):
-                source.advance(prose.end())
+            if prose and (words := _PROSE.match(source.text, source.at)):
+                source.at = words.end()
+                return Token(words[0], source.path, source.line)
             if found := _TOKEN.match(source.text, source.at):
                 line = source.line
                 source.advance(found.end())
+                if found[2]:
+                    blank_line = source.text.count("\n", max(0, found.start() - 1), found.end()) > 1
+                    token = Token(BLANK[blank_line], source.path, line)
+                    return token if prose else self._counted(token)
                 if not found[1]:
-                    text = " " if found[2] else r"\," if found[0][1:].isspace() else found[0]
+                    text = r"\," if found[0][1:].isspace() else found[0]
                     return self._counted(Token(text, source.path, line))
             elif len(self.sources) > 1:
                 self.sources.pop()
@@ -93,26 +116,37 @@ class Stream:
     def charge(self, count: int, token: Token) -> None:
         """Count work against the limit, so that no manuscript takes long to read or to refuse."""
         self.taken += count
-        if self.taken > MAX_TOKENS:
+        if self.exhausted:
             raise token.refusal(
                 f"the equations and macros come to more than the limit of {MAX_TOKENS:,} tokens. "
                 "Look for a macro that grows without end, or name a part of the manuscript."
             )
 
+    @property
+    def exhausted(self) -> bool:
+        return self.taken > MAX_TOKENS
+
     def put_back(self, tokens: Sequence[Token]) -> None:
         self.sources[-1].waiting.extend(reversed(tokens))
 
     def visible(self) -> Token | None:
-        while (token := self.take()) and token.text == " ":
+        while (token := self.take()) and token.text in BLANK:
             pass
         return token
 
+    def peek(self) -> str:
+        """The text of the next visible token, which stays in the stream with the blanks before it."""
+        taken = []
+        while token := self.take():
+            taken.append(token)
+            if token.text not in BLANK:
+                break
+        self.put_back(taken)
+        return token.text if token else ""
+
     def accept(self, text: str) -> bool:
         """Take the next visible token if it is `text`."""
-        token = self.visible()
-        if token and token.text != text:
-            self.put_back([token])
-        return token is not None and token.text == text
+        return self.peek() == text and self.visible() is not None
 
     def argument(self, owner: Token) -> list[Token]:
         """One token, or the contents of one pair of braces."""
@@ -130,10 +164,10 @@ class Stream:
     def until(self, ending: list[str], owner: Token) -> list[Token]:
         """The tokens before the first `ending` that no braces enclose."""
         tokens: list[Token] = []
-        depth = 0
+        depth, within = 0, ending[:-1].count("{") - ending[:-1].count("}")
         while depth >= 0 and (token := self.take()):
             tokens.append(token)
-            if depth == 0 and [last.text for last in tokens[-len(ending) :]] == ending:
+            if depth == within and [last.text for last in tokens[-len(ending) :]] == ending:
                 return tokens[: -len(ending)]
             depth += (token.text == "{") - (token.text == "}")
         raise owner.refusal(f'the argument of "{owner.text}" has no closing "{"".join(ending)}".')
@@ -141,6 +175,16 @@ class Stream:
     def skip_raw(self, pattern: re.Pattern[str]) -> bool:
         """Pass over text in which % and \\ mean nothing, if `pattern` matches here."""
         source = self.sources[-1]
-        if found := pattern.match(source.text, source.at):
+        if source.waiting:
+            # Looking ahead, or reading an argument, has already made tokens of the start of it.
+            texts = [token.text for token in reversed(source.waiting)]
+            head = "".join(texts)
+            self.charge(len(texts), source.waiting[-1])
+            found = pattern.match(head + source.text[source.at :])
+            left = found.end() if found else 0
+            while left > 0 and source.waiting:
+                left -= len(source.waiting.pop().text)
+            source.advance(source.at + max(0, left))
+        elif found := pattern.match(source.text, source.at):
             source.advance(found.end())
         return found is not None

@@ -6,7 +6,7 @@ from ecoverify.verify import Claim, check
 from ecoverify.verify.errors import EcoverifyError
 from ecoverify.verify.inputs import manuscript_tokens
 from ecoverify.verify.inputs.manuscript import read_manuscript
-from ecoverify.verify.inputs.manuscript_document import MAX_BYTES, MAX_INPUT_DEPTH
+from ecoverify.verify.inputs.manuscript_files import MAX_BYTES, MAX_INPUT_DEPTH
 from ecoverify.verify.notation.latex import parse_latex
 from ecoverify.verify.notation.printing import to_text
 
@@ -174,7 +174,7 @@ def test_what_tex_would_not_typeset_is_not_read(write, hidden):
 
 def test_inputs_are_followed_and_each_equation_knows_its_place(write):
     write(r"\ProvidesPackage{mine} \newcommand\u{b} \def", "mine.sty")
-    write(r"\def\v{c} \endinput \def\v{d}", "macros.tex")
+    write("\\def\\v{c} \\endinput\n\\def\\v{d}", "macros.tex")
     inner = write(
         "\n\\begin{align}\n x &= y \\label{f} \\\\\n a &= \\u\n + \\v \\label{e}\n\\end{align}", "s/b.tex"
     )
@@ -242,7 +242,7 @@ def test_mathematics_in_an_unknown_code_page_needs_the_encoding(write):
             r"\documentclass{a} \iftoggle{t}{\def\u{a}}{\def\u{b}} \begin{document}" + equation(r"\u"),
             "two def",
         ),
-        ("\n\\edef\\u{\\v}" + equation(r"\u"), "paper.tex:2: .* not followed"),
+        ("\n\\edef\\u{\\the\\count0}" + equation(r"\u"), "paper.tex:2: .* not followed"),
     ],
 )
 def test_a_failure_names_the_file_and_the_line(write, source, message):

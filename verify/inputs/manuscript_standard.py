@@ -1,0 +1,239 @@
+"""The commands that exist before a manuscript defines any.
+
+They are the names without @ that pdfLaTeX finds defined under a standard class with the AMS packages.
+\\providecommand leaves them alone, and \\ifdefined finds them.
+"""
+
+CLASSES = frozenset({"article", "report", "book"})
+PACKAGES = frozenset({"amsmath", "amssymb", "amsfonts", "amsthm", "amsbsy", "amsopn", "inputenc", "fontenc"})
+
+_NAMES = """
+a AA aa above abovecaptionskip abovedisplayshortskip abovedisplayskip abovewithdelims abstractname accent
+ActivateGenericHook active Acute acute addcontentsline addpenalty addtocontents addtocounter AddToHook
+AddToHookNext addtolength AddToNoCaseChangeList addvspace adjdemerits advance AE ae afterassignment
+AfterEndEnvironment aftergroup aleph allocationnumber allowbreak allowdisplaybreaks Alph alph alpha amalg AmS
+AmSfont And and angle appendix appendixname approx approxeq arabic arccos arcsin arctan arg
+ArgumentSpecification array arraycolsep arrayrulewidth arraystretch Arrowvert arrowvert asciispace ast asymp
+AtBeginDocument AtBeginDvi AtBeginEnvironment AtEndDocument AtEndDvi AtEndEnvironment AtEndOfClass
+AtEndOfPackage atop atopwithdelims author b backepsilon backmatter backprime backsim backsimeq backslash
+badness Bar bar barwedge baselineskip baselinestretch batchmode Bbb Bbbk because BeforeBeginEnvironment begin
+begingroup beginL beginR belowcaptionskip belowdisplayshortskip belowdisplayskip beta beth between bezier bf
+bfdefault bfseries bgroup bibcite bibdata bibindent bibitem bibliography bibliographystyle bibname bibstyle
+Big big bigbreak bigcap bigcirc bigcup Bigg bigg Biggl biggl Biggm biggm Biggr biggr Bigl bigl Bigm bigm
+bigodot bigoplus bigotimes Bigr bigr bigskip bigskipamount bigsqcup bigstar bigtriangledown bigtriangleup
+biguplus bigvee bigwedge binom binoppenalty blacklozenge blacksquare blacktriangle blacktriangledown
+blacktriangleleft blacktriangleright bmod bold boldmath boldsymbol BooleanFalse BooleanTrue bordermatrix bot
+botmark botmarks bottomfraction bowtie Box box boxdot boxed boxmaxdepth boxminus boxplus boxtimes brace
+braceld bracelu bracerd braceru bracevert brack break Breve breve brokenpenalty buildrel bullet Bumpeq bumpeq
+c cal Cap cap capitalacute capitalbreve capitalcaron capitalcedilla capitalcircumflex capitaldieresis
+capitaldotaccent capitalgrave capitalhungarumlaut capitalmacron capitalnewtie capitalogonek capitalring
+capitaltie capitaltilde caption cases CaseSwitch catcode cdot cdotp cdots center centerdot centering
+centerline cfrac chapter chaptermark chaptername char chardef Check check CheckCommand CheckEncodingSubset
+checkmark chi choose circ circeq circle circlearrowleft circlearrowright circledast circledcirc circleddash
+circledR circledS citation cite clap ClassError ClassInfo ClassNote ClassNoteNoLine ClassWarning
+ClassWarningNoLine cleaders cleardoublepage ClearHookNext ClearHookRule clearpage cline closein closeout
+clubpenalties clubpenalty clubsuit colon columnsep columnseprule columnwidth complement cong contentsline
+contentsname coprod copy copyright cos cosh cot coth count countdef counterwithin counterwithout cr crcr csc
+csname Cup cup curlyeqprec curlyeqsucc curlyvee curlywedge CurrentFile CurrentFilePath CurrentFilePathUsed
+CurrentFileUsed currentgrouplevel currentgrouptype currentifbranch currentiflevel currentiftype CurrentOption
+curvearrowleft curvearrowright d dag dagger daleth dasharrow dashbox dashleftarrow dashrightarrow dashv date
+day dbinom dblfloatpagefraction dblfloatsep dbltextfloatsep dbltopfraction ddag ddagger ddddot dddot Ddot ddot
+ddots deadcycles DebugHooksOff DebugHooksOn DebugMarksOff DebugMarksOn DebugShipoutsOff DebugShipoutsOn
+DeclareCaseChangeEquivalent DeclareCommandCopy DeclareCurrentRelease DeclareDefaultHookRule
+DeclareDocumentCommand DeclareDocumentEnvironment DeclareEmphSequence DeclareEncodingSubset DeclareErrorFont
+DeclareExpandableDocumentCommand DeclareFixedFont DeclareFontEncoding DeclareFontEncodingDefaults
+DeclareFontFamily DeclareFontFamilySubstitution DeclareFontSeriesChangeRule DeclareFontSeriesDefault
+DeclareFontShape DeclareFontShapeChangeRule DeclareFontSubstitution DeclareHookRule DeclareKeys
+DeclareMathAccent DeclareMathAlphabet DeclareMathDelimiter DeclareMathOperator DeclareMathRadical
+DeclareMathSizes DeclareMathSymbol DeclareMathVersion DeclareOldFontCommand DeclareOption DeclarePreloadSizes
+DeclareRelease DeclareRobustCommand DeclareSizeFunction DeclareSymbolFont DeclareSymbolFontAlphabet
+DeclareTextAccent DeclareTextAccentDefault DeclareTextCommand DeclareTextCommandDefault DeclareTextComposite
+DeclareTextCompositeCommand DeclareTextFontCommand DeclareTextSymbol DeclareTextSymbolDefault
+DeclareUnicodeCharacter DeclareUnknownKeyHandler def defaulthyphenchar defaultscriptratio
+defaultscriptscriptratio defaultskewchar deg delcode delimiter delimiterfactor delimitershortfall Delta delta
+descriptionlabel det detokenize dfrac DH dh diagdown diagup Diamond diamond diamondsuit digamma dim dimen
+dimendef dimeval dimexpr DisableGenericHook DisableHook DiscardShipoutBox discretionary displaybreak
+displayindent displaylimits displaylines displaymath displaystyle displaywidowpenalties displaywidowpenalty
+displaywidth div divide divideontimes DJ dj do document documentclass DocumentMetadata documentstyle
+dospecials Dot dot Doteq doteq doteqdot dotfill dotplus dots dotsb dotsc dotsi dotsm dotso doublebarwedge
+doublecap doublecup doublehyphendemerits doublerulesep Downarrow downarrow downbracefill downdownarrows
+downharpoonleft downharpoonright dp dump edef efcode egroup eject ell else em emergencystretch emforce
+eminnershape emph empty emptyset emreset encodingdefault end endalign endaligned endarray endcenter endcsname
+enddisplaymath enddocument endenumerate endeqnarray endequation endfilecontents endflushleft endflushright
+endgather endgraf endgroup EndIncludeInRelease endinput enditemize endL endline endlinechar endlist endlrbox
+endmath endmathdisplay endmatrix endminipage EndModuleRelease endmultline endpicture endquotation endR
+endsloppypar endsplit endsubarray endtabbing endtabular endtitlepage endtrivlist endverbatim enlargethispage
+enskip enspace ensuremath enumerate epsilon eqcirc eqnarray eqno eqref eqsim eqslantgtr eqslantless equation
+equiv errhelp errmessage errorcontextlines errorstopmode escapechar eta eTeXrevision eTeXversion eth
+evensidemargin everycr everydisplay everyeof everyhbox everyjob everymath everypar everyvbox ExecuteOptions
+exhyphenpenalty exists exp expandafter ExpandArgs expanded ExplFileDate ExplLoaderFileDate ExplSyntaxOff
+ExplSyntaxOn extracolsep extrafloats fallingdotseq fam familydefault fbox fboxrule fboxsep fi figurename
+filbreak filecontents fill finalhyphendemerits Finv FirstMark firstmark firstmarks flat floatingpenalty
+floatpagefraction floatsep flushbottom flushleft flushright fmtname fmtversion fnsymbol font fontchardp
+fontcharht fontcharic fontcharwd fontdimen fontencoding fontfamily fontname fontseries fontseriesforce
+fontshape fontshapeforce fontsize fontsubfuzz footins footnote footnotemark footnoterule footnotesep
+footnotesize footnotetext footref footskip forall fpeval frac frak frame framebox frenchspacing frontmatter
+frown fussy futurelet Game Gamma gamma gcd gdef ge GenericError GenericInfo GenericWarning genfrac geq geqq
+geqslant GetDocumentCommandArgSpec GetDocumentEnvironmentArgSpec GetIdInfo gets gg ggg gggtr gimel global
+globaldefs glossary glueexpr glueshrink glueshrinkorder gluestretch gluestretchorder gluetomu gnapprox gneq
+gneqq gnsim goodbreak Grave grave gtrapprox gtrdot gtreqless gtreqqless gtrless gtrsim gvertneqq H halign
+hangafter hangindent Hat hat hbadness hbar hbox hdots hdotsfor headheight headsep heartsuit hfil hfill hfilneg
+hfuzz hglue hideoutput hideskip hidewidth hline hoffset holdinginserts hom hookleftarrow hookrightarrow
+hphantom hrule hrulefill hsize hskip hslash hspace hss ht Huge huge hyphenation hyphenchar hyphenpenalty i
+ialign idotsint IeC if IfBlankF IfBlankT IfBlankTF IfBooleanF IfBooleanT IfBooleanTF ifcase ifcat
+IfClassAtLeastTF IfClassLoadedTF IfClassLoadedWithOptionsTF ifcsname ifdefined ifdim IfDocumentMetadataTF
+ifeof iff iffalse IfFileExists iffontchar IfFontSeriesContextTF IfFormatAtLeastTF ifhbox ifhmode IfHookEmptyTF
+IfHookExistsTF ifincsname ifinner IfMarksEqualTF ifmmode IfNoValueF IfNoValueT IfNoValueTF ifnum ifodd
+IfPackageAtLeastTF IfPackageLoadedTF IfPackageLoadedWithOptionsTF ifpdfabsdim ifpdfabsnum
+IfPDFManagementActiveTF ifpdfprimitive IfTargetDateBefore iftrue IfValueF IfValueT IfValueTF ifvbox ifvmode
+ifvoid ifx ignorespaces ignorespacesafterend iiiint iiint iint IJ ij Im imath immediate impliedby implies in
+include IncludeInRelease includeonly indent IndentBox index indexname indexspace inf infty injlim input
+inputencodingname InputIfFileExists inputlineno insert InsertMark insertpenalties int interactionmode intercal
+interdisplaylinepenalty interfootnotelinepenalty interlinepenalties interlinepenalty intertext inteval
+intextsep intop iota it itdefault item itemindent itemize itemsep itshape j jmath jobname Join joinrel jot k
+kappa ker kern kerneltmpDoNotUse kill L l label labelenumi labelenumii labelenumiii labelenumiv labelformat
+labelitemfont labelitemi labelitemii labelitemiii labelitemiv labelsep labelwidth Lambda lambda land langle
+language LARGE Large large lastbox LastDeclaredEncoding lastkern lastlinefit LastMark lastnodetype lastpenalty
+lastskip LaTeX LaTeXe lbrace lbrack lccode lceil ldotp ldots le leaders leadsto leavevmode left Leftarrow
+leftarrow leftarrowfill leftarrowtail lefteqn leftharpoondown leftharpoonup lefthyphenmin leftleftarrows
+leftline leftmargin leftmargini leftmarginii leftmarginiii leftmarginiv leftmarginkern leftmarginv
+leftmarginvi leftmark Leftrightarrow leftrightarrow leftrightarrows leftrightharpoons leftrightsquigarrow
+leftroot leftskip leftthreetimes legacyoldstylenums leq leqno leqq leqslant lessapprox lessdot lesseqgtr
+lesseqqgtr lessgtr lesssim let letterspacefont lfloor lg lgroup lhd lhook lim liminf limits limsup line
+linebreak linepenalty lineskip lineskiplimit linespread linethickness linewidth LinkTargetOff LinkTargetOn
+list listfigurename listfiles listoffigures listoftables listparindent listtablename ll llap llcorner
+Lleftarrow lll llless lmoustache ln lnapprox lneq lneqq lnot lnsim LoadClass LoadClassWithOptions
+LoadFontDefinitionFile log loggingall loggingoutput LogHook long Longleftarrow longleftarrow
+Longleftrightarrow longleftrightarrow longmapsto Longrightarrow longrightarrow loop looparrowleft
+looparrowright looseness lor lower lowercase lozenge lpcode lq lrbox lrcorner Lsh ltcmddate ltcmdhooksdate
+ltcmdhooksversion ltcmdversion ltfilehookdate ltfilehookversion lthooksdate lthooksversion ltimes ltmarksdate
+ltmarksversion ltmetadate ltmetaversion ltparadate ltparaversion ltshipoutdate ltshipoutversion lVert lvert
+lvertneqq mag magstep magstephalf mainmatter makeatletter makeatother makebox makeglossary makeindex makelabel
+MakeLinkTarget MakeRobust maketitle MakeUppercase maltese mapsto mapstochar marginpar marginparpush
+marginparsep marginparwidth mark markboth markright marks math mathaccent mathaccentV mathbb mathbf mathbin
+mathcal mathchar mathchardef mathchoice mathclose mathcode mathdisplay mathdollar mathellipsis mathfrak
+mathgroup mathhexbox mathinner mathit mathnormal mathop mathopen mathord mathpalette mathparagraph mathpunct
+mathqed mathrel mathring mathrm mathsection mathsf mathsterling mathstrut mathsurround mathtt mathunderscore
+mathversion matrix max maxdeadcycles maxdepth maxdimen mbox mddefault mdseries meaning measuredangle medbreak
+medmuskip medskip medskipamount medspace message mho mid middle min minalignsep minipage mintagsep mit mkern
+mod models month moveleft moveright mp mskip mspace mu muexpr multicolumn MultiIntegral multimap multiply
+multiput multispan multlinegap multlinetaggap muskip muskipdef mutoglue nabla narrower natural ncong ne
+nearrow NeedsTeXFormat neg negmedspace negthickspace negthinspace neq newblock newbox newcommand
+NewCommandCopy newcount newcounter newdimen NewDocumentCommand NewDocumentEnvironment newenvironment
+NewExpandableDocumentCommand newfam newfont newhelp NewHook newif newinsert newlabel newlanguage newlength
+newline newlinechar NewMarkClass newmarks NewMirroredHookPair NewModuleRelease newmuskip newpage newread
+NewReversedHook newsavebox newskip newsymbol newtheorem newtheoremstyle newtie newtoks newwrite nexists
+NextLinkTarget NG ng ngeq ngeqq ngeqslant ngtr ni nLeftarrow nleftarrow nLeftrightarrow nleftrightarrow nleq
+nleqq nleqslant nless nmid noalign noboundary nobreak nobreakdash nobreakdashes nobreakspace NoCaseChange
+nocite nocorrlist noexpand nofiles noindent nointerlineskip nolimits nolinebreak nonfrenchspacing nonscript
+nonslanted nonstopmode nonumber nopagebreak noprotrusion nopunct normalbaselines normalbaselineskip normalfont
+normallineskip normallineskiplimit normalmarginpar normalsfcodes normalshape normalsize not notag notin
+nparallel nprec npreceq nRightarrow nrightarrow nshortmid nshortparallel nsim nsubseteq nsubseteqq nsucc
+nsucceq nsupseteq nsupseteqq ntriangleleft ntrianglelefteq ntriangleright ntrianglerighteq nu null
+nulldelimiterspace nullfont number numberline numberwithin numexpr nVDash nVdash nvDash nvdash nwarrow O o
+oalign obeycr obeyedline obeyedspace obeylines obeyspaces oddsidemargin odot OE oe offinterlineskip oint
+ointop oldstylenums Omega omega ominus omit OmitIndent onecolumn ooalign openbox openin openout openup
+operatorfont operatorname operatornamewithlimits oplus OptionNotUsed or oslash otimes outer output
+outputpenalty oval over overbrace overfullrule overleftarrow overleftrightarrow overline overrightarrow
+overset overunderset overwithdelims owns P PackageError PackageInfo PackageNote PackageNoteNoLine
+PackageWarning PackageWarningNoLine pagebreak pagedepth pagediscards pagefilllstretch pagefillstretch
+pagefilstretch pagegoal pagenumbering pageref pageshrink pagestretch pagestyle pagetotal paperheight
+paperwidth par paragraph paragraphmark parallel parbox parfillskip parindent parsep parshape parshapedimen
+parshapeindent parshapelength parskip part partial partname partokencontext partokenname partopsep
+PassOptionsToClass PassOptionsToPackage patterns pausing pdfadjustspacing pdfannot pdfcatalog pdfcolorstack
+pdfcolorstackinit pdfcompresslevel pdfcopyfont pdfcreationdate pdfdecimaldigits pdfdest pdfdestmargin
+pdfdraftmode pdfeachlinedepth pdfeachlineheight pdfelapsedtime pdfendlink pdfendthread pdffiledump
+pdffilemoddate pdffilesize pdffirstlineheight pdffontattr pdffontexpand pdffontname pdffontobjnum pdffontsize
+pdfgamma pdfgentounicode pdfglyphtounicode pdfhorigin pdfignoreddimen pdfimageapplygamma pdfimagegamma
+pdfimagehicolor pdfimageresolution pdfincludechars pdfinclusioncopyfonts pdfinclusionerrorlevel pdfinfo
+pdfinsertht pdflastannot pdflastlinedepth pdflastlink pdflastobj pdflastxform pdflastximage
+pdflastximagecolordepth pdflastximagepages pdflastxpos pdflastypos pdflinkmargin pdfliteral pdfmajorversion
+pdfmapfile pdfmapline pdfmdfivesum pdfminorversion pdfnames pdfnoligatures pdfnormaldeviate pdfobj
+pdfobjcompresslevel pdfoutline pdfoutput pdfpageattr pdfpagebox pdfpageheight pdfpageref pdfpageresources
+pdfpagesattr pdfpagewidth pdfpkmode pdfpkresolution pdfprimitive pdfprotrudechars pdfpxdimen pdfrandomseed
+pdfrefobj pdfrefxform pdfrefximage pdfresettimer pdfrestore pdfretval pdfsave pdfsavepos pdfsetmatrix
+pdfsetrandomseed pdfshellescape pdfstartlink pdfstartthread pdfstrcmp pdfsuppressptexinfo pdftexbanner
+pdftexrevision pdftexversion pdfthread pdfthreadmargin pdftracingfonts pdftrailer pdfuniformdeviate
+pdfuniqueresname pdfvorigin pdfxform pdfxformname pdfximage pdfximagebbox penalty perp phantom Phi phi Pi pi
+picture pitchfork pm pmatrix pmb pmod pod PopDefaultHookLabel popQED poptabs postdisplaypenalty pounds Pr prec
+precapprox preccurlyeq preceq precnapprox precneqq precnsim precsim predisplaydirection predisplaypenalty
+predisplaysize pretolerance prevdepth prevgraf PreviousTotalPages prime primfrac ProcessedArgument
+ProcessKeyOptions ProcessList ProcessOptions prod projlim proofname propto protected providecommand
+ProvideDocumentCommand ProvideDocumentEnvironment ProvideExpandableDocumentCommand ProvideHook
+ProvideMirroredHookPair ProvideReversedHook ProvidesClass ProvidesFile ProvidesPackage ProvideTextCommand
+ProvideTextCommandDefault Psi psi PushDefaultHookLabel pushQED pushtabs put qbezier qbeziermax qed qedhere
+qedsymbol qopname qquad quad quitvmode quotation r radical raggedbottom raggedleft raggedright raise raisebox
+raisetag rangle RawIndent RawNoindent RawParEnd RawShipout rbrace rbrack rceil Re read readline
+ReadonlyShipoutCounter Ref ref refname refstepcounter relax Relbar relbar relpenalty RemoveFromHook
+removelastskip renewcommand RenewCommandCopy RenewDocumentCommand RenewDocumentEnvironment renewenvironment
+RenewExpandableDocumentCommand repeat requestedLaTeXdate RequirePackage RequirePackageWithOptions restorecr
+restriction ReverseBoolean reversemarginpar rfloor rgroup rhd rho rhook right Rightarrow rightarrow
+rightarrowfill rightarrowtail rightharpoondown rightharpoonup righthyphenmin rightleftarrows rightleftharpoons
+rightline rightmargin rightmarginkern rightmark rightrightarrows rightskip rightsquigarrow rightthreetimes
+risingdotseq rlap rm rmdefault rmfamily rmoustache rmsubstdefault Roman roman romannumeral root rootbox rpcode
+rq Rrightarrow Rsh rtimes rule rVert rvert S samepage savebox savinghyphcodes savingvdiscards sb sbox sc
+scantokens scdefault scriptfont scriptscriptfont scriptscriptstyle scriptsize scriptspace scriptstyle
+scrollmode scshape searrow sec secdef section sectionmark selectfont seriesdefault setbox setcounter
+SetDefaultHookLabel SetKeys setlanguage setlength SetMathAlphabet setminus SetSymbolFont settodepth
+settoheight settowidth sf sfcode sfdefault sffamily sfsubstdefault shapedefault sharp shipout ShipoutBox
+shortmid shortparallel shortstack shoveleft shoveright show showbox showboxbreadth showboxdepth ShowCommand
+ShowDocumentCommandArgSpec ShowDocumentEnvironmentArgSpec ShowFloat showgroups ShowHook showhyphens showifs
+showlists showoutput showoverfull showstream showthe showtokens sideset Sigma sigma sim simeq sin sinh skew
+skewchar skip skipdef skipeval sl slash sldefault sloppy sloppypar slshape small smallbreak smallfrown
+smallint smallsetminus smallskip smallskipamount smallsmile smash smile sp space spacefactor spaceskip
+spadesuit span special sphericalangle split SplitArgument splitbotmark splitbotmarks splitdiscards
+splitfirstmark splitfirstmarks SplitList splitmaxdepth splittopskip sqcap sqcup sqrt sqrtsign sqsubset
+sqsubseteq sqsupset sqsupseteq square SS ss sscdefault sscshape stackrel star stepcounter stockheight
+stockwidth stop stretch string strut strutbox subarray subitem subparagraph subparagraphmark subsection
+subsectionmark Subset subset subseteq subseteqq subsetneq subsetneqq substack subsubitem subsubsection
+subsubsectionmark succ succapprox succcurlyeq succeq succnapprox succneqq succnsim succsim sum sup
+suppressfloats Supset supset supseteq supseteqq supsetneq supsetneqq surd swapnumbers swappedhead swarrow
+swdefault swshape symAMSa symAMSb symbol symletters symoperators synctex t tabbing tabbingsep tabcolsep
+tablename tableofcontents tabskip tabular tag tagcode tan tanh tau tbinom tencirc tencircw tenln tenlnw TeX
+text textacutedbl textascendercompwordmark textasciiacute textasciibreve textasciicaron textasciicircum
+textasciidieresis textasciigrave textasciimacron textasciitilde textasteriskcentered textbackslash textbaht
+textbar textbardbl textbf textbigcircle textblank textborn textbraceleft textbraceright textbrokenbar
+textbullet textcapitalcompwordmark textcelsius textcent textcentoldstyle textcircled textcircledP
+textcolonmonetary textcommaabove textcommabelow textcompsubstdefault textcompwordmark textcopyleft
+textcopyright textcurrency textdagger textdaggerdbl textdblhyphen textdblhyphenchar textdegree textdied
+textdiscount textdiv textdivorced textdollar textdollaroldstyle textdong textdownarrow texteightoldstyle
+textellipsis textemdash textendash textestimated texteuro textexclamdown textfiveoldstyle textfloatsep
+textflorin textfont textfouroldstyle textfraction textfractionsolidus textgravedbl textgreater textguarani
+textheight textinterrobang textinterrobangdown textit textlangle textlbrackdbl textleaf textleftarrow
+textlegacyasteriskcentered textlegacybardbl textlegacybullet textlegacydagger textlegacydaggerdbl
+textlegacyparagraph textlegacyperiodcentered textlegacysection textless textlira textlnot textlquill
+textmarried textmd textmho textminus textmu textmusicalnote textnaira textnineoldstyle textnormal textnumero
+textohm textonehalf textoneoldstyle textonequarter textonesuperior textopenbullet textordfeminine
+textordmasculine TextOrMath textparagraph textperiodcentered textpertenthousand textperthousand textpeso
+textpilcrow textpm textquestiondown textquotedblleft textquotedblright textquoteleft textquoteright
+textquotesingle textquotestraightbase textquotestraightdblbase textrangle textrbrackdbl textrecipe
+textreferencemark textregistered textrightarrow textrm textrquill textsc textsection textservicemark
+textsevenoldstyle textsf textsixoldstyle textsl textsquare textssc textsterling textstyle textsubscript
+textsuperscript textsurd textsw TextSymbolUnavailable textthreeoldstyle textthreequarters
+textthreequartersemdash textthreesuperior texttildelow texttimes texttrademark texttt texttwelveudash
+texttwooldstyle texttwosuperior textulc textunderscore textup textuparrow textvisiblespace textwidth textwon
+textyen textzerooldstyle TeXXeTstate tfrac TH th thanks the thechapter theenumi theenumii theenumiii theenumiv
+theequation thefigure thefootnote thempfn thempfootnote theoremstyle thepage theparagraph theparentequation
+thepart therefore thesection thesubparagraph thesubsection thesubsubsection Theta theta thetable thetag
+thetotalpages thickapprox thicklines thickmuskip thicksim thickspace thinlines thinmuskip thinspace
+thispagestyle thmhead thmname thmnote thmnumber Tilde tilde time times tiny title titlepage tmspace to today
+toks toksdef tolerance top topfraction topmargin TopMark topmark topmarks topsep topskip tracingall
+tracingassigns tracingcommands tracingfonts tracinggroups tracingifs tracinglostchars tracingmacros
+tracingnesting tracingnone tracingonline tracingoutput tracingpages tracingparagraphs tracingrestores
+tracingscantokens tracingstacklevels tracingstats triangle triangledown triangleleft trianglelefteq triangleq
+triangleright trianglerighteq TrimSpaces trivlist tt ttdefault ttfamily ttsubstdefault twocolumn
+twoheadleftarrow twoheadrightarrow typein typeout u uccode uchyph ulcdefault ulcorner ulcshape unboldmath
+UndeclareTextCommand underbar underbrace underleftarrow underleftrightarrow underline underrightarrow underset
+unexpanded unhbox unhcopy unitlength unkern unless unlhd unpenalty unrhd unskip unvbox unvcopy Uparrow uparrow
+upbracefill updefault Updownarrow updownarrow upharpoonleft upharpoonright uplus uppercase uproot upshape
+Upsilon upsilon upuparrows urcorner usebox usecounter usefont UseHook UseLegacyTextSymbols UseName
+UseOneTimeHook usepackage UseRawInputEncoding UseTextAccent UseTextSymbol v vadjust valign value
+varbigtriangledown varbigtriangleup varDelta varepsilon varGamma varinjlim varkappa varLambda varliminf
+varlimsup varnothing varOmega varPhi varphi varPi varpi varprojlim varpropto varPsi varrho varSigma varsigma
+varsubsetneq varsubsetneqq varsupsetneq varsupsetneqq varTheta vartheta vartriangle vartriangleleft
+vartriangleright varUpsilon varXi vbadness vbox vcenter Vdash vDash vdash vdots Vec vec vector vee veebar
+veqno verb verbatim verbvisiblespace Vert vert vfil vfill vfilneg vfuzz vglue vline voffset vphantom vrule
+vsize vskip vspace vsplit vss vtop Vvdash wd wedge widehat widetilde widowpenalties widowpenalty wlog wp wr
+write xdef Xi xi xleaders xleftarrow xrightarrow xspaceskip year yen zeta
+"""
+STANDARD = frozenset("\\" + name for name in _NAMES.split())
