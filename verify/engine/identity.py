@@ -1,58 +1,42 @@
 """Checks a relation between expressions, with no simulation."""
 
-from dataclasses import dataclass, field, replace
+from contextlib import suppress
+from dataclasses import replace
+from itertools import islice
 from math import inf
 from typing import Any
 
 import mpmath
 
+from ..judging.gauges import ArrayGauge, PointGauge
+from ..judging.worst_point import Survey, count_of, every_point, scattered, survey, touching_zero
 from ..notation.printing import to_text
-from ..notation.tree import Relation
-from ..result import PointResult, Result, Suggestion
-from .assessment import Evidence, Finding, unjudged
+from ..result import Result, Suggestion
+from .assessment import Finding
+from .comparison import DIGITS, Comparison
 from .conclusion import points_tried, result_of, undefined_at
 from .curves import main_axis
-from .formula import Formula, bound_of, nudged, numbers_of
-from .problem import Problem
+from .formula import Formula, bound_of, numbers_of
 from .repairs import suggest
-from .scope import Scope, Undefined, Values, rounded
-from .search import scout, shrink
-from .settings import Settings
+from .scope import Undefined, Values
+from .search import shrink
 from .space import Point, describe
 from .staging import with_role
 from .validity import map_validity
 
-DIGITS = 30
-# The second precision spans the range of a double, so that a tiny term cannot vanish in a sum.
-_PRECISIONS = (60, 400, 800)
-# Python functions may integrate numerically, which is slow at such precision.
-_PRECISIONS_WITH_FUNCTIONS = (40, 80)
 _FEW_POINTS = 8
+_ROUGH_POINTS = 20_000
+# What the search may spend on Python functions, counted in calls and returns.
+_ROUGH_CALLS = 400_000
+# So few points are all judged in high precision.
+_ALL_OF = 256
 
 
-@dataclass
-class Identity:
-    problem: Problem
-    relation: Relation
-    settings: Settings
-    _found: dict[tuple[Any, ...], Finding] = field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        scope, claim = self.problem.mathematics.scope, self.problem.claim
-        # In a chain that is also simulated, the tolerance is for the simulation alone.
-        self.rtol, self.atol = (0.0, 0.0) if self.problem.formulas else (claim.rtol or 0.0, claim.atol or 0.0)
-        twins = {name: _with_twin(function) for name, function in scope.functions.items()}
-        self.scope: Scope = scope if self.rtol >= 1e-13 else replace(scope, functions=twins)
-        self.uses_functions = bool(
-            scope.python_calls(self.relation, *scope.definitions.values(), *scope.system)
-        )
-
+class Identity(Comparison):
     def result(self) -> Result:
         space, effort = self.problem.space, self.settings.effort
         points = space.landmarks(effort.corners)
-        if space.ranges:
-            examples = effort.scouted * (1 if self.uses_functions else 3)
-            scout(space, self._discrepancy, seed=self.settings.seed, examples=examples, off_lattice=True)
+        tried = self._search(points) if space.ranges else 0
         searched = [f for key, f in self._found.items() if key not in [tuple(p.values()) for p in points]]
         findings = [
             *map(self.judge, points),
@@ -73,14 +57,105 @@ class Identity:
             simple = shrink(
                 space, worst, lambda p: self.judge(p).status == "outside", seed=self.settings.seed, tries=20
             )
-            failure = self.judge(simple).result
+            failure = self.judge(self._shortened(simple)).result
             shown |= {"suggestions": self._repairs(findings), **self._validity(findings)}
             return result_of(self.problem, "fail", failure.reason, counterexample=failure, **shown)
         if undefined := [finding for finding in findings if finding.status == "undefined"]:
             return result_of(self.problem, "error", undefined_at(undefined[0]), **shown)
         if undecided := [finding for finding in findings if finding.status == "undecided"]:
             return result_of(self.problem, "inconclusive", undecided[0].result.reason, **shown)
-        return self._passed(len(findings), shown)
+        return self._passed(max(len(findings), tried), shown)
+
+    def _search(self, landmarks: list[Point]) -> int:
+        """Judge random points, and those that a rough survey suspects. Returns how many it looked at."""
+        space, effort = self.problem.space, self.settings.effort
+        count = effort.scouted * (1 if self.uses_functions else 2)
+        if count_of(space.axes) <= (2 * count if self.uses_functions else _ALL_OF):
+            for point in filter(space.admits, every_point(space.axes)):
+                self.judge(point)
+            return 0
+        random = list(
+            islice(filter(space.admits, scattered(space.axes, 20 * count, self.settings.seed)), count)
+        )
+        if "outside" in [self.judge(point).status for point in (*landmarks, *random)]:
+            return 0
+        found = self._survey((random or landmarks)[-1])
+        for point in filter(space.admits, found.suspects[: 4 if self.uses_functions else None]):
+            if self.judge(point).status == "outside":
+                return found.tried
+        if self.strict and not self.uses_functions:
+            for point in filter(space.admits, found.tightest):
+                self._seek_contact(point)
+        return found.tried
+
+    def _survey(self, typical: Point) -> Survey:
+        space, mathematics, defaults = self.problem.space, self.problem.mathematics, self.problem.defaults
+        scope, effort = mathematics.scope, _ROUGH_POINTS * self.settings.effort.boldness
+        minimise = bound_of(self.relation) != "=" or bool(self.rtol or self.atol)
+        trees = (self.relation, *mathematics.assumptions)
+        if self.uses_functions or scope.python_calls(*trees) or scope.unknowns.keys() & scope.reach(*trees):
+
+            def values_at(point: Point) -> Values | None:
+                point = {n: int(v) if space.axis(n).integer and v != inf else v for n, v in point.items()}
+                return numbers_of({**defaults, **point}) if space.admits(point) else None
+
+            gauge: Any = PointGauge(self.relation, scope, values_at, self.rtol, self.atol)
+            # The first call may import, or fill a table.
+            calls = min(gauge.calls_at(p) for p in (typical, *scattered(space.axes, 1, 1)) if space.admits(p))
+            effort = min(
+                effort,
+                _ROUGH_CALLS * self.settings.effort.boldness * (1 if self.uses_functions else 20) // calls,
+            )
+            if effort < 16:
+                return Survey([], [], 0)
+            minimise &= effort >= 200
+        else:
+            effort = max(effort * 100 // max(len(self.parts), 100), effort // 5)
+            gauge = ArrayGauge(
+                self.relation, scope.definitions, mathematics.assumptions, defaults, self.rtol, self.atol
+            )
+        return survey(space.axes, gauge, seed=self.settings.seed, effort=effort, minimise=minimise)
+
+    def _seek_contact(self, point: Point) -> None:
+        """A strict inequality also fails where its sides touch, which may be at no round number."""
+        for axis in (axis for axis in self.problem.space.ranges if not axis.integer):
+            step = 1e-5 * (abs(point[axis.name]) or 1)
+            ends = point[axis.name] - step, point[axis.name] + step
+            if not (axis.values[0] <= ends[0] and ends[1] <= axis.values[-1]):
+                continue
+            if not all(self.problem.space.admits(point | {axis.name: end}) for end in ends):
+                continue
+
+            def margin(value: Any, name: str = axis.name) -> Any:
+                values = numbers_of({**self.problem.defaults, **point}) | {name: value}
+                return -self._violation(*self._sides(values))
+
+            with mpmath.workdps(150), suppress(Undefined):
+                if (contact := touching_zero(margin, *ends)) is not None:
+                    at = point | {axis.name: float(contact)}
+                    left, right = self._sides(
+                        numbers_of({**self.problem.defaults, **point}) | {axis.name: contact}
+                    )
+                    found = self._finding(at, "outside", left, right, 0)
+                    reason = f"At {describe(at)}, the sides are equal, and the inequality is strict."
+                    self._found[tuple(at.values())] = replace(
+                        found, result=replace(found.result, reason=reason)
+                    )
+                    return
+
+    def _shortened(self, point: Point) -> Point:
+        """The failing point with as few digits as still fail."""
+        space = self.problem.space
+        for axis in (
+            axis for axis in space.ranges if point[axis.name] not in axis.values and not axis.integer
+        ):
+            for digits in range(1, 10):
+                short = point | {axis.name: float(f"{point[axis.name]:.{digits}g}")}
+                inside = axis.values[0] <= short[axis.name] <= axis.values[-1] and space.admits(short)
+                if inside and self.judge(short).status == "outside":
+                    point = short
+                    break
+        return point
 
     def _validity(self, findings: list[Finding]) -> dict[str, Any]:
         def sweep(points: list[Point]) -> list[Finding]:
@@ -116,96 +191,18 @@ class Identity:
     def _passed(self, count: int, shown: dict[str, Any]) -> Result:
         from .proof import proves
 
-        where = points_tried(count)
+        where = points_tried(count).replace(str(count), f"{count:,}")
+        aside = ""
+        if self._gaps:
+            aside = f" At {describe(self._gaps[0])} a side has no value, but it holds on either side."
         if bound_of(self.relation) != "=":
-            return result_of(self.problem, "pass", f"The inequality holds at {where}.", **shown)
+            return result_of(self.problem, "pass", f"The inequality holds at {where}.{aside}", **shown)
         if proves(self.relation, self.scope, self.problem.space):
-            return result_of(self.problem, "pass", "Proved by SymPy.", **shown | {"method": "proof"})
+            return result_of(self.problem, "pass", f"Proved by SymPy.{aside}", **shown | {"method": "proof"})
         stated = [f"rtol = {self.rtol:g}"] * bool(self.rtol) + [f"atol = {self.atol:g}"] * bool(self.atol)
         precision = f"within {' and '.join(stated)}" if stated else f"to {DIGITS} significant digits"
-        return result_of(
-            self.problem, "pass", f"Not proved, but the sides agree {precision} at {where}.", **shown
-        )
-
-    def _discrepancy(self, point: Point) -> float:
-        return self.judge(point).near
-
-    def judge(self, point: Point) -> Finding:
-        key = tuple(point.values())
-        if key not in self._found:
-            try:
-                self._found[key] = self._compare(point)
-            except Undefined as error:
-                self._found[key] = unjudged(point, "undefined", str(error))
-        return self._found[key]
-
-    def _compare(self, point: Point) -> Finding:
-        """Raise the precision until the sides agree, or until their difference stops changing."""
-        gaps: list[Any] = []
-        for digits in _PRECISIONS_WITH_FUNCTIONS if self.uses_functions else _PRECISIONS:
-            with mpmath.workdps(digits):
-                left, right = self._sides(numbers_of({**self.problem.defaults, **point}), digits)
-                gap = self._violation(left, right)
-                size = max(abs(left), abs(right))
-                tolerance = self.atol + self.rtol * abs(right) + size * mpmath.mpf(10) ** -DIGITS
-                gaps.append(gap)
-                if not gaps[1:] and not self.uses_functions:
-                    continue
-                # A side that is exactly zero leaves only rounding, which falls as digits are added.
-                vanishing = len(gaps) > 1 and gap <= abs(gaps[-2]) * mpmath.mpf(10) ** (-digits // 4)
-                status = (
-                    "inside" if gap <= tolerance or (vanishing and digits != _PRECISIONS[1]) else "undecided"
-                )
-                if (
-                    self.relation.operators[0] in "<>" and left == right and not (self.rtol or self.atol)
-                ) or (status != "inside" and len(gaps) > 1 and abs(gap - gaps[-2]) <= 1e-3 * gap):
-                    status = "outside"
-                if status != "undecided":
-                    return self._finding(point, status, left, right, tolerance)
-        reason = f"At {describe(point)}, the difference of the sides does not settle as digits are added."
-        return unjudged(point, "undecided", reason)
-
-    def _violation(self, left: Any, right: Any) -> Any:
-        bound, difference = bound_of(self.relation), left - right
-        if bound == "=":
-            return abs(difference)
-        if isinstance(rounded(left), complex) or isinstance(rounded(right), complex):
-            raise Undefined("an inequality cannot compare complex numbers")
-        return difference.real if bound == "<=" else -difference.real
-
-    def _sides(self, values: Values, digits: int) -> list[Any]:
-        """Both sides. At a singularity they are taken just beside it, where an identity must still hold."""
-        for near in (dict(values), nudged(values, mpmath.mpf(10) ** (-digits // 8 - DIGITS))):
-            if self.scope.unknowns.keys() & self.scope.reach(self.relation):
-                self.scope.polish(near)
-            sides = [self.scope.value(side, near) for side in self.relation.sides]
-            if all(map(mpmath.isfinite, sides)):
-                return sides
-        raise Undefined("a side has no finite value (a pole, or a number too large)")
-
-    def _finding(self, point: Point, status: Any, left: Any, right: Any, tolerance: Any) -> Finding:
-        reason = ""
-        if status == "outside":
-            digits = next((d for d in range(6, 40) if mpmath.nstr(left, d) != mpmath.nstr(right, d)), 6)
-            shown = [mpmath.nstr(side, digits) for side in (left, right)]
-            reason = f"At {describe(point)}, the left side is {shown[0]} and the right side is {shown[1]}."
-        result = PointResult(
-            parameters=point,
-            predicted=rounded(right),
-            measured=rounded(left),
-            interval=(rounded(left).real, rounded(left).real),
-            tolerance=float(tolerance),
-            status=status,
-            reason=reason,
-        )
-        relative = float(self._violation(left, right) / (max(abs(left), abs(right)) or 1))
-        near = relative if status == "outside" or self.rtol or self.atol else min(relative, 0)
-        return Finding(result, near, inf, (Evidence(point, {}),))
-
-
-def _with_twin(function: Any) -> Any:
-    def call(*arguments: Any) -> Any:
-        return function(*arguments)
-
-    call.mp = function.twin  # pyright: ignore[reportFunctionMemberAccess]
-    return call
+        judged = len(shown["points"])
+        if not stated and count > judged:
+            where = f"{judged} points, and within rounding at {count:,}"
+        reason = f"Not proved, but the sides agree {precision} at {where}.{aside}"
+        return result_of(self.problem, "pass", reason, **shown)

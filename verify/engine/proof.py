@@ -1,7 +1,7 @@
 """Asks SymPy to prove an identity, within a bounded time."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from importlib import import_module
 from time import thread_time
@@ -10,7 +10,7 @@ from typing import Any
 import sympy as sp
 
 from ..notation.symbolic import to_sympy
-from ..notation.tree import Relation
+from ..notation.tree import Node, Relation
 from .scope import Scope
 from .space import Axis, Space
 
@@ -44,7 +44,7 @@ def _time_limit(seconds: float) -> Iterator[None]:
 def _interruptible(frame: Any) -> bool:
     if frame.f_code.co_flags & 0x20:
         return False
-    while frame.f_code is not proves.__code__:
+    while frame.f_code not in (proves.__code__, sign_at.__code__):
         if "importlib" in frame.f_code.co_filename or (frame := frame.f_back) is None:
             return False
     return True
@@ -79,6 +79,22 @@ def proves(relation: Relation, scope: Scope, space: Space) -> bool:
     except (_OutOfTime, Exception):
         # Whatever stops SymPy, the numerical comparison stands.
         return False
+
+
+def sign_at(relation: Relation, definitions: Mapping[str, Node], point: Mapping[str, Any]) -> int | None:
+    """The sign of the left side less the right at one point, in exact arithmetic, if SymPy can tell it."""
+    try:
+        with _time_limit(SECONDS):
+            values = {n: sp.Rational(repr(v)) for n, v in point.items() if not isinstance(v, str | None)}
+            for name, node in definitions.items():
+                values[name] = to_sympy(node, values)
+            left, right = (to_sympy(side, values) for side in relation.sides)
+            difference = left - right
+            if difference == 0 or sp.simplify(difference) == 0:
+                return 0
+            return 1 if difference.is_positive else -1 if difference.is_negative else None
+    except (_OutOfTime, Exception):
+        return None
 
 
 def _cleared(difference: Any) -> Any:
