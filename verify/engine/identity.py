@@ -58,7 +58,7 @@ class Identity(Comparison):
                 space, worst, lambda p: self.judge(p).status == "outside", seed=self.settings.seed, tries=20
             )
             failure = self.judge(self._shortened(simple)).result
-            shown |= {"suggestions": self._repairs(findings), **self._validity(findings)}
+            shown |= {"suggestions": self._repairs(list(self._found.values())), **self._validity(findings)}
             return result_of(self.problem, "fail", failure.reason, counterexample=failure, **shown)
         if undefined := [finding for finding in findings if finding.status == "undefined"]:
             return result_of(self.problem, "error", undefined_at(undefined[0]), **shown)
