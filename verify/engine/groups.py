@@ -11,7 +11,7 @@ import numpy as np
 from ..claim import Claim
 from ..errors import EcoverifyError, did_you_mean
 from ..inputs.table import Table, plain_label, read_table
-from ..inputs.table_roles import copies, influences, role_of
+from ..inputs.table_roles import copies, influences
 from ..notation.tree import Name, Node
 from ..sampling.request import Sample
 from .fields import blaming, refuse
@@ -59,6 +59,10 @@ def _says(stated: Any, word: str) -> bool:
     return isinstance(stated, str) and stated == word
 
 
+def _rank(value: Any) -> Any:
+    return (value.real, value.imag) if isinstance(value, complex) else value
+
+
 def read_groups(claim: Claim) -> tuple[Mathematics, Groups]:
     """The claim's mathematics, with the table's other columns as observables, and the table's groups."""
     with blaming(claim, "data"):
@@ -81,6 +85,10 @@ def read_groups(claim: Claim) -> tuple[Mathematics, Groups]:
     used = [name for name in first.scope.reach(first.relation) if name in columns]
     assumed = [name for name in first.scope.reach(*first.assumptions) if name in columns]
     sized = [claim.size] if claim.size else []
+    with blaming(claim, "data"):
+        table = table.for_claim([*used, *assumed, *sized], stated, every=claim.statistic == "every")
+    columns = [name for name in columns if name in table.columns]
+    used, assumed = ([name for name in names if name in columns] for names in (used, assumed))
     idle = [n for n in columns if n not in (*stated, *used, *assumed, *sized) and n.isidentifier()]
     idle = list(filter(table.repeats, idle))
     with blaming(claim, "data"):
@@ -90,7 +98,7 @@ def read_groups(claim: Claim) -> tuple[Mathematics, Groups]:
         for name in sized:
             given.setdefault(name, inf if np.ptp(table.column(name)) else _ALL)
         for name in assumed:
-            if name not in stated and role_of(table.column(name)) != "measured":
+            if name not in stated and table.role(name) != "measured":
                 given.setdefault(name, _ALL)
         undeclared = [name for name in used if name not in given]
         given |= dict.fromkeys(_parameters_among(undeclared, first.relation.sides[0], table, claim), _ALL)
@@ -109,17 +117,14 @@ def read_groups(claim: Claim) -> tuple[Mathematics, Groups]:
         with blaming(claim, "data"):
             _refuse_copies(members, measured)
     observables = [name for name in columns if name not in given]
-    axes = tuple(Axis(name, tuple(sorted({group.point[name] for group in members}))) for name in given)
+    axes = tuple(Axis(name, tuple(sorted({g.point[name] for g in members}, key=_rank))) for name in given)
     return read_mathematics(claim, given, observables, {}), Groups(table, axes, members)
 
 
 def _parameters_among(names: Sequence[str], left: Node, table: Table, claim: Claim) -> list[str]:
     """Of the columns in the equation that are not listed as parameters, those that are parameters anyway."""
     stated = {*map(str, claim.parameters)}
-    roles = {
-        name: "measured" if name in (*stated, claim.observable) else role_of(table.column(name))
-        for name in names
-    }
+    roles = {name: "measured" if name in (*stated, claim.observable) else table.role(name) for name in names}
     unclear = [name for name in names if roles[name] == "unclear"]
     if (unclear and left == Name(unclear[0])) or (names and "measured" not in roles.values()):
         roles[(unclear or names)[0]] = "measured"
@@ -136,8 +141,8 @@ def _parameters_among(names: Sequence[str], left: Node, table: Table, claim: Cla
 def _matters(table: Table, name: str, measured: list[np.ndarray], members: Sequence[Group]) -> bool:
     """Whether a column that the claim does not mention is a parameter on which the measurements depend."""
     with suppress(EcoverifyError):
-        levels, code = _levels(table, name, None)
-        if role_of(code if table.holds_text(name) else np.array(levels, float)[code]) == "parameter":
+        if table.role(name) == "parameter":
+            _, code = _levels(table, name, None)
             blocks = [rows for group in members for rows in group.rows.values()]
             return any(influences(code, column, blocks) for column in measured)
     return False
@@ -211,8 +216,13 @@ def _levels(table: Table, name: str, axis: Axis | None) -> tuple[list[Any], np.n
     raw = np.unique(column)
     if len(raw) > 100 * MOST_GROUPS:
         raise EcoverifyError(f'"{name}" has {len(raw):,} values; the limit is {MOST_GROUPS:,} groups of rows')
-    values, merged = np.unique([float(f"{value:.{_DIGITS}g}") for value in raw.tolist()], return_inverse=True)
+    rounded = [type(value)(f"{value:.{_DIGITS}g}") for value in raw.tolist()]
+    values, merged = np.unique(rounded, return_inverse=True)
     code = merged.astype(np.int32)[np.searchsorted(raw, column)]
+    if np.iscomplexobj(values):
+        if axis is not None:
+            raise EcoverifyError(f'the column "{name}" is complex, so it can only be {name} = "{_ALL}"')
+        return values.tolist(), code
     return [int(v) if v.is_integer() and abs(v) < 1e15 else v for v in values.tolist()], code
 
 

@@ -45,6 +45,7 @@ def check_table(problem: Problem, formula: Formula, settings: Settings) -> Resul
     outside = [finding for finding in findings if finding.status == "outside"]
     failure = max(outside, key=lambda finding: finding.in_tolerances(finding.near), default=None)
     result = conclude(problem, formula, findings, failure, method="data", axis=main_axis(problem))
+    result = replace(result, reason=" ".join([result.reason, *groups.table.notes]))
     if result.verdict == "pass":
         start = thread_time()
         mutants = judge_mutants(problem, formula, findings, ())

@@ -1,190 +1,145 @@
-"""Reads a table of draws, one to a row, as R, Julia, MATLAB and spreadsheets save it.
+"""Reads a table of draws, one to a row, as programs and spreadsheets save it."""
 
-The file is never in memory as a whole, and only the columns that are asked for are converted.
-"""
-
-import re
-import unicodedata
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
-from itertools import count
+from collections.abc import Collection, Iterable, Mapping
+from copy import copy
 from pathlib import Path
+from typing import Any
 from weakref import WeakValueDictionary
 
 import numpy as np
 
 from ..errors import EcoverifyError, did_you_mean
-from ..notation.alphabet import ascii_name
-from .decoding import TextFile, unreadable_marked
-from .table_cells import BadCell, evident_mark, read_numbers
-from .table_layout import Layout, find_layout
-from .table_rows import Chunk, chunks
+from .decoding import TextFile
+from .table_cells import BadCell, evident_mark, is_number, read_numbers
+from .table_draws import BLOCK, Draws
+from .table_roles import Role, role_of
+from .table_source import MAX_BYTES, Source, column_name, plain_label, sorted_labels
+from .table_text import TextSource
 
-MAX_BYTES = 1_000_000_000
-MAX_NUMBERS = 50_000_000
+__all__ = ["Table", "plain_label", "read_table"]
 
-_NAME_THE_ENCODING = (
-    'the file is not UTF-8. Save it as UTF-8, or name its code page, as in encoding = "cp1253"'
-)
-
-
-def plain_label(text: str) -> str:
-    """Text as it is compared: spacing, quotes and the way that accents are stored do not count."""
-    return " ".join(unicodedata.normalize("NFC", text).replace('"', "").split())
+# More blocks than this are stretches of one run, and not runs to be compared.
+_MOST_BLOCKS = 50
+_CONSTANTS = ("e", "i", "pi")
 
 
-@dataclass
-class _Numbers:
-    """The numbers so far, or the line and the reason why there are none."""
-
-    mark: str | None
-    usual: str
-    stated: bool
-    parts: list[np.ndarray] = field(default_factory=list)
-    problem: tuple[int, str] | None = None
-
-    def extend(self, cells: Sequence[str], lines: Sequence[int]) -> None:
-        if self.problem:
-            return
-        self.mark = self.mark or evident_mark(cells)
-        try:
-            self.parts.append(read_numbers(cells, self.mark or self.usual, stated=self.stated))
-        except BadCell as error:
-            self.problem = lines[error.row], str(error)
-            self.parts.clear()
-
-
-@dataclass
-class _Labels:
-    """Each distinct cell has a code, in order of first appearance."""
-
-    codes: dict[str, int] = field(default_factory=lambda: defaultdict(count().__next__))
-    parts: list[np.ndarray] = field(default_factory=list)
-
-    def extend(self, cells: Sequence[str], lines: Sequence[int]) -> None:
-        self.parts.append(np.fromiter(map(self.codes.__getitem__, cells), np.int32, len(cells)))
+def _settings(source: Source) -> dict[str, list[str]]:
+    """The columns that the comments give, with one cell for each part."""
+    meanings = [part.meaning for part in source.parts]
+    keys = dict.fromkeys(key for meaning in meanings for key in meaning.settings)
+    found = {column_name(key): [meaning.settings.get(key, "") for meaning in meanings] for key in keys}
+    if meanings[-1].block > 1:
+        found[BLOCK] = [str(meaning.block) for meaning in meanings]
+    return {
+        name: cells
+        for name, cells in found.items()
+        if name not in (*source.columns, *_CONSTANTS) and (len(set(cells)) > 1 or is_number(cells[0]))
+    }
 
 
 class Table:
-    """Columns by name. A column that is never asked for may hold anything."""
+    """Columns by name. A column that is never asked for may hold anything.
 
-    def __init__(self, file: TextFile, layout: Layout, decimal: str | None) -> None:
-        self._file, self._layout, self._decimal = file, layout, decimal
-        self._stamp = file.stamp()
-        # For a column that could be read either way. Semicolons are a sign of a locale where 1.234 is 1234.
-        usual = evident_mark(cell for row in layout.sample for cell in row)
-        self._usual = usual or ("," if layout.delimiter == ";" else ".")
-        self._positions: dict[str, list[int]] = {}
-        for position, heading in enumerate(layout.header):
-            if name := _name(file, layout.skip, heading):
-                self._positions.setdefault(name, []).append(position)
-        self._numbers: dict[int, _Numbers] = {}
-        self._labels: dict[int, _Labels] = {}
+    `notes` are sentences on how the rows were chosen, which belong with a verdict.
+    """
+
+    def __init__(self, source: Source) -> None:
+        self._source, self._settings = source, _settings(source)
+        self._draws: Draws | None = None
+        self._hidden: set[str] = set()
+        self._numbers: dict[str, np.ndarray] = {}
+        self.notes = list(source.notes)
 
     @property
     def columns(self) -> tuple[str, ...]:
         """The names as equations spell them: σ is sigma, and "mean N" is mean_N."""
-        return tuple(self._positions)
+        return tuple(name for name in (*self._source.columns, *self._settings) if name not in self._hidden)
+
+    def for_claim(
+        self, used: Collection[str], parameters: Mapping[str, Any], *, every: bool = False
+    ) -> "Table":
+        """The rows that are draws, for a claim with these names in its equations and these `parameters`.
+
+        Weights do not matter to a claim about `every` row.
+        """
+        source, table, named = self._source, copy(self), {*used, *parameters}
+        wanted = [name for name in source.columns if name in named or source.repeats(name)]
+        texts = [name for name in wanted if name not in used and source.holds_text(name)]
+        source.load([name for name in wanted if name not in texts], texts)
+        table._draws = draws = Draws(source, used, named, every=every)
+        # What a comment says of the whole file only fills in for a name that the claim gives no value.
+        constant = {name for name, cells in self._settings.items() if len(set(cells)) == 1}
+        taken = {name for name in constant & named if str(parameters.get(name, "all")) == "all"}
+        table._hidden, table._numbers = draws.spent | (constant - taken), {}
+        read = [f"{name} = {self._settings[name][0]} was read from a comment." for name in sorted(taken)]
+        table.notes = [*source.notes, *draws.notes, *read]
+        return table
 
     def holds_text(self, name: str) -> bool:
         """Judging by the first rows."""
-        return self._layout.holds_text(self._find(name))
+        if cells := self._setting(name):
+            return not any(map(is_number, set(cells)))
+        return self._source.holds_text(name)
 
     def repeats(self, name: str) -> bool:
         """Whether one column has this name, and its first rows hold the same few values again and again."""
-        first, *others = self._positions[name]
-        cells = self._layout.first_cells(first)
-        return not others and 0 < 2 * len(set(cells)) <= len(cells)
+        if cells := self._setting(name):
+            return 1 < len(set(cells)) <= _MOST_BLOCKS
+        return self._source.repeats(name)
+
+    def role(self, name: str) -> Role:
+        if self._setting(name):
+            return "parameter"
+        return role_of(self.labels(name)[1] if self.holds_text(name) else self.column(name))
 
     def load(self, numbers: Iterable[str] = (), labels: Iterable[str] = ()) -> None:
         """Reads these columns in one pass over the file."""
-        new_numbers = {
-            position: _Numbers(self._decimal, self._usual, self._decimal is not None)
-            for position in set(map(self._find, numbers)) - self._numbers.keys()
-        }
-        new_labels = {position: _Labels() for position in set(map(self._find, labels)) - self._labels.keys()}
-        if not (new := [*new_numbers.items(), *new_labels.items()]):
-            return
-        rows = 0
-        for lines, cells in self._chunks():
-            rows += len(lines)
-            if rows * (len(new) + len(self._numbers) + len(self._labels)) > MAX_NUMBERS:
-                raise EcoverifyError(
-                    f"{self._file.path}: the columns in use are past the limit of {MAX_NUMBERS:,} numbers. "
-                    "Split the table."
-                )
-            for position, column in new:
-                column.extend(cells[position], lines)
-        if not rows:
-            raise EcoverifyError(f"{self._file.path}: the table has no rows of numbers.")
-        for _, column in new:
-            column.parts = [np.concatenate(column.parts or [[]])]
-            column.parts[0].flags.writeable = False
-        self._numbers |= new_numbers
-        self._labels |= new_labels
+        self._source.load(
+            *([name for name in names if not self._setting(name)] for names in (numbers, labels))
+        )
 
     def column(self, name: str) -> np.ndarray:
-        """One float for each row, in a read-only array. NA is NaN, and TRUE and FALSE are 1 and 0."""
-        self.load(numbers=[name])
-        column = self._numbers[self._find(name)]
-        if column.problem:
-            line, problem = column.problem
-            if not self._file.certain and not problem.isascii():
-                problem = f"a cell cannot be read, since {_NAME_THE_ENCODING}"
-            raise EcoverifyError(f'{self._file.path}:{line}: in the column "{name}", {problem}.')
-        return column.parts[0]
+        """A real or complex number for each row, read-only. NA is NaN, and TRUE and FALSE are 1 and 0."""
+        if name not in self._numbers:
+            if cells := self._setting(name):
+                try:
+                    values = read_numbers(cells, evident_mark(cells) or ".", stated=False)
+                except BadCell as error:
+                    raise EcoverifyError(f'{self._source.path}: in a comment on "{name}", {error}.') from None
+                values = np.repeat(values, self._source.counts())
+            else:
+                values = self._source.column(name)
+            self._numbers[name] = self._chosen(name, values)
+            self._numbers[name].flags.writeable = False
+        return self._numbers[name]
 
     def labels(self, name: str) -> tuple[list[str], np.ndarray]:
         """The distinct texts of a column in sorted order, and each row's index among them."""
-        self.load(labels=[name])
-        column = self._labels[self._find(name)]
-        if not self._file.certain and not "".join(column.codes).isascii():
-            raise EcoverifyError(
-                f'{self._file.path}: the column "{name}" cannot be read, since {_NAME_THE_ENCODING}.'
-            )
-        plain = [plain_label(text) for text in column.codes]
-        index = {text: place for place, text in enumerate(sorted(set(plain)))}
-        return list(index), np.array([index[text] for text in plain], np.int32)[column.parts[0]]
+        if cells := self._setting(name):
+            texts, codes = sorted_labels(cells, np.repeat(np.arange(len(cells)), self._source.counts()))
+        else:
+            texts, codes = self._source.labels(name)
+        return texts, self._chosen(name, codes)
 
     def place(self, row: int) -> str:
         """The file and line of a row."""
-        for lines, _ in self._chunks():
-            if row < len(lines):
-                return f"{self._file.path}:{lines[row]}"
-            row -= len(lines)
-        return str(self._file.path)
+        return self._source.place(int(self._draws.rows[row]) if self._draws else row)
 
-    def _chunks(self) -> Iterator[Chunk]:
-        yield from chunks(self._file, self._layout)
-        if self._file.stamp() != self._stamp:
-            raise EcoverifyError(f"{self._file.path}: the file changed while it was being read. Run again.")
+    def _chosen(self, name: str, values: np.ndarray) -> np.ndarray:
+        if self._draws is None or self._draws.are_all_rows:
+            return values
+        return values[self._draws.rows + self._draws.shifts.get(name, 0)]
 
-    def _find(self, name: str) -> int:
-        if name not in self._positions:
-            raise EcoverifyError(f'{self._file.path}: no column "{name}".{did_you_mean(name, self.columns)}')
-        first, *others = self._positions[name]
-        if others:
+    def _setting(self, name: str) -> list[str] | None:
+        if name in self._hidden or not (name in self._settings or name in self._source.columns):
             raise EcoverifyError(
-                f"{self._file.path}:{self._layout.skip}: columns {first + 1} and {others[0] + 1} are both "
-                f'called "{name}". Rename one.'
+                f'{self._source.path}: no column "{name}".{did_you_mean(name, self.columns)}'
             )
-        return first
-
-
-def _name(file: TextFile, line: int, heading: str) -> str:
-    if not file.certain and not heading.isascii():
-        # An accent inside a word does no harm, but a lone letter may be the σ that the claim asks for.
-        if not re.search("[A-Za-z]{2}", heading.partition("_")[0]):
-            raise EcoverifyError(
-                f"{file.path}:{line}: a column's name cannot be read, since {_NAME_THE_ENCODING}."
-            )
-        heading = unreadable_marked(heading)
-    return "_".join(re.findall(r"[\w\ufffd]+", re.sub(r"[{}\u0300-\u036f]", "", ascii_name(heading))))
+        return self._settings.get(name)
 
 
 # Claims on one table share its columns for as long as any of them is being checked.
-_in_use: WeakValueDictionary[tuple[object, ...], Table] = WeakValueDictionary()
+_in_use: WeakValueDictionary[tuple[object, ...], Source] = WeakValueDictionary()
 
 
 def read_table(path: str | Path, *, encoding: str | None = None, decimal: str | None = None) -> Table:
@@ -193,6 +148,6 @@ def read_table(path: str | Path, *, encoding: str | None = None, decimal: str | 
         raise EcoverifyError(f'decimal={decimal!r} must be "." or ",".')
     file = TextFile.examine(path, encoding=encoding, limit=MAX_BYTES)
     key = (file, file.stamp(), decimal)
-    if (table := _in_use.get(key)) is None:
-        table = _in_use[key] = Table(file, find_layout(file), decimal)
-    return table
+    if (source := _in_use.get(key)) is None:
+        source = _in_use[key] = TextSource(file, decimal)
+    return Table(source)

@@ -4,13 +4,15 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
 from ..errors import EcoverifyError
 from .decoding import TextFile
-from .table_cells import is_missing, is_number
+from .table_cells import is_missing, is_number, regrouped
+from .table_comments import COMMENT_MARKS, declared_names, prose_in, uncommented
 
 MAX_COLUMNS = 10_000
 MAX_LINE = 1_000_000
@@ -22,6 +24,7 @@ Row = list[str]
 
 
 def csv_reader(lines: Iterable[str], delimiter: str) -> Any:
+    lines = (regrouped(line, delimiter) for line in lines)
     if delimiter == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
@@ -30,7 +33,7 @@ def csv_reader(lines: Iterable[str], delimiter: str) -> Any:
 def is_filler(row: Row) -> bool:
     """An empty row, a comment, a code fence, or a rule under the header."""
     text = "".join(row).strip().strip("\x1a")
-    comment = text.startswith(("#", "%")) and row[0].strip() != "" and not is_missing(row[0])
+    comment = text.startswith(COMMENT_MARKS) and row[0].strip() != "" and not is_missing(row[0])
     return not text or comment or (len(text) > 2 and not text.strip("-=:+` "))
 
 
@@ -41,7 +44,7 @@ def trimmed(row: Row) -> Row:
     return row
 
 
-def _is_text(cell: str) -> bool:
+def is_text(cell: str) -> bool:
     return not (is_number(cell) or is_missing(cell) or cell.strip().lower() in ("true", "false"))
 
 
@@ -65,14 +68,33 @@ class Layout:
 
     def holds_text(self, position: int) -> bool:
         cells = self.first_cells(position)
-        return bool(cells) and all(_is_text(cell) and cell not in ("T", "F") for cell in cells)
+        return bool(cells) and all(is_text(cell) and cell not in ("T", "F") for cell in cells)
 
 
 def _has_row_names(rows: list[Row], quoted: bool) -> bool:
     """Whether a first column with no name is R's, rather than half of a number with a decimal comma."""
     first = [row[0].strip() for row in rows]
     counted = first in ([str(start + i) for i in range(len(rows))] for start in (0, 1))
-    return quoted or counted or (len(set(first)) == len(first) and all(map(_is_text, first)))
+    return quoted or counted or (len(set(first)) == len(first) and all(map(is_text, first)))
+
+
+def cells_of(line: str, delimiter: str) -> Row:
+    try:
+        return trimmed(next(csv_reader([line], delimiter), []))
+    except csv.Error:
+        return []
+
+
+def headings(line: str, delimiter: str, width: int) -> Row:
+    """The names in a line. A comment is written by hand, and may be split otherwise than the rows."""
+    text = uncommented(line)
+    usual = cells_of(text, delimiter)
+    if len(usual) == width or (text == line.strip() and delimiter != " "):
+        return usual
+    # "time (ps)" is one name.
+    with_units = re.findall(r"[^\s(\[]+(?: ?(?:\([^)]*\)|\[[^]]*\]))*", text)
+    ways = [*(cells_of(text, other) for other in ",;\t|"), re.split(r"\s{2,}", text), with_units]
+    return next((names for names in ways if len(names) == width > 1), usual)
 
 
 def _try(lines: list[str], delimiter: str) -> tuple[tuple[float, ...], Layout] | None:
@@ -81,29 +103,36 @@ def _try(lines: list[str], delimiter: str) -> tuple[tuple[float, ...], Layout] |
     numbered = [
         (number, row) for number, line in enumerate(lines, 1) for row in csv_reader([line], delimiter)
     ]
-    body = [row for _, row in numbered if not is_filler(row) and not all(map(_is_text, trimmed(row)))]
+    body = [row for _, row in numbered if not is_filler(row) and not all(map(is_text, trimmed(row)))]
     if not body:
         return None
     widths = Counter(len(trimmed(row)) for row in body[len(body) // 2 :])
     width = max(widths, key=lambda width: (widths[width], width))
-    best: tuple[tuple[int, ...], int, Row] | None = None
+    best: tuple[tuple[float, ...], int, Row] | None = None
     for position, (number, row) in enumerate(numbered):
-        header = trimmed([row[0].lstrip("#% "), *row[1:]] if row else [])
-        header = header[1:] if delimiter == " " and header[:1] == [""] and row[0] else header
+        line = lines[number - 1]
+        header = headings(line, delimiter, width) if is_filler(row) or delimiter == " " else trimmed(row)
         below = next((later for _, later in numbered[position + 1 :] if not is_filler(later)), [])
-        words = sum(map(_is_text, header))
+        words = sum(map(is_text, header))
         fits = width - 1 <= len(header) <= max(width, *map(len, body)) + (delimiter != " ")
+        fits = fits and not (is_filler(row) and "=" in header)
         if fits and words > sum(map(is_number, header)):
             # A title or a row of units may be as wide as the header. It has fewer names, or more text below.
-            names = sum(cell.isidentifier() and _is_text(cell) for cell in header)
-            rank = (words, names, not all(map(_is_text, trimmed(below))), not is_filler(row))
-            if best is None or rank > best[0]:
+            names = sum(cell.isidentifier() and is_text(cell) for cell in header)
+            plain = not is_filler(row)
+            named = words if plain else min(words, width) - prose_in(header) / 2
+            rank = (named, names if plain else 0, not all(map(is_text, trimmed(below))), plain)
+            # Of two comments that would both do, the one nearer to the rows is the header.
+            if best is None or rank > best[0] or (rank == best[0] and not plain):
                 best = rank, number, header
         if best and len(trimmed(row)) >= width and any(map(is_number, row)) and row in body[len(body) // 2 :]:
             break
+    top = next(number for number, row in numbered if row is body[0])
+    if (declared := declared_names(lines[: top - 1], width)) and not (best and best[0][-1]):
+        best = (width,), *declared
     if best is None:
         return None
-    rank, skip, header = best
+    _, skip, header = best
     data = [(number, row) for number, row in numbered if number > skip and not is_filler(row)]
     if not data:
         return None
@@ -114,13 +143,26 @@ def _try(lines: list[str], delimiter: str) -> tuple[tuple[float, ...], Layout] |
         if not _has_row_names(rows, quoted=all(lines[n - 1].lstrip().startswith('"') for n, _ in data)):
             return None
         header = ["", *header]
-    elif rank[0] <= min(sum(map(_is_text, row)) for row in rows):
+    elif sum(map(is_text, header)) <= min(sum(map(is_text, row)) for row in rows):
         return None
     numeric = [i for i in range(len(header)) if any(is_number(row[i]) for row in rows if i < len(row))]
     cells = [cell for row in rows for cell in trimmed(row)]
     even = sum(len(trimmed(row)) <= len(header) <= len(row) for row in rows) / len(rows)
-    score = (len(header) > 1 and even > 0.5, round(even * sum(not _is_text(c) for c in cells) / len(rows), 1))
+    score = (len(header) > 1 and even > 0.5, round(even * sum(not is_text(c) for c in cells) / len(rows), 1))
     return score, Layout(delimiter, skip, header, max(numeric, default=len(header) - 1) + 1, rows)
+
+
+def _first_part(lines: list[str]) -> list[str]:
+    """The lines above the first words that follow rows of numbers, since another header may start there."""
+    rows = 0
+    for number, line in enumerate(lines):
+        cells = re.findall(r"[^\s,;|]+", line)[:20]
+        comment = line.lstrip().startswith(COMMENT_MARKS)
+        if rows >= 2 and cells and (comment or all(map(is_text, cells))):
+            return lines[:number]
+        if cells and not comment:
+            rows = rows + 1 if 2 * sum(map(is_number, cells)) > len(cells) else rows * (rows >= 2)
+    return []
 
 
 def find_layout(file: TextFile) -> Layout:
@@ -137,14 +179,13 @@ def find_layout(file: TextFile) -> Layout:
             lines.append(line)
             if (size := size + len(line)) > 100_000 and len(lines) > 10:
                 break
-    found = []
-    for delimiter in _DELIMITERS:
-        try:
-            found.append(_try(lines, delimiter))
-        except csv.Error:
-            continue
-    if scored := list(filter(None, found)):
-        return max(scored, key=lambda each: each[0])[1]
+    for part in filter(None, (_first_part(lines), lines)):
+        found = []
+        for delimiter in _DELIMITERS:
+            with suppress(csv.Error):
+                found.append(_try(part, delimiter))
+        if scored := list(filter(None, found)):
+            return max(scored, key=lambda each: each[0])[1]
     if not any(re.search(r"(?<![\w.])\d", line) for line in lines):
         raise EcoverifyError(f"{file.path}: the table has no rows of numbers.")
     raise EcoverifyError(

@@ -4,11 +4,14 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import chain, compress, islice, repeat
 
 from ..errors import EcoverifyError
 from .decoding import TextFile
+from .table_cells import regrouped
 from .table_layout import Layout, Row, csv_reader, is_filler, trimmed
+from .table_sections import Section
 
 _CHUNK_CELLS = 12_000
 _SUMMARY = re.compile(r"\s*(totals?|sum|mean|average|median|std|sd)\s*:?\s*", re.IGNORECASE)
@@ -56,7 +59,8 @@ def _split_at_once(layout: Layout, batch: list[str], first: int, stride: int) ->
     if "\n" in batch:
         filled = [line != "\n" for line in batch]
         lines, batch = list(compress(lines, filled)), list(compress(batch, filled))
-    delimiter, text = layout.delimiter, "".join(batch).removesuffix("\n")
+    delimiter, text = layout.delimiter, regrouped("".join(batch), layout.delimiter).removesuffix("\n")
+    batch = text.split("\n")
     if '"' in text:
         parts = text.split('"')
         quoted = "".join(parts[1::2])
@@ -100,22 +104,30 @@ def _split_by_row(
     return (lines, list(zip(*rows, strict=True)) or [()] * width), reader.line_num
 
 
-def chunks(file: TextFile, layout: Layout) -> Iterator[Chunk]:
-    """The rows that hold draws."""
+def _section_chunks(file: TextFile, layout: Layout, source: Iterator[str], first: int) -> Iterator[Chunk]:
     # Some programs end each row with a delimiter.
-    stride = max(len(layout.header), Counter(map(len, layout.sample)).most_common(1)[0][0])
-    first, last = layout.skip + 1, (0, "")
+    stride = max([len(layout.header), *(n for n, _ in Counter(map(len, layout.sample)).most_common(1))])
+    while batch := list(islice(source, max(1, _CHUNK_CELLS // stride))):
+        chunk, read = _split_at_once(layout, batch, first, stride), len(batch)
+        if chunk is None:
+            chunk, read = _split_by_row(file, layout, batch, first, source)
+        first += read
+        if (chunk := _without_filler(file, layout, chunk))[0]:
+            yield chunk
+
+
+def chunks(file: TextFile, layout: Layout, sections: Sequence[Section]) -> Iterator[tuple[int, Chunk]]:
+    """The rows that hold draws, with the index of their section."""
+    done, last = 0, (0, "")
     with file.lines() as everything:
-        source = islice(everything, layout.skip, None)
-        while batch := list(islice(source, max(1, _CHUNK_CELLS // stride))):
-            chunk, read = _split_at_once(layout, batch, first, stride), len(batch)
-            if chunk is None:
-                chunk, read = _split_by_row(file, layout, batch, first, source)
-            first += read
-            lines, columns = _without_filler(file, layout, chunk)
-            if lines:
+        for index, section in enumerate(sections):
+            source = islice(everything, section.first - 1 - done, section.last - done)
+            done, own = section.last, layout
+            if section.header != layout.header:
+                own = replace(layout, header=section.header, least=len(section.header), sample=[])
+            for lines, columns in _section_chunks(file, own, source, section.first):
                 last = lines[-1], columns[0][-1].strip()
-                yield lines, columns
+                yield index, (lines, columns)
     if _SUMMARY.fullmatch(last[1]) and sum(row[0] == last[1] for row in layout.sample) < 2:
         raise EcoverifyError(
             f'{file.path}:{last[0]}: the row "{last[1]}" is a summary, not a draw. Remove it.'

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ecoverify.verify import EcoverifyError
-from ecoverify.verify.inputs import table as table_module
 from ecoverify.verify.inputs import table_rows
+from ecoverify.verify.inputs import table_source as table_module
 from ecoverify.verify.inputs.table import read_table
 
 ROWS = ["16,0.5,flat,0.281", "16,1.25,two blocks,-1.7578", "32,0.5,flat,2.5e-05", "32,1.25,flat,1660.1"]
