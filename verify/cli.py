@@ -55,6 +55,7 @@ def _parser() -> ArgumentParser:
         help="thorough takes more points and draws",
     )
     add("--family", type=int, metavar="N", help="share alpha among N claims (default: those in this run)")
+    add("--hypothesis", metavar="VERSION", help="for a replay: warn if another Hypothesis is installed")
     _add_sampling(run)
 
     add = command("list", "list the catalogue, or the models").add_argument

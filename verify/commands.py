@@ -78,9 +78,11 @@ def _claims(targets: list[str], only: str | None) -> "list[Claim | Entry]":
 def _run(options: Namespace) -> int:
     from .engine.settings import Settings
     from .report.terminal import Progress, print_summary
+    from .report.versions import warn_of_another_hypothesis
     from .report.write import prepare_folder, write_report
     from .runner import made_ready, run_ready
 
+    warn_of_another_hypothesis(options.hypothesis)
     claims = _claims(options.targets, options.only)
     family = len(claims) if options.family is None else options.family
     settings = Settings(seed=options.seed, alpha=options.alpha, profile=options.profile, family=family)
@@ -197,15 +199,16 @@ def _figures(options: Namespace) -> int:
 
 
 def _init(options: Namespace) -> int:
-    import shlex
-
-    from .starter import write_starter
+    from .report.shell import command_line, in_turn
+    from .starter import repository_of, write_starter
 
     written = write_starter(options.folder)
     print("\n".join(f"wrote {path}" for path in written))
+    if repository_of(options.folder) is None:
+        print("GitHub runs the workflow only if this folder becomes the top of a repository (git init).")
     # The manuscript looks for its marks in reports/latest, which a run puts in the working directory.
-    there = "" if options.folder.resolve() == Path.cwd() else f"cd {shlex.quote(str(options.folder))} && "
-    print(f"Next: {there}ecoverify run paper.claims.toml")
+    there = [] if options.folder.resolve() == Path.cwd() else [command_line(["cd", str(options.folder)])]
+    print(f"Next: {in_turn(*there, 'ecoverify run paper.claims.toml')}")
     return 0
 
 

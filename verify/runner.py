@@ -1,6 +1,5 @@
 """Runs claims side by side, under one error budget."""
 
-import shlex
 import threading
 from collections import Counter, deque
 from collections.abc import Iterable, Sequence
@@ -17,6 +16,8 @@ from .engine.problem import Problem, prepare
 from .engine.reading import sharing_manuscripts
 from .engine.settings import Settings
 from .errors import EcoverifyError, SimulatorError
+from .report.shell import command_line
+from .report.versions import installed, warn_of_another_hypothesis
 from .result import Result, Run
 from .sampling.request import Request, Sample
 from .sampling.sampler import Sampler
@@ -42,11 +43,14 @@ def check(
     cache: bool = True,
     scheduler: str | None = None,
     family: int = 1,
+    hypothesis: str | None = None,
 ) -> Result:
     """Check one claim. `family` is the number of claims among which `alpha` is shared for a FAIL.
 
+    `hypothesis` is for a replay: the version of Hypothesis that chose the points. Another gives a warning.
     Bad input raises `EcoverifyError`. A claim that cannot be run to its end has the verdict "error".
     """
+    warn_of_another_hypothesis(hypothesis)
     settings = Settings(seed=seed, alpha=alpha, profile=profile, family=family)
     ready = made_ready([claim])
     with Sampler(seed=seed, jobs=jobs, cache=cache, scheduler=scheduler) as sampler:
@@ -141,7 +145,7 @@ def run_ready(
                     result = item if isinstance(item, Result) else judge(item, settings, fetch)
                 except Exception as error:
                     result = _crashed(claim, error)
-                replay = _replay(result.claim, settings)
+                replay = _replay(result, settings)
                 results[index] = replace(result, replay=replay, seconds=perf_counter() - began)
                 if observer and not escaped:
                     observer.finished(results[index])
@@ -189,21 +193,23 @@ def _crashed(claim: Claim | Entry, error: Exception) -> Result:
     return Result(claim=claim, verdict="error", reason=reason, written=origin_of(claim, key))
 
 
-def _replay(claim: Claim, settings: Settings) -> str:
+def _replay(result: Result, settings: Settings) -> str:
     """The command, or for a claim made in Python the call, that gives the same points again."""
-    usual = Settings()
-    options = {"seed": settings.seed} | {
+    claim, usual = result.claim, Settings()
+    options: dict[str, object] = {"seed": settings.seed} | {
         name: getattr(settings, name)
         for name in ("alpha", "profile", "family")
         if getattr(settings, name) != getattr(usual, name)
     }
+    if any(point.role == "search" for point in result.points):
+        options["hypothesis"] = installed("hypothesis")
     if claim.origin is not None:
         target = [str(claim.origin.path), f"--only={claim.id}"]
     elif any(entry.id == claim.id for entry in _catalogued(str(claim.id))):
         target = [claim.id]
     else:
         return f"check(claim, {', '.join(f'{name}={value!r}' for name, value in options.items())})"
-    return shlex.join(
+    return command_line(
         ["ecoverify", "run", *target, *(w for n, v in options.items() for w in (f"--{n}", str(v)))]
     )
 

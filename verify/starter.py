@@ -11,11 +11,6 @@ from urllib.parse import urlsplit
 from .errors import EcoverifyError
 
 _TEMPLATES = Path(__file__).parent / "templates"
-_FILES = {
-    "paper.tex": "paper.tex",
-    "paper.claims.toml": "claims.toml",
-    ".github/workflows/ecoverify.yml": "workflow.yml",
-}
 _SOURCE = "vars.ECOVERIFY_SOURCE }}"
 
 
@@ -33,16 +28,40 @@ def _git_source() -> str | None:
     return source if usable else None
 
 
+def repository_of(folder: Path) -> Path | None:
+    """The top of the git repository that `folder` is in, or will be in once it is made."""
+    whole = Path(os.path.realpath(folder))
+    return next((path for path in (whole, *whole.parents) if os.path.exists(path / ".git")), None)
+
+
 def _text(template: str) -> str:
-    text = (_TEMPLATES / template).read_text(encoding="utf-8")
-    if _SOURCE in text and (source := _git_source()):
-        return text.replace(_SOURCE, f"vars.ECOVERIFY_SOURCE || '{source}' }}}}")
-    return text
+    return (_TEMPLATES / template).read_text(encoding="utf-8")
+
+
+def _workflow(folder: Path) -> tuple[Path, str]:
+    """GitHub reads workflows only at the top of a repository, so one for a subfolder goes there too."""
+    text, name, top = _text("workflow.yml"), "ecoverify", folder
+    if source := _git_source():
+        text = text.replace(_SOURCE, f"vars.ECOVERIFY_SOURCE || '{source}' }}}}")
+    whole = Path(os.path.realpath(folder))
+    if (repository := repository_of(folder)) and repository != whole:
+        inside, top = whole.relative_to(repository).as_posix(), repository
+        name += "-" + re.sub(r"[^\w.-]+", "-", inside)
+        # A string of JSON is a string of YAML.
+        here, report = (json.dumps(path, ensure_ascii=False) for path in (inside, f"{inside}/reports/latest"))
+        text = text.replace("working-directory: .", f"working-directory: {here}")
+        text = text.replace("path: reports/latest", f"path: {report}")
+    return top / ".github" / "workflows" / f"{name}.yml", text
 
 
 def write_starter(folder: Path) -> list[Path]:
-    """Write all the files into `folder` and return their paths, or raise and leave it as it was."""
-    texts = {folder / name: _text(template) for name, template in _FILES.items()}
+    """Write the files for a paper in `folder` and return their paths, or raise and change nothing."""
+    workflow, steps = _workflow(folder)
+    texts = {
+        folder / "paper.tex": _text("paper.tex"),
+        folder / "paper.claims.toml": _text("claims.toml"),
+        workflow: steps,
+    }
     parents = sorted({parent for path in texts for parent in path.parents}, key=lambda path: len(path.parts))
     obstacles = [path for path in parents if os.path.lexists(path) and not os.path.isdir(path)]
     obstacles += [path for path in texts if os.path.lexists(path)]

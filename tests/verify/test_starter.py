@@ -70,3 +70,13 @@ def test_the_workflow_installs_from_git_and_never_by_name_alone(tmp_path, monkey
     assert f"ECOVERIFY_SOURCE: ${{{{ vars.ECOVERIFY_SOURCE{default} }}}}\n" in workflow
     installs = [line.strip() for line in workflow.splitlines() if "pip install" in line]
     assert installs == ['python -m pip install "ecoverify @ $ECOVERIFY_SOURCE"']
+
+
+def test_the_workflow_of_a_subfolder_is_at_the_top_of_the_repository(tmp_path):
+    (tmp_path / ".git").mkdir()
+    write_starter(tmp_path)
+    workflow = write_starter(tmp_path / "papers" / "no: 2")[-1]
+    assert workflow == tmp_path / ".github" / "workflows" / "ecoverify-papers-no-2.yml"
+    assert 'working-directory: "papers/no: 2"\n' in workflow.read_text()
+    assert 'path: "papers/no: 2/reports/latest"\n' in workflow.read_text()
+    assert names(tmp_path / "papers" / "no: 2") == {"paper.tex", "paper.claims.toml"}

@@ -10,6 +10,7 @@ from typing import Any
 from ..result import PointResult, Result, Run
 from .coverage import Unchecked
 from .places import public_name, written
+from .versions import versions
 from .wording import number
 
 FORMAT = 1
@@ -104,6 +105,7 @@ def record(run: Run, unchecked: Unchecked) -> str:
         "seed": run.seed,
         "alpha": run.alpha,
         "profile": run.profile,
+        "versions": versions(),
         "exit_status": run.exit_status,
         "seconds": run.seconds,
         "claims": [_claim(result) for result in run.results],

@@ -15,11 +15,13 @@ from rich.text import Text
 
 from ..result import Result, Run, Suggestion
 from . import wording
-from .places import local_name, written
+from .places import local_name, place, written
 
 _COLOURS = {"pass": "green", "fail": "red", "inconclusive": "yellow", "error": "magenta"}
 _INDENT = "    "
 _MAX_LISTED = 10
+# GitHub keeps this many errors, and as many warnings, from one step. It drops the rest without a word.
+_MAX_ANNOTATIONS = 10
 
 
 def _on_github() -> bool:
@@ -85,21 +87,33 @@ def _lines(console: Console, result: Result) -> Iterator[Text]:
         yield from _suggestion(console, suggestion)
 
 
+def _escape(text: str, special: str) -> str:
+    return "".join(f"%{ord(c):02X}" if c in special else c for c in wording.printable(text))
+
+
+def _level(result: Result) -> str:
+    return "warning" if result.verdict == "inconclusive" else "error"
+
+
 def _annotation(result: Result) -> str:
     """A GitHub Actions workflow command, which pins the verdict to its line of the manuscript."""
-
-    def escape(text: str, special: str) -> str:
-        return "".join(f"%{ord(c):02X}" if c in special else c for c in wording.printable(text))
-
     properties = {}
     if origin := written(result):
         file, root = origin.path.resolve(), Path(os.environ.get("GITHUB_WORKSPACE", ".")).resolve()
         name = file.relative_to(root) if file.is_relative_to(root) else Path(local_name(origin.path))
         properties = {"file": name.as_posix(), "line": str(origin.line)}
     properties["title"] = f"{wording.label(result)} {result.claim.id}"
-    listed = ",".join(f"{key}=" + escape(value, "%\n:,") for key, value in properties.items())
-    level = "warning" if result.verdict == "inconclusive" else "error"
-    return f"::{level} {listed}::" + escape("\n".join(wording.evidence(result)), "%\n")
+    listed = ",".join(f"{key}=" + _escape(value, "%\n:,") for key, value in properties.items())
+    return f"::{_level(result)} {listed}::" + _escape("\n".join(wording.evidence(result)), "%\n")
+
+
+def _last_annotation(results: list[Result]) -> str:
+    """One for all the verdicts of a level that are left."""
+    if len(results) == 1:
+        return _annotation(results[0])
+    lines = [f"{wording.label(each)} {each.claim.id} {place(written(each))}".strip() for each in results]
+    text = _escape("\n".join(["The report has the details of each.", *lines]), "%\n")
+    return f"::{_level(results[0])} title={len(results)} more claims::{text}"
 
 
 class Progress:
@@ -109,6 +123,7 @@ class Progress:
         self._console = Console(highlight=False)
         self._lock = threading.Lock()
         self._running: list[str] = []
+        self._surprises: dict[str, list[Result]] = {"error": [], "warning": []}
         names = Column(no_wrap=True, overflow="ellipsis", ratio=1)
         self._bar = Bar(
             SpinnerColumn("line"),
@@ -132,6 +147,13 @@ class Progress:
     def __exit__(self, *exception: object) -> None:
         if self._live:
             self._bar.stop()
+        for results in self._surprises.values():
+            if rest := results[_MAX_ANNOTATIONS - 1 :]:
+                self._command(_last_annotation(rest))
+
+    def _command(self, text: str) -> None:
+        encoding = self._console.encoding
+        self._console.out(text.encode(encoding, "backslashreplace").decode(encoding))
 
     def _update(self, advance: int) -> None:
         names = wording.one_line(", ".join(self._running)).encode(self._console.encoding, "replace")
@@ -149,8 +171,10 @@ class Progress:
             self._update(1)
             _print(self._console, Text("\n").join(_lines(self._console, result)))
             if _on_github() and not result.as_expected:
-                encoding = self._console.encoding
-                self._console.out(_annotation(result).encode(encoding, "backslashreplace").decode(encoding))
+                alike = self._surprises[_level(result)]
+                alike.append(result)
+                if len(alike) < _MAX_ANNOTATIONS:
+                    self._command(_annotation(result))
 
 
 def print_summary(run: Run, out: Path) -> None:

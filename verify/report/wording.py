@@ -9,6 +9,7 @@ from numbers import Complex, Integral
 from typing import Any
 
 from ..result import PointResult, Result, Run
+from .versions import installed
 
 CAVEAT = "A PASS by simulation is evidence about the points tried, not a proof."
 
@@ -140,7 +141,8 @@ def headline(run: Run) -> str:
 def promise(run: Run) -> str:
     return (
         f"The error budget is {run.alpha:g}: for a false PASS on each claim, and for a false FAIL anywhere "
-        f"in the run. Seed {run.seed}, profile {run.profile}."
+        f"in the run. Seed {run.seed}, profile {run.profile}, ecoverify {installed('ecoverify')}, "
+        f"Hypothesis {installed('hypothesis')}, NumPy {installed('numpy')}."
     )
 
 

@@ -7,7 +7,7 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -24,6 +24,8 @@ _FILES = ("index.html", "report.md", "junit.xml", "report.json")
 _VERDICTS = "verdicts.tex"
 _STAGING = ".ecoverify-staging-"
 _ABANDONED_AFTER_SECONDS = 3600
+# Seconds between tries. On Windows, a virus scanner or an indexer holds a new file for a moment.
+_PAUSES = (0.05, 0.2, 0.75)
 
 
 def _refusal(out: Path, cause: str) -> EcoverifyError:
@@ -95,6 +97,35 @@ def _stage(staging: Path, files: Mapping[str, str]) -> None:
             os.fsync(file.fileno())
 
 
+def _move(source: Path, target: Path) -> None:
+    for pause in _PAUSES:
+        with suppress(PermissionError):
+            return os.replace(source, target)
+        time.sleep(pause)
+    return os.replace(source, target)
+
+
+def _move_all(staging: Path, out: Path, names: Sequence[str]) -> None:
+    """Windows will not replace a file that is open elsewhere. Those already replaced are then put back."""
+    previous = {name: staging / f"previous-{name}" for name in names if os.path.lexists(out / name)}
+    for name, kept in previous.items():
+        try:
+            os.link(out / name, kept)
+        except OSError:
+            with suppress(OSError):
+                shutil.copy2(out / name, kept)
+    for done, name in enumerate(names):
+        try:
+            _move(staging / name, out / name)
+        except OSError as error:
+            for moved in names[:done]:
+                with suppress(OSError):
+                    _move(previous[moved], out / moved) if moved in previous else (out / moved).unlink()
+            if isinstance(error, PermissionError):
+                raise _refusal(out, f"{name} is open in another program, or is read-only") from None
+            raise
+
+
 def _publish(out: Path, files: Mapping[str, str]) -> None:
     for old in out.glob(f"{_STAGING}*"):
         with suppress(OSError):
@@ -103,8 +134,7 @@ def _publish(out: Path, files: Mapping[str, str]) -> None:
     with tempfile.TemporaryDirectory(prefix=_STAGING, dir=out, ignore_cleanup_errors=True) as folder:
         _stage(Path(folder), files)
         with _uninterrupted():
-            for name in files:
-                os.replace(Path(folder, name), out / name)
+            _move_all(Path(folder), out, list(files))
 
 
 def write_report(run: Run, out: str | Path) -> None:

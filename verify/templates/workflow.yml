@@ -6,9 +6,12 @@ permissions:
 jobs:
   ecoverify:
     runs-on: ubuntu-latest
+    defaults:
+      run:
+        working-directory: .
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.11"
       - name: Install ecoverify
@@ -24,9 +27,9 @@ jobs:
       - name: Check the claims
         run: ecoverify run paper.claims.toml
       - name: Show the summary
-        if: ${{ !cancelled() && hashFiles('reports/latest/report.md') != '' }}
-        run: cat reports/latest/report.md >> "$GITHUB_STEP_SUMMARY"
-      - uses: actions/upload-artifact@v4
+        if: ${{ !cancelled() }}
+        run: test ! -f reports/latest/report.md || cat reports/latest/report.md >> "$GITHUB_STEP_SUMMARY"
+      - uses: actions/upload-artifact@v7
         if: ${{ !cancelled() }}
         with:
           name: ecoverify-report

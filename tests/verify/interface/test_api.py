@@ -30,7 +30,7 @@ def test_the_keys_of_a_claim():
     assert {field.name for field in fields(Claim)} >= set(keys.split())
 
 
-@pytest.mark.parametrize(("function", "more"), [(check, {"family": 1}), (check_all, {})])
+@pytest.mark.parametrize(("function", "more"), [(check, {"family": 1, "hypothesis": None}), (check_all, {})])
 def test_the_options_and_their_defaults(function, more):
     _, *options = inspect.signature(function).parameters.values()
     usual = {"seed": 0, "alpha": 1e-3, "profile": "quick", "jobs": None, "cache": True, "scheduler": None}

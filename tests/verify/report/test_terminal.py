@@ -91,3 +91,14 @@ def test_the_summary_of_a_long_run_repeats_the_surprises(run, capsys):
         "    ERROR  crashed",
         "Report: out/index.html",
     ]
+
+
+@pytest.mark.parametrize("count", [10, 13])
+def test_every_surprise_is_in_the_ten_annotations_that_github_keeps(run, monkeypatch, capsys, count):
+    monkeypatch.setenv("GITHUB_ACTIONS", "true")
+    failed = run.results[0]
+    show([replace(failed, claim=replace(failed.claim, id=f"<{i}>", expect="pass")) for i in range(count)])
+    commands = [line for line in capsys.readouterr().out.splitlines() if line.startswith("::error")]
+    assert len(commands) == 10
+    assert all(f"FAIL <{i}>" in "".join(commands) for i in range(count))
+    assert ("title=4 more claims" in commands[-1]) == (count == 13)

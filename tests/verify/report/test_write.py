@@ -211,3 +211,24 @@ def test_an_unusable_folder_is_refused(tmp_path, out, cause):
 def test_a_measurement_is_shown_to_the_precision_of_its_interval(run, measured, interval, shown):
     point = replace(run.results[0].points[0], measured=measured, interval=interval)
     assert wording.measurement(point) == shown
+
+
+@pytest.mark.parametrize("refusals", [2, 99])
+def test_a_file_that_is_open_elsewhere_never_leaves_a_mixed_report(run, tmp_path, monkeypatch, refusals):
+    write_report(run, tmp_path)
+    before, rename, left = contents(tmp_path), os.replace, [*range(refusals)]
+
+    def as_on_windows(source, target):
+        if Path(target).name == "junit.xml" and left:
+            raise PermissionError(errno.EACCES, "Access is denied", left.pop())
+        rename(source, target)
+
+    monkeypatch.setattr(os, "replace", as_on_windows)
+    monkeypatch.setattr(time, "sleep", lambda seconds: None)
+    if refusals == 2:
+        write_report(replace(run, seed=4), tmp_path)
+        assert json.loads((tmp_path / "report.json").read_text())["seed"] == 4
+    else:
+        with pytest.raises(EcoverifyError, match=r"junit\.xml is open in another program"):
+            write_report(replace(run, seed=4), tmp_path)
+        assert contents(tmp_path) == before
