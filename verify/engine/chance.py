@@ -55,7 +55,7 @@ def _profiles(points: Sequence[Point]) -> np.ndarray:
     profiles = np.linspace(-1, 1, _DECOYS)[:, None] + np.zeros(len(points))
     for name in points[0]:
         values = [point[name] for point in points]
-        order = sorted(set(values), key=lambda value: (isinstance(value, str), value))
+        order = sorted(set(values), key=lambda v: (1, v) if isinstance(v, str) else (0, v.real, v.imag))
         if len(order) > 1:
             place = np.linspace(-1, 1, len(order))[[order.index(value) for value in values]]
             profiles += _TILT * random.uniform(-1, 1, (_DECOYS, 1)) * place

@@ -56,11 +56,16 @@ class Columns:
             ]
         )
         self._known: dict[int, Node] = {}
+        is_complex = any(np.iscomplexobj(self.values[name]) for name in moving)
         with np.errstate(all="ignore"):
             for node in reversed(list(walk(relation))):
                 if children(node) and not (solving and scope.measures(node)):
                     name = f"#{len(self.values)}"
                     self.values[name] = self.of(node)
+                    if is_complex and np.isnan(self.values[name]).all() and not scope.measures(node):
+                        # Real arrays have no sqrt(-1).
+                        rows = [_row(formula, {name: node}, point, {}) for point in full]
+                        self.values[name] = stacked(rows * len(blocks))[name]
                     self._known[id(node)] = Name(name)
 
     def folded(self, node: Node) -> Node:

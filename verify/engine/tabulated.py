@@ -52,7 +52,9 @@ def check_table(problem: Problem, formula: Formula, settings: Settings) -> Resul
         return replace(result, mutants=mutants, mutant_seconds=thread_time() - start)
     if failure is None:
         return result
-    axis, validity, _ = map_validity(problem, findings, None) or (result.axis, None, [])
+    # Complex values have no order along which to sweep.
+    ordered = not any(isinstance(axis.values[0], complex) for axis in groups.axes)
+    axis, validity, _ = (ordered and map_validity(problem, findings, None)) or (result.axis, None, [])
     # Half of the rows choose a repair, and the other half stand in for fresh draws.
     suggestions = suggest(
         problem,

@@ -89,6 +89,15 @@ def declared_names(lines: Sequence[str], width: int) -> tuple[int, list[str]] | 
     return found
 
 
+def reordered(line: str, header: Sequence[str]) -> list[str] | None:
+    """The header's names in the order of a comment that ends with all of them, as "run 2 (y, x)" does."""
+    names = {name.lower(): name for name in header}
+    last = re.findall(r"[^\s,;:()#]+", line.lower())[-len(header) :]
+    if len(header) > 1 and "=" not in line and sorted(last) == sorted(name.lower() for name in header):
+        return [names[word] for word in last] if len(names) == len(header) else None
+    return None
+
+
 def settings_in(text: str) -> dict[str, str]:
     """The values in "sigma = 0.5, n: 16", in PLUMED's "SET sigma 0.5", or in "sigma 0.5" alone."""
     if bare := _BARE_SETTING.match(text):

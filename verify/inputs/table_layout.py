@@ -115,7 +115,7 @@ def _try(lines: list[str], delimiter: str) -> tuple[tuple[float, ...], Layout] |
         below = next((later for _, later in numbered[position + 1 :] if not is_filler(later)), [])
         words = sum(map(is_text, header))
         fits = width - 1 <= len(header) <= max(width, *map(len, body)) + (delimiter != " ")
-        fits = fits and not (is_filler(row) and "=" in header)
+        fits = fits and not (is_filler(row) and header and ("=" in header or header[0].endswith(":")))
         if fits and words > sum(map(is_number, header)):
             # A title or a row of units may be as wide as the header. It has fewer names, or more text below.
             names = sum(cell.isidentifier() and is_text(cell) for cell in header)
@@ -128,7 +128,9 @@ def _try(lines: list[str], delimiter: str) -> tuple[tuple[float, ...], Layout] |
         if best and len(trimmed(row)) >= width and any(map(is_number, row)) and row in body[len(body) // 2 :]:
             break
     top = next(number for number, row in numbered if row is body[0])
-    if (declared := declared_names(lines[: top - 1], width)) and not (best and best[0][-1]):
+    if (declared := declared_names(lines[: top - 1], width)) and not (
+        best and best[0][-1] and "=" not in lines[best[1] - 1]
+    ):
         best = (width,), *declared
     if best is None:
         return None

@@ -134,6 +134,8 @@ def program_output(file: TextFile) -> tuple[Layout, Survey] | None:
     """The layout and the sections, if the file is of one of these kinds."""
     with file.lines() as lines:
         top = "".join(line[:200].rstrip("\n") + "\n" for line in islice(lines, 60))
+        if re.search(r"(?m)^ *Step ", top):
+            top += next((line for line in lines if line.startswith("Loop time of")), "")
     if _GRACE.search(top):
         read = _grace
     elif top.startswith("ITEM: "):

@@ -17,6 +17,7 @@ from .table_comments import (
     declared_names,
     phase_in,
     prose_in,
+    reordered,
     settings_in,
     uncommented,
     warm_up_length,
@@ -213,8 +214,9 @@ class _Reader:
                 named = True
             elif commented or self._is_remark(line, names):
                 self._comment(number, line)
-                could_be = len(names) == width and all(map(is_text, names)) and not prose_in(names)
-                if could_be and not (named or phase_in(line) or settings_in(uncommented(line))):
+                if order := reordered(line, survey.header):
+                    self._name(number, order)
+                elif not named and self._may_rename(line, names, width):
                     survey.divide(doubt=f'{number}: "{line.strip()[:40]}" may be a new header')
             elif are_units(names) and (named or number == self._layout.skip + 1):
                 survey.interrupt()
@@ -236,6 +238,16 @@ class _Reader:
         if width != len(self.survey.header):
             return self._numeric and (self._commented_header or not commented)
         return apart and self._numeric and not commented and not are_units(names)
+
+    def _may_rename(self, line: str, names: Row, width: int) -> bool:
+        """Whether a comment that is not plainly a header may yet change what the columns are."""
+        words = set(re.findall(r"\w+", line[:_LONGEST_COMMENT].lower()))
+        if words & {"units", "swapped", "rescaled", "scaled", "columns"}:
+            return True
+        if phase_in(line) or settings_in(uncommented(line)[:_LONGEST_COMMENT]):
+            return False
+        mentioned = len(words & {name.lower() for name in self.survey.header})
+        return mentioned > 1 or (len(names) == width and all(map(is_text, names)) and not prose_in(names))
 
     def _is_remark(self, line: str, cells: Row) -> bool:
         """Whether a line with no comment mark is a program's message and not a row."""

@@ -102,6 +102,8 @@ FRAME = "ITEM: TIMESTEP\n{}\nITEM: NUMBER OF ATOMS\n2\nITEM: BOX BOUNDS pp\n0 9\
 # In each, the draws of x are 1, 2, 3 and 4.
 FILES = {
     "commented header reordered": "# x y\n1 9\n2 9\n# y x\n9 3\n9 4\n",
+    "reordered in a remark": "# x y\n1 9\n2 9\n# run 2 (Y, X)\n9 3\n9 4\n",
+    "tecplot": 'VARIABLES = "t", "x"\nZONE I=4\n0 1\n1 2\n2 3\n3 4\n',
     "header reordered": "x,y\n1,9\n2,9\ny,x\n9,3\n9,4\n",
     "reordered, with text": "kind,x\na,1\nb,2\nx,kind\n3,a\n4,b\n",
     "reordered, with row names": '"x" "y"\n"1" 1 9\n"2" 2 9\n"y" "x"\n"1" 9 3\n"2" 9 4\n',
@@ -235,7 +237,7 @@ VERDICTS = {
         "x = 3",
     ),
     "complex": ("job G\n" + rows(np.arange(4000) // 1000, 1 + 2j + SMALL), "G = 1 + 2*sqrt(-1)", "G = 1"),
-    "complex parameter": ("z G\n" + rows(Z, 1 / Z + SMALL), "G = 1/z", "G = 1/1.5"),
+    "complex parameter": ("z G\n" + rows(Z, 1 / Z + SMALL), "G = 1/z", "G = 2/z"),
     "data sets": (
         "x\n# T = 1\n" + rows(1 + SMALL.real) + "# T = 3\n" + rows(3 + SMALL.imag[:300]),
         "x = T",
@@ -251,4 +253,5 @@ def test_the_verdict_follows_the_meaning_of_the_rows(tmp_path, kind):
     claims = [Claim(id="a", data=tmp_path / "runs.dat", equation=each, rtol=0.07) for each in (true, false)]
     results = [check(claim, jobs=1) for claim in claims]
     assert [result.verdict for result in results] == ["pass", "fail"], results[0].reason
+    assert results[0].mutants.caught
     assert "FAIL" in results[1]._repr_html_()

@@ -8,7 +8,8 @@ import pytest
 from ecoverify import verify
 from ecoverify.verify.cli import main
 
-PAGE = (Path(__file__).parents[3] / "docs" / "simulators.md").read_text("utf-8")
+DOCS = Path(__file__).parents[3] / "docs"
+PAGE = "".join((DOCS / name).read_text("utf-8") for name in ("simulators.md", "data.md"))
 
 
 def examples(language):
