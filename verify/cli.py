@@ -115,6 +115,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 2
     # Draws are taken with one BLAS thread, and a pool of idle ones only slows the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if "numpy" not in sys.modules:
+        # Apple's Accelerate reads this as it loads, and cannot be limited later.
+        os.environ["VECLIB_MAXIMUM_THREADS"] = "1"
     _share_one_heap()
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):

@@ -21,6 +21,7 @@ from .report.versions import installed, warn_of_another_hypothesis
 from .result import Result, Run
 from .sampling.request import Request, Sample
 from .sampling.sampler import Sampler
+from .sampling.simulators import sharing_trials
 
 # While one claim waits for its draws, others do their algebra. Enough of them keep every worker fed.
 _CLAIMS_A_WORKER = 4
@@ -84,6 +85,7 @@ def assert_holds(claim: Claim, **options: object) -> Result:
 
 
 @sharing_manuscripts()
+@sharing_trials()
 def made_ready(claims: Sequence[Claim | Entry]) -> list[Problem | Entry | Result]:
     """Refuse all the bad input at once. Catalogue entries are derived later, while workers simulate."""
     if not claims:

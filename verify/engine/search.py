@@ -13,7 +13,6 @@ from hypothesis import strategies as st
 from hypothesis.configuration import set_hypothesis_home_dir
 from hypothesis.errors import Unsatisfiable
 
-from ..sampling.cache import cache_folder
 from .space import Axis, Point, Space
 
 # Every integer drawn here is below 100 in size. Hypothesis mixes larger constants from the source of
@@ -27,13 +26,16 @@ class _Failing(Exception):
 
 
 @cache
-def _keep_out_of_working_folder() -> None:
+def _write_no_files() -> None:
+    """Hypothesis would collect the constants of the loaded modules, and keep them in a folder."""
     if "pytest" not in sys.modules and "HYPOTHESIS_STORAGE_DIRECTORY" not in os.environ:
-        set_hypothesis_home_dir(cache_folder() / "hypothesis")
+        set_hypothesis_home_dir(os.devnull)
+        if providers := sys.modules.get("hypothesis.internal.conjecture.providers"):
+            vars(providers)["is_local_module_file"] = lambda path: False
 
 
 def _run(strategy: Any, test: Callable[[Any], None], seed: int, examples: int, *phases: Any) -> None:
-    _keep_out_of_working_folder()
+    _write_no_files()
     crashes: list[Exception] = []
 
     @hypothesis.seed(seed)

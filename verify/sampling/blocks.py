@@ -44,7 +44,7 @@ class Layout:
 
 
 @cache
-def _growing_to(cap: int) -> Layout:
+def growing_to(cap: int) -> Layout:
     starts = [0]
     # Steps of a power of two put a boundary at every power of two, where staged sampling stops.
     while (count := max(FIRST_BLOCK, (1 << starts[-1].bit_length()) // 8)) < cap:
@@ -61,10 +61,12 @@ def simulated_part(model: Model, point: Point) -> dict[str, Any]:
 def layout(model: Model, point: Point) -> Layout:
     """The blocks at a point. The cost is taken with nothing wanted, so that all observables share them."""
     point = simulated_part(model, point)
+    if own := getattr(model.simulate, "layout", None):
+        return own(point)
     by_time = BLOCK_SECONDS / max(model.cost(point, frozenset()), 1e-9)
     by_memory = max(FIRST_BLOCK, BLOCK_BYTES / max(model.memory(point), 1))
     cap = int(max(1, min(by_time, by_memory, LARGEST_BLOCK)))
-    return _growing_to(1 << (cap.bit_length() - 1))
+    return growing_to(1 << (cap.bit_length() - 1))
 
 
 def whole_blocks(model: Model, point: Point, draws: int) -> int:

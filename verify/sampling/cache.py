@@ -9,6 +9,7 @@ import json
 import logging
 import math
 import os
+import shutil
 import sqlite3
 import sys
 import threading
@@ -59,6 +60,11 @@ def _limit() -> float:
         if float(text) >= 0:
             return float(text) * 1e6
     raise EcoverifyError(f"ECOVERIFY_CACHE_MB={text!r} must be a number of megabytes, such as 500.")
+
+
+def stream_address(code: str, entropy: int, cap: int) -> bytes:
+    """A stream's key. Its first half is that of every stream made by this code."""
+    return bytes.fromhex(code)[:16] + hashlib.sha256(f"{entropy} {cap}".encode()).digest()[:16]
 
 
 def _checksum(address: bytes, index: int, header: bytes, data: bytes) -> bytes:
@@ -121,6 +127,24 @@ class DiskCache:
                     self._note_use(connection)
                 self._trim(connection)
 
+    def extent(self, address: bytes) -> int:
+        """How many blocks of a stream are here."""
+        with self._lock, self._forgiving(writing=False):
+            if self._reads_left > 0:
+                query = "SELECT count(DISTINCT block) FROM blocks WHERE address = ?"
+                return self._connect().execute(query, (address,)).fetchone()[0]
+        return 0
+
+    def discard(self, address: bytes) -> None:
+        """Drops all that this stream's code has made. If that fails, nothing more is read."""
+        with self._lock:
+            reads, self._reads_left = self._reads_left, 0
+            with self._forgiving(writing=True):
+                with self._connect() as connection:
+                    span = address[:16], address[:16] + b"\xff" * 16
+                    connection.execute("DELETE FROM blocks WHERE address BETWEEN ? AND ?", span)
+                self._reads_left = reads
+
     def close(self) -> None:
         with self._lock:
             with self._forgiving(writing=True):
@@ -151,7 +175,8 @@ class DiskCache:
             yield
         except (sqlite3.Error, OSError, ValueError, MemoryError) as error:
             self._disconnect()
-            self._writes_left -= 1
+            code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+            self._writes_left -= max(self._writes_left, 1) if code == sqlite3.SQLITE_FULL else 1
             self._reads_left -= not writing
             if self._writes_left == 0:
                 logging.getLogger("ecoverify").warning(
@@ -159,7 +184,6 @@ class DiskCache:
                     self._path.parent,
                     error,
                 )
-            code = getattr(error, "sqlite_errorcode", 0) & 0xFF
             damaged = code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
             if damaged or isinstance(error, ValueError):
                 for suffix in ("-wal", "-shm", ""):
@@ -215,8 +239,20 @@ def cache_summary() -> str:
     return f"The cache at {cache_folder()} holds {_megabytes(files)} of draws{blocks}. Its limit is {limit}."
 
 
+def _remove_search_files() -> None:
+    """Hypothesis's notes on source files, which a cache folder of version 0.1.0 holds."""
+    folder = cache_folder() / "hypothesis"
+    if (folder / "constants").is_dir() and not folder.is_symlink():
+        shutil.rmtree(folder / "constants", ignore_errors=True)
+        with suppress(OSError):
+            if os.listdir(folder) == [".gitignore"]:
+                (folder / ".gitignore").unlink()
+            folder.rmdir()
+
+
 def clear_cache() -> str:
     """Deletes the cached draws, and says so."""
+    _remove_search_files()
     if not (files := _files()):
         return f"The cache at {cache_folder()} is already empty."
     freed = _megabytes(files)

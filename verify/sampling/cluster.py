@@ -4,6 +4,7 @@ import logging
 import threading
 import time
 import uuid
+from collections.abc import Hashable
 from concurrent.futures import Future, InvalidStateError, wait
 from contextlib import suppress
 from functools import cache, partial
@@ -14,8 +15,9 @@ from threadpoolctl import threadpool_limits
 
 from ..errors import EcoverifyError
 from .fingerprint import package_digest
-from .shipping import perform_packed
+from .shipping import Packed, perform_packed
 from .tasks import Answers, Task, WorkerLost
+from .workers import perform_apart, threads_are_limited
 
 CONNECT_SECONDS = 3
 ANSWER_SECONDS = 8
@@ -24,6 +26,9 @@ WORKERLESS_SECONDS = 600
 # Work is cut up for at least this many, since workers may join after the start.
 _FEWEST_JOBS = 4
 
+# A user's function may keep state in globals, and a Dask worker may have several threads.
+_one_at_a_time = threading.Lock()
+
 
 @cache
 def _limit_threads() -> None:
@@ -31,11 +36,17 @@ def _limit_threads() -> None:
     threadpool_limits(1)
 
 
-def _perform(packed: bytes, task: Task, digest: str) -> Answers:
+def _perform(pickle: bytes, home: Hashable, task: Task, digest: str) -> Answers:
     if digest != package_digest():
         raise RuntimeError("it has other versions of ecoverify, NumPy or SciPy than this process")
+    if home is not None or not threads_are_limited():
+        try:
+            return perform_apart(Packed(pickle, home), task)
+        except WorkerLost as lost:
+            return [lost.reason]
     _limit_threads()
-    return perform_packed(packed, task)
+    with _one_at_a_time:
+        return perform_packed(pickle, task)
 
 
 def _connected(dask: Any, address: str) -> tuple[Any, int]:
@@ -88,21 +99,22 @@ class Cluster:
             )
         self.jobs = max(threads, _FEWEST_JOBS)
         self._digest = package_digest()
-        self._shipped: dict[bytes, Any] = {}
+        self._shipped: dict[Packed, Any] = {}
         self._pending: dict[Future[Answers], Any] = {}
         self._trouble: str | None = None
         self._closed = threading.Event()
         threading.Thread(target=self._watch, daemon=True).start()
 
-    def submit(self, packed: bytes, task: Task, future: Future[Answers]) -> None:
+    def submit(self, packed: Packed, task: Task, future: Future[Answers]) -> None:
         try:
             if self._trouble:
                 raise ConnectionError
             if packed not in self._shipped:
                 # The result of a task, where scattered data would be lost with the worker that held it.
-                self._shipped[packed] = self._client.submit(bytes, packed, pure=False)
+                self._shipped[packed] = self._client.submit(bytes, packed.pickle, pure=False)
             key = f"draws-{uuid.uuid4().hex}"
-            remote = self._client.submit(_perform, self._shipped[packed], task, self._digest, key=key)
+            work = (self._shipped[packed], packed.home, task, self._digest)
+            remote = self._client.submit(_perform, *work, key=key)
         except Exception:
             self._fail(future, self._trouble or self._lost())
             return

@@ -14,6 +14,7 @@ from types import CodeType
 
 from .libraries import PACKAGE_ROOT, is_library
 from .shipping import pack_by_value
+from .tasks import Task
 
 # A file that has changed since may no longer be the code that this process runs.
 _STARTED = time.time()
@@ -73,7 +74,7 @@ def _file(name: str) -> Path | None:
         return _module_file(PACKAGE_ROOT.joinpath(*rest)) if rest else None
     if name in sys.modules:
         filename = getattr(sys.modules[name], "__file__", None)
-        return Path(filename) if filename and not is_library(filename) else None
+        return Path(filename) if isinstance(filename, str) and not is_library(filename) else None
     try:
         spec = find_spec(top)
     except (ImportError, ValueError):
@@ -86,7 +87,7 @@ def _file(name: str) -> Path | None:
     return next(filter(None, (_module_file(Path(folder, *rest)) for folder in folders)), None)
 
 
-def _sources(modules: Iterable[str]) -> Iterator[tuple[str, Path | None]]:
+def sources(modules: Iterable[str]) -> Iterator[tuple[str, Path | None]]:
     """These modules and all that they import, with the file of each that is ours or the user's."""
     pending, seen = set(modules), set()
     while pending:
@@ -99,14 +100,15 @@ def _sources(modules: Iterable[str]) -> Iterator[tuple[str, Path | None]]:
             pending |= imported_names(file.read_bytes(), package) - seen
 
 
-def code_digest(modules: Iterable[str], content: bytes) -> str | None:
+def code_digest(modules: Iterable[str], content: bytes, libraries: Iterable[str] = ()) -> str | None:
     """A digest of `content`, of these modules with all they import, and of the libraries' versions.
 
     None if a file has changed while this process ran, or if something cannot be read.
     """
     parts = {platform.python_version(), platform.machine(), hashlib.sha256(content).hexdigest()}
     try:
-        for name, file in _sources({*modules, "numpy", "scipy", f"{__package__}.tasks"}):
+        parts |= {f"{top} {_version(top)}" for top in libraries}
+        for name, file in sources({*modules, "numpy", "scipy", Task.__module__}):
             if file is None:
                 top = name.partition(".")[0]
                 parts.add(f"{top} {'' if _file(top) else _version(top)}")
@@ -138,7 +140,9 @@ def fingerprint(simulate: object) -> str | None:
 @cache
 def package_digest() -> str:
     """What a worker on another machine must share with this process for its draws to count as ours."""
-    files = sorted([*(PACKAGE_ROOT / "numerics").glob("*.py"), *Path(__file__).parent.glob("*.py")])
+    files = sorted(
+        [*(PACKAGE_ROOT / "numerics").rglob("*.py"), *(PACKAGE_ROOT / "verify/sampling").rglob("*.py")]
+    )
     digest = hashlib.sha256(f"{_version('numpy')} {_version('scipy')}".encode())
     for file in files:
         digest.update(file.read_bytes().replace(b"\r\n", b"\n"))

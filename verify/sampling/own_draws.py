@@ -1,33 +1,24 @@
 """Calls a user's `function(rng, **parameters)` once for each draw, and checks what it returns."""
 
 import reprlib
-import threading
-import uuid
-from collections.abc import Callable, Hashable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
 from numbers import Complex, Real
-from pathlib import Path
 from typing import Any, ClassVar, Literal
 
 import numpy as np
 
 from ...numerics.model import Arrays, Point
 from ..errors import SimulatorError, did_you_mean
-from .file_reads import files_read
-from .project import Project, imported
-from .tasks import UNTRACKED, Block, place, refuse_if_stopped
+from .blocks import Layout, growing_to
+from .project import Project, entered
+from .tasks import UNTRACKED, place, refuse_if_stopped
 
 Kind = Literal["real", "complex", "indicator"]
 Function = Callable[..., Any]
 
 USE_RNG = "Take every random number from the generator that is passed in, as in rng.normal(size=n)"
-
-
-# A user's code may keep state in globals, and a Dask worker may have several threads.
-_one_at_a_time = threading.RLock()
-# The versions that have read a file outside their fingerprint in this process, and may remember it.
-_untracked: set[Hashable] = set()
+_LARGEST_BLOCK = 4096
 
 
 @dataclass(frozen=True)
@@ -37,27 +28,25 @@ class InFile:
     project: Project
     name: str
 
+    @property
+    def home(self) -> Hashable:
+        return self.project.home
 
-@contextmanager
-def opened(target: InFile | Function, version: object) -> Iterator[Function]:
+
+def opened(target: InFile | Function) -> Function:
     if not isinstance(target, InFile):
-        with _one_at_a_time:
-            yield target
-        return
-    with _one_at_a_time, imported(target.project, version) as module:
-        function: Any = module
-        for part in target.name.split("."):
-            function = getattr(function, part, None)
-        if not callable(function):
-            known = [
-                name
-                for name, value in vars(module).items()
-                if callable(value) and getattr(value, "__module__", None) == module.__name__
-            ]
-            raise SimulatorError(
-                f'the file has no function "{target.name}".{did_you_mean(target.name, known)}'
-            )
-        yield function
+        return target
+    function = module = entered(target.project)
+    for part in target.name.split("."):
+        function = getattr(function, part, None)
+    if not callable(function):
+        known = [
+            name
+            for name, value in vars(module).items()
+            if callable(value) and getattr(value, "__module__", None) == module.__name__
+        ]
+        raise SimulatorError(f'the file has no function "{target.name}".{did_you_mean(target.name, known)}')
+    return function
 
 
 def at_definition(function: Function, problem: str) -> SimulatorError:
@@ -129,8 +118,8 @@ def array_name(observable: str) -> str:
 class OwnSimulator:
     """A `Model.simulate`. Two that compare equal share their draws.
 
-    `unseeded` names the observables that differed between two draws with one seed, and `tracked` the files
-    that `fingerprint` covers. One that reads others is imported afresh on each `occasion`.
+    `unseeded` names the observables that differed between two draws with one seed. A function that works
+    only in the process that defined it has `travels` false.
     """
 
     name: str
@@ -140,39 +129,33 @@ class OwnSimulator:
     integers: frozenset[str] = field(compare=False)
     unseeded: frozenset[str] = field(compare=False)
     fingerprint: str | None = field(compare=False)
-    tracked: frozenset[Path] = field(compare=False, repr=False)
-    occasion: uuid.UUID = field(default_factory=uuid.uuid4, compare=False, repr=False)
+    is_random: bool = field(compare=False)
+    travels: bool = field(compare=False)
     takes_any_value: ClassVar[bool] = True
+    one_by_one: ClassVar[bool] = True
+
+    @property
+    def home(self) -> Hashable:
+        return self.target.home if isinstance(self.target, InFile) else None
+
+    def layout(self, point: Point) -> Layout:
+        """Whatever a draw costs, so that an estimate of the cost never changes the draws."""
+        return growing_to(_LARGEST_BLOCK)
 
     def is_current(self) -> bool:
         """Whether the files that it reads are still those that were fingerprinted."""
-        return not isinstance(self.target, InFile) or self.target.project.data_unchanged()
+        return not isinstance(self.target, InFile) or self.target.project.is_unchanged()
 
     def __call__(self, rng: np.random.Generator, count: int, point: Point, wanted: frozenset[str]) -> Arrays:
-        if not isinstance(self.target, InFile):
-            return self._draws(rng, count, point, wanted)
-        with files_read() as files:
-            arrays = self._draws(rng, count, point, wanted)
-        # On a machine that lacks the user's folders, they are copied below a temporary one.
-        endings = tuple(str(path).removeprefix(path.drive) for path in self.tracked)
-        if not all(str(file).endswith(endings) for file in files):
-            _untracked.add(self.version)
-        return arrays | ({UNTRACKED: np.ones(count, bool)} if self.version in _untracked else {})
-
-    def _draws(self, rng: np.random.Generator, count: int, point: Point, wanted: frozenset[str]) -> Block:
-        keywords = arguments(point, self.integers)
-        version = self.occasion if self.version in _untracked else self.version
-        with opened(self.target, version) as function:
-            if unseeded := sorted(wanted & self.unseeded):
-                raise at_definition(
-                    function, f'"{unseeded[0]}" differs between draws with one seed. {USE_RNG}'
-                )
-            draws = []
-            for _ in range(count):
-                refuse_if_stopped()
-                # Copied, since a simulator may fill and return the same dict or array every time.
-                draw = as_mapping(function, function(rng, **keywords))
-                draws.append({k: v.copy() if isinstance(v, np.ndarray) else v for k, v in draw.items()})
+        function, keywords = opened(self.target), arguments(point, self.integers)
+        if unseeded := sorted(wanted & self.unseeded):
+            raise at_definition(function, f'"{unseeded[0]}" differs between draws with one seed. {USE_RNG}')
+        draws = []
+        for _ in range(count):
+            refuse_if_stopped()
+            # Copied, since a simulator may fill and return the same dict or array every time.
+            draw = as_mapping(function, function(rng, **keywords))
+            draws.append({k: v.copy() if isinstance(v, np.ndarray) else v for k, v in draw.items()})
         arrays = {}
         for name, kind in self.kinds:
             try:
@@ -185,4 +168,6 @@ class OwnSimulator:
             except SimulatorError:
                 if array_name(name) in wanted:
                     raise
+        if isinstance(self.target, InFile) and self.target.project.has_read_others():
+            arrays[UNTRACKED] = np.ones(count, bool)
         return arrays

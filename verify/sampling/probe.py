@@ -5,8 +5,7 @@ import pickle
 import random
 import sys
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import dataclass
 from types import FrameType
 from typing import Any
 
@@ -15,7 +14,7 @@ import numpy as np
 from ...numerics.model import Point
 from ..errors import did_you_mean
 from .blocks import generator
-from .file_reads import files_read
+from .draw_cost import DrawCost
 from .libraries import is_library
 from .own_draws import (
     USE_RNG,
@@ -28,7 +27,7 @@ from .own_draws import (
     at_definition,
     opened,
 )
-from .project import Project
+from .project import Inventory, inventory
 from .tasks import explain
 
 _SEEDING = {"default_rng", "RandomState", "Generator", "Random", "seed", "manual_seed", "PRNGKey"}
@@ -36,8 +35,14 @@ _SEEDING = {"default_rng", "RandomState", "Generator", "Random", "seed", "manual
 
 def _integers(function: Function, parameters: Sequence[str]) -> frozenset[str]:
     """The parameters annotated as int. Refuses a function that cannot be called with those of the claim."""
+    options = {}
+    if sys.version_info >= (3, 14):
+        from annotationlib import Format
+
+        # An annotation may use a name that only a type checker imports.
+        options["annotation_format"] = Format.STRING
     try:
-        declared = list(inspect.signature(function).parameters.values())
+        declared = list(inspect.signature(function, **options).parameters.values())
     except (TypeError, ValueError):
         return frozenset()
     first = declared[0] if declared else None
@@ -78,12 +83,6 @@ def _state(rng: Any) -> str:
     return repr((rng.bit_generator.state, rng.bit_generator.seed_seq.n_children_spawned))
 
 
-def _numbers_taken(rng: Any) -> int:
-    """Since it was seeded. The last word of SFC64's state is a counter."""
-    now, fresh = (int(each.bit_generator.state["state"]["state"][-1]) for each in (rng, generator(0, 0)))
-    return now - fresh
-
-
 def _shared_state() -> bytes:
     return pickle.dumps((np.random.get_state(), random.getstate()))
 
@@ -93,52 +92,60 @@ class Findings:
     kinds: dict[str, Kind]
     integers: frozenset[str]
     unseeded: frozenset[str]
-    random_numbers: int
-    project: Project | None = None
-    files: frozenset[Path] = frozenset()
+    is_random: bool
+    cost: DrawCost
+    inventory: Inventory | None
 
 
 @dataclass(frozen=True)
 class Probe:
-    """Two draws from one fixed seed. They play no part in any verdict."""
+    """Two draws from one fixed seed, and a few whose work is counted. They play no part in any verdict.
+
+    Those are at `point`, at the other `corners` of the claim's ranges, and at `sizes`: see `DrawCost`.
+    """
 
     point: Point
+    size: str | None
+    corners: tuple[Point, ...] = ()
+    sizes: tuple[float, ...] = ()
 
     def perform(self, target: InFile | Function) -> Iterator[Findings | str]:
         try:
-            if isinstance(target, InFile):
-                with files_read() as files:
-                    found = self._examine(target)
-                yield replace(found, project=target.project, files=frozenset(files))
-            else:
-                yield self._examine(target)
+            yield self._examine(target)
         except (Exception, SystemExit) as error:
             yield explain(error)
 
     def _examine(self, target: InFile | Function) -> Findings:
-        with opened(target, version=object()) as function:
-            integers = _integers(function, list(self.point))
-            keywords = arguments(self.point, integers)
-            rng, shared = generator(0, 0), _shared_state()
-            first, second = (self._draw(function, each, keywords) for each in (rng, generator(0, 0)))
-            # Not exactly equal, since iterative eigensolvers start from random vectors of their own.
-            unseeded = frozenset(
-                name
-                for name, (value, _) in first.items()
-                if not np.isclose(
-                    value, second.get(name, (np.nan,))[0], rtol=1e-6, atol=1e-12, equal_nan=True
+        function = opened(target)
+        integers = _integers(function, list(self.point))
+        keywords = arguments(self.point, integers)
+        rng, shared = generator(0, 0), _shared_state()
+        first, second = (self._draw(function, each, keywords) for each in (rng, generator(0, 0)))
+        # Not exactly equal, since iterative eigensolvers start from random vectors of their own.
+        unseeded = frozenset(
+            name
+            for name, (value, _) in first.items()
+            if not np.isclose(value, second.get(name, (np.nan,))[0], rtol=1e-6, atol=1e-12, equal_nan=True)
+        )
+        if not (is_random := _state(rng) != _state(generator(0, 0))):
+            names = _names_used(function, keywords)
+            if unseeded or names & _SEEDING or _shared_state() != shared:
+                raise at_definition(
+                    function,
+                    "it ignores its first argument for another generator, so its draws are not "
+                    f"independent and reproducible. {USE_RNG}",
                 )
-            )
-            if _state(rng) == _state(generator(0, 0)):
-                names = _names_used(function, keywords)
-                if unseeded or names & _SEEDING or _shared_state() != shared:
-                    raise at_definition(
-                        function,
-                        "it ignores its first argument for another generator, so its draws are not "
-                        f"independent and reproducible. {USE_RNG}",
-                    )
+
+        def draw(rng: np.random.Generator, point: Point) -> object:
+            return function(rng, **arguments(point, integers))
+
         return Findings(
-            {name: kind for name, (_, kind) in first.items()}, integers, unseeded, _numbers_taken(rng)
+            {name: kind for name, (_, kind) in first.items()},
+            integers,
+            unseeded,
+            is_random,
+            DrawCost.measured(draw, self.size, (self.point, *self.corners), self.sizes),
+            inventory() if isinstance(target, InFile) else None,
         )
 
     def _draw(

@@ -1,6 +1,5 @@
 """Turns requests into samples. The draws never depend on the workers, the order of work or the cache."""
 
-import hashlib
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing
@@ -15,12 +14,14 @@ from threadpoolctl import ThreadpoolController
 from ...numerics.model import Point
 from ..errors import EcoverifyError, did_you_mean
 from .blocks import layout, simulated_part, stream_entropy
-from .cache import DiskCache
+from .cache import DiskCache, stream_address
 from .fingerprint import fingerprint
 from .recent import Recent
+from .recheck import Recheck
 from .request import Request, Sample
 from .supply import Backend, Stream, Supply
 from .tasks import Block, Simulate, explain
+from .workers import Workers
 
 MEMORY_BYTES = 200e6
 
@@ -102,7 +103,7 @@ class _OneThread:
 _ONE_THREAD = _OneThread()
 
 
-def _backend(jobs: int | None, scheduler: str | None) -> Backend | None:
+def _backend(jobs: int | None, scheduler: str | None) -> Backend:
     if jobs is not None and (isinstance(jobs, bool) or not isinstance(jobs, int | np.integer) or jobs < 1):
         raise EcoverifyError(f"jobs={jobs!r} must be a whole number, 1 or more.")
     if scheduler is not None:
@@ -113,10 +114,6 @@ def _backend(jobs: int | None, scheduler: str | None) -> Backend | None:
         from loky import cpu_count
 
         jobs = cpu_count()
-    if jobs == 1:
-        return None
-    from .workers import Workers
-
     return Workers(int(jobs))
 
 
@@ -124,7 +121,7 @@ class Sampler:
     """The source of all draws in a run. Use it in a `with` block, from any number of threads.
 
     `jobs` is the number of worker processes (by default the cores that this process may use); with 1,
-    everything runs in this process. `scheduler` is the address of a Dask scheduler to use instead.
+    all but a user's files run in this process. `scheduler` is the address of a Dask scheduler to use instead.
     """
 
     def __init__(
@@ -133,9 +130,10 @@ class Sampler:
         self._disk = DiskCache() if cache else None
         backend = _backend(jobs, scheduler)
         self.seed = seed
-        self.jobs = backend.jobs if backend else 1
+        self.jobs = backend.jobs
         self._memory = Recent(MEMORY_BYTES)
         self._supply = Supply(backend, self._memory, self._disk)
+        self._recheck = Recheck(self._supply, self._disk)
         self._fingerprints: dict[Simulate, str | None] = {}
         self._exits = ExitStack()
 
@@ -172,6 +170,7 @@ class Sampler:
         plan = self._plan(request, {})
         stream, wanted = plan.outcomes.stream, frozenset().union(*(c.wanted for c in plan.columns()))
         total, window = stream.layout.blocks(request.draws), 16 * self.jobs
+        self._recheck.vet([stream])
         for first in range(0, total, window):
             needs = {stream: dict.fromkeys(range(first, min(first + window, total)), wanted)}
             with closing(self._supply.blocks(needs, keep=False)) as blocks:
@@ -187,7 +186,7 @@ class Sampler:
             if model.simulate not in self._fingerprints:
                 self._fingerprints[model.simulate] = fingerprint(model.simulate)
             if code := self._fingerprints[model.simulate]:
-                address = hashlib.sha256(f"{code} {entropy} {blocks.cap}".encode()).digest()
+                address = stream_address(code, entropy, blocks.cap)
         return Stream(entropy, model.simulate, blocks.cap, model, point, blocks, address)
 
     def _plan(self, request: Request, streams: dict[Any, Stream]) -> _Plan:
@@ -234,6 +233,7 @@ class Sampler:
             }
             for stream, of_stream in readers.items()
         }
+        self._recheck.vet(needs)
         # Read block by block, so that a value cannot depend on how long a prefix was asked for.
         with closing(self._supply.blocks(needs)) as arriving:
             for stream, index, block in arriving:

@@ -4,17 +4,16 @@ import io
 import pickle
 import sys
 import threading
+from collections.abc import Hashable
 from contextlib import suppress
 from functools import lru_cache
 from types import FunctionType, ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 import cloudpickle
 
 from .libraries import is_library
 from .tasks import Task, Work, explain
-
-CANNOT_LOAD = "a worker could not load it"
 
 # cloudpickle's list of modules to pickle by value is global.
 _registry_lock = threading.Lock()
@@ -61,12 +60,22 @@ def pack_by_value(simulate: object) -> tuple[bytes, set[str]]:
     return file.getvalue(), packer.modules
 
 
-def pack(simulate: object) -> bytes | None:
-    """The pickle, or None for a simulator that holds something immovable, such as an open file."""
+class Packed(NamedTuple):
+    """A simulator's pickle. One with a `home` needs a process that runs nothing from any other home."""
+
+    pickle: bytes
+    home: Hashable
+
+
+def pack(simulate: object) -> Packed | None:
+    """None for a simulator that must stay in this process, as one that holds an open file must."""
+    if not getattr(simulate, "travels", True):
+        return None
+    home = getattr(simulate, "home", None)
     with suppress(Exception):
-        return pack_by_value(simulate)[0]
+        return Packed(pack_by_value(simulate)[0], home)
     with suppress(Exception), _registry_lock:
-        return cloudpickle.dumps(simulate)
+        return Packed(cloudpickle.dumps(simulate), home)
     return None
 
 
@@ -76,8 +85,8 @@ _unpack = lru_cache(maxsize=32)(pickle.loads)
 def perform_packed(packed: bytes, task: Work) -> list[Any]:
     """What a worker does with a task."""
     try:
-        # A trial draw looks at the user's files afresh, so it must not meet what an earlier one found.
+        # A trial draw must not meet the state that an earlier one left in a function's globals.
         simulate = _unpack(packed) if isinstance(task, Task) else pickle.loads(packed)
     except (Exception, SystemExit) as error:
-        return [f"{CANNOT_LOAD} ({explain(error)}); --jobs 1 runs it without workers"]
+        return [f"a worker could not load it ({explain(error)}); --jobs 1 runs it without workers"]
     return list(task.perform(simulate))

@@ -2,20 +2,29 @@
 
 import glob
 import os
-from collections.abc import Callable, Sequence
-from concurrent.futures import Future
+import re
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import replace
 from functools import partial
+from math import inf
 from pathlib import Path
 from typing import Any
 
 from ...numerics.model import Model, Observable, Parameter, Point
 from ..errors import EcoverifyError, did_you_mean
+from .fingerprint import code_digest
 from .own_draws import Function, InFile, OwnSimulator, array_name
 from .probe import Findings, Probe
 from .project import Project
-from .shipping import CANNOT_LOAD, pack
+from .shipping import Packed, pack
 from .tasks import WorkerLost, failure
-from .workers import Workers
+from .workers import dismiss, perform_apart
+
+_OCCASION: ContextVar[str] = ContextVar("occasion", default="")
+_LOST_FILE = re.compile("NotFoundError|OSError|CalledProcessError|No such file")
 
 
 def _locate(simulator: str, base: Path) -> tuple[str, InFile]:
@@ -32,9 +41,11 @@ def _locate(simulator: str, base: Path) -> tuple[str, InFile]:
             f"{did_you_mean(file.name, others)}"
         )
     try:
-        return f"{file.name}:{function}", InFile(Project.around(file.resolve(), base.resolve()), function)
+        file.open("rb").close()
     except OSError as error:
         raise EcoverifyError(f'cannot read the simulator\'s file "{written}" ({error.strerror}).') from None
+    project = Project(file.resolve(), base.resolve(), Path.cwd(), _OCCASION.get())
+    return f"{file.name}:{function}", InFile(project, function)
 
 
 def _dependencies(depends: Sequence[str | Path], base: Path) -> set[Path]:
@@ -53,28 +64,38 @@ def _dependencies(depends: Sequence[str | Path], base: Path) -> set[Path]:
     return files
 
 
-def _probe(name: str, target: InFile | Function, point: Point) -> Findings:
-    """In a worker if possible, so that a simulator that crashes cannot take the run with it."""
-    probe, answer = Probe(dict(point)), CANNOT_LOAD
-    if packed := pack(target):
-        workers = Workers(1)
-        try:
-            for attempt in range(workers.attempts, 0, -1):
-                future: Future[list[Any]] = Future()
-                workers.submit(packed, probe, future)
-                try:
-                    (answer,) = future.result()
-                    break
-                except WorkerLost as lost:
-                    if attempt == 1:
-                        answer = lost.reason
-        finally:
-            workers.close(interrupted=False)
-    if isinstance(answer, str) and answer.startswith(CANNOT_LOAD):
-        (answer,) = probe.perform(target)
-    if isinstance(answer, str):
-        raise failure(name, point, answer)
-    return answer
+@contextmanager
+def sharing_trials() -> Iterator[None]:
+    """Inside, a project is imported once for all its claims. It is kept no longer, since it may be edited."""
+    token = _OCCASION.set(occasion := _OCCASION.get() or uuid.uuid4().hex)
+    try:
+        yield
+    finally:
+        _OCCASION.reset(token)
+        if not _OCCASION.get():
+            dismiss(lambda worker: occasion in str(worker.home))
+
+
+def _in_a_worker(probe: Probe, packed: Packed | None) -> Findings | str:
+    """So that a simulator that crashes cannot take the run with it."""
+    try:
+        return perform_apart(packed, probe)[0] if packed else "it cannot be sent to a worker"
+    except WorkerLost:
+        if not (probe.corners or probe.sizes):
+            raise
+    # If the crash was at another point, the draws there will name it.
+    return _in_a_worker(Probe(probe.point, probe.size), packed)
+
+
+def _try_file(probe: Probe, target: InFile) -> tuple[InFile, Findings | str]:
+    """In the working folder, or else in the one where it finds its files."""
+    project = target.project
+    for folder in dict.fromkeys([project.folder, project.file.parent, project.base]):
+        target = InFile(replace(project, folder=folder), target.name)
+        answer = _in_a_worker(probe, pack(target))
+        if not (isinstance(answer, str) and _LOST_FILE.search(answer)):
+            break
+    return target, answer  # pyright: ignore[reportPossiblyUnboundVariable]
 
 
 def _name(function: Function) -> str:
@@ -83,12 +104,7 @@ def _name(function: Function) -> str:
     return getattr(function, "__name__", type(function).__name__)
 
 
-def _cost(size: str | None, draws_a_vector: bool, point: Point, wanted: frozenset[str]) -> float:
-    """That of dense linear algebra, or of a pass over a vector. The real cost must not be timed."""
-    n = point[size] if size else 0
-    return 50e-6 + (0.2e-6 * n if draws_a_vector else 1e-3 * (n / 128) ** 2.5)
-
-
+@sharing_trials()
 def model_from_simulator(
     simulator: str | Callable[..., Any],
     *,
@@ -97,11 +113,15 @@ def model_from_simulator(
     parameters: Sequence[str],
     size: str | None,
     depends: Sequence[str | Path] = (),
+    sizes: Sequence[float] = (),
+    corners: Sequence[Point] = (),
 ) -> Model:
     """The model of `function(rng, **parameters) -> dict`, given as itself or as "file.py:function".
 
     Paths are relative to `base`. Its observables are those of a trial draw at `point`, whose size must be
-    finite. Only a file's draws are cached on disk: nothing tells what a live function depends on.
+    finite. Its cost is counted at the `corners` of the claim's ranges, where an infinite size stands for a
+    ladder that starts with `sizes`. Only a file's draws are cached on disk: nothing tells what a live
+    function depends on.
     """
     if isinstance(simulator, str):
         name, target = _locate(simulator, base)
@@ -115,18 +135,31 @@ def model_from_simulator(
     values = {key: point[key] for key in parameters}
     if size and isinstance(values[size], float) and values[size].is_integer():
         values[size] = int(values[size])
-    found = _probe(name, target, values)
+    # Each corner is tried at the trial's size, and the sizes at the trial's corner.
+    others = [{key: values[key] if key == size else each[key] for key in parameters} for each in corners]
+    others = [each for index, each in enumerate(others) if each not in (values, *others[:index])]
+    stated = {each[size] for each in corners} if size else set()
+    steps = [*(sizes or Model.sizes), inf] if inf in stated else sorted(map(int, stated))
+    steps = steps[steps.index(values[size]) :] if size and values[size] in steps else []
+    probe = Probe(values, size, tuple(others), tuple(steps))
+    travels = True
+    try:
+        if isinstance(target, InFile):
+            target, found = _try_file(probe, target)
+        elif isinstance(found := _in_a_worker(probe, pack(target)), str):
+            travels, (found,) = False, probe.perform(target)
+    except WorkerLost as lost:
+        found = lost.reason
+    if isinstance(found, str):
+        raise failure(name, values, found)
 
     kinds = tuple(found.kinds.items())
-    version, fingerprint, tracked = id(target), None, frozenset[Path]()
-    if isinstance(target, InFile) and found.project:
-        target = InFile(found.project, target.name)
-        found.project.imports()
-        found.project.watch(files | found.files)
-        fingerprint = found.project.fingerprint(repr((target.name, kinds)))
-        version = found.project.content()
-        tracked = frozenset(file.path for file in (*found.project.sources.values(), *found.project.data))
-    n = values[size] if size else 0
+    version, fingerprint = id(target), None
+    if isinstance(target, InFile) and found.inventory:
+        target = InFile(target.project.holding(files | found.inventory.files), target.name)
+        version = target.project.content
+        content = f"{version} {target.name} {kinds}".encode()
+        fingerprint = code_digest([OwnSimulator.__module__], content, found.inventory.libraries)
     return Model(
         name=name,
         description="Your own simulator",
@@ -140,8 +173,16 @@ def model_from_simulator(
             for key, kind in kinds
         ),
         simulate=OwnSimulator(
-            name, version, kinds, target, found.integers, found.unseeded, fingerprint, tracked
+            name,
+            version,
+            kinds,
+            target,
+            found.integers,
+            found.unseeded,
+            fingerprint,
+            found.is_random,
+            travels,
         ),
-        cost=partial(_cost, size, n / 2 <= found.random_numbers < n * n / 3),
-        memory=lambda point: 8.0 * point[size] if size else 0.0,
+        cost=found.cost.seconds,
+        memory=found.cost.memory,
     )

@@ -17,8 +17,9 @@ from ..errors import EcoverifyError, SimulatorError
 from .blocks import Layout
 from .cache import DiskCache
 from .recent import Recent
-from .shipping import pack
+from .shipping import Packed, pack
 from .tasks import STOPPED, UNTRACKED, Answers, Block, Order, Simulate, Task, WorkerLost, failure
+from .workers import threads_are_limited
 
 # Nominal seconds in a task: enough to hide the round trip, and few enough to share out and to resume from.
 SHORTEST_TASK = 0.0015
@@ -31,7 +32,7 @@ class Backend(Protocol):
     jobs: int
     attempts: int
 
-    def submit(self, packed: bytes, task: Task, future: Future[Answers]) -> None: ...
+    def submit(self, packed: Packed, task: Task, future: Future[Answers]) -> None: ...
 
     def close(self, *, interrupted: bool) -> None: ...
 
@@ -86,9 +87,9 @@ def _merged(old: Block, new: Block) -> Block:
 
 
 class Supply:
-    """Thread-safe. With no backend, the threads that wait take turns to simulate."""
+    """Thread-safe. For what stays in this process, the threads that wait take turns to simulate."""
 
-    def __init__(self, backend: Backend | None, memory: Recent, disk: DiskCache | None) -> None:
+    def __init__(self, backend: Backend, memory: Recent, disk: DiskCache | None) -> None:
         self._backend = backend
         self._memory = memory
         self._disk = disk
@@ -96,7 +97,7 @@ class Supply:
         self._turn = threading.Condition()
         self._simulating = False
         self._under_way: dict[tuple[Stream, int], list[tuple[_Job, int]]] = {}
-        self._packed: dict[Simulate, bytes | None] = {}
+        self._packed: dict[Simulate, Packed | None] = {}
         self._warned: set[str] = set()
         self._closed = threading.Event()
 
@@ -122,8 +123,7 @@ class Supply:
                 job.future.set_exception(EcoverifyError("the run was stopped"))
         with self._turn:
             self._turn.notify_all()
-        if self._backend:
-            self._backend.close(interrupted=interrupted)
+        self._backend.close(interrupted=interrupted)
 
     def refuse_if_closed(self) -> None:
         if self._closed.is_set():
@@ -181,7 +181,7 @@ class Supply:
             for stream, listed in orders.items()
         }
         target = LONGEST_TASK
-        if self._backend:
+        if self._backend.jobs > 1:
             share = sum(map(sum, seconds.values())) / (3 * self._backend.jobs)
             target = min(max(share, SHORTEST_TASK), LONGEST_TASK)
         jobs = []
@@ -195,8 +195,8 @@ class Supply:
         return jobs
 
     def _send(self, job: _Job) -> None:
-        if self._backend:
-            simulate = job.stream.simulate
+        simulate = job.stream.simulate
+        if self._backend.jobs > 1 or getattr(simulate, "home", None) or not threads_are_limited():
             if simulate not in self._packed:
                 self._packed[simulate] = pack(simulate)
             if packed := self._packed[simulate]:
@@ -249,7 +249,7 @@ class Supply:
             promise.jobs.clear()
 
     def _redeem(self, promise: _Promise, keep: bool) -> Block:
-        attempts = self._backend.attempts if self._backend else 1
+        attempts = self._backend.attempts
         while True:
             try:
                 return self._collect(promise)

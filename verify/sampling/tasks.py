@@ -1,6 +1,5 @@
 """A unit of work, and how it is carried out, in this process or any other."""
 
-import re
 import threading
 import traceback
 from collections.abc import Callable, Iterator
@@ -96,7 +95,7 @@ def explain(error: BaseException) -> str:
         return str(error)
     if isinstance(error, SyntaxError) and error.filename:
         return f"{place(error.filename, error.lineno)}: {type(error).__name__}: {error.msg}"
-    what = re.sub(r"_ecoverify_own_\w+\.?", "", traceback.format_exception_only(error)[0].strip())
+    what = traceback.format_exception_only(error)[0].strip()
     if isinstance(error, SystemExit):
         what = f"it called sys.exit({'' if error.code is None else repr(error.code)})"
     frames = traceback.extract_tb(error.__traceback__)

@@ -6,10 +6,14 @@ import time
 from pathlib import Path
 from textwrap import dedent
 
+import psutil
 import pytest
 
 from ecoverify.verify import check_all, load_claims
 from ecoverify.verify.cli import main
+from ecoverify.verify.sampling.request import Request
+from ecoverify.verify.sampling.sampler import Sampler
+from ecoverify.verify.sampling.simulators import model_from_simulator
 
 # It leaves the id of its process in draws.log at each draw, and lets a test act in the middle of a run.
 SIMULATOR = """
@@ -34,6 +38,7 @@ CLAIMS = """
 id = "own"
 simulator = "model.py:draw"
 size = "n"
+draws = { min = 256 }
 equation = "y = a^2"
 parameters = { n = inf, a = [1, 2] }
 """
@@ -61,6 +66,25 @@ class Folder:
         file.write_text(file.read_text().replace(old, new))
         os.utime(file, ns=(before.st_atime_ns, before.st_mtime_ns))
 
+    def single(self):
+        """One point in place of eight, for a test that needs no limit."""
+        self.edit("claims.toml", "n = inf, a = [1, 2]", "n = 1000, a = 2")
+        return self
+
+    def values(self, draws=64, observable="y", *, at=None, depends=(), **options):
+        """Draws of model.py:draw, with no claim around them."""
+        point = {"n": 1000, "a": 2}
+        model = model_from_simulator(
+            "model.py:draw", base=self.path, point=point, parameters=list(point), size="n", depends=depends
+        )
+        with Sampler(**{"jobs": 1} | options) as sampler:
+            request = Request(model, point | (at or {}), (observable,), draws)
+            return sampler.fetch([request])[0].values[observable]
+
+    def level(self, **options):
+        """What theory.level gives, to the nearest whole number."""
+        return round(self.values(**options).mean())
+
     def check(self, **options):
         return check_all(load_claims(self.path / "claims.toml"), **{"jobs": 1} | options).results[0]
 
@@ -80,7 +104,9 @@ class Folder:
     def start(self, *options, **environment):
         script = "import sys; from ecoverify.verify.cli import main; sys.exit(main())"
         command = [sys.executable, "-c", script, *self._arguments(options)]
-        return subprocess.Popen(command, env=os.environ | environment, stdout=subprocess.DEVNULL)
+        return subprocess.Popen(
+            command, env=os.environ | environment, stdout=subprocess.DEVNULL, cwd=self.path
+        )
 
     def points(self):
         report = json.loads((self.path / "out/report.json").read_text())
@@ -95,6 +121,17 @@ def project(tmp_path):
 @pytest.fixture
 def cache_file():
     return Path(os.environ["ECOVERIFY_CACHE"], "draws-1.sqlite")
+
+
+@pytest.fixture(scope="session")
+def is_alive():
+    def is_alive(pid):
+        try:
+            return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    return is_alive
 
 
 @pytest.fixture(scope="session")

@@ -2,18 +2,18 @@ import os
 import signal
 import sqlite3
 from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
-import psutil
 import pytest
 
-from ecoverify.verify import EcoverifyError
+from ecoverify.verify import EcoverifyError, check_all, load_claims
 from ecoverify.verify.cli import main
 from ecoverify.verify.sampling import fingerprint
 from ecoverify.verify.sampling.cache import DiskCache, cache_folder, cache_summary
 
-# A simulator is tried out before every run.
-TRIAL_DRAWS = 2
+# Every run tries a simulator out, and draws a few of its cached draws again.
+FEW = 1 / 8
 
 
 def test_the_tests_have_a_cache_of_their_own(tmp_path_factory):
@@ -22,38 +22,92 @@ def test_the_tests_have_a_cache_of_their_own(tmp_path_factory):
 
 def test_editing_the_equation_takes_no_new_draws(project):
     first = project.check()
-    assert len(project.drawn()) > 1000
+    assert (draws := len(project.drawn())) > 1000
     assert project.check().points == first.points
     project.drawn()
     project.edit("claims.toml", "a^2", "1.001*a*a")
     assert project.check().verdict == "pass"
-    assert len(project.drawn()) == TRIAL_DRAWS
+    assert len(project.drawn()) < FEW * draws
 
 
 def test_another_seed_takes_other_draws(project):
-    assert project.check().points != project.check(seed=1).points
+    assert not set(project.values()) & set(project.values(seed=1))
 
 
 def test_no_cache_neither_reads_nor_writes(project, cache_file):
-    fresh = project.check(cache=False)
+    fresh = project.values(512, cache=False)
     assert not cache_file.exists()
-    assert project.check().points == fresh.points
+    np.testing.assert_array_equal(project.values(512), fresh)
     project.drawn()
-    project.check(cache=False)
-    assert len(project.drawn()) > 1000
+    project.values(512, cache=False)
+    assert len(project.drawn()) > 512
+
+
+def test_a_search_with_no_cache_writes_no_file_of_its_own(project, cache_file):
+    project.single().edit("claims.toml", "a = 2", "a = { min = 1, max = 2 }")
+    assert project.start("--no-cache", "--jobs", "1").wait(120) == 0
+    assert not list(cache_file.parent.iterdir())
+    assert not [*project.path.glob(".hypothesis"), *project.path.glob("__pycache__")]
 
 
 @pytest.mark.parametrize(
     ("file", "old", "new"), [("model.py", "(1 +", "(2 +"), ("theory.py", "a * a", "a * 9")]
 )
-def test_editing_the_code_invalidates_its_draws(project, file, old, new):
-    assert project.check().verdict == "pass"
+def test_editing_the_code_invalidates_its_draws(project, file, old, new, caplog):
+    assert project.level(draws=512) == 4
     project.edit(file, old, new)
-    assert project.check().verdict == "fail"
+    assert project.level(draws=512) > 4
     project.edit(file, new, old)
     project.drawn()
-    assert project.check().verdict == "pass"
-    assert len(project.drawn()) == TRIAL_DRAWS
+    assert project.level(draws=512) == 4
+    assert len(project.drawn()) < FEW * 512
+    assert not caplog.text
+
+
+READERS = {
+    "memmap": "K = int(bytes(np.memmap(FILE)))",
+    "thread": "K = int(ThreadPoolExecutor().submit(FILE.read_text).result())",
+    "another program": "K = int(subprocess.check_output([sys.executable, '-Sc', SCRIPT], cwd=FILE.parent))",
+}
+
+
+@pytest.mark.parametrize("kind", READERS)
+def test_a_file_counts_however_it_is_read(project, caplog, kind):
+    lines = (
+        "import subprocess, sys, pathlib, numpy as np",
+        "from concurrent.futures import ThreadPoolExecutor",
+        "FILE, SCRIPT = pathlib.Path(__file__).with_name('k'), 'print(open(chr(107)).read())'",
+        READERS[kind],
+        "level = lambda a: K",
+    )
+    project.write("theory.py", "\n".join(lines))
+    project.write("k", "4")
+    assert project.level() == 4
+    project.edit("k", "4", "7")
+    assert project.level() == 7
+    assert ("no longer gives the draws in the cache" in caplog.text) == (kind == "another program")
+
+
+def test_a_file_that_a_shared_package_reads_counts_for_each_claim(project, caplog):
+    project.write("theory.py", "K = float(open(__file__[:-2] + 'txt').read())\nlevel = lambda a: K")
+    project.write("theory.txt", "4")
+    (claim,) = load_claims(project.single().path / "claims.toml")
+    claims = [claim, replace(claim, id="other", parameters={"n": 2000, "a": 2})]
+    for verdict in ("pass", "fail"):
+        assert [result.verdict for result in check_all(claims, jobs=1).results] == [verdict] * 2
+        project.write("theory.txt", "7")
+    assert not caplog.text
+
+
+@pytest.mark.parametrize("draw", ["rng.random() < K", "rng.random() * (1 + K * (rng.random() < 0.1))"])
+def test_a_change_that_no_file_shows_and_few_draws_feel_is_found(project, monkeypatch, draw):
+    project.write(
+        "model.py", f"import os\nK = float(os.environ['K'])\ndraw = lambda rng, n, a: {{'y': {draw}}}"
+    )
+    for value in ("0.5", "0.6"):
+        monkeypatch.setenv("K", value)
+        cached = project.values(2048)
+    np.testing.assert_array_equal(cached, project.values(2048, cache=False))
 
 
 def test_every_form_of_import_is_followed():
@@ -92,18 +146,18 @@ def test_editing_a_file_that_is_read_at_only_some_points_is_seen(project, caplog
     )
     project.write("level-1.txt", "1")
     project.write("level-2.txt", "4")
-    if listed:
-        project.edit("claims.toml", "size", 'depends = ["level-*.txt"]\nsize')
-    assert project.check(jobs=jobs).verdict == "pass"
+    options = {"jobs": jobs, "depends": ["level-*.txt"] * listed}
+    assert project.level(at={"a": 1}, **options) == 1
     assert ("its draws are not cached" in caplog.text) != listed
-    for name, old in (("level-2.txt", "4"), ("level-1.txt", "1")):
-        project.edit(name, old, "7")
-        assert project.check(jobs=jobs).verdict == "fail"
-        project.edit(name, "7", old)
+    for a, old in ((1, "1"), (2, "4")):
+        assert project.level(at={"a": a}, **options) == int(old)
+        project.edit(f"level-{a}.txt", old, "7")
+        assert project.level(at={"a": a}, **options) == 7
+    assert "no longer gives" not in caplog.text
 
 
 @pytest.mark.skipif(os.name != "posix", reason="uses SIGKILL")
-def test_a_killed_run_leaves_no_worker_and_resumes_to_the_same_result(project, wait_for):
+def test_a_killed_run_leaves_no_worker_and_resumes_to_the_same_result(project, wait_for, is_alive):
     assert project.run("--jobs", "1", "--no-cache") == 0
     whole, draws, report = (
         project.points(),
@@ -116,7 +170,7 @@ def test_a_killed_run_leaves_no_worker_and_resumes_to_the_same_result(project, w
     )
     try:
         wait_for((project.path / "waiting").exists)
-        workers = [psutil.Process(pid) for pid in set(project.drawn())]
+        workers = set(project.drawn())
     finally:
         run.kill()
     assert run.wait() == -signal.SIGKILL
@@ -126,14 +180,7 @@ def test_a_killed_run_leaves_no_worker_and_resumes_to_the_same_result(project, w
     project.drawn()
     assert project.run("--jobs", "1") == 0
     assert project.points() == whole
-    assert TRIAL_DRAWS < len(project.drawn()) < draws
-
-
-def is_alive(process):
-    try:
-        return process.status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False
+    assert FEW * draws < len(project.drawn()) < draws
 
 
 def test_two_runs_at_once_share_a_cache_and_a_report_folder(project):
@@ -141,9 +188,10 @@ def test_two_runs_at_once_share_a_cache_and_a_report_folder(project):
     assert [run.wait(120) for run in runs] == [0, 0]
     together = project.points()
     project.drawn()
-    assert project.run("--jobs", "1") == 0
-    assert len(project.drawn()) == TRIAL_DRAWS
+    assert project.check().verdict == "pass"
+    again = len(project.drawn())
     assert project.run("--jobs", "1", "--no-cache") == 0
+    assert again < FEW * len(project.drawn())
     assert project.points() == together
 
 
@@ -166,13 +214,35 @@ DAMAGE = {
 
 @pytest.mark.parametrize("kind", DAMAGE)
 def test_a_damaged_cache_changes_nothing_and_mends_itself(project, cache_file, kind):
-    before = project.check().points
+    before = project.values(512).tolist()
     DAMAGE[kind](cache_file)
     assert str(cache_file.parent) in cache_summary()
-    assert project.check().points == before
+    assert project.values(512).tolist() == before
     project.drawn()
-    assert project.check().points == before
-    assert len(project.drawn()) == TRIAL_DRAWS
+    assert project.values(512).tolist() == before
+    assert len(project.drawn()) < FEW * 512
+
+
+# The file that version 0.1.0 wrote.
+FORMAT_1 = """
+CREATE TABLE streams (address BLOB PRIMARY KEY, used REAL) WITHOUT ROWID;
+CREATE TABLE blocks (
+    address BLOB, block INTEGER, arrays BLOB, checksum BLOB, data BLOB, UNIQUE (address, block, arrays)
+);
+INSERT INTO streams VALUES (randomblob(32), 1.7e9);
+INSERT INTO blocks SELECT address, 0, CAST('[["y", "<f8", [16]]]' AS BLOB), randomblob(32), zeroblob(128)
+    FROM streams;
+"""
+
+
+def test_a_cache_of_the_first_release_is_no_obstacle(project, cache_file, caplog):
+    with closing(sqlite3.connect(cache_file.with_name("draws-1.sqlite"))) as connection:
+        connection.executescript(FORMAT_1)
+    for _ in range(2):
+        project.drawn()
+        assert project.level(draws=512) == 4
+    assert len(project.drawn()) < FEW * 512
+    assert not caplog.text
 
 
 def stored(address, blocks):
@@ -214,17 +284,17 @@ def test_a_full_disk_changes_nothing(project, monkeypatch, caplog):
         connection.execute("PRAGMA max_page_count = 7")
         return connection
 
-    expected = project.check(cache=False).points
+    expected = project.values(4096, cache=False).tolist()
     with monkeypatch.context() as patch:
         patch.setattr(sqlite3, "connect", nearly_full)
-        assert project.check().points == expected
+        assert project.values(4096).tolist() == expected
     assert caplog.text.count("disk is full") == 1
-    assert project.check().points == expected
+    assert project.values(4096).tolist() == expected
 
 
 def test_a_cache_folder_that_cannot_be_made_changes_nothing(project, monkeypatch, caplog):
     monkeypatch.setenv("ECOVERIFY_CACHE", str(project.path / "model.py/cache"))
-    assert project.check().verdict == "pass"
+    assert project.level() == 4
     assert "Cannot use the cache" in caplog.text
 
 
@@ -254,11 +324,13 @@ def test_the_cache_holds_bare_numbers_and_no_pickle(cache_file):
 
 
 def test_clearing_removes_the_draws_and_nothing_else(project, cache_file, capsys):
-    project.check()
-    cache_file.with_name("notes.txt").write_text("mine")
+    project.values(512)
+    (cache_file.parent / "hypothesis/constants").mkdir(parents=True)
+    for name in ("notes.txt", "hypothesis/.gitignore", "hypothesis/constants/0123"):
+        (cache_file.parent / name).write_text("text")
     assert main(["cache", "--clear"]) == 0
     assert "Cleared" in capsys.readouterr().out
     assert [file.name for file in cache_file.parent.iterdir()] == ["notes.txt"]
     project.drawn()
-    project.check()
-    assert len(project.drawn()) > 1000
+    project.values(512)
+    assert len(project.drawn()) > 512

@@ -21,10 +21,14 @@ needs_dask = pytest.mark.skipif(not find_spec("distributed"), reason="needs the 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 # The first worker to get here says which it is, and waits to be killed.
 HOLD = """
-import contextlib, time
+import contextlib, psutil, time
+worker = next(p.pid for p in psutil.Process().parents() if "distributed.cli.dask_worker" in p.cmdline())
+with LOG.with_name("parents").open("a") as file:
+    print(worker, file=file)
+os.environ["MID_RUN"] = ""
 with contextlib.suppress(FileExistsError):
     with LOG.with_name("held").open("x") as file:
-        print(os.getpid(), file=file)
+        print(worker, file=file)
     time.sleep(120)
 """
 BUILT_IN = """
@@ -96,7 +100,8 @@ def test_points_are_the_same_with_one_job_two_jobs_and_a_cluster_that_loses_a_wo
         assert project.run("--scheduler", dask.address, "--no-cache") == 0
     assert killed.result() != 0
     assert found[0] == found[1] == project.points()
-    assert set(project.drawn()[2:]) == dask.processes.keys() - {dask.scheduler.pid}
+    parents = set(map(int, (project.path / "parents").read_text().split()))
+    assert parents == dask.processes.keys() - {dask.scheduler.pid}
 
 
 @needs_dask

@@ -1,4 +1,6 @@
+import compileall
 import os
+import re
 import sys
 import threading
 from dataclasses import replace
@@ -49,7 +51,7 @@ LEVEL = "def level(a):\n    return a * a\n"
 NEIGHBOURS = {
     **{
         f"{name}.py": (f"import {name} as theory", {f"{name}.py": LEVEL})
-        for name in ("numerics", "verify", "statistics")
+        for name in ("numerics", "verify", "statistics", "queue")
     },
     "package": (
         "from tools import theory",
@@ -64,6 +66,20 @@ NEIGHBOURS = {
     "through sys.path": (
         "import sys; sys.path.insert(0, str(Path(__file__).parent / 'src')); import other as theory",
         {"src/other.py": LEVEL},
+    ),
+    "by its path": (
+        "import importlib.util as u; s = u.spec_from_file_location('x', Path(__file__).parent / 'far/x.py');"
+        "theory = u.module_from_spec(s); s.loader.exec_module(theory)",
+        {"far/x.py": LEVEL},
+    ),
+    "through a pickle": (
+        "import pickle; theory = pickle.loads(b'cnet\\nNet\\n(tR.')",
+        {"net.py": "class Net:\n    level = staticmethod(lambda a: a * a)"},
+    ),
+    "through a script": (
+        "import subprocess, sys, theory; script = Path(__file__).with_name('solver.py');"
+        "K = float(subprocess.check_output([sys.executable, '-S', script])); theory.level = lambda a: K",
+        {"solver.py": "import other\nprint(other.level(2))", "other.py": LEVEL},
     ),
     "dataclass": (
         "from shapes import theory",
@@ -93,12 +109,12 @@ NEIGHBOURS = {
 def test_a_neighbour_is_imported_and_an_edit_to_it_is_seen(project, kind, jobs):
     statement, files = NEIGHBOURS[kind]
     project.edit("model.py", "import theory", statement)
-    project.edit("claims.toml", "n = inf, a = [1, 2]", "n = 100, a = 2")
     for name, text in files.items():
         project.write(name, text)
-    assert project.check(jobs=jobs).verdict == "pass"
+    compileall.compile_dir(project.path, quiet=1, rx=re.compile("other"))
+    assert project.level(jobs=jobs) == 4
     project.edit(list(files)[-1], "a * a", "a * 9")
-    assert project.check(jobs=jobs).verdict == "fail"
+    assert project.level(jobs=jobs) == 18
 
 
 @both_ways

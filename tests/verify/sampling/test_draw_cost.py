@@ -1,0 +1,57 @@
+import time
+from math import inf
+
+import numpy as np
+import pytest
+
+from ecoverify.verify.sampling.draw_cost import DrawCost
+
+NOTHING = frozenset()
+
+
+def cost_of(draw, sizes=(16, 32, 64, 128, inf), corners=({},)):
+    points = [{"n": sizes[0], **corner} for corner in corners]
+    return DrawCost.measured(lambda rng, point: draw(rng, **point), "n", points, sizes)
+
+
+def loop(rng, n):
+    for _ in range(n):
+        pass
+
+
+@pytest.mark.parametrize(
+    ("draw", "power"),
+    [
+        (lambda rng, n: rng.binomial(n, 0.5), 0),
+        (lambda rng, n: rng.random(n).sum(), 1),
+        (loop, 1),
+        (lambda rng, n: np.ones((n, n)).sum(), 2),
+        (lambda rng, n: np.linalg.eigvalsh(np.eye(n)), 3),
+    ],
+)
+def test_the_cost_grows_as_the_work_does(draw, power):
+    cost = cost_of(draw)
+    small, large = (cost.seconds({"n": n}, NOTHING) for n in (1e6, 1e7))
+    assert np.log10(large / small) == pytest.approx(power, abs=0.8)
+
+
+def test_memory_is_that_of_the_arrays():
+    assert cost_of(lambda rng, n: np.ones(n)).memory({"n": 1e8}) == pytest.approx(8e8, rel=0.7)
+
+
+def test_an_exponential_cost_is_seen_before_it_is_paid():
+    def draw(rng, n):
+        assert n <= 20
+        loop(rng, 2**n)
+
+    assert cost_of(draw, (4, 6, 8, 10, inf)).seconds({"n": 40}, NOTHING) > 1000
+
+
+def test_another_parameter_than_the_size_may_set_the_cost():
+    cost = cost_of(lambda rng, n, steps: loop(rng, steps), (1,), [{"steps": 10}, {"steps": 10_000}])
+    few, some, many = (cost.seconds({"n": 1, "steps": steps}, NOTHING) for steps in (10, 300, 10_000))
+    assert 5 * few < some < many / 5
+
+
+def test_work_that_cannot_be_counted_is_timed():
+    assert cost_of(lambda rng, n: time.sleep(0.01), (1,)).seconds({"n": 1}, NOTHING) > 0.003

@@ -1,0 +1,83 @@
+"""Draws a few of a stream's cached draws again, which catches the changes that no digest of files can."""
+
+import logging
+import threading
+from collections.abc import Iterable
+from contextlib import closing
+from dataclasses import replace
+
+import numpy as np
+
+from .blocks import Layout
+from .cache import DiskCache
+from .supply import Stream, Supply
+from .tasks import UNTRACKED, Block
+
+# Of the cached draws. A change that touches few draws matters only where there are many.
+_SHARE = 1 / 32
+_FEWEST = 2
+
+
+def _is_built_in(stream: Stream) -> bool:
+    function = getattr(stream.simulate, "func", stream.simulate)
+    return getattr(function, "__module__", "").startswith("ecoverify.numerics.")
+
+
+def _agree(fresh: Block, cached: Block) -> bool:
+    """Not to the last bit, since iterative eigensolvers start from random vectors of their own."""
+    for name in fresh.keys() & cached.keys():
+        new, old = fresh[name], cached[name][: len(fresh[name])]
+        scale = np.max(np.abs(old[np.isfinite(old)]), initial=0)
+        if new.shape != old.shape or not np.allclose(new, old, 1e-9, min(1e-12 * scale, 1e-12), True):
+            return False
+    return True
+
+
+class Recheck:
+    """Thread-safe. Each stream of a user's simulator is vetted once, before its cached draws are used."""
+
+    def __init__(self, supply: Supply, disk: DiskCache | None) -> None:
+        self._supply, self._disk = supply, disk
+        self._vetted: set[Stream] = set()
+        self._stale: set[bytes] = set()
+        self._lock = threading.Lock()
+
+    def vet(self, streams: Iterable[Stream]) -> None:
+        doubtful = [s for s in streams if s.address and s not in self._vetted and not _is_built_in(s)]
+        if not (self._disk and doubtful):
+            return
+        cached = dict(self._sample(stream, self._disk) for stream in doubtful)
+        needs = {
+            twin: {index: frozenset(block) - {"outcome", UNTRACKED} for index, block in blocks.items()}
+            for twin, (_, blocks) in cached.items()
+        }
+        with closing(self._supply.blocks(needs, keep=False)) as fresh:
+            for twin, index, block in fresh:
+                stream, blocks = cached[twin]
+                if not _agree(block, blocks[index]):
+                    self._discard(stream, self._disk)
+        self._vetted.update(doubtful)
+
+    def _sample(self, stream: Stream, disk: DiskCache) -> tuple[Stream, tuple[Stream, dict[int, Block]]]:
+        """The blocks to compare, under a twin of the stream that knows nothing of the disk."""
+        assert stream.address
+        twin, blocks = replace(stream, address=None), {}
+        if extent := disk.extent(stream.address):
+            draws = max(_FEWEST, int(_SHARE * stream.layout.start(extent)))
+            for index, block in disk.load(stream.address, range(stream.layout.blocks(draws))):
+                blocks.setdefault(index, {}).update(block)
+            # Draws that often coincide, as counts do, would agree by chance.
+            distinct = all(len(np.unique(a)) >= len(a) for a in blocks.get(0, {}).values())
+            if distinct and draws < stream.layout.count(0) and getattr(stream.simulate, "one_by_one", False):
+                twin = replace(twin, cap=draws, layout=Layout(draws, (0,)))
+        return twin, (stream, blocks)
+
+    def _discard(self, stream: Stream, disk: DiskCache) -> None:
+        assert stream.address
+        with self._lock:
+            if stream.address[:16] not in self._stale:
+                self._stale.add(stream.address[:16])
+                disk.discard(stream.address)
+                logging.getLogger("ecoverify").warning(
+                    "%s no longer gives the draws in the cache, so they are drawn again.", stream.model.name
+                )
