@@ -8,12 +8,9 @@ from pathlib import Path
 # The folder that holds theory/, numerics/ and verify/.
 PACKAGE_ROOT = Path(__file__).resolve().parents[2]
 
-
-@cache
-def _folders() -> tuple[str, ...]:
-    standard = [Path(os.__file__).parent, Path(sysconfig.get_path("stdlib"))]
-    ours = [PACKAGE_ROOT / layer for layer in ("theory", "numerics", "verify")]
-    return tuple(f"{folder.resolve()}{os.sep}" for folder in (*standard, *ours))
+_STANDARD = (Path(os.__file__).parent, Path(sysconfig.get_path("stdlib")))
+_OURS = (PACKAGE_ROOT / layer for layer in ("theory", "numerics", "verify"))
+_FOLDERS = tuple(f"{folder.resolve()}{os.sep}" for folder in (*_STANDARD, *_OURS))
 
 
 @cache
@@ -22,4 +19,4 @@ def is_library(filename: str) -> bool:
     if filename.startswith("<frozen") or filename.endswith(".pyx") or filename in ("built-in", "frozen"):
         return True
     path = Path(filename).resolve()
-    return str(path).startswith(_folders()) or not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
+    return str(path).startswith(_FOLDERS) or not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
