@@ -143,9 +143,9 @@ class DrawCost:
         with suppress(Exception, SystemExit):
             for value in steps[1:] if size else ():
                 if len(ladder) > 1:
-                    (a, before, _), (b, last, _) = ladder[-2:]
+                    (a, before), (b, last) = ((rung.point[size or ""], rung.seconds) for rung in ladder[-2:])
                     # As if the cost were exponential in the size.
-                    feared = last * (last / before) ** abs((value - b[size]) / (b[size] - a[size]))
+                    feared = last * (last / before) ** abs((value - b) / (b - a))
                     if last > _ENOUGH_SECONDS or feared > 0.1:
                         break
                 ladder.append(_rung(draw, {**points[0], size or "": value}))
@@ -176,8 +176,9 @@ class DrawCost:
         total = 0.0
         for name, value in corner.items():
             if name != self.size and (own := point.get(name, value)) != value:
-                numeric = not isinstance(value, str) and not isinstance(own, str)
-                total += abs(math.log(own / value)) if numeric and own * value > 0 else 1
+                numeric = isinstance(value, int | float) and isinstance(own, int | float)
+                ratio = float(own) / float(value) if numeric and value else 0
+                total += abs(math.log(ratio)) if ratio > 0 else 1
         return total
 
     def seconds(self, point: Point, wanted: frozenset[str]) -> float:

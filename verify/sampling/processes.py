@@ -35,7 +35,7 @@ def _environment() -> dict[str, str]:
     return _AT_START | dict(os.environ) | _ONE_THREAD
 
 
-def _python(life: Callable[[], None], **streams: Any) -> subprocess.Popen[bytes]:
+def _python(life: Callable[[], None], **streams: Any) -> subprocess.Popen[Any]:
     # With -P, a random.py in the working folder does not replace the standard one.
     code = f"import sys; sys.path += sys.argv[1:]; import {serving.__name__} as s; s.{life.__name__}()"
     return subprocess.Popen(
