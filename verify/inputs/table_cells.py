@@ -36,8 +36,9 @@ _NOT_A_NUMBER = re.compile(
     r"[-+]?(?:[qs]?nan(?:[qs]|16|32|64|\(\w*\))?|1[.,](?:#(?:IND|[QS]NAN|[QS]NB|[QS]O|R)0*|\$)(?:e\+0+)?)",
     re.IGNORECASE,
 )
+# Bare brackets around a real number are a spreadsheet's minus sign, or an error bar, and are not read.
 _WRAPPED = re.compile(
-    r"(?:(?:np\.|numpy\.)?(?:float|u?int|complex)[0-9]+|tensor|array)?\((.+)\)|\[(.+)\]", re.I
+    r"(?:(?:np\.|numpy\.)?(?:float|u?int|complex)[0-9]+|tensor|array|(?=.*[ij]\)))\((.+)\)|\[(.+)\]", re.I
 )
 # Stands for the comma of a pair such as (1.5,2.0), which must not end the cell.
 PAIR_COMMA = "\ue000"

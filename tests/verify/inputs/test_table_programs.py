@@ -194,6 +194,7 @@ NOISE = np.random.default_rng(0).normal(size=(2, 4000))
 LOW, HIGH = rows(range(50), NOISE[0, :50]), rows(range(50, 100), NOISE[1, :50] + 5)
 REFUSED = {
     ":3: .*did not fit its Fortran format": "t x\n1 1.5\n2 *****\n",
+    r':3: .*"\(1.5\)" is not a number': "t x\n1 1.5\n2 (1.5)\n",
     ':3: .*"10-100" is not a number': "t x\n1 1.5\n2 10-100\n",
     ":4: the units change from nm to m": "# units: nm\nx\n1\n# units: m\n2\n",
     ":4: .* but there are 3 legends": '@ s0 legend "x"\n@ s1 legend "y"\n@ s2 legend "z"\n0 1 2\n',
