@@ -10,10 +10,13 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
 from functools import cached_property
-from math import exp, inf
+from math import exp, inf, log
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
+from scipy.signal import lfilter
 
 from ecoverify.numerics.model import Model, Observable, Parameter
 from ecoverify.verify import Claim, check
@@ -29,7 +32,10 @@ Draw = Callable[[np.random.Generator, int, int], Mapping[str, np.ndarray]]
 
 @dataclass(frozen=True)
 class Kind:
-    """`draw(rng, count, size)` has the exact answer `truth` for `measured`; `series` is it draw by draw."""
+    """`draw(rng, count, size)` has the exact answer `truth` for `measured`; `series` is it draw by draw.
+
+    `scale` multiplies the prediction. The draws of a kind that `is_table` are the rows of a file, in order.
+    """
 
     name: str
     draw: Draw
@@ -38,6 +44,8 @@ class Kind:
     size: float = SIZES[-1]
     measured: str = "x"
     series: Callable[[Mapping[str, np.ndarray]], np.ndarray] = lambda drawn: drawn["x"]
+    scale: str = ""
+    is_table: bool = False
     options: Mapping[str, Any] = field(default_factory=dict)
     reduction: Mapping[str, Any] = field(default_factory=dict)
 
@@ -74,6 +82,22 @@ def _jumping(rng: np.random.Generator, count: int, n: int) -> dict[str, np.ndarr
     return {"x": rng.normal(0.98, 0.03, count) + (rng.random(count) < 0.02)}
 
 
+def _chain(rho: float, start: float = 0.0) -> Draw:
+    """An autoregressive series about 1, which begins `start` away from it."""
+
+    def draw(rng: np.random.Generator, count: int, n: int) -> dict[str, np.ndarray]:
+        kicks = rng.normal(0, 0.04 * (1 - rho**2) ** 0.5, count)
+        kicks[0] = start + rng.normal(0, 0.04)
+        return {"x": 1 + np.asarray(lfilter([1], [1, -rho], kicks))}
+
+    return draw
+
+
+def _surviving(rng: np.random.Generator, count: int, n: int) -> dict[str, np.ndarray]:
+    """A count that is zero but for one draw in 300."""
+    return {"x": rng.poisson(300, count) * (rng.random(count) < 1 / 300) * 1.0}
+
+
 def _moments(rng: np.random.Generator, count: int, n: int) -> dict[str, np.ndarray]:
     values = rng.normal(3, 1, (count, 16))
     return {"x": values.mean(axis=1), "y": (values**2).mean(axis=1)}
@@ -101,6 +125,26 @@ KINDS = {
         ),
         Kind("size-biased", _biased(lambda n: 4 / n + 10 / n**2), size=inf),
         Kind("other-power", _biased(lambda n: 0.3 / n**0.5), size=inf),
+        Kind("slow-power", _biased(lambda n: -0.7 / n**0.25), size=inf),
+        Kind("logarithmic", _biased(lambda n: 0.5 / log(n + 1)), size=inf),
+        Kind("crossover", _biased(lambda n: -0.2 / (1 + n / 3000)), size=inf),
+        Kind(
+            "growing",
+            lambda rng, count, n: {"x": n * rng.normal(1 + n**-0.5, 0.05, count)},
+            size=inf,
+            scale="*n",
+            series=lambda drawn: drawn["x"] / SIZES[-1],
+        ),
+        Kind(
+            "correction",
+            lambda rng, count, n: {"x": rng.normal(1.01, 0.002, count)},
+            0.01,
+            measured="x - 1",
+            series=lambda drawn: drawn["x"] - 1,
+        ),
+        Kind("rare-count", _surviving, rtol=0.25, options={"draws": {"max": 2**17}}),
+        Kind("chain", _chain(0.95), is_table=True),
+        Kind("transient", _chain(0.95, start=20), is_table=True),
         Kind(
             "several-observables",
             _moments,
@@ -123,18 +167,16 @@ def verdicts(name: str, place: str, seed: int, alpha: float) -> tuple[str, str, 
     """Ours, assert_allclose's and the 3 sigma test's. The latter two take the largest size as the limit."""
     kind = KINDS[name]
     predicted = kind.truth / (1 + (-1) ** seed * PLACES[place] * kind.rtol)
-    claim = Claim(
-        id=name,
-        model=kind.model,
-        equation=f"{kind.measured} = {predicted!r}",
-        parameters={"n": kind.size},
-        rtol=kind.rtol,
-        draws={"max": MOST_DRAWS},
-        **kind.options,
-    )
-    ours = check(claim, seed=seed, alpha=alpha, jobs=1, cache=False)
-    assert ours.verdict != "error", ours.reason
     series = kind.series(kind.draw(np.random.default_rng(seed), MOST_DRAWS, SIZES[-1]))
+    with TemporaryDirectory() as folder:
+        source = {"model": kind.model, "parameters": {"n": kind.size}, "draws": {"max": MOST_DRAWS}}
+        if kind.is_table:
+            source = {"data": Path(folder, "rows.csv")}
+            source["data"].write_text("\n".join(["x", *map(repr, series.tolist())]))
+        equation = f"{kind.measured} = {predicted!r}{kind.scale}"
+        claim = Claim(id=name, equation=equation, rtol=kind.rtol, **{**source, **kind.options})
+        ours = check(claim, seed=seed, alpha=alpha, jobs=1, cache=False)
+    assert ours.verdict != "error", ours.reason
     close = np.allclose(series.mean(), predicted, rtol=kind.rtol, atol=0)
     within = abs(series.mean() - predicted) < 3 * series.std(ddof=1) / MOST_DRAWS**0.5
     return ours.verdict, "pass" if close else "fail", "pass" if within else "fail"

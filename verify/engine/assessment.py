@@ -1,9 +1,7 @@
 """Judges a formula at one point, on the draws in hand."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from itertools import combinations
+from dataclasses import dataclass, replace
 from math import hypot, inf, nan
 from typing import Any
 
@@ -12,54 +10,37 @@ import numpy as np
 from ...numerics.model import Outcome
 from ..result import PointResult, SizeResult, Status
 from ..sampling.request import Sample
+from ..statistics.chains import transient_of
+from ..statistics.trends import Limit
 from .formula import Bound, Formula
-from .intervals import (
-    FEW,
-    FEWEST_DRAWS,
-    MISSING,
-    NEGLIGIBLE_MISSING,
-    Estimate,
-    mean_estimate,
-    median_estimate,
-)
-from .limits import extrapolate
+from .intervals import FEW, FEWEST_DRAWS, MISSING, NEGLIGIBLE_MISSING, Estimate
+from .measurement import Samples
 from .problem import Problem
+from .propagation import NO_VALUE, Comparison, Evidence, Unmeasured, compare, is_unusable, plain
 from .scope import Undefined
 from .space import Point
 
-Samples = Mapping[int | None, Sample]
-# An observable and a direction in the complex plane: 1 for its real part, 1j for its imaginary part.
-Component = tuple[str, complex]
-
-NO_VALUE = "the formula has no finite real value"
 TWO_SIZES = "a limit needs at least three sizes"
-
-
-@dataclass(frozen=True)
-class Evidence:
-    """Measured values and the half-widths of their components: enough to judge another formula roughly."""
-
-    point: Point
-    values: Mapping[str, complex]
-    widths: Mapping[Component, float] = field(default_factory=dict)
-
-    def shifted(self, *moves: tuple[Component, int]) -> dict[str, complex]:
-        """The values with components moved by one half-width, up (+1) or down (-1)."""
-        values = dict(self.values)
-        for component, sign in moves:
-            values[component[0]] += sign * component[1] * self.widths[component]
-        return values
+CONSTANT = "every draw gave the same value, and a rare one that differs could carry the mean"
+UNSETTLED = "the values are still moving towards the prediction at the largest size"
 
 
 @dataclass(frozen=True)
 class Finding:
-    """`near` and `far` are the least and greatest discrepancy that the interval allows."""
+    """`near` and `far` are the least and greatest discrepancy that the interval allows.
+
+    `is_ratio` says that the ratio of the sides was judged. `transient` counts the rows left out as one.
+    """
 
     result: PointResult
     near: float = 0.0
     far: float = inf
     evidence: tuple[Evidence, ...] = ()
     by_size: tuple[Estimate, ...] = ()
+    limit: Limit | None = None
+    is_ratio: bool = False
+    is_constant: bool = False
+    transient: int = 0
 
     @property
     def status(self) -> Status:
@@ -100,10 +81,10 @@ def assess(problem: Problem, formula: Formula, point: Point, samples: Samples, a
     }
     try:
         with np.errstate(all="ignore"):
-            if problem.claim.statistic == "every":
+            if problem.statistic == "every":
                 finding = _every_draw(problem, formula, point, next(iter(samples.values())))
             else:
-                finding = _Estimator(problem, formula, point, samples).finding(alpha)
+                finding = _estimated(problem, formula, point, samples, alpha)
     except Undefined as error:
         finding = unjudged(point, "undefined", str(error))
     return replace(finding, result=replace(finding.result, **tally))
@@ -117,25 +98,15 @@ def _failures(sample: Sample) -> Counter[str]:
     )
 
 
-def _is_unusable(measured: Any, predicted: Any, formula: Formula) -> Any:
-    """No number, or a complex prediction of a real quantity, as when a square root leaves its domain."""
-    wrong_kind = formula.form.predicted is not None and not np.iscomplexobj(measured)
-    return ~np.isfinite(measured - predicted) | (wrong_kind & (np.imag(predicted) != 0))
-
-
-def _plain(number: Any) -> complex:
-    return complex(number) if np.imag(number) else float(np.real(number))
-
-
 def _every_draw(problem: Problem, formula: Formula, point: Point, sample: Sample) -> Finding:
     columns = [sample.values[name] + 0.0 for name in formula.observables]
     whole = np.flatnonzero(np.all(np.isfinite(columns), axis=0))
     if not len(whole):
         return unjudged(point, "undecided", MISSING)
-    rows = [{n: _plain(c[i]) for n, c in zip(formula.observables, columns, strict=True)} for i in whole]
+    rows = [{n: plain(c[i]) for n, c in zip(formula.observables, columns, strict=True)} for i in whole]
     full = {**problem.defaults, **point}
     measured, predicted = formula.compare(full, rows)
-    if _is_unusable(measured, predicted, formula).any():
+    if is_unusable(measured, predicted, formula).any():
         raise Undefined(f"{NO_VALUE} in some draws")
     sign = {"=": None, "<=": 1, ">=": -1}[formula.form.bound]
     gaps = np.abs(measured - predicted) if sign is None else sign * np.real(measured - predicted)
@@ -145,8 +116,8 @@ def _every_draw(problem: Problem, formula: Formula, point: Point, sample: Sample
     status = "outside" if gaps[worst] > tolerances[worst] else "undecided" if lost else "inside"
     result = PointResult(
         parameters=point,
-        predicted=_plain(predicted[worst]),
-        measured=_plain(measured[worst]),
+        predicted=plain(predicted[worst]),
+        measured=plain(measured[worst]),
         interval=(float(measured[worst].real), float(measured[worst].real)),
         tolerance=float(tolerances[worst]),
         status=status,
@@ -156,188 +127,79 @@ def _every_draw(problem: Problem, formula: Formula, point: Point, sample: Sample
     return Finding(result, float(gaps[worst]), float(gaps[worst]), evidence)
 
 
-@dataclass(frozen=True)
-class _Estimator:
-    problem: Problem
-    formula: Formula
-    point: Point
-    samples: Samples
-
-    def finding(self, alpha: float) -> Finding:
-        formula, first = self.formula, next(iter(self.samples.values()))
-        if min(len(sample.values[formula.observables[0]]) for sample in self.samples.values()) < FEWEST_DRAWS:
-            return unjudged(self.point, "undecided", FEW)
-        components = [
-            (name, unit)
-            for name in formula.observables
-            for unit in ((1, 1j) if np.iscomplexobj(first.values[name]) else (1,))
-        ]
-        is_complex = len(components) > len(formula.observables)
-        alpha /= 2 if is_complex else 1
-        # Medians have no linear combination, so each gets its own share and their widths add.
-        medians = self.problem.claim.statistic == "median"
-        own = {
-            c: self._limit(self._by_size({c: 1}, alpha / len(components) ** medians), alpha)
-            for c in components
-        }
-        evidence = Evidence(
-            self.point,
-            {
-                name: sum(c[1] * own[c][0].value for c in components if c[0] == name)
-                for name in formula.observables
-            },
-            {component: own[component][0].width for component in components},
-        )
-        if not np.isfinite(list(evidence.widths.values())).all():
-            doubt = next((limit.doubt for limit, _ in own.values() if limit.doubt), "")
-            return replace(unjudged(self.point, "undecided", doubt), by_size=own[components[0]][1])
-        try:
-            measured, predicted, slopes, slack = self._linearised(evidence)
-        except Undefined as error:
-            if formula.is_explicit and formula.is_direct:
-                raise
-            # The measured values may only have strayed from the domain by chance.
-            return replace(unjudged(self.point, "undecided", str(error)), by_size=own[components[0]][1])
-
-        def part(take: Callable[[complex], float]) -> tuple[Estimate, tuple[Estimate, ...]]:
-            weights = {component: take(slope) for component, slope in slopes.items() if take(slope)}
-            if len(weights) > 1 and not medians:
-                return self._limit(self._by_size(weights, alpha), alpha)
-            weights = weights or {components[0]: 0.0}
-            return (
-                _added([own[c][0].scaled(w) for c, w in weights.items()]),
-                tuple(
-                    map(
-                        _added,
-                        zip(*([e.scaled(w) for e in own[c][1]] for c, w in weights.items()), strict=True),
-                    )
-                ),
-            )
-
-        def around(centre: float, limit: Estimate, take: Callable[[complex], float]) -> tuple[float, float]:
-            linear = sum(take(slope) * own[component][0].value for component, slope in slopes.items())
-            return centre + min(limit.low - linear, 0) - slack, centre + max(limit.high - linear, 0) + slack
-
-        limit, by_size = part(_real)
-        interval, doubt, imaginary = around(measured.real, limit, _real), limit.doubt, None
-        if is_complex:
-            other, _ = part(_imaginary)
-            imaginary, doubt = around(measured.imag, other, _imaginary), doubt or other.doubt
-        near, far = reach(
-            (interval[0] - predicted.real, interval[1] - predicted.real),
-            tuple(end - predicted.imag for end in imaginary or (0.0, 0.0)),  # pyright: ignore[reportArgumentType]
-            formula.form.bound,
-        )
-        tolerance = float(self.problem.tolerance(predicted))
-        if len(self.samples) < 3 and None not in self.samples:
-            doubt = TWO_SIZES
-        status = (
-            "undecided"
-            if doubt
-            else "inside"
-            if far <= tolerance
-            else "outside"
-            if near > tolerance
-            else "undecided"
-        )
-        offset = measured.real - sum(slope.real * own[c][0].value for c, slope in slopes.items())
-        result = PointResult(
-            parameters=self.point,
-            predicted=predicted,
-            measured=measured,
-            interval=interval,
-            imaginary=imaginary,
-            tolerance=tolerance,
-            status=status,
-            reason=doubt,
-            sizes=tuple(
-                SizeResult(
-                    size, e.value + offset, (e.low + offset, e.high + offset), len(s.values[components[0][0]])
-                )
-                for (size, s), e in zip(self.samples.items(), by_size, strict=True)
-                if size is not None
-            ),
-            power=None if None in self.samples else self.problem.power(formula.observables),
-        )
-        return Finding(result, near, far, (evidence,), by_size)
-
-    def _linearised(self, evidence: Evidence) -> tuple[complex, complex, dict[Component, complex], float]:
-        """Measured, predicted, the slopes of their difference, and a bound on what the slopes leave out."""
-        formula, components = self.formula, [] if self.formula.is_direct else list(evidence.widths)
-        pairs = list(combinations(range(len(components)), 2))
-        rows = [
-            evidence.values,
-            *(evidence.shifted((component, sign)) for sign in (1, -1) for component in components),
-            *(evidence.shifted((components[i], 1), (components[j], 1)) for i, j in pairs),
-        ]
-        measured, predicted = formula.compare({**self.problem.defaults, **self.point}, rows, one_root=True)
-        if _is_unusable(measured, predicted, formula).any():
-            raise Undefined(NO_VALUE if formula.form.predicted is not None else "the equation has no root")
-        centre = _plain(measured[0]), _plain(predicted[0])
-        if formula.is_direct:
-            return *centre, {component: component[1] for component in evidence.widths}, 0.0
-        change = measured - predicted - (measured[0] - predicted[0])
-        up, down, both = np.split(change[1:], [len(components), 2 * len(components)])
-        curvature = np.abs(up + down).sum() / 2 + sum(
-            abs(both[k] - up[i] - up[j]) for k, (i, j) in enumerate(pairs)
-        )
-        # The tolerance is a share of the prediction, which is itself uncertain here.
-        moving = self.problem.rtol * np.abs(predicted[1 : 1 + len(components)] - predicted[0]).sum()
-        slopes = {
-            c: complex(up[i] - down[i]) / (2 * evidence.widths[c]) if evidence.widths[c] else 0j
-            for i, c in enumerate(components)
-        }
-        return *centre, slopes, float(curvature + moving)
-
-    def _limit(self, by_size: tuple[Estimate, ...], alpha: float) -> tuple[Estimate, tuple[Estimate, ...]]:
-        sizes = [size for size in self.samples if size is not None]
-        if len(sizes) < 2:
-            return by_size[0], by_size
-        return extrapolate(sizes, by_size, self.problem.power(self.formula.observables), alpha), by_size
-
-    def _by_size(self, weights: Mapping[Component, float], alpha: float) -> tuple[Estimate, ...]:
-        return tuple(self._estimate(weights, size, sample, alpha) for size, sample in self.samples.items())
-
-    def _estimate(
-        self, weights: Mapping[Component, float], size: int | None, sample: Sample, alpha: float
-    ) -> Estimate:
-        """A weighted sum of components, taken draw by draw so that their covariance is counted."""
-        model = self.problem.model
-        names = list(dict.fromkeys(name for name, _ in weights))
-        kinds = {model.observable(name).kind for name in names} if model else {"real"}
-
-        def series(name: str, unit: complex) -> np.ndarray:
-            values = sample.values[name]
-            if name in sample.mirrors and kinds != {"indicator"}:
-                values = (values + sample.mirrors[name]) / 2
-            return np.where(np.isfinite(values), np.real(values) if unit == 1 else np.imag(values), nan)
-
-        total = np.sum([weight * series(*component) for component, weight in weights.items()], axis=0)
-        if self.problem.claim.statistic == "median":
-            return median_estimate(total, alpha)
-        step = max(map(abs, weights.values())) if len(weights) > 1 else None
-        if kinds == {"fraction"}:
-            step = (step or 1) * min(1.0, 3 / (size or self.point.get(self.problem.size or "", 1)))
-        # Every observable gets all the controls, so that separate estimates add up to that of their sum.
-        blocks = {model.observable(n).controls: c for n, c in sample.controls.items()} if model else {}
-        return mean_estimate(
-            total,
-            alpha,
-            bounded=kinds <= {"indicator", "fraction"},
-            step=step,
-            controls=np.hstack(list(blocks.values()), dtype=float) if blocks else None,
-        )
+def _estimated(problem: Problem, formula: Formula, point: Point, samples: Samples, alpha: float) -> Finding:
+    transient = 0
+    if problem.groups:
+        samples, transient = _settled(samples)
+    if min(len(sample.values[formula.observables[0]]) for sample in samples.values()) < FEWEST_DRAWS:
+        return unjudged(point, "undecided", FEW)
+    found = compare(problem, formula, point, samples, alpha)
+    if isinstance(found, Unmeasured):
+        return replace(unjudged(point, "undecided", found.doubt), by_size=found.by_size)
+    real, imaginary, predicted = found.real.estimate, found.imaginary, found.predicted
+    near, far = reach(
+        (real.low - predicted.real, real.high - predicted.real),
+        (imaginary.low - predicted.imag, imaginary.high - predicted.imag)
+        if imaginary
+        else (-predicted.imag,) * 2,
+        formula.form.bound,
+    )
+    tolerance = problem.rtol if found.is_ratio else float(problem.tolerance(predicted))
+    status = "inside" if far <= tolerance else "outside" if near > tolerance else "undecided"
+    is_constant = _is_constant(problem, formula, samples)
+    doubt = TWO_SIZES if len(samples) < 3 and None not in samples else _doubt(found, status, is_constant)
+    limit = None if None in samples else found.real
+    fitted = limit.power if limit and not limit.logarithmic else None
+    result = PointResult(
+        parameters=point,
+        predicted=predicted,
+        measured=plain(complex(real.value, imaginary.value if imaginary else 0)),
+        interval=(real.low, real.high),
+        imaginary=imaginary and (imaginary.low, imaginary.high),
+        tolerance=tolerance,
+        status="undecided" if doubt else status,
+        reason=doubt,
+        sizes=tuple(
+            SizeResult(size, e.value, (e.low, e.high), len(sample.values[formula.observables[0]]))
+            for (size, sample), e in zip(samples.items(), found.by_size, strict=True)
+            if size is not None
+        ),
+        power=limit and (round(fitted, 2) if fitted else problem.power(formula.observables)),
+    )
+    return Finding(
+        result, near, far, (found.evidence,), found.by_size, limit, found.is_ratio, is_constant, transient
+    )
 
 
-def _real(number: complex) -> float:
-    return number.real
+def _doubt(found: Comparison, status: Status, is_constant: bool) -> str:
+    """Why the interval does not settle the point, if it does not."""
+    if doubt := found.real.estimate.doubt or (found.imaginary and found.imaginary.doubt):
+        return doubt
+    if status == "outside" and is_constant:
+        return CONSTANT
+    ahead = found.real.heading * (found.predicted.real - found.real.estimate.value) > 0
+    return UNSETTLED if ahead and (status == "outside" or found.real.estimate.width == inf) else ""
 
 
-def _imaginary(number: complex) -> float:
-    return number.imag
+def _settled(samples: Samples) -> tuple[Samples, int]:
+    """The rows of a table without a transient at their start, and how many that leaves out."""
+    cuts = {
+        size: max(transient_of(np.real(values)) for values in sample.values.values())
+        for size, sample in samples.items()
+    }
+    kept = {
+        size: replace(sample, values={name: values[cuts[size] :] for name, values in sample.values.items()})
+        for size, sample in samples.items()
+    }
+    return kept, sum(cuts.values())
 
 
-def _added(estimates: Sequence[Estimate]) -> Estimate:
-    doubt = next((estimate.doubt for estimate in estimates if estimate.doubt), "")
-    value, low, high = np.sum([(e.value, e.low, e.high) for e in estimates], axis=0).tolist()
-    return Estimate(value, low, high, doubt)
+def _is_constant(problem: Problem, formula: Formula, samples: Samples) -> bool:
+    """Whether an observable with no known bound never varied, though chance plays a part."""
+    if problem.statistic != "mean" or not problem.is_random:
+        return False
+    largest = list(samples.values())[-1].values
+    unbounded = [largest[name] for name in formula.observables if not problem.is_bounded([name])]
+    # Beside observables that vary, one that does not is a setting of the run. Zero is a count yet to move.
+    constant = [values[0] for values in unbounded if np.all(values == values[0])]
+    return len(constant) == len(formula.observables) or (0 in constant and not problem.is_built_in)

@@ -5,18 +5,27 @@ from math import ceil, inf, isfinite
 from typing import Any
 
 from ..notation.printing import to_text
+from ..notation.tree import Name, Node, Product
 from ..result import Result, Verdict
-from .assessment import Finding
+from ..statistics.chains import DRIFT, SHORT_CHAIN
+from .assessment import CONSTANT, UNSETTLED, Finding
+from .caveats import caveats
 from .formula import Formula
 from .intervals import HEAVY, MISSING
 from .limits import CONTRADICTED
+from .planning import draws_factor
 from .problem import Problem
 from .space import describe
-from .staging import draws_factor
 
 _CURES = {
-    HEAVY: 'It may have no variance. If it self-averages, statistic = "median" has the same limit.',
+    HEAVY: "Rare draws carry it, and a typical draw says nothing of it. Claim the mean of something "
+    "with lighter tails, such as a logarithm, with the formula that belongs to that.",
     CONTRADICTED: "Give larger `sizes`, or the right `power`.",
+    UNSETTLED: "Give larger `sizes`, or try --profile thorough.",
+    CONSTANT: "If it is a yes or a no, return True or False. If no draw can differ, "
+    'state statistic = "every".',
+    DRIFT: "Run the chain until it settles. If the rows are independent but were sorted, shuffle them.",
+    SHORT_CHAIN: "Run the chain for longer, or give one row for each of many independent runs.",
     MISSING: "No number of draws would decide it while that share fails.",
 }
 
@@ -38,33 +47,48 @@ def result_of(problem: Problem, verdict: Verdict, reason: str, **found: Any) -> 
 
 
 def conclude(
-    problem: Problem, formula: Formula, findings: Sequence[Finding], failure: Finding | None, **found: Any
+    problem: Problem,
+    formula: Formula,
+    findings: Sequence[Finding],
+    failure: Finding | None,
+    alpha: float = 1e-3,
+    **found: Any,
 ) -> Result:
     """The verdict that `findings` support. Only a confirmed `failure` makes a FAIL."""
     undefined = [finding for finding in findings if finding.status == "undefined"]
     unsettled = [finding for finding in findings if finding.status != "inside"]
     if failure is not None:
-        verdict, reason = "fail", _failure(problem, formula, failure)
+        verdict, reason, deciding = "fail", _failure(problem, formula, failure), [failure]
     elif undefined:
-        verdict, reason = "error", undefined_at(undefined[0])
+        verdict, reason, deciding = "error", undefined_at(undefined[0]), []
     elif unsettled:
-        verdict, reason = "inconclusive", _undecided(unsettled, len(findings))
+        worst = max(unsettled, key=lambda f: (bool(f.result.reason), draws_factor(f)))
+        verdict, reason, deciding = "inconclusive", _undecided(worst, len(unsettled), len(findings)), [worst]
     else:
-        verdict, reason = "pass", _agreement(problem, findings)
+        verdict, reason, deciding = "pass", _agreement(problem, findings), findings
+    reason = " ".join([reason, *(caveats(problem, formula, deciding, alpha) if deciding else ())])
+    measured = _measured(formula, any(finding.is_ratio for finding in findings))
     gaps = [finding.gap for finding in findings if finding.evidence]
     return result_of(
         problem,
         verdict,
         reason,
-        measured=to_text(formula.form.measured),
-        measured_latex=problem.mathematics.latex(formula.form.measured),
+        measured=to_text(measured),
+        measured_latex=problem.mathematics.latex(measured),
         operator=formula.form.bound,
         points=tuple(finding.result for finding in findings),
         counterexample=failure and failure.result,
         resolution=_resolution(findings) if formula.form.bound == "=" else "",
-        distance=max(gaps) if problem.claim.over and gaps else None,
+        distance=max(gaps) if problem.over and gaps else None,
         **found,
     )
+
+
+def _measured(formula: Formula, is_ratio: bool) -> Node:
+    measured, predicted = formula.form.measured, formula.form.predicted
+    if not is_ratio:
+        return measured
+    return Product(((1, measured), (-1, predicted or Name("root"))))
 
 
 def number(value: complex, digits: int = 4) -> str:
@@ -95,35 +119,36 @@ def _failure(problem: Problem, formula: Formula, finding: Finding) -> str:
     low, high = result.interval
     if result.imaginary is None and abs((low + high) / 2 - result.measured.real) > finding.width / 5:
         spread = f" (+{high - result.measured.real:.2g}, −{result.measured.real - low:.2g})"
+    if finding.width == inf:
+        spread = " or more" if high == inf else " or less"
+    measured = to_text(_measured(formula, finding.is_ratio))
     gives = "the equation gives" if formula.form.predicted is not None else "the nearest root is"
     gives = {"=": gives, "<=": "it should be at most", ">=": "it should be at least"}[formula.form.bound]
     return (
-        f"At {describe(result.parameters)}, {to_text(formula.form.measured)} is measured as "
+        f"At {describe(result.parameters)}, {measured} is measured as "
         f"{number(result.measured, digits)}{spread}, but {gives} {number(result.predicted, digits)} "
         f"(tolerance {_tolerance(problem)})."
     )
 
 
 def _agreement(problem: Problem, findings: Sequence[Finding]) -> str:
-    claim = problem.claim
-    count = len({tuple(v for n, v in f.result.parameters.items() if n != claim.over) for f in findings})
+    count = len({tuple(v for n, v in f.result.parameters.items() if n != problem.over) for f in findings})
     where = points_tried(count)
     lost = sum(sum(finding.result.failures.values()) for finding in findings)
     aside = f" {lost:,} draws had no value, too few to matter." if lost else ""
-    if claim.over:
+    if problem.over:
         gap = max(finding.gap for finding in findings)
         return (
-            f"Within {_tolerance(problem)} over the whole grid of {claim.over} at {where}; "
+            f"Within {_tolerance(problem)} over the whole grid of {problem.over} at {where}; "
             f"the largest gap measured is {gap:.2g}.{aside}"
         )
-    each = " in every single draw" if claim.statistic == "every" else ""
+    each = " in every single draw" if problem.statistic == "every" else ""
     return f"Within {_tolerance(problem)}{each} at {where}.{aside}"
 
 
-def _undecided(unsettled: Sequence[Finding], total: int) -> str:
-    finding = max(unsettled, key=lambda f: (bool(f.result.reason), draws_factor(f)))
+def _undecided(finding: Finding, unsettled: int, total: int) -> str:
     result = finding.result
-    opening = f"{len(unsettled)} of {total} points are undecided. At {describe(result.parameters)}"
+    opening = f"{unsettled} of {total} points are undecided. At {describe(result.parameters)}"
     if result.reason:
         causes = ", ".join(f"{count:,} {cause}" for cause, count in result.failures.items())
         counted = f" (of {result.draws:,}: {causes})" if causes else ""

@@ -18,14 +18,14 @@ def main_axis(problem: Problem) -> str | None:
     varied.sort(
         key=lambda a: (not a.is_range, isinstance(a.values[0], str), not a.is_range and -len(a.values))
     )
-    return problem.claim.over or (varied[0].name if varied else None)
+    return problem.over or (varied[0].name if varied else None)
 
 
 def trace(
     problem: Problem, formula: Formula, axis: str | None, points: Sequence[PointResult]
 ) -> tuple[Curve, ...]:
     """A curve through each of the largest groups of points that differ only along `axis`."""
-    if axis is None or axis == problem.claim.over or not problem.space.axis(axis).is_range:
+    if axis is None or axis == problem.over or not problem.space.axis(axis).is_range:
         return ()
     if not formula.is_explicit:
         return ()

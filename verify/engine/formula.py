@@ -34,7 +34,10 @@ def bound_of(relation: Relation) -> Bound:
 
 
 def form_of(relation: Relation, scope: Scope, opaque: frozenset[str], subject: str | None) -> Form | None:
-    """How to compare `relation` with measurements, or None if it has no observable."""
+    """How to compare `relation` with measurements, or None if it has no observable.
+
+    The sides are compared as written, unless both are measured, one is zero, or a `subject` is named.
+    """
     left, right = relation.sides
     on_left, on_right = scope.measures(left), scope.measures(right)
     if not (on_left or on_right):
@@ -48,9 +51,9 @@ def form_of(relation: Relation, scope: Scope, opaque: frozenset[str], subject: s
     sides = forward if on_left else backward
     solvable = [name for name in on_left + on_right if name not in opaque]
     vanishes = isinstance(sides.predicted, Number) and sides.predicted.value == 0
-    # The tolerance on `second_moment - mean^2` belongs to the difference, not to one of its terms.
-    combination = len(on_left + on_right) > 1 and not (on_left and on_right) and not vanishes
-    if bound != "=" or not solvable or (combination and subject is None):
+    # An author who writes `y - 1 = eps^2` claims the correction, so the tolerance belongs to it.
+    as_written = not (on_left and on_right) and not vanishes and subject is None
+    if bound != "=" or not solvable or as_written:
         return sides
     return Form(Name(subject if subject in solvable else solvable[0]), None)
 
@@ -123,6 +126,13 @@ class Formula:
     def is_explicit(self) -> bool:
         """Whether the prediction follows from the parameters alone."""
         return self.form.predicted is not None and not self.scope.measures(self.form.predicted)
+
+    def uses(self, name: str | None) -> bool:
+        return name in self._names
+
+    @cached_property
+    def _names(self) -> frozenset[str]:
+        return frozenset(self.scope.reach(self.relation))
 
     def is_vacuous(self) -> bool:
         """Whether the observables cancel, as in `mean - mean = 0`. Tried at arbitrary values of all names."""

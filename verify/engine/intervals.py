@@ -1,6 +1,6 @@
 """Confidence intervals for one series of independent draws."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil, inf, log, nan, sqrt
 
 import numpy as np
@@ -19,12 +19,16 @@ FEW = f"there are fewer than {FEWEST_DRAWS} draws"
 
 @dataclass(frozen=True)
 class Estimate:
-    """A value inside its interval. With a `doubt`, the interval is not to be relied on."""
+    """A value inside its interval. With a `doubt`, the interval is not to be relied on.
+
+    `effective` is the number of independent draws that a correlated series is worth.
+    """
 
     value: float
     low: float
     high: float
     doubt: str = ""
+    effective: float | None = None
 
     @property
     def width(self) -> float:
@@ -32,12 +36,20 @@ class Estimate:
 
     def scaled(self, factor: float) -> "Estimate":
         low, high = sorted((factor * self.low, factor * self.high))
-        return Estimate(factor * self.value, low, high, self.doubt)
+        return replace(self, value=factor * self.value, low=low, high=high)
+
+    def shifted(self, amount: float) -> "Estimate":
+        return replace(self, value=self.value + amount, low=self.low + amount, high=self.high + amount)
 
 
 def normal_quantile(alpha: float) -> float:
     """The z of a two-sided interval that misses with probability `alpha`."""
     return -float(special.ndtri(alpha / 2))
+
+
+def rarest_seen(draws: float, alpha: float) -> float:
+    """An event that comes once in this many draws would have been missed with probability `alpha`."""
+    return draws / log(1 / alpha)
 
 
 def binomial_interval(successes: int, draws: int, alpha: float) -> tuple[float, float]:
@@ -111,6 +123,22 @@ def _studentised(
         )
     heavy = not bounded and _tail_exponent(np.abs(values - centre), 1e-12 * abs(mean)) > _HEAVIEST_TAIL
     return Estimate(mean, mean - width - below, mean + width + above, HEAVY if heavy else "")
+
+
+def is_as_light(short: np.ndarray, long: np.ndarray) -> bool:
+    """Whether `long` has a light tail, and stretches of it look as heavy as `short` does.
+
+    A few dozen draws cannot tell an exponential tail from a power. A longer series like them can.
+    """
+
+    def exponent(series: np.ndarray) -> float:
+        series = series[np.isfinite(series)]
+        return _tail_exponent(np.abs(series - np.median(series)), 0.0) if len(series) else inf
+
+    stretches = min(len(long) // len(short), 64)
+    if stretches < 4 or not 0 < exponent(long) <= _HEAVIEST_TAIL:
+        return False
+    return exponent(short) <= 1.2 * max(map(exponent, np.split(long[: stretches * len(short)], stretches)))
 
 
 def _tail_exponent(deviations: np.ndarray, rounding: float) -> float:

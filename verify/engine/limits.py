@@ -8,14 +8,16 @@ from scipy import special
 
 from .intervals import Estimate, normal_quantile
 
-CONTRADICTED = "the sizes contradict the assumed power of the finite-size correction"
+CONTRADICTED = "the sizes do not follow a finite-size correction that leads to a limit"
 
 # The other single powers that are entertained, as multiples of the assumed one.
 _RIVALS = np.geomspace(1 / 3, 2, 24)
 _ZOOMS = 5
 
 
-def extrapolate(sizes: Sequence[int], estimates: Sequence[Estimate], power: float, alpha: float) -> Estimate:
+def extrapolate(
+    sizes: Sequence[float], estimates: Sequence[Estimate], power: float, alpha: float
+) -> Estimate:
     """The limit of estimates taken at increasing sizes, each with an interval at level `alpha`.
 
     With h = size ** -power, the interval spans the limits of L + a h + b h^2 and of every L + a h^q,
@@ -70,7 +72,13 @@ def _rival_limits(h: np.ndarray, values: np.ndarray, errors: np.ndarray, alpha: 
 
 
 def _fit(design: np.ndarray, values: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Weighted least squares for a stack of designs: the intercept, its standard error, and chi-squared."""
+    """The intercept, its standard error, and chi-squared."""
+    intercept, weights, misfit = weighted_fit(design, values, errors)
+    return intercept, np.hypot.reduce(weights * errors, axis=-1), misfit
+
+
+def weighted_fit(design: np.ndarray, values: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Least squares for a stack of designs: the intercept, each value's weight in it, and chi-squared."""
     unit = errors.min()
     weighted, target = design * (unit / errors)[:, None], (values - values[-1]) / errors
     q, r = np.linalg.qr(weighted)
@@ -79,6 +87,6 @@ def _fit(design: np.ndarray, values: np.ndarray, errors: np.ndarray) -> tuple[np
     residuals = target - (weighted @ coefficients[..., None])[..., 0]
     return (
         values[-1] + unit * coefficients[..., 0],
-        unit * np.linalg.norm(solver[..., 0, :], axis=-1),
+        solver[..., 0, :] * (unit / errors),
         (residuals**2).sum(axis=-1),
     )

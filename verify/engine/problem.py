@@ -2,7 +2,8 @@
 
 import operator
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import pairwise
 from math import inf
 from typing import Any
@@ -41,6 +42,7 @@ class Problem:
 
     A chain such as a = b ≈ c gives several `formulas` to measure, and `identities` between its other sides.
     `defaults` holds the model's values for the parameters that the claim leaves out.
+    `claim` is carried only to be handed on to the result.
     """
 
     claim: Claim
@@ -51,18 +53,17 @@ class Problem:
     defaults: Mapping[str, Any]
     model: Model | None = None
     groups: Groups | None = None
-
-    @property
-    def rtol(self) -> float:
-        return float(DEFAULT_RTOL * bool(self.formulas) if self.claim.rtol is None else self.claim.rtol)
-
-    @property
-    def atol(self) -> float:
-        return float(self.claim.atol or 0)
-
-    @property
-    def size(self) -> str | None:
-        return self.model.size if self.model else self.claim.size
+    rtol: float = 0.0
+    atol: float = 0.0
+    statistic: str = "mean"
+    over: str | None = None
+    size: str | None = None
+    sizes: tuple[int, ...] = ()
+    stated_power: float | None = None
+    draws: Mapping[str, int] = field(default_factory=dict)
+    controls: bool = True
+    # The tails and the finite-size corrections of a built-in model are known. Any other's must be explored.
+    is_built_in: bool = False
 
     def tolerance(self, predicted: Any) -> Any:
         return self.atol + self.rtol * np.abs(predicted)
@@ -71,7 +72,7 @@ class Problem:
         """The sizes that a limit starts from; none if `point` has a finite size."""
         if self.model is None or point.get(self.size or "") != inf:
             return ()
-        return tuple(self.claim.sizes or self.model.sizes)
+        return self.sizes or tuple(self.model.sizes)
 
     def simulated_at(self, point: Point, observables: Collection[str], size: int | None) -> Point:
         """`point` as the model takes it."""
@@ -80,7 +81,19 @@ class Problem:
 
     def power(self, observables: Collection[str]) -> float:
         declared = [self.model.observable(name).power for name in observables] if self.model else [1.0]
-        return self.claim.power or min(declared)
+        return self.stated_power or min(declared)
+
+    def kinds(self, observables: Collection[str]) -> set[str]:
+        return {self.model.observable(name).kind for name in observables} if self.model else {"real"}
+
+    @property
+    def is_random(self) -> bool:
+        """False for a simulator that takes no random number, whose one value is therefore exact."""
+        return getattr(self.model and self.model.simulate, "is_random", True)
+
+    def is_bounded(self, observables: Collection[str]) -> bool:
+        """Whether no rare draw could lie far out. A count that has always been 0 or 1 still might."""
+        return self.kinds(observables) <= {"indicator", "fraction"}
 
 
 def prepare(claim: Claim) -> Problem:
@@ -101,10 +114,19 @@ def prepare(claim: Claim) -> Problem:
         mathematics = read_mathematics(claim, parameters, [o.name for o in model.observables], model.derived)
         defaults = {p.name: p.default for p in model.parameters if p.default is not None}
     space = Space(axes, _admission(claim, mathematics, defaults))
-    problem = replace(_assemble(claim, mathematics, space, defaults), model=model)
+    problem = _assemble(claim, mathematics, space, defaults)
+    if model is not None:
+        is_built_in = claim.simulator is None and _is_built_in(model.simulate)
+        problem = replace(problem, model=model, size=model.size, is_built_in=is_built_in)
     with blaming(claim, "parameters"):
         _check_points(problem)
     return problem
+
+
+def _is_built_in(simulate: Any) -> bool:
+    while isinstance(simulate, partial):
+        simulate = simulate.func
+    return str(getattr(simulate, "__module__", "")).partition(".")[0] == __name__.partition(".")[0]
 
 
 def _model_and_axes(claim: Claim) -> tuple[Model | None, tuple[Axis, ...]]:
@@ -132,27 +154,34 @@ def _model_and_axes(claim: Claim) -> tuple[Model | None, tuple[Axis, ...]]:
     if claim.simulator is not None:
         from ..sampling.simulators import model_from_simulator
 
+        space = _early_space(claim, axes)
         with blaming(claim, "simulator"):
             model = model_from_simulator(
                 claim.simulator,
                 base=folder_of(claim),
-                point=_probe_point(claim, axes),
+                point=_probe_point(claim, space),
                 parameters=known,
                 size=size,
                 depends=claim.depends,
+                sizes=claim.sizes or (),
+                corners=space.landmarks(8),
             )
     return model, axes
 
 
-def _probe_point(claim: Claim, axes: tuple[Axis, ...]) -> Point:
-    """Where a user's simulator is first called, to learn its observables: a point that it should accept."""
+def _early_space(claim: Claim, axes: tuple[Axis, ...]) -> Space:
+    """With only the assumptions that need nothing from the simulator."""
     try:
-        # Only the assumptions that need nothing from the simulator can be read this early.
         early = Claim(id=claim.id, equation="0 = 0", assume=claim.assume, functions=claim.functions)
         admits = _admission(claim, read_mathematics(early, [axis.name for axis in axes], (), {}), {})
     except EcoverifyError:
         admits = bool
-    point = (Space(axes, admits).landmarks(8) or [{axis.name: axis.values[0] for axis in axes}])[0]
+    return Space(axes, admits)
+
+
+def _probe_point(claim: Claim, space: Space) -> Point:
+    """Where a user's simulator is first called, to learn its observables: a point that it should accept."""
+    point = (space.landmarks(8) or [{axis.name: axis.values[0] for axis in space.axes}])[0]
     return {name: (claim.sizes or Model.sizes)[0] if value == inf else value for name, value in point.items()}
 
 
@@ -201,7 +230,9 @@ def _assemble(claim: Claim, mathematics: Mathematics, space: Space, defaults: Ma
         raise refuse(claim, "over", f'over="{claim.over}" must name a numeric parameter.{hint}')
     links = _links(relation, [bool(scope.measures(side)) for side in relation.sides])
     formulas = tuple(
-        Formula(k, scope, claim.observable, mathematics.branch) for k in links if scope.measures(k)
+        Formula(link, scope, _subject(claim, mathematics, link), mathematics.branch)
+        for link in links
+        if scope.measures(link)
     )
     for formula in formulas:
         if formula.is_vacuous():
@@ -215,7 +246,22 @@ def _assemble(claim: Claim, mathematics: Mathematics, space: Space, defaults: Ma
         formulas=formulas,
         identities=identities,
         defaults=defaults,
+        rtol=float(DEFAULT_RTOL * bool(formulas) if claim.rtol is None else claim.rtol),
+        atol=float(claim.atol or 0),
+        statistic=claim.statistic,
+        over=claim.over,
+        size=claim.size,
+        sizes=tuple(claim.sizes or ()),
+        stated_power=claim.power,
+        draws=claim.draws,
+        controls=claim.controls,
     )
+
+
+def _subject(claim: Claim, mathematics: Mathematics, link: Relation) -> str | None:
+    """The observable to solve for, if the claim asks for that. To name a branch is to ask."""
+    measured = mathematics.scope.measures(link)
+    return claim.observable or (measured[0] if mathematics.branch and len(measured) == 1 else None)
 
 
 def _links(relation: Relation, measured: list[bool]) -> list[Relation]:
@@ -236,7 +282,7 @@ def _links(relation: Relation, measured: list[bool]) -> list[Relation]:
 
 
 def _check_points(problem: Problem) -> None:
-    points = problem.space.landmarks(8, ignoring=problem.claim.over)
+    points = problem.space.landmarks(8, ignoring=problem.over)
     if not points:
         raise refuse(problem.claim, "assume", "empty range: no point of the parameters meets the assumptions")
     if problem.model is None:
@@ -245,7 +291,7 @@ def _check_points(problem: Problem) -> None:
     observables = problem.mathematics.scope.measures(problem.mathematics.relation)
     for point in (*points, *filter(problem.space.admits, ends)):
         ladder = problem.ladder(point)
-        if ladder and problem.claim.statistic == "every":
+        if ladder and problem.statistic == "every":
             raise EcoverifyError(
                 f'statistic = "every" judges single draws, so it needs a finite {problem.size}'
             )

@@ -9,6 +9,7 @@ from time import thread_time
 from ..errors import EcoverifyError
 from ..result import Result
 from .assessment import Finding
+from .caveats import unseen_terms
 from .conclusion import conclude
 from .curves import main_axis, trace
 from .formula import Formula
@@ -29,6 +30,7 @@ _SHRINK_TRIES = 6
 # Nominal seconds for explaining a failure, beyond what finding it took.
 _EXPLAINING = 3.0
 _REPAIRING = 12.0
+_EXPLAINING_POINTS = 16
 
 
 @dataclass
@@ -65,10 +67,9 @@ class Simulation:
         return replace(self.problem.space, admits=admits)
 
     def result(self) -> Result:
-        fixed = self._on_grid(
-            self.space.landmarks(self.settings.effort.corners, ignoring=self.problem.claim.over)
-        )
+        fixed = self._on_grid(self.space.landmarks(self.settings.effort.corners, ignoring=self.problem.over))
         points = fixed + [point for point in self._on_grid(self._search(fixed)) if point not in fixed]
+        self.main.points = len(points)
         trials = [self.main.start(self.formula, point) for point in points]
         failure = self._find_failure(trials)
 
@@ -81,18 +82,19 @@ class Simulation:
             return self._without_failure(findings())
         self.main.budget = 2 * self.main.spent + _EXPLAINING
         self.main.decide(self.formula, trials, sharpest=0.4)
+        self.main.points += _EXPLAINING_POINTS
         return self._explained(findings(), failure)
 
     def _on_grid(self, points: list[Point]) -> list[Point]:
         """For a distribution, each point stands for the whole grid of its abscissa."""
-        if (over := self.problem.claim.over) is None:
+        if (over := self.problem.over) is None:
             return points
         grid = (point | {over: value} for point in points for value in self.space.axis(over).grid())
         return list(filter(self.space.admits, {tuple(point.values()): point for point in grid}.values()))
 
     def _search(self, fixed: list[Point]) -> list[Point]:
         """The points where a few draws suggest the largest discrepancy. Those draws decide nothing."""
-        if all(axis.name == self.problem.claim.over for axis in self.space.ranges):
+        if all(axis.name == self.problem.over for axis in self.space.ranges):
             return []
         scouting, effort = self._stages("scout", _SCOUTING_ALPHA), self.settings.effort
 
@@ -132,14 +134,14 @@ class Simulation:
                 if fresh.status == "outside":
                     return with_role(fresh, "confirmation")
             worst.stopped = True
-            if fresh.status == "inside" and self.problem.claim.statistic != "every":  # pyright: ignore
+            if fresh.status == "inside" and self.problem.statistic != "every":  # pyright: ignore
                 worst.finding = fresh  # pyright: ignore[reportPossiblyUnboundVariable]
         self.main.decide(self.formula, trials)
         return None
 
     def _confirmation(self, point: Point, stream: str, alpha: float) -> Finding:
         # A violation in single draws may be rare, and a clean sample does not refute it.
-        *smaller, largest = (2, 32) if self.problem.claim.statistic == "every" else (4,)
+        *smaller, largest = (2, 32) if self.problem.statistic == "every" else (4,)
         for boldness in smaller:
             finding = _judge(self._stages(stream, alpha, boldness=boldness), self.formula, [point])[0]
             if finding.status == "outside":
@@ -160,12 +162,13 @@ class Simulation:
         return shrink(self.space, worst.point, fails, seed=self.settings.seed, tries=_SHRINK_TRIES)
 
     def _without_failure(self, findings: list[Finding]) -> Result:
-        result = self._drawn(conclude(self.problem, self.formula, findings, None, method="simulation"), None)
+        result = self._concluded(findings, None)
         if result.verdict != "pass":
             return result
         start = thread_time()
         mutants = judge_mutants(self.problem, self.formula, findings, list(self.scouted.values()))
-        return replace(result, mutants=mutants, mutant_seconds=thread_time() - start)
+        reason = result.reason + unseen_terms(mutants)
+        return replace(result, reason=reason, mutants=mutants, mutant_seconds=thread_time() - start)
 
     def _explained(self, findings: list[Finding], failure: Finding) -> Result:
         def sweep(points: list[Point]) -> list[Finding]:
@@ -179,17 +182,21 @@ class Simulation:
         latest = {tuple(finding.result.parameters.values()): finding for finding in (*findings, *swept)}
 
         fresh = self._stages("repair", CONFIRMING_ALPHA, _REPAIRING * self.settings.effort.boldness)
+        fresh.points = self.main.points
         suggestions = suggest(
             self.problem, self.formula, [*latest.values(), failure], on_fresh_draws(fresh, points)
         )
-        found = {"method": "simulation", "suggestions": suggestions, "validity": validity}
-        return self._drawn(
-            conclude(self.problem, self.formula, [*latest.values(), failure], failure, **found), axis
-        )
+        result = self._concluded([*latest.values(), failure], failure, axis)
+        return replace(result, suggestions=suggestions, validity=validity)
 
-    def _drawn(self, result: Result, axis: str | None) -> Result:
-        axis = axis or main_axis(self.problem)
-        return replace(result, axis=axis, curves=trace(self.problem, self.formula, axis, result.points))
+    def _concluded(self, findings: list[Finding], failure: Finding | None, axis: str | None = None) -> Result:
+        problem, formula, axis = self.problem, self.formula, axis or main_axis(self.problem)
+        result = conclude(
+            problem, formula, findings, failure, self.settings.alpha, method="simulation", axis=axis
+        )
+        if any(finding.is_ratio for finding in findings):
+            return result
+        return replace(result, curves=trace(problem, formula, axis, result.points))
 
 
 def _judge(

@@ -2,16 +2,15 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from math import inf, isfinite, sqrt
+from math import inf, isfinite
 
-from ..errors import EcoverifyError
-from ..sampling.blocks import whole_blocks
+from ..errors import SimulatorError
 from ..sampling.request import Request, Sample
-from .assessment import NO_VALUE, Finding, assess, unjudged
+from .assessment import Finding, assess, unjudged
 from .formula import Formula
-from .intervals import HEAVY, MISSING, NEGLIGIBLE_MISSING, binomial_interval
-from .limits import CONTRADICTED
+from .planning import Plan, Planner, nominal_cost
 from .problem import Problem
+from .propagation import NO_VALUE
 from .scope import Undefined
 from .space import Point
 
@@ -19,10 +18,6 @@ Fetch = Callable[[Sequence[Request]], list[Sample]]
 
 # Each look at a point spends an equal share of alpha.
 LOOKS = 20
-MOST_DRAWS = 2**20
-_MOST_CLIMBS = 3
-_FREE_SECONDS = 0.005
-_FREE_DRAWS = 1024
 _ROWS_IN_MEMORY = 2**20
 
 
@@ -31,10 +26,9 @@ class Trial:
     """One point on its way to a decision. `plan` holds the draws for the next look, by size."""
 
     point: Point
-    plan: dict[int | None, int]
+    plan: Plan
     finding: Finding
     looks: int = 0
-    climbs: int = 0
     stopped: bool = False
 
     @property
@@ -46,7 +40,8 @@ class Trial:
 class Stages:
     """Sequential tests on one stream, at level `alpha` for each point, within `budget` nominal seconds.
 
-    `boldness` multiplies the first stage. Draws count against the budget once, however often they are used.
+    `boldness` multiplies the first stage, and `points` is about how many will share the budget. Draws count
+    against it once, however often they are used.
     """
 
     problem: Problem
@@ -55,38 +50,28 @@ class Stages:
     alpha: float
     budget: float
     boldness: int = 1
+    points: int = 1
     _taken: dict[tuple[object, ...], tuple[int, float]] = field(default_factory=dict)
+    _failing_size: float = inf
 
     @property
     def spent(self) -> float:
         return sum(draws * cost for draws, cost in self._taken.values())
 
+    def _planner(self, formula: Formula) -> Planner:
+        shared = self.boldness, self.budget, self.points, self._failing_size
+        return Planner(self.problem, formula.observables, self.stream, *shared)
+
     def start(self, formula: Formula, point: Point) -> Trial:
-        plan = {size: self._first(formula, point, size) for size in self.problem.ladder(point) or (None,)}
-        finding = unjudged(point, "undecided", "")
-        if formula.is_explicit:
+        plan, finding = self._planner(formula).first(point), unjudged(point, "undecided", "")
+        # A prediction that uses an infinite size may well be infinite there.
+        if formula.is_explicit and (None in plan or not formula.uses(self.problem.size)):
             try:
                 if not isfinite(abs(formula.predict({**self.problem.defaults, **point}))):
                     raise Undefined(NO_VALUE)
             except Undefined as error:
                 finding = unjudged(point, "undefined", str(error))
         return Trial(point, plan, finding)
-
-    def _first(self, formula: Formula, point: Point, size: int | None) -> int:
-        """The first stage. One that is too short misses rare events, so cheap draws are taken freely."""
-        claim, ladder = self.problem.claim, self.problem.ladder(point)
-        least = claim.draws.get("min", (32 if ladder else 64) * (1 if claim.model else 4))
-        if size is not None:
-            least *= min(4, ladder[-1] // size)
-        # Each draw of an "every" claim is a test of its own, and costs an evaluation of the formula.
-        if "min" not in claim.draws and claim.statistic != "every":
-            free = _FREE_SECONDS / nominal_cost(self._request(formula, point, size, 0))
-            least = max(least, min(_FREE_DRAWS, 1 << int(free).bit_length() >> 1))
-        return min(least * self.boldness, self._most)
-
-    @property
-    def _most(self) -> int:
-        return self.problem.claim.draws.get("max", max(MOST_DRAWS, self.problem.claim.draws.get("min", 0)))
 
     def decide(
         self, formula: Formula, trials: Sequence[Trial], *, until_failure: bool = False, sharpest: float = 0.0
@@ -112,25 +97,27 @@ class Stages:
                 batches.append([])
             batches[-1].append(trial)
         for batch in filter(None, batches):
-            samples = iter(self.fetch([r for trial in batch for r in self._requests(formula, trial)]))
+            samples = iter(self._fetched(formula, batch))
             for trial in batch:
                 drawn = {size: next(samples) for size in trial.plan}
                 trial.finding = assess(self.problem, formula, trial.point, drawn, alpha)
 
-    def _requests(self, formula: Formula, trial: Trial) -> list[Request]:
-        return [self._request(formula, trial.point, size, draws) for size, draws in trial.plan.items()]
+    def _fetched(self, formula: Formula, trials: Sequence[Trial]) -> list[Sample]:
+        """A simulator may fail at a size that its author never asked for. The climb then ends below it."""
+        while True:
+            try:
+                return self.fetch([request for trial in trials for request in self._requests(formula, trial)])
+            except SimulatorError:
+                added = [n for t in trials for n in t.plan if n and n > self.problem.ladder(t.point)[-1]]
+                if not added or self.problem.is_built_in:
+                    raise
+                self._failing_size = max(added)
+                for trial in trials:
+                    trial.plan.pop(max(added), None)
 
-    def _request(self, formula: Formula, point: Point, size: int | None, draws: int) -> Request:
-        problem, claim = self.problem, self.problem.claim
-        assert problem.model is not None
-        return Request(
-            problem.model,
-            problem.simulated_at(point, formula.observables, size),
-            formula.observables,
-            draws,
-            self.stream,
-            claim.controls and claim.statistic == "mean",
-        )
+    def _requests(self, formula: Formula, trial: Trial) -> list[Request]:
+        planner = self._planner(formula)
+        return [planner.request(trial.point, size, draws) for size, draws in trial.plan.items()]
 
     def _afford(self, formula: Formula, trial: Trial) -> bool:
         """Book the trial's next look. The first is always allowed."""
@@ -146,71 +133,9 @@ class Stages:
         return not trial.stopped
 
     def _replan(self, formula: Formula, trial: Trial) -> bool:
-        """Choose the next look: larger sizes or more draws. False if neither can help."""
-        finding, doubt = trial.finding, trial.finding.result.reason
-        if None not in trial.plan and _needs_larger_sizes(trial):
-            return self._climb(formula, trial)
-        result, requests = finding.result, self._requests(formula, trial)
-        lost = binomial_interval(sum(result.failures.values()), result.draws, 1e-3)[0]
-        if doubt == MISSING and lost > NEGLIGIBLE_MISSING and self.problem.claim.statistic != "median":
-            return False
-        costs = [nominal_cost(request) for request in requests]
-        spent = sum(request.draws * cost for request, cost in zip(requests, costs, strict=True))
-        factor = draws_factor(finding)
-        if trial.looks >= 6 and (result.tolerance == 0 or not isfinite(finding.width)):
-            return False
-        # Short of the forecast, which is noisy, but never so short that the looks run out.
-        growth = 2.0 if doubt else min(max(0.6 * factor, 1.5), 4.0)
-        # Neyman allocation: draws in proportion to spread over the root of cost.
-        widths = [e.width if 0 < e.width < inf else 1.0 for e in finding.by_size] or [1.0] * len(requests)
-        shares = [w * sqrt(r.draws / c) for w, r, c in zip(widths, requests, costs, strict=True)]
-        unit = growth * spent / sum(share * cost for share, cost in zip(shares, costs, strict=True))
-        plan = {
-            size: min(
-                whole_blocks(r.model, r.point, int(min(max(unit * s, 1.2 * r.draws), 8 * r.draws))),
-                self._most,
-            )
-            for size, r, s in zip(trial.plan, requests, shares, strict=True)
-        }
-        grown, trial.plan = plan != trial.plan, plan
-        return grown
-
-    def _climb(self, formula: Formula, trial: Trial) -> bool:
-        """Drop the smallest size, and add one twice the largest."""
-        sizes = [size for size in trial.plan if size is not None]
-        try:
-            self.problem.simulated_at(trial.point, formula.observables, 2 * sizes[-1])
-        except EcoverifyError:
-            return False
-        del trial.plan[sizes[0]]
-        trial.plan[2 * sizes[-1]] = max(trial.plan[sizes[-1]] // 4, min(32, self._most))
-        trial.climbs += 1
-        return trial.climbs <= _MOST_CLIMBS
-
-
-def _needs_larger_sizes(trial: Trial) -> bool:
-    """Whether the sizes contradict the power, or only the small ones meet near-singular matrices."""
-    finding = trial.finding
-    if finding.result.reason == CONTRADICTED:
-        return True
-    unruly = [estimate.doubt in (HEAVY, MISSING) for estimate in finding.by_size]
-    seen_enough = next(iter(trial.plan.values())) >= 1024
-    return any(unruly) and not unruly[-1] and seen_enough and trial.climbs < _MOST_CLIMBS
-
-
-def nominal_cost(request: Request) -> float:
-    model = request.model
-    wanted = frozenset(model.observable(name).source or name for name in request.observables)
-    return max(model.cost(request.point, wanted), 1e-6)
-
-
-def draws_factor(finding: Finding) -> float:
-    """By how much the draws must grow to decide the point, if the measured discrepancy is the true one."""
-    margin = abs(finding.result.tolerance - finding.gap)
-    spread = (
-        finding.far - finding.gap if finding.gap <= finding.result.tolerance else finding.gap - finding.near
-    )
-    return min(spread / margin, 1e100) ** 2 if margin > 0 and isfinite(spread) else inf
+        plan = self._planner(formula).following(trial.point, trial.plan, trial.finding, trial.looks)
+        trial.plan = plan or trial.plan
+        return plan is not None
 
 
 def with_role(finding: Finding, role: str) -> Finding:

@@ -5,11 +5,11 @@ from time import thread_time
 
 from ..result import Result
 from .assessment import Finding, assess
+from .caveats import unseen_terms
 from .conclusion import conclude
 from .curves import main_axis
 from .formula import Formula
 from .groups import Group
-from .limits import CONTRADICTED
 from .mutants import judge_mutants
 from .problem import Problem
 from .repairs import suggest
@@ -25,14 +25,7 @@ def check_table(problem: Problem, formula: Formula, settings: Settings) -> Resul
     assert groups is not None
 
     def judge(formula: Formula, group: Group, alpha: float, part: slice = _ALL) -> Finding:
-        samples = groups.samples(group, formula.observables, part)
-        # Dropping the smallest size is another look at the same point.
-        alpha /= max(len(samples) - 3, 1)
-        finding = assess(problem, formula, group.point, samples, alpha)
-        while finding.result.reason == CONTRADICTED and len(samples) > 4:
-            samples = dict(list(samples.items())[1:])
-            finding = assess(problem, formula, group.point, samples, alpha)
-        return finding
+        return assess(problem, formula, group.point, groups.samples(group, formula.observables, part), alpha)
 
     def judge_all(formula: Formula, part: slice) -> list[Finding]:
         return [judge(formula, group, settings.alpha, part) for group in groups.members]
@@ -44,12 +37,15 @@ def check_table(problem: Problem, formula: Formula, settings: Settings) -> Resul
     ]
     outside = [finding for finding in findings if finding.status == "outside"]
     failure = max(outside, key=lambda finding: finding.in_tolerances(finding.near), default=None)
-    result = conclude(problem, formula, findings, failure, method="data", axis=main_axis(problem))
+    result = conclude(
+        problem, formula, findings, failure, settings.alpha, method="data", axis=main_axis(problem)
+    )
     result = replace(result, reason=" ".join([result.reason, *groups.table.notes]))
     if result.verdict == "pass":
         start = thread_time()
         mutants = judge_mutants(problem, formula, findings, ())
-        return replace(result, mutants=mutants, mutant_seconds=thread_time() - start)
+        reason = result.reason + unseen_terms(mutants)
+        return replace(result, reason=reason, mutants=mutants, mutant_seconds=thread_time() - start)
     if failure is None:
         return result
     # Complex values have no order along which to sweep.

@@ -31,7 +31,7 @@ def map_validity(
         for good, bad, axis in product(hopeful, plainest, axes)
         if good.result.parameters[axis.name] != bad.result.parameters[axis.name]
     ]
-    if not pairs or problem.claim.over is not None:
+    if not pairs or problem.over is not None:
         return None
     good, _, axis = min(pairs, key=lambda pair: _rank(*pair))
     fixed = {name: value for name, value in good.result.parameters.items() if name != axis.name}

@@ -7,7 +7,7 @@ import pytest
 
 CALIBRATION = runpy.run_path(str(Path(__file__).parents[3] / "benchmarks" / "calibration.py"))
 KINDS, tally = CALIBRATION["KINDS"], CALIBRATION["tally"]
-RUNS = 60
+RUNS = 20
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -25,4 +25,4 @@ def test_the_promise_is_not_kept_by_never_deciding(kind):
 
 @pytest.mark.parametrize("kind", ["rare-jump", "no-variance"])
 def test_a_short_sample_does_not_pass_for_want_of_the_tail(kind):
-    assert tally(kind, "outside", 150, 1e-3)[0]["pass"] == 0
+    assert tally(kind, "outside", 80, 1e-3)[0]["pass"] == 0

@@ -83,7 +83,8 @@ def test_errors_do_not_cancel_across_a_parameter_that_the_claim_leaves_out(level
     result = judged("x = 1")
     assert result.verdict == "fail"
     assert points_of(result) == [{"shape": level} for level in levels]
-    assert judged("x = 1", parameters={"shape": "measured"}, rtol=0.1).verdict == "pass"
+    pooled = judged("x = 1", parameters={"shape": "measured"}, rtol=0.1)
+    assert (pooled.verdict, points_of(pooled)) == ("inconclusive", [{}])
     assert judged("x = 1.2", parameters={"shape": levels[1]}).verdict == "pass"
 
 

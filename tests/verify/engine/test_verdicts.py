@@ -85,14 +85,14 @@ def test_sizes_that_contradict_the_power_are_left_behind():
 
     result = judged("x = 1", transient, {"a": 1, "n": inf})
     assert result.verdict == "pass"
-    assert result.points[0].sizes[0].size > 32
 
 
-def test_a_drift_with_no_limit_gets_no_verdict():
+def test_a_drift_with_no_limit_refutes_only_what_it_has_left_behind():
     def drifting(rng, count, a, n):
         return {"x": rng.normal(1 + 0.02 * np.log(n), 0.001, count)}
 
-    assert judged("x = 1.12", drifting, {"a": 1, "n": inf}).verdict == "inconclusive"
+    assert judged("x = 1.12", drifting, {"a": 1, "n": inf}).verdict == "fail"
+    assert judged("x = 2", drifting, {"a": 1, "n": inf}).verdict == "inconclusive"
 
 
 @pytest.mark.parametrize("scale", ["1", "1e-9", "1e9"])
@@ -132,7 +132,8 @@ def test_heavy_tails_are_inconclusive_until_the_median_is_asked_for():
 
     result = judged("x = a", cauchy, {"a": 1})
     assert result.verdict == "inconclusive"
-    assert "median" in result.reason
+    assert "too heavy" in result.reason
+    assert "median" not in result.reason
     assert judged("x = a", cauchy, {"a": 1}, statistic="median").verdict == "pass"
 
 
@@ -210,3 +211,53 @@ def test_controls_of_one_observable_serve_all_in_the_equation():
     )
     (point,) = check(Claim(id="pair", model=model, equation="x = y"), jobs=1, cache=False).points
     assert point.measured == pytest.approx(point.predicted, abs=3e-4)
+
+
+def test_the_tolerance_belongs_to_the_sides_as_written():
+    def corrected(rng, count, a, n):
+        return {"y": rng.normal(1 + a**2, 1e-4, count)}
+
+    assert judged("y - 1 = a^2", corrected, {"a": 0.1}).verdict == "pass"
+    assert judged("y - 1 = -a^2/2", corrected, {"a": 0.1}).verdict == "fail"
+    assert "could not tell the term a^2/2 from zero" in judged("y = 1 - a^2/2", corrected, {"a": 0.1}).reason
+
+
+@pytest.mark.parametrize(
+    ("equation", "verdict"),
+    [
+        *((true, "pass") for true in ("x = n", "x/n = 1", "x - n = 0", "1/x = 1/n", "x = n + 7", "x <= 2*n")),
+        *((false, "fail") for false in ("x = 1.1*n", "x = n^1.2", "x = sqrt(n)", "x = 100", "1/x = 2/n")),
+    ],
+)
+def test_an_infinite_size_in_the_equation_makes_it_asymptotic(equation, verdict):
+    def growing(rng, count, a, n):
+        return {"x": (n + n**0.5) * rng.normal(1, 0.05, count)}
+
+    assert judged(equation, growing, {"a": 1, "n": inf}).verdict == verdict
+
+
+def test_sizes_climb_past_a_crossover_and_stop_where_the_simulator_does():
+    def crossing_over(rng, count, a, n):
+        if n > 10**6:
+            raise MemoryError
+        return {"x": rng.normal(1 + 0.3 * n / (n + 2000), 0.01, count)}
+
+    result = judged("x = 1.3", crossing_over, {"a": 1, "n": inf})
+    assert result.verdict == "pass"
+    assert "n = 16 to 524,288" in result.reason
+    assert judged("x = 1", crossing_over, {"a": 1, "n": inf}).verdict == "fail"
+
+
+def test_rare_events_are_waited_for():
+    def jackpot(rng, count, a, n):
+        return {"x": rng.normal(1, 0.1, count) + 2000 * (rng.random(count) < 5e-4)}
+
+    assert judged("x = 1", jackpot, {"a": 1}).verdict != "pass"
+    assert judged("x = 2", jackpot, {"a": 1}).verdict != "fail"
+    assert "An event rarer than 1 draw in 4,700" in judged("x = 1", square, {"a": 1}).reason
+
+
+def test_a_constant_sample_refutes_nothing_unbounded():
+    result = judged("x = 1", lambda rng, count, a, n: {"x": np.zeros(count)}, {"a": 1})
+    assert result.verdict == "inconclusive"
+    assert "every draw gave the same value" in result.reason

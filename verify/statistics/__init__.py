@@ -1,0 +1,1 @@
+"""Numbers in; intervals, limits and when to stop out. Nothing here knows a claim."""
