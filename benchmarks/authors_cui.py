@@ -17,8 +17,8 @@ from pathlib import Path
 import numpy as np
 from scipy import stats
 
+from ecoverify.verify.catalogue.figure_style import draws_at
 from ecoverify.verify.errors import EcoverifyError
-from ecoverify.verify.figures.style import draws_at
 from ecoverify.verify.sampling.sampler import Sampler
 
 ALPHA = 1e-3

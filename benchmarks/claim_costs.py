@@ -7,8 +7,8 @@ import sys
 from time import process_time
 
 from ecoverify.verify.catalogue import entries
-from ecoverify.verify.engine.settings import Settings
-from ecoverify.verify.runner import run_ready
+from ecoverify.verify.judging.settings import Settings
+from ecoverify.verify.running.runner import run_ready
 from ecoverify.verify.sampling.sampler import Sampler
 
 

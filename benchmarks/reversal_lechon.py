@@ -6,9 +6,9 @@ the complementarity problem in place of the dynamics.
 
 import numpy as np
 
-from ecoverify.numerics import competitive_thresholds as thresholds
-from ecoverify.numerics import complementarity
+from ecoverify.numerics.competitive import thresholds
 from ecoverify.numerics.model import Outcome
+from ecoverify.numerics.solvers import complementarity
 
 CASES = ((50, 0.5, 0), (50, 1, 0), (50, 3, 0), (50, 1, -0.5), (50, 1, 0.5), (200, 1, 0))
 

@@ -9,10 +9,10 @@ from scipy.integrate import quad
 from scipy.optimize import fsolve
 from timing import Row, in_turn
 
-from ecoverify.numerics.consumer_resource import CONSUMER_RESOURCE, batches
-from ecoverify.numerics.consumer_resource_community import Communities
-from ecoverify.numerics.consumer_resource_reference import least_distance
-from ecoverify.theory import cavity_closure
+from ecoverify.numerics.consumer_resource.community import Communities
+from ecoverify.numerics.consumer_resource.models import CONSUMER_RESOURCE, batches
+from ecoverify.numerics.consumer_resource.reference import least_distance
+from ecoverify.theory.consumer_resource import closure
 from ecoverify.verify.sampling.points import complete
 
 TARGETS = {"constant": {"CVXPY": 100, "nnls": 3}, "logistic": {"CVXPY": 50, "nnls": 2.5}}
@@ -94,8 +94,8 @@ def by_fsolve(sigmas: np.ndarray) -> np.ndarray:
 
 def cavity_row() -> Row:
     sigmas = np.linspace(0.01, 10, 1000)
-    np.testing.assert_allclose(cavity_closure.solve(sigmas).phi_N, by_fsolve(sigmas), rtol=1e-6)
-    fast, slow = in_turn((lambda: cavity_closure.solve(sigmas), 1), (lambda: by_fsolve(sigmas), 1), repeats=5)
+    np.testing.assert_allclose(closure.solve(sigmas).phi_N, by_fsolve(sigmas), rtol=1e-6)
+    fast, slow = in_turn((lambda: closure.solve(sigmas), 1), (lambda: by_fsolve(sigmas), 1), repeats=5)
     peer = "fsolve with quad"
     return Row("cavity solution, constant resources, 1,000 points", fast, {peer: slow}, {peer: 100})
 

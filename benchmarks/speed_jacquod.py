@@ -4,7 +4,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 from timing import Row, in_turn
 
-from ecoverify.numerics.lotka_volterra_solvers import draw
+from ecoverify.numerics.lotka_volterra.solvers import draw
 from ecoverify.numerics.registry import models
 from ecoverify.verify.sampling.blocks import generator
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from timing import Row, seconds_each
 
-from ecoverify.numerics import competitive_thresholds as thresholds
+from ecoverify.numerics.competitive import thresholds
 from ecoverify.numerics.ensembles import correlated_pairs
 from ecoverify.numerics.registry import models
 

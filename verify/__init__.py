@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from .inputs.claim_file import load_claims
     from .report.write import write_report
     from .result import Result, Run
-    from .runner import assert_holds, check, check_all
+    from .running.runner import assert_holds, check, check_all
 
 __all__ = [
     "Claim",

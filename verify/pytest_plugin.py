@@ -53,7 +53,7 @@ class ClaimItem(pytest.Item):
 
     def runtest(self) -> None:
         from . import check
-        from .report.notebook import result_text
+        from .report.html.notebook import result_text
 
         option = self.config.option
         under_xdist = hasattr(self.config, "workerinput")

@@ -143,12 +143,12 @@ class Result:
         return f"<Result {self.claim.id!r}: {label(self)}>"
 
     def __str__(self) -> str:
-        from .report.notebook import result_text
+        from .report.html.notebook import result_text
 
         return result_text(self)
 
     def _repr_html_(self) -> str:
-        from .report.notebook import result_html
+        from .report.html.notebook import result_html
 
         return result_html(self)
 
@@ -178,11 +178,11 @@ class Run:
         return f"<Run of {headline(self).removesuffix('.')}>"
 
     def __str__(self) -> str:
-        from .report.notebook import run_text
+        from .report.html.notebook import run_text
 
         return run_text(self)
 
     def _repr_html_(self) -> str:
-        from .report.notebook import run_html
+        from .report.html.notebook import run_html
 
         return run_html(self)

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from ecoverify.numerics.consumer_resource import CONSUMER_RESOURCE
-from ecoverify.numerics.consumer_resource_community import draw
-from ecoverify.numerics.consumer_resource_reference import least_distance
+from ecoverify.numerics.consumer_resource.community import draw
+from ecoverify.numerics.consumer_resource.models import CONSUMER_RESOURCE
+from ecoverify.numerics.consumer_resource.reference import least_distance
 
 SCRIPT = Path(__file__).parents[2] / "benchmarks" / "authors_cui.py"
 NAMES = ("phi_N", "phi_R", "mean_N", "q_N", "mean_R")

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from ecoverify.numerics.competitive_thresholds import eigenvalue_candidates
+from ecoverify.numerics.competitive.thresholds import eigenvalue_candidates
 
 SCRIPT = Path(__file__).parents[2] / "benchmarks" / "authors_lechon.py"
 HEADER = "n,dist,rho,sk,alpha_F\n"

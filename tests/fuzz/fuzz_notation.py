@@ -12,10 +12,10 @@ import numpy as np
 
 with atheris.instrument_imports(include=["ecoverify"]):
     from ecoverify.verify.errors import EcoverifyError, NotationError
-    from ecoverify.verify.inputs.manuscript import read_manuscript
+    from ecoverify.verify.inputs.manuscript.reader import read_manuscript
     from ecoverify.verify.notation.evaluate import compile_numpy, evaluate_mp
     from ecoverify.verify.notation.functions import FUNCTIONS
-    from ecoverify.verify.notation.latex import parse_latex
+    from ecoverify.verify.notation.latex.reader import parse_latex
     from ecoverify.verify.notation.plain import parse
     from ecoverify.verify.notation.printing import to_latex, to_text
     from ecoverify.verify.notation.tree import Relation

@@ -6,7 +6,7 @@ from fnmatch import fnmatchcase
 from importlib import import_module
 from typing import Any
 
-from .entry import Entry, Paper
+from ..paper import Entry, Paper
 
 _PREFIXES = ("jacquod", "cui", "lechon", "servan")
 

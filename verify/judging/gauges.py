@@ -8,8 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.formula import bound_of
-from ..engine.scope import Scope, Undefined, rounded
 from ..notation.evaluate import compile_numpy
 from ..notation.tree import (
     Call,
@@ -24,6 +22,8 @@ from ..notation.tree import (
     walk,
     with_children,
 )
+from ..problem.formula import bound_of
+from ..problem.scope import Scope, Undefined, rounded
 from .worst_point import Gauged
 
 # Each operation is done twice, once with an error of this size, to see how far rounding can reach.

@@ -9,7 +9,7 @@ from typing import Any
 import mpmath
 import numpy as np
 
-from ..engine.space import Axis, Point
+from ..problem.space import Axis, Point
 
 _MOST_CELLS = 48
 _MOST_BREAKS = 64

@@ -15,7 +15,7 @@ from typing import NamedTuple, cast, get_args
 from ..errors import NotationError, did_you_mean
 from .alphabet import FRACTIONS, INVISIBLE, LOOKALIKES, SUPERSCRIPTS, ascii_name
 from .functions import FUNCTIONS, check_arity
-from .limits import MAX_DEPTH, MAX_LENGTH, Gauge, check_length, read_number, too_deep
+from .size_limits import MAX_DEPTH, MAX_LENGTH, Gauge, check_length, read_number, too_deep
 from .tree import Call, Constant, Name, Node, Operator, Power, Relation, negated, product_of, sum_of
 
 _TOKEN = re.compile(

@@ -9,7 +9,7 @@ from sympy.core.function import AppliedUndef
 
 from ..errors import NotationError, did_you_mean
 from .functions import FUNCTIONS, RECIPROCAL, TRIGONOMETRIC, check_arity
-from .limits import MAX_DEPTH, MAX_DIGITS, Gauge, read_number, too_deep
+from .size_limits import MAX_DEPTH, MAX_DIGITS, Gauge, read_number, too_deep
 from .tree import (
     Call,
     Constant,

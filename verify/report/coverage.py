@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Literal
 
 from .. import catalogue
-from ..catalogue.entry import Entry, Paper
 from ..claim import Origin
 from ..errors import EcoverifyError
+from ..paper import Entry, Paper
 from ..result import Run
 from .places import manuscript, tex_label
 
@@ -94,7 +94,7 @@ def unchecked(run: Run) -> Unchecked:
             encodings.setdefault(path.resolve(), result.claim.encoding)
     if not claimed:
         return []
-    from ..inputs.manuscript import read_manuscript
+    from ..inputs.manuscript.reader import read_manuscript
 
     found: list[tuple[Path, Labelled]] = []
     for path, encoding in encodings.items():

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..claim import Claim
 from ..errors import NotationError
-from .tex import tex_math, tex_text
+from .latex.escaping import tex_math, tex_text
 from .wording import one_line
 
 if TYPE_CHECKING:
@@ -38,7 +38,7 @@ def _parts(result: Any) -> Iterator[Any]:
 
 @lru_cache(maxsize=4096, typed=True)
 def _latex(formula: Any) -> str:
-    from .sympy_latex import sympy_latex
+    from .latex.from_sympy import sympy_latex
 
     return f"\\text{{{tex_text(formula)}}}" if isinstance(formula, str) else sympy_latex(formula)
 

@@ -8,9 +8,9 @@ from numbers import Complex, Integral, Real
 from typing import Any
 
 from ..result import PointResult, Result, Run
+from ..running.versions import versions
 from .coverage import Unchecked
 from .places import public_name, written
-from .versions import versions
 from .wording import number
 
 FORMAT = 1

@@ -9,7 +9,7 @@ from numbers import Complex, Integral
 from typing import Any
 
 from ..result import PointResult, Result, Run
-from .versions import installed
+from ..running.versions import installed
 
 CAVEAT = "A PASS by simulation is evidence about the points tried, not a proof."
 

@@ -13,10 +13,11 @@ from pathlib import Path
 
 from ..errors import EcoverifyError
 from ..result import Run
-from . import coverage, verdicts
+from . import coverage
+from .html.page import page
 from .junit import junit
+from .latex import margin_marks
 from .markdown import markdown
-from .page import page
 from .places import manuscript, public
 from .record import record
 
@@ -85,7 +86,7 @@ def _uninterrupted() -> Iterator[None]:
 
 def _holds_our_verdicts(out: Path) -> bool:
     with suppress(OSError), (out / _VERDICTS).open("rb") as file:
-        return file.readline().startswith(verdicts.SIGNATURE.encode())
+        return file.readline().startswith(margin_marks.SIGNATURE.encode())
     return False
 
 
@@ -153,7 +154,7 @@ def write_report(run: Run, out: str | Path) -> None:
         with _locked(out):
             # Earlier marks would be stale, and removing their file would break the paper that inputs it.
             if any(map(manuscript, run.results)) or _holds_our_verdicts(out):
-                files[_VERDICTS] = verdicts.verdicts_tex(shown)
+                files[_VERDICTS] = margin_marks.verdicts_tex(shown)
             _publish(out, files)
     except OSError as error:
         raise _refusal(out, (error.strerror or str(error)).lower()) from None

@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from .block_sources import Stream, Supply
 from .blocks import Layout
-from .cache import DiskCache
-from .supply import Stream, Supply
+from .cache.disk import DiskCache
 from .tasks import UNTRACKED, Block
 
 # Of the cached draws. A change that touches few draws matters only where there are many.

@@ -13,15 +13,15 @@ from threadpoolctl import ThreadpoolController
 
 from ...numerics.model import Point
 from ..errors import EcoverifyError, did_you_mean
+from .block_sources import Backend, Stream, Supply
 from .blocks import layout, simulated_part, stream_entropy
-from .cache import DiskCache, stream_address
-from .fingerprint import fingerprint
-from .recent import Recent
+from .cache.code_digest import fingerprint
+from .cache.disk import DiskCache, stream_address
+from .cache.memory import Recent
 from .recheck import Recheck
 from .request import Request, Sample
-from .supply import Backend, Stream, Supply
 from .tasks import Block, Simulate, explain
-from .workers import Workers
+from .workers.local import Workers
 
 MEMORY_BYTES = 200e6
 
@@ -107,7 +107,7 @@ def _backend(jobs: int | None, scheduler: str | None) -> Backend:
     if jobs is not None and (isinstance(jobs, bool) or not isinstance(jobs, int | np.integer) or jobs < 1):
         raise EcoverifyError(f"jobs={jobs!r} must be a whole number, 1 or more.")
     if scheduler is not None:
-        from .cluster import Cluster
+        from .workers.cluster import Cluster
 
         return Cluster(scheduler)
     if jobs is None:

@@ -10,7 +10,7 @@ from math import inf, sqrt
 import numpy as np
 from scipy import special
 
-from ..engine.intervals import Estimate, normal_quantile
+from .intervals import Estimate, normal_quantile
 
 DRIFT = "the rows drift, so they are not draws from one distribution"
 SHORT_CHAIN = "the rows are serially correlated, and too few to measure for how long"

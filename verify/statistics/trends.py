@@ -7,8 +7,8 @@ from math import inf
 import numpy as np
 from scipy import special
 
-from ..engine.intervals import Estimate, normal_quantile
-from ..engine.limits import CONTRADICTED, extrapolate, weighted_fit
+from .extrapolation import CONTRADICTED, extrapolate, weighted_fit
+from .intervals import Estimate, normal_quantile
 
 # The corrections that are entertained: size ** -q, and log(size) ** -p.
 _POWERS = np.geomspace(0.2, 4, 64)

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from ecoverify.theory import cavity_response
+from ecoverify.theory.consumer_resource import response as cavity_response
 from ecoverify.verify import catalogue, check
 from ecoverify.verify.report.coverage import cover
 

@@ -3,9 +3,9 @@ import pytest
 
 from ecoverify.verify.errors import NotationError
 from ecoverify.verify.notation.evaluate import evaluate_mp
-from ecoverify.verify.notation.latex import parse_latex
-from ecoverify.verify.notation.limits import MAX_DEPTH
+from ecoverify.verify.notation.latex.reader import parse_latex
 from ecoverify.verify.notation.plain import parse
+from ecoverify.verify.notation.size_limits import MAX_DEPTH
 from ecoverify.verify.notation.tree import Name, Relation
 
 DECLARED = (

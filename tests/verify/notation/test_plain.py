@@ -3,8 +3,8 @@ from fractions import Fraction
 import pytest
 
 from ecoverify.verify.errors import NotationError
-from ecoverify.verify.notation.limits import MAX_DEPTH, MAX_LENGTH, MAX_NODES
 from ecoverify.verify.notation.plain import parse
+from ecoverify.verify.notation.size_limits import MAX_DEPTH, MAX_LENGTH, MAX_NODES
 from ecoverify.verify.notation.tree import Call, Constant, Name, Number, Power, Product, Relation, Sum
 
 NAMES = ("a", "b", "c", "n", "sigma", "sigma_c", "gamma", "mu", "variance", "w_2", "m4", "N_bar")

@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 from ecoverify.verify.errors import NotationError
 from ecoverify.verify.notation.evaluate import evaluate_mp
 from ecoverify.verify.notation.functions import FUNCTIONS
-from ecoverify.verify.notation.latex import parse_latex
-from ecoverify.verify.notation.limits import Gauge
+from ecoverify.verify.notation.latex.reader import parse_latex
 from ecoverify.verify.notation.plain import parse
 from ecoverify.verify.notation.printing import to_latex, to_text
+from ecoverify.verify.notation.size_limits import Gauge
 from ecoverify.verify.notation.tree import Call, Constant, Name, Number, Power, product_of, sum_of
 
 NAMES = (

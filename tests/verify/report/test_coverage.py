@@ -4,8 +4,8 @@ from dataclasses import replace
 import pytest
 
 from ecoverify.verify import catalogue
-from ecoverify.verify.catalogue.entry import Entry, Paper
 from ecoverify.verify.claim import Claim, Origin
+from ecoverify.verify.paper import Entry, Paper
 from ecoverify.verify.report.coverage import cover, papers
 from ecoverify.verify.report.write import write_report
 

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 from ecoverify.numerics.registry import models
 from ecoverify.verify.claim import Claim
-from ecoverify.verify.report.mathml import mathml
-from ecoverify.verify.report.notebook import result_html
-from ecoverify.verify.report.plots import plots
+from ecoverify.verify.report.html.mathml import mathml
+from ecoverify.verify.report.html.notebook import result_html
+from ecoverify.verify.report.plots.measurements import plots
 from ecoverify.verify.report.write import write_report
 
 FLAGS = ["--disable-gpu", "--disable-background-networking", "--disable-component-update", "--disable-sync"]

@@ -5,7 +5,7 @@ from importlib.metadata import version
 import pytest
 
 from ecoverify.verify.cli import main
-from ecoverify.verify.report.shell import command_line
+from ecoverify.verify.running.shell import command_line
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from ecoverify.verify.claim import Origin
-from ecoverify.verify.report.notebook import result_text
+from ecoverify.verify.report.html.notebook import result_text
 from ecoverify.verify.report.terminal import Progress, print_summary
 
 

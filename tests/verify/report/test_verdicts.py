@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from ecoverify.verify.claim import Origin
-from ecoverify.verify.report.verdicts import verdicts_tex
+from ecoverify.verify.report.latex.margin_marks import verdicts_tex
 from ecoverify.verify.report.write import write_report
 
 BODY = r"""

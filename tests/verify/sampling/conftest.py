@@ -11,9 +11,9 @@ import pytest
 
 from ecoverify.verify import check_all, load_claims
 from ecoverify.verify.cli import main
+from ecoverify.verify.sampling.own_simulators.as_model import model_from_simulator
 from ecoverify.verify.sampling.request import Request
 from ecoverify.verify.sampling.sampler import Sampler
-from ecoverify.verify.sampling.simulators import model_from_simulator
 
 # It leaves the id of its process in draws.log at each draw, and lets a test act in the middle of a run.
 SIMULATOR = """

@@ -9,8 +9,8 @@ import pytest
 
 from ecoverify.verify import EcoverifyError, check_all, load_claims
 from ecoverify.verify.cli import main
-from ecoverify.verify.sampling import fingerprint
-from ecoverify.verify.sampling.cache import DiskCache, cache_folder, cache_summary
+from ecoverify.verify.sampling.cache import code_digest
+from ecoverify.verify.sampling.cache.disk import DiskCache, cache_folder, cache_summary
 
 # Every run tries a simulator out, and draws a few of its cached draws again.
 FEW = 1 / 8
@@ -113,7 +113,7 @@ def test_a_change_that_no_file_shows_and_few_draws_feel_is_found(project, monkey
 def test_every_form_of_import_is_followed():
     padding = "".join(f"x{number} = {number}.5\n" for number in range(300))
     source = "import a.b as c, d\nfrom ..e import f\nclass G:\n def h(self):\n  from . import i"
-    found = fingerprint.imported_names((padding + source).encode(), "p.q")
+    found = code_digest.imported_names((padding + source).encode(), "p.q")
     assert found == {"a", "a.b", "d", "p", "p.e", "p.e.f", "p.q", "p.q.i"}
 
 
@@ -123,10 +123,10 @@ def test_a_module_on_the_search_path_counts_too(tmp_path, monkeypatch):
     digests = set()
     for text in ("x = 1", "x = 2"):
         (tmp_path / "users_inner.py").write_text(text)
-        monkeypatch.setattr(fingerprint, "_STARTED", 0)
-        assert fingerprint.code_digest(["users_outer"], b"") is None
-        monkeypatch.setattr(fingerprint, "_STARTED", np.inf)
-        digests.add(fingerprint.code_digest(["users_outer"], b""))
+        monkeypatch.setattr(code_digest, "_STARTED", 0)
+        assert code_digest.code_digest(["users_outer"], b"") is None
+        monkeypatch.setattr(code_digest, "_STARTED", np.inf)
+        digests.add(code_digest.code_digest(["users_outer"], b""))
     assert len(digests - {None}) == 2
 
 

@@ -4,7 +4,7 @@ from math import inf
 import numpy as np
 import pytest
 
-from ecoverify.verify.sampling.draw_cost import DrawCost
+from ecoverify.verify.sampling.own_simulators.draw_cost import DrawCost
 
 NOTHING = frozenset()
 

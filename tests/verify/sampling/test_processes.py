@@ -6,10 +6,10 @@ import sys
 
 import pytest
 
-from ecoverify.verify.sampling import processes, workers
+from ecoverify.verify.sampling.own_simulators.as_model import model_from_simulator
 from ecoverify.verify.sampling.request import Request
 from ecoverify.verify.sampling.sampler import Sampler
-from ecoverify.verify.sampling.simulators import model_from_simulator
+from ecoverify.verify.sampling.workers import local, processes
 
 DRAW = "\ndef draw(rng, n, a):\n    return {'y': level(a) + rng.normal(0, 0.01)}\n"
 SQUARE = "def square(a):\n    return a * a\n"
@@ -71,7 +71,7 @@ def test_on_macos_draws_are_made_where_accelerate_has_one_thread(monkeypatch):
         return {"y": int(os.environ.get("VECLIB_MAXIMUM_THREADS", 0))}
 
     monkeypatch.delenv("VECLIB_MAXIMUM_THREADS", raising=False)
-    monkeypatch.setattr(workers, "sys", type("sys", (), {"platform": "darwin"}))
+    monkeypatch.setattr(local, "sys", type("sys", (), {"platform": "darwin"}))
     assert own_process(draw) == 1
 
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from ecoverify.verify.engine.intervals import mean_estimate
 from ecoverify.verify.statistics.chains import DRIFT, allowing_for_order, memory_of, transient_of
+from ecoverify.verify.statistics.intervals import mean_estimate
 
 
 def chain(rho, count, seed=0):

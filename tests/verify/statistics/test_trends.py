@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ecoverify.verify.engine.intervals import Estimate, normal_quantile
+from ecoverify.verify.statistics.intervals import Estimate, normal_quantile
 from ecoverify.verify.statistics.trends import follow_trend
 
 N = 16 * 4.0 ** np.arange(7)

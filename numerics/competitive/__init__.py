@@ -1,0 +1,1 @@
+"""Competitive communities (αI + B) x = 1: their thresholds and their assembly."""

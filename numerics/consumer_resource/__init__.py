@@ -1,0 +1,1 @@
+"""Consumer-resource communities: the models `consumer-resource` and `consumer-response`."""

@@ -1,0 +1,1 @@
+"""Random Lotka-Volterra communities: the models `lv-linear` and `lv`."""

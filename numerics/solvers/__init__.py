@@ -1,0 +1,1 @@
+"""Equilibria and dynamics, for any model: complementarity, pivoting and time integration."""

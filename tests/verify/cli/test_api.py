@@ -1,0 +1,136 @@
+import inspect
+import json
+import re
+from dataclasses import fields, replace
+from functools import partial
+
+import numpy as np
+import pytest
+import sympy as sp
+
+from ecoverify import verify
+from ecoverify.verify import Claim, EcoverifyError, assert_holds, check, check_all, write_report
+from ecoverify.verify.inputs.manuscript import reader as manuscript
+
+TRUE = Claim(id="true", equation="a + a = 2*a", parameters={"a": [1, 2]})
+FALSE = replace(TRUE, id="false", equation="a + a = 3*a")
+
+
+def test_the_public_names():
+    names = "Claim EcoverifyError Result Run assert_holds check check_all load_claims write_report"
+    assert dir(verify) == names.split()
+    assert all(getattr(verify, name).__name__ == name for name in names.split())
+    assert not hasattr(verify, "judge")
+
+
+def test_the_keys_of_a_claim():
+    keys = """id title source note equation latex tex label symbols model simulator depends data encoding
+        decimal parameters size sizes power where unknowns system assume observable branch statistic over
+        draws controls rtol atol expect functions derivation origin"""
+    assert {field.name for field in fields(Claim)} >= set(keys.split())
+
+
+@pytest.mark.parametrize(("function", "more"), [(check, {"family": 1, "hypothesis": None}), (check_all, {})])
+def test_the_options_and_their_defaults(function, more):
+    _, *options = inspect.signature(function).parameters.values()
+    usual = {"seed": 0, "alpha": 1e-3, "profile": "quick", "jobs": None, "cache": True, "scheduler": None}
+    assert {option.name: option.default for option in options} == usual | more
+    assert all(option.kind is option.KEYWORD_ONLY for option in options)
+
+
+def test_the_manual_names_every_key_and_option(root):
+    from ecoverify.verify.cli import _parser
+
+    manual = (root / "docs" / "claims.md").read_text(encoding="utf-8")
+    commands = _parser()._subparsers._group_actions[0].choices
+    flags = {flag for command in commands.values() for flag in command._option_string_actions} - {"-h"}
+    names = [*(field.name for field in fields(Claim)), *flags, *verify.__all__]
+    names += [f"ecoverify {command}" for command in commands]
+    assert [name for name in names if f"`{name}" not in manual] == []
+
+
+def test_sympy_stands_in_for_text():
+    mean, mu, S, s = sp.symbols("mean mu S s")
+    parameters = {"S": np.int64(8), "sigma": 0.02, "mu": np.array([0.5, 1.0])}
+    claim = Claim(
+        id="mean",
+        model="lv-linear",
+        equation=sp.Eq(mean, 1 / (1 + s)),
+        where={"s": mu * (S - 1) / S},
+        assume=[mu > 0.7],
+        parameters=parameters,
+    )
+    result = check(claim, jobs=1)
+    assert result.verdict == "pass"
+    assert [point.predicted for point in result.points] == [pytest.approx(8 / 15)]
+    assert check(replace(claim, where={"s": mu}), jobs=1).verdict == "fail"
+
+
+def test_a_local_function_is_a_simulator():
+    slope = 3
+
+    def line(rng, a):
+        return {"y": slope * a + 0.01 * rng.standard_normal()}
+
+    claim = Claim(id="line", simulator=line, equation="y = 3*a", parameters={"a": [1, 2]})
+    result = assert_holds(claim, jobs=1, seed=2)
+    assert result.replay == "check(claim, seed=2)"
+    assert "the simulator line" in result._repr_html_()
+
+
+def test_assert_holds_explains_a_failure():
+    with pytest.raises(AssertionError, match=r"FAIL  false\n  a \+ a = 3\*a\n  At a = 1"):
+        assert_holds(FALSE)
+    assert assert_holds(replace(FALSE, expect="fail")).verdict == "fail"
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda: check(replace(TRUE, equation="a = b")), 'claim "true": unknown name "b"'),
+        (lambda: check(replace(TRUE, equation=sp.Symbol("a") == 1)), "give a bool"),
+        (lambda: check(replace(TRUE, id=3)), "must be text"),
+        (lambda: check("claims.toml"), "expected a Claim"),
+        (lambda: check(TRUE, profile="thorogh"), 'Did you mean "thorough"'),
+        (lambda: check_all([]), "an empty run is never a success"),
+        (lambda: check_all([TRUE, TRUE]), "two claims have this id"),
+    ],
+)
+def test_bad_input_raises_the_root_exception(call, cause):
+    with pytest.raises(EcoverifyError, match=cause):
+        call()
+
+
+def test_results_display_as_text_and_in_a_notebook(tmp_path):
+    run = check_all(iter([TRUE, replace(FALSE, title="<b>")]))
+    assert repr(run) == "<Run of 2 claims: 1 failed, 1 passed>"
+    assert repr(run.results) == "(<Result 'true': PASS>, <Result 'false': FAIL>)"
+    assert str(run) == f"PASS  true\n{run.results[1]}\n2 claims: 1 failed, 1 passed."
+    html = run._repr_html_()
+    assert (html.count("<style>"), html.count("<details open>"), html.count("<details>")) == (1, 1, 1)
+    assert "<math" in html and "&lt;b&gt;" in html
+    write_report(run, str(tmp_path / "out"))
+    assert json.loads((tmp_path / "out" / "report.json").read_text())["exit_status"] == 1
+
+
+def example(page):
+    """Runs the Python on a page of the manual, and returns what it defines."""
+    (code,) = re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.S)
+    exec(code, names := {"__name__": "__main__"})
+    return names
+
+
+def test_the_python_in_the_manual_runs(root, monkeypatch):
+    monkeypatch.setattr(verify, "check", partial(check, jobs=1))
+    monkeypatch.setattr(verify, "assert_holds", partial(assert_holds, jobs=1))
+    assert example(root / "docs" / "claims.md")["result"].verdict == "pass"
+    example(root / "docs" / "ci.md")["test_mean_abundance"]()
+
+
+def test_a_manuscript_is_read_once_for_all_its_claims(tmp_path, monkeypatch):
+    read, real = [], manuscript.read_manuscript
+    monkeypatch.setattr(manuscript, "read_manuscript", lambda *given: read.append(given) or real(*given))
+    (tmp_path / "paper.tex").write_text(r"\begin{equation} a = a \label{a} \end{equation}")
+    claim = replace(TRUE, equation=None, tex=tmp_path / "paper.tex", label="a")
+    assert check_all([claim, replace(claim, id="again")]).exit_status == 0
+    assert len(read) == 1

@@ -1,0 +1,1 @@
+"""Gaussian averages that several models need: Wick pairings, half-planes and tails."""

@@ -1,0 +1,1 @@
+"""Random Lotka-Volterra communities: the Neumann series, its sum, and the cavity solution."""

@@ -1,0 +1,159 @@
+"""The cavity solution for the uninvadable Lotka-Volterra equilibrium with constant k.
+
+Abundances are a Gaussian truncated at zero (G. Bunin 2017, doi:10.1103/PhysRevE.95.042414). All follows from
+Delta, the Gaussian's mean in units of its width, and w_j, the mean of (Delta + z)^j over z > -Delta.
+"""
+
+from functools import cache
+from typing import Any
+
+import mpmath
+import numpy as np
+import sympy as sp
+
+from ..derivation import Derivation
+from ..evaluator import DomainError, Evaluator
+from . import resummation
+from .resummation import N, N_bar, g, gamma, k, kappa, q, sigma, xi
+
+__all__ = ["cavity_evaluator", "cavity_solution", "cavity_stability_bound", "truncated_moments"]
+
+Delta, z = sp.symbols("Delta z", real=True)
+phi, u = sp.symbols("phi u", positive=True)
+w = sp.symbols("w_0:3", positive=True)
+
+
+@cache
+def truncated_moments() -> Derivation:
+    """(Eq(w_0, ...), Eq(w_1, ...), Eq(w_2, ...)) in Delta."""
+    density = sp.exp(-(z**2) / 2) / sp.sqrt(2 * sp.pi)
+    primitive = sp.integrate(density, z)
+    above, mass = primitive.subs(z, sp.oo) - primitive.subs(z, -Delta), sp.Dummy()
+    tails = [mass]
+    for j in (1, 2):
+        # By parts: z times the density is minus its derivative.
+        boundary = (z ** (j - 1) * density).subs(z, -Delta)
+        tails.append(boundary + ((j - 1) * tails[j - 2] if j > 1 else 0))
+
+    def integrated(line: Any) -> Any:
+        powers = sp.Poly(sp.cancel(line.rhs.function / density), z).terms()
+        value = sp.expand(sum(c * tails[j] for (j,), c in powers))
+        return sp.Eq(line.lhs, sp.collect(value, mass).subs(mass, above))
+
+    integrals = (sp.Integral((Delta + z) ** j * density, (z, -Delta, sp.oo)) for j in range(3))
+    return (
+        Derivation("Moments of a truncated Gaussian")
+        .define("Define w_j", tuple(sp.Eq(*pair, evaluate=False) for pair in zip(w, integrals, strict=True)))
+        .then("Integrate by parts", lambda lines: tuple(map(integrated, lines)))
+    )
+
+
+@cache
+def _closure() -> Derivation:
+    """The equations for (phi, g, N_bar, q, u, Delta)."""
+    free = resummation.single_species().result.rhs.subs({k: kappa, xi: -z})
+    feedback = sp.cancel(1 / sp.diff(free, kappa))
+    scale = sp.simplify(sp.diff(free, z) * feedback) / u
+    shift = sp.cancel(free.subs(z, 0) / sp.diff(free, z))
+    return (
+        resummation.single_species()
+        .titled("The cavity solution of the Lotka-Volterra equilibrium")
+        .assume(
+            "The equilibrium is unique (replica symmetry). A species that would be negative is absent, and "
+            "does not respond",
+            (sp.Eq(N, scale * sp.Max(0, Delta + z)), sp.Eq(u, feedback), sp.Eq(Delta, shift)),
+        )
+        .then(
+            "Average over z: the surviving fraction phi, the response g, and the moments N_bar and q",
+            lambda lines: (
+                sp.Eq(phi, w[0]),
+                sp.Eq(g, w[0] * sp.simplify(scale * sp.diff(shift, kappa))),
+                sp.Eq(N_bar, scale * w[1]),
+                sp.Eq(q, scale**2 * w[2]),
+                *lines[1:],
+            ),
+        )
+    )
+
+
+@cache
+def cavity_solution() -> Derivation:
+    """Equations for (sigma, phi, g, N_bar, q) in Delta and the w_j. The first fixes Delta."""
+
+    def eliminate(lines: Any) -> Any:
+        survival, response, mean, second, feedback, shift = lines
+        (stiffness,) = sp.solve(second, u)
+        response, mean = response.subs(u, stiffness), mean.subs(u, stiffness)
+        inverse = sp.Dummy()
+        balance = sp.expand((stiffness - feedback.rhs).subs(g, response.rhs))
+        strength = 1 / sp.solve(balance.subs(sigma, 1 / inverse), inverse)[0]
+        root = sp.Dummy()
+        (spread,) = sp.solve(mean.subs(sp.sqrt(q), root), root)
+        (average,) = sp.solve(shift.subs(sp.sqrt(q), spread), N_bar)
+        return sp.Eq(sigma, strength), survival, response, sp.Eq(N_bar, average), sp.Eq(q, spread**2)
+
+    return _closure().then("The equation for q gives u. Eliminate u, and solve the rest in turn", eliminate)
+
+
+def _in_delta(expression: Any) -> Any:
+    return expression.subs({line.lhs: line.rhs for line in truncated_moments().result})
+
+
+@cache
+def cavity_stability_bound() -> Derivation:
+    """The sigma above which the equilibrium is no longer unique and stable: Eq(sigma, ...)."""
+    (stiffness,) = sp.solve(_closure().result[3], u)
+
+    def root(line: Any) -> Any:
+        gap = sp.expand(_in_delta(sp.numer(sp.together(line.lhs - line.rhs))) / _in_delta(w[1]))
+        return sp.Eq(Delta, sp.solve(sp.cancel(gap), Delta)[0])
+
+    def strength(line: Any) -> Any:
+        return sp.Eq(sigma, sp.factor(_in_delta(cavity_solution().result[0].rhs).subs(Delta, line.rhs)))
+
+    return (
+        cavity_solution()
+        .titled("Where the Lotka-Volterra equilibrium loses stability")
+        .assume(
+            "A small random field on the survivors returns to them with variance multiplied by "
+            "phi sigma²/u². The response diverges when that is 1",
+            sp.Eq(w[0] * sigma**2 / u**2, 1),
+        )
+        .then("Insert u", lambda line: line.subs(u, stiffness))
+        .then("Insert the w_j, and divide by w_1, which is positive", root)
+        .then("Put that in the equation for sigma", strength)
+    )
+
+
+class _Delta:
+    """Solves the first equation of `cavity_solution` for Delta(sigma, gamma), by Newton's method."""
+
+    def __init__(self) -> None:
+        top, bottom = sp.fraction(sp.together(cavity_solution().result[0].rhs))
+        balance = _in_delta(sigma * bottom / top - 1)
+        positive = sp.Gt(sigma, 0, evaluate=False)
+        domain = (positive, abs(gamma) <= 1, sigma / cavity_stability_bound().result.rhs < 1)
+        step = balance / sp.diff(balance, Delta)
+        self._step = Evaluator("the cavity solution", (Delta, sigma, gamma), step, domain=domain)
+
+    def __call__(self, sigma: Any, gamma: Any) -> Any:
+        # Without extinctions and at gamma = 0, Delta is a little under 1/sigma.
+        delta = 1 / np.maximum(sigma, 1e-100) + np.zeros(np.shape(gamma))
+        for _ in range(60):
+            step = self._step(delta, sigma, gamma)
+            delta = np.maximum(delta - step, delta / 10)
+            if np.all(np.abs(step) <= 1e-12 * (1 + delta)):
+                return delta
+        raise DomainError(f"the cavity solution did not converge at sigma={sigma}, gamma={gamma}")
+
+    def mp(self, sigma: Any, gamma: Any) -> Any:
+        delta = mpmath.mpf(float(self(float(sigma), float(gamma))))
+        for _ in range(1 + mpmath.mp.dps.bit_length()):
+            delta -= self._step.mp(delta, sigma, gamma)
+        return delta
+
+
+@cache
+def cavity_evaluator() -> _Delta:
+    """Delta as a function of (sigma, gamma), below the stability bound. It has an mpmath twin `mp`."""
+    return _Delta()

@@ -1,0 +1,161 @@
+"""Moments of N = Σ (-A)^j k by Wick pairing, to any order in sigma and exactly in S.
+
+The entries are normal and mu = 0. A statistic is taken across the species of one community, and then
+averaged over communities.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from functools import cache
+from itertools import islice, product
+from typing import Any
+
+import sympy as sp
+from sympy.utilities.iterables import multiset_partitions
+
+from ..derivation import Derivation, on_right
+from ..gaussian.wick import POLYNOMIALS, Forest, walks
+from .resummation import N, S, chi, gamma, k, kappa, sigma
+
+__all__ = ["large_size", "series", "term", "walk_moment"]
+
+STATISTICS = ("mean", "variance", "third_cumulant", "fourth_cumulant")
+_POWER_MEANS = sp.symbols("p_1:5")
+
+
+def _pairing(title: str) -> Derivation:
+    i, j, l, m = sp.symbols("i j l m", integer=True)
+    a: Any = sp.IndexedBase("a")
+    delta = sp.KroneckerDelta
+    covariance = (1 - delta(i, j)) * (delta(i, l) * delta(j, m) + gamma * delta(i, m) * delta(j, l))
+    return Derivation(title).define(
+        "The entries are Gaussian, with A = sigma a/√S and this covariance",
+        sp.Eq(sp.Function("E")(a[i, j] * a[l, m]), covariance, evaluate=False),
+    )
+
+
+@cache
+def walk_moment(length: int) -> Derivation:
+    """w = E[1ᵀ (A/sigma)^length 1] / S: Eq(w_length, ...)."""
+    total = walks(((length,),)).as_expr()
+    return (
+        _pairing(f"Walks of length {length}")
+        .define(
+            f"Sum over the pairings of the {length} steps of a walk, with S for each index left free",
+            sp.Eq(sp.Symbol(f"w_{length}"), total / S ** (1 + sp.Rational(length, 2))),
+        )
+        .then("Factor", on_right(sp.factor))
+    )
+
+
+def _in_power_means(statistic: str) -> Any:
+    """The statistic as a polynomial in p_r = Σ_i N_i^r / S."""
+    means = (1, *_POWER_MEANS)
+
+    def central(degree: int) -> Any:
+        return sum(c * means[r] for (r,), c in sp.Poly((N - means[1]) ** degree, N).terms())
+
+    return {
+        "mean": means[1],
+        "variance": S / (S - 1) * central(2),
+        "third_cumulant": central(3),
+        "fourth_cumulant": sp.expand(central(4) - 3 * central(2) ** 2),
+    }[statistic]
+
+
+def _forests(trees: list[int], order: int, shortest: int) -> Counter[Forest]:
+    """The ways to share `order` steps among the walks of trees that have these numbers of walks."""
+    found: Counter[Forest] = Counter()
+    for lengths in product(range(shortest, order + 1), repeat=sum(trees)):
+        if sum(lengths) == order:
+            rest = iter(lengths)
+            found[tuple(sorted(tuple(sorted(islice(rest, size))) for size in trees))] += 1
+    return found
+
+
+def _capacity_moments(degree: int, varying: bool) -> Iterator[tuple[Any, Any]]:
+    """E[k_i k_j ...] as a sum over the ways in which indices coincide, each a product of cumulants."""
+
+    def cumulant(n: int) -> Any:
+        # Those of a uniform distribution of width w are B_n w^n / n, and w² = 12 chi.
+        return kappa if n == 1 else sp.bernoulli(n) * (12 * chi) ** sp.Rational(n, 2) / n
+
+    for blocks in multiset_partitions(degree):
+        weight = sp.prod(cumulant(len(block)) for block in blocks)
+        if weight != 0 and (varying or len(blocks) == degree):
+            yield blocks, weight
+
+
+@cache
+def _coefficient(statistic: str, order: int, varying: bool) -> Any:
+    """The mean coefficient of sigma^order in the statistic."""
+    degree = 1 + STATISTICS.index(statistic)
+    # A constant k shifts every species alike, so a walk of no steps drops out of a central moment.
+    shortest = 1 if degree > 1 and not varying else 0
+    monomials = sp.Poly(_in_power_means(statistic), *_POWER_MEANS).terms()
+    parts: defaultdict[Any, Any] = defaultdict(int)
+    for tied, weight in _capacity_moments(degree, varying):
+        number, letters = weight.as_coeff_Mul()
+        for powers, factor in monomials:
+            trees = [r for r, times in enumerate(powers, start=1) for _ in range(times)]
+            forests = _forests(trees, order, shortest).items()
+            paired = POLYNOMIALS.zero
+            for forest, times in forests:
+                paired += times * walks(forest, tied=tied)
+            parts[letters] += number * factor * paired.as_expr() / S ** len(trees)
+    return sum(letters * _tidy(part * (-1 / sp.sqrt(S)) ** order) for letters, part in parts.items())
+
+
+def _tidy(expression: Any) -> Any:
+    """Factor, and group what does not factor by powers of gamma."""
+    factors = sp.Mul.make_args(sp.factor(expression))
+    return sp.Mul(*(sp.collect(f, gamma, sp.factor) if f.is_Add and f.has(gamma) else f for f in factors))
+
+
+def _expansion(statistic: str, order: int, title: str) -> Derivation:
+    if statistic not in STATISTICS:
+        raise ValueError(f"statistic={statistic!r} must be one of {', '.join(STATISTICS)}")
+    A, j = sp.Symbol("A"), sp.Symbol("j", integer=True)
+    name = statistic.replace("_", " ")
+    return (
+        _pairing(f"{title} of the {name}, at order {order}")
+        .define("Expand the solution of (I + A) N = k", sp.Eq(N, sp.Sum((-A) ** j * k, (j, 0, sp.oo))))
+        .define(
+            f"Write the {name} in terms of p_r, the mean of N^r across species. Each p_r is a sum over r "
+            "walks that leave one species",
+            sp.Eq(sp.Symbol(statistic), _in_power_means(statistic)),
+        )
+    )
+
+
+@cache
+def term(statistic: str, order: int, *, varying: bool = False) -> Derivation:
+    """The term in sigma^order of one of STATISTICS. Every k is kappa, or uniform if `varying`."""
+    return _expansion(statistic, order, "The term").define(
+        f"Keep the products of {order} entries, and sum over their pairings",
+        sp.Eq(sp.Symbol(f"{statistic}_term"), sigma**order * _coefficient(statistic, order, varying)),
+    )
+
+
+@cache
+def series(statistic: str, order: int, *, varying: bool = False) -> Derivation:
+    """The sum of the terms up to sigma^order."""
+    start = _expansion(statistic, order, "The series")
+    terms = [sigma**j * _coefficient(statistic, j, varying) for j in range(0, order + 1, 2)]
+    return start.define(
+        f"Sum over the pairings of up to {order} entries. An odd number has none",
+        sp.Eq(sp.Symbol(f"{statistic}_series"), sp.Add(*terms)),
+    )
+
+
+def large_size(derivation: Derivation, *, power: int = 0) -> Derivation:
+    """The limit as S grows of S^power times the result of `walk_moment`, `term` or `series`."""
+
+    def limit(line: Any) -> Any:
+        top, bottom = (sp.Poly(part, S) for part in sp.fraction(sp.together(line.rhs * S**power)))
+        if top.degree() > bottom.degree():
+            raise ValueError(f"power={power} is too large: the limit is infinite")
+        value = sp.expand(top.nth(bottom.degree()) / bottom.LC())
+        return sp.Eq(S**power * line.lhs, sp.collect(value, sigma, sp.factor), evaluate=False)
+
+    return derivation.then("Let S grow" if power == 0 else f"Multiply by S^{power}, and let S grow", limit)

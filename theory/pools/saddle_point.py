@@ -1,0 +1,207 @@
+"""P(k|n) for a large pool under equal competition, by Laplace's method (Serván et al. 2018, S40-S64).
+
+k = q n and s = n u - 1. The integrand of `coexistence` becomes exp(-n h + G), and everything here follows by
+differentiating h. It is convex in y and concave in w, so it has one critical point, a saddle.
+"""
+
+from functools import cache
+from typing import Any
+
+import mpmath
+import numpy as np
+import sympy as sp
+
+from ..derivation import Derivation, substitute
+from ..evaluator import DomainError
+from ..gaussian.normal_tails import TailEvaluator, in_logarithms
+from .coexistence import double_integral, gamma, invasion_offset, k, n, s, v, w, y
+
+__all__ = [
+    "asymptotic_distribution",
+    "asymptotic_support",
+    "conditions",
+    "exponent",
+    "free_energy",
+    "hessian",
+    "log_asymptotic_probability",
+    "saddle",
+    "stirling",
+]
+
+q, u = sp.symbols("q u", positive=True)
+_SCALED = {k: q * n, s: n * u - 1}
+
+
+def _log_integrand(rates: str) -> Any:
+    _, quadratic, inside, outside = double_integral(rates).result
+    return (quadratic + k * sp.log(inside) + (n - k) * sp.log(outside)).subs(_SCALED)
+
+
+@cache
+def exponent(rates: str = "normal") -> Derivation:
+    """h(y, w), the part of minus the logarithm of the integrand that grows with n (S43)."""
+    return (
+        double_integral(rates)
+        .titled("The exponent for a large pool")
+        .define("Take the logarithm, less the factor, with k = q n and s = n u - 1", _log_integrand(rates))
+        .then("h is minus the coefficient of n", lambda line: -line.diff(n))
+    )
+
+
+@cache
+def conditions(rates: str = "normal") -> Derivation:
+    """(∂h/∂y, ∂h/∂w), which vanish at the saddle (S44, or S94 if truncated)."""
+    start = exponent(rates).titled("The saddle-point conditions")
+    return start.then("Differentiate with respect to y and to w", lambda h: (h.diff(y), h.diff(w)))
+
+
+@cache
+def masses_at_saddle(rates: str = "normal") -> tuple[tuple[Any, Any], ...]:
+    """The two normal probabilities in h, each with the value that the saddle-point conditions give it."""
+    _, _, inside, outside = double_integral(rates).result
+    pairs = []
+    for mass, condition in zip((outside, inside), conditions(rates).result, strict=True):
+        rest, hazard = condition.as_independent(mass, as_Add=True)
+        pairs.append((mass, -hazard * mass / rest))
+    return tuple(pairs)
+
+
+@cache
+def hessian(rates: str = "normal") -> Derivation:
+    """(∂²h/∂y², ∂²h/∂w², ∂²h/∂y∂w) at the saddle (S45). The line before holds them at any point."""
+    return (
+        conditions(rates)
+        .titled("The Hessian of h")
+        .then("Differentiate again", lambda first: (first[0].diff(y), first[1].diff(w), first[0].diff(w)))
+        .then(
+            "Use the conditions to remove the normal probabilities",
+            lambda second: tuple(sp.powsimp(h.xreplace(dict(masses_at_saddle(rates)))) for h in second),
+        )
+    )
+
+
+@cache
+def asymptotic_support(rates: str = "normal") -> Derivation:
+    """The probability of one support (S47). The line before holds the determinant K (S48)."""
+    whole, factor = _log_integrand(rates), double_integral(rates).result[0].subs(_SCALED)
+    rest = whole.subs(n, 0)
+    variables = ((y, y), (w, w), (y, w))
+    return (
+        hessian(rates)
+        .titled("The probability of a support in a large pool")
+        .then(
+            "The Hessian of n h - G, where G is the part of the exponent that does not grow",
+            lambda second: tuple(n * h - rest.diff(*pair) for h, pair in zip(second, variables, strict=True)),
+        )
+        .then("Its determinant K along real y and imaginary w", lambda H: H[2] ** 2 - H[0] * H[1])
+        .then(
+            "Integrate the Gaussian about the saddle of h, which is right to a relative O(1/n)",
+            lambda K: sp.factor(2 * sp.pi * factor) / sp.sqrt(K) * sp.exp(whole, evaluate=False),
+        )
+    )
+
+
+@cache
+def stirling() -> Derivation:
+    """The logarithm of the binomial coefficient of n and q n (S51)."""
+    m = sp.Symbol("m", positive=True)
+    return (
+        Derivation("The number of supports")
+        .assume("Stirling's formula for log m!", m * sp.log(m) - m + sp.log(2 * sp.pi * m) / 2)
+        .then("Form n!/(k! (n - k)!)", lambda f: f.subs(m, n) - f.subs(m, k) - f.subs(m, n * (1 - q)))
+        .then("Set k = q n", substitute(k, q * n))
+        .then("Expand the logarithms", lambda line: sp.collect(sp.expand(line, force=True), n))
+    )
+
+
+@cache
+def free_energy(rates: str = "normal") -> Derivation:
+    """F, with P(k|n) ~ exp(n F) at the saddle (S53, or S93 up to the normalisation of truncated rates)."""
+    entropy = sp.expand(stirling().result).coeff(n)
+    start = exponent(rates).titled("The growth rate of P(k|n)")
+    return start.then("Subtract h from the growth rate of the number of supports", lambda h: entropy - h)
+
+
+@cache
+def asymptotic_distribution(rates: str = "normal") -> Derivation:
+    """log P(k|n) in terms of the saddle (S52)."""
+
+    def counted(chance: Any) -> Any:
+        peak = next(factor for factor in chance.args if factor.is_Function and factor.func is sp.exp)
+        others = (factor for factor in chance.args if factor is not peak)
+        return (
+            stirling().result
+            + peak.args[0]
+            + sum(p * sp.log(f) for f, p in (o.as_base_exp() for o in others))
+        )
+
+    start = asymptotic_support(rates).titled("The distribution of survivors in a large pool")
+    return start.then("Multiply by the number of supports, and take the logarithm", counted)
+
+
+class Saddle:
+    """(y*, w*) as a function of (q, u, v, γ), with an mpmath twin. Only truncated rates involve γ.
+
+    ∂h/∂w = 0 gives y in terms of w, and ∂h/∂y then falls as w rises, so bisection needs no starting guess.
+    """
+
+    def __init__(self, rates: str) -> None:
+        along_y, along_w = map(in_logarithms, conditions(rates).result)
+        arguments = (q, u, v, gamma)
+        domain = (q < 1, sp.Gt(q, 0, evaluate=False), sp.Gt(u, 0, evaluate=False))
+        y_of_w = -along_w.subs(y, 0) / along_w.diff(y)
+        self._y = TailEvaluator("the saddle point", (w, *arguments), y_of_w, domain=domain)
+        self._residual = TailEvaluator("the saddle point", (y, w, *arguments), along_y)
+
+    def __call__(self, *values: Any) -> tuple[Any, Any]:
+        reach = 14.0
+        angle = np.zeros(np.broadcast_shapes(*map(np.shape, values)))
+        for halving in range(1, 60):
+            trial = np.sinh(angle)
+            # NaN means that y has left the support of truncated rates, and so that w is too large.
+            above = self._residual(self._y(trial, *values), trial, *values) > 0
+            angle = angle + np.where(above, reach, -reach) / 2**halving
+        root = np.sinh(angle)
+        if (np.abs(angle) > reach - 1e-6).any():
+            raise DomainError(f"the saddle point lies beyond |w| = {np.sinh(reach):.0e}")
+        return self._y(root, *values), root[()]
+
+    def mp(self, *values: Any) -> tuple[Any, Any]:
+        start = float(self(*map(float, values))[1])
+        root = mpmath.findroot(
+            lambda trial: self._residual.mp(self._y.mp(trial, *values), trial, *values), (start, start + 1e-9)
+        )
+        return self._y.mp(root, *values), root
+
+
+@cache
+def saddle(rates: str = "normal") -> Saddle:
+    """The solver of the saddle-point conditions."""
+    return Saddle(rates)
+
+
+@cache
+def _evaluators(rates: str) -> tuple[TailEvaluator, TailEvaluator]:
+    domain = (k < n, sp.Gt(k, 0, evaluate=False), sp.Gt(s, 0, evaluate=False))
+    name, result = "the asymptotic P(k|n)", in_logarithms(asymptotic_distribution(rates).result)
+    return (
+        TailEvaluator(name, (k, n, s, gamma), invasion_offset().result, domain=domain),
+        TailEvaluator(name, (y, w, n, q, u, v, gamma), result),
+    )
+
+
+def log_asymptotic_probability(
+    k: Any, n: Any, s: Any, gamma: Any, *, rates: str = "normal", mp: bool = False
+) -> Any:
+    """The logarithm of S52, for 0 < k < n. Truncated rates get the same treatment.
+
+    It broadcasts. With `mp` it takes one point, at mpmath's working precision.
+    """
+    offset, logarithm = _evaluators(rates)
+    if mp:
+        v = offset.mp(k, n, s, gamma)
+        point = (mpmath.mpf(k) / n, (mpmath.mpf(s) + 1) / n, v, gamma)
+        return logarithm.mp(*saddle(rates).mp(*point), n, *point)
+    v = offset(k, n, s, gamma)
+    point = (np.divide(k, n), np.add(s, 1) / n, v, gamma)
+    return logarithm(*saddle(rates)(*point), n, *point)

@@ -1,0 +1,1 @@
+"""Spectra of X Xᵀ, for pure noise and for the identity plus noise."""

@@ -1,0 +1,1 @@
+"""Cui, Marsland and Mehta 2021: claims, figures, and in `paper` the list of equations."""

@@ -1,0 +1,197 @@
+"""Cui, Marsland and Mehta 2021: its equations, and those that hold in every single community."""
+
+from typing import Any
+
+import sympy as sp
+
+from ....theory.consumer_resource import response, susceptibility
+from ...claim import Claim
+from ...paper import Entry, Paper, entry
+
+CITE = "Cui, Marsland and Mehta 2021"
+
+
+def _numbered(appendix: str, first: int, last: int) -> tuple[str, ...]:
+    return tuple(f"{appendix}{number}" for number in range(first, last + 1))
+
+
+PAPER = Paper(
+    prefix="cui",
+    citation=f"{CITE}, Physical Review E 104, 034416",
+    url="https://doi.org/10.1103/PhysRevE.104.034416",
+    equations=tuple(
+        number
+        for appendix, last in {"": 8, "A": 2, "B": 9, "C": 28, "D": 2, "E": 1, "F": 10, "I": 11}.items()
+        for number in _numbered(appendix, 1, last)
+    ),
+    definitions={
+        "1": "the model with logistic resources",
+        "2": "the model with constant resources",
+        "A1": "preferences as design plus noise",
+        "A2": "the model with supplied resources",
+        "B1": "the four susceptibility matrices",
+        "F1": "the mean susceptibility χ",
+        "F2": "the mean susceptibility ν",
+        "I1": "supplied resources with a rate of loss ω",
+        "I2": "the susceptibility matrices for supplied resources",
+    },
+    steps={
+        **dict.fromkeys(_numbered("B", 2, 6), "cui.b7"),
+        **dict.fromkeys(_numbered("C", 1, 6), "cui.c14"),
+        **dict.fromkeys(_numbered("I", 3, 7), "cui.i9"),
+        "F3": "cui.f4",
+    },
+    remark="The text we checked is the accepted manuscript, extracted by machine.",
+)
+
+# Costs are high enough that about a third of the species are lost, and with logistic growth some resources.
+_SMALL = {"M": 10, "K": 1.5, "sigma_K": 0.25, "m": 0.9, "sigma_m": 0.1}
+_LINEAR = {**_SMALL, "sigma_c": 1.2, "ratio": [0.7, 1.5], "resources": ["constant", "logistic"]}
+_SUPPLIED = {**_SMALL, "noise": "uniform", "b": 0.3, "ratio": [0.7, 1.5], "resources": "supplied"}
+_PROBED = "Each name stands for xᵀPy, with P the matrix that it spells and x and y random."
+
+
+def _in_every_draw(id: str, source: str, equation: Any, parameters: Any, **options: Any) -> Claim:
+    defaults = {"rtol": 1e-5, "atol": 1e-6, "draws": {"min": 16}}
+    return Claim(
+        id=id,
+        source=f"{CITE}, {source}",
+        model="consumer-response",
+        equation=equation,
+        parameters=parameters,
+        statistic="every",
+        **defaults | options,
+    )
+
+
+def _spelled(products: Any) -> Any:
+    """A sum of matrix products, with each as the observable that measures it."""
+    names = {response.Ct: "Ct", response.A**-1: "Ainv", response.W**-1: "Winv"}
+    terms = (term.args_cnc() for term in sp.Add.make_args(products))
+    return sum(
+        sp.Mul(*scale) * sp.Symbol("_".join(names.get(factor, str(factor)) for factor in factors) or "one")
+        for scale, factors in terms
+    )
+
+
+def _susceptibility(id: str, title: str, equation: str) -> Entry:
+    number = id.split(".")[1].upper()
+    supplied = number.startswith("I")
+
+    def build(id: str) -> Claim:
+        derivation = response.susceptibilities(supplied)
+        measured, printed = equation.split(" = ")
+        of, by = measured.lstrip("-").split("_d")
+        changes = {"K": response.dK, "m": response.dm, "omega": response.d_omega}
+        line = derivation.result[of == "dN"].rhs.subs({d: int(x == by) for x, d in changes.items()})
+        derived = _spelled(line) * (-1 if measured.startswith("-") else 1)
+        typed = sp.parse_expr(printed, {name: sp.Symbol(name) for name in ("Q", "H")})
+        if derived != typed:
+            raise ArithmeticError(f"the derivation gives {derived}, and {number} reads {printed}")
+        parameters = _SUPPLIED if supplied else _LINEAR
+        return _in_every_draw(id, f"Eq. {number}", equation, parameters, note=_PROBED, derivation=derivation)
+
+    return entry(id, title, covers=(number,))(build)
+
+
+b7 = _susceptibility("cui.b7", "The response of resources to supply", "dR_dK = one - Ct_Ainv_C")
+b8_chi = _susceptibility("cui.b8.chi", "The response of species to supply", "dN_dK = Ainv_C")
+b8_nu = _susceptibility("cui.b8.nu", "The response of resources to costs", "dR_dm = Ct_Ainv")
+b9 = _susceptibility("cui.b9", "The response of species to costs", "dN_dm = -Ainv")
+i8_R = _susceptibility(
+    "cui.i8.resources", "Supplied resources: their response to supply", "dR_dK = Winv - Q_Ct_H_C_Winv"
+)
+i8_N = _susceptibility(
+    "cui.i8.species", "Supplied resources: species' response to supply", "dN_dK = H_C_Winv"
+)
+i9 = _susceptibility("cui.i9", "Supplied resources: their response to loss", "-dR_domega = Q - Q_Ct_H_C_Q")
+i10_chi = _susceptibility(
+    "cui.i10.chi", "Supplied resources: species' response to loss", "-dN_domega = H_C_Q"
+)
+i10_nu = _susceptibility("cui.i10.nu", "Supplied resources: their response to costs", "dR_dm = Q_Ct_H")
+i11 = _susceptibility("cui.i11", "Supplied resources: species' response to costs", "dN_dm = -H")
+
+_SQUARE = {**_LINEAR, "ratio": 1}
+
+
+@entry("cui.7.printed", "The susceptibility ν as Eq. 7 reads", covers=("7",))
+def trace_as_printed(id: str) -> Claim:
+    note = (
+        "In the text we checked Eq. 7 lacks the minus sign of B9 and F6. A higher cost lowers an abundance."
+    )
+    return _in_every_draw(id, "Eq. 7", "nu = trace_Ainv/M", _SQUARE, note=note, expect="fail")
+
+
+@entry("cui.7", "The susceptibility ν is minus the mean inverse eigenvalue", covers=("7", "F6"))
+def trace(id: str) -> Claim:
+    derivation = response.susceptibilities(False)
+    return _in_every_draw(id, "Eqs. 7 and F6", "nu = -trace_Ainv/S", _LINEAR, derivation=derivation)
+
+
+@entry("cui.f4", "The susceptibility χ counts the resources in excess of species", covers=("F4",))
+def spare_resources(id: str) -> Claim:
+    return _in_every_draw(
+        id,
+        "Eq. F4",
+        "chi = phi_R - phi_N/gamma",
+        _LINEAR,
+        where={"gamma": "M/S"},
+        derivation=susceptibility.random_design(),
+    )
+
+
+@entry("cui.3", "With resources at rest, species follow Lotka-Volterra equations", covers=("3", "4", "8"))
+def lotka_volterra(id: str) -> Claim:
+    derivation = response.lotka_volterra()
+    return _in_every_draw(
+        id,
+        "Eqs. 3, 4 and 8",
+        sp.Eq(sp.Symbol("growth"), _spelled(derivation.result.rhs).subs("m", "m_0")),
+        _SQUARE,
+        note="We read the C of Eq. 3 as the whole matrix of preferences, which Eq. 4 writes with a bar.",
+        derivation=derivation,
+    )
+
+
+@entry("cui.d2", "The community matrix", covers=("D1", "D2"))
+def community_matrix(id: str) -> Claim:
+    note = f"D1 holds to first order in the distance from equilibrium, which is D2. {_PROBED}"
+    return _in_every_draw(id, "Eqs. D1 and D2", "J = -N_A", _LINEAR, note=note)
+
+
+@entry("cui.e1", "The community matrix is similar to a symmetric one", covers=("E1",))
+def similarity(id: str) -> Claim:
+    return _in_every_draw(id, "Eq. E1", "J_max = -W_min", _LINEAR)
+
+
+@entry("cui.e.printed", "DA is positive definite, as Appendix E reads")
+def definite_as_printed(id: str) -> Claim:
+    note = (
+        "The second proof of Appendix E calls DA positive definite. DA is not symmetric, and xᵀDAx can be "
+        "negative. Its eigenvalues are positive, which is all that stability needs."
+    )
+    return _in_every_draw(id, "Appendix E", "DA_form_min >= 0", _LINEAR, note=note, expect="fail")
+
+
+@entry("cui.e", "The eigenvalues of DA are positive")
+def positive_eigenvalues(id: str) -> Claim:
+    return _in_every_draw(id, "Appendix E", "DA_min >= 0", _LINEAR, rtol=0, atol=0)
+
+
+_ONE_SUPPLIED = {**_SUPPLIED, "ratio": 1.5}
+
+
+@entry("cui.quasi-static.printed", "Growth on supplied resources at rest, as Appendix I reads")
+def quasi_static_as_printed(id: str) -> Claim:
+    note = (
+        "In the text we checked, the first equation of Appendix I has a second factor of N_i inside the "
+        "bracket. We read its sum as running over the whole fraction. No later equation depends on it."
+    )
+    return _in_every_draw(
+        id, "Appendix I", "growth = N_0*intake - m_0", _ONE_SUPPLIED, note=note, expect="fail"
+    )
+
+
+@entry("cui.quasi-static", "Growth on supplied resources at rest")
+def quasi_static(id: str) -> Claim:
+    return _in_every_draw(id, "Appendix I", "growth = intake - m_0", _ONE_SUPPLIED)

@@ -1,0 +1,112 @@
+"""Beyond weak interactions: the cavity solution for the equilibrium that no absent species can invade."""
+
+from math import inf
+from typing import Any
+
+import sympy as sp
+
+from ....theory.lotka_volterra import cavity
+from ....theory.lotka_volterra.resummation import gamma, sigma
+from ...claim import Claim
+from ...paper import Entry, entry
+from .paper import measured
+
+_SOURCE = "Bunin 2017, doi:10.1103/PhysRevE.95.042414"
+_POINTS = {"S": inf, "sigma": [0.6, 0.8], "gamma": [-0.5, 0], "mu": 2, "kappa": 1.5}
+
+
+def _solved(*more: Any) -> dict[str, Any]:
+    lines = (*cavity.truncated_moments().result, *more)
+    return {"Delta": "solve_delta(sigma, gamma)"} | {str(line.lhs): line.rhs for line in lines}
+
+
+def _claim(id: str, equation: Any, *definitions: Any, **options: Any) -> Claim:
+    return Claim(
+        id=id,
+        source=_SOURCE,
+        model="lv",
+        equation=equation,
+        where=_solved(*definitions),
+        functions={"solve_delta": cavity.cavity_evaluator()},
+        derivation=(cavity.truncated_moments(), cavity.cavity_solution()),
+        **options,
+    )
+
+
+def _moment(
+    name: str, title: str, observable: str, line: int, rtol: float, sizes: tuple[int, ...] = (12, 40, 128)
+) -> Entry:
+    def build(id: str) -> Claim:
+        solution = cavity.cavity_solution().result
+        mean = [solution[3]] if observable == "second_moment" else []
+        # w_0 is written out, so that slips in it count among the mutants.
+        survivors = cavity.truncated_moments().result[0]
+        equation = measured(observable, solution[line].rhs.subs(survivors.lhs, survivors.rhs))
+        return _claim(id, equation, *mean, parameters=_POINTS, sizes=sizes, rtol=rtol)
+
+    return entry(f"jacquod.cavity.{name}", title)(build)
+
+
+survival = _moment("survival", "The fraction of species that survive", "surviving_fraction", 1, 0.01)
+# A small community is now and then nearly singular, which gives its response a heavy tail.
+response = _moment("response", "The mean response of the survivors", "response", 2, 0.02, sizes=(32, 96, 256))
+mean = _moment("mean", "The mean abundance, with extinctions", "mean", 3, 0.01)
+second_moment = _moment("second-moment", "The second moment, with extinctions", "second_moment", 4, 0.02)
+
+
+@entry("jacquod.cavity.closure", "The measured moments obey the equation that fixes Delta")
+def closure(id: str) -> Claim:
+    strength = cavity.cavity_solution().result[0].rhs
+    w = cavity.w
+    return Claim(
+        id=id,
+        source=_SOURCE,
+        note="Delta is taken from the measured moments, and w_0 is the measured surviving fraction.",
+        model="lv",
+        equation=sp.Eq(strength.subs(w[0], sp.Symbol("surviving_fraction")), sigma, evaluate=False),
+        where={
+            "Delta": "(kappa - mu*mean)/(sigma*sqrt(second_moment))",
+            "w_2": cavity.truncated_moments().result[2].rhs,
+        },
+        parameters={"S": 256, "sigma": 0.6, "gamma": [-0.5, 0.5], "mu": 2, "kappa": 1.5},
+        derivation=cavity.cavity_solution(),
+    )
+
+
+@entry("jacquod.cavity.distribution", "Abundances are a Gaussian truncated at zero")
+def distribution(id: str) -> Claim:
+    return _claim(
+        id,
+        "abundance_cdf = Phi(w_1*t/N_bar - Delta)",
+        cavity.cavity_solution().result[3],
+        note="The distance is Kolmogorov's. The value at t = 0 is the extinct fraction.",
+        parameters={**_POINTS, "S": 256, "sigma": 0.8, "t": {"min": 0, "max": 2}},
+        over="t",
+        rtol=0,
+        atol=0.01,
+    )
+
+
+@entry("jacquod.cavity.stability", "The equilibrium is unique and stable up to sigma = √2/(1 + gamma)")
+def stability(id: str) -> Claim:
+    bound = cavity.cavity_stability_bound()
+    return Claim(
+        id=id,
+        source=_SOURCE,
+        equation=sp.Eq(bound.result.rhs, sp.sqrt(2) / (1 + gamma), evaluate=False),
+        parameters={"gamma": {"min": -0.99, "max": 1}},
+        derivation=bound,
+    )
+
+
+@entry("jacquod.cavity.margin", "The survivors' margin of stability, which closes at that bound")
+def margin(id: str) -> Claim:
+    return _claim(
+        id,
+        "stability_margin = 1 - sigma*(1 + gamma)*sqrt(w_0)",
+        note="The elliptic law for the survivors alone. At the bound w_0 = 1/2, and the right side is zero. "
+        "The tolerance is absolute, and allows for the slow convergence of a spectral edge.",
+        parameters={"S": 200, "sigma": 0.9, "gamma": [-0.5, 0.2], "mu": 4},
+        rtol=0,
+        atol=0.06,
+    )

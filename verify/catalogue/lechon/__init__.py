@@ -1,0 +1,1 @@
+"""Lechón-Alonso et al. 2026: claims, figures, and in `paper` the list of equations."""

@@ -1,0 +1,1 @@
+"""Serván et al. 2018: claims, figures, and in `paper` the list of equations."""

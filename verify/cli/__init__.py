@@ -1,0 +1,5 @@
+"""The `ecoverify` command."""
+
+from .arguments import main
+
+__all__ = ["main"]

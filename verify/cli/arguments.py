@@ -1,0 +1,150 @@
+"""The `ecoverify` command. It imports nothing heavy until the arguments are known to be sound."""
+
+import os
+import sys
+from argparse import ArgumentParser
+from collections.abc import Sequence
+from pathlib import Path
+
+from ..errors import EcoverifyError
+
+_STATUSES = """exit status: 0, every verdict is the expected one; 1, some verdict is the opposite;
+2, bad input or a claim that could not be run; 3, none of those, but some claim is inconclusive"""
+# From glibc's malloc.h.
+_M_ARENA_MAX = -8
+
+
+def _version() -> str:
+    from importlib.metadata import version
+
+    return version("ecoverify")
+
+
+def _add_sampling(command: ArgumentParser) -> None:
+    add = command.add_argument
+    add("--seed", type=int, default=0, metavar="N", help="seed of every stream of draws (default 0)")
+    add("--jobs", type=int, metavar="N", help="worker processes (default: all cores)")
+    add("--no-cache", action="store_true", help="neither read nor write cached draws")
+    add("--scheduler", metavar="ADDRESS", help="simulate on this Dask scheduler")
+
+
+def _parser() -> ArgumentParser:
+    parser = ArgumentParser(
+        prog="ecoverify", description="Check derivations against simulation.", epilog=_STATUSES
+    )
+    parser.add_argument("--version", action="store_true", help="print the version")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+
+    def command(name: str, purpose: str) -> ArgumentParser:
+        # An abbreviated flag would stop working when a later release adds one that starts the same way.
+        return commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+
+    run = command("run", "check claims and write the report")
+    run.epilog = _STATUSES
+    add = run.add_argument
+    add(
+        "targets", nargs="*", metavar="TARGET", help="a claim file, or a glob of catalogue ids (default: all)"
+    )
+    add("--out", type=Path, default=Path("reports/latest"), metavar="DIR", help="default reports/latest")
+    add("--only", metavar="ID", help="of the targets' claims, only those with this id or glob")
+    add("--alpha", type=float, default=1e-3, metavar="P", help="chance of a wrong verdict (default 0.001)")
+    add(
+        "--profile",
+        choices=("quick", "thorough"),
+        default="quick",
+        help="thorough takes more points and draws",
+    )
+    add("--family", type=int, metavar="N", help="share alpha among N claims (default: those in this run)")
+    add("--hypothesis", metavar="VERSION", help="for a replay: warn if another Hypothesis is installed")
+    _add_sampling(run)
+
+    add = command("list", "list the catalogue, or the models").add_argument
+    add("glob", nargs="?", default="*", metavar="GLOB")
+    add("--models", action="store_true", help="list models with their parameters and observables")
+
+    add = command("show", "print a claim's derivation step by step").add_argument
+    add("id", metavar="ID")
+    add("--latex", action="store_true", help="for pasting into a paper")
+
+    simulate = command("simulate", "simulate one point of a model")
+    add = simulate.add_argument
+    add("model", metavar="MODEL")
+    add("values", nargs="*", metavar="name=value")
+    add("--draws", type=int, default=1000, metavar="N", help="default 1000")
+    add("--observables", metavar="a,b", help="default: all that the given parameters allow")
+    add("--json", action="store_true", help="print JSON")
+    _add_sampling(simulate)
+
+    figures = command("figures", "redraw the papers' figures, theory over simulation")
+    figures.add_argument("glob", nargs="?", default="*", metavar="GLOB")
+    default = Path("reports/latest/figures")
+    figures.add_argument("--out", type=Path, default=default, metavar="DIR", help=f"default {default}")
+    _add_sampling(figures)
+
+    init = command("init", "write a starter manuscript, claim file and CI workflow")
+    init.add_argument("folder", nargs="?", type=Path, default=Path(), metavar="DIR")
+
+    cache = command("cache", "show where draws are cached, and how many")
+    cache.add_argument("--clear", action="store_true", help="delete them")
+    return parser
+
+
+def _share_one_heap() -> None:
+    """glibc gives each thread a heap that keeps its own peak, and a run has a thread for each open claim."""
+    if sys.platform == "linux":
+        import ctypes
+
+        if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+            mallopt(_M_ARENA_MAX, 1)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = _parser()
+    options, rest = parser.parse_known_args(arguments)
+    # argparse takes a list of positionals only once, and users put flags between them.
+    more = {"run": "targets", "simulate": "values"}.get(options.command)
+    if rest and (more is None or any(word.startswith("-") for word in rest)):
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    if more:
+        getattr(options, more).extend(rest)
+    if options.version:
+        print(f"ecoverify {_version()}")
+        return 0
+    if options.command is None:
+        parser.print_help(sys.stderr)
+        return 2
+    # Draws are taken with one BLAS thread, and a pool of idle ones only slows the start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if "numpy" not in sys.modules:
+        # Apple's Accelerate reads this as it loads, and cannot be limited later.
+        os.environ["VECLIB_MAXIMUM_THREADS"] = "1"
+    _share_one_heap()
+    for stream in (sys.stdout, sys.stderr):
+        if reconfigure := getattr(stream, "reconfigure", None):
+            reconfigure(errors="backslashreplace")
+    try:
+        from .commands import COMMANDS
+
+        status = COMMANDS[options.command](options)
+        sys.stdout.flush()
+        return status
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (EcoverifyError, OSError) as error:
+        print(error, file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("Interrupted. Any previous report is unchanged.", file=sys.stderr)
+        return 130
+    except Exception as error:
+        # Python's own status for a crash is 1, which here would say that an equation is wrong.
+        if os.environ.get("ECOVERIFY_TRACEBACK"):
+            import traceback
+
+            traceback.print_exc()
+        cure = "Set ECOVERIFY_TRACEBACK=1 to see where."
+        print(
+            f"ecoverify {options.command} crashed: {type(error).__name__}: {error}. {cure}", file=sys.stderr
+        )
+        return 2

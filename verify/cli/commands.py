@@ -1,0 +1,230 @@
+"""What each command does. Each imports only what it needs, since start-up is part of every run."""
+
+import json
+from argparse import Namespace
+from collections.abc import Callable
+from fnmatch import fnmatchcase
+from glob import glob
+from math import inf
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..errors import EcoverifyError, did_you_mean
+
+if TYPE_CHECKING:
+    from ...numerics.model import Parameter
+    from ..claim import Claim
+    from ..paper import Entry
+    from ..sampling.sampler import Sampler
+
+
+def _sampler(options: Namespace) -> "Sampler":
+    from ..judging.settings import Settings
+    from ..sampling.sampler import Sampler
+
+    return Sampler(
+        seed=Settings(seed=options.seed).seed,
+        jobs=options.jobs,
+        cache=not options.no_cache,
+        scheduler=options.scheduler,
+    )
+
+
+def _entries(pattern: str) -> "list[Entry]":
+    from ..catalogue import entries
+
+    if not (found := entries(pattern)):
+        raise EcoverifyError(
+            f'"{pattern}" matches nothing in the catalogue.{did_you_mean(pattern, (e.id for e in entries()))}'
+        )
+    return found
+
+
+def _files(target: str) -> list[Path]:
+    """The claim files that `target` names, or none if it is meant for the catalogue."""
+    path = Path(target)
+    if path.is_dir():
+        raise EcoverifyError(f"{target}: this is a folder. Name its claim files, as in {path / '*.toml'}")
+    if path.is_file():
+        return [path]
+    if path.suffix.lower() != ".toml" and len(path.parts) <= 1:
+        return []
+    # A pattern arrives unexpanded if it is quoted, and from any shell of Windows.
+    return [Path(name) for name in sorted(glob(target, recursive=True))] or [path]
+
+
+def _claims(targets: list[str], only: str | None) -> "list[Claim | Entry]":
+    from ..inputs.claim_file import load_claims
+
+    found: dict[Any, list[Any]] = {}
+    for target in targets or ["*"]:
+        if paths := _files(target):
+            found |= {path.resolve(): load_claims(path) for path in paths if path.resolve() not in found}
+        else:
+            found |= {entry.id: [entry] for entry in _entries(target)}
+    claims = [claim for group in found.values() for claim in group]
+    if only is None:
+        return claims
+    chosen = [claim for claim in claims if claim.id == only] or [
+        c for c in claims if fnmatchcase(str(c.id), only)
+    ]
+    if not chosen:
+        raise EcoverifyError(
+            f'--only "{only}" matches no claim.{did_you_mean(only, (str(c.id) for c in claims))}'
+        )
+    return chosen
+
+
+def _run(options: Namespace) -> int:
+    from ..judging.settings import Settings
+    from ..report.terminal import Progress, print_summary
+    from ..report.write import prepare_folder, write_report
+    from ..running.runner import made_ready, run_ready
+    from ..running.versions import warn_of_another_hypothesis
+
+    warn_of_another_hypothesis(options.hypothesis)
+    claims = _claims(options.targets, options.only)
+    family = len(claims) if options.family is None else options.family
+    settings = Settings(seed=options.seed, alpha=options.alpha, profile=options.profile, family=family)
+    if family < len(claims):
+        raise EcoverifyError(f"--family {family} is fewer than the {len(claims)} claims of this run")
+    with _sampler(options) as sampler:
+        ready = made_ready(claims)
+        prepare_folder(options.out)
+        with Progress(len(ready)) as progress:
+            run = run_ready(ready, settings, sampler, progress)
+    write_report(run, options.out)
+    print_summary(run, options.out)
+    return run.exit_status
+
+
+def _allowed(parameter: "Parameter") -> str:
+    low, high, default = parameter.low, parameter.high, parameter.default
+    span = {
+        (True, True): f"{low:g} to {high:g}",
+        (True, False): f"{low:g} or more",
+        (False, True): f"{high:g} or less",
+        (False, False): "any number",
+    }[low > -inf, high < inf]
+    usual = "" if default is None else f"; default {default if isinstance(default, str) else f'{default:g}'}"
+    return (", ".join(parameter.choices) or span) + usual
+
+
+def _list(options: Namespace) -> int:
+    if not options.models:
+        found = _entries(options.glob)
+        width = max(len(entry.id) for entry in found)
+        print("\n".join(f"{entry.id:{width}}  {entry.title}" for entry in found))
+        return 0
+    from ...numerics.registry import models
+
+    chosen = [model for name, model in models().items() if fnmatchcase(name, options.glob)]
+    if not chosen:
+        raise EcoverifyError(f'"{options.glob}" matches no model.{did_you_mean(options.glob, models())}')
+    for model in chosen:
+        print(f"{model.name}: {model.description}\n  parameters (size: {model.size})")
+        for p in model.parameters:
+            print(f"    {p.name:19} {p.description} ({_allowed(p)})")
+        for name, text in model.derived.items():
+            print(f"    {name:19} in equations, {text}")
+        print("  observables")
+        for o in model.observables:
+            print(
+                f"    {o.name:19} {o.description}{' (needs ' + ', '.join(o.needs) + ')' if o.needs else ''}"
+            )
+        print()
+    return 0
+
+
+def _show(options: Namespace) -> int:
+    from ..report.derivation import show
+
+    print("\n\n".join(show(entry.claim(), latex=options.latex) for entry in _entries(options.id)))
+    return 0
+
+
+def _setting(word: str) -> tuple[str, Any]:
+    name, equals, text = word.partition("=")
+    if not (name and equals and text):
+        raise EcoverifyError(f'"{word}" is not of the form name=value')
+    for kind in (int, float):
+        try:
+            return name, kind(text)
+        except ValueError:
+            continue
+    return name, text
+
+
+def _simulate(options: Namespace) -> int:
+    from ..sampling.points import complete, find_model
+    from ..sampling.summary import summarise
+
+    model, values = find_model(options.model), dict(map(_setting, options.values))
+    if len(values) < len(options.values):
+        raise EcoverifyError(f"a parameter is given twice in: {' '.join(options.values)}")
+    if options.observables is None:
+        observables = [o.name for o in model.observables if set(o.needs) <= values.keys()]
+    else:
+        observables = list(dict.fromkeys(name.strip() for name in options.observables.split(",")))
+    point = complete(model, values, observables)
+    with _sampler(options) as sampler:
+        summary = summarise(sampler, model, point, tuple(observables), options.draws)
+    if options.json:
+        print(json.dumps(summary, allow_nan=False))
+        return 0
+    print(f"{summary['draws']:,} draws")
+    for name, found in summary["observables"].items():
+        print(f"{name:23} {_measurement(found)}")
+    return 0
+
+
+def _measurement(found: dict[str, Any]) -> str:
+    def part(suffix: str) -> str:
+        mean, error = found[f"mean{suffix}"], found[f"stderr{suffix}"]
+        return "no value" if mean is None else f"{mean:.6g}" + ("" if error is None else f" ± {error:.2g}")
+
+    text = f"({part('')}) + ({part('_imag')})i" if "mean_imag" in found else part("")
+    return text + "".join(
+        f"  [{count:,} without a value: {cause}]" for cause, count in found.get("failed", {}).items()
+    )
+
+
+def _figures(options: Namespace) -> int:
+    from ..catalogue.drawing import draw_figures
+
+    with _sampler(options) as sampler:
+        for path in draw_figures(options.glob, options.out, sampler):
+            print(path, flush=True)
+    return 0
+
+
+def _init(options: Namespace) -> int:
+    from ..running.shell import command_line, in_turn
+    from .starter import repository_of, write_starter
+
+    written = write_starter(options.folder)
+    print("\n".join(f"wrote {path}" for path in written))
+    if repository_of(options.folder) is None:
+        print("GitHub runs the workflow only if this folder becomes the top of a repository (git init).")
+    # The manuscript looks for its marks in reports/latest, which a run puts in the working directory.
+    there = [] if options.folder.resolve() == Path.cwd() else [command_line(["cd", str(options.folder)])]
+    print(f"Next: {in_turn(*there, 'ecoverify run paper.claims.toml')}")
+    return 0
+
+
+def _cache(options: Namespace) -> int:
+    from ..sampling.cache.disk import cache_summary, clear_cache
+
+    print(clear_cache() if options.clear else cache_summary())
+    return 0
+
+
+COMMANDS: dict[str, Callable[[Namespace], int]] = {
+    "run": _run,
+    "list": _list,
+    "show": _show,
+    "simulate": _simulate,
+    "figures": _figures,
+    "init": _init,
+    "cache": _cache,
+}

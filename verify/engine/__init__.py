@@ -1,1 +1,0 @@
-"""From a claim to a verdict: points, draws, estimates, decisions."""

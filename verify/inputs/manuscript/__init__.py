@@ -1,0 +1,1 @@
+"""A manuscript → its equations, as TeX would see them. `reader` is the way in."""

@@ -1,0 +1,121 @@
+"""Finds the labelled equations of a LaTeX manuscript, through its macros and the files that it inputs."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...claim import Origin
+from ...errors import EcoverifyError, did_you_mean
+from .conditionals import Conditionals
+from .displays import Tokens, ends, equations
+from .document import Document, Entry
+from .macros import Macros
+from .tokens import Stream, written
+
+
+@dataclass(frozen=True)
+class Labelled:
+    """An equation with its macros expanded. `origin` is the line on which it starts."""
+
+    label: str
+    latex: str
+    origin: Origin
+
+
+class Manuscript:
+    def __init__(
+        self, path: Path, entries: dict[str, list[Entry]], macros: Macros, missing: list[str]
+    ) -> None:
+        self.path = path
+        self._entries = entries
+        self._macros = macros
+        self._missing = missing
+
+    @property
+    def labelled(self) -> tuple[Labelled, ...]:
+        """Every labelled equation, in reading order. Several under one label are joined by commas."""
+        return tuple(
+            _labelled(label, parts)
+            for label, entries in self._entries.items()
+            for entry in entries
+            if entry.listed and (parts := equations(entry.rows))
+        )
+
+    def equation(self, label: str) -> Labelled:
+        """The equation under `label`. "name#2" is the second of several; "name#ends" shortens a chain."""
+        name, *choices = label.strip().split("#")
+        entry = self._entry(name)
+        parts = equations(entry.rows)
+        if not parts:
+            raise entry.label.refusal(f'the label "{name}" is not on a displayed equation.')
+        if choices and re.fullmatch("[0-9]{1,6}", choices[0]):
+            number = int(choices.pop(0))
+            if not 1 <= number <= len(parts):
+                raise entry.label.refusal(
+                    f'"{name}" has {len(parts)} equation(s), so none is number {number}.'
+                )
+            parts = [parts[number - 1]]
+        if choices not in ([], ["ends"]):
+            raise EcoverifyError(f'cannot read the label "{label}". Write "{name}#2" or "{name}#ends".')
+        if len(parts) > 1:
+            options = "; ".join(
+                f'"{name}#{n}" for {written(part)[:50]}' for n, part in enumerate(parts[:6], 1)
+            )
+            raise parts[0][0].refusal(f'"{name}" holds several equations or conditions. Pick one: {options}.')
+        tokens = ends(parts[0]) if choices else parts[0]
+        if tokens is None:
+            raise parts[0][0].refusal(f'the chain "{name}" implies no single relation between its ends.')
+        _check_known(tokens)
+        return _labelled(name, [tokens])
+
+    def expand(self, latex: str, label: str | None = None) -> str:
+        """`latex` with the macros expanded that are in force at `label`, or else at the end."""
+        if any(character < " " for character in latex):
+            return latex  # The parser explains what an escape such as "\b" did to it.
+        time = self._entry(label.strip().split("#")[0]).time if label else self._macros.clock
+        stream, tokens = Stream(self.path, latex), []
+        conditionals = Conditionals(self._macros)
+        try:
+            while token := stream.take():
+                if conditionals.obey(token, stream, in_math=True):
+                    continue
+                if not self._macros.expand(token, stream, time):
+                    macro = None if token.primitive else self._macros.get(token.text, time)
+                    tokens.append(token._replace(doubt=macro.doubt if macro else ""))
+        except EcoverifyError as error:
+            cause = str(error).removeprefix(f"{self.path}:1: ")
+            raise EcoverifyError(f'in "{latex[:60]}": {cause}') from None
+        _check_known(tokens)
+        return written(tokens)
+
+    def _entry(self, name: str) -> Entry:
+        found = self._entries.get(name)
+        if not found:
+            known = [label for label, entries in self._entries.items() if entries[0].rows]
+            hint = did_you_mean(name, known) if known else " It has no labelled equation."
+            unread = f" Not found, so not read: {', '.join(self._missing[:5])}." if self._missing else ""
+            raise EcoverifyError(f'{self.path}: no equation has the label "{name}".{hint}{unread}')
+        if len(found) > 1:
+            first = found[0].label
+            raise found[1].label.refusal(
+                f'the label "{name}" is also at {first.path}:{first.line}. Rename one.'
+            )
+        return found[0]
+
+
+def _check_known(tokens: Tokens) -> None:
+    for token in tokens:
+        if token.doubt:
+            raise EcoverifyError(token.doubt)
+
+
+def _labelled(label: str, parts: list[Tokens]) -> Labelled:
+    first = parts[0][0]
+    return Labelled(label, r", \quad ".join(map(written, parts)), Origin(first.path, first.line))
+
+
+def read_manuscript(path: str | Path, encoding: str | None = None) -> Manuscript:
+    """Read `path` and the files that it inputs. Nothing is run, and no TeX installation is needed."""
+    document = Document(Path(path), encoding)
+    document.read()
+    return Manuscript(Path(path), dict(document.entries), document.macros, document.missing)

@@ -1,0 +1,190 @@
+"""TeX's input: tokens from a stack of files, and from the macros expanded on the way."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from ...errors import EcoverifyError
+
+MAX_TOKENS = 1_000_000
+
+_TOKEN = re.compile(r"(%[^\n]*\n?[ \t]*)|(\s+)|\\[A-Za-z@]+|\\.|#[1-9#]|.", re.DOTALL)
+_PROSE = re.compile(r"[^\\%{}$&\s][^\\%{}$&\n]*")
+_WORD = re.compile(r"\\[A-Za-z@]+")
+
+BLANK = (" ", r"\par")
+
+
+def commands(names: str) -> frozenset[str]:
+    return frozenset("\\" + name for name in names.split())
+
+
+class Token(NamedTuple):
+    """`depth` counts the macros that it came through. A `primitive` one is never expanded.
+
+    `doubt` says why a macro was left as it is.
+    """
+
+    text: str
+    path: Path
+    line: int
+    depth: int = 0
+    primitive: bool = False
+    doubt: str = ""
+
+    def refusal(self, cause: str) -> EcoverifyError:
+        return EcoverifyError(f"{self.path}:{self.line}: {cause}")
+
+    def beside(self, *texts: str) -> list["Token"]:
+        """Other tokens, from the same place."""
+        return [Token(text, self.path, self.line, self.depth) for text in texts]
+
+
+def written(tokens: Iterable[Token]) -> str:
+    """The tokens as text that splits into the same ones again."""
+    pieces = [""]
+    for token in tokens:
+        if token.text in BLANK:
+            pieces += [" "] * (pieces[-1] != " ")
+            continue
+        if token.text[0].isalpha() and _WORD.fullmatch(pieces[-1]):
+            pieces.append(" ")
+        pieces.append(token.text)
+    return "".join(pieces).strip()
+
+
+@dataclass
+class Source:
+    """A file being read. `waiting` holds the tokens that come before the rest of it, the next one last."""
+
+    path: Path
+    text: str
+    waiting: list[Token]
+    at: int = 0
+    line: int = 1
+
+    def advance(self, to: int) -> None:
+        self.line += self.text.count("\n", self.at, to)
+        self.at = to
+
+    def end_with_line(self) -> None:
+        if (line_end := self.text.find("\n", self.at)) >= 0:
+            self.text = self.text[: line_end + 1]
+
+
+class Stream:
+    """`level` counts the packages that led to this one."""
+
+    def __init__(self, path: Path, text: str, level: int = 0, taken: int = 0) -> None:
+        self.sources = [Source(path, text, [])]
+        self.level = level
+        self.taken = taken
+
+    def take(self, *, prose: bool = False) -> Token | None:
+        """The next token, comments aside. None at the end of the outermost file.
+
+        As `prose`, the words up to the next command or the end of the line are one token.
+        """
+        while True:
+            source = self.sources[-1]
+            if source.waiting:
+                return self._counted(source.waiting.pop())
+            if prose and (words := _PROSE.match(source.text, source.at)):
+                source.at = words.end()
+                return Token(words[0], source.path, source.line)
+            if found := _TOKEN.match(source.text, source.at):
+                line = source.line
+                source.advance(found.end())
+                if found[2]:
+                    blank_line = source.text.count("\n", max(0, found.start() - 1), found.end()) > 1
+                    token = Token(BLANK[blank_line], source.path, line)
+                    return token if prose else self._counted(token)
+                if not found[1]:
+                    text = r"\," if found[0][1:].isspace() else found[0]
+                    return self._counted(Token(text, source.path, line))
+            elif len(self.sources) > 1:
+                self.sources.pop()
+            else:
+                return None
+
+    def _counted(self, token: Token) -> Token:
+        self.charge(1, token)
+        return token
+
+    def charge(self, count: int, token: Token) -> None:
+        """Count work against the limit, so that no manuscript takes long to read or to refuse."""
+        self.taken += count
+        if self.exhausted:
+            raise token.refusal(
+                f"the equations and macros come to more than the limit of {MAX_TOKENS:,} tokens. "
+                "Look for a macro that grows without end, or name a part of the manuscript."
+            )
+
+    @property
+    def exhausted(self) -> bool:
+        return self.taken > MAX_TOKENS
+
+    def put_back(self, tokens: Sequence[Token]) -> None:
+        self.sources[-1].waiting.extend(reversed(tokens))
+
+    def visible(self) -> Token | None:
+        while (token := self.take()) and token.text in BLANK:
+            pass
+        return token
+
+    def peek(self) -> str:
+        """The text of the next visible token, which stays in the stream with the blanks before it."""
+        taken = []
+        while token := self.take():
+            taken.append(token)
+            if token.text not in BLANK:
+                break
+        self.put_back(taken)
+        return token.text if token else ""
+
+    def accept(self, text: str) -> bool:
+        """Take the next visible token if it is `text`."""
+        return self.peek() == text and self.visible() is not None
+
+    def argument(self, owner: Token) -> list[Token]:
+        """One token, or the contents of one pair of braces."""
+        token = self.visible()
+        if token is None or token.text == "}":
+            raise owner.refusal(f'"{owner.text}" lacks an argument.')
+        return self.until(["}"], owner) if token.text == "{" else [token]
+
+    def name(self, owner: Token) -> str:
+        return written(self.argument(owner))
+
+    def optional(self, owner: Token) -> list[Token] | None:
+        return self.until(["]"], owner) if self.accept("[") else None
+
+    def until(self, ending: list[str], owner: Token) -> list[Token]:
+        """The tokens before the first `ending` that no braces enclose."""
+        tokens: list[Token] = []
+        depth, within = 0, ending[:-1].count("{") - ending[:-1].count("}")
+        while depth >= 0 and (token := self.take()):
+            tokens.append(token)
+            if depth == within and [last.text for last in tokens[-len(ending) :]] == ending:
+                return tokens[: -len(ending)]
+            depth += (token.text == "{") - (token.text == "}")
+        raise owner.refusal(f'the argument of "{owner.text}" has no closing "{"".join(ending)}".')
+
+    def skip_raw(self, pattern: re.Pattern[str]) -> bool:
+        """Pass over text in which % and \\ mean nothing, if `pattern` matches here."""
+        source = self.sources[-1]
+        if source.waiting:
+            # Looking ahead, or reading an argument, has already made tokens of the start of it.
+            texts = [token.text for token in reversed(source.waiting)]
+            head = "".join(texts)
+            self.charge(len(texts), source.waiting[-1])
+            found = pattern.match(head + source.text[source.at :])
+            left = found.end() if found else 0
+            while left > 0 and source.waiting:
+                left -= len(source.waiting.pop().text)
+            source.advance(source.at + max(0, left))
+        elif found := pattern.match(source.text, source.at):
+            source.advance(found.end())
+        return found is not None

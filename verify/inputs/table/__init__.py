@@ -1,0 +1,1 @@
+"""A file of draws → named columns. `reader` is the way in."""

@@ -1,0 +1,153 @@
+"""Reads a table of draws, one to a row, as programs and spreadsheets save it."""
+
+from collections.abc import Collection, Iterable, Mapping
+from copy import copy
+from pathlib import Path
+from typing import Any
+from weakref import WeakValueDictionary
+
+import numpy as np
+
+from ...errors import EcoverifyError, did_you_mean
+from ..decoding import TextFile
+from .cells import BadCell, evident_mark, is_number, read_numbers
+from .draws import BLOCK, Draws
+from .roles import Role, role_of
+from .source import MAX_BYTES, Source, column_name, plain_label, sorted_labels
+from .text import TextSource
+
+__all__ = ["Table", "plain_label", "read_table"]
+
+# More blocks than this are stretches of one run, and not runs to be compared.
+_MOST_BLOCKS = 50
+_CONSTANTS = ("e", "i", "pi")
+
+
+def _settings(source: Source) -> dict[str, list[str]]:
+    """The columns that the comments give, with one cell for each part."""
+    meanings = [part.meaning for part in source.parts]
+    keys = dict.fromkeys(key for meaning in meanings for key in meaning.settings)
+    found = {column_name(key): [meaning.settings.get(key, "") for meaning in meanings] for key in keys}
+    if meanings[-1].block > 1:
+        found[BLOCK] = [str(meaning.block) for meaning in meanings]
+    return {
+        name: cells
+        for name, cells in found.items()
+        if name not in (*source.columns, *_CONSTANTS) and (len(set(cells)) > 1 or is_number(cells[0]))
+    }
+
+
+class Table:
+    """Columns by name. A column that is never asked for may hold anything.
+
+    `notes` are sentences on how the rows were chosen, which belong with a verdict.
+    """
+
+    def __init__(self, source: Source) -> None:
+        self._source, self._settings = source, _settings(source)
+        self._draws: Draws | None = None
+        self._hidden: set[str] = set()
+        self._numbers: dict[str, np.ndarray] = {}
+        self.notes = list(source.notes)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The names as equations spell them: σ is sigma, and "mean N" is mean_N."""
+        return tuple(name for name in (*self._source.columns, *self._settings) if name not in self._hidden)
+
+    def for_claim(
+        self, used: Collection[str], parameters: Mapping[str, Any], *, every: bool = False
+    ) -> "Table":
+        """The rows that are draws, for a claim with these names in its equations and these `parameters`.
+
+        Weights do not matter to a claim about `every` row.
+        """
+        source, table, named = self._source, copy(self), {*used, *parameters}
+        wanted = [name for name in source.columns if name in named or source.repeats(name)]
+        texts = [name for name in wanted if name not in used and source.holds_text(name)]
+        source.load([name for name in wanted if name not in texts], texts)
+        table._draws = draws = Draws(source, used, named, every=every)
+        # What a comment says of the whole file only fills in for a name that the claim gives no value.
+        constant = {name for name, cells in self._settings.items() if len(set(cells)) == 1}
+        taken = {name for name in constant & named if str(parameters.get(name, "all")) == "all"}
+        table._hidden, table._numbers = draws.spent | (constant - taken), {}
+        read = [f"{name} = {self._settings[name][0]} was read from a comment." for name in sorted(taken)]
+        table.notes = [*source.notes, *draws.notes, *read]
+        return table
+
+    def holds_text(self, name: str) -> bool:
+        """Judging by the first rows."""
+        if cells := self._setting(name):
+            return not any(map(is_number, set(cells)))
+        return self._source.holds_text(name)
+
+    def repeats(self, name: str) -> bool:
+        """Whether one column has this name, and its first rows hold the same few values again and again."""
+        if cells := self._setting(name):
+            return 1 < len(set(cells)) <= _MOST_BLOCKS
+        return self._source.repeats(name)
+
+    def role(self, name: str) -> Role:
+        if self._setting(name):
+            return "parameter"
+        return role_of(self.labels(name)[1] if self.holds_text(name) else self.column(name))
+
+    def load(self, numbers: Iterable[str] = (), labels: Iterable[str] = ()) -> None:
+        """Reads these columns in one pass over the file."""
+        self._source.load(
+            *([name for name in names if not self._setting(name)] for names in (numbers, labels))
+        )
+
+    def column(self, name: str) -> np.ndarray:
+        """A real or complex number for each row, read-only. NA is NaN, and TRUE and FALSE are 1 and 0."""
+        if name not in self._numbers:
+            if cells := self._setting(name):
+                try:
+                    values = read_numbers(cells, evident_mark(cells) or ".", stated=False)
+                except BadCell as error:
+                    raise EcoverifyError(f'{self._source.path}: in a comment on "{name}", {error}.') from None
+                values = np.repeat(values, self._source.counts())
+            else:
+                values = self._source.column(name)
+            self._numbers[name] = self._chosen(name, values)
+            self._numbers[name].flags.writeable = False
+        return self._numbers[name]
+
+    def labels(self, name: str) -> tuple[list[str], np.ndarray]:
+        """The distinct texts of a column in sorted order, and each row's index among them."""
+        if cells := self._setting(name):
+            texts, codes = sorted_labels(cells, np.repeat(np.arange(len(cells)), self._source.counts()))
+        else:
+            texts, codes = self._source.labels(name)
+        return texts, self._chosen(name, codes)
+
+    def place(self, row: int) -> str:
+        """The file and line of a row."""
+        return self._source.place(int(self._draws.rows[row]) if self._draws else row)
+
+    def _chosen(self, name: str, values: np.ndarray) -> np.ndarray:
+        if self._draws is None or self._draws.are_all_rows:
+            return values
+        return values[self._draws.rows + self._draws.shifts.get(name, 0)]
+
+    def _setting(self, name: str) -> list[str] | None:
+        if name in self._hidden or not (name in self._settings or name in self._source.columns):
+            raise EcoverifyError(
+                f'{self._source.path}: no column "{name}".{did_you_mean(name, self.columns)}'
+            )
+        return self._settings.get(name)
+
+
+# Claims on one table share its columns for as long as any of them is being checked.
+_in_use: WeakValueDictionary[tuple[object, ...], Source] = WeakValueDictionary()
+
+
+def read_table(path: str | Path, *, encoding: str | None = None, decimal: str | None = None) -> Table:
+    """The table in a file. `encoding` and `decimal` ("." or ",") are needed only where it is ambiguous."""
+    if decimal not in (None, ".", ","):
+        raise EcoverifyError(f'decimal={decimal!r} must be "." or ",".')
+    file = TextFile.examine(path, encoding=encoding, limit=MAX_BYTES)
+    key = (file, file.stamp(), decimal)
+    if (source := _in_use.get(key)) is None:
+        source = _in_use[key] = TextSource(file, decimal)
+    return Table(source)

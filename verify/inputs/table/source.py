@@ -1,0 +1,84 @@
+"""What any kind of data file must offer to be a table."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from ...errors import EcoverifyError
+from ...notation.alphabet import ascii_name
+
+MAX_BYTES = 1_000_000_000
+MAX_NUMBERS = 50_000_000
+
+
+@dataclass(frozen=True)
+class Meaning:
+    """What the comments say of some rows.
+
+    block: counts the chains, runs or data sets, from 1.
+    settings: values such as `# sigma = 0.5` that hold for these rows.
+    resumed: the block carries on from a checkpoint of the one before.
+    doubt: if not empty, the block may not be more of the same, and this says where and why.
+    """
+
+    block: int = 1
+    settings: Mapping[str, str] = field(default_factory=dict)
+    resumed: bool = False
+    doubt: str = ""
+
+
+@dataclass(frozen=True)
+class Part:
+    """Consecutive rows with the same columns and the same meaning."""
+
+    columns: Collection[str]
+    meaning: Meaning = Meaning()
+
+
+class Source(Protocol):
+    """Whole columns by name. They have no value in a part that lacks them. See `Table` for the methods."""
+
+    path: str
+    columns: tuple[str, ...]
+    parts: list[Part]
+    notes: list[str]
+    comments: str
+
+    def counts(self) -> np.ndarray:
+        """The number of rows in each part."""
+        ...
+
+    def holds_text(self, name: str) -> bool: ...
+    def repeats(self, name: str) -> bool: ...
+    def load(self, numbers: Iterable[str] = (), labels: Iterable[str] = ()) -> None: ...
+    def column(self, name: str) -> np.ndarray: ...
+    def labels(self, name: str) -> tuple[list[str], np.ndarray]: ...
+    def place(self, row: int) -> str: ...
+
+
+def column_name(heading: str) -> str:
+    """A heading as equations spell it."""
+    return "_".join(re.findall(r"[\w\ufffd]+", re.sub(r"[{}\u0300-\u036f]", "", ascii_name(heading))))
+
+
+def plain_label(text: str) -> str:
+    """Text as it is compared: spacing, quotes and the way that accents are stored do not count."""
+    return " ".join(unicodedata.normalize("NFC", text).replace('"', "").split())
+
+
+def sorted_labels(texts: Iterable[str], codes: np.ndarray | Sequence[int]) -> tuple[list[str], np.ndarray]:
+    """The distinct texts in sorted order, and `codes`, which index `texts`, as indices among those."""
+    plain = [plain_label(text) for text in texts]
+    index = {text: place for place, text in enumerate(sorted(set(plain)))}
+    return list(index), np.array([index[text] for text in plain], np.int32)[codes]
+
+
+def check_size(path: str, numbers: int) -> None:
+    if numbers > MAX_NUMBERS:
+        raise EcoverifyError(
+            f"{path}: the columns in use are past the limit of {MAX_NUMBERS:,} numbers. Split the table."
+        )

@@ -1,0 +1,189 @@
+"""The columns of a text file. It is never in memory as a whole, and only those asked for are converted."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import count
+
+import numpy as np
+
+from ...errors import EcoverifyError
+from ..decoding import TextFile, unreadable_marked
+from .cells import BadCell, evident_mark, read_numbers
+from .layout import find_layout
+from .programs import program_output
+from .rows import Chunk, chunks
+from .sections import find_sections
+from .source import Part, check_size, column_name, sorted_labels
+
+_NAME_THE_ENCODING = (
+    'the file is not UTF-8. Save it as UTF-8, or name its code page, as in encoding = "cp1253"'
+)
+
+
+@dataclass
+class _Numbers:
+    """The numbers so far, or the line and the reason why there are none."""
+
+    mark: str | None
+    usual: str
+    stated: bool
+    parts: list[np.ndarray] = field(default_factory=list)
+    problem: tuple[int, str] | None = None
+
+    def extend(self, cells: Sequence[str], lines: Sequence[int]) -> None:
+        if self.problem:
+            return
+        self.mark = self.mark or evident_mark(cells)
+        try:
+            self.parts.append(read_numbers(cells, self.mark or self.usual, stated=self.stated))
+        except BadCell as error:
+            self.problem = lines[error.row], str(error)
+            self.parts.clear()
+
+
+@dataclass
+class _Labels:
+    """Each distinct cell has a code, in order of first appearance."""
+
+    codes: dict[str, int] = field(default_factory=lambda: defaultdict(count().__next__))
+    parts: list[np.ndarray] = field(default_factory=list)
+
+    def extend(self, cells: Sequence[str], lines: Sequence[int]) -> None:
+        self.parts.append(np.fromiter(map(self.codes.__getitem__, cells), np.int32, len(cells)))
+
+
+class TextSource:
+    """A `Source` whose columns are those of all the headers in the file."""
+
+    def __init__(self, file: TextFile, decimal: str | None) -> None:
+        self.path, self._file, self._decimal, self._stamp = str(file.path), file, decimal, file.stamp()
+        if (known := program_output(file)) is None:
+            layout = find_layout(file)
+            known = layout, find_sections(file, layout)
+        self._layout, survey = known
+        self._sections, self.notes, self.comments = survey.sections, survey.notes(), survey.comments
+        if not self._sections:
+            but = " but those of the warm-up" if survey.warm_up_rows else ""
+            raise EcoverifyError(f"{self.path}: the table has no rows of numbers{but}.")
+        # For a column that could be read either way. Semicolons are a sign of a locale where 1.234 is 1234.
+        usual = evident_mark(cell for row in self._layout.sample for cell in row)
+        self._usual = usual or ("," if self._layout.delimiter == ";" else ".")
+        lines = {tuple(section.header): section.header_line for section in reversed(self._sections)}
+        known_positions = {header: _positions(file, line, header) for header, line in lines.items()}
+        self._positions = [known_positions[tuple(section.header)] for section in self._sections]
+        self._sampled = _positions(file, self._layout.skip, self._layout.header)
+        self.columns = tuple(dict.fromkeys(name for names in self._positions for name in names))
+        self.parts = [
+            Part(names.keys(), section.meaning)
+            for names, section in zip(self._positions, self._sections, strict=True)
+        ]
+        self._counts: np.ndarray | None = None
+        self._numbers: dict[str, _Numbers] = {}
+        self._labels: dict[str, _Labels] = {}
+
+    def holds_text(self, name: str) -> bool:
+        return name in self._sampled and self._layout.holds_text(self._sampled[name][0])
+
+    def repeats(self, name: str) -> bool:
+        if len(self._sampled.get(name, ())) != 1:
+            return False
+        cells = self._layout.first_cells(self._sampled[name][0])
+        return 0 < 2 * len(set(cells)) <= len(cells) or (len(cells) < 8 and len(self.parts) > 1)
+
+    def counts(self) -> np.ndarray:
+        if self._counts is None:
+            self._read({}, {})
+        assert self._counts is not None
+        return self._counts
+
+    def load(self, numbers: Iterable[str] = (), labels: Iterable[str] = ()) -> None:
+        new_numbers = {
+            name: _Numbers(self._decimal, self._usual, self._decimal is not None)
+            for name in numbers
+            if name not in self._numbers
+        }
+        new_labels = {name: _Labels() for name in labels if name not in self._labels}
+        if new_numbers or new_labels:
+            self._read(new_numbers, new_labels)
+
+    def _read(self, numbers: dict[str, _Numbers], labels: dict[str, _Labels]) -> None:
+        new = [*numbers.items(), *labels.items()]
+        counts, rows = np.zeros(len(self._sections), int), 0
+        for index, (lines, cells) in self._chunks():
+            counts[index] += len(lines)
+            rows += len(lines)
+            check_size(self.path, rows * (len(new) + len(self._numbers) + len(self._labels)))
+            for name, column in new:
+                position = self._find(index, name)
+                column.extend([""] * len(lines) if position is None else cells[position], lines)
+        if not rows:
+            raise EcoverifyError(f"{self.path}: the table has no rows of numbers.")
+        for _, column in new:
+            column.parts = [np.concatenate(column.parts or [[]])]
+            column.parts[0].flags.writeable = False
+        self._counts = counts
+        self._numbers |= numbers
+        self._labels |= labels
+
+    def column(self, name: str) -> np.ndarray:
+        self.load(numbers=[name])
+        column = self._numbers[name]
+        if column.problem:
+            line, problem = column.problem
+            if not self._file.certain and not problem.isascii():
+                problem = f"a cell cannot be read, since {_NAME_THE_ENCODING}"
+            raise EcoverifyError(f'{self.path}:{line}: in the column "{name}", {problem}.')
+        return column.parts[0]
+
+    def labels(self, name: str) -> tuple[list[str], np.ndarray]:
+        self.load(labels=[name])
+        column = self._labels[name]
+        if not self._file.certain and not "".join(column.codes).isascii():
+            raise EcoverifyError(
+                f'{self.path}: the column "{name}" cannot be read, since {_NAME_THE_ENCODING}.'
+            )
+        return sorted_labels(column.codes, column.parts[0])
+
+    def place(self, row: int) -> str:
+        for _, (lines, _) in self._chunks():
+            if row < len(lines):
+                return f"{self.path}:{lines[row]}"
+            row -= len(lines)
+        return self.path
+
+    def _chunks(self) -> Iterator[tuple[int, Chunk]]:
+        yield from chunks(self._file, self._layout, self._sections)
+        if self._file.stamp() != self._stamp:
+            raise EcoverifyError(f"{self.path}: the file changed while it was being read. Run again.")
+
+    def _find(self, section: int, name: str) -> int | None:
+        if name not in self._positions[section]:
+            return None
+        first, *others = self._positions[section][name]
+        if others:
+            raise EcoverifyError(
+                f"{self.path}:{self._sections[section].header_line}: columns {first + 1} and "
+                f'{others[0] + 1} are both called "{name}". Rename one.'
+            )
+        return first
+
+
+def _positions(file: TextFile, line: int, header: Sequence[str]) -> dict[str, list[int]]:
+    positions: dict[str, list[int]] = {}
+    for position, heading in enumerate(header):
+        if name := _name(file, line, heading):
+            positions.setdefault(name, []).append(position)
+    return positions
+
+
+def _name(file: TextFile, line: int, heading: str) -> str:
+    if not file.certain and not heading.isascii():
+        # An accent inside a word does no harm, but a lone letter may be the σ that the claim asks for.
+        if not re.search("[A-Za-z]{2}", heading.partition("_")[0]):
+            raise EcoverifyError(
+                f"{file.path}:{line}: a column's name cannot be read, since {_NAME_THE_ENCODING}."
+            )
+        heading = unreadable_marked(heading)
+    return column_name(heading)

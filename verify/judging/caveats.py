@@ -1,0 +1,96 @@
+"""What a verdict rests on that its draws could not test, in words."""
+
+import re
+from collections.abc import Sequence
+
+from ..measuring.assessment import Finding
+from ..problem.formula import Formula
+from ..problem.prepare import Problem
+from ..result import Mutants
+from ..statistics.intervals import rarest_seen
+from ..statistics.trends import Limit
+
+_DROPPED = re.compile(r"drop the term (.+?) from ")
+_MOST_TERMS = 3
+
+
+def caveats(problem: Problem, formula: Formula, findings: Sequence[Finding], alpha: float) -> list[str]:
+    """Sentences on the `findings` that decided a claim."""
+    return [
+        sentence
+        for sentence in (
+            _sizes(problem, findings),
+            _chain(findings),
+            _rare_events(problem, formula, findings, alpha),
+        )
+        if sentence
+    ]
+
+
+def unseen_terms(mutants: Mutants) -> str:
+    """The written terms that a PASS could not tell from zero."""
+    found = [match[1] for survivor in mutants.survivors if (match := _DROPPED.match(survivor.change))]
+    if not (terms := list(dict.fromkeys(found))):
+        return ""
+    more = f" and {len(terms) - _MOST_TERMS} more" * (len(terms) > _MOST_TERMS)
+    named = f"term{'s' * (len(terms) > 1)} {', '.join(terms[:_MOST_TERMS])}{more}"
+    return f" This check could not tell the {named} from zero."
+
+
+def _sizes(problem: Problem, findings: Sequence[Finding]) -> str:
+    limits = [f for f in findings if f.result.sizes]
+    if not limits:
+        return ""
+    slowest = min(limits, key=lambda finding: _speed(finding.limit))
+    sizes, name = slowest.result.sizes, problem.size
+    what = "limit of the ratio of the sides" if slowest.is_ratio else "limit"
+    correction = _correction(slowest.limit, name or "", problem.is_built_in)
+    return f"The {what} rests on {name} = {sizes[0].size:,} to {sizes[-1].size:,}{correction}."
+
+
+def _speed(limit: Limit | None) -> tuple[bool, bool, float]:
+    return (
+        (False, False, 0) if limit is None else (not limit.heading, not limit.logarithmic, limit.power or 99)
+    )
+
+
+def _correction(limit: Limit | None, name: str, is_assumed: bool) -> str:
+    if is_assumed or limit is None:
+        return ""
+    if limit.power is None:
+        if limit.heading:
+            return f", where the values {'rise' if limit.heading > 0 else 'fall'} with no sign of a limit"
+        return ", where no trend shows" if limit.leverage else ""
+    base = f"log({name})" if limit.logarithmic else name
+    return f", where the correction falls about as {base}^-{limit.power:.2g}"
+
+
+def _chain(findings: Sequence[Finding]) -> str:
+    dropped = sum(finding.transient for finding in findings)
+    said = [f"{dropped:,} early rows were left out as a transient."] * bool(dropped)
+    chains = [
+        (e.effective, f.result.draws // len(f.by_size)) for f in findings for e in f.by_size if e.effective
+    ]
+    if chains:
+        effective, rows = min(chains)
+        said.append(f"The rows are serially correlated: {rows:,} are worth about {_round(effective)} draws.")
+    return " ".join(said)
+
+
+def _rare_events(problem: Problem, formula: Formula, findings: Sequence[Finding], alpha: float) -> str:
+    if problem.statistic != "mean" or problem.is_built_in or problem.is_bounded(formula.observables):
+        return ""
+    if not problem.is_random or any(finding.status == "undecided" for finding in findings):
+        return ""
+    fewest = min(_independent_draws(finding) for finding in findings)
+    same = "Every draw gave the same value. " * all(finding.is_constant for finding in findings)
+    return f"{same}An event rarer than 1 draw in {_round(rarest_seen(fewest, alpha))} could have been missed."
+
+
+def _independent_draws(finding: Finding) -> float:
+    draws = max((size.draws for size in finding.result.sizes), default=finding.result.draws)
+    return min([draws, *(estimate.effective for estimate in finding.by_size if estimate.effective)])
+
+
+def _round(count: float) -> str:
+    return f"{max(int(float(f'{count:.2g}')), 1):,}"

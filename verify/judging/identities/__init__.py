@@ -1,0 +1,1 @@
+"""Relations between expressions, checked with no simulation."""

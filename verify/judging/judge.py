@@ -1,0 +1,34 @@
+"""Sends each statement of a claim to the check that suits it, and gives one result."""
+
+from dataclasses import replace
+
+from ..measuring.staging import Fetch
+from ..notation.printing import to_text
+from ..problem.prepare import Problem
+from ..result import Result
+from .identities.identity import Identity
+from .settings import Settings
+from .simulations.simulated import Simulation
+from .simulations.tabulated import check_table
+
+_SEVERITY = ("pass", "inconclusive", "error", "fail")
+
+
+def judge(problem: Problem, settings: Settings, fetch: Fetch) -> Result:
+    """A chain passes if all its links do. Otherwise the link that fares worst speaks for it."""
+    settings = replace(settings, family=settings.family * max(len(problem.formulas), 1))
+    results = [
+        check_table(problem, formula, settings)
+        if problem.groups
+        else Simulation(problem, formula, settings, fetch).result()
+        for formula in problem.formulas
+    ]
+    results += [Identity(problem, relation, settings).result() for relation in problem.identities]
+    if len(results) == 1:
+        return results[0]
+    links = [*(formula.relation for formula in problem.formulas), *problem.identities]
+    worst, link = max(zip(results, links, strict=True), key=lambda pair: _SEVERITY.index(pair[0].verdict))
+    if worst.verdict == "pass":
+        least = min(results, key=lambda result: result.method == "proof")
+        return replace(least, reason=f"All {len(results)} links of the chain hold. {least.reason}")
+    return replace(worst, reason=f"In the link {to_text(link)}: {worst.reason}")

@@ -1,0 +1,1 @@
+"""Formulas checked against draws, from a simulator or from a table."""

@@ -1,0 +1,205 @@
+"""Judges a formula at one point, on the draws in hand."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from math import hypot, inf, nan
+from typing import Any
+
+import numpy as np
+
+from ...numerics.model import Outcome
+from ..problem.formula import Bound, Formula
+from ..problem.prepare import Problem
+from ..problem.scope import Undefined
+from ..problem.space import Point
+from ..result import PointResult, SizeResult, Status
+from ..sampling.request import Sample
+from ..statistics.chains import transient_of
+from ..statistics.intervals import FEW, FEWEST_DRAWS, MISSING, NEGLIGIBLE_MISSING, Estimate
+from ..statistics.trends import Limit
+from .measurement import Samples
+from .propagation import NO_VALUE, Comparison, Evidence, Unmeasured, compare, is_unusable, plain
+
+TWO_SIZES = "a limit needs at least three sizes"
+CONSTANT = "every draw gave the same value, and a rare one that differs could carry the mean"
+UNSETTLED = "the values are still moving towards the prediction at the largest size"
+
+
+@dataclass(frozen=True)
+class Finding:
+    """`near` and `far` are the least and greatest discrepancy that the interval allows.
+
+    `is_ratio` says that the ratio of the sides was judged. `transient` counts the rows left out as one.
+    """
+
+    result: PointResult
+    near: float = 0.0
+    far: float = inf
+    evidence: tuple[Evidence, ...] = ()
+    by_size: tuple[Estimate, ...] = ()
+    limit: Limit | None = None
+    is_ratio: bool = False
+    is_constant: bool = False
+    transient: int = 0
+
+    @property
+    def status(self) -> Status:
+        return self.result.status
+
+    @property
+    def gap(self) -> float:
+        """The measured discrepancy."""
+        return min(max(abs(self.result.measured - self.result.predicted), self.near), self.far)
+
+    @property
+    def width(self) -> float:
+        low, high = self.result.interval
+        return (high - low) / 2
+
+    def in_tolerances(self, amount: float) -> float:
+        return amount / (self.result.tolerance or 1e-300)
+
+
+def reach(real: tuple[float, float], imaginary: tuple[float, float], bound: Bound) -> tuple[float, float]:
+    """The least and greatest violation within a box of (measured - predicted). Below zero, a bound holds."""
+    if bound != "=":
+        return real if bound == "<=" else (-real[1], -real[0])
+    near = hypot(*(max(low, -high, 0) for low, high in (real, imaginary)))
+    return near, hypot(*(max(-low, high) for low, high in (real, imaginary)))
+
+
+def unjudged(point: Point, status: Status, reason: str, **known: Any) -> Finding:
+    blank = {"predicted": nan, "measured": nan, "interval": (-inf, inf), "tolerance": nan} | known
+    return Finding(PointResult(parameters=point, status=status, reason=reason, **blank))
+
+
+def assess(problem: Problem, formula: Formula, point: Point, samples: Samples, alpha: float) -> Finding:
+    """The interval for (measured - predicted) at level `alpha`, and where it lies against the tolerance."""
+    tally = {
+        "draws": sum(len(sample.values[formula.observables[0]]) for sample in samples.values()),
+        "failures": dict(sum(map(_failures, samples.values()), Counter())),
+    }
+    try:
+        with np.errstate(all="ignore"):
+            if problem.statistic == "every":
+                finding = _every_draw(problem, formula, point, next(iter(samples.values())))
+            else:
+                finding = _estimated(problem, formula, point, samples, alpha)
+    except Undefined as error:
+        finding = unjudged(point, "undefined", str(error))
+    return replace(finding, result=replace(finding.result, **tally))
+
+
+def _failures(sample: Sample) -> Counter[str]:
+    lost = ~np.all([np.isfinite(values) for values in sample.values.values()], axis=0)
+    codes = np.zeros(lost.sum(), dtype=int) if sample.outcomes is None else sample.outcomes[lost]
+    return Counter(
+        {Outcome(int(code)).message: int(n) for code, n in zip(*np.unique_counts(codes), strict=True)}
+    )
+
+
+def _every_draw(problem: Problem, formula: Formula, point: Point, sample: Sample) -> Finding:
+    columns = [sample.values[name] + 0.0 for name in formula.observables]
+    whole = np.flatnonzero(np.all(np.isfinite(columns), axis=0))
+    if not len(whole):
+        return unjudged(point, "undecided", MISSING)
+    rows = [{n: plain(c[i]) for n, c in zip(formula.observables, columns, strict=True)} for i in whole]
+    full = {**problem.defaults, **point}
+    measured, predicted = formula.compare(full, rows)
+    if is_unusable(measured, predicted, formula).any():
+        raise Undefined(f"{NO_VALUE} in some draws")
+    sign = {"=": None, "<=": 1, ">=": -1}[formula.form.bound]
+    gaps = np.abs(measured - predicted) if sign is None else sign * np.real(measured - predicted)
+    tolerances = problem.tolerance(predicted)
+    worst = int(np.argmax(gaps / np.maximum(tolerances, 1e-150)))
+    lost = len(whole) < (1 - NEGLIGIBLE_MISSING) * len(columns[0])
+    status = "outside" if gaps[worst] > tolerances[worst] else "undecided" if lost else "inside"
+    result = PointResult(
+        parameters=point,
+        predicted=plain(predicted[worst]),
+        measured=plain(measured[worst]),
+        interval=(float(measured[worst].real), float(measured[worst].real)),
+        tolerance=float(tolerances[worst]),
+        status=status,
+        reason=MISSING if status == "undecided" else "",
+    )
+    evidence = tuple(Evidence(point, row) for row in (rows[worst], *rows[:4]))
+    return Finding(result, float(gaps[worst]), float(gaps[worst]), evidence)
+
+
+def _estimated(problem: Problem, formula: Formula, point: Point, samples: Samples, alpha: float) -> Finding:
+    transient = 0
+    if problem.groups:
+        samples, transient = _settled(samples)
+    if min(len(sample.values[formula.observables[0]]) for sample in samples.values()) < FEWEST_DRAWS:
+        return unjudged(point, "undecided", FEW)
+    found = compare(problem, formula, point, samples, alpha)
+    if isinstance(found, Unmeasured):
+        return replace(unjudged(point, "undecided", found.doubt), by_size=found.by_size)
+    real, imaginary, predicted = found.real.estimate, found.imaginary, found.predicted
+    near, far = reach(
+        (real.low - predicted.real, real.high - predicted.real),
+        (imaginary.low - predicted.imag, imaginary.high - predicted.imag)
+        if imaginary
+        else (-predicted.imag,) * 2,
+        formula.form.bound,
+    )
+    tolerance = problem.rtol if found.is_ratio else float(problem.tolerance(predicted))
+    status = "inside" if far <= tolerance else "outside" if near > tolerance else "undecided"
+    is_constant = _is_constant(problem, formula, samples)
+    doubt = TWO_SIZES if len(samples) < 3 and None not in samples else _doubt(found, status, is_constant)
+    limit = None if None in samples else found.real
+    fitted = limit.power if limit and not limit.logarithmic else None
+    result = PointResult(
+        parameters=point,
+        predicted=predicted,
+        measured=plain(complex(real.value, imaginary.value if imaginary else 0)),
+        interval=(real.low, real.high),
+        imaginary=imaginary and (imaginary.low, imaginary.high),
+        tolerance=tolerance,
+        status="undecided" if doubt else status,
+        reason=doubt,
+        sizes=tuple(
+            SizeResult(size, e.value, (e.low, e.high), len(sample.values[formula.observables[0]]))
+            for (size, sample), e in zip(samples.items(), found.by_size, strict=True)
+            if size is not None
+        ),
+        power=limit and (round(fitted, 2) if fitted else problem.power(formula.observables)),
+    )
+    return Finding(
+        result, near, far, (found.evidence,), found.by_size, limit, found.is_ratio, is_constant, transient
+    )
+
+
+def _doubt(found: Comparison, status: Status, is_constant: bool) -> str:
+    """Why the interval does not settle the point, if it does not."""
+    if doubt := found.real.estimate.doubt or (found.imaginary and found.imaginary.doubt):
+        return doubt
+    if status == "outside" and is_constant:
+        return CONSTANT
+    ahead = found.real.heading * (found.predicted.real - found.real.estimate.value) > 0
+    return UNSETTLED if ahead and (status == "outside" or found.real.estimate.width == inf) else ""
+
+
+def _settled(samples: Samples) -> tuple[Samples, int]:
+    """The rows of a table without a transient at their start, and how many that leaves out."""
+    cuts = {
+        size: max(transient_of(np.real(values)) for values in sample.values.values())
+        for size, sample in samples.items()
+    }
+    kept = {
+        size: replace(sample, values={name: values[cuts[size] :] for name, values in sample.values.items()})
+        for size, sample in samples.items()
+    }
+    return kept, sum(cuts.values())
+
+
+def _is_constant(problem: Problem, formula: Formula, samples: Samples) -> bool:
+    """Whether an observable with no known bound never varied, though chance plays a part."""
+    if problem.statistic != "mean" or not problem.is_random:
+        return False
+    largest = list(samples.values())[-1].values
+    unbounded = [largest[name] for name in formula.observables if not problem.is_bounded([name])]
+    # Beside observables that vary, one that does not is a setting of the run. Zero is a count yet to move.
+    constant = [values[0] for values in unbounded if np.all(values == values[0])]
+    return len(constant) == len(formula.observables) or (0 in constant and not problem.is_built_in)

@@ -1,0 +1,1 @@
+"""LaTeX → tree: atoms, then terminals, then the grammar. `reader` runs all three."""

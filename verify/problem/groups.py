@@ -1,0 +1,242 @@
+"""Sorts the rows of a user's table into points, by its parameter columns."""
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from ..claim import Claim
+from ..errors import EcoverifyError, did_you_mean
+from ..inputs.table.reader import Table, plain_label, read_table
+from ..inputs.table.roles import copies, influences
+from ..notation.tree import Name, Node
+from ..sampling.request import Sample
+from .fields import blaming, refuse
+from .reading import Mathematics, folder_of, read_mathematics
+from .space import Axis, Point, describe, read_axis
+
+MOST_GROUPS = 2000
+# Programs round what they write, so 0.30000000000000004 and 0.3 are one value.
+_DIGITS = 12
+# What `parameters` may say of a column, in place of its values.
+_ALL, _MEASURED = "all", "measured"
+
+
+@dataclass(frozen=True)
+class Group:
+    """The rows at one point, by size where the point is a limit (and under None where it is not)."""
+
+    point: Point
+    rows: Mapping[int | None, np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    table: Table
+    axes: tuple[Axis, ...]
+    members: tuple[Group, ...]
+
+    def narrowed(self, admits: Callable[[Point], bool], mathematics: Mathematics) -> "Groups":
+        """The groups that meet the assumptions, once the measured columns are known to hold numbers."""
+        kept = replace(self, members=tuple(group for group in self.members if admits(group.point)))
+        if not kept.members:
+            raise EcoverifyError("empty range: no row of the table meets the assumptions")
+        for name in mathematics.scope.measures(mathematics.relation):
+            self.table.column(name)
+        return kept
+
+    def samples(self, group: Group, observables: tuple[str, ...], part: slice) -> dict[int | None, Sample]:
+        return {
+            size: Sample({name: self.table.column(name)[rows[part]] for name in observables})
+            for size, rows in group.rows.items()
+        }
+
+
+def _says(stated: Any, word: str) -> bool:
+    return isinstance(stated, str) and stated == word
+
+
+def _rank(value: Any) -> Any:
+    return (value.real, value.imag) if isinstance(value, complex) else value
+
+
+def read_groups(claim: Claim) -> tuple[Mathematics, Groups]:
+    """The claim's mathematics, with the table's other columns as observables, and the table's groups."""
+    with blaming(claim, "data"):
+        table = read_table(
+            folder_of(claim) / (claim.data or ""), encoding=claim.encoding, decimal=claim.decimal
+        )
+    if claim.size is not None and claim.size not in table.columns:
+        hint = did_you_mean(claim.size, table.columns)
+        raise refuse(claim, "size", f'the table has no column "{claim.size}".{hint}')
+    stated = {str(name): value for name, value in claim.parameters.items()}
+    given = {name: value for name, value in stated.items() if not _says(value, _MEASURED)}
+    columns = [name for name in table.columns if name not in map(str, (*claim.where, *claim.unknowns))]
+    if absent := [name for name in stated if name not in given and name not in table.columns]:
+        hint = did_you_mean(absent[0], table.columns)
+        raise refuse(claim, "parameters", f'the table has no column "{absent[0]}".{hint}')
+
+    # Read with every column as a parameter, only to learn which are used.
+    names = dict.fromkeys([*given, *filter(str.isidentifier, columns)])
+    first = read_mathematics(claim, names, (), {})
+    used = [name for name in first.scope.reach(first.relation) if name in columns]
+    assumed = [name for name in first.scope.reach(*first.assumptions) if name in columns]
+    sized = [claim.size] if claim.size else []
+    with blaming(claim, "data"):
+        table = table.for_claim([*used, *assumed, *sized], stated, every=claim.statistic == "every")
+    columns = [name for name in columns if name in table.columns]
+    used, assumed = ([name for name in names if name in columns] for names in (used, assumed))
+    idle = [n for n in columns if n not in (*stated, *used, *assumed, *sized) and n.isidentifier()]
+    idle = list(filter(table.repeats, idle))
+    with blaming(claim, "data"):
+        others = [name for name in (*given, *idle) if name in table.columns]
+        texts = [name for name in others if table.holds_text(name)]
+        table.load([*used, *assumed, *sized, *(name for name in others if name not in texts)], texts)
+        for name in sized:
+            given.setdefault(name, inf if np.ptp(table.column(name)) else _ALL)
+        for name in assumed:
+            if name not in stated and table.role(name) != "measured":
+                given.setdefault(name, _ALL)
+        undeclared = [name for name in used if name not in given]
+        given |= dict.fromkeys(_parameters_among(undeclared, first.relation.sides[0], table, claim), _ALL)
+        measured = [table.column(name) for name in used if name not in given]
+    if not measured:
+        known = ", ".join([name for name in columns if name not in given][:24])
+        cure = f" Use one of {known}" if known else ""
+        raise refuse(claim, "equation", f"nothing to measure: the equation has no measured column.{cure}")
+    with blaming(claim, "parameters"):
+        members = _sorted_rows(table, given, claim.size, len(measured[0]))
+        for name in idle:
+            if _matters(table, name, measured, members):
+                given[name] = _ALL
+                members = _sorted_rows(table, given, claim.size, len(measured[0]))
+    if claim.statistic != "every":
+        with blaming(claim, "data"):
+            _refuse_copies(members, measured)
+    observables = [name for name in columns if name not in given]
+    axes = tuple(Axis(name, tuple(sorted({g.point[name] for g in members}, key=_rank))) for name in given)
+    return read_mathematics(claim, given, observables, {}), Groups(table, axes, members)
+
+
+def _parameters_among(names: Sequence[str], left: Node, table: Table, claim: Claim) -> list[str]:
+    """Of the columns in the equation that are not listed as parameters, those that are parameters anyway."""
+    stated = {*map(str, claim.parameters)}
+    roles = {name: "measured" if name in (*stated, claim.observable) else table.role(name) for name in names}
+    unclear = [name for name in names if roles[name] == "unclear"]
+    if (unclear and left == Name(unclear[0])) or (names and "measured" not in roles.values()):
+        roles[(unclear or names)[0]] = "measured"
+        del unclear[:1]
+    # A claim that lists its parameters has said that the rest are measured.
+    if unclear and not any(n != claim.size and not _says(v, _MEASURED) for n, v in claim.parameters.items()):
+        raise EcoverifyError(
+            f'the column "{unclear[0]}" may be a parameter or a measurement. Say which, with '
+            f'parameters = {{ {unclear[0]} = "{_ALL}" }} or {{ {unclear[0]} = "{_MEASURED}" }}'
+        )
+    return [name for name in names if roles[name] == "parameter"]
+
+
+def _matters(table: Table, name: str, measured: list[np.ndarray], members: Sequence[Group]) -> bool:
+    """Whether a column that the claim does not mention is a parameter on which the measurements depend."""
+    with suppress(EcoverifyError):
+        if table.role(name) == "parameter":
+            _, code = _levels(table, name, None)
+            blocks = [rows for group in members for rows in group.rows.values()]
+            return any(influences(code, column, blocks) for column in measured)
+    return False
+
+
+def _refuse_copies(members: Sequence[Group], measured: list[np.ndarray]) -> None:
+    """Copies would narrow every interval without adding any evidence."""
+    for group in members:
+        for rows in group.rows.values():
+            if (times := max(copies(column[rows]) for column in measured)) > 1:
+                raise EcoverifyError(
+                    f"at {describe(group.point)}, every draw is in the table {times} times. Rows must be "
+                    "independent: remove the copies, and give each job its own seed"
+                )
+
+
+def _sorted_rows(table: Table, given: Mapping[str, Any], size: str | None, count: int) -> tuple[Group, ...]:
+    constants: Point = {}
+    levels: dict[str, list[Any]] = {}
+    codes, wanted, limit = [], [], False
+    for name, stated in given.items():
+        axis = None if _says(stated, _ALL) else read_axis(name, stated)
+        if name not in table.columns:
+            near = did_you_mean(name, table.columns)
+            if axis is None or len(axis.values) != 1 or inf in axis.values or near.startswith(" Did"):
+                raise EcoverifyError(f'the table has no column "{name}".{near}')
+            constants[name] = axis.values[0]
+            continue
+        if axis is not None and inf in axis.values:
+            if name != size or len(axis.values) > 1:
+                raise EcoverifyError(f'"{name}" can be inf only alone, and with size = "{name}"')
+            axis, limit = None, True
+        levels[name], code = _levels(table, name, axis)
+        codes.append(code)
+        wanted.append(_selected(name, levels[name], axis)[code])
+    if not codes:
+        return (Group(constants, {None: np.arange(count)}),)
+    rows = np.flatnonzero(np.all(wanted, axis=0))
+    if not len(rows):
+        raise EcoverifyError("empty range: no row of the table has all the stated values at once")
+    rows = rows[np.lexsort([code[rows] for code in reversed(codes)])]
+    starts = np.flatnonzero(np.any([np.diff(code[rows]) for code in codes], axis=0)) + 1
+    if len(starts) >= MOST_GROUPS:
+        raise EcoverifyError(
+            f"the parameter columns make {len(starts) + 1:,} groups of rows; the limit is {MOST_GROUPS:,}"
+        )
+    groups: dict[tuple[Any, ...], dict[int | None, np.ndarray]] = {}
+    for block in np.split(rows, starts):
+        point = constants | {
+            name: levels[name][code[block[0]]] for name, code in zip(levels, codes, strict=True)
+        }
+        rung = point[size] if limit and size else None
+        if rung is not None and not (isinstance(rung, int | float) and 0 < rung < inf):
+            raise EcoverifyError(f"a size must be a positive number, but the table has {describe(point)}")
+        key = tuple(inf if limit and name == size else point[name] for name in given)
+        groups.setdefault(key, {})[rung] = block  # pyright: ignore[reportArgumentType]
+    return tuple(Group(dict(zip(given, key, strict=True)), sizes) for key, sizes in groups.items())
+
+
+def _levels(table: Table, name: str, axis: Axis | None) -> tuple[list[Any], np.ndarray]:
+    """The distinct values of a column, and each row's index among them."""
+    if any(isinstance(value, str) for value in axis.values) if axis else table.holds_text(name):
+        return table.labels(name)
+    column = table.column(name)
+    if len(missing := np.flatnonzero(~np.isfinite(column))):
+        more = f", nor in {len(missing) - 1:,} more rows" if len(missing) > 1 else ""
+        raise EcoverifyError(
+            f'{table.place(missing[0])}: the parameter "{name}" has no value here{more}. '
+            "Fill it in, or remove the row"
+        )
+    raw = np.unique(column)
+    if len(raw) > 100 * MOST_GROUPS:
+        raise EcoverifyError(f'"{name}" has {len(raw):,} values; the limit is {MOST_GROUPS:,} groups of rows')
+    rounded = [type(value)(f"{value:.{_DIGITS}g}") for value in raw.tolist()]
+    values, merged = np.unique(rounded, return_inverse=True)
+    code = merged.astype(np.int32)[np.searchsorted(raw, column)]
+    if np.iscomplexobj(values):
+        if axis is not None:
+            raise EcoverifyError(f'the column "{name}" is complex, so it can only be {name} = "{_ALL}"')
+        return values.tolist(), code
+    return [int(v) if v.is_integer() and abs(v) < 1e15 else v for v in values.tolist()], code
+
+
+def _selected(name: str, levels: list[Any], axis: Axis | None) -> np.ndarray:
+    if axis is None:
+        return np.ones(len(levels), dtype=bool)
+    stated = [plain_label(v) if isinstance(v, str) else float(f"{v:.{_DIGITS}g}") for v in axis.values]
+    if axis.is_range:
+        chosen = np.array([stated[0] <= level <= stated[-1] for level in levels])
+        absent = [] if chosen.any() else [f"a value from {stated[0]:g} to {stated[-1]:g}"]
+    else:
+        chosen = np.array([level in stated for level in levels])
+        absent = [shown for shown, value in zip(axis.values, stated, strict=True) if value not in levels]
+    if absent:
+        present = ", ".join(map(str, levels[:12]))
+        raise EcoverifyError(f"empty range: no row has {name} = {absent[0]}. The column holds {present}")
+    return chosen

@@ -1,0 +1,1 @@
+"""What the report writes as LaTeX: margin marks and derivations."""

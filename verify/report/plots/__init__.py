@@ -1,0 +1,1 @@
+"""A result's plots, as small SVG charts."""

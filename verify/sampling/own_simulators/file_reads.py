@@ -1,0 +1,54 @@
+"""Notices the files that a project's process reads, since its draws depend on them as on its code."""
+
+import os
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from ..libraries import is_library
+
+_SYSTEM_FOLDERS = ("/proc/", "/sys/", "/dev/", "/etc/", "/usr/share/", "/usr/lib")
+# Opening for update, as np.memmap does by default, counts as reading.
+_WRITING = os.O_WRONLY | os.O_TRUNC | os.O_APPEND | os.O_EXCL
+
+_read: set[str] = set()
+_written: set[str] = set()
+_found: set[Path] = set()
+
+
+def note(name: Any, names: set[str] = _read) -> None:
+    with suppress(TypeError, ValueError, OSError):
+        names.add(os.path.abspath(os.fsdecode(name)))
+
+
+def _hook(event: str, details: tuple[Any, ...]) -> None:
+    if event == "open":
+        note(details[0], _written if details[2] & _WRITING else _read)
+    elif event in ("sqlite3.connect", "ctypes.dlopen"):
+        note(details[0])
+    elif event in ("subprocess.Popen", "os.system"):
+        command, folder = (details[0], None) if event == "os.system" else details[1:3]
+        words = [command] if isinstance(command, str | bytes | os.PathLike) else command
+        words = [os.fsdecode(word) for word in words]
+        for word in {*words, *" ".join(words).split()} - {sys.executable}:
+            if os.path.dirname(word) not in os.get_exec_path():
+                note(os.path.join(os.fsdecode(folder or ""), word))
+
+
+def listen() -> None:
+    """From now on, in every thread of this process."""
+    sys.addaudithook(_hook)
+
+
+def _is_the_users(name: str) -> bool:
+    other = "__pycache__" in name or name.startswith(_SYSTEM_FOLDERS)
+    return not other and os.path.isfile(name) and not is_library(name)
+
+
+def files_read() -> set[Path]:
+    """The user's files that have been read and not written, or named to a program that was started."""
+    while _read:
+        if (name := _read.pop()) not in _written and _is_the_users(name):
+            _found.add(Path(name))
+    return {path for path in _found if str(path) not in _written}

@@ -1,0 +1,1 @@
+"""Where draws are made: processes on this machine, or a Dask cluster."""

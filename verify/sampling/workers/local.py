@@ -1,0 +1,185 @@
+"""Worker processes on this machine.
+
+Each has a pipe of its own, where a process pool has one queue. So a worker that dies names the task
+that it was running and disturbs no other, and every worker sees at once that its parent has gone.
+"""
+
+import atexit
+import os
+import sys
+import threading
+from collections import deque
+from collections.abc import Callable, Hashable
+from concurrent.futures import Future, InvalidStateError
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+from ..shipping import Packed
+from ..tasks import Work, WorkerLost
+from .processes import Worker, surroundings
+from .serving import GRACE_SECONDS
+
+_FEWEST_SPARE = 8
+
+_spare: list[Worker] = []
+_spare_lock = threading.Lock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_spare.clear)
+
+
+def threads_are_limited() -> bool:
+    """Whether this process can hold BLAS to one thread. Apple's Accelerate heeds only a variable."""
+    return sys.platform != "darwin" or os.environ.get("VECLIB_MAXIMUM_THREADS") == "1"
+
+
+def dismiss(chosen: Callable[[Worker], bool]) -> None:
+    """Ends some of the idle workers."""
+    with _spare_lock:
+        leaving = list(filter(chosen, _spare))
+        _spare[:] = [worker for worker in _spare if worker not in leaving]
+    for worker in leaving:
+        worker.dismiss()
+    for worker in leaving:
+        worker.bury()
+
+
+atexit.register(dismiss, lambda worker: True)
+
+
+def _hire(home: Hashable) -> Worker:
+    here = surroundings()
+    dismiss(lambda worker: worker.home == home and (worker.surroundings != here or worker.has_ended()))
+    with _spare_lock:
+        if worker := next((worker for worker in reversed(_spare) if worker.home == home), None):
+            _spare.remove(worker)
+    return worker or Worker(home)
+
+
+def _rest(worker: Worker, jobs: int) -> None:
+    with _spare_lock:
+        _spare.append(worker)
+        oldest = _spare[: -max(_FEWEST_SPARE, 2 * jobs)]
+    dismiss(oldest.__contains__)
+
+
+def perform_apart(packed: Packed, task: Work) -> list[Any]:
+    """The answers to one task, from a worker that stays for the next. Raises WorkerLost."""
+    workers, attempts = Workers(1), Workers.attempts
+    try:
+        while True:
+            workers.submit(packed, task, future := Future())
+            attempts -= 1
+            if not attempts or not future.exception():
+                return future.result()
+    finally:
+        workers.stop()
+
+
+class _Job(NamedTuple):
+    packed: Packed
+    task: Work
+    future: Future[list[Any]]
+
+
+class Workers:
+    """Up to `jobs` busy processes, started when there is work for them."""
+
+    attempts = 3
+
+    def __init__(self, jobs: int) -> None:
+        self.jobs = jobs
+        self._queue: deque[_Job] = deque()
+        self._changed = threading.Condition()
+        self._threads: list[threading.Thread] = []
+        self._busy: set[Worker] = set()
+        self._homes: set[Hashable] = set()
+        self._waiting = 0
+        self._closed = False
+
+    def submit(self, packed: Packed, task: Work, future: Future[list[Any]]) -> None:
+        with self._changed:
+            self._queue.append(_Job(packed, task, future))
+            self._homes.add(packed.home)
+            if len(self._queue) > self._waiting and len(self._threads) < self.jobs and not self._closed:
+                self._threads.append(threading.Thread(target=self._attend, daemon=True))
+                self._threads[-1].start()
+            self._changed.notify()
+
+    def stop(self) -> None:
+        """Ends the work under way, with the programs that it started."""
+        for end, patience in ((Worker.interrupt, GRACE_SECONDS), (Worker.kill, 5)):
+            with self._changed:
+                self._closed = True
+                for worker in self._busy:
+                    end(worker)
+                self._changed.notify_all()
+            for thread in self._threads:
+                thread.join(patience / len(self._threads))
+
+    def close(self, *, interrupted: bool) -> None:
+        """Workers that ran a user's project end here, and the others are kept for the next sampler."""
+        self.stop()
+        dismiss(lambda worker: interrupted or worker.home in self._homes - {None})
+
+    def _take(self, held: int, home: Hashable) -> list[_Job]:
+        """The next jobs for a worker of `home` that holds some already. Call with the lock.
+
+        A second job waits in the worker, so that it need not idle until this process has a turn, but only
+        if enough are left for the others.
+        """
+        taken: list[_Job] = []
+        while held + len(taken) < 2 and len(self._queue) > (self.jobs if held or taken else 0):
+            if (held or taken) and self._queue[0].packed.home != home:
+                break
+            if not (job := self._queue.popleft()).future.done():
+                taken.append(job)
+                home = job.packed.home
+        return taken
+
+    def _attend(self) -> None:
+        """Feeds one worker, and changes it if it dies or if the next job has another home."""
+        worker: Worker | None = None
+        held: deque[_Job] = deque()
+        while True:
+            with self._changed:
+                self._waiting += 1
+                self._changed.wait_for(lambda: self._closed or held or self._queue)
+                self._waiting -= 1
+                if self._closed:
+                    break
+                held.extend(taken := self._take(len(held), worker and worker.home))
+            if not held:
+                continue
+            try:
+                if worker and worker.home != held[0].packed.home:
+                    _rest(worker, self.jobs)
+                    worker = None
+                worker = worker or _hire(held[0].packed.home)
+                with self._changed:
+                    self._busy.add(worker)
+                    if self._closed:
+                        break
+                for job in taken:
+                    worker.send(job.packed.pickle, job.task)
+                answers = worker.receive()
+            except Exception as error:
+                how = worker.bury() if worker else f"it could not start: {error}"
+                with suppress(InvalidStateError):
+                    held.popleft().future.set_exception(WorkerLost(how))
+                with self._changed:
+                    self._busy -= {worker}
+                    self._queue.extendleft(held)
+                held.clear()
+                worker = None
+            else:
+                with self._changed:
+                    future = held.popleft().future
+                    if not held:
+                        self._busy.discard(worker)
+                with suppress(InvalidStateError):
+                    future.set_result(answers)
+        if worker in self._busy:
+            worker.interrupt()
+            worker.bury()
+        elif worker:
+            _rest(worker, self.jobs)
