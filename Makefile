@@ -16,7 +16,7 @@ reference: $(VENV)/.installed
 	cp $(patsubst reports/%,reports/latest/%,$(wildcard reports/figures/*.png)) reports/figures/
 
 test: $(VENV)/.installed-test
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses auto --dist worksteal $(ARGS)
 
 bench: $(VENV)/.installed-bench
 	$(BIN)/python benchmarks/speed.py
@@ -27,6 +27,7 @@ bench: $(VENV)/.installed-bench
 lint: $(VENV)/.installed-test $(VENV)/.installed-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/basedpyright --pythonpath $(BIN)/python
 
 clean:

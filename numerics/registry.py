@@ -12,7 +12,7 @@ from .model import Model
 def models() -> dict[str, Model]:
     """Every model that a module of this package lists in `MODELS`, by name."""
     found: dict[str, Model] = {}
-    for module in pkgutil.iter_modules([str(Path(__file__).parent)]):
-        for model in getattr(import_module(f"{__package__}.{module.name}"), "MODELS", ()):
+    for module in pkgutil.walk_packages([str(Path(__file__).parent)], f"{__package__}."):
+        for model in getattr(import_module(module.name), "MODELS", ()):
             found[model.name] = model
     return dict(sorted(found.items()))

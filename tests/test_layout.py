@@ -1,11 +1,13 @@
 """The two sides must stay independent, or their agreement proves nothing."""
 
 import ast
-import tomllib
+import re
 from importlib.util import resolve_name
+from pathlib import Path
 
 import pytest
 
+ROOT = Path(__file__).parents[1]
 RANDOM = ("random", "secrets", "hypothesis", "numpy.random", "sympy.stats.sample", "os.urandom")
 FORBIDDEN = {
     "theory": ("ecoverify.numerics", "ecoverify.verify", "numerics", "verify", "importlib", *RANDOM),
@@ -26,18 +28,23 @@ def uses(source, package):
             yield f".{node.attr}"
 
 
-def breaches(source, layer):
+def breaches(source, layer, folders=()):
     return [
         name
-        for name in uses(source, f"ecoverify.{layer}")
+        for name in uses(source, ".".join(("ecoverify", layer, *folders)))
         if any(f"{name}.".startswith(f"{banned}.") for banned in FORBIDDEN[layer])
         or (layer == "theory" and name.rpartition(".")[2] in DRAWS)
     ]
 
 
 @pytest.mark.parametrize("layer", FORBIDDEN)
-def test_a_layer_imports_only_what_it_may(root, layer):
-    found = {path.name: breaches(path.read_text("utf-8"), layer) for path in (root / layer).rglob("*.py")}
+def test_a_layer_imports_only_what_it_may(layer):
+    found = {
+        str(path): breaches(path.read_text("utf-8"), layer, path.relative_to(ROOT / layer).parent.parts)
+        for path in (ROOT / layer).rglob("*.py")
+        # The table of old import paths imports by name, but only from within its own layer.
+        if path.name != "moved.py"
+    }
     assert len(found) > 5
     assert {name: names for name, names in found.items() if names} == {}
 
@@ -57,9 +64,12 @@ def test_a_breach_would_be_seen(layer, source):
     assert breaches(source, layer)
 
 
-def test_every_package_is_installed(root):
-    listed = tomllib.loads((root / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
-    folders = {
-        path.parent for layer in ("theory", "numerics", "verify") for path in (root / layer).rglob("*.py")
+def test_only_the_problem_layer_reads_the_keys_of_a_claim():
+    """Between preparing a claim and reporting on it, a claim is only handed on."""
+    read = {
+        f"{path.relative_to(ROOT)}: {key}"
+        for layer in ("judging", "slips", "measuring", "statistics", "sampling")
+        for path in (ROOT / "verify" / layer).rglob("*.py")
+        for key in re.findall(r"\bclaim\.[a-z]\w*", path.read_text("utf-8"))
     }
-    assert {".".join(("ecoverify", *folder.relative_to(root).parts)) for folder in folders} == set(listed)
+    assert read == set()

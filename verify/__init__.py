@@ -4,16 +4,18 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .api import assert_holds, check, check_all
     from .claim import Claim
     from .errors import EcoverifyError
     from .inputs.claim_file import load_claims
+    from .paper import Paper
     from .report.write import write_report
     from .result import Result, Run
-    from .running.runner import assert_holds, check, check_all
 
 __all__ = [
     "Claim",
     "EcoverifyError",
+    "Paper",
     "Result",
     "Run",
     "assert_holds",
@@ -27,6 +29,7 @@ __all__ = [
 _HOMES = {
     "Claim": "claim",
     "EcoverifyError": "errors",
+    "Paper": "paper",
     "Result": "result",
     "Run": "result",
     "load_claims": "inputs.claim_file",
@@ -37,7 +40,8 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES.get(name, 'runner')}"), name)
+    import_module(f"{__name__}.report")  # It gives results their printed forms.
+    return getattr(import_module(f"{__name__}.{_HOMES.get(name, 'api')}"), name)
 
 
 def __dir__() -> list[str]:

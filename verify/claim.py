@@ -1,4 +1,4 @@
-"""A claim as the user states it. `engine.problem` checks it and makes it ready to run."""
+"""A claim as the user states it. `problem.prepare` checks it and makes it ready to run."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -23,13 +23,15 @@ class Origin:
 class Claim:
     """A formula, where it is said to hold, and what to test it against. See docs/claims.md for each key.
 
-    Equations and expressions are text or SymPy objects. `functions` and `derivation` exist only in Python.
+    Equations and expressions are text or SymPy objects. `covers`, `functions` and `derivation` exist only in
+    Python.
     """
 
     id: str
     title: str = ""
     source: str = ""
     note: str = ""
+    covers: Sequence[str] = ()
 
     equation: Any = None
     latex: str | None = None

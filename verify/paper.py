@@ -1,9 +1,10 @@
-"""How a module of the catalogue declares its claims and its paper."""
+"""A paper's list of equations, and claims that are derived only when they are asked for."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from .claim import Claim
+from .errors import EcoverifyError, did_you_mean
 
 
 @dataclass(frozen=True)
@@ -16,11 +17,11 @@ class Entry:
     covers: tuple[str, ...] = ()
 
     def claim(self) -> Claim:
-        return replace(self.build(), id=self.id, title=self.title)
+        return replace(self.build(), id=self.id, title=self.title, covers=self.covers)
 
 
 def entry(id: str, title: str, *, covers: tuple[str, ...] = ()) -> Callable[[Callable[[str], Claim]], Entry]:
-    """Decorate `function(id) -> Claim` at the top level of a module in this package."""
+    """Decorate `function(id) -> Claim` at the top level of a module of the catalogue."""
     return lambda build: Entry(id, title, lambda: build(id), covers)
 
 
@@ -28,14 +29,22 @@ def entry(id: str, title: str, *, covers: tuple[str, ...] = ()) -> Callable[[Cal
 class Paper:
     """Every numbered equation of a paper, in order.
 
-    An equation is checked by the entries that cover it, or is in `definitions` (number: what it defines),
-    or is in `steps` (number: the id of the claim whose result it leads to).
+    An equation is checked by those of `claims` that cover it, or is in `definitions` (number: what it
+    defines), or is in `steps` (number: the id of the claim whose result it leads to).
     """
 
-    prefix: str
     citation: str
-    url: str
-    equations: tuple[str, ...]
+    url: str = ""
+    equations: Sequence[str]
+    claims: Sequence[Claim | Entry] = ()
     definitions: Mapping[str, str] = field(default_factory=dict)
     steps: Mapping[str, str] = field(default_factory=dict)
     remark: str = ""
+
+    def __post_init__(self) -> None:
+        if isinstance(self.equations, str) or not all(isinstance(number, str) for number in self.equations):
+            raise EcoverifyError(f'equations={self.equations!r:.80} must be a list of text, as ["1", "A3"]')
+        for number in (*self.definitions, *self.steps):
+            if number not in self.equations:
+                hint = did_you_mean(str(number), self.equations)
+                raise EcoverifyError(f"{number!r} is not among the paper's equations.{hint}")

@@ -53,7 +53,6 @@ class ClaimItem(pytest.Item):
 
     def runtest(self) -> None:
         from . import check
-        from .report.html.notebook import result_text
 
         option = self.config.option
         under_xdist = hasattr(self.config, "workerinput")
@@ -66,7 +65,7 @@ class ClaimItem(pytest.Item):
             family=sum(self.config.stash[_COUNTS].values()),
         )
         if not result.as_expected:
-            pytest.fail(result_text(result), pytrace=False)
+            pytest.fail(str(result), pytrace=False)
 
     def repr_failure(self, excinfo: pytest.ExceptionInfo[BaseException], style: Any = None) -> Any:
         if isinstance(excinfo.value, EcoverifyError):

@@ -2,13 +2,33 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import singledispatch
 from typing import Any, Literal
 
 from .claim import Claim, Origin
+from .paper import Paper
 
 Verdict = Literal["pass", "fail", "inconclusive", "error"]
 Status = Literal["inside", "outside", "undecided", "undefined"]
 Interval = tuple[float, float]
+Form = Literal["line", "text", "html"]
+
+
+@singledispatch
+def shown(value: object, form: Form) -> str:
+    """A result or a run at a prompt or in a notebook. `report.prompt` registers how each looks."""
+    return type(value).__name__
+
+
+class _Shown:
+    def __repr__(self) -> str:
+        return shown(self, "line")
+
+    def __str__(self) -> str:
+        return shown(self, "text")
+
+    def _repr_html_(self) -> str:
+        return shown(self, "html")
 
 
 @dataclass(frozen=True)
@@ -95,7 +115,7 @@ class Validity:
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Result:
+class Result(_Shown):
     """The verdict on one claim, with its evidence.
 
     equation, latex: the equation as it was read. `definitions` holds `where` and `system` as LaTeX.
@@ -137,31 +157,17 @@ class Result:
     def as_expected(self) -> bool:
         return self.verdict == self.claim.expect
 
-    def __repr__(self) -> str:
-        from .report.wording import label
-
-        return f"<Result {self.claim.id!r}: {label(self)}>"
-
-    def __str__(self) -> str:
-        from .report.html.notebook import result_text
-
-        return result_text(self)
-
-    def _repr_html_(self) -> str:
-        from .report.html.notebook import result_html
-
-        return result_html(self)
-
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Run:
-    """The claims that shared one error budget."""
+class Run(_Shown):
+    """The claims that shared one error budget, and the papers whose equations they cover."""
 
     results: tuple[Result, ...]
     seed: int
     alpha: float
     profile: str
     seconds: float = 0.0
+    papers: tuple[Paper, ...] = ()
 
     @property
     def exit_status(self) -> int:
@@ -171,18 +177,3 @@ class Run:
         if surprises & {"pass", "fail"}:
             return 1
         return 3 if surprises else 0
-
-    def __repr__(self) -> str:
-        from .report.wording import headline
-
-        return f"<Run of {headline(self).removesuffix('.')}>"
-
-    def __str__(self) -> str:
-        from .report.html.notebook import run_text
-
-        return run_text(self)
-
-    def _repr_html_(self) -> str:
-        from .report.html.notebook import run_html
-
-        return run_html(self)

@@ -7,12 +7,12 @@ import sys
 import pytest
 
 BROKEN_SIMULATOR = """
-from ecoverify.numerics import signal_plus_noise
+from ecoverify.numerics.spectra import signal_plus_noise
 sound = signal_plus_noise.gram_eigenvalues
 signal_plus_noise.gram_eigenvalues = lambda X: sound(1.1 * X)
 """
 BROKEN_DERIVATION = """
-from ecoverify.theory import stieltjes
+from ecoverify.theory.spectra import stieltjes
 sound, s = stieltjes.dozier_silverstein(), stieltjes.sigma_c
 stieltjes.dozier_silverstein = lambda: sound.then("Lose a square", lambda line: line.subs(s**4, s**2))
 """

@@ -1,20 +1,29 @@
-"""The built-in claims. A module's name starts with the prefix of its ids."""
+"""The built-in claims. Each paper has a folder, named by the prefix of its ids."""
 
 import pkgutil
 from collections.abc import Iterator
+from dataclasses import replace
 from fnmatch import fnmatchcase
 from importlib import import_module
+from types import ModuleType
 from typing import Any
 
 from ..paper import Entry, Paper
 
-_PREFIXES = ("jacquod", "cui", "lechon", "servan")
+PREFIXES = ("jacquod", "cui", "lechon", "servan")
+
+
+def modules(prefix: str, *, figures: bool = False) -> Iterator[ModuleType]:
+    """A paper's modules of claims, `paper` first, or else its modules of figures, which need Matplotlib."""
+    package = import_module(f"{__name__}.{prefix}")
+    for module in sorted(pkgutil.iter_modules(package.__path__), key=lambda found: found.name != "paper"):
+        if module.name.endswith("figures") == figures:
+            yield import_module(f"{package.__name__}.{module.name}")
 
 
 def _declared(prefix: str) -> Iterator[Any]:
-    for module in pkgutil.iter_modules(__path__):
-        if module.name.startswith(prefix):
-            yield from vars(import_module(f"{__name__}.{module.name}")).values()
+    for module in modules(prefix):
+        yield from vars(module).values()
 
 
 def entries(pattern: str = "*") -> list[Entry]:
@@ -22,7 +31,7 @@ def entries(pattern: str = "*") -> list[Entry]:
     head = pattern.partition(".")[0]
     found = {
         item.id: item
-        for prefix in ((head,) if head in _PREFIXES else _PREFIXES)
+        for prefix in ((head,) if head in PREFIXES else PREFIXES)
         for item in _declared(prefix)
         if isinstance(item, Entry)
     }
@@ -30,6 +39,7 @@ def entries(pattern: str = "*") -> list[Entry]:
 
 
 def paper(prefix: str) -> Paper | None:
-    """The paper whose ids start with `prefix`."""
-    declared = _declared(prefix) if prefix in _PREFIXES else ()
-    return next((item for item in declared if isinstance(item, Paper)), None)
+    """The paper whose ids start with `prefix`, with all its claims."""
+    declared = _declared(prefix) if prefix in PREFIXES else ()
+    found = next((item for item in declared if isinstance(item, Paper)), None)
+    return found and replace(found, claims=entries(f"{prefix}.*"))

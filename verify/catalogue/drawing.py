@@ -1,29 +1,26 @@
-"""The papers' figures, redrawn with theory over simulation. A module here lists its own in `FIGURES`."""
+"""The papers' figures, redrawn with theory over simulation. A module of figures lists them in `FIGURES`."""
 
 import os
-import pkgutil
 from collections.abc import Callable, Iterator
 from fnmatch import fnmatchcase
-from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import EcoverifyError, did_you_mean
+from . import PREFIXES, modules
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from ..sampling.sampler import Sampler
 
-__all__ = ["draw_figures"]
-
 # Without a date or a version in them, the files of one seed are the same from run to run.
 _METADATA = {"pdf": {"CreationDate": None, "Creator": None, "Producer": None}, "png": {"Software": None}}
 
 
 def _figures() -> "dict[str, Callable[[Sampler], Figure]]":
-    modules = (import_module(f"{__name__}.{module.name}") for module in pkgutil.iter_modules(__path__))
-    return dict(sorted(item for module in modules for item in getattr(module, "FIGURES", {}).items()))
+    found = (module for prefix in PREFIXES for module in modules(prefix, figures=True))
+    return dict(sorted(item for module in found for item in module.FIGURES.items()))
 
 
 def _cannot_write(path: Path, error: OSError) -> EcoverifyError:

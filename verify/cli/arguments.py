@@ -43,7 +43,10 @@ def _parser() -> ArgumentParser:
     run.epilog = _STATUSES
     add = run.add_argument
     add(
-        "targets", nargs="*", metavar="TARGET", help="a claim file, or a glob of catalogue ids (default: all)"
+        "targets",
+        nargs="*",
+        metavar="TARGET",
+        help="a claim file, a Python file, or a glob of catalogue ids (default: all)",
     )
     add("--out", type=Path, default=Path("reports/latest"), metavar="DIR", help="default reports/latest")
     add("--only", metavar="ID", help="of the targets' claims, only those with this id or glob")
@@ -63,7 +66,8 @@ def _parser() -> ArgumentParser:
     add("--models", action="store_true", help="list models with their parameters and observables")
 
     add = command("show", "print a claim's derivation step by step").add_argument
-    add("id", metavar="ID")
+    add("id", metavar="TARGET", help="a catalogue id, or a file of claims")
+    add("--only", metavar="ID", help="of the target's claims, only those with this id or glob")
     add("--latex", action="store_true", help="for pasting into a paper")
 
     simulate = command("simulate", "simulate one point of a model")

@@ -3,8 +3,8 @@
 import json
 from argparse import Namespace
 from collections.abc import Callable
+from dataclasses import replace
 from fnmatch import fnmatchcase
-from glob import glob
 from math import inf
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,8 +13,6 @@ from ..errors import EcoverifyError, did_you_mean
 
 if TYPE_CHECKING:
     from ...numerics.model import Parameter
-    from ..claim import Claim
-    from ..paper import Entry
     from ..sampling.sampler import Sampler
 
 
@@ -30,60 +28,17 @@ def _sampler(options: Namespace) -> "Sampler":
     )
 
 
-def _entries(pattern: str) -> "list[Entry]":
-    from ..catalogue import entries
-
-    if not (found := entries(pattern)):
-        raise EcoverifyError(
-            f'"{pattern}" matches nothing in the catalogue.{did_you_mean(pattern, (e.id for e in entries()))}'
-        )
-    return found
-
-
-def _files(target: str) -> list[Path]:
-    """The claim files that `target` names, or none if it is meant for the catalogue."""
-    path = Path(target)
-    if path.is_dir():
-        raise EcoverifyError(f"{target}: this is a folder. Name its claim files, as in {path / '*.toml'}")
-    if path.is_file():
-        return [path]
-    if path.suffix.lower() != ".toml" and len(path.parts) <= 1:
-        return []
-    # A pattern arrives unexpanded if it is quoted, and from any shell of Windows.
-    return [Path(name) for name in sorted(glob(target, recursive=True))] or [path]
-
-
-def _claims(targets: list[str], only: str | None) -> "list[Claim | Entry]":
-    from ..inputs.claim_file import load_claims
-
-    found: dict[Any, list[Any]] = {}
-    for target in targets or ["*"]:
-        if paths := _files(target):
-            found |= {path.resolve(): load_claims(path) for path in paths if path.resolve() not in found}
-        else:
-            found |= {entry.id: [entry] for entry in _entries(target)}
-    claims = [claim for group in found.values() for claim in group]
-    if only is None:
-        return claims
-    chosen = [claim for claim in claims if claim.id == only] or [
-        c for c in claims if fnmatchcase(str(c.id), only)
-    ]
-    if not chosen:
-        raise EcoverifyError(
-            f'--only "{only}" matches no claim.{did_you_mean(only, (str(c.id) for c in claims))}'
-        )
-    return chosen
-
-
 def _run(options: Namespace) -> int:
     from ..judging.settings import Settings
     from ..report.terminal import Progress, print_summary
     from ..report.write import prepare_folder, write_report
     from ..running.runner import made_ready, run_ready
     from ..running.versions import warn_of_another_hypothesis
+    from .targets import read_targets
 
     warn_of_another_hypothesis(options.hypothesis)
-    claims = _claims(options.targets, options.only)
+    targets = read_targets(options.targets, options.only)
+    claims = targets.claims
     family = len(claims) if options.family is None else options.family
     settings = Settings(seed=options.seed, alpha=options.alpha, profile=options.profile, family=family)
     if family < len(claims):
@@ -92,7 +47,7 @@ def _run(options: Namespace) -> int:
         ready = made_ready(claims)
         prepare_folder(options.out)
         with Progress(len(ready)) as progress:
-            run = run_ready(ready, settings, sampler, progress)
+            run = replace(run_ready(ready, settings, sampler, progress), papers=targets.papers)
     write_report(run, options.out)
     print_summary(run, options.out)
     return run.exit_status
@@ -112,7 +67,9 @@ def _allowed(parameter: "Parameter") -> str:
 
 def _list(options: Namespace) -> int:
     if not options.models:
-        found = _entries(options.glob)
+        from .targets import catalogue_entries
+
+        found = catalogue_entries(options.glob)
         width = max(len(entry.id) for entry in found)
         print("\n".join(f"{entry.id:{width}}  {entry.title}" for entry in found))
         return 0
@@ -137,9 +94,13 @@ def _list(options: Namespace) -> int:
 
 
 def _show(options: Namespace) -> int:
+    from ..paper import Entry
     from ..report.derivation import show
+    from .targets import read_targets
 
-    print("\n\n".join(show(entry.claim(), latex=options.latex) for entry in _entries(options.id)))
+    found = read_targets([options.id], options.only).claims
+    claims = [item.claim() if isinstance(item, Entry) else item for item in found]
+    print("\n\n".join(show(claim, latex=options.latex) for claim in claims))
     return 0
 
 

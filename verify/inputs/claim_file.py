@@ -15,7 +15,7 @@ from .decoding import TextFile, unreadable_marked
 MAX_BYTES = 1_000_000
 MAX_NESTING = 20
 
-_PYTHON_ONLY = ("functions", "derivation")
+_PYTHON_ONLY = ("covers", "functions", "derivation")
 _KEYS = tuple(key.name for key in fields(Claim) if key.name not in (*_PYTHON_ONLY, "origin"))
 _PROSE = ("title", "source", "note")
 

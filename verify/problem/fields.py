@@ -98,6 +98,7 @@ _RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
     "symbols": (_table_of(_is(str)), 'a table of notation = "name"'),
     "model": (_is(str, Model), "the name of a model"),
     "simulator": (lambda value: isinstance(value, str) or callable(value), '"file.py:function"'),
+    "covers": (_list_of(_is(str)), 'a list of equation numbers as text, such as ["12", "A3"]'),
     "depends": (_list_of(_is(str, Path)), "a list of paths"),
     "decimal": (lambda value: value in (".", ","), '"." or ","'),
     "parameters": (_is(Mapping), "a table of name = value, list or { min, max }"),

@@ -42,6 +42,7 @@ class Problem:
 
     A chain such as a = b ≈ c gives several `formulas` to measure, and `identities` between its other sides.
     `defaults` holds the model's values for the parameters that the claim leaves out.
+    `defined` lists the names that the claim itself defines, as against its model.
     `claim` is carried only to be handed on to the result.
     """
 
@@ -51,6 +52,7 @@ class Problem:
     formulas: tuple[Formula, ...]
     identities: tuple[Relation, ...]
     defaults: Mapping[str, Any]
+    defined: tuple[str, ...] = ()
     model: Model | None = None
     groups: Groups | None = None
     rtol: float = 0.0
@@ -246,6 +248,7 @@ def _assemble(claim: Claim, mathematics: Mathematics, space: Space, defaults: Ma
         formulas=formulas,
         identities=identities,
         defaults=defaults,
+        defined=tuple(map(str, claim.where)),
         rtol=float(DEFAULT_RTOL * bool(formulas) if claim.rtol is None else claim.rtol),
         atol=float(claim.atol or 0),
         statistic=claim.statistic,

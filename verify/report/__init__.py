@@ -1,1 +1,3 @@
-"""The report files and the terminal summary."""
+"""Run → the report's files, the terminal, and a Python prompt."""
+
+from . import prompt  # noqa: F401 - it registers how a result prints

@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
-from .. import catalogue
-from ..claim import Origin
+from ..claim import Claim, Origin
 from ..errors import EcoverifyError
 from ..paper import Entry, Paper
 from ..result import Run
@@ -31,8 +30,8 @@ class Coverage:
 
     def share_of(self, run: Run) -> Run:
         """The run, with only this paper's claims."""
-        own = (r for r in run.results if r.claim.origin is None)
-        return replace(run, results=tuple(r for r in own if r.claim.id.startswith(f"{self.paper.prefix}.")))
+        own = {claim.id for claim in self.paper.claims}
+        return replace(run, results=tuple(result for result in run.results if result.claim.id in own))
 
     @property
     def summary(self) -> str:
@@ -57,7 +56,7 @@ class Labelled:
 Unchecked = Sequence[Labelled]
 
 
-def cover(paper: Paper, entries: Sequence[Entry]) -> Coverage:
+def cover(paper: Paper, entries: Sequence[Claim | Entry]) -> Coverage:
     ids = {entry.id for entry in entries}
 
     def row(equation: str) -> Row:
@@ -73,15 +72,7 @@ def cover(paper: Paper, entries: Sequence[Entry]) -> Coverage:
 
 
 def papers(run: Run) -> list[Coverage]:
-    """A table for each paper that has a catalogue claim in the run."""
-    ids = [result.claim.id for result in run.results if result.claim.origin is None]
-    tables = []
-    for prefix in dict.fromkeys(id.partition(".")[0] for id in ids if "." in id):
-        if paper := catalogue.paper(prefix):
-            entries = catalogue.entries(f"{prefix}.*")
-            if any(entry.id in ids for entry in entries):
-                tables.append(cover(paper, entries))
-    return tables
+    return [cover(paper, paper.claims) for paper in run.papers]
 
 
 def unchecked(run: Run) -> Unchecked:

@@ -79,7 +79,8 @@ def _row(result: Result) -> list[str]:
 
 def _coverage(table: Coverage, ran: set[str]) -> Iterator[str]:
     yield f"### {_text(table.paper.citation)}\n"
-    yield f"<{table.paper.url}>. {table.summary} {_text(table.paper.remark)}".rstrip() + "\n"
+    link = f"<{table.paper.url}>. " if table.paper.url else ""
+    yield f"{link}{table.summary} {_text(table.paper.remark)}".rstrip() + "\n"
     rows = [
         [
             _text(row.equation),

@@ -223,7 +223,7 @@ def editable_symbols(problem: Problem, formula: Formula) -> tuple[str, ...]:
     valued = {name for name, value in problem.defaults.items() if not isinstance(value, str)}
     valued |= {*numeric, *formula.observables, *scope.definitions, *scope.unknowns}
     valued |= set(scope.reach(formula.relation))
-    declared = map(str, (*problem.claim.where, *scope.unknowns))
+    declared = (*problem.defined, *scope.unknowns)
     # A Python function that the equation does not use has not been tried at these points.
     uncalled = {name for name, node in scope.definitions.items() if scope.python_calls(node)}
     valued -= uncalled - set(scope.reach(formula.relation))

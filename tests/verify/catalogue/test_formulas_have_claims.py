@@ -11,7 +11,7 @@ from importlib import import_module
 from ecoverify import theory
 
 # These record and compile formulas, and hold none.
-MACHINERY = {"derivation", "evaluator"}
+MACHINERY = {"derivation", "evaluator", "moved"}
 
 
 def public_formulas(module):
@@ -24,8 +24,8 @@ def public_formulas(module):
 
 
 def formulas_without_a_claim():
-    names = [found.name for found in pkgutil.iter_modules(theory.__path__) if found.name not in MACHINERY]
-    modules = [import_module(f"ecoverify.theory.{name}") for name in names]
+    names = [found.name for found in pkgutil.walk_packages(theory.__path__, "ecoverify.theory.")]
+    modules = [import_module(name) for name in names if name.rpartition(".")[2] not in MACHINERY]
     unused = {id(value): (name, value) for module in modules for name, value in public_formulas(module)}
 
     def recording(formula):

@@ -17,7 +17,7 @@ FALSE = replace(TRUE, id="false", equation="a + a = 3*a")
 
 
 def test_the_public_names():
-    names = "Claim EcoverifyError Result Run assert_holds check check_all load_claims write_report"
+    names = "Claim EcoverifyError Paper Result Run assert_holds check check_all load_claims write_report"
     assert dir(verify) == names.split()
     assert all(getattr(verify, name).__name__ == name for name in names.split())
     assert not hasattr(verify, "judge")
@@ -30,7 +30,9 @@ def test_the_keys_of_a_claim():
     assert {field.name for field in fields(Claim)} >= set(keys.split())
 
 
-@pytest.mark.parametrize(("function", "more"), [(check, {"family": 1, "hypothesis": None}), (check_all, {})])
+@pytest.mark.parametrize(
+    ("function", "more"), [(check, {"family": 1, "hypothesis": None}), (check_all, {"papers": ()})]
+)
 def test_the_options_and_their_defaults(function, more):
     _, *options = inspect.signature(function).parameters.values()
     usual = {"seed": 0, "alpha": 1e-3, "profile": "quick", "jobs": None, "cache": True, "scheduler": None}
@@ -39,7 +41,7 @@ def test_the_options_and_their_defaults(function, more):
 
 
 def test_the_manual_names_every_key_and_option(root):
-    from ecoverify.verify.cli import _parser
+    from ecoverify.verify.cli.arguments import _parser
 
     manual = (root / "docs" / "claims.md").read_text(encoding="utf-8")
     commands = _parser()._subparsers._group_actions[0].choices

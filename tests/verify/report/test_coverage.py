@@ -5,8 +5,9 @@ import pytest
 
 from ecoverify.verify import catalogue
 from ecoverify.verify.claim import Claim, Origin
+from ecoverify.verify.cli.targets import read_targets
 from ecoverify.verify.paper import Entry, Paper
-from ecoverify.verify.report.coverage import cover, papers
+from ecoverify.verify.report.coverage import cover
 from ecoverify.verify.report.write import write_report
 
 
@@ -20,7 +21,6 @@ def test_every_equation_of_a_paper_is_checked_or_a_definition_or_a_step(prefix):
 
 def test_a_step_towards_no_claim_is_not_covered():
     paper = Paper(
-        prefix="p",
         citation="",
         url="",
         equations=("1", "2", "3", "4", "5"),
@@ -32,14 +32,16 @@ def test_a_step_towards_no_claim_is_not_covered():
 
 
 def test_only_catalogue_claims_bring_their_paper(run, tmp_path):
-    ours = replace(run, results=(replace(run.results[1], claim=Claim(id="cui.f9")),))
+    results = (replace(run.results[1], claim=Claim(id="cui.f9")),)
+    ours = replace(run, results=results, papers=read_targets(["cui.f9"]).papers)
     write_report(ours, tmp_path)
     row = next(line for line in (tmp_path / "report.md").read_text().splitlines() if line.startswith("| F9 "))
     assert "`cui.f9.printed` (not run)" in row
     assert "`cui.f9` (not run)" not in row
     assert "<td>F9<td>checked" in (tmp_path / "index.html").read_text()
-    for claim in (Claim(id="cui.mine"), Claim(id="cui.f9", origin=Origin(tmp_path / "mine.toml", 1))):
-        assert papers(replace(run, results=(replace(run.results[1], claim=claim),))) == []
+    for id in ("cui.mine", "cui.f9"):
+        (tmp_path / "mine.toml").write_text(f'[[claim]]\nid = "{id}"\nequation = "1 = 1"\n')
+        assert read_targets([str(tmp_path / "mine.toml")]).papers == ()
 
 
 def test_labelled_equations_that_nothing_checks_are_listed(run, tmp_path, monkeypatch):

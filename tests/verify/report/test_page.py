@@ -8,9 +8,9 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from ecoverify.numerics.registry import models
+from ecoverify.verify import catalogue
 from ecoverify.verify.claim import Claim
 from ecoverify.verify.report.html.mathml import mathml
-from ecoverify.verify.report.html.notebook import result_html
 from ecoverify.verify.report.plots.measurements import plots
 from ecoverify.verify.report.write import write_report
 
@@ -97,12 +97,12 @@ def test_a_long_report_can_be_filtered_followed_and_printed(visit, run):
 
 
 def test_a_notebook_cell_styles_nothing_but_itself(run, hostile):
-    html = result_html(run.results[0])
+    html = run.results[0]._repr_html_()
     selectors = re.findall(r"([^{}]+)\{", re.search("<style>(.*)</style>", html, re.S)[1])
     assert all(one.strip().startswith(".ecoverify") for group in selectors for one in group.split(","))
     assert "<svg" in html
     assert "<math" in html
-    assert "<script" not in result_html(hostile.results[0])
+    assert "<script" not in hostile.results[0]._repr_html_()
 
 
 def heights(svg, panel, style):
@@ -148,7 +148,7 @@ def test_any_numbers_can_be_drawn(run, rows):
         )
         for x, p, m, a, b, t in rows
     )
-    html = result_html(replace(result, points=points))
+    html = replace(result, points=points)._repr_html_()
     assert not re.search(r' d="[^"]*(nan|inf)', html)
     assert html.count("<tr>") == len(points) + 1
 
@@ -159,7 +159,7 @@ def test_latex_that_cannot_be_typeset_is_shown_as_source(latex):
 
 
 def test_a_claim_says_what_the_symbols_of_its_model_mean(run):
-    model, html = models()["lv-linear"], unescape(result_html(run.results[1]))
+    model, html = models()["lv-linear"], unescape(run.results[1]._repr_html_())
     assert model.observable("variance").description.rstrip(".") in html
     assert "(0 here)" in html  # gamma, which the claim leaves at its default
     assert model.parameter("sigma").description.rstrip(".") in html
@@ -172,7 +172,11 @@ def test_many_findings_get_an_index_and_each_paper_a_tally(visit, run):
     results += [
         replace(mended, claim=Claim(id=id), definitions=("z = 1",)) for id in ("cui.f9", "jacquod.mean")
     ]
-    page = visit(replace(run, results=tuple(results)))
+    papers = [
+        replace(catalogue.paper(name), claims=[r.claim for r in results if r.claim.id.startswith(name)])
+        for name in ("cui", "jacquod")
+    ]
+    page = visit(replace(run, results=tuple(results), papers=tuple(papers)))
     tallies = page.locator("#summary li").all_inner_texts()
     assert tallies[0].endswith("6 claims: 1 passed, 5 failed as expected.")
     assert tallies[1].endswith("1 claim: 1 passed.")

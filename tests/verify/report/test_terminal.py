@@ -7,7 +7,6 @@ from pathlib import Path
 import pytest
 
 from ecoverify.verify.claim import Origin
-from ecoverify.verify.report.html.notebook import result_text
 from ecoverify.verify.report.terminal import Progress, print_summary
 
 
@@ -61,7 +60,7 @@ def test_text_is_never_a_command_and_survives_an_ascii_stream(hostile, monkeypat
     show(hostile.results)
     printed = stream.buffer.getvalue().decode()
     assert "[red]r[/red]" in printed
-    assert "\x1b" not in printed + result_text(hostile.results[0])
+    assert "\x1b" not in printed + str(hostile.results[0])
     commands = [line for line in printed.splitlines() if line.lstrip().startswith("::")]
     assert [command[:14] for command in commands] == ["::error title="]
 

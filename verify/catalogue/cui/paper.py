@@ -16,7 +16,6 @@ def _numbered(appendix: str, first: int, last: int) -> tuple[str, ...]:
 
 
 PAPER = Paper(
-    prefix="cui",
     citation=f"{CITE}, Physical Review E 104, 034416",
     url="https://doi.org/10.1103/PhysRevE.104.034416",
     equations=tuple(

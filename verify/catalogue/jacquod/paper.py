@@ -12,7 +12,6 @@ from ...paper import Entry, Paper, entry
 CITE = "Jacquod 2025"
 
 PAPER = Paper(
-    prefix="jacquod",
     citation="P. Jacquod, Feasibility and single parameter scaling of extinctions in multispecies "
     "Lotka-Volterra ecosystems (2025)",
     url="https://arxiv.org/abs/2511.04327",

@@ -13,7 +13,6 @@ from ...paper import Entry, Paper, entry
 CITE = "Lechón-Alonso et al. 2026"
 
 PAPER = Paper(
-    prefix="lechon",
     citation=(
         "P. Lechón-Alonso, S. Kundu, P. Lemos-Costa, J. A. Capitán and S. Allesina, Robust coexistence in "
         "competitive ecological communities, Nature Communications (2026)"

@@ -3,7 +3,6 @@
 from ...paper import Paper
 
 PAPER = Paper(
-    prefix="servan",
     citation=(
         "C. A. Serván, J. A. Capitán, J. Grilli, K. E. Morrison and S. Allesina, Coexistence of many species "
         "in random ecosystems (2018), Supplementary Information"

@@ -1,1 +1,1 @@
-"""The report as one web page, and a result as a notebook shows it."""
+"""The report as one web page, or as a fragment for a notebook."""

@@ -1,0 +1,68 @@
+"""Checking claims from Python."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from .claim import Claim
+from .judging.settings import Settings
+from .paper import Paper
+from .result import Result, Run
+from .running.runner import made_ready, run_ready
+from .running.versions import warn_of_another_hypothesis
+from .sampling.sampler import Sampler
+
+
+def check(
+    claim: Claim,
+    *,
+    seed: int = 0,
+    alpha: float = 1e-3,
+    profile: str = "quick",
+    jobs: int | None = None,
+    cache: bool = True,
+    scheduler: str | None = None,
+    family: int = 1,
+    hypothesis: str | None = None,
+) -> Result:
+    """Check one claim. `family` is the number of claims among which `alpha` is shared for a FAIL.
+
+    `hypothesis` is for a replay: the version of Hypothesis that chose the points. Another gives a warning.
+    Bad input raises `EcoverifyError`. A claim that cannot be run to its end has the verdict "error".
+    """
+    warn_of_another_hypothesis(hypothesis)
+    settings = Settings(seed=seed, alpha=alpha, profile=profile, family=family)
+    ready = made_ready([claim])
+    with Sampler(seed=seed, jobs=jobs, cache=cache, scheduler=scheduler) as sampler:
+        return run_ready(ready, settings, sampler).results[0]
+
+
+def check_all(
+    claims: Iterable[Claim],
+    *,
+    seed: int = 0,
+    alpha: float = 1e-3,
+    profile: str = "quick",
+    jobs: int | None = None,
+    cache: bool = True,
+    scheduler: str | None = None,
+    papers: Iterable[Paper] = (),
+) -> Run:
+    """Check several claims, so that the chance of any false FAIL among them is at most `alpha`.
+
+    The report says which equations of `papers` are covered. One that lists no claims gets all of these.
+    """
+    claims = list(claims)
+    ready = made_ready(claims)
+    settings = Settings(seed=seed, alpha=alpha, profile=profile, family=len(ready))
+    with Sampler(seed=seed, jobs=jobs, cache=cache, scheduler=scheduler) as sampler:
+        run = run_ready(ready, settings, sampler)
+    return replace(run, papers=tuple(replace(paper, claims=paper.claims or claims) for paper in papers))
+
+
+def assert_holds(claim: Claim, **options: object) -> Result:
+    """Raise AssertionError unless `claim` gets the verdict that it expects. Takes the options of `check`."""
+    __tracebackhide__ = True
+    result = check(claim, **options)  # pyright: ignore[reportArgumentType]
+    if not result.as_expected:
+        raise AssertionError(str(result))
+    return result

@@ -1,0 +1,77 @@
+"""Finds what the targets of a command name: claim files, Python files, or ids of the catalogue."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from glob import glob
+from pathlib import Path
+
+from .. import catalogue
+from ..claim import Claim
+from ..errors import EcoverifyError, did_you_mean
+from ..inputs.claim_file import load_claims
+from ..inputs.python_file import read_python_file
+from ..paper import Entry, Paper
+
+_SUFFIXES = (".toml", ".py")
+
+
+@dataclass(frozen=True)
+class Targets:
+    """`papers` are those that have a claim among `claims`."""
+
+    claims: tuple[Claim | Entry, ...]
+    papers: tuple[Paper, ...]
+
+
+def read_targets(targets: Sequence[str], only: str | None = None) -> Targets:
+    """With no target, the whole catalogue. `only` is an id or a glob that picks among the claims."""
+    found: dict[Path | str, Sequence[Claim | Entry]] = {}
+    papers: list[Paper] = []
+    for target in targets or ["*"]:
+        paths = _files(target)
+        if not paths:
+            found |= {entry.id: [entry] for entry in catalogue_entries(target)}
+        for path in paths:
+            if path.resolve() not in found:
+                found[path.resolve()], declared = _read(path)
+                papers += declared
+    claims = _chosen([claim for group in found.values() for claim in group], only)
+    prefixes = dict.fromkeys(claim.id.partition(".")[0] for claim in claims if isinstance(claim, Entry))
+    ids = {str(claim.id) for claim in claims}
+    papers = [paper for paper in papers if any(str(claim.id) in ids for claim in paper.claims)]
+    return Targets(tuple(claims), (*filter(None, map(catalogue.paper, prefixes)), *papers))
+
+
+def catalogue_entries(pattern: str) -> list[Entry]:
+    if not (found := catalogue.entries(pattern)):
+        hint = did_you_mean(pattern, (entry.id for entry in catalogue.entries()))
+        raise EcoverifyError(f'"{pattern}" matches nothing in the catalogue.{hint}')
+    return found
+
+
+def _files(target: str) -> list[Path]:
+    """The files that `target` names, or none if it is meant for the catalogue."""
+    path = Path(target)
+    if path.is_dir():
+        raise EcoverifyError(f"{target}: this is a folder. Name its claim files, as in {path / '*.toml'}")
+    if path.is_file():
+        return [path]
+    if path.suffix.lower() not in _SUFFIXES and len(path.parts) <= 1:
+        return []
+    # A pattern arrives unexpanded if it is quoted, and from any shell of Windows.
+    return [Path(name) for name in sorted(glob(target, recursive=True))] or [path]
+
+
+def _read(path: Path) -> tuple[list[Claim], list[Paper]]:
+    return read_python_file(path) if path.suffix.lower() == ".py" else (load_claims(path), [])
+
+
+def _chosen(claims: list[Claim | Entry], only: str | None) -> list[Claim | Entry]:
+    if only is None:
+        return claims
+    exact = [claim for claim in claims if claim.id == only]
+    if not (chosen := exact or [claim for claim in claims if fnmatchcase(str(claim.id), only)]):
+        hint = did_you_mean(only, (str(claim.id) for claim in claims))
+        raise EcoverifyError(f'--only "{only}" matches no claim.{hint}')
+    return chosen

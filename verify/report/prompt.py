@@ -1,0 +1,40 @@
+"""A result or a run, as a notebook or a Python prompt shows it."""
+
+from ..result import Form, Result, Run, shown
+from .places import local_name, written
+from .wording import evidence, headline, label, one_line
+
+
+@shown.register
+def _result(result: Result, form: Form) -> str:
+    if form == "html":
+        from .html.page import fragment
+
+        return fragment([result])
+    return _result_text(result) if form == "text" else f"<Result {result.claim.id!r}: {label(result)}>"
+
+
+@shown.register
+def _run(run: Run, form: Form) -> str:
+    if form == "html":
+        from .html.page import fragment
+
+        return fragment(run.results, headline(run))
+    return _run_text(run) if form == "text" else f"<Run of {headline(run).removesuffix('.')}>"
+
+
+def _result_text(result: Result) -> str:
+    origin = written(result)
+    at = f"  {local_name(origin.path)}:{origin.line}" if origin else ""
+    lines = [one_line(result.equation)] * bool(result.equation) + evidence(result)
+    heading = f"{label(result)}  {one_line(result.claim.id)}{at}"
+    return "\n".join([heading, *lines]).replace("\n", "\n  ")
+
+
+def _run_text(run: Run) -> str:
+    """A line for each claim, and the evidence for all but a plain PASS."""
+    lines = [
+        f"PASS  {one_line(result.claim.id)}" if label(result) == "PASS" else _result_text(result)
+        for result in run.results
+    ]
+    return "\n".join([*lines, headline(run)])
