@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Iterator
 from contextlib import suppress
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 from scipy import special
@@ -57,7 +57,7 @@ class Draws:
         return [self._column(name) for name in self._used if not self._source.holds_text(name)]
 
     def _called(self, pattern: re.Pattern[str]) -> Iterator[str]:
-        free = (name for name in self._source.columns if name not in self._named)
+        free = (name for name in self._source.columns if name not in self._named and name not in self.spent)
         return (name for name in free if pattern.fullmatch(name.lower()))
 
     def _keep(self, kept: np.ndarray, why: str) -> None:
@@ -70,7 +70,11 @@ class Draws:
         needed = [name for name in source.columns if name in self._named]
         complete = np.array([all(name in part.columns for name in needed) for part in source.parts])
         if complete.any():
-            self._keep(complete[self._part], "under a header without the claim's columns")
+            unrelated = np.array([not any(name in part.columns for name in needed) for part in source.parts])
+            self.rows = self.rows[(complete | ~unrelated)[self._part]]
+            self._keep(complete[self._part[self.rows]], "that lack some of the claim's columns")
+            present = {name for part in compress(source.parts, complete) for name in part.columns}
+            self.spent |= set(source.columns) - present
             return
         # Data sets that follow one another, over the same first column, are columns of one table.
         homes = {name: [i for i, part in enumerate(source.parts) if name in part.columns] for name in needed}
@@ -78,9 +82,10 @@ class Draws:
         apart = {name: parts[0] for name, parts in homes.items() if name != shared}
         along = [source.column(shared)[self._part == part] for part in apart.values()]
         if any(len(homes[name]) > 1 for name in apart) or not all(np.array_equal(along[0], a) for a in along):
-            later = self._starts[max(apart.values())]
+            later = self._starts[max(apart.values(), default=0)]
             raise EcoverifyError(
-                f"{source.place(later)}: another header starts here, and none has all of {', '.join(needed)}"
+                f"{source.place(later)}: {', '.join(needed)} do not stand side by side. They differ in "
+                "length, or are under different headers"
             )
         base = min(apart.values())
         self.rows = self.rows[self._part == base]
@@ -143,7 +148,7 @@ class Draws:
     def _weigh(self) -> None:
         source = self._source
         for name in source.columns:
-            if name in self._named or not may_weigh(name) or source.holds_text(name):
+            if name in self._named or name in self.spent or not may_weigh(name) or source.holds_text(name):
                 continue
             measured = self._measured()
             try:

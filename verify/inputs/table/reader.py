@@ -1,7 +1,12 @@
 """Reads a table of draws, one to a row, as programs and spreadsheets save it."""
 
-from collections.abc import Collection, Iterable, Mapping
+import io
+import os
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from copy import copy
+from dataclasses import dataclass
+from itertools import compress
 from pathlib import Path
 from typing import Any
 from weakref import WeakValueDictionary
@@ -10,13 +15,15 @@ import numpy as np
 
 from ...errors import EcoverifyError, did_you_mean
 from ..decoding import TextFile
+from .arrays import ArraySource, frame_source, is_frame
+from .binary import binary_kind, read_binary
 from .cells import BadCell, evident_mark, is_number, read_numbers
 from .draws import BLOCK, Draws
 from .roles import Role, role_of
 from .source import MAX_BYTES, Source, column_name, plain_label, sorted_labels
 from .text import TextSource
 
-__all__ = ["Table", "plain_label", "read_table"]
+__all__ = ["Table", "is_frame", "plain_label", "read_table"]
 
 # More blocks than this are stretches of one run, and not runs to be compared.
 _MOST_BLOCKS = 50
@@ -28,7 +35,7 @@ def _settings(source: Source) -> dict[str, list[str]]:
     meanings = [part.meaning for part in source.parts]
     keys = dict.fromkeys(key for meaning in meanings for key in meaning.settings)
     found = {column_name(key): [meaning.settings.get(key, "") for meaning in meanings] for key in keys}
-    if meanings[-1].block > 1:
+    if any(meaning.block > 1 for meaning in meanings):
         found[BLOCK] = [str(meaning.block) for meaning in meanings]
     return {
         name: cells
@@ -71,7 +78,7 @@ class Table:
         constant = {name for name, cells in self._settings.items() if len(set(cells)) == 1}
         taken = {name for name in constant & named if str(parameters.get(name, "all")) == "all"}
         table._hidden, table._numbers = draws.spent | (constant - taken), {}
-        read = [f"{name} = {self._settings[name][0]} was read from a comment." for name in sorted(taken)]
+        read = [f"{name} = {self._settings[name][0]} was read from the file." for name in sorted(taken)]
         table.notes = [*source.notes, *draws.notes, *read]
         return table
 
@@ -105,7 +112,7 @@ class Table:
                 try:
                     values = read_numbers(cells, evident_mark(cells) or ".", stated=False)
                 except BadCell as error:
-                    raise EcoverifyError(f'{self._source.path}: in a comment on "{name}", {error}.') from None
+                    raise EcoverifyError(f'{self._source.path}: in the value of "{name}", {error}.') from None
                 values = np.repeat(values, self._source.counts())
             else:
                 values = self._source.column(name)
@@ -119,7 +126,9 @@ class Table:
             texts, codes = sorted_labels(cells, np.repeat(np.arange(len(cells)), self._source.counts()))
         else:
             texts, codes = self._source.labels(name)
-        return texts, self._chosen(name, codes)
+        codes = self._chosen(name, codes)
+        present = np.bincount(codes, minlength=len(texts)) > 0
+        return list(compress(texts, present)), (np.cumsum(present, dtype=np.int32) - 1)[codes]
 
     def place(self, row: int) -> str:
         """The file and line of a row."""
@@ -142,12 +151,44 @@ class Table:
 _in_use: WeakValueDictionary[tuple[object, ...], Source] = WeakValueDictionary()
 
 
-def read_table(path: str | Path, *, encoding: str | None = None, decimal: str | None = None) -> Table:
-    """The table in a file. `encoding` and `decimal` ("." or ",") are needed only where it is ambiguous."""
+@dataclass(frozen=True)
+class _SheetText(TextFile):
+    """A sheet of a workbook, with a line for each of its rows."""
+
+    content: str
+
+    def stamp(self) -> tuple[int, ...]:
+        return ()
+
+    @contextmanager
+    def lines(self) -> Iterator[Iterator[str]]:
+        yield io.StringIO(self.content)
+
+
+def _binary_source(path: Path, kind: str, part: str) -> Source:
+    found = read_binary(path, kind, part)
+    if isinstance(found, str):
+        return TextSource(_SheetText(Path(f"{path}#{part}") if part else path, "utf-8", True, found), ".")
+    return ArraySource(str(path), found)
+
+
+def read_table(data: Any, *, encoding: str | None = None, decimal: str | None = None) -> Table:
+    """The table in a file or a data frame. After a #, the name of a binary file may give a sheet or a group.
+
+    `encoding` and `decimal` ("." or ",") are needed only where a text file is ambiguous.
+    """
     if decimal not in (None, ".", ","):
         raise EcoverifyError(f'decimal={decimal!r} must be "." or ",".')
-    file = TextFile.examine(path, encoding=encoding, limit=MAX_BYTES)
-    key = (file, file.stamp(), decimal)
-    if (source := _in_use.get(key)) is None:
-        source = _in_use[key] = TextSource(file, decimal)
+    if is_frame(data):
+        return Table(frame_source(data))
+    whole, _, part = str(data).rpartition("#")
+    path, part = (Path(data), "") if not whole or os.path.exists(data) else (Path(whole), part)
+    if kind := binary_kind(path):
+        key = (path, TextFile(path, "", False).stamp(), part)
+        source = _in_use.get(key) or _binary_source(path, kind, part.replace("\\", "/"))
+    else:
+        file = TextFile.examine(data, encoding=encoding, limit=MAX_BYTES)
+        key = (file, file.stamp(), decimal)
+        source = _in_use.get(key) or TextSource(file, decimal)
+    _in_use[key] = source
     return Table(source)

@@ -158,7 +158,7 @@ REFUSED = {
     'columns 2 and 4 are both called "variance"': CLEAN.replace("sigma", "variance"),
     'no column "variance". Did you mean "Variance"': CLEAN.replace("variance", "Variance"),
     "spreadsheet workbook": b"PK\x03\x04rest",
-    "MATLAB data file": b"MATLAB 5.0 MAT-file",
+    "as a MATLAB file": b"MATLAB 5.0 MAT-file",
     ":2: a zero byte": CLEAN.replace("flat", "flat\0"),
     "limit of 10,000 columns": "x," * 10_001 + "\n1\n",
     "1,000,000 characters in a line": "variance\n" + "1" * 1_000_001,

@@ -1,0 +1,182 @@
+"""Recognises a binary data file, and has it read by a process of its own.
+
+A damaged file can crash or hang a library that is written in C, or make it ask for any amount of memory.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import zipfile
+from contextlib import suppress
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+
+from ...errors import EcoverifyError, did_you_mean
+from . import formats
+from .formats import Arrays
+from .source import MAX_BYTES
+
+_MOST_MEMORY = 3_000_000_000
+# The processor seconds that a reader gets: these, and as many again for each megabyte, up to a limit.
+_SECONDS, _MOST_SECONDS = 10, 300
+_STARTS = {
+    b"\x93NUMPY": "NumPy",
+    b"MATLAB 7.3 MAT": "HDF5",
+    b"MATLAB 5.0 MAT": "MATLAB",
+    b"\x89HDF\r\n\x1a\n": "HDF5",
+    b"PAR1\x15": "Parquet",
+}
+_SUFFIXES = {
+    **dict.fromkeys((".h5", ".hdf5", ".jld2"), "HDF5"),
+    **dict.fromkeys((".xlsx", ".xlsm"), "Excel"),
+    ".npy": "NumPy",
+    ".npz": "NumPy archive",
+    ".mat": "MATLAB",
+    ".parquet": "Parquet",
+}
+_LIBRARIES = {"HDF5": "h5py", "Parquet": "pyarrow", "Excel": "openpyxl"}
+_READERS = {
+    "NumPy": formats.read_npy,
+    "NumPy archive": formats.read_npz,
+    "MATLAB": formats.read_mat,
+    "HDF5": formats.read_hdf5,
+    "Parquet": formats.read_parquet,
+}
+
+
+def binary_kind(path: Path) -> str | None:
+    """The kind of data file, by its first bytes, or by its name if those are not text."""
+    try:
+        if not path.is_file():
+            return None
+        with path.open("rb") as file:
+            head = file.read(4096)
+    except (OSError, ValueError):
+        return None
+    if head.startswith(b"PK\x03\x04"):
+        with suppress(Exception), zipfile.ZipFile(path) as archive:
+            names = archive.namelist()
+            if "xl/workbook.xml" in names or any(name.endswith(".npy") for name in names):
+                return "Excel" if "xl/workbook.xml" in names else "NumPy archive"
+    kind = next((kind for start, kind in _STARTS.items() if head.startswith(start)), None)
+    return kind or (_SUFFIXES.get(path.suffix.lower()) if b"\0" in head else None)
+
+
+def read_binary(path: Path, kind: str, part: str) -> Arrays | str:
+    """The arrays, or the text of a sheet. `part` chooses a sheet or a group."""
+    if kind in _LIBRARIES and find_spec(_LIBRARIES[kind]) is None:
+        raise EcoverifyError(
+            f"{path}: reading {kind} files needs {_LIBRARIES[kind]}, which is in ecoverify's extra "
+            f'"data". Run: pip install {_LIBRARIES[kind]}'
+        )
+    if path.stat().st_size > MAX_BYTES:
+        raise EcoverifyError(
+            f"{path}: the file is larger than the limit of {MAX_BYTES / 1e6:g} MB. Split it."
+        )
+    try:
+        # NumPy's readers are in Python, and are told how much to read.
+        found = (_read if kind.startswith("NumPy") else _read_apart)(path, kind, part)
+    except EcoverifyError as error:
+        raise EcoverifyError(f"{path}: {error}{'' if str(error).endswith(('.', '?')) else '.'}") from None
+    if isinstance(found, str) or not (part := part.strip("/")):
+        return found
+    # The single values of the groups above still hold.
+    inside = {key: array for key, array in found.items() if key.startswith(f"{part}/")}
+    if not inside:
+        groups = {key.rpartition("/")[0] for key in found} - {""}
+        raise EcoverifyError(f'{path}: there is no group "{part}".{did_you_mean(part, sorted(groups))}')
+    above = {key for key in found if f"{part}/".startswith(key.rpartition("/")[0] + "/" * ("/" in key))}
+    return {
+        key: found[key] for key in above if not isinstance(found[key], str) and np.size(found[key]) == 1
+    } | inside
+
+
+def _damaged(kind: str, cause: str) -> EcoverifyError:
+    return EcoverifyError(
+        f"cannot be read as a {kind} file, and may be damaged or cut short ({cause}). Save it again"
+    )
+
+
+def _read(path: Path, kind: str, part: str) -> Arrays | str:
+    try:
+        return formats.read_workbook(path, part) if kind == "Excel" else _READERS[kind](path)
+    except EcoverifyError:
+        raise
+    except MemoryError:
+        raise _damaged(kind, f"it asks for more than {_MOST_MEMORY / 1e9:g} GB of memory") from None
+    except Exception as error:
+        raise _damaged(kind, " ".join(str(error).split())[:150] or type(error).__name__) from None
+
+
+def _seconds(path: Path) -> int:
+    return min(_SECONDS * (1 + path.stat().st_size // 1_000_000), _MOST_SECONDS)
+
+
+def _read_apart(path: Path, kind: str, part: str) -> Arrays | str:
+    environment = os.environ | {
+        "PYTHONPATH": os.pathsep.join(filter(None, sys.path)),
+        "OPENBLAS_NUM_THREADS": "1",
+    }
+    with tempfile.TemporaryFile() as answer:
+        command = [sys.executable, "-P", "-m", __name__, os.fspath(path), kind, part]
+        try:
+            # The wall clock is a backstop, for systems with no limit on processor time.
+            done = subprocess.run(
+                command,
+                stdin=subprocess.DEVNULL,
+                stdout=answer,
+                stderr=subprocess.DEVNULL,
+                env=environment,
+                timeout=20 * _seconds(path),
+                check=False,
+            )
+        except subprocess.TimeoutExpired:
+            raise _damaged(kind, "its reader did not finish") from None
+        if done.returncode:
+            raise _damaged(kind, "its reader crashed, or ran out of time or memory")
+        answer.seek(0)
+        listing = json.loads(answer.readline())
+        if "refusal" in listing:
+            raise EcoverifyError(listing["refusal"])
+        if "text" in listing:
+            return listing["text"]
+        return {
+            name: reason or np.load(answer, allow_pickle=False) for name, reason in listing["arrays"].items()
+        }
+
+
+def _answer(path: Path, kind: str, part: str) -> None:
+    """Prints a line of JSON, and then the arrays that it lists."""
+    if sys.platform != "win32":
+        import resource
+
+        limits = {
+            resource.RLIMIT_DATA: _MOST_MEMORY,
+            resource.RLIMIT_CPU: _seconds(path),
+            resource.RLIMIT_CORE: 0,
+        }
+        for name, limit in limits.items():
+            with suppress(ValueError, OSError):
+                resource.setrlimit(name, (limit, limit))
+    arrays: list[np.ndarray] = []
+    try:
+        if isinstance(found := _read(path, kind, part), str):
+            listing = {"text": found}
+        else:
+            listing = {
+                "arrays": {name: value if isinstance(value, str) else "" for name, value in found.items()}
+            }
+            arrays = [value for value in found.values() if not isinstance(value, str)]
+    except EcoverifyError as error:
+        listing = {"refusal": str(error)}
+    sys.stdout.buffer.write(json.dumps(listing).encode() + b"\n")
+    for array in arrays:
+        np.save(sys.stdout.buffer, array, allow_pickle=False)
+
+
+if __name__ == "__main__":
+    _answer(Path(sys.argv[1]), *sys.argv[2:])
