@@ -9,10 +9,31 @@ if TYPE_CHECKING:
     from ..numerics.model import Model
     from ..theory.derivation import Derivation
 
+# A claim has exactly one of the first, and at most one of the second.
+STATEMENTS = ("equation", "latex", "tex")
+SOURCES = ("model", "simulator", "data")
+# Each of these keys means nothing without one of its companions.
+COMPANIONS = {
+    "tex": ("label",),
+    "label": ("tex",),
+    "symbols": ("latex", "tex"),
+    "depends": ("simulator",),
+    "stderr": ("data",),
+    "runs": ("stderr",),
+    "decimal": ("data",),
+    "encoding": ("data", "tex"),
+    "sizes": ("model", "simulator"),
+    "draws": ("model", "simulator"),
+    **dict.fromkeys(("size", "power", "observable", "branch", "over"), SOURCES),
+}
+
 
 @dataclass(frozen=True)
 class Origin:
-    """Where something was written. `lines` gives the line of each key of a claim."""
+    """Where something was written. `lines` gives the line of each key of a claim.
+
+    An entry of a table that comes from the defaults has a line of its own, under "parameters.sigma".
+    """
 
     path: Path
     line: int
@@ -23,8 +44,8 @@ class Origin:
 class Claim:
     """A formula, where it is said to hold, and what to test it against. See docs/claims.md for each key.
 
-    Equations and expressions are text or SymPy objects. `covers`, `functions` and `derivation` exist only in
-    Python.
+    Equations and expressions are text or SymPy objects, and `data` is a path or a data frame. `covers`,
+    `functions` and `derivation` exist only in Python.
     """
 
     id: str
@@ -42,7 +63,9 @@ class Claim:
     model: "str | Model | None" = None
     simulator: str | Callable[..., Mapping[str, Any]] | None = None
     depends: Sequence[str | Path] = ()
-    data: str | Path | None = None
+    data: Any = None
+    stderr: Mapping[str, str] = field(default_factory=dict)
+    runs: int | str | None = None
     encoding: str | None = None
     decimal: str | None = None
 

@@ -10,6 +10,7 @@ from typing import Any
 
 from ..claim import Claim, Origin
 from ..errors import EcoverifyError, did_you_mean
+from .claim_defaults import WITHOUT, inherited
 from .decoding import TextFile, unreadable_marked
 
 MAX_BYTES = 1_000_000
@@ -17,6 +18,7 @@ MAX_NESTING = 20
 
 _PYTHON_ONLY = ("covers", "functions", "derivation")
 _KEYS = tuple(key.name for key in fields(Claim) if key.name not in (*_PYTHON_ONLY, "origin"))
+_DEFAULTS = "defaults"
 _PROSE = ("title", "source", "note")
 
 _TOKEN = re.compile(
@@ -72,12 +74,20 @@ def _statements(path: Path, text: str) -> Iterator[_Statement]:
 
 @dataclass
 class _Section:
-    """The statements of one [[claim]], by key."""
+    """The statements of one [[claim]], or of [defaults], by key."""
 
     line: int
     keys: dict[str, list[_Statement]] = field(default_factory=dict)
+    is_defaults: bool = False
+
+    def line_of(self, key: str, entry: str | None = None) -> int:
+        statements = self.keys.get(key, [])
+        exact = [statement for statement in statements if statement.names[-1:] == [entry]]
+        return (exact or statements or [self])[0].line
 
     def place(self, path: Path, line: int) -> str:
+        if self.is_defaults:
+            return f"{path}:{line}: [{_DEFAULTS}]"
         written = self.keys["id"][0].tokens[-1] if "id" in self.keys else ""
         named = len(written) > 2 and written[0] in "\"'"
         return f'{path}:{line}: claim "{written[1:-1]}"' if named else f"{path}:{line}"
@@ -85,15 +95,21 @@ class _Section:
 
 def _sections(statements: list[_Statement]) -> list[_Section]:
     sections: list[_Section] = []
+    claim = defaults = None
     table: list[str] = []
     for statement in statements:
         if statement.is_header:
             table = statement.names
         names = table if statement.is_header else table + statement.names
         if names == ["claim"] and statement.is_header:
-            sections.append(_Section(statement.line))
-        elif sections and len(names) > 1 and names[0] == "claim":
-            sections[-1].keys.setdefault(names[1], []).append(statement)
+            sections.append(claim := _Section(statement.line))
+        elif claim and len(names) > 1 and names[0] == "claim":
+            claim.keys.setdefault(names[1], []).append(statement)
+        elif names[:1] == [_DEFAULTS]:
+            if defaults is None:
+                sections.append(defaults := _Section(statement.line, is_defaults=True))
+            if len(names) > 1:
+                defaults.keys.setdefault(names[1], []).append(statement)
     return sections
 
 
@@ -163,20 +179,37 @@ def _check_spelling(place: str, key: str, statement: _Statement, certain: bool) 
             )
 
 
-def _claim(path: Path, table: dict[str, Any], section: _Section, certain: bool) -> Claim:
-    lines = {key: statements[0].line for key, statements in section.keys.items()}
+def _check_keys(path: Path, table: dict[str, Any], section: _Section, certain: bool) -> None:
     for key in table:
-        place = section.place(path, lines.get(key, section.line))
+        place = section.place(path, section.line_of(key))
         if key in _PYTHON_ONLY:
             raise EcoverifyError(f'{place}: "{key}" can be given only in Python.')
-        if key not in _KEYS:
-            raise EcoverifyError(f'{place}: unknown key "{key}".{did_you_mean(key, _KEYS)}')
+        if section.is_defaults and key in ("id", WITHOUT):
+            raise EcoverifyError(f'{place}: "{key}" belongs to one claim, and cannot be a default.')
+        if key not in (*_KEYS, WITHOUT):
+            raise EcoverifyError(f'{place}: unknown key "{key}".{did_you_mean(key, (*_KEYS, WITHOUT))}')
         for statement in section.keys.get(key, ()):
             _check_spelling(section.place(path, statement.line), key, statement, certain)
+
+
+def _claim(
+    path: Path, table: dict[str, Any], section: _Section, defaults: dict[str, Any], shared: _Section
+) -> Claim:
     if not isinstance(table.get("id"), str) or not table["id"].strip():
-        line = lines.get("id", section.line)
-        raise EcoverifyError(f'{path}:{line}: this claim needs an id, as text: id = "variance".')
-    return Claim(**table, origin=Origin(path, section.line, lines))
+        raise EcoverifyError(
+            f'{path}:{section.line_of("id")}: this claim needs an id, as text: id = "variance".'
+        )
+    try:
+        taken = inherited(defaults, table)
+    except EcoverifyError as error:
+        raise EcoverifyError(f"{section.place(path, section.line_of(WITHOUT))}: {error}") from None
+    keys = {key: value for key, value in table.items() if key != WITHOUT}
+    lines = {key: shared.line_of(key) for key in taken} | {key: section.line_of(key) for key in keys}
+    for key, value in taken.items():
+        keys[key] = value | keys[key] if key in keys else value
+        if isinstance(value, dict):
+            lines |= {f"{key}.{entry}": shared.line_of(key, entry) for entry in value}
+    return Claim(**keys, origin=Origin(path, section.line, lines))
 
 
 def load_claims(path: str | Path) -> list[Claim]:
@@ -189,11 +222,18 @@ def load_claims(path: str | Path) -> list[Claim]:
     document = _parse(path, text, sections)
     first_lines = {statement.names[0]: statement.line for statement in statements[::-1]}
     for key in document:
-        if key != "claim":
+        if key not in ("claim", _DEFAULTS):
             raise EcoverifyError(
                 f'{path}:{first_lines.get(key, 1)}: "{key}" is outside any claim. Each claim starts with '
-                "the line [[claim]], and its tables are named like [claim.parameters]."
+                "the line [[claim]], and its tables are named like [claim.parameters]. Keys that all the "
+                "claims share go under [defaults]."
             )
+    defaults = document.get(_DEFAULTS, {})
+    shared = next((section for section in sections if section.is_defaults), _Section(1))
+    if not isinstance(defaults, dict):
+        raise EcoverifyError(f"{path}:{shared.line}: start the defaults with [defaults], in single brackets.")
+    _check_keys(path, defaults, shared, file.certain)
+    sections = [section for section in sections if not section.is_defaults]
     tables, line = document.get("claim", []), first_lines.get("claim", 1)
     if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
         raise EcoverifyError(f"{path}:{line}: start each claim with [[claim]], in double brackets.")
@@ -204,8 +244,8 @@ def load_claims(path: str | Path) -> list[Claim]:
     claims: dict[str, Claim] = {}
     starts: dict[str, int] = {}
     for table, section in zip(tables, sections, strict=True):
-        claim = _claim(path, table, section, file.certain)
-        line = section.keys["id"][0].line if "id" in section.keys else section.line
+        _check_keys(path, table, section, file.certain)
+        claim, line = _claim(path, table, section, defaults, shared), section.line_of("id")
         if claim.id in claims:
             raise EcoverifyError(
                 f'{path}:{line}: claim "{claim.id}": duplicate id, already used on line {starts[claim.id]}. '

@@ -1,5 +1,6 @@
 """Checks the type of each key of a claim, and names the place of any fault."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import pairwise
@@ -9,8 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from ...numerics.model import Model
-from ..claim import Claim, Origin
+from ..claim import COMPANIONS, SOURCES, STATEMENTS, Claim, Origin
 from ..errors import EcoverifyError, SimulatorError, did_you_mean
+from ..inputs.table.reader import is_frame
 
 
 class ClaimError(EcoverifyError):
@@ -22,6 +24,14 @@ def origin_of(claim: Claim, key: str) -> Origin | None:
     return origin and Origin(origin.path, origin.lines.get(key, origin.line))
 
 
+def _entry_named(claim: Claim, key: str, message: str) -> str:
+    """The entry of `key`'s table that the message names first, if it was inherited from another line."""
+    lines = claim.origin.lines if claim.origin else {}
+    named = re.search(r'"([^"]+)"|(\w+) ?=', message)
+    entry = f"{key}.{named[1] or named[2]}" if named else key
+    return entry if entry in lines else key
+
+
 @contextmanager
 def blaming(claim: Claim, key: str, origin: Origin | None = None) -> Iterator[None]:
     """Put the place of `key` (or `origin`) in front of any refusal raised inside."""
@@ -30,7 +40,7 @@ def blaming(claim: Claim, key: str, origin: Origin | None = None) -> Iterator[No
     except (ClaimError, SimulatorError):
         raise
     except EcoverifyError as error:
-        origin = origin or origin_of(claim, key)
+        origin = origin or origin_of(claim, _entry_named(claim, key, str(error)))
         place = f"{origin.path}:{origin.line}: " if origin else ""
         stop = "" if str(error).endswith((".", "?")) else "."
         raise ClaimError(f'{place}claim "{claim.id}": {error}{stop}') from None
@@ -92,7 +102,10 @@ _RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
     "id": (lambda value: isinstance(value, str) and bool(value.strip()), "text that is not empty"),
     **dict.fromkeys(("title", "source", "note", "latex", "label", "encoding"), _TEXT),
     **dict.fromkeys(("size", "observable", "over"), _TEXT),
-    **dict.fromkeys(("tex", "data"), _PATH),
+    "tex": _PATH,
+    "data": (lambda value: isinstance(value, str | Path) or is_frame(value), "a path or a data frame"),
+    "stderr": (_table_of(_is(str)), 'a table of mean = "column of its standard errors"'),
+    "runs": (lambda v: isinstance(v, str) or (_whole(v) and 1 < v < 1e18), "2 or more, or a column's name"),
     **dict.fromkeys(("rtol", "atol"), _AMOUNT),
     "equation": (_mathematics, "text or a SymPy equation (SymPy's == and a self-evident Eq give a bool)"),
     "symbols": (_table_of(_is(str)), 'a table of notation = "name"'),
@@ -114,17 +127,6 @@ _RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
     "functions": (_table_of(callable), "a mapping of names to functions"),
 }
 _CHOICES = {"expect": ("pass", "fail"), "statistic": ("mean", "median", "every")}
-_COMPANIONS = {
-    "tex": ("label",),
-    "label": ("tex",),
-    "symbols": ("latex", "tex"),
-    "depends": ("simulator",),
-    "decimal": ("data",),
-    "encoding": ("data", "tex"),
-    "sizes": ("model", "simulator"),
-    "draws": ("model", "simulator"),
-    **dict.fromkeys(("size", "power", "observable", "branch", "over"), ("model", "simulator", "data")),
-}
 
 
 def _given(claim: Claim, key: str) -> bool:
@@ -141,13 +143,13 @@ def check_fields(claim: Claim) -> None:
     for key, choices in _CHOICES.items():
         if (value := getattr(claim, key)) not in choices:
             raise refuse(claim, key, f"{key}={value!r:.80} is not known.{did_you_mean(str(value), choices)}")
-    written = [key for key in ("equation", "latex", "tex") if _given(claim, key)]
+    written = [key for key in STATEMENTS if _given(claim, key)]
     if len(written) != 1:
         found = " and ".join(written) or "none"
         raise refuse(claim, "id", f"give exactly one of equation, latex and tex (found {found})")
-    if len(sources := [key for key in ("model", "simulator", "data") if _given(claim, key)]) > 1:
+    if len(sources := [key for key in SOURCES if _given(claim, key)]) > 1:
         raise refuse(claim, sources[1], f"give only one of {' and '.join(sources)}")
-    for key, companions in _COMPANIONS.items():
+    for key, companions in COMPANIONS.items():
         if _given(claim, key) and not any(_given(claim, other) for other in companions):
             raise refuse(claim, key, f"{key} needs {' or '.join(companions)} beside it")
     if claim.statistic != "mean" and not sources:

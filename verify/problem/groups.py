@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from math import inf
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,8 @@ from ..inputs.table.reader import Table, plain_label, read_table
 from ..inputs.table.roles import copies, influences
 from ..notation.tree import Name, Node
 from ..sampling.request import Sample
+from ..statistics.summaries import are_at_odds
+from .error_bars import Means, Summary, read_summary, summary_columns
 from .fields import blaming, refuse
 from .reading import Mathematics, folder_of, read_mathematics
 from .space import Axis, Point, describe, read_axis
@@ -38,6 +41,7 @@ class Groups:
     table: Table
     axes: tuple[Axis, ...]
     members: tuple[Group, ...]
+    summary: Summary | None = None
 
     def narrowed(self, admits: Callable[[Point], bool], mathematics: Mathematics) -> "Groups":
         """The groups that meet the assumptions, once the measured columns are known to hold numbers."""
@@ -49,10 +53,13 @@ class Groups:
         return kept
 
     def samples(self, group: Group, observables: tuple[str, ...], part: slice) -> dict[int | None, Sample]:
-        return {
-            size: Sample({name: self.table.column(name)[rows[part]] for name in observables})
-            for size, rows in group.rows.items()
-        }
+        return {size: self._sample(observables, rows[part]) for size, rows in group.rows.items()}
+
+    def _sample(self, observables: tuple[str, ...], rows: np.ndarray) -> Sample:
+        values = {name: self.table.column(name)[rows] for name in observables}
+        if self.summary is None:
+            return Sample(values)
+        return Means(values, bars={name: self.summary.of(name, rows) for name in observables})
 
 
 def _says(stated: Any, word: str) -> bool:
@@ -66,9 +73,9 @@ def _rank(value: Any) -> Any:
 def read_groups(claim: Claim) -> tuple[Mathematics, Groups]:
     """The claim's mathematics, with the table's other columns as observables, and the table's groups."""
     with blaming(claim, "data"):
-        table = read_table(
-            folder_of(claim) / (claim.data or ""), encoding=claim.encoding, decimal=claim.decimal
-        )
+        data = folder_of(claim) / claim.data if isinstance(claim.data, str | Path) else claim.data
+        table = read_table(data, encoding=claim.encoding, decimal=claim.decimal)
+    describing = summary_columns(claim, table)
     if claim.size is not None and claim.size not in table.columns:
         hint = did_you_mean(claim.size, table.columns)
         raise refuse(claim, "size", f'the table has no column "{claim.size}".{hint}')
@@ -86,8 +93,9 @@ def read_groups(claim: Claim) -> tuple[Mathematics, Groups]:
     assumed = [name for name in first.scope.reach(*first.assumptions) if name in columns]
     sized = [claim.size] if claim.size else []
     with blaming(claim, "data"):
-        table = table.for_claim([*used, *assumed, *sized], stated, every=claim.statistic == "every")
-    columns = [name for name in columns if name in table.columns]
+        weightless = claim.statistic == "every" or bool(claim.stderr)
+        table = table.for_claim([*used, *assumed, *sized, *describing], stated, every=weightless)
+    columns = [n for n in columns if n in table.columns and (n in (*used, *assumed) or n not in describing)]
     used, assumed = ([name for name in names if name in columns] for names in (used, assumed))
     idle = [n for n in columns if n not in (*stated, *used, *assumed, *sized) and n.isidentifier()]
     idle = list(filter(table.repeats, idle))
@@ -97,28 +105,41 @@ def read_groups(claim: Claim) -> tuple[Mathematics, Groups]:
         table.load([*used, *assumed, *sized, *(name for name in others if name not in texts)], texts)
         for name in sized:
             given.setdefault(name, inf if np.ptp(table.column(name)) else _ALL)
+        if claim.stderr:
+            # In a table of means, what has no error bar is exact.
+            given |= {n: _ALL for n in (*used, *assumed) if n not in (*given, *claim.stderr)}
         for name in assumed:
-            if name not in stated and table.role(name) != "measured":
+            if name not in (*stated, *claim.stderr) and table.role(name) != "measured":
                 given.setdefault(name, _ALL)
-        undeclared = [name for name in used if name not in given]
+        undeclared = [name for name in used if name not in (*given, *claim.stderr)]
         given |= dict.fromkeys(_parameters_among(undeclared, first.relation.sides[0], table, claim), _ALL)
         measured = [table.column(name) for name in used if name not in given]
     if not measured:
-        known = ", ".join([name for name in columns if name not in given][:24])
+        known = ", ".join([name for name in claim.stderr or columns if name not in given][:24])
         cure = f" Use one of {known}" if known else ""
         raise refuse(claim, "equation", f"nothing to measure: the equation has no measured column.{cure}")
+    means = [name for name in used if name not in given]
+    if bare := [
+        n for n in used if claim.stderr and _says(stated.get(n), _MEASURED) and n not in claim.stderr
+    ]:
+        raise refuse(claim, "stderr", f'"{bare[0]}" is measured, so stderr must name its standard errors')
+    summary = read_summary(claim, table, means) if claim.stderr else None
     with blaming(claim, "parameters"):
         members = _sorted_rows(table, given, claim.size, len(measured[0]))
-        for name in idle:
-            if _matters(table, name, measured, members):
+        for name in [n for n in columns if n not in (*given, *stated, *claim.stderr)] if summary else idle:
+            if (
+                _parts_rows(table, name, summary, members)
+                if summary
+                else _matters(table, name, measured, members)
+            ):
                 given[name] = _ALL
                 members = _sorted_rows(table, given, claim.size, len(measured[0]))
-    if claim.statistic != "every":
+    if not weightless:
         with blaming(claim, "data"):
             _refuse_copies(members, measured)
-    observables = [name for name in columns if name not in given]
+    observables = [name for name in (means if summary else columns) if name not in given]
     axes = tuple(Axis(name, tuple(sorted({g.point[name] for g in members}, key=_rank))) for name in given)
-    return read_mathematics(claim, given, observables, {}), Groups(table, axes, members)
+    return read_mathematics(claim, given, observables, {}), Groups(table, axes, members, summary)
 
 
 def _parameters_among(names: Sequence[str], left: Node, table: Table, claim: Claim) -> list[str]:
@@ -145,6 +166,15 @@ def _matters(table: Table, name: str, measured: list[np.ndarray], members: Seque
             _, code = _levels(table, name, None)
             blocks = [rows for group in members for rows in group.rows.values()]
             return any(influences(code, column, blocks) for column in measured)
+    return False
+
+
+def _parts_rows(table: Table, name: str, summary: Summary, members: Sequence[Group]) -> bool:
+    """Whether a column that the claim does not mention tells apart means that are at odds at one point."""
+    with suppress(EcoverifyError):
+        for rows in (rows for group in members for rows in group.rows.values()):
+            if any(are_at_odds(table.column(n)[rows].real, summary.of(n, rows)) for n in summary.bars):
+                return name.isidentifier() and bool(np.ptp(_levels(table, name, None)[1][rows]))
     return False
 
 

@@ -102,3 +102,72 @@ REFUSED = {
 def test_a_bad_file_is_refused_with_its_place_and_cause(load, message):
     with pytest.raises(EcoverifyError, match=f"claims.toml.*{message}"):
         load(REFUSED[message])
+
+
+DEFAULTS = r"""[[claim]]
+id = "paper"
+label = "eq:a"
+parameters = { b = { min = 0, max = 1 }, s = 3 }
+
+[defaults]
+tex = "paper.tex"
+symbols = { '\Sigma' = "s" }
+simulator = "sim.py:draw"
+draws = { max = 64 }
+where = { s = "2*a" }
+[defaults.parameters]
+a = 1
+b = { min = 1, max = 2, log = true }
+
+[[claim]]
+id = "table"
+equation = "x = a"
+data = "runs.csv"
+
+[[claim]]
+id = "identity"
+equation = "s = 2*a"
+without = ["simulator", "parameters.b"]
+"""
+
+
+def with_defaults(tmp_path, text=DEFAULTS):
+    (tmp_path / "a.toml").write_text(text)
+    return load_claims(tmp_path / "a.toml")
+
+
+def test_a_claim_inherits_the_defaults_that_apply_to_it(tmp_path):
+    paper, table, identity = (replace(claim, origin=None) for claim in with_defaults(tmp_path))
+    assert paper == Claim(
+        id="paper",
+        tex="paper.tex",
+        label="eq:a",
+        symbols={r"\Sigma": "s"},
+        simulator="sim.py:draw",
+        draws={"max": 64},
+        parameters={"a": 1, "b": {"min": 0, "max": 1}, "s": 3},
+    )
+    shared = {"where": {"s": "2*a"}, "parameters": {"a": 1, "b": {"min": 1, "max": 2, "log": True}}}
+    assert table == Claim(id="table", equation="x = a", data="runs.csv", **shared)
+    assert identity == Claim(id="identity", equation="s = 2*a", where={"s": "2*a"}, parameters={"a": 1})
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("draws =", "drawz =", r':10: \[defaults\]: unknown key "drawz". Did you mean "draws"'),
+        ("draws = { max = 64 }", 'id = "a"', r":10: .*cannot be a default"),
+        ("max = 64", "max = .5", r":10: \[defaults\]: not valid TOML"),
+        ("[defaults]", "[[defaults]]", r":6: start the defaults with"),
+        ('"parameters.b"', '"parameters.c"', r':24: claim "identity": "parameters.c" is not in \[defaults\]'),
+        ("draws = { max = 64 }", 'rtol = "2%"', r':10: claim "identity": rtol='),
+        ("\na = 1", "\na = []", r':13: claim "identity"'),
+        ('"2*a" }', '"2*" }', r':11: claim "identity"'),
+    ],
+)
+def test_a_fault_in_the_defaults_has_its_own_line(tmp_path, old, new, message):
+    text = DEFAULTS.replace(old, new).replace(
+        "without", "parameters = { z = 1 }\nwithout" if "[]" in new else "without"
+    )
+    with pytest.raises(EcoverifyError, match=message):
+        check(with_defaults(tmp_path, text)[-1], jobs=1)

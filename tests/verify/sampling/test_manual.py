@@ -26,6 +26,7 @@ def test_the_claim_files_pass():
     rng = np.random.default_rng(0)
     rows = (f"{n},0.5,{rng.normal(0.25 + 0.5 / n, 0.004)}\n" for n in (16, 32, 64, 128) for _ in range(200))
     Path("runs.csv").write_text(examples("csv")[0] + "".join(rows))
+    Path("summary.csv").write_text(examples("csv")[1])
     Path("claims.toml").write_text("\n".join(examples("toml")))
     assert main(["run", "claims.toml", "--jobs", "1"]) == 0
 

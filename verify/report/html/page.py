@@ -64,9 +64,9 @@ def _subject(result: Result) -> str:
         return f"the simulator {Path(file).name}:{function}"
     if claim.simulator is not None:
         return f"the simulator {getattr(claim.simulator, '__name__', type(claim.simulator).__name__)}"
-    if claim.data is not None:
+    if isinstance(claim.data, str | Path):
         return f"the table {public_name(claim.data) if Path(claim.data).is_absolute() else claim.data}"
-    return ""
+    return "" if claim.data is None else "a data frame"
 
 
 def _glossary(result: Result) -> list[tuple[Markup, str]]:
