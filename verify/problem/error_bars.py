@@ -61,7 +61,7 @@ def read_summary(claim: Claim, table: Table, means: Sequence[str]) -> Summary:
                 raise EcoverifyError(f"a table of means may have {_MOST_ROWS:,} rows")
             _require(
                 table,
-                ~(errors.real < 0) & (errors.imag == 0),
+                ~(np.real(errors) < 0) & (np.imag(errors) == 0),
                 f'the standard error "{column}" must be 0 or more',
             )
             bars[name] = ErrorBars(errors, _rounding(table, name, errors), runs)
@@ -77,7 +77,7 @@ def _runs(stated: int | str | None, table: Table, rows: int) -> np.ndarray | Non
     if not isinstance(stated, str):
         return None if stated is None else np.full(rows, float(stated))
     runs = table.column(stated)
-    whole = np.isfinite(runs) & (runs == np.round(runs.real)) & (runs.real >= 1)
+    whole = np.isfinite(runs) & (runs == np.round(np.real(runs))) & (np.real(runs) >= 1)
     _require(table, whole, f'the number of runs "{stated}" must be a whole number, 1 or more')
     return runs
 

@@ -173,7 +173,7 @@ def _parts_rows(table: Table, name: str, summary: Summary, members: Sequence[Gro
     """Whether a column that the claim does not mention tells apart means that are at odds at one point."""
     with suppress(EcoverifyError):
         for rows in (rows for group in members for rows in group.rows.values()):
-            if any(are_at_odds(table.column(n)[rows].real, summary.of(n, rows)) for n in summary.bars):
+            if any(are_at_odds(np.real(table.column(n)[rows]), summary.of(n, rows)) for n in summary.bars):
                 return name.isidentifier() and bool(np.ptp(_levels(table, name, None)[1][rows]))
     return False
 

@@ -144,9 +144,9 @@ class ArraySource:
                 return read_numbers(values.tolist(), ".", stated=False)
             except BadCell as error:
                 raise EcoverifyError(f'{self._place(sheet, error.row)}: in "{name}", {error}.') from None
-        if values.dtype.kind == "c" and values.imag.any():
+        if values.dtype.kind == "c" and np.imag(values).any():
             return values.astype(complex)
-        values = values.real
+        values = np.real(values)
         if values.dtype.kind == "f" and values.itemsize < 8 and self.repeats(name):
             # The 0.1 of single precision must match the 0.1 of a claim.
             levels, codes = np.unique(values, return_inverse=True)

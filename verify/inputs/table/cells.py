@@ -184,7 +184,7 @@ def read_numbers(cells: Sequence[str], mark: str | None, *, stated: bool) -> np.
             except BadCell as error:
                 raise BadCell(str(error), row) from None
         numbers[row] = known[cell]
-    return numbers if numbers.imag.any() else numbers.real.copy()
+    return numbers if np.imag(numbers).any() else np.real(numbers).copy()
 
 
 _PART = r"[-+]?(?:[0-9.][\w.+-]*|(?i:nan|inf|infinity))"

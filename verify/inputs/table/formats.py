@@ -195,7 +195,8 @@ def _dataset(dataset: Any) -> Any:
         # MATLAB's cell arrays, and the fields of its arrays of structures.
         members = [dataset.file[reference] for reference in values.ravel()]
         if any(
-            not isinstance(m, h5py.Dataset) or m.size > 100 or h5py.check_ref_dtype(m.dtype) for m in members
+            not isinstance(m, h5py.Dataset) or (m.size or 0) > 100 or h5py.check_ref_dtype(m.dtype)
+            for m in members
         ):
             return _Unread("is a cell array of more than single values")
         return [np.squeeze(_dataset(member)).tolist() for member in members]

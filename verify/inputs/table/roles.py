@@ -34,7 +34,7 @@ def role_of(values: np.ndarray) -> Role:
         # It may well be the outcome of a trial, by which the rows were then sorted.
         return "parameter" if runs.min() == runs.max() and (balanced or not sorted_by_it) else "unclear"
     even = counts.min() >= max(_FEWEST_REPEATS, counts.max() / 4)
-    if np.any(levels != np.round(levels.real)):
+    if np.any(levels != np.round(np.real(levels))):
         looped = runs.min() >= _FEWEST_REPEATS
         return "parameter" if even or looped else "unclear"
     # Small counts, such as numbers of survivors, are whole numbers that follow one another.
@@ -48,7 +48,7 @@ def role_of(values: np.ndarray) -> Role:
 def influences(code: np.ndarray, measured: np.ndarray, blocks: Sequence[np.ndarray]) -> bool:
     """Whether `measured` depends on `code` within the blocks of rows, by an analysis of variance."""
     if np.iscomplexobj(measured):
-        return influences(code, measured.real, blocks) or influences(code, measured.imag, blocks)
+        return influences(code, np.real(measured), blocks) or influences(code, np.imag(measured), blocks)
     statistic, freedom = 0.0, 0
     for rows in blocks:
         rows = rows[np.isfinite(measured[rows])]

@@ -24,7 +24,7 @@ def may_weigh(name: str) -> bool:
 
 def is_histogram(used: Sequence[np.ndarray]) -> bool:
     """Whether the rows list each value of one measurement in order, at each value of the parameters."""
-    steps = [np.diff(column.real) for column in used]
+    steps = [np.diff(np.real(column)) for column in used]
     moving = [step for step in steps if np.mean(step != 0) > 0.5]
     if len(moving) != 1:
         return False
