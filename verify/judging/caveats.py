@@ -21,7 +21,7 @@ def caveats(problem: Problem, formula: Formula, findings: Sequence[Finding], alp
         for sentence in (
             _sizes(problem, findings),
             _chain(findings),
-            _rare_events(problem, formula, findings, alpha),
+            _error_bars(problem) or _rare_events(problem, formula, findings, alpha),
         )
         if sentence
     ]
@@ -75,6 +75,13 @@ def _chain(findings: Sequence[Finding]) -> str:
         effective, rows = min(chains)
         said.append(f"The rows are serially correlated: {rows:,} are worth about {_round(effective)} draws.")
     return " ".join(said)
+
+
+def _error_bars(problem: Problem) -> str:
+    if problem.groups is None or (summary := problem.groups.summary) is None:
+        return ""
+    exact = "" if summary.has_runs else ", and their errors to be exact. Give runs if there were under 30"
+    return f"The means are taken to be normal and independent{exact}."
 
 
 def _rare_events(problem: Problem, formula: Formula, findings: Sequence[Finding], alpha: float) -> str:

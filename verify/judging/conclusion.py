@@ -14,7 +14,8 @@ from ..problem.space import describe
 from ..result import Result, Verdict
 from ..statistics.chains import DRIFT, SHORT_CHAIN
 from ..statistics.extrapolation import CONTRADICTED
-from ..statistics.intervals import HEAVY, MISSING
+from ..statistics.intervals import FEW, HEAVY, MISSING
+from ..statistics.summaries import AT_ODDS
 from .caveats import caveats
 
 _CURES = {
@@ -26,6 +27,8 @@ _CURES = {
     'state statistic = "every".',
     DRIFT: "Run the chain until it settles. If the rows are independent but were sorted, shuffle them.",
     SHORT_CHAIN: "Run the chain for longer, or give one row for each of many independent runs.",
+    AT_ODDS: "Add a column for the parameter that differs, or check that the errors are not too small.",
+    FEW: "A table whose rows are means needs `stderr`, to name their standard errors.",
     MISSING: "No number of draws would decide it while that share fails.",
 }
 
@@ -158,6 +161,9 @@ def _undecided(finding: Finding, unsettled: int, total: int) -> str:
     if result.tolerance == 0:
         return f"{opening}, the tolerance is zero, which no sample can meet. Give the claim an atol."
     factor = draws_factor(finding)
+    if not result.draws:
+        bar = f"± {finding.width:.2g} around a discrepancy of {finding.gap:.2g}"
+        return f"{opening}, the interval ({bar}) crosses the tolerance of {result.tolerance:.2g}."
     if factor == inf or not isfinite(finding.width):
         return f"{opening}, {result.draws:,} draws give no usable interval."
     more = float(f"{max(factor - 1, 0.1) * result.draws:.2g}")

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...numerics.model import Outcome
+from ..problem.error_bars import Means
 from ..problem.formula import Bound, Formula
 from ..problem.prepare import Problem
 from ..problem.scope import Undefined
@@ -22,6 +23,7 @@ from .propagation import NO_VALUE, Comparison, Evidence, Unmeasured, compare, is
 
 TWO_SIZES = "a limit needs at least three sizes"
 CONSTANT = "every draw gave the same value, and a rare one that differs could carry the mean"
+NO_SPREAD = "the standard error is zero, and a rare run that differs could carry the mean"
 UNSETTLED = "the values are still moving towards the prediction at the largest size"
 
 
@@ -76,7 +78,7 @@ def unjudged(point: Point, status: Status, reason: str, **known: Any) -> Finding
 def assess(problem: Problem, formula: Formula, point: Point, samples: Samples, alpha: float) -> Finding:
     """The interval for (measured - predicted) at level `alpha`, and where it lies against the tolerance."""
     tally = {
-        "draws": sum(len(sample.values[formula.observables[0]]) for sample in samples.values()),
+        "draws": sum(map(_draws, samples.values())),
         "failures": dict(sum(map(_failures, samples.values()), Counter())),
     }
     try:
@@ -88,6 +90,10 @@ def assess(problem: Problem, formula: Formula, point: Point, samples: Samples, a
     except Undefined as error:
         finding = unjudged(point, "undefined", str(error))
     return replace(finding, result=replace(finding.result, **tally))
+
+
+def _draws(sample: Sample) -> int:
+    return sample.runs if isinstance(sample, Means) else len(next(iter(sample.values.values())))
 
 
 def _failures(sample: Sample) -> Counter[str]:
@@ -129,9 +135,9 @@ def _every_draw(problem: Problem, formula: Formula, point: Point, sample: Sample
 
 def _estimated(problem: Problem, formula: Formula, point: Point, samples: Samples, alpha: float) -> Finding:
     transient = 0
-    if problem.groups:
+    if problem.groups and not problem.has_means:
         samples, transient = _settled(samples)
-    if min(len(sample.values[formula.observables[0]]) for sample in samples.values()) < FEWEST_DRAWS:
+    if not problem.has_means and min(map(_draws, samples.values())) < FEWEST_DRAWS:
         return unjudged(point, "undecided", FEW)
     found = compare(problem, formula, point, samples, alpha)
     if isinstance(found, Unmeasured):
@@ -148,6 +154,7 @@ def _estimated(problem: Problem, formula: Formula, point: Point, samples: Sample
     status = "inside" if far <= tolerance else "outside" if near > tolerance else "undecided"
     is_constant = _is_constant(problem, formula, samples)
     doubt = TWO_SIZES if len(samples) < 3 and None not in samples else _doubt(found, status, is_constant)
+    doubt = NO_SPREAD if doubt == CONSTANT and problem.has_means else doubt
     limit = None if None in samples else found.real
     fitted = limit.power if limit and not limit.logarithmic else None
     result = PointResult(
@@ -160,7 +167,7 @@ def _estimated(problem: Problem, formula: Formula, point: Point, samples: Sample
         status="undecided" if doubt else status,
         reason=doubt,
         sizes=tuple(
-            SizeResult(size, e.value, (e.low, e.high), len(sample.values[formula.observables[0]]))
+            SizeResult(size, e.value, (e.low, e.high), _draws(sample))
             for (size, sample), e in zip(samples.items(), found.by_size, strict=True)
             if size is not None
         ),
@@ -198,7 +205,9 @@ def _is_constant(problem: Problem, formula: Formula, samples: Samples) -> bool:
     """Whether an observable with no known bound never varied, though chance plays a part."""
     if problem.statistic != "mean" or not problem.is_random:
         return False
-    largest = list(samples.values())[-1].values
+    if isinstance(last := list(samples.values())[-1], Means):
+        return not all(bars.errors.any() for bars in last.bars.values())
+    largest = last.values
     unbounded = [largest[name] for name in formula.observables if not problem.is_bounded([name])]
     # Beside observables that vary, one that does not is a setting of the run. Zero is a count yet to move.
     constant = [values[0] for values in unbounded if np.all(values == values[0])]

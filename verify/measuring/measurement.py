@@ -7,12 +7,14 @@ from math import nan
 
 import numpy as np
 
+from ..problem.error_bars import Means
 from ..problem.prepare import Problem
 from ..problem.space import Point
 from ..sampling.request import Sample
 from ..statistics.chains import allowing_for_order
 from ..statistics.extrapolation import extrapolate
 from ..statistics.intervals import HEAVY, Estimate, is_as_light, mean_estimate, median_estimate
+from ..statistics.summaries import summary_estimate
 from ..statistics.trends import Limit, follow_trend
 
 Samples = Mapping[int | None, Sample]
@@ -88,6 +90,14 @@ class Measurement:
 
     def _estimate(self, weights: Mapping[Component, float], size: int | None, alpha: float) -> Estimate:
         problem, model, sample = self.problem, self.problem.model, self.samples[size]
+        if isinstance(sample, Means):
+            # How the means are correlated is unknown, so their widths add.
+            return _added(
+                [
+                    summary_estimate(self._total({c: 1}, size), sample.bars[c[0]], alpha).scaled(weight)
+                    for c, weight in weights.items()
+                ]
+            )
         total, names = self._total(weights, size), {name for name, _ in weights}
         if not problem.is_random and np.all(total == total[0]):
             return Estimate(

@@ -23,12 +23,22 @@ class Means(Sample):
 
     bars: Mapping[str, ErrorBars] = field(default_factory=dict)
 
+    @property
+    def runs(self) -> int:
+        """How many draws are behind the means, or 0 if that is not known."""
+        runs = next(iter(self.bars.values())).runs
+        return 0 if runs is None else int(runs.sum())
+
 
 @dataclass(frozen=True)
 class Summary:
     """The error bars of each column of means, for every row of the table."""
 
     bars: Mapping[str, ErrorBars]
+
+    @property
+    def has_runs(self) -> bool:
+        return all(bars.runs is not None for bars in self.bars.values())
 
     def of(self, name: str, rows: np.ndarray) -> ErrorBars:
         bars = self.bars[name]

@@ -67,6 +67,11 @@ class Problem:
     # The tails and the finite-size corrections of a built-in model are known. Any other's must be explored.
     is_built_in: bool = False
 
+    @property
+    def has_means(self) -> bool:
+        """Whether the rows of its table are means with error bars, and not draws."""
+        return self.groups is not None and self.groups.summary is not None
+
     def tolerance(self, predicted: Any) -> Any:
         return self.atol + self.rtol * np.abs(predicted)
 

@@ -51,11 +51,7 @@ def check_table(problem: Problem, formula: Formula, settings: Settings) -> Resul
     # Complex values have no order along which to sweep.
     ordered = not any(isinstance(axis.values[0], complex) for axis in groups.axes)
     axis, validity, _ = (ordered and map_validity(problem, findings, None)) or (result.axis, None, [])
-    # Half of the rows choose a repair, and the other half stand in for fresh draws.
-    suggestions = suggest(
-        problem,
-        formula,
-        judge_all(formula, _EVEN),
-        lambda f: judge_all(f, _ODD),
-    )
+    # Half of the rows choose a repair, and the other half stand in for fresh draws. A mean has no halves.
+    first, second = (_ALL, _ALL) if problem.has_means else (_EVEN, _ODD)
+    suggestions = suggest(problem, formula, judge_all(formula, first), lambda f: judge_all(f, second))
     return replace(result, axis=axis, validity=validity, suggestions=suggestions)
