@@ -11,6 +11,7 @@ import numpy as np
 
 from ..claim import Claim
 from ..errors import EcoverifyError, did_you_mean
+from ..inputs.table.draws import counts_chains
 from ..inputs.table.reader import Table, plain_label, read_table
 from ..inputs.table.roles import copies, influences
 from ..notation.tree import Name, Node
@@ -165,7 +166,7 @@ def _matters(table: Table, name: str, measured: list[np.ndarray], members: Seque
         if table.role(name) == "parameter":
             _, code = _levels(table, name, None)
             blocks = [rows for group in members for rows in group.rows.values()]
-            return any(influences(code, column, blocks) for column in measured)
+            return any(influences(code, column, blocks, serial=counts_chains(name)) for column in measured)
     return False
 
 

@@ -21,6 +21,10 @@ _PHASE = re.compile(r"phase|stage")
 _DIFFERENT = 1e-4
 
 
+def counts_chains(name: str) -> bool:
+    return name == BLOCK or _CHAIN.fullmatch(name.lower()) is not None
+
+
 class Draws:
     """`rows` index the source, and `shifts` add to them for a column that is in a data set of its own.
 

@@ -16,6 +16,7 @@ _FEWEST_REPEATS = 4
 _INFLUENCE_ALPHA = 1e-6
 # So many values all occur an even number of times once in 2^30 by chance.
 _TELLING_VALUES = 30
+_BATCHES = 10
 
 
 def role_of(values: np.ndarray) -> Role:
@@ -45,10 +46,15 @@ def role_of(values: np.ndarray) -> Role:
     return "parameter" if even or looped else "unclear"
 
 
-def influences(code: np.ndarray, measured: np.ndarray, blocks: Sequence[np.ndarray]) -> bool:
-    """Whether `measured` depends on `code` within the blocks of rows, by an analysis of variance."""
+def influences(
+    code: np.ndarray, measured: np.ndarray, blocks: Sequence[np.ndarray], *, serial: bool = False
+) -> bool:
+    """Whether `measured` depends on `code` within the blocks of rows, by an analysis of variance.
+
+    If `serial`, each code is a chain, whose mean wanders further than that of independent rows.
+    """
     if np.iscomplexobj(measured):
-        return influences(code, np.real(measured), blocks) or influences(code, np.imag(measured), blocks)
+        return any(influences(code, part(measured), blocks, serial=serial) for part in (np.real, np.imag))
     statistic, freedom = 0.0, 0
     for rows in blocks:
         rows = rows[np.isfinite(measured[rows])]
@@ -58,9 +64,18 @@ def influences(code: np.ndarray, measured: np.ndarray, blocks: Sequence[np.ndarr
         sums = np.bincount(code[rows], (measured[rows] - measured[rows].mean()) / spread)[counts > 0]
         if len(rows) < _FEWEST_REPEATS * len(sums):
             return False
-        statistic += (sums**2 / counts[counts > 0]).sum()
+        inflation = _inflation(code[rows], measured[rows]) if serial else 1
+        statistic += (sums**2 / counts[counts > 0]).sum() / inflation
         freedom += len(sums) - 1
     return bool(freedom and special.chdtrc(freedom, statistic) < _INFLUENCE_ALPHA)
+
+
+def _inflation(code: np.ndarray, values: np.ndarray) -> float:
+    """The factor by which serial correlation within each code raises the variance of a mean, by batches."""
+    residuals = values - (np.bincount(code, values) / np.maximum(np.bincount(code), 1))[code]
+    length = max(len(values) // (_BATCHES * len(np.unique(code))), 1)
+    batches = residuals[: len(values) // length * length].reshape(-1, length).mean(axis=1)
+    return max(length * batches.var() / (residuals.var() or np.inf), 1)
 
 
 def copies(values: np.ndarray) -> int:

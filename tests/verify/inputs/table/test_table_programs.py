@@ -4,6 +4,7 @@ from math import inf, nan
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 from ecoverify.verify import Claim, EcoverifyError, check
 from ecoverify.verify.inputs.table.reader import read_table
@@ -256,3 +257,11 @@ def test_the_verdict_follows_the_meaning_of_the_rows(tmp_path, kind):
     assert [result.verdict for result in results] == ["pass", "fail"], results[0].reason
     assert results[0].mutants.caught
     assert "FAIL" in results[1]._repr_html_()
+
+
+@pytest.mark.parametrize(("shift", "points"), [(0, 1), (0.5, 2)])
+def test_chains_are_pooled_unless_they_differ_by_more_than_they_wander(tmp_path, shift, points):
+    one, other = (lfilter([0.02], [1, -0.95], noise) + 1 for noise in NOISE)
+    (tmp_path / "runs.dat").write_text(f"x\n{rows(one)}x\n{rows(other + shift)}")
+    result = check(Claim(id="a", data=tmp_path / "runs.dat", equation="x = 1", rtol=0.1), jobs=1)
+    assert (len(result.points), result.verdict) == (points, "fail" if shift else "pass")
