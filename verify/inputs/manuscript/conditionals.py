@@ -92,14 +92,16 @@ class Conditionals:
         return stream.peek() not in ("{", "")
 
     def _skip_branch(self, start: Token, stream: Stream) -> str:
-        depth = 0
+        depth, skipped = 0, []
         while token := stream.take(prose=True):
+            skipped.append(token)
             meaning = self._meaning(token)
             if depth == 0 and meaning in (r"\else", r"\or", r"\fi"):
                 return meaning
             if meaning == r"\newif" and not self._macros.get(stream.peek()):
                 stream.visible()  # Not yet a conditional, so TeX does not count it.
             depth += self._is_test(token, stream) - (meaning == r"\fi")
+        stream.put_back(skipped)
         raise start.refusal(rf'"{start.text}" has no "\fi".')
 
     def _state(self, name: str) -> bool | None:

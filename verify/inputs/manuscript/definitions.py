@@ -2,7 +2,9 @@
 
 import re
 from dataclasses import replace
+from itertools import pairwise
 
+from ...errors import EcoverifyError
 from .macros import Macro, Macros, doubt
 from .standard import STANDARD
 from .tokens import BLANK, Stream, Token, commands, written
@@ -35,6 +37,8 @@ DEFINING = frozenset().union(
     *(_NEW_SWITCH, _SET_SWITCH),
     commands("newif undef globaldefs DeclareMathOperator DeclarePairedDelimiter"),
 )
+_LOOKS_AHEAD = re.compile(r"\\(@if(?!undefined).*|futurelet|@testopt)")
+_STRUCTURE = DEFINING | commands("input include begin end [ label iffalse iftrue fi")
 
 
 def switch_name(command: str, name: str) -> str:
@@ -84,6 +88,35 @@ def expand_once(macros: Macros, token: Token, stream: Stream) -> bool:
         stream.put_back([token])
     stream.put_back(held)
     return True
+
+
+def expand_in_prose(macros: Macros, token: Token, stream: Stream) -> bool:
+    """Expand a macro. One that may loop, or is in doubt, is left as an unknown command instead."""
+    if token.primitive or not (macro := macros.get(token.text)):
+        return False
+    reach = macros.reach(token.text, stream)
+    loops = token.text in reach and (token.depth > 0 or any(text.startswith(r"\if") for text in reach))
+    if macro.doubt or loops or any(map(_LOOKS_AHEAD.fullmatch, reach)):
+        if reach & DEFINING:
+            unsettle(macros, token, reach)
+        return False
+    try:
+        return macros.expand(token, stream)
+    except EcoverifyError:
+        if reach & _STRUCTURE or stream.exhausted:
+            raise
+        return False
+
+
+def unsettle(macros: Macros, token: Token, reach: set[str]) -> None:
+    """Put in doubt whatever a macro that is not followed may define."""
+    for owner in (token.text, *reach):
+        body = [t.text for t in macro.body if t.text not in " {*"] if (macro := macros.get(owner)) else []
+        for command, name in pairwise(body):
+            if command in DEFINING and name not in DEFINING and macros.exists(name):
+                reason = doubt(token, name, f"may be redefined by {token.text}, which is not followed")
+                old = macros.get(name) or Macro(())
+                macros.assign(name, replace(old, doubt=reason), token, everywhere=True)
 
 
 def _meanings(macros: Macros, command: Token, name: str, stream: Stream) -> dict[str, Macro]:

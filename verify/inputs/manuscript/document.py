@@ -2,26 +2,25 @@
 
 import re
 from collections import defaultdict
-from dataclasses import dataclass, replace
-from itertools import pairwise
+from dataclasses import dataclass
 from pathlib import Path
 
 from ...errors import EcoverifyError
 from .conditionals import END_OF_DOUBT, Conditionals
-from .definitions import DEFINING, define, expand_once
+from .definitions import DEFINING, define, expand_in_prose, expand_once, unsettle
 from .displays import Tokens, label_of, labelled_rows
 from .files import MAX_INPUT_DEPTH, Files
-from .macros import Macro, Macros, doubt
+from .formulas import Found
+from .macros import Macros
+from .mathematics import DISPLAYS, NUMBERED_ROWS, WITH_COLUMNS, Body, fused
 from .scopes import END_OF_ENVIRONMENT, Scopes
 from .standard import CLASSES, PACKAGES
 from .tokens import Stream, Token, commands, written
 
-MAX_DISPLAY_TOKENS = 50_000
 MAX_DISPLAY_LABELS = 200
+MAX_FAULTS = 1_000
+MAX_EXCESS_TOKENS = 4_000_000
 
-_ONE_NUMBER = {"equation", "multline", "displaymath", "dmath"}
-_NUMBERED_ROWS = {"align", "gather", "eqnarray", "flalign", "alignat", "IEEEeqnarray"}
-_WITH_COLUMNS = {"alignat", "alignedat", "array", "IEEEeqnarray"}
 _VERBATIM = {"verbatim", "Verbatim", "BVerbatim", "comment", "lstlisting", "minted", "filecontents"}
 _EXCLUDING = commands("excludecomment excludeversion lstnewenvironment DefineVerbatimEnvironment")
 _INCLUDING = commands("includecomment")
@@ -34,16 +33,13 @@ _INLINE_VERBATIM = {
 }
 # TeX stores, prints or drops the argument of each.
 _NOT_RUN = commands("detokenize index glossary typeout message AtEndDocument @gobble")
-_IN_DISPLAYS = {r"\par": " ", r"\bgroup": "{", r"\egroup": "}"} | dict.fromkeys(
-    (r"\begingroup", r"\endgroup", r"\relax", END_OF_ENVIRONMENT), ""
-)
-_LOOKS_AHEAD = re.compile(r"\\(@if(?!undefined).*|futurelet|@testopt)")
+_REFERENCES = commands("ref eqref cref Cref autoref")
+_BREAKS = commands("chapter section subsection subsubsection paragraph item caption")
 _DOLLAR = re.compile(r"\$")
 _PREAMBLE = re.compile(r".*?\\begin\s*\{document\}", re.DOTALL)
 _END_OF_DOUBT = f"\n{END_OF_DOUBT} "
 _INPUTS = commands("input include subfile InputIfFileExists import subimport")
 _PACKAGES = commands("usepackage RequirePackage")
-_STRUCTURE = _INPUTS | DEFINING | commands("begin end [ label iffalse iftrue fi")
 
 
 @dataclass(frozen=True)
@@ -59,8 +55,16 @@ class Entry:
 class Document:
     def __init__(self, path: Path, encoding: str | None) -> None:
         self.files = Files(path, encoding)
-        self.stream = Stream(path, self.files.texts[path])
+        self.stream = Stream(path, self.files.texts[path].tex)
         self.macros = Macros()
+        self.macros.mathjax = self.files.texts[path].markdown
+        self.found: list[Found] = []
+        self.prose: list[str] = []
+        # The first and last line of each display.
+        self.displays: list[tuple[int, int, Entry]] = []
+        # All that is broken, and the messages of what is not in a display.
+        self.faults: list[EcoverifyError] = []
+        self.notes: list[str] = []
         self.entries: defaultdict[str, list[Entry]] = defaultdict(list)
         self.missing: list[str] = []
         self.packages: set[Path] = set()
@@ -76,13 +80,25 @@ class Document:
         self.family: tuple[Tokens, Tokens] | None = None
 
     def read(self, *, in_package: bool = False) -> None:
-        while token := self.stream.take(prose=True):
+        """Read on past whatever is broken, and keep the faults."""
+        stream, token = self.stream, None
+        while True:
+            if not stream.sources[-1].waiting:
+                stream.renew()
             try:
-                self.prose(token, in_package)
-            except EcoverifyError:
+                if not (token := stream.take(prose=True)):
+                    return
+                self.obey(token, in_package)
+            except EcoverifyError as error:
+                if stream.excess > MAX_EXCESS_TOKENS or len(self.faults) >= MAX_FAULTS:
+                    raise
+                stream.drop_expansions(0)
                 # A package may hold any TeX at all. What it fails to define is refused where it is used.
                 if not in_package:
-                    raise
+                    self.faults.append(error)
+                    self.notes.append(str(error))
+            if token and stream.excess > MAX_EXCESS_TOKENS:
+                raise token.refusal(f"the macros come to more than {MAX_EXCESS_TOKENS:,} tokens in all.")
 
     def package(self, token: Token, name: str) -> None:
         """Take the definitions of a package or a class that lies beside the manuscript."""
@@ -98,40 +114,45 @@ class Document:
                 self.read(in_package=True)
             finally:
                 outer.taken, self.stream = self.stream.taken, outer
+                outer.renew()
                 macros.undecided, self.conditionals = undecided, conditionals
                 while len(macros.groups) > depth:
                     macros.dissolve_group()
 
-    def prose(self, token: Token, in_package: bool) -> None:
+    def obey(self, token: Token, in_package: bool) -> None:
         stream, text = self.stream, token.text
-        if text[0] != "\\":
-            if text == "$" and not self.scopes.in_math and not in_package and stream.skip_raw(_DOLLAR):
-                self.display(token._replace(text="$$"), "$$", numbered_rows=False)
-            else:
-                self.scopes.follow(token)
-        elif self.obeyed(token) or self.expanded_in_prose(token, in_package) or self.arranges(token):
+        if text == "$" and not in_package and not self.scopes.in_math:
+            opening = token._replace(text="$$") if stream.skip_raw(_DOLLAR) else token
+            self.formula(opening, opening.text, "displaymath" * (opening.text == "$$"))
+        elif text[0] != "\\" or text == r"\par":
+            self.scopes.follow(token)
+            self.prose += ["\n" if text == r"\par" else " " if text == "~" else text] * (text not in "{}")
+        elif self.obeyed(token) or expand_in_prose(self.macros, token, stream) or self.arranges(token):
             self.scopes.passed()
         elif in_package:
             self.scopes.follow(token)
         elif text in (r"\begin", r"\end"):
-            self.environment(token, written(self.macros.expanded(stream.argument(token), token, stream)))
+            name = written(self.macros.expanded(stream.argument(token), token, stream))
+            self.environment(token._replace(stop=max(token.stop, stream.reached)), name)
         elif text == r"\label":
-            label = self.fused(token)
+            label = fused(token, stream)
             if self.family and not self.family[1]:
                 self.family[0].append(label)
             else:
                 self.record(label, [])
-        elif text == r"\[":
-            self.display(token, r"\]", numbered_rows=False)
-        elif text[1:].removesuffix("*") in (*_ONE_NUMBER, *_NUMBERED_ROWS) and token.depth:
-            self.display(
-                token, rf"\end{text[1:]}", numbered_rows=text[1:].removesuffix("*") in _NUMBERED_ROWS
-            )
+        elif text in _REFERENCES:
+            stream.accept("*")
+            self.prose.append(rf"\ref{{{stream.name(token)}}}")
+        elif text in (r"\[", r"\("):
+            self.formula(token, *((r"\]", "displaymath") if text == r"\[" else (r"\)", "")))
+        elif text[1:] in DISPLAYS and token.depth:
+            self.formula(token, rf"\end{text[1:]}", text[1:])
         elif text[1:] in self.unread and token.depth and self.environments:
             self.skip_environment(token, self.environments.pop())
             self.scopes.close(r"\begin")
         else:
             self.scopes.follow(token)
+            self.prose += ["\n"] * (text in _BREAKS)
 
     def obeyed(self, token: Token) -> bool:
         """Act on a definition, a conditional or an input."""
@@ -146,7 +167,7 @@ class Document:
             expand_once(self.macros, token, stream)
         elif text == r"\aftergroup":
             later = stream.visible() or token
-            self.unsettle(later, self.macros.reach(later.text, stream))
+            unsettle(self.macros, later, self.macros.reach(later.text, stream))
         else:
             return self.conditionals.obey(token, stream, in_math=self.scopes.in_math)
         return True
@@ -219,35 +240,6 @@ class Document:
         self.stream.sources[0].waiting.clear()
         self.stream.sources[0].at = len(self.stream.sources[0].text)
 
-    def expanded_in_prose(self, token: Token, in_package: bool) -> bool:
-        """Expand a macro. One that may loop, or is in doubt, is left as an unknown command instead."""
-        macros, stream = self.macros, self.stream
-        if token.primitive or not (macro := macros.get(token.text)):
-            return False
-        reach = macros.reach(token.text, stream)
-        loops = token.text in reach and (token.depth > 0 or any(text.startswith(r"\if") for text in reach))
-        if macro.doubt or loops or any(map(_LOOKS_AHEAD.fullmatch, reach)):
-            if reach & DEFINING:
-                self.unsettle(token, reach)
-            return False
-        try:
-            return macros.expand(token, stream)
-        except EcoverifyError:
-            if reach & _STRUCTURE or stream.exhausted:
-                raise
-            return False
-
-    def unsettle(self, token: Token, reach: set[str]) -> None:
-        """Put in doubt whatever a macro that is not followed may define."""
-        macros = self.macros
-        for owner in (token.text, *reach):
-            body = [t.text for t in macro.body if t.text not in " {*"] if (macro := macros.get(owner)) else []
-            for command, name in pairwise(body):
-                if command in DEFINING and name not in DEFINING and macros.exists(name):
-                    reason = doubt(token, name, f"may be redefined by {token.text}, which is not followed")
-                    old = macros.get(name) or Macro(())
-                    macros.assign(name, replace(old, doubt=reason), token, everywhere=True)
-
     def environment(self, token: Token, name: str) -> None:
         whole, kind = token._replace(text=f"{token.text}{{{name}}}"), name.removesuffix("*")
         if token.text == r"\end":
@@ -256,15 +248,15 @@ class Document:
             self.begun = True
             self.stream.put_back(self.at_beginning)
             self.at_beginning = []
-        elif kind in self.unread and not (kind == "comment" and self.macros.get(r"\endcomment")):
-            self.skip_environment(token, name)
-        elif kind in (*_ONE_NUMBER, *_NUMBERED_ROWS, "empheq"):
+        elif self.skipped(token, name):
+            pass
+        elif kind in (*DISPLAYS, "empheq"):
             if kind == "empheq":
                 self.stream.optional(token)
                 kind = self.stream.name(token).partition("=")[0].removesuffix("*")
-            elif kind in _WITH_COLUMNS:
+            elif kind in WITH_COLUMNS:
                 self.stream.argument(token)
-            self.display(whole, rf"\end{{{name}}}", numbered_rows=kind in _NUMBERED_ROWS)
+            self.formula(whole, rf"\end{{{name}}}", kind)
         elif name not in self.ungrouped:
             self.scopes.begin(token, name, math=name == "math")
             self.environments.append(name)
@@ -289,81 +281,68 @@ class Document:
             closing = [rf"\end{name}"] * bool(self.macros.get(rf"\end{name}"))
             self.stream.put_back(token.beside(*closing, END_OF_ENVIRONMENT))
 
+    def skipped(self, token: Token, name: str) -> bool:
+        """Pass over an environment whose text is not read as TeX."""
+        if name.removesuffix("*") not in self.unread or (
+            name == "comment" and self.macros.get(r"\endcomment")
+        ):
+            return False
+        self.skip_environment(token, name)
+        return True
+
     def skip_environment(self, token: Token, name: str) -> None:
         if not self.stream.skip_raw(re.compile(rf".*?\\end\s*\{{{re.escape(name)}\}}", re.DOTALL)):
             raise token.refusal(rf'"\begin{{{name}}}" has no "\end{{{name}}}".')
 
-    def display(self, opening: Token, closing: str, *, numbered_rows: bool) -> None:
-        self.scopes.open(opening, "display", math=True)
-        self.scopes.begin(opening, "align" if numbered_rows or "multline" in closing else "")
-        body = self.body(opening, closing)
-        if sum(1 for token in body if label_of(token)) > MAX_DISPLAY_LABELS:
-            raise opening.refusal(f"this display has more than the limit of {MAX_DISPLAY_LABELS} labels.")
-        for label, rows in labelled_rows(body, numbered_rows=numbered_rows):
-            self.record(label, rows)
-        if self.family:
-            self.family[1].extend([*body, *opening.beside(",", "\\\\")])
-        self.scopes.close("display")
-
-    def body(self, opening: Token, closing: str) -> Tokens:
-        """The expanded tokens of a display, without what only spaces or numbers its rows."""
-        stream, macros, body = self.stream, self.macros, []
-        depth = len(macros.groups)
-        while token := stream.take():
-            if len(body) > MAX_DISPLAY_TOKENS:
-                raise opening.refusal(
-                    f'"{opening.text}" has no "{closing}" within the limit of {MAX_DISPLAY_TOKENS:,} tokens.'
+    def formula(self, opening: Token, closing: str, kind: str) -> None:
+        """`kind` is the name of a display's environment, or empty for mathematics in a sentence."""
+        stream, macros = self.stream, self.macros
+        self.scopes.open(opening, "formula", math=True)
+        self.scopes.begin(opening, "align" if kind in (*NUMBERED_ROWS, "multline") else "")
+        body, fault = Body(opening, closing, stream, macros, self.scopes), None
+        stream.in_formula = True
+        try:
+            if not body.read(self.obeyed, self.skipped):
+                fault = opening.refusal(f'"{opening.text}" has no "{closing}".')
+            elif sum(1 for token in body.tokens if label_of(token)) > MAX_DISPLAY_LABELS:
+                fault = opening.refusal(
+                    f"this display has more than the limit of {MAX_DISPLAY_LABELS} labels."
                 )
-            if closing == "$$" and token.text == "$" and self.scopes.innermost != "$" and stream.accept("$"):
-                return body
-            if closing == "$$" and token.text == r"\par":
-                return []  # No display holds a blank line, so the dollars were in some verbatim text.
-            if token.text in (r"\begin", r"\end", r"\label"):
-                token = self.fused(token)
-            if token.text == closing and not (closing == r"\]" and macros.get(closing)):
-                return body
-            if token.text[0] == "\\" and (self.obeyed(token) or macros.expand(token, stream)):
-                self.scopes.passed()
-                continue
-            edge = re.fullmatch(r"\\(begin|end)\{((\w+)\*?)\}", token.text)
-            if edge and edge[3] in (*_ONE_NUMBER, *_NUMBERED_ROWS, "document"):
-                break
-            if edge and edge[1] == "begin" and edge[3] in self.unread:
-                self.skip_environment(token, edge[2])
-                continue
-            if edge and edge[1] == "begin":
-                self.scopes.begin(token, edge[2])
-            if edge and macros.get(rf"\end{edge[2]}"):
-                code = ["\\" + edge[2]] if edge[1] == "begin" else [rf"\end{edge[2]}", END_OF_ENVIRONMENT]
-                stream.put_back(token.beside(*code))
-                continue
-            if (edge and edge[1] == "end") or token.text == END_OF_ENVIRONMENT:
-                if len(macros.groups) > depth:
-                    self.scopes.close(r"\begin")
-            else:
-                self.scopes.follow(token)
-            if token.text in (r"\tag", r"\intertext", r"\shortintertext"):
-                stream.accept("*")
-                stream.argument(token)
-                body += token.beside("\\\\") * (token.text != r"\tag")
-                continue
-            if token.text == "\\\\":
-                stream.skip_raw(re.compile(r"\*?(?:\s*\[\s*-?[\d.]*\s*(?:[a-z]{2}|\\[a-z]+)\s*\])?"))
-            elif edge and edge[1] == "begin":
-                stream.skip_raw(re.compile(r"\[[tbc]\]|"))
-                if edge[3] in _WITH_COLUMNS:
-                    stream.argument(token)
-            if not token.primitive and (macro := macros.get(token.text)):
-                token = token._replace(doubt=macro.doubt)
-            if text := _IN_DISPLAYS.get(token.text, token.text):
-                body.append(token._replace(text=text))
-        raise opening.refusal(f'"{opening.text}" has no "{closing}".')
+        except EcoverifyError as error:
+            fault = error
+            body.abandon()
+        stream.in_formula = False
+        if fault and opening.text == "$":
+            # The dollar was in text that TeX does not read as such, so the definitions since then stand.
+            while macros.groups and macros.dissolve_group().kind != "formula":
+                pass
+            return
+        if kind and not fault:
+            self.display(opening, body, kind)
+        elif fault and kind and opening.text != "$$":
+            self.faults.append(fault)
+        cause = str(fault or "").split(": ", 1)[-1]
+        self.found.append(
+            Found(opening, body.last, [] if fault else body.tokens, bool(kind), len(self.prose), cause)
+        )
+        self.prose.append("\0" if kind else f"${written(body.tokens)}$")
+        self.scopes.close("formula")
 
-    def fused(self, token: Token) -> Token:
-        r"""\label and its argument as one token, and likewise \begin and \end."""
-        if token.text == r"\label":
-            self.stream.optional(token)
-        return token._replace(text=f"{token.text}{{{self.stream.name(token)}}}")
+    def display(self, opening: Token, body: Body, kind: str) -> None:
+        rows, clock = body.tokens, self.macros.clock
+        numbered = kind in NUMBERED_ROWS or (
+            any(token.text == "\\\\" for token in rows) and body.rows_numbered
+        )
+        for label, kept in labelled_rows(rows, numbered_rows=numbered):
+            self.record(label, kept)
+        file = self.files.texts[opening.path]
+        for name in file.labels(opening.start, body.last.stop):
+            self.record(opening._replace(text=rf"\label{{{name}}}"), rows)
+        self.displays.append(
+            (file.line(opening.line), file.line(body.last.line), Entry(opening, rows, clock))
+        )
+        if self.family:
+            self.family[1].extend([*rows, *opening.beside(",", "\\\\")])
 
     def record(self, label: Token, rows: Tokens, *, listed: bool = True) -> None:
         self.stream.charge(len(rows), label)
@@ -383,6 +362,8 @@ class Document:
             self.macros.complete = False
             # It may be part of TeX, or be generated later, as verdicts.tex is.
             self.missing.append(f'"{name}" ({token.path}:{token.line})')
+            if Path(name).stem != "verdicts":
+                self.notes.append(f'{token.path}:{token.line}: cannot find "{name}", so it was not read.')
 
     def file_name(self, token: Token) -> str:
         stream, tokens = self.stream, []

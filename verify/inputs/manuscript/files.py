@@ -1,37 +1,78 @@
 """Finds and opens the files of a manuscript, within limits."""
 
 import re
+from dataclasses import dataclass
 from pathlib import Path
 
 from ...errors import EcoverifyError
 from ..decoding import read_text
+from .markdown import as_tex, labels, notebook_cells
 from .tokens import Source, Stream, Token
 
 MAX_BYTES = 10_000_000
+# Most of a notebook is its pictures.
+MAX_NOTEBOOK_BYTES = 100_000_000
 MAX_FILES = 1_000
 MAX_INPUT_DEPTH = 15
+
+MARKDOWN = (".md", ".markdown", ".qmd", ".rmd")
+SUFFIXES = (".tex", ".ltx", *MARKDOWN, ".ipynb")
 
 _INPUTENC = re.compile(r"^[^%\n]*\\usepackage\s*\[(\w+)\]\s*\{inputenc\}", re.MULTILINE)
 _CODE_PAGES = {"ansinew": "cp1252", "applemac": "mac-roman", "latin9": "iso8859-15"}
 _OUR_VERDICTS = "% Written by ecoverify"
 
 
+@dataclass(frozen=True)
+class Text:
+    """`tex` is read, and has each formula at the same place as in `original`.
+
+    For a notebook, these are its cells of prose, and `origins` has the cell and the file's line of each line.
+    """
+
+    tex: str
+    original: str
+    markdown: bool = False
+    origins: tuple[tuple[int, int], ...] = ()
+
+    def line(self, line: int) -> int:
+        return self.origins[min(line, len(self.origins)) - 1][1] if self.origins else line
+
+    def cell(self, line: int) -> int | None:
+        return self.origins[min(line, len(self.origins)) - 1][0] if self.origins else None
+
+    def labels(self, start: int, stop: int) -> list[str]:
+        return list(labels(self.original, start, stop)) if self.markdown else []
+
+
 class Files:
     """`texts` has each file that was opened, the main one first."""
 
     def __init__(self, path: Path, encoding: str | None) -> None:
-        text = read_text(path, encoding=encoding, limit=MAX_BYTES)
         self._encoding = encoding
-        self._declared = _declared_encoding(text)
+        self._declared: str | None = None
         self._folder = path.parent
-        self._count, self._size = 1, len(text)
+        text = self._text_of(path)
+        self._declared = _declared_encoding(text.tex)
+        self._count, self._size = 1, len(text.tex)
         self.texts = {path: self._text_of(path) if self._declared else text}
 
-    def _text_of(self, path: Path) -> str:
-        text = read_text(path, encoding=self._encoding, limit=MAX_BYTES)
+    def _text_of(self, path: Path) -> Text:
+        suffix = path.suffix.lower()
+        text = read_text(
+            path, encoding=self._encoding, limit=MAX_NOTEBOOK_BYTES if suffix == ".ipynb" else MAX_BYTES
+        )
+        if suffix == ".ipynb":
+            cells = list(notebook_cells(path, text))
+            tex, original = ("".join(form(cell) for _, cell, _ in cells) for form in (as_tex, str))
+            return Text(
+                tex, original, True, tuple((number, line) for number, _, lines in cells for line in lines)
+            )
+        if suffix in MARKDOWN:
+            return Text(as_tex(text), text, True)
         if self._declared and not self._encoding and "\ufffd" in text:
-            return read_text(path, encoding=self._declared, limit=MAX_BYTES)
-        return text
+            text = read_text(path, encoding=self._declared, limit=MAX_BYTES)
+        return Text(text, text)
 
     def find(self, name: str, stream: Stream) -> Path | None:
         """TeX looks beside the main file. The import and subfiles packages look beside the current one."""
@@ -54,7 +95,8 @@ class Files:
 
     def admitted(self, token: Token, path: Path) -> str:
         try:
-            text = self.texts[path] = self._text_of(path)
+            self.texts[path] = self._text_of(path)
+            text = self.texts[path].tex
         except EcoverifyError as error:
             raise token.refusal(str(error)) from None
         self._count, self._size = self._count + 1, self._size + len(text)

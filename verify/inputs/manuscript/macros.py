@@ -89,6 +89,8 @@ class Macros:
         self.complete = False
         # TeX's \globaldefs.
         self.all_global = False
+        # Markdown's formulas are set by MathJax, in which a definition outlasts its formula.
+        self.mathjax = False
         self._history: defaultdict[str, list[tuple[int, Macro | None]]] = defaultdict(list)
 
     def get(self, name: str, time: int | None = None) -> Macro | None:
@@ -119,11 +121,12 @@ class Macros:
             self._record(name, macro)
         return group
 
-    def dissolve_group(self) -> None:
+    def dissolve_group(self) -> Group:
         """Forget what was taken for a group, and keep its definitions."""
         group = self.groups.pop()
         if outer := next((each for each in reversed(self.groups) if each.sure), None):
             outer.saved = group.saved | outer.saved
+        return group
 
     def _record(self, name: str, macro: Macro | None) -> None:
         self.clock += 1
@@ -133,7 +136,7 @@ class Macros:
         if name in _FIXED:
             return
         old, exists = self.get(name), self.exists(name)
-        everywhere = everywhere or self.all_global
+        everywhere = everywhere or self.all_global or self.mathjax
         group = next((group for group in reversed(self.groups) if group.sure), None)
         # In a group within doubtful braces, a local definition holds if the text that uses it is read.
         inner = self.groups if everywhere else self.groups[-1:]
@@ -147,7 +150,7 @@ class Macros:
         elif verb.startswith(r"\renew") and not old:
             differs, exists = True, True
         # LaTeX refuses a second \newcommand, so the two must lie in branches of some test.
-        if differs and (unsure or (verb == r"\newcommand" and old and exists)):
+        if differs and (unsure or (verb == r"\newcommand" and old and exists and not self.mathjax)):
             reason = "has two definitions, and TeX picks one as it runs"
             macro = replace(macro, doubt=doubt(command, name, reason))
         if unsure and not exists:
@@ -175,6 +178,7 @@ class Macros:
             )
         arguments = {f"#{n}": found for n, found in enumerate(_arguments(macro, token, stream), 1)}
         tokens: list[Token] = []
+        span = token.start, max(token.stop, stream.reached if arguments else 0)
         stream.charge(sum(len(arguments.get(part.text, " ")) for part in macro.body), token)
         for part in macro.body:
             if part.text in arguments:
@@ -184,13 +188,14 @@ class Macros:
                 text = "#" if part.text == "##" else part.text
                 if tokens and tokens[-1].text == "#" and text.isdigit():
                     text = tokens.pop().text + text
-                tokens.append(Token(text, token.path, token.line, token.depth + 1, part.primitive))
+                tokens.append(Token(text, token.path, token.line, token.depth + 1, part.primitive, "", *span))
         stream.put_back(tokens)
         return True
 
     def expanded(self, tokens: Sequence[Token], owner: Token, outer: Stream) -> list[Token]:
         r"""`tokens` with every macro expanded, as by \edef."""
         stream, found = Stream(owner.path, "", taken=outer.taken), []
+        stream.limit = outer.limit
         stream.put_back(tokens)
         try:
             while token := stream.take():
@@ -229,9 +234,7 @@ def _arguments(macro: Macro, token: Token, stream: Stream) -> list[Sequence[Toke
     for ending, default in zip(macro.delimiters[1:], macro.defaults, strict=True):
         if default is not None:
             given = stream.optional(token)
-            found.append(
-                [t._replace(path=token.path, line=token.line) for t in default] if given is None else given
-            )
+            found.append([token.beside(t.text)[0] for t in default] if given is None else given)
         else:
             found.append(stream.until(list(ending), token) if ending else stream.argument(token))
     return found

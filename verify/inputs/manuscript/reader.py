@@ -1,7 +1,8 @@
-"""Finds the labelled equations of a LaTeX manuscript, through its macros and the files that it inputs."""
+"""Reads a manuscript, through its macros and the files that it inputs: one labelled equation, or all."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import takewhile
 from pathlib import Path
 
 from ...claim import Origin
@@ -9,7 +10,7 @@ from ...errors import EcoverifyError, did_you_mean
 from .conditionals import Conditionals
 from .displays import Tokens, ends, equations
 from .document import Document, Entry
-from .macros import Macros
+from .formulas import Formula, formulas
 from .tokens import Stream, written
 
 
@@ -22,14 +23,22 @@ class Labelled:
     origin: Origin
 
 
+@dataclass(frozen=True)
+class Contents:
+    """All the mathematics of a manuscript in reading order, its files, and what was not read."""
+
+    formulas: tuple[Formula, ...]
+    files: tuple[Path, ...]
+    notes: tuple[str, ...]
+
+
 class Manuscript:
-    def __init__(
-        self, path: Path, entries: dict[str, list[Entry]], macros: Macros, missing: list[str]
-    ) -> None:
+    def __init__(self, path: Path, document: Document) -> None:
         self.path = path
-        self._entries = entries
-        self._macros = macros
-        self._missing = missing
+        self._entries = dict(document.entries)
+        self._displays = document.displays
+        self._macros = document.macros
+        self._missing = document.missing
 
     @property
     def labelled(self) -> tuple[Labelled, ...]:
@@ -90,6 +99,8 @@ class Manuscript:
 
     def _entry(self, name: str) -> Entry:
         found = self._entries.get(name)
+        if not found and (place := re.fullmatch(r"line:(?:(.+):)?\s*(\d{1,9})", name)):
+            return self._at_line(place[1], int(place[2]))
         if not found:
             known = [label for label, entries in self._entries.items() if entries[0].rows]
             hint = did_you_mean(name, known) if known else " It has no labelled equation."
@@ -101,6 +112,29 @@ class Manuscript:
                 f'the label "{name}" is also at {first.path}:{first.line}. Rename one.'
             )
         return found[0]
+
+    def _at_line(self, file: str | None, line: int) -> Entry:
+        """The display that holds a line. Of its equations, the one on that line, if only one is."""
+        path = self.path.parent / file if file else self.path
+        here = [each for each in self._displays if each[2].label.path.with_suffix("") == path.with_suffix("")]
+        found = [entry for first, last, entry in here if first <= line <= last]
+        if len(found) > 1:
+            raise EcoverifyError(f"{path}:{line}: this line has {len(found)} displays. Give the one a label.")
+        if not found:
+            nearest = min((first for first, _, _ in here), key=lambda first: abs(first - line), default=None)
+            hint = f" The nearest starts on line {nearest}." if nearest else ""
+            raise EcoverifyError(f"{path}:{line}: there is no display on this line.{hint}")
+        entry = found[0]
+        parts = [part for part in equations(entry.rows) if part[0].line <= line <= part[-1].line]
+        alone = len(parts) == 1 and line != entry.label.line and _is_a_row(parts[0], entry.rows)
+        return replace(entry, rows=parts[0]) if alone else entry
+
+
+def _is_a_row(part: Tokens, rows: Tokens) -> bool:
+    """Whether an equation is apart from the others by rows, so that none of them is its condition."""
+    sides = reversed(rows[: rows.index(part[0])]), rows[rows.index(part[-1]) + 1 :]
+    beside = (token for side in sides for token in takewhile(lambda token: token.text != "\\\\", side))
+    return all(token.text[0] in "\\ ,.;&" for token in beside)
 
 
 def _check_known(tokens: Tokens) -> None:
@@ -118,4 +152,14 @@ def read_manuscript(path: str | Path, encoding: str | None = None) -> Manuscript
     """Read `path` and the files that it inputs. Nothing is run, and no TeX installation is needed."""
     document = Document(Path(path), encoding)
     document.read()
-    return Manuscript(Path(path), dict(document.entries), document.macros, document.missing)
+    if document.faults:
+        raise document.faults[0]
+    return Manuscript(Path(path), document)
+
+
+def read_contents(path: str | Path, encoding: str | None = None) -> Contents:
+    """Every formula of a manuscript. One that is broken has a `fault`, and does not hide the others."""
+    document = Document(Path(path), encoding)
+    document.read()
+    found = formulas(document.found, document.prose, document.files.texts)
+    return Contents(tuple(found), tuple(document.files.texts), tuple(document.notes))

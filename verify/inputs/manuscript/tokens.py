@@ -1,14 +1,16 @@
 """TeX's input: tokens from a stack of files, and from the macros expanded on the way."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 from ...errors import EcoverifyError
 
-MAX_TOKENS = 1_000_000
+# For one formula or one macro in the prose. Once a manuscript has had several such, the rest get few.
+MAX_TOKENS = 500_000
+_FEW_TOKENS = 20_000
 
 _TOKEN = re.compile(r"(%[^\n]*\n?[ \t]*)|(\s+)|\\[A-Za-z@]+|\\.|#[1-9#]|.", re.DOTALL)
 _PROSE = re.compile(r"[^\\%{}$&\s][^\\%{}$&\n]*")
@@ -24,7 +26,8 @@ def commands(names: str) -> frozenset[str]:
 class Token(NamedTuple):
     """`depth` counts the macros that it came through. A `primitive` one is never expanded.
 
-    `doubt` says why a macro was left as it is.
+    `doubt` says why a macro was left as it is. `start` and `stop` are its place in the file, or that of
+    the whole macro that made it.
     """
 
     text: str
@@ -33,26 +36,34 @@ class Token(NamedTuple):
     depth: int = 0
     primitive: bool = False
     doubt: str = ""
+    start: int = 0
+    stop: int = 0
 
     def refusal(self, cause: str) -> EcoverifyError:
         return EcoverifyError(f"{self.path}:{self.line}: {cause}")
 
     def beside(self, *texts: str) -> list["Token"]:
         """Other tokens, from the same place."""
-        return [Token(text, self.path, self.line, self.depth) for text in texts]
+        return [
+            Token(text, self.path, self.line, self.depth, False, "", self.start, self.stop) for text in texts
+        ]
+
+
+def pieces(tokens: Iterable[Token]) -> Iterator[tuple[Token, str]]:
+    """Each token with its text, such that the texts together split into the same tokens again."""
+    last = " "
+    for token in tokens:
+        text = token.text
+        if text in BLANK:
+            text = " " * (last != " ")
+        elif text[0].isalpha() and last[0] == "\\" and _WORD.fullmatch(last):
+            text = " " + text
+        last = last if not text or text.startswith("\\label{") else text
+        yield token, text
 
 
 def written(tokens: Iterable[Token]) -> str:
-    """The tokens as text that splits into the same ones again."""
-    pieces = [""]
-    for token in tokens:
-        if token.text in BLANK:
-            pieces += [" "] * (pieces[-1] != " ")
-            continue
-        if token.text[0].isalpha() and _WORD.fullmatch(pieces[-1]):
-            pieces.append(" ")
-        pieces.append(token.text)
-    return "".join(pieces).strip()
+    return "".join(text for _, text in pieces(tokens)).strip()
 
 
 @dataclass
@@ -81,6 +92,11 @@ class Stream:
         self.sources = [Source(path, text, [])]
         self.level = level
         self.taken = taken
+        self.limit = taken + MAX_TOKENS
+        # The characters read from files, and where the last token that was taken ends.
+        self.read = self.reached = 0
+        # In a formula, no argument goes on past a blank line.
+        self.in_formula = False
 
     def take(self, *, prose: bool = False) -> Token | None:
         """The next token, comments aside. None at the end of the outermost file.
@@ -93,23 +109,26 @@ class Stream:
                 return self._counted(source.waiting.pop())
             if prose and (words := _PROSE.match(source.text, source.at)):
                 source.at = words.end()
-                return Token(words[0], source.path, source.line)
+                self.read += len(words[0])
+                return Token(words[0], source.path, source.line, 0, False, "", *words.span())
             if found := _TOKEN.match(source.text, source.at):
                 line = source.line
                 source.advance(found.end())
+                self.read += 1
                 if found[2]:
                     blank_line = source.text.count("\n", max(0, found.start() - 1), found.end()) > 1
-                    token = Token(BLANK[blank_line], source.path, line)
+                    token = Token(BLANK[blank_line], source.path, line, 0, False, "", *found.span())
                     return token if prose else self._counted(token)
                 if not found[1]:
                     text = r"\," if found[0][1:].isspace() else found[0]
-                    return self._counted(Token(text, source.path, line))
+                    return self._counted(Token(text, source.path, line, 0, False, "", *found.span()))
             elif len(self.sources) > 1:
                 self.sources.pop()
             else:
                 return None
 
     def _counted(self, token: Token) -> Token:
+        self.reached = token.stop
         self.charge(1, token)
         return token
 
@@ -118,13 +137,28 @@ class Stream:
         self.taken += count
         if self.exhausted:
             raise token.refusal(
-                f"the equations and macros come to more than the limit of {MAX_TOKENS:,} tokens. "
-                "Look for a macro that grows without end, or name a part of the manuscript."
+                f"the macros here come to more than the limit of {MAX_TOKENS:,} tokens. "
+                "Look for one that grows without end."
             )
 
     @property
     def exhausted(self) -> bool:
-        return self.taken > MAX_TOKENS
+        return self.taken > self.limit
+
+    @property
+    def excess(self) -> int:
+        """The work done beyond what so much text calls for."""
+        return self.taken - 5 * self.read
+
+    def renew(self) -> None:
+        self.limit = self.taken + (MAX_TOKENS if self.excess < 2 * MAX_TOKENS else _FEW_TOKENS)
+
+    def drop_expansions(self, depth: int) -> None:
+        """Forget what macros have put in the stream, beyond a depth."""
+        waiting = self.sources[-1].waiting
+        while waiting and waiting[-1].depth > depth:
+            waiting.pop()
+        self.renew()
 
     def put_back(self, tokens: Sequence[Token]) -> None:
         self.sources[-1].waiting.extend(reversed(tokens))
@@ -136,12 +170,13 @@ class Stream:
 
     def peek(self) -> str:
         """The text of the next visible token, which stays in the stream with the blanks before it."""
-        taken = []
+        taken, reached = [], self.reached
         while token := self.take():
             taken.append(token)
             if token.text not in BLANK:
                 break
         self.put_back(taken)
+        self.reached = reached
         return token.text if token else ""
 
     def accept(self, text: str) -> bool:
@@ -170,6 +205,9 @@ class Stream:
             if depth == within and [last.text for last in tokens[-len(ending) :]] == ending:
                 return tokens[: -len(ending)]
             depth += (token.text == "{") - (token.text == "}")
+            if token.text == r"\par" and self.in_formula:
+                break
+        self.put_back(tokens)
         raise owner.refusal(f'the argument of "{owner.text}" has no closing "{"".join(ending)}".')
 
     def skip_raw(self, pattern: re.Pattern[str]) -> bool:
@@ -177,10 +215,10 @@ class Stream:
         source = self.sources[-1]
         if source.waiting:
             # Looking ahead, or reading an argument, has already made tokens of the start of it.
-            texts = [token.text for token in reversed(source.waiting)]
+            reach = len(source.text) if pattern.flags & re.DOTALL else 600
+            texts = [token.text for token in reversed(source.waiting[-reach:])]
             head = "".join(texts)
-            self.charge(len(texts), source.waiting[-1])
-            found = pattern.match(head + source.text[source.at :])
+            found = pattern.match(head + source.text[source.at : source.at + reach])
             left = found.end() if found else 0
             while left > 0 and source.waiting:
                 left -= len(source.waiting.pop().text)

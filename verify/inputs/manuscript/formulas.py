@@ -1,0 +1,159 @@
+"""A piece of a manuscript's mathematics, with the way back to the author's own text."""
+
+import re
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+from .displays import Tokens, label_of
+from .files import Text
+from .tokens import Token, pieces
+
+_NEARBY = 400
+_DIRECTIVE = re.compile(r"(?:%|<!--)[%\s]*ecoverify\s*:\s*([A-Za-z]+)", re.IGNORECASE)
+_COMMENT_ABOVE = re.compile(r"^[ \t>]*(?:%[^\n]*\n|<!--[^\n]*-->\s*\n)[ \t>]*\Z", re.MULTILINE)
+_REFERENCE = re.compile(r"\\[A-Za-z]*ref\s*\{([^{}]*)\}|(?<!\w)@(eq-[\w-]*\w)")
+_UNSEEN = (r"\nonumber", r"\notag")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Formula:
+    """A display, or mathematics within a sentence.
+
+    text: with macros expanded, and without comments, labels and numbers.
+    before, after: the prose on either side, as far as the next display. Its mathematics is in dollars.
+    labels: each with its place in `text`.
+    directive: the word of a comment such as `% ecoverify: given`.
+    fault: why the text could not be had, or cannot be relied on.
+    cell: the number of a notebook's cell, from 1.
+    """
+
+    text: str
+    display: bool
+    path: Path
+    line: int
+    last_line: int
+    cell: int | None = None
+    before: str = ""
+    after: str = ""
+    labels: tuple[tuple[int, str], ...] = ()
+    directive: str = ""
+    fault: str = ""
+    # The author's text, and for each token: its start in `text`, its line, and its two ends in `source`.
+    source: str = ""
+    places: tuple[tuple[int, int, int, int], ...] = field(default=(), repr=False)
+
+    @cached_property
+    def _starts(self) -> list[int]:
+        return [place[0] for place in self.places]
+
+    def _index(self, offset: int) -> int:
+        return max(0, bisect_right(self._starts, offset) - 1)
+
+    def line_at(self, offset: int) -> int:
+        return self.places[self._index(offset)][1] if self.places else self.line
+
+    def as_typed(self, start: int, stop: int) -> tuple[int, int, int, int]:
+        """The least part of `text` around a span that is whole macros, then the same part of `source`."""
+        places = self.places
+        first = self._index(start)
+        last = max(first, self._index(stop - 1))
+        while True:
+            low = min(place[2] for place in places[first : last + 1])
+            high = max(place[3] for place in places[first : last + 1])
+            within = [at for at, place in enumerate(places) if low <= place[2] and place[3] <= high]
+            if first <= within[0] and within[-1] <= last:
+                end = places[last + 1][0] if last + 1 < len(places) else len(self.text)
+                return places[first][0], max(end, stop), low, high
+            first, last = min(first, within[0]), max(last, within[-1])
+
+    def typed(self, start: int, stop: int, edit: tuple[int, int, str] | None = None) -> tuple[str, str, str]:
+        """A span of `text` in the author's words, cut before and after an edit (start, stop, new text).
+
+        The middle part is what the author should type. An edit within a macro spells the macro out.
+        """
+        _, _, low, high = self.as_typed(start, stop)
+        if edit is None:
+            return self.source[low:high], "", ""
+        left, right, begin, end = self.as_typed(edit[0], max(edit[1], edit[0] + 1))
+        new = self.text[left : edit[0]] + edit[2] + self.text[edit[1] : right]
+        return self.source[min(low, begin) : begin], new, self.source[end : max(high, end)]
+
+
+def references(text: str) -> list[str]:
+    """The labels that some prose or mathematics refers to."""
+    found = (match[1] or match[2] for match in _REFERENCE.finditer(text))
+    return [label.strip() for labels in found for label in labels.split(",")]
+
+
+@dataclass
+class Found:
+    """A formula as the walk through a document meets it. `position` is its place among the prose."""
+
+    opening: Token
+    closing: Token
+    body: Tokens
+    display: bool
+    position: int
+    fault: str = ""
+
+
+def formulas(found: Sequence[Found], prose: Sequence[str], texts: dict[Path, Text]) -> Iterator[Formula]:
+    """`prose` holds "\\0" for each display."""
+    starts = [0]
+    for piece in prose:
+        starts.append(starts[-1] + len(piece))
+    whole = "".join(prose)
+    for each in found:
+        start, stop = starts[each.position], starts[each.position + 1]
+        before = whole[max(0, start - _NEARBY) : start].rpartition("\0")[2]
+        after = whole[stop : stop + _NEARBY].partition("\0")[0]
+        yield _formula(each, texts[each.opening.path], before.strip(), after.strip())
+
+
+def _formula(found: Found, file: Text, before: str, after: str) -> Formula:
+    opening = found.opening
+    closing = found.closing if found.closing.path == opening.path else opening
+    start, stop = opening.start, max(opening.stop, closing.stop)
+    text, places, labels = "", [], []
+    for token, piece in pieces(found.body):
+        if (label := label_of(token)) is not None:
+            labels.append((len(text), label))
+        elif token.text in _UNSEEN:
+            text += " "
+        elif piece:
+            own = token if token.path == opening.path and start <= token.start <= stop else opening
+            places.append((len(text), file.line(own.line), own.start - start, own.stop - start))
+            text += piece
+    if not found.display:
+        directive = ""
+    else:
+        labels += [(0, label) for label in file.labels(start, stop)]
+        directive = _directive(file.original, start, stop)
+    return Formula(
+        text=text,
+        display=found.display,
+        path=opening.path,
+        line=file.line(opening.line),
+        last_line=file.line(max(opening.line, closing.line)),
+        cell=file.cell(opening.line),
+        before=before,
+        after=after,
+        labels=tuple(labels),
+        directive=directive,
+        fault=found.fault or next((token.doubt for token in found.body if token.doubt), ""),
+        source=file.original[start:stop],
+        places=tuple(places),
+    )
+
+
+def _directive(text: str, start: int, stop: int) -> str:
+    """A comment within a display, at the end of its last line, or alone just above it."""
+    line_start, line_end = text.rfind("\n", 0, start) + 1, text.find("\n", stop)
+    above = _COMMENT_ABOVE.search(text, max(0, line_start - 200), line_start)
+    found = _DIRECTIVE.search(
+        text, above.start() if above else start, line_end if line_end >= 0 else len(text)
+    )
+    return found[1].lower() if found else ""
