@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import singledispatch
+from pathlib import Path
 from typing import Any, Literal
 
 from .claim import Claim, Origin
@@ -10,6 +11,9 @@ from .paper import Paper
 
 Verdict = Literal["pass", "fail", "inconclusive", "error"]
 Status = Literal["inside", "outside", "undecided", "undefined"]
+StepStatus = Literal["slip", "unread", "open", "holds", "given"]
+# A display has the first of these that any of its steps has.
+STEP_STATUSES: tuple[StepStatus, ...] = ("slip", "unread", "open", "holds", "given")
 Interval = tuple[float, float]
 Form = Literal["line", "text", "html"]
 
@@ -158,9 +162,101 @@ class Result(_Shown):
         return self.verdict == self.claim.expect
 
 
+@dataclass(frozen=True)
+class Premise:
+    """An equation that a step rests on. One that is not `displayed` stands in a sentence."""
+
+    path: Path
+    line: int
+    label: str | None
+    latex: str
+    displayed: bool = True
+
+    @property
+    def name(self) -> str:
+        """As a claim's `given` would name it."""
+        return self.label or f"line:{self.line}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Correction:
+    """One small edit that makes a step hold: on `line`, `new` in place of `old`.
+
+    `before + old + after` is the edited side in the author's own LaTeX. `span` is the wrong part of the
+    display's `latex`, and `latex` is the corrected step, with no macros.
+    """
+
+    change: str
+    line: int
+    before: str
+    old: str
+    new: str
+    after: str
+    span: tuple[int, int]
+    latex: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class StepResult:
+    """One relation of a display. `span` is its part of the display's `latex`.
+
+    read, latex: the step as it was read, in plain text and in LaTeX. Both are empty if it was not.
+    choices: what was decided in reading it, as phrases.
+    given: what it follows from, or for a slip what it was tested under.
+    """
+
+    line: int
+    status: StepStatus
+    reason: str
+    span: tuple[int, int] = (0, 0)
+    read: str = ""
+    latex: str = ""
+    choices: tuple[str, ...] = ()
+    given: tuple[Premise, ...] = ()
+    suggestions: tuple[Correction, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class DisplayResult:
+    """A displayed equation of a manuscript. It has at least one step.
+
+    latex: its body with the macros expanded, and `source` the whole of it as the author typed it.
+    cell: the number of a notebook's cell, from 1. Lines are always those of the file.
+    directive: "given" or "ignore", if a comment overrules the status.
+    """
+
+    path: Path
+    line: int
+    last_line: int
+    steps: tuple[StepResult, ...]
+    labels: tuple[str, ...] = ()
+    latex: str = ""
+    source: str = ""
+    cell: int | None = None
+    directive: str = ""
+
+    @property
+    def label(self) -> str | None:
+        return self.labels[0] if self.labels else None
+
+    @property
+    def status(self) -> StepStatus:
+        return min((step.status for step in self.steps), key=STEP_STATUSES.index)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ManuscriptResult:
+    """`files` has `path` and all that it inputs. `notes` say what was not read, as "file:line: message"."""
+
+    path: Path
+    displays: tuple[DisplayResult, ...]
+    files: tuple[Path, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Run(_Shown):
-    """The claims that shared one error budget, and the papers whose equations they cover."""
+    """The claims that shared one error budget, the papers that they cover, and whole manuscripts."""
 
     results: tuple[Result, ...]
     seed: int
@@ -168,12 +264,17 @@ class Run(_Shown):
     profile: str
     seconds: float = 0.0
     papers: tuple[Paper, ...] = ()
+    manuscripts: tuple[ManuscriptResult, ...] = ()
+
+    @property
+    def displays(self) -> tuple[DisplayResult, ...]:
+        return tuple(display for manuscript in self.manuscripts for display in manuscript.displays)
 
     @property
     def exit_status(self) -> int:
         surprises = {result.verdict for result in self.results if not result.as_expected}
         if "error" in surprises:
             return 2
-        if surprises & {"pass", "fail"}:
+        if surprises & {"pass", "fail"} or any(display.status == "slip" for display in self.displays):
             return 1
         return 3 if surprises else 0

@@ -7,10 +7,10 @@ from dataclasses import asdict
 from numbers import Complex, Integral, Real
 from typing import Any
 
-from ..result import PointResult, Result, Run
+from ..result import DisplayResult, PointResult, Result, Run, StepResult
 from ..running.versions import versions
 from .coverage import Unchecked
-from .places import public_name, written
+from .places import public_name, without_paths, written
 from .wording import number
 
 FORMAT = 1
@@ -99,6 +99,44 @@ def _claim(result: Result) -> dict[str, Any]:
     }
 
 
+def _step(step: StepResult) -> dict[str, Any]:
+    return {
+        "line": step.line,
+        "status": step.status,
+        "reason": step.reason,
+        "read": step.read,
+        "choices": step.choices,
+        "given": [premise.name for premise in step.given],
+        "premises": [
+            {
+                "file": public_name(premise.path),
+                "line": premise.line,
+                "label": premise.label,
+                "latex": premise.latex,
+            }
+            for premise in step.given
+        ],
+        "suggestions": [
+            {"change": edit.change, "line": edit.line, "old": edit.old, "new": edit.new}
+            | {"source": edit.before + edit.new + edit.after, "latex": edit.latex}
+            for edit in step.suggestions
+        ],
+    }
+
+
+def _display(display: DisplayResult) -> dict[str, Any]:
+    return {
+        "file": public_name(display.path),
+        "line": display.line,
+        "last_line": display.last_line,
+        "cell": display.cell,
+        "label": display.label,
+        "status": display.status,
+        "latex": display.latex,
+        "steps": [_step(step) for step in display.steps],
+    }
+
+
 def record(run: Run, unchecked: Unchecked) -> str:
     report = {
         "format": FORMAT,
@@ -109,6 +147,8 @@ def record(run: Run, unchecked: Unchecked) -> str:
         "exit_status": run.exit_status,
         "seconds": run.seconds,
         "claims": [_claim(result) for result in run.results],
+        "displays": [_display(display) for display in run.displays],
+        "notes": [without_paths(note) for manuscript in run.manuscripts for note in manuscript.notes],
         "unchecked": [
             {"label": found.label, "file": public_name(found.origin.path), "line": found.origin.line}
             for found in unchecked

@@ -38,6 +38,7 @@ _PARTS = re.compile(
     |\\.""",
     re.DOTALL | re.VERBOSE,
 )
+_FRONT_MATTER = re.compile(r"\s*---[ \t]*\n(?!\s*\n).*?\n(?:---|\.\.\.)[ \t]*$", re.DOTALL | re.MULTILINE)
 _SPECIAL = re.compile(r"[\\%{}$&#]")
 _BOOKDOWN_LABEL = re.compile(r"\(\\#([^()\s]+)\)")
 _LABEL_AFTER = re.compile(r"[ \t]*(?:\{[ \t]*#([\w:.-]+)[^{}\n]*\}|\(([\w:.-]+)\)[ \t]*$)", re.MULTILINE)
@@ -51,15 +52,16 @@ def _blank(text: str) -> str:
 @cache
 def _parser() -> Any:
     from markdown_it import MarkdownIt
-    from mdit_py_plugins.front_matter import front_matter_plugin
 
-    return MarkdownIt("commonmark").use(front_matter_plugin).disable("inline")
+    return MarkdownIt("commonmark").disable("inline")
 
 
 def _without_code(text: str) -> str:
     """Code, front matter and the marks of quotations are blanked. A fence of mathematics becomes $$."""
-    lines = text.split("\n")
-    for block in _parser().parse(text):
+    front = found[0] if (found := _FRONT_MATTER.match(text)) else ""
+    rest = text[len(front) :]
+    lines = (re.sub(f"({_DEFINITION})|.", lambda found: found[1] or " ", front) + rest).split("\n")
+    for block in _parser().parse(_blank(front) + rest):
         first, last = block.map or (0, 0)
         language = block.info.strip().strip("{}").split()[:1]
         if block.type == "blockquote_open":
@@ -69,9 +71,6 @@ def _without_code(text: str) -> str:
                 lines[end] = ("$$" * (language == ["math"])).ljust(len(lines[end]))[: len(lines[end])]
             for at in range(first + 1, last - 1):
                 lines[at] = _MYST_LABEL.sub(lambda found: _blank(found[0]), lines[at])
-        elif block.type == "front_matter":
-            kept = re.compile(f"({_DEFINITION})|.")
-            lines[first:last] = (kept.sub(lambda found: found[1] or " ", line) for line in lines[first:last])
         elif block.type == "fence" or (block.type == "code_block" and not _in_display(lines, first)):
             lines[first:last] = map(_blank, lines[first:last])
     return "\n".join(lines)

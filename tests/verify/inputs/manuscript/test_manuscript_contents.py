@@ -170,7 +170,8 @@ def test_quarto_includes_are_followed(write):
 
 def test_a_line_names_a_display(write):
     write("\n\\[ x = y \\]", "part.tex")
-    text = "\\begin{align*}\na &= b \\\\\nc &= d \\\\\n&= e\n\\end{align*}\n\\[\nu = v \\quad\n(v > 0)\\]\\input{part}"
+    text = "\\begin{align*}\na &= b \\\\\nc &= d \\\\\n&= e\n\\end{align*}\n"
+    text += "\\[\nu = v \\quad\n(v > 0)\\]\\input{part}"
     manuscript = read_manuscript(write(text))
     found = [manuscript.equation(f"line:{place}").latex for place in ("2", "4", "1#1", "part.tex:2")]
     assert [text.replace("&", "") for text in found] == ["a = b", r"c = d \\ = e", "a = b", "x = y"]
