@@ -60,7 +60,10 @@ class Observable:
 
     kind: "indicator" is 0 or 1, and "fraction" is a count divided by the size.
     power: the finite-size bias is expected to fall as size ** -power.
-    source, read: the value is `read(arrays[source], point)`; by default it is `arrays[name]`.
+    source, read: the value is `read(arrays[source], point)`; by default it is `arrays[name]`. With a
+        tuple of sources, `read` gets a tuple.
+    array: a user's simulator returns a whole array of these in each draw. It can only be the source of
+        another observable, whose `read` gets `Rows`.
     needs: the optional parameters that it requires.
     controls: the name of an array (draws, k), k <= 6, whose columns have mean exactly zero by the
         ensemble's definition. They serve as control variates.
@@ -71,8 +74,9 @@ class Observable:
     description: str
     kind: Literal["real", "complex", "indicator", "fraction"] = field(default="real", kw_only=True)
     power: float = field(default=1.0, kw_only=True)
-    source: str | None = field(default=None, kw_only=True)
-    read: Callable[[np.ndarray, Point], np.ndarray] | None = field(default=None, kw_only=True)
+    array: bool = field(default=False, kw_only=True)
+    source: str | tuple[str, ...] | None = field(default=None, kw_only=True)
+    read: Callable[[Any, Point], np.ndarray] | None = field(default=None, kw_only=True)
     needs: tuple[str, ...] = field(default=(), kw_only=True)
     controls: str | None = field(default=None, kw_only=True)
     mirror: str | None = field(default=None, kw_only=True)

@@ -2,8 +2,10 @@
 
 import logging
 import threading
+import time
 import weakref
-from collections.abc import Generator, Mapping
+from collections import deque
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from concurrent.futures import Future, InvalidStateError
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -15,8 +17,9 @@ import numpy as np
 from ...numerics.model import Model, Point
 from ..errors import EcoverifyError, SimulatorError
 from .blocks import Layout
-from .cache.disk import DiskCache
+from .cache.disk import DiskCache, worth_keeping
 from .cache.memory import Recent
+from .deadline import duration
 from .shipping import Packed, pack
 from .tasks import STOPPED, UNTRACKED, Answers, Block, Order, Simulate, Task, WorkerLost, failure
 from .workers.local import threads_are_limited
@@ -24,6 +27,10 @@ from .workers.local import threads_are_limited
 # Nominal seconds in a task: enough to hide the round trip, and few enough to share out and to resume from.
 SHORTEST_TASK = 0.0015
 LONGEST_TASK = 0.1
+# Blocks kept in memory: those of built-in models, which many claims share, and those of users' simulators.
+_BLOCK_BYTES, _ARRAY_BYTES = 150e6, 16e6
+# What one caller has under way for each worker, so that memory does not grow with the number of draws.
+_WINDOW_BYTES = 4e6
 
 
 class Backend(Protocol):
@@ -48,6 +55,22 @@ class Stream:
     point: Point = field(compare=False)
     layout: Layout = field(compare=False)
     address: bytes | None = field(compare=False)
+    bytes_a_draw: float = field(default=0, compare=False)
+
+    @property
+    def is_built_in(self) -> bool:
+        function = getattr(self.simulate, "func", self.simulate)
+        return getattr(function, "__module__", "").startswith("ecoverify.numerics.")
+
+    def to_keep(self, orders: Sequence[Order], done: list[tuple[int, Block]]) -> list[tuple[int, Block]]:
+        """What goes to disk. Only for a built-in model is it known what a draw really costs."""
+        if not self.is_built_in:
+            return done
+        return [
+            (index, kept)
+            for (index, block), (_, draws, wanted) in zip(done, orders, strict=False)
+            if (kept := worth_keeping(block, wanted, draws * self.model.cost(self.point, wanted)))
+        ]
 
     def failure(self, reason: str) -> SimulatorError:
         return failure(self.model.name, self.point, reason)
@@ -86,12 +109,25 @@ def _merged(old: Block, new: Block) -> Block:
     return merged
 
 
+def _windows(needs: Needs, limit: float) -> Iterator[Needs]:
+    """The needs in order, in parts whose blocks hold about `limit` bytes."""
+    window, held = {}, 0.0
+    for stream, blocks in needs.items():
+        for index in sorted(blocks):
+            window.setdefault(stream, {})[index] = blocks[index]
+            if (held := held + stream.layout.count(index) * stream.bytes_a_draw) > limit:
+                yield window
+                window, held = {}, 0.0
+    yield window
+
+
 class Supply:
     """Thread-safe. For what stays in this process, the threads that wait take turns to simulate."""
 
-    def __init__(self, backend: Backend, memory: Recent, disk: DiskCache | None) -> None:
+    def __init__(self, backend: Backend, disk: DiskCache | None) -> None:
         self._backend = backend
-        self._memory = memory
+        self._memory = Recent(_BLOCK_BYTES)
+        self._arrays = Recent(_ARRAY_BYTES)
         self._disk = disk
         self._lock = threading.RLock()
         self._turn = threading.Condition()
@@ -100,34 +136,60 @@ class Supply:
         self._packed: dict[Simulate, Packed | None] = {}
         self._warned: set[str] = set()
         self._closed = threading.Event()
+        self._reason: Exception = EcoverifyError("the run was stopped")
+        self._made, self._made_seconds, self._began = 0, 0.0, 0.0
 
     def blocks(self, needs: Needs, *, keep: bool = True) -> Generator[tuple[Stream, int, Block], None, None]:
         """Every block needed, in order. With `keep`, they stay in memory for later calls."""
-        promises = self._promise(needs, keep)[::-1]
+        promises: deque[_Promise] = deque()
         try:
-            while promises:
-                promise = promises[-1]
-                block = self._redeem(promise, keep)
-                self._release(promises.pop())
-                yield promise.stream, promise.index, block
+            for window in (*_windows(needs, _WINDOW_BYTES * self._backend.jobs), {}):
+                # The next window is under way while this one is read.
+                due = len(promises)
+                promises.extend(self._promise(window, keep) if window else ())
+                for _ in range(due):
+                    promise = promises[0]
+                    block = self._redeem(promise, keep)
+                    self._release(promises.popleft())
+                    yield promise.stream, promise.index, block
         finally:
             for promise in promises:
                 self._release(promise)
 
-    def close(self, *, interrupted: bool) -> None:
+    def _jobs(self) -> set[_Job]:
         with self._lock:
+            return {job for entries in self._under_way.values() for job, _ in entries}
+
+    def progress(self) -> str:
+        jobs = self._jobs()
+        coming, words = (
+            sum(order.draws for job in jobs for order in job.task.orders),
+            f"{self._made:,} draws made",
+        )
+        if coming and self._made_seconds:
+            pace = (time.monotonic() - self._began) / self._made_seconds
+            return (
+                f"{words}, {coming:,} under way (about {duration(pace * sum(job.seconds for job in jobs))})"
+            )
+        return f"{words}, {coming:,} under way" if coming else words * bool(self._made)
+
+    def close(self, *, interrupted: bool = False, reason: Exception | None = None) -> None:
+        """Whoever waits for draws, or asks for more, gets the `reason`."""
+        with self._lock:
+            self._reason = reason or self._reason
             self._closed.set()
-            jobs = {job for entries in self._under_way.values() for job, _ in entries}
-        for job in jobs:
+        for job in self._jobs():
             with suppress(InvalidStateError):
-                job.future.set_exception(EcoverifyError("the run was stopped"))
+                job.future.set_exception(self._reason)
         with self._turn:
             self._turn.notify_all()
         self._backend.close(interrupted=interrupted)
+        self._memory.clear()
+        self._arrays.clear()
 
     def refuse_if_closed(self) -> None:
         if self._closed.is_set():
-            raise EcoverifyError("the run was stopped")
+            raise self._reason
 
     def _promise(self, needs: Needs, keep: bool) -> list[_Promise]:
         promises: dict[tuple[Stream, int], _Promise] = {}
@@ -146,7 +208,7 @@ class Supply:
                         orders.setdefault(stream, []).append(
                             Order(index, stream.layout.count(index), missing)
                         )
-            jobs = self._batch(orders, keep)
+            jobs, self._began = self._batch(orders, keep), self._began or time.monotonic()
             for job in jobs:
                 for place, order in enumerate(job.task.orders):
                     promises[job.stream, order.block].jobs.append((job, place))
@@ -162,7 +224,7 @@ class Supply:
         return list(promises.values())
 
     def _at_hand(self, stream: Stream, blocks: Mapping[int, frozenset[str]], keep: bool) -> dict[int, Block]:
-        found = {index: self._memory.get((stream, index)) or {} for index in sorted(blocks)}
+        found = {index: self._kept(stream).get((stream, index)) or {} for index in sorted(blocks)}
         lacking = {index for index, arrays in found.items() if not blocks[index] <= arrays.keys()}
         if lacking and self._disk and stream.address:
             for index, arrays in self._disk.load(stream.address, lacking):
@@ -171,9 +233,12 @@ class Supply:
                     self._remember(stream, index, arrays)
         return found
 
+    def _kept(self, stream: Stream) -> Recent:
+        return self._arrays if stream.bytes_a_draw else self._memory
+
     def _remember(self, stream: Stream, index: int, arrays: Block) -> None:
-        block = _merged(self._memory.get((stream, index)) or {}, arrays)
-        self._memory.put((stream, index), block, sum(array.nbytes + 200 for array in block.values()))
+        block = _merged(self._kept(stream).get((stream, index)) or {}, arrays)
+        self._kept(stream).put((stream, index), block, sum(array.nbytes + 200 for array in block.values()))
 
     def _batch(self, orders: Mapping[Stream, list[Order]], keep: bool) -> list[_Job]:
         seconds = {
@@ -216,9 +281,11 @@ class Supply:
         if done and self._disk and job.stream.address and current():
             if any(UNTRACKED in arrays for _, arrays in done):
                 self._warn_of_untracked(job.stream.model.name)
-            else:
-                self._disk.store(job.stream.address, done)
+            elif kept := job.stream.to_keep(job.task.orders, done):
+                self._disk.store(job.stream.address, kept)
         with self._lock:
+            self._made += sum(order.draws for order in job.task.orders[: len(done)])
+            self._made_seconds += job.seconds * bool(done)
             for index, arrays in done if job.keep else ():
                 self._remember(job.stream, index, arrays)
             self._forget(job)
@@ -274,6 +341,7 @@ class Supply:
             answers = job.future.result()
             answer = answers[min(place, len(answers) - 1)]
             if isinstance(answer, str):
+                self.refuse_if_closed()
                 raise promise.stream.failure(answer)
             block = _merged(block, answer)
         return block

@@ -43,11 +43,16 @@ class Layout:
         return len(self.starts) - 1 - (self.starts[-1] - draws) // self.cap
 
 
+def power_of_two(number: float) -> int:
+    """The largest that is not above `number`, or 1."""
+    return 1 << (int(max(1, number)).bit_length() - 1)
+
+
 @cache
-def growing_to(cap: int) -> Layout:
+def growing_to(cap: int, first: int = FIRST_BLOCK, a_doubling: int = 4) -> Layout:
     starts = [0]
     # Steps of a power of two put a boundary at every power of two, where staged sampling stops.
-    while (count := max(FIRST_BLOCK, (1 << starts[-1].bit_length()) // 8)) < cap:
+    while (count := max(first, power_of_two(starts[-1]) // a_doubling)) < cap:
         starts.append(starts[-1] + count)
     return Layout(cap, tuple(starts))
 
@@ -65,8 +70,7 @@ def layout(model: Model, point: Point) -> Layout:
         return own(point)
     by_time = BLOCK_SECONDS / max(model.cost(point, frozenset()), 1e-9)
     by_memory = max(FIRST_BLOCK, BLOCK_BYTES / max(model.memory(point), 1))
-    cap = int(max(1, min(by_time, by_memory, LARGEST_BLOCK)))
-    return growing_to(1 << (cap.bit_length() - 1))
+    return growing_to(power_of_two(min(by_time, by_memory, LARGEST_BLOCK)))
 
 
 def whole_blocks(model: Model, point: Point, draws: int) -> int:

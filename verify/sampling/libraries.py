@@ -18,5 +18,9 @@ def is_library(filename: str) -> bool:
     """Whether a file belongs to Python, to an installed package or to ecoverify."""
     if filename.startswith("<frozen") or filename.endswith(".pyx") or filename in ("built-in", "frozen"):
         return True
+    if ".." not in filename and (
+        filename.startswith(_FOLDERS) or f"{os.sep}site-packages{os.sep}" in filename
+    ):
+        return True
     path = Path(filename).resolve()
     return str(path).startswith(_FOLDERS) or not {"site-packages", "dist-packages"}.isdisjoint(path.parts)

@@ -2,6 +2,7 @@
 
 import logging
 import threading
+from collections import Counter
 from collections.abc import Iterable
 from contextlib import closing
 from dataclasses import replace
@@ -11,16 +12,13 @@ import numpy as np
 from .block_sources import Stream, Supply
 from .blocks import Layout
 from .cache.disk import DiskCache
+from .rows import ENTRIES
 from .tasks import UNTRACKED, Block
 
 # Of the cached draws. A change that touches few draws matters only where there are many.
 _SHARE = 1 / 32
 _FEWEST = 2
-
-
-def _is_built_in(stream: Stream) -> bool:
-    function = getattr(stream.simulate, "func", stream.simulate)
-    return getattr(function, "__module__", "").startswith("ecoverify.numerics.")
+_SHORT_STARTS = 3
 
 
 def _agree(fresh: Block, cached: Block) -> bool:
@@ -40,10 +38,11 @@ class Recheck:
         self._supply, self._disk = supply, disk
         self._vetted: set[Stream] = set()
         self._stale: set[bytes] = set()
+        self._starts = Counter[bytes]()
         self._lock = threading.Lock()
 
     def vet(self, streams: Iterable[Stream]) -> None:
-        doubtful = [s for s in streams if s.address and s not in self._vetted and not _is_built_in(s)]
+        doubtful = [s for s in streams if s.address and s not in self._vetted and not s.is_built_in]
         if not (self._disk and doubtful):
             return
         cached = dict(self._sample(stream, self._disk) for stream in doubtful)
@@ -62,13 +61,22 @@ class Recheck:
         """The blocks to compare, under a twin of the stream that knows nothing of the disk."""
         assert stream.address
         twin, blocks = replace(stream, address=None), {}
-        if extent := disk.extent(stream.address):
+        source = getattr(stream.simulate, "source", None)
+        extent, is_program = disk.extent(stream.address), hasattr(source, "words")
+        # To start a program again for each short stream would cost as much as the cache saves.
+        if extent and is_program:
+            self._starts[stream.address[:16]] += 1
+            extent = int(extent > 1 or self._starts[stream.address[:16]] <= _SHORT_STARTS)
+        if extent:
             draws = max(_FEWEST, int(_SHARE * stream.layout.start(extent)))
             for index, block in disk.load(stream.address, range(stream.layout.blocks(draws))):
                 blocks.setdefault(index, {}).update(block)
             # Draws that often coincide, as counts do, would agree by chance.
-            distinct = all(len(np.unique(a)) >= len(a) for a in blocks.get(0, {}).values())
-            if distinct and draws < stream.layout.count(0) and getattr(stream.simulate, "one_by_one", False):
+            first = blocks.get(0, {})
+            distinct = all(
+                len(np.unique(a)) == len(a) for name, a in first.items() if name + ENTRIES not in first
+            )
+            if distinct and draws < stream.layout.count(0) and getattr(source, "batch", True) is None:
                 twin = replace(twin, cap=draws, layout=Layout(draws, (0,)))
         return twin, (stream, blocks)
 

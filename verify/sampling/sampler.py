@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
+from functools import cached_property
 from importlib import import_module
 from types import TracebackType
 from typing import Any, Self
@@ -18,12 +19,15 @@ from .blocks import layout, simulated_part, stream_entropy
 from .cache.code_digest import fingerprint
 from .cache.disk import DiskCache, stream_address
 from .cache.memory import Recent
+from .deadline import OutOfTime, seconds_left
 from .recheck import Recheck
 from .request import Request, Sample
-from .tasks import Block, Simulate, explain
+from .rows import Rows, with_rows
+from .tasks import Simulate, explain
 from .workers.local import Workers
 
-MEMORY_BYTES = 200e6
+# For the columns that claims have read. The blocks that they were read from have a limit of their own.
+MEMORY_BYTES = 100e6
 
 
 @dataclass(frozen=True)
@@ -34,21 +38,27 @@ class _Column:
     """
 
     stream: Stream
-    array: str
-    read: Callable[[np.ndarray, Point], np.ndarray] | None = None
+    array: str | tuple[str, ...]
+    read: Callable[[Any, Point], np.ndarray] | None = None
     readout: tuple[Any, ...] = ()
     point: Point = field(default_factory=dict, compare=False)
 
-    @property
+    @cached_property
     def wanted(self) -> frozenset[str]:
-        return frozenset(self.readout if self.array == "outcome" else [self.array])
+        names = self.readout if self.array == "outcome" else self.array
+        return frozenset([names] if isinstance(names, str) else names)
 
-    def of(self, block: Block, index: int) -> np.ndarray:
+    def of(self, block: dict[str, Any], index: int) -> np.ndarray:
         if self.array == "outcome":
             known = block.get("outcome")
             return np.zeros(self.stream.layout.count(index), np.int8) if known is None else known
+        raw = block[self.array] if isinstance(self.array, str) else tuple(block[name] for name in self.array)
+        if isinstance(raw, Rows) and not self.read:
+            raise self.stream.failure(
+                f'"{self.array}" is an array. Say what to take of it: mean({self.array})'
+            )
         try:
-            values = np.asarray(self.read(block[self.array], self.point) if self.read else block[self.array])
+            values = np.asarray(self.read(raw, self.point) if self.read else raw)
         except Exception as error:
             raise self.stream.failure(explain(error)) from error
         return values.astype(complex if values.dtype.kind == "c" else float, copy=False)
@@ -132,13 +142,18 @@ class Sampler:
         self.seed = seed
         self.jobs = backend.jobs
         self._memory = Recent(MEMORY_BYTES)
-        self._supply = Supply(backend, self._memory, self._disk)
+        self._supply = Supply(backend, self._disk)
         self._recheck = Recheck(self._supply, self._disk)
         self._fingerprints: dict[Simulate, str | None] = {}
         self._exits = ExitStack()
 
     def __enter__(self) -> Self:
         self._exits.enter_context(_ONE_THREAD)
+        if (seconds := seconds_left()) is not None:
+            timer = threading.Timer(seconds, self._supply.close, kwargs={"reason": OutOfTime()})
+            timer.daemon = True
+            timer.start()
+            self._exits.callback(timer.cancel)
         return self
 
     def __exit__(
@@ -149,6 +164,14 @@ class Sampler:
             self._memory.clear()
             if self._disk:
                 self._disk.close()
+
+    def refuse_if_closed(self) -> None:
+        """Raises OutOfTime once the time limit has passed."""
+        self._supply.refuse_if_closed()
+
+    def progress(self) -> str:
+        """The draws made so far and those under way, in words."""
+        return self._supply.progress()
 
     def fetch(self, requests: Sequence[Request]) -> list[Sample]:
         """One sample for each request, in read-only arrays. Raises SimulatorError if a simulator fails."""
@@ -175,6 +198,7 @@ class Sampler:
             needs = {stream: dict.fromkeys(range(first, min(first + window, total)), wanted)}
             with closing(self._supply.blocks(needs, keep=False)) as blocks:
                 for _, index, block in blocks:
+                    block = with_rows(block)
                     read = {column: column.of(block, index) for column in plan.columns()}
                     yield plan.sample(read.__getitem__, request.draws - stream.layout.start(index))
 
@@ -187,7 +211,8 @@ class Sampler:
                 self._fingerprints[model.simulate] = fingerprint(model.simulate)
             if code := self._fingerprints[model.simulate]:
                 address = stream_address(code, entropy, blocks.cap)
-        return Stream(entropy, model.simulate, blocks.cap, model, point, blocks, address)
+        weight = getattr(model.simulate, "bytes_a_draw", lambda point: 0)(point)
+        return Stream(entropy, model.simulate, blocks.cap, model, point, blocks, address, weight)
 
     def _plan(self, request: Request, streams: dict[Any, Stream]) -> _Plan:
         model = request.model
@@ -207,7 +232,7 @@ class Sampler:
                 controls[name] = _Column(stream, observable.controls)
             if request.reduce_variance and observable.mirror:
                 mirrors[name] = _Column(stream, observable.mirror, *seen)
-        sources = tuple(sorted({column.array for column in values.values()}))
+        sources = tuple(sorted({name for column in values.values() for name in column.wanted}))
         return _Plan(values, _Column(stream, "outcome", None, sources), controls, mirrors)
 
     def _columns(self, lengths: dict[_Column, int]) -> dict[_Column, np.ndarray]:
@@ -237,6 +262,7 @@ class Sampler:
         # Read block by block, so that a value cannot depend on how long a prefix was asked for.
         with closing(self._supply.blocks(needs)) as arriving:
             for stream, index, block in arriving:
+                block = with_rows(block)
                 for column, pieces in readers[stream][index]:
                     pieces.append(column.of(block, index))
         for column, pieces in parts.items():

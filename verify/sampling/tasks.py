@@ -14,6 +14,7 @@ from ...numerics.model import Arrays, Point
 from ..errors import SimulatorError
 from .blocks import generator
 from .libraries import is_library
+from .rows import ENTRIES
 
 Simulate = Callable[[np.random.Generator, int, Point, frozenset[str]], Arrays]
 Block = dict[str, np.ndarray]
@@ -72,11 +73,6 @@ class WorkerLost(Exception):
 STOPPED: ContextVar[threading.Event | None] = ContextVar("stopped", default=None)
 
 
-def refuse_if_stopped() -> None:
-    if (stopped := STOPPED.get()) and stopped.is_set():
-        raise SimulatorError("the run was stopped")
-
-
 def place(filename: str, line: int | None) -> str:
     """file:line, without an absolute path, since it may end up in a report."""
     path = Path(filename)
@@ -109,7 +105,9 @@ def _checked(arrays: Arrays, order: Order) -> Block:
     # Copied, since a view would keep its whole base alive and a model may reuse its buffers.
     block = {name: np.array(array, order="C") for name, array in arrays.items()}
     for name, array in block.items():
-        if array.dtype.kind not in "biufc" or array.shape[:1] != (order.draws,):
+        if array.dtype.kind not in "biufc" or (
+            array.shape[:1] != (order.draws,) and not name.endswith(ENTRIES)
+        ):
             raise SimulatorError(
                 f'"{name}" should hold numbers for {order.draws} draws, '
                 f"but has type {array.dtype} and shape {array.shape}"

@@ -10,7 +10,7 @@ import pytest
 from ecoverify.verify import EcoverifyError, check_all, load_claims
 from ecoverify.verify.cli import main
 from ecoverify.verify.sampling.cache import code_digest
-from ecoverify.verify.sampling.cache.disk import DiskCache, cache_folder, cache_summary
+from ecoverify.verify.sampling.cache.disk import DiskCache, cache_folder, cache_summary, worth_keeping
 
 # Every run tries a simulator out, and draws a few of its cached draws again.
 FEW = 1 / 8
@@ -301,7 +301,7 @@ def test_a_cache_folder_that_cannot_be_made_changes_nothing(project, monkeypatch
 def test_the_size_limit_drops_what_has_gone_unused_longest(monkeypatch, cache_file):
     monkeypatch.setenv("ECOVERIFY_CACHE_MB", "1")
     for number in range(40):
-        stored(b"%d" % number, [{"y": np.zeros(10_000)}])
+        stored(b"%d" % number, [{"y": np.full(10_000, 0.5)}])
         assert loaded(b"0", 1)
         assert sum(file.stat().st_size for file in cache_file.parent.iterdir()) <= 1e6
     assert loaded(b"39", 1)
@@ -315,12 +315,27 @@ def test_a_limit_that_is_no_number_is_refused(project, monkeypatch):
 
 
 def test_the_cache_holds_bare_numbers_and_no_pickle(cache_file):
-    values = np.arange(5.0)
+    values = np.arange(5.0) / 2
     stored(b"stream", [{"y": values}])
     with closing(sqlite3.connect(cache_file)) as connection:
         rows = connection.execute("SELECT arrays, data FROM blocks").fetchall()
-    assert rows == [(b'[["y", "%b", [5]]]' % values.dtype.str.encode(), values.tobytes())]
+    assert rows == [(b'[["y", "%b", [5], "%b"]]' % ((values.dtype.str.encode(),) * 2), values.tobytes())]
     assert [file.name for file in cache_file.parent.iterdir()] == [cache_file.name]
+
+
+def test_counts_take_a_byte_each_and_come_back_as_they_were(cache_file):
+    block = {"counts": np.arange(200_000.0) % 256, "wide": np.array([0, 256.0]), "zero": np.array([0, -0.0])}
+    stored(b"stream", [block | {"failed": np.array([1, np.nan])}])
+    assert cache_file.stat().st_size < 300_000
+    ((_, found),) = loaded(b"stream", 1)
+    assert all(found[name].tobytes() == array.tobytes() for name, array in block.items())
+    assert np.isnan(found["failed"][1])
+
+
+@pytest.mark.parametrize(("seconds", "kept"), [(1, {"y", "extra"}), (0.002, {"y"}), (1e-4, set())])
+def test_draws_that_are_quickly_made_again_are_not_kept(seconds, kept):
+    block = dict.fromkeys(("y", "extra"), np.full(1000, 0.5))
+    assert worth_keeping(block, frozenset("y"), seconds).keys() == kept
 
 
 def test_clearing_removes_the_draws_and_nothing_else(project, cache_file, capsys):

@@ -1,17 +1,18 @@
 import time
+from functools import partial
 from math import inf
 
 import numpy as np
 import pytest
 
-from ecoverify.verify.sampling.own_simulators.draw_cost import DrawCost
+from ecoverify.verify.sampling.own_simulators.draw_cost import DrawCost, Where, counted
 
 NOTHING = frozenset()
 
 
 def cost_of(draw, sizes=(16, 32, 64, 128, inf), corners=({},)):
     points = [{"n": sizes[0], **corner} for corner in corners]
-    return DrawCost.measured(lambda rng, point: draw(rng, **point), "n", points, sizes)
+    return DrawCost.measured(lambda at: counted(partial(draw, **at), at), Where(points, "n", sizes))
 
 
 def loop(rng, n):

@@ -23,6 +23,7 @@ def in_a_new_folder(tmp_path, monkeypatch):
 
 def test_the_claim_files_pass():
     Path("spectrum.py").write_text(examples("python")[0])
+    Path("walks.py").write_text(examples("python")[1])
     rng = np.random.default_rng(0)
     rows = (f"{n},0.5,{rng.normal(0.25 + 0.5 / n, 0.004)}\n" for n in (16, 32, 64, 128) for _ in range(200))
     Path("runs.csv").write_text(examples("csv")[0] + "".join(rows))
@@ -33,5 +34,5 @@ def test_the_claim_files_pass():
 
 def test_the_notebook_cell_passes(monkeypatch):
     monkeypatch.setattr(verify, "check", partial(verify.check, jobs=1))
-    exec(examples("python")[1], names := {"__name__": "__main__"})
+    exec(examples("python")[2], names := {"__name__": "__main__"})
     assert names["result"].verdict == "pass"

@@ -201,7 +201,7 @@ def test_an_exception_comes_with_its_parameters_and_line(project, monkeypatch, j
 
 FAULTS = {
     "must return a dict": "return 1.0",
-    "an array of shape (3,)": "return {'y': rng.random(3)}",
+    "an array of shape (3, 2)": "return {'y': rng.random((3, 2))}",
     "returned None for": "return {'y': None}",
     "it returned no observable": "return {}",
     'some draws have no "y"': "return {'y': rng.random()} if a == 1 else {'x': 1.0}",

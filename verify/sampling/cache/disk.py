@@ -25,6 +25,8 @@ from ..tasks import Block
 
 FORMAT = 1
 DEFAULT_MEGABYTES = 1000
+# Draws that come faster than this are simulated again, where they would fill the disk.
+_BYTES_A_SECOND = 5e6
 
 _SCHEMA = """
 PRAGMA auto_vacuum = INCREMENTAL;
@@ -73,19 +75,39 @@ def _checksum(address: bytes, index: int, header: bytes, data: bytes) -> bytes:
     return digest.digest()
 
 
+def _compact(array: np.ndarray) -> np.ndarray:
+    """Counts and booleans that are held as floats take one byte each."""
+    if array.dtype.kind == "f" and array.size and 0 <= array.flat[0] < 256 and not array.flat[0] % 1:
+        with np.errstate(invalid="ignore"):
+            small = array.astype(np.uint8)
+        if np.array_equal(small, array) and not np.signbit(array).any():
+            return small
+    return array
+
+
+def worth_keeping(block: Block, wanted: frozenset[str], seconds: float) -> Block:
+    """Of a block that took these nominal seconds: all, only what was asked for, or nothing."""
+    room = _BYTES_A_SECOND * seconds
+    if sum(array.nbytes for array in block.values()) <= room:
+        return block
+    asked = {name: array for name, array in block.items() if name in wanted or name == "outcome"}
+    return asked if sum(_compact(asked[name]).nbytes for name in wanted) <= room else {}
+
+
 def _row(address: bytes, index: int, block: Block) -> tuple[bytes, int, bytes, bytes, bytes]:
-    names = sorted(block)
-    header = json.dumps([(name, block[name].dtype.str, block[name].shape) for name in names]).encode()
-    data = b"".join(block[name].tobytes() for name in names)
+    stored = {name: _compact(block[name]) for name in sorted(block)}
+    arrays = [(name, a.dtype.str, a.shape, block[name].dtype.str) for name, a in stored.items()]
+    header, data = json.dumps(arrays).encode(), b"".join(array.tobytes() for array in stored.values())
     return address, index, header, _checksum(address, index, header, data), data
 
 
 def _arrays(header: bytes, data: bytes) -> Block:
     block, offset = {}, 0
-    for name, dtype, shape in json.loads(header):
-        # Copied to be aligned, since NumPy sums unaligned numbers in another order.
-        block[name] = np.frombuffer(data, dtype, math.prod(shape), offset).reshape(shape).copy()
-        offset += block[name].nbytes
+    for name, stored, shape, dtype in json.loads(header):
+        array = np.frombuffer(data, stored, math.prod(shape), offset).reshape(shape)
+        # Always a copy, which is aligned: NumPy sums unaligned numbers in another order.
+        block[name] = array.astype(dtype)
+        offset += array.nbytes
     return block
 
 

@@ -1,6 +1,7 @@
-"""Makes a Model of a user's own function, so that it gets all that a built-in model gets."""
+"""Makes a Model of a user's own function or program, so that it gets all that a built-in model gets."""
 
 import glob
+import logging
 import os
 import re
 import uuid
@@ -16,18 +17,26 @@ from typing import Any
 from ....numerics.model import Model, Observable, Parameter, Point
 from ...errors import EcoverifyError, did_you_mean
 from ..cache.code_digest import code_digest
-from ..shipping import Packed, pack
+from ..deadline import duration
+from ..shipping import pack
 from ..tasks import WorkerLost, failure
 from ..workers.local import dismiss, perform_apart
-from .calling import Function, InFile, OwnSimulator, array_name
-from .probe import Findings, Probe
+from .draw_cost import DrawCost, Where
+from .function import Function
+from .function_trial import FunctionTrial
+from .program import Program, check_command
+from .program_trial import ProgramTrial
 from .project import Project
+from .returned import array_name
+from .simulator import Findings, OwnSimulator
 
+# A user is told how long this many draws at each point will take, if it is over so many seconds.
+_USUAL_DRAWS, _LONG_SECONDS = 256, 10
 _OCCASION: ContextVar[str] = ContextVar("occasion", default="")
 _LOST_FILE = re.compile("NotFoundError|OSError|CalledProcessError|No such file")
 
 
-def _locate(simulator: str, base: Path) -> tuple[str, InFile]:
+def _locate(simulator: str, base: Path) -> tuple[str, Function]:
     written, _, function = (part.strip() for part in simulator.rpartition(":"))
     if not written.endswith(".py") or not all(part.isidentifier() for part in function.split(".")):
         raise EcoverifyError(
@@ -45,7 +54,7 @@ def _locate(simulator: str, base: Path) -> tuple[str, InFile]:
     except OSError as error:
         raise EcoverifyError(f'cannot read the simulator\'s file "{written}" ({error.strerror}).') from None
     project = Project(file.resolve(), base.resolve(), Path.cwd(), _OCCASION.get())
-    return f"{file.name}:{function}", InFile(project, function)
+    return f"{file.name}:{function}", Function(function, project)
 
 
 def _dependencies(depends: Sequence[str | Path], base: Path) -> set[Path]:
@@ -76,37 +85,72 @@ def sharing_trials() -> Iterator[None]:
             dismiss(lambda worker: occasion in str(worker.home))
 
 
-def _in_a_worker(probe: Probe, packed: Packed | None) -> Findings | str:
+def _in_a_worker(trial: FunctionTrial | ProgramTrial, source: Function | Program) -> Findings | str:
     """So that a simulator that crashes cannot take the run with it."""
     try:
-        return perform_apart(packed, probe)[0] if packed else "it cannot be sent to a worker"
+        return (
+            perform_apart(packed, trial)[0] if (packed := pack(source)) else "it cannot be sent to a worker"
+        )
     except WorkerLost:
-        if not (probe.corners or probe.sizes):
+        if (alone := Where(trial.where.points[:1], trial.where.size)) == trial.where:
             raise
     # If the crash was at another point, the draws there will name it.
-    return _in_a_worker(Probe(probe.point, probe.size), packed)
+    return _in_a_worker(replace(trial, where=alone), source)
 
 
-def _try_file(probe: Probe, target: InFile) -> tuple[InFile, Findings | str]:
-    """In the working folder, or else in the one where it finds its files."""
-    project = target.project
-    for folder in dict.fromkeys([project.folder, project.file.parent, project.base]):
-        target = InFile(replace(project, folder=folder), target.name)
-        answer = _in_a_worker(probe, pack(target))
-        if not (isinstance(answer, str) and _LOST_FILE.search(answer)):
-            break
-    return target, answer  # pyright: ignore[reportPossiblyUnboundVariable]
+def _tried(source: Function, probe: FunctionTrial) -> tuple[Function, Findings | str, bool]:
+    """The function as it must be called, what its trial showed, and whether it works in a worker."""
+    answer, travels = _in_a_worker(probe, source), True
+    if project := source.project:
+        for folder in dict.fromkeys([project.file.parent, project.base]):
+            if isinstance(answer, str) and _LOST_FILE.search(answer) and folder != project.folder:
+                answer = _in_a_worker(
+                    probe, source := replace(source, project=replace(project, folder=folder))
+                )
+    elif isinstance(answer, str):
+        travels, (answer,) = False, probe.perform(source)
+    if isinstance(answer, Findings):
+        source = replace(source, integers=answer.integers, arrays=answer.holds_arrays)
+    return source, answer, travels
 
 
-def _name(function: Function) -> str:
-    while isinstance(function, partial):
-        function = function.func
-    return getattr(function, "__name__", type(function).__name__)
+def _source(simulator: Any, base: Path, batch: str | None, timeout: float | None) -> tuple[str, Any]:
+    if isinstance(simulator, str):
+        name, function = _locate(simulator, base)
+        return name, replace(function, batch=batch)
+    if callable(named := simulator):
+        while isinstance(named, partial):
+            named = named.func
+        return getattr(named, "__name__", type(named).__name__), Function(simulator, batch=batch)
+    words, base = tuple(map(str, simulator)), base.resolve()
+    name = " ".join(os.path.basename(word) for word in [w for w in words if not re.search("^-|{", w)][:2])
+    return name, Program(words, Project(base, base, base, _OCCASION.get()), timeout)
+
+
+def _where(point: Point, size: str | None, corners: Sequence[Point], sizes: Sequence[float]) -> Where:
+    """Each corner is tried at the trial's size, and the sizes at the trial's corner."""
+    others = ({key: point[key] if key == size else each[key] for key in point} for each in corners)
+    stated = {each[size] for each in corners} if size else set()
+    steps = [*(sizes or Model.sizes), inf] if inf in stated else sorted(map(int, stated))
+    steps = steps[steps.index(point[size]) :] if size and point[size] in steps else []
+    return Where((point, *others), size, tuple(steps)).without(())
+
+
+def _tell_if_slow(name: str, cost: DrawCost, where: Where) -> None:
+    sizes = [{where.size: size} for size in where.sizes[:4] if where.size] or [{}]
+    each = [cost.taken({**corner.point, **size}) for corner in cost.corners for size in sizes]
+    if (seconds := _USUAL_DRAWS * sum(each)) > _LONG_SECONDS:
+        logging.getLogger("ecoverify").warning(
+            "%s takes about %.2g s a draw. Time estimate: %s on one core for %d draws at each of %d %s, and "
+            "longer for a search or a close call. --max-time SECONDS sets a limit.",
+            *(name, sum(each) / len(each), duration(seconds), _USUAL_DRAWS, len(each)),
+            "point" if len(each) == 1 else "points",
+        )
 
 
 @sharing_trials()
 def model_from_simulator(
-    simulator: str | Callable[..., Any],
+    simulator: str | Callable[..., Any] | Sequence[str | Path],
     *,
     base: Path,
     point: Point,
@@ -115,74 +159,63 @@ def model_from_simulator(
     depends: Sequence[str | Path] = (),
     sizes: Sequence[float] = (),
     corners: Sequence[Point] = (),
+    readouts: Sequence[str] = (),
+    batch: str | None = None,
+    timeout: float | None = None,
 ) -> Model:
-    """The model of `function(rng, **parameters) -> dict`, given as itself or as "file.py:function".
+    """The model of a function, given as itself or as "file.py:function", or of a command's list of words.
 
     Paths are relative to `base`. Its observables are those of a trial draw at `point`, whose size must be
     finite. Its cost is counted at the `corners` of the claim's ranges, where an infinite size stands for a
-    ladder that starts with `sizes`. Only a file's draws are cached on disk: nothing tells what a live
-    function depends on.
+    ladder that starts with `sizes`. Any of `readouts` that it does not take becomes a readout parameter.
+    The draws of a live function are not cached on disk: nothing tells what it depends on.
     """
-    if isinstance(simulator, str):
-        name, target = _locate(simulator, base)
-    elif callable(simulator):
-        name, target = _name(simulator), simulator
-    else:
-        raise EcoverifyError(f'simulator={simulator!r} must be a function, or text such as "model.py:draw".')
+    name, source = _source(simulator, base, batch, timeout)
     if size is not None and size not in parameters:
         raise EcoverifyError(f'size="{size}" is not one of the parameters.{did_you_mean(size, parameters)}')
-    files = _dependencies(depends, base)
-    values = {key: point[key] for key in parameters}
+    if batch in parameters:
+        raise EcoverifyError(
+            f'batch="{batch}" is a number of draws, which the run chooses. It is no parameter.'
+        )
+    files, values = _dependencies(depends, base), {key: point[key] for key in parameters}
     if size and isinstance(values[size], float) and values[size].is_integer():
         values[size] = int(values[size])
-    # Each corner is tried at the trial's size, and the sizes at the trial's corner.
-    others = [{key: values[key] if key == size else each[key] for key in parameters} for each in corners]
-    others = [each for index, each in enumerate(others) if each not in (values, *others[:index])]
-    stated = {each[size] for each in corners} if size else set()
-    steps = [*(sizes or Model.sizes), inf] if inf in stated else sorted(map(int, stated))
-    steps = steps[steps.index(values[size]) :] if size and values[size] in steps else []
-    probe = Probe(values, size, tuple(others), tuple(steps))
-    travels = True
+    where, spare = _where(values, size, corners, sizes), frozenset(readouts) - {size}
     try:
-        if isinstance(target, InFile):
-            target, found = _try_file(probe, target)
-        elif isinstance(found := _in_a_worker(probe, pack(target)), str):
-            travels, (found,) = False, probe.perform(target)
+        if isinstance(source, Program):
+            check_command(source.words, parameters, list(spare))
+            found, travels = _in_a_worker(ProgramTrial(where), source), True
+        else:
+            source, found, travels = _tried(source, FunctionTrial(where, spare))
     except WorkerLost as lost:
-        found = lost.reason
+        raise failure(name, values, lost.reason) from None
     if isinstance(found, str):
         raise failure(name, values, found)
+    _tell_if_slow(name, found.cost, where)
 
-    kinds = tuple(found.kinds.items())
-    version, fingerprint = id(target), None
-    if isinstance(target, InFile) and found.inventory:
-        target = InFile(target.project.holding(files | found.inventory.files), target.name)
-        version = target.project.content
-        content = f"{version} {target.name} {kinds}".encode()
-        fingerprint = code_digest([OwnSimulator.__module__], content, found.inventory.libraries)
+    version, fingerprint = (id(simulator), batch, *found.shapes.items()), None
+    if source.project and (inventory := found.inventory):
+        source = replace(source, project=(project := source.project.holding(files | inventory.files)))
+        called = source.words if isinstance(source, Program) else (source.target, batch)
+        version = f"{project.content} {called} {found.shapes} {inventory.program}"
+        fingerprint = code_digest(
+            [OwnSimulator.__module__, type(source).__module__], version.encode(), inventory.libraries
+        )
     return Model(
         name=name,
         description="Your own simulator",
         size=size,
         parameters=tuple(
-            Parameter(key, "the size", low=1, integer=True) if key == size else Parameter(key, "a parameter")
+            Parameter(key, "the size", low=1, integer=True)
+            if key == size
+            else Parameter(key, "a parameter", readout=key in found.readouts)
             for key in parameters
         ),
         observables=tuple(
-            Observable(key, f"as returned by {name}", kind=kind, source=array_name(key))
-            for key, kind in kinds
+            Observable(key, f"as returned by {name}", kind=kind, array=array, source=array_name(key))
+            for key, (kind, array) in found.shapes.items()
         ),
-        simulate=OwnSimulator(
-            name,
-            version,
-            kinds,
-            target,
-            found.integers,
-            found.unseeded,
-            fingerprint,
-            found.is_random,
-            travels,
-        ),
+        simulate=OwnSimulator(name, version, source, replace(found, inventory=None), fingerprint, travels),
         cost=found.cost.seconds,
         memory=found.cost.memory,
     )

@@ -5,7 +5,7 @@ import os
 import sys
 import time
 import tracemalloc
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from importlib import import_module
@@ -30,16 +30,38 @@ _LINES_WEIGHED, _LINES_COUNTED = 20_000, 1_000_000
 _ENOUGH_SECONDS = 2e-3
 _DOUBLINGS = 10
 _STEEPEST = 4
+_USUAL_BATCH = 1024
 # Work hidden in compiled code or another program is timed, where it is this many times what was counted.
 _HIDDEN, _SHORTEST_TIMED, _SLOW = 16, 2e-4, 1.0
 
-Draw = Callable[[np.random.Generator, Point], object]
+Draw = Callable[[np.random.Generator], object]
 
 
 class Rung(NamedTuple):
+    """For one draw at a point: nominal seconds, bytes to work in, numbers returned, and seconds measured."""
+
     point: Point
     seconds: float
     bytes: float
+    numbers: float
+    taken: float
+
+
+class Where(NamedTuple):
+    """Where to try a simulator: at `points`, and at the first with `sizes`. A final inf means to go on."""
+
+    points: tuple[Point, ...]
+    size: str | None = None
+    sizes: tuple[float, ...] = ()
+
+    def without(self, names: Collection[str]) -> "Where":
+        points = [{key: value for key, value in point.items() if key not in names} for point in self.points]
+        return self._replace(points=tuple(p for index, p in enumerate(points) if p not in points[:index]))
+
+
+def coarse(seconds: float) -> float:
+    """A timing, rounded so that it seldom differs between runs."""
+    return 4.0 ** round(math.log(max(seconds, 1e-7), 4))
 
 
 class _Counter:
@@ -80,7 +102,7 @@ def _numbers_taken(rng: Any) -> int:
     return int(rng.bit_generator.state["state"]["state"][-1])
 
 
-def _timed(draw: Draw, point: Point) -> float:
+def _timed(draw: Draw) -> float:
     """Processor time, which a busy machine does not inflate, unless the draw waited for something."""
 
     def waits() -> int:
@@ -89,37 +111,46 @@ def _timed(draw: Draw, point: Point) -> float:
         )
 
     rng, before, wall, processor = generator(0, 0), waits(), time.perf_counter(), time.process_time()
-    draw(rng, point)
+    draw(rng)
     return time.perf_counter() - wall if waits() != before else time.process_time() - processor
 
 
-def _count(draw: Draw, point: Point) -> tuple[float, float]:
+def _count(draw: Draw) -> tuple[float, float, float]:
+    """Nominal seconds in Python and in arrays, and the bytes at the peak."""
     counter, rng, tracing = _Counter(), generator(0, 0), sys.gettrace()
-    before, weighed = _numbers_taken(rng), counter.weighing
-    if weighed:
+    before = _numbers_taken(rng)
+    if counter.weighing:
         tracemalloc.start()
     sys.settrace(counter)
     try:
-        draw(rng, point)
+        draw(rng)
     finally:
         sys.settrace(tracing)
         if counter.weighing:
             counter.weigh()
             tracemalloc.stop()
-    seconds = _LINE * counter.lines + _RANDOM * (_numbers_taken(rng) - before) + _BYTE * counter.bytes
-    return _DRAW + seconds + counter.algebra, counter.peak
+    arrays = _RANDOM * (_numbers_taken(rng) - before) + _BYTE * counter.bytes + counter.algebra
+    return _DRAW + _LINE * counter.lines, arrays, counter.peak // _SMALLEST_ARRAY * _SMALLEST_ARRAY
 
 
-def _rung(draw: Draw, point: Point) -> Rung:
-    # This draw also makes the imports and fills the caches that would be counted as work.
-    taken = _timed(draw, point)
-    seconds, peak = _count(draw, point) if taken < _SLOW else (0, 0)
-    for _ in range(2 * (taken < _SLOW)):
-        if taken > max(_HIDDEN * seconds, _SHORTEST_TIMED):
-            taken = min(taken, _timed(draw, point))
-    if taken > max(_HIDDEN * seconds, _SHORTEST_TIMED):
-        seconds = 4.0 ** round(math.log(taken, 4))
-    return Rung(point, 2 ** (round(4 * math.log2(seconds)) / 4), peak // 65536 * 65536)
+def counted(call: Draw, point: Point, draws: int = 1) -> Rung:
+    """The cost of each of the `draws` that one call makes. In a batch, many share the lines of Python."""
+    returned = []
+    # This call also makes the imports and fills the caches that would be counted as work.
+    taken = _timed(lambda rng: returned.append(call(rng)))
+    lines, arrays, peak = _count(call) if taken < _SLOW else (0, 0, 0)
+    plain = max(_HIDDEN * (lines + arrays), _SHORTEST_TIMED)
+    for _ in range(2):
+        if plain < taken < _SLOW:
+            taken = min(taken, _timed(call))
+    seconds = lines / (_USUAL_BATCH if draws > 1 else 1) + arrays / draws
+    seconds = coarse(taken / draws) if taken > plain else 2 ** (round(4 * math.log2(seconds)) / 4)
+    numbers = sum(map(_numbers_in, returned[0].values())) if isinstance(returned[0], Mapping) else 1
+    return Rung(point, seconds, peak / draws, max(numbers / draws, 1), taken / draws)
+
+
+def _numbers_in(value: Any) -> int:
+    return sum(map(_numbers_in, value)) if isinstance(value, list | tuple) else getattr(value, "size", 1)
 
 
 @dataclass(frozen=True)
@@ -131,24 +162,25 @@ class DrawCost:
     corners: tuple[Rung, ...]
 
     @classmethod
-    def measured(cls, draw: Draw, size: str | None, points: Sequence[Point], sizes: Sequence[float]) -> Self:
-        """The size takes the values `sizes` for as long as draws are cheap. A final inf means to go on."""
-        corners = [_rung(draw, points[0])]
+    def measured(cls, rung: Callable[[Point], Rung], where: Where) -> Self:
+        """The size grows for as long as draws are cheap."""
+        points, size, sizes = where
+        corners = [rung(points[0])]
         for point in points[1:]:
             with suppress(Exception, SystemExit):
-                corners.append(_rung(draw, point))
+                corners.append(rung(point))
         ladder, steps = corners[:1], [value for value in sizes if value != math.inf]
         if math.inf in sizes:
             steps += [steps[-1] * (0.5 if steps[-1] < steps[0] else 2) ** k for k in range(1, _DOUBLINGS + 1)]
         with suppress(Exception, SystemExit):
             for value in steps[1:] if size else ():
                 if len(ladder) > 1:
-                    (a, before), (b, last) = ((rung.point[size or ""], rung.seconds) for rung in ladder[-2:])
+                    (a, before), (b, last) = ((each.point[size or ""], each.seconds) for each in ladder[-2:])
                     # As if the cost were exponential in the size.
                     feared = last * (last / before) ** abs((value - b) / (b - a))
                     if last > _ENOUGH_SECONDS or feared > 0.1:
                         break
-                ladder.append(_rung(draw, {**points[0], size or "": value}))
+                ladder.append(rung({**points[0], size or "": value}))
         return cls(size, tuple(ladder), tuple(corners))
 
     def _by_size(self, point: Point, logs: list[float]) -> float:
@@ -185,4 +217,12 @@ class DrawCost:
         return self._at(point, lambda rung: rung.seconds)
 
     def memory(self, point: Point) -> float:
-        return self._at(point, lambda rung: rung.bytes + 65536)
+        return self._at(point, lambda rung: max(rung.bytes, 512))
+
+    def numbers(self, point: Point) -> float:
+        """How many a draw returns."""
+        return self._at(point, lambda rung: rung.numbers)
+
+    def taken(self, point: Point) -> float:
+        """Real seconds, fit only to tell the user how long to wait."""
+        return self._at(point, lambda rung: max(rung.taken, 1e-9))

@@ -13,7 +13,7 @@ import tempfile
 from collections.abc import Hashable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 from importlib.machinery import SourceFileLoader
 from pathlib import Path
 from types import CodeType, ModuleType
@@ -27,7 +27,7 @@ SHIPPED_BYTES = 32e6
 _IMPORTS_BY_NAME = re.compile(rb"\b(import_module|__import__)\b")
 
 
-def _stamp(path: Path) -> tuple[int, ...] | None:
+def stamp(path: Path) -> tuple[int, ...] | None:
     try:
         status = path.stat()
     except OSError:
@@ -56,6 +56,7 @@ class File(NamedTuple):
 class Project:
     """The simulator's `file`, the claim file's folder `base`, and the `folder` to work in.
 
+    For a command, all three are the claim file's folder.
     A process serves one `occasion`, so nothing that it remembers outlives a run.
     """
 
@@ -79,14 +80,14 @@ class Project:
     def holding(self, paths: Iterable[Path]) -> "Project":
         files, room = [], SHIPPED_BYTES
         for path in sorted({self.file, *paths}, key=lambda path: (path.suffix != ".py", path)):
-            if (stamp := _stamp(path)) and (digest := _digest(path)):
-                shipped = stamp[-1] <= room
-                room -= stamp[-1] * shipped
-                files.append(File(path, digest, stamp, path.read_bytes() if shipped else None))
+            if (now := stamp(path)) and (digest := _digest(path)):
+                shipped = now[-1] <= room
+                room -= now[-1] * shipped
+                files.append(File(path, digest, now, path.read_bytes() if shipped else None))
         return replace(self, files=tuple(files))
 
     def is_unchanged(self) -> bool:
-        return all(_stamp(file.path) == file.stamp for file in self.files)
+        return all(stamp(file.path) == file.stamp for file in self.files)
 
     def has_read_others(self) -> bool:
         """In its own process: whether that has read, and so may remember, a file outside `files`."""
@@ -108,12 +109,13 @@ def _here(path: Path) -> Path:
     return _copy.joinpath(*path.parts[1:]) if _copy else path
 
 
-def _unpack(project: Project) -> None:
-    """On a machine that lacks the user's files, makes a copy of their folders."""
+@cache
+def working_folder(project: Project) -> Path:
+    """On a machine that lacks the user's files, it is in a copy of their folders."""
     global _copy
     shipped = [(file, file.content) for file in project.files if file.content is not None]
     elsewhere = project.machine != platform.node() or not project.file.exists()
-    if elsewhere and any(_digest(file.path) != file.digest for file, _ in shipped):
+    if elsewhere and not _copy and any(_digest(file.path) != file.digest for file, _ in shipped):
         _copy = Path(tempfile.mkdtemp(prefix="ecoverify-")).resolve()
         atexit.register(shutil.rmtree, _copy, ignore_errors=True)
         for file, content in shipped:
@@ -121,6 +123,7 @@ def _unpack(project: Project) -> None:
             _here(file.path).write_bytes(content)
             _here(file.path).chmod(0o700)
         _here(project.folder).mkdir(parents=True, exist_ok=True)
+    return _here(project.folder)
 
 
 def _run_from_source(project: Project) -> None:
@@ -159,7 +162,7 @@ def entered(project: Project) -> ModuleType:
     if _entry:
         return _entry
     if not _roots:
-        _unpack(project)
+        working_folder(project)
         _run_from_source(project)
     file = _here(project.file)
     # A file inside a package is imported as part of it, so that its relative imports work.
@@ -208,6 +211,7 @@ class Inventory(NamedTuple):
 
     files: set[Path]
     libraries: set[str]
+    program: str = ""
 
 
 def inventory() -> Inventory:

@@ -10,10 +10,11 @@ import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Hashable
-from concurrent.futures import Future, InvalidStateError
+from concurrent.futures import Future, InvalidStateError, wait
 from contextlib import suppress
 from typing import Any, NamedTuple
 
+from ..deadline import OutOfTime, seconds_left
 from ..shipping import Packed
 from ..tasks import Work, WorkerLost
 from .processes import Worker, surroundings
@@ -69,6 +70,8 @@ def perform_apart(packed: Packed, task: Work) -> list[Any]:
         while True:
             workers.submit(packed, task, future := Future())
             attempts -= 1
+            if not wait([future], seconds_left()).done:
+                raise OutOfTime
             if not attempts or not future.exception():
                 return future.result()
     finally:

@@ -1,5 +1,6 @@
 """Starts and ends one worker process. It leads a process group, so the programs it starts end with it."""
 
+import atexit
 import os
 import pickle
 import signal
@@ -36,8 +37,9 @@ def _environment() -> dict[str, str]:
 
 
 def _python(life: Callable[[], None], **streams: Any) -> subprocess.Popen[Any]:
+    needed = ", ".join(name for name in list(sys.modules) if name.startswith("ecoverify.verify.sampling."))
     # With -P, a random.py in the working folder does not replace the standard one.
-    code = f"import sys; sys.path += sys.argv[1:]; import {serving.__name__} as s; s.{life.__name__}()"
+    code = f"import sys; sys.path += sys.argv[1:]; import {needed}; {serving.__name__}.{life.__name__}()"
     return subprocess.Popen(
         [sys.executable, "-P", "-c", code, *map(str, sys.path)],
         env=_environment(),
@@ -72,8 +74,15 @@ class _Nursery:
                     raise
                 return -signal.SIGKILL
 
+    def close(self) -> None:
+        """Waits for it, so that the workers' processor time counts as this process's."""
+        if self._process:
+            self._socket.close()
+            self._process.wait()
+
 
 _nursery = _Nursery()
+atexit.register(_nursery.close)
 if FORKS:
     os.register_at_fork(after_in_child=_nursery.__init__)
 

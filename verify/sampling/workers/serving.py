@@ -1,6 +1,7 @@
 """The life of a worker process, and of the nursery that forks workers where that is safe."""
 
 import atexit
+import gc
 import os
 import pickle
 import queue
@@ -84,6 +85,8 @@ def nurse() -> None:
     Sent a process id instead, it answers with that worker's exit status, if it has ended.
     """
     parent, workers = socket.socket(fileno=os.dup(0)), set()
+    # A worker's collections and its exit would otherwise copy every page that it shares.
+    gc.freeze()
     with suppress(OSError):
         while (request := socket.recv_fds(parent, 32, 3))[0]:
             if streams := request[1]:
@@ -98,10 +101,12 @@ def nurse() -> None:
                 workers.add(answer)
                 for stream in streams:
                     os.close(stream)
-            else:
+            elif int(request[0]) in workers:
                 ended, status = os.waitpid(int(request[0]), os.WNOHANG)
                 workers.discard(ended)
                 answer = os.waitstatus_to_exitcode(status) if ended else None
+            else:
+                answer = -signal.SIGKILL
             parent.send(str(answer).encode())
     if parent.fileno() < 0:
         return serve()

@@ -1,0 +1,119 @@
+"""Calls a user's `function(rng, **parameters)`: once for each draw, or once for a batch of them."""
+
+import reprlib
+from collections.abc import Callable, Hashable, Mapping
+from contextlib import suppress
+from copy import copy
+from dataclasses import dataclass
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+
+from ....numerics.model import Point
+from ...errors import SimulatorError, did_you_mean
+from ..blocks import Layout, growing_to, power_of_two
+from ..tasks import STOPPED, place
+from .draw_cost import DrawCost
+from .project import Project, entered
+from .returned import is_array
+
+_LARGEST_BLOCK, _LARGEST_BATCH, _FIRST_BATCH = 4096, 65536, 256
+# The numbers that a block may return, and the bytes that a batch may work in.
+_BLOCK_NUMBERS, _BATCH_BYTES = 2**18, 2**25
+
+
+@dataclass(frozen=True)
+class Function:
+    """`target` is the function, or its name in the `project`'s file.
+
+    `batch` names its argument for a number of draws, and `integers` those annotated as int. It returns
+    `arrays` if it may fill the same ones again at the next call.
+    """
+
+    target: Callable[..., Any] | str
+    project: Project | None = None
+    batch: str | None = None
+    integers: frozenset[str] = frozenset()
+    arrays: bool = True
+
+    @property
+    def home(self) -> Hashable:
+        return self.project and self.project.home
+
+    def opened(self) -> Callable[..., Any]:
+        if not isinstance(name := self.target, str):
+            return name
+        assert self.project
+        function = module = entered(self.project)
+        for part in name.split("."):
+            function = getattr(function, part, None)
+        if not callable(function):
+            known = [
+                key
+                for key, value in vars(module).items()
+                if callable(value) and getattr(value, "__module__", None) == module.__name__
+            ]
+            raise SimulatorError(f'the file has no function "{name}".{did_you_mean(name, known)}')
+        return function
+
+    def blamed(self, problem: str) -> SimulatorError:
+        code = getattr(self.opened(), "__code__", None)
+        return SimulatorError(
+            f"{place(code.co_filename, code.co_firstlineno)}: {problem}" if code else problem
+        )
+
+    def arguments(self, point: Point, count: int) -> dict[str, Any]:
+        """The point, with 10.0 as 10 wherever the function is annotated to take an int."""
+        return {
+            name: int(value)
+            if name in self.integers and isinstance(value, float) and not value % 1
+            else value
+            for name, value in point.items()
+        } | ({self.batch: count} if self.batch else {})
+
+    def layout(self, point: Point, cost: DrawCost) -> Layout:
+        most = _BLOCK_NUMBERS / cost.numbers(point)
+        if not self.batch:
+            return growing_to(power_of_two(min(most, _LARGEST_BLOCK)))
+        cap = power_of_two(min(most, _BATCH_BYTES / cost.memory(point), _LARGEST_BATCH))
+        return growing_to(cap, _FIRST_BATCH, 2)
+
+    def _mapping(self, draw: Any) -> dict[str, Any]:
+        if not isinstance(draw, Mapping):
+            raise self.blamed(
+                f'it returned {reprlib.repr(draw)}, but must return a dict of numbers such as {{"x": 0.5}}'
+            )
+        return {
+            name: copy(value) if isinstance(value, np.ndarray | list) else value
+            for name, value in draw.items()
+        }
+
+    def columns(
+        self, rng: np.random.Generator, count: int, point: Point, cost: object = None
+    ) -> dict[str, Any]:
+        function, keywords = self.opened(), self.arguments(point, count)
+        if self.batch:
+            return self._batch(self._mapping(function(rng, **keywords)), count, keywords)
+        draws, plain, stopped = [], not self.arrays, STOPPED.get()
+        for _ in range(count):
+            # Copied, since a simulator may fill and return the same dict every time.
+            draw = function(rng, **keywords)
+            draws.append(draw.copy() if plain and type(draw) is dict else self._mapping(draw))
+            if stopped and stopped.is_set():
+                raise SimulatorError("the run was stopped")
+        columns = {}
+        for name in draws[0]:
+            with suppress(KeyError):
+                columns[name] = list(map(itemgetter(name), draws))
+        return columns
+
+    def _batch(self, columns: dict[str, Any], count: int, echoed: Point) -> dict[str, Any]:
+        for name, values in columns.items():
+            if name not in echoed and not (is_array(values) and len(values) == count):
+                what = f"{len(values)} values" if is_array(values) else "one value"
+                raise self.blamed(
+                    f'it returned {what} of "{name}" for {self.batch}={count}. '
+                    "Return an array with one row for each draw"
+                )
+        return {name: np.asanyarray(v) if hasattr(v, "__array__") else v for name, v in columns.items()}

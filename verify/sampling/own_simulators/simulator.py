@@ -1,0 +1,106 @@
+"""A user's simulator as a `Model.simulate`, whether it is a Python function or another program."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Protocol
+
+import numpy as np
+
+from ....numerics.model import Arrays, Point
+from ...errors import SimulatorError
+from ..blocks import Layout
+from ..tasks import UNTRACKED
+from .draw_cost import DrawCost
+from .project import Inventory, Project
+from .returned import Shape, array_name, arrays_of
+
+USE_RNG = "Take every random number from the generator that is passed in, as in rng.normal(size=n)"
+
+
+class Source(Protocol):
+    """Gives draws as they come. It runs in its `project`'s process, if it has one."""
+
+    @property
+    def project(self) -> Project | None: ...
+
+    def columns(
+        self, rng: np.random.Generator, count: int, point: Point, cost: DrawCost
+    ) -> Mapping[str, Any]:
+        """For each observable that every draw has, its `count` values."""
+        ...
+
+    def layout(self, point: Point, cost: DrawCost) -> Layout:
+        """Never by the time that a draw takes, so that an estimate of that cannot change the draws."""
+        ...
+
+    def blamed(self, problem: str) -> SimulatorError: ...
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What trial draws showed.
+
+    `unseeded` names the observables that differed between two draws with one seed, and `readouts` the
+    parameters that the simulator does not take. `inventory` is there if the draws may be cached.
+    """
+
+    shapes: dict[str, Shape]
+    cost: DrawCost
+    inventory: Inventory | None
+    readouts: frozenset[str]
+    unseeded: frozenset[str] = frozenset()
+    integers: frozenset[str] = frozenset()
+    is_random: bool = True
+    holds_arrays: bool = False
+
+
+@dataclass(frozen=True)
+class OwnSimulator:
+    """Two that compare equal share their draws.
+
+    `travels` is false for a function that works only in the process that defined it.
+    """
+
+    name: str
+    version: Hashable
+    source: Source = field(compare=False, repr=False)
+    found: Findings = field(compare=False, repr=False)
+    fingerprint: str | None = field(compare=False)
+    travels: bool = field(compare=False)
+    takes_any_value: ClassVar[bool] = True
+
+    @property
+    def home(self) -> Hashable:
+        return self.source.project and self.source.project.home
+
+    @property
+    def is_random(self) -> bool:
+        return self.found.is_random
+
+    def layout(self, point: Point) -> Layout:
+        return self.source.layout(point, self.found.cost)
+
+    def bytes_a_draw(self, point: Point) -> float:
+        return 8 * self.found.cost.numbers(point)
+
+    def is_current(self) -> bool:
+        """Whether the files that it reads are still those that were fingerprinted."""
+        return not self.source.project or self.source.project.is_unchanged()
+
+    def __call__(self, rng: np.random.Generator, count: int, point: Point, wanted: frozenset[str]) -> Arrays:
+        source, unseeded = self.source, self.found.unseeded
+        if wanted & unseeded:
+            raise source.blamed(f'"{min(wanted & unseeded)}" differs between draws with one seed. {USE_RNG}')
+        columns, arrays = source.columns(rng, count, point, self.found.cost), {}
+        for name, shape in self.found.shapes.items():
+            try:
+                if name not in columns:
+                    raise SimulatorError(f'some draws have no "{name}". Give NaN where it is undefined')
+                if name not in unseeded:
+                    arrays |= arrays_of(name, shape, columns[name])
+            except SimulatorError as error:
+                if array_name(name) in wanted:
+                    raise source.blamed(str(error)) from None
+        if source.project and source.project.has_read_others():
+            arrays[UNTRACKED] = np.ones(count, bool)
+        return arrays
