@@ -11,19 +11,21 @@ if TYPE_CHECKING:
 
 # A claim has exactly one of the first, and at most one of the second.
 STATEMENTS = ("equation", "latex", "tex")
-SOURCES = ("model", "simulator", "data")
+SOURCES = ("model", "simulator", "data", "command")
 # Each of these keys means nothing without one of its companions.
 COMPANIONS = {
     "tex": ("label",),
     "label": ("tex",),
     "symbols": ("latex", "tex"),
-    "depends": ("simulator",),
+    "depends": ("simulator", "command"),
+    "batch": ("simulator",),
+    "timeout": ("command",),
     "stderr": ("data",),
     "runs": ("stderr",),
     "decimal": ("data",),
     "encoding": ("data", "tex"),
-    "sizes": ("model", "simulator"),
-    "draws": ("model", "simulator"),
+    "sizes": ("model", "simulator", "command"),
+    "draws": ("model", "simulator", "command"),
     **dict.fromkeys(("size", "power", "observable", "branch", "over"), SOURCES),
 }
 
@@ -62,6 +64,9 @@ class Claim:
 
     model: "str | Model | None" = None
     simulator: str | Callable[..., Mapping[str, Any]] | None = None
+    batch: str | None = None
+    command: Sequence[str | Path] | None = None
+    timeout: float | None = None
     depends: Sequence[str | Path] = ()
     data: Any = None
     stderr: Mapping[str, str] = field(default_factory=dict)

@@ -59,6 +59,7 @@ def _parser() -> ArgumentParser:
     )
     add("--family", type=int, metavar="N", help="share alpha among N claims (default: those in this run)")
     add("--hypothesis", metavar="VERSION", help="for a replay: warn if another Hypothesis is installed")
+    add("--max-time", type=float, metavar="SECONDS", help="then end undecided claims as INCONCLUSIVE")
     _add_sampling(run)
 
     add = command("list", "list the catalogue, or the models").add_argument

@@ -34,6 +34,7 @@ def _run(options: Namespace) -> int:
     from ..report.write import prepare_folder, write_report
     from ..running.runner import made_ready, run_ready
     from ..running.versions import warn_of_another_hypothesis
+    from ..sampling.deadline import time_limit
     from .targets import read_targets
 
     warn_of_another_hypothesis(options.hypothesis)
@@ -43,10 +44,10 @@ def _run(options: Namespace) -> int:
     settings = Settings(seed=options.seed, alpha=options.alpha, profile=options.profile, family=family)
     if family < len(claims):
         raise EcoverifyError(f"--family {family} is fewer than the {len(claims)} claims of this run")
-    with _sampler(options) as sampler:
+    with time_limit(options.max_time), _sampler(options) as sampler:
         ready = made_ready(claims)
         prepare_folder(options.out)
-        with Progress(len(ready)) as progress:
+        with Progress(len(ready), sampler.progress) as progress:
             run = replace(run_ready(ready, settings, sampler, progress), papers=targets.papers)
     write_report(run, options.out)
     print_summary(run, options.out)

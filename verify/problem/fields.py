@@ -87,6 +87,10 @@ def _ladder(value: Any) -> bool:
     return _list_of(_whole)(value) and len(value) >= 3 and all(a < b for a, b in pairwise(value))
 
 
+def _command(value: Any) -> bool:
+    return _list_of(_is(str, Path, int, float))(value) and len(value) > 0
+
+
 def _draws(value: Any) -> bool:
     return (
         _table_of(_whole)(value)
@@ -112,6 +116,9 @@ _RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
     "model": (_is(str, Model), "the name of a model"),
     "simulator": (lambda value: isinstance(value, str) or callable(value), '"file.py:function"'),
     "covers": (_list_of(_is(str)), 'a list of equation numbers as text, such as ["12", "A3"]'),
+    "command": (_command, 'a list of words, such as ["Rscript", "sim.R", "{seed}", "{count}"]'),
+    "batch": (lambda value: isinstance(value, str) and value.isidentifier(), "the name of an argument"),
+    "timeout": (lambda value: _amount(value) and value > 0, "a number of seconds above zero"),
     "depends": (_list_of(_is(str, Path)), "a list of paths"),
     "decimal": (lambda value: value in (".", ","), '"." or ","'),
     "parameters": (_is(Mapping), "a table of name = value, list or { min, max }"),

@@ -123,7 +123,7 @@ def prepare(claim: Claim) -> Problem:
     space = Space(axes, _admission(claim, mathematics, defaults))
     problem = _assemble(claim, mathematics, space, defaults)
     if model is not None:
-        is_built_in = claim.simulator is None and _is_built_in(model.simulate)
+        is_built_in = claim.model is not None and _is_built_in(model.simulate)
         problem = replace(problem, model=model, size=model.size, is_built_in=is_built_in)
     with blaming(claim, "parameters"):
         _check_points(problem)
@@ -139,6 +139,7 @@ def _is_built_in(simulate: Any) -> bool:
 def _model_and_axes(claim: Claim) -> tuple[Model | None, tuple[Axis, ...]]:
     with blaming(claim, "model"):
         model = find_model(claim.model) if isinstance(claim.model, str) else claim.model
+    simulator = claim.command or claim.simulator
     whole = {p.name for p in model.parameters if p.integer} if model else {claim.size}
     with blaming(claim, "parameters"):
         axes = tuple(
@@ -156,15 +157,15 @@ def _model_and_axes(claim: Claim) -> tuple[Model | None, tuple[Axis, ...]]:
         raise refuse(claim, "size", f'size="{claim.size}" is not the parameter that sets the size.{hint}')
     for axis in axes:
         if -inf in axis.values or (inf in axis.values and axis.name != size):
-            cure = f'; add size = "{axis.name}" if it is one' if claim.simulator and not size else ""
+            cure = f'; add size = "{axis.name}" if it is one' if simulator and not size else ""
             raise refuse(claim, "parameters", f'"{axis.name}" is infinite, and only a size can be{cure}')
-    if claim.simulator is not None:
+    if simulator is not None:
         from ..sampling.own_simulators.as_model import model_from_simulator
 
         space = _early_space(claim, axes)
-        with blaming(claim, "simulator"):
+        with blaming(claim, "command" if claim.command else "simulator"):
             model = model_from_simulator(
-                claim.simulator,
+                simulator,
                 base=folder_of(claim),
                 point=_probe_point(claim, space),
                 parameters=known,
@@ -172,6 +173,8 @@ def _model_and_axes(claim: Claim) -> tuple[Model | None, tuple[Axis, ...]]:
                 depends=claim.depends,
                 sizes=claim.sizes or (),
                 corners=space.landmarks(8),
+                batch=claim.batch,
+                timeout=claim.timeout,
             )
     return model, axes
 

@@ -3,7 +3,8 @@
 import os
 import re
 import threading
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Self
 
@@ -20,6 +21,7 @@ from .places import local_name, place, written
 _COLOURS = {"pass": "green", "fail": "red", "inconclusive": "yellow", "error": "magenta"}
 _INDENT = "    "
 _MAX_LISTED = 10
+_SILENT_SECONDS = 15
 # GitHub keeps this many errors, and as many warnings, from one step. It drops the rest without a word.
 _MAX_ANNOTATIONS = 10
 
@@ -117,9 +119,13 @@ def _last_annotation(results: list[Result]) -> str:
 
 
 class Progress:
-    """Prints each verdict as it comes, above a progress bar if there is a terminal. Thread-safe."""
+    """Prints each verdict as it comes, above a progress bar if there is a terminal. Thread-safe.
 
-    def __init__(self, total: int) -> None:
+    `status` says how the work is going. It is shown in the bar, or in a log that has long been silent.
+    """
+
+    def __init__(self, total: int, status: Callable[[], str] = str) -> None:
+        self._status, self._spoke, self._ended = status, time.monotonic(), threading.Event()
         self._console = Console(highlight=False)
         self._lock = threading.Lock()
         self._running: list[str] = []
@@ -142,9 +148,23 @@ class Progress:
     def __enter__(self) -> Self:
         if self._live:
             self._bar.start()
+        threading.Thread(target=self._keep_posted, daemon=True).start()
         return self
 
+    def _keep_posted(self) -> None:
+        while not self._ended.wait(0.5):
+            with self._lock:
+                if self._live:
+                    self._update(0)
+                elif time.monotonic() - self._spoke > _SILENT_SECONDS and (text := self._doing()):
+                    self._spoke = time.monotonic()
+                    _print(Console(stderr=True, highlight=False), Text(f"Working on {text}"))
+
+    def _doing(self) -> str:
+        return wording.one_line(": ".join(filter(None, [", ".join(self._running), self._status()])))
+
     def __exit__(self, *exception: object) -> None:
+        self._ended.set()
         if self._live:
             self._bar.stop()
         for results in self._surprises.values():
@@ -156,7 +176,7 @@ class Progress:
         self._console.out(text.encode(encoding, "backslashreplace").decode(encoding))
 
     def _update(self, advance: int) -> None:
-        names = wording.one_line(", ".join(self._running)).encode(self._console.encoding, "replace")
+        names = self._doing().encode(self._console.encoding, "replace")
         self._bar.update(self._task, advance=advance, description=names.decode(self._console.encoding))
 
     def started(self, claim_id: str) -> None:
@@ -168,6 +188,7 @@ class Progress:
         with self._lock:
             if result.claim.id in self._running:
                 self._running.remove(result.claim.id)
+            self._spoke = time.monotonic()
             self._update(1)
             _print(self._console, Text("\n").join(_lines(self._console, result)))
             if _on_github() and not result.as_expected:

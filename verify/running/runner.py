@@ -16,6 +16,7 @@ from ..problem.fields import ClaimError, blaming, origin_of
 from ..problem.prepare import Problem, prepare
 from ..problem.reading import sharing_manuscripts
 from ..result import Result, Run
+from ..sampling.deadline import OutOfTime, seconds_left
 from ..sampling.own_simulators.as_model import sharing_trials
 from ..sampling.request import Request, Sample
 from ..sampling.sampler import Sampler
@@ -24,6 +25,8 @@ from .turns import TURN, Turns
 
 # While one claim waits for its draws, others do their algebra. Enough of them keep every worker fed.
 _CLAIMS_A_WORKER = 4
+# Nominal seconds for a draw.
+_SLOW = 1e-3
 
 
 class Observer(Protocol):
@@ -68,7 +71,6 @@ def run_ready(
     start = perf_counter()
     results: dict[int, Result] = {}
     width = min(_CLAIMS_A_WORKER * sampler.jobs, 64) if sampler.jobs > 1 else 1
-    turns = Turns(_order(ready, sampler.jobs), width)
 
     def fetch(requests: Sequence[Request]) -> list[Sample]:
         with turns.waiting():
@@ -78,11 +80,16 @@ def run_ready(
         item = ready[index]
         if observer:
             observer.started(item.id if isinstance(item, Entry) else item.claim.id)
-        results[index] = _result(item, settings, fetch)
+        results[index] = _result(item, settings, fetch, sampler)
         if observer:
             observer.finished(results[index])
 
-    turns.run(settle)
+    order = _order(ready, sampler.jobs)
+    # Under a time limit, slow simulators wait, so that they cannot use up the others' time.
+    slow = [] if seconds_left() is None else [index for index in order if _draw_seconds(ready[index]) > _SLOW]
+    slow.sort(key=lambda index: _draw_seconds(ready[index]))
+    for group in ([index for index in order if index not in slow], slow):
+        (turns := Turns(group, width)).run(settle)
     return Run(
         results=tuple(results[index] for index in range(len(ready))),
         seed=settings.seed,
@@ -92,12 +99,14 @@ def run_ready(
     )
 
 
-def _result(item: Problem | Entry | Result, settings: Settings, fetch: Fetch) -> Result:
+def _result(item: Problem | Entry | Result, settings: Settings, fetch: Fetch, sampler: Sampler) -> Result:
     """Whatever goes wrong with one claim becomes its result, so that the others go on."""
     began = perf_counter()
     catalogued = isinstance(item, Entry)
     claim = item if isinstance(item, Entry) else item.claim
     try:
+        if not isinstance(item, Result):
+            sampler.refuse_if_closed()
         if isinstance(item, Entry):
             item = prepare(claim := item.claim())
         result = item if isinstance(item, Result) else judge(item, settings, fetch)
@@ -113,8 +122,15 @@ def _order(ready: Sequence[Problem | Entry | Result], jobs: int) -> list[int]:
     return sorted(range(len(ready)), key=progress.__getitem__)
 
 
+def _draw_seconds(item: Problem | Entry | Result) -> float:
+    """Of a user's simulator, at the dearest of the points where it was tried."""
+    return getattr(item.model.simulate, "dearest", 0) if isinstance(item, Problem) and item.model else 0
+
+
 def _crashed(claim: Claim | Entry, error: Exception) -> Result:
     claim = Claim(id=claim.id, title=claim.title) if isinstance(claim, Entry) else claim
+    if isinstance(error, OutOfTime):
+        return Result(claim=claim, verdict="inconclusive", reason=str(error), written=origin_of(claim, "id"))
     reason = (
         str(error)
         if isinstance(error, EcoverifyError)

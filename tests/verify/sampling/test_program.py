@@ -26,7 +26,9 @@ SCRIPT = """BEGIN {
     getline k < "k.txt"
     srand(seed)
     print "a,y,low,design"
-    for (i = 0; i < count; i++) { u = rand(); print a "," k * a + u / 100 "," (u < 0.25 ? "TRUE" : "FALSE") ",flat" }
+    for (i = 0; i < count; i++) {
+        u = rand(); print a "," k * a + u / 100 "," (u < 0.25 ? "TRUE" : "FALSE") ",flat"
+    }
 }
 """
 COMMAND = ["awk", "-f", "sim.awk", "{seed}", "{count}", "{a}"]
@@ -122,14 +124,15 @@ def test_a_claim_on_a_program_gets_the_search_and_a_limit(folder):
     folder.write(
         "sim.awk",
         """BEGIN {
-            srand(ARGV[1]); a = ARGV[3]; print "y"
+            srand(ARGV[1] + 0); a = ARGV[3]; print "y"
             for (i = 0; i < ARGV[2]; i++) print a + 1 / ARGV[4] + (a > 1.6 && a < 1.9) + (rand() - 0.5) / 100
         }""",
     )
     command = ["awk", "-f", folder.path / "sim.awk", *COMMAND[3:], "{n}"]
     keys = {"id": "own", "command": command, "equation": "y = a", "size": "n", "draws": {"max": 256}}
     limit = check(Claim(parameters={"n": np.inf, "a": 1}, **keys), jobs=1)
-    assert (limit.verdict, len(limit.points[0].sizes) >= 4) == ("pass", True)
+    assert limit.verdict == "pass", limit.reason
+    assert len(limit.points[0].sizes) >= 4
     search = check(Claim(parameters={"n": 1000, "a": {"min": 1, "max": 2}}, **keys), jobs=1)
     assert 1.6 < search.counterexample.parameters["a"] < 1.9
 

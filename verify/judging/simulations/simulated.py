@@ -13,6 +13,7 @@ from ...problem.formula import Formula
 from ...problem.prepare import Problem
 from ...problem.space import Point, Space
 from ...result import Result
+from ...sampling.deadline import OutOfTime
 from ...slips.mutants import judge_mutants
 from ...slips.repairs import CONFIRMING_ALPHA, on_fresh_draws, suggest
 from ...slips.validity import map_validity
@@ -71,19 +72,27 @@ class Simulation:
         points = fixed + [point for point in self._on_grid(self._search(fixed)) if point not in fixed]
         self.main.points = len(points)
         trials = [self.main.start(self.formula, point) for point in points]
-        failure = self._find_failure(trials)
 
         def findings() -> list[Finding]:
             return [
                 with_role(t.finding, "fixed" if i < len(fixed) else "search") for i, t in enumerate(trials)
             ]
 
-        if failure is None:
-            return self._without_failure(findings())
-        self.main.budget = 2 * self.main.spent + _EXPLAINING
-        self.main.decide(self.formula, trials, sharpest=0.4)
-        self.main.points += _EXPLAINING_POINTS
-        return self._explained(findings(), failure)
+        failure = None
+        try:
+            if (failure := self._find_failure(trials)) is None:
+                return self._without_failure(findings())
+            self.main.budget = 2 * self.main.spent + _EXPLAINING
+            self.main.decide(self.formula, trials, sharpest=0.4)
+            self.main.points += _EXPLAINING_POINTS
+            return self._explained(findings(), failure)
+        except OutOfTime as late:
+            seen = [finding for finding in findings() if finding.result.draws]
+            if failure:
+                return self._concluded([*seen, failure], failure)
+            if not seen:
+                raise
+            return replace(self._concluded(seen, None), verdict="inconclusive", reason=str(late))
 
     def _on_grid(self, points: list[Point]) -> list[Point]:
         """For a distribution, each point stands for the whole grid of its abscissa."""

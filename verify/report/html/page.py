@@ -64,6 +64,8 @@ def _subject(result: Result) -> str:
         return f"the simulator {Path(file).name}:{function}"
     if claim.simulator is not None:
         return f"the simulator {getattr(claim.simulator, '__name__', type(claim.simulator).__name__)}"
+    if claim.command:
+        return f"the command {' '.join(Path(str(word)).name for word in claim.command)}"
     if isinstance(claim.data, str | Path):
         return f"the table {public_name(claim.data) if Path(claim.data).is_absolute() else claim.data}"
     return "" if claim.data is None else "a data frame"

@@ -198,9 +198,8 @@ def model_from_simulator(
         source = replace(source, project=(project := source.project.holding(files | inventory.files)))
         called = source.words if isinstance(source, Program) else (source.target, batch)
         version = f"{project.content} {called} {found.shapes} {inventory.program}"
-        fingerprint = code_digest(
-            [OwnSimulator.__module__, type(source).__module__], version.encode(), inventory.libraries
-        )
+        callers = (file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py")))
+        fingerprint = code_digest([], b"".join([version.encode(), *callers]), inventory.libraries)
     return Model(
         name=name,
         description="Your own simulator",

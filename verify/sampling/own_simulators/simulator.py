@@ -77,6 +77,11 @@ class OwnSimulator:
     def is_random(self) -> bool:
         return self.found.is_random
 
+    @property
+    def dearest(self) -> float:
+        """Nominal seconds for a draw at the dearest corner of the claim's ranges."""
+        return max(corner.seconds for corner in self.found.cost.corners)
+
     def layout(self, point: Point) -> Layout:
         return self.source.layout(point, self.found.cost)
 

@@ -70,7 +70,8 @@ def perform_apart(packed: Packed, task: Work) -> list[Any]:
         while True:
             workers.submit(packed, task, future := Future())
             attempts -= 1
-            if not wait([future], seconds_left()).done:
+            # A trial that needs half of the time that is left promises no verdict.
+            if not wait([future], (left := seconds_left()) and left / 2).done:
                 raise OutOfTime
             if not attempts or not future.exception():
                 return future.result()
