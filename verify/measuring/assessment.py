@@ -16,7 +16,7 @@ from ..problem.space import Point
 from ..result import PointResult, SizeResult, Status
 from ..sampling.request import Sample
 from ..statistics.chains import transient_of
-from ..statistics.intervals import FEW, FEWEST_DRAWS, MISSING, NEGLIGIBLE_MISSING, Estimate
+from ..statistics.intervals import FEW, FEWEST_DRAWS, HEAVY, MISSING, NEGLIGIBLE_MISSING, Estimate
 from ..statistics.trends import Limit
 from .measurement import Samples
 from .propagation import NO_VALUE, Comparison, Evidence, Unmeasured, compare, is_unusable, plain
@@ -180,12 +180,17 @@ def _estimated(problem: Problem, formula: Formula, point: Point, samples: Sample
 
 def _doubt(found: Comparison, status: Status, is_constant: bool) -> str:
     """Why the interval does not settle the point, if it does not."""
-    if doubt := found.real.estimate.doubt or (found.imaginary and found.imaginary.doubt):
+    real = found.real.estimate
+    # Draws yet unseen in a heavy tail could only take the mean further from a prediction on the other side.
+    is_behind = real.heavy_side * (real.value - found.predicted.real) > 0 and not found.imaginary
+    if status == "outside" and real.doubt == HEAVY and is_behind:
+        return ""
+    if doubt := real.doubt or (found.imaginary and found.imaginary.doubt):
         return doubt
     if status == "outside" and is_constant:
         return CONSTANT
-    ahead = found.real.heading * (found.predicted.real - found.real.estimate.value) > 0
-    return UNSETTLED if ahead and (status == "outside" or found.real.estimate.width == inf) else ""
+    ahead = found.real.heading * (found.predicted.real - real.value) > 0
+    return UNSETTLED if ahead and (status == "outside" or real.width == inf) else ""
 
 
 def _settled(samples: Samples) -> tuple[Samples, int]:

@@ -128,6 +128,8 @@ class Measurement:
 
 
 def _added(estimates: Sequence[Estimate]) -> Estimate:
+    if len(estimates) == 1:
+        return estimates[0]
     doubt = next((estimate.doubt for estimate in estimates if estimate.doubt), "")
     value, low, high = np.sum([(e.value, e.low, e.high) for e in estimates], axis=0).tolist()
     return Estimate(value, low, high, doubt, estimates[0].effective)

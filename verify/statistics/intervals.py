@@ -21,7 +21,8 @@ FEW = f"there are fewer than {FEWEST_DRAWS} draws"
 class Estimate:
     """A value inside its interval. With a `doubt`, the interval is not to be relied on.
 
-    `effective` is the number of independent draws that a correlated series is worth.
+    `effective` is the number of independent draws that a correlated series is worth. `heavy_side` is +1 if
+    only the upper tail is too heavy, so that `low` still holds, and -1 if only the lower is.
     """
 
     value: float
@@ -29,6 +30,7 @@ class Estimate:
     high: float
     doubt: str = ""
     effective: float | None = None
+    heavy_side: int = 0
 
     @property
     def width(self) -> float:
@@ -36,7 +38,8 @@ class Estimate:
 
     def scaled(self, factor: float) -> "Estimate":
         low, high = sorted((factor * self.low, factor * self.high))
-        return replace(self, value=factor * self.value, low=low, high=high)
+        side = self.heavy_side * int(np.sign(factor))
+        return replace(self, value=factor * self.value, low=low, high=high, heavy_side=side)
 
     def shifted(self, amount: float) -> "Estimate":
         return replace(self, value=self.value + amount, low=self.low + amount, high=self.high + amount)
@@ -122,7 +125,14 @@ def _studentised(
             for furthest in (-unit.min(), unit.max())
         )
     heavy = not bounded and _tail_exponent(np.abs(values - centre), 1e-12 * abs(mean)) > _HEAVIEST_TAIL
-    return Estimate(mean, mean - width - below, mean + width + above, HEAVY if heavy else "")
+    found = Estimate(mean, mean - width - below, mean + width + above)
+    if not heavy:
+        return found
+    # A tail that is nearly heavy counts as heavy here, since the other end of the interval rests on it.
+    up, down = (
+        _tail_exponent(s * (values - centre), 1e-12 * abs(mean)) > _HEAVIEST_TAIL / 2 for s in (1, -1)
+    )
+    return replace(found, doubt=HEAVY, heavy_side=up - down)
 
 
 def is_as_light(short: np.ndarray, long: np.ndarray) -> bool:

@@ -94,8 +94,10 @@ def _fitted(
     errors = np.array([estimate.width for estimate in estimates[start:]]) / z
     # The slack must not grow with the noise of the largest size, so it is measured beyond that noise.
     distance = np.maximum(np.abs(values - values[-1]) - 2 * errors[-1], 0)
+    # Values that grow without end are far from the largest, yet say as much about the trend as any.
+    distance = np.minimum(distance, 4 * np.abs(np.diff(values, append=values[-1])))
     errors = np.hypot(errors, _SLACK * distance)
-    errors = np.maximum(errors, max(1e-4 * errors.max(), 1e-13 * np.abs(values).max(), 1e-150))
+    errors = np.maximum(errors, max(1e-7 * errors.max(), 1e-13 * np.abs(values).max(), 1e-150))
 
     # Over a short span, 1/log(size)^2 cannot be told from 1/size, and would widen every limit.
     log_powers = _LOG_POWERS if sizes[-1] >= _LONG_SPAN * sizes[0] else _LOG_POWERS[_LOG_POWERS <= 1]

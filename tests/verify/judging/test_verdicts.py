@@ -261,3 +261,11 @@ def test_a_constant_sample_refutes_nothing_unbounded():
     result = judged("x = 1", lambda rng, count, a, n: {"x": np.zeros(count)}, {"a": 1})
     assert result.verdict == "inconclusive"
     assert "every draw gave the same value" in result.reason
+
+
+def test_the_typical_value_does_not_pass_for_the_mean_of_a_heavy_tail():
+    def geometric_brownian(rng, count, a, n):
+        return {"x": np.exp(rng.normal(-2, 2, count))}
+
+    assert judged("x = exp(-2)", geometric_brownian, {"a": 1}).verdict == "fail"
+    assert judged("x = 1", geometric_brownian, {"a": 1}).verdict == "inconclusive"
