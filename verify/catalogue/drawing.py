@@ -46,7 +46,7 @@ def draw_figures(pattern: str, out: Path, sampler: "Sampler") -> Iterator[Path]:
     """Draw the figures whose ids match a glob into `out`, and yield each PDF and PNG once it is written."""
     from matplotlib import rc_context
 
-    from .figure_style import STYLE
+    from ..report.plots.style import STYLE
 
     known = _figures()
     chosen = {id: draw for id, draw in known.items() if fnmatchcase(id, pattern)}

@@ -2,7 +2,7 @@
 
 import re
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
@@ -48,11 +48,11 @@ def typeset(result: Any) -> list[str]:
     return [(_latex if part.__hash__ else _latex.__wrapped__)(part) for part in _parts(result)]
 
 
-def _plain(formula: Any) -> str:
+def as_plain(formula: Any) -> str:
     import sympy as sp
 
     if isinstance(formula, sp.Equality):
-        return f"{_plain(formula.lhs)} = {_plain(formula.rhs)}"
+        return f"{as_plain(formula.lhs)} = {as_plain(formula.rhs)}"
     return one_line(formula if isinstance(formula, str) else sp.sstr(formula).replace("**", "^"))
 
 
@@ -84,20 +84,24 @@ def _statement(claim: Claim) -> list[tuple[str, list[Any]]]:
     return [(heading, formulas) for heading, formulas in parts if formulas]
 
 
+def steps_as_text(derivation: "Derivation") -> Iterator[str]:
+    yield "\n" + _wrapped(one_line(derivation.title), 0)
+    for number, step in enumerate(derivation.steps, 1):
+        yield _wrapped(f"{number:2}. {'[assumed] ' * step.assumed}{one_line(step.text)}", 1, 4)
+        yield from (_wrapped(as_plain(part), 9, 4) for part in _parts(step.result))
+
+
 def _as_text(claim: Claim) -> Iterator[str]:
     yield _wrapped(one_line(f"{claim.id}: {claim.title}" if claim.title else claim.id), 0)
     yield from (_wrapped(one_line(text), 0) for text in (claim.source, claim.note) if text)
     for derivation in derivations(claim):
-        yield "\n" + _wrapped(one_line(derivation.title), 0)
-        for number, step in enumerate(derivation.steps, 1):
-            yield _wrapped(f"{number:2}. {'[assumed] ' * step.assumed}{one_line(step.text)}", 1, 4)
-            yield from (_wrapped(_plain(part), 9, 4) for part in _parts(step.result))
+        yield from steps_as_text(derivation)
     yield ""
     if claim.latex:
         yield f"Claim\n{_wrapped(one_line(claim.latex), 5, 4)}"
     for heading, formulas in _statement(claim):
         yield heading
-        yield from (_wrapped(_plain(formula), 5, 4) for formula in formulas)
+        yield from (_wrapped(as_plain(formula), 5, 4) for formula in formulas)
     if claim.expect == "fail":
         yield "This claim is expected to fail."
 
@@ -124,17 +128,21 @@ def _read(formula: Any) -> str:
     return typeset(formula)[0]
 
 
+def steps_as_latex(derivation: "Derivation", prose: Callable[[str], str] = tex_text) -> Iterator[str]:
+    yield f"\n\\noindent\\emph{{{tex_text(derivation.title)}}}\n\\begin{{enumerate}}"
+    for step in derivation.steps:
+        yield "\\item " + "\\textbf{Assumed.} " * step.assumed + prose(step.text)
+        yield from map(_display, typeset(step.result))
+    yield "\\end{enumerate}"
+
+
 def _as_latex(claim: Claim) -> Iterator[str]:
     yield f"% {one_line(claim.id)}. Needs the packages amsmath and amssymb."
     yield f"\\paragraph{{{tex_text(claim.title or claim.id)}}}"
     yield from (tex_text(text) + "\n" for text in (claim.source, claim.note) if text)
     for derivation in derivations(claim):
         if derivation.steps:
-            yield f"\n\\noindent\\emph{{{tex_text(derivation.title)}}}\n\\begin{{enumerate}}"
-            for step in derivation.steps:
-                yield "\\item " + "\\textbf{Assumed.} " * step.assumed + tex_text(step.text)
-                yield from map(_display, typeset(step.result))
-            yield "\\end{enumerate}"
+            yield from steps_as_latex(derivation)
     if claim.latex:
         yield f"Claim\n{_display(claim.latex)}"
     for heading, formulas in _statement(claim):

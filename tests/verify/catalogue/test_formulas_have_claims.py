@@ -10,8 +10,8 @@ from importlib import import_module
 
 from ecoverify import theory
 
-# These record and compile formulas, and hold none.
-MACHINERY = {"derivation", "evaluator", "moved"}
+# These record, compile and derive formulas, and hold none.
+MACHINERY = {"derivation", "evaluator", "moved", "random_matrices"}
 
 
 def public_formulas(module):
@@ -25,7 +25,7 @@ def public_formulas(module):
 
 def formulas_without_a_claim():
     names = [found.name for found in pkgutil.walk_packages(theory.__path__, "ecoverify.theory.")]
-    modules = [import_module(name) for name in names if name.rpartition(".")[2] not in MACHINERY]
+    modules = [import_module(name) for name in names if MACHINERY.isdisjoint(name.split("."))]
     unused = {id(value): (name, value) for module in modules for name, value in public_formulas(module)}
 
     def recording(formula):

@@ -9,8 +9,9 @@ from matplotlib.figure import Figure
 from ....theory.consumer_resource import closure
 from ....theory.evaluator import Evaluator
 from ....theory.spectra import stieltjes
+from ...report.plots.style import COLOURS
 from ...sampling.sampler import Sampler
-from ..figure_style import COLOURS, draws_at, mean_and_error, panels
+from ..figure_style import draws_at, mean_and_error, panels
 
 _MODEL = "consumer-resource"
 _M = 100

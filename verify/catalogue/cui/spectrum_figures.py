@@ -4,8 +4,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ....theory.spectra import marchenko_pastur, stieltjes
+from ...report.plots.style import COLOURS
 from ...sampling.sampler import Sampler
-from ..figure_style import COLOURS, mean_and_error, panels
+from ..figure_style import mean_and_error, panels
 
 
 def spectra(sampler: Sampler) -> Figure:

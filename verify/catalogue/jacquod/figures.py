@@ -10,8 +10,9 @@ from matplotlib.ticker import MaxNLocator
 
 from ....theory.evaluator import Evaluator
 from ....theory.lotka_volterra import extinctions, resummation
+from ...report.plots.style import COLOURS
 from ...sampling.sampler import Sampler
-from ..figure_style import COLOURS, draws_at, mean_and_error, panels
+from ..figure_style import draws_at, mean_and_error, panels
 
 _CONSTANT = {"gamma": 0, "mu": 0, "kappa": 1, "chi": 0}
 _VARYING = {**_CONSTANT, "kappa": 2, "chi": 0.75}

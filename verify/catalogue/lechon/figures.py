@@ -16,8 +16,9 @@ from ....numerics.solvers.dynamics import lotka_volterra
 from ....theory.competitive import feasibility
 from ....theory.evaluator import Evaluator
 from ...errors import EcoverifyError
+from ...report.plots.style import COLOURS
 from ...sampling.sampler import Sampler
-from ..figure_style import COLOURS, draws_at, mean_and_error, panels
+from ..figure_style import draws_at, mean_and_error, panels
 
 _CORRELATIONS = (-0.5, 0.0, 0.5)
 _STABLE, _FEASIBLE, _GREY = COLOURS[2], COLOURS[3], "0.7"

@@ -10,8 +10,9 @@ from ....theory.evaluator import Evaluator
 from ....theory.pools import supports, survivor_mode
 from ....theory.pools.saddle_point import log_asymptotic_probability
 from ....theory.pools.survivor_distribution import log_probability
+from ...report.plots.style import COLOURS
 from ...sampling.sampler import Sampler
-from ..figure_style import COLOURS, draws_at, mean_and_error, panels
+from ..figure_style import draws_at, mean_and_error, panels
 
 _NETWORKS = {"complete": "o", "random": "s", "power-law": "^", "modular": "D", "bipartite": "v"}
 _SURVIVORS = "survivors $k$"
