@@ -1,26 +1,43 @@
 """The value of a tree: over arrays with NumPy, or at one point with mpmath."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
 from types import MappingProxyType
 from typing import Any
+from zlib import crc32
 
 import mpmath
 import numpy as np
-from mpmath.libmp import NoConvergence
 
+from ..errors import NotationError
+from .arithmetic import combine_mp
+from .calculus.binders import Estimator, estimator, guarded_body, limits_of
+from .calculus.derivatives import unfolded
 from .functions import FUNCTIONS, Function
-from .tree import Call, Constant, Name, Node, Number, Power, Product, Sum, children
+from .tree import (
+    Apply, At, Call, Constant, Derivative, Integral, Limit, Name, Node, Number, Power, Product, Reduction, Sum,
+    children, names, walk,
+)
 
 Callables = Mapping[str, Callable[..., Any]]
 Compiled = Callable[[Mapping[str, Any]], Any]
 
 _NONE: Callables = MappingProxyType({})
 _CONSTANTS = {"pi": np.float64(np.pi), "e": np.float64(np.e), "i": np.complex128(1j)}
+_CONSTANTS["inf"] = np.float64(np.inf)
+_CALCULUS = (Apply, At, Derivative, Integral, Limit, Reduction)
+_unfolded = lru_cache(maxsize=1024)(unfolded)
 
-# mpmath has no overflow: its time grows with the binary exponent of an argument, without bound.
-_ARGUMENT_BITS = 1024
-_TINY_ARGUMENT_BITS = 2**16
-_RESULT_BITS = 2**32
+# An infinite size stands in equations as 1e30.
+_ENDLESS = 1e29
+_MOST_EXACT_TERMS = 20_000
+# A limit is sought at these distances, in powers of ten, and with enough digits to spare.
+_APPROACHES = (20, 40, 80)
+_LIMIT_DIGITS = 500
+
+
+class Unvouched(ArithmeticError):
+    """An integral, a series or a limit whose digits cannot be vouched for."""
 
 
 def compile_numpy(node: Node, functions: Callables = _NONE) -> Callable[[Mapping[str, Any]], np.ndarray]:
@@ -59,6 +76,40 @@ def _compile(node: Node, functions: Callables) -> Compiled:
             return lambda values: _call_numpy(known, [part(values) + 0.0 for part in parts])
         case Constant(name):
             return lambda _: _CONSTANTS[name]
+        case Apply() | At() | Derivative() if (plain := _unfolded(node)) != node:
+            return _compile(plain, functions)
+        case Integral() | Reduction():
+            estimate = _estimator(_unfolded(node), functions)  # pyright: ignore[reportArgumentType]
+            return lambda values: estimate(values).value
+        case Limit():
+            return _pointwise(_unfolded(node), functions)
+        case _:
+            raise NotationError(f"{type(node).__name__} has no value as a number.")
+
+
+def _estimator(node: Integral | Reduction, functions: Callables) -> Estimator:
+    used = {part.function for part in walk(node) if isinstance(part, Call)} & functions.keys()
+    return _shared_estimator(node, tuple((name, functions[name]) for name in sorted(used)))
+
+
+@lru_cache(maxsize=2048)
+def _shared_estimator(node: Integral | Reduction, functions: tuple[tuple[str, Callable[..., Any]], ...]) -> Estimator:
+    # Python functions take one number at a time.
+    spread = {name: np.vectorize(function) for name, function in functions}
+    return estimator(node, lambda part: _compile(part, spread))
+
+
+def _pointwise(node: Node, functions: Callables) -> Compiled:
+    free = names(node)
+
+    def one(*numbers: Any) -> complex:
+        try:
+            return complex(_precise(node, dict(zip(free, numbers, strict=True)), functions, 0))
+        except Unvouched:
+            return np.nan
+
+    many = np.vectorize(one, otypes=[complex])
+    return lambda values: np.real_if_close(many(*(values[name] for name in free)) if free else one(), 0.01)
 
 
 def _inexact(value: Any) -> Any:
@@ -99,12 +150,22 @@ def _call_numpy(function: Function, arguments: Sequence[Any]) -> Any:
     return function.numpy(*arguments)
 
 
-def evaluate_mp(node: Node, values: Mapping[str, Any], functions: Callables = _NONE) -> Any:
-    """`node` at mpmath's working precision, perhaps complex. NaN at a pole, or where it is absurdly large."""
+def evaluate_mp(node: Node, values: Mapping[str, Any], functions: Callables = _NONE, *, shift: float = 0) -> Any:
+    """`node` at mpmath's working precision, perhaps complex. NaN at a pole, or where it is absurdly large.
+
+    If it `is_rough`, parts have only a double's digits, or raise Unvouched. A `shift` of 1 moves each such part
+    by about its error, which shows how far the whole can be trusted.
+    """
+    return _precise(node, values, functions, shift)
+
+
+def _precise(node: Node, values: Mapping[str, Any], functions: Callables, shift: float) -> Any:
     if isinstance(node, Name):
         value = values[node.name]
         return value if isinstance(value, str) else mpmath.mpmathify(value)
-    parts = [evaluate_mp(child, values, functions) for child in children(node)]
+    if isinstance(node, _CALCULUS):
+        return _calculus(node, values, functions, shift)
+    parts = [_precise(child, values, functions, shift) for child in children(node)]
     if isinstance(node, Call) and node.function in functions:
         return _call_given(functions[node.function], parts)
     try:
@@ -113,56 +174,70 @@ def evaluate_mp(node: Node, values: Mapping[str, Any], functions: Callables = _N
         return mpmath.nan
 
 
-def combine_mp(node: Node, parts: Sequence[Any]) -> Any:
-    """The value of `node` from those of its children. Raises OverflowError where it is out of reach."""
-    try:
-        result = _combine(node, parts)
-    except (ZeroDivisionError, ValueError, NoConvergence):
+def _calculus(node: Node, values: Mapping[str, Any], functions: Callables, shift: float) -> Any:
+    node = _unfolded(node)
+    if isinstance(node, Limit):
+        return _limit(node, values, functions)
+    if isinstance(node, Reduction) and (exact := _exact_reduction(node, values, functions, shift)) is not None:
+        return exact
+    if isinstance(node, Integral | Reduction):
+        return _from_doubles(node, values, functions, shift)
+    if isinstance(node, _CALCULUS):
+        raise NotationError(f"{type(node).__name__} has no value as a number.")
+    return _precise(node, values, functions, shift)
+
+
+def is_rough(node: Node) -> bool:
+    """Whether it holds an integral, a series or a limit, whose digits are about those of a double."""
+    endless = Constant("inf")
+    return any(
+        isinstance(part, Integral | Limit) or part == endless or (isinstance(part, Apply) and part.definition is not None and is_rough(_unfolded(part)))
+        for part in walk(node)
+    )
+
+
+def _exact_reduction(node: Reduction, values: Mapping[str, Any], functions: Callables, shift: float) -> Any:
+    """None if it has too many terms."""
+    lower, upper = (_precise(end, values, functions, shift) for end in limits_of(node))
+    if not abs(upper - lower) < _MOST_EXACT_TERMS:
+        return None
+    if any(abs(end - mpmath.nint(end.real)) > 1e-9 for end in (lower, upper)):
         return mpmath.nan
-    if mpmath.isfinite(result) and mpmath.mag(result) > _RESULT_BITS:
-        raise OverflowError
-    return result
+    term, counts = guarded_body(node), range(int(mpmath.nint(lower.real)), int(mpmath.nint(upper.real)) + 1)
+    terms = [_precise(term, {**values, node.variable: count}, functions, shift) for count in counts]
+    return (mpmath.fsum if node.operator == "sum" else mpmath.fprod)(terms)
 
 
-def _combine(node: Node, parts: Sequence[Any]) -> Any:
-    match node:
-        case Number(value):
-            return mpmath.fdiv(value.numerator, value.denominator)
-        case Constant(name):
-            return mpmath.mpc(0, 1) if name == "i" else +getattr(mpmath, name)
-        case Sum(terms):
-            return sum((sign * x for (sign, _), x in zip(terms, parts, strict=True)), mpmath.mpf(0))
-        case Product(factors):
-            result = mpmath.mpf(1)
-            for (sign, _), x in zip(factors, parts, strict=True):
-                result = result * x if sign > 0 else result / x
-            return result
-        case Call("piecewise"):
-            return FUNCTIONS["piecewise"].mp(*parts)
-        case _ if any(map(mpmath.isnan, parts)):
-            return mpmath.nan
-        case Call(name):
-            return _call_mp(FUNCTIONS[name], parts)
-        case _:
-            _check_reach(parts[1])
-            return mpmath.power(*parts)
+def _limit(node: Limit, values: Mapping[str, Any], functions: Callables) -> Any:
+    """The value that the body settles on, from each side that counts."""
+    target, ends = _precise(node.target, values, functions, 0), []
+    if is_rough(node.body):
+        raise Unvouched("a limit of an integral, of a series or of a limit cannot be vouched for")
+    with mpmath.workdps(_LIMIT_DIGITS):
+        endless = abs(target) >= _ENDLESS
+        for side in (node.side,) if node.side or endless else (1, -1):
+            steps = [mpmath.mpf(10) ** -power for power in _APPROACHES]
+            places = [mpmath.sign(target) / step if endless else target + side * step for step in steps]
+            far, near, nearest = (_precise(node.body, {**values, node.variable: x}, functions, 0) for x in places)
+            # From outside the real domain there is no approach.
+            if side < 0 and ends and (mpmath.isnan(nearest) or (nearest.imag and not ends[0].imag)):
+                continue
+            vanishes = abs(nearest) <= 1e-6 * abs(near) <= 1e-9 * abs(far)
+            ends.append(mpmath.mpf(0) if vanishes else nearest if abs(nearest - near) <= 1e-13 * abs(near) else mpmath.nan)
+    if not abs(ends[0] - ends[-1]) <= 1e-13 * abs(ends[0]):
+        raise Unvouched(f"the limit in {node.variable} does not settle on one finite value")
+    return +ends[0]
 
 
-def _call_mp(function: Function, arguments: Sequence[Any]) -> Any:
-    if function.real:
-        if any(x.imag for x in arguments):
-            return mpmath.nan
-        arguments = [x.real for x in arguments]
-    if not function.elementary:
-        for x in arguments:
-            _check_reach(x)
-    return function.mp(*arguments)
-
-
-def _check_reach(x: Any) -> None:
-    for part in (x.real, x.imag):
-        if part and mpmath.isfinite(part) and not -_TINY_ARGUMENT_BITS < mpmath.mag(part) <= _ARGUMENT_BITS:
-            raise OverflowError
+def _from_doubles(node: Integral | Reduction, values: Mapping[str, Any], functions: Callables, shift: float) -> Any:
+    doubles = {name: _inexact(_python_number(mpmath.mpmathify(values[name]))) for name in names(node)}
+    value, error = _estimator(node, functions)(doubles)
+    if not np.isfinite(value):
+        kind = "integral" if isinstance(node, Integral) else node.operator
+        raise Unvouched(f"the {kind} over {node.variable} diverges, or its digits cannot be vouched for")
+    # Unequal shifts, so that those of two integrals do not cancel.
+    shift = shift and shift * float(error) * (1 + crc32(repr(node).encode()) % 97 / 24)
+    return mpmath.mpmathify(np.asarray(value).item()) + shift
 
 
 def _call_given(function: Callable[..., Any], arguments: Sequence[Any]) -> Any:

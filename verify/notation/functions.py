@@ -176,6 +176,35 @@ FUNCTIONS: dict[str, Function] = {
         real=True,
     ),
     "binomial": _named("binomial", _special("binom"), least=2, most=2, real=True),
+    "loggamma": _named("loggamma", _special("gammaln"), real=True),
+    "digamma": _named("digamma", _special("digamma")),
+    "beta": _named("beta", _special("beta"), least=2, most=2, real=True),
+    "zeta": _named("zeta", _special("zeta"), real=True),
+    # The incomplete gamma functions, from 0 to x and from x on. Neither is divided by Gamma(a).
+    "gammainc": Function(
+        lambda a, x: _special("gammainc")(a, x) * _special("gamma")(a),
+        lambda a, x: mpmath.gammainc(a, 0, x),
+        _sympy("lowergamma"),
+        2,
+        2,
+        real=True,
+    ),
+    "gammaincc": Function(
+        lambda a, x: _special("gammaincc")(a, x) * _special("gamma")(a),
+        mpmath.gammainc,
+        _sympy("uppergamma"),
+        2,
+        2,
+        real=True,
+    ),
+    "besseli": _named("besseli", _special("iv"), least=2, most=2, real=True),
+    "besselj": _named("besselj", _special("jv"), least=2, most=2, real=True),
+    "hyp1f1": Function(
+        _special("hyp1f1"), mpmath.hyp1f1, lambda sp, a, b, x: sp.hyper([a], [b], x), 3, 3, real=True
+    ),
+    "hyp2f1": Function(
+        _special("hyp2f1"), mpmath.hyp2f1, lambda sp, a, b, c, x: sp.hyper([a, b], [c], x), 4, 4, real=True
+    ),
     "lambertw": Function(_lambertw, _lambertw_mp, _sympy("LambertW"), most=2),
     "atan2": _named("atan2", np.arctan2, least=2, most=2, real=True),
     "piecewise": Function(_piecewise, _piecewise_mp, _piecewise_sympy, 2, None, elementary=True),

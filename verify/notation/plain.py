@@ -1,128 +1,171 @@
 """Reads an equation written as plain text. Nothing here is ever run as Python.
 
-relation = sum {("=" | "~" | "<" | "<=" | ">" | ">=" | "!=") sum}
-sum      = ["+" | "-"] product {("+" | "-") product}
+relation = sum {operator sum}
+sum      = [sign] product {sign product}
 product  = signed {("*" | "/") signed}
 signed   = ("+" | "-" | "√") signed | atom ["^" signed]
-atom     = number | name | function "(" sum {"," sum} ")" | "(" sum ")"
+atom     = number | name ["[" sum {"," sum} "]"] | function "(" relation {"," relation} ")" | "(" sum ")"
 """
 
-import re
-import unicodedata
-from collections.abc import Collection, Iterator
-from typing import NamedTuple, cast, get_args
+from collections.abc import Collection
+from typing import Any, get_args
 
 from ..errors import NotationError, did_you_mean
-from .alphabet import FRACTIONS, INVISIBLE, LOOKALIKES, SUPERSCRIPTS, ascii_name
+from .alphabet import ascii_name
+from .choices import Chooser
+from .context import Context
+from .dots import DOTS, without_dots
 from .functions import FUNCTIONS, check_arity
+from .operations import LAWS, OPERATIONS, check_operation
+from .plain_forms import BINDING, FORMS, formed
+from .plain_tokens import CLOSING, Token, not_mathematics, tokens
 from .size_limits import MAX_DEPTH, MAX_LENGTH, Gauge, check_length, read_number, too_deep
-from .tree import Call, Constant, Name, Node, Operator, Power, Relation, negated, product_of, sum_of
-
-_TOKEN = re.compile(
-    rf"""(?P<space>[\s{INVISIBLE}]+)
-    | (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?)
-    | (?P<superscript>[{SUPERSCRIPTS}]+)
-    | (?P<fraction>[{FRACTIONS}])
-    | (?P<name>(?:(?![{SUPERSCRIPTS}{FRACTIONS}ˆ])[\w∆\u0300-\u036f])+)
-    | (?P<sign>\*\*|[<>!=]=|.)""",
-    re.VERBOSE,
+from .tree import (
+    Apply,
+    Call,
+    Constant,
+    Indexed,
+    Law,
+    Matrix,
+    Name,
+    Node,
+    Number,
+    Operator,
+    Power,
+    Relation,
+    Sum,
+    integer,
+    names,
+    negated,
+    product_of,
+    sum_of,
 )
-_SIGNS = {**LOOKALIKES, "**": "^", "==": "="}
-_CLOSING = {"(": ")", "[": "]"}
-_PUNCTUATION = {*get_args(Operator), *"+-*/^√,()[]"}
-_CURES = {
-    "\\": ' LaTeX belongs under the key "latex".',
-    "{": ' Use round brackets, or put LaTeX under the key "latex".',
-    "|": " Write abs(x).",
-    "!": " Write factorial(n) for n!, and factorial2(n) for n!!.",
-    "±": " Make one claim for each sign.",
-    "\ufffd": " It stands for a character in an unknown code page. Save the file as UTF-8.",
-}
 
-
-class _Token(NamedTuple):
-    kind: str
-    text: str
-    offset: int
+_OPERATORS = get_args(Operator)
+_RADICALS = {"√": "sqrt", "∛": "cbrt"}
 
 
 def parse(
-    text: str, declared: Collection[str], functions: Collection[str] = (), *, imaginary: bool = False
-) -> Node | Relation:
-    """Read all of `text`. `declared` names win over `functions`, and those over the known ones and pi."""
-    tokens = list(_tokens(text[:MAX_LENGTH]))
-    check_length(text)
-    return _Reader([*tokens, _Token("end", "", len(text))], declared, functions, imaginary).relation()
+    text: str,
+    declared: Collection[str],
+    functions: Collection[str] = (),
+    *,
+    imaginary: bool = False,
+    matrices: Collection[str] = (),
+) -> Node:
+    """Read all of `text`. `declared` names win over `functions`, and those over the known ones and pi.
+
+    A^T is a transpose, unless T is declared and A holds none of `matrices`.
+    """
+    return _Reader(text, declared, functions, imaginary, matrices).whole()
 
 
-def _tokens(text: str) -> Iterator[_Token]:
-    depth = 0
-    for found in _TOKEN.finditer(text):
-        kind, word, at = found.lastgroup, found[0], found.start()
-        if kind == "number" or kind == "name":
-            yield _Token(kind, word.replace("−", "-"), at)
-        elif "ᵀ" in word:
-            raise NotationError("this is a transpose, and matrices cannot be evaluated.", at)
-        elif kind == "superscript" or kind == "fraction":
-            spelled = f"{'^' * (kind == 'superscript')}({unicodedata.normalize('NFKC', word)})"
-            yield from (token._replace(offset=at) for token in _tokens(spelled))
-        elif kind == "sign":
-            sign = _SIGNS.get(word, word)
-            if sign not in _PUNCTUATION:
-                shown = word if word.isprintable() else f"U+{ord(word):04X}"
-                raise NotationError(f'"{shown}" is not mathematics.{_CURES.get(word, "")}', at)
-            depth += (sign in _CLOSING) - (sign in _CLOSING.values())
-            if depth > MAX_DEPTH:
-                raise too_deep(at)
-            yield _Token(sign, word, at)
+def read_undeclared(
+    text: str,
+    context: Context,
+    chooser: Chooser,
+    declared: Collection[str] = (),
+    functions: Collection[str] = (),
+) -> Node:
+    """As `parse`, but any other name is a symbol, or with a bracket after it a function of the author's."""
+    reader = _Reader(text, declared, functions, False, context.matrices)
+    reader.context, reader.chooser = context, chooser
+    return reader.whole()
 
 
 class _Reader:
+    context: Context | None = None
+    chooser: Chooser
+
     def __init__(
-        self, tokens: list[_Token], declared: Collection[str], functions: Collection[str], imaginary: bool
+        self,
+        text: str,
+        declared: Collection[str],
+        functions: Collection[str],
+        imaginary: bool,
+        matrices: Collection[str],
     ) -> None:
-        self.tokens = tokens
+        self.tokens = [*tokens(text[:MAX_LENGTH]), *[Token("end", "", len(text))] * 4]
+        check_length(text)
         self.position = 0
         self.depth = 0
-        self.declared = declared
-        self.functions = functions
-        self.constants = {"pi": Constant("pi")} | ({"i": Constant("i")} if imaginary else {})
-        self.admit = Gauge().admit
+        self.declared, self.functions, self.matrices = declared, functions, matrices
+        self.bound: list[str] = []
+        self.constants = ("pi", "inf", "i") if imaginary else ("pi", "inf")
+        self.gauge = Gauge()
+
+    def admit(self, node: Node, start: int) -> Node:
+        if node.span is None and node is not DOTS:
+            last = self.tokens[self.position - 1]
+            object.__setattr__(node, "span", (start, last.offset + len(last.text)))
+        return self.gauge.admit(node, start)
 
     @property
-    def next(self) -> _Token:
+    def next(self) -> Token:
         return self.tokens[self.position]
 
-    def take(self, *kinds: str) -> _Token | None:
+    def take(self, *kinds: str) -> Token | None:
         token = self.next
         if token.kind not in kinds:
             return None
         self.position += 1
         return token
 
-    def relation(self) -> Node | Relation:
+    def ahead(self, count: int) -> str:
+        return "".join(token.text for token in self.tokens[self.position : self.position + count])
+
+    def whole(self) -> Node:
         if self.next.kind == "end":
             raise NotationError("the equation is empty.", 0)
-        sides, operators = [self.sum()], []
-        while operator := self.take(*get_args(Operator)):
-            operators.append(cast(Operator, operator.kind))
-            sides.append(self.sum())
+        tree = self.relation()
         if self.next.kind != "end":
             raise self.unexpected()
-        return Relation(tuple(sides), tuple(operators)) if operators else sides[0]
+        return tree
+
+    def relation(self) -> Node:
+        start, sides = self.next.offset, [self.sum()]
+        operators: list[Any] = []
+        while self.next.kind in _OPERATORS or (self.next.kind == "name" and self.next.text in _OPERATORS):
+            operator = self.next.text if self.next.kind == "name" else self.next.kind
+            self.position += 1
+            law = self.law() if operator in ("~", "sim", "iid") else None
+            operators.append("sim" if law and operator == "~" else operator)
+            sides.append(law or self.sum())
+        if not operators:
+            return sides[0]
+        node = Relation(tuple(sides), tuple(operators))
+        object.__setattr__(node, "span", (start, self.next.offset))
+        return node
+
+    def law(self) -> Node | None:
+        """X ~ N(0, 1), where no function has that name."""
+        word, start = self.next.text, self.next.offset
+        known = word in FUNCTIONS or word in self.functions or word in self.declared or self.context is None
+        if (
+            known
+            or self.ahead(2) != word + "("
+            or word.lower() not in LAWS
+            or (len(word) == 1 and word not in "NU")
+        ):
+            return None
+        self.position += 1
+        return self.admit(Law(LAWS[word.lower()], self.arguments("(")[0]), start)
 
     def sum(self) -> Node:
-        start, sign = self.next.offset, self.take("+", "-")
-        terms = [(-1 if sign and sign.kind == "-" else 1, self.product())]
-        while sign := self.take("+", "-"):
-            terms.append((-1 if sign.kind == "-" else 1, self.product()))
-        return self.admit(sum_of(terms), start)
+        start, terms = self.next.offset, []
+        while (sign := self.take("+", "-", "±", "∓")) or not terms:
+            kind, term = sign.kind if sign else "+", self.product()
+            term = self.admit(Call("pm", (term,)), sign.offset) if sign and kind in "±∓" else term
+            terms.append((-1 if kind in "-∓" else 1, term))
+        return self.admit(sum_of(without_dots(terms, "sum", start) if terms[1:] else terms), start)
 
     def product(self) -> Node:
         start, factors = self.next.offset, [(1, self.signed())]
         while sign := self.take("*", "/"):
             factors.append((-1 if sign.kind == "/" else 1, self.signed()))
-        return self.admit(product_of(factors), start)
+        return self.admit(
+            product_of(without_dots(factors, "product", start) if factors[1:] else factors), start
+        )
 
     def signed(self) -> Node:
         start = self.next.offset
@@ -130,70 +173,116 @@ class _Reader:
         # A bracketed exponent descends twice for one level of the tree.
         if self.depth > 2 * MAX_DEPTH + 1:
             raise too_deep(start)
-        if prefix := self.take("+", "-", "√"):
+        if prefix := self.take("+", "-", *_RADICALS):
             node = self.signed()
-            node = {"+": node, "-": negated(node), "√": Call("sqrt", (node,))}[prefix.kind]
+            if prefix.kind != "+":
+                node = negated(node) if prefix.kind == "-" else Call(_RADICALS[prefix.kind], (node,))
         else:
-            node = self.atom()
-            if self.take("^"):
-                node = Power(node, self.signed())
+            node = self.raised(self.admit(self.atom(), start))
         self.depth -= 1
         return self.admit(node, start)
+
+    def raised(self, base: Node) -> Node:
+        if self.take("ᵀ"):
+            return self.raised(self.admit(Call("transpose", (base,)), self.next.offset))
+        if not self.take("^"):
+            return base
+        inverse = self.ahead(2) == "-T"
+        if (inverse or self.next.text == "T") and self.transposes(base):
+            self.position += 1 + inverse
+            turned = self.admit(Call("transpose", (base,)), (base.span or (0,))[0])
+            return Power(turned, integer(-1)) if inverse else self.raised(turned)
+        exponent = self.signed()
+        return Call("exp", (exponent,)) if base == Constant("e") else Power(base, exponent)
+
+    def transposes(self, base: Node) -> bool:
+        if isinstance(base, Number | Constant) or "T" in self.bound:
+            return False
+        if any(name in self.matrices for name in names(base)):
+            return True
+        numeric = isinstance(base, Sum) and any(isinstance(term, Number) for _, term in base.terms)
+        quantity = self.context is not None and (
+            self.context.has("bare", "T") or self.context.has("defined", "T")
+        )
+        return not ("T" in self.declared or numeric or quantity)
 
     def atom(self) -> Node:
         if number := self.take("number"):
             return read_number(number.text, number.offset)
         if name := self.take("name"):
             return self.named(name)
-        if opening := self.take(*_CLOSING):
+        if self.take("..."):
+            return DOTS
+        if opening := self.take(*CLOSING):
             node = self.sum()
             self.close(opening)
             return node
+        if self.next.kind in "|';":
+            raise not_mathematics(self.next.text, self.next.offset)
         place = "at the end" if self.next.kind == "end" else f'before "{self.next.text}"'
         raise NotationError(f"a number, a name or a bracket is missing {place}.", self.next.offset)
 
-    def close(self, opening: _Token) -> None:
-        if self.take(_CLOSING[opening.kind]):
+    def close(self, opening: Token) -> None:
+        if self.take(CLOSING[opening.kind]):
             return
-        if self.next.kind in ("end", *_CLOSING.values(), *get_args(Operator)):
+        if self.next.kind in ("end", *CLOSING.values(), *_OPERATORS):
             raise NotationError(
-                f'unclosed bracket: "{opening.text}" has no "{_CLOSING[opening.kind]}".', opening.offset
+                f'unclosed bracket: "{opening.text}" has no "{CLOSING[opening.kind]}".', opening.offset
             )
         raise self.unexpected()
 
     def unexpected(self) -> NotationError:
         kind, text, offset = self.next
-        if kind in _CLOSING.values():
+        if kind in CLOSING.values():
             return NotationError(f'"{text}" closes a bracket that was never opened.', offset)
+        if kind in "|';":
+            return not_mathematics(text, offset)
         if kind == ",":
             return NotationError('a comma only separates arguments. Write decimals with ".".', offset)
         return NotationError(f'an operator is missing before "{text}". Write "*" for a product.', offset)
 
-    def named(self, token: _Token) -> Node:
-        spelled = ascii_name(token.text)
-        if (name := self.declared_as(token.text, spelled)) is not None:
-            if self.next.kind == "(":
-                raise NotationError(
-                    f'"{name}" is a declared name, not a function. Write "{name}*(...)" for a product.',
-                    token.offset,
-                )
-            return Name(name)
+    def named(self, token: Token) -> Node:
+        spelled, called = ascii_name(token.text), self.next.kind == "("
+        name = spelled if spelled in self.bound else self.declared_as(token.text, spelled)
+        # An observable may be called "mean" or "density", and those operations are still there.
+        operation = called and len(spelled) > 2 and spelled in OPERATIONS
+        if name is not None and not operation and not (called and self.context):
+            if called:
+                message = f'"{name}" is a declared name, not a function. Write "{name}*(...)" for a product.'
+                raise NotationError(message, token.offset)
+            return self.symbol(name)
         name = token.text if token.text in self.functions else spelled
-        if name in self.functions or name in FUNCTIONS:
+        own = self.context is not None and name in self.context.facts.get("function", ())
+        if name in self.functions or (name in FUNCTIONS and not own and (called or not self.is_letter(name))):
             return self.call(name, token.offset)
+        if called and (name in FORMS or name in ("matrix", "law") or name in OPERATIONS) and not own:
+            if len(name) > 1 or self.context is not None or name in "Oo":
+                return self.operation(name, token.offset)
         if name in self.constants:
-            return self.constants[name]
+            return Constant(name)  # pyright: ignore[reportArgumentType]
+        if self.context is None:
+            raise self.unknown(token)
+        return self.undeclared(name, self.context)
+
+    @staticmethod
+    def is_letter(name: str) -> bool:
+        return name in ("beta", "zeta")
+
+    def unknown(self, token: Token) -> NotationError:
+        spelled = ascii_name(token.text)
         if self.next.kind == "(":
-            hint = did_you_mean(spelled, [*self.functions, *FUNCTIONS, *self.declared])
-        elif name == "e":
+            hint = did_you_mean(spelled, [*self.functions, *FUNCTIONS, *FORMS, *self.declared])
+        elif spelled == "e":
             hint = " Write exp(x) for a power of e."
         elif token.text[0] == "d" and ascii_name(token.text[1:]) in self.declared:
-            hint = f' A derivative cannot be evaluated. If it is a product, write "d*{token.text[1:]}".'
+            hint = (
+                f' Write "diff({token.text[1:]}, t)" for a derivative, or "d*{token.text[1:]}" for a product.'
+            )
         elif len(token.text) > 1 and all(ascii_name(letter) in self.declared for letter in token.text):
             hint = f' Write "{"*".join(token.text)}" for a product.'
         else:
             hint = did_you_mean(spelled, self.declared)
-        raise NotationError(f'unknown name "{token.text}".{hint}', token.offset)
+        return NotationError(f'unknown name "{token.text}".{hint}', token.offset)
 
     def declared_as(self, word: str, spelled: str) -> str | None:
         if word in self.declared:
@@ -205,14 +294,119 @@ class _Reader:
                     return name
         return None
 
-    def call(self, name: str, offset: int) -> Node:
-        opening = self.take("(")
+    def symbol(self, name: str) -> Node:
+        return Indexed(name, self.arguments("[")[0]) if self.next.kind == "[" else Name(name)
+
+    def undeclared(self, name: str, context: Context) -> Node:
+        free = not context.has("defined", name) and name not in context.indices
+        if name == "e" and free and self.next.kind == "^":
+            return Constant("e")
+        if name == "i" and free and self.next.kind not in "([":
+            options = {True: "i is the imaginary unit", False: "i is a variable"}
+            if "[" not in (token.kind for token in self.tokens) and self.chooser.choose("i", options):
+                return Constant("i")
+        stem, _, index = name.rpartition("_")
+        if stem in context.families and (index.isdigit() or len(index) == 1):
+            node: Node = Indexed(stem, (integer(int(index[:9])) if index.isdecimal() else Name(index),))
+        else:
+            node = self.symbol(name)
+        primes = self.primes()
+        if self.next.kind != "(":
+            return Name(name + "_prime" * primes) if primes else node
+        assert isinstance(node, Name | Indexed)
+        return Apply(
+            node.name, *self.arguments("("), primes, node.indices if isinstance(node, Indexed) else ()
+        )
+
+    def primes(self) -> int:
+        if self.ahead(4) == "^-1(":
+            self.position += 3
+            return -1
+        count = 0
+        while self.take("'"):
+            count += 1
+        return count
+
+    def arguments(self, bracket: str) -> tuple[tuple[Node, ...], str]:
+        """What the next bracket holds, and the separators unless they are all commas."""
+        opening, separators = self.take(bracket), ""
         if opening is None:
-            raise NotationError(f'"{name}" is a function. Write "{name}(...)", or declare the name.', offset)
-        arguments = [] if self.next.kind == ")" else [self.sum()]
-        while self.take(","):
-            arguments.append(self.sum())
+            raise NotationError(f'"{bracket}" is missing here.', self.next.offset)
+        found = [] if self.next.kind == ")" else [self.relation()]
+        while separator := self.take(",", ";", "|"):
+            separators += separator.kind
+            found.append(self.relation())
         self.close(opening)
+        return tuple(found), separators if separators.strip(",") else ""
+
+    def call(self, name: str, offset: int) -> Node:
+        primes = self.primes() if name in self.functions and self.next.kind == "'" else 0
+        if self.next.kind != "(":
+            raise NotationError(f'"{name}" is a function. Write "{name}(...)", or declare the name.', offset)
+        arguments, separators = self.arguments("(")
+        if any(isinstance(argument, Relation) for argument in arguments) or (
+            separators and name not in self.functions
+        ):
+            raise NotationError(
+                f'the arguments of "{name}" must be numbers, with commas between them.', offset
+            )
         if name not in self.functions:
             check_arity(name, len(arguments), offset)
-        return Call(name, tuple(arguments))
+        return Apply(name, arguments, primes=primes) if primes else Call(name, arguments)
+
+    def operation(self, name: str, offset: int) -> Node:
+        if name == "matrix":
+            return self.matrix(offset)
+        if name == "law":
+            opening, law = self.take("("), self.take("name")
+            parameters = []
+            while self.take(","):
+                parameters.append(self.sum())
+            if not (opening and law):
+                raise NotationError('"law" takes the name of a distribution, then its parameters.', offset)
+            self.close(opening)
+            return Law(law.text, tuple(parameters))
+        variable = self.variable() if name in BINDING else ""
+        self.bound += [variable, variable[1:] * (name == "integral" and variable[:1] == "D")]
+        arguments, separators = self.arguments("(")
+        del self.bound[-2:]
+        if name in FORMS:
+            node = formed(name, arguments, offset)
+            loose = [
+                each
+                for each in names(node)
+                if each in (variable, variable[1:]) and each not in (*self.declared, *self.bound)
+            ]
+            if loose and self.context is None:
+                raise NotationError(
+                    f'unknown name "{loose[0]}". It is bound only in the first argument of "{name}".', offset
+                )
+            return node
+        if "|" in separators:
+            cut = separators.index("|") + 1
+            arguments = tuple(Call("given", (each, *arguments[cut:])) for each in arguments[:cut])
+        check_operation(name, len(arguments), offset)
+        return Call(name, arguments)
+
+    def variable(self) -> str:
+        """The second argument of the call that comes next, which is bound in the first."""
+        depth = 0
+        for at in range(self.position, len(self.tokens) - 1):
+            kind = self.tokens[at].kind
+            depth += (kind in CLOSING) - (kind in CLOSING.values())
+            if depth == 1 and kind == ",":
+                return ascii_name(self.tokens[at + 1].text)
+            if depth == 0:
+                break
+        return ""
+
+    def matrix(self, offset: int) -> Node:
+        opening = self.take("(")
+        assert opening
+        rows = [self.arguments("[")[0]]
+        while self.take(","):
+            rows.append(self.arguments("[")[0])
+        self.close(opening)
+        if len(set(map(len, rows))) != 1:
+            raise NotationError("the rows of this matrix differ in length.", offset)
+        return Matrix(tuple(rows))

@@ -6,9 +6,9 @@ from typing import Any
 import mpmath
 
 from ..errors import NotationError
-from .evaluate import combine_mp
+from .arithmetic import combine_mp
 from .functions import FUNCTIONS
-from .tree import Call, Name, Node, Number, children
+from .tree import Call, Constant, Node, Number, Power, Product, Sum, children
 
 MAX_LENGTH = 50_000
 MAX_NODES = 5_000
@@ -86,7 +86,11 @@ class Gauge:
 
 
 def _constant(node: Node, parts: list[Any], offset: int | None) -> Any:
-    if isinstance(node, Name) or any(part is None for part in parts):
+    if not isinstance(node, Number | Constant | Call | Sum | Product | Power) or any(
+        part is None for part in parts
+    ):
+        return None
+    if isinstance(node, Constant) and node.name not in ("pi", "e", "i"):
         return None
     if isinstance(node, Call):
         known = FUNCTIONS.get(node.function)

@@ -1,89 +1,297 @@
 """An equation as it was written. SymPy would reorder and merge terms, and a slip lives in the writing."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cached_property
 from typing import Any, Literal
 
 
+class _Written:
+    # Where a reader found the node in its text. It plays no part in equality, and an edited node has none.
+    span: tuple[int, int] | None = None
+
+
 @dataclass(frozen=True)
-class Number:
+class Number(_Written):
     """Exact and never negative: a minus sign belongs to a `Sum`."""
 
     value: Fraction
 
 
 @dataclass(frozen=True)
-class Name:
+class Name(_Written):
     name: str
 
 
 @dataclass(frozen=True)
-class Constant:
-    name: Literal["pi", "e", "i"]
+class Constant(_Written):
+    """Besides numbers: "dots" in a list or a matrix, and "ditto" for the side that "= x" leaves out."""
+
+    name: Literal["pi", "e", "i", "inf", "dots", "ditto"]
 
 
 @dataclass(frozen=True)
-class Call:
+class Call(_Written):
+    """One of `functions.FUNCTIONS` or `operations.OPERATIONS`, or a Python function of the claim."""
+
     function: str
     arguments: tuple["Node", ...]
 
 
 @dataclass(frozen=True)
-class Sum:
+class Sum(_Written):
     """Terms with signs +1 or -1. A negation is a sum of one term."""
 
     terms: tuple[tuple[int, "Node"], ...]
 
 
 @dataclass(frozen=True)
-class Product:
-    """Factors that multiply (+1) or divide (-1). The first multiplies."""
+class Product(_Written):
+    """Factors that multiply (+1) or divide (-1), in the order written. The first multiplies."""
 
     factors: tuple[tuple[int, "Node"], ...]
 
 
 @dataclass(frozen=True)
-class Power:
+class Power(_Written):
+    """Of a matrix too, whose inverse is its power -1."""
+
     base: "Node"
     exponent: "Node"
 
 
-Node = Number | Name | Constant | Call | Sum | Product | Power
-Operator = Literal["=", "~", "<", "<=", ">", ">=", "!="]
+@dataclass(frozen=True)
+class Indexed(_Written):
+    """A member of a family: x_i, A_{ij}, and H_0 beside H_{t+1}. Labels are in the name: w_{12,i} is w_12[i].
+
+    One name may head families with different numbers of indices, and also stand alone.
+    """
+
+    name: str
+    indices: tuple["Node", ...]
 
 
 @dataclass(frozen=True)
-class Relation:
-    """Two or more sides, with an operator between each pair. "~" is "approximately"."""
+class Definition:
+    """What a claim's `where` says that a function is. Names in `body` other than `parameters` are free."""
 
-    sides: tuple[Node, ...]
+    parameters: tuple[str, ...]
+    body: "Node"
+
+    @cached_property
+    def free(self) -> tuple[str, ...]:
+        return tuple(name for name in names(self.body) if name not in self.parameters)
+
+
+@dataclass(frozen=True)
+class Apply(_Written):
+    """The author's own function, which a premise defines or else is arbitrary.
+
+    `separators` has a character of ",;|" for each gap between arguments, or is empty if all are commas.
+    `primes` counts derivatives, and is -1 for the inverse function. `indices` are the i of f_i(x).
+    In a claim with declared names it carries its `definition`, and with no arguments it is written as a name.
+    """
+
+    function: str
+    arguments: tuple["Node", ...]
+    separators: str = ""
+    primes: int = 0
+    indices: tuple["Node", ...] = ()
+    definition: Definition | None = None
+
+
+@dataclass(frozen=True)
+class Reduction(_Written):
+    """A sum, product or extreme of `body` as `variable` runs over the values that meet `conditions`.
+
+    A limit that was not written is None. Several variables are nested, with the conditions on the innermost.
+    Terms written with dots are read as one of these.
+    """
+
+    operator: Literal["sum", "product", "max", "min", "argmax", "argmin"]
+    body: "Node"
+    variable: str
+    lower: "Node | None" = None
+    upper: "Node | None" = None
+    conditions: tuple["Node", ...] = ()
+
+
+@dataclass(frozen=True)
+class Integral(_Written):
+    """With no limits it is indefinite, or over all values. With only `lower`, that is the set it is over.
+
+    The Gaussian measure Dz is read as the factor Phiprime(z), or as the density that a premise gives it.
+    """
+
+    body: "Node"
+    variable: str
+    lower: "Node | None" = None
+    upper: "Node | None" = None
+
+
+@dataclass(frozen=True)
+class At(_Written):
+    """`body` at `variable` = `upper`, less its value at `lower` if there is one: f|_{x=0}, and [F]_a^b."""
+
+    body: "Node"
+    variable: str
+    upper: "Node"
+    lower: "Node | None" = None
+
+
+@dataclass(frozen=True)
+class Limit(_Written):
+    """`side` is +1 from above, -1 from below, and 0 if the text does not say."""
+
+    body: "Node"
+    variable: str
+    target: "Node"
+    side: int = 0
+
+
+@dataclass(frozen=True)
+class Derivative(_Written):
+    """Mixed derivatives are nested, and a dot is a derivative by t. `variable` may be x_j, or sigma^2."""
+
+    body: "Node"
+    variable: "Node"
+    order: "Node" = Number(Fraction(1))
+    partial: bool = False
+
+
+@dataclass(frozen=True)
+class Matrix(_Written):
+    """Entries may be blocks, or dots."""
+
+    rows: tuple[tuple["Node", ...], ...]
+
+
+@dataclass(frozen=True)
+class Law(_Written):
+    """A distribution, with its parameters as written. `name` is one of `operations.LAWS`, or as spelled."""
+
+    name: str
+    parameters: tuple["Node", ...]
+
+
+@dataclass(frozen=True)
+class Unread(_Written):
+    """A side of a chain that could not be read, so that the other sides still can be."""
+
+    reason: str
+    offset: int
+
+
+# "~" is "approximately". "sim" is "is distributed as" before a `Law`, and else "scales as". "iid" adds
+# independence to it. "->" is "tends to".
+Operator = Literal[
+    "=", "~", "<", "<=", ">", ">=", "!=", "propto", "sim", "iid", "in", "notin", "subset", "->", "<<", ">>"
+]
+COMPARISONS = ("=", "~", "<", "<=", ">", ">=", "!=")
+
+
+@dataclass(frozen=True)
+class Relation(_Written):
+    """Two or more sides, with an operator between each pair. Inside a tree it is an event or a condition."""
+
+    sides: tuple["Node", ...]
     operators: tuple[Operator, ...]
 
 
-def children(node: Node | Relation) -> tuple[Node, ...]:
+Binder = Reduction | Integral | At | Limit
+Node = (
+    Number | Name | Constant | Call | Sum | Product | Power | Indexed | Apply | Binder | Derivative | Matrix
+    | Law | Unread | Relation
+)  # fmt: skip
+
+
+def children(node: Node) -> tuple[Node, ...]:
+    """The first child of a `Binder` is its body. Its variable is bound there and in its conditions."""
     match node:
-        case Relation(parts, _) | Call(_, parts):
-            return parts
+        case Name() | Number():
+            return ()
         case Sum(signed) | Product(signed):
-            return tuple(part for _, part in signed)
+            return tuple([part for _, part in signed])
         case Power(base, exponent):
             return base, exponent
+        case Relation(parts) | Call(_, parts) | Indexed(_, parts) | Law(_, parts):
+            return parts
+        case Apply():
+            return node.arguments + node.indices
+        case Reduction():
+            return node.body, *_limits(node).values(), *node.conditions
+        case Integral() | At():
+            return node.body, *_limits(node).values()
+        case Limit():
+            return node.body, node.target
+        case Derivative():
+            return node.body, node.variable, node.order
+        case Matrix(rows):
+            return tuple(entry for row in rows for entry in row)
         case _:
             return ()
 
 
-def walk(node: Node | Relation) -> Iterator[Node]:
-    """Every node, in reading order."""
+def _limits(node: Reduction | Integral | At) -> dict[str, Node]:
+    return {key: end for key, end in (("lower", node.lower), ("upper", node.upper)) if end is not None}
+
+
+def binds(node: Node, position: int) -> bool:
+    """Whether `node` binds its variable in the child at `position`."""
+    if isinstance(node, Reduction) and position > len(_limits(node)):
+        return True
+    return position == 0 and isinstance(node, Binder)
+
+
+def walk(node: Node) -> Iterator[Node]:
+    """Every node but the relations, in reading order."""
     if not isinstance(node, Relation):
         yield node
     for child in children(node):
         yield from walk(child)
 
 
-def names(node: Node | Relation) -> tuple[str, ...]:
-    """The distinct names, in reading order."""
-    return tuple(dict.fromkeys(part.name for part in walk(node) if isinstance(part, Name)))
+def names(node: Node) -> tuple[str, ...]:
+    """The distinct free names, those of families too, in reading order."""
+    found: dict[str, None] = {}
+
+    def visit(part: Any, bound: tuple[str, ...]) -> None:
+        if isinstance(part, Name | Indexed) and part.name not in bound:
+            found[part.name] = None
+        elif isinstance(part, Apply) and part.definition:
+            found.update(dict.fromkeys(name for name in part.definition.free if name not in bound))
+        binder = isinstance(part, Binder)
+        for position, child in enumerate(children(part)):
+            visit(child, (*bound, part.variable) if binder and binds(part, position) else bound)
+
+    visit(node, ())
+    return tuple(found)
+
+
+def substituted(node: Node, values: Mapping[str, Node]) -> Node:
+    """`node` with `values` for its free names. A bound variable that would capture one of theirs is renamed."""
+    if isinstance(node, Name):
+        return values.get(node.name, node)
+    old, inner = children(node), values
+    if isinstance(node, Binder):
+        free = names(node)
+        inner = {name: value for name, value in values.items() if name != node.variable and name in free}
+        taken = {name for value in inner.values() for name in names(value)}
+        if node.variable in taken:
+            fresh = unused(node.variable, {*taken, *free})
+            inner[node.variable] = Name(fresh)
+            node = replace(node, variable=fresh)
+    new = [substituted(child, inner if binds(node, at) else values) for at, child in enumerate(old)]
+    return node if all(a is b for a, b in zip(old, new, strict=True)) else with_children(node, new)
+
+
+def unused(name: str, taken: Iterable[str]) -> str:
+    """`name`, with as many primes as make it new."""
+    taken = set(taken)
+    while name in taken:
+        name += "_prime"
+    return name
 
 
 def is_monomial(node: Node) -> bool:
@@ -144,21 +352,36 @@ Path = tuple[int, ...]
 
 
 def with_children(node: Any, parts: Sequence[Node]) -> Any:
-    """`node`, or a relation, with other children in the same places."""
+    """`node` with other children in the same places."""
     match node:
         case Sum(signed) | Product(signed):
             return type(node)(tuple([(sign, part) for (sign, _), part in zip(signed, parts, strict=True)]))
         case Power():
             return Power(*parts)
-        case Call(function):
-            return Call(function, tuple(parts))
+        case Call(name) | Indexed(name) | Law(name):
+            return type(node)(name, tuple(parts))
         case Relation(_, operators):
             return Relation(tuple(parts), operators)
+        case Apply(_, arguments):
+            count = len(arguments)
+            return replace(node, arguments=tuple(parts[:count]), indices=tuple(parts[count:]))
+        case Reduction() | Integral() | At():
+            changes: dict[str, Any] = dict(zip(("body", *_limits(node)), parts, strict=False))
+            if isinstance(node, Reduction):
+                changes["conditions"] = tuple(parts[len(changes) :])
+            return replace(node, **changes)
+        case Limit():
+            return Limit(parts[0], node.variable, parts[1], node.side)
+        case Derivative():
+            return Derivative(parts[0], parts[1], parts[2], node.partial)
+        case Matrix(rows):
+            entries = iter(parts)
+            return Matrix(tuple(tuple(next(entries) for _ in row) for row in rows))
         case _:
             return node
 
 
-def replaced(tree: Any, path: Path, node: Node | Relation) -> Any:
+def replaced(tree: Any, path: Path, node: Node) -> Any:
     """`tree` with `node` at `path`, a sequence of positions among `children`. The rest is shared."""
     if not path:
         return node

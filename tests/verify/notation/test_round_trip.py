@@ -45,8 +45,7 @@ def compounds(parts):
     calls = st.builds(
         lambda name, *given: Call(name, given[: FUNCTIONS[name].least]),
         st.sampled_from(list(FUNCTIONS)),
-        parts,
-        parts,
+        *[parts] * 4,
     )
     return signed.map(sum_of) | signed.map(product_of) | st.builds(Power, parts, parts) | calls
 

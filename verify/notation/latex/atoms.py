@@ -1,107 +1,24 @@
-"""Splits LaTeX into atoms as TeX does: a head with its arguments, a subscript and a superscript.
-
-Spacing, sizes and synonyms vanish here, so that two ways to typeset one thing give the same atoms.
-"""
+"""An atom is what TeX sets as one: a head with its arguments, a subscript and a superscript."""
 
 import re
-import unicodedata
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
 from ...errors import NotationError
-from ..alphabet import (
-    ACCENTS,
-    FRACTIONS,
-    INVISIBLE,
-    LETTERS,
-    LOOKALIKES,
-    SUBSCRIPTS,
-    SUPERSCRIPTS,
-    ascii_name,
-)
-from ..size_limits import MAX_DEPTH, MAX_NODES, too_deep, too_many
+from .commands import BRACKETS, INFIX, RELATIONS, SWITCHES
 
-BRACKETS = {"(": ")", "[": "]", r"\{": r"\}", r"\lfloor": r"\rfloor", r"\lceil": r"\rceil"}
-RELATIONS = {"=": "=", "<": "<", ">": ">", r"\le": "<=", r"\ge": ">=", r"\ne": "!=", r"\approx": "~"}
+_NUMERAL = re.compile(r"[0-9]*\.?[0-9]+")
 
 
-def _commands(names: str) -> set[str]:
-    return {"\\" + name for name in names.split()}
-
-
-_SYNONYMS = {
-    synonym if len(synonym) == 1 or not synonym.isalpha() else "\\" + synonym: head
-    for head, synonyms in {
-        "=": "equiv coloneqq coloneq eqqcolon triangleq := =: ≡ ≔",
-        "<": "lt",
-        ">": "gt",
-        r"\le": "leq leqslant leqq <= ≤ ⩽ ≦",
-        r"\ge": "geq geqslant geqq >= ≥ ⩾ ≧",
-        r"\ne": r"neq ≠ \not=",
-        r"\approx": "simeq cong approxeq ≈ ≃ ≅",
-        r"\sim": "∼",
-        r"\cdot": "times · ⋅ ∙ • × ⨯",
-        "/": "div",
-        "*": "ast star ⋆",
-        "'": "prime ′ ’",
-        "|": "vert mid lvert rvert",
-        "[": "lbrack",
-        "]": "rbrack",
-        r"\{": "lbrace",
-        r"\}": "rbrace",
-        r"\langle": "⟨ 〈",
-        r"\rangle": "⟩ 〉",
-        r"\frac": "dfrac tfrac cfrac nicefrac sfrac",
-        r"\binom": "dbinom tbinom",
-        r"\bar": "overline",
-        r"\hat": "widehat",
-        r"\tilde": "widetilde",
-        r"\mathbf": "boldsymbol bm pmb",
-        r"\mathrm": "text textrm textnormal textup textit mathit mathsf mbox operatorname mathop",
-        r"\boxed": "ensuremath smash mathord lefteqn shoveleft shoveright",
-        r"\pm": "±",
-    }.items()
-    for synonym in synonyms.split()
-}
-_ARITY = {
-    **dict.fromkeys(_commands("frac binom"), 2),
-    **dict.fromkeys(_commands("sqrt mathbf mathcal mathbb mathscr mathfrak vec ddot underline substack"), 1),
-    **dict.fromkeys(_commands(" ".join(ACCENTS)), 1),
-}
-_INFIX = {r"\over": r"\frac", r"\choose": r"\binom"}
-_SWITCHES = {r"\rm": r"\mathrm", r"\it": r"\mathrm", r"\bf": r"\mathbf", r"\cal": r"\mathcal"}
-_BREAKS = {"&", "\\\\", r"\quad", r"\qquad"}
-
-_SKIPPED = re.compile(
-    rf"""(?: [\s~{INVISIBLE}] | (?<![0-9])%[^\n]* | %\n | \\[,;:!>\s/]
-    | \\(?:(?:display|text|script|scriptscript)style | nonumber | notag | (?:no)?limits | (?:neg)?thinspace
-        | medspace | thickspace | enspace | allowbreak | displaybreak | qedhere | xspace | relax | protect
-        | mathstrut | strut | MoveEqLeft)(?![A-Za-z])
-    | \\(?:label | tag\*? | hspace\*? | vspace\*? | color | [hv]?phantom)
-        \s*\{{(?:[^{{}}]|\{{[^{{}}]*\}})*\}}
-    | \\(?:begin|end)\s*\{{(?:equation|align|aligned|gather|gathered|multline|multlined|split|eqnarray)\*?\}}
-    | \\(?:left|right|[bB]igg?[lr]?)\s*\. | \\m?kern\s*-?[0-9.]+\s*(?:mu|pt|em)
-    )+""",
-    re.VERBOSE,
-)
-_SIZE = re.compile(r"\\(?:(left)|(right)|middle|[bB]igg?(?:(l)|(r)|m)?)(?![A-Za-z])\s*")
-_TOKEN = re.compile(
-    r"\\(?:begin|end)\s*\{[^{}]*\}|\\operatorname\*|\\not=|\\[A-Za-z]+|\\\\\*?(?:\[[-\d.]+\s*[a-z]{2}\])?|\\.|[:<>]=|=:|.",
-    re.DOTALL,
-)
-_NUMBER = re.compile(r"(?:[0-9]{1,3}(?:\\,[0-9]{3})+(?![0-9])|[0-9]+)(?:\.[0-9]+)?|\.[0-9]+")
-_COLOUR = re.compile(r"\s*(?:\[\w+\])?\s*\{[^{}]*\}")
-_OPENS_IN_COLOUR = re.compile(r"\s*\\color(?![A-Za-z])")
-_REMARK = re.compile(r"""[!?]|"?(?:def|Def)\.?"?|\\(?:Delta|triangle)|(?:\(|\\eqref).*""")
-_PASTED_SCRIPT = re.compile(f"([{SUPERSCRIPTS}]+)|[{SUBSCRIPTS}]+")
-
-
-@dataclass
+@dataclass(slots=True)
 class Atom:
     """The head is a character, a number, a command, an upright word in quotes, or "{" for a group.
 
-    `side` tells an opening bar from a closing one where the author did. `gap` is the new row, column or
-    wide space that comes before the atom, if any. A `coloured` group has braces for that reason alone.
+    `side` tells an opening bar from a closing one where the author did. `gap` is
+    the new row, column or wide space that comes before the atom, if any. A `coloured` group has braces for
+    that reason alone. Once brackets are paired, the opening one holds its contents and the `closing` one.
+    A `blank` atom follows an empty \\left. `meaning` is the name that the claim's table of symbols gives it.
     """
 
     head: str
@@ -113,6 +30,9 @@ class Atom:
     side: Literal["open", "close", ""] = ""
     gap: str = ""
     coloured: bool = False
+    blank: bool = False
+    closing: str = ""
+    meaning: str = ""
 
     @property
     def plain(self) -> bool:
@@ -120,11 +40,77 @@ class Atom:
 
     @property
     def is_number(self) -> bool:
-        return _NUMBER.fullmatch(self.head) is not None
+        return self.head[-1:].isdigit() and _NUMERAL.fullmatch(self.head) is not None
+
+    @property
+    def word(self) -> str:
+        r"""The letters of \mathrm{erf} or of \exp, and else nothing."""
+        head = self.head
+        return head[1:-1] if head[:1] == '"' else head[1:] if head[:1] == "\\" and head[1:].isalpha() else ""
+
+    def but(self, **changes: object) -> "Atom":
+        """A changed copy. Atoms are shared between readings, so none is changed once scanned."""
+        copy = Atom(
+            self.head, self.start, self.end, self.arguments, self.sub, self.sup, self.side, self.gap,
+            self.coloured, self.blank, self.closing, self.meaning,
+        )  # fmt: skip
+        for key, value in changes.items():
+            setattr(copy, key, value)
+        return copy
 
 
-def read_atoms(text: str) -> list[Atom]:
-    return _Scanner(text).sequence(None, 0)
+def heads(atoms: Iterable[Atom] | None) -> list[str]:
+    return [atom.head for atom in atoms or ()]
+
+
+def split(atoms: Sequence[Atom], marks: Iterable[str]) -> tuple[list[list[Atom]], list[Atom]]:
+    """The stretches between atoms whose heads are among `marks`, and those atoms."""
+    parts: list[list[Atom]] = [[]]
+    found = []
+    for atom in atoms:
+        if atom.head in marks and not atom.meaning:
+            found.append(atom)
+            parts.append([])
+        else:
+            parts[-1].append(atom)
+    return parts, found
+
+
+def cells(atoms: Sequence[Atom]) -> list[list[list[Atom]]]:
+    """The rows of an environment, each as its cells. Empty cells are left out."""
+    rows: list[list[list[Atom]]] = []
+    for atom in atoms:
+        if atom.gap == "\\\\" or not rows:
+            rows.append([[]])
+        elif atom.gap == "&":
+            rows[-1].append([])
+        rows[-1][-1].append(atom if rows[-1][-1] else atom.but(gap=""))
+    return rows
+
+
+def unpunctuated(atoms: Sequence[Atom]) -> list[Atom]:
+    stop = len(atoms)
+    while stop and atoms[stop - 1].head in (".", ",", ";") and atoms[stop - 1].plain:
+        stop -= 1
+    return list(atoms[:stop])
+
+
+def as_latex(atoms: Iterable[Atom]) -> str:
+    """LaTeX that sets the same atoms."""
+    text = ""
+    for atom in atoms:
+        body = atom.head
+        if body[:1] == '"':
+            body = r"\mathrm{" + atom.word.replace("_", r"\_") + "}"
+        elif atom.closing:
+            body += f" {as_latex(atom.arguments[0])}{atom.closing}"
+        elif atom.arguments:
+            body = body.strip("{") + "".join(f"{{{as_latex(part)}}}" for part in atom.arguments)
+        body += f"_{{{as_latex(atom.sub)}}}" if atom.sub else ""
+        if atom.sup:
+            body += "'" * len(atom.sup) if set(heads(atom.sup)) == {"'"} else f"^{{{as_latex(atom.sup)}}}"
+        text += " " * bool(body[:1].isalpha() and re.search(r"\\[A-Za-z]+$", text)) + body
+    return text.replace("^{'", r"^{\prime ")
 
 
 def has_sum(atoms: list[Atom]) -> bool:
@@ -150,179 +136,7 @@ def is_whole_term(atoms: list[Atom], start: int, stop: int, *, signed: bool) -> 
     )
 
 
-class _Scanner:
-    def __init__(self, text: str) -> None:
-        self.text = text
-        self.at = 0
-        self.count = 0
-        self.brackets = 0
-
-    def skip(self) -> None:
-        if found := _SKIPPED.match(self.text, self.at):
-            self.at = found.end()
-
-    def sequence(self, opening: Atom | None, depth: int) -> list[Atom]:
-        """Atoms up to what closes `opening`, or to the end of the text."""
-        # Names bring a few levels of braces of their own.
-        if depth > MAX_DEPTH + 10:
-            raise too_deep(self.at)
-        closing = opening and {"{": "}", "[": "]"}.get(opening.head, r"\end{cases}")
-        atoms: list[Atom] = []
-        gap = ""
-        while True:
-            self.skip()
-            if self.at == len(self.text):
-                if opening:
-                    message = f'unclosed bracket: "{opening.head}" has no "{closing}".'
-                    raise NotationError(message, opening.start)
-                return _settled(atoms)
-            if self.script(atoms, depth):
-                continue
-            atom = self.atom(depth, whole_number=True)
-            if atom.head == closing:
-                return _settled(atoms)
-            if atom.head == "}":
-                raise NotationError('"}" closes a brace that was never opened.', atom.start)
-            if atom.head in _BREAKS:
-                gap = atom.head if gap in ("", r"\quad", r"\qquad") or atom.head == "\\\\" else gap
-            elif atom.head == "{" and not atom.arguments[0]:
-                self.stack_on_empty_group(atoms)
-            else:
-                atom.gap, gap = gap, ""
-                atoms.append(atom)
-
-    def stack_on_empty_group(self, atoms: list[Atom]) -> None:
-        """N^*{}^2 is {N^*}^2."""
-        if atoms and atoms[-1].sup and atoms[-1].sup[-1].head in "*'" and self.text.startswith("^", self.at):
-            last = atoms[-1]
-            atoms[-1] = Atom("{", last.start, self.at, [[last]], gap=last.gap)
-
-    def script(self, atoms: list[Atom], depth: int) -> bool:
-        """Attach a script, a prime or a combining accent to the last atom, if one comes next."""
-        start, character = self.at, self.text[self.at]
-        accent = next((name for name, mark in ACCENTS.items() if mark == character), None)
-        if pasted := _PASTED_SCRIPT.match(self.text, start):
-            raised, self.at = bool(pasted[1]), pasted.end()
-            script = read_atoms(unicodedata.normalize("NFKC", pasted[0].replace("ᵀ", r"\top ")))
-            for atom in script:
-                atom.start, atom.end = start, self.at
-        elif character in "^_":
-            self.at += 1
-            raised, script = character == "^", self.argument(character, depth)
-        elif character in "'′’" or accent:
-            self.at += 1
-            raised, script = True, [Atom("'", start, self.at)]
-        else:
-            return False
-        if not atoms:
-            raise NotationError(f'"{character}" has nothing before it.', start)
-        last = atoms[-1]
-        if accent:
-            if last.arguments:
-                raise NotationError("two accents on one letter. Use a name with one.", start)
-            atoms[-1] = Atom("\\" + accent, last.start, self.at, [[last]], gap=last.gap)
-            return True
-        if raised and last.sup and last.sup[-1].head == "'":
-            last.sup += script
-        elif (last.sup if raised else last.sub) is not None:
-            raise NotationError(f"two {'super' if raised else 'sub'}scripts in a row. Add braces.", start)
-        elif raised:
-            last.sup = script
-        else:
-            last.sub = script
-        last.end = self.at
-        return True
-
-    def argument(self, owner: str, depth: int) -> list[Atom]:
-        if depth > MAX_DEPTH + 10:
-            raise too_deep(self.at)
-        self.skip()
-        if self.at == len(self.text) or self.text[self.at] in "}^_&":
-            raise NotationError(f'"{owner}" lacks an argument.', self.at)
-        atom = self.atom(depth + (self.text[self.at] != "{"), whole_number=False)
-        return atom.arguments[0] if atom.head == "{" else [atom]
-
-    def atom(self, depth: int, *, whole_number: bool) -> Atom:
-        start, side = self.at, ""
-        self.count += 1
-        # Signs and brackets are atoms too, so a tree within the limit may have more atoms than nodes.
-        if self.count > 2 * MAX_NODES:
-            raise too_many(start)
-        if size := _SIZE.match(self.text, start):
-            side, self.at = (
-                "open" if size[1] or size[3] else "close" if size[2] or size[4] else "",
-                size.end(),
-            )
-        found = (whole_number and _NUMBER.match(self.text, self.at)) or _TOKEN.match(self.text, self.at)
-        if not found:
-            raise NotationError("a bracket is missing at the end.", start)
-        self.at = found.end()
-        side = {r"\lvert": "open", r"\rvert": "close"}.get(found[0], side)
-        head = found[0].replace(r"\,", "") if found[0][0].isdigit() else _head(found[0])
-        if size:
-            head = {"<": r"\langle", ">": r"\rangle"}.get(head, head)
-        self.brackets += (head in BRACKETS) - (head in BRACKETS.values())
-        if self.brackets > MAX_DEPTH:
-            raise too_deep(start)
-        atom = Atom(head, start, self.at, side=side)  # pyright: ignore[reportArgumentType]
-        if head in ("{", r"\begin{cases}"):
-            atom.coloured = _OPENS_IN_COLOUR.match(self.text, self.at) is not None
-            atom.arguments = [self.sequence(atom, depth + 1)]
-        elif head == r"\textcolor" and (colour := _COLOUR.match(self.text, self.at)):
-            self.at = colour.end()
-            atom.head, atom.arguments, atom.coloured = "{", [self.argument(head, depth)], True
-        elif head in (r"\underbrace", r"\overbrace"):
-            atom.head, atom.arguments = "{", [self.argument(head, depth)]
-            self.skip()
-            if self.text.startswith("_" if head == r"\underbrace" else "^", self.at):
-                self.at += 1
-                self.argument(head, depth)
-        elif head in (r"\overset", r"\stackrel"):
-            remark, base = self.argument(head, depth), self.argument(head, depth)
-            # Other remarks, such as the d of equality in distribution, change the meaning.
-            if (
-                len(base) == 1
-                and base[0].head in RELATIONS
-                and _REMARK.fullmatch("".join(a.head for a in remark))
-            ):
-                atom.head = base[0].head
-            else:
-                atom.arguments = [remark, base]
-        elif len(head) == 1 and head in FRACTIONS:
-            digits = unicodedata.normalize("NFKC", head)[::2]
-            atom.head, atom.arguments = r"\frac", [[Atom(digit, start, self.at)] for digit in digits]
-        elif head in (r"\mathrm", r"\boxed"):
-            inner = self.argument(head, depth)
-            atom.head, atom.arguments = "{", [_upright(inner) if head == r"\mathrm" else inner]
-        elif head in _ARITY:
-            index = self.root_index(depth) if head == r"\sqrt" else []
-            atom.arguments = [*(self.argument(head, depth) for _ in range(_ARITY[head])), *index]
-        atom.end = self.at
-        return atom
-
-    def root_index(self, depth: int) -> list[list[Atom]]:
-        self.skip()
-        if not self.text.startswith("[", self.at):
-            return []
-        self.at += 1
-        return [self.sequence(Atom("[", self.at - 1, self.at), depth + 1)]
-
-
-def _head(token: str) -> str:
-    if token.startswith("\\\\"):
-        return "\\\\"
-    if token.startswith((r"\begin", r"\end")):
-        return re.sub(r"\s", "", token).replace("{dcases}", "{cases}")
-    token = token.removesuffix("*") if token == r"\operatorname*" else token
-    if token in _SYNONYMS:
-        return _SYNONYMS[token]
-    if token.isascii():
-        return token
-    spelled = LOOKALIKES.get(token) or ascii_name(token)
-    return "\\" + spelled if spelled in LETTERS else spelled if len(spelled) == 1 else token
-
-
-def _upright(atoms: list[Atom]) -> list[Atom]:
+def upright(atoms: list[Atom]) -> list[Atom]:
     """Join letters set upright into one word. Scripts on the last of them belong to the word."""
     heads = ["_" if atom.head == r"\_" else atom.head for atom in atoms]
     if not atoms or not all(atom.plain for atom in atoms[:-1]):
@@ -333,9 +147,9 @@ def _upright(atoms: list[Atom]) -> list[Atom]:
     return [Atom(f'"{"".join(heads)}"', atoms[0].start, last.end, sub=last.sub, sup=last.sup)]
 
 
-def _settled(atoms: list[Atom]) -> list[Atom]:
+def settled(atoms: list[Atom]) -> list[Atom]:
     r"""Apply \over and \rm, which act on their whole group, and drop the braces that change nothing."""
-    special = [index for index, atom in enumerate(atoms) if atom.head in _INFIX or atom.head in _SWITCHES]
+    special = [index for index, atom in enumerate(atoms) if atom.head in INFIX or atom.head in SWITCHES]
     if len(special) > 1:
         raise NotationError(f'"{atoms[special[1]].head}" needs braces around it.', atoms[special[1]].start)
     if not special:
@@ -344,10 +158,10 @@ def _settled(atoms: list[Atom]) -> list[Atom]:
     if not atom.plain:
         raise NotationError(f'"{atom.head}" cannot take a script.', atom.start)
     before, after = _unbraced(atoms[: special[0]]), _unbraced(atoms[special[0] + 1 :])
-    if atom.head in _INFIX:
-        return [Atom(_INFIX[atom.head], start, end, [before, after])]
-    font = _SWITCHES[atom.head]
-    return before + (_upright(after) if font == r"\mathrm" else [Atom(font, atom.start, end, [after])])
+    if atom.head in INFIX:
+        return [Atom(INFIX[atom.head], start, end, [before, after])]
+    font = SWITCHES[atom.head]
+    return before + (upright(after) if font == r"\mathrm" else [Atom(font, atom.start, end, [after])])
 
 
 def _unbraced(atoms: list[Atom]) -> list[Atom]:
@@ -358,10 +172,10 @@ def _unbraced(atoms: list[Atom]) -> list[Atom]:
             only = inner[0]
             only.sub = only.sub if atom.sub is None else atom.sub
             only.sup = only.sup if atom.sup is None else atom.sup
-            only.start, only.end, only.gap = atom.start, atom.end, atom.gap
+            only.start, only.end, only.gap, only.blank = atom.start, atom.end, atom.gap, atom.blank
             result.append(only)
         elif inner and atom.plain and _transparent(atoms, index):
-            inner[0].gap = atom.gap
+            inner[0].gap, inner[0].blank = atom.gap, atom.blank or inner[0].blank
             result += inner
         else:
             result.append(atom)

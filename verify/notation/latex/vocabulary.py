@@ -9,7 +9,8 @@ from ...errors import NotationError, did_you_mean
 from ..alphabet import ACCENTS, LETTERS, VARIANTS, ascii_name
 from ..functions import FUNCTIONS
 from ..size_limits import check_length
-from .atoms import Atom, has_sum, is_whole_term, outermost, read_atoms
+from .atoms import Atom, has_sum, is_whole_term, outermost
+from .scanner import read_atoms
 
 _DECORATIONS = {"*": "star", "'": "prime"}
 _ALIASES = {"Re": "re", "Im": "im", "sgn": "sign", "Erf": "erf", "Erfc": "erfc", "Phi_prime": "Phiprime"}
@@ -40,7 +41,9 @@ class Vocabulary:
         symbols: Mapping[str, str],
         functions: Collection[str],
         imaginary: bool,
+        matrices: Collection[str] = (),
     ) -> None:
+        self.matrices = matrices
         self.declared = declared
         self.functions = functions
         self.constants = ("pi", "e", "i") if imaginary else ("pi", "e")
@@ -54,8 +57,33 @@ class Vocabulary:
             self.keys.setdefault(_bare(key.atoms[0].head), []).append(key)
         self.variants: dict[str, str] = {}
 
-    def meaning(self, atoms: list[Atom], index: int) -> Meaning | None:
-        return self._listed(atoms, index) or self._italic_word(atoms, index) or self._spelled(atoms[index])
+    def marked(self, atoms: list[Atom]) -> list[Atom]:
+        """`atoms`, with one that has a `meaning` for each key of `symbols` and each italic word."""
+        result, index = [], 0
+        while index < len(atoms):
+            atom = atoms[index]
+            if found := not atom.meaning and (self._listed(atoms, index) or self._italic_word(atoms, index)):
+                index += found.length - 1
+                # A letter keeps its head, so that the d of dx is seen even where d is listed.
+                head = atom.head if found.length == 1 and atom.sub is None and not atom.arguments else "@"
+                end = atoms[index].end
+                atom = Atom(head, atom.start, end, sup=found.exponent, gap=atom.gap, meaning=found.name)
+            result.append(atom)
+            index += 1
+        return result
+
+    def meaning(self, atom: Atom) -> Meaning | None:
+        if atom.meaning:
+            return Meaning(self._kind(atom.meaning) or "constant", atom.meaning, 1, atom.sup)
+        if atom.head in (r"\mathbf", r"\vec") and len(atom.arguments[0]) == 1:
+            inner = atom.arguments[0][0]
+            thin = inner.but(sub=atom.sub or inner.sub, sup=atom.sup or inner.sup)
+            found = self._spelled(thin)
+            return found if found and found.name in self.matrices else None
+        return self._spelled(atom)
+
+    def declared_as(self, spelled: str, atom: Atom) -> str:
+        return (self.spellings and self._named(spelled, atom)) or spelled
 
     def unknown(self, atom: Atom, written: str) -> NotationError:
         spelled = _spell(atom, _decorations(atom))
@@ -205,6 +233,8 @@ def _decorations(atom: Atom) -> list[Atom]:
 
 def _spell(atom: Atom, decorations: list[Atom]) -> str | None:
     r"""\bar{N}_0^* spells N_bar_0_star. None for what spells nothing, such as a bold letter."""
+    if atom.closing:
+        return None
     if atom.head[1:] in ACCENTS and len(atom.arguments) == 1 and len(atom.arguments[0]) == 1:
         inner = atom.arguments[0][0]
         base = None if inner.sup else _spell(inner, [])

@@ -6,7 +6,19 @@ is replaced by a hash of its arguments, so some equal pairs go unrecognised, but
 
 from collections.abc import Hashable
 
-from ...notation.tree import Call, Constant, Name, Node, Number, Power, Product, Relation, Sum
+from ...notation.tree import (
+    Call,
+    Constant,
+    Name,
+    Node,
+    Number,
+    Power,
+    Product,
+    Relation,
+    Sum,
+    children,
+    with_children,
+)
 
 _PRIME = 2**61 - 1
 _SMALL = 10_000
@@ -75,6 +87,10 @@ class Fingerprints:
                 return value.numerator, value.denominator
             case Name(name) | Constant(name):
                 return hash((type(node).__name__, name)), 1
+            case _:
+                parts = children(node)
+                outline = with_children(node, [Constant("dots")] * len(parts))
+                return hash((outline, *(_reduced(self._value(part)) for part in parts))), 1
 
 
 def _reduced(ratio: _Ratio) -> int:

@@ -1,0 +1,83 @@
+"""What the rest of a document shows about its symbols. Names are spelled as in a tree: sigma_c, N_bar."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal
+
+Kind = Literal[
+    "bare",  # stands as a quantity, with no bracket after it
+    "called",  # has a bracket after it that no product would need
+    "listed",  # has a bracket after it with several arguments, so it is surely a function
+    "function",  # is defined, as in f(x) = ...; the detail is its parameters
+    "defined",  # is the whole left side of an equation
+    "index",  # is summed over, or stands in a subscript such as t + 1
+    "subscript",  # has a subscript; the detail is its letters and how many parts it has
+    "family",  # is written x_1, ..., x_n
+    "matrix",  # is bold, transposed, or given a shape
+    "bold",
+    "thin",  # stands in ordinary type with no subscript
+    "label",  # a superscript that is no power: the name is base^letter
+    "averaged",  # the name is "overline" if a bar spans a whole expression
+    "measure",  # Dz is defined; the detail is the text that does so
+    "transposed",  # the name is a prime if X'X is written
+    "imaginary",  # i stands in an exponent, or beside a sine
+    "word",  # italic letters that are one name
+]
+Fact = tuple[Kind, str, Any]
+
+_USUAL_INDICES = frozenset("ijk")
+
+
+@dataclass(frozen=True, eq=False)
+class Context:
+    """`facts` maps each kind of evidence to the names that it is about, each with its details."""
+
+    facts: Mapping[Kind, Mapping[str, list[Any]]] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, facts: Iterable[Fact]) -> "Context":
+        table: dict[Kind, dict[str, list[Any]]] = {}
+        for kind, name, detail in facts:
+            table.setdefault(kind, {}).setdefault(name, []).append(detail)
+        return cls(table)
+
+    def has(self, kind: Kind, name: str) -> bool:
+        return name in self.facts.get(kind, ())
+
+    def details(self, kind: Kind, name: str) -> list[Any]:
+        return self.facts.get(kind, {}).get(name, [])
+
+    @cached_property
+    def functions(self) -> Mapping[str, tuple[str, ...]]:
+        """Each symbol that is used as a function, with the names of its usual arguments."""
+        kinds: tuple[Kind, ...] = ("listed", "called", "function")
+        found = {}
+        for kind in kinds:
+            for name, details in self.facts.get(kind, {}).items():
+                usual = [detail for detail in details if detail]
+                found[name] = max(usual, key=usual.count) if usual else found.get(name, ())
+        return found
+
+    @cached_property
+    def indices(self) -> frozenset[str]:
+        """Letters that count. The k of k_B's neighbour x_k does, but not if it is a quantity as well."""
+        subscripts = self.facts.get("subscript", {}).values()
+        used = {letter for details in subscripts for letters, _ in details for letter in letters}
+        usual = {letter for letter in used & _USUAL_INDICES if letter == "k" or not self.has("bare", letter)}
+        return frozenset({*self.facts.get("index", ()), *usual})
+
+    @cached_property
+    def families(self) -> Mapping[str, frozenset[int]]:
+        """Each symbol that takes indices, with the numbers of parts that its subscripts have."""
+        found = {name: {1} for name in self.facts.get("family", ())}
+        for name, details in self.facts.get("subscript", {}).items():
+            for letters, count in details:
+                if self.indices.intersection(letters):
+                    found.setdefault(name, set()).add(count)
+        return {name: frozenset(counts) for name, counts in found.items()}
+
+    @cached_property
+    def matrices(self) -> frozenset[str]:
+        """Vectors too. Symbols that only stand beside these may be matrices as well."""
+        return frozenset(self.facts.get("matrix", ()))

@@ -1,0 +1,522 @@
+"""Decides what a symbol stands for, and whether the bracket after it is its argument or a factor."""
+
+from ...errors import NotationError
+from ..alphabet import LETTERS
+from ..functions import FUNCTIONS
+from ..operations import LAWS
+from ..tree import Apply, At, Call, Constant, Derivative, Indexed, Law, Name, Node, integer, walk
+from .atoms import Atom, as_latex, heads
+from .brackets import GIVEN, SIGNS
+from .calls import OPERATION_WORDS, arguments, event, holds_event, is_bracket, known, law_name, operation
+from .operators import EXTREMES, reduction
+from .parsing import NAME_IT, Cursor, Parser, Piece, Prefix
+from .scripts import Named, indices_of, named, raised
+from .spelling import ROUND, Symbol, is_listed, is_single, letter_of, symbol_of
+from .vocabulary import Meaning
+
+_SETS = {"R_bb": "reals", "C_bb": "complexes", "Z_bb": "integers", "N_bb": "naturals"}
+_USUAL_FUNCTIONS = frozenset({"f", "g", "h", "F", "G", "u", "phi", "varphi", "psi"})
+# What a letter with so many arguments means by convention, and the function whose presence suggests it.
+_CONVENTIONS = {
+    ("Gamma", 1): ("Gamma", ""),
+    ("Gamma", 2): ("gammaincc", ""),
+    ("gamma", 2): ("gammainc", "Gamma"),
+    ("psi", 1): ("digamma", "Gamma"),
+    ("B", 2): ("beta", "Gamma"),
+    ("Phi", 1): ("Phi", ""),
+    ("phi", 1): ("Phiprime", "Phi"),
+    ("varphi", 1): ("Phiprime", "Phi"),
+    ("Theta", 1): ("Theta", ""),
+    ("theta", 1): ("Theta", "Theta"),
+    ("delta", 1): ("dirac", ""),
+    ("zeta", 1): ("zeta", ""),
+    ("E", 1): ("mean", "E"),
+}
+
+
+def symbol(parser: Parser, cursor: Cursor) -> Piece | Prefix | None:
+    atom = cursor.peek()
+    meaning, spelled = parser.vocabulary.meaning(atom), symbol_of(atom)
+    if meaning and meaning.kind == "name" and (parser.strict or atom.meaning):
+        return _declared(parser, cursor, meaning)
+    letter = atom.head[1:] in LETTERS and not atom.meaning
+    if (
+        meaning
+        and meaning.kind == "function"
+        and (not letter or (parser.strict and _may_call(cursor, meaning)))
+    ):
+        return known(parser, cursor, meaning.name, meaning.exponent)
+    if found := _worded(parser, cursor, spelled):
+        return found
+    if meaning and meaning.kind == "constant" and (parser.strict or atom.meaning or atom.head[0] == '"'):
+        if meaning.name == "e" and atom.head == "e" and not meaning.exponent:
+            parser.chooser.note("e is the base of natural logarithms")
+        return _constant(parser, cursor.take(), meaning.name, meaning.exponent)
+    if spelled is None:
+        return None
+    return _undeclared(parser, cursor, spelled) if parser.strict else _in_context(parser, cursor, spelled)
+
+
+def _may_call(cursor: Cursor, meaning: Meaning) -> bool:
+    return meaning.name not in ("beta", "zeta") or is_single(next(iter(cursor.peek(1).arguments), []))
+
+
+def _constant(parser: Parser, atom: Atom, name: str, exponent: list[Atom] | None) -> Piece:
+    if name == "e":
+        node = Call("exp", (parser.argument(exponent, atom) if exponent else integer(1),))
+    else:
+        node = raised(parser, Constant("pi" if name == "pi" else "i"), exponent, atom)
+    return parser.piece(node, atom.start, atom.end)
+
+
+def _worded(parser: Parser, cursor: Cursor, spelled: Symbol | None) -> Piece | Prefix | None:
+    """An operator that is written as a word, or in a special type."""
+    atom, following = cursor.peek(), cursor.peek(1)
+    word = spelled.stem if spelled else atom.word
+    if word == "arg" and following.word in ("max", "min") and following.sub:
+        cursor.take()
+        return reduction(parser, cursor.take().but(start=atom.start), "arg" + following.word)
+    if word in EXTREMES and atom.sub:
+        return reduction(parser, cursor.take(), EXTREMES[word])
+    if word == "log" and atom.sub:
+        return known(parser, cursor, "log", atom.sup, parser.argument(atom.sub, atom))
+    bracketed = is_bracket(following)
+    if (
+        spelled
+        and word == "lambda"
+        and spelled.name in ("lambda_min", "lambda_max")
+        and is_bracket(following, ROUND)
+    ):
+        if parser.strict or parser.context.matrices:
+            return operation(parser, cursor, spelled.name)
+    name = OPERATION_WORDS.get(word)
+    if name is None:
+        return _italic_word(parser, cursor)
+    if len(atom.head) == 1:
+        # An italic letter is an operator only by its brackets.
+        quantity = parser.context.has("bare", word) and (word != "E" or following.head != "[")
+        order = word in ("O", "o") and is_bracket(following, ROUND) and atom.plain
+        average = word == "E" and bracketed and following.head != "("
+        if quantity or parser.context.has("function", word) or not (order or average):
+            return None
+    elif not bracketed and (
+        word in ("P", "O", "o", "mean", "var", "mode", "median") or name not in ("mean", "var", "tr", "det")
+    ):
+        return None
+    return operation(parser, cursor, name)
+
+
+def _italic_word(parser: Parser, cursor: Cursor) -> Piece | Prefix | None:
+    """Letters typed bare, which TeX sets as a product, but which spell Cov, log or a name such as RSS."""
+    count = 0
+    while len(letter_of(cursor.peek(count).but(sub=None, sup=None))) == 1 and count < 9:
+        count += 1
+        if not cursor.peek(count - 1).plain or cursor.peek(count).start != cursor.peek(count - 1).end:
+            break
+    word, last = "".join(heads(cursor.rest[:count])), cursor.peek(count - 1)
+    if count < 2:
+        return None
+    operator = (word in FUNCTIONS or word in OPERATION_WORDS) and (
+        count > 2 or word in ("ln", "tr", "Tr", "Pr")
+    )
+    if not (operator and (is_bracket(cursor.peek(count)) or word in ("log", "ln", "sin", "cos", "exp"))):
+        options = {True: f"{word} is one name", False: f"{word} is a product of letters"}
+        apart = all(parser.context.has("defined", letter) for letter in word)
+        if not parser.context.has("word", word) or not parser.chooser.choose(word, options, reverse=apart):
+            return None
+    whole = last.but(head=f'"{word}"', start=cursor.peek().start)
+    cursor.atoms[cursor.at : cursor.at + count] = [whole]
+    return symbol(parser, cursor)
+
+
+def _declared(parser: Parser, cursor: Cursor, meaning: Meaning) -> Piece:
+    atom, following = cursor.take(), cursor.peek()
+    written = parser.quote(atom.start, atom.end)
+    if meaning.name in parser.arrays and is_bracket(following, "[") and is_single(following.arguments[0]):
+        node = Indexed(meaning.name, arguments(parser, cursor.take())[0])
+        return parser.piece(raised(parser, node, following.sup, following), atom.start, following.end)
+    if not atom.meaning and meaning.name in ("e", "pi"):
+        parser.chooser.note(f"{meaning.name} is the declared name, not the constant")
+    elif not atom.meaning and meaning.name.endswith(("_dot", "_prime")):
+        parser.chooser.note(f"{written} is the name {meaning.name}, not a derivative")
+    name = parser.piece(Name(meaning.name), atom.start, atom.end).node
+    # S^*/M needs its brackets, so they do not suggest a function.
+    compound = atom.meaning and any(sign in written for sign in "-+/") and not meaning.exponent
+    node = raised(parser, name, meaning.exponent, atom)
+    return parser.piece(node, atom.start, atom.end, "other" if compound else "symbol")
+
+
+def _undeclared(parser: Parser, cursor: Cursor, spelled: Symbol) -> Piece:
+    """In a claim: a derivative, a member of an array, or a name that a sum or an integral must bind."""
+    atom, vocabulary = cursor.take(), parser.vocabulary
+    written, exponent = parser.quote(atom.start, atom.end), spelled.sup[len(spelled.marks) :]
+    if dotted := _undotted(spelled, atom):
+        inner = parser.argument([dotted[0].but(sup=None)], atom)
+        node = Derivative(inner, parser.argument([Atom("t", atom.start, atom.end)], atom), integer(dotted[1]))
+        return parser.piece(raised(parser, node, spelled.sup, atom), atom.start, atom.end)
+    root = vocabulary.meaning(spelled.base.but(sub=spelled.sub or None))
+    if "'" in heads(spelled.marks) and root:
+        if root.name not in vocabulary.functions or not is_bracket(cursor.peek()):
+            message = (
+                f'unknown name "{written}". If it is a derivative, write it as \\frac{{d}}{{dx}}. {NAME_IT}'
+            )
+            raise NotationError(message, atom.start)
+        bracket = cursor.take()
+        node = Apply(root.name, arguments(parser, bracket)[0], primes=len(spelled.marks))
+        return parser.piece(raised(parser, node, bracket.sup, bracket), atom.start, bracket.end, "closed")
+    error = vocabulary.unknown(atom, written)
+    stem = vocabulary.meaning(spelled.base)
+    if (
+        spelled.sub
+        and not spelled.marks
+        and ((stem and stem.name in parser.arrays) or spelled.stem == "delta")
+    ):
+        before = dict(parser.unknown)
+        try:
+            indices = indices_of(parser, spelled.sub, atom)
+        except NotationError:
+            raise error from None
+        parser.unknown = dict.fromkeys(parser.unknown, error) | before
+        if any(isinstance(part, Call) for index in indices for part in walk(index)):
+            raise error
+        if not (stem and stem.name in parser.arrays) and len(indices) != 2:
+            raise error
+        node = (
+            Indexed(stem.name, indices) if stem and stem.name in parser.arrays else Call("kronecker", indices)
+        )
+    else:
+        if spelled.bold or spelled.name in vocabulary.declared:
+            raise error
+        node = Name(spelled.name)
+        parser.unknown.setdefault(spelled.name, error)
+        parser.notation.setdefault(spelled.name, as_latex([atom.but(sup=spelled.marks or None)]))
+    return parser.piece(raised(parser, node, exponent, atom), atom.start, atom.end, "symbol")
+
+
+def _undotted(spelled: Symbol, atom: Atom) -> tuple[Atom, int] | None:
+    """The symbol under a dot or two, and how many."""
+    if spelled.base.head not in (r"\dot", r"\ddot"):
+        return None
+    inner = spelled.base.arguments[0][0].but(sub=spelled.sub or None, sup=spelled.sup or None)
+    return inner.but(start=atom.start, end=atom.end), len(spelled.base.head) - 3
+
+
+def _in_context(parser: Parser, cursor: Cursor, spelled: Symbol) -> Piece:
+    atom, context = cursor.take(), parser.context
+    if spelled.stem in _SETS:
+        return parser.piece(_set(parser, spelled, atom), atom.start, atom.end)
+    if _is_prefix(parser, spelled, cursor.peek()):
+        start, atom = atom.start, cursor.take()
+        acted = symbol_of(atom)
+        assert acted
+        base = Atom("{", start, atom.end, [[spelled.base.but(sub=spelled.sub or None), acted.base]])
+        spelled, atom = acted._replace(stem=f"{spelled.name}_{acted.stem}", base=base), atom.but(start=start)
+        if acted.stem in context.families:
+            context.families.setdefault(spelled.stem, context.families[acted.stem])  # pyright: ignore[reportAttributeAccessIssue]
+    dots = 0
+    if dotted := _undotted(spelled, atom):
+        spelled, dots = symbol_of(dotted[0]) or spelled, dotted[1]
+    primes = heads(spelled.marks).count("'")
+    unprimed = spelled._replace(
+        sup=[part for at, part in enumerate(spelled.sup) if part.head != "'" or at >= len(spelled.marks)]
+    )
+    if _is_function(parser, spelled, unprimed, cursor.peek()):
+        return _applied(parser, unprimed, primes + dots, atom, cursor.take())
+    if spelled.name == "e" and _is_constant(parser, spelled):
+        return _constant(parser, atom, "e", spelled.sup)
+    if spelled.name in ("pi", "i") and _is_constant(parser, spelled):
+        return _constant(parser, atom, spelled.name, spelled.sup)
+    meant = _prime_meaning(parser, spelled, unprimed, cursor.peek()) if primes else ""
+    found = named(parser, unprimed if meant else spelled, atom)
+    node = _special(parser, spelled, atom) or found.node
+    parser.piece(node, atom.start, atom.end) if not (found.exponent or meant or dots) else None
+    if meant == "^T":
+        node = Call("transpose", (node,))
+    elif meant or dots:
+        usual = context.functions.get(unprimed.name, ())
+        variable = meant or (usual[0] if len(usual) == 1 else "t")
+        node = Derivative(node, Name(variable), integer(primes * bool(meant) + dots))
+    elif spelled.base.head == r"\bar" and _is_average(parser, spelled):
+        under = spelled.base.arguments[0][0].but(sub=spelled.sub or None, sup=spelled.marks or None)
+        node = Call("mean", (parser.argument([under], atom),))
+    return parser.piece(raised(parser, node, found.exponent, atom), atom.start, atom.end, "symbol")
+
+
+def _set(parser: Parser, spelled: Symbol, atom: Atom) -> Node:
+    shape = [] if heads(spelled.sup) == ["+"] else spelled.sup
+    signed = bool(spelled.sub) or shape != spelled.sup
+    sizes = parser.argument(shape, atom) if shape else None
+    given = (
+        []
+        if sizes is None
+        else [part for _, part in sizes.factors]
+        if r"\cdot" in heads(shape) and hasattr(sizes, "factors")
+        else [sizes]
+    )  # pyright: ignore[reportAttributeAccessIssue]
+    name = _SETS[spelled.stem]
+    if (signed and "-" in heads(spelled.sub) + heads(spelled.sup)) or "<" in heads(spelled.sub):
+        raise NotationError(f'the set "{parser.quote(atom.start, atom.end)}" is not known.', atom.start)
+    return Call(
+        {"reals": "positives", "integers": "naturals"}.get(name, name) if signed else name, tuple(given)
+    )
+
+
+def _is_prefix(parser: Parser, spelled: Symbol, following: Atom) -> bool:
+    r"""Whether \Delta p is the change in p."""
+    acted = symbol_of(following)
+    if spelled.stem not in ("Delta", "delta") or spelled.sup or acted is None or following.meaning:
+        return False
+    if (
+        following.head == '"d"'
+        or acted.stem in ("Phi", "Gamma", "Theta")
+        or (acted.name == "e" and acted.sup)
+    ):
+        return False
+    if spelled.sub and (spelled.stem == "delta" or set(map(letter_of, spelled.sub)) & parser.context.indices):
+        return False
+    bare = not spelled.sub and parser.context.has("bare", spelled.stem)
+    if spelled.stem == "Delta" and not bare:
+        return True
+    written = f"{spelled.stem} {acted.stem}"
+    options = {True: f"{written} is one quantity", False: f"{written} is a product"}
+    if bare and spelled.stem == "delta":
+        return False
+    return parser.chooser.choose(f"{spelled.stem} as a prefix", options, reverse=bare)
+
+
+def _is_constant(parser: Parser, spelled: Symbol) -> bool:
+    context, name = parser.context, spelled.name
+    if name in parser.vocabulary.declared or name in context.indices or context.has("defined", name):
+        if name != "e" or len(spelled.sup) < 2 or name in parser.vocabulary.declared:
+            return False
+    if name == "pi":
+        if not (context.has("bare", "pi_") or r"\pi(1-\pi" in parser.text.replace(" ", "")):
+            return True
+        return parser.chooser.choose("pi", {True: "pi is the constant", False: "pi is a variable"})
+    if name == "e":
+        if spelled.sup and not (
+            len(spelled.sup) == 1 and (spelled.sup[0].is_number or spelled.sup[0].head in ('"T"', r"\top"))
+        ):
+            return True
+        if heads(spelled.sup) in (['"T"'], [r"\top"]):
+            return False
+        options = {True: "e is the base of natural logarithms", False: "e is a variable"}
+        return parser.chooser.choose(
+            "e",
+            options,
+            reverse=context.has("bare", "e") and "e^" not in parser.text and r"\l" not in parser.text,
+        )
+    return parser.chooser.choose(
+        "i",
+        {True: "i is the imaginary unit", False: "i is a variable"},
+        reverse=not context.has("imaginary", "i"),
+    )
+
+
+def _special(parser: Parser, spelled: Symbol, atom: Atom) -> Node | None:
+    """The identity matrix, and Kronecker's delta."""
+    context = parser.context
+    if context.has("defined", spelled.name) or spelled.marks:
+        return None
+    if spelled.stem in ("I", "I_bb", "Id") and len(spelled.sub) < 4:
+        sure = spelled.bold or spelled.stem != "I"
+        matrices = bool(context.matrices) or context.has("label", "^T")
+        if sure or matrices or (not spelled.sub and "^{-1}" in parser.text):
+            options = {True: "I is the identity matrix", False: "I is a variable"}
+            if sure or parser.chooser.choose("I", options):
+                try:
+                    return Call("identity", (parser.argument(spelled.sub, atom),) if spelled.sub else ())
+                except NotationError:
+                    return Call("identity", ())
+    letters = [part for part in spelled.sub if part.head != ","]
+    if (
+        spelled.stem == "delta"
+        and len(letters) > 1
+        and all(part.is_number or symbol_of(part) or part.head in "+-" for part in letters)
+    ):
+        indices = indices_of(parser, spelled.sub, atom)
+        options = {
+            True: "delta with two indices is Kronecker's",
+            False: "delta with two indices is a variable",
+        }
+        if len(indices) == 2 and parser.chooser.choose("delta_ij", options):
+            return Call("kronecker", indices)
+    return None
+
+
+def _is_average(parser: Parser, spelled: Symbol) -> bool:
+    """Where bars span whole expressions, a bar on one symbol is its average too."""
+    if not parser.context.has("averaged", "overline") or parser.context.has("defined", spelled.name):
+        return False
+    return parser.chooser.choose("bar", {True: "a bar is an average", False: "a bar is part of a name"})
+
+
+def _prime_meaning(parser: Parser, spelled: Symbol, unprimed: Symbol, following: Atom) -> str:
+    """ "^T" for a transpose, the variable of a derivative, or nothing for a mark that makes another name."""
+    context, name = parser.context, unprimed.name
+    options = {"": f"{name}' is a name of its own"}
+    usual = context.functions.get(name, ())
+    twin = symbol_of(following)
+    if len(usual) == 1 and not context.has("listed", name):
+        derivative = {usual[0]: f"{name}' is a derivative by {usual[0]}"}
+        options = derivative if context.has("function", name) else derivative | options
+    elif name in context.matrices or (twin and twin.name == name and name.isupper()):
+        options = {"^T": f"{name}' is a transpose"} | options
+    elif context.matrices or context.has("transposed", "'"):
+        options = (
+            {"^T": f"{name}' is a transpose"} | options
+            if context.has("transposed", "'")
+            else options | {"^T": f"{name}' is a transpose"}
+        )
+    elif context.has("defined", name) and not context.has("defined", spelled.name):
+        options |= {
+            x: f"{name}' is a derivative by {x}" for x in "xt" if context.has("bare", x) and x != name
+        }
+    return parser.chooser.choose(f"{name}'", options) if len(options) > 1 else next(iter(options))
+
+
+def _is_function(parser: Parser, spelled: Symbol, unprimed: Symbol, bracket: Atom) -> bool:
+    context, name = parser.context, unprimed.name
+    if not is_bracket(bracket) or bracket.closing == r"\evaluated" or bracket.sub is not None:
+        return False
+    inner, exponent = bracket.arguments[0], spelled.sup[len(spelled.marks) :]
+    if is_listed(inner):
+        return True
+    if (inner and "matrix" in inner[0].head) or (exponent and exponent[-1].head in ('"T"', r"\top", "T")):
+        return False
+    evidence = name if name in context.functions or context.has("bare", name) else spelled.stem
+    word = spelled.base.head[0] == '"' or spelled.stem.endswith(("_cal", "_scr"))
+    bare = context.has("bare", spelled.name) or name in parser.vocabulary.declared
+    bare = bare or (
+        bool(spelled.sub) and name not in context.functions and context.has("bare", spelled.stem + "_")
+    )
+    sure = context.has("function", evidence) or context.has("listed", evidence)
+    called = evidence in context.functions
+    if name in ("e", "pi", "i") and not sure and (exponent or not is_single(inner) or name != "pi"):
+        return False
+    if bracket.head != "(":
+        if not (word or sure) or (bare and not sure):
+            return False
+    elif exponent and not (called or is_single(inner)):
+        return False
+    symbols = [(symbol_of(atom), inner[at + 1 : at + 2]) for at, atom in enumerate(inner)]
+    if not is_single(inner) and any(
+        found and found.name == spelled.name and not (after and is_bracket(after[0]))
+        for found, after in symbols
+    ):
+        return False
+    needless = not any(head in (*SIGNS, "/", r"\frac") for head in heads(inner)[heads(inner[:1]) == ["-"] :])
+    if is_single(inner):
+        if sure or not bare:
+            return True
+        likely = not (inner[0].is_number and not called) and not exponent
+    elif not bare and (called or word or ((name, 1) in _CONVENTIONS and name[0].isupper() and name != "E")):
+        if not exponent or heads(exponent) == ["-", "1"]:
+            return True
+        likely = False
+    elif not bare:
+        likely = needless or spelled.stem in _USUAL_FUNCTIONS or name == "E"
+    elif called or ((name, 1) in _CONVENTIONS and name in ("Gamma", "Phi", "Theta", "delta")):
+        usual = context.functions.get(evidence, ())
+        likely = not called or needless or any(found and found.name in usual for found, _ in symbols)
+    else:
+        return False
+    written = f"{name}({parser.quote(bracket.start, bracket.end).partition(bracket.head)[2].rpartition(bracket.closing)[0].removesuffix(chr(92) + 'right').strip()})"
+    options = {True: f"{written} is a value of the function {name}", False: f"{written} is a product"}
+    return parser.chooser.choose(
+        f"{name}({'x' if is_single(inner) else 'x + y'})", options, reverse=not likely
+    )
+
+
+def _applied(parser: Parser, spelled: Symbol, primes: int, atom: Atom, bracket: Atom) -> Piece:
+    given, separators = arguments(parser, bracket)
+    exponent, order = spelled.sup[len(spelled.marks) :], None
+    if heads(exponent) == ["-", "1"] and not primes:
+        options = {
+            True: f"{spelled.name}^-1 is the inverse function",
+            False: f"{spelled.name}^-1 is a reciprocal",
+        }
+        if parser.chooser.choose(f"{spelled.name}^-1", options):
+            spelled, primes = spelled._replace(sup=spelled.marks), -1
+    elif heads(exponent[::2]) == ["(", ")"] and len(exponent) == 3 and len(given) == 1:
+        written = f"the {as_latex(exponent)} of {spelled.name}"
+        options = {True: f"{written} counts derivatives", False: f"{written} is a label"}
+        if parser.chooser.choose(
+            f"{spelled.name}^()", options, reverse=not parser.context.has("called", spelled.name)
+        ):
+            spelled, order = spelled._replace(sup=spelled.marks), parser.argument(exponent[1:2], atom)
+    found = named(parser, spelled, atom)
+    node = _conventional(parser, spelled, found, given, separators, primes, bracket)
+    if node is None and order is not None:
+        variable = Name("u" if Name("u") != order else "v")
+        node = At(
+            Derivative(Apply(found.name, (variable,), indices=found.indices), variable, order),
+            variable.name,
+            given[0],
+        )
+    node = node or Apply(found.name, given, separators, primes, found.indices)
+    node = parser.piece(node, atom.start, bracket.end).node if found.exponent or bracket.sup else node
+    node = raised(parser, raised(parser, node, found.exponent, atom), bracket.sup, bracket)
+    return parser.piece(node, atom.start, bracket.end, "closed")
+
+
+def _conventional(
+    parser: Parser,
+    spelled: Symbol,
+    found: Named,
+    given: tuple[Node, ...],
+    separators: str,
+    primes: int,
+    bracket: Atom,
+) -> Node | None:
+    """The meaning that everyone gives the function, unless the author gave it another."""
+    context, name = parser.context, found.name
+    special = spelled.base.head[0] == '"' or spelled.stem.endswith("_cal")
+    law = law_name(spelled.stem + "2" * (heads(spelled.sup) == ["2"]))
+    if (
+        law in LAWS.values()
+        and not spelled.sub
+        and (special or name == "N")
+        and not primes
+        and not found.exponent
+    ):
+        if separators[:1] in (";", "|") and (special or len(given) == 3):
+            return Call("density", (Law(law, given[1:]), given[0]))
+        if spelled.stem == "N_cal" and len(given) == 2:
+            return Law(law, given)
+    if name in ("P", "p") and holds_event(given):
+        return Call("prob", (event(parser, bracket.arguments[0], bracket.start),))
+    if spelled.stem in ("I", "I_bb") and not spelled.sub and len(given) == 1 and holds_event(given):
+        return Call("indicator", given)
+    if name == "E" and GIVEN in heads(bracket.arguments[0]) and not context.has("function", name):
+        return Call("mean", (Call("given", given),))
+    if spelled.stem in "IJ" and heads(spelled.sub) in (["0"], ["1"]) and len(given) == 1 and not primes:
+        options = {
+            True: f"{spelled.name} is Bessel's function",
+            False: f"{spelled.name} is an arbitrary function",
+        }
+        if parser.chooser.choose(spelled.name, options, reverse=context.has("function", spelled.name)):
+            return Call(f"bessel{spelled.stem.lower()}", (parser.argument(spelled.sub, bracket), given[0]))
+    meant, hint = _CONVENTIONS.get((name, len(given)), ("", ""))
+    if primes:
+        meant = {("Phi", 1): "Phiprime", ("Phi", -1): "Phiinv"}.get((meant, primes), "")
+    if not meant or separators or found.indices:
+        return None
+    if context.has("function", name) and meant not in ("Gamma", "beta", "digamma", "gammainc", "gammaincc"):
+        return None
+    words = {
+        "Phi": "the normal distribution",
+        "Phiprime": "the normal density",
+        "mean": "an average",
+        "Theta": "the unit step",
+    }
+    options = {
+        True: f"{name} is {words.get(meant) or f'the {meant} function'}",
+        False: f"{name} is a function of the author's",
+    }
+    if not hint and not context.has("function", name):
+        if meant != "Gamma":
+            parser.chooser.note(options[True])
+        return Call(meant, given)
+    suggested = special or not hint or hint in context.functions or name == "E"
+    return Call(meant, given) if parser.chooser.choose(f"{name}()", options, reverse=not suggested) else None
