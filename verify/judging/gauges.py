@@ -19,6 +19,7 @@ from ..notation.tree import (
     Relation,
     Sum,
     children,
+    names,
     walk,
     with_children,
 )
@@ -90,7 +91,10 @@ class ArrayGauge:
         if id(node) not in self._operations:
             slots = [Name(str(index)) for index in range(len(parts))]
             self._operations[id(node)] = compile_numpy(with_children(node, slots) if opened else node)
-        value = self._operations[id(node)]({str(index): part for index, part in enumerate(parts)})
+        given = {str(index): part for index, part in enumerate(parts)}
+        value = self._operations[id(node)](
+            given if opened else {n: self._value(Name(n)) for n in names(node)}
+        )
         if not (self._exact and _is_analytic(node) and id(node) not in self._in_calls):
             self._switches += [switch for switch in _switches(node, parts, value) if np.ndim(switch)]
         self._turn += 1

@@ -52,6 +52,8 @@ class Chooser:
         ranked = list(options)
         position = self.answers.get(question, 0) % len(ranked)
         taken = ranked[-1 - position if reverse else position]
+        if question in self.made and self.options[question] == len(ranked):
+            taken = ranked[self.made[question].answer]
         self.made[question] = Choice(question, ranked.index(taken), options[taken])
         self.options[question] = len(ranked)
         return taken

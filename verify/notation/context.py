@@ -12,6 +12,7 @@ Kind = Literal[
     "function",  # is defined, as in f(x) = ...; the detail is its parameters
     "defined",  # is the whole left side of an equation
     "index",  # is summed over, or stands in a subscript such as t + 1
+    "last",  # is the upper limit of a sum, or ends a list with dots
     "subscript",  # has a subscript; the detail is its letters and how many parts it has
     "family",  # is written x_1, ..., x_n
     "matrix",  # is bold, transposed, or given a shape
@@ -61,7 +62,7 @@ class Context:
 
     @cached_property
     def indices(self) -> frozenset[str]:
-        """Letters that count. The k of k_B's neighbour x_k does, but not if it is a quantity as well."""
+        """Letters that count: those summed over, and by custom k, and i and j unless they are quantities."""
         subscripts = self.facts.get("subscript", {}).values()
         used = {letter for details in subscripts for letters, _ in details for letter in letters}
         usual = {letter for letter in used & _USUAL_INDICES if letter == "k" or not self.has("bare", letter)}

@@ -15,8 +15,25 @@ from .calculus.binders import Estimator, estimator, guarded_body, limits_of
 from .calculus.derivatives import unfolded
 from .functions import FUNCTIONS, Function
 from .tree import (
-    Apply, At, Call, Constant, Derivative, Integral, Limit, Name, Node, Number, Power, Product, Reduction, Sum,
-    children, names, walk,
+    Apply,
+    At,
+    Calculus,
+    Call,
+    Constant,
+    Derivative,
+    Integral,
+    Limit,
+    Name,
+    Node,
+    Number,
+    Power,
+    Product,
+    Reduction,
+    Sum,
+    children,
+    names,
+    walk,
+    within,
 )
 
 Callables = Mapping[str, Callable[..., Any]]
@@ -25,7 +42,6 @@ Compiled = Callable[[Mapping[str, Any]], Any]
 _NONE: Callables = MappingProxyType({})
 _CONSTANTS = {"pi": np.float64(np.pi), "e": np.float64(np.e), "i": np.complex128(1j)}
 _CONSTANTS["inf"] = np.float64(np.inf)
-_CALCULUS = (Apply, At, Derivative, Integral, Limit, Reduction)
 _unfolded = lru_cache(maxsize=1024)(unfolded)
 
 # An infinite size stands in equations as 1e30.
@@ -93,7 +109,9 @@ def _estimator(node: Integral | Reduction, functions: Callables) -> Estimator:
 
 
 @lru_cache(maxsize=2048)
-def _shared_estimator(node: Integral | Reduction, functions: tuple[tuple[str, Callable[..., Any]], ...]) -> Estimator:
+def _shared_estimator(
+    node: Integral | Reduction, functions: tuple[tuple[str, Callable[..., Any]], ...]
+) -> Estimator:
     # Python functions take one number at a time.
     spread = {name: np.vectorize(function) for name, function in functions}
     return estimator(node, lambda part: _compile(part, spread))
@@ -150,10 +168,12 @@ def _call_numpy(function: Function, arguments: Sequence[Any]) -> Any:
     return function.numpy(*arguments)
 
 
-def evaluate_mp(node: Node, values: Mapping[str, Any], functions: Callables = _NONE, *, shift: float = 0) -> Any:
+def evaluate_mp(
+    node: Node, values: Mapping[str, Any], functions: Callables = _NONE, *, shift: float = 0
+) -> Any:
     """`node` at mpmath's working precision, perhaps complex. NaN at a pole, or where it is absurdly large.
 
-    If it `is_rough`, parts have only a double's digits, or raise Unvouched. A `shift` of 1 moves each such part
+    If it `is_rough`, parts have only a double's digits, or raise Unvouched. A `shift` of 1 moves each
     by about its error, which shows how far the whole can be trusted.
     """
     return _precise(node, values, functions, shift)
@@ -163,7 +183,7 @@ def _precise(node: Node, values: Mapping[str, Any], functions: Callables, shift:
     if isinstance(node, Name):
         value = values[node.name]
         return value if isinstance(value, str) else mpmath.mpmathify(value)
-    if isinstance(node, _CALCULUS):
+    if isinstance(node, Calculus):
         return _calculus(node, values, functions, shift)
     parts = [_precise(child, values, functions, shift) for child in children(node)]
     if isinstance(node, Call) and node.function in functions:
@@ -178,22 +198,29 @@ def _calculus(node: Node, values: Mapping[str, Any], functions: Callables, shift
     node = _unfolded(node)
     if isinstance(node, Limit):
         return _limit(node, values, functions)
-    if isinstance(node, Reduction) and (exact := _exact_reduction(node, values, functions, shift)) is not None:
+    if (
+        isinstance(node, Reduction)
+        and (exact := _exact_reduction(node, values, functions, shift)) is not None
+    ):
         return exact
     if isinstance(node, Integral | Reduction):
-        return _from_doubles(node, values, functions, shift)
-    if isinstance(node, _CALCULUS):
+        try:
+            return _from_doubles(node, values, functions, shift)
+        except Unvouched:
+            if (
+                not isinstance(node, Reduction)
+                or (total := _long_series(node, values, functions, shift)) is None
+            ):
+                raise
+            return total
+    if isinstance(node, Calculus):
         raise NotationError(f"{type(node).__name__} has no value as a number.")
     return _precise(node, values, functions, shift)
 
 
 def is_rough(node: Node) -> bool:
     """Whether it holds an integral, a series or a limit, whose digits are about those of a double."""
-    endless = Constant("inf")
-    return any(
-        isinstance(part, Integral | Limit) or part == endless or (isinstance(part, Apply) and part.definition is not None and is_rough(_unfolded(part)))
-        for part in walk(node)
-    )
+    return any(isinstance(part, Integral | Limit) or part == Constant("inf") for part in within(node))
 
 
 def _exact_reduction(node: Reduction, values: Mapping[str, Any], functions: Callables, shift: float) -> Any:
@@ -208,6 +235,21 @@ def _exact_reduction(node: Reduction, values: Mapping[str, Any], functions: Call
     return (mpmath.fsum if node.operator == "sum" else mpmath.fprod)(terms)
 
 
+def _long_series(node: Reduction, values: Mapping[str, Any], functions: Callables, shift: float) -> Any:
+    """A series whose terms overflow a double before they die away, as Poisson's do. None if they never do."""
+    lower, upper = (_precise(end, values, functions, shift) for end in limits_of(node))
+    if node.operator != "sum" or not mpmath.isint(lower) or not upper.real >= _ENDLESS or is_rough(node.body):
+        return None
+    term = guarded_body(node)
+
+    def at(count: int) -> Any:
+        return _precise(term, {**values, node.variable: lower + count}, functions, shift)
+
+    sizes = [abs(at(1 << power)) for power in range(15)]
+    last = next((n for n in range(4, 14) if all(size < 1e-25 * max(sizes) for size in sizes[n:])), None)
+    return None if last is None else mpmath.fsum(map(at, range(1 << last)))
+
+
 def _limit(node: Limit, values: Mapping[str, Any], functions: Callables) -> Any:
     """The value that the body settles on, from each side that counts."""
     target, ends = _precise(node.target, values, functions, 0), []
@@ -218,18 +260,28 @@ def _limit(node: Limit, values: Mapping[str, Any], functions: Callables) -> Any:
         for side in (node.side,) if node.side or endless else (1, -1):
             steps = [mpmath.mpf(10) ** -power for power in _APPROACHES]
             places = [mpmath.sign(target) / step if endless else target + side * step for step in steps]
-            far, near, nearest = (_precise(node.body, {**values, node.variable: x}, functions, 0) for x in places)
+            far, near, nearest = (
+                _precise(node.body, {**values, node.variable: x}, functions, 0) for x in places
+            )
             # From outside the real domain there is no approach.
             if side < 0 and ends and (mpmath.isnan(nearest) or (nearest.imag and not ends[0].imag)):
                 continue
             vanishes = abs(nearest) <= 1e-6 * abs(near) <= 1e-9 * abs(far)
-            ends.append(mpmath.mpf(0) if vanishes else nearest if abs(nearest - near) <= 1e-13 * abs(near) else mpmath.nan)
+            ends.append(
+                mpmath.mpf(0)
+                if vanishes
+                else nearest
+                if abs(nearest - near) <= 1e-13 * abs(near)
+                else mpmath.nan
+            )
     if not abs(ends[0] - ends[-1]) <= 1e-13 * abs(ends[0]):
         raise Unvouched(f"the limit in {node.variable} does not settle on one finite value")
     return +ends[0]
 
 
-def _from_doubles(node: Integral | Reduction, values: Mapping[str, Any], functions: Callables, shift: float) -> Any:
+def _from_doubles(
+    node: Integral | Reduction, values: Mapping[str, Any], functions: Callables, shift: float
+) -> Any:
     doubles = {name: _inexact(_python_number(mpmath.mpmathify(values[name]))) for name in names(node)}
     value, error = _estimator(node, functions)(doubles)
     if not np.isfinite(value):

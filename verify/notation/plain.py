@@ -246,7 +246,8 @@ class _Reader:
         name = spelled if spelled in self.bound else self.declared_as(token.text, spelled)
         # An observable may be called "mean" or "density", and those operations are still there.
         operation = called and len(spelled) > 2 and spelled in OPERATIONS
-        if name is not None and not operation and not (called and self.context):
+        applied = name in self.functions and self.next.kind in "('"
+        if name is not None and not operation and not applied and not (called and self.context):
             if called:
                 message = f'"{name}" is a declared name, not a function. Write "{name}*(...)" for a product.'
                 raise NotationError(message, token.offset)
@@ -255,9 +256,9 @@ class _Reader:
         own = self.context is not None and name in self.context.facts.get("function", ())
         if name in self.functions or (name in FUNCTIONS and not own and (called or not self.is_letter(name))):
             return self.call(name, token.offset)
-        if called and (name in FORMS or name in ("matrix", "law") or name in OPERATIONS) and not own:
-            if len(name) > 1 or self.context is not None or name in "Oo":
-                return self.operation(name, token.offset)
+        known = name in FORMS or name in ("matrix", "law") or name in OPERATIONS
+        if called and known and not own and (name != "d" or self.context is not None):
+            return self.operation(name, token.offset)
         if name in self.constants:
             return Constant(name)  # pyright: ignore[reportArgumentType]
         if self.context is None:

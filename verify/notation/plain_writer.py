@@ -139,8 +139,10 @@ class PlainWriter:
 
     def call(self, name: str, arguments: Sequence[Node]) -> str:
         if name == "transpose" and len(arguments) == 1 and "T" not in names(self.tree):
-            if isinstance(arguments[0], Name | Product) and names(arguments[0]):
-                return self.node(arguments[0], isinstance(arguments[0], Product)) + "^T"
+            (only,) = arguments
+            numeric = isinstance(only, Sum) and any(isinstance(term, Number) for _, term in only.terms)
+            if isinstance(only, Name | Product | Sum) and names(only) and not numeric:
+                return self.node(only, not isinstance(only, Name)) + "^T"
         return f"{name}({self.listing(arguments)})"
 
     def listing(self, nodes: Iterable[Node | None]) -> str:
@@ -170,7 +172,8 @@ class PlainWriter:
             case Reduction(operator, body, variable, lower, upper, conditions):
                 if lower is None and upper is not None:
                     upper, conditions = None, (Relation((Name(variable), upper), ("<=",)), *conditions)
-                return f"{_REDUCTIONS[operator]}({self.listing((body, Name(variable), lower, upper, *conditions))})"
+                listing = self.listing((body, Name(variable), lower, upper, *conditions))
+                return f"{_REDUCTIONS[operator]}({listing})"
             case Integral(body, variable, lower, upper):
                 return f"integral({self.listing((body, Name(variable), lower, upper))})"
             case At(body, variable, upper, lower):

@@ -8,17 +8,28 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from ..errors import NotationError, did_you_mean
+from .calculus.binders import guarded_body, limits_of
+from .calculus.derivatives import unfolded
 from .functions import FUNCTIONS, RECIPROCAL, TRIGONOMETRIC, check_arity
+from .printing import to_text
 from .size_limits import MAX_DEPTH, MAX_DIGITS, Gauge, read_number, too_deep
 from .tree import (
+    Apply,
+    At,
+    Calculus,
     Call,
     Constant,
+    Derivative,
+    Indexed,
+    Integral,
+    Limit,
     Name,
     Node,
     Number,
     Operator,
     Power,
     Product,
+    Reduction,
     Relation,
     Sum,
     children,
@@ -28,10 +39,12 @@ from .tree import (
     product_of,
     rational,
     sum_of,
+    walk,
 )
 
 _OPERATORS: dict[str, Operator] = {"==": "=", "!=": "!=", "<": "<", "<=": "<=", ">": ">", ">=": ">="}
 _SAME = "exp log re im sign floor erf erfc erfinv factorial factorial2 binomial atan2"
+_CONSTANTS = {"pi": sp.pi, "e": sp.E, "i": sp.I, "inf": sp.oo}
 _EXPANDING = ("factorial", "factorial2", "Gamma", "binomial")
 _CALLS = {
     **{name: name for name in (*_SAME.split(), *TRIGONOMETRIC, *RECIPROCAL)},
@@ -43,6 +56,9 @@ _CALLS = {
     "ceiling": "ceil",
     "gamma": "Gamma",
     "LambertW": "lambertw",
+    "lowergamma": "gammainc",
+    "uppergamma": "gammaincc",
+    **{name: name for name in ("loggamma", "digamma", "beta", "zeta", "besseli", "besselj")},
 }
 
 
@@ -51,14 +67,18 @@ def to_sympy(node: Node, symbols: Mapping[str, Any], functions: Collection[str] 
 
     So does anything that SymPy would expand into a huge number or rejects: a proof may then fail, never err.
     """
+    if isinstance(node, Calculus):
+        return _calculus(node, symbols, functions)
     parts = [to_sympy(child, symbols, functions) for child in children(node)]
     match node:
         case Number(value):
             return sp.Rational(value.numerator, value.denominator)
         case Name(name):
             return symbols[name]
-        case Constant(name):
-            return {"pi": sp.pi, "e": sp.E, "i": sp.I}[name]
+        case Constant(name) if name in _CONSTANTS:
+            return _CONSTANTS[name]
+        case Indexed(name):
+            return _undefined(f"{name}[]", parts)
         case Sum(terms):
             return sp.Add(*(x if sign > 0 else -x for (sign, _), x in zip(terms, parts, strict=True)))
         case Product(factors):
@@ -77,6 +97,39 @@ def to_sympy(node: Node, symbols: Mapping[str, Any], functions: Collection[str] 
                 return FUNCTIONS[name].sympy(sp, *parts)
             except (TypeError, ValueError):
                 return _undefined(name, parts)
+    raise NotationError(f"SymPy has no form for {to_text(node)[:60]}.")
+
+
+def _calculus(node: Node, symbols: Mapping[str, Any], functions: Collection[str]) -> Any:
+    """Sums, integrals and limits stay unevaluated."""
+
+    def of(part: Node) -> Any:
+        return to_sympy(part, symbols, functions)
+
+    if isinstance(node, Apply) and node.definition is None:
+        label = node.function + node.separators + (f"^({node.primes})" if node.primes else "")
+        return _undefined(label + "[]" * len(node.indices), [*map(of, children(node))])
+    if isinstance(node, Derivative) and any(
+        isinstance(part, Apply) and not part.definition for part in walk(node)
+    ):
+        return sp.Derivative(of(node.body), (of(node.variable), of(node.order)))
+    if not isinstance(node, Integral | Reduction | Limit):
+        return of(unfolded(node))
+    variable = sp.Dummy(node.variable, real=True, integer=isinstance(node, Reduction) or None)
+    term = guarded_body(node) if isinstance(node, Reduction) else node.body
+    body = to_sympy(term, {**symbols, node.variable: variable}, functions)
+    if isinstance(node, Limit):
+        target = of(node.target)
+        return sp.Limit(body, variable, target, ("+-" if target.is_finite else "+", "+", "-")[node.side])
+    if node.lower is None or node.upper is None or getattr(node, "operator", "sum") not in ("sum", "product"):
+        raise NotationError(f"SymPy has no form for {to_text(node)[:60]}.")
+    if isinstance(node, Integral):
+        return sp.Integral(body, (variable, of(node.lower), of(node.upper)))
+    # SymPy's sum over a reversed range is not empty, but negative.
+    lower, upper = map(of, limits_of(node))
+    return (sp.Sum if node.operator == "sum" else sp.Product)(
+        body, (variable, lower, sp.Max(upper, lower - 1))
+    )
 
 
 def _undefined(name: str, parts: list[Any]) -> Any:
@@ -152,7 +205,42 @@ class _Reader:
             return self.read(x.args[0], depth)
         if isinstance(x, sp.Piecewise):
             return self.piecewise(x, depth)
+        if isinstance(x, sp.Integral | sp.Sum | sp.Product | sp.Limit | sp.Subs):
+            return self.binder(x, depth)
+        if isinstance(x, sp.Derivative):
+            node = self.read(x.expr, depth)
+            for variable, order in x.variable_count:
+                node = Derivative(node, self.read(variable, depth), self.read(order, depth))
+            return node
+        if isinstance(x, sp.polygamma) and x.args[0] == 0:
+            return Call("digamma", (self.read(x.args[1], depth),))
         return self.call(x, depth)
+
+    def binder(self, x: Any, depth: int) -> Node:
+        if isinstance(x, sp.Subs):
+            ranges = list(zip(x.variables, x.point, strict=True))
+        else:
+            ranges = [x.args[1:3]] if isinstance(x, sp.Limit) else x.limits
+        outer = self.declared
+        self.declared = (*outer, *(variable.name for variable, *_ in ranges))
+        node = self.read(x.args[0], depth)
+        for variable, *places in ranges:
+            self.declared = self.declared[: len(outer)] + self.declared[len(outer) + 1 :]
+            ends = [self.end(place, depth) for place in places]
+            if isinstance(x, sp.Limit):
+                side = {"+": 1, "-": -1}.get(str(x.args[3]), 0) if x.args[2].is_finite is not False else 0
+                node = Limit(node, variable.name, ends[0], side)
+            elif isinstance(x, sp.Subs | sp.Integral):
+                node = (At if isinstance(x, sp.Subs) else Integral)(node, variable.name, *ends)
+            else:
+                node = Reduction("sum" if isinstance(x, sp.Sum) else "product", node, variable.name, *ends)
+        self.declared = outer
+        return node
+
+    def end(self, x: Any, depth: int) -> Node:
+        if x in (sp.oo, -sp.oo):
+            return Constant("inf") if x > 0 else negated(Constant("inf"))
+        return self.read(x, depth)
 
     def power(self, base: Any, exponent: Any, depth: int) -> Node:
         lower = self.read(base, depth)

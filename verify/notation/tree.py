@@ -200,6 +200,8 @@ class Relation(_Written):
 
 
 Binder = Reduction | Integral | At | Limit
+# The value of one of these does not follow from those of its children.
+Calculus = Binder | Derivative | Apply
 Node = (
     Number | Name | Constant | Call | Sum | Product | Power | Indexed | Apply | Binder | Derivative | Matrix
     | Law | Unread | Relation
@@ -252,6 +254,14 @@ def walk(node: Node) -> Iterator[Node]:
         yield from walk(child)
 
 
+def within(node: Node) -> Iterator[Node]:
+    """As `walk`, and through the definitions of functions too."""
+    for part in walk(node):
+        yield part
+        if isinstance(part, Apply) and part.definition:
+            yield from within(part.definition.body)
+
+
 def names(node: Node) -> tuple[str, ...]:
     """The distinct free names, those of families too, in reading order."""
     found: dict[str, None] = {}
@@ -270,7 +280,7 @@ def names(node: Node) -> tuple[str, ...]:
 
 
 def substituted(node: Node, values: Mapping[str, Node]) -> Node:
-    """`node` with `values` for its free names. A bound variable that would capture one of theirs is renamed."""
+    """`node` with `values` for its free names. A bound variable that would capture one is renamed."""
     if isinstance(node, Name):
         return values.get(node.name, node)
     old, inner = children(node), values

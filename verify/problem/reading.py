@@ -12,9 +12,11 @@ from typing import TYPE_CHECKING, Any
 
 from ..claim import Claim, Origin
 from ..errors import EcoverifyError, NotationError, did_you_mean
+from ..notation.choices import Reading
 from ..notation.plain import parse
 from ..notation.printing import to_latex
-from ..notation.tree import Name, Node, Relation, names
+from ..notation.tree import Apply, Definition, Name, Node, Relation, within
+from .definitions import Definitions, check_evaluable, signature, uses
 from .fields import blaming, origin_of, refuse
 from .scope import Scope, Undefined
 
@@ -27,7 +29,11 @@ _MANUSCRIPTS: ContextVar[dict[tuple[Path, str | None], "Manuscript"]] = ContextV
 
 @dataclass(frozen=True)
 class Mathematics:
-    """`notation` maps names to the LaTeX that the claim writes for them."""
+    """`notation` maps names to the LaTeX that the claim writes for them.
+
+    `where` and `system` are as written, before `scope` gave each call its definition. `choices` are those
+    that reading the equation involved, in words.
+    """
 
     relation: Relation
     scope: Scope
@@ -35,16 +41,31 @@ class Mathematics:
     branch: Node | None
     notation: Mapping[str, str]
     written: Origin | None
+    where: Definitions
+    system: tuple[Relation, ...]
+    choices: tuple[str, ...] = ()
 
     def latex(self, tree: Node | Relation) -> str:
         return to_latex(tree, symbols=self.notation)
 
     def shown_definitions(self) -> tuple[str, ...]:
-        used = self.scope.reach(self.relation)
+        scope = self.scope
+        used = {
+            name: scope.definitions[name] for name in scope.reach(self.relation) if name in scope.definitions
+        }
+        parts = (part for tree in (self.relation, *used.values(), *scope.system) for part in within(tree))
+        called = {part.function for part in parts if isinstance(part, Apply)}
         defined = [
-            Relation((Name(n), node), ("=",)) for n, node in self.scope.definitions.items() if n in used
+            Relation((Apply(name, tuple(map(Name, own.parameters))), own.body), ("=",))
+            for name, own in self.where.functions.items()
+            if name in called
         ]
-        return tuple(map(self.latex, (*defined, *self.scope.system)))
+        defined += [
+            Relation((Name(n), node), ("=",))
+            for n, node in scope.definitions.items()
+            if n in used or n in called
+        ]
+        return tuple(map(self.latex, (*defined, *scope.system)))
 
 
 def folder_of(claim: Claim) -> Path:
@@ -56,55 +77,98 @@ def read_mathematics(
     claim: Claim, parameters: Collection[str], observables: Collection[str], derived: Mapping[str, str]
 ) -> Mathematics:
     """Parse everything, against the names that the claim and its model declare."""
+    signatures = {key: found for key in map(str, claim.where) if (found := signature(key))}
     declared = _declared(claim, parameters, observables, derived)
+    # Where t is declared, a function N(t) may also be written as N.
+    declared += tuple(name for name, own in signatures.values() if set(own) <= set(declared))
     functions = {name: _guarded(function) for name, function in claim.functions.items()}
+    callable_names = (*functions, *(name for name, _ in signatures.values()))
+    # Each tree with the key that holds it, what to call it, and the text that its offsets count in.
+    sources: list[tuple[Node, str, str, str]] = []
 
-    def read(key: str, given: Any, what: str, *, relation: bool) -> Any:
+    def read(key: str, given: Any, what: str, *, relation: bool, own: tuple[str, ...] = ()) -> Any:
         with blaming(claim, key):
-            return _shaped(_read(given, what, declared, functions), what, relation)
+            tree = _shaped(_read(given, what, (*own, *declared), callable_names), what, relation)
+        sources.append((tree, key, what, ""))
+        return tree
 
-    definitions = {name: parse(text, parameters, imaginary=True) for name, text in derived.items()} | {
-        str(name): read("where", given, f'the definition of "{name}"', relation=False)
-        for name, given in claim.where.items()
+    values = {name: parse(text, parameters, imaginary=True) for name, text in derived.items()}
+    own_functions = {}
+    for key, given in claim.where.items():
+        name, own = signatures.get(str(key), (str(key), ()))
+        body = read("where", given, f'the definition of "{key}"', relation=False, own=own)
+        if own:
+            own_functions[name] = Definition(own, body)
+        else:
+            values[name] = body
+    where = Definitions(
+        {name: values[name] for name in _ordered(claim, values, own_functions)}, own_functions
+    )
+    guesses = {
+        str(n): read("unknowns", g, f'the guess for "{n}"', relation=False) for n, g in claim.unknowns.items()
     }
+    system = [read("system", given, "the system", relation=True) for given in claim.system]
+    assumptions = [read("assume", given, "an assumption", relation=True) for given in claim.assume]
+    branch = None if claim.branch is None else read("branch", claim.branch, "the branch", relation=False)
+    if claim.equation is not None:
+        relation = read("equation", claim.equation, "the equation", relation=True)
+        written, symbols, choices = origin_of(claim, "equation"), {}, ()
+    else:
+        reading, text, written, symbols = _read_latex(claim, declared, callable_names, observables)
+        relation, choices = reading.tree, tuple(choice.words for choice in reading.choices)
+        sources.append((relation, "latex", "the equation", text))
+
+    def each(step: Callable[[Node], Any]) -> dict[int, Any]:
+        done = {}
+        for tree, key, what, text in sources:
+            with blaming(claim, key, written if key == "latex" else None):
+                try:
+                    done[id(tree)] = step(tree)
+                except NotationError as error:
+                    raise _placed(error, what, text if claim.tex else "") from None
+        return done
+
+    whole = each(where.attached)
+    scope = Scope(
+        tuple(observables),
+        {name: whole.get(id(node), node) for name, node in where.values.items()},
+        {name: whole[id(node)] for name, node in guesses.items()},
+        tuple(whole[id(equation)] for equation in system),
+        functions,
+        tuple(parameters),
+    )
+    each(lambda tree: check_evaluable(whole[id(tree)], scope))
+    _check_system(claim, scope)
+    relation, branch, *assumptions = (whole.get(id(tree)) for tree in (relation, branch, *assumptions))
+    assert isinstance(relation, Relation)
+    if measured := scope.measures(*assumptions):
+        raise refuse(claim, "assume", f'an assumption restricts parameters, but "{measured[0]}" is measured')
+    if "!=" in relation.operators:
+        raise refuse(claim, "equation", 'a claim cannot use "!="; state the equation with expect = "fail"')
+    notation = {name: latex for latex, name in symbols.items()}
+    return Mathematics(
+        relation, scope, tuple(assumptions), branch, notation, written, where, tuple(system), choices
+    )
+
+
+def _ordered(claim: Claim, values: Mapping[str, Node], functions: Mapping[str, Definition]) -> list[str]:
+    """The defined names, each after those that it uses."""
+    needs = {name: uses(node) for name, node in values.items()}
+    needs |= {name: [n for n in uses(own.body) if n not in own.parameters] for name, own in functions.items()}
     try:
-        needs = {name: [n for n in names(node) if n in definitions] for name, node in definitions.items()}
-        order = list(TopologicalSorter(needs).static_order())
+        return [name for name in TopologicalSorter(needs).static_order() if name in values]
     except CycleError as error:
         cycle = " -> ".join(error.args[1])
         raise refuse(
             claim, "where", f"definitions go in a circle ({cycle}); use unknowns and system"
         ) from None
-    scope = Scope(
-        tuple(observables),
-        {name: definitions[name] for name in order},  # pyright: ignore[reportArgumentType]
-        {
-            str(n): read("unknowns", g, f'the guess for "{n}"', relation=False)
-            for n, g in claim.unknowns.items()
-        },
-        tuple(read("system", given, "the system", relation=True) for given in claim.system),
-        functions,
-    )
-    _check_system(claim, scope)
-    assumptions = tuple(read("assume", given, "an assumption", relation=True) for given in claim.assume)
-    if measured := scope.measures(*assumptions):
-        raise refuse(claim, "assume", f'an assumption restricts parameters, but "{measured[0]}" is measured')
-    branch = None if claim.branch is None else read("branch", claim.branch, "the branch", relation=False)
-    if claim.equation is not None:
-        relation = read("equation", claim.equation, "the equation", relation=True)
-        written, symbols = origin_of(claim, "equation"), {}
-    else:
-        relation, written, symbols = _read_latex(claim, declared, functions)
-    if "!=" in relation.operators:
-        raise refuse(claim, "equation", 'a claim cannot use "!="; state the equation with expect = "fail"')
-    notation = {name: latex for latex, name in symbols.items()}
-    return Mathematics(relation, scope, assumptions, branch, notation, written)
 
 
 def _declared(
     claim: Claim, parameters: Collection[str], observables: Collection[str], derived: Collection[str]
 ) -> tuple[str, ...]:
     roles: dict[str, str] = {}
+    called = set()
     for key, role, group in (
         ("parameters", "a parameter", parameters),
         ("parameters", "an observable", [name for name in observables if name not in parameters]),
@@ -112,12 +176,17 @@ def _declared(
         ("unknowns", "an unknown", claim.unknowns),
     ):
         for name in map(str, group):
+            if key == "where" and (found := signature(name)):
+                name = found[0]
+                if name in claim.functions or len(set(found[1])) < len(found[1]):
+                    raise refuse(claim, key, f'"{name}" is defined twice, or has two parameters of one name')
+                called.add(name)
             if name in roles:
                 raise refuse(claim, key, f'"{name}" is both {roles[name]} and {role}; rename one')
             if role != "an observable" and not _NAME.fullmatch(name):
                 raise refuse(claim, key, f'"{name}" cannot be a name: use letters, digits and underscores')
             roles[name] = role
-    return tuple(roles)
+    return tuple(name for name in roles if name not in called)
 
 
 def _read(given: Any, what: str, declared: Collection[str], functions: Collection[str]) -> Node | Relation:
@@ -188,13 +257,13 @@ def _manuscript(path: Path, encoding: str | None) -> "Manuscript":
 
 
 def _read_latex(
-    claim: Claim, declared: Collection[str], functions: Collection[str]
-) -> tuple[Relation, Origin | None, Mapping[str, str]]:
-    """The equation, its place, and `claim.symbols` with the manuscript's macros expanded."""
-    from ..notation.latex.reader import parse_latex
+    claim: Claim, declared: Collection[str], functions: Collection[str], observables: Collection[str]
+) -> tuple[Reading, str, Origin | None, Mapping[str, str]]:
+    """The equation, its text, its place, and `claim.symbols` with the manuscript's macros expanded."""
+    from ..notation.latex.reader import read_latex
 
     for name in claim.symbols.values():
-        if name not in declared:
+        if name not in declared and name not in functions:
             raise refuse(claim, "symbols", f'unknown name "{name}" in symbols.{did_you_mean(name, declared)}')
     text, symbols, written = claim.latex or "", claim.symbols, origin_of(claim, "latex")
     if claim.tex is not None:
@@ -205,10 +274,11 @@ def _read_latex(
         text, written = labelled.latex, labelled.origin
     with blaming(claim, "latex", written):
         try:
-            tree = parse_latex(text, declared, symbols, functions)
+            reading = read_latex(text, declared, symbols, functions, arrays=observables)
         except NotationError as error:
             raise _placed(error, "the equation", text if claim.tex else "") from None
-        return _shaped(tree, "the equation", True), written, symbols
+        _shaped(reading.tree, "the equation", True)
+        return reading, text, written, symbols
 
 
 def _guarded(function: Callable[..., Any]) -> Callable[..., Any]:

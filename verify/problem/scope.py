@@ -1,25 +1,36 @@
 """Gives every name of a claim its value at a point: definitions, and the unknowns of a system."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from math import inf, nan
-from typing import Any
+from typing import Any, Literal
 
 import mpmath
 import numpy as np
 
-from ..notation.evaluate import compile_numpy, evaluate_mp
-from ..notation.tree import Call, Node, Relation, names, walk
+from ..notation.evaluate import Unvouched, compile_numpy, evaluate_mp, is_rough
+from ..notation.tree import Call, Node, Relation, names, within
 
 Values = dict[str, Any]
 
 # An infinite size stands in equations as this, so that (S - 1)/S is 1.
 _HUGE = 1e30
+# An error counts unless it is below this share of the value, or below what any simulation could see.
+_LEAST_DIGITS, _NEGLIGIBLE = 1e-6, 1e-11
+_MOST_REMEMBERED = 4096
 
 
 class Undefined(Exception):
     """The formula has no value at this point, for the reason given."""
+
+    status: Literal["undefined", "undecided"] = "undefined"
+
+
+class Doubtful(Undefined):
+    """The formula may have a value here, but its digits cannot be vouched for."""
+
+    status = "undecided"
 
 
 def exact(value: Any) -> Any:
@@ -44,6 +55,8 @@ class Scope:
     unknowns: Mapping[str, Node] = field(default_factory=dict)
     system: tuple[Relation, ...] = ()
     functions: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
+    parameters: tuple[str, ...] = ()
+    _seen: dict[int, tuple[Node, frozenset[str], bool]] = field(default_factory=dict, init=False, repr=False)
 
     def reach(self, *nodes: Node | Relation) -> tuple[str, ...]:
         """The names that `nodes` use, directly or not, in reading order."""
@@ -64,7 +77,7 @@ class Scope:
         return tuple(name for name in self.reach(*nodes) if name in self.observables)
 
     def python_calls(self, *nodes: Node | Relation) -> list[Call]:
-        parts = (part for node in nodes for part in walk(node))
+        parts = (part for node in nodes for part in within(node))
         return [part for part in parts if isinstance(part, Call) and part.function in self.functions]
 
     def opaque(self, relation: Relation) -> frozenset[str]:
@@ -76,14 +89,46 @@ class Scope:
     def _on_unknowns(self) -> tuple[str, ...]:
         return tuple(n for n, node in self.definitions.items() if self.unknowns.keys() & self.reach(node))
 
+    def _about(self, node: Node) -> tuple[frozenset[str], bool]:
+        if id(node) not in self._seen:
+            if len(self._seen) > _MOST_REMEMBERED:
+                self._seen.clear()
+            used = frozenset(self.reach(node))
+            trees = [node, *(tree for name, tree in self.definitions.items() if name in used)]
+            trees += self.system if used & self.unknowns.keys() else ()
+            self._seen[id(node)] = node, used, any(map(is_rough, trees))
+        return self._seen[id(node)][1:]
+
+    def is_rough(self, node: Node) -> bool:
+        """Whether it rests on an integral, a series or a limit, and so has only about a double's digits."""
+        return self._about(node)[1]
+
     def value(self, node: Node, values: Values) -> Any:
         """`node` at mpmath's working precision. Names that it needs are resolved and added to `values`."""
-        needed = set(self.reach(node)) - values.keys()
-        if needed & self.unknowns.keys():
-            self._define(needed - set(self._on_unknowns), values)
-            values.update(self._solve(values))
-        self._define(needed, values)
-        return evaluate_mp(node, values, self.functions)
+        value, error = self.estimate(node, values)
+        if error > _LEAST_DIGITS * abs(value) and error > _NEGLIGIBLE:
+            raise Doubtful("The digits of an integral or a series are lost to cancellation in the formula.")
+        return value
+
+    def estimate(self, node: Node, values: Values) -> tuple[Any, Any]:
+        """The `value`, and how far the errors of its integrals and series could move it."""
+        used, rough = self._about(node)
+        needed = set(used) - values.keys()
+        try:
+            if needed & self.unknowns.keys():
+                self._define(needed - set(self._on_unknowns), values)
+                values.update(self.solve(values))
+            self._define(needed, values)
+            value = evaluate_mp(node, values, self.functions)
+            if not rough:
+                return value, 0
+            moved = dict(values)
+            for name, tree in self.definitions.items():
+                if name in used and self.is_rough(tree):
+                    moved[name] = evaluate_mp(tree, moved, self.functions, shift=1)
+            return value, abs(evaluate_mp(node, moved, self.functions, shift=1) - value)
+        except Unvouched as error:
+            raise Doubtful(f"{str(error).capitalize()[0]}{str(error)[1:]}.") from None
 
     def _define(self, needed: set[str], values: Values) -> None:
         for name, node in self.definitions.items():
@@ -105,13 +150,13 @@ class Scope:
 
         return both_sides
 
-    def _solve(self, values: Values) -> Values:
+    def solve(self, values: Values, start: Sequence[complex] | None = None) -> Values:
+        """The unknowns, from `start` or else from their guesses. `values` has the system's other names."""
         from scipy.optimize import root
 
         known = {name: rounded(value) for name, value in values.items()}
-        guess = np.array(
-            [rounded(evaluate_mp(node, values, self.functions)) for node in self.unknowns.values()]
-        )
+        guesses = (rounded(evaluate_mp(node, values, self.functions)) for node in self.unknowns.values())
+        guess = np.array([*(guesses if start is None else start)])
 
         def sides(unknowns: np.ndarray) -> np.ndarray:
             try:
@@ -122,8 +167,14 @@ class Scope:
         with np.errstate(all="ignore"):
             kind = np.result_type(guess, sides(guess), float)
             guess = guess.astype(kind)
-            initial = np.abs(sides(guess)).sum(axis=1)
-            for method in ("hybr", "lm"):
+            # A guess may be exact already, so the size of an equation's terms is also taken beside it.
+            initial = np.fmax(
+                *(
+                    np.abs(sides(at)).sum(axis=1)
+                    for at in (guess, guess * (1 + 0.01 * np.arange(1, len(guess) + 1)))
+                )
+            )
+            for method in ("hybr", "lm") if start is None else ("hybr",):
                 found = root(
                     lambda x: (sides(np.ascontiguousarray(x).view(kind)) @ [1, -1]).astype(kind).view(float),
                     guess.view(float),
@@ -133,6 +184,8 @@ class Scope:
                 final = sides(found)
                 if np.all(np.abs(final @ [1, -1]) <= 1e-9 * np.abs(final).sum(axis=1) + 1e-12 * initial):
                     return dict(zip(self.unknowns, map(mpmath.mpmathify, found.tolist()), strict=True))
+        if not np.isfinite(initial).all() and any(map(is_rough, self.system)):
+            raise Unvouched("the system has no value that can be vouched for at the starting guess")
         raise Undefined(f"the solver did not converge on {', '.join(self.unknowns)} from the starting guess")
 
     def polish(self, values: Values) -> None:

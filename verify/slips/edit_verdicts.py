@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..errors import NotationError
 from ..measuring.assessment import Finding
 from ..notation.evaluate import compile_numpy
 from ..notation.tree import Name, Relation
@@ -68,9 +69,13 @@ class Screen:
         An implicit edit with no root within `radius` of some measurement is not solved, and has no value.
         """
         try:
-            relation = Relation(tuple(map(self._columns.folded, relation.sides)), relation.operators)
-        except NewCall:
+            return self._read(
+                Relation(tuple(map(self._columns.folded, relation.sides)), relation.operators), radius
+            )
+        except (NewCall, NotationError):
             return None
+
+    def _read(self, relation: Relation, radius: np.ndarray | None) -> Reading | None:
         form = form_of(relation, self._scope, self._opaque, self.formula.subject)
         if form is None:
             return None

@@ -1,13 +1,14 @@
 """The value of every name of an equation at many points, in arrays, so that an edit is cheap to evaluate."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from math import nan
 from typing import Any
 
 import numpy as np
 
+from ..errors import NotationError
 from ..notation.evaluate import compile_numpy
-from ..notation.tree import Call, Name, Node, Number, children, walk, with_children
+from ..notation.tree import Calculus, Call, Name, Node, Number, children, with_children
 from ..problem.formula import Formula, stacked
 from ..problem.prepare import Problem
 from ..problem.scope import Undefined
@@ -39,7 +40,13 @@ class Columns:
     ) -> None:
         scope, relation = formula.scope, formula.relation
         self._functions = scope.functions
-        self.calls = {call: f"@{i}" for i, call in enumerate(scope.python_calls(relation))}
+        self._scope, parts = scope, list(_outside_calculus(relation))
+        whole = (
+            part
+            for part in parts
+            if isinstance(part, Calculus) or getattr(part, "function", "") in scope.functions
+        )
+        self.calls = {call: f"@{i}" for i, call in enumerate(filter(scope.python_calls, whole))}
         nodes: dict[str, Node] = {name: Name(name) for name in (*symbols, *scope.reach(relation))}
         nodes |= {name: call for call, name in self.calls.items()}
         if solving and formula.branch is not None:
@@ -58,7 +65,7 @@ class Columns:
         self._known: dict[int, Node] = {}
         is_complex = any(np.iscomplexobj(self.values[name]) for name in moving)
         with np.errstate(all="ignore"):
-            for node in reversed(list(walk(relation))):
+            for node in reversed(parts[1:]):
                 if children(node) and not (solving and scope.measures(node)):
                     name = f"#{len(self.values)}"
                     self.values[name] = self.of(node)
@@ -74,14 +81,27 @@ class Columns:
             return node
         if known := self._known.get(id(node)):
             return known
-        if isinstance(node, Call) and node.function in self._functions:
+        if isinstance(node, Calculus) and not self._scope.python_calls(node):
+            return node
+        if isinstance(node, Calculus) or (isinstance(node, Call) and node.function in self._functions):
             if node not in self.calls:
                 raise NewCall
             return Name(self.calls[node])
         return with_children(node, [self.folded(part) for part in children(node)])
 
     def of(self, node: Node, extra: Mapping[str, Any] | None = None) -> np.ndarray:
-        return compile_numpy(self.folded(node))({**self.values, **extra} if extra else self.values)
+        try:
+            return compile_numpy(self.folded(node))({**self.values, **extra} if extra else self.values)
+        except NotationError:
+            # An edit may ask for a derivative that is not known.
+            return np.array(nan)
+
+
+def _outside_calculus(node: Node) -> Iterator[Node]:
+    """The parts that have a value of their own, as those under an integral or a derivative have not."""
+    yield node
+    for child in () if isinstance(node, Calculus) else children(node):
+        yield from _outside_calculus(child)
 
 
 def _row(

@@ -3,13 +3,13 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from math import inf
 
 import numpy as np
 
 from ..measuring.assessment import Evidence, Finding
-from ..notation.tree import Name, Node, Path, Relation, names, replaced
+from ..notation.tree import Name, Node, Path, Relation, children, names, replaced
 from ..problem.formula import Formula
 from ..problem.prepare import Problem
 from .edits import moves, neighbours, omissions
@@ -148,18 +148,23 @@ class Sieve:
         by_place: dict[Path, list[Move]] = {}
         for move in neighbours.alterations(self._relation, places, self._symbols, self._measured):
             if neighbours.cost_of(move) <= dearest:
-                by_place.setdefault(move.site.path, []).append(move)
+                by_place.setdefault(move.site.path[: move.site.sealed or None], []).append(move)
         for move in by_place.pop((), []):
             with suppress(NewCall):
                 yield Batch(np.array([neighbours.cost_of(move)]), self.miss(move.node), [move].__getitem__)
         for path, group in by_place.items():
-            kept, values = self._evaluated([move.node for move in group])
+            kept, values = self._evaluated([self._whole(path, move) for move in group])
             chosen = [group[index] for index in kept]
             yield from self._batch(
                 path, values, np.array([*map(neighbours.cost_of, chosen)]), chosen.__getitem__
             )
         if dearest >= moves.COSTS["coefficient"] and len(places) <= _MOST_PLACES:
-            yield from self._insertions(places, dearest)
+            yield from self._insertions([place for place in places if not place.sealed], dearest)
+
+    def _whole(self, path: Path, move: Move) -> Node:
+        """What stands at `path` after a move there, or after one inside the integral that is there."""
+        node = reduce(lambda parent, index: children(parent)[index], path, self._relation)
+        return replaced(node, move.site.path[len(path) :], move.node)
 
     def _insertions(self, places: Sequence[moves.Site], dearest: float) -> Iterator[Batch]:
         lists: dict[int, tuple[list[omissions.Piece], np.ndarray, np.ndarray]] = {}

@@ -24,7 +24,9 @@ def precise(text, **values):
 @pytest.mark.parametrize("name", [name for name in FUNCTIONS if name != "factorial2"])
 def test_numpy_mpmath_and_sympy_agree_on_each_function(name):
     values = dict(
-        list({"x": 1.7 if name.endswith("cosh") else 0.7, "y": 0.2, "z": 0.4, "w": 0.3}.items())[: FUNCTIONS[name].least]
+        list({"x": 1.7 if name.endswith("cosh") else 0.7, "y": 0.2, "z": 0.4, "w": 0.3}.items())[
+            : FUNCTIONS[name].least
+        ]
     )
     call = Call(name, tuple(map(Name, values)))
     exact = complex(to_sympy(call, {key: sp.Rational(value) for key, value in values.items()}).evalf(20))

@@ -66,7 +66,7 @@ def test_pasted_unicode_reads_as_typed(pasted, typed):
     [
         ("variance = sigam^2", 'unknown name "sigam". Did you mean "sigma"', 11),
         ("variance = sigma.__class__", "not mathematics", 16),
-        ("__import__('os')", "not mathematics", 11),
+        ("__import__('os')", "unknown name", 0),
         ("a = 9^9^9^9", "number too large", 6),
         ("a = 1e999999999", "number too large", 4),
         ("a = factorial(10^9)", "number too large", 4),

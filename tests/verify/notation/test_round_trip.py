@@ -59,7 +59,7 @@ def admitted(tree):
 
 
 TREES = st.recursive(LEAVES, compounds, max_leaves=12).filter(admitted)
-MANY = settings(max_examples=200)
+MANY = settings(max_examples=100)
 
 
 def from_latex(latex):

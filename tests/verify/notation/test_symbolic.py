@@ -52,7 +52,6 @@ def test_a_power_that_would_expand_hugely_stays_undefined():
         (sp.Symbol("X"), 'unknown name "X". Did you mean "x"'),
         (sp.Function("f")(x), 'unknown name "f"'),
         (x == y, "already False"),
-        (sp.Integral(x, x), "Integral cannot be checked"),
         (sp.Matrix([x]), "not a scalar"),
         (x + sp.oo, "not a finite number"),
     ],

@@ -7,7 +7,7 @@ from typing import Any
 import mpmath
 
 from ...measuring.assessment import Evidence, Finding, unjudged
-from ...notation.tree import Call, Relation, Sum, children, walk
+from ...notation.tree import Call, Relation, Sum, children, names, walk
 from ...problem.formula import bound_of, numbers_of
 from ...problem.prepare import Problem
 from ...problem.scope import Scope, Undefined, Values, rounded
@@ -16,6 +16,7 @@ from ...result import PointResult
 from ..settings import Settings
 
 DIGITS = 30
+ROUGH_DIGITS = 6
 # The second precision spans the range of a double, so that a tiny term cannot vanish in a sum.
 _PRECISIONS = (60, 400, 800)
 _MOST_EXTRA_DIGITS = 4000
@@ -50,6 +51,7 @@ class Comparison:
         used = scope.reach(self.relation)
         self.definitions = {name: node for name, node in scope.definitions.items() if name in used}
         self.parts = [part for tree in (self.relation, *self.definitions.values()) for part in walk(tree)]
+        self.rough = any(map(scope.is_rough, self.relation.sides))
         self.strict = self.relation.operators[0] in "<>" and not (self.rtol or self.atol)
 
     def judge(self, point: Point) -> Finding:
@@ -58,7 +60,7 @@ class Comparison:
             try:
                 self._found[key] = self._at_or_around(point)
             except Undefined as error:
-                self._found[key] = unjudged(point, "undefined", str(error))
+                self._found[key] = unjudged(point, error.status, str(error))
         return self._found[key]
 
     def _at_or_around(self, point: Point) -> Finding:
@@ -95,6 +97,8 @@ class Comparison:
 
     def _compare(self, point: Point, beside: int = 0) -> Finding:
         """Raise the precision until the difference of the sides vanishes, or stops changing."""
+        if self.rough:
+            return self._compare_roughly(point, beside)
         gaps: list[Any] = []
         extra = 0
         for digits in _PRECISIONS_WITH_FUNCTIONS if self.uses_functions else _PRECISIONS:
@@ -127,10 +131,31 @@ class Comparison:
         reason = f"At {describe(point)}, the difference of the sides does not settle as digits are added."
         return unjudged(point, "undecided", reason)
 
+    def _compare_roughly(self, point: Point, beside: int) -> Finding:
+        """An integral or a series has no more digits to give, so its own error decides."""
+        with mpmath.workdps(_PRECISIONS[0] + 30 * abs(beside)):
+            values = self._values(point, beside)
+            (left, below), (right, above) = (
+                self.scope.estimate(side, values) for side in self.relation.sides
+            )
+            if not (mpmath.isfinite(left) and mpmath.isfinite(right)):
+                raise _NoValue(_NO_VALUE)
+            gap, size, error = self._violation(left, right), max(abs(left), abs(right)), 10 * (below + above)
+            tolerance = self.atol + self.rtol * abs(right) + size * 10.0**-ROUGH_DIGITS
+            vanishes = not (left and right) and size <= error < 1e-10
+            if gap > tolerance + error:
+                return self._finding(point, "outside", left, right, tolerance)
+            if gap + error < -tolerance if self.strict else gap + error / 10 <= tolerance or vanishes:
+                return self._finding(point, "inside", left, right, tolerance)
+        reason = f"At {describe(point)}, an integral or a series has too few digits to tell the sides apart."
+        return unjudged(point, "undecided", reason)
+
     def _extra_digits(self, values: Values) -> int:
         """Enough that the smallest term of a sum still shows beside the largest."""
         spans = [0]
         for terms in (children(part) for part in self.parts if isinstance(part, Sum)):
+            if not all(name in values or name in self.definitions for term in terms for name in names(term)):
+                continue
             sizes = [self.scope.value(term, values) for term in terms]
             bits = [int(mpmath.mag(size)) for size in sizes if size and mpmath.isfinite(size)] or [0]
             spans.append((max(bits) - min(bits)) * 3 // 10 - 200)
@@ -141,7 +166,7 @@ class Comparison:
 
         return (
             None
-            if self.uses_functions
+            if self.uses_functions or self.rough
             else sign_at(self.relation, self.definitions, {**self.problem.defaults, **point})
         )
 

@@ -22,7 +22,7 @@ from ..curves import main_axis
 from ..gauges import ArrayGauge, PointGauge
 from ..search import shrink
 from ..worst_point import Survey, count_of, every_point, scattered, survey, touching_zero
-from .comparison import DIGITS, Comparison
+from .comparison import DIGITS, ROUGH_DIGITS, Comparison
 
 _FEW_POINTS = 8
 _ROUGH_POINTS = 20_000
@@ -83,7 +83,7 @@ class Identity(Comparison):
         for point in filter(space.admits, found.suspects[: 4 if self.uses_functions else None]):
             if self.judge(point).status == "outside":
                 return found.tried
-        if self.strict and not self.uses_functions:
+        if self.strict and not (self.uses_functions or self.rough):
             for point in filter(space.admits, found.tightest):
                 self._seek_contact(point)
         return found.tried
@@ -93,6 +93,8 @@ class Identity(Comparison):
         scope, effort = mathematics.scope, _ROUGH_POINTS * self.settings.effort.boldness
         minimise = bound_of(self.relation) != "=" or bool(self.rtol or self.atol)
         trees = (self.relation, *mathematics.assumptions)
+        if self.rough:
+            return Survey([], [], 0)
         if self.uses_functions or scope.python_calls(*trees) or scope.unknowns.keys() & scope.reach(*trees):
 
             def values_at(point: Point) -> Values | None:
@@ -197,10 +199,14 @@ class Identity(Comparison):
             aside = f" At {describe(self._gaps[0])} a side has no value, but it holds on either side."
         if bound_of(self.relation) != "=":
             return result_of(self.problem, "pass", f"The inequality holds at {where}.{aside}", **shown)
-        if proves(self.relation, self.scope, self.problem.space):
+        if not self.rough and proves(self.relation, self.scope, self.problem.space):
             return result_of(self.problem, "pass", f"Proved by SymPy.{aside}", **shown | {"method": "proof"})
         stated = [f"rtol = {self.rtol:g}"] * bool(self.rtol) + [f"atol = {self.atol:g}"] * bool(self.atol)
-        precision = f"within {' and '.join(stated)}" if stated else f"to {DIGITS} significant digits"
+        precision = (
+            f"within {' and '.join(stated)}"
+            if stated
+            else f"to {ROUGH_DIGITS if self.rough else DIGITS} significant digits"
+        )
         judged = len(shown["points"])
         if not stated and count > judged:
             where = f"{judged} points, and within rounding at {count:,}"

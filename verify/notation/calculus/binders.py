@@ -9,8 +9,8 @@ import numpy as np
 
 from ..tree import (
     Call,
-    Constant,
     Integral,
+    Name,
     Node,
     Number,
     Power,
@@ -18,7 +18,6 @@ from ..tree import (
     Reduction,
     Relation,
     Sum,
-    Name,
     children,
     integer,
     names,
@@ -63,8 +62,14 @@ def _integral(node: Integral, compiled: Compile) -> Callable[[Values, tuple[int,
     features = dict.fromkeys(_features(node.body, x))
     lines = [compiled(part) for part in features if _is_affine(part, x)]
     curves = [compiled(part) for part in features if not _is_affine(part, x)]
-    may_vanish = x not in names(node.body) or any(isinstance(part, Call) and part.function in _KINKS for part in walk(node.body))
-    scales = [compiled(part) for sign, part in getattr(node.body, "factors", ()) if sign > 0 and x not in names(part)]
+    may_vanish = x not in names(node.body) or any(
+        isinstance(part, Call) and part.function in _KINKS for part in walk(node.body)
+    )
+    scales = [
+        compiled(part)
+        for sign, part in getattr(node.body, "factors", ())
+        if sign > 0 and x not in names(part)
+    ]
 
     def estimate(values: Values, shape: tuple[int, ...]) -> Estimate:
         def of(function: Callable[[Values], Any]) -> Callable[[Any], Any]:
@@ -102,7 +107,9 @@ def _features(node: Node, x: str, *, linear: bool = True) -> Iterator[Node]:
         case Sum(terms) if len(terms) > 1 and not linear and not _is_positive(node):
             found.append(node)
         case Integral() | Reduction():
-            inner = (part for part in _features(node.body, x, linear=linear) if node.variable not in names(part))
+            inner = (
+                part for part in _features(node.body, x, linear=linear) if node.variable not in names(part)
+            )
             yield from inner
             return
     yield from (part for part in found if x in names(part) and not isinstance(part, Name))
@@ -174,7 +181,10 @@ def _reduction(node: Reduction, compiled: Compile) -> Callable[[Values, tuple[in
                 rising = series.infinite(addend, first, shape)
             if np.isinf(lower).any():
                 falling = series.infinite(lambda counts: addend(-counts), 1 - first, shape)
-            total, doubt = (np.where(np.isinf(upper), up, 0) + np.where(np.isinf(lower), down, 0) for up, down in zip(rising, falling, strict=True))
+            total, doubt = (
+                np.where(np.isinf(upper), up, 0) + np.where(np.isinf(lower), down, 0)
+                for up, down in zip(rising, falling, strict=True)
+            )
             if node.operator == "product":
                 total, doubt = np.exp(total), np.exp(total) * (doubt + 1e-12)
             endless = np.isinf(lower) | np.isinf(upper)

@@ -53,7 +53,8 @@ _RULES = {
     "Gamma": "Gamma(u)*digamma(u)",
     "loggamma": "digamma(u)",
     "factorial": "factorial(u)*digamma(u + 1)",
-    "binomial": "binomial(u, v)*(digamma(u + 1) - digamma(u - v + 1)); binomial(u, v)*(digamma(u - v + 1) - digamma(v + 1))",
+    "binomial": "binomial(u, v)*(digamma(u + 1) - digamma(u - v + 1));"
+    "binomial(u, v)*(digamma(u - v + 1) - digamma(v + 1))",
     "beta": "beta(u, v)*(digamma(u) - digamma(u + v)); beta(u, v)*(digamma(v) - digamma(u + v))",
     "gammainc": "; v^(u - 1)*exp(-v)",
     "gammaincc": "; -v^(u - 1)*exp(-v)",
@@ -109,7 +110,9 @@ def _at(body: Node, variable: str, place: Node) -> Node:
 
 def _repeated(body: Node, variable: Node, order: Node) -> Node:
     if not (isinstance(order, Number) and order.value.denominator == 1 and order.value <= _MOST_ORDER):
-        raise NotationError(f"the order of a derivative must be written as a whole number up to {_MOST_ORDER}.")
+        raise NotationError(
+            f"the order of a derivative must be written as a whole number up to {_MOST_ORDER}."
+        )
     if len(names(variable)) != 1:
         raise NotationError("a derivative must be by one name, or by a function of one name.")
     name = names(variable)[0]
@@ -144,19 +147,32 @@ def _by(node: Node, x: str, integrated: bool) -> Node:
             return _total((sign, of(term)) for sign, term in terms)
         case Product(factors):
             return _total(
-                (sign, _times(*factors[:at], *factors[at + 1 :], (1, of(factor)), *[(-1, factor)] * (1 - sign)))
+                (
+                    sign,
+                    _times(*factors[:at], *factors[at + 1 :], (1, of(factor)), *[(-1, factor)] * (1 - sign)),
+                )
                 for at, (sign, factor) in enumerate(factors)
             )
         case Power(base, exponent):
             whole = isinstance(exponent, Number) and exponent.value >= 1
             less = Number(exponent.value - Fraction(1)) if whole else Sum(((1, exponent), (-1, ONE)))  # pyright: ignore[reportAttributeAccessIssue]
-            by_base = ZERO if exponent == ZERO else _times((1, exponent), (1, Power(base, less)), (1, of(base)))
-            return _total([(1, by_base), (1, _times((1, node), (1, Call("log", (base,))), (1, of(exponent))))])
+            by_base = (
+                ZERO if exponent == ZERO else _times((1, exponent), (1, Power(base, less)), (1, of(base)))
+            )
+            return _total(
+                [(1, by_base), (1, _times((1, node), (1, Call("log", (base,))), (1, of(exponent))))]
+            )
         case Call(name, arguments) if name in _JUMPS:
             tests = arguments[1::2] if name == "piecewise" else arguments
             if integrated and any(x in names(test) for test in tests):
-                raise NotationError("a derivative of an integral over a jump cannot be evaluated. Split the range.")
-            return Call(name, tuple(part if at % 2 else of(part) for at, part in enumerate(arguments))) if name == "piecewise" else ZERO
+                raise NotationError(
+                    "a derivative of an integral over a jump cannot be evaluated. Split the range."
+                )
+            return (
+                Call(name, tuple(part if at % 2 else of(part) for at, part in enumerate(arguments)))
+                if name == "piecewise"
+                else ZERO
+            )
         case Call("max" | "min" as name, (first, *others)):
             rest = others[0] if len(others) == 1 else Call(name, tuple(others))
             lead = Sum(((1, first), (-1, rest)) if name == "max" else ((1, rest), (-1, first)))
@@ -171,12 +187,17 @@ def _by(node: Node, x: str, integrated: bool) -> Node:
             )
         case Integral(body, variable, lower, upper) if lower is not None and upper is not None:
             inner = ZERO if variable == x else _by(body, x, True)
-            ends = [(sign, _times((1, substituted(body, {variable: end})), (1, of(end)))) for sign, end in ((1, upper), (-1, lower))]
+            ends = [
+                (sign, _times((1, substituted(body, {variable: end})), (1, of(end))))
+                for sign, end in ((1, upper), (-1, lower))
+            ]
             return _total([(1, ZERO if inner == ZERO else replace(node, body=inner)), *ends])
         case Reduction("sum" | "product", body) if not any(x in names(part) for part in children(node)[1:]):
             if node.operator == "sum":
                 return replace(node, body=of(body))
-            return _times((1, node), (1, replace(node, operator="sum", body=_times((1, of(body)), (-1, body)))))
+            return _times(
+                (1, node), (1, replace(node, operator="sum", body=_times((1, of(body)), (-1, body))))
+            )
     raise NotationError(f"the derivative by {x} of a limit, or of the limits of a sum, cannot be evaluated.")
 
 

@@ -42,11 +42,20 @@ def _rule(step: float, dimensions: int) -> _Rule:
     t = np.arange(-_REACH, _REACH + step / 2, step).reshape(-1, *[1] * dimensions)
     u, slope = np.pi / 2 * np.sinh(t), step * np.pi / 2 * np.cosh(t)
     far = np.exp(1.5 * u)
-    return _Rule(t < 0, 1 / (1 + np.exp(2 * np.abs(u))), slope / (2 * np.cosh(u) ** 2), far, 1.5 * slope * far)
+    return _Rule(
+        t < 0, 1 / (1 + np.exp(2 * np.abs(u))), slope / (2 * np.cosh(u) ** 2), far, 1.5 * slope * far
+    )
 
 
 def integrate(
-    f: Function, lower: Any, upper: Any, shape: tuple[int, ...], cuts: Sequence[Any], watched: Sequence[Function], *, may_vanish: bool
+    f: Function,
+    lower: Any,
+    upper: Any,
+    shape: tuple[int, ...],
+    cuts: Sequence[Any],
+    watched: Sequence[Function],
+    *,
+    may_vanish: bool,
 ) -> Estimate:
     """`f` takes nodes along new leading axes, and gives values that broadcast with `shape`.
 
@@ -94,7 +103,10 @@ def _nodes(edges: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray]:
     """Nodes and weights, as (nodes, pieces, ...). A node that rounds onto an end has no weight."""
     rule, a, b = _rule(step, edges.ndim), edges[:-1], edges[1:]
     length = b - a
-    x, weight = np.where(rule.first_half, a + length * rule.inset, b - length * rule.inset), length * rule.weight
+    x, weight = (
+        np.where(rule.first_half, a + length * rule.inset, b - length * rule.inset),
+        length * rule.weight,
+    )
     if not np.isfinite(length).all():
         endless = np.isinf(length)
         x = np.where(endless, np.where(np.isinf(b), a + rule.far, b - rule.far), x)
@@ -103,7 +115,7 @@ def _nodes(edges: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _sums(f: Function, edges: np.ndarray, step: float) -> tuple[np.ndarray, ...]:
-    """The sum, its distance from that with twice the step, that of absolute values, and what the ends lose."""
+    """The sum, its change from twice the step, the sum of absolute values, and what the ends lose."""
     x, weight = _nodes(edges, step)
     terms = f(x) * weight
     # Far out, a product of huge and tiny factors overflows. That is harmless once the terms are negligible.
@@ -115,7 +127,12 @@ def _sums(f: Function, edges: np.ndarray, step: float) -> tuple[np.ndarray, ...]
     undefined = ((weight[middle] != 0) & ~usable.any(axis=0)) | np.isnan(edges[1:] + 0 * np.isnan(edges[:-1]))
     pieces = terms.sum(axis=0)
     gap = np.abs(pieces - 2 * terms[::2].sum(axis=0))
-    return np.where(undefined, np.nan, pieces).sum(axis=0), gap.sum(axis=0), sizes.sum(axis=(0, 1)), lost.sum(axis=0) / step / 8
+    return (
+        np.where(undefined, np.nan, pieces).sum(axis=0),
+        gap.sum(axis=0),
+        sizes.sum(axis=(0, 1)),
+        lost.sum(axis=0) / step / 8,
+    )
 
 
 def _roots(function: Function, edges: np.ndarray) -> list[np.ndarray] | None:

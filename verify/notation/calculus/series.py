@@ -55,7 +55,9 @@ def infinite(term: Terms, lower: Any, shape: tuple[int, ...]) -> Estimate:
     if len(sums) < 8:
         return Estimate(value, error)
     early, late = _extrapolated(sums[-8:-1]), _extrapolated(sums[-7:])
-    shrinking = (np.abs(sums[-1] - sums[-2]) < 0.9 * np.abs(sums[-2] - sums[-3])) & (largest[-1] < 0.9 * largest[-2])
+    shrinking = (np.abs(sums[-1] - sums[-2]) < 0.9 * np.abs(sums[-2] - sums[-3])) & (
+        largest[-1] < 0.9 * largest[-2]
+    )
     sure = np.isnan(value) & shrinking & (np.abs(late - early) <= _AGREEMENT * np.abs(late))
     return Estimate(np.where(sure, late, value), np.where(sure, np.abs(late - early) + 1e-12 * size, error))
 

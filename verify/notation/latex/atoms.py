@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 from ...errors import NotationError
 from .commands import BRACKETS, INFIX, RELATIONS, SWITCHES
@@ -33,6 +33,7 @@ class Atom:
     blank: bool = False
     closing: str = ""
     meaning: str = ""
+    spelling: Any = field(default=False, repr=False, compare=False)
 
     @property
     def plain(self) -> bool:

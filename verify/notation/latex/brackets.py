@@ -56,14 +56,14 @@ def unclosed(atom: Atom) -> NotationError:
 
 
 def _unrepeated(atoms: Sequence[Atom]) -> list[Atom]:
-    """A sign that ends a row and opens the next counts once. A plus there may also just promise more terms."""
+    """A sign that ends a row and opens the next counts once. A plus may also just promise more terms."""
     kept: list[Atom] = []
     for atom in atoms:
-        if atom.gap == "\\\\" and kept and atom.head in BETWEEN and atom.plain and kept[-1].plain:
-            if kept[-1].head == atom.head or (kept[-1].head, atom.head) == ("+", "-"):
-                kept[-1] = atom.but(gap="")
-                continue
-        kept.append(atom)
+        opens = atom.gap == "\\\\" and kept and atom.head in BETWEEN and atom.plain and kept[-1].plain
+        if opens and (kept[-1].head == atom.head or (kept[-1].head, atom.head) == ("+", "-")):
+            kept[-1] = atom.but(gap="")
+        else:
+            kept.append(atom)
     return kept
 
 

@@ -169,7 +169,9 @@ def operation(parser: Parser, cursor: Cursor, name: str) -> Piece | Prefix:
     if not is_bracket(cursor.peek()):
         return _bare(parser, atom, build, greedy=True)
     bracket = cursor.take()
-    if bracket.sub is not None:
+    if bracket.sub and name in ("mean", "var") and not over:
+        over = (subscript_of_average(parser, bracket),)
+    elif bracket.sub is not None:
         raise NotationError("this bracket has a subscript that means nothing here.", bracket.start)
     if name == "prob":
         given = (event(parser, bracket.arguments[0], bracket.start + 1),)
@@ -212,14 +214,15 @@ def event(parser: Parser, atoms: Sequence[Atom], offset: int) -> Node:
             parts, found = split(atoms, marks)
             if found:
                 return Call(name, tuple(event(parser, part, offset) for part in parts))
+    prose = any(atom.head[0] == '"' and "_" in atom.head for atom in atoms)
     worded = any(atom.head[0] == '"' and len(atom.head) > 4 and atom.word not in FUNCTIONS for atom in atoms)
     if (
         worded
         and not parser.strict
         and len(atoms) > 1
-        and not any(head in RELATIONS for head in heads(atoms))
+        and (prose or not any(head in RELATIONS for head in heads(atoms)))
     ):
-        return parser.piece(Name(label(atoms)), atoms[0].start, atoms[-1].end).node
+        return parser.piece(Name("event_" + label(atoms)), atoms[0].start, atoms[-1].end).node
     return parser.relation(atoms, offset)
 
 

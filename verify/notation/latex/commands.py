@@ -46,8 +46,8 @@ SYNONYMS = {
         r"\hat": "widehat",
         r"\tilde": "widetilde",
         r"\mathbf": "boldsymbol bm pmb bold vb vectorbold mathbfit",
-        r"\mathrm": "text textrm textnormal textup textit mathit textbf textsf texttt emph qq intertext hbox mathsf mathtt "
-        "mbox operatorname mathop",
+        r"\mathrm": "text textrm textnormal textup textit mathit textbf textsf texttt emph qq intertext "
+        "hbox mathsf mathtt mbox operatorname mathop",
         r"\boxed": "ensuremath mathclap smash mathord lefteqn shoveleft shoveright",
         r"\pm": "±",
         r"\mp": "∓",
@@ -98,7 +98,8 @@ SKIPPED = re.compile(
     rf"""(?: [\s~{INVISIBLE}] | (?<![0-9])%[^\n]* | %\n | \\[,;:!>\s/]
     | \\(?:(?:display|text|script|scriptscript)style | nonumber | notag | (?:no)?limits | (?:neg)?thinspace
         | medspace | thickspace | enspace | allowbreak | displaybreak | qedhere | xspace | relax | protect
-        | mathstrut | strut | hline | hfill | boldmath | footnotesize | small | scriptsize | MoveEqLeft)(?![A-Za-z])
+        | mathstrut | strut | hline | hfill | boldmath | footnotesize | small | scriptsize
+        | MoveEqLeft)(?![A-Za-z])
     | \\(?:label | tag\*? | hspace\*? | vspace\*? | color | [hv]?phantom)
         \s*\{{(?:[^{{}}]|\{{[^{{}}]*\}})*\}}
     | \\(?:begin|end)\s*\{{(?:equation|align|aligned|gather|gathered|multline|multlined|split|eqnarray

@@ -8,7 +8,7 @@ from ..tree import Apply, At, Call, Derivative, Name, Node, Number, Power, Produ
 from .atoms import Atom, heads
 from .brackets import BETWEEN, SIGNS
 from .parsing import NAME_IT, Cursor, Parser, Piece, Prefix, ambiguous, factors_of, short
-from .spelling import MARKS, letter_of, symbol_of
+from .spelling import MARKS, is_single, letter_of, symbol_of
 
 _MARKS = ("d", '"d"', r"\partial")
 Variables = list[tuple[Node, Node]]
@@ -32,6 +32,19 @@ def fraction(parser: Parser, atom: Atom) -> Piece | Prefix | None:
         raise NotationError(f"this derivative is not in a known form. {NAME_IT}", atom.start)
     node = Product(((1, found.node), (-1, parser.argument(below[:at], atom))))
     return parser.piece(node, atom.start, atom.end, "closed")
+
+
+def at_bracket(parser: Parser, cursor: Cursor, piece: Piece) -> Piece:
+    """(df/dx)(a) is the derivative at a, since a factor would need no brackets."""
+    bracket, node = cursor.peek(), piece.node
+    if bracket.closing != ")" or not bracket.plain or not is_single(bracket.arguments[0]):
+        return piece
+    if not isinstance(node, Derivative) or not isinstance(node.variable, Name):
+        return piece
+    place = parser.expression(cursor.take().arguments[0], bracket.start).node
+    parser.chooser.note(f"the derivative of {short(node.body)} is taken at {short(place)}")
+    node = node if place == node.variable else At(node, node.variable.name, place)
+    return parser.piece(node, piece.start, bracket.end, "closed")
 
 
 def _outer(parser: Parser, above: list[Atom], below: list[Atom]) -> list[str]:
@@ -127,7 +140,7 @@ def _at_argument(parser: Parser, body: Node, variable: Node, places: dict[str, N
         return body
     usual = parser.context.functions.get(body.function, ())
     for at, argument in enumerate(body.arguments):
-        akin = getattr(argument, "name", "").split("_")[0] == variable.name.split("_")[0]
+        akin = getattr(argument, "name", "").startswith(variable.name + "_")
         if akin or usual[at : at + 1] == (variable.name,) or isinstance(argument, Number):
             places[variable.name] = argument
             parser.chooser.note(f"the derivative of {body.function} is taken at {short(argument)}")

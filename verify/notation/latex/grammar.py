@@ -4,6 +4,7 @@ Whether a bracket is an argument, and how far a sum or a derivative reaches, dep
 So a term is first read as a row of factors and operators, and the operators are then applied from the right.
 """
 
+import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -37,7 +38,7 @@ from ..tree import (
 from . import derivatives, operators
 from .atoms import Atom, heads, split
 from .brackets import BETWEEN, EVALUATED, GIVEN, SIGNS, TIMES, unclosed
-from .calls import known, law
+from .calls import event, known, law
 from .commands import RELATIONS
 from .enclosures import enclosed, listed
 from .parsing import NAME_IT, SEVERAL, Cursor, Parser, Piece, Prefix, ambiguous, factors_of, short
@@ -52,7 +53,9 @@ _REFUSALS = {
     "\\" + command: reason
     for commands, reason in {
         "oint bigcup bigcap bigwedge bigvee bigotimes limsup liminf circ": f"cannot be evaluated. {NAME_IT}",
-        "lesssim gtrsim mapsto iff implies overset stackrel underset perp": "is not a relation that can be checked.",
+        "lesssim gtrsim mapsto iff implies overset stackrel underset perp": (
+            "is not a relation that can be checked."
+        ),
     }.items()
     for command in commands.split()
 }
@@ -72,7 +75,7 @@ class Grammar(Parser):
         if self.strict and whole:
             _check_one_equation(self, atoms)
         parts, signs = split(atoms, RELATIONS)
-        for left, right in zip(signs, signs[1:], strict=False):
+        for left, right in itertools.pairwise(signs):
             if (left.head, right.head) == ("<", ">"):
                 raise ambiguous(r'"<" and ">" may enclose an average. Write \langle and \rangle.', left.start)
         sides = tuple(map(self.side, parts, [None, *signs], [offset] * len(parts)))
@@ -92,6 +95,14 @@ class Grammar(Parser):
             if after.head == r"\sim" and self.strict:
                 message = r'"\sim" is ambiguous: it may mean a scaling, a distribution or \approx.'
                 raise NotationError(message, after.start)
+        if (
+            GIVEN in heads(atoms)
+            and after is None
+            and not self.strict
+            and self.depth < 2
+            and r"\sim" in self.text
+        ):
+            return event(self, atoms, offset)
         as_set = after is not None and after.head in (r"\in", r"\notin", r"\subset")
         if not self.strict and (found := listed(self, atoms, offset, as_set=as_set)):
             return found
@@ -145,19 +156,19 @@ class Grammar(Parser):
         return self.piece(sum_of(signed), start, cursor.offset, "open")
 
     def reaching(self, terms: list[Term]) -> list[Term]:
-        """A sum, an integral or a bar takes in the neighbouring terms in which its variable would be loose."""
+        """A sum, an integral or a bar takes in neighbouring terms in which its variable would be loose."""
         (first_sign, first), (sign, last) = terms[-2:]
-        if isinstance(last.node, At) and last.node.lower is not None and last.shape == "big":
-            if last.node.variable in names(first.node):
-                body = Sum(((first_sign, first.node), (sign, last.node.body)))
-                joined = [
-                    *terms[:-2],
-                    (1, self.piece(replace(last.node, body=body), first.start, last.end, "big")),
-                ]
-                return self.reaching(joined) if joined[1:] else joined
+        between_limits = last.shape == "big" and getattr(last.node, "lower", None) is not None
+        if between_limits and isinstance(last.node, At) and last.node.variable in names(first.node):
+            body = Sum(((first_sign, first.node), (sign, last.node.body)))
+            joined = [
+                *terms[:-2],
+                (1, self.piece(replace(last.node, body=body), first.start, last.end, "big")),
+            ]
+            return self.reaching(joined) if joined[1:] else joined
         *leading, (role, operator) = factors_of(first.node)
         linear = isinstance(operator, Integral) or (
-            isinstance(operator, Reduction) and operator.operator == "sum"
+            isinstance(operator, Reduction) and (operator.operator == "sum" or first_sign > 0)
         )
         if (
             not linear
@@ -233,7 +244,7 @@ class Grammar(Parser):
         return pieces
 
     def barred(self, row: list[Piece | Prefix], bar: Atom) -> list[Piece | Prefix]:
-        """An evaluation bar takes the derivative before it, or else all of the term since the last big sign."""
+        """An evaluation bar takes the derivative before it, or else the term since the last big sign."""
         big = (
             at + 1
             for at, item in enumerate(row)
@@ -345,9 +356,9 @@ class Grammar(Parser):
         head = atom.head
         if not head or (head in BETWEEN and not atom.meaning and head not in _REFUSALS) or head == "!":
             raise unclosed(atom) if head == GIVEN else self.missing(atom.start if head else cursor.offset)
-        if head in ("d", '"d"', r"\partial", "D", '"D"', r"\mathcal"):
-            if found := derivatives.slashed(self, cursor) or operators.differential(self, cursor):
-                return found
+        marks = head in ("d", '"d"', r"\partial", "D", '"D"', r"\mathcal")
+        if marks and (found := derivatives.slashed(self, cursor) or operators.differential(self, cursor)):
+            return found
         if atom.meaning:
             return symbol(self, cursor)  # pyright: ignore[reportReturnType]
         if atom.is_number:
@@ -405,8 +416,10 @@ class Grammar(Parser):
         if atom.head == r"\frac" and (found := derivatives.fraction(self, atom)):
             if isinstance(found, Prefix) and not atom.plain:
                 raise NotationError("this derivative has a script that means nothing here.", atom.start)
-            if atom.plain or isinstance(found, Prefix):
+            if isinstance(found, Prefix):
                 return found
+            if atom.plain:
+                return derivatives.at_bracket(self, cursor, found)
             node = found.node
         elif atom.head == r"\frac":
             measured = cursor.integrals > 0 and operators.is_differential([atom], 0)

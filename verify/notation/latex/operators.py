@@ -361,9 +361,12 @@ def evaluated(parser: Parser, body: Node, atom: Atom) -> Node:
     for clause in reversed(split(parser.prepared(atom.sub), (",",))[0]):
         *named, value = split(clause, ("=",))[0]
         place = parser.expression(value, atom.end).node
-        variable = _variable(parser, named[0]) if named and named[0] else _implied(parser, body, place, atom)
+        variables = [_variable(parser, each) for each in named if each] or [
+            _implied(parser, body, place, atom)
+        ]
         ends = (parser.expression(upper, atom.end).node, place) if upper else (place, None)
-        body = At(_over(body, variable), variable, *ends)
+        for variable in variables:
+            body = At(_over(body, variable), variable, *ends)
     return body
 
 

@@ -33,7 +33,7 @@ class Piece(NamedTuple):
     """A factor, with what its look on the page implies for its neighbours.
 
     numeric: a fraction of numerals. closed: ends in a bracket or a fraction. function: such as log x or
-    log(x). big: a sum, integral or derivative, which reaches as far right as it can. open: has + or a product.
+    log(x). big: a sum, integral or derivative, which reaches to the right. open: has + or a product.
     `link` is the sign before it, if one is written.
     """
 

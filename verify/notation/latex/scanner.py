@@ -22,7 +22,9 @@ _TOKEN = re.compile(
 _NUMBER = re.compile(r"(?:[0-9]{1,3}(?:\\,[0-9]{3})+(?![0-9])|[0-9]+)(?:\.[0-9]+)?|\.[0-9]+")
 _COLOUR = re.compile(r"\s*(?:\[\w+\])?\s*\{[^{}]*\}")
 _OPENS_IN_COLOUR = re.compile(r"\s*\\color(?![A-Za-z])")
-_REMARK = re.compile(r"""[!?]|"?(?:def|Def)\.?"?|\\(?:Delta|triangle)|(?:\(|\\(?:eq|c)?ref).*|"[^"]{4,}"|""")
+_REMARK = re.compile(
+    r"""[!?]|"?(?:def|Def)\.?"?|\\(?:Delta|triangle)|(?:\(|\\(?:eq|c)?ref).*|"[^"]{4,}"|.+(?:=|\\ne).+|"""
+)
 _INDEPENDENT = re.compile(r"i\.?i\.?d\.?|ind(?:ep)?\.?")
 _WORDS_THEN_MATHS = re.compile(r"(\\(?:text|textrm|mbox)\{[\s,]*[a-z][a-z\s]*)\$([^$]*)\$[\s.,]*\}")
 _PROSE = re.compile(r"\s*\{((?:[^{}]|\{[^{}]*\})*)\}")
@@ -216,7 +218,9 @@ class _Scanner:
         if heads(base) == [r"\sim"] and _INDEPENDENT.fullmatch(said.strip('"')):
             atom.head = r"\iid"
         elif (
-            len(base) == 1 and base[0].head in (*RELATIONS, r"\implies", r"\iff") and _REMARK.fullmatch(said)
+            len(base) == 1
+            and base[0].head in (*RELATIONS, *"+-", r"\implies", r"\iff")
+            and _REMARK.fullmatch(said)
         ):
             atom.head = base[0].head
         elif atom.head == r"\underset" and len(base) == 1 and base[0].word and base[0].head not in RELATIONS:

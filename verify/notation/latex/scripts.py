@@ -1,5 +1,6 @@
 """What a subscript or a superscript means: an index, a label, a power or a transpose."""
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -33,6 +34,7 @@ from .spelling import (
     symbol_of,
 )
 
+_COUNTS = ("n", "m", "l", "t", "tau", "T")
 _HOLE = Atom("#", 0, 0)
 
 
@@ -76,7 +78,10 @@ def _subscript(parser: Parser, symbol: Symbol, atom: Atom) -> tuple[list[str], l
     counts = context.families.get(symbol.stem, ())
     counting = context.indices
     if counts:
-        counting |= {letter_of(part) for part in symbol.sub if context.has("bare", letter_of(part))} - {""}
+        letters = set(map(letter_of, symbol.sub)) - {""}
+        counting |= {
+            x for x in letters if context.has("last", x) or (x in _COUNTS and context.has("bare", x))
+        }
     parts = subscript_parts(symbol.sub, counting)
     if len(parts) == len(parts[0]) == 1 and len(digits := parts[0][0].head) in counts and digits.isdigit():
         parts = [[parts[0][0].but(head=digit)] for digit in digits]
@@ -162,7 +167,8 @@ def raised(parser: Parser, base: Node, sup: Sequence[Atom] | None, owner: Atom) 
             turned = Call(kind or "transpose", (base,))
             return Power(turned, integer(-1)) if written[:-1] else turned
     exponent = parser.argument(sup, owner)
-    if parser.strict and written[0] == "(" and isinstance(exponent, Name | Number):
+    compound = isinstance(exponent, Name) and re.search("[-+/]", parser.text[sup[0].end : sup[-1].start])
+    if parser.strict and written[0] == "(" and isinstance(exponent, Name | Number) and not compound:
         raise ambiguous(
             "a superscript in brackets may be a label, a derivative or a power. List the symbol in "
             '"symbols", or drop the brackets if it is a power.',

@@ -33,12 +33,16 @@ class Symbol(NamedTuple):
     @property
     def marks(self) -> list[Atom]:
         """The stars and primes that open the superscript."""
+        if not self.sup or self.sup[0].head not in MARKS:
+            return []
         count = next((at for at, atom in enumerate(self.sup) if atom.head not in MARKS), len(self.sup))
         return self.sup[:count]
 
     @property
     def name(self) -> str:
         """With all of the subscript as a label."""
+        if not self.sub and not self.sup:
+            return self.stem
         labels = [label(part) for part in subscript_parts(self.sub, ())]
         return "_".join([self.stem, *labels, *(MARKS[mark.head] for mark in self.marks)])
 
@@ -54,11 +58,19 @@ def letter_of(atom: Atom) -> str:
 
 
 def symbol_of(atom: Atom) -> Symbol | None:
+    if atom.spelling is False:
+        atom.spelling = _symbol_of(atom)
+    return atom.spelling
+
+
+def _symbol_of(atom: Atom) -> Symbol | None:
     if atom.closing:
         return None
     sub, sup = atom.sub or [], atom.sup or []
     if is_letter(atom) or atom.head[:1] == '"':
-        stem = re.sub(r"[\W_]+", "_", atom.word or atom.head).strip("_")
+        stem = atom.word or atom.head
+        stem = stem if stem.isalpha() else re.sub(r"[\W_]+", "_", stem).strip("_")
+        stem = "event_" * stem[:1].isdigit() + stem
         return Symbol(stem, atom if atom.plain else atom.but(sub=None, sup=None), sub, sup)
     if atom.head not in _STYLES and atom.head not in _BOLD:
         return None
@@ -79,6 +91,8 @@ def symbol_of(atom: Atom) -> Symbol | None:
 
 def subscript_parts(sub: Sequence[Atom], indices: Sequence[str] | frozenset[str]) -> list[list[Atom]]:
     """A_{ij} has two parts if i or j is among `indices`, and x_{t+1} and mu_{NG} have one."""
+    if len(sub) == 1 and sub[0].head not in ",;":
+        return [[sub[0]]]
     parts = []
     for stretch in split(sub, (",", ";"))[0]:
         letters = [atom.head.lstrip("\\") for atom in stretch if is_letter(atom)]
@@ -102,6 +116,8 @@ def is_arithmetic(part: Sequence[Atom]) -> bool:
 
 def label(atoms: Sequence[Atom]) -> str:
     """Letters, digits and underscores for a script that only tells symbols apart."""
+    if len(atoms) == 1 and atoms[0].head.isalnum() and atoms[0].plain:
+        return atoms[0].head
     text, joined = "", False
     for atom in atoms:
         if atom.head in "(){}" and not atom.arguments:

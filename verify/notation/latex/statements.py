@@ -26,14 +26,10 @@ class Part(NamedTuple):
 def unwrapped(atoms: list[Atom]) -> list[Atom]:
     """Without the environment or the brace that only gathers a system of equations."""
     atoms = unpunctuated(atoms)
-    if heads(atoms) in ([r"\begin{array}"], [r"\begin{cases}"]):
-        if any(
-            head in RELATIONS
-            for row in cells(atoms[0].arguments[0])
-            for cell in row[:2]
-            for head in heads(cell)
-        ):
-            return atoms[0].arguments[0]
+    if heads(atoms) in ([r"\begin{array}"], [r"\begin{cases}"]) and any(
+        head in RELATIONS for row in cells(atoms[0].arguments[0]) for cell in row[:2] for head in heads(cell)
+    ):
+        return atoms[0].arguments[0]
     opens = heads(atoms[:1]) == [r"\{"] and heads(atoms).count(r"\{") > heads(atoms).count(r"\}")
     return atoms[opens:]
 
@@ -111,6 +107,8 @@ def _breaks(current: list[Atom], atoms: Sequence[Atom], at: int) -> bool:
         return atom.head not in BETWEEN or atom.head == "-"
     if last in BETWEEN or last in BIG or (atom.head in BETWEEN and atom.head != "-"):
         return False
+    if atom.gap == "\\\\" and ":" in heads(atoms[at + 1 : at + 2]):
+        return True
     stop = next(
         (n for n in range(at + 1, len(atoms)) if atoms[n].gap == "\\\\" or _link(atoms, n) is not None),
         len(atoms),
@@ -139,7 +137,6 @@ def _at_commas(atoms: list[Atom]) -> list[list[Atom]]:
         counted = any(heads(each[:1]) == [r"\dots"] for each in pieces[max(0, at - 1) : at + 1])
         numeral = bool(piece) and piece[0].is_number and len(piece) < 3
         if _relates(found[-1]) and later and (_relates(piece) or not (counted or numeral)):
-            if not (counted and not _relates(piece)):
-                found.append([])
+            found.append([])
         found[-1] += piece
     return [unpunctuated(part) for part in found if unpunctuated(part)]

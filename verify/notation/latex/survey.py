@@ -1,5 +1,6 @@
 """Gathers what one text shows about its symbols, without reading it as a whole."""
 
+import itertools
 import re
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
@@ -87,11 +88,11 @@ def _defined(left: list[Atom], sign: str, right: list[Atom], text: str) -> Itera
             yield "function", symbol.name, arguments
     elif len(left) > 1:
         letters = [letter_of(atom.but(sub=None)) for atom in left]
-        joined = all(a.end == b.start and a.plain for a, b in zip(left, left[1:], strict=False))
+        joined = all(a.end == b.start and a.plain for a, b in itertools.pairwise(left))
         word = "".join(letters)
-        if joined and all(len(letter) == 1 for letter in letters) and (len(word) > 2 or word[0] == word[1]):
-            if word.isupper() and sign == "=":
-                yield "word", word, None
+        capitals = joined and all(len(letter) == 1 for letter in letters) and word.isupper()
+        if capitals and (len(word) > 2 or word[0] == word[1]) and sign == "=":
+            yield "word", word, None
     elif sign == r"\in":
         if right[0].head in (r"\mathbb", r"\mathbf") and right[0].sup and heads(right[0].sup) != ["+"]:
             yield "matrix", symbol.name, None
@@ -154,6 +155,7 @@ def _range(operator: Atom) -> Iterator[Fact]:
             yield "index" if counts else "bare", atom.head.lstrip("\\"), None
         limit = limit or atom.head in ("=", r"\in")
     yield from _facts(_paired(operator.sup or []))
+    yield from (("last", letter_of(atom), None) for atom in operator.sup or ())
 
 
 def _families(row: list[Atom]) -> Iterator[Fact]:
@@ -173,6 +175,7 @@ def _families(row: list[Atom]) -> Iterator[Fact]:
     for stem in sorted(numbered & lettered.keys()):
         yield "family", stem, None
         yield "bare", lettered[stem], None
+        yield "last", lettered[stem], None
 
 
 def _symbol(symbol: Symbol, before: Atom | None, after: Atom | None) -> Iterator[Fact]:
@@ -186,13 +189,14 @@ def _symbol(symbol: Symbol, before: Atom | None, after: Atom | None) -> Iterator
             yield "called", function, _arguments(after)
     elif symbol.base.head in _PREFIXES and not symbol.sub and after is not None and _follows(symbol, after):
         pass
-    elif not (before and before.head in _DIFFERENTIALS and before.head != "d") and not (
-        name == "e" and exponent
+    elif (
+        not (before and before.head in _DIFFERENTIALS and before.head != "d")
+        and not (name == "e" and exponent)
+        and not (after is not None and after.head == "[" and name == "E")
     ):
-        if not (after is not None and after.head == "[" and name == "E"):
-            yield "bare", name, None
-            if symbol.sub:
-                yield "bare", symbol.stem + "_", None
+        yield "bare", name, None
+        if symbol.sub:
+            yield "bare", symbol.stem + "_", None
     if symbol.bold:
         yield "bold", symbol.stem, None
     elif not symbol.sub:

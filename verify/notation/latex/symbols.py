@@ -1,17 +1,19 @@
 """Decides what a symbol stands for, and whether the bracket after it is its argument or a factor."""
 
+from collections.abc import Sequence
+
 from ...errors import NotationError
 from ..alphabet import LETTERS
 from ..functions import FUNCTIONS
 from ..operations import LAWS
 from ..tree import Apply, At, Call, Constant, Derivative, Indexed, Law, Name, Node, integer, walk
-from .atoms import Atom, as_latex, heads
+from .atoms import Atom, as_latex, heads, split
 from .brackets import GIVEN, SIGNS
 from .calls import OPERATION_WORDS, arguments, event, holds_event, is_bracket, known, law_name, operation
 from .operators import EXTREMES, reduction
 from .parsing import NAME_IT, Cursor, Parser, Piece, Prefix
 from .scripts import Named, indices_of, named, raised
-from .spelling import ROUND, Symbol, is_listed, is_single, letter_of, symbol_of
+from .spelling import ROUND, Symbol, is_letter, is_listed, is_single, letter_of, symbol_of
 from .vocabulary import Meaning
 
 _SETS = {"R_bb": "reals", "C_bb": "complexes", "Z_bb": "integers", "N_bb": "naturals"}
@@ -22,7 +24,7 @@ _CONVENTIONS = {
     ("Gamma", 2): ("gammaincc", ""),
     ("gamma", 2): ("gammainc", "Gamma"),
     ("psi", 1): ("digamma", "Gamma"),
-    ("B", 2): ("beta", "Gamma"),
+    ("B", 2): ("beta", "B"),
     ("Phi", 1): ("Phi", ""),
     ("phi", 1): ("Phiprime", "Phi"),
     ("varphi", 1): ("Phiprime", "Phi"),
@@ -36,8 +38,14 @@ _CONVENTIONS = {
 
 def symbol(parser: Parser, cursor: Cursor) -> Piece | Prefix | None:
     atom = cursor.peek()
-    meaning, spelled = parser.vocabulary.meaning(atom), symbol_of(atom)
+    spelled = symbol_of(atom)
+    letter_only = (
+        not parser.strict and not atom.meaning and is_letter(atom) and not parser.vocabulary.functions
+    )
+    meaning = None if letter_only else parser.vocabulary.meaning(atom)
     if meaning and meaning.kind == "name" and (parser.strict or atom.meaning):
+        if meaning.name in parser.vocabulary.functions and _takes_bracket(parser, atom, cursor.peek(1)):
+            return known(parser, cursor, meaning.name, meaning.exponent)
         return _declared(parser, cursor, meaning)
     letter = atom.head[1:] in LETTERS and not atom.meaning
     if (
@@ -55,6 +63,26 @@ def symbol(parser: Parser, cursor: Cursor) -> Piece | Prefix | None:
     if spelled is None:
         return None
     return _undeclared(parser, cursor, spelled) if parser.strict else _in_context(parser, cursor, spelled)
+
+
+def _takes_bracket(parser: Parser, atom: Atom, bracket: Atom) -> bool:
+    """For a name that `where` defines as a function, but that may also stand alone."""
+    if not is_bracket(bracket, ROUND) or _holds(bracket.arguments[0], symbol_of(atom)):
+        return False
+    if not (is_single(bracket.arguments[0]) or is_listed(bracket.arguments[0])):
+        parser.chooser.note(f"{parser.quote(atom.start, bracket.end)} is a function's value")
+    return True
+
+
+def _holds(atoms: Sequence[Atom], wanted: Symbol | None) -> bool:
+    """Whether the symbol stands among `atoms` as a quantity, as p does in p(1 - p)."""
+    for atom, after in zip(atoms, [*atoms[1:], None], strict=False):
+        if found := symbol_of(atom):
+            if wanted and found.name == wanted.name and not (after and after.head == "("):
+                return True
+        elif any(_holds(part, wanted) for part in atom.arguments):
+            return True
+    return False
 
 
 def _may_call(cursor: Cursor, meaning: Meaning) -> bool:
@@ -86,10 +114,11 @@ def _worded(parser: Parser, cursor: Cursor, spelled: Symbol | None) -> Piece | P
         and word == "lambda"
         and spelled.name in ("lambda_min", "lambda_max")
         and is_bracket(following, ROUND)
-    ):
-        if parser.strict or parser.context.matrices:
-            return operation(parser, cursor, spelled.name)
+    ) and (parser.strict or parser.context.matrices):
+        return operation(parser, cursor, spelled.name)
     name = OPERATION_WORDS.get(word)
+    if name == "mean" and bracketed and "," in heads(split(following.arguments[0], (GIVEN,))[0][0]):
+        return None
     if name is None:
         return _italic_word(parser, cursor)
     if len(atom.head) == 1:
@@ -108,6 +137,8 @@ def _worded(parser: Parser, cursor: Cursor, spelled: Symbol | None) -> Piece | P
 
 def _italic_word(parser: Parser, cursor: Cursor) -> Piece | Prefix | None:
     """Letters typed bare, which TeX sets as a product, but which spell Cov, log or a name such as RSS."""
+    if cursor.peek(1).start != cursor.peek().end or not cursor.peek(1).head.isalpha():
+        return None
     count = 0
     while len(letter_of(cursor.peek(count).but(sub=None, sup=None))) == 1 and count < 9:
         count += 1
@@ -152,6 +183,14 @@ def _undeclared(parser: Parser, cursor: Cursor, spelled: Symbol) -> Piece:
     written, exponent = parser.quote(atom.start, atom.end), spelled.sup[len(spelled.marks) :]
     if dotted := _undotted(spelled, atom):
         inner = parser.argument([dotted[0].but(sup=None)], atom)
+        if (
+            isinstance(inner, Name)
+            and inner.name in vocabulary.functions
+            and _takes_bracket(parser, dotted[0], cursor.peek())
+        ):
+            bracket = cursor.take()
+            node = Apply(inner.name, arguments(parser, bracket)[0], primes=dotted[1])
+            return parser.piece(raised(parser, node, bracket.sup, bracket), atom.start, bracket.end, "closed")
         node = Derivative(inner, parser.argument([Atom("t", atom.start, atom.end)], atom), integer(dotted[1]))
         return parser.piece(raised(parser, node, spelled.sup, atom), atom.start, atom.end)
     root = vocabulary.meaning(spelled.base.but(sub=spelled.sub or None))
@@ -286,9 +325,9 @@ def _is_prefix(parser: Parser, spelled: Symbol, following: Atom) -> bool:
 
 def _is_constant(parser: Parser, spelled: Symbol) -> bool:
     context, name = parser.context, spelled.name
-    if name in parser.vocabulary.declared or name in context.indices or context.has("defined", name):
-        if name != "e" or len(spelled.sup) < 2 or name in parser.vocabulary.declared:
-            return False
+    own = name in context.indices or context.has("defined", name)
+    if name in parser.vocabulary.declared or (own and (name != "e" or len(spelled.sup) < 2)):
+        return False
     if name == "pi":
         if not (context.has("bare", "pi_") or r"\pi(1-\pi" in parser.text.replace(" ", "")):
             return True
@@ -399,32 +438,30 @@ def _is_function(parser: Parser, spelled: Symbol, unprimed: Symbol, bracket: Ato
             return False
     elif exponent and not (called or is_single(inner)):
         return False
-    symbols = [(symbol_of(atom), inner[at + 1 : at + 2]) for at, atom in enumerate(inner)]
-    if not is_single(inner) and any(
-        found and found.name == spelled.name and not (after and is_bracket(after[0]))
-        for found, after in symbols
-    ):
+    if not is_single(inner) and _holds(inner, spelled):
         return False
     needless = not any(head in (*SIGNS, "/", r"\frac") for head in heads(inner)[heads(inner[:1]) == ["-"] :])
+    is_fraction = not any(head in SIGNS for head in heads(inner))
+    inverse = heads(exponent) == ["-", "1"] and name not in context.matrices
     if is_single(inner):
         if sure or not bare:
             return True
-        likely = not (inner[0].is_number and not called) and not exponent
+        likely = not (inner[0].is_number and not called) and (not exponent or inverse)
     elif not bare and (called or word or ((name, 1) in _CONVENTIONS and name[0].isupper() and name != "E")):
         if not exponent or heads(exponent) == ["-", "1"]:
             return True
         likely = False
     elif not bare:
-        likely = needless or spelled.stem in _USUAL_FUNCTIONS or name == "E"
+        likely = needless or spelled.stem in (*_USUAL_FUNCTIONS, "Gamma", "Phi") or name == "E"
     elif called or ((name, 1) in _CONVENTIONS and name in ("Gamma", "Phi", "Theta", "delta")):
         usual = context.functions.get(evidence, ())
-        likely = not called or needless or any(found and found.name in usual for found, _ in symbols)
+        likely = not called or needless or is_fraction or any(letter_of(atom) in usual for atom in inner)
     else:
         return False
-    written = f"{name}({parser.quote(bracket.start, bracket.end).partition(bracket.head)[2].rpartition(bracket.closing)[0].removesuffix(chr(92) + 'right').strip()})"
+    written = f"{name}({parser.quote(inner[0].start, inner[-1].end) if inner else ''})"
     options = {True: f"{written} is a value of the function {name}", False: f"{written} is a product"}
     return parser.chooser.choose(
-        f"{name}({'x' if is_single(inner) else 'x + y'})", options, reverse=not likely
+        f"{name}({'x' if is_single(inner) else 'x + y'}) {likely}", options, reverse=not likely
     )
 
 

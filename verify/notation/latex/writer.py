@@ -69,7 +69,8 @@ _INFIXES = {
     "hadamard": r" \odot ",
 }
 _SIZED = {
-    "identity": "I", "ones": r"\mathbf{1}", "zeros": r"\mathbf{0}", "reals": r"\mathbb{R}", "complexes": r"\mathbb{C}",
+    "identity": "I", "ones": r"\mathbf{1}", "zeros": r"\mathbf{0}", "reals": r"\mathbb{R}",
+    "complexes": r"\mathbb{C}",
     "integers": r"\mathbb{Z}", "naturals": r"\mathbb{N}", "positives": r"\mathbb{R}_{+}",
 }  # fmt: skip
 
@@ -123,7 +124,8 @@ class LatexWriter(PlainWriter):
             return self.juxtapose([self.product(leading), self.node(last)])
         if self.raised and last_sign < 0 and all(sign > 0 for sign, _ in leading):
             above = self.juxtapose([self.factor(factor) for _, factor in leading])
-            return f"{above}/{self.node(last, isinstance(last, Product | Sum) or _is_scientific(last) or _reaches(last))}"
+            compound = isinstance(last, Product | Sum) or _is_scientific(last) or _reaches(last)
+            return f"{above}/{self.node(last, compound)}"
         runs: list[tuple[list[Node], list[Node]]] = []
         for sign, factor in factors:
             if not runs or (sign > 0 and runs[-1][1]):
@@ -191,9 +193,9 @@ class LatexWriter(PlainWriter):
         if standard and name not in self.symbols and (drawn := self.drawn(name, arguments)):
             return drawn
         least, most = OPERATIONS.get(name, (1, 0))
-        if least <= len(arguments) <= (len(arguments) if most is None else most) and name not in self.symbols:
-            if drawn := self.operation(name, arguments):
-                return drawn
+        fits = least <= len(arguments) <= (len(arguments) if most is None else most)
+        if fits and name not in self.symbols and (drawn := self.operation(name, arguments)):
+            return drawn
         head = self.symbols.get(name) or function_head(name)
         if head[1:] in self.present:
             head = rf"\operatorname{{{name}}}"
@@ -252,7 +254,8 @@ class LatexWriter(PlainWriter):
                     r"\partial" if partial else r"\mathrm{d}",
                     "" if order == integer(1) else self.script("^", order),
                 )
-                below = f"{mark} {self.base(variable) if count or not _is_simple(variable) else self.node(variable)}{count}"
+                by = self.base(variable) if count or not _is_simple(variable) else self.node(variable)
+                below = f"{mark} {by}{count}"
                 if _is_simple(body):
                     return rf"\frac{{{mark}{count} {self.node(body)}}}{{{below}}}"
                 return rf"\frac{{{mark}{count}}}{{{below}}} {self.node(body, True)}"
@@ -316,7 +319,8 @@ class LatexWriter(PlainWriter):
             case "pm":
                 return r"\pm " + self.operand(first)
             case "gradient" | "laplacian":
-                return rf"\nabla{self.script('_', *rest)}{'^{2}' * (name == 'laplacian')} {self.node(first, not _is_simple(first))}"
+                sign = r"\nabla" + self.script("_", *rest) + "^{2}" * (name == "laplacian")
+                return f"{sign} {self.node(first, not _is_simple(first))}"
             case "density" if isinstance(first, Law):
                 return _law(first.name) + self.bracket(
                     f"{self.node(rest[0])}; {self.listing(first.parameters)}"

@@ -1,20 +1,29 @@
 """The local changes behind `edits`: the slips that people make, and what undoes them."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from itertools import combinations, pairwise
 from typing import Any, Literal, NamedTuple
 
 from ...notation.tree import (
+    Apply,
+    Calculus,
     Call,
+    Constant,
+    Derivative,
+    Indexed,
     Name,
     Node,
     Number,
+    Operator,
     Path,
     Power,
     Product,
+    Reduction,
     Relation,
     Sum,
+    Unread,
     children,
     integer,
     negated,
@@ -48,17 +57,29 @@ _CONFUSED = [
     ("re", "im"),
     ("log", "log10"),
 ]
+_CONFUSED_CONDITIONS: dict[str, tuple[Operator, ...]] = {
+    "<": ("!=", "<="),
+    "!=": ("<",),
+    "<=": ("<",),
+    ">": ("!=", ">="),
+}
+_ENDLESS = (Constant("inf"), negated(Constant("inf")), Constant("dots"), Constant("ditto"))
+_STRUCTURAL = ("identity", "ones", "zeros", "kronecker", "d", "reals", "range", "interval", "set")
 _ZERO, _ONE = integer(0), integer(1)
 
 
 class Site(NamedTuple):
-    """A place in an equation. `free` is false where scaling or raising the node changes no solution."""
+    """A place in an equation. `free` is false where scaling or raising the node changes no solution.
+
+    Inside a `Calculus` node, `sealed` is the length of the path to the outermost one.
+    """
 
     path: Path
     node: Any
     parent: Any
     in_exponent: bool = False
     free: bool = True
+    sealed: int = 0
 
 
 class Move(NamedTuple):
@@ -78,14 +99,25 @@ def sites(relation: Relation) -> list[Site]:
 
     def visit(site: Site) -> None:
         found.append(site)
+        sealed = site.sealed or len(site.path) * isinstance(site.node, Calculus)
         for index, child in enumerate(children(site.node)):
             raised = site.in_exponent or (isinstance(site.node, Power) and index == 1)
-            visit(Site((*site.path, index), child, site.node, raised))
+            if _is_editable(site.node, index, child):
+                visit(Site((*site.path, index), child, site.node, raised, sealed=sealed))
 
     for index, side in enumerate(relation.sides):
-        if side != _ZERO:
+        if side != _ZERO and _is_editable(relation, index, side):
             visit(Site((index,), side, relation, free=_ZERO not in relation.sides))
     return found
+
+
+def _is_editable(parent: Node, position: int, child: Node) -> bool:
+    """Indices, conditions and the variable of a derivative have their own slips, made at the parent."""
+    if isinstance(child, Relation | Unread) or isinstance(parent, Indexed) or child in _ENDLESS:
+        return False
+    if isinstance(parent, Call) and parent.function in _STRUCTURAL:
+        return False
+    return not (isinstance(parent, Derivative) and position)
 
 
 def _rewrite(site: Site, node: Node, kind: Kind, surcharge: float = 0.0) -> Move:
@@ -94,6 +126,7 @@ def _rewrite(site: Site, node: Node, kind: Kind, surcharge: float = 0.0) -> Move
 
 def slips_at(site: Site) -> Iterator[Move]:
     yield from _signs(site)
+    yield from _notational(site)
     match site.node:
         case Sum(terms) if len(terms) > 1:
             for index, (_, term) in enumerate(terms):
@@ -114,6 +147,50 @@ def slips_at(site: Site) -> Iterator[Move]:
             # A factor that becomes 1 is a dropped factor.
             for other in sorted(_nearby(value) - ({1} if isinstance(site.parent, Product) else set())):
                 yield _rewrite(site, Number(other), "power" if site.in_exponent else "coefficient")
+
+
+def _notational(site: Site) -> Iterator[Move]:
+    """A limit or an index that is out by one, indices exchanged, and a lost transpose or prime."""
+    node = site.node
+    match node:
+        case Reduction(lower=lower, upper=upper):
+            for key, end in (("lower", lower), ("upper", upper)):
+                for step in (1, -1) if end is not None and end not in _ENDLESS else ():
+                    moved = replace(node, **{key: _shifted(end, step)})
+                    yield Move(
+                        site,
+                        moved,
+                        "coefficient",
+                        f"write {{}} for the {key} limit {{}}",
+                        (getattr(moved, key), end),
+                        0.2,
+                    )
+            for at, condition in enumerate(node.conditions):
+                if isinstance(condition, Relation) and len(condition.sides) == 2:
+                    for sign in _CONFUSED_CONDITIONS.get(condition.operators[0], ()):
+                        other = Relation(condition.sides, (sign,))
+                        changed = replace(
+                            node, conditions=(*node.conditions[:at], other, *node.conditions[at + 1 :])
+                        )
+                        yield Move(site, changed, "function", "write {} for {}", (other, condition))
+        case Indexed(name, indices):
+            if len(indices) == 2 and indices[0] != indices[1]:
+                yield _rewrite(site, Indexed(name, indices[::-1]), "symbol")
+            for step in (1, -1) if len(indices) == 1 else ():
+                yield _rewrite(site, Indexed(name, (_shifted(indices[0], step),)), "symbol", 0.2)
+        case Call("transpose", (inner,)):
+            yield Move(site, inner, "function", "drop the transpose from {}", (node,))
+        case Apply(primes=primes) if primes > 0:
+            yield _rewrite(site, replace(node, primes=primes - 1), "function")
+
+
+def _shifted(node: Node, step: int) -> Node:
+    if isinstance(node, Number) and node.value.denominator == 1:
+        return integer(int(node.value) + step)
+    terms = node.terms if isinstance(node, Sum) else ((1, node),)
+    if terms[1:] and terms[-1] == (-step, _ONE):
+        return sum_of(terms[:-1])
+    return Sum((*terms, (step, _ONE)))
 
 
 def _nearby(value: Fraction) -> set[Fraction]:
@@ -152,6 +229,8 @@ def exchanges(relation: Relation, places: Sequence[Site], symbols: Sequence[str]
     by_path = {site.path: site for site in places} | {(): Site((), relation, None)}
     for pair in combinations(map(Name, symbols), 2):
         paths = [site.path for site in places if isinstance(site.node, Name) and site.node in pair]
+        if not paths:
+            continue
         site = by_path[max((path for path in by_path if _leads_to_all(path, paths)), key=len)]
         yield Move(site, _exchanged(site.node, *pair), "symbol", "exchange {} and {}", pair, 0.1)
 
@@ -215,6 +294,8 @@ def restorations_at(site: Site) -> Iterator[Move]:
                 yield _rewrite(site, Power(node, integer(power)), "power", extra)
     if isinstance(node, Product):
         yield from _partial_roots(site)
+    if isinstance(node, Apply) and not node.definition and len(node.arguments) == 1 and node.primes >= 0:
+        yield _rewrite(site, replace(node, primes=node.primes + 1), "function", 0.3)
 
 
 def _regroupings(site: Site) -> Iterator[Move]:
