@@ -88,7 +88,7 @@ def assess(problem: Problem, formula: Formula, point: Point, samples: Samples, a
             else:
                 finding = _estimated(problem, formula, point, samples, alpha)
     except Undefined as error:
-        finding = unjudged(point, "undefined", str(error))
+        finding = unjudged(point, error.status, str(error))
     return replace(finding, result=replace(finding.result, **tally))
 
 

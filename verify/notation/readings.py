@@ -15,8 +15,8 @@ from .latex.reader import undressed
 from .latex.statements import Link, Part, statements, unwrapped
 from .latex.survey import facts_of, scanned
 from .latex.vocabulary import Vocabulary
-from .plain import read_undeclared
-from .plain_tokens import plain_facts
+from .plain.reader import read_undeclared
+from .plain.tokens import plain_facts
 from .printing import NO_SYMBOLS
 from .size_limits import check_length
 from .tree import Call, Constant, Node, Relation, Unread

@@ -1,1 +1,1 @@
-"""LaTeX → tree: atoms, then terminals, then the grammar. `reader` runs all three."""
+"""LaTeX → tree: `scanner` makes atoms, `brackets` pairs them, `grammar` reads them."""

@@ -10,17 +10,15 @@ atom     = number | name ["[" sum {"," sum} "]"] | function "(" relation {"," re
 from collections.abc import Collection
 from typing import Any, get_args
 
-from ..errors import NotationError, did_you_mean
-from .alphabet import ascii_name
-from .choices import Chooser
-from .context import Context
-from .dots import DOTS, without_dots
-from .functions import FUNCTIONS, check_arity
-from .operations import LAWS, OPERATIONS, check_operation
-from .plain_forms import BINDING, FORMS, formed
-from .plain_tokens import CLOSING, Token, not_mathematics, tokens
-from .size_limits import MAX_DEPTH, MAX_LENGTH, Gauge, check_length, read_number, too_deep
-from .tree import (
+from ...errors import NotationError, did_you_mean
+from ..alphabet import ascii_name
+from ..choices import Chooser
+from ..context import Context
+from ..dots import DOTS, without_dots
+from ..functions import FUNCTIONS, check_arity
+from ..operations import LAWS, OPERATIONS, check_operation
+from ..size_limits import MAX_DEPTH, MAX_LENGTH, Gauge, check_length, read_number, too_deep
+from ..tree import (
     Apply,
     Call,
     Constant,
@@ -40,6 +38,8 @@ from .tree import (
     product_of,
     sum_of,
 )
+from .forms import BINDING, FORMS, formed
+from .tokens import CLOSING, Token, not_mathematics, tokens
 
 _OPERATORS = get_args(Operator)
 _RADICALS = {"√": "sqrt", "∛": "cbrt"}

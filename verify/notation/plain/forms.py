@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ..errors import NotationError
-from .tree import (
+from ...errors import NotationError
+from ..tree import (
     At,
     Call,
     Constant,

@@ -5,11 +5,11 @@ import unicodedata
 from collections.abc import Iterator
 from typing import NamedTuple, get_args
 
-from ..errors import NotationError
-from .alphabet import FRACTIONS, INVISIBLE, LOOKALIKES, SUPERSCRIPTS, ascii_name
-from .context import Fact
-from .size_limits import MAX_DEPTH, MAX_LENGTH, too_deep
-from .tree import Operator
+from ...errors import NotationError
+from ..alphabet import FRACTIONS, INVISIBLE, LOOKALIKES, SUPERSCRIPTS, ascii_name
+from ..context import Fact
+from ..size_limits import MAX_DEPTH, MAX_LENGTH, too_deep
+from ..tree import Operator
 
 _TOKEN = re.compile(
     rf"""(?P<space>[\s{INVISIBLE}]+)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
 
-from .plain_forms import REDUCTIONS
-from .tree import (
+from ..plain.forms import REDUCTIONS
+from ..tree import (
     Apply,
     At,
     Call,

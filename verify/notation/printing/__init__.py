@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from types import MappingProxyType
 
-from .latex.writer import LatexWriter, function_head
-from .plain_writer import MARK_END, MARK_START, Mark, PlainWriter
-from .tree import Node
+from ..tree import Node
+from .as_latex import LatexWriter, function_head
+from .as_text import MARK_END, MARK_START, Mark, PlainWriter
 
 __all__ = ["MARK_END", "MARK_START", "NO_SYMBOLS", "Mark", "function_head", "to_latex", "to_text"]
 

@@ -7,7 +7,6 @@ from itertools import pairwise
 from ..alphabet import LETTERS, latex_name
 from ..functions import FUNCTIONS, OPERATORS
 from ..operations import OPERATIONS
-from ..plain_writer import Mark, PlainWriter, as_decimal
 from ..tree import (
     Apply,
     At,
@@ -32,6 +31,7 @@ from ..tree import (
     names,
     walk,
 )
+from .as_text import Mark, PlainWriter, as_decimal
 
 _RELATIONS = {"~": r"\approx", "<=": r"\leq", ">=": r"\geq", "!=": r"\neq", "<<": r"\ll", ">>": r"\gg"}
 _RELATIONS |= {"->": r"\to", "iid": r"\overset{\mathrm{iid}}{\sim}"}
