@@ -59,10 +59,10 @@ def correlation() -> Derivation:
     return (
         total()
         .titled("The correlation between two species")
-        .then(
+        .assume(
             "The total does not depend on C, so its variance is zero. The species are exchangeable, so it is "
             "also n equal variances and n(n - 1) equal covariances",
-            lambda line: sp.Eq(n * variance + n * (n - 1) * covariance, line.rhs.diff(C)),
+            sp.Eq(n * variance + n * (n - 1) * covariance, total().result.rhs.diff(C)),
         )
         .then("Solve", lambda line: sp.Eq(covariance, sp.solve(line, covariance)[0]))
     )

@@ -103,17 +103,17 @@ def variance() -> Derivation:
 def _probability_in_variance() -> Derivation:
     s = sp.Symbol("s", real=True)
     law = sp.exp(-((s - 1) ** 2) / (2 * v)) / sp.sqrt(2 * sp.pi * v)
-    return (
+    tail = (
         Derivation("The probability of feasibility")
         .assume(
             "α y_i, whose mean is 1, is Gaussian. It is negative with probability",
             sp.Integral(law, (s, -sp.oo, 0)),
         )
         .then("Integrate", lambda tail: sp.expand(_by_antiderivative(tail).rewrite(sp.erfc)))
-        .then(
-            "Take the n species as independent, since their correlation is -1/(n - 1)",
-            lambda tail: sp.Eq(sp.Symbol("feasible"), (1 - tail) ** n),
-        )
+    )
+    return tail.assume(
+        "Take the n species as independent, since their correlation is -1/(n - 1)",
+        sp.Eq(sp.Symbol("feasible"), (1 - tail.result) ** n),
     )
 
 

@@ -197,8 +197,8 @@ def closure(resources: str) -> Derivation:
     return derivation.define(
         "The moments of order 0, 1 and 2 over such a region, from their generating function",
         sp.Tuple(*map(moment, range(3))),
-    ).define(
-        "Sum them over the outcomes, and require that they reproduce the fields",
+    ).assume(
+        "The newcomers are like any others: summed over the outcomes, their moments reproduce the fields",
         sp.Tuple(*(sp.Eq(name, value) for name, value in meanings.items()), *variances.result),
     )
 

@@ -53,9 +53,9 @@ def _closure() -> Derivation:
     """The equations for (phi, g, N_bar, q, u, Delta)."""
     free = resummation.single_species().result.rhs.subs({k: kappa, xi: -z})
     feedback = sp.cancel(1 / sp.diff(free, kappa))
-    scale = sp.simplify(sp.diff(free, z) * feedback) / u
+    scale = sp.cancel(sp.diff(free, z) * feedback) / u
     shift = sp.cancel(free.subs(z, 0) / sp.diff(free, z))
-    return (
+    truncated = (
         resummation.single_species()
         .titled("The cavity solution of the Lotka-Volterra equilibrium")
         .assume(
@@ -63,16 +63,17 @@ def _closure() -> Derivation:
             "does not respond",
             (sp.Eq(N, scale * sp.Max(0, Delta + z)), sp.Eq(u, feedback), sp.Eq(Delta, shift)),
         )
-        .then(
-            "Average over z: the surviving fraction phi, the response g, and the moments N_bar and q",
-            lambda lines: (
-                sp.Eq(phi, w[0]),
-                sp.Eq(g, w[0] * sp.simplify(scale * sp.diff(shift, kappa))),
-                sp.Eq(N_bar, scale * w[1]),
-                sp.Eq(q, scale**2 * w[2]),
-                *lines[1:],
-            ),
-        )
+    )
+    return truncated.assume(
+        "The species is like any other, so its averages over z are the surviving fraction phi, the response "
+        "g, and the moments N_bar and q",
+        (
+            sp.Eq(phi, w[0]),
+            sp.Eq(g, w[0] * sp.cancel(scale * sp.diff(shift, kappa))),
+            sp.Eq(N_bar, scale * w[1]),
+            sp.Eq(q, scale**2 * w[2]),
+            *truncated.result[1:],
+        ),
     )
 
 

@@ -52,7 +52,7 @@ def rate_correlation() -> Derivation:
     return (
         _feedback()
         .titled("The share of survival that the growth rate decides")
-        .define("The field's variance is the rate's plus σ² times the mean square abundance", variance)
+        .assume("The field's variance is the rate's plus σ² times the mean square abundance", variance)
         .then("Solve for δ = 1/Δ", lambda line: sp.sqrt(1 - sp.cancel((line.rhs - 1) / line.lhs)))
         .then("Insert D", lambda line: line.subs(D, _feedback().result))
     )
@@ -77,17 +77,16 @@ def rate_moment(order: int) -> Derivation:
 def interaction_bias() -> Derivation:
     """The mean of B_ij over pairs of survivors, to leading order in 1/n."""
     push = sigma / sp.sqrt(n) * _positive_part(1) / _positive_part(0) / D
-    return (
+    one_way = (
         _feedback()
         .titled("The mean interaction among the survivors")
-        .define("Per unit of B_ij, a survivor j moves the f of species i on average by", push)
+        .assume("Per unit of B_ij, a survivor j moves the f of species i on average by", push)
         .then(
             "That raises the chance that i survives by the fraction",
             lambda shift: shift * _generating(0, -t).diff(t).subs(t, 0) / _positive_part(0),
         )
-        .then(
-            "B_ij has variance 1, and covariance ρ with B_ji, which does the same for j",
-            lambda x: (1 + rho) * x,
-        )
-        .then("Insert D", lambda line: line.subs(D, _feedback().result))
     )
+    return one_way.assume(
+        "B_ij has variance 1, and covariance ρ with B_ji, which does the same for j",
+        (1 + rho) * one_way.result,
+    ).then("Insert D", lambda line: line.subs(D, _feedback().result))

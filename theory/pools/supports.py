@@ -58,7 +58,7 @@ def sign_symmetry() -> Derivation:
             reached |= {tuple(a * b for a, b in zip(row, old, strict=True)) for old in reached}
         return sp.Integer(len(reached))
 
-    return (
+    each = (
         Derivation("Every support is equally likely")
         .define("For three species, of which the first two survive, the rates r are", _rates(3, 2))
         .then("Solve for (x, z)", lambda rates: (J := rates.jacobian(both)).adjugate() * r / J.det())
@@ -68,11 +68,11 @@ def sign_symmetry() -> Derivation:
         )
         .then("Count the sign patterns that reversals reach", patterns)
         .then("Take the factor for each species", lambda count: sp.root(count, 3))
-        .then(
-            "A reversal keeps the law of (A, r), the network and the spectrum of A + A', so the patterns are "
-            "equally likely. The same step applies to each of n species, and one pattern has x > 0 and z < 0",
-            lambda each: each**-n,
-        )
+    )
+    return each.assume(
+        "A reversal keeps the law of (A, r), the network and the spectrum of A + A', so the patterns are "
+        "equally likely. The same step applies to each of n species, and one pattern has x > 0 and z < 0",
+        each.result**-n,
     )
 
 

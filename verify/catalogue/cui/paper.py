@@ -6,7 +6,7 @@ import sympy as sp
 
 from ....theory.consumer_resource import response, susceptibility
 from ...claim import Claim
-from ...paper import Entry, Paper, entry
+from ...paper import Entry, Found, Paper, entry
 
 CITE = "Cui, Marsland and Mehta 2021"
 
@@ -14,6 +14,57 @@ CITE = "Cui, Marsland and Mehta 2021"
 def _numbered(appendix: str, first: int, last: int) -> tuple[str, ...]:
     return tuple(f"{appendix}{number}" for number in range(first, last + 1))
 
+
+def _printed(*names: str) -> dict[str, str]:
+    return {f"cui.{name}.printed": f"cui.{name}" for name in names}
+
+
+_FINDINGS = (
+    Found("Eq. F9 lacks a square", "misprint", _printed("f9"), weight=100, quoted=True),
+    Found(
+        "Eqs. C20 and C21 have the wrong sign in the denominator",
+        "misprint",
+        _printed("c21", "c20"),
+        weight=80,
+        quoted=True,
+    ),
+    Found(
+        "Eqs. C15, C16 and C18 take a species and its resource to survive independently",
+        "approximation",
+        _printed("c18", "c15", "c16"),
+        weight=70,
+        quoted=True,
+    ),
+    # The claim is the mean of the equations, and not one of them as it stands.
+    Found("Eqs. C23 to C25 leave R₀ out of N₀", "misprint", _printed("c23"), weight=60),
+    Found(
+        "The determinant in Appendix F.3 has n − 1 for n",
+        "misprint",
+        _printed("determinant"),
+        weight=40,
+        quoted=True,
+    ),
+    Found(
+        "The first equation of Appendix I has a spare N, perhaps from text extraction",
+        "misprint",
+        _printed("quasi-static"),
+        weight=25,
+        quoted=True,
+    ),
+    Found(
+        "Eq. 7 gives ν the opposite sign to B9 and F6", "convention", _printed("7"), weight=15, quoted=True
+    ),
+    Found(
+        "Appendix E says positive definite for positive eigenvalues", "convention", _printed("e"), weight=14
+    ),
+    Found("The peak of |ν| moves from 1.04 to 0.67 once φ_N may vary", "limit", _printed("peak"), weight=6),
+    Found(
+        "With the identity design, Eq. 6 is still low at σ_c = 2",
+        "limit",
+        {"cui.6.printed": "cui.6.identity"},
+        weight=5,
+    ),
+)
 
 PAPER = Paper(
     citation=f"{CITE}, Physical Review E 104, 034416",
@@ -40,6 +91,23 @@ PAPER = Paper(
         **dict.fromkeys(_numbered("I", 3, 7), "cui.i9"),
         "F3": "cui.f4",
     },
+    mended={
+        "3": "its C is read as the whole matrix of preferences, which Eq. 4 writes with a bar",
+        "B8": "its β is read as α",
+        "C8": "the sign of z_R is reversed, as C9 to C11 need; its law is the same",
+        "F7": "its y is read as the c of Eq. 5",
+    },
+    partial={
+        "D1": "only to first order in the distance from equilibrium",
+        "E1": "only in the leading eigenvalue",
+        "F8": "only in its trace",
+        "I8": "only in its second column of blocks; I10 and I11 hold the first",
+    },
+    figures={
+        **{f"Fig. {number}": f"cui.fig{number}" for number in (*_numbered("", 1, 4), "A1")},
+        **{f"Fig. {number}": "" for number in _numbered("A", 2, 10)},
+    },
+    findings=_FINDINGS,
     remark="The text we checked is the accepted manuscript, extracted by machine.",
 )
 

@@ -1,6 +1,6 @@
 """Serván et al. 2018: what becomes of each numbered equation of the supplement."""
 
-from ...paper import Paper
+from ...paper import Found, Paper
 
 PAPER = Paper(
     citation=(
@@ -30,5 +30,35 @@ PAPER = Paper(
         "S82": "servan.s83",
         "S91": "servan.s92.integrand",
     },
+    mended={
+        "S35": "the t in the exponent of its sum is read as t_j",
+        **dict.fromkeys(("S74", "S96"), "its first root is read as covering the 2 alone"),
+    },
+    figures={
+        "Supplementary Figure 1": "servan.mode",
+        **{f"Supplementary Figure {n}": "" for n in range(2, 6)},
+    },
+    findings=(
+        Found(
+            "The shift of section S8.2.1 has the wrong sign, and is twice what barely stable needs",
+            "misprint",
+            {f"servan.{name}.printed": f"servan.{name}" for name in ("stable", "barely-stable")},
+            weight=50,
+        ),
+        Found(
+            "The Jacobian S4 has A for −A, which nothing later depends on",
+            "misprint",
+            {"servan.s4.printed": "servan.s4"},
+            weight=30,
+            quoted=True,
+        ),
+        Found(
+            "Eq. S28 has x for z, perhaps from text extraction",
+            "misprint",
+            {"servan.s28.printed": "servan.s28"},
+            weight=20,
+            quoted=True,
+        ),
+    ),
     remark="Only the supplement is covered. Sections S1, S7, S8.2 and S9 have claims but no equation.",
 )
