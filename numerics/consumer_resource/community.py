@@ -158,7 +158,9 @@ def _secretion(rng: np.random.Generator, count: int, M: int, types: int) -> np.n
     waste = np.broadcast_to(kind[:, None] == types - 1, (M, M))
     other = ~(own | waste)
     shares = zip((_OWN_SHARE, _WASTE_SHARE, 1 - _OWN_SHARE - _WASTE_SHARE), (own, waste, other), strict=True)
-    mean = sum(share * members / members.sum(axis=0) for share, members in shares)
+    mean = sum(share * members / np.maximum(members.sum(axis=0), 1) for share, members in shares)
+    # With under three types some resources have no others, and that share goes to the rest.
+    mean = mean / np.sum(mean, axis=0)
     D = rng.standard_gamma(_CONCENTRATION * mean, (count, M, M))
     D[D < 1e-100] = 0
     return D / D.sum(axis=1, keepdims=True)

@@ -134,6 +134,7 @@ def _simulate(rng: np.random.Generator, count: int, point: Point, wanted: frozen
     parts = []
     for communities in batches(rng, count, point):
         parts.append(_measure(communities, solve(communities), wanted))
+        parts[-1]["row_sum"] = np.full(len(communities), design_matrix(point).sum(axis=1).mean())
         if wanted & _UNDESIGNED:
             twins = replace(communities, C=communities.C - design_matrix(point))
             values = _measure(twins, solve(twins), frozenset())
@@ -180,7 +181,7 @@ PARAMETERS = (
     Parameter("b", "uniform noise lies in [0, b]", low=0, optional=True),
     Parameter("p", "Bernoulli noise is 1 with probability p", low=0, high=1, optional=True),
     Parameter("resources", "dynamics of the resources", default="constant", choices=RESOURCES),
-    Parameter("types", "resource types in cross-feeding; the last is waste", default=4, low=3, integer=True),
+    Parameter("types", "resource types in cross-feeding; the last is waste", default=4, low=1, integer=True),
     Parameter("K", "mean supply or carrying capacity", default=1.0, low=0),
     Parameter("sigma_K", "standard deviation of K", default=0.1, low=0),
     Parameter("m", "mean maintenance cost", default=0.1),
@@ -208,6 +209,7 @@ CONSUMER_RESOURCE = Model(
         Observable("chi", "mean response of a resource to its own K", controls="controls"),
         Observable("nu", "-tr(A^-1)/S, with A = C C' over what survives", controls="controls"),
         Observable("lambda_min", "least eigenvalue of A", power=2 / 3),
+        Observable("row_sum", "mean over the species of their designed preferences, summed over resources"),
         Observable("phi_N_random", "phi_N of the same community with its design removed", kind="fraction"),
         Observable("mean_N_random", "mean_N of the same community with its design removed"),
         Observable("q_N_random", "q_N of the same community with its design removed"),

@@ -21,11 +21,18 @@ _PRODUCTS = (
     *("one", "Ainv", "Ainv_C", "Ct_Ainv", "Ct_Ainv_C", "N_A"),
     *("Winv", "Q", "H", "H_C_Q", "Q_Ct_H", "Q_Ct_H_C_Q", "H_C_Winv", "Q_Ct_H_C_Winv"),
 )
+# Products that end in one of _SLOPES.
+_MIXED = ("Ct_dN_dK", "Ct_dN_dm", "Q_Ct_dN_dm", "Q_Ct_dN_domega")
 _AT_EQUILIBRIUM = {
     "phi_N": "fraction of species that survive",
     "phi_R": "fraction of resources that persist",
     "trace_Ainv": "the trace of A^-1, with A = C C' over what survives",
     "J": "x'Jy, for the community matrix J with resources at rest, by finite differences",
+    "J_ij": "the entry of J for two survivors i and j, picked at random",
+    "A_ij": "the same entry of A",
+    "N_i": "the abundance of that survivor i",
+    "N_min": "least abundance of a survivor",
+    "A_min": "least eigenvalue of A",
     "J_max": "greatest eigenvalue of J",
     "W_min": "least eigenvalue of D^(1/2) A D^(1/2), with the abundances on the diagonal of D",
     "DA_min": "least real part of an eigenvalue of DA",
@@ -48,17 +55,8 @@ def _probed(matrices: dict[str, np.ndarray], probes: np.ndarray) -> dict[str, fl
     return {name: float(x[: P.shape[0]] @ P @ y[: P.shape[1]]) for name, P in matrices.items()}
 
 
-def _slopes(one: Communities, probes: np.ndarray) -> dict[str, float]:
-    found = {}
-    for by in ("K", "m", "omega"):
-        found[f"dN_d{by}"], found[f"dR_d{by}"] = finite_differences(one, by)
-    return _probed(found, probes) | {
-        "chi": found["dR_dK"].diagonal().mean(),
-        "nu": found["dN_dm"].diagonal().mean(),
-    }
-
-
-def _at_equilibrium(one: Communities, N: np.ndarray, R: np.ndarray, probes: np.ndarray) -> dict[str, float]:
+def _factors(one: Communities, N: np.ndarray, R: np.ndarray) -> dict[str, np.ndarray]:
+    """The matrices that products are spelled from, with zeros for whatever is absent."""
     alive = N > 0
     persists = R > 0 if one.resources == "logistic" else np.ones(len(R), dtype=bool)
     C, among = one.C[0] * np.outer(alive, persists), np.ix_(alive, alive)
@@ -71,8 +69,32 @@ def _at_equilibrium(one: Communities, N: np.ndarray, R: np.ndarray, probes: np.n
 
     factors = {"one": np.diag(persists * 1.0), "C": C, "Ct": C.T, "A": C @ C.T, "N": np.diag(N)}
     factors |= {"Winv": np.diag(1 / W), "Q": np.diag(R / W)}
-    factors |= {"Ainv": inverse(factors["A"]), "H": inverse(C * (R / W) @ C.T)}
-    matrices = {name: reduce(np.matmul, (factors[f] for f in name.split("_"))) for name in _PRODUCTS}
+    return factors | {"Ainv": inverse(factors["A"]), "H": inverse(C * (R / W) @ C.T)}
+
+
+def _product(factors: dict[str, np.ndarray], name: str) -> np.ndarray:
+    return reduce(np.matmul, (factors[factor] for factor in name.split("_")))
+
+
+def _slopes(one: Communities, factors: dict[str, np.ndarray], probes: np.ndarray) -> dict[str, float]:
+    found = {}
+    for by in ("K", "m", "omega"):
+        found[f"dN_d{by}"], found[f"dR_d{by}"] = finite_differences(one, by)
+    for name in _MIXED:
+        left, _, by = name.partition("_dN")
+        found[name] = _product(factors, left) @ found[f"dN{by}"]
+    return _probed(found, probes) | {
+        "chi": found["dR_dK"].diagonal().mean(),
+        "nu": found["dN_dm"].diagonal().mean(),
+    }
+
+
+def _at_equilibrium(
+    one: Communities, N: np.ndarray, factors: dict[str, np.ndarray], probes: np.ndarray
+) -> dict[str, float]:
+    alive, persists = N > 0, factors["one"].diagonal()
+    among = np.ix_(alive, alive)
+    matrices = {name: _product(factors, name) for name in _PRODUCTS}
 
     nudged = N + _STEP * np.vstack([np.eye(len(N)), -np.eye(len(N))])
     copies = one.take(np.zeros(len(nudged), dtype=int))
@@ -82,6 +104,9 @@ def _at_equilibrium(one: Communities, N: np.ndarray, R: np.ndarray, probes: np.n
     values |= {"phi_N": alive.mean(), "phi_R": persists.mean(), "trace_Ainv": np.trace(factors["Ainv"])}
     if alive.any():
         DA, root = matrices["N_A"][among], np.sqrt(N[alive])
+        i, j = np.where(alive, probes[:, : len(N)], -np.inf).argmax(axis=1)
+        values |= {"J_ij": matrices["J"][i, j], "A_ij": factors["A"][i, j], "N_i": N[i]}
+        values |= {"N_min": N[alive].min(), "A_min": np.linalg.eigvalsh(factors["A"][among])[0]}
         values["J_max"] = np.linalg.eigvals(matrices["J"][among]).real.max()
         values["W_min"] = np.linalg.eigvalsh(np.outer(root, root) * factors["A"][among])[0]
         values["DA_min"] = np.linalg.eigvals(DA).real.min()
@@ -103,7 +128,7 @@ def _held(one: Communities, N: np.ndarray) -> dict[str, float]:
 
 
 def _simulate(rng: np.random.Generator, count: int, point: Point, wanted: frozenset[str]) -> Arrays:
-    groups = [group for group in ({*_SLOPES, *_TRACES}, {*_HELD}) if group & wanted]
+    groups = [group for group in ({*_SLOPES, *_MIXED, *_TRACES}, {*_HELD}) if group & wanted]
     names = {*_PRODUCTS, *_AT_EQUILIBRIUM}.union(*groups)
     rows = []
     for _ in range(count):
@@ -112,8 +137,9 @@ def _simulate(rng: np.random.Generator, count: int, point: Point, wanted: frozen
         state, values = solve(one), {}
         if np.isfinite(state.N).all():
             with np.errstate(all="ignore"):
-                values |= _at_equilibrium(one, state.N[0], state.R[0], probes)
-            values |= _slopes(one, probes) if "nu" in names else {}
+                factors = _factors(one, state.N[0], state.R[0])
+                values |= _at_equilibrium(one, state.N[0], factors, probes)
+                values |= _slopes(one, factors, probes) if "nu" in names else {}
         values |= _held(one, held) if "growth" in names else {}
         rows.append(
             {name: np.array([values.get(name, np.nan)]) for name in names} | {"outcome": state.outcome}
@@ -124,7 +150,7 @@ def _simulate(rng: np.random.Generator, count: int, point: Point, wanted: frozen
 def _cost(point: Point, wanted: frozenset[str]) -> float:
     n = max(species_count(point), point["M"]) / 10
     solver = 1 if point["resources"] in ("constant", "logistic") else 4
-    slopes = (3 * n + 0.3 * n**3) * bool(wanted & {*_SLOPES, *_TRACES})
+    slopes = (3 * n + 0.3 * n**3) * bool(wanted & {*_SLOPES, *_MIXED, *_TRACES})
     return 1e-3 * (solver * (1 + 0.1 * n**2 + slopes) + 10 * n * bool(wanted & _HELD.keys()))
 
 
@@ -137,8 +163,8 @@ CONSUMER_RESPONSE = Model(
         *(Observable(name, f"x'({slope})y, by finite differences") for name, slope in _SLOPES.items()),
         *(Observable(name, f"{trace}, by finite differences") for name, trace in _TRACES.items()),
         *(
-            Observable(name, f"x'({name.replace('_', ' ')})y over what survives; see docs/papers/cui.md")
-            for name in _PRODUCTS
+            Observable(name, f"x'({name})y over what survives; see docs/papers/cui.md")
+            for name in (*_PRODUCTS, *_MIXED)
         ),
         *(Observable(name, text) for name, text in (_AT_EQUILIBRIUM | _HELD).items()),
     ),

@@ -23,8 +23,13 @@ _ORDERS = 4
 _SHIFTS = {"half": (-0.5, -1.0), "plus-d": (-1.0, -1.0), "minus-d": (1.0, 1.0)}
 
 
+def _shift(leading: np.ndarray, point: Point) -> np.ndarray:
+    slope, offset = _SHIFTS[point["shift"]]
+    return slope * leading + offset * MARGIN
+
+
 def draw(rng: np.random.Generator, count: int, point: Point) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """A (count, n, n), r (count, n), and the largest eigenvalue of each A + A'."""
+    """A (count, n, n), r (count, n), and λ_M."""
     n = point["n"]
     A = correlated_pairs(rng, n, point["rho"], count=count) + point["mu"]
     if point["connectance"] < 1:
@@ -32,15 +37,13 @@ def draw(rng: np.random.Generator, count: int, point: Point) -> tuple[np.ndarray
     diagonal = A.reshape(count, n * n)[:, :: n + 1]
     diagonal[:] = rng.standard_normal((count, n))
     leading = np.linalg.eigvalsh(A + A.swapaxes(1, 2))[:, -1]
-    slope, offset = _SHIFTS[point["shift"]]
-    shift = slope * leading + offset * MARGIN
-    diagonal += shift[:, None]
+    diagonal += _shift(leading, point)[:, None]
     r = point["gamma"] + rng.standard_normal((count, n))
     if point["given"] == "feasible":
         # Reversing a species keeps the law of the pool, and just one choice of signs makes it feasible.
         signs = np.copysign(1.0, np.linalg.solve(-A, r[..., None]))
         A, r = A * signs * signs.swapaxes(1, 2), r * signs[..., 0]
-    return A, r, leading + 2 * shift
+    return A, r, leading
 
 
 def _mean(total: np.ndarray, terms: np.ndarray) -> np.ndarray:
@@ -61,12 +64,15 @@ def _pruned(A: np.ndarray, r: np.ndarray, x: np.ndarray) -> dict[str, np.ndarray
     }
 
 
-def _measure(A: np.ndarray, r: np.ndarray, leading: np.ndarray, wanted: frozenset[str]) -> Arrays:
-    stable = leading < 0
+def _measure(rng: np.random.Generator, count: int, point: Point, wanted: frozenset[str]) -> Arrays:
+    A, r, leading = draw(rng, count, point)
+    stable = leading + 2 * _shift(leading, point) < 0
     x, outcomes = np.full(r.shape, np.nan), np.full(len(r), Outcome.UNSTABLE)
     x[stable], outcomes[stable] = solve_many(-A[stable], r[stable])
     arrays = survivors.census(x, outcomes)
-    arrays["lambda_max"] = leading
+    arrays["lambda_M"] = leading
+    if "lambda_max" in wanted:
+        arrays["lambda_max"] = np.linalg.eigvalsh(A + A.swapaxes(1, 2))[:, -1]
     arrays["self_regulation"] = -np.einsum("dii->d", A) / r.shape[1]
     if wanted & {"pruned_mean", "pruned_square", "pruned_product", "rate_moments"}:
         arrays |= _pruned(A, r, x)
@@ -84,9 +90,7 @@ def _measure(A: np.ndarray, r: np.ndarray, leading: np.ndarray, wanted: frozense
 
 
 def _simulate(rng: np.random.Generator, count: int, point: Point, wanted: frozenset[str]) -> Arrays:
-    return survivors.in_batches(
-        count, point["n"] ** 2, lambda size: _measure(*draw(rng, size, point), wanted)
-    )
+    return survivors.in_batches(count, point["n"] ** 2, lambda size: _measure(rng, size, point, wanted))
 
 
 def _cost(point: Point, wanted: frozenset[str]) -> float:
@@ -127,6 +131,7 @@ MODELS = (
             Observable("assemblable", "single invasions can build the final community", kind="indicator"),
             Observable("assemblable_without_loss", "they can do so with no extinction", kind="indicator"),
             Observable("lambda_max", "largest eigenvalue of A + A'"),
+            Observable("lambda_M", "largest eigenvalue of B + B'"),
             Observable("self_regulation", "mean of -A_ii"),
             Observable("lemke_howson_total", "total_abundance, by the Lemke-Howson algorithm"),
             Observable("pruned_mean", "mean of A_ij over pairs of survivors", power=0.5),

@@ -79,7 +79,7 @@ def _coefficients() -> tuple[dict[Any, Any], tuple[Any, Any]]:
 
 
 @cache
-def _outcome(alive: tuple[int, int]) -> tuple[tuple[Any, Any], tuple[Any, Any]]:
+def outcome(alive: tuple[int, int]) -> tuple[tuple[Any, Any], tuple[Any, Any]]:
     """(N_0, R_0), and for each a form in g and h that is positive where this outcome happens."""
     _, rates = _coefficients()
     unknowns = (site.N_0, site.R_0)
@@ -156,7 +156,7 @@ def _averages(resources: str) -> tuple[list[tuple[Any, Any]], dict[str, Any]]:
         for alive in product(*fates):
             if not any(alive):
                 continue
-            state, edges = _outcome(alive)
+            state, edges = outcome(alive)
             lead = alive.index(1)
             chance = weight * integrals.moment(state[lead], 0, _region(edges, fates, lead))
             total["both" if all(alive) else ("species_only", "resource_only")[lead]] += chance
@@ -184,7 +184,7 @@ def closure(resources: str) -> Derivation:
     regions = [
         sp.Tuple(*map(sp.Eq, (site.N_0, site.R_0), state), *(sp.factor(e) > 0 for e in edges[:count]))
         for count in [1 + (resources == "logistic")]
-        for state, edges in map(_outcome, outcomes)
+        for state, edges in map(outcome, outcomes)
     ]
     moment = orthant.wedge_moment if resources == "logistic" else orthant.half_plane_moment
     variances = site.field_variances()

@@ -99,3 +99,19 @@ MPMATH = {
     "Offset": lambda x, y, angle: (y - x * mpmath.cos(angle)) / mpmath.sin(angle),
     "Wedge": _wedge_mp,
 }
+
+
+def _w(j, x):
+    return _W(j, x, 40.0, 0.0)
+
+
+@cache
+def _Wj(j):
+    return sp.lambdify((x, y, theta), wedge_moment(j), [NUMPY, "numpy"])
+
+
+def _W(j, x, y, rho):
+    return float(_Wj(int(j))(np.float64(x), np.float64(y), np.arccos(float(rho))))
+
+
+TRUNCATED = {"w": _w, "W": _W}

@@ -1,11 +1,13 @@
 """Cui, Marsland and Mehta 2021: the cavity equations as they read (Appendices C and F)."""
 
+from collections.abc import Callable
 from math import inf
 from typing import Any
 
 import sympy as sp
 
 from ....theory.consumer_resource import closure, site, susceptibility
+from ....theory.spectra import stieltjes
 from ...claim import Claim
 from ...paper import Entry, entry
 from .paper import CITE
@@ -23,7 +25,7 @@ _WEAK = {
     "sigma_c": 0.01,
     "K": [1.5, 3],
     "sigma_K": 0.2,
-    "m": 0.4,
+    "m": [0.4, 0.7],
 }
 
 
@@ -231,12 +233,11 @@ c22 = _entry(
 )
 f5 = _entry(
     "cui.f5",
-    "With no noise, ν = −1",
+    "With no noise, χ = 0 and ν = −1",
     ("F5",),
-    "nu = -1",
+    "nu = chi - 1 = -1",
     {**_WEAK, "sigma_c": 0, "sigma_K": 0.1},
     statistic="every",
-    note="χ = 0 is the case φ_N = φ_R of F4.",
     rtol=1e-9,
 )
 
@@ -256,17 +257,22 @@ c23_printed = _entry(
 )
 
 
-def _weak(id: str, title: str, observable: str, line: int) -> Entry:
+def _weak(id: str, title: str, write: Callable[[Any, Any], str]) -> Entry:
+    """`write` makes the equation from the derived means of N_0 and R_0."""
+
     def build(id: str) -> Claim:
-        mean = site.regime_a().result[line].rhs.subs({site.z_N: 0, site.z_R: 0})
-        equation = sp.Eq(sp.Symbol(observable), mean)
+        equation = write(*(line.rhs.subs({site.z_N: 0, site.z_R: 0}) for line in site.regime_a().result))
         return simulated(id, "Eqs. C23 to C25", equation, _WEAK, rtol=0.005, derivation=site.regime_a())
 
     return entry(id, title, covers=_REGIME_A)(build)
 
 
-c23 = _weak("cui.c23", "The mean abundance at weak noise", "mean_N", 0)
-c23_resources = _weak("cui.c23.resources", "The mean level of the resources at weak noise", "mean_R", 1)
+c23 = _weak("cui.c23", "The mean abundance at weak noise", lambda N, R: f"mean_N = {N}")
+c23_resources = _weak(
+    "cui.c23.resources",
+    "The mean level of the resources at weak noise, which is the supply that the species leave",
+    lambda N, R: f"mean_R = {R} = K - mean_N",
+)
 
 f7 = _entry(
     "cui.f7",
@@ -305,7 +311,7 @@ _EDGE_POINT = {"M": 4000, "sigma_c": 2, "ratio": 0.04}
 _SLOW_EDGE = "An edge converges only as M^(−2/3). Few species for each resource make a large M affordable."
 edge_printed = _entry(
     "cui.6.printed",
-    "The least eigenvalue of A for the identity design at strong noise",
+    "Eq. 6 tried on the identity design at σ_c = 2",
     ("6",),
     _EDGE,
     _EDGE_POINT,
@@ -324,6 +330,25 @@ edge = _entry(
 )
 
 
+@entry("cui.6.identity", "The least eigenvalue of A with the identity design, at any noise")
+def edge_with_design(id: str) -> Claim:
+    derivation = stieltjes.dozier_silverstein()
+    polynomial = derivation.result.lhs.subs(stieltjes.signal, 1)
+    z = sp.factor(sp.solve(polynomial, stieltjes.z)[0])
+    return simulated(
+        id,
+        "Eq. 6, with the design kept",
+        sp.Eq(sp.Symbol("lambda_min"), z),
+        _EDGE_POINT,
+        where={"c": "ratio*phi_N"},
+        unknowns={"G": "-1/(sigma_c^2*sqrt(ratio))"},
+        system=[sp.Eq(sp.numer(sp.together(z.diff(stieltjes.G))), 0)],
+        note=f"An edge is where z, as a function of the Stieltjes transform G, turns back. {_SLOW_EDGE}",
+        draws={"min": 12},
+        derivation=derivation,
+    )
+
+
 @entry("cui.peak.fixed", "At fixed φ_N, the peak of |ν|")
 def peak_at_fixed_survival(id: str) -> Claim:
     return Claim(
@@ -337,20 +362,21 @@ def peak_at_fixed_survival(id: str) -> Claim:
 
 
 def _below_peak(id: str, place: float, sigma_c: Any, **options: Any) -> Claim:
-    """No measured |ν| exceeds the cavity value at the place said to be the peak."""
+    """No measured |ν| exceeds that of C21, with φ_N solved for, at the place said to be the peak."""
+    at_peak = f"({_NUMERATOR})/(2*sigma_c^4*(phi_N - 1))".replace("sigma_c", str(place))
     return simulated(
         id,
         "Appendix C.4",
-        "-nu <= -nu_at_peak",
+        f"-nu <= {at_peak.replace('phi_N', 'phi')}",
         {"M": 256, "sigma_c": sigma_c},
-        where={"nu_at_peak": f"cavity_nu({place})"},
-        functions={"cavity_nu": lambda sigma_c: float(closure.solve(float(sigma_c)).nu)},
+        where={"phi": f"cavity_phi_N({place})"},
+        functions={"cavity_phi_N": lambda sigma_c: float(closure.solve(float(sigma_c)).phi_N)},
         derivation=closure.closure("constant"),
         **options,
     )
 
 
-@entry("cui.peak.printed", "|ν| is greatest near σ_c = 1.04")
+@entry("cui.peak.printed", "The estimate σ_c = 1.04 tried as the place of the greatest |ν|")
 def peak_as_printed(id: str) -> Claim:
     note = (
         "The paper finds 1.04 by holding φ_N fixed, and says so. φ_N falls quickly there, and once it is "

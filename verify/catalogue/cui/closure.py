@@ -1,17 +1,20 @@
-"""Beyond Cui, Marsland and Mehta 2021: predictions from the parameters alone, and typicality."""
+"""Beyond Cui, Marsland and Mehta 2021: the cavity equations closed, so that the parameters predict all."""
 
 from functools import lru_cache
 from math import inf
 from typing import Any
 
-import numpy as np
+import sympy as sp
 
-from ....theory.consumer_resource import closure
+from ....theory.consumer_resource import closure, equations
+from ....theory.gaussian import orthant
 from ...claim import Claim
 from ...paper import Entry, entry
 from .cavity import VARIED, simulated
+from .paper import CITE
 
 _ARGUMENTS = ("sigma_c", "ratio", "mu", "K", "sigma_K", "m", "sigma_m")
+_FIELDS = ("g_0", "h_0", "a", "b", "s_N", "s_R")
 _NAMES = {
     "phi_N": "the fraction of species that survive",
     "phi_R": "the fraction of resources that persist",
@@ -23,6 +26,11 @@ _NAMES = {
     "chi": "the susceptibility χ",
     "nu": "the susceptibility ν",
 }
+_MEANING = (
+    "Without its partner, a species grows at g − aN and a resource at h − bR. The fields g and h are normal, "
+    "with means g_0 and h_0 and standard deviations s_N and s_R."
+)
+_AT_ONE_SIZE = "The finite-size correction, of order 1/M, is left inside the tolerance."
 
 
 @lru_cache(maxsize=1024)
@@ -30,26 +38,73 @@ def _solution(design: str, resources: str, *values: float) -> closure.Solution:
     return closure.solve(**dict(zip(_ARGUMENTS, values, strict=True)), design=design, resources=resources)
 
 
-def _closed(id: str, title: str, observable: str, parameters: dict[str, Any], **options: Any) -> Entry:
-    """`observable` against the cavity solution. `gaussian` replaces some arguments of the solver."""
+def _solved(names: tuple[str, ...], design: str, resources: str) -> dict[str, Any]:
+    """For each name, the function `solved_name` of _ARGUMENTS: what the solver gives."""
+
+    def reading(name: str) -> Any:
+        return lambda *values: float(getattr(_solution(design, resources, *map(float, values)), name))
+
+    return {f"solved_{name}": reading(name) for name in names}
+
+
+def _call(name: str) -> Any:
+    return sp.Function(f"solved_{name}")(*sp.symbols(_ARGUMENTS))
+
+
+def _averages(design: str, resources: str, ratio: float) -> Any:
+    species = sp.S.One if ratio == 1 else equations.ratio
+    paired = sp.S.Zero if design == "none" else species if ratio < 1 else sp.S.One
+    return equations.averages(resources, paired, species)
+
+
+def _definitions(derivation: Any, resources: str) -> dict[str, Any]:
+    spreads, _ = equations.fields(resources)
+    averages = {str(name): value for name, value in derivation.result.items()}
+    predicted = {name: averages[str(observable)] for observable, name in equations.PREDICTED.items()}
+    return {str(name): value for name, value in (predicted | spreads).items()}
+
+
+def _used(definitions: dict[str, Any], *lines: Any) -> dict[str, Any]:
+    """The definitions that `lines` need. Each may use only later ones."""
+    needed = {str(symbol) for line in lines for symbol in line.free_symbols}
+    for name, value in definitions.items():
+        needed |= {str(symbol) for symbol in value.free_symbols if name in needed}
+    return {name: value for name, value in definitions.items() if name in needed}
+
+
+def closed(
+    id: str, source: str, observable: str, parameters: dict[str, Any], *, renamed: Any = None, **options: Any
+) -> Claim:
+    """`observable` against the six cavity equations. `renamed` gives expressions for some of their names."""
     design, resources = parameters.get("design", "identity"), parameters.get("resources", "constant")
-    arguments = {name: name for name in _ARGUMENTS} | options.pop("gaussian", {})
+    derivation = _averages(design, resources, parameters.get("ratio", 1))
+    equation = sp.Eq(sp.Symbol(observable), derivation.result[sp.Symbol(observable)])
+    system = equations.fields(resources)[1]
 
-    def predict(*values: Any) -> float:
-        return float(getattr(_solution(design, resources, *map(float, values)), observable))
+    def written(line: Any) -> Any:
+        changes = {symbol: (renamed or {}).get(str(symbol), symbol) for symbol in line.free_symbols}
+        return line.xreplace(changes)
 
-    def build(id: str) -> Claim:
-        return simulated(
-            id,
-            "Appendix C, closed",
-            f"{observable} = cavity_{observable}({', '.join(arguments.values())})",
-            parameters,
-            functions={f"cavity_{observable}": np.vectorize(predict, otypes=[float])},
-            derivation=closure.closure(resources),
-            **options,
-        )
+    # `b` is also the width of uniform noise.
+    resource = {"b": sp.Symbol("b_R")}
+    renamed = {**resource, **(renamed or {})}
+    where = _used(_definitions(derivation, resources), equation, *system)
+    return simulated(
+        id,
+        source,
+        written(equation),
+        parameters,
+        where={name: written(value) for name, value in where.items()},
+        unknowns={str(resource.get(name, name)): written(_call(name)) for name in _FIELDS},
+        system=[written(line) for line in system],
+        functions=_solved(_FIELDS, design, resources) | orthant.TRUNCATED,
+        derivation=derivation,
+        **{"note": f"{_MEANING} {_AT_ONE_SIZE * (parameters['M'] != inf)}".strip()} | options,
+    )
 
-    return entry(id, title)(build)
+
+def _closed(id: str, title: str, observable: str, parameters: dict[str, Any], **options: Any) -> Entry:
+    return entry(id, title)(lambda id: closed(id, "Appendix C, closed", observable, parameters, **options))
 
 
 def _family(name: str, setting: str, observables: str, parameters: dict[str, Any]) -> list[Entry]:
@@ -58,30 +113,6 @@ def _family(name: str, setting: str, observables: str, parameters: dict[str, Any
         for x in observables.split()
     ]
 
-
-def _typical(id: str, title: str, observable: str, parameters: dict[str, Any]) -> Entry:
-    note = (
-        "Each community is compared with itself less its design. The gap closes only as the design's row "
-        "sum over the noise, so 2% takes a noise about a hundred times that sum. Costs grow in step with it."
-    )
-    equation = f"{observable} = {observable}_random"
-    return entry(id, title)(
-        lambda id: simulated(
-            id, "Figs. 2, A5 and A6", equation, parameters, note=note, draws={"min": 32}, controls=False
-        )
-    )
-
-
-def _sweep(resources: str, *sigma_c: float) -> Entry:
-    return _closed(
-        f"cui.cavity.{resources}.sweep",
-        f"{resources.capitalize()} resources: survival at the paper's parameters, for σ_c from 0 to 10",
-        "phi_N",
-        {"M": 128, "resources": resources, "sigma_c": list(sigma_c)},
-    )
-
-
-_DESIGNS = ["identity", "block", "circulant"]
 
 phi_N, mean_N, q_N, mean_R, q_R, chi, nu = _family(
     "constant",
@@ -101,14 +132,42 @@ crowded_phi_N, crowded_mean_N, crowded_mean_R = _family(
     "phi_N mean_N mean_R",
     {**VARIED, "M": 100, "sigma_c": 1.2, "ratio": 2},
 )
-random_phi_N, random_mean_N, random_q_R = _family(
-    "random",
-    "No design",
-    "phi_N mean_N q_R",
-    {**VARIED, "M": 128, "design": "none", "sigma_c": 1.5, "ratio": 0.5},
+_RANDOM = {**VARIED, "M": 128, "design": "none", "sigma_c": 1.5, "ratio": 0.5}
+random_phi_N, random_mean_N, random_q_R = _family("random", "No design", "phi_N mean_N q_R", _RANDOM)
+(random_both,) = _family("random", "No design", "phi_both", {**_RANDOM, "resources": "logistic"})
+
+constant_sweep = _closed(
+    "cui.cavity.constant.sweep",
+    "Constant resources: survival at the paper's parameters, for σ_c from 0 to 10",
+    "phi_N",
+    {"M": 128, "sigma_c": [0, 0.25, 0.5, 0.75, 1, 2, 4, 10]},
 )
-constant_sweep = _sweep("constant", 0, 0.25, 0.5, 0.75, 1, 2, 4, 10)
-logistic_sweep = _sweep("logistic", 0, 0.5, 1, 2, 10)
+
+
+@entry(
+    "cui.cavity.logistic.sweep",
+    "Logistic resources: survival at the paper's parameters, for σ_c from 0 to 10",
+)
+def logistic_sweep(id: str) -> Claim:
+    derivation = _averages("identity", "logistic", 1)
+    equation = sp.Eq(sp.Symbol("phi_N"), 1 - derivation.result[sp.Symbol("extinct")])
+    definitions = _definitions(derivation, "logistic") | {name: _call(name) for name in _FIELDS}
+    return simulated(
+        id,
+        "Appendix C, closed",
+        equation.subs(closure.b, sp.Symbol("b_R")),
+        {"M": 128, "resources": "logistic", "sigma_c": [0, 0.5, 1, 2, 10]},
+        where={
+            "b_R" if name == "b" else name: value.subs(closure.b, sp.Symbol("b_R"))
+            for name, value in _used(definitions, equation).items()
+        },
+        functions=_solved(_FIELDS, "identity", "logistic") | orthant.TRUNCATED,
+        note=f"{_MEANING} Their six equations are 0/0 at σ_c = 0, so here the solver supplies them. "
+        f"{_AT_ONE_SIZE}",
+        derivation=derivation,
+    )
+
+
 limit = _closed(
     "cui.cavity.limit",
     "Survival as M → ∞, at the paper's parameters",
@@ -116,37 +175,46 @@ limit = _closed(
     {"M": inf, "sigma_c": 0.8},
     sizes=(16, 32, 64, 128),
 )
+_M, _b, _p = sp.symbols("M b p")
 uniform = _closed(
     "cui.cavity.uniform",
     "Uniform noise acts as normal noise of the same mean and variance",
     "phi_N",
     {"M": 100, "noise": "uniform", "b": [0.1, 0.4]},
-    gaussian={"sigma_c": "b*sqrt(M/12)", "mu": "b*M/2"},
+    renamed={"sigma_c": _b * sp.sqrt(_M / 12), "mu": _b * _M / 2},
 )
 bernoulli = _closed(
     "cui.cavity.bernoulli",
     "Bernoulli noise acts as normal noise of the same mean and variance",
     "phi_N",
     {"M": 100, "noise": "bernoulli", "p": [0.1, 0.5]},
-    gaussian={"sigma_c": "sqrt(M*p*(1 - p))", "mu": "p*M"},
+    renamed={"sigma_c": sp.sqrt(_M * _p * (1 - _p)), "mu": _p * _M},
 )
-typical_designs = _typical(
-    "cui.typical.designs",
-    "Strong noise makes every design as diverse as a random community, for S ≠ M too",
-    "phi_N",
-    {"M": 40, "design": _DESIGNS, "sigma_c": 2000, "m": 200, "sigma_m": 20, "ratio": [0.5, 1, 2]},
-)
-typical_resources = _typical(
-    "cui.typical.resources",
-    "Strong noise hides every design, with every kind of resource",
-    "q_N",
-    {
-        "M": 30,
-        "design": _DESIGNS,
-        "noise": "uniform",
-        "b": 600,
-        "m": 900,
-        "sigma_m": 9,
-        "resources": ["constant", "logistic", "supplied", "cross-feeding"],
-    },
-)
+
+
+def _solver(design: str, resources: str, ratio: float) -> Entry:
+    def build(id: str) -> Claim:
+        derivation = _averages(design, resources, ratio)
+        lines = [sp.Eq(_call(name), derivation.result[sp.Symbol(name)]) for name in _NAMES]
+        lines += equations.fields(resources)[1]
+        misfit = sp.Add(*((line.lhs / line.rhs - 1) ** 2 for line in lines))
+        definitions = _definitions(derivation, resources) | {name: _call(name) for name in _FIELDS}
+        return Claim(
+            id=id,
+            source=f"{CITE}, Appendix C, closed",
+            note="The sum is of the squared relative errors in the nine averages and the six equations.",
+            equation=sp.Eq(misfit, 0, evaluate=False),
+            where=_used(definitions, misfit),
+            functions=_solved((*_NAMES, *_FIELDS), design, resources) | orthant.TRUNCATED,
+            parameters={**VARIED, "sigma_c": 1.2, "ratio": ratio},
+            atol=1e-14,
+            derivation=derivation,
+        )
+
+    setting = f"{resources} resources and {'no' if design == 'none' else 'the identity'} design"
+    return entry(f"cui.solver.{resources}.{design}", f"The solver meets the equations: {setting}")(build)
+
+
+solver_constant = _solver("identity", "constant", 2)
+solver_logistic = _solver("identity", "logistic", 0.5)
+solver_random = _solver("none", "logistic", 0.5)

@@ -86,9 +86,9 @@ PAPER = Paper(
         "I2": "the susceptibility matrices for supplied resources",
     },
     steps={
-        **dict.fromkeys(_numbered("B", 2, 6), "cui.b7"),
+        **dict.fromkeys(("B2", "B3", "B4", "B6"), "cui.b7"),
         **dict.fromkeys(_numbered("C", 1, 6), "cui.c14"),
-        **dict.fromkeys(_numbered("I", 3, 7), "cui.i9"),
+        **dict.fromkeys(("I3", "I4", "I5", "I7"), "cui.i9"),
         "F3": "cui.f4",
     },
     mended={
@@ -98,6 +98,7 @@ PAPER = Paper(
         "F7": "its y is read as the c of Eq. 5",
     },
     partial={
+        **dict.fromkeys(("B5", "I6"), "only in its two lines for the resources"),
         "D1": "only to first order in the distance from equilibrium",
         "E1": "only in the leading eigenvalue",
         "F8": "only in its trace",
@@ -141,13 +142,14 @@ def _spelled(products: Any) -> Any:
     )
 
 
-def _susceptibility(id: str, title: str, equation: str) -> Entry:
+def _susceptibility(id: str, title: str, equation: str, step: str = "") -> Entry:
+    """`equation` is the solution, and may go on to a line of the linear equations numbered `step`."""
     number = id.split(".")[1].upper()
     supplied = number.startswith("I")
 
     def build(id: str) -> Claim:
         derivation = response.susceptibilities(supplied)
-        measured, printed = equation.split(" = ")
+        measured, printed, *_ = equation.split(" = ")
         of, by = measured.lstrip("-").split("_d")
         changes = {"K": response.dK, "m": response.dm, "omega": response.d_omega}
         line = derivation.result[of == "dN"].rhs.subs({d: int(x == by) for x, d in changes.items()})
@@ -156,14 +158,17 @@ def _susceptibility(id: str, title: str, equation: str) -> Entry:
         if derived != typed:
             raise ArithmeticError(f"the derivation gives {derived}, and {number} reads {printed}")
         parameters = _SUPPLIED if supplied else _LINEAR
-        return _in_every_draw(id, f"Eq. {number}", equation, parameters, note=_PROBED, derivation=derivation)
+        source = f"Eqs. {number} and {step}" if step else f"Eq. {number}"
+        return _in_every_draw(id, source, equation, parameters, note=_PROBED, derivation=derivation)
 
-    return entry(id, title, covers=(number,))(build)
+    return entry(id, title, covers=(number, step) if step else (number,))(build)
 
 
 b7 = _susceptibility("cui.b7", "The response of resources to supply", "dR_dK = one - Ct_Ainv_C")
 b8_chi = _susceptibility("cui.b8.chi", "The response of species to supply", "dN_dK = Ainv_C")
-b8_nu = _susceptibility("cui.b8.nu", "The response of resources to costs", "dR_dm = Ct_Ainv")
+b8_nu = _susceptibility(
+    "cui.b8.nu", "The response of resources to costs", "dR_dm = Ct_Ainv = -Ct_dN_dm", "B5"
+)
 b9 = _susceptibility("cui.b9", "The response of species to costs", "dN_dm = -Ainv")
 i8_R = _susceptibility(
     "cui.i8.resources", "Supplied resources: their response to supply", "dR_dK = Winv - Q_Ct_H_C_Winv"
@@ -175,8 +180,22 @@ i9 = _susceptibility("cui.i9", "Supplied resources: their response to loss", "-d
 i10_chi = _susceptibility(
     "cui.i10.chi", "Supplied resources: species' response to loss", "-dN_domega = H_C_Q"
 )
-i10_nu = _susceptibility("cui.i10.nu", "Supplied resources: their response to costs", "dR_dm = Q_Ct_H")
+i10_nu = _susceptibility(
+    "cui.i10.nu", "Supplied resources: their response to costs", "dR_dm = Q_Ct_H = -Q_Ct_dN_dm", "I6"
+)
 i11 = _susceptibility("cui.i11", "Supplied resources: species' response to costs", "dN_dm = -H")
+
+
+@entry("cui.b5", "Extra supply stays with the resources, or goes to the species", covers=("B5",))
+def supply_balance(id: str) -> Claim:
+    return _in_every_draw(id, "Eq. B5", "one = dR_dK + Ct_dN_dK", _LINEAR, note=_PROBED)
+
+
+@entry("cui.i6", "Supplied resources: the same balance for extra loss", covers=("I6",))
+def loss_balance(id: str) -> Claim:
+    note = f"The line of I6 is divided by W. {_PROBED}"
+    return _in_every_draw(id, "Eq. I6", "Q = -dR_domega - Q_Ct_dN_domega", _SUPPLIED, note=note)
+
 
 _SQUARE = {**_LINEAR, "ratio": 1}
 
@@ -222,13 +241,15 @@ def lotka_volterra(id: str) -> Claim:
 
 @entry("cui.d2", "The community matrix", covers=("D1", "D2"))
 def community_matrix(id: str) -> Claim:
-    note = f"D1 holds to first order in the distance from equilibrium, which is D2. {_PROBED}"
-    return _in_every_draw(id, "Eqs. D1 and D2", "J = -N_A", _LINEAR, note=note)
+    note = (
+        "D1 holds to first order in the distance from equilibrium, which is D2. i and j are random survivors."
+    )
+    return _in_every_draw(id, "Eqs. D1 and D2", "J_ij = -N_i*A_ij", _LINEAR, note=note)
 
 
 @entry("cui.e1", "The community matrix is similar to a symmetric one", covers=("E1",))
 def similarity(id: str) -> Claim:
-    return _in_every_draw(id, "Eq. E1", "J_max = -W_min", _LINEAR)
+    return _in_every_draw(id, "Eq. E1", "J_max = -W_min = -DA_min", _LINEAR)
 
 
 @entry("cui.e.printed", "DA is positive definite, as Appendix E reads")
@@ -242,7 +263,10 @@ def definite_as_printed(id: str) -> Claim:
 
 @entry("cui.e", "The eigenvalues of DA are positive")
 def positive_eigenvalues(id: str) -> Claim:
-    return _in_every_draw(id, "Appendix E", "DA_min >= 0", _LINEAR, rtol=0, atol=0)
+    note = "The middle term is Ostrowski's bound, which shows why."
+    return _in_every_draw(
+        id, "Appendix E", "DA_min >= N_min*A_min >= 0", _LINEAR, note=note, rtol=1e-9, atol=0
+    )
 
 
 _ONE_SUPPLIED = {**_SUPPLIED, "ratio": 1.5}

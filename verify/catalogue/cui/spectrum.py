@@ -193,9 +193,11 @@ def density(id: str) -> Claim:
         source=f"{_CITE}, Eq. F10",
         note=_BINNED,
         model=_MODEL,
-        equation="density = rho(x, sigma_c)",
+        equation="density = -im(g)/pi",
+        unknowns={"g": "stieltjes(x, sigma_c)"},
+        system=[sp.Eq(_renamed(stieltjes.cubic().result.lhs + 1).subs(stieltjes.z, stieltjes.x), 1)],
         parameters={"M": 200, "sigma_c": [0.6, 1.2], "x": [1.2, 2.4], "bin": 0.3},
-        functions={"rho": stieltjes.density},
+        functions=_FUNCTIONS,
         derivation=stieltjes.cubic(),
     )
 

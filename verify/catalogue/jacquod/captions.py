@@ -53,8 +53,8 @@ def _linear(observable: str, printed: str, reason: str) -> tuple[Entry, Entry]:
     def as_printed(id: str) -> Claim:
         return Claim(
             id=id,
-            source=f"{CITE}, caption of Fig. 2",
-            note=f"{reason} {_SIZE}",
+            source=f"{CITE}, beyond the caption of Fig. 2",
+            note=f"{reason} The caption does not say which of the two it gives. {_SIZE}",
             equation=f"{observable} = {printed}",
             parameters=_CURVES["blue"],
             expect="fail",
@@ -63,7 +63,7 @@ def _linear(observable: str, printed: str, reason: str) -> tuple[Entry, Entry]:
 
     def resummed(id: str) -> Claim:
         derivation = resummation.mean() if observable == "mean" else resummation.variance()
-        constant = {resummation.chi: 0, resummation.mu: 0, resummation.kappa: 1, resummation.gamma: 0}
+        constant = {resummation.chi: 0, resummation.mu: 0}
         return Claim(
             id=id,
             source=f"{CITE}, Fig. 2, resummed",
@@ -76,7 +76,7 @@ def _linear(observable: str, printed: str, reason: str) -> tuple[Entry, Entry]:
 
     id, covers = f"jacquod.fig2.blue.linear-{observable}", ("Fig. 2",)
     return (
-        entry(f"{id}.printed", f"Fig. 2, blue: {printed} as the linear {observable}", covers=covers)(
+        entry(f"{id}.printed", f"Fig. 2, blue: {printed} tried as the linear {observable}", covers=covers)(
             as_printed
         ),
         entry(id, f"Fig. 2, blue: the resummed linear {observable}", covers=covers)(resummed),
@@ -146,7 +146,7 @@ def red_extinctions_printed(id: str) -> Claim:
         id=id,
         source=f"{CITE}, caption of Fig. 2",
         note=f"{_SIZE} That size gives the caption's 6.5 for the blue curve, but about 1.0 for the red one. "
-        "The two curves may have had different sizes.",
+        "A size near 127 would give 0.8, so the two curves may have had different sizes.",
         model="lv",
         equation="extinctions = 0.8",
         parameters=_CURVES["red"],

@@ -102,7 +102,7 @@ def negatives_are_extinctions(id: str) -> Claim:
     )
 
 
-@entry("jacquod.negatives.strong", "Negatives do not count extinctions at strong interactions")
+@entry("jacquod.negatives.strong", "Negative species tried as a count of extinctions at σ = 0.8")
 def negatives_at_strong_interactions(id: str) -> Claim:
     return Claim(
         id=id,
@@ -196,13 +196,13 @@ def feasibility_bound(id: str) -> Claim:
 _VARYING = {"S": 157, "sigma": 0.3, "gamma": -0.5, "mu": 1, "kappa": 2, "chi": 0.75}
 
 
-@entry("jacquod.varying-k.gaussian", "The Gaussian count of negatives when k varies", covers=("Fig. 4",))
+@entry("jacquod.varying-k.gaussian", "Our Gaussian count of negatives, tried where k varies")
 def varying_k_gaussian(id: str) -> Claim:
     return Claim(
         id=id,
-        source=f"{CITE}, Fig. 4c",
-        note="A limit of validity: when k varies, an abundance is uniform plus Gaussian, and eta alone does "
-        "not fix its tail.",
+        source=f"{CITE}, beyond Fig. 4c",
+        note="The formula is ours, and the paper only conjectures a scaling with eta. When k varies, an "
+        "abundance is uniform plus Gaussian, and eta alone does not fix its tail.",
         model="lv-linear",
         equation=measured("negatives", S * _tail().subs(eta, N_bar / sp.sqrt(2 * Sigma))),
         where=resummed(),

@@ -1,5 +1,6 @@
 """Jacquod 2025: the mean and variance of the abundances, and where their series converges."""
 
+from dataclasses import replace
 from math import inf
 from typing import Any
 
@@ -148,6 +149,25 @@ def _with_extinctions(observable: str, symbol: str, rtol: float, *needed: str) -
 
 dynamic_mean = _with_extinctions("mean", "N_bar", 0.002, "g")
 dynamic_variance = _with_extinctions("variance", "Sigma", 0.02, "g", "N_bar")
+
+
+def _linear_in_figure_1(observable: str) -> Entry:
+    def build(id: str) -> Claim:
+        claim = (dynamic_mean if observable == "mean" else dynamic_variance).build()
+        return replace(
+            claim,
+            note="The caption gives no range of sigma. Beyond 0.15 extinctions move the dynamics away from "
+            "these formulas, which go on holding for the linear solution.",
+            model="lv-linear",
+            parameters={**claim.parameters, "sigma": [0.3, 0.45]},
+            rtol=0.005 if observable == "mean" else 0.02,
+        )
+
+    title = f"Fig. 1: the {observable} of the linear solution, at stronger interactions"
+    return entry(f"jacquod.fig1.linear-{observable}", title, covers=("Fig. 1",))(build)
+
+
+linear_mean, linear_variance = map(_linear_in_figure_1, ("mean", "variance"))
 
 _EDGE = "An edge of the spectrum nears its limit only as S^(-2/3), which leaves a few percent at this size."
 _SPECTRUM = {"S": 150, "sigma": 0.6, "gamma": [-0.5, 0.5]}

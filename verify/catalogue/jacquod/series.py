@@ -164,3 +164,22 @@ def _vanishes(statistic: str) -> Entry:
 
 skewness = _vanishes("third_cumulant")
 kurtosis = _vanishes("fourth_cumulant")
+
+
+def _two_species(entries: str, fourth: str) -> Entry:
+    """Large communities cannot tell the laws of the entries apart, so a pair of species does."""
+    return entry(f"jacquod.series.{entries}", f"The mean at order 4 for two species, {entries} entries")(
+        lambda id: Claim(
+            id=id,
+            source=_SOURCE,
+            note="The bracket is the mean of (a_12 a_21)². One is a copy of the other, up to its sign, with "
+            "probability |gamma|, and they are independent otherwise.",
+            model="lv-linear",
+            equation=f"mean_term = kappa*sigma^4*(1 + ({fourth} - 1)*abs(gamma))/S^2",
+            parameters={**_EITHER_SIGN, "S": 2, "entries": entries, "order": 4},
+        )
+    )
+
+
+uniform_pair = _two_species("uniform", "9/5")
+discrete_pair = _two_species("discrete", "1")

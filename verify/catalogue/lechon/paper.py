@@ -1,5 +1,6 @@
 """Lechón-Alonso et al. 2026: the probability of feasibility, and the thresholds α_F and α_S."""
 
+from dataclasses import replace
 from math import inf
 from typing import Any
 
@@ -161,6 +162,28 @@ def median_threshold(id: str) -> Claim:
     )
 
 
+@entry("lechon.alpha-f.derived", "At that quantile, Eq. 4 gives back q²", covers=("3", "4"))
+def quantile_identity(id: str) -> Claim:
+    quantile = feasibility.feasibility_quantile()
+    return Claim(
+        id=id,
+        source=f"{CITE}, Eqs. 3 and 4",
+        equation=f"q^2 = {_EQUATION_4}",
+        where={**_ALPHA, "alpha_tilde": quantile.result.rhs},
+        parameters={"q": [0.5, 2, 4], "rho": [-0.9, 0.3, 0.8], "n": 100},
+        derivation=quantile,
+    )
+
+
+@entry("lechon.fig3", "Fig. 3: where p_F reaches one half, for a thousand species", covers=("Fig. 3",))
+def at_the_figures_size(id: str) -> Claim:
+    return replace(
+        median_threshold.build(),
+        source=f"{CITE}, Fig. 3, at its own size",
+        parameters={"n": 1000, "rho": [-0.5, 0.5]},
+    )
+
+
 @entry("lechon.alpha-s", "α̃_S tends to a constant")
 def stability(id: str) -> Claim:
     return Claim(
@@ -201,10 +224,10 @@ def _in_figure_2(id: str, panel: str, equation: str, n: int, **options: Any) -> 
 
 @entry("lechon.transitions", "A large community becomes feasible once")
 def transitions(id: str) -> Claim:
-    return _in_figure_2(id, "b", "single_transition = 1", 48)
+    return _in_figure_2(id, "b", "single_transition = 1 = transitions", 48)
 
 
-@entry("lechon.transitions.small", "A community of five becomes feasible at most once")
+@entry("lechon.transitions.small", "A single transition, tried on five species")
 def transitions_when_small(id: str) -> Claim:
     note = "A limit of validity, which the paper states (Fig. 2a): a few species can lose feasibility again."
     return _in_figure_2(id, "b", "transitions <= 1", 5, expect="fail", note=note)
@@ -215,7 +238,7 @@ def order(id: str) -> Claim:
     return _in_figure_2(id, "d", "feasible_first = 0", 64, atol=0.01)
 
 
-@entry("lechon.order.small", "In a community of five P(α_F < α_S) vanishes")
+@entry("lechon.order.small", "A vanishing P(α_F < α_S), tried on five species")
 def order_when_small(id: str) -> Claim:
     note = "A limit of validity, which the paper states: with a few species, feasibility can come first."
     return _in_figure_2(id, "d", "feasible_first <= 0", 5, atol=0.01, expect="fail", note=note)
@@ -265,3 +288,23 @@ def bottom_up(id: str) -> Claim:
 @entry("lechon.same-community", "Successive invasions build the community that extinctions leave")
 def same_community(id: str) -> Claim:
     return _assembly(id, "same_community = 1", rtol=0.05, note=_LIKELY)
+
+
+def _two_species(entries: str, equation: str) -> Entry:
+    """Large communities cannot tell the laws of the entries apart, so a pair of species does."""
+    return entry(f"lechon.entries.{entries}", f"α_S of two species, {entries} entries")(
+        lambda id: Claim(
+            id=id,
+            source=f"{CITE}, Methods, for the laws of Fig. 3",
+            note="α_S is the mean of |B_12 + B_21|/2. Unless the law is normal, B_21 is a copy of B_12 with "
+            "probability ρ, and independent of it otherwise.",
+            model="competitive",
+            equation=f"alpha_S = {equation}",
+            parameters={"n": 2, "entries": entries, "rho": [0, 0.6, 1]},
+        )
+    )
+
+
+normal_pair = _two_species("normal", "sqrt((1 + rho)/pi)")
+uniform_pair = _two_species("uniform", "rho*sqrt(3)/2 + (1 - rho)/sqrt(3)")
+discrete_pair = _two_species("discrete", "(1 + rho)/2")

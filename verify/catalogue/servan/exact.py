@@ -53,7 +53,9 @@ _COUNTED = "probability = binomial(n, k) * P"
 @entry("servan.s26", "The probability that k given species survive", covers=("S26",))
 def support(id: str) -> Claim:
     parameters = {"n": 3, "u": [0.5, 2], "gamma": [-0.5, 0.7], "k": [0, 1, 2, 3]}
-    return _simulated(id, "Eq. S26", "given_support = P", 0.003, "normal", **parameters)
+    return _simulated(
+        id, "Eq. S26", "given_support = P = probability/binomial(n, k)", 0.003, "normal", **parameters
+    )
 
 
 @entry("servan.s39", "The exact P(k|n) for eight species", covers=("S39",))

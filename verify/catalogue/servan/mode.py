@@ -197,6 +197,19 @@ def weak(id: str) -> Claim:
     )
 
 
+@entry("servan.mode.weak.fourth", "The same expansion to fourth order")
+def weak_to_fourth_order(id: str) -> Claim:
+    from ....theory.pools.survivor_mode import weak_competition
+
+    return replace(
+        weak.build(),
+        note="The remainder is of order 1/u⁵, and the last term kept is of order 1/u⁴.",
+        equation="u^4 * mode(u, gamma) = u^4 * series",
+        where={"series": readable(weak_competition(4).result)},
+        derivation=weak_competition(4),
+    )
+
+
 @entry("servan.s96", "The equation of the mode for truncated rates", covers=("S96",))
 def s96(id: str) -> Claim:
     equation = "(1 - Phi(-gamma)) * (sqrt(2)*gamma*u + 2*(q + u)*erfinv(p)) = exp(-erfinv(p)^2) / sqrt(pi)"
@@ -212,7 +225,9 @@ def network(id: str) -> Claim:
         id=id,
         source=source("section S8.2.3"),
         model="pool-rank-one",
-        equation="surviving_fraction = mode(u/connectance, gamma)",
+        equation=f"u/connectance = {_S75}",
+        where={"q": "surviving_fraction"},
+        branch="mode(u/connectance, gamma)",
         functions={"mode": mode()},
         parameters={"n": 48, "u": 0.5, "gamma": 0.5, "connectance": 0.25, "network": networks},
         derivation=mode_condition(),

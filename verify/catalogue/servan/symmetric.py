@@ -69,7 +69,8 @@ def stable(id: str) -> Claim:
         id=id,
         source=source("section S8.2.1"),
         model="pool-symmetric",
-        equation="lambda_max <= 0",
+        equation="lambda_max = lambda_M + 2*d <= 0",
+        where={"d": "-lambda_M - 1e-6"},
         parameters={"n": 12, "rho": [-0.5, 0.5], "shift": "plus-d"},
         statistic="every",
         rtol=0,
@@ -81,23 +82,24 @@ def stable(id: str) -> Claim:
 def stable_printed(id: str) -> Claim:
     claim = stable.build()
     note = "In the text we checked d is negative and is subtracted, which triples the largest eigenvalue."
-    return failing(claim, note, parameters={**claim.parameters, "shift": "minus-d"})
+    parameters = {**claim.parameters, "shift": "minus-d"}
+    return failing(claim, note, equation="lambda_max = lambda_M - 2*d <= 0", parameters=parameters)
 
 
 @entry("servan.barely-stable", "A = B - (λ_M/2 + 10⁻⁶) I is only just stable")
 def barely_stable(id: str) -> Claim:
     parameters = {"n": 12, "rho": [-0.5, 0.5], "shift": "half"}
-    return replace(stable.build(), equation="lambda_max = -2e-6", parameters=parameters)
+    return replace(stable.build(), equation="lambda_max = -2e-6", where={}, parameters=parameters)
 
 
 @entry("servan.barely-stable.printed", "A shift by the whole of λ_M is only just stable, as it reads")
 def barely_stable_printed(id: str) -> Claim:
-    claim = barely_stable.build()
     note = (
         "A shift of A counts twice in A + Aᵀ. With the sign mended, the shift in the text we checked leaves "
         "the largest eigenvalue at -λ_M. The binomial law holds with either."
     )
-    return failing(claim, note, parameters={**claim.parameters, "shift": "plus-d"})
+    # Written as a bound, so that no other constant is offered as its repair.
+    return failing(stable.build(), note, equation="lambda_max = lambda_M + 2*d >= -2e-6")
 
 
 @entry("servan.pruned.variance", "Interactions among the survivors keep their variance")
@@ -118,7 +120,7 @@ def pruned_variance(id: str) -> Claim:
 
 @entry("servan.pruned.correlation", "Interactions among the survivors keep their correlation")
 def pruned_correlation(id: str) -> Claim:
-    return replace(pruned_variance.build(), equation="pruned_product = rho", rtol=0.02)
+    return replace(pruned_variance.build(), equation="pruned_product/pruned_square = rho", rtol=0.02)
 
 
 _SIGMA = {"sigma": "sqrt(n) / self_regulation"}
