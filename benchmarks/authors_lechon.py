@@ -4,6 +4,8 @@ FOLDER holds lechon-*.csv, with one draw to a row and the columns n, dist, rho, 
 by S. Allesina and co-authors, from the folder `results` of the GitHub repository
 StefanoAllesina/robust_coexistence (doi:10.1038/s41467-026-69151-3).
 
+In about half of the draws their search stops at 1.01 times the root. Half of our draws are raised alike.
+
 Exits with 1 if the samples differ, with 2 if a file cannot be read, and with 0 if FOLDER is absent.
 """
 
@@ -21,6 +23,7 @@ from ecoverify.verify.errors import EcoverifyError
 from ecoverify.verify.sampling.sampler import Sampler
 
 ALPHA = 1e-3
+OVERSHOOT = 1.01
 # The authors' names for a distribution, as (dist, sk). A beta distribution with sk = 1 is uniform.
 ENTRIES = {("normal", 0.0): "normal", ("beta", 1.0): "uniform"}
 
@@ -49,15 +52,15 @@ def compare(paths: list[Path], draws: int) -> bool:
     agreed = []
     with Sampler(seed=0, jobs=1, cache=False, scheduler=None) as sampler:
         for path, (n, rho, entries), theirs in samples:
-            ours = draws_at(
-                sampler, "competitive", {"n": n, "rho": rho, "entries": entries}, "alpha_F", draws
-            )
+            point = {"n": n, "rho": rho, "entries": entries}
+            exact = draws_at(sampler, "competitive", point, "alpha_F", draws)
+            ours = exact * np.resize([1, OVERSHOOT], draws)
             p = stats.ttest_ind(ours, theirs, equal_var=False).pvalue, stats.ks_2samp(ours, theirs).pvalue
             agreed.append(bool(np.min(p) >= ALPHA / (2 * len(samples))))
             print(
                 f"{'agree ' if agreed[-1] else 'DIFFER'} {path.name}: n={n}, rho={rho:g}, {entries}: "
                 f"authors {np.mean(theirs):.2f} ± {stats.sem(theirs):.2f}, "
-                f"ours {ours.mean():.2f} ± {stats.sem(ours):.2f}; "
+                f"ours {exact.mean():.2f} ± {stats.sem(exact):.2f}, or {ours.mean():.2f} with the overshoot; "
                 f"p = {p[0]:.2g} for the mean, {p[1]:.2g} for the distribution"
             )
     return all(agreed)

@@ -15,7 +15,8 @@ from ..ensembles import ENTRIES, correlated_pairs
 from ..model import Arrays, Model, Observable, Outcome, Parameter, Point
 from . import assembly, series, thresholds
 
-_BATCH_ENTRIES = 2**16
+# Enough matrices to share Python's overhead, and few enough that drawing them again for one stays cheap.
+_BATCH_ENTRIES, _FEWEST, _MOST_ENTRIES = 2**16, 8, 2**20
 # The columns of the arrays "top_down" and "bottom_up".
 _TOP_DOWN = {
     "top_down_order": "α_S is below α_F at the start and after every extinction",
@@ -74,6 +75,8 @@ class _Batch:
 
     @cached_property
     def transitions(self) -> np.ndarray:
+        if self._point["n"] <= thresholds.FEW:
+            return thresholds.count_switches(self._interactions)
         pairs = zip(self._interactions, self.alpha_F, strict=True)
         return np.array([len(thresholds.switches(B, top=top)) for B, top in pairs], dtype=float)
 
@@ -134,7 +137,8 @@ class _Batch:
 
 
 def _simulate(rng: np.random.Generator, count: int, point: Point, wanted: frozenset[str]) -> Arrays:
-    size = max(1, _BATCH_ENTRIES // int(point["n"]) ** 2)
+    entries = int(point["n"]) ** 2
+    size = max(1, _BATCH_ENTRIES // entries, min(_FEWEST, _MOST_ENTRIES // entries))
     # The outcome is read last, once the work has set it. Only assembly can fail.
     parts: dict[str, list[np.ndarray]] = {name: [] for name in sorted(wanted - {"outcome"})}
     if wanted & {"top_down", "bottom_up"}:

@@ -17,6 +17,7 @@ import numpy as np
 _RATIO = 0.85
 _STRIDE = 0.2
 _STEPS = 60
+_CACHED = 2**16
 
 
 def expand(noise: np.ndarray, r: float, length: int) -> np.ndarray:
@@ -24,13 +25,17 @@ def expand(noise: np.ndarray, r: float, length: int) -> np.ndarray:
     count, n, _ = noise.shape
     terms = np.empty((count, length, n))
     terms[:, 0] = 1
-    for k in range(1, length):
-        term = terms[:, k]
-        np.matmul(noise, terms[:, k - 1, :, None], out=term[..., None])
-        term -= term.sum(axis=1, keepdims=True) / n
-        term *= -1 / sqrt(n - 1)
-        if k > 2 and r:
-            term -= r * terms[:, k - 2]
+    # A few matrices at a time, so that they stay in the processor's cache.
+    size = max(1, _CACHED // n**2)
+    for start in range(0, count, size):
+        X = noise[start : start + size]
+        X = (np.ones(n) @ X / n)[:, None] - X
+        X *= 1 / sqrt(n - 1)
+        rows = terms[start : start + size].swapaxes(0, 1)[..., None]
+        for k in range(1, length):
+            np.matmul(X, rows[k - 1], out=rows[k])
+            if k > 2 and r:
+                rows[k] -= r * rows[k - 2]
     return terms
 
 

@@ -10,6 +10,8 @@ import numpy as np
 
 from .series import feasibility_threshold
 
+# Up to this size, `count_switches` is quicker than `switches`.
+FEW = 12
 _RESIDUAL = 1e-7
 # Rounding splits a double eigenvalue by about this much, relative to the matrix.
 _DISTINCT = 1e-7
@@ -97,6 +99,24 @@ def switches(B: np.ndarray, *, top: float | None = None) -> list[float]:
             found.append(float(high))
             was_feasible = not negative
     return found
+
+
+def count_switches(B: np.ndarray) -> np.ndarray:
+    """How many `switches` each of a stack of small matrices has, from all n + 1 eigenproblems at once."""
+    count, n, _ = B.shape
+    C = canonical(B)
+    bound = np.abs(C).sum(axis=2).max(axis=1, keepdims=True)
+    others = ~np.eye(n, dtype=bool)
+    Q = np.stack([(B[:, None, i] - B[:, kept])[:, :, kept] for i, kept in enumerate(others)], axis=1)
+    roots = np.hstack([np.linalg.eigvals(-C), np.linalg.eigvals(Q).reshape(count, -1)])
+    cuts = np.where(roots.imag == 0, np.maximum(roots.real, 0), 0)
+    cuts = np.sort(np.hstack([np.zeros_like(bound), cuts, 2.5 * bound]))
+    draw, piece = np.nonzero(np.diff(cuts) > _DISTINCT * bound)
+    alpha = (cuts[draw, piece] + np.diff(cuts)[draw, piece] / np.e)[:, None]
+    y = alpha * equilibrium(C[draw] + alpha[..., None] * np.eye(n), 0)
+    feasible = (y > 1e-12).all(axis=1)
+    changes = (feasible[1:] != feasible[:-1]) & (draw[1:] == draw[:-1])
+    return np.bincount(draw[1:], changes, minlength=count).astype(float)
 
 
 def alpha_F(noise: np.ndarray, mu: float, rho: float) -> np.ndarray:

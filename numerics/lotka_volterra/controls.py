@@ -15,7 +15,7 @@ from scipy.linalg import hadamard
 from ..model import Point
 from .solvers import Communities, relax, steps_to
 
-_FLIPS = 32
+_FLIPS = 64
 
 
 def flips(S: int) -> int:
@@ -48,7 +48,7 @@ def flip_control(values: np.ndarray) -> np.ndarray:
 def walk_controls(communities: Communities) -> dict[str, np.ndarray]:
     """With v = D k: v'av, v'a²v, |av|² and v'a'a²v, averaged over the flips, less their expected values."""
     point, S = communities.point, communities.size
-    transposed = communities.noise.astype(np.float32).swapaxes(1, 2)
+    transposed = communities.single.swapaxes(1, 2)
     start = communities.k.astype(np.float32)[:, None] * _signs(S)
     once = start @ transposed
     twice = once @ transposed
@@ -68,7 +68,7 @@ def walk_controls(communities: Communities) -> dict[str, np.ndarray]:
 def loop_controls(communities: Communities) -> list[np.ndarray]:
     """tr a² and tr a³ over S, less their expected values. The first is left out if it cannot vary."""
     point, S = communities.point, communities.size
-    noise = communities.noise.astype(np.float32)
+    noise = communities.single
     square = noise @ noise
     columns = [np.einsum("nij,nji->n", square, noise).astype(float) / S]
     if point["entries"] != "discrete" or abs(point["gamma"]) < 1:

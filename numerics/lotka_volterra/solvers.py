@@ -34,11 +34,15 @@ class Communities:
         return self.k.shape[-1]
 
     @cached_property
+    def single(self) -> np.ndarray:
+        """`noise` in single precision."""
+        return self.noise.astype(np.float32)
+
+    @cached_property
     def step(self) -> np.ndarray:
         """The matrix of one damped Jacobi step, in single precision, without the mean interaction."""
         damping = _damping(self.point)
-        B = self.noise.astype(np.float32)
-        B *= -damping
+        B = self.single * np.float32(-damping)
         np.einsum("nii->ni", B)[...] = 1 - damping + damping * self.point["mu"] / self.size
         return B
 
@@ -97,25 +101,35 @@ def relax(
     """
     S, damping = communities.size, _damping(communities.point)
     shared = damping * communities.point["mu"] / S
-    transposed, ones = communities.step.swapaxes(1, 2), np.ones((S, 1), dtype=np.float32)
+    transposed, ones = communities.step.swapaxes(1, 2), np.ones(S, dtype=np.float32)
     source = (damping * b).astype(np.float32)
-    x = source.copy()
+    x, spare = source.copy(), np.empty_like(source)
     free = x > (-np.inf if floor is None else floor)
+    displaced = floor is not None and floor.any()
     for step in range(steps + 1):
         if step:
-            x = x @ transposed if signs is None else (x * signs) @ transposed * signs
+            if signs is not None:
+                x *= signs
+            x, spare = np.matmul(x, transposed, out=spare), x
+            if signs is not None:
+                x *= signs
             x += source
         # The mean interaction is taken implicitly, or its eigenvalue mu would make the steps diverge.
         if shared and floor is None:
-            x -= shared / (1 + shared * S) * (x @ ones)
+            x -= shared / (1 + shared * S) * _sums(x, ones)
         elif shared and floor is not None:
             weights = free.astype(np.float32)
-            total = (np.vecdot(weights, x) + np.vecdot(1 - weights, floor))[..., None]
-            x -= shared * total / (1 + shared * (weights @ ones))
+            total = _sums(x * weights + (floor - floor * weights) if displaced else x * weights, ones)
+            x -= shared * total / (1 + shared * _sums(weights, ones))
             free = x > floor
         if floor is not None:
             np.maximum(x, floor, out=x)
     return x
+
+
+def _sums(x: np.ndarray, ones: np.ndarray) -> np.ndarray:
+    """Along the last axis, as one product for the whole batch."""
+    return (x.reshape(-1, len(ones)) @ ones).reshape(*x.shape[:-1], 1)
 
 
 def _growth(communities: Communities, N: np.ndarray) -> np.ndarray:

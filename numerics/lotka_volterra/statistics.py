@@ -7,6 +7,10 @@ from scipy.linalg import get_lapack_funcs
 
 from .solvers import Communities, solve_each
 
+_getrf, _getri = get_lapack_funcs(("getrf", "getri"), dtype=float)
+# From this size, it pays to invert each community among its survivors alone.
+_ONE_AT_A_TIME = 48
+
 
 def _mean(values: np.ndarray) -> np.ndarray:
     # Several times as fast as `mean` along a short axis.
@@ -49,10 +53,27 @@ OF_ABUNDANCES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
 
 def response(communities: Communities, present: np.ndarray | None = None) -> np.ndarray:
     """tr (I + A)⁻¹ / S, over the species that are `present` if given. It is NaN for a singular matrix."""
-    M = communities.matrix() if present is None else communities.among(present)
-    diagonal = np.einsum("nii->ni", solve_each(M, np.broadcast_to(np.eye(communities.size), M.shape)))
-    diagonal = np.where(np.abs(diagonal) < 1e12, diagonal, np.nan)
-    return _mean(diagonal if present is None else diagonal * present)
+    S = communities.size
+    if S < _ONE_AT_A_TIME:
+        M = communities.matrix() if present is None else communities.among(present)
+        diagonal = np.einsum("nii->ni", solve_each(M, np.broadcast_to(np.eye(S), M.shape)))
+        diagonal = diagonal if present is None else diagonal * present
+    else:
+        diagonal = np.zeros(communities.k.shape)
+        for i, M in enumerate(communities.matrix()):
+            kept = np.arange(S) if present is None else np.flatnonzero(present[i])
+            diagonal[i, kept] = _inverse_diagonal(M.take(kept, 0).take(kept, 1))
+    return _mean(np.where(np.abs(diagonal) < 1e12, diagonal, np.nan))
+
+
+def _inverse_diagonal(M: np.ndarray) -> np.ndarray:
+    if not len(M):
+        return np.empty(0)
+    # The transpose is in Fortran order, and its inverse has the same diagonal.
+    lu, pivots, singular = _getrf(M.T, overwrite_a=True)
+    if singular:
+        return np.full(len(M), np.nan)
+    return _getri(lu, pivots, lwork=64 * len(M), overwrite_lu=True)[0].diagonal()
 
 
 def stable(communities: Communities) -> np.ndarray:

@@ -3,11 +3,16 @@
 from math import ceil, floor, sqrt
 
 import numpy as np
+from scipy.linalg import get_lapack_funcs
 
 from ..ensembles import normals
 from ..model import Arrays, Model, Observable, Outcome, Parameter, Point
 
+(_sterf,) = get_lapack_funcs(("sterf",), dtype=float)
+
 _BATCH_ENTRIES = 2**15
+# Below this side, whole matrices of pure noise are as quick, since they are taken in batches.
+_REDUCED_FROM = 24
 
 
 def _rows(point: Point) -> float:
@@ -47,6 +52,27 @@ def _controls(W: np.ndarray) -> np.ndarray:
     )
 
 
+def _pure_noise(rng: np.random.Generator, rows: int, M: int, sigma_c: float) -> tuple[np.ndarray, np.ndarray]:
+    """One spectrum with no signal, and three controls.
+
+    Householder reflections bring a matrix of standard normals to a bidiagonal one with the same singular
+    values. Each leaves the rest of the matrix normal, so the entries are independent lengths of normal
+    vectors, and are drawn as such. A control is a sum of their squares, less its mean.
+    """
+    short, long = sorted((rows, M))
+    freedom = np.concatenate([long - np.arange(short), short - np.arange(1, short)])
+    squares = rng.chisquare(freedom)
+    main, beside = squares[:short], squares[short:]
+    found, failed = _sterf(main + np.append(0, beside), np.sqrt(main[:-1] * beside))
+    with np.errstate(over="ignore", invalid="ignore"):
+        spectrum = np.append(np.zeros(rows - short), np.maximum(found, 0) * np.square(sigma_c) / M)
+    excess = (squares - freedom) / sqrt(rows * M)
+    # The edges of the spectrum feel the first few entries most.
+    nearness = np.exp(-np.append(np.arange(short), np.arange(short - 1)) / short ** (1 / 3))
+    controls = np.array([excess.sum(), (excess * nearness)[:short].sum(), (excess * nearness)[short:].sum()])
+    return (np.full(rows, np.nan) if failed or not np.isfinite(spectrum).all() else spectrum), controls
+
+
 def _simulate(rng: np.random.Generator, count: int, point: Point, wanted: frozenset[str]) -> Arrays:
     """Each row of "eigenvalues" is one spectrum. It ends in NaN if the draw has the fewer rows.
 
@@ -59,6 +85,10 @@ def _simulate(rng: np.random.Generator, count: int, point: Point, wanted: frozen
     controls = np.empty((count, 3))
     for rows in map(int, np.unique(heights)):
         draws, diagonal = np.flatnonzero(heights == rows), np.arange(min(rows, M))
+        if point["signal"] == 0 and min(rows, M) >= _REDUCED_FROM:
+            for draw in draws:
+                eigenvalues[draw, :rows], controls[draw] = _pure_noise(rng, rows, M, point["sigma_c"])
+            continue
         size = max(1, _BATCH_ENTRIES // (rows * M))
         for batch in np.split(draws, range(size, len(draws), size)):
             X = normals(rng, len(batch), rows * M).astype(float).reshape(-1, rows, M)

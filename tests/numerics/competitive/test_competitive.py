@@ -187,3 +187,9 @@ def test_the_reversal_of_the_thresholds_by_a_second_route():
     assert 2 <= sum(reversed_at_the_end) <= 8
     assert not kept[reversed_at_the_end].any()
     assert kept.any()
+
+
+@pytest.mark.parametrize(("n", "entries"), [(2, "normal"), (5, "normal"), (5, "discrete"), (9, "uniform")])
+def test_counting_switches_in_a_batch_agrees_with_finding_them(n, entries):
+    B = correlated_pairs(np.random.default_rng(0), n, 0.5, entries, count=60)
+    assert list(thresholds.count_switches(B)) == [len(thresholds.switches(one)) for one in B]

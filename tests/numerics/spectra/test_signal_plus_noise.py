@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.stats import ks_2samp
 
 from ecoverify.numerics.model import Outcome
 from ecoverify.numerics.spectra.signal_plus_noise import MODELS, gram_eigenvalues
@@ -77,3 +78,12 @@ def test_the_controls_have_mean_zero(c):
 def test_a_matrix_needs_a_row():
     assert "without a row" in MODEL.validate({"M": 8, "c": 0.1})
     assert MODEL.validate({"M": 10, "c": 0.1}) is None
+
+
+@pytest.mark.parametrize("c", [0.6, 1, 1.5])
+def test_pure_noise_drawn_as_a_bidiagonal_matrix_has_the_law_of_the_whole_one(c):
+    reduced, whole = (simulate(400, M=40, c=c, sigma_c=2, signal=signal) for signal in (0, 1e-12))
+    for rank in (-1, -10, -24):
+        assert ks_2samp(*(arrays["eigenvalues"][:, rank] for arrays in (reduced, whole))).pvalue > 1e-3
+    for control in reduced["traces"].T:
+        assert_mean(control, 0)

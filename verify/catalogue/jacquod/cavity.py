@@ -103,10 +103,9 @@ def stability(id: str) -> Claim:
 def margin(id: str) -> Claim:
     return _claim(
         id,
-        "stability_margin = 1 - sigma*(1 + gamma)*sqrt(w_0)",
-        note="The elliptic law for the survivors alone. At the bound w_0 = 1/2, and the right side is zero. "
-        "The tolerance is absolute, and allows for the slow convergence of a spectral edge.",
+        "1 - stability_margin = sigma*(1 + gamma)*sqrt(w_0)",
+        note="The elliptic law for the survivors alone. At the bound w_0 = 1/2, and the right side is one. "
+        "The tolerance allows for the slow convergence of a spectral edge.",
         parameters={"S": 200, "sigma": 0.9, "gamma": [-0.5, 0.2], "mu": 4},
-        rtol=0,
-        atol=0.06,
+        rtol=0.055,
     )

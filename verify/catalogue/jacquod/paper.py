@@ -193,11 +193,11 @@ def stability(id: str) -> Claim:
     return Claim(
         id=id,
         source=f"{CITE}, abstract",
-        note=f"{_EDGE} The tolerance is absolute, since the margin passes through zero.",
+        note=f"{_EDGE} Each side is the reach of the eigenvalues of A to the left, so the tolerance is that "
+        "of the critical sigma.",
         model="lv-linear",
-        equation=measured("stability_margin", 1 - resummation.sigma / bound.result.rhs),
+        equation=sp.Eq(1 - sp.Symbol("stability_margin"), resummation.sigma / bound.result.rhs),
         parameters=_SPECTRUM,
-        rtol=0,
-        atol=0.045,
+        rtol=0.05,
         derivation=bound,
     )
