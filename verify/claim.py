@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 if TYPE_CHECKING:
     from ..numerics.model import Model
@@ -28,6 +28,9 @@ COMPANIONS = {
     "draws": ("model", "simulator", "command"),
     **dict.fromkeys(("size", "power", "observable", "branch", "over"), SOURCES),
 }
+
+Kind = Literal["misprint", "approximation", "convention", "unsettled", "limit"]
+KINDS: tuple[Kind, ...] = get_args(Kind)
 
 
 @dataclass(frozen=True)
@@ -92,7 +95,13 @@ class Claim:
     controls: bool = True
     rtol: float | None = None
     atol: float | None = None
+
     expect: Literal["pass", "fail"] = "pass"
+    kind: Kind | None = None
+    finding: str = ""
+    weight: float = 0
+    holds: str = ""
+    quoted: bool = False
 
     functions: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
     derivation: "Derivation | Sequence[Derivation] | None" = None

@@ -101,17 +101,14 @@ MPMATH = {
 }
 
 
-def _w(j, x):
-    return _W(j, x, 40.0, 0.0)
-
-
 @cache
-def _Wj(j):
-    return sp.lambdify((x, y, theta), wedge_moment(j), [NUMPY, "numpy"])
+def _compiled(order: int) -> Any:
+    return sp.lambdify((x, y, theta), wedge_moment(order), [NUMPY, "numpy"])
 
 
-def _W(j, x, y, rho):
-    return float(_Wj(int(j))(np.float64(x), np.float64(y), np.arccos(float(rho))))
+def _in_wedge(order: Any, first: Any, second: Any = 40.0, rho: Any = 0.0) -> float:
+    return float(_compiled(int(order))(np.float64(first), np.float64(second), np.arccos(float(rho))))
 
 
-TRUNCATED = {"w": _w, "W": _W}
+# w(j, x) and W(j, x, y, rho): the moments of X where it is positive, and where Y is too.
+TRUNCATED = {"w": _in_wedge, "W": _in_wedge}

@@ -29,12 +29,11 @@ def _declared(prefix: str) -> Iterator[Any]:
 def entries(pattern: str = "*") -> list[Entry]:
     """The entries whose ids match a glob, paper by paper."""
     head = pattern.partition(".")[0]
-    found = {
-        item.id: item
-        for prefix in ((head,) if head in PREFIXES else PREFIXES)
-        for item in _declared(prefix)
-        if isinstance(item, Entry)
-    }
+    found: dict[str, Entry] = {}
+    for prefix in (head,) if head in PREFIXES else PREFIXES:
+        found |= {item.id: item for item in _declared(prefix) if isinstance(item, Entry)}
+        for finding in getattr(next(modules(prefix)), "FINDINGS", ()):
+            found |= {id: finding.shown_by(found[id]) for id in finding.holds}
     return [item for item in found.values() if fnmatchcase(item.id, pattern)]
 
 

@@ -12,21 +12,51 @@ from ..paper import Entry, Paper
 from ..result import Run
 from .places import manuscript, tex_label
 
+Status = Literal["checked", "mended", "partial", "definition", "step", "not covered", "lacking"]
+PHRASES: dict[Status, str] = {
+    "checked": "checked",
+    "mended": "checked in a mended form",
+    "partial": "checked in part",
+    "definition": "definition",
+    "step": "step, not itself checked",
+    "not covered": "not covered",
+    "lacking": "not in the text we checked",
+}
+
 
 @dataclass(frozen=True)
 class Row:
-    """One numbered equation. `claims` check it, or for a step, check the result that it leads to."""
+    """One numbered equation. `claims` check it, or for a step, check the result that it leads to.
+
+    `remark` says what it defines, how it was mended, or which part is checked.
+    """
 
     equation: str
-    kind: Literal["checked", "definition", "step", "not covered"]
+    kind: Status
     claims: tuple[str, ...] = ()
-    defines: str = ""
+    remark: str = ""
+
+    @property
+    def status(self) -> str:
+        return PHRASES[self.kind]
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A figure of the paper, the id under which it is drawn (or ""), and the claims on what it shows."""
+
+    name: str
+    drawn: str
+    claims: tuple[str, ...]
 
 
 @dataclass(frozen=True)
 class Coverage:
+    """An equation that the text lacks has no known number, so it is in `counts` and has no row."""
+
     paper: Paper
     rows: tuple[Row, ...]
+    figures: tuple[Figure, ...] = ()
 
     def share_of(self, run: Run) -> Run:
         """The run, with only this paper's claims."""
@@ -34,16 +64,18 @@ class Coverage:
         return replace(run, results=tuple(result for result in run.results if result.claim.id in own))
 
     @property
-    def summary(self) -> str:
+    def counts(self) -> dict[Status, int]:
+        """How many equations have each status that occurs."""
         found = Counter(row.kind for row in self.rows)
-        phrases = {
-            "checked": "checked by a claim",
-            "definition": "definitions",
-            "step": "steps of a checked result",
-            "not covered": "not covered",
-        }
-        parts = ", ".join(f"{phrase}: {found[kind]}" for kind, phrase in phrases.items() if found[kind])
-        return f"{len(self.rows)} equations ({parts})." if self.rows else ""
+        found["lacking"] = self.paper.lacking
+        return {kind: found[kind] for kind in PHRASES if found[kind]}
+
+    @property
+    def summary(self) -> str:
+        parts = "; ".join(f"{PHRASES[kind]}: {amount}" for kind, amount in self.counts.items())
+        missing = ", ".join(figure.name for figure in self.figures if not figure.drawn)
+        equations = f"{sum(self.counts.values())} equations ({parts})." if parts else ""
+        return f"{equations} Not drawn: {missing}.".strip() if missing else equations
 
 
 @dataclass(frozen=True)
@@ -59,16 +91,24 @@ Unchecked = Sequence[Labelled]
 def cover(paper: Paper, entries: Sequence[Claim | Entry]) -> Coverage:
     ids = {entry.id for entry in entries}
 
+    def covering(name: str) -> tuple[str, ...]:
+        return tuple(entry.id for entry in entries if name in entry.covers)
+
     def row(equation: str) -> Row:
-        if claims := tuple(entry.id for entry in entries if equation in entry.covers):
+        if claims := covering(equation):
+            if equation in paper.partial:
+                return Row(equation, "partial", claims, paper.partial[equation])
+            if equation in paper.mended:
+                return Row(equation, "mended", claims, paper.mended[equation])
             return Row(equation, "checked", claims)
         if equation in paper.definitions:
-            return Row(equation, "definition", defines=paper.definitions[equation])
+            return Row(equation, "definition", remark=paper.definitions[equation])
         if paper.steps.get(equation) in ids:
             return Row(equation, "step", (paper.steps[equation],))
         return Row(equation, "not covered")
 
-    return Coverage(paper, tuple(row(equation) for equation in paper.equations))
+    figures = tuple(Figure(name, drawn, covering(name)) for name, drawn in paper.figures.items())
+    return Coverage(paper, tuple(map(row, paper.equations)), figures)
 
 
 def papers(run: Run) -> list[Coverage]:

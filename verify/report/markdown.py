@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from ..result import Result, Run
 from . import wording
 from .coverage import Coverage, Unchecked
+from .findings import MEANINGS, findings, introduction, tally
 from .places import place, written
 
 # GitHub drops a job summary of more than 1 MiB.
@@ -44,14 +45,14 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> Iterator[str
     yield ""
 
 
-def _finding(result: Result, corrected: Result | None = None) -> Iterator[str]:
+def _finding(result: Result, corrected: Result | None = None, level: int = 3) -> Iterator[str]:
     claim = result.claim
-    yield f"### {wording.label(result)}: {_text(claim.id)}\n"
+    yield f"{'#' * level} {wording.label(result)}: {_text(claim.id)}\n"
     if about := ". ".join(part.rstrip(".") for part in (claim.title, claim.source) if part):
         yield _text(about) + ".\n"
     facts = [
         ("Written at", _code(place(written(result)))),
-        ("As it reads", _code(result.equation)),
+        (introduction(result), _code(result.equation)),
         ("Verdict", _text(result.reason)),
         ("Range", _text(result.validity.sentence) if result.validity else ""),
         *(
@@ -84,14 +85,14 @@ def _coverage(table: Coverage, ran: set[str]) -> Iterator[str]:
     rows = [
         [
             _text(row.equation),
-            row.kind,
-            ", ".join(_code(id) + ("" if id in ran else " (not run)") for id in row.claims)
-            or _text(row.defines),
+            row.status,
+            ", ".join(_code(id) + ("" if id in ran else " (not run)") for id in row.claims),
+            _text(row.remark),
         ]
         for row in table.rows
     ]
     if rows:
-        yield from _table(["equation", "status", "claims, or what it defines"], rows)
+        yield from _table(["equation", "status", "claims", "remark"], rows)
 
 
 def _lines(run: Run, papers: Sequence[Coverage], unchecked: Unchecked) -> Iterator[str]:
@@ -105,10 +106,13 @@ def _lines(run: Run, papers: Sequence[Coverage], unchecked: Unchecked) -> Iterat
         yield "## Needs attention\n"
         for result in unsettled:
             yield from _finding(result)
-    if disagreements := wording.disagreements(run):
-        yield "## Disagreements\n"
-        for result, corrected in disagreements:
-            yield from _finding(result, corrected)
+    if found := findings(run):
+        yield f"## Findings\n\n{tally(found)}.\n"
+    for finding in found:
+        if finding.kind:
+            yield f"### {_text(finding.title)}\n\n**{finding.kind.capitalize()}.** {MEANINGS[finding.kind]}\n"
+        for result, corrected in finding.shown:
+            yield from _finding(result, corrected, 4 if finding.kind else 3)
     yield "## Claims\n"
     header = ["claim", "verdict", "statement", "basis", "smallest error seen", "mutants caught"]
     yield from _table(header, map(_row, run.results))

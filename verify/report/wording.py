@@ -10,6 +10,7 @@ from typing import Any
 
 from ..result import PointResult, Result, Run
 from ..running.versions import installed
+from .findings import findings
 
 CAVEAT = "A PASS by simulation is evidence about the points tried, not a proof."
 
@@ -147,10 +148,8 @@ def promise(run: Run) -> str:
 
 
 def disagreements(run: Run) -> list[tuple[Result, Result | None]]:
-    """Each failure, surprises first. An `X.printed` comes with its `X`, if that passed."""
-    passed = {result.claim.id: result for result in run.results if result.verdict == "pass"}
-    failed = sorted((r for r in run.results if r.verdict == "fail"), key=lambda result: result.as_expected)
-    return [(result, passed.get(result.claim.id.rpartition(".")[0])) for result in failed]
+    """Each failure with the claim that holds beside it, finding by finding."""
+    return [pair for finding in findings(run) for pair in finding.shown]
 
 
 def unsettled(run: Run) -> list[Result]:

@@ -16,7 +16,7 @@ def test_every_equation_of_a_paper_is_checked_or_a_definition_or_a_step(prefix):
     paper, entries = catalogue.paper(prefix), catalogue.entries(f"{prefix}.*")
     assert [row.equation for row in cover(paper, entries).rows if row.kind == "not covered"] == []
     named = {*paper.definitions, *paper.steps, *(number for entry in entries for number in entry.covers)}
-    assert named == set(paper.equations)
+    assert named == set(paper.equations) | (named & set(paper.figures))
 
 
 def test_a_step_towards_no_claim_is_not_covered():
@@ -29,6 +29,21 @@ def test_a_step_towards_no_claim_is_not_covered():
     )
     rows = cover(paper, [Entry("p.1", "", lambda: Claim(id="p.1"), ("1",))]).rows
     assert [row.kind for row in rows] == ["checked", "definition", "step", "not covered", "not covered"]
+
+
+def test_coverage_says_what_is_mended_partial_or_lacking():
+    paper = Paper(
+        citation="",
+        equations=("1", "2", "3"),
+        mended={"1": "x is read as z", "3": "no claim covers it"},
+        partial={"2": "only its trace"},
+        lacking=30,
+        figures={"Fig. 1": "p.fig1", "Fig. 2": ""},
+    )
+    found = cover(paper, [Claim(id="p", covers=("1", "2", "Fig. 2"))])
+    assert found.counts == {"mended": 1, "partial": 1, "not covered": 1, "lacking": 30}
+    assert found.summary.startswith("33 equations") and found.summary.endswith("Not drawn: Fig. 2.")
+    assert [figure.claims for figure in found.figures] == [(), ("p",)]
 
 
 def test_only_catalogue_claims_bring_their_paper(run, tmp_path):

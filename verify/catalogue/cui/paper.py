@@ -6,7 +6,8 @@ import sympy as sp
 
 from ....theory.consumer_resource import response, susceptibility
 from ...claim import Claim
-from ...paper import Entry, Found, Paper, entry
+from ...paper import Entry, Paper, entry
+from ..found import Found
 
 CITE = "Cui, Marsland and Mehta 2021"
 
@@ -19,7 +20,7 @@ def _printed(*names: str) -> dict[str, str]:
     return {f"cui.{name}.printed": f"cui.{name}" for name in names}
 
 
-_FINDINGS = (
+FINDINGS = (
     Found("Eq. F9 lacks a square", "misprint", _printed("f9"), weight=100, quoted=True),
     Found(
         "Eqs. C20 and C21 have the wrong sign in the denominator",
@@ -35,7 +36,6 @@ _FINDINGS = (
         weight=70,
         quoted=True,
     ),
-    # The claim is the mean of the equations, and not one of them as it stands.
     Found("Eqs. C23 to C25 leave R₀ out of N₀", "misprint", _printed("c23"), weight=60),
     Found(
         "The determinant in Appendix F.3 has n − 1 for n",
@@ -49,7 +49,6 @@ _FINDINGS = (
         "misprint",
         _printed("quasi-static"),
         weight=25,
-        quoted=True,
     ),
     Found(
         "Eq. 7 gives ν the opposite sign to B9 and F6", "convention", _printed("7"), weight=15, quoted=True
@@ -108,7 +107,6 @@ PAPER = Paper(
         **{f"Fig. {number}": f"cui.fig{number}" for number in (*_numbered("", 1, 4), "A1")},
         **{f"Fig. {number}": "" for number in _numbered("A", 2, 10)},
     },
-    findings=_FINDINGS,
     remark="The text we checked is the accepted manuscript, extracted by machine.",
 )
 

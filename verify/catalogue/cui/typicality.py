@@ -61,8 +61,8 @@ def gap(id: str) -> Claim:
         "Fig. 1, at its own parameters",
         sp.Eq(sp.Symbol("phi_N") - sp.Symbol("phi_N_random"), sp.factor(designed - random)),
         {"M": 100, "sigma_c": [2, 4, 8]},
-        note="Each community is compared with itself less its design. The law is of first order in 1/σ_c, and "
-        "the tolerance, which is on the gap, leaves room for the second.",
+        note="Each community is compared with itself less its design. The law is of first order in 1/σ_c, "
+        "and the tolerance, which is on the gap, leaves room for the second.",
         rtol=0.1,
         derivation=equations.strong_noise(),
     )
@@ -77,7 +77,7 @@ def designs(id: str) -> Claim:
         "Figs. 2 and A6",
         sp.Eq(sp.Symbol("phi_N"), _law(mu=0)),
         {"M": 100, "design": ["block", "circulant"], "sigma_c": [60, 150], "ratio": [0.5, 1]},
-        note="The law is of first order in row_sum/σ_c. At the weaker noise the gap is four to six tolerances.",
+        note="The law is of first order in row_sum/σ_c. At σ_c = 60 the gap is four to six tolerances.",
         derivation=equations.strong_noise(),
     )
 
@@ -90,8 +90,8 @@ def resources(id: str) -> Claim:
         "Fig. A5",
         "abs(phi_N - phi_N_random) <= row_sum/(sqrt(2*pi)*sigma_c)",
         {"M": 30, "mu": 1, "sigma_c": [2, 4], "resources": kinds},
-        note="The design raises a species' growth by row_sum ⟨R⟩, and the noise spreads it by σ_c √⟨R²⟩, which "
-        "is at least σ_c ⟨R⟩. The bound is the most that such a shift does to a normal probability.",
+        note="The design raises a species' growth by row_sum ⟨R⟩, and the noise spreads it by σ_c √⟨R²⟩, "
+        "which is at least σ_c ⟨R⟩. The bound is the most that such a shift does to a normal probability.",
         controls=False,
         derivation=cavity_site.field_variances(),
     )

@@ -8,9 +8,40 @@ import sympy as sp
 
 from ....theory.lotka_volterra import resummation
 from ...claim import Claim
-from ...paper import Entry, Found, Paper, entry
+from ...paper import Entry, Paper, entry
+from ..found import Found
 
 CITE = "Jacquod 2025"
+
+FINDINGS = (
+    Found(
+        "At our guess of S, the red curve of Fig. 2 has 1.0 extinctions, where the caption has 0.8",
+        "unsettled",
+        {"jacquod.fig2.red.extinctions.printed": "jacquod.fig2.red.extinctions"},
+        weight=10,
+    ),
+    Found(
+        "When k varies, η alone does not fix the number of negative species",
+        "limit",
+        {"jacquod.varying-k.gaussian": "jacquod.varying-k"},
+        weight=4,
+    ),
+    Found(
+        "At strong interactions, negative species outnumber extinctions",
+        "limit",
+        {"jacquod.negatives.strong": "jacquod.cavity.survival"},
+        weight=3,
+    ),
+    Found(
+        "The blue moments of Fig. 2 are those of the dynamics, and not of the linear solution",
+        "limit",
+        {
+            f"jacquod.fig2.blue.linear-{name}.printed": f"jacquod.fig2.blue.linear-{name}"
+            for name in ("variance", "mean")
+        },
+        weight=2,
+    ),
+)
 
 PAPER = Paper(
     citation="P. Jacquod, Feasibility and single parameter scaling of extinctions in multispecies "
@@ -19,35 +50,6 @@ PAPER = Paper(
     equations=(),
     lacking=33,
     figures={**{f"Fig. {number}": f"jacquod.fig{number}" for number in range(1, 5)}, "Fig. S1": ""},
-    findings=(
-        Found(
-            "At our guess of S, the red curve of Fig. 2 has 1.0 extinctions, where the caption has 0.8",
-            "unsettled",
-            {"jacquod.fig2.red.extinctions.printed": "jacquod.fig2.red.extinctions"},
-            weight=10,
-        ),
-        Found(
-            "When k varies, η alone does not fix the number of negative species",
-            "limit",
-            {"jacquod.varying-k.gaussian": "jacquod.varying-k"},
-            weight=4,
-        ),
-        Found(
-            "At strong interactions, negative species outnumber extinctions",
-            "limit",
-            {"jacquod.negatives.strong": "jacquod.cavity.survival"},
-            weight=3,
-        ),
-        Found(
-            "The blue moments of Fig. 2 are those of the dynamics, and not of the linear solution",
-            "limit",
-            {
-                f"jacquod.fig2.blue.linear-{name}.printed": f"jacquod.fig2.blue.linear-{name}"
-                for name in ("variance", "mean")
-            },
-            weight=2,
-        ),
-    ),
     remark="The paper has 33 equations and six figures. The text we checked has the abstract and five "
     "captions, and none of the equations. So no equation of the paper is checked: every formula is derived "
     "here from the model's definition.",

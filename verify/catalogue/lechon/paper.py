@@ -9,9 +9,25 @@ import sympy as sp
 from ....theory.competitive import feasibility
 from ....theory.lotka_volterra import resummation
 from ...claim import Claim
-from ...paper import Entry, Found, Paper, entry
+from ...paper import Entry, Paper, entry
+from ..found import Found
 
 CITE = "Lechón-Alonso et al. 2026"
+
+FINDINGS = (
+    Found(
+        "At our guess of μ and ρ, α_S and α_F change places during the assembly of Fig. 4",
+        "unsettled",
+        {"lechon.top-down.printed": "lechon.top-down"},
+        weight=11,
+    ),
+    Found(
+        "Five species are too few for the results on large communities, as the paper says",
+        "limit",
+        {f"lechon.{name}.small": f"lechon.{name}" for name in ("order", "transitions")},
+        weight=1,
+    ),
+)
 
 PAPER = Paper(
     citation=(
@@ -22,20 +38,6 @@ PAPER = Paper(
     equations=("1", "2", "3", "4"),
     definitions={"1": "the Lotka-Volterra dynamics", "2": "the canonical system"},
     figures={f"Fig. {number}": f"lechon.fig{number}" for number in range(1, 5)},
-    findings=(
-        Found(
-            "At our guess of μ and ρ, α_S and α_F change places during the assembly of Fig. 4",
-            "unsettled",
-            {"lechon.top-down.printed": "lechon.top-down"},
-            weight=11,
-        ),
-        Found(
-            "Five species are too few for the results on large communities, as the paper says",
-            "limit",
-            {f"lechon.{name}.small": f"lechon.{name}" for name in ("order", "transitions")},
-            weight=1,
-        ),
-    ),
     remark="The formulas of the Methods have no numbers; each has a claim. The supplement is not covered.",
 )
 

@@ -1,4 +1,4 @@
-"""The networks of section S8.2.3. The results on them hold for any network, so they cannot vouch for these."""
+"""The networks of section S8.2.3. The paper's results hold on any network, so these are checked apart."""
 
 from typing import Any
 
@@ -71,7 +71,7 @@ def _blocks(network: str, c_r: str) -> Entry:
                 "within": "binomial(small, 2) + binomial(large, 2)",
                 "between": "connectance*binomial(n, 2)/(c_r*within + small*large)",
             },
-            note="`between` is the chance of a link between the blocks, and `within` counts the pairs inside one.",
+            note="`between` is the chance of a link across the blocks. `within` counts pairs inside one.",
         )
     )
 

@@ -1,6 +1,28 @@
 """Serván et al. 2018: what becomes of each numbered equation of the supplement."""
 
-from ...paper import Found, Paper
+from ...paper import Paper
+from ..found import Found
+
+FINDINGS = (
+    Found(
+        "The shift of section S8.2.1 has the wrong sign, and is twice what barely stable needs",
+        "misprint",
+        {f"servan.{name}.printed": f"servan.{name}" for name in ("stable", "barely-stable")},
+        weight=50,
+    ),
+    Found(
+        "The Jacobian S4 has A for −A, which nothing later depends on",
+        "misprint",
+        {"servan.s4.printed": "servan.s4"},
+        weight=30,
+    ),
+    Found(
+        "Eq. S28 has x for z, perhaps from text extraction",
+        "misprint",
+        {"servan.s28.printed": "servan.s28"},
+        weight=20,
+    ),
+)
 
 PAPER = Paper(
     citation=(
@@ -38,27 +60,5 @@ PAPER = Paper(
         "Supplementary Figure 1": "servan.mode",
         **{f"Supplementary Figure {n}": "" for n in range(2, 6)},
     },
-    findings=(
-        Found(
-            "The shift of section S8.2.1 has the wrong sign, and is twice what barely stable needs",
-            "misprint",
-            {f"servan.{name}.printed": f"servan.{name}" for name in ("stable", "barely-stable")},
-            weight=50,
-        ),
-        Found(
-            "The Jacobian S4 has A for −A, which nothing later depends on",
-            "misprint",
-            {"servan.s4.printed": "servan.s4"},
-            weight=30,
-            quoted=True,
-        ),
-        Found(
-            "Eq. S28 has x for z, perhaps from text extraction",
-            "misprint",
-            {"servan.s28.printed": "servan.s28"},
-            weight=20,
-            quoted=True,
-        ),
-    ),
     remark="Only the supplement is covered. Sections S1, S7, S8.2 and S9 have claims but no equation.",
 )
