@@ -5,13 +5,14 @@ from dataclasses import replace
 from ..measuring.staging import Fetch
 from ..notation.printing import to_text
 from ..problem.prepare import Problem
-from ..result import Result
+from ..result import Mutants, Result
 from .identities.identity import Identity
 from .settings import Settings
 from .simulations.simulated import Simulation
 from .simulations.tabulated import check_table
 
 _SEVERITY = ("pass", "inconclusive", "error", "fail")
+_COUNTS = ("caught", "total", "far_caught", "far_total")
 
 
 def judge(problem: Problem, settings: Settings, fetch: Fetch) -> Result:
@@ -30,5 +31,15 @@ def judge(problem: Problem, settings: Settings, fetch: Fetch) -> Result:
     worst, link = max(zip(results, links, strict=True), key=lambda pair: _SEVERITY.index(pair[0].verdict))
     if worst.verdict == "pass":
         least = min(results, key=lambda result: result.method == "proof")
-        return replace(least, reason=f"All {len(results)} links of the chain hold. {least.reason}")
+        reason = f"All {len(results)} links of the chain hold. {least.reason}"
+        return replace(least, reason=reason, mutants=_together([r.mutants for r in results if r.mutants]))
     return replace(worst, reason=f"In the link {to_text(link)}: {worst.reason}")
+
+
+def _together(links: list[Mutants]) -> Mutants | None:
+    """The mutants of all the links of a chain."""
+    if not links:
+        return None
+    counts = {name: sum(getattr(link, name) for link in links) for name in _COUNTS}
+    survivors = sorted((one for link in links for one in link.survivors), key=lambda one: -one.distance)
+    return Mutants(**counts, survivors=tuple(survivors))

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ...numerics.model import Model
-from ..claim import COMPANIONS, SOURCES, STATEMENTS, Claim, Origin
+from ..claim import COMPANIONS, KINDS, SOURCES, STATEMENTS, Claim, Origin
 from ..errors import EcoverifyError, SimulatorError, did_you_mean
 from ..inputs.table.reader import is_frame
 
@@ -105,7 +105,7 @@ _AMOUNT = (_amount, "a finite number, zero or more")
 _RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
     "id": (lambda value: isinstance(value, str) and bool(value.strip()), "text that is not empty"),
     **dict.fromkeys(("title", "source", "note", "latex", "label", "encoding"), _TEXT),
-    **dict.fromkeys(("size", "observable", "over"), _TEXT),
+    **dict.fromkeys(("size", "observable", "over", "finding", "holds"), _TEXT),
     "tex": _PATH,
     "data": (lambda value: isinstance(value, str | Path) or is_frame(value), "a path or a data frame"),
     "stderr": (_table_of(_is(str)), 'a table of mean = "column of its standard errors"'),
@@ -130,7 +130,8 @@ _RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
     "assume": (_list_of(_mathematics), "a list of inequalities"),
     "branch": (_expression, "an expression"),
     "draws": (_draws, "{ min, max } with whole numbers, min not above max"),
-    "controls": (_is(bool), "true or false"),
+    **dict.fromkeys(("controls", "quoted"), (_is(bool), "true or false")),
+    "weight": _AMOUNT,
     "functions": (_table_of(callable), "a mapping of names to functions"),
 }
 _CHOICES = {"expect": ("pass", "fail"), "statistic": ("mean", "median", "every")}
@@ -156,6 +157,12 @@ def check_fields(claim: Claim) -> None:
         raise refuse(claim, "id", f"give exactly one of equation, latex and tex (found {found})")
     if len(sources := [key for key in SOURCES if _given(claim, key)]) > 1:
         raise refuse(claim, sources[1], f"give only one of {' and '.join(sources)}")
+    if claim.kind is not None and claim.kind not in KINDS:
+        hint = did_you_mean(str(claim.kind), KINDS)
+        raise refuse(claim, "kind", f"kind={claim.kind!r:.80} must be one of {', '.join(KINDS)}.{hint}")
+    for key in ("kind", "finding", "weight", "holds"):
+        if getattr(claim, key) and claim.expect != "fail":
+            raise refuse(claim, key, f'{key} needs expect = "fail" beside it')
     for key, companions in COMPANIONS.items():
         if _given(claim, key) and not any(_given(claim, other) for other in companions):
             raise refuse(claim, key, f"{key} needs {' or '.join(companions)} beside it")

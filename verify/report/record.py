@@ -10,6 +10,7 @@ from typing import Any
 from ..result import DisplayResult, PointResult, Result, Run, StepResult
 from ..running.versions import versions
 from .coverage import Unchecked
+from .findings import Finding, findings
 from .places import public_name, without_paths, written
 from .wording import number
 
@@ -73,6 +74,8 @@ def _claim(result: Result) -> dict[str, Any]:
         "source": claim.source,
         "note": claim.note,
         "expect": claim.expect,
+        "kind": claim.kind,
+        "quoted": claim.quoted,
         "verdict": result.verdict,
         "reason": result.reason,
         "method": result.method,
@@ -96,6 +99,17 @@ def _claim(result: Result) -> dict[str, Any]:
         "replay": result.replay,
         "seconds": result.seconds,
         "mutant_seconds": result.mutant_seconds,
+    }
+
+
+def _finding(finding: Finding) -> dict[str, Any]:
+    return {
+        "title": finding.title,
+        "kind": finding.kind,
+        "weight": finding.weight,
+        "expected": finding.expected,
+        "claims": [failed.claim.id for failed, _ in finding.shown],
+        "holds": [beside and beside.claim.id for _, beside in finding.shown],
     }
 
 
@@ -149,6 +163,7 @@ def record(run: Run, unchecked: Unchecked) -> str:
         "claims": [_claim(result) for result in run.results],
         "displays": [_display(display) for display in run.displays],
         "notes": [without_paths(note) for manuscript in run.manuscripts for note in manuscript.notes],
+        "findings": [_finding(finding) for finding in findings(run)],
         "unchecked": [
             {"label": found.label, "file": public_name(found.origin.path), "line": found.origin.line}
             for found in unchecked

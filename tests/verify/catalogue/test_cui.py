@@ -49,3 +49,9 @@ def test_the_closed_solution_fails_for_another_design():
         check(replace(closed, parameters={**closed.parameters, "design": "identity", "M": 32})).verdict
         == "fail"
     )
+
+
+def test_a_chain_counts_the_mutants_of_every_link():
+    chain = claim("cui.e1")
+    links = (check(replace(chain, equation=link)).mutants for link in ("J_max = -W_min", "W_min = DA_min"))
+    assert check(chain).mutants.total == sum(link.total for link in links)

@@ -93,7 +93,7 @@ def test_text_stays_text_in_markdown(run, pieces):
 
     assert texts("h3") == [f"ERROR: {line}"]
     assert texts("p")[2] == f"{line}."
-    assert texts(".//li") == [f"As it reads: {line}", f"Verdict: {line}"]
+    assert texts(".//li") == [f"What we tested: {line}", f"Verdict: {line}"]
     assert texts(".//td")[:3] == [line, "ERROR", line]
 
 
