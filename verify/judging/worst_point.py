@@ -6,7 +6,6 @@ from itertools import product
 from math import prod
 from typing import Any
 
-import mpmath
 import numpy as np
 
 from ..problem.space import Axis, Point
@@ -81,8 +80,8 @@ def survey(axes: Sequence[Axis], gauge: Gauge, *, seed: int, effort: int, minimi
 
 
 def touching_zero(margin: Callable[[Any], Any], low: Any, high: Any) -> Any | None:
-    """Where a positive `margin` falls to zero between two ends, if it does. Works in mpmath's precision."""
-    ends = low, high = mpmath.mpf(low), mpmath.mpf(high)
+    """Where a positive `margin` falls to zero between two ends, if it does. Works in the ends' precision."""
+    ends = low, high
     least = []
     for _ in range(4):
         for _ in range(30):
@@ -91,8 +90,8 @@ def touching_zero(margin: Callable[[Any], Any], low: Any, high: Any) -> Any | No
         least.append(max(margin(low), margin(high)))
         # At a true zero the margin falls for as long as the bracket narrows.
         if (
-            low == ends[0]
-            or high == ends[1]
+            low is ends[0]
+            or high is ends[1]
             or not 0 < least[-1] < 1e-3 * [*least[-2:-1], margin(ends[0])][0]
         ):
             return None

@@ -133,7 +133,7 @@ class Identity(Comparison):
                 return -self._violation(*self._sides(values))
 
             with mpmath.workdps(150), suppress(Undefined):
-                if (contact := touching_zero(margin, *ends)) is not None:
+                if (contact := touching_zero(margin, *map(mpmath.mpf, ends))) is not None:
                     at = point | {axis.name: float(contact)}
                     left, right = self._sides(
                         numbers_of({**self.problem.defaults, **point}) | {axis.name: contact}

@@ -1,0 +1,84 @@
+"""Compares the sides of a step in one world."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from ....notation.tree import Derivative, Relation
+from ..arithmetic import matrices
+from ..arithmetic.balls import (
+    INFINITY,
+    MINUS_INFINITY,
+    NoValue,
+    Trouble,
+    Unknown,
+    acb,
+    arb,
+    finite,
+    is_zero,
+    real,
+    size,
+)
+from ..arithmetic.matrices import Value
+from ..structure.patterns import is_call, parts
+from ..world import Env, World
+
+# Sides agree only if they are known to this share of their size.
+_SHARP = 1e-9
+
+
+@dataclass(frozen=True)
+class Finding:
+    """`note` is a condition of holding, or a cause of failing. A failure is `near` if only by a little."""
+
+    holds: bool
+    left: Value
+    right: Value
+    note: str = ""
+    near: bool = False
+    world: Any = field(default=None, compare=False)
+
+
+def compare(world: World, step: Relation, env: Env) -> Finding:
+    left, right = (world.value(side, env) for side in step.sides)
+    (operator,) = step.operators
+    if left is INFINITY or right is INFINITY or left is MINUS_INFINITY or right is MINUS_INFINITY:
+        return Finding(left is right if operator in ("=", "~") else world.is_true(step, env), left, right)
+    turned = matrices.shape(left) == matrices.shape(right)[::-1] != matrices.shape(right)
+    if turned and any(type(part) is Derivative or is_call(part, "gradient") for part in parts(step)):
+        # A gradient is a row to some authors and a column to others.
+        right = matrices.transpose(right)
+    gaps = [finite(x) for x in matrices.entries(matrices.add(left, matrices.negative(right)))]
+    scale = max(size(x) for side in (left, right) for x in matrices.entries(side))
+    setting = world.roles.setting
+    allowed = arb(setting.atol) + setting.rtol * max(map(size, matrices.entries(right)))
+    if operator in ("=", "~"):
+        if any(not is_zero(gap) and size(gap) > allowed for gap in gaps):
+            return Finding(False, left, right)
+        _require_sharp(gaps, scale, allowed, left, right)
+        return Finding(True, left, right)
+    if type(left) is not acb or type(right) is not acb:
+        raise Unknown("matrices are compared")
+    if operator not in ("<", "<=", ">", ">=", "!="):
+        raise Unknown(f'a statement with "{operator}" is not checked')
+    excess = (
+        real(left) - real(right)
+        if operator[0] == "<"
+        else real(right) - real(left)
+        if operator != "!="
+        else gaps[0]
+    )
+    if not is_zero(excess):
+        return Finding(operator == "!=" or bool(excess.real.mid() <= allowed), left, right)
+    _require_sharp(gaps, scale, allowed, left, right)
+    if operator in ("<=", ">=") or allowed > 0:
+        return Finding(True, left, right)
+    if world.pinned and not excess.is_zero():
+        # At the far end of a range, sides that differ can agree in every digit.
+        raise NoValue("the sides can be told apart")
+    return Finding(False, left, right, "The sides are equal, and the inequality is strict.")
+
+
+def _require_sharp(gaps: list[Value], scale: Value, allowed: Value, left: Value, right: Value) -> None:
+    vanishes = all(is_zero(x) for side in (left, right) for x in matrices.entries(side))
+    if max(gap.rad() for gap in gaps) > max(_SHARP * (1e-3 if vanishes else scale), allowed / 1000):
+        raise Trouble("too few digits of the sides are known")

@@ -1,0 +1,84 @@
+"""What the engine is told beside the equations, what it may spend, and what it answers."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from time import thread_time
+from typing import Any, Literal
+
+from ...notation.tree import Node
+from ...problem.space import Axis
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setting:
+    """lenient: for a manuscript. Premises are taken in order, and one that cannot be used is skipped. Fewer
+        points are tried, and unstated conventions are too.
+    matrices: the names that are known to be matrices or vectors.
+    axes, guesses, functions: a claim's `parameters`, `unknowns` and `functions`.
+    seconds: of processor time.
+    """
+
+    lenient: bool = False
+    matrices: frozenset[str] = frozenset()
+    axes: tuple[Axis, ...] = ()
+    guesses: Mapping[str, Node] = field(default_factory=dict)
+    functions: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
+    rtol: float = 0.0
+    atol: float = 0.0
+    seed: int = 0
+    seconds: float = 20.0
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """point, sides: a counterexample and both sides there, as text. `numbers` has the sides as numbers.
+    conditions: what the step needed in order to hold, as clauses.
+    used, skipped: positions among the premises.
+    opaque: the parts that could not be evaluated, and were taken as unknown quantities.
+    partly: it fails, but holds in part of the domain, or to leading order.
+    one_sided: the free symbols that only one side depends on.
+    senseless: the shapes of its matrices never fit, so this is not what the author meant.
+    link: the position of the relation that decided a chain.
+    """
+
+    verdict: Literal["holds", "fails", "undecided", "contradictory", "timeout"]
+    reason: str
+    point: Mapping[str, str] = field(default_factory=dict)
+    sides: tuple[str, ...] = ()
+    numbers: tuple[complex, ...] = ()
+    conditions: tuple[str, ...] = ()
+    used: tuple[int, ...] = ()
+    skipped: tuple[int, ...] = ()
+    opaque: tuple[Node, ...] = ()
+    partly: bool = False
+    one_sided: tuple[str, ...] = ()
+    senseless: bool = False
+    link: int = 0
+
+
+@dataclass(frozen=True)
+class Options:
+    """One way to settle what the notation leaves open. `words` say how it differs from the usual way."""
+
+    words: tuple[str, ...] = ()
+    size: str | None = None
+    symmetric: frozenset[str] = frozenset()
+    convention: int = 0
+    whole_line: bool = False
+    dependents_first: bool = False
+    solve_for: tuple[tuple[int, str], ...] = ()
+
+
+class OutOfTime(BaseException):
+    """Not an Exception, so that no numerical method takes it for a point without a value."""
+
+
+class Budget:
+    """`work` counts nodes evaluated, and sets how many points are tried. The clock can only stop it all."""
+
+    def __init__(self, seconds: float) -> None:
+        self.work, self.deadline = 0, thread_time() + seconds
+
+    def check(self) -> None:
+        if thread_time() > self.deadline:
+            raise OutOfTime

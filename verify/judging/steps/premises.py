@@ -1,0 +1,305 @@
+"""Turns premises into a plan. Each defines a symbol, is solved for one, or is met by moving many."""
+
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+
+from ...notation.tree import Apply, Derivative, Indexed, Law, Name, Node, Product, Relation, children
+from .arithmetic.balls import NoValue, Trouble, Unknown, acb, is_zero
+from .arithmetic.laws import LAWS
+from .definitions import Definer
+from .outcome import Budget, Options
+from .structure.patterns import (
+    AVERAGES,
+    BINDERS,
+    SYMBOLS,
+    difference,
+    differentiated,
+    free_parts,
+    is_call,
+    links,
+    mentioned,
+    name_of,
+    parts,
+    rewritten,
+)
+from .structure.roles import Roles
+from .structure.rules import Demand, Plan, Rule
+from .world import World
+
+_PERIODIC = ("sin", "cos", "tan", "cot", "sec", "csc", "abs", "floor", "ceil", "sign", "Theta", "min", "max")
+_PROBES = 100
+
+
+class Unmet(Exception):
+    """No point was found that meets a premise together with those before it."""
+
+    def __init__(self, position: int, certain: bool, cause: str = "") -> None:
+        self.position, self.certain, self.cause = position, certain, cause
+
+
+def make_plan(roles: Roles, options: Options, budget: Budget, without: Collection[int] = ()) -> Plan:
+    planner = _Planner(Plan(roles, options, budget, skipped=frozenset(without)))
+    statements = [
+        (at, link)
+        for at, premise in enumerate(roles.trees[1:])
+        if at not in without
+        for link in links(premise)
+    ]
+    if not roles.setting.lenient:
+        statements.sort(key=lambda pair: planner.rank(pair[1]))
+    for position, link in statements:
+        try:
+            planner.take(position, link)
+        except Unmet:
+            if not roles.setting.lenient and link.operators != ("~",):
+                raise
+            planner.plan = replace(planner.plan, skipped=planner.plan.skipped | {position})
+    return planner.plan
+
+
+class _Planner(Definer):
+    def rank(self, link: Relation) -> tuple[int, ...]:
+        """Plain definitions go first, so that what remains is solved in terms of them."""
+        left, right = link.sides
+        if type(right) is Law:
+            return (0,)
+        if link.operators[0] not in ("=", "~", "propto"):
+            return (9,)
+        defines = type(left) in SYMBOLS and name_of(left) not in mentioned(right)
+        general = type(left) is Apply and all(
+            type(a) is Name and a.name in mentioned(right) for a in left.arguments
+        )
+        differential = any(type(part) is Derivative or differentiated(part) for part in parts(link))
+        return (
+            1,
+            link.operators[0] == "~",
+            differential and defines,
+            not general,
+            not (defines or differential),
+        )
+
+    def take(self, position: int, link: Relation) -> None:
+        (left, right), (operator,) = link.sides, link.operators
+        origin = frozenset({position})
+        if type(right) is Law:
+            self._law(left, right, link, origin)
+        elif operator == "propto":
+            constant = Name(f"·constant {position}")
+            self._equation(Relation((left, Product(((1, constant), (1, right)))), ("=",)), position)
+        elif operator in ("=", "~") and not is_call(right, "range", "set"):
+            self._equation(link, position)
+        elif operator in ("->", "sim", "iid", "subset"):
+            self.plan = replace(self.plan, doubts=(*self.plan.doubts, f"premise {position + 1} was not used"))
+        elif not is_call(right, "reals", "complexes"):
+            demand = self._demand(link, origin) if link not in self.guards else Demand(link, origin)
+            trial = replace(self.plan, filters=(*self.plan.filters, demand))
+            try:
+                if not any(True for _ in self._worlds(trial, 40)) and self.lenient:
+                    raise Unmet(position, False)
+                self.plan = trial
+            except Unknown:
+                self.plan = replace(
+                    self.plan, doubts=(*self.plan.doubts, f"premise {position + 1} was not used")
+                )
+
+    def _law(self, left: Node, law: Law, link: Relation, origin: frozenset[int]) -> None:
+        rule = self._pattern(left, law, link, origin)
+        if (
+            rule
+            and LAWS.get(law.name, (0,))[0] == len(law.parameters)
+            and self._is_open(rule)
+            and name_of(left) not in self.plan.reach(law)
+        ):
+            self.plan = self.plan.with_rule(rule)
+        else:
+            self.plan = replace(
+                self.plan, doubts=(*self.plan.doubts, f"the law in premise {min(origin) + 1} was not used")
+            )
+
+    def _equation(self, link: Relation, position: int) -> None:
+        origin = frozenset({position})
+        wanted = dict(self.plan.options.solve_for).get(position)
+        for target, body in (link.sides, link.sides[::-1]) if not wanted else ():
+            rule = self._pattern(target, body, link, origin)
+            if (
+                rule
+                and self._is_open(rule)
+                and not self._is_circular(rule, target, body)
+                and self._may_define(rule, body)
+            ):
+                self._add(rule, link)
+                return
+        inlined, origin = self._inlined(link, origin)
+        demand = self._demand(inlined, origin)
+        try:
+            sample = self._probe(demand)
+            if sample is not None and not sample:
+                return
+            if (sample is None or sample == [acb]) and self._solve_for_one(link, inlined, origin, position):
+                return
+            trial = replace(self.plan, constraints=(*self.plan.constraints, demand))
+            if not any(True for _ in self._worlds(trial, 2 if self.lenient else 8)):
+                raise Unmet(position, sample == [acb] and not self.plan.constraints)
+        except Unknown as error:
+            raise Unmet(position, False, str(error)) from None
+        self.plan = replace(trial, pointwise=trial.pointwise | self._functions_in(link))
+
+    def _worlds(self, plan: Plan, tries: int) -> Iterator[World]:
+        for number in range(_PROBES, _PROBES + tries):
+            try:
+                yield World(plan, number - _PROBES * (number < _PROBES + 20)).settle()
+            except (NoValue, Trouble):
+                continue
+
+    def _probe(self, demand: Demand) -> list[type] | None:
+        """Empty if the equation already holds, else the types of its sides. None if it has no value."""
+        agreed = 0
+        for world in self._worlds(self.plan, 15):
+            try:
+                if not all(map(is_zero, world.residuals(demand))):
+                    env = next(world.instances(demand))
+                    return list({type(world.value(side, env)) for side in demand.relation.sides})
+            except (NoValue, Trouble):
+                continue
+            if (agreed := agreed + 1) == 4:
+                break
+        return [] if agreed else None
+
+    def _functions_in(self, link: Relation) -> frozenset[str]:
+        """The functions about which `link` may speak for all values of their variables."""
+        variables = {name for name in self.plan.reach(link) if name in self.roles.variables}
+        uses = [part for part in parts(link) if type(part) is Apply and mentioned(*part.arguments)]
+        counts = Counter(use.function for use in uses)
+        applied = {
+            use.function for use in uses if counts[use.function] > 1 or Name in map(type, use.arguments)
+        }
+        bare = {
+            name
+            for name in variables
+            if any(type(p) is not Apply and name_of(p) == name for p in free_parts(link))
+        }
+        return frozenset(name for name in applied | bare if not self.plan.is_ruled(name) or name in bare)
+
+    def _candidates(self, link: Relation, origin: frozenset[int]) -> list[Rule]:
+        """What the equation could be solved for, the most natural first."""
+        roles, residual = self.roles, difference(*link.sides)
+        mentions = list(free_parts(link))
+        counts = Counter(name_of(part) for part in mentions)
+        derivatives = {part: found for part in parts(link) if (found := differentiated(part))}
+        inside = {kind: set[str]() for kind in ("awkward", "barred")}
+        for part in parts(link):
+            if is_call(part, *_PERIODIC):
+                inside["awkward"].update(mentioned(part))
+            elif type(part) is Apply and not self.plan.is_ruled(part.function):
+                inside["barred"].update(mentioned(*children(part)))
+            elif type(part) is Derivative:
+                inside["barred"].update(
+                    name
+                    for name in mentioned(part)
+                    if name in roles.variables or name in roles.differentiating
+                )
+            elif is_call(part, *AVERAGES):
+                inside["barred"].update(roles.random.intersection(mentioned(part)))
+        random = World(self.plan, 0).is_random(link)
+        ranked = []
+        for target in dict.fromkeys([*derivatives, *mentions]):
+            name = name_of(derivatives[target][0] if target in derivatives else target)
+            if target not in derivatives and (name in inside["barred"] or getattr(target, "primes", 0)):
+                continue
+            if (
+                name in roles.indices
+                or (name, len(getattr(target, "indices", ()))) in roles.shapes.of
+                or (random and name not in roles.random)
+            ):
+                continue
+            unknown = name if type(target) is Name else f"·{name}"
+            body = rewritten(residual, lambda part, t=target, u=unknown: Name(u) if part == t else None)
+            rule = self._pattern(target, body, link, origin)
+            if (
+                not rule
+                or not self._is_open(rule)
+                or (self.plan.is_ruled(name) and type(target) is not Indexed)
+            ):
+                continue
+            if type(target) is not Name and self._is_circular(rule, target, body):
+                continue
+            if type(target) is Name and any(
+                name in self.plan.reach(r.body) and r.unknown and r.unknown != r.symbol[0]
+                for r in self.plan.rules
+            ):
+                continue
+            nested = any(r.unknown and name in self.plan.reach(r.body) for r in self.plan.rules)
+            hidden = any(name in self.plan.reach(Name(other)) for other in counts if other != name)
+            fixed = name in roles.whole or name in roles.moving or name in roles.differentiating
+            natural = (
+                name in roles.setting.guesses
+                or bool(rule.order)
+                or name in roles.variables
+                or type(target) is Apply
+            )
+            order = (
+                not natural,
+                -rule.order,
+                fixed,
+                name in roles.bounds,
+                nested,
+                name in inside["awkward"],
+                counts[name] + hidden,
+                len(ranked),
+            )
+            ranked.append((order, replace(rule, unknown=unknown)))
+        return [rule for _, rule in sorted(ranked, key=lambda pair: pair[0])]
+
+    def _solve_for_one(
+        self, written: Relation, link: Relation, origin: frozenset[int], position: int
+    ) -> bool:
+        wanted = dict(self.plan.options.solve_for).get(position)
+        candidates = [rule for rule in self._candidates(link, origin) if wanted in (None, rule.symbol[0])]
+        natural = [
+            r for r in candidates[:1] if r.order or r.parameters or r.symbol[0] in self.roles.variables
+        ]
+        solved = frozenset(rule.symbol[0] for rule in self.plan.rules if rule.unknown)
+        rounds = [
+            (rule, signed)
+            for group in (natural, candidates[: 3 if self.lenient else 5])
+            for signed in (False, True)
+            for rule in group
+        ]
+        for rule, signed in dict.fromkeys(rounds):
+            name = rule.symbol[0]
+            trial = self.plan.with_rule(rule)
+            if signed or wanted:
+                trial = replace(trial, signed=trial.signed | solved | {name})
+            if rule.order or self._has_solutions(
+                trial, Demand(link, origin), 10 if rule is candidates[0] else 5
+            ):
+                others = tuple(
+                    (position, r.symbol[0]) for r in candidates[:6] if r is not rule and not natural
+                )
+                pointwise = frozenset() if rule in natural else self._functions_in(written)
+                self.plan = replace(
+                    trial, pointwise=trial.pointwise | pointwise, other_unknowns=trial.other_unknowns + others
+                )
+                return True
+        return False
+
+    def _has_solutions(self, plan: Plan, demand: Demand, tries: int) -> bool:
+        for world in self._worlds(plan, tries):
+            try:
+                if all(map(is_zero, world.residuals(demand))):
+                    return True
+            except (NoValue, Trouble):
+                continue
+        return False
+
+
+def relevant(step: Relation, premises: Sequence[Relation]) -> list[int]:
+    """The premises that share a symbol with the step, or with another that does."""
+    names, own = set(mentioned(step)), [set(mentioned(premise)) for premise in premises]
+    names.update(part.variable for part in parts(step) if type(part) in BINDERS)
+    kept: list[int] = []
+    while fresh := [at for at, theirs in enumerate(own) if at not in kept and theirs & names]:
+        kept += fresh
+        names.update(*(own[at] for at in fresh))
+    return sorted(kept)

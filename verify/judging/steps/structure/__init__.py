@@ -1,0 +1,1 @@
+"""What can be told of a step from its trees alone, before any number is drawn."""

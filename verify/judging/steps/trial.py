@@ -1,0 +1,244 @@
+"""Tries one step in many worlds, under one choice of what the notation leaves open."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from itertools import islice, product
+
+from ...notation.printing import to_text
+from ...notation.tree import Apply, At, Derivative, Integral, Limit, Relation
+from .arithmetic.balls import FINITE, NoValue, Trouble, Unknown, precision
+from .methods import approximations, narrow, orders
+from .methods.comparing import Finding, compare
+from .structure.patterns import is_call, mentioned, parts
+from .structure.rules import Plan
+from .world import World
+from .world.cells import MET, exact
+from .world.symbols import SOLVABLE
+
+# Work, in nodes evaluated, after which no more points are tried than a verdict needs.
+_ENOUGH = {True: 12_000, False: 150_000}
+_LEAST_POINTS = 2
+
+
+@dataclass
+class Trial:
+    """`held` and `failed` are the findings, and `lacking` counts the points that did not count, by cause."""
+
+    plan: Plan
+    step: Relation
+    held: list[Finding] = field(default_factory=list)
+    failed: list[Finding] = field(default_factory=list)
+    lacking: Counter[str] = field(default_factory=Counter)
+    trouble: Counter[str] = field(default_factory=Counter)
+    blamed: Counter[int] = field(default_factory=Counter)
+    unknown: str = ""
+    cost: int = 0
+
+    def __post_init__(self) -> None:
+        self.lenient = self.plan.roles.setting.lenient
+        found, operator = parts(self.step), self.step.operators[0]
+        self.method: Callable[[World, Relation], Finding] | None = None
+        if any(is_call(part, "O", "o") for part in found) and operator in ("=", "~"):
+            self.method = orders.remainder
+        elif operator in ("~", "propto", "sim"):
+            self.method = {"~": approximations.approximation, "propto": approximations.proportionality}.get(
+                operator, approximations.scaling
+            )
+        signed = [any(is_call(part, "pm") for part in parts(side)) for side in self.step.sides]
+        self.signs = any(signed)
+        # x = ±a names the values that x may have. With ± on both sides, each sign is a statement.
+        self.either_sign = self.signs and not all(signed) and bool(self.plan.rules)
+
+    @property
+    def holds(self) -> bool:
+        enough = (
+            len(self.held) >= min(_LEAST_POINTS, self._most_points())
+            and len(self.held) >= self.trouble.total() / 2
+        )
+        return enough and not self.failed and not self.unknown
+
+    def _most_points(self) -> int:
+        return (
+            1
+            if self.held
+            and not self.held[0].world.cells
+            and not self.signs
+            and not any(r.unknown for r in self.plan.rules)
+            else 99
+        )
+
+    def judge(self, world: World) -> Finding:
+        if self.method:
+            finding = self.method(world, self.step)
+        else:
+            finding = compare(world, self.step, {})
+            if not finding.holds and self.either_sign:
+                world.chosen_sign = {
+                    id(part): -world.sign for part in parts(self.step) if is_call(part, "pm")
+                }
+                finding = other if (other := compare(world, self.step, {})).holds else finding
+            if not finding.holds and self.lenient and self.step.operators == ("=",):
+                rounded = approximations.to_written_digits(world, self.step, finding)
+                finding = rounded if rounded and rounded.holds else finding
+        return replace(finding, world=world)
+
+    def look(self, world: World) -> Finding | None:
+        before = self.plan.budget.work
+        try:
+            finding = self.judge(world.settle())
+        except NoValue as error:
+            self.lacking[str(error)] += 1
+            self.blamed.update(world.blamed)
+            return None
+        except Trouble as error:
+            self.trouble[str(error)] += 1
+            return None
+        except (Unknown, RecursionError) as error:
+            self.unknown = str(error) if isinstance(error, Unknown) else "the definitions go in a circle"
+            self.blamed.update(world.blamed)
+            return None
+        self.cost = max(self.cost, self.plan.budget.work - before)
+        (self.held if finding.holds else self.failed).append(finding)
+        return finding
+
+    def _listed(self) -> list[dict]:
+        """Every combination of the parameters that are given as lists."""
+        axes = [axis for axis in self.plan.roles.setting.axes if not axis.is_range]
+        combinations = islice(product(*(axis.values for axis in axes)), 1000)
+        return [
+            {(axis.name, (), ()): exact(x) for axis, x in zip(axes, values, strict=True)}
+            for values in combinations
+        ]
+
+    def run(self, points: int | None = None) -> "Trial":
+        budget, listed = self.plan.budget, self._listed()
+        solved = any(rule.unknown for rule in self.plan.rules) or bool(self.plan.constraints)
+        wanted = points or (5 + solved if self.lenient else 10 + 2 * solved)
+        start = budget.work
+        for number in range(max(40 if self.lenient else 300, len(listed))):
+            self.look(World(self.plan, number, pinned=listed[number % len(listed)]))
+            spent = (budget.work - start) / _ENOUGH[self.lenient]
+            if self.unknown or (self.failed and (self.held or len(self.failed) >= 5 or spent > 0.5)):
+                break
+            if number + 1 >= len(listed) and len(self.held) >= min(
+                wanted if spent < 1 else _LEAST_POINTS, self._most_points()
+            ):
+                break
+            if (
+                self.trouble.total() > 3 + 2 * len(self.held)
+                or (spent > 8 and number > 4)
+                or (number == 4 and not self.lacking.keys() - {FINITE} and not self._worlds_differ())
+            ):
+                break
+        return self
+
+    def _worlds_differ(self) -> bool:
+        return bool(self.held or self.failed or mentioned(self.step))
+
+    def search(self) -> None:
+        """After random points have held: more digits, and the worst point."""
+        if self.method or not self.holds:
+            return
+        world = self.held[0].world
+        if self.cost < 2000 and not world.opaque:
+            with precision(2048):
+                self.look(World(self.plan, world.number, pinned=world.pinned))
+            self.trouble.clear()
+        if not narrow.is_needed(world, self.step):
+            return
+        firsts = {repr(f.world.pinned): f.world for f in self.held[::-1]}
+        worlds = [
+            *firsts.values(),
+            *(
+                f.world
+                for f in self.held[1:3]
+                if self.plan.roles.slots or self.plan.roles.random or self.plan.roles.shapes.of or self.signs
+            ),
+        ]
+        for world in worlds[:12]:
+            if self.failed:
+                return
+            if found := narrow.worst(world, self.step, self.cost * len(worlds), self.judge):
+                self.failed.append(found)
+
+    def simplest_failure(self) -> Finding:
+        """A failure at round values, if one of a few such points fails."""
+        if not (self.method or self.failed[0].world.pinned):
+            for number in range(min(12, 20_000 // (self.cost + 1))):
+                try:
+                    if not (finding := self.judge(World(self.plan, number, simple=True).settle())).holds:
+                        return finding
+                except (NoValue, Trouble, Unknown):
+                    continue
+        return self.failed[0]
+
+    def doubts(self) -> Iterator[str]:
+        """Why a failure may be the engine's and not the author's."""
+        plan, roles = self.plan, self.plan.roles
+        world = self.failed[0].world
+        yield from world.doubts
+        yield from plan.doubts
+        if roles.shapes.clashes:
+            yield "it cannot be told which symbols are matrices"
+        if guessed := roles.guessed & plan.reach(self.step):
+            yield f"it is not stated what {min(guessed)} depends on"
+        left, right = (
+            {part for part in parts(side) if part in world.opaque} if world.opaque else set()
+            for side in self.step.sides
+        )
+        if world.opaque and (left != right or left != set(world.opaque) or not self.lenient):
+            yield f"{to_text(next(iter((left ^ right) or world.opaque))):.60} cannot be evaluated"
+        if plan.pointwise:
+            stated = {
+                part
+                for premise in roles.trees[1:]
+                for part in parts(premise)
+                if type(part) in (Apply, Derivative, Integral, Limit, At)
+            }
+            for part in parts(self.step):
+                if (
+                    type(part) in (Apply, Derivative, Integral, Limit, At)
+                    and part not in stated
+                    and (about := plan.pointwise & plan.reach(part))
+                ):
+                    yield f"a premise about {min(about).strip()} could be imposed only at one point"
+
+    def conditions(self) -> list[str]:
+        found = [finding.note for finding in self.held if finding.note]
+        found += [note for finding in self.held for note in finding.world.notes]
+        found += [cause for cause in self.lacking if cause not in (MET, SOLVABLE, FINITE)]
+        if self.either_sign:
+            found.append("the right sign of ± is taken")
+        return list(dict.fromkeys([*self.plan.options.words, *found]))
+
+    def needs_positive(self) -> list[str]:
+        """The symbols, positive by default, for which the step fails when they are negative."""
+        world, roles = self.held[0].world, self.plan.roles
+        if self.method or self.cost > 20_000:
+            return []
+        scalars = [
+            k
+            for k in world.cells
+            if not k[1]
+            and not k[2]
+            and k[0] not in roles.whole | roles.bounds.keys() | roles.choices.keys()
+            and k[0][0] != "·"
+        ]
+        solved = [
+            rule.symbol[0]
+            for rule in self.plan.rules
+            if rule.unknown and rule.symbol[0] not in self.plan.signed
+        ]
+        trials = [
+            (key[0], World(self.plan, world.number, pinned={**world.pinned, key: -world.cells[key]}))
+            for key in scalars[: 8 if self.cost < 2000 else 2]
+        ]
+        trials += [(name, World(replace(self.plan, signed=self.plan.signed | {name}), 0)) for name in solved]
+        found = []
+        for name, other in trials:
+            try:
+                found += [name] * (not self.judge(other.settle()).holds)
+            except (NoValue, Trouble, Unknown):
+                continue
+        return found

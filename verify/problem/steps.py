@@ -1,0 +1,181 @@
+"""Reads a claim that is a step: an equation and its premises, in every way that the notation allows."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from math import isfinite
+from typing import TYPE_CHECKING, Any
+
+from ..claim import Claim, Origin
+from ..errors import EcoverifyError
+from ..notation.functions import FUNCTIONS
+from ..notation.printing import to_text
+from ..notation.tree import Call, Constant, Name, Node, Number, Power, Product, Relation, Sum, names, walk
+from .fields import blaming, origin_of, refuse
+from .reading import Mathematics, _guarded, _manuscript, _placed, _read, folder_of
+from .space import Axis, read_axis
+
+if TYPE_CHECKING:
+    from ..notation.readings import StepReading
+
+_ELEMENTARY = (Number, Name, Constant, Call, Sum, Product, Power)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class StepProblem:
+    """The premises of each reading are `given`, and then `where`, `system` and `assume`."""
+
+    claim: Claim
+    readings: "tuple[StepReading, ...]"
+    axes: tuple[Axis, ...]
+    guesses: Mapping[str, Node]
+    functions: Mapping[str, Callable[..., Any]]
+    rtol: float
+    atol: float
+    written: Origin | None
+
+
+def needs_steps(claim: Claim, mathematics: Mathematics) -> bool:
+    """Whether a claim with no model and no `given` is more than a relation between elementary expressions."""
+    scope = mathematics.scope
+    trees = [mathematics.relation, *scope.system, *mathematics.assumptions]
+    trees += [node for name, node in scope.definitions.items() if name in scope.reach(*trees)]
+    if "~" in mathematics.relation.operators and claim.rtol is None and claim.atol is None:
+        return True
+    return not all(
+        isinstance(part, _ELEMENTARY)
+        and (not isinstance(part, Call) or part.function in FUNCTIONS or part.function in scope.functions)
+        for tree in trees
+        for part in walk(tree)
+    )
+
+
+def read_asymptotic_step(claim: Claim) -> StepProblem | None:
+    """For a claim with no `given` that is no formula of numbers: the step, if O(), ± or ∝ is why."""
+    try:
+        problem = read_step_claim(claim)
+    except EcoverifyError:
+        return None
+    step = problem.readings[0].step
+    assert isinstance(step, Relation)
+    marked = any(
+        part == Constant("dots") or (isinstance(part, Call) and part.function in ("O", "o", "pm"))
+        for part in walk(step)
+    )
+    declared = set(names(step)) <= {
+        *map(str, claim.parameters),
+        *map(str, claim.where),
+        *map(str, claim.unknowns),
+    }
+    return problem if declared and (marked or "propto" in step.operators) else None
+
+
+def read_step_claim(claim: Claim) -> StepProblem:
+    with blaming(claim, "parameters"):
+        axes = tuple(read_axis(str(name), given) for name, given in claim.parameters.items())
+    for axis in axes:
+        if not all(isinstance(value, int | float) and isfinite(value) for value in axis.values):
+            raise refuse(claim, "parameters", f'in a step, "{axis.name}" must be given finite numbers')
+    functions = {name: _guarded(function) for name, function in claim.functions.items()}
+    declared = [
+        str(name) for name in (*claim.parameters, *claim.where, *claim.unknowns) if "(" not in str(name)
+    ]
+    stated = [
+        *(("where", f"{name} = {_text(claim, 'where', given)}") for name, given in claim.where.items()),
+        *(("system", _text(claim, "system", given)) for given in claim.system),
+        *(("assume", _text(claim, "assume", given)) for given in claim.assume),
+    ]
+    texts, written, symbols = _texts(claim)
+    reader = _Reader(claim, declared, list(functions), written)
+    if claim.equation is not None:
+        readings = reader.read([*texts, *stated], {}, plain=True)
+    else:
+        others = reader.read([("equation", "0 = 0"), *stated], {}, plain=True)[0].premises if stated else ()
+        readings = [
+            replace(r, premises=(*r.premises, *others)) for r in reader.read(texts, symbols, plain=False)
+        ]
+    with blaming(claim, "unknowns"):
+        guesses = {
+            str(name): _read(given, f'the guess for "{name}"', declared, functions)
+            for name, given in claim.unknowns.items()
+        }
+    return StepProblem(
+        claim=claim,
+        readings=tuple(readings),
+        axes=axes,
+        guesses=guesses,
+        functions=functions,
+        rtol=float(claim.rtol or 0),
+        atol=float(claim.atol or 0),
+        written=written,
+    )
+
+
+def _text(claim: Claim, key: str, given: Any) -> str:
+    if isinstance(given, str):
+        return given
+    with blaming(claim, key):
+        return to_text(
+            _read(given, key, [str(s) for s in getattr(given, "free_symbols", ())], claim.functions)
+        )
+
+
+def _texts(claim: Claim) -> tuple[list[tuple[str, str]], Origin | None, Mapping[str, str]]:
+    """The step and `given`, each with its key; where the step stands; and `symbols` with macros expanded."""
+    given = [_text(claim, "given", premise) for premise in claim.given or ()]
+    if claim.tex is None:
+        key = "latex" if claim.equation is None else "equation"
+        step = claim.latex or _text(claim, key, claim.equation)
+        return [(key, step), *(("given", text) for text in given)], origin_of(claim, key), claim.symbols
+    with blaming(claim, "label"):
+        manuscript = _manuscript(folder_of(claim) / claim.tex, claim.encoding)
+        labelled = manuscript.equation(claim.label or "")
+        symbols = {manuscript.expand(latex, claim.label): name for latex, name in claim.symbols.items()}
+    with blaming(claim, "given"):
+        premises = [("given", manuscript.equation(label).latex) for label in given]
+    return [("label", labelled.latex), *premises], labelled.origin, symbols
+
+
+@dataclass(frozen=True)
+class _Reader:
+    claim: Claim
+    declared: Sequence[str]
+    functions: Sequence[str]
+    written: Origin | None
+
+    def read(
+        self, texts: Sequence[tuple[str, str]], symbols: Mapping[str, str], *, plain: bool
+    ) -> "list[StepReading]":
+        from ..notation.readings import StepError, read_step
+
+        (_, step), *premises = texts
+        own = {
+            str(name).partition("(")[0].strip(): "function" for name in self.claim.where if "(" in str(name)
+        }
+        try:
+            found = read_step(
+                step,
+                [text for _, text in premises],
+                plain=plain,
+                symbols=symbols,
+                declared=self.declared,
+                functions=self.functions,
+                said=own,  # pyright: ignore[reportArgumentType]
+            )
+        except StepError as error:
+            key, text = texts[error.text + 1]
+            what = "the equation" if error.text < 0 else f'"{" ".join(text.split()):.60}"'
+            with blaming(self.claim, key, self.written if error.text < 0 else None):
+                raise _placed(error, what, text if self.claim.tex else "") from None
+        if not isinstance(found[0].step, Relation):
+            raise refuse(
+                self.claim,
+                texts[0][0],
+                'the equation needs two sides, with "=" or an inequality between them',
+            )
+        for premise in found[0].premises:
+            if not isinstance(premise, Relation):
+                key = "given" if self.claim.given else texts[-1][0]
+                raise refuse(
+                    self.claim, key, f'the premise "{to_text(premise):.60}" needs two sides, such as x > 0'
+                )
+        return [r for r in found if all(isinstance(tree, Relation) for tree in (r.step, *r.premises))]
