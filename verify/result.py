@@ -123,6 +123,7 @@ class Result(_Shown):
     """The verdict on one claim, with its evidence.
 
     equation, latex: the equation as it was read. `definitions` holds `where` and `system` as LaTeX.
+    choices: in words, each way in which the equation could have been read otherwise.
     measured: the text of the quantity that the points measure, and `measured_latex` the same typeset.
     operator: "=" for an equation; "<=" or ">=" when measured is only bounded by predicted.
     resolution: the relative error (or absolute, where the prediction is zero) that the check would have
@@ -138,6 +139,7 @@ class Result(_Shown):
     equation: str = ""
     latex: str = ""
     definitions: tuple[str, ...] = ()
+    choices: tuple[str, ...] = ()
     measured: str = ""
     measured_latex: str = ""
     operator: Literal["=", "<=", ">="] = "="

@@ -44,6 +44,7 @@ def result_of(problem: Problem, verdict: Verdict, reason: str, **found: Any) -> 
         equation=to_text(mathematics.relation),
         latex=mathematics.latex(mathematics.relation),
         definitions=mathematics.shown_definitions(),
+        choices=mathematics.choices,
         written=mathematics.written,
         **found,
     )

@@ -70,7 +70,7 @@ class Stages:
                 if not isfinite(abs(formula.predict({**self.problem.defaults, **point}))):
                     raise Undefined(NO_VALUE)
             except Undefined as error:
-                finding = unjudged(point, error.status, str(error))
+                return Trial(point, plan, unjudged(point, error.status, str(error)), stopped=True)
         return Trial(point, plan, finding)
 
     def decide(

@@ -74,6 +74,8 @@ class Definitions:
 
         So N follows t in dN/dt and under an integral over t, and is a plain name elsewhere.
         """
+        if isinstance(node, Apply) and not node.arguments:
+            node = _at(Name(node.function), node)
         if isinstance(node, Name):
             own = node.name in self.functions or (varying and self._depends(node.name, varying))
             if not own or node.name in bound:

@@ -89,6 +89,14 @@ class Scope:
     def _on_unknowns(self) -> tuple[str, ...]:
         return tuple(n for n, node in self.definitions.items() if self.unknowns.keys() & self.reach(node))
 
+    @cached_property
+    def _before_solving(self) -> set[str]:
+        return set(self.reach(*self.system, *self.unknowns.values())) - set(self._on_unknowns)
+
+    @cached_property
+    def _for_guesses(self) -> set[str]:
+        return self._before_solving - set(Scope(definitions=self.definitions).reach(*self.system))
+
     def _about(self, node: Node) -> tuple[frozenset[str], bool]:
         if id(node) not in self._seen:
             if len(self._seen) > _MOST_REMEMBERED:
@@ -107,7 +115,7 @@ class Scope:
         """`node` at mpmath's working precision. Names that it needs are resolved and added to `values`."""
         value, error = self.estimate(node, values)
         if error > _LEAST_DIGITS * abs(value) and error > _NEGLIGIBLE:
-            raise Doubtful("The digits of an integral or a series are lost to cancellation in the formula.")
+            raise Doubtful("the digits of an integral or a series are lost to cancellation in the formula")
         return value
 
     def estimate(self, node: Node, values: Values) -> tuple[Any, Any]:
@@ -116,7 +124,6 @@ class Scope:
         needed = set(used) - values.keys()
         try:
             if needed & self.unknowns.keys():
-                self._define(needed - set(self._on_unknowns), values)
                 values.update(self.solve(values))
             self._define(needed, values)
             value = evaluate_mp(node, values, self.functions)
@@ -128,7 +135,7 @@ class Scope:
                     moved[name] = evaluate_mp(tree, moved, self.functions, shift=1)
             return value, abs(evaluate_mp(node, moved, self.functions, shift=1) - value)
         except Unvouched as error:
-            raise Doubtful(f"{str(error).capitalize()[0]}{str(error)[1:]}.") from None
+            raise Doubtful(str(error)) from None
 
     def _define(self, needed: set[str], values: Values) -> None:
         for name, node in self.definitions.items():
@@ -151,9 +158,12 @@ class Scope:
         return both_sides
 
     def solve(self, values: Values, start: Sequence[complex] | None = None) -> Values:
-        """The unknowns, from `start` or else from their guesses. `values` has the system's other names."""
+        """The unknowns, from `start` or else from their guesses. `values` gains the definitions used."""
         from scipy.optimize import root
 
+        self._define(
+            self._before_solving if start is None else self._before_solving - self._for_guesses, values
+        )
         known = {name: rounded(value) for name, value in values.items()}
         guesses = (rounded(evaluate_mp(node, values, self.functions)) for node in self.unknowns.values())
         guess = np.array([*(guesses if start is None else start)])
@@ -179,10 +189,12 @@ class Scope:
                     lambda x: (sides(np.ascontiguousarray(x).view(kind)) @ [1, -1]).astype(kind).view(float),
                     guess.view(float),
                     method=method,
-                    tol=1e-13,
+                    tol=1e-13 if start is None else 1e-9,
+                    options=None if start is None else {"maxfev": 15 * (len(guess) + 2)},
                 ).x.view(kind)
                 final = sides(found)
-                if np.all(np.abs(final @ [1, -1]) <= 1e-9 * np.abs(final).sum(axis=1) + 1e-12 * initial):
+                slack = (1e-9 * np.abs(final).sum(axis=1) + 1e-12 * initial) * (1 if start is None else 1e3)
+                if np.all(np.abs(final @ [1, -1]) <= slack):
                     return dict(zip(self.unknowns, map(mpmath.mpmathify, found.tolist()), strict=True))
         if not np.isfinite(initial).all() and any(map(is_rough, self.system)):
             raise Unvouched("the system has no value that can be vouched for at the starting guess")

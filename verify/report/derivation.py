@@ -118,13 +118,14 @@ def _display(latex: str) -> str:
 def _read(formula: Any) -> str:
     """The LaTeX of one of the claim's equations. Any word will do as a name, since none is evaluated."""
     from ..notation.plain import parse
+    from ..notation.plain.forms import FORMS
     from ..notation.printing import to_latex
 
     if isinstance(formula, str):
         called = set(re.findall(r"([^\W\d]\w*)\s*\(", formula))
         names = set(re.findall(r"[^\W\d]\w*", formula)) - called - {"pi"}
         with suppress(NotationError):
-            return to_latex(parse(formula, names, called))
+            return to_latex(parse(formula, names - {"inf"}, called - FORMS.keys()))
     return typeset(formula)[0]
 
 

@@ -66,6 +66,12 @@ def _suggestion(console: Console, suggestion: Suggestion) -> Iterator[Text]:
     yield _field("LaTeX", wording.one_line(suggestion.latex))
 
 
+def _reading(result: Result) -> Iterator[Text]:
+    yield _field("read", wording.one_line(result.equation))
+    if result.choices:
+        yield _field("taking", wording.one_line("; ".join(result.choices)))
+
+
 def _lines(console: Console, result: Result) -> Iterator[Text]:
     claim, origin = result.claim, written(result)
     heading = Text.assemble(
@@ -77,6 +83,7 @@ def _lines(console: Console, result: Result) -> Iterator[Text]:
         mutants = result.mutants
         caught = f", {mutants.caught} of {mutants.total} mutants caught" if mutants and mutants.total else ""
         yield heading.append(f"  {wording.basis(result)}{caught}", "dim")
+        yield from _reading(result) if result.choices else ()
         return
     at = f"{local_name(origin.path)}:{origin.line}" if origin else claim.source
     yield heading.append(f"  {wording.one_line(at)}" if at else "")
@@ -84,7 +91,7 @@ def _lines(console: Console, result: Result) -> Iterator[Text]:
     if result.validity:
         yield from _prose(console, result.validity.sentence)
     if result.verdict == "fail" and result.equation:
-        yield _field("read", wording.one_line(result.equation))
+        yield from _reading(result)
     for suggestion in result.suggestions:
         yield from _suggestion(console, suggestion)
 

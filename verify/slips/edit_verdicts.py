@@ -1,6 +1,6 @@
 """Judges edits of an equation against measurements already made."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -53,6 +53,21 @@ class Screen:
         calls = {name: call for call, name in self._columns.calls.items()}
         self._scope = replace(formula.scope, definitions={**calls, **formula.scope.definitions})
 
+    def row(self, index: int) -> dict[str, complex]:
+        """Every name's value in one row. Those of a piece of evidence are `len(findings)` apart."""
+        return {
+            name: column[index]
+            for name, column in self._columns.values.items()
+            if name[0] not in "#@~" and np.ndim(column)
+        }
+
+    @property
+    def rows(self) -> int:
+        return self._count * (1 + len(self._components))
+
+    def add(self, columns: Mapping[str, np.ndarray]) -> None:
+        self._columns.values.update(columns)
+
     def _lacks_root(
         self, residual: Callable[[np.ndarray], np.ndarray], measured: np.ndarray, radius: np.ndarray
     ) -> bool:
@@ -81,7 +96,7 @@ class Screen:
             return None
         values = self._columns.values
         with np.errstate(all="ignore"):
-            zeros = np.zeros(self._count * (1 + len(self._components)))
+            zeros = np.zeros(self.rows)
             measured = compile_numpy(form.measured)(values) + zeros
             if form.predicted is not None:
                 predicted = compile_numpy(form.predicted)(values) + zeros

@@ -60,7 +60,8 @@ class Comparison:
             try:
                 self._found[key] = self._at_or_around(point)
             except Undefined as error:
-                self._found[key] = unjudged(point, error.status, str(error))
+                reason = str(error) if error.status == "undefined" else f"At {describe(point)}, {error}."
+                self._found[key] = unjudged(point, error.status, reason)
         return self._found[key]
 
     def _at_or_around(self, point: Point) -> Finding:
@@ -141,11 +142,12 @@ class Comparison:
             if not (mpmath.isfinite(left) and mpmath.isfinite(right)):
                 raise _NoValue(_NO_VALUE)
             gap, size, error = self._violation(left, right), max(abs(left), abs(right)), 10 * (below + above)
-            tolerance = self.atol + self.rtol * abs(right) + size * 10.0**-ROUGH_DIGITS
-            vanishes = not (left and right) and size <= error < 1e-10
+            tolerance = self.atol + self.rtol * abs(right) + size * 1e-9
+            vanishes = size <= error < 1e-10
             if gap > tolerance + error:
                 return self._finding(point, "outside", left, right, tolerance)
-            if gap + error < -tolerance if self.strict else gap + error / 10 <= tolerance or vanishes:
+            sharp = error <= 10 * (tolerance + size * 10.0**-ROUGH_DIGITS) or vanishes
+            if gap + error < -tolerance or (sharp and not self.strict):
                 return self._finding(point, "inside", left, right, tolerance)
         reason = f"At {describe(point)}, an integral or a series has too few digits to tell the sides apart."
         return unjudged(point, "undecided", reason)

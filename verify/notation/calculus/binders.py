@@ -78,7 +78,7 @@ def _integral(node: Integral, compiled: Compile) -> Callable[[Values, tuple[int,
         cuts = []
         for line in lines:
             offset = line({**values, x: 0.0})
-            cuts.append(np.real(offset / (offset - line({**values, x: 1.0}))))
+            cuts.append((offset / (offset - line({**values, x: 1.0}))).real)
         lower, upper = (_unbounded(end(values)) for end in ends)
         vanishes: Any = may_vanish
         for scale in scales:
@@ -89,6 +89,8 @@ def _integral(node: Integral, compiled: Compile) -> Callable[[Values, tuple[int,
 
 
 def _unbounded(end: Any) -> Any:
+    if isinstance(end, float):
+        return end * np.inf if abs(end) >= _ENDLESS else end
     return np.where(np.abs(end) >= _ENDLESS, np.copysign(np.inf, np.real(end)), end)[()]
 
 

@@ -7,6 +7,7 @@ SciPy's `tanhsinh` costs milliseconds a call, which is too slow inside a solver.
 
 from collections.abc import Callable, Sequence
 from functools import cache
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,8 +17,8 @@ Function = Callable[[np.ndarray], Any]
 # The agreement that vouches for a sum, as a share of the integral of the absolute value.
 AGREEMENT = 1e-7
 _ROUNDING = 1e-13
-_STEPS = (1 / 16, 1 / 64, 1 / 256)
-_REACH = 4.0
+_STEPS = (1 / 32, 1 / 128, 1 / 512)
+_REACH = 4.5
 _MOST_VALUES = 4_000_000
 _MOST_CUTS = 40
 
@@ -35,16 +36,24 @@ class _Rule(NamedTuple):
     weight: np.ndarray
     far: np.ndarray
     far_weight: np.ndarray
+    # A node's place in a piece; then columns that give the sum and its change, and the whole and its ends.
+    share: np.ndarray
+    totals: np.ndarray
+    sizes: np.ndarray
 
 
 @cache
 def _rule(step: float, dimensions: int) -> _Rule:
     t = np.arange(-_REACH, _REACH + step / 2, step).reshape(-1, *[1] * dimensions)
     u, slope = np.pi / 2 * np.sinh(t), step * np.pi / 2 * np.cosh(t)
-    far = np.exp(1.5 * u)
-    return _Rule(
-        t < 0, 1 / (1 + np.exp(2 * np.abs(u))), slope / (2 * np.cosh(u) ** 2), far, 1.5 * slope * far
+    far = np.exp(u)
+    inset, count = 1 / (1 + np.exp(2 * np.abs(u))), np.arange(len(t))
+    totals, sizes = (
+        np.transpose([count >= 0, (-1) ** count]),
+        np.transpose([count >= 0, np.abs(t.ravel()) > 3.3]),
     )
+    weight, share = slope / (2 * np.cosh(u) ** 2), np.where(t < 0, inset, 1 - inset)
+    return _Rule(t < 0, inset, weight, far, slope * far, share, totals * 1.0, sizes * 1.0)
 
 
 def integrate(
@@ -62,8 +71,15 @@ def integrate(
     The range is cut at `cuts`, and where one of `watched` changes sign. Unless it `may_vanish`, an integrand
     that is zero at every node has a peak between them, or is too small for a double.
     """
-    if np.iscomplexobj(lower) or np.iscomplexobj(upper):
-        lower, upper = (np.where(np.imag(end) == 0, np.real(end), np.nan) for end in (lower, upper))
+    if not (isinstance(lower, float) and isinstance(upper, float)):
+        lower, upper = (np.where(np.imag(end) == 0, np.real(end), np.nan)[()] for end in (lower, upper))
+    if (
+        not shape
+        and not watched
+        and lower < upper
+        and (found := _quickly(f, float(lower), float(upper), cuts))
+    ):
+        return found
     low, high = np.minimum(lower, upper), np.maximum(lower, upper)
     edges = _edges(low, high, shape, cuts)
     for function in watched:
@@ -83,6 +99,27 @@ def integrate(
         if np.all(~np.isnan(value) | np.isnan(fine)):
             break
     return Estimate(np.where(lower <= upper, value, -value), error)
+
+
+def _quickly(f: Function, low: float, high: float, cuts: Sequence[Any]) -> Estimate | None:
+    """The usual case, in a solver's inner loop: one integral, of which the first step is enough."""
+    rule = _rule(_STEPS[0], 0)
+    edges = [low, *sorted({float(cut) for cut in (0.0, *cuts) if low < cut < high}), high]
+    x, weight = np.empty((2, len(edges) - 1, len(rule.far)))
+    for at, (a, b) in enumerate(pairwise(edges)):
+        if b - a == np.inf:
+            x[at], weight[at] = a + rule.far if b == np.inf else b - rule.far, rule.far_weight
+        else:
+            x[at], weight[at] = a + (b - a) * rule.share, (b - a) * rule.weight
+    terms = f(x) * weight
+    sums, gaps = (terms @ rule.totals).T.tolist()
+    size, lost = map(sum, (np.abs(terms) @ rule.sizes).T.tolist())
+    gap = sum(map(abs, gaps))
+    if not (0 < size < np.inf and gap + 1e3 * lost <= AGREEMENT * size):
+        return None
+    return Estimate(
+        np.asarray(sum(sums))[()], np.float64(_ROUNDING * size + lost + gap * (gap / size) ** 0.5)
+    )
 
 
 def _edges(low: Any, high: Any, shape: tuple[int, ...], cuts: Sequence[Any]) -> np.ndarray:

@@ -140,6 +140,12 @@ def _bare(parser: Parser, atom: Atom, build: Callable[..., Node], *, greedy: boo
                 or rest[1].shape == "closed"
                 or r"\," in parser.text[rest[0].end : rest[1].start]
             )
+            angle = (
+                atom.word in TRIGONOMETRIC
+                and rest[0].shape in ("symbol", "number")
+                and rest[1].shape == "closed"
+            )
+            apart = apart and not (angle and rest[1].start == rest[0].end)
             count = parser.choose(
                 f"{name} {whole}", options, refusal, rest[1].start, reverse=apart and not greedy
             )

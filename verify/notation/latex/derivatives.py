@@ -17,6 +17,15 @@ Variables = list[tuple[Node, Node]]
 def fraction(parser: Parser, atom: Atom) -> Piece | Prefix | None:
     """No one writes a quotient whose d cancels at sight: dN/dt is a derivative even where d is a rate."""
     above, below = atom.arguments
+    if (
+        heads(above[:1]) == heads(below[:1]) == [r"\delta"]
+        and below[1:]
+        and below[0].plain
+        and symbol_of(below[1])
+    ):
+        changes = not any(head in SIGNS for head in _outer(parser, above, below))
+        if changes and not any(heads(parser.prepared(part)) == ["@"] for part in (above, below)):
+            raise NotationError(f"a functional derivative cannot be evaluated. {NAME_IT}", atom.start)
     if not above or above[0].head not in _MARKS or above[0].sub is not None:
         return None
     at = next((at for at, part in enumerate(below[:-1]) if part.head in _MARKS and part.sub is None), None)

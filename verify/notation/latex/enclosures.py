@@ -50,7 +50,8 @@ def enclosed(parser: Parser, atom: Atom) -> Piece | None:
         node = _matrix(parser, atom)
     elif head in _FENCES:
         node = parser.expression(inner, offset).node
-        node = Call("det" if head == "|" and isinstance(node, Matrix) else _FENCES[head], (node,))
+        sized = "det" if isinstance(node, Matrix) else "norm" if parser.is_vector(node) else "abs"
+        node = Call(sized if head == "|" else _FENCES[head], (node,))
     elif head == r"\|":
         kind = (
             ()

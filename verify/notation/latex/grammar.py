@@ -223,7 +223,14 @@ class Grammar(Parser):
             )
             if after_operand and not link and isinstance(item, Piece):
                 self.check_neighbours(row[-1], item, atom)  # pyright: ignore[reportArgumentType]
-            row.append(item._replace(link=link) if link else item)
+            if (
+                link == "*"
+                and isinstance(item, Piece)
+                and all(self.is_vector(getattr(x, "node", None)) for x in (row[-1], item))
+            ):
+                row[-1] = self.dotted(row[-1], atom, item)  # pyright: ignore[reportArgumentType]
+            else:
+                row.append(item._replace(link=link) if link else item)
         pieces = self.applied(row)
         if pieces[-1].shape == "big":
             self.open_ended.append(pieces[-1].node)
@@ -232,6 +239,13 @@ class Grammar(Parser):
             node = product_of(without_dots(signed, "product", pieces[0].start))
             return self.piece(node, pieces[0].start, pieces[-1].end, "open")
         return self.multiplied(pieces, offset)
+
+    def dotted(self, left: Piece, sign: Atom, right: Piece) -> Piece:
+        if self.quote(sign.start, sign.end) in (r"\times", "×"):
+            raise NotationError("a cross product cannot be evaluated.", sign.start)
+        return self.piece(Call("inner", (left.node, right.node)), left.start, right.end)._replace(
+            link=left.link
+        )
 
     def applied(self, row: Sequence[Piece | Prefix]) -> list[Piece]:
         pieces: list[Piece] = []

@@ -204,8 +204,12 @@ def integral(parser: Parser, atom: Atom, cursor: Cursor) -> Prefix:
     cursor.integrals += count
     _bracket_integrand(parser, cursor)
     lower, upper = (parser.argument(end, atom) if end else None for end in (atom.sub, atom.sup))
-    if lower == Call("reals", ()) and upper is None:
+    if lower in (Call("reals", ()), Call("reals", (integer(count),))) and upper is None:
         lower, upper = negated(_INFINITY), _INFINITY
+    if count > 1 and lower is not None and upper is None:
+        raise NotationError(
+            "a multiple integral over a region cannot be evaluated. Give each its limits.", atom.start
+        )
     if upper is not None and lower is None:
         raise NotationError("this integral has an upper limit but no lower one.", atom.start)
 
@@ -379,6 +383,8 @@ def _implied(parser: Parser, body: Node, place: Node, atom: Atom) -> str:
             message = f"a derivative with {place.name} held fixed cannot be evaluated. {NAME_IT}"
             raise NotationError(message, atom.start)
         return variable.name
+    if isinstance(variable, Indexed):
+        raise NotationError("this bar does not say which variables it sets.", atom.start)
     nearby = [*reversed(parser.variables), *(name for name in free if is_integrated(parser.text, name))]
     if found := next((name for name in nearby if name in free), None):
         return found

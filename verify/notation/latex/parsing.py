@@ -10,7 +10,7 @@ from ..choices import Chooser
 from ..context import Context
 from ..printing import to_text
 from ..size_limits import Gauge
-from ..tree import Call, Name, Node, Product, product_of, substituted, walk
+from ..tree import Call, Name, Node, Product, Sum, product_of, substituted, walk
 from .atoms import Atom, split, unpunctuated
 from .brackets import paired
 from .scanner import read_atoms
@@ -124,6 +124,15 @@ class Parser(ABC):
         if self.strict:
             raise ambiguous(refusal, offset)
         return self.chooser.choose(question, options, reverse=reverse)  # pyright: ignore[reportArgumentType]
+
+    def is_vector(self, node: Node | None) -> bool:
+        """Whether it is a small bold letter, or a sum or multiple of such."""
+        if isinstance(node, Sum):
+            return all(self.is_vector(term) for _, term in node.terms)
+        if isinstance(node, Product):
+            return sum(self.is_vector(factor) for _, factor in node.factors) == 1
+        shown = self.notation.get(node.name, "") if isinstance(node, Name) else ""
+        return shown.startswith(r"\vec") or (shown.startswith(r"\mathbf") and node.name[0].islower())  # pyright: ignore[reportAttributeAccessIssue, reportOptionalMemberAccess]
 
     def quote(self, start: int, end: int) -> str:
         return " ".join(self.text[start:end].split())[:60]

@@ -48,6 +48,8 @@ def read_latex(
     for name in names(tree) if parser.unknown else ():
         if name in parser.unknown:
             raise parser.unknown[name]
+    if re.search(r"-(?:\s|&|\\nonumber|\\right\.)*\\\\(?:\s|&|\{\}|\\left\.|\\q?quad)*-", text):
+        parser.chooser.note("a minus on both sides of a line break is one minus")
     return Reading(tree, parser.chooser.choices, parser.notation)
 
 

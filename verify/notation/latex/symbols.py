@@ -17,6 +17,7 @@ from .spelling import ROUND, Symbol, is_letter, is_listed, is_single, letter_of,
 from .vocabulary import Meaning
 
 _SETS = {"R_bb": "reals", "C_bb": "complexes", "Z_bb": "integers", "N_bb": "naturals"}
+_SURE = ("Gamma", "Phi", "Theta", "delta")
 _USUAL_FUNCTIONS = frozenset({"f", "g", "h", "F", "G", "u", "phi", "varphi", "psi"})
 # What a letter with so many arguments means by convention, and the function whose presence suggests it.
 _CONVENTIONS = {
@@ -244,15 +245,17 @@ def _in_context(parser: Parser, cursor: Cursor, spelled: Symbol) -> Piece:
     atom, context = cursor.take(), parser.context
     if spelled.stem in _SETS:
         return parser.piece(_set(parser, spelled, atom), atom.start, atom.end)
+    dots = 0
     if _is_prefix(parser, spelled, cursor.peek()):
         start, atom = atom.start, cursor.take()
         acted = symbol_of(atom)
         assert acted
+        if dotted := _undotted(acted, atom):
+            acted, dots = symbol_of(dotted[0]) or acted, dotted[1]
         base = Atom("{", start, atom.end, [[spelled.base.but(sub=spelled.sub or None), acted.base]])
         spelled, atom = acted._replace(stem=f"{spelled.name}_{acted.stem}", base=base), atom.but(start=start)
         if acted.stem in context.families:
             context.families.setdefault(spelled.stem, context.families[acted.stem])  # pyright: ignore[reportAttributeAccessIssue]
-    dots = 0
     if dotted := _undotted(spelled, atom):
         spelled, dots = symbol_of(dotted[0]) or spelled, dotted[1]
     primes = heads(spelled.marks).count("'")
@@ -385,7 +388,7 @@ def _special(parser: Parser, spelled: Symbol, atom: Atom) -> Node | None:
 
 def _is_average(parser: Parser, spelled: Symbol) -> bool:
     """Where bars span whole expressions, a bar on one symbol is its average too."""
-    if not parser.context.has("averaged", "overline") or parser.context.has("defined", spelled.name):
+    if not parser.context.has("averaged", "overline"):
         return False
     return parser.chooser.choose("bar", {True: "a bar is an average", False: "a bar is part of a name"})
 
@@ -447,13 +450,13 @@ def _is_function(parser: Parser, spelled: Symbol, unprimed: Symbol, bracket: Ato
         if sure or not bare:
             return True
         likely = not (inner[0].is_number and not called) and (not exponent or inverse)
-    elif not bare and (called or word or ((name, 1) in _CONVENTIONS and name[0].isupper() and name != "E")):
+    elif not bare and (called or word or ((name, 1) in _CONVENTIONS and name in _SURE)):
         if not exponent or heads(exponent) == ["-", "1"]:
             return True
         likely = False
     elif not bare:
         likely = needless or spelled.stem in (*_USUAL_FUNCTIONS, "Gamma", "Phi") or name == "E"
-    elif called or ((name, 1) in _CONVENTIONS and name in ("Gamma", "Phi", "Theta", "delta")):
+    elif called or ((name, 1) in _CONVENTIONS and name in _SURE):
         usual = context.functions.get(evidence, ())
         likely = not called or needless or is_fraction or any(letter_of(atom) in usual for atom in inner)
     else:

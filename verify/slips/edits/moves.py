@@ -204,7 +204,9 @@ def _signs(site: Site) -> Iterator[Move]:
         terms = node.terms
         for index, (sign, term) in enumerate(terms if len(terms) > 1 else ()):
             flipped = Sum((*terms[:index], (-sign, term), *terms[index + 1 :]))
-            yield Move(site, flipped, "sign", wording + " in {}", (term, node), focus=(index,))
+            yield Move(
+                site, flipped, "sign", wording + " in {}", (term, node), 0.001 * (sign > 0 == index), (index,)
+            )
         # Of the brackets whose flips are one function, the shortest is the likeliest.
         flipped = sum_of((-sign, term) for sign, term in terms)
         yield Move(site, flipped, "sign", wording, (node,), 0.01 * min(len(terms) - 1, 9))
