@@ -147,11 +147,11 @@ def draw(rng: np.random.Generator, count: int, point: Point) -> Communities:
     C += design_matrix(point) + point["mu"] / M
     K = rng.normal(point["K"], point["sigma_K"], (count, M))
     m = rng.normal(point["m"], point["sigma_m"], (count, S))
-    D = _secretion(rng, count, M, int(point["types"])) if point["resources"] == "cross-feeding" else None
+    D = secretion(rng, count, M, int(point["types"])) if point["resources"] == "cross-feeding" else None
     return Communities(point["resources"], C, K, m, np.ones((count, M)), D)
 
 
-def _secretion(rng: np.random.Generator, count: int, M: int, types: int) -> np.ndarray:
+def secretion(rng: np.random.Generator, count: int, M: int, types: int) -> np.ndarray:
     """D with Dirichlet columns. Resources fall into `types` runs of equal length, and the last is waste."""
     kind = np.arange(M) * types // M
     own = kind[:, None] == kind

@@ -17,7 +17,7 @@ from . import site
 from .closure import a, b, closure, g, g_0, h, h_0, outcome
 from .site import K, mu, ratio, s_N, s_R, sigma_c, sigma_m
 
-__all__ = ["averages", "fields", "strong_noise"]
+__all__ = ["averages", "fields", "moment_functions", "strong_noise"]
 
 w: Any = sp.Function("w")
 W: Any = sp.Function("W")
@@ -34,6 +34,17 @@ PREDICTED = {
         *(("mean_R", "R_1"), ("q_R", "R_2"), ("chi", "chi_c")),
     )
 }
+
+
+def moment_functions() -> dict[Any, Any]:
+    """w and W, each with its definition."""
+    j, x, y, rho, t = sp.symbols("j x y rho t")
+    weighted = (x + t) ** j * Phiprime(t)
+    second = Phi((y + rho * t) / sp.sqrt(1 - rho**2))
+    return {
+        w(j, x): sp.Integral(weighted, (t, -x, sp.oo)),
+        W(j, x, y, rho): sp.Integral(weighted * second, (t, -x, sp.oo)),
+    }
 
 
 @cache

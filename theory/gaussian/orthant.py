@@ -99,16 +99,3 @@ MPMATH = {
     "Offset": lambda x, y, angle: (y - x * mpmath.cos(angle)) / mpmath.sin(angle),
     "Wedge": _wedge_mp,
 }
-
-
-@cache
-def _compiled(order: int) -> Any:
-    return sp.lambdify((x, y, theta), wedge_moment(order), [NUMPY, "numpy"])
-
-
-def _in_wedge(order: Any, first: Any, second: Any = 40.0, rho: Any = 0.0) -> float:
-    return float(_compiled(int(order))(np.float64(first), np.float64(second), np.arccos(float(rho))))
-
-
-# w(j, x) and W(j, x, y, rho): the moments of X where it is positive, and where Y is too.
-TRUNCATED = {"w": _in_wedge, "W": _in_wedge}

@@ -7,7 +7,6 @@ from typing import Any
 import sympy as sp
 
 from ....theory.consumer_resource import closure, equations
-from ....theory.gaussian import orthant
 from ...claim import Claim
 from ...paper import Entry, entry
 from .cavity import VARIED, simulated
@@ -27,7 +26,7 @@ _NAMES = {
     "nu": "the susceptibility ν",
 }
 _MEANING = (
-    "Without its partner, a species grows at g − aN and a resource at h − bR. The fields g and h are normal, "
+    "Without its partner, a species grows at g − aN and a resource at h − b_R R. The fields g and h are normal, "
     "with means g_0 and h_0 and standard deviations s_N and s_R."
 )
 _AT_ONE_SIZE = "The finite-size correction, of order 1/M, is left inside the tolerance."
@@ -57,47 +56,49 @@ def _averages(design: str, resources: str, ratio: float) -> Any:
     return equations.averages(resources, paired, species)
 
 
-def _definitions(derivation: Any, resources: str) -> dict[str, Any]:
-    spreads, _ = equations.fields(resources)
-    averages = {str(name): value for name, value in derivation.result.items()}
-    predicted = {name: averages[str(observable)] for observable, name in equations.PREDICTED.items()}
-    return {str(name): value for name, value in (predicted | spreads).items()}
+def _definitions(derivation: Any, resources: str, *lines: Any, solved: bool = False) -> dict[Any, Any]:
+    """Those that `lines` need. With `solved`, the fields are among them, as the solver gives them."""
+    known = {name: derivation.result[sp.Symbol(str(of))] for of, name in equations.PREDICTED.items()}
+    known |= equations.fields(resources)[0]
+    known |= {getattr(equations, name): _call(name) for name in _FIELDS if solved}
+    # Each uses only later ones.
+    needed = {}
+    for name, value in known.items():
+        if any(line.has(name) for line in (*lines, *needed.values())):
+            needed[name] = value
+    functions = equations.moment_functions().items()
+    return needed | {f: value for f, value in functions if sp.Tuple(*lines, *needed.values()).has(f.func)}
 
 
-def _used(definitions: dict[str, Any], *lines: Any) -> dict[str, Any]:
-    """The definitions that `lines` need. Each may use only later ones."""
-    needed = {str(symbol) for line in lines for symbol in line.free_symbols}
-    for name, value in definitions.items():
-        needed |= {str(symbol) for symbol in value.free_symbols if name in needed}
-    return {name: value for name, value in definitions.items() if name in needed}
+def _claim(id: str, source: str, equation: Any, parameters: Any, renamed: Any = None, **keys: Any) -> Claim:
+    """A simulated claim. `renamed` gives expressions to write for some of the names in it."""
+    # In the model, b is the width of uniform noise.
+    names = {"b": sp.Symbol("b_R"), **(renamed or {})}
+
+    def written(line: Any) -> Any:
+        return line.xreplace({symbol: names.get(str(symbol), symbol) for symbol in line.free_symbols})
+
+    for key in keys.keys() & {"where", "unknowns"}:
+        keys[key] = {str(written(name)): written(value) for name, value in keys[key].items()}
+    system = [written(line) for line in keys.pop("system", ())]
+    return simulated(id, source, written(equation), parameters, system=system, **keys)
 
 
-def closed(
-    id: str, source: str, observable: str, parameters: dict[str, Any], *, renamed: Any = None, **options: Any
-) -> Claim:
-    """`observable` against the six cavity equations. `renamed` gives expressions for some of their names."""
+def closed(id: str, source: str, observable: str, parameters: dict[str, Any], **options: Any) -> Claim:
+    """`observable` against the six cavity equations. The solver only supplies the starting guess."""
     design, resources = parameters.get("design", "identity"), parameters.get("resources", "constant")
     derivation = _averages(design, resources, parameters.get("ratio", 1))
     equation = sp.Eq(sp.Symbol(observable), derivation.result[sp.Symbol(observable)])
     system = equations.fields(resources)[1]
-
-    def written(line: Any) -> Any:
-        changes = {symbol: (renamed or {}).get(str(symbol), symbol) for symbol in line.free_symbols}
-        return line.xreplace(changes)
-
-    # `b` is also the width of uniform noise.
-    resource = {"b": sp.Symbol("b_R")}
-    renamed = {**resource, **(renamed or {})}
-    where = _used(_definitions(derivation, resources), equation, *system)
-    return simulated(
+    return _claim(
         id,
         source,
-        written(equation),
+        equation,
         parameters,
-        where={name: written(value) for name, value in where.items()},
-        unknowns={str(resource.get(name, name)): written(_call(name)) for name in _FIELDS},
-        system=[written(line) for line in system],
-        functions=_solved(_FIELDS, design, resources) | orthant.TRUNCATED,
+        where=_definitions(derivation, resources, equation, *system),
+        unknowns={sp.Symbol(name): _call(name) for name in _FIELDS},
+        system=system,
+        functions=_solved(_FIELDS, design, resources),
         derivation=derivation,
         **{"note": f"{_MEANING} {_AT_ONE_SIZE * (parameters['M'] != inf)}".strip()} | options,
     )
@@ -151,17 +152,13 @@ constant_sweep = _closed(
 def logistic_sweep(id: str) -> Claim:
     derivation = _averages("identity", "logistic", 1)
     equation = sp.Eq(sp.Symbol("phi_N"), 1 - derivation.result[sp.Symbol("extinct")])
-    definitions = _definitions(derivation, "logistic") | {name: _call(name) for name in _FIELDS}
-    return simulated(
+    return _claim(
         id,
         "Appendix C, closed",
-        equation.subs(closure.b, sp.Symbol("b_R")),
+        equation,
         {"M": 128, "resources": "logistic", "sigma_c": [0, 0.5, 1, 2, 10]},
-        where={
-            "b_R" if name == "b" else name: value.subs(closure.b, sp.Symbol("b_R"))
-            for name, value in _used(definitions, equation).items()
-        },
-        functions=_solved(_FIELDS, "identity", "logistic") | orthant.TRUNCATED,
+        where=_definitions(derivation, "logistic", equation, solved=True),
+        functions=_solved(_FIELDS, "identity", "logistic"),
         note=f"{_MEANING} Their six equations are 0/0 at σ_c = 0, so here the solver supplies them. "
         f"{_AT_ONE_SIZE}",
         derivation=derivation,
@@ -198,14 +195,14 @@ def _solver(design: str, resources: str, ratio: float) -> Entry:
         lines = [sp.Eq(_call(name), derivation.result[sp.Symbol(name)]) for name in _NAMES]
         lines += equations.fields(resources)[1]
         misfit = sp.Add(*((line.lhs / line.rhs - 1) ** 2 for line in lines))
-        definitions = _definitions(derivation, resources) | {name: _call(name) for name in _FIELDS}
+        where = _definitions(derivation, resources, misfit, solved=True)
         return Claim(
             id=id,
             source=f"{CITE}, Appendix C, closed",
             note="The sum is of the squared relative errors in the nine averages and the six equations.",
             equation=sp.Eq(misfit, 0, evaluate=False),
-            where=_used(definitions, misfit),
-            functions=_solved((*_NAMES, *_FIELDS), design, resources) | orthant.TRUNCATED,
+            where={str(name): value for name, value in where.items()},
+            functions=_solved((*_NAMES, *_FIELDS), design, resources),
             parameters={**VARIED, "sigma_c": 1.2, "ratio": ratio},
             atol=1e-14,
             derivation=derivation,

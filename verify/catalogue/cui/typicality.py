@@ -1,4 +1,4 @@
-"""Cui, Marsland and Mehta 2021: the designs, and how noise hides them (Figs. 1 to 3, A5 and A6)."""
+"""Cui, Marsland and Mehta 2021: its figures at their own parameters, and how noise hides a design."""
 
 from typing import Any
 
@@ -94,43 +94,4 @@ def resources(id: str) -> Claim:
         "which is at least σ_c ⟨R⟩. The bound is the most that such a shift does to a normal probability.",
         controls=False,
         derivation=cavity_site.field_variances(),
-    )
-
-
-def _without_noise(id: str, equation: str, parameters: dict[str, Any], note: str, **options: Any) -> Claim:
-    parameters = {"M": 40, "sigma_c": 0, "sigma_K": 0, **parameters}
-    return simulated(id, "Appendix A", equation, parameters, note=note, statistic="every", **options)
-
-
-@entry("cui.design.block", "Without noise, one species of each block of ten survives")
-def block(id: str) -> Claim:
-    return _without_noise(
-        id,
-        "phi_N = 1/10 = mean_N/(K - mean_R)",
-        {"design": "block", "K": [1, 3]},
-        "Species with the same preferences exclude each other.",
-        rtol=1e-6,
-    )
-
-
-@entry("cui.design.circulant", "Without noise, each species of the circulant design takes √π r resources")
-def circulant(id: str) -> Claim:
-    return _without_noise(
-        id,
-        "mean_N = (K - mean_R)/(sqrt(pi)*width)",
-        {"M": 100, "design": "circulant", "width": [2, 7]},
-        "The sum of exp(−d²/r²) over the distances d is √π r.",
-        rtol=1e-6,
-    )
-
-
-@entry("cui.leakage", "With cross-feeding, resources rest where the share 1 − l of the uptake meets the cost")
-def leakage(id: str) -> Claim:
-    return _without_noise(
-        id,
-        "mean_R = m/((1 - l)*(1 + mu)) = K - m*mean_N",
-        {"resources": "cross-feeding", "mu": [0, 1], "sigma_m": 0, "types": 1},
-        "The second equality is the balance of energy: whatever leaks is secreted.",
-        where={"l": 0.4},
-        rtol=1e-6,
     )

@@ -122,14 +122,15 @@ _INDEPENDENCE = "The tolerance is absolute. At a finite size, species are only n
 
 def _count(id: str, model: str, observable: str, figure: str, sizes: list[int]) -> Entry:
     def build(id: str) -> Claim:
+        j = sp.Symbol("j", integer=True)
+        exactly = extinctions.count_distribution().result.rhs.subs(extinctions.n, j)
         return Claim(
             id=id,
             source=f"{CITE}, {figure}",
-            note=f"{_KOLMOGOROV} {_INDEPENDENCE} at_most sums the binomial up to n.",
+            note=f"{_KOLMOGOROV} {_INDEPENDENCE}",
             model=model,
-            equation=f"{observable}_cdf = at_most(n, S, eta)",
-            where=_constant_k(),
-            functions={"at_most": _at_most},
+            equation=measured(f"{observable}_cdf", sp.Sum(exactly, (j, 0, extinctions.n))),
+            where={**_constant_k(), "p": _tail()},
             parameters={"S": sizes, "sigma": [0.35, 0.4], "gamma": 0, "n": list(range(9))},
             over="n",
             rtol=0,
@@ -140,12 +141,22 @@ def _count(id: str, model: str, observable: str, figure: str, sizes: list[int]) 
     return entry(id, f"The number of {observable} is close to binomial", covers=(figure,))(build)
 
 
-def _at_most(n: float, size: float, scaling: float) -> float:
-    return float(extinctions.count_evaluator()(range(int(n) + 1), size, scaling).sum())
-
-
 negatives_distribution = _count("jacquod.binomial.negatives", "lv-linear", "negatives", "Fig. 3", [57, 157])
 extinctions_distribution = _count("jacquod.binomial.extinctions", "lv", "extinctions", "Fig. 4", [157])
+
+
+@entry("jacquod.binomial.logarithms", "The binomial law as the figures compute it, in logarithms")
+def count_in_logarithms(id: str) -> Claim:
+    derivation = extinctions.count_distribution()
+    return Claim(
+        id=id,
+        source=f"{CITE}, Fig. 3",
+        equation=sp.Eq(sp.Function("computed")(extinctions.n, S, eta), derivation.result.rhs),
+        where={"p": _tail()},
+        functions={"computed": extinctions.count_evaluator()},
+        parameters={"n": [0, 3], "S": [57, 607], "eta": [1.2, 2]},
+        derivation=derivation,
+    )
 
 
 @entry("jacquod.feasibility", "The probability that no species is negative", covers=("Fig. 3",))

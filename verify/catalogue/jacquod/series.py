@@ -1,5 +1,6 @@
 """Jacquod 2025: the Neumann series term by term, at sizes so small that every power of 1/S shows."""
 
+from dataclasses import replace
 from math import inf
 from typing import Any
 
@@ -104,6 +105,12 @@ def sums_to_the_solution(id: str) -> Claim:
         statistic="every",
         rtol=1e-9,
     )
+
+
+@entry("jacquod.series.skewness", "In each community the series give the skewness too")
+def sums_to_the_skewness(id: str) -> Claim:
+    equation = "skewness = third_cumulant_series/(variance_series*(S - 1)/S)^(3/2)"
+    return replace(sums_to_the_solution.build(), equation=equation, atol=1e-9)
 
 
 @entry("jacquod.series.catalan", "For many species, walks give the Catalan numbers", covers=("Fig. S1",))

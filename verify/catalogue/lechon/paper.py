@@ -1,6 +1,5 @@
 """Lechón-Alonso et al. 2026: the probability of feasibility, and the thresholds α_F and α_S."""
 
-from dataclasses import replace
 from math import inf
 from typing import Any
 
@@ -177,12 +176,18 @@ def quantile_identity(id: str) -> Claim:
     )
 
 
-@entry("lechon.fig3", "Fig. 3: where p_F reaches one half, for a thousand species", covers=("Fig. 3",))
+@entry("lechon.fig3", "Fig. 3: the mean of α̃_F over the curve, for a thousand species", covers=("Fig. 3",))
 def at_the_figures_size(id: str) -> Claim:
-    return replace(
-        median_threshold.build(),
+    quantile = feasibility.feasibility_quantile()
+    return Claim(
+        id=id,
         source=f"{CITE}, Fig. 3, at its own size",
+        note="By Eq. 3, p_F = Φ(q)ⁿ is the distribution of α_F. Eq. 4 gives α̃ at each q.",
+        model="competitive",
+        equation="alpha_F_tilde = integral(quantile_at(q)*n*Phi(q)^(n - 1)*Phiprime(q), q, 0, inf)",
+        where={"quantile_at(q)": quantile.result.rhs},
         parameters={"n": 1000, "rho": [-0.5, 0.5]},
+        derivation=quantile,
     )
 
 
