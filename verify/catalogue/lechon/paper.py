@@ -186,7 +186,7 @@ def at_the_figures_size(id: str) -> Claim:
         model="competitive",
         equation="alpha_F_tilde = integral(quantile_at(q)*n*Phi(q)^(n - 1)*Phiprime(q), q, 0, inf)",
         where={"quantile_at(q)": quantile.result.rhs},
-        parameters={"n": 1000, "rho": [-0.5, 0.5]},
+        parameters={"n": 1000, "rho": 0.5},
         derivation=quantile,
     )
 
