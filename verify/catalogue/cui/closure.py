@@ -26,8 +26,8 @@ _NAMES = {
     "nu": "the susceptibility ν",
 }
 _MEANING = (
-    "Without its partner, a species grows at g − aN and a resource at h − b_R R. The fields g and h are normal, "
-    "with means g_0 and h_0 and standard deviations s_N and s_R."
+    "Without its partner, a species grows at g − aN and a resource at h − b_R R. The fields g and h are "
+    "normal, with means g_0 and h_0 and standard deviations s_N and s_R."
 )
 _AT_ONE_SIZE = "The finite-size correction, of order 1/M, is left inside the tolerance."
 
