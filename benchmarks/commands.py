@@ -1,9 +1,15 @@
 """Wall time and peak memory of whole commands, from a cold start with an empty cache.
 
 Usage: python benchmarks/commands.py [--no-catalogue]
+       python benchmarks/commands.py --beside PATH [GLOB]
+
+PATH is the `ecoverify` command of another release. The claims of its catalogue (or those that match GLOB) are
+run by it and then by this one, with no cache.
 """
 
 import os
+import resource
+import shutil
 import subprocess
 import sys
 from contextlib import suppress
@@ -40,7 +46,32 @@ def measure(folder: Path, cache: str, *arguments: str) -> tuple[float, float]:
             return perf_counter() - start, peak / 1e6
 
 
+def _processor_seconds() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
+
+def beside(release: str, glob: str = "*") -> None:
+    listed = subprocess.run([release, "list", glob], capture_output=True, text=True, check=True)
+    ids = [line.split()[0] for line in listed.stdout.splitlines()]
+    print(f"{hardware()}\n\n| {len(ids)} claims | seconds | processor seconds | exit status |")
+    print("| --- " * 4 + "|")
+    times = []
+    for title, command in (("the other release", release), ("this one", COMMAND)):
+        with TemporaryDirectory() as out:
+            start, used = perf_counter(), _processor_seconds()
+            done = subprocess.run([command, "run", *ids, "--no-cache", "--out", out], capture_output=True)
+        times.append((perf_counter() - start, _processor_seconds() - used))
+        print(f"| {title} | {times[-1][0]:.1f} | {times[-1][1]:.1f} | {done.returncode} |", flush=True)
+    print(f"| ratio | {' | '.join(f'{ours / theirs:.2f}' for theirs, ours in zip(*times, strict=True))} | |")
+
+
 def main() -> None:
+    if "--beside" in sys.argv:
+        arguments = sys.argv[sys.argv.index("--beside") + 1 :]
+        if len(arguments) not in (1, 2) or not shutil.which(arguments[0]):
+            raise SystemExit(__doc__)
+        return beside(*arguments)
     print(f"{hardware()}\n\n| command | seconds | target | largest process, MB |\n| --- | --- | --- | --- |")
     with TemporaryDirectory() as name:
         folder = Path(name)
@@ -57,6 +88,7 @@ def main() -> None:
             seconds, megabytes = measure(folder, *command)
             memory = f"{megabytes:.0f}" if seconds > 0.5 else ""
             print(f"| {title} | {seconds:.3g} | {target} | {memory} |", flush=True)
+    return None
 
 
 if __name__ == "__main__":

@@ -37,10 +37,13 @@ def totals(report: dict[str, Any]) -> str:
     missed = {n: (m["far_total"] - m["far_caught"], m["total"] - m["caught"]) for n, m in judged.items()}
     weakest = sorted((name for name in missed if missed[name][1]), key=missed.__getitem__, reverse=True)
     spent = sum(claim["mutant_seconds"] for claim in report["claims"])
+    passes = [c for c in report["claims"] if (c["verdict"], c["method"]) == ("pass", "simulation")]
+    few = [claim["id"] for claim in passes if judged.get(claim["id"], {"total": 0})["total"] <= 2]
     return "\n".join(
         [
             f"{len(judged)} claims have mutants. They took {spent:.2f} s, "
             f"{spent / max(report['seconds'], 1e-9):.1%} of the run's {report['seconds']:.1f} s.",
+            f"Simulated passes with two mutants or fewer: {_share(len(few), len(passes))}. {' '.join(few)}",
             *table("claims", papers | {"all": list(judged.values())}),
             *(table("weakest", {name: [judged[name]] for name in weakest[:_WEAKEST]}) if weakest else []),
         ]
