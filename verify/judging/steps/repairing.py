@@ -1,6 +1,6 @@
 """After a step fails, the smallest edits that make it hold."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from heapq import merge
 
 from ...notation.tree import Relation, names, replaced
@@ -21,9 +21,16 @@ _ALTERNATIVE = 1.2
 
 
 def repairs(
-    step: Relation, premises: Sequence[Relation] = (), setting: Setting | None = None, most: int = 3
+    step: Relation,
+    premises: Sequence[Relation] = (),
+    setting: Setting | None = None,
+    most: int = 3,
+    among: Iterable[moves.Move] | None = None,
 ) -> list[Edit]:
-    """Edits of `step`, simplest first, each of which holds. An inequality gets none: any looser one fits."""
+    """Edits of `step`, simplest first, each of which holds. An inequality gets none: any looser one fits.
+
+    `among` are the only edits to try, simplest first.
+    """
     setting = setting or Setting()
     budget = Budget(setting.seconds)
     found: list[Edit] = []
@@ -35,7 +42,7 @@ def repairs(
     last = budget.work + _WORK[setting.lenient]
     try:
         with precision(BITS):
-            for move in _moves(step, trial):
+            for move in _moves(step, trial) if among is None else among:
                 if (
                     budget.work > last
                     or len(found) == most
