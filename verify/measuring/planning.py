@@ -10,6 +10,7 @@ from ..sampling.blocks import whole_blocks
 from ..sampling.request import Request
 from ..statistics.extrapolation import CONTRADICTED
 from ..statistics.intervals import HEAVY, MISSING, NEGLIGIBLE_MISSING, binomial_interval
+from ..statistics.stopping import growth
 from .assessment import CONSTANT, UNSETTLED, Finding
 
 # The draws of one look, by size. A point that is no limit has the one size None.
@@ -76,8 +77,8 @@ class Planner:
             least = max(least, min(_FREE_DRAWS, 1 << int(free).bit_length() >> 1))
         return min(least * self.boldness, self._most)
 
-    def following(self, point: Point, plan: Plan, finding: Finding, looks: int) -> Plan | None:
-        """The next look: larger sizes or more draws. None if neither can help."""
+    def following(self, point: Point, plan: Plan, finding: Finding, looks: int, aimed: float) -> Plan | None:
+        """The next look: larger sizes, or more draws, by the factor `aimed`. None if neither can help."""
         problem, result = self.problem, finding.result
         if problem.is_built_in and None not in plan and self._needs_larger_sizes(point, plan, finding):
             return self._moved_up(point, plan)
@@ -88,12 +89,8 @@ class Planner:
             return None
         if result.reason == CONSTANT and result.draws >= MOST_DRAWS:
             return None
-        if result.reason:
-            growth = 4.0 if result.reason in (CONSTANT, UNSETTLED) else 2.0
-        else:
-            # Short of the forecast, which is noisy, but never so short that the looks run out.
-            growth = min(max(0.6 * draws_factor(finding), 1.5), 4.0)
-        seconds = growth * sum(draws * self._cost(point, size) for size, draws in plan.items())
+        factor = 4.0 if result.reason in (CONSTANT, UNSETTLED) else 2.0 if result.reason else aimed
+        seconds = factor * sum(draws * self._cost(point, size) for size, draws in plan.items())
         grown = self._allocated(point, plan, finding, seconds)
         is_moving = result.reason in (CONTRADICTED, UNSETTLED) or bool(finding.limit and finding.limit.power)
         if is_moving and not problem.is_built_in and (size := self._next_size(point, plan, seconds / 2)):
@@ -181,10 +178,18 @@ def nominal_cost(request: Request) -> float:
     return max(model.cost(request.point, wanted), 1e-6)
 
 
+def aimed_growth(finding: Finding, level: float, charged: int) -> float:
+    """The factor by which the next stage grows, if nothing but noise keeps the point undecided."""
+    return float(growth(_spread(finding), finding.gap, finding.result.tolerance, level, charged))
+
+
 def draws_factor(finding: Finding) -> float:
     """By how much the draws must grow to decide the point, if the measured discrepancy is the true one."""
-    margin = abs(finding.result.tolerance - finding.gap)
-    spread = (
-        finding.far - finding.gap if finding.gap <= finding.result.tolerance else finding.gap - finding.near
-    )
+    margin, spread = abs(finding.result.tolerance - finding.gap), _spread(finding)
     return min(spread / margin, 1e100) ** 2 if margin > 0 and isfinite(spread) else inf
+
+
+def _spread(finding: Finding) -> float:
+    """How far the interval reaches from the measured discrepancy towards the edge of the tolerance."""
+    is_inside = finding.gap <= finding.result.tolerance
+    return finding.far - finding.gap if is_inside else finding.gap - finding.near

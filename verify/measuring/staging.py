@@ -10,25 +10,28 @@ from ..problem.prepare import Problem
 from ..problem.scope import Undefined
 from ..problem.space import Point
 from ..sampling.request import Request, Sample
+from ..statistics.stopping import LOOKS, Spending
 from .assessment import Finding, assess, unjudged
-from .planning import Plan, Planner, nominal_cost
+from .planning import Plan, Planner, aimed_growth, nominal_cost
 from .propagation import NO_VALUE
 
 Fetch = Callable[[Sequence[Request]], list[Sample]]
 
-# Each look at a point spends an equal share of alpha.
-LOOKS = 20
 _ROWS_IN_MEMORY = 2**20
 
 
 @dataclass
 class Trial:
-    """One point on its way to a decision. `plan` holds the draws for the next look, by size."""
+    """One point on its way to a decision. `plan` holds the draws for the next look, by size.
+
+    `charged` counts those of its `looks` that spent some of alpha.
+    """
 
     point: Point
     plan: Plan
     finding: Finding
     looks: int = 0
+    charged: int = 0
     stopped: bool = False
 
     @property
@@ -38,7 +41,7 @@ class Trial:
 
 @dataclass
 class Stages:
-    """Sequential tests on one stream, at level `alpha` for each point, within `budget` nominal seconds.
+    """Sequential tests on one stream, with `spending` for each point, within `budget` nominal seconds.
 
     `boldness` multiplies the first stage, and `points` is about how many will share the budget. Draws count
     against it once, however often they are used.
@@ -47,7 +50,7 @@ class Stages:
     problem: Problem
     fetch: Fetch
     stream: str
-    alpha: float
+    spending: Spending
     budget: float
     boldness: int = 1
     points: int = 1
@@ -81,16 +84,22 @@ class Stages:
             if until_failure and any(trial.finding.status == "outside" for trial in trials):
                 return
             active = [trial for trial in active if self._afford(formula, trial)]
-            self.look(formula, active, self.alpha / LOOKS)
+            self.look(formula, active)
             for trial in active:
                 trial.looks += 1
+                # A bound has room on one side for an interval of any width.
+                room = trial.finding.result.tolerance if formula.form.bound == "=" else inf
+                trial.charged += int(self.spending.charges(trial.finding.width, room))
                 if trial.is_open:
                     blurred = trial.finding.width > sharpest * trial.finding.result.tolerance
                     hopeful = blurred or bool(trial.finding.result.reason) or not sharpest
                     trial.stopped = not (hopeful and trial.looks < LOOKS and self._replan(formula, trial))
 
-    def look(self, formula: Formula, trials: Sequence[Trial], alpha: float) -> None:
-        """Fetch the planned draws and judge them, a few trials at a time so that memory stays bounded."""
+    def look(self, formula: Formula, trials: Sequence[Trial], alpha: float | None = None) -> None:
+        """Fetch the planned draws and judge them, a few trials at a time so that memory stays bounded.
+
+        A look that decides nothing may name its own `alpha`.
+        """
         batches: list[list[Trial]] = [[]]
         for trial in trials:
             if sum(sum(other.plan.values()) for other in batches[-1]) > _ROWS_IN_MEMORY:
@@ -100,7 +109,10 @@ class Stages:
             samples = iter(self._fetched(formula, batch))
             for trial in batch:
                 drawn = {size: next(samples) for size in trial.plan}
-                trial.finding = assess(self.problem, formula, trial.point, drawn, alpha)
+                trial.finding = assess(self.problem, formula, trial.point, drawn, alpha or self._level(trial))
+
+    def _level(self, trial: Trial) -> float:
+        return float(self.spending.level(trial.charged))
 
     def _fetched(self, formula: Formula, trials: Sequence[Trial]) -> list[Sample]:
         """A simulator may fail at a size that its author never asked for. The climb then ends below it."""
@@ -133,7 +145,8 @@ class Stages:
         return not trial.stopped
 
     def _replan(self, formula: Formula, trial: Trial) -> bool:
-        plan = self._planner(formula).following(trial.point, trial.plan, trial.finding, trial.looks)
+        aimed = aimed_growth(trial.finding, self._level(trial), trial.charged)
+        plan = self._planner(formula).following(trial.point, trial.plan, trial.finding, trial.looks, aimed)
         trial.plan = plan or trial.plan
         return plan is not None
 

@@ -17,14 +17,15 @@ from ...sampling.deadline import OutOfTime
 from ...slips.mutants import judge_mutants
 from ...slips.repairs import CONFIRMING_ALPHA, on_fresh_draws, suggest
 from ...slips.validity import map_validity
+from ...statistics.stopping import Spending
 from ..caveats import unseen_terms
 from ..conclusion import conclude
 from ..curves import main_axis, trace
 from ..search import scout, shrink
 from ..settings import Settings
 
-# A claim's share of alpha for a FAIL is split among this many attempts at confirming one.
-_ATTEMPTS = 4
+# A claim's share of alpha for a FAIL is split among the attempts at confirming one.
+_ATTEMPTS = (1 / 2, 1 / 4, 1 / 8, 1 / 8)
 _SCOUTING_ALPHA = 0.3
 _SCOUTING_DRAWS = 16
 _SHRINK_TRIES = 6
@@ -42,15 +43,18 @@ class Simulation:
     fetch: Fetch
     scouted: dict[tuple[object, ...], Finding] = field(default_factory=dict)
 
-    def _stages(self, stream: str, alpha: float, budget: float | None = None, boldness: int = 1) -> Stages:
+    def _stages(
+        self, stream: str, spending: Spending, budget: float | None = None, boldness: int = 1
+    ) -> Stages:
         effort = self.settings.effort
         return Stages(
-            self.problem, self.fetch, stream, alpha, budget or effort.budget, boldness * effort.boldness
+            self.problem, self.fetch, stream, spending, budget or effort.budget, boldness * effort.boldness
         )
 
     @cached_property
     def main(self) -> Stages:
-        return self._stages("main", self.settings.alpha)
+        """An interval outside the tolerance is only a lead here. A FAIL rests on other draws."""
+        return self._stages("main", Spending(self.settings.alpha, for_pass=True))
 
     @cached_property
     def space(self) -> Space:
@@ -105,7 +109,7 @@ class Simulation:
         """The points where a few draws suggest the largest discrepancy. Those draws decide nothing."""
         if all(axis.name == self.problem.over for axis in self.space.ranges):
             return []
-        scouting, effort = self._stages("scout", _SCOUTING_ALPHA), self.settings.effort
+        scouting, effort = self._stages("scout", Spending(_SCOUTING_ALPHA)), self.settings.effort
 
         def discrepancy(point: Point) -> float:
             trial = scouting.start(self.formula, point)
@@ -127,9 +131,9 @@ class Simulation:
 
     def _find_failure(self, trials: list[Trial]) -> Finding | None:
         """Decide the trials, until one of them fails on draws that played no part in finding it."""
-        alpha = self.settings.alpha / self.settings.family / _ATTEMPTS
+        alpha = self.settings.alpha / self.settings.family
         attempts = 0
-        while attempts < _ATTEMPTS:
+        while attempts < len(_ATTEMPTS):
             pending = [t for t in trials if not (t.stopped and t.finding.status == "outside")]
             self.main.decide(self.formula, pending, until_failure=True)
             outside = [trial for trial in pending if trial.finding.status == "outside"]
@@ -139,7 +143,7 @@ class Simulation:
             simple = self._shrunk(worst) if attempts == 0 else worst.point
             for point in [simple] + [worst.point] * (simple != worst.point):
                 attempts += 1
-                fresh = self._confirmation(point, f"confirm-{attempts}", alpha)
+                fresh = self._confirmation(point, f"confirm-{attempts}", alpha * _ATTEMPTS[attempts - 1])
                 if fresh.status == "outside":
                     return with_role(fresh, "confirmation")
             worst.stopped = True
@@ -152,10 +156,12 @@ class Simulation:
         # A violation in single draws may be rare, and a clean sample does not refute it.
         *smaller, largest = (2, 32) if self.problem.statistic == "every" else (4,)
         for boldness in smaller:
-            finding = _judge(self._stages(stream, alpha, boldness=boldness), self.formula, [point])[0]
+            finding = _judge(self._stages(stream, Spending(alpha), boldness=boldness), self.formula, [point])[
+                0
+            ]
             if finding.status == "outside":
                 return finding
-        return _judge(self._stages(stream, alpha, boldness=largest), self.formula, [point])[0]
+        return _judge(self._stages(stream, Spending(alpha), boldness=largest), self.formula, [point])[0]
 
     def _shrunk(self, worst: Trial) -> Point:
         """A simpler point that fails about as plainly, so that confirming it stays cheap."""
@@ -190,7 +196,7 @@ class Simulation:
         axis, validity, swept = map_validity(self.problem, findings, sweep) or (None, None, [])
         latest = {tuple(finding.result.parameters.values()): finding for finding in (*findings, *swept)}
 
-        fresh = self._stages("repair", CONFIRMING_ALPHA, _REPAIRING * self.settings.effort.boldness)
+        fresh = self._stages("repair", Spending(CONFIRMING_ALPHA), _REPAIRING * self.settings.effort.boldness)
         fresh.points = self.main.points
         suggestions = suggest(
             self.problem, self.formula, [*latest.values(), failure], on_fresh_draws(fresh, points)
