@@ -29,11 +29,13 @@ def test_only_an_equivalent_equation_counts_as_recovered(script):
 def test_mutant_totals(script):
     def claim(name, *counts):
         mutants = dict(zip(("caught", "total", "far_caught", "far_total"), counts, strict=False))
-        return {"id": name, "mutants": mutants or None, "mutant_seconds": 0.25 * bool(counts)}
+        found = {"verdict": "pass", "method": "simulation" if counts else "proof"}
+        return {"id": name, "mutants": mutants or None, "mutant_seconds": 0.25 * bool(counts), **found}
 
     claims = [claim("a.sharp", 10, 10, 8, 8), claim("a.blunt", 5, 10, 1, 2), claim("b.identity")]
     totals, weakest = script("mutant_totals").totals({"seconds": 10, "claims": claims}).split("weakest")
     assert "5.0% of the run" in totals
+    assert "two mutants or fewer: 0/2" in totals
     assert "| all | 15/20 (75.0%) | 9/10 (90.0%) |" in totals
     assert "a.blunt" in weakest
     assert "a.sharp" not in weakest
