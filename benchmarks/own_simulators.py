@@ -21,7 +21,7 @@ from timing import hardware, seconds_each
 
 SIMULATORS = """
 def cheap(rng, steps):
-    return {"square": rng.standard_normal(steps).sum() ** 2}
+    return {"square": steps * rng.standard_normal() ** 2}
 
 def batched(rng, count, steps):
     return {"square": rng.standard_normal((count, steps)).sum(axis=1) ** 2}
@@ -34,7 +34,7 @@ parameters = {{ steps = {steps} }}
 draws = {{ min = {draws}, max = {draws} }}
 rtol = 0.2
 """
-STEPS, FEW, REPEATS = 50, 2**14, 3
+STEPS, FEW, REPEATS = 50, 2**14, 2
 
 
 def run_seconds(python: str, folder: Path, name: str, draws: int) -> float:
@@ -61,14 +61,18 @@ def main() -> None:
         folder, rng = Path(name), np.random.Generator(np.random.SFC64(0))
         (folder / "model.py").write_text(SIMULATORS)
         model = runpy.run_path(str(folder / "model.py"))
+
+        def loop() -> list[float]:
+            return [model["cheap"](rng, steps=STEPS)["square"] for _ in range(2**18)]
+
         bare = {
-            "cheap": seconds_each(lambda: [model["cheap"](rng, steps=STEPS) for _ in range(2**16)], 2**16),
+            "cheap": seconds_each(loop, 2**18, repeats=9),
             "batched": seconds_each(lambda: model["batched"](rng, 2**16, STEPS), 2**16, repeats=9),
         }
         print(f"{hardware()}\n\n| simulator | bare | in a run | target |\n| --- | --- | --- | --- |")
         rows = [("cheap", sys.executable, "1.5×"), ("batched", sys.executable, "2×")]
         for kind, python, target in rows + [("cheap", other, "the other release") for other in sys.argv[1:]]:
-            ratio = seconds_a_draw(python, folder, kind, 2**20 if kind == "cheap" else 2**22) / bare[kind]
+            ratio = seconds_a_draw(python, folder, kind, 2**22) / bare[kind]
             print(f"| {kind} | {1e6 * bare[kind]:.2f} µs a draw | {ratio:.2f}× | {target} |", flush=True)
 
 

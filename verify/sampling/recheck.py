@@ -60,24 +60,23 @@ class Recheck:
     def _sample(self, stream: Stream, disk: DiskCache) -> tuple[Stream, tuple[Stream, dict[int, Block]]]:
         """The blocks to compare, under a twin of the stream that knows nothing of the disk."""
         assert stream.address
-        twin, blocks = replace(stream, address=None), {}
-        source = getattr(stream.simulate, "source", None)
-        extent, is_program = disk.extent(stream.address), hasattr(source, "words")
-        # To start a program again for each short stream would cost as much as the cache saves.
-        if extent and is_program:
+        twin, blocks, extent = replace(stream, address=None), {}, disk.extent(stream.address)
+        if extent == 1 and getattr(stream.simulate, "starts_a_program", False):
+            # To start it again for every short stream would cost as much as the cache saves.
             self._starts[stream.address[:16]] += 1
-            extent = int(extent > 1 or self._starts[stream.address[:16]] <= _SHORT_STARTS)
-        if extent:
-            draws = max(_FEWEST, int(_SHARE * stream.layout.start(extent)))
-            for index, block in disk.load(stream.address, range(stream.layout.blocks(draws))):
-                blocks.setdefault(index, {}).update(block)
-            # Draws that often coincide, as counts do, would agree by chance.
-            first = blocks.get(0, {})
-            distinct = all(
-                len(np.unique(a)) == len(a) for name, a in first.items() if name + ENTRIES not in first
-            )
-            if distinct and draws < stream.layout.count(0) and getattr(source, "batch", True) is None:
-                twin = replace(twin, cap=draws, layout=Layout(draws, (0,)))
+            extent = self._starts[stream.address[:16]] <= _SHORT_STARTS
+        if not extent:
+            return twin, (stream, blocks)
+        draws = max(_FEWEST, int(_SHARE * stream.layout.start(extent)))
+        for index, block in disk.load(stream.address, range(stream.layout.blocks(draws))):
+            blocks.setdefault(index, {}).update(block)
+        # Draws that often coincide, as counts do, would agree by chance.
+        first = blocks.get(0, {})
+        distinct = all(
+            len(np.unique(first[name])) == len(first[name]) for name in first if name + ENTRIES not in first
+        )
+        if distinct and draws < stream.layout.count(0) and not getattr(stream.simulate, "shares_calls", True):
+            twin = replace(twin, cap=draws, layout=Layout(draws, (0,)))
         return twin, (stream, blocks)
 
     def _discard(self, stream: Stream, disk: DiskCache) -> None:

@@ -20,6 +20,7 @@ from .cache.code_digest import fingerprint
 from .cache.disk import DiskCache, stream_address
 from .cache.memory import Recent
 from .deadline import OutOfTime, seconds_left
+from .independence import dependence
 from .recheck import Recheck
 from .request import Request, Sample
 from .rows import Rows, with_rows
@@ -62,6 +63,14 @@ class _Column:
         except Exception as error:
             raise self.stream.failure(explain(error)) from error
         return values.astype(complex if values.dtype.kind == "c" else float, copy=False)
+
+    def check(self, values: np.ndarray) -> None:
+        shared = self.array != "outcome" and getattr(self.stream.simulate, "shares_calls", False)
+        if shared and (sign := dependence(values, self.stream.layout)):
+            raise self.stream.failure(
+                f'the rows of "{min(self.wanted)}" from one call are not independent draws: {sign}. '
+                "Draw everything afresh for each row, or return all the rows as one draw's array"
+            )
 
 
 @dataclass(frozen=True)
@@ -268,6 +277,7 @@ class Sampler:
         for column, pieces in parts.items():
             array = whole[column] = np.concatenate(pieces)
             array.flags.writeable = False
+            column.check(array)
             pieces.clear()
             self._memory.put(column, array, array.nbytes)
         return whole

@@ -27,8 +27,9 @@ LOG = Path(__file__).with_name("draws.log")
 
 def draw(rng, n, a):
     with LOG.open("a") as log:
-        print(os.getpid(), file=log)
-        if log.tell() > 6000 and (action := os.environ.get("MID_RUN")):
+        print(f"{os.getpid():7}", file=log)
+        midway = int(os.environ.get("MID_RUN_DRAWS", 1000))
+        if log.tell() > 8 * midway and (action := os.environ.get("MID_RUN")):
             log.flush()
             exec(action)
     return {"y": theory.level(a) * (1 + 1 / n + 0.005 * rng.standard_normal())}

@@ -8,6 +8,8 @@ import pytest
 
 from ecoverify.numerics.model import Observable
 from ecoverify.verify import EcoverifyError
+from ecoverify.verify.sampling.blocks import growing_to
+from ecoverify.verify.sampling.independence import dependence
 from ecoverify.verify.sampling.own_simulators.as_model import model_from_simulator
 from ecoverify.verify.sampling.request import Request
 from ecoverify.verify.sampling.rows import Rows
@@ -104,7 +106,7 @@ def test_a_batch_makes_many_draws_in_few_calls():
     assert kinds == [("real", False), ("indicator", False), ("real", True), ("real", True)]
     values = read(model, None, 8192)
     assert (sum(counts), len(np.unique(values))) == (8192, 8192)
-    assert len(counts) < 12
+    assert len(counts) < 20
     np.testing.assert_array_equal(read(model, None, 300, jobs=2), values[:300])
     np.testing.assert_allclose(read(model, mean, 300, "curve"), 2 * values[:300])
     np.testing.assert_array_equal(read(model, lambda rows, _: rows.lengths, 300, "sets"), values[:300] < 0.5)
@@ -125,3 +127,36 @@ def test_a_batch_makes_many_draws_in_few_calls():
 def test_a_wrong_shape_is_named(simulator, batch, cause):
     with pytest.raises(EcoverifyError, match=cause):
         read(model_of(simulator, batch=batch), None, 512)
+
+
+@pytest.mark.parametrize(
+    ("rows", "sign"),
+    [
+        (
+            lambda rng, count: 0.2 * rng.normal() + rng.normal(size=count),
+            "more alike than those of different",
+        ),
+        (
+            lambda rng, count: np.convolve(rng.normal(size=count + 1), [1, 0.3], "valid"),
+            "like the one before",
+        ),
+    ],
+)
+def test_rows_that_share_their_randomness_are_refused(rows, sign):
+    with pytest.raises(EcoverifyError, match=sign):
+        read(model_of(lambda rng, count: {"y": rows(rng, count)}, batch="count"), None, 16384)
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        lambda rng, count: rng.standard_cauchy(count),
+        lambda rng, count: 1.0 * (rng.random(count) < 1e-3),
+        lambda rng, count: np.where(rng.random(count) < 0.7, NAN, rng.poisson(1, count)),
+        lambda rng, count: np.outer(rng.normal(size=count // 2), [1, -1]).ravel(),
+        lambda rng, count: np.full(count, NAN),
+    ],
+)
+def test_independent_rows_of_any_law_raise_no_alarm(law):
+    rng = np.random.default_rng(0)
+    assert not any(dependence(law(rng, 4096), growing_to(65536, 32, 2)) for _ in range(200))

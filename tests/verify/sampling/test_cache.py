@@ -165,9 +165,8 @@ def test_a_killed_run_leaves_no_worker_and_resumes_to_the_same_result(project, w
         (project.path / "out/report.json").read_text(),
     )
 
-    run = project.start(
-        "--jobs", "2", MID_RUN="import time; LOG.with_name('waiting').touch(); time.sleep(120)"
-    )
+    wait = "import time; LOG.with_name('waiting').touch(); time.sleep(120)"
+    run = project.start("--jobs", "2", MID_RUN=wait, MID_RUN_DRAWS=str(3 * draws // 4))
     try:
         wait_for((project.path / "waiting").exists)
         workers = set(project.drawn())
@@ -184,6 +183,7 @@ def test_a_killed_run_leaves_no_worker_and_resumes_to_the_same_result(project, w
 
 
 def test_two_runs_at_once_share_a_cache_and_a_report_folder(project):
+    project.single().edit("claims.toml", "min = 256", "min = 1024")
     runs = [project.start("--jobs", "1") for _ in range(2)]
     assert [run.wait(120) for run in runs] == [0, 0]
     together = project.points()

@@ -10,7 +10,7 @@ from importlib.util import find_spec
 
 import pytest
 
-from ecoverify.verify import Claim, check
+from ecoverify.verify import Claim, check, check_all, load_claims
 from ecoverify.verify.sampling.own_simulators.as_model import model_from_simulator
 from ecoverify.verify.sampling.request import Request
 from ecoverify.verify.sampling.sampler import Sampler
@@ -83,11 +83,14 @@ def dask(tmp_path_factory, wait_for):
 @needs_dask
 def test_points_are_the_same_with_one_job_two_jobs_and_a_cluster_that_loses_a_worker(project, dask, wait_for):
     project.write("claims.toml", (project.path / "claims.toml").read_text() + BUILT_IN)
-    found = []
-    for jobs in ("1", "2"):
-        assert project.run("--jobs", jobs, "--no-cache") == 0
-        found.append(project.points())
-        project.drawn()
+
+    def points(**options):
+        run = check_all(load_claims(project.path / "claims.toml"), cache=False, **options)
+        assert run.exit_status == 0
+        return [result.points for result in run.results]
+
+    found = [points(jobs=1), points(jobs=2)]
+    project.drawn()
 
     def kill_the_worker_that_waits():
         held = project.path / "held"
@@ -97,9 +100,9 @@ def test_points_are_the_same_with_one_job_two_jobs_and_a_cluster_that_loses_a_wo
 
     with ThreadPoolExecutor(1) as thread:
         killed = thread.submit(kill_the_worker_that_waits)
-        assert project.run("--scheduler", dask.address, "--no-cache") == 0
+        found.append(points(scheduler=dask.address))
     assert killed.result() != 0
-    assert found[0] == found[1] == project.points()
+    assert found[0] == found[1] == found[2]
     parents = set(map(int, (project.path / "parents").read_text().split()))
     assert parents == dask.processes.keys() - {dask.scheduler.pid}
 

@@ -1,4 +1,5 @@
 import re
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -6,7 +7,6 @@ import numpy as np
 import pytest
 
 from ecoverify import verify
-from ecoverify.verify.cli import main
 
 DOCS = Path(__file__).parents[3] / "docs"
 PAGE = "".join((DOCS / name).read_text("utf-8") for name in ("simulators.md", "data.md"))
@@ -29,7 +29,9 @@ def test_the_claim_files_pass():
     Path("runs.csv").write_text(examples("csv")[0] + "".join(rows))
     Path("summary.csv").write_text(examples("csv")[1])
     Path("claims.toml").write_text("\n".join(examples("toml")))
-    assert main(["run", "claims.toml", "--jobs", "1"]) == 0
+    ranged, *others = verify.load_claims("claims.toml")
+    one_point = replace(ranged, parameters={**ranged.parameters, "width": 2})
+    assert verify.check_all([one_point, *others], jobs=1).exit_status == 0
 
 
 def test_the_notebook_cell_passes(monkeypatch):

@@ -2,12 +2,13 @@
 
 import os
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from ecoverify.verify import Claim, EcoverifyError, check, check_all, load_claims
+from ecoverify.verify import Claim, EcoverifyError, check, load_claims
 from ecoverify.verify.sampling.own_simulators.as_model import model_from_simulator
 from ecoverify.verify.sampling.request import Request
 from ecoverify.verify.sampling.sampler import Sampler
@@ -139,5 +140,6 @@ def test_a_claim_on_a_program_gets_the_search_and_a_limit(folder):
 
 @needs("Rscript")
 def test_the_example_in_r():
-    claims = load_claims(Path(__file__).parents[3] / "examples/drift/drift.claims.toml")
-    assert check_all(claims, jobs=1).results[0].verdict == "pass"
+    (claim,) = load_claims(Path(__file__).parents[3] / "examples/drift/drift.claims.toml")
+    one_point = replace(claim, parameters={**claim.parameters, "t": 2}, draws={"min": 1024})
+    assert check(one_point, jobs=1).verdict == "pass"

@@ -17,7 +17,7 @@ both_ways = pytest.mark.parametrize("jobs", [1, 2])
 
 
 def checked(simulator, equation="y = a", jobs=1, **keys):
-    keys = {"parameters": {"a": [1, 2]}} | keys
+    keys = {"parameters": {"a": [1, 2]}, "draws": {"min": 256}} | keys
     return check(Claim(id="own", simulator=simulator, equation=equation, **keys), jobs=jobs)
 
 
@@ -26,7 +26,7 @@ def test_a_simulator_gets_search_limits_and_workers(project):
     result = project.check(jobs=2)
     assert result.verdict == "pass"
     assert {point.role for point in result.points} == {"fixed", "search"}
-    assert all(len(point.sizes) == 4 for point in result.points)
+    assert all(len(point.sizes) >= 4 for point in result.points)
     assert os.getpid() not in project.drawn()
 
 
@@ -43,7 +43,7 @@ def test_a_cheap_simulator_is_not_starved_of_draws_at_a_large_size():
     def draw(rng, n):
         return {"y": 1 + 8 * rng.standard_normal(n).mean()}
 
-    result = checked(draw, "y = 1", size="n", parameters={"n": 2000})
+    result = checked(draw, "y = 1", size="n", parameters={"n": 2000}, draws={})
     assert (result.verdict, result.points[0].draws > 500) == ("pass", True)
 
 

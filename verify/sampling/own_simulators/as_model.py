@@ -110,7 +110,8 @@ def _tried(source: Function, probe: FunctionTrial) -> tuple[Function, Findings |
     elif isinstance(answer, str):
         travels, (answer,) = False, probe.perform(source)
     if isinstance(answer, Findings):
-        source = replace(source, integers=answer.integers, arrays=answer.holds_arrays)
+        numbers = () if answer.holds_arrays else tuple(answer.shapes)
+        source = replace(source, integers=answer.integers, numbers=numbers)
     return source, answer, travels
 
 

@@ -5,6 +5,9 @@ from collections.abc import Callable, Hashable, Mapping
 from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass
+from functools import partial
+from inspect import isfunction
+from itertools import repeat, starmap, takewhile
 from operator import itemgetter
 from typing import Any
 
@@ -18,7 +21,9 @@ from .draw_cost import DrawCost
 from .project import Project, entered
 from .returned import is_array
 
-_LARGEST_BLOCK, _LARGEST_BATCH, _FIRST_BATCH = 4096, 65536, 256
+# Only around a draw so cheap does the loop matter.
+_QUICK_SECONDS = 1e-4
+_LARGEST_BLOCK, _LARGEST_BATCH, _FIRST_BATCH = 4096, 65536, 32
 # The numbers that a block may return, and the bytes that a batch may work in.
 _BLOCK_NUMBERS, _BATCH_BYTES = 2**18, 2**25
 
@@ -27,15 +32,15 @@ _BLOCK_NUMBERS, _BATCH_BYTES = 2**18, 2**25
 class Function:
     """`target` is the function, or its name in the `project`'s file.
 
-    `batch` names its argument for a number of draws, and `integers` those annotated as int. It returns
-    `arrays` if it may fill the same ones again at the next call.
+    `batch` names its argument for a number of draws, and `integers` those annotated as int. `numbers`
+    lists the observables, if they are all plain numbers.
     """
 
     target: Callable[..., Any] | str
     project: Project | None = None
     batch: str | None = None
     integers: frozenset[str] = frozenset()
-    arrays: bool = True
+    numbers: tuple[str, ...] = ()
 
     @property
     def home(self) -> Hashable:
@@ -80,6 +85,7 @@ class Function:
         return growing_to(cap, _FIRST_BATCH, 2)
 
     def _mapping(self, draw: Any) -> dict[str, Any]:
+        """A copy, since a simulator may fill and return the same dict or arrays every time."""
         if not isinstance(draw, Mapping):
             raise self.blamed(
                 f'it returned {reprlib.repr(draw)}, but must return a dict of numbers such as {{"x": 0.5}}'
@@ -90,16 +96,20 @@ class Function:
         }
 
     def columns(
-        self, rng: np.random.Generator, count: int, point: Point, cost: object = None
+        self, rng: np.random.Generator, count: int, point: Point, cost: DrawCost | None = None
     ) -> dict[str, Any]:
         function, keywords = self.opened(), self.arguments(point, count)
         if self.batch:
             return self._batch(self._mapping(function(rng, **keywords)), count, keywords)
-        draws, plain, stopped = [], not self.arrays, STOPPED.get()
+        if self.numbers and cost and cost.seconds(point, frozenset()) < _QUICK_SECONDS:
+            state = rng.bit_generator.state
+            with suppress(KeyError, TypeError, IndexError):
+                return self._quickly(function, rng, count, keywords)
+            # The same draws again, with the care that can say what is wrong with them.
+            rng.bit_generator.state = state
+        draws, stopped = [], STOPPED.get()
         for _ in range(count):
-            # Copied, since a simulator may fill and return the same dict every time.
-            draw = function(rng, **keywords)
-            draws.append(draw.copy() if plain and type(draw) is dict else self._mapping(draw))
+            draws.append(self._mapping(function(rng, **keywords)))
             if stopped and stopped.is_set():
                 raise SimulatorError("the run was stopped")
         columns = {}
@@ -107,6 +117,20 @@ class Function:
             with suppress(KeyError):
                 columns[name] = list(map(itemgetter(name), draws))
         return columns
+
+    def _quickly(self, function: Callable[..., Any], rng: Any, count: int, keywords: Point) -> dict[str, Any]:
+        """With the loop in C, and with arguments by position where that means the same."""
+        code = function.__code__ if isfunction(function) else None
+        by_position = code.co_varnames[1 : code.co_argcount] if code else ()
+        leading = list(takewhile(keywords.__contains__, by_position))
+        if rest := {name: value for name, value in keywords.items() if name not in leading}:
+            function = partial(function, **rest)
+        calls = starmap(function, repeat((rng, *(keywords[name] for name in leading)), count))
+        # A StopIteration from the simulator would pass for the end.
+        if len(rows := list(map(itemgetter(*self.numbers), calls))) < count:
+            raise IndexError
+        columns = zip(*rows, strict=True) if len(self.numbers) > 1 else [rows]
+        return dict(zip(self.numbers, columns, strict=True))
 
     def _batch(self, columns: dict[str, Any], count: int, echoed: Point) -> dict[str, Any]:
         for name, values in columns.items():

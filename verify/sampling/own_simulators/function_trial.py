@@ -134,7 +134,9 @@ class FunctionTrial:
             return counted(lambda rng: function(rng, **keywords), at, count)
 
         cost = DrawCost.measured(rung, where)
-        holds_arrays = any(is_array(values[0]) for name, values in first.items() if name in shapes)
+        holds_arrays = any(
+            shape.array or isinstance(first[name][0], np.ndarray) for name, shape in shapes.items()
+        )
         files = inventory() if source.project else None
         return Findings(shapes, cost, files, readouts, unseeded, integers, is_random, holds_arrays)
 

@@ -78,6 +78,15 @@ class OwnSimulator:
         return self.found.is_random
 
     @property
+    def starts_a_program(self) -> bool:
+        return not hasattr(self.source, "batch")
+
+    @property
+    def shares_calls(self) -> bool:
+        """Whether one call makes many draws, so that the first few cannot be had alone."""
+        return bool(getattr(self.source, "batch", True))
+
+    @property
     def dearest(self) -> float:
         """Nominal seconds for a draw at the dearest corner of the claim's ranges."""
         return max(corner.seconds for corner in self.found.cost.corners)
