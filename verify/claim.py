@@ -86,6 +86,7 @@ class Claim:
     unknowns: Mapping[str, Any] = field(default_factory=dict)
     system: Sequence[Any] = ()
     assume: Sequence[Any] = ()
+    given: Sequence[Any] | None = None
     observable: str | None = None
     branch: Any = None
 

@@ -30,6 +30,10 @@ def inherited(defaults: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, 
     for rivals in (STATEMENTS, SOURCES):
         if any(key in own for key in rivals):
             taken = {key: value for key, value in taken.items() if key not in rivals}
+    if any(key in own for key in SOURCES):
+        taken.pop("given", None)
+    elif "given" in own:
+        taken = {key: value for key, value in taken.items() if key not in SOURCES}
     named = {name for key in _NAMING if isinstance(own.get(key), dict) for name in own[key]}
     for key, value in list(taken.items()):
         if isinstance(value, dict) and isinstance(mine := own.get(key, {}), dict):

@@ -5,6 +5,7 @@ from dataclasses import replace
 from ..measuring.staging import Fetch
 from ..notation.printing import to_text
 from ..problem.prepare import Problem
+from ..problem.steps import StepProblem
 from ..result import Mutants, Result
 from .identities.identity import Identity
 from .settings import Settings
@@ -15,8 +16,12 @@ _SEVERITY = ("pass", "inconclusive", "error", "fail")
 _COUNTS = ("caught", "total", "far_caught", "far_total")
 
 
-def judge(problem: Problem, settings: Settings, fetch: Fetch) -> Result:
+def judge(problem: Problem | StepProblem, settings: Settings, fetch: Fetch) -> Result:
     """A chain passes if all its links do. Otherwise the link that fares worst speaks for it."""
+    if isinstance(problem, StepProblem):
+        from .steps.claims import judge_step
+
+        return judge_step(problem, settings)
     settings = replace(settings, family=settings.family * max(len(problem.formulas), 1))
     results = [
         check_table(problem, formula, settings)

@@ -128,6 +128,7 @@ _RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
     "unknowns": (_table_of(_expression), "a table of name = starting guess"),
     "system": (_list_of(_mathematics), "a list of equations"),
     "assume": (_list_of(_mathematics), "a list of inequalities"),
+    "given": (_list_of(_mathematics), "a list of premises, or of their labels beside tex"),
     "branch": (_expression, "an expression"),
     "draws": (_draws, "{ min, max } with whole numbers, min not above max"),
     **dict.fromkeys(("controls", "quoted"), (_is(bool), "true or false")),
@@ -166,6 +167,10 @@ def check_fields(claim: Claim) -> None:
     for key, companions in COMPANIONS.items():
         if _given(claim, key) and not any(_given(claim, other) for other in companions):
             raise refuse(claim, key, f"{key} needs {' or '.join(companions)} beside it")
+    if claim.given is not None and sources:
+        raise refuse(
+            claim, "given", f"a step with given is not simulated; beside {sources[0]}, use where or system"
+        )
     if claim.statistic != "mean" and not sources:
         raise refuse(claim, "statistic", "statistic needs model or simulator or data beside it")
     if len(claim.unknowns) != len(claim.system):

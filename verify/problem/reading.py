@@ -81,14 +81,14 @@ def read_mathematics(
     declared = _declared(claim, parameters, observables, derived)
     # Where t is declared, a function N(t) may also be written as N.
     declared += tuple(name for name, own in signatures.values() if set(own) <= set(declared))
-    functions = {name: _guarded(function) for name, function in claim.functions.items()}
+    functions = {name: guarded(function) for name, function in claim.functions.items()}
     callable_names = (*functions, *(name for name, _ in signatures.values()))
     # Each tree with the key that holds it, what to call it, and the text that its offsets count in.
     sources: list[tuple[Node, str, str, str]] = []
 
     def read(key: str, given: Any, what: str, *, relation: bool, own: tuple[str, ...] = ()) -> Any:
         with blaming(claim, key):
-            tree = _shaped(_read(given, what, (*own, *declared), callable_names), what, relation)
+            tree = _shaped(read_expression(given, what, (*own, *declared), callable_names), what, relation)
         sources.append((tree, key, what, ""))
         return tree
 
@@ -125,7 +125,7 @@ def read_mathematics(
                 try:
                     done[id(tree)] = step(tree)
                 except NotationError as error:
-                    raise _placed(error, what, text if claim.tex else "") from None
+                    raise placed(error, what, text if claim.tex else "") from None
         return done
 
     whole = each(where.attached)
@@ -189,7 +189,9 @@ def _declared(
     return tuple(name for name in roles if name not in called)
 
 
-def _read(given: Any, what: str, declared: Collection[str], functions: Collection[str]) -> Node | Relation:
+def read_expression(
+    given: Any, what: str, declared: Collection[str], functions: Collection[str]
+) -> Node | Relation:
     try:
         if isinstance(given, str):
             return parse(given, declared, functions)
@@ -201,10 +203,10 @@ def _read(given: Any, what: str, declared: Collection[str], functions: Collectio
 
         return from_sympy(given, declared, functions)
     except NotationError as error:
-        raise _placed(error, what) from None
+        raise placed(error, what) from None
 
 
-def _placed(error: NotationError, what: str, expanded: str = "") -> EcoverifyError:
+def placed(error: NotationError, what: str, expanded: str = "") -> EcoverifyError:
     """A count of characters would mislead in an equation whose macros are `expanded`, so that is quoted."""
     cause, stop, cure = re.split(r"(\. |\.?$)", str(error), maxsplit=1)
     if cause.startswith("unknown name"):
@@ -247,7 +249,7 @@ def sharing_manuscripts() -> Iterator[None]:
         _MANUSCRIPTS.reset(token)
 
 
-def _manuscript(path: Path, encoding: str | None) -> "Manuscript":
+def shared_manuscript(path: Path, encoding: str | None) -> "Manuscript":
     from ..inputs.manuscript.reader import read_manuscript
 
     known = _MANUSCRIPTS.get({})
@@ -268,7 +270,7 @@ def _read_latex(
     text, symbols, written = claim.latex or "", claim.symbols, origin_of(claim, "latex")
     if claim.tex is not None:
         with blaming(claim, "label"):
-            manuscript = _manuscript(folder_of(claim) / claim.tex, claim.encoding)
+            manuscript = shared_manuscript(folder_of(claim) / claim.tex, claim.encoding)
             labelled = manuscript.equation(claim.label or "")
             symbols = {manuscript.expand(latex, claim.label): name for latex, name in symbols.items()}
         text, written = labelled.latex, labelled.origin
@@ -276,12 +278,12 @@ def _read_latex(
         try:
             reading = read_latex(text, declared, symbols, functions, arrays=observables)
         except NotationError as error:
-            raise _placed(error, "the equation", text if claim.tex else "") from None
+            raise placed(error, "the equation", text if claim.tex else "") from None
         _shaped(reading.tree, "the equation", True)
         return reading, text, written, symbols
 
 
-def _guarded(function: Callable[..., Any]) -> Callable[..., Any]:
+def guarded(function: Callable[..., Any]) -> Callable[..., Any]:
     """`function`, remembered, with a point outside its domain as a named outcome. Its twin is `.twin`."""
     from ...theory.evaluator import DomainError
 

@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 from math import isfinite
 from typing import TYPE_CHECKING, Any
 
-from ..claim import Claim, Origin
+from ..claim import SOURCES, Claim, Origin
 from ..errors import EcoverifyError
 from ..notation.functions import FUNCTIONS
 from ..notation.printing import to_text
 from ..notation.tree import Call, Constant, Name, Node, Number, Power, Product, Relation, Sum, names, walk
-from .fields import blaming, origin_of, refuse
-from .reading import Mathematics, _guarded, _manuscript, _placed, _read, folder_of
+from .fields import ClaimError, blaming, check_fields, origin_of, refuse
+from .prepare import Problem, prepare
+from .reading import Mathematics, folder_of, guarded, placed, read_expression, shared_manuscript
 from .space import Axis, read_axis
 
 if TYPE_CHECKING:
@@ -34,7 +35,23 @@ class StepProblem:
     written: Origin | None
 
 
-def needs_steps(claim: Claim, mathematics: Mathematics) -> bool:
+def prepare_claim(claim: Claim) -> Problem | StepProblem:
+    """A claim with `given` is a step. So is one with no model that is more than an elementary identity."""
+    check_fields(claim)
+    if any(getattr(claim, key) is not None for key in SOURCES):
+        return prepare(claim)
+    if claim.given is not None:
+        return _read_step_claim(claim)
+    try:
+        problem = prepare(claim)
+    except ClaimError:
+        if (step := _read_asymptotic_step(claim)) is None:
+            raise
+        return step
+    return _read_step_claim(claim) if _needs_steps(claim, problem.mathematics) else problem
+
+
+def _needs_steps(claim: Claim, mathematics: Mathematics) -> bool:
     """Whether a claim with no model and no `given` is more than a relation between elementary expressions."""
     scope = mathematics.scope
     trees = [mathematics.relation, *scope.system, *mathematics.assumptions]
@@ -49,10 +66,10 @@ def needs_steps(claim: Claim, mathematics: Mathematics) -> bool:
     )
 
 
-def read_asymptotic_step(claim: Claim) -> StepProblem | None:
+def _read_asymptotic_step(claim: Claim) -> StepProblem | None:
     """For a claim with no `given` that is no formula of numbers: the step, if O(), ± or ∝ is why."""
     try:
-        problem = read_step_claim(claim)
+        problem = _read_step_claim(claim)
     except EcoverifyError:
         return None
     step = problem.readings[0].step
@@ -69,13 +86,13 @@ def read_asymptotic_step(claim: Claim) -> StepProblem | None:
     return problem if declared and (marked or "propto" in step.operators) else None
 
 
-def read_step_claim(claim: Claim) -> StepProblem:
+def _read_step_claim(claim: Claim) -> StepProblem:
     with blaming(claim, "parameters"):
         axes = tuple(read_axis(str(name), given) for name, given in claim.parameters.items())
     for axis in axes:
         if not all(isinstance(value, int | float) and isfinite(value) for value in axis.values):
             raise refuse(claim, "parameters", f'in a step, "{axis.name}" must be given finite numbers')
-    functions = {name: _guarded(function) for name, function in claim.functions.items()}
+    functions = {name: guarded(function) for name, function in claim.functions.items()}
     declared = [
         str(name) for name in (*claim.parameters, *claim.where, *claim.unknowns) if "(" not in str(name)
     ]
@@ -95,7 +112,7 @@ def read_step_claim(claim: Claim) -> StepProblem:
         ]
     with blaming(claim, "unknowns"):
         guesses = {
-            str(name): _read(given, f'the guess for "{name}"', declared, functions)
+            str(name): read_expression(given, f'the guess for "{name}"', declared, functions)
             for name, given in claim.unknowns.items()
         }
     return StepProblem(
@@ -115,7 +132,7 @@ def _text(claim: Claim, key: str, given: Any) -> str:
         return given
     with blaming(claim, key):
         return to_text(
-            _read(given, key, [str(s) for s in getattr(given, "free_symbols", ())], claim.functions)
+            read_expression(given, key, [str(s) for s in getattr(given, "free_symbols", ())], claim.functions)
         )
 
 
@@ -127,7 +144,7 @@ def _texts(claim: Claim) -> tuple[list[tuple[str, str]], Origin | None, Mapping[
         step = claim.latex or _text(claim, key, claim.equation)
         return [(key, step), *(("given", text) for text in given)], origin_of(claim, key), claim.symbols
     with blaming(claim, "label"):
-        manuscript = _manuscript(folder_of(claim) / claim.tex, claim.encoding)
+        manuscript = shared_manuscript(folder_of(claim) / claim.tex, claim.encoding)
         labelled = manuscript.equation(claim.label or "")
         symbols = {manuscript.expand(latex, claim.label): name for latex, name in claim.symbols.items()}
     with blaming(claim, "given"):
@@ -165,7 +182,7 @@ class _Reader:
             key, text = texts[error.text + 1]
             what = "the equation" if error.text < 0 else f'"{" ".join(text.split()):.60}"'
             with blaming(self.claim, key, self.written if error.text < 0 else None):
-                raise _placed(error, what, text if self.claim.tex else "") from None
+                raise placed(error, what, text if self.claim.tex else "") from None
         if not isinstance(found[0].step, Relation):
             raise refuse(
                 self.claim,

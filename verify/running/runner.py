@@ -13,8 +13,9 @@ from ..judging.settings import Settings
 from ..measuring.staging import Fetch
 from ..paper import Entry
 from ..problem.fields import ClaimError, blaming, origin_of
-from ..problem.prepare import Problem, prepare
+from ..problem.prepare import Problem
 from ..problem.reading import sharing_manuscripts
+from ..problem.steps import StepProblem, prepare_claim
 from ..result import Result, Run
 from ..sampling.deadline import OutOfTime, seconds_left
 from ..sampling.own_simulators.as_model import sharing_trials
@@ -25,6 +26,8 @@ from .turns import TURN, Turns
 
 # While one claim waits for its draws, others do their algebra. Enough of them keep every worker fed.
 _CLAIMS_A_WORKER = 4
+
+Ready = Problem | StepProblem | Entry | Result
 # Nominal seconds for a draw.
 _SLOW = 1e-3
 
@@ -36,14 +39,14 @@ class Observer(Protocol):
 
 @sharing_manuscripts()
 @sharing_trials()
-def made_ready(claims: Sequence[Claim | Entry]) -> list[Problem | Entry | Result]:
+def made_ready(claims: Sequence[Claim | Entry]) -> list[Ready]:
     """Refuse all the bad input at once. Catalogue entries are derived later, while workers simulate."""
     if not claims:
         raise EcoverifyError("there is no claim to check, and an empty run is never a success")
     for claim in claims:
         if not isinstance(claim, Claim | Entry):
             raise EcoverifyError(f"expected a Claim, not {claim!r:.80}")
-    ready: list[Problem | Entry | Result] = []
+    ready: list[Ready] = []
     faults, seen = [], Counter[str]()
     for claim in claims:
         seen[str(claim.id)] += 1
@@ -52,7 +55,7 @@ def made_ready(claims: Sequence[Claim | Entry]) -> list[Problem | Entry | Result
                 with blaming(claim if isinstance(claim, Claim) else Claim(id=claim.id), "id"):
                     raise EcoverifyError("two claims have this id; rename one")
             with TURN:
-                ready.append(claim if isinstance(claim, Entry) else prepare(claim))
+                ready.append(claim if isinstance(claim, Entry) else prepare_claim(claim))
         except ClaimError as error:
             faults.append(str(error))
         except Exception as error:
@@ -63,7 +66,7 @@ def made_ready(claims: Sequence[Claim | Entry]) -> list[Problem | Entry | Result
 
 
 def run_ready(
-    ready: Sequence[Problem | Entry | Result],
+    ready: Sequence[Ready],
     settings: Settings,
     sampler: Sampler,
     observer: Observer | None = None,
@@ -99,7 +102,7 @@ def run_ready(
     )
 
 
-def _result(item: Problem | Entry | Result, settings: Settings, fetch: Fetch, sampler: Sampler) -> Result:
+def _result(item: Ready, settings: Settings, fetch: Fetch, sampler: Sampler) -> Result:
     """Whatever goes wrong with one claim becomes its result, so that the others go on."""
     began = perf_counter()
     catalogued = isinstance(item, Entry)
@@ -108,21 +111,21 @@ def _result(item: Problem | Entry | Result, settings: Settings, fetch: Fetch, sa
         if not isinstance(item, Result):
             sampler.refuse_if_closed()
         if isinstance(item, Entry):
-            item = prepare(claim := item.claim())
+            item = prepare_claim(claim := item.claim())
         result = item if isinstance(item, Result) else judge(item, settings, fetch)
     except Exception as error:
         result = _crashed(claim, error)
     return replace(result, replay=replay(result, settings, catalogued), seconds=perf_counter() - began)
 
 
-def _order(ready: Sequence[Problem | Entry | Result], jobs: int) -> list[int]:
+def _order(ready: Sequence[Ready], jobs: int) -> list[int]:
     """With workers, papers advance side by side, so that one's algebra overlaps another's simulation."""
     papers = [item.id.partition(".")[0] if isinstance(item, Entry) and jobs > 1 else "" for item in ready]
     progress = [(index - papers.index(paper)) / papers.count(paper) for index, paper in enumerate(papers)]
     return sorted(range(len(ready)), key=progress.__getitem__)
 
 
-def _draw_seconds(item: Problem | Entry | Result) -> float:
+def _draw_seconds(item: Ready) -> float:
     """Of a user's simulator, at the dearest of the points where it was tried."""
     return getattr(item.model.simulate, "dearest", 0) if isinstance(item, Problem) and item.model else 0
 

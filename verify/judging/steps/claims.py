@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from math import nan
 from typing import TypeVar
 
 from ...notation.printing import to_latex, to_text
@@ -14,7 +13,7 @@ from ...slips.edits.neighbours import marked
 from ..guard import LimitReached, guarded
 from ..settings import Settings
 from .decision import decide
-from .outcome import Outcome, Setting
+from .outcome import Outcome, Sample, Setting
 from .repairing import repairs
 from .structure.patterns import links
 
@@ -84,25 +83,13 @@ def _result(
         sentences.append(f"It needs: {'; '.join(outcome.conditions)}.")
     if outcome.verdict == "fails" and tried > 1:
         sentences.append(f"It holds under none of its {tried} readings.")
-    if reading.choices:
-        sentences.append(f"As read, {'; '.join(choice.words for choice in reading.choices)}.")
-    failure = None
-    if outcome.verdict == "fails":
-        left, right = (x if x.imag else x.real for x in outcome.numbers or (nan, nan))
-        failure = PointResult(
-            parameters={name: _number_or_text(text) for name, text in outcome.point.items()},
-            measured=left,
-            predicted=right,
-            interval=(left.real, left.real),
-            tolerance=problem.atol + problem.rtol * abs(right),
-            status="outside",
-            reason=outcome.reason,
-        )
+    points = tuple(_point(problem, sample, outcome) for sample in outcome.samples)
+    failure = points[0] if outcome.verdict == "fails" else None
     return Result(
         claim=problem.claim,
         verdict=_VERDICTS.get(outcome.verdict, "inconclusive"),
         reason=" ".join(sentences),
-        method="step",
+        method="numerical",
         equation=to_text(step),
         latex=to_latex(step, reading.notation),
         definitions=tuple(to_latex(premise, reading.notation) for premise in reading.premises),
@@ -111,9 +98,25 @@ def _result(
         operator={"<": "<=", ">": ">="}.get(link.operators[0][0], "="),  # pyright: ignore[reportArgumentType]
         rtol=problem.rtol,
         atol=problem.atol,
+        choices=(*(choice.words for choice in reading.choices), *outcome.conditions),
+        points=points,
         counterexample=failure,
         suggestions=_suggestions(reading, link, setting) if failure else (),
         written=problem.written,
+    )
+
+
+def _point(problem: StepProblem, sample: Sample, outcome: Outcome) -> PointResult:
+    left, right = (x if x.imag else x.real for x in (sample.left, sample.right))
+    fails = outcome.verdict == "fails"
+    return PointResult(
+        parameters={name: _number_or_text(text) for name, text in sample.point.items()},
+        measured=left,
+        predicted=right,
+        interval=(left.real, left.real),
+        tolerance=problem.atol + problem.rtol * abs(right),
+        status="outside" if fails else "inside",
+        reason=outcome.reason if fails else "",
     )
 
 

@@ -26,7 +26,7 @@ from .structure.preparation import prepared
 from .structure.roles import Roles
 from .structure.rules import Plan
 from .trial import Trial
-from .wording import as_text, described
+from .wording import as_text, described, sample_of
 from .world import World
 from .world.cells import MET
 from .world.symbols import SOLVABLE
@@ -300,15 +300,19 @@ class _Decision:
                 conditions.append(f"{', '.join(constants)} {'are' if constants[1:] else 'is'} not random")
         count = len(trial.held)
         where = f"at {count} random points" if count > 1 else "as numbers"
-        verb = "The sides agree" if trial.step.operators[0] in ("=", "~") else "It holds"
+        verb = "The sides agree" if trial.step.operators == ("=",) and not trial.method else "It holds"
         searched = (
             ", and a search found no worse one"
             if trial.step.operators[0][0] in "<>" and count > 1 and not self.setting.lenient
             else ""
         )
-        return self._annotated(
+        outcome = self._annotated(
             Outcome("holds", f"{verb} {where}{searched}.", conditions=tuple(conditions)), trial
         )
+        samples = (
+            () if self.setting.lenient else tuple(sample_of(finding, trial.step) for finding in trial.held)
+        )
+        return replace(outcome, samples=samples)
 
     def _failed(self, trial: Trial, partly: bool) -> Outcome:
         finding = trial.simplest_failure()
@@ -321,9 +325,9 @@ class _Decision:
         reason = f"{at} {subject} is {sides[0]} and the {other} is {sides[1]}. {finding.note}".strip()
         if trial.method and trial.method.__name__ == "remainder":
             reason = finding.note
-        numbers = tuple(complex(matrices.entries(value)[0]) for value in values)
+        samples = (sample_of(finding, trial.step),)
         partly = partly or any(f.near for f in trial.failed)
-        return self._annotated(Outcome("fails", reason, point, sides, numbers, partly=partly), trial)
+        return self._annotated(Outcome("fails", reason, point, sides, samples, partly=partly), trial)
 
     def _without_points(self, trial: Trial) -> Outcome:
         if trial.unknown:

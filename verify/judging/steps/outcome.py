@@ -30,8 +30,18 @@ class Setting:
 
 
 @dataclass(frozen=True)
+class Sample:
+    """The symbols at one point, as text, and both sides there. Of a matrix, the entry that differs most."""
+
+    point: Mapping[str, str]
+    left: complex
+    right: complex
+
+
+@dataclass(frozen=True)
 class Outcome:
-    """point, sides: a counterexample and both sides there, as text. `numbers` has the sides as numbers.
+    """point, sides: a counterexample and both sides there, as text.
+    samples: the counterexample, or else the points where it held, unless the setting is lenient.
     conditions: what the step needed in order to hold, as clauses.
     used, skipped: positions among the premises.
     opaque: the parts that could not be evaluated, and were taken as unknown quantities.
@@ -45,7 +55,7 @@ class Outcome:
     reason: str
     point: Mapping[str, str] = field(default_factory=dict)
     sides: tuple[str, ...] = ()
-    numbers: tuple[complex, ...] = ()
+    samples: tuple[Sample, ...] = ()
     conditions: tuple[str, ...] = ()
     used: tuple[int, ...] = ()
     skipped: tuple[int, ...] = ()

@@ -1,11 +1,15 @@
 """Puts a counterexample into words."""
 
+from itertools import product
+
 from ...notation.tree import (
     Law,
     Relation,
 )
 from .arithmetic import matrices
-from .arithmetic.balls import NoValue, Trouble, Unknown, acb, shown
+from .arithmetic.balls import NoValue, Trouble, Unknown, acb, shown, size
+from .methods.comparing import Finding
+from .outcome import Sample
 from .structure.patterns import mentioned
 from .world import World
 
@@ -57,3 +61,10 @@ def described(world: World, step: Relation) -> dict[str, str]:
         except (NoValue, Trouble, Unknown):
             continue
     return point
+
+
+def sample_of(finding: Finding, step: Relation) -> Sample:
+    lefts, rights = matrices.entries(finding.left), matrices.entries(finding.right)
+    pairs = zip(lefts, rights, strict=True) if len(lefts) == len(rights) else product(lefts, rights)
+    left, right = max(pairs, key=lambda pair: size(pair[0] - pair[1]))
+    return Sample(described(finding.world, step), complex(left), complex(right))
