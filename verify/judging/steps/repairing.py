@@ -1,23 +1,33 @@
 """After a step fails, the smallest edits that make it hold."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from heapq import merge
+from contextlib import suppress
+from itertools import combinations
+from typing import Any
 
-from ...notation.tree import Relation, names, replaced
+from ...notation.printing import to_text
+from ...notation.tree import Node, Product, Relation, children, integer, names, replaced
 from ...slips.edits import moves
+from ...slips.edits.moves import Move, Site
 from ...slips.edits.neighbours import Edit, alterations, cost_of, realised
 from ...slips.edits.omissions import gaps
 from .arithmetic.balls import BITS, NoValue, Trouble, Unknown, precision
 from .decision import decide_link
 from .outcome import Budget, OutOfTime, Setting
-from .structure.patterns import links
+from .structure.patterns import BINDERS, is_call, links, mentioned, parts
 from .structure.preparation import prepared
 from .trial import Trial
+from .world import Env, World
 
 # Work, in nodes evaluated, for screening the edits of one step.
-_WORK = {True: 250_000, False: 600_000}
+_WORK = {True: 120_000, False: 200_000}
 _PIECES = 14
-_ALTERNATIVE = 1.2
+# How much less simple than the best repair an alternative may be.
+_ALTERNATIVE = 0.45
+# The right side is the new part of a step, and what is summed or integrated is usually copied.
+_LEFT_SIDE, _INSIDE = 0.5, 0.3
+# Where one value of the step is more work than this, edits inside its integrals wait for all the others.
+_DEAR = 2000
 
 
 def repairs(
@@ -25,7 +35,7 @@ def repairs(
     premises: Sequence[Relation] = (),
     setting: Setting | None = None,
     most: int = 3,
-    among: Iterable[moves.Move] | None = None,
+    among: Iterable[Move] | None = None,
 ) -> list[Edit]:
     """Edits of `step`, simplest first, each of which holds. An inequality gets none: any looser one fits.
 
@@ -33,61 +43,98 @@ def repairs(
     """
     setting = setting or Setting()
     budget = Budget(setting.seconds)
-    found: list[Edit] = []
+    found: list[tuple[float, Edit]] = []
     if len(links(step)) > 1 or step.operators[0] not in ("=", "~", "propto"):
-        return found
+        return []
     _, trial = decide_link(step, premises, setting, budget)
     if trial is None or not trial.failed:
-        return found
-    last = budget.work + _WORK[setting.lenient]
-    try:
-        with precision(BITS):
-            for move in _moves(step, trial) if among is None else among:
-                if (
-                    budget.work > last
-                    or len(found) == most
-                    or (found and cost_of(move) > found[0].cost + _ALTERNATIVE)
-                ):
-                    break
-                edited = replaced(step, move.site.path, move.node)
-                if not _passes_screen(edited, step, premises, trial):
-                    continue
-                if decide_link(edited, premises, setting, budget)[0].verdict == "holds":
-                    known = [edit.relation for edit in found]
-                    found += [edit for edit in realised(step, [move]) if edit.relation not in known]
-    except OutOfTime:
-        pass
-    return found
+        return []
+    last, screen = budget.work + _WORK[setting.lenient], _Screen(step, premises, trial)
+    with suppress(OutOfTime), precision(BITS):
+        for cost, move in _candidates(step, trial) if among is None else ((cost_of(m), m) for m in among):
+            if budget.work > last or len(found) == most or (found and cost > found[0][0] + _ALTERNATIVE):
+                break
+            edited = replaced(step, move.site.path, move.node)
+            if not screen.passes(edited) or any(edited == edit.relation for _, edit in found):
+                continue
+            if decide_link(edited, premises, setting, budget)[0].verdict == "holds":
+                # An edit that only reorders factors changes nothing for numbers, so `realised` drops it.
+                change = move.wording.format(*map(to_text, move.quoted))
+                edits = realised(step, [move]) or [
+                    Edit(edited, move.kind, change, move.site.path, cost_of(move))
+                ]
+                found.append((cost, edits[0]))
+    return [edit for _, edit in found]
 
 
-def _moves(step: Relation, trial: Trial) -> Iterator[moves.Move]:
-    places = moves.sites(step)
-    symbols = [name for name in names(step) if name not in trial.plan.roles.indices - trial.plan.roles.counts]
-    yield from merge(
-        sorted(alterations(step, places, symbols, ()), key=cost_of), _omissions(places, symbols), key=cost_of
+def _candidates(step: Relation, trial: Trial) -> Iterator[tuple[float, Move]]:
+    roles, places = trial.plan.roles, moves.sites(step)
+    nodes = {site.path: site.node for site in places}
+    stated = () if roles.setting.lenient else mentioned(*roles.trees[1:])
+    symbols = list(dict.fromkeys([*names(step), *(n for n in stated if n not in roles.variables)]))
+    symbols = [name for name in symbols if name not in roles.indices - roles.counts]
+
+    def cost(move: Move) -> float:
+        path = move.site.path
+        inside = any(_is_calculus(nodes.get(path[:end])) for end in range(1, len(path)))
+        penalty = 3 if trial.cost > _DEAR else _INSIDE
+        return cost_of(move) + _LEFT_SIDE * (path[:1] == (0,)) + inside * penalty
+
+    lost = (
+        gap.filled(piece, sign)
+        for gap in gaps(places, symbols[:6], ())
+        if gap.site.node != integer(1) or len(gap.site.path) > 1
+        for piece in sorted(gap.pieces, key=lambda piece: piece.surcharge)[:_PIECES]
+        for sign in (1, -1)
     )
+    turned = _reorderings(places) if roles.shapes.of else ()
+    ranked = [(cost(move), move) for move in (*alterations(step, places, symbols, ()), *turned, *lost)]
+    return iter(sorted(ranked, key=lambda pair: pair[0]))
 
 
-def _omissions(places: Sequence[moves.Site], symbols: Sequence[str]) -> Iterator[moves.Move]:
-    yield from sorted(
-        (
-            gap.filled(piece, sign)
-            for gap in gaps(places, symbols[:6], ())
-            for piece in sorted(gap.pieces, key=lambda p: p.surcharge)[:_PIECES]
-            for sign in (1, -1)
-        ),
-        key=cost_of,
-    )
+def _is_calculus(node: Node | None) -> bool:
+    return type(node) in BINDERS or (node is not None and is_call(node, "mean", "var"))
 
 
-def _passes_screen(edited: Relation, step: Relation, premises: Sequence[Relation], trial: Trial) -> bool:
-    """Whether the edit holds in the worlds where the step failed."""
-    tree = edited if trial.step is step else prepared(edited, premises)[0]
-    screen = Trial(trial.plan, tree) if trial.method or trial.signs else trial
-    own, screen.step = screen.step, tree
-    try:
-        return all(screen.judge(finding.world).holds for finding in trial.failed[:2])
-    except (NoValue, Trouble, Unknown, RecursionError, TypeError, ValueError, AttributeError):
-        return False
-    finally:
-        screen.step = own
+def _reorderings(places: Sequence[Site]) -> Iterator[Move]:
+    """Two matrices in the wrong order."""
+    for site in (site for site in places if type(site.node) is Product):
+        for first, second in combinations(range(len(factors := site.node.factors)), 2):
+            if factors[first][0] > 0 and factors[second][0] > 0 and second - first < 3:
+                swapped = list(factors)
+                swapped[first], swapped[second] = factors[second], factors[first]
+                quoted = factors[first][1], factors[second][1]
+                yield Move(site, Product(tuple(swapped)), "symbol", "exchange {} and {}", quoted, -0.5)
+
+
+class _Screen:
+    """Tries an edit in the worlds where the step failed, without evaluating again what it leaves alone."""
+
+    def __init__(self, step: Relation, premises: Sequence[Relation], trial: Trial) -> None:
+        self.premises, self.is_as_written = premises, trial.step is step
+        self.trial = Trial(trial.plan, trial.step)
+        self.worlds: list[World] = [finding.world for finding in trial.failed[:2]]
+        shared = {id(part) for part in parts(step) if children(part)}
+        for world in self.worlds if not trial.signs else ():
+            world.value = _remembering(world, shared)  # pyright: ignore[reportAttributeAccessIssue]
+
+    def passes(self, edited: Relation) -> bool:
+        self.trial.step = edited if self.is_as_written else prepared(edited, self.premises)[0]
+        try:
+            return all(self.trial.judge(world).holds for world in self.worlds)
+        except (NoValue, Trouble, Unknown, RecursionError, TypeError, ValueError, AttributeError, IndexError):
+            # An edit may well be nonsense, such as the logarithm of a vector.
+            return False
+
+
+def _remembering(world: World, shared: set[int]) -> Any:
+    known: dict[int, Any] = {}
+
+    def value(node: Node, env: Env) -> Any:
+        if env or id(node) not in shared:
+            return World.value(world, node, env)
+        if id(node) not in known:
+            known[id(node)] = World.value(world, node, env)
+        return known[id(node)]
+
+    return value

@@ -165,7 +165,7 @@ class Trial:
     def simplest_failure(self) -> Finding:
         """A failure at round values, if one of a few such points fails."""
         if not (self.method or self.failed[0].world.pinned):
-            for number in range(min(12, 20_000 // (self.cost + 1))):
+            for number in range(min(12, 1 + 20_000 // (self.cost + 1)) if self.failed[0].world.cells else 0):
                 try:
                     if not (finding := self.judge(World(self.plan, number, simple=True).settle())).holds:
                         return finding

@@ -105,13 +105,15 @@ def normalised(step: Relation, premises: Sequence[Relation]) -> list[Relation]:
             return None
         if node.function in measures:
             return _as_probability(node)
-        node = with_children(node, [rewritten(child, change) for child in children(node)])
+        inner = [rewritten(child, change) for child in children(node)]
+        if any(new is not old for new, old in zip(inner, children(node), strict=True)):
+            node = with_children(node, inner)
         if node.function in sequences and len(node.arguments) == 1 and not node.primes:
             return Indexed(node.function, (*node.indices, *node.arguments))
         if node.function in overloaded:
             return _as_density(node)
         turn = list(forms[node.function]).index(_form(node))
-        return replace(node, function=node.function + " " * turn)
+        return replace(node, function=node.function + " " * turn) if turn else node
 
     return [rewritten(tree, change) for tree in trees]
 
