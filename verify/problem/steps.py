@@ -10,6 +10,7 @@ from ..errors import EcoverifyError
 from ..notation.functions import FUNCTIONS
 from ..notation.printing import to_text
 from ..notation.tree import Call, Constant, Name, Node, Number, Power, Product, Relation, Sum, names, walk
+from .definitions import signature
 from .fields import ClaimError, blaming, check_fields, origin_of, refuse
 from .prepare import Problem, prepare
 from .reading import Mathematics, folder_of, guarded, placed, read_expression, shared_manuscript
@@ -54,6 +55,9 @@ def prepare_claim(claim: Claim) -> Problem | StepProblem:
 def _needs_steps(claim: Claim, mathematics: Mathematics) -> bool:
     """Whether a claim with no model and no `given` is more than a relation between elementary expressions."""
     scope = mathematics.scope
+    if len(scope.unknowns) > 1:
+        # A system is solved from its guesses all at once, as for a simulation. A step's premises are not.
+        return False
     trees = [mathematics.relation, *scope.system, *mathematics.assumptions]
     trees += [node for name, node in scope.definitions.items() if name in scope.reach(*trees)]
     if "~" in mathematics.relation.operators and claim.rtol is None and claim.atol is None:
@@ -131,9 +135,12 @@ def _text(claim: Claim, key: str, given: Any) -> str:
     if isinstance(given, str):
         return given
     with blaming(claim, key):
-        return to_text(
-            read_expression(given, key, [str(s) for s in getattr(given, "free_symbols", ())], claim.functions)
-        )
+        symbols = [str(symbol) for symbol in getattr(given, "free_symbols", ())]
+        return to_text(read_expression(given, key, symbols, [*claim.functions, *_own_functions(claim)]))
+
+
+def _own_functions(claim: Claim) -> list[str]:
+    return [found[0] for key in claim.where if (found := signature(str(key)))]
 
 
 def _texts(claim: Claim) -> tuple[list[tuple[str, str]], Origin | None, Mapping[str, str]]:
@@ -165,9 +172,7 @@ class _Reader:
         from ..notation.readings import StepError, read_step
 
         (_, step), *premises = texts
-        own = {
-            str(name).partition("(")[0].strip(): "function" for name in self.claim.where if "(" in str(name)
-        }
+        own = dict.fromkeys(_own_functions(self.claim), "function")
         try:
             found = read_step(
                 step,

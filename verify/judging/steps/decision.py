@@ -299,7 +299,7 @@ class _Decision:
             if constants:
                 conditions.append(f"{', '.join(constants)} {'are' if constants[1:] else 'is'} not random")
         count = len(trial.held)
-        where = f"at {count} random points" if count > 1 else "as numbers"
+        where = f"at {count} points" if count > 1 else "as numbers"
         verb = "The sides agree" if trial.step.operators == ("=",) and not trial.method else "It holds"
         searched = (
             ", and a search found no worse one"

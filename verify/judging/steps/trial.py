@@ -62,7 +62,7 @@ class Trial:
         return (
             1
             if self.held
-            and not self.held[0].world.cells
+            and self.held[0].world.cells.keys() <= self.held[0].world.pinned.keys()
             and not self.signs
             and not any(r.unknown for r in self.plan.rules)
             else 99

@@ -65,9 +65,9 @@ class _Piece:
             )
         else:
             end, offset = (self.low, distance) if self.high is INFINITY else (self.high, -distance)
-        if size(offset) <= 1000 * end.rad() + size(end) * tiny(ctx.prec - 24):
+        if size(offset) <= size(end) * tiny(ctx.prec - 24):
             return None
-        value = self.function((end + offset).mid())
+        value = self.function(end + offset.mid())
         if type(value) is not acb:
             raise Trouble("an integral of matrices is not evaluated")
         return value * weight
