@@ -36,6 +36,11 @@ class Finding:
     expected: bool
     shown: tuple[tuple[Result, Result | None], ...]
 
+    @property
+    def is_fault(self) -> bool:
+        """Whether it says that something is wrong. The others are our own probes and guesses, or usage."""
+        return self.kind in (None, "misprint", "approximation")
+
 
 def findings(run: Run) -> list[Finding]:
     """Surprises first, then by falling weight, by kind, and in the order of the run."""

@@ -1,8 +1,9 @@
 """A result or a run, as a notebook or a Python prompt shows it."""
 
 from ..result import Form, Result, Run, shown
+from . import displays
 from .places import local_name, written
-from .wording import evidence, headline, label, one_line
+from .wording import evidence, label, one_line
 
 
 @shown.register
@@ -19,8 +20,8 @@ def _run(run: Run, form: Form) -> str:
     if form == "html":
         from .html.page import fragment
 
-        return fragment(run.results, headline(run))
-    return _run_text(run) if form == "text" else f"<Run of {headline(run).removesuffix('.')}>"
+        return fragment(run.results, _extent(run))
+    return _run_text(run) if form == "text" else f"<Run of {_extent(run).removesuffix('.')}>"
 
 
 def _result_text(result: Result) -> str:
@@ -37,4 +38,9 @@ def _run_text(run: Run) -> str:
         f"PASS  {one_line(result.claim.id)}" if label(result) == "PASS" else _result_text(result)
         for result in run.results
     ]
-    return "\n".join([*lines, headline(run)])
+    lines += [slip.text(local_name(slip.display.path)) for slip in displays.slips(run.displays)]
+    return "\n".join([*lines, *map(one_line, displays.notes(run)), _extent(run)])
+
+
+def _extent(run: Run) -> str:
+    return " ".join(displays.extent(run))

@@ -12,13 +12,19 @@ import sympy as sp
 
 from ecoverify.theory.derivation import Derivation
 from ecoverify.verify.claim import Claim, Origin
+from ecoverify.verify.paper import Paper
 from ecoverify.verify.result import (
+    Correction,
     Curve,
+    DisplayResult,
+    ManuscriptResult,
     Mutants,
     PointResult,
+    Premise,
     Result,
     Run,
     SizeResult,
+    StepResult,
     Suggestion,
     Survivor,
     Validity,
@@ -160,6 +166,99 @@ def hostile(run):
         mutants=Mutants(0, 1, 0, 0, (Survivor(text, text, math.inf),)),
     )
     return replace(run, results=(result,))
+
+
+@pytest.fixture
+def catalogued(run):
+    """A paper with two misprints, of which two claims show the heavier, and a probe of ours."""
+    printed, mended = run.results[:2]
+
+    def failing(id, kind, finding, result=printed, **keys):
+        claim = Claim(id=id, expect="fail", kind=kind, finding=finding, **keys)
+        return replace(result, verdict="fail", claim=claim)
+
+    results = (
+        failing("p.variance.small", "limit", "It fails in a small pool", mended, covers=("2",)),
+        failing("p.sign", "misprint", "A sign is wrong"),
+        failing("p.variance.printed", "misprint", "A power is wrong", weight=5, quoted=True, covers=("1",)),
+        failing("p.variance.again", "misprint", "A power is wrong"),
+        replace(
+            mended, claim=Claim(id="p.variance", title="The variance of a large pool", covers=("1", "2"))
+        ),
+    )
+    paper = Paper(
+        citation="Author (2020), A title",
+        equations=("1", "2", "3", "4"),
+        claims=[result.claim for result in results],
+        definitions={"3": "the model"},
+        lacking=2,
+    )
+    return replace(run, results=results, papers=(paper,))
+
+
+@pytest.fixture
+def manuscript(run):
+    """A display of each status. The slip is in the second row of the second."""
+    path = Path("paper.tex")
+    square = r"\begin{split} (a + b)^2 &= z^2 \\ &= a^2 + a b + b^2 \end{split}"
+    inline, wrong = Premise(path, 4, None, "z = a + b", displayed=False), square.index("a b")
+    fix = Correction(
+        change="a factor 2 is put in",
+        line=9,
+        before=r"\aa^2 + ",
+        old=r"\aa",
+        new=r"2\aa",
+        after=" b + b^2",
+        span=(wrong, wrong + 1),
+        latex="z^{2} = a^{2} + 2 a b + b^{2}",
+    )
+    steps = (
+        StepResult(line=8, status="holds", reason="It follows from line 4.", span=(14, 30), given=(inline,)),
+        StepResult(
+            line=9,
+            status="slip",
+            reason="At a = 1, b = 2 the sides are 9 and 7.",
+            span=(27, 52),
+            read="z^2 = a^2 + a*b + b^2",
+            latex="z^{2} = a^{2} + a b + b^{2}",
+            choices=("z is a number",),
+            given=(inline,),
+            suggestions=(fix,),
+        ),
+    )
+
+    def single(line, latex, status, reason, labels=(), given=()):
+        step = StepResult(
+            line=line, status=status, reason=reason, span=(0, len(latex)), read=latex, given=given
+        )
+        return DisplayResult(path=path, line=line, last_line=line, steps=(step,), labels=labels, latex=latex)
+
+    displays = (
+        single(6, "y = 2 x", "given", "It defines y.", ("eq:y",)),
+        DisplayResult(path=path, line=7, last_line=10, steps=steps, labels=("eq:square",), latex=square),
+        single(12, "y^2 = 4 x^2", "holds", "It is true.", given=(Premise(path, 6, "eq:y", "y = 2 x"),)),
+        single(14, "v = y/n", "open", "Only one side has n.", ("eq:v",)),
+        single(16, r"\xymatrix{A}", "unread", r"\xymatrix is not known."),
+    )
+    whole = ManuscriptResult(path=path, displays=displays, notes=("paper.tex:2: appendix.tex is missing.",))
+    return replace(run, results=(), manuscripts=(whole,))
+
+
+@pytest.fixture
+def hostile_manuscript(manuscript):
+    """Markup of every kind wherever a manuscript's text can stand."""
+    (whole,), text = manuscript.manuscripts, HOSTILE
+    display = whole.displays[1]
+    step = display.steps[1]
+    fix = replace(
+        step.suggestions[0], **dict.fromkeys(("change", "before", "old", "new", "after", "latex"), text)
+    )
+    given = (Premise(display.path, 4, text, text, displayed=False),)
+    step = replace(step, reason=text, read=text, latex=text, choices=(text,), given=given, suggestions=(fix,))
+    display = replace(
+        display, steps=(step, replace(step, status="open")), labels=(text,), latex=text, source=text
+    )
+    return replace(manuscript, manuscripts=(replace(whole, displays=(display,), notes=(text,)),))
 
 
 @pytest.fixture(scope="session")

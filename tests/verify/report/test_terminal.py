@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from ecoverify.verify.claim import Origin
-from ecoverify.verify.report.terminal import Progress, print_summary
+from ecoverify.verify.report.terminal import ManuscriptProgress, Progress, print_summary
 
 
 @pytest.fixture(autouse=True)
@@ -19,6 +19,10 @@ def plain_log(monkeypatch):
 def show(results):
     with Progress(len(results)) as progress, ThreadPoolExecutor(4) as pool:
         list(pool.map(lambda result: (progress.started(result.claim.id), progress.finished(result)), results))
+
+
+def summarise(run, results):
+    print_summary(replace(run, results=tuple(results)), Path("out"))
 
 
 def test_a_failure_gives_its_place_range_and_repair(run, capsys):
@@ -58,6 +62,7 @@ def test_text_is_never_a_command_and_survives_an_ascii_stream(hostile, monkeypat
     monkeypatch.setenv("GITHUB_ACTIONS", "true")
     monkeypatch.setattr(sys, "stdout", stream)
     show(hostile.results)
+    print_summary(hostile, Path("out"))
     printed = stream.buffer.getvalue().decode()
     assert "[red]r[/red]" in printed
     assert "\x1b" not in printed + str(hostile.results[0])
@@ -75,7 +80,7 @@ def test_annotations_point_into_the_repository(run, tmp_path, monkeypatch, capsy
         written=Origin(tmp_path / "text, new" / "paper.tex", 12),
         reason="25% off.",
     )
-    show([expected, surprise])
+    summarise(run, [expected, surprise])
     (command,) = (line for line in capsys.readouterr().out.splitlines() if line.startswith("::"))
     assert command.startswith(
         "::error file=text%2C new/paper.tex,line=12,title=FAIL a::25%25 off.%0AIt holds"
@@ -96,8 +101,62 @@ def test_the_summary_of_a_long_run_repeats_the_surprises(run, capsys):
 def test_every_surprise_is_in_the_ten_annotations_that_github_keeps(run, monkeypatch, capsys, count):
     monkeypatch.setenv("GITHUB_ACTIONS", "true")
     failed = run.results[0]
-    show([replace(failed, claim=replace(failed.claim, id=f"<{i}>", expect="pass")) for i in range(count)])
+    claims = (replace(failed.claim, id=f"<{i}>", expect="pass") for i in range(count))
+    summarise(run, (replace(failed, claim=claim) for claim in claims))
     commands = [line for line in capsys.readouterr().out.splitlines() if line.startswith("::error")]
     assert len(commands) == 10
     assert all(f"FAIL <{i}>" in "".join(commands) for i in range(count))
-    assert ("title=4 more claims" in commands[-1]) == (count == 13)
+    assert ("title=4 more" in commands[-1]) == (count == 13)
+
+
+def test_a_slip_is_one_line_for_an_editor_and_then_the_edit_as_it_was_typed(manuscript, capsys):
+    print_summary(manuscript, Path("out"))
+    assert capsys.readouterr().out.splitlines() == [
+        r"paper.tex:9: slip in row 2 of eq:square: the step holds with `2\aa` in place of `\aa`",
+        r"    now     \aa^2 + \aa b + b^2",
+        r"    try     \aa^2 + 2\aa b + b^2",
+        "                    ^^^^ a factor 2 is put in",
+        "    At a = 1, b = 2 the sides are 9 and 7.",
+        "    read    z^2 = a^2 + a*b + b^2",
+        "    taking  z is a number",
+        "    given   z = a + b   (line 4)",
+        "",
+        "paper.tex:2: appendix.tex is missing.",
+        "",
+        "1 slip found. 5 displays: 1 with a slip, 1 holds, 1 given, 1 open, 1 unread. "
+        "2 of 6 steps hold. (1.5 s)",
+        "    given   a definition or an assumption",
+        "    open    rests on something that was not found",
+        "    unread  its notation was not understood",
+        "Report: out/index.html",
+    ]
+
+
+def test_a_slip_is_an_annotation_and_a_manuscript_is_never_a_command(hostile_manuscript, monkeypatch, capsys):
+    monkeypatch.setenv("GITHUB_ACTIONS", "true")
+    print_summary(hostile_manuscript, Path("out"))
+    printed = capsys.readouterr().out
+    commands = [
+        line.partition("title=")[0] for line in printed.splitlines() if line.lstrip().startswith("::")
+    ]
+    assert commands == ["::error file=paper.tex,line=9,", "::warning "]
+    assert "\x1b" not in printed + str(hostile_manuscript)
+
+
+def test_a_terminal_shows_how_many_displays_are_done(monkeypatch):
+    screen = type("Screen", (io.StringIO,), {"isatty": lambda self: True})()
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setattr(sys, "stdout", screen)
+    with ManuscriptProgress() as progress:
+        progress(40, 100)
+    assert "40/100" in screen.getvalue()
+
+
+def test_the_summary_counts_findings_and_lists_the_heaviest_first(catalogued, capsys):
+    print_summary(catalogued, Path("out"))
+    assert capsys.readouterr().out.splitlines()[1:5] == [
+        "3 findings: 2 misprints, 1 limit that we probed.",
+        "    misprint       A power is wrong  p.variance.printed",
+        "    misprint       A sign is wrong  p.sign",
+        "    limit          It fails in a small pool  p.variance.small",
+    ]

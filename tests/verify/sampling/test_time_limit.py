@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from ecoverify.verify.report import terminal
+from ecoverify.verify.report.terminal import progress
 from ecoverify.verify.sampling.own_simulators import as_model
 
 SIMULATORS = """
@@ -27,7 +27,7 @@ def reported(project):
 
 
 def test_a_slow_simulator_is_announced_followed_and_cut_short(project, monkeypatch, caplog, capsys):
-    monkeypatch.setattr(terminal, "_SILENT_SECONDS", 0.5)
+    monkeypatch.setattr(progress, "_SILENT_SECONDS", 0.5)
     monkeypatch.setattr(as_model, "_LONG_SECONDS", 1)
     project.write("model.py", SIMULATORS)
     slow = ("y = a", 'simulator = "model.py:slow"\ndraws = { min = 100000 }')

@@ -1,0 +1,170 @@
+"""What every form of the report says of a manuscript's displays and their slips."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from ..result import Correction, DisplayResult, Premise, Result, Run, StepResult, StepStatus
+from . import wording
+from .wording import count, one_line, printable
+
+MEANINGS: dict[StepStatus, str] = {
+    "slip": "fails at a stated point",
+    "holds": "an identity, or follows from other equations",
+    "given": "a definition or an assumption",
+    "open": "rests on something that was not found",
+    "unread": "its notation was not understood",
+}
+Span = tuple[int, int]
+
+_MAX_QUOTED = 60
+_TOKEN = re.compile(r"\\(?:begin|end)\s*\{[^{}]*\}|\\\\\*?(?:\[\s*-?[\d.]+\s*[a-z]{2}\s*\])?|\\.|[{}&]", re.S)
+_WRAPPER = re.compile(
+    r"\s*\\begin\s*\{(split|aligned(?:at)?|gathered|multlined|align\*?|eqnarray\*?)\}(?:\[[tbc]\])?(?:\{\d+\})?"
+    r"(?P<body>(?:(?!\\end\s*\{\1\}).)*)\\end\s*\{\1\}[\s.,;]*",
+    re.S,
+)
+
+
+def rows(latex: str) -> list[list[Span]]:
+    """The rows of a display that are not blank, each as the spans between its alignment marks."""
+    start, stop = 0, len(latex)
+    while wrapped := _WRAPPER.fullmatch(latex, start, stop):
+        start, stop = wrapped.span("body")
+    found: list[list[Span]] = [[]]
+    depth = 0
+    for token in _TOKEN.finditer(latex, start, stop):
+        text = token[0]
+        depth += text.startswith(("{", r"\begin")) - text.startswith(("}", r"\end"))
+        if depth == 0 and text.startswith(("&", "\\\\")):
+            found[-1].append((start, token.start()))
+            found += [[]] if text != "&" else []
+            start = token.end()
+    found[-1].append((start, stop))
+    return [row for row in found if any(latex[a:b].strip() for a, b in row)] or found[:1]
+
+
+def row_of(step: StepResult, found: Sequence[Sequence[Span]]) -> int:
+    """The row that has a step's wrong part, or else its end. Rows count from 0."""
+    offset = step.suggestions[0].span[0] if step.suggestions else step.span[1] - 1
+    return max(0, sum(row[0][0] <= offset for row in found) - 1)
+
+
+def name(display: DisplayResult) -> str:
+    """As a claim's `label` would name it."""
+    return display.label or f"line:{display.line}"
+
+
+def cited(premise: Premise, display: DisplayResult) -> str:
+    """A premise as a reader of `display` would look for it."""
+    near = premise.path == display.path
+    return premise.label or (f"line {premise.line}" if near else f"{premise.path.name}:{premise.line}")
+
+
+def _quoted(latex: str) -> str:
+    line = one_line(latex)
+    return f"`{line if len(line) <= _MAX_QUOTED else line[: _MAX_QUOTED - 3] + '...'}`"
+
+
+def edit(fix: Correction) -> str:
+    """The edit in the author's own LaTeX, to follow the words "it holds"."""
+    if not fix.new.strip():
+        return f"without {_quoted(fix.old)}"
+    return f"with {_quoted(fix.new)} " + (f"in place of {_quoted(fix.old)}" if fix.old.strip() else "put in")
+
+
+@dataclass(frozen=True)
+class Slip:
+    display: DisplayResult
+    step: StepResult
+
+    @property
+    def where(self) -> str:
+        """Its place in words, as in "row 3 of eq:mean". It is empty if only the line can tell."""
+        display, found = self.display, rows(self.display.latex)
+        whole = display.label if len(display.labels) == 1 else None
+        whole = whole or (f"a display of cell {display.cell}" if display.cell else "")
+        if len(found) == 1:
+            return one_line(whole)
+        return one_line(f"row {row_of(self.step, found) + 1} of {whole or 'the display'}")
+
+    @property
+    def title(self) -> str:
+        return f"slip in {where}" if (where := self.where) else "slip"
+
+    @property
+    def message(self) -> str:
+        """One line, which is all that an editor shows."""
+        fixes = self.step.suggestions
+        return f"{self.title}: {f'the step holds {edit(fixes[0])}' if fixes else one_line(self.step.reason)}"
+
+    @property
+    def evidence(self) -> list[str]:
+        """The lines that follow the message where only plain text will do."""
+        step = self.step
+        lines = [printable(step.reason)] * bool(step.suggestions)
+        for fix in step.suggestions:
+            lines.append(f"Try: {one_line(fix.before + fix.new + fix.after)}   ({one_line(fix.change)})")
+        lines += [f"Read: {one_line(step.read)}"] * bool(step.read)
+        lines += [f"Taking: {one_line('; '.join(step.choices))}"] * bool(step.choices)
+        return lines + [one_line(f"Given {cited(each, self.display)}: {each.latex}") for each in step.given]
+
+    def text(self, file: str) -> str:
+        return "\n  ".join([f"{one_line(file)}:{self.step.line}: {self.message}", *self.evidence])
+
+
+def slips(displays: Sequence[DisplayResult]) -> list[Slip]:
+    return [Slip(display, step) for display in displays for step in display.steps if step.status == "slip"]
+
+
+def reason(display: DisplayResult) -> str:
+    """Why a display has its status."""
+    return one_line(next(step.reason for step in display.steps if step.status == display.status))
+
+
+def notes(run: Run) -> Iterator[str]:
+    return (note for manuscript in run.manuscripts for note in manuscript.notes)
+
+
+def counts(displays: Sequence[DisplayResult]) -> dict[StepStatus, int]:
+    found = Counter(display.status for display in displays)
+    return {status: found[status] for status in MEANINGS if found[status]}
+
+
+def verdict(displays: Sequence[DisplayResult]) -> str:
+    found = len(slips(displays))
+    return f"{count(found, 'slip')} found." if found else "No slip found."
+
+
+def headline(displays: Sequence[DisplayResult]) -> str:
+    """As in "24 displays: 1 with a slip, 14 hold, 9 given. 31 of their 45 steps hold." """
+    words = {"slip": ("with a slip", "with a slip"), "holds": ("holds", "hold")}
+    parts = (f"{n:,} {words[s][n > 1] if s in words else s}" for s, n in counts(displays).items())
+    if not displays:
+        return "No displayed equation was found."
+    steps = [step.status for display in displays for step in display.steps]
+    held = steps.count("holds")
+    share = f" {held:,} of {count(len(steps), 'step')} {'holds' if held == 1 else 'hold'}."
+    return f"{count(len(displays), 'display')}: {', '.join(parts)}.{share * (len(steps) > len(displays))}"
+
+
+def extent(run: Run) -> list[str]:
+    """How much was checked: a sentence on the displays, and one on the claims."""
+    claims = [wording.headline(run)] if run.results or not run.manuscripts else []
+    return [headline(run.displays)] * bool(run.manuscripts) + claims
+
+
+def claims_by_display(run: Run) -> dict[int, list[Result]]:
+    """The claims whose equation stands in a display, under that display's `id`."""
+    written = [(result.written, result) for result in run.results if result.written]
+    files = {path: path.resolve() for path in {item.path for item in (*run.displays, *dict(written))}}
+    on_line: dict[tuple[object, int], list[Result]] = {}
+    for origin, result in written:
+        on_line.setdefault((files[origin.path], origin.line), []).append(result)
+    found: dict[int, list[Result]] = {}
+    for display in run.displays if written else ():
+        for line in range(display.line, display.last_line + 1):
+            if results := on_line.pop((files[display.path], line), None):
+                found.setdefault(id(display), []).extend(results)
+    return found

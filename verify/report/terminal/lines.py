@@ -1,0 +1,125 @@
+"""The lines for one verdict or one slip, and how any line reaches the stream."""
+
+import os
+import re
+from collections.abc import Iterator
+
+from rich.console import Console
+from rich.text import Text
+
+from ...result import Correction, Result, Suggestion
+from .. import wording
+from ..displays import Slip, cited
+from ..places import local_name, written
+
+COLOURS = {"pass": "green", "fail": "red", "inconclusive": "yellow", "error": "magenta"}
+INDENT = "    "
+# Characters of the author's LaTeX on each side of an edit.
+_CONTEXT = 32
+
+
+def on_github() -> bool:
+    return os.environ.get("GITHUB_ACTIONS", "false").lower() not in ("", "false", "0")
+
+
+def print_line(console: Console, line: Text) -> None:
+    """Print one line whole, as the stream can encode it, and never as a command to a CI runner."""
+    plain = line.plain.encode(console.encoding, "backslashreplace").decode(console.encoding)
+    if on_github():
+        plain = re.sub(r"(?m)^(\s*):(?=:)|##(?=\[)", lambda match: match[0] + " ", plain)
+    console.print(line if plain == line.plain else Text(plain), soft_wrap=True)
+
+
+def _prose(console: Console, text: str) -> Iterator[Text]:
+    """Indented, and on a terminal wrapped. A log keeps a sentence on one line, where grep finds it."""
+    for line in wording.printable(text).splitlines():
+        room = max(console.width - len(INDENT), 20)
+        for part in Text(line).wrap(console, room) if console.is_terminal else [Text(line)]:
+            yield Text(INDENT + part.plain.rstrip())
+
+
+def _field(name: str, *parts: str | tuple[str, str]) -> Text:
+    return Text.assemble(INDENT, (f"{name:<8}", "dim"), *parts)
+
+
+def _pointed(console: Console, name: str, parts: tuple[str, str, str], change: str) -> Iterator[Text]:
+    """Three parts of a formula, with carets and `change` under the middle one."""
+    before, changed, after = parts
+    line = _field(name, before, (changed, "bold green"), after)
+    yield line
+    # Carets point at nothing once the line above has wrapped.
+    if console.is_terminal and line.cell_len > console.width:
+        yield _field("", change)
+    else:
+        carets = _field("", " " * Text(before).cell_len, ("^" * max(Text(changed).cell_len, 1), "bold green"))
+        fits = not console.is_terminal or carets.cell_len + len(change) < console.width
+        yield from [carets.append(f" {change}")] if fits else [carets, _field("", change)]
+
+
+def _suggestion(console: Console, suggestion: Suggestion) -> Iterator[Text]:
+    text, (start, end) = suggestion.equation, suggestion.span
+    before, changed, after = map(wording.printable, (text[:start], text[start:end], text[end:]))
+    yield from _pointed(console, "try", (before, changed, after), wording.one_line(suggestion.change))
+    yield _field("LaTeX", wording.one_line(suggestion.latex))
+
+
+def _reading(equation: str, choices: tuple[str, ...]) -> Iterator[Text]:
+    if equation:
+        yield _field("read", wording.one_line(equation))
+    if choices:
+        yield _field("taking", wording.one_line("; ".join(choices)))
+
+
+def verdict_lines(console: Console, result: Result) -> Iterator[Text]:
+    claim, origin = result.claim, written(result)
+    heading = Text.assemble(
+        (wording.label(result), f"bold {COLOURS[result.verdict]}"),
+        "  ",
+        (wording.one_line(claim.id), "bold"),
+    )
+    if result.verdict == "pass" and result.as_expected:
+        mutants = result.mutants
+        caught = f", {mutants.caught} of {mutants.total} mutants caught" if mutants and mutants.total else ""
+        yield heading.append(f"  {wording.basis(result)}{caught}", "dim")
+        yield from _reading(result.equation, result.choices) if result.choices else ()
+        return
+    at = f"{local_name(origin.path)}:{origin.line}" if origin else claim.source
+    yield heading.append(f"  {wording.one_line(at)}" if at else "")
+    yield from _prose(console, result.reason)
+    if result.validity:
+        yield from _prose(console, result.validity.sentence)
+    if result.verdict == "fail" and result.equation:
+        yield from _reading(result.equation, result.choices)
+    for suggestion in result.suggestions:
+        yield from _suggestion(console, suggestion)
+
+
+def _typed(fix: Correction) -> tuple[str, str, str, str]:
+    """Before, old, new and after, on one line and without the far ends of a long side."""
+    parts = (fix.before, fix.old, fix.new, fix.after)
+    before, old, new, after = (re.sub(r"\s+", " ", wording.printable(part)) for part in parts)
+    before = before.lstrip() if len(before) <= _CONTEXT + 3 else "..." + before[-_CONTEXT:]
+    after = after.rstrip() if len(after) <= _CONTEXT + 3 else after[:_CONTEXT] + "..."
+    return before, old, new, after
+
+
+def slip_lines(console: Console, slip: Slip) -> Iterator[Text]:
+    """The first line is `file:line: message`, which editors and CI services understand."""
+    step, message = slip.step, slip.message.removeprefix(f"{slip.title}:")
+    at = wording.one_line(f"{local_name(slip.display.path)}:{step.line}:")
+    yield Text.assemble((at, "bold"), " ", (f"{slip.title}:", "bold red"), message)
+    for rank, fix in enumerate(step.suggestions):
+        before, old, new, after = _typed(fix)
+        if rank == 0:
+            yield _field("now", before, (old, "bold red"), after)
+        change = wording.one_line(fix.change) + f", on line {fix.line}" * (fix.line != step.line)
+        yield from _pointed(console, "or" if rank else "try", (before, new, after), change)
+    if step.suggestions:
+        yield from _prose(console, step.reason)
+    yield from _reading(step.read, step.choices)
+    for premise in step.given:
+        yield _field(
+            "given",
+            wording.one_line(premise.latex),
+            (f"   ({wording.one_line(cited(premise, slip.display))})", "dim"),
+        )

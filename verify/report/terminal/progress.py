@@ -1,0 +1,102 @@
+"""Shows that work goes on: a bar on a terminal, and now and then a line in a log."""
+
+import threading
+import time
+from collections.abc import Callable
+from typing import Self
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, SpinnerColumn, TextColumn, TimeElapsedColumn
+from rich.progress import Progress as Bar
+from rich.table import Column
+from rich.text import Text
+
+from ...result import Result
+from .. import wording
+from .lines import print_line, verdict_lines
+
+_SILENT_SECONDS = 15
+
+
+class _Display:
+    """Thread-safe. `doing` names the work, for the bar or for a log that has long been silent."""
+
+    def __init__(self, total: int | None, doing: Callable[[], str]) -> None:
+        self._doing, self._spoke, self._ended = doing, time.monotonic(), threading.Event()
+        self._console = Console(highlight=False)
+        self._lock = threading.Lock()
+        names = Column(no_wrap=True, overflow="ellipsis", ratio=1)
+        self._bar = Bar(
+            SpinnerColumn("line"),
+            BarColumn(bar_width=20),
+            MofNCompleteColumn(),
+            TimeElapsedColumn(),
+            TextColumn("{task.description}", markup=False, table_column=names),
+            console=self._console,
+            transient=True,
+            expand=True,
+            refresh_per_second=4,
+        )
+        self._task = self._bar.add_task("", total=total)
+        self._live = self._console.is_interactive and self._console.file.isatty() and total != 0
+
+    def __enter__(self) -> Self:
+        if self._live:
+            self._update()
+            self._bar.start()
+        threading.Thread(target=self._keep_posted, daemon=True).start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._ended.set()
+        if self._live:
+            self._bar.stop()
+
+    def _keep_posted(self) -> None:
+        while not self._ended.wait(0.5):
+            with self._lock:
+                if self._live:
+                    self._update()
+                elif time.monotonic() - self._spoke > _SILENT_SECONDS and (text := self._doing()):
+                    self._spoke = time.monotonic()
+                    print_line(Console(stderr=True, highlight=False), Text(f"Working on {text}"))
+
+    def _update(self, advance: int = 0) -> None:
+        names = self._doing().encode(self._console.encoding, "replace")
+        self._bar.update(self._task, advance=advance, description=names.decode(self._console.encoding))
+
+
+class Progress(_Display):
+    """Prints the verdict on each claim as it comes. `status` says how the draws are going."""
+
+    def __init__(self, total: int, status: Callable[[], str] = str) -> None:
+        self._running: list[str] = []
+        super().__init__(
+            total, lambda: wording.one_line(": ".join(filter(None, [", ".join(self._running), status()])))
+        )
+
+    def started(self, claim_id: str) -> None:
+        with self._lock:
+            self._running.append(claim_id)
+            self._update()
+
+    def finished(self, result: Result) -> None:
+        with self._lock:
+            if result.claim.id in self._running:
+                self._running.remove(result.claim.id)
+            self._spoke = time.monotonic()
+            self._update(1)
+            print_line(self._console, Text("\n").join(verdict_lines(self._console, result)))
+
+
+class ManuscriptProgress(_Display):
+    """Call it with the number of displays that are done, and the number that there are."""
+
+    def __init__(self) -> None:
+        self._count = ""
+        super().__init__(None, lambda: "displays" if self._live else self._count or "the manuscript")
+
+    def __call__(self, done: int, total: int) -> None:
+        with self._lock:
+            self._count = f"display {min(done + 1, total):,} of {total:,}"
+            self._bar.update(self._task, completed=done, total=total)

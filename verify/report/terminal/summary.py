@@ -1,0 +1,77 @@
+"""The end of a run: each slip, what was found, and how much was checked."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from rich.console import Console
+from rich.text import Text
+
+from ...result import Run
+from .. import displays, wording
+from ..findings import findings, tally
+from ..places import local_name
+from .annotations import annotate
+from .lines import COLOURS, INDENT, on_github, print_line, slip_lines
+
+# In a run of more claims than this, the first verdicts have scrolled away.
+_MAX_LISTED = 10
+_MAX_FINDINGS = 30
+
+
+def _listed(rows: Sequence[Text], most: int) -> Iterator[Text]:
+    yield from (Text(INDENT) + row for row in rows[:most])
+    if len(rows) > most:
+        yield Text(f"{INDENT}and {len(rows) - most} more")
+
+
+def _findings(run: Run) -> Iterator[Text]:
+    found = findings(run)
+    if not any(finding.kind for finding in found):
+        return
+    yield Text(f"{wording.count(len(found), 'finding')}: {tally(found)}.", "bold")
+    rows = [
+        Text.assemble(
+            (f"{finding.kind or 'failure':<15}", "red" if finding.is_fault else ""),
+            wording.one_line(finding.title),
+            (f"  {wording.one_line(finding.shown[0][0].claim.id)}", "dim"),
+        )
+        for finding in found
+    ]
+    yield from _listed(rows, _MAX_FINDINGS)
+
+
+def _lines(console: Console, run: Run) -> Iterator[Text]:
+    slips = displays.slips(run.displays)
+    for rank, slip in enumerate(slips):
+        yield from [Text()] * bool(rank or run.results)
+        yield from slip_lines(console, slip)
+    if notes := list(displays.notes(run)):
+        yield from [Text()] * bool(slips or run.results)
+        yield from (Text(wording.one_line(note), "yellow") for note in notes)
+    yield from [Text()] * bool(slips or notes or run.results)
+    yield from _findings(run)
+    seconds = f" ({run.seconds:.1f} s)"
+    if run.manuscripts:
+        found = Text(displays.verdict(run.displays), "bold red" if slips else "bold")
+        yield Text.assemble(found, " ", displays.headline(run.displays), "" if run.results else seconds)
+        unchecked = [status for status in displays.counts(run.displays) if status not in ("slip", "holds")]
+        yield from (Text(f"{INDENT}{status:<8}{displays.MEANINGS[status]}", "dim") for status in unchecked)
+    if run.results or not run.manuscripts:
+        surprises = [result for result in run.results if not result.as_expected]
+        verdicts = {result.verdict for result in surprises}
+        colour = "red" if verdicts - {"inconclusive"} else "yellow" if verdicts else "green"
+        yield Text.assemble((wording.headline(run), f"bold {colour}"), seconds)
+        rows = [
+            Text.assemble((wording.label(each), COLOURS[each.verdict]), "  ", wording.one_line(each.claim.id))
+            for each in surprises
+        ]
+        yield from _listed(rows, _MAX_LISTED) if len(run.results) > _MAX_LISTED else ()
+
+
+def print_summary(run: Run, out: Path) -> None:
+    console = Console(highlight=False)
+    if on_github():
+        annotate(console, run)
+    for line in _lines(console, run):
+        print_line(console, line)
+    print_line(console, Text(f"Report: {wording.printable(local_name(out / 'index.html'))}"))
