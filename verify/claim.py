@@ -26,7 +26,7 @@ COMPANIONS = {
     "encoding": ("data", "tex"),
     "sizes": ("model", "simulator", "command"),
     "draws": ("model", "simulator", "command"),
-    **dict.fromkeys(("size", "power", "observable", "branch", "over"), SOURCES),
+    **dict.fromkeys(("size", "power", "observable", "branch", "over", "free"), SOURCES),
 }
 
 Kind = Literal["misprint", "approximation", "convention", "unsettled", "limit"]
@@ -79,10 +79,11 @@ class Claim:
 
     parameters: Mapping[str, Any] = field(default_factory=dict)
     size: str | None = None
-    sizes: Sequence[int] | None = None
+    sizes: Sequence[float] | None = None
     power: float | None = None
 
     where: Mapping[str, Any] = field(default_factory=dict)
+    free: Sequence[str] = ()
     unknowns: Mapping[str, Any] = field(default_factory=dict)
     system: Sequence[Any] = ()
     assume: Sequence[Any] = ()

@@ -39,7 +39,7 @@ class _Shown:
 class SizeResult:
     """The measurement at one of the sizes behind a limit (its real part, if complex)."""
 
-    size: int
+    size: float
     measured: float
     interval: Interval
     draws: int
@@ -76,6 +76,30 @@ class Curve:
     fixed: Mapping[str, Any]
     x: tuple[float, ...]
     y: tuple[complex, ...]
+
+
+@dataclass(frozen=True)
+class Trace:
+    """One series of a `Sketch`. A "curve" is dots joined by a line, and "bars" are a histogram."""
+
+    label: str
+    style: Literal["line", "dots", "curve", "bars"]
+    x: tuple[float, ...]
+    y: tuple[float, ...]
+    intervals: tuple[Interval, ...] = ()
+
+
+@dataclass(frozen=True)
+class Sketch:
+    """The plot that a paper would draw. `level` and `mark` are a horizontal and a vertical line."""
+
+    caption: str
+    x: str
+    y: str
+    traces: tuple[Trace, ...]
+    is_log: bool = False
+    level: float | None = None
+    mark: float | None = None
 
 
 @dataclass(frozen=True)
@@ -128,6 +152,7 @@ class Result(_Shown):
     operator: "=" for an equation; "<=" or ">=" when measured is only bounded by predicted.
     resolution: the relative error (or absolute, where the prediction is zero) that the check would have
         seen at its sharpest point, as a phrase.
+    constants: the fitted values of the free constants.
     distance: for a distribution, the largest gap between measured and predicted.
     written: where the equation stands: in the manuscript if there is one, else in the claim file.
     """
@@ -149,6 +174,8 @@ class Result(_Shown):
     counterexample: PointResult | None = None
     axis: str | None = None
     curves: tuple[Curve, ...] = ()
+    sketches: tuple[Sketch, ...] = ()
+    constants: Mapping[str, float] = field(default_factory=dict)
     resolution: str = ""
     distance: float | None = None
     mutants: Mutants | None = None

@@ -20,6 +20,7 @@ def caveats(problem: Problem, formula: Formula, findings: Sequence[Finding], alp
         sentence
         for sentence in (
             _sizes(problem, findings),
+            _bins(problem, formula, findings),
             _chain(findings),
             _error_bars(problem) or _rare_events(problem, formula, findings, alpha),
         )
@@ -44,8 +45,22 @@ def _sizes(problem: Problem, findings: Sequence[Finding]) -> str:
     slowest = min(limits, key=lambda finding: _speed(finding.limit))
     sizes, name = slowest.result.sizes, problem.size
     what = "limit of the ratio of the sides" if slowest.is_ratio else "limit"
-    correction = _correction(slowest.limit, name or "", problem.is_built_in)
-    return f"The {what} rests on {name} = {sizes[0].size:,} to {sizes[-1].size:,}{correction}."
+    correction = _correction(slowest.limit, problem)
+    # Each slope of an exponent is listed under the larger of its two sizes.
+    smallest = slowest.profiles[0][1][0][0] if problem.law and problem.law.judges_exponent else sizes[0].size
+    first, last = (f"{n:.3g}" if problem.vanishing else f"{n:,}" for n in (smallest, sizes[-1].size))
+    return f"The {what} rests on {name} = {first} to {last}{correction}."
+
+
+def _bins(problem: Problem, formula: Formula, findings: Sequence[Finding]) -> str:
+    statistics = [problem.statistics[name] for name in formula.observables if name in problem.statistics]
+    binned = [
+        each for each in statistics if each.operation == "density" and each.axis and not each.axis.integer
+    ]
+    if not binned:
+        return ""
+    widest = max(high - low for low, high in (binned[0].bin(f.result.parameters) for f in findings))
+    return f"The density and the formula are averaged over bins up to {widest:.2g} wide."
 
 
 def _speed(limit: Limit | None) -> tuple[bool, bool, float]:
@@ -54,15 +69,16 @@ def _speed(limit: Limit | None) -> tuple[bool, bool, float]:
     )
 
 
-def _correction(limit: Limit | None, name: str, is_assumed: bool) -> str:
-    if is_assumed or limit is None:
+def _correction(limit: Limit | None, problem: Problem) -> str:
+    if problem.is_built_in or limit is None:
         return ""
     if limit.power is None:
         if limit.heading:
             return f", where the values {'rise' if limit.heading > 0 else 'fall'} with no sign of a limit"
         return ", where no trend shows" if limit.leverage else ""
-    base = f"log({name})" if limit.logarithmic else name
-    return f", where the correction falls about as {base}^-{limit.power:.2g}"
+    base = f"log({'1/' * bool(problem.vanishing)}{problem.size})" if limit.logarithmic else problem.size
+    sign = "-" * (limit.logarithmic or not problem.vanishing)
+    return f", where the correction falls about as {base}^{sign}{limit.power:.2g}"
 
 
 def _chain(findings: Sequence[Finding]) -> str:

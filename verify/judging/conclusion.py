@@ -13,10 +13,12 @@ from ..problem.prepare import Problem
 from ..problem.space import describe
 from ..result import Result, Verdict
 from ..statistics.chains import DRIFT, SHORT_CHAIN
+from ..statistics.crossings import MANY_CROSSINGS, NO_CROSSING
 from ..statistics.extrapolation import CONTRADICTED
 from ..statistics.intervals import FEW, HEAVY, MISSING
 from ..statistics.summaries import AT_ODDS
 from .caveats import caveats
+from .sketches import statistic_sketch
 
 _CURES = {
     HEAVY: "Rare draws carry it, and a typical draw says nothing of it. Claim the mean of something "
@@ -25,6 +27,8 @@ _CURES = {
     UNSETTLED: "Give larger `sizes`, or try --profile thorough.",
     CONSTANT: "If it is a yes or a no, return True or False. If no draw can differ, "
     'state statistic = "every".',
+    NO_CROSSING: "Widen the range, or give larger `sizes`.",
+    MANY_CROSSINGS: "Narrow the range to one of them.",
     DRIFT: "Run the chain until it settles. If the rows are independent but were sorted, shuffle them.",
     SHORT_CHAIN: "Run the chain for longer, or give one row for each of many independent runs.",
     AT_ODDS: "Add a column for the parameter that differs, or check that the errors are not too small.",
@@ -71,7 +75,7 @@ def conclude(
     else:
         verdict, reason, deciding = "pass", _agreement(problem, findings), findings
     reason = " ".join([reason, *(caveats(problem, formula, deciding, alpha) if deciding else ())])
-    measured = _measured(formula, any(finding.is_ratio for finding in findings))
+    measured = _measured(problem, formula, any(finding.is_ratio for finding in findings))
     gaps = [finding.gap for finding in findings if finding.evidence]
     return result_of(
         problem,
@@ -84,11 +88,19 @@ def conclude(
         counterexample=failure and failure.result,
         resolution=_resolution(findings) if formula.form.bound == "=" else "",
         distance=max(gaps) if problem.over and gaps else None,
+        sketches=statistic_sketch(problem, formula, findings),
         **found,
     )
 
 
-def _measured(formula: Formula, is_ratio: bool) -> Node:
+def _base(problem: Problem, formula: Formula, finding: Finding) -> str | None:
+    is_power = problem.growth(formula, dict(finding.result.parameters)).exponent() is not None
+    return problem.size if is_power else "the prediction"
+
+
+def _measured(problem: Problem, formula: Formula, is_ratio: bool) -> Node:
+    if problem.law and problem.law.judges_exponent:
+        return Name("exponent")
     measured, predicted = formula.form.measured, formula.form.predicted
     if not is_ratio:
         return measured
@@ -125,7 +137,9 @@ def _failure(problem: Problem, formula: Formula, finding: Finding) -> str:
         spread = f" (+{high - result.measured.real:.2g}, −{result.measured.real - low:.2g})"
     if finding.width == inf:
         spread = " or more" if high == inf else " or less"
-    measured = to_text(_measured(formula, finding.is_ratio))
+    measured = to_text(_measured(problem, formula, finding.is_ratio))
+    if problem.law and problem.law.judges_exponent:
+        measured = f"the exponent of {_base(problem, formula, finding)} in {to_text(formula.form.measured)}"
     gives = "the equation gives" if formula.form.predicted is not None else "the nearest root is"
     gives = {"=": gives, "<=": "it should be at most", ">=": "it should be at least"}[formula.form.bound]
     return (

@@ -3,12 +3,15 @@
 from dataclasses import replace
 
 from ..measuring.staging import Fetch
+from ..measuring.sweeps import fetching_statistics
 from ..notation.printing import to_text
+from ..problem.formula import Formula
 from ..problem.prepare import Problem
 from ..problem.steps import StepProblem
 from ..result import Mutants, Result
 from .identities.identity import Identity
 from .settings import Settings
+from .simulations.laws import judge_law
 from .simulations.simulated import Simulation
 from .simulations.tabulated import check_table
 
@@ -23,12 +26,8 @@ def judge(problem: Problem | StepProblem, settings: Settings, fetch: Fetch) -> R
 
         return judge_step(problem, settings)
     settings = replace(settings, family=settings.family * max(len(problem.formulas), 1))
-    results = [
-        check_table(problem, formula, settings)
-        if problem.groups
-        else Simulation(problem, formula, settings, fetch).result()
-        for formula in problem.formulas
-    ]
+    fetch = fetching_statistics(problem, fetch)
+    results = [_measured(problem, formula, settings, fetch) for formula in problem.formulas]
     results += [Identity(problem, relation, settings).result() for relation in problem.identities]
     if len(results) == 1:
         return results[0]
@@ -39,6 +38,14 @@ def judge(problem: Problem | StepProblem, settings: Settings, fetch: Fetch) -> R
         reason = f"All {len(results)} links of the chain hold. {least.reason}"
         return replace(least, reason=reason, mutants=_together([r.mutants for r in results if r.mutants]))
     return replace(worst, reason=f"In the link {to_text(link)}: {worst.reason}")
+
+
+def _measured(problem: Problem, formula: Formula, settings: Settings, fetch: Fetch) -> Result:
+    if problem.law:
+        return judge_law(problem, formula, settings, fetch)
+    if problem.groups:
+        return check_table(problem, formula, settings)
+    return Simulation(problem, formula, settings, fetch).result()
 
 
 def _together(links: list[Mutants]) -> Mutants | None:

@@ -18,7 +18,9 @@ from ..sampling.request import Sample
 from ..statistics.chains import transient_of
 from ..statistics.intervals import FEW, FEWEST_DRAWS, HEAVY, MISSING, NEGLIGIBLE_MISSING, Estimate
 from ..statistics.trends import Limit
-from .measurement import Samples
+from .derived import Derived, Profile, derive
+from .exponents import compare_exponents
+from .measurement import Samples, measurement_of
 from .propagation import NO_VALUE, Comparison, Evidence, Unmeasured, compare, is_unusable, plain
 
 TWO_SIZES = "a limit needs at least three sizes"
@@ -32,6 +34,7 @@ class Finding:
     """`near` and `far` are the least and greatest discrepancy that the interval allows.
 
     `is_ratio` says that the ratio of the sides was judged. `transient` counts the rows left out as one.
+    `profiles` holds, by size, the curve behind a crossing or an exponent.
     """
 
     result: PointResult
@@ -42,6 +45,7 @@ class Finding:
     limit: Limit | None = None
     is_ratio: bool = False
     is_constant: bool = False
+    profiles: tuple[tuple[float | None, Profile], ...] = ()
     transient: int = 0
 
     @property
@@ -77,19 +81,26 @@ def unjudged(point: Point, status: Status, reason: str, **known: Any) -> Finding
 
 def assess(problem: Problem, formula: Formula, point: Point, samples: Samples, alpha: float) -> Finding:
     """The interval for (measured - predicted) at level `alpha`, and where it lies against the tolerance."""
-    tally = {
-        "draws": sum(map(_draws, samples.values())),
-        "failures": dict(sum(map(_failures, samples.values()), Counter())),
-    }
+    draws, transient = sum(map(_draws, samples.values())), 0
+    if problem.groups and not problem.has_means and problem.statistic != "every":
+        samples, transient = _settled(samples)
     try:
         with np.errstate(all="ignore"):
+            samples = {size: derive(problem, formula, point, size, one) for size, one in samples.items()}
             if problem.statistic == "every":
                 finding = _every_draw(problem, formula, point, next(iter(samples.values())))
             else:
                 finding = _estimated(problem, formula, point, samples, alpha)
     except Undefined as error:
         finding = unjudged(point, error.status, str(error))
-    return replace(finding, result=replace(finding.result, **tally))
+    failures = dict(sum(map(_failures, samples.values()), Counter()))
+    result = replace(finding.result, draws=draws, failures=failures)
+    profiles = finding.profiles or tuple(
+        (size and problem.size_value(size), one.profile)
+        for size, one in samples.items()
+        if isinstance(one, Derived) and one.profile
+    )
+    return replace(finding, result=result, transient=transient, profiles=profiles)
 
 
 def _draws(sample: Sample) -> int:
@@ -97,7 +108,7 @@ def _draws(sample: Sample) -> int:
 
 
 def _failures(sample: Sample) -> Counter[str]:
-    lost = ~np.all([np.isfinite(values) for values in sample.values.values()], axis=0)
+    lost = ~np.all([np.isfinite(v).reshape(len(v), -1).all(axis=1) for v in sample.values.values()], axis=0)
     codes = np.zeros(lost.sum(), dtype=int) if sample.outcomes is None else sample.outcomes[lost]
     return Counter(
         {Outcome(int(code)).message: int(n) for code, n in zip(*np.unique_counts(codes), strict=True)}
@@ -134,12 +145,12 @@ def _every_draw(problem: Problem, formula: Formula, point: Point, sample: Sample
 
 
 def _estimated(problem: Problem, formula: Formula, point: Point, samples: Samples, alpha: float) -> Finding:
-    transient = 0
-    if problem.groups and not problem.has_means:
-        samples, transient = _settled(samples)
     if not problem.has_means and min(map(_draws, samples.values())) < FEWEST_DRAWS:
         return unjudged(point, "undecided", FEW)
-    found = compare(problem, formula, point, samples, alpha)
+    measurement = measurement_of(problem, formula.observables, point, samples, alpha)
+    found = (compare_exponents if problem.law and problem.law.judges_exponent else compare)(
+        formula, measurement
+    )
     if isinstance(found, Unmeasured):
         return replace(unjudged(point, "undecided", found.doubt), by_size=found.by_size)
     real, imaginary, predicted = found.real.estimate, found.imaginary, found.predicted
@@ -167,14 +178,15 @@ def _estimated(problem: Problem, formula: Formula, point: Point, samples: Sample
         status="undecided" if doubt else status,
         reason=doubt,
         sizes=tuple(
-            SizeResult(size, e.value, (e.low, e.high), _draws(sample))
-            for (size, sample), e in zip(samples.items(), found.by_size, strict=True)
+            SizeResult(problem.size_value(size), e.value, (e.low, e.high), _draws(samples[size]))
+            for size, e in (found.slopes or dict(zip(samples, found.by_size, strict=True))).items()
             if size is not None
         ),
         power=limit and (round(fitted, 2) if fitted else problem.power(formula.observables)),
     )
+    profiles = ((None, found.profile),) if found.profile else ()
     return Finding(
-        result, near, far, (found.evidence,), found.by_size, limit, found.is_ratio, is_constant, transient
+        result, near, far, (found.evidence,), found.by_size, limit, found.is_ratio, is_constant, profiles
     )
 
 

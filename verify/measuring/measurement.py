@@ -16,6 +16,7 @@ from ..statistics.extrapolation import extrapolate
 from ..statistics.intervals import HEAVY, Estimate, is_as_light, mean_estimate, median_estimate
 from ..statistics.summaries import summary_estimate
 from ..statistics.trends import Limit, follow_trend
+from .derived import Derived
 
 Samples = Mapping[int | None, Sample]
 # An observable and a direction in the complex plane: 1 for its real part, 1j for its imaginary part.
@@ -48,14 +49,18 @@ class Measurement:
         every = [
             (n, unit) for n in self.observables for unit in ((1, 1j) if np.iscomplexobj(first[n]) else (1,))
         ]
-        # Medians have no linear combination, so each gets its own share and their widths add.
-        share = len(every) if self.problem.statistic == "median" else 1
+        share = 1 if self._is_linear else len(every)
         return {component: self._measured({component: 1}, self.alpha / share) for component in every}
+
+    @property
+    def _is_linear(self) -> bool:
+        """Quantiles have no linear combination, so each gets its own share of alpha and their widths add."""
+        return self.problem.statistic != "median" and "rank" not in self.problem.kinds(self.observables)
 
     def combined(self, weights: Mapping[Component, float]) -> Measured:
         """A weighted sum of components."""
         weights = {c: weight for c, weight in weights.items() if weight} or {next(iter(self.components)): 0.0}
-        if len(weights) > 1 and self.problem.statistic != "median":
+        if len(weights) > 1 and self._is_linear:
             return self._measured(weights, self.alpha)
         parts = [(self.components[component], weight) for component, weight in weights.items()]
         by_size = zip(*([e.scaled(weight) for e in part.by_size] for part, weight in parts), strict=True)
@@ -70,7 +75,10 @@ class Measurement:
             return Limit(by_size[0])
         if problem.is_built_in:
             return Limit(extrapolate(sizes, by_size, problem.power(self.observables), self.alpha))
-        return follow_trend(sizes, by_size, self.alpha, problem.stated_power)
+        # The error of a step is of order 1/2 or more, unless the sizes say otherwise.
+        return follow_trend(
+            sizes, by_size, self.alpha, problem.stated_power or (1.0 if problem.vanishing else None)
+        )
 
     def _measured(self, weights: Mapping[Component, float], alpha: float) -> Measured:
         by_size = tuple(self._estimate(weights, size, alpha) for size in self.samples)
@@ -98,6 +106,9 @@ class Measurement:
                     for c, weight in weights.items()
                 ]
             )
+        (name, _), weight = next(iter(weights.items()))
+        if isinstance(sample, Derived) and name in sample.estimators:
+            return sample.estimators[name](alpha).scaled(weight)
         total, names = self._total(weights, size), {name for name, _ in weights}
         if not problem.is_random and np.all(total == total[0]):
             return Estimate(
@@ -105,10 +116,13 @@ class Measurement:
             )
         if problem.statistic == "median":
             found = median_estimate(total, alpha)
-            return allowing_for_order(found, np.sign(total - found.value), alpha) if problem.groups else found
+            return self._widened(found, np.sign(total - found.value), alpha)
         step = max(map(abs, weights.values())) if len(weights) > 1 else None
         if problem.kinds(names) == {"fraction"}:
             step = (step or 1) * min(1.0, 3 / (size or self.point.get(problem.size or "", 1)))
+            if isinstance(sample, Derived):
+                # The entries of an array may rise and fall together, so an unseen draw counts in full.
+                step = max(abs(w) * sample.steps.get(n, 1) for (n, _), w in weights.items())
         elif size and not (problem.is_built_in or problem.is_bounded(names)) and np.all(total == total[0]):
             # What is too rare to be seen at this size shows its magnitude at the others.
             step = max(float(np.ptp(np.nan_to_num(self._total(weights, n)))) for n in self.samples) or step
@@ -118,13 +132,25 @@ class Measurement:
         found = mean_estimate(total, alpha, bounded=problem.is_bounded(names), step=step, controls=controls)
         if found.doubt == HEAVY and self._has_light_tails(sample, names):
             found = replace(found, doubt="")
-        return allowing_for_order(found, total, alpha) if problem.groups else found
+        return self._widened(found, total, alpha)
+
+    def _widened(self, found: Estimate, series: np.ndarray, alpha: float) -> Estimate:
+        return allowing_for_order(found, series, alpha) if self.problem.groups else found
 
     def _has_light_tails(self, sample: Sample, names: set[str]) -> bool:
         longest = None if self.problem.is_built_in else self.longest
         return longest is not None and all(
             is_as_light(np.real(sample.values[name]), np.real(longest.values[name])) for name in names
         )
+
+
+def measurement_of(
+    problem: Problem, observables: tuple[str, ...], point: Point, samples: Samples, alpha: float
+) -> Measurement:
+    """A complex quantity has two intervals, which share `alpha`."""
+    longest = max(samples.values(), key=lambda sample: len(sample.values[observables[0]]))
+    parts = 2 if any(np.iscomplexobj(longest.values[name]) for name in observables) else 1
+    return Measurement(problem, observables, point, samples, alpha / parts, longest)
 
 
 def _added(estimates: Sequence[Estimate]) -> Estimate:

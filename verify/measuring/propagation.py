@@ -14,12 +14,10 @@ from ..problem.scope import Undefined
 from ..problem.space import Point
 from ..statistics.intervals import Estimate
 from ..statistics.trends import Limit
-from .measurement import Component, Measured, Measurement, Samples
+from .derived import Profile
+from .measurement import Component, Measured, Measurement
 
 NO_VALUE = "the formula has no finite real value"
-
-# A side that has the same value at this size as at an infinite one has a limit.
-_LARGE = 1e20
 
 
 @dataclass(frozen=True)
@@ -40,7 +38,10 @@ class Evidence:
 
 @dataclass(frozen=True)
 class Comparison:
-    """The measured side, with the uncertainty of the prediction included, and its real part at each size."""
+    """The measured side, with the uncertainty of the prediction included, and its real part at each size.
+
+    An exponent also has the `slopes` that lead to it, and the `profile` of the measured side along the size.
+    """
 
     real: Limit
     imaginary: Estimate | None
@@ -48,6 +49,8 @@ class Comparison:
     by_size: tuple[Estimate, ...]
     evidence: Evidence
     is_ratio: bool = False
+    slopes: Mapping[int | None, Estimate] = field(default_factory=dict)
+    profile: Profile = ()
 
 
 @dataclass(frozen=True)
@@ -66,13 +69,8 @@ def plain(number: Any) -> complex:
     return complex(number) if np.imag(number) else float(np.real(number))
 
 
-def compare(
-    problem: Problem, formula: Formula, point: Point, samples: Samples, alpha: float
-) -> Comparison | Unmeasured:
-    first = next(iter(samples.values())).values
-    alpha /= 2 if any(np.iscomplexobj(first[name]) for name in formula.observables) else 1
-    longest = max(samples.values(), key=lambda sample: len(sample.values[formula.observables[0]]))
-    measurement = Measurement(problem, formula.observables, point, samples, alpha, longest)
+def compare(formula: Formula, measurement: Measurement) -> Comparison | Unmeasured:
+    problem, samples = measurement.problem, measurement.samples
     if None not in samples and formula.uses(problem.size) and not _has_limits(formula, measurement):
         return _size_by_size(formula, measurement)
     found = _propagated(formula, measurement)
@@ -159,7 +157,7 @@ def _has_limits(formula: Formula, measurement: Measurement) -> bool:
 
 def _far_out(problem: Problem, formula: Formula, point: Point, row: Mapping[str, complex]) -> np.ndarray:
     """Measured and predicted (the rows) at a very large size and at an infinite one (the columns)."""
-    points = [{**problem.defaults, **point, problem.size or "": size} for size in (_LARGE, inf)]
+    points = [{**problem.defaults, **point, problem.size or "": size} for size in problem.far_sizes]
     return np.hstack([formula.compare(far, [row]) for far in points])
 
 
@@ -172,20 +170,25 @@ def _is_settled(problem: Problem, predicted: np.ndarray) -> bool:
     return _agree(*predicted) or bool(np.abs(predicted).max() < 1e-3 * problem.atol)
 
 
+def at_each_size(formula: Formula, measurement: Measurement) -> list[Comparison] | Unmeasured:
+    problem, point = measurement.problem, measurement.point
+    each = [
+        _propagated(formula, replace(measurement, point=problem.at_size(point, n), samples={None: sample}))
+        for n, sample in measurement.samples.items()
+    ]
+    if doubts := [one.doubt for one in each if isinstance(one, Unmeasured)]:
+        return Unmeasured(doubts[0], tuple(one.by_size[0] for one in each))
+    return [one for one in each if isinstance(one, Comparison)]
+
+
 def _size_by_size(formula: Formula, measurement: Measurement) -> Comparison | Unmeasured:
     """The sides are compared at each size. The limit is that of their ratio, or of a side that has one."""
     problem, point, size = measurement.problem, measurement.point, measurement.problem.size or ""
-    each = [
-        _propagated(formula, replace(measurement, point=point | {size: n}, samples={None: sample}))
-        for n, sample in measurement.samples.items()
-    ]
-    found = [one for one in each if isinstance(one, Comparison)]
-    if len(found) < len(each):
-        doubt = next(one.doubt for one in each if isinstance(one, Unmeasured))
-        return Unmeasured(doubt, tuple(one.by_size[0] for one in each))
+    if isinstance(found := at_each_size(formula, measurement), Unmeasured):
+        return found
     target = None
     if formula.is_explicit:
-        far = np.array([formula.predict({**problem.defaults, **point, size: n}) for n in (_LARGE, inf)])
+        far = np.array([formula.predict({**problem.defaults, **point, size: n}) for n in problem.far_sizes])
         target = plain(far[1]) if _is_settled(problem, far) else None
     # A ratio keeps the sign of the prediction, so that a bound keeps its direction.
     units = [1.0 if target is not None else abs(one.predicted) for one in found]
@@ -224,7 +227,7 @@ def _moved_to_limit(
     if not (formula.is_direct and formula.is_explicit):
         return moved
     # Further out still, a term of lower order counts for nothing, as it does in the limit.
-    point = evidence.point | {problem.size or "": inf}
+    point = evidence.point | {problem.size or "": problem.far_sizes[1]}
     growth = abs(formula.predict({**problem.defaults, **point})) / (abs(largest.predicted) or inf)
     if not 1e-200 < growth < 1e200:
         return moved

@@ -68,6 +68,9 @@ OPERATIONS: dict[str, tuple[int, int | None]] = {
     "multinomial": (2, None),
 }
 
+# The operations that a claim can take of its draws.
+STATISTICS = ("mean", "var", "std", "cov", "corr", "median", "quantile", "density", "cdf", "crossing", "prob")
+
 # How each law is written, in lower case. Parameters stay as written, since some laws have two conventions.
 LAWS = {
     spelling: name

@@ -8,6 +8,7 @@ from ..errors import NotationError
 from ..notation.alphabet import ascii_name
 from ..notation.calculus.derivatives import unfolded
 from ..notation.functions import FUNCTIONS
+from ..notation.operations import STATISTICS
 from ..notation.printing import to_text
 from ..notation.size_limits import MAX_DEPTH, MAX_NODES, too_deep, too_many
 from ..notation.tree import (
@@ -145,13 +146,22 @@ def _offset(node: Node) -> int | None:
     return node.span and node.span[0]
 
 
-def check_evaluable(tree: Node, scope: Scope) -> None:
-    """Refuses, by name and place, the notation that a formula of numbers cannot hold."""
-    if isinstance(tree, Relation) and (odd := [sign for sign in tree.operators if sign not in COMPARISONS]):
+def is_statistic(node: Node) -> bool:
+    return isinstance(node, Indexed) or (isinstance(node, Call) and node.function in STATISTICS)
+
+
+def check_evaluable(tree: Node, scope: Scope, *, has_draws: bool = False) -> None:
+    """Refuses, by name and place, the notation that a formula of numbers cannot hold.
+
+    A tree that `has_draws` may also hold statistics, events and a proportionality.
+    """
+    signs = (*COMPARISONS, "propto") if has_draws else COMPARISONS
+    if isinstance(tree, Relation) and (odd := [sign for sign in tree.operators if sign not in signs]):
         raise NotationError(f'"{odd[0]}" is not a relation that can be checked here. {_AS_A_STEP}')
     parts = list(walk(tree))
     for part in parts:
-        if cause := _fault(part, scope):
+        is_drawn = is_statistic(part) or (isinstance(part, Call) and part.function in ("and", "or", "not"))
+        if not (has_draws and is_drawn) and (cause := _fault(part, scope)):
             raise NotationError(cause, _offset(part))
     limits = [
         end

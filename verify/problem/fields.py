@@ -84,7 +84,9 @@ def _expression(value: Any) -> bool:
 
 
 def _ladder(value: Any) -> bool:
-    return _list_of(_whole)(value) and len(value) >= 3 and all(a < b for a, b in pairwise(value))
+    if not (_list_of(lambda size: _amount(size) and size > 0)(value) and len(value) >= 3):
+        return False
+    return all(a < b for a, b in pairwise(value)) or all(a > 1.02 * b for a, b in pairwise(value))
 
 
 def _command(value: Any) -> bool:
@@ -122,7 +124,8 @@ _RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
     "depends": (_list_of(_is(str, Path)), "a list of paths"),
     "decimal": (lambda value: value in (".", ","), '"." or ","'),
     "parameters": (_is(Mapping), "a table of name = value, list or { min, max }"),
-    "sizes": (_ladder, "a list of three or more increasing whole numbers"),
+    "sizes": (_ladder, "a list of three or more increasing whole numbers, or falling ones for { to = 0 }"),
+    "free": (_list_of(lambda name: isinstance(name, str)), 'a list of names, such as ["A"]'),
     "power": (lambda value: _amount(value) and 0.05 <= value <= 8, "a number from 0.05 to 8"),
     "where": (_table_of(_expression), 'a table of name = "expression"'),
     "unknowns": (_table_of(_expression), "a table of name = starting guess"),

@@ -20,7 +20,8 @@ from ..statistics.summaries import are_at_odds
 from .error_bars import Means, Summary, read_summary, summary_columns
 from .fields import blaming, refuse
 from .reading import Mathematics, folder_of, read_mathematics
-from .space import Axis, Point, describe, read_axis
+from .space import Axis, Point, describe, read_axis, rung_of
+from .statements.lowering import arguments_in
 
 MOST_GROUPS = 2000
 # Programs round what they write, so 0.30000000000000004 and 0.3 are one value.
@@ -43,6 +44,7 @@ class Groups:
     axes: tuple[Axis, ...]
     members: tuple[Group, ...]
     summary: Summary | None = None
+    vanishing: tuple[float, ...] = ()
 
     def narrowed(self, admits: Callable[[Point], bool], mathematics: Mathematics) -> "Groups":
         """The groups that meet the assumptions, once the measured columns are known to hold numbers."""
@@ -82,7 +84,9 @@ def read_groups(claim: Claim) -> tuple[Mathematics, Groups]:
         raise refuse(claim, "size", f'the table has no column "{claim.size}".{hint}')
     stated = {str(name): value for name, value in claim.parameters.items()}
     given = {name: value for name, value in stated.items() if not _says(value, _MEASURED)}
-    columns = [name for name in table.columns if name not in map(str, (*claim.where, *claim.unknowns))]
+    columns = [
+        name for name in table.columns if name not in map(str, (*claim.where, *claim.unknowns, *claim.free))
+    ]
     if absent := [name for name in stated if name not in given and name not in table.columns]:
         hint = did_you_mean(absent[0], table.columns)
         raise refuse(claim, "parameters", f'the table has no column "{absent[0]}".{hint}')
@@ -125,7 +129,17 @@ def read_groups(claim: Claim) -> tuple[Mathematics, Groups]:
     ]:
         raise refuse(claim, "stderr", f'"{bare[0]}" is measured, so stderr must name its standard errors')
     summary = read_summary(claim, table, means) if claim.stderr else None
+    # A parameter that only a statistic uses needs no column: all its values share the rows.
     with blaming(claim, "parameters"):
+        readouts = [
+            read_axis(n, given.pop(n)) for n in [*given] if n in arguments_in(first) - {*table.columns}
+        ]
+        size = (
+            read_axis(claim.size, stated[claim.size])
+            if isinstance(stated.get(claim.size or ""), Mapping) and claim.size
+            else None
+        )
+        given |= {size.name: inf} if size and size.vanishes else {}
         members = _sorted_rows(table, given, claim.size, len(measured[0]))
         for name in [n for n in columns if n not in (*given, *stated, *claim.stderr)] if summary else idle:
             if (
@@ -140,7 +154,27 @@ def read_groups(claim: Claim) -> tuple[Mathematics, Groups]:
             _refuse_copies(members, measured)
     observables = [name for name in (means if summary else columns) if name not in given]
     axes = tuple(Axis(name, tuple(sorted({g.point[name] for g in members}, key=_rank))) for name in given)
-    return read_mathematics(claim, given, observables, {}), Groups(table, axes, members, summary)
+    groups = _crossed_with(Groups(table, axes, members, summary), readouts)
+    groups = _towards_zero(groups, size) if size and size.vanishes else groups
+    return read_mathematics(claim, [axis.name for axis in groups.axes], observables, {}), groups
+
+
+def _crossed_with(groups: Groups, readouts: Sequence[Axis]) -> Groups:
+    members = groups.members
+    for axis in readouts:
+        members = tuple(Group(g.point | {axis.name: value}, g.rows) for g in members for value in axis.grid())
+    return replace(groups, axes=(*groups.axes, *readouts), members=members)
+
+
+def _towards_zero(groups: Groups, size: Axis) -> Groups:
+    """The same rows as a limit in which the size falls, with each size known by its rung."""
+    sizes = sorted({n for group in groups.members for n in group.rows if n}, reverse=True)
+    members = tuple(
+        Group(g.point | {size.name: 0}, {rung_of(n, sizes[0]): g.rows[n] for n in sizes if n in g.rows})
+        for g in groups.members
+    )
+    axes = tuple(size if axis.name == size.name else axis for axis in groups.axes)
+    return replace(groups, axes=axes, members=members, vanishing=tuple(sizes))
 
 
 def _parameters_among(names: Sequence[str], left: Node, table: Table, claim: Claim) -> list[str]:
@@ -198,7 +232,13 @@ def _sorted_rows(table: Table, given: Mapping[str, Any], size: str | None, count
         axis = None if _says(stated, _ALL) else read_axis(name, stated)
         if name not in table.columns:
             near = did_you_mean(name, table.columns)
-            if axis is None or len(axis.values) != 1 or inf in axis.values or near.startswith(" Did"):
+            if (
+                axis is None
+                or len(axis.values) != 1
+                or inf in axis.values
+                or axis.vanishes
+                or near.startswith(" Did")
+            ):
                 raise EcoverifyError(f'the table has no column "{name}".{near}')
             constants[name] = axis.values[0]
             continue

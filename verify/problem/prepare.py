@@ -1,230 +1,115 @@
 """Makes a claim ready to run, or refuses it."""
 
-import operator
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, field, replace
-from functools import partial
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
 from itertools import pairwise
-from math import inf
+from math import inf, prod
 from typing import Any
-
-import mpmath
-import numpy as np
 
 from ...numerics.model import Model
 from ..claim import Claim
 from ..errors import EcoverifyError, did_you_mean
-from ..notation.tree import Relation
-from ..sampling.points import complete, find_model
+from ..notation.tree import Relation, names
 from .fields import blaming, check_fields, refuse
-from .formula import Formula, numbers_of
-from .groups import Groups, read_groups
-from .reading import Mathematics, folder_of, read_mathematics
-from .scope import Undefined, rounded
-from .space import Axis, Point, Space, read_axis
+from .formula import Formula
+from .groups import read_groups
+from .prepared import Problem
+from .reading import Mathematics, read_mathematics
+from .scope import Undefined
+from .sources import admission, is_built_in, model_and_axes, own_model
+from .space import Axis, Space, read_axis
+from .statements.laws import Growth, Law, as_equation, check_law
+from .statements.lowering import arguments_in, indices_in, lowered, with_statistics
+from .statements.statistic import Statistic
 
 DEFAULT_RTOL = 0.02
-
-_TESTS: dict[str, Callable[[Any, Any], bool]] = {
-    "=": operator.eq,
-    "~": operator.eq,
-    "!=": operator.ne,
-    "<": operator.lt,
-    "<=": operator.le,
-    ">": operator.gt,
-    ">=": operator.ge,
-}
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Problem:
-    """A claim that has been read and found sound.
-
-    A chain such as a = b ≈ c gives several `formulas` to measure, and `identities` between its other sides.
-    `defaults` holds the model's values for the parameters that the claim leaves out.
-    `defined` lists the names that the claim itself defines, as against its model.
-    `claim` is carried only to be handed on to the result.
-    """
-
-    claim: Claim
-    mathematics: Mathematics
-    space: Space
-    formulas: tuple[Formula, ...]
-    identities: tuple[Relation, ...]
-    defaults: Mapping[str, Any]
-    defined: tuple[str, ...] = ()
-    model: Model | None = None
-    groups: Groups | None = None
-    rtol: float = 0.0
-    atol: float = 0.0
-    statistic: str = "mean"
-    over: str | None = None
-    size: str | None = None
-    sizes: tuple[int, ...] = ()
-    stated_power: float | None = None
-    draws: Mapping[str, int] = field(default_factory=dict)
-    controls: bool = True
-    # The tails and the finite-size corrections of a built-in model are known. Any other's must be explored.
-    is_built_in: bool = False
-
-    @property
-    def has_means(self) -> bool:
-        """Whether the rows of its table are means with error bars, and not draws."""
-        return self.groups is not None and self.groups.summary is not None
-
-    def tolerance(self, predicted: Any) -> Any:
-        return self.atol + self.rtol * np.abs(predicted)
-
-    def ladder(self, point: Point) -> tuple[int, ...]:
-        """The sizes that a limit starts from; none if `point` has a finite size."""
-        if self.model is None or point.get(self.size or "") != inf:
-            return ()
-        return self.sizes or tuple(self.model.sizes)
-
-    def simulated_at(self, point: Point, observables: Collection[str], size: int | None) -> Point:
-        """`point` as the model takes it."""
-        assert self.model is not None
-        return complete(self.model, point | ({self.size or "": size} if size else {}), tuple(observables))
-
-    def power(self, observables: Collection[str]) -> float:
-        declared = [self.model.observable(name).power for name in observables] if self.model else [1.0]
-        return self.stated_power or min(declared)
-
-    def kinds(self, observables: Collection[str]) -> set[str]:
-        return {self.model.observable(name).kind for name in observables} if self.model else {"real"}
-
-    @property
-    def is_random(self) -> bool:
-        """False for a simulator that takes no random number, whose one value is therefore exact."""
-        return getattr(self.model and self.model.simulate, "is_random", True)
-
-    def is_bounded(self, observables: Collection[str]) -> bool:
-        """Whether no rare draw could lie far out. A count that has always been 0 or 1 still might."""
-        return self.kinds(observables) <= {"indicator", "fraction"}
 
 
 def prepare(claim: Claim) -> Problem:
     """Everything that can be refused is refused here, before any draw is taken."""
     check_fields(claim)
     if claim.data is not None:
-        mathematics, groups = read_groups(claim)
-        space = Space(groups.axes, _admission(claim, mathematics, {}))
-        problem = _assemble(claim, mathematics, space, {})
-        with blaming(claim, "data"):
-            return replace(problem, groups=groups.narrowed(space.admits, mathematics))
-    model, axes = _model_and_axes(claim)
+        return _of_table(claim)
+    model, axes = model_and_axes(claim)
     if model is None:
         mathematics = read_mathematics(claim, [axis.name for axis in axes], (), {})
-        defaults = {}
+        problem = _assemble(claim, mathematics, axes, {}, {})
     else:
-        parameters = [parameter.name for parameter in model.parameters]
-        mathematics = read_mathematics(claim, parameters, [o.name for o in model.observables], model.derived)
-        defaults = {p.name: p.default for p in model.parameters if p.default is not None}
-    space = Space(axes, _admission(claim, mathematics, defaults))
-    problem = _assemble(claim, mathematics, space, defaults)
-    if model is not None:
-        is_built_in = claim.model is not None and _is_built_in(model.simulate)
-        problem = replace(problem, model=model, size=model.size, is_built_in=is_built_in)
+        problem = _of_model(claim, model, axes)
     with blaming(claim, "parameters"):
         _check_points(problem)
     return problem
 
 
-def _is_built_in(simulate: Any) -> bool:
-    while isinstance(simulate, partial):
-        simulate = simulate.func
-    return str(getattr(simulate, "__module__", "")).partition(".")[0] == __name__.partition(".")[0]
+def _of_table(claim: Claim) -> Problem:
+    written, groups = read_groups(claim)
+    with blaming(claim, _statement(claim)):
+        mathematics, statistics = lowered(written, groups.axes, None, has_draws=groups.summary is None)
+        if swept := next((s for s in statistics.values() if s.operation == "crossing"), None):
+            raise EcoverifyError(f"{swept.name} chooses where to draw, so it needs a simulator")
+    problem = _assemble(claim, mathematics, groups.axes, {}, statistics)
+    with blaming(claim, "data"):
+        groups = groups.narrowed(problem.space.admits, written)
+    return replace(problem, groups=groups, vanishing=groups.vanishing)
 
 
-def _model_and_axes(claim: Claim) -> tuple[Model | None, tuple[Axis, ...]]:
-    with blaming(claim, "model"):
-        model = find_model(claim.model) if isinstance(claim.model, str) else claim.model
-    simulator = claim.command or claim.simulator
-    whole = {p.name for p in model.parameters if p.integer} if model else {claim.size}
+def _of_model(claim: Claim, model: Model, axes: tuple[Axis, ...]) -> Problem:
+    parameters = [parameter.name for parameter in model.parameters]
+    written = read_mathematics(claim, parameters, [o.name for o in model.observables], model.derived)
+    if claim.model is None and {p.name for p in model.parameters if p.readout} - arguments_in(written):
+        # No statistic explains why the simulator lacks that parameter, so it is refused for it.
+        own_model(claim, axes, ())
+    indices = indices_in(written)
     with blaming(claim, "parameters"):
         axes = tuple(
-            read_axis(str(n), given, integer=str(n) in whole) for n, given in claim.parameters.items()
+            read_axis(a.name, claim.parameters[a.name], integer=True) if a.name in indices else a
+            for a in axes
         )
-        known = [parameter.name for parameter in model.parameters] if model else [axis.name for axis in axes]
-        for axis in axes:
-            if axis.name not in known:
-                raise EcoverifyError(
-                    f'the model has no parameter "{axis.name}".{did_you_mean(axis.name, known)}'
-                )
-    size = model.size if model else claim.size
-    if claim.size not in (None, size) or (size and size not in known):
-        hint = did_you_mean(claim.size or "", [size or ""] if model else known)
-        raise refuse(claim, "size", f'size="{claim.size}" is not the parameter that sets the size.{hint}')
-    for axis in axes:
-        if -inf in axis.values or (inf in axis.values and axis.name != size):
-            cure = f'; add size = "{axis.name}" if it is one' if simulator and not size else ""
-            raise refuse(claim, "parameters", f'"{axis.name}" is infinite, and only a size can be{cure}')
-    if simulator is not None:
-        from ..sampling.own_simulators.as_model import model_from_simulator
-
-        space = _early_space(claim, axes)
-        with blaming(claim, "command" if claim.command else "simulator"):
-            model = model_from_simulator(
-                simulator,
-                base=folder_of(claim),
-                point=_probe_point(claim, space),
-                parameters=known,
-                size=size,
-                depends=claim.depends,
-                sizes=claim.sizes or (),
-                corners=space.landmarks(8),
-                batch=claim.batch,
-                timeout=claim.timeout,
-            )
-    return model, axes
+    with blaming(claim, _statement(claim)):
+        mathematics, statistics = lowered(written, axes, model)
+    model = with_statistics(model, statistics) if statistics else model
+    swept = next((s.axis.name for s in statistics.values() if s.operation == "crossing" and s.axis), None)
+    defaults = {p.name: p.default for p in model.parameters if p.default is not None}
+    problem = _assemble(claim, mathematics, tuple(a for a in axes if a.name != swept), defaults, statistics)
+    return replace(
+        problem,
+        model=model,
+        size=model.size,
+        swept=swept,
+        vanishing=tuple(claim.sizes or ()) if any(axis.vanishes for axis in axes) else (),
+        is_built_in=claim.model is not None and is_built_in(model),
+    )
 
 
-def _early_space(claim: Claim, axes: tuple[Axis, ...]) -> Space:
-    """With only the assumptions that need nothing from the simulator."""
-    try:
-        early = Claim(id=claim.id, equation="0 = 0", assume=claim.assume, functions=claim.functions)
-        admits = _admission(claim, read_mathematics(early, [axis.name for axis in axes], (), {}), {})
-    except EcoverifyError:
-        admits = bool
-    return Space(axes, admits)
+def _statement(claim: Claim) -> str:
+    return "equation" if claim.equation is not None else "latex" if claim.latex else "label"
 
 
-def _probe_point(claim: Claim, space: Space) -> Point:
-    """Where a user's simulator is first called, to learn its observables: a point that it should accept."""
-    point = (space.landmarks(8) or [{axis.name: axis.values[0] for axis in space.axes}])[0]
-    return {name: (claim.sizes or Model.sizes)[0] if value == inf else value for name, value in point.items()}
-
-
-def _admission(
-    claim: Claim, mathematics: Mathematics, defaults: Mapping[str, Any]
-) -> Callable[[Point], bool]:
-    def admits(point: Point) -> bool:
-        values = numbers_of({**defaults, **point}) if mathematics.assumptions else {}
-        for assumption in mathematics.assumptions:
-            try:
-                with mpmath.workdps(40):
-                    sides = [rounded(mathematics.scope.value(side, values)) for side in assumption.sides]
-            except Undefined:
-                return False
-            if any(isinstance(side, complex) for side in sides):
-                return False
-            if not all(
-                _TESTS[op](*pair) for op, pair in zip(assumption.operators, pairwise(sides), strict=True)
-            ):
-                return False
-        return True
-
-    return admits
-
-
-def _assemble(claim: Claim, mathematics: Mathematics, space: Space, defaults: Mapping[str, Any]) -> Problem:
+def _assemble(
+    claim: Claim,
+    mathematics: Mathematics,
+    axes: tuple[Axis, ...],
+    defaults: Mapping[str, Any],
+    statistics: Mapping[str, Statistic],
+) -> Problem:
+    with blaming(claim, _statement(claim)):
+        mathematics, constant = as_equation(mathematics, {*defaults, *(axis.name for axis in axes)})
+    space = Space(axes, admission(claim, mathematics, defaults))
     scope, relation = mathematics.scope, mathematics.relation
     numeric = {a.name for a in space.axes if not any(isinstance(v, str) for v in a.values)}
     numeric |= {name for name, value in defaults.items() if not isinstance(value, str)}
     used = scope.reach(
         relation, *mathematics.assumptions, *([mathematics.branch] if mathematics.branch else [])
     )
-    for name in used:
+    inside = (
+        name
+        for each in statistics.values()
+        for part in (*each.terms, each.at)
+        if part
+        for name in names(part)
+    )
+    for name in (*used, *inside):
         if name not in (*numeric, *scope.observables, *scope.definitions, *scope.unknowns):
             raise refuse(claim, "parameters", f'"{name}" is used as a number, so give it one in parameters')
     if scope.observables and not scope.measures(relation):
@@ -249,7 +134,15 @@ def _assemble(claim: Claim, mathematics: Mathematics, space: Space, defaults: Ma
             cause = "the equation does not depend on its observables, so no measurement could test it"
             raise refuse(claim, "equation", f"nothing to measure: {cause}")
     identities = tuple(link for link in links if not scope.measures(link))
-    return Problem(
+    across = [name for name, each in statistics.items() if each.operation != "entry"]
+    if across and claim.statistic != "mean":
+        raise refuse(
+            claim,
+            "statistic",
+            f'{across[0]} is taken across draws, so it cannot go with statistic = "{claim.statistic}"',
+        )
+    free = (*map(str, claim.free), *([constant] if constant else []))
+    problem = Problem(
         claim=claim,
         mathematics=mathematics,
         space=space,
@@ -260,13 +153,48 @@ def _assemble(claim: Claim, mathematics: Mathematics, space: Space, defaults: Ma
         rtol=float(DEFAULT_RTOL * bool(formulas) if claim.rtol is None else claim.rtol),
         atol=float(claim.atol or 0),
         statistic=claim.statistic,
-        over=claim.over,
+        over=claim.over or _abscissa(statistics, space),
+        statistics=statistics,
         size=claim.size,
-        sizes=tuple(claim.sizes or ()),
+        sizes=tuple(map(int, claim.sizes or ())),
         stated_power=claim.power,
         draws=claim.draws,
         controls=claim.controls,
     )
+    with blaming(claim, "free" if claim.free else _statement(claim)):
+        return replace(problem, law=_law(problem, free, is_local=not claim.free)) if free else problem
+
+
+def _abscissa(statistics: Mapping[str, Statistic], space: Space) -> str | None:
+    """The range along which a distribution or a curve is stated, which is then judged on its whole grid."""
+    along = [
+        (each.axis.name,) if each.axis else names(each.at or each.terms[0])
+        for each in statistics.values()
+        if each.operation in ("density", "cdf", "entry")
+    ]
+    return next((axis.name for axis in space.ranges if any(axis.name in used for used in along)), None)
+
+
+def _law(problem: Problem, free: tuple[str, ...], *, is_local: bool) -> Law:
+    if problem.identities or problem.statistic == "every":
+        raise EcoverifyError("free constants need one equation for a mean, a median or a statistic")
+    check_law(problem.formulas, free)
+    formula, axes = problem.formulas[0], problem.space.axes
+    size = next((a for a in axes if formula.uses(a.name) and (a.vanishes or a.values == (inf,))), None)
+    if size is None:
+        if prod(len(axis.values) for axis in axes) <= len(free):
+            raise EcoverifyError(
+                "the free constants could fit so few points whatever was measured. Give a parameter a range"
+            )
+        return Law(free, is_local)
+    point = {**problem.defaults, **{axis.name: axis.values[0] for axis in axes}}
+    with suppress(Undefined):
+        if not Growth(formula, free, point, size.name).is_linear(0.013 if size.vanishes else 77.0):
+            raise EcoverifyError(
+                "in a limit the tolerance applies to the exponent, so a free constant can only multiply a "
+                "term. State an exponent: a FAIL gives the measured one"
+            )
+    return Law(free, is_local, judges_exponent=True)
 
 
 def _subject(claim: Claim, mathematics: Mathematics, link: Relation) -> str | None:

@@ -10,12 +10,12 @@ from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..claim import Claim, Origin
+from ..claim import SOURCES, Claim, Origin
 from ..errors import EcoverifyError, NotationError, did_you_mean
 from ..notation.choices import Reading
 from ..notation.plain import parse
 from ..notation.printing import to_latex
-from ..notation.tree import Apply, Definition, Name, Node, Relation, within
+from ..notation.tree import Apply, Definition, Name, Node, Relation, integer, within
 from .definitions import Definitions, check_evaluable, signature, uses
 from .fields import blaming, origin_of, refuse
 from .scope import Scope, Undefined
@@ -93,6 +93,8 @@ def read_mathematics(
         return tree
 
     values = {name: parse(text, parameters, imaginary=True) for name, text in derived.items()}
+    # A free constant is 1 until it is fitted.
+    values |= dict.fromkeys(claim.free, integer(1))
     own_functions = {}
     for key, given in claim.where.items():
         name, own = signatures.get(str(key), (str(key), ()))
@@ -137,7 +139,9 @@ def read_mathematics(
         functions,
         tuple(parameters),
     )
-    each(lambda tree: check_evaluable(whole[id(tree)], scope))
+    has_draws = any(getattr(claim, key) is not None for key in SOURCES)
+    measurable = [relation, *where.values.values(), *system]
+    each(lambda tree: check_evaluable(whole[id(tree)], scope, has_draws=has_draws and tree in measurable))
     _check_system(claim, scope)
     relation, branch, *assumptions = (whole.get(id(tree)) for tree in (relation, branch, *assumptions))
     assert isinstance(relation, Relation)
@@ -174,6 +178,7 @@ def _declared(
         ("parameters", "an observable", [name for name in observables if name not in parameters]),
         ("where", "a definition", [*(name for name in derived if name not in claim.where), *claim.where]),
         ("unknowns", "an unknown", claim.unknowns),
+        ("free", "a free constant", claim.free),
     ):
         for name in map(str, group):
             if key == "where" and (found := signature(name)):

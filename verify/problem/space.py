@@ -18,6 +18,7 @@ Point = dict[str, Any]
 MOST_COMBINATIONS = 1000
 _RANGE_KEYS = ("min", "max", "integer", "log")
 _STEPS = 40
+_FIRST_RUNG = 60
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,8 @@ class Axis:
     is_range: bool = False
     integer: bool = False
     log: bool = False
+    # Its one value, 0, stands for a limit.
+    vanishes: bool = False
 
     @cached_property
     def simplest(self) -> int:
@@ -67,12 +70,24 @@ class Axis:
 
 def read_axis(name: str, given: Any, *, integer: bool = False) -> Axis:
     """A parameter as a claim states it: a value, a list of values or a range."""
+    if isinstance(given, Mapping) and "to" in given:
+        if len(given) > 1 or isinstance(given["to"], bool) or given["to"] not in (0, inf, "inf"):
+            raise EcoverifyError(
+                f'the limit of "{name}" must be {{ to = 0 }} or inf. For another, '
+                "make the distance from it a parameter"
+            )
+        return Axis(name, (0,), vanishes=True) if given["to"] == 0 else Axis(name, (inf,), integer=integer)
     if isinstance(given, Mapping):
         return _read_range(name, given, integer)
     listed = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     if not listed:
         raise EcoverifyError(f'parameter "{name}" has an empty range: its list has no value')
     return Axis(name, tuple(dict.fromkeys(_read_value(name, value) for value in listed)), integer=integer)
+
+
+def rung_of(size: float, first: float) -> int:
+    """A whole number that grows as a vanishing `size` falls from its `first` value."""
+    return round(_FIRST_RUNG * first / size)
 
 
 def _read_value(name: str, value: Any) -> Any:

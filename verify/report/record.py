@@ -90,6 +90,7 @@ def _claim(result: Result) -> dict[str, Any]:
         "atol": result.atol,
         "resolution": result.resolution,
         "distance": result.distance,
+        "constants": dict(result.constants),
         "axis": result.axis,
         "points": [_point(point) for point in result.points],
         "counterexample": result.counterexample and _point(result.counterexample),

@@ -25,7 +25,13 @@ def check_table(problem: Problem, formula: Formula, settings: Settings) -> Resul
     assert groups is not None
 
     def judge(formula: Formula, group: Group, alpha: float, part: slice = _ALL) -> Finding:
-        return assess(problem, formula, group.point, groups.samples(group, formula.observables, part), alpha)
+        return assess(
+            problem,
+            formula,
+            group.point,
+            groups.samples(group, problem.drawn(formula.observables), part),
+            alpha,
+        )
 
     def judge_all(formula: Formula, part: slice) -> list[Finding]:
         return [judge(formula, group, settings.alpha, part) for group in groups.members]

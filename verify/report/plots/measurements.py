@@ -12,6 +12,7 @@ from ...result import Curve, PointResult, Result
 from .. import wording
 from ..typography import names
 from .chart import Panel, Scale, chart
+from .sketches import drawn
 
 _COLOURS = 6
 _MAX_DISTRIBUTIONS = 4
@@ -229,13 +230,14 @@ def _extrapolation(result: Result) -> list[Plot]:
         return []
     worst = result.counterexample
     point = worst if worst and worst in limits else max(limits, key=wording.discrepancy)
-    power, predicted = point.power or 1.0, point.predicted.real
+    vanishes = point.sizes[0].size > point.sizes[-1].size
+    power, predicted = (point.power or 1.0) * (-1 if vanishes else 1), point.predicted.real
     rows = [(0.0, point.measured.real, *point.interval)]
     rows += sorted((size.size**-power, size.measured, *size.interval) for size in point.sizes)
-    labels = [(0.0, "∞")]
-    for size in sorted((size.size for size in point.sizes), reverse=True):
+    labels = [(0.0, "0" if vanishes else "∞")]
+    for size in sorted((size.size for size in point.sizes), reverse=not vanishes):
         if size**-power - labels[-1][0] > 0.09 * rows[-1][0]:
-            labels.append((size**-power, str(size)))
+            labels.append((size**-power, f"{size:.3g}" if vanishes else str(size)))
     band = (predicted - point.tolerance, predicted + point.tolerance)
     x = Scale(-0.06 * rows[-1][0], 1.06 * rows[-1][0], labels=labels)
     y = _value_scale([(edge, *row[1:]) for row in rows for edge in band])
@@ -248,10 +250,15 @@ def _extrapolation(result: Result) -> list[Plot]:
     for style, chosen in (("c0", rows[1:]), ("c1", rows[:1])):
         panel.bars(style, ((at, low, high) for at, _, low, high in chosen))
         panel.dots(style, (row[:2] for row in chosen))
-    name = next((name for name, value in point.parameters.items() if value == math.inf), "size")
+    name = next(
+        (name for name, value in point.parameters.items() if value == math.inf), result.claim.size or "size"
+    )
     at = wording.settings({key: value for key, value in point.parameters.items() if key != name})
-    caption = f"The large-size limit{f' at {at}' if at else ''}, against the prediction and its tolerance."
-    title = f"{name}, spaced as 1/{name}" + ("" if power == 1 else f"^{wording.number(power, 2)}")
+    limit = f"limit {name} → 0" if vanishes else "large-size limit"
+    caption = f"The {limit}{f' at {at}' if at else ''}, against the prediction and its tolerance."
+    title = f"{name}, spaced as {'1/' * (not vanishes)}{name}" + f"^{wording.number(abs(power), 2)}" * (
+        abs(power) != 1
+    )
     return [
         Plot(
             chart([panel], title, caption, names(result)),
@@ -281,4 +288,5 @@ def plots(result: Result) -> list[Plot]:
         where = "It holds in the shaded range." if result.validity.holds else "It holds nowhere on it."
         caption = f"A sweep{f' at {at}' if at else ''}. {where} {caption}".rstrip()
         found += _comparison(result, swept, caption, result.validity.holds)
-    return found + _extrapolation(result)
+    sketched = [(sketch.caption, *drawn(result, sketch)) for sketch in result.sketches]
+    return [Plot(svg, caption, legend) for caption, svg, legend in sketched] + found + _extrapolation(result)

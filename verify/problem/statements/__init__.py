@@ -1,0 +1,1 @@
+"""What papers state beyond a mean: statistics of the draws, and laws with free constants."""

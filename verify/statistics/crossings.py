@@ -1,0 +1,72 @@
+"""Where a noisy curve crosses a level: a bisection for the place, and an interval from points around it."""
+
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from math import inf, nan, sqrt
+
+import numpy as np
+
+from .intervals import Estimate
+
+NO_CROSSING = "the mean does not cross the level within the range"
+MANY_CROSSINGS = "the mean crosses the level more than once within the range"
+
+_COARSE = 5
+_BISECTIONS = 24
+# Bisection ends once the means at the ends are this many standard deviations of a draw apart.
+_RESOLVED = 2.2
+_SIGNIFICANT = 4.0
+
+
+def locate(draw: Callable[[Sequence[float]], list[np.ndarray]], level: float) -> tuple[float, float] | str:
+    """A window in [0, 1] across which the mean passes `level` about linearly, or why there is none."""
+
+    def summaries(places: Sequence[float]) -> list[tuple[float, float, float]]:
+        found = [series[np.isfinite(series)] for series in draw(places)]
+        return [(s.mean() - level, s.std(), len(s)) if len(s) else (nan, nan, 1) for s in found]
+
+    places = np.linspace(0, 1, _COARSE).tolist()
+    known = dict(zip(places, summaries(places), strict=True))
+    plain = [
+        gap > 0 for gap, spread, count in known.values() if abs(gap) > _SIGNIFICANT * spread / sqrt(count)
+    ]
+    if sum(a != b for a, b in pairwise(plain)) > 1:
+        return MANY_CROSSINGS
+    changes = [(a, b) for a, b in pairwise(places) if known[a][0] * known[b][0] <= 0]
+    if not changes:
+        return NO_CROSSING
+    a, b = max(changes, key=lambda pair: abs(known[pair[0]][0] - known[pair[1]][0]))
+    for _ in range(_BISECTIONS):
+        if abs(known[a][0] - known[b][0]) <= _RESOLVED * max(known[a][1], known[b][1]):
+            break
+        middle = (a + b) / 2
+        known[middle] = summaries([middle])[0]
+        a, b = (a, middle) if known[a][0] * known[middle][0] <= 0 else (middle, b)
+    rise = abs(known[a][0] - known[b][0])
+    centre = a + (b - a) * (abs(known[a][0]) / rise if rise else 0.5)
+    half = min(0.8 * (b - a), 0.5)
+    start = min(max(centre - half, 0), 1 - 2 * half)
+    return float(start), float(start + 2 * half)
+
+
+def crossing_estimate(places: Sequence[float], estimates: Sequence[Estimate], level: float) -> Estimate:
+    """The places at which the polynomial through `estimates` could equal `level`.
+
+    How far that polynomial departs from straight segments counts as error too.
+    """
+    x, values = np.array(places), np.array([estimate.value - level for estimate in estimates])
+    widths = np.array([estimate.width for estimate in estimates])
+    doubt = next((estimate.doubt for estimate in estimates if estimate.doubt), "")
+    if not np.isfinite(values + widths).all():
+        return Estimate(float(x.mean()), -inf, inf, doubt)
+    grid = np.linspace(x[0], x[-1], 4001)
+    weights = np.array(
+        [np.prod([(grid - other) / (own - other) for other in x if other != own], 0) for own in x]
+    )
+    curve = values @ weights
+    error = np.sqrt(widths**2 @ weights**2) + np.abs(curve - np.interp(grid, x, values)) / 2
+    allowed = np.flatnonzero(np.abs(curve) <= error + np.abs(np.gradient(curve)))
+    value = float(grid[np.abs(curve).argmin()])
+    if not len(allowed) or allowed[0] == 0 or allowed[-1] == len(grid) - 1:
+        return Estimate(value, -inf, inf, doubt)
+    return Estimate(value, float(grid[allowed[0]]), float(grid[allowed[-1]]), doubt)
