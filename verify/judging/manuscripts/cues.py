@@ -1,0 +1,125 @@
+"""What the sentences around a formula say of it. English only: elsewhere, fewer steps are called slips."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from ...inputs.manuscript.formulas import Formula, references
+
+
+def _words(pattern: str) -> re.Pattern[str]:
+    return re.compile(rf"\b(?:{pattern})\b", re.IGNORECASE)
+
+
+_INFERS = _words(
+    "so|thus|hence|therefore|consequently|it follows|implies|yield(?:s|ing)?|giv(?:es|ing)|leads? to|"
+    "becomes?|"
+    "(?:simplif|reduc|rearrang|substitut|solv|combin|insert|plugg?|expand|differentiat|integrat|multipl|"
+    "divid|"
+    "rewrit|appl|evaluat|collect|eliminat|cancel|complet|invert|summ)\\w*|"
+    "(?:we|one|to) (?:\\w+ )?(?:gets?|obtains?|finds?|have|has|arrives?|sees?)|(?:obtained|written|"
+    "expressed) as|"
+    "equivalently|that is|using|from|with this"
+)
+_DEFINES = _words("let|defin\\w*|denot\\w*|introduc\\w*|call(?:ed)?|suppose|consider|ansatz|postulate")
+_CHANGES_CASE = _words(
+    "if|assum\\w*|suppose|case|instead|now|similar(?:ly)?|likewise|analog\\w*|whereas|while|contrast|"
+    "otherwise|alternative\\w*|conversely|generali[sz]\\w*|replac\\w*|redefin\\w*|rescal\\w*|absorb\\w*|"
+    "without loss|units|respectively|other hand|when|modif\\w*|extend\\w*"
+)
+_APPROXIMATES = _words(
+    "approx\\w*|neglect\\w*|ignor\\w*|drop\\w*|omit\\w*|(?:leading|lowest|first|second|third)[- ]order|"
+    "to order|"
+    "up to|roughly|asymptotic\\w*|lineari[sz]\\w*|taylor|truncat\\w*"
+)
+_SOLVES = _words(
+    "equat(?:e|ing)|to zero|requir\\w*|conditions?|constraints?|satisf\\w*|must|solves?|solutions? of|"
+    "roots? of|"
+    "if and only if|provided|demand\\w*|impos\\w*|whenever|balanc\\w*"
+)
+_DENIES = _words(
+    "wrong(?:ly)?|incorrect(?:ly)?|mistake\\w*|erroneous\\w*|false|fallacy|contradiction|naive\\w*|"
+    "tempt\\w*|misprint|typo"
+)
+_EXPLAINS = re.compile(
+    r"[\s,;(]*(?:and |in which |here,? )?(?:where|with|here|for|since|because|as|recalling|using|provided)\b",
+    re.IGNORECASE,
+)
+_HEADING = re.compile(
+    r"(?:\*\*|__|\n|^)\s*(?:(Theorem|Lemma|Proposition|Corollary|Claim)|Proof)\b[^\n$]{0,40}?[:.*]"
+)
+_CONCLUDES = _words("then|it holds|we have|is|are|satisf\\w*|equals?")
+_ANNOUNCES = _words(
+    "(?:will|shall|to) (?:now )?(?:show|prove|derive)|main result|we (?:claim|show|prove)|(?:derived|"
+    "shown|proved) (?:below|in)"
+)
+_ASSUMES = _words("let|given|assum\\w*|suppose|consider|where|with|if|defin\\w*")
+_SENTENCE_END = re.compile(r"(?<!\b[Ee]q)(?<![Ee]qn)(?<![Ee]qs)(?<!\b[a-z])[.?!](?:\s+(?=[A-Z*])|\s*\n)")
+_MATHEMATICS = re.compile(r"\$[^$]*\$|\\ref\{[^{}]*\}")
+_KINDS = re.compile(r"(?:(matri(?:x|ces)|vectors?)|(function)|scalar|constant|number)\W*$", re.IGNORECASE)
+_IS_KIND = re.compile(
+    r"(?:is|be) (?:an?|the) (?:\[?[\w-]+ |\$[^$]*\$ ){0,3}?\[?(?:(matrix|vector)|(function))\b(?! of the)"
+)
+
+
+@dataclass(frozen=True)
+class Cues:
+    """infers: it is said to follow. changes_case: it may be about another case than what went before.
+
+    solves: it is a condition to be met. denies: it is shown as an error. explains: it follows "where".
+    """
+
+    infers: bool = False
+    defines: bool = False
+    changes_case: bool = False
+    approximates: bool = False
+    solves: bool = False
+    denies: bool = False
+    explains: bool = False
+    announced: bool = False
+
+
+def last_sentence(prose: str) -> str:
+    return _SENTENCE_END.split(prose)[-1]
+
+
+def first_sentence(prose: str) -> str:
+    return _SENTENCE_END.split(prose)[0]
+
+
+def cited(formula: Formula) -> list[str]:
+    """The labels named in the sentence of a display, then in the one before."""
+    *_, earlier, own = ["", *_SENTENCE_END.split(formula.before)]
+    after = first_sentence(formula.after) if formula.after[:1].islower() else ""
+    return [*references(own), *references(after), *references(earlier)]
+
+
+def cues_of(formulas: Sequence[Formula]) -> Iterator[Cues]:
+    stating = False
+    for formula in formulas:
+        if headings := _HEADING.findall(formula.before):
+            stating = bool(headings[-1])
+        own = _MATHEMATICS.sub("x", last_sentence(formula.before))
+        near = _MATHEMATICS.sub("x", " ".join(_SENTENCE_END.split(formula.before)[-2:]))
+        after = _MATHEMATICS.sub("x", first_sentence(formula.after))
+        explains = bool(_EXPLAINS.match(formula.before)) and own == near
+        concludes = stating and not explains and bool(_CONCLUDES.search(own))
+        concludes = concludes and (not _ASSUMES.search(own) or "then" in own.lower())
+        yield Cues(
+            infers=bool(_INFERS.search(own) or references(last_sentence(formula.before))) and not stating,
+            defines=bool(_DEFINES.search(own)) or (explains and len(own) < 12),
+            changes_case=bool(_CHANGES_CASE.search(near)),
+            approximates=bool(_APPROXIMATES.search(near) or _APPROXIMATES.search(after)),
+            solves=bool(_SOLVES.search(own)),
+            denies=bool(_DENIES.search(own) or _DENIES.search(after)),
+            explains=explains,
+            announced=formula.display and (concludes or bool(_ANNOUNCES.search(own))),
+        )
+
+
+def kind_said(formula: Formula) -> Literal["matrix", "function", "number"] | None:
+    """What a sentence calls a symbol, as in "the matrix $A$" or "$f$ is a smooth function"."""
+    if found := _KINDS.search(formula.before[-20:]) or _IS_KIND.match(formula.after):
+        return "matrix" if found[1] else "function" if found[2] else "number"
+    return None

@@ -1,0 +1,243 @@
+"""What a manuscript states, indexed by symbol, so that finding a premise takes no longer in a longer text."""
+
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from ...inputs.manuscript.formulas import Formula
+from ...notation.printing import to_text
+from ...notation.tree import (
+    Call,
+    Constant,
+    Indexed,
+    Name,
+    Node,
+    Product,
+    Reduction,
+    Relation,
+    integer,
+    walk,
+)
+from .chains import Chain, is_quantity, is_range, subject, symbols
+from .cues import first_sentence
+from .questions import Option
+
+# How many of a symbol's latest equations are looked at, and how many displays back a bare condition counts.
+_LATEST = 8
+NEAR = 12
+_USABLE = ("=", "<", "<=", ">", ">=", "in", "sim", "iid")
+
+
+@dataclass(frozen=True, eq=False)
+class Fact:
+    """Two sides of a chain, and the relation between them. A condition such as 0 < p < 1 is kept whole."""
+
+    chain: Chain
+    first: int
+    last: int
+
+    def _in(self, tree: Node) -> Relation | None:
+        if not isinstance(tree, Relation) or len(tree.sides) <= self.last:
+            return None
+        operators = tree.operators[self.first : self.last]
+        if len(operators) > 1 and "=" not in operators:
+            return Relation(tree.sides[self.first : self.last + 1], operators)
+        return Relation((tree.sides[self.first], _on_support(tree.sides[self.last])), operators[-1:])
+
+    @cached_property
+    def options(self) -> tuple[Option, ...]:
+        found = {self._in(reading.tree): reading.choices for reading in reversed(self.chain.readings)}
+        order = dict.fromkeys(self._in(reading.tree) for reading in self.chain.readings)
+        return tuple(Option(tree, found[tree]) for tree in order if tree)
+
+    @property
+    def relation(self) -> Relation:
+        return self.options[0].relation
+
+    @cached_property
+    def symbols(self) -> frozenset[str]:
+        return symbols(self.relation)
+
+    @cached_property
+    def is_equation(self) -> bool:
+        return self.relation.operators == ("=",) and not is_range(self.relation)
+
+    @cached_property
+    def defined(self) -> str | None:
+        """The symbol that it gives a value."""
+        if not self.is_equation:
+            return None
+        left, right = self.relation.sides
+        return subject(left) or (subject(right) if self.last == len(self.chain.relation.operators) else None)  # pyright: ignore[reportOptionalMemberAccess]
+
+    @cached_property
+    def is_example(self) -> bool:
+        """Whether it only gives a letter a number in passing, as "for N = 100" does."""
+        inline = not self.chain.displayed and self.defined is not None
+        return inline and any(not symbols(side) for side in self.relation.sides)
+
+
+def _on_support(node: Node) -> Node:
+    """A density that is zero outside some unnamed set is, where it matters, its formula."""
+    match node:
+        case Call("piecewise", (value, Call("indicator", (Relation(_, ("in",)),)), zero, *_)) if (
+            zero == integer(0)
+        ):
+            return value
+    return node
+
+
+def _facts(chain: Chain) -> list[Fact]:
+    relation = chain.relation
+    if relation is None:
+        return []
+    operators, pairs = relation.operators, []
+    if len(operators) > 1 and set(operators) <= {"<", "<=", ">", ">="}:
+        return [Fact(chain, 0, len(operators))]
+    head = 0
+    for at, operator in enumerate(operators):
+        if operator in _USABLE:
+            pairs.append((head, at + 1))
+            # Two neighbours that are both calculations are an identity, or else soon will be.
+            if operator != "=" or any(map(is_quantity, relation.sides[at : at + 2])):
+                pairs.append((at, at + 1))
+        head = head if operator == "=" else at + 1
+    facts = (Fact(chain, *pair) for pair in dict.fromkeys(pairs))
+    return [fact for fact in facts if Constant("ditto") not in fact.relation.sides]
+
+
+class Library:
+    """Every fact of a manuscript, by the symbols that it defines and mentions, and by its left side."""
+
+    def __init__(self, formulas: Sequence[Formula], chains: Sequence[Chain]) -> None:
+        self.formulas, self._chains = formulas, chains
+        self.facts = [_facts(chain) for chain in chains]
+        self._defining: defaultdict[str, list[int]] = defaultdict(list)
+        self._mentioning: defaultdict[str, list[int]] = defaultdict(list)
+        self._headed: defaultdict[Node, list[int]] = defaultdict(list)
+        self._in_formula: defaultdict[int, list[int]] = defaultdict(list)
+        self._labelled = {label: at for at, formula in enumerate(formulas) for _, label in formula.labels}
+        for chain, facts in zip(chains, self.facts, strict=True):
+            self._in_formula[chain.formula].append(chain.number)
+            for name in {fact.defined for fact in facts if fact.defined}:
+                self._defining[name].append(chain.number)
+            for name in chain.symbols if facts else ():
+                self._mentioning[name].append(chain.number)
+            for head in {fact.relation.sides[0] for fact in facts if fact.relation.operators == ("=",)}:
+                self._headed[head].append(chain.number)
+
+    def _before(self, numbers: Sequence[int], chain: Chain) -> list[Chain]:
+        stop = bisect_left(numbers, chain.number)
+        return [self._chains[number] for number in reversed(numbers[max(0, stop - _LATEST) : stop])]
+
+    def with_head(self, head: Node, chain: Chain, *, later: bool = False) -> list[Chain]:
+        """The nearest other chains that give the value of `head`."""
+        numbers = self._headed.get(head, [])
+        if not later:
+            return self._before(numbers, chain)
+        start = bisect_left(numbers, chain.number + 1)
+        return [self._chains[number] for number in numbers[start : start + 2 * _LATEST]]
+
+    def defining(self, name: str, chain: Chain) -> list[Chain]:
+        return self._before(self._defining[name], chain)
+
+    def mentioning(self, name: str, chain: Chain) -> list[Chain]:
+        return self._before(self._mentioning[name], chain)
+
+    def value_of(self, part: Node, chain: Chain) -> list[Fact]:
+        for other in self.with_head(part, chain)[:1]:
+            return [
+                fact
+                for fact in self.facts[other.number]
+                if fact.is_equation and fact.relation.sides[0] == part
+            ][-1:]
+        return []
+
+    def is_new(self, name: str, chain: Chain) -> bool:
+        """Whether no nearby display has had the symbol."""
+        earlier = self._before(self._mentioning[name], chain)
+        return not any(other.displayed and chain.place - other.place <= NEAR for other in earlier)
+
+    def beside(self, chain: Chain) -> Iterator[Chain]:
+        """The conditions in a display, and what the rest of its sentence says: "where z = ..."."""
+        for number in self._in_formula[chain.formula]:
+            other = self._chains[number]
+            if other is not chain and other.statement.link == "condition":
+                yield other
+        formula = self.formulas[chain.formula]
+        sentence = first_sentence(formula.after) if not formula.after[:1].isupper() else ""
+        for at in range(chain.formula + 1, min(chain.formula + 12, len(self.formulas))):
+            following = [self._chains[number] for number in self._in_formula.get(at, ())]
+            if self.formulas[at].display:
+                yield from (other for other in following if other.cues.explains)
+                return
+            if f"${self.formulas[at].text.strip()}$" in sentence:
+                yield from following
+
+    def cited(self, labels: Iterable[str], chain: Chain) -> Iterator[Chain]:
+        for label in labels:
+            at = self._labelled.get(label, chain.formula)
+            # A later equation may be a definition, but a later result would make a circle.
+            numbers = self._in_formula.get(at, ()) if at != chain.formula else ()
+            yield from (
+                self._chains[number]
+                for number in reversed(numbers)
+                if number < chain.number or not self._chains[number].cues.infers
+            )
+
+    def previous(self, chain: Chain) -> Iterator[Chain]:
+        """What stands just before: in the same display, in the prose above it, and in the display above."""
+        for other in reversed(self._chains[max(0, chain.number - 2 * _LATEST) : chain.number]):
+            if other.place < chain.place - 1 or (other.place < chain.place and not other.displayed):
+                return
+            yield other
+
+    def follows(self, chain: Chain) -> bool:
+        """Whether an arrow leads to it, or it may be the row above, rearranged."""
+        if chain.statement.link in ("implies", "iff"):
+            return True
+        above = self._chains[chain.number - 1] if chain.number else chain
+        return (
+            above is not chain and above.formula == chain.formula and len(above.symbols ^ chain.symbols) <= 1
+        )
+
+
+@dataclass(frozen=True)
+class Convention:
+    """What authors take for granted. A step that needs it says so."""
+
+    relation: Relation
+    words: str
+    is_equation = True
+
+    @property
+    def options(self) -> tuple[Option, ...]:
+        return (Option(self.relation),)
+
+    @property
+    def symbols(self) -> frozenset[str]:
+        return symbols(self.relation)
+
+
+def conventions(step: Relation) -> list[Convention]:
+    """A bar over a letter that is also summed over marks the mean of its terms."""
+    found = {}
+    for part in walk(step):
+        if isinstance(part, Reduction) and part.operator == "sum" and part.lower == integer(1) and part.upper:
+            for term in walk(part.body):
+                if (
+                    isinstance(term, Indexed)
+                    and term.indices == (Name(part.variable),)
+                    and f"{term.name}_bar" in symbols(step)
+                ):
+                    mean = Product(
+                        ((1, Reduction("sum", term, part.variable, part.lower, part.upper)), (-1, part.upper))
+                    )
+                    relation = Relation((Name(f"{term.name}_bar"), mean), ("=",))
+                    found.setdefault(
+                        term.name,
+                        Convention(relation, f"if {term.name}_bar is the mean of the {to_text(term)}"),
+                    )
+    return list(found.values())
