@@ -28,6 +28,7 @@ Kind = Literal[
 Fact = tuple[Kind, str, Any]
 
 _USUAL_INDICES = frozenset("ijk")
+_GREEK_INDICES = ("alpha", "beta", "gamma", "mu", "nu")
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +67,13 @@ class Context:
         subscripts = self.facts.get("subscript", {}).values()
         used = {letter for details in subscripts for letters, _ in details for letter in letters}
         usual = {letter for letter in used & _USUAL_INDICES if letter == "k" or not self.has("bare", letter)}
-        return frozenset({*self.facts.get("index", ()), *usual})
+        found = {*self.facts.get("index", ()), *usual}
+        pairs = (
+            letters for details in subscripts for letters, count in details if count == len(letters) == 2
+        )
+        return frozenset(
+            found.union(*(pair for pair in pairs if found.intersection(pair) and _are_akin(*pair)))
+        )
 
     @cached_property
     def families(self) -> Mapping[str, frozenset[int]]:
@@ -82,3 +89,10 @@ class Context:
     def matrices(self) -> frozenset[str]:
         """Vectors too. Symbols that only stand beside these may be matrices as well."""
         return frozenset(self.facts.get("matrix", ()))
+
+
+def _are_akin(first: str, second: str) -> bool:
+    """Whether two letters that share a subscript would both be indices, as in q_{ab} and c_{i alpha}."""
+    if len(first) == len(second) == 1:
+        return abs(ord(first) - ord(second)) <= 3
+    return all(letter in _GREEK_INDICES or letter in _USUAL_INDICES for letter in (first, second))

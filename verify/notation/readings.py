@@ -9,12 +9,12 @@ from typing import Literal
 from ..errors import NotationError
 from .choices import Choice, Chooser, Reading, every_way
 from .context import Context, Fact, Kind
-from .latex.atoms import Atom
 from .latex.grammar import Grammar
+from .latex.lexing.atoms import Atom
+from .latex.lexing.statements import Link, Part, statements, unwrapped
+from .latex.lexing.survey import facts_of, scanned
+from .latex.lexing.vocabulary import Vocabulary
 from .latex.reader import undressed
-from .latex.statements import Link, Part, statements, unwrapped
-from .latex.survey import facts_of, scanned
-from .latex.vocabulary import Vocabulary
 from .plain.reader import read_undeclared
 from .plain.tokens import plain_facts
 from .printing import NO_SYMBOLS

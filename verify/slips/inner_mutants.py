@@ -1,8 +1,8 @@
 """Slips in a claim's `where` and `system`, each as an edit of its equation that a `Screen` can judge."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -26,11 +26,13 @@ from ..problem.prepare import Problem
 from ..problem.scope import Scope, Undefined, rounded
 from .edits.neighbours import Edit, slips
 
-_MOST = 100
+T = TypeVar("T")
+
+_MOST = 60
 _FEWEST = 12
 # Work is counted in operations on numbers, so that the same mutants are judged on any machine.
-_WORK = 600_000
-_INTEGRAL = 60
+_WORK = 40_000
+_INTEGRAL = 300
 
 
 @dataclass(frozen=True)
@@ -82,16 +84,22 @@ def inner_mutants(problem: Problem, formula: Formula) -> Iterator[InnerMutant]:
         for edit in slips(relation, names(relation if isinstance(key, int) else relation.sides[1]))
         if isinstance(key, int) or edit.path[:1] == (1,)
     ]
-    work = len(parts) + _INTEGRAL * sum(isinstance(part, Integral | Reduction) for part in parts)
-    count = min(
-        max(_WORK // (work * (1 + bool(system) * (10 + 3 * len(scope.unknowns)))), _FEWEST), _MOST, len(edits)
-    )
-    for index in np.linspace(0, len(edits) - 1, count).round().astype(int):
+    for key, edit in affordable(edits, trees, 1 + bool(system) * (4 + len(scope.unknowns)), _MOST):
         try:
-            if mutant := _mutant(formula, functions, *edits[index]):
+            if mutant := _mutant(formula, functions, key, edit):
                 yield mutant
         except NotationError:
             continue
+
+
+def affordable(edits: Sequence[T], trees: Iterable[Node], evaluations: int, most: int) -> list[T]:
+    """An evenly spaced share of `edits`, each of which costs so many evaluations of `trees`."""
+    parts = [part for tree in trees for part in within(tree)]
+    work = evaluations * (
+        len(parts) + _INTEGRAL * sum(isinstance(part, Integral | Reduction) for part in parts)
+    )
+    count = min(max(_WORK // work, _FEWEST), most, len(edits))
+    return [edits[round(place)] for place in np.linspace(0, len(edits) - 1, count)]
 
 
 def _mutant(

@@ -6,6 +6,7 @@ from math import inf, isnan
 import numpy as np
 
 from ..measuring.assessment import Finding
+from ..notation.evaluate import is_rough
 from ..notation.printing import to_text
 from ..notation.tree import Relation, names
 from ..problem.formula import Formula
@@ -13,7 +14,7 @@ from ..problem.prepare import Problem
 from ..result import Mutants, Survivor
 from .edit_verdicts import Screen
 from .edits.neighbours import slips
-from .inner_mutants import InnerMutant, inner_mutants, moved
+from .inner_mutants import InnerMutant, affordable, inner_mutants, moved
 
 # Whether a mutant is caught, and its greatest distance from the original in tolerances.
 Fate = tuple[bool, float]
@@ -53,6 +54,8 @@ def judge_mutants(
     everywhere = np.ones(len(usable), dtype=bool)
     with np.errstate(all="ignore"):
         edits = slips(formula.relation, names(formula.relation))
+        if is_rough(formula.relation):
+            edits = affordable(edits, [formula.relation], 1, len(edits))
         fates = [(edit.relation, edit.change, fate(edit.relation, everywhere)) for edit in edits]
         for inner in inner_mutants(problem, formula):
             found = _solved(screen, inner, counts, fate) if inner.scope else fate(inner.relation, everywhere)

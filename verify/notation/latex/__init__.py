@@ -1,1 +1,1 @@
-"""LaTeX → tree: `scanner` makes atoms, `brackets` pairs them, `grammar` reads them."""
+"""LaTeX → tree: `lexing` makes atoms, and `grammar` reads them. `reader` is the way in for declared names."""

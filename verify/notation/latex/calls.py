@@ -6,12 +6,12 @@ from ...errors import NotationError
 from ..functions import FUNCTIONS, OPERATORS, TRIGONOMETRIC, check_arity
 from ..operations import LAWS, check_operation
 from ..tree import Apply, Call, Law, Name, Node, Product, Relation, Sum
-from .atoms import Atom, heads, split
-from .brackets import BETWEEN, GIVEN
-from .commands import RELATIONS
+from .lexing.atoms import Atom, heads, split
+from .lexing.brackets import BETWEEN, GIVEN
+from .lexing.commands import RELATIONS
+from .lexing.spelling import ANY_BRACKET, label, symbol_of
 from .parsing import Cursor, Parser, Piece, Prefix, ambiguous, short
 from .scripts import indices_of, raised
-from .spelling import ANY_BRACKET, label, symbol_of
 
 _SPELLINGS = {
     "mean": "E E_bb mean Exp_bb",

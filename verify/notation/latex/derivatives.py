@@ -5,10 +5,10 @@ from dataclasses import replace
 
 from ...errors import NotationError
 from ..tree import Apply, At, Call, Derivative, Name, Node, Number, Power, Product, integer, names
-from .atoms import Atom, heads
-from .brackets import BETWEEN, SIGNS
+from .lexing.atoms import Atom, heads
+from .lexing.brackets import BETWEEN, SIGNS
+from .lexing.spelling import MARKS, is_single, letter_of, symbol_of
 from .parsing import NAME_IT, Cursor, Parser, Piece, Prefix, ambiguous, factors_of, short
-from .spelling import MARKS, is_single, letter_of, symbol_of
 
 _MARKS = ("d", '"d"', r"\partial")
 Variables = list[tuple[Node, Node]]

@@ -17,14 +17,14 @@ from ..tree import (
     integer,
     positive_where,
 )
-from .atoms import Atom, cells, heads, split, unpunctuated
-from .brackets import EVALUATED, GIVEN
 from .calls import conditioned, subscript_of_average
-from .commands import RELATIONS
+from .lexing.atoms import Atom, cells, heads, split, unpunctuated
+from .lexing.brackets import EVALUATED, GIVEN
+from .lexing.commands import RELATIONS
+from .lexing.spelling import label
 from .operators import evaluated
 from .parsing import SEVERAL, Parser, Piece, ambiguous
 from .scripts import indices_of, raised
-from .spelling import label
 
 _FENCES = {"|": "abs", r"\lfloor": "floor", r"\lceil": "ceil"}
 _WORDS = ("if", "for", "when", "otherwise", "else", "elsewhere")

@@ -1,4 +1,4 @@
-"""Sums, products, extremes, integrals, limits and evaluation bars: the operators that bind a variable."""
+"""Sums, products, extremes, limits and evaluation bars."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -10,32 +10,28 @@ from ..tree import (
     Call,
     Constant,
     Indexed,
-    Integral,
     Limit,
     Name,
     Node,
     Number,
-    Product,
     Reduction,
     Relation,
     Sum,
     children,
     integer,
     names,
-    negated,
-    product_of,
     substituted,
     walk,
     with_children,
 )
-from .atoms import Atom, heads, split
-from .brackets import BIG, SIGNS
-from .commands import RELATIONS
-from .parsing import NAME_IT, Cursor, Parser, Piece, Prefix, factors_of, short
-from .spelling import is_letter, letter_of, symbol_of
+from .lexing.atoms import Atom, heads, split
+from .lexing.brackets import BIG
+from .lexing.commands import RELATIONS
+from .lexing.spelling import letter_of
+from .parsing import NAME_IT, Parser, Piece, Prefix, short
+from .variables import variable_of, with_variable
 
 EXTREMES = {"max": "max", "min": "min", "sup": "max", "inf": "min", "argmax": "argmax", "argmin": "argmin"}
-INTEGRALS = {r"\int": 1, r"\iint": 2, r"\iiint": 3}
 Range = tuple[str, Node | None, Node | None]
 
 _INFINITY = Constant("inf")
@@ -106,7 +102,7 @@ def _ranges(parser: Parser, atom: Atom) -> tuple[list[Range], tuple[Node, ...]]:
         if not any(head in RELATIONS for head in heads(part)):
             if len(part) == 1 and part[0].is_number:
                 raise NotationError(f'"{atom.head}" does not say what it runs over.', atom.start)
-            waiting += [_variable(parser, [each]) for each in part]
+            waiting += [variable_of(parser, [each]) for each in part]
             continue
         relation = parser.relation(part, atom.end)
         assert isinstance(relation, Relation)
@@ -169,174 +165,6 @@ def _past(limit: Node, sign: str, step: int) -> Node:
     return Sum(((1, limit), (step, integer(1))))
 
 
-def _variable(parser: Parser, atoms: Sequence[Atom]) -> str:
-    if len(atoms) == 1 and (atoms[0].meaning or symbol_of(atoms[0])):
-        if letter_of(atoms[0]) in ("e", "i", "pi") and not atoms[0].meaning:
-            return letter_of(atoms[0])
-        match parser.expression(atoms, atoms[0].end).node:
-            case Name(name):
-                return name
-            case Indexed(_, indices) if all(isinstance(index, Number | Name) for index in indices):
-                return _flat(parser.expression(atoms, atoms[0].end).node)
-    written = parser.quote(atoms[0].start, atoms[-1].end)
-    raise NotationError(
-        f'"{written}" cannot be the variable of a sum, an integral or a limit.', atoms[0].start
-    )
-
-
-def _flat(node: Node) -> str:
-    """The name that x_1 takes where it is the variable of an integral."""
-    return "_".join([node.name, *map(short, node.indices)]) if isinstance(node, Indexed) else short(node)
-
-
-def _over(body: Node, variable: str) -> Node:
-    if "_" not in variable:
-        return body
-    if isinstance(body, Indexed) and _flat(body) == variable:
-        return Name(variable)
-    old = children(body)
-    new = [_over(child, variable) for child in old]
-    return body if all(a is b for a, b in zip(old, new, strict=True)) else with_children(body, new)
-
-
-def integral(parser: Parser, atom: Atom, cursor: Cursor) -> Prefix:
-    count = INTEGRALS[atom.head]
-    cursor.integrals += count
-    _bracket_integrand(parser, cursor)
-    lower, upper = (parser.argument(end, atom) if end else None for end in (atom.sub, atom.sup))
-    if lower in (Call("reals", ()), Call("reals", (integer(count),))) and upper is None:
-        lower, upper = negated(_INFINITY), _INFINITY
-    if count > 1 and lower is not None and upper is None:
-        raise NotationError(
-            "a multiple integral over a region cannot be evaluated. Give each its limits.", atom.start
-        )
-    if upper is not None and lower is None:
-        raise NotationError("this integral has an upper limit but no lower one.", atom.start)
-
-    def once(rest: list[Piece]) -> list[Piece]:
-        at = next((at for at, piece in enumerate(rest) if _measure(piece.node)), None)
-        if at is None:
-            raise NotationError(f"this integral has no differential such as dx. {NAME_IT}", atom.start)
-        (mark, variable), weight = _measure(rest[at].node) or ("", ""), _without_measure(rest[at].node)
-        later = [piece for piece in rest[at + 1 :] if piece.shape != "differential"]
-        uses = [n for n, piece in enumerate(later) if variable in names(_over(piece.node, variable))]
-        taken = len(later) if at == 0 else max(uses, default=-1) + 1
-        inside = [*rest[:at], *[rest[at]._replace(node=weight, shape="closed")] * (weight != integer(1))]
-        ends = lower, upper
-        if mark != "d":
-            density = parser.measure(mark, variable, rest[at].start)
-            inside.append(rest[at]._replace(node=density, shape="closed", link="*"))
-            ends = ends if lower is not None else (negated(_INFINITY), _INFINITY)
-        inside += later[:taken]
-        if not inside or inside[0].link == "/":
-            inside.insert(0, rest[at]._replace(node=integer(1), shape="closed"))
-        body = _over(parser.multiplied(inside, atom.end).node, variable)
-        parser.variables.append(variable)
-        end = max(piece.end for piece in (rest[at], *inside))
-        whole = parser.piece(Integral(body, variable, *ends), atom.start, end, "big" if at == 0 else "closed")
-        return [whole, *(piece for piece in rest[at + 1 :] if not any(piece is each for each in inside))]
-
-    def apply(rest: list[Piece]) -> list[Piece]:
-        for _ in range(count):
-            rest = once(rest)
-        return rest
-
-    return Prefix(apply, atom.start, atom.end)
-
-
-def _measure(node: Node) -> tuple[str, str] | None:
-    """The mark and the variable of the first differential among the factors."""
-    for sign, factor in factors_of(node):
-        if sign > 0 and isinstance(factor, Call) and factor.function in ("d", "D", "D_cal"):
-            return factor.function, _flat(factor.arguments[0])
-    return None
-
-
-def _without_measure(node: Node) -> Node:
-    factors = list(factors_of(node))
-    del factors[
-        next(
-            at
-            for at, (_, factor) in enumerate(factors)
-            if _measure(factor) and not isinstance(factor, Product)
-        )
-    ]
-    return product_of(factors)
-
-
-def is_differential(atoms: Sequence[Atom], at: int) -> bool:
-    """Whether atoms[at:] open with d and a symbol, or with a fraction that has them on top."""
-    atom = atoms[at]
-    if atom.head == r"\frac":
-        above, below = atom.arguments
-        derivative = any(part.head in ("d", '"d"') for part in below[:-1])
-        return not derivative and any(is_differential(above, n) for n in range(len(above)))
-    following = atoms[at + 1] if at + 1 < len(atoms) else None
-    if atom.head not in ("d", '"d"') or atom.sub is not None or following is None:
-        return False
-    return following.head == "@" or (symbol_of(following) is not None and following.head != '"d"')
-
-
-def _bracket_integrand(parser: Parser, cursor: Cursor) -> None:
-    """An integral's sign and its differential enclose a sum as brackets would."""
-    rest, signed = cursor.rest, False
-    for at, atom in enumerate(rest):
-        if atom.head in INTEGRALS or (atom.head == "D" and not signed):
-            return
-        if is_differential(rest, at) and (atom.head != "d" or not _is_rate(parser, rest, at, 1)):
-            if signed and atom.head != r"\frac":
-                whole = Atom("[", rest[0].start, rest[at - 1].end, [rest[:at]], closing="]")
-                cursor.atoms[cursor.at : cursor.at + at] = [whole]
-            return
-        signed = signed or atom.head in SIGNS
-
-
-def _is_rate(parser: Parser, atoms: Sequence[Atom], at: int, integrals: int) -> bool:
-    """Whether this italic d is a quantity, since later differentials serve all the open integrals."""
-    later = 0
-    for n in range(at + 2, len(atoms)):
-        if atoms[n].head in INTEGRALS:
-            break
-        later += is_differential(atoms, n)
-    return later >= integrals
-
-
-def differential(parser: Parser, cursor: Cursor) -> Piece | None:
-    """dx, or Dz, if that is what comes next."""
-    atom, following = cursor.peek(), cursor.peek(1)
-    if atom.head in ("d", '"d"') and is_differential(cursor.atoms, cursor.at):
-        mark, upright = "d", atom.head == '"d"' and not parser.strict
-        wanted = cursor.integrals > 0 and (
-            atom.head != "d" or not _is_rate(parser, cursor.atoms, cursor.at, cursor.integrals)
-        )
-        if not (wanted or upright or parser.differentials):
-            return None
-    elif cursor.integrals and (symbol := symbol_of(atom)) and symbol.stem in ("D", "D_cal") and atom.plain:
-        mark, wanted = symbol.stem, True
-        known = parser.context.has("measure", mark)
-        usual = "ztxyuvw" if mark == "D" else "zt"
-        if not is_letter(following) or not (known or following.head in (*usual, r"\xi", r"\eta", r"\zeta")):
-            return None
-        if _is_rate(parser, cursor.atoms, cursor.at, cursor.integrals):
-            return None
-    else:
-        return None
-    if atom.sup or (wanted and following.sup and not symbol_of(following).marks):  # pyright: ignore[reportOptionalMemberAccess]
-        written = parser.quote(atom.start, following.end)
-        raise NotationError(f'"{written}" is not the differential of one number.', atom.start)
-    cursor.take()
-    cursor.take()
-    after = cursor.peek()
-    if wanted and after.closing == ")" and after.start == following.end and len(after.arguments[0]) == 1:
-        written = parser.quote(atom.start, after.end)
-        raise NotationError(f'"{written}" is a measure, which cannot be integrated against.', atom.start)
-    cursor.integrals -= wanted
-    variable = (
-        Name(_variable(parser, [following])) if wanted else parser.expression([following], atom.end).node
-    )
-    return parser.piece(Call(mark, (variable,)), atom.start, following.end, "differential")
-
-
 def limit(parser: Parser, atom: Atom) -> Prefix:
     arrows = {r"\to": 0, r"\downarrow": 1, r"\searrow": 1, r"\uparrow": -1, r"\nearrow": -1}
     parts, found = split(parser.prepared(atom.sub or []), arrows)
@@ -347,11 +175,11 @@ def limit(parser: Parser, atom: Atom) -> Prefix:
         side, last = 1 if getattr(last, script)[0].head == "+" else -1, last.but(**{script: None})
     elif last.head in ("+", "-") and target:
         side, last = 1 if last.head == "+" else -1, target.pop()
-    variable, goal = _variable(parser, parts[0]), parser.expression([*target, last], atom.end).node
+    variable, goal = variable_of(parser, parts[0]), parser.expression([*target, last], atom.end).node
 
     def apply(rest: list[Piece]) -> list[Piece]:
         inside = _reach(parser, atom, rest, [variable], linear=True)
-        body = _over(parser.multiplied(rest[:inside], atom.end).node, variable)
+        body = with_variable(parser.multiplied(rest[:inside], atom.end).node, variable)
         node = Limit(body, variable, goal, side)
         return [parser.piece(node, atom.start, rest[inside - 1].end, "big"), *rest[inside:]]
 
@@ -365,12 +193,12 @@ def evaluated(parser: Parser, body: Node, atom: Atom) -> Node:
     for clause in reversed(split(parser.prepared(atom.sub), (",",))[0]):
         *named, value = split(clause, ("=",))[0]
         place = parser.expression(value, atom.end).node
-        variables = [_variable(parser, each) for each in named if each] or [
+        variables = [variable_of(parser, each) for each in named if each] or [
             _implied(parser, body, place, atom)
         ]
         ends = (parser.expression(upper, atom.end).node, place) if upper else (place, None)
         for variable in variables:
-            body = At(_over(body, variable), variable, *ends)
+            body = At(with_variable(body, variable), variable, *ends)
     return body
 
 

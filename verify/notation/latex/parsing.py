@@ -11,10 +11,10 @@ from ..context import Context
 from ..printing import to_text
 from ..size_limits import Gauge
 from ..tree import Call, Name, Node, Product, Sum, product_of, substituted, walk
-from .atoms import Atom, split, unpunctuated
-from .brackets import paired
-from .scanner import read_atoms
-from .vocabulary import Vocabulary
+from .lexing.atoms import Atom, split, unpunctuated
+from .lexing.brackets import paired
+from .lexing.scanner import read_atoms
+from .lexing.vocabulary import Vocabulary
 
 T = TypeVar("T")
 
@@ -57,8 +57,8 @@ class Prefix(NamedTuple):
 class Cursor:
     """A place in a row of paired atoms. `integrals` counts those in this term that await a differential."""
 
-    def __init__(self, atoms: Sequence[Atom], offset: int, integrals: int = 0) -> None:
-        self.atoms, self.at, self.offset, self.integrals = list(atoms), 0, offset, integrals
+    def __init__(self, atoms: Sequence[Atom], offset: int) -> None:
+        self.atoms, self.at, self.offset, self.integrals = list(atoms), 0, offset, 0
 
     def peek(self, ahead: int = 0) -> Atom:
         at = self.at + ahead
@@ -93,6 +93,7 @@ class Parser(ABC):
         self.unknown: dict[str, NotationError] = {}
         self.variables: list[str] = []
         self.differentials = False
+        self.depth = 0
         # The latest sums and integrals that no bracket or differential ends.
         self.open_ended: list[Node] = []
 
@@ -152,7 +153,7 @@ class Parser(ABC):
             own = Name(left[1].head.lstrip("\\"))
             factors = [
                 part
-                for sign, node in factors_of(inner.expression(right, 0, integrals=1).node)
+                for sign, node in factors_of(inner.expression(right, 0, awaited=1).node)
                 for part in (factors_of(node) if sign > 0 else ((sign, node),))
             ]
             if (1, Call("d", (own,))) not in factors:
@@ -167,8 +168,8 @@ class Parser(ABC):
         """Paired atoms that may hold relations and lists. `offset` is where they stand, if there are none."""
 
     @abstractmethod
-    def expression(self, atoms: Sequence[Atom], offset: int, integrals: int = 0) -> Piece:
-        """Paired atoms that hold neither."""
+    def expression(self, atoms: Sequence[Atom], offset: int, awaited: int = 0) -> Piece:
+        """Paired atoms that hold neither. `awaited` counts the integrals whose differential may be there."""
 
     @abstractmethod
     def divided(self, pieces: list[Piece]) -> list[Piece]:

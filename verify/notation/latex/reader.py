@@ -8,10 +8,10 @@ from ..choices import Chooser, Reading
 from ..printing import NO_SYMBOLS
 from ..size_limits import check_length
 from ..tree import Node, names
-from .atoms import unpunctuated
 from .grammar import Grammar
-from .scanner import read_atoms
-from .vocabulary import Vocabulary
+from .lexing.atoms import unpunctuated
+from .lexing.scanner import read_atoms
+from .lexing.vocabulary import Vocabulary
 
 _EQUATION_NUMBER = re.compile(r"\\q?quad\s*\((?:\\text\{)?[A-Z]?\.?\d{1,3}(?:\.\d{1,2})?[a-z]?\}?\)\s*\Z")
 _DELIMITERS = (("$$", "$$"), ("$", "$"), (r"\[", r"\]"), (r"\(", r"\)"))

@@ -20,9 +20,8 @@ from ..tree import (
     names,
     walk,
 )
-from .atoms import Atom, as_latex, heads
-from .parsing import Parser, ambiguous, short
-from .spelling import (
+from .lexing.atoms import Atom, as_latex, heads
+from .lexing.spelling import (
     MARKS,
     TRANSPOSES,
     Symbol,
@@ -33,6 +32,7 @@ from .spelling import (
     subscript_parts,
     symbol_of,
 )
+from .parsing import Parser, ambiguous, short
 
 _COUNTS = ("n", "m", "l", "t", "tau", "T")
 _HOLE = Atom("#", 0, 0)

@@ -1,40 +1,20 @@
 """Decides what a symbol stands for, and whether the bracket after it is its argument or a factor."""
 
-from collections.abc import Sequence
-
 from ...errors import NotationError
 from ..alphabet import LETTERS
 from ..functions import FUNCTIONS
-from ..operations import LAWS
-from ..tree import Apply, At, Call, Constant, Derivative, Indexed, Law, Name, Node, integer, walk
-from .atoms import Atom, as_latex, heads, split
-from .brackets import GIVEN, SIGNS
-from .calls import OPERATION_WORDS, arguments, event, holds_event, is_bracket, known, law_name, operation
+from ..tree import Apply, Call, Constant, Derivative, Indexed, Name, Node, integer, walk
+from .applications import applied, is_function, takes_bracket
+from .calls import OPERATION_WORDS, arguments, is_bracket, known, operation
+from .lexing.atoms import Atom, as_latex, heads, split
+from .lexing.brackets import GIVEN
+from .lexing.spelling import ROUND, Symbol, is_letter, is_single, letter_of, symbol_of
+from .lexing.vocabulary import Meaning
 from .operators import EXTREMES, reduction
 from .parsing import NAME_IT, Cursor, Parser, Piece, Prefix
-from .scripts import Named, indices_of, named, raised
-from .spelling import ROUND, Symbol, is_letter, is_listed, is_single, letter_of, symbol_of
-from .vocabulary import Meaning
+from .scripts import indices_of, named, raised
 
 _SETS = {"R_bb": "reals", "C_bb": "complexes", "Z_bb": "integers", "N_bb": "naturals"}
-_SURE = ("Gamma", "Phi", "Theta", "delta")
-_USUAL_FUNCTIONS = frozenset({"f", "g", "h", "F", "G", "u", "phi", "varphi", "psi"})
-# What a letter with so many arguments means by convention, and the function whose presence suggests it.
-_CONVENTIONS = {
-    ("Gamma", 1): ("Gamma", ""),
-    ("Gamma", 2): ("gammaincc", ""),
-    ("gamma", 2): ("gammainc", "Gamma"),
-    ("psi", 1): ("digamma", "Gamma"),
-    ("B", 2): ("beta", "B"),
-    ("Phi", 1): ("Phi", ""),
-    ("phi", 1): ("Phiprime", "Phi"),
-    ("varphi", 1): ("Phiprime", "Phi"),
-    ("Theta", 1): ("Theta", ""),
-    ("theta", 1): ("Theta", "Theta"),
-    ("delta", 1): ("dirac", ""),
-    ("zeta", 1): ("zeta", ""),
-    ("E", 1): ("mean", "E"),
-}
 
 
 def symbol(parser: Parser, cursor: Cursor) -> Piece | Prefix | None:
@@ -45,7 +25,7 @@ def symbol(parser: Parser, cursor: Cursor) -> Piece | Prefix | None:
     )
     meaning = None if letter_only else parser.vocabulary.meaning(atom)
     if meaning and meaning.kind == "name" and (parser.strict or atom.meaning):
-        if meaning.name in parser.vocabulary.functions and _takes_bracket(parser, atom, cursor.peek(1)):
+        if meaning.name in parser.vocabulary.functions and takes_bracket(parser, atom, cursor.peek(1)):
             return known(parser, cursor, meaning.name, meaning.exponent)
         return _declared(parser, cursor, meaning)
     letter = atom.head[1:] in LETTERS and not atom.meaning
@@ -64,26 +44,6 @@ def symbol(parser: Parser, cursor: Cursor) -> Piece | Prefix | None:
     if spelled is None:
         return None
     return _undeclared(parser, cursor, spelled) if parser.strict else _in_context(parser, cursor, spelled)
-
-
-def _takes_bracket(parser: Parser, atom: Atom, bracket: Atom) -> bool:
-    """For a name that `where` defines as a function, but that may also stand alone."""
-    if not is_bracket(bracket, ROUND) or _holds(bracket.arguments[0], symbol_of(atom)):
-        return False
-    if not (is_single(bracket.arguments[0]) or is_listed(bracket.arguments[0])):
-        parser.chooser.note(f"{parser.quote(atom.start, bracket.end)} is a function's value")
-    return True
-
-
-def _holds(atoms: Sequence[Atom], wanted: Symbol | None) -> bool:
-    """Whether the symbol stands among `atoms` as a quantity, as p does in p(1 - p)."""
-    for atom, after in zip(atoms, [*atoms[1:], None], strict=False):
-        if found := symbol_of(atom):
-            if wanted and found.name == wanted.name and not (after and after.head == "("):
-                return True
-        elif any(_holds(part, wanted) for part in atom.arguments):
-            return True
-    return False
 
 
 def _may_call(cursor: Cursor, meaning: Meaning) -> bool:
@@ -187,7 +147,7 @@ def _undeclared(parser: Parser, cursor: Cursor, spelled: Symbol) -> Piece:
         if (
             isinstance(inner, Name)
             and inner.name in vocabulary.functions
-            and _takes_bracket(parser, dotted[0], cursor.peek())
+            and takes_bracket(parser, dotted[0], cursor.peek())
         ):
             bracket = cursor.take()
             node = Apply(inner.name, arguments(parser, bracket)[0], primes=dotted[1])
@@ -262,8 +222,8 @@ def _in_context(parser: Parser, cursor: Cursor, spelled: Symbol) -> Piece:
     unprimed = spelled._replace(
         sup=[part for at, part in enumerate(spelled.sup) if part.head != "'" or at >= len(spelled.marks)]
     )
-    if _is_function(parser, spelled, unprimed, cursor.peek()):
-        return _applied(parser, unprimed, primes + dots, atom, cursor.take())
+    if is_function(parser, spelled, unprimed, cursor.peek()):
+        return applied(parser, unprimed, primes + dots, atom, cursor.take())
     if spelled.name == "e" and _is_constant(parser, spelled):
         return _constant(parser, atom, "e", spelled.sup)
     if spelled.name in ("pi", "i") and _is_constant(parser, spelled):
@@ -415,148 +375,3 @@ def _prime_meaning(parser: Parser, spelled: Symbol, unprimed: Symbol, following:
             x: f"{name}' is a derivative by {x}" for x in "xt" if context.has("bare", x) and x != name
         }
     return parser.chooser.choose(f"{name}'", options) if len(options) > 1 else next(iter(options))
-
-
-def _is_function(parser: Parser, spelled: Symbol, unprimed: Symbol, bracket: Atom) -> bool:
-    context, name = parser.context, unprimed.name
-    if not is_bracket(bracket) or bracket.closing == r"\evaluated" or bracket.sub is not None:
-        return False
-    inner, exponent = bracket.arguments[0], spelled.sup[len(spelled.marks) :]
-    if is_listed(inner):
-        return True
-    if (inner and "matrix" in inner[0].head) or (exponent and exponent[-1].head in ('"T"', r"\top", "T")):
-        return False
-    evidence = name if name in context.functions or context.has("bare", name) else spelled.stem
-    word = spelled.base.head[0] == '"' or spelled.stem.endswith(("_cal", "_scr"))
-    bare = context.has("bare", spelled.name) or name in parser.vocabulary.declared
-    bare = bare or (
-        bool(spelled.sub) and name not in context.functions and context.has("bare", spelled.stem + "_")
-    )
-    sure = context.has("function", evidence) or context.has("listed", evidence)
-    called = evidence in context.functions
-    if name in ("e", "pi", "i") and not sure and (exponent or not is_single(inner) or name != "pi"):
-        return False
-    if bracket.head != "(":
-        if not (word or sure) or (bare and not sure):
-            return False
-    elif exponent and not (called or is_single(inner)):
-        return False
-    if not is_single(inner) and _holds(inner, spelled):
-        return False
-    needless = not any(head in (*SIGNS, "/", r"\frac") for head in heads(inner)[heads(inner[:1]) == ["-"] :])
-    is_fraction = not any(head in SIGNS for head in heads(inner))
-    inverse = heads(exponent) == ["-", "1"] and name not in context.matrices
-    if is_single(inner):
-        if sure or not bare:
-            return True
-        likely = not (inner[0].is_number and not called) and (not exponent or inverse)
-    elif not bare and (called or word or ((name, 1) in _CONVENTIONS and name in _SURE)):
-        if not exponent or heads(exponent) == ["-", "1"]:
-            return True
-        likely = False
-    elif not bare:
-        likely = needless or spelled.stem in (*_USUAL_FUNCTIONS, "Gamma", "Phi") or name == "E"
-    elif called or ((name, 1) in _CONVENTIONS and name in _SURE):
-        usual = context.functions.get(evidence, ())
-        likely = not called or needless or is_fraction or any(letter_of(atom) in usual for atom in inner)
-    else:
-        return False
-    written = f"{name}({parser.quote(inner[0].start, inner[-1].end) if inner else ''})"
-    options = {True: f"{written} is a value of the function {name}", False: f"{written} is a product"}
-    return parser.chooser.choose(
-        f"{name}({'x' if is_single(inner) else 'x + y'}) {likely}", options, reverse=not likely
-    )
-
-
-def _applied(parser: Parser, spelled: Symbol, primes: int, atom: Atom, bracket: Atom) -> Piece:
-    given, separators = arguments(parser, bracket)
-    exponent, order = spelled.sup[len(spelled.marks) :], None
-    if heads(exponent) == ["-", "1"] and not primes:
-        options = {
-            True: f"{spelled.name}^-1 is the inverse function",
-            False: f"{spelled.name}^-1 is a reciprocal",
-        }
-        if parser.chooser.choose(f"{spelled.name}^-1", options):
-            spelled, primes = spelled._replace(sup=spelled.marks), -1
-    elif heads(exponent[::2]) == ["(", ")"] and len(exponent) == 3 and len(given) == 1:
-        written = f"the {as_latex(exponent)} of {spelled.name}"
-        options = {True: f"{written} counts derivatives", False: f"{written} is a label"}
-        if parser.chooser.choose(
-            f"{spelled.name}^()", options, reverse=not parser.context.has("called", spelled.name)
-        ):
-            spelled, order = spelled._replace(sup=spelled.marks), parser.argument(exponent[1:2], atom)
-    found = named(parser, spelled, atom)
-    node = _conventional(parser, spelled, found, given, separators, primes, bracket)
-    if node is None and order is not None:
-        variable = Name("u" if Name("u") != order else "v")
-        node = At(
-            Derivative(Apply(found.name, (variable,), indices=found.indices), variable, order),
-            variable.name,
-            given[0],
-        )
-    node = node or Apply(found.name, given, separators, primes, found.indices)
-    node = parser.piece(node, atom.start, bracket.end).node if found.exponent or bracket.sup else node
-    node = raised(parser, raised(parser, node, found.exponent, atom), bracket.sup, bracket)
-    return parser.piece(node, atom.start, bracket.end, "closed")
-
-
-def _conventional(
-    parser: Parser,
-    spelled: Symbol,
-    found: Named,
-    given: tuple[Node, ...],
-    separators: str,
-    primes: int,
-    bracket: Atom,
-) -> Node | None:
-    """The meaning that everyone gives the function, unless the author gave it another."""
-    context, name = parser.context, found.name
-    special = spelled.base.head[0] == '"' or spelled.stem.endswith("_cal")
-    law = law_name(spelled.stem + "2" * (heads(spelled.sup) == ["2"]))
-    if (
-        law in LAWS.values()
-        and not spelled.sub
-        and (special or name == "N")
-        and not primes
-        and not found.exponent
-    ):
-        if separators[:1] in (";", "|") and (special or len(given) == 3):
-            return Call("density", (Law(law, given[1:]), given[0]))
-        if spelled.stem == "N_cal" and len(given) == 2:
-            return Law(law, given)
-    if name in ("P", "p") and holds_event(given):
-        return Call("prob", (event(parser, bracket.arguments[0], bracket.start),))
-    if spelled.stem in ("I", "I_bb") and not spelled.sub and len(given) == 1 and holds_event(given):
-        return Call("indicator", given)
-    if name == "E" and GIVEN in heads(bracket.arguments[0]) and not context.has("function", name):
-        return Call("mean", (Call("given", given),))
-    if spelled.stem in "IJ" and heads(spelled.sub) in (["0"], ["1"]) and len(given) == 1 and not primes:
-        options = {
-            True: f"{spelled.name} is Bessel's function",
-            False: f"{spelled.name} is an arbitrary function",
-        }
-        if parser.chooser.choose(spelled.name, options, reverse=context.has("function", spelled.name)):
-            return Call(f"bessel{spelled.stem.lower()}", (parser.argument(spelled.sub, bracket), given[0]))
-    meant, hint = _CONVENTIONS.get((name, len(given)), ("", ""))
-    if primes:
-        meant = {("Phi", 1): "Phiprime", ("Phi", -1): "Phiinv"}.get((meant, primes), "")
-    if not meant or separators or found.indices:
-        return None
-    if context.has("function", name) and meant not in ("Gamma", "beta", "digamma", "gammainc", "gammaincc"):
-        return None
-    words = {
-        "Phi": "the normal distribution",
-        "Phiprime": "the normal density",
-        "mean": "an average",
-        "Theta": "the unit step",
-    }
-    options = {
-        True: f"{name} is {words.get(meant) or f'the {meant} function'}",
-        False: f"{name} is a function of the author's",
-    }
-    if not hint and not context.has("function", name):
-        if meant != "Gamma":
-            parser.chooser.note(options[True])
-        return Call(meant, given)
-    suggested = special or not hint or hint in context.functions or name == "E"
-    return Call(meant, given) if parser.chooser.choose(f"{name}()", options, reverse=not suggested) else None

@@ -7,9 +7,9 @@ import re
 import unicodedata
 from typing import Any
 
-from ...errors import NotationError
-from ..alphabet import ACCENTS, FRACTIONS, LETTERS, LOOKALIKES, SUBSCRIPTS, SUPERSCRIPTS, ascii_name
-from ..size_limits import MAX_DEPTH, MAX_NODES, too_deep, too_many
+from ....errors import NotationError
+from ...alphabet import ACCENTS, FRACTIONS, LETTERS, LOOKALIKES, SUBSCRIPTS, SUPERSCRIPTS, ascii_name
+from ...size_limits import MAX_DEPTH, MAX_NODES, too_deep, too_many
 from .atoms import Atom, heads, settled, upright
 from .commands import ARITY, BRACKETS, BREAKS, DERIVATIVES, FENCES, RELATIONS, SKIPPED, SYNONYMS, TEXTS
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from ...errors import NotationError
+from ....errors import NotationError
 from .commands import BRACKETS, INFIX, RELATIONS, SWITCHES
 
 _NUMERAL = re.compile(r"[0-9]*\.?[0-9]+")

@@ -2,8 +2,8 @@
 
 import re
 
-from ..alphabet import ACCENTS, INVISIBLE
-from ..tree import Operator
+from ...alphabet import ACCENTS, INVISIBLE
+from ...tree import Operator
 
 BRACKETS = {"(": ")", "[": "]", r"\{": r"\}", r"\lfloor": r"\rfloor", r"\lceil": r"\rceil"}
 RELATIONS: dict[str, Operator] = {

@@ -5,10 +5,10 @@ import re
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
-from ...errors import NotationError
-from ..context import Fact
-from ..size_limits import MAX_LENGTH
-from .atoms import Atom, heads, split
+from ....errors import NotationError
+from ...context import Fact
+from ...size_limits import MAX_LENGTH
+from .atoms import Atom, as_latex, heads, split
 from .brackets import BETWEEN, BIG, paired
 from .commands import RELATIONS
 from .scanner import read_atoms
@@ -135,6 +135,19 @@ def _facts(row: list[Atom]) -> Iterator[Fact]:
                 yield "matrix", "", None
             for part in atom.arguments:
                 yield from _facts(part if atom.closing else _paired(part))
+            entry = (
+                atom.head in ("(", "[")
+                and not atom.sup
+                and all(letter_of(x) or x.head == "," for x in atom.sub or ())
+            )
+            if (
+                entry
+                and atom.sub
+                and letter_of(atom.sub[0]).islower()
+                and r"\partial" not in as_latex(atom.arguments[0])
+            ):
+                yield from (("index", letter_of(x), None) for x in atom.sub if x.head != ",")
+                continue
             for script in (atom.sub, atom.sup):
                 if (script and heads(script)[-1:] != ["T"] * (atom.head not in BIG)) or (
                     script and len(script) > 2

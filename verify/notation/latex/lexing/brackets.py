@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from itertools import takewhile
 
-from ...errors import NotationError
-from ..size_limits import MAX_DEPTH, too_deep
+from ....errors import NotationError
+from ...size_limits import MAX_DEPTH, too_deep
 from .atoms import Atom, heads
 from .commands import BRACKETS, RELATIONS
 
