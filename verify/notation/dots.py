@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Iterator, Sequence
-from typing import Literal
+from typing import Any, Literal
 
 import mpmath
 
@@ -108,7 +108,7 @@ def _fit(term: Node, before: list[Node], least: int) -> tuple[int, int] | None:
     return None
 
 
-def _value(node: Node, count: int) -> mpmath.mpf:
+def _value(node: Node, count: int) -> Any:
     """With an arbitrary number for each name, and an arbitrary function for all that is not arithmetic."""
     if isinstance(node, Name) and node.name == _COUNTER:
         return mpmath.mpf(count)

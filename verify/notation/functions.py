@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from importlib import import_module
 from typing import Any
 
@@ -200,10 +200,20 @@ FUNCTIONS: dict[str, Function] = {
     "besseli": _named("besseli", _special("iv"), least=2, most=2, real=True),
     "besselj": _named("besselj", _special("jv"), least=2, most=2, real=True),
     "hyp1f1": Function(
-        _special("hyp1f1"), mpmath.hyp1f1, lambda sp, a, b, x: sp.hyper([a], [b], x), 3, 3, real=True
+        _special("hyp1f1"),
+        partial(mpmath.hyp1f1, maxprec=8000, maxterms=20_000),
+        lambda sp, a, b, x: sp.hyper([a], [b], x),
+        3,
+        3,
+        real=True,
     ),
     "hyp2f1": Function(
-        _special("hyp2f1"), mpmath.hyp2f1, lambda sp, a, b, c, x: sp.hyper([a, b], [c], x), 4, 4, real=True
+        _special("hyp2f1"),
+        partial(mpmath.hyp2f1, maxprec=4000, maxterms=4000),
+        lambda sp, a, b, c, x: sp.hyper([a, b], [c], x),
+        4,
+        4,
+        real=True,
     ),
     "lambertw": Function(_lambertw, _lambertw_mp, _sympy("LambertW"), most=2),
     "atan2": _named("atan2", np.arctan2, least=2, most=2, real=True),
@@ -216,6 +226,9 @@ FUNCTIONS: dict[str, Function] = {
         for prefix in ("a", "arc")
     },
 }
+
+# mpmath sums a series for these, in a time that grows with the size of an argument.
+SERIES = frozenset({"zeta", "gammainc", "gammaincc", "besseli", "besselj", "hyp1f1", "hyp2f1"})
 
 # In print these may stand without brackets, as in log x, which makes log(x)^2 ambiguous.
 OPERATORS = frozenset(

@@ -66,8 +66,11 @@ class StepError(NotationError):
 
 def survey(texts: Iterable[str], *, plain: bool = False, said: Said | None = None) -> Context:
     """What `texts` show about their symbols, with what sentences have `said` of them. It never refuses."""
-    told = [(_SAID[kind], name, None) for name, kind in (said or {}).items()]
-    return Context.of(chain(told, *(_facts(text, plain) for text in texts)))
+    return Context.of(chain(_told(said), *(_facts(text, plain) for text in texts)))
+
+
+def _told(said: Said | None) -> list[Fact]:
+    return [(_SAID[kind], name, None) for name, kind in (said or {}).items()]
 
 
 def _facts(text: str, plain: bool) -> Sequence[Fact]:
@@ -98,8 +101,7 @@ def read_step(
     """Every reading of a step with its premises. A condition written beside the step joins the premises."""
     # A step is there to be checked, so it defines nothing.
     own = [fact for fact in _facts(step, plain) if fact[0] not in ("function", "defined", "measure")]
-    told = [(_SAID[kind], name, None) for name, kind in (said or {}).items()]
-    context = Context.of(chain(told, own, *(_facts(text, plain) for text in premises)))
+    context = Context.of(chain(_told(said), own, *(_facts(text, plain) for text in premises)))
     vocabulary = Vocabulary([*declared, *symbols.values()], symbols, functions, imaginary=False)
     notation = {name: latex for latex, name in symbols.items()}
 

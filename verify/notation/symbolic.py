@@ -209,7 +209,7 @@ class _Reader:
             return self.binder(x, depth)
         if isinstance(x, sp.Derivative):
             node = self.read(x.expr, depth)
-            for variable, order in x.variable_count:
+            for variable, order in cast(Any, x).variable_count:
                 node = Derivative(node, self.read(variable, depth), self.read(order, depth))
             return node
         if isinstance(x, sp.polygamma) and x.args[0] == 0:
@@ -217,16 +217,15 @@ class _Reader:
         return self.call(x, depth)
 
     def binder(self, x: Any, depth: int) -> Node:
-        if isinstance(x, sp.Subs):
+        ranges: Any = getattr(x, "limits", None) or [x.args[1:3]]
+        if type(x).__name__ == "Subs":
             ranges = list(zip(x.variables, x.point, strict=True))
-        else:
-            ranges = [x.args[1:3]] if isinstance(x, sp.Limit) else x.limits
         outer = self.declared
         self.declared = (*outer, *(variable.name for variable, *_ in ranges))
         node = self.read(x.args[0], depth)
         for variable, *places in ranges:
             self.declared = self.declared[: len(outer)] + self.declared[len(outer) + 1 :]
-            ends = [self.end(place, depth) for place in places]
+            ends: Any = [self.end(place, depth) for place in places]
             if isinstance(x, sp.Limit):
                 side = {"+": 1, "-": -1}.get(str(x.args[3]), 0) if x.args[2].is_finite is not False else 0
                 node = Limit(node, variable.name, ends[0], side)

@@ -10,8 +10,30 @@ from ecoverify.verify.notation.functions import FUNCTIONS
 from ecoverify.verify.notation.latex.reader import parse_latex
 from ecoverify.verify.notation.plain import parse
 from ecoverify.verify.notation.printing import to_latex, to_text
+from ecoverify.verify.notation.readings import read
 from ecoverify.verify.notation.size_limits import Gauge
-from ecoverify.verify.notation.tree import Call, Constant, Name, Number, Power, product_of, sum_of
+from ecoverify.verify.notation.tree import (
+    Apply,
+    At,
+    Call,
+    Constant,
+    Derivative,
+    Indexed,
+    Integral,
+    Limit,
+    Matrix,
+    Name,
+    Number,
+    Power,
+    Product,
+    Reduction,
+    Relation,
+    children,
+    integer,
+    product_of,
+    sum_of,
+    with_children,
+)
 
 NAMES = (
     "x",
@@ -84,12 +106,72 @@ def test_latex_reads_back_with_the_same_value(tree):
 
 @given(TREES, st.sampled_from([")", "}", "(", "{", "+", r"\foo", "@", "^"]))
 def test_nothing_after_an_equation_is_dropped(tree, junk):
-    for read, text in (
+    for reader, text in (
         (from_latex, to_latex(tree, SYMBOLS)),
         (lambda text: parse(text, NAMES), to_text(tree)),
     ):
         try:
-            found = read(f"{text} {junk}")
+            found = reader(f"{text} {junk}")
         except NotationError:
             continue
         raise AssertionError(f"{text} {junk} was read as {to_text(found)}")
+
+
+X, K, T = Name("x"), Name("k"), Name("t")
+SYMBOLS_IN_STEPS = st.sampled_from(
+    [
+        X,
+        T,
+        Name("alpha"),
+        integer(2),
+        Indexed("y", (K,)),
+        Indexed("A", (K, Name("j"))),
+        Apply("f", (X,), primes=1),
+    ]
+)
+
+
+def operations(parts):
+    signed = st.lists(st.tuples(SIGNS, parts), min_size=2, max_size=3)
+    forms = [
+        lambda a, b: Reduction("sum", a, "k", integer(1), b),
+        lambda a, b: Reduction(
+            "product", a, "k", integer(0), Name("n"), (Relation((K, integer(2)), ("!=",)),)
+        ),
+        lambda a, b: Integral(a, "x", b, Constant("inf")),
+        lambda a, b: At(a, "x", b, integer(0)),
+        lambda a, b: Limit(a, "t", b, 1),
+        lambda a, b: Derivative(a, X, integer(2), True),
+        lambda a, b: Apply("g", (a, b), ";"),
+        lambda a, b: Matrix(((a, b), (b, a))),
+        lambda a, b: Call("mean", (Call("given", (a, b)),)),
+        lambda a, b: Call("cov", (a, b)),
+        lambda a, b: Call("transpose", (a,)),
+        lambda a, b: Call("log", (a,)),
+        lambda a, b: Power(a, integer(3)),
+    ]
+    built = st.builds(lambda form, a, b: form(a, b), st.sampled_from(forms), parts, parts)
+    return signed.map(sum_of) | signed.map(product_of) | built
+
+
+STEPS = st.recursive(SYMBOLS_IN_STEPS, operations, max_leaves=6).filter(admitted)
+
+
+def flattened(node):
+    """LaTeX does not show how factors were grouped."""
+    node = with_children(node, [flattened(child) for child in children(node)])
+    if not isinstance(node, Product):
+        return node
+    factors = [
+        (outer * inner, part)
+        for outer, factor in node.factors
+        for inner, part in (factor.factors if isinstance(factor, Product) else ((1, factor),))
+    ]
+    return product_of(factor for factor in factors if factor != (1, integer(1)))
+
+
+@MANY
+@given(STEPS)
+def test_the_notation_of_steps_reads_back(tree):
+    assert read(to_text(tree), plain=True)[0].tree == tree
+    assert flattened(tree) in [flattened(reading.tree) for reading in read(to_latex(tree))]

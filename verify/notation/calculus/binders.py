@@ -46,10 +46,10 @@ def estimator(node: Integral | Reduction, compiled: Compile) -> Estimator:
             return estimate(dict(zip(free, numbers, strict=True)), ())
 
     def at(values: Values) -> Estimate:
-        given = [values[name] for name in free]
+        given: Any = [values[name] for name in free]
         shapes = [each.shape for each in given if isinstance(each, np.ndarray)]
         if not any(shapes):
-            return at_numbers(*(each[()] if isinstance(each, np.ndarray) else each for each in given))
+            return at_numbers(*(each[()] if hasattr(each, "shape") else each for each in given))
         with np.errstate(all="ignore"):
             return estimate(dict(zip(free, given, strict=True)), np.broadcast_shapes(*shapes))
 
@@ -178,7 +178,7 @@ def _reduction(node: Reduction, compiled: Compile) -> Callable[[Values, tuple[in
         error = 1e-13 * np.abs(value)
         if np.isinf(lower).any() or np.isinf(upper).any():
             first = np.where(np.isinf(lower), np.where(np.isinf(upper), 0, upper + 1), lower)
-            rising, falling = Estimate(0.0, 0.0), Estimate(0.0, 0.0)  # pyright: ignore[reportArgumentType]
+            rising, falling = Estimate(0.0, 0.0), Estimate(0.0, 0.0)
             if np.isinf(upper).any():
                 rising = series.infinite(addend, first, shape)
             if np.isinf(lower).any():

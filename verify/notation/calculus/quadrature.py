@@ -24,8 +24,8 @@ _MOST_CUTS = 40
 
 
 class Estimate(NamedTuple):
-    value: np.ndarray
-    error: np.ndarray
+    value: Any
+    error: Any
 
 
 class _Rule(NamedTuple):

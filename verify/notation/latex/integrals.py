@@ -101,6 +101,8 @@ def is_differential(atoms: Sequence[Atom], at: int) -> bool:
     following = atoms[at + 1] if at + 1 < len(atoms) else None
     if atom.head not in ("d", '"d"') or atom.sub is not None or following is None:
         return False
+    if following.head == "d" and at + 2 < len(atoms) and symbol_of(atoms[at + 2]):
+        return False
     return following.head == "@" or (symbol_of(following) is not None and following.head != '"d"')
 
 

@@ -14,6 +14,7 @@ from ..tree import (
     Name,
     Node,
     Number,
+    Operator,
     Reduction,
     Relation,
     Sum,
@@ -35,7 +36,7 @@ EXTREMES = {"max": "max", "min": "min", "sup": "max", "inf": "min", "argmax": "a
 Range = tuple[str, Node | None, Node | None]
 
 _INFINITY = Constant("inf")
-_MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
+_MIRRORED: dict[str, Operator] = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
 
 
 def reduction(parser: Parser, atom: Atom, operator: Any) -> Prefix:
@@ -87,7 +88,7 @@ def _unwritten(parser: Parser, atom: Atom, rest: list[Piece]) -> list[Range]:
     if not found:
         raise NotationError(f'"{atom.head}" does not say what it runs over.', atom.start)
     found = list(dict.fromkeys(found))
-    options = {(name,): f"the {atom.word} is over {name}" for name in found}
+    options: dict[tuple[str, ...], str] = {(name,): f"the {atom.word} is over {name}" for name in found}
     options[tuple(found)] = f"the {atom.word} is over {' and '.join(found)}"
     taken = parser.choose(f"{atom.word} {found}", options, "say what this runs over.", atom.start)
     return [(name, None, None) for name in taken]
@@ -132,13 +133,13 @@ def _clauses(parser: Parser, atom: Atom) -> Iterator[list[Atom]]:
 
 def _bounds(relation: Relation, known: dict[str, Range]) -> tuple[list[str], Node | None, Node | None, bool]:
     """The variables that a clause brings in, their limits, and whether it is a condition besides."""
-    sides, signs = relation.sides, relation.operators
+    sides, signs = list(relation.sides), list(relation.operators)
     if len(sides) > 2 and set(signs) <= {"<", "<="}:
         inner = [side.name for side in sides[1:-1] if isinstance(side, Name)]
         if not isinstance(sides[0], Name) or len(sides) > 3:
             return inner, _past(sides[0], signs[0], 1), _past(sides[-1], signs[-1], -1), len(sides) > 3
     if len(sides) == 2 and isinstance(sides[0], Number) and signs[0] in _MIRRORED:
-        return _bounds(Relation(sides[::-1], (_MIRRORED[signs[0]],)), known)  # pyright: ignore[reportArgumentType]
+        return _bounds(Relation(relation.sides[::-1], (_MIRRORED[signs[0]],)), known)
     first = sides[0]
     if not isinstance(first, Name):
         own = [name for name in names(first) if name not in known]
@@ -152,7 +153,7 @@ def _bounds(relation: Relation, known: dict[str, Range]) -> tuple[list[str], Nod
     if len(sides) == 2 and signs[0] in (">", ">=") and isinstance(sides[1], Number):
         return [first.name], _past(sides[1], signs[0], 1), _INFINITY, False
     if signs[0] == "in" and isinstance(sides[1], Call) and sides[1].function == "range":
-        return [first.name], *sides[1].arguments, False  # pyright: ignore[reportReturnType]
+        return [first.name], sides[1].arguments[0], sides[1].arguments[1], False
     return [first.name], None, None, True
 
 

@@ -75,7 +75,10 @@ def _subscript(parser: Parser, symbol: Symbol, atom: Atom) -> tuple[list[str], l
     if not symbol.sub:
         return [], [], []
     context = parser.context
-    counts = context.families.get(symbol.stem, ())
+    # The change in a member of a family is a member of a family too.
+    counts = context.families.get(symbol.stem) or context.families.get(
+        re.sub("^[Dd]elta_", "", symbol.stem), ()
+    )
     counting = context.indices
     if counts:
         letters = set(map(letter_of, symbol.sub)) - {""}

@@ -214,8 +214,6 @@ def _in_context(parser: Parser, cursor: Cursor, spelled: Symbol) -> Piece:
             acted, dots = symbol_of(dotted[0]) or acted, dotted[1]
         base = Atom("{", start, atom.end, [[spelled.base.but(sub=spelled.sub or None), acted.base]])
         spelled, atom = acted._replace(stem=f"{spelled.name}_{acted.stem}", base=base), atom.but(start=start)
-        if acted.stem in context.families:
-            context.families.setdefault(spelled.stem, context.families[acted.stem])  # pyright: ignore[reportAttributeAccessIssue]
     if dotted := _undotted(spelled, atom):
         spelled, dots = symbol_of(dotted[0]) or spelled, dotted[1]
     primes = heads(spelled.marks).count("'")
@@ -247,14 +245,7 @@ def _in_context(parser: Parser, cursor: Cursor, spelled: Symbol) -> Piece:
 def _set(parser: Parser, spelled: Symbol, atom: Atom) -> Node:
     shape = [] if heads(spelled.sup) == ["+"] else spelled.sup
     signed = bool(spelled.sub) or shape != spelled.sup
-    sizes = parser.argument(shape, atom) if shape else None
-    given = (
-        []
-        if sizes is None
-        else [part for _, part in sizes.factors]
-        if r"\cdot" in heads(shape) and hasattr(sizes, "factors")
-        else [sizes]
-    )  # pyright: ignore[reportAttributeAccessIssue]
+    given = [parser.argument(size, atom) for size in split(shape, (r"\cdot",))[0] if shape]
     name = _SETS[spelled.stem]
     if (signed and "-" in heads(spelled.sub) + heads(spelled.sup)) or "<" in heads(spelled.sub):
         raise NotationError(f'the set "{parser.quote(atom.start, atom.end)}" is not known.', atom.start)

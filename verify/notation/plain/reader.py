@@ -10,8 +10,8 @@ atom     = number | name ["[" sum {"," sum} "]"] | function "(" relation {"," re
 from collections.abc import Collection
 from typing import Any, get_args
 
-from ...errors import NotationError, did_you_mean
-from ..alphabet import ascii_name
+from ...errors import NotationError
+from ..alphabet import LETTERS, ascii_name
 from ..choices import Chooser
 from ..context import Context
 from ..dots import DOTS, without_dots
@@ -39,7 +39,7 @@ from ..tree import (
     sum_of,
 )
 from .forms import BINDING, FORMS, formed
-from .tokens import CLOSING, Token, not_mathematics, tokens
+from .tokens import CLOSING, Token, not_mathematics, tokens, unknown_name
 
 _OPERATORS = get_args(Operator)
 _RADICALS = {"√": "sqrt", "∛": "cbrt"}
@@ -254,7 +254,9 @@ class _Reader:
             return self.symbol(name)
         name = token.text if token.text in self.functions else spelled
         own = self.context is not None and name in self.context.facts.get("function", ())
-        if name in self.functions or (name in FUNCTIONS and not own and (called or not self.is_letter(name))):
+        if name in self.functions or (
+            name in FUNCTIONS and not own and (called or name not in LETTERS or name[0].isupper())
+        ):
             return self.call(name, token.offset)
         known = name in FORMS or name in ("matrix", "law") or name in OPERATIONS
         if called and known and not own and (name != "d" or self.context is not None):
@@ -262,28 +264,8 @@ class _Reader:
         if name in self.constants:
             return Constant(name)  # pyright: ignore[reportArgumentType]
         if self.context is None:
-            raise self.unknown(token)
+            raise unknown_name(token, called, self.declared, self.functions)
         return self.undeclared(name, self.context)
-
-    @staticmethod
-    def is_letter(name: str) -> bool:
-        return name in ("beta", "zeta")
-
-    def unknown(self, token: Token) -> NotationError:
-        spelled = ascii_name(token.text)
-        if self.next.kind == "(":
-            hint = did_you_mean(spelled, [*self.functions, *FUNCTIONS, *FORMS, *self.declared])
-        elif spelled == "e":
-            hint = " Write exp(x) for a power of e."
-        elif token.text[0] == "d" and ascii_name(token.text[1:]) in self.declared:
-            hint = (
-                f' Write "diff({token.text[1:]}, t)" for a derivative, or "d*{token.text[1:]}" for a product.'
-            )
-        elif len(token.text) > 1 and all(ascii_name(letter) in self.declared for letter in token.text):
-            hint = f' Write "{"*".join(token.text)}" for a product.'
-        else:
-            hint = did_you_mean(spelled, self.declared)
-        return NotationError(f'unknown name "{token.text}".{hint}', token.offset)
 
     def declared_as(self, word: str, spelled: str) -> str | None:
         if word in self.declared:

@@ -2,14 +2,16 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import NamedTuple, get_args
 
-from ...errors import NotationError
+from ...errors import NotationError, did_you_mean
 from ..alphabet import FRACTIONS, INVISIBLE, LOOKALIKES, SUPERSCRIPTS, ascii_name
 from ..context import Fact
+from ..functions import FUNCTIONS
 from ..size_limits import MAX_DEPTH, MAX_LENGTH, too_deep
 from ..tree import Operator
+from .forms import FORMS
 
 _TOKEN = re.compile(
     rf"""(?P<space>[\s{INVISIBLE}]+)
@@ -89,3 +91,20 @@ def plain_facts(text: str) -> list[Fact]:
             ("function", ascii_name(defined[1]), tuple(map(ascii_name, re.findall(r"\w+", defined[2]))))
         )
     return facts
+
+
+def unknown_name(
+    token: Token, called: bool, declared: Collection[str], functions: Collection[str]
+) -> NotationError:
+    spelled, rest = ascii_name(token.text), token.text[1:]
+    if called:
+        hint = did_you_mean(spelled, [*functions, *FUNCTIONS, *FORMS, *declared])
+    elif spelled == "e":
+        hint = " Write exp(x) for a power of e."
+    elif token.text[0] == "d" and ascii_name(rest) in declared:
+        hint = f' Write "diff({rest}, t)" for a derivative, or "d*{rest}" for a product.'
+    elif rest and all(ascii_name(letter) in declared for letter in token.text):
+        hint = f' Write "{"*".join(token.text)}" for a product.'
+    else:
+        hint = did_you_mean(spelled, declared)
+    return NotationError(f'unknown name "{token.text}".{hint}', token.offset)

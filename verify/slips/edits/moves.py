@@ -155,7 +155,9 @@ def _notational(site: Site) -> Iterator[Move]:
     match node:
         case Reduction(lower=lower, upper=upper):
             for key, end in (("lower", lower), ("upper", upper)):
-                for step in (1, -1) if end is not None and end not in _ENDLESS else ():
+                if end is None or end in _ENDLESS:
+                    continue
+                for step in (1, -1):
                     moved = replace(node, **{key: _shifted(end, step)})
                     yield Move(
                         site,

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
 from ....errors import NotationError
-from ...context import Fact
+from ...context import Fact, Kind
 from ...size_limits import MAX_LENGTH
 from .atoms import Atom, as_latex, heads, split
 from .brackets import BETWEEN, BIG, paired
@@ -146,7 +146,7 @@ def _facts(row: list[Atom]) -> Iterator[Fact]:
                 and letter_of(atom.sub[0]).islower()
                 and r"\partial" not in as_latex(atom.arguments[0])
             ):
-                yield from (("index", letter_of(x), None) for x in atom.sub if x.head != ",")
+                yield from _each("index", [x for x in atom.sub if x.head != ","])
                 continue
             for script in (atom.sub, atom.sup):
                 if (script and heads(script)[-1:] != ["T"] * (atom.head not in BIG)) or (
@@ -165,10 +165,14 @@ def _range(operator: Atom) -> Iterator[Fact]:
         last = chain and at == len(sub) - 1 and sub[at - 1].head in (r"\le", "<")
         if is_letter(atom) and atom.sub is None:
             counts = not (limit or last) and operator.head in BIG
-            yield "index" if counts else "bare", atom.head.lstrip("\\"), None
+            yield ("index" if counts else "bare"), atom.head.lstrip("\\"), None
         limit = limit or atom.head in ("=", r"\in")
     yield from _facts(_paired(operator.sup or []))
-    yield from (("last", letter_of(atom), None) for atom in operator.sup or ())
+    yield from _each("last", operator.sup or ())
+
+
+def _each(kind: Kind, letters: Sequence[Atom]) -> list[Fact]:
+    return [(kind, letter_of(atom), None) for atom in letters]
 
 
 def _families(row: list[Atom]) -> Iterator[Fact]:

@@ -83,7 +83,7 @@ class Vocabulary:
         return self._spelled(atom)
 
     def declared_as(self, spelled: str, atom: Atom) -> str:
-        return (self.spellings and self._named(spelled, atom)) or spelled
+        return (self._named(spelled, atom) if self.spellings else None) or spelled
 
     def unknown(self, atom: Atom, written: str) -> NotationError:
         spelled = _spell(atom, _decorations(atom))
