@@ -111,7 +111,7 @@ def _ranges(parser: Parser, atom: Atom) -> tuple[list[Range], tuple[Node, ...]]:
         for name in (*waiting, *own):
             shared = name in own or relation.operators[0] in ("=", "in", ">=")
             ranges[name] = (name, lower, upper or top) if shared else (name, None, None)
-            if shared and name not in own and rest:
+            if shared and own and name not in own and rest:
                 conditions.append(substituted(relation, {own[0]: Name(name)}))
         conditions += [relation] * rest
         waiting = []

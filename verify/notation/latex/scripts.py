@@ -86,7 +86,7 @@ def _subscript(parser: Parser, symbol: Symbol, atom: Atom) -> tuple[list[str], l
             x for x in letters if context.has("last", x) or (x in _COUNTS and context.has("bare", x))
         }
     parts = subscript_parts(symbol.sub, counting)
-    if len(parts) == len(parts[0]) == 1 and len(digits := parts[0][0].head) in counts and digits.isdigit():
+    if len(parts) == 1 == len(parts[0]) and len(digits := parts[0][0].head) in counts and digits.isdigit():
         parts = [[parts[0][0].but(head=digit)] for digit in digits]
     labels: list[str] = []
     indices: list[Node] = []
