@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import reduce
 from importlib import import_module
 from typing import Any
 
@@ -39,6 +39,11 @@ def _sympy(name: str) -> Callable[..., Any]:
 def _named(name: str, numpy: Callable[..., Any], **options: Any) -> Function:
     """A function that mpmath and SymPy both know by this name."""
     return Function(numpy, getattr(mpmath, name), _sympy(name), **options)
+
+
+def _bounded(name: str) -> Callable[..., Any]:
+    """At a zero of the function, mpmath would add digits for a long time before it gave up."""
+    return lambda *x: getattr(mpmath, name)(*x, maxprec=2 * mpmath.mp.prec + 400, maxterms=20_000)
 
 
 def _lambertw(x: Any, branch: Any = 0.0) -> Any:
@@ -197,11 +202,11 @@ FUNCTIONS: dict[str, Function] = {
         2,
         real=True,
     ),
-    "besseli": _named("besseli", _special("iv"), least=2, most=2, real=True),
-    "besselj": _named("besselj", _special("jv"), least=2, most=2, real=True),
+    "besseli": Function(_special("iv"), _bounded("besseli"), _sympy("besseli"), 2, 2, real=True),
+    "besselj": Function(_special("jv"), _bounded("besselj"), _sympy("besselj"), 2, 2, real=True),
     "hyp1f1": Function(
         _special("hyp1f1"),
-        partial(mpmath.hyp1f1, maxprec=8000, maxterms=20_000),
+        _bounded("hyp1f1"),
         lambda sp, a, b, x: sp.hyper([a], [b], x),
         3,
         3,
@@ -209,7 +214,7 @@ FUNCTIONS: dict[str, Function] = {
     ),
     "hyp2f1": Function(
         _special("hyp2f1"),
-        partial(mpmath.hyp2f1, maxprec=4000, maxterms=4000),
+        _bounded("hyp2f1"),
         lambda sp, a, b, c, x: sp.hyper([a, b], [c], x),
         4,
         4,

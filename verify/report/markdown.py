@@ -53,6 +53,7 @@ def _finding(result: Result, corrected: Result | None = None, level: int = 3) ->
     facts = [
         ("Written at", _code(place(written(result)))),
         (introduction(result), _code(result.equation)),
+        ("Taking", _text("; ".join(result.choices))),
         ("Verdict", _text(result.reason)),
         ("Range", _text(result.validity.sentence) if result.validity else ""),
         *(

@@ -306,7 +306,8 @@ class Grammar(Parser):
                 and inner[0].head == "@"
                 and re.search("[-+/]", self.text[inner[0].start : inner[0].end])
             )
-            if node and is_monomial(node) and not compound and not atom.sup:
+            fractional = re.search("[-+/]", self.text[left.start : left.end])
+            if node and is_monomial(node) and not (compound or fractional or atom.sup):
                 raise ambiguous(
                     f"this may be {short(left.node)} as a function of {short(node)}, or their product. "
                     r'List the whole of it in "symbols", or write \cdot.',
@@ -323,10 +324,15 @@ def _equates_differentials(atoms: Sequence[Atom]) -> bool:
     return alone and len(found) > 1 and all(integrals.is_differential(atoms, at) for at in found)
 
 
+def _awaits_operand(parser: Parser, atom: Atom) -> bool:
+    meaning = parser.vocabulary.meaning(atom)
+    return atom.head in BETWEEN or operators.is_big(atom) or bool(meaning and meaning.kind == "function")
+
+
 def _check_one_equation(parser: Parser, atoms: Sequence[Atom]) -> None:
     """After a new row, column or wide space, only an operator shows that the equation goes on."""
     for at, atom in enumerate(atoms):
-        if atom.gap and at and atoms[at - 1].head not in BETWEEN and not operators.is_big(atoms[at - 1]):
+        if atom.gap and at and not _awaits_operand(parser, atoms[at - 1]):
             goes_on = atom.head in BETWEEN or atom.head in REFUSALS or atom.head == "!"
             if atom.head == "-" and atom.gap != "&":
                 stop = next((n for n in range(at + 1, len(atoms)) if atoms[n].gap == "\\\\"), len(atoms))
