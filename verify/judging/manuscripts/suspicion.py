@@ -92,8 +92,8 @@ def _restorations(site: Site) -> Iterator[Move]:
             yield rewrite(replace(function, primes=-1), "power", 0.2)
     if not site.free or node == integer(1):
         return
-    if not isinstance(node, Power) and not (is_exponent and isinstance(node, Number)):
-        yield rewrite(Power(node, _TWO), "power", 0.4 if isinstance(node, Number | Product) else 0.1)
+    if not isinstance(node, Power | Number):
+        yield rewrite(Power(node, _TWO), "power", 0.4 if isinstance(node, Product) else 0.1)
     if isinstance(node, Name | Indexed | Apply) and isinstance(parent, Product):
         yield rewrite(Power(node, integer(-1)), "power", 0.6)
     if (
