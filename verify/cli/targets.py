@@ -1,4 +1,4 @@
-"""Finds what the targets of a command name: claim files, Python files, or ids of the catalogue."""
+"""Finds what the targets of a command name: manuscripts, claim files, Python files, or catalogue ids."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,10 +10,11 @@ from .. import catalogue
 from ..claim import Claim
 from ..errors import EcoverifyError, did_you_mean
 from ..inputs.claim_file import load_claims
+from ..inputs.manuscript.files import SUFFIXES
 from ..inputs.python_file import read_python_file
 from ..paper import Entry, Paper
 
-_SUFFIXES = (".toml", ".py")
+_SUFFIXES = (".toml", ".py", *SUFFIXES)
 
 
 @dataclass(frozen=True)
@@ -22,25 +23,30 @@ class Targets:
 
     claims: tuple[Claim | Entry, ...]
     papers: tuple[Paper, ...]
+    manuscripts: tuple[Path, ...] = ()
 
 
 def read_targets(targets: Sequence[str], only: str | None = None) -> Targets:
     """With no target, the whole catalogue. `only` is an id or a glob that picks among the claims."""
     found: dict[Path | str, Sequence[Claim | Entry]] = {}
     papers: list[Paper] = []
+    manuscripts: dict[Path, Path] = {}
     for target in targets or ["*"]:
         paths = _files(target)
         if not paths:
             found |= {entry.id: [entry] for entry in catalogue_entries(target)}
         for path in paths:
-            if path.resolve() not in found:
+            if path.suffix.lower() in SUFFIXES:
+                manuscripts.setdefault(path.resolve(), path)
+            elif path.resolve() not in found:
                 found[path.resolve()], declared = _read(path)
                 papers += declared
     claims = _chosen([claim for group in found.values() for claim in group], only)
     prefixes = dict.fromkeys(claim.id.partition(".")[0] for claim in claims if isinstance(claim, Entry))
     ids = {str(claim.id) for claim in claims}
     papers = [paper for paper in papers if any(str(claim.id) in ids for claim in paper.claims)]
-    return Targets(tuple(claims), (*filter(None, map(catalogue.paper, prefixes)), *papers))
+    papers = [*filter(None, map(catalogue.paper, prefixes)), *papers]
+    return Targets(tuple(claims), tuple(papers), tuple(manuscripts.values()))
 
 
 def catalogue_entries(pattern: str) -> list[Entry]:
@@ -54,7 +60,9 @@ def _files(target: str) -> list[Path]:
     """The files that `target` names, or none if it is meant for the catalogue."""
     path = Path(target)
     if path.is_dir():
-        raise EcoverifyError(f"{target}: this is a folder. Name its claim files, as in {path / '*.toml'}")
+        raise EcoverifyError(
+            f"{target}: this is a folder. Name its manuscript, or its claim files as in {path / '*.toml'}"
+        )
     if path.is_file():
         return [path]
     if path.suffix.lower() not in _SUFFIXES and len(path.parts) <= 1:

@@ -3,6 +3,7 @@
 import pickle
 from collections.abc import Callable, Iterator, MutableMapping, Sequence
 from concurrent.futures import Future, as_completed
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -15,6 +16,7 @@ from ..judging.manuscripts.examination import Examination
 from ..judging.manuscripts.inquiry import answer, seconds_for, unanswered
 from ..judging.manuscripts.questions import Answer, Question
 from ..result import ManuscriptResult
+from ..sampling.deadline import seconds_left
 from ..sampling.shipping import Packed
 from ..sampling.workers.local import Workers
 
@@ -87,14 +89,19 @@ def check_manuscripts(
                     workers.submit(packed, _Asking(question), future := Future())
                     pending[future] = question
             tell(0)
-        for future in as_completed(pending):
-            question = pending[future]
-            answers[question] = unanswered(question) if future.exception() else future.result()[0]
-            tell(total)
-        interrupted = False
+        with suppress(TimeoutError):
+            for future in as_completed(pending, seconds_left()):
+                question = pending[future]
+                answers[question] = unanswered(question) if future.exception() else future.result()[0]
+                tell(total)
+        interrupted = len(answers) < len(asked)
     finally:
         workers.close(interrupted=interrupted)
     if memo is not None:
         memo.clear()
         memo.update(answers)
+    answers |= {
+        question: unanswered(question, "The run reached its --max-time.")
+        for question in asked - answers.keys()
+    }
     return tuple(examination.result(answers) for examination in examinations)
