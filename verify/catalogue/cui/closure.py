@@ -29,6 +29,7 @@ _MEANING = (
     "Without its partner, a species grows at g − aN and a resource at h − b_R R. The fields g and h are "
     "normal, with means g_0 and h_0 and standard deviations s_N and s_R."
 )
+_SOLVED = "They solve the six equations that cui.cavity.constant.phi_N and cui.cavity.logistic.phi_N state."
 _AT_ONE_SIZE = "The finite-size correction, of order 1/M, is left inside the tolerance."
 
 
@@ -84,23 +85,30 @@ def _claim(id: str, source: str, equation: Any, parameters: Any, renamed: Any = 
     return simulated(id, source, written(equation), parameters, system=system, **keys)
 
 
-def closed(id: str, source: str, observable: str, parameters: dict[str, Any], **options: Any) -> Claim:
-    """`observable` against the six cavity equations. The solver only supplies the starting guess."""
+def closed(
+    id: str, source: str, observable: str, parameters: dict[str, Any], *, stated: bool = False, **options: Any
+) -> Claim:
+    """`observable` against its cavity formula, in fields that the solver supplies.
+
+    If `stated`, the claim solves the six equations itself, and the solver supplies only the starting guess.
+    One claim of each setting does, since the mutants of the equations would be the same in the others.
+    """
     design, resources = parameters.get("design", "identity"), parameters.get("resources", "constant")
     derivation = _averages(design, resources, parameters.get("ratio", 1))
     equation = sp.Eq(sp.Symbol(observable), derivation.result[sp.Symbol(observable)])
-    system = equations.fields(resources)[1]
+    system = equations.fields(resources)[1] if stated else ()
+    notes = _MEANING, _SOLVED * (not stated), _AT_ONE_SIZE * (parameters["M"] != inf)
     return _claim(
         id,
         source,
         equation,
         parameters,
-        where=_definitions(derivation, resources, equation, *system),
-        unknowns={sp.Symbol(name): _call(name) for name in _FIELDS},
+        where=_definitions(derivation, resources, equation, *system, solved=not stated),
+        unknowns={sp.Symbol(name): _call(name) for name in _FIELDS if stated},
         system=system,
         functions=_solved(_FIELDS, design, resources),
         derivation=derivation,
-        **{"note": f"{_MEANING} {_AT_ONE_SIZE * (parameters['M'] != inf)}".strip()} | options,
+        **{"note": " ".join(filter(None, notes))} | options,
     )
 
 
@@ -110,7 +118,7 @@ def _closed(id: str, title: str, observable: str, parameters: dict[str, Any], **
 
 def _family(name: str, setting: str, observables: str, parameters: dict[str, Any]) -> list[Entry]:
     return [
-        _closed(f"cui.cavity.{name}.{x}", f"{setting}: {_NAMES[x]}", x, parameters)
+        _closed(f"cui.cavity.{name}.{x}", f"{setting}: {_NAMES[x]}", x, parameters, stated=x == "phi_N")
         for x in observables.split()
     ]
 
@@ -159,8 +167,7 @@ def logistic_sweep(id: str) -> Claim:
         {"M": 128, "resources": "logistic", "sigma_c": [0, 0.5, 1, 2, 10]},
         where=_definitions(derivation, "logistic", equation, solved=True),
         functions=_solved(_FIELDS, "identity", "logistic"),
-        note=f"{_MEANING} Their six equations are 0/0 at σ_c = 0, so here the solver supplies them. "
-        f"{_AT_ONE_SIZE}",
+        note=f"{_MEANING} {_SOLVED} {_AT_ONE_SIZE}",
         derivation=derivation,
     )
 
