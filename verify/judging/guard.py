@@ -7,8 +7,9 @@ import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from importlib import import_module
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -36,7 +37,7 @@ def limited(seconds: float) -> Iterator[None]:
     before = signal.signal(signal.SIGVTALRM, interrupt)
     signal.setitimer(signal.ITIMER_VIRTUAL, seconds)
     # Nothing handles this signal, so it works while Python has no control.
-    signal.setitimer(signal.ITIMER_PROF, 1.5 * seconds + 2)
+    signal.setitimer(signal.ITIMER_PROF, 1.5 * seconds + 1)
     try:
         yield
     finally:
@@ -63,18 +64,21 @@ def serve() -> None:
     limit_memory()
     while True:
         try:
-            # Loading the function imports its module, which is no part of its time.
-            function, arguments, seconds = pickle.load(sys.stdin.buffer)
+            function, arguments, seconds, importing = pickle.load(sys.stdin.buffer)
         except EOFError:
             return
         try:
+            for module in importing:
+                import_module(module)
             with limited(seconds):
                 answer = True, function(*arguments)
         except MemoryError:
             answer = False, LimitReached("memory")
-        except (LimitReached, Exception) as error:
+        except LimitReached as error:
             answer = False, error
-        pickle.dump(answer, answers)
+        except Exception as error:
+            answer = False, RuntimeError(f"{type(error).__name__}: {error}")
+        answers.write(pickle.dumps(answer))
         answers.flush()
 
 
@@ -132,9 +136,12 @@ class _Worker:
 _WORKER = _Worker()
 
 
-def guarded(function: Callable[..., T], *arguments: Any, seconds: float) -> T:
-    """`function(*arguments)`, or `LimitReached` with the name of what ran out. All must be picklable."""
-    request = pickle.dumps((function, arguments, seconds))
+def guarded(function: Callable[..., T], *arguments: Any, seconds: float, importing: Sequence[str] = ()) -> T:
+    """`function(*arguments)`, or `LimitReached` with the name of what ran out. All must be picklable.
+
+    The function's module and those of `importing` are loaded before its time starts.
+    """
+    request = pickle.dumps((function, arguments, seconds, importing))
     with _WORKER.lock:
         finished, answer = _WORKER.call(request, seconds)
     if not finished:

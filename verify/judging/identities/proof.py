@@ -1,64 +1,18 @@
-"""Asks SymPy to prove an identity, within a bounded time."""
+"""Asks SymPy for a proof or an exact value. It works in another process, where its time can be limited."""
 
-import sys
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from importlib import import_module
-from time import thread_time
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeVar
 
-import sympy as sp
-
-from ...notation.symbolic import to_sympy
 from ...notation.tree import Node, Relation
 from ...problem.scope import Scope
 from ...problem.space import Axis, Space
+from ..guard import LimitReached, guarded
+
+T = TypeVar("T")
 
 SECONDS = 0.5
-
-
-class _OutOfTime(BaseException):
-    """Not an Exception, which SymPy would catch on its way up."""
-
-
-@contextmanager
-def _time_limit(seconds: float) -> Iterator[None]:
-    """Signals reach only the main thread, so the clock is read as Python calls functions."""
-    deadline, previous = thread_time() + seconds, sys.gettrace()
-    calls = 0
-
-    def watch(frame: Any, event: str, argument: Any) -> None:
-        nonlocal calls
-        calls += 1
-        # A generator that is being closed, or a module half imported, must not be cut short.
-        if calls % 256 == 0 and thread_time() > deadline and _interruptible(frame):
-            raise _OutOfTime
-
-    sys.settrace(watch)
-    try:
-        yield
-    finally:
-        sys.settrace(previous)
-
-
-def _interruptible(frame: Any) -> bool:
-    if frame.f_code.co_flags & 0x20:
-        return False
-    while frame.f_code not in (proves.__code__, sign_at.__code__):
-        if "importlib" in frame.f_code.co_filename or (frame := frame.f_back) is None:
-            return False
-    return True
-
-
-def _symbol(axis: Axis) -> Any:
-    numbers = [value for value in axis.values if not isinstance(value, str)]
-    facts = {
-        "integer": axis.integer or (not axis.is_range and all(isinstance(value, int) for value in numbers)),
-        "positive": all(value > 0 for value in numbers),
-        "nonnegative": all(value >= 0 for value in numbers),
-        "negative": all(value < 0 for value in numbers),
-    }
-    return sp.Symbol(axis.name, real=True, **{fact: True for fact, holds in facts.items() if holds})
+# `simplify` imports the second on first use, which is no part of a proof's time.
+_MODULES = (__name__.replace("judging.identities.proof", "notation.symbolic"), "sympy.physics.units")
 
 
 def proves(relation: Relation, scope: Scope, space: Space) -> bool:
@@ -67,35 +21,59 @@ def proves(relation: Relation, scope: Scope, space: Space) -> bool:
     definitions = {name: node for name, node in scope.definitions.items() if name in used}
     if scope.python_calls(relation, *definitions.values()):
         return False
-    symbols = {axis.name: _symbol(axis) for axis in space.axes} | {n: sp.Symbol(n) for n in scope.unknowns}
-    # `simplify` imports this on first use, which is no part of the proof's time.
-    import_module("sympy.physics.units")
-    try:
-        with _time_limit(SECONDS):
-            for name, node in definitions.items():
-                symbols[name] = to_sympy(node, symbols)
-            left, right = (to_sympy(side, symbols) for side in relation.sides)
-            return any(route(left - right) == 0 for route in (sp.sympify, _cleared, sp.simplify))
-    except (_OutOfTime, Exception):
-        # Whatever stops SymPy, the numerical comparison stands.
-        return False
+    return bool(_asked(_reduces_to_zero, relation, definitions, space.axes, list(scope.unknowns)))
 
 
 def sign_at(relation: Relation, definitions: Mapping[str, Node], point: Mapping[str, Any]) -> int | None:
     """The sign of the left side less the right at one point, in exact arithmetic, if SymPy can tell it."""
+    numbers = {name: repr(value) for name, value in point.items() if not isinstance(value, str | None)}
+    return _asked(_exact_sign, relation, dict(definitions), numbers)
+
+
+def _asked(function: Callable[..., T], *arguments: Any) -> T | None:
     try:
-        with _time_limit(SECONDS):
-            values = {n: sp.Rational(repr(v)) for n, v in point.items() if not isinstance(v, str | None)}
-            for name, node in definitions.items():
-                values[name] = to_sympy(node, values)
-            left, right = (to_sympy(side, values) for side in relation.sides)
-            difference = left - right
-            if difference == 0 or sp.simplify(difference) == 0:
-                return 0
-            return 1 if difference.is_positive else -1 if difference.is_negative else None
-    except (_OutOfTime, Exception):
+        return guarded(function, *arguments, seconds=SECONDS, importing=_MODULES)
+    except (LimitReached, Exception):
+        # Whatever stops SymPy, the numerical comparison stands.
         return None
 
 
-def _cleared(difference: Any) -> Any:
-    return sp.expand(sp.numer(sp.together(difference)))
+def _difference(relation: Relation, definitions: Mapping[str, Node], values: dict[str, Any]) -> Any:
+    from ...notation.symbolic import to_sympy
+
+    for name, node in definitions.items():
+        values[name] = to_sympy(node, values)
+    left, right = (to_sympy(side, values) for side in relation.sides)
+    return left - right
+
+
+def _reduces_to_zero(
+    relation: Relation, definitions: Mapping[str, Node], axes: Sequence[Axis], unknowns: Sequence[str]
+) -> bool:
+    import sympy as sp
+
+    symbols = {axis.name: sp.Symbol(axis.name, real=True, **_facts(axis)) for axis in axes}
+    difference = _difference(relation, definitions, symbols | {name: sp.Symbol(name) for name in unknowns})
+    return (
+        difference == 0 or sp.expand(sp.numer(sp.together(difference))) == 0 or sp.simplify(difference) == 0
+    )
+
+
+def _facts(axis: Axis) -> dict[str, bool]:
+    numbers = [value for value in axis.values if not isinstance(value, str)]
+    facts = {
+        "integer": axis.integer or (not axis.is_range and all(isinstance(value, int) for value in numbers)),
+        "positive": all(value > 0 for value in numbers),
+        "nonnegative": all(value >= 0 for value in numbers),
+        "negative": all(value < 0 for value in numbers),
+    }
+    return {fact: True for fact, holds in facts.items() if holds}
+
+
+def _exact_sign(relation: Relation, definitions: Mapping[str, Node], point: Mapping[str, str]) -> int | None:
+    import sympy as sp
+
+    difference = _difference(relation, definitions, {name: sp.Rational(text) for name, text in point.items()})
+    if difference == 0 or sp.simplify(difference) == 0:
+        return 0
+    return 1 if difference.is_positive else -1 if difference.is_negative else None

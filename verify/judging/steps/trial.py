@@ -53,19 +53,18 @@ class Trial:
     @property
     def holds(self) -> bool:
         enough = (
-            len(self.held) >= min(_LEAST_POINTS, self._most_points())
+            len(self.held) >= (1 if self._is_one_point() else _LEAST_POINTS)
             and len(self.held) >= self.trouble.total() / 2
         )
         return enough and not self.failed and not self.unknown
 
-    def _most_points(self) -> int:
-        return (
-            1
-            if self.held
-            and self.held[0].world.cells.keys() <= self.held[0].world.pinned.keys()
-            and not self.signs
-            and not any(r.unknown for r in self.plan.rules)
-            else 99
+    def _is_one_point(self) -> bool:
+        """Whether nothing in the step is left to chance, so that all worlds are alike."""
+        if not (self.held or self.failed) or self.signs or any(rule.unknown for rule in self.plan.rules):
+            return False
+        world = (self.held or self.failed)[0].world
+        return world.cells.keys() <= world.pinned.keys() and not any(
+            is_call(p, "pm") for p in self.plan.roles.parts
         )
 
     def judge(self, world: World) -> Finding:
@@ -119,22 +118,24 @@ class Trial:
         for number in range(max(40 if self.lenient else 300, len(listed))):
             self.look(World(self.plan, number, pinned=listed[number % len(listed)]))
             spent = (budget.work - start) / _ENOUGH[self.lenient]
-            if self.unknown or (self.failed and (self.held or len(self.failed) >= 5 or spent > 0.5)):
+            if self.unknown or (
+                self.failed and (self.held or len(self.failed) >= 5 or spent > 0.5 or self._is_one_point())
+            ):
                 break
-            if number + 1 >= len(listed) and len(self.held) >= min(
-                wanted if spent < 1 else _LEAST_POINTS, self._most_points()
+            if number + 1 >= len(listed) and len(self.held) >= (
+                1 if self._is_one_point() else wanted if spent < 1 else _LEAST_POINTS
             ):
                 break
             if (
                 self.trouble.total() > 3 + 2 * len(self.held)
                 or (spent > 8 and number > 4)
-                or (number == 4 and not self.lacking.keys() - {FINITE} and not self._worlds_differ())
+                or (number == 1 and not self._worlds_differ())
             ):
                 break
         return self
 
     def _worlds_differ(self) -> bool:
-        return bool(self.held or self.failed or mentioned(self.step))
+        return bool(self.held or self.failed or mentioned(self.step) or self.plan.rules or self.plan.filters)
 
     def search(self) -> None:
         """After random points have held: more digits, and the worst point."""
@@ -152,7 +153,7 @@ class Trial:
             *firsts.values(),
             *(
                 f.world
-                for f in self.held[1:3]
+                for f in self.held[1:2]
                 if self.plan.roles.slots or self.plan.roles.random or self.plan.roles.shapes.of or self.signs
             ),
         ]

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from ....notation.functions import FUNCTIONS
-from ....notation.tree import Call, Constant, Name, Number, Power, Product, Relation, Sum
+from ....notation.tree import Call, Constant, Name, Number, Power, Product, Reduction, Relation, Sum
 from ....problem.space import Axis, Point, read_axis
 from ...gauges import ArrayGauge
 from ...worst_point import Gauged, survey, touching_zero
 from ..arithmetic.balls import NoValue, Trouble, acb, size
-from ..structure.patterns import constant_value, is_call, parts
+from ..structure.patterns import constant_value, is_call, mentioned, parts
 from ..world import World
 from ..world.cells import Key, exact
 from .comparing import Finding
@@ -40,6 +40,7 @@ def is_needed(world: World, step: Relation) -> bool:
     """An equation between analytic functions that holds at random points holds everywhere."""
     found = parts(step, *(rule.body for rule in world.plan.rules))
     setting = world.roles.setting
+    counting = world.roles.whole | {part.variable for part in found if type(part) is Reduction}
     branching = any(
         is_call(p, *_BENDING)
         or (type(p) is Call and p.function.startswith(("arc", "asin", "acos", "atan")))
@@ -47,6 +48,7 @@ def is_needed(world: World, step: Relation) -> bool:
             type(p) is Power
             and not (constant_value(p.exponent) or 0.5).is_integer()
             and type(p.base) not in (Name, Constant)
+            and not (mentioned(p.exponent) and set(mentioned(p.exponent)) <= counting)
         )
         for p in found
     )
@@ -105,8 +107,11 @@ def worst(world: World, step: Relation, cost: int, judge: Callable[[World], Find
         gauge: Any = ArrayGauge(step, definitions, filters, fixed, roles.setting.rtol, roles.setting.atol)
         effort = 4000
     else:
-        gauge, effort = _pointwise(step, at), min(_WORK // (3 * cost + 60), 1500)
-    minimise = step.operators[0] != "=" and effort >= 150
+        gauge, effort = (
+            _pointwise(step, at),
+            min(_WORK // (3 * cost + 60), 100 if step.operators == ("=",) else 500),
+        )
+    minimise = step.operators[0] != "=" and effort >= 60
     if effort < 8:
         return None
     found = survey(axes, gauge, seed=roles.setting.seed, effort=effort, minimise=minimise)
