@@ -17,7 +17,7 @@ from .world.cells import MET, exact
 from .world.symbols import SOLVABLE
 
 # Work, in nodes evaluated, after which no more points are tried than a verdict needs.
-_ENOUGH = {True: 12_000, False: 150_000}
+_ENOUGH = {True: 12_000, False: 50_000}
 _LEAST_POINTS = 2
 
 

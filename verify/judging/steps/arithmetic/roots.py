@@ -1,12 +1,13 @@
 """Real roots of one equation in one unknown, and a nearby solution of many in many."""
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from itertools import pairwise
 from math import inf
 
 import numpy as np
 
-from .balls import Ball, NoValue, Trouble, acb, ctx, is_zero, scale, size, tiny, widened
+from .balls import ZERO, Ball, NoValue, Trouble, acb, ctx, is_zero, scale, size, tiny, widened
 
 Function = Callable[[Ball], Ball]
 
@@ -15,6 +16,7 @@ _POWERS = sorted({*(step / 2 for step in range(-14, 15)), -10, -8, 8, 10, *_FAR,
 _POSITIVE = sorted({*(1.0137 * 2.0**power for power in _POWERS), 0.6, 0.8, 0.9, 0.97, 0.999, 1.1, 1.25})
 
 
+@lru_cache(maxsize=64)
 def stops_between(low: float, high: float) -> list[Ball]:
     """Where to look for a root: at every scale, and evenly too if the range is finite."""
     stops = [*(-x for x in _POSITIVE), *_POSITIVE]
@@ -102,8 +104,29 @@ def lowest_between(height: Callable[[Ball], Ball | None], a: Ball, b: Ball, roun
     return inner
 
 
+def _quadratic_roots(function: Function) -> list[Ball] | None:
+    """Its real roots, if five values lie on a parabola."""
+    first, values = 0.3125, []
+    for step in range(5):
+        if (value := attempt(function, acb(first + step))) is None:
+            return None
+        values.append(value)
+        if step >= 3 and not is_zero(values[-1] - 3 * values[-2] + 3 * values[-3] - values[-4]):
+            return None
+    a = (values[2] - 2 * values[1] + values[0]) / 2
+    b, c = values[1] - values[0] - a, values[0]
+    if is_zero(a) or not a.imag.is_zero():
+        return None
+    gap = b * b - 4 * a * c
+    spread = [ZERO] if is_zero(gap) else [-gap.sqrt(), gap.sqrt()] if gap.real > 0 else []
+    roots = [first - b / (2 * a) + half / (2 * abs(a)) for half in spread]
+    return roots if all((y := attempt(function, x)) is not None and is_zero(y) for x in roots) else None
+
+
 def real_roots(function: Function, stops: Sequence[Ball], *, dips: bool = False, most: int = 8) -> list[Ball]:
     """Roots at each change of sign, and where the graph turns back near zero. `dips` keeps all such turns."""
+    if stops and not dips and (roots := _quadratic_roots(function)):
+        return [root for root in roots if stops[0].real < root.real < stops[-1].real]
     found: list[Ball | None] = []
     values = [attempt(function, x) for x in stops]
     # The ends of the domain may hide a root between the last stop and the edge.

@@ -27,6 +27,7 @@ from ..arithmetic.balls import (
 from ..arithmetic.matrices import Eye, Value
 from ..structure.patterns import AVERAGES, BINDERS, is_call
 from .cells import DRAW, ORDER, OUTCOME, REMAINDER, Env
+from .isolating import Known
 from .settling import Settling
 
 
@@ -221,6 +222,7 @@ class World(Settling):
 
 
 _HANDLERS: dict[type, Callable[[World, Any, Env], Value]] = {
+    Known: lambda _, node, __: node.value,
     Number: World._literal,
     Name: World._name,
     Constant: World._constant,

@@ -7,13 +7,14 @@ from typing import Any
 
 from ....notation.tree import Apply, Indexed, Law, Name, Node, Relation
 from ..arithmetic import matrices
-from ..arithmetic.balls import ONE, ZERO, Ball, NoValue, Trouble, Unknown, acb, as_whole, is_zero, whole
+from ..arithmetic.balls import ONE, ZERO, Ball, NoValue, Trouble, Unknown, acb, as_whole, is_zero, size, whole
 from ..arithmetic.calculus import Trajectory, derivative
 from ..arithmetic.matrices import Value
 from ..arithmetic.roots import linear_root, real_roots, root_near, stops_between
 from ..structure.patterns import constant_value
 from ..structure.rules import Rule
 from .cells import ALONG, OUTCOME, SCALE, STATE, Cells, Env
+from .isolating import frozen, undone
 
 SOLVABLE = "the premises have a solution"
 Indices = tuple[Any, ...]
@@ -214,8 +215,12 @@ class Symbols(Cells):
         ]
         env = {**env, **{other: self._name(self.named(other), env) for other in later if other}}
 
+        body = frozen(
+            rule.body, lambda part: unknown in self.plan.reach(part), lambda part: self.value(part, env)
+        )
+
         def residual(x: Ball) -> Ball:
-            if type(value := self.value(rule.body, {**env, unknown: x})) is not acb:
+            if type(value := self.value(body, {**env, unknown: x})) is not acb:
                 raise Unknown("an equation between matrices is solved for a number")
             return value
 
@@ -224,15 +229,19 @@ class Symbols(Cells):
         start = self.roots.get(key)
         if start is None and name in self.roles.setting.guesses:
             start, low = self.value(self.roles.setting.guesses[name], env), -inf
-        root = linear_root(residual) if start is None else root_near(residual, start)
-        if root is None and start is not None and is_zero(residual(start)):
-            root = start
+        roots = None if self.roles.imaginary else undone(body, unknown, lambda part: self.value(part, env))
+        if roots is None:
+            root = linear_root(residual) if start is None else root_near(residual, start)
+            if root is None and start is not None and is_zero(residual(start)):
+                root = start
+        elif start is not None or rule.order:
+            root = min(roots, key=lambda x: size(x - (start or ONE)), default=None)
+        else:
+            root, roots = None, [x for x in roots if low < x.real.mid() <= high]
         if root is None:
-            roots = (
-                real_roots(residual, stops_between(low, high))
-                if is_zero(acb(_imaginary_part(residual)))
-                else []
-            )
+            if roots is None:
+                is_real = not self.roles.imaginary or _imaginary_part(residual).contains(0)
+                roots = real_roots(residual, stops_between(low, high)) if is_real else []
             if name in self.roles.whole:
                 roots = [root for root in roots if as_whole(root) is not None]
             if not roots and self.roles.imaginary:
