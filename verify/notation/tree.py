@@ -264,19 +264,16 @@ def within(node: Node) -> Iterator[Node]:
 
 def names(node: Node) -> tuple[str, ...]:
     """The distinct free names, those of families too, in reading order."""
-    found: dict[str, None] = {}
-
-    def visit(part: Any, bound: tuple[str, ...]) -> None:
-        if isinstance(part, Name | Indexed) and part.name not in bound:
-            found[part.name] = None
-        elif isinstance(part, Apply) and part.definition:
-            found.update(dict.fromkeys(name for name in part.definition.free if name not in bound))
-        binder = isinstance(part, Binder)
-        for position, child in enumerate(children(part)):
-            visit(child, (*bound, part.variable) if binder and binds(part, position) else bound)
-
-    visit(node, ())
-    return tuple(found)
+    # Kept on the node, since the mutants of an equation share nearly all of its subtrees.
+    if (known := vars(node).get("_names")) is None:
+        found = [node.name] if isinstance(node, Name | Indexed) else []
+        if isinstance(node, Apply) and node.definition:
+            found += node.definition.free
+        for position, child in enumerate(children(node)):
+            bound = node.variable if isinstance(node, Binder) and binds(node, position) else None
+            found += [name for name in names(child) if name != bound]
+        known = vars(node)["_names"] = tuple(dict.fromkeys(found))
+    return known
 
 
 def substituted(node: Node, values: Mapping[str, Node]) -> Node:
