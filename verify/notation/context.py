@@ -8,6 +8,7 @@ from typing import Any, Literal
 Kind = Literal[
     "bare",  # stands as a quantity, with no bracket after it
     "called",  # has a bracket after it that no product would need
+    "square",  # has one symbol after it in square brackets, as x[n] has
     "listed",  # has a bracket after it with several arguments, so it is surely a function
     "function",  # is defined, as in f(x) = ...; the detail is its parameters
     "defined",  # is the whole left side of an equation

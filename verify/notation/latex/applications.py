@@ -27,6 +27,7 @@ _CONVENTIONS = {
     ("theta", 1): ("Theta", "Theta"),
     ("delta", 1): ("dirac", ""),
     ("zeta", 1): ("zeta", ""),
+    ("V", 1): ("var", "E"),
     ("E", 1): ("mean", "E"),
 }
 
@@ -71,6 +72,8 @@ def is_function(parser: Parser, spelled: Symbol, unprimed: Symbol, bracket: Atom
     if name in ("e", "pi", "i") and not sure and (exponent or not is_single(inner) or name != "pi"):
         return False
     if bracket.head != "(":
+        if bracket.head == "[" and context.has("square", name):
+            return not _holds(inner, spelled)
         if not (word or sure) or (bare and not sure):
             return False
     elif exponent and not (called or is_single(inner)):
@@ -81,9 +84,11 @@ def is_function(parser: Parser, spelled: Symbol, unprimed: Symbol, bracket: Atom
     is_fraction = not any(head in SIGNS for head in heads(inner))
     inverse = heads(exponent) == ["-", "1"] and name not in context.matrices
     if is_single(inner):
-        if sure or not bare:
+        if sure or not bare or inner[0].head == "0":
             return True
-        likely = not (inner[0].is_number and not called) and (not exponent or inverse)
+        likely = not (inner[0].is_number and not called) and (
+            not exponent or inverse or exponent[0].head == "("
+        )
     elif not bare and (called or word or ((name, 1) in _CONVENTIONS and name in _SURE)):
         if not exponent or heads(exponent) == ["-", "1"]:
             return True
@@ -182,6 +187,7 @@ def _conventional(
         "Phi": "the normal distribution",
         "Phiprime": "the normal density",
         "mean": "an average",
+        "var": "a variance",
         "Theta": "the unit step",
     }
     options = {

@@ -9,7 +9,7 @@ from ..tree import Apply, Call, Law, Name, Node, Product, Relation, Sum
 from .lexing.atoms import Atom, heads, split
 from .lexing.brackets import BETWEEN, GIVEN
 from .lexing.commands import RELATIONS
-from .lexing.spelling import ANY_BRACKET, label, symbol_of
+from .lexing.spelling import ANY_BRACKET, label, letter_of, symbol_of
 from .parsing import Cursor, Parser, Piece, Prefix, ambiguous, short
 from .scripts import indices_of, raised
 
@@ -236,6 +236,9 @@ def law(parser: Parser, atoms: Sequence[Atom]) -> Law | None:
     r"""What follows \sim, if it names a distribution."""
     prefix = "ln_" * (len(atoms) == 3 and atoms[0].word in ("ln", "log"))
     atoms = atoms[bool(prefix) :]
+    word = "".join(map(letter_of, atoms[:-1]))
+    if len(atoms) > 2 and len(word) == len(atoms) - 1 and word.lower() in LAWS:
+        atoms = [Atom(f'"{word}"', atoms[0].start, atoms[-2].end), atoms[-1]]
     symbol = symbol_of(atoms[0]) if atoms and not atoms[0].meaning else None
     if symbol is None or len(atoms) > 2 or (atoms[1:] and not (is_bracket(atoms[1]) and atoms[1].plain)):
         return None

@@ -11,6 +11,7 @@ from .lexing.spelling import MARKS, is_single, letter_of, symbol_of
 from .parsing import NAME_IT, Cursor, Parser, Piece, Prefix, ambiguous, factors_of, short
 
 _MARKS = ("d", '"d"', r"\partial")
+_MARKED = [[mark] for mark in _MARKS]
 Variables = list[tuple[Node, Node]]
 
 
@@ -28,6 +29,13 @@ def fraction(parser: Parser, atom: Atom) -> Piece | Prefix | None:
             raise NotationError(f"a functional derivative cannot be evaluated. {NAME_IT}", atom.start)
     if not above or above[0].head not in _MARKS or above[0].sub is not None:
         return None
+    if (
+        len(inner := parser.prepared(below)) == 1
+        and inner[0].head in "{("
+        and heads(inner[0].arguments[0][:1]) in _MARKED
+    ):
+        *first, last = inner[0].arguments[0]
+        below = [*first, last.but(sup=last.sup or inner[0].sup)]
     at = next((at for at, part in enumerate(below[:-1]) if part.head in _MARKS and part.sub is None), None)
     if at is None or (above[0].head == "d" and any(head in SIGNS for head in _outer(parser, above, below))):
         return None

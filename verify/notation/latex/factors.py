@@ -15,6 +15,7 @@ from ..tree import (
     Number,
     Product,
     integer,
+    rational,
 )
 from . import derivatives, integrals, operators
 from .calls import known
@@ -24,7 +25,7 @@ from .lexing.brackets import BETWEEN, GIVEN, unclosed
 from .lexing.commands import RELATIONS
 from .parsing import NAME_IT, SEVERAL, Cursor, Parser, Piece, Prefix, ambiguous, factors_of
 from .scripts import indices_of, raised
-from .symbols import symbol
+from .symbols import bar_meaning, symbol
 
 _RADICALS = {"√": "sqrt", "∛": "cbrt"}
 _CONNECTIVES = (";", '"and"', '"or"', '"or,"', '"for"', '"if"', '"with"', '"where"')
@@ -77,7 +78,7 @@ def primary(parser: Parser, cursor: Cursor) -> Piece | Prefix:
     if atom.is_number:
         return number(parser, cursor)
     if atom.closing or head.startswith(r"\begin") or head == "{":
-        return enclosed(parser, cursor.take()) or refuse(parser, atom)
+        return derivatives.at_bracket(parser, cursor, enclosed(parser, cursor.take()) or refuse(parser, atom))
     if head in (r"\frac", r"\binom", r"\sqrt"):
         return layout(parser, cursor.take(), cursor)
     if head in (r"\sum", r"\prod"):
@@ -119,7 +120,7 @@ def number(parser: Parser, cursor: Cursor) -> Piece:
     ):
         period = cursor.take().arguments[0][0].head[:50]
         tail = Fraction(int(period), (10 ** len(period) - 1) * 10 ** len(atom.head.partition(".")[2]))
-        return parser.piece(Number(node.value + tail), atom.start, following.end)
+        return parser.piece(rational(node.value + tail), atom.start, following.end)
     base = parser.piece(node, atom.start, atom.start + len(atom.head)).node if atom.sup else node
     return parser.piece(
         raised(parser, base, atom.sup, atom), atom.start, atom.end, "number" if atom.plain else "other"
@@ -168,8 +169,7 @@ def accented(parser: Parser, cursor: Cursor) -> Piece | None:
     atom = cursor.peek()
     inner = atom.arguments[0] if len(atom.arguments) == 1 else []
     if atom.head == r"\bar" and inner and atom.sub is None:
-        parser.chooser.note("a bar over an expression is its average")
-        node = Call("mean", (parser.argument(inner, atom),))
+        node = Call(bar_meaning(parser), (parser.argument(inner, atom),))
     elif atom.head in (r"\mathbf", r"\mathbb", r"\vec") and heads(inner) in (["1"], ["0"]):
         following = cursor.peek(1)
         held = following.arguments[0] if following.closing else parser.prepared(atom.sub or [])

@@ -17,6 +17,7 @@ from ..tree import (
     Call,
     Derivative,
     Integral,
+    Limit,
     Node,
     Reduction,
     Relation,
@@ -144,7 +145,7 @@ class Grammar(Parser):
             ]
             return self.reaching(joined) if joined[1:] else joined
         *leading, (role, operator) = factors_of(first.node)
-        linear = isinstance(operator, Integral) or (
+        linear = isinstance(operator, Integral | Limit) or (
             isinstance(operator, Reduction) and (operator.operator == "sum" or first_sign > 0)
         )
         if (
@@ -154,7 +155,7 @@ class Grammar(Parser):
             or not self.is_open(operator)
         ):
             return terms
-        assert isinstance(operator, Integral | Reduction)
+        assert isinstance(operator, Integral | Limit | Reduction)
         if operator.variable not in names(last.node):
             return terms
         options = {

@@ -15,7 +15,7 @@ from ..tree import (
     negated,
     product_of,
 )
-from .lexing.atoms import Atom
+from .lexing.atoms import Atom, heads, split
 from .lexing.brackets import SIGNS
 from .lexing.spelling import is_letter, symbol_of
 from .parsing import NAME_IT, Cursor, Parser, Piece, Prefix, factors_of
@@ -30,9 +30,7 @@ def integral(parser: Parser, atom: Atom, cursor: Cursor) -> Prefix:
     count = INTEGRALS[atom.head]
     cursor.integrals += count
     _bracket_integrand(parser, cursor)
-    lower, upper = (parser.argument(end, atom) if end else None for end in (atom.sub, atom.sup))
-    if lower in (Call("reals", ()), Call("reals", (integer(count),))) and upper is None:
-        lower, upper = negated(_INFINITY), _INFINITY
+    lower, upper = _limits(parser, atom)
     if count > 1 and lower is not None and upper is None:
         raise NotationError(
             "a multiple integral over a region cannot be evaluated. Give each its limits.", atom.start
@@ -69,6 +67,34 @@ def integral(parser: Parser, atom: Atom, cursor: Cursor) -> Prefix:
         return rest
 
     return Prefix(apply, atom.start, atom.end)
+
+
+def _limits(parser: Parser, atom: Atom) -> tuple[Node | None, Node | None]:
+    ends = []
+    for script in (atom.sub, atom.sup):
+        *first, last = split(parser.prepared(script), ("=", r"\in"))[0][-1] or [None] if script else [None]
+        if last and last.is_number and heads(last.sup) in (["+"], ["-"]):
+            last = last.but(sup=None)
+        ends.append(last and [*first, last])
+    below, above = ends
+    if (
+        below
+        and not above
+        and len(below) == 1
+        and below[0].head in "(["
+        and heads(below[0].arguments[0]).count(",") == 1
+    ):
+        below, above = split(below[0].arguments[0], (",",))[0]
+    lower, upper = (None if end is None else parser.expression(end, atom.end).node for end in (below, above))
+    whole = {"reals": negated(_INFINITY), "positives": integer(0)}
+    if (
+        upper is None
+        and isinstance(lower, Call)
+        and lower.function in whole
+        and lower.arguments in ((), (integer(INTEGRALS[atom.head]),))
+    ):
+        return whole[lower.function], _INFINITY
+    return lower, upper
 
 
 def _measure(node: Node) -> tuple[str, str] | None:

@@ -15,12 +15,14 @@ from ..tree import (
     Node,
     Number,
     Operator,
+    Power,
     Reduction,
     Relation,
     Sum,
     children,
     integer,
     names,
+    negated,
     substituted,
     walk,
     with_children,
@@ -100,6 +102,15 @@ def _ranges(parser: Parser, atom: Atom) -> tuple[list[Range], tuple[Node, ...]]:
     conditions: list[Node] = []
     waiting: list[str] = []
     for part in _clauses(parser, atom):
+        if (
+            len(part) < 3
+            and (parity := {"even": 1, "odd": -1}.get(part[-1].word))
+            and (part[1:] or ranges or waiting)
+        ):
+            name = variable_of(parser, part[:1]) if part[1:] else [*ranges, *waiting][-1]
+            waiting += [name] * (name not in (*ranges, *waiting))
+            conditions.append(Relation((Power(integer(-1), Name(name)), integer(parity)), ("=",)))
+            continue
         if not any(head in RELATIONS for head in heads(part)):
             if len(part) == 1 and part[0].is_number:
                 raise NotationError(f'"{atom.head}" does not say what it runs over.', atom.start)
@@ -154,6 +165,8 @@ def _bounds(relation: Relation, known: dict[str, Range]) -> tuple[list[str], Nod
         return [first.name], _past(sides[1], signs[0], 1), _INFINITY, False
     if signs[0] == "in" and isinstance(sides[1], Call) and sides[1].function == "range":
         return [first.name], sides[1].arguments[0], sides[1].arguments[1], False
+    if signs[0] == "in" and sides[1] == Call("integers", ()):
+        return [first.name], negated(_INFINITY), _INFINITY, False
     return [first.name], None, None, True
 
 
@@ -279,7 +292,14 @@ def with_pairs_bound(parser: Parser, tree: Node) -> Node:
                 both = f"the {node.operator} is over {' and '.join([node.variable, *loose])}"
                 options = {True: both, False: f"the {node.operator} is over {node.variable} alone"}
                 question = f"{node.operator} {node.variable} {loose}"
-                if node.variable < loose[0] and parser.choose(question, options, "", 0):
+                # By custom the sum over j != i leaves i free, unless another sum is over i.
+                custom = node.variable > loose[0] and not any(
+                    "<" in c.operators or ">" in c.operators
+                    for c in node.conditions
+                    if isinstance(c, Relation)
+                )
+                summed = any(isinstance(part, Reduction) and part.variable == loose[0] for part in walk(tree))
+                if (summed or not custom) and parser.choose(question, options, "", 0, reverse=custom):
                     inner = node
                     for name in reversed(loose):
                         inner = replace(inner, variable=name)

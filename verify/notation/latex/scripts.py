@@ -169,6 +169,11 @@ def raised(parser: Parser, base: Node, sup: Sequence[Atom] | None, owner: Atom) 
         if kind or (written[-1] == "T" and _transposes(parser, base)):
             turned = Call(kind or "transpose", (base,))
             return Power(turned, integer(-1)) if written[:-1] else turned
+    capitals = not parser.strict and names(base) and all(name[0].isupper() for name in names(base))
+    if capitals and written in (["t"], ["H"]) and written[0] not in parser.context.indices:
+        options = {False: f"a raised {written[0]} is a power", True: f"a raised {written[0]} is a transpose"}
+        if parser.chooser.choose(f"transposing {written[0]}", options):
+            return Call("transpose" if written == ["t"] else "adjoint", (base,))
     exponent = parser.argument(sup, owner)
     compound = isinstance(exponent, Name) and re.search("[-+/]", parser.text[sup[0].end : sup[-1].start])
     if parser.strict and written[0] == "(" and isinstance(exponent, Name | Number) and not compound:

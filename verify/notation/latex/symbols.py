@@ -236,9 +236,9 @@ def _in_context(parser: Parser, cursor: Cursor, spelled: Symbol) -> Piece:
         usual = context.functions.get(unprimed.name, ())
         variable = meant or (usual[0] if len(usual) == 1 else "t")
         node = Derivative(node, Name(variable), integer(primes * bool(meant) + dots))
-    elif spelled.base.head == r"\bar" and _is_average(parser, spelled):
+    elif spelled.base.head == r"\bar" and (barred := bar_meaning(parser, spelled)):
         under = spelled.base.arguments[0][0].but(sub=spelled.sub or None, sup=spelled.marks or None)
-        node = Call("mean", (parser.argument([under], atom),))
+        node = Call(barred, (parser.argument([under], atom),))
     return parser.piece(raised(parser, node, found.exponent, atom), atom.start, atom.end, "symbol")
 
 
@@ -337,11 +337,18 @@ def _special(parser: Parser, spelled: Symbol, atom: Atom) -> Node | None:
     return None
 
 
-def _is_average(parser: Parser, spelled: Symbol) -> bool:
-    """Where bars span whole expressions, a bar on one symbol is its average too."""
-    if not parser.context.has("averaged", "overline"):
-        return False
-    return parser.chooser.choose("bar", {True: "a bar is an average", False: "a bar is part of a name"})
+def bar_meaning(parser: Parser, symbol: Symbol | None = None) -> str:
+    """The operation that a bar stands for, if it is not part of the name of `symbol`."""
+    context, options = parser.context, {}
+    if context.has("imaginary", "i") and (
+        symbol is None or context.has("defined", symbol.stem.removesuffix("_bar"))
+    ):
+        options["conj"] = "a bar is the complex conjugate"
+    if symbol is None or context.has("averaged", "overline"):
+        options["mean"] = "a bar is an average"
+    if symbol is not None:
+        options[""] = "a bar is part of a name"
+    return "" if list(options) == [""] else parser.chooser.choose(f"bar {list(options)}", options)
 
 
 def _prime_meaning(parser: Parser, spelled: Symbol, unprimed: Symbol, following: Atom) -> str:

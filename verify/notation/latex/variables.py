@@ -17,7 +17,10 @@ from .parsing import Parser, short
 
 
 def variable_of(parser: Parser, atoms: Sequence[Atom]) -> str:
-    if len(atoms) == 1 and (atoms[0].meaning or symbol_of(atoms[0])):
+    if not atoms:
+        raise NotationError("a sum, an integral or a limit lacks its variable.", 0)
+    worded = atoms[0].head[0] == '"' and len(atoms[0].word) > 1 and not parser.strict
+    if len(atoms) == 1 and (atoms[0].meaning or symbol_of(atoms[0])) and not worded:
         if letter_of(atoms[0]) in ("e", "i", "pi") and not atoms[0].meaning:
             return letter_of(atoms[0])
         match parser.expression(atoms, atoms[0].end).node:

@@ -20,7 +20,7 @@ def _commands(names: str) -> set[str]:
 SYNONYMS = {
     synonym if len(synonym) == 1 or not synonym.isalpha() else "\\" + synonym: head
     for head, synonyms in {
-        "=": "equiv coloneqq coloneq eqqcolon triangleq := =: ≡ ≔",
+        "=": "equiv doteq coloneqq coloneq eqqcolon triangleq := =: ≡ ≔",
         "<": "lt",
         ">": "gt",
         r"\le": "leq leqslant leqq <= ≤ ⩽ ≦",

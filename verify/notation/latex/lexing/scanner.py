@@ -27,18 +27,27 @@ _REMARK = re.compile(
 )
 _INDEPENDENT = re.compile(r"i\.?i\.?d\.?|ind(?:ep)?\.?")
 _WORDS_THEN_MATHS = re.compile(r"(\\(?:text|textrm|mbox)\{[\s,]*[a-z][a-z\s]*)\$([^$]*)\$[\s.,]*\}")
+_SPLIT_WORD = re.compile(r"\\mathbb\{([VC])\}\s*(?:\\(?:mathrm|text)\{(ar|ov)\}|(ar|ov))")
+_UPRIGHT_DIFFERENTIAL = re.compile(r"(\\(?:mathrm|text|mathop)\{d)([A-Za-z])\}")
+_UPRIGHT_DERIVATIVE = re.compile(r"\{d[A-Za-z]?\}[^{}]*(?:\}\s*\{|/)\s*\\(?:mathrm|text)\{d[a-z]\}")
 _PROSE = re.compile(r"\s*\{((?:[^{}]|\{[^{}]*\})*)\}")
 _HYPERGEOMETRIC = re.compile(r"(?:\{\}|\\[,;]|(?<==))\s*_\{?(\d)\}?\s*F_\{?(\d)\}?")
 _BLANK = re.compile(r"\\(?:left|[bB]igg?l)\s*\.")
 _ENVIRONMENT = re.compile(r"\\begin\{(?:cases|array|[pbBvV]?(?:small)?matrix\*?)\}")
 _COLUMNS = re.compile(r"\s*(?:\[\w\])?\s*\{(?:[^{}]|\{[^{}]*\})*\}")
-_PHYSICS = (r"\dd", r"\order", r"\eval", r"\qty")
+_MATRICES = {rf"\{kind}mqty": rf"\begin{{{kind}matrix}}" for kind in "pbv"}
+_PHYSICS = (r"\dd", r"\order", r"\eval", r"\qty", *_MATRICES)
 _PASTED_SCRIPT = re.compile(f"([{SUPERSCRIPTS}]+)|[{SUBSCRIPTS}]+")
 
 
 def read_atoms(text: str) -> list[Atom]:
     # Blanks keep every offset as it was.
     text = _WORDS_THEN_MATHS.sub(lambda found: f"{found[1]}}}{found[2]}".ljust(len(found[0])), text)
+    text = _SPLIT_WORD.sub(
+        lambda found: rf"\mathrm{{{found[1]}{found[2] or found[3]}}}".ljust(len(found[0])), text
+    )
+    if r"\int" in text or _UPRIGHT_DERIVATIVE.search(text):
+        text = _UPRIGHT_DIFFERENTIAL.sub(r"\1}\2", text)
     return _Scanner(text).sequence(None, 0)
 
 
@@ -249,6 +258,9 @@ class _Scanner:
             below = [part for variable in variables for part in (made(mark), *variable)]
             below[-1].sup = order or below[-1].sup
             atom.head, atom.arguments = r"\frac", [[made(mark, sup=total), *body], below]
+            return
+        if command in _MATRICES:
+            atom.head, atom.arguments = _MATRICES[command], [self.argument(command, depth)]
             return
         if command in FENCES or command == r"\order":
             (opening, closing), inner = FENCES.get(command, "()"), self.argument(command, depth)

@@ -204,6 +204,14 @@ def _symbol(symbol: Symbol, before: Atom | None, after: Atom | None) -> Iterator
             yield "listed", function, _arguments(after)
         elif is_single(inner) and (not exponent or heads(exponent) == ["-", "1"]):
             yield "called", function, _arguments(after)
+    elif (
+        after is not None
+        and after.closing == "]"
+        and is_single(after.arguments[0])
+        and after.plain
+        and name != "E"
+    ):
+        yield "square", name, None
     elif symbol.base.head in _PREFIXES and not symbol.sub and after is not None and _follows(symbol, after):
         pass
     elif (

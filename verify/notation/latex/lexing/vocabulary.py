@@ -14,6 +14,7 @@ from .scanner import read_atoms
 
 _DECORATIONS = {"*": "star", "'": "prime"}
 _ALIASES = {"Re": "re", "Im": "im", "sgn": "sign", "Erf": "erf", "Erfc": "erfc", "Phi_prime": "Phiprime"}
+_ALIASES |= {"ar" + name: "a" + name for name in ("sinh", "cosh", "tanh")}
 _LONGEST_WORD = 40
 
 
