@@ -249,6 +249,7 @@ MODELS = (
             _controlled("extinctions", "number of absent species"),
             _controlled("surviving_fraction", "fraction of species present", kind="fraction"),
             _count_cdf("extinctions"),
+            _count_cdf("negatives"),
             _controlled("response", "tr (I + A)^-1 / S, with A over the survivors"),
             Observable("stability_margin", "least real part of an eigenvalue of that I + A", power=2 / 3),
         ),

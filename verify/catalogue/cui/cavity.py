@@ -29,6 +29,11 @@ _WEAK = {
 }
 
 
+def _first_stage(M: float) -> dict[str, int]:
+    """A large community averages over its own species, so a few draws may settle a point."""
+    return {"min": 24} if 256 <= M < inf else {}
+
+
 def simulated(id: str, source: str, equation: Any, parameters: Any, **options: Any) -> Claim:
     return Claim(
         id=id,
@@ -36,7 +41,7 @@ def simulated(id: str, source: str, equation: Any, parameters: Any, **options: A
         model="consumer-resource",
         equation=equation,
         parameters=parameters,
-        **{"note": _FINITE * (parameters["M"] != inf)} | options,
+        **{"note": _FINITE * (parameters["M"] != inf), "draws": _first_stage(parameters["M"])} | options,
     )
 
 

@@ -120,7 +120,7 @@ def negatives_at_strong_interactions(id: str) -> Claim:
 _INDEPENDENCE = "The tolerance is absolute. At a finite size, species are only nearly independent."
 
 
-def _count(id: str, model: str, observable: str, figure: str, sizes: list[int]) -> Entry:
+def _count(id: str, observable: str, figure: str, sizes: list[int]) -> Entry:
     def build(id: str) -> Claim:
         j = sp.Symbol("j", integer=True)
         exactly = extinctions.count_distribution().result.rhs.subs(extinctions.n, j)
@@ -128,7 +128,8 @@ def _count(id: str, model: str, observable: str, figure: str, sizes: list[int]) 
             id=id,
             source=f"{CITE}, {figure}",
             note=f"{_KOLMOGOROV} {_INDEPENDENCE}",
-            model=model,
+            # It counts negative species too, so these claims share their draws with `jacquod.negatives`.
+            model="lv",
             equation=measured(f"{observable}_cdf", sp.Sum(exactly, (j, 0, extinctions.n))),
             where={**_constant_k(), "p": _tail()},
             parameters={"S": sizes, "sigma": [0.35, 0.4], "gamma": 0, "n": list(range(9))},
@@ -141,8 +142,8 @@ def _count(id: str, model: str, observable: str, figure: str, sizes: list[int]) 
     return entry(id, f"The number of {observable} is close to binomial", covers=(figure,))(build)
 
 
-negatives_distribution = _count("jacquod.binomial.negatives", "lv-linear", "negatives", "Fig. 3", [57, 157])
-extinctions_distribution = _count("jacquod.binomial.extinctions", "lv", "extinctions", "Fig. 4", [157])
+negatives_distribution = _count("jacquod.binomial.negatives", "negatives", "Fig. 3", [57, 157])
+extinctions_distribution = _count("jacquod.binomial.extinctions", "extinctions", "Fig. 4", [157])
 
 
 @entry("jacquod.binomial.logarithms", "The binomial law as the figures compute it, in logarithms")
