@@ -16,9 +16,16 @@ MEANINGS: dict[StepStatus, str] = {
     "open": "rests on something that was not found",
     "unread": "its notation was not understood",
 }
+METHOD = (
+    "Each relation in a display is a step. It is tested in high precision, at random points where its "
+    "premises hold. So a step that holds has strong evidence, and no proof. Nothing is said of whether a "
+    "given, open or unread step is true."
+)
 Span = tuple[int, int]
 
 _MAX_QUOTED = 60
+# Characters of the author's LaTeX on each side of an edit.
+_CONTEXT = 32
 _TOKEN = re.compile(r"\\(?:begin|end)\s*\{[^{}]*\}|\\\\\*?(?:\[\s*-?[\d.]+\s*[a-z]{2}\s*\])?|\\.|[{}&]", re.S)
 _WRAPPER = re.compile(
     r"\s*\\begin\s*\{(split|aligned(?:at)?|gathered|multlined|align\*?|eqnarray\*?)\}(?:\[[tbc]\])?(?:\{\d+\})?"
@@ -65,6 +72,15 @@ def cited(premise: Premise, display: DisplayResult) -> str:
 def _quoted(latex: str) -> str:
     line = one_line(latex)
     return f"`{line if len(line) <= _MAX_QUOTED else line[: _MAX_QUOTED - 3] + '...'}`"
+
+
+def typed(fix: Correction) -> tuple[str, str, str, str]:
+    """Before, old, new and after, on one line and without the far ends of a long side."""
+    parts = (fix.before, fix.old, fix.new, fix.after)
+    before, old, new, after = (re.sub(r"\s+", " ", printable(part)) for part in parts)
+    before = before.lstrip() if len(before) <= _CONTEXT + 3 else "..." + before[-_CONTEXT:]
+    after = after.rstrip() if len(after) <= _CONTEXT + 3 else after[:_CONTEXT] + "..."
+    return before, old, new, after
 
 
 def edit(fix: Correction) -> str:

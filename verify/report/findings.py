@@ -1,5 +1,6 @@
 """The failures of a run, gathered into findings. Several claims may show one thing, and it counts once."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass
 
@@ -76,3 +77,42 @@ def tally(found: list[Finding]) -> str:
 def introduction(result: Result) -> str:
     """The words before an equation. It is the source's own only if quoted, or read from the manuscript."""
     return "As it reads" if result.claim.quoted or result.claim.tex else "What we tested"
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """A formula that fails beside one that does not. Each is a list of LaTeX, the equation first.
+
+    Definitions that the two share are left out. `right` is empty if no other formula is known to hold.
+    """
+
+    wrong: tuple[str, ...]
+    right: tuple[str, ...] = ()
+    right_text: str = ""
+    words: str = "What holds"
+
+
+def may_be_repaired(result: Result) -> bool:
+    """Where the cause is known and is no slip of the pen, an edit that fits the points is a coincidence."""
+    return result.claim.kind in (None, "misprint", "convention")
+
+
+def _tokens(equation: str) -> Counter[str]:
+    return Counter(re.findall(r"\w+|[^\s()]", equation))
+
+
+def contrast(failed: Result, holds: Result | None) -> Contrast:
+    if holds is None:
+        fixes = failed.suggestions[:1] if may_be_repaired(failed) else ()
+        wrong = (failed.latex, *failed.definitions)
+        if not fixes or fixes[0].latex == failed.latex:
+            return Contrast(wrong)
+        return Contrast(wrong, (fixes[0].latex,), fixes[0].equation, "A repair that fits")
+    own = [line for line in failed.definitions if line not in holds.definitions]
+    other = [line for line in holds.definitions if line not in failed.definitions]
+    if holds.latex == failed.latex and not other:
+        return Contrast((failed.latex, *own))
+    # A derived formula has its factors in SymPy's order, and a repair keeps the source's.
+    alike = (fix for fix in failed.suggestions if _tokens(fix.equation) == _tokens(holds.equation))
+    right = next(alike, holds)
+    return Contrast((failed.latex, *own), (right.latex, *other), right.equation)

@@ -1,13 +1,14 @@
-"""report.md: the findings in full and one row for every claim, short enough for a CI job summary."""
+"""report.md: the findings in full, and a row for every claim and display. It fits a CI job summary."""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 
-from ..result import Result, Run
-from . import wording
+from ..result import DisplayResult, Result, Run
+from . import displays, overview, wording
 from .coverage import Coverage, Unchecked
-from .findings import MEANINGS, findings, introduction, tally
-from .places import place, written
+from .findings import MEANINGS, Finding, contrast, findings, introduction
+from .places import place, public_name, written
 
 # GitHub drops a job summary of more than 1 MiB.
 MAX_BYTES = 900_000
@@ -45,27 +46,66 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> Iterator[str
     yield ""
 
 
-def _finding(result: Result, corrected: Result | None = None, level: int = 3) -> Iterator[str]:
-    claim = result.claim
-    yield f"{'#' * level} {wording.label(result)}: {_text(claim.id)}\n"
-    if about := ". ".join(part.rstrip(".") for part in (claim.title, claim.source) if part):
-        yield _text(about) + ".\n"
-    facts = [
-        ("Written at", _code(place(written(result)))),
-        (introduction(result), _code(result.equation)),
-        ("Taking", _text("; ".join(result.choices))),
-        ("Verdict", _text(result.reason)),
-        ("Range", _text(result.validity.sentence) if result.validity else ""),
-        *(
-            ("Try", f"{_code(fix.equation)} ({_text(fix.change)}); in LaTeX, {_code(fix.latex)}")
-            for fix in result.suggestions
-        ),
-        ("What holds", f"{_code(corrected.equation)} ({_code(corrected.claim.id)})" if corrected else ""),
-        ("Note", _text(claim.note)),
-        ("Replay", _code(result.replay)),
-    ]
+def _facts(facts: Iterable[tuple[str, str]]) -> Iterator[str]:
     yield from (f"- **{name}:** {fact}" for name, fact in facts if fact)
     yield ""
+
+
+def _claim(result: Result, holds: Result | None = None) -> Iterator[str]:
+    claim, pair = result.claim, contrast(result, holds)
+    if about := ". ".join(part.rstrip(".") for part in (claim.title, claim.source) if part):
+        yield _text(about) + ".\n"
+    fixes = result.suggestions if pair.right and not holds else ()
+    right = holds and (_code(pair.right_text) if pair.right_text != result.equation else "")
+    yield from _facts(
+        [
+            ("Written at", _code(place(written(result)))),
+            (introduction(result), _code(result.equation)),
+            ("Taking", _text("; ".join(result.choices))),
+            ("Verdict", _text(result.reason)),
+            ("Range", _text(result.validity.sentence) if result.validity else ""),
+            *(
+                ("Try", f"{_code(fix.equation)} ({_text(fix.change)}); in LaTeX, {_code(fix.latex)}")
+                for fix in fixes
+            ),
+            ("What holds", f"{right or _text(holds.claim.title)} ({_code(holds.claim.id)})" if holds else ""),
+            ("Note", _text(claim.note)),
+            ("Replay", _code(result.replay)),
+        ]
+    )
+
+
+def _finding(finding: Finding) -> Iterator[str]:
+    if finding.kind:
+        yield f"### {_text(finding.title)}\n\n**{finding.kind.capitalize()}.** {MEANINGS[finding.kind]}\n"
+    for result, holds in finding.shown:
+        yield f"{'####' if finding.kind else '###'} {wording.label(result)}: {_text(result.claim.id)}\n"
+        yield from _claim(result, holds)
+
+
+def _slip(slip: displays.Slip) -> Iterator[str]:
+    step = slip.step
+    yield f"### {_text(f'{public_name(slip.display.path)}:{step.line}: {slip.title}')}\n"
+    edits = [(fix, *displays.typed(fix)) for fix in step.suggestions]
+    yield from _facts(
+        [
+            *(("As it reads", _code(before + old + after)) for _, before, old, _, after in edits[:1]),
+            *(("Try", f"{_code(a + new + z)} ({_text(fix.change)})") for fix, a, _, new, z in edits),
+            ("Verdict", _text(step.reason)),
+            ("Read as", _code(step.read)),
+            ("Taking", _text("; ".join(step.choices))),
+            *(
+                (f"Given {_text(displays.cited(each, slip.display))}", _code(each.latex))
+                for each in step.given
+            ),
+        ]
+    )
+
+
+def _display(display: DisplayResult) -> list[str]:
+    status = "**slip**" if display.status == "slip" else display.status
+    at = f"{public_name(display.path)}:{display.line}"
+    return [_code(at), _code(display.label or ""), status, _text(displays.reason(display))]
 
 
 def _row(result: Result) -> list[str]:
@@ -96,27 +136,40 @@ def _coverage(table: Coverage, ran: set[str]) -> Iterator[str]:
         yield from _table(["equation", "status", "claims", "remark"], rows)
 
 
-def _lines(run: Run, papers: Sequence[Coverage], unchecked: Unchecked) -> Iterator[str]:
+def _opening(run: Run, papers: Sequence[Coverage], unchecked: Unchecked) -> Iterator[str]:
     yield "# ecoverify report\n"
-    yield f"**{wording.headline(run)}**\n"
-    if len(papers) > 1:
-        yield from (f"- {_text(t.paper.citation)}. {wording.headline(t.share_of(run))}" for t in papers)
+    yield f"**{overview.headline(run)}.** {overview.asides(run)}".rstrip() + "\n"
+    found, slips = findings(run), displays.slips(run.displays)
+    if len(faults := [finding for finding in found if finding.is_fault]) > 1:
+        yield from (f"1. {_text(each.title)} ({_code(each.shown[0][0].claim.id)})" for each in faults)
         yield ""
-    yield f"{wording.CAVEAT} {wording.promise(run)}\n"
+    yield " ".join(displays.extent(run)) + "\n"
+    if len(pictures := list(overview.pictures(run, papers, unchecked))) > 1 or papers:
+        yield from (f"- {_text(each.title)}. {each.summary} {each.remark}".rstrip() for each in pictures)
+        yield ""
+    yield from (f"{_text(note)}\n" for note in displays.notes(run))
+    if slips or faults:
+        yield "## Findings\n"
+    yield from chain(*map(_slip, slips), *map(_finding, faults))
     if unsettled := wording.unsettled(run):
         yield "## Needs attention\n"
-        for result in unsettled:
-            yield from _finding(result)
-    if found := findings(run):
-        yield f"## Findings\n\n{tally(found)}.\n"
-    for finding in found:
-        if finding.kind:
-            yield f"### {_text(finding.title)}\n\n**{finding.kind.capitalize()}.** {MEANINGS[finding.kind]}\n"
-        for result, corrected in finding.shown:
-            yield from _finding(result, corrected, 4 if finding.kind else 3)
-    yield "## Claims\n"
-    header = ["claim", "verdict", "statement", "basis", "smallest error seen", "mutants caught"]
-    yield from _table(header, map(_row, run.results))
+    for result in unsettled:
+        yield f"### {wording.label(result)}: {_text(result.claim.id)}\n"
+        yield from _claim(result)
+    if asides := [finding for finding in found if not finding.is_fault]:
+        yield "## Also noted\n"
+        yield from chain(*map(_finding, asides))
+
+
+def _lines(run: Run, papers: Sequence[Coverage], unchecked: Unchecked) -> Iterator[str]:
+    yield from _opening(run, papers, unchecked)
+    if run.results:
+        yield f"## Claims\n\n{wording.CAVEAT} {wording.promise(run)}\n"
+        header = ["claim", "verdict", "statement", "basis", "smallest error seen", "mutants caught"]
+        yield from _table(header, map(_row, run.results))
+    if run.displays:
+        yield f"## Displays\n\n{displays.METHOD}\n"
+        yield from _table(["place", "label", "status", "reason"], map(_display, run.displays))
     if unchecked:
         yield "## Labelled equations that nothing checks\n"
         yield from (f"- {_code(item.label)} at {_code(place(item.origin))}" for item in unchecked)

@@ -74,10 +74,14 @@ def without_paths(text: str, folders: Iterable[str] = ()) -> str:
     return _BARE.sub(shorten, text)
 
 
+def _folders(files: Iterable[Path]) -> list[str]:
+    known = {os.path.abspath(file.parent) for file in files} | {os.getcwd()}
+    return sorted((folder for folder in known if Path(folder).name), key=len, reverse=True)
+
+
 def _public_result(result: Result) -> Result:
     origins = (result.claim.origin, result.written)
-    known = {os.path.abspath(origin.path.parent) for origin in origins if origin} | {os.getcwd()}
-    folders = sorted((folder for folder in known if Path(folder).name), key=len, reverse=True)
+    folders = _folders(origin.path for origin in origins if origin)
 
     def clean(value: Any) -> Any:
         if isinstance(value, str | Path):
@@ -104,4 +108,8 @@ def _public_result(result: Result) -> Result:
 
 def public(run: Run) -> Run:
     """`run` with no absolute path in any of its text."""
-    return replace(run, results=tuple(_public_result(result) for result in run.results))
+    manuscripts = (
+        replace(each, notes=tuple(without_paths(note, _folders(each.files)) for note in each.notes))
+        for each in run.manuscripts
+    )
+    return replace(run, results=tuple(map(_public_result, run.results)), manuscripts=tuple(manuscripts))

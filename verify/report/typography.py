@@ -16,11 +16,15 @@ _GREEK = {
 _GREEK |= {name.title(): letter.upper() for name, letter in _GREEK.items() if letter in "γδθλξπσφψω"}
 _WORD = re.compile(r"(?<![\w.`-])([A-Za-z]\w*)(?![\w`-])")
 _RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
+_ACCENTS = {"hat": "\u0302", "bar": "\u0304", "tilde": "\u0303", "dot": "\u0307", "prime": "′"}
 _NO_BREAK = "\u00a0"
 
 
 def _letters(name: str) -> tuple[str, str]:
     """A name as its letter and its subscript. A phrase such as second_moment stays as it is."""
+    stem, _, accent = name.rpartition("_")
+    if accent in _ACCENTS and len((letters := _letters(stem))[0]) == 1:
+        return letters[0] + _ACCENTS[accent], letters[1]
     head, _, index = name.partition("_")
     if (head in _GREEK or len(head) == 1) and "_" not in index and not name.endswith("_"):
         return _GREEK.get(head, head), _GREEK.get(index, index)
@@ -63,3 +67,10 @@ def symbolic(text: str, symbols: Collection[str], subscript: str = "<sub>{}</sub
 def prose(text: str, result: Result) -> Markup:
     """One of the engine's sentences about `result`. An error may quote code, so it is left as it is."""
     return escape(printable(text)) if result.verdict == "error" else symbolic(text, names(result))
+
+
+def subscripted(text: str) -> Markup:
+    """A user's own sentence, in which only a letter with a short index, such as φ_N, is set as a symbol."""
+    return Markup(
+        re.sub(r"(?<![\w./\\-])([^\W\d_])_([^\W_]{1,3})\b", r"\1<sub>\2</sub>", escape(printable(text)))
+    )

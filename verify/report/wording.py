@@ -10,7 +10,6 @@ from typing import Any
 
 from ..result import PointResult, Result, Run
 from ..running.versions import installed
-from .findings import findings
 
 CAVEAT = "A PASS by simulation is evidence about the points tried, not a proof."
 
@@ -145,11 +144,6 @@ def promise(run: Run) -> str:
         f"in the run. Seed {run.seed}, profile {run.profile}, ecoverify {installed('ecoverify')}, "
         f"Hypothesis {installed('hypothesis')}, NumPy {installed('numpy')}."
     )
-
-
-def disagreements(run: Run) -> list[tuple[Result, Result | None]]:
-    """Each failure with the claim that holds beside it, finding by finding."""
-    return [pair for finding in findings(run) for pair in finding.shown]
 
 
 def unsettled(run: Run) -> list[Result]:

@@ -1,15 +1,17 @@
 import re
 from dataclasses import replace
 from html import unescape
+from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
+from markupsafe import Markup
 
 from ecoverify.numerics.registry import models
-from ecoverify.verify import catalogue
-from ecoverify.verify.claim import Claim
+from ecoverify.verify.claim import Origin
+from ecoverify.verify.report.displays import rows
 from ecoverify.verify.report.html.mathml import mathml
 from ecoverify.verify.report.plots.measurements import plots
 from ecoverify.verify.report.write import write_report
@@ -49,9 +51,10 @@ def visit(browser, tmp_path):
 
 def test_the_page_opens_with_the_findings_and_draws_the_evidence(visit, run):
     page = visit(run)
-    assert page.locator("h2").all_inner_texts() == ["Needs attention", "Disagreements", "Claims"]
-    assert "not a proof" in page.inner_text("#summary")
-    assert page.locator("#disagreements a").all_inner_texts() == ["variance.printed", "variance"]
+    assert page.locator("h2").all_inner_texts() == ["Needs attention", "Claims", "Method"]
+    assert "not a proof" in page.inner_text("#method")
+    assert page.locator("#findings .links a").all_inner_texts() == ["variance.printed", "variance"]
+    page.click("#findings .links a")
     printed = page.locator('[id="claim-variance.printed"]')
     assert printed.locator("mark").inner_text() == "sigma^2"
     assert printed.locator("math .changed").text_content() == "σ2"
@@ -65,35 +68,36 @@ def test_the_page_opens_with_the_findings_and_draws_the_evidence(visit, run):
     assert "compared numerically" in page.inner_text("#claim-compared")
 
 
-def test_a_phone_needs_no_sideways_scrolling(visit, run, hostile):
-    page = visit(replace(run, results=run.results + hostile.results), width=360)
+def test_a_phone_needs_no_sideways_scrolling(visit, run, hostile, manuscript, hostile_manuscript):
+    manuscripts = manuscript.manuscripts + hostile_manuscript.manuscripts
+    page = visit(replace(run, results=run.results + hostile.results, manuscripts=manuscripts), width=360)
     page.evaluate("document.querySelectorAll('details').forEach(details => details.open = true)")
     assert page.evaluate("document.documentElement.scrollWidth") == 360
     assert page.locator("#claim-bound .equation").evaluate("box => box.scrollWidth <= box.clientWidth")
 
 
-def test_text_stays_text(visit, hostile):
-    page = visit(hostile)
+def test_text_stays_text(visit, hostile, hostile_manuscript):
+    page = visit(replace(hostile, manuscripts=hostile_manuscript.manuscripts))
+    assert "<script>alert(1)</script><img src=x" in page.text_content(".display .place b")
     assert page.locator("script").count() == 1
     assert page.locator("img, [onclick], [onerror], math [href], math [style], math b").count() == 0
     assert "<script>alert(1)</script><img src=x" in page.inner_text(".claim > summary")
     assert "<script>alert(1)</script>" in page.locator("math").first.text_content()
 
 
-def test_a_long_report_can_be_filtered_followed_and_printed(visit, run):
+def test_a_long_report_can_be_filtered_and_followed(visit, run):
     mended = run.results[1]
     copies = [replace(mended, claim=replace(mended.claim, id=f"copy.{k}")) for k in range(20)]
     page = visit(replace(run, results=(*run.results, *copies)))
-    assert page.locator(".claim[open] > summary b").all_inner_texts() == ["undefined", "crashed"]
+    assert page.locator(".claim:visible").count() == 0
+    page.click("#claims > summary")
     assert page.locator(".steps").count() == 1
     page.fill("[name=words]", "COPY.1")
     assert page.locator(".claim:visible").count() == 11
-    page.click("#disagreements a >> nth=1")
+    page.click("#findings .links a >> nth=1")
     assert page.locator("#claim-variance .chart").first.is_visible()
     page.select_option("[name=verdict]", "fail")
     assert page.locator(".claim:visible > summary b").all_inner_texts() == ["variance.printed"]
-    page.evaluate("dispatchEvent(new Event('beforeprint'))")
-    assert page.locator(".claim:not([open])").count() == 0
 
 
 def test_a_notebook_cell_styles_nothing_but_itself(run, hostile):
@@ -134,8 +138,8 @@ def test_each_shape_of_result_gets_its_plots(run):
 
 
 @settings(max_examples=200, suppress_health_check=[HealthCheck.function_scoped_fixture])
-@given(rows=st.lists(st.tuples(*[st.floats()] * 6), min_size=1, max_size=3))
-def test_any_numbers_can_be_drawn(run, rows):
+@given(numbers=st.lists(st.tuples(*[st.floats()] * 6), min_size=1, max_size=3))
+def test_any_numbers_can_be_drawn(run, numbers):
     result = run.results[0]
     points = tuple(
         replace(
@@ -146,7 +150,7 @@ def test_any_numbers_can_be_drawn(run, rows):
             interval=(a, b),
             tolerance=abs(t),
         )
-        for x, p, m, a, b, t in rows
+        for x, p, m, a, b, t in numbers
     )
     html = replace(result, points=points)._repr_html_()
     assert not re.search(r' d="[^"]*(nan|inf)', html)
@@ -166,23 +170,78 @@ def test_a_claim_says_what_the_symbols_of_its_model_mean(run):
     assert model.parameter("mu").description.rstrip(".") not in html
 
 
-def test_many_findings_get_an_index_and_each_paper_a_tally(visit, run):
-    printed, mended = run.results[:2]
-    results = [replace(printed, claim=Claim(id=f"cui.{k}.printed", expect="fail")) for k in ("f9", *"abcd")]
-    results += [
-        replace(mended, claim=Claim(id=id), definitions=("z = 1",)) for id in ("cui.f9", "jacquod.mean")
-    ]
-    papers = [
-        replace(catalogue.paper(name), claims=[r.claim for r in results if r.claim.id.startswith(name)])
-        for name in ("cui", "jacquod")
-    ]
-    page = visit(replace(run, results=tuple(results), papers=tuple(papers)))
-    tallies = page.locator("#summary li").all_inner_texts()
-    assert tallies[0].endswith("6 claims: 1 passed, 5 failed as expected.")
-    assert tallies[1].endswith("1 claim: 1 passed.")
-    assert page.locator(".finding .definition").count() == 1
-    page.click("#disagreements .index a >> nth=4")
-    assert "cui.d.printed" in page.inner_text(".finding:target")
+def test_the_first_screen_has_the_heaviest_finding_and_what_was_checked(visit, catalogued):
+    page = visit(catalogued, width=1280)
+    assert page.inner_text("h1") == "2 misprints found"
+    assert page.locator(".finding h3").all_inner_texts() == ["A power is wrong", "A sign is wrong"]
+    first = page.locator(".finding").first
+    assert first.locator(".side > p").all_inner_texts() == ["As it reads", "What holds"]
+    assert first.locator(".changed").all_text_contents() == ["4", "2"]
+    assert page.locator(".side > p").all_inner_texts()[2:4] == ["What we tested", "A repair that fits"]
+    for part in (first.locator(".chart"), page.locator(".cells")):
+        assert part.bounding_box()["y"] + part.bounding_box()["height"] < 800
+    tones = page.locator(".cells a").evaluate_all("cells => cells.map(cell => cell.className)")
+    assert tones == ["wrong", "holds", "given", "blank", "lacking", "lacking"]
+    # The probe has the same formula as the claim that holds, so it is shown once.
+    assert page.locator("#noted .side:visible").count() == 0
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    assert page.locator("#noted .side:visible").count() == 1
+    assert "What holds: The variance of a large pool." in page.inner_text("#noted")
+
+
+def test_a_manuscript_is_set_in_order_with_its_marks_and_links(visit, run, manuscript):
+    simulated = replace(run.results[1], written=Origin(Path("paper.tex"), 14))
+    page = visit(replace(manuscript, results=(simulated,)), width=1280)
+    assert page.inner_text("h1") == "1 slip found"
+    assert page.locator(".finding del, .finding ins").all_inner_texts() == [r"\aa", r"2\aa"]
+    statuses = page.locator(".display").evaluate_all("all => all.map(each => each.dataset.status)")
+    assert statuses == ["given", "given", "slip", "holds", "open", "unread"]
+    assert page.locator(".display .changed").all_text_contents() == ["a"]
+    first, second = (row.bounding_box() for row in page.locator("#d2 .equation").all())
+    assert first["x"] == second["x"] and first["y"] < second["y"]
+    page.click("#d2 .slip b")
+    assert "z^2 = a^2 + a*b + b^2" in page.inner_text("#d2")
+    assert page.inner_text("#d4 .claimed").startswith("PASS variance")
+    assert "1 passed as a claim" in page.inner_text("#checked")
+    page.check("[value=holds]")
+    assert page.locator(".display:visible").count() == 1
+    page.click("#d3 a")
+    assert "eq:y" in page.inner_text(".display:target:visible")
+    page.click("#d2 a >> nth=0")
+    assert page.text_content(".display:target .formula") == "z=a+b"
+
+
+@pytest.mark.parametrize(
+    ("latex", "wrong", "marked"),
+    [
+        (r"x^2 + x^2", "2 +", ["2", "+"]),
+        (r"\frac12 + \sigma", r"\sigma", ["σ"]),
+        (r"\frac{a}{b + c} d", "c} d", ["c", "d"]),
+        (r"\left(a - b\right)^{12}", "12", ["12"]),
+        (r"\begin{pmatrix} a & -b \end{pmatrix}", "-", ["−"]),
+    ],
+)
+def test_any_span_of_a_formula_can_be_highlighted(latex, wrong, marked):
+    start = latex.index(wrong)
+    tree = ElementTree.fromstring(
+        mathml(latex, wrong=((start, start + len(wrong)),)).replace(Markup("<wbr>"), "")
+    )
+    assert ["".join(part.itertext()) for part in tree.iterfind(".//*[@class='changed']")] == marked
+
+
+@pytest.mark.parametrize(
+    ("latex", "cells"),
+    [
+        (r"a &= b \\[2pt] &= c \\", [["a", "= b"], ["", "= c"]]),
+        (r"\begin{aligned} a &= {b \\ c} \& d \end{aligned}.", [["a", r"= {b \\ c} \& d"]]),
+        (
+            r"a = \begin{cases} 1 & x \\ 2 & y \end{cases}",
+            [[r"a = \begin{cases} 1 & x \\ 2 & y \end{cases}"]],
+        ),
+    ],
+)
+def test_a_display_is_cut_only_at_its_own_rows_and_marks(latex, cells):
+    assert [[latex[a:b].strip() for a, b in row] for row in rows(latex)] == cells
 
 
 def test_points_scattered_in_many_parameters_are_drawn_against_the_prediction(run):

@@ -155,7 +155,7 @@ def test_a_terminal_shows_how_many_displays_are_done(monkeypatch):
 def test_the_summary_counts_findings_and_lists_the_heaviest_first(catalogued, capsys):
     print_summary(catalogued, Path("out"))
     assert capsys.readouterr().out.splitlines()[1:5] == [
-        "3 findings: 2 misprints, 1 limit that we probed.",
+        "2 misprints found. Also noted: 1 limit that we probed.",
         "    misprint       A power is wrong  p.variance.printed",
         "    misprint       A sign is wrong  p.sign",
         "    limit          It fails in a small pool  p.variance.small",

@@ -2,6 +2,7 @@ import errno
 import json
 import math
 import os
+import re
 import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -232,3 +233,30 @@ def test_a_file_that_is_open_elsewhere_never_leaves_a_mixed_report(run, tmp_path
         with pytest.raises(EcoverifyError, match=r"junit\.xml is open in another program"):
             write_report(replace(run, seed=4), tmp_path)
         assert contents(tmp_path) == before
+
+
+def test_every_file_covers_a_manuscript(manuscript, tmp_path):
+    write_report(manuscript, tmp_path)
+    suite = ElementTree.parse(tmp_path / "junit.xml").find("testsuite")
+    assert [suite.get(key) for key in ("tests", "failures", "skipped")] == ["5", "1", "3"]
+    failed = suite.find("testcase[failure]")
+    assert [failed.get(key) for key in ("name", "file", "line")] == ["eq:square", "paper.tex", "9"]
+    text = (tmp_path / "report.md").read_text()
+    for expected in ("**1 slip found.**", r"`\aa^2 + 2\aa b + b^2`", "| `eq:v` | open |", "appendix.tex"):
+        assert expected in text
+
+
+def test_the_text_of_a_manuscript_adds_no_markup(hostile_manuscript, tmp_path):
+    write_report(hostile_manuscript, tmp_path)
+    assert "<script>" in ElementTree.parse(tmp_path / "junit.xml").find(".//failure").text
+    html = MarkdownIt("commonmark").enable("table").render((tmp_path / "report.md").read_text())
+    tags = set(re.findall(r"<(\w+)", html)) - {"table", "thead", "tbody", "tr", "th", "td"}
+    assert tags == {"h1", "h2", "h3", "p", "strong", "ul", "li", "code"}
+    assert html.count("<h1") == 1
+
+
+def test_markdown_never_gives_one_formula_as_both_wrong_and_right(catalogued, tmp_path):
+    write_report(catalogued, tmp_path)
+    text = (tmp_path / "report.md").read_text()
+    assert "**2 misprints found.** Also noted: 1 limit that we probed." in text
+    assert "**What holds:** The variance of a large pool" in text.partition("## Also noted")[2]

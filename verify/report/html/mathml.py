@@ -1,14 +1,19 @@
 """LaTeX as the MathML that browsers draw. latex2mathml escapes nothing, so its tree is written out here."""
 
+import math
 import re
 import unicodedata
+from collections.abc import Sequence
+from contextlib import suppress
 from functools import lru_cache
+from itertools import groupby, pairwise
 from xml.etree.ElementTree import Element
 
 from latex2mathml.converter import convert_to_element
 from markupsafe import Markup, escape
 
 from ..wording import printable
+from .differences import between, defaced, differing
 
 MAX_LENGTH = 6000
 
@@ -20,15 +25,36 @@ _TAGS = (
 )
 _ATTRIBUTES = {"accent", "displaystyle", "form", "linethickness", "lspace", "rspace", "maxsize", "minsize"}
 _ATTRIBUTES |= {"mathvariant", "movablelimits", "scriptlevel", "stretchy", "width"}
-_BREAKS = set("=≈≤≥<>+−")
+_BREAKS = set("=≈≤≥<>∼∝≡+−")
 _ALPHABETS = {"bold": "BOLD", "double-struck": "DOUBLE-STRUCK", "script": "SCRIPT", "fraktur": "FRAKTUR"}
+_ALPHABETS |= {"bold-italic": "BOLD ITALIC", "sans-serif": "SANS-SERIF"}
+_MARKED = "marked"
+# The converter takes these for letters, which have no space around them.
+_OPERATORS = set("∼;:±∓≔")
+_DEFINES = re.compile(r"\\(?:def|let|(?:re)?new(?:command|environment)|DeclareMathOperator)(?![A-Za-z])")
+# What the converter does not know, or a browser draws badly.
+_RESPELLED = [
+    (re.compile(pattern), plain)
+    for pattern, plain in (
+        # The converter takes an operator's name apart at an underscore, and sets its letters in italics.
+        (r"\\operatorname(?=\{\w*\\_)", r"\\mathrm"),
+        # Chromium draws a bar accent so short that it passes for a dot.
+        (r"\\bar(?![A-Za-z])", r"\\overline"),
+        (r"\\(?:eq|c|C|auto)?ref\s*\{([^{}\\]*)\}", r"\\text{(\1)}"),
+        (r"\\(?:bm|pmb)(?![A-Za-z])", r"\\boldsymbol"),
+        (r"\\math(?:ds|bbm)(?![A-Za-z])", r"\\mathbb"),
+        (r"\\(?:nice|s)frac(?![A-Za-z])", r"\\tfrac"),
+        (r"\\coloneqq(?![A-Za-z])", "≔"),
+        (r"\\sim(?![A-Za-z])", "∼"),
+    )
+]
 
 
 def _text(node: Element) -> str:
     def character(match: re.Match[str]) -> str:
         return chr(int(match[1], 16)) if int(match[1], 16) < 0x110000 else match[0]
 
-    return printable(re.sub(r"&#x([0-9A-Fa-f]{1,6});", character, node.text or ""))
+    return printable(re.sub(r"&#x([0-9A-Fa-f]{1,6});", character, node.text or "").replace(r"\&", "&"))
 
 
 def _styled(letter: str, alphabet: str) -> str:
@@ -52,7 +78,7 @@ def _is_word(node: Element) -> bool:
 
 
 def _row(nodes: list[Element]) -> str:
-    parts = []
+    parts: list[tuple[bool, str]] = []
     for before, node in zip([None, *nodes], nodes, strict=False):
         if before is not None and node.tag == "mo" and _text(node) in "+−" and _opens(before):
             node.attrib |= {"lspace": "0", "rspace": "0"}
@@ -63,20 +89,30 @@ def _row(nodes: list[Element]) -> str:
                 and not bracket
                 and "mspace" not in (before.tag, node.tag)
             ):
-                parts.append('<mspace width=".17em"></mspace>')
-        parts.append(_markup(node))
-    return "".join(parts)
+                parts.append((parts[-1][0] and _MARKED in node.attrib, '<mspace width=".17em"></mspace>'))
+        is_marked = _MARKED in node.attrib
+        if is_marked and before is not None and node.tag == "mo" and _text(node) in _BREAKS:
+            node.set("form", "infix")
+        parts.append((is_marked, _markup(node, within=is_marked)))
+    runs = (
+        (is_marked, "".join(text for _, text in run)) for is_marked, run in groupby(parts, lambda p: p[0])
+    )
+    return "".join(f'<mrow class="changed">{text}</mrow>' if is_marked else text for is_marked, text in runs)
 
 
 def _opens(node: Element) -> bool:
     """Whether a sign after `node` is a negation."""
-    return node.tag == "mo" and _text(node) in set("=≈≤≥<>([{,")
+    return node.tag == "mo" and _text(node) in set("=≈≤≥<>∼∝≡([{,;")
 
 
-def _markup(node: Element) -> str:
+def _markup(node: Element, *, within: bool = False) -> str:
+    """`within` says that a highlight is drawn around `node` already."""
+    is_marked = _MARKED in node.attrib
+    for part in node.iter() if is_marked else ():
+        part.attrib.pop(_MARKED, None)
     tag = node.tag if node.tag in _TAGS else "mrow"
     kept = {name: value for name, value in node.attrib.items() if name in _ATTRIBUTES}
-    if node.tag == "menclose":
+    if node.tag == "menclose" or (is_marked and not within):
         kept["class"] = "changed"
     if tag in _TOKENS:
         text = _text(node)
@@ -113,11 +149,13 @@ def _width(node: Element) -> float:
     return sum(widths) + {"msqrt": 1.0, "mtd": 0.8}.get(node.tag, 0.0)
 
 
-def _pieces(row: Element) -> list[list[Element]]:
+def _pieces(row: Element, continues: bool) -> list[list[Element]]:
     """`row` cut before its outer relations and signs, since browsers do not break a formula's lines."""
     while len(row) == 1 and row[0].tag == "mrow":
         row = row[0]
     pieces: list[list[Element]] = [[]]
+    if continues and len(row) and row[0].tag == "mo" and _text(row[0]) in _BREAKS:
+        row[0].set("form", "infix")
     for node in row:
         if node.tag == "mo" and _text(node) in _BREAKS and pieces[-1] and not _opens(pieces[-1][-1]):
             node.set("form", "infix")
@@ -126,23 +164,70 @@ def _pieces(row: Element) -> list[list[Element]]:
     return pieces
 
 
+def _tree(latex: str) -> Element:
+    for pattern, plain in _RESPELLED:
+        latex = pattern.sub(plain, latex)
+    tree = convert_to_element(latex, display="block")[0]
+    for node in tree.iter("mi"):
+        if _text(node) in _OPERATORS:
+            node.tag = "mo"
+    return tree
+
+
+def _mark(node: Element, symbols: set[int]) -> bool:
+    """Flag each part that is made only of `symbols`."""
+    inner = [_mark(child, symbols) for child in node if child.text or len(child)]
+    if whole := all(inner) if inner else id(node) in symbols:
+        node.set(_MARKED, "")
+    return whole
+
+
+def _spaced(latex: str, gaps: Sequence[int]) -> str:
+    return r"\quad ".join(latex[a:b] for a, b in pairwise([0, *gaps, len(latex)]))
+
+
+def _is_safe(latex: str) -> bool:
+    """A macro could expand without bound, and those of a manuscript are expanded already."""
+    return len(latex) <= MAX_LENGTH and not _DEFINES.search(latex)
+
+
 @lru_cache(maxsize=4096)
-def mathml(latex: str) -> Markup:
-    """A formula that wraps and shrinks to fit its column. What cannot be typeset is shown as source."""
-    source = Markup("<code>{}</code>").format(printable(latex[:MAX_LENGTH]))
-    if len(latex) > MAX_LENGTH:
-        return source + " … (too long to typeset)"
-    # A macro could expand without bound, and those of a manuscript are expanded already.
-    if re.search(r"\\(?:def|let|(?:re)?new(?:command|environment)|DeclareMathOperator)(?![A-Za-z])", latex):
-        return source
-    # The converter takes an operator's name apart at an underscore, and sets its letters in italics.
-    latex = re.sub(r"\\operatorname(?=\{\w*\\_)", r"\\mathrm", latex)
-    # Chromium draws a bar accent so short that it passes for a dot.
-    latex = latex.replace(r"\bar{", r"\overline{")
+def width(latex: str) -> float:
+    """Roughly, in ems. What cannot be typeset counts as endless."""
     try:
-        pieces = _pieces(convert_to_element(latex, display="block")[0])
+        return 0 if not latex.strip() else _width(_tree(latex)) if _is_safe(latex) else math.inf
+    except Exception:
+        return math.inf
+
+
+@lru_cache(maxsize=8192)
+def mathml(
+    latex: str,
+    *,
+    against: str = "",
+    wrong: tuple[tuple[int, int], ...] = (),
+    gaps: tuple[int, ...] = (),
+    continues: bool = False,
+) -> Markup:
+    """A formula that wraps and shrinks to fit its column. What cannot be typeset is shown as source.
+
+    It is highlighted where it differs from the formula `against`, and in the spans `wrong`. It has a wide
+    space at each offset of `gaps`. If it `continues` another, a sign at its start is no negation.
+    """
+    source = Markup("<code>{}</code>").format(printable(latex[:MAX_LENGTH].strip()))
+    if not _is_safe(latex):
+        return source + " … (too long to typeset)" * (len(latex) > MAX_LENGTH)
+    try:
+        tree, marked = _tree(_spaced(latex, gaps)), []
+        with suppress(Exception):
+            marked += differing(tree, _tree(against)) if against and _is_safe(against) else []
+            for span in wrong:
+                marked += between(tree, _tree(_spaced(defaced(latex, *span), gaps)))
+        if marked:
+            _mark(tree, set(map(id, marked)))
+        pieces = _pieces(tree, continues)
         widest = max(sum(map(_width, piece)) for piece in pieces)
-        body = "<wbr>".join(f'<math displaystyle="true">{_row(piece)}</math>' for piece in pieces)
+        body = "<wbr>".join(f"<math>{_row(piece)}</math>" for piece in pieces)
     except Exception:  # The converter has a dozen unrelated exceptions, and raises built-in ones too.
         return source
     return Markup(f'<span class="formula" style="--ems:{max(widest, 1):.0f}">{body}</span>')

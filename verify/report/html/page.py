@@ -12,13 +12,16 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
-from ...result import PointResult, Result, Run
-from .. import wording
+from ...result import DisplayResult, PointResult, Result, Run
+from .. import displays, overview, wording
 from ..coverage import Coverage, Unchecked
 from ..derivation import derivations, typeset
+from ..findings import MEANINGS, contrast, findings, introduction, may_be_repaired
 from ..places import place, public_name, written
+from ..plots.agreement import finding_plot
 from ..plots.measurements import plots
-from ..typography import names, prose, symbolic
+from ..typography import names, prose, subscripted, symbolic
+from .manuscript import Index, rows_of
 from .mathml import mathml
 
 _TEMPLATES = Path(__file__).parent / "templates"
@@ -108,6 +111,22 @@ def _finalize(value: Any) -> Any:
     return wording.printable(value) if isinstance(value, str) and not isinstance(value, Markup) else value
 
 
+_FILTERS = (mathml, typeset, place, public_name, prose, subscripted)
+_FUNCTIONS = (
+    may_be_repaired,
+    plots,
+    finding_plot,
+    contrast,
+    introduction,
+    derivations,
+    rows_of,
+    written,
+    _table,
+    _subject,
+    _glossary,
+)
+
+
 @cache
 def _environment() -> Environment:
     environment = Environment(
@@ -118,9 +137,15 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"mathml": mathml, "typeset": typeset, "place": place, "prose": prose}
-    shared: dict[str, Any] = {"plots": plots, "table": _table, "subject": _subject, "written": written}
-    environment.globals |= shared | {"wording": wording, "derivations": derivations, "glossary": _glossary}
+    environment.filters |= {each.__name__: each for each in _FILTERS}
+    environment.globals |= {each.__name__.lstrip("_"): each for each in _FUNCTIONS}
+    environment.globals |= {
+        "wording": wording,
+        "displays": displays,
+        "overview": overview,
+        "meanings": MEANINGS,
+    }
+    environment.tests |= {"display": lambda item: isinstance(item, DisplayResult)}
     return environment
 
 
@@ -129,7 +154,7 @@ def _asset(name: str) -> Markup:
 
 
 def page(run: Run, papers: Sequence[Coverage], unchecked: Unchecked) -> str:
-    script = _asset("page.js")
+    script, claimed = _asset("page.js"), displays.claims_by_display(run)
     return (
         _environment()
         .get_template("page.html")
@@ -137,10 +162,15 @@ def page(run: Run, papers: Sequence[Coverage], unchecked: Unchecked) -> str:
             run=run,
             papers=papers,
             unchecked=unchecked,
+            findings=findings(run),
+            slips=displays.slips(run.displays),
+            pictures=list(overview.pictures(run, papers, unchecked)),
+            index=Index(run),
+            claims_in=lambda display: claimed.get(id(display), ()),
             by_id={result.claim.id: result for result in run.results},
             anchors=_anchors(run),
             first_showing=_first_showing(),
-            style=_asset("claim.css") + _asset("page.css"),
+            style=Markup().join(map(_asset, ("claim.css", "page.css", "manuscript.css"))),
             script=script,
             script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         )

@@ -107,6 +107,9 @@ class Panel:
     def dashes(self, style: str, points: Iterable[Pair]) -> None:
         self._path(f"line {style}", (f"{at}m-7 0h14" for at in self._at(points)))
 
+    def crosses(self, style: str, points: Iterable[Pair]) -> None:
+        self._path(f"cross {style}", (f"{at}m-3.5-3.5l7 7m0-7l-7 7" for at in self._at(points)))
+
     def rings(self, points: Iterable[Pair]) -> None:
         self._path("ring", (f"{at}m-6 0a6 6 0 1 0 12 0a6 6 0 1 0-12 0" for at in self._at(points)))
 

@@ -7,15 +7,14 @@ from collections.abc import Iterator
 from rich.console import Console
 from rich.text import Text
 
-from ...result import Correction, Result, Suggestion
+from ...result import Result, Suggestion
 from .. import wording
-from ..displays import Slip, cited
+from ..displays import Slip, cited, typed
+from ..findings import may_be_repaired
 from ..places import local_name, written
 
 COLOURS = {"pass": "green", "fail": "red", "inconclusive": "yellow", "error": "magenta"}
 INDENT = "    "
-# Characters of the author's LaTeX on each side of an edit.
-_CONTEXT = 32
 
 
 def on_github() -> bool:
@@ -90,17 +89,8 @@ def verdict_lines(console: Console, result: Result) -> Iterator[Text]:
         yield from _prose(console, result.validity.sentence)
     if result.verdict == "fail" and result.equation:
         yield from _reading(result.equation, result.choices)
-    for suggestion in result.suggestions:
+    for suggestion in result.suggestions if may_be_repaired(result) else ():
         yield from _suggestion(console, suggestion)
-
-
-def _typed(fix: Correction) -> tuple[str, str, str, str]:
-    """Before, old, new and after, on one line and without the far ends of a long side."""
-    parts = (fix.before, fix.old, fix.new, fix.after)
-    before, old, new, after = (re.sub(r"\s+", " ", wording.printable(part)) for part in parts)
-    before = before.lstrip() if len(before) <= _CONTEXT + 3 else "..." + before[-_CONTEXT:]
-    after = after.rstrip() if len(after) <= _CONTEXT + 3 else after[:_CONTEXT] + "..."
-    return before, old, new, after
 
 
 def slip_lines(console: Console, slip: Slip) -> Iterator[Text]:
@@ -109,7 +99,7 @@ def slip_lines(console: Console, slip: Slip) -> Iterator[Text]:
     at = wording.one_line(f"{local_name(slip.display.path)}:{step.line}:")
     yield Text.assemble((at, "bold"), " ", (f"{slip.title}:", "bold red"), message)
     for rank, fix in enumerate(step.suggestions):
-        before, old, new, after = _typed(fix)
+        before, old, new, after = typed(fix)
         if rank == 0:
             yield _field("now", before, (old, "bold red"), after)
         change = wording.one_line(fix.change) + f", on line {fix.line}" * (fix.line != step.line)

@@ -7,8 +7,8 @@ from rich.console import Console
 from rich.text import Text
 
 from ...result import Run
-from .. import displays, wording
-from ..findings import findings, tally
+from .. import displays, overview, wording
+from ..findings import findings
 from ..places import local_name
 from .annotations import annotate
 from .lines import COLOURS, INDENT, on_github, print_line, slip_lines
@@ -28,7 +28,7 @@ def _findings(run: Run) -> Iterator[Text]:
     found = findings(run)
     if not any(finding.kind for finding in found):
         return
-    yield Text(f"{wording.count(len(found), 'finding')}: {tally(found)}.", "bold")
+    yield Text.assemble((f"{overview.headline(run)}.", "bold"), f" {overview.asides(run)}".rstrip())
     rows = [
         Text.assemble(
             (f"{finding.kind or 'failure':<15}", "red" if finding.is_fault else ""),

@@ -2,6 +2,7 @@
 // The page is complete without this script, which only filters and unfolds.
 const claims = [...document.querySelectorAll(".claim")];
 const form = document.getElementById("filter");
+const only = document.getElementById("only");
 
 function filter() {
   const words = form.words.value.toLowerCase().split(/\s+/);
@@ -14,14 +15,15 @@ function filter() {
 }
 
 function reveal(hash) {
-  const claim = claims.find((claim) => `#${claim.id}` === hash);
-  if (!claim) return;
-  if (claim.hidden) {
+  const target = hash && document.getElementById(hash.slice(1));
+  if (!target) return;
+  if (target.hidden) {
     form.reset();
     filter();
   }
-  claim.open = true;
-  claim.scrollIntoView();
+  for (let part = target; part; part = part.parentElement) if (part.matches("details")) part.open = true;
+  if (target.matches(".display[data-status]") && !target.offsetParent) only.querySelector("input").click();
+  target.scrollIntoView();
 }
 
 if (form) {
@@ -40,7 +42,7 @@ reveal(location.hash);
 
 let folded = [];
 addEventListener("beforeprint", () => {
-  folded = [...document.querySelectorAll("details:not([open]):not(.bulk)")];
+  folded = [...document.querySelectorAll("details:is(.aside, .part):not([open])")];
   for (const details of folded) details.open = true;
 });
 addEventListener("afterprint", () => {
