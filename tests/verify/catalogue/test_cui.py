@@ -55,3 +55,13 @@ def test_a_chain_counts_the_mutants_of_every_link():
     chain = claim("cui.e1")
     links = (check(replace(chain, equation=link)).mutants for link in ("J_max = -W_min", "W_min = DA_min"))
     assert check(chain).mutants.total == sum(link.total for link in links)
+
+
+def test_typicality_fails_if_the_gap_is_said_to_be_gone():
+    gap = claim("cui.typical.gap")
+    gone = replace(gap, equation="phi_N = phi_N_random", parameters={"M": 40, "sigma_c": 2})
+    assert check(gone).verdict == "fail"
+
+
+def test_the_only_repair_offered_for_c23_is_the_true_one():
+    assert [fix.equation for fix in check(claim("cui.c23.printed")).suggestions] == ["mean_N = K - m"]
