@@ -18,7 +18,7 @@ from .html.page import page
 from .junit import junit
 from .latex import margin_marks
 from .markdown import markdown
-from .places import manuscript, public
+from .places import public
 from .record import record
 
 _FILES = ("index.html", "report.md", "junit.xml", "report.json")
@@ -153,7 +153,7 @@ def write_report(run: Run, out: str | Path) -> None:
     try:
         with _locked(out):
             # Earlier marks would be stale, and removing their file would break the paper that inputs it.
-            if any(map(manuscript, run.results)) or _holds_our_verdicts(out):
+            if margin_marks.has_marks(run) or _holds_our_verdicts(out):
                 files[_VERDICTS] = margin_marks.verdicts_tex(shown)
             _publish(out, files)
     except OSError as error:

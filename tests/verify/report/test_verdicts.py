@@ -5,8 +5,10 @@ from dataclasses import replace
 import pytest
 
 from ecoverify.verify.claim import Origin
+from ecoverify.verify.inputs.manuscript.reader import read_contents
 from ecoverify.verify.report.latex.margin_marks import verdicts_tex
 from ecoverify.verify.report.write import write_report
+from ecoverify.verify.result import DisplayResult, ManuscriptResult
 
 BODY = r"""
 \section{Results}\label{sec:results}
@@ -107,3 +109,47 @@ def test_a_run_with_no_manuscript_clears_the_earlier_marks(run, checked, tmp_pat
     assert "eq:gone" in (tmp_path / "verdicts.tex").read_text()
     write_report(run, tmp_path)
     assert "eq:gone" not in (tmp_path / "verdicts.tex").read_text()
+
+
+UNLABELLED = r"""\documentclass{article}\usepackage{amsmath}\input{verdicts}
+\begin{document}
+Text \[ a = slip \]
+\begin{align*}
+  a &= holds \\ &= c
+\end{align*}
+$$
+  a = open
+$$
+\input{part/more}
+\begin{equation}\label{eq:a} \begin{split} a &= unread \end{split} \end{equation}
+\end{document}
+"""
+
+
+def test_displays_with_no_label_are_marked_until_their_file_is_edited(manuscript, tmp_path, pdflatex, tool):
+    (tmp_path / "part").mkdir()
+    (tmp_path / "part" / "more.tex").write_text("\n\n" r"\begin{eqnarray} a &=& given \end{eqnarray}")
+    (paper := tmp_path / "paper.tex").write_text(UNLABELLED)
+    contents, step = read_contents(paper), manuscript.displays[0].steps[0]
+    displays = tuple(
+        DisplayResult(
+            path=each.path,
+            line=each.line,
+            last_line=each.last_line,
+            labels=tuple(label for _, label in each.labels),
+            source=each.source,
+            steps=(replace(step, status=re.search("[a-z]{4,}", each.text.replace(r"\begin{split}", ""))[0]),),
+        )
+        for each in contents.formulas
+    )
+    whole = ManuscriptResult(path=paper, displays=displays, files=contents.files)
+    (tmp_path / "verdicts.tex").write_text(verdicts_tex(replace(manuscript, manuscripts=(whole,))))
+
+    def marked(text, passes):
+        pdflatex(text, passes=passes)
+        command = [tool("pdftotext"), "-layout", "paper.pdf", "-"]
+        lines = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout.lower()
+        return re.findall(r"(?m)= *([a-z]+).*\s\1$", lines)
+
+    assert marked(UNLABELLED, 2) == ["slip", "holds", "open", "given", "unread"]
+    assert marked(UNLABELLED + "% edited", 2) == ["slip", "holds", "open", "given", "unread"][3:]

@@ -1,19 +1,27 @@
 """verdicts.tex: margin marks and a summary table for the manuscript that was checked."""
 
 import re
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from hashlib import md5
 from pathlib import Path
 
-from ...result import Result, Run
+from ...result import DisplayResult, ManuscriptResult, Result, Run
 from .. import wording
+from ..displays import METHOD, claims_by_display, edit, extent, slips
 from ..places import manuscript, tex_label
 from ..typography import names, pieces
 from .escaping import needs_no_package, tex_pieces, tex_text
 
 SIGNATURE = "% Written by ecoverify"
-_WORST_FIRST = ("fail", "error", "inconclusive", "pass")
+_WORST_FIRST = ("slip", "fail", "error", "inconclusive", "pass", "unread", "open", "holds", "given")
 _MAX_REASON = 600
+_LATEX = (".tex", ".ltx", ".latex")
+# TeX's own \input, with no braces, does not tell LaTeX the name of the file.
+_UNTRACKED = re.compile(rb"\\input[ \t]+[^\s{]")
+_PLAIN = re.compile(r"\s*(?:\$\$|\\\[|\\begin\s*\{(?:equation\*?|displaymath)\})")
+_ALIGNS = re.compile(r"\\(?:halign|ialign|displaylines|l?eqalignno)")
 
 
 def _usable(label: str) -> bool:
@@ -32,32 +40,90 @@ def _evidence(result: Result) -> str:
     return " ".join(parts)
 
 
-def _entries(results: Sequence[Result]) -> Iterator[str]:
+def _checksums(manuscript: ManuscriptResult) -> dict[Path, str]:
+    """As TeX computes them. There are none if TeX could lose track of which file it is reading."""
+    try:
+        contents = {path: path.read_bytes() for path in {each.path for each in manuscript.displays}}
+        if any(_UNTRACKED.search(path.read_bytes()) for path in manuscript.files):
+            return {}
+    except OSError:
+        return {}
+    return {path: md5(data, usedforsecurity=False).hexdigest().upper() for path, data in contents.items()}
+
+
+def _keys(manuscript: ManuscriptResult) -> Iterator[tuple[str, DisplayResult]]:
+    """Each display that TeX can find again, under its label or else its file's checksum and its line."""
+    checksums, shown = _checksums(manuscript), manuscript.displays
+    lines = Counter((each.path, line) for each in shown for line in {each.line, each.last_line})
+    for display in shown:
+        if label := next(filter(_usable, display.labels), None):
+            yield label, display
+        elif display.path in checksums and lines[display.path, display.line] == 1:
+            yield f"{checksums[display.path]}:{display.line}", display
+
+
+def _row(label: str, verdict: str, title: str, evidence: str) -> str:
+    cells = (f"(\\ref{{{label}}})" if _usable(label) else "", verdict, tex_text(title), evidence)
+    return "\\ecov@claim" + "".join(f"{{{cell}}}" for cell in cells)
+
+
+def _entries(run: Run) -> Iterator[str]:
     verdicts: defaultdict[str, list[str]] = defaultdict(list)
-    for result in results:
+    claimed = claims_by_display(run)
+    for key, display in (found for manuscript in run.manuscripts for found in _keys(manuscript)):
+        verdicts[key].append(display.status)
+        if key not in display.labels:
+            verdicts[key] += [result.verdict for result in claimed.get(id(display), ())]
+            if _PLAIN.match(display.source) and not _ALIGNS.search(display.latex):
+                yield f"\\ecov@plain{{{key}}}"
+    for result in run.results:
         verdicts[tex_label(result)].append(result.verdict)
-    for label, found in verdicts.items():
-        if _usable(label):
-            yield f"\\ecov@verdict{{{label}}}{{{min(found, key=_WORST_FIRST.index)}}}"
-    for result in results:
-        claim, label = result.claim, tex_label(result)
-        reference = f"(\\ref{{{label}}})" if _usable(label) else ""
-        cells = (reference, result.verdict, tex_text(claim.title or claim.id), _evidence(result))
-        yield "\\ecov@claim" + "".join(f"{{{cell}}}" for cell in cells)
+    for key, found in verdicts.items():
+        if _usable(key):
+            yield f"\\ecov@verdict{{{key}}}{{{min(found, key=_WORST_FIRST.index)}}}"
+    for slip in slips(run.displays):
+        at, label = f"{slip.display.path.name}:{slip.step.line}", slip.display.label or ""
+        fixes = [f"It holds {edit(fix)}.".replace("`", "") for fix in slip.step.suggestions[:1]]
+        yield _row(label, "slip", at, tex_text(" ".join([slip.step.reason[:_MAX_REASON], *fixes])))
+    for result in run.results:
+        yield _row(
+            tex_label(result), result.verdict, result.claim.title or result.claim.id, _evidence(result)
+        )
+
+
+def _by_job(run: Run) -> dict[str, Run]:
+    """The share of the run for each LaTeX manuscript, under the name that TeX gives its job."""
+    whole = [each for each in run.manuscripts if each.path.suffix.lower() in _LATEX]
+    named = [(path, result) for result in run.results if (path := manuscript(result))]
+
+    def job(path: Path) -> str:
+        return path.stem if _usable(path.stem) else ""
+
+    return {
+        name: replace(
+            run,
+            results=tuple(result for path, result in named if job(path) == name),
+            manuscripts=tuple(each for each in whole if job(each.path) == name),
+        )
+        for name in dict.fromkeys(map(job, [*(each.path for each in whole), *(path for path, _ in named)]))
+    }
+
+
+def has_marks(run: Run) -> bool:
+    return bool(_by_job(run))
 
 
 def verdicts_tex(run: Run) -> str:
-    by_job: defaultdict[str, list[Result]] = defaultdict(list)
-    for result in run.results:
-        if path := manuscript(result):
-            by_job[path.stem if _usable(path.stem) else ""].append(result)
+    jobs = _by_job(run)
+    caveats = [METHOD] * bool(run.manuscripts) + [wording.CAVEAT, wording.promise(run)] * bool(run.results)
     lines = [
         f"{SIGNATURE}, and replaced by its next run. Put \\input{{PATH/verdicts}} in the preamble for marks",
         "% in the margin, and \\ecoverifytable in the text for a table. Run LaTeX twice.",
         (Path(__file__).parent / "templates" / "verdicts.tex").read_text(encoding="utf-8").rstrip(),
-        f"\\def\\ecov@caveat{{{tex_text(f'{wording.CAVEAT} {wording.promise(run)}')}}}",
-        *(f"\\ecov@known{{{job}}}" for job in by_job),
+        f"\\def\\ecov@caveat{{{tex_text(' '.join([*extent(run)[: bool(run.manuscripts)], *caveats]))}}}",
+        *["\\ecov@lines"] * any(share.manuscripts for share in jobs.values()),
+        *(f"\\ecov@known{{{job}}}" for job in jobs),
     ]
-    for job, results in by_job.items():
-        lines += [f"\\ecov@manuscript{{{job}}}{{%", *(f"  {line}%" for line in _entries(results)), "}"]
+    for job, share in jobs.items():
+        lines += [f"\\ecov@manuscript{{{job}}}{{%", *(f"  {line}%" for line in _entries(share)), "}"]
     return "\n".join([*lines, "\\ecov@restore", ""])

@@ -87,8 +87,10 @@ def verdict_lines(console: Console, result: Result) -> Iterator[Text]:
     yield from _prose(console, result.reason)
     if result.validity:
         yield from _prose(console, result.validity.sentence)
-    if result.verdict == "fail" and result.equation:
+    if result.verdict == "fail" or result.choices:
         yield from _reading(result.equation, result.choices)
+    if result.verdict != "error" and claim.given:
+        yield from (_field("given", wording.one_line(premise)) for premise in result.definitions)
     for suggestion in result.suggestions if may_be_repaired(result) else ():
         yield from _suggestion(console, suggestion)
 
