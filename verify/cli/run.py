@@ -1,25 +1,53 @@
 """`ecoverify run`: checks the manuscripts and claims that the targets name, and reports on them together."""
 
 from argparse import Namespace
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from time import perf_counter
+from typing import Any
 
 from ..errors import EcoverifyError
 from ..judging.settings import Settings
 from ..report.terminal import ManuscriptProgress, Progress, print_summary
 from ..report.write import prepare_folder, write_report
-from ..result import Run
+from ..result import Result, Run
 from ..running.manuscripts import Memo, check_manuscripts, read_manuscripts
 from ..sampling.deadline import time_limit
 from ..sampling.sampler import Sampler
 from .targets import read_targets
 
 
-def run(options: Namespace, memo: Memo | None = None) -> int:
-    """`memo` keeps what was found about the manuscripts' steps, for a later call."""
+class Round:
+    """One check of the targets. A watched run fills these in, to carry what it found over to the next."""
+
+    memo: Memo | None = None
+
+    def reading(self) -> AbstractContextManager[None]:
+        return nullcontext()
+
+    def drawing(self, sampler: Sampler) -> AbstractContextManager[None]:
+        return nullcontext()
+
+    def recall(self, ready: Sequence[Any], settings: Settings) -> Sequence[Any]:
+        return ready
+
+    def keep(self, result: Result) -> None:
+        pass
+
+
+def run(options: Namespace) -> int:
+    found = checked(options, Round())
+    write_report(found, options.out)
+    print_summary(found, options.out)
+    return found.exit_status
+
+
+def checked(options: Namespace, round: Round) -> Run:
     start = perf_counter()
-    targets = read_targets(options.targets, options.only)
-    claims, manuscripts = targets.claims, read_manuscripts(targets.manuscripts)
+    with round.reading():
+        targets = read_targets(options.targets, options.only)
+        claims, manuscripts = targets.claims, read_manuscripts(targets.manuscripts)
     family = max(1, len(claims)) if options.family is None else options.family
     settings = Settings(seed=options.seed, alpha=options.alpha, profile=options.profile, family=family)
     if family < len(claims):
@@ -37,16 +65,16 @@ def run(options: Namespace, memo: Memo | None = None) -> int:
             from ..running.versions import warn_of_another_hypothesis
 
             warn_of_another_hypothesis(options.hypothesis)
-            ready = made_ready(claims)
+            with round.reading():
+                ready = round.recall(made_ready(claims), settings)
             prepare_folder(options.out)
-            with Progress(len(ready), sampler.progress) as progress:
-                found = replace(run_ready(ready, settings, sampler, progress), papers=targets.papers)
+            with Progress(len(ready), sampler.progress) as progress, round.drawing(sampler):
+                found = run_ready(ready, settings, sampler, progress, round.keep)
+            found = replace(found, papers=targets.papers)
         if manuscripts:
             prepare_folder(options.out)
             with ManuscriptProgress() as progress:
                 jobs = 1 if options.scheduler else sampler.jobs
-                checked = check_manuscripts(manuscripts, jobs=jobs, memo=memo, progress=progress)
-            found = replace(found, manuscripts=checked, seconds=perf_counter() - start)
-    write_report(found, options.out)
-    print_summary(found, options.out)
-    return found.exit_status
+                results = check_manuscripts(manuscripts, jobs=jobs, memo=round.memo, progress=progress)
+            found = replace(found, manuscripts=results, seconds=perf_counter() - start)
+    return found

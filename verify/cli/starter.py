@@ -62,13 +62,18 @@ def write_starter(folder: Path) -> list[Path]:
         folder / "paper.claims.toml": _text("claims.toml"),
         workflow: steps,
     }
+    return write_new(texts, folder, "Name another folder, as in: ecoverify init starter")
+
+
+def write_new(texts: dict[Path, str], folder: Path, cure: str) -> list[Path]:
+    """Write all these files, or raise and change nothing. The `cure` is for one that is already there."""
     parents = sorted({parent for path in texts for parent in path.parents}, key=lambda path: len(path.parts))
     obstacles = [path for path in parents if os.path.lexists(path) and not os.path.isdir(path)]
     obstacles += [path for path in texts if os.path.lexists(path)]
     if obstacles:
         raise EcoverifyError(
             f"{', '.join(map(str, obstacles))}: already there, and init never overwrites. "
-            "Nothing was written. Name another folder, as in: ecoverify init starter"
+            f"Nothing was written. {cure}"
         )
     made: list[Path] = []
     try:

@@ -96,7 +96,8 @@ def check_manuscripts(
                 tell(total)
         interrupted = len(answers) < len(asked)
     finally:
-        workers.close(interrupted=interrupted)
+        # A caller that keeps a memo will be back, and then needs its workers at once.
+        workers.close(interrupted=interrupted) if memo is None or interrupted else workers.stop()
     if memo is not None:
         memo.clear()
         memo.update(answers)

@@ -1,7 +1,7 @@
 """Runs claims side by side, under one error budget."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from time import perf_counter
 from typing import Protocol
@@ -70,6 +70,7 @@ def run_ready(
     settings: Settings,
     sampler: Sampler,
     observer: Observer | None = None,
+    keep: Callable[[Result], object] = id,
 ) -> Run:
     start = perf_counter()
     results: dict[int, Result] = {}
@@ -84,6 +85,7 @@ def run_ready(
         if observer:
             observer.started(item.id if isinstance(item, Entry) else item.claim.id)
         results[index] = _result(item, settings, fetch, sampler)
+        keep(results[index])
         if observer:
             observer.finished(results[index])
 
@@ -104,6 +106,8 @@ def run_ready(
 
 def _result(item: Ready, settings: Settings, fetch: Fetch, sampler: Sampler) -> Result:
     """Whatever goes wrong with one claim becomes its result, so that the others go on."""
+    if isinstance(item, Result) and item.replay:
+        return item
     began = perf_counter()
     catalogued = isinstance(item, Entry)
     claim = item if isinstance(item, Entry) else item.claim

@@ -136,7 +136,7 @@ class Supply:
         self._packed: dict[Simulate, Packed | None] = {}
         self._warned: set[str] = set()
         self._closed = threading.Event()
-        self._reason: Exception = EcoverifyError("the run was stopped")
+        self._reason: BaseException = EcoverifyError("the run was stopped")
         self._made, self._made_seconds, self._began = 0, 0.0, 0.0
 
     def blocks(self, needs: Needs, *, keep: bool = True) -> Generator[tuple[Stream, int, Block], None, None]:
@@ -173,7 +173,7 @@ class Supply:
             )
         return f"{words}, {coming:,} under way" if coming else words * bool(self._made)
 
-    def close(self, *, interrupted: bool = False, reason: Exception | None = None) -> None:
+    def close(self, *, interrupted: bool = False, reason: BaseException | None = None) -> None:
         """Whoever waits for draws, or asks for more, gets the `reason`."""
         with self._lock:
             self._reason = reason or self._reason

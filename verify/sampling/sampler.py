@@ -122,6 +122,13 @@ class _OneThread:
 _ONE_THREAD = _OneThread()
 
 
+def cores() -> int:
+    """Those that this process may use, within its container's quota."""
+    from loky import cpu_count
+
+    return cpu_count()
+
+
 def _backend(jobs: int | None, scheduler: str | None) -> Backend:
     if jobs is not None and (isinstance(jobs, bool) or not isinstance(jobs, int | np.integer) or jobs < 1):
         raise EcoverifyError(f"jobs={jobs!r} must be a whole number, 1 or more.")
@@ -129,11 +136,7 @@ def _backend(jobs: int | None, scheduler: str | None) -> Backend:
         from .workers.cluster import Cluster
 
         return Cluster(scheduler)
-    if jobs is None:
-        from loky import cpu_count
-
-        jobs = cpu_count()
-    return Workers(int(jobs))
+    return Workers(cores() if jobs is None else int(jobs))
 
 
 class Sampler:
@@ -159,7 +162,7 @@ class Sampler:
     def __enter__(self) -> Self:
         self._exits.enter_context(_ONE_THREAD)
         if (seconds := seconds_left()) is not None:
-            timer = threading.Timer(seconds, self._supply.close, kwargs={"reason": OutOfTime()})
+            timer = threading.Timer(seconds, self.stop, [OutOfTime()])
             timer.daemon = True
             timer.start()
             self._exits.callback(timer.cancel)
@@ -173,6 +176,10 @@ class Sampler:
             self._memory.clear()
             if self._disk:
                 self._disk.close()
+
+    def stop(self, reason: BaseException) -> None:
+        """From any thread: ends the draws under way, and raises `reason` in whoever wants draws."""
+        self._supply.close(reason=reason)
 
     def refuse_if_closed(self) -> None:
         """Raises OutOfTime once the time limit has passed."""

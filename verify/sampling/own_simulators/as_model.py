@@ -33,6 +33,7 @@ from .simulator import Findings, OwnSimulator
 # A user is told how long this many draws at each point will take, if it is over so many seconds.
 _USUAL_DRAWS, _LONG_SECONDS = 256, 10
 _OCCASION: ContextVar[str] = ContextVar("occasion", default="")
+_MODELS: ContextVar[dict[Any, Model] | None] = ContextVar("models", default=None)
 _LOST_FILE = re.compile("NotFoundError|OSError|CalledProcessError|No such file")
 
 
@@ -74,11 +75,22 @@ def _dependencies(depends: Sequence[str | Path], base: Path) -> set[Path]:
 
 
 @contextmanager
+def keeping_models(models: dict[Any, Model] | None) -> Iterator[None]:
+    """Inside, a simulator that is in `models` is not tried again while its files are unchanged."""
+    token = _MODELS.set({} if models is None else models)
+    try:
+        yield
+    finally:
+        _MODELS.reset(token)
+
+
+@contextmanager
 def sharing_trials() -> Iterator[None]:
     """Inside, a project is imported once for all its claims. It is kept no longer, since it may be edited."""
     token = _OCCASION.set(occasion := _OCCASION.get() or uuid.uuid4().hex)
     try:
-        yield
+        with keeping_models(_MODELS.get()):
+            yield
     finally:
         _OCCASION.reset(token)
         if not _OCCASION.get():
@@ -182,9 +194,22 @@ def model_from_simulator(
     if size and isinstance(values[size], float) and values[size].is_integer():
         values[size] = int(values[size])
     where, spare = _where(values, size, corners, sizes), frozenset(readouts) - {size}
+    if not source.project:
+        return _model(name, source, where, spare, files)
+    models: Any = _MODELS.get()
+    key = repr((simulator, base, batch, timeout, where, sorted(spare), sorted(files)))
+    if key not in models or not models[key].simulate.is_current():
+        models[key] = _model(name, source, where, spare, files)
+    return models[key]
+
+
+def _model(
+    name: str, source: Function | Program, where: Where, spare: frozenset[str], files: set[Path]
+) -> Model:
+    values, size = where.points[0], where.size
     try:
         if isinstance(source, Program):
-            check_command(source.words, parameters, list(spare))
+            check_command(source.words, list(values), list(spare))
             found, travels = _in_a_worker(ProgramTrial(where), source), True
         else:
             source, found, travels = _tried(source, FunctionTrial(where, spare))
@@ -194,10 +219,13 @@ def model_from_simulator(
         raise failure(name, values, found)
     _tell_if_slow(name, found.cost, where)
 
-    version, fingerprint = (id(simulator), batch, *found.shapes.items()), None
+    version, fingerprint = (
+        (id(getattr(source, "target", None)), getattr(source, "batch", None), *found.shapes.items()),
+        None,
+    )
     if source.project and (inventory := found.inventory):
         source = replace(source, project=(project := source.project.holding(files | inventory.files)))
-        called = source.words if isinstance(source, Program) else (source.target, batch)
+        called = source.words if isinstance(source, Program) else (source.target, source.batch)
         version = f"{project.content} {called} {found.shapes} {inventory.program}"
         callers = (file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py")))
         fingerprint = code_digest([], b"".join([version.encode(), *callers]), inventory.libraries)
@@ -209,7 +237,7 @@ def model_from_simulator(
             Parameter(key, "the size", low=1, integer=True)
             if key == size
             else Parameter(key, "a parameter", readout=key in found.readouts)
-            for key in parameters
+            for key in values
         ),
         observables=tuple(
             Observable(key, f"as returned by {name}", kind=kind, array=array, source=array_name(key))

@@ -11,7 +11,7 @@ from ...errors import SimulatorError
 from ..blocks import Layout
 from ..tasks import UNTRACKED
 from .draw_cost import DrawCost
-from .project import Inventory, Project
+from .project import File, Inventory, Project
 from .returned import Shape, array_name, arrays_of
 
 USE_RNG = "Take every random number from the generator that is passed in, as in rng.normal(size=n)"
@@ -72,6 +72,10 @@ class OwnSimulator:
     @property
     def home(self) -> Hashable:
         return self.source.project and self.source.project.home
+
+    @property
+    def files(self) -> tuple[File, ...]:
+        return self.source.project.files if self.source.project else ()
 
     @property
     def is_random(self) -> bool:

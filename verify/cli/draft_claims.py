@@ -1,0 +1,207 @@
+"""Drafts a claim for each result of a manuscript that only a simulation could check."""
+
+import json
+import os
+import re
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from ..claim import Claim, Origin
+from ..errors import EcoverifyError
+from ..inputs.manuscript.formulas import Formula
+from ..inputs.manuscript.reader import Contents
+from ..judging.manuscripts.chains import Chain, chains_of, is_statistic, subject
+from ..judging.manuscripts.cues import last_sentence
+from ..notation.printing import to_text
+from ..notation.tree import (
+    Call,
+    Derivative,
+    Indexed,
+    Law,
+    Matrix,
+    Node,
+    Relation,
+    Unread,
+    children,
+    names,
+    walk,
+)
+from ..problem.reading import read_mathematics, sharing_manuscripts
+from ..report.terminal import ManuscriptProgress
+from ..result import ManuscriptResult
+from ..running.manuscripts import check_manuscripts, read_manuscripts
+from ..running.shell import command_line
+from ..sampling.sampler import cores
+from .starter import write_new
+
+_RELATIONS = {"=", "~", "propto", "->"}
+_MEASURED = re.compile(
+    r"\b(mean|average|varian|deviation|expect|probabilit|fraction|densit|distribution|moment|correlat|typical|"
+    r"eigenvalue|spectr|threshold|critical|transition|asymptotic|large|limit|simulat|predict|result)",
+    re.IGNORECASE,
+)
+_HEADER = """\
+# Results of the manuscript that its own algebra cannot check, and a simulation can. To check one:
+#   1. In model.py, write its simulator, which returns one independent draw. Each draft has the outline.
+#   2. Remove the first "# " from each of its lines. Give each parameter a value, a list or a range, and
+#      add those that only the simulator needs. For a large size n, add size = "n" and the value inf.
+#   3. Run: {command}
+"""
+_NONE = "# No such result was found. A claim may still name any equation by its label.\n"
+
+
+@dataclass(frozen=True)
+class _Result:
+    """A chain that leads from a quantity to a formula."""
+
+    chain: Chain
+    formula: Formula
+    relation: Relation
+
+    @property
+    def quantity(self) -> Node:
+        return self.relation.sides[0]
+
+    @property
+    def prediction(self) -> Node:
+        return self.relation.sides[-1]
+
+    @property
+    def label(self) -> str | None:
+        """A label within an `align` belongs to the row that it ends."""
+        later = (label for at, label in self.formula.labels if at >= self.chain.statement.span[0])
+        return next(later, self.formula.labels[0][1] if len(self.formula.labels) == 1 else None)
+
+    @property
+    def line(self) -> int:
+        return self.formula.line_at(self.chain.statement.span[0])
+
+    @property
+    def latex(self) -> str:
+        sign = r"\propto" if "propto" in self.relation.operators else "="
+        return f"{self.typed(self.quantity)} {sign} {self.typed(self.prediction)}"
+
+    def typed(self, node: Node) -> str:
+        return " ".join(self.formula.text[slice(*node.span or (0, 0))].replace("&", " ").split())
+
+
+def _is_random(node: Node) -> bool:
+    """Whether it is made of a model's own variables, and is no formula in the parameters."""
+    return any(is_statistic(part) or isinstance(part, Indexed | Law | Matrix | Unread) for part in walk(node))
+
+
+def _is_measurable(result: _Result, of_the_model: Collection[str | None]) -> bool:
+    """Whether it predicts something that a simulation could measure, and is no definition or assumption."""
+    chain, relation, quantity = result.chain, result.relation, result.quantity
+    if not set(relation.operators) <= _RELATIONS or chain.statement.link == "condition":
+        return False
+    if _is_random(result.prediction) or any(isinstance(part, Derivative) for part in walk(relation)):
+        return False
+    if (chain.cues.defines or chain.statement.defines) and len(relation.sides) == 2:
+        return False
+    if any(map(is_statistic, walk(quantity))):
+        # The moments of a matrix's entries are how its ensemble is defined.
+        return not any(isinstance(part, Indexed) and len(part.indices) > 1 for part in walk(quantity))
+    if not subject(quantity) or isinstance(quantity, Indexed):
+        return False
+    said = chain.cues.announced or _MEASURED.search(last_sentence(result.formula.before))
+    return bool(said) or subject(quantity) in of_the_model or set(relation.operators) != {"="}
+
+
+def _results(contents: Contents, checked: ManuscriptResult) -> Iterator[_Result]:
+    formulas = contents.formulas
+    shown = (at for at, formula in enumerate(formulas) if formula.display)
+    displays = dict(zip(shown, checked.displays, strict=True))
+    stated = [_Result(c, formulas[c.formula], c.relation) for c in chains_of(formulas) if c.relation]
+    of_the_model = {subject(each.quantity) for each in stated if _is_random(each.relation.sides[1])}
+    for result in stated:
+        if result.chain.displayed and _is_measurable(result, of_the_model):
+            start, stop = result.chain.statement.span
+            steps = displays[result.chain.formula].steps
+            statuses = [step.status for step in steps if start <= step.span[0] < stop]
+            derived = statuses[-1:] == ["holds"] and "open" not in statuses
+            if not derived and "slip" not in statuses:
+                yield result
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        keys = (key if re.fullmatch(r"\w+", key, re.ASCII) else _toml(key) for key in value)
+        return "{ " + ", ".join(f"{k} = {_toml(v)}" for k, v in zip(keys, value.values(), strict=True)) + " }"
+    literal = isinstance(value, str) and "\\" in value and "'" not in value
+    return f"'{value}'" if literal else json.dumps(value, ensure_ascii=False)
+
+
+def _names(result: _Result) -> tuple[list[str], list[str], dict[str, str]]:
+    """The claim's parameters, the observables that its simulator must return, and its `symbols`."""
+    quantity, notation = result.quantity, result.chain.readings[0].notation
+    parameters = [name for name in names(result.prediction) if name != subject(quantity)]
+    spread = isinstance(quantity, Call) and quantity.function in ("var", "std", "cov", "corr")
+    if spread and not any(map(_is_random, children(quantity))):
+        observables, symbols = [name for name in names(quantity) if name not in parameters], {}
+    else:
+        # The mean of what the simulator returns stands for the whole side.
+        name = re.sub(r"\W+", "_", subject(quantity) or to_text(quantity)).strip("_")[:24]
+        observables = [name if name.isidentifier() and name not in parameters else "measured"]
+        symbols = {result.typed(quantity): observables[0]}
+    symbols |= {notation[name]: name for name in (*parameters, *observables) if name in notation}
+    plain = {key for key, name in symbols.items() if re.sub(r"[\\{}]", "", key) == name}
+    return parameters, observables, {key: name for key, name in symbols.items() if key not in plain}
+
+
+def _draft(result: _Result, paper: Path, id: str) -> str:
+    parameters, observables, symbols = _names(result)
+    file = Path(os.path.relpath(result.formula.path, paper.parent)).as_posix()
+    label = result.label or f"line:{'' if file == paper.name else f'{file}:'}{result.line}"
+    stated: dict[str, Any] = {"tex": paper.name, "label": label}
+    try:
+        trial = Claim(id=id, **stated, symbols=symbols, origin=Origin(paper, 1))
+        read_mathematics(trial, parameters, observables, {})
+    except EcoverifyError:
+        # The display holds more than this result, so the claim states the result itself.
+        stated = {"latex": result.latex}
+    keys = {
+        "id": id,
+        **stated,
+        "symbols": symbols,
+        "simulator": "model.py:" + re.sub(r"\W|^(?=\d)", "_", id),
+        "parameters": dict.fromkeys(parameters, 1),
+    }
+    signature = f"{keys['simulator'].partition(':')[2]}({', '.join(['rng', *parameters])})"
+    returned = ", ".join(f'"{name}": ...' for name in observables)
+    lines = [
+        f"# {file}:{result.line}: {result.latex}",
+        f"# def {signature}: return {{{returned}}}",
+        "[[claim]]",
+        *(f"{key} = {_toml(value)}" for key, value in keys.items() if value),
+    ]
+    return "".join(f"# {''.join(filter(str.isprintable, line))}\n" for line in lines)
+
+
+@sharing_manuscripts()
+def _drafts(contents: Contents, checked: ManuscriptResult) -> list[str]:
+    drafts: dict[str, str] = {}
+    for result in _results(contents, checked):
+        stem = re.sub(r"[^\w.-]+", "-", (result.label or f"line-{result.line}").removeprefix("eq:"))
+        id = next(each for k in count(1) if (each := stem if k == 1 else f"{stem}-{k}") not in drafts)
+        drafts[id] = _draft(result, contents.files[0], id)
+    return list(drafts.values())
+
+
+def write_drafts(paper: Path) -> None:
+    """`ecoverify init paper.tex`."""
+    claims, cure = paper.with_suffix(".claims.toml"), "Rename it to get fresh drafts."
+    (contents,) = read_manuscripts([paper])
+    if os.path.lexists(claims):
+        write_new({claims: ""}, paper.parent, cure)
+    with ManuscriptProgress() as progress:
+        (checked,) = check_manuscripts([contents], jobs=cores(), progress=progress)
+    drafts = _drafts(contents, checked)
+    both = command_line(["ecoverify", "run", paper.name, claims.name])
+    write_new({claims: "\n".join([_HEADER.format(command=both), *(drafts or [_NONE])])}, paper.parent, cure)
+    many = f"{len(drafts)} commented claim{'s' * (len(drafts) != 1)}"
+    print(*contents.notes, f"wrote {claims}, with {many} for results that need a simulation", sep="\n")
+    print(f"Next: {command_line(['ecoverify', 'run', str(paper)])}, then the steps at the top of that file")

@@ -1,0 +1,102 @@
+"""Learns which files a run reads, and notices when one is saved.
+
+It compares each file's times and size by its path, so a save that renames a new file into place is seen
+like any other, on any file system.
+"""
+
+import os
+import sys
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from glob import glob
+from pathlib import Path
+from typing import Any
+
+from ..sampling.libraries import is_library
+from ..sampling.own_simulators.project import stamp
+
+POLL_SECONDS = 0.05
+# For a file that an editor has moved away, to be written anew.
+_RETURN_SECONDS = 1.0
+_NOT_INPUTS = (".pyc", ".swp", ".swx", ".tmp", ".log", ".aux", ".out", ".pdf", ".gz", ".fls", "~", "#")
+
+Stamp = tuple[int, ...] | None
+
+
+class Saves:
+    """`patterns` are the run's targets, which more files may come to match."""
+
+    def __init__(self, patterns: Iterable[str]) -> None:
+        self._patterns = list(patterns)
+        self._stamps: dict[Path, Stamp] = {}
+        self._neighbours: dict[Path, Stamp] | None = None
+        self._matches: set[str] = set()
+        self._listening = False
+        sys.addaudithook(self._hook)
+
+    def _hook(self, event: str, details: tuple[Any, ...]) -> None:
+        if self._listening and event == "open" and not isinstance(details[0], int):
+            name = os.path.abspath(os.fsdecode(details[0]))
+            if not (details[2] & (os.O_WRONLY | os.O_RDWR) or name.startswith(("/proc/", "/sys/", "/dev/"))):
+                self.add(Path(name))
+
+    def add(self, path: Path, when: Stamp = None) -> None:
+        """`when` is its stamp when it was read, if that was not just now."""
+        if path not in self._stamps and path.suffix != ".pyc" and not is_library(str(path)):
+            self._stamps[path] = when or stamp(path)
+
+    @property
+    def is_watching(self) -> bool:
+        """Whether any file is there to be saved."""
+        return any(self._stamps.values())
+
+    def restart(self) -> None:
+        """Takes the files as they now stand for unchanged."""
+        self._stamps = {path: stamp(path) for path in self._stamps}
+        self._matches, self._neighbours = self._matching(), None
+        for name in self._matches:
+            self.add(Path(name).absolute())
+
+    @contextmanager
+    def learning(self) -> Iterator[None]:
+        """The files that are opened inside are watched from then on."""
+        self._listening = True
+        try:
+            yield
+        finally:
+            self._listening = False
+
+    def widen(self) -> None:
+        """After a fault, whose cure may be in a file that was never reached: watch their neighbours too."""
+        self._neighbours = self._beside()
+
+    def _matching(self) -> set[str]:
+        return {name for pattern in self._patterns for name in (pattern, *glob(pattern, recursive=True))}
+
+    def _beside(self) -> dict[Path, Stamp]:
+        found = {}
+        for folder in {path.parent for path in self._stamps}:
+            with suppress(OSError):
+                files = (path for path in folder.iterdir() if path.name[0] != "." and path.is_file())
+                found |= {path: stamp(path) for path in files if not path.name.endswith(_NOT_INPUTS)}
+        return found
+
+    def changed(self) -> list[Path]:
+        paths = [path for path, before in list(self._stamps.items()) if stamp(path) != before]
+        paths += map(Path, self._matching() - self._matches)
+        if self._neighbours is not None:
+            paths += [path for path, now in self._beside().items() if self._neighbours.get(path) != now]
+        return list(dict.fromkeys(paths))
+
+    def wait(self) -> list[Path]:
+        """Until some files have changed, and have come to rest."""
+        while not (paths := self.changed()):
+            time.sleep(POLL_SECONDS)
+        deadline, before = time.monotonic() + _RETURN_SECONDS, None
+        while (now := list(map(stamp, paths))) != before or None in now:
+            if time.monotonic() > deadline:
+                break
+            before = now
+            time.sleep(POLL_SECONDS)
+        return paths

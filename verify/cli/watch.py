@@ -1,0 +1,164 @@
+"""`ecoverify run --watch`: checks again at each save, and only what has changed."""
+
+import pickle
+import sys
+import threading
+import time
+from argparse import Namespace
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, wait
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..errors import EcoverifyError
+from ..judging.settings import Settings
+from ..report.places import local_name
+from ..report.terminal import print_summary
+from ..report.write import write_report
+from ..result import Result, Run
+from ..running.remembered import Remembered
+from ..sampling.libraries import is_library
+from ..sampling.own_simulators.as_model import keeping_models
+from ..sampling.sampler import Sampler
+from ..sampling.shipping import Packed, pack
+from ..sampling.workers.local import Workers
+from .run import Round, checked
+from .saves import POLL_SECONDS, Saves
+
+
+class _Superseded(BaseException):
+    """A file was saved while draws were being made for its earlier state."""
+
+
+@dataclass(frozen=True)
+class _Writing:
+    run: bytes
+    out: Path
+
+    def perform(self, write: Callable[[Run, Path], None], /) -> Iterator[str]:
+        try:
+            write(pickle.loads(self.run), self.out)
+            yield ""
+        except Exception as error:
+            yield f"The report was not written: {error}"
+
+
+class _Reporter:
+    """Writes reports in another process, since their plots take longer than a verdict may."""
+
+    def __init__(self, out: Path) -> None:
+        self._out, self._workers = out, Workers(1)
+        self._write, self._latest = Packed(pickle.dumps(write_report), "reports"), Future[list[Any]]()
+        self._latest.set_result([""])
+
+    def write(self, run: Run) -> None:
+        self._latest.cancel()
+        if not (packed := pack(run)):
+            wait([self._latest])
+            return write_report(run, self._out)
+        self._workers.submit(self._write, _Writing(packed.pickle, self._out), future := Future())
+        future.add_done_callback(self._complain)
+        self._latest = future
+
+    def _complain(self, future: Future[list[Any]]) -> None:
+        if not future.cancelled() and (fault := future.exception() or future.result()[0]):
+            print(fault, file=sys.stderr, flush=True)
+
+    def close(self) -> None:
+        try:
+            with suppress(Exception):
+                self._latest.result(timeout=30)
+        finally:
+            self._workers.close(interrupted=False)
+
+
+class _Watched(Round):
+    def __init__(self, saves: Saves) -> None:
+        self._saves, self._remembered = saves, Remembered()
+        self.memo = self._remembered.answers
+        self._modules = set(sys.modules)
+        self.fresh = ""
+
+    def _own_modules(self) -> dict[str, str]:
+        """The user's modules that a Python file of claims has imported."""
+        files = {
+            name: getattr(sys.modules[name], "__file__", None) for name in sys.modules.keys() - self._modules
+        }
+        return {name: file for name, file in files.items() if isinstance(file, str) and not is_library(file)}
+
+    @contextmanager
+    def reading(self) -> Iterator[None]:
+        with self._saves.learning(), keeping_models(self._remembered.models):
+            try:
+                yield
+            finally:
+                for file in self._own_modules().values():
+                    self._saves.add(Path(file))
+                for model in self._remembered.models.values():
+                    for file in getattr(model.simulate, "files", ()):
+                        self._saves.add(file.path, file.stamp)
+
+    def begin(self) -> None:
+        self.fresh = ""
+        self._saves.restart()
+        for name in self._own_modules():
+            del sys.modules[name]
+
+    def recall(self, ready: Sequence[Any], settings: Settings) -> Sequence[Any]:
+        ready = self._remembered.recall(ready, settings)
+        kept = sum(isinstance(item, Result) and item.verdict != "error" for item in ready)
+        self.fresh = f"{kept} of {len(ready)} claims had not changed. " * bool(kept)
+        return ready
+
+    def keep(self, result: Result) -> None:
+        self._remembered.keep(result)
+
+    @contextmanager
+    def drawing(self, sampler: Sampler) -> Iterator[None]:
+        done = threading.Event()
+
+        def look() -> None:
+            while not done.wait(2 * POLL_SECONDS):
+                if self._saves.changed():
+                    return sampler.stop(_Superseded())
+
+        threading.Thread(target=look, daemon=True).start()
+        try:
+            yield
+        finally:
+            done.set()
+
+
+def watch(options: Namespace) -> int:
+    """Until Ctrl-C. The exit status is that of the last check that ended."""
+    saves, reporter, status = Saves(options.targets), _Reporter(options.out), 130
+    # A .pyc file can miss an edit made within a second of the last.
+    watched, usual, sys.dont_write_bytecode = _Watched(saves), sys.dont_write_bytecode, True
+    try:
+        while True:
+            watched.begin()
+            with suppress(_Superseded):
+                try:
+                    run = checked(options, watched)
+                except (EcoverifyError, OSError) as error:
+                    print(error, file=sys.stderr, flush=True)
+                    status, faulty = 2, True
+                    if not saves.is_watching:
+                        return status
+                else:
+                    print_summary(run, options.out)
+                    reporter.write(run)
+                    status = run.exit_status
+                    faulty = status == 2 or any(each.notes for each in run.manuscripts)
+                if faulty:
+                    saves.widen()
+                print(f"{watched.fresh}Watching for a save. Ctrl-C ends it.", flush=True)
+            names = [local_name(path) for path in saves.wait()]
+            print(f"\n{time.strftime('%H:%M:%S')}  Saved: {', '.join(names[:5])}", flush=True)
+    except KeyboardInterrupt:
+        return status
+    finally:
+        sys.dont_write_bytecode = usual
+        reporter.close()
