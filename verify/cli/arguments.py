@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ..errors import EcoverifyError
 
-_STATUSES = """exit status: 0, every verdict is the expected one; 1, some verdict is the opposite;
+_STATUSES = """exit status: 0, every verdict is the expected one; 1, a slip, or the opposite verdict;
 2, bad input or a claim that could not be run; 3, none of those, but some claim is inconclusive"""
 # From glibc's malloc.h.
 _M_ARENA_MAX = -8
@@ -30,7 +30,7 @@ def _add_sampling(command: ArgumentParser) -> None:
 
 def _parser() -> ArgumentParser:
     parser = ArgumentParser(
-        prog="ecoverify", description="Check derivations against simulation.", epilog=_STATUSES
+        prog="ecoverify", description="Check derivations by algebra and simulation.", epilog=_STATUSES
     )
     parser.add_argument("--version", action="store_true", help="print the version")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
@@ -39,14 +39,15 @@ def _parser() -> ArgumentParser:
         # An abbreviated flag would stop working when a later release adds one that starts the same way.
         return commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
 
-    run = command("run", "check claims and write the report")
+    run = command("run", "check manuscripts and claims, and write the report")
     run.epilog = _STATUSES
     add = run.add_argument
     add(
         "targets",
         nargs="*",
         metavar="TARGET",
-        help="a claim file, a Python file, or a glob of catalogue ids (default: all)",
+        help="a manuscript (.tex, .md, .qmd, .Rmd, .ipynb), a claim file, a Python file, "
+        "or a glob of catalogue ids (default: the whole catalogue)",
     )
     add("--out", type=Path, default=Path("reports/latest"), metavar="DIR", help="default reports/latest")
     add("--only", metavar="ID", help="of the targets' claims, only those with this id or glob")
@@ -60,6 +61,7 @@ def _parser() -> ArgumentParser:
     add("--family", type=int, metavar="N", help="share alpha among N claims (default: those in this run)")
     add("--hypothesis", metavar="VERSION", help="for a replay: warn if another Hypothesis is installed")
     add("--max-time", type=float, metavar="SECONDS", help="then end undecided claims as INCONCLUSIVE")
+    add("--watch", action="store_true", help="check again at every save, until Ctrl-C")
     _add_sampling(run)
 
     add = command("list", "list the catalogue, or the models").add_argument
@@ -86,8 +88,8 @@ def _parser() -> ArgumentParser:
     figures.add_argument("--out", type=Path, default=default, metavar="DIR", help=f"default {default}")
     _add_sampling(figures)
 
-    init = command("init", "write a starter manuscript, claim file and CI workflow")
-    init.add_argument("folder", nargs="?", type=Path, default=Path(), metavar="DIR")
+    init = command("init", "write a starter paper, or draft claims for an existing manuscript")
+    init.add_argument("folder", nargs="?", type=Path, default=Path(), metavar="DIR|MANUSCRIPT")
 
     cache = command("cache", "show where draws are cached, and how many")
     cache.add_argument("--clear", action="store_true", help="delete them")

@@ -3,7 +3,6 @@
 import json
 from argparse import Namespace
 from collections.abc import Callable
-from dataclasses import replace
 from fnmatch import fnmatchcase
 from math import inf
 from pathlib import Path
@@ -29,29 +28,13 @@ def _sampler(options: Namespace) -> "Sampler":
 
 
 def _run(options: Namespace) -> int:
-    from ..judging.settings import Settings
-    from ..report.terminal import Progress, print_summary
-    from ..report.write import prepare_folder, write_report
-    from ..running.runner import made_ready, run_ready
-    from ..running.versions import warn_of_another_hypothesis
-    from ..sampling.deadline import time_limit
-    from .targets import read_targets
+    if options.watch:
+        from .watch import watch
 
-    warn_of_another_hypothesis(options.hypothesis)
-    targets = read_targets(options.targets, options.only)
-    claims = targets.claims
-    family = len(claims) if options.family is None else options.family
-    settings = Settings(seed=options.seed, alpha=options.alpha, profile=options.profile, family=family)
-    if family < len(claims):
-        raise EcoverifyError(f"--family {family} is fewer than the {len(claims)} claims of this run")
-    with time_limit(options.max_time), _sampler(options) as sampler:
-        ready = made_ready(claims)
-        prepare_folder(options.out)
-        with Progress(len(ready), sampler.progress) as progress:
-            run = replace(run_ready(ready, settings, sampler, progress), papers=targets.papers)
-    write_report(run, options.out)
-    print_summary(run, options.out)
-    return run.exit_status
+        return watch(options)
+    from .run import run
+
+    return run(options)
 
 
 def _allowed(parameter: "Parameter") -> str:
@@ -100,6 +83,8 @@ def _show(options: Namespace) -> int:
     from .targets import read_targets
 
     found = read_targets([options.id], options.only).claims
+    if not found:
+        raise EcoverifyError(f"{options.id}: a manuscript has no derivation to show. Check it with: run")
     claims = [item.claim() if isinstance(item, Entry) else item for item in found]
     print("\n\n".join(show(claim, latex=options.latex) for claim in claims))
     return 0
@@ -161,9 +146,15 @@ def _figures(options: Namespace) -> int:
 
 
 def _init(options: Namespace) -> int:
+    from ..inputs.manuscript.files import SUFFIXES
     from ..running.shell import command_line, in_turn
     from .starter import repository_of, write_starter
 
+    if options.folder.suffix.lower() in SUFFIXES and not options.folder.is_dir():
+        from .draft_claims import write_drafts
+
+        write_drafts(options.folder)
+        return 0
     written = write_starter(options.folder)
     print("\n".join(f"wrote {path}" for path in written))
     if repository_of(options.folder) is None:
