@@ -13,8 +13,6 @@ def models() -> dict[str, Model]:
     """Every model that a module of this package lists in `MODELS`, by name."""
     found: dict[str, Model] = {}
     for module in pkgutil.walk_packages([str(Path(__file__).parent)], f"{__package__}."):
-        if ".random_matrices" in module.name:
-            continue  # Its models are made from expressions, and it would bring in SymPy.
         for model in getattr(import_module(module.name), "MODELS", ()):
             found[model.name] = model
     return dict(sorted(found.items()))

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .api import assert_holds, check, check_all
     from .claim import Claim
+    from .deriving import derive
     from .errors import EcoverifyError
     from .inputs.claim_file import load_claims
     from .paper import Paper
@@ -21,6 +22,7 @@ __all__ = [
     "assert_holds",
     "check",
     "check_all",
+    "derive",
     "load_claims",
     "write_report",
 ]
@@ -32,6 +34,7 @@ _HOMES = {
     "Paper": "paper",
     "Result": "result",
     "Run": "result",
+    "derive": "deriving",
     "load_claims": "inputs.claim_file",
     "write_report": "report.write",
 }

@@ -1,4 +1,5 @@
 """Simulates any expression in random matrices, by drawing them and multiplying them out.
 
-`simulation.matrix_model` makes a `Model` of SymPy matrix expressions, and `draws` has the ensembles.
+`expression` evaluates one that is given as nested tuples, `simulation.matrix_model` makes a `Model` of
+several, and `draws` has the ensembles.
 """

@@ -28,6 +28,13 @@ def in_order(*terms: Any) -> Any:
     return Ordered(*kept, evaluate=False) if kept[1:] else sp.Add(*kept)
 
 
+def ordinary(formula: Any) -> Any:
+    """With plain sums, which compare equal to those that a user writes."""
+    if isinstance(formula, sp.Equality):
+        return equation(ordinary(formula.lhs), ordinary(formula.rhs))
+    return formula.func(*map(ordinary, formula.args)) if formula.has(Ordered) else formula
+
+
 def positive_first(expression: Any) -> Any:
     """A sum with its positive terms first: 1 - x, and not -x + 1."""
     return in_order(*sorted(expression.as_ordered_terms(), key=lambda term: term.could_extract_minus_sign()))

@@ -175,7 +175,7 @@ class Dyson:
             if height < lowest:
                 break
             trial = height * factor
-        return None, height < 1e-4 * min(noise, 1)
+        return None, bool(height < 1e-4 * min(noise, 1))
 
 
 def _is_a_resolvent(traces: np.ndarray) -> bool:

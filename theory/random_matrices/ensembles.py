@@ -6,6 +6,7 @@ from functools import cached_property
 from itertools import product
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from ..evaluator import DomainError
@@ -46,6 +47,11 @@ def number(expression: Any, values: Values) -> complex:
             f"{plain(expression)} has no value {place(values, expression.free_symbols)}".rstrip()
         )
     return complex(found)
+
+
+def irregular(count: int, start: int = 0) -> np.ndarray:
+    """Fixed numbers from -1 to 1 that no simple relation ties together."""
+    return np.sin(np.arange(start + 1, start + count + 1) ** 1.9 * 37.1)
 
 
 def place(values: Values, symbols: Any = None) -> str:

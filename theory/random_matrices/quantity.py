@@ -12,7 +12,7 @@ import sympy as sp
 from ..evaluator import DomainError
 from .display import plain
 from .dyson import block_traces
-from .ensembles import Ensembles, NoInverse, NotDerivable, Values, exact, number, place
+from .ensembles import Ensembles, NoInverse, NotDerivable, Values, exact, irregular, number, place
 from .pencil import Pencil, check_size
 
 _USUAL = [sp.Rational(k) for k in ("1/2", "2", "1/10", "10", "-1/2", "-10", "100")]
@@ -130,9 +130,10 @@ class Quantity:
         """The solution at a nearby point where no relation among the parameters holds by accident."""
         if not self.parameters:
             return anchor
-        rng = np.random.default_rng(0)
-        for reach, _ in product((0.05, 5e-3, 5e-4, 5e-6), range(6)):
-            moves = rng.uniform(0.4, 1, len(self.parameters)) * rng.choice([-1, 1], len(self.parameters))
+        length = len(self.parameters)
+        for reach, attempt in product((0.05, 5e-3, 5e-4, 5e-6), range(8)):
+            moves = irregular(length, attempt * length)
+            moves = 0.6 * moves + 0.4 * np.sign(moves)
             point = {
                 s: anchor.values[s] + (anchor.values[s] or 1) * exact(reach * move)
                 for s, move in zip(self.parameters, moves, strict=True)

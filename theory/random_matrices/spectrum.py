@@ -10,10 +10,10 @@ import numpy as np
 import sympy as sp
 
 from ..evaluator import DomainError, Evaluator
-from .display import Applied, equation, plain
+from .display import Applied, equation, ordinary, plain
 from .edges import Curve, Edges, located
 from .elimination import eliminated
-from .ensembles import Ensembles, NotDerivable, Values, exact, number, place
+from .ensembles import Ensembles, NotDerivable, Values, exact, irregular, number, place
 from .pencil import MOST_FACTORS, MOST_FACTORS_IN_AN_INVERSE, count_factors
 from .quantity import Quantity, free_letter, parameters_of
 from .rational import TooSlow
@@ -49,15 +49,16 @@ class Spectrum(Limit):
         return self.support.ends if self.support else guess
 
 
-def _is_symmetric(matrix: Any, ensembles: Ensembles, values: Values) -> bool:
-    """An identity between rational expressions holds if it holds for random square matrices."""
-    rng, size, drawn = np.random.default_rng(0), 2 * MOST_FACTORS_IN_AN_INVERSE, {}
-    for symbol in sorted(ensembles.laws, key=str):
-        x, correlation = rng.standard_normal((size, size)) / np.sqrt(size), ensembles.correlation(symbol)
+def is_symmetric(matrix: Any, ensembles: Ensembles, values: Values) -> bool:
+    """An identity between rational expressions holds if it holds for square matrices with no pattern."""
+    size, drawn = 2 * MOST_FACTORS_IN_AN_INVERSE, {}
+    for k, symbol in enumerate(sorted(ensembles.laws, key=str)):
+        x = irregular(size**2, k * size**2).reshape(size, size) / np.sqrt(size)
+        correlation = number(ensembles.correlation(symbol), values)
         if ensembles.is_diagonal(symbol):
-            x = np.diag(rng.uniform(1, 2, size))
+            x = np.diag(1 + x[0])
         elif correlation in (1, -1):
-            x = x + int(correlation) * x.T
+            x = x + correlation.real * x.T
         drawn[symbol] = x
 
     def value(part: Any) -> np.ndarray:
@@ -69,9 +70,14 @@ def _is_symmetric(matrix: Any, ensembles: Ensembles, values: Values) -> bool:
             return value(part.arg).T
         if isinstance(part, sp.MatrixSymbol):
             return drawn[part]
-        return np.eye(size) * (1 if part.is_Matrix else number(part, values))
+        # A trace is some real number.
+        scalar = 1 if part.is_Matrix else part.xreplace(dict.fromkeys(part.atoms(sp.Trace), sp.pi))
+        return np.eye(size) * number(scalar, values)
 
-    found = value(matrix)
+    try:
+        found = value(matrix)
+    except np.linalg.LinAlgError:
+        return True  # It is refused for the inverse that does not exist.
     return bool(np.abs(found - found.conj().T).max() <= 1e-9 * np.abs(found).max())
 
 
@@ -99,7 +105,7 @@ class _Resolvent:
         return sp.Trace(sp.MatPow(self.matrix, k) if k > 1 else self.matrix) / self.matrix.rows
 
     def check_symmetric(self, point: Values) -> None:
-        if not _is_symmetric(self.matrix, self.ensembles, point):
+        if not is_symmetric(self.matrix, self.ensembles, point):
             raise NotDerivable(
                 f"{plain(self.matrix)} is not symmetric, so its spectrum is not derived. Take a trace of it, "
                 "or multiply it by its transpose for its singular values"
@@ -192,7 +198,7 @@ def derive_spectrum(
         derivation=steps,
         result=unknown,
         unknowns={x: plain_number(value) for x, value in unknowns.items()},
-        system=equations,
+        system=tuple(map(ordinary, equations)),
         point=point,
         value=anchor.value,
         evaluator=_OnTransform(str(unknown), z, resolvent, lambda transform, z: transform(z + 0j)),
@@ -200,7 +206,7 @@ def derive_spectrum(
         probe=probe,
         moments=tuple(moments),
         support=edges and edges.support,
-        edges=edges.places if edges else {},
+        edges={x: ordinary(formula) for x, formula in edges.places.items()} if edges else {},
         density=_OnTransform("density", sp.Dummy("x"), resolvent, Transform.density),
         centre=transform.centre,
         width=transform.width,

@@ -12,7 +12,7 @@ import sympy as sp
 
 from ..derivation import Derivation
 from ..evaluator import DomainError, Evaluator
-from .display import Applied, Blocks, displayed, drawn, equation
+from .display import Applied, Blocks, displayed, drawn, equation, ordinary
 from .elimination import closed_form, eliminated
 from .ensembles import Ensembles, NotDerivable, Values, exact, place
 from .equations import System, entry_by_entry, rewritten, self_consistent, shortened, written
@@ -261,13 +261,13 @@ def derive_traces(
     closed = root is not None and not inverses
     return Limit(
         derivation=steps,
-        result=result,
+        result=ordinary(result),
         unknowns={x: plain_number(value) for x, value in unknowns.items()},
-        system=tuple(equations),
+        system=tuple(map(ordinary, equations)),
         point=point,
         value=plain_number(anchor.value),
         evaluator=Evaluator("the limit", quantity.parameters, root) if closed else Solved(quantity, system),
-        series=expansion,
+        series=None if expansion is None else ordinary(expansion),
     )
 
 

@@ -82,6 +82,21 @@ def _parser() -> ArgumentParser:
     add("--json", action="store_true", help="print JSON")
     _add_sampling(simulate)
 
+    derive = command("derive", "derive the large-size limit of an expression in random matrices")
+    derive.epilog = "example: ecoverify derive 'tr((X*X^T + l*I)^-1)/n' X='iid(n, c*n)' --at c=2 l=0.5"
+    add = derive.add_argument
+    add("expression", metavar="EXPRESSION", help="traces, lambda_min( ), lambda_max( ) or a symmetric matrix")
+    add("matrices", nargs="*", metavar="NAME=ENSEMBLE", help="iid, wigner, elliptic or diagonal, with sizes")
+    add("--at", nargs="*", action="extend", metavar="name=value", help="evaluate, and check by simulation")
+    add("--series", metavar="NAME", help="also expand in this parameter")
+    add("--order", type=int, default=6, metavar="N", help="of the series (default 6)")
+    form = derive.add_mutually_exclusive_group().add_argument
+    form("--latex", action="store_true", help="for pasting into a paper")
+    form("--json", action="store_true", help="print JSON")
+    add("--out", type=Path, default=Path("reports/derived"), metavar="DIR", help="for a spectrum's plot")
+    add("--alpha", type=float, default=1e-3, metavar="P", help="chance of a wrong verdict (default 0.001)")
+    _add_sampling(derive)
+
     figures = command("figures", "redraw the papers' figures, theory over simulation")
     figures.add_argument("glob", nargs="?", default="*", metavar="GLOB")
     default = Path("reports/latest/figures")
@@ -109,7 +124,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = _parser()
     options, rest = parser.parse_known_args(arguments)
     # argparse takes a list of positionals only once, and users put flags between them.
-    more = {"run": "targets", "simulate": "values"}.get(options.command)
+    more = {"run": "targets", "simulate": "values", "derive": "matrices"}.get(options.command)
     if rest and (more is None or any(word.startswith("-") for word in rest)):
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
     if more:

@@ -136,6 +136,12 @@ def _measurement(found: dict[str, Any]) -> str:
     )
 
 
+def _derive(options: Namespace) -> int:
+    from .derive import run
+
+    return run(options)
+
+
 def _figures(options: Namespace) -> int:
     from ..catalogue.drawing import draw_figures
 
@@ -177,6 +183,7 @@ COMMANDS: dict[str, Callable[[Namespace], int]] = {
     "list": _list,
     "show": _show,
     "simulate": _simulate,
+    "derive": _derive,
     "figures": _figures,
     "init": _init,
     "cache": _cache,

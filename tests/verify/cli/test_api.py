@@ -17,7 +17,8 @@ FALSE = replace(TRUE, id="false", equation="a + a = 3*a")
 
 
 def test_the_public_names():
-    names = "Claim EcoverifyError Paper Result Run assert_holds check check_all load_claims write_report"
+    names = """Claim EcoverifyError Paper Result Run assert_holds check check_all derive load_claims
+        write_report"""
     assert dir(verify) == names.split()
     assert all(getattr(verify, name).__name__ == name for name in names.split())
     assert not hasattr(verify, "judge")

@@ -1,0 +1,63 @@
+"""The `derive` command."""
+
+import json
+import re
+import sys
+from argparse import Namespace
+
+from ..errors import EcoverifyError
+from ..notation.functions import FUNCTIONS
+
+_STATUS = {None: 0, "pass": 0, "fail": 1, "error": 2, "inconclusive": 3}
+
+
+def _settings(words: list[str]) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for word in words:
+        name, equals, text = (part.strip() for part in word.partition("="))
+        if not (name and equals and text):
+            raise EcoverifyError(f"\"{word}\" is not of the form name=value, as in X='iid(n, n)' or s=0.5")
+        if name in found:
+            raise EcoverifyError(f'"{name}" is given twice')
+        found[name] = text
+    return found
+
+
+def _is_an_ensemble(word: str) -> bool:
+    call = re.match(r"[^=]*=\s*(\w+)\s*\(", word)
+    return call is not None and call[1] not in FUNCTIONS
+
+
+def run(options: Namespace) -> int:
+    from ..deriving import derive
+
+    # --at takes every word after it, and users put matrices there too.
+    late = [word for word in options.at or () if _is_an_ensemble(word)]
+    at = None if options.at is None else _settings([word for word in options.at if word not in late])
+    derived = derive(
+        options.expression,
+        _settings([*options.matrices, *late]),
+        at=at,
+        series=options.series,
+        order=options.order,
+        seed=options.seed,
+        alpha=options.alpha,
+        jobs=options.jobs,
+        cache=not options.no_cache,
+        scheduler=options.scheduler,
+    )
+    plots = []
+    if derived.spectrum and (at is not None or not derived.evaluator.arguments[1:]):
+        options.out.mkdir(parents=True, exist_ok=True)
+        plots = [options.out / f"spectrum.{suffix}" for suffix in ("pdf", "png")]
+        derived.plot(*plots, seed=options.seed)
+    if options.json:
+        print(
+            json.dumps(derived.record() | ({"plots": [*map(str, plots)]} if plots else {}), allow_nan=False)
+        )
+        return _STATUS[derived.verdict]
+    print(derived.latex() if options.latex else derived)
+    if derived.spectrum:
+        note = f"Plot: {' and '.join(map(str, plots))}" if plots else "For a plot, give values with --at."
+        print(note, file=sys.stderr if options.latex else sys.stdout)
+    return _STATUS[derived.verdict]

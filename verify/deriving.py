@@ -1,0 +1,125 @@
+"""Derives the large-size limit of an expression in random matrices, and checks it against a simulation."""
+
+from collections.abc import Collection, Mapping
+from math import inf
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ..theory.random_matrices.ensembles import Ensembles, exact
+from ..theory.random_matrices.quantity import parameters_of
+from ..theory.random_matrices.spectrum import Spectrum, derive_extreme, derive_spectrum
+from ..theory.random_matrices.traces import Limit, derive_traces
+from .api import check
+from .claim import Claim
+from .errors import EcoverifyError, did_you_mean
+from .notation.alphabet import ascii_name
+from .problem.matrices.declarations import as_refusals
+from .problem.matrices.measures import may_be_singular, with_powers_at
+from .problem.matrices.simulated import Measure, draws_of, simulating
+from .problem.matrices.typed import read_expression, read_point
+from .report.derived import Derived
+
+_PILOT_SIZE, _PILOT_DRAWS = 64, 16
+_ROUNDING = 1e-10
+
+
+def _unused(name: str, taken: Collection[str]) -> str:
+    return _unused(name + "0", taken) if name in taken else name
+
+
+def _claim(
+    name: str, measure: Measure, ensembles: Ensembles, parameters: Any, right: str, **keys: Any
+) -> Claim:
+    size = ensembles.size.name
+    model = simulating(ensembles, {name: measure}, [*parameters, size])
+    parameters = {**parameters, size: inf}
+    return Claim(id="derive", model=model, equation=f"{name} = {right}", parameters=parameters, **keys)
+
+
+def _number_claim(measure: Measure, ensembles: Ensembles, limit: Limit, seed: int) -> Claim:
+    # A model's parameters are real, so a complex one goes into the expression.
+    real = {symbol.name: float(value) for symbol, value in limit.point.items() if value.is_real}
+    found = measure[1].xreplace({s: value for s, value in limit.point.items() if s.name not in real})
+    name, right = _unused("limit", real), _unused("derived", real)
+    measure = measure[0], found
+    pilot = draws_of(measure, ensembles, {**real, ensembles.size.name: _PILOT_SIZE}, _PILOT_DRAWS, seed)
+    # Where a draw can be nearly singular the mean need not exist at a finite size. The limit is the same.
+    statistic = "median" if may_be_singular(found) and not found.has(sp.I) else "mean"
+    keys = {"where": {right: limit.value}, "atol": _floor(pilot, limit.value), "statistic": statistic}
+    return _claim(name, measure, ensembles, real, right, **keys)
+
+
+def _floor(pilot: list[Any], value: complex) -> float:
+    """A value near zero has no scale of its own, so it is held to a share of the scatter of single draws."""
+    draws: Any = np.array([draw for draw in pilot if np.isfinite(draw)])
+    if not len(draws):
+        return 0.0
+    # An eigenvalue on a hard edge is all bias, and has hardly any scatter.
+    scatter = np.median(np.abs(draws - value if abs(value) < _ROUNDING else draws - np.median(draws.real)))
+    return float(f"{scatter / 2 + _ROUNDING:.1g}") if abs(value) < 4 * scatter + _ROUNDING else 0.0
+
+
+def _spectrum_claim(matrix: Any, ensembles: Ensembles, spectrum: Spectrum) -> Claim:
+    """The Stieltjes transform, at points along a line above the spectrum."""
+    values = {symbol.name: float(value) for symbol, value in spectrum.point.items()}
+    x, right, height = _unused("x", values), _unused("derived", values), float(f"{spectrum.width / 2:.2g}")
+    z = sp.MatMul(sp.Symbol(x) + sp.I * exact(height), sp.Identity(matrix.rows))
+    transform = sp.Trace(sp.MatPow(sp.MatAdd(z, sp.MatMul(-1, matrix)), -1)) / matrix.rows
+    low, high = spectrum.extent
+    along = sorted({float(f"{low + share * (high - low):.3g}") for share in (0.05, 0.3, 0.55, 0.8)})
+    functions = {right: lambda at: complex(spectrum.evaluator(at + 1j * height, *values.values()))}
+    name, parameters = str(spectrum.result), {**values, x: along}
+    return _claim(name, ("value", transform), ensembles, parameters, f"{right}({x})", functions=functions)
+
+
+def derive(
+    expression: str,
+    matrices: Mapping[str, str],
+    *,
+    at: Mapping[str, Any] | None = None,
+    series: str | None = None,
+    order: int = 6,
+    seed: int = 0,
+    alpha: float = 1e-3,
+    jobs: int | None = None,
+    cache: bool = True,
+    scheduler: str | None = None,
+) -> Derived:
+    """The large-size limit of traces, of lambda_min or lambda_max, or the spectrum of a symmetric matrix.
+
+    `matrices` gives each one's ensemble, as in {"X": "iid(n, c*n)"}. With `at`, a value for every parameter,
+    the result is evaluated there and checked against a simulation. `series` names a parameter in which to
+    expand a result made of traces, up to `order`. Bad input raises `EcoverifyError`.
+    """
+    if not isinstance(expression, str) or not isinstance(matrices, Mapping):
+        raise EcoverifyError('give the expression as text, and the matrices as in {"X": "iid(n, n)"}')
+    at = at and {ascii_name(str(name)): value for name, value in at.items()}
+    (kind, found), ensembles = read_expression(expression, matrices, at)
+    point = None if at is None else read_point(found, ensembles, at)
+    if point is not None:
+        found = with_powers_at(found, point)
+        point = {s: point[s] for s in parameters_of(found, ensembles)}
+    names = [*map(str, parameters_of(found, ensembles))]
+    if series is not None and kind != "value":
+        raise EcoverifyError("a series is derived only for traces")
+    if series is not None and (series := ascii_name(series)) not in names:
+        raise EcoverifyError(f'there is no parameter "{series}" to expand in.{did_you_mean(series, names)}')
+    with as_refusals():
+        if kind == "value":
+            limit = derive_traces(found, ensembles, point, series=series and sp.Symbol(series), order=order)
+        elif kind == "spectrum":
+            limit = derive_spectrum(found, ensembles, point)
+        else:
+            limit = derive_extreme(kind, found, ensembles, point)
+    result = None
+    if point is not None:
+        claim = (
+            _spectrum_claim(found, ensembles, limit)
+            if isinstance(limit, Spectrum)
+            else _number_claim((kind, found), ensembles, limit, seed)
+        )
+        result = check(claim, seed=seed, alpha=alpha, jobs=jobs, cache=cache, scheduler=scheduler)
+    title, steps = limit.derivation.title, limit.derivation.steps
+    return Derived(title, steps, limit=limit, expression=found, ensembles=ensembles, check=result)
