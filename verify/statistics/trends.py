@@ -18,7 +18,10 @@ _CREEPING = np.array([0.12, 0.06, 0.01, -0.1, -0.25, -0.5, -1, -2])
 # No single term is exact. Each size may miss it by this share of its distance from the largest.
 _SLACK = 0.015
 # And the step from the largest size to the limit may be wrong by this share.
+# It is a bound on a bias, so it adds to the noise and not in quadrature.
 _TRUST = 0.3
+# The share where the expected power has passed a test that it could have failed.
+_TRUST_IF_CONFIRMED = 0.15
 _MISFIT_LEVEL = 0.1
 _FEWEST_KEPT = 4
 _FADED = 16
@@ -96,8 +99,12 @@ def _fitted(
     distance = np.maximum(np.abs(values - values[-1]) - 2 * errors[-1], 0)
     # Values that grow without end are far from the largest, yet say as much about the trend as any.
     distance = np.minimum(distance, 4 * np.abs(np.diff(values, append=values[-1])))
-    errors = np.hypot(errors, _SLACK * distance)
-    errors = np.maximum(errors, max(1e-7 * errors.max(), 1e-13 * np.abs(values).max(), 1e-150))
+    slack = _SLACK * distance
+    least = max(1e-7 * np.hypot(errors, slack).max(), 1e-13 * np.abs(values).max(), 1e-150)
+    errors = np.maximum(errors, least)
+    is_confirmed = _confirms(n, values, errors, stated or 1.0)
+    if not is_confirmed:
+        errors = np.hypot(errors, slack)
 
     # Over a short span, 1/log(size)^2 cannot be told from 1/size, and would widen every limit.
     log_powers = _LOG_POWERS if sizes[-1] >= _LONG_SPAN * sizes[0] else _LOG_POWERS[_LOG_POWERS <= 1]
@@ -125,7 +132,7 @@ def _fitted(
         return None
     low, high = float(limits[lowest] - reach[lowest]), float(limits[highest] + reach[highest])
     if is_trend:
-        beyond = _TRUST * abs(float(limits[best] - values[-1]))
+        beyond = (_TRUST_IF_CONFIRMED if is_confirmed else _TRUST) * abs(float(limits[best] - values[-1]))
         low, high = low - beyond, high + beyond
     return Limit(
         Estimate(float(np.clip(limits[best], low, high)), low, high, doubt),
@@ -134,6 +141,14 @@ def _fitted(
         int(np.sign(limits[best] - values[0])) if is_open else 0,
         (0.0,) * start + tuple(np.abs(weights[[lowest, highest]]).mean(axis=0).tolist()),
     )
+
+
+def _confirms(n: np.ndarray, values: np.ndarray, errors: np.ndarray, power: float) -> bool:
+    """Whether `power` fits with no slack, by estimates so sharp that 0.7 and 1.4 times it do not."""
+    shapes = (n / n[0]) ** (-power * np.array([[1], [0.7], [1.4]]))
+    own, *others = weighted_fit(_with_constant(shapes), values, errors)[2]
+    is_tested = len(n) >= _FEWEST_KEPT and min(others) > own + 9
+    return bool(is_tested and own < special.chdtri(len(n) - 2, _MISFIT_LEVEL))
 
 
 def _with_constant(shapes: np.ndarray) -> np.ndarray:
