@@ -34,8 +34,7 @@ def check_table(problem: Problem, formula: Formula, settings: Settings) -> Resul
         )
 
     def judge_all(formula: Formula, part: slice) -> list[Finding]:
-        # A truth beyond the tolerance lies on one side, so only one tail can give a false PASS.
-        return [judge(formula, group, min(2 * settings.alpha, 0.5), part) for group in groups.members]
+        return [judge(formula, group, settings.alpha, part) for group in groups.members]
 
     strict = settings.alpha / settings.family / len(groups.members)
     findings = [
