@@ -24,8 +24,8 @@ jobs:
             exit 1
           fi
           python -m pip install "ecoverify @ $ECOVERIFY_SOURCE"
-      - name: Check the claims
-        run: ecoverify run paper.claims.toml
+      - name: Check the paper
+        run: ecoverify run paper.tex paper.claims.toml
       - name: Show the summary
         if: ${{ !cancelled() }}
         run: test ! -f reports/latest/report.md || cat reports/latest/report.md >> "$GITHUB_STEP_SUMMARY"

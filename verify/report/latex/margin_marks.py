@@ -70,7 +70,7 @@ def _row(label: str, verdict: str, title: str, evidence: str) -> str:
 def _entries(run: Run) -> Iterator[str]:
     verdicts: defaultdict[str, list[str]] = defaultdict(list)
     claimed = claims_by_display(run)
-    for key, display in (found for manuscript in run.manuscripts for found in _keys(manuscript)):
+    for key, display in (found for whole in run.manuscripts for found in _keys(whole)):
         verdicts[key].append(display.status)
         if key not in display.labels:
             verdicts[key] += [result.verdict for result in claimed.get(id(display), ())]
