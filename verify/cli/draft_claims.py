@@ -157,8 +157,9 @@ def _draft(result: _Result, paper: Path, id: str) -> str:
     file = Path(os.path.relpath(result.formula.path, paper.parent)).as_posix()
     label = result.label or f"line:{'' if file == paper.name else f'{file}:'}{result.line}"
     stated: dict[str, Any] = {"tex": paper.name, "label": label}
+    simulator = "model.py:" + re.sub(r"\W|^(?=\d)", "_", id)
     try:
-        trial = Claim(id=id, **stated, symbols=symbols, origin=Origin(paper, 1))
+        trial = Claim(id=id, **stated, symbols=symbols, simulator=simulator, origin=Origin(paper, 1))
         read_mathematics(trial, parameters, observables, {})
     except EcoverifyError:
         # The display holds more than this result, so the claim states the result itself.
@@ -167,7 +168,7 @@ def _draft(result: _Result, paper: Path, id: str) -> str:
         "id": id,
         **stated,
         "symbols": symbols,
-        "simulator": "model.py:" + re.sub(r"\W|^(?=\d)", "_", id),
+        "simulator": simulator,
         "parameters": dict.fromkeys(parameters, 1),
     }
     signature = f"{keys['simulator'].partition(':')[2]}({', '.join(['rng', *parameters])})"

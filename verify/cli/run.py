@@ -13,6 +13,7 @@ from ..report.terminal import ManuscriptProgress, Progress, print_summary
 from ..report.write import prepare_folder, write_report
 from ..result import Result, Run
 from ..running.manuscripts import Memo, check_manuscripts, read_manuscripts
+from ..running.versions import warn_of_another_hypothesis
 from ..sampling.deadline import time_limit
 from ..sampling.sampler import Sampler
 from .targets import read_targets
@@ -45,6 +46,7 @@ def run(options: Namespace) -> int:
 
 def checked(options: Namespace, round: Round) -> Run:
     start = perf_counter()
+    warn_of_another_hypothesis(options.hypothesis)
     with round.reading():
         targets = read_targets(options.targets, options.only)
         claims, manuscripts = targets.claims, read_manuscripts(targets.manuscripts)
@@ -62,9 +64,7 @@ def checked(options: Namespace, round: Round) -> Run:
         if claims or not manuscripts:
             # These import SymPy and SciPy, which a manuscript alone does not need.
             from ..running.runner import made_ready, run_ready
-            from ..running.versions import warn_of_another_hypothesis
 
-            warn_of_another_hypothesis(options.hypothesis)
             with round.reading():
                 ready = round.recall(made_ready(claims), settings)
             prepare_folder(options.out)

@@ -5,7 +5,7 @@ import shutil
 from pathlib import Path
 
 STORED = Path(__file__).parent / "format_1"
-KINDS = {dict: "object", list: "array", str: "text", int: "number", float: "number"}
+KINDS = {dict: "object", list: "array", str: "text", int: "number", float: "number", bool: "truth"}
 
 
 def shape(value, path=""):

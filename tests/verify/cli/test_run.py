@@ -68,7 +68,7 @@ def test_a_simulator_that_raises_is_an_error_while_the_others_run(ecoverify, cla
     assert not any(str(tmp_path).encode() in text for text in files("reports/latest").values())
 
 
-@pytest.mark.parametrize("stage", ["prepare", "judge"])
+@pytest.mark.parametrize("stage", ["prepare_claim", "judge"])
 def test_a_fault_of_our_own_in_one_claim_is_an_error_too(ecoverify, claim_file, monkeypatch, stage):
     real = getattr(runner, stage)
 

@@ -103,7 +103,9 @@ class Folder:
         return main(self._arguments(options))
 
     def start(self, *options, **environment):
-        script = "import sys; from ecoverify.verify.cli import main; sys.exit(main())"
+        # A test run in the background inherits an ignored SIGINT.
+        script = "import signal, sys; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        script += "from ecoverify.verify.cli import main; sys.exit(main())"
         command = [sys.executable, "-c", script, *self._arguments(options)]
         return subprocess.Popen(
             command, env=os.environ | environment, stdout=subprocess.DEVNULL, cwd=self.path
