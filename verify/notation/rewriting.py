@@ -1,20 +1,28 @@
 """Shows an edit of a tree as a change to the LaTeX that the tree was read from."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from fractions import Fraction
 
+from .latex.parsing import factors_of
 from .printing import NO_SYMBOLS, to_latex
 from .tree import (
+    Apply,
     Call,
     Constant,
     Derivative,
+    Indexed,
+    Name,
     Node,
+    Number,
     Power,
     Product,
     Reduction,
     Relation,
     Sum,
     children,
+    product_of,
     with_children,
 )
 
@@ -22,6 +30,10 @@ Change = tuple[int, int, str]
 
 _SIGN = re.compile(r"([-+])(?:\s|&|\\\\|\\[,;!]|\\q?quad|\\nonumber|\\left|\\[bB]igg?l?|[(\[.])*\Z")
 _SPACE = r"(?:\s|\\[,;!])*"
+_TAKES_ONE = re.compile(r"(?:[_^]|\\[dt]?(?:frac|sqrt)\s*\w?)\s*\Z")
+_LAST_POWER = re.compile(r"\^\s*(?:\d|\{\s*\d+\s*\})\Z")
+_TIMES = re.compile(rf"{_SPACE}(?:\\(?:cdot|times)\b{_SPACE})?")
+_BRACKET = re.compile(rf"{_SPACE}(?:\\right|\\[bB]igg?r?)?\s*[)\]](?!\s*[_^'])")
 _OPENS = re.compile(rf"(?:[(\[{{,]|\\\{{){_SPACE}\Z")
 _CLOSES = re.compile(rf"{_SPACE}(?:\\right|\\[bB]igg?r?)?\s*(?:[)\]}},]|\\\}})")
 
@@ -49,12 +61,12 @@ def _change(
     if old.span is None or (old.span == getattr(parent, "span", None) and not isinstance(parent, Sum)):
         return None
     start, end = old.span
+    if not _is_bare_argument(source, start) and (found := _touched_up(source, old, new, parent)):
+        return found
     text = to_latex(new, notation)
-    if source[:start].rstrip().endswith(("^", "_")) or re.search(
-        r"\\[dt]?(?:frac|sqrt)\s*\w?\Z", source[:start]
-    ):
+    if _is_bare_argument(source, start):
         return start, end, text if len(text) == 1 else f"{{{text}}}"
-    enclosed = _OPENS.search(source, max(0, start - 20), start) and _CLOSES.match(source, end)
+    enclosed = _is_enclosed(source, start, end)
     if not enclosed and _needs_brackets(new, parent, old):
         text = rf"\left({text}\right)" if "\\frac" in text else f"({text})"
     # A letter must not join a command, nor a digit a numeral.
@@ -71,6 +83,77 @@ def _change(
     )
     tail = " " * bool(re.search(r"\\[A-Za-z]+\Z", text) and source[end : end + 1].isalpha())
     return start, end, lead + text + tail
+
+
+def _is_bare_argument(source: str, start: int) -> bool:
+    return bool(_TAKES_ONE.search(source, max(0, start - 20), start))
+
+
+def _touched_up(source: str, old: Node, new: Node, parent: Node | None) -> Change | None:
+    """The commonest edits, with all else left as it was typed."""
+    start, end = old.span or (0, 0)
+    typed, leads = source[start:end], isinstance(parent, Relation) or _is_enclosed(source, start, end)
+    match old, new:
+        case _, Sum(((-1, same),)) if same == old and leads and not isinstance(old, Sum):
+            return start, start, "-"
+        case Sum(((-1, same),)), _ if same == new and typed.startswith("-"):
+            return start, start + 1, ""
+        case Power(same, Number()), _ if same == new and (found := _LAST_POWER.search(typed)):
+            return (start + found.start(), end, "") if _is_whole(source, start, old, found.start()) else None
+        case Name() | Indexed(), Power(same, Number(value)) if same == old and not re.search("['^]", typed):
+            return end, end, f"^{value}" if value < 10 else f"^{{{value}}}"
+        case Sum(), Power(same, Number(value)) if same == old and (closing := _BRACKET.match(source, end)):
+            if _is_enclosed(source, start, end) and isinstance(parent, Product | Sum) and value < 10:
+                return closing.end(), closing.end(), f"^{value}"
+        case Apply(primes=-1), Apply(primes=0) if replace(old, primes=0) == new and "^{-1}" in typed:
+            return (at := source.index("^{-1}", start)), at + len("^{-1}"), ""
+        case _, Product(((1, Number(value)), *rest)) if tuple(rest) == factors_of(old):
+            return _scaled(source, rest[0][1], value, start)
+        case Product(factors), Product((*rest, (-1, Number(value)))) if tuple(rest) == factors:
+            below = next((factor for sign, factor in factors if sign < 0), None)
+            if below and below.span and source[: below.span[0]].rstrip().endswith("{"):
+                return _scaled(source, below, value, below.span[0])
+        case Product(factors), _:
+            return _without_number(source, factors, new)
+    return None
+
+
+def _is_enclosed(source: str, start: int, end: int) -> bool:
+    return bool(_OPENS.search(source, max(0, start - 20), start) and _CLOSES.match(source, end))
+
+
+def _is_whole(source: str, start: int, power: Power, caret: int) -> bool:
+    """Whether the last superscript is the exponent, and not that of a part of the base."""
+    return (power.exponent.span or (0,))[0] > start + caret and source[start + caret] == "^"
+
+
+def _scaled(source: str, first: Node, value: Fraction, start: int) -> Change | None:
+    """A number put before the `first` factor of a product that begins at `start`."""
+    while isinstance(first, Product):
+        first = first.factors[0][1]
+    if first.span is None or value.denominator > 1:
+        return None
+    low, high = first.span
+    if _is_bare_argument(source, low):
+        return None
+    if isinstance(first, Number):
+        return (low, high, str(first.value * value)) if first.value.denominator == 1 else None
+    if not isinstance(first, Sum):
+        return None if source[low].isdigit() else (low, low, str(value))
+    if low > start and source[start:low].lstrip().startswith(("(", "[", r"\left", r"\big", r"\Big")):
+        return start, start, str(value)
+    return (low, high, f"{value}({source[low:high]})") if source[:low].rstrip().endswith("{") else None
+
+
+def _without_number(source: str, factors: Sequence[tuple[int, Node]], new: Node) -> Change | None:
+    """A numeral taken from the front of a product, or of what it is divided by."""
+    (_, first), *rest = factors
+    if not (isinstance(first, Number) and first.span and rest and product_of(rest) == new):
+        return None
+    low, high = first.span
+    if rest[0][0] < 0:
+        return low, high, "1"
+    return low, times.end() if (times := _TIMES.match(source, high)) else high, ""
 
 
 def _flipped(source: str, old: Sum, new: Sum) -> Change | None:

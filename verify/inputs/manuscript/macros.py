@@ -167,9 +167,7 @@ class Macros:
         macro = None if token.primitive else self.get(token.text, time)
         if macro is None or macro.doubt:
             if count := _ARGUMENTS.get(token.text):
-                arguments = [stream.argument(token) for _ in range(count)]
-                for argument in reversed(arguments):
-                    stream.put_back([*token.beside("{"), *argument, *token.beside("}")])
+                stream.put_back([part for _ in range(count) for part in stream.braced(token)])
             return False
         if token.depth >= MAX_MACRO_DEPTH:
             raise token.refusal(

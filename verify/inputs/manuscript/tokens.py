@@ -185,10 +185,16 @@ class Stream:
 
     def argument(self, owner: Token) -> list[Token]:
         """One token, or the contents of one pair of braces."""
+        return self.braced(owner)[1:-1]
+
+    def braced(self, owner: Token) -> list[Token]:
+        """An argument in its own braces, or else in new ones."""
         token = self.visible()
         if token is None or token.text == "}":
             raise owner.refusal(f'"{owner.text}" lacks an argument.')
-        return self.until(["}"], owner) if token.text == "{" else [token]
+        if token.text == "{":
+            return [token, *self._through(["}"], owner)]
+        return [*token.beside("{"), token, *token.beside("}")]
 
     def name(self, owner: Token) -> str:
         return written(self.argument(owner))
@@ -198,12 +204,15 @@ class Stream:
 
     def until(self, ending: list[str], owner: Token) -> list[Token]:
         """The tokens before the first `ending` that no braces enclose."""
+        return self._through(ending, owner)[: -len(ending)]
+
+    def _through(self, ending: list[str], owner: Token) -> list[Token]:
         tokens: list[Token] = []
         depth, within = 0, ending[:-1].count("{") - ending[:-1].count("}")
         while depth >= 0 and (token := self.take()):
             tokens.append(token)
             if depth == within and [last.text for last in tokens[-len(ending) :]] == ending:
-                return tokens[: -len(ending)]
+                return tokens
             depth += (token.text == "{") - (token.text == "}")
             if token.text == r"\par" and self.in_formula:
                 break

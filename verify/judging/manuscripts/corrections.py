@@ -1,7 +1,8 @@
 """Turns an edit of a tree into the least change of what the author typed."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from itertools import accumulate
 
 from ...inputs.manuscript.formulas import Formula
 from ...notation.printing import to_latex
@@ -42,12 +43,22 @@ def correction(formula: Formula, step: Relation, edit: Edit, notation: Mapping[s
 
 
 def _difference(old: str, new: str) -> tuple[int, int, str]:
-    """The span of `old` that changes, which is never empty, and what it becomes."""
+    """The span of `old` that changes, which is never empty and has whole braces, and what it becomes."""
     first, second = _TOKEN.findall(old), _TOKEN.findall(new)
     shorter = min(len(first), len(second))
     same = next((n for n in range(shorter) if first[n] != second[n]), shorter)
     tail = next((n for n in range(shorter - same) if first[-1 - n] != second[-1 - n]), shorter - same)
     while not "".join(first[same : len(first) - tail]).strip() and (same or tail):
-        same, tail = (same - 1, tail) if same else (0, tail - 1)
+        # What is put in is shown with the symbol that it joins: a factor before it, or a power after it.
+        raised = second[same : same + 1] == ["^"]
+        same, tail = (same - 1, tail) if (raised and same) or not tail else (same, tail - 1)
+    while (depths := _depths(first[same : len(first) - tail])) != (0, 0) and (same if depths[0] else tail):
+        same, tail = (same - 1, tail) if depths[0] else (same, tail - 1)
     start, stop = len("".join(first[:same])), len("".join(first[: len(first) - tail]))
     return start, stop, "".join(second[same : len(second) - tail])
+
+
+def _depths(tokens: Sequence[str]) -> tuple[int, int]:
+    """The least depth of braces that is reached, and the last."""
+    depths = [0, *accumulate((token == "{") - (token == "}") for token in tokens)]
+    return min(depths), depths[-1]

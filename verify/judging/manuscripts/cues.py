@@ -22,17 +22,38 @@ _INFERS = _words(
     "expressed) as|"
     "equivalently|that is|using|from|with this"
 )
-_DEFINES = _words("let|defin\\w*|denot\\w*|introduc\\w*|call(?:ed)?|suppose|consider|ansatz|postulate")
+_DEFINES = _words(
+    "let|defin\\w*|denot\\w*|introduc\\w*|call(?:ed)?|name[ds]?|abbreviat\\w*|shorthand|suppose|consider|ansatz|postulate"
+)
 _CHANGES_CASE = _words(
     "if|assum\\w*|suppose|case|instead|now|similar(?:ly)?|likewise|analog\\w*|whereas|while|contrast|"
     "otherwise|alternative\\w*|conversely|generali[sz]\\w*|replac\\w*|redefin\\w*|rescal\\w*|absorb\\w*|"
-    "without loss|units|respectively|other hand|when|modif\\w*|extend\\w*"
+    "without loss|units|respectively|other hand|when|modif\\w*|extend\\w*|"
+    "revers\\w*|opposite|convention|but|however|unlike|twice|doubl\\w*|halv\\w*|swap\\w*|"
+    "(?:ex|inter)?chang(?:e|ing)|"
+    "authors|sometimes|often|symmetry|transform\\w*|conjugate|correspond\\w*|counterpart|(?:the|an) ?other|second (?:root|solution)"
+)
+# "For haploids we get" and "Running time backwards" begin another case. "For this" and "Solving" do not.
+_OPENS_CASE = re.compile(
+    r"\W*(?:(?:and|then|finally|so|thus|hence|therefore),? )?(?:"
+    r"(?:for|in|at|on|above|below|near|without|with|under|beyond|outside|inside|far|close|away|once|as|unless)"
+    r" (?!(?:this|that|these|other words|summary|total|terms of|a result|x|eq\w*)\b)"
+    r"|(?!(?:simplif|reduc|rearrang|substitut|solv|combin|insert|plug|expand|differentiat|integrat|multipl|"
+    r"divid|rewrit|writ|appl|evaluat|collect|eliminat|cancel|complet|invert|summ|us|add|subtract|tak|put|"
+    r"factor|squar|not|recall|remember|continu|sett|equat|group|exponentiat))\w+ing\b)",
+    re.IGNORECASE,
 )
 _APPROXIMATES = _words(
     "approx\\w*|neglect\\w*|ignor\\w*|drop\\w*|omit\\w*|(?:leading|lowest|first|second|third)[- ]order|"
     "to order|"
-    "up to|roughly|asymptotic\\w*|lineari[sz]\\w*|taylor|truncat\\w*"
+    "up to|roughly|asymptotic\\w*|lineari[sz]\\w*|taylor|truncat\\w*|absorb\\w*|irrelevant|"
+    "(?:for|at|is|are) (?:very )?(?:large|small)|overall (?:constant|factor)"
 )
+_IDEMPOTENT = _words(
+    "binary|boolean|indicators?|idempotent|project(?:or|ion)s?|occupation|occupancy|fermion\\w*|presence|"
+    "(?:zero|0) (?:or|and) (?:one|1)"
+)
+_SYMMETRIC = _words("(?:anti-?)?symmetr\\w*|(?:is|are|an) (?:even|odd)|parity|invarian\\w*")
 _SOLVES = _words(
     "equat(?:e|ing)|to zero|requir\\w*|conditions?|constraints?|satisf\\w*|must|solves?|solutions? of|"
     "roots? of|"
@@ -46,6 +67,8 @@ _EXPLAINS = re.compile(
     r"[\s,;(]*(?:and |in which |here,? )?(?:where|with|here|for|since|because|as|recalling|using|provided)\b",
     re.IGNORECASE,
 )
+_OTHER_CASE = re.compile(r"[\s,]*(?:for|if|when|in|at|otherwise|instead)\b")
+_MAPS = re.compile(r"\\(?:to|(?:long)?(?:rightarrow|mapsto)|leftrightarrow)\b|→")
 _HEADING = re.compile(
     r"(?:\*\*|__|\n|^)\s*(?:(Theorem|Lemma|Proposition|Corollary|Claim)|Proof)\b[^\n$]{0,40}?[:.*]"
 )
@@ -68,6 +91,7 @@ class Cues:
     """infers: it is said to follow. changes_case: it may be about another case than what went before.
 
     solves: it is a condition to be met. denies: it is shown as an error. explains: it follows "where".
+    idempotent, symmetric: the text speaks of a property by which a power, or a sign, may not matter.
     """
 
     infers: bool = False
@@ -78,6 +102,8 @@ class Cues:
     denies: bool = False
     explains: bool = False
     announced: bool = False
+    idempotent: bool = False
+    symmetric: bool = False
 
 
 def last_sentence(prose: str) -> str:
@@ -109,13 +135,20 @@ def cues_of(formulas: Sequence[Formula]) -> Iterator[Cues]:
         yield Cues(
             infers=bool(_INFERS.search(own) or references(last_sentence(formula.before))) and not stating,
             defines=bool(_DEFINES.search(own)) or (explains and len(own) < 12),
-            changes_case=bool(_CHANGES_CASE.search(near)),
+            changes_case=_changes_case(formula, own, near, after),
             approximates=bool(_APPROXIMATES.search(near) or _APPROXIMATES.search(after)),
             solves=bool(_SOLVES.search(own)),
             denies=bool(_DENIES.search(own) or _DENIES.search(after)),
             explains=explains,
             announced=formula.display and (concludes or bool(_ANNOUNCES.search(own))),
+            idempotent=bool(_IDEMPOTENT.search(f"{formula.before} {after}".replace("$", ""))),
+            symmetric=bool(_SYMMETRIC.search(f"{near} {after}")),
         )
+
+
+def _changes_case(formula: Formula, own: str, near: str, after: str) -> bool:
+    worded = _CHANGES_CASE.search(near) or _OPENS_CASE.match(own) or _OTHER_CASE.match(after)
+    return bool(worded or _MAPS.search(last_sentence(formula.before) + first_sentence(formula.after)))
 
 
 def kind_said(formula: Formula) -> Literal["matrix", "function", "number"] | None:

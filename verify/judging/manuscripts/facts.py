@@ -11,13 +11,16 @@ from ...notation.printing import to_text
 from ...notation.tree import (
     Call,
     Constant,
+    Derivative,
     Indexed,
     Name,
     Node,
+    Power,
     Product,
     Reduction,
     Relation,
     integer,
+    substituted,
     walk,
 )
 from .chains import Chain, is_quantity, is_range, subject, symbols
@@ -27,6 +30,8 @@ from .questions import Option
 # How many of a symbol's latest equations are looked at, and how many displays back a bare condition counts.
 _LATEST = 8
 NEAR = 12
+_FAR = 40
+_STEADY_MARKS = ("_star", "_hat", "_eq", "_ss", "_st", "_bar")
 _USABLE = ("=", "<", "<=", ">", ">=", "in", "sim", "iid")
 
 
@@ -70,13 +75,41 @@ class Fact:
         if not self.is_equation:
             return None
         left, right = self.relation.sides
-        return subject(left) or (subject(right) if self.last == len(self.chain.relation.operators) else None)  # pyright: ignore[reportOptionalMemberAccess]
+        ends = self.chain.relation is not None and self.last == len(self.chain.relation.operators)
+        return subject(left) or (subject(right) if ends and not isinstance(right, Power) else None)
 
     @cached_property
     def is_example(self) -> bool:
-        """Whether it only gives a letter a number in passing, as "for N = 100" does."""
-        inline = not self.chain.displayed and self.defined is not None
-        return inline and any(not symbols(side) for side in self.relation.sides)
+        """Whether it only gives a letter a value in passing, as "for N = 100" and "at x = y" do."""
+        inline, sides = not self.chain.displayed and self.defined is not None, self.relation.sides
+        equates = all(isinstance(side, Name) for side in sides) and not self.chain.cues.defines
+        return inline and (equates or any(not symbols(side) for side in sides))
+
+    @property
+    def is_aside(self) -> bool:
+        """Whether a sentence states it of some other case."""
+        cues = self.chain.cues
+        return not self.chain.displayed and (cues.denies or (cues.changes_case and not cues.defines))
+
+    @property
+    def reach(self) -> int:
+        """For how many displays it defines its symbol, unless one of them cites it."""
+        cues = self.chain.cues
+        return _FAR if self.chain.displayed or cues.defines or cues.explains else NEAR
+
+
+@dataclass(frozen=True, eq=False)
+class Steady(Fact):
+    """A rate of change set to zero, with each of the `variables` marked as its value there: N_star for N."""
+
+    variables: tuple[str, ...]
+    mark: str
+
+    def _in(self, tree: Node) -> Relation | None:
+        if (rate := super()._in(tree)) is None:
+            return None
+        marked = {name: Name(name + self.mark) for name in self.variables}
+        return Relation((substituted(rate.sides[1], marked), integer(0)), ("=",))
 
 
 def _on_support(node: Node) -> Node:
@@ -140,6 +173,24 @@ class Library:
         start = bisect_left(numbers, chain.number + 1)
         return [self._chains[number] for number in numbers[start : start + 2 * _LATEST]]
 
+    def steady(self, name: str, chain: Chain) -> list[Steady]:
+        """If `name` marks a variable's steady value, the nearest rates of change that have that variable."""
+        mark = next((mark for mark in _STEADY_MARKS if name.endswith(mark)), "")
+        variable = name.removesuffix(mark)
+        for own in self.with_head(Derivative(Name(variable), Name("t")), chain)[:1] if mark else ():
+            near = self._chains[max(0, own.number - 4) : min(own.number + 5, chain.number)]
+            rates = {
+                head.body.name: other
+                for other in (*near, own)
+                if other.relation and other.relation.operators[0] == "=" and self.facts[other.number]
+                if isinstance(head := other.relation.sides[0], Derivative) and isinstance(head.body, Name)
+            }
+            having = (other for other in rates.values() if variable in other.symbols)
+            return [
+                Steady(other, 0, 1, tuple(rates), mark) for other in having if chain.place - own.place <= NEAR
+            ]
+        return []
+
     def defining(self, name: str, chain: Chain) -> list[Chain]:
         return self._before(self._defining[name], chain)
 
@@ -156,9 +207,10 @@ class Library:
         return []
 
     def is_new(self, name: str, chain: Chain) -> bool:
-        """Whether no nearby display has had the symbol."""
+        """Whether no nearby display has had the symbol, apart from the statement of a result."""
         earlier = self._before(self._mentioning[name], chain)
-        return not any(other.displayed and chain.place - other.place <= NEAR for other in earlier)
+        shown = (other for other in earlier if other.displayed and not other.cues.announced)
+        return not any(chain.place - other.place <= NEAR for other in shown)
 
     def beside(self, chain: Chain) -> Iterator[Chain]:
         """The conditions in a display, and what the rest of its sentence says: "where z = ..."."""
@@ -238,6 +290,6 @@ def conventions(step: Relation) -> list[Convention]:
                     relation = Relation((Name(f"{term.name}_bar"), mean), ("=",))
                     found.setdefault(
                         term.name,
-                        Convention(relation, f"if {term.name}_bar is the mean of the {to_text(term)}"),
+                        Convention(relation, f"{term.name}_bar is the mean of the {to_text(term)}"),
                     )
     return list(found.values())

@@ -2,15 +2,19 @@
 
 from collections.abc import Iterable, Iterator
 from functools import cached_property
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import Any
 
 from ...inputs.manuscript.formulas import references
 from ...notation.tree import (
+    Apply,
+    Indexed,
+    Name,
     Node,
     Relation,
     Unread,
     children,
+    names,
     walk,
 )
 from .chains import Chain, is_statistic, subject, symbols
@@ -21,17 +25,20 @@ from .questions import Attempt, Ground, Option, Question
 from .suspicion import size
 
 MAX_PREMISES = 8
+# For how many displays the next equation with the same left side may be taken to continue one.
+_RECENT = 6
 
 
 def question_about(library: Library, chain: Chain) -> tuple[Question, list[Fact | Convention]]:
     """What to ask of a displayed chain, and the facts that the question's premises are."""
     assert chain.relation is not None
     formula, facts = library.formulas[chain.formula], {}
-    links = []
+    links, named = [], set[Chain]()
     for at, (left, right) in enumerate(pairwise(chain.relation.sides)):
         between = formula.text[(left.span or (0, 0))[1] : (right.span or (0, 0))[0]]
         labels = references(between) + cited(formula)
-        search = _Search(library, chain, at, list(library.cited(labels, chain)))
+        named.update(sources := list(library.cited(labels, chain)))
+        search = _Search(library, chain, at, sources)
         rungs = (
             ()
             if chain.statement.link == "condition" and not _is_calculation(chain)
@@ -52,8 +59,34 @@ def question_about(library: Library, chain: Chain) -> tuple[Question, list[Fact 
         cues=chain.cues,
         defines=chain.statement.defines,
         follows=library.follows(chain),
+        cited=frozenset(at for fact, at in facts.items() if getattr(fact, "chain", None) in named),
+        doubtful=frozenset(
+            at
+            for fact, at in facts.items()
+            if isinstance(fact, Fact) and fact.chain not in named and _is_doubtful(fact, chain)
+        ),
+        echoes=_echoes(library, chain),
     )
     return question, list(facts)
+
+
+def _is_doubtful(fact: Fact, chain: Chain) -> bool:
+    """Whether a step that disagrees with it may simply be about something else."""
+    distance = chain.place - fact.chain.place
+    if chain.relation and fact.relation.sides[0] == chain.relation.sides[0] and distance > _RECENT:
+        return True
+    return fact.is_equation and fact.is_aside and distance > 0
+
+
+def _echoes(library: Library, chain: Chain) -> tuple[Node, ...]:
+    assert chain.relation is not None
+    head = chain.relation.sides[0]
+    stated = [other for other in library.with_head(head, chain) if other.cues.announced][:1]
+    resumed = [other for other in library.with_head(head, chain, later=True)[:1] if other.displayed]
+    relations = (other.relation for other in (*stated, *resumed) if len(chain.relation.sides) > 2)
+    return tuple(
+        each.sides[1] for each in relations if each and each.sides[0] == head and each.operators[0] == "="
+    )
 
 
 def _is_calculation(chain: Chain) -> bool:
@@ -69,7 +102,8 @@ class _Search:
         self._sides = chain.relation.sides[at : at + 2]
         self._head = chain.relation.sides[0]
         self._symbols = self._one_sided = frozenset[str]()
-        self._last = self._last_value()
+        self._values_so_far = list(islice(self._last_values(), 4))
+        self._last = self._values_so_far[:1]
         # What has to be explained is where the sides differ.
         left = self._last[0].relation.sides[1] if self._last else self._sides[0]
         step = Relation((left, self._sides[1]), chain.relation.operators[at : at + 1])
@@ -77,8 +111,8 @@ class _Search:
         first, second = map(symbols, self._step.sides)
         self._symbols, self._one_sided = first | second, first ^ second
 
-    def _last_value(self) -> list[Fact]:
-        """The value that the left side last had, of which the right side may be the next form."""
+    def _last_values(self) -> Iterator[Fact]:
+        """The values that the left side has had, latest first. The right side may be the next form of one."""
         for other in self._library.with_head(self._head, self._chain) if self._at == 0 else ():
             facts = [
                 f
@@ -86,9 +120,39 @@ class _Search:
                 if f.is_equation and f.relation.sides[0] == self._head
             ]
             facts = [fact for fact in facts if self._allowed(fact) and not fact.is_example]
-            if facts:
-                return [next((fact for fact in facts if fact.relation.sides[1] == self._sides[1]), facts[-1])]
-        return []
+            if facts and self._chain.place - other.place <= facts[0].reach:
+                yield next((fact for fact in facts if fact.relation.sides[1] == self._sides[1]), facts[-1])
+
+    def _derivations(self) -> list[Fact]:
+        """The last two displays that give a value to the left side of a result that is stated first."""
+        library, chain = self._library, self._chain
+        later = (
+            library.with_head(self._head, chain, later=True) if chain.cues.announced and not self._at else []
+        )
+        # Of several results with one left side, it cannot be told which a derivation is for.
+        if any(other.cues.announced for other in (*later, *library.with_head(self._head, chain))):
+            return []
+        ends = (
+            [f for f in library.facts[other.number] if f.is_equation and f.relation.sides[0] == self._head][
+                -1:
+            ]
+            for other in later
+            if other.displayed
+        )
+        return [fact for end in ends for fact in end][-2:][::-1]
+
+    def _replaced(self, facts: list[Fact]) -> Iterator[list[Fact]]:
+        """`facts`, with one definition at a time put back to the one before it."""
+        for fact in (
+            fact for fact in facts if isinstance(fact, Fact) and fact.defined and fact not in self._last
+        ):
+            before = (
+                f
+                for c in self._library.defining(fact.defined or "", fact.chain)
+                for f in self._best(c, fact.defined)[:1]
+            )
+            for other in islice((f for f in before if f.is_equation and _shape(f) == _shape(fact)), 2):
+                yield [other if each is fact else each for each in facts]
 
     def _best(self, chain: Chain, defining: str | None = None) -> list[Fact]:
         """Of a chain's equations, the one most like the step. More would only constrain each other."""
@@ -133,7 +197,8 @@ class _Search:
         found, seen = [], set()
         shapes = {(fact.defined, _shape(fact)) for fact in taken if fact.defined}
         for _ in range(depth):
-            fresh = [fact for name in wanted for fact in self._nearest(name, examples)]
+            counting = _indices(self._step, *(fact.relation for fact in found))
+            fresh = [f for name in wanted if name not in counting for f in self._nearest(name, examples)]
             fresh = [fact for fact in fresh if (fact.defined, _shape(fact)) not in shapes]
             seen |= set(wanted)
             found += fresh
@@ -145,9 +210,20 @@ class _Search:
         found = {}
         for chain in self._library.defining(name, self._chain):
             for fact in self._best(chain, name)[:1]:
-                if not fact.is_example or (examples and self._chain.place - chain.place <= 3):
+                distance = self._chain.place - chain.place
+                if distance <= (4 * examples - 1 if fact.is_example else fact.reach) and self._fits(fact):
                     found.setdefault(_shape(fact), fact)
         return list(found.values())[:3]
+
+    def _fits(self, fact: Fact) -> bool:
+        """A definition of the number p says nothing of a function p(x)."""
+        uses = [
+            part for part in self._parts if isinstance(part, Name | Apply) and subject(part) == fact.defined
+        ]
+        if not uses or not all(isinstance(use, Apply) for use in uses):
+            return True
+        applied = any(isinstance(side, Apply) for side in fact.relation.sides)
+        return applied or any(fact.symbols.intersection(names(use)) for use in uses)
 
     @cached_property
     def _nearby(self) -> list[Fact]:
@@ -157,9 +233,11 @@ class _Search:
         return self._relevant(sorted(near, key=lambda chain: -chain.number))
 
     def _ranges(self) -> list[Fact]:
-        """The latest shape or law of each symbol."""
+        """The latest shape, law or bounds of each symbol."""
         found = {}
         for fact in self._nearby:
+            if bounded := _bounded(fact):
+                found.setdefault(bounded, fact)
             if (
                 fact.relation.operators in (("in",), ("sim",), ("iid",))
                 and subject(fact.relation.sides[0]) in self._symbols
@@ -210,12 +288,19 @@ class _Search:
         local = [*last, *beside, *cited, *said, *self._values()]
         everything = [*sorted(self._one_sided), *sorted(self._symbols - self._one_sided)]
         usual = conventions(self._step)
+        unknown = subject(self._head) if self._at == 0 else None
+        steady = library.steady(unknown, chain) if unknown else []
+        defined = [*local, *self._definitions(everything, local, 2), *usual]
         candidates: list[tuple[Ground, list[Any]]] = [
             ("continues", last),
             *(("rearranges", [fact]) for fact in above),
             ("cited", [*cited, *last] * bool(cited)),
             ("definitions", [*local, *self._definitions(sorted(self._one_sided), local, 1), *usual]),
-            ("definitions", [*local, *self._definitions(everything, local, 2), *usual]),
+            (
+                "definitions",
+                [*last, *beside, *self._definitions(sorted(self._one_sided), [*last, *beside], 1)],
+            ),
+            ("definitions", defined),
             *(
                 (
                     "rearranges",
@@ -247,6 +332,15 @@ class _Search:
         if self._at == 0 and not (chain.cues.infers or self._cited or library.follows(chain)):
             # Nothing says that it follows, so it is not worth a long search.
             candidates = [each for each in candidates if each[0] != "nearby"][: 3 + len(above)]
+        for fact in steady[:3]:
+            others = sorted(name for name in fact.symbols - {unknown} if name.endswith(fact.mark))
+            candidates.append(("steady", [fact, *self._definitions(others, [], 1)]))
+        candidates += [("derived", [fact]) for fact in self._derivations()]
+        candidates += [
+            ("earlier", [fact, *(f for f in defined if f not in last)]) for fact in self._values_so_far[1:]
+        ]
+        candidates += [("earlier", [fact]) for fact in self._values_so_far[1:]]
+        candidates += [("earlier", facts) for facts in islice(self._replaced(defined), 6)]
         yield "identity", ranges
         seen = {frozenset()}
         for ground, facts in candidates:
@@ -257,6 +351,20 @@ class _Search:
             if (key := frozenset(equations)) not in seen:
                 seen.add(key)
                 yield ground, [*equations, *ranges]
+
+
+def _bounded(fact: Fact) -> str | None:
+    """The symbol of a sentence's 0 < p < 1."""
+    sides, operators = fact.relation.sides, fact.relation.operators
+    if fact.chain.displayed or fact.is_aside or len(sides) != 3 or not set(operators) <= {"<", "<="}:
+        return None
+    return sides[1].name if isinstance(sides[1], Name) and len(fact.symbols) == 1 else None
+
+
+def _indices(*trees: Node) -> set[str]:
+    """The letters that stand in subscripts, for which a passing "i = n" is no definition."""
+    families = (part for tree in trees for part in walk(tree) if isinstance(part, Indexed))
+    return {name for family in families for index in family.indices for name in names(index)}
 
 
 def _shape(fact: Fact) -> object:

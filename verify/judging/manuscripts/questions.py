@@ -4,14 +4,18 @@ from dataclasses import dataclass
 from typing import Literal
 
 from ...notation.choices import Choice
-from ...notation.tree import Relation
+from ...notation.tree import Node, Relation
 from ...slips.edits.neighbours import Edit
 from ..steps import Outcome
 from .cues import Cues
 
 # identity: no equation. continues: the last value of the left side. rearranges: the equation just above.
 # cited: what the sentence names. definitions: of the symbols. nearby: whatever else is about them.
-Ground = Literal["identity", "continues", "rearranges", "cited", "definitions", "nearby"]
+# steady: a rate of change set to zero. derived: the later equation that reaches a result stated first.
+# earlier: a definition or a value that a nearer one has replaced.
+Ground = Literal[
+    "identity", "continues", "rearranges", "cited", "definitions", "nearby", "steady", "derived", "earlier"
+]
 
 
 @dataclass(frozen=True)
@@ -40,7 +44,8 @@ class Question:
     attempts: for each of its links, smallest first.
     premises: each with its readings.
     follows: the display itself shows it as following from the statement before.
-    stated: the premises that announce the result which this chain is the last to derive.
+    cited, doubtful: the premises that its sentence names, and those that may be about another case.
+    echoes: what the statement of the result, and the next display, give as the value of its left side.
     """
 
     options: tuple[Option, ...]
@@ -51,7 +56,9 @@ class Question:
     cues: Cues
     defines: bool
     follows: bool
-    stated: tuple[int, ...] = ()
+    cited: frozenset[int] = frozenset()
+    doubtful: frozenset[int] = frozenset()
+    echoes: tuple[Node, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,8 +66,8 @@ class Finding:
     """The answer for one link.
 
     option: the reading that it is about. used: the premises that the outcome rests on.
-    edits: those that make a slip hold. `compared` is what they are edits of.
-    once_corrected: it holds only after the edit of the link before.
+    edits: those that make a slip hold.
+    once_corrected: it holds only after the edit of a neighbouring link.
     """
 
     outcome: Outcome

@@ -1,5 +1,6 @@
 """Weighs the answers about a manuscript's chains together, and gives each step its status and its reason."""
 
+import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -12,8 +13,11 @@ from ...result import DisplayResult, Premise, StepResult, StepStatus
 from .chains import Chain, is_quantity, subject, symbols
 from .corrections import correction
 from .facts import Convention, Fact, Library
-from .inquiry import JUDGED
+from .links import JUDGED
 from .questions import Answer, Finding
+
+# The reader's advice is for a claim file, which a manuscript need not have.
+_FOR_CLAIMS = re.compile(r', or list it in "symbols"|(?<=\.) [^.]*"symbols"[^.]*\.')
 
 
 @dataclass(frozen=True)
@@ -50,7 +54,8 @@ class Statuses:
 
     def displays(self) -> tuple[DisplayResult, ...]:
         shown = [chain for chain in self._chains if chain.displayed]
-        for chain in shown:
+        # A result that is stated first is weighed after its derivation.
+        for chain in sorted(shown, key=lambda chain: chain.cues.announced):
             self._steps[chain.number] = self._of_chain(chain)
         for chain in shown:
             self._derived_later(chain)
@@ -93,6 +98,7 @@ class Statuses:
         step = Relation(reading.tree.sides[at : at + 2], reading.tree.operators[at : at + 1])
         left, right = (side.span or chain.statement.span for side in step.sides)
         span, holds = (left[0], right[1]), finding.outcome.verdict == "holds"
+        holds = holds and finding.ground != "derived"
         unread = [side for side in step.sides if isinstance(side, Unread)]
         if unread:
             return _unread(formula, unread[-1].reason, unread[-1].offset, span)
@@ -115,6 +121,9 @@ class Statuses:
         source = next((slip for fact in used if (slip := self._slip_in(fact))), None)
         if holds:
             return result(status="holds", reason=self._why_it_holds(chain, finding, used))
+        if finding.slip and finding.ground == "derived" and not source and not self._is_confirmed(used[0]):
+            reason = f"It differs from {self._named(chain, used)}, whose derivation was not confirmed."
+            return result(status="open", reason=reason)
         if finding.slip and source:
             return result(status="open", reason=f"It disagrees with line {source.line}, which has a slip.")
         if finding.slip:
@@ -156,13 +165,15 @@ class Statuses:
         steps = self._steps.get(fact.chain.number, [])[: fact.last + 1]
         return next((step for step in steps if step.status == "slip"), None)
 
+    def _is_confirmed(self, fact: Fact) -> bool:
+        steps = self._steps.get(fact.chain.number, [])[fact.last - 1 : fact.last]
+        return any(step.status == "holds" for step in steps)
+
     def _why_it_holds(self, chain: Chain, finding: Finding, used: Sequence[Fact]) -> str:
         reason = f"It follows from {self._named(chain, used)}" if used else "It is an identity"
-        clauses = [
-            *finding.outcome.conditions,
-            *["once the slip above is corrected"] * finding.once_corrected,
-        ]
-        return _sentence(", ".join([reason, *clauses]))
+        if conditions := finding.outcome.conditions:
+            reason += f", where {_listed(conditions)}"
+        return _sentence(reason + ", once the slip beside it is corrected" * finding.once_corrected)
 
     def _why_it_fails(self, chain: Chain, finding: Finding, used: Sequence[Fact]) -> str:
         reason = finding.outcome.reason
@@ -218,10 +229,17 @@ class Statuses:
         if chain.relation is None or steps[0].status not in ("open", "given"):
             return
         head, result = chain.relation.sides[:2]
+        inquired = self._inquired[chain.number]
+        found = inquired.answer[0]
+        reached = found.ground == "derived" and found.outcome.verdict == "holds"
+        facts = [inquired.facts[at] for at in found.used[: int(reached)]]
+        equal = {fact.chain: fact.last for fact in facts if isinstance(fact, Fact)}
         for later in self._library.with_head(head, chain, later=True):
-            if not later.displayed or later.relation is None or result not in later.relation.sides[1:]:
+            if not later.displayed or later.relation is None:
                 continue
-            last = later.relation.sides.index(result, 1)
+            sides = later.relation.sides
+            if not (last := sides.index(result, 1) if result in sides[1:] else equal.get(later)):
+                continue
             way = self._steps[later.number][:last]
             circular = any(
                 getattr(self._inquired[later.number].facts[position], "chain", None) is chain
@@ -251,7 +269,7 @@ def _unread(formula: Formula, cause: str, offset: int, span: tuple[int, int]) ->
         if formula.places
         else ""
     )
-    reason = _sentence(cause) + (f' It is at "{near}".' if near else "")
+    reason = _sentence(_FOR_CLAIMS.sub("", cause)) + (f' It is at "{near}".' if near else "")
     return StepResult(line=formula.line_at(offset), status="unread", reason=reason, span=span)
 
 

@@ -5,39 +5,49 @@ trusted only where nothing else that authors do looks the same, such as defining
 are few. An unstated assumption often removes a term or a factor, but seldom turns a sign or changes a number.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from math import isclose
 
 from ...notation.tree import (
     Apply,
     At,
+    Call,
     Indexed,
     Integral,
     Limit,
     Name,
     Node,
     Number,
+    Path,
     Power,
     Product,
     Reduction,
     Relation,
     Sum,
+    children,
     integer,
+    names,
     negated,
     walk,
 )
 from ...slips.edits import moves
 from ...slips.edits.moves import Move, Site
-from ...slips.edits.neighbours import cost_of
+from ...slips.edits.neighbours import Edit, cost_of
+from ...slips.edits.omissions import Piece, gaps
 from ..steps import Outcome
 from .chains import is_statistic, symbols
+from .difference import cancelled
 from .questions import Ground, Question
 
 _TELLING = ("sign", "coefficient", "power", "root")
 # Letters are tried for one another only in a step of at most this many nodes.
 _SMALL = 70
+_TINY = 12
 _TWO = integer(2)
+_UNITS = (60, 100, 1000, 10**6)
+_IN_UNITS = ("log", "sin", "cos", "tan", "asin", "acos", "atan")
 
 
 def size(step: Node) -> int:
@@ -52,7 +62,49 @@ def likely_slips(step: Relation, *, letters: Sequence[str], left: bool = True) -
     if letters and size(step) <= _SMALL:
         used = dict.fromkeys(part.name for part in walk(step) if isinstance(part, Name))
         found += moves.substitutions(places, [name for name in letters if name in used][:6])
-    return sorted(found, key=cost_of)
+    return _in_order(step, found)
+
+
+def misprints(step: Relation, witness: Node) -> list[Move]:
+    """Small edits of any kind, of a right side whose neighbours are the left side and `witness`.
+
+    Brackets are not moved: that would only undo a careless spelling, or our misreading of it.
+    """
+    places = [site for site in moves.sites(step) if site.path[0] == 1]
+    around = [part for side in (step.sides[0], witness) for part in walk(side)]
+    letters = list(dict.fromkeys(part for part in around if isinstance(part, Name)))[:8]
+    found = [move for site in places for move in (*moves.slips_at(site), *_restorations(site))]
+    for site in places:
+        others = (part for part in dict.fromkeys(around) if _is_miscopied(site.node, part, step))
+        found += [Move(site, other, "symbol", "write {} for {}", (other, site.node)) for other in others]
+    terms = [term for part in around if isinstance(part, Sum) for _, term in part.terms]
+    lost = {"factor": letters, "term": list(dict.fromkeys(terms))[:10]}
+    for gap in gaps(places, (), ()):
+        if gap.kind == "factor" or isinstance(gap.site.node, Sum) or len(gap.site.path) == 1:
+            found += [gap.filled(Piece(0.0, node), sign) for node in lost[gap.kind] for sign in (1, -1)]
+    return _in_order(step, found)
+
+
+def _is_miscopied(written: Node, other: Node, step: Relation) -> bool:
+    """A letter that only the right side has, in every place where another stood, is a new name for it."""
+    if type(written) is not type(other) or written == other:
+        return False
+    match written, other:
+        case Name(name), Name(meant):
+            return name in names(step.sides[0]) or meant in names(step.sides[1])
+        case (Indexed(name), Indexed(meant)) | (Apply(name), Apply(meant)) | (Call(name), Call(meant)):
+            return name == meant and size(other) < 10
+    return isinstance(written, Number)
+
+
+def _in_order(step: Relation, found: Iterable[Move]) -> list[Move]:
+    """Simplest first, but those within an integral last, since each costs a quadrature."""
+    integrals = [site.path for site in moves.sites(step) if isinstance(site.node, Integral)]
+
+    def is_dear(path: Path) -> bool:
+        return any(path[: len(outer)] == outer != path for outer in integrals)
+
+    return sorted(found, key=lambda move: (is_dear(move.site.path), cost_of(move)))
 
 
 def dropped_terms(step: Relation) -> list[Move]:
@@ -82,10 +134,15 @@ def _restorations(site: Site) -> Iterator[Move]:
             for other in sorted(
                 other for other in others if other >= 0 and other.denominator <= value.denominator
             ):
-                if other or (value == 1 and not isinstance(parent, Product)):
+                # To make a term zero is to drop it, which approximations do.
+                if other or (value == 1 and not isinstance(parent, Product | Sum)):
                     yield rewrite(Number(other), "power" if site.in_exponent else "coefficient", 0.3)
             if is_exponent:
                 yield rewrite(negated(node), "sign", 0.3)
+        case Power(Call("mean", (body,)), exponent):
+            yield rewrite(Call("mean", (Power(body, exponent),)), "power", -0.1)
+        case Call("mean", (Power(body, exponent),)):
+            yield rewrite(Power(Call("mean", (body,)), exponent), "power", 0.2)
         case Apply(primes=-1):
             yield rewrite(replace(node, primes=0), "power", 0.4)
         case Power(Apply(primes=0) as function, Sum(((-1, Number()),))):
@@ -116,14 +173,109 @@ def may_be_slip(question: Question, at: int, step: Relation, ground: Ground, out
     cues = question.cues
     if step.operators != ("=",) or outcome.partly or cues.denies or (question.defines and at == 0):
         return False
+    if ground in ("nearby", "earlier") or _is_rounded(step, outcome):
+        return False
     if at > 0:
         return True
+    if ground == "derived":
+        return not cues.approximates
+    if ground == "steady":
+        return cues.infers and not (cues.defines or cues.approximates)
     if ground == "identity":
         return not cues.solves and not any(isinstance(side, Number) and symbols(step) for side in step.sides)
     return _is_derived(question) and not cues.approximates
 
 
+def _is_rounded(step: Relation, outcome: Outcome) -> bool:
+    """Whether two numbers differ by no more than rounding, as in 365/7 = 52, or by a change of units."""
+    try:
+        left, right = map(float, outcome.sides)
+    except ValueError:
+        return False
+    if symbols(step) or not left or not right:
+        return False
+    exact = left.is_integer() and right.is_integer() and right % 10
+    close = abs(left - right) < 1 and right.is_integer() and left > 2
+    units = any(isclose(max(left / right, right / left), unit, rel_tol=0.02) for unit in _UNITS)
+    return units or (not exact and (close or isclose(left, right, rel_tol=0.15)))
+
+
+def is_meant(question: Question, at: int, step: Relation, edit: Edit, *, restates: bool) -> bool:
+    """Whether the author may well have meant just what `edit` would undo.
+
+    restates: the text gives the step as a copy of its premise.
+    """
+    cues, (left, right) = question.cues, edit.relation.sides
+    if at == 0 or size(step) <= _TINY:
+        left, right = cancelled(edit.relation, question.matrices).sides
+    # No one writes A = A. So f(-x) = f(x) states a symmetry, and a copy with one change is a variant.
+    if left == right and not restates:
+        return True
+    if edit.kind == "sign":
+        symmetric = _turns_an_argument(question, step, edit) or (
+            cues.symmetric and _is_under_a_sum(step, edit)
+        )
+        return symmetric or _may_be_negative(step, edit)
+    if edit.kind == "power" and cues.idempotent:
+        changed = (*_on_the_way(step, edit)[-1:], *_on_the_way(edit.relation, edit)[-1:])
+        return any(isinstance(node, Name | Indexed) for node in changed)
+    return cues.approximates and (edit.kind not in _TELLING or _is_overall(step, edit))
+
+
+def _on_the_way(step: Relation, edit: Edit) -> list[Node]:
+    """The nodes from the side of a step down to its edited part."""
+    found: list[Node] = [step]
+    for position in edit.path:
+        found += children(found[-1])[position : position + 1]
+    return found[1:]
+
+
+def _is_overall(step: Relation, edit: Edit) -> bool:
+    """Whether it only scales a whole side."""
+    return all(isinstance(node, Product | Power) for node in _on_the_way(step, edit)[:-1])
+
+
+def _turns_an_argument(question: Question, step: Relation, edit: Edit) -> bool:
+    """f(x - y) for f(y - x), where in some reading f is a function, and so may be even."""
+    parts = (part for option in question.options for part in walk(option.relation))
+    arguments = {part.arguments for part in parts if isinstance(part, Apply)}
+    return any(
+        (old,) in arguments and _signed(old) == {(-sign, term) for sign, term in _signed(new)}
+        for old, new in zip(_on_the_way(step, edit), _on_the_way(edit.relation, edit), strict=False)
+    )
+
+
+def _signed(node: Node) -> set[tuple[int, Node]]:
+    return set(node.terms) if isinstance(node, Sum) else {(1, node)}
+
+
+def _may_be_negative(step: Relation, edit: Edit) -> bool:
+    """|a| = -a fails only because symbols are taken as positive."""
+    left, right = (sum(map(_loses_a_sign, walk(side))) for side in step.sides)
+    return left > right and len(edit.path) <= 2
+
+
+def _loses_a_sign(node: Node) -> bool:
+    match node:
+        case Call("abs" | "sign", _):
+            return True
+        case Call("sqrt", (body,)):
+            return any(
+                isinstance(part, Power) and part.exponent == _TWO for part in walk(body)
+            ) and not isinstance(body, Sum)
+    return False
+
+
+def _is_under_a_sum(step: Relation, edit: Edit) -> bool:
+    way = _on_the_way(step, edit)[:-1]
+    return any(
+        is_statistic(node) or (isinstance(node, Reduction | Integral) and node.upper is None) for node in way
+    )
+
+
 def is_beyond_rescue(question: Question, at: int, step: Relation, outcome: Outcome) -> bool:
     """Whether nothing unstated could make it true, as when both sides are numbers."""
     sound = outcome.verdict == "fails" and not outcome.opaque and not symbols(step)
+    # The base of a logarithm and the unit of an angle often go unstated.
+    sound = sound and not any(isinstance(part, Call) and part.function in _IN_UNITS for part in walk(step))
     return sound and may_be_slip(question, at, step, "identity", outcome) and not question.cues.approximates

@@ -18,7 +18,7 @@ from ...notation.tree import (
 from .arithmetic import matrices
 from .arithmetic.balls import BITS, NoValue, Trouble, Unknown, is_zero, precision
 from .arithmetic.laws import LAWS
-from .methods.comparing import compare
+from .methods.comparing import Finding, compare
 from .outcome import Budget, Options, Outcome, OutOfTime, Setting
 from .premises import Unmet, make_plan, relevant
 from .structure.patterns import is_call, links, mentioned, parts
@@ -39,9 +39,9 @@ _COVARIANCES = ("Sigma",)
 def decide(step: Relation, premises: Sequence[Relation] = (), setting: Setting | None = None) -> Outcome:
     """Whether `step` holds wherever `premises` do. A chain holds if all its links do. Never raises."""
     setting = setting or Setting()
-    budget = Budget(setting.seconds)
+    budget = Budget(setting.seconds, setting.work)
     outcomes = [
-        replace(decide_link(link, premises, setting, budget)[0], link=at)
+        replace(decide_link(link, premises, setting, budget)[0], link=at, work=budget.work)
         for at, link in enumerate(links(step))
     ]
     worst = max(outcomes, key=lambda outcome: _SEVERITY.index(outcome.verdict))
@@ -60,6 +60,8 @@ def decide_link(
             decision = _Decision(step, premises, setting, budget)
             return decision.outcome(), decision.decisive
     except OutOfTime:
+        if budget.work > budget.most:
+            return Outcome("timeout", "It takes more computing than one step is allowed."), None
         return Outcome("timeout", f"Time ran out, after {setting.seconds:g} s on the processor."), None
     except MemoryError:
         return Outcome("timeout", "Memory ran out."), None
@@ -102,6 +104,8 @@ class _Decision:
             first = self._trial(Options())
         except Unmet as unmet:
             return self._unmet(unmet)
+        if self.setting.lenient:
+            self.without |= first.plan.skipped
         for _ in range(3 if self.setting.lenient else 0):
             if first.failed or first.holds or not first.blamed:
                 break
@@ -111,7 +115,7 @@ class _Decision:
         for trial in self._alternatives(first):
             if trial is not first:
                 trials.append(trial)
-            if trial.holds and not self.setting.lenient:
+            if trial.holds and (not self.setting.lenient or self.step.operators[0][0] in "<>"):
                 trial.search()
             if trial.holds and (other := self._on_other_branches(trial)):
                 trials[-1] = other
@@ -123,7 +127,9 @@ class _Decision:
         doubts = [next(trial.doubts(), "") for trial in failed]
         if all(doubts):
             return self._annotated(Outcome("undecided", f"The sides differ, but {doubts[0]}."), failed[0])
-        return self._failed(failed[doubts.index("")], any(trial.held for trial in trials))
+        return self._failed(
+            failed[doubts.index("")], any(map(_is_telling, (f for t in trials for f in t.held)))
+        )
 
     def _on_other_branches(self, trial: Trial) -> Trial | None:
         """Where some symbol of a premise must be negative, it could be any of them."""
@@ -258,7 +264,12 @@ class _Decision:
         ]
         if starts:
             yield Options(tuple(map(to_text, starts))), Roles([*self.roles.trees, *starts], self.setting)
-        elif len(new) == 1 and len(set(solved.values())) == 1 and self.step.operators == ("=",):
+        elif (
+            len(new) == 1
+            and len(set(solved.values())) == 1
+            and self.step.operators == ("=",)
+            and solved.keys() & set(self.roles.through_definitions(self.step))
+        ):
             steady = Relation((Derivative(Name(new[0]), Name(*set(solved.values()))), integer(0)), ("=",))
             options = Options(
                 (f"{new[0]} is a suitable constant",), solve_for=((len(self.premises), new[0]),)
@@ -302,9 +313,7 @@ class _Decision:
         where = f"at {count} points" if count > 1 else "as numbers"
         verb = "The sides agree" if trial.step.operators == ("=",) and not trial.method else "It holds"
         searched = (
-            ", and a search found no worse one"
-            if trial.step.operators[0][0] in "<>" and count > 1 and not self.setting.lenient
-            else ""
+            ", and a search found no worse one" if trial.step.operators[0][0] in "<>" and count > 1 else ""
         )
         outcome = self._annotated(
             Outcome("holds", f"{verb} {where}{searched}.", conditions=tuple(conditions)), trial
@@ -359,6 +368,11 @@ class _Decision:
             "contradictory",
             f"No point was found that meets {text} and the other premises, so they seem contradictory.",
         )
+
+
+def _is_telling(held: Finding) -> bool:
+    """Sides that agree only where a common factor vanishes do not hold in part."""
+    return not all(is_zero(x) for side in (held.left, held.right) for x in matrices.entries(side))
 
 
 def _averaged_names(step: Relation) -> list[str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from math import inf
 from time import thread_time
 from typing import Any, Literal
 
@@ -16,6 +17,7 @@ class Setting:
     matrices: the names that are known to be matrices or vectors.
     axes, guesses, functions: a claim's `parameters`, `unknowns` and `functions`.
     seconds: of processor time.
+    work: a limit in nodes evaluated, which ends a check at the same point on every machine.
     """
 
     lenient: bool = False
@@ -27,6 +29,7 @@ class Setting:
     atol: float = 0.0
     seed: int = 0
     seconds: float = 20.0
+    work: float = inf
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,7 @@ class Outcome:
     one_sided: the free symbols that only one side depends on.
     senseless: the shapes of its matrices never fit, so this is not what the author meant.
     link: the position of the relation that decided a chain.
+    work: the nodes that were evaluated.
     """
 
     verdict: Literal["holds", "fails", "undecided", "contradictory", "timeout"]
@@ -64,6 +68,7 @@ class Outcome:
     one_sided: tuple[str, ...] = ()
     senseless: bool = False
     link: int = 0
+    work: int = field(default=0, compare=False)
 
 
 @dataclass(frozen=True)
@@ -86,9 +91,9 @@ class OutOfTime(BaseException):
 class Budget:
     """`work` counts nodes evaluated, and sets how many points are tried. The clock can only stop it all."""
 
-    def __init__(self, seconds: float) -> None:
-        self.work, self.deadline = 0, thread_time() + seconds
+    def __init__(self, seconds: float, most: float = inf) -> None:
+        self.work, self.most, self.deadline = 0, most, thread_time() + seconds
 
     def check(self) -> None:
-        if thread_time() > self.deadline:
+        if self.work > self.most or thread_time() > self.deadline:
             raise OutOfTime

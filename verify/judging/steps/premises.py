@@ -2,13 +2,14 @@
 
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 
 from ...notation.tree import Apply, Derivative, Indexed, Law, Name, Node, Product, Relation, children
 from .arithmetic.balls import NoValue, Trouble, Unknown, acb, is_zero
 from .arithmetic.laws import LAWS
 from .definitions import Definer
-from .outcome import Budget, Options
+from .outcome import Budget, Options, OutOfTime
 from .structure.patterns import (
     AVERAGES,
     BINDERS,
@@ -29,6 +30,7 @@ from .world import World
 
 _PERIODIC = ("sin", "cos", "tan", "cot", "sec", "csc", "abs", "floor", "ceil", "sign", "Theta", "min", "max")
 _PROBES = 100
+_PREMISE_WORK = 8000
 
 
 class Unmet(Exception):
@@ -50,12 +52,27 @@ def make_plan(roles: Roles, options: Options, budget: Budget, without: Collectio
         statements.sort(key=lambda pair: planner.rank(pair[1]))
     for position, link in statements:
         try:
-            planner.take(position, link)
+            with _rationed(budget, position) if roles.setting.lenient else nullcontext():
+                planner.take(position, link)
         except Unmet:
             if not roles.setting.lenient and link.operators != ("~",):
                 raise
             planner.plan = replace(planner.plan, skipped=planner.plan.skipped | {position})
     return planner.plan
+
+
+@contextmanager
+def _rationed(budget: Budget, position: int) -> Iterator[None]:
+    """A manuscript's premises are guesses, so one that is hard to solve must not use up the step's work."""
+    most, budget.most = budget.most, min(budget.most, budget.work + _PREMISE_WORK)
+    try:
+        yield
+    except OutOfTime:
+        budget.most = most
+        budget.check()
+        raise Unmet(position, False) from None
+    finally:
+        budget.most = most
 
 
 class _Planner(Definer):

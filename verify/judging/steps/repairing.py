@@ -42,7 +42,7 @@ def repairs(
     `among` are the only edits to try, simplest first.
     """
     setting = setting or Setting()
-    budget = Budget(setting.seconds)
+    budget = Budget(setting.seconds, setting.work)
     found: list[tuple[float, Edit]] = []
     if len(links(step)) > 1 or step.operators[0] not in ("=", "~", "propto"):
         return []

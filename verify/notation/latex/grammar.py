@@ -275,6 +275,9 @@ class Grammar(Parser):
             derivatives.refuse_other_forms(
                 [x.node for x in pieces[start:at]], [x.node for x in pieces[at:stop]], piece.start
             )
+            if not self.strict and self.divides_by_all(pieces, at, stop):
+                pieces[at + 1 :] = [each._replace(link="/") for each in pieces[at + 1 :]]
+                break
             if stop == at + 1:
                 continue
             above, below, beside = (short(x.node) for x in pieces[at - 1 : at + 2])
@@ -289,6 +292,17 @@ class Grammar(Parser):
             if self.choose(written, options, refusal, piece.start, reverse=apart):
                 pieces[at + 1 : stop] = [each._replace(link="/") for each in pieces[at + 1 : stop]]
         return pieces
+
+    def divides_by_all(self, pieces: Sequence[Piece], at: int, stop: int) -> bool:
+        r"""Whether a \cdot b / c \cdot d is one product over another, as some authors mean it."""
+        rest = pieces[stop:]
+        if not rest or rest[0].link != "*" or not any(piece.link == "*" for piece in pieces[:at]):
+            return False
+        if any(piece.link == "/" or piece.shape == "differential" for piece in rest):
+            return False
+        written = self.quote(pieces[at - 1].start, rest[-1].end)
+        options = {False: f"the slash in {written} ends at the dot", True: f"the slash in {written} does not"}
+        return self.chooser.choose(f"{written} past the dot", options)
 
     def check_neighbours(self, left: Piece, right: Piece, atom: Atom) -> None:
         touching = self.text[right.start - 1].isdigit()

@@ -9,6 +9,7 @@ from ....notation.tree import (
     Apply,
     Call,
     Indexed,
+    Law,
     Name,
     Node,
     Number,
@@ -24,6 +25,7 @@ from ..arithmetic.balls import (
     Ball,
     NoValue,
     Trouble,
+    Unknown,
     finite,
     real,
     whole,
@@ -32,6 +34,7 @@ from ..arithmetic.matrices import Value
 from ..structure.patterns import (
     BINDERS,
     constant_value,
+    is_call,
     mentioned,
     name_of,
     parts,
@@ -113,6 +116,15 @@ class Sums(Symbols):
     def checked(self, value: Ball) -> Ball:
         return finite(value if self.roles.imaginary else real(value))
 
+    def _is_over_a_law(self, node: Reduction, ends: list[Any]) -> bool:
+        """Whether it runs over an unstated set of values of a variable whose law is stated."""
+        ranges = (c.sides[1] for c in node.conditions if type(c) is Relation and c.operators == ("in",))
+        if ends[1] is not None and Name not in map(type, ranges):
+            return False
+        stated = {rule.symbol[0] for rule in self.plan.rules if type(rule.body) is Law}
+        events = (part for part in parts(node.body) if is_call(part, "prob") and stated)
+        return any(node.variable in (own := mentioned(event)) and stated & set(own) for event in events)
+
     def _values(
         self, node: Reduction, env: Env
     ) -> tuple[list[Ball] | tuple[tuple[int, int], ...], list[Node]]:
@@ -136,6 +148,8 @@ class Sums(Symbols):
                     ends = [1, self.count(values, env)]
                 case _:
                     conditions.append(condition)
+        if node.upper is None and self._is_over_a_law(node, ends):
+            raise Unknown("the values that a sum runs over are not stated")
         if None in ends:
             ends = self._unwritten_ends(node, ends, conditions, env)
         low, high = ends

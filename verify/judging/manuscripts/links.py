@@ -1,0 +1,192 @@
+"""Puts one link of a chain to the engine, in every reading and under ever more premises."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import NamedTuple
+
+from ...notation.tree import Apply, Constant, Name, Node, Relation, Unread, walk
+from ..steps import Outcome, Setting, decide
+from .chains import is_range, subject, symbols
+from .difference import cancelled
+from .questions import Attempt, Finding, Option, Question
+
+# Nodes evaluated for one link, and for one call of the engine without and with equations as premises.
+# A clock would make the statuses depend on the machine and its load, so it only ends what is stuck.
+_LINK_WORK = 200_000
+_CALL_WORK = (120_000, 40_000)
+STUCK_SECONDS = 4.0
+JUDGED = ("=", "~", "<", "<=", ">", ">=", "propto")
+# So many readings are tried under every set of premises. The rest are too, before a step is called a slip.
+_LIKELY_READINGS = 2
+_SAME = Outcome("holds", "The sides are the same.")
+_UNTRIED = Outcome("undecided", "")
+
+
+@dataclass(frozen=True)
+class Try:
+    """One call of the engine. `positions` are those of its premises among the question's."""
+
+    option: int
+    attempt: Attempt
+    step: Relation
+    premises: tuple[Relation, ...]
+    positions: tuple[int, ...]
+    # The premise that was put in for the left side, if any.
+    substituted: tuple[int, ...] = ()
+
+    def finding(self, outcome: Outcome) -> Finding:
+        used = (*self.substituted, *(self.positions[at] for at in outcome.used))
+        return Finding(outcome=outcome, option=self.option, ground=self.attempt.ground, used=used)
+
+    @property
+    def may_solve(self) -> bool:
+        """Whether the step gives a value to the unknown of its first premise."""
+        left, right = self.step.sides
+        if self.attempt.ground not in ("continues", "rearranges", "steady") or self.substituted:
+            return False
+        if not isinstance(left, Name | Apply) or self.step.operators != ("=",) or not self.premises:
+            return False
+        return subject(left) in symbols(self.premises[0]) - symbols(right)
+
+
+class Failure(NamedTuple):
+    """`form` is what is left of the step once the common parts of its sides are cancelled."""
+
+    trial: Try
+    form: Relation
+    outcome: Outcome
+
+
+class Link:
+    """`left` and `right` stand in for the sides that were written."""
+
+    def __init__(
+        self, question: Question, at: int, *, left: Node | None = None, right: Node | None = None
+    ) -> None:
+        self.question, self.at = question, at
+        self.failures: list[Failure] = []
+        self._work, self._late = _LINK_WORK, False
+        self._done: set[Try] = set()
+        # The distinct readings of this link, each with the first reading of the chain that gives it.
+        self.steps: dict[Relation, int] = {}
+        for number, option in enumerate(question.options):
+            sides, operators = option.relation.sides, option.relation.operators
+            if len(operators) == len(question.attempts):
+                step = Relation((left or sides[at], right or sides[at + 1]), (operators[at],))
+                if operators[at] in JUDGED and Constant("ditto") not in step.sides:
+                    self.steps.setdefault(step, number)
+
+    def setting(self, trial: Try | None = None) -> Setting:
+        work = _CALL_WORK[trial is not None and trial.attempt.ground not in ("identity", "continues")]
+        return Setting(lenient=True, matrices=self.question.matrices, seconds=STUCK_SECONDS, work=work)
+
+    def tries(self, step: Relation, *, earlier: bool = False) -> Iterator[Try]:
+        question, option = self.question, self.steps[step]
+        for attempt in question.attempts[self.at]:
+            if attempt.ground == "earlier" and not earlier:
+                continue
+            positions, own = attempt.premises, question.options[option]
+            premises = tuple(_agreeing(question.premises[at], own) for at in positions)
+            heads = [
+                at for at, p in enumerate(premises) if p.sides[0] == step.sides[0] and p.operators == ("=",)
+            ]
+            if heads and self.at == 0:
+                # The left side may be anything, even unread: it is enough to compare its two values.
+                compared = Relation((premises[heads[0]].sides[1], step.sides[1]), step.operators)
+                if step.sides[0] not in walk(compared):
+                    rest = [n for n in range(len(premises)) if n not in heads]
+                    kept = tuple(premises[n] for n in rest), tuple(positions[n] for n in rest)
+                    yield Try(option, attempt, compared, *kept, (positions[heads[0]],))
+                    continue
+            yield Try(option, attempt, step, premises, positions)
+
+    def _forms(self, trial: Try) -> list[Relation]:
+        """The cheap forms of a step, each of which implies it. The last is equivalent to it."""
+        matrices = self.question.matrices
+        forms = dict.fromkeys(cancelled(trial.step, matrices, within=within) for within in (True, False))
+        return [form for form in forms if not _is_hopeless(form, trial.premises)]
+
+    def decided(self, step: Relation, premises: Sequence[Relation], trial: Try | None = None) -> Outcome:
+        if step.operators == ("=",) and step.sides[0] == step.sides[1]:
+            return _SAME
+        outcome = decide(step, premises, self.setting(trial))
+        self._work -= outcome.work
+        return outcome
+
+    @property
+    def is_spent(self) -> bool:
+        return self._work < 0
+
+    def renew(self) -> None:
+        self._work, self._late = 2 * _LINK_WORK, False
+
+    def solving(self, trial: Try, step: Relation) -> Outcome:
+        """Whether `step` is one of the solutions of the first premise, which may have others."""
+        equation, *others = trial.premises
+        outcome = self.decided(equation, (step, *others), trial)
+        if outcome.verdict != "holds":
+            return outcome
+        if 0 not in outcome.used or self.decided(equation, others, trial).verdict != "fails":
+            return _UNTRIED
+        return replace(outcome, conditions=(*outcome.conditions, "it is one of the solutions"))
+
+    def _holding(self, tries: Iterable[Try]) -> Finding | None:
+        slow = set()
+        for trial in (trial for trial in tries if trial not in self._done):
+            self._late = self._late or self.is_spent
+            if self.is_spent:
+                return None
+            self._done.add(trial)
+            for form in (form for form in self._forms(trial) if form not in slow):
+                if (outcome := self.decided(form, trial.premises, trial)).verdict == "holds":
+                    return trial.finding(outcome)
+                self.failures.append(Failure(trial, form, outcome))
+                slow |= {form} if outcome.verdict == "timeout" else set()
+            solves = self.at == 0 and trial.may_solve
+            if solves and (outcome := self.solving(trial, trial.step)).verdict == "holds":
+                return trial.finding(outcome)
+        return None
+
+    def plainly(self) -> Finding | None:
+        """Whether it holds in its likeliest reading, under the first few sets of premises."""
+        return next((self._holding(islice(self.tries(step), 3)) for step in self.steps), None)
+
+    def examined(self) -> Finding:
+        for rank, step in enumerate(islice(self.steps, 4 * _LIKELY_READINGS)):
+            if found := self._holding(islice(self.tries(step), None if rank < _LIKELY_READINGS else 2)):
+                return found
+        matrices = self.question.matrices
+        whole = [each for each in self.failures if each.form == cancelled(each.trial.step, matrices)]
+        likeliest = [each for each in whole if each.trial.option == whole[0].trial.option]
+        failed = [each for each in likeliest if each.outcome.verdict == "fails"]
+        best = min(failed or likeliest, key=lambda each: len(each.outcome.one_sided), default=None)
+        return best.trial.finding(best.outcome) if best else Finding(outcome=_UNTRIED)
+
+    def last_chance(self) -> Finding | None:
+        """Before a step is called a slip, it is tried in every reading, and with earlier definitions."""
+        self.renew()
+        return next(filter(None, (self._holding(self.tries(s, earlier=True)) for s in self.steps)), None)
+
+    def always_fails(self) -> bool:
+        doubtful = {each.trial.option for each in self.failures if not each.outcome.senseless}
+        failed = {each.trial.option for each in self.failures if differs(each.outcome)}
+        return not self._late and doubtful <= failed
+
+
+def differs(outcome: Outcome) -> bool:
+    return outcome.verdict == "fails" or outcome.reason.startswith("The sides differ")
+
+
+def _agreeing(options: Sequence[Option], step: Option) -> Relation:
+    return next((option for option in options if option.agrees(step)), options[0]).relation
+
+
+def _is_hopeless(step: Relation, premises: Sequence[Relation]) -> bool:
+    """Whether symbols that nothing else mentions must make the step fail, whatever one edit may do."""
+    if any(isinstance(side, Unread) for side in step.sides):
+        return step.sides[0] != step.sides[1]
+    known = frozenset().union(*(symbols(premise) for premise in premises if not is_range(premise)))
+    left, right = map(symbols, step.sides)
+    only = left - right - known, right - left - known
+    return all(only) or any(subject(side) in alone for side, alone in zip(step.sides, only, strict=True))
