@@ -31,7 +31,8 @@ _CHANGES_CASE = _words(
     "without loss|units|respectively|other hand|when|modif\\w*|extend\\w*|"
     "revers\\w*|opposite|convention|but|however|unlike|twice|doubl\\w*|halv\\w*|swap\\w*|"
     "(?:ex|inter)?chang(?:e|ing)|"
-    "authors|sometimes|often|symmetry|transform\\w*|conjugate|correspond\\w*|counterpart|(?:the|an) ?other|second (?:root|solution)"
+    "authors|sometimes|often|symmetry|transform\\w*|conjugate|correspond\\w*|counterpart|"
+    "(?:the|an) ?other|second (?:root|solution)"
 )
 # "For haploids we get" and "Running time backwards" begin another case. "For this" and "Solving" do not.
 _OPENS_CASE = re.compile(

@@ -1,0 +1,184 @@
+"""Measures `ecoverify run paper.tex` on the manuscripts in manuscripts/, in which every step is right.
+
+Usage: python benchmarks/manuscripts.py [slips] [cold] [long] [watch]
+
+slips   Counts the false alarms. Then changes one token in each side that was confirmed, one at a time, and
+        counts how often that display is flagged and how often the first suggestion undoes the change.
+cold    One run of all the manuscripts as a single paper, with two workers and the report.
+long    The same paper ten times over. Each copy has its letters shuffled, so no answer is used twice.
+watch   The time from saving one changed row to the new verdict.
+
+Processor time and memory are those of the command and its workers together. Memory is the sum of their
+resident sets, sampled every 50 ms.
+"""
+
+import random
+import re
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from statistics import median
+from time import perf_counter, sleep
+
+import psutil
+from timing import hardware
+
+from ecoverify.verify.inputs.manuscript.reader import read_contents
+from ecoverify.verify.judging.manuscripts.examination import Examination
+from ecoverify.verify.judging.manuscripts.inquiry import answer
+from ecoverify.verify.result import DisplayResult
+
+PAPERS = sorted(Path(__file__).with_suffix("").glob("*.tex"))
+# Letters that mean nothing of themselves, and that no macro of these papers has.
+SHUFFLED = ("abcghmqrsuvw", "ACFGJMQRSUWY")
+MATHEMATICS = re.compile(
+    r"\$[^$]*\$|\\begin\{(equation|align|eqnarray)\}.*?\\end\{\1\}|\\beq?\b.*?\\eeq?\b", re.DOTALL
+)
+LETTER = re.compile(r"\\(?:begin|end|label|operatorname|mathrm)\{[^{}]*\}|\\[A-Za-z]+|([A-Za-z])")
+CHANGES = (
+    (r"(?<= )\+(?= )", "-"),
+    (r"(?<= )-(?= )", "+"),
+    (r"\^2", ""),
+    (r"(?<![\d.^_])[124](?![\d.])", "3"),
+)
+
+
+def displays(path: Path) -> Sequence[DisplayResult]:
+    examination = Examination(read_contents(path))
+    return examination.result({question: remembered(question) for question in examination.questions}).displays
+
+
+remembered = cache(answer)
+
+
+def planted(path: Path) -> Iterator[tuple[int, str]]:
+    """A line that has a confirmed step, and the paper with one token changed after its last equals sign."""
+    lines, chance = path.read_text().split("\n"), random.Random(path.name)
+    for line in sorted({s.line for display in displays(path) for s in display.steps if s.status == "holds"}):
+        row = lines[line - 1]
+        start, stop = row.rfind("=") + 1, len(row.partition(r"\label")[0])
+        changes = [
+            (found, new) for old, new in CHANGES for found in re.compile(old).finditer(row, start, stop)
+        ]
+        if start and changes:
+            found, new = chance.choice(changes)
+            changed = row[: found.start()] + new + row[found.end() :]
+            yield line, "\n".join([*lines[: line - 1], changed, *lines[line:]])
+
+
+def slips(folder: Path) -> None:
+    print("| manuscript | displays | false alarms | planted | caught | undone by the first suggestion |")
+    print("| --- | --- | --- | --- | --- | --- |")
+    for path in PAPERS:
+        sound, count, caught, undone = displays(path), 0, 0, 0
+        for line, text in planted(path):
+            (folder / path.name).write_text(text)
+            found = (d for d in displays(folder / path.name) if d.line <= line <= d.last_line)
+            flagged = [step for display in found for step in display.steps if step.status == "slip"]
+            count, caught = count + 1, caught + bool(flagged)
+            for fix in flagged[0].suggestions[:1] if flagged else ():
+                undone += re.sub(r"\s", "", fix.before + fix.new + fix.after) in re.sub(
+                    r"\s", "", path.read_text()
+                )
+            if not flagged:
+                print(f"missed: {path.name}:{line}:{text.splitlines()[line - 1]}", file=sys.stderr)
+        alarms = sum(display.status == "slip" for display in sound)
+        print(f"| {path.name} | {len(sound)} | {alarms} | {count} | {caught} | {undone} |")
+
+
+def paper(folder: Path, copies: int) -> Path:
+    """Each manuscript is a group, so that its macros end with it."""
+    parts = []
+    for copy in range(copies):
+        letters = {}
+        for usual in SHUFFLED:
+            letters |= zip(
+                usual, random.Random(copy).sample(usual, len(usual)) if copy else usual, strict=True
+            )
+        for path in PAPERS:
+            body = re.sub(r"\\(?:documentclass|usepackage|(?:begin|end)\{document\}).*", "", path.read_text())
+            body = re.sub(r"(\\(?:label|ref|eqref)\{)", rf"\1{path.stem}{copy}:", body)
+            parts.append(rf"\begingroup{shuffled(body, letters)}\endgroup")
+    (folder / "paper.tex").write_text(
+        "\n".join([r"\documentclass{article}\begin{document}", *parts, r"\end{document}"])
+    )
+    return folder / "paper.tex"
+
+
+def shuffled(text: str, letters: dict[str, str]) -> str:
+    return MATHEMATICS.sub(lambda math: LETTER.sub(lambda x: letters.get(x[1], x[0]), math[0]), text)
+
+
+class Command:
+    def __init__(self, path: Path, *options: str) -> None:
+        command = [Path(sys.executable).with_name("ecoverify"), "run", path.name, "--jobs", "2", *options]
+        self.process = subprocess.Popen(command, cwd=path.parent, stdout=subprocess.PIPE, text=True)
+        self._own, self._seconds, self.memory = psutil.Process(self.process.pid), {}, 0
+
+    def sample(self) -> float:
+        """The processor time so far."""
+        resident = 0
+        with suppress(psutil.Error):
+            for process in (self._own, *self._own.children(recursive=True)):
+                self._seconds[process.pid] = sum(process.cpu_times()[:2])
+                resident += process.memory_info().rss
+        self.memory = max(self.memory, resident)
+        return sum(self._seconds.values())
+
+    def await_verdict(self) -> None:
+        if not any("Watching for a save" in line for line in self.process.stdout or ()):
+            sys.exit("The watched run ended.")
+
+
+def whole_run(folder: Path, copies: int) -> None:
+    path = paper(folder, copies)
+    count, start = sum(formula.display for formula in read_contents(path).formulas), perf_counter()
+    command = Command(path)
+    while command.process.poll() is None:
+        command.sample()
+        sleep(0.05)
+    if command.process.returncode not in (0, 1):
+        sys.exit("The run failed.")
+    times = f"{perf_counter() - start:.1f} s, {command.sample():.1f} s on the processor"
+    print(f"{count} displays: {times}, {command.memory / 2**20:.0f} MB")
+
+
+def watch(folder: Path) -> None:
+    path = paper(folder, 1)
+    text, command, waits, costs = path.read_text(), Command(path, "--watch"), [], []
+    rows = list(re.finditer(r"(?m)^ +&= .*?( [-+] )", text))
+    try:
+        command.await_verdict()
+        for row in rows[:: len(rows) // 7]:
+            # Until the last report is written, its cost would be counted with this verdict's.
+            before = -1.0
+            while before < (before := command.sample()) - 0.03:
+                sleep(1)
+            start = perf_counter()
+            path.write_text(text[: row.start(1)] + {" + ": " - ", " - ": " + "}[row[1]] + text[row.end(1) :])
+            command.await_verdict()
+            waits.append(perf_counter() - start)
+            costs.append(command.sample() - before)
+    finally:
+        command.process.terminate()
+    for name, times in (("s", waits), ("s on the processor", costs)):
+        print(f"from a save to the verdict: median {median(times):.2f} {name}, longest {max(times):.2f}")
+
+
+if __name__ == "__main__":
+    parts = {
+        "slips": slips,
+        "cold": lambda f: whole_run(f, 1),
+        "long": lambda f: whole_run(f, 10),
+        "watch": watch,
+    }
+    if unknown := set(sys.argv[1:]) - parts.keys():
+        sys.exit(f"Unknown part {min(unknown)}. The parts are {', '.join(parts)}.")
+    print(hardware())
+    for part in sys.argv[1:] or parts:
+        with tempfile.TemporaryDirectory() as scratch:
+            parts[part](Path(scratch))
