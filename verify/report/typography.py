@@ -71,6 +71,5 @@ def prose(text: str, result: Result) -> Markup:
 
 def subscripted(text: str) -> Markup:
     """A user's own sentence, in which only a letter with a short index, such as φ_N, is set as a symbol."""
-    return Markup(
-        re.sub(r"(?<![\w./\\-])([^\W\d_])_([^\W_]{1,3})\b", r"\1<sub>\2</sub>", escape(printable(text)))
-    )
+    safe = str(escape(printable(text)))
+    return Markup(re.sub(r"(?<![\w./\\-])([^\W\d_])_([^\W_]{1,4})\b", r"\1<sub>\2</sub>", safe))

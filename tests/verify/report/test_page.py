@@ -14,6 +14,7 @@ from ecoverify.verify.claim import Origin
 from ecoverify.verify.report.displays import rows
 from ecoverify.verify.report.html.mathml import mathml
 from ecoverify.verify.report.plots.measurements import plots
+from ecoverify.verify.report.typography import subscripted
 from ecoverify.verify.report.write import write_report
 
 FLAGS = ["--disable-gpu", "--disable-background-networking", "--disable-component-update", "--disable-sync"]
@@ -160,6 +161,10 @@ def test_any_numbers_can_be_drawn(run, numbers):
 @pytest.mark.parametrize("latex", [r"\frac{", r"\left( x", "x^", r"\newcommand{\a}{\a\a}\a", "x+" * 9000])
 def test_latex_that_cannot_be_typeset_is_shown_as_source(latex):
     assert mathml(latex).startswith(f"<code>{latex[:20]}")
+
+
+def test_a_note_gets_its_subscripts_and_no_other_markup():
+    assert subscripted("φ_N <b> in a/x_1.py") == "φ<sub>N</sub> &lt;b&gt; in a/x_1.py"
 
 
 def test_a_claim_says_what_the_symbols_of_its_model_mean(run):

@@ -137,7 +137,7 @@ random_resources = _entry(
 
 _INDEPENDENT = (
     "C15, C16 and C18 take a species and its own resource to survive together with probability φ_N φ_R. "
-    "The two events are correlated, so the joint probability phi_both is needed."
+    "The two events are correlated, so the joint probability φ_both is needed."
 )
 _D = "((1 - sigma_c^2*nu)*sigma_c^2*chi + 1)"
 c15_printed = _entry(
