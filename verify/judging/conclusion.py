@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from math import ceil, inf, isfinite
 from typing import Any
 
-from ..measuring.assessment import CONSTANT, UNSETTLED, Finding
+from ..measuring.assessment import CONSTANT, FAR, UNSETTLED, Finding
 from ..measuring.planning import draws_factor
 from ..notation.printing import to_text
 from ..notation.tree import Name, Node, Product
@@ -25,6 +25,7 @@ _CURES = {
     "with lighter tails, such as a logarithm, with the formula that belongs to that.",
     CONTRADICTED: "Give larger `sizes`, or the right `power`.",
     UNSETTLED: "Give larger `sizes`, or try --profile thorough.",
+    FAR: "Give larger `sizes`, or the right `power`, or put the correction into the equation.",
     CONSTANT: "If it is a yes or a no, return True or False. If no draw can differ, "
     'state statistic = "every".',
     NO_CROSSING: "Widen the range, or give larger `sizes`.",

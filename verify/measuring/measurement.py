@@ -66,7 +66,11 @@ class Measurement:
         by_size = zip(*([e.scaled(weight) for e in part.by_size] for part, weight in parts), strict=True)
         total = _added([part.limit.estimate.scaled(weight) for part, weight in parts])
         first, sign = parts[0][0].limit, int(np.sign(parts[0][1]))
-        limit = Limit(total, first.power, first.logarithmic, sign * first.heading, first.leverage)
+        allowance = sum(abs(weight) * part.limit.allowance for part, weight in parts)
+        below, above = (sum(abs(w) * p.limit.hidden[side ^ (w < 0)] for p, w in parts) for side in (0, 1))
+        limit = replace(
+            first, estimate=total, heading=sign * first.heading, allowance=allowance, hidden=(below, above)
+        )
         return Measured(limit, tuple(map(_added, by_size)))
 
     def limit_of(self, by_size: Sequence[Estimate]) -> Limit:

@@ -11,7 +11,7 @@ from ..sampling.request import Request
 from ..statistics.extrapolation import CONTRADICTED
 from ..statistics.intervals import HEAVY, MISSING, NEGLIGIBLE_MISSING, binomial_interval
 from ..statistics.stopping import growth
-from .assessment import CONSTANT, UNSETTLED, Finding
+from .assessment import CONSTANT, FAR, UNSETTLED, Finding
 
 # The draws of one look, by size. A point that is no limit has the one size None.
 Plan = dict[int | None, int]
@@ -27,11 +27,17 @@ _MANY_DRAWS, _VERY_MANY_DRAWS = 20480, 65536
 _DRAWS_AT_NEW_SIZE = 64
 _LARGEST_SIZE = 2**24
 _LARGEST_BYTES = 250e6
+# A forecast is believed once the budget allows no more than this many times the draws in hand.
+_LAST_LOOKS = 8
+_NEED_SIZES = (CONTRADICTED, UNSETTLED, FAR)
 
 
 @dataclass(frozen=True)
 class Planner:
-    """`boldness` multiplies the first stage. `points` share `budget`. No size reaches `ceiling`."""
+    """`boldness` multiplies the first stage. `points` share `budget`. No size reaches `ceiling`.
+
+    `wariness` multiplies the draws that are taken only in case rare events matter.
+    """
 
     problem: Problem
     observables: tuple[str, ...]
@@ -40,6 +46,7 @@ class Planner:
     budget: float
     points: int
     ceiling: float
+    wariness: float = 1.0
 
     def request(self, point: Point, size: int | None, draws: int) -> Request:
         problem = self.problem
@@ -63,7 +70,7 @@ class Planner:
         many = _VERY_MANY_DRAWS if self.points * len(plan) <= 2 else _MANY_DRAWS
         for size, draws in plan.items():
             affordable = min(seconds / len(plan) / self._cost(point, size), many / sqrt(len(plan)))
-            plan[size] = max(draws, self._rounded(point, size, affordable))
+            plan[size] = max(draws, self._rounded(point, size, self.wariness * affordable))
         return plan
 
     def _least(self, point: Point, size: int | None) -> int:
@@ -77,8 +84,13 @@ class Planner:
             least = max(least, min(_FREE_DRAWS, 1 << int(free).bit_length() >> 1))
         return min(least * self.boldness, self._most)
 
-    def following(self, point: Point, plan: Plan, finding: Finding, looks: int, aimed: float) -> Plan | None:
-        """The next look: larger sizes, or more draws, by the factor `aimed`. None if neither can help."""
+    def following(
+        self, point: Point, plan: Plan, finding: Finding, looks: int, aimed: float, left: float
+    ) -> Plan | None:
+        """The next look: larger sizes, or more draws, by the factor `aimed`. None if neither can help.
+
+        `left` is what remains of the budget.
+        """
         problem, result = self.problem, finding.result
         if problem.is_built_in and None not in plan and self._needs_larger_sizes(point, plan, finding):
             return self._moved_up(point, plan)
@@ -90,12 +102,46 @@ class Planner:
         if result.reason == CONSTANT and result.draws >= MOST_DRAWS:
             return None
         factor = 4.0 if result.reason in (CONSTANT, UNSETTLED) else 2.0 if result.reason else aimed
-        seconds = factor * sum(draws * self._cost(point, size) for size, draws in plan.items())
-        grown = self._allocated(point, plan, finding, seconds)
-        is_moving = result.reason in (CONTRADICTED, UNSETTLED) or bool(finding.limit and finding.limit.power)
-        if is_moving and not problem.is_built_in and (size := self._next_size(point, plan, seconds / 2)):
-            grown[size] = min(_DRAWS_AT_NEW_SIZE, self._most)
+        spent = self._seconds(point, plan)
+        if problem.is_built_in:
+            grown = self._allocated(point, plan, finding, factor * spent)
+            return grown if grown != plan else None
+        # The last look takes what is left, with room for the rounding to whole blocks.
+        if (extra := min((factor - 1) * spent, 0.7 * left)) < 0.2 * spent:
+            return None
+        if left < _LAST_LOOKS * spent and _is_hopeless(finding, 1 + left / spent):
+            return None
+        if result.reason in _NEED_SIZES and (
+            size := self._next_size(point, plan, min(8 * spent, 0.7 * left))
+        ):
+            first = min(_DRAWS_AT_NEW_SIZE, self._most)
+            if (cost := first * self._cost(point, size)) > extra / 2:
+                return plan | {size: first}
+            return self._allocated(point, plan, finding, spent + extra - cost) | {size: first}
+        if result.reason == FAR and finding.limit and finding.limit.allowance > result.tolerance:
+            return None
+        added: Plan = {}
+        size = self._next_size(point, plan, 0.7 * extra) if None not in plan else None
+        if size and self._is_worth_adding(point, plan, finding, size, 0.7 * extra):
+            added[size] = min(_DRAWS_AT_NEW_SIZE, self._most)
+        grown = self._allocated(point, plan, finding, spent + extra - self._seconds(point, added)) | added
         return grown if grown != plan else None
+
+    def _is_worth_adding(self, point: Point, plan: Plan, finding: Finding, size: int, seconds: float) -> bool:
+        """Whether the values still move, and `seconds` at `size` would show more than its noise."""
+        if not (finding.limit and finding.limit.power):
+            return False
+        # The spread of one draw, which goes on shrinking if the quantity averages itself.
+        before, last = (
+            e.width * sqrt(n) for e, n in [*zip(finding.by_size, plan.values(), strict=True)][-2:]
+        )
+        spread = last * min(last / (before or inf), 1)
+        if self.problem.law and self.problem.law.judges_exponent:
+            spread /= abs(finding.by_size[-1].value) or inf
+        return spread * sqrt(self._cost(point, size) / seconds) < finding.width / 2
+
+    def _seconds(self, point: Point, plan: Plan) -> float:
+        return sum(draws * self._cost(point, size) for size, draws in plan.items())
 
     def _allocated(self, point: Point, plan: Plan, finding: Finding, seconds: float) -> Plan:
         """Neyman allocation: draws in proportion to spread times leverage, over the root of cost."""
@@ -112,12 +158,18 @@ class Planner:
             for weight, width, draws, cost in zip(leverage, widths, plan.values(), costs, strict=True)
         ]
         unit = seconds / sum(share * cost for share, cost in zip(shares, costs, strict=True))
-        doubted = [bool(e.doubt) and not self.problem.is_built_in for e in finding.by_size] or [False] * len(
-            plan
-        )
+        least = [1.2 * draws for draws in plan.values()]
+        if not self.problem.is_built_in and len(finding.by_size) == len(plan) > 1:
+            # A size that adds little keeps its draws, and those are paid for before the rest is shared.
+            least = [(2 if e.doubt else 1) * n for e, n in zip(finding.by_size, plan.values(), strict=True)]
+            seconds = max(seconds, 1.1 * self._seconds(point, plan))
+            for _ in range(8):
+                unit *= seconds / sum(
+                    max(unit * s, n) * c for s, n, c in zip(shares, least, costs, strict=True)
+                )
         return {
-            size: self._rounded(point, size, min(max(unit * share, (2 if doubt else 1.2) * draws), 8 * draws))
-            for (size, draws), share, doubt in zip(plan.items(), shares, doubted, strict=True)
+            size: self._rounded(point, size, min(max(unit * share, fewest), 8 * draws))
+            for (size, draws), share, fewest in zip(plan.items(), shares, least, strict=True)
         }
 
     def _next_size(self, point: Point, plan: Plan, seconds: float) -> int | None:
@@ -178,9 +230,22 @@ def nominal_cost(request: Request) -> float:
     return max(model.cost(request.point, wanted), 1e-6)
 
 
+def _is_hopeless(finding: Finding, factor: float) -> bool:
+    """Whether `factor` times the draws would leave the interval too wide, wherever the truth lies."""
+    tolerance, width = finding.result.tolerance, finding.width
+    if limit := finding.limit:
+        width = min(width, (limit.estimate.high - limit.estimate.low) / 2)
+    room = max(tolerance, finding.gap - tolerance + width / 4)
+    return finding.near >= 0 and not finding.result.reason and inf > width > 1.5 * room * sqrt(factor)
+
+
 def aimed_growth(finding: Finding, level: float, charged: int) -> float:
     """The factor by which the next stage grows, if nothing but noise keeps the point undecided."""
-    return float(growth(_spread(finding), finding.gap, finding.result.tolerance, level, charged))
+    spread, limit = _spread(finding), finding.limit
+    if limit and any(limit.hidden):
+        # The allowance for a hidden term ends once the rest is as narrow as the tolerance.
+        spread = min(spread, limit.estimate.width)
+    return float(growth(spread, finding.gap, finding.result.tolerance, level, charged))
 
 
 def draws_factor(finding: Finding) -> float:

@@ -44,7 +44,7 @@ class Stages:
     """Sequential tests on one stream, with `spending` for each point, within `budget` nominal seconds.
 
     `boldness` multiplies the first stage, and `points` is about how many will share the budget. Draws count
-    against it once, however often they are used.
+    against it once, however often they are used. `wariness` is the planner's.
     """
 
     problem: Problem
@@ -54,6 +54,7 @@ class Stages:
     budget: float
     boldness: int = 1
     points: int = 1
+    wariness: float = 1.0
     _taken: dict[tuple[object, ...], tuple[int, float]] = field(default_factory=dict)
     _failing_size: float = inf
 
@@ -62,7 +63,7 @@ class Stages:
         return sum(draws * cost for draws, cost in self._taken.values())
 
     def _planner(self, formula: Formula) -> Planner:
-        shared = self.boldness, self.budget, self.points, self._failing_size
+        shared = self.boldness, self.budget, self.points, self._failing_size, self.wariness
         return Planner(self.problem, formula.observables, self.stream, *shared)
 
     def start(self, formula: Formula, point: Point) -> Trial:
@@ -85,6 +86,7 @@ class Stages:
                 return
             active = [trial for trial in active if self._afford(formula, trial)]
             self.look(formula, active)
+            rivals = len({self._key(self._requests(formula, t)[0]) for t in active if t.is_open})
             for trial in active:
                 trial.looks += 1
                 # A bound has room on one side for an interval of any width.
@@ -93,7 +95,8 @@ class Stages:
                 if trial.is_open:
                     blurred = trial.finding.width > sharpest * trial.finding.result.tolerance
                     hopeful = blurred or bool(trial.finding.result.reason) or not sharpest
-                    trial.stopped = not (hopeful and trial.looks < LOOKS and self._replan(formula, trial))
+                    goes_on = hopeful and trial.looks < LOOKS and self._replan(formula, trial, rivals)
+                    trial.stopped = not goes_on
 
     def look(self, formula: Formula, trials: Sequence[Trial], alpha: float | None = None) -> None:
         """Fetch the planned draws and judge them, a few trials at a time so that memory stays bounded.
@@ -131,11 +134,16 @@ class Stages:
         planner = self._planner(formula)
         return [planner.request(trial.point, size, draws) for size, draws in trial.plan.items()]
 
+    @staticmethod
+    def _key(request: Request) -> tuple[object, ...]:
+        """Requests with one key share their draws."""
+        return tuple((n, v) for n, v in request.point.items() if not request.model.parameter(n).readout)
+
     def _afford(self, formula: Formula, trial: Trial) -> bool:
         """Book the trial's next look. The first is always allowed."""
         booked, extra = {}, 0.0
         for request in self._requests(formula, trial):
-            key = tuple((n, v) for n, v in request.point.items() if not request.model.parameter(n).readout)
+            key = self._key(request)
             before, cost = self._taken.get(key, (0, nominal_cost(request)))
             booked[key] = (max(before, request.draws), cost)
             extra += max(request.draws - before, 0) * cost
@@ -144,9 +152,11 @@ class Stages:
             self._taken.update(booked)
         return not trial.stopped
 
-    def _replan(self, formula: Formula, trial: Trial) -> bool:
+    def _replan(self, formula: Formula, trial: Trial, rivals: int) -> bool:
+        """`rivals` open points, this one included, share what is left of the budget."""
         aimed = aimed_growth(trial.finding, self._level(trial), trial.charged)
-        plan = self._planner(formula).following(trial.point, trial.plan, trial.finding, trial.looks, aimed)
+        planner, left = self._planner(formula), (self.budget - self.spent) / rivals
+        plan = planner.following(trial.point, trial.plan, trial.finding, trial.looks, aimed, left)
         trial.plan = plan or trial.plan
         return plan is not None
 

@@ -2,7 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from math import inf
+from functools import cache
+from math import inf, sqrt
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -22,9 +24,14 @@ _SLACK = 0.015
 _TRUST = 0.3
 # The share where the expected power has passed a test that it could have failed.
 _TRUST_IF_CONFIRMED = 0.15
-_MISFIT_LEVEL = 0.1
+_MISFIT_LEVEL, _REFUTING_LEVEL = 0.1, 0.005
 _FEWEST_KEPT = 4
 _FADED = 16
+# A logarithm can pass for any slower power than this.
+_FAST = 0.42
+# Sizes are also left out for the 1/size^2 behind a 1/size. Below this power, it may be for a slower term.
+_USUAL = 0.8
+_HIDDEN_IF_SHARP = 1 / 3
 # A trend that never slowed is taken to go on only if the sizes span this factor.
 _LONG_SPAN = 200
 
@@ -36,6 +43,8 @@ class Limit:
     power, logarithmic: the correction falls as size ** -power, or as log(size) ** -power. None if unseen.
     heading: +1 or -1 if the estimates rise or fall with no sure sign of ending, else 0.
     leverage: how much each size's error counts in the limit's; 0 for one that was left out.
+    allowance: the part of the interval that stands for the unknown shape, and that no draws reduce.
+    hidden: how much further the limit could lie, below and above, if a fast correction hides a slow one.
     """
 
     estimate: Estimate
@@ -43,6 +52,27 @@ class Limit:
     logarithmic: bool = False
     heading: int = 0
     leverage: tuple[float, ...] = ()
+    allowance: float = 0.0
+    hidden: tuple[float, float] = (0.0, 0.0)
+
+    def judged_at(self, predicted: float, tolerance: float) -> Estimate:
+        """The interval, with as much room for a hidden term as the verdict needs.
+
+        Estimates sharp enough for a PASS would have shown one much larger than the tolerance.
+        """
+        estimate, (below, above) = self.estimate, self.hidden
+        if predicted - tolerance <= estimate.low and estimate.high <= predicted + tolerance:
+            return estimate
+        share = _HIDDEN_IF_SHARP if estimate.high - estimate.low <= 2 * tolerance else 1
+        return replace(estimate, low=estimate.low - share * below, high=estimate.high + share * above)
+
+
+class _Fit(NamedTuple):
+    """The least chi-squared of any shape, and the chance of one as large. No `limit` if none fits."""
+
+    limit: Limit | None
+    misfit: float
+    chance: float
 
 
 def follow_trend(
@@ -61,17 +91,31 @@ def follow_trend(
     if not all(estimate.width < inf for estimate in estimates[first:]):
         return Limit(Estimate(estimates[-1].value, -inf, inf, doubt))
 
-    def fitted(start: int) -> Limit | None:
-        # Leaving a size out costs little, so it takes only a hint of a misfit, until none can be spared.
-        level = _MISFIT_LEVEL if start < last else _MISFIT_LEVEL / 20
-        return _fitted(sizes, estimates, start, alpha, level, stated, doubt)
+    @cache
+    def fitted(start: int, expected: float | None = stated) -> _Fit:
+        return _fitted(sizes, estimates, start, alpha, stated or 1.0, expected, doubt)
 
-    for start in range(first, last + 1):
-        if limit := fitted(start):
-            # A fast correction at the small sizes can hide a slow one, which then shows without them.
-            later = next((i for i in range(start, last) if sizes[i] >= _FADED * sizes[start]), last)
-            return _spanning(limit, fitted(later)) if limit.power and later > start else limit
-    return _unfitted(sizes[first:], estimates[first:], alpha, stated, doubt)
+    def is_kept(start: int) -> bool:
+        """It takes only a hint of a misfit to leave out small sizes, if they are what misfits."""
+        fit = fitted(start)
+        if fit.limit is None or fit.chance > _MISFIT_LEVEL or start == last:
+            return fit.limit is not None
+        gains = (fit.misfit - fitted(later).misfit for later in range(start + 1, min(start + 2, last) + 1))
+        return all(gain < special.chdtri(1 + k, _MISFIT_LEVEL) for k, gain in enumerate(gains))
+
+    start = next(filter(is_kept, range(first, last + 1)), None)
+    if start is None or (limit := fitted(start).limit) is None:
+        return _unfitted(sizes[first:], estimates[first:], alpha, stated, doubt)
+    # A fast correction at the small sizes can hide a slower one, which then shows without them.
+    later = next((i for i in range(start, last) if sizes[i] >= _FADED * sizes[start]), last)
+    if not limit.power:
+        return limit
+    wide = _spanning(limit, fitted(later).limit)
+    if stated or later == start or limit.logarithmic or limit.power < (_FAST if start == first else _USUAL):
+        return wide
+    narrow = _spanning(fitted(start, limit.power).limit or limit, fitted(later, limit.power).limit)
+    below, above = narrow.estimate.low - wide.estimate.low, wide.estimate.high - narrow.estimate.high
+    return replace(narrow, hidden=(max(below, 0), max(above, 0)))
 
 
 def _spanning(limit: Limit, later: Limit | None) -> Limit:
@@ -88,59 +132,73 @@ def _fitted(
     estimates: Sequence[Estimate],
     start: int,
     alpha: float,
-    level: float,
-    stated: float | None,
+    usual: float,
+    expected: float | None,
     doubt: str,
-) -> Limit | None:
+) -> _Fit:
+    """The power `usual` was chosen before the estimates were seen. `expected` may come from them."""
     n, z = np.array(sizes[start:], dtype=float), normal_quantile(alpha)
     values = np.array([estimate.value for estimate in estimates[start:]])
     errors = np.array([estimate.width for estimate in estimates[start:]]) / z
     # The slack must not grow with the noise of the largest size, so it is measured beyond that noise.
     distance = np.maximum(np.abs(values - values[-1]) - 2 * errors[-1], 0)
     # Values that grow without end are far from the largest, yet say as much about the trend as any.
-    distance = np.minimum(distance, 4 * np.abs(np.diff(values, append=values[-1])))
-    slack = _SLACK * distance
+    slack = _SLACK * np.minimum(distance, 4 * np.abs(np.diff(values, append=values[-1])))
     least = max(1e-7 * np.hypot(errors, slack).max(), 1e-13 * np.abs(values).max(), 1e-150)
     errors = np.maximum(errors, least)
-    is_confirmed = _confirms(n, values, errors, stated or 1.0)
+    is_confirmed = _confirms(n, values, errors, usual)
     if not is_confirmed:
         errors = np.hypot(errors, slack)
 
     # Over a short span, 1/log(size)^2 cannot be told from 1/size, and would widen every limit.
     log_powers = _LOG_POWERS if sizes[-1] >= _LONG_SPAN * sizes[0] else _LOG_POWERS[_LOG_POWERS <= 1]
-    powers = np.concatenate([_POWERS, [stated] if stated else [], log_powers])
+    powers = np.concatenate([_POWERS, [expected] if expected else [], log_powers])
     is_log = np.arange(len(powers)) >= len(powers) - len(log_powers)
     logs = np.log(n + 1)
     shapes = np.where(is_log[:, None], logs / logs[0], n / n[0]) ** -powers[:, None]
     limits, weights, misfits = weighted_fit(_with_constant(shapes), values, errors)
-    if misfits.min() > special.chdtri(len(n) - 2, level):
-        return None
-    if stated and misfits[(fast := ~is_log & (powers >= stated / 2))].min() < misfits.min() + 4:
-        misfits = np.where(fast, misfits, inf)
+    misfit = float(misfits.min())
+    unfit = _Fit(None, misfit, float(special.chdtrc(len(n) - 2, misfit)))
+    if unfit.chance < _REFUTING_LEVEL:
+        return unfit
+    fast = ~is_log & (powers >= (expected or 0) / 2)
+    is_fast = bool(expected and misfits[fast].min() < misfit + 4)
+    misfits = np.where(fast, misfits, inf) if is_fast else misfits
     # The profile likelihood of the limit.
     room = z * z + misfits.min() - misfits
     reach = np.where(room > 0, np.linalg.norm(weights * errors, axis=-1) * np.sqrt(np.abs(room)), -inf)
+    if unfit.chance < _MISFIT_LEVEL:
+        reach *= sqrt(misfit / (len(n) - 2))
     lowest, highest = int(np.argmin(limits - reach)), int(np.argmax(limits + reach))
 
     flat = weighted_fit(np.ones((len(n), 1)), values, errors)[2]
     is_trend = flat - misfits.min() > 9
     # Where many fit alike, the usual 1/size speaks for them.
-    best = int(np.argmin(misfits + 0.5 * np.abs(np.log(powers / (stated or 1.0))) + is_log))
-    creeping = weighted_fit(_with_constant((n / n[0]) ** -_CREEPING[:, None]), values, errors)[2]
-    is_open = is_trend and creeping.min() < misfits.min() + z * z
-    if is_trend and creeping.min() < misfits.min() - 4:
-        return None
-    low, high = float(limits[lowest] - reach[lowest]), float(limits[highest] + reach[highest])
-    if is_trend:
-        beyond = (_TRUST_IF_CONFIRMED if is_confirmed else _TRUST) * abs(float(limits[best] - values[-1]))
-        low, high = low - beyond, high + beyond
-    return Limit(
+    best = int(np.argmin(misfits + 0.5 * np.abs(np.log(powers / (expected or 1.0))) + is_log))
+    creeping = weighted_fit(_with_constant((n / n[0]) ** -_CREEPING[:, None]), values, errors)[2].min()
+    is_open = is_trend and creeping < misfits.min() + (0 if is_fast else z * z)
+    if is_trend and creeping < misfit - 4:
+        return unfit
+    step = _unseen_step(shapes[best], values - limits[best], errors) if is_trend else 0.0
+    allowance = (_TRUST_IF_CONFIRMED if is_confirmed else _TRUST) * step
+    low = float(limits[lowest] - reach[lowest]) - allowance
+    high = float(limits[highest] + reach[highest]) + allowance
+    limit = Limit(
         Estimate(float(np.clip(limits[best], low, high)), low, high, doubt),
         float(powers[best]) if is_trend else None,
         bool(is_trend and is_log[best]),
         int(np.sign(limits[best] - values[0])) if is_open else 0,
         (0.0,) * start + tuple(np.abs(weights[[lowest, highest]]).mean(axis=0).tolist()),
+        allowance,
     )
+    return unfit._replace(limit=limit)
+
+
+def _unseen_step(shape: np.ndarray, corrections: np.ndarray, errors: np.ndarray) -> float:
+    """What is left of the fitted correction at the last size whose noise does not hide it."""
+    weights = shape * (errors.min() / errors) ** 2
+    fitted = shape * abs(weights @ corrections) / (weights @ shape)
+    return float(np.maximum(fitted, errors).min())
 
 
 def _confirms(n: np.ndarray, values: np.ndarray, errors: np.ndarray, power: float) -> bool:

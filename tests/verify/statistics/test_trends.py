@@ -27,9 +27,32 @@ def limit(means, error, rng=None):
 )
 def test_the_interval_covers_the_limit_or_doubts_itself(bias, error):
     rng = np.random.default_rng(0)
-    found = [limit(1 + bias, error, rng).estimate for _ in range(20)]
+    found = [limit(1 + bias, error, rng).judged_at(1, 0.0) for _ in range(20)]
     # A crossover is not among the fitted shapes, and may be missed by a tenth of the usual tolerance.
     assert sum(not e.doubt and not e.low - 0.002 <= 1 <= e.high + 0.002 for e in found) <= 1
+
+
+@pytest.mark.parametrize("error", [1e-3, 3e-3, 1e-2])
+@pytest.mark.parametrize("slow", [0.1, 0.25, 0.5])
+def test_a_slow_term_behind_a_fast_one_does_not_refute_the_true_limit(slow, error):
+    rng = np.random.default_rng(0)
+    found = [limit(1 + 5 / N + slow / np.log(N), error, rng).judged_at(1, 0.02) for _ in range(20)]
+    assert not any(e.low > 1.02 and not e.doubt for e in found)
+
+
+def test_the_noise_of_a_last_size_does_not_widen_the_limit():
+    sharp = [Estimate(v, v - 0.003, v + 0.003) for v in 1 + 2 / N]
+    blurred = follow_trend([*N, 4 * N[-1]], [*sharp, Estimate(1.1, 0.8, 1.4)], 0.005)
+    assert blurred.estimate.width < 1.1 * follow_trend(N, sharp, 0.005).estimate.width
+
+
+@pytest.mark.parametrize("power", [1 / 3, 1 / 2, 1])
+@pytest.mark.parametrize("error", [1e-4, 1e-3, 1e-2])
+def test_stating_the_right_power_does_not_widen_the_limit(power, error):
+    estimates = [Estimate(v, v - 3 * error, v + 3 * error) for v in 1 + N**-power]
+    stated, unstated = (follow_trend(N, estimates, 0.005, p).judged_at(1, 0.0) for p in (power, None))
+    assert stated.low < 1 < stated.high
+    assert stated.high - stated.low <= 1.01 * (unstated.high - unstated.low)
 
 
 def test_the_correction_is_named():

@@ -197,7 +197,8 @@ class Simulation:
         latest = {tuple(finding.result.parameters.values()): finding for finding in (*findings, *swept)}
 
         fresh = self._stages("repair", Spending(CONFIRMING_ALPHA), _REPAIRING * self.settings.effort.boldness)
-        fresh.points = self.main.points
+        # The verdict's draws have shown the rare events, and a repair had to fit them.
+        fresh.points, fresh.wariness = self.main.points, 1 / 8
         suggestions = suggest(
             self.problem, self.formula, [*latest.values(), failure], on_fresh_draws(fresh, points)
         )
