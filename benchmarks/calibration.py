@@ -17,6 +17,7 @@ from typing import Any
 
 import numpy as np
 from scipy.signal import lfilter
+from scipy.special import ndtri
 
 from ecoverify.numerics.model import Model, Observable, Parameter
 from ecoverify.verify import Claim, check
@@ -24,46 +25,67 @@ from ecoverify.verify import Claim, check
 ALPHA = 0.1
 MOST_DRAWS = 8192
 SIZES = (16, 32, 64, 128)
+LIMIT = {"n": inf}
 # The formula's error, in tolerances. Odd runs put it above the truth and even runs below.
 PLACES = {"exact": 0.0, "inside": 0.99, "outside": 1.01, "wrong": 3.0}
 
-Draw = Callable[[np.random.Generator, int, int], Mapping[str, np.ndarray]]
+# From a generator, a count of draws, the size and any parameter that is `varied`.
+Draw = Callable[..., Mapping[str, np.ndarray]]
 
 
 @dataclass(frozen=True)
 class Kind:
-    """`draw(rng, count, size)` has the exact answer `truth` for `measured`; `series` is it draw by draw.
+    """`equation` is exact with `truth` for its {value}, or with 0 for its relative {error}.
 
-    `scale` multiplies the prediction. The draws of a kind that `is_table` are the rows of a file, in order.
+    `series` has the mean `truth`, for the rival tests; they have nothing to say on other statements.
+    `parameters` are the claim's. The draws of a kind that `is_table` are the rows of a file, in order.
     """
 
     name: str
     draw: Draw
     truth: float = 1.0
     rtol: float = 0.02
-    size: float = SIZES[-1]
-    measured: str = "x"
-    series: Callable[[Mapping[str, np.ndarray]], np.ndarray] = lambda drawn: drawn["x"]
-    scale: str = ""
+    equation: str = "x = {value}"
+    parameters: Mapping[str, Any] = field(default_factory=lambda: {"n": SIZES[-1]})
+    series: Callable[[Mapping[str, np.ndarray]], np.ndarray] | None = lambda drawn: drawn["x"]
+    varied: tuple[str, ...] = ()
     is_table: bool = False
     options: Mapping[str, Any] = field(default_factory=dict)
     reduction: Mapping[str, Any] = field(default_factory=dict)
 
+    def stated(self, place: str, seed: int) -> tuple[str, float]:
+        """The equation and its value."""
+        error = (-1) ** seed * PLACES[place] * self.rtol
+        value = self.truth / (1 + error)
+        return self.equation.format(value=repr(value), error=f"({error!r})"), value
+
     @cached_property
     def model(self) -> Model:
-        names = self.draw(np.random.default_rng(0), 1, 1)
+        size, *others = self.parameters
+        first = self.draw(np.random.default_rng(0), 1, 1, *[1] * len(self.varied))
+        arrays = {name: {"array": True} for name in first if name == "values"}
+
+        def simulate(rng: np.random.Generator, count: int, point: Any, wanted: Any) -> dict[str, np.ndarray]:
+            drawn = dict(self.draw(rng, count, *(point[name] for name in (size, *self.varied))))
+            for name in arrays:
+                drawn |= {name: np.full(count, drawn[name].shape[1]), f"{name} entries": drawn[name].ravel()}
+            return drawn
+
         return Model(
             name=self.name,
             description="",
-            size="n",
+            size=size,
             sizes=SIZES,
-            parameters=(Parameter("n", "size", low=1, integer=True),),
+            parameters=(
+                Parameter(size, "size", low=1, integer=True),
+                *(Parameter(name, "", readout=name not in self.varied) for name in others),
+            ),
             observables=tuple(
-                Observable(name, "", **self.reduction)
-                for name in names
+                Observable(name, "", **arrays.get(name, self.reduction))
+                for name in first
                 if name not in self.reduction.values()
             ),
-            simulate=lambda rng, count, point, wanted: self.draw(rng, count, point["n"]),
+            simulate=simulate,
             cost=lambda point, wanted: 1e-6,
             memory=lambda point: 64,
         )
@@ -109,6 +131,30 @@ def _reducible(rng: np.random.Generator, count: int, n: int) -> dict[str, np.nda
     return {"x": np.exp(z / 2) + noise, "mirror": np.exp(-z / 2) + noise, "controls": controls}
 
 
+def _pair(rng: np.random.Generator, count: int, n: int) -> dict[str, np.ndarray]:
+    """Sums of exponentials with variances of 5 and a correlation of 0.8."""
+    shared, x, y = rng.gamma([[4], [1], [1]], size=(3, count))
+    return {"x": shared + x, "y": shared + y}
+
+
+def _array(rng: np.random.Generator, count: int, n: int) -> dict[str, np.ndarray]:
+    """Eight standard normals, which are correlated."""
+    return {"values": rng.normal(0, 0.6, (count, 1)) + rng.normal(0, 0.8, (count, 8))}
+
+
+def _curve(rng: np.random.Generator, count: int, n: int) -> dict[str, np.ndarray]:
+    return {"values": np.cumprod(rng.normal(0.5, 0.05, (count, 4)), axis=1)}
+
+
+def _summary(rng: np.random.Generator, count: int, n: int) -> dict[str, np.ndarray]:
+    runs = rng.normal(1, 0.01, (1, 10))
+    return {"x": runs.mean(axis=1), "se": runs.std(axis=1, ddof=1) / 10**0.5}
+
+
+def _statement(name: str, draw: Draw, equation: str, rtol: float, truth: float = 1.0, **keys: Any) -> Kind:
+    return Kind(name, draw, truth, rtol, equation, series=None, **keys)
+
+
 KINDS = {
     kind.name: kind
     for kind in (
@@ -123,23 +169,23 @@ KINDS = {
             lambda rng, count, n: {"x": 1 + 0.1 * rng.standard_cauchy(count)},
             options={"statistic": "median"},
         ),
-        Kind("size-biased", _biased(lambda n: 4 / n + 10 / n**2), size=inf),
-        Kind("other-power", _biased(lambda n: 0.3 / n**0.5), size=inf),
-        Kind("slow-power", _biased(lambda n: -0.7 / n**0.25), size=inf),
-        Kind("logarithmic", _biased(lambda n: 0.5 / log(n + 1)), size=inf),
-        Kind("crossover", _biased(lambda n: -0.2 / (1 + n / 3000)), size=inf),
+        Kind("size-biased", _biased(lambda n: 4 / n + 10 / n**2), parameters=LIMIT),
+        Kind("other-power", _biased(lambda n: 0.3 / n**0.5), parameters=LIMIT),
+        Kind("slow-power", _biased(lambda n: -0.7 / n**0.25), parameters=LIMIT),
+        Kind("logarithmic", _biased(lambda n: 0.5 / log(n + 1)), parameters=LIMIT),
+        Kind("crossover", _biased(lambda n: -0.2 / (1 + n / 3000)), parameters=LIMIT),
         Kind(
             "growing",
             lambda rng, count, n: {"x": n * rng.normal(1 + n**-0.5, 0.05, count)},
-            size=inf,
-            scale="*n",
+            parameters=LIMIT,
+            equation="x = {value}*n",
             series=lambda drawn: drawn["x"] / SIZES[-1],
         ),
         Kind(
             "correction",
             lambda rng, count, n: {"x": rng.normal(1.01, 0.002, count)},
             0.01,
-            measured="x - 1",
+            equation="x - 1 = {value}",
             series=lambda drawn: drawn["x"] - 1,
         ),
         Kind("rare-count", _surviving, rtol=0.25, options={"draws": {"max": 2**17}}),
@@ -148,7 +194,7 @@ KINDS = {
         Kind(
             "several-observables",
             _moments,
-            measured="y - x^2",
+            equation="y - x^2 = {value}",
             series=lambda drawn: drawn["y"] - 2 * drawn["x"].mean() * drawn["x"] + drawn["x"].mean() ** 2,
             rtol=0.03,
         ),
@@ -159,24 +205,102 @@ KINDS = {
             rtol=0.004,
             reduction={"mirror": "mirror", "controls": "controls"},
         ),
+        _statement("variance", _pair, "var(x) = {value}", 0.1, 5),
+        _statement("correlation", _pair, "corr(x, y) = {value}", 0.03, 0.8),
+        _statement(
+            "quantile",
+            lambda rng, count, n: {"x": rng.exponential(1, count)},
+            "quantile(x, 0.9) = {value}",
+            0.08,
+            log(10),
+        ),
+        _statement("array", _array, "mean(values^4) = {value}", 0.12, 3),
+        _statement("array-quantile", _array, "quantile(values, 0.9) = {value}", 0.05, float(ndtri(0.9))),
+        _statement(
+            "density",
+            _array,
+            "density(values, u) = {value}*exp(-u^2/2)/sqrt(2*pi)",
+            0.15,
+            parameters={"n": 1, "u": [-1, 0, 1]},
+        ),
+        _statement(
+            "cdf",
+            _array,
+            "cdf(values, u) = {value}*erfc(-u/sqrt(2))/2",
+            0.1,
+            parameters={"n": 1, "u": [-1, 0, 1]},
+        ),
+        _statement(
+            "curve", _curve, "values[k] = {value}/2^(k + 1)", 0.02, parameters={"n": 1, "k": [0, 1, 3]}
+        ),
+        _statement(
+            "prefactor",
+            lambda rng, count, n, a: {"x": 3 * a**2 * rng.normal(1, 0.1, count)},
+            "x = A*a^2/(1 + {error}*(a - 2))",
+            0.02,
+            parameters={"n": 1, "a": [1, 2, 3]},
+            varied=("a",),
+            options={"free": ["A"]},
+        ),
+        _statement(
+            "exponent",
+            lambda rng, count, n: {"x": 3 * (n**0.5 - 0.7) * rng.normal(1, 0.3, count)},
+            "x = A*n^{value}",
+            0.05,
+            0.5,
+            parameters=LIMIT,
+            options={"free": ["A"]},
+        ),
+        _statement(
+            "vanishing-step",
+            lambda rng, count, dt: {"x": rng.normal(1 + dt**0.5 + dt, 0.1, count)},
+            "x = {value}",
+            0.02,
+            parameters={"dt": {"to": 0}},
+            options={"size": "dt", "sizes": [0.2, 0.1, 0.05], "batch": "count"},
+        ),
+        _statement(
+            "crossing",
+            lambda rng, count, n, a: {"x": 1.0 * (rng.gumbel(1, 0.1, count) < a)},
+            "crossing(x, a, 1/2) = {value}",
+            0.02,
+            1 - 0.1 * log(log(2)),
+            parameters={"n": 1, "a": {"min": 0.5, "max": 2}},
+            varied=("a",),
+        ),
+        _statement(
+            "error-bars",
+            _summary,
+            "x = {value}",
+            0.02,
+            is_table=True,
+            options={"stderr": {"x": "se"}, "runs": 10},
+        ),
     )
 }
 
 
-def verdicts(name: str, place: str, seed: int, alpha: float) -> tuple[str, str, str]:
+def verdicts(name: str, place: str, seed: int, alpha: float) -> tuple[str, ...]:
     """Ours, assert_allclose's and the 3 sigma test's. The latter two take the largest size as the limit."""
     kind = KINDS[name]
-    predicted = kind.truth / (1 + (-1) ** seed * PLACES[place] * kind.rtol)
-    series = kind.series(kind.draw(np.random.default_rng(seed), MOST_DRAWS, SIZES[-1]))
+    equation, predicted = kind.stated(place, seed)
+    drawn = (
+        kind.draw(np.random.default_rng(seed), MOST_DRAWS, SIZES[-1]) if kind.series or kind.is_table else {}
+    )
     with TemporaryDirectory() as folder:
-        source = {"model": kind.model, "parameters": {"n": kind.size}, "draws": {"max": MOST_DRAWS}}
+        source = {"model": kind.model, "parameters": kind.parameters, "draws": {"max": MOST_DRAWS}}
+        if "batch" in kind.options:
+            source |= {"model": None, "simulator": kind.draw}
         if kind.is_table:
             source = {"data": Path(folder, "rows.csv")}
-            source["data"].write_text("\n".join(["x", *map(repr, series.tolist())]))
-        equation = f"{kind.measured} = {predicted!r}{kind.scale}"
+            rows = np.column_stack([*drawn.values()])
+            np.savetxt(source["data"], rows, "%.9g", ",", header=",".join(drawn), comments="")
         claim = Claim(id=name, equation=equation, rtol=kind.rtol, **{**source, **kind.options})
         ours = check(claim, seed=seed, alpha=alpha, jobs=1, cache=False)
     assert ours.verdict != "error", ours.reason
+    if kind.series is None:
+        return (ours.verdict,)
+    series = kind.series(drawn)
     close = np.allclose(series.mean(), predicted, rtol=kind.rtol, atol=0)
     within = abs(series.mean() - predicted) < 3 * series.std(ddof=1) / MOST_DRAWS**0.5
     return ours.verdict, "pass" if close else "fail", "pass" if within else "fail"

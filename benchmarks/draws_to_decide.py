@@ -12,7 +12,7 @@ from argparse import ArgumentParser
 from math import inf
 from statistics import geometric_mean, median
 
-from calibration import ALPHA, KINDS, PLACES
+from calibration import ALPHA, KINDS
 
 from ecoverify.verify import Claim, check
 
@@ -35,12 +35,11 @@ RIGHT = {"exact": "pass", "wrong": "fail"}
 def draws_to_verdict(name: str, place: str, seed: int, alpha: float) -> float:
     """Over all sizes, the confirmation of a failure included. Infinite without the right verdict."""
     kind = KINDS[name]
-    predicted = kind.truth / (1 + (-1) ** seed * PLACES[place] * kind.rtol)
     claim = Claim(
         id=name,
-        equation=f"{kind.measured} = {predicted!r}",
+        equation=kind.stated(place, seed)[0],
         model=kind.model,
-        parameters={"n": kind.size},
+        parameters=kind.parameters,
         draws={"min": 64, "max": 2**17},
         rtol=kind.rtol,
         **kind.options,

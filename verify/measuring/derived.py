@@ -55,7 +55,7 @@ def derive(problem: Problem, formula: Formula, point: Point, size: int | None, s
         low, high = statistic.bin(there)
         steps[statistic.name] = 1 / (high - low)
         where = there if formula.uses(problem.size) else {**problem.defaults, **point}
-        values[statistic.name] = values[statistic.name] - _binning_error(statistic, formula, where, values)
+        values[statistic.name] = _unbinned(statistic, formula, where, values)
     return Derived(values, sample.outcomes, sample.controls, sample.mirrors, estimators, steps)
 
 
@@ -110,16 +110,16 @@ def _quantile(
     return series, estimate
 
 
-def _binning_error(
+def _unbinned(
     statistic: Statistic, formula: Formula, point: Mapping[str, Any], values: Mapping[str, np.ndarray]
-) -> float:
-    """The mean over the bin less the density at its abscissa, if the formula is right."""
+) -> np.ndarray:
+    """The density at the abscissa, from its mean over the bin, if the formula has the right shape there."""
     from scipy.integrate import quad
 
     axis, name = statistic.axis, statistic.name
     assert axis is not None
     if axis.integer:
-        return 0.0
+        return values[name]
     is_plain = formula.is_direct and formula.is_explicit
     solved = formula if is_plain else replace(formula, subject=name)
     row = {each: float(np.nanmean(series)) for each, series in values.items()}
@@ -133,4 +133,6 @@ def _binning_error(
 
     low, high = statistic.bin(point)
     area = quad(implied, low, high, epsabs=0, epsrel=1e-4, limit=12 if is_plain else 1, full_output=True)[0]
-    return area / (high - low) - implied(point[axis.name])
+    mean, there = area / (high - low), implied(point[axis.name])
+    # A ratio keeps a relative error as it is, but means nothing beside a zero or a pole.
+    return values[name] * (there / mean) if 0 < mean / 2 < there < 2 * mean else values[name] - (mean - there)

@@ -5,7 +5,7 @@ from math import inf
 import numpy as np
 import pytest
 
-from ecoverify.verify.sampling.own_simulators.draw_cost import DrawCost, Where, counted
+from ecoverify.verify.sampling.own_simulators.draw_cost import DrawCost, Rung, Where, counted
 
 NOTHING = frozenset()
 
@@ -56,3 +56,12 @@ def test_another_parameter_than_the_size_may_set_the_cost():
 
 def test_work_that_cannot_be_counted_is_timed():
     assert cost_of(lambda rng, n: time.sleep(0.01), (1,)).seconds({"n": 1}, NOTHING) > 0.003
+
+
+@pytest.mark.parametrize("nominal", [(4e-3, 4e-3), (1e-4, 4e-3)])
+def test_a_timed_cost_grows_as_its_timings_do_however_they_were_rounded(nominal):
+    rungs = tuple(
+        Rung({"n": n}, seconds, 0, 1, 1.5e-4 * n, seconds > 1e-3)
+        for n, seconds in zip((16, 32), nominal, strict=True)
+    )
+    assert DrawCost("n", rungs, rungs[:1]).seconds({"n": 32_000}, frozenset()) == pytest.approx(4)

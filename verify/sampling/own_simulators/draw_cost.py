@@ -38,13 +38,17 @@ Draw = Callable[[np.random.Generator], object]
 
 
 class Rung(NamedTuple):
-    """For one draw at a point: nominal seconds, bytes to work in, numbers returned, and seconds measured."""
+    """For one draw at a point: nominal seconds, bytes to work in, numbers returned, and seconds measured.
+
+    `is_timed` says that the nominal seconds are the measured ones, rounded.
+    """
 
     point: Point
     seconds: float
     bytes: float
     numbers: float
     taken: float
+    is_timed: bool = False
 
 
 class Where(NamedTuple):
@@ -146,7 +150,7 @@ def counted(call: Draw, point: Point, draws: int = 1) -> Rung:
     seconds = lines / (_USUAL_BATCH if draws > 1 else 1) + arrays / draws
     seconds = coarse(taken / draws) if taken > plain else 2 ** (round(4 * math.log2(seconds)) / 4)
     numbers = sum(map(_numbers_in, returned[0].values())) if isinstance(returned[0], Mapping) else 1
-    return Rung(point, seconds, peak / draws, max(numbers / draws, 1), taken / draws)
+    return Rung(point, seconds, peak / draws, max(numbers / draws, 1), taken / draws, taken > plain)
 
 
 def _numbers_in(value: Any) -> int:
@@ -214,6 +218,19 @@ class DrawCost:
         return total
 
     def seconds(self, point: Point, wanted: frozenset[str]) -> float:
+        last, size = self.ladder[-1], self.size or ""
+        if last.is_timed and len(self.ladder) > 1:
+            # Rounded timings, or a timing beside a count, do not show how the cost grows.
+            before = self.ladder[-3:][0]
+            span, beyond = (
+                math.log(a[size] / b.point[size]) for a, b in ((last.point, before), (point, last))
+            )
+            power = max(
+                math.ceil(math.log(max(last.taken, 1e-9) / max(before.taken, 1e-9)) / abs(span) - 0.3), 1
+            )
+            if beyond * span > 0 and power <= _STEEPEST:
+                there = self._at({**point, size: last.point[size]}, lambda rung: rung.seconds)
+                return there * math.exp(min(power * abs(beyond), 200))
         return self._at(point, lambda rung: rung.seconds)
 
     def memory(self, point: Point) -> float:

@@ -76,7 +76,7 @@ class ProgramTrial:
             share = 1 if count == _FEW or taken[-1] > 2 * start_up else 0.25
             each = share * taken[-1] / count
             count = max(_FEW, count // 8) if taken[-1] > 4 * start_up else count
-            return Rung(at, coarse(each), 0, len(first), each)
+            return Rung(at, coarse(each), 0, len(first), each, is_timed=True)
 
         # A file that the trial changed is the program's output.
         files = {file for file, before in stamps.items() if stamp(file) == before}
