@@ -49,7 +49,17 @@ def _sizes(problem: Problem, findings: Sequence[Finding]) -> str:
     # Each slope of an exponent is listed under the larger of its two sizes.
     smallest = slowest.profiles[0][1][0][0] if problem.law and problem.law.judges_exponent else sizes[0].size
     first, last = (f"{n:.3g}" if problem.vanishing else f"{n:,}" for n in (smallest, sizes[-1].size))
-    return f"The {what} rests on {name} = {first} to {last}{correction}."
+    unseen = " A slower correction could hide in the noise." * any(map(_could_hide, limits))
+    return f"The {what} rests on {name} = {first} to {last}{correction}.{unseen}"
+
+
+def _could_hide(finding: Finding) -> bool:
+    """Whether a PASS rests on the correction being of the usual kind."""
+    if finding.status != "inside" or finding.limit is None:
+        return False
+    result, (below, above) = finding.result, finding.limit.hidden
+    low, high = (end - result.predicted.real for end in result.interval)
+    return bool(below or above) and max(below - low, high + above) > result.tolerance
 
 
 def _bins(problem: Problem, formula: Formula, findings: Sequence[Finding]) -> str:

@@ -156,7 +156,7 @@ def _estimated(problem: Problem, formula: Formula, point: Point, samples: Sample
         return replace(unjudged(point, "undecided", found.doubt), by_size=found.by_size)
     imaginary, predicted = found.imaginary, found.predicted
     tolerance = problem.rtol if found.is_ratio else float(problem.tolerance(predicted))
-    real = found.real.judged_at(predicted.real, tolerance)
+    real = found.real.judged_at(predicted.real, tolerance, is_final=bool(problem.groups))
     near, far = reach(
         (real.low - predicted.real, real.high - predicted.real),
         (imaginary.low - predicted.imag, imaginary.high - predicted.imag)
@@ -167,7 +167,8 @@ def _estimated(problem: Problem, formula: Formula, point: Point, samples: Sample
     status = "inside" if far <= tolerance else "outside" if near > tolerance else "undecided"
     is_constant = _is_constant(problem, formula, samples)
     doubt = TWO_SIZES if len(samples) < 3 and None not in samples else _doubt(found, status, is_constant)
-    doubt = doubt or _too_far(problem, found.real, near, far, tolerance)
+    if status == "undecided" and found.real.allowance > max(tolerance, found.real.estimate.width / 3):
+        doubt = doubt or FAR * (tolerance > 0)
     doubt = NO_SPREAD if doubt == CONSTANT and problem.has_means else doubt
     limit = None if None in samples else found.real
     fitted = limit.power if limit and not limit.logarithmic else None
@@ -206,14 +207,6 @@ def _doubt(found: Comparison, status: Status, is_constant: bool) -> str:
         return CONSTANT
     ahead = found.real.heading * (found.predicted.real - real.value) > 0
     return UNSETTLED if ahead and (status == "outside" or real.width == inf) else ""
-
-
-def _too_far(problem: Problem, limit: Limit, near: float, far: float, tolerance: float) -> str:
-    """Whether only larger sizes can decide. A simulator can give them, so its FAIL must be plain."""
-    if near > tolerance:
-        return "" if problem.groups or near - limit.allowance > tolerance else FAR
-    is_blurred = far > tolerance and limit.allowance > max(tolerance, limit.estimate.width / 3)
-    return FAR if is_blurred and tolerance else ""
 
 
 def _settled(samples: Samples) -> tuple[Samples, int]:

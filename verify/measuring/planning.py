@@ -1,5 +1,6 @@
 """How many draws each look takes, and at which sizes. Costs are nominal seconds, never read from a clock."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import inf, isfinite, sqrt
 
@@ -102,7 +103,7 @@ class Planner:
         if result.reason == CONSTANT and result.draws >= MOST_DRAWS:
             return None
         factor = 4.0 if result.reason in (CONSTANT, UNSETTLED) else 2.0 if result.reason else aimed
-        spent = self._seconds(point, plan)
+        spent = self.seconds(point, plan)
         if problem.is_built_in:
             grown = self._allocated(point, plan, finding, factor * spent)
             return grown if grown != plan else None
@@ -118,13 +119,13 @@ class Planner:
             if (cost := first * self._cost(point, size)) > extra / 2:
                 return plan | {size: first}
             return self._allocated(point, plan, finding, spent + extra - cost) | {size: first}
-        if result.reason == FAR and finding.limit and finding.limit.allowance > result.tolerance:
+        if result.reason == FAR:
             return None
         added: Plan = {}
         size = self._next_size(point, plan, 0.7 * extra) if None not in plan else None
         if size and self._is_worth_adding(point, plan, finding, size, 0.7 * extra):
             added[size] = min(_DRAWS_AT_NEW_SIZE, self._most)
-        grown = self._allocated(point, plan, finding, spent + extra - self._seconds(point, added)) | added
+        grown = self._allocated(point, plan, finding, spent + extra - self.seconds(point, added)) | added
         return grown if grown != plan else None
 
     def _is_worth_adding(self, point: Point, plan: Plan, finding: Finding, size: int, seconds: float) -> bool:
@@ -138,9 +139,9 @@ class Planner:
         spread = last * min(last / (before or inf), 1)
         if self.problem.law and self.problem.law.judges_exponent:
             spread /= abs(finding.by_size[-1].value) or inf
-        return spread * sqrt(self._cost(point, size) / seconds) < finding.width / 2
+        return spread * sqrt(self._cost(point, size) / seconds) < finding.limit.estimate.width / 2
 
-    def _seconds(self, point: Point, plan: Plan) -> float:
+    def seconds(self, point: Point, plan: Plan) -> float:
         return sum(draws * self._cost(point, size) for size, draws in plan.items())
 
     def _allocated(self, point: Point, plan: Plan, finding: Finding, seconds: float) -> Plan:
@@ -162,7 +163,7 @@ class Planner:
         if not self.problem.is_built_in and len(finding.by_size) == len(plan) > 1:
             # A size that adds little keeps its draws, and those are paid for before the rest is shared.
             least = [(2 if e.doubt else 1) * n for e, n in zip(finding.by_size, plan.values(), strict=True)]
-            seconds = max(seconds, 1.1 * self._seconds(point, plan))
+            seconds = max(seconds, 1.1 * self.seconds(point, plan))
             for _ in range(8):
                 unit *= seconds / sum(
                     max(unit * s, n) * c for s, n, c in zip(shares, least, costs, strict=True)
@@ -237,6 +238,13 @@ def _is_hopeless(finding: Finding, factor: float) -> bool:
         width = min(width, (limit.estimate.high - limit.estimate.low) / 2)
     room = max(tolerance, finding.gap - tolerance + width / 4)
     return finding.near >= 0 and not finding.result.reason and inf > width > 1.5 * room * sqrt(factor)
+
+
+def has_stalled(history: Sequence[tuple[float, float]], left: float) -> bool:
+    """Whether eight times the work has barely narrowed a limit: its shape is what is unknown."""
+    seconds, width = history[-1]
+    earlier = [before for cost, before in history if 8 * cost <= seconds]
+    return left < 10 * seconds and bool(earlier) and 0.85 * max(earlier[-2:]) < width < inf
 
 
 def aimed_growth(finding: Finding, level: float, charged: int) -> float:

@@ -11,8 +11,8 @@ from ..problem.scope import Undefined
 from ..problem.space import Point
 from ..sampling.request import Request, Sample
 from ..statistics.stopping import LOOKS, Spending
-from .assessment import Finding, assess, unjudged
-from .planning import Plan, Planner, aimed_growth, nominal_cost
+from .assessment import FAR, Finding, assess, unjudged
+from .planning import Plan, Planner, aimed_growth, has_stalled, nominal_cost
 from .propagation import NO_VALUE
 
 Fetch = Callable[[Sequence[Request]], list[Sample]]
@@ -24,7 +24,8 @@ _ROWS_IN_MEMORY = 2**20
 class Trial:
     """One point on its way to a decision. `plan` holds the draws for the next look, by size.
 
-    `charged` counts those of its `looks` that spent some of alpha.
+    `charged` counts those of its `looks` that spent some of alpha. `history` has the cost and the width of
+    each look at a limit.
     """
 
     point: Point
@@ -33,6 +34,7 @@ class Trial:
     looks: int = 0
     charged: int = 0
     stopped: bool = False
+    history: list[tuple[float, float]] = field(default_factory=list)
 
     @property
     def is_open(self) -> bool:
@@ -156,6 +158,12 @@ class Stages:
         """`rivals` open points, this one included, share what is left of the budget."""
         aimed = aimed_growth(trial.finding, self._level(trial), trial.charged)
         planner, left = self._planner(formula), (self.budget - self.spent) / rivals
+        if (limit := trial.finding.limit) and limit.power:
+            seconds = planner.seconds(trial.point, trial.plan)
+            trial.history.append((seconds, limit.estimate.high - limit.estimate.low))
+            if has_stalled(trial.history, left) and not trial.finding.result.reason:
+                trial.finding = replace(trial.finding, result=replace(trial.finding.result, reason=FAR))
+                return False
         plan = planner.following(trial.point, trial.plan, trial.finding, trial.looks, aimed, left)
         trial.plan = plan or trial.plan
         return plan is not None

@@ -25,13 +25,13 @@ _TRUST = 0.3
 # The share where the expected power has passed a test that it could have failed.
 _TRUST_IF_CONFIRMED = 0.15
 _MISFIT_LEVEL, _REFUTING_LEVEL = 0.1, 0.005
+# In chi-squared. A slower shape gains this much over the true one in one fit of twenty.
+_SLOWER_IS_BETTER = 2.7
 _FEWEST_KEPT = 4
 _FADED = 16
-# A logarithm can pass for any slower power than this.
-_FAST = 0.42
-# Sizes are also left out for the 1/size^2 behind a 1/size. Below this power, it may be for a slower term.
-_USUAL = 0.8
-_HIDDEN_IF_SHARP = 1 / 3
+# The usual powers, each with the slowest fitted power that is taken for it.
+_PLAIN = ((1.0, 0.75), (0.5, 0.42))
+_HIDDEN_IF_SHARP = 0.4
 # A trend that never slowed is taken to go on only if the sizes span this factor.
 _LONG_SPAN = 200
 
@@ -44,7 +44,8 @@ class Limit:
     heading: +1 or -1 if the estimates rise or fall with no sure sign of ending, else 0.
     leverage: how much each size's error counts in the limit's; 0 for one that was left out.
     allowance: the part of the interval that stands for the unknown shape, and that no draws reduce.
-    hidden: how much further the limit could lie, below and above, if a fast correction hides a slow one.
+    hidden: how much further the limit could lie, below and above, if a slow correction hides in the noise
+        or behind a fast one.
     """
 
     estimate: Estimate
@@ -55,24 +56,30 @@ class Limit:
     allowance: float = 0.0
     hidden: tuple[float, float] = (0.0, 0.0)
 
-    def judged_at(self, predicted: float, tolerance: float) -> Estimate:
+    def judged_at(self, predicted: float, tolerance: float, is_final: bool = True) -> Estimate:
         """The interval, with as much room for a hidden term as the verdict needs.
 
-        Estimates sharp enough for a PASS would have shown one much larger than the tolerance.
+        Estimates sharp enough for a PASS would have shown one much larger than the tolerance. Unless the
+        sizes are final, a FAIL must clear twice the allowance, since larger ones can settle it.
         """
-        estimate, (below, above) = self.estimate, self.hidden
+        estimate = self.estimate
         if predicted - tolerance <= estimate.low and estimate.high <= predicted + tolerance:
             return estimate
         share = _HIDDEN_IF_SHARP if estimate.high - estimate.low <= 2 * tolerance else 1
-        return replace(estimate, low=estimate.low - share * below, high=estimate.high + share * above)
+        below, above = (share * end + (0 if is_final else self.allowance) for end in self.hidden)
+        return replace(estimate, low=estimate.low - below, high=estimate.high + above)
 
 
 class _Fit(NamedTuple):
-    """The least chi-squared of any shape, and the chance of one as large. No `limit` if none fits."""
+    """The least chi-squared of any shape, and the chance of one as large. No `limit` if none fits.
+
+    `plain_power` is 1 or 1/2, if no slower or odder shape fits plainly better.
+    """
 
     limit: Limit | None
     misfit: float
     chance: float
+    plain_power: float | None = None
 
 
 def follow_trend(
@@ -108,12 +115,15 @@ def follow_trend(
         return _unfitted(sizes[first:], estimates[first:], alpha, stated, doubt)
     # A fast correction at the small sizes can hide a slower one, which then shows without them.
     later = next((i for i in range(start, last) if sizes[i] >= _FADED * sizes[start]), last)
-    if not limit.power:
-        return limit
+    later = later if limit.power else start
     wide = _spanning(limit, fitted(later).limit)
-    if stated or later == start or limit.logarithmic or limit.power < (_FAST if start == first else _USUAL):
+    power = fitted(start).plain_power if limit.power else 1.0
+    # Sizes are left out for the 1/size^2 behind a 1/size, but also for a slow term behind a root.
+    if stated or power is None or (power < 1 and not first == start < later):
         return wide
-    narrow = _spanning(fitted(start, limit.power).limit or limit, fitted(later, limit.power).limit)
+    # The large sizes must still agree by themselves, but may follow about the power of the small ones.
+    faded = power if later == start else 1.6 * power
+    narrow = _spanning(fitted(start, power).limit or limit, fitted(later, faded).limit)
     below, above = narrow.estimate.low - wide.estimate.low, wide.estimate.high - narrow.estimate.high
     return replace(narrow, hidden=(max(below, 0), max(above, 0)))
 
@@ -162,7 +172,7 @@ def _fitted(
     if unfit.chance < _REFUTING_LEVEL:
         return unfit
     fast = ~is_log & (powers >= (expected or 0) / 2)
-    is_fast = bool(expected and misfits[fast].min() < misfit + 4)
+    is_fast = bool(expected and misfits[fast].min() < misfit + _SLOWER_IS_BETTER)
     misfits = np.where(fast, misfits, inf) if is_fast else misfits
     # The profile likelihood of the limit.
     room = z * z + misfits.min() - misfits
@@ -176,7 +186,7 @@ def _fitted(
     # Where many fit alike, the usual 1/size speaks for them.
     best = int(np.argmin(misfits + 0.5 * np.abs(np.log(powers / (expected or 1.0))) + is_log))
     creeping = weighted_fit(_with_constant((n / n[0]) ** -_CREEPING[:, None]), values, errors)[2].min()
-    is_open = is_trend and creeping < misfits.min() + (0 if is_fast else z * z)
+    is_open = is_trend and creeping < misfits.min() + (-2 if is_fast else z * z)
     if is_trend and creeping < misfit - 4:
         return unfit
     step = _unseen_step(shapes[best], values - limits[best], errors) if is_trend else 0.0
@@ -191,7 +201,15 @@ def _fitted(
         (0.0,) * start + tuple(np.abs(weights[[lowest, highest]]).mean(axis=0).tolist()),
         allowance,
     )
-    return unfit._replace(limit=limit)
+
+    def is_plain(power: float, slowest: float) -> bool:
+        near = ~is_log & (powers > 0.97 * power) & (powers < (1.04 * power if power < 1 else inf))
+        # A root is so like a logarithm that the estimates must tell them apart.
+        is_told = power == 1 or misfits[is_log & (powers <= 1)].min() > misfit + 9
+        return is_told and powers[best] >= slowest and misfits[near].min() < misfit + _SLOWER_IS_BETTER
+
+    plain = next((power for power, slowest in _PLAIN if is_plain(power, slowest)), None)
+    return unfit._replace(limit=limit, plain_power=None if is_log[best] else plain)
 
 
 def _unseen_step(shape: np.ndarray, corrections: np.ndarray, errors: np.ndarray) -> float:

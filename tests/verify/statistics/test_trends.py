@@ -34,10 +34,14 @@ def test_the_interval_covers_the_limit_or_doubts_itself(bias, error):
 
 @pytest.mark.parametrize("error", [1e-3, 3e-3, 1e-2])
 @pytest.mark.parametrize("slow", [0.1, 0.25, 0.5])
-def test_a_slow_term_behind_a_fast_one_does_not_refute_the_true_limit(slow, error):
+def test_a_slow_term_behind_a_fast_one_refutes_no_truth_and_passes_nothing_once_it_shows(slow, error):
     rng = np.random.default_rng(0)
-    found = [limit(1 + 5 / N + slow / np.log(N), error, rng).judged_at(1, 0.02) for _ in range(20)]
-    assert not any(e.low > 1.02 and not e.doubt for e in found)
+    found = [limit(1 + 5 / N + slow / np.log(N), error, rng) for _ in range(20)]
+    assert not any(each.judged_at(1, 0.02).low > 1.02 for each in found)
+    if error > 3e-3:
+        return  # The term is below the noise, and a PASS says that it could be.
+    false = [each.judged_at(1.04, 0.02) for each in found]
+    assert not any(1.02 < each.low and each.high < 1.06 for each in false)
 
 
 def test_the_noise_of_a_last_size_does_not_widen_the_limit():
