@@ -41,7 +41,7 @@ def test_a_slow_term_behind_a_fast_one_refutes_no_truth_and_passes_nothing_once_
     if error > 3e-3:
         return  # The term is below the noise, and a PASS says that it could be.
     false = [each.judged_at(1.04, 0.02) for each in found]
-    assert not any(1.02 < each.low and each.high < 1.06 for each in false)
+    assert not any(each.low > 1.02 and each.high < 1.06 for each in false)
 
 
 def test_the_noise_of_a_last_size_does_not_widen_the_limit():
