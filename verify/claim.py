@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 # A claim has exactly one of the first, and at most one of the second.
 STATEMENTS = ("equation", "latex", "tex")
-SOURCES = ("model", "simulator", "data", "command")
+SOURCES = ("model", "simulator", "data", "command", "matrices")
 # Each of these keys means nothing without one of its companions.
 COMPANIONS = {
     "tex": ("label",),
@@ -24,8 +24,8 @@ COMPANIONS = {
     "runs": ("stderr",),
     "decimal": ("data",),
     "encoding": ("data", "tex"),
-    "sizes": ("model", "simulator", "command"),
-    "draws": ("model", "simulator", "command"),
+    "sizes": ("model", "simulator", "command", "matrices"),
+    "draws": ("model", "simulator", "command", "matrices"),
     **dict.fromkeys(("size", "power", "observable", "branch", "over", "free"), SOURCES),
 }
 
@@ -71,6 +71,7 @@ class Claim:
     command: Sequence[str | Path] | None = None
     timeout: float | None = None
     depends: Sequence[str | Path] = ()
+    matrices: Mapping[str, str] | None = None
     data: Any = None
     stderr: Mapping[str, str] = field(default_factory=dict)
     runs: int | str | None = None

@@ -1,6 +1,6 @@
 """Derives the large-size limit of an expression in random matrices, and checks it against a simulation."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from math import inf
 from typing import Any
 
@@ -16,17 +16,15 @@ from .claim import Claim
 from .errors import EcoverifyError, did_you_mean
 from .notation.alphabet import ascii_name
 from .problem.matrices.declarations import as_refusals
-from .problem.matrices.measures import may_be_singular, with_powers_at
+from .problem.matrices.measures import may_be_singular, unused, with_powers_at
 from .problem.matrices.simulated import Measure, draws_of, simulating
 from .problem.matrices.typed import read_expression, read_point
+from .problem.prepare import DEFAULT_RTOL
 from .report.derived import Derived
 
-_PILOT_SIZE, _PILOT_DRAWS = 64, 16
+_PILOT_SIZE, _PILOT_DRAWS = 64, 48
+_SHARE_OF_SCATTER = 0.2
 _ROUNDING = 1e-10
-
-
-def _unused(name: str, taken: Collection[str]) -> str:
-    return _unused(name + "0", taken) if name in taken else name
 
 
 def _claim(
@@ -42,7 +40,7 @@ def _number_claim(measure: Measure, ensembles: Ensembles, limit: Limit, seed: in
     # A model's parameters are real, so a complex one goes into the expression.
     real = {symbol.name: float(value) for symbol, value in limit.point.items() if value.is_real}
     found = measure[1].xreplace({s: value for s, value in limit.point.items() if s.name not in real})
-    name, right = _unused("limit", real), _unused("derived", real)
+    name, right = unused("limit", real), unused("derived", real)
     measure = measure[0], found
     pilot = draws_of(measure, ensembles, {**real, ensembles.size.name: _PILOT_SIZE}, _PILOT_DRAWS, seed)
     # Where a draw can be nearly singular the mean need not exist at a finite size. The limit is the same.
@@ -52,19 +50,20 @@ def _number_claim(measure: Measure, ensembles: Ensembles, limit: Limit, seed: in
 
 
 def _floor(pilot: list[Any], value: complex) -> float:
-    """A value near zero has no scale of its own, so it is held to a share of the scatter of single draws."""
+    """The absolute tolerance. A value near zero has no scale of its own, so the whole tolerance is at least a
+    share of the scatter of single draws."""
     draws: Any = np.array([draw for draw in pilot if np.isfinite(draw)])
     if not len(draws):
         return 0.0
     # An eigenvalue on a hard edge is all bias, and has hardly any scatter.
     scatter = np.median(np.abs(draws - value if abs(value) < _ROUNDING else draws - np.median(draws.real)))
-    return float(f"{scatter / 2 + _ROUNDING:.1g}") if abs(value) < 4 * scatter + _ROUNDING else 0.0
+    return float(f"{max(_SHARE_OF_SCATTER * scatter + _ROUNDING - DEFAULT_RTOL * abs(value), 0):.1g}")
 
 
 def _spectrum_claim(matrix: Any, ensembles: Ensembles, spectrum: Spectrum) -> Claim:
     """The Stieltjes transform, at points along a line above the spectrum."""
     values = {symbol.name: float(value) for symbol, value in spectrum.point.items()}
-    x, right, height = _unused("x", values), _unused("derived", values), float(f"{spectrum.width / 2:.2g}")
+    x, right, height = unused("x", values), unused("derived", values), float(f"{spectrum.width / 2:.2g}")
     z = sp.MatMul(sp.Symbol(x) + sp.I * exact(height), sp.Identity(matrix.rows))
     transform = sp.Trace(sp.MatPow(sp.MatAdd(z, sp.MatMul(-1, matrix)), -1)) / matrix.rows
     low, high = spectrum.extent

@@ -134,6 +134,22 @@ class Suggestion:
 
 
 @dataclass(frozen=True)
+class DerivedLimit:
+    """The large-size limit of a trace or an eigenvalue in a claim, derived from its expression alone.
+
+    `equation` may use `unknowns`, which solve `system`. Their physical values, and `value`, are those at
+    `point`. `latex` has the equation and then the system.
+    """
+
+    equation: str
+    system: tuple[str, ...]
+    latex: tuple[str, ...]
+    point: Mapping[str, float]
+    unknowns: Mapping[str, complex]
+    value: complex
+
+
+@dataclass(frozen=True)
 class Validity:
     """Where a failed formula does hold: a sweep along `Result.axis` with the rest held at `fixed`."""
 
@@ -154,6 +170,7 @@ class Result(_Shown):
         seen at its sharpest point, as a phrase.
     constants: the fitted values of the free constants.
     distance: for a distribution, the largest gap between measured and predicted.
+    derived: for a failed claim about `matrices`, what the theory gives for the quantities that it measures.
     written: where the equation stands: in the manuscript if there is one, else in the claim file.
     """
 
@@ -180,6 +197,7 @@ class Result(_Shown):
     distance: float | None = None
     mutants: Mutants | None = None
     suggestions: tuple[Suggestion, ...] = ()
+    derived: tuple[DerivedLimit, ...] = ()
     validity: Validity | None = None
     written: Origin | None = None
     replay: str = ""

@@ -105,11 +105,14 @@ def matrix_model(
     sources = tuple((f"m{k}", measure) for k, measure in enumerate(measures.values()))
     simulation = Simulation(tuple(laws.items()), size, sources)
     whole = Parameter(size, "the size", low=1, integer=True)
+    inside = [*measures.values(), *(part for law in laws.values() for part in law[1:])]
+    used = {part[1] for expression in inside for part in parts(expression) if part[0] == "parameter"}
+    others = {name: Parameter(name, "a parameter", readout=name not in used) for name in parameters}
     return Model(
         name="matrices",
         description="Expressions in independent random matrices",
         size=size,
-        parameters=tuple(whole if name == size else Parameter(name, "a parameter") for name in parameters),
+        parameters=tuple((others | {size: whole}).values()),
         observables=tuple(observables),
         simulate=simulation,
         cost=simulation.cost,

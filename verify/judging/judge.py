@@ -45,7 +45,12 @@ def _measured(problem: Problem, formula: Formula, settings: Settings, fetch: Fet
         return judge_law(problem, formula, settings, fetch)
     if problem.groups:
         return check_table(problem, formula, settings)
-    return Simulation(problem, formula, settings, fetch).result()
+    result = Simulation(problem, formula, settings, fetch).result()
+    if problem.mathematics.matrices is None:
+        return result
+    from .simulations.matrices import with_derived
+
+    return with_derived(problem, formula, result)
 
 
 def _together(links: list[Mutants]) -> Mutants | None:

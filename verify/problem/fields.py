@@ -117,6 +117,7 @@ _RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
     "symbols": (_table_of(_is(str)), 'a table of notation = "name"'),
     "model": (_is(str, Model), "the name of a model"),
     "simulator": (lambda value: isinstance(value, str) or callable(value), '"file.py:function"'),
+    "matrices": (lambda v: _table_of(_is(str))(v) and bool(v), 'a table such as { X = "iid(n, c*n)" }'),
     "covers": (_list_of(_is(str)), 'a list of equation numbers as text, such as ["12", "A3"]'),
     "command": (_command, 'a list of words, such as ["Rscript", "sim.R", "{seed}", "{count}"]'),
     "batch": (lambda value: isinstance(value, str) and value.isidentifier(), "the name of an argument"),

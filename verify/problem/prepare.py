@@ -1,5 +1,6 @@
 """Makes a claim ready to run, or refuses it."""
 
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -31,8 +32,10 @@ def prepare(claim: Claim) -> Problem:
     check_fields(claim)
     if claim.data is not None:
         return _of_table(claim)
-    model, axes = model_and_axes(claim)
-    if model is None:
+    model, axes = (None, ()) if claim.matrices else model_and_axes(claim)
+    if claim.matrices:
+        problem = _of_matrices(claim)
+    elif model is None:
         mathematics = read_mathematics(claim, [axis.name for axis in axes], (), {})
         problem = _assemble(claim, mathematics, axes, {}, {})
     else:
@@ -60,6 +63,29 @@ def _of_model(claim: Claim, model: Model, axes: tuple[Axis, ...]) -> Problem:
     if claim.model is None and {p.name for p in model.parameters if p.readout} - arguments_in(written):
         # No statistic explains why the simulator lacks that parameter, so it is refused for it.
         own_model(claim, axes, ())
+    problem = _simulated(claim, written, model, axes)
+    return replace(problem, is_built_in=claim.model is not None and is_built_in(model))
+
+
+def _of_matrices(claim: Claim) -> Problem:
+    laws = " ".join((claim.matrices or {}).values())
+    if re.search(r"\bn\b", laws) and "n" not in (*claim.parameters, *claim.where):
+        raise refuse(claim, "parameters", 'the size "n" needs a value in parameters, such as n = inf')
+    written = read_mathematics(claim, [*map(str, claim.parameters)], (), {})
+    matrices = written.matrices
+    assert matrices is not None
+    with blaming(claim, _statement(claim)):
+        if not written.scope.measures(written.relation):
+            raise EcoverifyError("nothing to measure: the equation has no trace or eigenvalue of a matrix")
+        _, axes = model_and_axes(claim, matrices.model(limit=False))
+        sizes = next(axis.values for axis in axes if axis.name == matrices.ensembles.size.name)
+        problem = _simulated(claim, written, matrices.model(limit=inf in sizes), axes)
+    return replace(
+        problem, is_built_in=matrices.is_limit and not problem.statistics and matrices.have_limits()
+    )
+
+
+def _simulated(claim: Claim, written: Mathematics, model: Model, axes: tuple[Axis, ...]) -> Problem:
     indices = indices_in(written)
     with blaming(claim, "parameters"):
         axes = tuple(
@@ -78,7 +104,6 @@ def _of_model(claim: Claim, model: Model, axes: tuple[Axis, ...]) -> Problem:
         size=model.size,
         swept=swept,
         vanishing=tuple(claim.sizes or ()) if any(axis.vanishes for axis in axes) else (),
-        is_built_in=claim.model is not None and is_built_in(model),
     )
 
 

@@ -15,13 +15,14 @@ from ..errors import EcoverifyError, NotationError, did_you_mean
 from ..notation.choices import Reading
 from ..notation.plain import parse
 from ..notation.printing import to_latex
-from ..notation.tree import Apply, Definition, Name, Node, Relation, integer, within
+from ..notation.tree import Apply, Call, Definition, Name, Node, Relation, integer, within
 from .definitions import Definitions, check_evaluable, signature, uses
 from .fields import blaming, origin_of, refuse
 from .scope import Scope, Undefined
 
 if TYPE_CHECKING:
     from ..inputs.manuscript.reader import Manuscript
+    from .matrices.measures import Matrices
 
 _NAME = re.compile(r"[^\W\d]\w*")
 _MANUSCRIPTS: ContextVar[dict[tuple[Path, str | None], "Manuscript"]] = ContextVar("manuscripts")
@@ -32,7 +33,8 @@ class Mathematics:
     """`notation` maps names to the LaTeX that the claim writes for them.
 
     `where` and `system` are as written, before `scope` gave each call its definition. `choices` are those
-    that reading the equation involved, in words.
+    that reading the equation involved, in words. `matrices` has the meaning of each observable that stands
+    for a trace or an eigenvalue.
     """
 
     relation: Relation
@@ -44,6 +46,7 @@ class Mathematics:
     where: Definitions
     system: tuple[Relation, ...]
     choices: tuple[str, ...] = ()
+    matrices: "Matrices | None" = None
 
     def latex(self, tree: Node | Relation) -> str:
         return to_latex(tree, symbols=self.notation)
@@ -64,6 +67,12 @@ class Mathematics:
             Relation((Name(n), node), ("=",))
             for n, node in scope.definitions.items()
             if n in used or n in called
+        ]
+        inlined = self.matrices.named_in(scope.measures(self.relation)) if self.matrices else ()
+        defined += [
+            Relation((Name(n), node), ("=",))
+            for n, node in self.where.values.items()
+            if n in inlined and n not in used
         ]
         return tuple(map(self.latex, (*defined, *scope.system)))
 
@@ -88,7 +97,8 @@ def read_mathematics(
 
     def read(key: str, given: Any, what: str, *, relation: bool, own: tuple[str, ...] = ()) -> Any:
         with blaming(claim, key):
-            tree = _shaped(read_expression(given, what, (*own, *declared), callable_names), what, relation)
+            tree = read_expression(given, what, (*own, *declared), callable_names, _matrix_names(claim))
+            _shaped(tree, what, relation)
         sources.append((tree, key, what, ""))
         return tree
 
@@ -130,10 +140,27 @@ def read_mathematics(
                     raise placed(error, what, text if claim.tex else "") from None
         return done
 
-    whole = each(where.attached)
+    whole, matrices = each(where.attached), None
+    notation = {name: latex for latex, name in symbols.items()}
+    numbers = {name: whole.get(id(node), node) for name, node in where.values.items()}
+    if claim.matrices is not None:
+        from .matrices.measures import read_matrices
+
+        with blaming(claim, "matrices"):
+            matrices = read_matrices(
+                claim.matrices, claim.size, claim.parameters, numbers | _identities(claim)
+            )
+        # A definition that is a matrix, or a function of one, is written out wherever it is used.
+        inlined = [node for name, node in where.values.items() if matrices.is_matrix(numbers[name])]
+        inlined += [own.body for own in own_functions.values() if matrices.holds_matrix(whole[id(own.body)])]
+        sources[:] = [source for source in sources if not any(source[0] is node for node in inlined)]
+        whole = each(lambda tree, attached=whole: matrices.replaced(attached[id(tree)]))
+        numbers = {name: whole[id(node)] for name, node in where.values.items() if id(node) in whole}
+        observables = tuple(matrices.measures)
+        notation |= matrices.latex(notation)
     scope = Scope(
         tuple(observables),
-        {name: whole.get(id(node), node) for name, node in where.values.items()},
+        numbers,
         {name: whole[id(node)] for name, node in guesses.items()},
         tuple(whole[id(equation)] for equation in system),
         functions,
@@ -149,10 +176,31 @@ def read_mathematics(
         raise refuse(claim, "assume", f'an assumption restricts parameters, but "{measured[0]}" is measured')
     if "!=" in relation.operators:
         raise refuse(claim, "equation", 'a claim cannot use "!="; state the equation with expect = "fail"')
-    notation = {name: latex for latex, name in symbols.items()}
     return Mathematics(
-        relation, scope, tuple(assumptions), branch, notation, written, where, tuple(system), choices
+        relation,
+        scope,
+        tuple(assumptions),
+        branch,
+        notation,
+        written,
+        where,
+        tuple(system),
+        choices,
+        matrices,
     )
+
+
+def _matrix_names(claim: Claim) -> tuple[str, ...]:
+    return (*map(str, claim.matrices), "I", *_identities(claim)) if claim.matrices else ()
+
+
+def _identities(claim: Claim) -> dict[str, Node]:
+    """Other spellings of I: Id in LaTeX, and I_n for each name in the size of a matrix."""
+    own = {*map(str, (*claim.parameters, *claim.where, *claim.unknowns, *(claim.matrices or ())))}
+    sizes = own.intersection(_NAME.findall(" ".join((claim.matrices or {}).values())))
+    found: dict[str, Node] = {f"I_{size}": Call("identity", (Name(size),)) for size in sorted(sizes)}
+    found |= {"Id": Name("I")} if claim.equation is None else {}
+    return {name: node for name, node in found.items() if name not in own}
 
 
 def _ordered(claim: Claim, values: Mapping[str, Node], functions: Mapping[str, Definition]) -> list[str]:
@@ -176,6 +224,7 @@ def _declared(
     for key, role, group in (
         ("parameters", "a parameter", parameters),
         ("parameters", "an observable", [name for name in observables if name not in parameters]),
+        ("matrices", "a matrix", dict.fromkeys(_matrix_names(claim))),
         ("where", "a definition", [*(name for name in derived if name not in claim.where), *claim.where]),
         ("unknowns", "an unknown", claim.unknowns),
         ("free", "a free constant", claim.free),
@@ -195,11 +244,15 @@ def _declared(
 
 
 def read_expression(
-    given: Any, what: str, declared: Collection[str], functions: Collection[str]
+    given: Any,
+    what: str,
+    declared: Collection[str],
+    functions: Collection[str],
+    matrices: Collection[str] = (),
 ) -> Node | Relation:
     try:
         if isinstance(given, str):
-            return parse(given, declared, functions)
+            return parse(given, declared, functions, imaginary=bool(matrices), matrices=matrices)
         if isinstance(given, complex):
             return parse(f"{given.real} + ({given.imag})*i", (), imaginary=True)
         if isinstance(given, int | float):
@@ -281,7 +334,16 @@ def _read_latex(
         text, written = labelled.latex, labelled.origin
     with blaming(claim, "latex", written):
         try:
-            reading = read_latex(text, declared, symbols, functions, arrays=observables)
+            matrices = _matrix_names(claim)
+            reading = read_latex(
+                text,
+                declared,
+                symbols,
+                functions,
+                imaginary=bool(matrices),
+                arrays=observables,
+                matrices=matrices,
+            )
         except NotationError as error:
             raise placed(error, "the equation", text if claim.tex else "") from None
         _shaped(reading.tree, "the equation", True)

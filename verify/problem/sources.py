@@ -46,9 +46,10 @@ def is_built_in(model: Model) -> bool:
     return str(getattr(simulate, "__module__", "")).partition(".")[0] == __name__.partition(".")[0]
 
 
-def model_and_axes(claim: Claim) -> tuple[Model | None, tuple[Axis, ...]]:
+def model_and_axes(claim: Claim, made: Model | None = None) -> tuple[Model | None, tuple[Axis, ...]]:
+    """`made` is the model of the claim's `matrices`."""
     with blaming(claim, "model"):
-        model = find_model(claim.model) if isinstance(claim.model, str) else claim.model
+        model = made or (find_model(claim.model) if isinstance(claim.model, str) else claim.model)
     simulator = claim.command or claim.simulator
     whole = {p.name for p in model.parameters if p.integer} if model else {claim.size}
     with blaming(claim, "parameters"):

@@ -68,6 +68,10 @@ def _claim(result: Result, holds: Result | None = None) -> Iterator[str]:
                 ("Try", f"{_code(fix.equation)} ({_text(fix.change)}); in LaTeX, {_code(fix.latex)}")
                 for fix in fixes
             ),
+            *(
+                ("Derived", f"{_code(wording.derived_text(x))}. {_text(wording.derived_value(x))}")
+                for x in result.derived
+            ),
             ("What holds", f"{right or _text(holds.claim.title)} ({_code(holds.claim.id)})" if holds else ""),
             ("Note", _text(claim.note)),
             ("Replay", _code(result.replay)),

@@ -96,6 +96,7 @@ def _claim(result: Result) -> dict[str, Any]:
         "counterexample": result.counterexample and _point(result.counterexample),
         "validity": validity and asdict(validity) | {"fixed": _parameters(validity.fixed)},
         "suggestions": [asdict(suggestion) for suggestion in result.suggestions],
+        "derived": [asdict(limit) for limit in result.derived],
         "mutants": result.mutants and asdict(result.mutants),
         "replay": result.replay,
         "seconds": result.seconds,

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from numbers import Complex, Integral
 from typing import Any
 
-from ..result import PointResult, Result, Run
+from ..result import DerivedLimit, PointResult, Result, Run
 from ..running.versions import installed
 
 CAVEAT = "A PASS by simulation is evidence about the points tried, not a proof."
@@ -151,6 +151,17 @@ def unsettled(run: Run) -> list[Result]:
     return [result for result in run.results if not result.as_expected and result.verdict != "fail"]
 
 
+def derived_value(limit: DerivedLimit) -> str:
+    """Says where a derived formula holds, and which root of its system is meant."""
+    at = f" at {settings(limit.point)}" if limit.point else ""
+    roots = ", ".join(f"{name} = {number(value, 6)}" for name, value in limit.unknowns.items())
+    return f"In the large-size limit{at}, it is {number(limit.value, 6)}{f' ({roots})' * bool(roots)}."
+
+
+def derived_text(limit: DerivedLimit) -> str:
+    return one_line(limit.equation + ", where " * bool(limit.system) + " and ".join(limit.system))
+
+
 def evidence(result: Result) -> list[str]:
     """The lines that follow a verdict where only plain text will do."""
     lines = [printable(result.reason)]
@@ -159,6 +170,7 @@ def evidence(result: Result) -> list[str]:
     for suggestion in result.suggestions:
         lines.append(f"Try: {one_line(suggestion.equation)}   ({one_line(suggestion.change)})")
         lines.append(f"LaTeX: {one_line(suggestion.latex)}")
+    lines += [f"Derived: {derived_text(limit)}. {derived_value(limit)}" for limit in result.derived]
     if result.replay and result.verdict != "pass":
         lines.append(f"Replay: {printable(result.replay)}")
     return lines

@@ -1,33 +1,44 @@
 """A claim's `matrices`: each number made of traces becomes an observable, of a model that simulates it."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from math import inf
 from typing import Any
 
 import sympy as sp
 
 from ....numerics.model import Model, Point
 from ....theory.evaluator import DomainError
-from ....theory.random_matrices.ensembles import Ensembles, NoInverse, NotDerivable, exact
+from ....theory.random_matrices.display import plain
+from ....theory.random_matrices.ensembles import Ensembles, NoInverse, NotDerivable, Values, exact, place
 from ....theory.random_matrices.quantity import Quantity
-from ...errors import EcoverifyError
+from ....theory.random_matrices.spectrum import is_symmetric
+from ...errors import EcoverifyError, NotationError, did_you_mean
+from ...notation.calculus.derivatives import unfolded
 from ...notation.functions import FUNCTIONS
-from ...notation.printing import to_text
+from ...notation.plain import parse
+from ...notation.printing import to_latex, to_text
 from ...notation.tree import (
+    Apply,
     Call,
+    Constant,
+    Limit,
     Name,
     Node,
     Power,
     Product,
+    Relation,
     Sum,
     children,
     integer,
     names,
     product_of,
     with_children,
+    within,
 )
-from .declarations import IDENTITY
+from ..space import read_axis
+from .declarations import IDENTITY, read_ensembles
 from .expressions import EXTREMES, MEASURES, Expressions
 from .simulated import Measure, simulating
 
@@ -36,12 +47,14 @@ from .simulated import Measure, simulating
 class Matrices:
     """Takes the matrices out of a claim's trees, and keeps what must be simulated in their place.
 
-    An observable is named by its own text. `written` has the tree of each.
+    An observable is named by its own text. `written` has the tree of each. If the claim `is_limit`, its only
+    size is infinite, so that an arrow or a "lim" says nothing more.
     """
 
     ensembles: Ensembles
     parameters: Collection[str]
     definitions: Mapping[str, Node]
+    is_limit: bool
     measures: dict[str, Measure] = field(default_factory=dict)
     written: dict[str, Node] = field(default_factory=dict)
 
@@ -59,7 +72,30 @@ class Matrices:
                 return True
             case Call(function) if function in MEASURES:
                 return False
+            case Apply(definition=definition) if definition is not None:
+                return self.is_matrix(unfolded(node))
         return any(map(self.is_matrix, children(node)))
+
+    @property
+    def compound(self) -> list[str]:
+        """The observables whose text is a product or a power."""
+        return [name for name, tree in self.written.items() if isinstance(tree, Product | Power)]
+
+    def holds_matrix(self, node: Node) -> bool:
+        return not self._reach(node).isdisjoint(self._reader.matrices)
+
+    def latex(self, symbols: Mapping[str, str]) -> dict[str, str]:
+        shown = {name: (tree, to_latex(tree, symbols)) for name, tree in self.written.items()}
+        return {
+            n: rf"\left({text}\right)" if isinstance(tree, Sum) else text for n, (tree, text) in shown.items()
+        }
+
+    def named_in(self, observables: Collection[str]) -> set[str]:
+        """The definitions that are written out inside these observables."""
+        pending = [n for name in observables if name in self.written for n in names(self.written[name])]
+        for name in pending:
+            pending += set(names(self.definitions[name])) - {*pending} if name in self.definitions else ()
+        return self.definitions.keys() & pending
 
     def _is_random(self, node: Node) -> bool:
         return (isinstance(node, Call) and node.function in MEASURES) or any(
@@ -67,7 +103,7 @@ class Matrices:
         )
 
     def _reach(self, node: Node) -> set[str]:
-        direct = set(names(node))
+        direct = set(names(_called(node)))
         defined = direct & self.definitions.keys()
         return (direct - defined).union(*(self._reach(self.definitions[name]) for name in defined))
 
@@ -83,7 +119,8 @@ class Matrices:
         return all(map(self._is_drawn_whole, children(node)))
 
     def _observable(self, shown: Node, meant: Node) -> Name:
-        name = to_text(shown)
+        # A sum is bracketed, since it is printed as one name wherever it stands.
+        name = f"({to_text(shown)})" if isinstance(shown, Sum) else to_text(shown)
         if isinstance(meant, Call) and meant.function in EXTREMES:
             measure = meant.function, self._reader.square(meant.arguments[0], "eigenvalues")
         else:
@@ -96,9 +133,13 @@ class Matrices:
     def replaced(self, node: Any) -> Any:
         """`node` with observables for its traces.
 
-        A trace takes with it the sizes that scale it, so that it has a limit, and the traces that multiply
-        it, so that the product is averaged. The rest stays in the equation, where a slip can be repaired.
+        A trace takes with it the sizes that scale or shift it, so that it has a limit, and the traces that
+        multiply it, so that the product is averaged. The rest stays in the equation, where a slip can be
+        repaired.
         """
+        return self._replaced(_called(node) if self.holds_matrix(node) else node)
+
+    def _replaced(self, node: Any) -> Any:
         if not self._is_random(node):
             if self.is_matrix(node):
                 raise EcoverifyError(
@@ -106,15 +147,30 @@ class Matrices:
                     "lambda_min( ) or lambda_max( ) of it"
                 )
             return node
+        if self.is_limit and isinstance(node, Relation) and "->" in node.operators:
+            node = replace(node, operators=tuple(sign.replace("->", "=") for sign in node.operators))
+        if (
+            self.is_limit
+            and isinstance(node, Limit)
+            and node.variable == self.ensembles.size.name
+            and node.target == Constant("inf")
+        ):
+            return self._replaced(node.body)
         if isinstance(node, Call) and node.function in MEASURES:
             return self._observable(node, node)
         if isinstance(node, Call) and node.function == "mean" and self._is_drawn_whole(node.arguments[0]):
             return self._observable(node, node.arguments[0])
         if isinstance(node, Call | Power) and self._is_drawn_whole(node):
             return self._observable(node, node)
+        if isinstance(node, Sum) and self._is_shifted(node) and self._is_drawn_whole(node):
+            return self._observable(node, node)
         if isinstance(node, Product) and (grouped := self._grouped(node)):
             return grouped
-        return with_children(node, [self.replaced(child) for child in children(node)])
+        return with_children(node, [self._replaced(child) for child in children(node)])
+
+    def _is_shifted(self, node: Sum) -> bool:
+        size = self.ensembles.size.name
+        return any(size in self._reach(term) and not self._is_random(term) for _, term in node.terms)
 
     def _grouped(self, node: Product) -> Node | None:
         size = self.ensembles.size.name
@@ -135,7 +191,7 @@ class Matrices:
             product_of(sorted(factors, key=lambda factor: -factor[0])) for factors in (shown, meant)
         )
         rest = [
-            (1, self._observable(shown, meant)) if k == random[0] else (sign, self.replaced(factor))
+            (1, self._observable(shown, meant)) if k == random[0] else (sign, self._replaced(factor))
             for k, (sign, factor) in enumerate(node.factors)
             if k == random[0] or (k not in chosen and factor != integer(1))
         ]
@@ -145,16 +201,38 @@ class Matrices:
         """In the `limit`, a point where an inverse does not exist is refused, whatever finite draws give."""
         size = self.ensembles.size.name
         model = simulating(self.ensembles, self.measures, list(self.parameters))
-        checks: list[Callable[[Point], str | None]] = [model.validate]
-        if limit:
-            inverse = lru_cache(maxsize=4096)(self._missing_inverse)
-            checks.append(lambda point: inverse(tuple((k, v) for k, v in point.items() if k != size)))
-        return replace(
-            model, validate=lambda point: next(filter(None, (check(point) for check in checks)), None)
-        )
+        drawn = [p.name for p in model.parameters if not p.readout and (p.name != size or not limit)]
 
-    def _missing_inverse(self, point: tuple[tuple[str, float], ...]) -> str | None:
-        values = {sp.Symbol(name): exact(value) for name, value in point}
+        @lru_cache(maxsize=4096)
+        def fault(*given: float) -> str | None:
+            values = {sp.Symbol(name): exact(value) for name, value in zip(drawn, given, strict=True)}
+            return self._asymmetry(values) or (self._missing_inverse(values) if limit else None)
+
+        def validate(point: Point) -> str | None:
+            return model.validate(point) or fault(*(point[name] for name in drawn))
+
+        return replace(model, validate=validate)
+
+    def have_limits(self) -> bool:
+        """Whether every observable is of a kind that settles on a limit, with a known finite-size bias."""
+        try:
+            for kind, part in self.measures.values():
+                whole = part if kind == "value" else sp.Trace(part) / self.ensembles.size
+                Quantity(with_powers_at(whole, dict.fromkeys(whole.free_symbols, sp.S.One)), self.ensembles)
+        except NotDerivable:
+            return False
+        return True
+
+    def _asymmetry(self, values: Values) -> str | None:
+        # Whether a matrix is symmetric does not depend on its size.
+        values = {self.ensembles.size: exact(100), **values}
+        for kind, part in self.measures.values():
+            if kind in EXTREMES and not is_symmetric(with_powers_at(part, values), self.ensembles, values):
+                where = place(values, (part.free_symbols | self.ensembles.parameters) - {self.ensembles.size})
+                return f"{kind} needs a symmetric matrix, and {plain(part)} is not one {where}".rstrip()
+        return None
+
+    def _missing_inverse(self, values: Values) -> str | None:
         powers = {power for _, part in self.measures.values() for power in part.atoms(sp.MatPow)}
         bases = {power.base for power in powers if power.exp.xreplace(values).is_negative}
         for base in sorted(bases, key=lambda base: (len(str(base)), str(base))):
@@ -169,10 +247,45 @@ class Matrices:
         return None
 
 
+def _called(node: Node) -> Node:
+    """With the functions of `where` written out."""
+    return unfolded(node) if any(isinstance(part, Apply) for part in within(node)) else node
+
+
+def read_matrices(
+    stated: Mapping[str, str],
+    size: str | None,
+    parameters: Mapping[str, Any],
+    definitions: Mapping[str, Node],
+) -> Matrices:
+    """A claim's `matrices`, whose sizes and laws may use its parameters and definitions."""
+    reader, declared = Expressions(None, definitions), (*parameters, *definitions)
+
+    def read(text: str) -> Any:
+        try:
+            found = reader.number(_called(parse(text, declared)))
+        except NotationError as error:
+            raise EcoverifyError(f"{error} Sizes and laws take their names from `parameters`") from None
+        if strangers := {*map(str, found.free_symbols)} - {*parameters}:
+            raise EcoverifyError(f'an ensemble can use only parameters, and "{min(strangers)}" is not one')
+        return found
+
+    if size is not None and size not in parameters:
+        raise EcoverifyError(f'size="{size}" is not a parameter.{did_you_mean(size, parameters)}')
+    definitions = {name: _called(node) for name, node in definitions.items()}
+    ensembles = read_ensembles(stated, read, size)
+    is_limit = read_axis(ensembles.size.name, parameters[ensembles.size.name]).values == (inf,)
+    return Matrices(ensembles, [*parameters], definitions, is_limit)
+
+
 def with_powers_at(expression: Any, values: Mapping[Any, Any]) -> Any:
     """A power of a matrix is written out to be derived, so a parameter in it takes its value."""
     symbols = {symbol for power in expression.atoms(sp.MatPow) for symbol in power.exp.free_symbols}
     return expression.xreplace({symbol: values[symbol] for symbol in symbols & values.keys()})
+
+
+def unused(name: str, taken: Collection[str]) -> str:
+    return unused(name + "0", taken) if name in taken else name
 
 
 def may_be_singular(expression: Any) -> bool:

@@ -67,6 +67,8 @@ def _subject(result: Result) -> str:
         return f"the simulator {Path(file).name}:{function}"
     if claim.simulator is not None:
         return f"the simulator {getattr(claim.simulator, '__name__', type(claim.simulator).__name__)}"
+    if claim.matrices:
+        return "the random matrices " + ", ".join(f"{name} = {law}" for name, law in claim.matrices.items())
     if claim.command:
         return f"the command {' '.join(Path(str(word)).name for word in claim.command)}"
     if isinstance(claim.data, str | Path):

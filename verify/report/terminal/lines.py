@@ -93,6 +93,10 @@ def verdict_lines(console: Console, result: Result) -> Iterator[Text]:
         yield from (_field("given", wording.one_line(premise)) for premise in result.definitions)
     for suggestion in result.suggestions if may_be_repaired(result) else ():
         yield from _suggestion(console, suggestion)
+    for limit in result.derived:
+        yield _field("derived", wording.one_line(limit.equation))
+        yield from (_field("where", wording.one_line(line)) for line in limit.system)
+        yield _field("", wording.derived_value(limit))
 
 
 def slip_lines(console: Console, slip: Slip) -> Iterator[Text]:

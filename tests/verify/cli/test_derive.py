@@ -1,0 +1,84 @@
+"""The `derive` command, and the function behind it."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+import sympy as sp
+
+from ecoverify.verify import derive, deriving
+from ecoverify.verify.report.plots import density
+
+RIDGE = "derive 'tr((X*X^T + l*I)^-1)/n' X='iid(n, c*n)'"
+
+
+@pytest.fixture
+def small(monkeypatch):
+    """Checks at sizes that cost little."""
+    check = deriving.check
+
+    def cheaply(claim, **options):
+        return check(replace(claim, sizes=(8, 16, 32), rtol=0.1), **options | {"jobs": 1})
+
+    monkeypatch.setattr(deriving, "check", cheaply)
+
+
+def test_json_has_the_formula_its_value_and_the_verdict(ecoverify, small):
+    done = ecoverify(f"{RIDGE} --json --at c=1 l=2")
+    found = json.loads(done.out)
+    value = (3**0.5 - 1) / 2
+    assert (done.status, found["verdict"], found["system"], found["unknowns"]) == (0, "pass", [], {})
+    assert found["value"] == pytest.approx(value)
+    assert float(sp.sympify(found["result"]).subs({"c": 1, "l": 2})) == pytest.approx(value)
+
+
+def test_a_wrong_derivation_fails_its_check(ecoverify, small, monkeypatch):
+    right = deriving.derive_traces
+    monkeypatch.setattr(deriving, "derive_traces", lambda *a, **k: replace(right(*a, **k), value=0.5))
+    done = ecoverify(f"{RIDGE} --at c=1 l=2")
+    assert done.status == 1 and "FAIL" in done.out
+
+
+@pytest.mark.parametrize(("expression", "is_zero"), [("tr(W^3)/n", True), ("tr(W^3 + W^2)/n", False)])
+def test_only_a_limit_near_zero_gets_an_absolute_tolerance(expression, is_zero, monkeypatch):
+    monkeypatch.setattr(deriving, "check", lambda claim, **_: claim)
+    assert bool(derive(expression, {"W": "wigner(n)"}, at={}).check.atol) == is_zero
+
+
+def test_a_spectrum_has_its_edges_atom_and_plot(ecoverify, small, monkeypatch):
+    monkeypatch.setattr(density, "_LONGEST_SIDE", 40)
+    found = json.loads(ecoverify("derive 'X*X^T' X='iid(n, c*n)' --at c=0.25 --json").out)
+    assert found["edges"] == pytest.approx([0.25, 2.25])
+    assert found["atoms"] == [{"at": 0, "mass": pytest.approx(0.75)}]
+    assert found["verdict"] == "pass"
+    assert [Path(path).read_bytes()[:4] for path in found["plots"]] == [b"%PDF", b"\x89PNG"]
+
+
+def test_the_steps_print_as_latex_with_a_series(ecoverify):
+    done = ecoverify("derive 'tr((I - s*W)^-1)/n' W='wigner(n)' --series s --latex")
+    assert r"1 + s^{2} + 2 s^{4} + 5 s^{6}" in done.out and r"\textbf{Assumed.}" in done.out
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("'tr(X)/n' X='wignr(n)'", 'unknown ensemble "wignr". Did you mean "wigner"?'),
+        ("'tr(X*X)/n' X='iid(n, c*n)'", "the shapes do not fit in X*X"),
+        ("'tr(X + X^T)/n' X='iid(n, c*n)'", "the shapes do not fit in X + X^T"),
+        ("'tr((X*X^T)^-1)/n' X='iid(n, c*n)' --at c=0.5", "the inverse of X*X^T does not exist"),
+        ("'tr((I + s*X)^-1)/n' X='iid(n, n)' --at s=1.5", "the inverse of I + s*X does not exist"),
+        ("'tr(W^1000000)/n' W='wigner(n)'", "the most is 48"),
+        ("'tr((I + W^17)^-1)/n' W='wigner(n)'", "the most is 16"),
+        ("'X' X='iid(n, n)'", "X is not symmetric"),
+        ("'tr(W*Y)/n' W='wigner(n)'", "If it is a matrix, give its ensemble"),
+        ("'tr(W^2)' W='wigner(n)'", "still depends on n"),
+        ("'tr(A^2)/n' A='elliptic(n, g)' --at g=2", "a correlation from -1 to 1"),
+        ("'tr(A^2)/n' A='elliptic(n, g)' --at", "g has none"),
+        ("'tr(D)/n' D='diagonal(n, [1, 2], [0.5, 0.6])'", "the shares add up to"),
+    ],
+)
+def test_bad_input_is_refused_by_name(ecoverify, line, words):
+    done = ecoverify(f"derive {line}")
+    assert (done.status, done.out) == (2, "")
+    assert words in " ".join(done.err.split())
