@@ -1,13 +1,13 @@
 """Derives the large-size limit of an expression in random matrices, and checks it against a simulation."""
 
 from collections.abc import Mapping
-from math import inf
+from math import ceil, inf, lcm
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from ..theory.random_matrices.ensembles import Ensembles, exact
+from ..theory.random_matrices.ensembles import Ensembles, Values, exact
 from ..theory.random_matrices.quantity import parameters_of
 from ..theory.random_matrices.spectrum import Spectrum, derive_extreme, derive_spectrum
 from ..theory.random_matrices.traces import Limit, derive_traces
@@ -22,7 +22,10 @@ from .problem.matrices.typed import read_expression, read_point
 from .problem.prepare import DEFAULT_RTOL
 from .report.derived import Derived
 
-_PILOT_SIZE, _PILOT_DRAWS = 64, 48
+_LONGEST_SIDE, _SHORTEST_SIDE = 16, 4
+# By the longest side at the first size, the multiples of that size which are simulated.
+_MULTIPLES = ((22, (1, 3, 9, 27)), (40, (1, 2, 4, 8, 16)), (100, (1, 2, 4, 8)), (inf, (1, 2, 4)))
+_PILOT_DRAWS = 48
 _SHARE_OF_SCATTER = 0.2
 _ROUNDING = 1e-10
 
@@ -36,17 +39,38 @@ def _claim(
     return Claim(id="derive", model=model, equation=f"{name} = {right}", parameters=parameters, **keys)
 
 
+def _ladder(ensembles: Ensembles, point: Values) -> tuple[tuple[int, ...], bool]:
+    """The sizes to simulate, and whether every side and every share of a diagonal is then a whole number.
+
+    A trace scatters as 1/n, so a large size buys precision as cheaply as a small one, and has less bias.
+    A fourth size lets the fit tell a bias of order 1/n^2 from one that falls slowly.
+    """
+    sides = [ensembles.ratio(side).xreplace(point) for matrix in ensembles.laws for side in matrix.shape]
+    diagonals = (
+        (ensembles.ratio(m.rows), law[2]) for m, law in ensembles.laws.items() if law[0] == "diagonal"
+    )
+    parts = [*sides, *((ratio * share).xreplace(point) for ratio, shares in diagonals for share in shares)]
+    least = max(_LONGEST_SIDE / float(max(sides)), _SHORTEST_SIDE / float(min(sides)))
+    step = lcm(*(part.q if part.is_Rational else 10**9 for part in parts))
+    is_whole = step <= max(1.6 * least, 60 / max(sides))
+    first = step * max(round(least / step), 1) if is_whole else ceil(least)
+    multiples = next(multiples for most, multiples in _MULTIPLES if first * max(sides) <= most)
+    return tuple(first * k for k in multiples), bool(is_whole)
+
+
 def _number_claim(measure: Measure, ensembles: Ensembles, limit: Limit, seed: int) -> Claim:
     # A model's parameters are real, so a complex one goes into the expression.
     real = {symbol.name: float(value) for symbol, value in limit.point.items() if value.is_real}
     found = measure[1].xreplace({s: value for s, value in limit.point.items() if s.name not in real})
     name, right = unused("limit", real), unused("derived", real)
     measure = measure[0], found
-    pilot = draws_of(measure, ensembles, {**real, ensembles.size.name: _PILOT_SIZE}, _PILOT_DRAWS, seed)
-    # Where a draw can be nearly singular the mean need not exist at a finite size. The limit is the same.
-    statistic = "median" if may_be_singular(found) and not found.has(sp.I) else "mean"
+    sizes, is_whole = _ladder(ensembles, limit.point)
+    pilot = draws_of(measure, ensembles, {**real, ensembles.size.name: sizes[1]}, _PILOT_DRAWS, seed)
+    # Where a draw can be nearly singular the mean need not exist at a finite size. The median has the same
+    # limit, but jumps about if a side or a share has to be rounded.
+    statistic = "median" if is_whole and may_be_singular(found) and not found.has(sp.I) else "mean"
     keys = {"where": {right: limit.value}, "atol": _floor(pilot, limit.value), "statistic": statistic}
-    return _claim(name, measure, ensembles, real, right, **keys)
+    return _claim(name, measure, ensembles, real, right, sizes=sizes, **keys)
 
 
 def _floor(pilot: list[Any], value: complex) -> float:
@@ -70,7 +94,9 @@ def _spectrum_claim(matrix: Any, ensembles: Ensembles, spectrum: Spectrum) -> Cl
     along = sorted({float(f"{low + share * (high - low):.3g}") for share in (0.05, 0.3, 0.55, 0.8)})
     functions = {right: lambda at: complex(spectrum.evaluator(at + 1j * height, *values.values()))}
     name, parameters = str(spectrum.result), {**values, x: along}
-    return _claim(name, ("value", transform), ensembles, parameters, f"{right}({x})", functions=functions)
+    first = _ladder(ensembles, spectrum.point)[0][0]
+    keys = {"functions": functions, "sizes": tuple(first * k for k in _MULTIPLES[-2][1])}
+    return _claim(name, ("value", transform), ensembles, parameters, f"{right}({x})", **keys)
 
 
 def derive(

@@ -117,6 +117,6 @@ def matrix_model(
         simulate=simulation,
         cost=simulation.cost,
         memory=simulation.memory,
-        sizes=(32, 64, 128),
+        sizes=(16, 32, 64, 128, 256),
         validate=simulation.validate,
     )

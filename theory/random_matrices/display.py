@@ -60,10 +60,12 @@ class Applied(sp.Expr):
 class Drawn(sp.Expr):
     """A matrix's name, its ensemble's name and that one's arguments, for display."""
 
-    def _parts(self, printer: Any) -> tuple[str, str, str]:
+    def _parts(self, printer: Any, opening: str = "[", closing: str = "]") -> tuple[str, str, str]:
         name, kind, *rest = self.args
         shown = (
-            f"[{', '.join(map(printer._print, x))}]" if isinstance(x, sp.Tuple) else printer._print(x)
+            f"{opening}{', '.join(map(printer._print, x))}{closing}"
+            if isinstance(x, sp.Tuple)
+            else printer._print(x)
             for x in rest
         )
         return printer._print(name), str(kind), ", ".join(shown)
@@ -72,7 +74,7 @@ class Drawn(sp.Expr):
         return "{} ~ {}({})".format(*self._parts(printer))
 
     def _latex(self, printer: Any) -> str:
-        return r"{} \sim \mathrm{{{}}}\left({}\right)".format(*self._parts(printer))
+        return r"{} \sim \mathrm{{{}}}\left({}\right)".format(*self._parts(printer, r"\left[", r"\right]"))
 
 
 def drawn(matrix: Any, law: tuple[Any, ...]) -> Drawn:

@@ -261,7 +261,9 @@ def rewritten(system: System) -> System:
     with suppress(TooSlow):
         relations = _relations(system)
         for unknown in (x for x in equations if x not in system.core):
-            for x in system.core:
+            for x in (
+                x for x in equations if x in (system.core if unknown in system.meanings else system.meanings)
+            ):
                 for sign in (1, -1):
                     if _cancel(equations[unknown], [term if sign < 0 else -term for term in equations[x]]):
                         equations[unknown] = [field.read(sign * x)]

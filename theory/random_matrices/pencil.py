@@ -184,11 +184,13 @@ class Pencil:
         ]
 
     def matrix(self) -> Any:
-        """L for display. Its entries are ordinary symbols, since each is linear in the matrices."""
+        """L for display. Its random matrices are symbols that do not commute, and so print last."""
         entries = sp.zeros(len(self.ratios))
         for position, entry in self.constant.items():
             entries[position] = entry
         for x in self.letters:
             shown = x.transposed and self.ensembles.correlation(x.matrix) != 1
-            entries[x.row, x.column] += x.coefficient * sp.Symbol(x.matrix.name + "^T" * shown)
+            entries[x.row, x.column] += x.coefficient * sp.Symbol(
+                x.matrix.name + "^T" * shown, commutative=False
+            )
         return sp.ImmutableMatrix(entries)

@@ -110,6 +110,8 @@ class Derived(Derivation):
     def latex(self) -> str:
         """For pasting into a paper. The check, if any, follows as a comment."""
         lines = ["% Needs the packages amsmath and amssymb.", *steps_as_latex(self, _prose)]
+        # A long formula is set as a paragraph, and is centred here to match the short ones.
+        lines = [line.replace("{flushleft}", "{center}") for line in lines]
         return "\n".join([*lines, *(f"% {line}" for line in self._outcome())])
 
     def record(self) -> dict[str, Any]:
