@@ -70,8 +70,10 @@ def is_symmetric(matrix: Any, ensembles: Ensembles, values: Values) -> bool:
             return value(part.arg).T
         if isinstance(part, sp.MatrixSymbol):
             return drawn[part]
-        # A trace is some real number.
-        scalar = 1 if part.is_Matrix else part.xreplace(dict.fromkeys(part.atoms(sp.Trace), sp.pi))
+        # A trace or a determinant is some real number.
+        scalar = (
+            1 if part.is_Matrix else part.xreplace(dict.fromkeys(part.atoms(sp.Trace, sp.Determinant), sp.pi))
+        )
         return np.eye(size) * number(scalar, values)
 
     try:

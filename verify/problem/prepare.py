@@ -80,9 +80,9 @@ def _of_matrices(claim: Claim) -> Problem:
         _, axes = model_and_axes(claim, matrices.model(limit=False))
         sizes = next(axis.values for axis in axes if axis.name == matrices.ensembles.size.name)
         problem = _simulated(claim, written, matrices.model(limit=inf in sizes), axes)
-    return replace(
-        problem, is_built_in=matrices.is_limit and not problem.statistics and matrices.have_limits()
-    )
+    # The bias of a plain limit is known. That of a correction or a fluctuation must be explored.
+    is_plain = not problem.statistics and not any(f.uses(problem.size) for f in problem.formulas)
+    return replace(problem, is_built_in=matrices.is_limit and is_plain and matrices.have_limits())
 
 
 def _simulated(claim: Claim, written: Mathematics, model: Model, axes: tuple[Axis, ...]) -> Problem:

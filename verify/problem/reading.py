@@ -170,7 +170,8 @@ def read_mathematics(
     measurable = [relation, *where.values.values(), *system]
     each(lambda tree: check_evaluable(whole[id(tree)], scope, has_draws=has_draws and tree in measurable))
     _check_system(claim, scope)
-    relation, branch, *assumptions = (whole.get(id(tree)) for tree in (relation, branch, *assumptions))
+    relation, *assumptions = (whole[id(tree)] for tree in (relation, *assumptions))
+    branch = whole.get(id(branch))
     assert isinstance(relation, Relation)
     if measured := scope.measures(*assumptions):
         raise refuse(claim, "assume", f'an assumption restricts parameters, but "{measured[0]}" is measured')

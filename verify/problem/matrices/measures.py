@@ -206,7 +206,10 @@ class Matrices:
         @lru_cache(maxsize=4096)
         def fault(*given: float) -> str | None:
             values = {sp.Symbol(name): exact(value) for name, value in zip(drawn, given, strict=True)}
-            return self._asymmetry(values) or (self._missing_inverse(values) if limit else None)
+            try:
+                return self._asymmetry(values) or (self._missing_inverse(values) if limit else None)
+            except DomainError as error:
+                return str(error)
 
         def validate(point: Point) -> str | None:
             return model.validate(point) or fault(*(point[name] for name in drawn))
