@@ -39,22 +39,24 @@ def _claim(
     return Claim(id="derive", model=model, equation=f"{name} = {right}", parameters=parameters, **keys)
 
 
-def _ladder(ensembles: Ensembles, point: Values) -> tuple[tuple[int, ...], bool]:
+def _ladder(ensembles: Ensembles, point: Values, side: Any = None) -> tuple[tuple[int, ...], bool]:
     """The sizes to simulate, and whether every side and every share of a diagonal is then a whole number.
 
     A trace scatters as 1/n, so a large size buys precision as cheaply as a small one, and has less bias.
-    A fourth size lets the fit tell a bias of order 1/n^2 from one that falls slowly.
+    A fourth size lets the fit tell a bias of order 1/n^2 from one that falls slowly. The bias of an
+    eigenvalue is set by the `side` of its own matrix, which then counts as the longest.
     """
     sides = [ensembles.ratio(side).xreplace(point) for matrix in ensembles.laws for side in matrix.shape]
     diagonals = (
         (ensembles.ratio(m.rows), law[2]) for m, law in ensembles.laws.items() if law[0] == "diagonal"
     )
     parts = [*sides, *((ratio * share).xreplace(point) for ratio, shares in diagonals for share in shares)]
-    least = max(_LONGEST_SIDE / float(max(sides)), _SHORTEST_SIDE / float(min(sides)))
+    scale = max(sides) if side is None else max(ensembles.ratio(side).xreplace(point), max(sides) / 4)
+    least = max(_LONGEST_SIDE / float(scale), _SHORTEST_SIDE / float(min(sides)))
     step = lcm(*(part.q if part.is_Rational else 10**9 for part in parts))
-    is_whole = step <= max(1.6 * least, 60 / max(sides))
+    is_whole = step <= max(1.6 * least, 60 / scale)
     first = step * max(round(least / step), 1) if is_whole else ceil(least)
-    multiples = next(multiples for most, multiples in _MULTIPLES if first * max(sides) <= most)
+    multiples = next(multiples for most, multiples in _MULTIPLES if first * scale <= most)
     return tuple(first * k for k in multiples), bool(is_whole)
 
 
@@ -64,7 +66,7 @@ def _number_claim(measure: Measure, ensembles: Ensembles, limit: Limit, seed: in
     found = measure[1].xreplace({s: value for s, value in limit.point.items() if s.name not in real})
     name, right = unused("limit", real), unused("derived", real)
     measure = measure[0], found
-    sizes, is_whole = _ladder(ensembles, limit.point)
+    sizes, is_whole = _ladder(ensembles, limit.point, found.rows if found.is_Matrix else None)
     pilot = draws_of(measure, ensembles, {**real, ensembles.size.name: sizes[1]}, _PILOT_DRAWS, seed)
     # Where a draw can be nearly singular the mean need not exist at a finite size. The median has the same
     # limit, but jumps about if a side or a share has to be rounded.
