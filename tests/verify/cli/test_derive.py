@@ -1,7 +1,9 @@
 """The `derive` command, and the function behind it."""
 
 import json
+import re
 from dataclasses import replace
+from math import pi
 from pathlib import Path
 
 import pytest
@@ -53,6 +55,20 @@ def test_a_spectrum_has_its_edges_atom_and_plot(ecoverify, small, monkeypatch):
     assert found["atoms"] == [{"at": 0, "mass": pytest.approx(0.75)}]
     assert found["verdict"] == "pass"
     assert [Path(path).read_bytes()[:4] for path in found["plots"]] == [b"%PDF", b"\x89PNG"]
+
+
+def test_the_python_in_the_manual_runs(root):
+    (code,) = re.findall(r"```python\n(.*?)```", (root / "docs/random-matrices.md").read_text("utf-8"), re.S)
+    exec(code, names := {})
+    assert names["density"][1] == pytest.approx(1.75**0.5 / (2 * pi))
+
+
+@pytest.mark.parametrize(("c", "statistic"), [(0.75, "median"), (0.37, "mean")])
+def test_the_median_is_taken_only_where_no_side_is_rounded(c, statistic, monkeypatch):
+    monkeypatch.setattr(deriving, "check", lambda claim, **_: claim)
+    claim = derive("tr((X*X^T + I)^-1)/n", {"X": "iid(n, c*n)"}, at={"c": c}).check
+    assert claim.statistic == statistic
+    assert all((c * n).is_integer() for n in claim.sizes) == (statistic == "median")
 
 
 def test_the_steps_print_as_latex_with_a_series(ecoverify):

@@ -32,9 +32,7 @@ def test_a_self_consistent_equation_needs_no_simulator():
 
 @pytest.mark.parametrize(("right", "verdict"), [("c*(1 + c + 1/n)", "pass"), ("c*(1 + c)", "fail")])
 def test_a_finite_size_is_simulated_as_it_is(right, verdict):
-    stated = claim(
-        f"tr((X*X^T)^2)/n = {right}", parameters={"n": 2, "c": 1}, rtol=0.1, draws={"min": 1000, "max": 4000}
-    )
+    stated = claim(f"tr((X*X^T)^2)/n = {right}", parameters={"n": 2, "c": 1}, rtol=0.1, draws={"min": 2000})
     assert check(stated, jobs=1).verdict == verdict
 
 

@@ -99,7 +99,8 @@ def _worded(
     """In the claim's notation, with other letters for unknowns whose own the claim has `taken`."""
     every = {*taken, *map(str, limit.unknowns)}
     fresh = {x: sp.Symbol(unused(x.name, every)) for x in limit.unknowns if x.name in taken}
-    right = limit.result.xreplace(fresh)
+    # The last step has a closed form with its terms in the order that reads best.
+    right = limit.result.xreplace(fresh) if limit.system else limit.derivation.result.rhs
     system = [[side.xreplace(fresh) for side in line.args] for line in limit.system]
     symbols = sp.Tuple(right, *(side for line in system for side in line)).free_symbols
     spelled = {x: notation.get(str(x)) or latex_name(str(x)) for x in symbols}
