@@ -1,8 +1,8 @@
 """Runs the commands of a tutorial as a reader would: python .ci/tutorial.py docs/tutorial.md
 
 The lines that start with "$ " in its console blocks are run in order, from the checkout, with a new home
-folder. A command must exit with 1 if the page shows a FAIL after it, and otherwise with 0. It must print
-each verdict, place and repair that the page shows. Measured numbers are not compared.
+folder. A command must exit with 1 if the page shows a FAIL or a slip after it, and otherwise with 0. It
+must print each verdict, place and repair that the page shows. Measured numbers are not compared.
 """
 
 import os
@@ -13,7 +13,11 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-_COMPARED = re.compile(r"^(?:PASS +\S+|FAIL .*| +(?:read|try|LaTeX) .*|\d+ claims?: .*?\.|Report: .*)", re.M)
+_COMPARED = re.compile(
+    r"^(?:PASS +\S+|FAIL .*|\S+: slip .*| +(?:now|read|try|LaTeX) .*"
+    r"|\d+ claims?: .*?\.|.* found\. .* hold\.|Report: .*)",
+    re.M,
+)
 
 
 def commands(page: str) -> Iterator[tuple[str, str]]:
@@ -39,7 +43,7 @@ def follow(page: str, home: Path) -> str | None:
         )
         print(done.stdout, end="", flush=True)
         folder = (home / ".folder").read_text().rstrip("\n")
-        if done.returncode != (status := int(bool(re.search("^FAIL", shown, re.M)))):
+        if done.returncode != (status := int(bool(re.search(r"^(FAIL|\S+: slip )", shown, re.M)))):
             return f"`{command}` exited with {done.returncode}, not {status}."
         for line in _COMPARED.findall(shown):
             if line not in _COMPARED.findall(done.stdout):

@@ -167,7 +167,7 @@ def _init(options: Namespace) -> int:
         print("GitHub runs the workflow only if this folder becomes the top of a repository (git init).")
     # The manuscript looks for its marks in reports/latest, which a run puts in the working directory.
     there = [] if options.folder.resolve() == Path.cwd() else [command_line(["cd", str(options.folder)])]
-    print(f"Next: {in_turn(*there, 'ecoverify run paper.claims.toml')}")
+    print(f"Next: {in_turn(*there, 'ecoverify run paper.tex paper.claims.toml')}")
     return 0
 
 

@@ -154,15 +154,15 @@ def verdict(displays: Sequence[DisplayResult]) -> str:
 
 
 def headline(displays: Sequence[DisplayResult]) -> str:
-    """As in "24 displays: 1 with a slip, 14 hold, 9 given. 31 of their 45 steps hold." """
+    """As in "24 displays: 1 with a slip, 14 hold, 9 given. 31 of 45 derived steps hold." """
     words = {"slip": ("with a slip", "with a slip"), "holds": ("holds", "hold")}
     parts = (f"{n:,} {words[s][n > 1] if s in words else s}" for s, n in counts(displays).items())
     if not displays:
         return "No displayed equation was found."
-    steps = [step.status for display in displays for step in display.steps]
-    held = steps.count("holds")
-    share = f" {held:,} of {count(len(steps), 'step')} {'holds' if held == 1 else 'hold'}."
-    return f"{count(len(displays), 'display')}: {', '.join(parts)}.{share * (len(steps) > len(displays))}"
+    steps = [step.status for display in displays for step in display.steps if step.status != "given"]
+    held, derived = steps.count("holds"), sum(display.status != "given" for display in displays)
+    share = f" {held:,} of {count(len(steps), 'derived step')} {'holds' if held == 1 else 'hold'}."
+    return f"{count(len(displays), 'display')}: {', '.join(parts)}.{share * (len(steps) > derived)}"
 
 
 def extent(run: Run) -> list[str]:

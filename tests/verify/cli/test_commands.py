@@ -88,8 +88,10 @@ def test_figures_writes_a_pdf_and_a_png_of_those_chosen(ecoverify, monkeypatch):
 
 
 def test_init_says_what_to_do_next_and_never_overwrites(ecoverify):
-    assert ecoverify("init").out.endswith("Next: ecoverify run paper.claims.toml\n")
-    assert ecoverify("init 'my paper'").out.endswith("cd 'my paper' && ecoverify run paper.claims.toml\n")
+    assert ecoverify("init").out.endswith("Next: ecoverify run paper.tex paper.claims.toml\n")
+    assert ecoverify("init 'my paper'").out.endswith(
+        "cd 'my paper' && ecoverify run paper.tex paper.claims.toml\n"
+    )
     Path("paper.tex").write_text("mine")
     assert ecoverify("init").status == 2
     assert Path("paper.tex").read_text() == "mine"
