@@ -5,7 +5,7 @@ from math import inf
 import numpy as np
 import pytest
 
-from ecoverify.verify.sampling.own_simulators.draw_cost import DrawCost, Rung, Where, counted
+from ecoverify.verify.sampling.own_simulators.draw_cost import DrawCost, Rung, Where, counted, shares_lines
 
 NOTHING = frozenset()
 
@@ -65,3 +65,20 @@ def test_a_timed_cost_grows_as_its_timings_do_however_they_were_rounded(nominal)
         for n, seconds in zip((16, 32), nominal, strict=True)
     )
     assert DrawCost("n", rungs, rungs[:1]).seconds({"n": 32_000}, frozenset()) == pytest.approx(4)
+
+
+def test_a_batch_shares_its_lines_only_if_it_is_vectorised():
+    def stepped(rng, count):
+        x = np.zeros(count)
+        for _ in range(100):
+            x += -0.1 * x + rng.normal(0, 0.1, count)
+        return {"x": x}
+
+    def looped(rng, count):
+        return {"x": [stepped(rng, 1)["x"][0] for _ in range(count)]}
+
+    assert shares_lines(partial(stepped, count=7), partial(stepped, count=28))
+    assert not shares_lines(partial(looped, count=7), partial(looped, count=28))
+    rung = counted(partial(stepped, count=7), {}, 7, is_vectorised=True)
+    assert not rung.is_timed
+    assert rung.seconds < 2e-6

@@ -31,6 +31,8 @@ _ENOUGH_SECONDS = 2e-3
 _DOUBLINGS = 10
 _STEEPEST = 4
 _USUAL_BATCH = 1024
+# A line that works on arrays costs this many plain ones, however short the arrays.
+_ARRAY_LINE = 10
 # Work hidden in compiled code or another program is timed, where it is this many times what was counted.
 _HIDDEN, _SHORTEST_TIMED, _SLOW = 16, 2e-4, 1.0
 
@@ -137,20 +139,27 @@ def _count(draw: Draw) -> tuple[float, float, float]:
     return _DRAW + _LINE * counter.lines, arrays, counter.peak // _SMALLEST_ARRAY * _SMALLEST_ARRAY
 
 
-def counted(call: Draw, point: Point, draws: int = 1) -> Rung:
-    """The cost of each of the `draws` that one call makes. In a batch, many share the lines of Python."""
+def shares_lines(few: Draw, four_times: Draw) -> bool:
+    """Whether a batch is vectorised, and no loop over its draws."""
+    return _timed(few) < _SLOW / 4 and _count(four_times)[0] < 2.5 * _count(few)[0]
+
+
+def counted(call: Draw, point: Point, draws: int = 1, *, is_vectorised: bool = False) -> Rung:
+    """The cost of each of the `draws` that one call makes. If `is_vectorised`, many share its lines."""
     returned = []
     # This call also makes the imports and fills the caches that would be counted as work.
     taken = _timed(lambda rng: returned.append(call(rng)))
     lines, arrays, peak = _count(call) if taken < _SLOW else (0, 0, 0)
+    lines *= _ARRAY_LINE if is_vectorised else 1
     plain = max(_HIDDEN * (lines + arrays), _SHORTEST_TIMED)
     for _ in range(2):
         if plain < taken < _SLOW:
             taken = min(taken, _timed(call))
-    seconds = lines / (_USUAL_BATCH if draws > 1 else 1) + arrays / draws
-    seconds = coarse(taken / draws) if taken > plain else 2 ** (round(4 * math.log2(seconds)) / 4)
+    seconds = lines / (_USUAL_BATCH if is_vectorised else draws) + arrays / draws
+    each = taken / draws if taken > plain else taken * seconds / (lines + arrays)
+    seconds = coarse(each) if taken > plain else 2 ** (round(4 * math.log2(seconds)) / 4)
     numbers = sum(map(_numbers_in, returned[0].values())) if isinstance(returned[0], Mapping) else 1
-    return Rung(point, seconds, peak / draws, max(numbers / draws, 1), taken / draws, taken > plain)
+    return Rung(point, seconds, peak / draws, max(numbers / draws, 1), each, taken > plain)
 
 
 def _numbers_in(value: Any) -> int:

@@ -16,7 +16,7 @@ from ...errors import SimulatorError, did_you_mean
 from ..blocks import generator
 from ..libraries import is_library
 from ..tasks import explain
-from .draw_cost import DrawCost, Rung, Where, counted
+from .draw_cost import Draw, DrawCost, Rung, Where, counted, shares_lines
 from .function import Function
 from .project import inventory
 from .returned import Shape, entries, is_array, shape_of
@@ -129,9 +129,14 @@ class FunctionTrial:
                     f"independent and reproducible. {USE_RNG}",
                 )
 
+        def call(at: Point, draws: int) -> Draw:
+            keywords = source.arguments(at, draws)
+            return lambda rng: function(rng, **keywords)
+
+        is_vectorised = bool(source.batch) and shares_lines(call(point, count), call(point, 4 * count))
+
         def rung(at: Point) -> Rung:
-            keywords = source.arguments(at, count)
-            return counted(lambda rng: function(rng, **keywords), at, count)
+            return counted(call(at, count), at, count, is_vectorised=is_vectorised)
 
         cost = DrawCost.measured(rung, where)
         holds_arrays = any(
