@@ -30,6 +30,7 @@ _LARGEST_SIZE = 2**24
 _LARGEST_BYTES = 250e6
 # A forecast is believed once the budget allows no more than this many times the draws in hand.
 _LAST_LOOKS = 8
+_SHAPING_SIZES, _SHAPING_SHARE = 5, 0.03
 _NEED_SIZES = (CONTRADICTED, UNSETTLED, FAR)
 
 
@@ -163,6 +164,10 @@ class Planner:
         if not self.problem.is_built_in and len(finding.by_size) == len(plan) > 1:
             # A size that adds little keeps its draws, and those are paid for before the rest is shared.
             least = [(2 if e.doubt else 1) * n for e, n in zip(finding.by_size, plan.values(), strict=True)]
+            # The small sizes are cheap, and show the shape of the correction.
+            for index in range(min(len(plan) // 2 + 1, _SHAPING_SIZES)):
+                shaping = min(_SHAPING_SHARE * seconds / costs[index], 8 * least[index])
+                least[index] = max(least[index], shaping * bool(leverage[index]))
             seconds = max(seconds, 1.1 * self.seconds(point, plan))
             for _ in range(8):
                 unit *= seconds / sum(
@@ -234,8 +239,9 @@ def nominal_cost(request: Request) -> float:
 def _is_hopeless(finding: Finding, factor: float) -> bool:
     """Whether `factor` times the draws would leave the interval too wide, wherever the truth lies."""
     tolerance, width = finding.result.tolerance, finding.width
-    if limit := finding.limit:
-        width = min(width, (limit.estimate.high - limit.estimate.low) / 2)
+    if finding.limit and not finding.limit.is_slow:
+        # Its interval shrinks at a stroke once the slow shapes are ruled out.
+        width /= 4
     room = max(tolerance, finding.gap - tolerance + width / 4)
     return finding.near >= 0 and not finding.result.reason and inf > width > 1.5 * room * sqrt(factor)
 
@@ -250,8 +256,8 @@ def has_stalled(history: Sequence[tuple[float, float]], left: float) -> bool:
 def aimed_growth(finding: Finding, level: float, charged: int) -> float:
     """The factor by which the next stage grows, if nothing but noise keeps the point undecided."""
     spread, limit = _spread(finding), finding.limit
-    if limit and any(limit.hidden):
-        # The allowance for a hidden term ends once the rest is as narrow as the tolerance.
+    if limit and any(limit.hidden) and finding.gap <= finding.result.tolerance:
+        # A PASS leaves no room for a hidden term.
         spread = min(spread, limit.estimate.width)
     return float(growth(spread, finding.gap, finding.result.tolerance, level, charged))
 

@@ -25,7 +25,7 @@ class Trial:
     """One point on its way to a decision. `plan` holds the draws for the next look, by size.
 
     `charged` counts those of its `looks` that spent some of alpha. `history` has the cost and the width of
-    each look at a limit.
+    each look at a limit that is approached slowly.
     """
 
     point: Point
@@ -158,7 +158,7 @@ class Stages:
         """`rivals` open points, this one included, share what is left of the budget."""
         aimed = aimed_growth(trial.finding, self._level(trial), trial.charged)
         planner, left = self._planner(formula), (self.budget - self.spent) / rivals
-        if (limit := trial.finding.limit) and limit.power:
+        if (limit := trial.finding.limit) and limit.is_slow:
             seconds = planner.seconds(trial.point, trial.plan)
             trial.history.append((seconds, limit.estimate.high - limit.estimate.low))
             if has_stalled(trial.history, left) and not trial.finding.result.reason:

@@ -56,6 +56,10 @@ class Limit:
     allowance: float = 0.0
     hidden: tuple[float, float] = (0.0, 0.0)
 
+    @property
+    def is_slow(self) -> bool:
+        return self.power is not None and (self.logarithmic or self.power < _PLAIN[-1][1])
+
     def judged_at(self, predicted: float, tolerance: float, is_final: bool = True) -> Estimate:
         """The interval, with as much room for a hidden term as the verdict needs.
 
