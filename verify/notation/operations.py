@@ -51,6 +51,8 @@ OPERATIONS: dict[str, tuple[int, int | None]] = {
     "dirac": (1, 1),
     "gradient": (1, 2),  # the second argument is the subscript of the nabla
     "laplacian": (1, 2),
+    # An operator of a manuscript that is not evaluated: its operand, then its spelling as a name.
+    "acting": (2, 2),
     # a ± b is a + pm(b), and a ∓ b is a - pm(b). All the signs of one equation go together.
     "pm": (1, 1),
     # Sets and lists. R^{n x p} is reals(n, p), and 1, ..., n is range(1, n).

@@ -169,6 +169,8 @@ def _one(found: Sequence[tuple[Link, Node]]) -> Node:
 class _Forgiving(Grammar):
     """Reads what it can of a chain."""
 
+    keeps_opaque = True
+
     def side(self, atoms: list[Atom], after: Atom | None, offset: int) -> Node:
         if self.depth:
             return super().side(atoms, after, offset)

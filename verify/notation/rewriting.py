@@ -107,6 +107,12 @@ def _touched_up(source: str, old: Node, new: Node, parent: Node | None) -> Chang
                 return closing.end(), closing.end(), f"^{value}"
         case Apply(primes=-1), Apply(primes=0) if replace(old, primes=0) == new and "^{-1}" in typed:
             return (at := source.index("^{-1}", start)), at + len("^{-1}"), ""
+        case Sum((_, _, *_)), Product(((1, Number(value)), (1, same))) if same == old and "&" not in typed:
+            return (
+                (start, end, f"{value}({typed})")
+                if isinstance(parent, Relation)
+                else _scaled(source, old, value, start)
+            )
         case _, Product(((1, Number(value)), *rest)) if tuple(rest) == factors_of(old):
             return _scaled(source, rest[0][1], value, start)
         case Product(factors), Product((*rest, (-1, Number(value)))) if tuple(rest) == factors:

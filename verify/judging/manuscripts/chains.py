@@ -62,7 +62,10 @@ class Chain:
 
 def symbols(node: Node) -> frozenset[str]:
     """The free names and the author's functions."""
-    return frozenset({*names(node), *(part.function for part in walk(node) if isinstance(part, Apply))})
+    if (known := vars(node).get("_symbols")) is None:
+        functions = (part.function for part in walk(node) if isinstance(part, Apply))
+        known = vars(node)["_symbols"] = frozenset({*names(node), *functions})
+    return known
 
 
 def subject(node: Node) -> str | None:

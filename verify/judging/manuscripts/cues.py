@@ -68,6 +68,7 @@ _EXPLAINS = re.compile(
     r"[\s,;(]*(?:and |in which |here,? )?(?:where|with|here|for|since|because|as|recalling|using|provided)\b",
     re.IGNORECASE,
 )
+_SUPPOSES = _words(r"if|when|case|instead|replac\w*|otherwise|whereas|alternative\w*|would|could|^\W*for")
 _OTHER_CASE = re.compile(r"[\s,]*(?:for|if|when|in|at|otherwise|instead)\b")
 _MAPS = re.compile(r"\\(?:to|(?:long)?(?:rightarrow|mapsto)|leftrightarrow)\b|→")
 _HEADING = re.compile(
@@ -92,6 +93,7 @@ class Cues:
     """infers: it is said to follow. changes_case: it may be about another case than what went before.
 
     solves: it is a condition to be met. denies: it is shown as an error. explains: it follows "where".
+    supposes: its own sentence makes it hold only in some case.
     idempotent, symmetric: the text speaks of a property by which a power, or a sign, may not matter.
     """
 
@@ -103,6 +105,7 @@ class Cues:
     denies: bool = False
     explains: bool = False
     announced: bool = False
+    supposes: bool = False
     idempotent: bool = False
     symmetric: bool = False
 
@@ -142,6 +145,7 @@ def cues_of(formulas: Sequence[Formula]) -> Iterator[Cues]:
             denies=bool(_DENIES.search(own) or _DENIES.search(after)),
             explains=explains,
             announced=formula.display and (concludes or bool(_ANNOUNCES.search(own))),
+            supposes=bool(_SUPPOSES.search(own)),
             idempotent=bool(_IDEMPOTENT.search(f"{formula.before} {after}".replace("$", ""))),
             symmetric=bool(_SYMMETRIC.search(f"{near} {after}")),
         )

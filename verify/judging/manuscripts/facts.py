@@ -89,7 +89,7 @@ class Fact:
     def is_aside(self) -> bool:
         """Whether a sentence states it of some other case."""
         cues = self.chain.cues
-        return not self.chain.displayed and (cues.denies or (cues.changes_case and not cues.defines))
+        return not self.chain.displayed and (cues.denies or (cues.supposes and not cues.defines))
 
     @property
     def reach(self) -> int:

@@ -9,6 +9,8 @@ from .mending import slip_in
 from .questions import Answer, Finding, Question
 
 _MOST_SUGGESTIONS = 3
+# The right side is the new part of a step, so an edit of the left must be clearly simpler.
+_LEFT_SIDE = 0.25
 
 
 def answer(question: Question) -> Answer:
@@ -60,4 +62,5 @@ def _placed(question: Question, slip: Finding, findings: list[Finding]) -> Findi
         if _holds(found):
             findings[-1] = replace(found, once_corrected=True)
             return replace(slip, edits=(edit,))
-    return replace(slip, edits=(*right[: _MOST_SUGGESTIONS - bool(left)], *left)[:_MOST_SUGGESTIONS])
+    ranked = sorted(slip.edits, key=lambda edit: edit.cost + _LEFT_SIDE * (edit in left))
+    return replace(slip, edits=tuple(ranked[:_MOST_SUGGESTIONS]))

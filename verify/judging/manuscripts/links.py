@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ...notation.tree import Apply, Constant, Name, Node, Relation, Unread, walk
 from ..steps import Outcome, Setting, decide
-from .chains import is_range, subject, symbols
+from .chains import is_quantity, is_range, subject, symbols
 from .difference import cancelled
 from .questions import Attempt, Finding, Option, Question
 
@@ -39,6 +39,11 @@ class Try:
         used = (*self.substituted, *(self.positions[at] for at in outcome.used))
         return Finding(outcome=outcome, option=self.option, ground=self.attempt.ground, used=used)
 
+    def bearing_on(self, step: Relation) -> "Try":
+        kept = _bearing_on(step, self.premises)
+        premises, positions = (tuple(each[at] for at in kept) for each in (self.premises, self.positions))
+        return replace(self, premises=premises, positions=positions)
+
     @property
     def may_solve(self) -> bool:
         """Whether the step gives a value to the unknown of its first premise."""
@@ -68,6 +73,7 @@ class Link:
         self.failures: list[Failure] = []
         self._work, self._late = _LINK_WORK, False
         self._done: set[Try] = set()
+        self._outcomes: dict[tuple[Relation, tuple[Relation, ...]], Outcome] = {}
         # The distinct readings of this link, each with the first reading of the chain that gives it.
         self.steps: dict[Relation, int] = {}
         for number, option in enumerate(question.options):
@@ -110,9 +116,17 @@ class Link:
     def decided(self, step: Relation, premises: Sequence[Relation], trial: Try | None = None) -> Outcome:
         if step.operators == ("=",) and step.sides[0] == step.sides[1]:
             return _SAME
-        outcome = decide(step, premises, self.setting(trial))
-        self._work -= outcome.work
-        return outcome
+        if step in premises:
+            return replace(_SAME, used=(premises.index(step),))
+        kept, setting = _bearing_on(step, premises), self.setting(trial)
+        # The search for the worst point of an inequality would use up any allowance.
+        work = setting.work if step.operators[0][0] not in "<>" else min(_CALL_WORK)
+        key = step, tuple(premises[at] for at in kept)
+        if key not in self._outcomes:
+            self._outcomes[key] = decide(*key, replace(setting, work=work))
+            self._work -= self._outcomes[key].work
+        outcome = self._outcomes[key]
+        return replace(outcome, used=tuple(kept[at] for at in outcome.used))
 
     @property
     def is_spent(self) -> bool:
@@ -180,6 +194,22 @@ def differs(outcome: Outcome) -> bool:
 
 def _agreeing(options: Sequence[Option], step: Option) -> Relation:
     return next((option for option in options if option.agrees(step)), options[0]).relation
+
+
+def _bearing_on(step: Relation, premises: Sequence[Relation]) -> list[int]:
+    """Without the equations for something that nothing else mentions, which say nothing of the rest."""
+    kept, own, wanted = list(range(len(premises))), [symbols(premise) for premise in premises], symbols(step)
+
+    def is_idle(at: int) -> bool:
+        left, right = premises[at].sides[0], premises[at].sides[-1]
+        named = {name} if (name := subject(left)) else symbols(left) - symbols(right)
+        others = wanted.union(*(own[other] for other in kept if other != at))
+        defines = not is_range(premises[at]) and is_quantity(left) and name not in symbols(right)
+        return not own[at] & others or (defines and bool(named) and not named & others)
+
+    while (idle := next(filter(is_idle, kept), None)) is not None:
+        kept.remove(idle)
+    return kept
 
 
 def _is_hopeless(step: Relation, premises: Sequence[Relation]) -> bool:

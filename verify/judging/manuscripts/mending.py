@@ -25,6 +25,7 @@ _MOST_SUSPECTS = 2
 _MOST_ONE_SIDED = 3
 _MOST_SOLUTIONS = 80
 _SHORT = 30
+_SHORT_SEARCH, _LONG_SEARCH = 20_000, 300_000
 _NEUTRAL = (integer(0), integer(1))
 
 Moves = Callable[[Relation], list[Move]]
@@ -70,6 +71,7 @@ def _suspects(link: Link) -> list[Failure]:
 
 def _mended(link: Link, failure: Failure) -> Finding | None:
     trial, form, outcome = failure
+    trial = trial.bearing_on(trial.step)
     step, premises, matrices = trial.step, trial.premises, link.question.matrices
     shared = [name for name in names(step.sides[0]) if name in names(step.sides[1])]
 
@@ -78,11 +80,19 @@ def _mended(link: Link, failure: Failure) -> Finding | None:
         letters = shared if link.at and not outcome.used else ()
         return likely_slips(relation, letters=letters, left=not trial.substituted)
 
-    mended = repairs(form, premises, link.setting(trial), most=4, among=moves(form))
+    # An edit seldom makes a symbol cancel, so a step with one on a single side gets a short search.
+    setting = replace(link.setting(), work=_SHORT_SEARCH) if outcome.one_sided else link.setting(trial)
+    if link.at and trial.attempt.ground == "identity" and not outcome.one_sided:
+        setting = replace(setting, work=_LONG_SEARCH)
+    mended = repairs(form, premises, setting, most=4, among=moves(form))
     # A wrong term may happen to equal one on the other side, and so have been cancelled.
     if not mended and form != step and (size(step) <= _SHORT or any(side in _NEUTRAL for side in form.sides)):
-        mended = repairs(step, premises, link.setting(trial), most=4, among=moves(step))
+        mended = repairs(step, premises, setting, most=4, among=moves(step))
     if not mended:
+        return None
+    # An edit that makes both sides zero is no coincidence.
+    mending = link.decided(mended[0].relation, premises)
+    if mending.vanishes and integer(0) not in mended[0].relation.sides:
         return None
     # Twice a term that cancels is the same as no term, and that may be a zero that goes without saying.
     if mended[0].kind == "coefficient" and repairs(
@@ -102,7 +112,7 @@ def _mended(link: Link, failure: Failure) -> Finding | None:
         whole = replace(outcome, reason=f"The sides differ only in {parts}. {outcome.reason}")
     elif whole.verdict != "fails":
         whole = outcome
-    return _accused(link, trial, replace(whole, used=link.decided(mended[0].relation, premises).used), edits)
+    return _accused(link, trial, replace(whole, used=mending.used), edits)
 
 
 def _as_written(step: Relation, mended: Sequence[Edit], moves: Moves, matrices: frozenset[str]) -> list[Edit]:

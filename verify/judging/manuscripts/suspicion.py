@@ -98,8 +98,10 @@ def _is_miscopied(written: Node, other: Node, step: Relation) -> bool:
 
 
 def _in_order(step: Relation, found: Iterable[Move]) -> list[Move]:
-    """Simplest first, but those within an integral last, since each costs a quadrature."""
-    integrals = [site.path for site in moves.sites(step) if isinstance(site.node, Integral)]
+    """Simplest first, but those within an integral or an average last, since each is dear to try."""
+    integrals = [
+        site.path for site in moves.sites(step) if isinstance(site.node, Integral) or is_statistic(site.node)
+    ]
 
     def is_dear(path: Path) -> bool:
         return any(path[: len(outer)] == outer != path for outer in integrals)
@@ -134,6 +136,8 @@ def _restorations(site: Site) -> Iterator[Move]:
             for other in sorted(
                 other for other in others if other >= 0 and other.denominator <= value.denominator
             ):
+                if is_exponent and other == 1:
+                    continue
                 # To make a term zero is to drop it, which approximations do.
                 if other or (value == 1 and not isinstance(parent, Product | Sum)):
                     yield rewrite(Number(other), "power" if site.in_exponent else "coefficient", 0.3)
@@ -150,7 +154,7 @@ def _restorations(site: Site) -> Iterator[Move]:
     if not site.free or node == integer(1):
         return
     if not isinstance(node, Power | Number):
-        yield rewrite(Power(node, _TWO), "power", 0.4 if isinstance(node, Product) else 0.1)
+        yield rewrite(Power(node, _TWO), "power", 0.6 if isinstance(node, Product | Call) else 0.1)
     if isinstance(node, Name | Indexed | Apply) and isinstance(parent, Product):
         yield rewrite(Power(node, integer(-1)), "power", 0.6)
     if (
@@ -269,7 +273,10 @@ def _loses_a_sign(node: Node) -> bool:
 def _is_under_a_sum(step: Relation, edit: Edit) -> bool:
     way = _on_the_way(step, edit)[:-1]
     return any(
-        is_statistic(node) or (isinstance(node, Reduction | Integral) and node.upper is None) for node in way
+        is_statistic(node)
+        or getattr(node, "function", "") == "acting"
+        or (isinstance(node, Reduction | Integral) and node.upper is None)
+        for node in way
     )
 
 

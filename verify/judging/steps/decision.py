@@ -58,7 +58,15 @@ def decide_link(
     try:
         with precision(BITS):
             decision = _Decision(step, premises, setting, budget)
-            return decision.outcome(), decision.decisive
+            outcome = decision.outcome()
+            if (
+                outcome.senseless
+                and setting.lenient
+                and (whole := _whole_matrices(decision)) != setting.matrices
+            ):
+                decision = _Decision(step, premises, replace(setting, matrices=whole), budget)
+                outcome = decision.outcome()
+            return outcome, decision.decisive
     except OutOfTime:
         if budget.work > budget.most:
             return Outcome("timeout", "It takes more computing than one step is allowed."), None
@@ -321,7 +329,7 @@ class _Decision:
         samples = (
             () if self.setting.lenient else tuple(sample_of(finding, trial.step) for finding in trial.held)
         )
-        return replace(outcome, samples=samples)
+        return replace(outcome, samples=samples, vanishes=not any(map(_is_telling, trial.held)))
 
     def _failed(self, trial: Trial, partly: bool) -> Outcome:
         finding = trial.simplest_failure()
@@ -368,6 +376,12 @@ class _Decision:
             "contradictory",
             f"No point was found that meets {text} and the other premises, so they seem contradictory.",
         )
+
+
+def _whole_matrices(decision: _Decision) -> frozenset[str]:
+    """Without those that always have an index here: x_i may be an entry of x, not one of many vectors."""
+    bare = {part.name for part in decision.roles.parts if type(part) is Name}
+    return decision.setting.matrices & {*bare, ""}
 
 
 def _is_telling(held: Finding) -> bool:

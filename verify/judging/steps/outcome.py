@@ -51,6 +51,7 @@ class Outcome:
     partly: it fails, but holds in part of the domain, or to leading order.
     one_sided: the free symbols that only one side depends on.
     senseless: the shapes of its matrices never fit, so this is not what the author meant.
+    vanishes: it holds only in that both sides are zero.
     link: the position of the relation that decided a chain.
     work: the nodes that were evaluated.
     """
@@ -67,6 +68,7 @@ class Outcome:
     partly: bool = False
     one_sided: tuple[str, ...] = ()
     senseless: bool = False
+    vanishes: bool = False
     link: int = 0
     work: int = field(default=0, compare=False)
 

@@ -20,7 +20,7 @@ from .trial import Trial
 from .world import Env, World
 
 # Work, in nodes evaluated, for screening the edits of one step.
-_WORK = {True: 120_000, False: 200_000}
+_WORK = {True: 200_000, False: 200_000}
 _PIECES = 14
 # How much less simple than the best repair an alternative may be.
 _ALTERNATIVE = 0.45

@@ -22,7 +22,7 @@ from .lexing.atoms import Atom, cells, heads, split, unpunctuated
 from .lexing.brackets import EVALUATED, GIVEN
 from .lexing.commands import RELATIONS
 from .lexing.spelling import label
-from .operators import evaluated
+from .opaque import evaluated_or_held
 from .parsing import SEVERAL, Parser, Piece, ambiguous
 from .scripts import indices_of, raised
 
@@ -90,7 +90,7 @@ def _subscripted(parser: Parser, node: Node, atom: Atom) -> tuple[Node, list[Ato
         and not (heads(atom.sup) == ["2"] and set(heads(atom.sub)) <= set("ijkl"))
     )
     if atom.closing == EVALUATED or limits or "=" in heads(atom.sub) or isinstance(node, Derivative):
-        return evaluated(parser, node, atom), None
+        return evaluated_or_held(parser, node, atom), None
     if parser.strict and not parser.vocabulary.matrices:
         written = parser.quote(atom.start, atom.end)
         raise NotationError(f'"{written}" has a script that means nothing here.', atom.start)

@@ -17,7 +17,7 @@ from ..tree import (
     integer,
     rational,
 )
-from . import derivatives, integrals, operators
+from . import derivatives, integrals, opaque, operators
 from .calls import known
 from .enclosures import enclosed
 from .lexing.atoms import Atom, heads, split
@@ -70,6 +70,8 @@ def primary(parser: Parser, cursor: Cursor) -> Piece | Prefix:
     head = atom.head
     if not head or (head in BETWEEN and not atom.meaning and head not in REFUSALS) or head == "!":
         raise unclosed(atom) if head == GIVEN else parser.missing(atom.start if head else cursor.offset)
+    if parser.keeps_opaque and (found := opaque.operator(parser, cursor)):
+        return found
     marks = head in ("d", '"d"', r"\partial", "D", '"D"', r"\mathcal")
     if marks and (found := derivatives.slashed(parser, cursor) or integrals.differential(parser, cursor)):
         return found

@@ -35,6 +35,7 @@ from .factors import REFUSALS, factor, unexpected
 from .lexing.atoms import Atom, heads, split
 from .lexing.brackets import BETWEEN, EVALUATED, GIVEN, SIGNS, TIMES
 from .lexing.commands import RELATIONS
+from .opaque import evaluated_or_held
 from .parsing import SEVERAL, Cursor, Parser, Piece, Prefix, ambiguous, factors_of, short
 
 _SET_OPERATIONS = (("or", (r"\cup", r"\vee")), ("and", (r"\cap", r"\wedge")), ("without", (r"\setminus",)))
@@ -248,7 +249,7 @@ class Grammar(Parser):
         body = self.multiplied(
             [pieces[last]._replace(link=""), *pieces[last + 1 :]] if pieces else [], bar.start
         )
-        whole = self.piece(operators.evaluated(self, body.node, bar), body.start, bar.end, "big")
+        whole = self.piece(evaluated_or_held(self, body.node, bar), body.start, bar.end, "big")
         return [*row[:keep], *pieces[:last], whole._replace(link=pieces[last].link)]
 
     def negation(self, cursor: Cursor) -> Prefix:

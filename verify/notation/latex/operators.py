@@ -42,7 +42,7 @@ _MIRRORED: dict[str, Operator] = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
 
 
 def reduction(parser: Parser, atom: Atom, operator: Any) -> Prefix:
-    ranges, conditions = _ranges(parser, atom)
+    ranges, conditions = ranges_of(parser, atom)
 
     def apply(rest: list[Piece]) -> list[Piece]:
         found = ranges or _unwritten(parser, atom, rest)
@@ -96,7 +96,7 @@ def _unwritten(parser: Parser, atom: Atom, rest: list[Piece]) -> list[Range]:
     return [(name, None, None) for name in taken]
 
 
-def _ranges(parser: Parser, atom: Atom) -> tuple[list[Range], tuple[Node, ...]]:
+def ranges_of(parser: Parser, atom: Atom) -> tuple[list[Range], tuple[Node, ...]]:
     upper = parser.argument(atom.sup, atom) if atom.sup else None
     ranges: dict[str, Range] = {}
     conditions: list[Node] = []

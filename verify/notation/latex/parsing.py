@@ -77,6 +77,9 @@ class Cursor:
 class Parser(ABC):
     """With no `context`, every name must be declared, and an ambiguity is refused instead of chosen."""
 
+    # In a manuscript, an operator that cannot be evaluated is kept as an unknown one instead of refused.
+    keeps_opaque = False
+
     def __init__(
         self,
         text: str,

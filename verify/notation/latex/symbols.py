@@ -1,5 +1,7 @@
 """Decides what a symbol stands for, and whether the bracket after it is its argument or a factor."""
 
+import re
+
 from ...errors import NotationError
 from ..alphabet import LETTERS
 from ..functions import FUNCTIONS
@@ -274,7 +276,8 @@ def _is_prefix(parser: Parser, spelled: Symbol, following: Atom) -> bool:
     options = {True: f"{written} is one quantity", False: f"{written} is a product"}
     if bare and spelled.stem == "delta":
         return False
-    return parser.chooser.choose(f"{spelled.stem} as a prefix", options, reverse=bare)
+    spaced = parser.text[spelled.base.end : following.start].strip() == r"\,"
+    return parser.chooser.choose(f"{spelled.stem} as a prefix", options, reverse=bare or spaced)
 
 
 def _is_constant(parser: Parser, spelled: Symbol) -> bool:
@@ -340,8 +343,12 @@ def _special(parser: Parser, spelled: Symbol, atom: Atom) -> Node | None:
 def bar_meaning(parser: Parser, symbol: Symbol | None = None) -> str:
     """The operation that a bar stands for, if it is not part of the name of `symbol`."""
     context, options = parser.context, {}
-    if context.has("imaginary", "i") and (
-        symbol is None or context.has("defined", symbol.stem.removesuffix("_bar"))
+    # In a replica calculation i is everywhere, and a bar over a logarithm or over Z is still an average.
+    disorder = re.search(r"\\(?:overline|bar)\s*\{\s*(?:\\ln|\\log|Z)", parser.text)
+    if (
+        context.has("imaginary", "i")
+        and not disorder
+        and (symbol is None or context.has("defined", symbol.stem.removesuffix("_bar")))
     ):
         options["conj"] = "a bar is the complex conjugate"
     if symbol is None or context.has("averaged", "overline"):

@@ -318,6 +318,8 @@ class LatexWriter(PlainWriter):
                 return r"\mathrm{d}" + self.node(first, not _is_simple(first))
             case "pm":
                 return r"\pm " + self.operand(first)
+            case "acting":
+                return f"{self.node(rest[0])} {self.bracket(self.node(arguments[0]))}"
             case "gradient" | "laplacian":
                 sign = r"\nabla" + self.script("_", *rest) + "^{2}" * (name == "laplacian")
                 return f"{sign} {self.node(first, not _is_simple(first))}"

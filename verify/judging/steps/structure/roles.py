@@ -13,6 +13,7 @@ from ....notation.tree import (
     Integral,
     Law,
     Limit,
+    Matrix,
     Name,
     Node,
     Power,
@@ -21,6 +22,7 @@ from ....notation.tree import (
     Relation,
     Sum,
     children,
+    integer,
 )
 from ..outcome import Setting
 from .patterns import (
@@ -101,6 +103,14 @@ class Roles:
         self.ranges: dict[Any, tuple[Node, Node]] = {}
         self.slots: dict[str, list[tuple[str, int]]] = {}
         self.shifted: set[str] = set()
+        # The vectors whose entries are written out from number 0.
+        self.from_zero = {
+            entry.name
+            for node in self.parts
+            if type(node) is Matrix
+            for entry in node.rows[0][:1]
+            if type(entry) is Indexed and entry.indices == (integer(0),)
+        }
         for node in self.parts:
             for position, index in enumerate(node.indices if type(node) in (Indexed, Apply) else ()):
                 self.indices.update(_in_arithmetic(index))

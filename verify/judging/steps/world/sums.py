@@ -139,6 +139,9 @@ class Sums(Symbols):
                     return [self.value(m, env) for m in members], [
                         c for c in node.conditions if c is not condition
                     ]
+                case Relation((own, Call("pm", (size,))), ("=",)) if own == variable:
+                    value = self.value(size, env)
+                    return [value, -value], [c for c in node.conditions if c is not condition]
                 case Relation((own, Call("range", limits)), ("in",)) if own == variable:
                     ends = [self._whole_end(end, env) for end in limits]
                 case Relation((own, Call("integers" | "naturals" as kind)), ("in",)) if own == variable:

@@ -5,7 +5,7 @@ from functools import cache
 from math import inf
 from typing import Any
 
-from ....notation.tree import Apply, Indexed, Law, Name, Node, Relation
+from ....notation.tree import Apply, Indexed, Law, Name, Node, Relation, substituted
 from ..arithmetic import matrices
 from ..arithmetic.balls import ONE, ZERO, Ball, NoValue, Trouble, Unknown, acb, as_whole, is_zero, size, whole
 from ..arithmetic.calculus import Trajectory, derivative
@@ -62,12 +62,29 @@ class Symbols(Cells):
 
     def _apply(self, node: Apply, env: Env, order: int = 0) -> Value:
         name, indices = node.function, self._indices(node.indices, env)
+        if not (node.primes or order) and (written_out := self._of_a_random_variable(node)):
+            return self.value(written_out, env)
         arguments = [self.value(a.sides[-1] if type(a) is Relation else a, env) for a in node.arguments]
         if node.primes < 0:
             return self._inverse(
                 lambda x: self.member(name, indices, [x, *arguments[1:]], env) - arguments[0]
             )
         return self.differentiate(name, indices, arguments, node.primes + order, env)
+
+    def _of_a_random_variable(self, node: Apply) -> Node | None:
+        """s(X) = sqrt(Var X) is a function of the variable, and not of the value that it takes."""
+        rules = (
+            self.plan.by_symbol.get((node.function, 0), ()) if self.roles.random and not node.indices else ()
+        )
+        for rule in rules[:1]:
+            explicit = not (rule.unknown or rule.order) and len(rule.parameters) == len(node.arguments)
+            if explicit and self.roles.random.intersection(rule.parameters):
+                self.used |= rule.premises
+                if (key := ("written out", id(node))) not in self.plan.notes:
+                    values = dict(zip(rule.parameters, node.arguments, strict=True))
+                    self.plan.notes[key] = node, substituted(rule.body, values)
+                return self.plan.notes[key][1]
+        return None
 
     def differentiate(
         self, name: str, indices: Indices, arguments: list[Value], order: int, env: Env
@@ -162,7 +179,8 @@ class Symbols(Cells):
         roles, shapes = self.roles, self.roles.shapes.of
         outcome = self.outcome_of(name, env) if name in roles.random else ()
         if indices and (name, len(indices)) not in shapes and (name, 0) in shapes and arguments is None:
-            return matrices.entry(self._name(self.named(name), env), *indices)
+            places = [index + (name in roles.from_zero) for index in indices]
+            return matrices.entry(self._name(self.named(name), env), *places)
         if arguments is not None:
             flat = [x for argument in arguments for x in matrices.entries(argument)]
             if "|" in name:

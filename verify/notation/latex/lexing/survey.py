@@ -45,8 +45,11 @@ def facts_of(text: str) -> tuple[Fact, ...]:
     mention = len(atoms) == 1 and symbol_of(atoms[0])
     row = _paired(atoms)
     found = [*_facts(row), *_definitions(row, text)]
-    if ("bare", "i", None) in found and re.search(
-        r"e\}?\^|\\exp|\\sin|\\sqrt|i\^2|\\omega|\\eta|\\hbar", text
+    counts = re.search(r"(?<![A-Za-z])i\s*(?:=|\\in\b)", text)
+    if (
+        ("bare", "i", None) in found
+        and not counts
+        and re.search(r"e\}?\^|\\exp|\\sin|\\sqrt|i\^2|\\omega|\\eta|\\hbar", text)
     ):
         found.append(("imaginary", "i", None))
     if re.search(r"([A-Z])'\s*\1(?!')", text):
