@@ -31,7 +31,7 @@ _CHANGES_CASE = _words(
     "without loss|units|respectively|other hand|when|modif\\w*|extend\\w*|"
     "revers\\w*|opposite|convention|but|however|unlike|twice|doubl\\w*|halv\\w*|swap\\w*|"
     "(?:ex|inter)?chang(?:e|ing)|"
-    "authors|sometimes|often|symmetry|transform\\w*|conjugate|correspond\\w*|counterpart|"
+    "regime|phase|ensemble|frame|gauge|branch|sector|authors|sometimes|often|symmetry|transform\\w*|conjugate|correspond\\w*|counterpart|"
     "(?:the|an) ?other|second (?:root|solution)"
 )
 # "For haploids we get" and "Running time backwards" begin another case. "For this" and "Solving" do not.
@@ -69,6 +69,9 @@ _EXPLAINS = re.compile(
     re.IGNORECASE,
 )
 _SUPPOSES = _words(r"if|when|case|instead|replac\w*|otherwise|whereas|alternative\w*|would|could|^\W*for")
+_FOR_SOME = re.compile(
+    r"(?<!solving )(?<!solve )(?<!expression )(?<!equation )\bfor (?!x\b|this|all|any)", re.IGNORECASE
+)
 _OTHER_CASE = re.compile(r"[\s,]*(?:for|if|when|in|at|otherwise|instead)\b")
 _MAPS = re.compile(r"\\(?:to|(?:long)?(?:rightarrow|mapsto)|leftrightarrow)\b|→")
 _HEADING = re.compile(
@@ -152,7 +155,12 @@ def cues_of(formulas: Sequence[Formula]) -> Iterator[Cues]:
 
 
 def _changes_case(formula: Formula, own: str, near: str, after: str) -> bool:
-    worded = _CHANGES_CASE.search(near) or _OPENS_CASE.match(own) or _OTHER_CASE.match(after)
+    worded = (
+        _CHANGES_CASE.search(near)
+        or _FOR_SOME.search(own)
+        or _OPENS_CASE.match(own)
+        or _OTHER_CASE.match(after)
+    )
     return bool(worded or _MAPS.search(last_sentence(formula.before) + first_sentence(formula.after)))
 
 

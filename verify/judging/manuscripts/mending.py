@@ -13,8 +13,10 @@ from .links import Failure, Link, Try, differs
 from .questions import Finding
 from .suspicion import (
     dropped_terms,
+    is_a_convention,
     is_beyond_rescue,
     is_meant,
+    is_under_a_sum,
     likely_slips,
     may_be_slip,
     misprints,
@@ -66,7 +68,10 @@ def _suspects(link: Link) -> list[Failure]:
     ranked = sorted(
         distinct.values(), key=lambda each: (len(each.outcome.one_sided), bool(each.outcome.used))
     )
-    return [each for each in ranked if len(each.outcome.one_sided) <= _MOST_ONE_SIDED][:_MOST_SUSPECTS]
+    # With no premises and the same symbols on both sides, each reading is worth a look.
+    plain = sum(not (each.outcome.one_sided or each.trial.premises) for each in ranked)
+    near = [each for each in ranked if len(each.outcome.one_sided) <= _MOST_ONE_SIDED]
+    return near[: min(max(plain, _MOST_SUSPECTS), 3 * _MOST_SUSPECTS)]
 
 
 def _mended(link: Link, failure: Failure) -> Finding | None:
@@ -88,11 +93,11 @@ def _mended(link: Link, failure: Failure) -> Finding | None:
     # A wrong term may happen to equal one on the other side, and so have been cancelled.
     if not mended and form != step and (size(step) <= _SHORT or any(side in _NEUTRAL for side in form.sides)):
         mended = repairs(step, premises, setting, most=4, among=moves(step))
-    if not mended:
+    if not mended or is_a_convention(step, premises, mended):
         return None
     # An edit that makes both sides zero is no coincidence.
     mending = link.decided(mended[0].relation, premises)
-    if mending.vanishes and integer(0) not in mended[0].relation.sides:
+    if mending.vanishes and (integer(0) not in form.sides or is_under_a_sum(form, mended[0])):
         return None
     # Twice a term that cancels is the same as no term, and that may be a zero that goes without saying.
     if mended[0].kind == "coefficient" and repairs(
@@ -178,7 +183,9 @@ def _misprinted(link: Link) -> Finding | None:
         if copied:
             moves = [move for move in moves if _is_copy(step, move, witness, question.matrices)]
         edits = repairs(step, trials[0].premises, link.setting(), most=2, among=moves)
-        used = link.decided(edits[0].relation, trials[0].premises).used if edits else ()
+        if not edits or is_a_convention(step, trials[0].premises, edits):
+            return None
+        used = link.decided(edits[0].relation, trials[0].premises).used
         return _accused(link, trials[0], replace(outcome, used=used), edits)
     return None
 

@@ -182,7 +182,8 @@ class _Search:
         if any(isinstance(side, Unread) for side in fact.relation.sides[1:]):
             return False
         if fact.relation.operators[0] in ("sim", "iid"):
-            return subject(fact.relation.sides[0]) in self._averaged
+            proved = not fact.chain.cues.announced or fact.chain in self._cited
+            return proved and subject(fact.relation.sides[0]) in self._averaged
         if fact.is_equation and fact.relation.sides[0] == self._head:
             return not fact.chain.cues.announced and (self._at == 0 or self._head in self._parts)
         return True

@@ -14,8 +14,10 @@ from ...notation.tree import (
     Apply,
     At,
     Call,
+    Derivative,
     Indexed,
     Integral,
+    Law,
     Limit,
     Name,
     Node,
@@ -144,9 +146,11 @@ def _restorations(site: Site) -> Iterator[Move]:
             if is_exponent:
                 yield rewrite(negated(node), "sign", 0.3)
         case Power(Call("mean", (body,)), exponent):
-            yield rewrite(Call("mean", (Power(body, exponent),)), "power", -0.1)
+            yield rewrite(Call("mean", (Power(body, exponent),)), "function", -1.1)
         case Call("mean", (Power(body, exponent),)):
-            yield rewrite(Power(Call("mean", (body,)), exponent), "power", 0.2)
+            yield rewrite(Power(Call("mean", (body,)), exponent), "function", -0.8)
+        case Power(base, Sum(((-1, Number(value)),))) if value == 1:
+            yield rewrite(base, "sign", 0.2)
         case Apply(primes=-1):
             yield rewrite(replace(node, primes=0), "power", 0.4)
         case Power(Apply(primes=0) as function, Sum(((-1, Number()),))):
@@ -217,13 +221,40 @@ def is_meant(question: Question, at: int, step: Relation, edit: Edit, *, restate
         return True
     if edit.kind == "sign":
         symmetric = _turns_an_argument(question, step, edit) or (
-            cues.symmetric and _is_under_a_sum(step, edit)
+            cues.symmetric and is_under_a_sum(step, edit)
         )
         return symmetric or _may_be_negative(step, edit)
     if edit.kind == "power" and cues.idempotent:
         changed = (*_on_the_way(step, edit)[-1:], *_on_the_way(edit.relation, edit)[-1:])
         return any(isinstance(node, Name | Indexed) for node in changed)
+    if edit.kind == "coefficient" and _is_overall(step, edit) and _may_be_halved(step):
+        return True
     return cues.approximates and (edit.kind not in _TELLING or _is_overall(step, edit))
+
+
+def is_a_convention(step: Relation, premises: Sequence[Relation], edits: Sequence[Edit]) -> bool:
+    """Whether the edits only lead from one convention, or one usual approximation, to another."""
+    parts, kinds = [part for tree in (step, *premises) for part in walk(tree)], {edit.kind for edit in edits}
+    laws = [part for part in parts if isinstance(part, Law)]
+    # A delta function lets one letter stand for another, and may count half at the end of a range.
+    if any(isinstance(part, Call) and part.function == "dirac" for part in walk(step)):
+        return True
+    # A derivative by an entry of a symmetric matrix may count that entry twice.
+    variables = (part.variable for part in walk(step) if isinstance(part, Derivative))
+    if "coefficient" in kinds and any(len(getattr(each, "indices", ())) > 1 for each in variables):
+        return True
+    if kinds & {"power", "root"} and any(map(_has_two_scales, laws)):
+        return True
+    # The square of a mean for the mean of a square is how moments are closed.
+    return kinds == {"function"} and not laws
+
+
+def _has_two_scales(law: Law) -> bool:
+    """N(0, s) may give a variance or a deviation, and Exp(a) a rate or a mean."""
+    squared = any(isinstance(part, Power) for scale in law.parameters[1:] for part in walk(scale))
+    return law.name == "exponential" or (
+        law.name in ("normal", "lognormal") and not squared and any(map(names, law.parameters[1:]))
+    )
 
 
 def _on_the_way(step: Relation, edit: Edit) -> list[Node]:
@@ -232,6 +263,14 @@ def _on_the_way(step: Relation, edit: Edit) -> list[Node]:
     for position in edit.path:
         found += children(found[-1])[position : position + 1]
     return found[1:]
+
+
+def _may_be_halved(step: Relation) -> bool:
+    """Whether it gives the value of an integral with no limits, which may be over half of the line."""
+    left, right = (
+        sum(isinstance(part, Integral) and part.upper is None for part in walk(side)) for side in step.sides
+    )
+    return left != right
 
 
 def _is_overall(step: Relation, edit: Edit) -> bool:
@@ -270,7 +309,7 @@ def _loses_a_sign(node: Node) -> bool:
     return False
 
 
-def _is_under_a_sum(step: Relation, edit: Edit) -> bool:
+def is_under_a_sum(step: Relation, edit: Edit) -> bool:
     way = _on_the_way(step, edit)[:-1]
     return any(
         is_statistic(node)
@@ -285,4 +324,5 @@ def is_beyond_rescue(question: Question, at: int, step: Relation, outcome: Outco
     sound = outcome.verdict == "fails" and not outcome.opaque and not symbols(step)
     # The base of a logarithm and the unit of an angle often go unstated.
     sound = sound and not any(isinstance(part, Call) and part.function in _IN_UNITS for part in walk(step))
+    sound = sound and not _may_be_halved(step)
     return sound and may_be_slip(question, at, step, "identity", outcome) and not question.cues.approximates

@@ -130,6 +130,13 @@ def _bare(parser: Parser, atom: Atom, build: Callable[..., Node], *, greedy: boo
         count = next(more, len(rest))
         if rest[0].shape == "function" or (not parser.strict and count > 1 and rest[1].shape in stops):
             count = 1
+        # The ln 2 cosh x of a spin.
+        if (
+            not parser.strict
+            and [piece.shape for piece in rest[:2]] == ["number", "function"]
+            and not rest[1].link
+        ):
+            count = 2
         if count > 1:
             name = atom.word or atom.head
             whole = parser.quote(rest[0].start, rest[count - 1].end)

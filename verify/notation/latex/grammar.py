@@ -202,7 +202,9 @@ class Grammar(Parser):
             )
             if after_operand and not link and isinstance(item, Piece):
                 self.check_neighbours(row[-1], item, atom)  # pyright: ignore[reportArgumentType]
-            if (
+            if after_operand and not link and (mixed := self.mixed_number(row[-1], item)):
+                row[-1] = mixed
+            elif (
                 link == "*"
                 and isinstance(item, Piece)
                 and all(self.is_vector(getattr(x, "node", None)) for x in (row[-1], item))
@@ -218,6 +220,22 @@ class Grammar(Parser):
             node = product_of(without_dots(signed, "product", pieces[0].start))
             return self.piece(node, pieces[0].start, pieces[-1].end, "open")
         return self.multiplied(pieces, offset)
+
+    def mixed_number(self, whole: Piece | Prefix, part: Piece | Prefix) -> Piece | None:
+        if (
+            isinstance(whole, Prefix)
+            or isinstance(part, Prefix)
+            or (whole.shape, part.shape) != ("number", "numeric")
+        ):
+            return None
+        written = self.quote(whole.start, part.end)
+        if not self.chooser.choose(
+            written, {False: f"{written} is a product", True: f"{written} is a mixed number"}
+        ):
+            return None
+        return self.piece(Sum(((1, whole.node), (1, part.node))), whole.start, part.end)._replace(
+            link=whole.link
+        )
 
     def dotted(self, left: Piece, sign: Atom, right: Piece) -> Piece:
         if self.quote(sign.start, sign.end) in (r"\times", "×"):

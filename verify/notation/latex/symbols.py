@@ -16,6 +16,7 @@ from .operators import EXTREMES, reduction
 from .parsing import NAME_IT, Cursor, Parser, Piece, Prefix
 from .scripts import indices_of, named, raised
 
+_HAS_INDEX_I = re.compile(r"_\s*i|\^\s*\{\(i|_\s*\{[^{}]*i|\bi\s*(?:[=<>]|\\in\b|\\[lgn]e)")
 _SETS = {"R_bb": "reals", "C_bb": "complexes", "Z_bb": "integers", "N_bb": "naturals"}
 
 
@@ -282,7 +283,9 @@ def _is_prefix(parser: Parser, spelled: Symbol, following: Atom) -> bool:
 
 def _is_constant(parser: Parser, spelled: Symbol) -> bool:
     context, name = parser.context, spelled.name
-    own = name in context.indices or context.has("defined", name)
+    # An index elsewhere may be the imaginary unit in a formula that has no such index.
+    counts = name in context.indices and (name != "i" or _HAS_INDEX_I.search(parser.text))
+    own = counts or context.has("defined", name)
     if name in parser.vocabulary.declared or (own and (name != "e" or len(spelled.sup) < 2)):
         return False
     if name == "pi":
@@ -305,7 +308,7 @@ def _is_constant(parser: Parser, spelled: Symbol) -> bool:
     return parser.chooser.choose(
         "i",
         {True: "i is the imaginary unit", False: "i is a variable"},
-        reverse=not context.has("imaginary", "i"),
+        reverse=not context.has("imaginary", "i") or (name in context.indices and "^" not in parser.text),
     )
 
 
@@ -353,7 +356,9 @@ def bar_meaning(parser: Parser, symbol: Symbol | None = None) -> str:
         options["conj"] = "a bar is the complex conjugate"
     if symbol is None or context.has("averaged", "overline"):
         options["mean"] = "a bar is an average"
-    if symbol is not None:
+    if symbol is None:
+        options = dict(sorted(options.items(), reverse=True))
+    else:
         options[""] = "a bar is part of a name"
     return "" if list(options) == [""] else parser.chooser.choose(f"bar {list(options)}", options)
 
