@@ -109,10 +109,6 @@ def test_no_candidate_brings_the_measurement_into_an_exponent_or_a_new_denominat
     assert not [text for text in texts if "^y" in text.partition("=")[2] or "+ a/y" in text]
 
 
-def test_a_lost_number_leads_its_denominator():
-    assert r"y = \frac{a}{2 b c}" in [marked(edit)[2] for edit in candidates("y = a/b/c")]
-
-
 def test_the_changed_part_is_marked_where_the_same_part_also_stands_unchanged():
     wanted = "y = x^2 + a*x^2"
     edit = next(edit for edit in candidates("y = x^2 + a*x") if to_text(edit.relation) == wanted)

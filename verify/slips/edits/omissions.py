@@ -173,10 +173,10 @@ def _with_term(site: Site, sign: int, piece: Node, surcharge: float) -> Move:
 
 def _with_factor(site: Site, sign: int, piece: Node, surcharge: float) -> Move:
     factors = site.node.factors if isinstance(site.node, Product) else ((1, site.node),)
-    divisor = next((at for at, (own, _) in enumerate(factors) if own < 0), len(factors))
-    # A number leads its numerator or denominator, and anything else ends it.
-    first, last = (0, divisor) if sign > 0 else (divisor, len(factors))
-    index = first if isinstance(piece, Number) else last
+    index = len(factors)
+    if sign > 0:
+        divisor = next((at for at, (own, _) in enumerate(factors) if own < 0), index)
+        index = 0 if isinstance(piece, Number) else divisor
     before, after = factors[:index], factors[index:]
     if sign > 0 and before == ((1, _ONE),):
         before = ()
