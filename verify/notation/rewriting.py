@@ -115,9 +115,10 @@ def _touched_up(source: str, old: Node, new: Node, parent: Node | None) -> Chang
             )
         case _, Product(((1, Number(value)), *rest)) if tuple(rest) == factors_of(old):
             return _scaled(source, rest[0][1], value, start)
-        case Product(factors), Product((*rest, (-1, Number(value)))) if tuple(rest) == factors:
-            below = next((factor for sign, factor in factors if sign < 0), None)
-            if below and below.span and source[: below.span[0]].rstrip().endswith("{"):
+        case Product((*above, (-1, below))), Product((*top, (-1, Number(value)), (-1, same))) if (
+            top == above and same == below
+        ):
+            if below.span and source[: below.span[0]].rstrip().endswith("{"):
                 return _scaled(source, below, value, below.span[0])
         case Product(factors), _:
             return _without_number(source, factors, new)

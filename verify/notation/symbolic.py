@@ -10,6 +10,7 @@ from sympy.core.function import AppliedUndef
 from ..errors import NotationError, did_you_mean
 from .calculus.binders import guarded_body, limits_of
 from .calculus.derivatives import unfolded
+from .forms import positive_where
 from .functions import FUNCTIONS, RECIPROCAL, TRIGONOMETRIC, check_arity
 from .printing import to_text
 from .size_limits import MAX_DEPTH, MAX_DIGITS, Gauge, read_number, too_deep
@@ -35,7 +36,6 @@ from .tree import (
     children,
     integer,
     negated,
-    positive_where,
     product_of,
     rational,
     sum_of,

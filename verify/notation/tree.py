@@ -11,6 +11,10 @@ class _Written:
     # Where a reader found the node in its text. It plays no part in equality, and an edited node has none.
     span: tuple[int, int] | None = None
 
+    def __getstate__(self) -> dict[str, Any]:
+        # Another process hashes strings differently.
+        return {key: value for key, value in vars(self).items() if key != "_hash"}
+
 
 @dataclass(frozen=True)
 class Number(_Written):
@@ -208,6 +212,22 @@ Node = (
 )  # fmt: skip
 
 
+def _remember_hashes(kind: Any) -> None:
+    """A dataclass would hash its whole tree again at each look-up."""
+    afresh = kind.__hash__
+
+    def remembered(node: Node) -> int:
+        if (known := vars(node).get("_hash")) is None:
+            known = vars(node)["_hash"] = afresh(node)
+        return known
+
+    kind.__hash__ = remembered
+
+
+for _kind in (Number, Call, Sum, Product, Power, Relation):
+    _remember_hashes(_kind)
+
+
 def children(node: Node) -> tuple[Node, ...]:
     """The first child of a `Binder` is its body. Its variable is bound there and in its conditions."""
     match node:
@@ -301,17 +321,6 @@ def unused(name: str, taken: Iterable[str]) -> str:
     return name
 
 
-def is_monomial(node: Node) -> bool:
-    """Whether it is like -2*x^2, with no sum, quotient or function in it."""
-    match node:
-        case Sum(((_, only),)) | Power(only):
-            return is_monomial(only)
-        case Product(factors):
-            return all(sign > 0 and is_monomial(factor) for sign, factor in factors)
-        case _:
-            return isinstance(node, Name | Number | Constant)
-
-
 def negated(node: Node) -> Node:
     return Sum(((-1, node),))
 
@@ -340,19 +349,6 @@ def rational(value: Fraction) -> Node:
     if value.denominator != 1:
         size = Product(((1, size), (-1, integer(value.denominator))))
     return size if value >= 0 else negated(size)
-
-
-def positive_where(left: Node, operator: Operator, right: Node) -> Node:
-    """An expression that is positive just where the comparison holds: a test of `piecewise`."""
-    if operator in ("<", "<="):
-        left, right = right, left
-    gap = left if right == integer(0) else Sum(((1, left), (-1, right)))
-    if operator in ("<", ">"):
-        return gap
-    if operator in ("<=", ">="):
-        return Call("Theta", (gap,))
-    distance = Call("abs", (gap,))
-    return distance if operator == "!=" else Call("Theta", (negated(distance),))
 
 
 Path = tuple[int, ...]

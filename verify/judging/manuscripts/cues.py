@@ -13,7 +13,8 @@ def _words(pattern: str) -> re.Pattern[str]:
 
 
 _INFERS = _words(
-    "so|thus|hence|therefore|consequently|it follows|implies|yield(?:s|ing)?|giv(?:es|ing)|leads? to|"
+    "so|thus|hence|whence|therefore|consequently|it follows|implies|which means|"
+    "yield(?:s|ing)?|giv(?:es|ing)|leads? to|"
     "becomes?|"
     "(?:simplif|reduc|rearrang|substitut|solv|combin|insert|plugg?|expand|differentiat|integrat|multipl|"
     "divid|"

@@ -209,7 +209,9 @@ class Library:
     def is_new(self, name: str, chain: Chain) -> bool:
         """Whether no nearby display has had the symbol, apart from the statement of a result."""
         earlier = self._before(self._mentioning[name], chain)
-        shown = (other for other in earlier if other.displayed and not other.cues.announced)
+        # A sentence may define what a display then derives.
+        defined = self.defining(name, chain) if chain.cues.infers else ()
+        shown = (each for each in earlier if (each.displayed or each in defined) and not each.cues.announced)
         return not any(chain.place - other.place <= NEAR for other in shown)
 
     def beside(self, chain: Chain) -> Iterator[Chain]:

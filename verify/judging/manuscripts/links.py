@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import islice
 from typing import NamedTuple
 
-from ...notation.tree import Apply, Constant, Name, Node, Relation, Unread, walk
+from ...notation.tree import Apply, Constant, Indexed, Name, Node, Relation, Unread, walk
 from ..steps import Outcome, Setting, decide
 from .chains import is_quantity, is_range, subject, symbols
 from .difference import cancelled
@@ -50,7 +50,7 @@ class Try:
         left, right = self.step.sides
         if self.attempt.ground not in ("continues", "rearranges", "steady") or self.substituted:
             return False
-        if not isinstance(left, Name | Apply) or self.step.operators != ("=",) or not self.premises:
+        if not isinstance(left, Name | Apply | Indexed) or self.step.operators != ("=",) or not self.premises:
             return False
         return subject(left) in symbols(self.premises[0]) - symbols(right)
 

@@ -8,6 +8,7 @@ from ...notation.tree import Node, Relation, Unread, integer, names, replaced
 from ...slips.edits.moves import Move
 from ...slips.edits.neighbours import Edit, realised
 from ..steps import Outcome, repairs
+from .chains import symbols
 from .difference import cancelled
 from .links import Failure, Link, Try, differs
 from .questions import Finding
@@ -65,13 +66,19 @@ def _suspects(link: Link) -> list[Failure]:
             link.question, link.at, trial.step, trial.attempt.ground, outcome
         ):
             distinct.setdefault((form, frozenset(trial.premises[n] for n in outcome.used)), failure)
-    ranked = sorted(
-        distinct.values(), key=lambda each: (len(each.outcome.one_sided), bool(each.outcome.used))
-    )
+    ranked = sorted(distinct.values(), key=lambda each: (_unexplained(each), bool(each.outcome.used)))
     # With no premises and the same symbols on both sides, each reading is worth a look.
     plain = sum(not (each.outcome.one_sided or each.trial.premises) for each in ranked)
-    near = [each for each in ranked if len(each.outcome.one_sided) <= _MOST_ONE_SIDED]
+    near = [each for each in ranked if _unexplained(each) <= _MOST_ONE_SIDED]
     return near[: min(max(plain, _MOST_SUSPECTS), 3 * _MOST_SUSPECTS)]
+
+
+def _unexplained(failure: Failure) -> int:
+    """How many symbols only one side has, or only one of a step and the equation that it rearranges."""
+    trial, count = failure.trial, len(failure.outcome.one_sided)
+    if trial.attempt.ground == "rearranges" and trial.premises and not trial.substituted:
+        return min(count, len(symbols(trial.step) ^ symbols(trial.premises[0])))
+    return count
 
 
 def _mended(link: Link, failure: Failure) -> Finding | None:
@@ -86,7 +93,7 @@ def _mended(link: Link, failure: Failure) -> Finding | None:
         return likely_slips(relation, letters=letters, left=not trial.substituted)
 
     # An edit seldom makes a symbol cancel, so a step with one on a single side gets a short search.
-    setting = replace(link.setting(), work=_SHORT_SEARCH) if outcome.one_sided else link.setting(trial)
+    setting = replace(link.setting(), work=_SHORT_SEARCH) if _unexplained(failure) else link.setting(trial)
     if link.at and trial.attempt.ground == "identity" and not outcome.one_sided:
         setting = replace(setting, work=_LONG_SEARCH)
     mended = repairs(form, premises, setting, most=4, among=moves(form))

@@ -75,7 +75,7 @@ def _is_doubtful(fact: Fact, chain: Chain) -> bool:
     distance = chain.place - fact.chain.place
     if chain.relation and fact.relation.sides[0] == chain.relation.sides[0] and distance > _RECENT:
         return True
-    return fact.is_equation and fact.is_aside and distance > 0
+    return fact.is_equation and (fact.is_aside or fact.is_example) and distance > 0
 
 
 def _echoes(library: Library, chain: Chain) -> tuple[Node, ...]:
@@ -100,6 +100,7 @@ class _Search:
         assert chain.relation is not None
         self._library, self._chain, self._at, self._cited = library, chain, at, cited
         self._sides = chain.relation.sides[at : at + 2]
+        self._chosen: dict[tuple[Chain, str | None], list[Fact]] = {}
         self._head = chain.relation.sides[0]
         self._symbols = self._one_sided = frozenset[str]()
         self._values_so_far = list(islice(self._last_values(), 4))
@@ -156,6 +157,11 @@ class _Search:
 
     def _best(self, chain: Chain, defining: str | None = None) -> list[Fact]:
         """Of a chain's equations, the one most like the step. More would only constrain each other."""
+        if (chain, defining) not in self._chosen:
+            self._chosen[chain, defining] = self._choose(chain, defining)
+        return self._chosen[chain, defining]
+
+    def _choose(self, chain: Chain, defining: str | None) -> list[Fact]:
         facts = [
             f for f in self._library.facts[chain.number] if self._allowed(f) and defining in (None, f.defined)
         ]
@@ -165,7 +171,8 @@ class _Search:
             strange = len(fact.symbols - self._symbols)
             return shared, len(fact.symbols & self._one_sided) - 0.5 * strange, fact.last, -fact.first
 
-        equations = sorted((fact for fact in facts if fact.is_equation), key=likeness)
+        equations = [fact for fact in facts if fact.is_equation]
+        equations = sorted(equations, key=likeness) if equations[1:] else equations
         return [*equations[-1:], *(fact for fact in facts if not fact.is_equation)]
 
     @cached_property

@@ -168,7 +168,9 @@ def _restorations(site: Site) -> Iterator[Move]:
     ):
         factors = node.factors if isinstance(node, Product) else ((1, node),)
         yield Move(site, Product(((1, _TWO), *factors)), "coefficient", "multiply {} by 2", (node,), 0.35)
-        yield Move(site, Product((*factors, (-1, _TWO))), "coefficient", "divide {} by 2", (node,), 0.4)
+        bar = next((at for at, (sign, _) in enumerate(factors) if sign < 0), len(factors))
+        halved = Product((*factors[:bar], (-1, _TWO), *factors[bar:]))
+        yield Move(site, halved, "coefficient", "divide {} by 2", (node,), 0.4)
 
 
 def _is_derived(question: Question) -> bool:
@@ -181,7 +183,7 @@ def may_be_slip(question: Question, at: int, step: Relation, ground: Ground, out
     cues = question.cues
     if step.operators != ("=",) or outcome.partly or cues.denies or (question.defines and at == 0):
         return False
-    if ground in ("nearby", "earlier") or _is_rounded(step, outcome):
+    if ground == "earlier" or _is_rounded(step, outcome):
         return False
     if at > 0:
         return True

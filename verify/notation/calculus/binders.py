@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..forms import positive_where
 from ..tree import (
     Call,
     Integral,
@@ -21,7 +22,6 @@ from ..tree import (
     children,
     integer,
     names,
-    positive_where,
     walk,
 )
 from . import series

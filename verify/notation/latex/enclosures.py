@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from ...errors import NotationError
 from ..dots import DOTS
+from ..forms import positive_where
 from ..tree import (
     COMPARISONS,
     Call,
@@ -15,7 +16,6 @@ from ..tree import (
     Number,
     Relation,
     integer,
-    positive_where,
 )
 from .calls import conditioned, subscript_of_average
 from .lexing.atoms import Atom, cells, heads, split, unpunctuated

@@ -11,6 +11,7 @@ from dataclasses import replace
 
 from ...errors import NotationError
 from ..dots import DOTS, without_dots
+from ..forms import is_monomial
 from ..size_limits import MAX_DEPTH, too_deep
 from ..tree import (
     At,
@@ -22,7 +23,6 @@ from ..tree import (
     Reduction,
     Relation,
     Sum,
-    is_monomial,
     names,
     negated,
     product_of,

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
 from ..alphabet import LETTERS, latex_name
+from ..forms import is_monomial
 from ..functions import FUNCTIONS, OPERATORS
 from ..operations import OPERATIONS
 from ..tree import (
@@ -27,7 +28,6 @@ from ..tree import (
     Relation,
     Sum,
     integer,
-    is_monomial,
     names,
     walk,
 )
