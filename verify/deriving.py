@@ -67,12 +67,25 @@ def _number_claim(measure: Measure, ensembles: Ensembles, limit: Limit, seed: in
     name, right = unused("limit", real), unused("derived", real)
     measure = measure[0], found
     sizes, is_whole = _ladder(ensembles, limit.point, found.rows if found.is_Matrix else None)
-    pilot = draws_of(measure, ensembles, {**real, ensembles.size.name: sizes[1]}, _PILOT_DRAWS, seed)
+    first, pilot = (
+        draws_of(measure, ensembles, {**real, ensembles.size.name: n}, _PILOT_DRAWS, seed) for n in sizes[:2]
+    )
+    power = _power_at_an_edge(first, pilot, sizes[1] / sizes[0]) if found.is_Matrix else None
     # Where a draw can be nearly singular the mean need not exist at a finite size. The median has the same
     # limit, but jumps about if a side or a share has to be rounded.
-    statistic = "median" if is_whole and may_be_singular(found) and not found.has(sp.I) else "mean"
+    is_typical = is_whole and may_be_singular(found)
+    # Nor can a mean be pinned down where no draw differs, as on an atom: an unseen one might.
+    is_typical |= bool(pilot) and np.ptp(np.abs(pilot)) < _ROUNDING
+    statistic = "median" if is_typical and not found.has(sp.I) else "mean"
     keys = {"where": {right: limit.value}, "atol": _floor(pilot, limit.value), "statistic": statistic}
-    return _claim(name, measure, ensembles, real, right, sizes=sizes, **keys)
+    return _claim(name, measure, ensembles, real, right, sizes=sizes, power=power, **keys)
+
+
+def _power_at_an_edge(first: list[Any], second: list[Any], growth: float) -> int | None:
+    """Where the density is infinite, the bias and the scatter fall as n^-2 or faster, and not as n^(-2/3)."""
+    before, after = (np.std(draws) if draws else 0.0 for draws in (first, second))
+    power = np.log(before / after) / np.log(growth) if min(before, after) > _ROUNDING else 0.0
+    return min(round(power), 8) if power > 1.5 else None
 
 
 def _floor(pilot: list[Any], value: complex) -> float:

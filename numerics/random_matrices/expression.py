@@ -20,6 +20,7 @@ Expression = tuple[Any, ...]
 Laws = Mapping[str, tuple[Any, ...]]
 
 _WORST_CONDITION = 1e13
+_ROUNDING = 1e-14
 
 
 def _dense(x: Any) -> Any:
@@ -56,7 +57,11 @@ def _log_determinant(x: Any) -> Any:
 def _eigenvalues(x: Any) -> np.ndarray:
     if not np.isfinite(x).all():
         raise np.linalg.LinAlgError
-    return np.sort(x.real) if x.ndim == 1 else np.linalg.eigvalsh(x)
+    if x.ndim == 1:
+        return np.sort(x.real)
+    found = np.linalg.eigvalsh(x)
+    # The rounding of a zero eigenvalue grows with the size, and would pass for a finite-size bias.
+    return np.where(np.abs(found) < _ROUNDING * np.abs(found).max(), 0.0, found)
 
 
 FUNCTIONS: dict[str, Callable[..., Any]] = {

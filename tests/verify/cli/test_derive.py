@@ -71,6 +71,17 @@ def test_the_median_is_taken_only_where_no_side_is_rounded(c, statistic, monkeyp
     assert all((c * n).is_integer() for n in claim.sizes) == (statistic == "median")
 
 
+def test_an_atom_at_zero_is_confirmed(small):
+    derived = derive("lambda_min(X*X^T)", {"X": "iid(n, n/2)"}, at={})
+    assert (derived.value, derived.verdict) == (0, "pass")
+
+
+@pytest.mark.parametrize(("c", "power"), [(1, 2), (4, None)])
+def test_a_hard_edge_is_extrapolated_with_its_own_power(c, power, monkeypatch):
+    monkeypatch.setattr(deriving, "check", lambda claim, **_: claim)
+    assert derive("lambda_min(X*X^T)", {"X": "iid(n, c*n)"}, at={"c": c}).check.power == power
+
+
 def test_the_steps_print_as_latex_with_a_series(ecoverify):
     done = ecoverify("derive 'tr((I - s*W)^-1)/n' W='wigner(n)' --series s --latex")
     assert r"1 + s^{2} + 2 s^{4} + 5 s^{6}" in done.out and r"\textbf{Assumed.}" in done.out
