@@ -1,6 +1,6 @@
 """Each solver beside its peers and beside drawing the matrix, on one core.
 
-Usage: python benchmarks/speed.py [NAME ...], for the modules speed_NAME.py (default: all).
+Usage: python benchmarks/speed.py [NAME ...], for the modules solvers/NAME.py (default: all).
 A module stops with an error if the answers disagree.
 """
 
@@ -24,11 +24,10 @@ def _numpy_draw(row: Row) -> float:
 
 
 def main(*names: str) -> None:
-    modules = [f"speed_{name}" for name in names]
     print(f"{hardware()}\n\n| work | ours | faster than | ours / our draw | ours / NumPy's draw |")
     print("| --- " * 5 + "|")
-    for module in modules or sorted(path.stem for path in Path(__file__).parent.glob("speed_*.py")):
-        for row in import_module(module).rows():
+    for name in names or sorted(path.stem for path in Path(__file__).parent.glob("solvers/*.py")):
+        for row in import_module(f"solvers.{name}").rows():
             peers = "; ".join(_against(row, peer) for peer in row.peers)
             floor = f"{row.ours / row.floor:.1f} | {row.ours / _numpy_draw(row):.1f}" if row.floor else " | "
             print(f"| {row.work} | {1e3 * row.ours:.3g} ms | {peers} | {floor} |", flush=True)

@@ -9,7 +9,7 @@ from ecoverify.numerics.consumer_resource.community import draw
 from ecoverify.numerics.consumer_resource.models import CONSUMER_RESOURCE
 from ecoverify.numerics.consumer_resource.reference import least_distance
 
-SCRIPT = Path(__file__).parents[2] / "benchmarks" / "authors_cui.py"
+SCRIPT = Path(__file__).parents[2] / "benchmarks" / "authors" / "cui.py"
 NAMES = ("phi_N", "phi_R", "mean_N", "q_N", "mean_R")
 HEADER = ",".join(["epsilon,M,S,K,mu,sample_size", *NAMES, *(f"{name}_bar" for name in NAMES)]) + "\n"
 

@@ -7,7 +7,7 @@ import pytest
 
 from ecoverify.numerics.competitive.thresholds import eigenvalue_candidates
 
-SCRIPT = Path(__file__).parents[2] / "benchmarks" / "authors_lechon.py"
+SCRIPT = Path(__file__).parents[2] / "benchmarks" / "authors" / "lechon.py"
 HEADER = "n,dist,rho,sk,alpha_F\n"
 
 

@@ -3,7 +3,7 @@ from pathlib import Path
 
 from ecoverify.verify.catalogue import entries
 
-SCRIPT = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "planted_bugs.py"))
+SCRIPT = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "planted" / "bugs.py"))
 
 
 def test_every_bug_has_one_place_and_claims_to_run():

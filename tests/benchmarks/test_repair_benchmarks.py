@@ -6,12 +6,12 @@ import pytest
 
 @pytest.fixture
 def script(monkeypatch):
-    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks" / "planted")
     return import_module
 
 
 def test_a_few_planted_slips_are_recovered(script):
-    benchmark = script("planted_slips")
+    benchmark = script("slips")
     assert len({claim.equation for claim in benchmark.CLAIMS}) >= 100
     tally = benchmark.measure(4, 0)
     assert sum(count for (_, outcome), count in tally.items() if outcome == "recovered") >= 3
@@ -19,7 +19,7 @@ def test_a_few_planted_slips_are_recovered(script):
 
 
 def test_only_an_equivalent_equation_counts_as_recovered(script):
-    benchmark = script("planted_slips")
+    benchmark = script("slips")
     claim = next(claim for claim in benchmark.CLAIMS if claim.equation == "m2 - m1^2 = s^2")
     assert benchmark.is_equivalent(claim, "m1 = sqrt(m2 - s^2)")
     assert not benchmark.is_equivalent(claim, "m2 - m1^2 = 1.001*s^2")

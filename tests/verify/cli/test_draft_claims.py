@@ -18,7 +18,8 @@ The walk spreads as
 \begin{equation} \avg{X^2} = n \sigma_s^2 \label{eq:spread}\end{equation}
 The fraction of time that it spends above zero is
 \[ \bar{\phi} \approx 1/2 \]
-\begin{align} \operatorname{Var}(Y) &= 2 n \label{eq:first}\\ p(t) &\propto t^{-1/2} \label{eq:second}\end{align}
+\begin{align} \operatorname{Var}(Y) &= 2 n \label{eq:first}\\
+p(t) &\propto t^{-1/2} \label{eq:second}\end{align}
 \end{document}
 """
 MODEL = """

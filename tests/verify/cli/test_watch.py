@@ -22,7 +22,8 @@ PART = r"\[ (x + 1)(x - 1) = x^2 - 1 \]"
 def edit(name, old, new):
     """As an editor that saves by renaming does, with the size and the time of writing unchanged."""
     file, swap = Path(name), Path(f".{name}.new")
-    assert old in (text := file.read_text())
+    text = file.read_text()
+    assert old in text
     swap.write_text(text.replace(old, new))
     os.utime(swap, ns=(file.stat().st_atime_ns, file.stat().st_mtime_ns))
     os.replace(swap, file)

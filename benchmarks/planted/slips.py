@@ -1,6 +1,6 @@
 """How often the repairs recover a planted slip, and how often they offer something wrong.
 
-Usage: python benchmarks/planted_slips.py [COUNT [SEED]] [--catalogue GLOB] [--verbose]
+Usage: python benchmarks/planted/slips.py [COUNT [SEED]] [--catalogue GLOB] [--verbose]
 
 Each of COUNT correct equations (default: all) is checked as it is, with one slip, and with either two slips
 or the right side of another equation. A slip's kind is drawn first, so that every kind weighs the same.

@@ -1,4 +1,4 @@
-"""Compares our α_F with the authors' own simulations: python benchmarks/authors_lechon.py FOLDER
+"""Compares our α_F with the authors' own simulations: python benchmarks/authors/lechon.py FOLDER
 
 FOLDER holds lechon-*.csv, with one draw to a row and the columns n, dist, rho, sk and alpha_F. The data are
 by S. Allesina and co-authors, from the folder `results` of the GitHub repository

@@ -1,4 +1,4 @@
-"""Compares `consumer-resource` with the authors' own simulations: python benchmarks/authors_cui.py FOLDER
+"""Compares `consumer-resource` with the authors' own simulations: python benchmarks/authors/cui.py FOLDER
 
 FOLDER holds cui-identity.csv, cui-circulant.csv and cui-none.csv. A row gives the means and the standard
 deviations (columns ending in _bar) of `sample_size` draws with logistic resources, at σ_c = `epsilon`. The

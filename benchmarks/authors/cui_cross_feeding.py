@@ -1,4 +1,4 @@
-"""Why the authors count more survivors with cross-feeding: python benchmarks/authors_cui_cross_feeding.py CSV
+"""Why the authors count more survivors with cross-feeding: python benchmarks/authors/cui_cross_feeding.py CSV
 
 CSV is Data/Community_gaussian_identity_crossfeeding_CVXOPT_log_v1.csv, or some of its rows, from the GitHub
 repository Emergent-Behaviors-in-Biology/typical-random-ecosystems (doi:10.1103/PhysRevE.104.034416).

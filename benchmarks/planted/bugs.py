@@ -1,8 +1,8 @@
 """Plants bugs in a copy of theory/ and numerics/, one at a time, and counts those that the catalogue catches.
 
-Usage: python benchmarks/planted_bugs.py [GLOB of bugs]
+Usage: python benchmarks/planted/bugs.py [GLOB of bugs]
 
-The bugs are in planted_bugs.toml. Each runs the claims of the papers that it can touch, the likeliest first,
+The bugs are in bugs.toml. Each runs the claims of the papers that it can touch, the likeliest first,
 and stops at the first whose verdict is the opposite of the expected one, or an error. INCONCLUSIVE is no
 catch. Draws are cached as in any run, so a second run is much quicker.
 """

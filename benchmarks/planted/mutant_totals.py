@@ -1,6 +1,6 @@
 """The share of mutants that a run caught, what they cost, and the claims that let most through.
 
-Usage: python benchmarks/mutant_totals.py REPORT_JSON
+Usage: python benchmarks/planted/mutant_totals.py REPORT_JSON
 """
 
 import json
