@@ -33,6 +33,8 @@ _SHRINK_TRIES = 6
 _EXPLAINING = 3.0
 _REPAIRING = 12.0
 _EXPLAINING_POINTS = 16
+# No verdict rests on an explanation, so it takes this share of the draws that look for rare events.
+_EXPLAINING_WARINESS = 1 / 16
 
 
 @dataclass
@@ -89,6 +91,7 @@ class Simulation:
             self.main.budget = 2 * self.main.spent + _EXPLAINING
             self.main.decide(self.formula, trials, sharpest=0.4)
             self.main.points += _EXPLAINING_POINTS
+            self.main.wariness = _EXPLAINING_WARINESS
             return self._explained(findings(), failure)
         except OutOfTime as late:
             seen = [finding for finding in findings() if finding.result.draws]
@@ -165,12 +168,16 @@ class Simulation:
 
     def _shrunk(self, worst: Trial) -> Point:
         """A simpler point that fails about as plainly, so that confirming it stays cheap."""
-        plain = min(_clearance(worst.finding), 2.0)
+        plain, plan = min(_clearance(worst.finding), 2.0), worst.plan
+        if not self.problem.is_built_in and self.problem.statistic != "every":
+            # The first stage was long for the sake of rare events. A gross failure shows in much less.
+            share = max((6 / max(_clearance(worst.finding), 6)) ** 2, _EXPLAINING_WARINESS)
+            plan = {size: max(int(share * draws), min(draws, 256)) for size, draws in plan.items()}
 
         def fails(point: Point) -> bool:
             trial = self.main.start(self.formula, point)
             if trial.is_open:
-                trial.plan = dict(worst.plan)
+                trial.plan = dict(plan)
                 self.main.look(self.formula, [trial], self.settings.alpha)
             return trial.finding.status == "outside" and _clearance(trial.finding) >= plain
 
@@ -197,8 +204,7 @@ class Simulation:
         latest = {tuple(finding.result.parameters.values()): finding for finding in (*findings, *swept)}
 
         fresh = self._stages("repair", Spending(CONFIRMING_ALPHA), _REPAIRING * self.settings.effort.boldness)
-        # The verdict's draws have shown the rare events, and a repair had to fit them.
-        fresh.points, fresh.wariness = self.main.points, 1 / 8
+        fresh.points, fresh.wariness = self.main.points, _EXPLAINING_WARINESS
         suggestions = suggest(
             self.problem, self.formula, [*latest.values(), failure], on_fresh_draws(fresh, points)
         )
