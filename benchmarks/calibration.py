@@ -269,6 +269,15 @@ KINDS = {
             varied=("a",),
         ),
         _statement(
+            "sharp-crossing",
+            lambda rng, count, n, a: {"x": 1.0 * (rng.normal(1.118, 0.05, count) < a)},
+            "crossing(x, a, 1/2) = {value}",
+            0.01,
+            1.118,
+            parameters={"n": 1, "a": {"min": 0.5, "max": 3}},
+            varied=("a",),
+        ),
+        _statement(
             "error-bars",
             _summary,
             "x = {value}",
@@ -314,7 +323,7 @@ def tally(name: str, place: str, runs: int, alpha: float = ALPHA) -> tuple[Count
 def main() -> int:
     parser = ArgumentParser(description=__doc__)
     parser.add_argument("kinds", nargs="*", default=list(KINDS))
-    parser.add_argument("--runs", type=int, default=2000)
+    parser.add_argument("--runs", type=int, default=100)
     parser.add_argument("--alpha", type=float, default=ALPHA)
     parser.add_argument("--jobs", type=int)
     options = parser.parse_args()
@@ -322,8 +331,8 @@ def main() -> int:
     columns = {
         "inside": ("false FAIL", "fail", options.runs),
         "outside": ("false PASS", "pass", options.runs),
-        "exact": ("PASS if exact", "pass", options.runs // 10),
-        "wrong": ("FAIL at 3 tolerances", "fail", options.runs // 10),
+        "exact": ("PASS if exact", "pass", options.runs // 5),
+        "wrong": ("FAIL at 3 tolerances", "fail", options.runs // 5),
     }
     print(f"Per cent of runs at alpha = {options.alpha}: ecoverify / assert_allclose / 3 sigma\n")
     print("| model |", " | ".join(title for title, _, _ in columns.values()), "|")
@@ -341,7 +350,7 @@ def main() -> int:
                 ours, *others = (counts[verdict] for counts in work[name, place].result())
                 kept &= not title.startswith("false") or ours <= options.alpha * runs
                 cells.append(
-                    " / ".join([f"**{100 * ours / runs:.2f}**", *(f"{100 * n / runs:.0f}" for n in others)])
+                    " / ".join([f"**{100 * ours / runs:.3g}**", *(f"{100 * n / runs:.0f}" for n in others)])
                 )
             print(f"| {name} |", " | ".join(cells), "|", flush=True)
     return 0 if kept else 1

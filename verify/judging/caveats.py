@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from math import isfinite
 
 from ..measuring.assessment import Finding
 from ..problem.formula import Formula
@@ -43,7 +44,8 @@ def _sizes(problem: Problem, findings: Sequence[Finding]) -> str:
     if not limits:
         return ""
     slowest = min(limits, key=lambda finding: _speed(finding.limit))
-    sizes, name = slowest.result.sizes, problem.size
+    bounded = [size for size in slowest.result.sizes if isfinite(size.interval[1] - size.interval[0])]
+    sizes, name = bounded or slowest.result.sizes, problem.size
     what = "limit of the ratio of the sides" if slowest.is_ratio else "limit"
     correction = _correction(slowest.limit, problem)
     # Each slope of an exponent is listed under the larger of its two sizes.

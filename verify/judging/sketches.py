@@ -1,6 +1,7 @@
 """The data of the plots that a paper would draw: a histogram, logarithmic axes, curves that cross."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from math import isfinite
 
 import numpy as np
@@ -29,7 +30,9 @@ def statistic_sketch(problem: Problem, formula: Formula, findings: Sequence[Find
         return ()
     predicted = Trace("predicted", "line", _along(line, x), tuple(f.result.predicted.real for f in line))
     caption = f"The histogram of {to_text(statistic.terms[0])} under the predicted density{_at(line[0], x)}."
-    return (Sketch(caption, x, "density", (_measured("bars", line, x), predicted)),)
+    bars = _measured("bars", line, x)
+    bars = replace(bars, y=tuple(max(height, 0.0) for height in bars.y))
+    return (Sketch(caption, x, "density", (bars, predicted)),)
 
 
 def law_sketch(problem: Problem, formula: Formula, findings: Sequence[Finding]) -> tuple[Sketch, ...]:

@@ -163,7 +163,8 @@ class Planner:
         least = [1.2 * draws for draws in plan.values()]
         if not self.problem.is_built_in and len(finding.by_size) == len(plan) > 1:
             # A size that adds little keeps its draws, and those are paid for before the rest is shared.
-            least = [(2 if e.doubt else 1) * n for e, n in zip(finding.by_size, plan.values(), strict=True)]
+            usable = [e.width < inf and not e.doubt for e in finding.by_size]
+            least = [n if is_usable else 2 * n for is_usable, n in zip(usable, plan.values(), strict=True)]
             # The small sizes are cheap, and show the shape of the correction.
             for index in range(min(len(plan) // 2 + 1, _SHAPING_SIZES)):
                 shaping = min(_SHAPING_SHARE * seconds / costs[index], 8 * least[index])

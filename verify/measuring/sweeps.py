@@ -10,7 +10,7 @@ import numpy as np
 from ..problem.prepare import Problem
 from ..problem.statements.statistic import Statistic
 from ..sampling.request import Request, Sample
-from ..statistics.crossings import crossing_estimate, locate
+from ..statistics.crossings import crossing_estimate, locate, pilot_draws
 from ..statistics.intervals import Estimate, mean_estimate
 from .derived import Derived, Profile, series_of
 
@@ -18,7 +18,6 @@ Fetch = Callable[[Sequence[Request]], list[Sample]]
 
 # The places across the window, and each one's share of the draws.
 _DESIGN = ((0.0, 1 / 8), (1 / 3, 3 / 8), (2 / 3, 3 / 8), (1.0, 1 / 8))
-_PILOT_DRAWS = 16
 _PLOTTED_ALPHA = 0.05
 
 
@@ -51,7 +50,7 @@ class _Sweep:
     request: Request
 
     def run(self) -> tuple[Callable[[float], Estimate], Profile]:
-        level, pilot = self.statistic.argument(self.request.point), _PILOT_DRAWS
+        level, pilot = self.statistic.argument(self.request.point), pilot_draws(self.request.draws)
         while True:
             seen: dict[float, np.ndarray] = {}
 

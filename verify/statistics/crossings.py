@@ -13,9 +13,18 @@ MANY_CROSSINGS = "the mean crosses the level more than once within the range"
 
 _COARSE = 5
 _BISECTIONS = 24
-# Bisection ends once the means at the ends are this many standard deviations of a draw apart.
-_RESOLVED = 2.2
+# Bisection ends once the means at the ends are this many standard errors apart, so more draws narrow the
+# window until the curve is straight in it. The smaller error counts: an end at which all draws agree may
+# lie any distance from the rise.
+_RESOLVED = 7.0
 _SIGNIFICANT = 4.0
+# Beside the stretch that crosses the level, a flatter one than this means that the rise is not resolved.
+_FLATTEST = 0.25
+
+
+def pilot_draws(draws: int) -> int:
+    """At each step of the bisection. In powers of four, so that most looks keep the last one's window."""
+    return 16 * 4 ** (max(draws // 512, 1).bit_length() - 1 >> 1)
 
 
 def locate(draw: Callable[[Sequence[float]], list[np.ndarray]], level: float) -> tuple[float, float] | str:
@@ -37,14 +46,14 @@ def locate(draw: Callable[[Sequence[float]], list[np.ndarray]], level: float) ->
         return NO_CROSSING
     a, b = max(changes, key=lambda pair: abs(known[pair[0]][0] - known[pair[1]][0]))
     for _ in range(_BISECTIONS):
-        if abs(known[a][0] - known[b][0]) <= _RESOLVED * max(known[a][1], known[b][1]):
+        if abs(known[a][0] - known[b][0]) <= _RESOLVED * min(known[a][1], known[b][1]) / sqrt(known[a][2]):
             break
         middle = (a + b) / 2
         known[middle] = summaries([middle])[0]
         a, b = (a, middle) if known[a][0] * known[middle][0] <= 0 else (middle, b)
     rise = abs(known[a][0] - known[b][0])
     centre = a + (b - a) * (abs(known[a][0]) / rise if rise else 0.5)
-    half = min(0.8 * (b - a), 0.5)
+    half = min(0.95 * (b - a), 0.5)
     start = min(max(centre - half, 0), 1 - 2 * half)
     return float(start), float(start + 2 * half)
 
@@ -69,4 +78,13 @@ def crossing_estimate(places: Sequence[float], estimates: Sequence[Estimate], le
     value = float(grid[np.abs(curve).argmin()])
     if not len(allowed) or allowed[0] == 0 or allowed[-1] == len(grid) - 1:
         return Estimate(value, -inf, inf, doubt)
+    if not _is_resolved(values, widths, int(np.searchsorted(x, value)) - 1):
+        return Estimate(value, -inf, inf, doubt)
     return Estimate(value, float(grid[allowed[0]]), float(grid[allowed[-1]]), doubt)
+
+
+def _is_resolved(values: np.ndarray, widths: np.ndarray, stretch: int) -> bool:
+    """A polynomial cannot place a step that falls between two of its points."""
+    rises, errors = np.abs(np.diff(values)), np.hypot(widths[1:], widths[:-1])
+    beside = slice(max(stretch - 1, 0), stretch + 2)
+    return bool((rises + errors / 3)[beside].min() >= _FLATTEST * rises[stretch])

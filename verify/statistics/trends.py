@@ -95,6 +95,12 @@ def follow_trend(
     """
     if len(sizes) < 3:
         return Limit(extrapolate(sizes, estimates, stated or 1.0, alpha))
+    # A quantile or a crossing has no bounds at a size with few draws, which then says nothing either way.
+    known = [i for i, estimate in enumerate(estimates) if estimate.doubt or estimate.width < inf]
+    if _FEWEST_KEPT <= len(known) < len(sizes):
+        rest = follow_trend([sizes[i] for i in known], [estimates[i] for i in known], alpha, stated)
+        weights = dict(zip(known, rest.leverage, strict=False))
+        return replace(rest, leverage=tuple(weights.get(i, 0.0) for i in range(len(sizes)) if weights))
     last = max(len(sizes) - _FEWEST_KEPT, 0)
     unsound = [i for i, estimate in enumerate(estimates[:last]) if estimate.doubt or not estimate.width < inf]
     first = unsound[-1] + 1 if unsound else 0

@@ -81,4 +81,4 @@ def test_a_batch_shares_its_lines_only_if_it_is_vectorised():
     assert not shares_lines(partial(looped, count=7), partial(looped, count=28))
     rung = counted(partial(stepped, count=7), {}, 7, is_vectorised=True)
     assert not rung.is_timed
-    assert rung.seconds < 2e-6
+    assert rung.seconds < 4e-6

@@ -68,3 +68,10 @@ def test_the_correction_is_named():
 def test_what_diverges_gets_no_finite_limit(means):
     found = limit(means, 1e-3)
     assert (found.heading, found.estimate.high) == (1, np.inf)
+
+
+def test_a_size_with_no_bounds_is_left_out():
+    sharp = [Estimate(v, v - 0.003, v + 0.003) for v in 1 + 2 / N]
+    found = follow_trend([*N, 4 * N[-1]], [*sharp, Estimate(1.1, -np.inf, np.inf)], 0.005)
+    assert found.estimate == follow_trend(N, sharp, 0.005).estimate
+    assert found.leverage[len(N) :] == (0,)

@@ -30,7 +30,7 @@ _LINES_WEIGHED, _LINES_COUNTED = 20_000, 1_000_000
 _ENOUGH_SECONDS = 2e-3
 _DOUBLINGS = 10
 _STEEPEST = 4
-_USUAL_BATCH = 1024
+_USUAL_BATCH = 256
 # A line that works on arrays costs this many plain ones, however short the arrays.
 _ARRAY_LINE = 10
 # Work hidden in compiled code or another program is timed, where it is this many times what was counted.
@@ -175,8 +175,9 @@ class DrawCost:
     corners: tuple[Rung, ...]
 
     @classmethod
-    def measured(cls, rung: Callable[[Point], Rung], where: Where) -> Self:
-        """The size grows for as long as draws are cheap."""
+    def measured(cls, rung: Callable[[Point], Rung], where: Where, *, is_vectorised: bool = False) -> Self:
+        """The size grows for as long as calls are cheap."""
+        enough = _ENOUGH_SECONDS / (16 if is_vectorised else 1)
         points, size, sizes = where
         corners = [rung(points[0])]
         for point in points[1:]:
@@ -191,7 +192,7 @@ class DrawCost:
                     (a, before), (b, last) = ((each.point[size or ""], each.seconds) for each in ladder[-2:])
                     # As if the cost were exponential in the size.
                     feared = last * (last / before) ** abs((value - b) / (b - a))
-                    if last > _ENOUGH_SECONDS or feared > 0.1:
+                    if last > enough or feared > 0.1:
                         break
                 ladder.append(rung({**points[0], size or "": value}))
         return cls(size, tuple(ladder), tuple(corners))

@@ -138,7 +138,7 @@ class FunctionTrial:
         def rung(at: Point) -> Rung:
             return counted(call(at, count), at, count, is_vectorised=is_vectorised)
 
-        cost = DrawCost.measured(rung, where)
+        cost = DrawCost.measured(rung, where, is_vectorised=is_vectorised)
         holds_arrays = any(
             shape.array or isinstance(first[name][0], np.ndarray) for name, shape in shapes.items()
         )
