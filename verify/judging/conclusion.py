@@ -147,8 +147,8 @@ def _failure(problem: Problem, formula: Formula, finding: Finding) -> str:
         # Carried from its bin to a zero of the formula, a density that is too small turns negative.
         return (
             f"In the bin at {describe(result.parameters)}, {measured} is measured as "
-            f"{number(result.predicted - result.measured)} ± {finding.width:.2g} less than the equation gives "
-            f"(tolerance {_tolerance(problem)})."
+            f"{number(result.predicted - result.measured)} ± {finding.width:.2g} less than the equation "
+            f"gives (tolerance {_tolerance(problem)})."
         )
     return (
         f"At {describe(result.parameters)}, {measured} is measured as "
