@@ -129,8 +129,9 @@ def follow_trend(
     wide = _spanning(limit, fitted(later).limit)
     power = fitted(start).plain_power if limit.power else 1.0
     # Sizes are left out for the 1/size^2 behind a 1/size, but also for a slow term behind a root.
-    if stated or power is None or (power < 1 and not first == start < later):
+    if power is None or (power < 1 and not first == start < later):
         return wide
+    power = stated or power
     # The large sizes must still agree by themselves, but may follow about the power of the small ones.
     faded = power if later == start else 1.6 * power
     narrow = _spanning(fitted(start, power).limit or limit, fitted(later, faded).limit)

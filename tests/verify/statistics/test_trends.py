@@ -52,9 +52,10 @@ def test_the_noise_of_a_last_size_does_not_widen_the_limit():
 
 @pytest.mark.parametrize("power", [1 / 3, 1 / 2, 1])
 @pytest.mark.parametrize("error", [1e-4, 1e-3, 1e-2])
-def test_stating_the_right_power_does_not_widen_the_limit(power, error):
+@pytest.mark.parametrize("tolerance", [0.0, 1.0])
+def test_stating_the_right_power_does_not_widen_the_limit(power, error, tolerance):
     estimates = [Estimate(v, v - 3 * error, v + 3 * error) for v in 1 + N**-power]
-    stated, unstated = (follow_trend(N, estimates, 0.005, p).judged_at(1, 0.0) for p in (power, None))
+    stated, unstated = (follow_trend(N, estimates, 0.005, p).judged_at(1, tolerance) for p in (power, None))
     assert stated.low < 1 < stated.high
     assert stated.high - stated.low <= 1.01 * (unstated.high - unstated.low)
 
