@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from ..model import Arrays, Model, Observable, Outcome, Parameter, Point
 from .expression import Expression, Laws, Sample, is_matrix, parts
 
 # The work of each operation, in products of two matrices.
-_PRODUCTS = {"power": 4, "determinant": 1, "log_determinant": 1, "lambda_min": 4, "lambda_max": 4}
+_PRODUCTS = {"power": 4, "determinant": 1, "log_determinant": 1, "lambda_min": 3, "lambda_max": 3}
 
 
 def _is_complex(expression: Expression) -> bool:
@@ -21,6 +22,26 @@ def _is_complex(expression: Expression) -> bool:
 
 def _is_within(values: Any, low: float, high: float) -> bool:
     return bool(np.isrealobj(values) and np.all((low <= np.array(values)) & (np.array(values) <= high)))
+
+
+def _shape(matrix: Expression, sample: Sample) -> tuple[float, float]:
+    kind, first = matrix[:2]
+    if kind == "matrix":
+        return sample.laws[first][1:3]
+    if kind == "identity":
+        return sample(first), sample(first)
+    shapes = [_shape(part, sample) for part in matrix[1:] if is_matrix(part)]
+    return shapes[0][::-1] if kind == "transpose" else (shapes[0][0], shapes[-1][1])
+
+
+def _multiplications(operation: Expression, sample: Sample) -> float:
+    kind, *rest = operation
+    if kind != "product" and kind not in _PRODUCTS:
+        return 0.0
+    shapes = [_shape(part, sample) for part in rest if is_matrix(part)]
+    if kind == "product":
+        return sum(shapes[0][0] * rows * columns for rows, columns in shapes[1:])
+    return _PRODUCTS[kind] * shapes[0][0] ** 3 if shapes else 0.0
 
 
 @dataclass(frozen=True)
@@ -53,14 +74,11 @@ class Simulation:
         return {x for name, measure in self.measures if name in wanted for x in parts(measure)}
 
     def cost(self, point: Point, wanted: frozenset[str]) -> float:
-        operations, side = (
-            self._operations(wanted),
-            float(np.mean(np.power(self._sides(point), 3))) ** (1 / 3),
-        )
-        products = sum(_PRODUCTS.get(x[0], 0) for x in operations if x[0] in _PRODUCTS and is_matrix(x[1]))
-        products += sum(max(sum(map(is_matrix, x[1:])) - 1, 0) for x in operations if x[0] == "product")
-        passes = 8 * len(self.laws) + sum(map(is_matrix, operations))
-        return 5e-5 + 8e-6 * len(operations) + 3e-9 * side**2 * passes + 6e-11 * side**3 * products
+        sample, operations = Sample(dict(self.laws), self.size, point), self._operations(wanted)
+        entries = sum(8 * law[1] * law[2] for law in sample.laws.values() if law[0] != "diagonal")
+        entries += sum(prod(_shape(x, sample)) for x in operations if is_matrix(x))
+        work = sum(_multiplications(x, sample) for x in operations)
+        return 5e-5 + 8e-6 * len(operations) + 2e-9 * entries + 5e-11 * work
 
     def memory(self, point: Point) -> float:
         matrices = sum(map(is_matrix, self._operations(dict(self.measures))))
