@@ -13,6 +13,7 @@ Verdict = Literal["pass", "fail", "inconclusive", "error"]
 Status = Literal["inside", "outside", "undecided", "undefined"]
 StepStatus = Literal["slip", "unread", "open", "holds", "given"]
 # A display has the first of these that any of its steps has.
+TraceStyle = Literal["line", "dots", "curve", "bars"]
 STEP_STATUSES: tuple[StepStatus, ...] = ("slip", "unread", "open", "holds", "given")
 Interval = tuple[float, float]
 Form = Literal["line", "text", "html"]
@@ -83,7 +84,7 @@ class Trace:
     """One series of a `Sketch`. A "curve" is dots joined by a line, and "bars" are a histogram."""
 
     label: str
-    style: Literal["line", "dots", "curve", "bars"]
+    style: TraceStyle
     x: tuple[float, ...]
     y: tuple[float, ...]
     intervals: tuple[Interval, ...] = ()
@@ -288,7 +289,7 @@ class DisplayResult:
 
     @property
     def status(self) -> StepStatus:
-        return min((step.status for step in self.steps), key=STEP_STATUSES.index)
+        return min(self.steps, key=lambda step: STEP_STATUSES.index(step.status)).status
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -114,7 +114,7 @@ def count_switches(B: np.ndarray) -> np.ndarray:
     draw, piece = np.nonzero(np.diff(cuts) > _DISTINCT * bound)
     alpha = (cuts[draw, piece] + np.diff(cuts)[draw, piece] / np.e)[:, None]
     y = alpha * equilibrium(C[draw] + alpha[..., None] * np.eye(n), 0)
-    feasible = (y > 1e-12).all(axis=1)
+    feasible = y.min(axis=1) > 1e-12
     changes = (feasible[1:] != feasible[:-1]) & (draw[1:] == draw[:-1])
     return np.bincount(draw[1:], changes, minlength=count).astype(float)
 

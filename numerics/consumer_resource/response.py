@@ -6,6 +6,7 @@ integration. Products such as `Ct_Ainv_C` are what the formulas are made of.
 """
 
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
@@ -100,7 +101,7 @@ def _at_equilibrium(
     copies = one.take(np.zeros(len(nudged), dtype=int))
     up, down = np.split(nudged * copies.growth(copies.resource_levels(nudged)), 2)
     matrices["J"] = (up - down).T / (2 * _STEP) * np.outer(alive, alive)
-    values = _probed(matrices, probes)
+    values: dict[str, Any] = _probed(matrices, probes)
     values |= {"phi_N": alive.mean(), "phi_R": persists.mean(), "trace_Ainv": np.trace(factors["Ainv"])}
     if alive.any():
         DA, root = matrices["N_A"][among], np.sqrt(N[alive])

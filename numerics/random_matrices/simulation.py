@@ -31,7 +31,8 @@ def _shape(matrix: Expression, sample: Sample) -> tuple[float, float]:
     if kind == "identity":
         return sample(first), sample(first)
     shapes = [_shape(part, sample) for part in matrix[1:] if is_matrix(part)]
-    return shapes[0][::-1] if kind == "transpose" else (shapes[0][0], shapes[-1][1])
+    rows, columns = shapes[0][0], shapes[-1][1]
+    return (columns, rows) if kind == "transpose" else (rows, columns)
 
 
 def _multiplications(operation: Expression, sample: Sample) -> float:

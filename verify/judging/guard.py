@@ -116,13 +116,14 @@ class _Worker:
         if self.process is None or self.owner != os.getpid() or self.process.poll() is not None:
             self.stop()
             self.start()
-        clock = threading.Timer(_WALL_FACTOR * (seconds + 3), self.process.kill)
+        process: Any = self.process
+        clock = threading.Timer(_WALL_FACTOR * (seconds + 3), process.kill)
         try:
             if not hasattr(signal, "setitimer"):
                 clock.start()
-            self.process.stdin.write(request)
-            self.process.stdin.flush()
-            return pickle.load(self.process.stdout)
+            process.stdin.write(request)
+            process.stdin.flush()
+            return pickle.load(process.stdout)
         except (EOFError, OSError, pickle.UnpicklingError):
             timed = self.stop() == -getattr(signal, "SIGPROF", 0)
             return False, LimitReached("time" if timed else "time or memory")

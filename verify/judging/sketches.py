@@ -12,7 +12,7 @@ from ..notation.printing import to_text
 from ..problem.formula import Formula
 from ..problem.prepare import Problem
 from ..problem.space import describe
-from ..result import Sketch, Trace
+from ..result import Sketch, Trace, TraceStyle
 from .curves import main_axis
 
 _MOST_SIZES = 6
@@ -106,16 +106,16 @@ def _along(line: Sequence[Finding], x: str) -> tuple[float, ...]:
     return tuple(float(finding.result.parameters[x]) for finding in line)
 
 
-def _measured(style: str, line: Sequence[Finding], x: str) -> Trace:
+def _measured(style: TraceStyle, line: Sequence[Finding], x: str) -> Trace:
     values = tuple(finding.result.measured.real for finding in line)
-    return Trace("measured", style, _along(line, x), values, tuple(f.result.interval for f in line))  # pyright: ignore
+    return Trace("measured", style, _along(line, x), values, tuple(f.result.interval for f in line))
 
 
-def _trace(label: str, style: str, profile: Profile) -> Trace:
+def _trace(label: str, style: TraceStyle, profile: Profile) -> Trace:
     x, estimates = zip(*profile, strict=True)
     return Trace(
         label, style, x, tuple(e.value for e in estimates), tuple((e.low, e.high) for e in estimates)
-    )  # pyright: ignore
+    )
 
 
 def _at(finding: Finding, but: str | None) -> str:

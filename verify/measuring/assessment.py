@@ -161,7 +161,7 @@ def _estimated(problem: Problem, formula: Formula, point: Point, samples: Sample
         (real.low - predicted.real, real.high - predicted.real),
         (imaginary.low - predicted.imag, imaginary.high - predicted.imag)
         if imaginary
-        else (-predicted.imag,) * 2,
+        else (-predicted.imag, -predicted.imag),
         formula.form.bound,
     )
     status = "inside" if far <= tolerance else "outside" if near > tolerance else "undecided"

@@ -69,7 +69,7 @@ def series_of(statistic: Statistic, sample: Sample, point: Mapping[str, Any]) ->
         return (
             of_tallies(moments.Tallies(*read.T))
             if of_tallies
-            else moments.pooled(read[:, 0].real, read[:, 1])
+            else moments.pooled(np.real(read[:, 0]), read[:, 1])
         )
     terms = _terms(statistic, sample, point)
     return of_tallies(moments.Tallies(1, terms[0], terms[-1])) if of_tallies else terms[0]

@@ -164,7 +164,9 @@ class Planner:
         if not self.problem.is_built_in and len(finding.by_size) == len(plan) > 1:
             # A size that adds little keeps its draws, and those are paid for before the rest is shared.
             usable = [e.width < inf and not e.doubt for e in finding.by_size]
-            least = [n if is_usable else 2 * n for is_usable, n in zip(usable, plan.values(), strict=True)]
+            least: list[float] = [
+                n if is_usable else 2 * n for is_usable, n in zip(usable, plan.values(), strict=True)
+            ]
             # The small sizes are cheap, and show the shape of the correction.
             for index in range(min(len(plan) // 2 + 1, _SHAPING_SIZES)):
                 shaping = min(_SHAPING_SHARE * seconds / costs[index], 8 * least[index])
@@ -233,7 +235,8 @@ class Planner:
 
 def nominal_cost(request: Request) -> float:
     model = request.model
-    wanted = frozenset(model.observable(name).source or name for name in request.observables)
+    sources = [model.observable(name).source or name for name in request.observables]
+    wanted = frozenset(name for each in sources for name in ([each] if isinstance(each, str) else each))
     return max(model.cost(request.point, wanted), 1e-6)
 
 

@@ -31,7 +31,7 @@ Change = tuple[int, int, str]
 _SIGN = re.compile(r"([-+])(?:\s|&|\\\\|\\[,;!]|\\q?quad|\\nonumber|\\left|\\[bB]igg?l?|[(\[.])*\Z")
 _SPACE = r"(?:\s|\\[,;!])*"
 _TAKES_ONE = re.compile(r"(?:[_^]|\\[dt]?(?:frac|sqrt)\s*\w?)\s*\Z")
-_LAST_POWER = re.compile(r"\^\s*(?:\d|\{\s*\d+\s*\})\Z")
+_LAST_POWER = re.compile(r"\^\s*(?:\d|\{\s*-?\d+\s*\})\Z")
 _TIMES = re.compile(rf"{_SPACE}(?:\\(?:cdot|times)\b{_SPACE})?")
 _BRACKET = re.compile(rf"{_SPACE}(?:\\right|\\[bB]igg?r?)?\s*[)\]](?!\s*[_^'])")
 _OPENS = re.compile(rf"(?:[(\[{{,]|\\\{{){_SPACE}\Z")
@@ -98,7 +98,7 @@ def _touched_up(source: str, old: Node, new: Node, parent: Node | None) -> Chang
             return start, start, "-"
         case Sum(((-1, same),)), _ if same == new and typed.startswith("-"):
             return start, start + 1, ""
-        case Power(same, Number()), _ if same == new and (found := _LAST_POWER.search(typed)):
+        case Power(same, _), _ if same == new and (found := _LAST_POWER.search(typed)):
             return (start + found.start(), end, "") if _is_whole(source, start, old, found.start()) else None
         case Name() | Indexed(), Power(same, Number(value)) if same == old and not re.search("['^]", typed):
             return end, end, f"^{value}" if value < 10 else f"^{{{value}}}"
@@ -114,7 +114,7 @@ def _touched_up(source: str, old: Node, new: Node, parent: Node | None) -> Chang
                 else _scaled(source, old, value, start)
             )
         case _, Product(((1, Number(value)), *rest)) if tuple(rest) == factors_of(old):
-            return _scaled(source, rest[0][1], value, start)
+            return _scaled(source, new.factors[1][1], value, start)
         case Product((*above, (-1, below))), Product((*top, (-1, Number(value)), (-1, same))) if (
             top == above and same == below
         ):

@@ -43,8 +43,8 @@ class Picture:
 
     @property
     def counts(self) -> list[tuple[Tone, str, int]]:
-        found = Counter((cell.tone, cell.words) for cell in self.cells)
-        return sorted(((*key, n) for key, n in found.items()), key=lambda each: _ORDER.index(each[0]))
+        found: Counter[tuple[Tone, str]] = Counter((cell.tone, cell.words) for cell in self.cells)
+        return [(*key, found[key]) for key in sorted(found, key=lambda key: _ORDER.index(key[0]))]
 
     @property
     def summary(self) -> str:

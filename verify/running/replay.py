@@ -9,7 +9,8 @@ from .versions import installed
 def replay(result: Result, settings: Settings, catalogued: bool) -> str:
     """The command, or for a claim made in Python the call, that gives the same points again."""
     claim, usual = result.claim, Settings()
-    options: dict[str, object] = {"seed": settings.seed} | {
+    options: dict[str, object] = {"seed": settings.seed}
+    options |= {
         name: getattr(settings, name)
         for name in ("alpha", "profile", "family")
         if getattr(settings, name) != getattr(usual, name)

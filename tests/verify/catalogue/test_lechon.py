@@ -30,9 +30,9 @@ def test_the_probability_of_feasibility_sees_the_correlation():
     assert check(replace(blind, draws={})).verdict == "fail"
 
 
-def test_f9_is_one_pair_of_claims():
-    pair = {entry.id: entry.claim().expect for entry in entries("cui.f9*")}
-    assert pair == {"cui.f9.printed": "fail", "cui.f9": "pass"}
+def test_f9_fails_only_as_printed():
+    expected = {entry.id: entry.claim().expect for entry in entries("cui.f9*")}
+    assert expected == {"cui.f9.printed": "fail", "cui.f9": "pass", "cui.f9.general": "pass"}
 
 
 def test_f9_fails_on_another_branch():

@@ -199,7 +199,7 @@ bernoulli = _closed(
 def _solver(design: str, resources: str, ratio: float) -> Entry:
     def build(id: str) -> Claim:
         derivation = _averages(design, resources, ratio)
-        lines = [sp.Eq(_call(name), derivation.result[sp.Symbol(name)]) for name in _NAMES]
+        lines: list[Any] = [sp.Eq(_call(name), derivation.result[sp.Symbol(name)]) for name in _NAMES]
         lines += equations.fields(resources)[1]
         misfit = sp.Add(*((line.lhs / line.rhs - 1) ** 2 for line in lines))
         where = _definitions(derivation, resources, misfit, solved=True)

@@ -43,7 +43,7 @@ def correction(formula: Formula, step: Relation, edit: Edit, notation: Mapping[s
 
 
 def _difference(old: str, new: str) -> tuple[int, int, str]:
-    """The span of `old` that changes, which is never empty and has whole braces, and what it becomes."""
+    """The span of `old` that changes, which is never empty and has whole brackets, and what it becomes."""
     first, second = _TOKEN.findall(old), _TOKEN.findall(new)
     shorter = min(len(first), len(second))
     same = next((n for n in range(shorter) if first[n] != second[n]), shorter)
@@ -59,6 +59,6 @@ def _difference(old: str, new: str) -> tuple[int, int, str]:
 
 
 def _depths(tokens: Sequence[str]) -> tuple[int, int]:
-    """The least depth of braces that is reached, and the last."""
-    depths = [0, *accumulate((token == "{") - (token == "}") for token in tokens)]
+    """The least depth of braces and brackets that is reached, and the last."""
+    depths = [0, *accumulate((token in ("{", "(")) - (token in ("}", ")")) for token in tokens)]
     return min(depths), depths[-1]

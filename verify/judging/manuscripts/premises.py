@@ -343,12 +343,11 @@ class _Search:
         for fact in steady[:3]:
             others = sorted(name for name in fact.symbols - {unknown} if name.endswith(fact.mark))
             candidates.append(("steady", [fact, *self._definitions(others, [], 1)]))
-        candidates += [("derived", [fact]) for fact in self._derivations()]
-        candidates += [
-            ("earlier", [fact, *(f for f in defined if f not in last)]) for fact in self._values_so_far[1:]
-        ]
-        candidates += [("earlier", [fact]) for fact in self._values_so_far[1:]]
-        candidates += [("earlier", facts) for facts in islice(self._replaced(defined), 6)]
+        candidates.extend(("derived", [fact]) for fact in self._derivations())
+        earlier = [[fact, *(f for f in defined if f not in last)] for fact in self._values_so_far[1:]]
+        earlier += [[fact] for fact in self._values_so_far[1:]]
+        earlier += islice(self._replaced(defined), 6)
+        candidates.extend(("earlier", facts) for facts in earlier)
         yield "identity", ranges
         seen = {frozenset()}
         for ground, facts in candidates:

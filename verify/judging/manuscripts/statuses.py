@@ -91,7 +91,9 @@ class Statuses:
             self._of_link(chain, at, finding, inquired.facts) for at, finding in enumerate(inquired.answer)
         ]
 
-    def _of_link(self, chain: Chain, at: int, finding: Finding, facts: Sequence[Fact]) -> StepResult:
+    def _of_link(
+        self, chain: Chain, at: int, finding: Finding, facts: Sequence[Fact | Convention]
+    ) -> StepResult:
         formula = self._formulas[chain.formula]
         reading = [each for each in chain.readings if isinstance(each.tree, Relation)][finding.option]
         assert isinstance(reading.tree, Relation)

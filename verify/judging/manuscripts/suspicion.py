@@ -150,7 +150,7 @@ def _restorations(site: Site) -> Iterator[Move]:
         case Call("mean", (Power(body, exponent),)):
             yield rewrite(Power(Call("mean", (body,)), exponent), "function", -0.8)
         case Power(base, Sum(((-1, Number(value)),))) if value == 1:
-            yield rewrite(base, "sign", 0.2)
+            yield rewrite(base, "sign", -0.05)
         case Apply(primes=-1):
             yield rewrite(replace(node, primes=0), "power", 0.4)
         case Power(Apply(primes=0) as function, Sum(((-1, Number()),))):

@@ -158,7 +158,7 @@ class _Decision:
         for rule in (rule for rule in plan.rules if rule.unknown == rule.symbol[0]):
             try:
                 solved = {
-                    r.unknown: world.value(world.named(r.unknown), {})
+                    r.symbol[0]: world.value(world.named(r.symbol[0]), {})
                     for r in plan.rules
                     if r.unknown == r.symbol[0]
                 }
@@ -199,7 +199,7 @@ class _Decision:
         """The symbols that cannot be changed alone without breaking the step."""
         world = trial.held[0].world
         solved = {
-            r.unknown: world.value(world.named(r.unknown), {})
+            r.symbol[0]: world.value(world.named(r.symbol[0]), {})
             for r in trial.plan.rules
             if r.unknown == r.symbol[0]
         }

@@ -220,7 +220,7 @@ class Definer:
             def change(part: Any) -> Node | None:
                 if type(part) is Derivative and self.plan.is_ruled(next(iter(mentioned(part.variable)), "")):
                     return part
-                if type(part) in BINDERS and self.plan.is_ruled(part.variable):
+                if isinstance(part, BINDERS) and self.plan.is_ruled(part.variable):
                     return part
                 if type(part) not in SYMBOLS or not left[0] or name_of(part) in bound:
                     return None

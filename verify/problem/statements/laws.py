@@ -42,11 +42,12 @@ def as_equation(mathematics: Mathematics, taken: set[str]) -> tuple[Mathematics,
     relation, scope = mathematics.relation, mathematics.scope
     if "propto" not in relation.operators:
         return mathematics, None
-    if len(relation.sides) > 2:
+    left, right, *further = relation.sides
+    if further:
         raise EcoverifyError("a proportionality has two sides. Make one claim for each link of the chain")
     taken = {*taken, *scope.observables, *scope.definitions, *scope.unknowns}
     name = next((letter for letter in "ABCK" if letter not in taken), unused("A", taken))
-    measured, other = relation.sides if scope.measures(relation.sides[0]) else relation.sides[::-1]
+    measured, other = (left, right) if scope.measures(left) else (right, left)
     factors = other.factors if isinstance(other, Product) else ((1, other),)
     factors = factors[1:] if factors[0][1] == rational(Fraction(1)) else factors
     equation = Relation((measured, Product(((1, Name(name)), *factors))), ("=",))

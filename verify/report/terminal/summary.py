@@ -54,8 +54,12 @@ def _lines(console: Console, run: Run) -> Iterator[Text]:
     if run.manuscripts:
         found = Text(displays.verdict(run.displays), "bold red" if slips else "bold")
         yield Text.assemble(found, " ", displays.headline(run.displays), "" if run.results else seconds)
-        unchecked = [status for status in displays.counts(run.displays) if status not in ("slip", "holds")]
-        yield from (Text(f"{INDENT}{status:<8}{displays.MEANINGS[status]}", "dim") for status in unchecked)
+        unchecked = displays.counts(run.displays).keys() - {"slip", "holds"}
+        yield from (
+            Text(f"{INDENT}{status:<8}{meaning}", "dim")
+            for status, meaning in displays.MEANINGS.items()
+            if status in unchecked
+        )
     if run.results or not run.manuscripts:
         surprises = [result for result in run.results if not result.as_expected]
         verdicts = {result.verdict for result in surprises}

@@ -37,7 +37,9 @@ def test_statuses(tmp_path, text):
     for step in steps_of(tmp_path, text):
         edits = [f"{edit.old.strip()} -> {edit.new.strip()}" for edit in step.suggestions[:1]]
         found[step.line] += [step.status, *(edits if "->" in comments[step.line] else ())]
-    assert {n: " ".join(words) for n, words in found.items()} == {n: c for n, c in comments.items() if c}
+    assert {n: " ".join(words).strip() for n, words in found.items()} == {
+        n: c for n, c in comments.items() if c
+    }
 
 
 @pytest.mark.parametrize("text", cases("sound"))
@@ -53,3 +55,11 @@ def test_the_first_suggestion_mends_the_manuscript(tmp_path, text):
         assert found
         mended = steps_of(tmp_path, before + edit.before + edit.new + edit.after + after)
         assert [step.status for step in mended if step.line == slip.line][-1] == "holds"
+
+
+def test_the_inverse_of_a_function_of_vectors_is_left_open(tmp_path):
+    text = r"\[ g(\mathbf{x}) = \mathbf{A}\mathbf{x} \] Hence "
+    text += r"\[ z = g^{-1}(\mathbf{y}) = \mathbf{A}^{-1}\mathbf{y} \]"
+    step = steps_of(tmp_path, text)[-1]
+    assert step.status == "open"
+    assert "crashed" not in step.reason

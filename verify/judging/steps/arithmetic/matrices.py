@@ -135,9 +135,10 @@ def entry(value: Value, *indices: int | None) -> Value:
     row, column = (*indices, 1)[:2] if rows > 1 or len(indices) > 1 else (1, *indices)
     if not (row and column and 1 <= row <= rows and 1 <= column <= columns):
         raise NoValue("the indices are in range")
+    matrix: Any = value
     if len(indices) == 1 and min(rows, columns) > 1:
-        return built(1, columns, lambda _, other: value[row - 1, other])
-    return value[row - 1, column - 1]
+        return built(1, columns, lambda _, other: matrix[row - 1, other])
+    return matrix[row - 1, column - 1]
 
 
 def blocks(rows: Sequence[Sequence[Value]]) -> Value:
@@ -185,10 +186,9 @@ def _kronecker(a: Value, b: Value) -> Value:
 
 def norm(value: Value, order: Ball | None = None) -> Ball:
     """Entry by entry: Euclidean unless `order` says otherwise."""
-    order = acb(2) if order is None else order
-    return sum(acb(abs(x)) ** order if not x.contains(0) else acb(abs(x * x)) for x in entries(value)) ** (
-        1 / order
-    )
+    power: Ball = acb(2) if order is None else order
+    total = sum(acb(abs(x * x)) if x.contains(0) else acb(abs(x)) ** power for x in entries(value))
+    return total ** (1 / power)
 
 
 def _rank(value: Value) -> Ball:

@@ -220,7 +220,8 @@ def _accelerated(terms: Sequence[Ball], first: int) -> Ball:
             (-1) ** j * comb(order, j) * acb(first + j) ** (order - 2) / kept[j].mid()
             for j in range(order + 1)
         ]
-        return (sum(w * s for w, s in zip(weights, sums, strict=False)) / sum(weights)).mid()
+        total: Ball = sum(w * s for w, s in zip(weights, sums, strict=False))
+        return (total / sum(weights)).mid()
 
     estimates = [transform(order) for order in range(7, len(kept), 4)]
     changes = [

@@ -58,7 +58,7 @@ def approximation(world: World, step: Relation) -> Finding:
         return rounded
     if not names:
         share = (
-            float(gap_between(world, *step.sides, {}) / magnitude(exact.right))
+            float(gap_between(world, step.sides[0], step.sides[-1], {}) / magnitude(exact.right))
             if magnitude(exact.right) > 0
             else 1
         )

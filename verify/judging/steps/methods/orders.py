@@ -164,7 +164,7 @@ def _direction(world: World, step: Relation, marks: Sequence[Any], off: Env) -> 
 
     def merit(path: Path) -> tuple[Any, ...]:
         try:
-            near, far = (path.env(world, bits) | off for bits in (4, 8))
+            near, far = ({**path.env(world, bits), **off} for bits in (4, 8))
             trend = [
                 magnitude(world.value(node, far)) / (magnitude(world.value(node, near)) + 1e-300)
                 for node in (order, *beside)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from math import inf, pi
-from typing import Any
+from typing import Any, TypeGuard
 
 from ....notation.tree import (
     Apply,
@@ -49,9 +49,9 @@ def free_parts(node: Any, bound: frozenset[str] = frozenset()) -> Iterator[Any]:
     """The mentions of symbols, without the variables that a sum, an integral or a limit binds."""
     if type(node) in SYMBOLS and not (type(node) is Name and node.name in bound):
         yield node
-    binder = type(node) in BINDERS
+    inside = bound | {node.variable} if isinstance(node, BINDERS) else None
     for position, child in enumerate(children(node)):
-        yield from free_parts(child, bound | {node.variable} if binder and binds(node, position) else bound)
+        yield from free_parts(child, inside if inside and binds(node, position) else bound)
 
 
 def name_of(node: Any) -> str:
@@ -67,7 +67,7 @@ def mentioned(*trees: Node) -> list[str]:
     return list(dict.fromkeys(name_of(part) for tree in trees for part in free_parts(tree)))
 
 
-def is_call(node: Node, *functions: str) -> bool:
+def is_call(node: Node, *functions: str) -> TypeGuard[Call]:
     return type(node) is Call and node.function in functions
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 from ....notation.tree import (
     Apply,
@@ -75,12 +75,10 @@ def _without_antiderivatives(step: Relation) -> tuple[Relation, tuple[str, ...]]
                 return Product((*node.factors[:at], (1, inner), *node.factors[at + 1 :]))
         return None
 
-    sides = [slope(side) for side in step.sides]
-    return (
-        (step, ())
-        if None in sides
-        else (Relation(tuple(sides), step.operators), ("a constant of integration is added",))
-    )  # pyright: ignore
+    sides = tuple(found for side in step.sides if (found := slope(side)) is not None)
+    if len(sides) < len(step.sides):
+        return step, ()
+    return Relation(sides, step.operators), ("a constant of integration is added",)
 
 
 def normalised(step: Relation, premises: Sequence[Relation]) -> list[Relation]:
@@ -107,7 +105,7 @@ def normalised(step: Relation, premises: Sequence[Relation]) -> list[Relation]:
             return _as_probability(node)
         inner = [rewritten(child, change) for child in children(node)]
         if any(new is not old for new, old in zip(inner, children(node), strict=True)):
-            node = with_children(node, inner)
+            node = cast(Apply, with_children(node, inner))
         if node.function in sequences and len(node.arguments) == 1 and not node.primes:
             return Indexed(node.function, (*node.indices, *node.arguments))
         if node.function in overloaded:

@@ -220,8 +220,9 @@ class Roles:
             part for tree in (*self.trees[1:], self.trees[0]) for part in parts(tree) if type(part) is Apply
         ]
         for node in applied:
-            if all(type(a) is Name for a in node.arguments) and node.primes >= 0:
-                self._depend(node.function, [a.name for a in node.arguments], anew=True)
+            names = [a.name for a in node.arguments if type(a) is Name]
+            if len(names) == len(node.arguments) and node.primes >= 0:
+                self._depend(node.function, names, anew=True)
         stated = set(self.variables)
         derivatives = [part for part in self.parts if type(part) is Derivative]
         for node in derivatives:
@@ -229,9 +230,11 @@ class Roles:
             while type(body) is Derivative:
                 body = body.body
             self.differentiating.update(variable)
-            if type(body) in (Name, Indexed) and body.name not in stated and type(node.variable) is Name:
+            if isinstance(body, Name | Indexed) and body.name not in stated and type(node.variable) is Name:
                 self._depend(body.name, variable)
-        for node in (node for node in derivatives if type(node.variable) is Name and not node.partial):
+        for node in derivatives:
+            if type(node.variable) is not Name or node.partial:
+                continue
             inside = self.through_definitions(node.body)
             if (
                 node.variable.name not in inside
@@ -290,7 +293,7 @@ class Roles:
             self.conditioning += [
                 n
                 for c in body.arguments[1:]
-                if type(c) in (Name, Indexed) and (n := c.name) not in self.conditioning
+                if isinstance(c, Name | Indexed) and (n := c.name) not in self.conditioning
             ]
         bodies = [body.arguments[0] if is_call(body, "given") else body for body in bodies]
         bound = {part.variable for part in self.parts if type(part) in BINDERS and type(part) is not Integral}
@@ -331,7 +334,7 @@ class Roles:
         """The symbols whose randomness `node` would show. An inner average is a constant."""
         if type(node) is Call and node.function in AVERAGES:
             return
-        if type(node) in (Name, Indexed):
+        if isinstance(node, Name | Indexed):
             if node.name in self.definitions and node.name not in seen and node.name not in self.random:
                 yield from self._averaged(self.definitions[node.name], seen | {node.name})
             elif not any(

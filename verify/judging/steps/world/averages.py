@@ -114,13 +114,13 @@ class Averages(Derivatives):
         reach = self.plan.reach(body)
         stated = {rule.symbol[0] for rule in self.plan.rules if type(rule.body) is Law}
         for condition in conditions:
-            if type(condition) not in (Name, Indexed):
+            if not isinstance(condition, Name | Indexed):
                 raise Unknown("a mean given an event is not evaluated")
-            if condition.name in stated:  # pyright: ignore
+            if condition.name in stated:
                 self.value(condition, env)
                 outer |= {
                     k: v for k, v in env.items() if type(k) is tuple and k[:2] == (DRAW, condition.name)
-                }  # pyright: ignore
+                }
                 if ORDER not in env:
                     outer[condition.name] = self.value(condition, env)  # pyright: ignore
         outcomes = [0]
@@ -278,9 +278,8 @@ class Averages(Derivatives):
 
     def probability(self, node: Call, env: Env) -> Ball:
         """Of named events, or of a relation between variables with stated laws. Any other is opaque."""
-        event, *conditions = (
-            node.arguments[0].arguments if is_call(node.arguments[0], "given") else node.arguments[:1]
-        )  # pyright: ignore
+        first = node.arguments[0]
+        event, *conditions = first.arguments if is_call(first, "given") else (first,)
         relations = [part for part in parts(event, *conditions) if type(part) is Relation]
         stated = {rule.symbol[0] for rule in self.plan.rules if type(rule.body) is Law}
         named = all(type(p) is Name or is_call(p, "and", "or", "not") for p in parts(event, *conditions))

@@ -238,5 +238,6 @@ class Cells:
                 * phase.sin()
             )
         if name in self.roles.fading and name not in self.roles.rising:
-            return total * (-sum((x * x for x in arguments), acb(0)) / 4).exp()
+            squares: Ball = sum((x * x for x in arguments), acb(0))
+            return total * (-squares / 4).exp()
         return total

@@ -97,7 +97,7 @@ class Derivatives(Integrals):
         if type(variable) in (Name, Indexed) and (
             variable.name in reach or not reach & self.plan.reach(variable)
         ):
-            key = (
+            key: Any = (
                 variable.name
                 if type(variable) is Name
                 else (variable.name, self._indices(variable.indices, env))

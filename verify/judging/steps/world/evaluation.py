@@ -203,7 +203,7 @@ class World(Settling):
                     return "·"
                 except Unknown:
                     pass
-            if type(part) in BINDERS:
+            if isinstance(part, BINDERS):
                 inner = {
                     **inner,
                     part.variable: whole(2) if part.variable in self.roles.whole else acb(0.4375),

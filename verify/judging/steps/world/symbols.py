@@ -66,9 +66,7 @@ class Symbols(Cells):
             return self.value(written_out, env)
         arguments = [self.value(a.sides[-1] if type(a) is Relation else a, env) for a in node.arguments]
         if node.primes < 0:
-            return self._inverse(
-                lambda x: self.member(name, indices, [x, *arguments[1:]], env) - arguments[0]
-            )
+            return self._inverse(lambda x: self.member(name, indices, [x, *arguments[1:]], env), arguments[0])
         return self.differentiate(name, indices, arguments, node.primes + order, env)
 
     def _of_a_random_variable(self, node: Apply) -> Node | None:
@@ -100,7 +98,12 @@ class Symbols(Cells):
             )
         return derivative(lambda x: self.member(name, indices, [x, *arguments[1:]], env), arguments[0], order)
 
-    def _inverse(self, gap: Callable[[Ball], Ball]) -> Ball:
+    def _inverse(self, function: Callable[[Ball], Value], aim: Value) -> Ball:
+        def gap(x: Ball) -> Ball:
+            if type(aim) is not acb or type(value := function(x)) is not acb:
+                raise Unknown("the inverse of a function of vectors is not computed")
+            return value - aim
+
         found = linear_root(gap) or root_near(gap, ONE / 2)
         if found is None or not found.real > 0:
             roots = real_roots(gap, stops_between(-inf, inf))
@@ -339,8 +342,10 @@ class Symbols(Cells):
         members: list[Indices] = [()]
         for pattern in rule.indices:
             first, last = (
-                self.range(pattern[0], env) if type(pattern) is tuple else self._indices([pattern], env) * 2
-            )  # pyright: ignore
+                self.range(pattern[0], env)
+                if isinstance(pattern, tuple)
+                else self._indices([pattern], env) * 2
+            )
             members = [(*member, index) for member in members for index in range(first, last + 1)]
         return members
 
