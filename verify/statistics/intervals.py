@@ -72,7 +72,7 @@ def mean_estimate(
 ) -> Estimate:
     """The mean. `bounded` says that values lie in [0, 1]; `step` is how far an unseen one might lie."""
     finite = np.isfinite(series)
-    values = series[finite]
+    values = series if finite.all() else series[finite]
     count, missing = len(values), 1 - len(values) / max(len(series), 1)
     if count < FEWEST_DRAWS:
         return Estimate(float(values.mean()) if count else nan, -inf, inf, MISSING if missing else FEW)
@@ -124,6 +124,7 @@ def _studentised(
             max(unseen, scale * (float(furthest) - normal) * log(2 / alpha) / count)
             for furthest in (-unit.min(), unit.max())
         )
+        del unit, square  # Each is as long as the series, and so are the arrays that the tail needs.
     heavy = not bounded and _tail_exponent(np.abs(values - centre), 1e-12 * abs(mean)) > _HEAVIEST_TAIL
     found = Estimate(mean, mean - width - below, mean + width + above)
     if not heavy:
@@ -157,7 +158,8 @@ def _tail_exponent(deviations: np.ndarray, rounding: float) -> float:
     if len(deviations) < 16:
         return 0.0
     tail = max(8, ceil(sqrt(len(deviations))))
-    largest = np.partition(deviations, -tail - 1)[-tail - 1 :]
+    deviations.partition(-tail - 1)
+    largest = deviations[-tail - 1 :]
     return float(np.log(largest[1:] / largest[0]).mean())
 
 
