@@ -61,6 +61,7 @@ _SOLVES = _words(
     "roots? of|"
     "if and only if|provided|demand\\w*|impos\\w*|whenever|balanc\\w*"
 )
+_RESTS = _words("equilibri\\w*|steady|stationary|fixed points?")
 _DENIES = _words(
     "wrong(?:ly)?|incorrect(?:ly)?|mistake\\w*|erroneous\\w*|false|fallacy|contradiction|naive\\w*|"
     "tempt\\w*|misprint|typo"
@@ -97,7 +98,7 @@ class Cues:
     """infers: it is said to follow. changes_case: it may be about another case than what went before.
 
     solves: it is a condition to be met. denies: it is shown as an error. explains: it follows "where".
-    supposes: its own sentence makes it hold only in some case.
+    supposes: its own sentence makes it hold only in some case. rests: it is said to be a steady state.
     idempotent, symmetric: the text speaks of a property by which a power, or a sign, may not matter.
     """
 
@@ -110,6 +111,7 @@ class Cues:
     explains: bool = False
     announced: bool = False
     supposes: bool = False
+    rests: bool = False
     idempotent: bool = False
     symmetric: bool = False
 
@@ -150,6 +152,7 @@ def cues_of(formulas: Sequence[Formula]) -> Iterator[Cues]:
             explains=explains,
             announced=formula.display and (concludes or bool(_ANNOUNCES.search(own))),
             supposes=bool(_SUPPOSES.search(own)),
+            rests=bool(_RESTS.search(own)),
             idempotent=bool(_IDEMPOTENT.search(f"{formula.before} {after}".replace("$", ""))),
             symmetric=bool(_SYMMETRIC.search(f"{near} {after}")),
         )

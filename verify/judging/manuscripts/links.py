@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import islice
 from typing import NamedTuple
 
-from ...notation.tree import Apply, Constant, Indexed, Name, Node, Relation, Unread, walk
+from ...notation.tree import Apply, Constant, Indexed, Integral, Name, Node, Relation, Unread, walk
 from ..steps import Outcome, Setting, decide
 from .chains import is_quantity, is_range, subject, symbols
 from .difference import cancelled
@@ -15,6 +15,8 @@ from .questions import Attempt, Finding, Option, Question
 # A clock would make the statuses depend on the machine and its load, so it only ends what is stuck.
 _LINK_WORK = 200_000
 _CALL_WORK = (120_000, 40_000)
+# One value of an integral takes some 12,000, and a function that is defined by one is often used thrice.
+_INTEGRAL_WORK = 160_000
 STUCK_SECONDS = 4.0
 JUDGED = ("=", "~", "<", "<=", ">", ">=", "propto")
 # So many readings are tried under every set of premises. The rest are too, before a step is called a slip.
@@ -85,6 +87,8 @@ class Link:
 
     def setting(self, trial: Try | None = None) -> Setting:
         work = _CALL_WORK[trial is not None and trial.attempt.ground not in ("identity", "continues")]
+        if trial and any(map(_defines_by_an_integral, trial.premises)):
+            work = _INTEGRAL_WORK
         return Setting(lenient=True, matrices=self.question.matrices, seconds=STUCK_SECONDS, work=work)
 
     def tries(self, step: Relation, *, earlier: bool = False) -> Iterator[Try]:
@@ -174,6 +178,10 @@ class Link:
         whole = [each for each in self.failures if each.form == cancelled(each.trial.step, matrices)]
         likeliest = [each for each in whole if each.trial.option == whole[0].trial.option]
         failed = [each for each in likeliest if each.outcome.verdict == "fails"]
+        slow = [each for each in likeliest if each.outcome.verdict == "timeout"]
+        # That it fails without its premises says nothing, if there was no time to try it with them.
+        if slow and not any(each.outcome.used for each in failed):
+            failed = slow
         best = min(failed or likeliest, key=lambda each: len(each.outcome.one_sided), default=None)
         return best.trial.finding(best.outcome) if best else Finding(outcome=_UNTRIED)
 
@@ -190,6 +198,11 @@ class Link:
 
 def differs(outcome: Outcome) -> bool:
     return outcome.verdict == "fails" or outcome.reason.startswith("The sides differ")
+
+
+def _defines_by_an_integral(premise: Relation) -> bool:
+    integrals = (part for part in walk(premise.sides[-1]) if isinstance(part, Integral))
+    return isinstance(premise.sides[0], Apply | Indexed) and any(part.upper for part in integrals)
 
 
 def _agreeing(options: Sequence[Option], step: Option) -> Relation:

@@ -220,8 +220,15 @@ class _Search:
             for fact in self._best(chain, name)[:1]:
                 distance = self._chain.place - chain.place
                 if distance <= (4 * examples - 1 if fact.is_example else fact.reach) and self._fits(fact):
-                    found.setdefault(_shape(fact), fact)
+                    nearer = found.get(_shape(fact))
+                    if nearer is None or (self._is_elsewhere(nearer) and not self._is_elsewhere(fact)):
+                        found[_shape(fact)] = fact
         return list(found.values())[:3]
+
+    def _is_elsewhere(self, fact: Fact) -> bool:
+        """Whether it gives a function's value at one place, such as f(m_0), which the step does not have."""
+        left, right = fact.relation.sides
+        return isinstance(left, Apply) and left not in self._parts and not symbols(right) & set(names(left))
 
     def _fits(self, fact: Fact) -> bool:
         """A definition of the number p says nothing of a function p(x)."""

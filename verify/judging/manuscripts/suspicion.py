@@ -173,10 +173,18 @@ def _restorations(site: Site) -> Iterator[Move]:
         yield Move(site, halved, "coefficient", "divide {} by 2", (node,), 0.4)
 
 
-def _is_derived(question: Question) -> bool:
+def _is_derived(question: Question, step: Relation, ground: Ground) -> bool:
     """Whether the text presents a chain's first link as following from what went before."""
     cues = question.cues
-    return (cues.infers or question.follows) and not (cues.defines or cues.changes_case or cues.solves)
+    follows = cues.infers or question.follows or (ground == "definitions" and _is_a_slope(step.sides[0]))
+    return follows and not (cues.defines or cues.changes_case or cues.solves)
+
+
+def _is_a_slope(node: Node) -> bool:
+    """The derivative of a function that has a definition needs no "hence". One in time may be a law."""
+    if isinstance(node, Apply):
+        return node.primes > 0 and node.arguments != (Name("t"),)
+    return isinstance(node, Derivative) and node.variable != Name("t")
 
 
 def may_be_slip(question: Question, at: int, step: Relation, ground: Ground, outcome: Outcome) -> bool:
@@ -190,10 +198,11 @@ def may_be_slip(question: Question, at: int, step: Relation, ground: Ground, out
     if ground == "derived":
         return not cues.approximates
     if ground == "steady":
-        return cues.infers and not (cues.defines or cues.approximates)
+        said = cues.infers or (cues.rests and not cues.supposes)
+        return said and not (cues.defines or cues.approximates)
     if ground == "identity":
         return not cues.solves and not any(isinstance(side, Number) and symbols(step) for side in step.sides)
-    return _is_derived(question) and not cues.approximates
+    return _is_derived(question, step, ground) and not cues.approximates
 
 
 def _is_rounded(step: Relation, outcome: Outcome) -> bool:

@@ -294,7 +294,8 @@ class _Decision:
             if reach & trial.plan.reach(d.relation)
             for at in d.premises
         )
-        left, right = (set(trial.plan.free(side)) for side in trial.step.sides)
+        dummies = trial.plan.index_variables.difference(mentioned(trial.step))
+        left, right = (set(trial.plan.free(side)) - dummies for side in trial.step.sides)
         self.decisive = trial
         return replace(
             outcome,

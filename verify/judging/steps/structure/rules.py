@@ -80,6 +80,11 @@ class Plan:
     def with_rule(self, rule: Rule) -> "Plan":
         return replace(self, rules=(*self.rules, rule))
 
+    @property
+    def index_variables(self) -> set[str]:
+        """The letters that rules use for the index of a family, as n in a_n = 1/n."""
+        return {index[0] for rule in self.rules for index in rule.indices if type(index) is tuple}
+
     def is_ruled(self, name: str) -> bool:
         return any(rule.symbol[0] == name for rule in self.rules)
 

@@ -72,6 +72,15 @@ class Sums(Symbols):
             for p in self._reached(node, variable)
         )
 
+    def _is_dear_far_out(self, part: Node) -> bool:
+        """Whether its value at a large index needs all those before, or is not given by one formula."""
+        if type(part) is not Indexed:
+            return type(part) in BINDERS
+        rules = self.plan.by_symbol.get((part.name, len(part.indices)), ())
+        inside = parts(*(rule.body for rule in rules))
+        explicit = any(rule.is_general for rule in rules) and not any(rule.unknown for rule in rules)
+        return not explicit or any(type(each) in (*BINDERS, Indexed, Apply, Law) for each in inside)
+
     def _function(self, node: Any, env: Env) -> Callable[[Ball], Value]:
         return lambda x: self.value(node.body, {**env, node.variable: x})
 
@@ -94,7 +103,7 @@ class Sums(Symbols):
             adds = node.operator == "sum"
             if not adds and node.operator != "product":
                 return self.as_opaque(node, env)
-            cheap = not any(type(p) in (*BINDERS, Indexed) for p in self._reached(node.body, node.variable))
+            cheap = not any(map(self._is_dear_far_out, self._reached(node.body, node.variable)))
             total = ZERO
             for first, step in values:
 
