@@ -21,7 +21,7 @@ _INFERS = _words(
     "rewrit|appl|evaluat|collect|eliminat|cancel|complet|invert|summ)\\w*|"
     "(?:we|one|to) (?:\\w+ )?(?:gets?|obtains?|finds?|have|has|arrives?|sees?)|(?:obtained|written|"
     "expressed) as|"
-    "equivalently|that is|using|from|with this"
+    "(?:has|with) the (?:\\w+ )?solution|solution (?:is|reads)|equivalently|that is|using|from|with this"
 )
 _DEFINES = _words(
     "let|defin\\w*|denot\\w*|introduc\\w*|call(?:ed)?|name[ds]?|abbreviat\\w*|shorthand|suppose|consider|ansatz|postulate"

@@ -9,6 +9,7 @@ from functools import cached_property
 from ...inputs.manuscript.formulas import Formula
 from ...notation.printing import to_text
 from ...notation.tree import (
+    Apply,
     Call,
     Constant,
     Derivative,
@@ -19,9 +20,12 @@ from ...notation.tree import (
     Product,
     Reduction,
     Relation,
+    children,
     integer,
+    negated,
     substituted,
     walk,
+    with_children,
 )
 from .chains import Chain, is_quantity, is_range, subject, symbols
 from .cues import first_sentence
@@ -86,6 +90,14 @@ class Fact:
         return inline and (equates or any(not symbols(side) for side in sides))
 
     @property
+    def is_a_formula(self) -> bool:
+        """Whether it gives a function outright, so that its values and slopes at some place add nothing."""
+        left, right = self.relation.sides[0], self.relation.sides[-1]
+        if not isinstance(left, Apply) or left.primes or left.function in symbols(right):
+            return False
+        return all(isinstance(each, Name) and each.name in symbols(right) for each in left.arguments)
+
+    @property
     def is_aside(self) -> bool:
         """Whether a sentence states it of some other case."""
         cues = self.chain.cues
@@ -110,6 +122,33 @@ class Steady(Fact):
             return None
         marked = {name: Name(name + self.mark) for name in self.variables}
         return Relation((substituted(rate.sides[1], marked), integer(0)), ("=",))
+
+
+@dataclass(frozen=True, eq=False)
+class Branch(Fact):
+    """One of the two values of a symbol with a double sign: x_plus or x_minus, from x_pm."""
+
+    sign: int
+
+    def _in(self, tree: Node) -> Relation | None:
+        if (both := super()._in(tree)) is None or not isinstance(left := both.sides[0], Name):
+            return None
+        name = left.name.removesuffix("_pm") + ("_plus" if self.sign > 0 else "_minus")
+        return Relation((Name(name), self._signed(both.sides[1])), ("=",))
+
+    def _signed(self, node: Node) -> Node:
+        inner = [self._signed(child) for child in children(node)]
+        if isinstance(node, Call) and node.function == "pm":
+            return inner[0] if self.sign > 0 else negated(inner[0])
+        return with_children(node, inner) if inner else node
+
+
+def _branches(fact: Fact) -> list[Fact]:
+    left, right = fact.relation.sides[0], fact.relation.sides[-1]
+    doubled = fact.is_equation and isinstance(left, Name) and left.name.endswith("_pm")
+    if not doubled or any(name.endswith(("_pm", "_mp")) for name in symbols(right)):
+        return []
+    return [Branch(fact.chain, fact.first, fact.last, sign) for sign in (1, -1)]
 
 
 def _on_support(node: Node) -> Node:
@@ -138,7 +177,8 @@ def _facts(chain: Chain) -> list[Fact]:
                 pairs.append((at, at + 1))
         head = head if operator == "=" else at + 1
     facts = (Fact(chain, *pair) for pair in dict.fromkeys(pairs))
-    return [fact for fact in facts if Constant("ditto") not in fact.relation.sides]
+    written = [fact for fact in facts if Constant("ditto") not in fact.relation.sides]
+    return [*written, *(branch for fact in written for branch in _branches(fact))]
 
 
 class Library:

@@ -96,6 +96,9 @@ def _mended(link: Link, failure: Failure) -> Finding | None:
     setting = replace(link.setting(), work=_SHORT_SEARCH) if _unexplained(failure) else link.setting(trial)
     if link.at and trial.attempt.ground == "identity" and not outcome.one_sided:
         setting = replace(setting, work=_LONG_SEARCH)
+    if not _unexplained(failure):
+        # The search judges the step again, and then each edit that may mend it.
+        setting = replace(setting, work=max(setting.work, 4 * outcome.work))
     mended = repairs(form, premises, setting, most=4, among=moves(form))
     # A wrong term may happen to equal one on the other side, and so have been cancelled.
     if not mended and form != step and (size(step) <= _SHORT or any(side in _NEUTRAL for side in form.sides)):

@@ -223,7 +223,10 @@ class _Search:
                     nearer = found.get(_shape(fact))
                     if nearer is None or (self._is_elsewhere(nearer) and not self._is_elsewhere(fact)):
                         found[_shape(fact)] = fact
-        return list(found.values())[:3]
+        facts = list(found.values())
+        if any(fact.is_a_formula for fact in facts):
+            facts = [fact for fact in facts if not self._is_elsewhere(fact)]
+        return facts[:3]
 
     def _is_elsewhere(self, fact: Fact) -> bool:
         """Whether it gives a function's value at one place, such as f(m_0), which the step does not have."""

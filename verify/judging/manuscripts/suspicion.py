@@ -176,12 +176,15 @@ def _restorations(site: Site) -> Iterator[Move]:
 def _is_derived(question: Question, step: Relation, ground: Ground) -> bool:
     """Whether the text presents a chain's first link as following from what went before."""
     cues = question.cues
-    follows = cues.infers or question.follows or (ground == "definitions" and _is_a_slope(step.sides[0]))
+    computed = ground in ("definitions", "rearranges") and _is_computed(step.sides[0])
+    follows = cues.infers or question.follows or computed
     return follows and not (cues.defines or cues.changes_case or cues.solves)
 
 
-def _is_a_slope(node: Node) -> bool:
-    """The derivative of a function that has a definition needs no "hence". One in time may be a law."""
+def _is_computed(node: Node) -> bool:
+    """A derivative or determinant of what has a definition needs no "hence". A rate may be a law."""
+    if isinstance(node, Call):
+        return node.function in ("det", "tr")
     if isinstance(node, Apply):
         return node.primes > 0 and node.arguments != (Name("t"),)
     return isinstance(node, Derivative) and node.variable != Name("t")

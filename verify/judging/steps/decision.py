@@ -294,7 +294,7 @@ class _Decision:
             if reach & trial.plan.reach(d.relation)
             for at in d.premises
         )
-        dummies = trial.plan.index_variables.difference(mentioned(trial.step))
+        dummies = trial.plan.dummies.difference(mentioned(trial.step))
         left, right = (set(trial.plan.free(side)) - dummies for side in trial.step.sides)
         self.decisive = trial
         return replace(

@@ -81,9 +81,10 @@ class Plan:
         return replace(self, rules=(*self.rules, rule))
 
     @property
-    def index_variables(self) -> set[str]:
-        """The letters that rules use for the index of a family, as n in a_n = 1/n."""
-        return {index[0] for rule in self.rules for index in rule.indices if type(index) is tuple}
+    def dummies(self) -> set[str]:
+        """The letters that rules use for an index or an argument, as n and x in a_n(x) = x/n."""
+        indices = {index[0] for rule in self.rules for index in rule.indices if type(index) is tuple}
+        return indices.union(*(rule.parameters for rule in self.rules))
 
     def is_ruled(self, name: str) -> bool:
         return any(rule.symbol[0] == name for rule in self.rules)
