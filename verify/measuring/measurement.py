@@ -133,7 +133,8 @@ class Measurement:
         # Every observable gets all the controls, so that separate estimates add up to that of their sum.
         blocks = {model.observable(n).controls: c for n, c in sample.controls.items()} if model else {}
         controls = np.hstack(list(blocks.values()), dtype=float) if blocks else None
-        found = mean_estimate(total, alpha, bounded=problem.is_bounded(names), step=step, controls=controls)
+        bounded, span = problem.is_bounded(names), sum(map(abs, weights.values()))
+        found = mean_estimate(total, alpha, bounded=bounded, span=span, step=step, controls=controls)
         if found.doubt == HEAVY and self._has_light_tails(sample, names):
             found = replace(found, doubt="")
         return self._widened(found, total, alpha)

@@ -67,10 +67,11 @@ def mean_estimate(
     alpha: float,
     *,
     bounded: bool = False,
+    span: float = 1.0,
     step: float | None = None,
     controls: np.ndarray | None = None,
 ) -> Estimate:
-    """The mean. `bounded` says that values lie in [0, 1]; `step` is how far an unseen one might lie."""
+    """The mean. `bounded` values lie in a range of width `span`. An unseen one might lie `step` away."""
     finite = np.isfinite(series)
     values = series if finite.all() else series[finite]
     count, missing = len(values), 1 - len(values) / max(len(series), 1)
@@ -85,7 +86,7 @@ def mean_estimate(
         return found
     if bounded:
         missing = binomial_interval(len(series) - count, len(series), alpha)[1]
-    slack = missing * (1.0 if bounded else max(float(np.ptp(values)), abs(found.value)))
+    slack = missing * (span if bounded else max(float(np.ptp(values)), abs(found.value)))
     doubt = MISSING if not bounded and missing > NEGLIGIBLE_MISSING else found.doubt
     return Estimate(found.value, found.low - slack, found.high + slack, doubt)
 

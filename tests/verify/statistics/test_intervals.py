@@ -60,6 +60,8 @@ def test_missing_draws_block_an_unbounded_mean_and_widen_a_bounded_one():
     bounded = mean_estimate(values, 0.01, bounded=True)
     assert not bounded.doubt
     assert bounded.low < 0.95 * 0.5 and bounded.high > 0.95 * 0.5 + 0.05
+    per_cent = mean_estimate(100 * values, 0.01, bounded=True, span=100)
+    assert (per_cent.low, per_cent.high) == pytest.approx((100 * bounded.low, 100 * bounded.high))
 
 
 def test_controls_narrow_the_interval_and_keep_its_coverage():

@@ -88,10 +88,12 @@ def resources(id: str) -> Claim:
     return simulated(
         id,
         "Fig. A5",
-        "abs(phi_N - phi_N_random) <= row_sum/(sqrt(2*pi)*sigma_c)",
+        "abs(phi_N - phi_N_random) <= 1/(sqrt(2*pi)*sigma_c)",
         {"M": 30, "mu": 1, "sigma_c": [2, 4], "resources": kinds},
-        note="The design raises a species' growth by row_sum ⟨R⟩, and the noise spreads it by σ_c √⟨R²⟩, "
-        "which is at least σ_c ⟨R⟩. The bound is the most that such a shift does to a normal probability.",
+        note="The identity design raises a species' growth by ⟨R⟩, and the noise spreads it by σ_c √⟨R²⟩, "
+        "which is at least σ_c ⟨R⟩. The bound is the most that such a shift does to a normal probability. "
+        "With cross-feeding at σ_c = 4, no equilibrium is found in about one draw in 400. "
+        "The interval allows for any share of survivors in those.",
         controls=False,
         derivation=cavity_site.field_variances(),
     )
