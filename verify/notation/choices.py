@@ -34,10 +34,6 @@ class Reading:
     notation: Mapping[str, str] = field(default_factory=dict, compare=False)
     exhaustive: bool = True
 
-    def agrees(self, other: "Reading") -> bool:
-        answers = {choice.question: choice.answer for choice in self.choices}
-        return all(answers.get(choice.question, choice.answer) == choice.answer for choice in other.choices)
-
 
 class Chooser:
     """Answers a reader's questions in one way, and remembers them."""

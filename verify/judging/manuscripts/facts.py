@@ -20,13 +20,12 @@ from ...notation.tree import (
     Product,
     Reduction,
     Relation,
-    children,
     integer,
     negated,
     substituted,
     walk,
-    with_children,
 )
+from ..steps.structure.patterns import is_call, rewritten
 from .chains import Chain, is_quantity, is_range, subject, symbols
 from .cues import first_sentence
 from .questions import Option
@@ -134,13 +133,13 @@ class Branch(Fact):
         if (both := super()._in(tree)) is None or not isinstance(left := both.sides[0], Name):
             return None
         name = left.name.removesuffix("_pm") + ("_plus" if self.sign > 0 else "_minus")
-        return Relation((Name(name), self._signed(both.sides[1])), ("=",))
+        return Relation((Name(name), rewritten(both.sides[1], self._signed)), ("=",))
 
-    def _signed(self, node: Node) -> Node:
-        inner = [self._signed(child) for child in children(node)]
-        if isinstance(node, Call) and node.function == "pm":
-            return inner[0] if self.sign > 0 else negated(inner[0])
-        return with_children(node, inner) if inner else node
+    def _signed(self, node: Node) -> Node | None:
+        if not is_call(node, "pm"):
+            return None
+        term = rewritten(node.arguments[0], self._signed)
+        return term if self.sign > 0 else negated(term)
 
 
 def _branches(fact: Fact) -> list[Fact]:

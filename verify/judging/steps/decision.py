@@ -16,7 +16,7 @@ from ...notation.tree import (
     integer,
 )
 from .arithmetic import matrices
-from .arithmetic.balls import BITS, NoValue, Trouble, Unknown, is_zero, precision
+from .arithmetic.balls import BITS, Ball, NoValue, Trouble, Unknown, is_zero, precision
 from .arithmetic.laws import LAWS
 from .methods.comparing import Finding, compare
 from .outcome import Budget, Options, Outcome, OutOfTime, Setting
@@ -157,11 +157,7 @@ class _Decision:
         found = []
         for rule in (rule for rule in plan.rules if rule.unknown == rule.symbol[0]):
             try:
-                solved = {
-                    r.symbol[0]: world.value(world.named(r.symbol[0]), {})
-                    for r in plan.rules
-                    if r.unknown == r.symbol[0]
-                }
+                solved = _solved(plan, world)
                 for position, name in plan.other_unknowns:
                     if (
                         position in rule.premises
@@ -198,11 +194,7 @@ class _Decision:
     def _needed(self, trial: Trial) -> set[str]:
         """The symbols that cannot be changed alone without breaking the step."""
         world = trial.held[0].world
-        solved = {
-            r.symbol[0]: world.value(world.named(r.symbol[0]), {})
-            for r in trial.plan.rules
-            if r.unknown == r.symbol[0]
-        }
+        solved = _solved(trial.plan, world)
         needed = set(solved)
         for (name, indices, part), value in list(world.cells.items()):
             with suppress(NoValue, Trouble):
@@ -377,6 +369,12 @@ class _Decision:
             "contradictory",
             f"No point was found that meets {text} and the other premises, so they seem contradictory.",
         )
+
+
+def _solved(plan: Plan, world: World) -> dict[str, Ball]:
+    """The value of each symbol that a premise is solved for."""
+    unknowns = (rule.symbol[0] for rule in plan.rules if rule.unknown == rule.symbol[0])
+    return {name: world.value(world.named(name), {}) for name in unknowns}
 
 
 def _whole_matrices(decision: _Decision) -> frozenset[str]:
