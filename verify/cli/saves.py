@@ -25,10 +25,14 @@ Stamp = tuple[int, ...] | None
 
 
 class Saves:
-    """`patterns` are the run's targets, which more files may come to match."""
+    """`patterns` are the run's targets, which more files may come to match.
 
-    def __init__(self, patterns: Iterable[str]) -> None:
+    A change to one of the run's `outputs` is no save, though a manuscript may input it.
+    """
+
+    def __init__(self, patterns: Iterable[str], outputs: Iterable[Path]) -> None:
         self._patterns = list(patterns)
+        self._outputs = set(map(os.path.realpath, outputs))
         self._stamps: dict[Path, Stamp] = {}
         self._neighbours: dict[Path, Stamp] | None = None
         self._matches: set[str] = set()
@@ -87,7 +91,7 @@ class Saves:
         paths += map(Path, self._matching() - self._matches)
         if self._neighbours is not None:
             paths += [path for path, now in self._beside().items() if self._neighbours.get(path) != now]
-        return list(dict.fromkeys(paths))
+        return [path for path in dict.fromkeys(paths) if os.path.realpath(path) not in self._outputs]
 
     def wait(self) -> list[Path]:
         """Until some files have changed, and have come to rest."""

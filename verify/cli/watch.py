@@ -16,7 +16,7 @@ from ..errors import EcoverifyError
 from ..judging.settings import Settings
 from ..report.places import local_name
 from ..report.terminal import print_summary
-from ..report.write import write_report
+from ..report.write import report_files, write_report
 from ..result import Result, Run
 from ..running.remembered import Remembered
 from ..sampling.libraries import is_library
@@ -133,7 +133,8 @@ class _Watched(Round):
 
 def watch(options: Namespace) -> int:
     """Until Ctrl-C. The exit status is that of the last check that ended."""
-    saves, reporter, status = Saves(options.targets), _Reporter(options.out), 130
+    saves = Saves(options.targets, report_files(options.out))
+    reporter, status = _Reporter(options.out), 130
     # A .pyc file can miss an edit made within a second of the last.
     watched, usual, sys.dont_write_bytecode = _Watched(saves), sys.dont_write_bytecode, True
     try:

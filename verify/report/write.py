@@ -35,6 +35,11 @@ def _refusal(out: Path, cause: str) -> EcoverifyError:
     )
 
 
+def report_files(out: Path) -> list[Path]:
+    """All that a run may write in `out`."""
+    return [out / name for name in (*_FILES, _VERDICTS)]
+
+
 def prepare_folder(out: Path) -> None:
     """Create `out`, and refuse it now if a report could not be written there after the run."""
     try:
@@ -42,9 +47,9 @@ def prepare_folder(out: Path) -> None:
             if path.exists() and not path.is_dir():
                 raise _refusal(out, f"{path} is a file, not a folder")
         out.mkdir(parents=True, exist_ok=True)
-        for name in (*_FILES, _VERDICTS):
-            if (out / name).is_dir():
-                raise _refusal(out, f"{name} is a folder")
+        for file in report_files(out):
+            if file.is_dir():
+                raise _refusal(out, f"{file.name} is a folder")
         with tempfile.TemporaryFile(dir=out, buffering=0) as probe:
             probe.write(b"\0")
     except OSError as error:

@@ -147,3 +147,25 @@ def test_a_save_ends_the_draws_for_what_it_replaces(watched, claim_file):
 def test_with_nothing_to_watch_it_ends(ecoverify):
     done = ecoverify("run absent.tex --watch")
     assert (done.status, "absent.tex" in done.err) == (2, True)
+
+
+@pytest.mark.parametrize("out", ["reports/latest", "."])
+def test_its_own_report_is_no_save(ecoverify, monkeypatch, out):
+    """The paper inputs the marks, and its missing part has the files beside it watched too."""
+    Path("paper.tex").write_text(
+        PAPER.replace(r"\begin{document}", rf"\input{{{out}/verdicts}}\begin{{document}}")
+    )
+    ecoverify(f"run paper.tex --out {out}")
+    seen = []
+
+    def report_and_save(self):
+        ecoverify(f"run paper.tex --out {out}")
+        seen.append(self.changed())
+        edit("paper.tex", "2ab", "3ab")
+        seen.append(self.changed())
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Saves, "wait", report_and_save)
+    monkeypatch.setattr(watch._Reporter, "write", lambda self, run: None)
+    ecoverify(f"run paper.tex --watch --out {out}")
+    assert [[path.name for path in paths] for paths in seen] == [[], ["paper.tex"]]
