@@ -12,8 +12,9 @@ from .paper import Paper
 Verdict = Literal["pass", "fail", "inconclusive", "error"]
 Status = Literal["inside", "outside", "undecided", "undefined"]
 StepStatus = Literal["slip", "unread", "open", "holds", "given"]
-# A display has the first of these that any of its steps has.
+Unfinished = Literal["crashed", "cut off"]
 TraceStyle = Literal["line", "dots", "curve", "bars"]
+# A display has the first of these that any of its steps has.
 STEP_STATUSES: tuple[StepStatus, ...] = ("slip", "unread", "open", "holds", "given")
 Interval = tuple[float, float]
 Form = Literal["line", "text", "html"]
@@ -251,6 +252,9 @@ class StepResult:
     read, latex: the step as it was read, in plain text and in LaTeX. Both are empty if it was not.
     choices: what was decided in reading it, as phrases.
     given: what it follows from, or for a slip what it was tested under.
+    guesses: what a step that holds was taken to mean where the document is silent, as phrases.
+    suspects: for a slip, the earlier equations that could be the wrong one instead.
+    unfinished: why the check of an open step gave no answer: it crashed, or `--max-time` ran out.
     """
 
     line: int
@@ -262,6 +266,9 @@ class StepResult:
     choices: tuple[str, ...] = ()
     given: tuple[Premise, ...] = ()
     suggestions: tuple[Correction, ...] = ()
+    guesses: tuple[str, ...] = ()
+    suspects: tuple[Premise, ...] = ()
+    unfinished: Unfinished | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -292,14 +299,25 @@ class DisplayResult:
         return min(self.steps, key=lambda step: STEP_STATUSES.index(step.status)).status
 
 
+@dataclass(frozen=True)
+class Omission:
+    """Something that was seen and not read: a display that was passed over, or a file that is input."""
+
+    kind: Literal["display", "file"]
+    path: Path
+    line: int
+    message: str
+
+
 @dataclass(frozen=True, kw_only=True)
 class ManuscriptResult:
-    """`files` has `path` and all that it inputs. `notes` say what was not read, as "file:line: message"."""
+    """`files` has `path` and all that it inputs. `notes` are other remarks, as "file:line: message"."""
 
     path: Path
     displays: tuple[DisplayResult, ...]
     files: tuple[Path, ...] = ()
     notes: tuple[str, ...] = ()
+    omissions: tuple[Omission, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

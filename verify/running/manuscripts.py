@@ -39,7 +39,9 @@ class _Asking:
         except (LimitReached, MemoryError):
             found = unanswered(self.question)
         except Exception as error:
-            found = unanswered(self.question, f"The check crashed: {type(error).__name__}: {error}")
+            found = unanswered(
+                self.question, f"The check crashed: {type(error).__name__}: {error}", "crashed"
+            )
         yield found
 
 
@@ -102,7 +104,7 @@ def check_manuscripts(
         memo.clear()
         memo.update(answers)
     answers |= {
-        question: unanswered(question, "The run reached its --max-time.")
+        question: unanswered(question, "The run reached its --max-time.", "cut off")
         for question in asked - answers.keys()
     }
     return tuple(examination.result(answers) for examination in examinations)

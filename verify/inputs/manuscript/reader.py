@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ...claim import Origin
 from ...errors import EcoverifyError, did_you_mean
+from ...result import Omission
 from .conditionals import Conditionals
 from .displays import Tokens, ends, equations
 from .document import Document, Entry
@@ -30,6 +31,7 @@ class Contents:
     formulas: tuple[Formula, ...]
     files: tuple[Path, ...]
     notes: tuple[str, ...]
+    omissions: tuple[Omission, ...] = ()
 
 
 class Manuscript:

@@ -30,5 +30,9 @@ class Examination:
         }
         displays = Statuses(contents.formulas, self._chains, self._library, inquired).displays()
         return ManuscriptResult(
-            path=contents.files[0], displays=displays, files=contents.files, notes=contents.notes
+            path=contents.files[0],
+            displays=displays,
+            files=contents.files,
+            notes=contents.notes,
+            omissions=contents.omissions,
         )

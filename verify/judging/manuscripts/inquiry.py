@@ -1,7 +1,9 @@
 """Answers the question about one chain: which links hold, and in which side a slip has entered."""
 
 from dataclasses import replace
+from typing import Literal
 
+from ...result import Unfinished
 from ...slips.edits.neighbours import Edit
 from ..steps import Outcome
 from .links import STUCK_SECONDS, Link
@@ -29,8 +31,12 @@ def seconds_for(question: Question) -> float:
     return STUCK_SECONDS * (5 + 2 * min(len(question.attempts), 30))
 
 
-def unanswered(question: Question, reason: str = "The check passed its limit of time or memory.") -> Answer:
-    outcome = Outcome("timeout", reason)
+def unanswered(
+    question: Question,
+    reason: str = "The check passed its limit of time or memory.",
+    verdict: Literal["timeout"] | Unfinished = "timeout",
+) -> Answer:
+    outcome = Outcome(verdict, reason)
     return (Finding(outcome=outcome),) * len(question.attempts)
 
 

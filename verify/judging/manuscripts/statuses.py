@@ -120,6 +120,8 @@ class Statuses:
             choices=tuple(choice.words for choice in reading.choices),
             given=tuple(dict.fromkeys(map(self._premise, used))) if holds or finding.slip else (),
         )
+        if (verdict := finding.outcome.verdict) in ("crashed", "cut off"):
+            return result(status="open", reason=finding.outcome.reason, unfinished=verdict)
         source = next((slip for fact in used if (slip := self._slip_in(fact))), None)
         if holds:
             return result(status="holds", reason=self._why_it_holds(chain, finding, used))

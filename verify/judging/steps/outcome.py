@@ -56,7 +56,7 @@ class Outcome:
     work: the nodes that were evaluated.
     """
 
-    verdict: Literal["holds", "fails", "undecided", "contradictory", "timeout"]
+    verdict: Literal["holds", "fails", "undecided", "contradictory", "timeout", "crashed", "cut off"]
     reason: str
     point: Mapping[str, str] = field(default_factory=dict)
     sides: tuple[str, ...] = ()
