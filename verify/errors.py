@@ -17,7 +17,17 @@ class NotationError(EcoverifyError):
 
 
 class SimulatorError(EcoverifyError):
-    """A simulator raised, returned something other than numbers, or killed its worker."""
+    """A simulator raised, returned something other than numbers, or killed its worker.
+
+    `said` is the simulator's own text. It may hold a key or a home folder, so reports get only `reason`.
+    """
+
+    def __init__(self, reason: str, said: str = "") -> None:
+        super().__init__(reason, said)
+        self.reason, self.said = reason, said
+
+    def __str__(self) -> str:
+        return f"{self.reason} It said: {self.said}" if self.said else self.reason
 
 
 def did_you_mean(name: str, known: Iterable[str]) -> str:

@@ -5,6 +5,7 @@ pytest loads this module in every project of the environment, so the engine is i
 
 from collections import Counter
 from collections.abc import Generator, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -92,7 +93,9 @@ class ClaimItem(_Item):
             family=sum(self.config.stash[_COUNTS].values()),
         )
         if not result.as_expected:
-            pytest.fail(str(result), pytrace=False)
+            # pytest copies a failure's message into its JUnit file, and a section only to the terminal.
+            self.add_report_section("call", "simulator's error", result.said)
+            pytest.fail(str(replace(result, said="")), pytrace=False)
 
     def reportinfo(self) -> tuple[Path, int, str]:
         return self.path, self.claim.origin.line - 1 if self.claim.origin else 0, f"claim {self.name}"

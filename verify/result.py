@@ -173,6 +173,7 @@ class Result(_Shown):
     constants: the fitted values of the free constants.
     distance: for a distribution, the largest gap between measured and predicted.
     derived: for a failed claim about `matrices`, what the theory gives for the quantities that it measures.
+    said: a failed simulator's own error text. It is for the terminal, and never for a report.
     written: where the equation stands: in the manuscript if there is one, else in the claim file.
     """
 
@@ -202,6 +203,7 @@ class Result(_Shown):
     derived: tuple[DerivedLimit, ...] = ()
     validity: Validity | None = None
     written: Origin | None = None
+    said: str = ""
     replay: str = ""
     seconds: float = 0.0
     mutant_seconds: float = 0.0

@@ -1,5 +1,8 @@
 """A result or a run, as a notebook or a Python prompt shows it."""
 
+from collections.abc import Sequence
+from html import escape
+
 from ..result import Form, Result, Run, shown
 from . import displays
 from .places import local_name, written
@@ -11,7 +14,7 @@ def _result(result: Result, form: Form) -> str:
     if form == "html":
         from .html.page import fragment
 
-        return fragment([result])
+        return fragment([result]) + _said([result])
     return _result_text(result) if form == "text" else f"<Result {result.claim.id!r}: {label(result)}>"
 
 
@@ -20,14 +23,22 @@ def _run(run: Run, form: Form) -> str:
     if form == "html":
         from .html.page import fragment
 
-        return fragment(run.results, _extent(run))
+        return fragment(run.results, _extent(run)) + _said(run.results)
     return _run_text(run) if form == "text" else f"<Run of {_extent(run).removesuffix('.')}>"
+
+
+def _said(results: Sequence[Result]) -> str:
+    """Failed simulators' own error text, which the report's HTML never holds."""
+    return "".join(
+        f"<pre>{escape(each.claim.id)}: {escape(each.said)}</pre>" for each in results if each.said
+    )
 
 
 def _result_text(result: Result) -> str:
     origin = written(result)
     at = f"  {local_name(origin.path)}:{origin.line}" if origin else ""
     lines = [one_line(result.equation)] * bool(result.equation) + evidence(result)
+    lines += [f"It said: {one_line(result.said)}"] if result.said else []
     heading = f"{label(result)}  {one_line(result.claim.id)}{at}"
     return "\n".join([heading, *lines]).replace("\n", "\n  ")
 

@@ -138,10 +138,12 @@ def _crashed(claim: Claim | Entry, error: Exception) -> Result:
     claim = Claim(id=claim.id, title=claim.title) if isinstance(claim, Entry) else claim
     if isinstance(error, OutOfTime):
         return Result(claim=claim, verdict="inconclusive", reason=str(error), written=origin_of(claim, "id"))
+    if isinstance(error, SimulatorError):
+        written = origin_of(claim, "simulator")
+        return Result(claim=claim, verdict="error", reason=error.reason, said=error.said, written=written)
     reason = (
         str(error)
         if isinstance(error, EcoverifyError)
         else f"The check crashed: {type(error).__name__}: {error}"
     )
-    key = "simulator" if isinstance(error, SimulatorError) else "id"
-    return Result(claim=claim, verdict="error", reason=reason, written=origin_of(claim, key))
+    return Result(claim=claim, verdict="error", reason=reason, written=origin_of(claim, "id"))

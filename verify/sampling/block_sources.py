@@ -72,8 +72,8 @@ class Stream:
             if (kept := worth_keeping(block, wanted, draws * self.model.cost(self.point, wanted)))
         ]
 
-    def failure(self, reason: str) -> SimulatorError:
-        return failure(self.model.name, self.point, reason)
+    def failure(self, cause: str | SimulatorError) -> SimulatorError:
+        return failure(self.model.name, self.point, cause)
 
 
 # The arrays wanted of each block of each stream.
@@ -275,7 +275,7 @@ class Supply:
         done = [
             (order.block, answer)
             for order, answer in zip(job.task.orders, answers, strict=False)
-            if not isinstance(answer, str)
+            if not isinstance(answer, SimulatorError)
         ]
         current = getattr(job.stream.simulate, "is_current", lambda: True)
         if done and self._disk and job.stream.address and current():
@@ -340,7 +340,7 @@ class Supply:
                 self._simulate_here(job)
             answers = job.future.result()
             answer = answers[min(place, len(answers) - 1)]
-            if isinstance(answer, str):
+            if isinstance(answer, SimulatorError):
                 self.refuse_if_closed()
                 raise promise.stream.failure(answer)
             block = _merged(block, answer)

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
+from ..errors import SimulatorError
 from .libraries import is_library
 from .tasks import Task, Work, explain
 
@@ -88,5 +89,7 @@ def perform_packed(packed: bytes, task: Work) -> list[Any]:
         # A trial draw must not meet the state that an earlier one left in a function's globals.
         simulate = _unpack(packed) if isinstance(task, Task) else pickle.loads(packed)
     except (Exception, SystemExit) as error:
-        return [f"a worker could not load it ({explain(error)}); --jobs 1 runs it without workers"]
+        cause = explain(error)
+        reason = f"a worker could not load it ({cause.reason}); --jobs 1 runs it without workers"
+        return [SimulatorError(reason, cause.said)]
     return list(task.perform(simulate))

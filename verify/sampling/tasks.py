@@ -19,7 +19,7 @@ from .rows import ENTRIES
 Simulate = Callable[[np.random.Generator, int, Point, frozenset[str]], Arrays]
 Block = dict[str, np.ndarray]
 # For each order of a task, its arrays or the reason why the simulator failed. It ends at the first failure.
-Answers = list[Block | str]
+Answers = list[Block | SimulatorError]
 # An array of this name marks a block that must not be kept on disk.
 UNTRACKED = "depends on an untracked file"
 
@@ -40,7 +40,7 @@ class Task:
     entropy: int
     orders: tuple[Order, ...]
 
-    def perform(self, simulate: Simulate) -> Iterator[Block | str]:
+    def perform(self, simulate: Simulate) -> Iterator[Block | SimulatorError]:
         """The answer to each order in turn."""
         for order in self.orders:
             try:
@@ -79,24 +79,25 @@ def place(filename: str, line: int | None) -> str:
     return f"{path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path.name}:{line}"
 
 
-def failure(name: str, point: Point, reason: str) -> SimulatorError:
+def failure(name: str, point: Point, cause: str | SimulatorError) -> SimulatorError:
+    """The error that names the simulator and the point."""
+    reason, said = (cause, "") if isinstance(cause, str) else (cause.reason, cause.said)
     values = ", ".join(f"{key}={value}" for key, value in point.items())
     stop = "" if reason.endswith((".", "?")) else "."
-    return SimulatorError(f"{name} failed{f' at {values}' if values else ''}: {reason}{stop}")
+    return SimulatorError(f"{name} failed{f' at {values}' if values else ''}: {reason}{stop}", said)
 
 
-def explain(error: BaseException) -> str:
-    """An exception in one line, with the last place in the user's own code that it passed through."""
+def explain(error: BaseException) -> SimulatorError:
+    """An exception's type and the last place in the user's own code that it passed, with its text apart."""
     if isinstance(error, SimulatorError):
-        return str(error)
+        return SimulatorError(error.reason, error.said)
+    kind = "it called sys.exit" if isinstance(error, SystemExit) else type(error).__name__
     if isinstance(error, SyntaxError) and error.filename:
-        return f"{place(error.filename, error.lineno)}: {type(error).__name__}: {error.msg}"
-    what = traceback.format_exception_only(error)[0].strip()
-    if isinstance(error, SystemExit):
-        what = f"it called sys.exit({'' if error.code is None else repr(error.code)})"
+        return SimulatorError(f"{place(error.filename, error.lineno)}: {kind}", error.msg)
+    said = traceback.format_exception_only(error)[0].partition(": ")[2].strip()
     frames = traceback.extract_tb(error.__traceback__)
     own = [frame for frame in frames if not is_library(frame.filename)] or frames
-    return f"{place(own[-1].filename, own[-1].lineno)}: {what}" if own else what
+    return SimulatorError(f"{place(own[-1].filename, own[-1].lineno)}: {kind}" if own else kind, said)
 
 
 def _checked(arrays: Arrays, order: Order) -> Block:

@@ -194,9 +194,8 @@ def test_an_exception_comes_with_its_parameters_and_line(project, monkeypatch, j
     project.edit("theory.py", "a * a", f"a * a + 0 / (a - {a})")
     result = project.check(jobs=jobs)
     assert result.verdict == "error"
-    assert (
-        result.reason == f"model.py:draw failed at {point}: theory.py:2: ZeroDivisionError: division by zero."
-    )
+    assert result.reason == f"model.py:draw failed at {point}: theory.py:2: ZeroDivisionError."
+    assert result.said == "division by zero"
 
 
 FAULTS = {
@@ -209,9 +208,9 @@ FAULTS = {
     "ignores its first argument": "return {'y': np.random.normal()}",
     "ignores its first argument for": "return {'y': np.random.default_rng(1).normal()}",
     "differs between draws with one seed": "return {'y': rng.random() + np.random.normal()}",
-    "called sys.exit(3)": "raise SystemExit(3)",
+    "called sys.exit": "raise SystemExit(3)",
     "model.py:3: SyntaxError": "return {'y': 1 +}",
-    "No module named 'absent'": "import absent",
+    "model.py:3: ModuleNotFoundError": "import absent",
 }
 
 

@@ -85,6 +85,8 @@ def verdict_lines(console: Console, result: Result) -> Iterator[Text]:
     at = f"{local_name(origin.path)}:{origin.line}" if origin else claim.source
     yield heading.append(f"  {wording.one_line(at)}" if at else "")
     yield from _prose(console, result.reason)
+    if result.said:
+        yield _field("said", wording.one_line(result.said))
     if result.validity:
         yield from _prose(console, result.validity.sentence)
     if result.verdict == "fail" or result.choices:

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from ....numerics.model import Model, Observable, Parameter, Point
-from ...errors import EcoverifyError, did_you_mean
+from ...errors import EcoverifyError, SimulatorError, did_you_mean
 from ..cache.code_digest import code_digest
 from ..deadline import duration
 from ..shipping import pack
@@ -97,12 +97,14 @@ def sharing_trials() -> Iterator[None]:
             dismiss(lambda worker: occasion in str(worker.home))
 
 
-def _in_a_worker(trial: FunctionTrial | ProgramTrial, source: Function | Program) -> Findings | str:
+def _in_a_worker(
+    trial: FunctionTrial | ProgramTrial, source: Function | Program
+) -> Findings | SimulatorError:
     """So that a simulator that crashes cannot take the run with it."""
+    if not (packed := pack(source)):
+        return SimulatorError("it cannot be sent to a worker")
     try:
-        return (
-            perform_apart(packed, trial)[0] if (packed := pack(source)) else "it cannot be sent to a worker"
-        )
+        return perform_apart(packed, trial)[0]
     except WorkerLost:
         if (alone := Where(trial.where.points[:1], trial.where.size)) == trial.where:
             raise
@@ -110,16 +112,20 @@ def _in_a_worker(trial: FunctionTrial | ProgramTrial, source: Function | Program
     return _in_a_worker(replace(trial, where=alone), source)
 
 
-def _tried(source: Function, probe: FunctionTrial) -> tuple[Function, Findings | str, bool]:
+def _missed_a_file(answer: Findings | SimulatorError) -> bool:
+    return isinstance(answer, SimulatorError) and bool(_LOST_FILE.search(str(answer)))
+
+
+def _tried(source: Function, probe: FunctionTrial) -> tuple[Function, Findings | SimulatorError, bool]:
     """The function as it must be called, what its trial showed, and whether it works in a worker."""
     answer, travels = _in_a_worker(probe, source), True
     if project := source.project:
         for folder in dict.fromkeys([project.file.parent, project.base]):
-            if isinstance(answer, str) and _LOST_FILE.search(answer) and folder != project.folder:
+            if _missed_a_file(answer) and folder != project.folder:
                 answer = _in_a_worker(
                     probe, source := replace(source, project=replace(project, folder=folder))
                 )
-    elif isinstance(answer, str):
+    elif isinstance(answer, SimulatorError):
         travels, (answer,) = False, probe.perform(source)
     if isinstance(answer, Findings):
         numbers = () if answer.holds_arrays else tuple(answer.shapes)
@@ -215,7 +221,7 @@ def _model(
             source, found, travels = _tried(source, FunctionTrial(where, spare))
     except WorkerLost as lost:
         raise failure(name, values, lost.reason) from None
-    if isinstance(found, str):
+    if isinstance(found, SimulatorError):
         raise failure(name, values, found)
     _tell_if_slow(name, found.cost, where)
 

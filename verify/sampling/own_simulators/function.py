@@ -1,6 +1,5 @@
 """Calls a user's `function(rng, **parameters)`: once for each draw, or once for a batch of them."""
 
-import reprlib
 from collections.abc import Callable, Hashable, Mapping
 from contextlib import suppress
 from copy import copy
@@ -19,7 +18,7 @@ from ..blocks import Layout, growing_to, power_of_two
 from ..tasks import STOPPED, place
 from .draw_cost import DrawCost
 from .project import Project, entered
-from .returned import is_array
+from .returned import described, is_array
 
 # Only around a draw so cheap does the loop matter.
 _QUICK_SECONDS = 1e-4
@@ -88,7 +87,7 @@ class Function:
         """A copy, since a simulator may fill and return the same dict or arrays every time."""
         if not isinstance(draw, Mapping):
             raise self.blamed(
-                f'it returned {reprlib.repr(draw)}, but must return a dict of numbers such as {{"x": 0.5}}'
+                f'it returned {described(draw)}, but must return a dict of numbers such as {{"x": 0.5}}'
             )
         return {
             name: copy(value) if isinstance(value, np.ndarray | list) else value

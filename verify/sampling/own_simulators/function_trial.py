@@ -103,7 +103,7 @@ class FunctionTrial:
     where: Where
     spare: frozenset[str] = frozenset()
 
-    def perform(self, source: Function) -> Iterator[Findings | str]:
+    def perform(self, source: Function) -> Iterator[Findings | SimulatorError]:
         try:
             yield self._examine(source)
         except (Exception, SystemExit) as error:

@@ -69,8 +69,7 @@ def _last_words(file: Path) -> str:
     with file.open("rb") as stream:
         stream.seek(max(file.stat().st_size - 2000, 0))
         lines = [line.strip() for line in stream.read().decode(errors="replace").splitlines()]
-    said = " ".join([line for line in lines if line][-4:])[-400:]
-    return f". It said: {said}" if said else ""
+    return " ".join([line for line in lines if line][-4:])[-400:]
 
 
 @dataclass(frozen=True)
@@ -127,10 +126,13 @@ class Program:
             raise SimulatorError(f'the program "{words[0]}" is not {where}')
         with tempfile.TemporaryDirectory(prefix="ecoverify-", ignore_cleanup_errors=True) as folder:
             out, errors = Path(folder, "output"), Path(folder, "errors")
-            problem = self._wait([executable, *words[1:]], out, errors, self.timeout or patience)
-            if not problem and isinstance(columns := _table(out, count, {*values}), dict):
-                return columns
-            raise SimulatorError(f"`{' '.join(words)}` {problem or columns}{_last_words(errors)}")  # pyright: ignore
+            try:
+                if problem := self._wait([executable, *words[1:]], out, errors, self.timeout or patience):
+                    raise SimulatorError(problem)
+                return _table(out, count, {*values})
+            except SimulatorError as error:
+                said = f"{_last_words(errors)} {error.said}".strip()
+                raise SimulatorError(f"`{' '.join(words)}` {error.reason}", said) from None
 
     def _wait(self, words: list[str], out: Path, errors: Path, seconds: float) -> str | None:
         """Why the program did not end well, if it did not."""
@@ -157,15 +159,15 @@ class Program:
         return f"ended with exit status {status}" if status else None
 
 
-def _table(file: Path, count: int, echoed: set[str]) -> dict[str, np.ndarray] | str:
-    """The columns of numbers, or what is wrong with the output."""
+def _table(file: Path, count: int, echoed: set[str]) -> dict[str, np.ndarray]:
+    """The columns of numbers that a program printed."""
     from ...inputs.table.reader import read_table
 
     form = "a header line and then one row for each draw"
     with file.open("rb") as stream:
         start = stream.read(4096).strip()
     if b"\n" not in start and b"\r" not in start and len(start) < 4096:
-        return f"printed {'one line' if start else 'nothing'}, and not {form}"
+        raise SimulatorError(f"printed {'one line' if start else 'nothing'}, and not {form}")
     try:
         table, columns = read_table(file), {}
         names = [name for name in table.columns if name not in echoed and not table.holds_text(name)]
@@ -178,11 +180,12 @@ def _table(file: Path, count: int, echoed: set[str]) -> dict[str, np.ndarray] | 
         problem = re.sub(
             re.escape(str(file)) + r"(?::(\d+))?", lambda m: f"line {m[1]}" if m[1] else "", str(error)
         )
-        return f"must print {form}: {problem.strip(': .')}"
+        # The reader quotes the output, which may be an error's text.
+        raise SimulatorError(f"must print {form}", f"(in its output: {problem.strip(': .')})") from None
     if not columns:
-        return f"printed no column of numbers. It must print {form}"
+        raise SimulatorError(f"printed no column of numbers. It must print {form}")
     if (rows := len(next(iter(columns.values())))) != count:
-        return (
+        raise SimulatorError(
             f"printed too {'few' if rows < count else 'many'} rows: {rows:,}, where {count:,} were asked for"
         )
     return columns

@@ -37,7 +37,7 @@ class ProgramTrial:
 
     where: Where
 
-    def perform(self, program: Program) -> Iterator[Findings | str]:
+    def perform(self, program: Program) -> Iterator[Findings | SimulatorError]:
         try:
             yield self._examine(program)
         except Exception as error:

@@ -1,6 +1,5 @@
 """Checks the values that a user's simulator returns, and makes a block's arrays of them."""
 
-import reprlib
 from numbers import Complex, Real
 from typing import Any, Literal, NamedTuple
 
@@ -34,6 +33,11 @@ def is_array(value: Any) -> bool:
     )
 
 
+def described(value: Any) -> str:
+    """A returned value by its type, since reports must not quote a simulator's text."""
+    return "None" if value is None else f"a value of type {type(value).__name__}"
+
+
 def _number(name: str, value: Any) -> complex | bool:
     if isinstance(value, np.ndarray) and value.size == 1:
         value = np.nan if np.ma.is_masked(value) else value.item()
@@ -52,7 +56,7 @@ def _number(name: str, value: Any) -> complex | bool:
             f'"{name}" is one number in some draws and an array in others. Return a list in every draw'
         )
     raise SimulatorError(
-        f'it returned {reprlib.repr(value)} for "{name}". '
+        f'it returned {described(value)} for "{name}". '
         'Return a number, or float("nan") for a draw that failed'
     )
 
