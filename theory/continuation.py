@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from .compiling import compiled
+
 # (unknowns, parameters), each with one column a point -> (residuals, Jacobians), one row a point.
 System = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
@@ -37,11 +39,11 @@ def compile_system(
             gradient[name] = sp.Dummy()
             program.append((gradient[name], sp.Add(*terms, evaluate=False)))
     outputs = [results, [gradient[result] for result in results]]
-    compiled = compile_program(program, outputs, [*unknowns, *parameters, *seeds], [dict(functions), "numpy"])
+    evaluate = compiled([*unknowns, *parameters, *seeds], outputs, [dict(functions), "numpy"], program)
     directions = np.eye(len(unknowns))[..., None]
 
     def system(x: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        values, slopes = compiled(*x, *p, *directions)
+        values, slopes = evaluate(*x, *p, *directions)
         return np.array(values).T, np.array(np.broadcast_arrays(*slopes)).transpose(2, 0, 1)
 
     return system
@@ -50,14 +52,6 @@ def compile_system(
 def _partial(value: Any, x: Any) -> Any:
     # `diff` spends most of its time asking whether the answer is zero.
     return value._eval_derivative(x)
-
-
-def compile_program(
-    definitions: Sequence[tuple[Any, Any]], outputs: Any, arguments: Sequence[Any], modules: list[Any]
-) -> Callable[..., Any]:
-    """A function that evaluates `definitions` in order, and returns `outputs`."""
-    options: dict[str, Any] = {"cse": lambda results: (definitions, results), "docstring_limit": 0}
-    return sp.lambdify(arguments, outputs, modules, **options)
 
 
 def newton(system: System, x: np.ndarray, p: np.ndarray, steps: int) -> np.ndarray:

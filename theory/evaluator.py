@@ -7,7 +7,9 @@ from typing import Any
 import mpmath
 import numpy as np
 import sympy as sp
-from sympy.logic.boolalg import Boolean, BooleanAtom
+from sympy.logic.boolalg import BooleanAtom
+
+from .compiling import compiled
 
 
 class DomainError(ValueError):
@@ -35,13 +37,7 @@ class Evaluator:
             )
 
     def _compile(self, expression: Any, modules: list[str]) -> Callable[..., Any]:
-        arguments = self.arguments
-        if isinstance(expression, Boolean) and not expression.is_Symbol:
-            # Sharing subexpressions rebuilds x > 0, which would become True for a symbol declared positive.
-            plain = {str(argument): sp.Dummy() for argument in arguments}
-            expression = expression.xreplace({s: plain[str(s)] for s in expression.free_symbols})
-            arguments = tuple(plain.values())
-        return sp.lambdify(arguments, expression, modules, cse=True, docstring_limit=0)
+        return compiled(self.arguments, expression, modules)
 
     @cached_property
     def _numpy(self) -> Callable[..., Any]:

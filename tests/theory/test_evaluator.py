@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 import sympy as sp
 
+from ecoverify.theory.compiling import compiled
 from ecoverify.theory.evaluator import DomainError, Evaluator
 
 x, y = sp.symbols("x y", real=True)
@@ -73,3 +74,28 @@ def test_a_condition_that_assumptions_have_already_decided_is_refused():
     u = sp.Symbol("u", positive=True)
     with pytest.raises(ValueError, match="domain of the inverse is a constant"):
         Evaluator("the inverse", (u,), 1 / u, domain=[u > 0])
+
+
+@pytest.mark.parametrize(
+    ("name", "other", "value"),
+    [
+        ("e", sp.E, np.e),
+        ("pi", sp.pi, np.pi),
+        ("gamma", sp.gamma(x + 3), 24),
+        ("exp", sp.exp(x), np.exp(2)),
+        ("sqrt", sp.sqrt(x), np.sqrt(2)),
+        ("mpf", sp.Rational(1, 3), 1 / 3),
+        ("lambda", sp.loggamma(x + 1), np.log(2)),
+        ("x0", (x + 1) ** 2 + sp.sin(x + 1), 9 + np.sin(3)),
+    ],
+)
+def test_a_symbol_hides_no_constant_or_function(name, other, value):
+    product = Evaluator("product", (symbol := sp.Symbol(name), x), symbol * other)
+    assert product(2, 2) == pytest.approx(2 * value)
+    assert float(product.mp(2, 2)) == pytest.approx(2 * value)
+
+
+def test_a_defined_symbol_hides_none_either():
+    e, gamma = sp.symbols("e gamma")
+    program = compiled([x], [gamma * sp.gamma(e)], definitions=[(e, x + 2), (gamma, e * sp.E)])
+    assert program(2.0) == [pytest.approx(4 * np.e * 6)]

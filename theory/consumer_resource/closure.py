@@ -13,7 +13,8 @@ import mpmath
 import numpy as np
 import sympy as sp
 
-from ..continuation import compile_program, compile_system, follow, newton
+from ..compiling import compiled
+from ..continuation import compile_system, follow, newton
 from ..derivation import Derivation
 from ..evaluator import DomainError
 from ..gaussian import orthant
@@ -237,7 +238,7 @@ def _compiled(resources: str) -> tuple[Any, Any]:
     definitions, residuals, results = _equations(resources)
     return (
         compile_system(definitions, residuals, _UNKNOWNS, _PARAMETERS, orthant.NUMPY),
-        compile_program(definitions, results, [*_UNKNOWNS, *_PARAMETERS], [orthant.NUMPY, "numpy"]),
+        compiled([*_UNKNOWNS, *_PARAMETERS], results, [orthant.NUMPY, "numpy"], definitions),
     )
 
 
@@ -339,7 +340,7 @@ def peak(**parameters: Any) -> float:
 def _refined(resources: str, start: np.ndarray, point: list[Any]) -> Solution:
     definitions, residuals, results = _equations(resources)
     arguments = [*_UNKNOWNS, *_PARAMETERS]
-    twin = compile_program(definitions, [residuals, results], arguments, [orthant.MPMATH, "mpmath"])
+    twin = compiled(arguments, [residuals, results], [orthant.MPMATH, "mpmath"], definitions)
     # The double-precision Jacobian gains a dozen digits a step.
     _, jacobian = _compiled(resources)[0](start[:, None], np.array(point, dtype=float)[:, None])
     inverse, x = mpmath.matrix(np.linalg.inv(jacobian[0])), mpmath.matrix(start)

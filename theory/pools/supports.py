@@ -12,6 +12,7 @@ import numpy as np
 import sympy as sp
 from scipy.special import ndtr
 
+from ..compiling import compiled
 from ..derivation import Derivation
 from ..evaluator import DomainError
 
@@ -104,7 +105,7 @@ def joint_density(size: int, survivors: int) -> Derivation:
 
 @cache
 def _jacobian(size: int, survivors: int) -> Any:
-    return sp.lambdify([list(interactions(size))], joint_density(size, survivors).steps[1].result)
+    return compiled(list(interactions(size)), joint_density(size, survivors).steps[1].result)
 
 
 def probability_of_support(A: Any, support: Sequence[int], mean: float) -> float:
@@ -118,7 +119,7 @@ def probability_of_support(A: Any, support: Sequence[int], mean: float) -> float
     order = [*support, *(i for i in range(size) if i not in support)]
     if sorted(order) != list(range(size)):
         raise DomainError(f"support={list(support)} must list distinct species from 0 to {size - 1}")
-    J = np.asarray(_jacobian(size, len(support))(A[np.ix_(order, order)].ravel()), dtype=float)
+    J = np.asarray(_jacobian(size, len(support))(*A[np.ix_(order, order)].ravel()), dtype=float)
     if np.linalg.matrix_rank(J) < size:
         raise DomainError(f"probability_of_support needs A to be invertible on support={list(support)}")
     margins = np.linalg.inv(J * np.where(np.arange(size) < len(support), 1, -1))

@@ -10,6 +10,7 @@ import mpmath
 import numpy as np
 import sympy as sp
 
+from ..compiling import compiled
 from ..derivation import Derivation
 from ..evaluator import DomainError, Evaluator
 from .display import Applied, Blocks, displayed, drawn, equation, ordinary
@@ -86,10 +87,10 @@ class Solved(Evaluator):
                 "the equations were too large to write out, so only double precision is offered"
             )
         symbols = [*system.equations, *self.arguments]
-        residuals = sp.lambdify(
-            symbols, [x - written(terms) for x, terms in system.equations.items()], "mpmath"
+        residuals = compiled(
+            symbols, [x - written(terms) for x, terms in system.equations.items()], ["mpmath"]
         )
-        formula = sp.lambdify(symbols, self.expression, "mpmath")
+        formula = compiled(symbols, self.expression, ["mpmath"])
 
         def evaluate(*values: Any) -> Any:
             solution = self._solve([complex(value) for value in values])
