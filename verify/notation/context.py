@@ -16,9 +16,9 @@ Kind = Literal[
     "last",  # is the upper limit of a sum, or ends a list with dots
     "subscript",  # has a subscript; the detail is its letters and how many parts it has
     "family",  # is written x_1, ..., x_n
-    "matrix",  # is bold, transposed, or given a shape
-    "bold",
-    "thin",  # stands in ordinary type with no subscript
+    "matrix",  # is bold, transposed, or given a shape; if bold, the detail is its letter and subscript
+    "bold",  # the name is its letter, and the detail its subscript
+    "thin",  # the same, for ordinary type
     "label",  # a superscript that is no power: the name is base^letter
     "averaged",  # the name is "overline" if a bar spans a whole expression
     "measure",  # Dz is defined; the detail is the text that does so
@@ -27,6 +27,7 @@ Kind = Literal[
     "word",  # italic letters that are one name
 ]
 Fact = tuple[Kind, str, Any]
+Subscript = Literal["", "index", "label"]
 
 _USUAL_INDICES = frozenset("ijk")
 _GREEK_INDICES = ("alpha", "beta", "gamma", "mu", "nu")
@@ -89,7 +90,33 @@ class Context:
     @cached_property
     def matrices(self) -> frozenset[str]:
         """Vectors too. Symbols that only stand beside these may be matrices as well."""
-        return frozenset(self.facts.get("matrix", ()))
+        return frozenset(
+            self.letter(bold[0], bold[1], bold=True) + name.removeprefix(bold[0]) if bold else name
+            for name, details in self.facts.get("matrix", {}).items()
+            for bold in details
+        )
+
+    def letter(self, stem: str, subscript: Subscript, *, bold: bool) -> str:
+        """The name of a letter. One that is written both bold and plain is two symbols, q_bold and q.
+
+        A plain q_i is then an entry of q_bold, unless a bold q_i is written too.
+        """
+        shared = self._namesakes.get(stem, frozenset())
+        if subscript and any(shared):
+            is_bold = bold
+        else:
+            is_bold = "" in shared and (subscript == "index" or (bold and not subscript))
+        return f"{stem}_bold" if is_bold else stem
+
+    @cached_property
+    def _namesakes(self) -> Mapping[str, frozenset[str]]:
+        """For each letter, the subscripts under which it is both bold and plain. One may be empty."""
+        return {
+            # An entry of a matrix is set in either type.
+            stem: frozenset(each for each in subscripts if len(each) < 2 or not stem[0].isupper())
+            & frozenset(self.details("thin", stem))
+            for stem, subscripts in self.facts.get("bold", {}).items()
+        }
 
 
 def _are_akin(first: str, second: str) -> bool:

@@ -70,7 +70,10 @@ def survey(texts: Iterable[str], *, plain: bool = False, said: Said | None = Non
 
 
 def _told(said: Said | None) -> list[Fact]:
-    return [(_SAID[kind], name, None) for name, kind in (said or {}).items()]
+    # If a letter is both bold and plain, the one that is called a matrix is the bold one.
+    return [
+        (_SAID[kind], name, (name, "") if kind == "matrix" else None) for name, kind in (said or {}).items()
+    ]
 
 
 def _facts(text: str, plain: bool) -> Sequence[Fact]:

@@ -92,11 +92,12 @@ class Conditionals:
         return stream.peek() not in ("{", "")
 
     def _skip_branch(self, start: Token, stream: Stream) -> str:
-        depth, skipped = 0, []
+        depth, skipped, remarks = 0, [], len(stream.remarks)
         while token := stream.take(prose=True):
             skipped.append(token)
             meaning = self._meaning(token)
             if depth == 0 and meaning in (r"\else", r"\or", r"\fi"):
+                del stream.remarks[remarks:]
                 return meaning
             if meaning == r"\newif" and not self._macros.get(stream.peek()):
                 stream.visible()  # Not yet a conditional, so TeX does not count it.

@@ -12,10 +12,11 @@ from .displays import Tokens, label_of, labelled_rows
 from .files import MAX_INPUT_DEPTH, Files
 from .formulas import Found
 from .macros import Macros
+from .marks import is_worked
 from .mathematics import DISPLAYS, NUMBERED_ROWS, WITH_COLUMNS, Body, fused
 from .scopes import END_OF_ENVIRONMENT, Scopes
 from .standard import CLASSES, PACKAGES
-from .tokens import Stream, Token, commands, written
+from .tokens import MARK, Stream, Token, commands, written
 
 MAX_DISPLAY_LABELS = 200
 MAX_FAULTS = 1_000
@@ -35,6 +36,9 @@ _INLINE_VERBATIM = {
 _NOT_RUN = commands("detokenize index glossary typeout message AtEndDocument @gobble")
 _REFERENCES = commands("ref eqref cref Cref autoref")
 _BREAKS = commands("chapter section subsection subsubsection paragraph item caption")
+_HEADINGS = commands(
+    "part chapter section subsection subsubsection paragraph subparagraph question titledquestion"
+)
 _DOLLAR = re.compile(r"\$")
 _PREAMBLE = re.compile(r".*?\\begin\s*\{document\}", re.DOTALL)
 _END_OF_DOUBT = f"\n{END_OF_DOUBT} "
@@ -60,6 +64,10 @@ class Document:
         self.macros.mathjax = self.files.texts[path].markdown
         self.found: list[Found] = []
         self.prose: list[str] = []
+        self.section = self.paragraph = 0
+        # The environments that \newtheorem has titled "Example" or the like.
+        self.worked: set[str] = set()
+        self.last_display: Found | None = None
         # The first and last line of each display.
         self.displays: list[tuple[int, int, Entry]] = []
         # All that is broken, and the messages of what is not in a display.
@@ -87,6 +95,7 @@ class Document:
                 stream.renew()
             try:
                 if not (token := stream.take(prose=True)):
+                    self.remarks()
                     return
                 self.obey(token, in_package)
             except EcoverifyError as error:
@@ -121,7 +130,11 @@ class Document:
 
     def obey(self, token: Token, in_package: bool) -> None:
         stream, text = self.stream, token.text
-        if text == "$" and not in_package and not self.scopes.in_math:
+        self.section += text in _HEADINGS
+        self.paragraph += text == r"\par"
+        if text == MARK:
+            self.marked(token)
+        elif text == "$" and not in_package and not self.scopes.in_math:
             opening = token._replace(text="$$") if stream.skip_raw(_DOLLAR) else token
             self.formula(opening, opening.text, "displaymath" * (opening.text == "$$"))
         elif text[0] != "\\" or text == r"\par":
@@ -154,12 +167,32 @@ class Document:
             self.scopes.follow(token)
             self.prose += ["\n"] * (text in _BREAKS)
 
+    def marked(self, token: Token) -> None:
+        """Act on what a Markdown file has at this place."""
+        for mark in self.files.texts[token.path].marks.get(token.start, ()):
+            if mark.kind == "section":
+                self.section += 1
+            elif mark.kind == "remark":
+                self.stream.remarks.append(token._replace(text=mark.text))
+
+    def remarks(self) -> Tokens:
+        """The new comments to ecoverify. One on the line that ends the last display goes to that instead."""
+        last, remarks = self.last_display, list(self.stream.remarks)
+        self.stream.remarks.clear()
+        while (
+            last and remarks and (remarks[0].path, remarks[0].line) == (last.closing.path, last.closing.line)
+        ):
+            last.remarks.append(remarks.pop(0))
+        return remarks
+
     def obeyed(self, token: Token) -> bool:
         """Act on a definition, a conditional or an input."""
         text, stream = token.text, self.stream
-        if self.macros.get(text) and not token.primitive:
+        if text == MARK:
+            self.marked(token)
+        elif self.macros.get(text) and not token.primitive:
             return self.conditionals.obey(token, stream, in_math=self.scopes.in_math)
-        if text in DEFINING:
+        elif text in DEFINING:
             define(self.macros, token, stream)
         elif text in _INPUTS:
             self.input(token, required=self.scopes.in_math)
@@ -198,6 +231,11 @@ class Document:
             if self.begun:
                 stream.put_back(self.at_beginning)
                 self.at_beginning = []
+        elif text == r"\newtheorem":
+            stream.accept("*")
+            name = stream.name(token)
+            stream.optional(token)
+            self.worked |= {name} if is_worked(stream.name(token)) else set()
         elif text in _EXCLUDING:
             self.unread.add(stream.name(token))
         elif text in _INCLUDING:
@@ -242,6 +280,7 @@ class Document:
 
     def environment(self, token: Token, name: str) -> None:
         whole, kind = token._replace(text=f"{token.text}{{{name}}}"), name.removesuffix("*")
+        self.section += is_worked(name) or name in self.worked
         if token.text == r"\end":
             self.end_environment(token, name)
         elif name == "document":
@@ -322,9 +361,11 @@ class Document:
         elif fault and kind and opening.text != "$$":
             self.faults.append(fault)
         cause = str(fault or "").split(": ", 1)[-1]
-        self.found.append(
-            Found(opening, body.last, [] if fault else body.tokens, bool(kind), len(self.prose), cause)
-        )
+        place = len(self.prose), self.section, self.paragraph
+        found = Found(opening, body.last, [] if fault else body.tokens, bool(kind), *place, cause)
+        self.found.append(found)
+        if kind:
+            found.remarks, self.last_display = self.remarks(), found
         self.prose.append("\0" if kind else f"${written(body.tokens)}$")
         self.scopes.close("formula")
 
@@ -363,6 +404,10 @@ class Document:
             # It may be part of TeX, or be generated later, as verdicts.tex is.
             self.missing.append(f'"{name}" ({token.path}:{token.line})')
             if Path(name).stem != "verdicts":
+                self.files.missing += [
+                    *self.files.places(name + ".tex", self.stream),
+                    *self.files.places(name, self.stream),
+                ]
                 self.notes.append(f'{token.path}:{token.line}: cannot find "{name}", so it was not read.')
 
     def file_name(self, token: Token) -> str:

@@ -1,12 +1,13 @@
 """Finds and opens the files of a manuscript, within limits."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from ...errors import EcoverifyError
 from ..decoding import read_text
 from .markdown import as_tex, labels, notebook_cells
+from .marks import Marks
 from .tokens import Source, Stream, Token
 
 MAX_BYTES = 10_000_000
@@ -34,6 +35,7 @@ class Text:
     original: str
     markdown: bool = False
     origins: tuple[tuple[int, int], ...] = ()
+    marks: Marks = field(default_factory=dict)
 
     def line(self, line: int) -> int:
         return self.origins[min(line, len(self.origins)) - 1][1] if self.origins else line
@@ -46,12 +48,13 @@ class Text:
 
 
 class Files:
-    """`texts` has each file that was opened, the main one first."""
+    """`texts` has each file that was opened, the main one first. `missing` has those sought in vain."""
 
     def __init__(self, path: Path, encoding: str | None) -> None:
         self._encoding = encoding
         self._declared: str | None = None
         self._folder = path.parent
+        self.missing: list[Path] = []
         text = self._text_of(path)
         self._declared = _declared_encoding(text.tex)
         self._count, self._size = 1, len(text.tex)
@@ -64,22 +67,25 @@ class Files:
         )
         if suffix == ".ipynb":
             cells = list(notebook_cells(path, text))
-            tex, original = ("".join(form(cell) for _, cell, _ in cells) for form in (as_tex, str))
-            return Text(
-                tex, original, True, tuple((number, line) for number, _, lines in cells for line in lines)
-            )
+            tex, marks = as_tex([cell for _, cell, _ in cells])
+            origins = tuple((number, line) for number, _, lines in cells for line in lines)
+            return Text(tex, "".join(cell for _, cell, _ in cells), True, origins, marks)
         if suffix in MARKDOWN:
-            return Text(as_tex(text), text, True)
+            tex, marks = as_tex([text])
+            return Text(tex, text, True, (), marks)
         if self._declared and not self._encoding and "\ufffd" in text:
             text = read_text(path, encoding=self._declared, limit=MAX_BYTES)
         return Text(text, text)
 
-    def find(self, name: str, stream: Stream) -> Path | None:
+    def places(self, name: str, stream: Stream) -> list[Path]:
         """TeX looks beside the main file. The import and subfiles packages look beside the current one."""
-        for folder in (self._folder, stream.sources[-1].path.parent):
+        return [folder / name for folder in (self._folder, stream.sources[-1].path.parent)]
+
+    def find(self, name: str, stream: Stream) -> Path | None:
+        for path in self.places(name, stream):
             try:
-                if (folder / name).is_file():
-                    return folder / name
+                if path.is_file():
+                    return path
             except OSError:
                 continue
         return None
@@ -95,7 +101,7 @@ class Files:
 
     def admitted(self, token: Token, path: Path) -> str:
         try:
-            self.texts[path] = self._text_of(path)
+            self.texts[path] = self.texts.get(path) or self._text_of(path)
             text = self.texts[path].tex
         except EcoverifyError as error:
             raise token.refusal(str(error)) from None

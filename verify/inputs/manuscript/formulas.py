@@ -12,8 +12,7 @@ from .files import Text
 from .tokens import Token, pieces
 
 _NEARBY = 400
-_DIRECTIVE = re.compile(r"(?:%|<!--)[%\s]*ecoverify\s*:\s*([A-Za-z]+)", re.IGNORECASE)
-_COMMENT_ABOVE = re.compile(r"^[ \t>]*(?:%[^\n]*\n|<!--[^\n]*-->\s*\n)[ \t>]*\Z", re.MULTILINE)
+_DIRECTIVE = re.compile(r"(given|ignore)\b", re.IGNORECASE)
 _REFERENCE = re.compile(r"\\[A-Za-z]*ref\s*\{([^{}]*)\}|(?<!\w)@(eq-[\w-]*\w)")
 _UNSEEN = (r"\nonumber", r"\notag")
 
@@ -26,6 +25,9 @@ class Formula:
     before, after: the prose on either side, as far as the next display. Its mathematics is in dollars.
     labels: each with its place in `text`.
     directive: the word of a comment such as `% ecoverify: given`.
+    declarations: the rest of each other comment to ecoverify, within the display or since the one before.
+    section: rises at each heading, and at each end of an example, an exercise or the like.
+    paragraph: rises at each blank line.
     fault: why the text could not be had, or cannot be relied on.
     cell: the number of a notebook's cell, from 1.
     """
@@ -40,6 +42,9 @@ class Formula:
     after: str = ""
     labels: tuple[tuple[int, str], ...] = ()
     directive: str = ""
+    declarations: tuple[str, ...] = ()
+    section: int = 0
+    paragraph: int = 0
     fault: str = ""
     # The author's text, and for each token: its start in `text`, its line, and its two ends in `source`.
     source: str = ""
@@ -97,7 +102,10 @@ class Found:
     body: Tokens
     display: bool
     position: int
+    section: int
+    paragraph: int
     fault: str = ""
+    remarks: Tokens = field(default_factory=list)
 
 
 def formulas(found: Sequence[Found], prose: Sequence[str], texts: dict[Path, Text]) -> Iterator[Formula]:
@@ -127,11 +135,8 @@ def _formula(found: Found, file: Text, before: str, after: str) -> Formula:
             own = token if token.path == opening.path and start <= token.start <= stop else opening
             places.append((len(text), file.line(own.line), own.start - start, own.stop - start))
             text += piece
-    if not found.display:
-        directive = ""
-    else:
+    if found.display:
         labels += [(0, label) for label in file.labels(start, stop)]
-        directive = _directive(file.original, start, stop)
     return Formula(
         text=text,
         display=found.display,
@@ -142,18 +147,23 @@ def _formula(found: Found, file: Text, before: str, after: str) -> Formula:
         before=before,
         after=after,
         labels=tuple(labels),
-        directive=directive,
+        directive=_directive(found, file),
+        declarations=tuple(remark.text for remark in found.remarks if not _DIRECTIVE.match(remark.text)),
+        section=found.section,
+        paragraph=found.paragraph,
         fault=found.fault or next((token.doubt for token in found.body if token.doubt), ""),
         source=file.original[start:stop],
         places=tuple(places),
     )
 
 
-def _directive(text: str, start: int, stop: int) -> str:
-    """A comment within a display, at the end of its last line, or alone just above it."""
-    line_start, line_end = text.rfind("\n", 0, start) + 1, text.find("\n", stop)
-    above = _COMMENT_ABOVE.search(text, max(0, line_start - 200), line_start)
-    found = _DIRECTIVE.search(
-        text, above.start() if above else start, line_end if line_end >= 0 else len(text)
-    )
-    return found[1].lower() if found else ""
+def _directive(found: Found, file: Text) -> str:
+    """The word of a comment within a display, at the end of its last line, or just above it."""
+    opening = found.opening
+    for remark in found.remarks:
+        if (word := _DIRECTIVE.match(remark.text)) and remark.path == opening.path:
+            # Only other comments, and the start of the display's own line, may come between.
+            between = file.tex[remark.start : opening.start].split("\n")[1:-1]
+            if all(line.strip(" \t\0")[:1] in ("", "%") for line in between):
+                return word[1].lower()
+    return ""

@@ -15,6 +15,8 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import EcoverifyError
+from .marks import Mark, Marks
+from .tokens import MARK, REMARK
 
 _DISPLAYS = "equation|align|alignat|flalign|gather|multline|eqnarray|displaymath|subequations"
 _BRACED = r"\{(?:[^{}]|\{(?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*\})*\}"
@@ -82,12 +84,18 @@ def _in_display(lines: list[str], at: int) -> bool:
     return bool(re.search(r"(\\\\|\\begin\{\w+\*?\})\s*$", above))
 
 
-def as_tex(markdown: str) -> str:
-    text, parts, at = _without_code(markdown), [], 0
+def as_tex(cells: list[str]) -> tuple[str, Marks]:
+    text, parts, at, marks = "".join(map(_without_code, cells)), [], 0, {}
     for found in _PARTS.finditer(text):
         parts += [_SPECIAL.sub(" ", text[at : found.start()]), _part(found)]
         at = found.end()
-    return "".join([*parts, _SPECIAL.sub(" ", text[at:])])
+        if said := found["hidden"] and REMARK.match(found[0]):
+            marks[found.start()] = [Mark("remark", said[1])]
+    tex = list("".join([*parts, _SPECIAL.sub(" ", text[at:])]))
+    marks |= {found.start(): [Mark("section")] for found in re.finditer(r"^#+ ", text, re.MULTILINE)}
+    for at in marks:
+        tex[at] = MARK
+    return "".join(tex), marks
 
 
 def _part(found: re.Match[str]) -> str:

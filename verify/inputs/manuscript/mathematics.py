@@ -4,10 +4,11 @@ import re
 from collections.abc import Callable
 
 from ...errors import EcoverifyError
+from ...notation.latex.lexing.commands import ROW_SPACING
 from .displays import Tokens
 from .macros import Macros
 from .scopes import END_OF_ENVIRONMENT, Scopes
-from .tokens import Stream, Token
+from .tokens import MARK, Stream, Token
 
 MAX_DISPLAY_TOKENS = 50_000
 
@@ -16,7 +17,7 @@ DISPLAYS = {"equation", "multline", "displaymath", "dmath", *NUMBERED_ROWS}
 WITH_COLUMNS = {"alignat", "alignedat", "array", "IEEEeqnarray"}
 
 _EDGE = re.compile(r"\\(begin|end)\{((\w+)\*?)\}")
-_ROW_SPACING = re.compile(r"\*?(?:\s*\[\s*-?[\d.]*\s*(?:[a-z]{2}|\\[a-z]+)\s*\])?")
+_ROW_SPACING = re.compile(ROW_SPACING)
 _POSITION = re.compile(r"\[[tbc]\]|")
 _SEEN_AS = {r"\par": " ", r"\bgroup": "{", r"\egroup": "}"} | dict.fromkeys(
     (r"\begingroup", r"\endgroup", r"\relax", END_OF_ENVIRONMENT), ""
@@ -57,7 +58,7 @@ class Body:
                     f'"{self.opening.text}" has no "{self.closing}" within the limit of '
                     f"{MAX_DISPLAY_TOKENS:,} tokens."
                 )
-            if token.text[0] not in "\\${}&":
+            if token.text[0] not in "\\${}&" + MARK:
                 self.tokens.append(token)
                 self._scopes.follow(token)
                 self.last = token if token.text != " " else self.last
@@ -70,7 +71,7 @@ class Body:
                 stream.put_back(unfused(token) if _EDGE.match(token.text) else [token])
                 return False
             self.last = token
-            if token.text[0] == "\\" and (obeyed(token) or macros.expand(token, stream)):
+            if token.text[0] in ("\\", MARK) and (obeyed(token) or macros.expand(token, stream)):
                 self._scopes.passed()
             elif edge := _EDGE.fullmatch(token.text):
                 if edge[1] == "end" or not skipped(token, edge[2]):

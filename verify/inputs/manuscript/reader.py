@@ -1,7 +1,8 @@
 """Reads a manuscript, through its macros and the files that it inputs: one labelled equation, or all."""
 
 import re
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from itertools import takewhile
 from pathlib import Path
 
@@ -26,12 +27,20 @@ class Labelled:
 
 @dataclass(frozen=True)
 class Contents:
-    """All the mathematics of a manuscript in reading order, its files, and what was not read."""
+    """All the mathematics of a manuscript in reading order, its files, and what was not read.
+
+    texts: each file as it was read, with "\\n" line ends. Of a notebook, the cells of prose.
+    missing: the paths at which an input was sought in vain.
+    prose: all the prose, with its mathematics in dollars and "\\0" for each display.
+    """
 
     formulas: tuple[Formula, ...]
     files: tuple[Path, ...]
     notes: tuple[str, ...]
     omissions: tuple[Omission, ...] = ()
+    texts: Mapping[Path, str] = field(default_factory=dict, repr=False)
+    missing: tuple[Path, ...] = ()
+    prose: str = field(default="", repr=False)
 
 
 class Manuscript:
@@ -164,4 +173,11 @@ def read_contents(path: str | Path, encoding: str | None = None) -> Contents:
     document = Document(Path(path), encoding)
     document.read()
     found = formulas(document.found, document.prose, document.files.texts)
-    return Contents(tuple(found), tuple(document.files.texts), tuple(document.notes))
+    return Contents(
+        formulas=tuple(found),
+        files=tuple(document.files.texts),
+        notes=tuple(document.notes),
+        texts={path: text.original for path, text in document.files.texts.items()},
+        missing=tuple(dict.fromkeys(document.files.missing)),
+        prose="".join(document.prose),
+    )

@@ -13,9 +13,13 @@ MAX_TOKENS = 500_000
 _FEW_TOKENS = 20_000
 
 _TOKEN = re.compile(r"(%[^\n]*\n?[ \t]*)|(\s+)|\\[A-Za-z@]+|\\.|#[1-9#]|.", re.DOTALL)
-_PROSE = re.compile(r"[^\\%{}$&\s][^\\%{}$&\n]*")
+_PROSE = re.compile(r"[^\\%{}$&\s\0][^\\%{}$&\n\0]*")
 _WORD = re.compile(r"\\[A-Za-z@]+")
 
+REMARK = re.compile(r"(?:%|<!--)[%\s]*ecoverify\s*:\s*([^%]*?)\s*(?:-->|%|$)", re.IGNORECASE)
+
+# In the text of a Markdown file, this stands where something is to be done. No file holds a zero byte.
+MARK = "\0"
 BLANK = (" ", r"\par")
 
 
@@ -97,6 +101,8 @@ class Stream:
         self.read = self.reached = 0
         # In a formula, no argument goes on past a blank line.
         self.in_formula = False
+        # What the comments that were passed say to ecoverify.
+        self.remarks: list[Token] = []
 
     def take(self, *, prose: bool = False) -> Token | None:
         """The next token, comments aside. None at the end of the outermost file.
@@ -122,6 +128,8 @@ class Stream:
                 if not found[1]:
                     text = r"\," if found[0][1:].isspace() else found[0]
                     return self._counted(Token(text, source.path, line, 0, False, "", *found.span()))
+                if said := REMARK.match(found[1].rstrip()):
+                    self.remarks.append(Token(said[1], source.path, line, 0, False, "", *found.span()))
             elif len(self.sources) > 1:
                 self.sources.pop()
             else:

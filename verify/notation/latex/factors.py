@@ -83,6 +83,8 @@ def primary(parser: Parser, cursor: Cursor) -> Piece | Prefix:
         return derivatives.at_bracket(parser, cursor, enclosed(parser, cursor.take()) or refuse(parser, atom))
     if head in (r"\frac", r"\binom", r"\sqrt"):
         return layout(parser, cursor.take(), cursor)
+    if head == r"\cancelto":
+        return cancelled(parser, cursor.take())
     if head in (r"\sum", r"\prod"):
         return operators.reduction(parser, cursor.take(), "sum" if head == r"\sum" else "product")
     if head in integrals.INTEGRALS:
@@ -164,6 +166,13 @@ def layout(parser: Parser, atom: Atom, cursor: Cursor) -> Piece | Prefix:
             f'"{parser.quote(atom.start, atom.end)}" has a script that means nothing here.', atom.start
         )
     return parser.piece(raised(parser, node, atom.sup, atom), atom.start, atom.end, shape)
+
+
+def cancelled(parser: Parser, atom: Atom) -> Piece:
+    """A term under an arrow is itself in the step that leads to it, and its stated value in the next."""
+    options = {0: "a term that is struck out is itself", 1: "a term that is struck out has its stated value"}
+    node = parser.argument(atom.arguments[parser.chooser.choose(atom.head, options)], atom)
+    return parser.piece(raised(parser, node, atom.sup, atom), atom.start, atom.end, "closed")
 
 
 def accented(parser: Parser, cursor: Cursor) -> Piece | None:

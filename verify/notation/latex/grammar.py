@@ -108,7 +108,7 @@ class Grammar(Parser):
             if sign and not sign.plain:
                 raise NotationError(f'"{sign.head}" has a script that means nothing here.', sign.start)
             cursor.integrals = awaited
-            term = self.term(cursor)
+            term = self.term(cursor, signed=sign is not None)
             if sign and sign.head in SIGNS[2:]:
                 term = self.piece(Call("pm", (term.node,)), sign.start, term.end)
             terms.append((-1 if sign and sign.head in ("-", r"\mp") else 1, term))
@@ -175,7 +175,8 @@ class Grammar(Parser):
     def is_open(self, node: Node) -> bool:
         return any(node is other for other in self.open_ended[-4:])
 
-    def term(self, cursor: Cursor) -> Piece:
+    def term(self, cursor: Cursor, *, signed: bool = False) -> Piece:
+        """`signed`: a sign comes before it, so it may have one of its own, as in a + -b."""
         row: list[Piece | Prefix] = []
         offset = cursor.offset
         while True:
@@ -195,11 +196,10 @@ class Grammar(Parser):
                 )
             elif after_operand and (not atom.head or (atom.head in BETWEEN and not atom.meaning)):
                 break
-            item = (
-                self.negation(cursor)
-                if row and cursor.peek().head in "+-" and cursor.rest
-                else factor(self, cursor)
-            )
+            # Across a line break, a second sign may only repeat or correct the first.
+            may_negate = bool(row) or (signed and atom.gap != "\\\\")
+            negates = may_negate and cursor.peek().head in ("+", "-")
+            item = self.negation(cursor) if negates else factor(self, cursor)
             if after_operand and not link and isinstance(item, Piece):
                 self.check_neighbours(row[-1], item, atom)  # pyright: ignore[reportArgumentType]
             if after_operand and not link and (mixed := self.mixed_number(row[-1], item)):

@@ -136,10 +136,25 @@ def _clauses(parser: Parser, atom: Atom) -> Iterator[list[Atom]]:
     # j (\neq i)
     if len(sub) == 2 and sub[1].closing == ")" and heads(sub[1].arguments[0][:1]) == [r"\ne"]:
         sub = [sub[0], *sub[1].arguments[0]]
-    for part in split(sub, (",", ";", ":", r"\mid"))[0]:
+    parts, marks = split(sub, (",", ";", ":", r"\mid"))
+    excluding: list[Atom] = []
+    for part, mark in zip(parts, ["", *heads(marks)], strict=True):
         cuts = [at for at, each in enumerate(part) if at == 0 or each.gap == "\\\\"]
         for start, stop in zip(cuts, [*cuts[1:], len(part)], strict=False):
-            yield [part[start].but(gap=""), *part[start + 1 : stop]]
+            clause = [part[start].but(gap=""), *part[start + 1 : stop]]
+            signs = [head for head in heads(clause) if head in RELATIONS]
+            listed = mark == "," and not part[start].gap and clause[-1].word not in ("even", "odd")
+            if excluding and listed and not signs:
+                # The j of k \neq i, j.
+                yield [*excluding, *clause]
+                continue
+            excluding = clause[: heads(clause).index(r"\ne") + 1] if signs == [r"\ne"] else []
+            members = clause[2].arguments[0] if heads(clause[1:]) == [r"\notin", r"\{"] else []
+            if members and not {r"\dots", ":", r"\mid"} & set(heads(members)):
+                sign = clause[1].but(head=r"\ne")
+                yield from ([clause[0], sign, *member] for member in split(members, (",",))[0])
+            else:
+                yield clause
 
 
 def _bounds(relation: Relation, known: dict[str, Range]) -> tuple[list[str], Node | None, Node | None, bool]:

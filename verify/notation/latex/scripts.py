@@ -51,10 +51,10 @@ class Named(NamedTuple):
 
 
 def named(parser: Parser, symbol: Symbol, atom: Atom) -> Named:
-    context, stem = parser.context, symbol.stem
-    if symbol.bold and not symbol.sub and context.has("thin", stem):
-        stem += "_bold"
     labels, indices, shown = _subscript(parser, symbol, atom)
+    labelled = labels or (indices and symbol.sup[:1] and symbol.sup[0].head in ("+", "-", *MARKS))
+    subscript = "label" if labelled else "index" if indices else ""
+    stem = parser.context.letter(symbol.stem, subscript, bold=symbol.bold)
     marks = symbol.marks
     labels += [MARKS[mark.head] for mark in marks]
     exponent = symbol.sup[len(marks) :]
@@ -65,7 +65,7 @@ def named(parser: Parser, symbol: Symbol, atom: Atom) -> Named:
     elif exponent and _is_label(parser, symbol, exponent, inner):
         labels, marks, exponent = [*labels, "up", label(exponent)], symbol.sup, []
     name = parser.vocabulary.declared_as("_".join([stem, *labels]), atom)
-    if name not in parser.notation:
+    if name not in parser.notation or (symbol.bold and not indices):
         parser.notation[name] = as_latex([symbol.base.but(sub=shown or None, sup=marks or None)])
     return Named(name, tuple(indices), exponent)
 

@@ -1,5 +1,6 @@
 import codecs
 import json
+from itertools import pairwise
 
 import pytest
 
@@ -183,3 +184,34 @@ def test_a_line_names_a_display(write):
     ):
         with pytest.raises(EcoverifyError, match=message):
             manuscript.equation(f"line:{place}")
+
+
+@pytest.mark.parametrize("name", ["a.tex", "a.md"])
+def test_a_declaration_goes_to_the_display_that_holds_it_or_else_the_next(write, name):
+    text = "<random N, R>\nSo $x$.\n\n$$a$$ <positive s>\n<given>\n<real y>\n$$b % ecoverify: real z\n$$"
+    opening, closing = ("% ecoverify: ", "") if name == "a.tex" else ("<!-- ecoverify: ", " -->")
+    path = write(text.replace(">", closing).replace("<", opening), name)
+    assert [(f.directive, f.declarations) for f in read_contents(path).formulas if f.display] == [
+        ("", ("random N, R", "positive s")),
+        ("given", ("real y", "real z")),
+    ]
+
+
+def rises(counts):
+    return [int(after > before) for before, after in pairwise(counts)]
+
+
+def test_sections_and_paragraphs_are_counted(write):
+    text = r"\newtheorem{bsp}{Example}\[a\] so \[b\]\par\[c\]\paragraph{D}\[d\]"
+    text += "\\begin{bsp}\\[e\\]\\end{bsp}\\[f\\]\n\n\\begin{proof}\\[g\\]\\end{proof}"
+    contents = read_contents(write(text))
+    assert rises(f.section for f in contents.formulas) == [0, 0, 1, 1, 1, 0]
+    assert rises(f.paragraph for f in contents.formulas) == [0, 1, 0, 0, 0, 1]
+    assert contents.prose.startswith("\0 so \0") and contents.prose.count("\0") == 7
+
+
+def test_the_text_that_was_read_and_the_paths_that_were_not_are_kept(write):
+    path = write("\\input{new/lost}\r\n")
+    contents = read_contents(path)
+    assert contents.texts == {path: "\\input{new/lost}\n"}
+    assert path.parent / "new" / "lost.tex" in contents.missing

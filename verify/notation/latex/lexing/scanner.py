@@ -5,22 +5,47 @@ Spacing, sizes and synonyms vanish here, so that two ways to typeset one thing g
 
 import re
 import unicodedata
+from itertools import chain
 from typing import Any
 
 from ....errors import NotationError
 from ...alphabet import ACCENTS, FRACTIONS, LETTERS, LOOKALIKES, SUBSCRIPTS, SUPERSCRIPTS, ascii_name
 from ...size_limits import MAX_DEPTH, MAX_NODES, too_deep, too_many
-from .atoms import Atom, heads, settled, upright
-from .commands import ARITY, BRACKETS, BREAKS, DERIVATIVES, FENCES, RELATIONS, SKIPPED, SYNONYMS, TEXTS
+from .atoms import Atom, has_sum, heads, settled, upright
+from .commands import (
+    ARITY,
+    BRACKETS,
+    BREAKS,
+    DERIVATIVES,
+    FENCES,
+    MARKING,
+    MATRICES,
+    OPTION,
+    POWERED,
+    QUAD_WORDS,
+    RELATIONS,
+    ROW_SPACING,
+    SKIPPED,
+    SPLICED,
+    SYNONYMS,
+    TEXTS,
+    WRAPPERS,
+)
 
 _SIZE = re.compile(r"\\(?:(left)|(right)|middle|[bB]igg?(?:(l)|(r)|m)?)(?![A-Za-z])\s*")
 _TOKEN = re.compile(
-    r"\\(?:begin|end)\s*\{[^{}]*\}|\\operatorname\*|\\not(?:=|\\in\b)|\\[A-Za-z]+"
-    r"|\\\\\*?(?:\[[-\d.]+\s*[a-z]{2}\])?|\\.|[:<>]=|=:|\.\.\.|.",
+    r"\\(?:begin|end)\s*\{[^{}]*\}|\\operatorname\*|\\not(?:=|\\in\b)|\\vcentcolon=|\\[A-Za-z]+"
+    rf"|\\\\{ROW_SPACING}|\\.|[:<>]=|=:|\.\.\.|.",
     re.DOTALL,
 )
 _NUMBER = re.compile(r"(?:[0-9]{1,3}(?:\\,[0-9]{3})+(?![0-9])|[0-9]+)(?:\.[0-9]+)?|\.[0-9]+")
-_COLOUR = re.compile(r"\s*(?:\[\w+\])?\s*\{[^{}]*\}")
+_OPTIONS = re.compile(f"{OPTION}{{0,2}}")
+_ALIGNMENT = re.compile(r"\s*\[[lcr]\]|")
+_POWER = re.compile(r"\s*\[\s*-?\d\s*\]\s*\(")
+_BOXED_MATHS = re.compile(r"\s*\{\s*(?:\\[a-z]+\s*)?(\$|\\\()(?=(?:[^$]*?)(?:\$|\\\))\s*\})")
+_STYLE = re.compile(r"MATHEMATICAL (?:SANS-SERIF )?(BOLD)|(SCRIPT|DOUBLE-STRUCK|FRAKTUR) CAPITAL")
+_STYLES = {"BOLD": r"\mathbf", "SCRIPT": r"\mathcal", "DOUBLE-STRUCK": r"\mathbb", "FRAKTUR": r"\mathfrak"}
+_CLOSING = {"{": "}", "[": "]", "(": ")", r"\(": r"\)"}
 _OPENS_IN_COLOUR = re.compile(r"\s*\\color(?![A-Za-z])")
 _REMARK = re.compile(
     r"""[!?]|"?(?:def|Def)\.?"?|\\(?:Delta|triangle)|(?:\(|\\(?:eq|c)?ref).*|"[^"]{4,}"|.+(?:=|\\ne).+|"""
@@ -35,8 +60,7 @@ _HYPERGEOMETRIC = re.compile(r"(?:\{\}|\\[,;]|(?<==))\s*_\{?(\d)\}?\s*F_\{?(\d)\
 _BLANK = re.compile(r"\\(?:left|[bB]igg?l)\s*\.")
 _ENVIRONMENT = re.compile(r"\\begin\{(?:cases|array|[pbBvV]?(?:small)?matrix\*?)\}")
 _COLUMNS = re.compile(r"\s*(?:\[\w\])?\s*\{(?:[^{}]|\{[^{}]*\})*\}")
-_MATRICES = {rf"\{kind}mqty": rf"\begin{{{kind}matrix}}" for kind in "pbv"}
-_PHYSICS = (r"\dd", r"\order", r"\eval", r"\qty", *_MATRICES)
+_PHYSICS = (r"\dd", r"\order", r"\eval", r"\qty", r"\qc", r"\qcomma", *QUAD_WORDS)
 _PASTED_SCRIPT = re.compile(f"([{SUPERSCRIPTS}]+)|[{SUBSCRIPTS}]+")
 
 
@@ -69,9 +93,9 @@ class _Scanner:
         # Names bring a few levels of braces of their own.
         if depth > MAX_DEPTH + 10:
             raise too_deep(self.at)
-        closing = opening and {"{": "}", "[": "]"}.get(opening.head, opening.head.replace("begin", "end"))
+        closing = opening and _CLOSING.get(opening.head, opening.head.replace("begin", "end"))
         atoms: list[Atom] = []
-        gap = ""
+        gap, nested = "", 0
         while True:
             if special := _HYPERGEOMETRIC.match(self.text, self.at):
                 atoms.append(Atom(f'"hyp{special[1]}f{special[2]}"', self.at, special.end(), gap=gap))
@@ -86,8 +110,10 @@ class _Scanner:
                 continue
             blank, self.blank = self.blank, False
             atom = self.atom(depth, whole_number=True)
-            if atom.head == closing:
+            if atom.head == closing and not nested:
                 return settled(atoms)
+            if opening and opening.head in "([":
+                nested += (atom.head == opening.head) - (atom.head == closing)
             if atom.head == "}":
                 raise NotationError('"}" closes a brace that was never opened.', atom.start)
             if atom.head in BREAKS:
@@ -99,7 +125,7 @@ class _Scanner:
                 atoms[-1] = atom
             else:
                 new = atom.arguments[0] if atom.closing else [atom]
-                new[0].gap, new[0].blank, gap = gap, blank, ""
+                new[0].gap, new[0].blank, gap = gap or new[0].gap, blank, atom.gap * bool(atom.closing)
                 atoms += new
 
     def ends_blank(self) -> bool:
@@ -179,20 +205,38 @@ class _Scanner:
         if self.brackets > MAX_DEPTH:
             raise too_deep(start)
         atom = Atom(head, start, self.at, side=side)  # pyright: ignore[reportArgumentType]
-        if found[0] in TEXTS and (words := self.prose()):
+        if head in WRAPPERS or (found[0] in TEXTS and _BOXED_MATHS.match(self.text, self.at)):
+            self.wrapped(atom, depth)
+        elif found[0] in TEXTS and (words := self.prose()):
             atom.head = f'"{words}"'
         elif head == "{" or _ENVIRONMENT.fullmatch(head):
             if head == r"\begin{array}" and (columns := _COLUMNS.match(self.text, self.at)):
                 self.at = columns.end()
+            elif head.endswith("*}"):
+                self.pass_over(_ALIGNMENT)
             atom.coloured = _OPENS_IN_COLOUR.match(self.text, self.at) is not None
             atom.arguments = [self.sequence(atom, depth + 1)]
-        elif head == r"\textcolor" and (colour := _COLOUR.match(self.text, self.at)):
-            self.at = colour.end()
-            atom.head, atom.arguments, atom.coloured = "{", [self.argument(head, depth)], True
-        elif head in (r"\underbrace", r"\overbrace"):
+        elif head in SPLICED:
+            parts = [part for _ in range(SPLICED[head]) if (part := self.argument(head, depth))]
+            for part in parts[1:]:
+                part[0].gap = "\\\\"
+            atom.head, atom.arguments, atom.closing = "{", [list(chain(*parts))], "}"
+        elif head == r"\cancelto":
+            value, struck = self.argument(head, depth), self.argument(head, depth)
+            sign = struck[:1] if heads(struck[:1]) in (["+"], ["-"]) and not has_sum(struck[1:]) else []
+            whole = Atom(head, sign[0].end if sign else start, self.at, [struck[len(sign) :], value])
+            atom.head, atom.arguments, atom.closing = "{", [[*sign, whole]], "}"
+        elif head in MATRICES:
+            self.matrix(atom, depth)
+        elif head in POWERED and _POWER.match(self.text, self.at):
+            atom.sup = self.root_index(depth)[0]
+        elif style := len(found[0]) == 1 and not found[0].isascii() and _style(found[0]):
+            atom.head, atom.arguments = style, [[Atom(head, start, self.at)]]
+        elif head in (r"\underbrace", r"\overbrace", r"\underbracket", r"\overbracket"):
+            self.pass_over(_OPTIONS)
             atom.head, atom.arguments = "{", [self.argument(head, depth)]
             self.skip()
-            if self.text.startswith("_" if head == r"\underbrace" else "^", self.at):
+            if self.text.startswith("_" if head.startswith(r"\under") else "^", self.at):
                 self.at += 1
                 self.argument(head, depth)
         elif head in (r"\overset", r"\stackrel", r"\underset"):
@@ -202,14 +246,55 @@ class _Scanner:
         elif len(head) == 1 and head in FRACTIONS:
             digits = unicodedata.normalize("NFKC", head)[::2]
             atom.head, atom.arguments = r"\frac", [[Atom(digit, start, self.at)] for digit in digits]
-        elif head in (r"\mathrm", r"\boxed"):
-            inner = self.argument(head, depth)
-            atom.head, atom.arguments = "{", [upright(inner) if head == r"\mathrm" else inner]
+        elif head == r"\mathrm":
+            atom.head, atom.arguments = "{", [upright(self.argument(head, depth))]
         elif head in ARITY:
+            if found[0] == r"\cfrac":
+                self.pass_over(_ALIGNMENT)
             index = self.root_index(depth) if head == r"\sqrt" else []
             atom.arguments = [*(self.argument(head, depth) for _ in range(ARITY[head])), *index]
         atom.end = self.at
         return atom
+
+    def pass_over(self, pattern: re.Pattern[str]) -> None:
+        if found := pattern.match(self.text, self.at):
+            self.at = found.end()
+
+    def wrapped(self, atom: Atom, depth: int) -> None:
+        """A command that boxes, colours, moves or strikes out its argument is a group of that argument."""
+        command = atom.head
+        if command in WRAPPERS:
+            self.pass_over(WRAPPERS[command])
+        if maths := _BOXED_MATHS.match(self.text, self.at):
+            self.at = maths.end()
+            inner = self.sequence(Atom(maths[1], *maths.span(1)), depth + 1)
+            inner += self.sequence(Atom("{", *maths.span()), depth + 1)
+        else:
+            inner = self.argument(command, depth)
+        if (
+            "cancel" in command
+            and inner
+            and inner[-1].is_number
+            and self.text.startswith(("^", "_"), self.at)
+        ):
+            message = r"ambiguous: this may be a power, or what is left after cancelling. Write \cancelto."
+            raise NotationError(message, self.at)
+        atom.head, atom.arguments, atom.coloured = "{", [inner], command in MARKING
+
+    def matrix(self, atom: Atom, depth: int) -> None:
+        """A matrix that is a command's argument. That of \\mqty may stand in brackets or bars."""
+        command = atom.head
+        self.at += self.text.startswith("*", self.at)
+        self.skip()
+        opening = Atom(self.text[self.at : self.at + 1], self.at, self.at + 1)
+        if opening.head in ("(", "[", "|"):
+            self.at += 1
+            atom.head = MATRICES[r"\vmqty" if opening.head == "|" else r"\pmqty"]
+            atom.arguments = [self.sequence(opening, depth + 1)]
+        else:
+            self.at += opening.head == "{"
+            atom.head = MATRICES[command]
+            atom.arguments = [self.sequence(opening.but(head="{"), depth + 1)]
 
     def prose(self) -> str:
         """The words of a \\text that is no single name, joined by underscores."""
@@ -238,7 +323,10 @@ class _Scanner:
             atom.arguments = [remark, base]
 
     def physics(self, atom: Atom, depth: int) -> None:
-        """Spell out a command of the physics package. A group with `closing` set is spliced in."""
+        """Spell out a command of the physics package.
+
+        A group with `closing` set is spliced in, and its `gap` is the space that follows it.
+        """
         command = atom.head
         self.at += self.text.startswith("*", self.at)
 
@@ -259,13 +347,16 @@ class _Scanner:
             below[-1].sup = order or below[-1].sup
             atom.head, atom.arguments = r"\frac", [[made(mark, sup=total), *body], below]
             return
-        if command in _MATRICES:
-            atom.head, atom.arguments = _MATRICES[command], [self.argument(command, depth)]
-            return
-        if command in FENCES or command == r"\order":
+        if command in QUAD_WORDS:
+            parts, atom.gap = [made(f'"{command[2:]}"', gap=r"\quad")], r"\quad"
+        elif command in (r"\qc", r"\qcomma"):
+            parts, atom.gap = [made(",")], r"\quad"
+        elif command in FENCES or command == r"\order":
             (opening, closing), inner = FENCES.get(command, "()"), self.argument(command, depth)
             parts = [made("O")] * (command == r"\order") + [made(opening, side="open"), *inner]
             parts.append(made(closing, side="close"))
+            if opening == r"\langle" and command != r"\avg" and self.text.startswith("{", self.at):
+                raise NotationError("a bra and a ket cannot be evaluated.", atom.start)
         elif command == r"\dd":
             parts = [made('"d"', sup=next(iter(self.root_index(depth)), None))]
         elif command == r"\eval":
@@ -284,11 +375,17 @@ class _Scanner:
         return [self.sequence(Atom("[", self.at - 1, self.at), depth + 1)]
 
 
+def _style(character: str) -> str:
+    """The command for the type of a letter such as 𝐪, ℝ or 𝒩."""
+    found = _STYLE.search(unicodedata.name(character, ""))
+    return _STYLES[found[1] or found[2]] if found else ""
+
+
 def _head(token: str) -> str:
     if token.startswith("\\\\"):
         return "\\\\"
     if token.startswith((r"\begin", r"\end")):
-        return re.sub(r"\s", "", token).replace("{dcases}", "{cases}")
+        return re.sub(r"\{d?cases\*?\}", "{cases}", re.sub(r"\s", "", token))
     token = token.removesuffix("*") if token == r"\operatorname*" else token
     if token in SYNONYMS:
         return SYNONYMS[token]

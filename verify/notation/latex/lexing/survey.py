@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
 from ....errors import NotationError
-from ...context import Fact, Kind
+from ...context import Fact, Kind, Subscript
 from ...size_limits import MAX_LENGTH
 from .atoms import Atom, as_latex, heads, split
 from .brackets import BETWEEN, BIG, paired
@@ -98,7 +98,7 @@ def _defined(left: list[Atom], sign: str, right: list[Atom], text: str) -> Itera
             yield "word", word, None
     elif sign == r"\in":
         if right[0].head in (r"\mathbb", r"\mathbf") and right[0].sup and heads(right[0].sup) != ["+"]:
-            yield "matrix", symbol.name, None
+            yield "matrix", symbol.name, _if_bold(symbol)
     elif sign == "=":
         exponent = symbol.sup[len(symbol.marks) :]
         if not exponent:
@@ -107,9 +107,13 @@ def _defined(left: list[Atom], sign: str, right: list[Atom], text: str) -> Itera
             yield "label", f"{symbol.stem}^{label(exponent)}", None
         inside = right[0].arguments[0] if right[0].closing in (")", "]") else right
         if inside and "matrix" in inside[0].head:
-            yield "matrix", symbol.name, None
+            yield "matrix", symbol.name, _if_bold(symbol)
         if len(right) > 1 and right[0].is_number and right[1].head == "," and letter_of(left[0]):
             yield "index", symbol.name, None
+
+
+def _if_bold(symbol: Symbol) -> tuple[str, Subscript] | None:
+    return (symbol.stem, "label" if symbol.sub else "") if symbol.bold else None
 
 
 def _arguments(bracket: Atom) -> tuple[str, ...]:
@@ -226,15 +230,15 @@ def _symbol(symbol: Symbol, before: Atom | None, after: Atom | None) -> Iterator
         if symbol.sub:
             yield "bare", symbol.stem + "_", None
     if symbol.bold:
-        yield "bold", symbol.stem, None
-    elif not symbol.sub:
-        yield "thin", symbol.stem, None
+        yield "bold", symbol.stem, label(symbol.sub) if symbol.sub else ""
+    else:
+        yield "thin", symbol.stem, label(symbol.sub) if symbol.sub else ""
     if (
         symbol.bold
         or (exponent and exponent[-1].head in TRANSPOSES)
         or (before and before.word in _MATRIX_WORDS)
     ):
-        yield "matrix", name, None
+        yield "matrix", name, _if_bold(symbol)
     if symbol.sub:
         yield from _subscript(symbol)
     if heads(exponent) == ["T"] or heads(exponent) == ["-", "T"]:

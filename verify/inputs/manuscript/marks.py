@@ -1,0 +1,22 @@
+"""What a Markdown file says that TeX has no command for, or no room for at that place."""
+
+import re
+from typing import Literal, NamedTuple
+
+_WORKED = re.compile(
+    r"example|exercise|problem|question|homework|\b(?:ex|exa|exm|exr|exer|exo|prob|task)\b", re.I
+)
+
+
+class Mark(NamedTuple):
+    kind: Literal["section", "remark"]
+    text: str = ""
+
+
+# By their offset in the file.
+Marks = dict[int, list[Mark]]
+
+
+def is_worked(name: str) -> bool:
+    """Whether an environment or a directive is an example or the like, which has premises of its own."""
+    return _WORKED.search(name) is not None
