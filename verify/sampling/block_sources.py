@@ -278,8 +278,10 @@ class Supply:
             if not isinstance(answer, SimulatorError)
         ]
         current = getattr(job.stream.simulate, "is_current", lambda: True)
+        if is_untracked := any(UNTRACKED in arrays for _, arrays in done):
+            getattr(job.stream.simulate, "surprises", set()).add(UNTRACKED)
         if done and self._disk and job.stream.address and current():
-            if any(UNTRACKED in arrays for _, arrays in done):
+            if is_untracked:
                 self._warn_of_untracked(job.stream.model.name)
             elif kept := job.stream.to_keep(job.task.orders, done):
                 self._disk.store(job.stream.address, kept)

@@ -85,7 +85,7 @@ def test_a_file_counts_however_it_is_read(project, caplog, kind):
     assert project.level() == 4
     project.edit("k", "4", "7")
     assert project.level() == 7
-    assert ("no longer gives the draws in the cache" in caplog.text) == (kind == "another program")
+    assert not caplog.text
 
 
 def test_a_file_that_a_shared_package_reads_counts_for_each_claim(project, caplog):

@@ -5,7 +5,7 @@ import logging
 import os
 import re
 import uuid
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
@@ -29,6 +29,7 @@ from .program_trial import ProgramTrial
 from .project import Project
 from .returned import array_name
 from .simulator import Findings, OwnSimulator
+from .surroundings import MOST_FILES, listing, surroundings_of, within_reach
 
 # A user is told how long this many draws at each point will take, if it is over so many seconds.
 _USUAL_DRAWS, _LONG_SECONDS = 256, 10
@@ -204,19 +205,56 @@ def model_from_simulator(
         return _model(name, source, where, spare, files)
     models: Any = _MODELS.get()
     key = repr((simulator, base, batch, timeout, where, sorted(spare), sorted(files)))
-    if key not in models or not models[key].simulate.is_current():
-        models[key] = _model(name, source, where, spare, files)
+    known = models[key].simulate if key in models else None
+    if not (known and _is_as_it_was(known)):
+        is_doubted = bool(known and (known.surprises or known.surroundings))
+        models[key] = _model(name, source, where, spare, files, is_doubted=is_doubted)
     return models[key]
 
 
+def _is_as_it_was(known: OwnSimulator) -> bool:
+    if not known.is_current():
+        return False
+    if not (around := known.surroundings):
+        return not known.surprises
+    assert known.source.project
+    return bool(around.digest) and around == surroundings_of(
+        known.source.project, around.places, around.outputs
+    )
+
+
+def _reach(source: Function | Program, where: Where, scripts: Iterable[Path]) -> set[Path]:
+    assert source.project
+    texts = [value for point in where.points for value in point.values() if isinstance(value, str)]
+    return within_reach(source.project, [*getattr(source, "words", ()), *texts], scripts)
+
+
+def _tried_program(program: Program, where: Where) -> Findings | SimulatorError:
+    """Its outputs are the files that its trial made or resized. One opened for update only gets new times."""
+    places = _reach(program, where, program.files())
+    before, found = listing(places), _in_a_worker(ProgramTrial(where), program)
+    if before is None or isinstance(found, SimulatorError) or not found.inventory:
+        return found
+    after = listing(places) or {}
+    outputs = frozenset(path for path, now in after.items() if before.get(path, ())[-1:] != now[-1:])
+    return replace(found, inventory=found.inventory._replace(outputs=outputs))
+
+
 def _model(
-    name: str, source: Function | Program, where: Where, spare: frozenset[str], files: set[Path]
+    name: str,
+    source: Function | Program,
+    where: Where,
+    spare: frozenset[str],
+    files: set[Path],
+    *,
+    is_doubted: bool = False,
 ) -> Model:
+    """`is_doubted` says that an earlier trial did not show all that the simulator reads."""
     values, size = where.points[0], where.size
     try:
         if isinstance(source, Program):
             check_command(source.words, list(values), list(spare))
-            found, travels = _in_a_worker(ProgramTrial(where), source), True
+            found, travels = _tried_program(source, where), True
         else:
             source, found, travels = _tried(source, FunctionTrial(where, spare))
     except WorkerLost as lost:
@@ -229,12 +267,23 @@ def _model(
         (id(getattr(source, "target", None)), getattr(source, "batch", None), *found.shapes.items()),
         None,
     )
+    around = None
     if source.project and (inventory := found.inventory):
         source = replace(source, project=(project := source.project.holding(files | inventory.files)))
         called = source.words if isinstance(source, Program) else (source.target, source.batch)
         version = f"{project.content} {called} {found.shapes} {inventory.program}"
+        if is_doubted or not inventory.is_whole:
+            around = surroundings_of(project, _reach(source, where, inventory.files), inventory.outputs)
+            version += f" {around.digest or uuid.uuid4()}"
         callers = (file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py")))
         fingerprint = code_digest([], b"".join([version.encode(), *callers]), inventory.libraries)
+        if around and not around.digest:
+            fingerprint = None
+            logging.getLogger("ecoverify").warning(
+                "%s could read any of over %d files in its project, so its draws are not cached.",
+                name,
+                MOST_FILES,
+            )
     return Model(
         name=name,
         description="Your own simulator",
@@ -249,7 +298,9 @@ def _model(
             Observable(key, f"as returned by {name}", kind=kind, array=array, source=array_name(key))
             for key, (kind, array) in found.shapes.items()
         ),
-        simulate=OwnSimulator(name, version, source, replace(found, inventory=None), fingerprint, travels),
+        simulate=OwnSimulator(
+            name, version, source, replace(found, inventory=None), fingerprint, travels, around
+        ),
         cost=found.cost.seconds,
         memory=found.cost.memory,
     )

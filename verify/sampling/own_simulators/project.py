@@ -23,11 +23,14 @@ from ..cache.code_digest import imported_names, sources
 from ..libraries import is_library
 from . import file_reads
 
+Stamp = tuple[int, ...]
+
 SHIPPED_BYTES = 32e6
 _IMPORTS_BY_NAME = re.compile(rb"\b(import_module|__import__)\b")
 
 
-def stamp(path: Path) -> tuple[int, ...] | None:
+def stamp(path: Path | os.DirEntry[str]) -> Stamp | None:
+    """A file's times and, last, its size."""
     try:
         status = path.stat()
     except OSError:
@@ -35,7 +38,7 @@ def stamp(path: Path) -> tuple[int, ...] | None:
     return status.st_mtime_ns, status.st_ctime_ns, status.st_size
 
 
-def _digest(path: Path) -> str | None:
+def digest_of(path: Path) -> str | None:
     try:
         with path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
@@ -48,7 +51,7 @@ class File(NamedTuple):
 
     path: Path
     digest: str
-    stamp: tuple[int, ...]
+    stamp: Stamp
     content: bytes | None
 
 
@@ -74,13 +77,17 @@ class Project:
     @cached_property
     def content(self) -> str:
         """A digest of the files, which does not depend on where their folder is."""
-        named = sorted((file.path.name, file.digest, file.path == self.file) for file in self.files)
+        named = sorted((self.name_of(file.path), file.digest, file.path == self.file) for file in self.files)
         return hashlib.sha256(repr(named).encode()).hexdigest()
+
+    def name_of(self, path: Path) -> str:
+        """Its path from the claim file's folder, if the two are on one drive."""
+        return os.path.relpath(path, self.base) if path.drive == self.base.drive else str(path)
 
     def holding(self, paths: Iterable[Path]) -> "Project":
         files, room = [], SHIPPED_BYTES
         for path in sorted({self.file, *paths}, key=lambda path: (path.suffix != ".py", path)):
-            if (now := stamp(path)) and (digest := _digest(path)):
+            if (now := stamp(path)) and (digest := digest_of(path)):
                 shipped = now[-1] <= room
                 room -= now[-1] * shipped
                 files.append(File(path, digest, now, path.read_bytes() if shipped else None))
@@ -115,7 +122,7 @@ def working_folder(project: Project) -> Path:
     global _copy
     shipped = [(file, file.content) for file in project.files if file.content is not None]
     elsewhere = project.machine != platform.node() or not project.file.exists()
-    if elsewhere and not _copy and any(_digest(file.path) != file.digest for file, _ in shipped):
+    if elsewhere and not _copy and any(digest_of(file.path) != file.digest for file, _ in shipped):
         _copy = Path(tempfile.mkdtemp(prefix="ecoverify-")).resolve()
         atexit.register(shutil.rmtree, _copy, ignore_errors=True)
         for file, content in shipped:
@@ -207,11 +214,16 @@ def _imported(file: Path, parts: list[str]) -> ModuleType:
 
 
 class Inventory(NamedTuple):
-    """The user's files that a project has read or may import later, and the installed packages."""
+    """The user's files that a project has read or may import later, and the installed packages.
+
+    `is_whole` says that it can read no file without that being seen. `outputs` are files that it wrote.
+    """
 
     files: set[Path]
     libraries: set[str]
     program: str = ""
+    is_whole: bool = False
+    outputs: frozenset[Path] = frozenset()
 
 
 def inventory() -> Inventory:
@@ -228,4 +240,10 @@ def inventory() -> Inventory:
     found = dict(sources(names))
     own = {name.partition(".")[0] for name, file in found.items() if file}
     files |= {file for file in found.values() if file and file.is_file()}
-    return Inventory({file.resolve() for file in files}, {name.partition(".")[0] for name in found} - own)
+    installed = [name for name in found if name.partition(".")[0] not in own]
+    return Inventory(
+        {file.resolve() for file in files},
+        {name.partition(".")[0] for name in installed},
+        is_whole=not (file_reads.has_lost_sight() or file_reads.may_read_unseen(installed)),
+        outputs=frozenset(file_reads.files_written()),
+    )

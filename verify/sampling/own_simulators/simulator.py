@@ -11,8 +11,10 @@ from ...errors import SimulatorError
 from ..blocks import Layout
 from ..tasks import UNTRACKED
 from .draw_cost import DrawCost
+from .file_reads import has_lost_sight
 from .project import File, Inventory, Project
 from .returned import Shape, array_name, arrays_of
+from .surroundings import Surroundings
 
 USE_RNG = "Take every random number from the generator that is passed in, as in rng.normal(size=n)"
 
@@ -58,7 +60,8 @@ class Findings:
 class OwnSimulator:
     """Two that compare equal share their draws.
 
-    `travels` is false for a function that works only in the process that defined it.
+    `travels` is false for a function that works only in the process that defined it. `surroundings` are
+    there if it may read files unseen. `surprises` gets an entry once it has read what its trial did not.
     """
 
     name: str
@@ -67,6 +70,8 @@ class OwnSimulator:
     found: Findings = field(compare=False, repr=False)
     fingerprint: str | None = field(compare=False)
     travels: bool = field(compare=False)
+    surroundings: Surroundings | None = field(default=None, compare=False, repr=False)
+    surprises: set[str] = field(default_factory=set, compare=False, repr=False)
     takes_any_value: ClassVar[bool] = True
 
     @property
@@ -103,7 +108,7 @@ class OwnSimulator:
 
     def is_current(self) -> bool:
         """Whether the files that it reads are still those that were fingerprinted."""
-        return not self.source.project or self.source.project.is_unchanged()
+        return all(part.is_unchanged() for part in (self.source.project, self.surroundings) if part)
 
     def __call__(self, rng: np.random.Generator, count: int, point: Point, wanted: frozenset[str]) -> Arrays:
         source, unseeded = self.source, self.found.unseeded
@@ -119,6 +124,8 @@ class OwnSimulator:
             except SimulatorError as error:
                 if array_name(name) in wanted:
                     raise source.blamed(str(error)) from None
-        if source.project and source.project.has_read_others():
+        if source.project and (
+            source.project.has_read_others() or (has_lost_sight() and not self.surroundings)
+        ):
             arrays[UNTRACKED] = np.ones(count, bool)
         return arrays
