@@ -242,3 +242,11 @@ def test_a_wrong_name_offers_the_nearest(project):
         checked("model.draw")
     with pytest.raises(EcoverifyError, match='depends: no file matches "nothing"'):
         checked(f"{project.path}/model.py:draw", depends=["nothing"])
+
+
+def test_three_sizes_and_an_infinite_one_give_no_absurd_time_estimate(caplog):
+    def draw(rng, n):
+        return {"y": 1 + rng.standard_normal(n).mean() / 100}
+
+    assert checked(draw, "y = 1", size="n", sizes=[100, 1000, 10000], parameters={"n": inf}).verdict == "pass"
+    assert "Time estimate" not in caplog.text

@@ -157,7 +157,7 @@ def _where(point: Point, size: str | None, corners: Sequence[Point], sizes: Sequ
 
 
 def _tell_if_slow(name: str, cost: DrawCost, where: Where) -> None:
-    sizes = [{where.size: size} for size in where.sizes[:4] if where.size] or [{}]
+    sizes = [{where.size: size} for size in where.first_sizes if where.size] or [{}]
     each = [cost.taken({**corner.point, **size}) for corner in cost.corners for size in sizes]
     if (seconds := _USUAL_DRAWS * sum(each)) > _LONG_SECONDS:
         logging.getLogger("ecoverify").warning(

@@ -60,6 +60,11 @@ class Where(NamedTuple):
     size: str | None = None
     sizes: tuple[float, ...] = ()
 
+    @property
+    def first_sizes(self) -> tuple[float, ...]:
+        """Up to four of the sizes, all finite."""
+        return tuple(size for size in self.sizes[:4] if size != math.inf)
+
     def without(self, names: Collection[str]) -> "Where":
         points = [{key: value for key, value in point.items() if key not in names} for point in self.points]
         return self._replace(points=tuple(p for index, p in enumerate(points) if p not in points[:index]))

@@ -83,7 +83,7 @@ class ProgramTrial:
         version = f"{stamp(Path(program.executable() or '').resolve())}"
         return Findings(
             {name: shape_of(name, values) for name, values in first.items()},
-            DrawCost.measured(rung, where._replace(sizes=where.sizes[:4])),
+            DrawCost.measured(rung, where._replace(sizes=where.first_sizes)),
             Inventory(files, set(), version),
             readouts,
             unseeded,

@@ -13,7 +13,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from ...errors import EcoverifyError
+from ...errors import EcoverifyError, SimulatorError
 from ..cache.code_digest import package_digest
 from ..shipping import Packed, perform_packed
 from ..tasks import Answers, Task, WorkerLost
@@ -43,7 +43,7 @@ def _perform(pickle: bytes, home: Hashable, task: Task, digest: str) -> Answers:
         try:
             return perform_apart(Packed(pickle, home), task)
         except WorkerLost as lost:
-            return [lost.reason]
+            return [SimulatorError(lost.reason)]
     _limit_threads()
     with _one_at_a_time:
         return perform_packed(pickle, task)
