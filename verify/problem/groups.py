@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from math import inf
 from pathlib import Path
 from typing import Any
@@ -109,7 +110,7 @@ def read_groups(claim: Claim) -> tuple[Mathematics, Groups]:
         texts = [name for name in others if table.holds_text(name)]
         table.load([*used, *assumed, *sized, *(name for name in others if name not in texts)], texts)
         for name in sized:
-            given.setdefault(name, inf if np.ptp(table.column(name)) else _ALL)
+            given.setdefault(name, inf if len(np.unique(table.column(name))) > 1 else _ALL)
         if claim.stderr:
             # In a table of means, what has no error bar is exact.
             given |= {n: _ALL for n in (*used, *assumed) if n not in (*given, *claim.stderr)}
@@ -242,7 +243,7 @@ def _sorted_rows(table: Table, given: Mapping[str, Any], size: str | None, count
                 raise EcoverifyError(f'the table has no column "{name}".{near}')
             constants[name] = axis.values[0]
             continue
-        if axis is not None and inf in axis.values:
+        if axis is not None and inf in axis.values and (name == size or inf not in table.column(name)):
             if name != size or len(axis.values) > 1:
                 raise EcoverifyError(f'"{name}" can be inf only alone, and with size = "{name}"')
             axis, limit = None, True
@@ -278,7 +279,7 @@ def _levels(table: Table, name: str, axis: Axis | None) -> tuple[list[Any], np.n
     if any(isinstance(value, str) for value in axis.values) if axis else table.holds_text(name):
         return table.labels(name)
     column = table.column(name)
-    if len(missing := np.flatnonzero(~np.isfinite(column))):
+    if len(missing := np.flatnonzero(np.isnan(column))):
         more = f", nor in {len(missing) - 1:,} more rows" if len(missing) > 1 else ""
         raise EcoverifyError(
             f'{table.place(missing[0])}: the parameter "{name}" has no value here{more}. '
@@ -287,8 +288,7 @@ def _levels(table: Table, name: str, axis: Axis | None) -> tuple[list[Any], np.n
     raw = np.unique(column)
     if len(raw) > 100 * MOST_GROUPS:
         raise EcoverifyError(f'"{name}" has {len(raw):,} values; the limit is {MOST_GROUPS:,} groups of rows')
-    rounded = [type(value)(f"{value:.{_DIGITS}g}") for value in raw.tolist()]
-    values, merged = np.unique(rounded, return_inverse=True)
+    values, merged = np.unique([_as_set(value) for value in raw.tolist()], return_inverse=True)
     code = merged.astype(np.int32)[np.searchsorted(raw, column)]
     if np.iscomplexobj(values):
         if axis is not None:
@@ -297,10 +297,21 @@ def _levels(table: Table, name: str, axis: Axis | None) -> tuple[list[Any], np.n
     return [int(v) if v.is_integer() and abs(v) < 1e15 else v for v in values.tolist()], code
 
 
+def _as_set(value: Any) -> Any:
+    """The value that a parameter was given, before a program rounded it, in double or single precision."""
+    value = type(value)(f"{value:.{_DIGITS}g}")
+    if isinstance(value, complex) or value.is_integer() or not 1e-37 < abs(value) < 1e37:
+        return value
+    single, digits = np.float32(value), len(Decimal(repr(value)).as_tuple().digits)
+    # A power of two is exact in any precision, and has no bits at the end of its mantissa.
+    was_rounded = single.view(np.uint32) & 0xFFF and float(f"{single.item():.{digits}g}") == value
+    return float(str(single)) if was_rounded else value
+
+
 def _selected(name: str, levels: list[Any], axis: Axis | None) -> np.ndarray:
     if axis is None:
         return np.ones(len(levels), dtype=bool)
-    stated = [plain_label(v) if isinstance(v, str) else float(f"{v:.{_DIGITS}g}") for v in axis.values]
+    stated = [plain_label(v) if isinstance(v, str) else _as_set(float(v)) for v in axis.values]
     if axis.is_range:
         chosen = np.array([stated[0] <= level <= stated[-1] for level in levels])
         absent = [] if chosen.any() else [f"a value from {stated[0]:g} to {stated[-1]:g}"]

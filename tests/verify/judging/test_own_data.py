@@ -159,6 +159,29 @@ def test_a_parameter_without_a_value_is_refused_with_its_line():
         judged("variance = sigma^2")
 
 
+@pytest.mark.parametrize("form", ["{:.9g}", "{:.8E}", "{:.8f}", "{!r}"])
+def test_a_parameter_in_single_precision_matches_its_decimal(form):
+    printed = [form.format(np.float32(sigma).item()) for sigma in (0.1, 0.7, 1.1)]
+    save(lambda rng, sigma: spread(rng, float(sigma)), sigma=printed)
+    for chosen in ([0.1, 0.7], {"min": 0.1, "max": 0.7}):
+        result = judged("variance = sigma^2", parameters={"sigma": chosen})
+        assert points_of(result) == [{"sigma": 0.1}, {"sigma": 0.7}]
+
+
+def test_close_parameters_in_double_precision_stay_apart():
+    values = [float(f"{2**-16:.12g}"), 1.0, 1.00000001, 1.0000001]
+    save(spread, sigma=values)
+    assert points_of(judged("variance = sigma^2")) == [{"sigma": value} for value in values]
+
+
+def test_a_parameter_may_be_infinite():
+    save(lambda rng, K: {"x": 1 + 1 / K + rng.normal(0, 0.01)}, K=[2, 4, inf])
+    result = judged("x = (K + 1)/K")
+    assert (result.verdict, points_of(result)) == ("pass", [{"K": 2}, {"K": 4}, {"K": inf}])
+    assert judged("x = 1", parameters={"K": inf}).verdict == "pass"
+    assert judged("x = 1 + 2/K")._repr_html_().count("FAIL")
+
+
 def test_jobs_that_shared_a_seed_are_refused():
     save(spread, sigma=[0.5, 1.5])
     Path("runs.csv").write_text(Path("runs.csv").read_text() * 3)

@@ -146,12 +146,7 @@ class ArraySource:
                 raise EcoverifyError(f'{self._place(sheet, error.row)}: in "{name}", {error}.') from None
         if values.dtype.kind == "c" and np.imag(values).any():
             return values.astype(complex)
-        values = np.real(values)
-        if values.dtype.kind == "f" and values.itemsize < 8 and self.repeats(name):
-            # The 0.1 of single precision must match the 0.1 of a claim.
-            levels, codes = np.unique(values, return_inverse=True)
-            return levels.astype(str).astype(float)[codes]
-        return values.astype(float)
+        return np.real(values).astype(float)
 
     def labels(self, name: str) -> tuple[list[str], np.ndarray]:
         self.load([name])

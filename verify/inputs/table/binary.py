@@ -28,6 +28,8 @@ _STARTS = {
     b"MATLAB 7.3 MAT": "HDF5",
     b"MATLAB 5.0 MAT": "MATLAB",
     b"\x89HDF\r\n\x1a\n": "HDF5",
+    b"CDF\x01": "netCDF",
+    b"CDF\x02": "netCDF",
     b"PAR1\x15": "Parquet",
 }
 _SUFFIXES = {
@@ -44,6 +46,7 @@ _READERS = {
     "NumPy archive": formats.read_npz,
     "MATLAB": formats.read_mat,
     "HDF5": formats.read_hdf5,
+    "netCDF": formats.read_classic_netcdf,
     "Parquet": formats.read_parquet,
 }
 

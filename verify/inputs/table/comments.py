@@ -57,7 +57,7 @@ def uncommented(line: str) -> str:
 def are_units(cells: Sequence[str]) -> bool:
     """Whether a line under a header gives the units. Single letters alone are more likely names."""
     filled = list(filter(None, cells))
-    return all(map(_UNIT.fullmatch, filled)) and any(len(cell) > 1 for cell in filled)
+    return all(map(_UNIT.fullmatch, filled)) and any(len(cell) > 1 or cell in "-%" for cell in filled)
 
 
 def prose_in(words: Sequence[str]) -> int:

@@ -15,7 +15,7 @@ from .weights import is_histogram, may_weigh, resampled, weights_in
 
 BLOCK = "block"
 _CLOCK = re.compile(r"(?:time|t|timestep|step|iter|iteration|sweep)(?:_\w{1,3})?")
-_CHAIN = re.compile(r"(?:chain|walker|replica)(?:_?(?:id|index)|__)?")
+_CHAIN = re.compile(r"(?:chain|walker|replica)(?:_?(?:id|index)|__)?|run_number")
 _WARM_UP = re.compile(r"(?:is_?|in_)?(?:warm_?up|burn_?in|tune|tuning|equilibration)_*")
 _PHASE = re.compile(r"phase|stage")
 _DIFFERENT = 1e-4

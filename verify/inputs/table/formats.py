@@ -1,4 +1,4 @@
-"""The arrays in NumPy, MATLAB, HDF5, Parquet and Excel files, each read by its usual library.
+"""The arrays in NumPy, MATLAB, HDF5, netCDF, Parquet and Excel files, each read by its usual library.
 
 A file declares its own sizes, so they are checked before anything is read. Nothing is unpickled.
 """
@@ -25,6 +25,8 @@ _MAX_SHEET_BYTES = 300_000_000
 # By path, with / after the name of a group. In place of an array that cannot be had, the reason.
 Arrays = dict[str, np.ndarray | str]
 
+# What netCDF leaves where nothing was written, by type, unless `_FillValue` names something else.
+_NETCDF_FILL = {"i2": -32767, "i4": -2147483647, "f4": 9.969209968386869e36, "f8": 9.969209968386869e36}
 _NOT_NUMBERS = "holds neither numbers nor text"
 _OBJECTS = "holds Python objects, which are never unpickled. Save it as numbers or text"
 _MATLAB_OBJECT = (
@@ -200,7 +202,53 @@ def _dataset(dataset: Any) -> Any:
         ):
             return _Unread("is a cell array of more than single values")
         return [np.squeeze(_dataset(member)).tolist() for member in members]
-    return values if kind is None else values.T
+    if kind is not None:
+        return values.T
+    # HDF5's own default of 0 cannot be told from a measurement.
+    return _unpacked(values, dataset.attrs, dataset.fillvalue if values.dtype.kind in "iuf" else 0)
+
+
+def _unpacked(values: np.ndarray, attributes: Mapping[str, Any], fill: Any) -> np.ndarray:
+    """The numbers that stored values stand for, by netCDF's attributes, with NaN for those that are missing.
+
+    `fill`, unless it is 0, marks what was never written. Marks and limits apply before the scale does.
+    """
+    if (kind := values.dtype.kind) not in "iuf":
+        return values
+    stored = values.dtype
+    if kind == "i" and attributes.get("_Unsigned") in ("true", b"true"):
+        values = values.view(stored.str.replace("i", "u"))
+
+    def numbers(key: str, *otherwise: Any) -> np.ndarray:
+        found = np.ravel(attributes.get(key, ()))
+        if not (found.size and found.dtype.kind in "iuf"):
+            return np.array(otherwise)
+        return found.view(values.dtype) if found.dtype == stored else found
+
+    marks = [*numbers("_FillValue", *([fill] if fill else [])), *numbers("missing_value")]
+    limits = numbers("valid_range", numbers("valid_min", -np.inf)[0], numbers("valid_max", np.inf)[0])
+    missing = np.isin(values, np.array(marks, stored if kind == "f" else None))
+    missing |= (values < limits[0]) | (values > limits[-1])
+    scale, offset = (
+        float(numbers("scale_factor", 1)[0].astype(str)),
+        float(numbers("add_offset", 0)[0].astype(str)),
+    )
+    if (scale, offset) != (1, 0):
+        values = values.astype(float) * scale + offset
+    return np.where(missing, np.nan, values) if missing.any() else values
+
+
+def read_classic_netcdf(path: Path) -> Arrays:
+    from scipy.io import netcdf_file
+
+    with netcdf_file(path, mmap=False) as file:
+        found = {
+            name: value for name, value in vars(file)["_attributes"].items() if isinstance(value, np.number)
+        }
+        for name, variable in file.variables.items():
+            fill = _NETCDF_FILL.get(variable.data.dtype.str[1:], 0)
+            found[name] = _unpacked(variable.data, vars(variable), fill)
+        return _smallest_first([_Stored(n, np.size(v), lambda v=v: v) for n, v in found.items()])
 
 
 def read_hdf5(path: Path) -> Arrays:
@@ -210,7 +258,8 @@ def read_hdf5(path: Path) -> Arrays:
 
     def visit(name: str, node: Any) -> None:
         _check_count(len(stored))
-        if name.startswith(("#", "_")):
+        is_bare_dimension = "netCDF dimension but not" in str(node.attrs.get("NAME"))
+        if name.startswith(("#", "_")) or is_bare_dimension:
             return
         if isinstance(node, h5py.Dataset):
             if "pandas_type" not in node.parent.attrs or node.parent.attrs["pandas_type"] != b"frame":

@@ -17,6 +17,8 @@ from .comments import COMMENT_MARKS, declared_names, prose_in, uncommented
 MAX_COLUMNS = 10_000
 MAX_LINE = 1_000_000
 _SAMPLE_LINES = 300
+# The version, model, experiment and date, and a table of two lines that gives the size of the world.
+_NETLOGO_TITLES = 6
 # In order of preference. The zero byte, which no text holds, stands for a table of one column.
 _DELIMITERS = ("\t", ";", ",", "|", " ", "\0")
 
@@ -181,6 +183,10 @@ def find_layout(file: TextFile) -> Layout:
             lines.append(line)
             if (size := size + len(line)) > 100_000 and len(lines) > 10:
                 break
+    if lines and lines[0].lstrip('"').startswith("BehaviorSpace results"):
+        if any(line.lstrip('"').startswith(("[reporter]", "[initial & final")) for line in lines):
+            raise EcoverifyError(f"{file.path}: this is BehaviorSpace's spreadsheet. Save its table output.")
+        lines[:_NETLOGO_TITLES] = ["\n"] * _NETLOGO_TITLES
     for part in filter(None, (_first_part(lines), lines)):
         found = []
         for delimiter in _DELIMITERS:

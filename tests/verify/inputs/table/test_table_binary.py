@@ -9,7 +9,7 @@ import openpyxl
 import pandas as pd
 import pyarrow
 import pytest
-from scipy.io import savemat
+from scipy.io import netcdf_file, savemat
 
 from ecoverify.verify import EcoverifyError
 from ecoverify.verify.inputs.table import binary
@@ -84,9 +84,8 @@ SAVED = {
 
 def assert_is_the_table(data):
     table = read_table(data).for_claim(["x", "sigma"], {})
-    np.testing.assert_array_equal(
-        [table.column("sigma"), table.column("x")], [COLUMNS["sigma"], COLUMNS["x"]]
-    )
+    np.testing.assert_array_equal(table.column("x"), COLUMNS["x"])
+    np.testing.assert_array_equal(np.float32(table.column("sigma")), np.float32(COLUMNS["sigma"]))
     labels, codes = table.labels("design")
     assert (table.holds_text("design"), labels, codes.tolist()) == (True, ["a", "b"], [0, 1, 0, 1])
 
@@ -146,6 +145,48 @@ def test_groups_are_blocks_and_their_single_values_are_parameters(in_this_proces
     ]
     assert read_table("a.h5#b").for_claim(["x", "n"], {}).column("n").tolist() == [8] * 3
     assert read_table("a.h5").for_claim(["m_2"], {}).column("m_2").tolist() == [0, 1, 0, 0, 0]
+
+
+PACKED = {
+    "scaled": ("i2", [100, 200, 300], {"scale_factor": np.float32(0.01), "add_offset": 1.0}, [2, 3, 4]),
+    "filled": ("f4", [1, -999.9, 3], {"_FillValue": np.float32(-999.9)}, [1, np.nan, 3]),
+    "filled, then scaled": (
+        "i2",
+        [2, -1, 6],
+        {"_FillValue": np.int16(-1), "scale_factor": 0.5},
+        [1, np.nan, 3],
+    ),
+    "missing": ("f4", [1, 1e20, -9], {"missing_value": np.array([1e20, -9])}, [1, np.nan, np.nan]),
+    "range": ("i4", [-1, 2, 11], {"valid_range": np.array([0, 10], "i4")}, [np.nan, 2, np.nan]),
+    "least": ("f8", [-1, 2, 11], {"valid_min": 0.0}, [np.nan, 2, 11]),
+    "unsigned": ("i1", [-56, -1, 3], {"_Unsigned": "true", "_FillValue": np.int8(-1)}, [200, np.nan, 3]),
+    "never written": ("f8", [1, 2, 9.969209968386869e36], {}, [1, 2, np.nan]),
+}
+
+
+@pytest.mark.parametrize("classic", [False, True])
+@pytest.mark.parametrize("case", PACKED)
+def test_netcdf_attributes_give_the_values(case, classic, in_this_process):
+    kind, stored, attributes, meant = PACKED[case]
+    if classic:
+        with netcdf_file("a.nc", "w") as file:
+            file.createDimension("draw", 3)
+            file.sigma = 0.5
+            variable = file.createVariable("x", kind, ("draw",))
+            variable[:] = stored
+            for key, value in attributes.items():
+                setattr(variable, key, value)
+    else:
+        with h5py.File("a.nc", "w") as file:
+            file.attrs["sigma"] = 0.5
+            file.create_dataset("draw", (3,), "f4").make_scale(
+                "This is a netCDF dimension but not a netCDF variable."
+            )
+            fill = None if attributes else stored[-1]
+            file.create_dataset("x", data=np.array(stored, kind), fillvalue=fill).attrs.update(attributes)
+    table = read_table("a.nc")
+    np.testing.assert_array_equal(table.column("x"), meant)
+    assert (table.columns, table.column("sigma").tolist()) == (("x", "sigma"), [0.5] * 3)
 
 
 def test_a_sheet_is_chosen_by_name(in_this_process):

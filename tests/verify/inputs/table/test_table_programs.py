@@ -98,6 +98,10 @@ TIMING = "\n#  Elapsed Time: 0.1 seconds (Warm-up)\n#                0.1 seconds
 MEMORY = "Per MPI rank memory allocation (min/avg/max) = 3.1 | 3.1 | 3.1 Mbytes\n"
 LOOP = "Loop time of 0.5 on 1 procs for 100 steps with 500 atoms\n\nNlocal: 500 ave 500 max 500 min\n"
 LAMMPS = "LAMMPS (2 Aug 2023)\nunits lj\n"
+NETLOGO = (
+    '"BehaviorSpace results (NetLogo 6.4.0)"\n"herd.nlogo"\n"sweep 2"\n"01/02/2025 10:00:00:000 +0000"\n'
+    '"min-pxcor","max-pxcor","min-pycor","max-pycor"\n"-16","16","-16","16"\n"[run number]","[step]","x"\n'
+)
 FRAME = "ITEM: TIMESTEP\n{}\nITEM: NUMBER OF ATOMS\n2\nITEM: BOX BOUNDS pp\n0 9\nITEM: ATOMS id x\n{}"
 
 # In each, the draws of x are 1, 2, 3 and 4.
@@ -117,6 +121,10 @@ FILES = {
     "a comment as wide": "# x y\n1 9\n2 9\n# restarted here\n3 9\n4 9\n",
     "commented units": "# t x\n# ps nm\n0 1\n1 2\n2 3\n3 4\n",
     "units": "t,x\n(s),(m)\n0,1\n1,2\n2,3\n3,4\n",
+    "no units": ",t,x\n,-,-\n0,0,1\n1,1,2\n2,2,3\n3,3,4\n",
+    "no units, and a label": "kind,t,x\n,-,-\na,0,1\nb,1,2\na,2,3\nb,3,4\n",
+    "one unit": "t,x\ns,-\n0,1\n1,2\n2,3\n3,4\n",
+    "netlogo": NETLOGO + '"1","0","1"\n"2","0","3"\n"1","1","2"\n"2","1","4"\n',
     "units in the header": "# time (ps) x\n0 1\n1 2\n2 3\n3 4\n",
     "commas in the header alone": "# t, x\n0 1\n1 2\n2 3\n3 4\n",
     "listed": "# Columns: t x\n# made on a cluster\n0 1\n1 2\n2 3\n3 4\n",
@@ -199,6 +207,7 @@ REFUSED = {
     ':3: .*"10-100" is not a number': "t x\n1 1.5\n2 10-100\n",
     ":4: the units change from nm to m": "# units: nm\nx\n1\n# units: m\n2\n",
     ":4: .* but there are 3 legends": '@ s0 legend "x"\n@ s1 legend "y"\n@ s2 legend "z"\n0 1 2\n',
+    "Save its table output": NETLOGO + '"[reporter]","x","x"\n"[final]","1","2"\n',
     ":2: .*optimiser": "# method = optimize\nlp__,x\n1,2\n",
     "but those of the warm-up": STAN + "0,0,9\n" + ADAPTED,
     ":52: .*may be a new header, and the values change": f"# t x\n{LOW}# u v\n{HIGH}",
