@@ -45,6 +45,22 @@ class Origin:
     lines: Mapping[str, int] = field(default_factory=dict, compare=False)
 
 
+@dataclass(frozen=True)
+class Alternative:
+    """Another plausible reading of a claim. A FAIL stands only if the claim fails in this reading too.
+
+    keys: the keys of the claim that would state it. None if it cannot be checked, and so bars a verdict.
+    words: a phrase for the reading, or a sentence if there are no `keys`.
+    cure: a sentence on how to settle it.
+    against_pass: the verdicts in this reading that withhold a PASS. None do, if it is far the less likely.
+    """
+
+    keys: Mapping[str, Any] | None
+    words: str
+    cure: str
+    against_pass: tuple[str, ...] = ("fail", "inconclusive", "error")
+
+
 @dataclass(frozen=True, kw_only=True)
 class Claim:
     """A formula, where it is said to hold, and what to test it against. See docs/claims.md for each key.

@@ -9,6 +9,7 @@ from ..problem.formula import Formula
 from ..problem.prepare import Problem
 from ..problem.steps import StepProblem
 from ..result import Mutants, Result
+from .alternatives import under_every_reading
 from .identities.identity import Identity
 from .settings import Settings
 from .simulations.laws import judge_law
@@ -20,11 +21,16 @@ _COUNTS = ("caught", "total", "far_caught", "far_total")
 
 
 def judge(problem: Problem | StepProblem, settings: Settings, fetch: Fetch) -> Result:
-    """A chain passes if all its links do. Otherwise the link that fares worst speaks for it."""
+    """The verdict on a prepared claim."""
     if isinstance(problem, StepProblem):
         from .steps.claims import judge_step
 
         return judge_step(problem, settings)
+    return under_every_reading(problem, lambda reading: _chain(reading, settings, fetch))
+
+
+def _chain(problem: Problem, settings: Settings, fetch: Fetch) -> Result:
+    """A chain passes if all its links do. Otherwise the link that fares worst speaks for it."""
     settings = replace(settings, family=settings.family * max(len(problem.formulas), 1))
     fetch = fetching_statistics(problem, fetch)
     results = [_measured(problem, formula, settings, fetch) for formula in problem.formulas]

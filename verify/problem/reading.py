@@ -10,12 +10,13 @@ from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..claim import SOURCES, Claim, Origin
+from ..claim import SOURCES, Alternative, Claim, Origin
 from ..errors import EcoverifyError, NotationError, did_you_mean
 from ..notation.choices import Reading
 from ..notation.plain import parse
 from ..notation.printing import to_latex
 from ..notation.tree import Apply, Call, Definition, Name, Node, Relation, integer, within
+from .alternatives.arguments import function_values
 from .definitions import Definitions, check_evaluable, signature, uses
 from .fields import blaming, origin_of, refuse
 from .scope import Scope, Undefined
@@ -34,7 +35,7 @@ class Mathematics:
 
     `where` and `system` are as written, before `scope` gave each call its definition. `choices` are those
     that reading the equation involved, in words. `matrices` has the meaning of each observable that stands
-    for a trace or an eigenvalue.
+    for a trace or an eigenvalue. `alternatives` are the other readings that a verdict must allow for.
     """
 
     relation: Relation
@@ -47,6 +48,7 @@ class Mathematics:
     system: tuple[Relation, ...]
     choices: tuple[str, ...] = ()
     matrices: "Matrices | None" = None
+    alternatives: tuple[Alternative, ...] = ()
 
     def latex(self, tree: Node | Relation) -> str:
         return to_latex(tree, symbols=self.notation)
@@ -124,7 +126,7 @@ def read_mathematics(
     branch = None if claim.branch is None else read("branch", claim.branch, "the branch", relation=False)
     if claim.equation is not None:
         relation = read("equation", claim.equation, "the equation", relation=True)
-        written, symbols, choices = origin_of(claim, "equation"), {}, ()
+        written, symbols, choices, text = origin_of(claim, "equation"), {}, (), ""
     else:
         reading, text, written, symbols = _read_latex(claim, declared, callable_names, observables)
         relation, choices = reading.tree, tuple(choice.words for choice in reading.choices)
@@ -170,6 +172,7 @@ def read_mathematics(
     measurable = [relation, *where.values.values(), *system]
     each(lambda tree: check_evaluable(whole[id(tree)], scope, has_draws=has_draws and tree in measurable))
     _check_system(claim, scope)
+    alternatives = tuple(function_values(claim, relation, text, scope)) if text else ()
     relation, *assumptions = (whole[id(tree)] for tree in (relation, *assumptions))
     branch = whole.get(id(branch))
     assert isinstance(relation, Relation)
@@ -188,6 +191,7 @@ def read_mathematics(
         tuple(system),
         choices,
         matrices,
+        alternatives,
     )
 
 

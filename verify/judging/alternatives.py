@@ -1,0 +1,56 @@
+"""Withholds a verdict that another plausible reading of the claim, or of its table, does not bear out."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from ..claim import Alternative
+from ..problem.fields import ClaimError
+from ..problem.prepare import Problem, prepare
+from ..result import Result, Verdict
+
+_OUTCOMES = {"pass": "passes", "fail": "fails", "inconclusive": "is undecided", "error": "has no value"}
+
+
+def under_every_reading(problem: Problem, judge: Callable[[Problem], Result]) -> Result:
+    """The result of `problem`, made inconclusive if one of its alternatives gives another verdict."""
+    result = judge(problem)
+    for alternative in problem.mathematics.alternatives:
+        upsetting = _upsetting(alternative, result.verdict)
+        if not upsetting:
+            continue
+        if alternative.keys is None:
+            return _withheld(result, f"{alternative.words} {alternative.cure}")
+        try:
+            other = judge(prepare(replace(problem.claim, **alternative.keys))).verdict
+        except ClaimError:
+            # A reading that leaves no row, or nothing to measure, is not the one that was meant.
+            continue
+        if other in upsetting:
+            own, others = _OUTCOMES[result.verdict], _OUTCOMES[other]
+            return _withheld(
+                result,
+                f"The claim {own} as it was read, but {others} {alternative.words}. {alternative.cure}",
+            )
+    return result
+
+
+def _upsetting(alternative: Alternative, verdict: Verdict) -> tuple[str, ...]:
+    """The verdicts of the alternative that would count against this one."""
+    if verdict == "pass":
+        return alternative.against_pass
+    if verdict == "fail":
+        return ("pass", "inconclusive", "error")
+    return ("pass", "fail") if alternative.against_pass else ()
+
+
+def _withheld(result: Result, reason: str) -> Result:
+    return replace(
+        result,
+        verdict="inconclusive",
+        reason=f"{reason} As it was read: {result.reason}",
+        counterexample=None,
+        mutants=None,
+        suggestions=(),
+        derived=(),
+        validity=None,
+    )
