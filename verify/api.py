@@ -1,12 +1,15 @@
-"""Checking claims from Python."""
+"""Checking claims and manuscripts from Python."""
 
 from collections.abc import Iterable
 from dataclasses import replace
+from pathlib import Path
 
 from .claim import Claim
+from .errors import EcoverifyError
 from .judging.settings import Settings
 from .paper import Paper
 from .result import Result, Run
+from .running.manuscripts import check_manuscripts, read_manuscripts, refuse_if_empty
 from .running.runner import made_ready, run_ready
 from .running.versions import warn_of_another_hypothesis
 from .sampling.sampler import Sampler
@@ -37,7 +40,7 @@ def check(
 
 
 def check_all(
-    claims: Iterable[Claim],
+    claims: Iterable[Claim] = (),
     *,
     seed: int = 0,
     alpha: float = 1e-3,
@@ -46,17 +49,27 @@ def check_all(
     cache: bool = True,
     scheduler: str | None = None,
     papers: Iterable[Paper] = (),
+    manuscripts: Iterable[str | Path] = (),
+    strict: bool = False,
 ) -> Run:
     """Check several claims, so that the chance of any false FAIL among them is at most `alpha`.
 
     The report says which equations of `papers` are covered. One that lists no claims gets all of these.
+    The files of `manuscripts` are checked whole. With `strict`, any part of them that was not read makes
+    the exit status 3.
     """
-    claims = list(claims)
-    ready = made_ready(claims)
-    settings = Settings(seed=seed, alpha=alpha, profile=profile, family=len(ready))
+    if isinstance(manuscripts, str | Path):
+        raise EcoverifyError(f"manuscripts={manuscripts!r} must be a list, as [{str(manuscripts)!r}]")
+    claims, contents = list(claims), read_manuscripts([Path(path) for path in manuscripts])
+    if contents and not claims:
+        refuse_if_empty(contents)
+    ready = made_ready(claims) if claims or not contents else []
+    settings = Settings(seed=seed, alpha=alpha, profile=profile, family=max(1, len(ready)))
     with Sampler(seed=seed, jobs=jobs, cache=cache, scheduler=scheduler) as sampler:
         run = run_ready(ready, settings, sampler)
-    return replace(run, papers=tuple(replace(paper, claims=paper.claims or claims) for paper in papers))
+        checked = check_manuscripts(contents, jobs=1 if scheduler else sampler.jobs)
+    papers = tuple(replace(paper, claims=paper.claims or claims) for paper in papers)
+    return replace(run, papers=papers, manuscripts=checked, strict=strict)
 
 
 def assert_holds(claim: Claim, **options: object) -> Result:

@@ -114,6 +114,21 @@ def _spectrum_claim(matrix: Any, ensembles: Ensembles, spectrum: Spectrum) -> Cl
     return _claim(name, ("value", transform), ensembles, parameters, f"{right}({x})", **keys)
 
 
+def _read(expression: str, matrices: Mapping[str, str], at: Mapping[str, Any] | None) -> tuple[Any, ...]:
+    """The kind of the expression, its tree, its ensembles, and `at` under plain names."""
+    if not isinstance(expression, str) or not isinstance(matrices, Mapping):
+        raise EcoverifyError('give the expression as text, and the matrices as in {"X": "iid(n, n)"}')
+    at = at and {ascii_name(str(name)): value for name, value in at.items()}
+    (kind, found), ensembles = read_expression(expression, matrices, at)
+    return kind, found, ensembles, at
+
+
+def has_plot(expression: str, matrices: Mapping[str, str], at: Mapping[str, Any] | None) -> bool:
+    """Whether `derive` would give a spectrum whose parameters all have values."""
+    kind, found, ensembles, at = _read(expression, matrices, at)
+    return kind == "spectrum" and (at is not None or not parameters_of(found, ensembles))
+
+
 def derive(
     expression: str,
     matrices: Mapping[str, str],
@@ -133,10 +148,7 @@ def derive(
     the result is evaluated there and checked against a simulation. `series` names a parameter in which to
     expand a result made of traces, up to `order`. Bad input raises `EcoverifyError`.
     """
-    if not isinstance(expression, str) or not isinstance(matrices, Mapping):
-        raise EcoverifyError('give the expression as text, and the matrices as in {"X": "iid(n, n)"}')
-    at = at and {ascii_name(str(name)): value for name, value in at.items()}
-    (kind, found), ensembles = read_expression(expression, matrices, at)
+    kind, found, ensembles, at = _read(expression, matrices, at)
     point = None if at is None else read_point(found, ensembles, at)
     if point is not None:
         found = with_powers_at(found, point)

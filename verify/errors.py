@@ -1,5 +1,6 @@
 """The one root exception, and the wording that messages share."""
 
+import re
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -28,6 +29,14 @@ class SimulatorError(EcoverifyError):
 
     def __str__(self) -> str:
         return f"{self.reason} It said: {self.said}" if self.said else self.reason
+
+
+def defused(text: str) -> str:
+    """`text` with a space in whatever a CI runner would obey as a command, if it were printed in a log.
+
+    Azure Pipelines obeys `##vso[` and GitHub `##[` anywhere in a line, and GitHub `::` at the start of one.
+    """
+    return re.sub(r"(?im)^[^\S\n]*:(?=:)|##(?=(?:vso)?\[)", lambda match: match[0] + " ", text)
 
 
 def did_you_mean(name: str, known: Iterable[str]) -> str:

@@ -8,18 +8,16 @@ from collections.abc import Generator, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import pytest
 
-from .errors import EcoverifyError
+from .errors import EcoverifyError, defused
 
 if TYPE_CHECKING:
     from .claim import Claim
     from .inputs.manuscript.reader import Contents
-    from .result import DisplayResult
-
-_MANUSCRIPTS = (".tex", ".md", ".qmd", ".rmd", ".ipynb")
+    from .result import ManuscriptResult, Omission
 
 # Claims in each collected file. They are counted before -k or xdist picks among them, so that a claim has
 # the same share of the error budget, and thus the same verdict, whichever others run.
@@ -32,6 +30,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     add("--ecoverify-alpha", type=float, default=1e-3, metavar="P", help="error budget (default 0.001)")
     add("--ecoverify-profile", choices=("quick", "thorough"), default="quick", help="(default quick)")
     add("--ecoverify-jobs", type=int, metavar="N", help="worker processes (default: all cores; 1 with xdist)")
+    add("--ecoverify-strict", action="store_true", help="fail each display or input file that is not read")
     parser.addini("ecoverify_manuscripts", "manuscripts to check, as patterns of paths", type="args")
 
 
@@ -42,10 +41,12 @@ def pytest_collect_file(
     others = yield
     if file_path.name.endswith(".claims.toml"):
         return [*others, ClaimFile.from_parent(parent, path=file_path)]
-    if file_path.suffix.lower() in _MANUSCRIPTS:
-        # A notebook or a page that another plugin collects was named for that plugin's sake.
-        is_named = parent.session.isinitpath(file_path) and not others
-        if is_named or any(map(file_path.match, parent.config.getini("ecoverify_manuscripts"))):
+    # A notebook or a page that another plugin collects was named for that plugin's sake.
+    is_named = parent.session.isinitpath(file_path) and not others
+    if is_named or any(map(file_path.match, parent.config.getini("ecoverify_manuscripts"))):
+        from .inputs.manuscript.files import SUFFIXES
+
+        if file_path.suffix.lower() in SUFFIXES:
             return [*others, ManuscriptFile.from_parent(parent, path=file_path)]
     return others
 
@@ -55,10 +56,18 @@ def _jobs(config: pytest.Config) -> int | None:
     return 1 if hasattr(config, "workerinput") and jobs is None else jobs
 
 
+def _fail(message: str) -> NoReturn:
+    pytest.fail(defused(message), pytrace=False)
+
+
+def _skip(message: str) -> NoReturn:
+    raise pytest.skip.Exception(defused(message), _use_item_location=True)
+
+
 class _Item(pytest.Item):
     def repr_failure(self, excinfo: pytest.ExceptionInfo[BaseException], style: Any = None) -> Any:
         if isinstance(excinfo.value, EcoverifyError):
-            return str(excinfo.value)
+            return defused(str(excinfo.value))
         return super().repr_failure(excinfo, style)
 
 
@@ -69,7 +78,7 @@ class ClaimFile(pytest.File):
         try:
             claims = load_claims(self.path)
         except EcoverifyError as error:
-            raise self.CollectError(str(error)) from None
+            raise self.CollectError(defused(str(error))) from None
         self.config.stash.setdefault(_COUNTS, {})[self.path] = len(claims)
         for claim in claims:
             yield ClaimItem.from_parent(self, name=claim.id, claim=claim)
@@ -94,8 +103,8 @@ class ClaimItem(_Item):
         )
         if not result.as_expected:
             # pytest copies a failure's message into its JUnit file, and a section only to the terminal.
-            self.add_report_section("call", "simulator's error", result.said)
-            pytest.fail(str(replace(result, said="")), pytrace=False)
+            self.add_report_section("call", "simulator's error", defused(result.said))
+            _fail(str(replace(result, said="")))
 
     def reportinfo(self) -> tuple[Path, int, str]:
         return self.path, self.claim.origin.line - 1 if self.claim.origin else 0, f"claim {self.name}"
@@ -112,24 +121,37 @@ class ManuscriptFile(pytest.File):
         try:
             self.contents = read_contents(self.path)
         except EcoverifyError as error:
-            raise self.CollectError(str(error)) from None
+            raise self.CollectError(defused(str(error))) from None
         for note in self.contents.notes:
-            self.warn(pytest.PytestCollectionWarning(note))
+            self.warn(pytest.PytestCollectionWarning(defused(note)))
         seen = Counter[str]()
-        for rank, formula in enumerate(formula for formula in self.contents.formulas if formula.display):
-            file = "line" if formula.path == self.contents.files[0] else formula.path.name
-            name = formula.labels[0][1] if formula.labels else f"{file}:{formula.line}"
+
+        def unique(path: Path, line: int, label: str = "") -> str:
+            name = label or f"{'line' if path == self.contents.files[0] else path.name}:{line}"
             seen[name] += 1
-            name += f"#{seen[name]}" * (seen[name] > 1)
+            return name if seen[name] == 1 else f"{name}#{seen[name]}"
+
+        for rank, formula in enumerate(formula for formula in self.contents.formulas if formula.display):
+            name = unique(formula.path, formula.line, formula.labels[0][1] if formula.labels else "")
             yield DisplayItem.from_parent(self, name=name, rank=rank, place=(formula.path, formula.line))
+        for omission in self.contents.omissions:
+            yield OmissionItem.from_parent(self, name=unique(omission.path, omission.line), omission=omission)
 
     @cached_property
-    def displays(self) -> "Sequence[DisplayResult]":
+    def result(self) -> "ManuscriptResult":
         from .running.manuscripts import check_manuscripts
         from .sampling.sampler import Sampler
 
         with Sampler(jobs=_jobs(self.config), cache=False) as sampler:
-            return check_manuscripts([self.contents], jobs=sampler.jobs)[0].displays
+            return check_manuscripts([self.contents], jobs=sampler.jobs)[0]
+
+    def not_read(self, message: str) -> NoReturn:
+        """Skip a test of something that was not read, or fail it where `ecoverify run` would exit 3."""
+        if self.result.is_unread:
+            _fail(f"{message}\nNo display of {self.path.name} could be read.")
+        if self.config.option.ecoverify_strict:
+            _fail(message)
+        _skip(message)
 
 
 class DisplayItem(_Item):
@@ -142,11 +164,28 @@ class DisplayItem(_Item):
         from .report.places import local_name
 
         assert isinstance(self.parent, ManuscriptFile)
-        display = self.parent.displays[self.rank]
+        display = self.parent.result.displays[self.rank]
         if found := slips([display]):
-            pytest.fail("\n".join(slip.text(local_name(display.path)) for slip in found), pytrace=False)
+            _fail("\n".join(slip.text(local_name(display.path)) for slip in found))
+        if display.unfinished:
+            _fail(display.unfinished[0].reason)
+        if display.status == "unread":
+            self.parent.not_read(f"unread: {reason(display)}")
         if display.status != "holds":
-            raise pytest.skip.Exception(f"{display.status}: {reason(display)}", _use_item_location=True)
+            _skip(f"{display.status}: {reason(display)}")
 
     def reportinfo(self) -> tuple[Path, int, str]:
         return self.place[0], self.place[1] - 1, f"display {self.name}"
+
+
+class OmissionItem(_Item):
+    def __init__(self, *, omission: "Omission", **options: Any) -> None:
+        super().__init__(**options)
+        self.omission = omission
+
+    def runtest(self) -> None:
+        assert isinstance(self.parent, ManuscriptFile)
+        self.parent.not_read(f"not read: {self.omission.message}")
+
+    def reportinfo(self) -> tuple[Path, int, str]:
+        return self.omission.path, self.omission.line - 1, f"{self.omission.kind} {self.name}"

@@ -1,10 +1,10 @@
 """What a check found. Reports are drawn from these alone."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import singledispatch
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 from .claim import Claim, Origin
 from .paper import Paper
@@ -18,6 +18,18 @@ TraceStyle = Literal["line", "dots", "curve", "bars"]
 STEP_STATUSES: tuple[StepStatus, ...] = ("slip", "unread", "open", "holds", "given")
 Interval = tuple[float, float]
 Form = Literal["line", "text", "html"]
+_Repair = TypeVar("_Repair", "Suggestion", "Correction")
+
+
+def _distinct(repairs: Iterable[_Repair], text: Callable[[_Repair], str]) -> tuple[_Repair, ...]:
+    """Without those that read as an earlier one does, as text or typeset. Two edits may have one outcome."""
+    kept, seen = [], set[str]()
+    for repair in repairs:
+        forms = {"".join(form.split()) for form in (text(repair), repair.latex)} - {""}
+        if not forms & seen:
+            kept.append(repair)
+        seen |= forms
+    return tuple(kept)
 
 
 @singledispatch
@@ -208,6 +220,9 @@ class Result(_Shown):
     seconds: float = 0.0
     mutant_seconds: float = 0.0
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "suggestions", _distinct(self.suggestions, lambda fix: fix.equation))
+
     @property
     def as_expected(self) -> bool:
         return self.verdict == self.claim.expect
@@ -272,6 +287,10 @@ class StepResult:
     suspects: tuple[Premise, ...] = ()
     unfinished: Unfinished | None = None
 
+    def __post_init__(self) -> None:
+        fixes = _distinct(self.suggestions, lambda fix: fix.before + fix.new + fix.after)
+        object.__setattr__(self, "suggestions", fixes)
+
 
 @dataclass(frozen=True, kw_only=True)
 class DisplayResult:
@@ -300,6 +319,11 @@ class DisplayResult:
     def status(self) -> StepStatus:
         return min(self.steps, key=lambda step: STEP_STATUSES.index(step.status)).status
 
+    @property
+    def unfinished(self) -> tuple[StepResult, ...]:
+        """The steps that are open because their check gave no answer."""
+        return tuple(step for step in self.steps if step.unfinished and step.status == "open")
+
 
 @dataclass(frozen=True)
 class Omission:
@@ -321,10 +345,20 @@ class ManuscriptResult:
     notes: tuple[str, ...] = ()
     omissions: tuple[Omission, ...] = ()
 
+    @property
+    def is_unread(self) -> bool:
+        """Whether it has displays, other than those that a comment ignores, and none could be read."""
+        statuses = {display.status for display in self.displays if display.directive != "ignore"}
+        statuses |= {"unread" for omission in self.omissions if omission.kind == "display"}
+        return statuses == {"unread"}
+
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Run(_Shown):
-    """The claims that shared one error budget, the papers that they cover, and whole manuscripts."""
+    """The claims that shared one error budget, the papers that they cover, and whole manuscripts.
+
+    strict: whether an omission or an unread display makes the run incomplete.
+    """
 
     results: tuple[Result, ...]
     seed: int
@@ -333,10 +367,22 @@ class Run(_Shown):
     seconds: float = 0.0
     papers: tuple[Paper, ...] = ()
     manuscripts: tuple[ManuscriptResult, ...] = ()
+    strict: bool = False
 
     @property
     def displays(self) -> tuple[DisplayResult, ...]:
         return tuple(display for manuscript in self.manuscripts for display in manuscript.displays)
+
+    @property
+    def omissions(self) -> tuple[Omission, ...]:
+        return tuple(dict.fromkeys(each for manuscript in self.manuscripts for each in manuscript.omissions))
+
+    @property
+    def is_incomplete(self) -> bool:
+        """Whether so much of a manuscript went unchecked that finding no slip is no success."""
+        if self.strict and (self.omissions or any(display.status == "unread" for display in self.displays)):
+            return True
+        return any(each.is_unread for each in self.manuscripts) or any(d.unfinished for d in self.displays)
 
     @property
     def exit_status(self) -> int:
@@ -345,4 +391,4 @@ class Run(_Shown):
             return 2
         if surprises & {"pass", "fail"} or any(display.status == "slip" for display in self.displays):
             return 1
-        return 3 if surprises else 0
+        return 3 if surprises or self.is_incomplete else 0

@@ -57,3 +57,14 @@ def test_a_project_with_no_claims_imports_nothing_heavy(tmp_path):
         "    assert not {'numpy', 'sympy', 'rich', 'ecoverify.verify.claim'} & sys.modules.keys()\n"
     )
     assert "1 passed" in run_pytest(tmp_path).stdout
+
+
+def test_what_was_not_read_fails_if_it_is_everything_or_under_strict(tmp_path):
+    unread = "$$ u = \\unheardof{v} $$\n"
+    (tmp_path / "part.ltx").write_text(unread + "$$ (a + b)^2 = a^2 + 2ab + b^2 $$")
+    (tmp_path / "none.markdown").write_text(unread)
+    files = ("part.ltx", "none.markdown", "--ecoverify-jobs=1")
+    output = run_pytest(tmp_path, *files).stdout
+    assert "1 failed, 1 passed, 1 skipped" in output
+    assert "No display of none.markdown could be read." in output
+    assert "2 failed, 1 passed" in run_pytest(tmp_path, *files, "--ecoverify-strict").stdout

@@ -1,15 +1,17 @@
 """The `ecoverify` command. It imports nothing heavy until the arguments are known to be sound."""
 
+import logging
 import os
 import sys
 from argparse import ArgumentParser
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..errors import EcoverifyError
+from ..errors import EcoverifyError, defused
 
 _STATUSES = """exit status: 0, every verdict is the expected one; 1, a slip, or the opposite verdict;
-2, bad input or a claim that could not be run; 3, none of those, but some claim is inconclusive"""
+2, bad input or a claim that could not be run; 3, none of those, but some claim is inconclusive, or the
+check of a manuscript is incomplete"""
 # From glibc's malloc.h.
 _M_ARENA_MAX = -8
 
@@ -60,7 +62,8 @@ def _parser() -> ArgumentParser:
     )
     add("--family", type=int, metavar="N", help="share alpha among N claims (default: those in this run)")
     add("--hypothesis", metavar="VERSION", help="for a replay: warn if another Hypothesis is installed")
-    add("--max-time", type=float, metavar="SECONDS", help="then end undecided claims as INCONCLUSIVE")
+    add("--max-time", type=float, metavar="SECONDS", help="then stop, and report what is left undecided")
+    add("--strict", action="store_true", help="exit 3 if any display or input file was not read")
     add("--watch", action="store_true", help="check again at every save, until Ctrl-C")
     _add_sampling(run)
 
@@ -120,6 +123,11 @@ def _share_one_heap() -> None:
             mallopt(_M_ARENA_MAX, 1)
 
 
+def _defuse(record: logging.LogRecord) -> bool:
+    record.msg, record.args = defused(record.getMessage()), ()
+    return True
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = _parser()
     options, rest = parser.parse_known_args(arguments)
@@ -141,6 +149,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # Apple's Accelerate reads this as it loads, and cannot be limited later.
         os.environ["VECLIB_MAXIMUM_THREADS"] = "1"
     _share_one_heap()
+    logging.getLogger("ecoverify").addFilter(_defuse)
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="backslashreplace")
@@ -154,7 +163,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except (EcoverifyError, OSError) as error:
-        print(error, file=sys.stderr)
+        print(defused(str(error)), file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         print("Interrupted. Any previous report is unchanged.", file=sys.stderr)
@@ -166,7 +175,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
             traceback.print_exc()
         cure = "Set ECOVERIFY_TRACEBACK=1 to see where."
-        print(
-            f"ecoverify {options.command} crashed: {type(error).__name__}: {error}. {cure}", file=sys.stderr
-        )
+        message = f"ecoverify {options.command} crashed: {type(error).__name__}: {error}. {cure}"
+        print(defused(message), file=sys.stderr)
         return 2

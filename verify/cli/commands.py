@@ -8,7 +8,7 @@ from math import inf
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..errors import EcoverifyError, did_you_mean
+from ..errors import EcoverifyError, defused, did_you_mean
 
 if TYPE_CHECKING:
     from ...numerics.model import Parameter
@@ -86,7 +86,7 @@ def _show(options: Namespace) -> int:
     if not found:
         raise EcoverifyError(f"{options.id}: a manuscript has no derivation to show. Check it with: run")
     claims = [item.claim() if isinstance(item, Entry) else item for item in found]
-    print("\n\n".join(show(claim, latex=options.latex) for claim in claims))
+    print(defused("\n\n".join(show(claim, latex=options.latex) for claim in claims)))
     return 0
 
 

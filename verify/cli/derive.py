@@ -7,6 +7,7 @@ from argparse import Namespace
 
 from ..errors import EcoverifyError
 from ..notation.functions import FUNCTIONS
+from ..overwriting import refuse_to_replace
 
 _STATUS = {None: 0, "pass": 0, "fail": 1, "error": 2, "inconclusive": 3}
 
@@ -29,14 +30,18 @@ def _is_an_ensemble(word: str) -> bool:
 
 
 def run(options: Namespace) -> int:
-    from ..deriving import derive
+    from ..deriving import derive, has_plot
+    from ..report.plots.saving import figure_files
 
     # --at takes every word after it, and users put matrices there too.
     late = [word for word in options.at or () if _is_an_ensemble(word)]
     at = None if options.at is None else _settings([word for word in options.at if word not in late])
+    matrices = _settings([*options.matrices, *late])
+    plots = figure_files(options.out, "spectrum") if has_plot(options.expression, matrices, at) else []
+    refuse_to_replace(plots)
     derived = derive(
         options.expression,
-        _settings([*options.matrices, *late]),
+        matrices,
         at=at,
         series=options.series,
         order=options.order,
@@ -46,10 +51,9 @@ def run(options: Namespace) -> int:
         cache=not options.no_cache,
         scheduler=options.scheduler,
     )
-    plots = []
-    if derived.spectrum and (at is not None or not derived.evaluator.arguments[1:]):
+    if plots:
+        refuse_to_replace(plots)
         options.out.mkdir(parents=True, exist_ok=True)
-        plots = [options.out / f"spectrum.{suffix}" for suffix in ("pdf", "png")]
         derived.plot(*plots, seed=options.seed)
     if options.json:
         print(

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ..claim import Claim, Origin
-from ..errors import EcoverifyError
+from ..errors import EcoverifyError, defused
 from ..inputs.manuscript.formulas import Formula
 from ..inputs.manuscript.reader import Contents
 from ..judging.manuscripts.chains import Chain, chains_of, is_statistic, subject
@@ -32,7 +32,7 @@ from ..notation.tree import (
 from ..problem.reading import read_mathematics, sharing_manuscripts
 from ..report.terminal import ManuscriptProgress
 from ..result import ManuscriptResult
-from ..running.manuscripts import check_manuscripts, read_manuscripts
+from ..running.manuscripts import check_manuscripts, read_manuscripts, remarks
 from ..running.shell import command_line
 from ..sampling.sampler import cores
 from .starter import write_new
@@ -204,5 +204,9 @@ def write_drafts(paper: Path) -> None:
     both = command_line(["ecoverify", "run", paper.name, claims.name])
     write_new({claims: "\n".join([_HEADER.format(command=both), *(drafts or [_NONE])])}, paper.parent, cure)
     many = f"{len(drafts)} commented claim{'s' * (len(drafts) != 1)}"
-    print(*contents.notes, f"wrote {claims}, with {many} for results that need a simulation", sep="\n")
+    print(
+        *map(defused, remarks(contents)),
+        f"wrote {claims}, with {many} for results that need a simulation",
+        sep="\n",
+    )
     print(f"Next: {command_line(['ecoverify', 'run', str(paper)])}, then the steps at the top of that file")

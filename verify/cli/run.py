@@ -7,14 +7,16 @@ from dataclasses import replace
 from time import perf_counter
 from typing import Any
 
+from ..claim import Claim
 from ..errors import EcoverifyError
 from ..judging.settings import Settings
+from ..paper import Entry
 from ..report.terminal import ManuscriptProgress, Progress, print_summary
 from ..report.write import prepare_folder, write_report
 from ..result import Result, Run
-from ..running.manuscripts import Memo, check_manuscripts, read_manuscripts
+from ..running.manuscripts import ManuscriptCheck, Memo, read_manuscripts, refuse_if_empty
 from ..running.versions import warn_of_another_hypothesis
-from ..sampling.deadline import time_limit
+from ..sampling.deadline import half_the_time, time_limit
 from ..sampling.sampler import Sampler
 from .targets import read_targets
 
@@ -44,6 +46,26 @@ def run(options: Namespace) -> int:
     return found.exit_status
 
 
+def _claims_ready(claims: Sequence[Claim | Entry], settings: Settings, round: Round) -> Sequence[Any]:
+    # This imports SymPy and SciPy, which a manuscript alone does not need.
+    from ..running.runner import made_ready
+
+    with round.reading():
+        return round.recall(made_ready(claims), settings)
+
+
+def _judged(ready: Sequence[Any], settings: Settings, sampler: Sampler, round: Round) -> Run:
+    from ..running.runner import run_ready
+
+    with Progress(len(ready), sampler.progress) as progress, round.drawing(sampler):
+        return run_ready(ready, settings, sampler, progress, round.keep)
+
+
+def _advance(steps: ManuscriptCheck) -> None:
+    with ManuscriptProgress() as progress:
+        steps.advance(progress)
+
+
 def checked(options: Namespace, round: Round) -> Run:
     start = perf_counter()
     warn_of_another_hypothesis(options.hypothesis)
@@ -54,27 +76,23 @@ def checked(options: Namespace, round: Round) -> Run:
     settings = Settings(seed=options.seed, alpha=options.alpha, profile=options.profile, family=family)
     if family < len(claims):
         raise EcoverifyError(f"--family {family} is fewer than the {len(claims)} claims of this run")
-    if manuscripts and not claims and not any(f.display for each in manuscripts for f in each.formulas):
-        notes = [note for each in manuscripts for note in each.notes]
-        cause = "there is no displayed equation to check, and an empty run is never a success."
-        raise EcoverifyError("\n".join([*notes, f"{', '.join(map(str, targets.manuscripts[:3]))}: {cause}"]))
+    if manuscripts and not claims:
+        refuse_if_empty(manuscripts)
     found = Run(results=(), seed=settings.seed, alpha=settings.alpha, profile=settings.profile)
     sampling = {"jobs": options.jobs, "cache": not options.no_cache, "scheduler": options.scheduler}
     with time_limit(options.max_time), Sampler(seed=settings.seed, **sampling) as sampler:
-        if claims or not manuscripts:
-            # These import SymPy and SciPy, which a manuscript alone does not need.
-            from ..running.runner import made_ready, run_ready
-
-            with round.reading():
-                ready = round.recall(made_ready(claims), settings)
-            prepare_folder(options.out)
-            with Progress(len(ready), sampler.progress) as progress, round.drawing(sampler):
-                found = run_ready(ready, settings, sampler, progress, round.keep)
-            found = replace(found, papers=targets.papers)
+        steps = ManuscriptCheck(manuscripts, jobs=1 if options.scheduler else sampler.jobs, memo=round.memo)
+        # Claims and steps each leave the other half of the time, and get whatever the other did not use.
+        must_share = bool(claims and manuscripts and options.max_time)
+        with half_the_time() if must_share else nullcontext():
+            ready = _claims_ready(claims, settings, round) if claims or not manuscripts else ()
+        own = [claim for claim in claims if isinstance(claim, Claim)]
+        prepare_folder(options.out, own, [each.files for each in manuscripts])
+        if must_share:
+            with half_the_time():
+                _advance(steps)
+        if ready:
+            found = replace(_judged(ready, settings, sampler, round), papers=targets.papers)
         if manuscripts:
-            prepare_folder(options.out)
-            with ManuscriptProgress() as progress:
-                jobs = 1 if options.scheduler else sampler.jobs
-                results = check_manuscripts(manuscripts, jobs=jobs, memo=round.memo, progress=progress)
-            found = replace(found, manuscripts=results, seconds=perf_counter() - start)
-    return found
+            _advance(steps)
+    return replace(found, manuscripts=steps.results(), strict=options.strict, seconds=perf_counter() - start)

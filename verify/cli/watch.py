@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..errors import EcoverifyError
+from ..errors import EcoverifyError, defused
 from ..judging.settings import Settings
 from ..report.places import local_name
 from ..report.terminal import print_summary
@@ -64,7 +64,7 @@ class _Reporter:
 
     def _complain(self, future: Future[list[Any]]) -> None:
         if not future.cancelled() and (fault := future.exception() or future.result()[0]):
-            print(fault, file=sys.stderr, flush=True)
+            print(defused(str(fault)), file=sys.stderr, flush=True)
 
     def close(self) -> None:
         try:
@@ -144,7 +144,7 @@ def watch(options: Namespace) -> int:
                 try:
                     run = checked(options, watched)
                 except (EcoverifyError, OSError) as error:
-                    print(error, file=sys.stderr, flush=True)
+                    print(defused(str(error)), file=sys.stderr, flush=True)
                     status, faulty = 2, True
                     if not saves.is_watching:
                         return status

@@ -142,6 +142,7 @@ class Derived(Derivation):
         from matplotlib import rc_context
 
         from .plots.density import density_figure
+        from .plots.saving import save_figure
         from .plots.style import STYLE
 
         if self.spectrum is None:
@@ -149,5 +150,5 @@ class Derived(Derivation):
         with rc_context(STYLE):
             figure = density_figure(self.spectrum, self.expression, self.ensembles, seed)
             for path in paths:
-                figure.savefig(path)
+                save_figure(figure, Path(path))
         return figure

@@ -2,11 +2,13 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
-from ..result import Correction, DisplayResult, Premise, Result, Run, StepResult, StepStatus
+from ..result import Correction, DisplayResult, Omission, Premise, Result, Run, StepResult, StepStatus
 from . import wording
+from .places import public_name
 from .wording import count, one_line, printable
 
 MEANINGS: dict[StepStatus, str] = {
@@ -21,9 +23,12 @@ METHOD = (
     "premises hold. So a step that holds has strong evidence, and no proof. Nothing is said of whether a "
     "given, open or unread step is true."
 )
+OVERRULING = "A comment such as `% ecoverify: random a` overrules a guess."
 Span = tuple[int, int]
+Namer = Callable[[Path], str]
 
 _MAX_QUOTED = 60
+_MAX_PLACES = 3
 # Characters of the author's LaTeX on each side of an edit.
 _CONTEXT = 32
 _TOKEN = re.compile(r"\\(?:begin|end)\s*\{[^{}]*\}|\\\\\*?(?:\[\s*-?[\d.]+\s*[a-z]{2}\s*\])?|\\.|[{}&]", re.S)
@@ -69,6 +74,10 @@ def cited(premise: Premise, display: DisplayResult) -> str:
     return premise.label or (f"line {premise.line}" if near else f"{premise.path.name}:{premise.line}")
 
 
+def at(item: Premise | Omission, named: Namer = public_name) -> str:
+    return f"{named(item.path)}:{item.line}"
+
+
 def _quoted(latex: str) -> str:
     line = one_line(latex)
     return f"`{line if len(line) <= _MAX_QUOTED else line[: _MAX_QUOTED - 3] + '...'}`"
@@ -112,16 +121,24 @@ class Slip:
     @property
     def message(self) -> str:
         """One line, which is all that an editor shows."""
-        fixes = self.step.suggestions
-        return f"{self.title}: {f'the step holds {edit(fixes[0])}' if fixes else one_line(self.step.reason)}"
+        if fixes := self.step.suggestions:
+            return f"{self.title}: the step holds {edit(fixes[0])}"
+        return f"{self.title}: {one_line(self.doubt or self.step.reason)}"
+
+    @property
+    def doubt(self) -> str:
+        """Names the other equations that could be the wrong one. It is empty if there are none."""
+        others = " or ".join(dict.fromkeys(cited(each, self.display) for each in self.step.suspects))
+        return others and f"either this step or {others} is wrong"
 
     @property
     def evidence(self) -> list[str]:
         """The lines that follow the message where only plain text will do."""
         step = self.step
-        lines = [printable(step.reason)] * bool(step.suggestions)
+        lines = [printable(step.reason)] * bool(step.suggestions or step.suspects)
         for fix in step.suggestions:
             lines.append(f"Try: {one_line(fix.before + fix.new + fix.after)}   ({one_line(fix.change)})")
+        lines += [one_line(f"Suspect {at(each)}: {each.latex}") for each in step.suspects]
         lines += [f"Read: {one_line(step.read)}"] * bool(step.read)
         lines += [f"Taking: {one_line('; '.join(step.choices))}"] * bool(step.choices)
         return lines + [one_line(f"Given {cited(each, self.display)}: {each.latex}") for each in step.given]
@@ -134,13 +151,61 @@ def slips(displays: Sequence[DisplayResult]) -> list[Slip]:
     return [Slip(display, step) for display in displays for step in display.steps if step.status == "slip"]
 
 
+def guesses(displays: Sequence[DisplayResult]) -> dict[str, list[tuple[DisplayResult, StepResult]]]:
+    """Each guess that a `holds` rests on, with the steps that need it."""
+    found: dict[str, list[tuple[DisplayResult, StepResult]]] = {}
+    for display in displays:
+        for step in display.steps:
+            for guess in dict.fromkeys(step.guesses) if step.status == "holds" else ():
+                found.setdefault(one_line(guess), []).append((display, step))
+    return found
+
+
+def guessing(displays: Sequence[DisplayResult]) -> str:
+    """As in "3 steps hold on a guess.", or empty if none does."""
+    n = sum(bool(step.guesses) and step.status == "holds" for each in displays for step in each.steps)
+    return f"{count(n, 'step')} {'holds' if n == 1 else 'hold'} on a guess." if n else ""
+
+
+def lines_of(steps: Sequence[tuple[DisplayResult, StepResult]], named: Namer = public_name) -> str:
+    """The first few places, as in "paper.tex:4, paper.tex:9 and 2 more"."""
+    places = list(dict.fromkeys(f"{named(display.path)}:{step.line}" for display, step in steps))
+    rest = len(places) - _MAX_PLACES
+    return ", ".join(places[:_MAX_PLACES]) + (f" and {rest:,} more" if rest > 0 else "")
+
+
 def reason(display: DisplayResult) -> str:
-    """Why a display has its status."""
-    return one_line(next(step.reason for step in display.steps if step.status == display.status))
+    """Why a display has its status, and the guesses that its steps hold on."""
+    steps = (*display.unfinished, *display.steps)
+    why = next(step.reason for step in steps if step.status == display.status)
+    guessed = "; ".join(guesses([display]))
+    return one_line(f"{why} Guessed: {guessed}." if guessed else why)
 
 
-def notes(run: Run) -> Iterator[str]:
-    return (note for manuscript in run.manuscripts for note in manuscript.notes)
+def notes(run: Run, named: Namer = public_name) -> Iterator[str]:
+    """Names each omission, each check that crashed, and whatever else the reader remarked on."""
+    yield from (f"{at(omission, named)}: {omission.message}" for omission in run.omissions)
+    yield from (note for manuscript in run.manuscripts for note in manuscript.notes)
+    for display in run.displays:
+        for step in [step for step in display.unfinished if step.unfinished == "crashed"][:1]:
+            yield f"{named(display.path)}:{display.line}: {step.reason}"
+
+
+def gaps(run: Run, named: Namer = public_name) -> list[str]:
+    """A sentence that counts each kind of thing that went unchecked."""
+    steps = Counter(step.unfinished for display in run.displays for step in display.unfinished)
+    omitted = Counter(omission.kind for omission in run.omissions)
+    found = [f"No display of {named(each.path)} could be read." for each in run.manuscripts if each.is_unread]
+    counted = (
+        ("The check of {} crashed.", steps["crashed"], "step"),
+        ("--max-time cut off {}.", steps["cut off"], "step"),
+        ("The reader passed over {}.", omitted["display"], "display"),
+        ("{} could not be read.", omitted["file"], "input file"),
+    )
+    found += [sentence.format(count(amount, noun)) for sentence, amount, noun in counted if amount]
+    if run.strict and (omitted or "unread" in counts(run.displays)):
+        found.append("--strict requires that everything be read.")
+    return found
 
 
 def counts(displays: Sequence[DisplayResult]) -> dict[StepStatus, int]:
@@ -148,9 +213,10 @@ def counts(displays: Sequence[DisplayResult]) -> dict[StepStatus, int]:
     return {status: found[status] for status in MEANINGS if found[status]}
 
 
-def verdict(displays: Sequence[DisplayResult]) -> str:
-    found = len(slips(displays))
-    return f"{count(found, 'slip')} found." if found else "No slip found."
+def verdict(run: Run) -> str:
+    if found := len(slips(run.displays)):
+        return f"{count(found, 'slip')} found"
+    return "The check is incomplete" if run.is_incomplete else "No slip found"
 
 
 def headline(displays: Sequence[DisplayResult]) -> str:
@@ -166,9 +232,9 @@ def headline(displays: Sequence[DisplayResult]) -> str:
 
 
 def extent(run: Run) -> list[str]:
-    """How much was checked: a sentence on the displays, and one on the claims."""
+    """How much was checked: sentences on the displays, and one on the claims."""
     claims = [wording.headline(run)] if run.results or not run.manuscripts else []
-    return [headline(run.displays)] * bool(run.manuscripts) + claims
+    return [headline(run.displays), *gaps(run), *claims] if run.manuscripts else claims
 
 
 def claims_by_display(run: Run) -> dict[int, list[Result]]:

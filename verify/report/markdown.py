@@ -96,6 +96,10 @@ def _slip(slip: displays.Slip) -> Iterator[str]:
             *(("As it reads", _code(before + old + after)) for _, before, old, _, after in edits[:1]),
             *(("Try", f"{_code(a + new + z)} ({_text(fix.change)})") for fix, a, _, new, z in edits),
             ("Verdict", _text(step.reason)),
+            *(
+                (f"Or the slip is at {_text(displays.at(each))}", _code(each.latex) or "see there")
+                for each in step.suspects
+            ),
             ("Read as", _code(step.read)),
             ("Taking", _text("; ".join(step.choices))),
             *(
@@ -147,7 +151,7 @@ def _opening(run: Run, papers: Sequence[Coverage], unchecked: Unchecked) -> Iter
     if len(faults := [finding for finding in found if finding.is_fault]) > 1:
         yield from (f"1. {_text(each.title)} ({_code(each.shown[0][0].claim.id)})" for each in faults)
         yield ""
-    yield " ".join(displays.extent(run)) + "\n"
+    yield _text(" ".join(displays.extent(run))) + "\n"
     if len(pictures := list(overview.pictures(run, papers, unchecked))) > 1 or papers:
         yield from (f"- {_text(each.title)}. {each.summary} {each.remark}".rstrip() for each in pictures)
         yield ""
@@ -171,6 +175,12 @@ def _lines(run: Run, papers: Sequence[Coverage], unchecked: Unchecked) -> Iterat
         yield f"## Claims\n\n{wording.CAVEAT} {wording.promise(run)}\n"
         header = ["claim", "verdict", "statement", "basis", "smallest error seen", "mutants caught"]
         yield from _table(header, map(_row, run.results))
+    if guesses := displays.guesses(run.displays):
+        yield f"## Guesses\n\n{displays.guessing(run.displays)} {displays.OVERRULING}\n"
+        yield from (
+            f"- {_text(guess)} ({_code(displays.lines_of(steps))})" for guess, steps in guesses.items()
+        )
+        yield ""
     if run.displays:
         yield f"## Displays\n\n{displays.METHOD}\n"
         yield from _table(["place", "label", "status", "reason"], map(_display, run.displays))

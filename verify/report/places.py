@@ -4,11 +4,12 @@ import os
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from ..claim import Origin
-from ..result import PointResult, Result, Run
+from ..result import DisplayResult, ManuscriptResult, PointResult, Result, Run
 
 _ROOT = r"(?:(?<![\w.:/\\~)\]}*])/|\b[A-Za-z]:[\\/])"
 _QUOTED = re.compile(rf"""(?<=(['"])){_ROOT}[^'"\n]+(?=\1)""")
@@ -106,10 +107,25 @@ def _public_result(result: Result) -> Result:
     )
 
 
+def _public_manuscript(manuscript: ManuscriptResult) -> ManuscriptResult:
+    clean = partial(without_paths, folders=_folders(manuscript.files))
+
+    def display(found: DisplayResult) -> DisplayResult:
+        # Only a crash quotes text that is not the author's, and in mathematics a slash is no path.
+        steps = (
+            replace(step, reason=clean(step.reason)) if step.unfinished else step for step in found.steps
+        )
+        return replace(found, steps=tuple(steps))
+
+    return replace(
+        manuscript,
+        displays=tuple(map(display, manuscript.displays)),
+        notes=tuple(map(clean, manuscript.notes)),
+        omissions=tuple(replace(each, message=clean(each.message)) for each in manuscript.omissions),
+    )
+
+
 def public(run: Run) -> Run:
     """`run` with no absolute path in any of its text."""
-    manuscripts = (
-        replace(each, notes=tuple(without_paths(note, _folders(each.files)) for note in each.notes))
-        for each in run.manuscripts
-    )
-    return replace(run, results=tuple(map(_public_result, run.results)), manuscripts=tuple(manuscripts))
+    results, manuscripts = map(_public_result, run.results), map(_public_manuscript, run.manuscripts)
+    return replace(run, results=tuple(results), manuscripts=tuple(manuscripts))

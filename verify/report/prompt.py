@@ -50,7 +50,7 @@ def _run_text(run: Run) -> str:
         for result in run.results
     ]
     lines += [slip.text(local_name(slip.display.path)) for slip in displays.slips(run.displays)]
-    return "\n".join([*lines, *map(one_line, displays.notes(run)), _extent(run)])
+    return "\n".join([*lines, *map(one_line, displays.notes(run, local_name)), _extent(run)])
 
 
 def _extent(run: Run) -> str:

@@ -10,8 +10,9 @@ from typing import Any
 from ..result import DisplayResult, PointResult, Result, Run, StepResult
 from ..running.versions import versions
 from .coverage import Unchecked
+from .displays import notes
 from .findings import Finding, findings
-from .places import public_name, without_paths, written
+from .places import public_name, written
 from .wording import number
 
 FORMAT = 1
@@ -122,6 +123,9 @@ def _step(step: StepResult) -> dict[str, Any]:
         "reason": step.reason,
         "read": step.read,
         "choices": step.choices,
+        "guesses": step.guesses,
+        "unfinished": step.unfinished if step.status == "open" else None,
+        "suspects": [{"file": public_name(each.path), "line": each.line} for each in step.suspects],
         "given": [premise.name for premise in step.given],
         "premises": [
             {
@@ -159,12 +163,17 @@ def record(run: Run, unchecked: Unchecked) -> str:
         "seed": run.seed,
         "alpha": run.alpha,
         "profile": run.profile,
+        "strict": run.strict,
         "versions": versions(),
         "exit_status": run.exit_status,
         "seconds": run.seconds,
         "claims": [_claim(result) for result in run.results],
         "displays": [_display(display) for display in run.displays],
-        "notes": [without_paths(note) for manuscript in run.manuscripts for note in manuscript.notes],
+        "notes": list(notes(run)),
+        "omissions": [
+            {"kind": each.kind, "file": public_name(each.path), "line": each.line, "message": each.message}
+            for each in run.omissions
+        ],
         "findings": [_finding(finding) for finding in findings(run)],
         "unchecked": [
             {"label": found.label, "file": public_name(found.origin.path), "line": found.origin.line}

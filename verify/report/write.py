@@ -7,11 +7,13 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from ..claim import Claim
 from ..errors import EcoverifyError
+from ..overwriting import is_ours, refuse_to_replace
 from ..result import Run
 from . import coverage
 from .html.page import page
@@ -40,8 +42,21 @@ def report_files(out: Path) -> list[Path]:
     return [out / name for name in (*_FILES, _VERDICTS)]
 
 
-def prepare_folder(out: Path) -> None:
-    """Create `out`, and refuse it now if a report could not be written there after the run."""
+def _inputs(claims: Iterable[Claim], manuscripts: Iterable[Sequence[Path]]) -> Iterator[Path]:
+    yield from (file for files in manuscripts for file in files)
+    for claim in claims:
+        folder = claim.origin.path.parent if claim.origin else Path()
+        yield from [claim.origin.path] if claim.origin else []
+        yield from (folder / name for name in (claim.tex, claim.data) if isinstance(name, str | Path))
+
+
+def prepare_folder(
+    out: Path, claims: Sequence[Claim] = (), manuscripts: Sequence[Sequence[Path]] = ()
+) -> None:
+    """Create `out`, and refuse it now if a report on these could not be written there after the run.
+
+    Each of `manuscripts` is a list of its files, the main one first.
+    """
     try:
         for path in (out, *out.parents):
             if path.exists() and not path.is_dir():
@@ -50,6 +65,10 @@ def prepare_folder(out: Path) -> None:
         for file in report_files(out):
             if file.is_dir():
                 raise _refusal(out, f"{file.name} is a folder")
+        refuse_to_replace((out / name for name in _FILES), _inputs(claims, manuscripts))
+        # A manuscript inputs its marks, so being read does not protect that file.
+        if margin_marks.has_marks(claims, (files[0] for files in manuscripts)):
+            refuse_to_replace([out / _VERDICTS])
         with tempfile.TemporaryFile(dir=out, buffering=0) as probe:
             probe.write(b"\0")
     except OSError as error:
@@ -87,12 +106,6 @@ def _uninterrupted() -> Iterator[None]:
             signal.signal(number, handler)
         for number in held:
             signal.raise_signal(number)
-
-
-def _holds_our_verdicts(out: Path) -> bool:
-    with suppress(OSError), (out / _VERDICTS).open("rb") as file:
-        return file.readline().startswith(margin_marks.SIGNATURE.encode())
-    return False
 
 
 def _stage(staging: Path, files: Mapping[str, str]) -> None:
@@ -144,9 +157,13 @@ def _publish(out: Path, files: Mapping[str, str]) -> None:
 
 
 def write_report(run: Run, out: str | Path) -> None:
-    """Write the report files into `out`, and touch nothing else there."""
-    out = Path(out)
-    prepare_folder(out)
+    """Write the report files into `out`, and touch nothing else there.
+
+    Raises `EcoverifyError` if one would replace an input, or a file that we did not write.
+    """
+    out, claims = Path(out), [result.claim for result in run.results]
+    prepare_folder(out, claims, [each.files or [each.path] for each in run.manuscripts])
+    has_marks = margin_marks.has_marks(claims, (each.path for each in run.manuscripts))
     papers, unchecked, shown = coverage.papers(run), coverage.unchecked(run), public(run)
     texts = (
         page(shown, papers, unchecked),
@@ -158,7 +175,7 @@ def write_report(run: Run, out: str | Path) -> None:
     try:
         with _locked(out):
             # Earlier marks would be stale, and removing their file would break the paper that inputs it.
-            if margin_marks.has_marks(run) or _holds_our_verdicts(out):
+            if has_marks or is_ours(out / _VERDICTS):
                 files[_VERDICTS] = margin_marks.verdicts_tex(shown)
             _publish(out, files)
     except OSError as error:

@@ -1,48 +1,30 @@
 """Checks whole manuscripts. This process reads and plans, while workers answer the questions."""
 
 import pickle
-from collections.abc import Callable, Iterator, MutableMapping, Sequence
+from collections.abc import Callable, MutableMapping, Sequence
 from concurrent.futures import Future, as_completed
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 from ..errors import EcoverifyError
 from ..inputs.manuscript.reader import Contents, read_contents
-from ..judging.guard import LimitReached, limit_memory, limited
+from ..judging.guard import Call, LimitReached
 from ..judging.manuscripts.examination import Examination
 from ..judging.manuscripts.inquiry import answer, seconds_for, unanswered
 from ..judging.manuscripts.questions import Answer, Question
 from ..result import ManuscriptResult
 from ..sampling.deadline import seconds_left
 from ..sampling.shipping import Packed
+from ..sampling.tasks import WorkerLost
 from ..sampling.workers.local import Workers
 
 Memo = MutableMapping[Question, Answer]
+# It is told how many displays are done, and how many there are.
+Progress = Callable[[int, int], object]
 
 # The workers' memory is limited, so they must serve no simulator.
 _HOME = "manuscripts"
-_limit_memory_once = cache(limit_memory)
-
-
-@dataclass(frozen=True)
-class _Asking:
-    question: Question
-
-    def perform(self, answer: Callable[[Question], Answer], /) -> Iterator[Answer]:
-        _limit_memory_once()
-        try:
-            with limited(seconds_for(self.question)):
-                found = answer(self.question)
-        except (LimitReached, MemoryError):
-            found = unanswered(self.question)
-        except Exception as error:
-            found = unanswered(
-                self.question, f"The check crashed: {type(error).__name__}: {error}", "crashed"
-            )
-        yield found
 
 
 def read_manuscripts(paths: Sequence[Path]) -> list[Contents]:
@@ -59,52 +41,94 @@ def read_manuscripts(paths: Sequence[Path]) -> list[Contents]:
     return [contents for contents in found if contents.files[0].resolve() not in inputs] or found[:1]
 
 
-def check_manuscripts(
-    manuscripts: Sequence[Contents],
-    *,
-    jobs: int,
-    memo: Memo | None = None,
-    progress: Callable[[int, int], object] | None = None,
-) -> tuple[ManuscriptResult, ...]:
-    """`memo` keeps the answers of one call for the next, which then asks only what has changed.
+def refuse_if_empty(manuscripts: Sequence[Contents]) -> None:
+    """For a run with no claims: raise unless some manuscript has a display."""
+    if any(formula.display for each in manuscripts for formula in each.formulas):
+        return
+    notes = [note for each in manuscripts for note in remarks(each)]
+    names = ", ".join(str(each.files[0]) for each in manuscripts[:3])
+    cause = "there is no displayed equation to check, and an empty run is never a success."
+    raise EcoverifyError("\n".join([*notes, f"{names}: {cause}"]))
 
-    `progress` is told how many displays are done, and how many there are.
+
+def remarks(contents: Contents) -> list[str]:
+    """What was not read, and the reader's other notes, each as "file:line: message"."""
+    return [*(f"{each.path}:{each.line}: {each.message}" for each in contents.omissions), *contents.notes]
+
+
+def _answer_in(future: Future[list[Any]], question: Question) -> Answer:
+    found = future.exception() or future.result()[0]
+    if isinstance(found, LimitReached):
+        return unanswered(question)
+    if isinstance(found, tuple):
+        return found
+    cause = f"its worker died ({found})" if isinstance(found, WorkerLost) else str(found).rstrip(".")
+    return unanswered(question, f"The check crashed: {cause}.", "crashed")
+
+
+class ManuscriptCheck:
+    """A check that stops at the time limit, and can go on under another.
+
+    `memo` keeps the answers of one check for the next, which then asks only what has changed.
     """
-    answers: dict[Question, Answer] = {}
-    pending: dict[Future[list[Any]], Question] = {}
-    asked, examinations = set(), []
-    total = sum(formula.display for contents in manuscripts for formula in contents.formulas)
-    workers, packed, interrupted = Workers(jobs), Packed(pickle.dumps(answer), _HOME), True
 
-    def tell(planned: int) -> None:
-        if progress:
-            progress(planned * len(answers) // max(1, len(asked)), total)
+    def __init__(self, manuscripts: Sequence[Contents], *, jobs: int, memo: Memo | None = None) -> None:
+        self._manuscripts, self._jobs, self._memo = manuscripts, jobs, memo
+        self._examinations: list[Examination] = []
+        self._answers: dict[Question, Answer | None] = {}
 
-    try:
-        for contents in manuscripts:
-            examinations.append(Examination(contents))
-            for question in (question for question in examinations[-1].questions if question not in asked):
-                asked.add(question)
-                if memo and question in memo:
-                    answers[question] = memo[question]
-                else:
-                    workers.submit(packed, _Asking(question), future := Future())
-                    pending[future] = question
-            tell(0)
-        with suppress(TimeoutError):
-            for future in as_completed(pending, seconds_left()):
-                question = pending[future]
-                answers[question] = unanswered(question) if future.exception() else future.result()[0]
-                tell(total)
-        interrupted = len(answers) < len(asked)
-    finally:
-        # A caller that keeps a memo will be back, and then needs its workers at once.
-        workers.close(interrupted=interrupted) if memo is None or interrupted else workers.stop()
-    if memo is not None:
-        memo.clear()
-        memo.update(answers)
-    answers |= {
-        question: unanswered(question, "The run reached its --max-time.", "cut off")
-        for question in asked - answers.keys()
-    }
-    return tuple(examination.result(answers) for examination in examinations)
+    def advance(self, progress: Progress | None = None) -> None:
+        """Answer the questions that are left, until the time limit."""
+        answers, memo = self._answers, self._memo
+        pending: dict[Future[list[Any]], Question] = {}
+        total = sum(formula.display for contents in self._manuscripts for formula in contents.formulas)
+        workers, packed, interrupted = Workers(self._jobs), Packed(pickle.dumps(answer), _HOME), True
+        tell = progress or (lambda done, total: None)
+
+        def ask(question: Question) -> None:
+            if answers[question] is None and seconds_left() != 0:
+                seconds = seconds_for(question)
+                workers.submit(packed, Call((question,), seconds), future := Future(), seconds)
+                pending[future] = question
+
+        try:
+            for question in answers:
+                ask(question)
+            # Workers start on one manuscript while the next is planned.
+            for contents in self._manuscripts[len(self._examinations) :]:
+                self._examinations.append(Examination(contents))
+                for question in self._examinations[-1].questions:
+                    if question not in answers:
+                        answers[question] = memo.get(question) if memo else None
+                        ask(question)
+                tell(0, total)
+            with suppress(TimeoutError):
+                for future in as_completed(list(pending), seconds_left()):
+                    question = pending.pop(future)
+                    answers[question] = _answer_in(future, question)
+                    tell(total * (len(answers) - len(pending)) // len(answers), total)
+            interrupted = bool(pending)
+        finally:
+            # A caller that keeps a memo will be back, and then needs its workers at once.
+            workers.close(interrupted=interrupted) if memo is None or interrupted else workers.stop()
+
+    def results(self) -> tuple[ManuscriptResult, ...]:
+        """A question that has no answer by now was cut off."""
+        answers = {
+            question: found or unanswered(question, "The run reached its --max-time.", "cut off")
+            for question, found in self._answers.items()
+        }
+        if self._memo is not None:
+            self._memo.clear()
+            for question, found in answers.items():
+                if not any(finding.outcome.verdict in ("crashed", "cut off") for finding in found):
+                    self._memo[question] = found
+        return tuple(examination.result(answers) for examination in self._examinations)
+
+
+def check_manuscripts(
+    manuscripts: Sequence[Contents], *, jobs: int, progress: Progress | None = None
+) -> tuple[ManuscriptResult, ...]:
+    check = ManuscriptCheck(manuscripts, jobs=jobs)
+    check.advance(progress)
+    return check.results()

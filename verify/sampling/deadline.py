@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 
 from ..errors import EcoverifyError
@@ -27,6 +27,11 @@ def time_limit(seconds: float | None) -> Iterator[None]:
         yield
     finally:
         _DEADLINE.reset(token)
+
+
+def half_the_time() -> AbstractContextManager[None]:
+    """Limits what is inside to half of the time that is left."""
+    return time_limit(left / 2) if (left := seconds_left()) else nullcontext()
 
 
 def seconds_left() -> float | None:

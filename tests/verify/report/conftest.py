@@ -19,6 +19,7 @@ from ecoverify.verify.result import (
     DisplayResult,
     ManuscriptResult,
     Mutants,
+    Omission,
     PointResult,
     Premise,
     Result,
@@ -245,6 +246,22 @@ def manuscript(run):
 
 
 @pytest.fixture
+def doubtful(manuscript):
+    """The slip could be in the first display instead, and the third holds on a guess."""
+    (whole,) = manuscript.manuscripts
+    first, second, third, *rest = whole.displays
+    slip = replace(second.steps[1], suggestions=(), suspects=third.steps[0].given)
+    guessed = replace(third.steps[0], guesses=("y is taken to be a constant",))
+    displays = (
+        first,
+        replace(second, steps=(second.steps[0], slip)),
+        replace(third, steps=(guessed,)),
+        *rest,
+    )
+    return replace(manuscript, manuscripts=(replace(whole, displays=displays),))
+
+
+@pytest.fixture
 def hostile_manuscript(manuscript):
     """Markup of every kind wherever a manuscript's text can stand."""
     (whole,), text = manuscript.manuscripts, HOSTILE
@@ -255,9 +272,10 @@ def hostile_manuscript(manuscript):
     )
     given = (Premise(display.path, 4, text, text, displayed=False),)
     step = replace(step, reason=text, read=text, latex=text, choices=(text,), given=given, suggestions=(fix,))
-    display = replace(
-        display, steps=(step, replace(step, status="open")), labels=(text,), latex=text, source=text
-    )
+    others = replace(step, status="holds", guesses=(text,)), replace(step, suggestions=(), suspects=given)
+    steps = (step, replace(step, status="open", unfinished="crashed"), *others)
+    display = replace(display, steps=steps, labels=(text,), latex=text, source=text)
+    whole = replace(whole, omissions=(Omission("file", display.path, 1, text),))
     return replace(manuscript, manuscripts=(replace(whole, displays=(display,), notes=(text,)),))
 
 

@@ -139,7 +139,7 @@ def test_a_slip_is_an_annotation_and_a_manuscript_is_never_a_command(hostile_man
     commands = [
         line.partition("title=")[0] for line in printed.splitlines() if line.lstrip().startswith("::")
     ]
-    assert commands == ["::error file=paper.tex,line=9,", "::warning "]
+    assert commands == [*["::error file=paper.tex,line=9,"] * 2, "::error ", *["::warning "] * 3]
     assert "\x1b" not in printed + str(hostile_manuscript)
 
 

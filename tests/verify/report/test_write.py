@@ -20,6 +20,7 @@ from ecoverify.verify.claim import Origin
 from ecoverify.verify.errors import EcoverifyError
 from ecoverify.verify.report import markdown, wording
 from ecoverify.verify.report.places import without_paths
+from ecoverify.verify.report.terminal import print_summary
 from ecoverify.verify.report.write import prepare_folder, write_report
 
 FILES = {"index.html", "report.md", "junit.xml", "report.json"}
@@ -240,7 +241,8 @@ def test_every_file_covers_a_manuscript(manuscript, tmp_path):
     suite = ElementTree.parse(tmp_path / "junit.xml").find("testsuite")
     assert [suite.get(key) for key in ("tests", "failures", "skipped")] == ["5", "1", "3"]
     failed = suite.find("testcase[failure]")
-    assert [failed.get(key) for key in ("name", "file", "line")] == ["eq:square", "paper.tex", "9"]
+    assert failed.attrib == {"classname": "paper.tex", "name": "eq:square", "time": "0.000"}
+    assert failed[0].text.startswith("paper.tex:9: slip")
     text = (tmp_path / "report.md").read_text()
     for expected in ("**1 slip found.**", r"`\aa^2 + 2\aa b + b^2`", "| `eq:v` | open |", "appendix.tex"):
         assert expected in text
@@ -260,3 +262,26 @@ def test_markdown_never_gives_one_formula_as_both_wrong_and_right(catalogued, tm
     text = (tmp_path / "report.md").read_text()
     assert "**2 misprints found.** Also noted: 1 limit that we probed." in text
     assert "**What holds:** The variance of a large pool" in text.partition("## Also noted")[2]
+
+
+def test_guesses_and_suspects_are_in_every_report(doubtful, tmp_path, capsys):
+    write_report(doubtful, tmp_path)
+    print_summary(doubtful, tmp_path)
+    texts = contents(tmp_path) | {"terminal": capsys.readouterr().out}
+    steps = [
+        step for display in json.loads(texts.pop("report.json"))["displays"] for step in display["steps"]
+    ]
+    assert steps[2]["suspects"] == [{"file": "paper.tex", "line": 6}]
+    assert steps[3]["guesses"] == ["y is taken to be a constant"]
+    assert "either this step or eq:y is wrong" in texts.pop("verdicts.tex")
+    for name, text in texts.items():
+        assert "paper.tex:6" in text, name
+        assert "is taken to be a constant" in text, name
+        assert "% ecoverify: random a" in text or name == "junit.xml", name
+
+
+def test_a_repair_is_kept_once(run, manuscript):
+    for holder in (run.results[0], manuscript.displays[1].steps[1]):
+        fix = holder.suggestions[0]
+        again = (fix, replace(fix, change="another way"), replace(fix, latex="typeset otherwise"))
+        assert replace(holder, suggestions=again).suggestions == (fix,)

@@ -115,7 +115,7 @@ class Index:
 
     def reason(self, step: StepResult, display: DisplayResult) -> Markup:
         """The step's reason, with a link to each premise: where it names it, or else at the end."""
-        premises = {cited(premise, display): premise for premise in step.given}
+        premises = {cited(premise, display): premise for premise in (*step.given, *step.suspects)}
         if not premises:
             return self.prose(step.reason, step)
         names = "|".join(map(re.escape, sorted(premises, key=len, reverse=True)))
@@ -129,6 +129,5 @@ class Index:
 
 
 def _inline(displays: Sequence[DisplayResult]) -> Iterator[Premise]:
-    return (
-        each for display in displays for step in display.steps for each in step.given if not each.displayed
-    )
+    steps = (step for display in displays for step in display.steps)
+    return (each for step in steps for each in (*step.given, *step.suspects) if not each.displayed)

@@ -2,19 +2,20 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from hashlib import md5
 from pathlib import Path
 
+from ...claim import Claim
+from ...overwriting import VERDICTS_SIGNATURE
 from ...result import DisplayResult, ManuscriptResult, Result, Run
 from .. import wording
-from ..displays import METHOD, claims_by_display, edit, extent, slips
+from ..displays import METHOD, claims_by_display, edit, gaps, headline, notes, slips
 from ..places import manuscript, tex_label
 from ..typography import names, pieces
 from .escaping import needs_no_package, tex_pieces, tex_text
 
-SIGNATURE = "% Written by ecoverify"
 _WORST_FIRST = ("slip", "fail", "error", "inconclusive", "pass", "unread", "open", "holds", "given")
 _MAX_REASON = 600
 _LATEX = (".tex", ".ltx", ".latex")
@@ -27,6 +28,10 @@ _ALIGNS = re.compile(r"\\(?:halign|ialign|displaylines|l?eqalignno)")
 def _usable(label: str) -> bool:
     """Whether TeX would read `label` as nothing but a name."""
     return bool(label and label.isprintable() and not re.search(r"[\\{}%#]|\^\^", label))
+
+
+def _is_latex(path: Path) -> bool:
+    return path.suffix.lower() in _LATEX
 
 
 def _evidence(result: Result) -> str:
@@ -84,7 +89,8 @@ def _entries(run: Run) -> Iterator[str]:
     for slip in slips(run.displays):
         at, label = f"{slip.display.path.name}:{slip.step.line}", slip.display.label or ""
         fixes = [f"It holds {edit(fix)}.".replace("`", "") for fix in slip.step.suggestions[:1]]
-        yield _row(label, "slip", at, tex_text(" ".join([slip.step.reason[:_MAX_REASON], *fixes])))
+        doubt = [f"So {slip.doubt}."] if slip.doubt else []
+        yield _row(label, "slip", at, tex_text(" ".join([slip.step.reason[:_MAX_REASON], *fixes, *doubt])))
     for result in run.results:
         yield _row(
             tex_label(result), result.verdict, result.claim.title or result.claim.id, _evidence(result)
@@ -93,7 +99,7 @@ def _entries(run: Run) -> Iterator[str]:
 
 def _by_job(run: Run) -> dict[str, Run]:
     """The share of the run for each LaTeX manuscript, under the name that TeX gives its job."""
-    whole = [each for each in run.manuscripts if each.path.suffix.lower() in _LATEX]
+    whole = [each for each in run.manuscripts if _is_latex(each.path)]
     named = [(path, result) for result in run.results if (path := manuscript(result))]
 
     def job(path: Path) -> str:
@@ -109,18 +115,20 @@ def _by_job(run: Run) -> dict[str, Run]:
     }
 
 
-def has_marks(run: Run) -> bool:
-    return bool(_by_job(run))
+def has_marks(claims: Iterable[Claim], manuscripts: Iterable[Path]) -> bool:
+    """Whether a run of these writes verdicts.tex."""
+    return any(claim.tex is not None for claim in claims) or any(map(_is_latex, manuscripts))
 
 
 def verdicts_tex(run: Run) -> str:
     jobs = _by_job(run)
-    caveats = [METHOD] * bool(run.manuscripts) + [wording.CAVEAT, wording.promise(run)] * bool(run.results)
+    caveats = [headline(run.displays), *gaps(run), *notes(run), METHOD] if run.manuscripts else []
+    caveats += [wording.CAVEAT, wording.promise(run)] if run.results else []
     lines = [
-        f"{SIGNATURE}, and replaced by its next run. Put \\input{{PATH/verdicts}} in the preamble for marks",
-        "% in the margin, and \\ecoverifytable in the text for a table. Run LaTeX twice.",
+        f"{VERDICTS_SIGNATURE}, and replaced by its next run. Put \\input{{PATH/verdicts}} in the preamble",
+        "% for marks in the margin, and \\ecoverifytable in the text for a table. Run LaTeX twice.",
         (Path(__file__).parent / "templates" / "verdicts.tex").read_text(encoding="utf-8").rstrip(),
-        f"\\def\\ecov@caveat{{{tex_text(' '.join([*extent(run)[: bool(run.manuscripts)], *caveats]))}}}",
+        f"\\def\\ecov@caveat{{{tex_text(' '.join(caveats))}}}",
         *["\\ecov@lines"] * any(share.manuscripts for share in jobs.values()),
         *(f"\\ecov@known{{{job}}}" for job in jobs),
     ]

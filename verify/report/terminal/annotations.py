@@ -48,8 +48,10 @@ def _annotations(run: Run) -> Iterator[_Annotation]:
             level = "warning" if result.verdict == "inconclusive" else "error"
             title = f"{wording.label(result)} {result.claim.id}"
             yield _Annotation(level, title, written(result), wording.evidence(result))
-    for note in displays.notes(run):
-        yield _Annotation("warning", "not read", None, [note])
+    for note in displays.notes(run, local_name):
+        yield _Annotation("warning", "not checked", None, [note])
+    if run.is_incomplete:
+        yield _Annotation("error", "The check is incomplete", None, displays.gaps(run, local_name))
 
 
 def annotate(console: Console, run: Run) -> None:

@@ -1,12 +1,12 @@
 """The lines for one verdict or one slip, and how any line reaches the stream."""
 
 import os
-import re
 from collections.abc import Iterator
 
 from rich.console import Console
 from rich.text import Text
 
+from ...errors import defused
 from ...result import Result, Suggestion
 from .. import wording
 from ..displays import Slip, cited, typed
@@ -23,9 +23,7 @@ def on_github() -> bool:
 
 def print_line(console: Console, line: Text) -> None:
     """Print one line whole, as the stream can encode it, and never as a command to a CI runner."""
-    plain = line.plain.encode(console.encoding, "backslashreplace").decode(console.encoding)
-    if on_github():
-        plain = re.sub(r"(?m)^(\s*):(?=:)|##(?=\[)", lambda match: match[0] + " ", plain)
+    plain = defused(line.plain.encode(console.encoding, "backslashreplace").decode(console.encoding))
     console.print(line if plain == line.plain else Text(plain), soft_wrap=True)
 
 
@@ -112,8 +110,11 @@ def slip_lines(console: Console, slip: Slip) -> Iterator[Text]:
             yield _field("now", before, (old, "bold red"), after)
         change = wording.one_line(fix.change) + f", on line {fix.line}" * (fix.line != step.line)
         yield from _pointed(console, "or" if rank else "try", (before, new, after), change)
-    if step.suggestions:
+    if step.suggestions or step.suspects:
         yield from _prose(console, step.reason)
+    for other in step.suspects:
+        place = wording.one_line(f"{local_name(other.path)}:{other.line}")
+        yield _field("suspect", wording.one_line(other.latex), (f"   ({place})", "dim"))
     yield from _reading(step.read, step.choices)
     for premise in step.given:
         yield _field(

@@ -16,6 +16,7 @@ from .lines import COLOURS, INDENT, on_github, print_line, slip_lines
 # In a run of more claims than this, the first verdicts have scrolled away.
 _MAX_LISTED = 10
 _MAX_FINDINGS = 30
+_MAX_GUESSES = 6
 
 
 def _listed(rows: Sequence[Text], most: int) -> Iterator[Text]:
@@ -40,20 +41,34 @@ def _findings(run: Run) -> Iterator[Text]:
     yield from _listed(rows, _MAX_FINDINGS)
 
 
+def _guesses(run: Run) -> Iterator[Text]:
+    rows = [
+        Text.assemble(guess, (f"   ({wording.one_line(displays.lines_of(steps, local_name))})", "dim"))
+        for guess, steps in displays.guesses(run.displays).items()
+    ]
+    if rows:
+        yield Text(f"{displays.guessing(run.displays)} {displays.OVERRULING}")
+        yield from _listed(rows, _MAX_GUESSES)
+        yield Text()
+
+
 def _lines(console: Console, run: Run) -> Iterator[Text]:
     slips = displays.slips(run.displays)
     for rank, slip in enumerate(slips):
         yield from [Text()] * bool(rank or run.results)
         yield from slip_lines(console, slip)
-    if notes := list(displays.notes(run)):
+    if notes := list(displays.notes(run, local_name)):
         yield from [Text()] * bool(slips or run.results)
         yield from (Text(wording.one_line(note), "yellow") for note in notes)
     yield from [Text()] * bool(slips or notes or run.results)
+    yield from _guesses(run)
     yield from _findings(run)
     seconds = f" ({run.seconds:.1f} s)"
     if run.manuscripts:
-        found = Text(displays.verdict(run.displays), "bold red" if slips else "bold")
+        style = "bold red" if slips else "bold yellow" if run.is_incomplete else "bold"
+        found = Text(f"{displays.verdict(run)}.", style)
         yield Text.assemble(found, " ", displays.headline(run.displays), "" if run.results else seconds)
+        yield from (Text(wording.one_line(gap), "yellow") for gap in displays.gaps(run, local_name))
         unchecked = displays.counts(run.displays).keys() - {"slip", "holds"}
         yield from (
             Text(f"{INDENT}{status:<8}{meaning}", "dim")

@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 from ..deadline import OutOfTime, seconds_left
 from ..shipping import Packed
 from ..tasks import Work, WorkerLost
+from .limits import LimitReached
 from .processes import Worker, surroundings
 from .serving import GRACE_SECONDS
 
@@ -83,6 +84,7 @@ class _Job(NamedTuple):
     packed: Packed
     task: Work
     future: Future[list[Any]]
+    seconds: float | None
 
 
 class Workers:
@@ -100,9 +102,12 @@ class Workers:
         self._waiting = 0
         self._closed = False
 
-    def submit(self, packed: Packed, task: Work, future: Future[list[Any]]) -> None:
+    def submit(
+        self, packed: Packed, task: Work, future: Future[list[Any]], seconds: float | None = None
+    ) -> None:
+        """`future` gets the answers or `WorkerLost`, or with a limit in `seconds` perhaps `LimitReached`."""
         with self._changed:
-            self._queue.append(_Job(packed, task, future))
+            self._queue.append(_Job(packed, task, future, seconds))
             self._homes.add(packed.home)
             if len(self._queue) > self._waiting and len(self._threads) < self.jobs and not self._closed:
                 self._threads.append(threading.Thread(target=self._attend, daemon=True))
@@ -163,13 +168,16 @@ class Workers:
                     self._busy.add(worker)
                     if self._closed:
                         break
-                for job in taken:
-                    worker.send(job.packed.pickle, job.task)
-                answers = worker.receive()
-            except Exception as error:
+                with worker.watching(held[0].seconds):
+                    for job in taken:
+                        worker.send(job.packed.pickle, job.task)
+                    answers = worker.receive()
+            except (Exception, LimitReached) as error:
                 how = worker.bury() if worker else f"it could not start: {error}"
                 with suppress(InvalidStateError):
-                    held.popleft().future.set_exception(WorkerLost(how))
+                    held.popleft().future.set_exception(
+                        error if isinstance(error, LimitReached) else WorkerLost(how)
+                    )
                 with self._changed:
                     self._busy -= {worker}
                     self._queue.extendleft(held)

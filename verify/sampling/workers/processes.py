@@ -10,11 +10,12 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Hashable
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from typing import Any
 
 from ..tasks import Work
 from . import serving
+from .limits import watched
 from .serving import GRACE_SECONDS, signal_group
 
 _ONE_THREAD = {
@@ -103,7 +104,7 @@ class Worker:
 
     def __init__(self, home: Hashable) -> None:
         self.home, self.surroundings = home, surroundings()
-        self._packed, self._status = b"", None
+        self._packed, self._status, self._serving = b"", None, 0
         (their_input, to), (back, their_output) = os.pipe(), os.pipe()
         self._to, self._back = open(to, "wb"), open(back, "rb")  # noqa: SIM115
         try:
@@ -121,6 +122,12 @@ class Worker:
     def _write(self, message: object) -> None:
         pickle.dump(message, self._to)
         self._to.flush()
+
+    def watching(self, seconds: float | None) -> AbstractContextManager[None]:
+        """Send and receive inside this. With `seconds`, it raises `LimitReached` as `watched` does."""
+        # The worker tells its own id, since on Windows the process that was started is only a launcher.
+        self._serving = self._serving or pickle.load(self._back)
+        return nullcontext() if seconds is None else watched(self._serving, seconds)
 
     def send(self, packed: bytes, task: Work) -> None:
         """A simulator may carry megabytes of data, so it is sent only when it is not the last one."""

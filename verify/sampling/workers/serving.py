@@ -51,7 +51,11 @@ def _private_pipes() -> tuple[BinaryIO, BinaryIO]:
 def serve() -> None:
     """Performs tasks until the parent closes the pipe or dies."""
     incoming, outgoing = _private_pipes()
-    folder, sys.path[:], environment = pickle.load(incoming)
+    try:
+        folder, sys.path[:], environment = pickle.load(incoming)
+        os.write(outgoing.fileno(), pickle.dumps(os.getpid()))
+    except (EOFError, OSError, pickle.UnpicklingError):
+        return  # The parent was ended while this process started.
     os.chdir(folder)
     os.environ.clear()
     os.environ.update(environment)
