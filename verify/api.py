@@ -9,7 +9,7 @@ from .errors import EcoverifyError
 from .judging.settings import Settings
 from .paper import Paper
 from .result import Result, Run
-from .running.manuscripts import check_manuscripts, read_manuscripts, refuse_if_empty
+from .running.manuscripts import check_manuscripts, read_manuscripts, refuse_if_empty, with_cited
 from .running.runner import made_ready, run_ready
 from .running.versions import warn_of_another_hypothesis
 from .sampling.sampler import Sampler
@@ -63,13 +63,14 @@ def check_all(
     claims, contents = list(claims), read_manuscripts([Path(path) for path in manuscripts])
     if contents and not claims:
         refuse_if_empty(contents)
+    texts = {path: each.texts for path, each in with_cited(contents, claims).items()}
     ready = made_ready(claims) if claims or not contents else []
     settings = Settings(seed=seed, alpha=alpha, profile=profile, family=max(1, len(ready)))
     with Sampler(seed=seed, jobs=jobs, cache=cache, scheduler=scheduler) as sampler:
         run = run_ready(ready, settings, sampler)
         checked = check_manuscripts(contents, jobs=1 if scheduler else sampler.jobs)
     papers = tuple(replace(paper, claims=paper.claims or claims) for paper in papers)
-    return replace(run, papers=papers, manuscripts=checked, strict=strict)
+    return replace(run, papers=papers, manuscripts=checked, strict=strict, texts=texts)
 
 
 def assert_holds(claim: Claim, **options: object) -> Result:

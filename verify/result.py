@@ -358,6 +358,7 @@ class Run(_Shown):
     """The claims that shared one error budget, the papers that they cover, and whole manuscripts.
 
     strict: whether an omission or an unread display makes the run incomplete.
+    texts: for each manuscript, whole or named by a claim, the text of each of its files as it was checked.
     """
 
     results: tuple[Result, ...]
@@ -368,6 +369,7 @@ class Run(_Shown):
     papers: tuple[Paper, ...] = ()
     manuscripts: tuple[ManuscriptResult, ...] = ()
     strict: bool = False
+    texts: Mapping[Path, Mapping[Path, str]] = field(default_factory=dict)
 
     @property
     def displays(self) -> tuple[DisplayResult, ...]:

@@ -1,9 +1,10 @@
 """`ecoverify run`: checks the manuscripts and claims that the targets name, and reports on them together."""
 
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
+from pathlib import Path
 from time import perf_counter
 from typing import Any
 
@@ -14,7 +15,7 @@ from ..paper import Entry
 from ..report.terminal import ManuscriptProgress, Progress, print_summary
 from ..report.write import prepare_folder, write_report
 from ..result import Result, Run
-from ..running.manuscripts import ManuscriptCheck, Memo, read_manuscripts, refuse_if_empty
+from ..running.manuscripts import ManuscriptCheck, Memo, read_manuscripts, refuse_if_empty, with_cited
 from ..running.versions import warn_of_another_hypothesis
 from ..sampling.deadline import half_the_time, time_limit
 from ..sampling.sampler import Sampler
@@ -28,6 +29,9 @@ class Round:
 
     def reading(self) -> AbstractContextManager[None]:
         return nullcontext()
+
+    def expect(self, missing: Iterable[Path]) -> None:
+        pass
 
     def drawing(self, sampler: Sampler) -> AbstractContextManager[None]:
         return nullcontext()
@@ -72,6 +76,8 @@ def checked(options: Namespace, round: Round) -> Run:
     with round.reading():
         targets = read_targets(options.targets, options.only)
         claims, manuscripts = targets.claims, read_manuscripts(targets.manuscripts)
+        read = with_cited(manuscripts, claims)
+    round.expect(path for each in read.values() for path in each.missing)
     family = max(1, len(claims)) if options.family is None else options.family
     settings = Settings(seed=options.seed, alpha=options.alpha, profile=options.profile, family=family)
     if family < len(claims):
@@ -87,7 +93,7 @@ def checked(options: Namespace, round: Round) -> Run:
         with half_the_time() if must_share else nullcontext():
             ready = _claims_ready(claims, settings, round) if claims or not manuscripts else ()
         own = [claim for claim in claims if isinstance(claim, Claim)]
-        prepare_folder(options.out, own, [each.files for each in manuscripts])
+        prepare_folder(options.out, own, [each.files for each in read.values()])
         if must_share:
             with half_the_time():
                 _advance(steps)
@@ -95,4 +101,5 @@ def checked(options: Namespace, round: Round) -> Run:
             found = replace(_judged(ready, settings, sampler, round), papers=targets.papers)
         if manuscripts:
             _advance(steps)
+    found = replace(found, texts={path: each.texts for path, each in read.items()})
     return replace(found, manuscripts=steps.results(), strict=options.strict, seconds=perf_counter() - start)

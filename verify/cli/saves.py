@@ -17,11 +17,23 @@ from ..sampling.libraries import is_library
 from ..sampling.own_simulators.project import stamp
 
 POLL_SECONDS = 0.05
+WAITING = "Watching for a save. Ctrl-C ends it."
+# How much of the end of a file is searched for our own words.
+_TAIL_BYTES = 65_536
 # For a file that an editor has moved away, to be written anew.
 _RETURN_SECONDS = 1.0
 _NOT_INPUTS = (".pyc", ".swp", ".swx", ".tmp", ".log", ".aux", ".out", ".pdf", ".gz", ".fls", "~", "#")
 
 Stamp = tuple[int, ...] | None
+
+
+def _is_our_log(path: Path) -> bool:
+    """Whether our output goes to this file, directly or through a program such as `tee`."""
+    with suppress(OSError), path.open("rb") as file:
+        status = os.fstat(file.fileno())
+        file.seek(max(0, status.st_size - _TAIL_BYTES))
+        return WAITING.encode() in file.read() or any(os.path.samestat(status, os.fstat(n)) for n in (1, 2))
+    return False
 
 
 class Saves:
@@ -90,17 +102,21 @@ class Saves:
         paths = [path for path, before in list(self._stamps.items()) if stamp(path) != before]
         paths += map(Path, self._matching() - self._matches)
         if self._neighbours is not None:
-            paths += [path for path, now in self._beside().items() if self._neighbours.get(path) != now]
+            touched = (path for path, now in self._beside().items() if self._neighbours.get(path) != now)
+            paths += [path for path in touched if not _is_our_log(path)]
         return [path for path in dict.fromkeys(paths) if os.path.realpath(path) not in self._outputs]
 
     def wait(self) -> list[Path]:
         """Until some files have changed, and have come to rest."""
-        while not (paths := self.changed()):
-            time.sleep(POLL_SECONDS)
-        deadline, before = time.monotonic() + _RETURN_SECONDS, None
-        while (now := list(map(stamp, paths))) != before or None in now:
-            if time.monotonic() > deadline:
-                break
-            before = now
-            time.sleep(POLL_SECONDS)
-        return paths
+        while True:
+            while not (paths := self.changed()):
+                time.sleep(POLL_SECONDS)
+            deadline, before = time.monotonic() + _RETURN_SECONDS, None
+            while (now := list(map(stamp, paths))) != before or None in now:
+                if time.monotonic() > deadline:
+                    break
+                before = now
+                time.sleep(POLL_SECONDS)
+            # A log that was caught half written is known only now.
+            if paths := self.changed():
+                return paths

@@ -5,7 +5,7 @@ import sys
 import threading
 import time
 from argparse import Namespace
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, wait
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ from ..sampling.sampler import Sampler
 from ..sampling.shipping import Packed, pack
 from ..sampling.workers.local import Workers
 from .run import Round, checked
-from .saves import POLL_SECONDS, Saves
+from .saves import POLL_SECONDS, WAITING, Saves
 
 
 class _Superseded(BaseException):
@@ -100,6 +100,10 @@ class _Watched(Round):
                     for file in getattr(model.simulate, "files", ()):
                         self._saves.add(file.path, file.stamp)
 
+    def expect(self, missing: Iterable[Path]) -> None:
+        for path in missing:
+            self._saves.add(path.absolute())
+
     def begin(self) -> None:
         self.fresh = ""
         self._saves.restart()
@@ -145,17 +149,16 @@ def watch(options: Namespace) -> int:
                     run = checked(options, watched)
                 except (EcoverifyError, OSError) as error:
                     print(defused(str(error)), file=sys.stderr, flush=True)
-                    status, faulty = 2, True
+                    status = 2
                     if not saves.is_watching:
                         return status
                 else:
                     print_summary(run, options.out)
                     reporter.write(run)
                     status = run.exit_status
-                    faulty = status == 2 or any(each.notes for each in run.manuscripts)
-                if faulty:
+                if status == 2:
                     saves.widen()
-                print(f"{watched.fresh}Watching for a save. Ctrl-C ends it.", flush=True)
+                print(f"{watched.fresh}{WAITING}", flush=True)
             names = [local_name(path) for path in saves.wait()]
             print(f"\n{time.strftime('%H:%M:%S')}  Saved: {', '.join(names[:5])}", flush=True)
     except KeyboardInterrupt:

@@ -162,7 +162,8 @@ def write_report(run: Run, out: str | Path) -> None:
     Raises `EcoverifyError` if one would replace an input, or a file that we did not write.
     """
     out, claims = Path(out), [result.claim for result in run.results]
-    prepare_folder(out, claims, [each.files or [each.path] for each in run.manuscripts])
+    whole = [each.files or [each.path] for each in run.manuscripts]
+    prepare_folder(out, claims, [*whole, *(list(texts) for texts in run.texts.values() if texts)])
     has_marks = margin_marks.has_marks(claims, (each.path for each in run.manuscripts))
     papers, unchecked, shown = coverage.papers(run), coverage.unchecked(run), public(run)
     texts = (

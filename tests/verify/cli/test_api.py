@@ -32,7 +32,11 @@ def test_the_keys_of_a_claim():
 
 
 @pytest.mark.parametrize(
-    ("function", "more"), [(check, {"family": 1, "hypothesis": None}), (check_all, {"papers": ()})]
+    ("function", "more"),
+    [
+        (check, {"family": 1, "hypothesis": None}),
+        (check_all, {"papers": (), "manuscripts": (), "strict": False}),
+    ],
 )
 def test_the_options_and_their_defaults(function, more):
     _, *options = inspect.signature(function).parameters.values()

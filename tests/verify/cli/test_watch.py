@@ -144,6 +144,34 @@ def test_a_save_ends_the_draws_for_what_it_replaces(watched, claim_file):
     assert ["PASS" in text for text in printed] == [False, True]
 
 
+@pytest.mark.parametrize("paper", [PAPER, r"\input{part}"])
+def test_a_missing_input_is_seen_when_it_appears_in_a_new_folder(watched, paper):
+    Path("paper.tex").write_text(paper.replace("{part}", "{new/deep/part}"))
+
+    def create():
+        Path("new/deep").mkdir(parents=True)
+        Path("new/deep/part.tex").write_text(PART.replace("- 1 ", "+ 1 "))
+
+    done, printed, _ = watched("paper.tex", create)
+    assert (done.status, "part.tex:1: slip" in printed[1]) == (1, True)
+
+
+@pytest.mark.parametrize("paper", [PAPER, r"\input{part}"])
+def test_its_own_log_is_no_save(ecoverify, monkeypatch, capsys, paper):
+    Path("paper.tex").write_text(paper)
+    seen = []
+
+    def log(self):
+        Path("output.txt").write_text("".join(capsys.readouterr()))
+        seen.append(self.changed())
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Saves, "wait", log)
+    monkeypatch.setattr(watch._Reporter, "write", lambda self, run: None)
+    ecoverify("run paper.tex --watch")
+    assert seen == [[]]
+
+
 def test_with_nothing_to_watch_it_ends(ecoverify):
     done = ecoverify("run absent.tex --watch")
     assert (done.status, "absent.tex" in done.err) == (2, True)
@@ -151,7 +179,7 @@ def test_with_nothing_to_watch_it_ends(ecoverify):
 
 @pytest.mark.parametrize("out", ["reports/latest", "."])
 def test_its_own_report_is_no_save(ecoverify, monkeypatch, out):
-    """The paper inputs the marks, and its missing part has the files beside it watched too."""
+    """The paper inputs the marks."""
     Path("paper.tex").write_text(
         PAPER.replace(r"\begin{document}", rf"\input{{{out}/verdicts}}\begin{{document}}")
     )

@@ -1,10 +1,12 @@
 import re
 import subprocess
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
 from ecoverify.verify.claim import Origin
+from ecoverify.verify.cli import main
 from ecoverify.verify.inputs.manuscript.reader import read_contents
 from ecoverify.verify.report.latex.margin_marks import verdicts_tex
 from ecoverify.verify.report.write import write_report
@@ -126,7 +128,7 @@ $$
 """
 
 
-def test_displays_with_no_label_are_marked_until_their_file_is_edited(manuscript, tmp_path, pdflatex, tool):
+def test_displays_are_marked_until_their_manuscript_is_edited(manuscript, tmp_path, pdflatex, tool):
     (tmp_path / "part").mkdir()
     (tmp_path / "part" / "more.tex").write_text("\n\n" r"\begin{eqnarray} a &=& given \end{eqnarray}")
     (paper := tmp_path / "paper.tex").write_text(UNLABELLED)
@@ -143,7 +145,8 @@ def test_displays_with_no_label_are_marked_until_their_file_is_edited(manuscript
         for each in contents.formulas
     )
     whole = ManuscriptResult(path=paper, displays=displays, files=contents.files)
-    (tmp_path / "verdicts.tex").write_text(verdicts_tex(replace(manuscript, manuscripts=(whole,))))
+    run = replace(manuscript, manuscripts=(whole,), texts={paper: contents.texts})
+    (tmp_path / "verdicts.tex").write_text(verdicts_tex(run))
 
     def marked(text, passes):
         pdflatex(text, passes=passes)
@@ -152,4 +155,43 @@ def test_displays_with_no_label_are_marked_until_their_file_is_edited(manuscript
         return re.findall(r"(?m)= *([a-z]+).*\s\1$", lines)
 
     assert marked(UNLABELLED, 2) == ["slip", "holds", "open", "given", "unread"]
-    assert marked(UNLABELLED + "% edited", 2) == ["slip", "holds", "open", "given", "unread"][3:]
+    assert marked(UNLABELLED + "% edited", 1) == []
+
+
+CHECKED = r"""\documentclass{article}\usepackage{amsmath}\input{../out/verdicts}\input{my_ macros}
+\begin{document} Caf\'e. %% é
+\begin{equation}\label{eq:square} (a + b)^2 = a^2 + \two ab + b^2 \end{equation}
+\newpage\ecoverifytable\end{document}
+"""
+CLAIM = '[[claim]]\nid = "it"\ntex = "paper.tex"\nlabel = "eq:square"\nparameters = { a = [1, 2], b = 3 }'
+
+
+@pytest.mark.parametrize("saved", ["", "paper.tex", "my_ macros.tex"])
+@pytest.mark.parametrize(
+    ("target", "mark", "encoding", "newline"),
+    [("paper.tex", "holds", "utf-8", "\n"), ("claims.toml", "PASS", "latin-1", "\r\n")],
+)
+def test_a_text_that_is_saved_during_the_run_gets_no_mark(
+    tmp_path, monkeypatch, tool, saved, target, mark, encoding, newline
+):
+    monkeypatch.chdir(tmp_path)
+    (folder := Path("src")).mkdir()
+    files = {"paper.tex": CHECKED, "my_ macros.tex": "\\newcommand{\\two}{2}\n", "claims.toml": CLAIM}
+    for name, text in files.items():
+        (folder / name).write_text(text, encoding=encoding, newline=newline)
+
+    def save_and_write(*arguments):
+        if saved:
+            (folder / saved).write_bytes((folder / saved).read_bytes().replace(b"2", b"3"))
+        write_report(*arguments)
+
+    def first_page():
+        for _ in range(2):
+            command = [tool("pdflatex"), "-interaction=nonstopmode", "-jobname=output", "paper"]
+            subprocess.run(command, cwd=folder, capture_output=True, check=True)
+        return subprocess.check_output([tool("pdftotext"), "src/output.pdf", "-"], text=True).split("\f")[0]
+
+    monkeypatch.setattr("ecoverify.verify.cli.run.write_report", save_and_write)
+    assert main(["run", f"src/{target}", "--out", "out", "--jobs", "1"]) == 0
+    assert (mark in first_page()) == (not saved)
+    assert ("is not the text that was checked" in Path("src/output.log").read_text("latin-1")) == bool(saved)

@@ -2,9 +2,8 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from hashlib import md5
 from pathlib import Path
 
 from ...claim import Claim
@@ -14,13 +13,14 @@ from .. import wording
 from ..displays import METHOD, claims_by_display, edit, gaps, headline, notes, slips
 from ..places import manuscript, tex_label
 from ..typography import names, pieces
+from .checksums import checksums, file_names
 from .escaping import needs_no_package, tex_pieces, tex_text
 
 _WORST_FIRST = ("slip", "fail", "error", "inconclusive", "pass", "unread", "open", "holds", "given")
 _MAX_REASON = 600
 _LATEX = (".tex", ".ltx", ".latex")
 # TeX's own \input, with no braces, does not tell LaTeX the name of the file.
-_UNTRACKED = re.compile(rb"\\input[ \t]+[^\s{]")
+_UNTRACKED = re.compile(r"\\input[ \t]+[^\s{]")
 _PLAIN = re.compile(r"\s*(?:\$\$|\\\[|\\begin\s*\{(?:equation\*?|displaymath)\})")
 _ALIGNS = re.compile(r"\\(?:halign|ialign|displaylines|l?eqalignno)")
 
@@ -45,26 +45,15 @@ def _evidence(result: Result) -> str:
     return " ".join(parts)
 
 
-def _checksums(manuscript: ManuscriptResult) -> dict[Path, str]:
-    """As TeX computes them. There are none if TeX could lose track of which file it is reading."""
-    try:
-        contents = {path: path.read_bytes() for path in {each.path for each in manuscript.displays}}
-        if any(_UNTRACKED.search(path.read_bytes()) for path in manuscript.files):
-            return {}
-    except OSError:
-        return {}
-    return {path: md5(data, usedforsecurity=False).hexdigest().upper() for path, data in contents.items()}
-
-
-def _keys(manuscript: ManuscriptResult) -> Iterator[tuple[str, DisplayResult]]:
+def _keys(manuscript: ManuscriptResult, texts: Mapping[Path, str]) -> Iterator[tuple[str, DisplayResult]]:
     """Each display that TeX can find again, under its label or else its file's checksum and its line."""
-    checksums, shown = _checksums(manuscript), manuscript.displays
+    sums, shown = {} if any(map(_UNTRACKED.search, texts.values())) else checksums(texts), manuscript.displays
     lines = Counter((each.path, line) for each in shown for line in {each.line, each.last_line})
     for display in shown:
         if label := next(filter(_usable, display.labels), None):
             yield label, display
-        elif display.path in checksums and lines[display.path, display.line] == 1:
-            yield f"{checksums[display.path]}:{display.line}", display
+        elif display.path in sums and lines[display.path, display.line] == 1:
+            yield f"{sums[display.path]}:{display.line}", display
 
 
 def _row(label: str, verdict: str, title: str, evidence: str) -> str:
@@ -75,7 +64,9 @@ def _row(label: str, verdict: str, title: str, evidence: str) -> str:
 def _entries(run: Run) -> Iterator[str]:
     verdicts: defaultdict[str, list[str]] = defaultdict(list)
     claimed = claims_by_display(run)
-    for key, display in (found for whole in run.manuscripts for found in _keys(whole)):
+    for key, display in (
+        found for whole in run.manuscripts for found in _keys(whole, run.texts.get(whole.path, {}))
+    ):
         verdicts[key].append(display.status)
         if key not in display.labels:
             verdicts[key] += [result.verdict for result in claimed.get(id(display), ())]
@@ -97,6 +88,14 @@ def _entries(run: Run) -> Iterator[str]:
         )
 
 
+def _conditions(texts: Mapping[Path, str]) -> Iterator[str]:
+    """A step rests on macros and premises anywhere in its manuscript, so every file must be unchanged."""
+    for path, checksum in checksums(texts).items():
+        if known := list(filter(_usable, file_names(path, list(texts)))):
+            tries = "".join(f"\\ecov@try{{{name}}}" for name in known)
+            yield f"\\ecov@require{{{checksum}}}{{{tries}}}"
+
+
 def _by_job(run: Run) -> dict[str, Run]:
     """The share of the run for each LaTeX manuscript, under the name that TeX gives its job."""
     whole = [each for each in run.manuscripts if _is_latex(each.path)]
@@ -110,6 +109,7 @@ def _by_job(run: Run) -> dict[str, Run]:
             run,
             results=tuple(result for path, result in named if job(path) == name),
             manuscripts=tuple(each for each in whole if job(each.path) == name),
+            texts={path: texts for path, texts in run.texts.items() if _is_latex(path) and job(path) == name},
         )
         for name in dict.fromkeys(map(job, [*(each.path for each in whole), *(path for path, _ in named)]))
     }
@@ -133,5 +133,7 @@ def verdicts_tex(run: Run) -> str:
         *(f"\\ecov@known{{{job}}}" for job in jobs),
     ]
     for job, share in jobs.items():
-        lines += [f"\\ecov@manuscript{{{job}}}{{%", *(f"  {line}%" for line in _entries(share)), "}"]
+        conditions = (f"  {line}%" for texts in share.texts.values() for line in _conditions(texts))
+        entries = (f"  {line}%" for line in _entries(share))
+        lines += [f"\\ecov@manuscript{{{job}}}{{%", *conditions, "}{%", *entries, "}"]
     return "\n".join([*lines, "\\ecov@restore", ""])
