@@ -29,6 +29,7 @@ Namer = Callable[[Path], str]
 
 _MAX_QUOTED = 60
 _MAX_PLACES = 3
+_MAX_NOTES = 10
 # Characters of the author's LaTeX on each side of an edit.
 _CONTEXT = 32
 _TOKEN = re.compile(r"\\(?:begin|end)\s*\{[^{}]*\}|\\\\\*?(?:\[\s*-?[\d.]+\s*[a-z]{2}\s*\])?|\\.|[{}&]", re.S)
@@ -175,10 +176,10 @@ def lines_of(steps: Sequence[tuple[DisplayResult, StepResult]], named: Namer = p
 
 
 def reason(display: DisplayResult) -> str:
-    """Why a display has its status, and the guesses that its steps hold on."""
+    """Why a display has its status, and if it holds, on which guesses."""
     steps = (*display.unfinished, *display.steps)
     why = next(step.reason for step in steps if step.status == display.status)
-    guessed = "; ".join(guesses([display]))
+    guessed = "; ".join(guesses([display])) if display.status == "holds" else ""
     return one_line(f"{why} Guessed: {guessed}." if guessed else why)
 
 
@@ -189,6 +190,13 @@ def notes(run: Run, named: Namer = public_name) -> Iterator[str]:
     for display in run.displays:
         for step in [step for step in display.unfinished if step.unfinished == "crashed"][:1]:
             yield f"{named(display.path)}:{display.line}: {step.reason}"
+
+
+def first_notes(run: Run, named: Namer = public_name) -> list[str]:
+    """Where there is little room."""
+    found = list(notes(run, named))
+    rest = len(found) - _MAX_NOTES
+    return found if rest < 2 else [*found[:_MAX_NOTES], f"The report has {count(rest, 'more note')}."]
 
 
 def gaps(run: Run, named: Namer = public_name) -> list[str]:

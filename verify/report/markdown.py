@@ -155,10 +155,13 @@ def _opening(run: Run, papers: Sequence[Coverage], unchecked: Unchecked) -> Iter
     if len(pictures := list(overview.pictures(run, papers, unchecked))) > 1 or papers:
         yield from (f"- {_text(each.title)}. {each.summary} {each.remark}".rstrip() for each in pictures)
         yield ""
-    yield from (f"{_text(note)}\n" for note in displays.notes(run))
     if slips or faults:
         yield "## Findings\n"
     yield from chain(*map(_slip, slips), *map(_finding, faults))
+    if notes := list(displays.notes(run)):
+        yield "## Not checked\n"
+        yield from (f"- {_text(note)}" for note in notes)
+        yield ""
     if unsettled := wording.unsettled(run):
         yield "## Needs attention\n"
     for result in unsettled:

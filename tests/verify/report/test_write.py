@@ -22,6 +22,7 @@ from ecoverify.verify.report import markdown, wording
 from ecoverify.verify.report.places import without_paths
 from ecoverify.verify.report.terminal import print_summary
 from ecoverify.verify.report.write import prepare_folder, write_report
+from ecoverify.verify.result import Omission
 
 FILES = {"index.html", "report.md", "junit.xml", "report.json"}
 
@@ -278,6 +279,19 @@ def test_guesses_and_suspects_are_in_every_report(doubtful, tmp_path, capsys):
         assert "paper.tex:6" in text, name
         assert "is taken to be a constant" in text, name
         assert "% ecoverify: random a" in text or name == "junit.xml", name
+
+
+def test_many_omissions_are_all_named_and_do_not_bury_a_slip(manuscript, tmp_path, capsys):
+    (whole,) = manuscript.manuscripts
+    omissions = tuple(Omission("display", whole.path, line, "passed over.") for line in range(100, 400))
+    many = replace(manuscript, manuscripts=(replace(whole, omissions=omissions),))
+    write_report(many, tmp_path)
+    print_summary(many, tmp_path)
+    texts = contents(tmp_path)
+    for brief in (texts.pop("verdicts.tex"), capsys.readouterr().out):
+        assert ("291 more notes" in brief, "300 displays" in brief, ":399" in brief) == (True, True, False)
+    assert all("paper.tex:399" in text.replace("\\", "") for text in texts.values())
+    assert texts["report.md"].index("## Findings") < texts["report.md"].index("## Not checked")
 
 
 def test_a_repair_is_kept_once(run, manuscript):

@@ -10,7 +10,7 @@ from ...claim import Claim
 from ...overwriting import VERDICTS_SIGNATURE
 from ...result import DisplayResult, ManuscriptResult, Result, Run
 from .. import wording
-from ..displays import METHOD, claims_by_display, edit, gaps, headline, notes, slips
+from ..displays import METHOD, claims_by_display, edit, first_notes, gaps, headline, slips
 from ..places import manuscript, tex_label
 from ..typography import names, pieces
 from .checksums import checksums, file_names
@@ -122,7 +122,8 @@ def has_marks(claims: Iterable[Claim], manuscripts: Iterable[Path]) -> bool:
 
 def verdicts_tex(run: Run) -> str:
     jobs = _by_job(run)
-    caveats = [headline(run.displays), *gaps(run), *notes(run), METHOD] if run.manuscripts else []
+    remarks = (note[:_MAX_REASON] for note in first_notes(run))
+    caveats = [headline(run.displays), *gaps(run), *remarks, METHOD] if run.manuscripts else []
     caveats += [wording.CAVEAT, wording.promise(run)] if run.results else []
     lines = [
         f"{VERDICTS_SIGNATURE}, and replaced by its next run. Put \\input{{PATH/verdicts}} in the preamble",

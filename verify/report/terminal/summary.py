@@ -57,7 +57,7 @@ def _lines(console: Console, run: Run) -> Iterator[Text]:
     for rank, slip in enumerate(slips):
         yield from [Text()] * bool(rank or run.results)
         yield from slip_lines(console, slip)
-    if notes := list(displays.notes(run, local_name)):
+    if notes := displays.first_notes(run, local_name):
         yield from [Text()] * bool(slips or run.results)
         yield from (Text(wording.one_line(note), "yellow") for note in notes)
     yield from [Text()] * bool(slips or notes or run.results)
