@@ -27,6 +27,7 @@ _SAID: dict[str, Kind] = {"matrix": "matrix", "function": "listed", "number": "b
 _DEFINES = re.compile(
     r":=|=:|≔|≡|\\(?:equiv|coloneqq?|eqqcolon|triangleq)|\\(?:overset|stackrel)\W*(?:\\\w+\W*)?def"
 )
+_NAME_PARTS = re.compile(r'Name its (?:inner )?parts in "where"\.')
 _NO_NAMES = Vocabulary((), NO_SYMBOLS, (), imaginary=False)
 
 
@@ -184,11 +185,18 @@ class _Forgiving(Grammar):
             return super().side(atoms, after, offset)
         except NotationError as error:
             start = atoms[0].start if atoms else after.end if after else offset
-            node = Unread(str(error), start if error.offset is None else error.offset)
+            node = Unread(str(_for_manuscript(error)), start if error.offset is None else error.offset)
             object.__setattr__(node, "span", (start, atoms[-1].end if atoms else start))
             return node
         finally:
             self.depth = 0
+
+
+def _for_manuscript(error: NotationError) -> NotationError:
+    """The same, with advice that needs no claim file."""
+    return NotationError(
+        _NAME_PARTS.sub("Define its parts in equations of their own.", str(error)), error.offset
+    )
 
 
 def read_display(text: str, context: Context | None = None) -> list[Statement]:
@@ -197,7 +205,7 @@ def read_display(text: str, context: Context | None = None) -> list[Statement]:
     try:
         parts = _parts(Grammar(text, _NO_NAMES, Chooser(), known))
     except NotationError as error:
-        return [Statement((0, len(text)), error=error)]
+        return [Statement((0, len(text)), error=_for_manuscript(error))]
     return [_statement(text, known, part) for part in parts]
 
 
@@ -215,7 +223,7 @@ def _statement(text: str, context: Context, part: Part) -> Statement:
     try:
         found, exhaustive = every_way(once)
     except NotationError as error:
-        return Statement(span, part.link, error=error)
+        return Statement(span, part.link, error=_for_manuscript(error))
     fewest = min(map(_unread_sides, found))
     readings = [
         Reading(tree, made, notation, exhaustive)

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
-from .tokens import Token, commands, written
+from .tex.tokens import Token, commands, written
 
 Tokens = list[Token]
 

@@ -1,22 +1,23 @@
 """Walks a document as LaTeX would, through its inputs and macros, and records what each label is on."""
 
 import re
-from collections import defaultdict
-from dataclasses import dataclass
 from pathlib import Path
 
 from ...errors import EcoverifyError
-from .conditionals import END_OF_DOUBT, Conditionals
-from .definitions import DEFINING, define, expand_in_prose, expand_once, unsettle
+from ...result import Omission
 from .displays import Tokens, label_of, labelled_rows
-from .files import MAX_INPUT_DEPTH, Files
-from .formulas import Found
-from .macros import Macros
-from .marks import is_worked
-from .mathematics import DISPLAYS, NUMBERED_ROWS, WITH_COLUMNS, Body, fused
-from .scopes import END_OF_ENVIRONMENT, Scopes
-from .standard import CLASSES, PACKAGES
-from .tokens import MARK, Stream, Token, commands, written
+from .files import Files, PastLimit, file_name
+from .findings import Entry, Findings, Found
+from .inclusion import Inclusion
+from .markdown.marks import is_worked
+from .mathematics import DISPLAYS, NUMBERED_ROWS, WITH_COLUMNS, WITH_OPTIONS, Body, fused
+from .packages.stand_ins import spelled_out
+from .strays import Strays
+from .tex.conditionals import END_OF_DOUBT, Conditionals
+from .tex.definitions import DEFINING, define, expand_in_prose, expand_once, unsettle
+from .tex.macros import Macros
+from .tex.scopes import END_OF_ENVIRONMENT, Scopes
+from .tex.tokens import MARK, Stream, Token, commands, written
 
 MAX_DISPLAY_LABELS = 200
 MAX_FAULTS = 1_000
@@ -33,7 +34,7 @@ _INLINE_VERBATIM = {
     **dict.fromkeys(commands("mintinline mint"), re.compile(_OPTIONS + r"\{\w+\}" + _DELIMITED)),
 }
 # TeX stores, prints or drops the argument of each.
-_NOT_RUN = commands("detokenize index glossary typeout message AtEndDocument @gobble")
+_NOT_RUN = commands("detokenize AtEndDocument includeonly")
 _REFERENCES = commands("ref eqref cref Cref autoref")
 _BREAKS = commands("chapter section subsection subsubsection paragraph item caption")
 _HEADINGS = commands(
@@ -42,104 +43,89 @@ _HEADINGS = commands(
 _DOLLAR = re.compile(r"\$")
 _PREAMBLE = re.compile(r".*?\\begin\s*\{document\}", re.DOTALL)
 _END_OF_DOUBT = f"\n{END_OF_DOUBT} "
-_INPUTS = commands("input include subfile InputIfFileExists import subimport")
+_IMPORTS = commands("import subimport inputfrom subinputfrom includefrom subincludefrom")
+_INPUTS = commands("input include subfile subfileinclude InputIfFileExists") | _IMPORTS
 _PACKAGES = commands("usepackage RequirePackage")
-
-
-@dataclass(frozen=True)
-class Entry:
-    """What a label names: `rows` is empty for a section or a figure. `time` picks the macros in force."""
-
-    label: Token
-    rows: Tokens
-    time: int
-    listed: bool = True
 
 
 class Document:
     def __init__(self, path: Path, encoding: str | None) -> None:
-        self.files = Files(path, encoding)
+        self.files, self.findings, self.macros = Files(path, encoding), Findings(), Macros()
         self.stream = Stream(path, self.files.texts[path].tex)
-        self.macros = Macros()
         self.macros.mathjax = self.files.texts[path].markdown
-        self.found: list[Found] = []
-        self.prose: list[str] = []
-        self.section = self.paragraph = 0
-        # The environments that \newtheorem has titled "Example" or the like.
-        self.worked: set[str] = set()
-        self.last_display: Found | None = None
-        # The first and last line of each display.
-        self.displays: list[tuple[int, int, Entry]] = []
-        # All that is broken, and the messages of what is not in a display.
-        self.faults: list[EcoverifyError] = []
-        self.notes: list[str] = []
-        self.entries: defaultdict[str, list[Entry]] = defaultdict(list)
-        self.missing: list[str] = []
-        self.packages: set[Path] = set()
+        self.inclusion = Inclusion(self.files, self.macros, self.findings, self.read_aside)
         self.conditionals, self.scopes = Conditionals(self.macros), Scopes(self.macros)
-        self.begun = False
+        self.strays = Strays(self.macros)
+        self.begun = self.in_preamble = False
         self.at_beginning: Tokens = []
-        self.included: set[str] | None = None
-        # Environments: those that are open, those whose text is not read, and those that are no group.
+        # Environments: those that are open, those whose text is not read, those that are no group,
+        # and those that \newtheorem has titled "Example" or the like.
         self.environments: list[str] = []
         self.unread = set(_VERBATIM)
         self.ungrouped: set[str] = set()
+        self.worked: set[str] = set()
         # The labels of an open subequations environment, and its displays so far.
         self.family: tuple[Tokens, Tokens] | None = None
 
-    def read(self, *, in_package: bool = False) -> None:
+    def read(self) -> None:
+        self.inclusion.prepare(self.stream)
+        self.walk(in_package=False)
+
+    def walk(self, *, in_package: bool) -> None:
         """Read on past whatever is broken, and keep the faults."""
-        stream, token = self.stream, None
+        stream, findings, token = self.stream, self.findings, None
         while True:
             if not stream.sources[-1].waiting:
                 stream.renew()
             try:
                 if not (token := stream.take(prose=True)):
-                    self.remarks()
+                    findings.share_out(stream.remarks)
                     return
                 self.obey(token, in_package)
+            except PastLimit:
+                raise
             except EcoverifyError as error:
-                if stream.excess > MAX_EXCESS_TOKENS or len(self.faults) >= MAX_FAULTS:
-                    raise
+                if stream.excess > MAX_EXCESS_TOKENS or len(findings.faults) >= MAX_FAULTS:
+                    raise PastLimit(str(error)) from None
                 stream.drop_expansions(0)
                 # A package may hold any TeX at all. What it fails to define is refused where it is used.
                 if not in_package:
-                    self.faults.append(error)
-                    self.notes.append(str(error))
+                    findings.faults.append(error)
+                    findings.notes.append(str(error))
             if token and stream.excess > MAX_EXCESS_TOKENS:
-                raise token.refusal(f"the macros come to more than {MAX_EXCESS_TOKENS:,} tokens in all.")
+                cause = f"the macros come to more than {MAX_EXCESS_TOKENS:,} tokens in all."
+                raise PastLimit(str(token.refusal(cause)))
 
-    def package(self, token: Token, name: str) -> None:
-        """Take the definitions of a package or a class that lies beside the manuscript."""
-        path, outer = self.find(name), self.stream
-        if not path:
-            self.macros.complete &= name[:-4] in (CLASSES if name.endswith(".cls") else PACKAGES)
-        elif path not in self.packages and outer.level < MAX_INPUT_DEPTH:
-            self.packages.add(path)
-            self.stream = Stream(path, self.files.admitted(token, path), outer.level + 1, outer.taken)
-            macros, conditionals = self.macros, self.conditionals
-            depth, undecided, self.conditionals = len(macros.groups), macros.undecided, Conditionals(macros)
-            try:
-                self.read(in_package=True)
-            finally:
-                outer.taken, self.stream = self.stream.taken, outer
-                outer.renew()
-                macros.undecided, self.conditionals = undecided, conditionals
-                while len(macros.groups) > depth:
-                    macros.dissolve_group()
+    def read_aside(self, stream: Stream, in_package: bool) -> None:
+        """Read another text, and come back with its macros and none of what it left open."""
+        macros, depth = self.macros, len(self.macros.groups)
+        outer = self.stream, self.conditionals, self.environments, self.family, self.begun, macros.undecided
+        self.stream, self.conditionals, self.environments, self.family = (
+            stream,
+            Conditionals(macros),
+            [],
+            None,
+        )
+        try:
+            self.walk(in_package=in_package)
+        finally:
+            self.stream, self.conditionals, self.environments, self.family, self.begun, macros.undecided = (
+                outer
+            )
+            while len(macros.groups) > depth:
+                macros.dissolve_group()
 
     def obey(self, token: Token, in_package: bool) -> None:
         stream, text = self.stream, token.text
-        self.section += text in _HEADINGS
-        self.paragraph += text == r"\par"
+        self.findings.section += text in _HEADINGS
+        self.findings.paragraph += text == r"\par"
         if text == MARK:
             self.marked(token)
         elif text == "$" and not in_package and not self.scopes.in_math:
             opening = token._replace(text="$$") if stream.skip_raw(_DOLLAR) else token
             self.formula(opening, opening.text, "displaymath" * (opening.text == "$$"))
         elif text[0] != "\\" or text == r"\par":
-            self.scopes.follow(token)
-            self.prose += ["\n" if text == r"\par" else " " if text == "~" else text] * (text not in "{}")
+            self.typeset(token)
         elif self.obeyed(token) or expand_in_prose(self.macros, token, stream) or self.arranges(token):
             self.scopes.passed()
         elif in_package:
@@ -155,7 +141,7 @@ class Document:
                 self.record(label, [])
         elif text in _REFERENCES:
             stream.accept("*")
-            self.prose.append(rf"\ref{{{stream.name(token)}}}")
+            self.findings.prose.append(rf"\ref{{{stream.name(token)}}}")
         elif text in (r"\[", r"\("):
             self.formula(token, *((r"\]", "displaymath") if text == r"\[" else (r"\)", "")))
         elif text[1:] in DISPLAYS and token.depth:
@@ -164,38 +150,65 @@ class Document:
             self.skip_environment(token, self.environments.pop())
             self.scopes.close(r"\begin")
         else:
-            self.scopes.follow(token)
-            self.prose += ["\n"] * (text in _BREAKS)
+            self.typeset(token)
+
+    def typeset(self, token: Token) -> None:
+        """Take a token as part of the prose."""
+        text, source = token.text, self.stream.sources[-1]
+        self.scopes.follow(token)
+        if text == r"\par" or text in _BREAKS:
+            self.findings.prose.append("\n")
+        elif text[0] not in "\\{}":
+            self.findings.prose.append(" " if text == "~" else text)
+        if self.macros.mathjax or self.in_preamble:
+            return
+        starts_line = (
+            text[0] == "\\"
+            and not source.text[max(0, token.start - 40) : token.start].rpartition("\n")[2].strip()
+        )
+        if opening := self.strays.follow(token, self.environments, starts_line=starts_line):
+            self.omit(
+                opening,
+                f'"{opening.text}" is not known, so the display that it opens was not read. Define it in the '
+                'preamble, or name the main file in a comment: "% !TEX root = main.tex".',
+            )
+
+    def omit(self, token: Token, message: str) -> None:
+        line = self.files.texts[token.path].line(token.line)
+        self.findings.omissions.append(Omission("display", token.path, line, message))
 
     def marked(self, token: Token) -> None:
         """Act on what a Markdown file has at this place."""
-        for mark in self.files.texts[token.path].marks.get(token.start, ()):
-            if mark.kind == "section":
-                self.section += 1
-            elif mark.kind == "remark":
-                self.stream.remarks.append(token._replace(text=mark.text))
-
-    def remarks(self) -> Tokens:
-        """The new comments to ecoverify. One on the line that ends the last display goes to that instead."""
-        last, remarks = self.last_display, list(self.stream.remarks)
-        self.stream.remarks.clear()
-        while (
-            last and remarks and (remarks[0].path, remarks[0].line) == (last.closing.path, last.closing.line)
-        ):
-            last.remarks.append(remarks.pop(0))
-        return remarks
+        inputs: Tokens = []
+        for kind, text in self.files.texts[token.path].marks.get(token.start, ()):
+            if kind == "section":
+                self.findings.section += 1
+            elif kind == "remark":
+                self.stream.remarks.append(token._replace(text=text))
+            elif kind == "reference":
+                self.findings.prose.append(rf"\ref{{{text}}}")
+            elif kind == "omission":
+                self.omit(token, text)
+            else:
+                inputs += token.beside(r"\par", r"\input", "{", *text, "}")
+        self.stream.put_back(inputs)
 
     def obeyed(self, token: Token) -> bool:
         """Act on a definition, a conditional or an input."""
         text, stream = token.text, self.stream
         if text == MARK:
             self.marked(token)
+        elif not token.primitive and spelled_out(self.macros, token, stream, in_math=self.scopes.in_math):
+            pass
         elif self.macros.get(text) and not token.primitive:
             return self.conditionals.obey(token, stream, in_math=self.scopes.in_math)
         elif text in DEFINING:
             define(self.macros, token, stream)
         elif text in _INPUTS:
-            self.input(token, required=self.scopes.in_math)
+            name = file_name(token, stream, self.macros)
+            if text in _IMPORTS:
+                name = f"{name.rstrip('/')}/{file_name(token, stream, self.macros)}"
+            self.inclusion.input(token, name, stream, in_math=self.scopes.in_math)
         elif text in (r"\expandafter", r"\csname"):
             expand_once(self.macros, token, stream)
         elif text == r"\aftergroup":
@@ -224,8 +237,6 @@ class Document:
         elif text == r"\write":
             stream.until(["{"], token)
             stream.until(["}"], token)
-        elif text == r"\includeonly":
-            self.included = {name.strip() for name in self.file_name(token).split(",")}
         elif text == r"\AtBeginDocument" and self.macros.groups == [] and not self.macros.undecided:
             self.at_beginning += stream.argument(token)
             if self.begun:
@@ -242,7 +253,8 @@ class Document:
             self.unread.discard(name := stream.name(token))
             self.ungrouped.add(name)
         elif text == r"\IfFileExists" and stream.peek() == "{":
-            if not self.find(name := self.file_name(token)) and not self.find(name + ".tex"):
+            name = file_name(token, stream, self.macros)
+            if not self.files.find([name, name + ".tex"], stream):
                 return False  # It may be in TeX's own folders.
             found, _ = stream.argument(token), stream.argument(token)
             stream.put_back(found)
@@ -257,10 +269,13 @@ class Document:
             stream.skip_raw(_PREAMBLE)
             self.scopes.open(token, "document")
             return
-        self.macros.complete |= token.text == r"\documentclass" and not self.missing
+        if token.text == r"\documentclass":
+            self.macros.complete |= not self.files.missing
+            self.in_preamble = True
         stream.optional(token)
         for name in stream.name(token).split(","):
-            self.package(token, name.strip() + (".sty" if token.text in _PACKAGES else ".cls"))
+            suffix = ".sty" if token.text in _PACKAGES else ".cls"
+            self.inclusion.package(token, name.strip() + suffix, stream)
 
     def end_input(self) -> None:
         """TeX reads on to the end of the line."""
@@ -280,18 +295,19 @@ class Document:
 
     def environment(self, token: Token, name: str) -> None:
         whole, kind = token._replace(text=f"{token.text}{{{name}}}"), name.removesuffix("*")
-        self.section += is_worked(name) or name in self.worked
+        self.findings.section += is_worked(name) or name in self.worked
         if token.text == r"\end":
             self.end_environment(token, name)
         elif name == "document":
-            self.begun = True
+            self.begun, self.in_preamble = True, False
             self.stream.put_back(self.at_beginning)
             self.at_beginning = []
         elif self.skipped(token, name):
             pass
         elif kind in (*DISPLAYS, "empheq"):
-            if kind == "empheq":
+            if kind in WITH_OPTIONS:
                 self.stream.optional(token)
+            if kind == "empheq":
                 kind = self.stream.name(token).partition("=")[0].removesuffix("*")
             elif kind in WITH_COLUMNS:
                 self.stream.argument(token)
@@ -303,6 +319,8 @@ class Document:
                 self.family = ([], [])
             elif self.macros.get("\\" + name):
                 self.stream.put_back(token.beside("\\" + name))
+            else:
+                self.strays.opens(whole)
 
     def end_environment(self, token: Token, name: str) -> None:
         if name == "document":
@@ -330,12 +348,15 @@ class Document:
         return True
 
     def skip_environment(self, token: Token, name: str) -> None:
+        source = self.stream.sources[-1]
         if not self.stream.skip_raw(re.compile(rf".*?\\end\s*\{{{re.escape(name)}\}}", re.DOTALL)):
             raise token.refusal(rf'"\begin{{{name}}}" has no "\end{{{name}}}".')
+        if self.stream.in_formula and not token.depth:
+            self.stream.drop([token._replace(text=source.text[token.start : source.at], stop=source.at)])
 
     def formula(self, opening: Token, closing: str, kind: str) -> None:
         """`kind` is the name of a display's environment, or empty for mathematics in a sentence."""
-        stream, macros = self.stream, self.macros
+        stream, macros, findings = self.stream, self.macros, self.findings
         self.scopes.open(opening, "formula", math=True)
         self.scopes.begin(opening, "align" if kind in (*NUMBERED_ROWS, "multline") else "")
         body, fault = Body(opening, closing, stream, macros, self.scopes), None
@@ -347,6 +368,8 @@ class Document:
                 fault = opening.refusal(
                     f"this display has more than the limit of {MAX_DISPLAY_LABELS} labels."
                 )
+        except PastLimit:
+            raise
         except EcoverifyError as error:
             fault = error
             body.abandon()
@@ -359,14 +382,14 @@ class Document:
         if kind and not fault:
             self.display(opening, body, kind)
         elif fault and kind and opening.text != "$$":
-            self.faults.append(fault)
+            findings.faults.append(fault)
         cause = str(fault or "").split(": ", 1)[-1]
-        place = len(self.prose), self.section, self.paragraph
+        place = len(findings.prose), findings.section, findings.paragraph
         found = Found(opening, body.last, [] if fault else body.tokens, bool(kind), *place, cause)
-        self.found.append(found)
+        findings.formulas.append(found)
         if kind:
-            found.remarks, self.last_display = self.remarks(), found
-        self.prose.append("\0" if kind else f"${written(body.tokens)}$")
+            findings.share_out(stream.remarks, found)
+        findings.prose.append("\0" if kind else f"${written(body.tokens)}$")
         self.scopes.close("formula")
 
     def display(self, opening: Token, body: Body, kind: str) -> None:
@@ -379,7 +402,7 @@ class Document:
         file = self.files.texts[opening.path]
         for name in file.labels(opening.start, body.last.stop):
             self.record(opening._replace(text=rf"\label{{{name}}}"), rows)
-        self.displays.append(
+        self.findings.displays.append(
             (file.line(opening.line), file.line(body.last.line), Entry(opening, rows, clock))
         )
         if self.family:
@@ -387,43 +410,4 @@ class Document:
 
     def record(self, label: Token, rows: Tokens, *, listed: bool = True) -> None:
         self.stream.charge(len(rows), label)
-        self.entries[label_of(label) or ""].append(Entry(label, rows, self.macros.clock, listed))
-
-    def input(self, token: Token, *, required: bool) -> None:
-        name = self.file_name(token)
-        if token.text in (r"\import", r"\subimport"):
-            name = f"{name.rstrip('/')}/{self.file_name(token)}"
-        if token.text == r"\include" and self.included is not None and name not in self.included:
-            return
-        if path := self.find(name + ".tex") or self.find(name):
-            self.files.enter(token, path, self.stream)
-        elif required:
-            raise token.refusal(f'cannot find the file "{name}".')
-        elif token.text != r"\InputIfFileExists":
-            self.macros.complete = False
-            # It may be part of TeX, or be generated later, as verdicts.tex is.
-            self.missing.append(f'"{name}" ({token.path}:{token.line})')
-            if Path(name).stem != "verdicts":
-                self.files.missing += [
-                    *self.files.places(name + ".tex", self.stream),
-                    *self.files.places(name, self.stream),
-                ]
-                self.notes.append(f'{token.path}:{token.line}: cannot find "{name}", so it was not read.')
-
-    def file_name(self, token: Token) -> str:
-        stream, tokens = self.stream, []
-        braced = stream.accept("{")
-        stream.put_back([first] if (first := stream.visible()) else [])
-        while (part := stream.take()) and part.text != ("}" if braced else " "):
-            if self.macros.get(part.text) and self.macros.expand(part, stream):
-                continue
-            if not braced and part.text[0] in "\\}":
-                stream.put_back([part])
-                break
-            tokens.append(part)
-            if len(tokens) > 1000:
-                raise token.refusal(f'the file name after "{token.text}" does not end.')
-        return written(tokens).strip('"')
-
-    def find(self, name: str) -> Path | None:
-        return self.files.find(name, self.stream)
+        self.findings.entries[label_of(label) or ""].append(Entry(label, rows, self.macros.clock, listed))

@@ -1,14 +1,18 @@
 """Finds and opens the files of a manuscript, within limits."""
 
+import os
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from ...errors import EcoverifyError
 from ..decoding import read_text
-from .markdown import as_tex, labels, notebook_cells
-from .marks import Marks
-from .tokens import Source, Stream, Token
+from .markdown.marks import Marks
+from .markdown.notebooks import notebook_cells, prose_length
+from .markdown.translation import as_tex, labels
+from .project import MARKDOWN, Project, real
+from .tex.macros import Macros
+from .tex.tokens import Source, Stream, Token, written
 
 MAX_BYTES = 10_000_000
 # Most of a notebook is its pictures.
@@ -16,12 +20,17 @@ MAX_NOTEBOOK_BYTES = 100_000_000
 MAX_FILES = 1_000
 MAX_INPUT_DEPTH = 15
 
-MARKDOWN = (".md", ".markdown", ".qmd", ".rmd")
 SUFFIXES = (".tex", ".ltx", *MARKDOWN, ".ipynb")
 
 _INPUTENC = re.compile(r"^[^%\n]*\\usepackage\s*\[(\w+)\]\s*\{inputenc\}", re.MULTILINE)
 _CODE_PAGES = {"ansinew": "cp1252", "applemac": "mac-roman", "latin9": "iso8859-15"}
 _OUR_VERDICTS = "% Written by ecoverify"
+# A near name takes a search of the project, so only the first few missing files get one.
+_MAX_HINTED_PLACES = 100
+
+
+class PastLimit(EcoverifyError):
+    """A manuscript that is too large. Unlike a fault in one place, this ends the reading."""
 
 
 @dataclass(frozen=True)
@@ -48,12 +57,13 @@ class Text:
 
 
 class Files:
-    """`texts` has each file that was opened, the main one first. `missing` has those sought in vain."""
+    """`texts` has each file that was opened, the named one first. `missing` has those sought in vain."""
 
     def __init__(self, path: Path, encoding: str | None) -> None:
         self._encoding = encoding
         self._declared: str | None = None
-        self._folder = path.parent
+        self._folders = [path.parent]
+        self.project = Project(path)
         self.missing: list[Path] = []
         text = self._text_of(path)
         self._declared = _declared_encoding(text.tex)
@@ -62,55 +72,93 @@ class Files:
 
     def _text_of(self, path: Path) -> Text:
         suffix = path.suffix.lower()
-        text = read_text(
-            path, encoding=self._encoding, limit=MAX_NOTEBOOK_BYTES if suffix == ".ipynb" else MAX_BYTES
-        )
+        text = read_text(path, encoding=self._encoding, limit=_limit(path))
         if suffix == ".ipynb":
+            if prose_length(path, text) > MAX_BYTES:
+                raise PastLimit(f"{path}: its prose is past the limit of {MAX_BYTES / 1e6:g} MB. Split it.")
             cells = list(notebook_cells(path, text))
-            tex, marks = as_tex([cell for _, cell, _ in cells])
+            tex, marks = as_tex((cell for _, cell, _ in cells), knitted=False)
             origins = tuple((number, line) for number, _, lines in cells for line in lines)
             return Text(tex, "".join(cell for _, cell, _ in cells), True, origins, marks)
         if suffix in MARKDOWN:
-            tex, marks = as_tex([text])
+            tex, marks = as_tex([text], knitted=suffix in (".qmd", ".rmd"))
             return Text(tex, text, True, (), marks)
         if self._declared and not self._encoding and "\ufffd" in text:
             text = read_text(path, encoding=self._declared, limit=MAX_BYTES)
         return Text(text, text)
 
-    def places(self, name: str, stream: Stream) -> list[Path]:
-        """TeX looks beside the main file. The import and subfiles packages look beside the current one."""
-        return [folder / name for folder in (self._folder, stream.sources[-1].path.parent)]
+    def take_as_main(self, path: Path) -> None:
+        """From now on, look for files beside this one first."""
+        self._folders.insert(0, path.parent)
+        self.project.reach(path)
 
-    def find(self, name: str, stream: Stream) -> Path | None:
-        for path in self.places(name, stream):
-            try:
-                if path.is_file():
-                    return path
-            except OSError:
-                continue
-        return None
+    def places(self, names: list[str], stream: Stream) -> list[Path]:
+        """TeX looks beside the main file. The import and subfiles packages look beside the current one.
+
+        MyST looks there first. In Markdown, a name that starts with a slash starts from the project's folder.
+        """
+        current = stream.sources[-1].path
+        folders = [*self._folders, current.parent]
+        if self.texts[current].markdown and names[0].startswith("/"):
+            folders, names = self.project.folders, [*(name.lstrip("/") for name in names), *names]
+        elif current.suffix.lower() == ".md":
+            folders.reverse()
+        return list(dict.fromkeys(folder / name for name in names for folder in folders))
+
+    def find(self, names: list[str], stream: Stream) -> Path | None:
+        return next(filter(os.path.isfile, self.places(names, stream)), None)
+
+    def not_found(self, names: list[str], stream: Stream) -> str:
+        """Keep the places where a file was sought, and give a sentence that offers a near name, if any."""
+        hinted = len(self.missing) < _MAX_HINTED_PLACES
+        self.missing += self.places(names, stream)
+        near = hinted and self.project.near(names[-1], set(map(real, self.texts)))
+        return f' Did you mean "{near}"?' if near else ""
 
     def enter(self, token: Token, path: Path, stream: Stream) -> None:
         sources = stream.sources
         if any(path.samefile(source.path) for source in sources):
             raise token.refusal(f"{path} inputs itself, directly or through other files.")
-        if len(sources) > MAX_INPUT_DEPTH:
-            raise token.refusal(f"files are nested past the limit of {MAX_INPUT_DEPTH} levels.")
-        if not (text := self.admitted(token, path)).startswith(_OUR_VERDICTS):
+        if not (text := self.admitted(token, path, stream)).startswith(_OUR_VERDICTS):
             sources.append(Source(path, text, []))
 
-    def admitted(self, token: Token, path: Path) -> str:
+    def admitted(self, token: Token, path: Path, stream: Stream) -> str:
+        place = f"{token.path}:{token.line}"
+        if stream.level + len(stream.sources) > MAX_INPUT_DEPTH:
+            raise PastLimit(f"{place}: files are nested past the limit of {MAX_INPUT_DEPTH} levels.")
         try:
             self.texts[path] = self.texts.get(path) or self._text_of(path)
-            text = self.texts[path].tex
         except EcoverifyError as error:
-            raise token.refusal(str(error)) from None
-        self._count, self._size = self._count + 1, self._size + len(text)
+            too_large = isinstance(error, PastLimit) or path.stat().st_size > _limit(path)
+            raise (PastLimit if too_large else EcoverifyError)(f"{place}: {error}") from None
+        self._count, self._size = self._count + 1, self._size + len(self.texts[path].tex)
         if self._count > MAX_FILES or self._size > MAX_BYTES:
-            raise token.refusal(
-                f"the manuscript is past the limit of {MAX_FILES:,} files or {MAX_BYTES / 1e6:g} MB in all."
+            raise PastLimit(
+                f"{place}: the manuscript is past the limit of {MAX_FILES:,} files or "
+                f"{MAX_BYTES / 1e6:g} MB in all. Check its chapters one by one."
             )
-        return text
+        return self.texts[path].tex
+
+
+def _limit(path: Path) -> int:
+    return MAX_NOTEBOOK_BYTES if path.suffix.lower() == ".ipynb" else MAX_BYTES
+
+
+def file_name(token: Token, stream: Stream, macros: Macros) -> str:
+    """The name after a command, in braces or up to a space."""
+    tokens = []
+    braced = stream.accept("{")
+    stream.put_back([first] if (first := stream.visible()) else [])
+    while (part := stream.take()) and part.text != ("}" if braced else " "):
+        if macros.get(part.text) and macros.expand(part, stream):
+            continue
+        if not braced and part.text[0] in "\\}":
+            stream.put_back([part])
+            break
+        tokens.append(part)
+        if len(tokens) > 1000:
+            raise token.refusal(f'the file name after "{token.text}" does not end.')
+    return written(tokens).strip('"')
 
 
 def _declared_encoding(text: str) -> str | None:

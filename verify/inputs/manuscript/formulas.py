@@ -7,9 +7,11 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
-from .displays import Tokens, label_of
+from .displays import label_of
 from .files import Text
-from .tokens import Token, pieces
+from .findings import Findings, Found
+from .quoting import Quoter
+from .tex.tokens import Token, pieces
 
 _NEARBY = 400
 _DIRECTIVE = re.compile(r"(given|ignore)\b", re.IGNORECASE)
@@ -46,7 +48,8 @@ class Formula:
     section: int = 0
     paragraph: int = 0
     fault: str = ""
-    # The author's text, and for each token: its start in `text`, its line, and its two ends in `source`.
+    # The author's text, less comments and all else that is not printed.
+    # For each token: its start in `text`, its line, and its two ends in `source`.
     source: str = ""
     places: tuple[tuple[int, int, int, int], ...] = field(default=(), repr=False)
 
@@ -93,39 +96,25 @@ def references(text: str) -> list[str]:
     return [label.strip() for labels in found for label in labels.split(",")]
 
 
-@dataclass
-class Found:
-    """A formula as the walk through a document meets it. `position` is its place among the prose."""
-
-    opening: Token
-    closing: Token
-    body: Tokens
-    display: bool
-    position: int
-    section: int
-    paragraph: int
-    fault: str = ""
-    remarks: Tokens = field(default_factory=list)
-
-
-def formulas(found: Sequence[Found], prose: Sequence[str], texts: dict[Path, Text]) -> Iterator[Formula]:
-    """`prose` holds "\\0" for each display."""
+def formulas(findings: Findings, texts: dict[Path, Text], dropped: Sequence[Token]) -> Iterator[Formula]:
+    """`dropped` has the tokens that were read and not set."""
+    prose, quoter = findings.prose, Quoter(texts, dropped)
     starts = [0]
     for piece in prose:
         starts.append(starts[-1] + len(piece))
     whole = "".join(prose)
-    for each in found:
+    for each in findings.formulas:
         start, stop = starts[each.position], starts[each.position + 1]
         before = whole[max(0, start - _NEARBY) : start].rpartition("\0")[2]
         after = whole[stop : stop + _NEARBY].partition("\0")[0]
-        yield _formula(each, texts[each.opening.path], before.strip(), after.strip())
+        yield _formula(each, texts[each.opening.path], quoter, before.strip(), after.strip())
 
 
-def _formula(found: Found, file: Text, before: str, after: str) -> Formula:
+def _formula(found: Found, file: Text, quoter: Quoter, before: str, after: str) -> Formula:
     opening = found.opening
     closing = found.closing if found.closing.path == opening.path else opening
     start, stop = opening.start, max(opening.stop, closing.stop)
-    text, places, labels = "", [], []
+    text, places, labels, source = "", [], [], quoter.quotation(found, start, stop)
     for token, piece in pieces(found.body):
         if (label := label_of(token)) is not None:
             labels.append((len(text), label))
@@ -133,7 +122,7 @@ def _formula(found: Found, file: Text, before: str, after: str) -> Formula:
             text += " "
         elif piece:
             own = token if token.path == opening.path and start <= token.start <= stop else opening
-            places.append((len(text), file.line(own.line), own.start - start, own.stop - start))
+            places.append((len(text), file.line(own.line), source.place(own.start), source.place(own.stop)))
             text += piece
     if found.display:
         labels += [(0, label) for label in file.labels(start, stop)]
@@ -152,7 +141,7 @@ def _formula(found: Found, file: Text, before: str, after: str) -> Formula:
         section=found.section,
         paragraph=found.paragraph,
         fault=found.fault or next((token.doubt for token in found.body if token.doubt), ""),
-        source=file.original[start:stop],
+        source=source.text,
         places=tuple(places),
     )
 

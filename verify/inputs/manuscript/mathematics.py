@@ -6,20 +6,30 @@ from collections.abc import Callable
 from ...errors import EcoverifyError
 from ...notation.latex.lexing.commands import ROW_SPACING
 from .displays import Tokens
-from .macros import Macros
-from .scopes import END_OF_ENVIRONMENT, Scopes
-from .tokens import MARK, Stream, Token
+from .tex.macros import Macros
+from .tex.scopes import END_OF_ENVIRONMENT, Scopes
+from .tex.tokens import MARK, Stream, Token
 
 MAX_DISPLAY_TOKENS = 50_000
 
-NUMBERED_ROWS = {"align", "gather", "eqnarray", "flalign", "alignat", "IEEEeqnarray"}
+NUMBERED_ROWS = {
+    "align",
+    "gather",
+    "eqnarray",
+    "flalign",
+    "alignat",
+    "xalignat",
+    "subeqnarray",
+    "IEEEeqnarray",
+}
 DISPLAYS = {"equation", "multline", "displaymath", "dmath", *NUMBERED_ROWS}
-WITH_COLUMNS = {"alignat", "alignedat", "array", "IEEEeqnarray"}
+WITH_COLUMNS = {"alignat", "xalignat", "alignedat", "array", "IEEEeqnarray"}
+WITH_OPTIONS = {"empheq", "dmath", "IEEEeqnarray"}
 
 _EDGE = re.compile(r"\\(begin|end)\{((\w+)\*?)\}")
 _ROW_SPACING = re.compile(ROW_SPACING)
 _POSITION = re.compile(r"\[[tbc]\]|")
-_SEEN_AS = {r"\par": " ", r"\bgroup": "{", r"\egroup": "}"} | dict.fromkeys(
+_SEEN_AS = {r"\par": " ", r"\bgroup": "{", r"\egroup": "}", r"\cr": "\\\\"} | dict.fromkeys(
     (r"\begingroup", r"\endgroup", r"\relax", END_OF_ENVIRONMENT), ""
 )
 
@@ -142,8 +152,18 @@ class Body:
             stream.skip_raw(_ROW_SPACING)
         if not token.primitive and (macro := self._macros.get(token.text)):
             token = token._replace(doubt=macro.doubt)
+            # One of its meanings may print nothing.
+            while stream.peek() == "{":
+                stream.drop(stream.argument(token))
+        if token.text == r"\par" and self._macros.mathjax and self._between_rows():
+            token = token._replace(text="\\\\")
         if text := _SEEN_AS.get(token.text, token.text):
             self.tokens.append(token if text == token.text else token._replace(text=text))
+
+    def _between_rows(self) -> bool:
+        """Whether a blank line here ends a row. It is how MyST's math directive parts its equations."""
+        last = next((token.text for token in reversed(self.tokens) if token.text != " "), "\\\\")
+        return last != "\\\\" and len(self._macros.groups) <= self._depth
 
     def abandon(self) -> None:
         """Pass over the rest of a formula that cannot be read, with no macro expanded."""

@@ -9,11 +9,12 @@ from pathlib import Path
 from ...claim import Origin
 from ...errors import EcoverifyError, did_you_mean
 from ...result import Omission
-from .conditionals import Conditionals
 from .displays import Tokens, ends, equations
-from .document import Document, Entry
+from .document import Document
+from .findings import Entry
 from .formulas import Formula, formulas
-from .tokens import Stream, written
+from .tex.conditionals import Conditionals
+from .tex.tokens import Stream, written
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,9 @@ class Labelled:
 class Contents:
     """All the mathematics of a manuscript in reading order, its files, and what was not read.
 
-    texts: each file as it was read, with "\\n" line ends. Of a notebook, the cells of prose.
+    files: the named file, its inputs and its packages.
+    texts: each file as it was read, with "\\n" line ends, and of a notebook the cells of prose. Beyond
+        `files`, it has those that only gave macros, such as a chapter's main file.
     missing: the paths at which an input was sought in vain.
     prose: all the prose, with its mathematics in dollars and "\\0" for each display.
     """
@@ -39,17 +42,17 @@ class Contents:
     notes: tuple[str, ...]
     omissions: tuple[Omission, ...] = ()
     texts: Mapping[Path, str] = field(default_factory=dict, repr=False)
-    missing: tuple[Path, ...] = ()
+    missing: tuple[Path, ...] = field(default=(), repr=False)
     prose: str = field(default="", repr=False)
 
 
 class Manuscript:
     def __init__(self, path: Path, document: Document) -> None:
         self.path = path
-        self._entries = dict(document.entries)
-        self._displays = document.displays
+        self._entries = dict(document.findings.entries)
+        self._displays = document.findings.displays
         self._macros = document.macros
-        self._missing = document.missing
+        self._omitted = [each for each in document.findings.omissions if each.kind == "file"]
 
     @property
     def labelled(self) -> tuple[Labelled, ...]:
@@ -115,7 +118,7 @@ class Manuscript:
         if not found:
             known = [label for label, entries in self._entries.items() if entries[0].rows]
             hint = did_you_mean(name, known) if known else " It has no labelled equation."
-            unread = f" Not found, so not read: {', '.join(self._missing[:5])}." if self._missing else ""
+            unread = "".join(f" {each.path}:{each.line}: {each.message}" for each in self._omitted[:5])
             raise EcoverifyError(f'{self.path}: no equation has the label "{name}".{hint}{unread}')
         if len(found) > 1:
             first = found[0].label
@@ -163,8 +166,8 @@ def read_manuscript(path: str | Path, encoding: str | None = None) -> Manuscript
     """Read `path` and the files that it inputs. Nothing is run, and no TeX installation is needed."""
     document = Document(Path(path), encoding)
     document.read()
-    if document.faults:
-        raise document.faults[0]
+    if document.findings.faults:
+        raise document.findings.faults[0]
     return Manuscript(Path(path), document)
 
 
@@ -172,12 +175,13 @@ def read_contents(path: str | Path, encoding: str | None = None) -> Contents:
     """Every formula of a manuscript. One that is broken has a `fault`, and does not hide the others."""
     document = Document(Path(path), encoding)
     document.read()
-    found = formulas(document.found, document.prose, document.files.texts)
+    findings = document.findings
     return Contents(
-        formulas=tuple(found),
-        files=tuple(document.files.texts),
-        notes=tuple(document.notes),
+        formulas=tuple(formulas(findings, document.files.texts, document.stream.dropped)),
+        files=tuple(dict.fromkeys([Path(path), *findings.files])),
+        notes=tuple(findings.notes),
+        omissions=tuple(findings.omissions),
         texts={path: text.original for path, text in document.files.texts.items()},
         missing=tuple(dict.fromkeys(document.files.missing)),
-        prose="".join(document.prose),
+        prose="".join(findings.prose),
     )

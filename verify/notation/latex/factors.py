@@ -241,7 +241,10 @@ def refuse(parser: Parser, atom: Atom) -> NoReturn:
     elif head[0] == "\\" and head[1:] in FUNCTIONS and head[1:] not in LETTERS:
         message = f'"{written}" has a script that is not known. {NAME_IT}'
     elif head[0] == "\\" and head[1:] not in LETTERS and not atom.arguments:
-        message = f'unknown command "{head}". Define it in the manuscript, or list it in "symbols".'
+        message = (
+            f'unknown command "{head}". Define it with \\newcommand: in the preamble, in the main file that '
+            '"% !TEX root = main.tex" names, or in Markdown\'s front matter. Or list it in "symbols".'
+        )
     elif len(head) == 1 and not head.isalpha():
         shown = head if head.isprintable() else f"U+{ord(head):04X}"
         message = f'"{shown}" is not mathematics here.'

@@ -13,7 +13,9 @@ from .lexing.atoms import unpunctuated
 from .lexing.scanner import read_atoms
 from .lexing.vocabulary import Vocabulary
 
-_EQUATION_NUMBER = re.compile(r"\\q?quad\s*\((?:\\text\{)?[A-Z]?\.?\d{1,3}(?:\.\d{1,2})?[a-z]?\}?\)\s*\Z")
+_EQUATION_NUMBER = re.compile(
+    r"\\q?quad\s*\((?:\\text\{)?[A-Z]?\.?\d{1,3}(?:\.\d{1,2})?[a-z]?\}?\)\s*\Z|\\l?eqno(?![A-Za-z])"
+)
 _DELIMITERS = (("$$", "$$"), ("$", "$"), (r"\[", r"\]"), (r"\(", r"\)"))
 _BINDS = re.compile(r"\\(?:sum|prod|i+nt|lim|max|min|eval)|[∑∏∫]|[|\]]\s*_|vert\s*_")
 

@@ -4,9 +4,9 @@ import pytest
 
 from ecoverify.verify import Claim, check
 from ecoverify.verify.errors import EcoverifyError
-from ecoverify.verify.inputs.manuscript import tokens
 from ecoverify.verify.inputs.manuscript.files import MAX_BYTES, MAX_INPUT_DEPTH
 from ecoverify.verify.inputs.manuscript.reader import read_manuscript
+from ecoverify.verify.inputs.manuscript.tex import tokens
 from ecoverify.verify.notation.latex.reader import parse_latex
 from ecoverify.verify.notation.printing import to_text
 
@@ -223,7 +223,7 @@ def test_mathematics_in_an_unknown_code_page_needs_the_encoding(write):
     ("source", "message"),
     [
         (equation("a", "ee"), 'paper.tex: no equation has the label "e". Did you mean "ee"'),
-        ("\n\\input{lost}", r'Not found, so not read: "lost" \(.*paper.tex:2\)'),
+        ("\n\\input{lost}", r'paper.tex:2: cannot find "lost"'),
         ("\n" + equation(r"\input{lost}"), 'paper.tex:2: cannot find the file "lost"'),
         ("\n\\section{A}\\label{e}", "paper.tex:2: .* not on a displayed equation"),
         (equation("a") + equation("b"), "paper.tex:2: .* also at .*paper.tex:1"),

@@ -5,18 +5,9 @@ from itertools import pairwise
 import pytest
 
 from ecoverify.verify.errors import EcoverifyError
-from ecoverify.verify.inputs.manuscript import tokens
 from ecoverify.verify.inputs.manuscript.formulas import references
 from ecoverify.verify.inputs.manuscript.reader import read_contents, read_manuscript
-
-
-@pytest.fixture
-def write(tmp_path):
-    def write(text, name="paper.tex"):
-        (tmp_path / name).write_bytes(text if isinstance(text, bytes) else text.encode())
-        return tmp_path / name
-
-    return write
+from ecoverify.verify.inputs.manuscript.tex import tokens
 
 
 def shown(path):
@@ -83,8 +74,10 @@ def test_a_broken_display_hides_no_other(write, monkeypatch, broken):
 def test_what_is_not_read_is_named(write):
     contents = read_contents(write("\\input{lost}\n\\def\\u{a\\u\\def\\v{}}\\newcommand\\w[x]{}\n\\[b\\]"))
     assert [f.text for f in contents.formulas] == ["b"]
-    assert contents.notes[0].endswith('paper.tex:1: cannot find "lost", so it was not read.')
-    assert "paper.tex:2: " in contents.notes[1]
+    assert [(each.line, each.message) for each in contents.omissions] == [
+        (1, 'cannot find "lost", so it was not read.')
+    ]
+    assert "paper.tex:2: " in contents.notes[0]
 
 
 @pytest.mark.parametrize(
@@ -124,8 +117,8 @@ def test_an_edit_is_shown_in_the_authors_words(write):
         at = display.text.index(old)
         return "|".join(display.typed(1, len(display.text) - 1, (at, at + len(old), new)))
 
-    assert edited("+", "-") == "\\m{x |-| 1} % why\n = 2\\s"
-    assert edited("^2", "^3") == "\\m{x + 1} % why\n = 2|\\sigma^3|"
+    assert edited("+", "-") == "\\m{x |-| 1} \n = 2\\s"
+    assert edited("^2", "^3") == "\\m{x + 1} \n = 2|\\sigma^3|"
     assert [display.line_at(display.text.index(part)) for part in "x="] == [1, 2]
 
 

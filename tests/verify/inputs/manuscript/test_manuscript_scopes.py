@@ -132,7 +132,7 @@ CASES = r"""
 3 | | \input{three}
 2 | | {\input{three}}
 3 | | \include{three}
-2 | \includeonly{other} | \include{three}
+3 | \includeonly{other} | \include{three}
 3 | | \input{early}
 2 | | \input{guard}
 3 | \usepackage{own} |

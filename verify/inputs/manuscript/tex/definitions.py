@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 from itertools import pairwise
 
-from ...errors import EcoverifyError
+from ....errors import EcoverifyError
 from .macros import Macro, Macros, doubt
 from .standard import STANDARD
 from .tokens import BLANK, Stream, Token, commands, written

@@ -26,7 +26,7 @@ class Macro:
     """`delimiters` has what precedes the first argument, then what ends each. `defaults` marks the optional.
 
     `doubt` says why the expansion cannot be known, if it cannot. A `tentative` macro has this expansion
-    if it exists at all.
+    if it exists at all. A `stand_in` is ours, and gives way to any definition by the author.
     """
 
     body: tuple[Token, ...]
@@ -35,6 +35,7 @@ class Macro:
     starred: bool = False
     doubt: str = ""
     tentative: bool = False
+    stand_in: bool = False
 
     @classmethod
     def taking(cls, body: Sequence[Token], defaults: Sequence[Sequence[Token] | None]) -> "Macro":
@@ -91,6 +92,7 @@ class Macros:
         self.all_global = False
         # Markdown's formulas are set by MathJax, in which a definition outlasts its formula.
         self.mathjax = False
+        self.packages: set[str] = set()
         self._history: defaultdict[str, list[tuple[int, Macro | None]]] = defaultdict(list)
 
     def get(self, name: str, time: int | None = None) -> Macro | None:
@@ -132,10 +134,16 @@ class Macros:
         self.clock += 1
         self._history[name].append((self.clock, macro))
 
+    def offer(self, name: str, macro: Macro) -> None:
+        """Define a command, unless the author has."""
+        if (old := self.get(name)) is None or old.stand_in:
+            self._record(name, macro)
+
     def assign(self, name: str, macro: Macro, command: Token, *, everywhere: bool = False) -> None:
-        if name in _FIXED:
-            return
         old, exists = self.get(name), self.exists(name)
+        # The preamble of latexdiff says how its marks look, and would show the deleted text.
+        if name in _FIXED or (old and name.startswith(r"\DIF") and old.stand_in):
+            return
         everywhere = everywhere or self.all_global or self.mathjax
         group = next((group for group in reversed(self.groups) if group.sure), None)
         # In a group within doubtful braces, a local definition holds if the text that uses it is read.
@@ -150,7 +158,8 @@ class Macros:
         elif verb.startswith(r"\renew") and not old:
             differs, exists = True, True
         # LaTeX refuses a second \newcommand, so the two must lie in branches of some test.
-        if differs and (unsure or (verb == r"\newcommand" and old and exists and not self.mathjax)):
+        again = verb == r"\newcommand" and old and not old.stand_in
+        if differs and (unsure or (again and exists and not self.mathjax)):
             reason = "has two definitions, and TeX picks one as it runs"
             macro = replace(macro, doubt=doubt(command, name, reason))
         if unsure and not exists:
@@ -178,6 +187,8 @@ class Macros:
         tokens: list[Token] = []
         span = token.start, max(token.stop, stream.reached if arguments else 0)
         stream.charge(sum(len(arguments.get(part.text, " ")) for part in macro.body), token)
+        for unused in arguments.keys() - {part.text for part in macro.body} if arguments else ():
+            stream.drop(arguments[unused])
         for part in macro.body:
             if part.text in arguments:
                 # An argument that holds the macro's own name can recur too.

@@ -98,6 +98,7 @@ class Conditionals:
             meaning = self._meaning(token)
             if depth == 0 and meaning in (r"\else", r"\or", r"\fi"):
                 del stream.remarks[remarks:]
+                stream.drop(skipped[:-1])
                 return meaning
             if meaning == r"\newif" and not self._macros.get(stream.peek()):
                 stream.visible()  # Not yet a conditional, so TeX does not count it.
@@ -189,6 +190,7 @@ class Conditionals:
             return False
         first, second = stream.argument(token), stream.argument(token)
         stream.put_back(first if value == wanted else second)
+        stream.drop(second if value == wanted else first)
         return True
 
     def _proposition(self, test: str) -> bool | None:

@@ -3,17 +3,17 @@
 import re
 from typing import Literal, NamedTuple
 
-_WORKED = re.compile(
-    r"example|exercise|problem|question|homework|\b(?:ex|exa|exm|exr|exer|exo|prob|task)\b", re.I
-)
+_WORKED = re.compile(r"example|exercise|problem|question|homework|\b(?:ex|exa|exm|exr|exer|prob)\b", re.I)
 
 
 class Mark(NamedTuple):
-    kind: Literal["section", "remark"]
+    """`text` is the comment to ecoverify, the file, the label, or why a display is passed over."""
+
+    kind: Literal["section", "remark", "input", "reference", "omission"]
     text: str = ""
 
 
-# By their offset in the file.
+# By their offset in the text.
 Marks = dict[int, list[Mark]]
 
 

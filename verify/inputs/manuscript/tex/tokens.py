@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from ...errors import EcoverifyError
+from ....errors import EcoverifyError
 
 # For one formula or one macro in the prose. Once a manuscript has had several such, the rest get few.
 MAX_TOKENS = 500_000
@@ -90,7 +90,7 @@ class Source:
 
 
 class Stream:
-    """`level` counts the packages that led to this one."""
+    """`level` counts the files that led to this one."""
 
     def __init__(self, path: Path, text: str, level: int = 0, taken: int = 0) -> None:
         self.sources = [Source(path, text, [])]
@@ -103,6 +103,8 @@ class Stream:
         self.in_formula = False
         # What the comments that were passed say to ecoverify.
         self.remarks: list[Token] = []
+        # What the author typed and TeX does not set.
+        self.dropped: list[Token] = []
 
     def take(self, *, prose: bool = False) -> Token | None:
         """The next token, comments aside. None at the end of the outermost file.
@@ -167,6 +169,9 @@ class Stream:
         while waiting and waiting[-1].depth > depth:
             waiting.pop()
         self.renew()
+
+    def drop(self, tokens: Iterable[Token]) -> None:
+        self.dropped += (token for token in tokens if token.stop - token.start == len(token.text))
 
     def put_back(self, tokens: Sequence[Token]) -> None:
         self.sources[-1].waiting.extend(reversed(tokens))

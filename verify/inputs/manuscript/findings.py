@@ -1,0 +1,79 @@
+"""What the walk through a manuscript gathers."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ...errors import EcoverifyError
+from ...result import Omission
+from .displays import Tokens
+from .tex.tokens import Token
+
+
+@dataclass
+class Found:
+    """A formula as the walk meets it. `position` is its place among the prose."""
+
+    opening: Token
+    closing: Token
+    body: Tokens
+    display: bool
+    position: int
+    section: int
+    paragraph: int
+    fault: str = ""
+    remarks: Tokens = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Entry:
+    """What a label names: `rows` is empty for a section or a figure. `time` picks the macros in force."""
+
+    label: Token
+    rows: Tokens
+    time: int
+    listed: bool = True
+
+
+@dataclass
+class Findings:
+    """`prose` holds "\\0" for each display, and `displays` the first and last line of each that is whole.
+
+    `faults` is all that is broken, and `notes` has the messages of those that nothing else reports.
+    `files` are the inputs and the packages.
+    """
+
+    formulas: list[Found] = field(default_factory=list)
+    prose: list[str] = field(default_factory=list)
+    displays: list[tuple[int, int, Entry]] = field(default_factory=list)
+    entries: defaultdict[str, list[Entry]] = field(default_factory=lambda: defaultdict(list))
+    faults: list[EcoverifyError] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    omissions: list[Omission] = field(default_factory=list)
+    files: list[Path] = field(default_factory=list)
+    section: int = 0
+    paragraph: int = 0
+    last_display: Found | None = None
+
+    @contextmanager
+    def set_aside(self) -> Iterator["Findings"]:
+        """What is found meanwhile is kept apart, and is afterwards in the `Findings` that this gives."""
+        apart = Findings()
+        self.__dict__, apart.__dict__ = apart.__dict__, self.__dict__
+        try:
+            yield apart
+        finally:
+            self.__dict__, apart.__dict__ = apart.__dict__, self.__dict__
+
+    def share_out(self, remarks: Tokens, display: Found | None = None) -> None:
+        """Give comments to the display that follows them, or to the one whose last line they end."""
+        last = self.last_display
+        for remark in remarks:
+            if last and (remark.path, remark.line) == (last.closing.path, last.closing.line):
+                last.remarks.append(remark)
+            elif display:
+                display.remarks.append(remark)
+        remarks.clear()
+        self.last_display = display

@@ -1,0 +1,1 @@
+"""What the commands of common packages mean, for a manuscript that is read without them."""
