@@ -11,7 +11,7 @@ from ...numerics.model import Outcome
 from ..problem.error_bars import Means
 from ..problem.formula import Bound, Formula
 from ..problem.prepare import Problem
-from ..problem.scope import Undefined
+from ..problem.scope import Scope, Undefined
 from ..problem.space import Point
 from ..result import PointResult, SizeResult, Status
 from ..sampling.request import Sample
@@ -21,6 +21,7 @@ from ..statistics.trends import Limit
 from .derived import Derived, Profile, derive
 from .exponents import compare_exponents
 from .measurement import Samples, measurement_of
+from .other_roots import rival_root
 from .propagation import NO_VALUE, Comparison, Evidence, Unmeasured, compare, is_unusable, plain
 
 TWO_SIZES = "a limit needs at least three sizes"
@@ -35,7 +36,8 @@ class Finding:
     """`near` and `far` are the least and greatest discrepancy that the interval allows.
 
     `is_ratio` says that the ratio of the sides was judged. `transient` counts the rows left out as one.
-    `profiles` holds, by size, the curve behind a crossing or an exponent.
+    `profiles` holds, by size, the curve behind a crossing or an exponent. `is_ambiguous` says that another
+    root of the system has the opposite status.
     """
 
     result: PointResult
@@ -48,6 +50,7 @@ class Finding:
     is_constant: bool = False
     profiles: tuple[tuple[float | None, Profile], ...] = ()
     transient: int = 0
+    is_ambiguous: bool = False
 
     @property
     def status(self) -> Status:
@@ -82,6 +85,22 @@ def unjudged(point: Point, status: Status, reason: str, **known: Any) -> Finding
 
 def assess(problem: Problem, formula: Formula, point: Point, samples: Samples, alpha: float) -> Finding:
     """The interval for (measured - predicted) at level `alpha`, and where it lies against the tolerance."""
+    finding = _assessed(problem, formula, point, samples, alpha)
+    if not (finding.evidence and any(map(formula.uses, formula.scope.unknowns))):
+        return finding
+
+    def judge(scope: Scope) -> Status:
+        there = _assessed(problem, replace(formula, scope=scope), point, samples, alpha)
+        return there.status if there.evidence else "undefined"
+
+    rival = rival_root(problem, formula.scope, finding.result, finding.evidence[0].values, judge)
+    if rival is None:
+        return finding
+    result = replace(finding.result, status="undecided", reason=rival.reason)
+    return replace(finding, result=result, is_ambiguous=rival.is_sure)
+
+
+def _assessed(problem: Problem, formula: Formula, point: Point, samples: Samples, alpha: float) -> Finding:
     draws, transient = sum(map(_draws, samples.values())), 0
     if problem.groups and not problem.has_means and problem.statistic != "every":
         samples, transient = _settled(samples)

@@ -94,6 +94,8 @@ class Planner:
         `left` is what remains of the budget.
         """
         problem, result = self.problem, finding.result
+        if finding.is_ambiguous:
+            return None
         if problem.is_built_in and None not in plan and self._needs_larger_sizes(point, plan, finding):
             return self._moved_up(point, plan)
         lost = binomial_interval(sum(result.failures.values()), result.draws, 1e-3)[0]

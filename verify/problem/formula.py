@@ -153,9 +153,13 @@ class Formula:
                 }
                 plain = Scope(definitions=chain, functions=self.scope.functions)
                 values = {name: value for name, value in values.items() if name not in chain}
-                left, right = (plain.value(side, values) for side in self.relation.sides)
+                try:
+                    left, right = (plain.value(side, values) for side in self.relation.sides)
+                except Undefined:
+                    # An arbitrary value may lie outside an integral's domain.
+                    continue
                 gaps.append((left - right, abs(left) + abs(right) + 1e-5))
-            return all(abs(gap - gaps[0][0]) <= 1e-50 * size for gap, size in gaps)
+            return len(gaps) > 1 and all(abs(gap - gaps[0][0]) <= 1e-50 * size for gap, size in gaps)
 
     def _settled(self, point: Mapping[str, Any]) -> Values:
         """What is known at `point` whatever is measured. It grows as names are resolved."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from math import inf, nan
 from typing import Any, Literal
 
@@ -157,6 +157,13 @@ class Scope:
 
         return both_sides
 
+    def sides_at(self, known: Values, unknowns: Any) -> np.ndarray:
+        """The two sides of each equation of the system, in doubles."""
+        try:
+            return self._residuals(known | dict(zip(self.unknowns, unknowns, strict=True)))
+        except Undefined:
+            return np.full((len(self.unknowns), 2), nan)
+
     def solve(self, values: Values, start: Sequence[complex] | None = None) -> Values:
         """The unknowns, from `start` or else from their guesses. `values` gains the definitions used."""
         from scipy.optimize import root
@@ -168,12 +175,7 @@ class Scope:
         guesses = (rounded(evaluate_mp(node, values, self.functions)) for node in self.unknowns.values())
         guess = np.array([*(guesses if start is None else start)])
 
-        def sides(unknowns: np.ndarray) -> np.ndarray:
-            try:
-                return self._residuals(known | dict(zip(self.unknowns, unknowns, strict=True)))
-            except Undefined:
-                return np.full((len(guess), 2), nan)
-
+        sides = partial(self.sides_at, known)
         with np.errstate(all="ignore"):
             kind = np.result_type(guess, sides(guess), float)
             guess = guess.astype(kind)

@@ -7,12 +7,13 @@ from typing import Any
 import mpmath
 
 from ...measuring.assessment import Evidence, Finding, unjudged
+from ...measuring.other_roots import rival_root
 from ...notation.tree import Call, Relation, Sum, children, names, walk
 from ...problem.formula import bound_of, numbers_of
 from ...problem.prepare import Problem
 from ...problem.scope import Scope, Undefined, Values, rounded
 from ...problem.space import Point, describe
-from ...result import PointResult
+from ...result import PointResult, Status
 from ..settings import Settings
 
 DIGITS = 30
@@ -58,11 +59,27 @@ class Comparison:
         key = tuple(point.values())
         if key not in self._found:
             try:
-                self._found[key] = self._at_or_around(point)
+                self._found[key] = self._at_any_root(point)
             except Undefined as error:
                 reason = str(error) if error.status == "undefined" else f"At {describe(point)}, {error}."
                 self._found[key] = unjudged(point, error.status, reason)
         return self._found[key]
+
+    def _at_any_root(self, point: Point) -> Finding:
+        """Undecided if the status rests on which root of the system is taken."""
+        found, mathematics = self._at_or_around(point), self.problem.mathematics
+        if not self.scope.unknowns.keys() & self.scope.reach(self.relation):
+            return found
+
+        def judge(scope: Scope) -> Status:
+            problem = replace(self.problem, mathematics=replace(mathematics, scope=scope))
+            try:
+                return Comparison(problem, self.relation, self.settings)._at_or_around(point).status
+            except Undefined:
+                return "undefined"
+
+        rival = rival_root(self.problem, mathematics.scope, found.result, {}, judge)
+        return unjudged(point, "undecided", f"At {describe(point)}, {rival.reason}.") if rival else found
 
     def _at_or_around(self, point: Point) -> Finding:
         """A gap in a continuous range is excused if the statement holds on both sides of it.
