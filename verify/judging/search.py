@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache
 from math import isnan
@@ -67,13 +67,11 @@ def _run(strategy: Any, test: Callable[[Any], None], seed: int, examples: int, *
         raise crashes[0]
 
 
-def _values(axis: Axis, off_lattice: bool) -> st.SearchStrategy[Any]:
+def _values(axis: Axis) -> st.SearchStrategy[Any]:
     if not axis.is_range:
         return st.sampled_from(axis.spread(_LARGEST))
     index = st.integers(-axis.simplest, len(axis.values) - 1 - axis.simplest).map(axis.simplest.__add__)
-    if not off_lattice:
-        return index.map(axis.values.__getitem__)
-    return st.builds(axis.between, index, st.integers(0, 96).map(lambda step: step / 97))
+    return index.map(axis.values.__getitem__)
 
 
 def scout(
@@ -82,21 +80,26 @@ def scout(
     *,
     seed: int,
     examples: int,
-    off_lattice: bool = False,
+    first: Sequence[Point] = (),
 ) -> list[Point]:
-    """The points that Hypothesis tried while climbing `discrepancy`, the worst first."""
+    """The points of `first` and those that Hypothesis tried in climbing `discrepancy`, the worst first."""
     scores: dict[tuple[Any, ...], float] = {}
     names = [axis.name for axis in space.axes]
+
+    def scored(point: Point) -> float:
+        if (values := tuple(point.values())) not in scores:
+            score = discrepancy(point)
+            scores[values] = 1e12 if isnan(score) else min(max(score, -1e12), 1e12)
+        return scores[values]
 
     def test(values: tuple[Any, ...]) -> None:
         point = dict(zip(names, values, strict=True))
         hypothesis.assume(space.admits(point))
-        if values not in scores:
-            score = discrepancy(point)
-            scores[values] = 1e12 if isnan(score) else min(max(score, -1e12), 1e12)
-        hypothesis.target(scores[values])
+        hypothesis.target(scored(point))
 
-    strategy = st.tuples(*(_values(axis, off_lattice) for axis in space.axes))
+    for point in filter(space.admits, first):
+        scored(point)
+    strategy = st.tuples(*map(_values, space.axes))
     _run(strategy, test, seed, examples, hypothesis.Phase.target)
     return [dict(zip(names, values, strict=True)) for values in sorted(scores, key=lambda v: -scores[v])]
 

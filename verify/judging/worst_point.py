@@ -13,6 +13,7 @@ from ..problem.space import Axis, Point
 _MOST_CELLS = 48
 _MOST_BREAKS = 64
 _CUTS = 8
+_STOPS = 200
 _BESIDE = np.outer([-1, 1], 10.0 ** -np.arange(0, 12, 1.5)).ravel()
 _STARTS = 24
 _NEIGHBOURS = 12
@@ -77,6 +78,22 @@ def survey(axes: Sequence[Axis], gauge: Gauge, *, seed: int, effort: int, minimi
             if minimise:
                 search.descend()
         return search.findings()
+
+
+def breaks(axes: Sequence[Axis], gauge: Gauge, bases: Sequence[Point], along: Sequence[str]) -> list[Point]:
+    """Where a switch is zero or least, on lines through `bases`, and then on lines through those places.
+
+    The later lines reach a peak that is narrow along several axes.
+    """
+    search = _Search(box := _Box(axes, 0), gauge, 0)
+    rows, ranged = box.rows(bases), np.flatnonzero([axis.name in along for axis in axes])
+    for _ in range(min(len(ranged), 3)):
+        known = len(search.on_breaks)
+        search.walk(rows, ranged, _STOPS)
+        if not (new := search.on_breaks[known:]):
+            break
+        rows = np.array(new[:: len(new) // 8 + 1])
+    return [box.point(np.array(row)) for row in dict.fromkeys(map(tuple, search.on_breaks))]
 
 
 def touching_zero(margin: Callable[[Any], Any], low: Any, high: Any) -> Any | None:
@@ -192,13 +209,16 @@ class _Search:
         ranged = np.flatnonzero(self.box.ranged)
         for _ in range(min(len(ranged), 4)):
             bases = self._cells(admitted=False)[: 1 + 7 * (len(self.box.axes) > 1)]
-            length = max(self.effort // (4 * len(bases) * len(ranged)), 8)
-            stops = np.sort(np.vstack([self.box.low, self.box.sample(length), self.box.high]), axis=0)
-            along = np.eye(len(self.box.axes), dtype=bool)[ranged]
-            lines = np.where(along[None, :, None], stops, bases[:, None, None]).reshape(-1, *stops.shape)
-            switches = self.look(lines.reshape(-1, lines.shape[2])).switches.reshape(-1, *lines.shape[:2])
-            self._bisect(lines, switches)
-            self._enter_dips(lines, switches)
+            self.walk(bases, ranged, max(self.effort // (4 * len(bases) * len(ranged)), 8))
+
+    def walk(self, bases: np.ndarray, ranged: np.ndarray, length: int) -> None:
+        """Find the breaks on the lines through `bases` along the axes `ranged`, from `length` stops each."""
+        stops = np.sort(np.vstack([self.box.low, self.box.sample(length), self.box.high]), axis=0)
+        along = np.eye(len(self.box.axes), dtype=bool)[ranged]
+        lines = np.where(along[None, :, None], stops, bases[:, None, None]).reshape(-1, *stops.shape)
+        switches = self.look(lines.reshape(-1, lines.shape[2])).switches.reshape(-1, *lines.shape[:2])
+        self._bisect(lines, switches)
+        self._enter_dips(lines, switches)
 
     def _some(self, marks: np.ndarray) -> tuple[np.ndarray, ...]:
         """The (switch, line, stop) of marks. Where there are too many, each switch gets its share."""

@@ -24,6 +24,10 @@ _MOST_EXTRA_DIGITS = 4000
 # Python functions may integrate numerically, which is slow at such precision.
 _PRECISIONS_WITH_FUNCTIONS = (40, 80)
 _JUMPING = {"floor", "ceil", "sign", "Theta", "piecewise"}
+# Beyond these arguments, each is within 1e-350 of its asymptote.
+_SATURATING = dict.fromkeys(("tanh", "coth", "sinh", "cosh"), 400) | {"erf": 28, "erfc": 28, "Phi": 40}
+# Exact arithmetic is slow, so it is given up once it has changed nothing this often.
+_MOST_FRUITLESS = 6
 _NO_VALUE = "a side has no finite value (0/0, a pole, or a number too large)"
 
 
@@ -38,6 +42,8 @@ class Comparison:
     settings: Settings
     _found: dict[tuple[Any, ...], Finding] = field(default_factory=dict)
     _gaps: list[Point] = field(default_factory=list)
+    _lost_a_term: bool = False
+    _fruitless: int = 0
 
     def __post_init__(self) -> None:
         scope = self.problem.mathematics.scope
@@ -135,7 +141,9 @@ class Comparison:
                 vanishing = len(gaps) > 1 and abs(gap) <= abs(gaps[-2]) * mpmath.mpf(10) ** (-digits // 4)
                 settled = len(gaps) > 1 and abs(gap - gaps[-2]) <= 1e-3 * abs(gap)
                 level = abs(gap) <= tolerance or (vanishing and digits != _PRECISIONS[1])
-                if self.strict and level:
+                if level and (
+                    self.strict or (not (self.rtol or self.atol or beside) and self._is_saturated(values))
+                ):
                     status = self._at_equality(point)
                 elif level or (gap <= tolerance and (settled or not self.strict)):
                     status = "inside"
@@ -178,6 +186,7 @@ class Comparison:
             sizes = [self.scope.value(term, values) for term in terms]
             bits = [int(mpmath.mag(size)) for size in sizes if size and mpmath.isfinite(size)] or [0]
             spans.append((max(bits) - min(bits)) * 3 // 10 - 200)
+        self._lost_a_term |= max(spans) > _MOST_EXTRA_DIGITS or self._is_saturated(values)
         return max(span for span in spans if span <= _MOST_EXTRA_DIGITS)
 
     def _exact_sign(self, point: Point) -> int | None:
@@ -191,18 +200,30 @@ class Comparison:
 
     def _at_equality(self, point: Point) -> str:
         """Sides that agree in every digit may still differ, as tanh(1000) and 1 do."""
-        sign = 0 if self.uses_functions else self._exact_sign(point)
+        sign = self._exact_sign(point) if self._fruitless < _MOST_FRUITLESS else None
+        self._fruitless += sign is None or (not self.strict and self._holds_with(sign))
         if sign is None:
-            return "undecided"
-        return "inside" if sign == (-1 if bound_of(self.relation) == "<=" else 1) else "outside"
+            return "undecided" if self.strict else "inside"
+        return "inside" if self._holds_with(sign) else "outside"
+
+    def _holds_with(self, sign: int | None) -> bool:
+        """Whether the relation holds where the left side less the right has this sign."""
+        holding = {"=": (0,), "<=": (-1, 0), ">=": (0, 1)}[bound_of(self.relation)]
+        return sign in holding and not (self.strict and sign == 0)
+
+    def _is_saturated(self, values: Values) -> bool:
+        """Whether a function such as tanh is so near its limit that no digit could show the rest."""
+        calls = (part for part in self.parts if isinstance(part, Call) and part.function in _SATURATING)
+        known = (call for call in calls if all(n in values or n in self.definitions for n in names(call)))
+        return any(
+            abs(self.scope.value(call.arguments[0], values)) > _SATURATING[call.function] for call in known
+        )
 
     def _misled_by_a_jump(self, point: Point) -> bool:
         """Rounding can put floor(10*x) on the wrong side of x = 0.3, which exact arithmetic cannot."""
         if not any(isinstance(part, Call) and part.function in _JUMPING for part in self.parts):
             return False
-        holding = {"=": (0,), "<=": (-1, 0), ">=": (0, 1)}[bound_of(self.relation)]
-        sign = self._exact_sign(point)
-        return sign in holding and not (self.strict and sign == 0)
+        return self._holds_with(self._exact_sign(point))
 
     def _violation(self, left: Any, right: Any) -> Any:
         bound, difference = bound_of(self.relation), left - right
@@ -227,7 +248,8 @@ class Comparison:
             shown = [mpmath.nstr(side, digits) for side in (left, right)]
             reason = f"At {describe(point)}, the left side is {shown[0]} and the right side is {shown[1]}."
             if shown[0] == shown[1] and not self.strict:
-                reason += f" They differ by {mpmath.nstr(abs(left - right), 6)}."
+                gap = mpmath.nstr(abs(left - right), 6) if left != right else "less than any digit shows"
+                reason += f" They differ by {gap}."
         result = PointResult(
             parameters=point,
             predicted=rounded(right),

@@ -19,6 +19,7 @@ from ...slips.repairs import suggest
 from ...slips.validity import map_validity
 from ..conclusion import points_tried, result_of, undefined_at
 from ..curves import main_axis
+from ..features import features_of
 from ..gauges import ArrayGauge, PointGauge
 from ..search import shrink
 from ..worst_point import Survey, count_of, every_point, scattered, survey, touching_zero
@@ -79,6 +80,8 @@ class Identity(Comparison):
         )
         if "outside" in [self.judge(point).status for point in (*landmarks, *random)]:
             return 0
+        if any(self.judge(point).status == "outside" for point in self._own_points()[:count]):
+            return 0
         found = self._survey((random or landmarks)[-1])
         for point in filter(space.admits, found.suspects[: 4 if self.uses_functions else None]):
             if self.judge(point).status == "outside":
@@ -87,6 +90,17 @@ class Identity(Comparison):
             for point in filter(space.admits, found.tightest):
                 self._seek_contact(point)
         return found.tried
+
+    def _own_points(self) -> list[Point]:
+        """The formula's own peaks and scales. An exact equation needs none if every term showed elsewhere."""
+        is_exact = bound_of(self.relation) == "=" and not (self.rtol or self.atol)
+        if is_exact and not (self._lost_a_term or self.uses_functions or self.scope.unknowns):
+            return []
+        narrow, places = features_of(self.problem, self.relation)
+        return [
+            *(point for each in narrow for point in each.points),
+            *filter(self.problem.space.admits, places),
+        ]
 
     def _survey(self, typical: Point) -> Survey:
         space, mathematics, defaults = self.problem.space, self.problem.mathematics, self.problem.defaults

@@ -1,6 +1,7 @@
 """Asks SymPy for a proof or an exact value. It works in another process, where its time can be limited."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any, TypeVar
 
 from ...notation.tree import Node, Relation
@@ -72,8 +73,17 @@ def _facts(axis: Axis) -> dict[str, bool]:
 
 def _exact_sign(relation: Relation, definitions: Mapping[str, Node], point: Mapping[str, str]) -> int | None:
     import sympy as sp
+    from sympy.functions.elementary.hyperbolic import HyperbolicFunction
 
     difference = _difference(relation, definitions, {name: sp.Rational(text) for name, text in point.items()})
-    if difference == 0 or sp.simplify(difference) == 0:
+    if difference == 0:
         return 0
-    return 1 if difference.is_positive else -1 if difference.is_negative else None
+    # In these forms, what is left of tanh(x) - 1 or erf(x) - 1 is no difference of nearly equal numbers.
+    above, below = sp.fraction(
+        sp.together(difference.rewrite(HyperbolicFunction, sp.exp).rewrite(sp.erf, sp.erfc))
+    )
+    with suppress(ArithmeticError):
+        value = (sp.expand_mul(above) / below).evalf(15, strict=True)
+        if value.is_Float:
+            return 1 if value > 0 else -1
+    return 0 if sp.simplify(difference) == 0 else None

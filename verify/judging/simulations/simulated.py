@@ -21,6 +21,7 @@ from ...statistics.stopping import Spending
 from ..caveats import unseen_terms
 from ..conclusion import conclude
 from ..curves import main_axis, trace
+from ..features import Feature, features_of
 from ..search import scout, shrink
 from ..settings import Settings
 
@@ -29,6 +30,8 @@ _ATTEMPTS = (1 / 2, 1 / 4, 1 / 8, 1 / 8)
 _SCOUTING_ALPHA = 0.3
 _SCOUTING_DRAWS = 16
 _SHRINK_TRIES = 6
+# So many of a formula's narrow features are always judged. The rest are scouted.
+_MOST_FEATURES = 4
 # Nominal seconds for explaining a failure, beyond what finding it took.
 _EXPLAINING = 3.0
 _REPAIRING = 12.0
@@ -75,7 +78,10 @@ class Simulation:
 
     def result(self) -> Result:
         fixed = self._on_grid(self.space.landmarks(self.settings.effort.corners, ignoring=self.problem.over))
-        points = fixed + [point for point in self._on_grid(self._search(fixed)) if point not in fixed]
+        narrow = features_of(self.problem, self.formula.relation).narrow
+        found = self._on_grid(self._search(fixed, narrow[_MOST_FEATURES:]))
+        found += [point for feature in narrow[:_MOST_FEATURES] for point in self._points_of(feature)]
+        points = list({tuple(point.values()): point for point in (*fixed, *found)}.values())
         self.main.points = len(points)
         trials = [self.main.start(self.formula, point) for point in points]
 
@@ -108,7 +114,11 @@ class Simulation:
         grid = (point | {over: value} for point in points for value in self.space.axis(over).grid())
         return list(filter(self.space.admits, {tuple(point.values()): point for point in grid}.values()))
 
-    def _search(self, fixed: list[Point]) -> list[Point]:
+    def _points_of(self, feature: Feature) -> list[Point]:
+        points = list(filter(self.space.admits, feature.points))
+        return points if feature.axis == self.problem.over else self._on_grid(points)
+
+    def _search(self, fixed: list[Point], features: list[Feature]) -> list[Point]:
         """The points where a few draws suggest the largest discrepancy. Those draws decide nothing."""
         if all(axis.name == self.problem.over for axis in self.space.ranges):
             return []
@@ -126,7 +136,8 @@ class Simulation:
                 return inf
             return finding.in_tolerances(finding.gap - 2 * finding.width if isfinite(finding.width) else 0)
 
-        ranked = scout(self.space, discrepancy, seed=self.settings.seed, examples=effort.scouted)
+        first = [point for feature in features[: effort.scouted] for point in feature.points]
+        ranked = scout(self.space, discrepancy, seed=self.settings.seed, examples=effort.scouted, first=first)
         fresh = [point for point in ranked if point not in fixed]
         # Beyond the worst few, any point that already looks wrong must be judged too.
         suspects = [p for p in fresh[effort.judged :] if _looks_wrong(self.scouted[tuple(p.values())])]
