@@ -93,7 +93,7 @@ def checked(options: Namespace, round: Round) -> Run:
         with half_the_time() if must_share else nullcontext():
             ready = _claims_ready(claims, settings, round) if claims or not manuscripts else ()
         own = [claim for claim in claims if isinstance(claim, Claim)]
-        prepare_folder(options.out, own, [each.files for each in read.values()])
+        prepare_folder(options.out, own, [[*each.files, *each.texts] for each in read.values()])
         if must_share:
             with half_the_time():
                 _advance(steps)

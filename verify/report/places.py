@@ -109,13 +109,16 @@ def _public_result(result: Result) -> Result:
 
 def _public_manuscript(manuscript: ManuscriptResult) -> ManuscriptResult:
     clean = partial(without_paths, folders=_folders(manuscript.files))
+    inputs = {(each.path, each.line) for each in manuscript.omissions if each.kind == "file"}
 
     def display(found: DisplayResult) -> DisplayResult:
-        # Only a crash quotes text that is not the author's, and in mathematics a slash is no path.
-        steps = (
-            replace(step, reason=clean(step.reason)) if step.unfinished else step for step in found.steps
-        )
-        return replace(found, steps=tuple(steps))
+        # In mathematics a slash is no path, so only what may name a file is touched.
+        lines = range(found.line, found.last_line + 1)
+        crashed = any(step.unfinished == "crashed" for step in found.steps)
+        if not crashed and not any((found.path, line) in inputs for line in lines):
+            return found
+        steps = tuple(replace(step, reason=clean(step.reason)) for step in found.steps)
+        return replace(found, steps=steps, source=clean(found.source))
 
     return replace(
         manuscript,

@@ -150,6 +150,14 @@ def test_strict_in_the_command_and_in_python(run, text, lenient, strict):
     assert [each.exit_status for each in runs] == [lenient, strict]
 
 
+def test_a_missing_input_is_named_without_the_folders_of_the_machine(run, tmp_path):
+    far = (tmp_path / "far" / "lemma").as_posix()
+    status, texts = run(rf"{RIGHT} \[ v = \input{{{far}}} \] \[ \input{{{far}}} \]", "--strict")
+    assert status == 3
+    for name in REPORTS:
+        assert ("lemma" in texts[name], tmp_path.name in texts[name]) == (True, False), name
+
+
 OTHER_SYSTEMS = {
     "early timers": "arm = signal.setitimer\nsignal.setitimer = lambda which, t, *_: arm(which, t and 1e-4)",
     "no timers": "del signal.setitimer, signal.SIGPROF, signal.SIGVTALRM, signal.SIGALRM",
