@@ -34,7 +34,7 @@ def test_a_missing_file_is_named_and_nothing_is_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     commands = r"\immediate\write18{touch ran} \input{|touch ran} \directlua{io.open('ran', 'w')}"
     result = checked(tmp_path, f"\\input{{methods}} {commands}\n{SLIP}")
-    assert any("methods" in note for note in result.notes)
+    assert any("methods" in omission.message for omission in result.omissions)
     assert [display.status for display in result.displays] == ["slip"]
     assert not (tmp_path / "ran").exists()
 
