@@ -22,7 +22,8 @@ COMPANIONS = {
     "timeout": ("command",),
     "stderr": ("data",),
     "runs": ("stderr",),
-    "decimal": ("data",),
+    **dict.fromkeys(("decimal", "weights", "burn_in", "independent"), ("data",)),
+    **dict.fromkeys(("restarts", "commented_out", "complete"), ("data",)),
     "encoding": ("data", "tex"),
     "sizes": ("model", "simulator", "command", "matrices"),
     "draws": ("model", "simulator", "command", "matrices"),
@@ -93,6 +94,12 @@ class Claim:
     runs: int | str | None = None
     encoding: str | None = None
     decimal: str | None = None
+    weights: str | Literal[False] | None = None
+    burn_in: bool | int | None = None
+    independent: bool | None = None
+    restarts: bool | None = None
+    commented_out: bool | None = None
+    complete: bool | None = None
 
     parameters: Mapping[str, Any] = field(default_factory=dict)
     size: str | None = None

@@ -14,6 +14,8 @@ _OUTCOMES = {"pass": "passes", "fail": "fails", "inconclusive": "is undecided", 
 def under_every_reading(problem: Problem, judge: Callable[[Problem], Result]) -> Result:
     """The result of `problem`, made inconclusive if one of its alternatives gives another verdict."""
     result = judge(problem)
+    if problem.groups:
+        result = replace(result, reason=" ".join([result.reason, *problem.groups.notes]))
     for alternative in problem.mathematics.alternatives:
         upsetting = _upsetting(alternative, result.verdict)
         if not upsetting:

@@ -124,6 +124,9 @@ _RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
     "timeout": (lambda value: _amount(value) and value > 0, "a number of seconds above zero"),
     "depends": (_list_of(_is(str, Path)), "a list of paths"),
     "decimal": (lambda value: value in (".", ","), '"." or ","'),
+    "weights": (lambda v: v is False or (isinstance(v, str) and bool(v)), "a column's name, or false"),
+    "burn_in": (lambda v: isinstance(v, Integral) and 0 <= int(v) < 1e18, "a number of rows, true or false"),
+    **dict.fromkeys(("independent", "restarts", "commented_out", "complete"), (_is(bool), "true or false")),
     "parameters": (_is(Mapping), "a table of name = value, list or { min, max }"),
     "sizes": (_ladder, "a list of three or more increasing whole numbers, or falling ones for { to = 0 }"),
     "free": (_list_of(lambda name: isinstance(name, str)), 'a list of names, such as ["A"]'),
@@ -175,6 +178,10 @@ def check_fields(claim: Claim) -> None:
         raise refuse(
             claim, "given", f"a step with given is not simulated; beside {sources[0]}, use where or system"
         )
+    if claim.stderr and (
+        key := next((k for k in ("weights", "burn_in") if type(getattr(claim, k)) in (str, int)), None)
+    ):
+        raise refuse(claim, key, f"{key} is for draws, but stderr says that the rows are means")
     if claim.statistic != "mean" and not sources:
         raise refuse(claim, "statistic", "statistic needs model or simulator or data beside it")
     if len(claim.unknowns) != len(claim.system):

@@ -190,7 +190,7 @@ def test_jobs_that_shared_a_seed_are_refused():
 
 
 def test_too_many_groups_are_refused():
-    save(spread, repeats=1, sigma=np.linspace(1, 2, 2001))
+    save(spread, repeats=4, sigma=np.linspace(1, 2, 2001))
     with pytest.raises(EcoverifyError, match="2,001 groups of rows; the limit is 2,000"):
         judged("variance = sigma^2", parameters={"sigma": "all"})
 

@@ -1,20 +1,24 @@
 """Makes a table of named arrays, as a binary file or a data frame holds them."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from ...claim import Alternative, Claim
 from ...errors import EcoverifyError
 from .cells import BadCell, is_missing, is_number, read_numbers
-from .comments import phase_in
+from .comments import NAMES_WARM_UP
 from .formats import Arrays, plain_array
-from .source import Meaning, Part, check_size, column_name, sorted_labels
+from .roles import role_of
+from .source import WARM_UP, Meaning, Part, check_size, column_name, sorted_labels
 
 _FIRST_ROWS = 300
 _WIDEST_MATRIX = 1000
+# The chance that a whole column, in random order, is suspected of being half written.
+_UNWRITTEN_ALPHA = 1e-6
 
 
 @dataclass
@@ -34,12 +38,13 @@ class ArraySource:
     """A `Source`. Groups with the same names, such as run1/x and run2/x, are its blocks.
 
     A single value holds for every row of its group, and the columns of a matrix `x` are x_1, x_2 and so on.
+    In a file that is `preallocated`, what was never written reads as zeros.
     """
 
     comments = ""
 
-    def __init__(self, path: str, arrays: Arrays) -> None:
-        self.path, self.notes = path, []
+    def __init__(self, path: str, arrays: Arrays, *, preallocated: bool = False) -> None:
+        self.path, self.notes, self._preallocated = path, [], preallocated
         self._problems: dict[str, str] = {}
         self._derived: set[str] = set()
         scalars: dict[tuple[str, str], str] = {}
@@ -48,9 +53,7 @@ class ArraySource:
             group, _, heading = key.rpartition("/")
             if not (name := column_name(heading)):
                 continue
-            if phase_in(group.replace("_", " ")) == "warm-up":
-                self.notes = ["A group of warm-up draws was left out."]
-            elif isinstance(array, str):
+            if isinstance(array, str):
                 self._problems[name] = array
             elif array.size == 1 and array.shape != (1,):
                 scalars[group, name] = _scalar_text(array)
@@ -88,7 +91,9 @@ class ArraySource:
 
     def _parts(self, scalars: Mapping[tuple[str, str], str]) -> list[Part]:
         occurrences = Counter(name for _, name in scalars)
-        groups = {group: n for n, group in enumerate(dict.fromkeys(sheet.group for sheet in self._sheets), 1)}
+        groups = dict.fromkeys((sheet.group for sheet in self._sheets), WARM_UP)
+        later = [group for group in groups if not any(map(NAMES_WARM_UP.fullmatch, group.split("/")))]
+        groups |= {group: block for block, group in enumerate(later, 1)}
         everywhere = {name: text for (_, name), text in scalars.items() if occurrences[name] == 1}
         own: dict[str, dict[str, str]] = {}
         for (group, name), text in scalars.items():
@@ -110,6 +115,14 @@ class ArraySource:
 
     def counts(self) -> np.ndarray:
         return np.array([sheet.length for sheet in self._sheets])
+
+    def alternatives(self, names: Collection[str], claim: Claim) -> list[Alternative]:
+        for sheet in self._sheets if self._preallocated and not claim.complete else ():
+            for name in (name for name in sheet.columns if name in names):
+                if zeros := _unwritten(sheet.columns[name]):
+                    words = f'"{name}" ends in {zeros:,} zeros, as a half-written dataset does.'
+                    return [Alternative(None, words, "If they were measured, say complete = true.")]
+        return []
 
     def _first(self, name: str) -> np.ndarray:
         present = (sheet.columns[name][:_FIRST_ROWS] for sheet in self._sheets if name in sheet.columns)
@@ -166,6 +179,15 @@ class ArraySource:
                 return self._place(sheet, row)
             row -= sheet.length
         return self.path
+
+
+def _unwritten(values: np.ndarray) -> int:
+    """The length of a final run of zeros in a measurement, if the zeros above it do not explain it."""
+    if values.dtype.kind not in "iufc" or not len(filled := np.flatnonzero(values)):
+        return 0
+    written = int(filled[-1]) + 1
+    zeros, share = len(values) - written, (written - len(filled) + 1) / (written + 2)
+    return zeros if share**zeros < _UNWRITTEN_ALPHA and role_of(values) != "parameter" else 0
 
 
 def _side_by_side(sheets: list[_Sheet]) -> list[_Sheet]:

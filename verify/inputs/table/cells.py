@@ -100,6 +100,16 @@ def evident_mark(cells: Iterable[str]) -> str | None:
     return votes.most_common(1)[0][0] if votes else None
 
 
+def doubtful_marks(cells: Iterable[str]) -> set[str]:
+    """Of cells with no `evident_mark`: the marks among them, and "" if some are plain whole numbers."""
+    distinct = {_tidy(cell).lstrip("+-") for cell in set(cells)}
+    return {
+        "" if cell.isdigit() else cell[-4]
+        for cell in distinct
+        if cell.isdigit() or _AMBIGUOUS.fullmatch(cell)
+    }
+
+
 def _number(cell: str, mark: str | None, stated: bool) -> complex:
     cell = _tidy(cell)
     if cell in _WORDS:

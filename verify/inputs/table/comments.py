@@ -31,6 +31,7 @@ _WARM_ENDS = re.compile(
 _WARM_IS_GONE = re.compile(r"\b(?:after|post|without|no|removed|discarded|excluded|dropped|skipped)\b", re.I)
 _PRODUCTION = re.compile(r"\b(?:production|sampling|measur\w+|data collection)\b", re.I)
 _FIRST_ROWS = re.compile(r"\bfirst\s+([0-9]{1,9})\s+(?:rows|lines|samples|draws)\b", re.I)
+NAMES_WARM_UP = re.compile(r"(?:is_?|in_)?(?:warm_?up|burn_?in)_*", re.I)
 RESUMED = re.compile(r"\b(?:restart|resum|continu|checkpoint)", re.I)
 NEW_PART = re.compile(
     r"\W*(?:chain|run|replica\w*|walker|seed|(?:data ?)?set|block|job|trial)\W*[0-9]+\W*$", re.I
@@ -87,15 +88,6 @@ def declared_names(lines: Sequence[str], width: int) -> tuple[int, list[str]] | 
         if pairs and not before and len(numbered) == width and numbered[0][0] <= 1:
             found = number, [name for _, name in numbered]
     return found
-
-
-def reordered(line: str, header: Sequence[str]) -> list[str] | None:
-    """The header's names in the order of a comment that ends with all of them, as "run 2 (y, x)" does."""
-    names = {name.lower(): name for name in header}
-    last = re.findall(r"[^\s,;:()#]+", line.lower())[-len(header) :]
-    if len(header) > 1 and "=" not in line and sorted(last) == sorted(name.lower() for name in header):
-        return [names[word] for word in last] if len(names) == len(header) else None
-    return None
 
 
 def settings_in(text: str) -> dict[str, str]:

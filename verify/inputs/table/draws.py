@@ -1,24 +1,32 @@
-"""Chooses and orders the rows that are draws for one claim: no warm-up, no overlap, one chain at a time."""
+"""Chooses and orders the rows that are draws for one claim.
+
+Only the claim, a name with one meaning or a program's own header drops or weights a row. What merely
+suggests it becomes an alternative reading.
+"""
 
 import re
 from collections.abc import Collection, Iterator
 from contextlib import suppress
+from functools import partial
 from itertools import compress, pairwise
 
 import numpy as np
 from scipy import special
 
-from ...errors import EcoverifyError
-from .comments import phase_in
-from .source import Meaning, Source
-from .weights import is_histogram, may_weigh, resampled, weights_in
+from ...claim import Alternative, Claim
+from ...errors import EcoverifyError, did_you_mean
+from .comments import NAMES_WARM_UP, phase_in
+from .source import WARM_UP, Meaning, Source
+from .weights import is_histogram, may_weigh, resampled, weights_column
 
 BLOCK = "block"
 _CLOCK = re.compile(r"(?:time|t|timestep|step|iter|iteration|sweep)(?:_\w{1,3})?")
 _CHAIN = re.compile(r"(?:chain|walker|replica)(?:_?(?:id|index)|__)?|run_number")
-_WARM_UP = re.compile(r"(?:is_?|in_)?(?:warm_?up|burn_?in|tune|tuning|equilibration)_*")
-_PHASE = re.compile(r"phase|stage")
+_PHASE = re.compile(r"phase")
+_BIAS = re.compile(r"\w+_r?bias")
 _DIFFERENT = 1e-4
+# In standard errors: how clearly a bias must go with the measurements to matter.
+_RELATED = 3.3
 
 
 def counts_chains(name: str) -> bool:
@@ -32,27 +40,47 @@ class Draws:
     has said what it is. `spent` are those that turned out to describe the rows, and are no measurements.
     """
 
-    def __init__(self, source: Source, used: Collection[str], named: Collection[str], *, every: bool) -> None:
-        self._source, self._named = source, named
+    def __init__(
+        self,
+        source: Source,
+        used: Collection[str],
+        named: Collection[str],
+        claim: Claim,
+        unused: Collection[str],
+    ) -> None:
+        self._source, self._named, self._claim = source, named, claim
         self._used = [name for name in source.columns if name in used]
         self.shifts: dict[str, int] = {}
-        self.spent = {name for name in source.columns if name.endswith("__") and name not in named}
+        # Stan's diagnostics end in two underscores.
+        self.spent = {n for n in source.columns if n.endswith("__") and "lp__" in source.columns} - {*named}
+        self.spent.update(unused)
         self.notes: list[str] = []
+        self.alternatives: list[Alternative] = []
         counts = source.counts()
         self._starts = np.cumsum(counts) - counts
+        self._part = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
+        self._blocks = np.array([part.meaning.block for part in source.parts], np.int32)
         self.rows = np.arange(counts.sum())
         if len(source.parts) > 1:
-            self._part = np.repeat(np.arange(len(counts)), counts)
             self._choose_parts()
             self._drop_overlaps()
             self._settle_doubts()
         self._drop_warm_up()
-        self._order_chains()
-        if not every:
+        if (chain := self._chains()) is not None:
+            # Rows from several chains may take turns, which would hide how each follows from its last.
+            self.rows = self.rows[np.argsort(chain, kind="stable")]
+        if len(self.rows) and claim.statistic != "every" and not claim.stderr and claim.weights is not False:
             self._weigh()
         if not len(self.rows):
             raise EcoverifyError(f"{source.path}: no row is left. {' '.join(self.notes)}")
         self.are_all_rows = np.array_equal(self.rows, np.arange(counts.sum()))
+
+    def runs(self) -> np.ndarray:
+        """For each row, a number that only the rows of its run share. A run is a chain within a block."""
+        resumed = [bool(part.meaning.resumed) for part in self._source.parts]
+        begins = (np.diff(self._blocks, prepend=self._blocks[0]) != 0) & ~np.array(resumed)
+        block, chain = np.cumsum(begins)[self._part[self.rows]], self._chains()
+        return block if chain is None else block * len(chain) + np.unique_inverse(chain).inverse_indices
 
     def _column(self, name: str) -> np.ndarray:
         return self._source.column(name)[self.rows + self.shifts.get(name, 0)]
@@ -98,23 +126,32 @@ class Draws:
     def _boundaries(self) -> Iterator[tuple[np.ndarray, np.ndarray, Meaning]]:
         """Positions in `rows` of each two blocks with the same parameters, and the meaning of the second."""
         meanings, part = [part.meaning for part in self._source.parts], self._part[self.rows]
-        block = np.array([meaning.block for meaning in meanings])[part]
-        for before, after in pairwise(np.split(np.arange(len(block)), np.flatnonzero(np.diff(block)) + 1)):
+        kept = np.flatnonzero(self._blocks[part] != WARM_UP)
+        for before, after in pairwise(np.split(kept, np.flatnonzero(np.diff(self._blocks[part[kept]])) + 1)):
             old, new = meanings[part[before[-1]]], meanings[part[after[0]]]
             if all(old.settings.get(name) == new.settings.get(name) for name in self._named):
                 yield before, after, new
 
     def _drop_overlaps(self) -> None:
         """A run that resumes from a checkpoint writes the rows since then a second time."""
-        source, name = self._source, next(self._called(_CLOCK), None)
-        if name is None or source.holds_text(name) or not any(part.meaning.resumed for part in source.parts):
+        source, name, stated = self._source, next(self._called(_CLOCK), None), self._claim.restarts
+        resumed = any(part.meaning.resumed for part in source.parts)
+        if name is None or source.holds_text(name) or stated is False or not resumed:
             return
-        clock, kept = self._column(name), np.ones(len(self.rows), bool)
+        clock, kept, doubtful = self._column(name), np.ones(len(self.rows), bool), 0
         for before, after, meaning in self._boundaries():
             old, new = clock[before], clock[after]
             if meaning.resumed and np.all(np.diff(old) > 0) and new[0] > old[0]:
-                kept[before] = (old < new[0]) | (old > new[-1])
+                once = (old < new[0]) | (old > new[-1])
+                if stated or meaning.resumed == "surely":
+                    kept[before] = once
+                else:
+                    doubtful += np.sum(~once)
         self._keep(kept, "that a restart wrote again")
+        if doubtful:
+            words = f"without the {doubtful:,} rows that a restart may have written again"
+            cure = "Say restarts = true to leave them out, or restarts = false."
+            self.alternatives.append(Alternative({"restarts": True}, words, cure))
 
     def _settle_doubts(self) -> None:
         """Where the rows are alike on both sides of a doubtful line, its meaning does not matter."""
@@ -127,58 +164,92 @@ class Draws:
                 )
 
     def _drop_warm_up(self) -> None:
-        source = self._source
-        for name in self._called(_WARM_UP):
+        source, stated = self._source, self._claim.burn_in
+        marked, flags = self._blocks[self._part[self.rows]] == WARM_UP, []
+        for name in self._called(NAMES_WARM_UP):
             # A column that is the same throughout gives the length of the warm-up.
-            if not source.holds_text(name) and set(np.unique(flags := self._column(name))) == {0, 1}:
-                self._keep(flags == 0, f'that "{name}" marks as warm-up')
-                self.spent.add(name)
+            if not source.holds_text(name) and set(np.unique(self._column(name))) == {0, 1}:
+                marked |= self._column(name) == 1
+                flags.append(name)
         for name in filter(source.holds_text, self._called(_PHASE)):
             labels, codes = source.labels(name)
-            warm = np.array([phase_in(label) == "warm-up" for label in labels])
-            self._keep(~warm[codes[self.rows]], f'that "{name}" marks as warm-up')
+            marked |= np.array([phase_in(label) == "warm-up" for label in labels])[codes[self.rows]]
+        if stated is True:
+            self._keep(~marked, "that the file marks as warm-up")
+            self.spent.update(flags)
+        elif stated is None and marked.any():
+            words = f"without the {marked.sum():,} rows that the file seems to mark as warm-up"
+            cure = "Say burn_in = true to leave them out, or burn_in = false if they are draws."
+            self.alternatives.append(Alternative({"burn_in": True}, words, cure))
 
-    def _order_chains(self) -> None:
-        """Rows from several chains may take turns, which would hide how each follows from its last."""
+    def _chains(self) -> np.ndarray | None:
         source = self._source
         names = [name for name in source.columns if _CHAIN.fullmatch(name.lower())]
         if "TimeStep" in source.parts[0].meaning.settings:
             names += [name for name in ("id", "Chunk", "Row") if name in source.columns]
         for name in names[:1]:
             with suppress(EcoverifyError):
-                chain = source.labels(name)[1][self.rows] if source.holds_text(name) else self._column(name)
-                self.rows = self.rows[np.argsort(chain, kind="stable")]
+                return source.labels(name)[1][self.rows] if source.holds_text(name) else self._column(name)
+        return None
 
     def _weigh(self) -> None:
         source = self._source
-        for name in source.columns:
-            if name in self._named or name in self.spent or not may_weigh(name) or source.holds_text(name):
-                continue
-            measured = self._measured()
-            try:
-                values = self._column(name)
-            except EcoverifyError:
-                if "weight" in name.lower() or "mult" in name.lower():
-                    raise
-                continue
-            with np.errstate(all="ignore"):
-                weights = weights_in(name, values, measured, source.columns, source.comments)
-            if weights is None:
-                continue
-            if len(bad := np.flatnonzero(~(np.isfinite(weights) & (weights >= 0)))) or not weights.any():
-                place = source.place(self.rows[bad[0] if len(bad) else 0])
-                raise EcoverifyError(f'{place}: the weight "{name}" must be 0 or more, and not always 0')
-            histogram = is_histogram(measured)
-            if histogram and np.any(weights != np.round(weights)):
-                raise EcoverifyError(
-                    f'{source.path}: "{name}" gives the share of each value, but not how many draws were '
-                    "made. Write whole counts"
-                )
-            chosen, how = resampled(weights, shuffle=histogram)
-            self.rows = self.rows[chosen]
-            self.spent.add(name)
-            self.notes.append(f'The column "{name}" was read as a weight: each row {how}.')
+        free = [name for name in source.columns if name not in self._named and name not in self.spent]
+        name, is_logarithm = weights_column(self._claim.weights or None, free)
+        if name is None:
+            self._suspect_weights([name for name in free if not source.holds_text(name)])
             return
+        if name not in source.columns:
+            raise EcoverifyError(f'weights: the table has no column "{name}".{did_you_mean(name, free)}')
+        weights = self._column(name)
+        with np.errstate(all="ignore"):
+            weights = np.exp(weights - np.fmax.reduce(weights)) if is_logarithm else weights
+        usable = np.isfinite(weights) & (np.real(weights) >= 0) & np.isreal(weights)
+        if not (usable.all() and weights.any()):
+            place = source.place(self.rows[usable.argmin()])
+            raise EcoverifyError(f'{place}: the weight "{name}" must be 0 or more, and not always 0')
+        if (histogram := is_histogram(self._measured())) and np.any(weights != np.round(weights)):
+            raise EcoverifyError(f"{source.path}: {_shares(name)} Write whole counts")
+        chosen, how = resampled(weights, shuffle=histogram)
+        self.rows = self.rows[chosen]
+        self.spent |= {name} - {*self._named}
+        self.notes.append(f'The column "{name}" was read as a weight: each row {how}.')
+
+    def _suspect_weights(self, names: list[str]) -> None:
+        source, measured = self._source, self._measured()
+        for name in names:
+            cure = f'Say weights = "{name}" or weights = false.'
+            is_bias = source.columns[0] == "time" and _BIAS.fullmatch(name)
+            if is_bias and any(_related(self._column(name), column) for column in measured):
+                words = f'The column "{name}" shows that the run was biased.'
+                cure = "Add a column log_weight with the bias over kT, or say weights = false."
+                self.alternatives.append(Alternative(None, words, cure))
+                continue
+            with suppress(EcoverifyError):
+                if not may_weigh(name, partial(self._column, name), measured, source):
+                    if name.lower() in ("weight", "weights"):
+                        self.notes.append(f'The rows are not weighted by "{name}".')
+                elif is_histogram(measured) and np.any(self._column(name) % 1):
+                    cure = "If so, write whole counts. If not, say weights = false."
+                    self.alternatives.append(Alternative(None, _shares(name), cure))
+                else:
+                    words = f'with the rows weighted by "{name}"'
+                    self.alternatives.append(Alternative({"weights": name}, words, cure))
+
+
+def _shares(name: str) -> str:
+    return f'The column "{name}" seems to give the share of each value, but not how many draws were made.'
+
+
+def _related(bias: np.ndarray, values: np.ndarray) -> bool:
+    """Whether the bias goes with the values, or with their distance from the mean."""
+    finite = np.isfinite(bias) & np.isfinite(values)
+    if finite.sum() < 3:
+        return False
+    centred = values[finite] - values[finite].mean()
+    with np.errstate(all="ignore"):
+        correlations = np.corrcoef([bias[finite], centred, abs(centred)])[0, 1:]
+    return bool(np.any(abs(correlations) * finite.sum() ** 0.5 > _RELATED))
 
 
 def _differ(one: np.ndarray, other: np.ndarray) -> bool:

@@ -242,7 +242,7 @@ def read_classic_netcdf(path: Path) -> Arrays:
     from scipy.io import netcdf_file
 
     with netcdf_file(path, mmap=False) as file:
-        found = {
+        found: dict[str, Any] = {
             name: value for name, value in vars(file)["_attributes"].items() if isinstance(value, np.number)
         }
         for name, variable in file.variables.items():

@@ -32,11 +32,15 @@ def csv_reader(lines: Iterable[str], delimiter: str) -> Any:
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 
-def is_filler(row: Row) -> bool:
-    """An empty row, a comment, a code fence, or a rule under the header."""
+def is_blank(row: Row) -> bool:
+    """An empty row, a code fence, or a rule under the header."""
     text = "".join(row).strip().strip("\x1a")
-    comment = text.startswith(COMMENT_MARKS) and row[0].strip() != "" and not is_missing(row[0])
-    return not text or comment or (len(text) > 2 and not text.strip("-=:+` "))
+    return not text or (len(text) > 2 and not text.strip("-=:+` "))
+
+
+def is_filler(row: Row) -> bool:
+    """A blank row or a comment."""
+    return is_blank(row) or (row[0].strip().startswith(COMMENT_MARKS) and not is_missing(row[0]))
 
 
 def trimmed(row: Row) -> Row:
@@ -187,7 +191,9 @@ def find_layout(file: TextFile) -> Layout:
         if any(line.lstrip('"').startswith(("[reporter]", "[initial & final")) for line in lines):
             raise EcoverifyError(f"{file.path}: this is BehaviorSpace's spreadsheet. Save its table output.")
         lines[:_NETLOGO_TITLES] = ["\n"] * _NETLOGO_TITLES
-    for part in filter(None, (_first_part(lines), lines)):
+    # Every row may start with a label such as #1.
+    labelled = [re.sub(r'^("?)[#%@!](?=\S.{0,200}[,;|\s]"?[-+.]?[0-9])', r"\1x", line) for line in lines]
+    for part in filter(None, (_first_part(lines), lines, labelled)):
         found = []
         for delimiter in _DELIMITERS:
             with suppress(csv.Error):

@@ -48,7 +48,7 @@ def _grace(survey: Survey, lines: Iterator[str]) -> None:
                 survey.comment(first, uncommented(text))
         elif text:
             if text[0] == "@" and not stale:
-                survey.divide(resumed=True)
+                survey.divide(resumed="surely")
             if legend := _LEGEND.match(text):
                 legends[int(legend[1] or legend[2])] = _grace_name(legend[3])
             elif axis := _AXIS.match(text):
@@ -88,12 +88,12 @@ def _lammps_log(survey: Survey, lines: Iterator[str]) -> None:
             if "=" in cells or cells[0] == "---":
                 raise survey.refusal(number, "this is not a table. Use thermo_style one or custom")
             survey.name(number, cells)
-            survey.divide(resumed=True, doubt=f"{number}: another run starts here")
+            survey.divide(resumed="surely", doubt=f"{number}: another run starts here")
             inside, start = True, len(survey.sections)
         elif inside:
             survey.interrupt()
         elif line.startswith("Minimization stats"):
-            survey.discard(start)
+            survey.end_warm_up(start, surely=True)
         elif line.startswith("#"):
             survey.phase(number, uncommented(line)[:200])
         above = line
@@ -149,7 +149,7 @@ def program_output(file: TextFile) -> tuple[Layout, Survey] | None:
     survey = Survey(file)
     with file.lines() as lines:
         read(survey, lines)
-    if not survey.finish().sections:
+    if not survey.sections:
         return Layout(" ", 0, [], 0, []), survey
     first = survey.sections[0]
     with file.lines() as lines:

@@ -2,10 +2,11 @@
 
 import io
 import os
-from collections.abc import Collection, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from copy import copy
 from dataclasses import dataclass
+from decimal import Decimal, InvalidOperation
 from itertools import compress
 from pathlib import Path
 from typing import Any
@@ -13,74 +14,130 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
+from ...claim import Alternative, Claim
 from ...errors import EcoverifyError, did_you_mean
 from ..decoding import TextFile
 from .arrays import ArraySource, frame_source, is_frame
 from .binary import binary_kind, read_binary
 from .cells import BadCell, evident_mark, is_number, read_numbers
 from .draws import BLOCK, Draws
-from .roles import Role, role_of
+from .roles import Role, may_be_chance, role_of
 from .source import MAX_BYTES, Source, column_name, plain_label, sorted_labels
 from .text import TextSource
 
-__all__ = ["Table", "is_frame", "plain_label", "read_table"]
+__all__ = ["UNUSED", "Table", "is_frame", "plain_label", "read_table"]
 
 # More blocks than this are stretches of one run, and not runs to be compared.
 _MOST_BLOCKS = 50
 _CONSTANTS = ("e", "i", "pi")
+# What `parameters` says of a column to have the table read without it.
+UNUSED = "unused"
 
 
 def _settings(source: Source) -> dict[str, list[str]]:
-    """The columns that the comments give, with one cell for each part."""
+    """The values that the comments give, with one cell for each part."""
     meanings = [part.meaning for part in source.parts]
     keys = dict.fromkeys(key for meaning in meanings for key in meaning.settings)
     found = {column_name(key): [meaning.settings.get(key, "") for meaning in meanings] for key in keys}
-    if any(meaning.block > 1 for meaning in meanings):
+    if any(meaning.block != 1 for meaning in meanings):
         found[BLOCK] = [str(meaning.block) for meaning in meanings]
-    return {
-        name: cells
-        for name, cells in found.items()
-        if name not in (*source.columns, *_CONSTANTS) and (len(set(cells)) > 1 or is_number(cells[0]))
-    }
+    return {name: cells for name, cells in found.items() if name not in source.columns}
+
+
+def _contradicts(cell: str, stated: Any, *, is_formula: bool) -> bool:
+    """Whether a claim's value is another than the file's. Three digits or more may have been rounded."""
+    stated = stated[0] if isinstance(stated, list | tuple) and len(stated) == 1 else stated
+    if not isinstance(stated, str | int | float) or stated in ("all", "measured"):
+        return False
+    if not (is_number(cell) and is_number(str(stated))):
+        are_words = isinstance(stated, str) and not (is_formula or is_number(cell) or is_number(stated))
+        return are_words and plain_label(cell).casefold() not in plain_label(stated).casefold()
+    slack = 0.0
+    with suppress(InvalidOperation):
+        printed = Decimal(cell.replace(",", ".")).as_tuple()
+        slack = (
+            float(f"0.5e{printed.exponent}") if len(printed.digits) >= 3 and int(printed.exponent) < 0 else 0
+        )
+    for mark in ".,":
+        with suppress(BadCell):
+            found, value = (
+                read_numbers([text], m, stated=True)[0] for text, m in ((cell, mark), (str(stated), "."))
+            )
+            # Single precision keeps seven digits.
+            if abs(found - value) <= max(slack, 1e-7 * abs(value)):
+                return False
+    return True
 
 
 class Table:
     """Columns by name. A column that is never asked for may hold anything.
 
-    `notes` are sentences on how the rows were chosen, which belong with a verdict.
+    `notes` are sentences on how the rows were chosen, which belong with a verdict. `alternatives` are the
+    other readings that a name or a comment suggests.
     """
 
     def __init__(self, source: Source) -> None:
-        self._source, self._settings = source, _settings(source)
+        self._source, self._said = source, _settings(source)
+        self._settings = {
+            name: cells
+            for name, cells in self._said.items()
+            if name not in _CONSTANTS and (len(set(cells)) > 1 or is_number(cells[0]))
+        }
         self._draws: Draws | None = None
         self._hidden: set[str] = set()
         self._numbers: dict[str, np.ndarray] = {}
         self.notes = list(source.notes)
+        self.alternatives: list[Alternative] = []
 
     @property
     def columns(self) -> tuple[str, ...]:
         """The names as equations spell them: σ is sigma, and "mean N" is mean_N."""
         return tuple(name for name in (*self._source.columns, *self._settings) if name not in self._hidden)
 
-    def for_claim(
-        self, used: Collection[str], parameters: Mapping[str, Any], *, every: bool = False
-    ) -> "Table":
-        """The rows that are draws, for a claim with these names in its equations and these `parameters`.
-
-        Weights do not matter to a claim about `every` row.
-        """
+    def for_claim(self, used: Collection[str], claim: Claim) -> "Table":
+        """The rows that are draws, for a claim that has these names in its equations."""
+        unused = {name for name, value in claim.parameters.items() if str(value) == UNUSED}
+        parameters = {name: value for name, value in claim.parameters.items() if name not in unused}
         source, table, named = self._source, copy(self), {*used, *parameters}
         wanted = [name for name in source.columns if name in named or source.repeats(name)]
         texts = [name for name in wanted if name not in used and source.holds_text(name)]
         source.load([name for name in wanted if name not in texts], texts)
-        table._draws = draws = Draws(source, used, named, every=every)
+        table._draws = draws = Draws(source, used, named, claim, unused)
         # What a comment says of the whole file only fills in for a name that the claim gives no value.
         constant = {name for name, cells in self._settings.items() if len(set(cells)) == 1}
         taken = {name for name in constant & named if str(parameters.get(name, "all")) == "all"}
         table._hidden, table._numbers = draws.spent | (constant - taken), {}
         read = [f"{name} = {self._settings[name][0]} was read from the file." for name in sorted(taken)]
         table.notes = [*source.notes, *draws.notes, *read]
+        table.alternatives = [
+            *self._conflicts(claim, unused),
+            *draws.alternatives,
+            *source.alternatives(named, claim),
+        ]
         return table
+
+    def _conflicts(self, claim: Claim, unused: Collection[str]) -> Iterator[Alternative]:
+        """The values that the claim gives, and that are not those at which the file says it was made."""
+        for name, value in (*claim.parameters.items(), *claim.where.items()):
+            is_formula, cells = name in claim.where, set(self._said.get(name, ()))
+            if is_formula and name in self._source.columns and is_number(str(value)):
+                cells = set(self._source.labels(name)[0])
+            if name in unused or (len(cells) > 1 and not is_formula):
+                continue
+            if cell := next(
+                (c for c in sorted(cells) if _contradicts(c, value, is_formula=is_formula)), None
+            ):
+                yield Alternative(
+                    None,
+                    f"The file says {name} = {cell[:40]}, and the claim {name} = {value}.",
+                    f'If the file means something else, say parameters = {{ {name} = "{UNUSED}" }} and give '
+                    "the value in `where`.",
+                )
+
+    def runs(self) -> np.ndarray:
+        """For each row that `for_claim` chose, a number that only the rows of its chain and block share."""
+        assert self._draws is not None
+        return self._draws.runs()
 
     def holds_text(self, name: str) -> bool:
         """Judging by the first rows."""
@@ -98,6 +155,12 @@ class Table:
         if self._setting(name):
             return "parameter"
         return role_of(self.labels(name)[1] if self.holds_text(name) else self.column(name))
+
+    def may_be_chance(self, name: str) -> bool:
+        """Whether a column that looks like a parameter could yet be a measurement with few values."""
+        if self._setting(name):
+            return False
+        return may_be_chance(self.labels(name)[1] if self.holds_text(name) else self.column(name))
 
     def load(self, numbers: Iterable[str] = (), labels: Iterable[str] = ()) -> None:
         """Reads these columns in one pass over the file."""
@@ -165,17 +228,21 @@ class _SheetText(TextFile):
         yield io.StringIO(self.content)
 
 
-def _binary_source(path: Path, kind: str, part: str) -> Source:
+def _binary_source(path: Path, kind: str, part: str, commented_out: bool | None) -> Source:
     found = read_binary(path, kind, part)
     if isinstance(found, str):
-        return TextSource(_SheetText(Path(f"{path}#{part}") if part else path, "utf-8", True, found), ".")
-    return ArraySource(str(path), found)
+        return TextSource(
+            _SheetText(Path(f"{path}#{part}") if part else path, "utf-8", True, found), ".", commented_out
+        )
+    return ArraySource(str(path), found, preallocated=kind == "HDF5" and path.suffix != ".mat")
 
 
-def read_table(data: Any, *, encoding: str | None = None, decimal: str | None = None) -> Table:
+def read_table(
+    data: Any, *, encoding: str | None = None, decimal: str | None = None, commented_out: bool | None = None
+) -> Table:
     """The table in a file or a data frame. After a #, the name of a binary file may give a sheet or a group.
 
-    `encoding` and `decimal` ("." or ",") are needed only where a text file is ambiguous.
+    The options are the keys of a claim, and are needed only where a text file is ambiguous.
     """
     if decimal not in (None, ".", ","):
         raise EcoverifyError(f'decimal={decimal!r} must be "." or ",".')
@@ -184,11 +251,11 @@ def read_table(data: Any, *, encoding: str | None = None, decimal: str | None = 
     whole, _, part = str(data).rpartition("#")
     path, part = (Path(data), "") if not whole or os.path.exists(data) else (Path(whole), part)
     if kind := binary_kind(path):
-        key = (path, TextFile(path, "", False).stamp(), part)
-        source = _in_use.get(key) or _binary_source(path, kind, part.replace("\\", "/"))
+        key = (path, TextFile(path, "", False).stamp(), part, commented_out)
+        source = _in_use.get(key) or _binary_source(path, kind, part.replace("\\", "/"), commented_out)
     else:
         file = TextFile.examine(data, encoding=encoding, limit=MAX_BYTES)
-        key = (file, file.stamp(), decimal)
-        source = _in_use.get(key) or TextSource(file, decimal)
+        key = (file, file.stamp(), decimal, commented_out)
+        source = _in_use.get(key) or TextSource(file, decimal, commented_out)
     _in_use[key] = source
     return Table(source)

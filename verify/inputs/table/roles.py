@@ -46,6 +46,13 @@ def role_of(values: np.ndarray) -> Role:
     return "parameter" if even or looped else "unclear"
 
 
+def may_be_chance(values: np.ndarray) -> bool:
+    """Whether the values come in no order and in unequal numbers, as those of a measurement would."""
+    counts = np.unique_counts(values).counts
+    runs = np.diff(np.flatnonzero(values[1:] != values[:-1]), prepend=-1)
+    return bool(len(runs) and np.ptp(counts) > 1 and runs.min() == 1 < runs.max())
+
+
 def influences(
     code: np.ndarray, measured: np.ndarray, blocks: Sequence[np.ndarray], *, serial: bool = False
 ) -> bool:

@@ -10,7 +10,7 @@ from itertools import chain, compress, islice, repeat
 from ...errors import EcoverifyError
 from ..decoding import TextFile
 from .cells import regrouped
-from .layout import Layout, Row, csv_reader, is_filler, trimmed
+from .layout import Layout, Row, csv_reader, is_blank, trimmed
 from .sections import Section
 
 _CHUNK_CELLS = 12_000
@@ -23,7 +23,7 @@ Chunk = tuple[Sequence[int], list[Sequence[str]]]
 def _evened(file: TextFile, layout: Layout, row: Row, line: int) -> Row:
     """A row with one cell for each column, or with none if it holds no draw."""
     width = len(layout.header)
-    if is_filler(row) or (cells := trimmed(row)) in (layout.header, layout.header[1:]):
+    if is_blank(row) or (cells := trimmed(row)) in (layout.header, layout.header[1:]):
         return []
     if len(row) < layout.least or len(cells) > width:
         cure = (
@@ -40,15 +40,14 @@ def _evened(file: TextFile, layout: Layout, row: Row, line: int) -> Row:
 def _without_filler(file: TextFile, layout: Layout, chunk: Chunk) -> Chunk:
     lines, columns = chunk
     numbers, heading = columns[layout.least - 1], layout.header[layout.least - 1]
-    # Only a comment, or a row with no digit in a column of numbers, can be other than a draw.
+    # Only a row with no digit in a column of numbers can be other than a draw.
     suspects = {cell for cell in set(numbers) if not cell.rstrip()[-1:].isdigit() or cell.strip() == heading}
-    starts = "".join(columns[0])
-    if not suspects and "#" not in starts and "%" not in starts:
+    if not suspects:
         return chunk
     kept = [
-        (cell not in suspects and first.lstrip()[:1] not in ("#", "%"))
+        cell not in suspects
         or bool(_evened(file, layout, [column[index] for column in columns], lines[index]))
-        for index, (first, cell) in enumerate(zip(columns[0], numbers, strict=True))
+        for index, cell in enumerate(numbers)
     ]
     return list(compress(lines, kept)), [list(compress(column, kept)) for column in columns]
 

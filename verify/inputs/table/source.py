@@ -4,30 +4,35 @@ import re
 import unicodedata
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Literal, Protocol
 
 import numpy as np
 
+from ...claim import Alternative, Claim
 from ...errors import EcoverifyError
 from ...notation.alphabet import ascii_name
 
 MAX_BYTES = 1_000_000_000
 MAX_NUMBERS = 50_000_000
+WARM_UP = 0
+
+# Whether a block carries on from a checkpoint: a remark suggests it, or a program's own header says so.
+Resumed = Literal["", "perhaps", "surely"]
 
 
 @dataclass(frozen=True)
 class Meaning:
     """What the comments say of some rows.
 
-    block: counts the chains, runs or data sets, from 1.
+    block: counts the chains, runs or data sets, from 1. It is `WARM_UP` for rows that are marked as one.
     settings: values such as `# sigma = 0.5` that hold for these rows.
-    resumed: the block carries on from a checkpoint of the one before.
+    resumed: whether the block carries on from a checkpoint of the one before.
     doubt: if not empty, the block may not be more of the same, and this says where and why.
     """
 
     block: int = 1
     settings: Mapping[str, str] = field(default_factory=dict)
-    resumed: bool = False
+    resumed: Resumed = ""
     doubt: str = ""
 
 
@@ -50,6 +55,10 @@ class Source(Protocol):
 
     def counts(self) -> np.ndarray:
         """The number of rows in each part."""
+        ...
+
+    def alternatives(self, names: Collection[str], claim: Claim) -> list[Alternative]:
+        """How else the file might be read, where these columns are used and the claim has not said."""
         ...
 
     def holds_text(self, name: str) -> bool: ...

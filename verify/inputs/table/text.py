@@ -2,15 +2,16 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import count
 
 import numpy as np
 
+from ...claim import Alternative, Claim
 from ...errors import EcoverifyError
 from ..decoding import TextFile, unreadable_marked
-from .cells import BadCell, evident_mark, read_numbers
+from .cells import BadCell, doubtful_marks, evident_mark, read_numbers
 from .layout import find_layout
 from .programs import program_output
 from .rows import Chunk, chunks
@@ -24,18 +25,21 @@ _NAME_THE_ENCODING = (
 
 @dataclass
 class _Numbers:
-    """The numbers so far, or the line and the reason why there are none."""
+    """The numbers so far, or the line and the reason why there are none. See `doubtful_marks` for `forms`."""
 
     mark: str | None
     usual: str
     stated: bool
     parts: list[np.ndarray] = field(default_factory=list)
     problem: tuple[int, str] | None = None
+    forms: set[str] | None = None
 
     def extend(self, cells: Sequence[str], lines: Sequence[int]) -> None:
         if self.problem:
             return
         self.mark = self.mark or evident_mark(cells)
+        if self.forms is not None and not self.mark:
+            self.forms |= doubtful_marks(cells)
         try:
             self.parts.append(read_numbers(cells, self.mark or self.usual, stated=self.stated))
         except BadCell as error:
@@ -57,18 +61,19 @@ class _Labels:
 class TextSource:
     """A `Source` whose columns are those of all the headers in the file."""
 
-    def __init__(self, file: TextFile, decimal: str | None) -> None:
+    def __init__(self, file: TextFile, decimal: str | None, commented_out: bool | None) -> None:
         self.path, self._file, self._decimal, self._stamp = str(file.path), file, decimal, file.stamp()
         if (known := program_output(file)) is None:
             layout = find_layout(file)
-            known = layout, find_sections(file, layout)
+            known = layout, find_sections(file, layout, commented_out)
         self._layout, survey = known
         self._sections, self.notes, self.comments = survey.sections, survey.notes(), survey.comments
         if not self._sections:
-            but = " but those of the warm-up" if survey.warm_up_rows else ""
+            but = " but those of the warm-up" if survey.discarded else ""
             raise EcoverifyError(f"{self.path}: the table has no rows of numbers{but}.")
         # For a column that could be read either way. Semicolons are a sign of a locale where 1.234 is 1234.
         usual = evident_mark(cell for row in self._layout.sample for cell in row)
+        self._has_evident_mark, self._marked_rows = bool(usual), survey.marked_rows
         self._usual = usual or ("," if self._layout.delimiter == ";" else ".")
         lines = {tuple(section.header): section.header_line for section in reversed(self._sections)}
         known_positions = {header: _positions(file, line, header) for header, line in lines.items()}
@@ -82,6 +87,25 @@ class TextSource:
         self._counts: np.ndarray | None = None
         self._numbers: dict[str, _Numbers] = {}
         self._labels: dict[str, _Labels] = {}
+
+    def alternatives(self, names: Collection[str], claim: Claim) -> list[Alternative]:
+        found = []
+        if self._marked_rows and claim.commented_out is None:
+            words = f"without the {self._marked_rows:,} rows that start like comments"
+            cure = "Say commented_out = false if they are rows, or commented_out = true."
+            found.append(Alternative({"commented_out": True}, words, cure))
+        read = [column for name, column in self._numbers.items() if name in names]
+        forms = [column.forms for column in read if column.forms and self._usual in column.forms]
+        if forms and not any(column.mark for column in read):
+            mark, other = self._usual, "," if self._usual == "." else "."
+            words = f"if 1{mark}250 is 1250"
+            cure = f'Say which mark is decimal: decimal = "{mark}" or decimal = "{other}".'
+            if any("" in each for each in forms):
+                found.append(Alternative({"decimal": other}, words, cure))
+            elif self._layout.delimiter != ",":
+                # A format with three decimals is far commoner than a column with nothing below a thousand.
+                found.append(Alternative({"decimal": other}, words, cure, against_pass=()))
+        return found
 
     def holds_text(self, name: str) -> bool:
         return name in self._sampled and self._layout.holds_text(self._sampled[name][0])
@@ -100,7 +124,12 @@ class TextSource:
 
     def load(self, numbers: Iterable[str] = (), labels: Iterable[str] = ()) -> None:
         new_numbers = {
-            name: _Numbers(self._decimal, self._usual, self._decimal is not None)
+            name: _Numbers(
+                self._decimal,
+                self._usual,
+                self._decimal is not None,
+                forms=None if self._has_evident_mark else set(),
+            )
             for name in numbers
             if name not in self._numbers
         }

@@ -1,25 +1,27 @@
 """Turns weighted rows into plain draws, so that every statistic and interval holds for them as it stands."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ...errors import EcoverifyError
+from .source import Source, column_name
 
-_WEIGHT = re.compile(r"multiplicity|mult|(?:importance|sample|sampling|statistical|posterior|is)_?weights?")
-_LOGARITHM = re.compile(r"(?:log|ln)_?(?:importance_)?(?:w|wt|weights?)")
-_COUNT = re.compile(r"counts?|freq|frequency|occurrences")
-_PERHAPS = re.compile(r"weights?|w|wt|prob|probability")
-_BIAS = re.compile(r"\w+_r?bias")
-_LIKELIHOOD = re.compile(r"(?:minus|neg)?_?(?:log|ln)_?(?:post|like|l|p|prob)\w*|chi2|like")
+# The names that have one meaning.
+_WEIGHT = re.compile(r"(?:sample|importance|log)_?weights?", re.I)
+_LOGARITHM = re.compile(r"log_?weights?", re.I)
+_EXPONENTIAL = re.compile(r"\s*exp\s*\((.+)\)\s*")
+_PERHAPS = re.compile(r"multiplicity|counts?|frequency|weights?|w|probability", re.I)
+_LIKELIHOOD = re.compile(r"(?:minus|neg)?_?(?:log|ln)_?(?:post|like|l|p|prob)\w*|chi2|like", re.I)
 _MOST_ROWS = 5_000_000
-# In standard errors: how clearly a column must go with the measurements for weighting by it to matter.
-_RELATED = 3.3
 
 
-def may_weigh(name: str) -> bool:
-    return any(kind.fullmatch(name.lower()) for kind in (_WEIGHT, _LOGARITHM, _COUNT, _PERHAPS, _BIAS))
+def weights_column(stated: str | None, columns: Sequence[str]) -> tuple[str | None, bool]:
+    """The column that is `stated`, or else one whose name says so, and whether it holds logarithms."""
+    if stated and (exponential := _EXPONENTIAL.fullmatch(stated)):
+        return column_name(exponential[1]), True
+    name = column_name(stated) if stated else next(filter(_WEIGHT.fullmatch, columns), None)
+    return name, bool(name and _LOGARITHM.fullmatch(name))
 
 
 def is_histogram(used: Sequence[np.ndarray]) -> bool:
@@ -32,58 +34,24 @@ def is_histogram(used: Sequence[np.ndarray]) -> bool:
     return bool(np.all(within > 0) or np.all(within < 0))
 
 
-def _related(values: np.ndarray, used: Sequence[np.ndarray]) -> bool:
-    for column in used:
-        finite = np.isfinite(column) & np.isfinite(values)
-        if finite.sum() < 3:
-            continue
-        centred, weights = column[finite] - column[finite].mean(), values[finite] - values[finite].mean()
-        for moment in (centred, abs(centred) - abs(centred).mean()):
-            if abs(weights @ moment) * len(moment) ** 0.5 > _RELATED * np.linalg.norm(
-                weights
-            ) * np.linalg.norm(moment):
-                return True
-    return False
-
-
-def weights_in(
-    name: str, values: np.ndarray, used: Sequence[np.ndarray], columns: Sequence[str], comments: str
-) -> np.ndarray | None:
-    """The weights, if that is what the column holds. Refuses one that may, where that would matter."""
-    key = name.lower()
-    if len(values) < 2 or np.iscomplexobj(values):
-        return None
-    if _LOGARITHM.fullmatch(key):
-        return np.exp(values - values.max())
-    if _WEIGHT.fullmatch(key):
-        return values
-    ignore = f'say parameters = {{ {name} = "measured" }}'
-    if _BIAS.fullmatch(key):
-        if any(column.lower() == "time" for column in columns[:1]) and _related(values, used):
-            raise EcoverifyError(
-                f'the column "{name}" shows that the run was biased. For the unbiased system, add a column '
-                f"log_weight with the bias over kT. For the rows as they are, {ignore}"
-            )
-        return None
-    if not np.all(values >= 0):
-        return None
-    whole = bool(np.all(values == np.round(values)))
-    if _COUNT.fullmatch(key) and (whole or abs(values.sum() - 1) < 1e-3):
-        said = re.search(r"(?i)histogram|multiplicit|how (?:many times|often)|number of times", comments)
-        return values if said or is_histogram(used) else None
-    named = key.startswith("weight")
-    sampled = columns[0] == name or any(_LIKELIHOOD.fullmatch(column.lower()) for column in columns)
+def may_weigh(
+    name: str, column: Callable[[], np.ndarray], used: Sequence[np.ndarray], source: Source
+) -> bool:
+    """Whether a column looks enough like a weight for a verdict to need that reading too."""
+    if not _PERHAPS.fullmatch(key := name.lower()):
+        return False
+    values = column()
+    if np.iscomplexobj(values) or not np.all(np.isfinite(values) & (values >= 0)) or not np.ptp(values):
+        return False
+    whole, shares = bool(np.all(values == np.round(values))), abs(values.sum() - 1) < 1e-3
+    if key.startswith(("count", "freq")):
+        return (whole or shares) and is_histogram(used)
+    if key == "multiplicity" or shares or re.search(r"(?i)weighted|importance|reweight", source.comments):
+        return True
+    sampled = source.columns[0] == name or any(map(_LIKELIHOOD.fullmatch, source.columns))
     # Ratios of densities have a mean of 1.
     scaled = abs(values.mean() - 1) < 4 * values.std() / len(values) ** 0.5 or (whole and values.min() <= 1)
-    said = re.search(r"(?i)weighted|importance|multiplicit|reweight", comments)
-    if _PERHAPS.fullmatch(key) and (said or abs(values.sum() - 1) < 1e-3 or (named and (sampled or scaled))):
-        return values
-    if named and _related(values, used):
-        raise EcoverifyError(
-            f'the column "{name}" may weight the rows, which would change the result. If it does, call it '
-            f"sample_weight. If it is a measurement, {ignore}"
-        )
-    return None
+    return key.startswith("weight") and (sampled or scaled)
 
 
 def resampled(weights: np.ndarray, *, shuffle: bool) -> tuple[np.ndarray, str]:

@@ -46,7 +46,6 @@ def check_table(problem: Problem, formula: Formula, settings: Settings) -> Resul
     result = conclude(
         problem, formula, findings, failure, settings.alpha, method="data", axis=main_axis(problem)
     )
-    result = replace(result, reason=" ".join([result.reason, *groups.table.notes]))
     if result.verdict == "pass":
         start = thread_time()
         mutants = judge_mutants(problem, formula, findings, ())

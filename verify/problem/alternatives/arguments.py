@@ -58,7 +58,7 @@ def function_values(claim: Claim, relation: Node, text: str, scope: Scope) -> It
         return
     yield reading(whole, f"with {written} as the observable {name}")
     if len(set(values)) == 1 and (inverse := _inverse(argument, scope)):
-        for defined, definition in reversed(scope.definitions.items()):
+        for defined, definition in reversed([*scope.definitions.items()]):
             whole = substituted(whole, {defined: definition})
         yield reading(substituted(whole, inverse), f"with {written} as {name} at another {min(inverse)}")
 

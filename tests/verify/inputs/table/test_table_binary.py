@@ -11,10 +11,11 @@ import pyarrow
 import pytest
 from scipy.io import netcdf_file, savemat
 
-from ecoverify.verify import EcoverifyError
+from ecoverify.verify import Claim, EcoverifyError
 from ecoverify.verify.inputs.table import binary
 from ecoverify.verify.inputs.table.reader import read_table
 
+CLAIM = Claim(id="a")
 COLUMNS = {"sigma": [0.1, 0.1, 2.0, 2.0], "design": ["a", "b", "a", "b"], "x": [1.5, np.nan, 3.5, 4.5]}
 FRAME = pd.DataFrame(COLUMNS)
 RECORDS = np.rec.fromarrays(COLUMNS.values(), dtype=[("sigma", "f4"), ("design", "S1"), ("x", "f8")])
@@ -83,7 +84,7 @@ SAVED = {
 
 
 def assert_is_the_table(data):
-    table = read_table(data).for_claim(["x", "sigma"], {})
+    table = read_table(data).for_claim(["x", "sigma"], CLAIM)
     np.testing.assert_array_equal(table.column("x"), COLUMNS["x"])
     np.testing.assert_array_equal(np.float32(table.column("sigma")), np.float32(COLUMNS["sigma"]))
     labels, codes = table.labels("design")
@@ -137,14 +138,14 @@ def test_groups_are_blocks_and_their_single_values_are_parameters(in_this_proces
     hdf5("a.h5", arrays)
     with h5py.File("a.h5", "a") as file:
         file["a"].attrs["sigma"] = 0.5
-    table = read_table("a.h5").for_claim(["x", "sigma", "n"], {})
+    table = read_table("a.h5").for_claim(["x", "sigma", "n"], Claim(id="a", burn_in=True))
     assert [table.column(name).tolist() for name in ("x", "sigma", "n")] == [
         [1, 2j, 3, 4, 5],
         [0.5, 0.5, 2, 2, 2],
         [8] * 5,
     ]
-    assert read_table("a.h5#b").for_claim(["x", "n"], {}).column("n").tolist() == [8] * 3
-    assert read_table("a.h5").for_claim(["m_2"], {}).column("m_2").tolist() == [0, 1, 0, 0, 0]
+    assert read_table("a.h5#b").for_claim(["x", "n"], CLAIM).column("n").tolist() == [8] * 3
+    assert read_table("a.h5").for_claim(["m_2"], CLAIM).column("m_2").tolist() == [0, 1, 0, 0, 0]
 
 
 PACKED = {
@@ -242,7 +243,7 @@ def test_what_cannot_be_read_is_refused_with_its_cause(message, in_this_process)
     name, save = REFUSED[message]
     save(name)
     with pytest.raises(EcoverifyError, match=message):
-        read_table(name).for_claim(["x", "y"], {}).column("x")
+        read_table(name).for_claim(["x", "y"], CLAIM).column("x")
 
 
 def test_a_missing_library_is_named(monkeypatch):

@@ -12,9 +12,9 @@ from ecoverify.verify.inputs.table.reader import read_table
 
 @pytest.fixture
 def read(tmp_path):
-    def read(content, *used, **parameters):
+    def read(content, *used, **keys):
         (tmp_path / "runs.dat").write_text(content, "utf-8")
-        return read_table(tmp_path / "runs.dat").for_claim(used, parameters)
+        return read_table(tmp_path / "runs.dat").for_claim(used, Claim(id="a", **keys))
 
     return read
 
@@ -107,7 +107,11 @@ FRAME = "ITEM: TIMESTEP\n{}\nITEM: NUMBER OF ATOMS\n2\nITEM: BOX BOUNDS pp\n0 9\
 # In each, the draws of x are 1, 2, 3 and 4.
 FILES = {
     "commented header reordered": "# x y\n1 9\n2 9\n# y x\n9 3\n9 4\n",
-    "reordered in a remark": "# x y\n1 9\n2 9\n# run 2 (Y, X)\n9 3\n9 4\n",
+    "a remark that names a column": "# t x\n0 1\n1 2\n# x checked\n2 3\n3 4\n",
+    "a remark under a plain header": "t x\n0 1\n1 2\n# t reset\n2 3\n3 4\n",
+    "labels like comments": "k,x\na,1\n#2,2\n%b,3\n@c,4\n# done, at last\n",
+    "only such labels": "k,x\n#1,1\n#1,2\n#2,3\n#2,4\n",
+    "a row commented out": "t,x\n0,1\n1,2\n#2,9\n3,3\n4,4\n",
     "tecplot": 'VARIABLES = "t", "x"\nZONE I=4\n0 1\n1 2\n2 3\n3 4\n',
     "header reordered": "x,y\n1,9\n2,9\ny,x\n9,3\n9,4\n",
     "reordered, with text": "kind,x\na,1\nb,2\nx,kind\n3,a\n4,b\n",
@@ -141,22 +145,14 @@ FILES = {
     + "2 9 3\n3 9 4\n",
     "plumed restart": "#! FIELDS time x y\n#! SET min_x -pi\n 0 1 9\n 1 2 9\n 2 7 9\n"
     + "#! FIELDS time y x\n#! SET min_x -pi\n 2 9 3\n 3 9 4\n",
-    "restart": "step x\n0 1\n1 2\n2 7\nRestarting from checkpoint\n2 3\n3 4\n",
     "stan": (STAN + "0,0,9\n0,0,9\n" + ADAPTED + "0,0,{}\n0,0,{}\n" + TIMING).format(1, 2)
     + (STAN + "0,0,9\n0,0,9\n" + ADAPTED + "0,0,{}\n0,0,{}\n" + TIMING).format(3, 4),
     "stan, not adapted": "# save_warmup = true\n# engaged = false\n"
     + STAN
     + "".join(f"0,0,{x}\n" for x in (9, 9, 1, 2, 3, 4)),
-    "end of burn-in": "x\n9\n9\n# end of burn-in\n1\n2\n3\n4\n",
-    "phases": "# t x\n# equilibration\n0 9\n# production\n1 1\n2 2\n# equilibration\n0 9\n# production\n"
-    + "1 3\n2 4\n",
-    "first rows": "# the first 2 rows are warm-up\nx\n9\n9\n1\n2\n3\n4\n",
     "warm-up gone": "# after equilibration\nx\n1\n2\n# checkpoint\n3\n4\n",
-    "warm-up column": "warmup,x\nTRUE,9\nFALSE,1\nFALSE,2\nFALSE,3\nFALSE,4\n",
-    "phase column": "phase,x\nburn-in,9\nrun,1\nrun,2\nrun,3\nrun,4\n",
     "walkers take turns": "walker,x\n0,1\n1,3\n0,2\n1,4\n",
-    "lammps log": f"{LAMMPS}{MEMORY}Step x\n0 9\n{LOOP}Minimization stats:\n# Equilibrate\n"
-    + f"{MEMORY}Step x\n0 9\n{LOOP}# Production\n"
+    "lammps log": f"{LAMMPS}{MEMORY}Step x\n0 9\n{LOOP}Minimization stats:\n"
     + f"{MEMORY}Step x\n0 1\nWARNING: 2 lost\n1 2\n2 3\n{LOOP}{MEMORY}Step y x\n2 9 3\n3 9 4\n{LOOP}",
     "lammps averages": "# Time-averaged data for fix 1\n# TimeStep a b c x\n"
     + "".join(f"{x}0 9 9 9 {x}\n" for x in (1, 2, 3, 4)),
@@ -171,13 +167,45 @@ def test_headers_and_comments_are_heeded(read, kind):
     assert read(FILES[kind], "x").column("x").tolist() == [1, 2, 3, 4]
 
 
+# In each, the draws of x are 1, 2, 3 and 4 only if the claim has the key.
+SUGGESTED = {
+    "restart": ("restarts", "step x\n0 1\n1 2\n2 9\nRestarting from checkpoint\n2 3\n3 4\n"),
+    "end of burn-in": ("burn_in", "x\n9\n9\n# end of burn-in\n1\n2\n3\n4\n"),
+    "phases": (
+        "burn_in",
+        "# t x\n# equilibration\n0 9\n# production\n1 1\n2 2\n# equilibration\n0 9\n# production\n1 3\n2 4\n",
+    ),
+    "first rows": ("burn_in", "# the first 2 rows are warm-up\nx\n9\n9\n1\n2\n3\n4\n"),
+    "warm-up column": ("burn_in", "warmup,x\nTRUE,9\nFALSE,1\nFALSE,2\nFALSE,3\nFALSE,4\n"),
+    "phase column": ("burn_in", "phase,x\nburn-in,9\nrun,1\nrun,2\nrun,3\nrun,4\n"),
+    "lammps script": (
+        "burn_in",
+        f"{LAMMPS}# Equilibrate\n{MEMORY}Step x\n0 9\n{LOOP}{MEMORY}Step x\n0 9\n{LOOP}# Production\n"
+        + f"{MEMORY}Step x\n0 1\n1 2\n2 3\n3 4\n{LOOP}",
+    ),
+}
+
+
+@pytest.mark.parametrize("kind", SUGGESTED)
+def test_a_comment_or_a_name_only_suggests_that_rows_be_left_out(read, kind):
+    key, text = SUGGESTED[kind]
+    plain, denied = read(text, "x"), read(text, "x", **{key: False})
+    assert 9 in plain.column("x")
+    assert [each.keys for each in plain.alternatives] == [{key: True}]
+    assert (denied.column("x").tolist(), denied.alternatives) == (plain.column("x").tolist(), [])
+    assert read(text, "x", **{key: True}).column("x").tolist() == [1, 2, 3, 4]
+
+
+def test_blocks_are_counted_without_the_warm_up(read):
+    assert read(SUGGESTED["phases"][1], "x", "block").column("block").tolist() == [0, 1, 1, 0, 2, 2]
+
+
 @pytest.mark.parametrize(
     "text",
     [
         "# T = 0.5\n# x\n1\n2\n\n\n# T = 2\n# x\n3\n4\n",
         "x\n# run 1, T=0.5 K\n1\n2\n# run 2, T=2 K\n3\n4\n",
         "#! FIELDS x\n#! SET T 0.5\n1\n2\n#! FIELDS x\n#! SET T 2\n3\n4\n",
-        "x\n1\n2\n# T: 0.5\n3\n4\n# T: 2\n",
     ],
 )
 def test_a_value_in_a_comment_is_a_parameter_of_its_rows(read, text):
@@ -185,9 +213,10 @@ def test_a_value_in_a_comment_is_a_parameter_of_its_rows(read, text):
     assert (table.column("T").tolist(), table.role("T")) == ([0.5, 0.5, 2, 2], "parameter")
 
 
-def test_the_claim_overrules_a_comment_on_the_whole_file(read):
+def test_the_claim_may_give_more_digits_than_a_comment(read):
     assert read("# T = 0.333\nx\n1\n2\n", "x", "T").column("T").tolist() == [0.333, 0.333]
-    assert read("# T = 0.333\nx\n1\n2\n", "x", "T", T=1 / 3).columns == ("x",)
+    table = read("# T = 0.333\nx\n1\n2\n", "x", "T", parameters={"T": 1 / 3})
+    assert (table.columns, table.alternatives) == (("x",), [])
 
 
 def test_data_sets_over_the_same_axis_are_columns(read):
@@ -213,10 +242,9 @@ REFUSED = {
     ":52: .*may be a new header, and the values change": f"# t x\n{LOW}# u v\n{HIGH}",
     ":52: the rows above .* may be a warm-up": f"# t x\n{LOW}# production\n{HIGH}",
     "another run starts here.*block = 2": f"{LAMMPS}Step x\n{LOW}{LOOP}Step x\n{HIGH}{LOOP}",
-    "may weight the rows": "x weight\n" + rows(NOISE[0], 70 + 5 * NOISE[0]),
-    "the run was biased": "#! FIELDS time x metad.bias\n" + rows(range(4000), NOISE[0], NOISE[0] ** 2),
-    ':3: the weight "multiplicity"': "x multiplicity\n1 2\n2 -1\n",
-    "not how many draws": "x probability\n1 0.25\n2 0.5\n3 0.25\n",
+    ':52: "# run 2 .* may be a new header': f"# t x\n{LOW}# run 2 (x, t)\n{HIGH}",
+    ':3: the weight "sample_weight"': "x sample_weight\n1 2\n2 -1\n",
+    "not how many draws": "x sample_weight\n1 0.25\n2 0.5\n3 0.25\n",
 }
 
 
@@ -227,14 +255,13 @@ def test_what_cannot_be_heeded_is_refused(read, message):
 
 
 def test_the_claim_can_settle_a_doubt(read):
-    assert len(read(f"# t x\n{LOW}# production\n{HIGH}", "x", block=2).column("block")) == 100
-    assert len(read(REFUSED["may weight the rows"], "x", weight="measured").column("x")) == 4000
+    assert len(read(f"# t x\n{LOW}# production\n{HIGH}", "x", parameters={"block": 2}).column("block")) == 100
 
 
 def test_whole_weights_count_repeats(read):
-    table = read("# weight minuslogpost x\n2 0.1 5\n1 0.2 3\n3 0.1 4\n", "x")
+    table = read("# weight minuslogpost x\n2 0.1 5\n1 0.2 3\n3 0.1 4\n", "x", weights="weight")
     assert (table.column("x").tolist(), table.columns) == ([5, 5, 3, 4, 4, 4], ("minuslogpost", "x"))
-    assert sorted(read("x,count\n0,1\n1,3\n2,2\n", "x").column("x")) == [0, 1, 1, 1, 2, 2]
+    assert sorted(read("x,count\n0,1\n1,3\n2,2\n", "x", weights="count").column("x")) == [0, 1, 1, 1, 2, 2]
     assert read("x,count\n2,1\n0,3\n1,2\n", "x").column("x").tolist() == [2, 0, 1]
 
 
@@ -243,7 +270,7 @@ SMALL = 0.01 * (NOISE[0] + 1j * NOISE[1])
 # The table, a true equation, and the false one that a misreading would support.
 VERDICTS = {
     "importance weights": (
-        "x weight\n" + rows(3 + NOISE[0], np.exp(NOISE[0] / 2 - 1 / 8)),
+        "x importance_weight\n" + rows(3 + NOISE[0], np.exp(NOISE[0] / 2 - 1 / 8)),
         "x = 3.5",
         "x = 3",
     ),
