@@ -190,7 +190,7 @@ KINDS = {
         ),
         Kind("rare-count", _surviving, rtol=0.25, options={"draws": {"max": 2**17}}),
         Kind("chain", _chain(0.95), is_table=True),
-        Kind("transient", _chain(0.95, start=20), is_table=True),
+        Kind("transient", _chain(0.95, start=20), is_table=True, options={"burn_in": True}),
         Kind(
             "several-observables",
             _moments,

@@ -94,15 +94,13 @@ def _correction(limit: Limit | None, problem: Problem) -> str:
 
 
 def _chain(findings: Sequence[Finding]) -> str:
-    dropped = sum(finding.transient for finding in findings)
-    said = [f"{dropped:,} early rows were left out as a transient."] * bool(dropped)
     chains = [
         (e.effective, f.result.draws // len(f.by_size)) for f in findings for e in f.by_size if e.effective
     ]
-    if chains:
-        effective, rows = min(chains)
-        said.append(f"The rows are serially correlated: {rows:,} are worth about {_round(effective)} draws.")
-    return " ".join(said)
+    if not chains:
+        return ""
+    effective, rows = min(chains)
+    return f"The rows are serially correlated: {rows:,} are worth about {_round(effective)} draws."
 
 
 def _error_bars(problem: Problem) -> str:

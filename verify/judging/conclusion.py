@@ -30,8 +30,10 @@ _CURES = {
     'state statistic = "every".',
     NO_CROSSING: "Widen the range, or give larger `sizes`.",
     MANY_CROSSINGS: "Narrow the range to one of them.",
-    DRIFT: "Run the chain until it settles. If the rows are independent but were sorted, shuffle them.",
-    SHORT_CHAIN: "Run the chain for longer, or give one row for each of many independent runs.",
+    DRIFT: "Run the chain until it settles, and give `burn_in`. If the rows are separate runs, say "
+    "independent = true.",
+    SHORT_CHAIN: "Run the chain for longer, or give one row for each of many separate runs and say "
+    "independent = true.",
     AT_ODDS: "Add a column for the parameter that differs, or check that the errors are not too small.",
     FEW: "A table whose rows are means needs `stderr`, to name their standard errors.",
     MISSING: "No number of draws would decide it while that share fails.",

@@ -15,7 +15,6 @@ from ..problem.scope import Scope, Undefined
 from ..problem.space import Point
 from ..result import PointResult, SizeResult, Status
 from ..sampling.request import Sample
-from ..statistics.chains import transient_of
 from ..statistics.intervals import FEW, FEWEST_DRAWS, HEAVY, MISSING, NEGLIGIBLE_MISSING, Estimate
 from ..statistics.trends import Limit
 from .derived import Derived, Profile, derive
@@ -35,7 +34,7 @@ FAR = "the largest size is too far from the limit to say where that lies"
 class Finding:
     """`near` and `far` are the least and greatest discrepancy that the interval allows.
 
-    `is_ratio` says that the ratio of the sides was judged. `transient` counts the rows left out as one.
+    `is_ratio` says that the ratio of the sides was judged.
     `profiles` holds, by size, the curve behind a crossing or an exponent. `is_ambiguous` says that another
     root of the system has the opposite status.
     """
@@ -49,7 +48,6 @@ class Finding:
     is_ratio: bool = False
     is_constant: bool = False
     profiles: tuple[tuple[float | None, Profile], ...] = ()
-    transient: int = 0
     is_ambiguous: bool = False
 
     @property
@@ -101,9 +99,7 @@ def assess(problem: Problem, formula: Formula, point: Point, samples: Samples, a
 
 
 def _assessed(problem: Problem, formula: Formula, point: Point, samples: Samples, alpha: float) -> Finding:
-    draws, transient = sum(map(_draws, samples.values())), 0
-    if problem.groups and not problem.has_means and problem.statistic != "every":
-        samples, transient = _settled(samples)
+    draws = sum(map(_draws, samples.values()))
     try:
         with np.errstate(all="ignore"):
             samples = {size: derive(problem, formula, point, size, one) for size, one in samples.items()}
@@ -120,7 +116,7 @@ def _assessed(problem: Problem, formula: Formula, point: Point, samples: Samples
         for size, one in samples.items()
         if isinstance(one, Derived) and one.profile
     )
-    return replace(finding, result=result, transient=transient, profiles=profiles)
+    return replace(finding, result=result, profiles=profiles)
 
 
 def _draws(sample: Sample) -> int:
@@ -226,19 +222,6 @@ def _doubt(found: Comparison, status: Status, is_constant: bool) -> str:
         return CONSTANT
     ahead = found.real.heading * (found.predicted.real - real.value) > 0
     return UNSETTLED if ahead and (status == "outside" or real.width == inf) else ""
-
-
-def _settled(samples: Samples) -> tuple[Samples, int]:
-    """The rows of a table without a transient at their start, and how many that leaves out."""
-    cuts = {
-        size: max(transient_of(np.real(values)) for values in sample.values.values())
-        for size, sample in samples.items()
-    }
-    kept = {
-        size: replace(sample, values={name: values[cuts[size] :] for name, values in sample.values.items()})
-        for size, sample in samples.items()
-    }
-    return kept, sum(cuts.values())
 
 
 def _is_constant(problem: Problem, formula: Formula, samples: Samples) -> bool:

@@ -201,6 +201,18 @@ def test_a_verdict_that_depends_on_the_reading_names_the_key(judged, case):
             assert judged(text, equation, **keys | settling).verdict == verdict
 
 
+@pytest.mark.parametrize("equation", ["N = 75", "N = 100"])
+def test_a_trend_alone_drops_no_row(judged, equation):
+    result = judged(csv(N=np.where(np.arange(2000) < 500, 0, 100 + Z)), equation)
+    assert (result.verdict, "independent = true" in result.reason) == ("inconclusive", True)
+
+
+def test_a_transient_is_left_out_on_request(judged):
+    text = csv(x=1 + Z / 50 + 3 * np.exp(-np.arange(2000) / 40))
+    assert "burn_in = true" in judged(text, "x = 1").reason
+    assert [judged(text, f"x = {x}", burn_in=True).verdict for x in (1, 1.06)] == ["pass", "fail"]
+
+
 def test_runs_in_the_order_of_finishing_may_be_called_independent(judged):
     text = csv(N=np.where(np.arange(2000) < 500, 0, 100 + Z))
     verdicts = [judged(text, f"N = {n}", independent=True, rtol=0.1).verdict for n in (75, 100)]
