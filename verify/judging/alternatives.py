@@ -42,7 +42,10 @@ def _upsetting(alternative: Alternative, verdict: Verdict) -> tuple[str, ...]:
         return alternative.against_pass
     if verdict == "fail":
         return ("pass", "inconclusive", "error")
-    return ("pass", "fail") if alternative.against_pass else ()
+    # There is no verdict to withhold, but the reader should learn which key would give one.
+    if alternative.against_pass:
+        return ("pass", "fail")
+    return ("pass",) if alternative.keys else ()
 
 
 def _withheld(result: Result, reason: str) -> Result:

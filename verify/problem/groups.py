@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from decimal import Decimal
 from itertools import pairwise, product
 from math import inf
 from pathlib import Path
@@ -14,7 +13,7 @@ import numpy as np
 from ..claim import Alternative, Claim
 from ..errors import EcoverifyError, did_you_mean
 from ..inputs.table.draws import counts_chains
-from ..inputs.table.reader import UNUSED, Table, plain_label, read_table
+from ..inputs.table.reader import UNUSED, Table, read_table
 from ..inputs.table.roles import copies, influences
 from ..notation.tree import Name, Node, unused
 from ..sampling.request import Sample
@@ -26,6 +25,7 @@ from .alternatives.columns import (
     MEASURED,
     as_column,
     as_drawn,
+    as_exponential,
     as_measured,
     as_runs,
     can_go_row_by_row,
@@ -34,23 +34,13 @@ from .alternatives.columns import (
 )
 from .error_bars import Means, Summary, read_summary, summary_columns
 from .fields import ClaimError, blaming, refuse
+from .levels import Group, levels_of, says, sorted_rows
 from .reading import Mathematics, folder_of, read_mathematics
 from .space import Axis, Point, describe, read_axis, rung_of
 from .statements.lowering import arguments_in
 
-MOST_GROUPS = 2000
-# Programs round what they write, so 0.30000000000000004 and 0.3 are one value.
-_DIGITS = 12
 # A parameter that differs in each row is cut into bands, so that errors at its two ends cannot cancel.
 _BAND_ROWS, _MOST_BANDS = 300, 8
-
-
-@dataclass(frozen=True)
-class Group:
-    """The rows at one point, by size where the point is a limit (and under None where it is not)."""
-
-    point: Point
-    rows: Mapping[int | None, np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,10 +71,6 @@ class Groups:
         return Means(values, bars={name: self.summary.of(name, rows) for name in observables})
 
 
-def _says(stated: Any, word: str) -> bool:
-    return isinstance(stated, str) and stated == word
-
-
 def _rank(value: Any) -> Any:
     return (value.real, value.imag) if isinstance(value, complex) else value
 
@@ -99,15 +85,15 @@ def read_groups(claim: Claim) -> tuple[Mathematics, Groups]:
     if claim.size is not None and claim.size not in table.columns:
         hint = did_you_mean(claim.size, table.columns)
         raise refuse(claim, "size", f'the table has no column "{claim.size}".{hint}')
-    stated = {str(name): value for name, value in claim.parameters.items() if not _says(value, UNUSED)}
-    for name in (n for n in stated if _says(stated[n], MEASURED) and n not in table.columns):
+    stated = {str(name): value for name, value in claim.parameters.items() if not says(value, UNUSED)}
+    for name in (n for n in stated if says(stated[n], MEASURED) and n not in table.columns):
         raise refuse(
             claim, "parameters", f'the table has no column "{name}".{did_you_mean(name, table.columns)}'
         )
     taken = {*map(str, (*claim.where, *claim.unknowns, *claim.free, *claim.parameters))} - {*stated}
     columns = [name for name in table.columns if name not in taken]
     # Read with every column as a parameter, only to learn which are used.
-    given = [name for name in stated if not _says(stated[name], MEASURED)]
+    given = [name for name in stated if not says(stated[name], MEASURED)]
     first = read_mathematics(claim, dict.fromkeys([*given, *filter(str.isidentifier, columns)]), (), {})
     declared = (*stated, *claim.stderr, claim.size, claim.observable)
     for name in first.scope.reach(first.relation):
@@ -144,7 +130,7 @@ def _grouped(
         others = [
             name
             for name in (*stated, *idle)
-            if name in table.columns and not _says(stated.get(name), MEASURED)
+            if name in table.columns and not says(stated.get(name), MEASURED)
         ]
         texts = [name for name in others if table.holds_text(name)]
         table.load([*used, *assumed, *sized, *(name for name in others if name not in texts)], texts)
@@ -171,7 +157,7 @@ def _grouped(
             else None
         )
         given |= {size.name: inf} if size and size.vanishes else {}
-        members = _sorted_rows(table, given, claim.size, len(measured[0]))
+        members = sorted_rows(table, given, claim.size, len(measured[0]))
         for name in [n for n in columns if n not in (*given, *stated, *claim.stderr)] if summary else idle:
             if (
                 _parts_rows(table, name, summary, members)
@@ -179,7 +165,7 @@ def _grouped(
                 else _matters(table, name, measured, members)
             ):
                 given[name] = ALL
-                members = _sorted_rows(table, given, claim.size, len(measured[0]))
+                members = sorted_rows(table, given, claim.size, len(measured[0]))
     if claim.statistic != "every" and not summary:
         with blaming(claim, "data"):
             _refuse_copies(members, measured)
@@ -198,7 +184,8 @@ def _grouped(
     alternatives = [
         *_with_all_at_once([*table.alternatives, *transients]),
         *as_runs(claim, whole, spare),
-        *as_measured(claim, table, guessed),
+        *as_measured(claim, table, guessed, used),
+        *as_exponential(relation, {*used} - {*stated}),
         *(() if drawn else as_drawn(claim, table, relation, scope, largest)),
     ]
     mathematics = replace(mathematics, relation=row_by_row(relation, scope, drawn) if drawn else relation)
@@ -214,7 +201,7 @@ def _parameters(
     assumed: Sequence[str],
 ) -> dict[str, Any]:
     """The values of each parameter that the claim lists or uses."""
-    given = {name: value for name, value in stated.items() if not _says(value, MEASURED)}
+    given = {name: value for name, value in stated.items() if not says(value, MEASURED)}
     if claim.size:
         given.setdefault(claim.size, inf if len(np.unique(table.column(claim.size))) > 1 else ALL)
     if claim.stderr:
@@ -231,7 +218,7 @@ def _check_means(claim: Claim, used: Sequence[str], means: Sequence[str], known:
     if bare := [
         n
         for n, v in claim.parameters.items()
-        if claim.stderr and _says(v, MEASURED) and n in used and n not in claim.stderr
+        if claim.stderr and says(v, MEASURED) and n in used and n not in claim.stderr
     ]:
         raise refuse(claim, "stderr", f'"{bare[0]}" is measured, so stderr must name its standard errors')
     if not means:
@@ -296,7 +283,7 @@ def _places_in(runs: np.ndarray) -> np.ndarray:
 
 def _is_drawn(claim: Claim, table: Table, name: str, stated: Any) -> bool:
     """Whether a listed parameter has too few rows at each of its values for those to be points."""
-    is_listed = _says(stated, ALL) or isinstance(stated, Mapping)
+    is_listed = says(stated, ALL) or isinstance(stated, Mapping)
     return (
         is_listed
         and can_go_row_by_row(claim)
@@ -313,7 +300,7 @@ def _in_bands(groups: Groups, drawn: Mapping[str, Any]) -> Groups:
         [],
     )
     for name, stated in drawn.items():
-        low, *_, high = (-inf, inf) if _says(stated, ALL) else read_axis(name, stated).values * 2
+        low, *_, high = (-inf, inf) if says(stated, ALL) else read_axis(name, stated).values * 2
         inside = (low <= table.column(name)) & (table.column(name) <= high)
         groups, _ = _with_rows(groups, lambda rows, inside=inside: rows[inside[rows]])
     for name, group in product(drawn, groups.members):
@@ -368,7 +355,7 @@ def _parameters_among(names: Sequence[str], left: Node, table: Table, claim: Cla
         roles[(unclear or names)[0]] = "measured"
         del unclear[:1]
     # A claim that lists its parameters has said that the rest are measured.
-    listed = [n for n, v in claim.parameters.items() if not (_says(v, MEASURED) or _says(v, UNUSED))]
+    listed = [n for n, v in claim.parameters.items() if not (says(v, MEASURED) or says(v, UNUSED))]
     if unclear and not set(listed) - {claim.size}:
         raise EcoverifyError(
             f'the column "{unclear[0]}" may be a parameter or a measurement. Say which, with '
@@ -381,7 +368,7 @@ def _matters(table: Table, name: str, measured: list[np.ndarray], members: Seque
     """Whether a column that the claim does not mention is a parameter on which the measurements depend."""
     with suppress(EcoverifyError):
         if table.role(name) == "parameter":
-            _, code = _levels(table, name, None)
+            _, code = levels_of(table, name, None)
             blocks = [rows for group in members for rows in group.rows.values()]
             return any(influences(code, column, blocks, serial=counts_chains(name)) for column in measured)
     return False
@@ -392,7 +379,7 @@ def _parts_rows(table: Table, name: str, summary: Summary, members: Sequence[Gro
     with suppress(EcoverifyError):
         for rows in (rows for group in members for rows in group.rows.values()):
             if any(are_at_odds(np.real(table.column(n)[rows]), summary.of(n, rows)) for n in summary.bars):
-                return name.isidentifier() and bool(np.ptp(_levels(table, name, None)[1][rows]))
+                return name.isidentifier() and bool(np.ptp(levels_of(table, name, None)[1][rows]))
     return False
 
 
@@ -405,102 +392,3 @@ def _refuse_copies(members: Sequence[Group], measured: list[np.ndarray]) -> None
                     f"at {describe(group.point)}, every draw is in the table {times} times. Rows must be "
                     "independent: remove the copies, and give each job its own seed"
                 )
-
-
-def _sorted_rows(table: Table, given: Mapping[str, Any], size: str | None, count: int) -> tuple[Group, ...]:
-    constants: Point = {}
-    levels: dict[str, list[Any]] = {}
-    codes, wanted, limit = [], [], False
-    for name, stated in given.items():
-        axis = None if _says(stated, ALL) else read_axis(name, stated)
-        if name not in table.columns:
-            near = did_you_mean(name, table.columns)
-            if (
-                axis is None
-                or len(axis.values) != 1
-                or inf in axis.values
-                or axis.vanishes
-                or near.startswith(" Did")
-            ):
-                raise EcoverifyError(f'the table has no column "{name}".{near}')
-            constants[name] = axis.values[0]
-            continue
-        if axis is not None and inf in axis.values and (name == size or inf not in table.column(name)):
-            if name != size or len(axis.values) > 1:
-                raise EcoverifyError(f'"{name}" can be inf only alone, and with size = "{name}"')
-            axis, limit = None, True
-        levels[name], code = _levels(table, name, axis)
-        codes.append(code)
-        wanted.append(_selected(name, levels[name], axis)[code])
-    if not codes:
-        return (Group(constants, {None: np.arange(count)}),)
-    rows = np.flatnonzero(np.all(wanted, axis=0))
-    if not len(rows):
-        raise EcoverifyError("empty range: no row of the table has all the stated values at once")
-    rows = rows[np.lexsort([code[rows] for code in reversed(codes)])]
-    starts = np.flatnonzero(np.any([np.diff(code[rows]) for code in codes], axis=0)) + 1
-    if len(starts) >= MOST_GROUPS:
-        raise EcoverifyError(
-            f"the parameter columns make {len(starts) + 1:,} groups of rows; the limit is {MOST_GROUPS:,}"
-        )
-    groups: dict[tuple[Any, ...], dict[int | None, np.ndarray]] = {}
-    for block in np.split(rows, starts):
-        point = constants | {
-            name: levels[name][code[block[0]]] for name, code in zip(levels, codes, strict=True)
-        }
-        rung = point[size] if limit and size else None
-        if rung is not None and not (isinstance(rung, int | float) and 0 < rung < inf):
-            raise EcoverifyError(f"a size must be a positive number, but the table has {describe(point)}")
-        key = tuple(inf if limit and name == size else point[name] for name in given)
-        groups.setdefault(key, {})[rung] = block  # pyright: ignore[reportArgumentType]
-    return tuple(Group(dict(zip(given, key, strict=True)), sizes) for key, sizes in groups.items())
-
-
-def _levels(table: Table, name: str, axis: Axis | None) -> tuple[list[Any], np.ndarray]:
-    """The distinct values of a column, and each row's index among them."""
-    if any(isinstance(value, str) for value in axis.values) if axis else table.holds_text(name):
-        return table.labels(name)
-    column = table.column(name)
-    if len(missing := np.flatnonzero(np.isnan(column))):
-        more = f", nor in {len(missing) - 1:,} more rows" if len(missing) > 1 else ""
-        raise EcoverifyError(
-            f'{table.place(missing[0])}: the parameter "{name}" has no value here{more}. '
-            "Fill it in, or remove the row"
-        )
-    raw = np.unique(column)
-    if len(raw) > 100 * MOST_GROUPS:
-        raise EcoverifyError(f'"{name}" has {len(raw):,} values; the limit is {MOST_GROUPS:,} groups of rows')
-    values, merged = np.unique([_as_set(value) for value in raw.tolist()], return_inverse=True)
-    code = merged.astype(np.int32)[np.searchsorted(raw, column)]
-    if np.iscomplexobj(values):
-        if axis is not None:
-            raise EcoverifyError(f'the column "{name}" is complex, so it can only be {name} = "{ALL}"')
-        return values.tolist(), code
-    return [int(v) if v.is_integer() and abs(v) < 1e15 else v for v in values.tolist()], code
-
-
-def _as_set(value: Any) -> Any:
-    """The value that a parameter was given, before a program rounded it, in double or single precision."""
-    value = type(value)(f"{value:.{_DIGITS}g}")
-    if isinstance(value, complex) or value.is_integer() or not 1e-37 < abs(value) < 1e37:
-        return value
-    single, digits = np.float32(value), len(Decimal(repr(value)).as_tuple().digits)
-    # A power of two is exact in any precision, and has no bits at the end of its mantissa.
-    was_rounded = single.view(np.uint32) & 0xFFF and float(f"{single.item():.{digits}g}") == value
-    return float(str(single)) if was_rounded else value
-
-
-def _selected(name: str, levels: list[Any], axis: Axis | None) -> np.ndarray:
-    if axis is None:
-        return np.ones(len(levels), dtype=bool)
-    stated = [plain_label(v) if isinstance(v, str) else _as_set(float(v)) for v in axis.values]
-    if axis.is_range:
-        chosen = np.array([stated[0] <= level <= stated[-1] for level in levels])
-        absent = [] if chosen.any() else [f"a value from {stated[0]:g} to {stated[-1]:g}"]
-    else:
-        chosen = np.array([level in stated for level in levels])
-        absent = [shown for shown, value in zip(axis.values, stated, strict=True) if value not in levels]
-    if absent:
-        present = ", ".join(map(str, levels[:12]))
-        raise EcoverifyError(f"empty range: no row has {name} = {absent[0]}. The column holds {present}")
-    return chosen

@@ -125,6 +125,40 @@ WITHHELD = {
     "phase": (PHASES, "x = 1 - exp(-2*t)", {}, "burn_in = false", {"burn_in": True}, {"burn_in": False}),
     "comment": (BURN_IN, "x = 1", {}, "burn_in = true", {"burn_in": True}, {"burn_in": False}),
     "label": (STRAINS, "x = 2", {}, "commented_out", {"commented_out": True}, {"commented_out": False}),
+    "label among numbers": (
+        STRAINS.replace("wild", "1"),
+        "x = 2",
+        {},
+        "commented_out",
+        {"commented_out": True},
+        None,
+    ),
+    "a sorted outcome": (
+        csv(
+            fate=np.repeat([*"abc"], [500, 700, 800]), x=np.repeat([9, 10, 10.625], [500, 700, 800]) + Z / 10
+        ),
+        "x = 10",
+        {},
+        "measured",
+        roles(fate="measured") | {"independent": True},
+        roles(fate="all"),
+    ),
+    "a drawn count": (
+        csv(g=[1, 2] * 1000, k=(K := RNG.integers(1, 9, 2000)), x=K**2 * (1 + Z / 30)),
+        "x = k^2",
+        roles(g="all"),
+        'k = "all"',
+        roles(k="all"),
+        roles(k="measured"),
+    ),
+    "a column e": (
+        csv(t=TIMES, e=2 + Z[:400] / 50, x=np.exp(-TIMES) * (1 + NOISE[:400] / 50)),
+        "x = e^(-t)",
+        {},
+        "exp()",
+        None,
+        roles(e="measured"),
+    ),
     "header": (HEADED, "x = T/2", roles(T=1), "says T = 0.5", roles(T="unused") | {"where": {"T": 1}}, None),
     "header against where": (
         HEADED,

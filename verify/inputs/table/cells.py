@@ -100,8 +100,11 @@ def evident_mark(cells: Iterable[str]) -> str | None:
     return votes.most_common(1)[0][0] if votes else None
 
 
-def doubtful_marks(cells: Iterable[str]) -> set[str]:
+def doubtful_marks(cells: Sequence[str]) -> set[str]:
     """Of cells with no `evident_mark`: the marks among them, and "" if some are plain whole numbers."""
+    joined = "".join(cells)
+    if "." not in joined and "," not in joined:
+        return {""} if any(character.isdigit() for character in joined) else set()
     distinct = {_tidy(cell).lstrip("+-") for cell in set(cells)}
     return {
         "" if cell.isdigit() else cell[-4]

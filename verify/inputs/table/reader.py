@@ -51,7 +51,7 @@ def _contradicts(cell: str, stated: Any, *, is_formula: bool) -> bool:
         return False
     if not (is_number(cell) and is_number(str(stated))):
         are_words = isinstance(stated, str) and not (is_formula or is_number(cell) or is_number(stated))
-        return are_words and plain_label(cell).casefold() not in plain_label(stated).casefold()
+        return are_words and plain_label(cell).casefold() not in plain_label(str(stated)).casefold()
     slack = 0.0
     with suppress(InvalidOperation):
         printed = Decimal(cell.replace(",", ".")).as_tuple()
@@ -156,11 +156,12 @@ class Table:
             return "parameter"
         return role_of(self.labels(name)[1] if self.holds_text(name) else self.column(name))
 
-    def may_be_chance(self, name: str) -> bool:
+    def may_be_chance(self, name: str, *, may_be_sorted: bool) -> bool:
         """Whether a column that looks like a parameter could yet be a measurement with few values."""
         if self._setting(name):
             return False
-        return may_be_chance(self.labels(name)[1] if self.holds_text(name) else self.column(name))
+        values = self.labels(name)[1] if self.holds_text(name) else self.column(name)
+        return may_be_chance(values, may_be_sorted=may_be_sorted)
 
     def load(self, numbers: Iterable[str] = (), labels: Iterable[str] = ()) -> None:
         """Reads these columns in one pass over the file."""

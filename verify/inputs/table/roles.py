@@ -46,11 +46,13 @@ def role_of(values: np.ndarray) -> Role:
     return "parameter" if even or looped else "unclear"
 
 
-def may_be_chance(values: np.ndarray) -> bool:
-    """Whether the values come in no order and in unequal numbers, as those of a measurement would."""
+def may_be_chance(values: np.ndarray, *, may_be_sorted: bool) -> bool:
+    """Whether the values come in unequal numbers, as those of a measurement would, and in no order."""
     counts = np.unique_counts(values).counts
     runs = np.diff(np.flatnonzero(values[1:] != values[:-1]), prepend=-1)
-    return bool(len(runs) and np.ptp(counts) > 1 and runs.min() == 1 < runs.max())
+    # A loop that was stopped early gives two different numbers, but not three.
+    is_uneven = may_be_sorted and len(set(counts)) > 2
+    return bool(is_uneven or (len(runs) and np.ptp(counts) > 1 and runs.min() == 1 < runs.max()))
 
 
 def influences(

@@ -18,6 +18,8 @@ from .rows import Chunk, chunks
 from .sections import find_sections
 from .source import Part, check_size, column_name, sorted_labels
 
+# Among labels that are numbers, fewer lines than this were commented out by hand. More may be a label #2.
+_MANY_COMMENTED = 8
 _NAME_THE_ENCODING = (
     'the file is not UTF-8. Save it as UTF-8, or name its code page, as in encoding = "cp1253"'
 )
@@ -73,7 +75,7 @@ class TextSource:
             raise EcoverifyError(f"{self.path}: the table has no rows of numbers{but}.")
         # For a column that could be read either way. Semicolons are a sign of a locale where 1.234 is 1234.
         usual = evident_mark(cell for row in self._layout.sample for cell in row)
-        self._has_evident_mark, self._marked_rows = bool(usual), survey.marked_rows
+        self._has_evident_mark, self._survey = bool(usual), survey
         self._usual = usual or ("," if self._layout.delimiter == ";" else ".")
         lines = {tuple(section.header): section.header_line for section in reversed(self._sections)}
         known_positions = {header: _positions(file, line, header) for header, line in lines.items()}
@@ -90,10 +92,13 @@ class TextSource:
 
     def alternatives(self, names: Collection[str], claim: Claim) -> list[Alternative]:
         found = []
-        if self._marked_rows and claim.commented_out is None:
-            words = f"without the {self._marked_rows:,} rows that start like comments"
+        marked, commented = self._survey.marked_rows, self._survey.commented_rows
+        if claim.commented_out is None and (marked or commented >= _MANY_COMMENTED):
+            words = (
+                f"{'without' if marked else 'with'} the {marked or commented:,} rows that start like comments"
+            )
             cure = "Say commented_out = false if they are rows, or commented_out = true."
-            found.append(Alternative({"commented_out": True}, words, cure))
+            found.append(Alternative({"commented_out": bool(marked)}, words, cure))
         read = [column for name, column in self._numbers.items() if name in names]
         forms = [column.forms for column in read if column.forms and self._usual in column.forms]
         if forms and not any(column.mark for column in read):

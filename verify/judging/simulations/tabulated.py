@@ -5,7 +5,7 @@ from time import thread_time
 
 from ...measuring.assessment import Finding, assess
 from ...problem.formula import Formula
-from ...problem.groups import Group
+from ...problem.levels import Group
 from ...problem.prepare import Problem
 from ...result import Result
 from ...slips.mutants import judge_mutants

@@ -10,7 +10,7 @@ import numpy as np
 from ...claim import Alternative, Claim
 from ...errors import EcoverifyError
 from ...inputs.table.reader import UNUSED, Table
-from ...notation.tree import Call, Name, Node, Relation, children, with_children, within
+from ...notation.tree import Call, Name, Node, Power, Relation, children, names, with_children, within
 from ..definitions import is_statistic
 from ..scope import Scope
 
@@ -45,13 +45,23 @@ def as_column(claim: Claim, table: Table, name: str) -> Alternative:
     return Alternative(stating(claim, name, role), words, _either(name, role, UNUSED), against_pass=())
 
 
-def as_measured(claim: Claim, table: Table, guessed: Sequence[str]) -> Iterator[Alternative]:
+def as_exponential(relation: Relation, undeclared: Collection[str]) -> Iterator[Alternative]:
+    """For e^x in plain text, which has a meaning only because the table has a column e."""
+    powers = [part for part in within(relation) if isinstance(part, Power) and part.base == Name("e")]
+    if "e" in undeclared and any(names(power.exponent) for power in powers):
+        cure = f'Write exp() for the exponential, or say parameters = {{ e = "{MEASURED}" }} or "{ALL}".'
+        yield Alternative(None, 'The "e" was read as the column of that name.', cure, against_pass=())
+
+
+def as_measured(
+    claim: Claim, table: Table, guessed: Sequence[str], used: Collection[str]
+) -> Iterator[Alternative]:
     """For the columns that were taken for parameters. To sort draws by an outcome would refute any mean."""
-    for name in filter(table.may_be_chance, guessed):
-        words = f'if "{name}" was measured, and is no parameter'
-        yield Alternative(
-            stating(claim, name, MEASURED), words, _either(name, ALL, MEASURED), against_pass=()
-        )
+    for name in guessed:
+        if table.may_be_chance(name, may_be_sorted=name not in used):
+            keys = stating(claim, name, MEASURED) | {"independent": True}
+            words = f'if "{name}" was measured, and is no parameter'
+            yield Alternative(keys, words, _either(name, ALL, MEASURED), against_pass=())
 
 
 def as_runs(claim: Claim, table: Table, spare: Sequence[str]) -> Iterator[Alternative]:
@@ -84,10 +94,10 @@ def as_drawn(
         return
     bare = scope.measures(*_outside_statistics(relation, scope))
     settled = (*claim.parameters, claim.observable)
-    names = [
-        n for n in bare if n not in settled and Name(n) != relation.sides[0] and table.role(n) == "measured"
+    unlisted = [
+        n for n in bare if n not in settled and Name(n) != relation.sides[0] and table.role(n) != "parameter"
     ]
-    for name in [name for name in names if not np.iscomplexobj(table.column(name))][:_MOST_DRAWN]:
+    for name in [name for name in unlisted if not np.iscomplexobj(table.column(name))][:_MOST_DRAWN]:
         cure = _either(name, ALL, MEASURED)
         if not can_go_row_by_row(claim):
             words = f'"{name}" was averaged, and may be a parameter that differs in each row.'
