@@ -13,7 +13,8 @@ from ...slips.edits.neighbours import marked
 from ..guard import LimitReached, guarded
 from ..settings import Settings
 from .decision import decide
-from .outcome import Outcome, Sample, Setting
+from .outcome import Outcome, Sample, Setting, listed
+from .readings import in_another_reading
 from .repairing import repairs
 from .structure.patterns import links
 
@@ -26,7 +27,7 @@ _VERDICTS: dict[str, Verdict] = {"holds": "pass", "fails": "fail", "contradictor
 
 
 def judge_step(problem: StepProblem, settings: Settings) -> Result:
-    """A step passes if it holds under some reading, and fails only if it fails under all."""
+    """A step passes if it holds in a reading that its notation supports, and fails if it fails in all."""
     tried: list[tuple[StepReading, Setting, Outcome]] = []
     for reading in problem.readings:
         setting = Setting(
@@ -43,11 +44,15 @@ def judge_step(problem: StepProblem, settings: Settings) -> Result:
             outcome = _within_limits(decide, reading, reading.step, setting)
         except LimitReached as limit:
             outcome = Outcome("timeout", f"It ran out of {limit}.")
+        if tried and outcome.verdict == "holds":
+            first = problem.readings[0]
+            trees = [first.step, *first.premises], [reading.step, *reading.premises]
+            outcome = in_another_reading(outcome, *trees, set(reading.choices) - set(first.choices))
         if not (outcome.senseless and tried):
             tried.append((reading, setting, outcome))
         if outcome.verdict == "holds" or sum(o.verdict == "timeout" for *_, o in tried) == _MOST_TIMEOUTS:
             break
-    order = ("holds", "timeout", "undecided", "fails", "contradictory")
+    order = ("holds", "unsupported", "timeout", "crashed", "undecided", "fails", "vacuous", "contradictory")
     reading, setting, outcome = min(tried, key=lambda found: order.index(found[2].verdict))
     if outcome.verdict == "fails" and not reading.exhaustive:
         outcome = Outcome(
@@ -81,6 +86,8 @@ def _result(
         )
     if outcome.conditions:
         sentences.append(f"It needs: {'; '.join(outcome.conditions)}.")
+    if outcome.guesses:
+        sentences.append(f"It was guessed that {listed(outcome.guesses)}.")
     if outcome.verdict == "fails" and tried > 1:
         sentences.append(f"It holds under none of its {tried} readings.")
     points = tuple(_point(problem, sample, outcome) for sample in outcome.samples)
@@ -98,7 +105,7 @@ def _result(
         operator={"<": "<=", ">": ">="}.get(link.operators[0][0], "="),  # pyright: ignore[reportArgumentType]
         rtol=problem.rtol,
         atol=problem.atol,
-        choices=(*(choice.words for choice in reading.choices), *outcome.conditions),
+        choices=(*(choice.words for choice in reading.choices), *outcome.conditions, *outcome.guesses),
         points=points,
         counterexample=failure,
         suggestions=_suggestions(reading, link, setting) if failure else (),

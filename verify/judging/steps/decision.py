@@ -1,27 +1,29 @@
-"""From trials to a verdict. A step fails only if it fails however its notation is settled."""
+"""From trials to a verdict.
+
+A step fails only if it fails however its notation is settled. It holds only if it does so in a way that the
+document supports, at points where it could have failed.
+"""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import chain
 
 from ...notation.printing import to_text
 from ...notation.tree import (
-    Apply,
-    Derivative,
-    Integral,
     Law,
     Name,
-    Reduction,
     Relation,
-    integer,
 )
 from .arithmetic import matrices
 from .arithmetic.balls import BITS, Ball, NoValue, Trouble, Unknown, is_zero, precision
-from .arithmetic.laws import LAWS
-from .methods.comparing import Finding, compare
+from .arithmetic.laws import AMBIGUOUS
+from .confirmation import guesses, lack_of_support, taken_positive, vacuity, vanishes
+from .meanings import other_meanings
+from .methods.comparing import compare
 from .outcome import Budget, Options, Outcome, OutOfTime, Setting
 from .premises import Unmet, make_plan, relevant
-from .structure.patterns import is_call, links, mentioned, parts
+from .structure.patterns import SYMBOLS, links, mentioned, name_of
 from .structure.preparation import prepared
 from .structure.roles import Roles
 from .structure.rules import Plan
@@ -31,24 +33,37 @@ from .world import World
 from .world.cells import MET
 from .world.symbols import SOLVABLE
 
-_SEVERITY = ("holds", "timeout", "undecided", "contradictory", "fails")
-_SIZES = ("n", "N", "S", "M", "K", "k", "m", "p", "d")
-_COVARIANCES = ("Sigma",)
+_SEVERITY = ("holds", "unsupported", "vacuous", "timeout", "undecided", "crashed", "contradictory", "fails")
 
 
 def decide(step: Relation, premises: Sequence[Relation] = (), setting: Setting | None = None) -> Outcome:
     """Whether `step` holds wherever `premises` do. A chain holds if all its links do. Never raises."""
     setting = setting or Setting()
     budget = Budget(setting.seconds, setting.work)
+    each_link, named = links(step), _named_by(step, premises, setting)
     outcomes = [
-        replace(decide_link(link, premises, setting, budget)[0], link=at, work=budget.work)
-        for at, link in enumerate(links(step))
+        replace(decide_link(each_link[at], premises, setting, budget)[0], link=at, work=budget.work)
+        for at in range(bool(named), len(each_link))
     ]
     worst = max(outcomes, key=lambda outcome: _SEVERITY.index(outcome.verdict))
-    if worst.verdict != "holds" or len(outcomes) == 1:
+    if worst.verdict != "holds" or len(each_link) == 1:
         return worst
-    conditions = tuple(dict.fromkeys(c for outcome in outcomes for c in outcome.conditions))
-    return replace(worst, conditions=conditions, used=tuple(sorted({at for o in outcomes for at in o.used})))
+    defining = [f"the first link defines {named}"] if named else []
+    return replace(
+        worst,
+        conditions=tuple(dict.fromkeys([*defining, *(each for o in outcomes for each in o.conditions)])),
+        guesses=tuple(dict.fromkeys(each for outcome in outcomes for each in outcome.guesses)),
+        used=tuple(sorted({at for outcome in outcomes for at in outcome.used})),
+    )
+
+
+def _named_by(step: Relation, premises: Sequence[Relation], setting: Setting) -> str:
+    """The symbol at the head of a chain, if nothing else mentions it, so that the first link defines it."""
+    head, *rest = step.sides
+    if len(rest) < 2 or step.operators[0] != "=" or type(head) not in SYMBOLS:
+        return ""
+    known = {*mentioned(*rest, *premises), *(axis.name for axis in setting.axes)}
+    return "" if name_of(head) in known else name_of(head)
 
 
 def decide_link(
@@ -79,7 +94,7 @@ def decide_link(
             f"It cannot be evaluated: {error if isinstance(error, Unknown) else 'it is nested too deeply'}.",
         ), None
     except Exception as error:
-        return Outcome("undecided", f"The check crashed: {type(error).__name__}: {error}"), None
+        return Outcome("crashed", f"The check crashed: {type(error).__name__}: {error}"), None
 
 
 class _Decision:
@@ -119,25 +134,29 @@ class _Decision:
                 break
             self.without.add(max(first.blamed, key=lambda at: (first.blamed[at], at)))
             first = self._trial(Options())
-        trials = [first]
-        for trial in self._alternatives(first):
-            if trial is not first:
-                trials.append(trial)
+        first, conventions = self._by_convention(first)
+        trials, unconfirmed = [], []
+        for trial in self._alternatives(first, conventions):
+            trial.probe()
             if trial.holds and (not self.setting.lenient or self.step.operators[0][0] in "<>"):
                 trial.search()
-            if trial.holds and (other := self._on_other_branches(trial)):
-                trials[-1] = other
-            elif trial.holds:
-                return self._held(trial)
+            trials.append((trial.holds and self._on_other_branches(trial)) or trial)
+            if trials[-1].holds:
+                unconfirmed.append(self._held(trial))
+                if unconfirmed[-1].verdict == "holds":
+                    return unconfirmed[-1]
+        if unconfirmed:
+            return unconfirmed[0]
         failed = [trial for trial in trials if trial.failed]
         if not failed:
             return self._without_points(trials[0])
         doubts = [next(trial.doubts(), "") for trial in failed]
         if all(doubts):
-            return self._annotated(Outcome("undecided", f"The sides differ, but {doubts[0]}."), failed[0])
-        return self._failed(
-            failed[doubts.index("")], any(map(_is_telling, (f for t in trials for f in t.held)))
-        )
+            outcome = Outcome("undecided", f"The sides differ, but {doubts[0]}.", differs=True)
+            return self._annotated(outcome, failed[0])
+        # Sides that agree only where a common factor vanishes do not hold in part.
+        partly = not all(vanishes(finding) for trial in trials for finding in trial.held)
+        return self._failed(failed[doubts.index("")], partly)
 
     def _on_other_branches(self, trial: Trial) -> Trial | None:
         """Where some symbol of a premise must be negative, it could be any of them."""
@@ -170,13 +189,32 @@ class _Decision:
                 continue
         return found
 
-    def _alternatives(self, first: Trial) -> Iterator[Trial]:
+    def _by_convention(self, first: Trial) -> tuple[Trial, bool]:
+        """The trial in the convention that the premises show for their laws, and whether that is left open.
+
+        A premise such as E[X] = k theta is an identity in the right convention, and a constraint in another.
+        """
+
+        def demands(plan: Plan) -> int:
+            return len(plan.rules) + len(plan.constraints) + len(plan.skipped)
+
+        if not any(type(part) is Law and part.name in AMBIGUOUS for part in self.roles.parts):
+            return first, False
+        try:
+            other = make_plan(self.roles, Options(convention=1), self.budget, self.without)
+        except Unmet:
+            return first, False
+        if demands(other) < demands(first.plan):
+            return Trial(other, self.step).run(), False
+        return first, demands(other) == demands(first.plan)
+
+    def _alternatives(self, first: Trial, conventions: bool) -> Iterator[Trial]:
         yield first
-        for options, roles in self._choices(first):
-            try:
-                yield self._trial(options, roles)
-            except Unmet:
-                continue
+        others = [(Options(convention=1), self.roles)] if conventions else []
+        for options, roles in chain(others, other_meanings(first, self.setting, self.budget)):
+            with suppress(Unmet):
+                convention = options.convention or first.plan.options.convention
+                yield self._trial(replace(options, convention=convention), roles)
         if first.failed:
             yield from self._after_dividing(first)
 
@@ -204,112 +242,33 @@ class _Decision:
                     needed.add(name)
         return needed
 
-    def _choices(self, first: Trial) -> Iterator[tuple[Options, Roles | None]]:
-        """The other things that the author may have meant."""
-        roles, plan, found = self.roles, first.plan, self.roles.parts
-        if any(type(p) is Integral and p.upper is None for p in found) and (
-            not first.failed or first.failed[0].world.doubts
-        ):
-            yield Options(whole_line=True), None
-        if any(type(p) is Law and len(LAWS.get(p.name, (0, {}))[1]) > 1 for p in found):
-            yield Options(convention=1), None
-        unsized = any(
-            type(p) is Reduction and p.upper is None and not roles.range_of(p.variable) for p in found
-        )
-        unsized |= any(type(size) is tuple for shape in roles.shapes.of.values() for size in shape) or any(
-            is_call(p, "identity") and not p.arguments for p in found
-        )
-        free = plan.free(self.step)
-        for name in (
-            [n for n in _SIZES if n in free and n not in roles.indices and (n, 0) not in roles.shapes.of][:2]
-            if unsized
-            else ()
-        ):
-            sized = Roles(roles.trees, self.setting)
-            sized.whole.add(name)
-            sized.counts.add(name)
-            yield Options((f"{name} is the number of terms or rows",), size=name), sized
-        square = [
-            name for (name, _), (rows, columns) in roles.shapes.of.items() if rows == columns and name in free
-        ]
-        square = [name for name in square if self.setting.lenient or name.partition("_")[0] in _COVARIANCES]
-        if square:
-            yield (
-                Options(
-                    (f"{' and '.join(square)} {'are' if square[1:] else 'is'} symmetric",),
-                    symmetric=frozenset(square),
-                ),
-                None,
-            )
-        if not first.failed:
-            return
-        if roles.variables and any(
-            rule.symbol[0] not in roles.variables and not rule.unknown for rule in plan.rules
-        ):
-            yield Options(dependents_first=True), None
-        yield from self._with_constants(first)
-
-    def _with_constants(self, first: Trial) -> Iterator[tuple[Options, Roles]]:
-        """A solution of a differential equation may name its starting value, or a constant of its own."""
-        solved = {rule.symbol[0]: rule.parameters[0] for rule in first.plan.rules if rule.order}
-        new = [
-            name
-            for name in mentioned(self.step)
-            if name not in mentioned(*self.premises) and name not in self.roles.variables
-        ]
-        starts = [
-            Relation((Name(f"{name}_0"), Apply(name, (integer(0),))), ("=",))
-            for name in solved
-            if f"{name}_0" in new
-        ]
-        if starts:
-            yield Options(tuple(map(to_text, starts))), Roles([*self.roles.trees, *starts], self.setting)
-        elif (
-            len(new) == 1
-            and len(set(solved.values())) == 1
-            and self.step.operators == ("=",)
-            and solved.keys() & set(self.roles.through_definitions(self.step))
-        ):
-            steady = Relation((Derivative(Name(new[0]), Name(*set(solved.values()))), integer(0)), ("=",))
-            options = Options(
-                (f"{new[0]} is a suitable constant",), solve_for=((len(self.premises), new[0]),)
-            )
-            yield options, Roles([steady, *self.premises, self.step], self.setting)
-
     def _annotated(self, outcome: Outcome, trial: Trial) -> Outcome:
         worlds = [finding.world for finding in (*trial.held, *trial.failed)]
-        used = {at for world in worlds for at in world.used}
-        reach = trial.plan.reach(trial.step)
-        used.update(
-            at
-            for d in (*trial.plan.constraints, *trial.plan.filters)
-            if reach & trial.plan.reach(d.relation)
-            for at in d.premises
-        )
         dummies = trial.plan.dummies.difference(mentioned(trial.step))
         left, right = (set(trial.plan.free(side)) - dummies for side in trial.step.sides)
         self.decisive = trial
         return replace(
             outcome,
-            used=tuple(self.positions[at] for at in sorted(used) if at < len(self.positions)),
+            used=tuple(self.positions[at] for at in trial.used() if at < len(self.positions)),
             skipped=tuple(
                 self.positions[at] for at in sorted(trial.plan.skipped) if at < len(self.positions)
             ),
             opaque=tuple({node: None for world in worlds for node in world.opaque}),
+            shapeless=bool(trial.plan.roles.shapes.clashes),
             one_sided=tuple(sorted(name.strip() for name in left ^ right)),
         )
 
     def _held(self, trial: Trial) -> Outcome:
-        conditions = [*self.words, *trial.conditions()]
-        if not self.setting.lenient:
-            conditions += [f"{name} > 0" for name in dict.fromkeys(trial.needs_positive())]
-            constants = [
-                name
-                for name in _averaged_names(trial.step)
-                if name not in self.roles.random | self.roles.whole and not trial.plan.is_ruled(name)
-            ]
-            if constants:
-                conditions.append(f"{', '.join(constants)} {'are' if constants[1:] else 'is'} not random")
+        if cause := vacuity(trial):
+            reason = f"The sides agree, but that confirms nothing: {cause}."
+            return self._annotated(Outcome("vacuous", reason), trial)
+        if trial.untried:
+            return self._annotated(
+                Outcome("vacuous", f"It held where it was tried, but {trial.untried}."), trial
+            )
+        positive = taken_positive(trial)
+        if cause := lack_of_support(trial, positive):
+            return self._annotated(Outcome("unsupported", f"It holds only if {cause}."), trial)
         count = len(trial.held)
         where = f"at {count} points" if count > 1 else "as numbers"
         verb = "The sides agree" if trial.step.operators == ("=",) and not trial.method else "It holds"
@@ -317,12 +276,18 @@ class _Decision:
             ", and a search found no worse one" if trial.step.operators[0][0] in "<>" and count > 1 else ""
         )
         outcome = self._annotated(
-            Outcome("holds", f"{verb} {where}{searched}.", conditions=tuple(conditions)), trial
+            Outcome(
+                "holds",
+                f"{verb} {where}{searched}.",
+                conditions=(*self.words, *trial.conditions()),
+                guesses=tuple(guesses(trial, positive)),
+            ),
+            trial,
         )
         samples = (
             () if self.setting.lenient else tuple(sample_of(finding, trial.step) for finding in trial.held)
         )
-        return replace(outcome, samples=samples, vanishes=not any(map(_is_telling, trial.held)))
+        return replace(outcome, samples=samples, vanishes=all(map(vanishes, trial.held)))
 
     def _failed(self, trial: Trial, partly: bool) -> Outcome:
         finding = trial.simplest_failure()
@@ -337,10 +302,14 @@ class _Decision:
             reason = finding.note
         samples = (sample_of(finding, trial.step),)
         partly = partly or any(f.near for f in trial.failed)
-        return self._annotated(Outcome("fails", reason, point, sides, samples, partly=partly), trial)
+        return self._annotated(
+            Outcome("fails", reason, point, sides, samples, partly=partly, differs=True), trial
+        )
 
     def _without_points(self, trial: Trial) -> Outcome:
-        if trial.unknown:
+        if trial.untried:
+            reason = f"There is no verdict, because {trial.untried}."
+        elif trial.unknown:
             reason = f"It cannot be evaluated: {trial.unknown}."
         elif trial.trouble:
             reason = f"There is no verdict, because {trial.trouble.most_common(1)[0][0]}."
@@ -381,12 +350,3 @@ def _whole_matrices(decision: _Decision) -> frozenset[str]:
     """Without those that always have an index here: x_i may be an entry of x, not one of many vectors."""
     bare = {part.name for part in decision.roles.parts if type(part) is Name}
     return decision.setting.matrices & {*bare, ""}
-
-
-def _is_telling(held: Finding) -> bool:
-    """Sides that agree only where a common factor vanishes do not hold in part."""
-    return not all(is_zero(x) for side in (held.left, held.right) for x in matrices.entries(side))
-
-
-def _averaged_names(step: Relation) -> list[str]:
-    return mentioned(*(part.arguments[0] for part in parts(step) if is_call(part, "mean", "var", "cov")))

@@ -88,7 +88,8 @@ class Definer:
         if any(
             self._varies_elsewhere(name, link)
             for name in self._free_indices(link)
-            if name not in (*variables, *parameters)
+            # The k of z_{k-1/2} is part of a name, so the equation is about one k.
+            if name not in (*variables, *parameters, *name_of(target).split("_")[1:])
         ):
             return None
         offsets = [

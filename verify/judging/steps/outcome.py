@@ -1,6 +1,6 @@
 """What the engine is told beside the equations, what it may spend, and what it answers."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from math import inf
 from time import thread_time
@@ -9,12 +9,25 @@ from typing import Any, Literal
 from ...notation.tree import Node
 from ...problem.space import Axis
 
+# What a document may say of a symbol. "real" is of either sign, and a "parameter" is never fitted.
+# "rate", "scale" and "deviation" say what the last argument of a law is.
+Trait = Literal[
+    "random", "constant", "real", "positive", "independent", "correlated", "symmetric", "asymmetric",
+    "parameter", "rate", "scale", "deviation",
+]  # fmt: skip
+# unsupported: it holds, but only in a reading that the document does not support.
+# vacuous: the sides agree, but the same check would have passed a wrong step.
+Verdict = Literal[
+    "holds", "unsupported", "vacuous", "fails", "undecided", "contradictory", "timeout", "crashed", "cut off"
+]
+
 
 @dataclass(frozen=True, kw_only=True)
 class Setting:
     """lenient: for a manuscript. Premises are taken in order, and one that cannot be used is skipped. Fewer
         points are tried, and unstated conventions are too.
     matrices: the names that are known to be matrices or vectors.
+    traits: what the document says of its symbols, which overrules every guess.
     axes, guesses, functions: a claim's `parameters`, `unknowns` and `functions`.
     seconds: of processor time.
     work: a limit in nodes evaluated, which ends a check at the same point on every machine.
@@ -22,6 +35,7 @@ class Setting:
 
     lenient: bool = False
     matrices: frozenset[str] = frozenset()
+    traits: frozenset[tuple[Trait, str]] = frozenset()
     axes: tuple[Axis, ...] = ()
     guesses: Mapping[str, Node] = field(default_factory=dict)
     functions: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
@@ -30,6 +44,9 @@ class Setting:
     seed: int = 0
     seconds: float = 20.0
     work: float = inf
+
+    def said(self, trait: Trait) -> set[str]:
+        return {name for own, name in self.traits if own == trait}
 
 
 @dataclass(frozen=True)
@@ -46,44 +63,66 @@ class Outcome:
     """point, sides: a counterexample and both sides there, as text.
     samples: the counterexample, or else the points where it held, unless the setting is lenient.
     conditions: what the step needed in order to hold, as clauses.
+    guesses: what it was taken to mean where the document is silent, as clauses.
     used, skipped: positions among the premises.
     opaque: the parts that could not be evaluated, and were taken as unknown quantities.
     partly: it fails, but holds in part of the domain, or to leading order.
     one_sided: the free symbols that only one side depends on.
     senseless: the shapes of its matrices never fit, so this is not what the author meant.
+    differs: the sides differ, whether or not that is enough for it to fail.
+    shapeless: no choice of matrices and vectors made its shapes fit.
     vanishes: it holds only in that both sides are zero.
     link: the position of the relation that decided a chain.
     work: the nodes that were evaluated.
     """
 
-    verdict: Literal["holds", "fails", "undecided", "contradictory", "timeout", "crashed", "cut off"]
+    verdict: Verdict
     reason: str
     point: Mapping[str, str] = field(default_factory=dict)
     sides: tuple[str, ...] = ()
     samples: tuple[Sample, ...] = ()
     conditions: tuple[str, ...] = ()
+    guesses: tuple[str, ...] = ()
     used: tuple[int, ...] = ()
     skipped: tuple[int, ...] = ()
     opaque: tuple[Node, ...] = ()
     partly: bool = False
     one_sided: tuple[str, ...] = ()
     senseless: bool = False
+    differs: bool = False
+    shapeless: bool = False
     vanishes: bool = False
     link: int = 0
     work: int = field(default=0, compare=False)
 
+    @property
+    def fits(self) -> bool:
+        """Whether it holds in some plausible reading. That rules out a slip, and confirms nothing."""
+        return self.verdict in ("holds", "unsupported")
+
 
 @dataclass(frozen=True)
 class Options:
-    """One way to settle what the notation leaves open. `words` say how it differs from the usual way."""
+    """One way to settle what the notation leaves open. `words` say how it differs from the usual way.
+
+    Unless it is `supported`, a step that holds in this way is not confirmed.
+    """
 
     words: tuple[str, ...] = ()
+    supported: bool = True
     size: str | None = None
     symmetric: frozenset[str] = frozenset()
     convention: int = 0
     whole_line: bool = False
+    counts_down: bool = False
     dependents_first: bool = False
     solve_for: tuple[tuple[int, str], ...] = ()
+
+
+def listed(words: Iterable[str]) -> str:
+    """As in "a, b and c", each once."""
+    *others, last = dict.fromkeys(words) or [""]
+    return " and ".join(filter(None, (", ".join(others), last)))
 
 
 class OutOfTime(BaseException):

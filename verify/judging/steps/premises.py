@@ -5,7 +5,19 @@ from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 
-from ...notation.tree import Apply, Derivative, Indexed, Law, Name, Node, Product, Relation, children
+from ...notation.tree import (
+    Apply,
+    Call,
+    Derivative,
+    Indexed,
+    Law,
+    Name,
+    Node,
+    Power,
+    Product,
+    Relation,
+    children,
+)
 from .arithmetic.balls import NoValue, Trouble, Unknown, acb, is_zero
 from .arithmetic.laws import LAWS
 from .definitions import Definer
@@ -17,6 +29,7 @@ from .structure.patterns import (
     difference,
     differentiated,
     free_parts,
+    is_asymptotic,
     is_call,
     links,
     mentioned,
@@ -106,6 +119,8 @@ class _Planner(Definer):
             self._equation(Relation((left, Product(((1, constant), (1, right)))), ("=",)), position)
         elif operator in ("=", "~") and not is_call(right, "range", "set"):
             self._equation(link, position)
+        elif operator == "->" and is_asymptotic(self.roles.trees[0]):
+            pass
         elif operator in ("->", "sim", "iid", "subset"):
             self.plan = replace(self.plan, doubts=(*self.plan.doubts, f"premise {position + 1} was not used"))
         elif not is_call(right, "reals", "complexes"):
@@ -122,7 +137,9 @@ class _Planner(Definer):
 
     def _law(self, left: Node, law: Law, link: Relation, origin: frozenset[int]) -> None:
         rule = self._pattern(left, law, link, origin)
-        if (
+        if rule and rule.symbol[0] in self.roles.correlated:
+            self._moments(left, law, min(origin))
+        elif (
             rule
             and LAWS.get(law.name, (0,))[0] == len(law.parameters)
             and self._is_open(rule)
@@ -133,6 +150,14 @@ class _Planner(Definer):
             self.plan = replace(
                 self.plan, doubts=(*self.plan.doubts, f"the law in premise {min(origin) + 1} was not used")
             )
+
+    def _moments(self, variable: Node, law: Law, position: int) -> None:
+        """Laws do not say how correlated variables go together, so only a mean and a variance are kept."""
+        plain = law.name == "normal" and not self.roles.setting.said("deviation") & set(mentioned(law))
+        for kind, value in zip(("mean", "var"), law.parameters if plain else (), strict=False):
+            self._equation(Relation((Call(kind, (variable,)), value), ("=",)), position)
+        doubt = f"the joint law of {name_of(variable)} and what it is correlated with is not stated"
+        self.plan = replace(self.plan, doubts=(*self.plan.doubts, doubt))
 
     def _equation(self, link: Relation, position: int) -> None:
         origin = frozenset({position})
@@ -280,7 +305,7 @@ class _Planner(Definer):
         rounds = [
             (rule, signed)
             for group in (natural, candidates[: 3 if self.lenient else 5])
-            for signed in (False, True)
+            for signed in ((True,) if self._is_two_valued(written) else (False, True))
             for rule in group
         ]
         for rule, signed in dict.fromkeys(rounds):
@@ -300,6 +325,14 @@ class _Planner(Definer):
                 )
                 return True
         return False
+
+    def _is_two_valued(self, link: Relation) -> bool:
+        """Whether it is like s^2 = 1 for a spin. No one who means only s = 1 writes that, but to solve it."""
+        square, value = sorted(link.sides, key=lambda side: not mentioned(side))
+        base = (
+            square.base if type(square) is Power else square.arguments[0] if is_call(square, "abs") else None
+        )
+        return type(base) in SYMBOLS and not mentioned(value) and base not in self.roles.trees[0].sides
 
     def _has_solutions(self, plan: Plan, demand: Demand, tries: int) -> bool:
         for world in self._worlds(plan, tries):

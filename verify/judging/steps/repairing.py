@@ -6,15 +6,31 @@ from itertools import combinations
 from typing import Any
 
 from ...notation.printing import to_text
-from ...notation.tree import Node, Product, Relation, children, integer, names, replaced
+from ...notation.tree import (
+    Call,
+    Integral,
+    Name,
+    Node,
+    Number,
+    Power,
+    Product,
+    Reduction,
+    Relation,
+    Sum,
+    children,
+    integer,
+    names,
+    replaced,
+)
 from ...slips.edits import moves
 from ...slips.edits.moves import Move, Site
 from ...slips.edits.neighbours import Edit, alterations, cost_of, realised
 from ...slips.edits.omissions import gaps
 from .arithmetic.balls import BITS, NoValue, Trouble, Unknown, precision
+from .confirmation import is_idle
 from .decision import decide_link
 from .outcome import Budget, OutOfTime, Setting
-from .structure.patterns import BINDERS, is_call, links, mentioned, parts
+from .structure.patterns import BINDERS, constant_value, is_call, is_infinite, links, mentioned, parts
 from .structure.preparation import prepared
 from .trial import Trial
 from .world import Env, World
@@ -55,9 +71,14 @@ def repairs(
             if budget.work > last or len(found) == most or (found and cost > found[0][0] + _ALTERNATIVE):
                 break
             edited = replaced(step, move.site.path, move.node)
-            if not screen.passes(edited) or any(edited == edit.relation for _, edit in found):
+            if (
+                _is_absurd(step, edited)
+                or not screen.passes(edited)
+                or any(edited == edit.relation for _, edit in found)
+            ):
                 continue
-            if decide_link(edited, premises, setting, budget)[0].verdict == "holds":
+            outcome, mended = decide_link(edited, premises, setting, budget)
+            if outcome.fits and mended and not _is_accidental(mended, move):
                 # An edit that only reorders factors changes nothing for numbers, so `realised` drops it.
                 change = move.wording.format(*map(to_text, move.quoted))
                 edits = realised(step, [move]) or [
@@ -65,6 +86,33 @@ def repairs(
                 ]
                 found.append((cost, edits[0]))
     return [edit for _, edit in found]
+
+
+def _is_accidental(mended: Trial, move: Move) -> bool:
+    """Whether the edited part makes no difference, as when it multiplies a zero."""
+    written = mentioned(move.node) and any(part is move.node for part in parts(mended.step))
+    if not written or mended.method or integer(0) in mended.step.sides:
+        return False
+    with precision(BITS):
+        return is_idle(mended, move.node)
+
+
+def _is_absurd(step: Relation, edited: Relation) -> bool:
+    """Whether the edit writes what no author would."""
+    return sum(map(_says_nothing, parts(edited))) > sum(map(_says_nothing, parts(step)))
+
+
+def _says_nothing(node: Node) -> bool:
+    match node:
+        case Product(((1, Number() as above), (-1, below))):
+            return above == below
+        case Integral(_, _, lower, upper):
+            return lower is not None and lower == upper
+        case Reduction(_, _, _, lower, Sum(((-1, upper),))):
+            return lower is not None and (constant_value(lower) or 0) >= 0 and not is_infinite(upper)
+        case Call("transpose", (Power(Name(), Number()),)):
+            return True
+    return False
 
 
 def _candidates(step: Relation, trial: Trial) -> Iterator[tuple[float, Move]]:

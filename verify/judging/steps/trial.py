@@ -2,14 +2,15 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import islice, product
 
 from ...notation.printing import to_text
 from ...notation.tree import Apply, At, Derivative, Integral, Limit, Relation
-from .arithmetic.balls import FINITE, NoValue, Trouble, Unknown, precision
-from .methods import approximations, narrow, orders
-from .methods.comparing import Finding, compare
+from .arithmetic.balls import FINITE, NoValue, Trouble, Unknown, precision, shown
+from .methods import approximations, narrow, orders, probes
+from .methods.comparing import APART, Finding, compare
 from .structure.patterns import is_call, mentioned, parts
 from .structure.rules import Plan
 from .world import World
@@ -19,11 +20,19 @@ from .world.symbols import SOLVABLE
 # Work, in nodes evaluated, after which no more points are tried than a verdict needs.
 _ENOUGH = {True: 12_000, False: 50_000}
 _LEAST_POINTS = 2
+_MOST_COMBINATIONS = 32
+# Digits, in bits, with which sides that seem equal are compared again.
+_FINEST = 4096
+# Extreme points are tried until they have taken this much work.
+_EXTREME_WORK = 20_000
 
 
 @dataclass
 class Trial:
-    """`held` and `failed` are the findings, and `lacking` counts the points that did not count, by cause."""
+    """`held` and `failed` are the findings, and `lacking` counts the points that did not count, by cause.
+
+    `outside` are the worlds in which the step has no value. `untried` names what could not be reached.
+    """
 
     plan: Plan
     step: Relation
@@ -32,6 +41,8 @@ class Trial:
     lacking: Counter[str] = field(default_factory=Counter)
     trouble: Counter[str] = field(default_factory=Counter)
     blamed: Counter[int] = field(default_factory=Counter)
+    outside: list[World] = field(default_factory=list)
+    untried: str = ""
     unknown: str = ""
     cost: int = 0
 
@@ -67,26 +78,41 @@ class Trial:
             is_call(p, "pm") for p in self.plan.roles.parts
         )
 
-    def judge(self, world: World) -> Finding:
+    def judge(self, world: World, step: Relation | None = None) -> Finding:
+        """Judges the step in one world, or another `step` in just the same way."""
+        step = step or self.step
         if self.method:
-            finding = self.method(world, self.step)
+            finding = self.method(world, step)
         else:
-            finding = compare(world, self.step, {})
+            finding = compare(world, step, {})
             if not finding.holds and self.either_sign:
-                world.chosen_sign = {
-                    id(part): -world.sign for part in parts(self.step) if is_call(part, "pm")
-                }
-                finding = other if (other := compare(world, self.step, {})).holds else finding
-            if not finding.holds and self.lenient and self.step.operators == ("=",):
-                rounded = approximations.to_written_digits(world, self.step, finding)
+                world.chosen_sign = {id(part): -world.sign for part in parts(step) if is_call(part, "pm")}
+                finding = other if (other := compare(world, step, {})).holds else finding
+            if not finding.holds and self.lenient and step.operators == ("=",):
+                rounded = approximations.to_written_digits(world, step, finding)
                 finding = rounded if rounded and rounded.holds else finding
         return replace(finding, world=world)
+
+    def _judge_finely(self, world: World) -> Finding:
+        try:
+            return self.judge(world.settle())
+        except NoValue as error:
+            if str(error) != APART:
+                raise
+        try:
+            with precision(_FINEST):
+                return self.judge(World(self.plan, world.number, pinned=world.pinned).settle())
+        except NoValue as error:
+            if str(error) == APART:
+                self.untried = "the sides agree in every digit computed at some points, so they may be equal"
+            raise
 
     def look(self, world: World) -> Finding | None:
         before = self.plan.budget.work
         try:
-            finding = self.judge(world.settle())
+            finding = self._judge_finely(world)
         except NoValue as error:
+            self.outside.append(world)
             self.lacking[str(error)] += 1
             self.blamed.update(world.blamed)
             return None
@@ -117,9 +143,16 @@ class Trial:
         start = budget.work
         for number in range(max(40 if self.lenient else 300, len(listed))):
             self.look(World(self.plan, number, pinned=listed[number % len(listed)]))
+            if self.held:
+                wanted = max(wanted, min(self.held[-1].world.combinations, _MOST_COMBINATIONS))
             spent = (budget.work - start) / _ENOUGH[self.lenient]
-            if self.unknown or (
-                self.failed and (self.held or len(self.failed) >= 5 or spent > 0.5 or self._is_one_point())
+            if (
+                self.unknown
+                or self.untried
+                or (
+                    self.failed
+                    and (self.held or len(self.failed) >= 5 or spent > 0.5 or self._is_one_point())
+                )
             ):
                 break
             if number + 1 >= len(listed) and len(self.held) >= (
@@ -136,6 +169,36 @@ class Trial:
 
     def _worlds_differ(self) -> bool:
         return bool(self.held or self.failed or mentioned(self.step) or self.plan.rules or self.plan.filters)
+
+    def probe(self) -> None:
+        """After random points have held: the kinds of point that none of them was."""
+        if not self.holds:
+            return
+        first = self.held[0].world
+
+        def look_at(pins: probes.Pins) -> bool:
+            """Whether the point could be judged. What it lacks is no condition of the step."""
+            lacking, trouble = self.lacking.copy(), self.trouble.copy()
+            self.look(World(self.plan, first.number, pinned={**first.pinned, **pins}))
+            judged, self.lacking, self.trouble = self.trouble == trouble, lacking, trouble
+            return judged
+
+        for pins in probes.coincidences([finding.world for finding in self.held]):
+            look_at(pins)
+        if self.method:
+            return
+        for points in probes.other_sides([*(finding.world for finding in self.held), *self.outside]):
+            if not self.failed and not any(map(look_at, points)):
+                ((key, value),) = points[0].items()
+                self.untried = f"it could not be evaluated at {key[0]} = {shown(value)} or near it"
+        kinked = any(is_call(part, *narrow.KINKS) for part in self.plan.roles.parts)
+        last = self.plan.budget.work + _EXTREME_WORK
+        for pins in probes.extremes(first, self.step) if kinked or self.step.operators[0] != "=" else ():
+            if self.failed or self.plan.budget.work > last:
+                break
+            with suppress(NoValue, Trouble, Unknown):
+                found = self.judge(World(self.plan, first.number, pinned={**first.pinned, **pins}).settle())
+                self.failed += [] if found.holds else [found]
 
     def search(self) -> None:
         """After random points have held: more digits, and the worst point."""
@@ -205,41 +268,20 @@ class Trial:
                 ):
                     yield f"a premise about {min(about).strip()} could be imposed only at one point"
 
+    def used(self) -> list[int]:
+        """The positions of the premises that the findings rest on."""
+        plan, reach = self.plan, self.plan.reach(self.step)
+        demands = (d for d in (*plan.constraints, *plan.filters) if reach & plan.reach(d.relation))
+        worlds = (finding.world for finding in (*self.held, *self.failed))
+        return sorted(
+            {at for each in (*(w.used for w in worlds), *(d.premises for d in demands)) for at in each}
+        )
+
     def conditions(self) -> list[str]:
         found = [finding.note for finding in self.held if finding.note]
+        found += [str(finding.path) for finding in self.held if finding.path and finding.path.is_stated]
         found += [note for finding in self.held for note in finding.world.notes]
         found += [cause for cause in self.lacking if cause not in (MET, SOLVABLE, FINITE)]
         if self.either_sign:
             found.append("the right sign of ± is taken")
-        return list(dict.fromkeys([*self.plan.options.words, *found]))
-
-    def needs_positive(self) -> list[str]:
-        """The symbols, positive by default, for which the step fails when they are negative."""
-        world, roles = self.held[0].world, self.plan.roles
-        if self.method or self.cost > 20_000:
-            return []
-        scalars = [
-            k
-            for k in world.cells
-            if not k[1]
-            and not k[2]
-            and k[0] not in roles.whole | roles.bounds.keys() | roles.choices.keys()
-            and k[0][0] != "·"
-        ]
-        solved = [
-            rule.symbol[0]
-            for rule in self.plan.rules
-            if rule.unknown and rule.symbol[0] not in self.plan.signed
-        ]
-        trials = [
-            (key[0], World(self.plan, world.number, pinned={**world.pinned, key: -world.cells[key]}))
-            for key in scalars[: 8 if self.cost < 2000 else 2]
-        ]
-        trials += [(name, World(replace(self.plan, signed=self.plan.signed | {name}), 0)) for name in solved]
-        found = []
-        for name, other in trials:
-            try:
-                found += [name] * (not self.judge(other.settle()).holds)
-            except (NoValue, Trouble, Unknown):
-                continue
-        return found
+        return list(dict.fromkeys(found))

@@ -16,6 +16,7 @@ Ball = Any
 
 BITS = 256
 ZERO, ONE, INFINITY, MINUS_INFINITY = acb(0), acb(1), acb(arb("inf")), acb(arb("-inf"))
+UNDEFINED = acb(arb("nan"))
 REAL, FINITE = "both sides are real", "both sides have a value"
 
 
@@ -97,6 +98,8 @@ def sign(x: Ball) -> int:
 
 
 def shown(x: Ball, digits: int = 6) -> str:
+    if x is UNDEFINED:
+        return "not real"
     if x is INFINITY or x is MINUS_INFINITY:
         return "infinite" if x is INFINITY else "minus infinity"
     parts = [0 if part.contains(0) else _to_mpmath(part) for part in (x.real, x.imag)]

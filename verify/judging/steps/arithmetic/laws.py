@@ -172,12 +172,29 @@ def _geometric(p: Ball, first: Ball) -> Distribution:
     return Distribution(lambda k: p * (1 - p) ** (k - first), (first, INFINITY), discrete=True)
 
 
+# The laws whose conventions are all common, so that each is tried where nothing says which is meant.
+AMBIGUOUS = ("gamma", "geometric")
+# The convention of a law that follows from what its last argument is said to be.
+SAID = {
+    "normal": {"deviation": 1},
+    "exponential": {"rate": 0, "scale": 1},
+    "gamma": {"rate": 0, "scale": 1},
+}
 # For each law, how many parameters it takes, and its conventions: the usual one first.
 LAWS: dict[str, tuple[int, dict[str, Callable[..., Distribution]]]] = {
-    "normal": (2, {"": _normal}),
+    "normal": (
+        2,
+        {"": _normal, "the normal law is given by its deviation": lambda mean, s: _normal(mean, s * s)},
+    ),
     "lognormal": (2, {"": _lognormal}),
     "uniform": (2, {"": _uniform}),
-    "exponential": (1, {"the exponential law is given by its rate": lambda rate: _gamma(ONE, rate)}),
+    "exponential": (
+        1,
+        {
+            "the exponential law is given by its rate": lambda rate: _gamma(ONE, rate),
+            "the exponential law is given by its mean": lambda mean: _gamma(ONE, 1 / mean),
+        },
+    ),
     "gamma": (
         2,
         {

@@ -1,9 +1,8 @@
 """Steps that hold only in a limit, to the digits written, or up to a factor."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from fractions import Fraction
-from itertools import combinations, permutations, product
-from math import inf
 from typing import Any
 
 from ....notation.tree import (
@@ -19,18 +18,18 @@ from ....notation.tree import (
     Relation,
     Sum,
     children,
+    integer,
     replaced,
     sum_of,
 )
 from ..arithmetic import matrices
 from ..arithmetic.balls import (
-    ZERO,
+    ONE,
     Ball,
     NoValue,
     Trouble,
     Unknown,
     acb,
-    arb,
     finite,
     is_zero,
     precision,
@@ -40,7 +39,13 @@ from ..arithmetic.balls import (
 from ..structure.patterns import BINDERS, constant_value, free_parts, mentioned, name_of
 from ..world import SCALE, Env, World
 from .comparing import Finding, compare
-from .orders import FAR, FINE_BITS, LARGE, Path, centres, gap_between, ladder_for, magnitude
+from .orders import FAR, FINE_BITS, ladder_for
+from .paths import Path, guessed_paths, magnitude, movable, stated_paths
+
+# Pairs of powers of two by which symbols are scaled. A nearer pair is tried when a term is lost at one.
+_LADDERS = ((20, 40), (4, 8), (3, 6), (2, 4))
+# A difference that is lost in its error counts as none only if that error is this share of the terms.
+_RESOLVED = 1e-6
 
 
 def approximation(world: World, step: Relation) -> Finding:
@@ -48,71 +53,39 @@ def approximation(world: World, step: Relation) -> Finding:
     exact = compare(world, step, {})
     if exact.holds or world.roles.setting.rtol or world.roles.setting.atol:
         return exact
-    names = [
-        name
-        for name in world.plan.free(step)
-        if name not in world.roles.indices - world.roles.counts or name in world.roles.shifted
-    ]
-    names = [name for name in names if name not in world.roles.choices and name not in world.roles.variables]
+    names = movable(world, step)
     if (rounded := to_written_digits(world, step, exact)) is not None and (rounded.holds or not names):
         return rounded
     if not names:
-        share = (
-            float(gap_between(world, step.sides[0], step.sides[-1], {}) / magnitude(exact.right))
-            if magnitude(exact.right) > 0
-            else 1
-        )
+        gap = magnitude(matrices.add(exact.left, matrices.negative(exact.right)))
+        share = float(gap / magnitude(exact.right)) if magnitude(exact.right) > 0 else 1
         if share > 0.01:
             raise Unknown("no digits are written, so it is not stated how close the sides should be")
         return Finding(True, exact.left, exact.right, f"the sides may differ by {share:.2%}")
     shortened = list(_without_a_term(step.sides[1]))
-    ladder = (20, 40) if ladder_for(world, step) is FAR else (4, 8)
-    known = world.plan.notes.setdefault(("limits", id(step)), [])
+    is_far = ladder_for(world, step) is FAR
+    known = world.plan.notes.setdefault("limit", [])
+    stated = stated_paths(world, step)
     near, tried = False, 0
-    with precision(FINE_BITS if ladder[0] > 10 else 256):
-        for path in known or _paths(world, step, names):
+    with precision(FINE_BITS if is_far else 256):
+        for path in known or stated or guessed_paths(world, step, names):
             try:
-                agrees, leading = _agrees(world, step, shortened, path, ladder)
+                agrees, leading = _agrees(world, step, shortened, path, is_far)
             except (NoValue, Trouble):
                 continue
             tried, near = tried + 1, near or leading
             if agrees:
                 known[:] = [path]
-                return Finding(True, exact.left, exact.right, str(path))
+                return Finding(True, exact.left, exact.right, path=path)
     if not tried:
         raise Trouble("no limit can be followed")
     if known:
         raise Trouble("the limit in which the sides agree does not settle")
-    if ladder[0] < 10 and near:
+    if not is_far and near:
         world.doubts["the limits cannot be followed far"] = None
-    cause = (
-        "They do not agree to the order of the last term written, whichever symbols become small or large."
-    )
+    limit = f"as {stated[0]}" if stated else "whichever symbols become small or large"
+    cause = f"They do not agree to the order of the last term written, {limit}."
     return Finding(False, exact.left, exact.right, cause, near)
-
-
-def _paths(world: World, step: Relation, names: Sequence[str]) -> Iterator[Path]:
-    def ways(name: str) -> list[int]:
-        declared = any(axis.name == name for axis in world.roles.setting.axes)
-        low, high = (0, inf) if declared else world.roles.bounds.get(name, (0, inf))
-        usual = [1, -1] if name.partition("_")[0] in LARGE else [-1, 1]
-        return [
-            way for way in usual if (high == inf if way > 0 else low <= 0 and name not in world.roles.counts)
-        ]
-
-    for count in range(1, len(names) + 1):
-        if count <= 2 or len(names) <= 4 or count == len(names):
-            for group in combinations(names, count):
-                choices = (
-                    product(*map(ways, group)) if count <= 4 else [[(ways(name) or [1])[0] for name in group]]
-                )
-                yield from (Path(tuple(zip(group, signs, strict=True))) for signs in choices)
-        if count == 1:
-            yield from centres(world, step)
-    # One may also have to go faster than another, as when s is small but N s is large.
-    for group in permutations(names[:5], 2):
-        for first, second in product(*map(ways, group)):
-            yield Path(((group[0], 2 * first), (group[1], second)))
 
 
 def _without_a_term(side: Node, node: Any = None, path: tuple[int, ...] = ()) -> Iterator[Node]:
@@ -125,39 +98,64 @@ def _without_a_term(side: Node, node: Any = None, path: tuple[int, ...] = ()) ->
             yield from _without_a_term(side, child, (*path, at))
 
 
+class _Lost(Trouble):
+    """What has to be compared is smaller than its error, as e^-x is beside 1 at a large x."""
+
+
 def _agrees(
-    world: World, step: Relation, shortened: Sequence[Node], path: Path, ladder: Sequence[int]
+    world: World, step: Relation, shortened: Sequence[Node], path: Path, is_far: bool
 ) -> tuple[bool, bool]:
     """Whether the difference vanishes beside the effect of every written term, and beside the leading one."""
+    for ladder in _LADDERS[not is_far :]:
+        with suppress(_Lost):
+            return _agrees_on(world, step, shortened, path, ladder)
+    raise Trouble("a term is lost in the error of the sides")
+
+
+def _agrees_on(
+    world: World, step: Relation, shortened: Sequence[Node], path: Path, ladder: Sequence[int]
+) -> tuple[bool, bool]:
     left, right = step.sides
     envs = [path.env(world, bits) for bits in ladder]
-    gaps = [gap_between(world, left, right, env) for env in envs]
     shrink = 0.02 if ladder[0] > 10 else 0.3
 
-    def is_below(sizes: Sequence[Ball]) -> bool:
-        return gaps[1] == 0 or (
-            gaps[1] * sizes[0] <= shrink * gaps[0] * sizes[1] and gaps[1] < 0.3 * sizes[1]
+    def between(first: Node, here: Env, second: Node, there: Env) -> Ball:
+        """The entry of the difference that is largest."""
+        gap = matrices.add(world.value(first, here), matrices.negative(world.value(second, there)))
+        return max(map(finite, matrices.entries(gap)), key=lambda x: (not is_zero(x), x.abs_upper()))
+
+    gaps = [between(left, env, right, env) for env in envs]
+
+    def is_below(scales: Sequence[Ball]) -> bool:
+        sizes = [*map(size, scales)]
+        if is_zero(scales[1]) or (is_zero(gaps[1]) and not gaps[1].rad() < _RESOLVED * sizes[1]):
+            raise _Lost
+        return is_zero(gaps[1]) or (
+            size(gaps[1]) * sizes[0] <= shrink * size(gaps[0]) * sizes[1] and size(gaps[1]) < 0.3 * sizes[1]
         )
 
     if constant_value(right) == 0:
-        return is_below([arb(1), arb(1)]), False
-    values = [world.value(right, env) for env in envs]
-    if any(x.rad() > 1e-6 * magnitude(value) for value in values for x in matrices.entries(value)):
-        raise Trouble("a side is lost in its error")
-    if not is_below([*map(magnitude, values)]):
+        return is_below([ONE, ONE]), False
+    values = [between(right, env, integer(0), {}) for env in envs]
+    if any(value.rad() > _RESOLVED * size(value) for value in values):
+        raise _Lost
+    if not is_below(values):
         return False, False
     # Sides that both tend to 1 say nothing, so the way in which the right side gets there counts too.
-    further = [world.value(right, path.env(world, bits + 1)) for bits in ladder]
-    changes = [matrices.add(a, matrices.negative(b)) for a, b in zip(values, further, strict=True)]
-    if not all(is_zero(x) for x in matrices.entries(changes[1])) and not is_below([*map(magnitude, changes)]):
+    changes = [between(right, path.env(world, bits), right, path.env(world, bits + 1)) for bits in ladder]
+    moves = not is_zero(changes[1]) or not is_zero(
+        between(right, path.env(world, 0), right, path.env(world, 1))
+    )
+    if moves and not is_below(changes):
         return False, False
     moving = {name for name, _ in path.ways}
     for shorter in shortened:
         try:
-            effects = [gap_between(world, right, shorter, env) for env in envs]
+            effects = [between(right, env, shorter, env) for env in envs]
+            matters = not is_zero(effects[1]) or not is_zero(between(right, {}, shorter, {}))
         except NoValue:
             continue
-        if effects[1] > 0 and not is_below(effects):
+        if matters and not is_below(effects):
             return False, bool(moving & world.plan.reach(right))
     return True, True
 
@@ -263,12 +261,15 @@ def proportionality(world: World, step: Relation) -> Finding:
 
 def scaling(world: World, step: Relation) -> Finding:
     """a ~ b: the ratio tends to 1 in some limit. It may mean far less, so it never fails."""
-    ladder = (20, 40) if ladder_for(world, step) is FAR else (4, 8)
-    with precision(FINE_BITS if ladder[0] > 10 else 256):
-        for path in _paths(world, step, world.plan.free(step.sides[1])):
-            try:
-                if all(_agrees(world, step, (), path, ladder)):
-                    return Finding(True, ZERO, ZERO, str(path))
-            except (NoValue, Trouble):
-                continue
+    is_far = ladder_for(world, step) is FAR
+    known = world.plan.notes.setdefault("limit", [])
+    names = [name for name in movable(world, step) if name in world.plan.reach(step.sides[1])]
+    with precision(FINE_BITS if is_far else 256):
+        for path in known or stated_paths(world, step) or guessed_paths(world, step, names):
+            with suppress(NoValue, Trouble):
+                if all(_agrees(world, step, (), path, is_far)):
+                    known[:] = [path]
+                    return Finding(True, *(world.value(side, {}) for side in step.sides), path=path)
+    if known:
+        raise Trouble("the limit in which the sides agree does not settle")
     raise Unknown("the ratio of the sides tends to 1 in no limit, and it is not stated what else ~ means")

@@ -1,13 +1,17 @@
 """Compares the sides of a step in one world."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
-from ....notation.tree import Derivative, Relation
+from ....notation.printing import to_text
+from ....notation.tree import Call, Derivative, Power, Relation
 from ..arithmetic import matrices
 from ..arithmetic.balls import (
     INFINITY,
     MINUS_INFINITY,
+    REAL,
+    UNDEFINED,
     NoValue,
     Trouble,
     Unknown,
@@ -19,27 +23,37 @@ from ..arithmetic.balls import (
     size,
 )
 from ..arithmetic.matrices import Value
-from ..structure.patterns import is_call, parts
+from ..structure.patterns import is_call, mentioned, parts
 from ..world import Env, World
 
 # Sides agree only if they are known to this share of their size.
 _SHARP = 1e-9
+APART = "the sides can be told apart"
 
 
 @dataclass(frozen=True)
 class Finding:
-    """`note` is a condition of holding, or a cause of failing. A failure is `near` if only by a little."""
+    """`note` is a condition of holding, or a cause of failing. A failure is `near` if only by a little.
+
+    `path` is the limit in which it was judged, if any.
+    """
 
     holds: bool
     left: Value
     right: Value
     note: str = ""
     near: bool = False
+    path: Any = None
     world: Any = field(default=None, compare=False)
 
 
 def compare(world: World, step: Relation, env: Env) -> Finding:
-    left, right = (world.value(side, env) for side in step.sides)
+    try:
+        left, right = (world.value(side, env) for side in step.sides)
+    except NoValue as error:
+        if str(error) == REAL and (found := _real_on_one_side(world, step, env)):
+            return found
+        raise
     (operator,) = step.operators
     if left is INFINITY or right is INFINITY or left is MINUS_INFINITY or right is MINUS_INFINITY:
         return Finding(left is right if operator in ("=", "~") else world.is_true(step, env), left, right)
@@ -72,10 +86,31 @@ def compare(world: World, step: Relation, env: Env) -> Finding:
     _require_sharp(gaps, scale, allowed, left, right)
     if operator in ("<=", ">=") or allowed > 0:
         return Finding(True, left, right)
-    if world.pinned and not excess.is_zero():
-        # At the far end of a range, sides that differ can agree in every digit.
-        raise NoValue("the sides can be told apart")
+    if not excess.is_zero() and step.sides[0] != step.sides[1]:
+        # Sides that differ can agree in every digit.
+        raise NoValue(APART)
     return Finding(False, left, right, "The sides are equal, and the inequality is strict.")
+
+
+def _real_on_one_side(world: World, step: Relation, env: Env) -> Finding | None:
+    """A counterexample, if one side has a value and the other is not real within the declared ranges."""
+    roles, values = world.roles, {}
+    for at, side in enumerate(step.sides):
+        with suppress(NoValue):
+            values[at] = world.value(side, env)
+    if len(values) != 1 or step.operators[0] not in ("=", "~"):
+        return None
+    ((at, value),) = values.items()
+    declared = (roles.bounds.keys() | roles.choices.keys()) - roles.setting.said("real")
+    for part in parts(step.sides[1 - at]):
+        if type(part) in (Call, Power) and declared >= set(mentioned(part)) > set():
+            try:
+                world.value(part, env)
+            except NoValue as error:
+                if str(error) == REAL:
+                    sides = (value, UNDEFINED) if at == 0 else (UNDEFINED, value)
+                    return Finding(False, *sides, f"{to_text(part)} is not real there.")
+    return None
 
 
 def _require_sharp(gaps: list[Value], scale: Value, allowed: Value, left: Value, right: Value) -> None:

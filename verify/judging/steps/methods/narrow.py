@@ -16,21 +16,10 @@ from ..structure.patterns import constant_value, is_call, mentioned, parts
 from ..world import World
 from ..world.cells import Key, exact
 from .comparing import Finding
+from .probes import scales
 
-_BENDING = (
-    "abs",
-    "min",
-    "max",
-    "sign",
-    "floor",
-    "ceil",
-    "Theta",
-    "piecewise",
-    "indicator",
-    "sqrt",
-    "atan2",
-    "root",
-)
+KINKS = ("abs", "min", "max", "sign", "floor", "ceil", "Theta", "piecewise", "indicator")
+_BENDING = (*KINKS, "sqrt", "atan2", "root")
 _ELEMENTARY = (Number, Name, Constant, Call, Sum, Product, Power, Relation)
 _WORK = 400_000
 _MOST_AXES = 24
@@ -86,7 +75,8 @@ def worst(world: World, step: Relation, cost: int, judge: Callable[[World], Find
     keys = dict(list(keys.items())[:_MOST_AXES])
     if elementary:
         keys = {key[0]: key for key in keys.values()}
-    axes = [_axis(label, key, world) for label, key in keys.items()]
+    reach = max([100, *scales(*trees)])
+    axes = [_axis(label, key, world, reach) for label, key in keys.items()]
     if not any(axis.is_range for axis in axes) or (plan.constraints and step.operators == ("=",)):
         return None
 
@@ -124,7 +114,8 @@ def worst(world: World, step: Relation, cost: int, judge: Callable[[World], Find
     return None
 
 
-def _axis(label: str, key: Key, world: World) -> Axis:
+def _axis(label: str, key: Key, world: World, reach: float) -> Axis:
+    """`reach` is the largest scale that the formula itself has."""
     roles, name = world.roles, key[0]
     if name in roles.choices:
         return Axis(label, tuple(roles.choices[name]))
@@ -143,8 +134,8 @@ def _axis(label: str, key: Key, world: World) -> Axis:
             },
         )
     if (low, high) == (0, inf):
-        return read_axis(label, {"min": 1e-4, "max": 1e4, "log": True})
-    far = 3 if key[2] else 100
+        return read_axis(label, {"min": 0.01 / reach, "max": 100 * reach, "log": True})
+    far = 3 if key[2] else reach
     low, high = (
         max(low, min(high, 0) - far) if low == -inf else low,
         min(high, max(low, 0) + far) if high == inf else high,

@@ -1,15 +1,12 @@
-"""Ways for symbols to become small or large, and whether a remainder has the order that O() states."""
+"""Whether a remainder has the order that O() states."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from itertools import pairwise, product
 from typing import Any
 
 from ....notation.printing import to_text
 from ....notation.tree import (
-    Name,
     Node,
-    Number,
     Power,
     Product,
     Relation,
@@ -17,72 +14,27 @@ from ....notation.tree import (
 )
 from ..arithmetic import matrices
 from ..arithmetic.balls import (
-    Ball,
     NoValue,
     Trouble,
     Unknown,
-    acb,
-    arb,
     finite,
     is_zero,
     precision,
-    size,
 )
-from ..structure.patterns import BINDERS, constant_value, is_call, name_of, parts
-from ..world import REMAINDER, SCALE, Env, World
+from ..structure.patterns import BINDERS, constant_value, is_call, mentioned, parts
+from ..world import REMAINDER, Env, World
 from .comparing import Finding
+from .paths import LARGE, Path, centres, magnitude, movable, stated_paths
 
-LARGE = ("n", "N", "m", "M", "K", "L", "S", "T", "V", "R", "d", "k")
 # Powers of two by which a quantity is made small. Sums and integrals cannot follow far.
 FAR, _NEAR = (12, 13, 24, 25, 48, 49), (3, 4, 5, 6, 7, 8)
 FINE_BITS = 1200
-
-
-@dataclass(frozen=True)
-class Path:
-    """Each name becomes small (-1) or large (+1), or so twice as fast (-2, +2), or comes near a centre."""
-
-    ways: tuple[tuple[str, int | Node], ...]
-
-    def env(self, world: World, bits: int) -> dict[Any, Any]:
-        env: dict[Any, Any] = {}
-        for name, way in self.ways:
-            if isinstance(way, int):
-                env[SCALE, name] = acb(2) ** (way * bits)
-            else:
-                env[name] = world.value(way, {}) + acb(2) ** -bits
-        return env
-
-    def __str__(self) -> str:
-        ends = {1: "∞", -1: "0", 2: "∞ faster", -2: "0 faster"}
-        return " and ".join(f"{n} → {ends[w] if isinstance(w, int) else to_text(w)}" for n, w in self.ways)
 
 
 def ladder_for(world: World, step: Relation) -> tuple[int, ...]:
     bodies = [rule.body for rule in world.plan.rules if rule.symbol[0] in world.plan.reach(step)]
     slow = any(type(part) in BINDERS for part in parts(step, *bodies))
     return _NEAR if slow or any(rule.order or rule.least for rule in world.plan.rules) else FAR
-
-
-def magnitude(value: Any) -> Ball:
-    return max(size(finite(x)) for x in matrices.entries(value))
-
-
-def gap_between(world: World, left: Node, right: Node, env: Env) -> Ball:
-    """The size of the difference, which is zero if it is lost in the error."""
-    gap = matrices.add(world.value(left, env), matrices.negative(world.value(right, env)))
-    return arb(0) if all(is_zero(finite(x)) for x in matrices.entries(gap)) else magnitude(gap)
-
-
-def centres(world: World, *trees: Node) -> Iterator[Path]:
-    """x -> a, for each x - a that is written."""
-    for node in dict.fromkeys(part for part in parts(*trees) if type(part) is Sum and len(part.terms) == 2):
-        (first, a), (second, b) = node.terms
-        for moving, centre in ((a, b), (b, a)) if first != second else ():
-            free = type(moving) is Name and not world.plan.is_ruled(moving.name)
-            if free and name_of(moving) not in world.roles.whole and type(centre) in (Name, Number):
-                yield Path(((name_of(moving), centre),))
-                break
 
 
 def remainder(world: World, step: Relation) -> Finding:
@@ -130,16 +82,26 @@ def remainder(world: World, step: Relation) -> Finding:
         raise Trouble("the order of the remainder does not settle")
     left, right = (world.value(side, path.env(world, ladder[0]) | off) for side in step.sides)
     stated = f"{'o' if little else 'O'}({to_text(orders[0])})"
-    return Finding(holds, left, right, str(path) if holds else f"As {path}, the remainder is not {stated}.")
+    return Finding(
+        holds, left, right, "" if holds else f"As {path}, the remainder is not {stated}.", path=path
+    )
+
+
+def terms_beside(step: Relation, mark: Node) -> list[Node]:
+    """The written terms to which a remainder is added."""
+    sums = (part for part in parts(step) if type(part) is Sum and mark in parts(part))
+    terms = (term for each in sums for _, term in each.terms)
+    return [term for term in terms if not any(is_call(part, "O", "o") for part in parts(term))]
 
 
 def _direction(world: World, step: Relation, marks: Sequence[Any], off: Env) -> Path:
     """The limit in which the remainder is smaller than the terms beside it."""
     order = marks[0].arguments[0]
+    others = movable(world, step)
     names = (
-        world.plan.free(order)
-        or [n for n in world.plan.free(step) if n in LARGE or n in world.roles.whole][:1]
-        or world.plan.free(step)[:1]
+        [name for name in world.plan.free(order) if name in others or name in mentioned(order)]
+        or [name for name in others if name in LARGE or name in world.roles.whole][:1]
+        or others[:1]
     )
     if not names:
         raise Unknown("nothing in O() can become small or large")
@@ -153,13 +115,8 @@ def _direction(world: World, step: Relation, marks: Sequence[Any], off: Env) -> 
         *map(Path, ways),
         *(Path(((name, way),)) for name in names for way in (-1, 1) if names[1:]),
     ]
-    beside = [
-        t
-        for part in parts(step)
-        if type(part) is Sum and any(marks[0] in parts(t) for _, t in part.terms)
-        for _, t in part.terms
-    ]
-    beside = [term for term in beside if not any(is_call(part, "O", "o") for part in parts(term))]
+    paths = stated_paths(world, order if mentioned(order) else step) or paths
+    beside = terms_beside(step, marks[0])
     weak = marks[0].function == "o"
 
     def merit(path: Path) -> tuple[Any, ...]:

@@ -71,6 +71,13 @@ def is_call(node: Node, *functions: str) -> TypeGuard[Call]:
     return type(node) is Call and node.function in functions
 
 
+def is_asymptotic(step: Relation) -> bool:
+    """Whether it can only be meant in a limit."""
+    return step.operators[0] in ("~", "sim") or any(
+        is_call(part, "O", "o") or part == Constant("dots") for part in parts(step)
+    )
+
+
 def rewritten(node: Any, change: Callable[[Any], Node | None]) -> Any:
     """`node` with what `change` gives in place of each outermost part for which it gives anything."""
     if (new := change(node)) is not None:

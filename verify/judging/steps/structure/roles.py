@@ -1,6 +1,7 @@
 """What each symbol is: whole or real, random or not, a function of what, and in what range."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 from math import inf
 from typing import Any
 
@@ -43,15 +44,19 @@ from .patterns import (
 from .shapes import infer_shapes
 
 _USUALLY_CONSTANT = set("a b c d k m n t A B C N alpha beta gamma lambda mu nu sigma tau theta".split())  # noqa: SIM905
+# In ecology these are abundances and couplings, so only their use outside an average makes them constant.
+CAPITALS = frozenset("ABCN")
 _NOISE = ("epsilon", "varepsilon", "xi", "eta", "zeta")
 _ESTIMATES = ("hat", "bar", "tilde")
 _FLIPPED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
 
 
 class Roles:
-    """`trees` are the step, then the premises."""
+    """`trees` are the step, then the premises. `steady` are more letters to take as constants."""
 
-    def __init__(self, trees: Sequence[Relation], setting: Setting) -> None:
+    def __init__(
+        self, trees: Sequence[Relation], setting: Setting, steady: frozenset[str] = frozenset()
+    ) -> None:
         self.trees, self.setting = trees, setting
         self.parts = parts(*trees)
         self.statements = [link for premise in trees[1:] for link in links(premise)]
@@ -75,7 +80,9 @@ class Roles:
             if type(size) is not tuple
             for name in mentioned(size)
         }
-        self._find_random()
+        self._find_random(_USUALLY_CONSTANT - CAPITALS | steady)
+        self._find_correlated()
+        self.limits = [link for link in self.statements if link.operators[0] in ("<<", ">>", "->")]
         endless = [
             part.body
             for part in self.parts
@@ -88,6 +95,15 @@ class Roles:
         ]
         self.fading = set(self.through_definitions(*endless))
         self.rising = {part.function for part in self.parts if type(part) is Apply and part.primes < 0}
+
+    @property
+    def is_unsized(self) -> bool:
+        """Whether a sum or a matrix has a size that is not written."""
+        return any(type(size) is tuple for shape in self.shapes.of.values() for size in shape) or any(
+            (type(p) is Reduction and p.upper is None and not self.range_of(p.variable))
+            or (is_call(p, "identity") and not p.arguments)
+            for p in self.parts
+        )
 
     def through_definitions(self, *trees: Node) -> list[str]:
         found = mentioned(*trees)
@@ -103,6 +119,8 @@ class Roles:
         self.ranges: dict[Any, tuple[Node, Node]] = {}
         self.slots: dict[str, list[tuple[str, int]]] = {}
         self.shifted: set[str] = set()
+        # The indices that share a Kronecker delta, and so a range.
+        self.partners: dict[str, list[str]] = {}
         # The vectors whose entries are written out from number 0.
         self.from_zero = {
             entry.name
@@ -128,7 +146,10 @@ class Roles:
                     if lower is not None and upper is not None and not is_infinite(upper):
                         self._note_range(node, lower, upper)
                 case Call("kronecker", arguments) | Call("entry", (_, *arguments)):
-                    self.indices.update(name for index in arguments for name in _in_arithmetic(index))
+                    own = [name for index in arguments for name in _in_arithmetic(index)]
+                    self.indices.update(own)
+                    for name in own if node.function == "kronecker" else ():
+                        self.partners.setdefault(name, []).extend(own)
                 case Call("identity" | "ones" | "zeros" | "reals" | "range", arguments):
                     self.counts.update(name for size in arguments for name in _in_arithmetic(size))
                 case Call("factorial" | "factorial2" | "binomial" | "multinomial", arguments):
@@ -161,7 +182,8 @@ class Roles:
 
     def range_of(self, index: str) -> tuple[Node, Node] | None:
         """The limits that are written somewhere for this index, or for another in the same place."""
-        known = (self.ranges.get(key) for key in (index, *self.slots.get(index, ())))
+        keys = (index, *self.slots.get(index, ()), *self.partners.get(index, ()))
+        known = (self.ranges.get(key) for key in keys)
         return next((ends for ends in known if ends and index not in mentioned(*ends)), None)
 
     def _find_bounds(self) -> None:
@@ -181,6 +203,8 @@ class Roles:
                 highs[axis.name] = min(axis.values[-1], highs.get(axis.name, inf))
             else:
                 self.choices[axis.name] = axis.values
+        for name in self.setting.said("real").intersection(mentioned(*self.trees)) - self.whole:
+            lows.setdefault(name, -inf)
         for name in (*lows, *highs):
             high = highs.get(name, inf)
             self.bounds[name] = low, _ = lows.get(name, 0.0 if high > 0 else -inf), high
@@ -270,13 +294,24 @@ class Roles:
             known = self.variables.get(name, ())
             self.variables[name] = (*known, *(v for v in variables if v not in known))
 
-    def _find_random(self) -> None:
+    def _find_correlated(self) -> None:
+        """The variables with stated laws that a premise or the prose ties together."""
+        stated = {name_of(law.sides[0]) for law in self.statements if _is_a_law(law)}
+        self.correlated = self.setting.said("correlated") & stated
+        for link in (link for link in self.statements if integer(0) not in link.sides):
+            for side in (side for side in link.sides if is_call(side, "cov", "corr")):
+                members = set(free_parts(side))
+                self.correlated |= stated.intersection(mentioned(side)) if len(members) > 1 else set()
+            for side in (side for side in link.sides if is_call(side, "mean")):
+                factors = children(side.arguments[0]) if type(side.arguments[0]) is Product else ()
+                members = {
+                    factor for factor in factors if type(factor) in SYMBOLS and name_of(factor) in stated
+                }
+                self.correlated |= set(map(name_of, members)) if len(members) > 1 else set()
+
+    def _find_random(self, constants: set[str]) -> None:
         """A symbol that is averaged alone is random. So is one that is only ever averaged, by custom."""
-        self.random = {
-            name_of(link.sides[0])
-            for link in self.statements
-            if type(link.sides[1]) is Law and type(link.sides[0]) in SYMBOLS
-        }
+        self.random = {name_of(link.sides[0]) for link in self.statements if _is_a_law(link)}
         self.conditioning: list[str] = []
         averages = [part for part in self.parts if type(part) is Call and part.function in AVERAGES]
         self.events = list(
@@ -297,11 +332,12 @@ class Roles:
             ]
         bodies = [body.arguments[0] if is_call(body, "given") else body for body in bodies]
         bound = {part.variable for part in self.parts if type(part) in BINDERS and type(part) is not Integral}
-        fixed = self.indices | self.counts | bound
+        fixed = self.indices | self.counts | bound | self.setting.said("constant")
         outside = {name for tree in self.trees for name in self._unaveraged(tree, tree is not self.trees[0])}
         groups = [
             [name for name in self._averaged(body, frozenset()) if name not in fixed] for body in bodies
         ]
+        self.random.update(self.setting.said("random").intersection(chain(*groups)))
         self.random.update(
             group[0]
             for group in groups
@@ -321,7 +357,7 @@ class Roles:
                         name not in outside
                         and (
                             name.endswith(_ESTIMATES)
-                            or (stem not in _USUALLY_CONSTANT and (name[0].isupper() or not capitals))
+                            or (stem not in constants and (name[0].isupper() or not capitals))
                         )
                     )
                 ):
@@ -353,6 +389,10 @@ class Roles:
         elif not is_call(node, *AVERAGES):
             for child in children(node):
                 yield from self._unaveraged(child, False)
+
+
+def _is_a_law(link: Relation) -> bool:
+    return type(link.sides[1]) is Law and type(link.sides[0]) in SYMBOLS
 
 
 def _stem(name: str) -> str:

@@ -20,9 +20,10 @@ from ..arithmetic.balls import (
     real,
     whole,
 )
-from ..arithmetic.laws import LAWS, VALID, Distribution
+from ..arithmetic.laws import AMBIGUOUS, LAWS, SAID, VALID, Distribution
 from ..arithmetic.matrices import Value
-from ..structure.patterns import AVERAGES, is_call, mentioned, parts
+from ..outcome import listed
+from ..structure.patterns import AVERAGES, is_call, mentioned, name_of, parts
 from ..structure.rules import Rule
 from .cells import DRAW, ORDER, OUTCOME, Env
 from .derivatives import Derivatives
@@ -68,13 +69,20 @@ class Averages(Derivatives):
         count, conventions = LAWS.get(node.name, (0, {}))
         if count != len(node.parameters) or not count:
             raise Unknown(f"the law {node.name} with {len(node.parameters)} parameters is not known")
-        words, make = list(conventions.items())[min(self.plan.options.convention, len(conventions) - 1)]
+        said = self._said_convention(node)
+        turn = self.plan.options.convention * (node.name in AMBIGUOUS) if said is None else said
+        words, make = list(conventions.items())[turn]
         if words:
-            self.notes[words] = None
+            (self.guesses if said is None else self.notes)[words] = None
         parameters = [self.value(parameter, env) for parameter in node.parameters]
         if any(type(parameter) is not acb for parameter in parameters):
             raise Unknown(f"the law {node.name} of a matrix is not known")
         return make(*parameters)
+
+    def _said_convention(self, node: Law) -> int | None:
+        last, traits = node.parameters[-1], self.roles.setting.traits
+        turns = SAID.get(node.name, {}).items() if isinstance(last, Name | Indexed) else ()
+        return next((turn for trait, turn in turns if (trait, name_of(last)) in traits), None)
 
     def distributed(self, rule: Rule, indices: tuple[Any, ...], env: Env) -> Value:
         name, law = rule.symbol[0], rule.body
@@ -149,18 +157,15 @@ class Averages(Derivatives):
     def _over_laws(self, body: Node, evaluate: Callable[[Env], Value], env: Env, stated: bool) -> Value:
         if not stated:
             return evaluate(env)
-        if (
-            len(
-                {
-                    rule.symbol
-                    for rule in self.plan.rules
-                    if type(rule.body) is Law and rule.symbol[0] in self.plan.reach(body)
-                }
-            )
-            > 1
-            or self.roles.slots
-        ):
-            self.notes["variables with stated laws are independent"] = None
+        reach = self.plan.reach(body)
+        drawn = {
+            rule.symbol for rule in self.plan.rules if type(rule.body) is Law and rule.symbol[0] in reach
+        }
+        unsaid = sorted({name for name, _ in drawn} - self.roles.setting.said("independent"))
+        if unsaid and (len(drawn) > 1 or any(count for _, count in drawn)):
+            self.guesses[
+                f"{listed(unsaid)} are independent" if unsaid[1:] else f"the {unsaid[0]} are independent"
+            ] = None
         changing = [
             p
             for rule in self.plan.rules

@@ -62,6 +62,7 @@ class Cells:
         self.opaque: dict[Node, None] = {}
         self.doubts: dict[str, None] = {}
         self.notes: dict[str, None] = {}
+        self.guesses: dict[str, None] = {}
         self.blamed: frozenset[int] = frozenset()
         self.sign = 1 - 2 * (number % 2)
         self.chosen_sign: dict[int, int] = {}

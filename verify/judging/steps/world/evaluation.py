@@ -147,7 +147,7 @@ class World(Settling):
                 value, kind = self.value(body, env), order[0] if order else Name("F")
                 if kind == Name("F") or (min(matrices.shape(value)) == 1 and type(kind) is Number):
                     if not order and min(matrices.shape(value)) > 1:
-                        self.doubts["the norm of a matrix is not named"] = self.notes[
+                        self.doubts["the norm of a matrix is not named"] = self.guesses[
                             "the norm is Frobenius's"
                         ] = None
                     return self.checked(

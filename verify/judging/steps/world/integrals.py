@@ -72,14 +72,14 @@ class Integrals(Sums):
             case _ if not self.plan.options.whole_line:
                 return self._formal(node, env)
             case _:
-                self.notes["an integral with no limits is over all values"] = None
+                self.guesses["an integral with no limits is over all values"] = None
                 if node.lower is not None:
                     self.doubts["the range of an integral is not stated"] = None
                 try:
                     return self._between(node, MINUS_INFINITY, INFINITY, env)
                 except NoValue:
                     self.doubts["the range of an integral is not stated"] = None
-                    self.notes[f"{node.variable} runs over the positive numbers"] = None
+                    self.guesses[f"{node.variable} runs over the positive numbers"] = None
                     ends = ZERO, INFINITY
         if (node.variable, 0) in self.roles.shapes.of:
             return self._formal(node, env)

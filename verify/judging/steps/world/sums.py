@@ -45,6 +45,13 @@ from .symbols import Symbols
 _MOST_TERMS = 20_000
 
 
+def may_count_down(node: Node) -> bool:
+    """A sum from n to 2 may be meant to count down."""
+    return (
+        type(node) is Reduction and type(node.upper) is Number and bool(node.lower and mentioned(node.lower))
+    )
+
+
 class Sums(Symbols):
     def as_opaque(self, node: Node, env: Env) -> Ball:
         raise NotImplementedError
@@ -156,6 +163,10 @@ class Sums(Symbols):
                 case Relation((own, Call("integers" | "naturals" as kind)), ("in",)) if own == variable:
                     ends = [-inf if kind == "integers" else 1, inf]
                 case Relation((own, Name() as values), ("in",)) if own == variable:
+                    if self._reached(node.body, node.variable) and not self._is_arbitrary_in(
+                        node.body, node.variable
+                    ):
+                        raise Unknown(f"the members of {values.name} are not stated")
                     # A set with no stated members stands for its own size.
                     ends = [1, self.count(values, env)]
                 case _:
@@ -169,9 +180,11 @@ class Sums(Symbols):
             return ((0, 1), (-1, -1)) if low == -inf else ((low, 1),), conditions
         if low == -inf:
             return ((high, -1),), conditions
-        if high < low and type(node.upper) is Number and type(node.lower) is not Number and not env:
+        if high < low and self.plan.options.counts_down and may_count_down(node):
             low, high = high, low
-        if high < low - 1 or (high < low and not env):
+        # An empty sum is an edge that authors seldom mean, unless the values of its limits are given.
+        given = self.roles.choices.keys() >= set(mentioned(*filter(None, (node.lower, node.upper))))
+        if high < low - 1 or (high < low and not (env or given)):
             raise NoValue("the upper limit of a sum is not below the lower")
         if high - low > _MOST_TERMS:
             raise Trouble("a sum has too many terms")
@@ -206,7 +219,7 @@ class Sums(Symbols):
         else:
             usual = (0, inf)
             if known == [None, None]:
-                self.doubts["the range of a sum is not stated"] = self.notes[
+                self.doubts["the range of a sum is not stated"] = self.guesses[
                     f"{node.variable} runs over 0, 1, 2, ..."
                 ] = None
         return [own if own is not None else other for own, other in zip(known, usual, strict=True)]

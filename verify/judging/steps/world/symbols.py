@@ -26,7 +26,7 @@ class Symbols(Cells):
     def __init__(self, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
         self.roots: dict[Any, Ball] = {}
-        self.branch = self.number
+        self.branch, self.combinations = self.number, 1
 
     def is_true(self, node: Node, env: Env) -> bool:
         raise NotImplementedError
@@ -272,6 +272,7 @@ class Symbols(Cells):
             if not roots:
                 raise NoValue(SOLVABLE)
             root, self.branch = roots[self.branch % len(roots)], self.branch // len(roots)
+            self.combinations *= len(roots)
         following = (
             start is not None
             and name not in self.roles.bounds

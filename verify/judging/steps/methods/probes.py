@@ -1,0 +1,96 @@
+"""Points that random draws may have missed, at which a step that has held so far could still fail."""
+
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+from math import inf
+
+from ....notation.tree import Apply, At, Derivative, Integral, Limit, Node, Reduction, Relation, children
+from ..arithmetic.balls import Ball, whole
+from ..structure.patterns import AVERAGES, constant_value, is_call, is_infinite, parts
+from ..world import World
+from ..world.cells import Key, exact
+
+Pins = dict[Key, Ball]
+
+# The values around which formulas change their nature, each with values to try below it and above it.
+_SIDES = {1: ((0.37, 0.61), (2.7, 5.3, 1.6)), 0: ((-0.63, -2.3), (0.63, 2.3))}
+_FAR = (1e-8, 1e8, 1e-40, 1e40, 1e-300, 1e300)
+_MOST_SCALES = 6
+
+
+def _numbers(world: World) -> list[Key]:
+    """The free symbols that are plain real numbers."""
+    roles = world.roles
+    fixed = roles.indices | roles.counts | roles.choices.keys() | roles.complex
+    return [key for key in world.cells if not (key[1] or key[2] or key[0] in fixed or key[0][0] == "·")]
+
+
+def _is_allowed(world: World, key: Key, value: float) -> bool:
+    low, high = world.roles.bounds.get(key[0], (0, inf))
+    return low < value < high and (key[0] not in world.roles.whole or value == int(value))
+
+
+def coincidences(worlds: Sequence[World]) -> Iterator[Pins]:
+    """Two free indices made equal, or different, if they were so in none of `worlds`."""
+    first = worlds[0]
+    free = first.roles.indices - first.roles.counts - first.roles.choices.keys()
+    keys = [key for key in first.cells if key[0] in free and not (key[1] or key[2])]
+    for one, other in combinations(keys[:4], 2):
+        seen = {w.cells[one] == w.cells[other] for w in worlds if one in w.cells and other in w.cells}
+        if True not in seen:
+            least = min(first.cells[one], first.cells[other], key=lambda x: x.real)
+            yield {one: least, other: least}
+        if False not in seen:
+            low = first.range(other[0], {})[0]
+            yield {other: whole(low + (first.cells[one] == low))}
+
+
+def other_sides(worlds: Sequence[World]) -> Iterator[list[Pins]]:
+    """For each side of 0 or 1 on which a symbol lay in none of `worlds`, some points to try there."""
+    first = worlds[0]
+    for key in _numbers(first):
+        for edge, sides in _SIDES.items():
+            seen = {bool(world.cells[key].real > edge) for world in worlds if key in world.cells}
+            for above, values in enumerate(sides):
+                pins = [{key: exact(x)} for x in values if _is_allowed(first, key, x)]
+                if pins and bool(above) not in seen:
+                    yield pins
+
+
+def scales(*trees: Node) -> list[float]:
+    """The sizes of the numbers that are written, and their inverses, the most extreme first."""
+
+    def found(node: Node) -> Iterator[float]:
+        if (value := constant_value(node)) is None:
+            for child in children(node):
+                yield from found(child)
+        elif 1e-100 < abs(value) < 1e100:
+            yield max(abs(value), 1 / abs(value))
+
+    largest = sorted({size for tree in trees for size in found(tree) if size > 3}, reverse=True)
+    return [size for each in largest[:_MOST_SCALES] for size in (each, 1 / each)]
+
+
+def extremes(world: World, step: Relation) -> Iterator[Pins]:
+    """Each symbol, and then all at once, beside the formula's own numbers and far towards its limits."""
+    trees = [step, *(rule.body for rule in world.plan.rules)]
+    if world.plan.constraints or any(map(_is_estimated, parts(*trees))):
+        return
+    beside = [float(f"{size * factor:.2g}") for size in scales(*trees) for factor in (0.3, 3)]
+    keys = [key for key in _numbers(world) if key not in world.pinned][:8]
+    for value in (sign * x for x in (*beside, *_FAR) for sign in (1, -1)):
+        pins = {key: exact(value) for key in keys if _is_allowed(world, key, value)}
+        yield from ({key: x} for key, x in pins.items())
+        if len(pins) > 1:
+            yield {
+                key: x * (1 + at)
+                for at, (key, x) in enumerate(pins.items())
+                if key[0] not in world.roles.bounds
+            }
+
+
+def _is_estimated(node: Node) -> bool:
+    """Whether its error is only estimated, and so cannot be trusted at an extreme point."""
+    if type(node) is Reduction:
+        return node.upper is None or is_infinite(node.upper) or is_infinite(node.lower)
+    return type(node) in (Apply, At, Derivative, Integral, Limit) or is_call(node, *AVERAGES, "prob", "cdf")
