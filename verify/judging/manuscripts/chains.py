@@ -1,6 +1,7 @@
 """Reads each formula of a manuscript as chains of relations, with its neighbours settling the notation."""
 
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
@@ -23,10 +24,12 @@ from ...notation.tree import (
     names,
     walk,
 )
-from .cues import Cues, cues_of, kind_said
+from .cues import Cues, cues_of
+from .descriptions import KINDS, Description, in_comment, in_prose
 
 # A short manuscript is one context. A long one reuses its letters, so each block sees only its neighbours.
 _BLOCK = 25
+_RELATES = re.compile(r"[=<>≤≥∈≡≪≫→]|eq|\\(?:le|ge|in|sim|ll|gg|to\b|rightarrow)")
 _STATISTICS = ("mean", "var", "cov", "corr", "std", "skew", "prob", "median", "mode", "density", "cdf")
 
 
@@ -110,19 +113,13 @@ def chains_of(formulas: Sequence[Formula]) -> list[Chain]:
         if (
             not formula.fault
             and formula.directive != "ignore"
-            and (formula.display or _may_relate(formula.text))
+            and (formula.display or _RELATES.search(formula.text))
         ):
             for statement in _statements(formula.text, context):
                 matrices = context.context.matrices
                 chains.append(Chain(len(chains), at, place, formula.display, statement, cues, matrices))
         place += formula.display
     return chains
-
-
-def _may_relate(text: str) -> bool:
-    return any(
-        sign in text for sign in ("=", "<", ">", r"\le", r"\ge", r"\in", r"\sim", "eq", "≤", "≥", "∈", "≡")
-    )
 
 
 class _Known:
@@ -145,21 +142,45 @@ class _Known:
 def _contexts(formulas: Sequence[Formula]) -> Iterator[_Known]:
     displays = [at for at, formula in enumerate(formulas) if formula.display]
     edges = [0, *displays[2 * _BLOCK : -_BLOCK : _BLOCK], len(formulas)]
+    declared: dict[str, Any] = {}
     for block in range(len(edges) - 1):
         near = formulas[edges[max(0, block - 1)] : edges[min(block + 2, len(edges) - 1)]]
         near = [formula for formula in near if not formula.fault and formula.directive != "ignore"]
-        said: dict[str, Any] = {}
-        for formula in near:
-            if not formula.display and len(formula.text) < 30 and (kind := kind_said(formula)):
-                said |= dict.fromkeys(_named(formula.text), kind)
-        context = _Known(survey([formula.text for formula in near], said=said))
-        yield from [context] * (edges[block + 1] - edges[block])
+        said = _kinds(each for formula in near for each in in_prose(formula))
+        context = None
+        for formula in formulas[edges[block] : edges[block + 1]]:
+            fresh = _kinds(each for text in formula.declarations for each in in_comment(text))
+            if fresh or context is None:
+                declared |= fresh
+                context = _Known(
+                    _overruled(survey([each.text for each in near], said=said | declared), declared)
+                )
+            yield context
 
 
-@lru_cache(maxsize=4096)
-def _named(text: str) -> tuple[str, ...]:
-    trees = [statement.readings[0].tree for statement in read_display(text) if statement.readings]
-    return tuple(tree.name for tree in trees if isinstance(tree, Name))
+def _kinds(found: Iterable[object]) -> dict[str, Any]:
+    """Only of whole symbols: "the vector $x_i$" may be one of many, or stand for its entries."""
+    plain = (each for each in found if isinstance(each, Description) and each.word in KINDS)
+    return {name: each.word for each in plain if _are_names(each.about) for name in each.names}
+
+
+def _are_names(node: Node) -> bool:
+    listed = node.arguments if isinstance(node, Call) and node.function == "tuple" else (node,)
+    return all(isinstance(each, Name) for each in listed)
+
+
+def _overruled(context: Context, declared: Mapping[str, str]) -> Context:
+    """Without the signs that a symbol is a matrix or a function, if a comment calls it a number."""
+    numbers = {name for name, kind in declared.items() if kind == "number"}
+    others = ("matrix", "bold", "called", "listed")
+    return Context(
+        {
+            kind: {
+                name: details for name, details in table.items() if kind not in others or name not in numbers
+            }
+            for kind, table in context.facts.items()
+        }
+    )
 
 
 @lru_cache(maxsize=4096)

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Literal
 
 from ...inputs.manuscript.formulas import Formula, references
 
@@ -45,6 +44,7 @@ _OPENS_CASE = re.compile(
     r"factor|squar|not|recall|remember|continu|sett|equat|group|exponentiat))\w+ing\b)",
     re.IGNORECASE,
 )
+_ANOTHER_EXAMPLE = _words("now|next|instead|another|new|second|suppose|consider|example|if|different|other")
 _APPROXIMATES = _words(
     "approx\\w*|neglect\\w*|ignor\\w*|drop\\w*|omit\\w*|(?:leading|lowest|first|second|third)[- ]order|"
     "to order|"
@@ -87,10 +87,7 @@ _ANNOUNCES = _words(
 _ASSUMES = _words("let|given|assum\\w*|suppose|consider|where|with|if|defin\\w*")
 _SENTENCE_END = re.compile(r"(?<!\b[Ee]q)(?<![Ee]qn)(?<![Ee]qs)(?<!\b[a-z])[.?!](?:\s+(?=[A-Z*])|\s*\n)")
 _MATHEMATICS = re.compile(r"\$[^$]*\$|\\ref\{[^{}]*\}")
-_KINDS = re.compile(r"(?:(matri(?:x|ces)|vectors?)|(function)|scalar|constant|number)\W*$", re.IGNORECASE)
-_IS_KIND = re.compile(
-    r"(?:is|be) (?:an?|the) (?:\[?[\w-]+ |\$[^$]*\$ ){0,3}?\[?(?:(matrix|vector)|(function))\b(?! of the)"
-)
+_MODULAR = re.compile(r"\b(?:mod|modulo|congruen\w*)\b|\\[bp]?mod", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -100,6 +97,7 @@ class Cues:
     solves: it is a condition to be met. denies: it is shown as an error. explains: it follows "where".
     supposes: its own sentence makes it hold only in some case. rests: it is said to be a steady state.
     idempotent, symmetric: the text speaks of a property by which a power, or a sign, may not matter.
+    modular: its equations may be congruences.
     """
 
     infers: bool = False
@@ -114,6 +112,7 @@ class Cues:
     rests: bool = False
     idempotent: bool = False
     symmetric: bool = False
+    modular: bool = False
 
 
 def last_sentence(prose: str) -> str:
@@ -122,6 +121,11 @@ def last_sentence(prose: str) -> str:
 
 def first_sentence(prose: str) -> str:
     return _SENTENCE_END.split(prose)[0]
+
+
+def turns_away(formula: Formula) -> bool:
+    """Whether the prose before a formula may begin another example."""
+    return bool(_ANOTHER_EXAMPLE.search(formula.before))
 
 
 def cited(formula: Formula) -> list[str]:
@@ -155,6 +159,7 @@ def cues_of(formulas: Sequence[Formula]) -> Iterator[Cues]:
             rests=bool(_RESTS.search(own)),
             idempotent=bool(_IDEMPOTENT.search(f"{formula.before} {after}".replace("$", ""))),
             symmetric=bool(_SYMMETRIC.search(f"{near} {after}")),
+            modular=bool(_MODULAR.search(f"{formula.before} {formula.text} {after}")),
         )
 
 
@@ -166,10 +171,3 @@ def _changes_case(formula: Formula, own: str, near: str, after: str) -> bool:
         or _OTHER_CASE.match(after)
     )
     return bool(worded or _MAPS.search(last_sentence(formula.before) + first_sentence(formula.after)))
-
-
-def kind_said(formula: Formula) -> Literal["matrix", "function", "number"] | None:
-    """What a sentence calls a symbol, as in "the matrix $A$" or "$f$ is a smooth function"."""
-    if found := _KINDS.search(formula.before[-20:]) or _IS_KIND.match(formula.after):
-        return "matrix" if found[1] else "function" if found[2] else "number"
-    return None

@@ -1,10 +1,11 @@
 """One manuscript on its way from formulas to statuses. Its questions may be answered in any order."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 from ...inputs.manuscript.reader import Contents
 from ...result import ManuscriptResult
 from .chains import chains_of
+from .descriptions import COMMENT_WORDS, in_comment
 from .facts import Library
 from .premises import question_about
 from .questions import Answer, Question
@@ -33,6 +34,15 @@ class Examination:
             path=contents.files[0],
             displays=displays,
             files=contents.files,
-            notes=contents.notes,
+            notes=(*contents.notes, *_misunderstood(contents)),
             omissions=contents.omissions,
         )
+
+
+def _misunderstood(contents: Contents) -> Iterator[str]:
+    for formula in contents.formulas:
+        if not all(map(in_comment, formula.declarations)):
+            yield (
+                f"{formula.path}:{formula.line}: a comment to ecoverify at this display was not understood. "
+                f"After the colon write one of {', '.join(COMMENT_WORDS)}, as in: random X, Y"
+            )

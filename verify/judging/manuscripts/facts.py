@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import takewhile
 
 from ...inputs.manuscript.formulas import Formula
 from ...notation.printing import to_text
@@ -14,20 +15,23 @@ from ...notation.tree import (
     Constant,
     Derivative,
     Indexed,
+    Matrix,
     Name,
     Node,
+    Number,
     Power,
     Product,
     Reduction,
     Relation,
+    Sum,
     integer,
     negated,
     substituted,
     walk,
 )
 from ..steps.structure.patterns import is_call, rewritten
+from .background import backgrounds, own_sentence
 from .chains import Chain, is_quantity, is_range, subject, symbols
-from .cues import first_sentence
 from .questions import Option
 
 # How many of a symbol's latest equations are looked at, and how many displays back a bare condition counts.
@@ -35,6 +39,7 @@ _LATEST = 8
 NEAR = 12
 _FAR = 40
 _STEADY_MARKS = ("_star", "_hat", "_eq", "_ss", "_st", "_bar")
+_ORDERS = {"<", "<=", ">", ">="}
 _USABLE = ("=", "<", "<=", ">", ">=", "in", "sim", "iid")
 
 
@@ -87,6 +92,11 @@ class Fact:
         inline, sides = not self.chain.displayed and self.defined is not None, self.relation.sides
         equates = all(isinstance(side, Name) for side in sides) and not self.chain.cues.defines
         return inline and (equates or any(not symbols(side) for side in sides))
+
+    @cached_property
+    def is_a_value(self) -> bool:
+        """Whether it only writes down numbers for a symbol, as each of several examples may."""
+        return self.defined is not None and self.last == 1 and _is_literal(self.relation.sides[1])
 
     @property
     def is_a_formula(self) -> bool:
@@ -142,6 +152,17 @@ class Branch(Fact):
         return term if self.sign > 0 else negated(term)
 
 
+def _is_literal(node: Node) -> bool:
+    match node:
+        case Sum(((_, only),)):
+            return _is_literal(only)
+        case Product(((1, above), (-1, Number()))):
+            return _is_literal(above)
+        case Matrix():
+            return not symbols(node)
+    return isinstance(node, Number)
+
+
 def _branches(fact: Fact) -> list[Fact]:
     left, right = fact.relation.sides[0], fact.relation.sides[-1]
     doubled = fact.is_equation and isinstance(left, Name) and left.name.endswith("_pm")
@@ -165,7 +186,7 @@ def _facts(chain: Chain) -> list[Fact]:
     if relation is None:
         return []
     operators, pairs = relation.operators, []
-    if len(operators) > 1 and set(operators) <= {"<", "<=", ">", ">="}:
+    if len(operators) > 1 and set(operators) <= _ORDERS:
         return [Fact(chain, 0, len(operators))]
     head = 0
     for at, operator in enumerate(operators):
@@ -185,6 +206,7 @@ class Library:
 
     def __init__(self, formulas: Sequence[Formula], chains: Sequence[Chain]) -> None:
         self.formulas, self._chains = formulas, chains
+        self.backgrounds = backgrounds(formulas, chains)
         self.facts = [_facts(chain) for chain in chains]
         self._defining: defaultdict[str, list[int]] = defaultdict(list)
         self._mentioning: defaultdict[str, list[int]] = defaultdict(list)
@@ -259,15 +281,32 @@ class Library:
             other = self._chains[number]
             if other is not chain and other.statement.link == "condition":
                 yield other
-        formula = self.formulas[chain.formula]
-        sentence = first_sentence(formula.after) if not formula.after[:1].isupper() else ""
-        for at in range(chain.formula + 1, min(chain.formula + 12, len(self.formulas))):
-            following = [self._chains[number] for number in self._in_formula.get(at, ())]
-            if self.formulas[at].display:
-                yield from (other for other in following if other.cues.explains)
-                return
-            if f"${self.formulas[at].text.strip()}$" in sentence:
-                yield from following
+        yield from self._chains_in(own_sentence(self.formulas, chain.formula)[1])
+        later = range(chain.formula + 1, min(chain.formula + 12, len(self.formulas)))
+        shown = [at for at in later if self.formulas[at].display][:1]
+        yield from (other for other in self._chains_in(shown) if other.cues.explains)
+
+    def _chains_in(self, positions: Iterable[int]) -> list[Chain]:
+        return [self._chains[number] for at in positions for number in self._in_formula.get(at, ())]
+
+    def conditions(self, chain: Chain) -> list[Fact]:
+        """The inequalities under which a chain is stated, after it in its display or in its sentence."""
+        after = self._chains[chain.number + 1 : chain.number + 4]
+        own = takewhile(
+            lambda other: other.formula == chain.formula and other.statement.link == "condition", after
+        )
+        before, later = own_sentence(self.formulas, chain.formula)
+        near = (other for other in self._chains_in([*before, *later]) if not other.cues.denies)
+        facts = (fact for other in (*own, *near) for fact in self.facts[other.number])
+        return [
+            fact for fact in facts if set(fact.relation.operators) <= _ORDERS and fact.symbols & chain.symbols
+        ]
+
+    def has_ended(self, fact: Fact, chain: Chain) -> bool:
+        """Whether it was stated of an example or a case that the text has left by the time of `chain`."""
+        stated, now = self.formulas[fact.chain.formula], self.formulas[chain.formula]
+        passing = fact.is_aside or fact.is_example or fact.is_a_value
+        return passing and fact.is_equation and stated.section < now.section
 
     def cited(self, labels: Iterable[str], chain: Chain) -> Iterator[Chain]:
         for label in labels:
@@ -299,11 +338,15 @@ class Library:
 
 @dataclass(frozen=True)
 class Convention:
-    """What authors take for granted. A step that needs it says so."""
+    """What authors take for granted, which is a guess, or else what a comment assumes."""
 
     relation: Relation
     words: str
-    is_equation = True
+    is_guess: bool = True
+
+    @property
+    def is_equation(self) -> bool:
+        return self.relation.operators == ("=",)
 
     @property
     def options(self) -> tuple[Option, ...]:

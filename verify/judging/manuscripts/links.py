@@ -5,8 +5,24 @@ from dataclasses import dataclass, replace
 from itertools import islice
 from typing import NamedTuple
 
-from ...notation.tree import Apply, Constant, Indexed, Integral, Name, Node, Relation, Unread, walk
+from ...notation.printing import to_text
+from ...notation.tree import (
+    Apply,
+    Call,
+    Constant,
+    Indexed,
+    Integral,
+    Name,
+    Node,
+    Reduction,
+    Relation,
+    Unread,
+    names,
+    walk,
+)
 from ..steps import Outcome, Setting, decide
+from ..steps.outcome import listed
+from ..steps.readings import in_another_reading
 from .chains import is_quantity, is_range, subject, symbols
 from .difference import cancelled
 from .questions import Attempt, Finding, Option, Question
@@ -73,6 +89,8 @@ class Link:
     ) -> None:
         self.question, self.at = question, at
         self.failures: list[Failure] = []
+        # The first try in which the sides agreed without confirming the step. It rules out a slip.
+        self.unconfirmed: Finding | None = None
         self._work, self._late = _LINK_WORK, False
         self._done: set[Try] = set()
         self._outcomes: dict[tuple[Relation, tuple[Relation, ...]], Outcome] = {}
@@ -89,7 +107,15 @@ class Link:
         work = _CALL_WORK[trial is not None and trial.attempt.ground not in ("identity", "continues")]
         if trial and any(map(_defines_by_an_integral, trial.premises)):
             work = _INTEGRAL_WORK
-        return Setting(lenient=True, matrices=self.question.matrices, seconds=STUCK_SECONDS, work=work)
+        question = self.question
+        return Setting(
+            lenient=True,
+            matrices=question.matrices,
+            traits=question.traits,
+            limits=question.limits,
+            seconds=STUCK_SECONDS,
+            work=work,
+        )
 
     def tries(self, step: Relation, *, earlier: bool = False) -> Iterator[Try]:
         question, option = self.question, self.steps[step]
@@ -157,14 +183,53 @@ class Link:
                 return None
             self._done.add(trial)
             for form in (form for form in self._forms(trial) if form not in slow):
-                if (outcome := self.decided(form, trial.premises, trial)).verdict == "holds":
-                    return trial.finding(outcome)
+                outcome = self.decided(form, trial.premises, trial)
+                if found := self._confirmed(trial, form, outcome):
+                    return found
                 self.failures.append(Failure(trial, form, outcome))
                 slow |= {form} if outcome.verdict == "timeout" else set()
             solves = self.at == 0 and trial.may_solve
-            if solves and (outcome := self.solving(trial, trial.step)).verdict == "holds":
-                return trial.finding(outcome)
+            if solves and (found := self._confirmed(trial, trial.step, self.solving(trial, trial.step))):
+                return found
         return None
+
+    def _confirmed(self, trial: Try, form: Relation, outcome: Outcome) -> Finding | None:
+        """The finding of a try that holds in a reading, and under premises, that the text supports."""
+        if outcome.verdict == "holds":
+            outcome = self._under_conditions(trial, form, outcome)
+        (likeliest, first), *_ = self.steps.items()
+        if outcome.verdict == "holds" and trial.option != first:
+            options = self.question.options
+            read = next(step for step, option in self.steps.items() if option == trial.option)
+            choices = set(options[trial.option].choices) - set(options[first].choices)
+            outcome = in_another_reading(outcome, [likeliest], [read], choices)
+        if outcome.verdict == "holds" and trial.attempt.ground == "earlier":
+            reason = "It holds only with an earlier definition or value, which a nearer one has replaced."
+            outcome = replace(outcome, verdict="unsupported", reason=reason)
+        if outcome.verdict in ("unsupported", "vacuous"):
+            self.unconfirmed = self.unconfirmed or trial.finding(outcome)
+        return trial.finding(outcome) if outcome.verdict == "holds" else None
+
+    def _under_conditions(self, trial: Try, form: Relation, held: Outcome) -> Outcome:
+        """A step inherits the conditions of its premises, and must not use one where it was not stated."""
+        used = trial.finding(held).used
+        conditions = [(at, condition) for at, condition in self.question.conditions if at in used]
+        if not conditions:
+            return held
+        words = tuple(dict.fromkeys(to_text(condition) for _, condition in conditions))
+        confined = tuple(
+            _confined(premise, [condition for at, condition in conditions if at == position])
+            for position, premise in zip(trial.positions, trial.premises, strict=True)
+        )
+        met = (*confined, *self.question.own_conditions, *(condition for _, condition in conditions))
+        leaves = confined != trial.premises and any(isinstance(p, Integral | Reduction) for p in walk(form))
+        if (
+            leaves and self.decided(form, met, trial).verdict not in ("holds", "timeout")
+        ) or _exclude_each_other(met[len(confined) :], self.setting()):
+            return replace(
+                held, verdict="unsupported", reason=f"A premise is stated only for {listed(words)}."
+            )
+        return replace(held, conditions=(*held.conditions, *words))
 
     def plainly(self) -> Finding | None:
         """Whether it holds in its likeliest reading, under the first few sets of premises."""
@@ -174,6 +239,9 @@ class Link:
         for rank, step in enumerate(islice(self.steps, 4 * _LIKELY_READINGS)):
             if found := self._holding(islice(self.tries(step), None if rank < _LIKELY_READINGS else 2)):
                 return found
+        crashed = (each for each in self.failures if each.outcome.verdict == "crashed")
+        if found := self.unconfirmed or next((each.trial.finding(each.outcome) for each in crashed), None):
+            return found
         matrices = self.question.matrices
         whole = [each for each in self.failures if each.form == cancelled(each.trial.step, matrices)]
         likeliest = [each for each in whole if each.trial.option == whole[0].trial.option]
@@ -188,16 +256,28 @@ class Link:
     def last_chance(self) -> Finding | None:
         """Before a step is called a slip, it is tried in every reading, and with earlier definitions."""
         self.renew()
-        return next(filter(None, (self._holding(self.tries(s, earlier=True)) for s in self.steps)), None)
+        held = (self._holding(self.tries(step, earlier=True)) for step in self.steps)
+        return next(filter(None, held), None) or self.unconfirmed
 
     def always_fails(self) -> bool:
         doubtful = {each.trial.option for each in self.failures if not each.outcome.senseless}
-        failed = {each.trial.option for each in self.failures if differs(each.outcome)}
+        failed = {each.trial.option for each in self.failures if each.outcome.differs}
         return not self._late and doubtful <= failed
 
 
-def differs(outcome: Outcome) -> bool:
-    return outcome.verdict == "fails" or outcome.reason.startswith("The sides differ")
+def _confined(premise: Relation, conditions: Sequence[Relation]) -> Relation:
+    """The definition of a function, with no value where its argument breaks a condition."""
+    left, right = premise.sides[0], premise.sides[-1]
+    own = [each for each in conditions if isinstance(left, Apply) and symbols(each) & set(names(left))]
+    return Relation((left, Call("piecewise", (right, Call("and", tuple(own))))), ("=",)) if own else premise
+
+
+def _exclude_each_other(conditions: Sequence[Relation], setting: Setting) -> bool:
+    """Whether no point meets them all, as for x < a and x > a."""
+    free = sorted(frozenset().union(*map(symbols, conditions)))
+    anywhere = replace(setting, lenient=False, traits=frozenset(("real", name) for name in free))
+    trivial = Relation((Name(free[0]),) * 2, ("=",))
+    return len(conditions) > 1 and decide(trivial, conditions, anywhere).verdict == "contradictory"
 
 
 def _defines_by_an_integral(premise: Relation) -> bool:

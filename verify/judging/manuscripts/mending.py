@@ -8,18 +8,19 @@ from ...notation.tree import Node, Relation, Unread, integer, names, replaced
 from ...slips.edits.moves import Move
 from ...slips.edits.neighbours import Edit, realised
 from ..steps import Outcome, repairs
-from .chains import symbols
+from .chains import subject, symbols
 from .difference import cancelled
-from .links import Failure, Link, Try, differs
+from .links import Failure, Link, Try
 from .questions import Finding
+from .refutation import refuted
 from .suspicion import (
     dropped_terms,
     is_a_convention,
-    is_beyond_rescue,
     is_meant,
     is_under_a_sum,
     likely_slips,
     may_be_slip,
+    miscopied,
     misprints,
     size,
 )
@@ -36,7 +37,7 @@ Moves = Callable[[Relation], list[Move]]
 
 def slip_in(link: Link) -> Finding | None:
     """The failure of a link as a slip, if it is one. On a last look, it may turn out to hold."""
-    if not link.question.exhaustive:
+    if not link.question.exhaustive or link.unconfirmed or link.question.cues.modular:
         return None
     slip = next(filter(None, _slips(link)), None)
     if slip is None:
@@ -52,9 +53,8 @@ def _slips(link: Link) -> Iterator[Finding | None]:
         yield _mended_solution(link, trial)
     if link.at:
         yield _misprinted(link)
-    for trial, _, outcome in link.failures[:1]:
-        if is_beyond_rescue(link.question, link.at, trial.step, outcome):
-            yield replace(trial.finding(link.decided(trial.step, ())), slip=True)
+    if (found := refuted(link)) and not link.question.doubtful.intersection(found.used):
+        yield replace(found, slip=True)
 
 
 def _suspects(link: Link) -> list[Failure]:
@@ -62,8 +62,10 @@ def _suspects(link: Link) -> list[Failure]:
     distinct = {}
     for failure in link.failures:
         trial, form, outcome = failure
-        if differs(outcome) and may_be_slip(
-            link.question, link.at, trial.step, trial.attempt.ground, outcome
+        if (
+            outcome.differs
+            and not outcome.shapeless
+            and may_be_slip(link.question, link.at, trial.step, trial.attempt.ground, outcome)
         ):
             distinct.setdefault((form, frozenset(trial.premises[n] for n in outcome.used)), failure)
     ranked = sorted(distinct.values(), key=lambda each: (_unexplained(each), bool(each.outcome.used)))
@@ -115,10 +117,10 @@ def _mended(link: Link, failure: Failure) -> Finding | None:
     ):
         return None
     whole = link.decided(step, premises)
-    if whole.verdict == "holds" or whole.partly:
+    if whole.fits or whole.partly:
         return None
     edits = _as_written(step, mended, moves, matrices)
-    for side in (1, 0) if differs(whole) else ():
+    for side in (1, 0) if whole.differs else ():
         if not any(edit.path[:1] == (side,) for edit in edits) and (side or not edits):
             among = [move for move in moves(step) if move.site.path[0] == side]
             edits += repairs(step, premises, link.setting(), most=3, among=among)
@@ -127,7 +129,44 @@ def _mended(link: Link, failure: Failure) -> Finding | None:
         whole = replace(outcome, reason=f"The sides differ only in {parts}. {outcome.reason}")
     elif whole.verdict != "fails":
         whole = outcome
-    return _accused(link, trial, replace(whole, used=mending.used), edits)
+    return _accused(
+        link, trial, replace(whole, used=mending.used or outcome.used), _likeliest(link, trial, edits)
+    )
+
+
+def _likeliest(link: Link, trial: Try, edits: list[Edit]) -> list[Edit]:
+    """A factor that is put in may mend a step by accident, where one symbol was written for another."""
+    if not (edits and edits[0].kind == "coefficient" and trial.premises and link.at):
+        return edits
+    swaps = repairs(trial.step, trial.premises, link.setting(), most=1, among=miscopied(trial.step))
+    return swaps or edits
+
+
+def _rivals(link: Link, trial: Try, used: Sequence[int]) -> Iterator[int]:
+    """The premises that give a symbol a value, and that one small edit would reconcile with the step."""
+    link.renew()
+    own = link.question.premises
+    for position in (at for at in used if subject(own[at][0].relation.sides[0])):
+        if position in trial.substituted:
+            value = Relation(trial.step.sides[::-1], ("=",))
+            if repairs(
+                value,
+                trial.premises,
+                link.setting(),
+                most=1,
+                among=likely_slips(value, letters=(), left=False),
+            ):
+                yield position
+            continue
+        premise = trial.premises[trial.positions.index(position)]
+        if premise.operators != ("=",) or subject(premise.sides[0]) in symbols(premise.sides[1]):
+            continue
+        for move in likely_slips(premise, letters=(), left=False)[:_MOST_SOLUTIONS]:
+            edited = replaced(premise, move.site.path, move.node)
+            premises = [edited if each is premise else each for each in trial.premises]
+            if not link.is_spent and link.decided(trial.step, premises).verdict == "holds":
+                yield position
+                break
 
 
 def _as_written(step: Relation, mended: Sequence[Edit], moves: Moves, matrices: frozenset[str]) -> list[Edit]:
@@ -149,7 +188,7 @@ def _accused(link: Link, trial: Try, outcome: Outcome, edits: Sequence[Edit]) ->
         return None
     if any(is_meant(question, link.at, trial.step, edit, restates=restates) for edit in edits):
         return None
-    return replace(found, slip=True, edits=tuple(edits))
+    return replace(found, slip=True, edits=tuple(edits), rivals=tuple(_rivals(link, trial, found.used)))
 
 
 def _mended_solution(link: Link, trial: Try) -> Finding | None:

@@ -6,9 +6,12 @@ from itertools import islice, pairwise
 from typing import Any
 
 from ...inputs.manuscript.formulas import references
+from ...notation.printing import to_text
 from ...notation.tree import (
     Apply,
+    Call,
     Indexed,
+    Law,
     Name,
     Node,
     Relation,
@@ -17,8 +20,11 @@ from ...notation.tree import (
     names,
     walk,
 )
+from ..steps.arithmetic.laws import AMBIGUOUS
+from ..steps.structure.patterns import is_asymptotic
+from ..steps.structure.patterns import links as links_of
 from .chains import Chain, is_statistic, subject, symbols
-from .cues import cited
+from .cues import cited, turns_away
 from .difference import cancelled
 from .facts import NEAR, Convention, Fact, Library, conventions
 from .questions import Attempt, Ground, Option, Question
@@ -49,13 +55,23 @@ def question_about(library: Library, chain: Chain) -> tuple[Question, list[Fact 
         )
         links.append(rungs)
     options = tuple(Option(r.tree, r.choices) for r in chain.readings if isinstance(r.tree, Relation))
+    background = library.backgrounds[chain.formula]
+    names = chain.symbols.union(*(fact.symbols for fact in facts))
+    own_conditions = tuple(each.relation for each in library.conditions(chain))
+    conditions = tuple(
+        (at, condition.relation)
+        for fact, at in facts.items()
+        if isinstance(fact, Fact) and fact.is_equation
+        for condition in library.conditions(fact.chain)
+        if condition.relation not in own_conditions and not condition.symbols & _indices(fact.relation)
+    )
+    used_before = (n for n in chain.symbols if any(other.displayed for other in library.mentioning(n, chain)))
     question = Question(
         options=options,
         exhaustive=chain.readings[0].exhaustive,
         attempts=tuple(links),
         premises=tuple(fact.options for fact in facts),
-        matrices=chain.matrices & chain.symbols.union(*(fact.symbols for fact in facts))
-        | (chain.matrices & {""}),
+        matrices=chain.matrices & {*names, ""},
         cues=chain.cues,
         defines=chain.statement.defines,
         follows=library.follows(chain),
@@ -63,19 +79,37 @@ def question_about(library: Library, chain: Chain) -> tuple[Question, list[Fact 
         doubtful=frozenset(
             at
             for fact, at in facts.items()
-            if isinstance(fact, Fact) and fact.chain not in named and _is_doubtful(fact, chain)
+            if isinstance(fact, Fact) and _is_doubtful(library, fact, chain, at in dict(conditions), named)
         ),
         echoes=_echoes(library, chain),
+        conditions=conditions,
+        own_conditions=own_conditions,
+        traits=frozenset(pair for pair in background.traits if pair[1] in names).union(
+            ("parameter", name) for name in used_before
+        ),
+        limits=background.limits if any(map(is_asymptotic, links_of(chain.relation))) else (),
+        universal=frozenset(n for n in background.universal if not library.defining(n, chain)),
     )
     return question, list(facts)
 
 
-def _is_doubtful(fact: Fact, chain: Chain) -> bool:
+def _is_doubtful(library: Library, fact: Fact, chain: Chain, is_conditional: bool, cited: set[Chain]) -> bool:
     """Whether a step that disagrees with it may simply be about something else."""
     distance = chain.place - fact.chain.place
-    if chain.relation and fact.relation.sides[0] == chain.relation.sides[0] and distance > _RECENT:
+    same_head = chain.relation is not None and fact.relation.sides[0] == chain.relation.sides[0]
+    if is_conditional and (same_head or not fact.chain.displayed):
         return True
-    return fact.is_equation and (fact.is_aside or fact.is_example) and distance > 0
+    if fact.chain in cited or not fact.is_equation:
+        return False
+    if same_head and (distance > _RECENT or fact.is_a_value):
+        return True
+    stated, now = library.formulas[fact.chain.formula], library.formulas[chain.formula]
+    if fact.is_aside or fact.is_example:
+        return distance > 0 or stated.paragraph != now.paragraph
+    # A case lasts until its section ends, and numbers until the text turns to another case.
+    between = library.formulas[fact.chain.formula + 1 : chain.formula + 1]
+    turns = chain.cues.changes_case or (fact.is_a_value and any(turns_away(each) for each in between))
+    return (fact.chain.cues.supposes and stated.section < now.section) or (fact.is_a_value and turns)
 
 
 def _echoes(library: Library, chain: Chain) -> tuple[Node, ...]:
@@ -138,7 +172,7 @@ class _Search:
                 -1:
             ]
             for other in later
-            if other.displayed
+            if other.displayed and not any(map(_has_cases, self._sides) if library.conditions(other) else ())
         )
         return [fact for end in ends for fact in end][-2:][::-1]
 
@@ -187,6 +221,8 @@ class _Search:
     def _allowed(self, fact: Fact) -> bool:
         """A result may not prove itself, nor a chain's end be read off an earlier statement of it."""
         if any(isinstance(side, Unread) for side in fact.relation.sides[1:]):
+            return False
+        if self._library.has_ended(fact, self._chain) and fact.chain not in self._cited:
             return False
         if fact.relation.operators[0] in ("sim", "iid"):
             proved = not fact.chain.cues.announced or fact.chain in self._cited
@@ -261,7 +297,18 @@ class _Search:
                 and subject(fact.relation.sides[0]) in self._symbols
             ):
                 found.setdefault((fact.relation.sides[0], fact.relation.operators), fact)
-        return list(found.values())[:6]
+        ranges = list(found.values())[:6]
+        return [*ranges, *(mean for fact in ranges for mean in self._settling(fact))]
+
+    def _settling(self, fact: Fact) -> list[Fact]:
+        """The stated mean of a variable whose law has two conventions, which shows the one that is meant."""
+        variable, law = fact.relation.sides[0], fact.relation.sides[-1]
+        if not isinstance(law, Law) or law.name not in AMBIGUOUS or Call("mean", (variable,)) in self._parts:
+            return []
+        means = self._library.value_of(Call("mean", (variable,)), self._chain)
+        return [
+            each for each in means if each.chain.number > fact.chain.number and each.symbols <= fact.symbols
+        ]
 
     def _values(self) -> list[Fact]:
         """The latest value of each larger part of the step, such as E[X] or a sum."""
@@ -293,7 +340,12 @@ class _Search:
     def rungs(self) -> Iterator[tuple[Ground, list[Fact]]]:
         library, chain, last = self._library, self._chain, self._last
         beside = self._relevant(library.beside(chain))
-        ranges = [fact for fact in beside if not fact.is_equation] + self._ranges()
+        assumed = library.backgrounds[chain.formula].assumed
+        ranges: list[Any] = [
+            Convention(each, f"a comment assumes {to_text(each)}", False) for each in assumed
+        ]
+        ranges += [*(f for f in beside if not f.is_equation), *library.conditions(chain), *self._ranges()]
+        ranges = list(dict.fromkeys(ranges))
         cited = [fact for fact in self._relevant(self._cited) if fact.is_equation]
         previous = [fact for other in library.previous(chain) for fact in self._best(other)]
         said = [fact for fact in previous if not fact.chain.displayed and fact.symbols & self._symbols]
@@ -368,6 +420,10 @@ class _Search:
             if (key := frozenset(equations)) not in seen:
                 seen.add(key)
                 yield ground, [*equations, *ranges]
+
+
+def _has_cases(node: Node) -> bool:
+    return any(isinstance(part, Call) and part.function == "piecewise" for part in walk(node))
 
 
 def _bounded(fact: Fact) -> str | None:

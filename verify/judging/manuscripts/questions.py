@@ -7,6 +7,7 @@ from ...notation.choices import Choice
 from ...notation.tree import Node, Relation
 from ...slips.edits.neighbours import Edit
 from ..steps import Outcome
+from ..steps.outcome import Trait
 from .cues import Cues
 
 # identity: no equation. continues: the last value of the left side. rearranges: the equation just above.
@@ -46,6 +47,9 @@ class Question:
     follows: the display itself shows it as following from the statement before.
     cited, doubtful: the premises that its sentence names, and those that may be about another case.
     echoes: what the statement of the result, and the next display, give as the value of its left side.
+    conditions: for a premise that was stated only under a condition, its position and that condition.
+    own_conditions: those of the chain itself.
+    traits, limits, universal: of its `Background`.
     """
 
     options: tuple[Option, ...]
@@ -59,6 +63,11 @@ class Question:
     cited: frozenset[int] = frozenset()
     doubtful: frozenset[int] = frozenset()
     echoes: tuple[Node, ...] = ()
+    conditions: tuple[tuple[int, Relation], ...] = ()
+    own_conditions: tuple[Relation, ...] = ()
+    traits: frozenset[tuple[Trait, str]] = frozenset()
+    limits: tuple[Relation, ...] = ()
+    universal: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,6 +76,7 @@ class Finding:
 
     option: the reading that it is about. used: the premises that the outcome rests on.
     edits: those that make a slip hold.
+    rivals: the premises of a slip for which one small edit would mend it just as well.
     once_corrected: it holds only after the edit of a neighbouring link.
     """
 
@@ -76,6 +86,7 @@ class Finding:
     used: tuple[int, ...] = ()
     slip: bool = False
     edits: tuple[Edit, ...] = ()
+    rivals: tuple[int, ...] = ()
     once_corrected: bool = False
 
 

@@ -10,6 +10,7 @@ from ...inputs.manuscript.formulas import Formula
 from ...notation.printing import to_latex, to_text
 from ...notation.tree import Constant, Number, Relation, Unread
 from ...result import DisplayResult, Premise, StepResult, StepStatus
+from ..steps.outcome import listed
 from .chains import Chain, is_quantity, subject, symbols
 from .corrections import correction
 from .facts import Convention, Fact, Library
@@ -28,13 +29,8 @@ class Inquired:
     facts: Sequence[Fact | Convention]
 
 
-def _listed(words: Sequence[str]) -> str:
-    words = list(dict.fromkeys(words))
-    return " and ".join(filter(None, (", ".join(words[:-1]), words[-1])))
-
-
 def _unexplained(names: Sequence[str]) -> str:
-    return f"Only one side has {_listed(names[:5])}, and no equation found nearby accounts for that."
+    return f"Only one side has {listed(names[:5])}, and no equation found nearby accounts for that."
 
 
 def _sentence(text: str) -> str:
@@ -106,10 +102,10 @@ class Statuses:
             return _unread(formula, unread[-1].reason, unread[-1].offset, span)
         needed = [facts[position] for position in finding.used]
         used = [fact for fact in needed if isinstance(fact, Fact)]
-        usual = tuple(each.words for each in needed if isinstance(each, Convention))
-        finding = replace(
-            finding, outcome=replace(finding.outcome, conditions=finding.outcome.conditions + usual)
-        )
+        usual = [each for each in needed if isinstance(each, Convention)]
+        conditions = (*finding.outcome.conditions, *(each.words for each in usual if not each.is_guess))
+        guesses = (*finding.outcome.guesses, *(each.words for each in usual if each.is_guess))
+        finding = replace(finding, outcome=replace(finding.outcome, conditions=conditions))
         edits = (correction(formula, step, edit, reading.notation) for edit in finding.edits)
         result = partial(
             StepResult,
@@ -124,20 +120,48 @@ class Statuses:
             return result(status="open", reason=finding.outcome.reason, unfinished=verdict)
         source = next((slip for fact in used if (slip := self._slip_in(fact))), None)
         if holds:
-            return result(status="holds", reason=self._why_it_holds(chain, finding, used))
+            return result(status="holds", reason=self._why_it_holds(chain, finding, used), guesses=guesses)
         if finding.slip and finding.ground == "derived" and not source and not self._is_confirmed(used[0]):
             reason = f"It differs from {self._named(chain, used)}, whose derivation was not confirmed."
             return result(status="open", reason=reason)
         if finding.slip and source:
             return result(status="open", reason=f"It disagrees with line {source.line}, which has a slip.")
+        if finding.slip and (suspects := self._suspects(chain, at, finding, facts)):
+            either = f"Either this step or {self._named(chain, suspects)}, which was not confirmed, is wrong."
+            return result(
+                status="slip",
+                reason=f"{either} {self._why_it_fails(chain, finding, used)}",
+                suspects=tuple(dict.fromkeys(map(self._premise, suspects))),
+            )
         if finding.slip:
-            suggestions = tuple(edits)
+            suggestions = tuple({each.before + each.new + each.after: each for each in edits}.values())
             found = result(
                 status="slip", reason=self._why_it_fails(chain, finding, used), suggestions=suggestions
             )
             return replace(found, line=suggestions[0].line) if suggestions else found
         status, reason = self._unproved(chain, at, step, finding, reading.notation)
         return result(status=status, reason=reason)
+
+    def _suspects(
+        self, chain: Chain, at: int, finding: Finding, facts: Sequence[Fact | Convention]
+    ) -> list[Fact]:
+        """The unconfirmed displays that a slip rests on, and that could be the wrong one instead."""
+        # A row that disagrees with both of its neighbours is the wrong one.
+        neighbours = self._inquired[chain.number].answer[max(at - 1, 0) : at + 2]
+        if finding.ground == "derived" or any(each.once_corrected for each in neighbours):
+            return []
+
+        def is_suspect(position: int, fact: Fact) -> bool:
+            cues, steps = fact.chain.cues, self._steps.get(fact.chain.number, [])[fact.first : fact.last]
+            defines = cues.defines or cues.explains or fact.chain.statement.defines
+            defines = defines or (fact.is_a_formula and not cues.infers)
+            if not (steps and fact.is_equation) or (steps[-1].status != "open" and defines):
+                return False
+            unchecked = any(step.status == "open" for step in steps)
+            return unchecked or (steps[-1].status == "given" and (cues.infers or position in finding.rivals))
+
+        pairs = ((position, facts[position]) for position in finding.used)
+        return [fact for position, fact in pairs if isinstance(fact, Fact) and is_suspect(position, fact)]
 
     def _premise(self, fact: Fact) -> Premise:
         formula = self._formulas[fact.chain.formula]
@@ -161,7 +185,7 @@ class Statuses:
     def _named(self, chain: Chain, facts: Sequence[Fact]) -> str:
         here = self._formulas[chain.formula].path
         premises = map(self._premise, facts)
-        return _listed(
+        return listed(
             [p.label or (f"line {p.line}" if p.path == here else f"{p.path.name}:{p.line}") for p in premises]
         )
 
@@ -176,7 +200,7 @@ class Statuses:
     def _why_it_holds(self, chain: Chain, finding: Finding, used: Sequence[Fact]) -> str:
         reason = f"It follows from {self._named(chain, used)}" if used else "It is an identity"
         if conditions := finding.outcome.conditions:
-            reason += f", where {_listed(conditions)}"
+            reason += f", where {listed(conditions)}"
         return _sentence(reason + ", once the slip beside it is corrected" * finding.once_corrected)
 
     def _why_it_fails(self, chain: Chain, finding: Finding, used: Sequence[Fact]) -> str:
@@ -193,6 +217,8 @@ class Statuses:
             return "open", "Its left side is not written."
         if chain.statement.link == "condition":
             return "given", "It is a condition."
+        if outcome.verdict == "unsupported" and not chain.statement.defines:
+            return "open", outcome.reason
         if cues.announced and at == 0:
             return "open", "It is stated as a result, and no derivation was found that reaches it."
         if chain.statement.defines or (
@@ -210,10 +236,12 @@ class Statuses:
             return "given", f"It defines {to_text(left)}, or assumes its value." if subject(
                 left
             ) and step.operators == ("=",) else "It is assumed."
+        if cues.modular and outcome.differs:
+            return "open", "It may be a congruence, and those are not checked."
         if outcome.verdict != "fails":
             return "open", _sentence(outcome.reason) or self._untried(step)
         if outcome.partly:
-            return "open", f"It holds only approximately, or for some values. {outcome.reason}"
+            return "open", f"It does not hold exactly for all values. {outcome.reason}"
         if one_sided := [name for name in outcome.one_sided if name not in symbols(left) & symbols(right)]:
             return (
                 "open",
@@ -257,7 +285,8 @@ class Statuses:
             gap = next((step for step in way if step.status not in ("holds", "given")), None)
             if gap is None and way[-1].status == "holds":
                 reason = f"It is derived at line {way[-1].line}."
-                steps[0] = replace(steps[0], status="holds", reason=reason, given=(premise,))
+                guesses = tuple(dict.fromkeys(each for step in way for each in step.guesses))
+                steps[0] = replace(steps[0], status="holds", reason=reason, given=(premise,), guesses=guesses)
                 return
             if gap and steps[0].status == "open":
                 state = "has a slip" if gap.status == "slip" else f"is {gap.status}"
@@ -281,7 +310,19 @@ def _display(formula: Formula, steps: list[StepResult]) -> DisplayResult:
     whole = partial(StepResult, line=formula.line, span=(0, len(formula.text)))
     if formula.directive in ("given", "ignore"):
         reason = f'A comment says "{formula.directive}".'
-        steps = [replace(step, status="given", reason=reason, given=(), suggestions=()) for step in steps]
+        steps = [
+            replace(
+                step,
+                status="given",
+                reason=reason,
+                given=(),
+                suggestions=(),
+                guesses=(),
+                suspects=(),
+                unfinished=None,
+            )
+            for step in steps
+        ]
         steps = steps or [whole(status="given", reason=reason)]
     elif formula.fault:
         steps = [whole(status="unread", reason=_sentence(formula.fault))]

@@ -49,7 +49,6 @@ _SMALL = 70
 _TINY = 12
 _TWO = integer(2)
 _UNITS = (60, 100, 1000, 10**6)
-_IN_UNITS = ("log", "sin", "cos", "tan", "asin", "acos", "atan")
 
 
 def size(step: Node) -> int:
@@ -85,6 +84,20 @@ def misprints(step: Relation, witness: Node) -> list[Move]:
         if gap.kind == "factor" or isinstance(gap.site.node, Sum) or len(gap.site.path) == 1:
             found += [gap.filled(Piece(0.0, node), sign) for node in lost[gap.kind] for sign in (1, -1)]
     return _in_order(step, found)
+
+
+def miscopied(step: Relation) -> list[Move]:
+    """Each symbol that only the right side has, exchanged for one of the left side."""
+    left, right = (
+        dict.fromkeys(p for p in walk(side) if isinstance(p, Name | Indexed)) for side in step.sides
+    )
+    places = (site for site in moves.sites(step) if site.path[0] == 1 and site.free)
+    strange = [site for site in places if site.node in right and site.node not in left]
+    return [
+        Move(site, other, "symbol", "write {} for {}", (other, site.node))
+        for site in strange
+        for other in left
+    ]
 
 
 def _is_miscopied(written: Node, other: Node, step: Relation) -> bool:
@@ -194,7 +207,7 @@ def may_be_slip(question: Question, at: int, step: Relation, ground: Ground, out
     cues = question.cues
     if step.operators != ("=",) or outcome.partly or cues.denies or (question.defines and at == 0):
         return False
-    if ground == "earlier" or _is_rounded(step, outcome):
+    if ground == "earlier" or is_rounded(step, outcome):
         return False
     if at > 0:
         return True
@@ -208,7 +221,7 @@ def may_be_slip(question: Question, at: int, step: Relation, ground: Ground, out
     return _is_derived(question, step, ground) and not cues.approximates
 
 
-def _is_rounded(step: Relation, outcome: Outcome) -> bool:
+def is_rounded(step: Relation, outcome: Outcome) -> bool:
     """Whether two numbers differ by no more than rounding, as in 365/7 = 52, or by a change of units."""
     try:
         left, right = map(float, outcome.sides)
@@ -241,7 +254,7 @@ def is_meant(question: Question, at: int, step: Relation, edit: Edit, *, restate
     if edit.kind == "power" and cues.idempotent:
         changed = (*_on_the_way(step, edit)[-1:], *_on_the_way(edit.relation, edit)[-1:])
         return any(isinstance(node, Name | Indexed) for node in changed)
-    if edit.kind == "coefficient" and _is_overall(step, edit) and _may_be_halved(step):
+    if edit.kind == "coefficient" and _is_overall(step, edit) and may_be_halved(step):
         return True
     return cues.approximates and (edit.kind not in _TELLING or _is_overall(step, edit))
 
@@ -279,7 +292,7 @@ def _on_the_way(step: Relation, edit: Edit) -> list[Node]:
     return found[1:]
 
 
-def _may_be_halved(step: Relation) -> bool:
+def may_be_halved(step: Relation) -> bool:
     """Whether it gives the value of an integral with no limits, which may be over half of the line."""
     left, right = (
         sum(isinstance(part, Integral) and part.upper is None for part in walk(side)) for side in step.sides
@@ -331,12 +344,3 @@ def is_under_a_sum(step: Relation, edit: Edit) -> bool:
         or (isinstance(node, Reduction | Integral) and node.upper is None)
         for node in way
     )
-
-
-def is_beyond_rescue(question: Question, at: int, step: Relation, outcome: Outcome) -> bool:
-    """Whether nothing unstated could make it true, as when both sides are numbers."""
-    sound = outcome.verdict == "fails" and not outcome.opaque and not symbols(step)
-    # The base of a logarithm and the unit of an angle often go unstated.
-    sound = sound and not any(isinstance(part, Call) and part.function in _IN_UNITS for part in walk(step))
-    sound = sound and not _may_be_halved(step)
-    return sound and may_be_slip(question, at, step, "identity", outcome) and not question.cues.approximates

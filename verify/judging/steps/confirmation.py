@@ -45,7 +45,11 @@ def vacuity(trial: Trial) -> str:
     if name := _collapsed(trial):
         return f"the premises were met only at {name} = 0"
     if marks := [part for part in parts(step) if is_call(part, "O", "o")]:
-        swallowed = (term for term in terms_beside(step, marks[0]) if is_idle(trial, term) and not _is_zero(term, trial))
+        swallowed = (
+            term
+            for term in terms_beside(step, marks[0])
+            if is_idle(trial, term) and not _is_zero(term, trial)
+        )
         return next((f"the remainder is as large as the term {to_text(term):.60}" for term in swallowed), "")
     if step.operators == ("!=",) or rejects(trial, _perturbed(trial)):
         return ""

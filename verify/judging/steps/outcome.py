@@ -6,7 +6,7 @@ from math import inf
 from time import thread_time
 from typing import Any, Literal
 
-from ...notation.tree import Node
+from ...notation.tree import Node, Relation
 from ...problem.space import Axis
 
 # What a document may say of a symbol. "real" is of either sign, and a "parameter" is never fitted.
@@ -28,6 +28,7 @@ class Setting:
         points are tried, and unstated conventions are too.
     matrices: the names that are known to be matrices or vectors.
     traits: what the document says of its symbols, which overrules every guess.
+    limits: those in which it is stated, such as x << 1, beside any among the premises.
     axes, guesses, functions: a claim's `parameters`, `unknowns` and `functions`.
     seconds: of processor time.
     work: a limit in nodes evaluated, which ends a check at the same point on every machine.
@@ -36,6 +37,7 @@ class Setting:
     lenient: bool = False
     matrices: frozenset[str] = frozenset()
     traits: frozenset[tuple[Trait, str]] = frozenset()
+    limits: tuple[Relation, ...] = ()
     axes: tuple[Axis, ...] = ()
     guesses: Mapping[str, Node] = field(default_factory=dict)
     functions: Mapping[str, Callable[..., Any]] = field(default_factory=dict)

@@ -165,7 +165,15 @@ class Grammar(Parser):
         }
         if not self.chooser.choose(self.quote(first.start, last.end), options):
             return terms
-        wider = replace(operator, body=Sum(((1, operator.body), (sign * first_sign, last.node))))
+        if first_sign < 0:
+            # In -\sum_t a - x_t, the first minus may cover both terms, or each may have its own.
+            covers = {True: f"the first minus covers {short(last.node)}", False: "each term has its own sign"}
+            sign *= (
+                1
+                if self.chooser.choose(f"- {self.quote(first.start, last.end)}", covers, reverse=not leading)
+                else -1
+            )
+        wider = replace(operator, body=Sum(((1, operator.body), (sign, last.node))))
         self.open_ended.append(wider)
         return [
             *terms[:-2],

@@ -46,6 +46,8 @@ from .paths import Path, guessed_paths, magnitude, movable, stated_paths
 _LADDERS = ((20, 40), (4, 8), (3, 6), (2, 4))
 # A difference that is lost in its error counts as none only if that error is this share of the terms.
 _RESOLVED = 1e-6
+# Numbers that differ by more than this share are not approximately equal, whatever digits are meant.
+_FAR_OFF = 0.2
 
 
 def approximation(world: World, step: Relation) -> Finding:
@@ -59,6 +61,8 @@ def approximation(world: World, step: Relation) -> Finding:
     if not names:
         gap = magnitude(matrices.add(exact.left, matrices.negative(exact.right)))
         share = float(gap / magnitude(exact.right)) if magnitude(exact.right) > 0 else 1
+        if share > _FAR_OFF:
+            return Finding(False, exact.left, exact.right)
         if share > 0.01:
             raise Unknown("no digits are written, so it is not stated how close the sides should be")
         return Finding(True, exact.left, exact.right, f"the sides may differ by {share:.2%}")

@@ -82,7 +82,8 @@ class Roles:
         }
         self._find_random(_USUALLY_CONSTANT - CAPITALS | steady)
         self._find_correlated()
-        self.limits = [link for link in self.statements if link.operators[0] in ("<<", ">>", "->")]
+        stated = (link for link in self.statements if link.operators[0] in ("<<", ">>", "->"))
+        self.limits = [*setting.limits, *stated]
         endless = [
             part.body
             for part in self.parts

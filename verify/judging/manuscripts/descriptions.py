@@ -1,0 +1,140 @@
+"""What a sentence or a comment says that a symbol is: random, a matrix, of either sign, small, and so on."""
+
+import re
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import Literal, NamedTuple, get_args
+
+from ...inputs.manuscript.formulas import Formula
+from ...notation.readings import members, read_display
+from ...notation.tree import Call, Indexed, Name, Node, Relation
+from ..steps.outcome import Trait
+
+# What settles how a symbol is read.
+Kind = Literal["matrix", "function", "number"]
+Word = Trait | Kind | Literal["small", "large", "any"]
+KINDS: tuple[Kind, ...] = get_args(Kind)
+TRAITS: tuple[Trait, ...] = get_args(Trait)
+
+_NOT = r"(?:not (?:necessarily |assumed (?:to be )?)?(?:\w+ )?|non-?)"
+# In each group the first pattern that a phrase has gives its word.
+_PHRASES: tuple[dict[Word | None, str], ...] = (
+    {
+        "matrix": r"(?:matri(?:x|ces)|vectors?)$",
+        "function": "functions?$",
+        "number": "(?:scalar|constant|number)s?$",
+    },
+    {
+        "constant": rf"{_NOT}random|deterministic|(?:constants?|fixed)$|^(?:an? )?(?:constant|fixed) "
+        r"(?:[\w-]+ )?(?:matri(?:x|ces)|vectors?|numbers?|scalars?)$",
+        "random": r"random(?: [\w-]+)?$|(?:distributed|stochastic|gaussian|fluctuating)$|random variables?",
+    },
+    {
+        "real": rf"(?:positive|negative) (?:or|and|as well as) (?:positive|negative)|{_NOT}positive"
+        r"|(?:either|any|both|arbitrary) signs?|(?<!non-)(?<!not )negative(?![- ](?:semi|def|bino))"
+        r"|^(?:(?!positive|negative).)*reals?(?:-valued)?(?: (?:number|constant|parameter|variable)s?)?$",
+        "positive": r"(?:positive|non-?negative)(?![- ](?:semi|def))",
+    },
+    {
+        "correlated": rf"{_NOT}independent|correlated|dependent$",
+        "independent": r"independent(?:ly)?|i\.?i\.?d",
+    },
+    {
+        "asymmetric": rf"{_NOT}symmetric|(?:a|anti-?|skew-)symmetric",
+        "symmetric": r"symmetric|hermitian|hessian|diagonal|(?:semi-?)?definite"
+        r"|(?:covariances?|correlations?|precisions?|information|gram)(?: matri(?:x|ces))?$",
+    },
+    {
+        "rate": r"(?:rate|inverse scale)(?: parameter)?$",
+        "scale": r"(?:scale(?: parameter)?|mean)$",
+        "deviation": r"standard deviation$",
+    },
+    {
+        None: rf"{_NOT}(?:small|large)",
+        "small": r"(?:small|tiny|weak|order in|linear in|powers of|expan\w+ in)(?: values of)?$",
+        "large": r"(?:large|huge)(?: values of)?$",
+    },
+    {"any": r"(?:all|any|every)(?: (?:real|positive|non-?negative)(?: numbers?)?)?$"},
+)
+_GROUPS = [
+    {word: re.compile(rf"(?<!\w)(?:{pattern})(?!\w)") for word, pattern in group.items()}
+    for group in _PHRASES
+]
+_MARKUP = re.compile(r"\]\([^()]*\)|[\[\]*~]")
+_MATH = r"\$[^$]*\$"
+_JOIN = r" ?(?:,? ?and|,) (?:the (?:[\w-]+ ){1,3})?"
+_AFTER = re.compile(
+    rf"(?P<others>(?:{_JOIN}{_MATH})*) ?(?P<verb>is|are|be|denotes?|(?:may|can) (?:be|have|take)|has|have) "
+    rf"(?P<phrase>(?:{_MATH}|i\.i\.d\.|[^$.,;:(])*)"
+)
+_PHRASE_END = re.compile(
+    r"(?<!^) (?:of|with|that|which|in|for|on|to|from|at|by|as|if|when|given|where|so|then|following|"
+    rf"and (?:the|let|we|so|its)|and(?= {_MATH}))\b.*"
+)
+_BEFORE = re.compile(rf"(?P<phrase>(?:[\w-]+ ){{1,4}})(?P<others>(?:{_MATH}{_JOIN})*)$")
+_PHRASE_START = re.compile(r".*\b(?:the|an?|and|where|let|for|with|that|if|when|is|are) ")
+_OBJECT = re.compile(r"\b(?:of|in|on|to|by|with|at|from|over|given|than|between)(?: the)?(?: [\w-]+){0,2} $")
+_SHARED = re.compile(r"(?:s|real|positive|negative|independent|correlated|large|small|all|any)$")
+_COMMENTS: dict[str, Word] = {word: word for word in (*TRAITS, *KINDS)} | {"vector": "matrix"}
+COMMENT_WORDS = ("given", "ignore", "assume", *_COMMENTS)
+
+
+class Description(NamedTuple):
+    word: Word
+    about: Node
+
+    @property
+    def names(self) -> list[str]:
+        """The symbols that it is about: x, each of x, y, or the x of x = 2y."""
+        head = self.about.sides[0] if isinstance(self.about, Relation) else self.about
+        each = head.arguments if isinstance(head, Call) and head.function == "tuple" else (head,)
+        return [part.name for part in each if isinstance(part, Name | Indexed)]
+
+
+def in_prose(formula: Formula) -> list[Description]:
+    """What the sentence around some inline mathematics calls it."""
+    if formula.display or formula.fault or len(formula.text) > 60:
+        return []
+    words = _words(formula.before[-120:], formula.after[:160])
+    return [Description(word, tree) for word in words for tree in _trees(formula.text)]
+
+
+def in_comment(text: str) -> list[Description] | list[Relation]:
+    """What a comment says of some symbols, or the relations that it assumes. Empty if not understood."""
+    word, _, rest = text.strip().partition(" ")
+    rest = rest.replace("$", "")
+    if word.lower() == "assume":
+        return [each for tree in _trees(rest) for each in members(tree) if isinstance(each, Relation)]
+    trees = [tree for part in rest.split(",") for tree in _trees(part)]
+    known = _COMMENTS.get(word.lower())
+    found = [Description(known, tree) for tree in trees] if known else []
+    return found if all(each.names for each in found) else []
+
+
+@lru_cache(maxsize=8192)
+def _words(before: str, after: str) -> tuple[Word, ...]:
+    found = []
+    for phrase in _phrases(*(" ".join(_MARKUP.sub(" ", text).lower().split()) for text in (before, after))):
+        for group in _GROUPS:
+            found += [word for word, pattern in group.items() if pattern.search(phrase)][:1]
+    return tuple(word for word in dict.fromkeys(found) if word)
+
+
+def _phrases(before: str, after: str) -> Iterator[str]:
+    """The words that name a symbol, as in "the matrix $A$", and those said of it: "$a$ is real"."""
+    lead = _BEFORE.search(before + " ")
+    if lead and (phrase := _PHRASE_START.sub("", lead["phrase"]).strip()):
+        yield phrase if not lead["others"] or _SHARED.search(phrase) else ""
+    said = _AFTER.match(" " + after if after.startswith("and") else after)
+    # "The mean of $X$ is constant" says nothing of X.
+    if (
+        said
+        and not (lead and _OBJECT.search(lead["phrase"]))
+        and not (said["others"] and said["verb"] == "is")
+    ):
+        yield " ".join(re.sub(_MATH, "", _PHRASE_END.sub("", said["phrase"])).split())
+
+
+@lru_cache(maxsize=4096)
+def _trees(text: str) -> tuple[Node, ...]:
+    return tuple(statement.readings[0].tree for statement in read_display(text) if statement.readings)
