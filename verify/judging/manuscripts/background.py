@@ -26,6 +26,7 @@ _RIVALS = (
 )
 _GROUP = {trait: group[0] for group in _RIVALS for trait in group}
 _LIMITS = ("<<", ">>", "->")
+_NEXT_CASE = re.compile(r"\b(?:(?:and|but|or),? (?:for|if|when|in|as|at)|while|whereas)\b")
 _FOR_ALL = re.compile(r"\\forall|for\s+(?:all|any|every)\b")
 _QUALIFIES = re.compile(
     r"\b(?:large|small|enough|sufficient\w*|such|integers?|if|iff|when\w*|with|satisf\w*|where|near|close|"
@@ -61,7 +62,7 @@ def own_sentence(formulas: Sequence[Formula], at: int) -> tuple[list[int], list[
             yield position
 
     formula = formulas[at]
-    after = "" if formula.after[:1].isupper() else first_sentence(formula.after)
+    after = "" if formula.after[:1].isupper() else _NEXT_CASE.split(first_sentence(formula.after))[0]
     before = [*within(last_sentence(formula.before), range(at - 1, -1, -1))][::-1]
     return before, [*within(after, range(at + 1, len(formulas)))]
 
@@ -87,17 +88,15 @@ def backgrounds(formulas: Sequence[Formula], chains: Sequence[Chain]) -> dict[in
         before, after = own_sentence(formulas, at)
         comments = [each for text in formula.declarations for each in in_comment(text)]
         assumed = [each for each in comments if isinstance(each, Relation)]
-        own: list[Relation] = []
         for position in range(read, read := (after or [at])[-1] + 1):
             described = in_prose(formulas[position])
             learn(((each.word, name) for each in described for name in each.names), place + _DESCRIBED)
             # What a display concludes of a sign is no premise of its own.
             learn(_shown_by(stated[position] if position != at else ()), place + _DESCRIBED)
-            taken = _limits_in(stated[position], described)
-            if position in (*before, at, *after):
-                own += taken
-            else:
-                limits = _updated(limits, taken, place, formulas[position].section)
+            limits = _updated(
+                limits, _limits_in(stated[position], described), place, formulas[position].section
+            )
+        own = [each for n in (*before, at, *after) for each in _limits_in(stated[n], in_prose(formulas[n]))]
         learn(((c.word, name) for c in comments if isinstance(c, Description) for name in c.names), inf)
         limits = [
             each for each in limits if place - each.place <= _LIMITED and each.section == formula.section
@@ -116,6 +115,8 @@ def backgrounds(formulas: Sequence[Formula], chains: Sequence[Chain]) -> dict[in
 
 def _updated(limits: list[_Limit], new: Sequence[Relation], place: int, section: int) -> list[_Limit]:
     """A new limit replaces the older ones of its symbols."""
+    if not new:
+        return limits
     names = frozenset().union(*map(symbols, new))
     return [
         *(old for old in limits if not symbols(old.relation) & names),

@@ -2,7 +2,7 @@
 
 from math import isclose, log10
 
-from ...notation.tree import Apply, Call, Indexed, Name, Relation, integer, walk
+from ...notation.tree import Apply, Call, Indexed, Name, Number, Relation, integer, walk
 from ..steps import Outcome
 from .chains import symbols
 from .links import Link, Try
@@ -33,9 +33,13 @@ def _are_unequal_numbers(link: Link, step: Relation, outcome: Outcome) -> bool:
         return False
     if step.operators == ("=",):
         return may_be_slip(link.question, link.at, step, "identity", outcome) and not cues.approximates
-    if cues.supposes or cues.solves or is_rounded(step, outcome):
+    if cues.supposes or cues.solves or step.operators == ("propto",):
         return False
-    return step.operators != ("~",) or not _is_an_order_of_magnitude(outcome)
+    if step.operators == ("~",):
+        return not (is_rounded(step, outcome) or _is_an_order_of_magnitude(outcome))
+    # A bound may be rounded the wrong way, or be in other units.
+    decimal = any(isinstance(part, Number) and part.value.denominator > 1 for part in walk(step))
+    return not (decimal and is_rounded(step, outcome))
 
 
 def _is_an_order_of_magnitude(outcome: Outcome) -> bool:

@@ -24,7 +24,7 @@ from ...notation.tree import (
     integer,
 )
 from .arithmetic import matrices
-from .arithmetic.balls import NoValue, Trouble, Unknown, is_zero
+from .arithmetic.balls import NoValue, Trouble, Unknown, is_zero, shown
 from .methods.comparing import Finding
 from .methods.orders import terms_beside
 from .methods.paths import LARGE
@@ -44,6 +44,8 @@ def vacuity(trial: Trial) -> str:
     step = trial.step
     if name := _collapsed(trial):
         return f"the premises were met only at {name} = 0"
+    if value := _only_value(trial):
+        return f"they have a value only at {value}"
     if marks := [part for part in parts(step) if is_call(part, "O", "o")]:
         swallowed = (
             term
@@ -64,8 +66,9 @@ def vanishes(held: Finding) -> bool:
 
 def rejects(trial: Trial, steps: Iterable[Relation]) -> bool:
     """Whether one of `steps` does not hold at the points where the trial held."""
+    telling = sorted(trial.held, key=vanishes)[:3]
     try:
-        return not all(trial.judge(held.world, step).holds for step in steps for held in trial.held[:3])
+        return not all(trial.judge(held.world, step).holds for step in steps for held in telling)
     except (NoValue, Trouble, Unknown):
         return True
 
@@ -91,6 +94,18 @@ def _collapsed(trial: Trial) -> str:
     reach, step = trial.plan.reach(trial.step), trial.step
     solved = (Name(rule.unknown) for rule in trial.plan.rules if rule.unknown and rule.unknown in reach)
     return next((each.name for each in solved if each not in step.sides and _is_zero(each, trial)), "")
+
+
+def _only_value(trial: Trial) -> str:
+    """As in "n = 2", for a count that had to be the same at every point, though nothing confines it."""
+    roles, first = trial.plan.roles, trial.held[0].world
+    lacked = [world for world in trial.outside if not world.blamed]
+    for name in sorted(roles.counts - roles.choices.keys() - roles.bounds.keys()) if trial.held[2:] else ():
+        value = first.cells.get(key := (name, (), ()))
+        same = value is not None and all(held.world.cells.get(key) == value for held in trial.held)
+        if same and any(world.cells.get(key, value) != value for world in lacked):
+            return f"{name} = {shown(value)}"
+    return ""
 
 
 def _perturbed(trial: Trial) -> Iterator[Relation]:
@@ -153,10 +168,13 @@ def guesses(trial: Trial, positive: Iterable[str]) -> list[str]:
     found += [f"the limit is {held.path}" for held in trial.held if held.path and not held.path.is_stated]
     found += [f"{name} > 0" for name in positive]
     bodies = (part.arguments[0] for part in parts(trial.step) if is_call(part, *AVERAGES))
-    averaged = {name for body in bodies for name in plan.free(body)}.intersection(mentioned(*roles.trees))
-    settled = roles.random | roles.whole | roles.setting.said("constant") | plan.dummies
-    functions = {part.function for part in roles.parts if type(part) is Apply}
-    if constants := sorted(averaged - settled - functions):
+    laws = (part for part in roles.parts if type(part) is Law)
+    functions = (part.function for part in roles.parts if type(part) is Apply)
+    settled = roles.random.union(
+        roles.whole, roles.setting.said("constant"), plan.dummies, mentioned(*laws), functions
+    )
+    averaged = (name for name in roles.through_definitions(*bodies) if not plan.is_ruled(name))
+    if constants := sorted(set(averaged) - settled - roles.moving):
         found.append(f"{listed(constants)} {'are' if constants[1:] else 'is'} not random")
     return list(dict.fromkeys(found))
 

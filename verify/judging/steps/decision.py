@@ -7,7 +7,6 @@ document supports, at points where it could have failed.
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from itertools import chain
 
 from ...notation.printing import to_text
 from ...notation.tree import (
@@ -17,7 +16,6 @@ from ...notation.tree import (
 )
 from .arithmetic import matrices
 from .arithmetic.balls import BITS, Ball, NoValue, Trouble, Unknown, is_zero, precision
-from .arithmetic.laws import AMBIGUOUS
 from .confirmation import guesses, lack_of_support, taken_positive, vacuity, vanishes
 from .meanings import other_meanings
 from .methods.comparing import compare
@@ -134,9 +132,8 @@ class _Decision:
                 break
             self.without.add(max(first.blamed, key=lambda at: (first.blamed[at], at)))
             first = self._trial(Options())
-        first, conventions = self._by_convention(first)
         trials, unconfirmed = [], []
-        for trial in self._alternatives(first, conventions):
+        for trial in self._alternatives(first):
             trial.probe()
             if trial.holds and (not self.setting.lenient or self.step.operators[0][0] in "<>"):
                 trial.search()
@@ -189,32 +186,11 @@ class _Decision:
                 continue
         return found
 
-    def _by_convention(self, first: Trial) -> tuple[Trial, bool]:
-        """The trial in the convention that the premises show for their laws, and whether that is left open.
-
-        A premise such as E[X] = k theta is an identity in the right convention, and a constraint in another.
-        """
-
-        def demands(plan: Plan) -> int:
-            return len(plan.rules) + len(plan.constraints) + len(plan.skipped)
-
-        if not any(type(part) is Law and part.name in AMBIGUOUS for part in self.roles.parts):
-            return first, False
-        try:
-            other = make_plan(self.roles, Options(convention=1), self.budget, self.without)
-        except Unmet:
-            return first, False
-        if demands(other) < demands(first.plan):
-            return Trial(other, self.step).run(), False
-        return first, demands(other) == demands(first.plan)
-
-    def _alternatives(self, first: Trial, conventions: bool) -> Iterator[Trial]:
+    def _alternatives(self, first: Trial) -> Iterator[Trial]:
         yield first
-        others = [(Options(convention=1), self.roles)] if conventions else []
-        for options, roles in chain(others, other_meanings(first, self.setting, self.budget)):
+        for options, roles in other_meanings(first, self.setting, self.budget):
             with suppress(Unmet):
-                convention = options.convention or first.plan.options.convention
-                yield self._trial(replace(options, convention=convention), roles)
+                yield self._trial(options, roles)
         if first.failed:
             yield from self._after_dividing(first)
 

@@ -5,6 +5,7 @@ from contextlib import suppress
 
 from ...notation.printing import to_text
 from ...notation.tree import Apply, Derivative, Integral, Law, Name, Product, Relation, Sum, integer
+from .arithmetic.laws import AMBIGUOUS
 from .outcome import Budget, Options, Setting, listed
 from .premises import Unmet, make_plan
 from .structure.patterns import mentioned
@@ -25,6 +26,8 @@ def other_meanings(first: Trial, setting: Setting, budget: Budget) -> Iterator[M
         not first.failed or first.failed[0].world.doubts
     ):
         yield Options(whole_line=True), roles
+    if {p.name for p in roles.parts if type(p) is Law}.intersection(AMBIGUOUS) - plan.conventions.keys():
+        yield Options(convention=1), roles
     if any(map(may_count_down, roles.parts)):
         yield Options(("a sum or a product counts down",), counts_down=True), roles
     numbers = [n for n in _SIZES if n in free and n not in roles.indices and (n, 0) not in roles.shapes.of]

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import replace
 
 from ...notation.tree import (
@@ -17,9 +17,10 @@ from ...notation.tree import (
     Product,
     Relation,
     children,
+    integer,
 )
 from .arithmetic.balls import NoValue, Trouble, Unknown, acb, is_zero
-from .arithmetic.laws import LAWS
+from .arithmetic.laws import LAWS, SAID
 from .definitions import Definer
 from .outcome import Budget, Options, OutOfTime
 from .structure.patterns import (
@@ -54,7 +55,8 @@ class Unmet(Exception):
 
 
 def make_plan(roles: Roles, options: Options, budget: Budget, without: Collection[int] = ()) -> Plan:
-    planner = _Planner(Plan(roles, options, budget, skipped=frozenset(without)))
+    plan = Plan(roles, options, budget, skipped=frozenset(without))
+    planner = _Planner(replace(plan, conventions=_conventions(plan)))
     statements = [
         (at, link)
         for at, premise in enumerate(roles.trees[1:])
@@ -72,6 +74,29 @@ def make_plan(roles: Roles, options: Options, budget: Budget, without: Collectio
                 raise
             planner.plan = replace(planner.plan, skipped=planner.plan.skipped | {position})
     return planner.plan
+
+
+def _conventions(plan: Plan) -> dict[str, int]:
+    """The convention of each law for which the prose or a premise shows it.
+
+    A premise such as E[X] = k theta is an identity in the right convention, and a constraint in another.
+    """
+    roles, found = plan.roles, {}
+    for law in (part for part in roles.parts if type(part) is Law and part.name in SAID):
+        last = [name_of(each) for each in law.parameters[-1:] if type(each) in SYMBOLS]
+        for trait, turn in SAID[law.name].items():
+            found |= {law.name: turn} if roles.setting.said(trait).intersection(last) else {}
+    for stated in roles.statements:
+        variable, law = stated.sides
+        if type(law) is not Law or len(LAWS.get(law.name, (0, {}))[1]) < 2:
+            continue
+        moments = (Call("mean", (variable,)), Call("var", (variable,)))
+        for link in (link for link in roles.statements if set(moments) & set(link.sides)):
+            fitting = [
+                n for n in (0, 1) if _Planner(replace(plan, conventions={law.name: n})).implies(stated, link)
+            ]
+            found |= {law.name: fitting[0]} if len(fitting) == 1 else {}
+    return found
 
 
 @contextmanager
@@ -135,6 +160,13 @@ class _Planner(Definer):
                     self.plan, doubts=(*self.plan.doubts, f"premise {position + 1} was not used")
                 )
 
+    def implies(self, law: Relation, link: Relation) -> bool:
+        """Whether an equation holds for any parameters of a stated law."""
+        self.take(0, law)
+        with suppress(Unknown):
+            return link.operators == ("=",) and self._probe(self._demand(link, frozenset())) == []
+        return False
+
     def _law(self, left: Node, law: Law, link: Relation, origin: frozenset[int]) -> None:
         rule = self._pattern(left, law, link, origin)
         if rule and rule.symbol[0] in self.roles.correlated:
@@ -153,7 +185,7 @@ class _Planner(Definer):
 
     def _moments(self, variable: Node, law: Law, position: int) -> None:
         """Laws do not say how correlated variables go together, so only a mean and a variance are kept."""
-        plain = law.name == "normal" and not self.roles.setting.said("deviation") & set(mentioned(law))
+        plain = law.name == "normal" and not self.plan.conventions.get(law.name)
         for kind, value in zip(("mean", "var"), law.parameters if plain else (), strict=False):
             self._equation(Relation((Call(kind, (variable,)), value), ("=",)), position)
         doubt = f"the joint law of {name_of(variable)} and what it is correlated with is not stated"
@@ -327,12 +359,17 @@ class _Planner(Definer):
         return False
 
     def _is_two_valued(self, link: Relation) -> bool:
-        """Whether it is like s^2 = 1 for a spin. No one who means only s = 1 writes that, but to solve it."""
-        square, value = sorted(link.sides, key=lambda side: not mentioned(side))
-        base = (
-            square.base if type(square) is Power else square.arguments[0] if is_call(square, "abs") else None
+        """Whether it lists the values of a spin or an indicator, as s^2 = 1 does: every root counts."""
+        symbols = {part for part in free_parts(link) if name_of(part) not in self.roles.indices}
+        if len(symbols) != 1 or symbols & set(self.roles.trees[0].sides):
+            return False
+        own = next(iter(symbols))
+        square, size = Power(own, integer(2)), Call("abs", (own,))
+        return type(own) is Indexed or set(link.sides) in (
+            {square, integer(1)},
+            {square, own},
+            {size, integer(1)},
         )
-        return type(base) in SYMBOLS and not mentioned(value) and base not in self.roles.trees[0].sides
 
     def _has_solutions(self, plan: Plan, demand: Demand, tries: int) -> bool:
         for world in self._worlds(plan, tries):

@@ -90,7 +90,9 @@ def repairs(
 
 def _is_accidental(mended: Trial, move: Move) -> bool:
     """Whether the edited part makes no difference, as when it multiplies a zero."""
-    written = mentioned(move.node) and any(part is move.node for part in parts(mended.step))
+    written = (
+        move.site.path and mentioned(move.node) and any(part is move.node for part in parts(mended.step))
+    )
     if not written or mended.method or integer(0) in mended.step.sides:
         return False
     with precision(BITS):

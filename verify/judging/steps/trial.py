@@ -176,15 +176,16 @@ class Trial:
             return
         first = self.held[0].world
 
-        def look_at(pins: probes.Pins) -> bool:
+        def look_at(pins: probes.Pins, like: World = first) -> bool:
             """Whether the point could be judged. What it lacks is no condition of the step."""
             lacking, trouble = self.lacking.copy(), self.trouble.copy()
-            self.look(World(self.plan, first.number, pinned={**first.pinned, **pins}))
+            self.look(World(self.plan, like.number, pinned={**like.pinned, **pins}))
             judged, self.lacking, self.trouble = self.trouble == trouble, lacking, trouble
             return judged
 
-        for pins in probes.coincidences([finding.world for finding in self.held]):
-            look_at(pins)
+        for world, pins in probes.coincidences([finding.world for finding in self.held]):
+            if not self.failed:
+                look_at(pins, world)
         if self.method:
             return
         for points in probes.other_sides([*(finding.world for finding in self.held), *self.outside]):

@@ -30,7 +30,7 @@ def steps_of(folder, text):
     return [step for display in result.displays for step in display.steps]
 
 
-@pytest.mark.parametrize("text", cases("slips", "grounds"))
+@pytest.mark.parametrize("text", cases("slips", "grounds", "said"))
 def test_statuses(tmp_path, text):
     comments = {n: line.partition(" % ")[2].strip() for n, line in enumerate(text.split("\n"), 1)}
     found = defaultdict(list)
@@ -63,3 +63,52 @@ def test_the_inverse_of_a_function_of_vectors_is_left_open(tmp_path):
     step = steps_of(tmp_path, text)[-1]
     assert step.status == "open"
     assert "crashed" not in step.reason
+
+
+@pytest.mark.parametrize(
+    ("equation", "guess", "comment"),
+    [
+        (r"\mathrm{Var}(X + b) = \mathrm{Var}(X)", "b is not random", "constant b"),
+        (r"\frac{1}{1 + x} \approx 1 - x", "the limit is x → 0", r"assume x \ll 1"),
+        (r"\sqrt{s^2 v} = s \sqrt{v}", "s > 0", "positive s"),
+    ],
+)
+def test_a_guess_is_shown_until_a_comment_settles_it(tmp_path, equation, guess, comment):
+    (guessed,) = steps_of(tmp_path, rf"Hence \[ {equation} \]")
+    assert (guessed.status, guessed.guesses) == ("holds", (guess,))
+    (told,) = steps_of(tmp_path, f"Hence\n% ecoverify: {comment}\n\\[ {equation} \\]")
+    assert (told.status, told.guesses) == ("holds", ())
+
+
+def test_a_fitted_constant_is_shown(tmp_path):
+    step = steps_of(tmp_path, r"\[ \frac{dN}{dt} = rN \] Solving, we get \[ N = A e^{rt} \]")[-1]
+    assert (step.status, step.guesses) == ("holds", ("A is a suitable constant",))
+
+
+def test_a_comment_that_is_not_understood_is_named(tmp_path):
+    (tmp_path / "paper.tex").write_text("% ecoverify: randon X\n\\[ y = X \\]")
+    examination = Examination(read_contents(tmp_path / "paper.tex"))
+    (note,) = examination.result({question: answer(question) for question in examination.questions}).notes
+    assert "paper.tex:2: a comment" in note
+    assert "random" in note
+
+
+RESULT = "Averaging gives\n\\[ q = \\frac{\\sigma^2 w}{u} \\]\nHence\n\\[ u^2 q = \\sigma^2 w \\]\n"
+
+
+def test_a_slip_against_an_unchecked_result_names_both_and_offers_no_repair(tmp_path):
+    _, step = steps_of(tmp_path, RESULT)
+    assert (step.status, step.suggestions) == ("slip", ())
+    assert [each.line for each in step.suspects] == [2]
+
+
+def test_a_definition_is_no_suspect(tmp_path):
+    _, step = steps_of(tmp_path, RESULT.replace("Averaging gives", "We define"))
+    assert (step.status, step.suspects) == ("slip", ())
+    assert step.suggestions
+
+
+def test_a_result_that_is_shown_wrong_is_blamed_alone(tmp_path):
+    text = RESULT.replace("q = \\frac", "q = \\frac{\\sigma}{u} \\frac{\\sigma w}{u} = \\frac")
+    assert [step.status for step in steps_of(tmp_path, text) if step.line == 2][-1] == "slip"
+    assert steps_of(tmp_path, text)[-1].status != "slip"

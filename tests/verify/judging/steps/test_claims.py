@@ -37,7 +37,7 @@ def test_the_first_repair(latex, repair):
 @pytest.mark.parametrize(
     ("latex", "condition"),
     [
-        (r"\sqrt{x^2} = x", "x > 0"),
+        (r"\sqrt{x^2 y} = x \sqrt{y}", "x > 0"),
         (r"\sum_{k=0}^\infty x^k = \frac{1}{1-x}", "converge"),
         (r"\frac{1}{1+s} \approx 1 - s", "s → 0"),
         (r"\mathbb{E}[aX] = a \mathbb{E}[X]", "a is not random"),

@@ -104,6 +104,14 @@ def limit_from_afar(function: Function) -> Ball:
     return widened(best, size(best - other))
 
 
+def limit_from_near(function: Function, target: Ball, side: int) -> Ball:
+    """A limit by extrapolation from a little way off, where too few digits are known nearer."""
+    offsets = [acb(2) ** -bits for bits in range(8, 13)]
+    values = [function(target + side * offset) for offset in offsets]
+    best, other = (_at_zero(offsets[cut:], values[cut:]) for cut in (0, 1))
+    return widened(best, size(best - other))
+
+
 def _at_zero(points: Sequence[Ball], values: Sequence[Ball]) -> Ball:
     """Neville's scheme."""
     row = list(values)

@@ -85,8 +85,6 @@ def approximation(world: World, step: Relation) -> Finding:
         raise Trouble("no limit can be followed")
     if known:
         raise Trouble("the limit in which the sides agree does not settle")
-    if not is_far and near:
-        world.doubts["the limits cannot be followed far"] = None
     limit = f"as {stated[0]}" if stated else "whichever symbols become small or large"
     cause = f"They do not agree to the order of the last term written, {limit}."
     return Finding(False, exact.left, exact.right, cause, near)
@@ -160,6 +158,10 @@ def _agrees_on(
         except NoValue:
             continue
         if matters and not is_below(effects):
+            # A difference that falls beside the term, though slowly, may yet vanish further on.
+            falls = size(gaps[1]) * size(effects[0]) < 0.8 * size(gaps[0]) * size(effects[1])
+            if falls and ladder is not _LADDERS[0]:
+                world.doubts["the limits cannot be followed far"] = None
             return False, bool(moving & world.plan.reach(right))
     return True, True
 

@@ -1,11 +1,12 @@
 """Points that random draws may have missed, at which a step that has held so far could still fail."""
 
 from collections.abc import Iterator, Sequence
-from itertools import combinations
+from contextlib import suppress
+from itertools import islice, product
 from math import inf
 
 from ....notation.tree import Apply, At, Derivative, Integral, Limit, Node, Reduction, Relation, children
-from ..arithmetic.balls import Ball, whole
+from ..arithmetic.balls import Ball, NoValue, Trouble, Unknown, as_whole, whole
 from ..structure.patterns import AVERAGES, constant_value, is_call, is_infinite, parts
 from ..world import World
 from ..world.cells import Key, exact
@@ -30,19 +31,29 @@ def _is_allowed(world: World, key: Key, value: float) -> bool:
     return low < value < high and (key[0] not in world.roles.whole or value == int(value))
 
 
-def coincidences(worlds: Sequence[World]) -> Iterator[Pins]:
-    """Two free indices made equal, or different, if they were so in none of `worlds`."""
-    first = worlds[0]
-    free = first.roles.indices - first.roles.counts - first.roles.choices.keys()
-    keys = [key for key in first.cells if key[0] in free and not (key[1] or key[2])]
-    for one, other in combinations(keys[:4], 2):
-        seen = {w.cells[one] == w.cells[other] for w in worlds if one in w.cells and other in w.cells}
-        if True not in seen:
-            least = min(first.cells[one], first.cells[other], key=lambda x: x.real)
-            yield {one: least, other: least}
-        if False not in seen:
-            low = first.range(other[0], {})[0]
-            yield {other: whole(low + (first.cells[one] == low))}
+def coincidences(worlds: Sequence[World]) -> Iterator[tuple[World, Pins]]:
+    """Each way for the free indices to be equal or to differ that none of `worlds` had."""
+    roles = worlds[0].roles
+    free = roles.indices - roles.counts - roles.choices.keys() - roles.bounds.keys()
+    keys = [key for key in worlds[0].cells if key[0] in free and not (key[1] or key[2])][:4]
+
+    def pattern(values: Sequence[object]) -> tuple[int, ...]:
+        return tuple(map([*dict.fromkeys(values)].index, values))
+
+    seen = {pattern([as_whole(world.cells.get(key)) for key in keys]) for world in worlds}
+    for wanted in sorted(set(map(pattern, product(range(len(keys)), repeat=len(keys)))) - seen):
+        yield from islice(filter(None, (_placed(world, keys, wanted) for world in worlds)), 1)
+
+
+def _placed(world: World, keys: Sequence[Key], offsets: Sequence[int]) -> tuple[World, Pins] | None:
+    """The indices at these offsets from a common start, if that is within the range of each."""
+    with suppress(NoValue, Trouble, Unknown):
+        start = max(2 if key[0] in world.roles.shifted else world.range(key[0], {})[0] for key in keys)
+        pins = {key: whole(start + offset) for key, offset in zip(keys, offsets, strict=True)}
+        there = World(world.plan, world.number, pinned={**world.pinned, **pins})
+        if all(pins[key].real <= there.range(key[0], {})[1] for key in keys):
+            return world, pins
+    return None
 
 
 def other_sides(worlds: Sequence[World]) -> Iterator[list[Pins]]:

@@ -154,7 +154,9 @@ class Roles:
                 case Call("identity" | "ones" | "zeros" | "reals" | "range", arguments):
                     self.counts.update(name for size in arguments for name in _in_arithmetic(size))
                 case Call("factorial" | "factorial2" | "binomial" | "multinomial", arguments):
-                    self.whole.update(name for argument in arguments for name in _in_arithmetic(argument))
+                    # In (pN)! only the product need be whole, and the gamma function serves if it is not.
+                    plain = (each for each in arguments if not any(map(_is_a_product, parts(each))))
+                    self.whole.update(name for argument in plain for name in _in_arithmetic(argument))
                 case Derivative(order=count) | Law("binomial", (count, _)):
                     self.whole.update(_in_arithmetic(count))
                 case Power(base, exponent) if (constant_value(base) or 0) < 0:
@@ -349,7 +351,7 @@ class Roles:
             capitals = any(
                 name[0].isupper() for name in (*self.random, *group) if _stem(name) not in _USUALLY_CONSTANT
             )
-            for name in group:
+            for name in (name for name in group if name not in self.moving):
                 stem = _stem(name)
                 if (
                     stem in _NOISE
@@ -390,6 +392,10 @@ class Roles:
         elif not is_call(node, *AVERAGES):
             for child in children(node):
                 yield from self._unaveraged(child, False)
+
+
+def _is_a_product(node: Node) -> bool:
+    return type(node) is Product and sum(bool(mentioned(factor)) for _, factor in node.factors) > 1
 
 
 def _is_a_law(link: Relation) -> bool:

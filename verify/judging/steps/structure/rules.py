@@ -1,5 +1,6 @@
 """Premises in the form that evaluation uses: rules that give a symbol its value, and what is left over."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -54,6 +55,7 @@ class Plan:
     ranged: defined symbols that also have a range, with its ends.
     signed: solved symbols that may be negative, since the premises have no positive solution.
     pointwise: functions about which a premise is known to hold only at the point itself.
+    conventions: for a law whose convention the document shows, its position among those of the law.
     """
 
     roles: Roles
@@ -68,6 +70,7 @@ class Plan:
     skipped: frozenset[int] = frozenset()
     doubts: tuple[str, ...] = ()
     other_unknowns: tuple[tuple[int, str], ...] = ()
+    conventions: Mapping[str, int] = field(default_factory=dict)
     by_symbol: dict[Symbol, list[Rule]] = field(init=False, default_factory=dict)
     notes: dict[Any, Any] = field(init=False, default_factory=dict)
     _reached: dict[int, tuple[Any, frozenset[str]]] = field(init=False, default_factory=dict)

@@ -212,6 +212,7 @@ class _Typing:
             case Matrix(rows):
                 if all(self.shape(entry) == _NUMBER for row in rows for entry in row):
                     return tuple(_ONE if n == 1 else integer(n) for n in (len(rows), len(rows[0])))  # pyright: ignore
+                self._blocks(rows)
             case Derivative():
                 body, variable = self.shape(node.body), self.shape(node.variable)
                 return body if variable == _NUMBER else None
@@ -225,6 +226,14 @@ class _Typing:
             case _:
                 return _NUMBER
         return None
+
+    def _blocks(self, rows: Sequence[Sequence[Node]]) -> None:
+        """The blocks of a row have one height, and those of a column one width."""
+        for axis, lines in enumerate((rows, zip(*rows, strict=False))):
+            for line in lines:
+                sizes = [shape[axis] for block in line if (shape := self.shape(block)) and shape != _NUMBER]
+                for first, second in pairwise(size for size in sizes if size is not _ONE):
+                    self.join(first, second)
 
     def _member(self, node: Indexed) -> Shape:
         own, whole = self.own(symbol_of(node)), self.own((node.name, 0))

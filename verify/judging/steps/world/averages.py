@@ -20,10 +20,10 @@ from ..arithmetic.balls import (
     real,
     whole,
 )
-from ..arithmetic.laws import AMBIGUOUS, LAWS, SAID, VALID, Distribution
+from ..arithmetic.laws import AMBIGUOUS, LAWS, VALID, Distribution
 from ..arithmetic.matrices import Value
 from ..outcome import listed
-from ..structure.patterns import AVERAGES, is_call, mentioned, name_of, parts
+from ..structure.patterns import AVERAGES, is_call, mentioned, parts
 from ..structure.rules import Rule
 from .cells import DRAW, ORDER, OUTCOME, Env
 from .derivatives import Derivatives
@@ -69,7 +69,7 @@ class Averages(Derivatives):
         count, conventions = LAWS.get(node.name, (0, {}))
         if count != len(node.parameters) or not count:
             raise Unknown(f"the law {node.name} with {len(node.parameters)} parameters is not known")
-        said = self._said_convention(node)
+        said = self.plan.conventions.get(node.name)
         turn = self.plan.options.convention * (node.name in AMBIGUOUS) if said is None else said
         words, make = list(conventions.items())[turn]
         if words:
@@ -78,11 +78,6 @@ class Averages(Derivatives):
         if any(type(parameter) is not acb for parameter in parameters):
             raise Unknown(f"the law {node.name} of a matrix is not known")
         return make(*parameters)
-
-    def _said_convention(self, node: Law) -> int | None:
-        last, traits = node.parameters[-1], self.roles.setting.traits
-        turns = SAID.get(node.name, {}).items() if isinstance(last, Name | Indexed) else ()
-        return next((turn for trait, turn in turns if (trait, name_of(last)) in traits), None)
 
     def distributed(self, rule: Rule, indices: tuple[Any, ...], env: Env) -> Value:
         name, law = rule.symbol[0], rule.body

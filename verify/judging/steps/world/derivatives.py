@@ -24,8 +24,9 @@ from ..arithmetic.balls import (
     acb,
     finite,
     is_zero,
+    size,
 )
-from ..arithmetic.calculus import derivative, limit, limit_from_afar
+from ..arithmetic.calculus import derivative, limit, limit_from_afar, limit_from_near
 from ..arithmetic.matrices import Value
 from ..structure.patterns import (
     SYMBOLS,
@@ -67,7 +68,9 @@ class Derivatives(Integrals):
         found, lacking = [], NoValue()
         for way in (side,) if side else (1, -1):
             try:
-                found.append(limit(function, target, way))
+                value = limit(function, target, way)
+                blurred = value.is_finite() and value.rad() > 1e-9 * min(1 + size(value), 1e9)
+                found.append(limit_from_near(function, target, way) if blurred else value)
             except NoValue as error:
                 lacking = error
         if not found:
