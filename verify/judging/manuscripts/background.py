@@ -72,6 +72,7 @@ def backgrounds(formulas: Sequence[Formula], chains: Sequence[Chain]) -> dict[in
     stated: list[list[Relation]] = [[] for _ in formulas]
     for chain in (chain for chain in chains if chain.relation and not chain.cues.denies):
         stated[chain.formula] += links(chain.relation)  # pyright: ignore[reportArgumentType]
+    supposing = {chain.formula for chain in chains if chain.cues.supposes}
     # For each symbol and group of traits: the trait, and the last place at which it counts.
     traits: dict[tuple[str, str], tuple[Trait, float]] = {}
     limits: list[_Limit] = []
@@ -101,7 +102,7 @@ def backgrounds(formulas: Sequence[Formula], chains: Sequence[Chain]) -> dict[in
         limits = [
             each for each in limits if place - each.place <= _LIMITED and each.section == formula.section
         ]
-        limits = _updated(limits, own, place, formula.section)
+        limits = _updated([] if at in supposing else limits, own, place, formula.section)
         found[at] = Background(
             traits=frozenset((trait, key[0]) for key, (trait, until) in traits.items() if place <= until),
             limits=tuple(_limits_in(assumed, ()) or (each.relation for each in limits)),

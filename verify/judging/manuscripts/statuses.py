@@ -217,7 +217,8 @@ class Statuses:
             return "open", "Its left side is not written."
         if chain.statement.link == "condition":
             return "given", "It is a condition."
-        if outcome.verdict == "unsupported" and not chain.statement.defines:
+        claimed = at > 0 or cues.infers or step.operators[0] not in ("<", "<=", ">", ">=")
+        if outcome.verdict == "unsupported" and claimed and not chain.statement.defines:
             return "open", outcome.reason
         if cues.announced and at == 0:
             return "open", "It is stated as a result, and no derivation was found that reaches it."

@@ -364,6 +364,9 @@ class _Planner(Definer):
         if len(symbols) != 1 or symbols & set(self.roles.trees[0].sides):
             return False
         own = next(iter(symbols))
+        # A unit variance is written in the same way.
+        if own == Name("sigma") or name_of(own) in self.roles.setting.said("positive"):
+            return False
         square, size = Power(own, integer(2)), Call("abs", (own,))
         return type(own) is Indexed or set(link.sides) in (
             {square, integer(1)},
