@@ -34,6 +34,12 @@ def statements(latex):
         (r"a = b \qc c = x \qand u = v", r"a = b \\ c = x \\ u = v"),
         (r"𝐪 + q + 𝔼[X] + \symbf{x} + x", r"\mathbf{q} + q + \mathbb{E}[X] + \mathbf{x} + x"),
         (r"\symit{y} + \upalpha + ℓ + ⌊z⌋", r"y + \alpha + \ell + \lfloor z \rfloor"),
+        (
+            r"c {_2F_1}(a, b; c; z) + \frac{\partial{^2} f}{\partial z{^2}}",
+            r"c {}_2F_1(a, b; c; z) + \partial_z^2 f",
+        ),
+        (r"x \vcentcolon= y \quad t << 1", r"x = y \quad t \ll 1"),
+        (r"y_i + \dot{\log y}_i", r"y_i + \frac{d}{dt} \log y_i"),
         ("a + -b - -c", "a + (-b) - (-c)"),
         (r"\sum_{k \neq i,j} x_k", r"\sum_{k \neq i, k \neq j} x_k"),
         (r"\sum_{k=1, k \neq 2,j}^N x_k", r"\sum_{k=1, k \neq 2, k \neq j}^N x_k"),
@@ -42,6 +48,22 @@ def statements(latex):
 )
 def test_it_reads_as_the_simple_form(dressed, simple):
     assert statements(dressed) == statements(simple)
+
+
+@pytest.mark.parametrize(
+    ("latex", "plain"),
+    [
+        (
+            r"[y | \theta] = [y | x] [x | \theta]",
+            "distribution(y | theta) = distribution(y | x)*distribution(x | theta)",
+        ),
+        (r"\text{beta}(x | 3, 7)", "density(law(beta, 3, 7), x)"),
+        (r"\overset{\approx}{B} = B", "B_approx = B"),
+        (r"m(t) = \sum_{m'=0}^n m'", "m(t) = sum(m_prime, m_prime, 0, n)"),
+    ],
+)
+def test_a_field_s_own_notation(latex, plain):
+    assert statements(latex) == [plain]
 
 
 def test_a_term_under_an_arrow_is_itself_or_its_value():

@@ -14,6 +14,7 @@ from .quoting import Quoter
 from .tex.tokens import Token, pieces
 
 _NEARBY = 400
+_JUST_ABOVE = 2_000
 _DIRECTIVE = re.compile(r"(given|ignore)\b", re.IGNORECASE)
 _REFERENCE = re.compile(r"\\[A-Za-z]*ref\s*\{([^{}]*)\}|(?<!\w)@(eq-[\w-]*\w)")
 _UNSEEN = (r"\nonumber", r"\notag")
@@ -150,7 +151,8 @@ def _directive(found: Found, file: Text) -> str:
     """The word of a comment within a display, at the end of its last line, or just above it."""
     opening = found.opening
     for remark in found.remarks:
-        if (word := _DIRECTIVE.match(remark.text)) and remark.path == opening.path:
+        near = remark.path == opening.path and opening.start - remark.start < _JUST_ABOVE
+        if near and (word := _DIRECTIVE.match(remark.text)):
             # Only other comments, and the start of the display's own line, may come between.
             between = file.tex[remark.start : opening.start].split("\n")[1:-1]
             if all(line.strip(" \t\0")[:1] in ("", "%") for line in between):

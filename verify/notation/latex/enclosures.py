@@ -1,5 +1,6 @@
 """What brackets and environments enclose: a group, an average, a norm, a list, a set, a matrix or cases."""
 
+import re
 from collections.abc import Sequence
 
 from ...errors import NotationError
@@ -7,6 +8,7 @@ from ..dots import DOTS
 from ..forms import positive_where
 from ..tree import (
     COMPARISONS,
+    Apply,
     Call,
     Constant,
     Derivative,
@@ -17,7 +19,7 @@ from ..tree import (
     Relation,
     integer,
 )
-from .calls import conditioned, subscript_of_average
+from .calls import arguments, conditioned, subscript_of_average
 from .lexing.atoms import Atom, cells, heads, split, unpunctuated
 from .lexing.brackets import EVALUATED, GIVEN
 from .lexing.commands import RELATIONS
@@ -27,6 +29,7 @@ from .parsing import SEVERAL, Parser, Piece, ambiguous
 from .scripts import indices_of, raised
 
 _FENCES = {"|": "abs", r"\lfloor": "floor", r"\lceil": "ceil"}
+_BEFORE_AN_OPERAND = re.compile(r"(?:^|[=&+\]{-]|\\(?:\\|,|propto|times|cdot|begin\{\w+\}))\s*$")
 _WORDS = ("if", "for", "when", "otherwise", "else", "elsewhere")
 
 
@@ -65,6 +68,8 @@ def enclosed(parser: Parser, atom: Atom) -> Piece | None:
         node, sub = Call("norm", (parser.expression(inner, offset).node, *kind)), None
     elif head == r"\langle":
         node, sub = _average(parser, atom), None
+    elif not parser.strict and _is_a_distribution(parser, atom):
+        node = Apply("distribution", *arguments(parser, atom))
     elif not parser.strict and any(part in (",", ":", GIVEN) for part in heads(inner)):
         node = _collection(parser, atom, as_set=False)
     elif not parser.strict and any(part in RELATIONS for part in heads(inner)):
@@ -77,6 +82,13 @@ def enclosed(parser: Parser, atom: Atom) -> Piece | None:
     return parser.piece(
         raised(parser, node, sup, atom), atom.start, atom.end, "other" if head == "{" or sup else "closed"
     )
+
+
+def _is_a_distribution(parser: Parser, atom: Atom) -> bool:
+    """Whether it is like [y | θ], as Bayesian ecologists write p(y | θ), and no argument of a symbol."""
+    before = parser.text[max(0, atom.start - 40) : atom.start]
+    stands_alone = _BEFORE_AN_OPERAND.search(before) is not None
+    return atom.head + atom.closing == "[]" and GIVEN in heads(atom.arguments[0]) and stands_alone
 
 
 def _subscripted(parser: Parser, node: Node, atom: Atom) -> tuple[Node, list[Atom] | None]:

@@ -12,6 +12,8 @@ from ..size_limits import read_number
 from ..tree import (
     Call,
     Constant,
+    Derivative,
+    Name,
     Number,
     Product,
     integer,
@@ -176,11 +178,14 @@ def cancelled(parser: Parser, atom: Atom) -> Piece:
 
 
 def accented(parser: Parser, cursor: Cursor) -> Piece | None:
-    """A bar over a whole expression, and a bold 1 or 0."""
+    """A bar or a dot over a whole expression, and a bold 1 or 0."""
     atom = cursor.peek()
     inner = atom.arguments[0] if len(atom.arguments) == 1 else []
     if atom.head == r"\bar" and inner and atom.sub is None:
         node = Call(bar_meaning(parser), (parser.argument(inner, atom),))
+    elif atom.head == r"\dot" and inner[1:] and not parser.strict and not (atom.sub and inner[-1].sub):
+        body = parser.argument([*inner[:-1], inner[-1].but(sub=atom.sub or inner[-1].sub)], atom)
+        node = Derivative(body, Name("t"))
     elif atom.head in (r"\mathbf", r"\mathbb", r"\vec") and heads(inner) in (["1"], ["0"]):
         following = cursor.peek(1)
         held = following.arguments[0] if following.closing else parser.prepared(atom.sub or [])

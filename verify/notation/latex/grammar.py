@@ -224,8 +224,8 @@ class Grammar(Parser):
         if pieces[-1].shape == "big":
             self.open_ended.append(pieces[-1].node)
         if len(pieces) > 1 and any(piece.node is DOTS for piece in pieces):
-            signed = [(-1 if piece.link == "/" else 1, piece.node) for piece in pieces]
-            node = product_of(without_dots(signed, "product", pieces[0].start))
+            factors = [(-1 if piece.link == "/" else 1, piece.node) for piece in pieces]
+            node = product_of(without_dots(factors, "product", pieces[0].start))
             return self.piece(node, pieces[0].start, pieces[-1].end, "open")
         return self.multiplied(pieces, offset)
 

@@ -16,6 +16,7 @@ from .lexing.spelling import symbol_of
 from .parsing import Cursor, Parser, Piece, Prefix
 
 _WORDS = ("Tr", "tr", "extr", "ext", "Extr")
+_BIG_OPERATIONS = (r"\bigwedge", r"\bigvee", r"\bigcup", r"\bigcap", r"\bigotimes", r"\bigoplus")
 _DIFFERENTIALS = ("d", '"d"')
 
 
@@ -95,6 +96,8 @@ def _sign(parser: Parser, cursor: Cursor) -> list[Atom]:
     atom = cursor.peek()
     if atom.head == r"\nabla" and cursor.peek(1).head in TIMES:
         return cursor.rest[:2]
+    if atom.head in _BIG_OPERATIONS and atom.sub:
+        return [atom]
     if atom.word in _WORDS and (atom.sub or atom.word[0] in "eE"):
         return [atom]
     if atom.head in (r"\sum", r"\prod") and atom.sub:
@@ -104,11 +107,12 @@ def _sign(parser: Parser, cursor: Cursor) -> list[Atom]:
             return [atom]
     if atom.head not in (*integrals.INTEGRALS, r"\oint"):
         return []
-    term = cursor.rest[1:]
+    signs = cursor.rest[:3] if heads(cursor.rest[1:3]) == [r"\dots", r"\int"] else [atom]
+    term = cursor.rest[len(signs) :]
     ends = (n for n, each in enumerate(term) if each.head in (*integrals.INTEGRALS, "+", "-", r"\oint"))
     measure, abstract = _measure(term[: next(ends, len(term))])
     region = atom.head == r"\oint" or (atom.head != r"\int" and atom.sub and not atom.sup)
-    return [atom, *measure] if abstract or region else []
+    return [*signs, *measure] if abstract or region or signs[1:] else []
 
 
 def _measure(term: Sequence[Atom]) -> tuple[list[Atom], bool]:

@@ -35,6 +35,7 @@ def symbol(parser: Parser, cursor: Cursor) -> Piece | Prefix | None:
     if (
         meaning
         and meaning.kind == "function"
+        and not _is_a_density(parser, meaning, cursor.peek(1))
         and (not letter or (parser.strict and _may_call(cursor, meaning)))
     ):
         return known(parser, cursor, meaning.name, meaning.exponent)
@@ -47,6 +48,12 @@ def symbol(parser: Parser, cursor: Cursor) -> Piece | Prefix | None:
     if spelled is None:
         return None
     return _undeclared(parser, cursor, spelled) if parser.strict else _in_context(parser, cursor, spelled)
+
+
+def _is_a_density(parser: Parser, meaning: Meaning, bracket: Atom) -> bool:
+    """Whether it is like beta(x | a, b), where the name is a law's and not the special function's."""
+    conditioned = is_bracket(bracket) and GIVEN in heads(bracket.arguments[0])
+    return not parser.strict and meaning.name.lower() in ("beta", "gamma") and conditioned
 
 
 def _may_call(cursor: Cursor, meaning: Meaning) -> bool:
@@ -367,6 +374,8 @@ def _prime_meaning(parser: Parser, spelled: Symbol, unprimed: Symbol, following:
     """ "^T" for a transpose, the variable of a derivative, or nothing for a mark that makes another name."""
     context, name = parser.context, unprimed.name
     options = {"": f"{name}' is a name of its own"}
+    if context.has("index", spelled.name):
+        return ""
     usual = context.functions.get(name, ())
     twin = symbol_of(following)
     if len(usual) == 1 and not context.has("listed", name):

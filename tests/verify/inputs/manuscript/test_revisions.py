@@ -77,6 +77,12 @@ def test_siunitx_and_physics(write, latex, plain):
     assert to_text(read(formula.text)[0].tree) == plain
 
 
+def test_a_repair_of_a_number_is_made_within_it(write):
+    (formula,) = read_contents(write(r"\[\SI{2.5e4}{km}\]")).formulas
+    at = formula.text.index("4")
+    assert formula.typed(0, len(formula.text), (at, at + 1, "3")) == (r"\SI{2.5e", "3", "}{km}")
+
+
 def test_a_manuscript_gets_advice_that_needs_no_claim_file():
     (statement,) = read_display("y = " + "(" * 60 + "x" + ")" * 60)
     assert str(statement.error).endswith("levels. Define its parts in equations of their own.")

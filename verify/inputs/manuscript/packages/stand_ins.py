@@ -1,14 +1,12 @@
 """Definitions that stand in for those of packages. Of a marked revision, they keep the revised text."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
 
 from ....notation.latex.lexing.commands import POWERED
 from ..tex.macros import Macro, Macros
-from ..tex.tokens import Stream, Token
-from .units import quantity
+from ..tex.tokens import Stream, Token, tokens_of
+from .units import QUANTITIES, quantity
 
 # Under "" are those that need no package. A signature has "o" for an optional argument and "m" for another.
 _DEFINITIONS: dict[str, dict[str, tuple[str, str]]] = {
@@ -50,14 +48,10 @@ def stand_in(macros: Macros, package: str) -> bool:
     """Define the commands of a package, if it is one of those here."""
     macros.packages.add(package)
     for names, (signature, body) in _DEFINITIONS.get(package, {}).items():
-        macro = Macro.taking(list(_tokens(body)), [() if kind == "o" else None for kind in signature])
+        macro = Macro.taking(tokens_of(body), [() if kind == "o" else None for kind in signature])
         for name in names.split():
             macros.offer("\\" + name, replace(macro, stand_in=True))
     return package in _DEFINITIONS
-
-
-def _tokens(tex: str) -> Iterator[Token]:
-    return iter(Stream(Path(), tex).take, None)
 
 
 def spelled_out(macros: Macros, token: Token, stream: Stream, *, in_math: bool) -> bool:
@@ -74,9 +68,8 @@ def spelled_out(macros: Macros, token: Token, stream: Stream, *, in_math: bool) 
         opening, closing = (("^", "{"), "}") if stream.peek() == "(" else (("[",), "]")
         name = token._replace(primitive=True)
         stream.put_back([name, *token.beside(*opening), *power, *token.beside(closing)])
-    elif (latex := quantity(token, stream, in_math=in_math)) is not None:
-        whole = token._replace(stop=max(token.stop, stream.reached))
-        stream.put_back(whole.beside(*(part.text for part in _tokens(latex))))
+    elif text in QUANTITIES:
+        stream.put_back(quantity(token, stream, in_math=in_math))
     else:
         return False
     return True

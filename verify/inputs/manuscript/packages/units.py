@@ -5,7 +5,9 @@ from collections import Counter
 from decimal import Decimal
 from fractions import Fraction
 
-from ..tex.tokens import Stream, Token, written
+from ..tex.tokens import Stream, Token, commands, tokens_of, written
+
+QUANTITIES = commands("num qty SI unit si")
 
 _PREFIXES = {
     "yocto y": -24, "zepto z": -21, "atto a": -18, "femto f": -15, "pico p": -12, "nano n": -9,
@@ -28,35 +30,40 @@ _PREFIX = {name: Fraction(10) ** power for names, power in _PREFIXES.items() for
 _UNIT = {name: meaning.split() for names, meaning in _UNITS.items() for name in names.split()}
 _BEFORE, _AFTER = {"square": 2, "cubic": 3}, {"squared": 2, "cubed": 3}
 
-_NUMBER = re.compile(r"([-+]?)(\d*[.,]?\d*)(?:[eEdD]([-+]?\d{1,3}))?")
+_NUMBER = re.compile(r"([-+]?\d*(?:\.\d+)?)(?:[eEdD][-+]?\d{1,3})?")
 _PART = re.compile(r"(?:\^|\\tothe)\{?([-+]?\d)\}?|\\?([^\W\d_]+|%)|(/)|[\s.~]|\\[,;]")
 _MAX_UNIT_LENGTH = 200
 
 
-def quantity(token: Token, stream: Stream, *, in_math: bool) -> str | None:
-    r"""What \num, \qty, \SI, \unit or \si says, with its arguments taken. None for any other command.
+def quantity(token: Token, stream: Stream, *, in_math: bool) -> list[Token]:
+    r"""What one of QUANTITIES and its arguments come to. In prose, only the number is kept.
 
-    The physics package has a \qty too, which takes no unit. In prose, only the number is kept.
+    What is not understood stays as it is, and so does the physics package's \qty, which takes no unit.
     """
     has_number, has_unit = token.text in (r"\num", r"\qty", r"\SI"), token.text != r"\num"
-    if not has_number and token.text not in (r"\si", r"\unit"):
-        return None
     options = stream.optional(token) if stream.peek() == "[" and _takes_options(stream) else None
     taken = [] if options is None else [*token.beside("["), *options, *token.beside("]")]
-    arguments = []
+    arguments: list[list[Token]] = []
     while len(arguments) < has_number + has_unit and stream.peek() == "{":
         taken += (argument := stream.braced(token))
-        arguments.append(written(argument[1:-1]))
+        arguments.append(argument[1:-1])
     if len(arguments) == has_number + has_unit:
-        number = _number(arguments[0]) if has_number else []
-        units = _units(arguments[-1]) if has_unit and in_math else []
+        whole = token._replace(stop=max(token.stop, stream.reached))
+        number = _number(arguments[0], whole) if has_number else []
+        units = _units(written(arguments[-1])) if has_unit and in_math else []
         if number is not None and units is not None:
-            factors = r" \times ".join([*number, *units])
-            return rf"\left({factors}\right)" if in_math and re.search(r"[^\d.]", factors) else factors
-        if token.text == r"\qty" and re.match(r"[-+]?[\d.]", arguments[0]):
+            product = number + _made(r" \times ".join([""] * bool(number) + units), whole)
+            is_numeral = all(part.text in "0123456789." for part in product)
+            return (
+                product if is_numeral or not in_math else [*whole.beside("("), *product, *whole.beside(")")]
+            )
+        if token.text == r"\qty" and re.match(r"[-+]?[\d.]", written(arguments[0])):
             token = token._replace(text=r"\SI")
-    stream.put_back([token._replace(primitive=True), *taken])
-    return ""
+    return [token._replace(primitive=True), *taken]
+
+
+def _made(tex: str, place: Token) -> list[Token]:
+    return place.beside(*(token.text for token in tokens_of(tex)))
 
 
 def _takes_options(stream: Stream) -> bool:
@@ -66,15 +73,17 @@ def _takes_options(stream: Stream) -> bool:
     return re.match(r"\[(?:\]|[a-z]{3})", "".join(token.text for token in ahead)) is not None
 
 
-def _number(text: str) -> list[str] | None:
-    """Its factors. None for one with an uncertainty, a range or the like."""
-    found = _NUMBER.fullmatch(re.sub(r"\s|\\,", "", text))
-    if not found or not (re.search(r"\d", found[2]) or found[3]):
+def _number(typed: list[Token], whole: Token) -> list[Token] | None:
+    """None for a number with an uncertainty, or a range. Digits keep their places, for repairs."""
+    marks = [t._replace(text=t.text.replace(",", ".")) for t in typed if t.text not in (" ", r"\,", "{", "}")]
+    found = _NUMBER.fullmatch("".join(token.text for token in marks))
+    if not found or not re.search(r"\d", found[0]):
         return None
-    sign, digits = found[1].strip("+"), found[2].replace(",", ".").rstrip(".")
-    power = [f"10^{{{int(found[3])}}}"] if found[3] else []
-    first, *others = power if digits in ("", "1") and power else [digits, *power]
-    return [sign + first, *others]
+    mantissa, exponent = marks[: found.end(1)], marks[found.end(1) + 1 :]
+    if not exponent:
+        return mantissa
+    power = _made(r" \times 10^{" if re.search(r"\d", found[1]) else "10^{", whole)
+    return [*mantissa, *power, *exponent, *whole.beside("}")]
 
 
 def _units(text: str) -> list[str] | None:

@@ -248,3 +248,8 @@ class Stream:
         elif found := pattern.match(source.text, source.at):
             source.advance(found.end())
         return found is not None
+
+
+def tokens_of(tex: str) -> list[Token]:
+    """Tokens that are in no file."""
+    return list(iter(Stream(Path(), tex).take, None))

@@ -35,7 +35,7 @@ from .commands import (
 _SIZE = re.compile(r"\\(?:(left)|(right)|middle|[bB]igg?(?:(l)|(r)|m)?)(?![A-Za-z])\s*")
 _TOKEN = re.compile(
     r"\\(?:begin|end)\s*\{[^{}]*\}|\\operatorname\*|\\not(?:=|\\in\b)|\\vcentcolon=|\\[A-Za-z]+"
-    rf"|\\\\{ROW_SPACING}|\\.|[:<>]=|=:|\.\.\.|.",
+    rf"|\\\\{ROW_SPACING}|\\.|(?<=\s)(?:<<|>>)(?=\s)|[:<>]=|=:|\.\.\.|.",
     re.DOTALL,
 )
 _NUMBER = re.compile(r"(?:[0-9]{1,3}(?:\\,[0-9]{3})+(?![0-9])|[0-9]+)(?:\.[0-9]+)?|\.[0-9]+")
@@ -57,6 +57,9 @@ _UPRIGHT_DIFFERENTIAL = re.compile(r"(\\(?:mathrm|text|mathop)\{d)([A-Za-z])\}")
 _UPRIGHT_DERIVATIVE = re.compile(r"\{d[A-Za-z]?\}[^{}]*(?:\}\s*\{|/)\s*\\(?:mathrm|text)\{d[a-z]\}")
 _PROSE = re.compile(r"\s*\{((?:[^{}]|\{[^{}]*\})*)\}")
 _HYPERGEOMETRIC = re.compile(r"(?:\{\}|\\[,;]|(?<==))\s*_\{?(\d)\}?\s*F_\{?(\d)\}?")
+# Braces that only keep a prescript or a power from its neighbour: {_2F_1} and \partial{^2}.
+_BRACED_HYPERGEOMETRIC = re.compile(r"\{(\s*_\{?\d\}?\s*F_(?:\d|\{\d\}))\}")
+_BRACED_POWER = re.compile(r"(?<=[A-Za-z)])\{(\^(?:\w|\{\w+\}))\}")
 _BLANK = re.compile(r"\\(?:left|[bB]igg?l)\s*\.")
 _ENVIRONMENT = re.compile(r"\\begin\{(?:cases|array|[pbBvV]?(?:small)?matrix\*?)\}")
 _COLUMNS = re.compile(r"\s*(?:\[\w\])?\s*\{(?:[^{}]|\{[^{}]*\})*\}")
@@ -70,6 +73,7 @@ def read_atoms(text: str) -> list[Atom]:
     text = _SPLIT_WORD.sub(
         lambda found: rf"\mathrm{{{found[1]}{found[2] or found[3]}}}".ljust(len(found[0])), text
     )
+    text = _BRACED_HYPERGEOMETRIC.sub(r"{}\1", _BRACED_POWER.sub(r"\1  ", text))
     if r"\int" in text or _UPRIGHT_DERIVATIVE.search(text):
         text = _UPRIGHT_DIFFERENTIAL.sub(r"\1}\2", text)
     return _Scanner(text).sequence(None, 0)

@@ -72,6 +72,9 @@ def _symbol_of(atom: Atom) -> Symbol | None:
         stem = stem if stem.isalpha() else re.sub(r"[\W_]+", "_", stem).strip("_")
         stem = "event_" * stem[:1].isdigit() + stem
         return Symbol(stem, atom if atom.plain else atom.but(sub=None, sup=None), sub, sup)
+    if atom.head in (r"\overset", r"\stackrel") and _is_an_accent(*atom.arguments):
+        stem = f"{letter_of(atom.arguments[1][0])}_{label(atom.arguments[0])}"
+        return Symbol(stem, atom.but(sub=None, sup=None), sub, sup)
     if atom.head not in _STYLES and atom.head not in _BOLD:
         return None
     inner = atom.arguments[0]
@@ -87,6 +90,12 @@ def _symbol_of(atom: Atom) -> Symbol | None:
         return None
     stem = found.stem if atom.head in _BOLD else f"{found.stem}_{_STYLES[atom.head]}"
     return Symbol(stem, base, sub or found.sub, sup or found.sup, found.bold or atom.head in _BOLD)
+
+
+def _is_an_accent(mark: Sequence[Atom], base: Sequence[Atom]) -> bool:
+    """Whether one sign is set over one letter. A dot might be a derivative."""
+    dotted = heads(mark) in ([r"\cdot"], ["."], [r"\bullet"], [r"\dots"])
+    return len(mark) == len(base) == 1 and bool(letter_of(base[0])) and not dotted
 
 
 def subscript_parts(sub: Sequence[Atom], indices: Sequence[str] | frozenset[str]) -> list[list[Atom]]:

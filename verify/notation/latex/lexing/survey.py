@@ -155,7 +155,8 @@ def _facts(row: list[Atom]) -> Iterator[Fact]:
             ):
                 yield from _each("index", [x for x in atom.sub if x.head != ","])
                 continue
-            for script in (atom.sub, atom.sup):
+            # The subscript of a dotted expression is that of its last symbol.
+            for script in (None if atom.head == r"\dot" else atom.sub, atom.sup):
                 if (script and heads(script)[-1:] != ["T"] * (atom.head not in BIG)) or (
                     script and len(script) > 2
                 ):
@@ -173,6 +174,8 @@ def _range(operator: Atom) -> Iterator[Fact]:
         if is_letter(atom) and atom.sub is None:
             counts = not (limit or last) and operator.head in BIG
             yield ("index" if counts else "bare"), atom.head.lstrip("\\"), None
+            if counts and heads(atom.sup) == ["'"]:
+                yield "index", atom.head.lstrip("\\") + "_prime", None
         limit = limit or atom.head in ("=", r"\in")
     yield from _facts(_paired(operator.sup or []))
     yield from _each("last", operator.sup or ())
