@@ -93,13 +93,15 @@ class Inclusion:
 
     def package(self, token: Token, name: str, stream: Stream) -> None:
         """Take the definitions of a package or a class that lies beside the manuscript."""
-        path = None if stand_in(self._macros, Path(name).stem) else self._files.find([name], stream)
+        path = self._files.find([name], stream)
         if not path or not self._files.project.use_of(path):
             self._macros.complete &= name[:-4] in (CLASSES if name.endswith(".cls") else PACKAGES)
         elif real(path) not in self._loaded and stream.level + len(stream.sources) < MAX_INPUT_DEPTH:
             self._loaded.add(real(path))
             found = self._aside(path, self._files.admitted(token, path, stream), stream, package=True)
             self._findings.files += [path, *found.files]
+        # A copy of a revision package would show the deleted text too.
+        stand_in(self._macros, Path(name).stem, overrule=path is not None)
 
     def input(self, token: Token, name: str, stream: Stream, *, in_math: bool) -> None:
         """A file that a formula lacks is a fault of that formula."""

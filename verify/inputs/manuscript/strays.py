@@ -8,6 +8,8 @@ from .tex.tokens import Token, commands
 
 # TeX allows these only in mathematics.
 _MATHEMATICAL = commands("frac dfrac tfrac sum int prod sqrt left partial cdot times")
+# The usual names for the start of a display.
+_SHORTHAND = re.compile(r"\\(?:be|be[aq]|beq[an]s?|begeq|begin\{\w*(?:eqn|equation|align)\w*\*?\})")
 # In these, = and ^ are code.
 _CODE = re.compile(r"tikz|axis|plot|pic|forest|code|listing|verb|alg|tabular|array|sage|asy|python|fmf", re.I)
 
@@ -21,7 +23,7 @@ class Strays:
     def opens(self, token: Token) -> None:
         """Take note of what may begin a display: an environment, or an unknown command that starts a line."""
         if not (self._equates or self._calculates):
-            self._opening = token
+            self._opening, self._calculates = token, _SHORTHAND.fullmatch(token.text) is not None
 
     def follow(self, token: Token, environments: list[str], *, starts_line: bool) -> Token | None:
         """The opening of a display that was missed, once this token of the prose shows that there was one."""
@@ -31,7 +33,7 @@ class Strays:
         elif groups and (groups[-1].math or groups[-1].kind == "{"):
             pass
         elif text[0] == "\\":
-            if starts_line and text not in STANDARD and text[1:].isalpha():
+            if _SHORTHAND.fullmatch(text) or (starts_line and text not in STANDARD and text[1:].isalpha()):
                 self.opens(token)
             self._calculates |= text in _MATHEMATICAL
         else:

@@ -33,7 +33,9 @@ def test_a_chapter_has_the_macros_of_its_main_file(write, chapter):
     assert texts(read_contents(main)) == ["z", "b = c"]
 
 
-@pytest.mark.parametrize("display", [r"\be y = x^2 \ee", r"\begin{eqn} y = \frac{a}{b} \end{eqn}"])
+@pytest.mark.parametrize(
+    "display", [r"\be y = x \ee", r"\open y = x^2 \shut", r"\begin{eqn} y = \frac{a}{b} \end{eqn}"]
+)
 def test_a_display_that_an_unknown_command_opens_is_named(write, display):
     text = (
         f"\\citet{{a}} has p = 5.\n\n\\begin{{tikzpicture}}\n\\draw y = x^2;\\end{{tikzpicture}}\n\n{display}"

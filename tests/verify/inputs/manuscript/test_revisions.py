@@ -51,6 +51,12 @@ def test_a_remark_is_not_quoted(write, name, text):
     assert "secret" not in repr(formula)
 
 
+def test_a_copy_of_a_revision_package_gives_the_revised_text_too(write):
+    write(r"\newcommand\change[3][]{#2#3}\newcommand\own{c}", "trackchanges.sty")
+    (formula,) = read_contents(write(r"\usepackage{trackchanges}\[\change{a}{b}\own\]")).formulas
+    assert formula.text == "bc"
+
+
 def test_a_deleted_display_is_none(write):
     text = r"\DIFdelbegin \begin{displaymath}\DIFdel{a = b}\end{displaymath}\DIFdelend \[c\]"
     assert [formula.text for formula in read_contents(write(text)).formulas] == ["c"]

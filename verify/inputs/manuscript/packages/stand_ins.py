@@ -44,14 +44,13 @@ _DEFINITIONS: dict[str, dict[str, tuple[str, str]]] = {
 }
 
 
-def stand_in(macros: Macros, package: str) -> bool:
+def stand_in(macros: Macros, package: str, *, overrule: bool = False) -> None:
     """Define the commands of a package, if it is one of those here."""
     macros.packages.add(package)
     for names, (signature, body) in _DEFINITIONS.get(package, {}).items():
         macro = Macro.taking(tokens_of(body), [() if kind == "o" else None for kind in signature])
         for name in names.split():
-            macros.offer("\\" + name, replace(macro, stand_in=True))
-    return package in _DEFINITIONS
+            macros.offer("\\" + name, replace(macro, stand_in=True), overrule=overrule)
 
 
 def spelled_out(macros: Macros, token: Token, stream: Stream, *, in_math: bool) -> bool:

@@ -134,9 +134,9 @@ class Macros:
         self.clock += 1
         self._history[name].append((self.clock, macro))
 
-    def offer(self, name: str, macro: Macro) -> None:
-        """Define a command, unless the author has."""
-        if (old := self.get(name)) is None or old.stand_in:
+    def offer(self, name: str, macro: Macro, *, overrule: bool) -> None:
+        """Define a command. Unless told to `overrule`, leave one that the author has defined."""
+        if (old := self.get(name)) is None or old.stand_in or overrule:
             self._record(name, macro)
 
     def assign(self, name: str, macro: Macro, command: Token, *, everywhere: bool = False) -> None:
