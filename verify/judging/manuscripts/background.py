@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 from ...inputs.manuscript.formulas import Formula
 from ...notation.tree import Call, Law, Name, Node, Relation, integer, walk
 from ..steps.outcome import Trait
-from ..steps.structure.patterns import constant_value, is_call, links
+from ..steps.structure.patterns import constant_value, is_call, statements_of
 from .chains import Chain, subject, symbols
 from .cues import first_sentence, last_sentence
-from .descriptions import TRAITS, Description, in_comment, in_prose
+from .descriptions import TRAITS, Description, in_comment, in_prose, limits_in_words
 
 # For how many displays a sentence describes a symbol, and for how many a limit stays in force.
 _DESCRIBED, _LIMITED = 40, 2
@@ -22,12 +22,14 @@ _RIVALS = (
     ("real", "positive"),
     ("independent", "correlated"),
     ("symmetric", "asymmetric"),
+    ("small", "large"),
     ("rate", "scale", "deviation"),
 )
 _GROUP = {trait: group[0] for group in _RIVALS for trait in group}
 _LIMITS = ("<<", ">>", "->")
 _NEXT_CASE = re.compile(r"\b(?:(?:and|but|or),? (?:for|if|when|in|as|at)|while|whereas)\b")
 _FOR_ALL = re.compile(r"\\forall|for\s+(?:all|any|every)\b")
+_BOUNDED = re.compile(r"frequenc|probabilit|fraction|proportion")
 _QUALIFIES = re.compile(
     r"\b(?:large|small|enough|sufficient\w*|such|integers?|if|iff|when\w*|with|satisf\w*|where|near|close|"
     r"suppose|assum\w*|provided|range|interval|domain|almost|except|between|not|unless|above|below)\b",
@@ -62,17 +64,17 @@ def own_sentence(formulas: Sequence[Formula], at: int) -> tuple[list[int], list[
             yield position
 
     formula = formulas[at]
-    after = "" if formula.after[:1].isupper() else _NEXT_CASE.split(first_sentence(formula.after))[0]
     before = [*within(last_sentence(formula.before), range(at - 1, -1, -1))][::-1]
-    return before, [*within(after, range(at + 1, len(formulas)))]
+    return before, [*within(_rest_of_sentence(formula), range(at + 1, len(formulas)))]
 
 
 def backgrounds(formulas: Sequence[Formula], chains: Sequence[Chain]) -> dict[int, Background]:
     """For the position of each display."""
     stated: list[list[Relation]] = [[] for _ in formulas]
     for chain in (chain for chain in chains if chain.relation and not chain.cues.denies):
-        stated[chain.formula] += links(chain.relation)  # pyright: ignore[reportArgumentType]
+        stated[chain.formula] += statements_of(chain.relation)  # pyright: ignore[reportArgumentType]
     supposing = {chain.formula for chain in chains if chain.cues.supposes}
+    turning = {chain.formula for chain in chains if chain.cues.changes_case}
     # For each symbol and group of traits: the trait, and the last place at which it counts.
     traits: dict[tuple[str, str], tuple[Trait, float]] = {}
     limits: list[_Limit] = []
@@ -98,13 +100,19 @@ def backgrounds(formulas: Sequence[Formula], chains: Sequence[Chain]) -> dict[in
                 limits, _limits_in(stated[position], described), place, formulas[position].section
             )
         own = [each for n in (*before, at, *after) for each in _limits_in(stated[n], in_prose(formulas[n]))]
+        own += limits_in_words(f"{_sentence_of(formula)} {formula.text}")
         learn(((c.word, name) for c in comments if isinstance(c, Description) for name in c.names), inf)
         limits = [
             each for each in limits if place - each.place <= _LIMITED and each.section == formula.section
         ]
         limits = _updated([] if at in supposing else limits, own, place, formula.section)
         found[at] = Background(
-            traits=frozenset((trait, key[0]) for key, (trait, until) in traits.items() if place <= until),
+            traits=frozenset(
+                (trait, name)
+                for (name, group), (trait, until) in traits.items()
+                # A sentence that opens another case may take another limit without naming it.
+                if place <= until and (group != "small" or until == inf or at not in turning)
+            ),
             limits=tuple(_limits_in(assumed, ()) or (each.relation for each in limits)),
             assumed=tuple(each for each in assumed if each.operators[0] not in _LIMITS),
             universal=_universal(formula, [formulas[n] for n in (*before, *after)], chains, at),
@@ -151,10 +159,17 @@ def _shown_by(relations: Iterable[Relation]) -> Iterator[tuple[Trait, str]]:
                 signs[high.name] = "positive" if least >= 0 else "real"
             elif isinstance(low, Name) and (constant_value(high) or 0) <= 0 and not symbols(high):
                 signs[low.name] = "real"
+            elif is_call(low, "abs") and isinstance(low.arguments[0], Name):
+                signs[low.arguments[0].name] = "real"
+        elif operator in _LIMITS and isinstance(left, Name) and (end := constant_value(right)) is not None:
+            if operator != "->" or end in (0, inf):
+                yield "large" if operator == ">>" or end == inf else "small", left.name
         elif operator == "in" and is_call(right, "positives") and (name := subject(left)):
             signs[name] = "positive"
         elif operator == "=" and integer(0) not in relation.sides:
             yield from _of_an_equation(left, right)
+        if isinstance(right, Law) and (name := subject(left)):
+            yield "random", name
         for law in (part for part in walk(right) if isinstance(part, Law) and part.name == "normal"):
             yield from (("symmetric", name) for spread in law.parameters[1:] for name in _factors(spread))
     yield from ((trait, name) for name, trait in signs.items())
@@ -175,14 +190,23 @@ def _factors(spread: Node) -> frozenset[str]:
     return frozenset() if any(is_call(part, "transpose") for part in walk(spread)) else symbols(spread)
 
 
+def _sentence_of(display: Formula) -> str:
+    return f"{last_sentence(display.before)} {_rest_of_sentence(display)}"
+
+
+def _rest_of_sentence(display: Formula) -> str:
+    """What follows a display in its sentence, up to where another case begins."""
+    return "" if display.after[:1].isupper() else _NEXT_CASE.split(first_sentence(display.after))[0]
+
+
 def _universal(
     display: Formula, inline: Sequence[Formula], chains: Sequence[Chain], at: int
 ) -> frozenset[str]:
     """The symbols after "for all", if the sentence sets no other condition."""
-    sentence = (
-        f"{last_sentence(display.before)} {first_sentence(display.after) * display.after[:1].islower()}"
-    )
+    sentence = _sentence_of(display)
     if not _FOR_ALL.search(f"{sentence.lower()} {display.text}") or _QUALIFIES.search(sentence):
+        return frozenset()
+    if _BOUNDED.search(display.before):
         return frozenset()
     named = [[each for each in in_prose(formula) if each.word == "any"] for formula in inline]
     if not all(named):

@@ -12,7 +12,7 @@ from ..steps.outcome import Trait
 
 # What settles how a symbol is read.
 Kind = Literal["matrix", "function", "number"]
-Word = Trait | Kind | Literal["small", "large", "any"]
+Word = Trait | Kind | Literal["any"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 TRAITS: tuple[Trait, ...] = get_args(Trait)
 
@@ -20,29 +20,31 @@ _NOT = r"(?:not (?:necessarily |assumed (?:to be )?)?(?:\w+ )?|non-?)"
 # In each group the first pattern that a phrase has gives its word.
 _PHRASES: tuple[dict[Word | None, str], ...] = (
     {
-        "matrix": r"(?:matri(?:x|ces)|vectors?)$",
+        "matrix": r"(?:matri(?:x|ces)|vectors?|operators?)$",
         "function": "functions?$",
         "number": "(?:scalar|constant|number)s?$",
     },
     {
         "constant": rf"{_NOT}random|deterministic|(?:constants?|fixed)$|^(?:an? )?(?:constant|fixed) "
         r"(?:[\w-]+ )?(?:matri(?:x|ces)|vectors?|numbers?|scalars?)$",
-        "random": r"random(?: [\w-]+)?$|(?:distributed|stochastic|gaussian|fluctuating)$|random variables?",
+        "random": r"random(?: [\w-]+)?$|(?:distributed|stochastic|gaussian|fluctuating)$|random variables?"
+        r"|(?:drawn|sampled)(?: \w+ly)?$|fluctuates?|follows? an? [\w ]*distribution",
     },
     {
         "real": rf"(?:positive|negative) (?:or|and|as well as) (?:positive|negative)|{_NOT}positive"
-        r"|(?:either|any|both|arbitrary) signs?|(?<!non-)(?<!not )negative(?![- ](?:semi|def|bino))"
+        r"|(?:either|any|both|arbitrary|changes?) signs?|sign of$"
+        r"|(?<!non-)(?<!not )negative(?![- ](?:semi|def|bino))"
         r"|^(?:(?!positive|negative).)*reals?(?:-valued)?(?: (?:number|constant|parameter|variable)s?)?$",
         "positive": r"(?:positive|non-?negative)(?![- ](?:semi|def))",
     },
     {
-        "correlated": rf"{_NOT}independent|correlated|dependent$",
+        "correlated": rf"{_NOT}independent|correlated|dependent$|^have (?:an? )?(?:correlation|covariance)$",
         "independent": r"independent(?:ly)?|i\.?i\.?d",
     },
     {
         "asymmetric": rf"{_NOT}symmetric|(?:a|anti-?|skew-)symmetric",
         "symmetric": r"symmetric|hermitian|hessian|diagonal|(?:semi-?)?definite"
-        r"|(?:covariances?|correlations?|precisions?|information|gram)(?: matri(?:x|ces))?$",
+        r"|(?<!have )(?:covariances?|correlations?|precisions?|information|gram)(?: matri(?:x|ces))?$",
     },
     {
         "rate": r"(?:rate|inverse scale)(?: parameter)?$",
@@ -64,7 +66,8 @@ _MARKUP = re.compile(r"\]\([^()]*\)|[\[\]*~]")
 _MATH = r"\$[^$]*\$"
 _JOIN = r" ?(?:,? ?and|,) (?:the (?:[\w-]+ ){1,3})?"
 _AFTER = re.compile(
-    rf"(?P<others>(?:{_JOIN}{_MATH})*) ?(?P<verb>is|are|be|denotes?|(?:may|can) (?:be|have|take)|has|have) "
+    rf"(?P<others>(?:{_JOIN}{_MATH})*) ?(?P<verb>(?:is|are|be|denotes?|has|"
+    r"(?:may|can)(?: be| have| take)?)\b|(?=have |fluctuates?|follows? )) ?"
     rf"(?P<phrase>(?:{_MATH}|i\.i\.d\.|[^$.,;:(])*)"
 )
 _PHRASE_END = re.compile(
@@ -75,6 +78,9 @@ _BEFORE = re.compile(rf"(?P<phrase>(?:[\w-]+ ){{1,4}})(?P<others>(?:{_MATH}{_JOI
 _PHRASE_START = re.compile(r".*\b(?:the|an?|and|where|let|for|with|that|if|when|is|are) ")
 _OBJECT = re.compile(r"\b(?:of|in|on|to|by|with|at|from|over|given|than|between)(?: the)?(?: [\w-]+){0,2} $")
 _SHARED = re.compile(r"(?:s|real|positive|negative|independent|correlated|large|small|all|any)$")
+_MUCH = re.compile(r"\$([^$]+)\$ (?:is |are |be )?much (larger|greater|smaller|less) than \$([^$]+)\$")
+_SIZED = re.compile(r"\\(?:text\w*|mbox) ?\{[\w ]*\b(large|small) ?(?:\}|\$)(?:\\[ ,;]| )*(\\?[A-Za-z]+)\b")
+_TIMES = re.compile(r"\b(?:at|for|in the limit of) (?:very )?(long|late|short|early) times\b")
 _COMMENTS: dict[str, Word] = {word: word for word in (*TRAITS, *KINDS)} | {"vector": "matrix"}
 COMMENT_WORDS = ("given", "ignore", "assume", *_COMMENTS)
 
@@ -109,6 +115,19 @@ def in_comment(text: str) -> list[Description] | list[Relation]:
     known = _COMMENTS.get(word.lower())
     found = [Description(known, tree) for tree in trees] if known else []
     return found if all(each.names for each in found) else []
+
+
+def limits_in_words(text: str) -> list[Relation]:
+    """The limits that a sentence or a display's own text spells out, as in "at long times"."""
+    plain = " ".join(text.split())
+    found = _MUCH.findall(plain)
+    found += [(name, way, "1") for way, name in _SIZED.findall(plain)]
+    found += [("t", way, "1") for way in _TIMES.findall(plain.lower())]
+    signs = {
+        way: r"\gg" if way.startswith(("larg", "great", "long", "late")) else r"\ll" for _, way, _ in found
+    }
+    trees = (tree for left, way, right in found for tree in _trees(f"{left} {signs[way]} {right}"))
+    return [tree for tree in trees if isinstance(tree, Relation)]
 
 
 @lru_cache(maxsize=8192)

@@ -302,6 +302,10 @@ class Library:
             fact for fact in facts if set(fact.relation.operators) <= _ORDERS and fact.symbols & chain.symbols
         ]
 
+    def share_a_sentence(self, other: Chain, chain: Chain) -> bool:
+        before, after = own_sentence(self.formulas, chain.formula)
+        return other.formula in (*before, chain.formula, *after)
+
     def has_ended(self, fact: Fact, chain: Chain) -> bool:
         """Whether it was stated of an example or a case that the text has left by the time of `chain`."""
         stated, now = self.formulas[fact.chain.formula], self.formulas[chain.formula]

@@ -197,6 +197,8 @@ class Link:
         """The finding of a try that holds in a reading, and under premises, that the text supports."""
         if outcome.verdict == "holds":
             outcome = self._under_conditions(trial, form, outcome)
+        if outcome.verdict == "holds":
+            outcome = self._with_examples(trial, outcome)
         (likeliest, first), *_ = self.steps.items()
         if outcome.verdict == "holds" and trial.option != first:
             options = self.question.options
@@ -209,6 +211,19 @@ class Link:
         if outcome.verdict in ("unsupported", "vacuous"):
             self.unconfirmed = self.unconfirmed or trial.finding(outcome)
         return trial.finding(outcome) if outcome.verdict == "holds" else None
+
+    def _with_examples(self, trial: Try, held: Outcome) -> Outcome:
+        """A step that keeps a symbol on both sides is not about the one value that an example gave it."""
+        used = self.question.examples.intersection(trial.positions[at] for at in held.used)
+        values = [trial.premises[trial.positions.index(at)] for at in sorted(used)]
+        left, right = (set(walk(side)) for side in trial.step.sides)
+        if general := [
+            each for each in values if isinstance(each.sides[0], Name) and each.sides[0] in left & right
+        ]:
+            return replace(
+                held, verdict="unsupported", reason=f"It holds only if {to_text(general[0])} still does."
+            )
+        return held
 
     def _under_conditions(self, trial: Try, form: Relation, held: Outcome) -> Outcome:
         """A step inherits the conditions of its premises, and must not use one where it was not stated."""

@@ -83,6 +83,12 @@ def question_about(library: Library, chain: Chain) -> tuple[Question, list[Fact 
         ),
         echoes=_echoes(library, chain),
         conditions=conditions,
+        examples=frozenset(
+            at
+            for fact, at in facts.items()
+            if isinstance(fact, Fact) and (fact.is_example or fact.is_a_value)
+            if fact.chain not in named and not library.share_a_sentence(fact.chain, chain)
+        ),
         own_conditions=own_conditions,
         traits=frozenset(pair for pair in background.traits if pair[1] in names).union(
             ("parameter", name) for name in used_before

@@ -48,6 +48,7 @@ class Question:
     cited, doubtful: the premises that its sentence names, and those that may be about another case.
     echoes: what the statement of the result, and the next display, give as the value of its left side.
     conditions: for a premise that was stated only under a condition, its position and that condition.
+    examples: the premises that give a symbol one value, and that its own sentence does not call on.
     own_conditions: those of the chain itself.
     traits, limits, universal: of its `Background`.
     """
@@ -64,6 +65,7 @@ class Question:
     doubtful: frozenset[int] = frozenset()
     echoes: tuple[Node, ...] = ()
     conditions: tuple[tuple[int, Relation], ...] = ()
+    examples: frozenset[int] = frozenset()
     own_conditions: tuple[Relation, ...] = ()
     traits: frozenset[tuple[Trait, str]] = frozenset()
     limits: tuple[Relation, ...] = ()

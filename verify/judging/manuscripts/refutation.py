@@ -29,6 +29,9 @@ def refuted(link: Link) -> Finding | None:
 
 def _are_unequal_numbers(link: Link, step: Relation, outcome: Outcome) -> bool:
     cues = link.question.cues
+    # Between numbers, ≡ is a congruence.
+    if link.question.defines:
+        return False
     if any(isinstance(part, Call) and part.function in _IN_UNITS for part in walk(step)):
         return False
     if step.operators == ("=",):

@@ -231,6 +231,8 @@ class Statuses:
             cues.solves or (isinstance(right, Number) and not is_quantity(left) and not cues.infers)
         ):
             return "given", "It is an equation to be solved, or a condition."
+        if outcome.verdict == "timeout" and not cues.defines:
+            return "open", outcome.reason
         if step.operators[0] in ("in", "notin", "subset", "!=", "iid", "<<", ">>") or (
             at == 0 and (cues.defines or not cues.infers)
         ):

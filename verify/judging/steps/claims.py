@@ -23,7 +23,12 @@ T = TypeVar("T")
 # Processor seconds for one reading of a step, at the quick profile.
 SECONDS = 15.0
 _MOST_TIMEOUTS = 2
-_VERDICTS: dict[str, Verdict] = {"holds": "pass", "fails": "fail", "contradictory": "error"}
+_VERDICTS: dict[str, Verdict] = {
+    "holds": "pass",
+    "fails": "fail",
+    "contradictory": "error",
+    "crashed": "error",
+}
 
 
 def judge_step(problem: StepProblem, settings: Settings) -> Result:

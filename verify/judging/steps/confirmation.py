@@ -148,6 +148,8 @@ def lack_of_support(trial: Trial, positive: Iterable[str]) -> str:
     if not options.supported:
         return f"{listed(options.words)}, and nothing says so"
     path = trial.held[0].path
+    if path and not path.is_stated and _ZERO in step.sides and all(way in (-1, -2) for _, way in path.ways):
+        return f"{path}, and nothing says so"
     growing = [name for name, way in path.ways if way in (1, 2)] if path else []
     sizes = [name for name in growing if name.partition("_")[0] in LARGE or name in roles.whole]
     if sizes and roles.is_unsized and options.size not in sizes:

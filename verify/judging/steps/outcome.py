@@ -13,7 +13,7 @@ from ...problem.space import Axis
 # "rate", "scale" and "deviation" say what the last argument of a law is.
 Trait = Literal[
     "random", "constant", "real", "positive", "independent", "correlated", "symmetric", "asymmetric",
-    "parameter", "rate", "scale", "deviation",
+    "small", "large", "parameter", "rate", "scale", "deviation",
 ]  # fmt: skip
 # unsupported: it holds, but only in a reading that the document does not support.
 # vacuous: the sides agree, but the same check would have passed a wrong step.

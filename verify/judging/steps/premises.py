@@ -32,11 +32,11 @@ from .structure.patterns import (
     free_parts,
     is_asymptotic,
     is_call,
-    links,
     mentioned,
     name_of,
     parts,
     rewritten,
+    statements_of,
 )
 from .structure.roles import Roles
 from .structure.rules import Demand, Plan, Rule
@@ -61,7 +61,7 @@ def make_plan(roles: Roles, options: Options, budget: Budget, without: Collectio
         (at, link)
         for at, premise in enumerate(roles.trees[1:])
         if at not in without
-        for link in links(premise)
+        for link in statements_of(premise)
     ]
     if not roles.setting.lenient:
         statements.sort(key=lambda pair: planner.rank(pair[1]))

@@ -101,7 +101,7 @@ def _real_on_one_side(world: World, step: Relation, env: Env) -> Finding | None:
     if len(values) != 1 or step.operators[0] not in ("=", "~"):
         return None
     ((at, value),) = values.items()
-    declared = (roles.bounds.keys() | roles.choices.keys()) - roles.setting.said("real")
+    declared = roles.bounds.keys() | roles.choices.keys()
     for part in parts(step.sides[1 - at]):
         if type(part) in (Call, Power) and declared >= set(mentioned(part)) > set():
             try:

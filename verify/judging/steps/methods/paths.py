@@ -61,13 +61,17 @@ def centres(world: World, *trees: Node) -> Iterator[Path]:
                 break
 
 
-def guessed_paths(world: World, written: Node, names: Sequence[str]) -> Iterator[Path]:
-    """Every way to move `names`, simplest first."""
+def guessed_paths(
+    world: World, written: Node, names: Sequence[str], *, heeding: bool = True
+) -> Iterator[Path]:
+    """Every way to move `names`, simplest first. What is said to be small does not grow, and conversely."""
+    small, large = (world.roles.setting.said(trait) if heeding else () for trait in ("small", "large"))
 
     def ways(name: str) -> list[int]:
         declared = any(axis.name == name for axis in world.roles.setting.axes)
         low, high = (0, inf) if declared else world.roles.bounds.get(name, (0, inf))
         usual = [1, -1] if name.partition("_")[0] in LARGE else [-1, 1]
+        usual = [way for way in usual if name not in (small if way > 0 else large)]
         return [
             way for way in usual if (high == inf if way > 0 else low <= 0 and name not in world.roles.counts)
         ]
@@ -109,7 +113,7 @@ def stated_paths(world: World, node: Node) -> list[Path]:
 
     found = [
         replace(path, is_stated=True)
-        for path in guessed_paths(world, small, plan.free(small))
+        for path in guessed_paths(world, small, plan.free(small), heeding=False)
         if is_reached(path) and plan.reach(node).intersection(name for name, _ in path.ways)
     ]
     if not found:

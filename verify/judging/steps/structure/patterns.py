@@ -3,8 +3,9 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from math import inf, pi
-from typing import Any, TypeGuard
+from typing import Any, TypeGuard, cast
 
+from ....notation.readings import members
 from ....notation.tree import (
     Apply,
     At,
@@ -24,6 +25,7 @@ from ....notation.tree import (
     Sum,
     binds,
     children,
+    negated,
     with_children,
 )
 
@@ -95,6 +97,18 @@ def links(relation: Relation) -> list[Relation]:
     if len(relation.operators) == 1:
         return [relation]
     return [Relation(relation.sides[at : at + 2], (sign,)) for at, sign in enumerate(relation.operators)]
+
+
+def statements_of(premise: Relation) -> list[Relation]:
+    """Its links, with one for each of x and y in x, y > 0. The spin s_i = ±1 has each value for itself."""
+    found = []
+    for link in (link for member in members(premise) for link in links(cast(Relation, member))):
+        match link:
+            case Relation((Indexed() as spin, Call("pm", (Number() as size,))), ("=",)):
+                found.append(Relation((spin, Call("set", (negated(size), size))), ("in",)))
+            case _:
+                found.append(link)
+    return found
 
 
 def offset_of(index: Node) -> tuple[str, int] | None:

@@ -35,11 +35,11 @@ from .patterns import (
     free_parts,
     is_call,
     is_infinite,
-    links,
     mentioned,
     name_of,
     offset_of,
     parts,
+    statements_of,
 )
 from .shapes import infer_shapes
 
@@ -59,7 +59,7 @@ class Roles:
     ) -> None:
         self.trees, self.setting = trees, setting
         self.parts = parts(*trees)
-        self.statements = [link for premise in trees[1:] for link in links(premise)]
+        self.statements = [link for premise in trees[1:] for link in statements_of(premise)]
         self.definitions: dict[str, Node] = {}
         for link in self.statements:
             if link.operators[0] in ("=", "~") and type(link.sides[0]) in SYMBOLS:

@@ -64,6 +64,8 @@ class Cells:
         self.notes: dict[str, None] = {}
         self.guesses: dict[str, None] = {}
         self.blamed: frozenset[int] = frozenset()
+        # How many worlds it takes to meet each combination of the roots and listed values used so far.
+        self.combinations = 1
         self.sign = 1 - 2 * (number % 2)
         self.chosen_sign: dict[int, int] = {}
         self.positive_draws = number % 3 == 2 or number > 8
@@ -106,6 +108,8 @@ class Cells:
     def _draw(self, name: str, share: float, random: bool) -> Ball:
         roles = self.roles
         if name in roles.choices:
+            # These are drawn and not taken in turn, so each has to be tried several times.
+            self.combinations *= 3 * len(roles.choices[name])
             return exact(roles.choices[name][int(share * len(roles.choices[name]))])
         low, high = roles.bounds.get(name) or (-inf if random and not self.positive_draws else 0.0, inf)
         if name in roles.whole:

@@ -26,7 +26,7 @@ class Symbols(Cells):
     def __init__(self, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
         self.roots: dict[Any, Ball] = {}
-        self.branch, self.combinations = self.number, 1
+        self.branch = self.number
 
     def is_true(self, node: Node, env: Env) -> bool:
         raise NotImplementedError
