@@ -64,7 +64,7 @@ def _suspects(link: Link) -> list[Failure]:
         trial, form, outcome = failure
         if (
             outcome.differs
-            and not outcome.shapeless
+            and not outcome.makeshift
             and may_be_slip(link.question, link.at, trial.step, trial.attempt.ground, outcome)
         ):
             distinct.setdefault((form, frozenset(trial.premises[n] for n in outcome.used)), failure)

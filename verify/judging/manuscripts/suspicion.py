@@ -39,7 +39,7 @@ from ...slips.edits.moves import Move, Site
 from ...slips.edits.neighbours import Edit, cost_of
 from ...slips.edits.omissions import Piece, gaps
 from ..steps import Outcome
-from .chains import is_statistic, symbols
+from .chains import is_statistic, subject, symbols
 from .difference import cancelled
 from .questions import Ground, Question
 
@@ -87,7 +87,7 @@ def misprints(step: Relation, witness: Node) -> list[Move]:
 
 
 def miscopied(step: Relation) -> list[Move]:
-    """Each symbol that only the right side has, exchanged for one of the left side."""
+    """Each symbol that only the right side has, exchanged for one of the left side with its letter."""
     left, right = (
         dict.fromkeys(p for p in walk(side) if isinstance(p, Name | Indexed)) for side in step.sides
     )
@@ -97,7 +97,12 @@ def miscopied(step: Relation) -> list[Move]:
         Move(site, other, "symbol", "write {} for {}", (other, site.node))
         for site in strange
         for other in left
+        if _letter(other) == _letter(site.node)
     ]
+
+
+def _letter(symbol: Node) -> str:
+    return (subject(symbol) or "").partition("_")[0]
 
 
 def _is_miscopied(written: Node, other: Node, step: Relation) -> bool:

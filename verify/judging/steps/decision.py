@@ -29,6 +29,7 @@ from .trial import Trial
 from .wording import as_text, described, sample_of
 from .world import World
 from .world.cells import MET
+from .world.sums import UNLISTED
 from .world.symbols import SOLVABLE
 
 _SEVERITY = ("holds", "unsupported", "vacuous", "timeout", "undecided", "crashed", "contradictory", "fails")
@@ -134,6 +135,9 @@ class _Decision:
             first = self._trial(Options())
         trials, unconfirmed = [], []
         for trial in self._alternatives(first):
+            if trial.holds:
+                # Confirming is more work, and must not undo what was within the allowance.
+                self.budget.most = max(self.budget.most, self.budget.work + self.setting.work)
             trial.probe()
             if trial.holds and (not self.setting.lenient or self.step.operators[0][0] in "<>"):
                 trial.search()
@@ -230,7 +234,7 @@ class _Decision:
                 self.positions[at] for at in sorted(trial.plan.skipped) if at < len(self.positions)
             ),
             opaque=tuple({node: None for world in worlds for node in world.opaque}),
-            shapeless=bool(trial.plan.roles.shapes.clashes),
+            makeshift=bool(trial.plan.roles.shapes.clashes) or any(UNLISTED in w.doubts for w in worlds),
             one_sided=tuple(sorted(name.strip() for name in left ^ right)),
         )
 

@@ -72,7 +72,7 @@ class Outcome:
     one_sided: the free symbols that only one side depends on.
     senseless: the shapes of its matrices never fit, so this is not what the author meant.
     differs: the sides differ, whether or not that is enough for it to fail.
-    shapeless: no choice of matrices and vectors made its shapes fit.
+    makeshift: it was evaluated with shapes that never fitted, or with made-up members of a set.
     vanishes: it holds only in that both sides are zero.
     link: the position of the relation that decided a chain.
     work: the nodes that were evaluated.
@@ -92,7 +92,7 @@ class Outcome:
     one_sided: tuple[str, ...] = ()
     senseless: bool = False
     differs: bool = False
-    shapeless: bool = False
+    makeshift: bool = False
     vanishes: bool = False
     link: int = 0
     work: int = field(default=0, compare=False)

@@ -31,7 +31,7 @@ def _symbols(trees: Sequence[Node]) -> Counter[tuple[type, object]]:
     found = Counter[tuple[type, object]]()
     for part in parts(*trees):
         if type(part) in (*SYMBOLS, Constant):
-            found[type(part), name_of(part)] += 1
+            found[type(part), (name_of(part), getattr(part, "primes", 0))] += 1
         elif type(part) is Call:
             found[Call, part.function] += 1
         elif type(part) is Number and part.value != 1:

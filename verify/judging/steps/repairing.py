@@ -1,5 +1,6 @@
 """After a step fails, the smallest edits that make it hold."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import combinations
@@ -85,7 +86,9 @@ def repairs(
                     Edit(edited, move.kind, change, move.site.path, cost_of(move))
                 ]
                 found.append((cost, edits[0]))
-    return [edit for _, edit in found]
+    # If several numbers would do in one place, that place is not what is wrong.
+    places = Counter(edit.path for _, edit in found if edit.kind == "coefficient")
+    return [edit for _, edit in found if edit.kind != "coefficient" or places[edit.path] == 1]
 
 
 def _is_accidental(mended: Trial, move: Move) -> bool:

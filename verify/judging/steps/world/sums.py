@@ -26,6 +26,7 @@ from ..arithmetic.balls import (
     NoValue,
     Trouble,
     Unknown,
+    acb,
     finite,
     real,
     whole,
@@ -42,6 +43,7 @@ from ..structure.patterns import (
 from .cells import Env
 from .symbols import Symbols
 
+UNLISTED = "the members of a set are not stated"
 _MOST_TERMS = 20_000
 
 
@@ -130,6 +132,8 @@ class Sums(Symbols):
         return FUNCTIONS[node.operator](*terms)
 
     def checked(self, value: Ball) -> Ball:
+        if type(value) is not acb:
+            raise NoValue(matrices.SHAPES)
         return finite(value if self.roles.imaginary else real(value))
 
     def _is_over_a_law(self, node: Reduction, ends: list[Any]) -> bool:
@@ -166,7 +170,7 @@ class Sums(Symbols):
                     if self._reached(node.body, node.variable) and not self._is_arbitrary_in(
                         node.body, node.variable
                     ):
-                        raise Unknown(f"the members of {values.name} are not stated")
+                        self.doubts[UNLISTED] = None
                     # A set with no stated members stands for its own size.
                     ends = [1, self.count(values, env)]
                 case _:
