@@ -307,9 +307,9 @@ class Library:
         return other.formula in (*before, chain.formula, *after)
 
     def has_ended(self, fact: Fact, chain: Chain) -> bool:
-        """Whether it was stated of an example or a case that the text has left by the time of `chain`."""
+        """Whether a sentence stated it of an example or a case that the text has since left."""
         stated, now = self.formulas[fact.chain.formula], self.formulas[chain.formula]
-        passing = fact.is_aside or fact.is_example or fact.is_a_value
+        passing = fact.is_aside or fact.is_example
         return passing and fact.is_equation and stated.section < now.section
 
     def cited(self, labels: Iterable[str], chain: Chain) -> Iterator[Chain]:

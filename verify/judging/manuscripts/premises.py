@@ -115,7 +115,8 @@ def _is_doubtful(library: Library, fact: Fact, chain: Chain, is_conditional: boo
     # A case lasts until its section ends, and numbers until the text turns to another case.
     between = library.formulas[fact.chain.formula + 1 : chain.formula + 1]
     turns = chain.cues.changes_case or (fact.is_a_value and any(turns_away(each) for each in between))
-    return (fact.chain.cues.supposes and stated.section < now.section) or (fact.is_a_value and turns)
+    passing = fact.chain.cues.supposes or fact.is_a_value
+    return (passing and stated.section < now.section) or (fact.is_a_value and turns)
 
 
 def _echoes(library: Library, chain: Chain) -> tuple[Node, ...]:

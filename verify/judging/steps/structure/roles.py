@@ -72,7 +72,8 @@ class Roles:
         self._find_indices()
         self._find_bounds()
         self._find_variables()
-        self.shapes = infer_shapes(trees, setting.matrices, self.counts | self.indices)
+        time = {"t"} & self.differentiating
+        self.shapes = infer_shapes(trees, setting.matrices - time, self.counts | self.indices | time)
         self.whole |= {
             name
             for shape in self.shapes.of.values()

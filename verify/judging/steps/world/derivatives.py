@@ -140,7 +140,9 @@ class Derivatives(Integrals):
             raise Unknown("it is not stated what a derivative holds fixed")
         inner = body if order == 1 else Derivative(body, variable, integer(order - 1))
         by = self.named(shared[0])
-        return matrices.multiply([self._by(inner, by, 1, env), finite(1 / self._by(variable, by, 1, env))])
+        if type(rate := self._by(variable, by, 1, env)) is not acb:
+            raise Unknown("a derivative by a vector that has a definition is not evaluated")
+        return matrices.multiply([self._by(inner, by, 1, env), finite(1 / rate)])
 
     def _by_entry(
         self, body: Node, key: Any, place: tuple[int, ...], order: int, env: Env, matrix: Value = None

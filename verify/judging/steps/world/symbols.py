@@ -90,6 +90,8 @@ class Symbols(Cells):
         """By the first argument. A differential equation gives its derivatives directly."""
         if not order:
             return self.member(name, indices, arguments, env)
+        if type(arguments[0]) is not acb:
+            raise Unknown("a function of a vector has a prime")
         rule, inner = self._matching(name, indices, env)
         if rule and rule.order:
             known = min(order, rule.order)
@@ -289,6 +291,8 @@ class Symbols(Cells):
         """A derivative of the solution of a differential equation, up to the order that the rule gives."""
         self.used |= rule.premises
         variable = rule.parameters[0]
+        if type(time) is not acb:
+            raise Unknown("a differential equation in a vector is not solved")
         if (STATE, variable) in env:
             now, state = env[STATE, variable]
             if not (time - now).contains(0):
@@ -347,6 +351,8 @@ class Symbols(Cells):
                 if isinstance(pattern, tuple)
                 else self._indices([pattern], env) * 2
             )
+            if type(first) is not int:
+                raise NoValue("the indices are whole numbers")
             members = [(*member, index) for member in members for index in range(first, last + 1)]
         return members
 
