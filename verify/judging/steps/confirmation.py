@@ -116,7 +116,7 @@ def _perturbed(trial: Trial) -> Iterator[Relation]:
         # A constant factor is allowed, so the wrong factor has to vary.
         symbols = [part for part in dict.fromkeys(free_parts(step)) if type(part) is not Apply]
         for symbol in symbols[:8]:
-            yield Relation((left, _times(Call("norm", (symbol,)), right)), step.operators)
+            yield Relation((left, _times(Call("norm", (symbol, Name("F"))), right)), step.operators)
         return
     if operator in _REVERSED:
         yield Relation(step.sides, (_REVERSED[operator],))  # pyright: ignore[reportArgumentType]

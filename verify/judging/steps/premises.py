@@ -277,7 +277,15 @@ class _Planner(Definer):
                 inside["barred"].update(roles.random.intersection(mentioned(part)))
         random = World(self.plan, 0).is_random(link)
         ranked = []
-        for target in dict.fromkeys([*derivatives, *mentions]):
+        # What an integral or a value at one place says of a function, it does not say of each of its values.
+        bound = {
+            inner
+            for binder in parts(link)
+            if type(binder) in BINDERS
+            for inner in parts(binder.body)
+            if binder.variable in mentioned(inner) and type(inner) is not Name
+        }
+        for target in (each for each in dict.fromkeys([*derivatives, *mentions]) if each not in bound):
             name = name_of(derivatives[target][0] if target in derivatives else target)
             if target not in derivatives and (name in inside["barred"] or getattr(target, "primes", 0)):
                 continue

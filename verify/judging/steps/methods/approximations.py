@@ -219,11 +219,18 @@ def proportionality(world: World, step: Relation) -> Finding:
     def ratio(env: Env) -> Ball:
         return finite(world.number_of(left, env) / world.number_of(right, env))
 
-    def is_steady(name: str) -> bool:
+    def changed(name: str) -> Env:
         env = {(SCALE, name): whole(2) if name in world.roles.whole else acb(0.8125)}
         if world.plan.is_ruled(name) and (name, 0) in world.plan.by_symbol:
             env = {name: matrices.multiply([env[SCALE, name], world.value(world.named(name), {})])}
-        change = ratio(env) - ratio({})
+        return env
+
+    def moves(name: str) -> bool:
+        """A ratio that is steady because neither side changes shows nothing."""
+        return not is_zero(world.number_of(right, changed(name)) - world.number_of(right, {}))
+
+    def is_steady(name: str) -> bool:
+        change = ratio(changed(name)) - ratio({})
         if is_zero(change) and change.rad() > 1e-9 * size(ratio({})):
             raise Trouble("too few digits of the sides are known")
         return is_zero(change)
@@ -245,18 +252,24 @@ def proportionality(world: World, step: Relation) -> Finding:
     values = world.value(left, {}), world.value(right, {})
     if wanted:
         moving = [name for name in wanted if not is_steady(name)]
+        if not moving and not any(map(moves, wanted)):
+            raise Unknown(f"neither side was seen to change with {wanted[0]}")
         note = (
             f"The ratio of the sides changes with {moving[0]}."
             if moving
             else f"the factor is free of {', '.join(wanted)}"
         )
         return Finding(not moving, *values, note)
-    steady = [name for name in names if is_steady(name)]
+    steady = [name for name in names if is_steady(name) and moves(name)]
     throughout = [
         name for name in steady if all(name in world.plan.reach(f) for f in factors if mentioned(f))
     ]
     if steady and not throughout and len(steady) < len(names):
         raise Unknown("it is not stated which symbols the factor of proportionality may depend on")
+    if steady and (others := [name for name in names if not is_steady(name)]):
+        world.guesses[f"the factor may depend on {', '.join(others)}"] = None
+    if names and not steady and not any(map(moves, names)):
+        raise Unknown("neither side was seen to change")
     note = (
         f"the factor is free of {', '.join(steady)}"
         if steady

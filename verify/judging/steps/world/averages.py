@@ -97,6 +97,10 @@ class Averages(Derivatives):
         if (key := (DRAW, name, indices)) in env:
             return env[key]
         if ORDER in env:
+            others = {own[1] for own in env if type(own) is tuple and own[0] == DRAW}
+            if others and (unsaid := sorted({name, *others} - self.roles.setting.said("independent"))):
+                names = listed(sorted({name, *others})) if others != {name} else f"the members of {unsaid[0]}"
+                self.guesses[f"{names} are independent"] = None
             raise _Undrawn(key, law)
         # Outside any average it is any value that it could take.
         low, high = law.support
@@ -152,15 +156,6 @@ class Averages(Derivatives):
     def _over_laws(self, body: Node, evaluate: Callable[[Env], Value], env: Env, stated: bool) -> Value:
         if not stated:
             return evaluate(env)
-        reach = self.plan.reach(body)
-        drawn = {
-            rule.symbol for rule in self.plan.rules if type(rule.body) is Law and rule.symbol[0] in reach
-        }
-        unsaid = sorted({name for name, _ in drawn} - self.roles.setting.said("independent"))
-        if unsaid and (len(drawn) > 1 or any(count for _, count in drawn)):
-            self.guesses[
-                f"{listed(unsaid)} are independent" if unsaid[1:] else f"the {unsaid[0]} are independent"
-            ] = None
         changing = [
             p
             for rule in self.plan.rules
