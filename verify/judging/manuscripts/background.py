@@ -11,8 +11,8 @@ from ...notation.tree import Call, Law, Name, Node, Relation, integer, walk
 from ..steps.outcome import Trait
 from ..steps.structure.patterns import constant_value, is_call, statements_of
 from .chains import Chain, subject, symbols
-from .cues import first_sentence, last_sentence
-from .descriptions import TRAITS, Description, in_comment, in_prose, limits_in_words
+from .prose.cues import first_sentence, last_sentence
+from .prose.descriptions import TRAITS, Description, in_comment, in_prose, limits_in_words
 
 # For how many displays a sentence describes a symbol, and for how many a limit stays in force.
 _DESCRIBED, _LIMITED = 40, 2
@@ -82,7 +82,7 @@ def backgrounds(formulas: Sequence[Formula], chains: Sequence[Chain]) -> dict[in
 
     def learn(said: Iterable[tuple[Any, str]], until: float) -> None:
         for trait, name in said:
-            key = name, _GROUP.get(trait, trait)
+            key = name, _GROUP.get(trait) or str(trait)
             if trait in TRAITS and (until == inf or traits.get(key, (trait, 0))[1] < inf):
                 traits[key] = trait, until
 
@@ -148,7 +148,7 @@ def _limits_in(relations: Iterable[Relation], described: Iterable[Description]) 
     return [each for each in found if symbols(each)]
 
 
-def _shown_by(relations: Iterable[Relation]) -> Iterator[tuple[Trait, str]]:
+def _shown_by(relations: Iterable[Relation]) -> Iterator[tuple[str, str]]:
     """The traits that relations imply, such as that s may be negative after s > -1."""
     signs: dict[str, Trait] = {}
     for relation in relations:
@@ -175,7 +175,7 @@ def _shown_by(relations: Iterable[Relation]) -> Iterator[tuple[Trait, str]]:
     yield from ((trait, name) for name, trait in signs.items())
 
 
-def _of_an_equation(left: Node, right: Node) -> Iterator[tuple[Trait, str]]:
+def _of_an_equation(left: Node, right: Node) -> Iterator[tuple[str, str]]:
     for one, other in ((left, right), (right, left)):
         if isinstance(one, Name) and other == Call("transpose", (one,)):
             yield "symmetric", one.name

@@ -24,8 +24,8 @@ from ...notation.tree import (
     names,
     walk,
 )
-from .cues import Cues, cues_of
-from .descriptions import KINDS, Description, in_comment, in_prose
+from .prose.cues import Cues, cues_of
+from .prose.descriptions import KINDS, Description, in_comment, in_prose
 
 # A short manuscript is one context. A long one reuses its letters, so each block sees only its neighbours.
 _BLOCK = 25

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping
 from ...inputs.manuscript.reader import Contents
 from ...result import ManuscriptResult
 from .chains import chains_of
-from .descriptions import COMMENT_WORDS, in_comment
 from .facts import Library
 from .premises import question_about
+from .prose.descriptions import COMMENT_WORDS, in_comment
 from .questions import Answer, Question
 from .statuses import Inquired, Statuses
 

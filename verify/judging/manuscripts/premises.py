@@ -21,12 +21,13 @@ from ...notation.tree import (
     walk,
 )
 from ..steps.arithmetic.laws import AMBIGUOUS
+from ..steps.outcome import Trait
 from ..steps.structure.patterns import is_asymptotic
 from ..steps.structure.patterns import links as links_of
 from .chains import Chain, is_statistic, subject, symbols
-from .cues import cited, turns_away
 from .difference import cancelled
 from .facts import NEAR, Convention, Fact, Library, conventions
+from .prose.cues import cited, turns_away
 from .questions import Attempt, Ground, Option, Question
 from .suspicion import size
 
@@ -66,6 +67,7 @@ def question_about(library: Library, chain: Chain) -> tuple[Question, list[Fact 
         if condition.relation not in own_conditions and not condition.symbols & _indices(fact.relation)
     )
     used_before = (n for n in chain.symbols if any(other.displayed for other in library.mentioning(n, chain)))
+    parameters: list[tuple[Trait, str]] = [("parameter", name) for name in used_before]
     question = Question(
         options=options,
         exhaustive=chain.readings[0].exhaustive,
@@ -90,9 +92,7 @@ def question_about(library: Library, chain: Chain) -> tuple[Question, list[Fact 
             if fact.chain not in named and not library.share_a_sentence(fact.chain, chain)
         ),
         own_conditions=own_conditions,
-        traits=frozenset(pair for pair in background.traits if pair[1] in names).union(
-            ("parameter", name) for name in used_before
-        ),
+        traits=frozenset(pair for pair in (*background.traits, *parameters) if pair[1] in names),
         limits=background.limits if any(map(is_asymptotic, links_of(chain.relation))) else (),
         universal=frozenset(n for n in background.universal if not library.defining(n, chain)),
     )

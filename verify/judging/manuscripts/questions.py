@@ -8,7 +8,7 @@ from ...notation.tree import Node, Relation
 from ...slips.edits.neighbours import Edit
 from ..steps import Outcome
 from ..steps.outcome import Trait
-from .cues import Cues
+from .prose.cues import Cues
 
 # identity: no equation. continues: the last value of the left side. rearranges: the equation just above.
 # cited: what the sentence names. definitions: of the symbols. nearby: whatever else is about them.

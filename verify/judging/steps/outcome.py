@@ -47,7 +47,7 @@ class Setting:
     seconds: float = 20.0
     work: float = inf
 
-    def said(self, trait: Trait) -> set[str]:
+    def said(self, trait: str) -> set[str]:
         return {name for own, name in self.traits if own == trait}
 
 

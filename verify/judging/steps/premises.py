@@ -214,6 +214,8 @@ class _Planner(Definer):
                 return
             trial = replace(self.plan, constraints=(*self.plan.constraints, demand))
             if not any(True for _ in self._worlds(trial, 2 if self.lenient else 8)):
+                if any(type(part) in BINDERS and self._functions_in(part) for part in parts(link)):
+                    raise Unknown("no function was found that meets it")
                 raise Unmet(position, sample == [acb] and not self.plan.constraints)
         except Unknown as error:
             raise Unmet(position, False, str(error)) from None
@@ -240,7 +242,7 @@ class _Planner(Definer):
                 break
         return [] if agreed else None
 
-    def _functions_in(self, link: Relation) -> frozenset[str]:
+    def _functions_in(self, link: Node) -> frozenset[str]:
         """The functions about which `link` may speak for all values of their variables."""
         variables = {name for name in self.plan.reach(link) if name in self.roles.variables}
         uses = [part for part in parts(link) if type(part) is Apply and mentioned(*part.arguments)]

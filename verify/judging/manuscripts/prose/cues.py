@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from ...inputs.manuscript.formulas import Formula, references
+from ....inputs.manuscript.formulas import Formula, references
 
 
 def _words(pattern: str) -> re.Pattern[str]:

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from functools import lru_cache
 from typing import Literal, NamedTuple, get_args
 
-from ...inputs.manuscript.formulas import Formula
-from ...notation.readings import members, read_display
-from ...notation.tree import Call, Indexed, Name, Node, Relation
-from ..steps.outcome import Trait
+from ....inputs.manuscript.formulas import Formula
+from ....notation.readings import members, read_display
+from ....notation.tree import Call, Indexed, Name, Node, Relation
+from ...steps.outcome import Trait
 
 # What settles how a symbol is read.
 Kind = Literal["matrix", "function", "number"]
@@ -81,7 +81,8 @@ _SHARED = re.compile(r"(?:s|real|positive|negative|independent|correlated|large|
 _MUCH = re.compile(r"\$([^$]+)\$ (?:is |are |be )?much (larger|greater|smaller|less) than \$([^$]+)\$")
 _SIZED = re.compile(r"\\(?:text\w*|mbox) ?\{[\w ]*\b(large|small) ?(?:\}|\$)(?:\\[ ,;]| )*(\\?[A-Za-z]+)\b")
 _TIMES = re.compile(r"\b(?:at|for|in the limit of) (?:very )?(long|late|short|early) times\b")
-_COMMENTS: dict[str, Word] = {word: word for word in (*TRAITS, *KINDS)} | {"vector": "matrix"}
+_COMMENTS: dict[str, Word] = {"vector": "matrix"}
+_COMMENTS.update(zip((*TRAITS, *KINDS), (*TRAITS, *KINDS), strict=True))
 COMMENT_WORDS = ("given", "ignore", "assume", *_COMMENTS)
 
 
