@@ -14,7 +14,7 @@ from ..errors import EcoverifyError, defused
 from ..inputs.manuscript.formulas import Formula
 from ..inputs.manuscript.reader import Contents
 from ..judging.manuscripts.chains import Chain, chains_of, is_statistic, subject
-from ..judging.manuscripts.cues import last_sentence
+from ..judging.manuscripts.prose.cues import last_sentence
 from ..notation.printing import to_text
 from ..notation.tree import (
     Call,
