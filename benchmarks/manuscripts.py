@@ -1,12 +1,14 @@
 """Measures `ecoverify run paper.tex` on the manuscripts in manuscripts/, in which every step is right.
 
 Usage: python benchmarks/manuscripts.py [slips] [cold] [long] [watch]
+       python benchmarks/manuscripts.py book FILE ...
 
 slips   Counts the false alarms. Then changes one token in each side that was confirmed, one at a time, and
         counts how often that display is flagged and how often the first suggestion undoes the change.
 cold    One run of all the manuscripts as a single paper, with two workers and the report.
 long    The same paper ten times over. Each copy has its letters shuffled, so no answer is used twice.
 watch   The time from saving one changed row to the new verdict.
+book    As cold, for any other manuscripts.
 
 Processor time and memory are those of the command and its workers together. Memory is the sum of their
 resident sets, sampled every 50 ms.
@@ -114,9 +116,9 @@ def shuffled(text: str, letters: dict[str, str]) -> str:
 
 
 class Command:
-    def __init__(self, path: Path, *options: str) -> None:
-        command = [Path(sys.executable).with_name("ecoverify"), "run", path.name, "--jobs", "2", *options]
-        self.process = subprocess.Popen(command, cwd=path.parent, stdout=subprocess.PIPE, text=True)
+    def __init__(self, folder: Path, *arguments: str | Path) -> None:
+        command = [Path(sys.executable).with_name("ecoverify"), "run", "--jobs", "2", *arguments]
+        self.process = subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True)
         self._own, self._seconds, self.memory = psutil.Process(self.process.pid), {}, 0
 
     def sample(self) -> float:
@@ -134,22 +136,22 @@ class Command:
             sys.exit("The watched run ended.")
 
 
-def whole_run(folder: Path, copies: int) -> None:
-    path = paper(folder, copies)
-    count, start = sum(formula.display for formula in read_contents(path).formulas), perf_counter()
-    command = Command(path)
+def whole_run(folder: Path, *paths: Path) -> None:
+    count = sum(formula.display for path in paths for formula in read_contents(path).formulas)
+    start, command = perf_counter(), Command(folder, *paths)
     while command.process.poll() is None:
         command.sample()
         sleep(0.05)
     if command.process.returncode not in (0, 1):
         sys.exit("The run failed.")
-    times = f"{perf_counter() - start:.1f} s, {command.sample():.1f} s on the processor"
-    print(f"{count} displays: {times}, {command.memory / 2**20:.0f} MB")
+    took = perf_counter() - start
+    times = f"{took:.1f} s, {command.sample():.1f} s on the processor"
+    print(f"{count} displays: {times}, {command.memory / 2**20:.0f} MB, {100 * took / count:.1f} s for 100")
 
 
 def watch(folder: Path) -> None:
     path = paper(folder, 1)
-    text, command, waits, costs = path.read_text(), Command(path, "--watch"), [], []
+    text, command, waits, costs = path.read_text(), Command(folder, path.name, "--watch"), [], []
     rows = list(re.finditer(r"(?m)^ +&= .*?( [-+] )", text))
     try:
         command.await_verdict()
@@ -172,13 +174,17 @@ def watch(folder: Path) -> None:
 if __name__ == "__main__":
     parts = {
         "slips": slips,
-        "cold": lambda f: whole_run(f, 1),
-        "long": lambda f: whole_run(f, 10),
+        "cold": lambda f: whole_run(f, paper(f, 1)),
+        "long": lambda f: whole_run(f, paper(f, 10)),
         "watch": watch,
     }
-    if unknown := set(sys.argv[1:]) - parts.keys():
+    chosen = sys.argv[1:] or list(parts)
+    if chosen[0] == "book":
+        paths = [Path(name).resolve() for name in chosen[1:]]
+        parts, chosen = {"book": lambda f: whole_run(f, *paths)}, ["book"]
+    if unknown := set(chosen) - parts.keys():
         sys.exit(f"Unknown part {min(unknown)}. The parts are {', '.join(parts)}.")
     print(hardware())
-    for part in sys.argv[1:] or parts:
+    for part in chosen:
         with tempfile.TemporaryDirectory() as scratch:
             parts[part](Path(scratch))
