@@ -12,7 +12,7 @@ import numpy as np
 
 from ..claim import Alternative, Claim
 from ..errors import EcoverifyError, did_you_mean
-from ..inputs.table.draws import counts_chains
+from ..inputs.table.draws import BLOCK, counts_chains
 from ..inputs.table.reader import UNUSED, Table, read_table
 from ..inputs.table.roles import copies, influences
 from ..notation.tree import Name, Node, unused
@@ -41,20 +41,33 @@ from .statements.lowering import arguments_in
 
 # A parameter that differs in each row is cut into bands, so that errors at its two ends cannot cancel.
 _BAND_ROWS, _MOST_BANDS = 300, 8
+# In standard errors: the correlation between successive rows that random order would not give.
+_ORDERED = 4
 
 
 @dataclass(frozen=True, eq=False)
 class Groups:
+    """Where parameters were `drawn` for each row, the members are bands of them, told apart by `band`.
+
+    `unbanded` then holds the whole groups in which errors may be sought row by row.
+    """
+
     table: Table
     axes: tuple[Axis, ...]
     members: tuple[Group, ...]
     summary: Summary | None = None
     vanishing: tuple[float, ...] = ()
     notes: tuple[str, ...] = ()
+    drawn: tuple[str, ...] = ()
+    band: str = ""
+    unbanded: tuple[Group, ...] = ()
 
     def narrowed(self, admits: Callable[[Point], bool], mathematics: Mathematics) -> "Groups":
         """The groups that meet the assumptions, once the measured columns are known to hold numbers."""
-        kept = replace(self, members=tuple(group for group in self.members if admits(group.point)))
+        members, unbanded = (
+            tuple(g for g in each if admits(g.point)) for each in (self.members, self.unbanded)
+        )
+        kept = replace(self, members=members, unbanded=unbanded)
         if not kept.members:
             raise EcoverifyError("empty range: no row of the table meets the assumptions")
         for name in mathematics.scope.measures(mathematics.relation):
@@ -164,6 +177,11 @@ def _grouped(
                 if summary
                 else _matters(table, name, measured, members)
             ):
+                if name == BLOCK and table.doubt:
+                    raise EcoverifyError(
+                        f"{table.doubt}, and the values change. Choose the rows, as with parameters = "
+                        f'{{ {BLOCK} = {table.column(BLOCK).max():g} }}, or judge each block with "{ALL}"'
+                    )
                 given[name] = ALL
                 members = sorted_rows(table, given, claim.size, len(measured[0]))
     if claim.statistic != "every" and not summary:
@@ -174,7 +192,15 @@ def _grouped(
         claim, Groups(table, axes, members, summary, notes=(*table.notes,)), measured
     )
     with blaming(claim, "parameters"):
-        groups = _crossed_with(_in_bands(groups, drawn) if drawn else groups, readouts)
+        groups = _crossed_with(groups, readouts)
+        groups = _in_bands(groups, drawn) if drawn else groups
+    if any(_is_ordered(table.column(name)[g.rows[None]]) for name in drawn for g in groups.unbanded):
+        # Neighbours in a series share their noise, which would pass for an error of the formula.
+        groups = replace(groups, unbanded=())
+        cure = "If they are, say independent = true."
+        transients.append(
+            Alternative({"independent": True}, "if the rows are separate runs", cure, ("fail",))
+        )
     groups = _towards_zero(groups, size) if size and size.vanishes else groups
     observables = [name for name in (means if summary else columns) if name not in given]
     mathematics = read_mathematics(claim, [axis.name for axis in groups.axes], observables, {})
@@ -321,11 +347,20 @@ def _in_bands(groups: Groups, drawn: Mapping[str, Any]) -> Groups:
         groups,
         axes=(*groups.axes, Axis(axis, tuple(dict.fromkeys(group.point[axis] for group in members)))),
         members=tuple(members),
+        drawn=tuple(drawn),
+        band=axis,
+        unbanded=tuple(group for group in groups.members if len(group.rows.get(None, ())) > 2),
         notes=(
             *groups.notes,
             f"The sides were computed row by row, and averaged in bands of {', '.join(drawn)}.",
         ),
     )
+
+
+def _is_ordered(values: np.ndarray) -> bool:
+    """Whether each value tends to lie close to the one before, as in a sweep or a chain."""
+    ranks = values.argsort().argsort()
+    return bool(np.corrcoef(ranks[:-1], ranks[1:])[0, 1] * len(ranks) ** 0.5 > _ORDERED)
 
 
 def _crossed_with(groups: Groups, readouts: Sequence[Axis]) -> Groups:

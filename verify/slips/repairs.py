@@ -146,9 +146,10 @@ def _ranked(sieve: Sieve, edits: Sequence[Edit]) -> list[Edit]:
     scores = []
     for edit in edits:
         miss = sieve.miss(edit.relation)
-        used = (np.abs(miss.difference) - miss.width) / (miss.tolerance + 1e-300)
-        scores.append(edit.cost + 2 * used.max(initial=0) if miss.fits[0] else inf)
-    return [edits[index] for index in np.argsort(scores, kind="stable") if scores[index] < inf]
+        if miss.fits[0]:
+            used = (np.abs(miss.difference) - miss.width) / (miss.tolerance + 1e-300)
+            scores.append((edit.cost + 2 * used.max(initial=0), edit))
+    return [edit for _, edit in sorted(scores, key=lambda scored: scored[0])]
 
 
 def _is_alternative(sieve: Sieve, edit: Edit, found: Sequence[Edit]) -> bool:

@@ -6,6 +6,7 @@ import pytest
 from scipy.signal import lfilter
 
 from ecoverify.verify import Claim, EcoverifyError, check
+from ecoverify.verify.inputs.table.roles import unexplained_zeros
 
 RNG = np.random.default_rng(0)
 Z, NOISE = RNG.normal(size=(2, 2000))
@@ -127,6 +128,14 @@ WITHHELD = {
     "label": (STRAINS, "x = 2", {}, "commented_out", {"commented_out": True}, {"commented_out": False}),
     "label among numbers": (
         STRAINS.replace("wild", "1"),
+        "x = 2",
+        {},
+        "commented_out",
+        {"commented_out": True},
+        None,
+    ),
+    "a few labels among numbers": (
+        csv(strain=[1] * 400 + [3] * 400 + ["#2"] * 3, x=np.append(2 + Z[:800] / 50, [3.1, 3.0, 3.2])),
         "x = 2",
         {},
         "commented_out",
@@ -262,19 +271,65 @@ def test_a_burn_in_is_counted_in_each_chain(judged):
 
 
 @pytest.mark.parametrize("chunks", [None, (1500,)])
-def test_a_dataset_that_ends_in_zeros_may_be_half_written(tmp_path, chunks):
+@pytest.mark.parametrize("gaps", [np.r_[1900:2000], np.r_[700:800], np.r_[:50, 900:925, 1200:1225]])
+def test_runs_of_zeros_in_a_dataset_may_never_have_been_written(tmp_path, chunks, gaps):
+    written = np.setdiff1d(np.arange(2000), gaps)
     with h5py.File(tmp_path / "runs.h5", "w") as file:
-        file.create_dataset("x", (2000,), "f8", chunks=chunks)[:1900] = 1 + Z[:1900] / 100
-    keys = {
-        "id": "a",
-        "data": tmp_path / "runs.h5",
-        "equation": "x = 0.95",
-        "independent": True,
-        "rtol": 0.04,
-    }
-    result = check(Claim(**keys), jobs=1)
-    assert (result.verdict, "ends in 100 zeros" in result.reason) == ("inconclusive", True)
-    assert check(Claim(complete=True, **keys), jobs=1).verdict == "pass"
+        file.create_dataset("x", (2000,), "f8", chunks=chunks)[written] = 1 + Z[:1900] / 100
+
+    def judged(x, **keys):
+        keys |= {"data": tmp_path / "runs.h5", "independent": True, "rtol": 0.04}
+        return check(Claim(id="a", equation=f"x = {x}", **keys), jobs=1)
+
+    result = judged(0.95)
+    assert (result.verdict, "100 rows in long runs of zeros" in result.reason) == ("inconclusive", True)
+    assert [judged(0.95, complete=each).verdict for each in (True, False)] == ["pass", "fail"]
+
+
+@pytest.mark.parametrize("share", [0.01, 0.5, 0.99])
+def test_zeros_in_random_order_were_measured(share):
+    columns = np.random.default_rng(1).uniform(size=(200, 2000))
+    assert not any(unexplained_zeros(np.where(each < share, 0, each)).any() for each in columns)
+
+
+def test_a_chunk_that_was_never_stored_is_refused(tmp_path):
+    with h5py.File(tmp_path / "runs.h5", "w") as file:
+        dataset = file.create_dataset("x", (300,), "f8", chunks=(100,))
+        dataset[:100] = dataset[200:] = 1 + Z[:100] / 100
+    with pytest.raises(EcoverifyError, match="never written"):
+        check(Claim(id="a", data=tmp_path / "runs.h5", equation="x = 1"), jobs=1)
+
+
+V = np.random.default_rng(2).uniform(size=2000)
+# The relative error of "x = 1 + a + b" in each row. Each averages to nothing in every band of a and of b.
+CANCELLING = {
+    "a ripple": 0.1 * np.sin(120 * np.pi * U),
+    "a faint ripple": 0.08 * np.sin(24 * np.pi * U) + NOISE / 25,
+    "a narrow resonance": 0.1 * np.sign(U - 0.42) * (abs(U - 0.42) < 0.04),
+    "a cross term": 0.5 * (U - 0.5) * (V - 0.5),
+}
+
+
+@pytest.mark.parametrize("case", CANCELLING)
+def test_errors_cannot_cancel_within_a_band(judged, case):
+    text = csv(a=U, b=V, x=(1 + U + V) * (1 + CANCELLING[case] + Z / 100))
+    result = judged(text, "x = 1 + a + b", rtol=0.03, **roles(a="all", b="all"))
+    assert result.verdict == "fail", result.reason
+    assert "where rows run" in result._repr_html_()
+
+
+@pytest.mark.parametrize("noise", [Z / 1e4, Z / 30, U**2 * Z / 30, 0.01 + Z / 1e3])
+def test_noise_alone_makes_no_stretch(judged, noise):
+    text = csv(a=U, b=V, x=(1 + U + V) * (1 + noise))
+    assert judged(text, "x = 1 + a + b", rtol=0.03, **roles(a="all", b="all")).verdict == "pass"
+
+
+def test_a_ripple_along_a_sweep_could_be_the_noise_of_a_series(judged):
+    a = np.linspace(1, 2, 2000)
+    text, keys = csv(a=a, x=a * (1 + 0.06 * np.sin(200 * np.pi * a) + Z / 100)), roles(a="all")
+    result = judged(text, "x/a = 1", rtol=0.03, **keys)
+    assert (result.verdict, "independent = true" in result.reason) == ("inconclusive", True)
+    assert judged(text, "x/a = 1", rtol=0.03, independent=True, **keys).verdict == "fail"
 
 
 @pytest.mark.parametrize(

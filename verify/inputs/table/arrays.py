@@ -1,24 +1,19 @@
 """Makes a table of named arrays, as a binary file or a data frame holds them."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ...claim import Alternative, Claim
 from ...errors import EcoverifyError
 from .cells import BadCell, is_missing, is_number, read_numbers
-from .comments import NAMES_WARM_UP
 from .formats import Arrays, plain_array
-from .roles import role_of
-from .source import WARM_UP, Meaning, Part, check_size, column_name, sorted_labels
+from .source import Meaning, Part, Source, check_size, column_name, sorted_labels
 
 _FIRST_ROWS = 300
 _WIDEST_MATRIX = 1000
-# The chance that a whole column, in random order, is suspected of being half written.
-_UNWRITTEN_ALPHA = 1e-6
 
 
 @dataclass
@@ -34,17 +29,14 @@ def _scalar_text(value: np.ndarray) -> str:
     return str(value.item() + 0 if value.dtype.kind == "b" else value.item())
 
 
-class ArraySource:
+class ArraySource(Source):
     """A `Source`. Groups with the same names, such as run1/x and run2/x, are its blocks.
 
     A single value holds for every row of its group, and the columns of a matrix `x` are x_1, x_2 and so on.
-    In a file that is `preallocated`, what was never written reads as zeros.
     """
 
-    comments = ""
-
     def __init__(self, path: str, arrays: Arrays, *, preallocated: bool = False) -> None:
-        self.path, self.notes, self._preallocated = path, [], preallocated
+        self.path, self.notes, self.is_preallocated = path, [], preallocated
         self._problems: dict[str, str] = {}
         self._derived: set[str] = set()
         scalars: dict[tuple[str, str], str] = {}
@@ -91,21 +83,18 @@ class ArraySource:
 
     def _parts(self, scalars: Mapping[tuple[str, str], str]) -> list[Part]:
         occurrences = Counter(name for _, name in scalars)
-        groups = dict.fromkeys((sheet.group for sheet in self._sheets), WARM_UP)
-        later = [group for group in groups if not any(map(NAMES_WARM_UP.fullmatch, group.split("/")))]
-        groups |= {group: block for block, group in enumerate(later, 1)}
-        everywhere = {name: text for (_, name), text in scalars.items() if occurrences[name] == 1}
+        paths = dict.fromkeys(sheet.group for sheet in self._sheets)
+        groups = {group: block for block, group in enumerate(paths, 1)}
+        # A value in the group of other rows says nothing of these.
+        everywhere = {
+            n: text for (group, n), text in scalars.items() if occurrences[n] == 1 and group not in groups
+        }
         own: dict[str, dict[str, str]] = {}
         for (group, name), text in scalars.items():
             own.setdefault(group, {})[name] = text
         parts = []
         for sheet in self._sheets:
-            # A value in the group of other rows says nothing of these.
-            foreign = {
-                name for group in own.keys() & groups.keys() - {sheet.group, ""} for name in own[group]
-            }
-            settings = {name: text for name, text in everywhere.items() if name not in foreign}
-            steps = sheet.group.split("/")
+            settings, steps = dict(everywhere), sheet.group.split("/")
             for depth in range(len(steps) + 1):
                 settings |= own.get("/".join(steps[:depth]), {})
             if len(groups) > 1:
@@ -115,14 +104,6 @@ class ArraySource:
 
     def counts(self) -> np.ndarray:
         return np.array([sheet.length for sheet in self._sheets])
-
-    def alternatives(self, names: Collection[str], claim: Claim) -> list[Alternative]:
-        for sheet in self._sheets if self._preallocated and not claim.complete else ():
-            for name in (name for name in sheet.columns if name in names):
-                if zeros := _unwritten(sheet.columns[name]):
-                    words = f'"{name}" ends in {zeros:,} zeros, as a half-written dataset does.'
-                    return [Alternative(None, words, "If they were measured, say complete = true.")]
-        return []
 
     def _first(self, name: str) -> np.ndarray:
         present = (sheet.columns[name][:_FIRST_ROWS] for sheet in self._sheets if name in sheet.columns)
@@ -157,9 +138,7 @@ class ArraySource:
                 return read_numbers(values.tolist(), ".", stated=False)
             except BadCell as error:
                 raise EcoverifyError(f'{self._place(sheet, error.row)}: in "{name}", {error}.') from None
-        if values.dtype.kind == "c" and np.imag(values).any():
-            return values.astype(complex)
-        return np.real(values).astype(float)
+        return values.astype(complex) if np.imag(values).any() else np.real(values).astype(float)
 
     def labels(self, name: str) -> tuple[list[str], np.ndarray]:
         self.load([name])
@@ -179,15 +158,6 @@ class ArraySource:
                 return self._place(sheet, row)
             row -= sheet.length
         return self.path
-
-
-def _unwritten(values: np.ndarray) -> int:
-    """The length of a final run of zeros in a measurement, if the zeros above it do not explain it."""
-    if values.dtype.kind not in "iufc" or not len(filled := np.flatnonzero(values)):
-        return 0
-    written = int(filled[-1]) + 1
-    zeros, share = len(values) - written, (written - len(filled) + 1) / (written + 2)
-    return zeros if share**zeros < _UNWRITTEN_ALPHA and role_of(values) != "parameter" else 0
 
 
 def _side_by_side(sheets: list[_Sheet]) -> list[_Sheet]:

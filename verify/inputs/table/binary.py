@@ -8,7 +8,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import zipfile
 from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
@@ -53,18 +52,10 @@ _READERS = {
 
 def binary_kind(path: Path) -> str | None:
     """The kind of data file, by its first bytes, or by its name if those are not text."""
-    try:
-        if not path.is_file():
-            return None
-        with path.open("rb") as file:
+    head = b""
+    if os.path.isfile(path):
+        with suppress(OSError), path.open("rb") as file:
             head = file.read(4096)
-    except (OSError, ValueError):
-        return None
-    if head.startswith(b"PK\x03\x04"):
-        with suppress(Exception), zipfile.ZipFile(path) as archive:
-            names = archive.namelist()
-            if "xl/workbook.xml" in names or any(name.endswith(".npy") for name in names):
-                return "Excel" if "xl/workbook.xml" in names else "NumPy archive"
     kind = next((kind for start, kind in _STARTS.items() if head.startswith(start)), None)
     return kind or (_SUFFIXES.get(path.suffix.lower()) if b"\0" in head else None)
 
@@ -142,14 +133,12 @@ def _read_apart(path: Path, kind: str, part: str) -> Arrays | str:
         if done.returncode:
             raise _damaged(kind, "its reader crashed, or ran out of time or memory")
         answer.seek(0)
-        listing = json.loads(answer.readline())
-        if "refusal" in listing:
-            raise EcoverifyError(listing["refusal"])
-        if "text" in listing:
-            return listing["text"]
-        return {
-            name: reason or np.load(answer, allow_pickle=False) for name, reason in listing["arrays"].items()
-        }
+        listing, refusal = json.loads(answer.readline())
+        if refusal:
+            raise EcoverifyError(refusal)
+        if isinstance(listing, str):
+            return listing
+        return {name: reason or np.load(answer, allow_pickle=False) for name, reason in listing.items()}
 
 
 def _answer(path: Path, kind: str, part: str) -> None:
@@ -165,20 +154,15 @@ def _answer(path: Path, kind: str, part: str) -> None:
         for name, limit in limits.items():
             with suppress(ValueError, OSError):
                 resource.setrlimit(name, (limit, limit))
-    arrays: list[np.ndarray] = []
     try:
-        if isinstance(found := _read(path, kind, part), str):
-            listing = {"text": found}
-        else:
-            listing = {
-                "arrays": {name: value if isinstance(value, str) else "" for name, value in found.items()}
-            }
-            arrays = [value for value in found.values() if not isinstance(value, str)]
+        found, refusal = _read(path, kind, part), ""
     except EcoverifyError as error:
-        listing = {"refusal": str(error)}
-    sys.stdout.buffer.write(json.dumps(listing).encode() + b"\n")
-    for array in arrays:
-        np.save(sys.stdout.buffer, array, allow_pickle=False)
+        found, refusal = "", str(error)
+    arrays = {} if isinstance(found, str) else found
+    reasons = {name: value if isinstance(value, str) else "" for name, value in arrays.items()}
+    sys.stdout.buffer.write(json.dumps([reasons or found, refusal]).encode() + b"\n")
+    for name in (name for name, reason in reasons.items() if not reason):
+        np.save(sys.stdout.buffer, arrays[name], allow_pickle=False)
 
 
 if __name__ == "__main__":

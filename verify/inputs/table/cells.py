@@ -7,12 +7,10 @@ from contextlib import suppress
 
 import numpy as np
 
-_MISSING = ("", "NA", "N/A", "#N/A", "<NA>", "NaN", "null", "None", "missing", "nothing", "Indeterminate")
-_MISSING += ("NA_real_", "NA_integer_", "NA_complex_", "Missing[]", "Missing[NotAvailable]", "Null", "--")
-_FAILED = ("#NUM!", "#DIV/0!", "#VALUE!", "ComplexInfinity", "DirectedInfinity[]", "Overflow[]", "$Failed")
+_MISSING = ("", "NA", "N/A", "#N/A", "<NA>", "NaN", "null", "None", "missing", "nothing", "--")
+_FAILED = ("#NUM!", "#DIV/0!", "#VALUE!", "Indeterminate", "ComplexInfinity", "Missing[]", "Null", "$Failed")
 _WORDS = dict.fromkeys(_MISSING + _FAILED, "nan") | {"True": "1", "False": "0", "T": "1", "F": "0"}
-_WORDS |= {"∞": "inf", "-∞": "-inf", "DirectedInfinity[1]": "inf", "DirectedInfinity[-1]": "-inf"}
-_WORDS |= {".True.": "1", ".False.": "0", "np.True_": "1", "np.False_": "0", "Underflow[]": "0"}
+_WORDS |= {"∞": "inf", "-∞": "-inf", ".True.": "1", ".False.": "0", "np.True_": "1", "np.False_": "0"}
 _WORDS |= {case(word): value for word, value in _WORDS.items() for case in (str.lower, str.upper)}
 del _WORDS["t"], _WORDS["f"]
 
@@ -30,19 +28,13 @@ _NUMBER = re.compile(
 )
 _HEXADECIMAL = re.compile(r"[-+]?0x[0-9a-f]+\.?[0-9a-f]*p[-+]?[0-9]+", re.IGNORECASE)
 _FRACTION = re.compile(r"([-+]?[0-9]{1,300})//?([0-9]{1,300})")
-# Microsoft's C library pads and rounds its words as if they were digits, so 1.#INF may be 1.#J.
-_INFINITE = re.compile(r"([-+]?)(?:inf(?:inity|16|32|64)?|1[.,]#(?:INF0*|IO|J)(?:e\+0+)?)", re.IGNORECASE)
-_NOT_A_NUMBER = re.compile(
-    r"[-+]?(?:[qs]?nan(?:[qs]|16|32|64|\(\w*\))?|1[.,](?:#(?:IND|[QS]NAN|[QS]NB|[QS]O|R)0*|\$)(?:e\+0+)?)",
-    re.IGNORECASE,
-)
+_INFINITE = re.compile(r"([-+]?)(?:inf(?:inity|16|32|64)?|1[.,]#INF0*(?:e\+0+)?)", re.I)
+_NOT_A_NUMBER = re.compile(r"[-+]?(?:nan(?:16|32|64|\(\w*\))?|1[.,]#(?:IND|[QS]NAN)0*(?:e\+0+)?)", re.I)
 # Bare brackets around a real number are a spreadsheet's minus sign, or an error bar, and are not read.
-_WRAPPED = re.compile(
-    r"(?:(?:np\.|numpy\.)?(?:float|u?int|complex)[0-9]+|tensor|array|(?=.*[ij]\)))\((.+)\)|\[(.+)\]", re.I
-)
+_WRAPPED = re.compile(r"(?:(?:np\.)?(?:float|u?int|complex)[0-9]+|(?=.*[ij]\)))\((.+)\)", re.I)
 # Stands for the comma of a pair such as (1.5,2.0), which must not end the cell.
 PAIR_COMMA = "\ue000"
-_PAIR = re.compile(rf"(?:\(|Complex[\[(])([^,{PAIR_COMMA}]+)[,{PAIR_COMMA}]([^,]+)[\])]")
+_PAIR = re.compile(rf"\(([^,{PAIR_COMMA}]+)[,{PAIR_COMMA}]([^,]+)\)")
 _IMAGINARY = re.compile(r"(.*?)\s*\*?\s*(?:im|[ijI])")
 _SIGN_BETWEEN = re.compile(r"(?<=[^eEdDqQpP^\s+-])(?<![0-9]f)\s*(?=[-+])")
 _LONGEST = 700
@@ -73,23 +65,16 @@ def is_number(cell: str) -> bool:
     cell = _tidy(cell)
     if len(cell) > _LONGEST or not re.search("[0-9]", cell):
         return False
-    return _NUMBER.fullmatch(cell) is not None or any(_reads(cell, mark) for mark in ".,")
-
-
-def _reads(cell: str, mark: str) -> bool:
-    try:
-        _number(cell, mark, True)
-    except BadCell:
-        return False
-    return True
+    for mark in ".,":
+        with suppress(BadCell):
+            return bool(_NUMBER.fullmatch(cell)) or _number(cell, mark, True) is not None
+    return False
 
 
 def evident_mark(cells: Iterable[str]) -> str | None:
     """The decimal mark of most of the cells that can be read in only one way."""
     votes: Counter[str] = Counter()
     for cell in dict.fromkeys(cells):
-        if cell.endswith("i") and len(cell) <= _LONGEST:
-            cell = _SIGN_BETWEEN.split(cell[:-1])[0]
         if ("." in cell or "," in cell) and (found := _NUMBER.fullmatch(_tidy(cell))):
             digits = found[2]
             mark = max(".,", key=digits.rfind)
@@ -100,19 +85,6 @@ def evident_mark(cells: Iterable[str]) -> str | None:
     return votes.most_common(1)[0][0] if votes else None
 
 
-def doubtful_marks(cells: Sequence[str]) -> set[str]:
-    """Of cells with no `evident_mark`: the marks among them, and "" if some are plain whole numbers."""
-    joined = "".join(cells)
-    if "." not in joined and "," not in joined:
-        return {""} if any(character.isdigit() for character in joined) else set()
-    distinct = {_tidy(cell).lstrip("+-") for cell in set(cells)}
-    return {
-        "" if cell.isdigit() else cell[-4]
-        for cell in distinct
-        if cell.isdigit() or _AMBIGUOUS.fullmatch(cell)
-    }
-
-
 def _number(cell: str, mark: str | None, stated: bool) -> complex:
     cell = _tidy(cell)
     if cell in _WORDS:
@@ -121,7 +93,7 @@ def _number(cell: str, mark: str | None, stated: bool) -> complex:
         if pair := _PAIR.fullmatch(cell):
             parts = [_real(part.strip(), ".", True) for part in pair.groups()]
         elif wrapped := _WRAPPED.fullmatch(cell):
-            return _number(wrapped[1] or wrapped[2], mark, stated)
+            return _number(wrapped[1], mark, stated)
         else:
             parts = [_real(part, mark, stated) for part in _parts(cell)]
         if (found := [part for part in parts if part is not None]) == parts:
@@ -133,7 +105,7 @@ def _number(cell: str, mark: str | None, stated: bool) -> complex:
 
 def _parts(cell: str) -> list[str]:
     """The real part, and the imaginary part if there is one."""
-    if not (imaginary := _IMAGINARY.fullmatch(cell)) or "#" in cell[-3:] or cell in ("i", "j", "im"):
+    if not (imaginary := _IMAGINARY.fullmatch(cell)) or cell in ("i", "j", "im"):
         return [cell]
     *real, last = _SIGN_BETWEEN.split(imaginary[1], maxsplit=1)
     last = "".join(last.split()).replace("+-", "-")
@@ -180,28 +152,21 @@ def read_numbers(cells: Sequence[str], mark: str | None, *, stated: bool) -> np.
     joined = "\0".join(cells)
     # float() would also take 1_000, and a point that here separates thousands.
     if "_" not in joined and (mark == "." or "." not in joined):
-        plain = cells
-        if mark == "," or "−" in joined:
-            plain = joined.replace(mark or ".", ".").replace("−", "-").split("\0")
+        plain = joined.replace(mark or ".", ".").replace("−", "-").split("\0")
         for attempt in (plain, map(_WORDS.get, map(str.strip, plain), plain)):
-            try:
+            with suppress(ValueError):
                 return np.fromiter(map(float, attempt), float, len(cells))
-            except ValueError:
-                continue
     numbers = np.empty(len(cells), complex)
-    known: dict[str, complex] = {}
     for row, cell in enumerate(cells):
-        if cell not in known:
-            try:
-                known[cell] = _number(cell, mark, stated)
-            except BadCell as error:
-                raise BadCell(str(error), row) from None
-        numbers[row] = known[cell]
+        try:
+            numbers[row] = _number(cell, mark, stated)
+        except BadCell as error:
+            raise BadCell(str(error), row) from None
     return numbers if np.imag(numbers).any() else np.real(numbers).copy()
 
 
 _PART = r"[-+]?(?:[0-9.][\w.+-]*|(?i:nan|inf|infinity))"
-_SPLIT_PAIR = re.compile(rf"(?:(?<![\w\]])\(|Complex[\[(]) *({_PART}) *, *({_PART}) *[\])]")
+_SPLIT_PAIR = re.compile(rf"(?<![\w\]])\( *({_PART}) *, *({_PART}) *\)")
 _SPACED_SUM = re.compile(
     r"(?<=[0-9.Nf])(?: +([-+]) +|([-+]) +)(?=(?:[0-9.][0-9.eEf*^`+-]*|NaN|Inf)?[ *]?(?:im|[ijI])\b)"
 )
@@ -214,7 +179,7 @@ def regrouped(text: str, delimiter: str) -> str:
     """Lines in which the delimiter stands between numbers, and never inside one."""
     if "{" in text and delimiter == "," and text.lstrip().startswith("{"):
         text = _LIST_BRACES.sub("", text)
-    if "(" in text or "Complex[" in text:
+    if "(" in text:
         text = _SPLIT_PAIR.sub(rf"(\1{PAIR_COMMA}\2)", text)
     if "*" in text and delimiter in " ,":
         text = _REPEATED.sub(lambda found: delimiter.join([found[2]] * int(found[1])), text)

@@ -8,9 +8,7 @@ from .cells import is_number
 
 COMMENT_MARKS = ("#", "%", "@", "!", "//", "(*")
 
-_LISTED = re.compile(
-    r"(?:FIELDS\s|(?:columns?|fields|variables|column names|columns are|format|header)\s*[:=])\s*(.*)", re.I
-)
+_LISTED = re.compile(r"(?:FIELDS\s|(?:columns?|fields|variables)\s*[:=])\s*(.*)", re.I)
 # "column 2: energy", "[2]=energy", "(2) energy", "2:energy", "2. energy" or "2 energy".
 _NUMBERED = re.compile(
     r"(?:^|(?<=[\s,;]))(?:col(?:umn)?\.?\s*)?[\[($]?([0-9]{1,4})(?:[\])]\s*[:=]?|\s*[:=.-]|\s)\s*(?=[^\W\d])",
@@ -23,26 +21,16 @@ _BARE_SETTING = re.compile(r"(?:SET\s+([^\W\d]\S*)\s+(\S+)|([^\W\d]\w*)\s+([-+.0
 
 _WARM = r"(?:warm[- _]?up|burn[- _]?in|equilibrat\w+|thermali[sz]\w+|adaptation|transient)"
 _OVER = r"(?:done|complete\w*|finish\w*|terminated|end\w*|over|reached)"
-_WARM_ENDS = re.compile(
-    rf"\b{_OVER}\W+(?:of\W+|the\W+|with\W+)*{_WARM}|{_WARM}\W+(?:phase\W+|period\W+|is\W+)*{_OVER}\b"
-    rf"|\b(?:equilibrated|thermali[sz]ed)\W*$|\babove\b.*{_WARM}|{_WARM}.*\babove\b",
-    re.I,
+WARM_ENDS = re.compile(
+    rf"\b{_OVER}\W+(?:of\W+|the\W+)*{_WARM}|{_WARM}\W+(?:phase\W+|is\W+)*{_OVER}\b|\bequilibrated\W*$", re.I
 )
-_WARM_IS_GONE = re.compile(r"\b(?:after|post|without|no|removed|discarded|excluded|dropped|skipped)\b", re.I)
-_PRODUCTION = re.compile(r"\b(?:production|sampling|measur\w+|data collection)\b", re.I)
-_FIRST_ROWS = re.compile(r"\bfirst\s+([0-9]{1,9})\s+(?:rows|lines|samples|draws)\b", re.I)
+_PRODUCTION = re.compile(r"\b(?:production|sampling|measur\w+)\b", re.I)
+# "warmup = 1000" is an option of the program, and "burn-in removed" says nothing of the rows below.
+_NO_PHASE = re.compile(rf"{_WARM}\s*[=:]\s*[0-9]|\b(?:{_OVER}|without|no|removed|discarded)\b", re.I)
+FIRST_ROWS = re.compile(rf"\bfirst\s+([0-9]{{1,9}})\s+(?:rows|lines|samples|draws)\b.*{_WARM}", re.I)
 NAMES_WARM_UP = re.compile(r"(?:is_?|in_)?(?:warm_?up|burn_?in)_*", re.I)
 RESUMED = re.compile(r"\b(?:restart|resum|continu|checkpoint)", re.I)
-NEW_PART = re.compile(
-    r"\W*(?:chain|run|replica\w*|walker|seed|(?:data ?)?set|block|job|trial)\W*[0-9]+\W*$", re.I
-)
 
-_PROSE = re.compile(
-    r"(?:an|the|of|for|from|by|with|to|in|on|at|and|is|are|was|here|now|more|new|next|first|second|third|part"
-    r"|end|start|begin|done|data|set|file|output|results|simulation|generated|created|written|draws|samples"
-    r"|restart|restarted|resumed|continued|appended|checkpoint|saved|job)[.,]?|.+:",
-    re.IGNORECASE,
-)
 _UNIT = re.compile(
     r"[\[(].*[\])]|-|%|(?:[fpnuµmck]?(?:s|m|g|J|eV|Pa|Hz|V|N)|K|bar|atm|kcal|mol|Å|deg|rad|days?|years?)(?:[/^].*)?"
 )
@@ -59,13 +47,6 @@ def are_units(cells: Sequence[str]) -> bool:
     """Whether a line under a header gives the units. Single letters alone are more likely names."""
     filled = list(filter(None, cells))
     return all(map(_UNIT.fullmatch, filled)) and any(len(cell) > 1 or cell in "-%" for cell in filled)
-
-
-def prose_in(words: Sequence[str]) -> int:
-    """How many of these words suggest that a comment is not a header."""
-    if are_units(words):
-        return len(words)
-    return sum(_PROSE.fullmatch(word) is not None for word in words)
 
 
 def declared_names(lines: Sequence[str], width: int) -> tuple[int, list[str]] | None:
@@ -97,22 +78,12 @@ def settings_in(text: str) -> dict[str, str]:
     return dict(_SETTING.findall(text))
 
 
-def phase_in(text: str) -> Literal["warm-up", "warm-up ends", "production"] | None:
-    if _WARM_ENDS.search(text):
-        return "warm-up ends"
-    if re.search(rf"{_PRODUCTION.pattern}\W+(?:\w+\W+)?{_OVER}\b|\bend of\b", text, re.I):
+def phase_in(text: str) -> Literal["warm-up", "production"] | None:
+    """The phase of a run that starts at this comment."""
+    if WARM_ENDS.search(text):
+        return "production"
+    if _NO_PHASE.search(text):
         return None
-    warm, production = re.search(_WARM, text, re.I), _PRODUCTION.search(text)
-    if warm and not production and not _WARM_IS_GONE.search(text):
-        # "warmup = 1000" is an option of the program, and says nothing of the rows that follow.
-        return None if re.search(rf"{_WARM}\w*\s*[=:]\s*[0-9]+\W*$", text, re.I) else "warm-up"
-    return "production" if production or (warm and re.search(r"\b(?:after|post)\b", text, re.I)) else None
-
-
-def warm_up_length(text: str) -> int:
-    """The 500 of "the first 500 rows are burn-in"."""
-    first = _FIRST_ROWS.search(text)
-    said = (
-        first and re.search(_WARM, text, re.I) and not _WARM_IS_GONE.search(text.replace("be discarded", ""))
-    )
-    return int(first[1]) if first and said else 0
+    if _PRODUCTION.search(text) or re.search(rf"\b(?:after|post)\W+{_WARM}", text, re.I):
+        return "production"
+    return "warm-up" if re.search(_WARM, text, re.I) else None

@@ -11,12 +11,12 @@ from functools import partial
 from itertools import compress, pairwise
 
 import numpy as np
-from scipy import special
 
 from ...claim import Alternative, Claim
 from ...errors import EcoverifyError, did_you_mean
 from .comments import NAMES_WARM_UP, phase_in
-from .source import WARM_UP, Meaning, Source
+from .roles import unexplained_zeros
+from .source import WARM_UP, Source
 from .weights import is_histogram, may_weigh, resampled, weights_column
 
 BLOCK = "block"
@@ -24,9 +24,6 @@ _CLOCK = re.compile(r"(?:time|t|timestep|step|iter|iteration|sweep)(?:_\w{1,3})?
 _CHAIN = re.compile(r"(?:chain|walker|replica)(?:_?(?:id|index)|__)?|run_number")
 _PHASE = re.compile(r"phase")
 _BIAS = re.compile(r"\w+_r?bias")
-_DIFFERENT = 1e-4
-# In standard errors: how clearly a bias must go with the measurements to matter.
-_RELATED = 3.3
 
 
 def counts_chains(name: str) -> bool:
@@ -64,8 +61,10 @@ class Draws:
         if len(source.parts) > 1:
             self._choose_parts()
             self._drop_overlaps()
-            self._settle_doubts()
         self._drop_warm_up()
+        if source.is_preallocated:
+            gaps = np.any([np.zeros(len(self.rows)), *map(unexplained_zeros, self._measured())], axis=0)
+            self._suspect(gaps, "in long runs of zeros, which may never have been written", "complete", False)
         if (chain := self._chains()) is not None:
             # Rows from several chains may take turns, which would hide how each follows from its last.
             self.rows = self.rows[np.argsort(chain, kind="stable")]
@@ -97,6 +96,17 @@ class Draws:
             self.notes.append(f"{np.sum(~kept):,} rows {why} were left out.")
             self.rows = self.rows[kept]
 
+    def _suspect(self, rows: np.ndarray, why: str, key: str, leaves_out: bool) -> None:
+        """Drops these rows if the claim's `key` is `leaves_out`. If it is absent, lists that reading."""
+        if (stated := getattr(self._claim, key)) is leaves_out:
+            self._keep(~rows, why)
+        elif stated is None and rows.any():
+            out, kept = ("true", "false") if leaves_out else ("false", "true")
+            cure = f"Say {key} = {out} to leave them out, or {key} = {kept} if they are draws."
+            self.alternatives.append(
+                Alternative({key: leaves_out}, f"without {rows.sum():,} rows {why}", cure)
+            )
+
     def _choose_parts(self) -> None:
         source = self._source
         needed = [name for name in source.columns if name in self._named]
@@ -123,64 +133,35 @@ class Draws:
         self.rows = self.rows[self._part == base]
         self.shifts = {name: int(self._starts[part] - self._starts[base]) for name, part in apart.items()}
 
-    def _boundaries(self) -> Iterator[tuple[np.ndarray, np.ndarray, Meaning]]:
-        """Positions in `rows` of each two blocks with the same parameters, and the meaning of the second."""
-        meanings, part = [part.meaning for part in self._source.parts], self._part[self.rows]
-        kept = np.flatnonzero(self._blocks[part] != WARM_UP)
-        for before, after in pairwise(np.split(kept, np.flatnonzero(np.diff(self._blocks[part[kept]])) + 1)):
-            old, new = meanings[part[before[-1]]], meanings[part[after[0]]]
-            if all(old.settings.get(name) == new.settings.get(name) for name in self._named):
-                yield before, after, new
-
     def _drop_overlaps(self) -> None:
         """A run that resumes from a checkpoint writes the rows since then a second time."""
-        source, name, stated = self._source, next(self._called(_CLOCK), None), self._claim.restarts
-        resumed = any(part.meaning.resumed for part in source.parts)
-        if name is None or source.holds_text(name) or stated is False or not resumed:
+        source, name = self._source, next(self._called(_CLOCK), None)
+        resumed = {part.meaning.resumed for part in source.parts}
+        if name is None or source.holds_text(name) or self._claim.restarts is False or not any(resumed):
             return
-        clock, kept, doubtful = self._column(name), np.ones(len(self.rows), bool), 0
-        for before, after, meaning in self._boundaries():
+        clock, part, again = self._column(name), self._part[self.rows], np.zeros(len(self.rows), bool)
+        blocks = np.split(np.arange(len(part)), np.flatnonzero(np.diff(self._blocks[part])) + 1)
+        for before, after in pairwise(blocks):
+            earlier, meaning = source.parts[part[before[-1]]].meaning, source.parts[part[after[0]]].meaning
+            is_same_run = all(earlier.settings.get(key) == meaning.settings.get(key) for key in self._named)
             old, new = clock[before], clock[after]
-            if meaning.resumed and np.all(np.diff(old) > 0) and new[0] > old[0]:
-                once = (old < new[0]) | (old > new[-1])
-                if stated or meaning.resumed == "surely":
-                    kept[before] = once
-                else:
-                    doubtful += np.sum(~once)
-        self._keep(kept, "that a restart wrote again")
-        if doubtful:
-            words = f"without the {doubtful:,} rows that a restart may have written again"
-            cure = "Say restarts = true to leave them out, or restarts = false."
-            self.alternatives.append(Alternative({"restarts": True}, words, cure))
-
-    def _settle_doubts(self) -> None:
-        """Where the rows are alike on both sides of a doubtful line, its meaning does not matter."""
-        measured = [] if BLOCK in self._named else self._measured()
-        for before, after, meaning in self._boundaries():
-            if meaning.doubt and any(_differ(column[before], column[after]) for column in measured):
-                raise EcoverifyError(
-                    f"{self._source.path}:{meaning.doubt}, and the values change. Choose the next rows with "
-                    f'parameters = {{ {BLOCK} = {meaning.block} }}, or judge each block with "all"'
-                )
+            if meaning.resumed and is_same_run and np.all(np.diff(old) > 0) and new[0] > old[0]:
+                again[before] = (new[0] <= old) & (old <= new[-1])
+        if "perhaps" in resumed:
+            self._suspect(again, "that a restart seems to have written again", "restarts", True)
+        else:
+            self._keep(~again, "that a restart wrote again")
 
     def _drop_warm_up(self) -> None:
-        source, stated = self._source, self._claim.burn_in
-        marked, flags = self._blocks[self._part[self.rows]] == WARM_UP, []
+        source, marked = self._source, self._blocks[self._part[self.rows]] == WARM_UP
         for name in self._called(NAMES_WARM_UP):
             # A column that is the same throughout gives the length of the warm-up.
             if not source.holds_text(name) and set(np.unique(self._column(name))) == {0, 1}:
                 marked |= self._column(name) == 1
-                flags.append(name)
         for name in filter(source.holds_text, self._called(_PHASE)):
             labels, codes = source.labels(name)
             marked |= np.array([phase_in(label) == "warm-up" for label in labels])[codes[self.rows]]
-        if stated is True:
-            self._keep(~marked, "that the file marks as warm-up")
-            self.spent.update(flags)
-        elif stated is None and marked.any():
-            words = f"without the {marked.sum():,} rows that the file seems to mark as warm-up"
-            cure = "Say burn_in = true to leave them out, or burn_in = false if they are draws."
-            self.alternatives.append(Alternative({"burn_in": True}, words, cure))
+        self._suspect(marked, "that the file seems to mark as warm-up", "burn_in", True)
 
     def _chains(self) -> np.ndarray | None:
         source = self._source
@@ -219,17 +200,15 @@ class Draws:
         source, measured = self._source, self._measured()
         for name in names:
             cure = f'Say weights = "{name}" or weights = false.'
-            is_bias = source.columns[0] == "time" and _BIAS.fullmatch(name)
-            if is_bias and any(_related(self._column(name), column) for column in measured):
+            if source.columns[0] == "time" and _BIAS.fullmatch(name) and np.ptp(self._column(name)):
                 words = f'The column "{name}" shows that the run was biased.'
                 cure = "Add a column log_weight with the bias over kT, or say weights = false."
                 self.alternatives.append(Alternative(None, words, cure))
                 continue
             with suppress(EcoverifyError):
                 if not may_weigh(name, partial(self._column, name), measured, source):
-                    if name.lower() in ("weight", "weights"):
-                        self.notes.append(f'The rows are not weighted by "{name}".')
-                elif is_histogram(measured) and np.any(self._column(name) % 1):
+                    continue
+                if is_histogram(measured) and np.any(self._column(name) % 1):
                     cure = "If so, write whole counts. If not, say weights = false."
                     self.alternatives.append(Alternative(None, _shares(name), cure))
                 else:
@@ -239,26 +218,3 @@ class Draws:
 
 def _shares(name: str) -> str:
     return f'The column "{name}" seems to give the share of each value, but not how many draws were made.'
-
-
-def _related(bias: np.ndarray, values: np.ndarray) -> bool:
-    """Whether the bias goes with the values, or with their distance from the mean."""
-    finite = np.isfinite(bias) & np.isfinite(values)
-    if finite.sum() < 3:
-        return False
-    centred = values[finite] - values[finite].mean()
-    with np.errstate(all="ignore"):
-        correlations = np.corrcoef([bias[finite], centred, abs(centred)])[0, 1:]
-    return bool(np.any(abs(correlations) * finite.sum() ** 0.5 > _RELATED))
-
-
-def _differ(one: np.ndarray, other: np.ndarray) -> bool:
-    one, other = one[np.isfinite(one)], other[np.isfinite(other)]
-    if min(len(one), len(other)) < 2:
-        return False
-    # The smaller spread, since a warm-up's own drift would hide its distance from what follows.
-    error = min(one.std(ddof=1), other.std(ddof=1)) * (1 / len(one) + 1 / len(other)) ** 0.5
-    return bool(
-        abs(one.mean() - other.mean())
-        > -special.stdtrit(min(len(one), len(other)) - 1, _DIFFERENT / 2) * error
-    )

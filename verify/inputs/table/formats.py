@@ -1,6 +1,6 @@
 """The arrays in NumPy, MATLAB, HDF5, netCDF, Parquet and Excel files, each read by its usual library.
 
-A file declares its own sizes, so they are checked before anything is read. Nothing is unpickled.
+A file declares its own sizes, so they are checked first where its library tells them. Nothing is unpickled.
 """
 
 import csv
@@ -112,16 +112,13 @@ def _is_absent(cell: Any) -> bool:
     return cell is None or type(cell).__name__ == "NAType" or (isinstance(cell, np.ndarray) and not cell.size)
 
 
-def _npy(name: str, opened: Callable[[], IO[bytes]], length: int) -> _Stored:
+def _npy(name: str, opened: Callable[[], IO[bytes]]) -> _Stored:
     formats = np.lib.format
     with opened() as file:
         first = formats.read_magic(file) == (1, 0)
         shape, _, dtype = (formats.read_array_header_1_0 if first else formats.read_array_header_2_0)(file)
-        length -= file.tell()
     if dtype.hasobject:
         return _Stored(name, 0, lambda: _Unread(_OBJECTS))
-    if prod(shape) * dtype.itemsize > length:
-        raise ValueError(f'"{name}" declares {prod(shape):,} values, but has only {length:,} bytes')
 
     def read() -> np.ndarray:
         with opened() as file:
@@ -131,16 +128,14 @@ def _npy(name: str, opened: Callable[[], IO[bytes]], length: int) -> _Stored:
 
 
 def read_npy(path: Path) -> Arrays:
-    return _smallest_first([_npy(path.stem, lambda: path.open("rb"), path.stat().st_size)])
+    return _smallest_first([_npy(path.stem, lambda: path.open("rb"))])
 
 
 def read_npz(path: Path) -> Arrays:
     with zipfile.ZipFile(path) as archive:
         members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
         _check_count(len(members))
-        return _smallest_first(
-            [_npy(m.filename[:-4], lambda m=m: archive.open(m), m.file_size) for m in members]
-        )
+        return _smallest_first([_npy(m.filename[:-4], lambda m=m: archive.open(m)) for m in members])
 
 
 def _check_count(arrays: int) -> None:
@@ -149,30 +144,14 @@ def _check_count(arrays: int) -> None:
 
 
 def read_mat(path: Path) -> Arrays:
-    from scipy.io import loadmat, whosmat
+    from scipy.io import loadmat
 
-    def read(name: str, kind: str) -> Any:
-        if kind == "sparse":
-            return _Unread("is sparse. Save full(x)")
-        return loadmat(path, variable_names=[name], simplify_cells=True)[name]
-
-    try:
-        listed = whosmat(path)
-    except TypeError:
-        # SciPy cannot list a file that holds an object, though it can read what stands beside it.
-        found = {
-            name: value for name, value in loadmat(path, simplify_cells=True).items() if name[:2] != "__"
-        }
-        found = {n: _Unread(_MATLAB_OBJECT) if "Opaque" in type(v).__name__ else v for n, v in found.items()}
-        return dict(pair for name, value in found.items() for pair in _flattened(name, value))
-    _check_count(len(listed))
-    return _smallest_first(
-        [
-            _Stored(n, _size(shape), lambda n=n, kind=kind: read(n, kind))
-            for n, shape, kind in listed
-            if n[:2] != "__"
-        ]
-    )
+    found = {
+        name: _Unread(_MATLAB_OBJECT) if "Opaque" in type(value).__name__ else value
+        for name, value in loadmat(path, simplify_cells=True).items()
+        if not name.startswith("__")
+    }
+    return _smallest_first([_Stored(n, getattr(v, "size", 1), lambda v=v: v) for n, v in found.items()])
 
 
 def _dataset(dataset: Any) -> Any:
@@ -185,7 +164,7 @@ def _dataset(dataset: Any) -> Any:
     # What was never written reads as zeros.
     chunks = prod(-(-n // step) for n, step in zip(dataset.shape, dataset.chunks or (), strict=False))
     if dataset.id.get_num_chunks() < chunks if dataset.chunks else not dataset.id.get_storage_size():
-        return _Unread("was not written to its end, as when a run stops early")
+        return _Unread("has parts that were never written, as when a run stops early")
     if "MATLAB_object_decode" in dataset.attrs:
         return _Unread(_MATLAB_OBJECT)
     values = np.asarray(dataset[()])
@@ -262,7 +241,7 @@ def read_hdf5(path: Path) -> Arrays:
         if name.startswith(("#", "_")) or is_bare_dimension:
             return
         if isinstance(node, h5py.Dataset):
-            if "pandas_type" not in node.parent.attrs or node.parent.attrs["pandas_type"] != b"frame":
+            if node.parent.attrs.get("pandas_type") != b"frame":
                 size = _size(node.shape or (), node.dtype.itemsize)
                 stored.append(_Stored(name, size, lambda: _dataset(node)))
         elif node.attrs.get("pandas_type") == b"frame":
@@ -302,8 +281,6 @@ def read_parquet(path: Path) -> Arrays:
         if names.count(name) > 1:
             return _Unread("is the name of two columns. Rename one")
         column = file.read([name], use_threads=False).column(0)
-        if pyarrow.types.is_nested(column.type):
-            return _Unread("holds lists or structures. Save one value for each draw")
         if pyarrow.types.is_dictionary(column.type):
             column = column.cast(column.type.value_type)
         return column.to_numpy()

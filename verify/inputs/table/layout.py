@@ -12,7 +12,7 @@ from typing import Any
 from ...errors import EcoverifyError
 from ..decoding import TextFile
 from .cells import is_missing, is_number, regrouped
-from .comments import COMMENT_MARKS, declared_names, prose_in, uncommented
+from .comments import COMMENT_MARKS, are_units, declared_names, phase_in, uncommented
 
 MAX_COLUMNS = 10_000
 MAX_LINE = 1_000_000
@@ -106,42 +106,39 @@ def headings(line: str, delimiter: str, width: int) -> Row:
 def _try(lines: list[str], delimiter: str) -> tuple[tuple[float, ...], Layout] | None:
     """The layout if this is the delimiter, with a score for how well it explains the lines."""
     # Split singly here, so that a quote left open in a title cannot swallow the header.
-    numbered = [
-        (number, row) for number, line in enumerate(lines, 1) for row in csv_reader([line], delimiter)
-    ]
-    body = [row for _, row in numbered if not is_filler(row) and not all(map(is_text, trimmed(row)))]
+    split = [next(csv_reader([line], delimiter), []) for line in lines]
+    body = [row for row in split if not is_filler(row) and not all(map(is_text, trimmed(row)))]
     if not body:
         return None
     widths = Counter(len(trimmed(row)) for row in body[len(body) // 2 :])
     width = max(widths, key=lambda width: (widths[width], width))
     best: tuple[tuple[float, ...], int, Row] | None = None
-    for position, (number, row) in enumerate(numbered):
-        line = lines[number - 1]
+    for number, (line, row) in enumerate(zip(lines, split, strict=True), 1):
         header = headings(line, delimiter, width) if is_filler(row) or delimiter == " " else trimmed(row)
-        below = next((later for _, later in numbered[position + 1 :] if not is_filler(later)), [])
+        below = next((later for later in split[number:] if not is_filler(later)), [])
         words = sum(map(is_text, header))
         fits = width - 1 <= len(header) <= max(width, *map(len, body)) + (delimiter != " ")
-        fits = fits and not (is_filler(row) and header and ("=" in header or header[0].endswith(":")))
+        if is_filler(row) and ("=" in header or ":" in "".join(header[:1]) or phase_in(line)):
+            continue
         if fits and words > sum(map(is_number, header)):
             # A title or a row of units may be as wide as the header. It has fewer names, or more text below.
             names = sum(cell.isidentifier() and is_text(cell) for cell in header)
             plain = not is_filler(row)
-            named = words if plain else min(words, width) - prose_in(header) / 2
+            named = words if plain else min(words, width) - are_units(header)
             rank = (named, names if plain else 0, not all(map(is_text, trimmed(below))), plain)
             # Of two comments that would both do, the one nearer to the rows is the header.
             if best is None or rank > best[0] or (rank == best[0] and not plain):
                 best = rank, number, header
         if best and len(trimmed(row)) >= width and any(map(is_number, row)) and row in body[len(body) // 2 :]:
             break
-    top = next(number for number, row in numbered if row is body[0])
-    if (declared := declared_names(lines[: top - 1], width)) and not (
+    if (declared := declared_names(lines[: split.index(body[0])], width)) and not (
         best and best[0][-1] and "=" not in lines[best[1] - 1]
     ):
         best = (width,), *declared
     if best is None:
         return None
     _, skip, header = best
-    data = [(number, row) for number, row in numbered if number > skip and not is_filler(row)]
+    data = [(number, row) for number, row in enumerate(split, 1) if number > skip and not is_filler(row)]
     if not data:
         return None
     rows = [row for _, row in data]
@@ -175,6 +172,8 @@ def _first_part(lines: list[str]) -> list[str]:
 
 def find_layout(file: TextFile) -> Layout:
     """The delimiter that gives even rows with the most numbers, and the row above them that names most."""
+    if file.path.suffix.lower() in (".json", ".jsonl"):
+        raise EcoverifyError(f"{file.path}: JSON is not read. Save the table as CSV.")
     lines: list[str] = []
     with file.lines() as source:
         size = 0

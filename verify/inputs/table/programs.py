@@ -8,7 +8,7 @@ from ..decoding import TextFile
 from .cells import is_number
 from .comments import uncommented
 from .layout import Layout, Row
-from .sections import Survey, runs
+from .sections import DISCARDED, Survey, runs
 
 _GRACE = re.compile(
     r"^@\s*(?:title|[xy]axis|type|s[0-9]+ |legend|target|with )", re.IGNORECASE | re.MULTILINE
@@ -18,7 +18,6 @@ _LEGEND = re.compile(r'@\s*(?:s([0-9]{1,4})\s+legend|legend\s+string\s+([0-9]{1,
 _AXIS = re.compile(r'@\s*([xy])axis\s+label\s+"(.*)"', re.IGNORECASE)
 _TYPE = re.compile(r"@\s*type\s+(\w+)", re.IGNORECASE)
 _TARGET = re.compile(r"@\s*target\s+(?:G[0-9]+\.)?S([0-9]{1,4})", re.IGNORECASE)
-_ERRORS = {"xydy": ["dy"], "xydx": ["dx"], "xydxdy": ["dx", "dy"], "xydydy": ["dy1", "dy2"]}
 _GREEK = dict(zip("abgdezhqiklmnxprstufcywDFGLQSW", "αβγδεζηθικλμνξπρστυφχψωΔΦΓΛΘΣΩ", strict=True))
 
 
@@ -48,13 +47,13 @@ def _grace(survey: Survey, lines: Iterator[str]) -> None:
                 survey.comment(first, uncommented(text))
         elif text:
             if text[0] == "@" and not stale:
-                survey.divide(resumed="surely")
+                survey.divide("surely")
             if legend := _LEGEND.match(text):
                 legends[int(legend[1] or legend[2])] = _grace_name(legend[3])
             elif axis := _AXIS.match(text):
                 axes[axis[1].lower()] = _grace_name(axis[2])
             elif kind := _TYPE.match(text):
-                errors = _ERRORS.get(kind[1].lower(), [])
+                errors = re.findall("d[xy]", kind[1].lower())
             elif target := _TARGET.match(text):
                 series = int(target[1])
             elif text[0] == "&":
@@ -88,12 +87,13 @@ def _lammps_log(survey: Survey, lines: Iterator[str]) -> None:
             if "=" in cells or cells[0] == "---":
                 raise survey.refusal(number, "this is not a table. Use thermo_style one or custom")
             survey.name(number, cells)
-            survey.divide(resumed="surely", doubt=f"{number}: another run starts here")
+            survey.divide("surely")
+            survey.doubt = f"{number}: another run starts here"
             inside, start = True, len(survey.sections)
         elif inside:
             survey.interrupt()
         elif line.startswith("Minimization stats"):
-            survey.end_warm_up(start, surely=True)
+            survey.mark(start, DISCARDED)
         elif line.startswith("#"):
             survey.phase(number, uncommented(line)[:200])
         above = line
@@ -134,8 +134,6 @@ def program_output(file: TextFile) -> tuple[Layout, Survey] | None:
     """The layout and the sections, if the file is of one of these kinds."""
     with file.lines() as lines:
         top = "".join(line[:200].rstrip("\n") + "\n" for line in islice(lines, 60))
-        if re.search(r"(?m)^ *Step ", top):
-            top += next((line for line in lines if line.startswith("Loop time of")), "")
     if _GRACE.search(top):
         read = _grace
     elif top.startswith("ITEM: "):
@@ -149,8 +147,7 @@ def program_output(file: TextFile) -> tuple[Layout, Survey] | None:
     survey = Survey(file)
     with file.lines() as lines:
         read(survey, lines)
-    if not survey.sections:
-        return Layout(" ", 0, [], 0, []), survey
+    survey.finish()
     first = survey.sections[0]
     with file.lines() as lines:
         sample = [line.split() for line in islice(lines, first.first - 1, min(first.last, first.first + 300))]

@@ -52,20 +52,14 @@ def _contradicts(cell: str, stated: Any, *, is_formula: bool) -> bool:
     if not (is_number(cell) and is_number(str(stated))):
         are_words = isinstance(stated, str) and not (is_formula or is_number(cell) or is_number(stated))
         return are_words and plain_label(cell).casefold() not in plain_label(str(stated)).casefold()
-    slack = 0.0
+    cell, slack = cell.replace(",", "."), 0.0
     with suppress(InvalidOperation):
-        printed = Decimal(cell.replace(",", ".")).as_tuple()
-        slack = (
-            float(f"0.5e{printed.exponent}") if len(printed.digits) >= 3 and int(printed.exponent) < 0 else 0
-        )
-    for mark in ".,":
-        with suppress(BadCell):
-            found, value = (
-                read_numbers([text], m, stated=True)[0] for text, m in ((cell, mark), (str(stated), "."))
-            )
-            # Single precision keeps seven digits.
-            if abs(found - value) <= max(slack, 1e-7 * abs(value)):
-                return False
+        _, digits, exponent = Decimal(cell).as_tuple()
+        slack = float(f"0.5e{exponent}") if len(digits) >= 3 and int(exponent) < 0 else 0
+    with suppress(BadCell):
+        found, value = read_numbers([cell, str(stated)], ".", stated=True)
+        # Single precision keeps seven digits.
+        return abs(found - value) > max(slack, 1e-7 * abs(value))
     return True
 
 
@@ -73,7 +67,7 @@ class Table:
     """Columns by name. A column that is never asked for may hold anything.
 
     `notes` are sentences on how the rows were chosen, which belong with a verdict. `alternatives` are the
-    other readings that a name or a comment suggests.
+    other readings that a name or a comment suggests. See `Source` for `doubt`.
     """
 
     def __init__(self, source: Source) -> None:
@@ -86,7 +80,7 @@ class Table:
         self._draws: Draws | None = None
         self._hidden: set[str] = set()
         self._numbers: dict[str, np.ndarray] = {}
-        self.notes = list(source.notes)
+        self.notes, self.doubt = list(source.notes), source.doubt and f"{source.path}:{source.doubt}"
         self.alternatives: list[Alternative] = []
 
     @property
@@ -152,16 +146,14 @@ class Table:
         return self._source.repeats(name)
 
     def role(self, name: str) -> Role:
-        if self._setting(name):
-            return "parameter"
-        return role_of(self.labels(name)[1] if self.holds_text(name) else self.column(name))
+        return "parameter" if self._setting(name) else role_of(self._values(name))
 
     def may_be_chance(self, name: str, *, may_be_sorted: bool) -> bool:
         """Whether a column that looks like a parameter could yet be a measurement with few values."""
-        if self._setting(name):
-            return False
-        values = self.labels(name)[1] if self.holds_text(name) else self.column(name)
-        return may_be_chance(values, may_be_sorted=may_be_sorted)
+        return not self._setting(name) and may_be_chance(self._values(name), may_be_sorted=may_be_sorted)
+
+    def _values(self, name: str) -> np.ndarray:
+        return self.labels(name)[1] if self.holds_text(name) else self.column(name)
 
     def load(self, numbers: Iterable[str] = (), labels: Iterable[str] = ()) -> None:
         """Reads these columns in one pass over the file."""
@@ -245,8 +237,6 @@ def read_table(
 
     The options are the keys of a claim, and are needed only where a text file is ambiguous.
     """
-    if decimal not in (None, ".", ","):
-        raise EcoverifyError(f'decimal={decimal!r} must be "." or ",".')
     if is_frame(data):
         return Table(frame_source(data))
     whole, _, part = str(data).rpartition("#")

@@ -17,6 +17,8 @@ _INFLUENCE_ALPHA = 1e-6
 # So many values all occur an even number of times once in 2^30 by chance.
 _TELLING_VALUES = 30
 _BATCHES = 10
+# The chance that a whole column, in random order, is suspected of being half written.
+_UNWRITTEN_ALPHA = 1e-6
 
 
 def role_of(values: np.ndarray) -> Role:
@@ -91,3 +93,14 @@ def copies(values: np.ndarray) -> int:
     """How many times over the same draws are present. Rounded or whole values repeat, but not all alike."""
     counts = np.unique_counts(values[np.isfinite(values)]).counts
     return int(np.gcd.reduce(counts)) if len(counts) >= _TELLING_VALUES else 1
+
+
+def unexplained_zeros(values: np.ndarray) -> np.ndarray:
+    """Which rows of a measurement lie in a run of zeros that is too long for how often such runs begin."""
+    zero = values == 0
+    run = np.cumsum(~zero)
+    lengths = np.bincount(run, zero)
+    begun = np.count_nonzero(lengths)
+    # The most that the chance of a zero could be, in random order.
+    chance = special.betainccinv(begun + 1, len(lengths) - begun + 1, _UNWRITTEN_ALPHA)
+    return zero & (len(lengths) * chance**lengths < _UNWRITTEN_ALPHA)[run] & (role_of(values) != "parameter")

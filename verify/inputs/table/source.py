@@ -27,13 +27,11 @@ class Meaning:
     block: counts the chains, runs or data sets, from 1. It is `WARM_UP` for rows that are marked as one.
     settings: values such as `# sigma = 0.5` that hold for these rows.
     resumed: whether the block carries on from a checkpoint of the one before.
-    doubt: if not empty, the block may not be more of the same, and this says where and why.
     """
 
     block: int = 1
     settings: Mapping[str, str] = field(default_factory=dict)
     resumed: Resumed = ""
-    doubt: str = ""
 
 
 @dataclass(frozen=True)
@@ -51,7 +49,11 @@ class Source(Protocol):
     columns: tuple[str, ...]
     parts: list[Part]
     notes: list[str]
-    comments: str
+    comments: str = ""
+    # If not empty, the line at which the rows may stop being more of the same, and why.
+    doubt: str = ""
+    # Whether what was never written reads as zeros.
+    is_preallocated: bool = False
 
     def counts(self) -> np.ndarray:
         """The number of rows in each part."""
@@ -59,7 +61,7 @@ class Source(Protocol):
 
     def alternatives(self, names: Collection[str], claim: Claim) -> list[Alternative]:
         """How else the file might be read, where these columns are used and the claim has not said."""
-        ...
+        return []
 
     def holds_text(self, name: str) -> bool: ...
     def repeats(self, name: str) -> bool: ...

@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import count
 
 import numpy as np
@@ -11,15 +11,13 @@ import numpy as np
 from ...claim import Alternative, Claim
 from ...errors import EcoverifyError
 from ..decoding import TextFile, unreadable_marked
-from .cells import BadCell, doubtful_marks, evident_mark, read_numbers
+from .cells import BadCell, evident_mark, read_numbers
 from .layout import find_layout
 from .programs import program_output
 from .rows import Chunk, chunks
 from .sections import find_sections
-from .source import Part, check_size, column_name, sorted_labels
+from .source import Part, Source, check_size, column_name, sorted_labels
 
-# Among labels that are numbers, fewer lines than this were commented out by hand. More may be a label #2.
-_MANY_COMMENTED = 8
 _NAME_THE_ENCODING = (
     'the file is not UTF-8. Save it as UTF-8, or name its code page, as in encoding = "cp1253"'
 )
@@ -27,21 +25,24 @@ _NAME_THE_ENCODING = (
 
 @dataclass
 class _Numbers:
-    """The numbers so far, or the line and the reason why there are none. See `doubtful_marks` for `forms`."""
+    """The numbers so far, or the line and the reason why there are none.
+
+    `forms` has True if some number holds the `usual` mark, as 1.034 does, and False if some does not.
+    """
 
     mark: str | None
     usual: str
     stated: bool
     parts: list[np.ndarray] = field(default_factory=list)
     problem: tuple[int, str] | None = None
-    forms: set[str] | None = None
+    forms: set[bool] = field(default_factory=set)
 
     def extend(self, cells: Sequence[str], lines: Sequence[int]) -> None:
         if self.problem:
             return
         self.mark = self.mark or evident_mark(cells)
-        if self.forms is not None and not self.mark:
-            self.forms |= doubtful_marks(cells)
+        if not self.mark:
+            self.forms |= {self.usual in cell for cell in set(cells) if cell.strip()[-1:].isdigit()}
         try:
             self.parts.append(read_numbers(cells, self.mark or self.usual, stated=self.stated))
         except BadCell as error:
@@ -60,7 +61,7 @@ class _Labels:
         self.parts.append(np.fromiter(map(self.codes.__getitem__, cells), np.int32, len(cells)))
 
 
-class TextSource:
+class TextSource(Source):
     """A `Source` whose columns are those of all the headers in the file."""
 
     def __init__(self, file: TextFile, decimal: str | None, commented_out: bool | None) -> None:
@@ -69,10 +70,8 @@ class TextSource:
             layout = find_layout(file)
             known = layout, find_sections(file, layout, commented_out)
         self._layout, survey = known
-        self._sections, self.notes, self.comments = survey.sections, survey.notes(), survey.comments
-        if not self._sections:
-            but = " but those of the warm-up" if survey.discarded else ""
-            raise EcoverifyError(f"{self.path}: the table has no rows of numbers{but}.")
+        self._sections, self.notes = survey.sections, survey.notes
+        self.comments, self.doubt = survey.comments, survey.doubt
         # For a column that could be read either way. Semicolons are a sign of a locale where 1.234 is 1234.
         usual = evident_mark(cell for row in self._layout.sample for cell in row)
         self._has_evident_mark, self._survey = bool(usual), survey
@@ -93,27 +92,28 @@ class TextSource:
     def alternatives(self, names: Collection[str], claim: Claim) -> list[Alternative]:
         found = []
         marked, commented = self._survey.marked_rows, self._survey.commented_rows
-        if claim.commented_out is None and (marked or commented >= _MANY_COMMENTED):
+        if claim.commented_out is None and (marked or commented):
             words = (
                 f"{'without' if marked else 'with'} the {marked or commented:,} rows that start like comments"
             )
             cure = "Say commented_out = false if they are rows, or commented_out = true."
             found.append(Alternative({"commented_out": bool(marked)}, words, cure))
         read = [column for name, column in self._numbers.items() if name in names]
-        forms = [column.forms for column in read if column.forms and self._usual in column.forms]
-        if forms and not any(column.mark for column in read):
+        forms = {form for column in read if True in column.forms for form in column.forms}
+        is_evident = self._has_evident_mark or any(column.mark for column in read)
+        # A format with three decimals is far commoner than a column with nothing below a thousand.
+        if forms and not is_evident and (False in forms or self._layout.delimiter != ","):
             mark, other = self._usual, "," if self._usual == "." else "."
-            words = f"if 1{mark}250 is 1250"
             cure = f'Say which mark is decimal: decimal = "{mark}" or decimal = "{other}".'
-            if any("" in each for each in forms):
-                found.append(Alternative({"decimal": other}, words, cure))
-            elif self._layout.delimiter != ",":
-                # A format with three decimals is far commoner than a column with nothing below a thousand.
-                found.append(Alternative({"decimal": other}, words, cure, against_pass=()))
+            reading = Alternative({"decimal": other}, f"if 1{mark}250 is 1250", cure)
+            found.append(reading if False in forms else replace(reading, against_pass=()))
         return found
 
     def holds_text(self, name: str) -> bool:
-        return name in self._sampled and self._layout.holds_text(self._sampled[name][0])
+        if name not in self._sampled:
+            return False
+        position = self._sampled[name][0]
+        return self._layout.holds_text(position) or (position == 0 and self._survey.marked_rows > 0)
 
     def repeats(self, name: str) -> bool:
         if len(self._sampled.get(name, ())) != 1:
@@ -128,15 +128,9 @@ class TextSource:
         return self._counts
 
     def load(self, numbers: Iterable[str] = (), labels: Iterable[str] = ()) -> None:
+        stated = self._decimal is not None
         new_numbers = {
-            name: _Numbers(
-                self._decimal,
-                self._usual,
-                self._decimal is not None,
-                forms=None if self._has_evident_mark else set(),
-            )
-            for name in numbers
-            if name not in self._numbers
+            n: _Numbers(self._decimal, self._usual, stated) for n in numbers if n not in self._numbers
         }
         new_labels = {name: _Labels() for name in labels if name not in self._labels}
         if new_numbers or new_labels:
@@ -207,17 +201,13 @@ class TextSource:
 def _positions(file: TextFile, line: int, header: Sequence[str]) -> dict[str, list[int]]:
     positions: dict[str, list[int]] = {}
     for position, heading in enumerate(header):
-        if name := _name(file, line, heading):
+        if not file.certain and not heading.isascii():
+            # An accent inside a word does no harm, but a lone letter may be the σ that the claim asks for.
+            if not re.search("[A-Za-z]{2}", heading.partition("_")[0]):
+                raise EcoverifyError(
+                    f"{file.path}:{line}: a column's name cannot be read, since {_NAME_THE_ENCODING}."
+                )
+            heading = unreadable_marked(heading)
+        if name := column_name(heading):
             positions.setdefault(name, []).append(position)
     return positions
-
-
-def _name(file: TextFile, line: int, heading: str) -> str:
-    if not file.certain and not heading.isascii():
-        # An accent inside a word does no harm, but a lone letter may be the σ that the claim asks for.
-        if not re.search("[A-Za-z]{2}", heading.partition("_")[0]):
-            raise EcoverifyError(
-                f"{file.path}:{line}: a column's name cannot be read, since {_NAME_THE_ENCODING}."
-            )
-        heading = unreadable_marked(heading)
-    return column_name(heading)

@@ -15,6 +15,7 @@ from ..caveats import unseen_terms
 from ..conclusion import conclude
 from ..curves import main_axis
 from ..settings import Settings
+from .stretches import suspect_stretches
 
 _ALL, _EVEN, _ODD = slice(None), slice(0, None, 2), slice(1, None, 2)
 
@@ -36,11 +37,18 @@ def check_table(problem: Problem, formula: Formula, settings: Settings) -> Resul
     def judge_all(formula: Formula, part: slice) -> list[Finding]:
         return [judge(formula, group, settings.alpha, part) for group in groups.members]
 
-    strict = settings.alpha / settings.family / len(groups.members)
-    findings = [
-        judge(formula, group, strict) if finding.status == "outside" else finding
-        for group, finding in zip(groups.members, judge_all(formula, _ALL), strict=True)
-    ]
+    stretches = list(suspect_stretches(problem, formula))
+    strict = settings.alpha / settings.family / (len(groups.members) + len(stretches))
+
+    def confirmed(group: Group) -> Finding:
+        finding = judge(formula, group, settings.alpha)
+        return judge(formula, group, strict) if finding.status == "outside" else finding
+
+    findings = list(map(confirmed, groups.members))
+    bands_fail = any(finding.status == "outside" for finding in findings)
+    if not bands_fail:
+        # Noise alone picks some rows, so a stretch counts only if it plainly differs from the prediction.
+        findings += [f for f in map(confirmed, stretches) if f.near > 0 and f.gap > f.result.tolerance]
     outside = [finding for finding in findings if finding.status == "outside"]
     failure = max(outside, key=lambda finding: finding.in_tolerances(finding.near), default=None)
     result = conclude(
@@ -51,7 +59,7 @@ def check_table(problem: Problem, formula: Formula, settings: Settings) -> Resul
         mutants = judge_mutants(problem, formula, findings, ())
         reason = result.reason + unseen_terms(mutants)
         return replace(result, reason=reason, mutants=mutants, mutant_seconds=thread_time() - start)
-    if failure is None:
+    if not bands_fail:
         return result
     # Complex values have no order along which to sweep.
     ordered = not any(isinstance(axis.values[0], complex) for axis in groups.axes)

@@ -200,6 +200,12 @@ def test_columns_never_come_from_two_versions_of_a_file(read):
         old.column("sigma")
 
 
+def test_json_is_refused_by_its_name(tmp_path):
+    (tmp_path / "runs.json").write_text('{"x": [\n1.5,\n2.5\n]}')
+    with pytest.raises(EcoverifyError, match="JSON is not read"):
+        read_table(tmp_path / "runs.json")
+
+
 def test_a_missing_file_and_a_folder(tmp_path):
     with pytest.raises(EcoverifyError, match="no such file"):
         read_table(tmp_path / "runs.csv")

@@ -132,13 +132,12 @@ def test_groups_are_blocks_and_their_single_values_are_parameters(in_this_proces
         "a/x": [1, 2j],
         "b/x": [3, 4, 5],
         "b/sigma": 2,
-        "warmup/x": [9, 9],
         "m": np.eye(5)[:, :2],
     }
     hdf5("a.h5", arrays)
     with h5py.File("a.h5", "a") as file:
         file["a"].attrs["sigma"] = 0.5
-    table = read_table("a.h5").for_claim(["x", "sigma", "n"], Claim(id="a", burn_in=True))
+    table = read_table("a.h5").for_claim(["x", "sigma", "n"], CLAIM)
     assert [table.column(name).tolist() for name in ("x", "sigma", "n")] == [
         [1, 2j, 3, 4, 5],
         [0.5, 0.5, 2, 2, 2],
@@ -221,11 +220,11 @@ def unwritten(path, **options):
 
 
 REFUSED = {
-    "declares 1,000,000,000,000 values": ("a.npy", vast_npy),
+    "has 1,000,000,000,000 numbers": ("a.npy", vast_npy),
     "400,000,000 numbers, which takes the file past the limit": ("a.npz", lambda p: bomb(p, "x.npy")),
     "unpacks to 4,000 MB": ("a.xlsx", lambda p: bomb(p, "xl/workbook.xml")),
     "past the limit of 50,000,000": ("a.h5", lambda p: unwritten(p, shape=(10**6, 10**6), chunks=(9, 9))),
-    "not written to its end": ("a.h5", lambda p: unwritten(p, shape=(100,))),
+    "parts that were never written": ("a.h5", lambda p: unwritten(p, shape=(100,))),
     "stored in another file": ("a.h5", lambda p: unwritten(p, shape=(4,), external=[("b.bin", 0, 32)])),
     "never unpickled": ("a.npz", lambda p: np.savez(p, x=np.array([1, None]), y=[1, 2])),
     '"x" has the shape 3 by 2': ("a.npz", lambda p: np.savez(p, x=np.ones((3, 2)), y=[1, 2])),

@@ -41,15 +41,13 @@ NUMBERS = {
         "1.5e-005": 1.5e-5,
         "1.#INF": inf,
         "-1.#INF00e+000": -inf,
-        "1.#J": inf,
         "-1.#IND00": nan,
         "1.#QNAN0": nan,
         "-nan(ind)": nan,
         "nan(0x8000)": nan,
-        "NaNQ": nan,
         "(1,-2)": 1 - 2j,
     },
-    "r": {"1+2i": 1 + 2j, "1e-20-1e+05i": 1e-20 - 1e5j, "1+     2i": 1 + 2j, "3+0i": 3, "NA_real_": nan},
+    "r": {"1+2i": 1 + 2j, "1e-20-1e+05i": 1e-20 - 1e5j, "1+     2i": 1 + 2j, "3+0i": 3},
     "julia": {
         "1.0 - 2.5e-7im": 1 - 2.5e-7j,
         "1.0f-5 + 2.0f0im": 1e-5 + 2j,
@@ -65,7 +63,6 @@ NUMBERS = {
         "np.float64(0.25)": 0.25,
         "np.complex128(1+2j)": 1 + 2j,
         "np.True_": 1,
-        "[0.5]": 0.5,
     },
     "mathematica": {
         "1.5*^-7": 1.5e-7,
@@ -75,9 +72,7 @@ NUMBERS = {
         "1. - 2.5*^-3*I": 1 - 0.0025j,
         "1.5 + 2. I": 1.5 + 2j,
         "1 + I": 1 + 1j,
-        "Complex[1., -2.]": 1 - 2j,
         "Indeterminate": nan,
-        "DirectedInfinity[-1]": -inf,
     },
 }
 
@@ -112,7 +107,7 @@ FILES = {
     "labels like comments": "k,x\na,1\n#2,2\n%b,3\n@c,4\n# done, at last\n",
     "only such labels": "k,x\n#1,1\n#1,2\n#2,3\n#2,4\n",
     "a row commented out": "t,x\n0,1\n1,2\n#2,9\n3,3\n4,4\n",
-    "tecplot": 'VARIABLES = "t", "x"\nZONE I=4\n0 1\n1 2\n2 3\n3 4\n',
+    "tecplot": 'VARIABLES = "t", "x"\n0 1\n1 2\n2 3\n3 4\n',
     "header reordered": "x,y\n1,9\n2,9\ny,x\n9,3\n9,4\n",
     "reordered, with text": "kind,x\na,1\nb,2\nx,kind\n3,a\n4,b\n",
     "reordered, with row names": '"x" "y"\n"1" 1 9\n"2" 2 9\n"y" "x"\n"1" 9 3\n"2" 9 4\n',
@@ -169,11 +164,16 @@ def test_headers_and_comments_are_heeded(read, kind):
 
 # In each, the draws of x are 1, 2, 3 and 4 only if the claim has the key.
 SUGGESTED = {
-    "restart": ("restarts", "step x\n0 1\n1 2\n2 9\nRestarting from checkpoint\n2 3\n3 4\n"),
+    "restart": ("restarts", "step x\n0 1\n1 2\n2 9\n# Restarting from checkpoint\n2 3\n3 4\n"),
     "end of burn-in": ("burn_in", "x\n9\n9\n# end of burn-in\n1\n2\n3\n4\n"),
     "phases": (
         "burn_in",
         "# t x\n# equilibration\n0 9\n# production\n1 1\n2 2\n# equilibration\n0 9\n# production\n1 3\n2 4\n",
+    ),
+    "production alone": ("burn_in", "# t x\n0 9\n# production\n1 1\n2 2\n3 3\n4 4\n"),
+    "each chain's burn-in": (
+        "burn_in",
+        "x\n9\n# checkpoint\n9\n# end of burn-in\n1\n2\n# chain 2\n9\n# end of burn-in\n3\n4\n",
     ),
     "first rows": ("burn_in", "# the first 2 rows are warm-up\nx\n9\n9\n1\n2\n3\n4\n"),
     "warm-up column": ("burn_in", "warmup,x\nTRUE,9\nFALSE,1\nFALSE,2\nFALSE,3\nFALSE,4\n"),
@@ -234,15 +234,12 @@ REFUSED = {
     ":3: .*did not fit its Fortran format": "t x\n1 1.5\n2 *****\n",
     r':3: .*"\(1.5\)" is not a number': "t x\n1 1.5\n2 (1.5)\n",
     ':3: .*"10-100" is not a number': "t x\n1 1.5\n2 10-100\n",
+    ":3: this row has 3 cells": "t x\n1 1.5\nRestarting from checkpoint\n2 2.5\n",
     ":4: the units change from nm to m": "# units: nm\nx\n1\n# units: m\n2\n",
     ":4: .* but there are 3 legends": '@ s0 legend "x"\n@ s1 legend "y"\n@ s2 legend "z"\n0 1 2\n',
     "Save its table output": NETLOGO + '"[reporter]","x","x"\n"[final]","1","2"\n',
     ":2: .*optimiser": "# method = optimize\nlp__,x\n1,2\n",
     "but those of the warm-up": STAN + "0,0,9\n" + ADAPTED,
-    ":52: .*may be a new header, and the values change": f"# t x\n{LOW}# u v\n{HIGH}",
-    ":52: the rows above .* may be a warm-up": f"# t x\n{LOW}# production\n{HIGH}",
-    "another run starts here.*block = 2": f"{LAMMPS}Step x\n{LOW}{LOOP}Step x\n{HIGH}{LOOP}",
-    ':52: "# run 2 .* may be a new header': f"# t x\n{LOW}# run 2 (x, t)\n{HIGH}",
     ':3: the weight "sample_weight"': "x sample_weight\n1 2\n2 -1\n",
     "not how many draws": "x sample_weight\n1 0.25\n2 0.5\n3 0.25\n",
 }
@@ -254,8 +251,26 @@ def test_what_cannot_be_heeded_is_refused(read, message):
         read(REFUSED[message], "x").column("x")
 
 
-def test_the_claim_can_settle_a_doubt(read):
-    assert len(read(f"# t x\n{LOW}# production\n{HIGH}", "x", parameters={"block": 2}).column("block")) == 100
+DOUBTFUL = {
+    ":52: .*may be a new header": "# t x\n{}# u v\n{}",
+    ':52: "# run 2 .* may be a new header': "# t x\n{}# run 2 (x, t)\n{}",
+    ":1: the rows below .* may be a warm-up": "# equilibration\n# t x\n{}# part 2\n{}",
+    ":57: another run starts here": f"{LAMMPS}Step x\n{{}}{LOOP}Step x\n{{}}{LOOP}",
+}
+
+
+@pytest.mark.parametrize("message", DOUBTFUL)
+def test_blocks_that_differ_at_a_doubtful_line_must_be_chosen(tmp_path, message):
+    def verdict(above, **keys):
+        (tmp_path / "runs.dat").write_text(DOUBTFUL[message].format(above, HIGH))
+        return check(
+            Claim(id="a", data=tmp_path / "runs.dat", equation="x = 5", rtol=0.2, **keys), jobs=1
+        ).verdict
+
+    with pytest.raises(EcoverifyError, match=f"{message}, and the values change.*block = 2"):
+        verdict(LOW)
+    assert verdict(LOW, parameters={"block": 2}) == "pass"
+    assert verdict(rows(range(50), NOISE[0, :50] + 5)) == "pass"
 
 
 def test_whole_weights_count_repeats(read):
