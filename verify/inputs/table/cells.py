@@ -41,7 +41,6 @@ _LONGEST = 700
 _GROUPED = {mark: re.compile(rf"[1-9][0-9]{{0,2}}(?:[{mark}][0-9]{{3}})+") for mark in "., "}
 # A thousand and more to some, and little more than one to others.
 _AMBIGUOUS = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
-_OTHER = {".": ",", ",": "."}
 
 
 class BadCell(Exception):
@@ -124,7 +123,7 @@ def _real(cell: str, mark: str | None, stated: bool) -> float | None:
             'Say which mark is decimal: decimal = "." or decimal = ","'
         )
     whole, _, fraction = digits.partition(mark or "\0")
-    for separator in (_OTHER[mark], " ") if mark else "., ":
+    for separator in "., ".replace(mark or "", ""):
         if _GROUPED[separator].fullmatch(whole):
             whole = whole.replace(separator, "")
     if not (whole + fraction).isdigit():

@@ -8,7 +8,7 @@ from .cells import is_number
 
 COMMENT_MARKS = ("#", "%", "@", "!", "//", "(*")
 
-_LISTED = re.compile(r"(?:FIELDS\s|(?:columns?|fields|variables)\s*[:=])\s*(.*)", re.I)
+_LISTED = re.compile(r"(?:FIELDS\s|(?:columns?|fields|variables|header)\s*[:=])\s*(.*)", re.I)
 # "column 2: energy", "[2]=energy", "(2) energy", "2:energy", "2. energy" or "2 energy".
 _NUMBERED = re.compile(
     r"(?:^|(?<=[\s,;]))(?:col(?:umn)?\.?\s*)?[\[($]?([0-9]{1,4})(?:[\])]\s*[:=]?|\s*[:=.-]|\s)\s*(?=[^\W\d])",
@@ -31,6 +31,8 @@ FIRST_ROWS = re.compile(rf"\bfirst\s+([0-9]{{1,9}})\s+(?:rows|lines|samples|draw
 NAMES_WARM_UP = re.compile(r"(?:is_?|in_)?(?:warm_?up|burn_?in)_*", re.I)
 RESUMED = re.compile(r"\b(?:restart|resum|continu|checkpoint)", re.I)
 
+# Words of a remark, which tell it from a header that is as wide.
+PROSE = re.compile(r"(?i)\b(?:the|of|for|from|by|here|first|part|data|done|restarted|continued|saved)\b")
 _UNIT = re.compile(
     r"[\[(].*[\])]|-|%|(?:[fpnuµmck]?(?:s|m|g|J|eV|Pa|Hz|V|N)|K|bar|atm|kcal|mol|Å|deg|rad|days?|years?)(?:[/^].*)?"
 )

@@ -12,7 +12,7 @@ from typing import Any
 from ...errors import EcoverifyError
 from ..decoding import TextFile
 from .cells import is_missing, is_number, regrouped
-from .comments import COMMENT_MARKS, are_units, declared_names, phase_in, uncommented
+from .comments import COMMENT_MARKS, PROSE, are_units, declared_names, phase_in, uncommented
 
 MAX_COLUMNS = 10_000
 MAX_LINE = 1_000_000
@@ -84,11 +84,14 @@ def _has_row_names(rows: list[Row], quoted: bool) -> bool:
     return quoted or counted or (len(set(first)) == len(first) and all(map(is_text, first)))
 
 
+def split_line(line: str, delimiter: str) -> Row:
+    with suppress(csv.Error):
+        return next(csv_reader([line], delimiter), [])
+    return []
+
+
 def cells_of(line: str, delimiter: str) -> Row:
-    try:
-        return trimmed(next(csv_reader([line], delimiter), []))
-    except csv.Error:
-        return []
+    return trimmed(split_line(line, delimiter))
 
 
 def headings(line: str, delimiter: str, width: int) -> Row:
@@ -106,7 +109,7 @@ def headings(line: str, delimiter: str, width: int) -> Row:
 def _try(lines: list[str], delimiter: str) -> tuple[tuple[float, ...], Layout] | None:
     """The layout if this is the delimiter, with a score for how well it explains the lines."""
     # Split singly here, so that a quote left open in a title cannot swallow the header.
-    split = [next(csv_reader([line], delimiter), []) for line in lines]
+    split = [split_line(line, delimiter) for line in lines]
     body = [row for row in split if not is_filler(row) and not all(map(is_text, trimmed(row)))]
     if not body:
         return None
@@ -118,13 +121,13 @@ def _try(lines: list[str], delimiter: str) -> tuple[tuple[float, ...], Layout] |
         below = next((later for later in split[number:] if not is_filler(later)), [])
         words = sum(map(is_text, header))
         fits = width - 1 <= len(header) <= max(width, *map(len, body)) + (delimiter != " ")
-        if is_filler(row) and ("=" in header or ":" in "".join(header[:1]) or phase_in(line)):
-            continue
+        fits = fits and not (is_filler(row) and header and ("=" in header or header[0].endswith(":")))
         if fits and words > sum(map(is_number, header)):
             # A title or a row of units may be as wide as the header. It has fewer names, or more text below.
             names = sum(cell.isidentifier() and is_text(cell) for cell in header)
             plain = not is_filler(row)
-            named = words if plain else min(words, width) - are_units(header)
+            is_remark = are_units(header) or PROSE.search(line) or phase_in(line)
+            named = words if plain else min(words, width) - bool(is_remark) / 2
             rank = (named, names if plain else 0, not all(map(is_text, trimmed(below))), plain)
             # Of two comments that would both do, the one nearer to the rows is the header.
             if best is None or rank > best[0] or (rank == best[0] and not plain):
@@ -193,11 +196,7 @@ def find_layout(file: TextFile) -> Layout:
     # Every row may start with a label such as #1.
     labelled = [re.sub(r'^("?)[#%@!](?=\S.{0,200}[,;|\s]"?[-+.]?[0-9])', r"\1x", line) for line in lines]
     for part in filter(None, (_first_part(lines), lines, labelled)):
-        found = []
-        for delimiter in _DELIMITERS:
-            with suppress(csv.Error):
-                found.append(_try(part, delimiter))
-        if scored := list(filter(None, found)):
+        if scored := list(filter(None, (_try(part, delimiter) for delimiter in _DELIMITERS))):
             return max(scored, key=lambda each: each[0])[1]
     if not any(re.search(r"(?<![\w.])\d", line) for line in lines):
         raise EcoverifyError(f"{file.path}: the table has no rows of numbers.")

@@ -11,6 +11,7 @@ from ..decoding import TextFile
 from .comments import (
     COMMENT_MARKS,
     FIRST_ROWS,
+    PROSE,
     RESUMED,
     WARM_ENDS,
     are_units,
@@ -19,7 +20,7 @@ from .comments import (
     settings_in,
     uncommented,
 )
-from .layout import Layout, Row, cells_of, csv_reader, headings, is_filler, is_text, trimmed
+from .layout import Layout, Row, cells_of, headings, is_filler, is_text, split_line, trimmed
 from .source import WARM_UP, Meaning, Resumed
 
 MAX_SECTIONS = 200_000
@@ -63,7 +64,7 @@ class Survey:
         # The index of the section at which a warm-up would have begun, if one ended here.
         self._warm_up: int | None = 0
         # How many of the next rows are `WARM_UP` or `DISCARDED`, and which.
-        self.leading = 0, WARM_UP
+        self.leading: tuple[int, int] = 0, WARM_UP
 
     def finish(self) -> None:
         """Drops the rows that are no draws, and numbers the blocks without gaps."""
@@ -181,8 +182,7 @@ class _Reader:
 
     def is_marked_row(self, line: str) -> bool:
         """Whether a line that starts like a comment is a row, with a label such as #2."""
-        header = self.survey.header
-        cells = next(csv_reader([line[:100_000]], self._layout.delimiter), [])
+        header, cells = self.survey.header, split_line(line, self._layout.delimiter)
         if not (_MARKED.match(line) and len(trimmed(cells)) <= len(header) <= len(cells)):
             return False
         values = [cell for name, cell in zip(header[1:], cells[1:], strict=False) if name not in self._texts]
@@ -242,13 +242,13 @@ class _Reader:
         if len(names) != width or not filled or "=" in names or not all(map(is_text, new)):
             return False
         if not commented:
-            is_another_table = (apart or width != len(header)) and not are_units(names)
-            return 2 * len(new) <= len(filled) or (is_another_table and not self._texts)
+            is_likely = len(new) < len(filled) or ((apart or width != len(header)) and not are_units(names))
+            return 2 * len(new) <= len(filled) or (is_likely and not self._texts)
         if width != len(header):
             return self._commented_header or len(new) < len(filled)
         # A remark such as "# x doubled" is as wide as a header, and must not move a column.
         stays = all(name in new or name == old for name, old in zip(names, header, strict=True))
-        return self._commented_header and stays and len(new) < len(filled)
+        return self._commented_header and stays and len(new) < len(filled) and not any(map(PROSE.match, new))
 
     def _may_rename(self, line: str, names: Row, width: int) -> bool:
         """Whether a comment that is not plainly a header may yet change what the columns are."""

@@ -1,7 +1,7 @@
 """Finds the rows at which a formula errs, along a parameter that was drawn for each row.
 
-Errors of both signs can cancel within a band. So in the order of the parameter, every other row picks the rows
-between them that are to be judged. Their own noise plays no part, and a true formula holds for their mean.
+Errors of both signs can cancel within a band. So in the order of the parameter, the even rows pick the odd
+rows that are to be judged. The noise of those plays no part, and a true formula holds for their mean.
 """
 
 from collections.abc import Iterator
