@@ -324,6 +324,11 @@ def test_noise_alone_makes_no_stretch(judged, noise):
     assert judged(text, "x = 1 + a + b", rtol=0.03, **roles(a="all", b="all")).verdict == "pass"
 
 
+@pytest.mark.filterwarnings("error")
+def test_rows_with_no_value_make_no_stretch(judged):
+    assert judged(csv(a=U, x=U * np.nan), "x = a", **roles(a="all")).verdict == "inconclusive"
+
+
 def test_a_ripple_along_a_sweep_could_be_the_noise_of_a_series(judged):
     a = np.linspace(1, 2, 2000)
     text, keys = csv(a=a, x=a * (1 + 0.06 * np.sin(200 * np.pi * a) + Z / 100)), roles(a="all")

@@ -71,7 +71,9 @@ def _sides(problem: Problem, formula: Formula, group: Group) -> tuple[np.ndarray
     sample = problem.groups.samples(group, problem.drawn(formula.observables), slice(None))[None]
     with np.errstate(all="ignore"):
         values = derive(problem, formula, group.point, None, sample).values
-        series = {name: np.ma.masked_invalid(values[name]) for name in formula.observables}
+        series = {name: values[name][np.isfinite(values[name])] for name in formula.observables}
+        if not all(map(len, series.values())):
+            raise Undefined("no row has a value")
         means = {name: plain(each.mean()) for name, each in series.items()}
         steps = {name: 1e-3 * float(each.std()) or 1.0 for name, each in series.items()}
         moved = [means | {name: means[name] + step} for name, step in steps.items()]
