@@ -35,9 +35,10 @@ REFUSALS = {
     "\\" + command: reason
     for commands, reason in {
         "oint bigcup bigcap bigwedge bigvee bigotimes limsup liminf circ": f"cannot be evaluated. {NAME_IT}",
-        "lesssim gtrsim mapsto iff implies overset stackrel underset perp": (
+        "lesssim gtrsim mapsto iff implies overset stackrel underset perp xrightarrow": (
             "is not a relation that can be checked."
         ),
+        "pmod bmod mod": "makes a congruence, and those are not checked.",
     }.items()
     for command in commands.split()
 }

@@ -244,7 +244,9 @@ def _in_context(parser: Parser, cursor: Cursor, spelled: Symbol) -> Piece:
         node = Call("transpose", (node,))
     elif meant or dots:
         usual = context.functions.get(unprimed.name, ())
-        variable = meant or (usual[0] if len(usual) == 1 else "t")
+        # A dot is a derivative by time, so not by the state of which V(x) is a function.
+        is_time = len(usual) == 1 and usual[0].partition("_")[0] in ("t", "tau", "s", "T")
+        variable = meant or (usual[0] if is_time else "t")
         node = Derivative(node, Name(variable), integer(primes * bool(meant) + dots))
     elif spelled.base.head == r"\bar" and (barred := bar_meaning(parser, spelled)):
         under = spelled.base.arguments[0][0].but(sub=spelled.sub or None, sup=spelled.marks or None)
