@@ -1,31 +1,27 @@
 """Puts one link of a chain to the engine, in every reading and under ever more premises."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
-from ...notation.printing import to_text
 from ...notation.tree import (
     Apply,
-    Call,
     Constant,
     Indexed,
     Integral,
-    Name,
     Node,
-    Reduction,
     Relation,
     Unread,
-    names,
     walk,
 )
 from ..steps import Outcome, Setting, decide
-from ..steps.outcome import listed
 from ..steps.readings import in_another_reading
-from .chains import is_quantity, is_range, subject, symbols
+from .chains import is_range, subject, symbols
 from .difference import cancelled
-from .questions import Attempt, Finding, Option, Question
+from .questions import Finding, Option, Question
+from .tries import Try, bearing_on, supported
 
 # Nodes evaluated for one link, and for one call of the engine without and with equations as premises.
 # A clock would make the statuses depend on the machine and its load, so it only ends what is stuck.
@@ -39,38 +35,6 @@ JUDGED = ("=", "~", "<", "<=", ">", ">=", "propto")
 _LIKELY_READINGS = 2
 _SAME = Outcome("holds", "The sides are the same.")
 _UNTRIED = Outcome("undecided", "")
-
-
-@dataclass(frozen=True)
-class Try:
-    """One call of the engine. `positions` are those of its premises among the question's."""
-
-    option: int
-    attempt: Attempt
-    step: Relation
-    premises: tuple[Relation, ...]
-    positions: tuple[int, ...]
-    # The premise that was put in for the left side, if any.
-    substituted: tuple[int, ...] = ()
-
-    def finding(self, outcome: Outcome) -> Finding:
-        used = (*self.substituted, *(self.positions[at] for at in outcome.used))
-        return Finding(outcome=outcome, option=self.option, ground=self.attempt.ground, used=used)
-
-    def bearing_on(self, step: Relation) -> "Try":
-        kept = _bearing_on(step, self.premises)
-        premises, positions = (tuple(each[at] for at in kept) for each in (self.premises, self.positions))
-        return replace(self, premises=premises, positions=positions)
-
-    @property
-    def may_solve(self) -> bool:
-        """Whether the step gives a value to the unknown of its first premise."""
-        left, right = self.step.sides
-        if self.attempt.ground not in ("continues", "rearranges", "steady") or self.substituted:
-            return False
-        if not isinstance(left, Name | Apply | Indexed) or self.step.operators != ("=",) or not self.premises:
-            return False
-        return subject(left) in symbols(self.premises[0]) - symbols(right)
 
 
 class Failure(NamedTuple):
@@ -148,7 +112,7 @@ class Link:
             return _SAME
         if step in premises:
             return replace(_SAME, used=(premises.index(step),))
-        kept, setting = _bearing_on(step, premises), self.setting(trial)
+        kept, setting = bearing_on(step, premises), self.setting(trial)
         # The search for the worst point of an inequality would use up any allowance.
         work = setting.work if step.operators[0][0] not in "<>" else min(_CALL_WORK)
         key = step, tuple(premises[at] for at in kept)
@@ -196,55 +160,16 @@ class Link:
     def _confirmed(self, trial: Try, form: Relation, outcome: Outcome) -> Finding | None:
         """The finding of a try that holds in a reading, and under premises, that the text supports."""
         if outcome.verdict == "holds":
-            outcome = self._under_conditions(trial, form, outcome)
-        if outcome.verdict == "holds":
-            outcome = self._with_examples(trial, outcome)
+            outcome = supported(self.question, trial, form, outcome, partial(self.decided, trial=trial))
         (likeliest, first), *_ = self.steps.items()
         if outcome.verdict == "holds" and trial.option != first:
             options = self.question.options
             read = next(step for step, option in self.steps.items() if option == trial.option)
             choices = set(options[trial.option].choices) - set(options[first].choices)
             outcome = in_another_reading(outcome, [likeliest], [read], choices)
-        if outcome.verdict == "holds" and trial.attempt.ground == "earlier":
-            reason = "It holds only with an earlier definition or value, which a nearer one has replaced."
-            outcome = replace(outcome, verdict="unsupported", reason=reason)
         if outcome.verdict in ("unsupported", "vacuous"):
             self.unconfirmed = self.unconfirmed or trial.finding(outcome)
         return trial.finding(outcome) if outcome.verdict == "holds" else None
-
-    def _with_examples(self, trial: Try, held: Outcome) -> Outcome:
-        """A step that keeps a symbol on both sides is not about the one value that an example gave it."""
-        used = self.question.examples.intersection(trial.positions[at] for at in held.used)
-        values = [trial.premises[trial.positions.index(at)] for at in sorted(used)]
-        left, right = (set(walk(side)) for side in trial.step.sides)
-        if general := [
-            each for each in values if isinstance(each.sides[0], Name) and each.sides[0] in left & right
-        ]:
-            return replace(
-                held, verdict="unsupported", reason=f"It holds only if {to_text(general[0])} still does."
-            )
-        return held
-
-    def _under_conditions(self, trial: Try, form: Relation, held: Outcome) -> Outcome:
-        """A step inherits the conditions of its premises, and must not use one where it was not stated."""
-        used = trial.finding(held).used
-        conditions = [(at, condition) for at, condition in self.question.conditions if at in used]
-        if not conditions:
-            return held
-        words = tuple(dict.fromkeys(to_text(condition) for _, condition in conditions))
-        confined = tuple(
-            _confined(premise, [condition for at, condition in conditions if at == position])
-            for position, premise in zip(trial.positions, trial.premises, strict=True)
-        )
-        met = (*confined, *self.question.own_conditions, *(condition for _, condition in conditions))
-        leaves = confined != trial.premises and any(isinstance(p, Integral | Reduction) for p in walk(form))
-        if (
-            leaves and self.decided(form, met, trial).verdict not in ("holds", "timeout")
-        ) or _exclude_each_other(met[len(confined) :], self.setting()):
-            return replace(
-                held, verdict="unsupported", reason=f"A premise is stated only for {listed(words)}."
-            )
-        return replace(held, conditions=(*held.conditions, *words))
 
     def plainly(self) -> Finding | None:
         """Whether it holds in its likeliest reading, under the first few sets of premises."""
@@ -280,21 +205,6 @@ class Link:
         return not self._late and doubtful <= failed
 
 
-def _confined(premise: Relation, conditions: Sequence[Relation]) -> Relation:
-    """The definition of a function, with no value where its argument breaks a condition."""
-    left, right = premise.sides[0], premise.sides[-1]
-    own = [each for each in conditions if isinstance(left, Apply) and symbols(each) & set(names(left))]
-    return Relation((left, Call("piecewise", (right, Call("and", tuple(own))))), ("=",)) if own else premise
-
-
-def _exclude_each_other(conditions: Sequence[Relation], setting: Setting) -> bool:
-    """Whether no point meets them all, as for x < a and x > a."""
-    free = sorted(frozenset().union(*map(symbols, conditions)))
-    anywhere = replace(setting, lenient=False, traits=frozenset(("real", name) for name in free))
-    trivial = Relation((Name(free[0]),) * 2, ("=",))
-    return len(conditions) > 1 and decide(trivial, conditions, anywhere).verdict == "contradictory"
-
-
 def _defines_by_an_integral(premise: Relation) -> bool:
     integrals = (part for part in walk(premise.sides[-1]) if isinstance(part, Integral))
     return isinstance(premise.sides[0], Apply | Indexed) and any(part.upper for part in integrals)
@@ -302,22 +212,6 @@ def _defines_by_an_integral(premise: Relation) -> bool:
 
 def _agreeing(options: Sequence[Option], step: Option) -> Relation:
     return next((option for option in options if option.agrees(step)), options[0]).relation
-
-
-def _bearing_on(step: Relation, premises: Sequence[Relation]) -> list[int]:
-    """Without the equations for something that nothing else mentions, which say nothing of the rest."""
-    kept, own, wanted = list(range(len(premises))), [symbols(premise) for premise in premises], symbols(step)
-
-    def is_idle(at: int) -> bool:
-        left, right = premises[at].sides[0], premises[at].sides[-1]
-        named = {name} if (name := subject(left)) else symbols(left) - symbols(right)
-        others = wanted.union(*(own[other] for other in kept if other != at))
-        defines = not is_range(premises[at]) and is_quantity(left) and name not in symbols(right)
-        return not own[at] & others or (defines and bool(named) and not named & others)
-
-    while (idle := next(filter(is_idle, kept), None)) is not None:
-        kept.remove(idle)
-    return kept
 
 
 def _is_hopeless(step: Relation, premises: Sequence[Relation]) -> bool:

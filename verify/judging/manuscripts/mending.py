@@ -10,7 +10,7 @@ from ...slips.edits.neighbours import Edit, realised
 from ..steps import Outcome, repairs
 from .chains import subject, symbols
 from .difference import cancelled
-from .links import Failure, Link, Try
+from .links import Failure, Link
 from .questions import Finding
 from .refutation import refuted
 from .suspicion import (
@@ -24,6 +24,7 @@ from .suspicion import (
     misprints,
     size,
 )
+from .tries import Try
 
 _MOST_SUSPECTS = 2
 _MOST_ONE_SIDED = 3

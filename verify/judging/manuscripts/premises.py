@@ -12,6 +12,7 @@ from ...notation.tree import (
     Call,
     Indexed,
     Law,
+    Matrix,
     Name,
     Node,
     Relation,
@@ -109,6 +110,9 @@ def _is_doubtful(library: Library, fact: Fact, chain: Chain, is_conditional: boo
         return False
     if same_head and (distance > _RECENT or fact.is_a_value):
         return True
+    if fact.is_a_value and isinstance(fact.relation.sides[1], Matrix):
+        # Another example's matrix would hardly leave a step wrong in just one place.
+        return False
     stated, now = library.formulas[fact.chain.formula], library.formulas[chain.formula]
     if fact.is_aside or fact.is_example:
         return distance > 0 or stated.paragraph != now.paragraph

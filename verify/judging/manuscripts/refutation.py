@@ -5,9 +5,10 @@ from math import isclose, log10
 from ...notation.tree import Apply, Call, Indexed, Name, Number, Relation, integer, walk
 from ..steps import Outcome
 from .chains import symbols
-from .links import Link, Try
+from .links import Link
 from .questions import Finding
 from .suspicion import is_rounded, may_be_halved, may_be_slip
+from .tries import Try
 
 # The base of a logarithm and the unit of an angle often go unstated.
 _IN_UNITS = ("log", "sin", "cos", "tan", "asin", "acos", "atan")
