@@ -203,7 +203,11 @@ def gaps(run: Run, named: Namer = public_name) -> list[str]:
     """A sentence that counts each kind of thing that went unchecked."""
     steps = Counter(step.unfinished for display in run.displays for step in display.unfinished)
     omitted = Counter(omission.kind for omission in run.omissions)
-    found = [f"No display of {named(each.path)} could be read." for each in run.manuscripts if each.is_unread]
+    found = [
+        f"No display of {named(each.path)} could be read. {' '.join(map(reason, each.displays[:1]))}".strip()
+        for each in run.manuscripts
+        if each.is_unread
+    ]
     counted = (
         ("The check of {} crashed.", steps["crashed"], "step"),
         ("--max-time cut off {}.", steps["cut off"], "step"),

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import product
 from math import inf
 from typing import Any, NamedTuple
 
@@ -12,10 +13,11 @@ from ..steps.outcome import Trait
 from ..steps.structure.patterns import constant_value, is_call, statements_of
 from .chains import Chain, subject, symbols
 from .prose.cues import first_sentence, last_sentence
-from .prose.descriptions import TRAITS, Description, in_comment, in_prose, limits_in_words
+from .prose.descriptions import TRAITS, Description, in_comment, in_prose, limits_in_words, symbols_in
+from .prose.hints import Hint, hinted, regimes
 
-# For how many displays a sentence describes a symbol, and for how many a limit stays in force.
-_DESCRIBED, _LIMITED = 40, 2
+# For how many displays a sentence describes a symbol, a hint lasts, and a limit stays in force.
+_DESCRIBED, _HINTED, _LIMITED = 40, 12, 2
 # A trait replaces the others of its group.
 _RIVALS = (
     ("random", "constant"),
@@ -23,6 +25,7 @@ _RIVALS = (
     ("independent", "correlated"),
     ("symmetric", "asymmetric"),
     ("small", "large"),
+    ("failures", "trials"),
     ("rate", "scale", "deviation"),
 )
 _GROUP = {trait: group[0] for group in _RIVALS for trait in group}
@@ -42,6 +45,7 @@ class Background:
     """assumed: the premises that a comment adds. universal: the symbols after "for all"."""
 
     traits: frozenset[tuple[Trait, str]]
+    hints: frozenset[tuple[Hint, str]]
     limits: tuple[Relation, ...]
     assumed: tuple[Relation, ...]
     universal: frozenset[str]
@@ -77,6 +81,7 @@ def backgrounds(formulas: Sequence[Formula], chains: Sequence[Chain]) -> dict[in
     turning = {chain.formula for chain in chains if chain.cues.changes_case}
     # For each symbol and group of traits: the trait, and the last place at which it counts.
     traits: dict[tuple[str, str], tuple[Trait, float]] = {}
+    hints: dict[tuple[Hint, str], int] = {}
     limits: list[_Limit] = []
     found, read = {}, 0
 
@@ -94,6 +99,9 @@ def backgrounds(formulas: Sequence[Formula], chains: Sequence[Chain]) -> dict[in
         for position in range(read, read := (after or [at])[-1] + 1):
             described = in_prose(formulas[position])
             learn(((each.word, name) for each in described for name in each.names), place + _DESCRIBED)
+            loosely = [*hinted(formulas[position])] if position != at else []
+            hints |= {(hint, name): place for hint in loosely for name in symbols_in(formulas[position])}
+            learn(_counted(stated[position], formulas[position]), place + _DESCRIBED)
             # What a display concludes of a sign is no premise of its own.
             learn(_shown_by(stated[position] if position != at else ()), place + _DESCRIBED)
             limits = _updated(
@@ -106,7 +114,11 @@ def backgrounds(formulas: Sequence[Formula], chains: Sequence[Chain]) -> dict[in
             each for each in limits if place - each.place <= _LIMITED and each.section == formula.section
         ]
         limits = _updated([] if at in supposing else limits, own, place, formula.section)
+        hints = {pair: since for pair, since in hints.items() if place - since <= _HINTED}
+        # What is said outright needs no hint.
+        open_ = (pair for pair in hints if (pair[1], _GROUP.get(pair[0])) not in traits)
         found[at] = Background(
+            hints=frozenset([*open_, *regimes(_sentence_of(formula))]),
             traits=frozenset(
                 (trait, name)
                 for (name, group), (trait, until) in traits.items()
@@ -173,6 +185,15 @@ def _shown_by(relations: Iterable[Relation]) -> Iterator[tuple[str, str]]:
         for law in (part for part in walk(right) if isinstance(part, Law) and part.name == "normal"):
             yield from (("symmetric", name) for spread in law.parameters[1:] for name in _factors(spread))
     yield from ((trait, name) for name, trait in signs.items())
+
+
+def _counted(relations: Iterable[Relation], formula: Formula) -> Iterator[tuple[str, str]]:
+    """Whether the sentence of a geometric law says that it counts failures, or trials."""
+    for law in (each.sides[1] for each in relations):
+        if isinstance(law, Law) and law.name == "geometric":
+            sentence = f"{last_sentence(formula.before)} {first_sentence(formula.after)}"
+            said = [word for word in ("failures", "trials") if word in sentence][:1]
+            yield from product(said, symbols(law))
 
 
 def _of_an_equation(left: Node, right: Node) -> Iterator[tuple[str, str]]:

@@ -15,15 +15,12 @@ from ...notation.tree import (
     Constant,
     Derivative,
     Indexed,
-    Matrix,
     Name,
     Node,
-    Number,
     Power,
     Product,
     Reduction,
     Relation,
-    Sum,
     integer,
     negated,
     substituted,
@@ -38,6 +35,8 @@ from .questions import Option
 _LATEST = 8
 NEAR = 12
 _FAR = 40
+# For how many displays a starting value is taken to be that of a solution.
+_STARTED = 3
 _STEADY_MARKS = ("_star", "_hat", "_eq", "_ss", "_st", "_bar")
 _ORDERS = {"<", "<=", ">", ">="}
 _USABLE = ("=", "<", "<=", ">", ">=", "in", "sim", "iid")
@@ -95,8 +94,9 @@ class Fact:
 
     @cached_property
     def is_a_value(self) -> bool:
-        """Whether it only writes down numbers for a symbol, as each of several examples may."""
-        return self.defined is not None and self.last == 1 and _is_literal(self.relation.sides[1])
+        """Whether it gives a quantity as a number, as each of several examples may."""
+        left, right = self.relation.sides[0], self.relation.sides[-1]
+        return self.is_equation and is_quantity(left) and not symbols(right)
 
     @property
     def is_a_formula(self) -> bool:
@@ -150,17 +150,6 @@ class Branch(Fact):
             return None
         term = rewritten(node.arguments[0], self._signed)
         return term if self.sign > 0 else negated(term)
-
-
-def _is_literal(node: Node) -> bool:
-    match node:
-        case Sum(((_, only),)):
-            return _is_literal(only)
-        case Product(((1, above), (-1, Number()))):
-            return _is_literal(above)
-        case Matrix():
-            return not symbols(node)
-    return isinstance(node, Number)
 
 
 def _branches(fact: Fact) -> list[Fact]:
@@ -301,6 +290,18 @@ class Library:
         return [
             fact for fact in facts if set(fact.relation.operators) <= _ORDERS and fact.symbols & chain.symbols
         ]
+
+    def starts(self, chain: Chain) -> Iterator[Relation]:
+        """The values, such as x(0) = 1, that were last given to the function that a chain is about."""
+        name = subject(chain.relation.sides[0]) if chain.relation else None
+        section, found = self.formulas[chain.formula].section, {}
+        near = [*self.beside(chain), *self.defining(name, chain)] if name else []
+        for other in (each for each in near if chain.place - each.place <= _STARTED):
+            for fact in self.facts[other.number] if self.formulas[other.formula].section == section else ():
+                left = fact.relation.sides[0]
+                if fact.defined == name and isinstance(left, Apply) and left.arguments == (integer(0),):
+                    found.setdefault(left, fact.relation)
+        yield from found.values()
 
     def share_a_sentence(self, other: Chain, chain: Chain) -> bool:
         before, after = own_sentence(self.formulas, chain.formula)

@@ -12,7 +12,7 @@ from .questions import Answer, Finding, Question
 
 _MOST_SUGGESTIONS = 3
 # The right side is the new part of a step, so an edit of the left must be clearly simpler.
-_LEFT_SIDE = 0.25
+_LEFT_SIDE = 0.6
 
 
 def answer(question: Question) -> Answer:

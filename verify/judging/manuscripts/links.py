@@ -6,18 +6,23 @@ from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
+from ...notation.printing import to_text
 from ...notation.tree import (
     Apply,
     Constant,
     Indexed,
     Integral,
+    Name,
     Node,
     Relation,
     Unread,
+    integer,
     walk,
 )
 from ..steps import Outcome, Setting, decide
+from ..steps.outcome import listed
 from ..steps.readings import in_another_reading
+from ..steps.structure.patterns import differentiated
 from .chains import is_range, subject, symbols
 from .difference import cancelled
 from .questions import Finding, Option, Question
@@ -137,7 +142,24 @@ class Link:
             return outcome
         if 0 not in outcome.used or self.decided(equation, others, trial).verdict != "fails":
             return _UNTRIED
+        if missed := self._missed_start(step, equation, others):
+            return replace(
+                outcome, verdict="unsupported", reason=f"It is a solution, but not the one with {missed}."
+            )
         return replace(outcome, conditions=(*outcome.conditions, "it is one of the solutions"))
+
+    def _missed_start(self, step: Relation, equation: Relation, others: Sequence[Relation]) -> str:
+        """A starting value that the solution of a differential equation does not have. x_0 names one too."""
+        name, starts = subject(step.sides[0]) or "", list(self.question.starts)
+        if f"{name}_0" in symbols(step) and not starts:
+            starts.append(Relation((Apply(name, (integer(0),)), Name(f"{name}_0")), ("=",)))
+        is_general = symbols(step).difference(*map(symbols, (equation, *others, *starts)))
+        if is_general or not any(map(differentiated, walk(equation))):
+            return ""
+        rest = [each for each in others if each not in starts]
+        return next(
+            (to_text(each) for each in starts if self.decided(each, (step, *rest)).verdict == "fails"), ""
+        )
 
     def _holding(self, tries: Iterable[Try]) -> Finding | None:
         slow = set()
@@ -161,6 +183,9 @@ class Link:
         """The finding of a try that holds in a reading, and under premises, that the text supports."""
         if outcome.verdict == "holds":
             outcome = supported(self.question, trial, form, outcome, partial(self.decided, trial=trial))
+        if outcome.verdict == "holds" and (doubt := self._against_hints(trial, form, outcome)):
+            reason = f"It holds only if {doubt}, and the text seems to say otherwise."
+            outcome = replace(outcome, verdict="unsupported", reason=reason)
         (likeliest, first), *_ = self.steps.items()
         if outcome.verdict == "holds" and trial.option != first:
             options = self.question.options
@@ -170,6 +195,32 @@ class Link:
         if outcome.verdict in ("unsupported", "vacuous"):
             self.unconfirmed = self.unconfirmed or trial.finding(outcome)
         return trial.finding(outcome) if outcome.verdict == "holds" else None
+
+    def _against_hints(self, trial: Try, form: Relation, held: Outcome) -> str:
+        """What a step that held took for granted, if it no longer holds once the hints are heeded."""
+        hints, setting = self.question.hints, self.setting(trial)
+        # The whole step, since factors were cancelled from `form` as if they commuted.
+        matrices = {name for hint, name in hints if hint == "matrix"} & symbols(trial.step) - setting.matrices
+        if len(matrices | (setting.matrices & symbols(trial.step))) > 1 and matrices:
+            outcome = decide(
+                trial.step, trial.premises, replace(setting, matrices=setting.matrices | matrices)
+            )
+            if outcome.verdict == "fails":
+                return f"{listed(sorted(matrices))} {'are numbers' if len(matrices) > 1 else 'is a number'}"
+        traits = {(hint, name) for hint, name in hints if hint in ("random", "correlated")}
+        regime = [
+            (hint, name)
+            for hint, name in sorted(hints)
+            if hint in ("small", "large") and name in symbols(form)
+        ]
+        if not held.guesses or not (traits or regime):
+            return ""
+        limits = [
+            Relation((Name(name), integer(1)), ("<<" if hint == "small" else ">>",)) for hint, name in regime
+        ]
+        heeding = replace(setting, traits=setting.traits | traits, limits=setting.limits or tuple(limits[:1]))
+        outcome = decide(form, [trial.premises[at] for at in bearing_on(form, trial.premises)], heeding)
+        return "" if outcome.verdict in ("holds", "timeout") else listed(held.guesses)
 
     def plainly(self) -> Finding | None:
         """Whether it holds in its likeliest reading, under the first few sets of premises."""

@@ -93,6 +93,8 @@ def question_about(library: Library, chain: Chain) -> tuple[Question, list[Fact 
             if fact.chain not in named and not library.share_a_sentence(fact.chain, chain)
         ),
         own_conditions=own_conditions,
+        starts=tuple(library.starts(chain)),
+        hints=frozenset(pair for pair in background.hints if pair[1] in names),
         traits=frozenset(pair for pair in (*background.traits, *parameters) if pair[1] in names),
         limits=background.limits if any(map(is_asymptotic, links_of(chain.relation))) else (),
         universal=frozenset(n for n in background.universal if not library.defining(n, chain)),
@@ -104,12 +106,15 @@ def _is_doubtful(library: Library, fact: Fact, chain: Chain, is_conditional: boo
     """Whether a step that disagrees with it may simply be about something else."""
     distance = chain.place - fact.chain.place
     same_head = chain.relation is not None and fact.relation.sides[0] == chain.relation.sides[0]
+    is_derivation = fact.chain.number > chain.number
     if is_conditional and (same_head or not fact.chain.displayed):
         return True
     if fact.chain in cited or not fact.is_equation:
         return False
-    if same_head and (distance > _RECENT or fact.is_a_value):
+    if same_head and (distance > _RECENT or (fact.is_a_value and not is_derivation)):
         return True
+    if is_derivation and same_head:
+        return False
     if fact.is_a_value and isinstance(fact.relation.sides[1], Matrix):
         # Another example's matrix would hardly leave a step wrong in just one place.
         return False

@@ -9,6 +9,7 @@ from ...slips.edits.neighbours import Edit
 from ..steps import Outcome
 from ..steps.outcome import Trait
 from .prose.cues import Cues
+from .prose.hints import Hint
 
 # identity: no equation. continues: the last value of the left side. rearranges: the equation just above.
 # cited: what the sentence names. definitions: of the symbols. nearby: whatever else is about them.
@@ -50,7 +51,8 @@ class Question:
     conditions: for a premise that was stated only under a condition, its position and that condition.
     examples: the premises that give a symbol one value, and that its own sentence does not call on.
     own_conditions: those of the chain itself.
-    traits, limits, universal: of its `Background`.
+    starts: the values at time 0 that a solution has to meet.
+    traits, hints, limits, universal: of its `Background`.
     """
 
     options: tuple[Option, ...]
@@ -67,6 +69,8 @@ class Question:
     conditions: tuple[tuple[int, Relation], ...] = ()
     examples: frozenset[int] = frozenset()
     own_conditions: tuple[Relation, ...] = ()
+    starts: tuple[Relation, ...] = ()
+    hints: frozenset[tuple[Hint, str]] = frozenset()
     traits: frozenset[tuple[Trait, str]] = frozenset()
     limits: tuple[Relation, ...] = ()
     universal: frozenset[str] = frozenset()

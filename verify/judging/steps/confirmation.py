@@ -25,6 +25,7 @@ from ...notation.tree import (
 )
 from .arithmetic import matrices
 from .arithmetic.balls import NoValue, Trouble, Unknown, is_zero, shown
+from .arithmetic.quadrature import CONVERGES
 from .methods.comparing import Finding
 from .methods.orders import terms_beside
 from .methods.paths import LARGE
@@ -160,7 +161,21 @@ def lack_of_support(trial: Trial, positive: Iterable[str]) -> str:
     )
     barred = {part.arguments[0] for part in parts(step) if is_call(part, "abs", "sign")}
     concluded = [name for name in positive if signs or Name(name) in barred]
+    concluded += _converging_if_positive(trial)
     return f"{listed(f'{name} > 0' for name in concluded)}, and nothing says so" if concluded else ""
+
+
+def _converging_if_positive(trial: Trial) -> list[str]:
+    """The symbols that are said to have either sign, but for which a sum or an integral needs one."""
+
+    def signs(name: str, worlds: Iterable[World]) -> set[bool]:
+        return {bool(x.real > 0) for world in worlds if (x := world.cells.get((name, (), ()))) is not None}
+
+    real = trial.plan.roles.setting.said("real") if CONVERGES in trial.lacking else ()
+    held = [finding.world for finding in trial.held]
+    return [
+        name for name in sorted(real) if signs(name, held) == {True} and False in signs(name, trial.outside)
+    ]
 
 
 def guesses(trial: Trial, positive: Iterable[str]) -> list[str]:

@@ -10,10 +10,11 @@ from ...notation.tree import Node, Relation
 from ...problem.space import Axis
 
 # What a document may say of a symbol. "real" is of either sign, and a "parameter" is never fitted.
-# "rate", "scale" and "deviation" say what the last argument of a law is.
+# "rate", "scale" and "deviation" say what the last argument of a law is, and "failures" and "trials"
+# what a geometric law with that argument counts.
 Trait = Literal[
     "random", "constant", "real", "positive", "independent", "correlated", "symmetric", "asymmetric",
-    "small", "large", "parameter", "rate", "scale", "deviation",
+    "small", "large", "parameter", "rate", "scale", "deviation", "failures", "trials",
 ]  # fmt: skip
 # unsupported: it holds, but only in a reading that the document does not support.
 # vacuous: the sides agree, but the same check would have passed a wrong step.

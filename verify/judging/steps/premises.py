@@ -186,7 +186,8 @@ class _Planner(Definer):
     def _moments(self, variable: Node, law: Law, position: int) -> None:
         """Laws do not say how correlated variables go together, so only a mean and a variance are kept."""
         plain = law.name == "normal" and not self.plan.conventions.get(law.name)
-        for kind, value in zip(("mean", "var"), law.parameters if plain else (), strict=False):
+        moments = law.parameters if plain else law.parameters * 2 if law.name == "poisson" else ()
+        for kind, value in zip(("mean", "var"), moments, strict=False):
             self._equation(Relation((Call(kind, (variable,)), value), ("=",)), position)
         doubt = f"the joint law of {name_of(variable)} and what it is correlated with is not stated"
         self.plan = replace(self.plan, doubts=(*self.plan.doubts, doubt))

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import combinations
+from math import gcd
 from typing import Any
 
 from ...notation.printing import to_text
@@ -69,7 +70,8 @@ def repairs(
     last, screen = budget.work + _WORK[setting.lenient], _Screen(step, premises, trial)
     with suppress(OutOfTime), precision(BITS):
         for cost, move in _candidates(step, trial) if among is None else ((cost_of(m), m) for m in among):
-            if budget.work > last or len(found) == most or (found and cost > found[0][0] + _ALTERNATIVE):
+            dear = cost > found[0][0] + _ALTERNATIVE if found else False
+            if budget.work > last or dear or sum(not _is_clumsy(step, edit) for _, edit in found) == most:
                 break
             edited = replaced(step, move.site.path, move.node)
             if (
@@ -86,9 +88,10 @@ def repairs(
                     Edit(edited, move.kind, change, move.site.path, cost_of(move))
                 ]
                 found.append((cost, edits[0]))
+    edits = [edit for _, edit in found if not _is_clumsy(step, edit)] or [edit for _, edit in found[:1]]
     # If several numbers would do in one place, that place is not what is wrong.
-    places = Counter(edit.path for _, edit in found if edit.kind == "coefficient")
-    return [edit for _, edit in found if edit.kind != "coefficient" or places[edit.path] == 1]
+    places = Counter(edit.path for edit in edits if edit.kind == "coefficient")
+    return [edit for edit in edits if edit.kind != "coefficient" or places[edit.path] == 1]
 
 
 def _is_accidental(mended: Trial, move: Move) -> bool:
@@ -107,10 +110,31 @@ def _is_absurd(step: Relation, edited: Relation) -> bool:
     return sum(map(_says_nothing, parts(edited))) > sum(map(_says_nothing, parts(step)))
 
 
+def _is_clumsy(step: Relation, edit: Edit) -> bool:
+    """Whether the edit is a roundabout way to write something, such as 2/4 or 2^2. It is a last resort."""
+    return sum(map(_is_unreduced, parts(edit.relation))) > sum(map(_is_unreduced, parts(step)))
+
+
+def _is_unreduced(node: Node) -> bool:
+    if type(node) is Power:
+        return type(node.base) is Number and type(node.exponent) is Number
+    if type(node) is not Product:
+        return False
+    flat = [
+        (a * b, part) for a, factor in node.factors for b, part in getattr(factor, "factors", ((1, factor),))
+    ]
+    above, below = ([f.value for way, f in flat if way == own and type(f) is Number] for own in (1, -1))
+    inverted = any(way < 0 and type(f) is Power and (constant_value(f.exponent) or 0) < 0 for way, f in flat)
+    shared = any(gcd(a.numerator, b.numerator) > 1 for a in above for b in below)
+    return inverted or shared or 1 in below or len(below) > 1 or len([x for x in above if x != 1]) > 1
+
+
 def _says_nothing(node: Node) -> bool:
     match node:
         case Product(((1, Number() as above), (-1, below))):
             return above == below
+        case Sum(((1, first), (-1, second))):
+            return first == second
         case Integral(_, _, lower, upper):
             return lower is not None and lower == upper
         case Reduction(_, _, _, lower, Sum(((-1, upper),))):

@@ -193,8 +193,9 @@ class Trial:
                 ((key, value),) = points[0].items()
                 self.untried = f"it could not be evaluated at {key[0]} = {shown(value)} or near it"
         kinked = any(is_call(part, *narrow.KINKS) for part in self.plan.roles.parts)
+        is_analytic = self.step.operators[0] == "=" and not kinked
         last = self.plan.budget.work + _EXTREME_WORK
-        for pins in probes.extremes(first, self.step) if kinked or self.step.operators[0] != "=" else ():
+        for pins in probes.extremes(first, self.step, far=not is_analytic):
             if self.failed or self.plan.budget.work > last:
                 break
             with suppress(NoValue, Trouble, Unknown):
@@ -246,6 +247,10 @@ class Trial:
         yield from plan.doubts
         if roles.shapes.clashes:
             yield "it cannot be told which symbols are matrices"
+        if deltas := [
+            name for name in plan.free(self.step) if name.startswith("delta_") and name.count("_") > 2
+        ]:
+            yield f"{deltas[0]} was read as a name, and may be Kronecker's delta"
         if guessed := roles.guessed & plan.reach(self.step):
             yield f"it is not stated what {min(guessed)} depends on"
         left, right = (

@@ -90,7 +90,9 @@ def is_function(parser: Parser, spelled: Symbol, unprimed: Symbol, bracket: Atom
             not exponent or inverse or exponent[0].head == "("
         )
     elif not bare and (called or word or ((name, 1) in _CONVENTIONS and name in _SURE)):
-        if not exponent or heads(exponent) == ["-", "1"]:
+        # Beside H(t), the H_0 of H_0 (1 - c) is its starting value.
+        starting = evidence != name and heads(spelled.sub) == ["0"]
+        if not starting and (not exponent or heads(exponent) == ["-", "1"]):
             return True
         likely = False
     elif not bare:

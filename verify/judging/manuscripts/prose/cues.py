@@ -87,7 +87,9 @@ _ANNOUNCES = _words(
 _ASSUMES = _words("let|given|assum\\w*|suppose|consider|where|with|if|defin\\w*")
 _SENTENCE_END = re.compile(r"(?<!\b[Ee]q)(?<![Ee]qn)(?<![Ee]qs)(?<!\b[a-z])[.?!](?:\s+(?=[A-Z*])|\s*\n)")
 _MATHEMATICS = re.compile(r"\$[^$]*\$|\\ref\{[^{}]*\}")
-_MODULAR = re.compile(r"\b(?:mod|modulo|congruen\w*)\b|\\[bp]?mod", re.IGNORECASE)
+_MODULAR = re.compile(
+    r"\b(?:mod|modulo|congruen\w*)\b|\\[bp]?mod|\\mathbb ?\{?[ZF]\}? ?[_/]|finite field", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)

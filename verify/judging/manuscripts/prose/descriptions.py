@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from functools import lru_cache
+from itertools import chain
 from typing import Literal, NamedTuple, get_args
 
 from ....inputs.manuscript.formulas import Formula
@@ -53,8 +54,8 @@ _PHRASES: tuple[dict[Word | None, str], ...] = (
     },
     {
         None: rf"{_NOT}(?:small|large)",
-        "small": r"(?:small|tiny|weak|order in|linear in|powers of|expan\w+ in)(?: values of)?$",
-        "large": r"(?:large|huge)(?: values of)?$",
+        "small": r"(?:small|tiny|weak|low|order in|linear in|powers of|expan\w+ in)(?: values of)?$",
+        "large": r"(?:large|huge|strong|high)(?: values of)?$",
     },
     {"any": r"(?:all|any|every)(?: (?:real|positive|non-?negative)(?: numbers?)?)?$"},
 )
@@ -80,6 +81,7 @@ _OBJECT = re.compile(r"\b(?:of|in|on|to|by|with|at|from|over|given|than|between)
 _SHARED = re.compile(r"(?:s|real|positive|negative|independent|correlated|large|small|all|any)$")
 _MUCH = re.compile(r"\$([^$]+)\$ (?:is |are |be )?much (larger|greater|smaller|less) than \$([^$]+)\$")
 _SIZED = re.compile(r"\\(?:text\w*|mbox) ?\{[\w ]*\b(large|small) ?(?:\}|\$)(?:\\[ ,;]| )*(\\?[A-Za-z]+)\b")
+_AROUND = re.compile(r"\b(?:around|about|near|close to) \$([^$=]+)=([^$=]+)\$")
 _TIMES = re.compile(r"\b(?:at|for|in the limit of) (?:very )?(long|late|short|early) times\b")
 _COMMENTS: dict[str, Word] = {"vector": "matrix"}
 _COMMENTS.update(zip((*TRAITS, *KINDS), (*TRAITS, *KINDS), strict=True))
@@ -106,6 +108,12 @@ def in_prose(formula: Formula) -> list[Description]:
     return [Description(word, tree) for word in words for tree in _trees(formula.text)]
 
 
+def symbols_in(formula: Formula) -> list[str]:
+    """The symbols that some inline mathematics is about."""
+    trees = _trees(formula.text) if len(formula.text) <= 60 and not (formula.display or formula.fault) else ()
+    return [name for tree in trees for name in Description("any", tree).names]
+
+
 def in_comment(text: str) -> list[Description] | list[Relation]:
     """What a comment says of some symbols, or the relations that it assumes. Empty if not understood."""
     word, _, rest = text.strip().partition(" ")
@@ -124,11 +132,12 @@ def limits_in_words(text: str) -> list[Relation]:
     found = _MUCH.findall(plain)
     found += [(name, way, "1") for way, name in _SIZED.findall(plain)]
     found += [("t", way, "1") for way in _TIMES.findall(plain.lower())]
+    centres = [rf"{name} \to {value}" for name, value in _AROUND.findall(plain)]
     signs = {
         way: r"\gg" if way.startswith(("larg", "great", "long", "late")) else r"\ll" for _, way, _ in found
     }
     trees = (tree for left, way, right in found for tree in _trees(f"{left} {signs[way]} {right}"))
-    return [tree for tree in trees if isinstance(tree, Relation)]
+    return [tree for tree in chain(trees, *map(_trees, centres)) if isinstance(tree, Relation)]
 
 
 @lru_cache(maxsize=8192)

@@ -179,6 +179,7 @@ SAID = {
     "normal": {"deviation": 1},
     "exponential": {"rate": 0, "scale": 1},
     "gamma": {"rate": 0, "scale": 1},
+    "geometric": {"trials": 0, "failures": 1},
 }
 # For each law, how many parameters it takes, and its conventions: the usual one first.
 LAWS: dict[str, tuple[int, dict[str, Callable[..., Distribution]]]] = {

@@ -5,7 +5,19 @@ from contextlib import suppress
 from itertools import islice, product
 from math import inf
 
-from ....notation.tree import Apply, At, Derivative, Integral, Limit, Node, Reduction, Relation, children
+from ....notation.tree import (
+    Apply,
+    At,
+    Derivative,
+    Integral,
+    Limit,
+    Name,
+    Node,
+    Reduction,
+    Relation,
+    Sum,
+    children,
+)
 from ..arithmetic.balls import Ball, NoValue, Trouble, Unknown, as_whole, whole
 from ..structure.patterns import AVERAGES, constant_value, is_call, is_infinite, parts
 from ..world import World
@@ -56,11 +68,24 @@ def _placed(world: World, keys: Sequence[Key], offsets: Sequence[int]) -> tuple[
     return None
 
 
+def _centres(*trees: Node) -> dict[str, list[float]]:
+    """For each symbol, the numbers that are written as subtracted from it."""
+    found: dict[str, list[float]] = {}
+    for node in dict.fromkeys(part for part in parts(*trees) if type(part) is Sum and len(part.terms) == 2):
+        for (sign, symbol), (other, number) in (node.terms, node.terms[::-1]):
+            value = constant_value(number)
+            if type(symbol) is Name and value and sign != other and 1 != value < inf:
+                found.setdefault(symbol.name, []).append(value)
+    return found
+
+
 def other_sides(worlds: Sequence[World]) -> Iterator[list[Pins]]:
-    """For each side of 0 or 1 on which a symbol lay in none of `worlds`, some points to try there."""
+    """For each side of 0, 1 or a centre on which a symbol lay in none of `worlds`, points to try there."""
     first = worlds[0]
+    centres = _centres(*first.roles.trees)
     for key in _numbers(first):
-        for edge, sides in _SIDES.items():
+        own = {x: ((0.6 * x, 0.3 * x), (1.7 * x, 3.1 * x)) for x in centres.get(key[0], ()) if x > 1}
+        for edge, sides in (_SIDES | own).items():
             seen = {bool(world.cells[key].real > edge) for world in worlds if key in world.cells}
             for above, values in enumerate(sides):
                 pins = [{key: exact(x)} for x in values if _is_allowed(first, key, x)]
@@ -82,14 +107,19 @@ def scales(*trees: Node) -> list[float]:
     return [size for each in largest[:_MOST_SCALES] for size in (each, 1 / each)]
 
 
-def extremes(world: World, step: Relation) -> Iterator[Pins]:
-    """Each symbol, and then all at once, beside the formula's own numbers and far towards its limits."""
+def extremes(world: World, step: Relation, *, far: bool) -> Iterator[Pins]:
+    """Each symbol at the formula's own centres. If `far`, also beside its numbers and towards its limits."""
     trees = [step, *(rule.body for rule in world.plan.rules)]
     if world.plan.constraints or any(map(_is_estimated, parts(*trees))):
         return
     beside = [float(f"{size * factor:.2g}") for size in scales(*trees) for factor in (0.3, 3)]
     keys = [key for key in _numbers(world) if key not in world.pinned][:8]
-    for value in (sign * x for x in (*beside, *_FAR) for sign in (1, -1)):
+    # A narrow peak is lost in the error everywhere else.
+    centres = _centres(*trees)
+    yield from (
+        {key: exact(x)} for key in keys for x in centres.get(key[0], ()) if _is_allowed(world, key, x)
+    )
+    for value in (sign * x for x in (*beside, *_FAR) for sign in (1, -1) if far):
         pins = {key: exact(value) for key in keys if _is_allowed(world, key, value)}
         yield from ({key: x} for key, x in pins.items())
         if len(pins) > 1:

@@ -98,7 +98,9 @@ class Averages(Derivatives):
             return env[key]
         if ORDER in env:
             others = {own[1] for own in env if type(own) is tuple and own[0] == DRAW}
-            if others and (unsaid := sorted({name, *others} - self.roles.setting.said("independent"))):
+            if (others - {name} or (others and (name, 0) not in self.roles.shapes.of)) and (
+                unsaid := sorted({name, *others} - self.roles.setting.said("independent"))
+            ):
                 names = listed(sorted({name, *others})) if others != {name} else f"the members of {unsaid[0]}"
                 self.guesses[f"{names} are independent"] = None
             raise _Undrawn(key, law)
