@@ -99,8 +99,8 @@ def backgrounds(formulas: Sequence[Formula], chains: Sequence[Chain]) -> dict[in
         for position in range(read, read := (after or [at])[-1] + 1):
             described = in_prose(formulas[position])
             learn(((each.word, name) for each in described for name in each.names), place + _DESCRIBED)
-            loosely = [*hinted(formulas[position])] if position != at else []
-            hints |= {(hint, name): place for hint in loosely for name in symbols_in(formulas[position])}
+            loosely: list[Hint] = [*hinted(formulas[position])] if position != at else []
+            hints.update(dict.fromkeys(product(loosely, symbols_in(formulas[position])), place))
             learn(_counted(stated[position], formulas[position]), place + _DESCRIBED)
             # What a display concludes of a sign is no premise of its own.
             learn(_shown_by(stated[position] if position != at else ()), place + _DESCRIBED)

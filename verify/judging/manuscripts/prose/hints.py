@@ -61,5 +61,7 @@ def regimes(sentence: str) -> Iterator[tuple[Hint, str]]:
     """The letters that "weak selection", "high temperature" and the like usually make small or large."""
     for small, noun in _REGIME.findall(" ".join(sentence.lower().split())):
         same, _, opposite = next(v for k, v in _LETTERS.items() if re.fullmatch(k, noun)).partition("/")
-        yield from (("small" if small else "large", name) for name in same.split())
-        yield from (("large" if small else "small", name) for name in opposite.split())
+        ways: tuple[Hint, Hint] = ("small", "large") if small else ("large", "small")
+        for way, names in zip(ways, (same, opposite), strict=True):
+            for name in names.split():
+                yield way, name
