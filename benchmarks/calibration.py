@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
 from functools import cached_property
-from math import exp, inf, log
+from math import exp, inf, log, pi
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -95,6 +95,14 @@ def _biased(correction: Callable[[int], float]) -> Draw:
     return lambda rng, count, n: {"x": 1 + correction(n) + rng.normal(0, 0.3 / n**0.5, count)}
 
 
+def _plateau(rng: np.random.Generator, count: int, n: int) -> dict[str, np.ndarray]:
+    """The variance of the scaled largest of n normals, and noise. It is 3 to 4% high from n = 100 to 10^8."""
+    gumbel = np.linspace(-4, 30, 200)
+    weights = np.exp(-gumbel - np.exp(-gumbel))
+    largest = -ndtri(-np.expm1(-np.exp(-gumbel) / (n + 1))) * (2 * log(n + 1)) ** 0.5
+    return {"x": rng.normal(np.cov(largest, aweights=weights, ddof=0), 0.3, count)}
+
+
 def _pareto(index: float, share: float) -> Draw:
     return lambda rng, count, n: {"x": 1 + share * ((index - 1) * rng.pareto(index, count) - 1)}
 
@@ -173,6 +181,7 @@ KINDS = {
         Kind("other-power", _biased(lambda n: 0.3 / n**0.5), parameters=LIMIT),
         Kind("slow-power", _biased(lambda n: -0.7 / n**0.25), parameters=LIMIT),
         Kind("logarithmic", _biased(lambda n: 0.5 / log(n + 1)), parameters=LIMIT),
+        Kind("plateau", _plateau, pi**2 / 6, parameters=LIMIT, options={"draws": {"max": 2**17}}),
         Kind("crossover", _biased(lambda n: -0.2 / (1 + n / 3000)), parameters=LIMIT),
         Kind(
             "growing",

@@ -17,7 +17,7 @@ def test_error_rates_keep_the_promise(kind):
     assert tally(kind, "outside", RUNS)[0]["pass"] <= allowed
 
 
-@pytest.mark.parametrize("kind", sorted(KINDS.keys() - {"no-variance"}))
+@pytest.mark.parametrize("kind", sorted(KINDS.keys() - {"no-variance", "plateau"}))
 def test_the_promise_is_not_kept_by_never_deciding(kind):
     assert tally(kind, "exact", 8)[0]["pass"] > 0
     assert tally(kind, "wrong", 3)[0]["fail"] > 0

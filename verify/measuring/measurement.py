@@ -22,6 +22,9 @@ Samples = Mapping[int | None, Sample]
 # An observable and a direction in the complex plane: 1 for its real part, 1j for its imaginary part.
 Component = tuple[str, complex]
 
+# Ratios of sizes, and of the costs of their draws. A cost that grows as log(size) counts as the same.
+_FAR_APART, _SAME_COST = 4096, 8
+
 
 @dataclass(frozen=True)
 class Measured:
@@ -80,9 +83,20 @@ class Measurement:
         if problem.is_built_in:
             return Limit(extrapolate(sizes, by_size, problem.power(self.observables), self.alpha))
         # The error of a step is of order 1/2 or more, unless the sizes say otherwise.
+        stated = problem.stated_power or (1.0 if problem.vanishing else None)
         return follow_trend(
-            sizes, by_size, self.alpha, problem.stated_power or (1.0 if problem.vanishing else None)
+            sizes, by_size, self.alpha, stated, is_cheap=self._costs_no_more(sizes[0], sizes[-1])
         )
+
+    def _costs_no_more(self, smallest: int, largest: int) -> bool:
+        """Whether a draw costs about the same at two sizes that are far apart."""
+        problem = self.problem
+        if problem.model is None or largest < _FAR_APART * smallest:
+            return False
+        drawn = problem.drawn(self.observables)
+        points = (problem.simulated_at(self.point, self.observables, size) for size in (smallest, largest))
+        first, last = (problem.model.cost(point, frozenset(drawn)) for point in points)
+        return last <= _SAME_COST * first
 
     def _measured(self, weights: Mapping[Component, float], alpha: float) -> Measured:
         by_size = tuple(self._estimate(weights, size, alpha) for size in self.samples)

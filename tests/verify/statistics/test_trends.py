@@ -44,6 +44,44 @@ def test_a_slow_term_behind_a_fast_one_refutes_no_truth_and_passes_nothing_once_
     assert not any(each.low > 1.02 and each.high < 1.06 for each in false)
 
 
+FAR = 16 * 4.0 ** np.arange(11)
+
+
+def cheap_limit(means, error, rng):
+    estimates = [
+        Estimate(v, v - 2.8 * error, v + 2.8 * error) for v in means + rng.normal(0, error, len(FAR))
+    ]
+    return follow_trend(FAR, estimates, 0.005, is_cheap=True)
+
+
+@pytest.mark.parametrize("error", [3e-4, 2e-3, 1e-2])
+@pytest.mark.parametrize(
+    "bias",
+    [
+        0.25 / np.log(FAR) + 5 / FAR,
+        0.45 / np.log(FAR) - 1.2 / np.log(FAR) ** 2,
+        0.05 * np.log(FAR) ** -0.2 - 1 / FAR,
+    ],
+)
+def test_where_large_sizes_are_cheap_no_slow_term_is_taken_to_be_absent(bias, error):
+    rng = np.random.default_rng(0)
+    found = [cheap_limit(1 + bias, error, rng) for _ in range(20)]
+    false = [each.judged_at(1.025, 0.02) for each in found]
+    assert not any(each.low > 1.005 and each.high < 1.045 for each in false)
+    assert not any(any(each.hidden) for each in found)
+
+
+@pytest.mark.parametrize("bias", [0 * FAR, 1 / FAR, -(FAR**-0.5), 3 / FAR - 0.3 * FAR**-0.5])
+def test_where_large_sizes_are_cheap_a_usual_correction_still_passes(bias):
+    found = cheap_limit(1 + bias, 3e-4, np.random.default_rng(0)).judged_at(1, 0.02)
+    assert 0.98 < found.low < 1 < found.high < 1.02
+
+
+def test_values_that_have_turned_may_creep_far_back_whatever_the_sizes_cost():
+    estimates = [Estimate(v, v - 1e-3, v + 1e-3) for v in 1 + 0.05 * np.log(FAR) ** -0.2 - 1 / FAR]
+    assert follow_trend(FAR, estimates, 0.005).judged_at(1.025, 0.02).low < 1
+
+
 def test_the_noise_of_a_last_size_does_not_widen_the_limit():
     sharp = [Estimate(v, v - 0.003, v + 0.003) for v in 1 + 2 / N]
     blurred = follow_trend([*N, 4 * N[-1]], [*sharp, Estimate(1.1, 0.8, 1.4)], 0.005)
