@@ -78,7 +78,7 @@ class Simulation:
 
     def result(self) -> Result:
         fixed = self._on_grid(self.space.landmarks(self.settings.effort.corners, ignoring=self.problem.over))
-        narrow = features_of(self.problem, self.formula.relation).narrow
+        narrow = self._narrow_features()
         found = self._on_grid(self._search(fixed, narrow[_MOST_FEATURES:]))
         found += [point for feature in narrow[:_MOST_FEATURES] for point in self._points_of(feature)]
         points = list({tuple(point.values()): point for point in (*fixed, *found)}.values())
@@ -113,6 +113,12 @@ class Simulation:
             return points
         grid = (point | {over: value} for point in points for value in self.space.axis(over).grid())
         return list(filter(self.space.admits, {tuple(point.values()): point for point in grid}.values()))
+
+    def _narrow_features(self) -> list[Feature]:
+        """But for those along a density, whose bins leave no gap."""
+        densities = (each.axis for each in self.problem.statistics.values() if each.operation == "density")
+        binned = {axis.name for axis in densities if axis and not axis.integer} & {self.problem.over}
+        return [f for f in features_of(self.problem, self.formula.relation).narrow if f.axis not in binned]
 
     def _points_of(self, feature: Feature) -> list[Point]:
         points = list(filter(self.space.admits, feature.points))
