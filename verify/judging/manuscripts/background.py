@@ -1,7 +1,7 @@
 """What a manuscript has said by the time of each display: of its symbols, and of the limit that it takes."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from math import inf
@@ -9,24 +9,25 @@ from typing import Any, NamedTuple
 
 from ...inputs.manuscript.formulas import Formula
 from ...notation.tree import Call, Law, Name, Node, Relation, integer, walk
+from ..steps.arithmetic.laws import SAID
 from ..steps.outcome import Trait
 from ..steps.structure.patterns import constant_value, is_call, statements_of
 from .chains import Chain, subject, symbols
 from .prose.cues import first_sentence, last_sentence
 from .prose.descriptions import TRAITS, Description, in_comment, in_prose, limits_in_words, symbols_in
-from .prose.hints import Hint, hinted, regimes
+from .prose.hints import Hint, hinted, names_a_limit, regimes, revokes_a_limit
 
 # For how many displays a sentence describes a symbol, a hint lasts, and a limit stays in force.
 _DESCRIBED, _HINTED, _LIMITED = 40, 12, 2
 # A trait replaces the others of its group.
 _RIVALS = (
     ("random", "constant"),
-    ("real", "positive"),
+    ("real", "positive", "complex"),
     ("independent", "correlated"),
     ("symmetric", "asymmetric"),
     ("small", "large"),
     ("failures", "trials"),
-    ("rate", "scale", "deviation"),
+    ("rate", "scale", "deviation", "precision"),
 )
 _GROUP = {trait: group[0] for group in _RIVALS for trait in group}
 _LIMITS = ("<<", ">>", "->")
@@ -47,6 +48,7 @@ class Background:
     traits: frozenset[tuple[Trait, str]]
     hints: frozenset[tuple[Hint, str]]
     limits: tuple[Relation, ...]
+    names_a_limit: bool
     assumed: tuple[Relation, ...]
     universal: frozenset[str]
 
@@ -100,8 +102,11 @@ def backgrounds(formulas: Sequence[Formula], chains: Sequence[Chain]) -> dict[in
             described = in_prose(formulas[position])
             learn(((each.word, name) for each in described for name in each.names), place + _DESCRIBED)
             loosely: list[Hint] = [*hinted(formulas[position])] if position != at else []
+            if any(each.word in ("number", "real", "positive") for each in described):
+                loosely = [hint for hint in loosely if hint != "random"]
             hints.update(dict.fromkeys(product(loosely, symbols_in(formulas[position])), place))
-            learn(_counted(stated[position], formulas[position]), place + _DESCRIBED)
+            learn(_tied(stated[position], traits), place + _DESCRIBED)
+            learn(_conventions(stated[position], formulas[position]), place + _DESCRIBED)
             # What a display concludes of a sign is no premise of its own.
             learn(_shown_by(stated[position] if position != at else ()), place + _DESCRIBED)
             limits = _updated(
@@ -109,11 +114,12 @@ def backgrounds(formulas: Sequence[Formula], chains: Sequence[Chain]) -> dict[in
             )
         own = [each for n in (*before, at, *after) for each in _limits_in(stated[n], in_prose(formulas[n]))]
         own += limits_in_words(f"{_sentence_of(formula)} {formula.text}")
+        revoked = revokes_a_limit(" ".join(formula.before.rsplit(". ", 2)[-2:]))
         learn(((c.word, name) for c in comments if isinstance(c, Description) for name in c.names), inf)
         limits = [
             each for each in limits if place - each.place <= _LIMITED and each.section == formula.section
         ]
-        limits = _updated([] if at in supposing else limits, own, place, formula.section)
+        limits = _updated([] if at in supposing or revoked else limits, own, place, formula.section)
         hints = {pair: since for pair, since in hints.items() if place - since <= _HINTED}
         # What is said outright needs no hint.
         open_ = (pair for pair in hints if (pair[1], _GROUP.get(pair[0])) not in traits)
@@ -123,9 +129,10 @@ def backgrounds(formulas: Sequence[Formula], chains: Sequence[Chain]) -> dict[in
                 (trait, name)
                 for (name, group), (trait, until) in traits.items()
                 # A sentence that opens another case may take another limit without naming it.
-                if place <= until and (group != "small" or until == inf or at not in turning)
+                if place <= until and (group != "small" or until == inf or not (revoked or at in turning))
             ),
             limits=tuple(_limits_in(assumed, ()) or (each.relation for each in limits)),
+            names_a_limit=revoked or names_a_limit(f"{_sentence_of(formula)} {formula.text}"),
             assumed=tuple(each for each in assumed if each.operators[0] not in _LIMITS),
             universal=_universal(formula, [formulas[n] for n in (*before, *after)], chains, at),
         )
@@ -187,13 +194,31 @@ def _shown_by(relations: Iterable[Relation]) -> Iterator[tuple[str, str]]:
     yield from ((trait, name) for name, trait in signs.items())
 
 
-def _counted(relations: Iterable[Relation], formula: Formula) -> Iterator[tuple[str, str]]:
-    """Whether the sentence of a geometric law says that it counts failures, or trials."""
+def _conventions(relations: Iterable[Relation], formula: Formula) -> Iterator[tuple[str, str]]:
+    """What the words around a law say that its last argument is, if they name just one of its conventions."""
     for law in (each.sides[1] for each in relations):
-        if isinstance(law, Law) and law.name == "geometric":
-            sentence = f"{last_sentence(formula.before)} {first_sentence(formula.after)}"
-            said = [word for word in ("failures", "trials") if word in sentence][:1]
-            yield from product(said, symbols(law))
+        if (
+            isinstance(law, Law)
+            and law.name in SAID
+            and law.parameters
+            and isinstance(last := law.parameters[-1], Name)
+        ):
+            words = f"{formula.before} {first_sentence(formula.after)}".lower()
+            said = [word for word in (*SAID[law.name], "variance") if re.search(rf"\b(?:co)?{word}\b", words)]
+            if said == ["trials", "failures"] or len(said) == 1:
+                yield said[-1], last.name
+
+
+def _tied(
+    relations: Iterable[Relation], traits: Mapping[tuple[str, str], tuple[Trait, float]]
+) -> Iterator[tuple[str, str]]:
+    """Random variables of which one is written as a function of the others are not independent."""
+    for left, right in (each.sides for each in relations if each.operators == ("=",)):
+        random = [
+            n for n in symbols(left) | symbols(right) if traits.get((n, "random"), ("",))[0] == "random"
+        ]
+        if isinstance(left, Name) and left.name in random and len(random) == 2:
+            yield from (("correlated", name) for name in random)
 
 
 def _of_an_equation(left: Node, right: Node) -> Iterator[tuple[str, str]]:

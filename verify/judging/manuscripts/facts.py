@@ -22,6 +22,7 @@ from ...notation.tree import (
     Reduction,
     Relation,
     integer,
+    names,
     negated,
     substituted,
     walk,
@@ -299,7 +300,7 @@ class Library:
         for other in (each for each in near if chain.place - each.place <= _STARTED):
             for fact in self.facts[other.number] if self.formulas[other.formula].section == section else ():
                 left = fact.relation.sides[0]
-                if fact.defined == name and isinstance(left, Apply) and left.arguments == (integer(0),):
+                if fact.defined == name and isinstance(left, Apply) and not names(left):
                     found.setdefault(left, fact.relation)
         yield from found.values()
 

@@ -20,13 +20,12 @@ from ...notation.tree import (
     walk,
 )
 from ..steps import Outcome, Setting, decide
-from ..steps.outcome import listed
 from ..steps.readings import in_another_reading
 from ..steps.structure.patterns import differentiated
 from .chains import is_range, subject, symbols
 from .difference import cancelled
 from .questions import Finding, Option, Question
-from .tries import Try, bearing_on, supported
+from .tries import Try, against_hints, bearing_on, supported
 
 # Nodes evaluated for one link, and for one call of the engine without and with equations as premises.
 # A clock would make the statuses depend on the machine and its load, so it only ends what is stuck.
@@ -183,8 +182,9 @@ class Link:
         """The finding of a try that holds in a reading, and under premises, that the text supports."""
         if outcome.verdict == "holds":
             outcome = supported(self.question, trial, form, outcome, partial(self.decided, trial=trial))
-        if outcome.verdict == "holds" and (doubt := self._against_hints(trial, form, outcome)):
-            reason = f"It holds only if {doubt}, and the text seems to say otherwise."
+        if outcome.verdict == "holds" and (
+            reason := against_hints(self.question, trial, form, outcome, self.setting(trial))
+        ):
             outcome = replace(outcome, verdict="unsupported", reason=reason)
         (likeliest, first), *_ = self.steps.items()
         if outcome.verdict == "holds" and trial.option != first:
@@ -195,32 +195,6 @@ class Link:
         if outcome.verdict in ("unsupported", "vacuous"):
             self.unconfirmed = self.unconfirmed or trial.finding(outcome)
         return trial.finding(outcome) if outcome.verdict == "holds" else None
-
-    def _against_hints(self, trial: Try, form: Relation, held: Outcome) -> str:
-        """What a step that held took for granted, if it no longer holds once the hints are heeded."""
-        hints, setting = self.question.hints, self.setting(trial)
-        # The whole step, since factors were cancelled from `form` as if they commuted.
-        matrices = {name for hint, name in hints if hint == "matrix"} & symbols(trial.step) - setting.matrices
-        if len(matrices | (setting.matrices & symbols(trial.step))) > 1 and matrices:
-            outcome = decide(
-                trial.step, trial.premises, replace(setting, matrices=setting.matrices | matrices)
-            )
-            if outcome.verdict == "fails":
-                return f"{listed(sorted(matrices))} {'are numbers' if len(matrices) > 1 else 'is a number'}"
-        traits = {(hint, name) for hint, name in hints if hint in ("random", "correlated")}
-        regime = [
-            (hint, name)
-            for hint, name in sorted(hints)
-            if hint in ("small", "large") and name in symbols(form)
-        ]
-        if not held.guesses or not (traits or regime):
-            return ""
-        limits = [
-            Relation((Name(name), integer(1)), ("<<" if hint == "small" else ">>",)) for hint, name in regime
-        ]
-        heeding = replace(setting, traits=setting.traits | traits, limits=setting.limits or tuple(limits[:1]))
-        outcome = decide(form, [trial.premises[at] for at in bearing_on(form, trial.premises)], heeding)
-        return "" if outcome.verdict in ("holds", "timeout") else listed(held.guesses)
 
     def plainly(self) -> Finding | None:
         """Whether it holds in its likeliest reading, under the first few sets of premises."""

@@ -38,7 +38,7 @@ Moves = Callable[[Relation], list[Move]]
 
 def slip_in(link: Link) -> Finding | None:
     """The failure of a link as a slip, if it is one. On a last look, it may turn out to hold."""
-    if not link.question.exhaustive or link.unconfirmed or link.question.cues.modular:
+    if not link.question.exhaustive or link.unconfirmed or link.question.cues.unusual:
         return None
     slip = next(filter(None, _slips(link)), None)
     if slip is None:

@@ -97,6 +97,7 @@ def question_about(library: Library, chain: Chain) -> tuple[Question, list[Fact 
         hints=frozenset(pair for pair in background.hints if pair[1] in names),
         traits=frozenset(pair for pair in (*background.traits, *parameters) if pair[1] in names),
         limits=background.limits if any(map(is_asymptotic, links_of(chain.relation))) else (),
+        names_a_limit=background.names_a_limit,
         universal=frozenset(n for n in background.universal if not library.defining(n, chain)),
     )
     return question, list(facts)
@@ -124,7 +125,8 @@ def _is_doubtful(library: Library, fact: Fact, chain: Chain, is_conditional: boo
     # A case lasts until its section ends, and numbers until the text turns to another case.
     between = library.formulas[fact.chain.formula + 1 : chain.formula + 1]
     turns = chain.cues.changes_case or (fact.is_a_value and any(turns_away(each) for each in between))
-    passing = fact.chain.cues.supposes or fact.is_a_value
+    cues = fact.chain.cues
+    passing = cues.supposes or fact.is_a_value or not (fact.chain.displayed or cues.defines or cues.explains)
     return (passing and stated.section < now.section) or (fact.is_a_value and turns)
 
 

@@ -51,8 +51,8 @@ class Question:
     conditions: for a premise that was stated only under a condition, its position and that condition.
     examples: the premises that give a symbol one value, and that its own sentence does not call on.
     own_conditions: those of the chain itself.
-    starts: the values at time 0 that a solution has to meet.
-    traits, hints, limits, universal: of its `Background`.
+    starts: the values at given times that a solution has to meet.
+    traits, hints, limits, names_a_limit, universal: of its `Background`.
     """
 
     options: tuple[Option, ...]
@@ -73,6 +73,7 @@ class Question:
     hints: frozenset[tuple[Hint, str]] = frozenset()
     traits: frozenset[tuple[Trait, str]] = frozenset()
     limits: tuple[Relation, ...] = ()
+    names_a_limit: bool = False
     universal: frozenset[str] = frozenset()
 
 

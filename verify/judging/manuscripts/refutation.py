@@ -18,7 +18,7 @@ _WHOLE, _SHARES = ("n", "m", "k", "N", "M", "S", "i", "j", "l", "t"), ("p", "q",
 
 def refuted(link: Link) -> Finding | None:
     cues = link.question.cues
-    for trial, _, outcome in link.failures[:1] if not (cues.denies or cues.modular) else ():
+    for trial, _, outcome in link.failures[:1] if not (cues.denies or cues.unusual) else ():
         if outcome.verdict != "fails" or outcome.opaque or may_be_halved(trial.step):
             continue
         if not symbols(trial.step) and _are_unequal_numbers(link, trial.step, outcome):
@@ -68,7 +68,7 @@ def _counterexample(link: Link, trial: Try) -> Finding | None:
         return None
     if not symbols(step) <= question.universal or any(isinstance(p, Apply | Indexed) for p in walk(step)):
         return None
-    if question.cues.solves or question.cues.defines:
+    if question.cues.solves or (question.cues.defines and not question.cues.explains):
         return None
     ranged = frozenset().union(*map(symbols, trial.premises), (n for t, n in question.traits if t == "real"))
     usual = [

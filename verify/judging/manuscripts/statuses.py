@@ -239,8 +239,8 @@ class Statuses:
             return "given", f"It defines {to_text(left)}, or assumes its value." if subject(
                 left
             ) and step.operators == ("=",) else "It is assumed."
-        if cues.modular and outcome.differs:
-            return "open", "It may be a congruence, and those are not checked."
+        if cues.unusual and outcome.differs:
+            return "open", "It may be a congruence, a ratio or the like, and those are not checked."
         if outcome.verdict != "fails":
             return "open", _sentence(outcome.reason) or self._untried(step)
         if outcome.partly:

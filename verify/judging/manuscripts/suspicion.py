@@ -251,6 +251,8 @@ def is_meant(question: Question, at: int, step: Relation, edit: Edit, *, restate
     # No one writes A = A. So f(-x) = f(x) states a symmetry, and a copy with one change is a variant.
     if left == right and not restates:
         return True
+    if cues.loose and edit.kind == "coefficient":
+        return True
     if edit.kind == "sign":
         symmetric = _turns_an_argument(question, step, edit) or (
             cues.symmetric and is_under_a_sum(step, edit)

@@ -12,13 +12,16 @@ from ...notation.tree import (
     Indexed,
     Integral,
     Name,
+    Node,
     Reduction,
     Relation,
+    integer,
     names,
     walk,
 )
 from ..steps import Outcome, Setting, decide
 from ..steps.outcome import listed
+from ..steps.structure.patterns import rewritten
 from .chains import is_quantity, is_range, subject, symbols
 from .questions import Attempt, Finding, Question
 
@@ -91,6 +94,53 @@ def supported(question: Question, trial: Try, form: Relation, held: Outcome, dec
     else:
         return replace(held, conditions=(*held.conditions, *words))
     return replace(held, verdict="unsupported", reason=reason)
+
+
+def against_hints(question: Question, trial: Try, form: Relation, held: Outcome, setting: Setting) -> str:
+    """Why a try that held is not confirmed, if it no longer holds once the prose's hints are heeded."""
+    hints = sorted(
+        pair for pair in question.hints if pair[1] in symbols(trial.step) or pair[0] == "correlated"
+    )
+    if numbers := _if_not_matrices({name for hint, name in hints if hint == "matrix"}, trial, setting):
+        return f"It holds only if {numbers}, and the text seems to speak of matrices."
+    traits = {(hint, name) for hint, name in hints if hint in ("random", "correlated", "real")}
+    signs = {"small": "<<", "large": ">>"}
+    regime = [Relation((Name(name), integer(1)), (signs[hint],)) for hint, name in hints if hint in signs]  # pyright: ignore
+    if held.guessed_limit and question.names_a_limit and not regime and form.operators != ("=",):
+        return f"It holds if {listed(held.guesses)}, but the text may mean another. A comment can state it."
+    if not held.guesses or not (traits or regime):
+        return ""
+    heeding = replace(setting, traits=setting.traits | traits, limits=setting.limits or tuple(regime[:1]))
+    outcome = decide(form, [trial.premises[at] for at in bearing_on(form, trial.premises)], heeding)
+    doubt = f"It holds only if {listed(held.guesses)}, and the text seems to say otherwise."
+    return "" if outcome.verdict in ("holds", "timeout") else doubt
+
+
+def _if_not_matrices(hinted: set[str], trial: Try, setting: Setting) -> str:
+    """As in "A and B are numbers", if the step fails when they are matrices.
+
+    The whole step is tried, since factors were cancelled from it as if they commuted.
+    """
+    applied = {part.function for part in walk(trial.step) if isinstance(part, Apply)}
+    fresh = hinted - (setting.matrices - applied)
+    if not fresh:
+        return ""
+
+    def bare(node: Node) -> Node | None:
+        """A(t) is always a number to the engine, and A may be a matrix that depends on t."""
+        is_plain = isinstance(node, Apply) and node.function in fresh and len(node.arguments) == 1
+        if not (is_plain and isinstance(node, Apply) and isinstance(node.arguments[0], Name)):
+            return None
+        return (
+            Derivative(Name(node.function), node.arguments[0], integer(node.primes))
+            if node.primes > 0
+            else Name(node.function)
+        )
+
+    step, *premises = (rewritten(each, bare) for each in (trial.step, *trial.premises))
+    if decide(step, premises, replace(setting, matrices=setting.matrices | fresh)).verdict != "fails":
+        return ""
+    return f"{listed(sorted(fresh))} {'are numbers' if len(fresh) > 1 else 'is a number'}"
 
 
 def _example_value(question: Question, trial: Try, held: Outcome) -> str:

@@ -155,27 +155,15 @@ def lack_of_support(trial: Trial, positive: Iterable[str]) -> str:
     sizes = [name for name in growing if name.partition("_")[0] in LARGE or name in roles.whole]
     if sizes and roles.is_unsized and options.size not in sizes:
         return f"the number of terms or rows does not grow with {sizes[0]}"
+    if CONVERGES in trial.lacking and (real := roles.setting.said("real") & trial.plan.reach(step)):
+        return f"{CONVERGES}, which they do not for every real {min(real)}"
     # To take a symbol as positive must not be all that the step says, nor undo the bars around it.
     signs = (step.operators[0] in _REVERSED and _ZERO in step.sides) or any(
         type(side) is Name and mentioned(step) == [side.name] for side in step.sides
     )
     barred = {part.arguments[0] for part in parts(step) if is_call(part, "abs", "sign")}
     concluded = [name for name in positive if signs or Name(name) in barred]
-    concluded += _converging_if_positive(trial)
     return f"{listed(f'{name} > 0' for name in concluded)}, and nothing says so" if concluded else ""
-
-
-def _converging_if_positive(trial: Trial) -> list[str]:
-    """The symbols that are said to have either sign, but for which a sum or an integral needs one."""
-
-    def signs(name: str, worlds: Iterable[World]) -> set[bool]:
-        return {bool(x.real > 0) for world in worlds if (x := world.cells.get((name, (), ()))) is not None}
-
-    real = trial.plan.roles.setting.said("real") if CONVERGES in trial.lacking else ()
-    held = [finding.world for finding in trial.held]
-    return [
-        name for name in sorted(real) if signs(name, held) == {True} and False in signs(name, trial.outside)
-    ]
 
 
 def guesses(trial: Trial, positive: Iterable[str]) -> list[str]:

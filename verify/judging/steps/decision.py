@@ -267,7 +267,10 @@ class _Decision:
         samples = (
             () if self.setting.lenient else tuple(sample_of(finding, trial.step) for finding in trial.held)
         )
-        return replace(outcome, samples=samples, vanishes=all(map(vanishes, trial.held)))
+        guessed = any(finding.path and not finding.path.is_stated for finding in trial.held)
+        return replace(
+            outcome, samples=samples, guessed_limit=guessed, vanishes=all(map(vanishes, trial.held))
+        )
 
     def _failed(self, trial: Trial, partly: bool) -> Outcome:
         finding = trial.simplest_failure()

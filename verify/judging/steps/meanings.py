@@ -27,7 +27,9 @@ def other_meanings(first: Trial, setting: Setting, budget: Budget) -> Iterator[M
     ):
         yield Options(whole_line=True), roles
     if {p.name for p in roles.parts if type(p) is Law}.intersection(AMBIGUOUS) - plan.conventions.keys():
-        yield Options(convention=1), roles
+        # A manuscript that means the less usual convention has its words to say so.
+        unusual = ("a law is given in its less usual convention",) if setting.lenient else ()
+        yield Options(unusual, supported=not unusual, convention=1), roles
     if any(map(may_count_down, roles.parts)):
         yield Options(("a sum or a product counts down",), counts_down=True), roles
     numbers = [n for n in _SIZES if n in free and n not in roles.indices and (n, 0) not in roles.shapes.of]

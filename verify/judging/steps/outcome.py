@@ -13,8 +13,9 @@ from ...problem.space import Axis
 # "rate", "scale" and "deviation" say what the last argument of a law is, and "failures" and "trials"
 # what a geometric law with that argument counts.
 Trait = Literal[
-    "random", "constant", "real", "positive", "independent", "correlated", "symmetric", "asymmetric",
-    "small", "large", "parameter", "rate", "scale", "deviation", "failures", "trials",
+    "random", "constant", "real", "positive", "complex", "independent", "correlated", "symmetric",
+    "asymmetric", "small", "large", "parameter", "rate", "scale", "deviation", "precision", "failures",
+    "trials",
 ]  # fmt: skip
 # unsupported: it holds, but only in a reading that the document does not support.
 # vacuous: the sides agree, but the same check would have passed a wrong step.
@@ -73,6 +74,7 @@ class Outcome:
     one_sided: the free symbols that only one side depends on.
     senseless: the shapes of its matrices never fit, so this is not what the author meant.
     differs: the sides differ, whether or not that is enough for it to fail.
+    guessed_limit: it holds in a limit that nothing states.
     makeshift: it was evaluated with shapes that never fitted, or with made-up members of a set.
     vanishes: it holds only in that both sides are zero.
     link: the position of the relation that decided a chain.
@@ -93,6 +95,7 @@ class Outcome:
     one_sided: tuple[str, ...] = ()
     senseless: bool = False
     differs: bool = False
+    guessed_limit: bool = False
     makeshift: bool = False
     vanishes: bool = False
     link: int = 0

@@ -135,6 +135,8 @@ def _says_nothing(node: Node) -> bool:
             return above == below
         case Sum(((1, first), (-1, second))):
             return first == second
+        case Call("ln" | "log", (Number(value),)):
+            return value == 1
         case Integral(_, _, lower, upper):
             return lower is not None and lower == upper
         case Reduction(_, _, _, lower, Sum(((-1, upper),))):

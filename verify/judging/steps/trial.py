@@ -247,10 +247,11 @@ class Trial:
         yield from plan.doubts
         if roles.shapes.clashes:
             yield "it cannot be told which symbols are matrices"
-        if deltas := [
-            name for name in plan.free(self.step) if name.startswith("delta_") and name.count("_") > 2
-        ]:
-            yield f"{deltas[0]} was read as a name, and may be Kronecker's delta"
+        # A subscript that was not understood, as in delta_{s_i s_j} and x_{j+1/2}, became part of a name.
+        for name in plan.free(self.step):
+            stem, *labels = name.split("_")
+            if labels[2:] and (stem == "delta" or any(map(plan.is_ruled, (stem, f"{stem}_{labels[0]}")))):
+                yield f"{name} was read as a name of its own"
         if guessed := roles.guessed & plan.reach(self.step):
             yield f"it is not stated what {min(guessed)} depends on"
         left, right = (

@@ -64,7 +64,7 @@ _SOLVES = _words(
 _RESTS = _words("equilibri\\w*|steady|stationary|fixed points?")
 _DENIES = _words(
     "wrong(?:ly)?|incorrect(?:ly)?|mistake\\w*|erroneous\\w*|false|fallacy|contradiction|naive\\w*|"
-    "tempt\\w*|misprint|typo"
+    "tempt\\w*|misprint|typo|absurd|impossible|(?:find|spot) the (?:error|flaw)"
 )
 _EXPLAINS = re.compile(
     r"[\s,;(]*(?:and |in which |here,? )?(?:where|with|here|for|since|because|as|recalling|using|provided)\b",
@@ -87,8 +87,19 @@ _ANNOUNCES = _words(
 _ASSUMES = _words("let|given|assum\\w*|suppose|consider|where|with|if|defin\\w*")
 _SENTENCE_END = re.compile(r"(?<!\b[Ee]q)(?<![Ee]qn)(?<![Ee]qs)(?<!\b[a-z])[.?!](?:\s+(?=[A-Z*])|\s*\n)")
 _MATHEMATICS = re.compile(r"\$[^$]*\$|\\ref\{[^{}]*\}")
-_MODULAR = re.compile(
-    r"\b(?:mod|modulo|congruen\w*)\b|\\[bp]?mod|\\mathbb ?\{?[ZF]\}? ?[_/]|finite field", re.IGNORECASE
+_OTHER_ARITHMETIC = re.compile(
+    r"\b(?:mod|modulo|congruen\w*|finite field|in (?:binary|base)|floating[- ]point|(?:max|min)-plus|tropical"
+    r"|multiples? of)\b|\\[bp]?mod|\\mathbb ?\{?[ZF]\}? ?[_/]|\bZ ?/ ?\d+ ?Z",
+    re.IGNORECASE,
+)
+_RATIO = re.compile(r"[\d}] ?: ?(?:\d|\\[dt]?frac)")
+_THROUGHOUT = _words(
+    "throughout|this section|all arithmetic|in what follows|from now on|as we go|line to line"
+)
+_PARITY, _ALTERNATES = _words("even|odd"), re.compile(r"\(-1\)|\\sin|\\cos")
+_LOOSE_CONSTANT = _words(
+    r"up to (?:an? )?(?:\w+ )?constants?|(?:terms|factors|constants) (?:that )?(?:do not depend|independent)"
+    r"|(?:renam|redefin|absorb)\w* (?:\w+ ){0,3}constants?|line to line|generic constant"
 )
 
 
@@ -99,7 +110,8 @@ class Cues:
     solves: it is a condition to be met. denies: it is shown as an error. explains: it follows "where".
     supposes: its own sentence makes it hold only in some case. rests: it is said to be a steady state.
     idempotent, symmetric: the text speaks of a property by which a power, or a sign, may not matter.
-    modular: its equations may be congruences.
+    unusual: its signs may mean something else, as in a congruence, a ratio 3 : 1 or for even n alone.
+    loose: constants are dropped or renamed as it goes.
     """
 
     infers: bool = False
@@ -114,7 +126,8 @@ class Cues:
     rests: bool = False
     idempotent: bool = False
     symmetric: bool = False
-    modular: bool = False
+    unusual: bool = False
+    loose: bool = False
 
 
 def last_sentence(prose: str) -> str:
@@ -139,7 +152,15 @@ def cited(formula: Formula) -> list[str]:
 
 def cues_of(formulas: Sequence[Formula]) -> Iterator[Cues]:
     stating = False
+    # For each remark that lasts, the section or else the paragraph in which it was made.
+    lasting: dict[re.Pattern[str], tuple[int, int | None]] = {}
     for formula in formulas:
+        for remark in (each for each in (_OTHER_ARITHMETIC, _LOOSE_CONSTANT) if each.search(formula.before)):
+            lasting[remark] = (
+                formula.section,
+                None if _THROUGHOUT.search(formula.before) else formula.paragraph,
+            )
+        here = ((formula.section, None), (formula.section, formula.paragraph))
         if headings := _HEADING.findall(formula.before):
             stating = bool(headings[-1])
         own = _MATHEMATICS.sub("x", last_sentence(formula.before))
@@ -161,8 +182,15 @@ def cues_of(formulas: Sequence[Formula]) -> Iterator[Cues]:
             rests=bool(_RESTS.search(own)),
             idempotent=bool(_IDEMPOTENT.search(f"{formula.before} {after}".replace("$", ""))),
             symmetric=bool(_SYMMETRIC.search(f"{near} {after}")),
-            modular=bool(_MODULAR.search(f"{formula.before} {formula.text} {after}")),
+            unusual=_is_unusual(formula, own, after) or lasting.get(_OTHER_ARITHMETIC) in here,
+            loose=bool(_LOOSE_CONSTANT.search(after)) or lasting.get(_LOOSE_CONSTANT) in here,
         )
+
+
+def _is_unusual(formula: Formula, own: str, after: str) -> bool:
+    worded = _OTHER_ARITHMETIC.search(f"{formula.text} {after}")
+    by_parity = _PARITY.search(f"{own} {after} {formula.text}") and _ALTERNATES.search(formula.text)
+    return bool(worded or by_parity or _RATIO.search(formula.text))
 
 
 def _changes_case(formula: Formula, own: str, near: str, after: str) -> bool:

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple, get_args
 
 from ....inputs.manuscript.formulas import Formula
 from ....notation.readings import members, read_display
-from ....notation.tree import Call, Indexed, Name, Node, Relation
+from ....notation.tree import Apply, Call, Indexed, Name, Node, Relation
 from ...steps.outcome import Trait
 
 # What settles how a symbol is read.
@@ -17,21 +17,24 @@ Word = Trait | Kind | Literal["any"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 TRAITS: tuple[Trait, ...] = get_args(Trait)
 
-_NOT = r"(?:not (?:necessarily |assumed (?:to be )?)?(?:\w+ )?|non-?)"
+_NOT = r"(?:not (?:necessarily |assumed (?:to be )?)?(?:\w+ )?|no longer (?:an? )?|non-?)"
 # In each group the first pattern that a phrase has gives its word.
 _PHRASES: tuple[dict[Word | None, str], ...] = (
     {
+        None: rf"{_NOT}(?:constant|scalar|number|matrix|function)",
         "matrix": r"(?:matri(?:x|ces)|vectors?|operators?)$",
         "function": "functions?$",
         "number": "(?:scalar|constant|number)s?$",
     },
     {
+        None: rf"{_NOT}(?:constant|fixed)",
         "constant": rf"{_NOT}random|deterministic|(?:constants?|fixed)$|^(?:an? )?(?:constant|fixed) "
         r"(?:[\w-]+ )?(?:matri(?:x|ces)|vectors?|numbers?|scalars?)$",
         "random": r"random(?: [\w-]+)?$|(?:distributed|stochastic|gaussian|fluctuating)$|random variables?"
         r"|(?:drawn|sampled)(?: \w+ly)?$|fluctuates?|follows? an? [\w ]*distribution",
     },
     {
+        "complex": r"complex(?: (?:number|constant|parameter|variable|eigenvalue)s?)?$",
         "real": rf"(?:positive|negative) (?:or|and|as well as) (?:positive|negative)|{_NOT}positive"
         r"|(?:either|any|both|arbitrary|changes?) signs?|sign of$"
         r"|(?<!non-)(?<!not )negative(?![- ](?:semi|def|bino))"
@@ -82,6 +85,9 @@ _SHARED = re.compile(r"(?:s|real|positive|negative|independent|correlated|large|
 _MUCH = re.compile(r"\$([^$]+)\$ (?:is |are |be )?much (larger|greater|smaller|less) than \$([^$]+)\$")
 _SIZED = re.compile(r"\\(?:text\w*|mbox) ?\{[\w ]*\b(large|small) ?(?:\}|\$)(?:\\[ ,;]| )*(\\?[A-Za-z]+)\b")
 _AROUND = re.compile(r"\b(?:around|about|near|close to) \$([^$=]+)=([^$=]+)\$")
+_ONE_SIDED = re.compile(
+    r"(\\?[A-Za-z]+) ?\\(?:(?:to|rightarrow)(?= ?\d+ ?\^)|(?:down|up|se|ne)arrow) ?(\d+|\\infty)"
+)
 _TIMES = re.compile(r"\b(?:at|for|in the limit of) (?:very )?(long|late|short|early) times\b")
 _COMMENTS: dict[str, Word] = {"vector": "matrix"}
 _COMMENTS.update(zip((*TRAITS, *KINDS), (*TRAITS, *KINDS), strict=True))
@@ -111,7 +117,8 @@ def in_prose(formula: Formula) -> list[Description]:
 def symbols_in(formula: Formula) -> list[str]:
     """The symbols that some inline mathematics is about."""
     trees = _trees(formula.text) if len(formula.text) <= 60 and not (formula.display or formula.fault) else ()
-    return [name for tree in trees for name in Description("any", tree).names]
+    functions = [tree.function for tree in trees if isinstance(tree, Apply)]
+    return [*functions, *(name for tree in trees for name in Description("any", tree).names)]
 
 
 def in_comment(text: str) -> list[Description] | list[Relation]:
@@ -133,6 +140,7 @@ def limits_in_words(text: str) -> list[Relation]:
     found += [(name, way, "1") for way, name in _SIZED.findall(plain)]
     found += [("t", way, "1") for way in _TIMES.findall(plain.lower())]
     centres = [rf"{name} \to {value}" for name, value in _AROUND.findall(plain)]
+    centres += [rf"{name} \to {value}" for name, value in _ONE_SIDED.findall(plain)]
     signs = {
         way: r"\gg" if way.startswith(("larg", "great", "long", "late")) else r"\ll" for _, way, _ in found
     }

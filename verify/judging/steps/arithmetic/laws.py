@@ -176,7 +176,7 @@ def _geometric(p: Ball, first: Ball) -> Distribution:
 AMBIGUOUS = ("gamma", "geometric")
 # The convention of a law that follows from what its last argument is said to be.
 SAID = {
-    "normal": {"deviation": 1},
+    "normal": {"deviation": 1, "precision": 2},
     "exponential": {"rate": 0, "scale": 1},
     "gamma": {"rate": 0, "scale": 1},
     "geometric": {"trials": 0, "failures": 1},
@@ -185,7 +185,11 @@ SAID = {
 LAWS: dict[str, tuple[int, dict[str, Callable[..., Distribution]]]] = {
     "normal": (
         2,
-        {"": _normal, "the normal law is given by its deviation": lambda mean, s: _normal(mean, s * s)},
+        {
+            "": _normal,
+            "the normal law is given by its deviation": lambda mean, s: _normal(mean, s * s),
+            "the normal law is given by its precision": lambda mean, p: _normal(mean, 1 / p),
+        },
     ),
     "lognormal": (2, {"": _lognormal}),
     "uniform": (2, {"": _uniform}),

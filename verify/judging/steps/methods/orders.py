@@ -73,6 +73,8 @@ def remainder(world: World, step: Relation) -> Finding:
     if ladder is FAR:
         grows = late > 1.8 * middle and middle > 1.5 * early and min(ratios[4:]) > 1.5 * middle
         holds = (late <= 0.7 * middle) if little else not grows and late <= 20 * max(early, middle)
+        # A ratio that creeps up, as ln ln n does, cannot be told from one that is bounded.
+        holds &= little or not late > 1.1 * middle > 1.21 * early
         fails = late > 0.9 * middle > 0 if little else grows
     else:
         growth = [b / a for a, b in pairwise(ratios[2:]) if a]

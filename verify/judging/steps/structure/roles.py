@@ -69,6 +69,7 @@ class Roles:
             for part in self.parts
             if type(part) in (Constant, Call)
         )
+        self.imaginary |= bool(setting.said("complex").intersection(mentioned(*trees)))
         self._find_indices()
         self._find_bounds()
         self._find_variables()
@@ -193,7 +194,7 @@ class Roles:
     def _find_bounds(self) -> None:
         self.bounds: dict[str, tuple[float, float]] = {}
         self.choices: dict[str, Sequence[float]] = {}
-        self.complex: set[str] = set()
+        self.complex = self.setting.said("complex")
         self.definite: set[str] = set()
         lows: dict[str, float] = {}
         highs: dict[str, float] = {}
@@ -302,6 +303,9 @@ class Roles:
         """The variables with stated laws that a premise or the prose ties together."""
         stated = {name_of(law.sides[0]) for law in self.statements if _is_a_law(law)}
         self.correlated = self.setting.said("correlated") & stated
+        families = any(type(law.sides[0]) is Indexed for law in self.statements if _is_a_law(law))
+        if len(stated) < 2 and not families:
+            self.correlated = set()
         for link in (link for link in self.statements if integer(0) not in link.sides):
             for side in (side for side in link.sides if is_call(side, "cov", "corr")):
                 members = set(free_parts(side))
@@ -341,7 +345,8 @@ class Roles:
         groups = [
             [name for name in self._averaged(body, frozenset()) if name not in fixed] for body in bodies
         ]
-        self.random.update(self.setting.said("random").intersection(chain(*groups)))
+        laws = (part for part in self.parts if type(part) is Law and averages)
+        self.random.update(self.setting.said("random").intersection(chain(*groups, mentioned(*laws))))
         self.random.update(
             group[0]
             for group in groups
