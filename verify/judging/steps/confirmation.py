@@ -33,7 +33,9 @@ from .outcome import listed
 from .structure.patterns import AVERAGES, constant_value, free_parts, is_call, mentioned, parts, rewritten
 from .trial import Trial
 from .world import World
+from .world.cells import is_of_a_function
 
+_OPAQUE = "what cannot be evaluated"
 _ZERO = integer(0)
 _REVERSED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
 # Above this much work for one point, fewer symbols are tried at a negative value, and then none.
@@ -192,7 +194,8 @@ def taken_positive(trial: Trial) -> list[str]:
     if trial.method or trial.cost > _TOO_DEAR or (rational and not solved):
         return []
     known = roles.whole | roles.bounds.keys() | roles.choices.keys() | roles.setting.said("positive")
-    keys = [key for key in world.cells if not key[2] and key[0] not in known and key[0][0] != "·"]
+    keys = [key for key in world.cells if (not key[2] or is_of_a_function(key)) and key[0][0] != "·"]
+    keys = [key for key in keys if key[0] not in known]
     others = [
         (name, World(plan, world.number, pinned={**world.pinned, **negated}))
         for name in list(dict.fromkeys(key[0] for key in keys))[: 8 if trial.cost < _DEAR else 2]
@@ -202,7 +205,9 @@ def taken_positive(trial: Trial) -> list[str]:
     found = []
     for name, other in others:
         with suppress(NoValue, Trouble, Unknown):
-            found += [] if trial.judge(other.settle()).holds else [name]
+            found += (
+                [] if trial.judge(other.settle()).holds else [name.strip() if name[0] != "(" else _OPAQUE]
+            )
     return list(dict.fromkeys(found))
 
 

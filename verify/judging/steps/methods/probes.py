@@ -21,7 +21,7 @@ from ....notation.tree import (
 from ..arithmetic.balls import Ball, NoValue, Trouble, Unknown, as_whole, whole
 from ..structure.patterns import AVERAGES, constant_value, is_call, is_infinite, parts
 from ..world import World
-from ..world.cells import Key, exact
+from ..world.cells import Key, exact, is_of_a_function
 
 Pins = dict[Key, Ball]
 
@@ -110,6 +110,10 @@ def scales(*trees: Node) -> list[float]:
 def extremes(world: World, step: Relation, *, far: bool) -> Iterator[Pins]:
     """Each symbol at the formula's own centres. If `far`, also beside its numbers and towards its limits."""
     trees = [step, *(rule.body for rule in world.plan.rules)]
+    # An arbitrary function is drawn near 1, which must not be why it meets a bound.
+    for name in dict.fromkeys(key[0] for key in world.cells if far and is_of_a_function(key)):
+        own = {key: x for key, x in world.cells.items() if key[0] == name and is_of_a_function(key)}
+        yield from ({key: x * factor for key, x in own.items()} for factor in (1024, 1 / 1024))
     if world.plan.constraints or any(map(_is_estimated, parts(*trees))):
         return
     beside = [float(f"{size * factor:.2g}") for size in scales(*trees) for factor in (0.3, 3)]

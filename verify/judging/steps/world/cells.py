@@ -47,6 +47,11 @@ def exact(number: float) -> Ball:
     return whole(int(number)) if number == int(number) else acb(arb(repr(number)))
 
 
+def is_of_a_function(key: Key) -> bool:
+    """Whether it is one of the numbers that make up an arbitrary function, other than a density."""
+    return key[2][:1] in (("level",), ("wave",)) and "|" not in key[0]
+
+
 class Cells:
     """`pinned` fixes cells by their key. A `simple` world has round numbers, for a counterexample."""
 
