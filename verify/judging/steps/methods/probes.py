@@ -28,6 +28,8 @@ Pins = dict[Key, Ball]
 # The values around which formulas change their nature, each with values to try below it and above it.
 _SIDES = {1: ((0.37, 0.61), (2.7, 5.3, 1.6)), 0: ((-0.63, -2.3), (0.63, 2.3))}
 _FAR = (1e-8, 1e8, 1e-40, 1e40, 1e-300, 1e300)
+# Numbers of terms for a long sum. A manuscript has less work to spend.
+_LONG = {True: (300,), False: (300, 15_000)}
 _MOST_SCALES = 6
 
 
@@ -110,9 +112,10 @@ def scales(*trees: Node) -> list[float]:
 def extremes(world: World, step: Relation, *, far: bool) -> Iterator[Pins]:
     """Each symbol at the formula's own centres. If `far`, also beside its numbers and towards its limits."""
     trees = [step, *(rule.body for rule in world.plan.rules)]
-    # An arbitrary function is drawn near 1, which must not be why it meets a bound.
-    for name in dict.fromkeys(key[0] for key in world.cells if far and is_of_a_function(key)):
-        own = {key: x for key, x in world.cells.items() if key[0] == name and is_of_a_function(key)}
+    # An arbitrary function or matrix is drawn near 1, which must not be why it meets a bound.
+    drawn = [key for key in world.cells if far and (is_of_a_function(key) or key[2][:1] == ("entry",))]
+    for name in dict.fromkeys(key[0] for key in drawn):
+        own = {key: world.cells[key] for key in drawn if key[0] == name}
         yield from ({key: x * factor for key, x in own.items()} for factor in (1024, 1 / 1024))
     if world.plan.constraints or any(map(_is_estimated, parts(*trees))):
         return
@@ -132,6 +135,13 @@ def extremes(world: World, step: Relation, *, far: bool) -> Iterator[Pins]:
                 for at, (key, x) in enumerate(pins.items())
                 if key[0] not in world.roles.bounds
             }
+    single = sum(type(part) is Reduction for part in parts(*trees)) == 1 and not world.roles.shapes.of
+    for name, count in product(
+        sorted(world.roles.counts) if far and single else (), _LONG[world.roles.setting.lenient]
+    ):
+        key = (name, (), ())
+        if key in world.cells and key not in world.pinned and _is_allowed(world, key, count):
+            yield {key: whole(count)}
 
 
 def _is_estimated(node: Node) -> bool:
