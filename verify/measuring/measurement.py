@@ -84,9 +84,9 @@ class Measurement:
             return Limit(extrapolate(sizes, by_size, problem.power(self.observables), self.alpha))
         # The error of a step is of order 1/2 or more, unless the sizes say otherwise.
         stated = problem.stated_power or (1.0 if problem.vanishing else None)
-        return follow_trend(
-            sizes, by_size, self.alpha, stated, is_cheap=self._costs_no_more(sizes[0], sizes[-1])
-        )
+        # The usual correction is taken on trust only if draws cannot test it and nothing speaks against it.
+        is_wary = problem.scales_by_logarithm or self._costs_no_more(sizes[0], sizes[-1])
+        return follow_trend(sizes, by_size, self.alpha, stated, is_wary=is_wary)
 
     def _costs_no_more(self, smallest: int, largest: int) -> bool:
         """Whether a draw costs about the same at two sizes that are far apart."""

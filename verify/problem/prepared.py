@@ -118,6 +118,11 @@ class Problem:
         """False for a simulator that takes no random number, whose one value is therefore exact."""
         return getattr(self.model and self.model.simulate, "is_random", True)
 
+    @property
+    def scales_by_logarithm(self) -> bool:
+        """Whether the simulator scales by a power of log(size), whose corrections are logarithms too."""
+        return getattr(self.model and self.model.simulate, "scales_by_logarithm", False)
+
     def is_bounded(self, observables: Collection[str]) -> bool:
         """Whether no rare draw could move them far. A count that has always been 0 or 1 still might."""
         return self.kinds(observables) <= {"indicator", "fraction", "rank"}

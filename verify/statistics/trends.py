@@ -15,7 +15,7 @@ from .intervals import Estimate, normal_quantile
 # The corrections that are entertained: size ** -q, and log(size) ** -p.
 _POWERS = np.geomspace(0.2, 4, 64)
 _LOG_POWERS = np.array([0.7, 0.8, 0.9, 1, 1.25, 1.5, 2])
-# Where large sizes are cheap, so are these.
+# A wary fit entertains these too.
 _SLOW_LOG_POWERS = np.array([0.5, 0.6])
 # Terms in 1/log(size) and log(log(size))/log(size) can cancel into a plateau that falls as this power.
 _PLATEAU_POWER = 0.2
@@ -99,12 +99,12 @@ def follow_trend(
     alpha: float,
     stated: float | None = None,
     *,
-    is_cheap: bool = False,
+    is_wary: bool = False,
 ) -> Limit:
     """The limits of every L + a g(size) that fits, where g is a power of the size or of its logarithm.
 
     Small sizes are left out until some g fits. A `stated` power that fits rules out those below half of it.
-    If large sizes are cheap, draws can rule out a slow correction, so none is ruled out as unusual.
+    With `is_wary`, only the estimates can rule out a slow correction: none is dismissed as unusual.
     """
     if len(sizes) < 3:
         return Limit(extrapolate(sizes, estimates, stated or 1.0, alpha))
@@ -112,7 +112,7 @@ def follow_trend(
     known = [i for i, estimate in enumerate(estimates) if estimate.doubt or estimate.width < inf]
     if _FEWEST_KEPT <= len(known) < len(sizes):
         rest = follow_trend(
-            [sizes[i] for i in known], [estimates[i] for i in known], alpha, stated, is_cheap=is_cheap
+            [sizes[i] for i in known], [estimates[i] for i in known], alpha, stated, is_wary=is_wary
         )
         weights = dict(zip(known, rest.leverage, strict=False))
         return replace(rest, leverage=tuple(weights.get(i, 0.0) for i in range(len(sizes)) if weights))
@@ -125,7 +125,7 @@ def follow_trend(
 
     @cache
     def fitted(start: int, expected: float | None = stated) -> _Fit:
-        return _fitted(sizes, estimates, start, alpha, stated or 1.0, expected, doubt, is_cheap)
+        return _fitted(sizes, estimates, start, alpha, stated or 1.0, expected, doubt, is_wary)
 
     def is_kept(start: int) -> bool:
         """It takes only a hint of a misfit to leave out small sizes, if they are what misfits."""
@@ -142,8 +142,8 @@ def follow_trend(
     later = next((i for i in range(start, last) if sizes[i] >= _FADED * sizes[start]), last)
     later = later if limit.power else start
     wide = _spanning(limit, fitted(later).limit)
-    creeping = wide if stated else _beyond_a_plateau(wide, sizes[first:], estimates[first:], alpha, is_cheap)
-    if creeping is not wide and not is_cheap:
+    creeping = wide if stated else _beyond_a_plateau(wide, sizes[first:], estimates[first:], alpha, is_wary)
+    if creeping is not wide and not is_wary:
         return creeping
     wide = creeping
     power = fitted(start).plain_power if limit.power else 1.0
@@ -154,19 +154,19 @@ def follow_trend(
     # The large sizes must still agree by themselves, but may follow about the power of the small ones.
     faded = power if later == start else 1.6 * power
     narrow = _spanning(fitted(start, power).limit or limit, fitted(later, faded).limit)
-    if is_cheap:
+    if is_wary:
         return replace(wide, heading=narrow.heading)
     below, above = narrow.estimate.low - wide.estimate.low, wide.estimate.high - narrow.estimate.high
     return replace(narrow, hidden=(max(below, 0), max(above, 0)))
 
 
 def _beyond_a_plateau(
-    limit: Limit, sizes: Sequence[float], estimates: Sequence[Estimate], alpha: float, is_cheap: bool
+    limit: Limit, sizes: Sequence[float], estimates: Sequence[Estimate], alpha: float, is_wary: bool
 ) -> Limit:
     """`limit`, with room for values that have levelled off to creep back the way that they came.
 
     If the small sizes show no such way, there is room only for a drift that shows in the large ones.
-    Where large sizes are dear, the values must plainly have turned.
+    Unless `is_wary`, the values must plainly have turned.
     """
     if (count := sum(size >= _FADED * sizes[0] for size in sizes)) < _FEWEST_KEPT:
         return limit
@@ -181,7 +181,7 @@ def _beyond_a_plateau(
     level, _, flat = weighted_fit(design[:, :1], values, errors)
     came, drift = estimates[0].value - level, (end - level if flat - misfit > _DRIFT else 0)
     side = np.sign(came if came**2 > _DRIFT * (estimates[0].width / z) ** 2 else drift)
-    if not (is_cheap or (came * drift > 0 and flat - misfit > _PLAIN_TURN)):
+    if not (is_wary or (came * drift > 0 and flat - misfit > _PLAIN_TURN)):
         return limit
     as_power = weighted_fit(_with_constant((n / n[0]) ** -_POWERS[:, None]), values, errors)[2].min()
     reach = z * np.linalg.norm(weights * errors) + _TRUST * max(side * (end - values[-1]), 0)
@@ -210,7 +210,7 @@ def _fitted(
     usual: float,
     expected: float | None,
     doubt: str,
-    is_cheap: bool,
+    is_wary: bool,
 ) -> _Fit:
     """The power `usual` was chosen before the estimates were seen. `expected` may come from them."""
     n, z = np.array(sizes[start:], dtype=float), normal_quantile(alpha)
@@ -228,7 +228,7 @@ def _fitted(
 
     # Over a short span, 1/log(size)^2 cannot be told from 1/size, and would widen every limit.
     log_powers = _LOG_POWERS if sizes[-1] >= _LONG_SPAN * sizes[0] else _LOG_POWERS[_LOG_POWERS <= 1]
-    log_powers = np.concatenate([log_powers, _SLOW_LOG_POWERS if is_cheap else []])
+    log_powers = np.concatenate([log_powers, _SLOW_LOG_POWERS if is_wary else []])
     powers = np.concatenate([_POWERS, [expected] if expected else [], log_powers])
     is_log = np.arange(len(powers)) >= len(powers) - len(log_powers)
     logs = np.log(n + 1)

@@ -250,3 +250,15 @@ def test_three_sizes_and_an_infinite_one_give_no_absurd_time_estimate(caplog):
 
     assert checked(draw, "y = 1", size="n", sizes=[100, 1000, 10000], parameters={"n": inf}).verdict == "pass"
     assert "Time estimate" not in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("scaled", "is_doubted"),
+    [("top * np.sqrt(2 * np.log(n))", True), ("top / (n * np.log(n))", True), ("top - np.log(n)", False)],
+)
+def test_a_scale_that_is_a_power_of_a_logarithm_leaves_no_correction_to_trust(project, scaled, is_doubted):
+    lines = ("import numpy as np", "def draw(rng, n):", "    top = 1", "    assert n < 1000")
+    project.write("model.py", "\n".join([*lines, f"    return {{'y': rng.normal(1, 0.1) + 0 * ({scaled})}}"]))
+    keys = {"size": "n", "parameters": {"n": inf}, "draws": {"max": 2048}}
+    result = checked(f"{project.path}/model.py:draw", "y = 1", **keys)
+    assert result.verdict == ("inconclusive" if is_doubted else "pass")

@@ -1,12 +1,13 @@
 """Makes a Model of a user's own function or program, so that it gets all that a built-in model gets."""
 
 import glob
+import inspect
 import logging
 import os
 import re
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import replace
 from functools import partial
@@ -229,6 +230,25 @@ def _reach(source: Function | Program, where: Where, scripts: Iterable[Path]) ->
     return within_reach(source.project, [*getattr(source, "words", ()), *texts], scripts)
 
 
+def _scales_by_logarithm(source: Function | Program, size: str | None) -> bool:
+    """Whether its code divides by log(size), or takes a root, a power or the logarithm of that."""
+    texts = (
+        [
+            file.content.decode(errors="replace")
+            for file in source.project.files
+            if file.content and len(file.content) < 1e6
+        ]
+        if source.project
+        else []
+    )
+    if isinstance(source, Function) and callable(source.target):
+        with suppress(OSError, TypeError):
+            texts.append(inspect.getsource(source.target))
+    log = rf"\blog\d*\(\s*{re.escape(size or '')}\s*\)"
+    scaling = re.compile(rf"(/|sqrt\(|log\()[\w .*(]{{0,24}}{log}|{log}\)?\s*(\*\*|\^)")
+    return size is not None and any(map(scaling.search, texts))
+
+
 def _tried_program(program: Program, where: Where) -> Findings | SimulatorError:
     """Its outputs are the files that its trial made or resized. One opened for update only gets new times."""
     places = _reach(program, where, program.files())
@@ -299,7 +319,14 @@ def _model(
             for key, (kind, array) in found.shapes.items()
         ),
         simulate=OwnSimulator(
-            name, version, source, replace(found, inventory=None), fingerprint, travels, around
+            name,
+            version,
+            source,
+            replace(found, inventory=None),
+            fingerprint,
+            travels,
+            around,
+            _scales_by_logarithm(source, size),
         ),
         cost=found.cost.seconds,
         memory=found.cost.memory,

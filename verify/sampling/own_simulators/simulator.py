@@ -71,6 +71,7 @@ class OwnSimulator:
     fingerprint: str | None = field(compare=False)
     travels: bool = field(compare=False)
     surroundings: Surroundings | None = field(default=None, compare=False, repr=False)
+    scales_by_logarithm: bool = field(default=False, compare=False)
     surprises: set[str] = field(default_factory=set, compare=False, repr=False)
     takes_any_value: ClassVar[bool] = True
 
