@@ -9,6 +9,7 @@ from .cells import is_number
 from .comments import uncommented
 from .layout import Layout, Row
 from .sections import DISCARDED, Survey, runs
+from .source import WARM_UP
 
 _GRACE = re.compile(
     r"^@\s*(?:title|[xy]axis|type|s[0-9]+ |legend|target|with )", re.IGNORECASE | re.MULTILINE
@@ -76,7 +77,7 @@ def _series(
 
 def _lammps_log(survey: Survey, lines: Iterator[str]) -> None:
     """Each `run` prints a header, its rows, and "Loop time". The input script is echoed between them."""
-    inside, start, above = False, 0, ""
+    inside, start, above, warm_up = False, 0, "", WARM_UP
     for number, line in enumerate(lines, 1):
         cells = line.split()
         if inside and line.startswith("Loop time"):
@@ -95,7 +96,8 @@ def _lammps_log(survey: Survey, lines: Iterator[str]) -> None:
         elif line.startswith("Minimization stats"):
             survey.mark(start, DISCARDED)
         elif line.startswith("#"):
-            survey.phase(number, uncommented(line)[:200])
+            warm_up = DISCARDED if re.search("(?i)equilibrat|thermali|warm.?up", line) else warm_up
+            survey.phase(number, uncommented(line)[:200], warm_up)
         above = line
 
 

@@ -78,11 +78,8 @@ class Survey:
         for section in self.sections:
             block = numbers.setdefault(section.meaning.block, len(numbers))
             section.meaning = replace(section.meaning, block=block)
-        counts = {
-            "rows of the program's warm-up were left out.": discarded,
-            "rows are commented out.": self.commented_rows,
-        }
-        self.notes = [f"{count:,} {words}" for words, count in counts.items() if count]
+        gone = {"of the program's warm-up were left out": discarded, "are commented out": self.commented_rows}
+        self.notes = [f"{count:,} rows {words}." for words, count in gone.items() if count]
 
     def refusal(self, line: int, problem: str) -> EcoverifyError:
         return EcoverifyError(f"{self._file.path}:{line}: {problem}.")
@@ -147,15 +144,15 @@ class Survey:
         self.set(line, settings_in(text))
         self.phase(line, text)
 
-    def phase(self, line: int, text: str) -> None:
-        """Marks the rows that a comment calls a warm-up."""
+    def phase(self, line: int, text: str, block: int = WARM_UP) -> None:
+        """Marks the rows that a comment calls a warm-up, as `WARM_UP` or `DISCARDED`."""
         if length := FIRST_ROWS.search(text):
             self.leading = int(length[1]), WARM_UP
         elif (phase := phase_in(text)) == "warm-up":
             self._warm_up = self._warm_up if self._unfinished else len(self.sections)
             self._unfinished = f'{line}: the rows below "{text[:40]}" may be a warm-up'
         elif phase and (self._warm_up is not None or WARM_ENDS.search(text)):
-            self.mark(-1 if self._warm_up is None else self._warm_up, WARM_UP)
+            self.mark(-1 if self._warm_up is None else self._warm_up, block)
             self._warm_up, self._unfinished = None, ""
 
 

@@ -153,6 +153,8 @@ FILES = {
     "walkers take turns": "walker,x\n0,1\n1,3\n0,2\n1,4\n",
     "lammps log": f"{LAMMPS}{MEMORY}Step x\n0 9\n{LOOP}Minimization stats:\n"
     + f"{MEMORY}Step x\n0 1\nWARNING: 2 lost\n1 2\n2 3\n{LOOP}{MEMORY}Step y x\n2 9 3\n3 9 4\n{LOOP}",
+    "lammps equilibration": f"{LAMMPS}# Equilibrate\n{MEMORY}Step x\n0 9\n{LOOP}{MEMORY}Step x\n0 9\n{LOOP}"
+    + f"# Production\n{MEMORY}Step x\n0 1\n1 2\n2 3\n3 4\n{LOOP}",
     "lammps averages": "# Time-averaged data for fix 1\n# TimeStep a b c x\n"
     + "".join(f"{x}0 9 9 9 {x}\n" for x in (1, 2, 3, 4)),
     "lammps vector": "# Time-averaged data for fix 1\n# TimeStep Number-of-rows\n# Row x\n"
@@ -184,7 +186,7 @@ SUGGESTED = {
     "phase column": ("burn_in", "phase,x\nburn-in,9\nrun,1\nrun,2\nrun,3\nrun,4\n"),
     "lammps script": (
         "burn_in",
-        f"{LAMMPS}# Equilibrate\n{MEMORY}Step x\n0 9\n{LOOP}{MEMORY}Step x\n0 9\n{LOOP}# Production\n"
+        f"{LAMMPS}# Transient\n{MEMORY}Step x\n0 9\n{LOOP}{MEMORY}Step x\n0 9\n{LOOP}# Production\n"
         + f"{MEMORY}Step x\n0 1\n1 2\n2 3\n3 4\n{LOOP}",
     ),
 }
