@@ -180,7 +180,7 @@ class Document:
     def marked(self, token: Token) -> None:
         """Act on what a Markdown file has at this place."""
         inputs: Tokens = []
-        for kind, text in self.files.texts[token.path].marks.get(token.start, ()):
+        for kind, text, _ in self.files.texts[token.path].marks.get(token.start, ()):
             if kind == "section":
                 self.findings.section += 1
             elif kind == "remark":

@@ -9,6 +9,7 @@ from ...errors import EcoverifyError
 from ..decoding import read_text
 from .markdown.marks import Marks
 from .markdown.notebooks import notebook_cells, prose_length
+from .markdown.ranges import selected
 from .markdown.translation import as_tex, labels
 from .project import MARKDOWN, Project, real
 from .tex.macros import Macros
@@ -119,8 +120,13 @@ class Files:
         sources = stream.sources
         if any(path.samefile(source.path) for source in sources):
             raise token.refusal(f"{path} inputs itself, directly or through other files.")
-        if not (text := self.admitted(token, path, stream)).startswith(_OUR_VERDICTS):
-            sources.append(Source(path, text, []))
+        if (text := self.admitted(token, path, stream)).startswith(_OUR_VERDICTS):
+            return
+        options = "".join(mark.options for mark in self.texts[token.path].marks.get(token.start, ()))
+        try:
+            sources.append(Source(path, selected(text, self.texts[path].original, options), []))
+        except EcoverifyError as error:
+            raise token.refusal(f'"{path.name}" was not read: {error}') from None
 
     def admitted(self, token: Token, path: Path, stream: Stream) -> str:
         place = f"{token.path}:{token.line}"

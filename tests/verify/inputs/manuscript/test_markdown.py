@@ -77,6 +77,38 @@ def test_included_files_are_read_in_their_place(write, name, text):
     assert [each.partition(":")[2] for each in displays(write(f"$$a$$\n\n{text}\n\n$$c$$", name))] == [*"abc"]
 
 
+PARTS = "$$a$$\n\n<!-- go: on -->\n$$b$$\n\n## Later\n$$c$$\n"
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        (":start-line: 3\n:end-line: 6", ["4:b"]),
+        (":start-line: -1", ["7:c"]),
+        (":start-line: 99", []),
+        (":end-line: 1", ["1:a"]),
+        (':start-after: <!-- go: on -->\n:end-before: "## Later"', ["4:b"]),
+        ("---\nstart-after: Later\n---", ["7:c"]),
+        (":start-at: b$$\n:end-at: $$c", ["4:b", "7:c"]),
+        (":lines: 1, 5-", ["1:a", "7:c"]),
+        (":heading-offset: 1", ["1:a", "4:b", "7:c"]),
+        # These are omissions, at the line of the directive.
+        (":start-after: nowhere", [1]),
+        (":end-line: two", [1]),
+        (":lines: 1..3", [1]),
+    ],
+)
+def test_an_include_takes_only_the_range_of_its_options(write, options, expected):
+    write(PARTS, "b.md")
+    assert displays(write(f"```{{include}} b.md\n{options}\n```\n", "a.md")) == expected
+
+
+def test_one_file_may_be_included_in_several_parts(write):
+    write(PARTS, "b.md")
+    text = "```{include} b.md\n:start-after: Later\n```\n\n```{include} b.md\n:end-before: go\n```\n"
+    assert displays(write(text, "a.md")) == ["7:c", "1:a"]
+
+
 def test_roles_are_mathematics_and_references(write):
     inline, display = read_contents(write("By {eq}`one`, [](#two) and {math}`x=1`,\n$$a$$", "a.md")).formulas
     assert (inline.text, references(display.before)) == ("x=1", ["one", "two"])

@@ -102,7 +102,7 @@ class Blocks:
         elif name == "include" and named:
             self._blank(first, last)
             if not re.search(r"^\s*:?(?:literal|code|lang):", settings, re.MULTILINE):
-                self._marks[first].append(Mark("input", block.info.partition("}")[2].strip()))
+                self._marks[first].append(Mark("input", block.info.partition("}")[2].strip(), settings))
         elif not named or not self._is_prose(name, block.info):
             self._code(first, last, block.content, settings if named else "")
         elif depth == MAX_FENCE_DEPTH:

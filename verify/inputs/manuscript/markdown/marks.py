@@ -7,10 +7,14 @@ _WORKED = re.compile(r"example|exercise|problem|question|homework|\b(?:ex|exa|ex
 
 
 class Mark(NamedTuple):
-    """`text` is the comment to ecoverify, the file, the label, or why a display is passed over."""
+    """`text` is the comment to ecoverify, the file, the label, or why a display is passed over.
+
+    `options` are those of the directive that includes the file.
+    """
 
     kind: Literal["section", "remark", "input", "reference", "omission"]
     text: str = ""
+    options: str = ""
 
 
 # By their offset in the text.
