@@ -66,6 +66,17 @@ def test_a_field_s_own_notation(latex, plain):
     assert statements(latex) == [plain]
 
 
+@pytest.mark.parametrize("sign", [r"^\circ", r"^{\circ}", r"{}^\circ", "°", r"\degree", r"\textdegree"])
+def test_degrees_are_an_angle_first_and_a_bare_number_second(sign):
+    assert [to_text(each.tree) for each in read(rf"\cos 60{sign}")] == ["cos(60*pi/180)", "cos(60)"]
+
+
+@pytest.mark.parametrize("latex", [r"20^\circ\mathrm{C}", r"20°\,F", r"45^\circ \text{N}", r"30^\circ 15'"])
+def test_degrees_that_are_no_plain_angle_are_refused(latex):
+    with pytest.raises(NotationError, match="plain angle"):
+        read(latex)
+
+
 def test_a_term_under_an_arrow_is_itself_or_its_value():
     assert [to_text(each.tree) for each in read(r"1 \cancelto{0}{- y}")] == ["1 - y", "1 - 0"]
 

@@ -14,6 +14,7 @@ from ..tree import (
     Constant,
     Derivative,
     Name,
+    Node,
     Number,
     Product,
     integer,
@@ -30,6 +31,8 @@ from .scripts import indices_of, raised
 from .symbols import bar_meaning, symbol
 
 _RADICALS = {"√": "sqrt", "∛": "cbrt"}
+# What follows the sign in a temperature, a latitude or an angle with minutes.
+_NO_PLAIN_ANGLE = re.compile(r"(?:[\s~{}]|\\[,;:! ]|\\(?:math|text)?rm|\\text|\\mbox)*(?:[CFKNSEW]\b|\d)")
 _CONNECTIVES = (";", '"and"', '"or"', '"or,"', '"for"', '"if"', '"with"', '"where"')
 REFUSALS = {
     "\\" + command: reason
@@ -129,9 +132,21 @@ def number(parser: Parser, cursor: Cursor) -> Piece:
         tail = Fraction(int(period), (10 ** len(period) - 1) * 10 ** len(atom.head.partition(".")[2]))
         return parser.piece(rational(node.value + tail), atom.start, following.end)
     base = parser.piece(node, atom.start, atom.start + len(atom.head)).node if atom.sup else node
+    if heads(atom.sup or []) == [r"\circ"]:
+        return parser.piece(_angle(parser, base, atom), atom.start, atom.end)
     return parser.piece(
         raised(parser, base, atom.sup, atom), atom.start, atom.end, "number" if atom.plain else "other"
     )
+
+
+def _angle(parser: Parser, degrees: Node, atom: Atom) -> Node:
+    """An angle in radians. An author who converts it by hand, with π/180, means the bare number."""
+    if _NO_PLAIN_ANGLE.match(parser.text, atom.end):
+        raise NotationError("degrees are read only as a plain angle, with no scale or minutes.", atom.start)
+    options = {True: "a degree is pi/180", False: "a degree sign only names the unit"}
+    if parser.strict or parser.chooser.choose("degree", options):
+        return Product(((1, degrees), (1, Constant("pi")), (-1, integer(180))))
+    return degrees
 
 
 def layout(parser: Parser, atom: Atom, cursor: Cursor) -> Piece | Prefix:

@@ -74,6 +74,7 @@ def test_a_deleted_display_is_none(write):
             r"\SI{3}{km/h} = \SI{5}{\percent} \si{cells}",
             "3*(5/18)*metre*second^(-1) = (5*(1/100))*unit_cells",
         ),
+        (r"\sin\ang{30} + \cos(\SI{45}{\degree})", "sin(30*pi/180) + cos(45*pi/180)"),
         (r"\qty{a + b} \qty[c + x]", "(a + b)*(c + x)"),
         (r"\sin[n](x) + \cos[y] \eqno(3)", "sin(x)^n + cos(y)"),
     ],

@@ -7,7 +7,7 @@ from fractions import Fraction
 
 from ..tex.tokens import Stream, Token, commands, tokens_of, written
 
-QUANTITIES = commands("num qty SI unit si")
+QUANTITIES = commands("num qty SI unit si ang")
 
 _PREFIXES = {
     "yocto y": -24, "zepto z": -21, "atto a": -18, "femto f": -15, "pico p": -12, "nano n": -9,
@@ -40,7 +40,7 @@ def quantity(token: Token, stream: Stream, *, in_math: bool) -> list[Token]:
 
     What is not understood stays as it is, and so does the physics package's \qty, which takes no unit.
     """
-    has_number, has_unit = token.text in (r"\num", r"\qty", r"\SI"), token.text != r"\num"
+    has_number, has_unit = token.text not in (r"\unit", r"\si"), token.text not in (r"\num", r"\ang")
     options = stream.optional(token) if stream.peek() == "[" and _takes_options(stream) else None
     taken = [] if options is None else [*token.beside("["), *options, *token.beside("]")]
     arguments: list[list[Token]] = []
@@ -50,6 +50,8 @@ def quantity(token: Token, stream: Stream, *, in_math: bool) -> list[Token]:
     if len(arguments) == has_number + has_unit:
         whole = token._replace(stop=max(token.stop, stream.reached))
         number = _number(arguments[0], whole) if has_number else []
+        if number and in_math and (token.text == r"\ang" or written(arguments[-1]) == r"\degree"):
+            return [*number, *whole.beside("^", r"\circ", " ")]
         units = _units(written(arguments[-1])) if has_unit and in_math else []
         if number is not None and units is not None:
             product = number + _made(r" \times ".join([""] * bool(number) + units), whole)

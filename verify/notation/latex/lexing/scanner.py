@@ -64,6 +64,7 @@ _BLANK = re.compile(r"\\(?:left|[bB]igg?l)\s*\.")
 _ENVIRONMENT = re.compile(r"\\begin\{(?:cases|array|[pbBvV]?(?:small)?matrix\*?)\}")
 _COLUMNS = re.compile(r"\s*(?:\[\w\])?\s*\{(?:[^{}]|\{[^{}]*\})*\}")
 _PHYSICS = (r"\dd", r"\order", r"\eval", r"\qty", r"\qc", r"\qcomma", *QUAD_WORDS)
+_DEGREE = re.compile(r"°|\\(?:text)?degree(?![A-Za-z])")
 _PASTED_SCRIPT = re.compile(f"([{SUPERSCRIPTS}]+)|[{SUBSCRIPTS}]+")
 
 
@@ -150,6 +151,9 @@ class _Scanner:
             script = read_atoms(unicodedata.normalize("NFKC", pasted[0].replace("ᵀ", r"\top ")))
             for atom in script:
                 atom.start, atom.end = start, self.at
+        elif (degree := _DEGREE.match(self.text, start)) and atoms and atoms[-1].is_number:
+            self.at = degree.end()
+            raised, script = True, [Atom(r"\circ", start, self.at)]
         elif character in "^_":
             self.at += 1
             raised, script = character == "^", self.argument(character, depth)
