@@ -347,8 +347,13 @@ class ManuscriptResult:
 
     @property
     def is_unread(self) -> bool:
-        """Whether it has displays, other than those that a comment ignores, and none could be read."""
-        statuses = {display.status for display in self.displays if display.directive != "ignore"}
+        """Whether it has displays, other than those that a comment ignores, and none could be read.
+
+        A display counts as read if any of its steps was checked.
+        """
+        displays = [display for display in self.displays if display.directive != "ignore"]
+        statuses = {display.status for display in displays}
+        statuses |= {step.status for display in displays for step in display.steps} - {"given"}
         statuses |= {"unread" for omission in self.omissions if omission.kind == "display"}
         return statuses == {"unread"}
 

@@ -196,3 +196,16 @@ processes.Worker(None)
 """
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (-signal.SIGTERM, "")
+
+
+def test_a_display_with_a_checked_step_counts_as_read_and_its_unread_step_is_named(run):
+    partly = "\\begin{align} (a + b)^2 &= a^2 + 2ab + b^2 \\\\\n &= \\unheardof{v} \\end{align}"
+    status, texts = run(partly)
+    assert status == 0
+    assert not any("No display" in text for text in texts.values())
+    assert 'paper.tex:2: Unknown command "\\unheardof"' in texts["terminal"]
+    assert run(partly, "--strict")[0] == 3
+
+
+def test_a_definition_before_an_unread_step_is_no_check(run):
+    assert run(r"\begin{align} y &= a + b \\ &= \unheardof{v} \end{align}")[0] == 3

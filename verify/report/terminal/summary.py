@@ -17,6 +17,7 @@ from .lines import COLOURS, INDENT, on_github, print_line, slip_lines
 _MAX_LISTED = 10
 _MAX_FINDINGS = 30
 _MAX_GUESSES = 6
+_MAX_UNREAD = 3
 
 
 def _listed(rows: Sequence[Text], most: int) -> Iterator[Text]:
@@ -52,6 +53,21 @@ def _guesses(run: Run) -> Iterator[Text]:
         yield Text()
 
 
+def _unread(run: Run) -> Iterator[Text]:
+    """Why the first few displays were not read. A manuscript with none read has a sentence of its own."""
+    rows = [
+        Text(wording.one_line(f"{local_name(display.path)}:{step.line}: {step.reason}"), "dim")
+        for manuscript in run.manuscripts
+        for display in manuscript.displays
+        if not manuscript.is_unread
+        for step in [step for step in display.steps if step.status == "unread"][:1]
+    ]
+    if rows:
+        yield Text("Not read:")
+        yield from _listed(rows, _MAX_UNREAD)
+        yield Text()
+
+
 def _lines(console: Console, run: Run) -> Iterator[Text]:
     slips = displays.slips(run.displays)
     for rank, slip in enumerate(slips):
@@ -61,6 +77,7 @@ def _lines(console: Console, run: Run) -> Iterator[Text]:
         yield from [Text()] * bool(slips or run.results)
         yield from (Text(wording.one_line(note), "yellow") for note in notes)
     yield from [Text()] * bool(slips or notes or run.results)
+    yield from _unread(run)
     yield from _guesses(run)
     yield from _findings(run)
     seconds = f" ({run.seconds:.1f} s)"
