@@ -109,6 +109,15 @@ def test_one_file_may_be_included_in_several_parts(write):
     assert displays(write(text, "a.md")) == ["7:c", "1:a"]
 
 
+@pytest.mark.parametrize(
+    ("metadata", "expected"),
+    [({"raw_mimetype": "text/latex"}, ["1:a"]), ({"format": "text/markdown"}, ["1:a"]), ({}, []), (None, [])],
+)
+def test_a_raw_cell_is_read_if_its_format_is_prose(write, metadata, expected):
+    cell = {"cell_type": "raw", "metadata": metadata, "source": [r"\begin{equation}a\end{equation}"]}
+    assert displays(write(json.dumps({"cells": [cell]}), "a.ipynb")) == expected
+
+
 def test_roles_are_mathematics_and_references(write):
     inline, display = read_contents(write("By {eq}`one`, [](#two) and {math}`x=1`,\n$$a$$", "a.md")).formulas
     assert (inline.text, references(display.before)) == ("x=1", ["one", "two"])

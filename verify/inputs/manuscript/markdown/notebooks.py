@@ -11,6 +11,8 @@ from typing import Any
 
 from ....errors import EcoverifyError
 
+_PROSE_FORMATS = ("text/latex", "text/markdown", "latex", "tex", "markdown")
+
 
 class _Placed(str):
     """A string of a JSON file, which knows where it starts."""
@@ -40,8 +42,16 @@ def _cells(path: Path, text: str, decoder: json.JSONDecoder) -> Iterator[tuple[i
         parts = source if isinstance(source, list) else [source]
         if not all(isinstance(part, str) for part in parts):
             raise EcoverifyError(f'{path}: the "source" of cell {number} is not text.')
-        if parts and (cell.get("cell_type") == "markdown" or parts[0].startswith(("%%latex", "%%markdown"))):
+        if parts and (_is_prose(cell) or parts[0].startswith(("%%latex", "%%markdown"))):
             yield number, parts
+
+
+def _is_prose(cell: dict[str, Any]) -> bool:
+    """A raw cell is prose if it names its format. With none, it is often text that was switched off."""
+    kind, metadata = cell.get("cell_type"), cell.get("metadata")
+    if kind != "raw" or not isinstance(metadata, dict):
+        return kind == "markdown"
+    return (metadata.get("raw_mimetype") or metadata.get("format")) in _PROSE_FORMATS
 
 
 def prose_length(path: Path, text: str) -> int:
