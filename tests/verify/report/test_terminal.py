@@ -123,6 +123,9 @@ def test_a_slip_is_one_line_for_an_editor_and_then_the_edit_as_it_was_typed(manu
         "",
         "paper.tex:2: appendix.tex is missing.",
         "",
+        "Not read:",
+        r"    paper.tex:16: \xymatrix is not known.",
+        "",
         "1 slip found. 5 displays: 1 with a slip, 1 holds, 1 given, 1 open, 1 unread. "
         "2 of 5 derived steps hold. (1.5 s)",
         "    given   a definition or an assumption",
