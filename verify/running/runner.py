@@ -141,9 +141,10 @@ def _crashed(claim: Claim | Entry, error: Exception) -> Result:
     if isinstance(error, SimulatorError):
         written = origin_of(claim, "simulator")
         return Result(claim=claim, verdict="error", reason=error.reason, said=error.said, written=written)
-    reason = (
-        str(error)
-        if isinstance(error, EcoverifyError)
-        else f"The check crashed: {type(error).__name__}: {error}"
+    if isinstance(error, EcoverifyError):
+        return Result(claim=claim, verdict="error", reason=str(error), written=origin_of(claim, "id"))
+    # It may come from a claim's own Python function, so its text is for the terminal alone.
+    reason = f"The check crashed: {type(error).__name__}."
+    return Result(
+        claim=claim, verdict="error", reason=reason, said=str(error), written=origin_of(claim, "id")
     )
-    return Result(claim=claim, verdict="error", reason=reason, written=origin_of(claim, "id"))

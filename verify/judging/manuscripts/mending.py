@@ -63,11 +63,7 @@ def _suspects(link: Link) -> list[Failure]:
     distinct = {}
     for failure in link.failures:
         trial, form, outcome = failure
-        if (
-            outcome.differs
-            and not outcome.makeshift
-            and may_be_slip(link.question, link.at, trial.step, trial.attempt.ground, outcome)
-        ):
+        if outcome.differs and may_be_slip(link.question, link.at, trial.step, trial.attempt.ground, outcome):
             distinct.setdefault((form, frozenset(trial.premises[n] for n in outcome.used)), failure)
     ranked = sorted(distinct.values(), key=lambda each: (_unexplained(each), bool(each.outcome.used)))
     # With no premises and the same symbols on both sides, each reading is worth a look.
@@ -93,7 +89,9 @@ def _mended(link: Link, failure: Failure) -> Finding | None:
     def moves(relation: Relation) -> list[Move]:
         # A letter that only one side has may have been renamed, or given a value.
         letters = shared if link.at and not outcome.used else ()
-        return likely_slips(relation, letters=letters, left=not trial.substituted)
+        found = likely_slips(relation, letters=letters, left=not trial.substituted)
+        # Wrong shapes or members can cost a power or a number, but turn no sign.
+        return [move for move in found if move.kind == "sign" or not outcome.makeshift]
 
     # An edit seldom makes a symbol cancel, so a step with one on a single side gets a short search.
     setting = replace(link.setting(), work=_SHORT_SEARCH) if _unexplained(failure) else link.setting(trial)
