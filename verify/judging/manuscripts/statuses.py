@@ -119,6 +119,8 @@ class Statuses:
         if (verdict := finding.outcome.verdict) in ("crashed", "cut off"):
             return result(status="open", reason=finding.outcome.reason, unfinished=verdict)
         source = next((slip for fact in used if (slip := self._slip_in(fact))), None)
+        if holds and (reason := self._hollow(step, used)):
+            return result(status="open", reason=reason)
         if holds:
             return result(status="holds", reason=self._why_it_holds(chain, finding, used), guesses=guesses)
         if finding.slip and finding.ground == "derived" and not source and not self._is_confirmed(used[0]):
@@ -141,6 +143,17 @@ class Statuses:
             return replace(found, line=suggestions[0].line) if suggestions else found
         status, reason = self._unproved(chain, at, step, finding, reading.notation)
         return result(status=status, reason=reason)
+
+    def _hollow(self, step: Relation, used: Sequence[Fact]) -> str:
+        """Why following from these confirms nothing: one is a false identity, or the step only repeats it."""
+        for fact in used:
+            steps = self._steps.get(fact.chain.number, [])[fact.first : fact.last]
+            slip = next((each for each in steps if each.status == "slip"), None)
+            if slip and not is_quantity(fact.relation.sides[0]):
+                return f"It rests on line {slip.line}, which has a slip."
+            if fact.relation == step and steps and steps[-1].status in ("slip", "open"):
+                return f"It repeats line {steps[-1].line}, which was not confirmed."
+        return ""
 
     def _suspects(
         self, chain: Chain, at: int, finding: Finding, facts: Sequence[Fact | Convention]

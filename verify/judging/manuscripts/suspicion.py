@@ -234,9 +234,14 @@ def is_rounded(step: Relation, outcome: Outcome) -> bool:
         return False
     if symbols(step) or not left or not right:
         return False
-    exact = left.is_integer() and right.is_integer() and right % 10
+    # A whole number may be rounded to the zeros that it ends in, but 130 is not 120.
+    digits = f"{abs(right):.0f}"
+    unit = 10 ** (len(digits) - len(digits.rstrip("0")))
+    exact = (
+        step.operators == ("=",) and left.is_integer() and right.is_integer() and abs(left - right) >= unit
+    )
     close = abs(left - right) < 1 and right.is_integer() and left > 2
-    units = any(isclose(max(left / right, right / left), unit, rel_tol=0.02) for unit in _UNITS)
+    units = any(isclose(max(left / right, right / left), other, rel_tol=0.02) for other in _UNITS)
     return units or (not exact and (close or isclose(left, right, rel_tol=0.15)))
 
 
