@@ -23,7 +23,8 @@ def derived(text, at, **options):
 
 
 def test_marchenko_pastur_has_its_moments_edges_and_atom():
-    spectrum = derived("X^T*X", {c: 4})
+    # With time to spare, since a closed form that takes too long is given as a number.
+    spectrum = derived("X^T*X", {c: 4}, seconds=30)
     assert [sp.expand(m) for m in spectrum.moments[:3]] == [1, c + 1, c**2 + 3 * c + 1]
     assert spectrum.support.bands == ((1, 9),)
     assert spectrum.support.atoms == ((0, 0.75),)

@@ -102,7 +102,7 @@ def backgrounds(formulas: Sequence[Formula], chains: Sequence[Chain]) -> dict[in
             described = in_prose(formulas[position])
             learn(((each.word, name) for each in described for name in each.names), place + _DESCRIBED)
             loosely: list[Hint] = [*hinted(formulas[position])] if position != at else []
-            if any(each.word in ("number", "real", "positive") for each in described):
+            if any(each.word in ("number", "matrix", "real", "positive") for each in described):
                 loosely = [hint for hint in loosely if hint != "random"]
             hints.update(dict.fromkeys(product(loosely, symbols_in(formulas[position])), place))
             learn(_tied(stated[position], traits), place + _DESCRIBED)

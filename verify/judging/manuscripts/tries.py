@@ -123,7 +123,11 @@ def _if_not_matrices(hinted: set[str], trial: Try, setting: Setting) -> str:
     """
     applied = {part.function for part in walk(trial.step) if isinstance(part, Apply)}
     fresh = hinted - (setting.matrices - applied)
-    if not fresh:
+    # One matrix commutes with itself, though not with its derivative.
+    others = (hinted | setting.matrices) & symbols(trial.step)
+    if not fresh or (
+        len(others) < 2 and not applied & fresh and Derivative not in map(type, walk(trial.step))
+    ):
         return ""
 
     def bare(node: Node) -> Node | None:

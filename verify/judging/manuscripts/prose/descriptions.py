@@ -88,6 +88,8 @@ _AROUND = re.compile(r"\b(?:around|about|near|close to) \$([^$=]+)=([^$=]+)\$")
 _ONE_SIDED = re.compile(
     r"(\\?[A-Za-z]+) ?\\(?:(?:to|rightarrow)(?= ?\d+ ?\^)|(?:down|up|se|ne)arrow) ?(\d+|\\infty)"
 )
+_CLOSE = re.compile(r"\$([^$=]+)\$ (?:is |are |stays )?(?:very )?(?:close to|near) (zero|one|\$[^$=]+\$)")
+_NUMERALS = {"zero": "0", "one": "1"}
 _TIMES = re.compile(r"\b(?:at|for|in the limit of) (?:very )?(long|late|short|early) times\b")
 _COMMENTS: dict[str, Word] = {"vector": "matrix"}
 _COMMENTS.update(zip((*TRAITS, *KINDS), (*TRAITS, *KINDS), strict=True))
@@ -141,6 +143,9 @@ def limits_in_words(text: str) -> list[Relation]:
     found += [("t", way, "1") for way in _TIMES.findall(plain.lower())]
     centres = [rf"{name} \to {value}" for name, value in _AROUND.findall(plain)]
     centres += [rf"{name} \to {value}" for name, value in _ONE_SIDED.findall(plain)]
+    centres += [
+        rf"{name} \to {_NUMERALS.get(value, value.strip('$'))}" for name, value in _CLOSE.findall(plain)
+    ]
     signs = {
         way: r"\gg" if way.startswith(("larg", "great", "long", "late")) else r"\ll" for _, way, _ in found
     }
