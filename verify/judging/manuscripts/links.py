@@ -81,6 +81,7 @@ class Link:
             matrices=question.matrices,
             traits=question.traits,
             limits=question.limits,
+            every_term=trial is not None and trial.option != min(self.steps.values()),
             seconds=STUCK_SECONDS,
             work=work,
         )

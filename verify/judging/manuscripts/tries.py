@@ -11,6 +11,7 @@ from ...notation.tree import (
     Derivative,
     Indexed,
     Integral,
+    Limit,
     Name,
     Node,
     Reduction,
@@ -59,7 +60,9 @@ class Try:
             return False
         if not isinstance(left, Name | Apply | Indexed) or self.step.operators != ("=",) or not self.premises:
             return False
-        return subject(left) in symbols(self.premises[0]) - symbols(right)
+        # Anything at all may have a stated limit.
+        limited = any(isinstance(part, Limit) for part in walk(self.premises[0]))
+        return subject(left) in symbols(self.premises[0]) - symbols(right) and not limited
 
 
 def bearing_on(step: Relation, premises: Sequence[Relation]) -> list[int]:

@@ -37,6 +37,7 @@ def judge_step(problem: StepProblem, settings: Settings) -> Result:
     for reading in problem.readings:
         setting = Setting(
             matrices=frozenset(reading.context.matrices),
+            every_term=bool(tried),
             axes=problem.axes,
             guesses=problem.guesses,
             functions=problem.functions,

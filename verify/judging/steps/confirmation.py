@@ -56,6 +56,12 @@ def vacuity(trial: Trial) -> str:
             if is_idle(trial, term) and not _is_zero(term, trial)
         )
         return next((f"the remainder is as large as the term {to_text(term):.60}" for term in swallowed), "")
+    if trial.plan.roles.setting.every_term:
+        terms = (
+            term for part in parts(step) if type(part) is Sum and part.terms[1:] for _, term in part.terms
+        )
+        if idle := next((term for term in terms if mentioned(term) and is_idle(trial, term)), None):
+            return f"in this reading {to_text(idle):.60} makes no difference"
     if step.operators == ("!=",) or rejects(trial, _perturbed(trial)):
         return ""
     if not all(map(vanishes, trial.held)):
@@ -128,7 +134,10 @@ def _perturbed(trial: Trial) -> Iterator[Relation]:
     # With the left side doubled, a rounded number on the right keeps its digits.
     yield Relation((_times(integer(2), left), right), step.operators)
     yield Relation((left, _times(integer(2), right)), step.operators)
-    for total in (part for part in parts(step) if type(part) is Sum and part.terms[1:]):
+    # Sides that both vanish say something only if one is written as zero. Then the other's terms must matter.
+    for total in (
+        part for part in parts(step) if type(part) is Sum and part.terms[1:] and _ZERO in step.sides
+    ):
         for at, (sign, term) in enumerate(total.terms[:4]):
             turned = Sum((*total.terms[:at], (-sign, term), *total.terms[at + 1 :]))
             yield rewritten(step, lambda node, old=total, new=turned: new if node is old else None)
@@ -142,7 +151,14 @@ def _is_a_stated_zero(trial: Trial) -> bool:
         return True
     trees = trial.plan.roles.trees[1:]
     used = (trees[at] for at in trial.used() if at < len(trees))
-    return any(_ZERO in premise.sides or type(premise.sides[-1]) is Law for premise in used)
+    written = set(parts(trial.step))
+
+    def explains(premise: Relation) -> bool:
+        zeroed = premise.sides if premise.operators == ("=",) and _ZERO in premise.sides else ()
+        about = (side != _ZERO and (side in written or is_call(side, *AVERAGES)) for side in zeroed)
+        return type(premise.sides[-1]) is Law or any(about)
+
+    return any(map(explains, used))
 
 
 def lack_of_support(trial: Trial, positive: Iterable[str]) -> str:

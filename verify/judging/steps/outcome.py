@@ -31,6 +31,7 @@ class Setting:
     matrices: the names that are known to be matrices or vectors.
     traits: what the document says of its symbols, which overrules every guess.
     limits: those in which it is stated, such as x << 1, beside any among the premises.
+    every_term: a step is confirmed only if each of its terms matters, as suits a less likely reading.
     axes, guesses, functions: a claim's `parameters`, `unknowns` and `functions`.
     seconds: of processor time.
     work: a limit in nodes evaluated, which ends a check at the same point on every machine.
@@ -40,6 +41,7 @@ class Setting:
     matrices: frozenset[str] = frozenset()
     traits: frozenset[tuple[Trait, str]] = frozenset()
     limits: tuple[Relation, ...] = ()
+    every_term: bool = False
     axes: tuple[Axis, ...] = ()
     guesses: Mapping[str, Node] = field(default_factory=dict)
     functions: Mapping[str, Callable[..., Any]] = field(default_factory=dict)

@@ -186,6 +186,9 @@ class Trial:
         for world, pins in probes.coincidences([finding.world for finding in self.held]):
             if not self.failed:
                 look_at(pins, world)
+        for world, pins in probes.distinct_counts([finding.world for finding in self.held]):
+            if not self.failed:
+                look_at(pins, world)
         if self.method:
             return
         for points in probes.other_sides([*(finding.world for finding in self.held), *self.outside]):

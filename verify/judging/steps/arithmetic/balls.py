@@ -102,6 +102,8 @@ def shown(x: Ball, digits: int = 6) -> str:
         return "not real"
     if x is INFINITY or x is MINUS_INFINITY:
         return "infinite" if x is INFINITY else "minus infinity"
+    if not x.is_finite():
+        return "not finite"
     parts = [0 if part.contains(0) else _to_mpmath(part) for part in (x.real, x.imag)]
     first, second = (str(mpmath.nstr(part, digits)).removesuffix(".0") for part in parts)
     return f"{first} + {second}i".replace("+ -", "- ") if parts[1] else first

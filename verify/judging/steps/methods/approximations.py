@@ -72,7 +72,7 @@ def approximation(world: World, step: Relation) -> Finding:
     stated = stated_paths(world, step)
     near, tried = False, 0
     with precision(FINE_BITS if is_far else 256):
-        for path in known or stated or guessed_paths(world, step, names):
+        for path in known or stated or guessed_paths(world, step, _telling(world, step, names) or names):
             try:
                 agrees, leading = _agrees(world, step, shortened, path, is_far)
             except (NoValue, Trouble):
@@ -88,6 +88,20 @@ def approximation(world: World, step: Relation) -> Finding:
     limit = f"as {stated[0]}" if stated else "whichever symbols become small or large"
     cause = f"They do not agree to the order of the last term written, {limit}."
     return Finding(False, exact.left, exact.right, cause, near)
+
+
+def _telling(world: World, step: Relation, names: Sequence[str]) -> list[str]:
+    """Without the factors that both sides share. To move one would change each side, and prove nothing."""
+
+    def ratio(env: Env) -> Ball:
+        return finite(world.number_of(step.sides[0], env) / world.number_of(step.sides[1], env))
+
+    def is_shared(name: str) -> bool:
+        with suppress(NoValue, Trouble):
+            return is_zero(ratio({(SCALE, name): whole(2)}) - ratio({}))
+        return False
+
+    return [name for name in names if not is_shared(name)]
 
 
 def _without_a_term(side: Node, node: Any = None, path: tuple[int, ...] = ()) -> Iterator[Node]:

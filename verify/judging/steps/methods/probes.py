@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from itertools import islice, product
+from itertools import islice, permutations, product
 from math import inf
 
 from ....notation.tree import (
@@ -57,6 +57,17 @@ def coincidences(worlds: Sequence[World]) -> Iterator[tuple[World, Pins]]:
     seen = {pattern([as_whole(world.cells.get(key)) for key in keys]) for world in worlds}
     for wanted in sorted(set(map(pattern, product(range(len(keys)), repeat=len(keys)))) - seen):
         yield from islice(filter(None, (_placed(world, keys, wanted) for world in worlds)), 1)
+
+
+def distinct_counts(worlds: Sequence[World]) -> Iterator[tuple[World, Pins]]:
+    """Two counts set apart, each way, if they were equal in all of `worlds`, as the ends of a sum may be."""
+    first = worlds[0]
+    free = first.roles.counts - first.roles.choices.keys()
+    keys = [key for key in first.cells if key[0] in free and not (key[1] or key[2] or key in first.pinned)]
+    for one, other in permutations(keys[:4], 2):
+        if all(world.cells.get(one) == world.cells.get(other) for world in worlds):
+            value = float(first.cells[one].real) + 2
+            yield from [(first, {one: exact(value)})] if _is_allowed(first, one, value) else []
 
 
 def _placed(world: World, keys: Sequence[Key], offsets: Sequence[int]) -> tuple[World, Pins] | None:
@@ -117,6 +128,12 @@ def extremes(world: World, step: Relation, *, far: bool) -> Iterator[Pins]:
     for name in dict.fromkeys(key[0] for key in drawn):
         own = {key: world.cells[key] for key in drawn if key[0] == name}
         yield from ({key: x * factor for key, x in own.items()} for factor in (1024, 1 / 1024))
+    outcomes = [
+        key for key in world.cells if key[0] in world.roles.random and key[2] and type(key[2][0]) is int
+    ]
+    if far and outcomes and not world.roles.bounds.keys() & world.roles.random:
+        # A premise such as X < Y is seldom met by chance at negative values.
+        yield {key: world.cells[key] - 16 for key in outcomes}
     if world.plan.constraints or any(map(_is_estimated, parts(*trees))):
         return
     beside = [float(f"{size * factor:.2g}") for size in scales(*trees) for factor in (0.3, 3)]

@@ -23,7 +23,7 @@ from ..arithmetic.balls import (
 from ..arithmetic.laws import AMBIGUOUS, LAWS, VALID, Distribution
 from ..arithmetic.matrices import Value
 from ..outcome import listed
-from ..structure.patterns import AVERAGES, is_call, mentioned, parts
+from ..structure.patterns import AVERAGES, is_call, mentioned, parts, symbol_of
 from ..structure.rules import Rule
 from .cells import DRAW, ORDER, OUTCOME, Env
 from .derivatives import Derivatives
@@ -133,7 +133,9 @@ class Averages(Derivatives):
                 if ORDER not in env:
                     outer[condition.name] = self.value(condition, env)  # pyright: ignore
         outcomes = [0]
-        if (reach & self.roles.random) - stated:
+        # The law of X says nothing of X_k.
+        lawless = {name for name in stated if self.roles.slots and self._has_other_members(name)}
+        if (reach & self.roles.random) - (stated - lawless):
             fixed = [c.name for c in conditions if c.name in self.roles.random - stated]  # pyright: ignore
             outcomes = [
                 o
@@ -149,6 +151,11 @@ class Averages(Derivatives):
             matrices.add,
             [matrices.multiply([w / total, value]) for w, value in zip(weights, values, strict=True)],
         )
+
+    def _has_other_members(self, name: str) -> bool:
+        members = (part for part in self.roles.parts if type(part) is Indexed and part.name == name)
+        unruled = any(symbol_of(part) not in self.plan.by_symbol for part in members)
+        return unruled and (name, 0) not in self.roles.shapes.of
 
     def weight(self, outcome: int, over: Any = ()) -> Ball:
         if self.simple and not self.roles.events:
