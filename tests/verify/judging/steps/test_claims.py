@@ -109,3 +109,33 @@ def test_running_out_of_time_is_no_verdict(monkeypatch):
     monkeypatch.setattr(claims, "SECONDS", 0.05)
     result = run(given=[], equation="sum(sum(sum(i*j*k, i, 1, 900), j, 1, 900), k, 1, 900) = 1")
     assert result.verdict == "inconclusive" and "Time ran out" in result.reason
+
+
+EULER = r"\sin(x) = \frac{1}{2i}(\exp(i x) - \exp(-i x))"
+
+
+@pytest.mark.parametrize(
+    ("keys", "verdict"),
+    [
+        ({"given": [EULER], "latex": EULER.replace("2i", "i")}, "fail"),
+        ({"latex": r"\prod_{k=1}^n q^{x_k} (1 - q) = q^{\sum_{k=1}^n x_k} (1 - q)"}, "inconclusive"),
+        ({"latex": r"\prod_{k=1}^n q^{x_k} (1 - q) = q^{\sum_{k=1}^n x_k} (1 - q)^n"}, "pass"),
+        ({"latex": r"\sum_{k=m}^{3} k = 6 - \frac{m(m-1)}{2}", "parameters": {"m": [1, 2, 3, 4]}}, "pass"),
+        ({"equation": "log(x^2) = 2*log(x)", "parameters": {"x": {"min": -2, "max": 2}}}, "fail"),
+        ({"equation": "tanh(x) < 1", "parameters": {"x": {"min": 1, "max": 500}}}, "pass"),
+        ({"given": [r"i \neq j"], "latex": r"\sum_{k\neq i,j} x_k = \sum_k x_k - x_i - x_j"}, "pass"),
+    ],
+)
+def test_only_a_supported_reading_passes_and_every_reading_must_fail(keys, verdict):
+    assert run(**{"given": []} | keys).verdict == verdict
+
+
+def test_the_replica_limit_of_an_integral():
+    average = r"\int Dz\,\left[2\cosh(h z)\right]^n"
+    latex = rf"\lim_{{n\to 0}}\frac{{1}}{{n}}\ln{average} = \int Dz\,\ln\left[2\cosh(h z)\right]"
+    assert run(given=[], latex=latex).verdict == "pass"
+
+
+def test_a_repair_is_not_offered_in_a_roundabout_form():
+    result = run(given=[], latex=r"(x + 2y)^2 = x^2 + 2xy + 4y^2")
+    assert [each.equation for each in result.suggestions] == ["(x + 2*y)^2 = x^2 + 4*x*y + 4*y^2"]
