@@ -153,12 +153,10 @@ def extremes(world: World, step: Relation, *, far: bool) -> Iterator[Pins]:
                 if key[0] not in world.roles.bounds
             }
     single = sum(type(part) is Reduction for part in parts(*trees)) == 1 and not world.roles.shapes.of
-    for name, count in product(
-        sorted(world.roles.counts) if far and single else (), _LONG[world.roles.setting.lenient]
-    ):
-        key = (name, (), ())
-        if key in world.cells and key not in world.pinned and _is_allowed(world, key, count):
-            yield {key: whole(count)}
+    counts = [(name, (), ()) for name in sorted(world.roles.counts) if far and single]
+    for key in (key for key in counts if key in world.cells and key not in world.pinned):
+        lengths = (count for count in _LONG[world.roles.setting.lenient] if _is_allowed(world, key, count))
+        yield from ({key: whole(count)} for count in lengths)
 
 
 def _is_estimated(node: Node) -> bool:
