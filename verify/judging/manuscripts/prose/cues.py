@@ -89,7 +89,7 @@ _SENTENCE_END = re.compile(r"(?<!\b[Ee]q)(?<![Ee]qn)(?<![Ee]qs)(?<!\b[a-z])[.?!]
 _MATHEMATICS = re.compile(r"\$[^$]*\$|\\ref\{[^{}]*\}")
 _OTHER_ARITHMETIC = re.compile(
     r"\b(?:mod|modulo|congruen\w*|finite field|in (?:binary|base)|floating[- ]point|(?:max|min)-plus|tropical"
-    r"|multiples? of)\b|\\[bp]?mod|\\mathbb ?\{?[ZF]\}? ?[_/]|\bZ ?/ ?\d+ ?Z",
+    r"|up to (?:\w+ ){0,2}multiples? of)\b|\\[bp]?mod|\\mathbb ?\{?[ZF]\}? ?[_/]|\bZ ?/ ?\d+ ?Z",
     re.IGNORECASE,
 )
 _RATIO = re.compile(r"[\d}] ?: ?(?:\d|\\[dt]?frac)")

@@ -303,8 +303,9 @@ class Roles:
         """The variables with stated laws that a premise or the prose ties together."""
         stated = {name_of(law.sides[0]) for law in self.statements if _is_a_law(law)}
         self.correlated = self.setting.said("correlated") & stated
-        families = any(type(law.sides[0]) is Indexed for law in self.statements if _is_a_law(law))
-        if len(stated) < 2 and not families:
+        # One name alone can be correlated only within its family, unless the law of the whole is stated.
+        laws = (law.sides[0] for law in self.statements if _is_a_law(law))
+        if len(stated) < 2 and any(type(variable) is not Indexed for variable in laws):
             self.correlated = set()
         for link in (link for link in self.statements if integer(0) not in link.sides):
             for side in (side for side in link.sides if is_call(side, "cov", "corr")):
