@@ -9,6 +9,8 @@ from ...notation.tree import Call, Constant, Node, Number
 from .outcome import Outcome, listed
 from .structure.patterns import SYMBOLS, name_of, parts
 
+_OF_MATRICES = ("identity", "transpose")
+
 
 def in_another_reading(
     held: Outcome, likeliest: Sequence[Node], other: Sequence[Node], choices: Iterable[Choice]
@@ -17,11 +19,13 @@ def in_another_reading(
 
     What a symbol is, such as a function or a factor, is seldom written, and a wrong step hardly holds by
     such a misreading. So that is a guess. But another grouping of the same symbols is just what a lost
-    bracket or power gives, and a constant read as a variable lets a premise be solved for it.
+    bracket or power gives, and a constant read as a variable lets a premise be solved for it. With I or ^T
+    read as a number, matrices commute.
     """
     words = tuple(sorted(choice.words for choice in choices))
     usual, taken = _symbols(likeliest), _symbols(other)
-    if usual == taken or any(kind is Constant for kind, _ in usual.keys() - taken.keys()):
+    lost = usual.keys() - taken.keys()
+    if usual == taken or any(kind is Constant or name in _OF_MATRICES for kind, name in lost):
         reason = f"It holds only if {listed(words)}, which is not the likeliest reading."
         return replace(held, verdict="unsupported", reason=reason, samples=(), conditions=(), guesses=())
     return replace(held, guesses=(*words, *held.guesses))

@@ -37,7 +37,7 @@ _A_LIMIT = re.compile(
 )
 _REVOKES = re.compile(r"\b(?:opposite|no longer|other (?:limit|extreme)|beyond|relax\w*|conversely)\b")
 _CORRELATED = re.compile(r"\b(?:correlat|covar(?:y|iance(?! matri))|dependen)|\bnot (?:\w+ )?independent")
-_MATRICES = re.compile(r"\b(?:matri(?:x|ces)|operators?|commut\w+)\b")
+_MATRICES = re.compile(r"\b(?:matri(?:x|ces)|operators?|symmetric|hermitian|diagonal|resolvent|commut\w+)\b")
 # The usual letters of the quantities by which authors name a regime. Those after a slash go the other way.
 _LETTERS = {
     "temperature": "T / beta",
