@@ -140,6 +140,9 @@ class Trial:
         budget, listed = self.plan.budget, self._listed()
         solved = any(rule.unknown for rule in self.plan.rules) or bool(self.plan.constraints)
         wanted = points or (5 + solved if self.lenient else 10 + 2 * solved)
+        # Binomials of a few small numbers are often 0 or 1, whatever else is wrong.
+        if not points and any(is_call(part, "binomial") for part in parts(self.step)):
+            wanted = _MOST_COMBINATIONS
         start = budget.work
         for number in range(max(40 if self.lenient else 300, len(listed))):
             self.look(World(self.plan, number, pinned=listed[number % len(listed)]))

@@ -19,6 +19,7 @@ from ....notation.tree import (
     Sum,
     children,
     integer,
+    product_of,
     replaced,
     sum_of,
 )
@@ -66,6 +67,7 @@ def approximation(world: World, step: Relation) -> Finding:
         if share > 0.01:
             raise Unknown("no digits are written, so it is not stated how close the sides should be")
         return Finding(True, exact.left, exact.right, f"the sides may differ by {share:.2%}")
+    step = step if world.roles.shapes.of else _without_shared_factors(step)
     shortened = list(_without_a_term(step.sides[1]))
     is_far = ladder_for(world, step) is FAR
     known = world.plan.notes.setdefault("limit", [])
@@ -88,6 +90,16 @@ def approximation(world: World, step: Relation) -> Finding:
     limit = f"as {stated[0]}" if stated else "whichever symbols become small or large"
     cause = f"They do not agree to the order of the last term written, {limit}."
     return Finding(False, exact.left, exact.right, cause, near)
+
+
+def _without_shared_factors(step: Relation) -> Relation:
+    """A factor of both sides may change fast in a limit, and so hide how the rest gets there."""
+    left, right = step.sides
+    if type(left) is not Product or type(right) is not Product:
+        return step
+    shared = {part for part in left.factors if left.factors.count(part) == right.factors.count(part)}
+    sides = (product_of(part for part in side.factors if part not in shared) for side in (left, right))
+    return Relation(tuple(sides), step.operators) if shared else step
 
 
 def _telling(world: World, step: Relation, names: Sequence[str]) -> list[str]:
