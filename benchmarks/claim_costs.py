@@ -7,9 +7,9 @@ import sys
 from time import process_time
 
 from ecoverify.verify.catalogue import entries
-from ecoverify.verify.judging.settings import Settings
 from ecoverify.verify.running.runner import run_ready
 from ecoverify.verify.sampling.sampler import Sampler
+from ecoverify.verify.settings import Settings
 
 
 def main(glob: str = "*", *seeds: str) -> None:

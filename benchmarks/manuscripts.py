@@ -30,8 +30,8 @@ import psutil
 from timing import hardware
 
 from ecoverify.verify.inputs.manuscript.reader import read_contents
-from ecoverify.verify.judging.manuscripts.examination import Examination
-from ecoverify.verify.judging.manuscripts.inquiry import answer
+from ecoverify.verify.manuscripts.examination import Examination
+from ecoverify.verify.manuscripts.inquiry import answer
 from ecoverify.verify.result import DisplayResult
 
 PAPERS = sorted(Path(__file__).with_suffix("").glob("*.tex"))

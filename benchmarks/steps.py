@@ -19,11 +19,11 @@ from typing import Any
 import sympy as sp
 from timing import hardware
 
-from ecoverify.verify.judging.guard import LimitReached, limited
-from ecoverify.verify.judging.steps import Setting, decide
+from ecoverify.verify.evaluation.symbolic import to_sympy
 from ecoverify.verify.notation.readings import read_step
-from ecoverify.verify.notation.symbolic import to_sympy
 from ecoverify.verify.notation.tree import Name, names
+from ecoverify.verify.processes.guard import LimitReached, limited
+from ecoverify.verify.steps import Setting, decide
 
 CAP = 10.0
 

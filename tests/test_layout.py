@@ -68,7 +68,7 @@ def test_only_the_problem_layer_reads_the_keys_of_a_claim():
     """Between preparing a claim and reporting on it, a claim is only handed on."""
     read = {
         f"{path.relative_to(ROOT)}: {key}"
-        for layer in ("judging", "slips", "measuring", "statistics", "sampling")
+        for layer in ("manuscripts", "simulations", "steps", "search", "statistics", "sampling")
         for path in (ROOT / "verify" / layer).rglob("*.py")
         for key in re.findall(r"\bclaim\.[a-z]\w*", path.read_text("utf-8"))
     }

@@ -6,13 +6,13 @@ from pathlib import Path
 
 from .claim import Claim
 from .errors import EcoverifyError
-from .judging.settings import Settings
 from .paper import Paper
 from .result import Result, Run
 from .running.manuscripts import check_manuscripts, read_manuscripts, refuse_if_empty, with_cited
 from .running.runner import made_ready, run_ready
 from .running.versions import warn_of_another_hypothesis
 from .sampling.sampler import Sampler
+from .settings import Settings
 
 
 def check(

@@ -17,15 +17,15 @@ from known_equations import CLAIMS
 
 from ecoverify.verify import Claim, EcoverifyError, Result
 from ecoverify.verify.catalogue import entries
-from ecoverify.verify.judging.settings import Settings
+from ecoverify.verify.edits.equivalence import Fingerprints
+from ecoverify.verify.edits.neighbours import Edit, slips
 from ecoverify.verify.notation.printing import to_text
 from ecoverify.verify.notation.tree import Relation, names, walk
 from ecoverify.verify.problem.formula import solve_for
 from ecoverify.verify.problem.prepare import prepare
 from ecoverify.verify.running.runner import run_ready
 from ecoverify.verify.sampling.sampler import Sampler
-from ecoverify.verify.slips.edits.equivalence import Fingerprints
-from ecoverify.verify.slips.edits.neighbours import Edit, slips
+from ecoverify.verify.settings import Settings
 
 
 def planted(relation: Relation, random: Random) -> Edit:

@@ -13,9 +13,10 @@ import atheris
 import numpy as np
 
 with atheris.instrument_imports(include=["ecoverify"]):
+    from ecoverify.verify.edits.neighbours import slips
     from ecoverify.verify.errors import EcoverifyError, NotationError
+    from ecoverify.verify.evaluation.evaluate import Unvouched, compile_numpy, evaluate_mp
     from ecoverify.verify.inputs.manuscript.reader import read_manuscript
-    from ecoverify.verify.notation.evaluate import Unvouched, compile_numpy, evaluate_mp
     from ecoverify.verify.notation.functions import FUNCTIONS
     from ecoverify.verify.notation.latex.reader import parse_latex
     from ecoverify.verify.notation.plain import parse
@@ -26,7 +27,6 @@ with atheris.instrument_imports(include=["ecoverify"]):
     from ecoverify.verify.notation.tree import Relation, names
     from ecoverify.verify.problem.definitions import check_evaluable
     from ecoverify.verify.problem.scope import Scope
-    from ecoverify.verify.slips.edits.neighbours import slips
 
 VALUES = {
     "a": 0.3,

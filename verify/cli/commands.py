@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 
 
 def _sampler(options: Namespace) -> "Sampler":
-    from ..judging.settings import Settings
     from ..sampling.sampler import Sampler
+    from ..settings import Settings
 
     return Sampler(
         seed=Settings(seed=options.seed).seed,

@@ -13,8 +13,8 @@ from ..claim import Claim, Origin
 from ..errors import EcoverifyError, defused
 from ..inputs.manuscript.formulas import Formula
 from ..inputs.manuscript.reader import Contents
-from ..judging.manuscripts.chains import Chain, chains_of, is_statistic, subject
-from ..judging.manuscripts.prose.cues import last_sentence
+from ..manuscripts.chains import Chain, chains_of, is_statistic, subject
+from ..manuscripts.prose.cues import last_sentence
 from ..notation.printing import to_text
 from ..notation.tree import (
     Call,

@@ -10,7 +10,6 @@ from typing import Any
 
 from ..claim import Claim
 from ..errors import EcoverifyError
-from ..judging.settings import Settings
 from ..paper import Entry
 from ..report.terminal import ManuscriptProgress, Progress, print_summary
 from ..report.write import prepare_folder, write_report
@@ -19,6 +18,7 @@ from ..running.manuscripts import ManuscriptCheck, Memo, read_manuscripts, refus
 from ..running.versions import warn_of_another_hypothesis
 from ..sampling.deadline import half_the_time, time_limit
 from ..sampling.sampler import Sampler
+from ..settings import Settings
 from .targets import read_targets
 
 

@@ -13,7 +13,6 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import EcoverifyError, defused
-from ..judging.settings import Settings
 from ..report.places import local_name
 from ..report.terminal import print_summary
 from ..report.write import report_files, write_report
@@ -24,6 +23,7 @@ from ..sampling.own_simulators.as_model import keeping_models
 from ..sampling.sampler import Sampler
 from ..sampling.shipping import Packed, pack
 from ..sampling.workers.local import Workers
+from ..settings import Settings
 from .run import Round, checked
 from .saves import POLL_SECONDS, WAITING, Saves
 

@@ -5,8 +5,8 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 
 from ..errors import NotationError
+from ..evaluation.arrays.derivatives import unfolded
 from ..notation.alphabet import ascii_name
-from ..notation.calculus.derivatives import unfolded
 from ..notation.functions import FUNCTIONS
 from ..notation.operations import STATISTICS
 from ..notation.printing import to_text

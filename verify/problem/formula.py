@@ -8,7 +8,7 @@ from typing import Any, Literal
 import mpmath
 import numpy as np
 
-from ..notation.evaluate import compile_numpy
+from ..evaluation.evaluate import compile_numpy
 from ..notation.tree import Name, Node, Number, Relation
 from .roots import nearest_root
 from .scope import Scope, Undefined, Values, exact, rounded

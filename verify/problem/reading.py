@@ -262,7 +262,7 @@ def read_expression(
             return parse(f"{given.real} + ({given.imag})*i", (), imaginary=True)
         if isinstance(given, int | float):
             return parse(str(given), ())
-        from ..notation.symbolic import from_sympy
+        from ..evaluation.symbolic import from_sympy
 
         return from_sympy(given, declared, functions)
     except NotationError as error:

@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..notation.evaluate import Unvouched
+from ..evaluation.evaluate import Unvouched
 from ..notation.tree import Constant, Node, Product, Sum, rational
 from .scope import Scope, Undefined, Values, rounded
 

@@ -9,7 +9,7 @@ from typing import Any, Literal
 import mpmath
 import numpy as np
 
-from ..notation.evaluate import Unvouched, compile_numpy, evaluate_mp, is_rough
+from ..evaluation.evaluate import Unvouched, compile_numpy, evaluate_mp, is_rough
 from ..notation.tree import Call, Node, Relation, names, within
 
 Values = dict[str, Any]

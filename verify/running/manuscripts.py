@@ -10,10 +10,10 @@ from typing import Any
 from ..claim import Claim
 from ..errors import EcoverifyError
 from ..inputs.manuscript.reader import Contents, read_contents
-from ..judging.guard import Call, LimitReached
-from ..judging.manuscripts.examination import Examination
-from ..judging.manuscripts.inquiry import answer, seconds_for, unanswered
-from ..judging.manuscripts.questions import Answer, Question
+from ..manuscripts.examination import Examination
+from ..manuscripts.inquiry import answer, seconds_for, unanswered
+from ..manuscripts.questions import Answer, Question
+from ..processes.guard import Call, LimitReached
 from ..result import ManuscriptResult
 from ..sampling.deadline import seconds_left
 from ..sampling.shipping import Packed

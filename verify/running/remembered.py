@@ -10,11 +10,11 @@ import numpy as np
 
 from ...numerics.model import Model
 from ..claim import Origin
-from ..judging.settings import Settings
 from ..paper import Entry
 from ..result import Result
 from ..sampling.deadline import OutOfTime
 from ..sampling.own_simulators.project import stamp
+from ..settings import Settings
 
 
 def _content(value: Any, seen: dict[int, object]) -> Iterator[str]:

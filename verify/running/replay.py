@@ -1,7 +1,7 @@
 """How to check one claim again, with the same points and draws."""
 
-from ..judging.settings import Settings
 from ..result import Result
+from ..settings import Settings
 from .shell import command_line
 from .versions import installed
 

@@ -8,9 +8,6 @@ from typing import Protocol
 
 from ..claim import Claim
 from ..errors import EcoverifyError, SimulatorError
-from ..judging.judge import judge
-from ..judging.settings import Settings
-from ..measuring.staging import Fetch
 from ..paper import Entry
 from ..problem.fields import ClaimError, blaming, origin_of
 from ..problem.prepare import Problem
@@ -21,6 +18,9 @@ from ..sampling.deadline import OutOfTime, seconds_left
 from ..sampling.own_simulators.as_model import sharing_trials
 from ..sampling.request import Request, Sample
 from ..sampling.sampler import Sampler
+from ..settings import Settings
+from ..simulations.measuring.staging import Fetch
+from .judge import judge
 from .replay import replay
 from .turns import TURN, Turns
 

@@ -2,7 +2,7 @@ import mpmath
 import pytest
 
 from ecoverify.verify.errors import NotationError
-from ecoverify.verify.notation.evaluate import evaluate_mp
+from ecoverify.verify.evaluation.evaluate import evaluate_mp
 from ecoverify.verify.notation.latex.reader import parse_latex
 from ecoverify.verify.notation.plain import parse
 from ecoverify.verify.notation.size_limits import MAX_DEPTH

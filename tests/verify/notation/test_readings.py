@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 
+from ecoverify.verify.edits.neighbours import slips
 from ecoverify.verify.errors import NotationError
 from ecoverify.verify.notation.choices import MAX_READINGS
 from ecoverify.verify.notation.plain import parse
@@ -10,7 +11,6 @@ from ecoverify.verify.notation.printing import to_latex, to_text
 from ecoverify.verify.notation.readings import read, read_display, read_step
 from ecoverify.verify.notation.rewriting import rewritten
 from ecoverify.verify.notation.tree import Unread, names
-from ecoverify.verify.slips.edits.neighbours import slips
 
 CASES = tomllib.loads(Path(__file__).with_name("readings.toml").read_text("utf-8"))
 

@@ -5,7 +5,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from ecoverify.verify.errors import NotationError
-from ecoverify.verify.notation.evaluate import evaluate_mp
+from ecoverify.verify.evaluation.evaluate import evaluate_mp
 from ecoverify.verify.notation.functions import FUNCTIONS
 from ecoverify.verify.notation.latex.reader import parse_latex
 from ecoverify.verify.notation.plain import parse

@@ -170,7 +170,7 @@ def test_limits_need_no_timer_and_no_fork(tmp_path, system):
     (tmp_path / "sitecustomize.py").write_text(f"import signal\n{OTHER_SYSTEMS[system]}")
     program = f"""
 from ecoverify.verify.cli import main
-from ecoverify.verify.judging.guard import LimitReached, guarded
+from ecoverify.verify.processes.guard import LimitReached, guarded
 from ecoverify.verify.sampling.workers import processes
 processes.FORKS = False
 try:

@@ -10,9 +10,9 @@ import sympy as sp
 from ....theory.random_matrices.display import plain
 from ....theory.random_matrices.ensembles import Ensembles
 from ...errors import EcoverifyError
+from ...evaluation.symbolic import to_sympy
 from ...notation.functions import FUNCTIONS
 from ...notation.printing import to_text
-from ...notation.symbolic import to_sympy
 from ...notation.tree import Call, Constant, Name, Node, Number, Power, Product, Sum, children, with_children
 from .declarations import IDENTITY
 

@@ -15,7 +15,7 @@ from ....theory.random_matrices.ensembles import Ensembles, NoInverse, NotDeriva
 from ....theory.random_matrices.quantity import Quantity
 from ....theory.random_matrices.spectrum import is_symmetric
 from ...errors import EcoverifyError, NotationError, did_you_mean
-from ...notation.calculus.derivatives import unfolded
+from ...evaluation.arrays.derivatives import unfolded
 from ...notation.functions import FUNCTIONS
 from ...notation.plain import parse
 from ...notation.printing import to_latex, to_text

@@ -10,7 +10,7 @@ from zlib import crc32
 import numpy as np
 
 from ...errors import SimulatorError
-from ...notation.evaluate import compile_numpy
+from ...evaluation.evaluate import compile_numpy
 from ...notation.printing import to_text
 from ...notation.tree import Call, Node, Relation
 from ...sampling.rows import Rows

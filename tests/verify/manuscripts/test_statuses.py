@@ -1,0 +1,114 @@
+r"""Each case in cases/ is a small manuscript. A comment `% holds given` has the statuses of its line's steps.
+
+After a slip, `old -> new` is the edit that must be suggested first. The cases of sound.tex have no slip,
+though each is one small edit away from a step that would hold.
+"""
+
+import re
+from collections import defaultdict
+from pathlib import Path
+
+import pytest
+
+from ecoverify.verify.inputs.manuscript.reader import read_contents
+from ecoverify.verify.manuscripts.examination import Examination
+from ecoverify.verify.manuscripts.inquiry import answer
+
+
+def cases(*names):
+    texts = (Path(__file__).with_name("cases").joinpath(f"{name}.tex").read_text() for name in names)
+    found = (
+        case for text in texts for case in re.findall(r"^%% (.*)\n((?:(?!%% ).*\n)*)", text, re.MULTILINE)
+    )
+    return [pytest.param(text, id=title) for title, text in found]
+
+
+def steps_of(folder, text):
+    (folder / "paper.tex").write_text(text)
+    examination = Examination(read_contents(folder / "paper.tex"))
+    result = examination.result({question: answer(question) for question in examination.questions})
+    return [step for display in result.displays for step in display.steps]
+
+
+@pytest.mark.parametrize("text", cases("slips", "grounds", "said"))
+def test_statuses(tmp_path, text):
+    comments = {n: line.partition(" % ")[2].strip() for n, line in enumerate(text.split("\n"), 1)}
+    found = defaultdict(list)
+    for step in steps_of(tmp_path, text):
+        edits = [f"{edit.old.strip()} -> {edit.new.strip()}" for edit in step.suggestions[:1]]
+        found[step.line] += [step.status, *(edits if "->" in comments[step.line] else ())]
+    assert {n: " ".join(words).strip() for n, words in found.items()} == {
+        n: c for n, c in comments.items() if c
+    }
+
+
+@pytest.mark.parametrize("text", cases("sound"))
+def test_no_false_alarm(tmp_path, text):
+    assert [step for step in steps_of(tmp_path, text) if step.status in ("slip", "unread")] == []
+
+
+@pytest.mark.parametrize("text", cases("slips"))
+def test_the_first_suggestion_mends_the_manuscript(tmp_path, text):
+    (slip,) = (step for step in steps_of(tmp_path, text) if step.status == "slip")
+    for edit in slip.suggestions[:1]:
+        before, found, after = text.rpartition(edit.before + edit.old + edit.after)
+        assert found
+        mended = steps_of(tmp_path, before + edit.before + edit.new + edit.after + after)
+        assert [step.status for step in mended if step.line == slip.line][-1] == "holds"
+
+
+def test_the_inverse_of_a_function_of_vectors_is_left_open(tmp_path):
+    text = r"\[ g(\mathbf{x}) = \mathbf{A}\mathbf{x} \] Hence "
+    text += r"\[ z = g^{-1}(\mathbf{y}) = \mathbf{A}^{-1}\mathbf{y} \]"
+    step = steps_of(tmp_path, text)[-1]
+    assert step.status == "open"
+    assert "crashed" not in step.reason
+
+
+@pytest.mark.parametrize(
+    ("equation", "guess", "comment"),
+    [
+        (r"\mathrm{Var}(X + b) = \mathrm{Var}(X)", "b is not random", "constant b"),
+        (r"\frac{1}{1 + x} \approx 1 - x", "the limit is x → 0", r"assume x \ll 1"),
+        (r"\sqrt{s^2 v} = s \sqrt{v}", "s > 0", "positive s"),
+    ],
+)
+def test_a_guess_is_shown_until_a_comment_settles_it(tmp_path, equation, guess, comment):
+    (guessed,) = steps_of(tmp_path, rf"Hence \[ {equation} \]")
+    assert (guessed.status, guessed.guesses) == ("holds", (guess,))
+    (told,) = steps_of(tmp_path, f"Hence\n% ecoverify: {comment}\n\\[ {equation} \\]")
+    assert (told.status, told.guesses) == ("holds", ())
+
+
+def test_a_fitted_constant_is_shown(tmp_path):
+    step = steps_of(tmp_path, r"\[ \frac{dN}{dt} = rN \] Solving, we get \[ N = A e^{rt} \]")[-1]
+    assert (step.status, step.guesses) == ("holds", ("A is a suitable constant",))
+
+
+def test_a_comment_that_is_not_understood_is_named(tmp_path):
+    (tmp_path / "paper.tex").write_text("% ecoverify: randon X\n\\[ y = X \\]")
+    examination = Examination(read_contents(tmp_path / "paper.tex"))
+    (note,) = examination.result({question: answer(question) for question in examination.questions}).notes
+    assert "paper.tex:2: a comment" in note
+    assert "random" in note
+
+
+RESULT = "Averaging gives\n\\[ q = \\frac{\\sigma^2 w}{u} \\]\nHence\n\\[ u^2 q = \\sigma^2 w \\]\n"
+
+
+def test_a_slip_against_an_unchecked_result_names_both_and_offers_no_repair(tmp_path):
+    _, step = steps_of(tmp_path, RESULT)
+    assert (step.status, step.suggestions) == ("slip", ())
+    assert [each.line for each in step.suspects] == [2]
+
+
+def test_a_definition_is_no_suspect(tmp_path):
+    _, step = steps_of(tmp_path, RESULT.replace("Averaging gives", "We define"))
+    assert (step.status, step.suspects) == ("slip", ())
+    assert step.suggestions
+
+
+def test_a_result_that_is_shown_wrong_is_blamed_alone(tmp_path):
+    text = RESULT.replace("q = \\frac", "q = \\frac{\\sigma}{u} \\frac{\\sigma w}{u} = \\frac")
+    assert [step.status for step in steps_of(tmp_path, text) if step.line == 2][-1] == "slip"
+    assert steps_of(tmp_path, text)[-1].status != "slip"

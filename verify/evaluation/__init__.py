@@ -1,0 +1,1 @@
+"""The value of a tree: in arrays of doubles, in mpmath, in balls or in SymPy."""

@@ -1,0 +1,195 @@
+"""Reads each formula of a manuscript as chains of relations, with its neighbours settling the notation."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any
+
+from ..errors import NotationError
+from ..inputs.manuscript.formulas import Formula
+from ..notation.choices import Reading
+from ..notation.context import Context
+from ..notation.readings import Statement, read_display, survey
+from ..notation.tree import (
+    Apply,
+    Call,
+    Derivative,
+    Indexed,
+    Name,
+    Node,
+    Number,
+    Power,
+    Relation,
+    names,
+    walk,
+)
+from .prose.cues import Cues, cues_of
+from .prose.descriptions import KINDS, Description, in_comment, in_prose
+
+# A short manuscript is one context. A long one reuses its letters, so each block sees only its neighbours.
+_BLOCK = 25
+_RELATES = re.compile(r"[=<>≤≥∈≡≪≫→]|eq|\\(?:le|ge|in|sim|ll|gg|to\b|rightarrow)")
+_STATISTICS = ("mean", "var", "cov", "corr", "std", "skew", "prob", "median", "mode", "density", "cdf")
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """One statement of a formula: a = b = c, a condition, or a bare expression.
+
+    `number` counts chains, and `place` the displays before this one. `formula` is the position of its own.
+    """
+
+    number: int
+    formula: int
+    place: int
+    displayed: bool
+    statement: Statement
+    cues: Cues
+    matrices: frozenset[str]
+
+    @property
+    def readings(self) -> Sequence[Reading]:
+        return self.statement.readings
+
+    @cached_property
+    def relation(self) -> Relation | None:
+        """In the likeliest reading."""
+        tree = self.readings[0].tree if self.readings else None
+        return tree if isinstance(tree, Relation) else None
+
+    @cached_property
+    def symbols(self) -> frozenset[str]:
+        return symbols(self.relation) if self.relation else frozenset()
+
+
+def symbols(node: Node) -> frozenset[str]:
+    """The free names and the author's functions."""
+    if (known := vars(node).get("_symbols")) is None:
+        functions = (part.function for part in walk(node) if isinstance(part, Apply))
+        known = vars(node)["_symbols"] = frozenset({*names(node), *functions})
+    return known
+
+
+def subject(node: Node) -> str | None:
+    """The symbol, if the node is little more than one: x, x_i, f(x), or s^2."""
+    match node:
+        case Name(name) | Indexed(name) | Apply(name):
+            return name
+        case Power(Name(name) | Indexed(name), Number()):
+            return name
+    return None
+
+
+def is_statistic(node: Node) -> bool:
+    return isinstance(node, Call) and node.function in _STATISTICS
+
+
+def is_quantity(node: Node) -> bool:
+    """Whether a side names something, as x, E[X], dN/dt and log p(y) do, and is no calculation."""
+    match node:
+        case Call(function, arguments) if function in _STATISTICS:
+            return sum(1 for part in arguments for _ in walk(part)) <= 5
+        case Derivative(body) | Call("log" | "ln" | "abs" | "det" | "d", (body,)):
+            return is_quantity(body)
+    return subject(node) is not None
+
+
+def is_range(relation: Relation) -> bool:
+    """Whether it only says where a symbol lies: x > 0, x in R^n, or i = 1, ..., n."""
+    last = relation.sides[-1]
+    listed = (
+        isinstance(last, Call) and last.function in ("range", "tuple", "set") and subject(relation.sides[0])
+    )
+    return relation.operators[0] not in ("=", "sim", "iid") or bool(listed)
+
+
+def chains_of(formulas: Sequence[Formula]) -> list[Chain]:
+    chains: list[Chain] = []
+    place = 0
+    for at, (formula, cues, context) in enumerate(
+        zip(formulas, cues_of(formulas), _contexts(formulas), strict=True)
+    ):
+        if (
+            not formula.fault
+            and formula.directive != "ignore"
+            and (formula.display or _RELATES.search(formula.text))
+        ):
+            for statement in _statements(formula.text, context):
+                matrices = context.context.matrices
+                chains.append(Chain(len(chains), at, place, formula.display, statement, cues, matrices))
+        place += formula.display
+    return chains
+
+
+class _Known:
+    """A context that equals any other with the same facts, so that what was read in it is remembered."""
+
+    def __init__(self, context: Context) -> None:
+        self.context = context
+        facts = context.facts.items()
+        self._key = frozenset(
+            (kind, name, *map(repr, details)) for kind, table in facts for name, details in table.items()
+        )
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Known) and self._key == other._key
+
+
+def _contexts(formulas: Sequence[Formula]) -> Iterator[_Known]:
+    displays = [at for at, formula in enumerate(formulas) if formula.display]
+    edges = [0, *displays[2 * _BLOCK : -_BLOCK : _BLOCK], len(formulas)]
+    declared: dict[str, Any] = {}
+    for block in range(len(edges) - 1):
+        near = formulas[edges[max(0, block - 1)] : edges[min(block + 2, len(edges) - 1)]]
+        near = [formula for formula in near if not formula.fault and formula.directive != "ignore"]
+        said = _kinds(each for formula in near for each in in_prose(formula))
+        context = None
+        for formula in formulas[edges[block] : edges[block + 1]]:
+            fresh = _kinds(each for text in formula.declarations for each in in_comment(text))
+            if fresh or context is None:
+                declared |= fresh
+                context = _Known(
+                    _overruled(survey([each.text for each in near], said=said | declared), declared)
+                )
+            yield context
+
+
+def _kinds(found: Iterable[object]) -> dict[str, Any]:
+    """Only of whole symbols: "the vector $x_i$" may be one of many, or stand for its entries."""
+    plain = (each for each in found if isinstance(each, Description) and each.word in KINDS)
+    return {name: each.word for each in plain if _are_names(each.about) for name in each.names}
+
+
+def _are_names(node: Node) -> bool:
+    listed = node.arguments if isinstance(node, Call) and node.function == "tuple" else (node,)
+    return all(isinstance(each, Name) for each in listed)
+
+
+def _overruled(context: Context, declared: Mapping[str, str]) -> Context:
+    """Without the signs that a symbol is a matrix or a function, if a comment calls it a number."""
+    numbers = {name for name, kind in declared.items() if kind == "number"}
+    others = ("matrix", "bold", "called", "listed")
+    return Context(
+        {
+            kind: {
+                name: details for name, details in table.items() if kind not in others or name not in numbers
+            }
+            for kind, table in context.facts.items()
+        }
+    )
+
+
+@lru_cache(maxsize=4096)
+def _statements(text: str, known: _Known) -> list[Statement]:
+    try:
+        return read_display(text, known.context)
+    except Exception as error:  # One display must never stop the others.
+        return [
+            Statement(
+                (0, len(text)), error=NotationError(f"the reader failed on it ({type(error).__name__}).", 0)
+            )
+        ]

@@ -1,0 +1,252 @@
+"""Looks for the one small edit that makes a failed link hold. `suspicion` says which edits are telling."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+
+from ..edits.moves import Move
+from ..edits.neighbours import Edit, realised
+from ..notation.printing import to_text
+from ..notation.tree import Node, Relation, Unread, integer, names, replaced
+from ..steps import Outcome, repairs
+from .chains import subject, symbols
+from .difference import cancelled
+from .links import Failure, Link
+from .questions import Finding
+from .refutation import refuted
+from .suspicion import (
+    dropped_terms,
+    is_a_convention,
+    is_meant,
+    is_under_a_sum,
+    likely_slips,
+    may_be_slip,
+    miscopied,
+    misprints,
+    size,
+)
+from .tries import Try
+
+_MOST_SUSPECTS = 2
+_MOST_ONE_SIDED = 3
+_MOST_SOLUTIONS = 80
+_SHORT = 30
+_SHORT_SEARCH, _LONG_SEARCH = 20_000, 300_000
+_NEUTRAL = (integer(0), integer(1))
+
+Moves = Callable[[Relation], list[Move]]
+
+
+def slip_in(link: Link) -> Finding | None:
+    """The failure of a link as a slip, if it is one. On a last look, it may turn out to hold."""
+    if not link.question.exhaustive or link.unconfirmed or link.question.cues.unusual:
+        return None
+    slip = next(filter(None, _slips(link)), None)
+    if slip is None:
+        return None
+    return link.last_chance() or (slip if link.always_fails() else None)
+
+
+def _slips(link: Link) -> Iterator[Finding | None]:
+    suspects = _suspects(link)
+    for failure in suspects:
+        yield _mended(link, failure)
+    for trial in dict.fromkeys(each.trial for each in link.failures if each.trial.may_solve and not link.at):
+        yield _mended_solution(link, trial)
+    if link.at:
+        yield _misprinted(link)
+    if (found := refuted(link)) and not link.question.doubtful.intersection(found.used):
+        yield replace(found, slip=True)
+
+
+def _suspects(link: Link) -> list[Failure]:
+    """The few failures that are worth an attempt at repair: those that leave least unexplained."""
+    distinct = {}
+    for failure in link.failures:
+        trial, form, outcome = failure
+        if outcome.differs and may_be_slip(link.question, link.at, trial.step, trial.attempt.ground, outcome):
+            distinct.setdefault((form, frozenset(trial.premises[n] for n in outcome.used)), failure)
+    ranked = sorted(distinct.values(), key=lambda each: (_unexplained(each), bool(each.outcome.used)))
+    # With no premises and the same symbols on both sides, each reading is worth a look.
+    plain = sum(not (each.outcome.one_sided or each.trial.premises) for each in ranked)
+    near = [each for each in ranked if _unexplained(each) <= _MOST_ONE_SIDED]
+    return near[: min(max(plain, _MOST_SUSPECTS), 3 * _MOST_SUSPECTS)]
+
+
+def _unexplained(failure: Failure) -> int:
+    """How many symbols only one side has, or only one of a step and the equation that it rearranges."""
+    trial, count = failure.trial, len(failure.outcome.one_sided)
+    if trial.attempt.ground == "rearranges" and trial.premises and not trial.substituted:
+        return min(count, len(symbols(trial.step) ^ symbols(trial.premises[0])))
+    return count
+
+
+def _mended(link: Link, failure: Failure) -> Finding | None:
+    trial, form, outcome = failure
+    trial = trial.bearing_on(trial.step)
+    step, premises, matrices = trial.step, trial.premises, link.question.matrices
+    shared = [name for name in names(step.sides[0]) if name in names(step.sides[1])]
+
+    def moves(relation: Relation) -> list[Move]:
+        # A letter that only one side has may have been renamed, or given a value.
+        letters = shared if link.at and not outcome.used else ()
+        found = likely_slips(relation, letters=letters, left=not trial.substituted)
+        # Wrong shapes or members can cost a power or a number, but turn no sign.
+        return [move for move in found if move.kind == "sign" or not outcome.makeshift]
+
+    # An edit seldom makes a symbol cancel, so a step with one on a single side gets a short search.
+    setting = replace(link.setting(), work=_SHORT_SEARCH) if _unexplained(failure) else link.setting(trial)
+    if link.at and trial.attempt.ground == "identity" and not outcome.one_sided:
+        setting = replace(setting, work=_LONG_SEARCH)
+    if not _unexplained(failure):
+        # The search judges the step again, and then each edit that may mend it.
+        setting = replace(setting, work=max(setting.work, 4 * outcome.work))
+    mended = repairs(form, premises, setting, most=4, among=moves(form))
+    # A wrong term may happen to equal one on the other side, and so have been cancelled.
+    if not mended and form != step and (size(step) <= _SHORT or any(side in _NEUTRAL for side in form.sides)):
+        mended = repairs(step, premises, setting, most=4, among=moves(step))
+    if not mended or is_a_convention(step, premises, mended):
+        return None
+    # An edit that makes both sides zero is no coincidence.
+    mending = link.decided(mended[0].relation, premises)
+    if mending.vanishes and (integer(0) not in form.sides or is_under_a_sum(form, mended[0])):
+        return None
+    # Twice a term that cancels is the same as no term, and that may be a zero that goes without saying.
+    if mended[0].kind == "coefficient" and repairs(
+        form, premises, link.setting(), most=1, among=dropped_terms(form)
+    ):
+        return None
+    whole = link.decided(step, premises)
+    if whole.fits or whole.partly:
+        return None
+    edits = _as_written(step, mended, moves, matrices)
+    for side in (1, 0) if whole.differs else ():
+        if not any(edit.path[:1] == (side,) for edit in edits) and (side or not edits):
+            among = [move for move in moves(step) if move.site.path[0] == side]
+            edits += repairs(step, premises, link.setting(), most=3, among=among)
+    if whole.verdict != "fails" and form != cancelled(step, matrices):
+        parts = " and ".join(to_text(side) for side in form.sides)
+        whole = replace(outcome, reason=f"The sides differ only in {parts}. {outcome.reason}")
+    elif whole.verdict != "fails":
+        whole = outcome
+    return _accused(
+        link, trial, replace(whole, used=mending.used or outcome.used), _likeliest(link, trial, edits)
+    )
+
+
+def _likeliest(link: Link, trial: Try, edits: list[Edit]) -> list[Edit]:
+    """A factor that is put in may mend a step by accident, where one symbol was written for another."""
+    if not (edits and edits[0].kind == "coefficient" and trial.premises and link.at):
+        return edits
+    swaps = repairs(trial.step, trial.premises, link.setting(), most=1, among=miscopied(trial.step))
+    return swaps or edits
+
+
+def _rivals(link: Link, trial: Try, used: Sequence[int]) -> Iterator[int]:
+    """The premises that give a symbol a value, and that one small edit would reconcile with the step."""
+    link.renew()
+    own = link.question.premises
+    for position in (at for at in used if subject(own[at][0].relation.sides[0])):
+        if position in trial.substituted:
+            value = Relation(trial.step.sides[::-1], ("=",))
+            if repairs(
+                value,
+                trial.premises,
+                link.setting(),
+                most=1,
+                among=likely_slips(value, letters=(), left=False),
+            ):
+                yield position
+            continue
+        premise = trial.premises[trial.positions.index(position)]
+        if premise.operators != ("=",) or subject(premise.sides[0]) in symbols(premise.sides[1]):
+            continue
+        for move in likely_slips(premise, letters=(), left=False)[:_MOST_SOLUTIONS]:
+            edited = replaced(premise, move.site.path, move.node)
+            premises = [edited if each is premise else each for each in trial.premises]
+            if not link.is_spent and link.decided(trial.step, premises).verdict == "holds":
+                yield position
+                break
+
+
+def _as_written(step: Relation, mended: Sequence[Edit], moves: Moves, matrices: frozenset[str]) -> list[Edit]:
+    """The edits that mended a step's cancelled form, as edits of the step itself."""
+    aims = {cancelled(edit.relation, matrices, within=True) for edit in mended}
+    aims = {aim for aim in aims if aim.sides[0] != aim.sides[1]}
+    same: tuple[list[Move], list[Move]] = [], []
+    for move in moves(step):
+        rest = cancelled(replaced(step, move.site.path, move.node), matrices, within=True)
+        if rest in aims or rest.sides[0] == rest.sides[1]:
+            same[move.site.path[0]].append(move)
+    return [edit for side in same[::-1] for move in side[:3] for edit in realised(step, [move])]
+
+
+def _accused(link: Link, trial: Try, outcome: Outcome, edits: Sequence[Edit]) -> Finding | None:
+    found, question = trial.finding(outcome), link.question
+    restates = bool(question.cited.intersection(found.used)) or trial.attempt.ground == "derived"
+    if not edits or question.doubtful.intersection(found.used):
+        return None
+    if any(is_meant(question, link.at, trial.step, edit, restates=restates) for edit in edits):
+        return None
+    return replace(found, slip=True, edits=tuple(edits), rivals=tuple(_rivals(link, trial, found.used)))
+
+
+def _mended_solution(link: Link, trial: Try) -> Finding | None:
+    """A solution that does not meet its equation, such as a root with a wrong sign under it."""
+    step, outcome = trial.step, link.solving(trial, trial.step)
+    if outcome.verdict != "fails" or not may_be_slip(link.question, 0, step, trial.attempt.ground, outcome):
+        return None
+    if len(set(names(trial.premises[0])) ^ set(names(step))) > _MOST_ONE_SIDED - 1 + len(trial.premises):
+        return None
+    for move in likely_slips(step, letters=(), left=False)[:_MOST_SOLUTIONS]:
+        if link.is_spent:
+            break
+        if (mended := link.solving(trial, replaced(step, move.site.path, move.node))).verdict == "holds":
+            reason = (
+                f"It is no solution. Put into the equation: {outcome.reason[:1].lower()}{outcome.reason[1:]}"
+            )
+            failed = replace(outcome, reason=reason, used=mended.used)
+            return _accused(link, trial, failed, realised(step, [move]))
+    return None
+
+
+def _misprinted(link: Link) -> Finding | None:
+    """A side that agrees with neither of its neighbours, which agree with each other.
+
+    The calculation never went through it, so any kind of small edit that brings it into line is telling.
+    """
+    question, at = link.question, link.at
+    step = next(iter(link.steps), None)
+    if step is None or step.operators != ("=",) or any(isinstance(side, Unread) for side in step.sides):
+        return None
+    for witness, copied in _witnesses(link, step):
+        if witness in step.sides or not (skipping := Link(question, at, right=witness).plainly()):
+            continue
+        if Link(question, at, left=witness).plainly():
+            continue
+        trials = [t for t in link.tries(step) if set(skipping.used) <= set(t.positions)]
+        outcome = link.decided(step, trials[0].premises)
+        if outcome.verdict != "fails" or not may_be_slip(question, at, step, "identity", outcome):
+            return None
+        moves = misprints(step, witness)
+        if copied:
+            moves = [move for move in moves if _is_copy(step, move, witness, question.matrices)]
+        edits = repairs(step, trials[0].premises, link.setting(), most=2, among=moves)
+        if not edits or is_a_convention(step, trials[0].premises, edits):
+            return None
+        used = link.decided(edits[0].relation, trials[0].premises).used
+        return _accused(link, trials[0], replace(outcome, used=used), edits)
+    return None
+
+
+def _witnesses(link: Link, step: Relation) -> list[tuple[Node, bool]]:
+    """The next side, or for the last one what other displays say it is, of which it would be a copy."""
+    chain = link.question.options[link.steps[step]].relation
+    if link.at + 1 < len(chain.operators):
+        return [(chain.sides[link.at + 2], False)] * (chain.operators[link.at + 1] == "=")
+    return [(echo, True) for echo in link.question.echoes]
+
+
+def _is_copy(step: Relation, move: Move, witness: Node, matrices: frozenset[str]) -> bool:
+    edited = replaced(step, move.site.path, move.node).sides[1]
+    left, right = cancelled(Relation((edited, witness), ("=",)), matrices, within=True).sides
+    return left == right

@@ -1,0 +1,100 @@
+"""What is asked about one chain, and what is found. With no places, an answer outlasts an edit elsewhere."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from ..edits.neighbours import Edit
+from ..notation.choices import Choice
+from ..notation.tree import Node, Relation
+from ..steps import Outcome
+from ..steps.outcome import Trait
+from .prose.cues import Cues
+from .prose.hints import Hint
+
+# identity: no equation. continues: the last value of the left side. rearranges: the equation just above.
+# cited: what the sentence names. definitions: of the symbols. nearby: whatever else is about them.
+# steady: a rate of change set to zero. derived: the later equation that reaches a result stated first.
+# earlier: a definition or a value that a nearer one has replaced.
+Ground = Literal[
+    "identity", "continues", "rearranges", "cited", "definitions", "nearby", "steady", "derived", "earlier"
+]
+
+
+@dataclass(frozen=True)
+class Option:
+    """One reading of a relation."""
+
+    relation: Relation
+    choices: tuple[Choice, ...] = ()
+
+    def agrees(self, other: "Option") -> bool:
+        answers = {choice.question: choice.answer for choice in self.choices}
+        return all(answers.get(choice.question, choice.answer) == choice.answer for choice in other.choices)
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """A set of premises to try, as positions among those of the question."""
+
+    ground: Ground
+    premises: tuple[int, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Question:
+    """options: the readings of the chain, which are all of them if it is `exhaustive`.
+    attempts: for each of its links, smallest first.
+    premises: each with its readings.
+    follows: the display itself shows it as following from the statement before.
+    cited, doubtful: the premises that its sentence names, and those that may be about another case.
+    echoes: what the statement of the result, and the next display, give as the value of its left side.
+    conditions: for a premise that was stated only under a condition, its position and that condition.
+    examples: the premises that give a symbol one value, and that its own sentence does not call on.
+    own_conditions: those of the chain itself.
+    starts: the values at given times that a solution has to meet.
+    traits, hints, limits, names_a_limit, universal: of its `Background`.
+    """
+
+    options: tuple[Option, ...]
+    exhaustive: bool
+    attempts: tuple[tuple[Attempt, ...], ...]
+    premises: tuple[tuple[Option, ...], ...]
+    matrices: frozenset[str]
+    cues: Cues
+    defines: bool
+    follows: bool
+    cited: frozenset[int] = frozenset()
+    doubtful: frozenset[int] = frozenset()
+    echoes: tuple[Node, ...] = ()
+    conditions: tuple[tuple[int, Relation], ...] = ()
+    examples: frozenset[int] = frozenset()
+    own_conditions: tuple[Relation, ...] = ()
+    starts: tuple[Relation, ...] = ()
+    hints: frozenset[tuple[Hint, str]] = frozenset()
+    traits: frozenset[tuple[Trait, str]] = frozenset()
+    limits: tuple[Relation, ...] = ()
+    names_a_limit: bool = False
+    universal: frozenset[str] = frozenset()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Finding:
+    """The answer for one link.
+
+    option: the reading that it is about. used: the premises that the outcome rests on.
+    edits: those that make a slip hold.
+    rivals: the premises of a slip for which one small edit would mend it just as well.
+    once_corrected: it holds only after the edit of a neighbouring link.
+    """
+
+    outcome: Outcome
+    option: int = 0
+    ground: Ground = "identity"
+    used: tuple[int, ...] = ()
+    slip: bool = False
+    edits: tuple[Edit, ...] = ()
+    rivals: tuple[int, ...] = ()
+    once_corrected: bool = False
+
+
+Answer = tuple[Finding, ...]

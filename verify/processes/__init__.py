@@ -1,0 +1,1 @@
+"""Child processes, and the limits on their time and memory."""

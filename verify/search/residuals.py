@@ -1,0 +1,182 @@
+"""A rough look at a relation, in doubles, for the search for its worst point."""
+
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import combinations, pairwise
+from typing import Any
+
+import numpy as np
+
+from ..evaluation.evaluate import compile_numpy
+from ..notation.tree import (
+    Call,
+    Name,
+    Node,
+    Number,
+    Power,
+    Product,
+    Relation,
+    Sum,
+    children,
+    names,
+    walk,
+    with_children,
+)
+from ..problem.formula import bound_of
+from ..problem.scope import Scope, Undefined, rounded
+from .worst_point import Gauged
+
+# Each operation is done twice, once with an error of this size, to see how far rounding can reach.
+_JITTER = 1e-13
+_STEPPED = ("floor", "ceil")
+_ENTIRE = ("exp", "sin", "cos", "sinh", "cosh", "erf", "erfc", "Phi", "Phiprime")
+_PERIODIC = {"tan": np.cos, "sec": np.cos, "cot": np.sin, "csc": np.sin}
+
+
+@dataclass
+class ArrayGauge:
+    """For a relation that NumPy can evaluate. `fixed` holds the names that are the same at every point."""
+
+    relation: Relation
+    definitions: Mapping[str, Node]
+    assumptions: Sequence[Relation] = ()
+    fixed: Mapping[str, Any] = field(default_factory=dict)
+    rtol: float = 0.0
+    atol: float = 0.0
+    _operations: dict[int, Callable[..., Any]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        # An exact equation that holds in part of a region where it is analytic holds in all of it.
+        self._exact = bound_of(self.relation) == "=" and not (self.rtol or self.atol)
+        trees = (self.relation, *self.definitions.values())
+        calls = (part for tree in trees for part in walk(tree) if isinstance(part, Call))
+        self._in_calls = {id(part) for call in calls for part in walk(call)}
+        self._wobble = 1 + _JITTER * np.array([[[0], [x]] for x in np.random.default_rng(0).normal(size=61)])
+
+    def __call__(self, columns: Mapping[str, np.ndarray]) -> Gauged:
+        count = len(next(iter(columns.values())))
+        self._values = {
+            name: np.broadcast_to(np.asarray(column, dtype=float), (2, count))
+            for name, column in {**self.fixed, **columns}.items()
+            if not any(isinstance(value, str | None) for value in np.ravel(column)[:1])
+        }
+        self._switches: list[Any] = []
+        self._turn = 0
+        left, right = (np.broadcast_to(self._value(side), (2, count)) for side in self.relation.sides)
+        excess, size = _excess(self.relation, left, right, self.rtol, self.atol)
+        noise = np.abs(excess[1] - excess[0]) + _JITTER * size[0] / 10
+        admitted = np.ones(count, dtype=bool)
+        for assumption in self.assumptions:
+            sides = [np.broadcast_to(self._value(side), (2, count))[0].real for side in assumption.sides]
+            for operator, (a, b) in zip(assumption.operators, pairwise(sides), strict=True):
+                self._switches.append(a - b)
+                admitted &= (
+                    ((a < b) & (operator in ("<", "<=", "!=")))
+                    | ((a > b) & (operator in (">", ">=", "!=")))
+                    | ((a == b) & (operator in ("=", "~", "<=", ">=")))
+                )
+        switches = [np.broadcast_to(switch, (2, count))[0].real for switch in self._switches]
+        return Gauged(
+            np.where(admitted, excess[0], -np.inf), size[0], noise, np.reshape(switches, (-1, count))
+        )
+
+    def _value(self, node: Node) -> Any:
+        if isinstance(node, Name):
+            if node.name not in self._values:
+                self._values[node.name] = self._value(self.definitions[node.name])
+            return self._values[node.name]
+        opened = isinstance(node, Sum | Product | Power | Call)
+        parts = [self._value(child) for child in children(node)] if opened else []
+        if id(node) not in self._operations:
+            slots = [Name(str(index)) for index in range(len(parts))]
+            self._operations[id(node)] = compile_numpy(with_children(node, slots) if opened else node)
+        given = {str(index): part for index, part in enumerate(parts)}
+        value = self._operations[id(node)](
+            given if opened else {n: self._value(Name(n)) for n in names(node)}
+        )
+        if not (self._exact and _is_analytic(node) and id(node) not in self._in_calls):
+            self._switches += [switch for switch in _switches(node, parts, value) if np.ndim(switch)]
+        self._turn += 1
+        if not np.ndim(value):
+            return value
+        # Whole numbers carry no rounding, and (-1)^(n + 1) has no value beside them.
+        if np.array_equal(np.round(value[:, :16]), value[:, :16]) and np.abs(value).max() < 2**53:
+            return value
+        return value * self._wobble[self._turn % len(self._wobble)]
+
+
+def _is_analytic(node: Node) -> bool:
+    if isinstance(node, Power):
+        return isinstance(node.exponent, Number) and node.exponent.value.denominator == 1
+    return isinstance(node, Sum) or (isinstance(node, Call) and node.function in _ENTIRE)
+
+
+def _switches(node: Node, parts: Sequence[Any], value: Any) -> list[Any]:
+    """What changes sign where `node` jumps, bends or has a pole. A narrow peak sits where a sum is zero."""
+    match node:
+        case Sum(terms) if len(terms) > 1:
+            return [value]
+        case Product(factors):
+            return [part for (sign, _), part in zip(factors, parts, strict=True) if sign < 0]
+        case Power():
+            return [parts[0]]
+        case Call("min" | "max"):
+            return [a - b for a, b in combinations(parts[:8], 2)]
+        case Call(name) if name in _STEPPED:
+            return [np.sin(np.pi * parts[0])]
+        case Call(name) if name in _PERIODIC:
+            return [_PERIODIC[name](parts[0])]
+        case Call():
+            return list(parts)
+        case _:
+            return []
+
+
+def _excess(relation: Relation, left: Any, right: Any, rtol: float, atol: float) -> tuple[Any, Any]:
+    bound, difference = bound_of(relation), left - right
+    gap = np.abs(difference) if bound == "=" else np.real(difference) * (1 if bound == "<=" else -1)
+    excess = gap - atol - rtol * np.abs(right)
+    return np.where(np.isfinite(excess), excess, np.nan), np.maximum(np.abs(left), np.abs(right))
+
+
+@dataclass
+class PointGauge:
+    """For a relation with Python functions or a system, which take one point at a time."""
+
+    relation: Relation
+    scope: Scope
+    values_at: Callable[[dict[str, Any]], dict[str, Any] | None]
+    rtol: float = 0.0
+    atol: float = 0.0
+
+    def __call__(self, columns: Mapping[str, np.ndarray]) -> Gauged:
+        points = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+        sides = [self._sides(point) for point in points]
+        left, right = np.array([pair or (np.nan, np.nan) for pair in sides]).T
+        excess, size = _excess(self.relation, left, right, self.rtol, self.atol)
+        excess[[pair is None for pair in sides]] = -np.inf
+        return Gauged(excess, size, 1e-11 * size, np.zeros((0, len(points))))
+
+    def _sides(self, point: dict[str, Any]) -> list[complex] | None:
+        if (values := self.values_at(point)) is None:
+            return None
+        try:
+            return [rounded(self.scope.value(side, values)) for side in self.relation.sides]
+        except Undefined:
+            return [np.nan, np.nan]
+
+    def calls_at(self, point: dict[str, Any]) -> int:
+        """The cost of a point, as a count of function calls, which a busy machine does not change."""
+        calls, previous = 0, sys.getprofile()
+
+        def count(*_: Any) -> None:
+            nonlocal calls
+            calls += 1
+
+        sys.setprofile(count)
+        try:
+            self._sides(point)
+        finally:
+            sys.setprofile(previous)
+        return calls

@@ -1,0 +1,180 @@
+"""Estimates of the observables at one point, and of their weighted sums, at each size and in the limit."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import nan
+
+import numpy as np
+
+from ...problem.error_bars import Means
+from ...problem.prepare import Problem
+from ...problem.space import Point
+from ...sampling.request import Sample
+from ...statistics.chains import allowing_for_order
+from ...statistics.extrapolation import extrapolate
+from ...statistics.intervals import HEAVY, Estimate, is_as_light, mean_estimate, median_estimate
+from ...statistics.summaries import summary_estimate
+from ...statistics.trends import Limit, follow_trend
+from .derived import Derived
+
+Samples = Mapping[int | None, Sample]
+# An observable and a direction in the complex plane: 1 for its real part, 1j for its imaginary part.
+Component = tuple[str, complex]
+
+# Ratios of sizes, and of the costs of their draws. A cost that grows as log(size) counts as the same.
+_FAR_APART, _SAME_COST = 4096, 8
+
+
+@dataclass(frozen=True)
+class Measured:
+    limit: Limit
+    by_size: tuple[Estimate, ...]
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """The draws at `point`. Each interval has the level `alpha`.
+
+    `longest` is the sample with the most draws among the sizes of a limit, which knows most about the tails.
+    """
+
+    problem: Problem
+    observables: tuple[str, ...]
+    point: Point
+    samples: Samples
+    alpha: float
+    longest: Sample | None = None
+
+    @cached_property
+    def components(self) -> dict[Component, Measured]:
+        first = next(iter(self.samples.values())).values
+        every = [
+            (n, unit) for n in self.observables for unit in ((1, 1j) if np.iscomplexobj(first[n]) else (1,))
+        ]
+        share = 1 if self._is_linear else len(every)
+        return {component: self._measured({component: 1}, self.alpha / share) for component in every}
+
+    @property
+    def _is_linear(self) -> bool:
+        """Quantiles have no linear combination, so each gets its own share of alpha and their widths add."""
+        return self.problem.statistic != "median" and "rank" not in self.problem.kinds(self.observables)
+
+    def combined(self, weights: Mapping[Component, float]) -> Measured:
+        """A weighted sum of components."""
+        weights = {c: weight for c, weight in weights.items() if weight} or {next(iter(self.components)): 0.0}
+        if len(weights) > 1 and self._is_linear:
+            return self._measured(weights, self.alpha)
+        parts = [(self.components[component], weight) for component, weight in weights.items()]
+        by_size = zip(*([e.scaled(weight) for e in part.by_size] for part, weight in parts), strict=True)
+        total = _added([part.limit.estimate.scaled(weight) for part, weight in parts])
+        first, sign = parts[0][0].limit, int(np.sign(parts[0][1]))
+        allowance = sum(abs(weight) * part.limit.allowance for part, weight in parts)
+        below, above = (sum(abs(w) * p.limit.hidden[side ^ (w < 0)] for p, w in parts) for side in (0, 1))
+        limit = replace(
+            first, estimate=total, heading=sign * first.heading, allowance=allowance, hidden=(below, above)
+        )
+        return Measured(limit, tuple(map(_added, by_size)))
+
+    def limit_of(self, by_size: Sequence[Estimate]) -> Limit:
+        problem, sizes = self.problem, [size for size in self.samples if size is not None]
+        if len(sizes) < 2:
+            return Limit(by_size[0])
+        if problem.is_built_in:
+            return Limit(extrapolate(sizes, by_size, problem.power(self.observables), self.alpha))
+        # The error of a step is of order 1/2 or more, unless the sizes say otherwise.
+        stated = problem.stated_power or (1.0 if problem.vanishing else None)
+        # The usual correction is taken on trust only if draws cannot test it and nothing speaks against it.
+        is_wary = problem.scales_by_logarithm or self._costs_no_more(sizes[0], sizes[-1])
+        return follow_trend(sizes, by_size, self.alpha, stated, is_wary=is_wary)
+
+    def _costs_no_more(self, smallest: int, largest: int) -> bool:
+        """Whether a draw costs about the same at two sizes that are far apart."""
+        problem = self.problem
+        if problem.model is None or largest < _FAR_APART * smallest:
+            return False
+        drawn = problem.drawn(self.observables)
+        points = (problem.simulated_at(self.point, self.observables, size) for size in (smallest, largest))
+        first, last = (problem.model.cost(point, frozenset(drawn)) for point in points)
+        return last <= _SAME_COST * first
+
+    def _measured(self, weights: Mapping[Component, float], alpha: float) -> Measured:
+        by_size = tuple(self._estimate(weights, size, alpha) for size in self.samples)
+        return Measured(self.limit_of(by_size), by_size)
+
+    def _total(self, weights: Mapping[Component, float], size: int | None) -> np.ndarray:
+        """Taken draw by draw, so that the covariance of the components is counted."""
+        sample, kinds = self.samples[size], self.problem.kinds({name for name, _ in weights})
+
+        def series(name: str, unit: complex) -> np.ndarray:
+            values = sample.values[name]
+            if name in sample.mirrors and kinds != {"indicator"}:
+                values = (values + sample.mirrors[name]) / 2
+            return np.where(np.isfinite(values), np.real(values) if unit == 1 else np.imag(values), nan)
+
+        return np.sum([weight * series(*component) for component, weight in weights.items()], axis=0)
+
+    def _estimate(self, weights: Mapping[Component, float], size: int | None, alpha: float) -> Estimate:
+        problem, model, sample = self.problem, self.problem.model, self.samples[size]
+        if isinstance(sample, Means):
+            # How the means are correlated is unknown, so their widths add.
+            return _added(
+                [
+                    summary_estimate(self._total({c: 1}, size), sample.bars[c[0]], alpha).scaled(weight)
+                    for c, weight in weights.items()
+                ]
+            )
+        (name, _), weight = next(iter(weights.items()))
+        if isinstance(sample, Derived) and name in sample.estimators:
+            return sample.estimators[name](alpha).scaled(weight)
+        total, names = self._total(weights, size), {name for name, _ in weights}
+        if not problem.is_random and np.all(total == total[0]):
+            return Estimate(
+                float(total[0]), total[0] - 1e-13 * abs(total[0]), total[0] + 1e-13 * abs(total[0])
+            )
+        if problem.statistic == "median":
+            found = median_estimate(total, alpha)
+            return self._widened(found, np.sign(total - found.value), alpha)
+        step = max(map(abs, weights.values())) if len(weights) > 1 else None
+        if problem.kinds(names) == {"fraction"}:
+            step = (step or 1) * min(1.0, 3 / (size or self.point.get(problem.size or "", 1)))
+            if isinstance(sample, Derived):
+                # The entries of an array may rise and fall together, so an unseen draw counts in full.
+                step = max(abs(w) * sample.steps.get(n, 1) for (n, _), w in weights.items())
+        elif size and not (problem.is_built_in or problem.is_bounded(names)) and np.all(total == total[0]):
+            # What is too rare to be seen at this size shows its magnitude at the others.
+            step = max(float(np.ptp(np.nan_to_num(self._total(weights, n)))) for n in self.samples) or step
+        # Every observable gets all the controls, so that separate estimates add up to that of their sum.
+        blocks = {model.observable(n).controls: c for n, c in sample.controls.items()} if model else {}
+        controls = np.hstack(list(blocks.values()), dtype=float) if blocks else None
+        bounded, span = problem.is_bounded(names), sum(map(abs, weights.values()))
+        found = mean_estimate(total, alpha, bounded=bounded, span=span, step=step, controls=controls)
+        if found.doubt == HEAVY and self._has_light_tails(sample, names):
+            found = replace(found, doubt="")
+        return self._widened(found, total, alpha)
+
+    def _widened(self, found: Estimate, series: np.ndarray, alpha: float) -> Estimate:
+        return allowing_for_order(found, series, alpha) if self.problem.groups else found
+
+    def _has_light_tails(self, sample: Sample, names: set[str]) -> bool:
+        longest = None if self.problem.is_built_in else self.longest
+        return longest is not None and all(
+            is_as_light(np.real(sample.values[name]), np.real(longest.values[name])) for name in names
+        )
+
+
+def measurement_of(
+    problem: Problem, observables: tuple[str, ...], point: Point, samples: Samples, alpha: float
+) -> Measurement:
+    """A complex quantity has two intervals, which share `alpha`."""
+    longest = max(samples.values(), key=lambda sample: len(sample.values[observables[0]]))
+    parts = 2 if any(np.iscomplexobj(longest.values[name]) for name in observables) else 1
+    return Measurement(problem, observables, point, samples, alpha / parts, longest)
+
+
+def _added(estimates: Sequence[Estimate]) -> Estimate:
+    if len(estimates) == 1:
+        return estimates[0]
+    doubt = next((estimate.doubt for estimate in estimates if estimate.doubt), "")
+    value, low, high = np.sum([(e.value, e.low, e.high) for e in estimates], axis=0).tolist()
+    return Estimate(value, low, high, doubt, estimates[0].effective)

@@ -1,0 +1,97 @@
+"""Fetches what the statistics in a request are made from. For a crossing, that takes a search of its own."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from math import inf, nan
+
+import numpy as np
+
+from ...problem.prepare import Problem
+from ...problem.statements.statistic import Statistic
+from ...sampling.request import Request, Sample
+from ...statistics.crossings import crossing_estimate, locate, pilot_draws
+from ...statistics.intervals import Estimate, mean_estimate
+from .derived import Derived, Profile, series_of
+
+Fetch = Callable[[Sequence[Request]], list[Sample]]
+
+# The places across the window, and each one's share of the draws.
+_DESIGN = ((0.0, 1 / 8), (1 / 3, 3 / 8), (2 / 3, 3 / 8), (1.0, 1 / 8))
+_PLOTTED_ALPHA = 0.05
+
+
+def fetching_statistics(problem: Problem, fetch: Fetch) -> Fetch:
+    def fetched(requests: Sequence[Request]) -> list[Sample]:
+        if problem.swept:
+            return [_swept(problem, fetch, request) for request in requests]
+        return fetch(
+            [replace(request, observables=problem.drawn(request.observables)) for request in requests]
+        )
+
+    return fetched if problem.statistics else fetch
+
+
+def _swept(problem: Problem, fetch: Fetch, request: Request) -> Derived:
+    found = {name: _Sweep(problem.statistics[name], fetch, request).run() for name in request.observables}
+    return Derived(
+        dict.fromkeys(found, np.broadcast_to(0.0, request.draws)),
+        estimators={name: estimator for name, (estimator, _) in found.items()},
+        profile=next(iter(found.values()))[1],
+    )
+
+
+@dataclass
+class _Sweep:
+    """A pilot stream chooses where to draw, so the draws that give the interval played no part in that."""
+
+    statistic: Statistic
+    fetch: Fetch
+    request: Request
+
+    def run(self) -> tuple[Callable[[float], Estimate], Profile]:
+        level, pilot = self.statistic.argument(self.request.point), pilot_draws(self.request.draws)
+        while True:
+            seen: dict[float, np.ndarray] = {}
+
+            def draw(places: Sequence[float], pilot: int = pilot, seen: dict = seen) -> list[np.ndarray]:
+                drawn = self._drawn([(place, pilot) for place in places], f"{self.request.stream}-pilot")
+                seen.update(drawn)
+                return list(drawn.values())
+
+            if isinstance(window := locate(draw, level), str):
+                estimator = partial(_undecided, window)
+            else:
+                start, end = window
+                design = [
+                    (start + x * (end - start), max(int(s * self.request.draws), 16)) for x, s in _DESIGN
+                ]
+                seen.update(main := self._drawn(design, self.request.stream))
+                estimator = partial(self._estimate, main, level)
+            # A window that missed the crossing is sought again, once the draws allow a better pilot.
+            pilot *= 4
+            if 8 * pilot > self.request.draws or estimator(1e-6).width < inf:
+                return estimator, tuple((x, self._mean(seen[x], _PLOTTED_ALPHA)) for x in sorted(seen))
+
+    def _drawn(self, design: Sequence[tuple[float, int]], stream: str) -> dict[float, np.ndarray]:
+        axis, (mean,) = self.statistic.axis, self.statistic.inner
+        assert axis is not None
+        low, high = axis.values[0], axis.values[-1]
+        places = [low * (high / low) ** x if axis.log else low + x * (high - low) for x, _ in design]
+        points = [{**self.request.point, axis.name: float(f"{place:.12g}")} for place in places]
+        requests = [
+            Request(self.request.model, point, mean.drawn, draws, stream)
+            for point, (_, draws) in zip(points, design, strict=True)
+        ]
+        samples = zip(points, self.fetch(requests), strict=True)
+        return {point[axis.name]: np.real(series_of(mean, sample, point)) for point, sample in samples}
+
+    def _mean(self, series: np.ndarray, alpha: float) -> Estimate:
+        return mean_estimate(series, alpha, bounded=self.statistic.inner[0].kind in ("indicator", "fraction"))
+
+    def _estimate(self, drawn: dict[float, np.ndarray], level: float, alpha: float) -> Estimate:
+        return crossing_estimate(list(drawn), [self._mean(series, alpha) for series in drawn.values()], level)
+
+
+def _undecided(doubt: str, alpha: float) -> Estimate:
+    return Estimate(nan, -inf, inf, doubt)

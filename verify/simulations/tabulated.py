@@ -1,0 +1,70 @@
+"""Checks a formula against draws made elsewhere. The points are given, so there is no search."""
+
+from dataclasses import replace
+from time import thread_time
+
+from ..problem.formula import Formula
+from ..problem.levels import Group
+from ..problem.prepare import Problem
+from ..result import Result
+from ..search.curves import main_axis
+from ..settings import Settings
+from .caveats import unseen_terms
+from .conclusion import conclude
+from .measuring.assessment import Finding, assess
+from .slips.mutants import judge_mutants
+from .slips.repairs import suggest
+from .slips.validity import map_validity
+from .stretches import suspect_stretches
+
+_ALL, _EVEN, _ODD = slice(None), slice(0, None, 2), slice(1, None, 2)
+
+
+def check_table(problem: Problem, formula: Formula, settings: Settings) -> Result:
+    """No point was chosen by its draws, so a FAIL needs no fresh ones, only alpha shared among the points."""
+    groups = problem.groups
+    assert groups is not None
+
+    def judge(formula: Formula, group: Group, alpha: float, part: slice = _ALL) -> Finding:
+        return assess(
+            problem,
+            formula,
+            group.point,
+            groups.samples(group, problem.drawn(formula.observables), part),
+            alpha,
+        )
+
+    def judge_all(formula: Formula, part: slice) -> list[Finding]:
+        return [judge(formula, group, settings.alpha, part) for group in groups.members]
+
+    stretches = list(suspect_stretches(problem, formula))
+    strict = settings.alpha / settings.family / (len(groups.members) + len(stretches))
+
+    def confirmed(group: Group) -> Finding:
+        finding = judge(formula, group, settings.alpha)
+        return judge(formula, group, strict) if finding.status == "outside" else finding
+
+    findings = list(map(confirmed, groups.members))
+    bands_fail = any(finding.status == "outside" for finding in findings)
+    if not bands_fail:
+        # Noise alone picks some rows, so a stretch counts only if it plainly differs from the prediction.
+        findings += [f for f in map(confirmed, stretches) if f.near > 0 and f.gap > f.result.tolerance]
+    outside = [finding for finding in findings if finding.status == "outside"]
+    failure = max(outside, key=lambda finding: finding.in_tolerances(finding.near), default=None)
+    result = conclude(
+        problem, formula, findings, failure, settings.alpha, method="data", axis=main_axis(problem)
+    )
+    if result.verdict == "pass":
+        start = thread_time()
+        mutants = judge_mutants(problem, formula, findings, ())
+        reason = result.reason + unseen_terms(mutants)
+        return replace(result, reason=reason, mutants=mutants, mutant_seconds=thread_time() - start)
+    if not bands_fail:
+        return result
+    # Complex values have no order along which to sweep.
+    ordered = not any(isinstance(axis.values[0], complex) for axis in groups.axes)
+    axis, validity, _ = (ordered and map_validity(problem, findings, None)) or (result.axis, None, [])
+    # Half of the rows choose a repair, and the other half stand in for fresh draws. A mean has no halves.
+    first, second = (_ALL, _ALL) if problem.has_means else (_EVEN, _ODD)
+    suggestions = suggest(problem, formula, judge_all(formula, first), lambda f: judge_all(f, second))
+    return replace(result, axis=axis, validity=validity, suggestions=suggestions)

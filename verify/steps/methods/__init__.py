@@ -1,0 +1,1 @@
+"""The ways to judge a step in one point, by its kind of relation, and the search for the worst point."""

@@ -1,0 +1,228 @@
+"""After a step fails, the smallest edits that make it hold."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from itertools import combinations
+from math import gcd
+from typing import Any
+
+from ..edits import moves
+from ..edits.moves import Move, Site
+from ..edits.neighbours import Edit, alterations, cost_of, realised
+from ..edits.omissions import gaps
+from ..evaluation.balls.scalars import BITS, CannotEvaluate, Imprecise, NoValue, precision
+from ..notation.printing import to_text
+from ..notation.queries import BINDERS, constant_value, is_call, is_infinite, links, mentioned, parts
+from ..notation.tree import (
+    Call,
+    Integral,
+    Name,
+    Node,
+    Number,
+    Power,
+    Product,
+    Reduction,
+    Relation,
+    Sum,
+    children,
+    integer,
+    names,
+    replaced,
+)
+from .confirmation import is_idle
+from .decision import decide_link
+from .outcome import Budget, OutOfTime, Setting
+from .point import Env, RandomPoint
+from .structure.preparation import prepared
+from .trial import Trial
+
+# Work, in nodes evaluated, for screening the edits of one step.
+_WORK = {True: 200_000, False: 200_000}
+_PIECES = 14
+# How much less simple than the best repair an alternative may be.
+_ALTERNATIVE = 0.45
+# The right side is the new part of a step, and what is summed or integrated is usually copied.
+_LEFT_SIDE, _INSIDE = 0.5, 0.3
+# Where one value of the step is more work than this, edits inside its integrals wait for all the others.
+_DEAR = 2000
+
+
+def repairs(
+    step: Relation,
+    premises: Sequence[Relation] = (),
+    setting: Setting | None = None,
+    most: int = 3,
+    among: Iterable[Move] | None = None,
+) -> list[Edit]:
+    """Edits of `step`, simplest first, each of which holds. An inequality gets none: any looser one fits.
+
+    `among` are the only edits to try, simplest first.
+    """
+    setting = setting or Setting()
+    budget = Budget(setting.seconds, setting.work)
+    found: list[tuple[float, Edit]] = []
+    if len(links(step)) > 1 or step.operators[0] not in ("=", "~", "propto"):
+        return []
+    _, trial = decide_link(step, premises, setting, budget)
+    if trial is None or not trial.failed:
+        return []
+    last, screen = budget.work + _WORK[setting.lenient], _Screen(step, premises, trial)
+    with suppress(OutOfTime), precision(BITS):
+        for cost, move in _candidates(step, trial) if among is None else ((cost_of(m), m) for m in among):
+            dear = cost > found[0][0] + _ALTERNATIVE if found else False
+            if budget.work > last or dear or sum(not _is_clumsy(step, edit) for _, edit in found) == most:
+                break
+            edited = replaced(step, move.site.path, move.node)
+            if (
+                _is_absurd(step, edited)
+                or not screen.passes(edited)
+                or any(edited == edit.relation for _, edit in found)
+            ):
+                continue
+            outcome, mended = decide_link(edited, premises, setting, budget)
+            if outcome.fits and mended and not _is_accidental(mended, move):
+                # An edit that only reorders factors changes nothing for numbers, so `realised` drops it.
+                change = move.wording.format(*map(to_text, move.quoted))
+                edits = realised(step, [move]) or [
+                    Edit(edited, move.kind, change, move.site.path, cost_of(move))
+                ]
+                found.append((cost, edits[0]))
+    edits = [edit for _, edit in found if not _is_clumsy(step, edit)] or [edit for _, edit in found[:1]]
+    # If several numbers would do in one place, that place is not what is wrong.
+    places = Counter(edit.path for edit in edits if edit.kind == "coefficient")
+    return [edit for edit in edits if edit.kind != "coefficient" or places[edit.path] == 1]
+
+
+def _is_accidental(mended: Trial, move: Move) -> bool:
+    """Whether the edited part makes no difference, as when it multiplies a zero."""
+    written = (
+        move.site.path and mentioned(move.node) and any(part is move.node for part in parts(mended.step))
+    )
+    if not written or mended.method or integer(0) in mended.step.sides:
+        return False
+    with precision(BITS):
+        return is_idle(mended, move.node)
+
+
+def _is_absurd(step: Relation, edited: Relation) -> bool:
+    """Whether the edit writes what no author would."""
+    return sum(map(_says_nothing, parts(edited))) > sum(map(_says_nothing, parts(step)))
+
+
+def _is_clumsy(step: Relation, edit: Edit) -> bool:
+    """Whether the edit is a roundabout way to write something, such as 2/4 or 2^2. It is a last resort."""
+    return sum(map(_is_unreduced, parts(edit.relation))) > sum(map(_is_unreduced, parts(step)))
+
+
+def _is_unreduced(node: Node) -> bool:
+    if type(node) is Power:
+        return type(node.base) is Number and type(node.exponent) is Number
+    if type(node) is not Product:
+        return False
+    flat = [
+        (a * b, part) for a, factor in node.factors for b, part in getattr(factor, "factors", ((1, factor),))
+    ]
+    above, below = ([f.value for way, f in flat if way == own and type(f) is Number] for own in (1, -1))
+    inverted = any(way < 0 and type(f) is Power and (constant_value(f.exponent) or 0) < 0 for way, f in flat)
+    shared = any(gcd(a.numerator, b.numerator) > 1 for a in above for b in below)
+    return inverted or shared or 1 in below or len(below) > 1 or len([x for x in above if x != 1]) > 1
+
+
+def _says_nothing(node: Node) -> bool:
+    match node:
+        case Product(((1, Number() as above), (-1, below))):
+            return above == below
+        case Sum(((1, first), (-1, second))):
+            return first == second
+        case Call("ln" | "log", (Number(value),)):
+            return value == 1
+        case Integral(_, _, lower, upper):
+            return lower is not None and lower == upper
+        case Reduction(_, _, _, lower, Sum(((-1, upper),))):
+            return lower is not None and (constant_value(lower) or 0) >= 0 and not is_infinite(upper)
+        case Call("transpose", (Power(Name(), Number()),)):
+            return True
+    return False
+
+
+def _candidates(step: Relation, trial: Trial) -> Iterator[tuple[float, Move]]:
+    roles, places = trial.plan.roles, moves.sites(step)
+    nodes = {site.path: site.node for site in places}
+    stated = () if roles.setting.lenient else mentioned(*roles.trees[1:])
+    symbols = list(dict.fromkeys([*names(step), *(n for n in stated if n not in roles.variables)]))
+    symbols = [name for name in symbols if name not in roles.indices - roles.counts]
+
+    def cost(move: Move) -> float:
+        path = move.site.path
+        inside = any(_is_calculus(nodes.get(path[:end])) for end in range(1, len(path)))
+        penalty = 3 if trial.cost > _DEAR else _INSIDE
+        return cost_of(move) + _LEFT_SIDE * (path[:1] == (0,)) + inside * penalty
+
+    lost = (
+        gap.filled(piece, sign)
+        for gap in gaps(places, symbols[:6], ())
+        if gap.site.node != integer(1) or len(gap.site.path) > 1
+        for piece in sorted(gap.pieces, key=lambda piece: piece.surcharge)[:_PIECES]
+        for sign in (1, -1)
+    )
+    turned = _reorderings(places) if roles.shapes.of else ()
+    ranked = [(cost(move), move) for move in (*alterations(step, places, symbols, ()), *turned, *lost)]
+    return iter(sorted(ranked, key=lambda pair: pair[0]))
+
+
+def _is_calculus(node: Node | None) -> bool:
+    return type(node) in BINDERS or (node is not None and is_call(node, "mean", "var"))
+
+
+def _reorderings(places: Sequence[Site]) -> Iterator[Move]:
+    """Two matrices in the wrong order."""
+    for site in (site for site in places if type(site.node) is Product):
+        for first, second in combinations(range(len(factors := site.node.factors)), 2):
+            if factors[first][0] > 0 and factors[second][0] > 0 and second - first < 3:
+                swapped = list(factors)
+                swapped[first], swapped[second] = factors[second], factors[first]
+                quoted = factors[first][1], factors[second][1]
+                yield Move(site, Product(tuple(swapped)), "symbol", "exchange {} and {}", quoted, -0.5)
+
+
+class _Screen:
+    """Tries an edit in the points where the step failed, without evaluating again what it leaves alone."""
+
+    def __init__(self, step: Relation, premises: Sequence[Relation], trial: Trial) -> None:
+        self.premises, self.is_as_written = premises, trial.step is step
+        self.trial = Trial(trial.plan, trial.step)
+        self.points: list[RandomPoint] = [finding.point for finding in trial.failed[:2]]
+        shared = {id(part) for part in parts(step) if children(part)}
+        for point in self.points if not trial.signs else ():
+            point.value = _remembering(point, shared)  # pyright: ignore[reportAttributeAccessIssue]
+
+    def passes(self, edited: Relation) -> bool:
+        self.trial.step = edited if self.is_as_written else prepared(edited, self.premises)[0]
+        try:
+            return all(self.trial.judge(point).holds for point in self.points)
+        except (
+            NoValue,
+            Imprecise,
+            CannotEvaluate,
+            RecursionError,
+            TypeError,
+            ValueError,
+            AttributeError,
+            IndexError,
+        ):
+            # An edit may well be nonsense, such as the logarithm of a vector.
+            return False
+
+
+def _remembering(point: RandomPoint, shared: set[int]) -> Any:
+    known: dict[int, Any] = {}
+
+    def value(node: Node, env: Env) -> Any:
+        if env or id(node) not in shared:
+            return RandomPoint.value(point, node, env)
+        if id(node) not in known:
+            known[id(node)] = RandomPoint.value(point, node, env)
+        return known[id(node)]
+
+    return value

@@ -1,0 +1,70 @@
+"""Puts a counterexample into words."""
+
+from itertools import product
+
+from ..evaluation.balls import matrices
+from ..evaluation.balls.scalars import CannotEvaluate, Imprecise, NoValue, acb, shown, size
+from ..notation.queries import mentioned
+from ..notation.tree import (
+    Law,
+    Relation,
+)
+from .methods.comparing import PointCheck
+from .outcome import Sample
+from .point import RandomPoint
+
+
+def as_text(value: matrices.Value, digits: int = 6) -> str:
+    if type(value) is acb:
+        return shown(value, digits)
+    if type(value) is matrices.Eye:
+        return f"{shown(value.scale, digits)} I"
+    rows = [
+        ", ".join(shown(x, min(digits, 4) if digits == 6 else digits) for x in row) for row in value.tolist()
+    ]
+    return f"({', '.join(rows)})" if value.ncols() == 1 else "(" + "; ".join(rows) + ")"
+
+
+def described(point: RandomPoint, step: Relation) -> dict[str, str]:
+    """The values that make the counterexample. A function is only named."""
+    values: dict[str, str] = {}
+    reach = point.plan.reach(step)
+    for name in [n for n in mentioned(*point.roles.trees) if n in reach]:
+        own = sorted(
+            (
+                (key[1], key[2], value)
+                for key, value in point.drawn.items()
+                if key[0] == name and "start" not in key[1]
+            ),
+            key=lambda cell: repr(cell[:2]),
+        )
+        rules = point.plan.by_symbol.get((name, 0), ())
+        try:
+            if any(part == ("level",) for _, part, _ in own):
+                values[name.strip()] = "a random smooth function"
+            elif (
+                own
+                and name in point.roles.random
+                and (name, 0) not in point.roles.shapes.of
+                and not own[0][0]
+                and own[1:]
+            ):
+                values[name] = "one of " + ", ".join(shown(value, 4) for *_, value in own)
+            elif (own and not own[0][0]) or (
+                rules and not rules[0].parameters and type(rules[0].body) is not Law
+            ):
+                values[name] = as_text(point.value(point.named(name), {}))
+            elif own and not own[0][1] and len(own) <= 16:
+                values |= {f"{name}[{', '.join(map(str, at))}]": shown(value) for at, _, value in own}
+            elif own:
+                values[name] = "random"
+        except (NoValue, Imprecise, CannotEvaluate):
+            continue
+    return values
+
+
+def sample_of(finding: PointCheck, step: Relation) -> Sample:
+    lefts, rights = matrices.entries(finding.left), matrices.entries(finding.right)
+    pairs = zip(lefts, rights, strict=True) if len(lefts) == len(rights) else product(lefts, rights)
+    left, right = max(pairs, key=lambda pair: size(pair[0] - pair[1]))
+    return Sample(described(finding.point, step), complex(left), complex(right))
