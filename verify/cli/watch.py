@@ -1,18 +1,20 @@
 """`ecoverify run --watch`: checks again at each save, and only what has changed."""
 
-import pickle
 import sys
 import threading
 import time
 from argparse import Namespace
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Future, wait
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from functools import partial
+from math import inf
 from pathlib import Path
 from typing import Any
 
 from ..errors import EcoverifyError, defused
+from ..processes.guard import Call
+from ..processes.pool import Workers
 from ..report.places import local_name
 from ..report.terminal import print_summary
 from ..report.write import report_files, write_report
@@ -21,8 +23,7 @@ from ..running.remembered import Remembered
 from ..sampling.libraries import is_library
 from ..sampling.own_simulators.as_model import keeping_models
 from ..sampling.sampler import Sampler
-from ..sampling.shipping import Packed, pack
-from ..sampling.workers.local import Workers
+from ..sampling.shipping import pack
 from ..settings import Settings
 from .run import Round, checked
 from .saves import POLL_SECONDS, WAITING, Saves
@@ -32,17 +33,13 @@ class _Superseded(BaseException):
     """A file was saved while draws were being made for its earlier state."""
 
 
-@dataclass(frozen=True)
-class _Writing:
-    run: bytes
-    out: Path
-
-    def perform(self, write: Callable[[Run, Path], None], /) -> Iterator[str]:
-        try:
-            write(pickle.loads(self.run), self.out)
-            yield ""
-        except Exception as error:
-            yield f"The report was not written: {error}"
+def _write(run: Run, out: Path) -> str:
+    """Write the report, and return the reason if that was refused."""
+    try:
+        write_report(run, out)
+    except EcoverifyError as error:
+        return str(error)
+    return ""
 
 
 class _Reporter:
@@ -50,21 +47,21 @@ class _Reporter:
 
     def __init__(self, out: Path) -> None:
         self._out, self._workers = out, Workers(1)
-        self._write, self._latest = Packed(pickle.dumps(write_report), "reports"), Future[list[Any]]()
+        self._latest = Future[list[Any]]()
         self._latest.set_result([""])
 
     def write(self, run: Run) -> None:
-        self._latest.cancel()
-        if not (packed := pack(run)):
+        if not (packed := pack(partial(_write, run, self._out))):
             wait([self._latest])
             return write_report(run, self._out)
-        self._workers.submit(self._write, _Writing(packed.pickle, self._out), future := Future())
+        self._workers.cancel()
+        self._workers.submit(packed._replace(home="reports"), Call((), inf), future := Future())
         future.add_done_callback(self._complain)
         self._latest = future
 
     def _complain(self, future: Future[list[Any]]) -> None:
         if not future.cancelled() and (fault := future.exception() or future.result()[0]):
-            print(defused(str(fault)), file=sys.stderr, flush=True)
+            print(defused(f"The report was not written: {fault}"), file=sys.stderr, flush=True)
 
     def close(self) -> None:
         try:

@@ -1,1 +1,1 @@
-"""Child processes, and the limits on their time and memory."""
+"""Child processes: one protocol, a pool of workers, and the limits on their time and memory."""

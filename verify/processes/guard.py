@@ -4,13 +4,14 @@ import atexit
 import os
 import pickle
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from importlib import import_module
 from typing import Any, TypeVar
 
-from ..sampling.workers.limits import LimitReached, limited, refuse_huge_requests
-from ..sampling.workers.processes import Worker
+from .limits import LimitReached, limited, refuse_huge_requests
+from .pool import Workers
+from .protocol import Packed, WorkerLost
 
 __all__ = ["Call", "LimitReached", "guarded", "limited"]
 
@@ -22,23 +23,23 @@ _IMPORT_SECONDS = 120
 
 @dataclass(frozen=True)
 class Call:
-    """A worker's task. Its one answer is the function's value, a `LimitReached` or a `RuntimeError`."""
+    """A task whose one answer is the function's value, a `LimitReached` or a `RuntimeError`."""
 
     arguments: tuple[Any, ...]
     seconds: float
 
-    def perform(self, function: Callable[..., Any], /) -> Iterator[Any]:
-        refuse_huge_requests()
+    def answers(self, pickled: bytes, /) -> list[Any]:
         try:
+            function = pickle.loads(pickled)
+            refuse_huge_requests()
             with limited(self.seconds):
-                answer = function(*self.arguments)
+                return [function(*self.arguments)]
         except MemoryError:
-            answer = LimitReached("memory")
+            return [LimitReached("memory")]
         except LimitReached as limit:
-            answer = limit
+            return [limit]
         except Exception as error:
-            answer = RuntimeError(f"{type(error).__name__}: {error}")
-        yield answer
+            return [RuntimeError(f"{type(error).__name__}: {error}")]
 
 
 def _load(modules: Sequence[str]) -> None:
@@ -47,33 +48,19 @@ def _load(modules: Sequence[str]) -> None:
 
 
 class _Guard:
-    """One worker, started when it is first needed, and again after it has ended."""
+    """A pool of one worker that stays open, so that what it has imported serves the next call."""
 
     def __init__(self) -> None:
-        self.lock = threading.Lock()
-        self._worker: Worker | None = None
-
-    def stop(self) -> str:
-        """Says how the worker ended."""
-        worker, self._worker = self._worker, None
-        if worker is None:
-            return ""
-        if not worker.has_ended():
-            worker.interrupt()
-        return worker.bury()
+        self.lock, self.workers = threading.Lock(), Workers(1)
 
     def call(self, function: Callable[..., Any], task: Call) -> Any:
-        if self._worker and self._worker.has_ended():
-            self.stop()
-        worker = self._worker = self._worker or Worker(__name__)
         try:
-            with worker.watching(task.seconds):
-                worker.send(pickle.dumps(function), task)
-                (answer,) = worker.receive()
-        except (EOFError, OSError, pickle.UnpicklingError):
-            raise RuntimeError(f"its worker died ({self.stop()})") from None
+            (answer,) = self.workers.perform(Packed(pickle.dumps(function), __name__), task, task.seconds)
+        except WorkerLost as lost:
+            raise RuntimeError(f"its worker died ({lost})") from None
         except BaseException:
-            self.stop()
+            self.workers.stop()
+            self.workers = Workers(1)
             raise
         if isinstance(answer, BaseException):
             raise answer
@@ -81,7 +68,7 @@ class _Guard:
 
 
 _GUARD = _Guard()
-atexit.register(_GUARD.stop)
+atexit.register(lambda: _GUARD.workers.stop())
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_GUARD.__init__)
 

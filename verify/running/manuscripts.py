@@ -14,11 +14,10 @@ from ..manuscripts.examination import Examination
 from ..manuscripts.inquiry import answer, seconds_for, unanswered
 from ..manuscripts.questions import Answer, Question
 from ..processes.guard import Call, LimitReached
+from ..processes.pool import Workers
+from ..processes.protocol import Packed, WorkerLost
 from ..result import ManuscriptResult
 from ..sampling.deadline import seconds_left
-from ..sampling.shipping import Packed
-from ..sampling.tasks import WorkerLost
-from ..sampling.workers.local import Workers
 
 Memo = MutableMapping[Question, Answer]
 # It is told how many displays are done, and how many there are.

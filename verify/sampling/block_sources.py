@@ -16,13 +16,13 @@ import numpy as np
 
 from ...numerics.model import Model, Point
 from ..errors import EcoverifyError, SimulatorError
+from ..processes.protocol import Packed, WorkerLost
 from .blocks import Layout
 from .cache.disk import DiskCache, worth_keeping
 from .cache.memory import Recent
 from .deadline import duration
-from .shipping import Packed, pack
-from .tasks import STOPPED, UNTRACKED, Answers, Block, Order, Simulate, Task, WorkerLost, failure
-from .workers.local import threads_are_limited
+from .shipping import pack, threads_are_limited
+from .tasks import STOPPED, UNTRACKED, Answers, Block, Order, Simulate, Task, failure
 
 # Nominal seconds in a task: enough to hide the round trip, and few enough to share out and to resume from.
 SHORTEST_TASK = 0.0015

@@ -14,6 +14,8 @@ from threadpoolctl import ThreadpoolController
 
 from ...numerics.model import Point
 from ..errors import EcoverifyError, did_you_mean
+from ..processes.cores import cores
+from ..processes.pool import Workers
 from .block_sources import Backend, Stream, Supply
 from .blocks import layout, simulated_part, stream_entropy
 from .cache.code_digest import fingerprint
@@ -25,7 +27,6 @@ from .recheck import Recheck
 from .request import Request, Sample
 from .rows import Rows, with_rows
 from .tasks import Simulate, explain
-from .workers.local import Workers
 
 # For the columns that claims have read. The blocks that they were read from have a limit of their own.
 MEMORY_BYTES = 100e6
@@ -122,18 +123,11 @@ class _OneThread:
 _ONE_THREAD = _OneThread()
 
 
-def cores() -> int:
-    """Those that this process may use, within its container's quota."""
-    from loky import cpu_count
-
-    return cpu_count()
-
-
 def _backend(jobs: int | None, scheduler: str | None) -> Backend:
     if jobs is not None and (isinstance(jobs, bool) or not isinstance(jobs, int | np.integer) or jobs < 1):
         raise EcoverifyError(f"jobs={jobs!r} must be a whole number, 1 or more.")
     if scheduler is not None:
-        from .workers.cluster import Cluster
+        from .cluster import Cluster
 
         return Cluster(scheduler)
     return Workers(cores() if jobs is None else int(jobs))

@@ -1,20 +1,19 @@
-"""Packs a simulator for another process, with as much of the user's code as that process may lack."""
+"""Sends a simulator to another process, with as much of the user's code as that process may lack."""
 
 import io
-import pickle
+import os
 import sys
 import threading
-from collections.abc import Hashable
 from contextlib import suppress
-from functools import lru_cache
 from types import FunctionType, ModuleType
-from typing import Any, NamedTuple
+from typing import Any
 
 import cloudpickle
 
-from ..errors import SimulatorError
+from ..processes.pool import Workers
+from ..processes.protocol import Packed, Work, WorkerLost
+from .deadline import OutOfTime, seconds_left
 from .libraries import is_library
-from .tasks import Task, Work, explain
 
 # cloudpickle's list of modules to pickle by value is global.
 _registry_lock = threading.Lock()
@@ -61,13 +60,6 @@ def pack_by_value(simulate: object) -> tuple[bytes, set[str]]:
     return file.getvalue(), packer.modules
 
 
-class Packed(NamedTuple):
-    """A simulator's pickle. One with a `home` needs a process that runs nothing from any other home."""
-
-    pickle: bytes
-    home: Hashable
-
-
 def pack(simulate: object) -> Packed | None:
     """None for a simulator that must stay in this process, as one that holds an open file must."""
     if not getattr(simulate, "travels", True):
@@ -80,16 +72,25 @@ def pack(simulate: object) -> Packed | None:
     return None
 
 
-_unpack = lru_cache(maxsize=32)(pickle.loads)
+def perform_apart(packed: Packed, task: Work) -> list[Any]:
+    """The answers to one task, from a worker that stays for the next. Raises WorkerLost or OutOfTime."""
+    workers = Workers(1)
 
+    def attempt() -> list[Any]:
+        # A trial that needs half of the time that is left promises no verdict.
+        return workers.perform(packed, task, timeout=(left := seconds_left()) and left / 2)
 
-def perform_packed(packed: bytes, task: Work) -> list[Any]:
-    """What a worker does with a task."""
     try:
-        # A trial draw must not meet the state that an earlier one left in a function's globals.
-        simulate = _unpack(packed) if isinstance(task, Task) else pickle.loads(packed)
-    except (Exception, SystemExit) as error:
-        cause = explain(error)
-        reason = f"a worker could not load it ({cause.reason}); --jobs 1 runs it without workers"
-        return [SimulatorError(reason, cause.said)]
-    return list(task.perform(simulate))
+        for _ in range(Workers.attempts - 1):
+            with suppress(WorkerLost):
+                return attempt()
+        return attempt()
+    except TimeoutError:
+        raise OutOfTime from None
+    finally:
+        workers.stop()
+
+
+def threads_are_limited() -> bool:
+    """Whether this process can hold BLAS to one thread. Apple's Accelerate heeds only a variable."""
+    return sys.platform != "darwin" or os.environ.get("VECLIB_MAXIMUM_THREADS") == "1"

@@ -1,12 +1,15 @@
 """A unit of work, and how it is carried out, in this process or any other."""
 
+import pickle
 import threading
 import traceback
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +26,8 @@ Answers = list[Block | SimulatorError]
 # An array of this name marks a block that must not be kept on disk.
 UNTRACKED = "depends on an untracked file"
 
+_loaded = lru_cache(maxsize=32)(pickle.loads)
+
 
 class Order(NamedTuple):
     """The arrays wanted of one block."""
@@ -32,13 +37,36 @@ class Order(NamedTuple):
     wanted: frozenset[str]
 
 
+class SimulatorTask(ABC):
+    """Work that a worker does with a simulator."""
+
+    @abstractmethod
+    def perform(self, simulate: Any, /) -> Iterator[Any]: ...
+
+    def load(self, pickled: bytes) -> Any:
+        """A fresh copy: a trial draw must not meet the state that another left in a function's globals."""
+        return pickle.loads(pickled)
+
+    def answers(self, pickled: bytes, /) -> list[Any]:
+        try:
+            simulate = self.load(pickled)
+        except (Exception, SystemExit) as error:
+            cause = explain(error)
+            reason = f"a worker could not load it ({cause.reason}); --jobs 1 runs it without workers"
+            return [SimulatorError(reason, cause.said)]
+        return list(self.perform(simulate))
+
+
 @dataclass(frozen=True)
-class Task:
+class Task(SimulatorTask):
     """Some blocks of one stream."""
 
     point: Point
     entropy: int
     orders: tuple[Order, ...]
+
+    def load(self, pickled: bytes) -> Any:
+        return _loaded(pickled)
 
     def perform(self, simulate: Simulate) -> Iterator[Block | SimulatorError]:
         """The answer to each order in turn."""
@@ -50,23 +78,6 @@ class Task:
                 yield explain(error)
                 return
             yield block
-
-
-class Work(Protocol):
-    """What a worker can do with a simulator."""
-
-    def perform(self, simulate: Any, /) -> Iterator[Any]: ...
-
-
-class WorkerLost(Exception):
-    """The process that had a task ended before it answered. The argument says how."""
-
-    @property
-    def reason(self) -> str:
-        return (
-            f"its worker died each time ({self}). Look for a crash in compiled code, or for a size that "
-            "needs too much memory"
-        )
 
 
 # Set while a sampler simulates in its own process, where work cannot be stopped by killing a worker.

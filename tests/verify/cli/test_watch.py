@@ -8,8 +8,8 @@ import pytest
 
 from ecoverify.verify.cli import watch
 from ecoverify.verify.cli.saves import Saves
+from ecoverify.verify.processes.pool import Workers
 from ecoverify.verify.running import manuscripts, runner
-from ecoverify.verify.sampling.workers.local import Workers
 
 PAPER = r"""\documentclass{article}\begin{document}
 \begin{equation}(a + b)^2 = a^2 + 2ab + b^2\label{eq:square}\end{equation}

@@ -6,8 +6,8 @@ import time
 
 import pytest
 
+from ecoverify.verify.processes import limits
 from ecoverify.verify.processes.guard import LimitReached, guarded
-from ecoverify.verify.sampling.workers import limits
 
 
 def test_a_call_runs_in_another_process():

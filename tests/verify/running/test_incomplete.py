@@ -166,13 +166,11 @@ OTHER_SYSTEMS = {
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it imitates the others")
 @pytest.mark.parametrize("system", OTHER_SYSTEMS)
-def test_limits_need_no_timer_and_no_fork(tmp_path, system):
+def test_limits_need_no_timer(tmp_path, system):
     (tmp_path / "sitecustomize.py").write_text(f"import signal\n{OTHER_SYSTEMS[system]}")
     program = f"""
 from ecoverify.verify.cli import main
 from ecoverify.verify.processes.guard import LimitReached, guarded
-from ecoverify.verify.sampling.workers import processes
-processes.FORKS = False
 try:
     guarded(sum, range(10**15), seconds=0.01)
 except LimitReached:
@@ -185,14 +183,12 @@ except LimitReached:
 
 
 @pytest.mark.skipif(os.name != "posix", reason="it sends SIGTERM")
-@pytest.mark.parametrize("forks", [sys.platform == "linux", False])
-def test_a_run_that_is_ended_as_a_worker_starts_prints_nothing(forks):
-    program = f"""
+def test_a_run_that_is_ended_as_a_worker_starts_prints_nothing():
+    program = """
 import os, signal
-from ecoverify.verify.sampling.workers import processes
-processes.FORKS = {forks}
-processes.Worker._write = lambda *_: os.kill(os.getpid(), signal.SIGTERM)
-processes.Worker(None)
+from ecoverify.verify.processes.worker import Worker
+worker = Worker(None, "ecoverify.verify.processes")
+os.kill(os.getpid(), signal.SIGTERM)
 """
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (-signal.SIGTERM, "")

@@ -11,10 +11,10 @@ from importlib.util import find_spec
 import pytest
 
 from ecoverify.verify import Claim, check, check_all, load_claims
+from ecoverify.verify.sampling import cluster
 from ecoverify.verify.sampling.own_simulators.as_model import model_from_simulator
 from ecoverify.verify.sampling.request import Request
 from ecoverify.verify.sampling.sampler import Sampler
-from ecoverify.verify.sampling.workers import cluster
 
 needs_dask = pytest.mark.skipif(not find_spec("distributed"), reason="needs the extra ecoverify[cluster]")
 

@@ -6,10 +6,10 @@ import sys
 
 import pytest
 
+from ecoverify.verify.sampling import shipping
 from ecoverify.verify.sampling.own_simulators.as_model import model_from_simulator
 from ecoverify.verify.sampling.request import Request
 from ecoverify.verify.sampling.sampler import Sampler
-from ecoverify.verify.sampling.workers import local, processes
 
 DRAW = "\ndef draw(rng, n, a):\n    return {'y': level(a) + rng.normal(0, 0.01)}\n"
 SQUARE = "def square(a):\n    return a * a\n"
@@ -43,12 +43,6 @@ def test_an_annotation_may_use_a_name_that_is_not_imported(project):
     assert project.level(at={"a": 4.0}) == 4
 
 
-def test_where_workers_cannot_be_forked_they_are_started_afresh(project, monkeypatch):
-    expected = project.values(cache=False).tolist()
-    monkeypatch.setattr(processes, "FORKS", False)
-    assert project.values().tolist() == expected
-
-
 def test_a_file_that_is_left_open_is_flushed(project):
     project.write("theory.py", "LOG = open(__file__ + '.log', 'a')\nlevel = lambda a: LOG.write('four')")
     assert project.level() == 4
@@ -71,7 +65,7 @@ def test_on_macos_draws_are_made_where_accelerate_has_one_thread(monkeypatch):
         return {"y": int(os.environ.get("VECLIB_MAXIMUM_THREADS", 0))}
 
     monkeypatch.delenv("VECLIB_MAXIMUM_THREADS", raising=False)
-    monkeypatch.setattr(local, "sys", type("sys", (), {"platform": "darwin"}))
+    monkeypatch.setattr(shipping, "sys", type("sys", (), {"platform": "darwin"}))
     assert own_process(draw) == 1
 
 

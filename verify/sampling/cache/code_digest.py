@@ -12,6 +12,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from types import CodeType
 
+from ...processes import worker
 from ..libraries import PACKAGE_ROOT, is_library
 from ..shipping import pack_by_value
 from ..tasks import Task
@@ -108,7 +109,7 @@ def code_digest(modules: Iterable[str], content: bytes, libraries: Iterable[str]
     parts = {platform.python_version(), platform.machine(), hashlib.sha256(content).hexdigest()}
     try:
         parts |= {f"{top} {_version(top)}" for top in libraries}
-        for name, file in sources({*modules, "numpy", "scipy", Task.__module__}):
+        for name, file in sources({*modules, "numpy", "scipy", Task.__module__, worker.__name__}):
             if file is None:
                 top = name.partition(".")[0]
                 parts.add(f"{top} {'' if _file(top) else _version(top)}")
@@ -140,9 +141,8 @@ def fingerprint(simulate: object) -> str | None:
 @cache
 def package_digest() -> str:
     """What a worker on another machine must share with this process for its draws to count as ours."""
-    files = sorted(
-        [*(PACKAGE_ROOT / "numerics").rglob("*.py"), *(PACKAGE_ROOT / "verify/sampling").rglob("*.py")]
-    )
+    folders = ("numerics", "verify/sampling", "verify/processes")
+    files = sorted(file for folder in folders for file in (PACKAGE_ROOT / folder).rglob("*.py"))
     digest = hashlib.sha256(f"{_version('numpy')} {_version('scipy')}".encode())
     for file in files:
         digest.update(file.read_bytes().replace(b"\r\n", b"\n"))

@@ -17,11 +17,12 @@ from typing import Any
 
 from ....numerics.model import Model, Observable, Parameter, Point
 from ...errors import EcoverifyError, SimulatorError, did_you_mean
+from ...processes.pool import dismiss
+from ...processes.protocol import WorkerLost
 from ..cache.code_digest import code_digest
 from ..deadline import duration
-from ..shipping import pack
-from ..tasks import WorkerLost, failure
-from ..workers.local import dismiss, perform_apart
+from ..shipping import pack, perform_apart
+from ..tasks import failure
 from .draw_cost import DrawCost, Where
 from .function import Function
 from .function_trial import FunctionTrial

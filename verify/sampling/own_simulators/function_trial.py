@@ -15,7 +15,7 @@ from ....numerics.model import Point
 from ...errors import SimulatorError, did_you_mean
 from ..blocks import generator
 from ..libraries import is_library
-from ..tasks import explain
+from ..tasks import SimulatorTask, explain
 from .draw_cost import Draw, DrawCost, Rung, Where, counted, shares_lines
 from .function import Function
 from .project import inventory
@@ -94,7 +94,7 @@ def _alike(name: str, first: Any, second: Any) -> bool:
 
 
 @dataclass(frozen=True)
-class FunctionTrial:
+class FunctionTrial(SimulatorTask):
     """Two draws from one fixed seed, and a few whose work is counted. They play no part in any verdict.
 
     The function need not take the `spare` parameters.

@@ -10,7 +10,7 @@ import numpy as np
 
 from ....numerics.model import Point
 from ...errors import SimulatorError
-from ..tasks import explain
+from ..tasks import SimulatorTask, explain
 from . import program as programs
 from .draw_cost import DrawCost, Rung, Where, coarse
 from .program import Program, placeholders
@@ -32,7 +32,7 @@ def _varies(values: np.ndarray) -> bool:
 
 
 @dataclass(frozen=True)
-class ProgramTrial:
+class ProgramTrial(SimulatorTask):
     """Its draws play no part in any verdict."""
 
     where: Where

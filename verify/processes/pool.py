@@ -1,4 +1,4 @@
-"""Worker processes on this machine.
+"""A pool of worker processes on this machine.
 
 Each has a pipe of its own, where a process pool has one queue. So a worker that dies names the task
 that it was running and disturbs no other, and every worker sees at once that its parent has gone.
@@ -6,20 +6,16 @@ that it was running and disturbs no other, and every worker sees at once that it
 
 import atexit
 import os
-import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Hashable
-from concurrent.futures import Future, InvalidStateError, wait
+from concurrent.futures import Future, InvalidStateError
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from ..deadline import OutOfTime, seconds_left
-from ..shipping import Packed
-from ..tasks import Work, WorkerLost
 from .limits import LimitReached
-from .processes import Worker, surroundings
-from .serving import GRACE_SECONDS
+from .protocol import Packed, Work, WorkerLost
+from .worker import GRACE_SECONDS, Worker, surroundings
 
 _FEWEST_SPARE = 8
 
@@ -27,11 +23,6 @@ _spare: list[Worker] = []
 _spare_lock = threading.Lock()
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_spare.clear)
-
-
-def threads_are_limited() -> bool:
-    """Whether this process can hold BLAS to one thread. Apple's Accelerate heeds only a variable."""
-    return sys.platform != "darwin" or os.environ.get("VECLIB_MAXIMUM_THREADS") == "1"
 
 
 def dismiss(chosen: Callable[[Worker], bool]) -> None:
@@ -48,39 +39,25 @@ def dismiss(chosen: Callable[[Worker], bool]) -> None:
 atexit.register(dismiss, lambda worker: True)
 
 
-def _hire(home: Hashable) -> Worker:
+def _hire(home: Hashable, task: Work) -> Worker:
+    """An idle worker of this home, or else a new one."""
     here = surroundings()
     dismiss(lambda worker: worker.home == home and (worker.surroundings != here or worker.has_ended()))
     with _spare_lock:
         if worker := next((worker for worker in reversed(_spare) if worker.home == home), None):
             _spare.remove(worker)
-    return worker or Worker(home)
+    return worker or Worker(home, type(task).__module__.rpartition(".")[0])
 
 
 def _rest(worker: Worker, jobs: int) -> None:
+    """Keep an idle worker for a later pool, and end the oldest if there are too many."""
     with _spare_lock:
         _spare.append(worker)
         oldest = _spare[: -max(_FEWEST_SPARE, 2 * jobs)]
     dismiss(oldest.__contains__)
 
 
-def perform_apart(packed: Packed, task: Work) -> list[Any]:
-    """The answers to one task, from a worker that stays for the next. Raises WorkerLost."""
-    workers, attempts = Workers(1), Workers.attempts
-    try:
-        while True:
-            workers.submit(packed, task, future := Future())
-            attempts -= 1
-            # A trial that needs half of the time that is left promises no verdict.
-            if not wait([future], (left := seconds_left()) and left / 2).done:
-                raise OutOfTime
-            if not attempts or not future.exception():
-                return future.result()
-    finally:
-        workers.stop()
-
-
-class _Job(NamedTuple):
+class _Submission(NamedTuple):
     packed: Packed
     task: Work
     future: Future[list[Any]]
@@ -94,11 +71,12 @@ class Workers:
 
     def __init__(self, jobs: int) -> None:
         self.jobs = jobs
-        self._queue: deque[_Job] = deque()
+        self._queue: deque[_Submission] = deque()
         self._changed = threading.Condition()
         self._threads: list[threading.Thread] = []
         self._busy: set[Worker] = set()
         self._homes: set[Hashable] = set()
+        self._unanswered: set[Future[list[Any]]] = set()
         self._waiting = 0
         self._closed = False
 
@@ -107,15 +85,36 @@ class Workers:
     ) -> None:
         """`future` gets the answers or `WorkerLost`, or with a limit in `seconds` perhaps `LimitReached`."""
         with self._changed:
-            self._queue.append(_Job(packed, task, future, seconds))
+            self._queue.append(_Submission(packed, task, future, seconds))
             self._homes.add(packed.home)
+            self._unanswered.add(future)
+            future.add_done_callback(self._unanswered.discard)
             if len(self._queue) > self._waiting and len(self._threads) < self.jobs and not self._closed:
                 self._threads.append(threading.Thread(target=self._attend, daemon=True))
                 self._threads[-1].start()
             self._changed.notify()
 
+    def perform(
+        self, packed: Packed, task: Work, seconds: float | None = None, *, timeout: float | None = None
+    ) -> list[Any]:
+        """Submit a task and wait for its answers. Raises `TimeoutError` after `timeout` by the wall clock."""
+        self.submit(packed, task, future := Future(), seconds)
+        return future.result(timeout)
+
+    def cancel(self) -> None:
+        """Cancel every future that has no answer yet. The workers live on, and more may be submitted.
+
+        A task that a worker has already been sent runs to its end, and its answers are dropped.
+        """
+        with self._changed:
+            self._queue.clear()
+            futures, self._unanswered = self._unanswered.copy(), set()
+        for future in futures:
+            if future.cancel():
+                future.set_running_or_notify_cancel()
+
     def stop(self) -> None:
-        """Ends the work under way, with the programs that it started."""
+        """End the busy workers, with the programs that they started, and keep the idle for a later pool."""
         for end, patience in ((Worker.interrupt, GRACE_SECONDS), (Worker.kill, 5)):
             with self._changed:
                 self._closed = True
@@ -126,17 +125,17 @@ class Workers:
                 thread.join(patience / len(self._threads))
 
     def close(self, *, interrupted: bool) -> None:
-        """Workers that ran a user's project end here, and the others are kept for the next sampler."""
+        """Stop, and end the idle workers of this pool's homes too. If `interrupted`, end every idle one."""
         self.stop()
         dismiss(lambda worker: interrupted or worker.home in self._homes - {None})
 
-    def _take(self, held: int, home: Hashable) -> list[_Job]:
+    def _take(self, held: int, home: Hashable) -> list[_Submission]:
         """The next jobs for a worker of `home` that holds some already. Call with the lock.
 
         A second job waits in the worker, so that it need not idle until this process has a turn, but only
         if enough are left for the others.
         """
-        taken: list[_Job] = []
+        taken: list[_Submission] = []
         while held + len(taken) < 2 and len(self._queue) > (self.jobs if held or taken else 0):
             if (held or taken) and self._queue[0].packed.home != home:
                 break
@@ -148,7 +147,7 @@ class Workers:
     def _attend(self) -> None:
         """Feeds one worker, and changes it if it dies or if the next job has another home."""
         worker: Worker | None = None
-        held: deque[_Job] = deque()
+        held: deque[_Submission] = deque()
         while True:
             with self._changed:
                 self._waiting += 1
@@ -160,10 +159,13 @@ class Workers:
             if not held:
                 continue
             try:
+                if worker and worker not in self._busy and worker.has_ended():
+                    worker.bury()
+                    worker = None
                 if worker and worker.home != held[0].packed.home:
                     _rest(worker, self.jobs)
                     worker = None
-                worker = worker or _hire(held[0].packed.home)
+                worker = worker or _hire(held[0].packed.home, held[0].task)
                 with self._changed:
                     self._busy.add(worker)
                     if self._closed:

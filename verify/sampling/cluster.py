@@ -13,11 +13,11 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from ...errors import EcoverifyError, SimulatorError
-from ..cache.code_digest import package_digest
-from ..shipping import Packed, perform_packed
-from ..tasks import Answers, Task, WorkerLost
-from .local import perform_apart, threads_are_limited
+from ..errors import EcoverifyError, SimulatorError
+from ..processes.protocol import Packed, WorkerLost
+from .cache.code_digest import package_digest
+from .shipping import perform_apart, threads_are_limited
+from .tasks import Answers, Task
 
 CONNECT_SECONDS = 3
 ANSWER_SECONDS = 8
@@ -46,7 +46,7 @@ def _perform(pickle: bytes, home: Hashable, task: Task, digest: str) -> Answers:
             return [SimulatorError(lost.reason)]
     _limit_threads()
     with _one_at_a_time:
-        return perform_packed(pickle, task)
+        return task.answers(pickle)
 
 
 def _connected(dask: Any, address: str) -> tuple[Any, int]:

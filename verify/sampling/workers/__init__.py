@@ -1,1 +1,0 @@
-"""Where draws are made: processes on this machine, or a Dask cluster."""
