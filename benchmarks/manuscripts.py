@@ -30,8 +30,7 @@ import psutil
 from timing import hardware
 
 from ecoverify.verify.inputs.manuscript.reader import read_contents
-from ecoverify.verify.manuscripts.examination import Examination
-from ecoverify.verify.manuscripts.inquiry import answer
+from ecoverify.verify.manuscripts.examination import check, examined
 from ecoverify.verify.result import DisplayResult
 
 PAPERS = sorted(Path(__file__).with_suffix("").glob("*.tex"))
@@ -50,11 +49,10 @@ CHANGES = (
 
 
 def displays(path: Path) -> Sequence[DisplayResult]:
-    examination = Examination(read_contents(path))
-    return examination.result({question: remembered(question) for question in examination.questions}).displays
+    return examined(read_contents(path), remembered).displays
 
 
-remembered = cache(answer)
+remembered = cache(check)
 
 
 def planted(path: Path) -> Iterator[tuple[int, str]]:

@@ -4,10 +4,12 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import singledispatch
 from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar
 
 from .claim import Claim, Origin
 from .paper import Paper
+from .phrasing import words
+from .reasons import Reason
 
 Verdict = Literal["pass", "fail", "inconclusive", "error"]
 Status = Literal["inside", "outside", "undecided", "undefined"]
@@ -269,27 +271,37 @@ class StepResult:
     read, latex: the step as it was read, in plain text and in LaTeX. Both are empty if it was not.
     choices: what was decided in reading it, as phrases.
     given: what it follows from, or for a slip what it was tested under.
-    guesses: what a step that holds was taken to mean where the document is silent, as phrases.
+    guessed: what a step that holds was taken to mean where the document is silent.
     suspects: for a slip, the earlier equations that could be the wrong one instead.
     unfinished: why the check of an open step gave no answer: it crashed, or `--max-time` ran out.
     """
 
     line: int
     status: StepStatus
-    reason: str
+    why: Reason | None
     span: tuple[int, int] = (0, 0)
     read: str = ""
     latex: str = ""
     choices: tuple[str, ...] = ()
     given: tuple[Premise, ...] = ()
     suggestions: tuple[Correction, ...] = ()
-    guesses: tuple[str, ...] = ()
+    guessed: tuple[Reason, ...] = ()
     suspects: tuple[Premise, ...] = ()
     unfinished: Unfinished | None = None
 
     def __post_init__(self) -> None:
         fixes = _distinct(self.suggestions, lambda fix: fix.before + fix.new + fix.after)
         object.__setattr__(self, "suggestions", fixes)
+
+    @property
+    def reason(self) -> str:
+        """`why`, in words."""
+        return words(self.why)
+
+    @property
+    def guesses(self) -> tuple[str, ...]:
+        """`guessed`, in words."""
+        return tuple(map(words, self.guessed))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -325,6 +337,30 @@ class DisplayResult:
         return tuple(step for step in self.steps if step.unfinished and step.status == "open")
 
 
+class Learned(NamedTuple):
+    """One thing that is known of a symbol. `source` is declared, read, written or guessed."""
+
+    what: str
+    source: str
+    path: Path
+    line: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class SymbolRow:
+    """What a symbol was taken to be, in the displays from the `first` file and line to the `last`.
+
+    With no `kind` it is guessed from its letter, and with no `range` it is taken as positive.
+    """
+
+    name: str
+    first: tuple[Path, int]
+    last: tuple[Path, int]
+    kind: tuple[Learned, ...]
+    range: tuple[Learned, ...]
+    properties: tuple[Learned, ...]
+
+
 @dataclass(frozen=True)
 class Omission:
     """Something that was seen and not read: a display that was passed over, or a file that is input."""
@@ -341,6 +377,7 @@ class ManuscriptResult:
 
     path: Path
     displays: tuple[DisplayResult, ...]
+    symbols: tuple[SymbolRow, ...] = ()
     files: tuple[Path, ...] = ()
     notes: tuple[str, ...] = ()
     omissions: tuple[Omission, ...] = ()

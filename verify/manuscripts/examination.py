@@ -1,42 +1,91 @@
-"""One manuscript on its way from formulas to statuses. Its questions may be answered in any order."""
+"""Takes one manuscript from its formulas to its result, in rounds of obligations."""
 
-from collections.abc import Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 
 from ..inputs.manuscript.reader import Contents
 from ..result import ManuscriptResult
-from .chains import chains_of
-from .facts import Library
-from .premises import question_about
-from .prose.descriptions import COMMENT_WORDS, in_comment
-from .questions import Answer, Question
-from .statuses import Inquired, Statuses
+from .checks import CHECKS
+from .obligations import Answer, Answered, Judgements, Obligation, Posed
+from .reading.chains import Chain
+from .reading.facts import FactIndex
+from .reading.prose.descriptions import COMMENT_WORDS, in_comment
+from .reasons import Open
+from .records import display_results
+from .statuses import weighed
+from .symbol_rows import symbol_rows
+
+# What a worker found. A single answer, as when it crashed, stands for every link of the chain.
+Answers = Mapping[Obligation, tuple[Answer, ...] | Answer]
+
+_CUT_OFF = Answer(link=0, verdict="cut off", reason=Open.CUT_OFF)
 
 
 class Examination:
+    """The caller has the `waiting` obligations checked, in any order, until there are none."""
+
     def __init__(self, contents: Contents) -> None:
-        self._contents = contents
-        self._chains = chains_of(contents.formulas)
-        self._library = Library(contents.formulas, self._chains)
-        shown = (chain for chain in self._chains if chain.displayed and chain.relation)
-        self._asked = {chain.number: question_about(self._library, chain) for chain in shown}
+        self._contents, self._index = contents, FactIndex(contents.formulas)
+        self._first_round = self._posed(0, {})
 
-    @property
-    def questions(self) -> list[Question]:
-        return [question for question, _ in self._asked.values()]
+    def waiting(self, answers: Answers) -> list[Posed]:
+        """The obligations for workers that have no answer yet, of the first round that has any."""
+        for posed, _ in self._rounds(answers):
+            if waiting := [each for _, each in posed if each.seconds and each.obligation not in answers]:
+                return waiting
+        return []
 
-    def result(self, answers: Mapping[Question, Answer]) -> ManuscriptResult:
-        contents = self._contents
-        inquired = {
-            number: Inquired(answers[question], facts) for number, (question, facts) in self._asked.items()
-        }
-        displays = Statuses(contents.formulas, self._chains, self._library, inquired).displays()
+    def result(self, answers: Answers) -> ManuscriptResult:
+        """An obligation that is still waiting was cut off."""
+        *_, (_, answered) = self._rounds(answers)
+        contents, judged = self._contents, weighed(self._index, answered)
         return ManuscriptResult(
             path=contents.files[0],
-            displays=displays,
+            displays=display_results(self._index, judged),
+            symbols=symbol_rows(self._index, judged),
             files=contents.files,
             notes=(*contents.notes, *_misunderstood(contents)),
             omissions=contents.omissions,
         )
+
+    def _posed(self, number: int, judged: Judgements) -> list[tuple[Chain, Posed]]:
+        checks = [check for check in CHECKS if check.round == number]
+        found = (
+            (chain, each.pose(self._index, chain, judged))
+            for each in checks
+            for chain in self._index.displayed
+        )
+        return [(chain, posed) for chain, posed in found if posed]
+
+    def _rounds(
+        self, answers: Answers
+    ) -> Iterator[tuple[list[tuple[Chain, Posed]], dict[Chain, list[Answered]]]]:
+        """The obligations of each round, with all the answers up to its end."""
+        answered = defaultdict(list)
+        for number in range(1 + max(check.round for check in CHECKS)):
+            posed = self._posed(number, weighed(self._index, answered)) if number else self._first_round
+            for chain, (obligation, premises, seconds) in posed:
+                found = answers.get(obligation, _CUT_OFF) if seconds else obligation.check()
+                if isinstance(found, Answer):
+                    found = [replace(found, link=at) for at in range(chain.length)]
+                answered[chain] += [Answered(answer, premises) for answer in found]
+            yield posed, answered
+
+
+def examined(
+    contents: Contents, checking: Callable[[Obligation], tuple[Answer, ...]] | None = None
+) -> ManuscriptResult:
+    """The result of checking every obligation in this process, with no limits."""
+    examination, answers = Examination(contents), {}
+    while waiting := examination.waiting(answers):
+        answers |= {each.obligation: (checking or check)(each.obligation) for each in waiting}
+    return examination.result(answers)
+
+
+def check(obligation: Obligation) -> tuple[Answer, ...]:
+    """A worker's task."""
+    return obligation.check()
 
 
 def _misunderstood(contents: Contents) -> Iterator[str]:

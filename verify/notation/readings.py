@@ -21,9 +21,9 @@ from .printing import NO_SYMBOLS
 from .size_limits import check_length
 from .tree import Call, Constant, Node, Relation, Unread
 
-Said = Mapping[str, Literal["matrix", "function", "number"]]
+Said = Mapping[str, Literal["matrix", "function", "number", "index"]]
 
-_SAID: dict[str, Kind] = {"matrix": "matrix", "function": "listed", "number": "bare"}
+_SAID: dict[str, Kind] = {"matrix": "matrix", "function": "listed", "number": "bare", "index": "index"}
 _DEFINES = re.compile(
     r":=|=:|≔|≡|\\(?:equiv|coloneqq?|eqqcolon|triangleq)|\\(?:overset|stackrel)\W*(?:\\\w+\W*)?def"
 )

@@ -9,6 +9,7 @@ from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from ..claim import Origin
+from ..reasons import Plain
 from ..result import DisplayResult, ManuscriptResult, PointResult, Result, Run
 
 _ROOT = r"(?:(?<![\w.:/\\~)\]}*])/|\b[A-Za-z]:[\\/])"
@@ -117,7 +118,7 @@ def _public_manuscript(manuscript: ManuscriptResult) -> ManuscriptResult:
         crashed = any(step.unfinished == "crashed" for step in found.steps)
         if not crashed and not any((found.path, line) in inputs for line in lines):
             return found
-        steps = tuple(replace(step, reason=clean(step.reason)) for step in found.steps)
+        steps = tuple(replace(step, why=Plain.QUOTED(clean(step.reason))) for step in found.steps)
         return replace(found, steps=steps, source=clean(found.source))
 
     return replace(

@@ -23,7 +23,7 @@ _COUNTS = ("caught", "total", "far_caught", "far_total")
 def judge(problem: Problem | StepProblem, settings: Settings, fetch: Fetch) -> Result:
     """The verdict on a prepared claim."""
     if isinstance(problem, StepProblem):
-        from ..steps.claims import judge_step
+        from ..identities.step_claims import judge_step
 
         return judge_step(problem, settings)
     return under_every_reading(problem, lambda reading: _chain(reading, settings, fetch))

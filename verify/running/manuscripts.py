@@ -1,4 +1,4 @@
-"""Checks whole manuscripts. This process reads and plans, while workers answer the questions."""
+"""Checks whole manuscripts. This process reads and plans, while workers check the obligations."""
 
 import pickle
 from collections.abc import Callable, Iterable, MutableMapping, Sequence
@@ -10,16 +10,17 @@ from typing import Any
 from ..claim import Claim
 from ..errors import EcoverifyError
 from ..inputs.manuscript.reader import Contents, read_contents
-from ..manuscripts.examination import Examination
-from ..manuscripts.inquiry import answer, seconds_for, unanswered
-from ..manuscripts.questions import Answer, Question
+from ..manuscripts.examination import Examination, check
+from ..manuscripts.obligations import Answer, Obligation
+from ..manuscripts.reasons import Open
 from ..processes.guard import Call, LimitReached
 from ..processes.pool import Workers
 from ..processes.protocol import Packed, WorkerLost
 from ..result import ManuscriptResult
 from ..sampling.deadline import seconds_left
 
-Memo = MutableMapping[Question, Answer]
+Found = tuple[Answer, ...] | Answer
+Memo = MutableMapping[Obligation, Found]
 # It is told how many displays are done, and how many there are.
 Progress = Callable[[int, int], object]
 
@@ -71,14 +72,18 @@ def remarks(contents: Contents) -> list[str]:
     return [*(f"{each.path}:{each.line}: {each.message}" for each in contents.omissions), *contents.notes]
 
 
-def _answer_in(future: Future[list[Any]], question: Question) -> Answer:
+def _found_by(future: Future[list[Any]]) -> Found:
     found = future.exception() or future.result()[0]
     if isinstance(found, LimitReached):
-        return unanswered(question)
+        return Answer(link=0, verdict="unsettled", reason=Open.PAST_A_LIMIT)
     if isinstance(found, tuple):
         return found
-    cause = f"its worker died ({found})" if isinstance(found, WorkerLost) else str(found).rstrip(".")
-    return unanswered(question, f"The check crashed: {cause}.", "crashed")
+    why = Open.WORKER_DIED if isinstance(found, WorkerLost) else Open.CRASHED
+    return Answer(link=0, verdict="crashed", reason=why(str(found).rstrip(".")))
+
+
+def _has_crashed(found: Found) -> bool:
+    return any(each.verdict == "crashed" for each in (found if isinstance(found, tuple) else (found,)))
 
 
 class ManuscriptCheck:
@@ -90,55 +95,51 @@ class ManuscriptCheck:
     def __init__(self, manuscripts: Sequence[Contents], *, jobs: int, memo: Memo | None = None) -> None:
         self._manuscripts, self._jobs, self._memo = manuscripts, jobs, memo
         self._examinations: list[Examination] = []
-        self._answers: dict[Question, Answer | None] = {}
+        self._answers: dict[Obligation, Found] = {}
 
     def advance(self, progress: Progress | None = None) -> None:
-        """Answer the questions that are left, until the time limit."""
-        answers, memo = self._answers, self._memo
-        pending: dict[Future[list[Any]], Question] = {}
+        """Check the obligations that are left, round by round, until the time limit."""
+        answers, memo, asked = self._answers, self._memo or {}, set[Obligation]()
+        pending: dict[Future[list[Any]], Obligation] = {}
         total = sum(formula.display for contents in self._manuscripts for formula in contents.formulas)
-        workers, packed, interrupted = Workers(self._jobs), Packed(pickle.dumps(answer), _HOME), True
+        workers, packed, interrupted = Workers(self._jobs), Packed(pickle.dumps(check), _HOME), True
         tell = progress or (lambda done, total: None)
 
-        def ask(question: Question) -> None:
-            if answers[question] is None and seconds_left() != 0:
-                seconds = seconds_for(question)
-                workers.submit(packed, Call((question,), seconds), future := Future(), seconds)
-                pending[future] = question
+        def ask(examination: Examination) -> bool:
+            """Whether it still waits for any answer."""
+            for obligation, _, seconds in (waiting := examination.waiting(answers)):
+                if obligation in memo:
+                    answers[obligation] = memo[obligation]
+                elif obligation not in asked and seconds and seconds_left() != 0:
+                    asked.add(obligation)
+                    workers.submit(packed, Call((obligation,), seconds), future := Future(), seconds)
+                    pending[future] = obligation
+            return bool(waiting)
 
         try:
-            for question in answers:
-                ask(question)
+            unfinished = list(filter(ask, self._examinations))
             # Workers start on one manuscript while the next is planned.
             for contents in self._manuscripts[len(self._examinations) :]:
-                self._examinations.append(Examination(contents))
-                for question in self._examinations[-1].questions:
-                    if question not in answers:
-                        answers[question] = memo.get(question) if memo else None
-                        ask(question)
+                self._examinations.append(examination := Examination(contents))
+                unfinished += filter(ask, [examination])
                 tell(0, total)
             with suppress(TimeoutError):
-                for future in as_completed(list(pending), seconds_left()):
-                    question = pending.pop(future)
-                    answers[question] = _answer_in(future, question)
-                    tell(total * (len(answers) - len(pending)) // len(answers), total)
+                while unfinished and seconds_left() != 0:
+                    for future in as_completed(list(pending), seconds_left()):
+                        answers[pending.pop(future)] = _found_by(future)
+                        tell(total * len(answers) // (len(answers) + len(pending)), total)
+                    unfinished = list(filter(ask, unfinished))
             interrupted = bool(pending)
         finally:
             # A caller that keeps a memo will be back, and then needs its workers at once.
-            workers.close(interrupted=interrupted) if memo is None or interrupted else workers.stop()
+            workers.close(interrupted=interrupted) if self._memo is None or interrupted else workers.stop()
 
     def results(self) -> tuple[ManuscriptResult, ...]:
-        """A question that has no answer by now was cut off."""
-        answers = {
-            question: found or unanswered(question, "The run reached its --max-time.", "cut off")
-            for question, found in self._answers.items()
-        }
+        """An obligation that has no answer by now was cut off."""
         if self._memo is not None:
             self._memo.clear()
-            for question, found in answers.items():
-                if not any(finding.outcome.verdict in ("crashed", "cut off") for finding in found):
-                    self._memo[question] = found
-        return tuple(examination.result(answers) for examination in self._examinations)
+            self._memo.update(each for each in self._answers.items() if not _has_crashed(each[1]))
+        return tuple(examination.result(self._answers) for examination in self._examinations)
 
 
 def check_manuscripts(

@@ -8,9 +8,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from ..evaluation.balls import matrices
-from ..evaluation.balls.quadrature import CONVERGES
-from ..evaluation.balls.scalars import CannotEvaluate, Imprecise, NoValue, is_zero, shown
-from ..notation.printing import to_text
+from ..evaluation.balls.scalars import CannotEvaluate, Imprecise, Lack, NoValue, is_zero, shown
 from ..notation.queries import AVERAGES, constant_value, free_parts, is_call, mentioned, parts, rewritten
 from ..notation.tree import (
     Apply,
@@ -27,46 +25,45 @@ from ..notation.tree import (
     Sum,
     integer,
 )
+from ..reasons import Reason
 from .methods.comparing import PointCheck
 from .methods.orders import terms_beside
-from .methods.paths import LARGE
-from .outcome import listed
 from .point import RandomPoint
 from .point.drawing import is_of_a_function
+from .reasons import Guess, Unconfirmed
 from .trial import Trial
 
-_OPAQUE = "what cannot be evaluated"
 _ZERO = integer(0)
 _REVERSED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
 # Above this much work for one point, fewer symbols are tried at a negative value, and then none.
 _DEAR, _TOO_DEAR = 2000, 20_000
 
 
-def vacuity(trial: Trial) -> str:
-    """Why a trial that held could not have failed, as a clause. It is empty if it could have."""
+def vacuity(trial: Trial) -> Reason | None:
+    """Why a trial that held could not have failed, if that is so."""
     step = trial.step
     if name := _collapsed(trial):
-        return f"the premises were met only at {name} = 0"
-    if value := _only_value(trial):
-        return f"they have a value only at {value}"
+        return Unconfirmed.COLLAPSED(name)
+    if reason := _only_value(trial):
+        return reason
     if marks := [part for part in parts(step) if is_call(part, "O", "o")]:
         swallowed = (
             term
             for term in terms_beside(step, marks[0])
             if is_idle(trial, term) and not _is_zero(term, trial)
         )
-        return next((f"the remainder is as large as the term {to_text(term):.60}" for term in swallowed), "")
+        return next(map(Unconfirmed.SWALLOWED_TERM, swallowed), None)
     if trial.plan.roles.setting.every_term:
         terms = (
             term for part in parts(step) if type(part) is Sum and part.terms[1:] for _, term in part.terms
         )
         if idle := next((term for term in terms if mentioned(term) and is_idle(trial, term)), None):
-            return f"in this reading {to_text(idle):.60} makes no difference"
+            return Unconfirmed.IDLE_TERM(idle)
     if step.operators == ("!=",) or rejects(trial, _perturbed(trial)):
-        return ""
+        return None
     if not all(map(vanishes, trial.held)):
-        return "the check also passes the step with a side changed"
-    return "" if _is_a_stated_zero(trial) else "both sides are zero at every point tried"
+        return Unconfirmed.PASSES_ANYTHING
+    return None if _is_a_stated_zero(trial) else Unconfirmed.BOTH_ZERO
 
 
 def vanishes(held: PointCheck) -> bool:
@@ -105,16 +102,16 @@ def _collapsed(trial: Trial) -> str:
     return next((each.name for each in solved if each not in step.sides and _is_zero(each, trial)), "")
 
 
-def _only_value(trial: Trial) -> str:
-    """As in "n = 2", for a count that had to be the same at every point, though nothing confines it."""
+def _only_value(trial: Trial) -> Reason | None:
+    """Finds a count that had to be the same at every point, though nothing confines it."""
     roles, first = trial.plan.roles, trial.held[0].point
     lacked = [point for point in trial.outside if not point.blamed]
     for name in sorted(roles.counts - roles.choices.keys() - roles.bounds.keys()) if trial.held[2:] else ():
         value = first.drawn.get(key := (name, (), ()))
         same = value is not None and all(held.point.drawn.get(key) == value for held in trial.held)
         if same and any(point.drawn.get(key, value) != value for point in lacked):
-            return f"{name} = {shown(value)}"
-    return ""
+            return Unconfirmed.ONE_VALUE(name, shown(value))
+    return None
 
 
 def _perturbed(trial: Trial) -> Iterator[Relation]:
@@ -161,35 +158,39 @@ def _is_a_stated_zero(trial: Trial) -> bool:
     return any(map(explains, used))
 
 
-def lack_of_support(trial: Trial, positive: Iterable[str]) -> str:
-    """What a trial that held needed and the document does not give, as a clause. Empty if nothing."""
+def lack_of_support(trial: Trial, positive: Iterable[str]) -> Reason | None:
+    """What a trial that held needed and the document does not give, if anything."""
     roles, options, step = trial.plan.roles, trial.plan.options, trial.step
     if not options.supported:
-        return f"{listed(options.words)}, and nothing says so"
+        return Unconfirmed.UNSAID(options.guesses)
     path = trial.held[0].path
     if path and not path.is_stated and _ZERO in step.sides and all(way in (-1, -2) for _, way in path.ways):
-        return f"{path}, and nothing says so"
+        return Unconfirmed.UNSAID(path.limit)
     growing = [name for name, way in path.ways if way in (1, 2)] if path else []
-    sizes = [name for name in growing if name.partition("_")[0] in LARGE or name in roles.whole]
+    sizes = [name for name in growing if roles.is_usually_large(name)]
     if sizes and roles.is_unsized and options.size not in sizes:
-        return f"the number of terms or rows does not grow with {sizes[0]}"
-    if CONVERGES in trial.lacking and (real := roles.setting.said("real") & trial.plan.reach(step)):
-        return f"{CONVERGES}, which they do not for every real {min(real)}"
+        return Unconfirmed.FIXED_SIZE(sizes[0])
+    if Lack.CONVERGES in trial.lacking and (real := roles.setting.said("real") & trial.plan.reach(step)):
+        return Unconfirmed.DIVERGES(min(real))
     # To take a symbol as positive must not be all that the step says, nor undo the bars around it.
     signs = (step.operators[0] in _REVERSED and _ZERO in step.sides) or any(
         type(side) is Name and mentioned(step) == [side.name] for side in step.sides
     )
     barred = {part.arguments[0] for part in parts(step) if is_call(part, "abs", "sign")}
     concluded = [name for name in positive if signs or Name(name) in barred]
-    return f"{listed(f'{name} > 0' for name in concluded)}, and nothing says so" if concluded else ""
+    return Unconfirmed.UNSAID(tuple(map(_positive, concluded))) if concluded else None
 
 
-def guesses(trial: Trial, positive: Iterable[str]) -> list[str]:
+def _positive(name: str) -> Reason:
+    return Guess.OPAQUE_POSITIVE if name.startswith("(") else Guess.POSITIVE(name)
+
+
+def guesses(trial: Trial, positive: Iterable[str]) -> list[Reason]:
     """What a trial that held took the step to mean, where the document is silent."""
     plan, roles = trial.plan, trial.plan.roles
-    found = [*plan.options.words, *(words for held in trial.held for words in held.point.guesses)]
-    found += [f"the limit is {held.path}" for held in trial.held if held.path and not held.path.is_stated]
-    found += [f"{name} > 0" for name in positive]
+    found = [*plan.options.guesses, *(each for held in trial.held for each in held.point.guesses)]
+    found += [Guess.LIMIT(held.path.limit) for held in trial.held if held.path and not held.path.is_stated]
+    found += map(_positive, positive)
     bodies = (part.arguments[0] for part in parts(trial.step) if is_call(part, *AVERAGES))
     laws = (part for part in roles.parts if type(part) is Law)
     functions = (part.function for part in roles.parts if type(part) is Apply)
@@ -198,7 +199,7 @@ def guesses(trial: Trial, positive: Iterable[str]) -> list[str]:
     )
     averaged = (name for name in roles.through_definitions(*bodies) if not plan.is_ruled(name))
     if constants := sorted(set(averaged) - settled - roles.moving):
-        found.append(f"{listed(constants)} {'are' if constants[1:] else 'is'} not random")
+        found.append(Guess.NOT_RANDOM(tuple(constants)))
     return list(dict.fromkeys(found))
 
 
@@ -221,11 +222,7 @@ def taken_positive(trial: Trial) -> list[str]:
     found = []
     for name, other in others:
         with suppress(NoValue, Imprecise, CannotEvaluate):
-            found += (
-                []
-                if trial.judge(other.meeting_premises()).holds
-                else [name.strip() if name[0] != "(" else _OPAQUE]
-            )
+            found += [] if trial.judge(other.meeting_premises()).holds else [name.strip()]
     return list(dict.fromkeys(found))
 
 

@@ -8,29 +8,36 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
-from ..evaluation.balls import matrices
-from ..evaluation.balls.scalars import BITS, Ball, CannotEvaluate, Imprecise, NoValue, is_zero, precision
-from ..notation.printing import to_text
+from ..evaluation.balls.scalars import (
+    BITS,
+    Ball,
+    CannotEvaluate,
+    Imprecise,
+    Lack,
+    NoValue,
+    is_zero,
+    precision,
+)
 from ..notation.queries import SYMBOLS, links, mentioned, name_of
 from ..notation.tree import (
     Law,
     Name,
     Relation,
 )
+from ..reasons import Plain
 from .confirmation import guesses, lack_of_support, taken_positive, vacuity, vanishes
 from .meanings import other_meanings
 from .methods.comparing import compare
+from .methods.orders import remainder
 from .outcome import Budget, Options, Outcome, OutOfTime, Setting
 from .point import RandomPoint
-from .point.drawing import MET
-from .point.sums import UNLISTED
-from .point.symbols import SOLVABLE
 from .premises import Unmet, make_plan, relevant
+from .reasons import Condition, Doubt, Guess, Where, Why
+from .samples import sample_of, told_apart
 from .structure.preparation import prepared
 from .structure.roles import Roles
 from .structure.rules import Plan
 from .trial import Trial
-from .wording import as_text, described, sample_of
 
 _SEVERITY = ("holds", "unsupported", "vacuous", "timeout", "undecided", "crashed", "contradictory", "fails")
 
@@ -47,7 +54,7 @@ def decide(step: Relation, premises: Sequence[Relation] = (), setting: Setting |
     worst = max(outcomes, key=lambda outcome: _SEVERITY.index(outcome.verdict))
     if worst.verdict != "holds" or len(each_link) == 1:
         return worst
-    defining = [f"the first link defines {named}"] if named else []
+    defining = [Condition.DEFINES(named)] if named else []
     return replace(
         worst,
         conditions=tuple(dict.fromkeys([*defining, *(each for o in outcomes for each in o.conditions)])),
@@ -75,7 +82,7 @@ def decide_link(
             outcome = decision.outcome()
             if (
                 outcome.senseless
-                and setting.lenient
+                and setting.policy.notation.may_be_entries
                 and (whole := _whole_matrices(decision)) != setting.matrices
             ):
                 decision = _Decision(step, premises, replace(setting, matrices=whole), budget)
@@ -83,27 +90,26 @@ def decide_link(
             return outcome, decision.decisive
     except OutOfTime:
         if budget.work > budget.most:
-            return Outcome("timeout", "It takes more computing than one step is allowed."), None
-        return Outcome("timeout", f"Time ran out, after {setting.seconds:g} s on the processor."), None
+            return Outcome("timeout", Why.OUT_OF_WORK), None
+        return Outcome("timeout", Why.OUT_OF_TIME(setting.seconds)), None
     except MemoryError:
-        return Outcome("timeout", "Memory ran out."), None
-    except (CannotEvaluate, RecursionError) as error:
-        return Outcome(
-            "undecided",
-            "It cannot be evaluated: "
-            + (f"{error}." if type(error) is CannotEvaluate else "it is nested too deeply."),
-        ), None
+        return Outcome("timeout", Why.OUT_OF_MEMORY), None
+    except CannotEvaluate as error:
+        return Outcome("undecided", Why.CANNOT_EVALUATE(str(error))), None
+    except RecursionError:
+        return Outcome("undecided", Why.TOO_DEEP), None
     except Exception as error:
-        return Outcome("crashed", f"The check crashed: {type(error).__name__}: {error}"), None
+        return Outcome("crashed", Why.CRASHED(type(error).__name__, str(error))), None
 
 
 class _Decision:
     def __init__(
         self, step: Relation, premises: Sequence[Relation], setting: Setting, budget: Budget
     ) -> None:
-        self.setting, self.budget = setting, budget
-        self.positions = relevant(step, premises) if setting.lenient else list(range(len(premises)))
-        self.step, self.premises, self.words = prepared(step, [premises[at] for at in self.positions])
+        self.setting, self.policy, self.budget = setting, setting.policy, budget
+        everything = list(range(len(premises)))
+        self.positions = relevant(step, premises) if self.policy.premises.only_relevant else everything
+        self.step, self.premises, self.conditions = prepared(step, [premises[at] for at in self.positions])
         self.roles = Roles([self.step, *self.premises], setting)
         self.without: set[int] = set()
         self.decisive: Trial | None = None
@@ -122,14 +128,14 @@ class _Decision:
             ">>",
             "iid",
         ):
-            return Outcome("undecided", "A statement of this kind is not checked.")
+            return Outcome("undecided", Why.KIND_NOT_CHECKED)
         try:
             first = self._trial(Options())
         except Unmet as unmet:
             return self._unmet(unmet)
-        if self.setting.lenient:
+        if self.policy.premises.skips_unmet:
             self.without |= first.plan.skipped
-        for _ in range(3 if self.setting.lenient else 0):
+        for _ in range(self.policy.premises.most_dropped):
             if first.failed or first.holds or not first.blamed:
                 break
             self.without.add(max(first.blamed, key=lambda at: (first.blamed[at], at)))
@@ -140,7 +146,7 @@ class _Decision:
                 # Confirming is more work, and must not undo what was within the allowance.
                 self.budget.most = max(self.budget.most, self.budget.work + self.setting.work)
             trial.probe()
-            if trial.holds and (not self.setting.lenient or self.step.operators[0][0] in "<>"):
+            if trial.holds and (self.policy.sampling.searches_equations or self.step.operators[0][0] in "<>"):
                 trial.search()
             trials.append((trial.holds and self._on_other_branches(trial)) or trial)
             if trials[-1].holds:
@@ -152,13 +158,13 @@ class _Decision:
         failed = [trial for trial in trials if trial.failed]
         if not failed:
             return self._without_points(trials[0])
-        doubts = [next(trial.doubts(), "") for trial in failed]
+        doubts = [next(trial.doubts(), None) for trial in failed]
         if all(doubts):
-            outcome = Outcome("undecided", f"The sides differ, but {doubts[0]}.", differs=True)
+            outcome = Outcome("undecided", Why.DOUBTED(doubts[0]), differs=True)
             return self._annotated(outcome, failed[0])
         # Sides that agree only where a common factor vanishes do not hold in part.
         partly = not all(vanishes(finding) for trial in trials for finding in trial.held)
-        return self._failed(failed[doubts.index("")], partly)
+        return self._failed(failed[doubts.index(None)], partly)
 
     def _on_other_branches(self, trial: Trial) -> Trial | None:
         """Where some symbol of a premise must be negative, it could be any of them."""
@@ -204,9 +210,8 @@ class _Decision:
         idle = self._idle_symbols(first.plan, first.failed[0].point)
         dropped = {rule.symbol[0] for rule in first.plan.rules if rule.unknown}
         for position, name in idle[:2]:
-            words = ("a factor that the step divides by is not zero",)
             with suppress(Unmet):
-                trial = self._trial(Options(words, solve_for=((position, name),)))
+                trial = self._trial(Options((Guess.NONZERO_FACTOR,), solve_for=((position, name),)))
                 if trial.holds and not dropped.intersection(mentioned(self.step)) - self._needed(trial):
                     yield trial
 
@@ -235,38 +240,33 @@ class _Decision:
                 self.positions[at] for at in sorted(trial.plan.skipped) if at < len(self.positions)
             ),
             opaque=tuple({node: None for point in points for node in point.opaque}),
-            makeshift=bool(trial.plan.roles.shapes.clashes) or any(UNLISTED in w.doubts for w in points),
+            makeshift=bool(trial.plan.roles.shapes.clashes)
+            or any(Doubt.SET_MEMBERS in w.doubts for w in points),
             one_sided=tuple(sorted(name.strip() for name in left ^ right)),
         )
 
     def _held(self, trial: Trial) -> Outcome:
         if cause := vacuity(trial):
-            reason = f"The sides agree, but that confirms nothing: {cause}."
-            return self._annotated(Outcome("vacuous", reason), trial)
+            return self._annotated(Outcome("vacuous", Why.VACUOUS(cause)), trial)
         if trial.untried:
-            return self._annotated(
-                Outcome("vacuous", f"It held where it was tried, but {trial.untried}."), trial
-            )
+            return self._annotated(Outcome("vacuous", Why.PARTLY_TRIED(trial.untried)), trial)
         positive = taken_positive(trial)
         if cause := lack_of_support(trial, positive):
-            return self._annotated(Outcome("unsupported", f"It holds only if {cause}."), trial)
+            return self._annotated(Outcome("unsupported", Why.UNSUPPORTED(cause)), trial)
         count = len(trial.held)
-        where = f"at {count} points" if count > 1 else "as numbers"
-        verb = "The sides agree" if trial.step.operators == ("=",) and not trial.method else "It holds"
-        searched = (
-            ", and a search found no worse one" if trial.step.operators[0][0] in "<>" and count > 1 else ""
-        )
+        where = Where.SEARCHED if trial.step.operators[0][0] in "<>" else Where.AT_POINTS
+        why = Why.AGREES if trial.step.operators == ("=",) and not trial.method else Why.HOLDS
         outcome = self._annotated(
             Outcome(
                 "holds",
-                f"{verb} {where}{searched}.",
-                conditions=(*self.words, *trial.conditions()),
+                why(where(count) if count > 1 else Where.AS_NUMBERS),
+                conditions=(*self.conditions, *trial.conditions()),
                 guesses=tuple(guesses(trial, positive)),
             ),
             trial,
         )
-        samples = (
-            () if self.setting.lenient else tuple(sample_of(finding, trial.step) for finding in trial.held)
+        samples = tuple(
+            sample_of(each, trial.step) for each in trial.held if self.policy.sampling.keeps_points
         )
         guessed = any(finding.path and not finding.path.is_stated for finding in trial.held)
         return replace(
@@ -274,53 +274,36 @@ class _Decision:
         )
 
     def _failed(self, trial: Trial, partly: bool) -> Outcome:
-        finding = trial.simplest_failure()
-        point, values = described(finding.point, trial.step), (finding.left, finding.right)
-        digits = next((n for n in range(6, 40) if as_text(values[0], n) != as_text(values[1], n)), 6)
-        sides = tuple(as_text(value, digits) for value in values)
-        at = f"At {', '.join(f'{name} = {value}' for name, value in point.items())}, the" if point else "The"
-        subject = "derivative of the left side" if self.words and "constant" in self.words[0] else "left side"
-        other = "right side" if subject == "left side" else "derivative of the right side"
-        reason = f"{at} {subject} is {sides[0]} and the {other} is {sides[1]}. {finding.note}".strip()
-        if trial.method and trial.method.__name__ == "remainder":
-            reason = finding.note
-        samples = (sample_of(finding, trial.step),)
-        partly = partly or any(f.near for f in trial.failed)
-        return self._annotated(
-            Outcome("fails", reason, point, sides, samples, partly=partly, differs=True), trial
-        )
+        check = trial.simplest_failure()
+        sample = sample_of(check, trial.step)
+        values = tuple(Where.VALUE(*each) for each in sample.point.items())
+        why = Why.SLOPES_DIFFER if Condition.CONSTANT_OF_INTEGRATION in self.conditions else Why.DIFFERS
+        differs = why(Where.AT_VALUES(values) if values else Where.EVERYWHERE, *told_apart(check))
+        reason = check.note if trial.method is remainder else Plain.SENTENCES((differs, check.note))
+        partly = partly or any(each.near for each in trial.failed)
+        return self._annotated(Outcome("fails", reason, (sample,), partly=partly, differs=True), trial)
 
     def _without_points(self, trial: Trial) -> Outcome:
+        causes = [lack for lack, _ in trial.lacking.most_common() if lack not in (Lack.MET, Lack.SOLVABLE)]
         if trial.untried:
-            reason = f"There is no verdict, because {trial.untried}."
+            reason = Why.NO_VERDICT(trial.untried)
         elif trial.unknown:
-            reason = f"It cannot be evaluated: {trial.unknown}."
+            reason = Why.CANNOT_EVALUATE(trial.unknown)
         elif trial.imprecise:
-            reason = f"There is no verdict, because {trial.imprecise.most_common(1)[0][0]}."
-        elif trial.lacking.keys() <= {MET, SOLVABLE} and not trial.held:
-            return Outcome(
-                "contradictory",
-                "No point was found that meets all the premises. They seem to contradict each other.",
-            )
+            reason = Why.NO_VERDICT(trial.imprecise.most_common(1)[0][0])
+        elif not (causes or trial.held):
+            return Outcome("contradictory", Why.PREMISES_UNMET)
         else:
-            causes = [cause for cause, _ in trial.lacking.most_common() if cause not in (MET, SOLVABLE)] or [
-                MET
-            ]
-            reason = f"{'Too few points were' if trial.held else 'No point was'} found where {causes[0]}."
-        senseless = trial.lacking.keys() == {matrices.SHAPES} and not trial.held
+            reason = (Why.FEW_POINTS if trial.held else Why.NO_POINT)(causes[0] if causes else Lack.MET)
+        senseless = trial.lacking.keys() == {Lack.SHAPES} and not trial.held
         return self._annotated(Outcome("undecided", reason, senseless=senseless), trial)
 
     def _unmet(self, unmet: Unmet) -> Outcome:
-        text = to_text(self.premises[unmet.position])
+        premise = self.premises[unmet.position]
         if unmet.cause:
-            return Outcome("undecided", f"The premise {text} cannot be used: {unmet.cause}.")
-        if unmet.certain:
-            return Outcome(
-                "contradictory", f"The premises contradict each other: no point meets {text} and the rest."
-            )
+            return Outcome("undecided", Why.PREMISE_UNUSABLE(premise, unmet.cause))
         return Outcome(
-            "contradictory",
-            f"No point was found that meets {text} and the other premises, so they seem contradictory.",
+            "contradictory", (Why.PREMISES_CONTRADICT if unmet.certain else Why.PREMISE_UNMET)(premise)
         )
 
 

@@ -4,6 +4,7 @@ from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
+from ..model import letters
 from ..notation.queries import (
     BINDERS,
     SYMBOLS,
@@ -20,12 +21,10 @@ from ..notation.queries import (
 from ..notation.tree import Apply, Derivative, Indexed, Law, Name, Node, Relation
 from .structure.rules import Demand, Plan, Rule
 
-_USUAL_VARIABLES = ("x", "y", "z", "t", "s", "u", "r", "theta")
-
 
 class Definer:
     def __init__(self, plan: Plan) -> None:
-        self.plan, self.roles, self.lenient = plan, plan.roles, plan.roles.setting.lenient
+        self.plan, self.roles, self.policy = plan, plan.roles, plan.roles.setting.policy
         conditions = (
             link for link in self.roles.statements if link.operators[0] in ("!=", "<", ">", "<=", ">=")
         )
@@ -68,7 +67,9 @@ class Definer:
             general = (
                 any(name in others for name in parameters)
                 or order
-                or set(parameters) <= set(_USUAL_VARIABLES)
+                or all(
+                    self.roles.setting.letter(name, whole=True) in letters.ARGUMENTS for name in parameters
+                )
                 or "|" in target.function
             )
             if (len(set(parameters)) < len(target.arguments) and "|" not in target.function) or not general:

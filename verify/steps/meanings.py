@@ -4,19 +4,18 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from ..evaluation.balls.laws import AMBIGUOUS
-from ..notation.printing import to_text
+from ..model import letters
 from ..notation.queries import mentioned
 from ..notation.tree import Apply, Derivative, Integral, Law, Name, Product, Relation, Sum, integer
-from .outcome import Budget, Options, Setting, listed
+from ..reasons import Plain, Reason
+from .outcome import Budget, Options, Setting
 from .point.sums import may_count_down
 from .premises import Unmet, make_plan
-from .structure.roles import CAPITALS, Roles
+from .reasons import Guess
+from .structure.roles import Roles
 from .trial import Trial
 
 Meaning = tuple[Options, Roles]
-
-_SIZES = ("n", "N", "S", "M", "K", "k", "m", "p", "d")
-_COVARIANCES = ("Sigma",)
 
 
 def other_meanings(first: Trial, setting: Setting, budget: Budget) -> Iterator[Meaning]:
@@ -27,30 +26,32 @@ def other_meanings(first: Trial, setting: Setting, budget: Budget) -> Iterator[M
     ):
         yield Options(whole_line=True), roles
     if {p.name for p in roles.parts if type(p) is Law}.intersection(AMBIGUOUS) - plan.conventions.keys():
-        # A manuscript that means the less usual convention has its words to say so.
-        unusual = ("a law is given in its less usual convention",) if setting.lenient else ()
+        unusual = (Guess.UNUSUAL_CONVENTION,) if setting.policy.notation.states_conventions else ()
         yield Options(unusual, supported=not unusual, convention=1), roles
     if any(map(may_count_down, roles.parts)):
-        yield Options(("a sum or a product counts down",), counts_down=True), roles
-    numbers = [n for n in _SIZES if n in free and n not in roles.indices and (n, 0) not in roles.shapes.of]
+        yield Options((Guess.COUNTS_DOWN,), counts_down=True), roles
+    sizes = [n for n in free if n in setting.said("number") and n in roles.whole]
+    sizes += [n for n in letters.SIZES if n in free and setting.letter(n)]
+    numbers = [n for n in sizes if n not in roles.indices and (n, 0) not in roles.shapes.of]
     for name in numbers[:2] if roles.is_unsized else ():
         sized = Roles(roles.trees, setting)
         sized.whole.add(name)
         sized.counts.add(name)
-        yield Options((f"{name} is the number of terms or rows",), size=name), sized
+        yield Options((Guess.SIZE(name),), size=name), sized
     yield from _symmetric(roles, free)
     if not first.failed:
         return
-    if roles.random and (steady := roles.random - (plain := Roles(roles.trees, setting, CAPITALS)).random):
-        words = f"{listed(sorted(steady))} {'are' if len(steady) > 1 else 'is'} not random"
-        yield Options((words,), supported=False), plain
+    if roles.random and (
+        steady := roles.random - (plain := Roles(roles.trees, setting, letters.CAPITAL_CONSTANTS)).random
+    ):
+        yield Options((Guess.NOT_RANDOM(tuple(sorted(steady))),), supported=False), plain
     if roles.variables and any(r.symbol[0] not in roles.variables and not r.unknown for r in plan.rules):
         yield Options(dependents_first=True), roles
     yield from _with_constants(first, budget)
 
 
 def _symmetric(roles: Roles, free: list[str]) -> Iterator[Meaning]:
-    """First the matrices that are covariances or are said to be symmetric. In a manuscript, then all."""
+    """First the matrices that are covariances or are said to be symmetric. Then all, if the policy allows."""
     setting = roles.setting
     square = {name for (name, _), (rows, columns) in roles.shapes.of.items() if rows == columns}
     square = square.intersection(free) - setting.said("asymmetric")
@@ -58,15 +59,15 @@ def _symmetric(roles: Roles, free: list[str]) -> Iterator[Meaning]:
         p.parameters[-1] for p in roles.parts if type(p) is Law and p.name == "normal" and p.parameters
     )
     said = square & setting.said("symmetric").union(mentioned(*spreads))
-    known = said | {name for name in square if name.partition("_")[0] in _COVARIANCES}
+    known = said | {name for name in square if setting.letter(name) in letters.COVARIANCES}
 
-    def words(names: set[str]) -> tuple[str, ...]:
-        return (f"{listed(sorted(names))} {'are' if len(names) > 1 else 'is'} symmetric",) if names else ()
+    def guessing(names: set[str]) -> tuple[Reason, ...]:
+        return (Guess.SYMMETRIC(tuple(sorted(names))),) if names else ()
 
     if known:
-        yield Options(words(known - said), symmetric=frozenset(known)), roles
-    if setting.lenient and square != known:
-        yield Options(words(square - known), supported=False, symmetric=frozenset(square)), roles
+        yield Options(guessing(known - said), symmetric=frozenset(known)), roles
+    if setting.policy.notation.may_be_symmetric and square != known:
+        yield Options(guessing(square - known), supported=False, symmetric=frozenset(square)), roles
 
 
 def _with_constants(first: Trial, budget: Budget) -> Iterator[Meaning]:
@@ -81,7 +82,7 @@ def _with_constants(first: Trial, budget: Budget) -> Iterator[Meaning]:
         if f"{name}_0" in new
     ]
     if starts:
-        yield Options(tuple(map(to_text, starts))), Roles([*roles.trees, *starts], setting)
+        yield Options(tuple(map(Plain.QUOTED, starts))), Roles([*roles.trees, *starts], setting)
         return
     if len(new) != 1 or len(set(solved.values())) != 1 or step.operators != ("=",):
         return
@@ -89,7 +90,7 @@ def _with_constants(first: Trial, budget: Budget) -> Iterator[Meaning]:
     if not solved.keys() & set(roles.through_definitions(step)):
         return
     is_free = name not in setting.said("parameter").union(axis.name for axis in setting.axes)
-    options = Options((f"{name} is a suitable constant",), is_free, solve_for=((len(premises), name),))
+    options = Options((Guess.FITTED(name),), is_free, solve_for=((len(premises), name),))
     steady = Relation((Derivative(Name(name), Name(variable)), integer(0)), ("=",))
     # A constant that also fits the solution times 1 + t fits anything.
     growing = Sum(((1, integer(1)), (1, Name(variable))))

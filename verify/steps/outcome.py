@@ -1,22 +1,17 @@
 """What the engine is told beside the equations, what it may spend, and what it answers."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from math import inf
 from time import thread_time
 from typing import Any, Literal
 
+from ..model.symbols import KINDS, Trait
 from ..notation.tree import Node, Relation
 from ..problem.space import Axis
+from ..reasons import Reason
+from .policy import FOR_CLAIMS, Policy
 
-# What a document may say of a symbol. "real" is of either sign, and a "parameter" is never fitted.
-# "rate", "scale" and "deviation" say what the last argument of a law is, and "failures" and "trials"
-# what a geometric law with that argument counts.
-Trait = Literal[
-    "random", "constant", "real", "positive", "complex", "independent", "correlated", "symmetric",
-    "asymmetric", "small", "large", "parameter", "rate", "scale", "deviation", "precision", "failures",
-    "trials",
-]  # fmt: skip
 # unsupported: it holds, but only in a reading that the document does not support.
 # vacuous: the sides agree, but the same check would have passed a wrong step.
 Verdict = Literal[
@@ -26,9 +21,9 @@ Verdict = Literal[
 
 @dataclass(frozen=True, kw_only=True)
 class Setting:
-    """lenient: for a manuscript. Premises are taken in order, and one that cannot be used is skipped. Fewer
-        points are tried, and unstated conventions are too.
-    matrices: the names that are known to be matrices or vectors.
+    """What the engine is told beside the equations.
+
+    matrices: the names that are written as matrices or vectors.
     traits: what the document says of its symbols, which overrules every guess.
     limits: those in which it is stated, such as x << 1, beside any among the premises.
     every_term: a step is confirmed only if each of its terms matters, as suits a less likely reading.
@@ -37,7 +32,7 @@ class Setting:
     work: a limit in nodes evaluated, which ends a check at the same point on every machine.
     """
 
-    lenient: bool = False
+    policy: Policy = FOR_CLAIMS
     matrices: frozenset[str] = frozenset()
     traits: frozenset[tuple[Trait, str]] = frozenset()
     limits: tuple[Relation, ...] = ()
@@ -54,6 +49,15 @@ class Setting:
     def said(self, trait: str) -> set[str]:
         return {name for own, name in self.traits if own == trait}
 
+    def letter(self, name: str, *, whole: bool = False) -> str:
+        """The letter from which to guess what a symbol is: none, if the document has given its kind.
+
+        whole: a subscript or an accent is part of it.
+        """
+        if any((kind, name) in self.traits for kind in KINDS):
+            return ""
+        return name if whole else name.partition("_")[0]
+
 
 @dataclass(frozen=True)
 class Sample:
@@ -62,14 +66,14 @@ class Sample:
     point: Mapping[str, str]
     left: complex
     right: complex
+    is_scalar: bool
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """point, sides: a counterexample and both sides there, as text.
-    samples: the counterexample, or else the points where it held, unless the setting is lenient.
-    conditions: what the step needed in order to hold, as clauses.
-    guesses: what it was taken to mean where the document is silent, as clauses.
+    """samples: the counterexample, or else the points where it held, if the policy keeps them.
+    conditions: what the step needed in order to hold.
+    guesses: what it was taken to mean where the document is silent.
     used, skipped: positions among the premises.
     opaque: the parts that could not be evaluated, and were taken as unknown quantities.
     partly: it fails, but holds in part of the domain, or to leading order.
@@ -84,12 +88,10 @@ class Outcome:
     """
 
     verdict: Verdict
-    reason: str
-    point: Mapping[str, str] = field(default_factory=dict)
-    sides: tuple[str, ...] = ()
+    reason: Reason | None = None
     samples: tuple[Sample, ...] = ()
-    conditions: tuple[str, ...] = ()
-    guesses: tuple[str, ...] = ()
+    conditions: tuple[Reason, ...] = ()
+    guesses: tuple[Reason, ...] = ()
     used: tuple[int, ...] = ()
     skipped: tuple[int, ...] = ()
     opaque: tuple[Node, ...] = ()
@@ -111,12 +113,12 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Options:
-    """One way to settle what the notation leaves open. `words` say how it differs from the usual way.
+    """One way to settle what the notation leaves open. `guesses` say how it differs from the usual way.
 
     Unless it is `supported`, a step that holds in this way is not confirmed.
     """
 
-    words: tuple[str, ...] = ()
+    guesses: tuple[Reason, ...] = ()
     supported: bool = True
     size: str | None = None
     symmetric: frozenset[str] = frozenset()
@@ -125,12 +127,6 @@ class Options:
     counts_down: bool = False
     dependents_first: bool = False
     solve_for: tuple[tuple[int, str], ...] = ()
-
-
-def listed(words: Iterable[str]) -> str:
-    """As in "a, b and c", each once."""
-    *others, last = dict.fromkeys(words) or [""]
-    return " and ".join(filter(None, (", ".join(others), last)))
 
 
 class OutOfTime(BaseException):

@@ -2,11 +2,12 @@
 
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 from ..evaluation.balls.laws import LAWS, SAID
 from ..evaluation.balls.scalars import CannotEvaluate, Imprecise, NoValue, acb, is_zero
+from ..model import letters
 from ..notation.queries import (
     AVERAGES,
     BINDERS,
@@ -39,12 +40,12 @@ from ..notation.tree import (
 from .definitions import Definer
 from .outcome import Budget, Options, OutOfTime
 from .point import RandomPoint
+from .reasons import Doubt
 from .structure.roles import Roles
 from .structure.rules import Demand, Plan, Rule
 
 _PERIODIC = ("sin", "cos", "tan", "cot", "sec", "csc", "abs", "floor", "ceil", "sign", "Theta", "min", "max")
 _PROBES = 100
-_PREMISE_WORK = 8000
 
 
 class Unmet(Exception):
@@ -63,14 +64,15 @@ def make_plan(roles: Roles, options: Options, budget: Budget, without: Collectio
         if at not in without
         for link in statements_of(premise)
     ]
-    if not roles.setting.lenient:
+    policy = roles.setting.policy.premises
+    if not policy.in_given_order:
         statements.sort(key=lambda pair: planner.rank(pair[1]))
     for position, link in statements:
         try:
-            with _rationed(budget, position) if roles.setting.lenient else nullcontext():
+            with _rationed(budget, policy.work, position):
                 planner.take(position, link)
         except Unmet:
-            if not roles.setting.lenient and link.operators != ("~",):
+            if not policy.skips_unmet and link.operators != ("~",):
                 raise
             planner.plan = replace(planner.plan, skipped=planner.plan.skipped | {position})
     return planner.plan
@@ -100,9 +102,9 @@ def _conventions(plan: Plan) -> dict[str, int]:
 
 
 @contextmanager
-def _rationed(budget: Budget, position: int) -> Iterator[None]:
-    """A manuscript's premises are guesses, so one that is hard to solve must not use up the step's work."""
-    most, budget.most = budget.most, min(budget.most, budget.work + _PREMISE_WORK)
+def _rationed(budget: Budget, work: float, position: int) -> Iterator[None]:
+    """Makes a premise `Unmet` once it has taken `work`, so that it cannot use up the whole step's."""
+    most, budget.most = budget.most, min(budget.most, budget.work + work)
     try:
         yield
     except OutOfTime:
@@ -147,18 +149,16 @@ class _Planner(Definer):
         elif operator == "->" and is_asymptotic(self.roles.trees[0]):
             pass
         elif operator in ("->", "sim", "iid", "subset"):
-            self.plan = replace(self.plan, doubts=(*self.plan.doubts, f"premise {position + 1} was not used"))
+            self.plan = replace(self.plan, doubts=(*self.plan.doubts, Doubt.PREMISE_UNUSED(position + 1)))
         elif not is_call(right, "reals", "complexes"):
             demand = self._demand(link, origin) if link not in self.guards else Demand(link, origin)
             trial = replace(self.plan, filters=(*self.plan.filters, demand))
             try:
-                if not any(True for _ in self._points(trial, 40)) and self.lenient:
+                if not any(True for _ in self._points(trial, 40)) and self.policy.premises.skips_unmet:
                     raise Unmet(position, False)
                 self.plan = trial
             except CannotEvaluate:
-                self.plan = replace(
-                    self.plan, doubts=(*self.plan.doubts, f"premise {position + 1} was not used")
-                )
+                self.plan = replace(self.plan, doubts=(*self.plan.doubts, Doubt.PREMISE_UNUSED(position + 1)))
 
     def implies(self, law: Relation, link: Relation) -> bool:
         """Whether an equation holds for any parameters of a stated law."""
@@ -179,9 +179,7 @@ class _Planner(Definer):
         ):
             self.plan = self.plan.with_rule(rule)
         else:
-            self.plan = replace(
-                self.plan, doubts=(*self.plan.doubts, f"the law in premise {min(origin) + 1} was not used")
-            )
+            self.plan = replace(self.plan, doubts=(*self.plan.doubts, Doubt.LAW_UNUSED(min(origin) + 1)))
 
     def _moments(self, variable: Node, law: Law, position: int) -> None:
         """Laws do not say how correlated variables go together, so only a mean and a variance are kept."""
@@ -189,7 +187,7 @@ class _Planner(Definer):
         moments = law.parameters if plain else law.parameters * 2 if law.name == "poisson" else ()
         for kind, value in zip(("mean", "var"), moments, strict=False):
             self._equation(Relation((Call(kind, (variable,)), value), ("=",)), position)
-        doubt = f"the joint law of {name_of(variable)} and what it is correlated with is not stated"
+        doubt = Doubt.JOINT_LAW(name_of(variable))
         self.plan = replace(self.plan, doubts=(*self.plan.doubts, doubt))
 
     def _equation(self, link: Relation, position: int) -> None:
@@ -214,7 +212,7 @@ class _Planner(Definer):
             if (sample is None or sample == [acb]) and self._solve_for_one(link, inlined, origin, position):
                 return
             trial = replace(self.plan, constraints=(*self.plan.constraints, demand))
-            if not any(True for _ in self._points(trial, 2 if self.lenient else 8)):
+            if not any(True for _ in self._points(trial, self.policy.sampling.starts)):
                 if any(type(part) in BINDERS and self._functions_in(part) for part in parts(link)):
                     raise CannotEvaluate("no function was found that meets it")
                 raise Unmet(position, sample == [acb] and not self.plan.constraints)
@@ -347,7 +345,7 @@ class _Planner(Definer):
         solved = frozenset(rule.symbol[0] for rule in self.plan.rules if rule.unknown)
         rounds = [
             (rule, signed)
-            for group in (natural, candidates[: 3 if self.lenient else 5])
+            for group in (natural, candidates[: self.policy.sampling.unknowns])
             for signed in ((True,) if self._is_two_valued(written) else (False, True))
             for rule in group
         ]
@@ -376,7 +374,9 @@ class _Planner(Definer):
             return False
         own = next(iter(symbols))
         # A unit variance is written in the same way.
-        if own == Name("sigma") or name_of(own) in self.roles.setting.said("positive"):
+        setting = self.roles.setting
+        is_deviation = type(own) is Name and setting.letter(own.name, whole=True) in letters.DEVIATIONS
+        if is_deviation or name_of(own) in setting.said("positive"):
             return False
         square, size = Power(own, integer(2)), Call("abs", (own,))
         return type(own) is Indexed or set(link.sides) in (

@@ -7,7 +7,9 @@ from dataclasses import replace
 from ..notation.choices import Choice
 from ..notation.queries import SYMBOLS, name_of, parts
 from ..notation.tree import Call, Constant, Node, Number
-from .outcome import Outcome, listed
+from ..reasons import Plain
+from .outcome import Outcome
+from .reasons import Why
 
 _OF_MATRICES = ("identity", "transpose")
 
@@ -22,13 +24,13 @@ def in_another_reading(
     bracket or power gives, and a constant read as a variable lets a premise be solved for it. With I or ^T
     read as a number, matrices commute.
     """
-    words = tuple(sorted(choice.words for choice in choices))
+    taking = tuple(map(Plain.QUOTED, sorted(choice.words for choice in choices)))
     usual, taken = _symbols(likeliest), _symbols(other)
     lost = usual.keys() - taken.keys()
     if usual == taken or any(kind is Constant or name in _OF_MATRICES for kind, name in lost):
-        reason = f"It holds only if {listed(words)}, which is not the likeliest reading."
+        reason = Why.UNLIKELY_READING(taking)
         return replace(held, verdict="unsupported", reason=reason, samples=(), conditions=(), guesses=())
-    return replace(held, guesses=(*words, *held.guesses))
+    return replace(held, guesses=(*taking, *held.guesses))
 
 
 def _symbols(trees: Sequence[Node]) -> Counter[tuple[type, object]]:

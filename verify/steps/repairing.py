@@ -38,7 +38,7 @@ from .structure.preparation import prepared
 from .trial import Trial
 
 # Work, in nodes evaluated, for screening the edits of one step.
-_WORK = {True: 200_000, False: 200_000}
+_WORK = 200_000
 _PIECES = 14
 # How much less simple than the best repair an alternative may be.
 _ALTERNATIVE = 0.45
@@ -67,7 +67,7 @@ def repairs(
     _, trial = decide_link(step, premises, setting, budget)
     if trial is None or not trial.failed:
         return []
-    last, screen = budget.work + _WORK[setting.lenient], _Screen(step, premises, trial)
+    last, screen = budget.work + _WORK, _Screen(step, premises, trial)
     with suppress(OutOfTime), precision(BITS):
         for cost, move in _candidates(step, trial) if among is None else ((cost_of(m), m) for m in among):
             dear = cost > found[0][0] + _ALTERNATIVE if found else False
@@ -149,7 +149,7 @@ def _says_nothing(node: Node) -> bool:
 def _candidates(step: Relation, trial: Trial) -> Iterator[tuple[float, Move]]:
     roles, places = trial.plan.roles, moves.sites(step)
     nodes = {site.path: site.node for site in places}
-    stated = () if roles.setting.lenient else mentioned(*roles.trees[1:])
+    stated = mentioned(*roles.trees[1:]) if roles.setting.policy.premises.lend_symbols else ()
     symbols = list(dict.fromkeys([*names(step), *(n for n in stated if n not in roles.variables)]))
     symbols = [name for name in symbols if name not in roles.indices - roles.counts]
 
@@ -187,7 +187,7 @@ def _reorderings(places: Sequence[Site]) -> Iterator[Move]:
 
 
 class _Screen:
-    """Tries an edit in the points where the step failed, without evaluating again what it leaves alone."""
+    """Tries an edit at the points where the step failed, without evaluating again what it leaves alone."""
 
     def __init__(self, step: Relation, premises: Sequence[Relation], trial: Trial) -> None:
         self.premises, self.is_as_written = premises, trial.step is step

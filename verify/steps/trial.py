@@ -1,4 +1,4 @@
-"""Tries one step in many points, under one choice of what the notation leaves open."""
+"""Tries one step at many points, under one choice of what the notation leaves open."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -6,19 +6,17 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import islice, product
 
-from ..evaluation.balls.scalars import FINITE, CannotEvaluate, Imprecise, NoValue, precision, shown
-from ..notation.printing import to_text
+from ..evaluation.balls.scalars import CannotEvaluate, Imprecise, Lack, NoValue, precision, shown
 from ..notation.queries import is_call, mentioned, parts
 from ..notation.tree import Apply, At, Derivative, Integral, Limit, Relation
+from ..reasons import Reason
 from .methods import approximations, counterexamples, orders, probes
-from .methods.comparing import APART, PointCheck, compare
+from .methods.comparing import PointCheck, compare
 from .point import RandomPoint
-from .point.drawing import MET, exact
-from .point.symbols import SOLVABLE
+from .point.drawing import exact
+from .reasons import Condition, Doubt, Unconfirmed
 from .structure.rules import Plan
 
-# Work, in nodes evaluated, after which no more points are tried than a verdict needs.
-_ENOUGH = {True: 12_000, False: 50_000}
 _LEAST_POINTS = 2
 _MOST_COMBINATIONS = 32
 # Digits, in bits, with which sides that seem equal are compared again.
@@ -31,23 +29,23 @@ _EXTREME_WORK = 20_000
 class Trial:
     """`held` and `failed` are the findings, and `lacking` counts the points that did not count, by cause.
 
-    `outside` are the points in which the step has no value. `untried` names what could not be reached.
+    `outside` are the points at which the step has no value. `untried` names what could not be reached.
     """
 
     plan: Plan
     step: Relation
     held: list[PointCheck] = field(default_factory=list)
     failed: list[PointCheck] = field(default_factory=list)
-    lacking: Counter[str] = field(default_factory=Counter)
+    lacking: Counter[Lack] = field(default_factory=Counter)
     imprecise: Counter[str] = field(default_factory=Counter)
     blamed: Counter[int] = field(default_factory=Counter)
     outside: list[RandomPoint] = field(default_factory=list)
-    untried: str = ""
+    untried: Reason | None = None
     unknown: str = ""
     cost: int = 0
 
     def __post_init__(self) -> None:
-        self.lenient = self.plan.roles.setting.lenient
+        self.policy = self.plan.roles.setting.policy
         found, operator = parts(self.step), self.step.operators[0]
         self.method: Callable[[RandomPoint, Relation], PointCheck] | None = None
         if any(is_call(part, "O", "o") for part in found) and operator in ("=", "~"):
@@ -79,7 +77,7 @@ class Trial:
         )
 
     def judge(self, point: RandomPoint, step: Relation | None = None) -> PointCheck:
-        """Judges the step in one point, or another `step` in just the same way."""
+        """Judges the step at one point, or another `step` in just the same way."""
         step = step or self.step
         if self.method:
             finding = self.method(point, step)
@@ -88,7 +86,7 @@ class Trial:
             if not finding.holds and self.either_sign:
                 point.chosen_sign = {id(part): -point.sign for part in parts(step) if is_call(part, "pm")}
                 finding = other if (other := compare(point, step, {})).holds else finding
-            if not finding.holds and self.lenient and step.operators == ("=",):
+            if not finding.holds and self.policy.notation.rounds_decimals and step.operators == ("=",):
                 rounded = approximations.to_written_digits(point, step, finding)
                 finding = rounded if rounded and rounded.holds else finding
         return replace(finding, point=point)
@@ -97,7 +95,7 @@ class Trial:
         try:
             return self.judge(point.meeting_premises())
         except NoValue as error:
-            if str(error) != APART:
+            if error.lack is not Lack.APART:
                 raise
         try:
             with precision(_FINEST):
@@ -105,8 +103,8 @@ class Trial:
                     RandomPoint(self.plan, point.number, pinned=point.pinned).meeting_premises()
                 )
         except NoValue as error:
-            if str(error) == APART:
-                self.untried = "the sides agree in every digit computed at some points, so they may be equal"
+            if error.lack is Lack.APART:
+                self.untried = Unconfirmed.MAY_BE_EQUAL
             raise
 
     def look(self, point: RandomPoint) -> PointCheck | None:
@@ -115,7 +113,7 @@ class Trial:
             finding = self._judge_finely(point)
         except NoValue as error:
             self.outside.append(point)
-            self.lacking[str(error)] += 1
+            self.lacking[error.lack] += 1
             self.blamed.update(point.blamed)
             return None
         except Imprecise as error:
@@ -141,18 +139,18 @@ class Trial:
         ]
 
     def run(self, points: int | None = None) -> "Trial":
-        budget, listed = self.plan.budget, self._listed()
+        budget, listed, sampling = self.plan.budget, self._listed(), self.policy.sampling
         solved = any(rule.unknown for rule in self.plan.rules) or bool(self.plan.constraints)
-        wanted = points or (5 + solved if self.lenient else 10 + 2 * solved)
+        wanted = points or (sampling.solved_points if solved else sampling.points)
         # Binomials of a few small numbers are often 0 or 1, whatever else is wrong.
         if not points and any(is_call(part, "binomial") for part in parts(self.step)):
             wanted = _MOST_COMBINATIONS
         start = budget.work
-        for number in range(max(40 if self.lenient else 300, len(listed))):
+        for number in range(max(sampling.most_points, len(listed))):
             self.look(RandomPoint(self.plan, number, pinned=listed[number % len(listed)]))
             if self.held:
                 wanted = max(wanted, min(self.held[-1].point.combinations, _MOST_COMBINATIONS))
-            spent = (budget.work - start) / _ENOUGH[self.lenient]
+            spent = (budget.work - start) / sampling.enough_work
             if (
                 self.unknown
                 or self.untried
@@ -190,18 +188,16 @@ class Trial:
             judged, self.lacking, self.imprecise = self.imprecise == imprecise, lacking, imprecise
             return judged
 
-        for point, pins in probes.coincidences([finding.point for finding in self.held]):
-            if not self.failed:
-                look_at(pins, point)
-        for point, pins in probes.distinct_counts([finding.point for finding in self.held]):
-            if not self.failed:
-                look_at(pins, point)
+        for special in (probes.coincidences, probes.distinct_counts):
+            for point, pins in special([finding.point for finding in self.held]):
+                if not self.failed:
+                    look_at(pins, point)
         if self.method:
             return
         for points in probes.other_sides([*(finding.point for finding in self.held), *self.outside]):
             if not self.failed and not any(map(look_at, points)):
                 ((key, value),) = points[0].items()
-                self.untried = f"it could not be evaluated at {key[0]} = {shown(value)} or near it"
+                self.untried = Unconfirmed.UNREACHED(key[0], shown(value))
         kinked = any(is_call(part, *counterexamples.KINKS) for part in self.plan.roles.parts)
         is_analytic = self.step.operators[0] == "=" and not kinked
         last = self.plan.budget.work + _EXTREME_WORK
@@ -253,27 +249,29 @@ class Trial:
                     continue
         return self.failed[0]
 
-    def doubts(self) -> Iterator[str]:
+    def doubts(self) -> Iterator[Reason]:
         """Why a failure may be the engine's and not the author's."""
         plan, roles = self.plan, self.plan.roles
         point = self.failed[0].point
         yield from point.doubts
         yield from plan.doubts
         if roles.shapes.clashes:
-            yield "it cannot be told which symbols are matrices"
+            yield Doubt.SHAPES
         # A subscript that was not understood, as in delta_{s_i s_j} and x_{j+1/2}, became part of a name.
         for name in plan.free(self.step):
             stem, *labels = name.split("_")
             if labels[2:] and (stem == "delta" or any(map(plan.is_ruled, (stem, f"{stem}_{labels[0]}")))):
-                yield f"{name} was read as a name of its own"
+                yield Doubt.MISREAD_NAME(name)
         if guessed := roles.guessed & plan.reach(self.step):
-            yield f"it is not stated what {min(guessed)} depends on"
+            yield Doubt.DEPENDENCE(min(guessed))
         left, right = (
             {part for part in parts(side) if part in point.opaque} if point.opaque else set()
             for side in self.step.sides
         )
-        if point.opaque and (left != right or left != set(point.opaque) or not self.lenient):
-            yield f"{to_text(next(iter((left ^ right) or point.opaque))):.60} cannot be evaluated"
+        if point.opaque and (
+            left != right or left != set(point.opaque) or not self.policy.notation.opaque_cancels
+        ):
+            yield Doubt.OPAQUE(next(part for part in point.opaque if part in left ^ right or left == right))
         if plan.pointwise:
             stated = {
                 part
@@ -287,7 +285,7 @@ class Trial:
                     and part not in stated
                     and (about := plan.pointwise & plan.reach(part))
                 ):
-                    yield f"a premise about {min(about).strip()} could be imposed only at one point"
+                    yield Doubt.POINTWISE(min(about).strip())
 
     def used(self) -> list[int]:
         """The positions of the premises that the findings rest on."""
@@ -298,11 +296,11 @@ class Trial:
             {at for each in (*(w.used for w in points), *(d.premises for d in demands)) for at in each}
         )
 
-    def conditions(self) -> list[str]:
-        found = [finding.note for finding in self.held if finding.note]
-        found += [str(finding.path) for finding in self.held if finding.path and finding.path.is_stated]
+    def conditions(self) -> list[Reason]:
+        found: list[Reason] = [finding.note for finding in self.held if finding.note]
+        found += [finding.path.limit for finding in self.held if finding.path and finding.path.is_stated]
         found += [note for finding in self.held for note in finding.point.notes]
-        found += [cause for cause in self.lacking if cause not in (MET, SOLVABLE, FINITE)]
+        found += [cause for cause in self.lacking if cause not in (Lack.MET, Lack.SOLVABLE, Lack.FINITE)]
         if self.either_sign:
-            found.append("the right sign of ± is taken")
+            found.append(Condition.RIGHT_SIGN)
         return list(dict.fromkeys(found))

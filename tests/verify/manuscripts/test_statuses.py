@@ -11,8 +11,7 @@ from pathlib import Path
 import pytest
 
 from ecoverify.verify.inputs.manuscript.reader import read_contents
-from ecoverify.verify.manuscripts.examination import Examination
-from ecoverify.verify.manuscripts.inquiry import answer
+from ecoverify.verify.manuscripts.examination import examined
 
 
 def cases(*names):
@@ -25,8 +24,7 @@ def cases(*names):
 
 def steps_of(folder, text):
     (folder / "paper.tex").write_text(text)
-    examination = Examination(read_contents(folder / "paper.tex"))
-    result = examination.result({question: answer(question) for question in examination.questions})
+    result = examined(read_contents(folder / "paper.tex"))
     return [step for display in result.displays for step in display.steps]
 
 
@@ -87,8 +85,7 @@ def test_a_fitted_constant_is_shown(tmp_path):
 
 def test_a_comment_that_is_not_understood_is_named(tmp_path):
     (tmp_path / "paper.tex").write_text("% ecoverify: randon X\n\\[ y = X \\]")
-    examination = Examination(read_contents(tmp_path / "paper.tex"))
-    (note,) = examination.result({question: answer(question) for question in examination.questions}).notes
+    (note,) = examined(read_contents(tmp_path / "paper.tex")).notes
     assert "paper.tex:2: a comment" in note
     assert "random" in note
 

@@ -13,6 +13,7 @@ import sympy as sp
 from ecoverify.theory.derivation import Derivation
 from ecoverify.verify.claim import Claim, Origin
 from ecoverify.verify.paper import Paper
+from ecoverify.verify.reasons import Plain
 from ecoverify.verify.result import (
     Correction,
     Curve,
@@ -214,11 +215,17 @@ def manuscript(run):
         latex="z^{2} = a^{2} + 2 a b + b^{2}",
     )
     steps = (
-        StepResult(line=8, status="holds", reason="It follows from line 4.", span=(14, 30), given=(inline,)),
+        StepResult(
+            line=8,
+            status="holds",
+            why=Plain.QUOTED("It follows from line 4."),
+            span=(14, 30),
+            given=(inline,),
+        ),
         StepResult(
             line=9,
             status="slip",
-            reason="At a = 1, b = 2 the sides are 9 and 7.",
+            why=Plain.QUOTED("At a = 1, b = 2 the sides are 9 and 7."),
             span=(27, 52),
             read="z^2 = a^2 + a*b + b^2",
             latex="z^{2} = a^{2} + a b + b^{2}",
@@ -230,7 +237,7 @@ def manuscript(run):
 
     def single(line, latex, status, reason, labels=(), given=()):
         step = StepResult(
-            line=line, status=status, reason=reason, span=(0, len(latex)), read=latex, given=given
+            line=line, status=status, why=Plain.QUOTED(reason), span=(0, len(latex)), read=latex, given=given
         )
         return DisplayResult(path=path, line=line, last_line=line, steps=(step,), labels=labels, latex=latex)
 
@@ -251,7 +258,7 @@ def doubtful(manuscript):
     (whole,) = manuscript.manuscripts
     first, second, third, *rest = whole.displays
     slip = replace(second.steps[1], suggestions=(), suspects=third.steps[0].given)
-    guessed = replace(third.steps[0], guesses=("y is taken to be a constant",))
+    guessed = replace(third.steps[0], guessed=(Plain.QUOTED("y is taken to be a constant"),))
     displays = (
         first,
         replace(second, steps=(second.steps[0], slip)),
@@ -271,8 +278,13 @@ def hostile_manuscript(manuscript):
         step.suggestions[0], **dict.fromkeys(("change", "before", "old", "new", "after", "latex"), text)
     )
     given = (Premise(display.path, 4, text, text, displayed=False),)
-    step = replace(step, reason=text, read=text, latex=text, choices=(text,), given=given, suggestions=(fix,))
-    others = replace(step, status="holds", guesses=(text,)), replace(step, suggestions=(), suspects=given)
+    step = replace(
+        step, why=Plain.QUOTED(text), read=text, latex=text, choices=(text,), given=given, suggestions=(fix,)
+    )
+    others = (
+        replace(step, status="holds", guessed=(Plain.QUOTED(text),)),
+        replace(step, suggestions=(), suspects=given),
+    )
     steps = (step, replace(step, status="open", unfinished="crashed"), *others)
     display = replace(display, steps=steps, labels=(text,), latex=text, source=text)
     whole = replace(whole, omissions=(Omission("file", display.path, 1, text),))

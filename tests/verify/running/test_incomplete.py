@@ -48,15 +48,16 @@ def assert_said(texts, words):
         assert words in text or name == "report.json", name
 
 
-def answering(monkeypatch, function):
+def answering(monkeypatch, function, seconds=None):
     """Workers call `function` on the first question in place of its check."""
     submit, first = manuscripts.Workers.submit, [True]
 
-    def instead(self, packed, task, *rest):
+    def instead(self, packed, task, future, limit):
         if first and first.pop():
             packed = packed._replace(pickle=manuscripts.pickle.dumps(function[0]))
-            task = replace(task, arguments=function[1:])
-        submit(self, packed, task, *rest)
+            limit = seconds or limit
+            task = replace(task, arguments=function[1:], seconds=limit)
+        submit(self, packed, task, future, limit)
 
     monkeypatch.setattr(manuscripts.Workers, "submit", instead)
 
@@ -89,9 +90,7 @@ def test_a_crash_is_counted_and_the_rest_is_checked(run, monkeypatch, function, 
 
 @pytest.mark.parametrize("function", [(exec, "while True: pass", {}), (sum, range(10**15))])
 def test_a_step_past_its_own_limit_is_open_and_no_crash(run, monkeypatch, function):
-    answering(monkeypatch, function)
-    limits = iter([0.05])
-    monkeypatch.setattr(manuscripts, "seconds_for", lambda question: next(limits, 30))
+    answering(monkeypatch, function, seconds=0.05)
     status, texts = run(f"Hence {RIGHT}\n{RIGHT.replace('a', 'c')}")
     assert [each["status"] for each in json.loads(texts["report.json"])["displays"]] == ["open", "holds"]
     assert (status, "crash" in texts["terminal"]) == (0, False)

@@ -23,4 +23,4 @@ def test_verdict(verdict, text):
             break
     outcome = outcomes[-1] if outcomes[-1].verdict == "holds" else outcomes[0]
     assert outcome.verdict in verdict.split("/"), outcome.reason
-    assert "crashed" not in outcome.reason
+    assert outcome.verdict != "crashed"

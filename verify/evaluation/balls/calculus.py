@@ -13,6 +13,7 @@ from .scalars import (
     MINUS_INFINITY,
     Ball,
     Imprecise,
+    Lack,
     NoValue,
     acb,
     arb,
@@ -149,7 +150,7 @@ class Trajectory:
             now, state, stride = time if last else (now + step).mid(), ahead, (stride * 1.3).mid()
             if size(step) > 1e-3:
                 self.known.append((now, state))
-        raise NoValue("the differential equation has a solution")
+        raise NoValue(Lack.INTEGRABLE)
 
     def _advance(self, time: Ball, state: list[Ball], step: Ball) -> list[Ball] | None:
         start = [y.mid() for y in state]

@@ -14,6 +14,7 @@ from .scalars import (
     ONE,
     ZERO,
     Ball,
+    Lack,
     NoValue,
     acb,
     as_whole,
@@ -23,7 +24,6 @@ from .scalars import (
 )
 from .scalars import ctx as _context
 
-VALID = "the parameters of the distributions are valid"
 _LINE, _HALF_LINE, _UNIT = (MINUS_INFINITY, INFINITY), (ZERO, INFINITY), (ZERO, ONE)
 
 
@@ -68,7 +68,7 @@ def _polished(terms: Sequence[Ball], x: Ball) -> Ball:
 
 def _require(*positive: Ball) -> None:
     if not all(type(x) is acb and x.real > 0 for x in positive):
-        raise NoValue(VALID)
+        raise NoValue(Lack.VALID)
 
 
 def _from_falling(falling: Callable[[int], Ball]) -> Callable[[int], Ball]:
@@ -150,7 +150,7 @@ def _laplace(centre: Ball, width: Ball) -> Distribution:
 def _binomial(trials: Ball, p: Ball) -> Distribution:
     _require(trials, p, 1 - p)
     if as_whole(trials) is None:
-        raise NoValue(VALID)
+        raise NoValue(Lack.VALID)
     return Distribution(
         lambda k: FUNCTIONS["binomial"](trials, k) * p**k * (1 - p) ** (trials - k),
         (ZERO, trials),

@@ -7,11 +7,11 @@ from typing import Any
 import flint
 
 from .scalars import (
-    FINITE,
     ONE,
     ZERO,
     Ball,
     CannotEvaluate,
+    Lack,
     NoValue,
     acb,
     as_whole,
@@ -24,8 +24,6 @@ from .scalars import (
 
 Matrix: Any = flint.acb_mat
 Value = Any
-
-SHAPES = "the shapes of the matrices fit"
 
 
 @dataclass(frozen=True)
@@ -45,7 +43,7 @@ def entries(value: Value) -> list[Ball]:
 
 def built(rows: int, columns: int, entry: Callable[[int, int], Ball]) -> Value:
     if not (0 < rows <= 40 and 0 < columns <= 40):
-        raise NoValue(SHAPES)
+        raise NoValue(Lack.SHAPES)
     values = [entry(row, column) for row in range(rows) for column in range(columns)]
     return values[0] if len(values) == 1 else Matrix(rows, columns, values)
 
@@ -75,7 +73,7 @@ def add(a: Value, b: Value) -> Value:
             return a
         b = identity(a.nrows(), entries(b)[0])
     if shape(a) != shape(b):
-        raise NoValue(SHAPES)
+        raise NoValue(Lack.SHAPES)
     return a + b
 
 
@@ -92,7 +90,7 @@ def multiply(factors: Sequence[Value]) -> Value:
         else:
             open_.append(factor)
     if len(open_) > 1:
-        raise NoValue(SHAPES)
+        raise NoValue(Lack.SHAPES)
     return open_[0] * scale if open_ else Eye(scale) if eye else scale
 
 
@@ -100,7 +98,7 @@ def _square(value: Value) -> Value:
     if type(value) is Eye:
         raise CannotEvaluate("the size of an identity matrix is not stated")
     if len(set(shape(value))) > 1:
-        raise NoValue(SHAPES)
+        raise NoValue(Lack.SHAPES)
     return value if type(value) is Matrix else Matrix(1, 1, [value])
 
 
@@ -110,7 +108,7 @@ def inverse(value: Value) -> Value:
     try:
         return _square(value).inv()
     except ZeroDivisionError:
-        raise NoValue("the matrices that are inverted have inverses") from None
+        raise NoValue(Lack.INVERTIBLE) from None
 
 
 def power(base: Value, exponent: Value) -> Value:
@@ -119,7 +117,7 @@ def power(base: Value, exponent: Value) -> Value:
     if type(base) is Eye:
         return Eye(base.scale**exponent)
     if (halves := as_whole(2 * exponent)) is None or abs(halves) > 400:
-        raise NoValue("the powers of matrices are whole or halves")
+        raise NoValue(Lack.MATRIX_POWERS)
     base, count = (_root(_square(base)), halves) if halves % 2 else (_square(base), halves // 2)
     return (inverse(base) if count < 0 else base) ** abs(count) if count else identity(base.nrows())
 
@@ -132,7 +130,7 @@ def _root(matrix: Value) -> Value:
         if (change := max(map(size, entries(root - last)))) < tiny(ctx.prec - 40):
             error = change + tiny(ctx.prec - 40) + 100 * max(x.rad() for x in entries(matrix))
             return like(root, [widened(x, error) for x in entries(root)])
-    raise NoValue(FINITE)
+    raise NoValue(Lack.FINITE)
 
 
 def transpose(value: Value) -> Value:
@@ -145,10 +143,10 @@ def entry(value: Value, *indices: int | None) -> Value:
         return value.scale if indices[0] == indices[1] else ZERO
     rows, columns = shape(value)
     if type(value) is not Matrix or len(indices) > 2 or None in indices:
-        raise NoValue(SHAPES)
+        raise NoValue(Lack.SHAPES)
     row, column = (*indices, 1)[:2] if rows > 1 or len(indices) > 1 else (1, *indices)
     if not (row and column and 1 <= row <= rows and 1 <= column <= columns):
-        raise NoValue("the indices are in range")
+        raise NoValue(Lack.IN_RANGE)
     matrix: Any = value
     if len(indices) == 1 and min(rows, columns) > 1:
         return built(1, columns, lambda _, other: matrix[row - 1, other])
@@ -187,7 +185,7 @@ def _diagonal(*values: Value) -> Value:
 
 def _paired(a: Value, b: Value) -> list[tuple[Ball, Ball]]:
     if shape(a) != shape(b):
-        raise NoValue(SHAPES)
+        raise NoValue(Lack.SHAPES)
     return list(zip(entries(a), entries(b), strict=True))
 
 
@@ -226,7 +224,7 @@ def cholesky(matrix: Value) -> Value:
             if not is_zero(matrix[row, column] - matrix[column, row]) or (
                 row == column and not rest.real > 0
             ):
-                raise NoValue("covariance matrices are positive definite")
+                raise NoValue(Lack.DEFINITE)
             lower[row, column] = rest.sqrt() if row == column else rest / lower[column, column]
     return built(order, order, lambda row, column: lower.get((row, column), ZERO))
 

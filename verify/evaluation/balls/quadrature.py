@@ -15,6 +15,7 @@ from .scalars import (
     ZERO,
     Ball,
     Imprecise,
+    Lack,
     NoValue,
     acb,
     arb,
@@ -26,7 +27,6 @@ from .scalars import (
 
 Function = Callable[[Ball], Ball]
 
-CONVERGES = "the sums and integrals converge"
 _LEVELS = 8
 _MOST_TERMS = 4000
 
@@ -113,7 +113,7 @@ class _Piece:
         if len(sizes) < 2:
             return
         if sizes[-1] > 1e-3 * self.weight and sizes[-1] > sizes[-2]:
-            raise NoValue(CONVERGES)
+            raise NoValue(Lack.CONVERGES)
         self.tail += sizes[-1] * (min((sizes[-1] / sizes[-2]).mid(), 1) if sizes[-2] > 0 else 1)
         self.reach[way] += 0.5
 
@@ -212,7 +212,7 @@ def _check_decay(term: Callable[[int], Ball], early: Sequence[Ball]) -> None:
     alternates = all((a * b).real < 0 for values in (early, far) for a, b in pairwise(values))
     steady = all((a * b).real > 0 for a, b in pairwise(far))
     if decay < 1e-3 or (steady and decay < 1.001):
-        raise NoValue(CONVERGES)
+        raise NoValue(Lack.CONVERGES)
     if alternates:
         # What is left after the alternation cancels must converge too.
         first, second = ((a + 2 * b + c).abs_upper() for a, b, c in (near, far))

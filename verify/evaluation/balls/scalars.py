@@ -8,6 +8,8 @@ from typing import Any
 import flint
 import mpmath
 
+from ...reasons import Because
+
 # python-flint's own type hints leave out most of its methods.
 acb: Any = flint.acb
 arb: Any = flint.arb
@@ -17,11 +19,39 @@ Ball = Any
 BITS = 256
 ZERO, ONE, INFINITY, MINUS_INFINITY = acb(0), acb(1), acb(arb("inf")), acb(arb("-inf"))
 UNDEFINED = acb(arb("nan"))
-REAL, FINITE = "both sides are real", "both sides have a value"
+
+
+class Lack(Because):
+    """A condition that a point must meet in order to count."""
+
+    REAL = "both sides are real"
+    FINITE = "both sides have a value"
+    MET = "the premises are met"
+    SOLVABLE = "the premises have a solution"
+    APART = "the sides can be told apart"
+    SHAPES = "the shapes of the matrices fit"
+    VALID = "the parameters of the distributions are valid"
+    CONVERGES = "the sums and integrals converge"
+    NONEMPTY = "the ranges are not empty"
+    ASCENDING = "the upper limit of a sum is not below the lower"
+    SUPPORT = "the point lies in the support of the law"
+    INVERSE = "the inverse function has a value"
+    IN_RANGE = "the indices are in range"
+    WHOLE_INDICES = "the indices are whole numbers"
+    WHOLE_SIZES = "limits and sizes are whole numbers"
+    ORDER = "the order of a derivative is not negative"
+    INTEGRABLE = "the differential equation has a solution"
+    WHOLE_ARGUMENT = "the argument of !! is whole"
+    INVERTIBLE = "the matrices that are inverted have inverses"
+    MATRIX_POWERS = "the powers of matrices are whole or halves"
+    DEFINITE = "covariance matrices are positive definite"
 
 
 class NoValue(Exception):
-    """This point does not count. The message is the condition that it lacks."""
+    """This point does not count."""
+
+    def __init__(self, lack: Lack) -> None:
+        self.lack = lack
 
 
 class Imprecise(Exception):
@@ -80,7 +110,7 @@ def as_whole(x: Ball) -> int | None:
 
 def finite(x: Ball) -> Ball:
     if not x.is_finite():
-        raise NoValue(FINITE)
+        raise NoValue(Lack.FINITE)
     return x
 
 
@@ -88,7 +118,7 @@ def real(x: Ball) -> Ball:
     if x.imag.is_zero():
         return x
     if not finite(x).imag.contains(0):
-        raise NoValue(REAL)
+        raise NoValue(Lack.REAL)
     return acb(x.real)
 
 
@@ -120,7 +150,7 @@ def through_mpmath(function: Callable[..., Any], *arguments: Ball) -> Ball:
         try:
             found = mpmath.mpmathify(function(*(x if x.imag else x.real for x in numbers)))
         except (ArithmeticError, ValueError) as error:
-            raise NoValue(FINITE) from error
+            raise NoValue(Lack.FINITE) from error
         value = finite(acb(arb(found.real), arb(found.imag)))
     error = sum((x.rad() for x in arguments), tiny(ctx.prec / 2))
     return widened(value, error * (1 + size(value)))
@@ -153,7 +183,7 @@ def _binomial(n: Ball, k: Ball) -> Ball:
 
 def _double_factorial(x: Ball) -> Ball:
     if (count := as_whole(x)) is None:
-        raise NoValue("the argument of !! is whole")
+        raise NoValue(Lack.WHOLE_ARGUMENT)
     even = 2 ** (x / 2) * (x / 2 + 1).gamma()
     return even * (2 / acb.pi()).sqrt() if count % 2 else even
 

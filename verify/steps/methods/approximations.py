@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from fractions import Fraction
+from functools import cache
 from typing import Any
 
 from ...evaluation.balls import matrices
@@ -34,11 +35,12 @@ from ...notation.tree import (
     Sum,
     children,
     integer,
-    product_of,
     replaced,
     sum_of,
 )
 from ..point import SCALE, Env, RandomPoint
+from ..reasons import Condition, Doubt, Failure, Guess
+from ..structure.cancelling import without_shared_factors
 from .comparing import PointCheck, compare
 from .orders import FAR, FINE_BITS, ladder_for
 from .paths import Path, guessed_paths, magnitude, movable, stated_paths
@@ -66,8 +68,9 @@ def approximation(point: RandomPoint, step: Relation) -> PointCheck:
             return PointCheck(False, exact.left, exact.right)
         if share > 0.01:
             raise CannotEvaluate("no digits are written, so it is not stated how close the sides should be")
-        return PointCheck(True, exact.left, exact.right, f"the sides may differ by {share:.2%}")
-    step = step if point.roles.shapes.of else _without_shared_factors(step)
+        return PointCheck(True, exact.left, exact.right, Condition.CLOSE(share))
+    # A factor of both sides may change fast in a limit, and so hide how the rest gets there.
+    step = step if point.roles.shapes.of else without_shared_factors(step)
     shortened = list(_without_a_term(step.sides[1]))
     is_far = ladder_for(point, step) is FAR
     known = point.plan.notes.setdefault("limit", [])
@@ -87,19 +90,8 @@ def approximation(point: RandomPoint, step: Relation) -> PointCheck:
         raise Imprecise("no limit can be followed")
     if known:
         raise Imprecise("the limit in which the sides agree does not settle")
-    limit = f"as {stated[0]}" if stated else "whichever symbols become small or large"
-    cause = f"They do not agree to the order of the last term written, {limit}."
+    cause = Failure.IN_THE_LIMIT(stated[0].limit) if stated else Failure.IN_EVERY_LIMIT
     return PointCheck(False, exact.left, exact.right, cause, near)
-
-
-def _without_shared_factors(step: Relation) -> Relation:
-    """A factor of both sides may change fast in a limit, and so hide how the rest gets there."""
-    left, right = step.sides
-    if type(left) is not Product or type(right) is not Product:
-        return step
-    shared = {part for part in left.factors if left.factors.count(part) == right.factors.count(part)}
-    sides = (product_of(part for part in side.factors if part not in shared) for side in (left, right))
-    return Relation(tuple(sides), step.operators) if shared else step
 
 
 def _telling(point: RandomPoint, step: Relation, names: Sequence[str]) -> list[str]:
@@ -187,7 +179,7 @@ def _agrees_on(
             # A difference that falls beside the term, though slowly, may yet vanish further on.
             falls = size(gaps[1]) * size(effects[0]) < 0.8 * size(gaps[0]) * size(effects[1])
             if falls and ladder is not _LADDERS[0]:
-                point.doubts["the limits cannot be followed far"] = None
+                point.doubts[Doubt.SLOW_LIMIT] = None
             return False, bool(moving & point.plan.reach(right))
     return True, True
 
@@ -232,12 +224,8 @@ def to_written_digits(point: RandomPoint, step: Relation, exact: PointCheck) -> 
         except NoValue:
             continue
         if not low * high > 0:
-            return PointCheck(True, exact.left, exact.right, "numbers are rounded to the digits written")
-    return (
-        PointCheck(False, exact.left, exact.right, "They differ in the digits written.", True)
-        if found
-        else None
-    )
+            return PointCheck(True, exact.left, exact.right, Condition.ROUNDED)
+    return PointCheck(False, exact.left, exact.right, Failure.IN_THE_DIGITS, True) if found else None
 
 
 def proportionality(point: RandomPoint, step: Relation) -> PointCheck:
@@ -257,6 +245,7 @@ def proportionality(point: RandomPoint, step: Relation) -> PointCheck:
         """A ratio that is steady because neither side changes shows nothing."""
         return not is_zero(point.number_of(right, changed(name)) - point.number_of(right, {}))
 
+    @cache
     def is_steady(name: str) -> bool:
         change = ratio(changed(name)) - ratio({})
         if is_zero(change) and change.rad() > 1e-9 * size(ratio({})):
@@ -282,11 +271,7 @@ def proportionality(point: RandomPoint, step: Relation) -> PointCheck:
         moving = [name for name in wanted if not is_steady(name)]
         if not moving and not any(map(moves, wanted)):
             raise CannotEvaluate(f"neither side was seen to change with {wanted[0]}")
-        note = (
-            f"The ratio of the sides changes with {moving[0]}."
-            if moving
-            else f"the factor is free of {', '.join(wanted)}"
-        )
+        note = Failure.RATIO_CHANGES(moving[0]) if moving else Condition.FACTOR_FREE_OF(tuple(wanted))
         return PointCheck(not moving, *values, note)
     steady = [name for name in names if is_steady(name) and moves(name)]
     throughout = [
@@ -295,15 +280,11 @@ def proportionality(point: RandomPoint, step: Relation) -> PointCheck:
     if steady and not throughout and len(steady) < len(names):
         raise CannotEvaluate("it is not stated which symbols the factor of proportionality may depend on")
     if steady and (others := [name for name in names if not is_steady(name)]):
-        point.guesses[f"the factor may depend on {', '.join(others)}"] = None
+        point.guesses[Guess.FACTOR_DEPENDS(tuple(others))] = None
     if names and not steady and not any(map(moves, names)):
         raise CannotEvaluate("neither side was seen to change")
-    note = (
-        f"the factor is free of {', '.join(steady)}"
-        if steady
-        else "The ratio of the sides changes with every symbol."
-    )
-    return PointCheck(bool(steady) or not names, *values, note if names else "")
+    note = Condition.FACTOR_FREE_OF(tuple(steady)) if steady else Failure.RATIO_ALWAYS_CHANGES
+    return PointCheck(bool(steady) or not names, *values, note if names else None)
 
 
 def scaling(point: RandomPoint, step: Relation) -> PointCheck:

@@ -1,4 +1,4 @@
-"""Compares the sides of a step in one point."""
+"""Compares the sides of a step at one point."""
 
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -9,10 +9,10 @@ from ...evaluation.balls.matrices import Value
 from ...evaluation.balls.scalars import (
     INFINITY,
     MINUS_INFINITY,
-    REAL,
     UNDEFINED,
     CannotEvaluate,
     Imprecise,
+    Lack,
     NoValue,
     acb,
     arb,
@@ -21,14 +21,14 @@ from ...evaluation.balls.scalars import (
     real,
     size,
 )
-from ...notation.printing import to_text
 from ...notation.queries import is_call, mentioned, parts
 from ...notation.tree import Call, Derivative, Power, Relation
+from ...reasons import Reason
 from ..point import Env, RandomPoint
+from ..reasons import Failure
 
 # Sides agree only if they are known to this share of their size.
 _SHARP = 1e-9
-APART = "the sides can be told apart"
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class PointCheck:
     holds: bool
     left: Value
     right: Value
-    note: str = ""
+    note: Reason | None = None
     near: bool = False
     path: Any = None
     point: Any = field(default=None, compare=False)
@@ -51,7 +51,7 @@ def compare(point: RandomPoint, step: Relation, env: Env) -> PointCheck:
     try:
         left, right = (point.value(side, env) for side in step.sides)
     except NoValue as error:
-        if str(error) == REAL and (found := _real_on_one_side(point, step, env)):
+        if error.lack is Lack.REAL and (found := _real_on_one_side(point, step, env)):
             return found
         raise
     (operator,) = step.operators
@@ -88,8 +88,8 @@ def compare(point: RandomPoint, step: Relation, env: Env) -> PointCheck:
         return PointCheck(True, left, right)
     if not excess.is_zero() and step.sides[0] != step.sides[1]:
         # Sides that differ can agree in every digit.
-        raise NoValue(APART)
-    return PointCheck(False, left, right, "The sides are equal, and the inequality is strict.")
+        raise NoValue(Lack.APART)
+    return PointCheck(False, left, right, Failure.EQUAL_SIDES)
 
 
 def _real_on_one_side(point: RandomPoint, step: Relation, env: Env) -> PointCheck | None:
@@ -107,9 +107,9 @@ def _real_on_one_side(point: RandomPoint, step: Relation, env: Env) -> PointChec
             try:
                 point.value(part, env)
             except NoValue as error:
-                if str(error) == REAL:
+                if error.lack is Lack.REAL:
                     sides = (value, UNDEFINED) if at == 0 else (UNDEFINED, value)
-                    return PointCheck(False, *sides, f"{to_text(part)} is not real there.")
+                    return PointCheck(False, *sides, Failure.NOT_REAL(part))
     return None
 
 

@@ -15,6 +15,7 @@ from ...search.residuals import ArrayGauge
 from ...search.worst_point import Gauged, survey, touching_zero
 from ..point import RandomPoint
 from ..point.drawing import Key, exact
+from ..reasons import Failure
 from .comparing import PointCheck
 from .probes import scales
 
@@ -201,6 +202,6 @@ def _contact(
         if axis.values[0] <= low and high <= axis.values[-1]:
             contact = touching_zero(margin, acb(low).real, acb(high).real)
             if contact is not None and (finding := at(place | {axis.name: acb(contact.mid())})):
-                note = "The sides touch, and the inequality is strict."
+                note = Failure.TOUCHING
                 return PointCheck(False, finding.right, finding.right, note, point=finding.point)
     return None

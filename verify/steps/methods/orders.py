@@ -13,7 +13,6 @@ from ...evaluation.balls.scalars import (
     is_zero,
     precision,
 )
-from ...notation.printing import to_text
 from ...notation.queries import BINDERS, constant_value, is_call, mentioned, parts
 from ...notation.tree import (
     Node,
@@ -23,8 +22,9 @@ from ...notation.tree import (
     Sum,
 )
 from ..point import REMAINDER, Env, RandomPoint
+from ..reasons import Failure
 from .comparing import PointCheck
-from .paths import LARGE, Path, centres, magnitude, movable, stated_paths
+from .paths import Path, centres, magnitude, movable, stated_paths
 
 # Powers of two by which a quantity is made small. Sums and integrals cannot follow far.
 FAR, _NEAR = (12, 13, 24, 25, 48, 49), (3, 4, 5, 6, 7, 8)
@@ -83,10 +83,8 @@ def remainder(point: RandomPoint, step: Relation) -> PointCheck:
     if not holds and not fails:
         raise Imprecise("the order of the remainder does not settle")
     left, right = (point.value(side, path.env(point, ladder[0]) | off) for side in step.sides)
-    stated = f"{'o' if little else 'O'}({to_text(orders[0])})"
-    return PointCheck(
-        holds, left, right, "" if holds else f"As {path}, the remainder is not {stated}.", path=path
-    )
+    failure = Failure.REMAINDER(path.limit, "o" if little else "O", orders[0])
+    return PointCheck(holds, left, right, None if holds else failure, path=path)
 
 
 def terms_beside(step: Relation, mark: Node) -> list[Node]:
@@ -102,7 +100,7 @@ def _direction(point: RandomPoint, step: Relation, marks: Sequence[Any], off: En
     others = movable(point, step)
     names = (
         [name for name in point.plan.free(order) if name in others or name in mentioned(order)]
-        or [name for name in others if name in LARGE or name in point.roles.whole][:1]
+        or [name for name in others if point.roles.is_usually_large(name)][:1]
         or others[:1]
     )
     if not names:
@@ -131,10 +129,7 @@ def _direction(point: RandomPoint, step: Relation, marks: Sequence[Any], off: En
         except (NoValue, Imprecise):
             return (-1,)
         below = [bool(trend[0] < (1.3 if weak else 0.8) * other) for other in trend[1:]]
-        usual = all(
-            (way == 1) == (name.partition("_")[0] in LARGE or name in point.roles.whole)
-            for name, way in path.ways
-        )
+        usual = all((way == 1) == point.roles.is_usually_large(name) for name, way in path.ways)
         if not beside:
             return (
                 0,

@@ -9,12 +9,13 @@ from typing import Any
 
 from ...evaluation.balls import matrices
 from ...evaluation.balls.scalars import Ball, Imprecise, NoValue, acb, finite, size
+from ...model import letters
 from ...notation.printing import to_text
 from ...notation.queries import constant_value, difference, name_of, parts
 from ...notation.tree import Name, Node, Number, Product, Relation, Sum, integer
+from ...reasons import Reason
 from ..point import SCALE, RandomPoint
-
-LARGE = ("n", "N", "m", "M", "K", "L", "S", "T", "V", "R", "d", "k")
+from ..reasons import Condition
 
 
 @dataclass(frozen=True)
@@ -33,9 +34,17 @@ class Path:
                 env[name] = point.value(way, {}) + acb(2) ** -bits
         return env
 
-    def __str__(self) -> str:
-        ends = {1: "∞", -1: "0", 2: "∞ faster", -2: "0 faster"}
-        return " and ".join(f"{n} → {ends[w] if isinstance(w, int) else to_text(w)}" for n, w in self.ways)
+    @property
+    def limit(self) -> Reason:
+        ends = {1: "∞", -1: "0", 2: "∞", -2: "0"}
+        return Condition.LIMIT(
+            tuple(
+                (Condition.TENDS_FASTER if way in (2, -2) else Condition.TENDS)(
+                    name, ends[way] if isinstance(way, int) else way
+                )
+                for name, way in self.ways
+            )
+        )
 
 
 def magnitude(value: Any) -> Ball:
@@ -70,7 +79,7 @@ def guessed_paths(
     def ways(name: str) -> list[int]:
         declared = any(axis.name == name for axis in point.roles.setting.axes)
         low, high = (0, inf) if declared else point.roles.bounds.get(name, (0, inf))
-        usual = [1, -1] if name.partition("_")[0] in LARGE else [-1, 1]
+        usual = [1, -1] if point.roles.setting.letter(name) in letters.LARGE else [-1, 1]
         usual = [way for way in usual if name not in (small if way > 0 else large)]
         return [
             way for way in usual if (high == inf if way > 0 else low <= 0 and name not in point.roles.counts)

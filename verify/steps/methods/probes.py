@@ -28,8 +28,6 @@ Pins = dict[Key, Ball]
 # The values around which formulas change their nature, each with values to try below it and above it.
 _SIDES = {1: ((0.37, 0.61), (2.7, 5.3, 1.6)), 0: ((-0.63, -2.3), (0.63, 2.3))}
 _FAR = (1e-8, 1e8, 1e-40, 1e40, 1e-300, 1e300)
-# Numbers of terms for a long sum. A manuscript has less work to spend.
-_LONG = {True: (300,), False: (300, 15_000)}
 _MOST_SCALES = 6
 
 
@@ -157,7 +155,9 @@ def extremes(point: RandomPoint, step: Relation, *, far: bool) -> Iterator[Pins]
     single = sum(type(part) is Reduction for part in parts(*trees)) == 1 and not point.roles.shapes.of
     counts = [(name, (), ()) for name in sorted(point.roles.counts) if far and single]
     for key in (key for key in counts if key in point.drawn and key not in point.pinned):
-        lengths = (count for count in _LONG[point.roles.setting.lenient] if _is_allowed(point, key, count))
+        lengths = (
+            count for count in point.roles.setting.policy.sampling.long_sums if _is_allowed(point, key, count)
+        )
         yield from ({key: whole(count)} for count in lengths)
 
 

@@ -5,7 +5,7 @@ from functools import reduce
 from typing import Any
 
 from ...evaluation.balls import matrices, quadrature
-from ...evaluation.balls.laws import AMBIGUOUS, LAWS, VALID, Distribution
+from ...evaluation.balls.laws import AMBIGUOUS, LAWS, Distribution
 from ...evaluation.balls.matrices import Value
 from ...evaluation.balls.scalars import (
     ONE,
@@ -13,6 +13,7 @@ from ...evaluation.balls.scalars import (
     Ball,
     CannotEvaluate,
     Imprecise,
+    Lack,
     NoValue,
     acb,
     as_whole,
@@ -23,7 +24,8 @@ from ...evaluation.balls.scalars import (
 )
 from ...notation.queries import AVERAGES, is_call, mentioned, parts, symbol_of
 from ...notation.tree import Apply, Call, Indexed, Law, Name, Node, Number, Power, Product, Relation
-from ..outcome import listed
+from ...reasons import Plain
+from ..reasons import Doubt, Guess
 from ..structure.rules import Rule
 from .derivatives import Derivatives
 from .drawing import DRAW, ORDER, OUTCOME, Env
@@ -73,7 +75,7 @@ class Averages(Derivatives):
         turn = self.plan.options.convention * (node.name in AMBIGUOUS) if said is None else said
         words, make = list(conventions.items())[turn]
         if words:
-            (self.guesses if said is None else self.notes)[words] = None
+            (self.guesses if said is None else self.notes)[Plain.QUOTED(words)] = None
         parameters = [self.value(parameter, env) for parameter in node.parameters]
         if any(type(parameter) is not acb for parameter in parameters):
             raise CannotEvaluate(f"the law {node.name} of a matrix is not known")
@@ -101,8 +103,8 @@ class Averages(Derivatives):
             if (others - {name} or (others and (name, 0) not in self.roles.shapes.of)) and (
                 unsaid := sorted({name, *others} - self.roles.setting.said("independent"))
             ):
-                names = listed(sorted({name, *others})) if others != {name} else f"the members of {unsaid[0]}"
-                self.guesses[f"{names} are independent"] = None
+                several = Guess.INDEPENDENT(tuple(sorted({name, *others})))
+                self.guesses[several if others != {name} else Guess.MEMBERS_INDEPENDENT(unsaid[0])] = None
             raise _Undrawn(key, law)
         # Outside any average it is any value that it could take.
         low, high = law.support
@@ -248,7 +250,7 @@ class Averages(Derivatives):
         second = rest.pop(0) if paired and rest else first
         labels = {p.arguments[-1] for p in self.roles.parts if is_call(p, "mean", "var") and p.arguments[1:]}
         if len(labels) > 1:
-            self.doubts["it is not stated how averages with different subscripts are related"] = None
+            self.doubts[Doubt.AVERAGES] = None
         over = (repr(rest[0]),) if rest and len(labels) > 1 else ()
         if kind == "mean":
             return self.mean(first, env, over=over)
@@ -324,9 +326,9 @@ class Averages(Derivatives):
         found = self.law(law, env)
         low, high = found.support
         if found.discrete and as_whole(x) is None:
-            raise NoValue(VALID)
+            raise NoValue(Lack.VALID)
         if x.real < low.real or x.real > high.real:
-            raise NoValue("the point lies in the support of the law")
+            raise NoValue(Lack.SUPPORT)
         if node.function == "density":
             return finite(found.density(x))
         if found.discrete:

@@ -11,6 +11,7 @@ from ...evaluation.balls.scalars import (
     ZERO,
     Ball,
     CannotEvaluate,
+    Lack,
     NoValue,
     acb,
     as_whole,
@@ -24,8 +25,7 @@ from ...notation.queries import AVERAGES, is_call
 from ...notation.tree import Call, Law, Name, Node, Relation, children
 from ..structure.rules import Demand
 from .averages import Averages
-from .drawing import MET, OUTCOME, Env
-from .symbols import SOLVABLE
+from .drawing import OUTCOME, Env
 
 _SIGNS = {
     "<": (-1,),
@@ -136,13 +136,13 @@ class Settling(Averages):
         for demand in self.plan.filters:
             if not all(self.is_true(demand.relation, env) for env in self.instances(demand)):
                 self.blamed = demand.premises
-                raise NoValue(MET)
+                raise NoValue(Lack.MET)
         for demand, low, high in self.plan.ranged:
             values = (self.value(demand.relation.sides[0], env) for env in self.instances(demand))
             if any(type(value) is acb and (value.real < low or value.real > high) for value in values):
                 self.blamed = demand.premises
-                raise NoValue(MET)
-        if not self.roles.setting.lenient:
+                raise NoValue(Lack.MET)
+        if self.roles.setting.policy.premises.all_defined:
             for rule in self.plan.rules:
                 if not (rule.indices or rule.parameters or type(rule.body) is Law):
                     self.value(self.named(rule.symbol[0]), {})
@@ -186,4 +186,4 @@ class Settling(Averages):
                     residuals(found)
                     return
         self.blamed = self.plan.constraints[-1].premises
-        raise NoValue(SOLVABLE)
+        raise NoValue(Lack.SOLVABLE)

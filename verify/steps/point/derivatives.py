@@ -13,6 +13,7 @@ from ...evaluation.balls.scalars import (
     Ball,
     CannotEvaluate,
     Imprecise,
+    Lack,
     NoValue,
     acb,
     finite,
@@ -35,6 +36,7 @@ from ...notation.tree import (
     Node,
     integer,
 )
+from ..reasons import Doubt
 from .drawing import ALONG, Env
 from .integrals import Integrals
 
@@ -65,7 +67,7 @@ class Derivatives(Integrals):
                 return limit(function, target, 0, whole_only=counting)
             except Imprecise:
                 return limit_from_afar(lambda n: function(n if target is INFINITY else -n))
-        found, lacking = [], NoValue()
+        found, lacking = [], NoValue(Lack.FINITE)
         for way in (side,) if side else (1, -1):
             try:
                 value = limit(function, target, way)
@@ -95,7 +97,7 @@ class Derivatives(Integrals):
 
     def _by(self, body: Node, variable: Any, order: int, env: Env) -> Value:
         if order < 0:
-            raise NoValue("the order of a derivative is not negative")
+            raise NoValue(Lack.ORDER)
         reach = self.plan.reach(body)
         if type(variable) in (Name, Indexed) and (
             variable.name in reach or not reach & self.plan.reach(variable)
@@ -123,7 +125,7 @@ class Derivatives(Integrals):
             ]
             if type(slopes[0]) is acb:
                 return matrices.like(x, slopes)
-            self.doubts["the layout of a derivative by a vector is not stated"] = None
+            self.doubts[Doubt.LAYOUT] = None
             return matrices.built(
                 len(matrices.entries(slopes[0])), len(slopes), lambda r, c: matrices.entries(slopes[c])[r]
             )
@@ -166,6 +168,6 @@ class Derivatives(Integrals):
         }
         moving |= {variable for name in moving for variable in self.roles.variables.get(name, ())}
         if not moving & self.plan.reach(node):
-            self.doubts["it is not stated what a differential holds fixed"] = None
+            self.doubts[Doubt.HELD_FIXED] = None
             moving |= self.plan.reach(node) - self.roles.whole
         return derivative(lambda step: self.value(node, {**env, ALONG: (step, moving)}), ZERO, 1)

@@ -7,8 +7,9 @@ from typing import Any
 
 from ...evaluation.balls import matrices
 from ...evaluation.balls.matrices import Value
-from ...evaluation.balls.scalars import Ball, NoValue, acb, arb, as_whole, whole
+from ...evaluation.balls.scalars import Ball, Lack, NoValue, acb, arb, as_whole, whole
 from ...notation.tree import Node
+from ...reasons import Reason
 from ..structure.rules import Plan
 
 # What is bound while a part of a tree is evaluated. A key is a name, a member of a family as (name, indices),
@@ -37,7 +38,6 @@ _SIMPLE = (
     (0.1, 0.2, 0.5, 0.3),
     (1, 2, 0.5, 10, 5),
 )
-MET = "the premises are met"
 _WAVES = 4
 _MOST_REMEMBERED = 100_000
 
@@ -65,9 +65,9 @@ class Cells:
         self.touched: dict[Key, None] = {}
         self.used: set[int] = set()
         self.opaque: dict[Node, None] = {}
-        self.doubts: dict[str, None] = {}
-        self.notes: dict[str, None] = {}
-        self.guesses: dict[str, None] = {}
+        self.doubts: dict[Reason, None] = {}
+        self.notes: dict[Reason, None] = {}
+        self.guesses: dict[Reason, None] = {}
         self.blamed: frozenset[int] = frozenset()
         # How many points it takes to meet each combination of the roots and listed values used so far.
         self.combinations = 1
@@ -80,7 +80,7 @@ class Cells:
 
     def count(self, node: Node, env: Env) -> int:
         if (found := as_whole(self.value(node, env))) is None:
-            raise NoValue("limits and sizes are whole numbers")
+            raise NoValue(Lack.WHOLE_SIZES)
         return found
 
     def remembered(self, label: Any, node: Node, env: Env, compute: Callable[[], Value]) -> Value:
@@ -125,7 +125,7 @@ class Cells:
 
     def _real(self, name: str, share: float, low: float, high: float) -> Ball:
         if low > high:
-            raise NoValue(MET)
+            raise NoValue(Lack.MET)
         other = share * 1024 % 1
         if self.simple:
             listed = _SIMPLE[self.number % len(_SIMPLE)]

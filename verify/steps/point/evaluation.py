@@ -6,13 +6,13 @@ from typing import Any
 from ...evaluation.balls import matrices
 from ...evaluation.balls.matrices import Eye, Value
 from ...evaluation.balls.scalars import (
-    FINITE,
     FUNCTIONS,
     INFINITY,
     ONE,
     ZERO,
     Ball,
     CannotEvaluate,
+    Lack,
     NoValue,
     acb,
     finite,
@@ -26,6 +26,7 @@ from ...notation import tree
 from ...notation.functions import FUNCTIONS as KNOWN
 from ...notation.queries import AVERAGES, BINDERS, is_call
 from ...notation.tree import Call, Constant, Law, Name, Node, Number, Power, Product, Relation, Sum, children
+from ..reasons import Doubt, Guess
 from .constraints import Settling
 from .drawing import DRAW, ORDER, OUTCOME, REMAINDER, Env
 from .isolating import Known
@@ -75,7 +76,7 @@ class RandomPoint(Settling):
             elif way > 0:
                 total = total * value
             elif not (total := total / value).is_finite():
-                raise NoValue(FINITE)
+                raise NoValue(Lack.FINITE)
         return matrices.multiply([total, *others]) if others else total
 
     def _power(self, node: Power, env: Env) -> Value:
@@ -109,7 +110,7 @@ class RandomPoint(Settling):
         if name in matrices.OPERATIONS:
             values = [self.value(argument, env) for argument in node.arguments]
             if type(values[0]) is Eye and name in ("tr", "det", "rank"):
-                self.doubts["the size of an identity matrix is not stated"] = None
+                self.doubts[Doubt.IDENTITY_SIZE] = None
                 values = [matrices.identity(self.default_size(env), values[0].scale)]
             return matrices.OPERATIONS[name](*values)
         if name in AVERAGES:
@@ -124,7 +125,7 @@ class RandomPoint(Settling):
                         return self.value(value, env)
                 if len(pieces) % 2:
                     return self.value(pieces[-1], env)
-                raise NoValue(FINITE)
+                raise NoValue(Lack.FINITE)
             case "pm", (only,):
                 return matrices.multiply(
                     [whole(self.chosen_sign.get(id(node), self.sign)), self.value(only, env)]
@@ -147,9 +148,7 @@ class RandomPoint(Settling):
                 value, kind = self.value(body, env), order[0] if order else Name("F")
                 if kind == Name("F") or (min(matrices.shape(value)) == 1 and type(kind) is Number):
                     if not order and min(matrices.shape(value)) > 1:
-                        self.doubts["the norm of a matrix is not named"] = self.guesses[
-                            "the norm is Frobenius's"
-                        ] = None
+                        self.doubts[Doubt.NORM] = self.guesses[Guess.FROBENIUS] = None
                     return self.checked(
                         matrices.norm(value, None if type(kind) is Name else self.value(kind, env))
                     )

@@ -16,6 +16,7 @@ from ...evaluation.balls.scalars import (
     ZERO,
     Ball,
     Imprecise,
+    Lack,
     NoValue,
     acb,
     is_zero,
@@ -46,6 +47,7 @@ from ...notation.tree import (
     children,
     product_of,
 )
+from ..reasons import Doubt, Guess
 from .drawing import Env
 from .sums import Sums
 
@@ -72,14 +74,14 @@ class Integrals(Sums):
             case _ if not self.plan.options.whole_line:
                 return self._formal(node, env)
             case _:
-                self.guesses["an integral with no limits is over all values"] = None
+                self.guesses[Guess.WHOLE_LINE] = None
                 if node.lower is not None:
-                    self.doubts["the range of an integral is not stated"] = None
+                    self.doubts[Doubt.INTEGRAL_RANGE] = None
                 try:
                     return self._between(node, MINUS_INFINITY, INFINITY, env)
                 except NoValue:
-                    self.doubts["the range of an integral is not stated"] = None
-                    self.guesses[f"{node.variable} runs over the positive numbers"] = None
+                    self.doubts[Doubt.INTEGRAL_RANGE] = None
+                    self.guesses[Guess.HALF_LINE(node.variable)] = None
                     ends = ZERO, INFINITY
         if (node.variable, 0) in self.roles.shapes.of:
             return self._formal(node, env)
@@ -116,7 +118,7 @@ class Integrals(Sums):
         )
         others = {p.variable for p in self.roles.parts if type(p) is Integral and p.upper is not None}
         if not (applied and plain) or any(type(p) is Derivative for p in changing) or node.variable in others:
-            self.doubts["the range of an integral is not stated"] = None
+            self.doubts[Doubt.INTEGRAL_RANGE] = None
         total, domain = ZERO, mentioned(node.lower)[:1] if node.lower is not None else []
         for place in range(3):
             if (node.variable, 0) in self.roles.shapes.of:
@@ -214,7 +216,7 @@ class Integrals(Sums):
 
     def number_of(self, node: Node, env: Env) -> Ball:
         if type(value := self.value(node, env)) is not acb:
-            raise NoValue(matrices.SHAPES)
+            raise NoValue(Lack.SHAPES)
         return value
 
     def _switches(self, changing: Sequence[Any]) -> Iterator[tuple[Node, bool]]:

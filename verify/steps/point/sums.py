@@ -15,6 +15,7 @@ from ...evaluation.balls.scalars import (
     Ball,
     CannotEvaluate,
     Imprecise,
+    Lack,
     NoValue,
     acb,
     finite,
@@ -40,10 +41,10 @@ from ...notation.tree import (
     Reduction,
     Relation,
 )
+from ..reasons import Doubt, Guess
 from .drawing import Env
 from .symbols import Symbols
 
-UNLISTED = "the members of a set are not stated"
 _MOST_TERMS = 20_000
 
 
@@ -128,12 +129,12 @@ class Sums(Symbols):
         if node.operator == "product":
             return matrices.multiply(terms)
         if not terms:
-            raise NoValue("the ranges are not empty")
+            raise NoValue(Lack.NONEMPTY)
         return FUNCTIONS[node.operator](*terms)
 
     def checked(self, value: Ball) -> Ball:
         if type(value) is not acb:
-            raise NoValue(matrices.SHAPES)
+            raise NoValue(Lack.SHAPES)
         return finite(value if self.roles.imaginary else real(value))
 
     def _is_over_a_law(self, node: Reduction, ends: list[Any]) -> bool:
@@ -170,7 +171,7 @@ class Sums(Symbols):
                     if self._reached(node.body, node.variable) and not self._is_arbitrary_in(
                         node.body, node.variable
                     ):
-                        self.doubts[UNLISTED] = None
+                        self.doubts[Doubt.SET_MEMBERS] = None
                     # A set with no stated members stands for its own size.
                     ends = [1, self.count(values, env)]
                 case _:
@@ -189,7 +190,7 @@ class Sums(Symbols):
         # An empty sum is an edge that authors seldom mean, unless the values of its limits are given.
         given = self.roles.choices.keys() >= set(mentioned(*filter(None, (node.lower, node.upper))))
         if high < low - 1 or (high < low and not (env or given)):
-            raise NoValue("the upper limit of a sum is not below the lower")
+            raise NoValue(Lack.ASCENDING)
         if high - low > _MOST_TERMS:
             raise Imprecise("a sum has too many terms")
         return [whole(index) for index in range(low, high + 1)], conditions
@@ -223,7 +224,5 @@ class Sums(Symbols):
         else:
             usual = (0, inf)
             if known == [None, None]:
-                self.doubts["the range of a sum is not stated"] = self.guesses[
-                    f"{node.variable} runs over 0, 1, 2, ..."
-                ] = None
+                self.doubts[Doubt.SUM_RANGE] = self.guesses[Guess.FROM_ZERO(node.variable)] = None
         return [own if own is not None else other for own, other in zip(known, usual, strict=True)]

@@ -15,6 +15,7 @@ from ...evaluation.balls.scalars import (
     Ball,
     CannotEvaluate,
     Imprecise,
+    Lack,
     NoValue,
     acb,
     as_whole,
@@ -28,7 +29,6 @@ from ..structure.rules import Rule
 from .drawing import ALONG, OUTCOME, SCALE, STATE, Cells, Env
 from .isolating import frozen, undone
 
-SOLVABLE = "the premises have a solution"
 Indices = tuple[Any, ...]
 
 _name_node = cache(Name)
@@ -123,7 +123,7 @@ class Symbols(Cells):
             roots = real_roots(gap, stops_between(-inf, inf))
             found = roots[-1] if roots else found
         if found is None:
-            raise NoValue("the inverse function has a value")
+            raise NoValue(Lack.INVERSE)
         return found
 
     def member(self, name: str, indices: Indices, arguments: list[Value] | None, env: Env) -> Value:
@@ -284,7 +284,7 @@ class Symbols(Cells):
                     root for guess in (acb(0.6, 0.7), acb(-0.4, -0.9)) if (root := root_near(residual, guess))
                 ]
             if not roots:
-                raise NoValue(SOLVABLE)
+                raise NoValue(Lack.SOLVABLE)
             root, self.branch = roots[self.branch % len(roots)], self.branch // len(roots)
             self.combinations *= len(roots)
         following = (
@@ -293,9 +293,9 @@ class Symbols(Cells):
             and any(k != unknown and k in self.roles.differentiating for k in env)
         )
         if not (following or rule.order or not root.imag.contains(0) or low < root.real.mid() <= high):
-            raise NoValue(SOLVABLE)
+            raise NoValue(Lack.SOLVABLE)
         if name in self.roles.whole and as_whole(root) is None:
-            raise NoValue(SOLVABLE)
+            raise NoValue(Lack.SOLVABLE)
         self.roots[key] = root
         return root
 
@@ -313,7 +313,7 @@ class Symbols(Cells):
             now, state = time, self._state(variable, time, env)
         if order < rule.order:
             if (rule, indices, order) not in state:
-                raise NoValue("the indices are in range")
+                raise NoValue(Lack.IN_RANGE)
             return state[rule, indices, order]
         inner = {**env, variable: now, (STATE, variable): (now, state)}
         return self._solve(rule, indices, inner) if rule.unknown else self.value(rule.body, inner)
@@ -364,7 +364,7 @@ class Symbols(Cells):
                 else self._indices([pattern], env) * 2
             )
             if type(first) is not int:
-                raise NoValue("the indices are whole numbers")
+                raise NoValue(Lack.WHOLE_INDICES)
             members = [(*member, index) for member in members for index in range(first, last + 1)]
         return members
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any, cast
 
+from ...model import letters
 from ...notation.queries import difference, is_call, mentioned, offset_of, parts, rewritten
 from ...notation.tree import (
     Apply,
@@ -21,17 +22,17 @@ from ...notation.tree import (
     integer,
     with_children,
 )
-
-_DENSITIES = ("p", "P", "Pr")
+from ...reasons import Reason
+from ..reasons import Condition
 
 
 def prepared(
     step: Relation, premises: Sequence[Relation]
-) -> tuple[Relation, list[Relation], tuple[str, ...]]:
+) -> tuple[Relation, list[Relation], tuple[Reason, ...]]:
     """The step and the premises as they are evaluated, and the conditions that this adds."""
-    step, words = _without_antiderivatives(_without_dots(step))
+    step, conditions = _without_antiderivatives(_without_dots(step))
     step, *premises = normalised(step, premises)
-    return step, premises, words
+    return step, premises, conditions
 
 
 def _without_dots(step: Relation) -> Relation:
@@ -46,7 +47,7 @@ def _without_dots(step: Relation) -> Relation:
     return step if cut is step or step.operators[0] not in ("=", "~") else Relation(cut.sides, ("~",))
 
 
-def _without_antiderivatives(step: Relation) -> tuple[Relation, tuple[str, ...]]:
+def _without_antiderivatives(step: Relation) -> tuple[Relation, tuple[Reason, ...]]:
     """If an integral with no limits stands beside its own variable, both sides are differentiated."""
     open_ = [
         part for part in parts(step) if type(part) is Integral and part.lower is None and part.upper is None
@@ -78,7 +79,7 @@ def _without_antiderivatives(step: Relation) -> tuple[Relation, tuple[str, ...]]
     sides = tuple(found for side in step.sides if (found := slope(side)) is not None)
     if len(sides) < len(step.sides):
         return step, ()
-    return Relation(sides, step.operators), ("a constant of integration is added",)
+    return Relation(sides, step.operators), (Condition.CONSTANT_OF_INTEGRATION,)
 
 
 def normalised(step: Relation, premises: Sequence[Relation]) -> list[Relation]:
@@ -141,7 +142,7 @@ def _labels(node: Apply) -> list[str]:
 def _is_overloaded(uses: Sequence[Apply]) -> bool:
     plain = all(type(a) in (Name, Indexed, Relation) for node in uses for a in node.arguments)
     varied = len({_form(node) for node in uses}) > 1 or "|" in uses[0].separators
-    return plain and varied and (uses[0].function in _DENSITIES or uses[0].function == "q")
+    return plain and varied and uses[0].function in letters.DENSITIES
 
 
 def _as_density(node: Apply) -> Apply:

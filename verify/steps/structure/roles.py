@@ -5,6 +5,7 @@ from itertools import chain
 from math import inf
 from typing import Any
 
+from ...model import letters
 from ...notation.queries import (
     AVERAGES,
     BINDERS,
@@ -43,11 +44,6 @@ from ...notation.tree import (
 from ..outcome import Setting
 from .shapes import infer_shapes
 
-_USUALLY_CONSTANT = set("a b c d k m n t A B C N alpha beta gamma lambda mu nu sigma tau theta".split())  # noqa: SIM905
-# In ecology these are abundances and couplings, so only their use outside an average makes them constant.
-CAPITALS = frozenset("ABCN")
-_NOISE = ("epsilon", "varepsilon", "xi", "eta", "zeta")
-_ESTIMATES = ("hat", "bar", "tilde")
 _FLIPPED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
 
 
@@ -73,8 +69,8 @@ class Roles:
         self._find_indices()
         self._find_bounds()
         self._find_variables()
-        time = {"t"} & self.differentiating
-        self.shapes = infer_shapes(trees, setting.matrices - time, self.counts | self.indices | time)
+        time = {letters.TIME} & self.differentiating
+        self.shapes = infer_shapes(trees, setting, setting.matrices - time, self.counts | self.indices | time)
         self.whole |= {
             name
             for shape in self.shapes.of.values()
@@ -82,7 +78,7 @@ class Roles:
             if type(size) is not tuple
             for name in mentioned(size)
         }
-        self._find_random(_USUALLY_CONSTANT - CAPITALS | steady)
+        self._find_random(letters.CONSTANTS - letters.CAPITAL_CONSTANTS | steady)
         self._find_correlated()
         stated = (link for link in self.statements if link.operators[0] in ("<<", ">>", "->"))
         self.limits = [*setting.limits, *stated]
@@ -108,6 +104,9 @@ class Roles:
             for p in self.parts
         )
 
+    def is_usually_large(self, name: str) -> bool:
+        return name in self.whole or self.setting.letter(name) in letters.LARGE
+
     def through_definitions(self, *trees: Node) -> list[str]:
         found = mentioned(*trees)
         for name in found:
@@ -116,9 +115,11 @@ class Roles:
         return found
 
     def _find_indices(self) -> None:
-        self.indices: set[str] = set()
+        written = set(mentioned(*self.trees))
+        self.indices: set[str] = self.setting.said("index") & written
         self.counts: set[str] = set()
         self.whole = {axis.name for axis in self.setting.axes if axis.integer}
+        self.whole |= self.setting.said("integer") & written
         self.ranges: dict[Any, tuple[Node, Node]] = {}
         self.slots: dict[str, list[tuple[str, int]]] = {}
         self.shifted: set[str] = set()
@@ -252,6 +253,8 @@ class Roles:
             names = [a.name for a in node.arguments if type(a) is Name]
             if len(names) == len(node.arguments) and node.primes >= 0:
                 self._depend(node.function, names, anew=True)
+        for name in sorted(self.setting.said("state").intersection(mentioned(*self.trees))):
+            self._depend(name, [letters.TIME], anew=True)
         stated = set(self.variables)
         derivatives = [part for part in self.parts if type(part) is Derivative]
         for node in derivatives:
@@ -280,7 +283,7 @@ class Roles:
                 and len(node.arguments) == 1
             ):
                 inside = mentioned(self.definitions[node.function])
-                self._depend(node.function, [name for name in ("t", "x", "z") if name in inside][:1])
+                self._depend(node.function, [name for name in letters.VARIABLES if name in inside][:1])
         for name, variables in self.variables.items():
             # In the chain rule y depends on x only through u.
             through = {v for other in variables for v in self.variables.get(other, ())}
@@ -318,10 +321,11 @@ class Roles:
                 }
                 self.correlated |= set(map(name_of, members)) if len(members) > 1 else set()
 
-    def _find_random(self, constants: set[str]) -> None:
+    def _find_random(self, constants: frozenset[str]) -> None:
         """A symbol that is averaged alone is random. So is one that is only ever averaged, by custom."""
         self.random = {name_of(link.sides[0]) for link in self.statements if _is_a_law(link)}
         self.conditioning: list[str] = []
+        letter = self.setting.letter
         averages = [part for part in self.parts if type(part) is Call and part.function in AVERAGES]
         self.events = list(
             dict.fromkeys(
@@ -351,23 +355,25 @@ class Roles:
         self.random.update(
             group[0]
             for group in groups
-            if len(set(group)) == 1 and not (group[0] in outside and _stem(group[0]) in _USUALLY_CONSTANT)
+            if len(set(group)) == 1 and not (group[0] in outside and letter(group[0]) in letters.CONSTANTS)
         )
-        self.random.update(name for name in self.conditioning if _stem(name) not in _USUALLY_CONSTANT)
+        self.random.update(name for name in self.conditioning if letter(name) not in letters.CONSTANTS)
         for group in groups:
             capitals = any(
-                name[0].isupper() for name in (*self.random, *group) if _stem(name) not in _USUALLY_CONSTANT
+                letter(name)[:1].isupper()
+                for name in (*self.random, *group)
+                if letter(name) not in letters.CONSTANTS
             )
             for name in (name for name in group if name not in self.moving):
-                stem = _stem(name)
+                stem = letter(name)
                 if (
-                    stem in _NOISE
-                    or (capitals and stem in ("X", "Y", "Z"))
+                    stem in letters.NOISES
+                    or (capitals and stem in letters.RANDOM_CAPITALS)
                     or (
                         name not in outside
                         and (
-                            name.endswith(_ESTIMATES)
-                            or (stem not in constants and (name[0].isupper() or not capitals))
+                            (stem and name.endswith(letters.ESTIMATE_MARKS))
+                            or (stem not in constants and (stem[:1].isupper() or not capitals))
                         )
                     )
                 ):
@@ -407,10 +413,6 @@ def _is_a_product(node: Node) -> bool:
 
 def _is_a_law(link: Relation) -> bool:
     return type(link.sides[1]) is Law and type(link.sides[0]) in SYMBOLS
-
-
-def _stem(name: str) -> str:
-    return name.partition("_")[0]
 
 
 def _in_arithmetic(node: Any) -> Iterator[str]:

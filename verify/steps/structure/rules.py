@@ -6,6 +6,7 @@ from typing import Any
 
 from ...notation.queries import Symbol, mentioned
 from ...notation.tree import Node, Relation
+from ...reasons import Reason
 from ..outcome import Budget, Options
 from .roles import Roles
 
@@ -68,7 +69,7 @@ class Plan:
     signed: frozenset[str] = frozenset()
     pointwise: frozenset[str] = frozenset()
     skipped: frozenset[int] = frozenset()
-    doubts: tuple[str, ...] = ()
+    doubts: tuple[Reason, ...] = ()
     other_unknowns: tuple[tuple[int, str], ...] = ()
     conventions: Mapping[str, int] = field(default_factory=dict)
     by_symbol: dict[Symbol, list[Rule]] = field(init=False, default_factory=dict)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from itertools import combinations, pairwise
 from typing import Any
 
+from ...model import letters
 from ...notation.queries import (
     BINDERS,
     Symbol,
@@ -33,6 +34,7 @@ from ...notation.tree import (
     children,
     integer,
 )
+from ..outcome import Setting
 
 # A size is a tree, where one is written, or else a label. None stands for a shape that is not known.
 Size = Any
@@ -55,7 +57,6 @@ _OF_MATRICES = (
     "diag",
 )
 _MADE = ("identity", "ones", "zeros")
-_USUALLY_NUMBERS = {"N", "n", "m", "k", "sigma", "tau", "lambda", "alpha", "gamma", "nu", "rho"}
 _SCALAR, _VECTOR, _MATRIX = range(3)
 
 
@@ -67,19 +68,25 @@ class Shapes:
     clashes: int = 0
 
 
-def infer_shapes(trees: Sequence[Node], known: Collection[str], numbers: Collection[str]) -> Shapes:
+def infer_shapes(
+    trees: Sequence[Node], setting: Setting, known: Collection[str], numbers: Collection[str]
+) -> Shapes:
     """Start from how symbols are written, then change one or two at a time while that removes clashes."""
     found = parts(*trees)
     mentions = {
         symbol_of(part): None for tree in trees for part in free_parts(tree) if type(part) is not Apply
     }
-    sure = dict(_sure(found, mentions, known))
+    numbers = {*numbers, *setting.said("number")}
+    sure = {
+        s: kind for s, kind in _sure(found, mentions, known, setting) if s[0] not in setting.said("number")
+    }
     if not (sure or any(type(part) is Matrix or is_call(part, *_OF_MATRICES, *_MADE) for part in found)):
         return Shapes()
     open_ = [s for s in mentions if s[0] not in numbers and s not in sure]
     touching = {s for tree in trees for s in _beside_matrices(tree, sure)}
     kinds = {
-        s: _MATRIX if _is_capital(s[0]) and not s[1] and s in touching else _SCALAR for s in open_
+        s: _MATRIX if _is_capital(setting.letter(s[0])) and not s[1] and s in touching else _SCALAR
+        for s in open_
     } | sure
     for first, second in (pair for part in found if type(part) is Product for pair in pairwise(part.factors)):
         if (
@@ -88,7 +95,12 @@ def infer_shapes(trees: Sequence[Node], known: Collection[str], numbers: Collect
             and kinds.get(last := symbol_of(second[1])) == _SCALAR
         ):
             after_matrix = any(kinds.get(symbol_of(p)) for p in free_parts(first[1]))
-            if after_matrix and not last[1] and last[0].partition("_")[0] not in _USUALLY_NUMBERS:
+            if (
+                after_matrix
+                and not last[1]
+                and last[0] not in setting.said("number")
+                and setting.letter(last[0]) not in letters.NUMBERS
+            ):
                 kinds[last] = _VECTOR
     best = _Typing(kinds, trees)
     changes = [(s, kind) for s in open_ for kind in (_VECTOR, _SCALAR, _MATRIX)]
@@ -113,33 +125,39 @@ def infer_shapes(trees: Sequence[Node], known: Collection[str], numbers: Collect
     return Shapes(shapes, best.clashes)
 
 
-def _is_capital(name: str) -> bool:
-    stem = name.partition("_")[0]
-    return stem[0].isupper() and (len(stem) == 1 or stem[1:].islower()) and stem not in _USUALLY_NUMBERS
+def _is_capital(letter: str) -> bool:
+    return letter.istitle() and letter not in letters.NUMBERS
 
 
-def _kind_by_case(name: str) -> int:
-    return _MATRIX if name[0].isupper() else _VECTOR
+def _kind_of(name: str, setting: Setting) -> int:
+    """Of a symbol that is no number: what the document says, or else a matrix if it is a capital."""
+    if name in setting.said("vector"):
+        return _VECTOR
+    return _MATRIX if name in setting.said("matrix") or name[0].isupper() else _VECTOR
 
 
 def _sure(
-    found: Sequence[Any], mentions: Collection[Symbol], known: Collection[str]
+    found: Sequence[Any], mentions: Collection[Symbol], known: Collection[str], setting: Setting
 ) -> Iterator[tuple[Symbol, int]]:
     for name, count in mentions:
         # Where only A_{ij} is written, or y_i beside y, these are entries.
-        if name in known and (not count or ((name, 0) not in mentions and count == 1 and name[0].islower())):
-            yield (name, count), _kind_by_case(name)
+        kind = _kind_of(name, setting)
+        if name in known and (not count or ((name, 0) not in mentions and count == 1 and kind == _VECTOR)):
+            yield (name, count), kind
     for node in found:
         match node:
             case Call("transpose" | "adjoint" | "norm", (Name() | Indexed() as only, *_)):
-                yield symbol_of(only), _kind_by_case(only.name)
+                yield symbol_of(only), _kind_of(only.name, setting)
             case Call("tr" | "det" | "rank", (Name() | Indexed() as only,)):
                 yield symbol_of(only), _MATRIX
             case Relation((Name() | Indexed() as only, Call("reals" | "complexes", sizes)), ("in",)) if sizes:
                 yield symbol_of(only), min(len(sizes), _MATRIX)
             case Power(Product(factors), exponent) if constant_value(exponent) == -1:
                 # Nobody writes (AB)^{-1} for numbers.
-                if all(sign > 0 and type(f) is Name and _is_capital(f.name) for sign, f in factors):
+                if all(
+                    sign > 0 and type(f) is Name and _is_capital(setting.letter(f.name))
+                    for sign, f in factors
+                ):
                     yield from ((symbol_of(factor), _MATRIX) for _, factor in factors)
 
 

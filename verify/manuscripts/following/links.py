@@ -6,9 +6,8 @@ from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
-from ..notation.printing import to_text
-from ..notation.queries import differentiated
-from ..notation.tree import (
+from ...notation.queries import differentiated
+from ...notation.tree import (
     Apply,
     Constant,
     Indexed,
@@ -20,11 +19,15 @@ from ..notation.tree import (
     integer,
     walk,
 )
-from ..steps import Outcome, Setting, decide
-from ..steps.readings import in_another_reading
-from .chains import is_range, subject, symbols
-from .difference import cancelled
-from .questions import Finding, Option, Question
+from ...steps import Outcome, Setting, decide
+from ...steps.policy import FOR_MANUSCRIPTS
+from ...steps.readings import in_another_reading
+from ...steps.reasons import Why
+from ...steps.structure.cancelling import cancelled
+from ..reading.chains import is_range, subject, symbols
+from ..reading.facts import Option
+from .question import Exemption, LinkResult, Question
+from .reasons import Provided, Unsupported
 from .tries import Try, against_hints, bearing_on, supported
 
 # Nodes evaluated for one link, and for one call of the engine without and with equations as premises.
@@ -37,8 +40,8 @@ STUCK_SECONDS = 4.0
 JUDGED = ("=", "~", "<", "<=", ">", ">=", "propto")
 # So many readings are tried under every set of premises. The rest are too, before a step is called a slip.
 _LIKELY_READINGS = 2
-_SAME = Outcome("holds", "The sides are the same.")
-_UNTRIED = Outcome("undecided", "")
+_SAME = Outcome("holds", Why.SAME_SIDES)
+_UNTRIED = Outcome("undecided")
 
 
 class Failure(NamedTuple):
@@ -58,7 +61,9 @@ class Link:
         self.question, self.at = question, at
         self.failures: list[Failure] = []
         # The first try in which the sides agreed without confirming the step. It rules out a slip.
-        self.unconfirmed: Finding | None = None
+        self.unconfirmed: LinkResult | None = None
+        # The first exemption that kept an edit which mends it from making it a slip.
+        self.exemption: Exemption | None = None
         self._work, self._late = _LINK_WORK, False
         self._done: set[Try] = set()
         self._outcomes: dict[tuple[Relation, tuple[Relation, ...]], Outcome] = {}
@@ -77,7 +82,7 @@ class Link:
             work = _INTEGRAL_WORK
         question = self.question
         return Setting(
-            lenient=True,
+            policy=FOR_MANUSCRIPTS,
             matrices=question.matrices,
             traits=question.traits,
             limits=question.limits,
@@ -143,25 +148,23 @@ class Link:
         if 0 not in outcome.used or self.decided(equation, others, trial).verdict != "fails":
             return _UNTRIED
         if missed := self._missed_start(step, equation, others):
-            return replace(
-                outcome, verdict="unsupported", reason=f"It is a solution, but not the one with {missed}."
-            )
-        return replace(outcome, conditions=(*outcome.conditions, "it is one of the solutions"))
+            return replace(outcome, verdict="unsupported", reason=Unsupported.OTHER_START(missed))
+        return replace(outcome, conditions=(*outcome.conditions, Provided.ONE_SOLUTION))
 
-    def _missed_start(self, step: Relation, equation: Relation, others: Sequence[Relation]) -> str:
+    def _missed_start(
+        self, step: Relation, equation: Relation, others: Sequence[Relation]
+    ) -> Relation | None:
         """A starting value that the solution of a differential equation does not have. x_0 names one too."""
         name, starts = subject(step.sides[0]) or "", list(self.question.starts)
         if f"{name}_0" in symbols(step) and not starts:
             starts.append(Relation((Apply(name, (integer(0),)), Name(f"{name}_0")), ("=",)))
         is_general = symbols(step).difference(*map(symbols, (equation, *others, *starts)))
         if is_general or not any(map(differentiated, walk(equation))):
-            return ""
+            return None
         rest = [each for each in others if each not in starts]
-        return next(
-            (to_text(each) for each in starts if self.decided(each, (step, *rest)).verdict == "fails"), ""
-        )
+        return next((each for each in starts if self.decided(each, (step, *rest)).verdict == "fails"), None)
 
-    def _holding(self, tries: Iterable[Try]) -> Finding | None:
+    def _holding(self, tries: Iterable[Try]) -> LinkResult | None:
         slow = set()
         for trial in (trial for trial in tries if trial not in self._done):
             self._late = self._late or self.is_spent
@@ -179,7 +182,7 @@ class Link:
                 return found
         return None
 
-    def _confirmed(self, trial: Try, form: Relation, outcome: Outcome) -> Finding | None:
+    def _confirmed(self, trial: Try, form: Relation, outcome: Outcome) -> LinkResult | None:
         """The finding of a try that holds in a reading, and under premises, that the text supports."""
         if outcome.verdict == "holds":
             outcome = supported(self.question, trial, form, outcome, partial(self.decided, trial=trial))
@@ -197,11 +200,11 @@ class Link:
             self.unconfirmed = self.unconfirmed or trial.finding(outcome)
         return trial.finding(outcome) if outcome.verdict == "holds" else None
 
-    def plainly(self) -> Finding | None:
+    def plainly(self) -> LinkResult | None:
         """Whether it holds in its likeliest reading, under the first few sets of premises."""
         return next((self._holding(islice(self.tries(step), 3)) for step in self.steps), None)
 
-    def examined(self) -> Finding:
+    def examined(self) -> LinkResult:
         for rank, step in enumerate(islice(self.steps, 4 * _LIKELY_READINGS)):
             if found := self._holding(islice(self.tries(step), None if rank < _LIKELY_READINGS else 2)):
                 return found
@@ -217,9 +220,9 @@ class Link:
         if slow and not any(each.outcome.used for each in failed):
             failed = slow
         best = min(failed or likeliest, key=lambda each: len(each.outcome.one_sided), default=None)
-        return best.trial.finding(best.outcome) if best else Finding(outcome=_UNTRIED)
+        return best.trial.finding(best.outcome) if best else LinkResult(outcome=_UNTRIED)
 
-    def last_chance(self) -> Finding | None:
+    def last_chance(self) -> LinkResult | None:
         """Before a step is called a slip, it is tried in every reading, and with earlier definitions."""
         self.renew()
         held = (self._holding(self.tries(step, earlier=True)) for step in self.steps)

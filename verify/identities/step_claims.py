@@ -9,14 +9,16 @@ from ..notation.printing import to_latex, to_text
 from ..notation.queries import links
 from ..notation.readings import StepReading
 from ..notation.tree import Node, Relation
+from ..phrasing import words
 from ..problem.steps import StepProblem
 from ..processes.guard import LimitReached, guarded
 from ..result import PointResult, Result, Suggestion, Verdict
 from ..settings import Settings
-from .decision import decide
-from .outcome import Outcome, Sample, Setting, listed
-from .readings import in_another_reading
-from .repairing import repairs
+from ..steps.decision import decide
+from ..steps.outcome import Outcome, Sample, Setting
+from ..steps.readings import in_another_reading
+from ..steps.reasons import Why
+from ..steps.repairing import repairs
 
 T = TypeVar("T")
 
@@ -49,7 +51,7 @@ def judge_step(problem: StepProblem, settings: Settings) -> Result:
         try:
             outcome = _within_limits(decide, reading, reading.step, setting)
         except LimitReached as limit:
-            outcome = Outcome("timeout", f"It ran out of {limit}.")
+            outcome = Outcome("timeout", Why.PAST_A_LIMIT(str(limit)))
         if tried and outcome.verdict == "holds":
             first = problem.readings[0]
             trees = [first.step, *first.premises], [reading.step, *reading.premises]
@@ -61,13 +63,9 @@ def judge_step(problem: StepProblem, settings: Settings) -> Result:
     order = ("holds", "unsupported", "timeout", "crashed", "undecided", "fails", "vacuous", "contradictory")
     reading, setting, outcome = min(tried, key=lambda found: order.index(found[2].verdict))
     if outcome.verdict == "fails" and not reading.exhaustive:
-        outcome = Outcome(
-            "undecided", "It fails as it was read, but it has too many readings to try them all."
-        )
+        outcome = Outcome("undecided", Why.TOO_MANY_READINGS)
     elif outcome.verdict in ("timeout", "undecided") and tried[0][2].verdict == "fails":
-        outcome = replace(
-            outcome, reason=f"It fails under its likeliest reading, but not under all. {outcome.reason}"
-        )
+        outcome = replace(outcome, reason=Why.READINGS_DISAGREE(outcome.reason))
     return _result(problem, reading, setting, outcome, len(tried))
 
 
@@ -83,7 +81,7 @@ def _result(
 ) -> Result:
     step = reading.step
     assert isinstance(step, Relation)
-    chain, sentences = links(step), [outcome.reason]
+    chain, sentences = links(step), [words(outcome.reason)]
     link = chain[outcome.link]
     if len(chain) > 1:
         holds = outcome.verdict == "holds"
@@ -91,9 +89,9 @@ def _result(
             0, f"All {len(chain)} links of the chain hold." if holds else f"In the link {to_text(link)}:"
         )
     if outcome.conditions:
-        sentences.append(f"It needs: {'; '.join(outcome.conditions)}.")
+        sentences.append(f"It needs: {'; '.join(map(words, outcome.conditions))}.")
     if outcome.guesses:
-        sentences.append(f"It was guessed that {listed(outcome.guesses)}.")
+        sentences.append(f"It was guessed that {words(outcome.guesses)}.")
     if outcome.verdict == "fails" and tried > 1:
         sentences.append(f"It holds under none of its {tried} readings.")
     points = tuple(_point(problem, sample, outcome) for sample in outcome.samples)
@@ -111,7 +109,10 @@ def _result(
         operator={"<": "<=", ">": ">="}.get(link.operators[0][0], "="),  # pyright: ignore[reportArgumentType]
         rtol=problem.rtol,
         atol=problem.atol,
-        choices=(*(choice.words for choice in reading.choices), *outcome.conditions, *outcome.guesses),
+        choices=(
+            *(choice.words for choice in reading.choices),
+            *map(words, outcome.conditions + outcome.guesses),
+        ),
         points=points,
         counterexample=failure,
         suggestions=_suggestions(reading, link, setting) if failure else (),
@@ -129,7 +130,7 @@ def _point(problem: StepProblem, sample: Sample, outcome: Outcome) -> PointResul
         interval=(left.real, left.real),
         tolerance=problem.atol + problem.rtol * abs(right),
         status="outside" if fails else "inside",
-        reason=outcome.reason if fails else "",
+        reason=words(outcome.reason) if fails else "",
     )
 
 

@@ -1,29 +1,21 @@
-"""Looks for the one small edit that makes a failed link hold. `suspicion` says which edits are telling."""
+"""Looks for the one small edit that makes a failed link hold. `likely_edits` says which to try."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
-from ..edits.moves import Move
-from ..edits.neighbours import Edit, realised
-from ..notation.printing import to_text
-from ..notation.tree import Node, Relation, Unread, integer, names, replaced
-from ..steps import Outcome, repairs
-from .chains import subject, symbols
-from .difference import cancelled
+from ...edits.moves import Move
+from ...edits.neighbours import Edit, realised
+from ...notation.tree import Node, Relation, Unread, integer, names, replaced
+from ...steps import Outcome, repairs
+from ...steps.structure.cancelling import cancelled
+from ..reading.chains import subject, symbols
+from .exemptions import EDIT_EXEMPTIONS, STEP_EXEMPTIONS, Failed, Mended
+from .likely_edits import dropped_terms, likely_slips, miscopied, misprints, size
 from .links import Failure, Link
-from .questions import Finding
+from .question import Ground, LinkResult
+from .reasons import Refuted
 from .refutation import refuted
-from .suspicion import (
-    dropped_terms,
-    is_a_convention,
-    is_meant,
-    is_under_a_sum,
-    likely_slips,
-    may_be_slip,
-    miscopied,
-    misprints,
-    size,
-)
 from .tries import Try
 
 _MOST_SUSPECTS = 2
@@ -36,9 +28,9 @@ _NEUTRAL = (integer(0), integer(1))
 Moves = Callable[[Relation], list[Move]]
 
 
-def slip_in(link: Link) -> Finding | None:
+def slip_in(link: Link) -> LinkResult | None:
     """The failure of a link as a slip, if it is one. On a last look, it may turn out to hold."""
-    if not link.question.exhaustive or link.unconfirmed or link.question.cues.unusual:
+    if not link.question.exhaustive or link.unconfirmed:
         return None
     slip = next(filter(None, _slips(link)), None)
     if slip is None:
@@ -46,7 +38,7 @@ def slip_in(link: Link) -> Finding | None:
     return link.last_chance() or (slip if link.always_fails() else None)
 
 
-def _slips(link: Link) -> Iterator[Finding | None]:
+def _slips(link: Link) -> Iterator[LinkResult | None]:
     suspects = _suspects(link)
     for failure in suspects:
         yield _mended(link, failure)
@@ -54,8 +46,14 @@ def _slips(link: Link) -> Iterator[Finding | None]:
         yield _mended_solution(link, trial)
     if link.at:
         yield _misprinted(link)
-    if (found := refuted(link)) and not link.question.doubtful.intersection(found.used):
+    if (found := refuted(link)) and not any(at in found.used for at, _ in link.question.exempt):
         yield replace(found, slip=True)
+
+
+def _may_be_slip(link: Link, step: Relation, ground: Ground, outcome: Outcome) -> bool:
+    """Whether a failure is worth a search for an edit. One under a replaced premise never is."""
+    is_candidate = step.operators == ("=",) and ground != "earlier"
+    return is_candidate and not STEP_EXEMPTIONS.first(Failed(link.question, link.at, step, ground, outcome))
 
 
 def _suspects(link: Link) -> list[Failure]:
@@ -63,7 +61,7 @@ def _suspects(link: Link) -> list[Failure]:
     distinct = {}
     for failure in link.failures:
         trial, form, outcome = failure
-        if outcome.differs and may_be_slip(link.question, link.at, trial.step, trial.attempt.ground, outcome):
+        if outcome.differs and _may_be_slip(link, trial.step, trial.attempt.ground, outcome):
             distinct.setdefault((form, frozenset(trial.premises[n] for n in outcome.used)), failure)
     ranked = sorted(distinct.values(), key=lambda each: (_unexplained(each), bool(each.outcome.used)))
     # With no premises and the same symbols on both sides, each reading is worth a look.
@@ -80,7 +78,7 @@ def _unexplained(failure: Failure) -> int:
     return count
 
 
-def _mended(link: Link, failure: Failure) -> Finding | None:
+def _mended(link: Link, failure: Failure) -> LinkResult | None:
     trial, form, outcome = failure
     trial = trial.bearing_on(trial.step)
     step, premises, matrices = trial.step, trial.premises, link.question.matrices
@@ -104,17 +102,9 @@ def _mended(link: Link, failure: Failure) -> Finding | None:
     # A wrong term may happen to equal one on the other side, and so have been cancelled.
     if not mended and form != step and (size(step) <= _SHORT or any(side in _NEUTRAL for side in form.sides)):
         mended = repairs(step, premises, setting, most=4, among=moves(step))
-    if not mended or is_a_convention(step, premises, mended):
+    if not mended:
         return None
-    # An edit that makes both sides zero is no coincidence.
     mending = link.decided(mended[0].relation, premises)
-    if mending.vanishes and (integer(0) not in form.sides or is_under_a_sum(form, mended[0])):
-        return None
-    # Twice a term that cancels is the same as no term, and that may be a zero that goes without saying.
-    if mended[0].kind == "coefficient" and repairs(
-        form, premises, link.setting(), most=1, among=dropped_terms(form)
-    ):
-        return None
     whole = link.decided(step, premises)
     if whole.fits or whole.partly:
         return None
@@ -124,13 +114,16 @@ def _mended(link: Link, failure: Failure) -> Finding | None:
             among = [move for move in moves(step) if move.site.path[0] == side]
             edits += repairs(step, premises, link.setting(), most=3, among=among)
     if whole.verdict != "fails" and form != cancelled(step, matrices):
-        parts = " and ".join(to_text(side) for side in form.sides)
-        whole = replace(outcome, reason=f"The sides differ only in {parts}. {outcome.reason}")
+        whole = replace(outcome, reason=Refuted.DIFFER_ONLY_IN(*form.sides, outcome.reason))
     elif whole.verdict != "fails":
         whole = outcome
-    return _accused(
-        link, trial, replace(whole, used=mending.used or outcome.used), _likeliest(link, trial, edits)
-    )
+
+    def drops_a_term() -> bool:
+        return bool(repairs(form, premises, link.setting(), most=1, among=dropped_terms(form)))
+
+    whole = replace(whole, used=mending.used or outcome.used)
+    slip = _accused(link, trial, whole, edits, vanishes=mending.vanishes, drops_a_term=drops_a_term)
+    return slip and replace(slip, edits=tuple(_likeliest(link, trial, edits)))
 
 
 def _likeliest(link: Link, trial: Try, edits: list[Edit]) -> list[Edit]:
@@ -180,20 +173,26 @@ def _as_written(step: Relation, mended: Sequence[Edit], moves: Moves, matrices: 
     return [edit for side in same[::-1] for move in side[:3] for edit in realised(step, [move])]
 
 
-def _accused(link: Link, trial: Try, outcome: Outcome, edits: Sequence[Edit]) -> Finding | None:
+def _accused(
+    link: Link, trial: Try, outcome: Outcome, edits: Sequence[Edit], **found_out: Any
+) -> LinkResult | None:
+    """The slip that `edits` mend, unless it is exempt. `found_out` are more fields of `Mended`."""
+    if not edits:
+        return None
     found, question = trial.finding(outcome), link.question
     restates = bool(question.cited.intersection(found.used)) or trial.attempt.ground == "derived"
-    if not edits or question.doubtful.intersection(found.used):
-        return None
-    if any(is_meant(question, link.at, trial.step, edit, restates=restates) for edit in edits):
+    mended = Mended(question, link.at, trial.step, trial.premises, edits, restates, **found_out)
+    of_premises = (exemption for at, exemption in question.exempt if at in found.used)
+    if exemption := next(of_premises, None) or EDIT_EXEMPTIONS.first(mended):
+        link.exemption = link.exemption or exemption
         return None
     return replace(found, slip=True, edits=tuple(edits), rivals=tuple(_rivals(link, trial, found.used)))
 
 
-def _mended_solution(link: Link, trial: Try) -> Finding | None:
+def _mended_solution(link: Link, trial: Try) -> LinkResult | None:
     """A solution that does not meet its equation, such as a root with a wrong sign under it."""
     step, outcome = trial.step, link.solving(trial, trial.step)
-    if outcome.verdict != "fails" or not may_be_slip(link.question, 0, step, trial.attempt.ground, outcome):
+    if outcome.verdict != "fails" or not _may_be_slip(link, step, trial.attempt.ground, outcome):
         return None
     if len(set(names(trial.premises[0])) ^ set(names(step))) > _MOST_ONE_SIDED - 1 + len(trial.premises):
         return None
@@ -201,15 +200,12 @@ def _mended_solution(link: Link, trial: Try) -> Finding | None:
         if link.is_spent:
             break
         if (mended := link.solving(trial, replaced(step, move.site.path, move.node))).verdict == "holds":
-            reason = (
-                f"It is no solution. Put into the equation: {outcome.reason[:1].lower()}{outcome.reason[1:]}"
-            )
-            failed = replace(outcome, reason=reason, used=mended.used)
+            failed = replace(outcome, reason=Refuted.NO_SOLUTION(outcome.reason), used=mended.used)
             return _accused(link, trial, failed, realised(step, [move]))
     return None
 
 
-def _misprinted(link: Link) -> Finding | None:
+def _misprinted(link: Link) -> LinkResult | None:
     """A side that agrees with neither of its neighbours, which agree with each other.
 
     The calculation never went through it, so any kind of small edit that brings it into line is telling.
@@ -225,13 +221,13 @@ def _misprinted(link: Link) -> Finding | None:
             continue
         trials = [t for t in link.tries(step) if set(skipping.used) <= set(t.positions)]
         outcome = link.decided(step, trials[0].premises)
-        if outcome.verdict != "fails" or not may_be_slip(question, at, step, "identity", outcome):
+        if outcome.verdict != "fails" or not _may_be_slip(link, step, "identity", outcome):
             return None
         moves = misprints(step, witness)
         if copied:
             moves = [move for move in moves if _is_copy(step, move, witness, question.matrices)]
         edits = repairs(step, trials[0].premises, link.setting(), most=2, among=moves)
-        if not edits or is_a_convention(step, trials[0].premises, edits):
+        if not edits:
             return None
         used = link.decided(edits[0].relation, trials[0].premises).used
         return _accused(link, trials[0], replace(outcome, used=used), edits)
@@ -242,7 +238,7 @@ def _witnesses(link: Link, step: Relation) -> list[tuple[Node, bool]]:
     """The next side, or for the last one what other displays say it is, of which it would be a copy."""
     chain = link.question.options[link.steps[step]].relation
     if link.at + 1 < len(chain.operators):
-        return [(chain.sides[link.at + 2], False)] * (chain.operators[link.at + 1] == "=")
+        return [(chain.sides[link.at + 2], False)] if chain.operators[link.at + 1] == "=" else []
     return [(echo, True) for echo in link.question.echoes]
 
 

@@ -1,17 +1,19 @@
 """Reads each formula of a manuscript as chains of relations, with its neighbours settling the notation."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
 
-from ..errors import NotationError
-from ..inputs.manuscript.formulas import Formula
-from ..notation.choices import Reading
-from ..notation.context import Context
-from ..notation.readings import Statement, read_display, survey
-from ..notation.tree import (
+from ...errors import NotationError
+from ...inputs.manuscript.formulas import Formula
+from ...model.symbols import SHAPES, SymbolTable
+from ...notation.choices import Reading
+from ...notation.context import Context
+from ...notation.readings import Statement, read_display, survey
+from ...notation.tree import (
     Apply,
     Call,
     Derivative,
@@ -25,10 +27,11 @@ from ..notation.tree import (
     walk,
 )
 from .prose.cues import Cues, cues_of
-from .prose.descriptions import KINDS, Description, in_comment, in_prose
 
 # A short manuscript is one context. A long one reuses its letters, so each block sees only its neighbours.
 _BLOCK = 25
+# For how many displays something that is said in passing counts.
+NEAR = 12
 _RELATES = re.compile(r"[=<>≤≥∈≡≪≫→]|eq|\\(?:le|ge|in|sim|ll|gg|to\b|rightarrow)")
 _STATISTICS = ("mean", "var", "cov", "corr", "std", "skew", "prob", "median", "mode", "density", "cdf")
 
@@ -47,6 +50,7 @@ class Chain:
     statement: Statement
     cues: Cues
     matrices: frozenset[str]
+    indices: frozenset[str]
 
     @property
     def readings(self) -> Sequence[Reading]:
@@ -57,6 +61,35 @@ class Chain:
         """In the likeliest reading."""
         tree = self.readings[0].tree if self.readings else None
         return tree if isinstance(tree, Relation) else None
+
+    @cached_property
+    def relations(self) -> list[Reading]:
+        """The readings in which it is a relation."""
+        return [each for each in self.readings if isinstance(each.tree, Relation)]
+
+    @property
+    def length(self) -> int:
+        """The number of its links."""
+        return len(self.relation.operators) if self.relation else 0
+
+    def link(self, at: int, reading: int = 0) -> Relation:
+        tree = self.relations[reading].tree
+        assert isinstance(tree, Relation)
+        return Relation(tree.sides[at : at + 2], tree.operators[at : at + 1])
+
+    @property
+    def is_a_condition(self) -> bool:
+        """Whether it follows a word such as "for", or only bounds a symbol, as in a column of cases."""
+        return self.statement.link == "condition" or (self.length == 1 and bounds_a_symbol(self.link(0)))
+
+    @property
+    def is_aside(self) -> bool:
+        """Whether a sentence states it of some other case."""
+        return not self.displayed and (self.cues.denies or (self.cues.supposes and not self.cues.defines))
+
+    @property
+    def is_worded_as_definition(self) -> bool:
+        return self.cues.defines or self.cues.explains or self.statement.defines
 
     @cached_property
     def symbols(self) -> frozenset[str]:
@@ -104,11 +137,17 @@ def is_range(relation: Relation) -> bool:
     return relation.operators[0] not in ("=", "sim", "iid") or bool(listed)
 
 
-def chains_of(formulas: Sequence[Formula]) -> list[Chain]:
+def bounds_a_symbol(step: Relation) -> bool:
+    """Whether it only compares a symbol with a number or another symbol, as x > 0 does."""
+    is_plain = all(subject(side) or not symbols(side) for side in step.sides)
+    return step.operators[0] not in ("~", "propto") and is_range(step) and is_plain and bool(symbols(step))
+
+
+def chains_of(formulas: Sequence[Formula], table: SymbolTable) -> list[Chain]:
     chains: list[Chain] = []
     place = 0
     for at, (formula, cues, context) in enumerate(
-        zip(formulas, cues_of(formulas), _contexts(formulas), strict=True)
+        zip(formulas, cues_of(formulas), _contexts(formulas, table), strict=True)
     ):
         if (
             not formula.fault
@@ -116,13 +155,13 @@ def chains_of(formulas: Sequence[Formula]) -> list[Chain]:
             and (formula.display or _RELATES.search(formula.text))
         ):
             for statement in _statements(formula.text, context):
-                matrices = context.context.matrices
-                chains.append(Chain(len(chains), at, place, formula.display, statement, cues, matrices))
+                kinds = context.context.matrices, context.context.indices
+                chains.append(Chain(len(chains), at, place, formula.display, statement, cues, *kinds))
         place += formula.display
     return chains
 
 
-class _Known:
+class _HashedContext:
     """A context that equals any other with the same facts, so that what was read in it is remembered."""
 
     def __init__(self, context: Context) -> None:
@@ -136,37 +175,28 @@ class _Known:
         return hash(self._key)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Known) and self._key == other._key
+        return isinstance(other, _HashedContext) and self._key == other._key
 
 
-def _contexts(formulas: Sequence[Formula]) -> Iterator[_Known]:
+def _contexts(formulas: Sequence[Formula], table: SymbolTable) -> Iterator[_HashedContext]:
+    """The context of each formula. The reader also heeds what is said of a symbol after its first use."""
     displays = [at for at, formula in enumerate(formulas) if formula.display]
     edges = [0, *displays[2 * _BLOCK : -_BLOCK : _BLOCK], len(formulas)]
+    shapes: defaultdict[tuple[str, int], dict[str, Any]] = defaultdict(dict)
+    for entry in (entry for entry in table if entry.trait in SHAPES):
+        shapes[entry.source, entry.formula][entry.name] = "matrix" if entry.trait == "vector" else entry.trait
     declared: dict[str, Any] = {}
     for block in range(len(edges) - 1):
-        near = formulas[edges[max(0, block - 1)] : edges[min(block + 2, len(edges) - 1)]]
-        near = [formula for formula in near if not formula.fault and formula.directive != "ignore"]
-        said = _kinds(each for formula in near for each in in_prose(formula))
+        near = range(edges[max(0, block - 1)], edges[min(block + 2, len(edges) - 1)])
+        near = [at for at in near if not formulas[at].fault and formulas[at].directive != "ignore"]
+        said = {name: shape for at in near for name, shape in shapes["read", at].items()}
         context = None
-        for formula in formulas[edges[block] : edges[block + 1]]:
-            fresh = _kinds(each for text in formula.declarations for each in in_comment(text))
-            if fresh or context is None:
-                declared |= fresh
-                context = _Known(
-                    _overruled(survey([each.text for each in near], said=said | declared), declared)
-                )
+        for at in range(edges[block], edges[block + 1]):
+            if shapes["declared", at] or context is None:
+                declared |= shapes["declared", at]
+                surveyed = survey([formulas[each].text for each in near], said=said | declared)
+                context = _HashedContext(_overruled(surveyed, declared))
             yield context
-
-
-def _kinds(found: Iterable[object]) -> dict[str, Any]:
-    """Only of whole symbols: "the vector $x_i$" may be one of many, or stand for its entries."""
-    plain = (each for each in found if isinstance(each, Description) and each.word in KINDS)
-    return {name: each.word for each in plain if _are_names(each.about) for name in each.names}
-
-
-def _are_names(node: Node) -> bool:
-    listed = node.arguments if isinstance(node, Call) and node.function == "tuple" else (node,)
-    return all(isinstance(each, Name) for each in listed)
 
 
 def _overruled(context: Context, declared: Mapping[str, str]) -> Context:
@@ -184,7 +214,7 @@ def _overruled(context: Context, declared: Mapping[str, str]) -> Context:
 
 
 @lru_cache(maxsize=4096)
-def _statements(text: str, known: _Known) -> list[Statement]:
+def _statements(text: str, known: _HashedContext) -> list[Statement]:
     try:
         return read_display(text, known.context)
     except Exception as error:  # One display must never stop the others.

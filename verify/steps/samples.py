@@ -1,4 +1,4 @@
-"""Puts a counterexample into words."""
+"""The values of the symbols and of both sides at one point, in a form that can leave the process."""
 
 from itertools import product
 
@@ -23,6 +23,12 @@ def as_text(value: matrices.Value, digits: int = 6) -> str:
         ", ".join(shown(x, min(digits, 4) if digits == 6 else digits) for x in row) for row in value.tolist()
     ]
     return f"({', '.join(rows)})" if value.ncols() == 1 else "(" + "; ".join(rows) + ")"
+
+
+def told_apart(check: PointCheck) -> tuple[str, str]:
+    """Both sides, with as many digits as it takes to see that they differ."""
+    digits = next((n for n in range(6, 40) if as_text(check.left, n) != as_text(check.right, n)), 6)
+    return as_text(check.left, digits), as_text(check.right, digits)
 
 
 def described(point: RandomPoint, step: Relation) -> dict[str, str]:
@@ -67,4 +73,6 @@ def sample_of(finding: PointCheck, step: Relation) -> Sample:
     lefts, rights = matrices.entries(finding.left), matrices.entries(finding.right)
     pairs = zip(lefts, rights, strict=True) if len(lefts) == len(rights) else product(lefts, rights)
     left, right = max(pairs, key=lambda pair: size(pair[0] - pair[1]))
-    return Sample(described(finding.point, step), complex(left), complex(right))
+    return Sample(
+        described(finding.point, step), complex(left), complex(right), len(lefts) == len(rights) == 1
+    )

@@ -7,8 +7,9 @@ import re
 from collections.abc import Iterator
 from typing import Literal
 
-from ...inputs.manuscript.formulas import Formula
-from .cues import first_sentence, last_sentence
+from ....inputs.manuscript.formulas import Formula
+from ....model import letters
+from .neutral import first_sentence, last_sentence, without_idioms
 
 Hint = Literal["random", "correlated", "real", "matrix", "small", "large"]
 
@@ -38,28 +39,8 @@ _A_LIMIT = re.compile(
 _REVOKES = re.compile(r"\b(?:opposite|no longer|other (?:limit|extreme)|beyond|relax\w*|conversely)\b")
 _CORRELATED = re.compile(r"\b(?:correlat|covar(?:y|iance(?! matri))|dependen)|\bnot (?:\w+ )?independent")
 _MATRICES = re.compile(r"\b(?:matri(?:x|ces)|operators?|symmetric|hermitian|diagonal|resolvent|commut\w+)\b")
-# The usual letters of the quantities by which authors name a regime. Those after a slash go the other way.
-_LETTERS = {
-    "temperature": "T / beta",
-    "selection": "s",
-    "mutation": "mu u U",
-    "migration": "m",
-    "dispersal": "m D",
-    "recombination": "r c",
-    "noise": "sigma D",
-    "disorder": "sigma",
-    "field": "h H",
-    "coupling": "J g",
-    "interaction": "alpha sigma J",
-    "densit(?:y|ies)": "n N rho",
-    "population": "N",
-    "communit(?:y|ies)": "S",
-    "system": "N S",
-    "sample": "n N",
-    "time": "t",
-}
 _SMALL, _LARGE = "weak|small|low|rare|slow|short", "strong|large|high|frequent|fast|long"
-_REGIME = re.compile(rf"\b(?:({_SMALL})|{_LARGE})[ -]({'|'.join(_LETTERS)})s?\b")
+_REGIME = re.compile(rf"\b(?:({_SMALL})|{_LARGE})[ -]({'|'.join(letters.REGIMES)})s?\b")
 
 
 def hinted(formula: Formula) -> Iterator[Hint]:
@@ -82,7 +63,7 @@ def hinted(formula: Formula) -> Iterator[Hint]:
 
 def names_a_limit(text: str) -> bool:
     """Whether it speaks of some limit, so that a step's limit is not for us to guess."""
-    return bool(_A_LIMIT.search(text.lower()))
+    return bool(_A_LIMIT.search(without_idioms(text).lower()))
 
 
 def revokes_a_limit(prose: str) -> bool:
@@ -92,7 +73,9 @@ def revokes_a_limit(prose: str) -> bool:
 def regimes(sentence: str) -> Iterator[tuple[Hint, str]]:
     """The letters that "weak selection", "high temperature" and the like usually make small or large."""
     for small, noun in _REGIME.findall(" ".join(sentence.lower().split())):
-        same, _, opposite = next(v for k, v in _LETTERS.items() if re.fullmatch(k, noun)).partition("/")
+        same, _, opposite = next(v for k, v in letters.REGIMES.items() if re.fullmatch(k, noun)).partition(
+            "/"
+        )
         ways: tuple[Hint, Hint] = ("small", "large") if small else ("large", "small")
         for way, names in zip(ways, (same, opposite), strict=True):
             for name in names.split():

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from ..notation.tree import (
+from ...notation.tree import (
     Apply,
     At,
     Call,
@@ -47,6 +47,14 @@ def cancelled(step: Relation, matrices: frozenset[str], *, within: bool = False)
             break
         left, right = inner
     return Relation((left, right), ("=",))
+
+
+def without_shared_factors(step: Relation) -> Relation:
+    """A relation between products of numbers, without the factors that both sides have."""
+    left, right = step.sides
+    are_products = isinstance(left, Product) and isinstance(right, Product)
+    rest = _without_common(_factors(left), _factors(right)) if are_products else None
+    return Relation(tuple(map(product_of, rest)), step.operators) if rest else step
 
 
 def _has_matrices(step: Relation, matrices: frozenset[str]) -> bool:
@@ -126,7 +134,7 @@ def _without_common(
         left, kept = common.copy(), []
         for part in parts:
             left[part] -= 1
-            kept += [part] * (left[part] < 0)
+            kept += [part] if left[part] < 0 else []
         return kept
 
     return (rest(first), rest(second)) if common else None

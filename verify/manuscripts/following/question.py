@@ -1,15 +1,15 @@
-"""What is asked about one chain, and what is found. With no places, an answer outlasts an edit elsewhere."""
+"""What `follows` asks about one chain, and what it finds for each link."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
-from ..edits.neighbours import Edit
-from ..notation.choices import Choice
-from ..notation.tree import Node, Relation
-from ..steps import Outcome
-from ..steps.outcome import Trait
-from .prose.cues import Cues
-from .prose.hints import Hint
+from ...edits.neighbours import Edit
+from ...model.symbols import Trait
+from ...notation.tree import Node, Relation
+from ...steps import Outcome
+from ..reading.facts import Option
+from ..reading.prose.cues import Cues
+from ..reading.prose.hints import Hint
 
 # identity: no equation. continues: the last value of the left side. rearranges: the equation just above.
 # cited: what the sentence names. definitions: of the symbols. nearby: whatever else is about them.
@@ -20,16 +20,9 @@ Ground = Literal[
 ]
 
 
-@dataclass(frozen=True)
-class Option:
-    """One reading of a relation."""
-
-    relation: Relation
-    choices: tuple[Choice, ...] = ()
-
-    def agrees(self, other: "Option") -> bool:
-        answers = {choice.question: choice.answer for choice in self.choices}
-        return all(answers.get(choice.question, choice.answer) == choice.answer for choice in other.choices)
+class Exemption(NamedTuple):
+    name: str
+    reason: str
 
 
 @dataclass(frozen=True)
@@ -45,14 +38,14 @@ class Question:
     """options: the readings of the chain, which are all of them if it is `exhaustive`.
     attempts: for each of its links, smallest first.
     premises: each with its readings.
-    follows: the display itself shows it as following from the statement before.
-    cited, doubtful: the premises that its sentence names, and those that may be about another case.
+    cited: the premises that its sentence names. exempt: those that may be about another case.
     echoes: what the statement of the result, and the next display, give as the value of its left side.
     conditions: for a premise that was stated only under a condition, its position and that condition.
     examples: the premises that give a symbol one value, and that its own sentence does not call on.
     own_conditions: those of the chain itself.
     starts: the values at given times that a solution has to meet.
-    traits, hints, limits, names_a_limit, universal: of its `Background`.
+    traits: what the table of symbols says of those in the chain and its premises.
+    hints, limits, names_a_limit, universal: of its `Background`.
     """
 
     options: tuple[Option, ...]
@@ -62,9 +55,8 @@ class Question:
     matrices: frozenset[str]
     cues: Cues
     defines: bool
-    follows: bool
     cited: frozenset[int] = frozenset()
-    doubtful: frozenset[int] = frozenset()
+    exempt: tuple[tuple[int, Exemption], ...] = ()
     echoes: tuple[Node, ...] = ()
     conditions: tuple[tuple[int, Relation], ...] = ()
     examples: frozenset[int] = frozenset()
@@ -78,13 +70,14 @@ class Question:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Finding:
-    """The answer for one link.
+class LinkResult:
+    """What was found for one link.
 
     option: the reading that it is about. used: the premises that the outcome rests on.
     edits: those that make a slip hold.
     rivals: the premises of a slip for which one small edit would mend it just as well.
     once_corrected: it holds only after the edit of a neighbouring link.
+    exemption: why it is not called a slip, although an edit mends it.
     """
 
     outcome: Outcome
@@ -95,6 +88,8 @@ class Finding:
     edits: tuple[Edit, ...] = ()
     rivals: tuple[int, ...] = ()
     once_corrected: bool = False
+    exemption: Exemption | None = None
 
-
-Answer = tuple[Finding, ...]
+    @property
+    def holds(self) -> bool:
+        return self.outcome.verdict == "holds"

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import takewhile
 
-from ..inputs.manuscript.formulas import Formula
-from ..notation.printing import to_text
-from ..notation.queries import is_call, rewritten
-from ..notation.tree import (
+from ...inputs.manuscript.formulas import Formula
+from ...model import letters
+from ...notation.choices import Choice
+from ...notation.queries import is_call, rewritten
+from ...notation.tree import (
     Apply,
     Call,
     Constant,
@@ -28,19 +29,32 @@ from ..notation.tree import (
     substituted,
     walk,
 )
-from .background import backgrounds, own_sentence
-from .chains import Chain, is_quantity, is_range, subject, symbols
-from .questions import Option
+from ...reasons import Because, Reason
+from .background import backgrounds
+from .chains import NEAR, Chain, chains_of, is_quantity, is_range, subject, symbols
+from .sentences import own_sentence
+from .symbols import add_relations, from_words
 
-# How many of a symbol's latest equations are looked at, and how many displays back a bare condition counts.
+# How many of a symbol's latest equations are looked at.
 _LATEST = 8
-NEAR = 12
 _FAR = 40
 # For how many displays a starting value is taken to be that of a solution.
 _STARTED = 3
 _STEADY_MARKS = ("_star", "_hat", "_eq", "_ss", "_st", "_bar")
 _ORDERS = {"<", "<=", ">", ">="}
 _USABLE = ("=", "<", "<=", ">", ">=", "in", "sim", "iid")
+
+
+@dataclass(frozen=True)
+class Option:
+    """One reading of a relation."""
+
+    relation: Relation
+    choices: tuple[Choice, ...] = ()
+
+    def agrees(self, other: "Option") -> bool:
+        answers = {choice.question: choice.answer for choice in self.choices}
+        return all(answers.get(choice.question, choice.answer) == choice.answer for choice in other.choices)
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,12 +120,6 @@ class Fact:
         if not isinstance(left, Apply) or left.primes or left.function in symbols(right):
             return False
         return all(isinstance(each, Name) and each.name in symbols(right) for each in left.arguments)
-
-    @property
-    def is_aside(self) -> bool:
-        """Whether a sentence states it of some other case."""
-        cues = self.chain.cues
-        return not self.chain.displayed and (cues.denies or (cues.supposes and not cues.defines))
 
     @property
     def reach(self) -> int:
@@ -191,12 +199,15 @@ def _facts(chain: Chain) -> list[Fact]:
     return [*written, *(branch for fact in written for branch in _branches(fact))]
 
 
-class Library:
+class FactIndex:
     """Every fact of a manuscript, by the symbols that it defines and mentions, and by its left side."""
 
-    def __init__(self, formulas: Sequence[Formula], chains: Sequence[Chain]) -> None:
-        self.formulas, self._chains = formulas, chains
-        self.backgrounds = backgrounds(formulas, chains)
+    def __init__(self, formulas: Sequence[Formula]) -> None:
+        self.formulas, self.table = formulas, from_words(formulas)
+        self.chains = chains = chains_of(formulas, self.table)
+        self.displayed = [chain for chain in chains if chain.displayed and chain.relation]
+        add_relations(self.table, formulas, chains)
+        self.backgrounds = backgrounds(formulas, chains, self.table)
         self.facts = [_facts(chain) for chain in chains]
         self._defining: defaultdict[str, list[int]] = defaultdict(list)
         self._mentioning: defaultdict[str, list[int]] = defaultdict(list)
@@ -214,7 +225,7 @@ class Library:
 
     def _before(self, numbers: Sequence[int], chain: Chain) -> list[Chain]:
         stop = bisect_left(numbers, chain.number)
-        return [self._chains[number] for number in reversed(numbers[max(0, stop - _LATEST) : stop])]
+        return [self.chains[number] for number in reversed(numbers[max(0, stop - _LATEST) : stop])]
 
     def with_head(self, head: Node, chain: Chain, *, later: bool = False) -> list[Chain]:
         """The nearest other chains that give the value of `head`."""
@@ -222,14 +233,14 @@ class Library:
         if not later:
             return self._before(numbers, chain)
         start = bisect_left(numbers, chain.number + 1)
-        return [self._chains[number] for number in numbers[start : start + 2 * _LATEST]]
+        return [self.chains[number] for number in numbers[start : start + 2 * _LATEST]]
 
     def steady(self, name: str, chain: Chain) -> list[Steady]:
         """If `name` marks a variable's steady value, the nearest rates of change that have that variable."""
         mark = next((mark for mark in _STEADY_MARKS if name.endswith(mark)), "")
         variable = name.removesuffix(mark)
-        for own in self.with_head(Derivative(Name(variable), Name("t")), chain)[:1] if mark else ():
-            near = self._chains[max(0, own.number - 4) : min(own.number + 5, chain.number)]
+        for own in self.with_head(Derivative(Name(variable), Name(letters.TIME)), chain)[:1] if mark else ():
+            near = self.chains[max(0, own.number - 4) : min(own.number + 5, chain.number)]
             rates = {
                 head.body.name: other
                 for other in (*near, own)
@@ -261,14 +272,36 @@ class Library:
         """Whether no nearby display has had the symbol, apart from the statement of a result."""
         earlier = self._before(self._mentioning[name], chain)
         # A sentence may define what a display then derives.
-        defined = self.defining(name, chain) if chain.cues.infers else ()
+        defined = () if chain.cues.defines else self.defining(name, chain)
         shown = (each for each in earlier if (each.displayed or each in defined) and not each.cues.announced)
         return not any(chain.place - other.place <= NEAR for other in shown)
+
+    def introduces(self, chain: Chain) -> bool:
+        """Whether a chain's first link sets up a rate of change, a starting value or new symbols."""
+        left, right = (step := chain.link(0)).sides
+        if (
+            isinstance(left, Derivative)
+            and left.variable == Name(letters.TIME)
+            and (name := subject(left.body))
+        ):
+            return not (self.with_head(left, chain) or self.defining(name, chain))
+        if isinstance(left, Apply) and not names(left):
+            given = (
+                fact for other in self.defining(left.function, chain) for fact in self.facts[other.number]
+            )
+            return not any(fact.is_a_formula for fact in given)
+        is_new = any(self.is_new(name, chain) for name in symbols(left) or symbols(right))
+        return is_new and step.operators[0] in ("=", "sim") and not symbols(left) & symbols(right)
+
+    def _is_a_definition(self, chain: Chain) -> bool:
+        """Whether it is worded as one, or is the first equation to give its symbol a value."""
+        defined = (fact.defined for fact in self.facts[chain.number] if fact.defined)
+        return chain.is_worded_as_definition or any(not self.defining(name, chain) for name in defined)
 
     def beside(self, chain: Chain) -> Iterator[Chain]:
         """The conditions in a display, and what the rest of its sentence says: "where z = ..."."""
         for number in self._in_formula[chain.formula]:
-            other = self._chains[number]
+            other = self.chains[number]
             if other is not chain and other.statement.link == "condition":
                 yield other
         yield from self._chains_in(own_sentence(self.formulas, chain.formula)[1])
@@ -277,14 +310,12 @@ class Library:
         yield from (other for other in self._chains_in(shown) if other.cues.explains)
 
     def _chains_in(self, positions: Iterable[int]) -> list[Chain]:
-        return [self._chains[number] for at in positions for number in self._in_formula.get(at, ())]
+        return [self.chains[number] for at in positions for number in self._in_formula.get(at, ())]
 
     def conditions(self, chain: Chain) -> list[Fact]:
         """The inequalities under which a chain is stated, after it in its display or in its sentence."""
-        after = self._chains[chain.number + 1 : chain.number + 4]
-        own = takewhile(
-            lambda other: other.formula == chain.formula and other.statement.link == "condition", after
-        )
+        after = self.chains[chain.number + 1 : chain.number + 4]
+        own = takewhile(lambda other: other.formula == chain.formula and other.is_a_condition, after)
         before, later = own_sentence(self.formulas, chain.formula)
         near = (other for other in self._chains_in([*before, *later]) if not other.cues.denies)
         facts = (fact for other in (*own, *near) for fact in self.facts[other.number])
@@ -311,7 +342,7 @@ class Library:
     def has_ended(self, fact: Fact, chain: Chain) -> bool:
         """Whether a sentence stated it of an example or a case that the text has since left."""
         stated, now = self.formulas[fact.chain.formula], self.formulas[chain.formula]
-        passing = fact.is_aside or fact.is_example
+        passing = fact.chain.is_aside or fact.is_example
         return passing and fact.is_equation and stated.section < now.section
 
     def cited(self, labels: Iterable[str], chain: Chain) -> Iterator[Chain]:
@@ -320,26 +351,22 @@ class Library:
             # A later equation may be a definition, but a later result would make a circle.
             numbers = self._in_formula.get(at, ()) if at != chain.formula else ()
             yield from (
-                self._chains[number]
+                self.chains[number]
                 for number in reversed(numbers)
-                if number < chain.number or not self._chains[number].cues.infers
+                if number < chain.number or self._is_a_definition(self.chains[number])
             )
 
     def previous(self, chain: Chain) -> Iterator[Chain]:
         """What stands just before: in the same display, in the prose above it, and in the display above."""
-        for other in reversed(self._chains[max(0, chain.number - 2 * _LATEST) : chain.number]):
+        for other in reversed(self.chains[max(0, chain.number - 2 * _LATEST) : chain.number]):
             if other.place < chain.place - 1 or (other.place < chain.place and not other.displayed):
                 return
             yield other
 
-    def follows(self, chain: Chain) -> bool:
-        """Whether an arrow leads to it, or it may be the row above, rearranged."""
-        if chain.statement.link in ("implies", "iff"):
-            return True
-        above = self._chains[chain.number - 1] if chain.number else chain
-        return (
-            above is not chain and above.formula == chain.formula and len(above.symbols ^ chain.symbols) <= 1
-        )
+
+class Taken(Because):
+    BAR_IS_MEAN = "{}_bar is the mean of the {}"
+    BY_COMMENT = "a comment assumes {}"
 
 
 @dataclass(frozen=True)
@@ -347,7 +374,7 @@ class Convention:
     """What authors take for granted, which is a guess, or else what a comment assumes."""
 
     relation: Relation
-    words: str
+    reason: Reason
     is_guess: bool = True
 
     @property
@@ -380,6 +407,6 @@ def conventions(step: Relation) -> list[Convention]:
                     relation = Relation((Name(f"{term.name}_bar"), mean), ("=",))
                     found.setdefault(
                         term.name,
-                        Convention(relation, f"{term.name}_bar is the mean of the {to_text(term)}"),
+                        Convention(relation, Taken.BAR_IS_MEAN(term.name, term)),
                     )
     return list(found.values())

@@ -4,25 +4,24 @@ import re
 from collections.abc import Iterator
 from functools import lru_cache
 from itertools import chain
-from typing import Literal, NamedTuple, get_args
+from typing import Literal, NamedTuple, cast
 
-from ...inputs.manuscript.formulas import Formula
-from ...notation.readings import members, read_display
-from ...notation.tree import Apply, Call, Indexed, Name, Node, Relation
-from ...steps.outcome import Trait
+from ....inputs.manuscript.formulas import Formula
+from ....model import letters
+from ....model.symbols import TRAITS, Trait
+from ....notation.queries import is_call
+from ....notation.readings import members, read_display
+from ....notation.tree import Apply, Call, Indexed, Name, Node, Relation, names
 
-# What settles how a symbol is read.
-Kind = Literal["matrix", "function", "number"]
-Word = Trait | Kind | Literal["any"]
-KINDS: tuple[Kind, ...] = get_args(Kind)
-TRAITS: tuple[Trait, ...] = get_args(Trait)
+Word = Trait | Literal["any"]
 
 _NOT = r"(?:not (?:necessarily |assumed (?:to be )?)?(?:\w+ )?|no longer (?:an? )?|non-?)"
 # In each group the first pattern that a phrase has gives its word.
 _PHRASES: tuple[dict[Word | None, str], ...] = (
     {
         None: rf"{_NOT}(?:constant|scalar|number|matrix|function)",
-        "matrix": r"(?:matri(?:x|ces)|vectors?|operators?)$",
+        "matrix": r"(?:matri(?:x|ces)|operators?)$",
+        "vector": "vectors?$",
         "function": "functions?$",
         "number": "(?:scalar|constant|number)s?$",
     },
@@ -91,9 +90,7 @@ _ONE_SIDED = re.compile(
 _CLOSE = re.compile(r"\$([^$=]+)\$ (?:is |are |stays )?(?:very )?(?:close to|near) (zero|one|\$[^$=]+\$)")
 _NUMERALS = {"zero": "0", "one": "1"}
 _TIMES = re.compile(r"\b(?:at|for|in the limit of) (?:very )?(long|late|short|early) times\b")
-_COMMENTS: dict[str, Word] = {"vector": "matrix"}
-_COMMENTS.update(zip((*TRAITS, *KINDS), (*TRAITS, *KINDS), strict=True))
-COMMENT_WORDS = ("given", "ignore", "assume", *_COMMENTS)
+COMMENT_WORDS = ("given", "ignore", "assume", *TRAITS)
 
 
 class Description(NamedTuple):
@@ -103,9 +100,22 @@ class Description(NamedTuple):
     @property
     def names(self) -> list[str]:
         """The symbols that it is about: x, each of x, y, or the x of x = 2y."""
+        if self.word == "range":
+            return list(names(self.about))
         head = self.about.sides[0] if isinstance(self.about, Relation) else self.about
         each = head.arguments if isinstance(head, Call) and head.function == "tuple" else (head,)
         return [part.name for part in each if isinstance(part, Name | Indexed)]
+
+    @property
+    def is_of_whole_symbols(self) -> bool:
+        listed = self.about.arguments if is_call(self.about, "tuple") else (self.about,)
+        return all(isinstance(each, Name) for each in listed)
+
+
+def _is_a_range(tree: Node) -> bool:
+    """Whether it bounds one symbol by numbers, as 0 < p < 1 does."""
+    bounds = isinstance(tree, Relation) and set(tree.operators) <= {"<", "<=", ">", ">=", "in"}
+    return bounds and len(names(tree)) == 1
 
 
 def in_prose(formula: Formula) -> list[Description]:
@@ -129,8 +139,11 @@ def in_comment(text: str) -> list[Description] | list[Relation]:
     rest = rest.replace("$", "")
     if word.lower() == "assume":
         return [each for tree in _trees(rest) for each in members(tree) if isinstance(each, Relation)]
+    known = cast(Trait, word.lower()) if word.lower() in TRAITS else None
+    if known == "range":
+        bounds = (each for tree in _trees(rest) for each in members(tree))
+        return [Description(known, each) for each in bounds if _is_a_range(each)]
     trees = [tree for part in rest.split(",") for tree in _trees(part)]
-    known = _COMMENTS.get(word.lower())
     found = [Description(known, tree) for tree in trees] if known else []
     return found if all(each.names for each in found) else []
 
@@ -140,7 +153,7 @@ def limits_in_words(text: str) -> list[Relation]:
     plain = " ".join(text.split())
     found = _MUCH.findall(plain)
     found += [(name, way, "1") for way, name in _SIZED.findall(plain)]
-    found += [("t", way, "1") for way in _TIMES.findall(plain.lower())]
+    found += [(letters.TIME, way, "1") for way in _TIMES.findall(plain.lower())]
     centres = [rf"{name} \to {value}" for name, value in _AROUND.findall(plain)]
     centres += [rf"{name} \to {value}" for name, value in _ONE_SIDED.findall(plain)]
     centres += [

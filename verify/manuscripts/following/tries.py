@@ -4,9 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 
-from ..notation.printing import to_text
-from ..notation.queries import rewritten
-from ..notation.tree import (
+from ...notation.queries import rewritten
+from ...notation.tree import (
     Apply,
     Call,
     Derivative,
@@ -21,10 +20,11 @@ from ..notation.tree import (
     names,
     walk,
 )
-from ..steps import Outcome, Setting, decide
-from ..steps.outcome import listed
-from .chains import is_quantity, is_range, subject, symbols
-from .questions import Attempt, Finding, Question
+from ...reasons import Plain, Reason
+from ...steps import Outcome, Setting, decide
+from ..reading.chains import is_quantity, is_range, subject, symbols
+from .question import Attempt, LinkResult, Question
+from .reasons import Unsupported
 
 Decide = Callable[[Relation, Sequence[Relation]], Outcome]
 
@@ -43,9 +43,9 @@ class Try:
     # The premise that was put in for the left side, if any.
     substituted: tuple[int, ...] = ()
 
-    def finding(self, outcome: Outcome) -> Finding:
+    def finding(self, outcome: Outcome) -> LinkResult:
         used = (*self.substituted, *(self.positions[at] for at in outcome.used))
-        return Finding(outcome=outcome, option=self.option, ground=self.attempt.ground, used=used)
+        return LinkResult(outcome=outcome, option=self.option, ground=self.attempt.ground, used=used)
 
     def bearing_on(self, step: Relation) -> "Try":
         kept = bearing_on(step, self.premises)
@@ -85,42 +85,43 @@ def supported(question: Question, trial: Try, form: Relation, held: Outcome, dec
     """The outcome of a try that held, with the conditions that it inherits. Or else it is "unsupported"."""
     used = trial.finding(held).used
     conditions = [(at, condition) for at, condition in question.conditions if at in used]
-    words = tuple(dict.fromkeys(to_text(condition) for _, condition in conditions))
+    inherited = tuple(dict.fromkeys(Plain.QUOTED(condition) for _, condition in conditions))
     if trial.attempt.ground == "earlier":
-        reason = "It holds only with an earlier definition or value, which a nearer one has replaced."
+        reason = Unsupported.REPLACED_PREMISE
     elif value := _example_value(question, trial, held):
-        reason = f"It holds only if {value} still does."
+        reason = Unsupported.EXAMPLE_VALUE(value)
     elif moved := _moved(question, trial, held):
-        reason = f"It holds only if {moved}, and nothing says what the derivative holds fixed."
+        reason = Unsupported.HELD_FIXED(*moved)
     elif conditions and _breaks(conditions, question, trial, form, decided):
-        reason = f"A premise is stated only for {listed(words)}."
+        reason = Unsupported.OTHER_CONDITION(inherited)
     else:
-        return replace(held, conditions=(*held.conditions, *words))
+        return replace(held, conditions=(*held.conditions, *inherited))
     return replace(held, verdict="unsupported", reason=reason)
 
 
-def against_hints(question: Question, trial: Try, form: Relation, held: Outcome, setting: Setting) -> str:
+def against_hints(
+    question: Question, trial: Try, form: Relation, held: Outcome, setting: Setting
+) -> Reason | None:
     """Why a try that held is not confirmed, if it no longer holds once the prose's hints are heeded."""
     hints = sorted(
         pair for pair in question.hints if pair[1] in symbols(trial.step) or pair[0] == "correlated"
     )
     if numbers := _if_not_matrices({name for hint, name in hints if hint == "matrix"}, trial, setting):
-        return f"It holds only if {numbers}, and the text seems to speak of matrices."
+        return Unsupported.NOT_MATRICES(numbers)
     traits = {(hint, name) for hint, name in hints if hint in ("random", "correlated", "real")}
     signs = {"small": "<<", "large": ">>"}
     regime = [Relation((Name(name), integer(1)), (signs[hint],)) for hint, name in hints if hint in signs]  # pyright: ignore
     if held.guessed_limit and question.names_a_limit and not regime and form.operators != ("=",):
-        return f"It holds if {listed(held.guesses)}, but the text may mean another. A comment can state it."
+        return Unsupported.OTHER_LIMIT(held.guesses)
     if not held.guesses or not (traits or regime):
-        return ""
+        return None
     heeding = replace(setting, traits=setting.traits | traits, limits=setting.limits or tuple(regime[:1]))
     outcome = decide(form, [trial.premises[at] for at in bearing_on(form, trial.premises)], heeding)
-    doubt = f"It holds only if {listed(held.guesses)}, and the text seems to say otherwise."
-    return "" if outcome.verdict in ("holds", "timeout") else doubt
+    return None if outcome.verdict in ("holds", "timeout") else Unsupported.AGAINST_A_HINT(held.guesses)
 
 
-def _if_not_matrices(hinted: set[str], trial: Try, setting: Setting) -> str:
-    """As in "A and B are numbers", if the step fails when they are matrices.
+def _if_not_matrices(hinted: set[str], trial: Try, setting: Setting) -> tuple[str, ...]:
+    """The hinted symbols that were taken as numbers, if the step fails when they are matrices.
 
     The whole step is tried, since factors were cancelled from it as if they commuted.
     """
@@ -131,7 +132,7 @@ def _if_not_matrices(hinted: set[str], trial: Try, setting: Setting) -> str:
     if not fresh or (
         len(others) < 2 and not applied & fresh and Derivative not in map(type, walk(trial.step))
     ):
-        return ""
+        return ()
 
     def bare(node: Node) -> Node | None:
         """A(t) is always a number to the engine, and A may be a matrix that depends on t."""
@@ -146,20 +147,20 @@ def _if_not_matrices(hinted: set[str], trial: Try, setting: Setting) -> str:
 
     step, *premises = (rewritten(each, bare) for each in (trial.step, *trial.premises))
     if decide(step, premises, replace(setting, matrices=setting.matrices | fresh)).verdict != "fails":
-        return ""
-    return f"{listed(sorted(fresh))} {'are numbers' if len(fresh) > 1 else 'is a number'}"
+        return ()
+    return tuple(sorted(fresh))
 
 
-def _example_value(question: Question, trial: Try, held: Outcome) -> str:
-    """As in "N = 1", if the step needed an example's value for a symbol that it keeps on both sides."""
+def _example_value(question: Question, trial: Try, held: Outcome) -> Relation | None:
+    """An example's value, such as N = 1, that the step needed for a symbol which it keeps on both sides."""
     values = (trial.premises[at] for at in held.used if trial.positions[at] in question.examples)
     left, right = (set(walk(side)) for side in trial.step.sides)
     kept = {part for part in left & right if isinstance(part, Name)}
-    return next((to_text(value) for value in values if value.sides[0] in kept), "")
+    return next((value for value in values if value.sides[0] in kept), None)
 
 
-def _moved(question: Question, trial: Try, held: Outcome) -> str:
-    """As in "y changes with b", if a derivative by b needed y = b x + e, where y or e could be fixed."""
+def _moved(question: Question, trial: Try, held: Outcome) -> tuple[Node, str] | None:
+    """Gives y and b, if a derivative by b needed y = b x + e, where y or e could be fixed."""
     left, right = map(symbols, trial.step.sides)
     slopes = (part for part in walk(trial.step) if isinstance(part, Derivative))
     for slope, at in product(slopes, held.used):
@@ -167,8 +168,8 @@ def _moved(question: Question, trial: Try, held: Outcome) -> str:
         explicit = symbols(slope.variable) & symbols(slope.body) & body
         shared = isinstance(head, Name | Indexed) and head.name in left & right & symbols(slope.body)
         if explicit and shared and body - left - right and trial.positions[at] not in question.cited:
-            return f"{to_text(head)} changes with {min(explicit)}"
-    return ""
+            return head, min(explicit)
+    return None
 
 
 def _breaks(

@@ -1,0 +1,231 @@
+"""Steps that one small edit would mend, where the author may well have meant just what the edit undoes."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from ....edits.neighbours import Edit
+from ....notation.tree import (
+    Apply,
+    Call,
+    Derivative,
+    Indexed,
+    Integral,
+    Law,
+    Name,
+    Node,
+    Power,
+    Product,
+    Reduction,
+    Relation,
+    Sum,
+    children,
+    integer,
+    names,
+    walk,
+)
+from ....steps.structure.cancelling import cancelled
+from ...reading.chains import is_statistic
+from ..likely_edits import TELLING, size
+from ..question import Question
+from .table import Exemptions
+
+# Up to this many nodes, a later link of a chain may be a statement of its own.
+_TINY = 12
+
+
+@dataclass(frozen=True)
+class Mended:
+    """Link number `at` of a question, and the edits that make it hold under `premises`.
+
+    restates: the text gives the step as a copy of a premise.
+    vanishes: once it is mended, both sides are zero.
+    drops_a_term: whether leaving out a term that may be zero would mend it too. This takes a search.
+    """
+
+    question: Question
+    at: int
+    step: Relation
+    premises: Sequence[Relation]
+    edits: Sequence[Edit]
+    restates: bool = False
+    vanishes: bool = False
+    drops_a_term: Callable[[], bool] = bool
+
+    def of_kind(self, *kinds: str) -> list[Edit]:
+        return [edit for edit in self.edits if edit.kind in kinds]
+
+    @cached_property
+    def laws(self) -> list[Law]:
+        return [part for tree in (self.step, *self.premises) for part in walk(tree) if isinstance(part, Law)]
+
+
+EDIT_EXEMPTIONS = Exemptions[Mended]()
+_exemption = EDIT_EXEMPTIONS.add
+
+
+@_exemption(r"\[ f(-x) = f(x) \]")
+def variant(case: Mended) -> bool:
+    """No one writes A = A, so this states a symmetry, or repeats a formula with one change."""
+    is_a_statement = case.at == 0 or size(case.step) <= _TINY
+    mended = (
+        cancelled(edit.relation, case.question.matrices) if is_a_statement else edit.relation
+        for edit in case.edits
+    )
+    return not case.restates and any(each.sides[0] == each.sides[1] for each in mended)
+
+
+@_exemption(r"Up to a constant, \[ w = C (a + b)^2 = 2 C (a^2 + 2ab + b^2) \]")
+def loose_constant(case: Mended) -> bool:
+    """The text drops or renames constants as it goes."""
+    return case.question.cues.loose and bool(case.of_kind("coefficient"))
+
+
+@_exemption(r"\[ w = K(x - y) (a + b) = a K(y - x) + b K(x - y) \] where $K$ is a function.")
+def even_function(case: Mended) -> bool:
+    """The edit turns the argument of what may be a function, and that may be even."""
+    parts = (part for option in case.question.options for part in walk(option.relation))
+    arguments = {part.arguments for part in parts if isinstance(part, Apply)}
+    return any(
+        (old,) in arguments and _signed(old) == {(-sign, term) for sign, term in _signed(new)}
+        for edit in case.of_kind("sign")
+        for old, new in zip(_on_the_way(case.step, edit), _on_the_way(edit.relation, edit), strict=False)
+    )
+
+
+@_exemption(r"By symmetry, \[ w = \langle (x + y)^2 \rangle = \langle x^2 - 2xy + y^2 \rangle \]")
+def symmetric_sum(case: Mended) -> bool:
+    """The text speaks of a symmetry, by which a sign within a sum or an average may not matter."""
+    turned = case.of_kind("sign") if case.question.cues.symmetric else ()
+    return any(_is_under_a_sum(case.step, edit) for edit in turned)
+
+
+@_exemption(r"\[ w = |a| (b + c) = -ab - ac \]")
+def negative_symbol(case: Mended) -> bool:
+    """It fails only because its symbols are taken as positive, as |a| = -a does."""
+    left, right = (sum(map(_loses_a_sign, walk(side))) for side in case.step.sides)
+    return left > right and any(len(edit.path) <= 2 for edit in case.of_kind("sign"))
+
+
+@_exemption(r"For an indicator, \[ w = (x + y)^2 = x + 2xy + y^2 \]")
+def idempotent(case: Mended) -> bool:
+    """The text speaks of indicators or projections, which are their own squares."""
+    powers = case.of_kind("power") if case.question.cues.idempotent else ()
+    changed = (
+        node
+        for edit in powers
+        for tree in (case.step, edit.relation)
+        for node in _on_the_way(tree, edit)[-1:]
+    )
+    return any(isinstance(node, Name | Indexed) for node in changed)
+
+
+@_exemption(r"\[ w = \int e^{-a x^2} \, dx = \frac{1}{4} \sqrt{\pi / a} \]")
+def unstated_range(case: Mended) -> bool:
+    """An integral with no limits may be over half of the line, or twice that."""
+    scales = any(_is_overall(case.step, edit) for edit in case.of_kind("coefficient"))
+    return scales and gives_an_open_integral(case.step)
+
+
+@_exemption(r"Roughly, \[ w = (a + b)^2 = 2 (a^2 + 2ab + b^2) \]")
+def approximate_step(case: Mended) -> bool:
+    """Its sentence speaks of an approximation, which may drop a term or an overall factor."""
+    rough = (edit.kind not in TELLING or _is_overall(case.step, edit) for edit in case.edits)
+    return case.question.cues.approximates and any(rough)
+
+
+@_exemption(
+    r"\[ w = \delta(x - y) (x + 1)^2 = \delta(x - y) (x^2 + x + y + 1) = \delta(x - y) (x^2 + 2x + 1) \]"
+)
+def delta_function(case: Mended) -> bool:
+    """A delta function lets one letter stand for another, and may count half at the end of a range."""
+    return any(isinstance(part, Call) and part.function == "dirac" for part in walk(case.step))
+
+
+@_exemption(r"\[ \frac{\partial}{\partial A_{ij}} (a A_{ij})^2 = 4 a^2 A_{ij} \]")
+def symmetric_entry(case: Mended) -> bool:
+    """A derivative by an entry of a symmetric matrix may count that entry twice."""
+    variables = (part.variable for part in walk(case.step) if isinstance(part, Derivative))
+    return bool(case.of_kind("coefficient")) and any(
+        len(getattr(each, "indices", ())) > 1 for each in variables
+    )
+
+
+@_exemption(r"Let $X \sim \mathcal{N}(0, s)$. \[ w = \mathrm{E}[X^4] = 3 s^3 \]")
+def variance_or_deviation(case: Mended) -> bool:
+    """N(0, s) may give a variance or a deviation, and Exp(a) a rate or a mean."""
+    return bool(case.of_kind("power", "root")) and any(map(_has_two_scales, case.laws))
+
+
+@_exemption(r"\[ w = \langle N (1 - N) \rangle = \langle N \rangle - \langle N \rangle^2 \]")
+def moment_closure(case: Mended) -> bool:
+    """The square of a mean for the mean of a square is how moments are closed."""
+    return len(case.of_kind("function")) == len(case.edits) and not case.laws
+
+
+@_exemption(r"\[ \langle x (a + 1) + x (a - 1) \rangle - 2a \langle x \rangle = \langle x + x \rangle \]")
+def both_sides_zero(case: Mended) -> bool:
+    """The edit only makes both sides zero, which is no coincidence."""
+    is_a_stated_zero = integer(0) in cancelled(case.step, case.question.matrices).sides
+    return case.vanishes and (not is_a_stated_zero or _is_under_a_sum(case.step, case.edits[0]))
+
+
+@_exemption(
+    r"\[ w = (a + 1) (a + \langle x \rangle) = a^2 + a + a \langle x \rangle + 2 \langle x \rangle \]"
+)
+def vanishing_term(case: Mended) -> bool:
+    """The edit is as good as dropping an average or an integral, which may be zero without a word."""
+    return case.edits[0].kind == "coefficient" and case.drops_a_term()
+
+
+def gives_an_open_integral(step: Relation) -> bool:
+    """Whether it gives the value of an integral with no limits."""
+    left, right = (
+        sum(isinstance(part, Integral) and part.upper is None for part in walk(side)) for side in step.sides
+    )
+    return left != right
+
+
+def _has_two_scales(law: Law) -> bool:
+    squared = any(isinstance(part, Power) for scale in law.parameters[1:] for part in walk(scale))
+    return law.name == "exponential" or (
+        law.name in ("normal", "lognormal") and not squared and any(map(names, law.parameters[1:]))
+    )
+
+
+def _on_the_way(step: Relation, edit: Edit) -> list[Node]:
+    """The nodes from the side of a step down to its edited part."""
+    found: list[Node] = [step]
+    for position in edit.path:
+        found += children(found[-1])[position : position + 1]
+    return found[1:]
+
+
+def _is_overall(step: Relation, edit: Edit) -> bool:
+    """Whether it only scales a whole side."""
+    return all(isinstance(node, Product | Power) for node in _on_the_way(step, edit)[:-1])
+
+
+def _signed(node: Node) -> set[tuple[int, Node]]:
+    return set(node.terms) if isinstance(node, Sum) else {(1, node)}
+
+
+def _loses_a_sign(node: Node) -> bool:
+    match node:
+        case Call("abs" | "sign", _):
+            return True
+        case Call("sqrt", (body,)):
+            return any(
+                isinstance(part, Power) and part.exponent == integer(2) for part in walk(body)
+            ) and not isinstance(body, Sum)
+    return False
+
+
+def _is_under_a_sum(step: Relation, edit: Edit) -> bool:
+    way = _on_the_way(step, edit)[:-1]
+    return any(
+        is_statistic(node)
+        or getattr(node, "function", "") == "acting"
+        or (isinstance(node, Reduction | Integral) and node.upper is None)
+        for node in way
+    )

@@ -1,0 +1,1 @@
+"""What a manuscript states: its chains of relations, its symbols and its limits. Nothing is checked here."""
