@@ -1,5 +1,7 @@
 import os
+import runpy
 import tempfile
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -30,3 +32,11 @@ def pytest_configure(config):
 @pytest.fixture(autouse=True)
 def private_cache(tmp_path_factory, monkeypatch):
     monkeypatch.setenv("ECOVERIFY_CACHE", str(tmp_path_factory.mktemp("cache")))
+
+
+@pytest.fixture(scope="session")
+def least_distance():
+    """The equilibrium of one consumer-resource community, by NNLS."""
+    return runpy.run_path(str(Path(__file__).parents[1] / "benchmarks/solvers/least_distance.py"))[
+        "least_distance"
+    ]

@@ -42,8 +42,6 @@ def test_a_layer_imports_only_what_it_may(layer):
     found = {
         str(path): breaches(path.read_text("utf-8"), layer, path.relative_to(ROOT / layer).parent.parts)
         for path in (ROOT / layer).rglob("*.py")
-        # The table of old import paths imports by name, but only from within its own layer.
-        if path.name != "moved.py"
     }
     assert len(found) > 5
     assert {name: names for name, names in found.items() if names} == {}

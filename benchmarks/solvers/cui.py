@@ -5,13 +5,13 @@ from math import exp, inf, pi, sqrt
 
 import cvxpy
 import numpy as np
+from least_distance import least_distance
 from scipy.integrate import quad
 from scipy.optimize import fsolve
 from timing import Row, in_turn
 
 from ecoverify.numerics.consumer_resource.community import Communities
 from ecoverify.numerics.consumer_resource.models import CONSUMER_RESOURCE, batches
-from ecoverify.numerics.consumer_resource.reference import least_distance
 from ecoverify.theory.consumer_resource import closure
 from ecoverify.verify.sampling.points import complete
 

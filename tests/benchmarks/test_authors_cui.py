@@ -7,7 +7,6 @@ import pytest
 
 from ecoverify.numerics.consumer_resource.community import draw
 from ecoverify.numerics.consumer_resource.models import CONSUMER_RESOURCE
-from ecoverify.numerics.consumer_resource.reference import least_distance
 
 SCRIPT = Path(__file__).parents[2] / "benchmarks" / "authors" / "cui.py"
 NAMES = ("phi_N", "phi_R", "mean_N", "q_N", "mean_R")
@@ -23,7 +22,7 @@ def status(monkeypatch):
     return run
 
 
-def made_up_row(design, scale):
+def made_up_row(least_distance, design, scale):
     point = {parameter.name: parameter.default for parameter in CONSUMER_RESOURCE.parameters}
     point |= {"M": 8, "sigma_c": 0.5, "mu": 1, "design": design, "resources": "logistic", "width": 2**0.5}
     batch = draw(np.random.default_rng(1), 300, point)
@@ -33,9 +32,9 @@ def made_up_row(design, scale):
 
 
 @pytest.mark.parametrize(("scale", "expected"), [(1, 0), (1.3, 1)])
-def test_the_status_says_whether_the_means_agree(tmp_path, capsys, status, scale, expected):
+def test_the_status_says_whether_the_means_agree(least_distance, tmp_path, capsys, status, scale, expected):
     for design in ("identity", "circulant", "none"):
-        (tmp_path / f"cui-{design}.csv").write_text(HEADER + made_up_row(design, scale))
+        (tmp_path / f"cui-{design}.csv").write_text(HEADER + made_up_row(least_distance, design, scale))
     assert status(tmp_path) == expected
     assert ("DIFFER" in capsys.readouterr().out) == bool(expected)
 

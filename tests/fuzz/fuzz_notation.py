@@ -18,7 +18,7 @@ with atheris.instrument_imports(include=["ecoverify"]):
     from ecoverify.verify.evaluation.evaluate import Unvouched, compile_numpy, evaluate_mp
     from ecoverify.verify.inputs.manuscript.reader import read_manuscript
     from ecoverify.verify.notation.functions import FUNCTIONS
-    from ecoverify.verify.notation.latex.reader import parse_latex
+    from ecoverify.verify.notation.latex.reader import read_latex
     from ecoverify.verify.notation.plain import parse
     from ecoverify.verify.notation.plain.forms import FORMS
     from ecoverify.verify.notation.printing import to_latex, to_text
@@ -86,7 +86,9 @@ def text_of(data, words):
 
 def equation(kind, text):
     try:
-        tree = parse(text, VALUES, imaginary=True) if kind == "plain" else parse_latex(text, VALUES, SYMBOLS)
+        tree = (
+            parse(text, VALUES, imaginary=True) if kind == "plain" else read_latex(text, VALUES, SYMBOLS).tree
+        )
     except NotationError as error:
         assert 0 <= error.offset <= len(text)
         return False
@@ -96,7 +98,7 @@ def equation(kind, text):
     except NotationError:
         return False
     assert to_text(parse(text, VALUES, imaginary=True)) == text
-    parse_latex(latex, VALUES)
+    read_latex(latex, VALUES).tree
     for side in tree.sides if isinstance(tree, Relation) else (tree,):
         with suppress(Unvouched):
             evaluate_mp(side, VALUES)

@@ -31,11 +31,11 @@ from ..notation.tree import (
     walk,
 )
 from ..problem.reading import read_mathematics, sharing_manuscripts
+from ..processes.cores import cores
 from ..report.terminal import ManuscriptProgress
 from ..result import ManuscriptResult
 from ..running.manuscripts import check_manuscripts, read_manuscripts, remarks
 from ..running.shell import command_line
-from ..sampling.sampler import cores
 from .starter import write_new
 
 _RELATIONS = {"=", "~", "propto", "->"}

@@ -61,12 +61,12 @@ def test_the_dynamics_end_at_the_equilibrium(resources, design, noise, ratio):
     sigma_c=st.sampled_from([1e-3, 0.1, 0.5, 1, 10]),
     mu=st.sampled_from([0, 1, 20]),
 )
-def test_the_fast_solver_matches_nnls(seed, **given):
+def test_the_fast_solver_matches_nnls(least_distance, seed, **given):
     batch = communities(3, seed, **given)
     state = equilibrium.solve(batch)
     assert np.isin(state.outcome, [Outcome.OK, Outcome.NO_SURVIVOR]).all()
     for i in range(3):
-        N, R = reference.least_distance(batch.take([i]))
+        N, R = least_distance(batch.take([i]))
         np.testing.assert_allclose(state.R[i], R, atol=1e-7)
         np.testing.assert_allclose(state.N[i], N, atol=1e-5 * (1 + N.max()))
 

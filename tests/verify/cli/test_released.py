@@ -1,14 +1,10 @@
-"""A program written against a release keeps working. Never take a line out of format_1/offered.txt."""
+"""What the manual offers to programs, as listed in format_1/offered.txt, keeps working."""
 
 import inspect
-import pickle
 import re
 from importlib import import_module
 from pathlib import Path
 
-import pytest
-
-from ecoverify.theory.moved import MOVED
 from ecoverify.verify.catalogue import entries
 
 LINES = [line.split() for line in (Path(__file__).parent / "format_1/offered.txt").read_text().splitlines()]
@@ -40,19 +36,3 @@ def test_every_flag_is_still_taken(ecoverify):
 
 def test_every_claim_keeps_its_id():
     assert {id for (id,) in offered("claim")} - {entry.id for entry in entries()} == set()
-
-
-@pytest.mark.parametrize(("old", "new"), MOVED.items())
-def test_an_old_path_gives_the_module_itself(old, new):
-    module = import_module(f"ecoverify.theory.{new}")
-    assert import_module(f"ecoverify.theory.{old}") is module
-    assert module.__name__ == module.__spec__.name == f"ecoverify.theory.{new}"
-
-
-def test_an_old_path_serves_every_way_of_importing():
-    from ecoverify.theory import stieltjes
-    from ecoverify.theory.stieltjes import cubic
-
-    assert stieltjes.cubic is cubic is pickle.loads(b"cecoverify.theory.stieltjes\ncubic\n.")
-    with pytest.raises(ModuleNotFoundError):
-        import_module("ecoverify.theory.never_offered")

@@ -3,7 +3,7 @@ import pytest
 
 from ecoverify.verify.errors import NotationError
 from ecoverify.verify.evaluation.evaluate import evaluate_mp
-from ecoverify.verify.notation.latex.reader import parse_latex
+from ecoverify.verify.notation.latex.reader import read_latex
 from ecoverify.verify.notation.plain import parse
 from ecoverify.verify.notation.size_limits import MAX_DEPTH
 from ecoverify.verify.notation.tree import Name, Relation
@@ -23,7 +23,7 @@ VALUES = {name: mpmath.mpf(index + 3) / 47 for index, name in enumerate(NAMES)}
 
 
 def read(text):
-    return parse_latex(text, NAMES, SYMBOLS)
+    return read_latex(text, NAMES, SYMBOLS).tree
 
 
 def assert_means(latex, plain):
@@ -208,22 +208,22 @@ def test_a_huge_equation_is_refused_before_it_is_parsed():
 
 
 def test_a_declared_name_wins_over_a_constant_or_a_function():
-    assert parse_latex(r"e^2 \Phi(1 - \pi)", ["e", "Phi", "pi"]) == parse(
+    assert read_latex(r"e^2 \Phi(1 - \pi)", ["e", "Phi", "pi"]).tree == parse(
         "e^2*Phi*(1 - pi)", ["e", "Phi", "pi"]
     )
 
 
 def test_a_whole_sum_can_be_given_a_name():
     symbols = {r"\frac{1}{M} \sum_{i=1}^M N_i": "mean_N"}
-    assert parse_latex(r"\tfrac1M\sum\limits^{M}_{i = 1} N_{i} - a", NAMES, symbols) == parse(
+    assert read_latex(r"\tfrac1M\sum\limits^{M}_{i = 1} N_{i} - a", NAMES, symbols).tree == parse(
         "mean_N - a", NAMES
     )
 
 
 def test_the_longest_symbol_wins_but_does_not_cut_across_a_quotient():
     symbols = {"S^*/M": "phi", "S^*": "S_star"}
-    assert parse_latex("S^*/M", NAMES, symbols) == Name("phi")
-    assert parse_latex("S^*/M^2", NAMES, symbols) == parse("S_star/M^2", NAMES)
+    assert read_latex("S^*/M", NAMES, symbols).tree == Name("phi")
+    assert read_latex("S^*/M^2", NAMES, symbols).tree == parse("S_star/M^2", NAMES)
 
 
 @pytest.mark.parametrize(
@@ -236,4 +236,4 @@ def test_the_longest_symbol_wins_but_does_not_cut_across_a_quotient():
 )
 def test_a_faulty_table_of_symbols_is_refused(symbols, cause):
     with pytest.raises(NotationError, match=cause):
-        parse_latex("x", NAMES, symbols)
+        read_latex("x", NAMES, symbols).tree

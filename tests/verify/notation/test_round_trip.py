@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from ecoverify.verify.errors import NotationError
 from ecoverify.verify.evaluation.evaluate import evaluate_mp
 from ecoverify.verify.notation.functions import FUNCTIONS
-from ecoverify.verify.notation.latex.reader import parse_latex
+from ecoverify.verify.notation.latex.reader import read_latex
 from ecoverify.verify.notation.plain import parse
 from ecoverify.verify.notation.printing import to_latex, to_text
 from ecoverify.verify.notation.readings import read
@@ -85,7 +85,7 @@ MANY = settings(max_examples=100)
 
 
 def from_latex(latex):
-    return parse_latex(latex, NAMES, {latex: name for name, latex in SYMBOLS.items()})
+    return read_latex(latex, NAMES, {latex: name for name, latex in SYMBOLS.items()}).tree
 
 
 @MANY

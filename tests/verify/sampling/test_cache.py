@@ -340,9 +340,7 @@ def test_draws_that_are_quickly_made_again_are_not_kept(seconds, kept):
 
 def test_clearing_removes_the_draws_and_nothing_else(project, cache_file, capsys):
     project.values(512)
-    (cache_file.parent / "hypothesis/constants").mkdir(parents=True)
-    for name in ("notes.txt", "hypothesis/.gitignore", "hypothesis/constants/0123"):
-        (cache_file.parent / name).write_text("text")
+    (cache_file.parent / "notes.txt").write_text("text")
     assert main(["cache", "--clear"]) == 0
     assert "Cleared" in capsys.readouterr().out
     assert [file.name for file in cache_file.parent.iterdir()] == ["notes.txt"]

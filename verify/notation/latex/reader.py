@@ -7,7 +7,7 @@ from ...errors import NotationError
 from ..choices import Chooser, Reading
 from ..printing import NO_SYMBOLS
 from ..size_limits import check_length
-from ..tree import Node, names
+from ..tree import names
 from .grammar import Grammar
 from .lexing.atoms import unpunctuated
 from .lexing.scanner import read_atoms
@@ -53,22 +53,6 @@ def read_latex(
     if re.search(r"-(?:\s|&|\\nonumber|\\right\.)*\\\\(?:\s|&|\{\}|\\left\.|\\q?quad)*-", text):
         parser.chooser.note("a minus on both sides of a line break is one minus")
     return Reading(tree, parser.chooser.choices, parser.notation)
-
-
-def parse_latex(
-    text: str,
-    declared: Collection[str],
-    symbols: Mapping[str, str] = NO_SYMBOLS,
-    functions: Collection[str] = (),
-    *,
-    imaginary: bool = False,
-    arrays: Collection[str] = (),
-    matrices: Collection[str] = (),
-) -> Node:
-    """The tree of `read_latex`."""
-    return read_latex(
-        text, declared, symbols, functions, imaginary=imaginary, arrays=arrays, matrices=matrices
-    ).tree
 
 
 def undressed(text: str) -> str:

@@ -9,7 +9,6 @@ import json
 import logging
 import math
 import os
-import shutil
 import sqlite3
 import sys
 import threading
@@ -261,20 +260,8 @@ def cache_summary() -> str:
     return f"The cache at {cache_folder()} holds {_megabytes(files)} of draws{blocks}. Its limit is {limit}."
 
 
-def _remove_search_files() -> None:
-    """Hypothesis's notes on source files, which a cache folder of version 0.1.0 holds."""
-    folder = cache_folder() / "hypothesis"
-    if (folder / "constants").is_dir() and not folder.is_symlink():
-        shutil.rmtree(folder / "constants", ignore_errors=True)
-        with suppress(OSError):
-            if os.listdir(folder) == [".gitignore"]:
-                (folder / ".gitignore").unlink()
-            folder.rmdir()
-
-
 def clear_cache() -> str:
     """Deletes the cached draws, and says so."""
-    _remove_search_files()
     if not (files := _files()):
         return f"The cache at {cache_folder()} is already empty."
     freed = _megabytes(files)

@@ -7,7 +7,7 @@ from ecoverify.verify.errors import EcoverifyError
 from ecoverify.verify.inputs.manuscript.files import MAX_BYTES, MAX_INPUT_DEPTH
 from ecoverify.verify.inputs.manuscript.reader import read_manuscript
 from ecoverify.verify.inputs.manuscript.tex import tokens
-from ecoverify.verify.notation.latex.reader import parse_latex
+from ecoverify.verify.notation.latex.reader import read_latex
 from ecoverify.verify.notation.printing import to_text
 
 NAMES = ("a", "b", "c", "d", "x", "y", "sigma", "phi")
@@ -25,7 +25,7 @@ def write(tmp_path):
 
 
 def meaning(path, label="e"):
-    return to_text(parse_latex(read_manuscript(path).equation(label).latex, NAMES))
+    return to_text(read_latex(read_manuscript(path).equation(label).latex, NAMES).tree)
 
 
 def equation(body, label="e"):
