@@ -98,7 +98,7 @@ def equation(kind, text):
     except NotationError:
         return False
     assert to_text(parse(text, VALUES, imaginary=True)) == text
-    read_latex(latex, VALUES).tree
+    read_latex(latex, VALUES)
     for side in tree.sides if isinstance(tree, Relation) else (tree,):
         with suppress(Unvouched):
             evaluate_mp(side, VALUES)

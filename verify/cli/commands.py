@@ -3,12 +3,14 @@
 import json
 from argparse import Namespace
 from collections.abc import Callable
+from contextlib import suppress
 from fnmatch import fnmatchcase
 from math import inf
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import EcoverifyError, defused, did_you_mean
+from .assignments import assignments
 
 if TYPE_CHECKING:
     from ...numerics.model import Parameter
@@ -90,25 +92,19 @@ def _show(options: Namespace) -> int:
     return 0
 
 
-def _setting(word: str) -> tuple[str, Any]:
-    name, equals, text = word.partition("=")
-    if not (name and equals and text):
-        raise EcoverifyError(f'"{word}" is not of the form name=value')
+def _value(text: str) -> int | float | str:
     for kind in (int, float):
-        try:
-            return name, kind(text)
-        except ValueError:
-            continue
-    return name, text
+        with suppress(ValueError):
+            return kind(text)
+    return text
 
 
 def _simulate(options: Namespace) -> int:
     from ..sampling.points import complete, find_model
     from ..sampling.summary import summarise
 
-    model, values = find_model(options.model), dict(map(_setting, options.values))
-    if len(values) < len(options.values):
-        raise EcoverifyError(f"a parameter is given twice in: {' '.join(options.values)}")
+    model = find_model(options.model)
+    values = {name: _value(text) for name, text in assignments(options.values).items()}
     if options.observables is None:
         observables = [o.name for o in model.observables if set(o.needs) <= values.keys()]
     else:
@@ -153,8 +149,9 @@ def _figures(options: Namespace) -> int:
 
 def _init(options: Namespace) -> int:
     from ..inputs.manuscript.files import SUFFIXES
+    from ..inputs.manuscript.project import repository_of
     from ..running.shell import command_line, in_turn
-    from .starter import repository_of, write_starter
+    from .starter import write_starter
 
     if options.folder.suffix.lower() in SUFFIXES and not options.folder.is_dir():
         from .draft_claims import write_drafts

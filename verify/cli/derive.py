@@ -5,23 +5,11 @@ import re
 import sys
 from argparse import Namespace
 
-from ..errors import EcoverifyError
 from ..notation.functions import FUNCTIONS
 from ..overwriting import refuse_to_replace
+from .assignments import assignments
 
 _STATUS = {None: 0, "pass": 0, "fail": 1, "error": 2, "inconclusive": 3}
-
-
-def _settings(words: list[str]) -> dict[str, str]:
-    found: dict[str, str] = {}
-    for word in words:
-        name, equals, text = (part.strip() for part in word.partition("="))
-        if not (name and equals and text):
-            raise EcoverifyError(f"\"{word}\" is not of the form name=value, as in X='iid(n, n)' or s=0.5")
-        if name in found:
-            raise EcoverifyError(f'"{name}" is given twice')
-        found[name] = text
-    return found
 
 
 def _is_an_ensemble(word: str) -> bool:
@@ -35,8 +23,8 @@ def run(options: Namespace) -> int:
 
     # --at takes every word after it, and users put matrices there too.
     late = [word for word in options.at or () if _is_an_ensemble(word)]
-    at = None if options.at is None else _settings([word for word in options.at if word not in late])
-    matrices = _settings([*options.matrices, *late])
+    at = None if options.at is None else assignments([word for word in options.at if word not in late])
+    matrices = assignments([*options.matrices, *late])
     plots = figure_files(options.out, "spectrum") if has_plot(options.expression, matrices, at) else []
     refuse_to_replace(plots)
     derived = derive(

@@ -13,8 +13,8 @@ from glob import glob
 from pathlib import Path
 from typing import Any
 
+from ..inputs.stamps import stamp
 from ..sampling.libraries import is_library
-from ..sampling.own_simulators.project import stamp
 
 POLL_SECONDS = 0.05
 WAITING = "Watching for a save. Ctrl-C ends it."

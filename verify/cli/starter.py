@@ -9,6 +9,7 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 from ..errors import EcoverifyError
+from ..inputs.manuscript.project import real, repository_of
 
 _TEMPLATES = Path(__file__).parent / "templates"
 _SOURCE = "vars.ECOVERIFY_SOURCE }}"
@@ -28,12 +29,6 @@ def _git_source() -> str | None:
     return source if usable else None
 
 
-def repository_of(folder: Path) -> Path | None:
-    """The top of the git repository that `folder` is in, or will be in once it is made."""
-    whole = Path(os.path.realpath(folder))
-    return next((path for path in (whole, *whole.parents) if os.path.exists(path / ".git")), None)
-
-
 def _text(template: str) -> str:
     return (_TEMPLATES / template).read_text(encoding="utf-8")
 
@@ -43,7 +38,7 @@ def _workflow(folder: Path) -> tuple[Path, str]:
     text, name, top = _text("workflow.yml"), "ecoverify", folder
     if source := _git_source():
         text = text.replace(_SOURCE, f"vars.ECOVERIFY_SOURCE || '{source}' }}}}")
-    whole = Path(os.path.realpath(folder))
+    whole = real(folder)
     if (repository := repository_of(folder)) and repository != whole:
         inside, top = whole.relative_to(repository).as_posix(), repository
         name += "-" + re.sub(r"[^\w.-]+", "-", inside)

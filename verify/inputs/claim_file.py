@@ -11,7 +11,7 @@ from typing import Any
 from ..claim import Claim, Origin
 from ..errors import EcoverifyError, did_you_mean
 from .claim_defaults import WITHOUT, inherited
-from .decoding import TextFile, unreadable_marked
+from .text_file import UNDECODED, read_text
 
 MAX_BYTES = 1_000_000
 MAX_NESTING = 20
@@ -114,7 +114,7 @@ def _sections(statements: list[_Statement]) -> list[_Section]:
 
 
 def _hint(written: str, problem: str) -> str:
-    if "\ufffd" in written:
+    if UNDECODED in written:
         return " The file is in an unknown code page: save it as UTF-8."
     if written.startswith("```"):
         return " Remove the ``` lines, which mark a block of code in Markdown."
@@ -157,15 +157,15 @@ def _parse(path: Path, text: str, sections: list[_Section]) -> dict[str, Any]:
         ) from None
 
 
-def _check_spelling(place: str, key: str, statement: _Statement, certain: bool) -> None:
+def _check_spelling(place: str, key: str, statement: _Statement) -> None:
     """Refuses text that TOML accepts but that may not say what its writer meant."""
     for token in statement.tokens:
-        if not certain and key not in _PROSE and not token.isascii():
+        if UNDECODED in token and key not in _PROSE:
             raise EcoverifyError(
                 f'{place}: "{key}" has a character outside ASCII, and the file is in an unknown code page. '
                 "Save it as UTF-8."
             )
-        if not certain and not token.isascii():
+        if UNDECODED in token:
             logging.getLogger("ecoverify").warning(
                 '%s: part of "%s" is shown as \ufffd, since the file is not UTF-8. Save it as UTF-8.',
                 place,
@@ -179,7 +179,7 @@ def _check_spelling(place: str, key: str, statement: _Statement, certain: bool) 
             )
 
 
-def _check_keys(path: Path, table: dict[str, Any], section: _Section, certain: bool) -> None:
+def _check_keys(path: Path, table: dict[str, Any], section: _Section) -> None:
     for key in table:
         place = section.place(path, section.line_of(key))
         if key in _PYTHON_ONLY:
@@ -189,7 +189,7 @@ def _check_keys(path: Path, table: dict[str, Any], section: _Section, certain: b
         if key not in (*_KEYS, WITHOUT):
             raise EcoverifyError(f'{place}: unknown key "{key}".{did_you_mean(key, (*_KEYS, WITHOUT))}')
         for statement in section.keys.get(key, ()):
-            _check_spelling(section.place(path, statement.line), key, statement, certain)
+            _check_spelling(section.place(path, statement.line), key, statement)
 
 
 def _claim(
@@ -215,8 +215,7 @@ def _claim(
 def load_claims(path: str | Path) -> list[Claim]:
     """The claims of a file, in order. What their values mean is checked when they are run."""
     path = Path(path)
-    file = TextFile.examine(path, limit=MAX_BYTES)
-    text = file.text() if file.certain else unreadable_marked(file.text())
+    text = read_text(path, limit=MAX_BYTES)
     statements = list(_statements(path, text))
     sections = _sections(statements)
     document = _parse(path, text, sections)
@@ -232,7 +231,7 @@ def load_claims(path: str | Path) -> list[Claim]:
     shared = next((section for section in sections if section.is_defaults), _Section(1))
     if not isinstance(defaults, dict):
         raise EcoverifyError(f"{path}:{shared.line}: start the defaults with [defaults], in single brackets.")
-    _check_keys(path, defaults, shared, file.certain)
+    _check_keys(path, defaults, shared)
     sections = [section for section in sections if not section.is_defaults]
     tables, line = document.get("claim", []), first_lines.get("claim", 1)
     if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
@@ -244,7 +243,7 @@ def load_claims(path: str | Path) -> list[Claim]:
     claims: dict[str, Claim] = {}
     starts: dict[str, int] = {}
     for table, section in zip(tables, sections, strict=True):
-        _check_keys(path, table, section, file.certain)
+        _check_keys(path, table, section)
         claim, line = _claim(path, table, section, defaults, shared), section.line_of("id")
         if claim.id in claims:
             raise EcoverifyError(

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import Any, TypeVar
 
-from .limits import LimitReached, limited, refuse_huge_requests
+from .limits import USUAL_MEMORY, LimitReached, limited, refuse_huge_requests
 from .pool import Workers
 from .protocol import Packed, WorkerLost
 
@@ -27,11 +27,12 @@ class Call:
 
     arguments: tuple[Any, ...]
     seconds: float
+    memory: float = USUAL_MEMORY
 
     def answers(self, pickled: bytes, /) -> list[Any]:
         try:
             function = pickle.loads(pickled)
-            refuse_huge_requests()
+            refuse_huge_requests(self.memory)
             with limited(self.seconds):
                 return [function(*self.arguments)]
         except MemoryError:

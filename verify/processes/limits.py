@@ -13,9 +13,10 @@ from functools import cache
 from time import process_time
 
 _LOOK_SECONDS = 0.05
-_MOST_RESIDENT_BYTES = 1.5 * 2**30
-# Above the resident limit, so that only a single huge request meets it.
-_MOST_GROWTH_BYTES = 2 * 2**30
+# The resident bytes that a worker may have, unless its caller says otherwise.
+USUAL_MEMORY = 1.5 * 2**30
+# Its address space may grow by this many times as much, so that only a single huge request is refused.
+_GROWTH = 4 / 3
 
 
 class LimitReached(BaseException):
@@ -65,7 +66,7 @@ def limited(seconds: float) -> Iterator[None]:
 
 
 @contextmanager
-def watched(pid: int, seconds: float) -> Iterator[None]:
+def watched(pid: int, seconds: float, memory: float) -> Iterator[None]:
     """In the parent: ends a process that runs on well past `seconds`, as in C code, or grows too large.
 
     Then it raises `LimitReached`, in place of whatever the block made of that death.
@@ -79,7 +80,7 @@ def watched(pid: int, seconds: float) -> Iterator[None]:
             process = psutil.Process(pid)
             used = sum(process.cpu_times()[:2])
             start[:] = start or [used]
-            if used - start[0] > most or process.memory_info().rss > _MOST_RESIDENT_BYTES:
+            if used - start[0] > most or process.memory_info().rss > memory:
                 passed.append("time" if used - start[0] > most else "memory")
                 process.kill()
         return bool(passed)
@@ -95,11 +96,11 @@ def watched(pid: int, seconds: float) -> Iterator[None]:
 
 
 @cache
-def refuse_huge_requests() -> None:
+def refuse_huge_requests(memory: float) -> None:
     """From now on, where the system allows, a request for too much memory fails before any is used."""
     with suppress(ImportError, OSError, ValueError), open("/proc/self/statm") as sizes:
         import resource
 
-        most = int(sizes.read().split()[0]) * resource.getpagesize() + _MOST_GROWTH_BYTES
+        most = int(sizes.read().split()[0]) * resource.getpagesize() + int(_GROWTH * memory)
         resource.setrlimit(resource.RLIMIT_AS, (most, resource.getrlimit(resource.RLIMIT_AS)[1]))
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))

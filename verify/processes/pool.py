@@ -13,7 +13,7 @@ from concurrent.futures import Future, InvalidStateError
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from .limits import LimitReached
+from .limits import USUAL_MEMORY, LimitReached
 from .protocol import Packed, Work, WorkerLost
 from .worker import GRACE_SECONDS, Worker, surroundings
 
@@ -65,12 +65,15 @@ class _Submission(NamedTuple):
 
 
 class Workers:
-    """Up to `jobs` busy processes, started when there is work for them."""
+    """Up to `jobs` busy processes, started when there is work for them.
+
+    While it runs a task that has a limit on time, a process may hold `memory` bytes.
+    """
 
     attempts = 3
 
-    def __init__(self, jobs: int) -> None:
-        self.jobs = jobs
+    def __init__(self, jobs: int, *, memory: float = USUAL_MEMORY) -> None:
+        self.jobs, self._memory = jobs, memory
         self._queue: deque[_Submission] = deque()
         self._changed = threading.Condition()
         self._threads: list[threading.Thread] = []
@@ -170,7 +173,7 @@ class Workers:
                     self._busy.add(worker)
                     if self._closed:
                         break
-                with worker.watching(held[0].seconds):
+                with worker.watching(held[0].seconds, self._memory):
                     for job in taken:
                         worker.send(job.packed.pickle, job.task)
                     answers = worker.receive()

@@ -88,11 +88,11 @@ class Worker:
             for end in (their_input, their_output, their_lifeline):
                 os.close(end)
 
-    def watching(self, seconds: float | None) -> AbstractContextManager[None]:
+    def watching(self, seconds: float | None, memory: float) -> AbstractContextManager[None]:
         """Send and receive inside this. With `seconds`, it raises `LimitReached` as `watched` does."""
         # The worker tells its own id, since on Windows the process that was started is only a launcher.
         self._serving = self._serving or pickle.load(self._back)
-        return nullcontext() if seconds is None else watched(self._serving, seconds)
+        return nullcontext() if seconds is None else watched(self._serving, seconds, memory)
 
     def send(self, packed: bytes, task: Work) -> None:
         """Send a task, and its function unless that was the last one sent: it may hold megabytes."""

@@ -10,10 +10,10 @@ import numpy as np
 
 from ...numerics.model import Model
 from ..claim import Origin
+from ..inputs.stamps import stamp
 from ..paper import Entry
 from ..result import Result
 from ..sampling.deadline import OutOfTime
-from ..sampling.own_simulators.project import stamp
 from ..settings import Settings
 
 

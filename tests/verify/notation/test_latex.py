@@ -236,4 +236,4 @@ def test_the_longest_symbol_wins_but_does_not_cut_across_a_quotient():
 )
 def test_a_faulty_table_of_symbols_is_refused(symbols, cause):
     with pytest.raises(NotationError, match=cause):
-        read_latex("x", NAMES, symbols).tree
+        read_latex("x", NAMES, symbols)

@@ -6,7 +6,7 @@ import time
 
 import pytest
 
-from ecoverify.verify.processes import limits
+from ecoverify.verify.processes import guard
 from ecoverify.verify.processes.guard import LimitReached, guarded
 
 
@@ -38,7 +38,7 @@ def test_a_huge_request_for_memory_is_refused():
 
 
 def test_memory_that_is_used_bit_by_bit_is_limited(monkeypatch):
-    monkeypatch.setattr(limits, "_MOST_RESIDENT_BYTES", 300e6)
+    monkeypatch.setattr(guard._GUARD.workers, "_memory", 300e6)
     with pytest.raises(LimitReached, match="memory"):
         guarded(exec, "kept = []\nwhile True: kept.append(str(len(kept)) * 1000)", {}, seconds=30)
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ...errors import EcoverifyError
-from ..decoding import read_text
+from ...overwriting import VERDICTS_SIGNATURE
+from ..text_file import UNDECODED, read_text
 from .markdown.marks import Marks
 from .markdown.notebooks import notebook_cells, prose_length
 from .markdown.ranges import selected
@@ -25,7 +26,6 @@ SUFFIXES = (".tex", ".ltx", *MARKDOWN, ".ipynb")
 
 _INPUTENC = re.compile(r"^[^%\n]*\\usepackage\s*\[(\w+)\]\s*\{inputenc\}", re.MULTILINE)
 _CODE_PAGES = {"ansinew": "cp1252", "applemac": "mac-roman", "latin9": "iso8859-15"}
-_OUR_VERDICTS = "% Written by ecoverify"
 # A near name takes a search of the project, so only the first few missing files get one.
 _MAX_HINTED_PLACES = 100
 
@@ -84,7 +84,7 @@ class Files:
         if suffix in MARKDOWN:
             tex, marks = as_tex([text], knitted=suffix in (".qmd", ".rmd"))
             return Text(tex, text, True, (), marks)
-        if self._declared and not self._encoding and "\ufffd" in text:
+        if self._declared and not self._encoding and UNDECODED in text:
             text = read_text(path, encoding=self._declared, limit=MAX_BYTES)
         return Text(text, text)
 
@@ -120,7 +120,7 @@ class Files:
         sources = stream.sources
         if any(path.samefile(source.path) for source in sources):
             raise token.refusal(f"{path} inputs itself, directly or through other files.")
-        if (text := self.admitted(token, path, stream)).startswith(_OUR_VERDICTS):
+        if (text := self.admitted(token, path, stream)).startswith(VERDICTS_SIGNATURE):
             return
         options = "".join(mark.options for mark in self.texts[token.path].marks.get(token.start, ()))
         try:

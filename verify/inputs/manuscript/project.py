@@ -35,13 +35,19 @@ def real(path: Path) -> Path:
     return Path(os.path.realpath(path))
 
 
+def repository_of(folder: Path) -> Path | None:
+    """The top of the git repository that `folder` is in, or will be in once it is made."""
+    whole = real(folder)
+    return next((path for path in (whole, *whole.parents) if os.path.exists(path / ".git")), None)
+
+
 class Project:
     """The repository that holds a manuscript, or else the folder of its main file or of its settings."""
 
     def __init__(self, manuscript: Path) -> None:
         self._own = real(manuscript.parent)
         above = [self._own, *self._own.parents]
-        self._repository = next((folder for folder in above if os.path.exists(folder / ".git")), None)
+        self._repository = repository_of(self._own)
         self.folder = self._repository or self._own
         self.folders = above[: above.index(self._repository) + 1 if self._repository else _LEVELS + 1]
 

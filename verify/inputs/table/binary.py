@@ -3,11 +3,9 @@
 A damaged file can crash or hang a library that is written in C, or make it ask for any amount of memory.
 """
 
-import json
 import os
-import subprocess
-import sys
-import tempfile
+import pickle
+import warnings
 from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
@@ -15,6 +13,10 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import EcoverifyError, did_you_mean
+from ...processes.guard import Call, LimitReached
+from ...processes.pool import Workers
+from ...processes.protocol import Packed, WorkerLost
+from ..text_file import check_file_size
 from . import formats
 from .formats import Arrays
 from .source import MAX_BYTES
@@ -67,10 +69,7 @@ def read_binary(path: Path, kind: str, part: str) -> Arrays | str:
             f"{path}: reading {kind} files needs {_LIBRARIES[kind]}, which is in ecoverify's extra "
             f'"data". Run: pip install {_LIBRARIES[kind]}'
         )
-    if path.stat().st_size > MAX_BYTES:
-        raise EcoverifyError(
-            f"{path}: the file is larger than the limit of {MAX_BYTES / 1e6:g} MB. Split it."
-        )
+    check_file_size(path, MAX_BYTES)
     try:
         # NumPy's readers are in Python, and are told how much to read.
         found = (_read if kind.startswith("NumPy") else _read_apart)(path, kind, part)
@@ -106,64 +105,29 @@ def _read(path: Path, kind: str, part: str) -> Arrays | str:
         raise _damaged(kind, " ".join(str(error).split())[:150] or type(error).__name__) from None
 
 
-def _seconds(path: Path) -> int:
-    return min(_SECONDS * (1 + path.stat().st_size // 1_000_000), _MOST_SECONDS)
+def _read_quietly(path: Path, kind: str, part: str) -> Arrays | str | EcoverifyError:
+    """In a worker: what was read, or the refusal. A library's warnings are not shown."""
+    warnings.simplefilter("ignore")
+    try:
+        return _read(path, kind, part)
+    except EcoverifyError as refusal:
+        return refusal
 
 
 def _read_apart(path: Path, kind: str, part: str) -> Arrays | str:
-    environment = os.environ | {
-        "PYTHONPATH": os.pathsep.join(filter(None, sys.path)),
-        "OPENBLAS_NUM_THREADS": "1",
-    }
-    with tempfile.TemporaryFile() as answer:
-        command = [sys.executable, "-P", "-m", __name__, os.fspath(path), kind, part]
-        try:
-            # The wall clock is a backstop, for systems with no limit on processor time.
-            done = subprocess.run(
-                command,
-                stdin=subprocess.DEVNULL,
-                stdout=answer,
-                stderr=subprocess.DEVNULL,
-                env=environment,
-                timeout=20 * _seconds(path),
-                check=False,
-            )
-        except subprocess.TimeoutExpired:
-            raise _damaged(kind, "its reader did not finish") from None
-        if done.returncode:
-            raise _damaged(kind, "its reader crashed, or ran out of time or memory")
-        answer.seek(0)
-        listing, refusal = json.loads(answer.readline())
-        if refusal:
-            raise EcoverifyError(refusal)
-        if isinstance(listing, str):
-            return listing
-        return {name: reason or np.load(answer, allow_pickle=False) for name, reason in listing.items()}
-
-
-def _answer(path: Path, kind: str, part: str) -> None:
-    """Prints a line of JSON, and then the arrays that it lists."""
-    if sys.platform != "win32":
-        import resource
-
-        limits = {
-            resource.RLIMIT_DATA: _MOST_MEMORY,
-            resource.RLIMIT_CPU: _seconds(path),
-            resource.RLIMIT_CORE: 0,
-        }
-        for name, limit in limits.items():
-            with suppress(ValueError, OSError):
-                resource.setrlimit(name, (limit, limit))
+    seconds = min(_SECONDS * (1 + path.stat().st_size // 1_000_000), _MOST_SECONDS)
+    workers, reader = Workers(1, memory=_MOST_MEMORY), Packed(pickle.dumps(_read_quietly), __name__)
     try:
-        found, refusal = _read(path, kind, part), ""
-    except EcoverifyError as error:
-        found, refusal = "", str(error)
-    arrays = {} if isinstance(found, str) else found
-    reasons = {name: value if isinstance(value, str) else "" for name, value in arrays.items()}
-    sys.stdout.buffer.write(json.dumps([reasons or found, refusal]).encode() + b"\n")
-    for name in (name for name, reason in reasons.items() if not reason):
-        np.save(sys.stdout.buffer, arrays[name], allow_pickle=False)
-
-
-if __name__ == "__main__":
-    _answer(Path(sys.argv[1]), *sys.argv[2:])
+        # The wall clock ends a reader that waits without using the processor.
+        (found,) = workers.perform(
+            reader, Call((path, kind, part), seconds, _MOST_MEMORY), seconds, timeout=20 * seconds
+        )
+    except (WorkerLost, LimitReached, TimeoutError) as error:
+        found = error
+    finally:
+        workers.close(interrupted=False)
+    if isinstance(found, EcoverifyError):
+        raise found
+    if isinstance(found, BaseException):
+        raise _damaged(kind, "its reader crashed, or ran out of time or memory")
+    return found

@@ -10,7 +10,7 @@ from itertools import islice
 from typing import Any
 
 from ...errors import EcoverifyError
-from ..decoding import TextFile
+from ..text_file import TextFile
 from .cells import is_missing, is_number, regrouped
 from .comments import COMMENT_MARKS, PROSE, are_units, declared_names, phase_in, uncommented
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 
-from ..decoding import TextFile
+from ..text_file import TextFile
 from .cells import is_number
 from .comments import uncommented
 from .layout import Layout, Row

@@ -16,7 +16,8 @@ import numpy as np
 
 from ...claim import Alternative, Claim
 from ...errors import EcoverifyError, did_you_mean
-from ..decoding import TextFile
+from ..stamps import stamp
+from ..text_file import TextFile
 from .arrays import ArraySource, frame_source, is_frame
 from .binary import binary_kind, read_binary
 from .cells import BadCell, evident_mark, is_number, read_numbers
@@ -213,9 +214,6 @@ class _SheetText(TextFile):
 
     content: str
 
-    def stamp(self) -> tuple[int, ...]:
-        return ()
-
     @contextmanager
     def lines(self) -> Iterator[Iterator[str]]:
         yield io.StringIO(self.content)
@@ -225,7 +223,7 @@ def _binary_source(path: Path, kind: str, part: str, commented_out: bool | None)
     found = read_binary(path, kind, part)
     if isinstance(found, str):
         return TextSource(
-            _SheetText(Path(f"{path}#{part}") if part else path, "utf-8", True, found), ".", commented_out
+            _SheetText(Path(f"{path}#{part}") if part else path, "utf-8", found), ".", commented_out
         )
     return ArraySource(str(path), found, preallocated=kind == "HDF5" and path.suffix != ".mat")
 
@@ -242,11 +240,11 @@ def read_table(
     whole, _, part = str(data).rpartition("#")
     path, part = (Path(data), "") if not whole or os.path.exists(data) else (Path(whole), part)
     if kind := binary_kind(path):
-        key = (path, TextFile(path, "", False).stamp(), part, commented_out)
+        key = (path, stamp(path), part, commented_out)
         source = _in_use.get(key) or _binary_source(path, kind, part.replace("\\", "/"), commented_out)
     else:
         file = TextFile.examine(data, encoding=encoding, limit=MAX_BYTES)
-        key = (file, file.stamp(), decimal, commented_out)
+        key = (file, stamp(file.path), decimal, commented_out)
         source = _in_use.get(key) or TextSource(file, decimal, commented_out)
     _in_use[key] = source
     return Table(source)

@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import islice
 
 from ...errors import EcoverifyError
-from ..decoding import TextFile
+from ..text_file import TextFile
 from .layout import Layout, Row, csv_reader, is_blank, trimmed
 from .sections import Section
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from itertools import groupby, islice
 
 from ...errors import EcoverifyError
-from ..decoding import TextFile
+from ..text_file import TextFile
 from .comments import (
     COMMENT_MARKS,
     FIRST_ROWS,

@@ -10,7 +10,8 @@ import numpy as np
 
 from ...claim import Alternative, Claim
 from ...errors import EcoverifyError
-from ..decoding import TextFile, unreadable_marked
+from ..stamps import stamp
+from ..text_file import UNDECODED, TextFile
 from .cells import BadCell, evident_mark, read_numbers
 from .layout import find_layout
 from .programs import program_output
@@ -65,7 +66,7 @@ class TextSource(Source):
     """A `Source` whose columns are those of all the headers in the file."""
 
     def __init__(self, file: TextFile, decimal: str | None, commented_out: bool | None) -> None:
-        self.path, self._file, self._decimal, self._stamp = str(file.path), file, decimal, file.stamp()
+        self.path, self._file, self._decimal, self._stamp = str(file.path), file, decimal, stamp(file.path)
         if (known := program_output(file)) is None:
             layout = find_layout(file)
             known = layout, find_sections(file, layout, commented_out)
@@ -160,7 +161,7 @@ class TextSource(Source):
         column = self._numbers[name]
         if column.problem:
             line, problem = column.problem
-            if not self._file.certain and not problem.isascii():
+            if UNDECODED in problem:
                 problem = f"a cell cannot be read, since {_NAME_THE_ENCODING}"
             raise EcoverifyError(f'{self.path}:{line}: in the column "{name}", {problem}.')
         return column.parts[0]
@@ -168,7 +169,7 @@ class TextSource(Source):
     def labels(self, name: str) -> tuple[list[str], np.ndarray]:
         self.load(labels=[name])
         column = self._labels[name]
-        if not self._file.certain and not "".join(column.codes).isascii():
+        if any(UNDECODED in label for label in column.codes):
             raise EcoverifyError(
                 f'{self.path}: the column "{name}" cannot be read, since {_NAME_THE_ENCODING}.'
             )
@@ -183,7 +184,7 @@ class TextSource(Source):
 
     def _chunks(self) -> Iterator[tuple[int, Chunk]]:
         yield from chunks(self._file, self._layout, self._sections)
-        if self._file.stamp() != self._stamp:
+        if stamp(self._file.path) != self._stamp:
             raise EcoverifyError(f"{self.path}: the file changed while it was being read. Run again.")
 
     def _find(self, section: int, name: str) -> int | None:
@@ -201,13 +202,11 @@ class TextSource(Source):
 def _positions(file: TextFile, line: int, header: Sequence[str]) -> dict[str, list[int]]:
     positions: dict[str, list[int]] = {}
     for position, heading in enumerate(header):
-        if not file.certain and not heading.isascii():
-            # An accent inside a word does no harm, but a lone letter may be the σ that the claim asks for.
-            if not re.search("[A-Za-z]{2}", heading.partition("_")[0]):
-                raise EcoverifyError(
-                    f"{file.path}:{line}: a column's name cannot be read, since {_NAME_THE_ENCODING}."
-                )
-            heading = unreadable_marked(heading)
+        # An accent inside a word does no harm, but a lone letter may be the σ that the claim asks for.
+        if UNDECODED in heading and not re.search("[A-Za-z]{2}", heading.partition("_")[0]):
+            raise EcoverifyError(
+                f"{file.path}:{line}: a column's name cannot be read, since {_NAME_THE_ENCODING}."
+            )
         if name := column_name(heading):
             positions.setdefault(name, []).append(position)
     return positions

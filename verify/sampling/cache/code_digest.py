@@ -141,8 +141,8 @@ def fingerprint(simulate: object) -> str | None:
 @cache
 def package_digest() -> str:
     """What a worker on another machine must share with this process for its draws to count as ours."""
-    folders = ("numerics", "verify/sampling", "verify/processes")
-    files = sorted(file for folder in folders for file in (PACKAGE_ROOT / folder).rglob("*.py"))
+    # A worker also runs the table reader, for a program's output, and evaluates a claim's matrices.
+    files = sorted(file for layer in ("numerics", "verify") for file in (PACKAGE_ROOT / layer).rglob("*.py"))
     digest = hashlib.sha256(f"{_version('numpy')} {_version('scipy')}".encode())
     for file in files:
         digest.update(file.read_bytes().replace(b"\r\n", b"\n"))

@@ -10,11 +10,12 @@ import numpy as np
 
 from ....numerics.model import Point
 from ...errors import SimulatorError
+from ...inputs.stamps import stamp
 from ..tasks import SimulatorTask, explain
 from . import program as programs
 from .draw_cost import DrawCost, Rung, Where, coarse
 from .program import Program, placeholders
-from .project import Inventory, stamp
+from .project import Inventory
 from .returned import shape_of
 from .simulator import Findings
 

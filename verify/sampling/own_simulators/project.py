@@ -19,23 +19,13 @@ from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any, NamedTuple
 
+from ...inputs.stamps import Stamp, stamp
 from ..cache.code_digest import imported_names, sources
 from ..libraries import is_library
 from . import file_reads
 
-Stamp = tuple[int, ...]
-
 SHIPPED_BYTES = 32e6
 _IMPORTS_BY_NAME = re.compile(rb"\b(import_module|__import__)\b")
-
-
-def stamp(path: Path | os.DirEntry[str]) -> Stamp | None:
-    """A file's times and, last, its size."""
-    try:
-        status = path.stat()
-    except OSError:
-        return None
-    return status.st_mtime_ns, status.st_ctime_ns, status.st_size
 
 
 def digest_of(path: Path) -> str | None:

@@ -10,8 +10,9 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from ...inputs.stamps import Stamp, stamp
 from .file_reads import SYSTEM_FOLDERS
-from .project import Project, Stamp, digest_of, stamp
+from .project import Project, digest_of
 
 # Listing this many takes about half a second. A larger project's draws are not cached.
 MOST_FILES = 50_000

@@ -1,6 +1,7 @@
 """Data in the files of NumPy, MATLAB, HDF5, Parquet and Excel, and in data frames."""
 
 import io
+import os
 import zipfile
 
 import h5py
@@ -105,14 +106,18 @@ def test_a_file_that_was_cut_short_is_refused(name, in_this_process, tmp_path):
         read_table(name)
 
 
+class Crash:
+    """Ends the process that unpickles it."""
+
+    def __reduce__(self):
+        return os._exit, (139,)
+
+
 def test_a_library_reads_in_a_process_of_its_own(monkeypatch):
     SAVED["a.h5"]("a.h5")
     assert_is_the_table("a.h5")
     SAVED["records.h5"]("records.h5")
-    run = binary.subprocess.run
-    monkeypatch.setattr(
-        binary.subprocess, "run", lambda command, **rest: run([command[0], "-c", "exit(139)"], **rest)
-    )
+    monkeypatch.setattr(binary, "_read_quietly", Crash())
     with pytest.raises(EcoverifyError, match="its reader crashed"):
         read_table("records.h5")
 
