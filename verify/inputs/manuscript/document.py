@@ -1,14 +1,16 @@
-"""Walks a document as LaTeX would, through its inputs and macros, and records what each label is on."""
+"""Walks a document as LaTeX would, through its inputs and macros, and gathers its formulas and prose."""
 
 import re
+from functools import partial
 from pathlib import Path
 
 from ...errors import EcoverifyError
 from ...result import Omission
-from .displays import Tokens, label_of, labelled_rows
+from .displays import Tokens, label_of
 from .files import Files, PastLimit, file_name
-from .findings import Entry, Findings, Found
+from .findings import Findings, Found
 from .inclusion import Inclusion
+from .labels import Labels
 from .markdown.marks import is_worked
 from .mathematics import DISPLAYS, NUMBERED_ROWS, WITH_COLUMNS, WITH_OPTIONS, Body, fused
 from .packages.stand_ins import spelled_out
@@ -18,23 +20,12 @@ from .tex.definitions import DEFINING, define, expand_in_prose, expand_once, uns
 from .tex.macros import Macros
 from .tex.scopes import END_OF_ENVIRONMENT, Scopes
 from .tex.tokens import MARK, Stream, Token, commands, written
+from .verbatim import Verbatim, skip_environment
 
 MAX_DISPLAY_LABELS = 200
 MAX_FAULTS = 1_000
 MAX_EXCESS_TOKENS = 4_000_000
 
-_VERBATIM = {"verbatim", "Verbatim", "BVerbatim", "comment", "lstlisting", "minted", "filecontents"}
-_EXCLUDING = commands("excludecomment excludeversion lstnewenvironment DefineVerbatimEnvironment")
-_INCLUDING = commands("includecomment")
-_DELIMITED = r"(?:\{(?:[^{}\n]|\{[^{}\n]*\}){0,500}\}|(\S)[^\n]{0,500}?\1)"
-_OPTIONS = r"\*?(?:\[[^\]\n]*\])?"
-_INLINE_VERBATIM = {
-    r"\verb": re.compile(r"\*? *(\S)[^\n]*?\1"),
-    **dict.fromkeys(commands("lstinline Verb url href path nolinkurl"), re.compile(_OPTIONS + _DELIMITED)),
-    **dict.fromkeys(commands("mintinline mint"), re.compile(_OPTIONS + r"\{\w+\}" + _DELIMITED)),
-}
-# TeX stores, prints or drops the argument of each.
-_NOT_RUN = commands("detokenize AtEndDocument includeonly")
 _REFERENCES = commands("ref eqref cref Cref autoref")
 _BREAKS = commands("chapter section subsection subsubsection paragraph item caption")
 _HEADINGS = commands(
@@ -55,17 +46,13 @@ class Document:
         self.macros.mathjax = self.files.texts[path].markdown
         self.inclusion = Inclusion(self.files, self.macros, self.findings, self.read_aside)
         self.conditionals, self.scopes = Conditionals(self.macros), Scopes(self.macros)
-        self.strays = Strays(self.macros)
+        self.strays, self.verbatim = Strays(self.macros), Verbatim(self.macros)
+        self.labels = Labels(self.stream, self.files, self.macros, self.findings)
         self.begun = self.in_preamble = False
         self.at_beginning: Tokens = []
-        # Environments: those that are open, those whose text is not read, those that are no group,
-        # and those that \newtheorem has titled "Example" or the like.
+        # Environments: those that are open, and those that \newtheorem has titled "Example" or the like.
         self.environments: list[str] = []
-        self.unread = set(_VERBATIM)
-        self.ungrouped: set[str] = set()
         self.worked: set[str] = set()
-        # The labels of an open subequations environment, and its displays so far.
-        self.family: tuple[Tokens, Tokens] | None = None
 
     def read(self) -> None:
         self.inclusion.prepare(self.stream)
@@ -99,19 +86,15 @@ class Document:
     def read_aside(self, stream: Stream, in_package: bool) -> None:
         """Read another text, and come back with its macros and none of what it left open."""
         macros, depth = self.macros, len(self.macros.groups)
-        outer = self.stream, self.conditionals, self.environments, self.family, self.begun, macros.undecided
-        self.stream, self.conditionals, self.environments, self.family = (
-            stream,
-            Conditionals(macros),
-            [],
-            None,
-        )
+        outer = self.stream, self.conditionals, self.environments, self.labels
+        begun, undecided = self.begun, macros.undecided
+        self.stream, self.conditionals, self.environments = stream, Conditionals(macros), []
+        self.labels = Labels(stream, self.files, macros, self.findings)
         try:
             self.walk(in_package=in_package)
         finally:
-            self.stream, self.conditionals, self.environments, self.family, self.begun, macros.undecided = (
-                outer
-            )
+            self.stream, self.conditionals, self.environments, self.labels = outer
+            self.begun, macros.undecided = begun, undecided
             while len(macros.groups) > depth:
                 macros.dissolve_group()
 
@@ -134,11 +117,7 @@ class Document:
             name = written(self.macros.expanded(stream.argument(token), token, stream))
             self.environment(token._replace(stop=max(token.stop, stream.reached)), name)
         elif text == r"\label":
-            label = fused(token, stream)
-            if self.family and not self.family[1]:
-                self.family[0].append(label)
-            else:
-                self.record(label, [])
+            self.labels.in_prose(fused(token, stream))
         elif text in _REFERENCES:
             stream.accept("*")
             self.findings.prose.append(rf"\ref{{{stream.name(token)}}}")
@@ -146,8 +125,8 @@ class Document:
             self.formula(token, *((r"\]", "displaymath") if text == r"\[" else (r"\)", "")))
         elif text[1:] in DISPLAYS and token.depth:
             self.formula(token, rf"\end{text[1:]}", text[1:])
-        elif text[1:] in self.unread and token.depth and self.environments:
-            self.skip_environment(token, self.environments.pop())
+        elif text[1:] in self.verbatim.unread and token.depth and self.environments:
+            skip_environment(token, self.environments.pop(), stream)
             self.scopes.close(r"\begin")
         else:
             self.typeset(token)
@@ -227,16 +206,6 @@ class Document:
             self.end_input()
         elif text == r"\stop":
             self.stop()
-        elif text in _INLINE_VERBATIM:
-            stream.skip_raw(_INLINE_VERBATIM[text])
-        elif text in _NOT_RUN:
-            stream.optional(token)
-            stream.argument(token)
-        elif text in (r"\string", r"\meaning", r"\noexpand", r"\show"):
-            stream.visible()
-        elif text == r"\write":
-            stream.until(["{"], token)
-            stream.until(["}"], token)
         elif text == r"\AtBeginDocument" and self.macros.groups == [] and not self.macros.undecided:
             self.at_beginning += stream.argument(token)
             if self.begun:
@@ -247,11 +216,6 @@ class Document:
             name = stream.name(token)
             stream.optional(token)
             self.worked |= {name} if is_worked(stream.name(token)) else set()
-        elif text in _EXCLUDING:
-            self.unread.add(stream.name(token))
-        elif text in _INCLUDING:
-            self.unread.discard(name := stream.name(token))
-            self.ungrouped.add(name)
         elif text == r"\IfFileExists" and stream.peek() == "{":
             name = file_name(token, stream, self.macros)
             if not self.files.find([name, name + ".tex"], stream):
@@ -259,7 +223,7 @@ class Document:
             found, _ = stream.argument(token), stream.argument(token)
             stream.put_back(found)
         else:
-            return False
+            return self.verbatim.obey(token, stream)
         return True
 
     def load(self, token: Token) -> None:
@@ -302,7 +266,7 @@ class Document:
             self.begun, self.in_preamble = True, False
             self.stream.put_back(self.at_beginning)
             self.at_beginning = []
-        elif self.skipped(token, name):
+        elif self.verbatim.skipped(token, name, self.stream):
             pass
         elif kind in (*DISPLAYS, "empheq"):
             if kind in WITH_OPTIONS:
@@ -312,11 +276,11 @@ class Document:
             elif kind in WITH_COLUMNS:
                 self.stream.argument(token)
             self.formula(whole, rf"\end{{{name}}}", kind)
-        elif name not in self.ungrouped:
+        elif name not in self.verbatim.ungrouped:
             self.scopes.begin(token, name, math=name == "math")
             self.environments.append(name)
             if name == "subequations":
-                self.family = ([], [])
+                self.labels.begin_subequations()
             elif self.macros.get("\\" + name):
                 self.stream.put_back(token.beside("\\" + name))
             else:
@@ -329,30 +293,11 @@ class Document:
             elif not self.macros.undecided:
                 self.stop()
         elif name == "subequations":
-            labels, rows = self.family or ([], [])
-            for label in labels:
-                self.record(label, rows, listed=not any(map(label_of, rows)))
-            self.family = None
-        if name != "document" and name not in self.ungrouped:
+            self.labels.end_subequations()
+        if name != "document" and name not in self.verbatim.ungrouped:
             del self.environments[-1:]
             closing = [rf"\end{name}"] * bool(self.macros.get(rf"\end{name}"))
             self.stream.put_back(token.beside(*closing, END_OF_ENVIRONMENT))
-
-    def skipped(self, token: Token, name: str) -> bool:
-        """Pass over an environment whose text is not read as TeX."""
-        if name.removesuffix("*") not in self.unread or (
-            name == "comment" and self.macros.get(r"\endcomment")
-        ):
-            return False
-        self.skip_environment(token, name)
-        return True
-
-    def skip_environment(self, token: Token, name: str) -> None:
-        source = self.stream.sources[-1]
-        if not self.stream.skip_raw(re.compile(rf".*?\\end\s*\{{{re.escape(name)}\}}", re.DOTALL)):
-            raise token.refusal(rf'"\begin{{{name}}}" has no "\end{{{name}}}".')
-        if self.stream.in_formula and not token.depth:
-            self.stream.drop([token._replace(text=source.text[token.start : source.at], stop=source.at)])
 
     def formula(self, opening: Token, closing: str, kind: str) -> None:
         """`kind` is the name of a display's environment, or empty for mathematics in a sentence."""
@@ -362,7 +307,7 @@ class Document:
         body, fault = Body(opening, closing, stream, macros, self.scopes), None
         stream.in_formula = True
         try:
-            if not body.read(self.obeyed, self.skipped):
+            if not body.read(self.obeyed, partial(self.verbatim.skipped, stream=stream)):
                 fault = opening.refusal(f'"{opening.text}" has no "{closing}".')
             elif sum(1 for token in body.tokens if label_of(token)) > MAX_DISPLAY_LABELS:
                 fault = opening.refusal(
@@ -380,7 +325,7 @@ class Document:
                 pass
             return
         if kind and not fault:
-            self.display(opening, body, kind)
+            self.labels.display(opening, body, kind)
         elif fault and kind and opening.text != "$$":
             findings.faults.append(fault)
         cause = str(fault or "").split(": ", 1)[-1]
@@ -391,23 +336,3 @@ class Document:
             findings.share_out(stream.remarks, found)
         findings.prose.append("\0" if kind else f"${written(body.tokens)}$")
         self.scopes.close("formula")
-
-    def display(self, opening: Token, body: Body, kind: str) -> None:
-        rows, clock = body.tokens, self.macros.clock
-        numbered = kind in NUMBERED_ROWS or (
-            any(token.text == "\\\\" for token in rows) and body.rows_numbered
-        )
-        for label, kept in labelled_rows(rows, numbered_rows=numbered):
-            self.record(label, kept)
-        file = self.files.texts[opening.path]
-        for name in file.labels(opening.start, body.last.stop):
-            self.record(opening._replace(text=rf"\label{{{name}}}"), rows)
-        self.findings.displays.append(
-            (file.line(opening.line), file.line(body.last.line), Entry(opening, rows, clock))
-        )
-        if self.family:
-            self.family[1].extend([*rows, *opening.beside(",", "\\\\")])
-
-    def record(self, label: Token, rows: Tokens, *, listed: bool = True) -> None:
-        self.stream.charge(len(rows), label)
-        self.findings.entries[label_of(label) or ""].append(Entry(label, rows, self.macros.clock, listed))
