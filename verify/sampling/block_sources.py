@@ -17,7 +17,7 @@ import numpy as np
 from ...numerics.model import Model, Point
 from ..errors import EcoverifyError, SimulatorError
 from ..processes.protocol import Packed, WorkerLost
-from .blocks import Layout
+from .blocks import BlockLayout
 from .cache.disk import DiskCache, worth_keeping
 from .cache.memory import Recent
 from .deadline import duration
@@ -45,7 +45,7 @@ class Backend(Protocol):
 
 
 @dataclass(frozen=True)
-class Stream:
+class DrawStream:
     """An endless sequence of draws. `address` is its key on disk, if it may be kept there."""
 
     entropy: int
@@ -53,7 +53,7 @@ class Stream:
     cap: int
     model: Model = field(compare=False)
     point: Point = field(compare=False)
-    layout: Layout = field(compare=False)
+    layout: BlockLayout = field(compare=False)
     address: bytes | None = field(compare=False)
     bytes_a_draw: float = field(default=0, compare=False)
 
@@ -77,12 +77,12 @@ class Stream:
 
 
 # The arrays wanted of each block of each stream.
-Needs = Mapping[Stream, Mapping[int, frozenset[str]]]
+Needs = Mapping[DrawStream, Mapping[int, frozenset[str]]]
 
 
 @dataclass(eq=False)
 class _Job:
-    stream: Stream
+    stream: DrawStream
     task: Task
     seconds: float
     keep: bool
@@ -95,7 +95,7 @@ class _Job:
 class _Promise:
     """One block: the arrays at hand, and the jobs (with the place of its order) that bring the rest."""
 
-    stream: Stream
+    stream: DrawStream
     index: int
     wanted: frozenset[str]
     arrays: Block
@@ -132,14 +132,16 @@ class Supply:
         self._lock = threading.RLock()
         self._turn = threading.Condition()
         self._simulating = False
-        self._under_way: dict[tuple[Stream, int], list[tuple[_Job, int]]] = {}
+        self._under_way: dict[tuple[DrawStream, int], list[tuple[_Job, int]]] = {}
         self._packed: dict[Simulate, Packed | None] = {}
         self._warned: set[str] = set()
         self._closed = threading.Event()
         self._reason: BaseException = EcoverifyError("the run was stopped")
         self._made, self._made_seconds, self._began = 0, 0.0, 0.0
 
-    def blocks(self, needs: Needs, *, keep: bool = True) -> Generator[tuple[Stream, int, Block], None, None]:
+    def blocks(
+        self, needs: Needs, *, keep: bool = True
+    ) -> Generator[tuple[DrawStream, int, Block], None, None]:
         """Every block needed, in order. With `keep`, they stay in memory for later calls."""
         promises: deque[_Promise] = deque()
         try:
@@ -192,8 +194,8 @@ class Supply:
             raise self._reason
 
     def _promise(self, needs: Needs, keep: bool) -> list[_Promise]:
-        promises: dict[tuple[Stream, int], _Promise] = {}
-        orders: dict[Stream, list[Order]] = {}
+        promises: dict[tuple[DrawStream, int], _Promise] = {}
+        orders: dict[DrawStream, list[Order]] = {}
         with self._lock:
             self.refuse_if_closed()
             for stream, blocks in needs.items():
@@ -223,7 +225,9 @@ class Supply:
                 self._send(job)
         return list(promises.values())
 
-    def _at_hand(self, stream: Stream, blocks: Mapping[int, frozenset[str]], keep: bool) -> dict[int, Block]:
+    def _at_hand(
+        self, stream: DrawStream, blocks: Mapping[int, frozenset[str]], keep: bool
+    ) -> dict[int, Block]:
         found = {index: self._kept(stream).get((stream, index)) or {} for index in sorted(blocks)}
         lacking = {index for index, arrays in found.items() if not blocks[index] <= arrays.keys()}
         if lacking and self._disk and stream.address:
@@ -233,14 +237,14 @@ class Supply:
                     self._remember(stream, index, arrays)
         return found
 
-    def _kept(self, stream: Stream) -> Recent:
+    def _kept(self, stream: DrawStream) -> Recent:
         return self._arrays if stream.bytes_a_draw else self._memory
 
-    def _remember(self, stream: Stream, index: int, arrays: Block) -> None:
+    def _remember(self, stream: DrawStream, index: int, arrays: Block) -> None:
         block = _merged(self._kept(stream).get((stream, index)) or {}, arrays)
         self._kept(stream).put((stream, index), block, sum(array.nbytes + 200 for array in block.values()))
 
-    def _batch(self, orders: Mapping[Stream, list[Order]], keep: bool) -> list[_Job]:
+    def _batch(self, orders: Mapping[DrawStream, list[Order]], keep: bool) -> list[_Job]:
         seconds = {
             stream: [order.draws * stream.model.cost(stream.point, order.wanted) for order in listed]
             for stream, listed in orders.items()

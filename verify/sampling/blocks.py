@@ -19,7 +19,7 @@ BLOCK_BYTES = 256e6
 
 
 @dataclass(frozen=True)
-class Layout:
+class BlockLayout:
     """Blocks that grow by about a quarter of their offset until they hold `cap` draws.
 
     Small first blocks let an easy point stop early, and large later ones keep the overhead low.
@@ -49,12 +49,12 @@ def power_of_two(number: float) -> int:
 
 
 @cache
-def growing_to(cap: int, first: int = FIRST_BLOCK, a_doubling: int = 4) -> Layout:
+def growing_to(cap: int, first: int = FIRST_BLOCK, a_doubling: int = 4) -> BlockLayout:
     starts = [0]
     # Steps of a power of two put a boundary at every power of two, where staged sampling stops.
     while (count := max(first, power_of_two(starts[-1]) // a_doubling)) < cap:
         starts.append(starts[-1] + count)
-    return Layout(cap, tuple(starts))
+    return BlockLayout(cap, tuple(starts))
 
 
 def simulated_part(model: Model, point: Point) -> dict[str, Any]:
@@ -63,7 +63,7 @@ def simulated_part(model: Model, point: Point) -> dict[str, Any]:
     return {name: value for name, value in point.items() if name not in readouts}
 
 
-def layout(model: Model, point: Point) -> Layout:
+def layout(model: Model, point: Point) -> BlockLayout:
     """The blocks at a point. The cost is taken with nothing wanted, so that all observables share them."""
     point = simulated_part(model, point)
     if own := getattr(model.simulate, "layout", None):

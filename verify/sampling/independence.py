@@ -5,7 +5,7 @@ Each row counts only as above or below the median, so the tests hold for any law
 
 import numpy as np
 
-from .blocks import Layout
+from .blocks import BlockLayout
 
 # In standard deviations of a normal variable: a chance of about 1e-9 for each test.
 _ALARM = 6.0
@@ -20,7 +20,7 @@ def _surprise(above: np.ndarray, totals: np.ndarray) -> float:
     return (np.cbrt(statistic / freedom) - 1 + 2 / (9 * freedom)) / np.sqrt(2 / (9 * freedom))
 
 
-def dependence(values: np.ndarray, layout: Layout) -> str | None:
+def dependence(values: np.ndarray, layout: BlockLayout) -> str | None:
     """What shows that the rows of these whole blocks are not independent, if anything does."""
     values = np.real(values)
     some = values[:: len(values) // 4096 + 1]

@@ -9,8 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .block_sources import Stream, Supply
-from .blocks import Layout
+from .block_sources import DrawStream, Supply
+from .blocks import BlockLayout
 from .cache.disk import DiskCache
 from .rows import ENTRIES
 from .tasks import UNTRACKED, Block
@@ -36,12 +36,12 @@ class Recheck:
 
     def __init__(self, supply: Supply, disk: DiskCache | None) -> None:
         self._supply, self._disk = supply, disk
-        self._vetted: set[Stream] = set()
+        self._vetted: set[DrawStream] = set()
         self._stale: set[bytes] = set()
         self._starts = Counter[bytes]()
         self._lock = threading.Lock()
 
-    def vet(self, streams: Iterable[Stream]) -> None:
+    def vet(self, streams: Iterable[DrawStream]) -> None:
         doubtful = [s for s in streams if s.address and s not in self._vetted and not s.is_built_in]
         if not (self._disk and doubtful):
             return
@@ -57,7 +57,9 @@ class Recheck:
                     self._discard(stream, self._disk)
         self._vetted.update(doubtful)
 
-    def _sample(self, stream: Stream, disk: DiskCache) -> tuple[Stream, tuple[Stream, dict[int, Block]]]:
+    def _sample(
+        self, stream: DrawStream, disk: DiskCache
+    ) -> tuple[DrawStream, tuple[DrawStream, dict[int, Block]]]:
         """The blocks to compare, under a twin of the stream that knows nothing of the disk."""
         assert stream.address
         twin, blocks, extent = replace(stream, address=None), {}, disk.extent(stream.address)
@@ -76,10 +78,10 @@ class Recheck:
             len(np.unique(first[name])) == len(first[name]) for name in first if name + ENTRIES not in first
         )
         if distinct and draws < stream.layout.count(0) and not getattr(stream.simulate, "shares_calls", True):
-            twin = replace(twin, cap=draws, layout=Layout(draws, (0,)))
+            twin = replace(twin, cap=draws, layout=BlockLayout(draws, (0,)))
         return twin, (stream, blocks)
 
-    def _discard(self, stream: Stream, disk: DiskCache) -> None:
+    def _discard(self, stream: DrawStream, disk: DiskCache) -> None:
         assert stream.address
         with self._lock:
             if stream.address[:16] not in self._stale:

@@ -16,7 +16,7 @@ from ...numerics.model import Point
 from ..errors import EcoverifyError, did_you_mean
 from ..processes.cores import cores
 from ..processes.pool import Workers
-from .block_sources import Backend, Stream, Supply
+from .block_sources import Backend, DrawStream, Supply
 from .blocks import layout, simulated_part, stream_entropy
 from .cache.code_digest import fingerprint
 from .cache.disk import DiskCache, stream_address
@@ -39,7 +39,7 @@ class _Column:
     An "outcome" column names the arrays that it explains in `readout`.
     """
 
-    stream: Stream
+    stream: DrawStream
     array: str | tuple[str, ...]
     read: Callable[[Any, Point], np.ndarray] | None = None
     readout: tuple[Any, ...] = ()
@@ -186,7 +186,7 @@ class Sampler:
     def fetch(self, requests: Sequence[Request]) -> list[Sample]:
         """One sample for each request, in read-only arrays. Raises SimulatorError if a simulator fails."""
         self._supply.refuse_if_closed()
-        streams: dict[Any, Stream] = {}
+        streams: dict[Any, DrawStream] = {}
         plans = [self._plan(request, streams) for request in requests]
         lengths: dict[_Column, int] = {}
         for request, plan in zip(requests, plans, strict=True):
@@ -212,7 +212,7 @@ class Sampler:
                     read = {column: column.of(block, index) for column in plan.columns()}
                     yield plan.sample(read.__getitem__, request.draws - stream.layout.start(index))
 
-    def _stream(self, request: Request, point: Point) -> Stream:
+    def _stream(self, request: Request, point: Point) -> DrawStream:
         model = request.model
         entropy = stream_entropy(self.seed, model.name, point, request.stream)
         blocks, address = layout(model, point), None
@@ -222,9 +222,9 @@ class Sampler:
             if code := self._fingerprints[model.simulate]:
                 address = stream_address(code, entropy, blocks.cap)
         weight = getattr(model.simulate, "bytes_a_draw", lambda point: 0)(point)
-        return Stream(entropy, model.simulate, blocks.cap, model, point, blocks, address, weight)
+        return DrawStream(entropy, model.simulate, blocks.cap, model, point, blocks, address, weight)
 
-    def _plan(self, request: Request, streams: dict[Any, Stream]) -> _Plan:
+    def _plan(self, request: Request, streams: dict[Any, DrawStream]) -> _Plan:
         model = request.model
         point = simulated_part(model, request.point)
         if (key := (model, request.stream, *point.items())) not in streams:
@@ -249,7 +249,7 @@ class Sampler:
         """Each column to at least its length. Only blocks beyond the remembered prefix are read."""
         whole: dict[_Column, np.ndarray] = {}
         parts: dict[_Column, list[np.ndarray]] = {}
-        readers: dict[Stream, dict[int, list[tuple[_Column, list[np.ndarray]]]]] = {}
+        readers: dict[DrawStream, dict[int, list[tuple[_Column, list[np.ndarray]]]]] = {}
         for column, draws in lengths.items():
             prefix = self._memory.get(column)
             if prefix is not None and len(prefix) >= draws:

@@ -7,9 +7,9 @@ import re
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
-from .tex.tokens import Token, commands, written
+from .tex.tokens import TexToken, commands, written
 
-Tokens = list[Token]
+Tokens = list[TexToken]
 
 _EQUALS = {*"=≡≔", *commands("equiv coloneqq coloneq eqqcolon triangleq")}
 _RELATIONS = {
@@ -32,11 +32,11 @@ _TEXT = commands("text textrm mbox mathrm hbox")
 _CONJUNCTION = re.compile(r"[\s,~]*(and|or|for|for all|if|with|where|when|as|so|i\.e\.)?[\s,.~]*")
 
 
-def label_of(token: Token) -> str | None:
+def label_of(token: TexToken) -> str | None:
     return token.text[7:-1] if token.text.startswith("\\label{") else None
 
 
-def labelled_rows(body: Tokens, *, numbered_rows: bool) -> Iterator[tuple[Token, Tokens]]:
+def labelled_rows(body: Tokens, *, numbered_rows: bool) -> Iterator[tuple[TexToken, Tokens]]:
     """Each label, with its rows: the chain that it is in, from the start to the end of its own step."""
     if not numbered_rows:
         yield from ((token, body) for token in body if label_of(token))
@@ -66,7 +66,7 @@ def ends(chain: Tokens) -> Tokens | None:
     return [*left, *relation.beside(" ", relation.text, " "), *_trimmed(chain[places[-1] + 1 :], {":"})]
 
 
-def _outermost(tokens: Tokens, *, brackets: bool = True) -> Iterator[tuple[int, Token]]:
+def _outermost(tokens: Tokens, *, brackets: bool = True) -> Iterator[tuple[int, TexToken]]:
     """The tokens outside all braces and inner environments, and outside `brackets`."""
     depth = 0
     for index, token in enumerate(tokens):

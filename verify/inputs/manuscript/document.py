@@ -8,7 +8,7 @@ from ...errors import EcoverifyError
 from ...result import Omission
 from .displays import Tokens, label_of
 from .files import Files, PastLimit, file_name
-from .findings import Findings, Found
+from .findings import Findings, RawFormula
 from .inclusion import Inclusion
 from .labels import Labels
 from .markdown.marks import is_worked
@@ -19,7 +19,7 @@ from .tex.conditionals import END_OF_DOUBT, Conditionals
 from .tex.definitions import DEFINING, define, expand_in_prose, expand_once, unsettle
 from .tex.macros import Macros
 from .tex.scopes import END_OF_ENVIRONMENT, Scopes
-from .tex.tokens import MARK, Stream, Token, commands, written
+from .tex.tokens import MARK, Stream, TexToken, commands, written
 from .verbatim import Verbatim, skip_environment
 
 MAX_DISPLAY_LABELS = 200
@@ -98,7 +98,7 @@ class Document:
             while len(macros.groups) > depth:
                 macros.dissolve_group()
 
-    def obey(self, token: Token, in_package: bool) -> None:
+    def obey(self, token: TexToken, in_package: bool) -> None:
         stream, text = self.stream, token.text
         self.findings.section += text in _HEADINGS
         self.findings.paragraph += text == r"\par"
@@ -131,7 +131,7 @@ class Document:
         else:
             self.typeset(token)
 
-    def typeset(self, token: Token) -> None:
+    def typeset(self, token: TexToken) -> None:
         """Take a token as part of the prose."""
         text, source = token.text, self.stream.sources[-1]
         self.scopes.follow(token)
@@ -152,11 +152,11 @@ class Document:
                 'preamble, or name the main file in a comment: "% !TEX root = main.tex".',
             )
 
-    def omit(self, token: Token, message: str) -> None:
+    def omit(self, token: TexToken, message: str) -> None:
         line = self.files.texts[token.path].line(token.line)
         self.findings.omissions.append(Omission("display", token.path, line, message))
 
-    def marked(self, token: Token) -> None:
+    def marked(self, token: TexToken) -> None:
         """Act on what a Markdown file has at this place."""
         inputs: Tokens = []
         for kind, text, _ in self.files.texts[token.path].marks.get(token.start, ()):
@@ -172,7 +172,7 @@ class Document:
                 inputs += token.beside(r"\par", r"\input", "{", *text, "}")
         self.stream.put_back(inputs)
 
-    def obeyed(self, token: Token) -> bool:
+    def obeyed(self, token: TexToken) -> bool:
         """Act on a definition, a conditional or an input."""
         text, stream = token.text, self.stream
         if text == MARK:
@@ -197,7 +197,7 @@ class Document:
             return self.conditionals.obey(token, stream, in_math=self.scopes.in_math)
         return True
 
-    def arranges(self, token: Token) -> bool:
+    def arranges(self, token: TexToken) -> bool:
         """Act on a command that says which text is read, and when."""
         stream, text = self.stream, token.text
         if text in _PACKAGES or text == r"\documentclass":
@@ -226,7 +226,7 @@ class Document:
             return self.verbatim.obey(token, stream)
         return True
 
-    def load(self, token: Token) -> None:
+    def load(self, token: TexToken) -> None:
         stream = self.stream
         if token.text == r"\documentclass" and self.begun:
             # A file that also compiles alone: its preamble is passed over, and its body is a group.
@@ -257,7 +257,7 @@ class Document:
         self.stream.sources[0].waiting.clear()
         self.stream.sources[0].at = len(self.stream.sources[0].text)
 
-    def environment(self, token: Token, name: str) -> None:
+    def environment(self, token: TexToken, name: str) -> None:
         whole, kind = token._replace(text=f"{token.text}{{{name}}}"), name.removesuffix("*")
         self.findings.section += is_worked(name) or name in self.worked
         if token.text == r"\end":
@@ -286,7 +286,7 @@ class Document:
             else:
                 self.strays.opens(whole)
 
-    def end_environment(self, token: Token, name: str) -> None:
+    def end_environment(self, token: TexToken, name: str) -> None:
         if name == "document":
             if self.scopes.close("document"):
                 self.stream.sources[-1].at = len(self.stream.sources[-1].text)
@@ -299,7 +299,7 @@ class Document:
             closing = [rf"\end{name}"] * bool(self.macros.get(rf"\end{name}"))
             self.stream.put_back(token.beside(*closing, END_OF_ENVIRONMENT))
 
-    def formula(self, opening: Token, closing: str, kind: str) -> None:
+    def formula(self, opening: TexToken, closing: str, kind: str) -> None:
         """`kind` is the name of a display's environment, or empty for mathematics in a sentence."""
         stream, macros, findings = self.stream, self.macros, self.findings
         self.scopes.open(opening, "formula", math=True)
@@ -330,7 +330,7 @@ class Document:
             findings.faults.append(fault)
         cause = str(fault or "").split(": ", 1)[-1]
         place = len(findings.prose), findings.section, findings.paragraph
-        found = Found(opening, body.last, [] if fault else body.tokens, bool(kind), *place, cause)
+        found = RawFormula(opening, body.last, [] if fault else body.tokens, bool(kind), *place, cause)
         findings.formulas.append(found)
         if kind:
             findings.share_out(stream.remarks, found)

@@ -12,9 +12,9 @@ from .markdown.marks import Marks
 from .markdown.notebooks import notebook_cells, prose_length
 from .markdown.ranges import selected
 from .markdown.translation import as_tex, labels
-from .project import MARKDOWN, Project, real
+from .project import MARKDOWN, ManuscriptProject, real
 from .tex.macros import Macros
-from .tex.tokens import Source, Stream, Token, written
+from .tex.tokens import OpenFile, Stream, TexToken, written
 
 MAX_BYTES = 10_000_000
 # Most of a notebook is its pictures.
@@ -64,7 +64,7 @@ class Files:
         self._encoding = encoding
         self._declared: str | None = None
         self._folders = [path.parent]
-        self.project = Project(path)
+        self.project = ManuscriptProject(path)
         self.missing: list[Path] = []
         text = self._text_of(path)
         self._declared = _declared_encoding(text.tex)
@@ -116,7 +116,7 @@ class Files:
         near = hinted and self.project.near(names[-1], set(map(real, self.texts)))
         return f' Did you mean "{near}"?' if near else ""
 
-    def enter(self, token: Token, path: Path, stream: Stream) -> None:
+    def enter(self, token: TexToken, path: Path, stream: Stream) -> None:
         sources = stream.sources
         if any(path.samefile(source.path) for source in sources):
             raise token.refusal(f"{path} inputs itself, directly or through other files.")
@@ -124,11 +124,11 @@ class Files:
             return
         options = "".join(mark.options for mark in self.texts[token.path].marks.get(token.start, ()))
         try:
-            sources.append(Source(path, selected(text, self.texts[path].original, options), []))
+            sources.append(OpenFile(path, selected(text, self.texts[path].original, options), []))
         except EcoverifyError as error:
             raise token.refusal(f'"{path.name}" was not read: {error}') from None
 
-    def admitted(self, token: Token, path: Path, stream: Stream) -> str:
+    def admitted(self, token: TexToken, path: Path, stream: Stream) -> str:
         place = f"{token.path}:{token.line}"
         if stream.level + len(stream.sources) > MAX_INPUT_DEPTH:
             raise PastLimit(f"{place}: files are nested past the limit of {MAX_INPUT_DEPTH} levels.")
@@ -150,7 +150,7 @@ def _limit(path: Path) -> int:
     return MAX_NOTEBOOK_BYTES if path.suffix.lower() == ".ipynb" else MAX_BYTES
 
 
-def file_name(token: Token, stream: Stream, macros: Macros) -> str:
+def file_name(token: TexToken, stream: Stream, macros: Macros) -> str:
     """The name after a command, in braces or up to a space."""
     tokens = []
     braced = stream.accept("{")

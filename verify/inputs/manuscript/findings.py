@@ -9,15 +9,15 @@ from pathlib import Path
 from ...errors import EcoverifyError
 from ...result import Omission
 from .displays import Tokens
-from .tex.tokens import Token
+from .tex.tokens import TexToken
 
 
 @dataclass
-class Found:
+class RawFormula:
     """A formula as the walk meets it. `position` is its place among the prose."""
 
-    opening: Token
-    closing: Token
+    opening: TexToken
+    closing: TexToken
     body: Tokens
     display: bool
     position: int
@@ -28,10 +28,10 @@ class Found:
 
 
 @dataclass(frozen=True)
-class Entry:
+class LabelTarget:
     """What a label names: `rows` is empty for a section or a figure. `time` picks the macros in force."""
 
-    label: Token
+    label: TexToken
     rows: Tokens
     time: int
     listed: bool = True
@@ -45,17 +45,17 @@ class Findings:
     `files` are the inputs and the packages.
     """
 
-    formulas: list[Found] = field(default_factory=list)
+    formulas: list[RawFormula] = field(default_factory=list)
     prose: list[str] = field(default_factory=list)
-    displays: list[tuple[int, int, Entry]] = field(default_factory=list)
-    entries: defaultdict[str, list[Entry]] = field(default_factory=lambda: defaultdict(list))
+    displays: list[tuple[int, int, LabelTarget]] = field(default_factory=list)
+    entries: defaultdict[str, list[LabelTarget]] = field(default_factory=lambda: defaultdict(list))
     faults: list[EcoverifyError] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     omissions: list[Omission] = field(default_factory=list)
     files: list[Path] = field(default_factory=list)
     section: int = 0
     paragraph: int = 0
-    last_display: Found | None = None
+    last_display: RawFormula | None = None
 
     @contextmanager
     def set_aside(self) -> Iterator["Findings"]:
@@ -67,7 +67,7 @@ class Findings:
         finally:
             self.__dict__, apart.__dict__ = apart.__dict__, self.__dict__
 
-    def share_out(self, remarks: Tokens, display: Found | None = None) -> None:
+    def share_out(self, remarks: Tokens, display: RawFormula | None = None) -> None:
         """Give comments to the display that follows them, or to the one whose last line they end."""
         last = self.last_display
         for remark in remarks:

@@ -9,9 +9,9 @@ from pathlib import Path
 
 from .displays import label_of
 from .files import Text
-from .findings import Findings, Found
+from .findings import Findings, RawFormula
 from .quoting import Quoter
-from .tex.tokens import Token, pieces
+from .tex.tokens import TexToken, pieces
 
 _NEARBY = 400
 _JUST_ABOVE = 2_000
@@ -97,7 +97,7 @@ def references(text: str) -> list[str]:
     return [label.strip() for labels in found for label in labels.split(",")]
 
 
-def formulas(findings: Findings, texts: dict[Path, Text], dropped: Sequence[Token]) -> Iterator[Formula]:
+def formulas(findings: Findings, texts: dict[Path, Text], dropped: Sequence[TexToken]) -> Iterator[Formula]:
     """`dropped` has the tokens that were read and not set."""
     prose, quoter = findings.prose, Quoter(texts, dropped)
     starts = [0]
@@ -111,7 +111,7 @@ def formulas(findings: Findings, texts: dict[Path, Text], dropped: Sequence[Toke
         yield _formula(each, texts[each.opening.path], quoter, before.strip(), after.strip())
 
 
-def _formula(found: Found, file: Text, quoter: Quoter, before: str, after: str) -> Formula:
+def _formula(found: RawFormula, file: Text, quoter: Quoter, before: str, after: str) -> Formula:
     opening = found.opening
     closing = found.closing if found.closing.path == opening.path else opening
     start, stop = opening.start, max(opening.stop, closing.stop)
@@ -147,7 +147,7 @@ def _formula(found: Found, file: Text, quoter: Quoter, before: str, after: str) 
     )
 
 
-def _directive(found: Found, file: Text) -> str:
+def _directive(found: RawFormula, file: Text) -> str:
     """The word of a comment within a display, at the end of its last line, or just above it."""
     opening = found.opening
     for remark in found.remarks:

@@ -12,7 +12,7 @@ from .packages.stand_ins import stand_in
 from .project import named_root, real
 from .tex.macros import Macros
 from .tex.standard import CLASSES, PACKAGES
-from .tex.tokens import Stream, Token
+from .tex.tokens import Stream, TexToken
 
 # Ours is written after the run. The others come with TeX, and hold no text.
 _NOT_MISSED = ("verdicts", "glyphtounicode", "xy", "xypic", "epsf", "amssym", "pdfcolor", "binhex")
@@ -40,7 +40,7 @@ class Inclusion:
         if not self._files.texts[path].markdown:
             self._main_file(path, stream)
             return
-        token = Token("", path, 1)
+        token = TexToken("", path, 1)
         for settings in project_files(self._files.project.folders):
             self._files.project.reach(settings)
             if real(settings) != real(path):
@@ -51,7 +51,7 @@ class Inclusion:
         """Read the file that `% !TEX root` or subfiles names, as far as the chapter."""
         main, seen = chapter, [real(chapter)]
         while named := named_root(self._files.texts[main].tex):
-            token, names = Token("", main, named[1]), [named[0], named[0] + ".tex"]
+            token, names = TexToken("", main, named[1]), [named[0], named[0] + ".tex"]
             if not (found := self._sought(token, names, Stream(main, ""))) or real(found) in seen:
                 break
             self._files.project.reach(found)
@@ -70,7 +70,7 @@ class Inclusion:
             finally:
                 self._chapter = None
 
-    def _settings(self, token: Token, path: Path, stream: Stream, *, own: bool = False) -> None:
+    def _settings(self, token: TexToken, path: Path, stream: Stream, *, own: bool = False) -> None:
         if real(path) in self._loaded or not (own or (path.is_file() and self._files.project.use_of(path))):
             return
         self._loaded.add(real(path))
@@ -83,7 +83,7 @@ class Inclusion:
                 pieces = definitions(path, self._files.texts[path].original, own=own)
             for piece in pieces:
                 if isinstance(piece, Path):
-                    self._settings(Token("", path, 1), piece, inner)
+                    self._settings(TexToken("", path, 1), piece, inner)
                 else:
                     self._aside(path, piece, stream, package=True)
         except PastLimit:
@@ -91,7 +91,7 @@ class Inclusion:
         except EcoverifyError as error:
             self._findings.notes.append(str(error))
 
-    def package(self, token: Token, name: str, stream: Stream) -> None:
+    def package(self, token: TexToken, name: str, stream: Stream) -> None:
         """Take the definitions of a package or a class that lies beside the manuscript."""
         path = self._files.find([name], stream)
         if not path or not self._files.project.use_of(path):
@@ -103,7 +103,7 @@ class Inclusion:
         # A copy of a revision package would show the deleted text too.
         stand_in(self._macros, Path(name).stem, overrule=path is not None)
 
-    def input(self, token: Token, name: str, stream: Stream, *, in_math: bool) -> None:
+    def input(self, token: TexToken, name: str, stream: Stream, *, in_math: bool) -> None:
         """A file that a formula lacks is a fault of that formula."""
         names = [name + ".tex", name]
         if not in_math and (token.text == r"\InputIfFileExists" or Path(name).stem in _NOT_MISSED):
@@ -132,14 +132,14 @@ class Inclusion:
         if in_math and use != "text":
             raise token.refusal(f'the file "{name}" was not read.')
 
-    def _outside(self, token: Token, name: str, path: Path, stream: Stream) -> None:
+    def _outside(self, token: TexToken, name: str, path: Path, stream: Stream) -> None:
         clock = self._macros.clock
         found = self._aside(path, self._files.admitted(token, path, stream), stream, package=False)
         if found.displays or found.omissions or self._macros.clock == clock:
             cure = "Name it on the command line, or put both in one repository"
             self._omit(token, f'only the macros of "{name}" were read: it is outside the project. {cure}.')
 
-    def _sought(self, token: Token, names: list[str], stream: Stream) -> Path | None:
+    def _sought(self, token: TexToken, names: list[str], stream: Stream) -> Path | None:
         if path := self._files.find(names, stream):
             return path
         self._macros.complete = False
@@ -147,7 +147,7 @@ class Inclusion:
         self._omit(token, f'cannot find "{name}", so it was not read.{hint}')
         return None
 
-    def _omit(self, token: Token, message: str) -> None:
+    def _omit(self, token: TexToken, message: str) -> None:
         line = self._files.texts[token.path].line(token.line)
         self._findings.omissions.append(Omission("file", token.path, line, message))
 

@@ -2,10 +2,10 @@
 
 from .displays import Tokens, label_of, labelled_rows
 from .files import Files
-from .findings import Entry, Findings
+from .findings import Findings, LabelTarget
 from .mathematics import NUMBERED_ROWS, Body
 from .tex.macros import Macros
-from .tex.tokens import Stream, Token
+from .tex.tokens import Stream, TexToken
 
 
 class Labels:
@@ -16,7 +16,7 @@ class Labels:
         # The labels of an open subequations environment, and its displays so far.
         self._family: tuple[Tokens, Tokens] | None = None
 
-    def in_prose(self, label: Token) -> None:
+    def in_prose(self, label: TexToken) -> None:
         """Record a label outside any display. At the top of subequations, it names them all."""
         if self._family and not self._family[1]:
             self._family[0].append(label)
@@ -32,7 +32,7 @@ class Labels:
             self._record(label, rows, listed=not any(map(label_of, rows)))
         self._family = None
 
-    def display(self, opening: Token, body: Body, kind: str) -> None:
+    def display(self, opening: TexToken, body: Body, kind: str) -> None:
         """Record a whole display, and the rows that each of its labels names."""
         rows, clock = body.tokens, self._macros.clock
         numbered = kind in NUMBERED_ROWS or (
@@ -44,11 +44,13 @@ class Labels:
         for name in file.labels(opening.start, body.last.stop):
             self._record(opening._replace(text=rf"\label{{{name}}}"), rows)
         self._findings.displays.append(
-            (file.line(opening.line), file.line(body.last.line), Entry(opening, rows, clock))
+            (file.line(opening.line), file.line(body.last.line), LabelTarget(opening, rows, clock))
         )
         if self._family:
             self._family[1].extend([*rows, *opening.beside(",", "\\\\")])
 
-    def _record(self, label: Token, rows: Tokens, *, listed: bool = True) -> None:
+    def _record(self, label: TexToken, rows: Tokens, *, listed: bool = True) -> None:
         self._stream.charge(len(rows), label)
-        self._findings.entries[label_of(label) or ""].append(Entry(label, rows, self._macros.clock, listed))
+        self._findings.entries[label_of(label) or ""].append(
+            LabelTarget(label, rows, self._macros.clock, listed)
+        )

@@ -8,7 +8,7 @@ from ...notation.latex.lexing.commands import ROW_SPACING
 from .displays import Tokens
 from .tex.macros import Macros
 from .tex.scopes import END_OF_ENVIRONMENT, Scopes
-from .tex.tokens import MARK, Stream, Token
+from .tex.tokens import MARK, Stream, TexToken
 
 MAX_DISPLAY_TOKENS = 50_000
 
@@ -34,14 +34,14 @@ _SEEN_AS = {r"\par": " ", r"\bgroup": "{", r"\egroup": "}", r"\cr": "\\\\"} | di
 )
 
 
-def fused(token: Token, stream: Stream) -> Token:
+def fused(token: TexToken, stream: Stream) -> TexToken:
     r"""\label and its argument as one token, and likewise \begin and \end."""
     if token.text == r"\label":
         stream.optional(token)
     return token._replace(text=f"{token.text}{{{stream.name(token)}}}", stop=max(token.stop, stream.reached))
 
 
-def unfused(token: Token) -> Tokens:
+def unfused(token: TexToken) -> Tokens:
     command, _, name = token.text[:-1].partition("{")
     return token.beside(command, "{", *name, "}")
 
@@ -52,14 +52,16 @@ class Body:
     `obeyed` acts on a definition, a conditional or an input, and `skipped` on an environment that hides text.
     """
 
-    def __init__(self, opening: Token, closing: str, stream: Stream, macros: Macros, scopes: Scopes) -> None:
+    def __init__(
+        self, opening: TexToken, closing: str, stream: Stream, macros: Macros, scopes: Scopes
+    ) -> None:
         self.tokens: Tokens = []
         self.opening, self.closing, self.last = opening, closing, opening
         self._stream, self._macros, self._scopes = stream, macros, scopes
         self.rows_numbered = False
         self._depth = len(macros.groups)
 
-    def read(self, obeyed: Callable[[Token], bool], skipped: Callable[[Token, str], bool]) -> bool:
+    def read(self, obeyed: Callable[[TexToken], bool], skipped: Callable[[TexToken, str], bool]) -> bool:
         """False if the formula is never closed."""
         stream, macros = self._stream, self._macros
         while token := stream.take():
@@ -90,7 +92,7 @@ class Body:
                 self._keep(token)
         return False
 
-    def _closes(self, token: Token) -> bool:
+    def _closes(self, token: TexToken) -> bool:
         if token.text == "$" and self.closing in ("$", "$$"):
             inner = self._macros.groups[self._depth :]
             if any(not group.math for group in inner):
@@ -104,7 +106,7 @@ class Body:
         self.last = token
         return True
 
-    def _is_beyond(self, token: Token) -> bool:
+    def _is_beyond(self, token: TexToken) -> bool:
         """Whether a token shows that the formula has been left unclosed."""
         if edge := _EDGE.fullmatch(token.text):
             # MathJax allows a display's own environment within dollars.
@@ -121,7 +123,7 @@ class Body:
             r"([A-Za-z]+,? ){3}", source.text[source.at : source.at + 80]
         )
 
-    def _environment(self, token: Token, opens: bool, name: str) -> None:
+    def _environment(self, token: TexToken, opens: bool, name: str) -> None:
         stream, kind = self._stream, name.removesuffix("*")
         if opens:
             self._scopes.begin(token, name)
@@ -138,7 +140,7 @@ class Body:
         if kind not in DISPLAYS:
             self.tokens.append(token)
 
-    def _keep(self, token: Token) -> None:
+    def _keep(self, token: TexToken) -> None:
         stream = self._stream
         # A stray closing brace must not end the groups around the formula.
         if token.text != "}" or any(group.kind == "{" for group in self._macros.groups[self._depth :]):

@@ -41,7 +41,7 @@ def repository_of(folder: Path) -> Path | None:
     return next((path for path in (whole, *whole.parents) if os.path.exists(path / ".git")), None)
 
 
-class Project:
+class ManuscriptProject:
     """The repository that holds a manuscript, or else the folder of its main file or of its settings."""
 
     def __init__(self, manuscript: Path) -> None:

@@ -8,8 +8,8 @@ from itertools import accumulate
 from pathlib import Path
 
 from .files import Text
-from .findings import Found
-from .tex.tokens import Token
+from .findings import RawFormula
+from .tex.tokens import TexToken
 
 Stretch = tuple[int, int]
 
@@ -37,7 +37,7 @@ class Quotation:
 class Quoter:
     """`dropped` has the tokens that TeX read and did not set, such as the argument of an empty macro."""
 
-    def __init__(self, texts: Mapping[Path, Text], dropped: Iterable[Token]) -> None:
+    def __init__(self, texts: Mapping[Path, Text], dropped: Iterable[TexToken]) -> None:
         self._texts = texts
         typed: defaultdict[Path, list[Stretch]] = defaultdict(list)
         for token in dropped:
@@ -46,7 +46,7 @@ class Quoter:
                 typed[token.path].append((token.start, token.stop))
         self._dropped = {path: _joined(each, texts[path].tex) for path, each in typed.items()}
 
-    def quotation(self, found: Found, start: int, stop: int) -> Quotation:
+    def quotation(self, found: RawFormula, start: int, stop: int) -> Quotation:
         """Of a broken formula only the opening is quoted, since its macros were not followed."""
         opening, file = found.opening, self._texts[found.opening.path]
         stop = opening.stop if found.fault else stop

@@ -11,14 +11,14 @@ from ...errors import EcoverifyError, did_you_mean
 from ...result import Omission
 from .displays import Tokens, ends, equations
 from .document import Document
-from .findings import Entry
+from .findings import LabelTarget
 from .formulas import Formula, formulas
 from .tex.conditionals import Conditionals
 from .tex.tokens import Stream, written
 
 
 @dataclass(frozen=True)
-class Labelled:
+class LabelledEquation:
     """An equation with its macros expanded. `origin` is the line on which it starts."""
 
     label: str
@@ -55,7 +55,7 @@ class Manuscript:
         self._omitted = [each for each in document.findings.omissions if each.kind == "file"]
 
     @property
-    def labelled(self) -> tuple[Labelled, ...]:
+    def labelled(self) -> tuple[LabelledEquation, ...]:
         """Every labelled equation, in reading order. Several under one label are joined by commas."""
         return tuple(
             _labelled(label, parts)
@@ -64,7 +64,7 @@ class Manuscript:
             if entry.listed and (parts := equations(entry.rows))
         )
 
-    def equation(self, label: str) -> Labelled:
+    def equation(self, label: str) -> LabelledEquation:
         """The equation under `label`. "name#2" is the second of several; "name#ends" shortens a chain."""
         name, *choices = label.strip().split("#")
         entry = self._entry(name)
@@ -111,7 +111,7 @@ class Manuscript:
         _check_known(tokens)
         return written(tokens)
 
-    def _entry(self, name: str) -> Entry:
+    def _entry(self, name: str) -> LabelTarget:
         found = self._entries.get(name)
         if not found and (place := re.fullmatch(r"line:(?:(.+):)?\s*(\d{1,9})", name)):
             return self._at_line(place[1], int(place[2]))
@@ -127,7 +127,7 @@ class Manuscript:
             )
         return found[0]
 
-    def _at_line(self, file: str | None, line: int) -> Entry:
+    def _at_line(self, file: str | None, line: int) -> LabelTarget:
         """The display that holds a line. Of its equations, the one on that line, if only one is."""
         path = self.path.parent / file if file else self.path
         here = [each for each in self._displays if each[2].label.path.with_suffix("") == path.with_suffix("")]
@@ -157,9 +157,9 @@ def _check_known(tokens: Tokens) -> None:
             raise EcoverifyError(token.doubt)
 
 
-def _labelled(label: str, parts: list[Tokens]) -> Labelled:
+def _labelled(label: str, parts: list[Tokens]) -> LabelledEquation:
     first = parts[0][0]
-    return Labelled(label, r", \quad ".join(map(written, parts)), Origin(first.path, first.line))
+    return LabelledEquation(label, r", \quad ".join(map(written, parts)), Origin(first.path, first.line))
 
 
 def read_manuscript(path: str | Path, encoding: str | None = None) -> Manuscript:

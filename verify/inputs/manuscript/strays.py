@@ -4,7 +4,7 @@ import re
 
 from .tex.macros import Macros
 from .tex.standard import STANDARD
-from .tex.tokens import Token, commands
+from .tex.tokens import TexToken, commands
 
 # TeX allows these only in mathematics.
 _MATHEMATICAL = commands("frac dfrac tfrac sum int prod sqrt left partial cdot times")
@@ -17,15 +17,15 @@ _CODE = re.compile(r"tikz|axis|plot|pic|forest|code|listing|verb|alg|tabular|arr
 class Strays:
     def __init__(self, macros: Macros) -> None:
         self._macros = macros
-        self._opening: Token | None = None
+        self._opening: TexToken | None = None
         self._equates = self._calculates = False
 
-    def opens(self, token: Token) -> None:
+    def opens(self, token: TexToken) -> None:
         """Take note of what may begin a display: an environment, or an unknown command that starts a line."""
         if not (self._equates or self._calculates):
             self._opening, self._calculates = token, _SHORTHAND.fullmatch(token.text) is not None
 
-    def follow(self, token: Token, environments: list[str], *, starts_line: bool) -> Token | None:
+    def follow(self, token: TexToken, environments: list[str], *, starts_line: bool) -> TexToken | None:
         """The opening of a display that was missed, once this token of the prose shows that there was one."""
         text, groups = token.text, self._macros.groups
         if text == r"\par":

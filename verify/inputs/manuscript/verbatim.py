@@ -3,7 +3,7 @@
 import re
 
 from .tex.macros import Macros
-from .tex.tokens import Stream, Token, commands
+from .tex.tokens import Stream, TexToken, commands
 
 _VERBATIM = {"verbatim", "Verbatim", "BVerbatim", "comment", "lstlisting", "minted", "filecontents"}
 _EXCLUDING = commands("excludecomment excludeversion lstnewenvironment DefineVerbatimEnvironment")
@@ -27,7 +27,7 @@ class Verbatim:
         self.unread = set(_VERBATIM)
         self.ungrouped: set[str] = set()
 
-    def obey(self, token: Token, stream: Stream) -> bool:
+    def obey(self, token: TexToken, stream: Stream) -> bool:
         """Act on a command that hides its argument, or that says which environments hide their text."""
         text = token.text
         if text in _INLINE_VERBATIM:
@@ -49,7 +49,7 @@ class Verbatim:
             return False
         return True
 
-    def skipped(self, token: Token, name: str, stream: Stream) -> bool:
+    def skipped(self, token: TexToken, name: str, stream: Stream) -> bool:
         """Pass over an environment, if its text is not read as TeX."""
         is_redefined = name == "comment" and self._macros.get(r"\endcomment")
         if name.removesuffix("*") not in self.unread or is_redefined:
@@ -58,7 +58,7 @@ class Verbatim:
         return True
 
 
-def skip_environment(token: Token, name: str, stream: Stream) -> None:
+def skip_environment(token: TexToken, name: str, stream: Stream) -> None:
     source = stream.sources[-1]
     if not stream.skip_raw(re.compile(rf".*?\\end\s*\{{{re.escape(name)}\}}", re.DOTALL)):
         raise token.refusal(rf'"\begin{{{name}}}" has no "\end{{{name}}}".')

@@ -10,7 +10,7 @@ import numpy as np
 from ...errors import EcoverifyError
 from .cells import BadCell, is_missing, is_number, read_numbers
 from .formats import Arrays, plain_array
-from .source import Meaning, Part, Source, check_size, column_name, sorted_labels
+from .source import RowContext, TablePart, TableSource, check_size, column_name, sorted_labels
 
 _FIRST_ROWS = 300
 _WIDEST_MATRIX = 1000
@@ -29,8 +29,8 @@ def _scalar_text(value: np.ndarray) -> str:
     return str(value.item() + 0 if value.dtype.kind == "b" else value.item())
 
 
-class ArraySource(Source):
-    """A `Source`. Groups with the same names, such as run1/x and run2/x, are its blocks.
+class ArraySource(TableSource):
+    """A `TableSource`. Groups with the same names, such as run1/x and run2/x, are its blocks.
 
     A single value holds for every row of its group, and the columns of a matrix `x` are x_1, x_2 and so on.
     """
@@ -81,7 +81,7 @@ class ArraySource(Source):
         self._derived |= columns.keys()
         return columns
 
-    def _parts(self, scalars: Mapping[tuple[str, str], str]) -> list[Part]:
+    def _parts(self, scalars: Mapping[tuple[str, str], str]) -> list[TablePart]:
         occurrences = Counter(name for _, name in scalars)
         paths = dict.fromkeys(sheet.group for sheet in self._sheets)
         groups = {group: block for block, group in enumerate(paths, 1)}
@@ -99,7 +99,9 @@ class ArraySource(Source):
                 settings |= own.get("/".join(steps[:depth]), {})
             if len(groups) > 1:
                 settings["group"] = sheet.group
-            parts.append(Part({*sheet.columns, *self._problems}, Meaning(groups[sheet.group], settings)))
+            parts.append(
+                TablePart({*sheet.columns, *self._problems}, RowContext(groups[sheet.group], settings))
+            )
         return parts
 
     def counts(self) -> np.ndarray:

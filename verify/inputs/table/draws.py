@@ -16,7 +16,7 @@ from ...claim import Alternative, Claim
 from ...errors import EcoverifyError, did_you_mean
 from .comments import NAMES_WARM_UP, phase_in
 from .roles import unexplained_zeros
-from .source import WARM_UP, Source
+from .source import WARM_UP, TableSource
 from .weights import is_histogram, may_weigh, resampled, weights_column
 
 BLOCK = "block"
@@ -39,7 +39,7 @@ class Draws:
 
     def __init__(
         self,
-        source: Source,
+        source: TableSource,
         used: Collection[str],
         named: Collection[str],
         claim: Claim,

@@ -8,7 +8,7 @@ from ..text_file import TextFile
 from .cells import is_number
 from .comments import uncommented
 from .layout import Layout, Row
-from .sections import DISCARDED, Survey, runs
+from .sections import DISCARDED, SectionSurvey, runs
 from .source import WARM_UP
 
 _GRACE = re.compile(
@@ -29,7 +29,7 @@ def _grace_name(label: str) -> str:
     return re.sub(r"(?<=\S)\s+[(\[].*[)\]]\s*$", "", label)
 
 
-def _grace(survey: Survey, lines: Iterator[str]) -> None:
+def _grace(survey: SectionSurvey, lines: Iterator[str]) -> None:
     legends: dict[int, str] = {}
     axes, errors, series, stale = {"x": "abscissa"}, [], 0, True
     for first, last, text, odd in runs(lines, _NOT_A_ROW):
@@ -63,7 +63,7 @@ def _grace(survey: Survey, lines: Iterator[str]) -> None:
 
 
 def _series(
-    survey: Survey, line: int, legends: dict[int, str], axes: dict[str, str], at: int, width: int
+    survey: SectionSurvey, line: int, legends: dict[int, str], axes: dict[str, str], at: int, width: int
 ) -> Row:
     """The names of the `width` columns after the first, in the data set with the index `at`."""
     if width == 1 and (at in legends or len(legends) <= 1):
@@ -75,7 +75,7 @@ def _series(
     return [legends.get(index, f"s{index}") for index in range(width)]
 
 
-def _lammps_log(survey: Survey, lines: Iterator[str]) -> None:
+def _lammps_log(survey: SectionSurvey, lines: Iterator[str]) -> None:
     """Each `run` prints a header, its rows, and "Loop time". The input script is echoed between them."""
     inside, start, above, warm_up = False, 0, "", WARM_UP
     for number, line in enumerate(lines, 1):
@@ -101,7 +101,7 @@ def _lammps_log(survey: Survey, lines: Iterator[str]) -> None:
         above = line
 
 
-def _lammps_dump(survey: Survey, lines: Iterator[str]) -> None:
+def _lammps_dump(survey: SectionSurvey, lines: Iterator[str]) -> None:
     item = ""
     for first, last, text, odd in runs(lines, re.compile("ITEM:")):
         if odd:
@@ -114,7 +114,7 @@ def _lammps_dump(survey: Survey, lines: Iterator[str]) -> None:
             survey.rows(first, last)
 
 
-def _lammps_frames(survey: Survey, lines: Iterator[str]) -> None:
+def _lammps_frames(survey: SectionSurvey, lines: Iterator[str]) -> None:
     """fix ave/chunk, and ave/time of a vector: a line with the step and a count, and then so many rows."""
     left = 0
     for number, line in enumerate(lines, 1):
@@ -132,7 +132,7 @@ def _lammps_frames(survey: Survey, lines: Iterator[str]) -> None:
             raise survey.refusal(number, "expected a time step and its number of rows")
 
 
-def program_output(file: TextFile) -> tuple[Layout, Survey] | None:
+def program_output(file: TextFile) -> tuple[Layout, SectionSurvey] | None:
     """The layout and the sections, if the file is of one of these kinds."""
     with file.lines() as lines:
         top = "".join(line[:200].rstrip("\n") + "\n" for line in islice(lines, 60))
@@ -146,7 +146,7 @@ def program_output(file: TextFile) -> tuple[Layout, Survey] | None:
         read = _lammps_log
     else:
         return None
-    survey = Survey(file)
+    survey = SectionSurvey(file)
     with file.lines() as lines:
         read(survey, lines)
     survey.finish()

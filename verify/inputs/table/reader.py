@@ -23,7 +23,7 @@ from .binary import binary_kind, read_binary
 from .cells import BadCell, evident_mark, is_number, read_numbers
 from .draws import BLOCK, Draws
 from .roles import Role, may_be_chance, role_of
-from .source import MAX_BYTES, Source, column_name, plain_label, sorted_labels
+from .source import MAX_BYTES, TableSource, column_name, plain_label, sorted_labels
 from .text import TextSource
 
 __all__ = ["UNUSED", "Table", "is_frame", "plain_label", "read_table"]
@@ -35,7 +35,7 @@ _CONSTANTS = ("e", "i", "pi")
 UNUSED = "unused"
 
 
-def _settings(source: Source) -> dict[str, list[str]]:
+def _settings(source: TableSource) -> dict[str, list[str]]:
     """The values that the comments give, with one cell for each part."""
     meanings = [part.meaning for part in source.parts]
     keys = dict.fromkeys(key for meaning in meanings for key in meaning.settings)
@@ -68,10 +68,10 @@ class Table:
     """Columns by name. A column that is never asked for may hold anything.
 
     `notes` are sentences on how the rows were chosen, which belong with a verdict. `alternatives` are the
-    other readings that a name or a comment suggests. See `Source` for `doubt`.
+    other readings that a name or a comment suggests. See `TableSource` for `doubt`.
     """
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: TableSource) -> None:
         self._source, self._said = source, _settings(source)
         self._settings = {
             name: cells
@@ -205,7 +205,7 @@ class Table:
 
 
 # Claims on one table share its columns for as long as any of them is being checked.
-_in_use: WeakValueDictionary[tuple[object, ...], Source] = WeakValueDictionary()
+_in_use: WeakValueDictionary[tuple[object, ...], TableSource] = WeakValueDictionary()
 
 
 @dataclass(frozen=True)
@@ -219,7 +219,7 @@ class _SheetText(TextFile):
         yield io.StringIO(self.content)
 
 
-def _binary_source(path: Path, kind: str, part: str, commented_out: bool | None) -> Source:
+def _binary_source(path: Path, kind: str, part: str, commented_out: bool | None) -> TableSource:
     found = read_binary(path, kind, part)
     if isinstance(found, str):
         return TextSource(

@@ -21,7 +21,7 @@ from .comments import (
     uncommented,
 )
 from .layout import Layout, Row, cells_of, headings, is_filler, is_text, split_line, trimmed
-from .source import WARM_UP, Meaning, Resumed
+from .source import WARM_UP, Resumed, RowContext
 
 MAX_SECTIONS = 200_000
 # The block of rows that are no draws, by the word of the program that wrote them.
@@ -43,14 +43,14 @@ class Section:
     last: int
     header: Row
     header_line: int
-    meaning: Meaning
+    meaning: RowContext
 
 
-class Survey:
+class SectionSurvey:
     """Collects the sections of a file, as it is told of its rows and comments in order.
 
     Of the lines that are shaped like rows but start like comments, `marked_rows` were taken for rows and
-    `commented_rows` for comments. See `Source` for `doubt`.
+    `commented_rows` for comments. See `TableSource` for `doubt`.
     """
 
     def __init__(self, file: TextFile) -> None:
@@ -60,7 +60,7 @@ class Survey:
         self.header: Row = []
         self.notes: list[str] = []
         self._file, self._header_line = file, 0
-        self._meaning, self._has_rows = Meaning(), False
+        self._meaning, self._has_rows = RowContext(), False
         # The index of the section at which a warm-up would have begun, if one ended here.
         self._warm_up: int | None = 0
         # How many of the next rows are `WARM_UP` or `DISCARDED`, and which.
@@ -113,7 +113,7 @@ class Survey:
         self.interrupt()
         old = self._meaning
         if self.sections and self.sections[-1].meaning.block == old.block:
-            self._meaning = Meaning(old.block + 1, old.settings, resumed)
+            self._meaning = RowContext(old.block + 1, old.settings, resumed)
         elif resumed and old.resumed != "surely":
             self._meaning = replace(old, resumed=resumed)
 
@@ -134,7 +134,7 @@ class Survey:
         """The sections from this index on were `WARM_UP` or `DISCARDED`."""
         self.divide()
         for section in self.sections[start:]:
-            section.meaning = Meaning(min(block, section.meaning.block), section.meaning.settings)
+            section.meaning = RowContext(min(block, section.meaning.block), section.meaning.settings)
 
     def comment(self, line: int, text: str) -> None:
         text = text[:_LONGEST_COMMENT]
@@ -166,11 +166,11 @@ def runs(lines: Iterator[str], odd: re.Pattern[str], number: int = 1) -> Iterato
         number = last + 1
 
 
-class _Reader:
+class _LineClassifier:
     """Decides what each line between the rows is. That depends on the width of the row below it."""
 
     def __init__(self, file: TextFile, layout: Layout, commented_out: bool | None) -> None:
-        self.survey, self._layout, self._commented_out = Survey(file), layout, commented_out
+        self.survey, self._layout, self._commented_out = SectionSurvey(file), layout, commented_out
         self._stan: dict[str, str] = {}
         self._commented_header, self._chain = False, 0
         self._texts = {name for place, name in enumerate(layout.header) if layout.holds_text(place)}
@@ -277,8 +277,8 @@ class _Reader:
         self.survey.interrupt()
 
 
-def find_sections(file: TextFile, layout: Layout, commented_out: bool | None) -> Survey:
-    reader, pending = _Reader(file, layout, commented_out), []
+def find_sections(file: TextFile, layout: Layout, commented_out: bool | None) -> SectionSurvey:
+    reader, pending = _LineClassifier(file, layout, commented_out), []
     with file.lines() as lines:
         reader.preamble(list(enumerate(islice(lines, layout.skip), 1)))
         for first, last, text, matches in runs(lines, _NO_NUMBER, layout.skip + 1):

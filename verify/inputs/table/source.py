@@ -21,7 +21,7 @@ Resumed = Literal["", "perhaps", "surely"]
 
 
 @dataclass(frozen=True)
-class Meaning:
+class RowContext:
     """What the comments say of some rows.
 
     block: counts the chains, runs or data sets, from 1. It is `WARM_UP` for rows that are marked as one.
@@ -35,19 +35,19 @@ class Meaning:
 
 
 @dataclass(frozen=True)
-class Part:
+class TablePart:
     """Consecutive rows with the same columns and the same meaning."""
 
     columns: Collection[str]
-    meaning: Meaning = Meaning()
+    meaning: RowContext = RowContext()
 
 
-class Source(Protocol):
+class TableSource(Protocol):
     """Whole columns by name. They have no value in a part that lacks them. See `Table` for the methods."""
 
     path: str
     columns: tuple[str, ...]
-    parts: list[Part]
+    parts: list[TablePart]
     notes: list[str]
     comments: str = ""
     # If not empty, the line at which the rows may stop being more of the same, and why.

@@ -17,7 +17,7 @@ from .layout import find_layout
 from .programs import program_output
 from .rows import Chunk, chunks
 from .sections import find_sections
-from .source import Part, Source, check_size, column_name, sorted_labels
+from .source import TablePart, TableSource, check_size, column_name, sorted_labels
 
 _NAME_THE_ENCODING = (
     'the file is not UTF-8. Save it as UTF-8, or name its code page, as in encoding = "cp1253"'
@@ -62,8 +62,8 @@ class _Labels:
         self.parts.append(np.fromiter(map(self.codes.__getitem__, cells), np.int32, len(cells)))
 
 
-class TextSource(Source):
-    """A `Source` whose columns are those of all the headers in the file."""
+class TextSource(TableSource):
+    """A `TableSource` whose columns are those of all the headers in the file."""
 
     def __init__(self, file: TextFile, decimal: str | None, commented_out: bool | None) -> None:
         self.path, self._file, self._decimal, self._stamp = str(file.path), file, decimal, stamp(file.path)
@@ -83,7 +83,7 @@ class TextSource(Source):
         self._sampled = _positions(file, self._layout.skip, self._layout.header)
         self.columns = tuple(dict.fromkeys(name for names in self._positions for name in names))
         self.parts = [
-            Part(names.keys(), section.meaning)
+            TablePart(names.keys(), section.meaning)
             for names, section in zip(self._positions, self._sections, strict=True)
         ]
         self._counts: np.ndarray | None = None

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .source import Source, column_name
+from .source import TableSource, column_name
 
 # The names that have one meaning.
 _WEIGHT = re.compile(r"(?:sample|importance|log)_?weights?", re.I)
@@ -35,7 +35,7 @@ def is_histogram(used: Sequence[np.ndarray]) -> bool:
 
 
 def may_weigh(
-    name: str, column: Callable[[], np.ndarray], used: Sequence[np.ndarray], source: Source
+    name: str, column: Callable[[], np.ndarray], used: Sequence[np.ndarray], source: TableSource
 ) -> bool:
     """Whether a column looks enough like a weight for a verdict to need that reading too."""
     if not _PERHAPS.fullmatch(key := name.lower()):

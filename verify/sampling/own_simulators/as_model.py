@@ -24,13 +24,13 @@ from ..deadline import duration
 from ..shipping import pack, perform_apart
 from ..tasks import failure
 from .draw_cost import DrawCost, Where
-from .function import Function
+from .function import UserFunction
 from .function_trial import FunctionTrial
 from .program import Program, check_command
 from .program_trial import ProgramTrial
 from .project import Project
 from .returned import array_name
-from .simulator import Findings, OwnSimulator
+from .simulator import OwnSimulator, TrialResult
 from .surroundings import MOST_FILES, listing, surroundings_of, within_reach
 
 # A user is told how long this many draws at each point will take, if it is over so many seconds.
@@ -40,7 +40,7 @@ _MODELS: ContextVar[dict[Any, Model] | None] = ContextVar("models", default=None
 _LOST_FILE = re.compile("NotFoundError|OSError|CalledProcessError|No such file")
 
 
-def _locate(simulator: str, base: Path) -> tuple[str, Function]:
+def _locate(simulator: str, base: Path) -> tuple[str, UserFunction]:
     written, _, function = (part.strip() for part in simulator.rpartition(":"))
     if not written.endswith(".py") or not all(part.isidentifier() for part in function.split(".")):
         raise EcoverifyError(
@@ -58,7 +58,7 @@ def _locate(simulator: str, base: Path) -> tuple[str, Function]:
     except OSError as error:
         raise EcoverifyError(f'cannot read the simulator\'s file "{written}" ({error.strerror}).') from None
     project = Project(file.resolve(), base.resolve(), Path.cwd(), _OCCASION.get())
-    return f"{file.name}:{function}", Function(function, project)
+    return f"{file.name}:{function}", UserFunction(function, project)
 
 
 def _dependencies(depends: Sequence[str | Path], base: Path) -> set[Path]:
@@ -101,8 +101,8 @@ def sharing_trials() -> Iterator[None]:
 
 
 def _in_a_worker(
-    trial: FunctionTrial | ProgramTrial, source: Function | Program
-) -> Findings | SimulatorError:
+    trial: FunctionTrial | ProgramTrial, source: UserFunction | Program
+) -> TrialResult | SimulatorError:
     """So that a simulator that crashes cannot take the run with it."""
     if not (packed := pack(source)):
         return SimulatorError("it cannot be sent to a worker")
@@ -115,11 +115,13 @@ def _in_a_worker(
     return _in_a_worker(replace(trial, where=alone), source)
 
 
-def _missed_a_file(answer: Findings | SimulatorError) -> bool:
+def _missed_a_file(answer: TrialResult | SimulatorError) -> bool:
     return isinstance(answer, SimulatorError) and bool(_LOST_FILE.search(str(answer)))
 
 
-def _tried(source: Function, probe: FunctionTrial) -> tuple[Function, Findings | SimulatorError, bool]:
+def _tried(
+    source: UserFunction, probe: FunctionTrial
+) -> tuple[UserFunction, TrialResult | SimulatorError, bool]:
     """The function as it must be called, what its trial showed, and whether it works in a worker."""
     answer, travels = _in_a_worker(probe, source), True
     if project := source.project:
@@ -130,7 +132,7 @@ def _tried(source: Function, probe: FunctionTrial) -> tuple[Function, Findings |
                 )
     elif isinstance(answer, SimulatorError):
         travels, (answer,) = False, probe.perform(source)
-    if isinstance(answer, Findings):
+    if isinstance(answer, TrialResult):
         numbers = () if answer.holds_arrays else tuple(answer.shapes)
         source = replace(source, integers=answer.integers, numbers=numbers)
     return source, answer, travels
@@ -143,7 +145,7 @@ def _source(simulator: Any, base: Path, batch: str | None, timeout: float | None
     if callable(named := simulator):
         while isinstance(named, partial):
             named = named.func
-        return getattr(named, "__name__", type(named).__name__), Function(simulator, batch=batch)
+        return getattr(named, "__name__", type(named).__name__), UserFunction(simulator, batch=batch)
     words, base = tuple(map(str, simulator)), base.resolve()
     name = " ".join(os.path.basename(word) for word in [w for w in words if not re.search("^-|{", w)][:2])
     return name, Program(words, Project(base, base, base, _OCCASION.get()), timeout)
@@ -225,13 +227,13 @@ def _is_as_it_was(known: OwnSimulator) -> bool:
     )
 
 
-def _reach(source: Function | Program, where: Where, scripts: Iterable[Path]) -> set[Path]:
+def _reach(source: UserFunction | Program, where: Where, scripts: Iterable[Path]) -> set[Path]:
     assert source.project
     texts = [value for point in where.points for value in point.values() if isinstance(value, str)]
     return within_reach(source.project, [*getattr(source, "words", ()), *texts], scripts)
 
 
-def _scales_by_logarithm(source: Function | Program, size: str | None) -> bool:
+def _scales_by_logarithm(source: UserFunction | Program, size: str | None) -> bool:
     """Whether its code divides by log(size), or takes a root, a power or the logarithm of that."""
     texts = (
         [
@@ -242,7 +244,7 @@ def _scales_by_logarithm(source: Function | Program, size: str | None) -> bool:
         if source.project
         else []
     )
-    if isinstance(source, Function) and callable(source.target):
+    if isinstance(source, UserFunction) and callable(source.target):
         with suppress(OSError, TypeError):
             texts.append(inspect.getsource(source.target))
     log = rf"\blog\d*\(\s*{re.escape(size or '')}\s*\)"
@@ -250,7 +252,7 @@ def _scales_by_logarithm(source: Function | Program, size: str | None) -> bool:
     return size is not None and any(map(scaling.search, texts))
 
 
-def _tried_program(program: Program, where: Where) -> Findings | SimulatorError:
+def _tried_program(program: Program, where: Where) -> TrialResult | SimulatorError:
     """Its outputs are the files that its trial made or resized. One opened for update only gets new times."""
     places = _reach(program, where, program.files())
     before, found = listing(places), _in_a_worker(ProgramTrial(where), program)
@@ -263,7 +265,7 @@ def _tried_program(program: Program, where: Where) -> Findings | SimulatorError:
 
 def _model(
     name: str,
-    source: Function | Program,
+    source: UserFunction | Program,
     where: Where,
     spare: frozenset[str],
     files: set[Path],

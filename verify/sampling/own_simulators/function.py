@@ -14,7 +14,7 @@ import numpy as np
 
 from ....numerics.model import Point
 from ...errors import SimulatorError, did_you_mean
-from ..blocks import Layout, growing_to, power_of_two
+from ..blocks import BlockLayout, growing_to, power_of_two
 from ..tasks import STOPPED, place
 from .draw_cost import DrawCost
 from .project import Project, entered
@@ -28,7 +28,7 @@ _BLOCK_NUMBERS, _BATCH_BYTES = 2**18, 2**25
 
 
 @dataclass(frozen=True)
-class Function:
+class UserFunction:
     """`target` is the function, or its name in the `project`'s file.
 
     `batch` names its argument for a number of draws, and `integers` those annotated as int. `numbers`
@@ -76,7 +76,7 @@ class Function:
             for name, value in point.items()
         } | ({self.batch: count} if self.batch else {})
 
-    def layout(self, point: Point, cost: DrawCost) -> Layout:
+    def layout(self, point: Point, cost: DrawCost) -> BlockLayout:
         most = _BLOCK_NUMBERS / cost.numbers(point)
         if not self.batch:
             return growing_to(power_of_two(min(most, _LARGEST_BLOCK)))

@@ -17,10 +17,10 @@ from ..blocks import generator
 from ..libraries import is_library
 from ..tasks import SimulatorTask, explain
 from .draw_cost import Draw, DrawCost, Rung, Where, counted, shares_lines
-from .function import Function
+from .function import UserFunction
 from .project import inventory
 from .returned import Shape, entries, is_array, shape_of
-from .simulator import USE_RNG, Findings
+from .simulator import USE_RNG, TrialResult
 
 # The draws in a trial batch: an odd number, which no other axis is likely to have.
 _BATCH = 7
@@ -28,7 +28,7 @@ _SEEDING = {"default_rng", "RandomState", "Generator", "Random", "seed", "manual
 
 
 def _signature(
-    source: Function, point: Point, spare: frozenset[str]
+    source: UserFunction, point: Point, spare: frozenset[str]
 ) -> tuple[frozenset[str], frozenset[str]]:
     """The parameters annotated as int, and those of `spare` that it does not take.
 
@@ -103,13 +103,13 @@ class FunctionTrial(SimulatorTask):
     where: Where
     spare: frozenset[str] = frozenset()
 
-    def perform(self, source: Function) -> Iterator[Findings | SimulatorError]:
+    def perform(self, source: UserFunction) -> Iterator[TrialResult | SimulatorError]:
         try:
             yield self._examine(source)
         except (Exception, SystemExit) as error:
             yield explain(error)
 
-    def _examine(self, source: Function) -> Findings:
+    def _examine(self, source: UserFunction) -> TrialResult:
         integers, readouts = _signature(source, self.where.points[0], self.spare)
         source, function, count = (
             replace(source, integers=integers),
@@ -143,9 +143,9 @@ class FunctionTrial(SimulatorTask):
             shape.array or isinstance(first[name][0], np.ndarray) for name, shape in shapes.items()
         )
         files = inventory() if source.project else None
-        return Findings(shapes, cost, files, readouts, unseeded, integers, is_random, holds_arrays)
+        return TrialResult(shapes, cost, files, readouts, unseeded, integers, is_random, holds_arrays)
 
-    def _shapes(self, source: Function, columns: dict[str, Any], point: Point) -> dict[str, Shape]:
+    def _shapes(self, source: UserFunction, columns: dict[str, Any], point: Point) -> dict[str, Shape]:
         for name in columns:
             if not isinstance(name, str):
                 raise source.blamed(f"it returned the key {name!r}, but observables need names")

@@ -18,12 +18,12 @@ import numpy as np
 
 from ....numerics.model import Point
 from ...errors import EcoverifyError, SimulatorError, did_you_mean
-from ..blocks import Layout
+from ..blocks import BlockLayout
 from .draw_cost import DrawCost
 from .project import Project, working_folder
 
 # A start costs as much as thousands of draws, so the blocks are few.
-LAYOUT = Layout(16384, (0, 32, 256, 1024, 4096, 16384))
+LAYOUT = BlockLayout(16384, (0, 32, 256, 1024, 4096, 16384))
 # Seconds that a start may take, or this many times what it is expected to.
 PATIENCE, _SLACK = 60.0, 40
 _MOST_BYTES = 200e6
@@ -87,7 +87,7 @@ class Program:
     def blamed(self, problem: str) -> SimulatorError:
         return SimulatorError(problem)
 
-    def layout(self, point: Point, cost: DrawCost) -> Layout:
+    def layout(self, point: Point, cost: DrawCost) -> BlockLayout:
         return LAYOUT
 
     def executable(self) -> str | None:

@@ -17,7 +17,7 @@ from .draw_cost import DrawCost, Rung, Where, coarse
 from .program import Program, placeholders
 from .project import Inventory
 from .returned import shape_of
-from .simulator import Findings
+from .simulator import TrialResult
 
 _FEW, _MORE, _MOST = 8, 64, 4096
 _SEEDS = (20231, 987_654_321, 55_555, 1_234_567)
@@ -38,13 +38,13 @@ class ProgramTrial(SimulatorTask):
 
     where: Where
 
-    def perform(self, program: Program) -> Iterator[Findings | SimulatorError]:
+    def perform(self, program: Program) -> Iterator[TrialResult | SimulatorError]:
         try:
             yield self._examine(program)
         except Exception as error:
             yield explain(error)
 
-    def _examine(self, program: Program) -> Findings:
+    def _examine(self, program: Program) -> TrialResult:
         readouts = frozenset(self.where.points[0].keys() - placeholders(program.words))
         where = self.where.without(readouts)
         point, stamps, taken = where.points[0], {file: stamp(file) for file in program.files()}, []
@@ -82,7 +82,7 @@ class ProgramTrial(SimulatorTask):
         # A file that the trial changed is the program's output.
         files = {file for file, before in stamps.items() if stamp(file) == before}
         version = f"{stamp(Path(program.executable() or '').resolve())}"
-        return Findings(
+        return TrialResult(
             {name: shape_of(name, values) for name, values in first.items()},
             DrawCost.measured(rung, where._replace(sizes=where.first_sizes)),
             Inventory(files, set(), version),

@@ -8,7 +8,7 @@ import numpy as np
 
 from ....numerics.model import Arrays, Point
 from ...errors import SimulatorError
-from ..blocks import Layout
+from ..blocks import BlockLayout
 from ..tasks import UNTRACKED
 from .draw_cost import DrawCost
 from .file_reads import has_lost_sight
@@ -19,7 +19,7 @@ from .surroundings import Surroundings
 USE_RNG = "Take every random number from the generator that is passed in, as in rng.normal(size=n)"
 
 
-class Source(Protocol):
+class DrawSource(Protocol):
     """Gives draws as they come. It runs in its `project`'s process, if it has one."""
 
     @property
@@ -31,7 +31,7 @@ class Source(Protocol):
         """For each observable that every draw has, its `count` values."""
         ...
 
-    def layout(self, point: Point, cost: DrawCost) -> Layout:
+    def layout(self, point: Point, cost: DrawCost) -> BlockLayout:
         """Never by the time that a draw takes, so that an estimate of that cannot change the draws."""
         ...
 
@@ -39,7 +39,7 @@ class Source(Protocol):
 
 
 @dataclass(frozen=True)
-class Findings:
+class TrialResult:
     """What trial draws showed.
 
     `unseeded` names the observables that differed between two draws with one seed, and `readouts` the
@@ -66,8 +66,8 @@ class OwnSimulator:
 
     name: str
     version: Hashable
-    source: Source = field(compare=False, repr=False)
-    found: Findings = field(compare=False, repr=False)
+    source: DrawSource = field(compare=False, repr=False)
+    found: TrialResult = field(compare=False, repr=False)
     fingerprint: str | None = field(compare=False)
     travels: bool = field(compare=False)
     surroundings: Surroundings | None = field(default=None, compare=False, repr=False)
@@ -101,7 +101,7 @@ class OwnSimulator:
         """Nominal seconds for a draw at the dearest corner of the claim's ranges."""
         return max(corner.seconds for corner in self.found.cost.corners)
 
-    def layout(self, point: Point) -> Layout:
+    def layout(self, point: Point) -> BlockLayout:
         return self.source.layout(point, self.found.cost)
 
     def bytes_a_draw(self, point: Point) -> float:

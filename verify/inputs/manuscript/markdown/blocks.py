@@ -5,7 +5,7 @@ from collections import defaultdict
 from typing import TYPE_CHECKING
 
 from ..tex.tokens import MARK, REMARK
-from .marks import Mark, Marks, is_worked
+from .marks import MarkdownMark, Marks, is_worked
 from .parser import DIRECTIVE, LITERAL, blocks_of
 from .spans import DEFINITION, ENVIRONMENTS
 
@@ -37,9 +37,9 @@ def blank(text: str) -> str:
     return "\n".join(" " * len(line) for line in text.split("\n"))
 
 
-def children(code: str) -> list[Mark]:
+def children(code: str) -> list[MarkdownMark]:
     """The documents that R code knits into this one."""
-    return [Mark("input", name) for name in _KNIT_CHILD.findall(code)]
+    return [MarkdownMark("input", name) for name in _KNIT_CHILD.findall(code)]
 
 
 class Blocks:
@@ -48,7 +48,7 @@ class Blocks:
     def __init__(self, text: str, *, knitted: bool) -> None:
         self._knitted, self._surely_myst = knitted, _MYST.search(text) is not None
         self._lines = text.split("\n")
-        self._marks: defaultdict[int, list[Mark]] = defaultdict(list)
+        self._marks: defaultdict[int, list[MarkdownMark]] = defaultdict(list)
         front = found[0] if (found := FRONT_MATTER.match(text)) else ""
         if front:
             shown = "\n".join(line for line in front.split("\n") if not re.search(DEFINITION, line))
@@ -74,7 +74,7 @@ class Blocks:
                 lines[first] = lines[first].replace(">", " ", 1)
                 lines[first + 1 : last] = (re.sub(r"^(\s*)>", r"\1 ", x) for x in lines[first + 1 : last])
             elif block.type == "heading_open":
-                self._marks[first if "#" in block.markup else last - 1].append(Mark("section"))
+                self._marks[first if "#" in block.markup else last - 1].append(MarkdownMark("section"))
             elif block.type == "division":
                 self._blank(first, first + 1)
                 if block.info:
@@ -83,7 +83,7 @@ class Blocks:
                     )
                     self._title(first, block.info)
                 if divisions and (divisions[-1] if block.info else divisions.pop()):
-                    self._marks[first].append(Mark("section"))
+                    self._marks[first].append(MarkdownMark("section"))
             elif block.type == "myst_line_comment":
                 self._comment(first, last)
             elif block.type == "code_block":
@@ -102,7 +102,9 @@ class Blocks:
         elif name == "include" and named:
             self._blank(first, last)
             if not re.search(r"^\s*:?(?:literal|code|lang):", settings, re.MULTILINE):
-                self._marks[first].append(Mark("input", block.info.partition("}")[2].strip(), settings))
+                self._marks[first].append(
+                    MarkdownMark("input", block.info.partition("}")[2].strip(), settings)
+                )
         elif not named or not self._is_prose(name, block.info):
             self._code(first, last, block.content, settings if named else "")
         elif depth == MAX_FENCE_DEPTH:
@@ -115,7 +117,7 @@ class Blocks:
             self._title(first, block.info)
             self._read("\n".join(inner[start - first - 1 :]) + "\n", start, depth + 1)
             for line in {first, *range(stop, last)} if is_worked(name) else ():
-                self._marks[line].append(Mark("section"))
+                self._marks[line].append(MarkdownMark("section"))
 
     def _is_prose(self, name: str, info: str) -> bool:
         if name in ("=latex", "=tex", "=html", "=markdown") or re.match(r"\s*\{raw\}\s+(?:la)?tex", info):
@@ -147,8 +149,8 @@ class Blocks:
         marks = children(code)
         if child := _CHILD.search(settings):
             names = [quoted or bare for quoted, bare in _CHILD_FILE.findall(child[1] or child[2] or "")]
-            computed = Mark("omission", "this chunk's child is chosen by code, so it was not read.")
-            marks += [Mark("input", name) for name in names] or [computed]
+            computed = MarkdownMark("omission", "this chunk's child is chosen by code, so it was not read.")
+            marks += [MarkdownMark("input", name) for name in names] or [computed]
         if marks:
             self._marks[first] += marks
 
@@ -156,7 +158,7 @@ class Blocks:
         text = "\n".join(self._lines[first:last])
         for line in range(first, last):
             if said := REMARK.search(self._lines[line]):
-                self._marks[line].append(Mark("remark", said[1]))
+                self._marks[line].append(MarkdownMark("remark", said[1]))
         self._pass_over(
             first, last, "" if self._surely_myst else text, "after a %, which is a comment in MyST"
         )
@@ -177,7 +179,9 @@ class Blocks:
             for found in _DISPLAY.findall(line):
                 dollars += found == "$$"
                 if dollars % 2 == (found == "$$"):
-                    self._marks[number].append(Mark("omission", f"a display was not read: it is {where}."))
+                    self._marks[number].append(
+                        MarkdownMark("omission", f"a display was not read: it is {where}.")
+                    )
 
 
 def _options(lines: list[str]) -> int:

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 _WORKED = re.compile(r"example|exercise|problem|question|homework|\b(?:ex|exa|exm|exr|exer|prob)\b", re.I)
 
 
-class Mark(NamedTuple):
+class MarkdownMark(NamedTuple):
     """`text` is the comment to ecoverify, the file, the label, or why a display is passed over.
 
     `options` are those of the directive that includes the file.
@@ -18,7 +18,7 @@ class Mark(NamedTuple):
 
 
 # By their offset in the text.
-Marks = dict[int, list[Mark]]
+Marks = dict[int, list[MarkdownMark]]
 
 
 def is_worked(name: str) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from ..tex.tokens import MARK, REMARK
 from .blocks import Blocks, blank, children
-from .marks import Mark, Marks
+from .marks import MarkdownMark, Marks
 from .spans import Spans
 
 _SPECIAL = re.compile(r"[\\%{}$&#]")
@@ -47,20 +47,20 @@ def _translated(text: str, marks: Marks) -> Iterator[str]:
     yield _SPECIAL.sub(" ", text[at:])
 
 
-def _marks(kind: str, part: str) -> list[Mark]:
+def _marks(kind: str, part: str) -> list[MarkdownMark]:
     """What a span that is not shown as it stands says."""
     if kind == "comment" and (said := REMARK.match(" ".join(part.split()))):
-        return [Mark("remark", said[1])]
+        return [MarkdownMark("remark", said[1])]
     if kind == "include":
-        return [Mark("input", part[3:-3].split(None, 1)[-1].strip(" \t\"'"))]
+        return [MarkdownMark("input", part[3:-3].split(None, 1)[-1].strip(" \t\"'"))]
     if kind == "code" and part.startswith("`r "):
         return children(part)
     if kind in ("role", "reference") or part.startswith("](#"):
-        return [Mark("reference", re.split(r"\(#?|`", part[:-1])[-1])]
+        return [MarkdownMark("reference", re.split(r"\(#?|`", part[:-1])[-1])]
     if kind == "inner":
-        return [Mark("omission", f'a display was not read: "{part}" needs $$ around it.')]
+        return [MarkdownMark("omission", f'a display was not read: "{part}" needs $$ around it.')]
     if kind == "element" and "mode=display" in part[:60]:
-        return [Mark("omission", "a display was not read: it is in a <script>. Put it between $$.")]
+        return [MarkdownMark("omission", "a display was not read: it is in a <script>. Put it between $$.")]
     return []
 
 
@@ -86,7 +86,9 @@ def _mathematics(text: str, start: int, marks: Marks) -> str:
     if text.endswith("$") and (comment := re.search(r"(?<!\\)%", tail)):
         hidden = tail[comment.start() : -closing]
         said = REMARK.match(hidden)
-        marks[start + len(head + newline) + comment.start()] = [Mark("remark", said[1])] if said else []
+        marks[start + len(head + newline) + comment.start()] = (
+            [MarkdownMark("remark", said[1])] if said else []
+        )
         tail = tail[: comment.start()] + MARK.ljust(len(hidden)) + "$" * closing
     return head + newline + tail
 

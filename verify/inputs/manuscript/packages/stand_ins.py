@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from ....notation.latex.lexing.commands import POWERED
 from ..tex.macros import Macro, Macros
-from ..tex.tokens import Stream, Token, tokens_of
+from ..tex.tokens import Stream, TexToken, tokens_of
 from .units import QUANTITIES, quantity
 
 # Under "" are those that need no package. A signature has "o" for an optional argument and "m" for another.
@@ -53,7 +53,7 @@ def stand_in(macros: Macros, package: str, *, overrule: bool = False) -> None:
             macros.offer("\\" + name, replace(macro, stand_in=True), overrule=overrule)
 
 
-def spelled_out(macros: Macros, token: Token, stream: Stream, *, in_math: bool) -> bool:
+def spelled_out(macros: Macros, token: TexToken, stream: Stream, *, in_math: bool) -> bool:
     """Carry out a package's command that no simple definition can stand in for."""
     text = token.text
     if re.fullmatch(r"\\DIFdelbegin(FL)?", text):
@@ -74,9 +74,9 @@ def spelled_out(macros: Macros, token: Token, stream: Stream, *, in_math: bool) 
     return True
 
 
-def _pass_deletion(token: Token, stream: Stream) -> None:
+def _pass_deletion(token: TexToken, stream: Stream) -> None:
     """What latexdiff shows as deleted need not have balanced braces, and may hold displays of its own."""
-    passed: list[Token] = []
+    passed: list[TexToken] = []
     while (part := stream.take(prose=True)) and not part.text.startswith(r"\DIFdelend"):
         passed.append(part)
     if part is None:

@@ -5,7 +5,7 @@ from collections import Counter
 from decimal import Decimal
 from fractions import Fraction
 
-from ..tex.tokens import Stream, Token, commands, tokens_of, written
+from ..tex.tokens import Stream, TexToken, commands, tokens_of, written
 
 QUANTITIES = commands("num qty SI unit si ang")
 
@@ -35,7 +35,7 @@ _PART = re.compile(r"(?:\^|\\tothe)\{?([-+]?\d)\}?|\\?([^\W\d_]+|%)|(/)|[\s.~]|\
 _MAX_UNIT_LENGTH = 200
 
 
-def quantity(token: Token, stream: Stream, *, in_math: bool) -> list[Token]:
+def quantity(token: TexToken, stream: Stream, *, in_math: bool) -> list[TexToken]:
     r"""What one of QUANTITIES and its arguments come to. In prose, only the number is kept.
 
     What is not understood stays as it is, and so does the physics package's \qty, which takes no unit.
@@ -43,7 +43,7 @@ def quantity(token: Token, stream: Stream, *, in_math: bool) -> list[Token]:
     has_number, has_unit = token.text not in (r"\unit", r"\si"), token.text not in (r"\num", r"\ang")
     options = stream.optional(token) if stream.peek() == "[" and _takes_options(stream) else None
     taken = [] if options is None else [*token.beside("["), *options, *token.beside("]")]
-    arguments: list[list[Token]] = []
+    arguments: list[list[TexToken]] = []
     while len(arguments) < has_number + has_unit and stream.peek() == "{":
         taken += (argument := stream.braced(token))
         arguments.append(argument[1:-1])
@@ -64,7 +64,7 @@ def quantity(token: Token, stream: Stream, *, in_math: bool) -> list[Token]:
     return [token._replace(primitive=True), *taken]
 
 
-def _made(tex: str, place: Token) -> list[Token]:
+def _made(tex: str, place: TexToken) -> list[TexToken]:
     return place.beside(*(token.text for token in tokens_of(tex)))
 
 
@@ -75,7 +75,7 @@ def _takes_options(stream: Stream) -> bool:
     return re.match(r"\[(?:\]|[a-z]{3})", "".join(token.text for token in ahead)) is not None
 
 
-def _number(typed: list[Token], whole: Token) -> list[Token] | None:
+def _number(typed: list[TexToken], whole: TexToken) -> list[TexToken] | None:
     """None for a number with an uncertainty, or a range. Digits keep their places, for repairs."""
     marks = [t._replace(text=t.text.replace(",", ".")) for t in typed if t.text not in (" ", r"\,", "{", "}")]
     found = _NUMBER.fullmatch("".join(token.text for token in marks))

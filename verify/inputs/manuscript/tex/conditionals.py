@@ -5,7 +5,7 @@ import re
 
 from .definitions import expand_once, switch_name
 from .macros import Macro, Macros
-from .tokens import Stream, Token, commands, written
+from .tokens import Stream, TexToken, commands, written
 
 # It marks the end of a file that TeX may have left early.
 END_OF_DOUBT = r"\end@doubt"
@@ -33,7 +33,7 @@ class Conditionals:
         # For each open test, whether it was decided.
         self._open: list[bool] = []
 
-    def obey(self, token: Token, stream: Stream, *, in_math: bool) -> bool:
+    def obey(self, token: TexToken, stream: Stream, *, in_math: bool) -> bool:
         """Act on `token` if it is part of a conditional. True if nothing of it is left to read."""
         text = token.text
         if self._macros.get(text) and not token.primitive and not self._is_test(token, stream):
@@ -64,7 +64,7 @@ class Conditionals:
         self._open += [True] * (stop != r"\fi")
         return True
 
-    def _branch_ends(self, token: Token, stream: Stream) -> bool:
+    def _branch_ends(self, token: TexToken, stream: Stream) -> bool:
         if not self._open:
             return False
         if self._open[-1]:
@@ -78,11 +78,11 @@ class Conditionals:
             self._macros.undecided -= 1
         return False
 
-    def _meaning(self, token: Token) -> str:
+    def _meaning(self, token: TexToken) -> str:
         macro = None if token.primitive else self._macros.get(token.text)
         return (macro.alias or "") if macro else token.text
 
-    def _is_test(self, token: Token, stream: Stream) -> bool:
+    def _is_test(self, token: TexToken, stream: Stream) -> bool:
         r"""Whether a \fi will close it. Commands such as \ifthenelse take braces instead."""
         meaning = self._meaning(token)
         if meaning in _PRIMITIVE:
@@ -91,7 +91,7 @@ class Conditionals:
             return False
         return stream.peek() not in ("{", "")
 
-    def _skip_branch(self, start: Token, stream: Stream) -> str:
+    def _skip_branch(self, start: TexToken, stream: Stream) -> str:
         depth, skipped, remarks = 0, [], len(stream.remarks)
         while token := stream.take(prose=True):
             skipped.append(token)
@@ -110,7 +110,7 @@ class Conditionals:
         macro = self._macros.get(name)
         return _STATES.get(macro.alias or "") if macro and not macro.doubt else None
 
-    def _outcome(self, token: Token, stream: Stream, in_math: bool) -> int | None:
+    def _outcome(self, token: TexToken, stream: Stream, in_math: bool) -> int | None:
         macros, test = self._macros, self._meaning(token)
         if test in _STATES:
             return _STATES[test] if token.text in _STATES else self._state(token.text)
@@ -155,7 +155,7 @@ class Conditionals:
             token = stream.take()
         return float(text.removesuffix("pt")) if re.fullmatch(r"[-+]?\d*\.?\d+(pt)?", text) else None
 
-    def _same(self, first: Token, second: Token) -> bool | None:
+    def _same(self, first: TexToken, second: TexToken) -> bool | None:
         meanings: list[Macro | None] = []
         for token in (first, second):
             macro = self._macros.get(token.text)
@@ -176,7 +176,7 @@ class Conditionals:
             return False
         return True if first.text == second.text else None
 
-    def _choose_argument(self, token: Token, stream: Stream) -> bool:
+    def _choose_argument(self, token: TexToken, stream: Stream) -> bool:
         """A test whose branches are in braces. Undecided, they stay as arguments of an unknown command."""
         macros, text, tokens = self._macros, token.text, stream.argument(token)
         if text in _EXISTENCE:

@@ -7,7 +7,7 @@ from itertools import pairwise
 from ....errors import EcoverifyError
 from .macros import Macro, Macros, doubt
 from .standard import STANDARD
-from .tokens import BLANK, Stream, Token, commands, written
+from .tokens import BLANK, Stream, TexToken, commands, written
 
 
 def _with_verbs(noun: str) -> frozenset[str]:
@@ -46,7 +46,7 @@ def switch_name(command: str, name: str) -> str:
     return rf"\if@toggle@{name}" if "toggle" in command else rf"\if{name}"
 
 
-def define(macros: Macros, command: Token, stream: Stream, *, everywhere: bool = False) -> None:
+def define(macros: Macros, command: TexToken, stream: Stream, *, everywhere: bool = False) -> None:
     """Read the definition that `command`, one of DEFINING, begins."""
     while command.text in _PREFIXES:
         everywhere = everywhere or command.text == r"\global"
@@ -73,9 +73,9 @@ def define(macros: Macros, command: Token, stream: Stream, *, everywhere: bool =
         macros.assign(defined, macro, command, everywhere=everywhere)
 
 
-def expand_once(macros: Macros, token: Token, stream: Stream) -> bool:
+def expand_once(macros: Macros, token: TexToken, stream: Stream) -> bool:
     r"""Expand a macro, \csname or \expandafter by one step."""
-    held: list[Token] = []
+    held: list[TexToken] = []
     while token.text == r"\expandafter" and (first := stream.visible()) and (second := stream.visible()):
         held.append(first)
         token = second
@@ -90,7 +90,7 @@ def expand_once(macros: Macros, token: Token, stream: Stream) -> bool:
     return True
 
 
-def expand_in_prose(macros: Macros, token: Token, stream: Stream) -> bool:
+def expand_in_prose(macros: Macros, token: TexToken, stream: Stream) -> bool:
     """Expand a macro. One that may loop, or is in doubt, is left as an unknown command instead."""
     if token.primitive or not (macro := macros.get(token.text)):
         return False
@@ -108,7 +108,7 @@ def expand_in_prose(macros: Macros, token: Token, stream: Stream) -> bool:
         return False
 
 
-def unsettle(macros: Macros, token: Token, reach: set[str]) -> None:
+def unsettle(macros: Macros, token: TexToken, reach: set[str]) -> None:
     """Put in doubt whatever a macro that is not followed may define."""
     for owner in (token.text, *reach):
         body = [t.text for t in macro.body if t.text not in " {*"] if (macro := macros.get(owner)) else []
@@ -119,7 +119,7 @@ def unsettle(macros: Macros, token: Token, reach: set[str]) -> None:
                 macros.assign(name, replace(old, doubt=reason), token, everywhere=True)
 
 
-def _meanings(macros: Macros, command: Token, name: str, stream: Stream) -> dict[str, Macro]:
+def _meanings(macros: Macros, command: TexToken, name: str, stream: Stream) -> dict[str, Macro]:
     kind = command.text
     if kind == r"\newif":
         return _switch(command, name)
@@ -137,7 +137,7 @@ def _meanings(macros: Macros, command: Token, name: str, stream: Stream) -> dict
     return {name: _command(macros, command, name, stream)}
 
 
-def _command(macros: Macros, command: Token, name: str, stream: Stream) -> Macro:
+def _command(macros: Macros, command: TexToken, name: str, stream: Stream) -> Macro:
     kind = command.text
     if kind in _NEW:
         return _new_command(command, stream)
@@ -163,7 +163,7 @@ def _command(macros: Macros, command: Token, name: str, stream: Stream) -> Macro
     return known or Macro.meaning(target.text, target)
 
 
-def _switch(command: Token, name: str) -> dict[str, Macro]:
+def _switch(command: TexToken, name: str) -> dict[str, Macro]:
     setters = {
         f"\\{name[3:]}{state}": Macro(tuple(command.beside(r"\let", name, rf"\if{state}")))
         for state in ("true", "false")
@@ -171,7 +171,7 @@ def _switch(command: Token, name: str) -> dict[str, Macro]:
     return {name: Macro.meaning(r"\iffalse", command), **setters}
 
 
-def _environment(command: Token, name: str, stream: Stream) -> dict[str, Macro]:
+def _environment(command: TexToken, name: str, stream: Stream) -> dict[str, Macro]:
     r"""\name and \endname, as LaTeX keeps them. One that collects its body ends itself."""
     if "Document" in command.text:
         signature = stream.name(command)
@@ -195,7 +195,7 @@ def _environment(command: Token, name: str, stream: Stream) -> dict[str, Macro]:
     return {f"\\{name}": opening, rf"\end{name}": Macro(() if body else tuple(closing))}
 
 
-def _new_command(command: Token, stream: Stream) -> Macro:
+def _new_command(command: TexToken, stream: Stream) -> Macro:
     count = written(stream.optional(command) or ()) or "0"
     if not re.fullmatch("[0-9]", count):
         raise command.refusal(f'"{command.text}" needs from 0 to 9 arguments, not "{count[:20]}".')
@@ -203,7 +203,7 @@ def _new_command(command: Token, stream: Stream) -> Macro:
     return Macro.taking(stream.argument(command), [default, *[None] * 8][: int(count)])
 
 
-def _def(macros: Macros, command: Token, name: str, stream: Stream) -> Macro:
+def _def(macros: Macros, command: TexToken, name: str, stream: Stream) -> Macro:
     delimiters: list[list[str]] = [[]]
     for token in stream.until(["{"], command):
         if re.fullmatch("#[1-9]", token.text):
@@ -218,7 +218,7 @@ def _def(macros: Macros, command: Token, name: str, stream: Stream) -> Macro:
     return Macro(tuple(body), tuple(map(tuple, delimiters)), (None,) * (len(delimiters) - 1), doubt=unknown)
 
 
-def _hangs_on_the_moment(macros: Macros, token: Token) -> bool:
+def _hangs_on_the_moment(macros: Macros, token: TexToken) -> bool:
     text = token.text
     if text in BLANK or not re.fullmatch(r"\\[A-Za-z@]+", text):
         return False
@@ -231,7 +231,7 @@ def _hangs_on_the_moment(macros: Macros, token: Token) -> bool:
     )
 
 
-def _document_command(command: Token, name: str, signature: str, body: list[Token]) -> Macro:
+def _document_command(command: TexToken, name: str, signature: str, body: list[TexToken]) -> Macro:
     if not re.fullmatch(r"(?:\s*\+?(?:m|O\{[^{}]*\})){0,9}\s*", signature):
         return Macro(tuple(body), doubt=doubt(command, name, "has arguments other than m and O{...}"))
     defaults = [

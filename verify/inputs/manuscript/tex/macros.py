@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from .standard import STANDARD
-from .tokens import Stream, Token, commands, written
+from .tokens import Stream, TexToken, commands, written
 
 MAX_MACRO_DEPTH = 100
 MAX_GROUP_DEPTH = 255
@@ -29,22 +29,22 @@ class Macro:
     if it exists at all. A `stand_in` is ours, and gives way to any definition by the author.
     """
 
-    body: tuple[Token, ...]
+    body: tuple[TexToken, ...]
     delimiters: tuple[tuple[str, ...], ...] = ((),)
-    defaults: tuple[Sequence[Token] | None, ...] = ()
+    defaults: tuple[Sequence[TexToken] | None, ...] = ()
     starred: bool = False
     doubt: str = ""
     tentative: bool = False
     stand_in: bool = False
 
     @classmethod
-    def taking(cls, body: Sequence[Token], defaults: Sequence[Sequence[Token] | None]) -> "Macro":
+    def taking(cls, body: Sequence[TexToken], defaults: Sequence[Sequence[TexToken] | None]) -> "Macro":
         return cls(tuple(body), ((),) * (len(defaults) + 1), tuple(defaults))
 
     @classmethod
-    def meaning(cls, text: str, place: Token) -> "Macro":
+    def meaning(cls, text: str, place: TexToken) -> "Macro":
         r"""What \let makes of a token that is no macro."""
-        return cls((Token(text, place.path, place.line, primitive=True),))
+        return cls((TexToken(text, place.path, place.line, primitive=True),))
 
     @property
     def alias(self) -> str | None:
@@ -61,7 +61,7 @@ class Macro:
 
 
 @dataclass
-class Group:
+class TexGroup:
     """`saved` has the meanings to restore. `owner` is the command whose argument it is, if any.
 
     Braces after a command that is not known may be a group, or not, or never be read: that is not `sure`.
@@ -74,7 +74,7 @@ class Group:
     saved: dict[str, Macro | None] = field(default_factory=dict)
 
 
-def doubt(command: Token, name: str, reason: str) -> str:
+def doubt(command: TexToken, name: str, reason: str) -> str:
     return f'{command.path}:{command.line}: "{name}" {reason}. Define it once, with \\newcommand.'
 
 
@@ -83,7 +83,7 @@ class Macros:
 
     def __init__(self) -> None:
         self.clock = 0
-        self.groups: list[Group] = []
+        self.groups: list[TexGroup] = []
         # How many open tests may or may not let a definition take effect.
         self.undecided = 0
         # Whether every command is either standard or defined in the files that were read.
@@ -110,20 +110,20 @@ class Macros:
             return True
         return False if name in NOTHING or (self.complete and "@" not in name) else None
 
-    def open_group(self, token: Token, group: Group) -> None:
+    def open_group(self, token: TexToken, group: TexGroup) -> None:
         if len(self.groups) == MAX_GROUP_DEPTH:
             raise token.refusal(
                 f"braces and environments are nested past TeX's limit of {MAX_GROUP_DEPTH} levels."
             )
         self.groups.append(group)
 
-    def close_group(self) -> Group:
+    def close_group(self) -> TexGroup:
         group = self.groups.pop()
         for name, macro in group.saved.items():
             self._record(name, macro)
         return group
 
-    def dissolve_group(self) -> Group:
+    def dissolve_group(self) -> TexGroup:
         """Forget what was taken for a group, and keep its definitions."""
         group = self.groups.pop()
         if outer := next((each for each in reversed(self.groups) if each.sure), None):
@@ -139,7 +139,7 @@ class Macros:
         if (old := self.get(name)) is None or old.stand_in or overrule:
             self._record(name, macro)
 
-    def assign(self, name: str, macro: Macro, command: Token, *, everywhere: bool = False) -> None:
+    def assign(self, name: str, macro: Macro, command: TexToken, *, everywhere: bool = False) -> None:
         old, exists = self.get(name), self.exists(name)
         # The preamble of latexdiff says how its marks look, and would show the deleted text.
         if name in _FIXED or (old and name.startswith(r"\DIF") and old.stand_in):
@@ -171,7 +171,7 @@ class Macros:
             group.saved.setdefault(name, old)
         self._record(name, macro)
 
-    def expand(self, token: Token, stream: Stream, time: int | None = None) -> bool:
+    def expand(self, token: TexToken, stream: Stream, time: int | None = None) -> bool:
         """If `token` is a macro, put its expansion back in the stream."""
         macro = None if token.primitive else self.get(token.text, time)
         if macro is None or macro.doubt:
@@ -184,7 +184,7 @@ class Macros:
                 f"{MAX_MACRO_DEPTH} levels."
             )
         arguments = {f"#{n}": found for n, found in enumerate(_arguments(macro, token, stream), 1)}
-        tokens: list[Token] = []
+        tokens: list[TexToken] = []
         span = token.start, max(token.stop, stream.reached if arguments else 0)
         stream.charge(sum(len(arguments.get(part.text, " ")) for part in macro.body), token)
         for unused in arguments.keys() - {part.text for part in macro.body} if arguments else ():
@@ -197,11 +197,13 @@ class Macros:
                 text = "#" if part.text == "##" else part.text
                 if tokens and tokens[-1].text == "#" and text.isdigit():
                     text = tokens.pop().text + text
-                tokens.append(Token(text, token.path, token.line, token.depth + 1, part.primitive, "", *span))
+                tokens.append(
+                    TexToken(text, token.path, token.line, token.depth + 1, part.primitive, "", *span)
+                )
         stream.put_back(tokens)
         return True
 
-    def expanded(self, tokens: Sequence[Token], owner: Token, outer: Stream) -> list[Token]:
+    def expanded(self, tokens: Sequence[TexToken], owner: TexToken, outer: Stream) -> list[TexToken]:
         r"""`tokens` with every macro expanded, as by \edef."""
         stream, found = Stream(owner.path, "", taken=outer.taken), []
         stream.limit = outer.limit
@@ -216,7 +218,7 @@ class Macros:
             outer.taken = stream.taken
         return found
 
-    def named(self, tokens: Sequence[Token], owner: Token, stream: Stream) -> str:
+    def named(self, tokens: Sequence[TexToken], owner: TexToken, stream: Stream) -> str:
         r"""The command that \csname makes of `tokens`."""
         return "\\" + written(self.expanded(tokens, owner, stream))
 
@@ -233,13 +235,13 @@ class Macros:
         return seen
 
 
-def _arguments(macro: Macro, token: Token, stream: Stream) -> list[Sequence[Token]]:
+def _arguments(macro: Macro, token: TexToken, stream: Stream) -> list[Sequence[TexToken]]:
     if macro.starred:
         stream.accept("*")
     for text in macro.delimiters[0]:
         if not stream.accept(text):
             raise token.refusal(f'"{token.text}" must be followed by "{text}", as in its definition.')
-    found: list[Sequence[Token]] = []
+    found: list[Sequence[TexToken]] = []
     for ending, default in zip(macro.delimiters[1:], macro.defaults, strict=True):
         if default is not None:
             given = stream.optional(token)

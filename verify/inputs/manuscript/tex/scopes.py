@@ -2,9 +2,9 @@
 
 import re
 
-from .macros import Group, Macros
+from .macros import Macros, TexGroup
 from .standard import STANDARD
-from .tokens import BLANK, Token, commands
+from .tokens import BLANK, TexToken, commands
 
 # It follows the closing code of an environment.
 END_OF_ENVIRONMENT = r"\end@environment"
@@ -37,16 +37,16 @@ class Scopes:
     def innermost(self) -> str:
         return self._macros.groups[-1].kind if self._macros.groups else ""
 
-    def open(self, token: Token, kind: str, *, math: bool = False) -> None:
-        self._macros.open_group(token, Group(kind, math or self.in_math))
+    def open(self, token: TexToken, kind: str, *, math: bool = False) -> None:
+        self._macros.open_group(token, TexGroup(kind, math or self.in_math))
 
-    def begin(self, token: Token, name: str, *, math: bool = False) -> None:
+    def begin(self, token: TexToken, name: str, *, math: bool = False) -> None:
         self.open(token, r"\begin", math=math)
         if _ALIGNMENT.search(name):
             self.open(token, "&")
         self._owner = ""
 
-    def close(self, kind: str) -> Group | None:
+    def close(self, kind: str) -> TexGroup | None:
         """Close the innermost group of a kind, and any that were left open within it."""
         groups = self._macros.groups
         if any(group.kind == kind for group in groups):
@@ -59,7 +59,7 @@ class Scopes:
         """A command has been carried out, with all its arguments."""
         self._owner = ""
 
-    def follow(self, token: Token) -> None:
+    def follow(self, token: TexToken) -> None:
         """Take note of a token that is typeset."""
         text, owner = token.text, self._owner
         if text == r"\par" and self.innermost == "$":
@@ -93,8 +93,8 @@ class Scopes:
             if self.close(kind):
                 self.open(token, kind)
 
-    def _brace(self, token: Token, owner: str) -> None:
+    def _brace(self, token: TexToken, owner: str) -> None:
         known = owner in _GROUPING or (owner in STANDARD and not _NOT_GROUPING.match(owner))
         sure = (not owner or known) and not (owner == r"\ensuremath" and self.in_math)
         math = owner == r"\ensuremath" or (self.in_math and owner not in _TEXT)
-        self._macros.open_group(token, Group("{", math, owner, sure))
+        self._macros.open_group(token, TexGroup("{", math, owner, sure))

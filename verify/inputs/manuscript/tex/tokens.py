@@ -27,7 +27,7 @@ def commands(names: str) -> frozenset[str]:
     return frozenset("\\" + name for name in names.split())
 
 
-class Token(NamedTuple):
+class TexToken(NamedTuple):
     """`depth` counts the macros that it came through. A `primitive` one is never expanded.
 
     `doubt` says why a macro was left as it is. `start` and `stop` are its place in the file, or that of
@@ -46,14 +46,15 @@ class Token(NamedTuple):
     def refusal(self, cause: str) -> EcoverifyError:
         return EcoverifyError(f"{self.path}:{self.line}: {cause}")
 
-    def beside(self, *texts: str) -> list["Token"]:
+    def beside(self, *texts: str) -> list["TexToken"]:
         """Other tokens, from the same place."""
         return [
-            Token(text, self.path, self.line, self.depth, False, "", self.start, self.stop) for text in texts
+            TexToken(text, self.path, self.line, self.depth, False, "", self.start, self.stop)
+            for text in texts
         ]
 
 
-def pieces(tokens: Iterable[Token]) -> Iterator[tuple[Token, str]]:
+def pieces(tokens: Iterable[TexToken]) -> Iterator[tuple[TexToken, str]]:
     """Each token with its text, such that the texts together split into the same tokens again."""
     last = " "
     for token in tokens:
@@ -66,17 +67,17 @@ def pieces(tokens: Iterable[Token]) -> Iterator[tuple[Token, str]]:
         yield token, text
 
 
-def written(tokens: Iterable[Token]) -> str:
+def written(tokens: Iterable[TexToken]) -> str:
     return "".join(text for _, text in pieces(tokens)).strip()
 
 
 @dataclass
-class Source:
+class OpenFile:
     """A file being read. `waiting` holds the tokens that come before the rest of it, the next one last."""
 
     path: Path
     text: str
-    waiting: list[Token]
+    waiting: list[TexToken]
     at: int = 0
     line: int = 1
 
@@ -93,7 +94,7 @@ class Stream:
     """`level` counts the files that led to this one."""
 
     def __init__(self, path: Path, text: str, level: int = 0, taken: int = 0) -> None:
-        self.sources = [Source(path, text, [])]
+        self.sources = [OpenFile(path, text, [])]
         self.level = level
         self.taken = taken
         self.limit = taken + MAX_TOKENS
@@ -102,11 +103,11 @@ class Stream:
         # In a formula, no argument goes on past a blank line.
         self.in_formula = False
         # What the comments that were passed say to ecoverify.
-        self.remarks: list[Token] = []
+        self.remarks: list[TexToken] = []
         # What the author typed and TeX does not set.
-        self.dropped: list[Token] = []
+        self.dropped: list[TexToken] = []
 
-    def take(self, *, prose: bool = False) -> Token | None:
+    def take(self, *, prose: bool = False) -> TexToken | None:
         """The next token, comments aside. None at the end of the outermost file.
 
         As `prose`, the words up to the next command or the end of the line are one token.
@@ -118,31 +119,31 @@ class Stream:
             if prose and (words := _PROSE.match(source.text, source.at)):
                 source.at = words.end()
                 self.read += len(words[0])
-                return Token(words[0], source.path, source.line, 0, False, "", *words.span())
+                return TexToken(words[0], source.path, source.line, 0, False, "", *words.span())
             if found := _TOKEN.match(source.text, source.at):
                 line = source.line
                 source.advance(found.end())
                 self.read += 1
                 if found[2]:
                     blank_line = source.text.count("\n", max(0, found.start() - 1), found.end()) > 1
-                    token = Token(BLANK[blank_line], source.path, line, 0, False, "", *found.span())
+                    token = TexToken(BLANK[blank_line], source.path, line, 0, False, "", *found.span())
                     return token if prose else self._counted(token)
                 if not found[1]:
                     text = r"\," if found[0][1:].isspace() else found[0]
-                    return self._counted(Token(text, source.path, line, 0, False, "", *found.span()))
+                    return self._counted(TexToken(text, source.path, line, 0, False, "", *found.span()))
                 if said := REMARK.match(found[1].rstrip()):
-                    self.remarks.append(Token(said[1], source.path, line, 0, False, "", *found.span()))
+                    self.remarks.append(TexToken(said[1], source.path, line, 0, False, "", *found.span()))
             elif len(self.sources) > 1:
                 self.sources.pop()
             else:
                 return None
 
-    def _counted(self, token: Token) -> Token:
+    def _counted(self, token: TexToken) -> TexToken:
         self.reached = token.stop
         self.charge(1, token)
         return token
 
-    def charge(self, count: int, token: Token) -> None:
+    def charge(self, count: int, token: TexToken) -> None:
         """Count work against the limit, so that no manuscript takes long to read or to refuse."""
         self.taken += count
         if self.exhausted:
@@ -170,13 +171,13 @@ class Stream:
             waiting.pop()
         self.renew()
 
-    def drop(self, tokens: Iterable[Token]) -> None:
+    def drop(self, tokens: Iterable[TexToken]) -> None:
         self.dropped += (token for token in tokens if token.stop - token.start == len(token.text))
 
-    def put_back(self, tokens: Sequence[Token]) -> None:
+    def put_back(self, tokens: Sequence[TexToken]) -> None:
         self.sources[-1].waiting.extend(reversed(tokens))
 
-    def visible(self) -> Token | None:
+    def visible(self) -> TexToken | None:
         while (token := self.take()) and token.text in BLANK:
             pass
         return token
@@ -196,11 +197,11 @@ class Stream:
         """Take the next visible token if it is `text`."""
         return self.peek() == text and self.visible() is not None
 
-    def argument(self, owner: Token) -> list[Token]:
+    def argument(self, owner: TexToken) -> list[TexToken]:
         """One token, or the contents of one pair of braces."""
         return self.braced(owner)[1:-1]
 
-    def braced(self, owner: Token) -> list[Token]:
+    def braced(self, owner: TexToken) -> list[TexToken]:
         """An argument in its own braces, or else in new ones."""
         token = self.visible()
         if token is None or token.text == "}":
@@ -209,18 +210,18 @@ class Stream:
             return [token, *self._through(["}"], owner)]
         return [*token.beside("{"), token, *token.beside("}")]
 
-    def name(self, owner: Token) -> str:
+    def name(self, owner: TexToken) -> str:
         return written(self.argument(owner))
 
-    def optional(self, owner: Token) -> list[Token] | None:
+    def optional(self, owner: TexToken) -> list[TexToken] | None:
         return self.until(["]"], owner) if self.accept("[") else None
 
-    def until(self, ending: list[str], owner: Token) -> list[Token]:
+    def until(self, ending: list[str], owner: TexToken) -> list[TexToken]:
         """The tokens before the first `ending` that no braces enclose."""
         return self._through(ending, owner)[: -len(ending)]
 
-    def _through(self, ending: list[str], owner: Token) -> list[Token]:
-        tokens: list[Token] = []
+    def _through(self, ending: list[str], owner: TexToken) -> list[TexToken]:
+        tokens: list[TexToken] = []
         depth, within = 0, ending[:-1].count("{") - ending[:-1].count("}")
         while depth >= 0 and (token := self.take()):
             tokens.append(token)
@@ -250,6 +251,6 @@ class Stream:
         return found is not None
 
 
-def tokens_of(tex: str) -> list[Token]:
+def tokens_of(tex: str) -> list[TexToken]:
     """Tokens that are in no file."""
     return list(iter(Stream(Path(), tex).take, None))
