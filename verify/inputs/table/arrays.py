@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ...errors import EcoverifyError
+from .array_files.formats import Arrays, plain_array
 from .cells import BadCell, is_missing, is_number, read_numbers
-from .formats import Arrays, plain_array
 from .source import RowContext, TablePart, TableSource, check_size, column_name, sorted_labels
 
 _FIRST_ROWS = 300

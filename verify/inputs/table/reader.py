@@ -18,8 +18,8 @@ from ...claim import Alternative, Claim
 from ...errors import EcoverifyError, did_you_mean
 from ..stamps import stamp
 from ..text_file import TextFile
+from .array_files.binary import binary_kind, read_binary
 from .arrays import ArraySource, frame_source, is_frame
-from .binary import binary_kind, read_binary
 from .cells import BadCell, evident_mark, is_number, read_numbers
 from .draws import BLOCK, Draws
 from .roles import Role, may_be_chance, role_of

@@ -13,7 +13,7 @@ import pytest
 from scipy.io import netcdf_file, savemat
 
 from ecoverify.verify import Claim, EcoverifyError
-from ecoverify.verify.inputs.table import binary
+from ecoverify.verify.inputs.table.array_files import binary
 from ecoverify.verify.inputs.table.reader import read_table
 
 CLAIM = Claim(id="a")

@@ -12,14 +12,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ...errors import EcoverifyError, did_you_mean
-from ...processes.guard import Call, LimitReached
-from ...processes.pool import Workers
-from ...processes.protocol import Packed, WorkerLost
-from ..text_file import check_file_size
+from ....errors import EcoverifyError, did_you_mean
+from ....processes.guard import Call, LimitReached
+from ....processes.pool import Workers
+from ....processes.protocol import Packed, WorkerLost
+from ...text_file import check_file_size
+from ..source import MAX_BYTES
 from . import formats
 from .formats import Arrays
-from .source import MAX_BYTES
 
 _MOST_MEMORY = 3_000_000_000
 # The processor seconds that a reader gets: these, and as many again for each megabyte, up to a limit.

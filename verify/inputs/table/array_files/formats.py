@@ -15,8 +15,8 @@ from typing import IO, Any
 
 import numpy as np
 
-from ...errors import EcoverifyError, did_you_mean
-from .source import MAX_BYTES, MAX_NUMBERS
+from ....errors import EcoverifyError, did_you_mean
+from ..source import MAX_BYTES, MAX_NUMBERS
 
 MAX_ARRAYS = 100_000
 MAX_CELLS = 5_000_000

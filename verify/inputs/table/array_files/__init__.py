@@ -1,0 +1,1 @@
+"""Reads the named arrays in NumPy, MATLAB, HDF5, netCDF, Parquet and Excel files."""
