@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import Literal
 
+from ..text_file import UNDECODED
 from .cells import is_number
 
 COMMENT_MARKS = ("#", "%", "@", "!", "//", "(*")
@@ -15,7 +16,7 @@ _NUMBERED = re.compile(
     re.I,
 )
 _SETTING = re.compile(
-    r"(?:^|(?<=[\s,;(]))([^\W\d]\w*)\s*[=:]\s*([^\s,;=()]+(?:,[0-9]+\b)?)(?=$|[,;)]|\s+[\w(\[])"
+    rf"(?:^|(?<=[\s,;(]))(?!\d)([\w{UNDECODED}]+)\s*[=:]\s*([^\s,;=()]+(?:,[0-9]+\b)?)(?=$|[,;)]|\s+[\w(\[])"
 )
 _BARE_SETTING = re.compile(r"(?:SET\s+([^\W\d]\S*)\s+(\S+)|([^\W\d]\w*)\s+([-+.0-9]\S*))$")
 

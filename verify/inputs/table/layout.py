@@ -10,7 +10,7 @@ from itertools import islice
 from typing import Any
 
 from ...errors import EcoverifyError
-from ..text_file import TextFile
+from ..text_file import UNDECODED, TextFile
 from .cells import is_missing, is_number, regrouped
 from .comments import COMMENT_MARKS, PROSE, are_units, declared_names, phase_in, uncommented
 
@@ -21,8 +21,17 @@ _SAMPLE_LINES = 300
 _NETLOGO_TITLES = 6
 # In order of preference. The zero byte, which no text holds, stands for a table of one column.
 _DELIMITERS = ("\t", ";", ",", "|", " ", "\0")
+NAME_THE_ENCODING = (
+    'the file is not UTF-8. Save it as UTF-8, or name its code page, as in encoding = "cp1253"'
+)
 
 Row = list[str]
+
+
+def check_name(file: TextFile, line: int, name: str) -> None:
+    """Refuse a name that may be the σ that a claim asks for. An accent inside a word does no harm."""
+    if UNDECODED in name and not re.search("[A-Za-z]{2}", name.partition("_")[0]):
+        raise EcoverifyError(f"{file.path}:{line}: a name cannot be read, since {NAME_THE_ENCODING}.")
 
 
 def csv_reader(lines: Iterable[str], delimiter: str) -> Any:
@@ -81,7 +90,9 @@ def _has_row_names(rows: list[Row], quoted: bool) -> bool:
     """Whether a first column with no name is R's, rather than half of a number with a decimal comma."""
     first = [row[0].strip() for row in rows]
     counted = first in ([str(start + i) for i in range(len(rows))] for start in (0, 1))
-    return quoted or counted or (len(set(first)) == len(first) and all(map(is_text, first)))
+    # What was not decoded may be a minus sign, or the space between thousands.
+    are_words = all(is_text(cell.replace(UNDECODED, "")) for cell in first)
+    return quoted or counted or (len(set(first)) == len(first) and are_words)
 
 
 def split_line(line: str, delimiter: str) -> Row:
@@ -198,6 +209,8 @@ def find_layout(file: TextFile) -> Layout:
     for part in filter(None, (_first_part(lines), lines, labelled)):
         if scored := list(filter(None, (_try(part, delimiter) for delimiter in _DELIMITERS))):
             return max(scored, key=lambda each: each[0])[1]
+    if any(UNDECODED in line for line in lines):
+        raise EcoverifyError(f"{file.path}: found no header that fits the rows, and {NAME_THE_ENCODING}.")
     if not any(re.search(r"(?<![\w.])\d", line) for line in lines):
         raise EcoverifyError(f"{file.path}: the table has no rows of numbers.")
     raise EcoverifyError(

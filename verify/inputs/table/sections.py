@@ -8,6 +8,7 @@ from itertools import groupby, islice
 
 from ...errors import EcoverifyError
 from ..text_file import TextFile
+from .cells import is_number
 from .comments import (
     COMMENT_MARKS,
     FIRST_ROWS,
@@ -20,7 +21,7 @@ from .comments import (
     settings_in,
     uncommented,
 )
-from .layout import Layout, Row, cells_of, headings, is_filler, is_text, split_line, trimmed
+from .layout import Layout, Row, cells_of, check_name, headings, is_filler, is_text, split_line, trimmed
 from .source import WARM_UP, Resumed, RowContext
 
 MAX_SECTIONS = 200_000
@@ -124,6 +125,8 @@ class SectionSurvey:
     def set(self, line: int, settings: dict[str, str]) -> None:
         old = self._meaning.settings
         for key, value in settings.items():
+            if is_number(value):
+                check_name(self._file, line, key)
             if self.sections and key.lower() in ("unit", "units") and old.get(key, value) != value:
                 raise self.refusal(line, f"the units change from {old[key]} to {value}. Split the file here")
         self.interrupt()

@@ -1,6 +1,5 @@
 """The columns of a text file. It is never in memory as a whole, and only those asked for are converted."""
 
-import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -13,15 +12,11 @@ from ...errors import EcoverifyError
 from ..stamps import stamp
 from ..text_file import UNDECODED, TextFile
 from .cells import BadCell, evident_mark, read_numbers
-from .layout import find_layout
+from .layout import NAME_THE_ENCODING, check_name, find_layout
 from .programs import program_output
 from .rows import Chunk, chunks
 from .sections import find_sections
 from .source import TablePart, TableSource, check_size, column_name, sorted_labels
-
-_NAME_THE_ENCODING = (
-    'the file is not UTF-8. Save it as UTF-8, or name its code page, as in encoding = "cp1253"'
-)
 
 
 @dataclass
@@ -162,7 +157,7 @@ class TextSource(TableSource):
         if column.problem:
             line, problem = column.problem
             if UNDECODED in problem:
-                problem = f"a cell cannot be read, since {_NAME_THE_ENCODING}"
+                problem = f"a cell cannot be read, since {NAME_THE_ENCODING}"
             raise EcoverifyError(f'{self.path}:{line}: in the column "{name}", {problem}.')
         return column.parts[0]
 
@@ -171,7 +166,7 @@ class TextSource(TableSource):
         column = self._labels[name]
         if any(UNDECODED in label for label in column.codes):
             raise EcoverifyError(
-                f'{self.path}: the column "{name}" cannot be read, since {_NAME_THE_ENCODING}.'
+                f'{self.path}: the column "{name}" cannot be read, since {NAME_THE_ENCODING}.'
             )
         return sorted_labels(column.codes, column.parts[0])
 
@@ -202,11 +197,7 @@ class TextSource(TableSource):
 def _positions(file: TextFile, line: int, header: Sequence[str]) -> dict[str, list[int]]:
     positions: dict[str, list[int]] = {}
     for position, heading in enumerate(header):
-        # An accent inside a word does no harm, but a lone letter may be the σ that the claim asks for.
-        if UNDECODED in heading and not re.search("[A-Za-z]{2}", heading.partition("_")[0]):
-            raise EcoverifyError(
-                f"{file.path}:{line}: a column's name cannot be read, since {_NAME_THE_ENCODING}."
-            )
+        check_name(file, line, heading)
         if name := column_name(heading):
             positions.setdefault(name, []).append(position)
     return positions

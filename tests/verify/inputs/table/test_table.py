@@ -211,3 +211,24 @@ def test_a_missing_file_and_a_folder(tmp_path):
         read_table(tmp_path / "runs.csv")
     with pytest.raises(EcoverifyError, match="a folder, not a file"):
         read_table(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("top", "row", "second"),
+    [
+        ("n;x", "7;{}\u00a0234,5", 2234.5),
+        ("x", "{}\u00a0234,5", 2234.5),
+        ("x", "–{},5", -2.5),
+        ("n,x", "7,{}×10^3", 2000),
+        ("# µ = 0.5\nn,x", "7,0.{}", 0.2),
+    ],
+)
+def test_a_code_page_never_changes_a_number_in_silence(read, top, row, second):
+    content = lines(top, *map(row.format, range(1, 7))).encode("cp1252")
+    with pytest.raises(EcoverifyError, match=r"not UTF-8.*encoding = "):
+        read(content).column("x")
+    assert read(content, encoding="cp1252").column("x")[1] == second
+
+
+def test_a_byte_order_mark_overrules_a_stated_code_page(read):
+    assert read(CLEAN.encode("utf-16"), encoding="cp1252").column("sigma").tolist() == EXPECTED["sigma"]
