@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from itertools import chain
 from math import inf
 from time import thread_time
 from typing import Any, Literal
@@ -25,6 +26,7 @@ class Setting:
 
     matrices: the names that are written as matrices or vectors.
     traits: what the document says of its symbols, which overrules every guess.
+    hinted: more traits to heed, which are too uncertain to settle a symbol's kind.
     limits: those in which it is stated, such as x << 1, beside any among the premises.
     every_term: a step is confirmed only if each of its terms matters, as suits a less likely reading.
     axes, guesses, functions: a claim's `parameters`, `unknowns` and `functions`.
@@ -35,6 +37,7 @@ class Setting:
     policy: Policy = FOR_CLAIMS
     matrices: frozenset[str] = frozenset()
     traits: frozenset[tuple[Trait, str]] = frozenset()
+    hinted: frozenset[tuple[Trait, str]] = frozenset()
     limits: tuple[Relation, ...] = ()
     every_term: bool = False
     axes: tuple[Axis, ...] = ()
@@ -47,7 +50,7 @@ class Setting:
     work: float = inf
 
     def said(self, trait: str) -> set[str]:
-        return {name for own, name in self.traits if own == trait}
+        return {name for own, name in chain(self.traits, self.hinted) if own == trait}
 
     def letter(self, name: str, *, whole: bool = False) -> str:
         """The letter from which to guess what a symbol is: none, if the document has given its kind.

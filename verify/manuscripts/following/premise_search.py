@@ -287,8 +287,9 @@ class PremiseSearch:
             yield "rearranges", [fact]
         yield "cited", [*cited, *last] if cited else []
         yield "definitions", [*local, *self._definitions(one_sided, local, 1), *usual]
-        # What the text presents as a premise, or as new, is not worth a long search.
-        if self._at or self._cited or not (chain.cues.defines or index.introduces(chain)):
+        # A definition is not worth a long search, nor is a left side of which nothing has been said.
+        is_known = all(index.mentioning(name, chain) for name in symbols(self._head))
+        if self._at or self._cited or (is_known and not chain.cues.defines):
             yield "definitions", [*own, *self._definitions(one_sided, own, 1)]
             yield "definitions", defined
             for fact in above[:1]:

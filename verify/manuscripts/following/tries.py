@@ -115,7 +115,7 @@ def against_hints(
         return Unsupported.OTHER_LIMIT(held.guesses)
     if not held.guesses or not (traits or regime):
         return None
-    heeding = replace(setting, traits=setting.traits | traits, limits=setting.limits or tuple(regime[:1]))
+    heeding = replace(setting, hinted=frozenset(traits), limits=setting.limits or tuple(regime[:1]))
     outcome = decide(form, [trial.premises[at] for at in bearing_on(form, trial.premises)], heeding)
     return None if outcome.verdict in ("holds", "timeout") else Unsupported.AGAINST_A_HINT(held.guesses)
 

@@ -78,11 +78,6 @@ class Chain:
         return Relation(tree.sides[at : at + 2], tree.operators[at : at + 1])
 
     @property
-    def is_a_condition(self) -> bool:
-        """Whether it follows a word such as "for", or only bounds a symbol, as in a column of cases."""
-        return self.statement.link == "condition" or (self.length == 1 and bounds_a_symbol(self.link(0)))
-
-    @property
     def is_aside(self) -> bool:
         """Whether a sentence states it of some other case."""
         return not self.displayed and (self.cues.denies or (self.cues.supposes and not self.cues.defines))

@@ -31,7 +31,7 @@ from ...notation.tree import (
 )
 from ...reasons import Because, Reason
 from .background import backgrounds
-from .chains import NEAR, Chain, chains_of, is_quantity, is_range, subject, symbols
+from .chains import NEAR, Chain, bounds_a_symbol, chains_of, is_quantity, is_range, subject, symbols
 from .sentences import own_sentence
 from .symbols import add_relations, from_words
 
@@ -315,13 +315,23 @@ class FactIndex:
     def conditions(self, chain: Chain) -> list[Fact]:
         """The inequalities under which a chain is stated, after it in its display or in its sentence."""
         after = self.chains[chain.number + 1 : chain.number + 4]
-        own = takewhile(lambda other: other.formula == chain.formula and other.is_a_condition, after)
+        own = takewhile(
+            lambda other: other.formula == chain.formula and other.statement.link == "condition", after
+        )
         before, later = own_sentence(self.formulas, chain.formula)
         near = (other for other in self._chains_in([*before, *later]) if not other.cues.denies)
         facts = (fact for other in (*own, *near) for fact in self.facts[other.number])
         return [
             fact for fact in facts if set(fact.relation.operators) <= _ORDERS and fact.symbols & chain.symbols
         ]
+
+    def is_one_case(self, chain: Chain) -> bool:
+        """Whether a bound on a symbol stands just after a chain in its display, as in a column of cases."""
+        after = self.chains[chain.number + 1 : chain.number + 2]
+        return any(
+            each.formula == chain.formula and each.length == 1 and bounds_a_symbol(each.link(0))
+            for each in after
+        )
 
     def starts(self, chain: Chain) -> Iterator[Relation]:
         """The values, such as x(0) = 1, that were last given to the function that a chain is about."""

@@ -44,7 +44,8 @@ _exemption = PREMISE_EXEMPTIONS.add
 @_exemption(r"\[ v = a(b + c), \quad a > 1 \] Hence \[ v = ab + 2ac \]")
 def conditional_premise(case: Borrowed) -> bool:
     """The premise was stated under a condition that the step does not repeat."""
-    return case.is_conditional and (case.has_the_same_head or not case.fact.chain.displayed)
+    is_conditional = case.is_conditional or case.index.is_one_case(case.fact.chain)
+    return is_conditional and (case.has_the_same_head or not case.fact.chain.displayed)
 
 
 @_exemption(r"\[ v = a(b + c) \]" + r" \[ z = 1 \]" * _RECENT + r" Hence \[ v = ab + 2ac \]")
