@@ -9,12 +9,13 @@ import sympy as sp
 from ....theory.consumer_resource import closure, site, susceptibility
 from ....theory.spectra import stieltjes
 from ...claim import Claim
-from ...paper import Entry, entry
-from .paper import CITE
+from ...paper import Entry
+from ..citing import stated
+from . import entry
 
 # Each term of the cavity equations matters here, and enough resources are spare to keep A well conditioned.
 VARIED = {"mu": 0.6, "K": 2.4, "sigma_K": 0.8, "m": 1.4, "sigma_m": 0.25}
-_FINITE = "The finite-size correction, of order 1/M, is left inside the tolerance."
+AT_ONE_SIZE = "The finite-size correction, of order 1/M, is left inside the tolerance."
 
 _CONSTANT = {"M": 300, "sigma_c": [0.7, 1.5], "m": 0.3}
 _LOGISTIC = {"M": 256, "resources": "logistic", "sigma_c": 0.6, "K": 1, "sigma_K": 0.4, "m": 0.5}
@@ -34,14 +35,13 @@ def _first_stage(M: float) -> dict[str, int]:
     return {"min": 24} if 256 <= M < inf else {}
 
 
-def simulated(id: str, source: str, equation: Any, parameters: Any, **options: Any) -> Claim:
-    return Claim(
-        id=id,
-        source=f"{CITE}, {source}",
+def simulated(source: str, equation: Any, parameters: Any, **options: Any) -> Claim:
+    return stated(
+        source=source,
         model="consumer-resource",
         equation=equation,
         parameters=parameters,
-        **{"note": _FINITE * (parameters["M"] != inf), "draws": _first_stage(parameters["M"])} | options,
+        **{"note": AT_ONE_SIZE * (parameters["M"] != inf), "draws": _first_stage(parameters["M"])} | options,
     )
 
 
@@ -50,10 +50,9 @@ def _entry(
 ) -> Entry:
     """A simulated claim typed as text. Its `derivation` is given as the function that builds it."""
 
-    def build(id: str) -> Claim:
+    def build() -> Claim:
         derived = {"derivation": options["derivation"]()} if "derivation" in options else {}
-        source = f"Eq{'s' * (len(covers) > 1)}. {', '.join(covers)}"
-        return simulated(id, source, equation, parameters, **options | derived)
+        return simulated("", equation, parameters, **options | derived)
 
     return entry(id, title, covers=covers)(build)
 
@@ -61,15 +60,13 @@ def _entry(
 def _newcomer(id: str, title: str, covers: tuple[str, ...], printed: str, unknown: int, **case: Any) -> Entry:
     """An identity between N_0 (`unknown` 0) or R_0 (1) as printed and as derived. `case` fixes symbols."""
 
-    def build(id: str) -> Claim:
+    def build() -> Claim:
         derivation = site.rest_state()
         fixed = {getattr(site, name): value for name, value in {"ratio": 1, "B_00": 1, **case}.items()}
         derived = derivation.result[unknown].rhs.subs(fixed)
         ranges = {"nu": {"min": -3, "max": -0.1}, "Theta_N": [0, 1], "Theta_R": [0, 1]}
         names = sorted(map(str, derived.free_symbols))
-        return Claim(
-            id=id,
-            source=f"{CITE}, Eq{'s' * (len(covers) > 1)}. {', '.join(covers)}",
+        return stated(
             equation=f"derived = {printed}",
             where={"derived": derived},
             parameters={name: ranges.get(name, {"min": 0.1, "max": 2}) for name in names},
@@ -131,7 +128,7 @@ random_resources = _entry(
     ("C27",),
     "mean_R = (K - mu*ratio*mean_N)/(1 - sigma_c^2*ratio*nu)",
     {**_RANDOM, "M": 128},
-    note=f"The paper has S = M, and so no factors of `ratio`. {_FINITE}",
+    note=f"The paper has S = M, and so no factors of `ratio`. {AT_ONE_SIZE}",
     derivation=site.rest_state,
 )
 
@@ -173,25 +170,25 @@ c18_printed = _entry(
 
 
 @entry("cui.c15", "The equation for ν with the joint probability of survival", covers=("C15",))
-def c15(id: str) -> Claim:
+def c15() -> Claim:
     derivation = susceptibility.self_consistency()
     return simulated(
-        id, "Eq. C15, derived again", derivation.result[0], _LOGISTIC, observable="nu", derivation=derivation
+        "Eq. C15, derived again", derivation.result[0], _LOGISTIC, observable="nu", derivation=derivation
     )
 
 
 @entry("cui.c16", "The equation for χ with the joint probability of survival", covers=("C16",))
-def c16(id: str) -> Claim:
+def c16() -> Claim:
     derivation = susceptibility.self_consistency()
     return simulated(
-        id, "Eq. C16, derived again", derivation.result[1], _LOGISTIC, observable="chi", derivation=derivation
+        "Eq. C16, derived again", derivation.result[1], _LOGISTIC, observable="chi", derivation=derivation
     )
 
 
 @entry("cui.c18", "ν with resource extinction and the joint probability of survival", covers=("C18",))
-def c18(id: str) -> Claim:
+def c18() -> Claim:
     derivation = susceptibility.with_extinction()
-    return simulated(id, "Eq. C18, derived again", derivation.result, _LOGISTIC, derivation=derivation)
+    return simulated("Eq. C18, derived again", derivation.result, _LOGISTIC, derivation=derivation)
 
 
 _NUMERATOR = "1 - 2*phi_N*sigma_c^2 + sigma_c^2 - sqrt(1 + 2*sigma_c^2 - 4*phi_N*sigma_c^2 + sigma_c^4)"
@@ -221,9 +218,9 @@ c20 = _entry(
 
 
 @entry("cui.c21", "ν without resource extinction, derived again", covers=("C21",))
-def c21(id: str) -> Claim:
+def c21() -> Claim:
     derivation = susceptibility.without_extinction()
-    return simulated(id, "Eq. C21, derived again", derivation.result, _CONSTANT, derivation=derivation)
+    return simulated("Eq. C21, derived again", derivation.result, _CONSTANT, derivation=derivation)
 
 
 c22 = _entry(
@@ -265,9 +262,9 @@ c23_printed = _entry(
 def _weak(id: str, title: str, write: Callable[[Any, Any], str]) -> Entry:
     """`write` makes the equation from the derived means of N_0 and R_0."""
 
-    def build(id: str) -> Claim:
+    def build() -> Claim:
         equation = write(*(line.rhs.subs({site.z_N: 0, site.z_R: 0}) for line in site.regime_a().result))
-        return simulated(id, "Eqs. C23 to C25", equation, _WEAK, rtol=0.005, derivation=site.regime_a())
+        return simulated("Eqs. C23 to C25", equation, _WEAK, rtol=0.005, derivation=site.regime_a())
 
     return entry(id, title, covers=_REGIME_A)(build)
 
@@ -291,11 +288,9 @@ f7 = _entry(
 
 
 @entry("cui.f7.edges", "The line of F7 in terms of the Marchenko-Pastur edges", covers=("F7",))
-def f7_edges(id: str) -> Claim:
+def f7_edges() -> Claim:
     derivation = susceptibility.random_design()
-    return Claim(
-        id=id,
-        source=f"{CITE}, Eq. F7",
+    return stated(
         note="We read y as the c of Eq. 5.",
         equation="derived = -phi_N*(a + b - 2*sqrt(a*b))/(4*sigma_c^2*y*sqrt(a*b))",
         where={
@@ -336,12 +331,11 @@ edge = _entry(
 
 
 @entry("cui.6.identity", "The least eigenvalue of A with the identity design, at any noise")
-def edge_with_design(id: str) -> Claim:
+def edge_with_design() -> Claim:
     derivation = stieltjes.dozier_silverstein()
     polynomial = derivation.result.lhs.subs(stieltjes.signal, 1)
-    z = sp.factor(sp.solve(polynomial, stieltjes.z)[0])
+    z: Any = sp.factor(sp.solve(polynomial, stieltjes.z)[0])
     return simulated(
-        id,
         "Eq. 6, with the design kept",
         sp.Eq(sp.Symbol("lambda_min"), z),
         _EDGE_POINT,
@@ -355,10 +349,9 @@ def edge_with_design(id: str) -> Claim:
 
 
 @entry("cui.peak.fixed", "At fixed φ_N, the peak of |ν|")
-def peak_at_fixed_survival(id: str) -> Claim:
-    return Claim(
-        id=id,
-        source=f"{CITE}, Appendix C.4",
+def peak_at_fixed_survival() -> Claim:
+    return stated(
+        source="Appendix C.4",
         equation="derived = sqrt(4*phi_N - 2)",
         where={"derived": susceptibility.peak().result.rhs},
         parameters={"phi_N": {"min": 0.55, "max": 0.99}},
@@ -366,11 +359,10 @@ def peak_at_fixed_survival(id: str) -> Claim:
     )
 
 
-def _below_peak(id: str, place: float, sigma_c: Any, **options: Any) -> Claim:
+def _below_peak(place: float, sigma_c: Any, **options: Any) -> Claim:
     """No measured |ν| exceeds that of C21, with φ_N solved for, at the place said to be the peak."""
     at_peak = f"({_NUMERATOR})/(2*sigma_c^4*(phi_N - 1))".replace("sigma_c", str(place))
     return simulated(
-        id,
         "Appendix C.4",
         f"-nu <= {at_peak.replace('phi_N', 'phi')}",
         {"M": 256, "sigma_c": sigma_c},
@@ -382,16 +374,16 @@ def _below_peak(id: str, place: float, sigma_c: Any, **options: Any) -> Claim:
 
 
 @entry("cui.peak.printed", "The estimate σ_c = 1.04 tried as the place of the greatest |ν|")
-def peak_as_printed(id: str) -> Claim:
+def peak_as_printed() -> Claim:
     note = (
         "The paper finds 1.04 by holding φ_N fixed, and says so. φ_N falls quickly there, and once it is "
         "solved for, the peak lies at weaker noise."
     )
-    return _below_peak(id, 1.04, 0.7, note=note, expect="fail")
+    return _below_peak(1.04, 0.7, note=note, expect="fail")
 
 
 @entry("cui.peak", "|ν| is greatest where the closed cavity equations put its peak")
-def peak(id: str) -> Claim:
+def peak() -> Claim:
     place = round(closure.peak(), 3)
     note = f"With φ_N solved for and the default parameters, the peak is at σ_c = {place:g}."
-    return _below_peak(id, place, [0.45, 0.9, 1.04], note=note)
+    return _below_peak(place, [0.45, 0.9, 1.04], note=note)

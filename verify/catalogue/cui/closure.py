@@ -8,9 +8,10 @@ import sympy as sp
 
 from ....theory.consumer_resource import closure, equations
 from ...claim import Claim
-from ...paper import Entry, entry
-from .cavity import VARIED, simulated
-from .paper import CITE
+from ...paper import Entry
+from ..citing import stated
+from . import entry
+from .cavity import AT_ONE_SIZE, VARIED, simulated
 
 _ARGUMENTS = ("sigma_c", "ratio", "mu", "K", "sigma_K", "m", "sigma_m")
 _FIELDS = ("g_0", "h_0", "a", "b", "s_N", "s_R")
@@ -30,7 +31,6 @@ _MEANING = (
     "normal, with means g_0 and h_0 and standard deviations s_N and s_R."
 )
 _SOLVED = "They solve the six equations that cui.cavity.constant.phi_N and cui.cavity.logistic.phi_N state."
-_AT_ONE_SIZE = "The finite-size correction, of order 1/M, is left inside the tolerance."
 
 
 @lru_cache(maxsize=1024)
@@ -71,7 +71,7 @@ def _definitions(derivation: Any, resources: str, *lines: Any, solved: bool = Fa
     return needed | {f: value for f, value in functions if sp.Tuple(*lines, *needed.values()).has(f.func)}
 
 
-def _claim(id: str, source: str, equation: Any, parameters: Any, renamed: Any = None, **keys: Any) -> Claim:
+def _claim(source: str, equation: Any, parameters: Any, renamed: Any = None, **keys: Any) -> Claim:
     """A simulated claim. `renamed` gives expressions to write for some of the names in it."""
     # In the model, b is the width of uniform noise.
     names = {"b": sp.Symbol("b_R"), **(renamed or {})}
@@ -82,11 +82,11 @@ def _claim(id: str, source: str, equation: Any, parameters: Any, renamed: Any = 
     for key in keys.keys() & {"where", "unknowns"}:
         keys[key] = {str(written(name)): written(value) for name, value in keys[key].items()}
     system = [written(line) for line in keys.pop("system", ())]
-    return simulated(id, source, written(equation), parameters, system=system, **keys)
+    return simulated(source, written(equation), parameters, system=system, **keys)
 
 
 def closed(
-    id: str, source: str, observable: str, parameters: dict[str, Any], *, stated: bool = False, **options: Any
+    source: str, observable: str, parameters: dict[str, Any], *, stated: bool = False, **options: Any
 ) -> Claim:
     """`observable` against its cavity formula, in fields that the solver supplies.
 
@@ -97,9 +97,8 @@ def closed(
     derivation = _averages(design, resources, parameters.get("ratio", 1))
     equation = sp.Eq(sp.Symbol(observable), derivation.result[sp.Symbol(observable)])
     system = equations.fields(resources)[1] if stated else ()
-    notes = _MEANING, _SOLVED * (not stated), _AT_ONE_SIZE * (parameters["M"] != inf)
+    notes = _MEANING, _SOLVED * (not stated), AT_ONE_SIZE * (parameters["M"] != inf)
     return _claim(
-        id,
         source,
         equation,
         parameters,
@@ -113,7 +112,7 @@ def closed(
 
 
 def _closed(id: str, title: str, observable: str, parameters: dict[str, Any], **options: Any) -> Entry:
-    return entry(id, title)(lambda id: closed(id, "Appendix C, closed", observable, parameters, **options))
+    return entry(id, title)(lambda: closed("Appendix C, closed", observable, parameters, **options))
 
 
 def _family(name: str, setting: str, observables: str, parameters: dict[str, Any]) -> list[Entry]:
@@ -157,17 +156,16 @@ constant_sweep = _closed(
     "cui.cavity.logistic.sweep",
     "Logistic resources: survival at the paper's parameters, for σ_c from 0 to 10",
 )
-def logistic_sweep(id: str) -> Claim:
+def logistic_sweep() -> Claim:
     derivation = _averages("identity", "logistic", 1)
     equation = sp.Eq(sp.Symbol("phi_N"), 1 - derivation.result[sp.Symbol("extinct")])
     return _claim(
-        id,
         "Appendix C, closed",
         equation,
         {"M": 128, "resources": "logistic", "sigma_c": [0, 0.5, 1, 2, 10]},
         where=_definitions(derivation, "logistic", equation, solved=True),
         functions=_solved(_FIELDS, "identity", "logistic"),
-        note=f"{_MEANING} {_SOLVED} {_AT_ONE_SIZE}",
+        note=f"{_MEANING} {_SOLVED} {AT_ONE_SIZE}",
         derivation=derivation,
     )
 
@@ -197,15 +195,14 @@ bernoulli = _closed(
 
 
 def _solver(design: str, resources: str, ratio: float) -> Entry:
-    def build(id: str) -> Claim:
+    def build() -> Claim:
         derivation = _averages(design, resources, ratio)
         lines: list[Any] = [sp.Eq(_call(name), derivation.result[sp.Symbol(name)]) for name in _NAMES]
         lines += equations.fields(resources)[1]
         misfit = sp.Add(*((line.lhs / line.rhs - 1) ** 2 for line in lines))
         where = _definitions(derivation, resources, misfit, solved=True)
-        return Claim(
-            id=id,
-            source=f"{CITE}, Appendix C, closed",
+        return stated(
+            source="Appendix C, closed",
             note="The sum is of the squared relative errors in the nine averages and the six equations.",
             equation=sp.Eq(misfit, 0, evaluate=False),
             where={str(name): value for name, value in where.items()},

@@ -7,20 +7,19 @@ import numpy as np
 from ....numerics.consumer_resource.community import secretion
 from ....numerics.model import Arrays, Model, Observable, Parameter, Point
 from ...claim import Claim
-from ...paper import entry
+from ..citing import stated
+from . import entry
 from .cavity import simulated
-from .paper import CITE
 
 
-def _without_noise(id: str, equation: str, parameters: dict[str, Any], note: str, **options: Any) -> Claim:
+def _without_noise(equation: str, parameters: dict[str, Any], note: str, **options: Any) -> Claim:
     parameters = {"M": 40, "sigma_c": 0, "sigma_K": 0, **parameters}
-    return simulated(id, "Appendix A", equation, parameters, note=note, statistic="every", **options)
+    return simulated("Appendix A", equation, parameters, note=note, statistic="every", **options)
 
 
 @entry("cui.design.block", "Without noise, one species of each block of ten survives")
-def block(id: str) -> Claim:
+def block() -> Claim:
     return _without_noise(
-        id,
         "phi_N = 1/10 = mean_N/(K - mean_R)",
         {"design": "block", "K": [1, 3]},
         "Species with the same preferences exclude each other.",
@@ -29,9 +28,8 @@ def block(id: str) -> Claim:
 
 
 @entry("cui.design.circulant", "Without noise, each species of the circulant design takes √π r resources")
-def circulant(id: str) -> Claim:
+def circulant() -> Claim:
     return _without_noise(
-        id,
         "mean_N = (K - mean_R)/(sqrt(pi)*width)",
         {"M": 100, "design": "circulant", "width": [2, 7]},
         "The sum of exp(−d²/r²) over the distances d is √π r.",
@@ -40,9 +38,8 @@ def circulant(id: str) -> Claim:
 
 
 @entry("cui.leakage", "With cross-feeding, resources rest where the share 1 − l of the uptake meets the cost")
-def leakage(id: str) -> Claim:
+def leakage() -> Claim:
     return _without_noise(
-        id,
         "mean_R = m/((1 - l)*(1 + mu))",
         {"resources": "cross-feeding", "mu": [0, 1], "sigma_m": 0, "types": 1},
         "Every species survives, since all are alike.",
@@ -52,9 +49,8 @@ def leakage(id: str) -> Claim:
 
 
 @entry("cui.leakage.balance", "With cross-feeding, whatever leaks is secreted")
-def energy(id: str) -> Claim:
+def energy() -> Claim:
     return simulated(
-        id,
         "Appendix A",
         "mean_R = K - m*mean_N",
         {"M": 20, "resources": "cross-feeding", "sigma_c": 0.4, "mu": 1, "sigma_K": 0, "sigma_m": 0},
@@ -86,10 +82,9 @@ _SECRETION = Model(
 )
 
 
-def _secreted(id: str, equation: str) -> Claim:
-    return Claim(
-        id=id,
-        source=f"{CITE}, Appendix A",
+def _secreted(equation: str) -> Claim:
+    return stated(
+        source="Appendix A",
         model=_SECRETION,
         equation=equation,
         where={"f_s": 0.45, "f_w": 0.45, "d_0": 0.2},
@@ -98,10 +93,10 @@ def _secreted(id: str, equation: str) -> Claim:
 
 
 @entry("cui.secretion.shares", "Secretion goes to the same type and to waste in the stated shares")
-def shares(id: str) -> Claim:
-    return _secreted(id, "own/f_s = 1 = waste/f_w")
+def shares() -> Claim:
+    return _secreted("own/f_s = 1 = waste/f_w")
 
 
 @entry("cui.secretion.spread", "Secretion varies as a Dirichlet law of variability d_0")
-def spread(id: str) -> Claim:
-    return _secreted(id, "own_square - own^2 = f_s*(1 - f_s)*d_0/(1 + d_0)")
+def spread() -> Claim:
+    return _secreted("own_square - own^2 = f_s*(1 - f_s)*d_0/(1 + d_0)")

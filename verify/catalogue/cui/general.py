@@ -7,10 +7,10 @@ import sympy as sp
 from ....theory.random_matrices.spectrum import derive_spectrum
 from ....theory.spectra import marchenko_pastur, stieltjes
 from ...claim import Claim
-from ...paper import entry
 from ...problem.matrices.typed import read_expression
+from ..citing import stated
+from . import entry
 
-_CITE = "Cui, Marsland and Mehta 2021"
 _RANGES = {"G": {"min": -2, "max": 2}, "z": {"min": -3, "max": 3}, "sigma_c": {"min": 0.2, "max": 1.5}}
 
 
@@ -20,13 +20,12 @@ def _scaled(line: Any) -> Any:
     return sp.expand(line.lhs / line.lhs.subs(transform, 0))
 
 
-def _same_polynomial(id: str, number: str, matrix: str, ensemble: str, special: Any, **more: Any) -> Claim:
+def _same_polynomial(number: str, matrix: str, ensemble: str, special: Any, **more: Any) -> Claim:
     (_, expression), ensembles = read_expression(matrix, {"X": ensemble})
     general = derive_spectrum(expression, ensembles)
     (polynomial,) = general.system
-    return Claim(
-        id=id,
-        source=f"{_CITE}, Eq. {number}, derived again",
+    return stated(
+        source=f"Eq. {number}, derived again",
         note="Each polynomial is divided by its constant term.",
         equation="from_dyson = from_dozier_silverstein",
         where={"from_dyson": _scaled(polynomial), "from_dozier_silverstein": _scaled(special.result)},
@@ -36,11 +35,11 @@ def _same_polynomial(id: str, number: str, matrix: str, ensemble: str, special: 
 
 
 @entry("cui.f9.general", "The matrix Dyson equation gives the same cubic", covers=("F9",))
-def cubic(id: str) -> Claim:
-    return _same_polynomial(id, "F9", "(I + sigma_c*X)*(I + sigma_c*X)^T", "iid(n, n)", stieltjes.cubic())
+def cubic() -> Claim:
+    return _same_polynomial("F9", "(I + sigma_c*X)*(I + sigma_c*X)^T", "iid(n, n)", stieltjes.cubic())
 
 
 @entry("cui.5.general", "The matrix Dyson equation gives the same Marchenko-Pastur law", covers=("5",))
-def quadratic(id: str) -> Claim:
+def quadratic() -> Claim:
     special, ratio = marchenko_pastur.quadratic(), {"min": 0.1, "max": 4}
-    return _same_polynomial(id, "5", "sigma_c^2*X*X^T", "iid(c*n, n)", special, c=ratio)
+    return _same_polynomial("5", "sigma_c^2*X*X^T", "iid(c*n, n)", special, c=ratio)

@@ -6,10 +6,10 @@ import sympy as sp
 
 from ....theory.consumer_resource import response, susceptibility
 from ...claim import Claim
-from ...paper import Entry, Paper, entry
+from ...paper import Entry, Paper
+from ..citing import stated
 from ..found import Found
-
-CITE = "Cui, Marsland and Mehta 2021"
+from . import entry
 
 
 def _numbered(appendix: str, first: int, last: int) -> tuple[str, ...]:
@@ -66,7 +66,7 @@ FINDINGS = (
 )
 
 PAPER = Paper(
-    citation=f"{CITE}, Physical Review E 104, 034416",
+    citation="Physical Review E 104, 034416",
     url="https://doi.org/10.1103/PhysRevE.104.034416",
     equations=tuple(
         number
@@ -117,11 +117,10 @@ _SUPPLIED = {**_SMALL, "noise": "uniform", "b": 0.3, "ratio": [0.7, 1.5], "resou
 _PROBED = "Each name stands for xᵀPy, with P the matrix that it spells and x and y random."
 
 
-def _in_every_draw(id: str, source: str, equation: Any, parameters: Any, **options: Any) -> Claim:
+def _in_every_draw(source: str, equation: Any, parameters: Any, **options: Any) -> Claim:
     defaults = {"rtol": 1e-5, "atol": 1e-6, "draws": {"min": 16}}
-    return Claim(
-        id=id,
-        source=f"{CITE}, {source}",
+    return stated(
+        source=source,
         model="consumer-response",
         equation=equation,
         parameters=parameters,
@@ -145,7 +144,7 @@ def _susceptibility(id: str, title: str, equation: str, step: str = "") -> Entry
     number = id.split(".")[1].upper()
     supplied = number.startswith("I")
 
-    def build(id: str) -> Claim:
+    def build() -> Claim:
         derivation = response.susceptibilities(supplied)
         measured, printed, *_ = equation.split(" = ")
         of, by = measured.lstrip("-").split("_d")
@@ -157,7 +156,7 @@ def _susceptibility(id: str, title: str, equation: str, step: str = "") -> Entry
             raise ArithmeticError(f"the derivation gives {derived}, and {number} reads {printed}")
         parameters = _SUPPLIED if supplied else _LINEAR
         source = f"Eqs. {number} and {step}" if step else f"Eq. {number}"
-        return _in_every_draw(id, source, equation, parameters, note=_PROBED, derivation=derivation)
+        return _in_every_draw(source, equation, parameters, note=_PROBED, derivation=derivation)
 
     return entry(id, title, covers=(number, step) if step else (number,))(build)
 
@@ -185,37 +184,36 @@ i11 = _susceptibility("cui.i11", "Supplied resources: species' response to costs
 
 
 @entry("cui.b5", "Extra supply stays with the resources, or goes to the species", covers=("B5",))
-def supply_balance(id: str) -> Claim:
-    return _in_every_draw(id, "Eq. B5", "one = dR_dK + Ct_dN_dK", _LINEAR, note=_PROBED)
+def supply_balance() -> Claim:
+    return _in_every_draw("Eq. B5", "one = dR_dK + Ct_dN_dK", _LINEAR, note=_PROBED)
 
 
 @entry("cui.i6", "Supplied resources: the same balance for extra loss", covers=("I6",))
-def loss_balance(id: str) -> Claim:
+def loss_balance() -> Claim:
     note = f"The line of I6 is divided by W. {_PROBED}"
-    return _in_every_draw(id, "Eq. I6", "Q = -dR_domega - Q_Ct_dN_domega", _SUPPLIED, note=note)
+    return _in_every_draw("Eq. I6", "Q = -dR_domega - Q_Ct_dN_domega", _SUPPLIED, note=note)
 
 
 _SQUARE = {**_LINEAR, "ratio": 1}
 
 
 @entry("cui.7.printed", "The susceptibility ν as Eq. 7 reads", covers=("7",))
-def trace_as_printed(id: str) -> Claim:
+def trace_as_printed() -> Claim:
     note = (
         "In the text we checked Eq. 7 lacks the minus sign of B9 and F6. A higher cost lowers an abundance."
     )
-    return _in_every_draw(id, "Eq. 7", "nu = trace_Ainv/M", _SQUARE, note=note, expect="fail")
+    return _in_every_draw("Eq. 7", "nu = trace_Ainv/M", _SQUARE, note=note, expect="fail")
 
 
 @entry("cui.7", "The susceptibility ν is minus the mean inverse eigenvalue", covers=("7", "F6"))
-def trace(id: str) -> Claim:
+def trace() -> Claim:
     derivation = response.susceptibilities(False)
-    return _in_every_draw(id, "Eqs. 7 and F6", "nu = -trace_Ainv/S", _LINEAR, derivation=derivation)
+    return _in_every_draw("Eqs. 7 and F6", "nu = -trace_Ainv/S", _LINEAR, derivation=derivation)
 
 
 @entry("cui.f4", "The susceptibility χ counts the resources in excess of species", covers=("F4",))
-def spare_resources(id: str) -> Claim:
+def spare_resources() -> Claim:
     return _in_every_draw(
-        id,
         "Eq. F4",
         "chi = phi_R - phi_N/gamma",
         _LINEAR,
@@ -225,10 +223,9 @@ def spare_resources(id: str) -> Claim:
 
 
 @entry("cui.3", "With resources at rest, species follow Lotka-Volterra equations", covers=("3", "4", "8"))
-def lotka_volterra(id: str) -> Claim:
+def lotka_volterra() -> Claim:
     derivation = response.lotka_volterra()
     return _in_every_draw(
-        id,
         "Eqs. 3, 4 and 8",
         sp.Eq(sp.Symbol("growth"), _spelled(derivation.result.rhs).subs("m", "m_0")),
         _SQUARE,
@@ -238,49 +235,45 @@ def lotka_volterra(id: str) -> Claim:
 
 
 @entry("cui.d2", "The community matrix", covers=("D1", "D2"))
-def community_matrix(id: str) -> Claim:
+def community_matrix() -> Claim:
     note = (
         "D1 holds to first order in the distance from equilibrium, which is D2. i and j are random survivors."
     )
-    return _in_every_draw(id, "Eqs. D1 and D2", "J_ij = -N_i*A_ij", _LINEAR, note=note)
+    return _in_every_draw("Eqs. D1 and D2", "J_ij = -N_i*A_ij", _LINEAR, note=note)
 
 
 @entry("cui.e1", "The community matrix is similar to a symmetric one", covers=("E1",))
-def similarity(id: str) -> Claim:
-    return _in_every_draw(id, "Eq. E1", "J_max = -W_min = -DA_min", _LINEAR)
+def similarity() -> Claim:
+    return _in_every_draw("Eq. E1", "J_max = -W_min = -DA_min", _LINEAR)
 
 
 @entry("cui.e.printed", "DA is positive definite, as Appendix E reads")
-def definite_as_printed(id: str) -> Claim:
+def definite_as_printed() -> Claim:
     note = (
         "The second proof of Appendix E calls DA positive definite. DA is not symmetric, and xᵀDAx can be "
         "negative. Its eigenvalues are positive, which is all that stability needs."
     )
-    return _in_every_draw(id, "Appendix E", "DA_form_min >= 0", _LINEAR, note=note, expect="fail")
+    return _in_every_draw("Appendix E", "DA_form_min >= 0", _LINEAR, note=note, expect="fail")
 
 
 @entry("cui.e", "The eigenvalues of DA are positive")
-def positive_eigenvalues(id: str) -> Claim:
+def positive_eigenvalues() -> Claim:
     note = "The middle term is Ostrowski's bound, which shows why."
-    return _in_every_draw(
-        id, "Appendix E", "DA_min >= N_min*A_min >= 0", _LINEAR, note=note, rtol=1e-9, atol=0
-    )
+    return _in_every_draw("Appendix E", "DA_min >= N_min*A_min >= 0", _LINEAR, note=note, rtol=1e-9, atol=0)
 
 
 _ONE_SUPPLIED = {**_SUPPLIED, "ratio": 1.5}
 
 
 @entry("cui.quasi-static.printed", "Growth on supplied resources at rest, as Appendix I reads")
-def quasi_static_as_printed(id: str) -> Claim:
+def quasi_static_as_printed() -> Claim:
     note = (
         "In the text we checked, the first equation of Appendix I has a second factor of N_i inside the "
         "bracket. We read its sum as running over the whole fraction. No later equation depends on it."
     )
-    return _in_every_draw(
-        id, "Appendix I", "growth = N_0*intake - m_0", _ONE_SUPPLIED, note=note, expect="fail"
-    )
+    return _in_every_draw("Appendix I", "growth = N_0*intake - m_0", _ONE_SUPPLIED, note=note, expect="fail")
 
 
 @entry("cui.quasi-static", "Growth on supplied resources at rest")
-def quasi_static(id: str) -> Claim:
-    return _in_every_draw(id, "Appendix I", "growth = intake - m_0", _ONE_SUPPLIED)
+def quasi_static() -> Claim:
+    return _in_every_draw("Appendix I", "growth = intake - m_0", _ONE_SUPPLIED)

@@ -9,9 +9,10 @@ from ....theory.consumer_resource import susceptibility
 from ....theory.evaluator import Evaluator
 from ....theory.spectra import marchenko_pastur, stieltjes
 from ...claim import Claim
-from ...paper import Entry, entry
+from ...paper import Entry
+from ..citing import Citing, derived, stated
+from . import entry
 
-_CITE = "Cui, Marsland and Mehta 2021"
 _MODEL = "signal-plus-noise"
 _NOISE = {"min": 0.2, "max": 1.5}
 # Judged without control variates. They are no help in the bulk, and outside it they leave only rare strays.
@@ -32,10 +33,8 @@ def _renamed(expression: Any) -> Any:
 
 
 @entry("cui.5", "The Marchenko-Pastur density", covers=("5",))
-def marchenko_pastur_density(id: str) -> Claim:
-    return Claim(
-        id=id,
-        source=f"{_CITE}, Eq. 5",
+def marchenko_pastur_density() -> Claim:
+    return stated(
         note=_BINNED,
         model=_MODEL,
         equation="density = sqrt((b - x)*(x - a)) / (2*pi*sigma_c^2*c*x)",
@@ -46,10 +45,8 @@ def marchenko_pastur_density(id: str) -> Claim:
 
 
 @entry("cui.5.derived", "Eq. 5 follows from the Dozier-Silverstein equation", covers=("5",))
-def marchenko_pastur_identity(id: str) -> Claim:
-    return Claim(
-        id=id,
-        source=f"{_CITE}, Eq. 5",
+def marchenko_pastur_identity() -> Claim:
+    return stated(
         equation="derived(x, sigma_c, c) = sqrt((b - x)*(x - a)) / (2*pi*sigma_c^2*c*x)",
         where={**_EDGES, "x": "a + t*(b - a)"},
         parameters={"sigma_c": _NOISE, "c": {"min": 0.1, "max": 4}, "t": {"min": 0.01, "max": 0.99}},
@@ -59,10 +56,8 @@ def marchenko_pastur_identity(id: str) -> Claim:
 
 
 @entry("cui.5.atom", "The weight at zero when species outnumber resources", covers=("5",))
-def marchenko_pastur_atom(id: str) -> Claim:
-    return Claim(
-        id=id,
-        source=f"{_CITE}, Eq. 5",
+def marchenko_pastur_atom() -> Claim:
+    return stated(
         equation="weight = 1 - 1/c",
         where={"weight": marchenko_pastur.atom().result.rhs},
         parameters={"c": {"min": 1, "max": 10}},
@@ -71,10 +66,8 @@ def marchenko_pastur_atom(id: str) -> Claim:
 
 
 @entry("cui.5.distribution", "The whole Marchenko-Pastur law, with its weight at zero", covers=("5",))
-def marchenko_pastur_distribution(id: str) -> Claim:
-    return Claim(
-        id=id,
-        source=f"{_CITE}, Eq. 5",
+def marchenko_pastur_distribution() -> Claim:
+    return stated(
         note=_KOLMOGOROV,
         model=_MODEL,
         equation=f"cumulative = 1 - im({_renamed(marchenko_pastur.log_potential().result.rhs)})/pi",
@@ -88,10 +81,8 @@ def marchenko_pastur_distribution(id: str) -> Claim:
 
 
 @entry("cui.5.transform", "The Stieltjes transform of pure noise", covers=("5",))
-def marchenko_pastur_transform(id: str) -> Claim:
-    return Claim(
-        id=id,
-        source=f"{_CITE}, Eq. 5",
+def marchenko_pastur_transform() -> Claim:
+    return stated(
         model=_MODEL,
         equation=marchenko_pastur.quadratic().result,
         branch=marchenko_pastur.transform().result.rhs,
@@ -102,9 +93,8 @@ def marchenko_pastur_transform(id: str) -> Claim:
 
 def _wishart_edge(id: str, title: str, equation: str, covers: tuple[str, ...]) -> Entry:
     return entry(id, title, covers=covers)(
-        lambda id: Claim(
-            id=id,
-            source=f"{_CITE}, Eq. {covers[0]}",
+        lambda: stated(
+            source="Eq. 5",
             model=_MODEL,
             equation=equation,
             parameters={**_WISHART, "M": inf, "c": [0.125, 0.25]},
@@ -129,24 +119,20 @@ wishart_upper = _wishart_edge(
 
 
 @entry("cui.f8", "The mean eigenvalue of the identity plus noise, at any size", covers=("F8",))
-def mean_eigenvalue(id: str) -> Claim:
-    return Claim(
-        id=id,
-        source=f"{_CITE}, the trace of Eq. F8",
+def mean_eigenvalue() -> Claim:
+    return derived(
+        stieltjes.moment(1),
+        source="the trace of Eq. F8",
         model=_MODEL,
-        equation=stieltjes.moment(1).result,
         parameters={"M": 16, "sigma_c": _NOISE, "order": 1},
         rtol=0.01,
         controls=False,
-        derivation=stieltjes.moment(1),
     )
 
 
 @entry("cui.f9.printed", "The Stieltjes cubic as it reads", covers=("F9",))
-def cubic_as_printed(id: str) -> Claim:
-    return Claim(
-        id=id,
-        source=f"{_CITE}, Eq. F9",
+def cubic_as_printed() -> Claim:
+    return stated(
         note=(
             "In the text we checked, the second term has m where the Dozier-Silverstein equation gives m². "
             "G stands for the paper's m, whose sign F10 fixes."
@@ -160,37 +146,33 @@ def cubic_as_printed(id: str) -> Claim:
 
 
 @entry("cui.f9", "The Stieltjes cubic with its square restored", covers=("F9",))
-def cubic(id: str) -> Claim:
-    return Claim(
-        id=id,
-        source=f"{_CITE}, Eq. F9, derived again",
+def cubic() -> Claim:
+    return derived(
+        stieltjes.cubic(),
+        source="Eq. F9, derived again",
         model=_MODEL,
-        equation=stieltjes.cubic().result,
         branch="stieltjes(z, sigma_c)",
         parameters=_OFF_THE_AXIS,
         controls=False,
         functions=_FUNCTIONS,
-        derivation=stieltjes.cubic(),
     )
 
 
-@entry("cui.spectrum.rectangular", "The cubic for any signal, with fewer species than resources")
-def rectangular(id: str) -> Claim:
-    return Claim(
-        id=id,
-        source="Dozier and Silverstein 2007, Theorem 1.1, as used for Eq. F9",
+@Citing("Dozier and Silverstein 2007")(
+    "cui.spectrum.rectangular", "The cubic for any signal, with fewer species than resources"
+)
+def rectangular() -> Claim:
+    return derived(
+        stieltjes.dozier_silverstein(),
+        source="Theorem 1.1, as used for Eq. F9",
         model=_MODEL,
-        equation=stieltjes.dozier_silverstein().result,
         parameters={"M": inf, "signal": 1.5, "c": 0.5, "sigma_c": [0.7, 1.4], "x": [1, 4], "eta": 1},
-        derivation=stieltjes.dozier_silverstein(),
     )
 
 
 @entry("cui.f10", "The density from the jump in the Stieltjes transform", covers=("F10",))
-def density(id: str) -> Claim:
-    return Claim(
-        id=id,
-        source=f"{_CITE}, Eq. F10",
+def density() -> Claim:
+    return stated(
         note=_BINNED,
         model=_MODEL,
         equation="density = -im(g)/pi",
@@ -203,10 +185,8 @@ def density(id: str) -> Claim:
 
 
 @entry("cui.f10.jump", "F10 as it reads gives that density", covers=("F10",))
-def jump(id: str) -> Claim:
-    return Claim(
-        id=id,
-        source=f"{_CITE}, Eq. F10",
+def jump() -> Claim:
+    return stated(
         note="ε = 1e-40 stands for the limit.",
         equation="rho(x, sigma_c) = (m(x - i*epsilon, sigma_c) - m(x + i*epsilon, sigma_c)) / (2*i*pi)",
         where={"i": sp.I, "epsilon": "10^(-40)"},
@@ -217,10 +197,9 @@ def jump(id: str) -> Claim:
 
 
 @entry("cui.f10.distribution", "The whole spectrum of the identity plus noise", covers=("F10",))
-def distribution(id: str) -> Claim:
-    return Claim(
-        id=id,
-        source=f"{_CITE}, Eq. F10 and Fig. A1",
+def distribution() -> Claim:
+    return stated(
+        source="Eq. F10 and Fig. A1",
         note=_KOLMOGOROV,
         model=_MODEL,
         equation=f"cumulative = 1 - im({_renamed(stieltjes.log_potential().result.rhs)})/pi",
@@ -236,9 +215,8 @@ def distribution(id: str) -> Claim:
 
 def _moment(order: int) -> Entry:
     return entry(f"cui.spectrum.moment{order}", f"Moment {order} of the spectrum of the identity plus noise")(
-        lambda id: Claim(
-            id=id,
-            source=f"{_CITE}, from Eq. F9",
+        lambda: stated(
+            source="from Eq. F9",
             model=_MODEL,
             equation=stieltjes.moment(order).result,
             parameters={"M": inf, "sigma_c": _NOISE, "order": order},
@@ -251,10 +229,9 @@ second_moment, third_moment, fourth_moment = (_moment(order) for order in (2, 3,
 
 
 @entry("cui.spectrum.lower-edge", "The least eigenvalue of the identity plus noise")
-def lower_edge(id: str) -> Claim:
-    return Claim(
-        id=id,
-        source=f"{_CITE}, Appendix F.3 and Fig. 3",
+def lower_edge() -> Claim:
+    return stated(
+        source="Appendix F.3 and Fig. 3",
         model=_MODEL,
         equation=stieltjes.edges().result[0],
         parameters={"M": inf, "sigma_c": [0.15, 0.3]},
@@ -264,10 +241,9 @@ def lower_edge(id: str) -> Claim:
 
 
 @entry("cui.spectrum.upper-edge", "The greatest eigenvalue of the identity plus noise")
-def upper_edge(id: str) -> Claim:
-    return Claim(
-        id=id,
-        source=f"{_CITE}, from Eq. F9",
+def upper_edge() -> Claim:
+    return stated(
+        source="from Eq. F9",
         model=_MODEL,
         equation=stieltjes.edges().result[1],
         parameters={"M": inf, "sigma_c": [0.3, 1.5]},
@@ -277,12 +253,11 @@ def upper_edge(id: str) -> Claim:
 
 
 @entry("cui.spectrum.gap-closes", "The least eigenvalue reaches zero at sigma_c = 1")
-def gap_closes(id: str) -> Claim:
+def gap_closes() -> Claim:
     at_zero = stieltjes.edge_equation().then("Put the edge at zero", lambda line: line.subs(stieltjes.z, 0))
     solved = at_zero.then("Solve for sigma_c > 0", lambda line: sp.solve(line, stieltjes.sigma_c)[0])
-    return Claim(
-        id=id,
-        source=f"{_CITE}, Appendix F.3",
+    return stated(
+        source="Appendix F.3",
         equation="critical = 1",
         where={"critical": solved.result},
         derivation=solved,
@@ -292,10 +267,9 @@ def gap_closes(id: str) -> Claim:
 @entry(
     "cui.spectrum.inverse-moment", "The mean of 1/λ is the susceptibility of a community that loses no one"
 )
-def inverse_moment(id: str) -> Claim:
-    return Claim(
-        id=id,
-        source=f"{_CITE}, Eqs. C22 and F9",
+def inverse_moment() -> Claim:
+    return stated(
+        source="Eqs. C22 and F9",
         note=(
             "In a small matrix an eigenvalue strays close to zero often enough to leave 1/λ without a mean, "
             "so there is no extrapolation. At this size the bias is about 1% at most."
@@ -309,12 +283,11 @@ def inverse_moment(id: str) -> Claim:
 
 
 @entry("cui.spectrum.cavity", "The cavity ν is the Stieltjes transform at zero", covers=("C22",))
-def cavity_at_zero(id: str) -> Claim:
+def cavity_at_zero() -> Claim:
     derivations = susceptibility.coexistence(), stieltjes.transform_at_zero()
     nu, transform = (derivation.result.rhs for derivation in derivations)
-    return Claim(
-        id=id,
-        source=f"{_CITE}, Eqs. C22 and F9",
+    return stated(
+        source="Eqs. C22 and F9",
         note="When nothing goes extinct, ν = −tr A⁻¹/S = G(0). The two derivations share no step.",
         equation="nu = G",
         where={"nu": nu, "G": transform},
@@ -323,13 +296,12 @@ def cavity_at_zero(id: str) -> Claim:
     )
 
 
-def _determinant(id: str, leading: str, **options: Any) -> Claim:
+def _determinant(leading: str, **options: Any) -> Claim:
     sizes = (2, 3, 5)
     n, lam, mu = sp.symbols("n lambda mu")
     expanded = sp.Piecewise(*((stieltjes.mean_shift_determinant(k).result, sp.Eq(n, k)) for k in sizes))
-    return Claim(
-        id=id,
-        source=f"{_CITE}, Appendix F.3",
+    return stated(
+        source="Appendix F.3",
         equation=f"det(n, lambda, mu) = (1 - lambda + {leading}*mu) * (1 - lambda)^(n - 1)",
         parameters={"n": list(sizes), "lambda": {"min": -2, "max": 0.5}, "mu": {"min": 0.1, "max": 2}},
         functions={"det": Evaluator("det", (n, lam, mu), expanded)},
@@ -339,14 +311,14 @@ def _determinant(id: str, leading: str, **options: Any) -> Claim:
 
 
 @entry("cui.determinant.printed", "The determinant of (1 − λ)I + μJ as it reads")
-def determinant_as_printed(id: str) -> Claim:
+def determinant_as_printed() -> Claim:
     note = (
         "In the text we checked the outlying eigenvalue is 1 + (n − 1)μ. The matrix of ones has eigenvalue "
         "n, so it is 1 + nμ. The conclusion, that a mean moves one eigenvalue only, stands."
     )
-    return _determinant(id, "(n - 1)", expect="fail", note=note)
+    return _determinant("(n - 1)", expect="fail", note=note)
 
 
 @entry("cui.determinant", "The determinant of (1 − λ)I + μJ")
-def determinant(id: str) -> Claim:
-    return _determinant(id, "n")
+def determinant() -> Claim:
+    return _determinant("n")

@@ -7,14 +7,15 @@ import sympy as sp
 from ....theory.consumer_resource import equations, susceptibility
 from ....theory.consumer_resource import site as cavity_site
 from ...claim import Claim
-from ...paper import Entry, entry
+from ...paper import Entry
+from . import entry
 from .cavity import simulated
 from .closure import closed
 
 
 def _figure(id: str, title: str, figure: str, observable: str, parameters: Any, **options: Any) -> Entry:
-    def build(id: str) -> Claim:
-        return closed(id, f"{figure}, at its own parameters", observable, {"M": 100, **parameters}, **options)
+    def build() -> Claim:
+        return closed(f"{figure}, at its own parameters", observable, {"M": 100, **parameters}, **options)
 
     return entry(id, title, covers=(figure,))(build)
 
@@ -36,12 +37,10 @@ productivity, second_moment = (
 
 
 @entry("cui.fig3.nu", "Fig. 3D: the sensitivity, from the measured survival", covers=("Fig. 3", "C21"))
-def sensitivity(id: str) -> Claim:
+def sensitivity() -> Claim:
     derivation = susceptibility.without_extinction()
     source = "Fig. 3, at its own parameters"
-    return simulated(
-        id, source, derivation.result, {"M": 100, **_TRANSITION}, derivation=derivation, **_SMALL
-    )
+    return simulated(source, derivation.result, {"M": 100, **_TRANSITION}, derivation=derivation, **_SMALL)
 
 
 def _law(**fixed: Any) -> Any:
@@ -54,10 +53,9 @@ def _law(**fixed: Any) -> Any:
     "The gap between specialists and a random community closes as 1/σ_c",
     covers=("Fig. 1",),
 )
-def gap(id: str) -> Claim:
+def gap() -> Claim:
     designed, random = (_law(row_sum=row_sum, ratio=1, mu=0) for row_sum in (1, 0))
     return simulated(
-        id,
         "Fig. 1, at its own parameters",
         sp.Eq(sp.Symbol("phi_N") - sp.Symbol("phi_N_random"), sp.factor(designed - random)),
         {"M": 100, "sigma_c": [2, 4, 8]},
@@ -71,9 +69,8 @@ def gap(id: str) -> Claim:
 @entry(
     "cui.typical.designs", "Every design nears a random community as its row sum over σ_c", covers=("Fig. 2",)
 )
-def designs(id: str) -> Claim:
+def designs() -> Claim:
     return simulated(
-        id,
         "Figs. 2 and A6",
         sp.Eq(sp.Symbol("phi_N"), _law(mu=0)),
         {"M": 100, "design": ["block", "circulant"], "sigma_c": [60, 150], "ratio": [0.5, 1]},
@@ -83,10 +80,9 @@ def designs(id: str) -> Claim:
 
 
 @entry("cui.typical.resources", "The gap closes as 1/σ_c with every kind of resource", covers=("Fig. A5",))
-def resources(id: str) -> Claim:
+def resources() -> Claim:
     kinds = ["constant", "logistic", "supplied", "cross-feeding"]
     return simulated(
-        id,
         "Fig. A5",
         "abs(phi_N - phi_N_random) <= 1/(sqrt(2*pi)*sigma_c)",
         {"M": 30, "mu": 1, "sigma_c": [2, 4], "resources": kinds},

@@ -6,8 +6,10 @@ import sympy as sp
 
 from ....theory.lotka_volterra import extinctions, neumann, resummation
 from ...claim import Claim
-from ...paper import Entry, entry
-from .paper import CITE, measured
+from ...paper import Entry
+from ..citing import stated
+from . import entry
+from .paper import measured
 
 _CURVES = {
     "black": {"S": 157, "sigma": 0.2, "gamma": -0.5},
@@ -23,10 +25,9 @@ def _rounding(observable: str, printed: str) -> dict[str, Any]:
 
 
 def _caption(curve: str, observable: str, printed: str) -> Entry:
-    def build(id: str) -> Claim:
-        return Claim(
-            id=id,
-            source=f"{CITE}, caption of Fig. 2",
+    def build() -> Claim:
+        return stated(
+            source="caption of Fig. 2",
             note=f"{_SIZE} {_ROUNDING}",
             model="lv",
             equation=f"{observable} = {printed}",
@@ -50,10 +51,9 @@ def _linear(observable: str, printed: str, reason: str) -> tuple[Entry, Entry]:
     """The caption's value and the resummed one, each against the linear solution on the blue curve."""
     shared = {"model": "lv-linear", **_rounding(observable, printed)}
 
-    def as_printed(id: str) -> Claim:
-        return Claim(
-            id=id,
-            source=f"{CITE}, beyond the caption of Fig. 2",
+    def as_printed() -> Claim:
+        return stated(
+            source="beyond the caption of Fig. 2",
             note=f"{reason} The caption does not say which of the two it gives. {_SIZE}",
             equation=f"{observable} = {printed}",
             parameters=_CURVES["blue"],
@@ -61,12 +61,11 @@ def _linear(observable: str, printed: str, reason: str) -> tuple[Entry, Entry]:
             **shared,
         )
 
-    def resummed(id: str) -> Claim:
+    def resummed() -> Claim:
         derivation = resummation.mean() if observable == "mean" else resummation.variance()
         constant = {resummation.chi: 0, resummation.mu: 0}
-        return Claim(
-            id=id,
-            source=f"{CITE}, Fig. 2, resummed",
+        return stated(
+            source="Fig. 2, resummed",
             note=f"{_SIZE} {_ROUNDING}",
             equation=measured(observable, derivation.result.rhs.subs(constant)),
             parameters=_CURVES["blue"],
@@ -98,11 +97,10 @@ linear_variance_printed, linear_variance = _linear(
 
 
 @entry("jacquod.fig2.blue.series", "Fig. 2, blue: the series up to sigma^4 gives 0.31", covers=("Fig. 2",))
-def blue_series(id: str) -> Claim:
+def blue_series() -> Claim:
     series = neumann.large_size(neumann.series("variance", 4))
-    return Claim(
-        id=id,
-        source=f"{CITE}, caption of Fig. 2",
+    return stated(
+        source="caption of Fig. 2",
         note="The tolerance is half the last digit printed.",
         equation=sp.Eq(series.result.rhs, sp.Rational(31, 100), evaluate=False),
         parameters={"sigma": 0.5, "gamma": 0, "kappa": 1},
@@ -113,10 +111,9 @@ def blue_series(id: str) -> Claim:
 
 
 @entry("jacquod.fig2.blue.predicted", "Fig. 2, blue: 157 species predict 6.5 extinctions", covers=("Fig. 2",))
-def blue_predicted(id: str) -> Claim:
-    return Claim(
-        id=id,
-        source=f"{CITE}, caption of Fig. 2",
+def blue_predicted() -> Claim:
+    return stated(
+        source="caption of Fig. 2",
         note=f"{_SIZE} The tolerance is half the last digit printed.",
         equation="S*erfc(scaling(sigma, gamma, 0, 1, 0))/2 = 6.5",
         functions={"scaling": extinctions.eta_evaluator()},
@@ -128,10 +125,9 @@ def blue_predicted(id: str) -> Claim:
 
 
 @entry("jacquod.fig2.blue.extinctions", "Fig. 2, blue: about 6.5 extinctions", covers=("Fig. 2",))
-def blue_extinctions(id: str) -> Claim:
-    return Claim(
-        id=id,
-        source=f"{CITE}, caption of Fig. 2",
+def blue_extinctions() -> Claim:
+    return stated(
+        source="caption of Fig. 2",
         note=f"{_SIZE} It gives the value as approximate.",
         model="lv",
         equation="extinctions = 6.5",
@@ -141,10 +137,9 @@ def blue_extinctions(id: str) -> Claim:
 
 
 @entry("jacquod.fig2.red.extinctions.printed", "Fig. 2, red: about 0.8 extinctions", covers=("Fig. 2",))
-def red_extinctions_printed(id: str) -> Claim:
-    return Claim(
-        id=id,
-        source=f"{CITE}, caption of Fig. 2",
+def red_extinctions_printed() -> Claim:
+    return stated(
+        source="caption of Fig. 2",
         note=f"{_SIZE} That size gives the caption's 6.5 for the blue curve, but about 1.0 for the red one. "
         "A size near 127 would give 0.8, so the two curves may have had different sizes.",
         model="lv",
@@ -157,10 +152,9 @@ def red_extinctions_printed(id: str) -> Claim:
 
 
 @entry("jacquod.fig2.red.extinctions", "Fig. 2, red: the predicted extinctions", covers=("Fig. 2",))
-def red_extinctions(id: str) -> Claim:
-    return Claim(
-        id=id,
-        source=f"{CITE}, Fig. 2, resummed",
+def red_extinctions() -> Claim:
+    return stated(
+        source="Fig. 2, resummed",
         note="The tolerance is that of the printed value: half its last digit, plus 5% as it is approximate.",
         model="lv",
         equation="extinctions = S*erfc(N_bar/sqrt(2*Sigma))/2",

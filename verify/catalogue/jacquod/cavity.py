@@ -8,10 +8,11 @@ import sympy as sp
 from ....theory.lotka_volterra import cavity
 from ....theory.lotka_volterra.resummation import gamma, sigma
 from ...claim import Claim
-from ...paper import Entry, entry
+from ...paper import Entry
+from ..citing import Citing, stated
 from .paper import measured
 
-_SOURCE = "Bunin 2017, doi:10.1103/PhysRevE.95.042414"
+entry = Citing("Bunin 2017, doi:10.1103/PhysRevE.95.042414")
 _POINTS = {"S": inf, "sigma": [0.6, 0.8], "gamma": [-0.5, 0], "mu": 2, "kappa": 1.5}
 
 
@@ -20,10 +21,8 @@ def _solved(*more: Any) -> dict[str, Any]:
     return {"Delta": "solve_delta(sigma, gamma)"} | {str(line.lhs): line.rhs for line in lines}
 
 
-def _claim(id: str, equation: Any, *definitions: Any, **options: Any) -> Claim:
-    return Claim(
-        id=id,
-        source=_SOURCE,
+def _claim(equation: Any, *definitions: Any, **options: Any) -> Claim:
+    return stated(
         model="lv",
         equation=equation,
         where=_solved(*definitions),
@@ -36,13 +35,13 @@ def _claim(id: str, equation: Any, *definitions: Any, **options: Any) -> Claim:
 def _moment(
     name: str, title: str, observable: str, line: int, rtol: float, sizes: tuple[int, ...] = (12, 40, 128)
 ) -> Entry:
-    def build(id: str) -> Claim:
+    def build() -> Claim:
         solution = cavity.cavity_solution().result
         mean = [solution[3]] if observable == "second_moment" else []
         # w_0 is written out, so that slips in it count among the mutants.
         survivors = cavity.truncated_moments().result[0]
         equation = measured(observable, solution[line].rhs.subs(survivors.lhs, survivors.rhs))
-        return _claim(id, equation, *mean, parameters=_POINTS, sizes=sizes, rtol=rtol)
+        return _claim(equation, *mean, parameters=_POINTS, sizes=sizes, rtol=rtol)
 
     return entry(f"jacquod.cavity.{name}", title)(build)
 
@@ -55,12 +54,10 @@ second_moment = _moment("second-moment", "The second moment, with extinctions", 
 
 
 @entry("jacquod.cavity.closure", "The measured moments obey the equation that fixes Delta")
-def closure(id: str) -> Claim:
+def closure() -> Claim:
     strength = cavity.cavity_solution().result[0].rhs
     w = cavity.w
-    return Claim(
-        id=id,
-        source=_SOURCE,
+    return stated(
         note="Delta is taken from the measured moments, and w_0 is the measured surviving fraction.",
         model="lv",
         equation=sp.Eq(strength.subs(w[0], sp.Symbol("surviving_fraction")), sigma, evaluate=False),
@@ -74,9 +71,8 @@ def closure(id: str) -> Claim:
 
 
 @entry("jacquod.cavity.distribution", "Abundances are a Gaussian truncated at zero")
-def distribution(id: str) -> Claim:
+def distribution() -> Claim:
     return _claim(
-        id,
         "abundance_cdf = Phi(w_1*t/N_bar - Delta)",
         cavity.cavity_solution().result[3],
         note="The distance is Kolmogorov's. The value at t = 0 is the extinct fraction.",
@@ -88,11 +84,9 @@ def distribution(id: str) -> Claim:
 
 
 @entry("jacquod.cavity.stability", "The equilibrium is unique and stable up to sigma = √2/(1 + gamma)")
-def stability(id: str) -> Claim:
+def stability() -> Claim:
     bound = cavity.cavity_stability_bound()
-    return Claim(
-        id=id,
-        source=_SOURCE,
+    return stated(
         equation=sp.Eq(bound.result.rhs, sp.sqrt(2) / (1 + gamma), evaluate=False),
         parameters={"gamma": {"min": -0.99, "max": 1}},
         derivation=bound,
@@ -100,9 +94,8 @@ def stability(id: str) -> Claim:
 
 
 @entry("jacquod.cavity.margin", "The survivors' margin of stability, which closes at that bound")
-def margin(id: str) -> Claim:
+def margin() -> Claim:
     return _claim(
-        id,
         "1 - stability_margin = sigma*(1 + gamma)*sqrt(w_0)",
         note="The elliptic law for the survivors alone. At the bound w_0 = 1/2, and the right side is one. "
         "The tolerance allows for the slow convergence of a spectral edge.",

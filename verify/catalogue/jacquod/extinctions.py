@@ -9,8 +9,10 @@ from ....theory.lotka_volterra import extinctions, resummation
 from ....theory.lotka_volterra.extinctions import eta, t
 from ....theory.lotka_volterra.resummation import N_bar, S, Sigma
 from ...claim import Claim
-from ...paper import Entry, entry
-from .paper import CITE, measured, resummed
+from ...paper import Entry
+from ..citing import stated
+from . import entry
+from .paper import measured, resummed
 
 _KOLMOGOROV = "The distance is Kolmogorov's."
 _FINITE = "The formula is for infinitely many species, and tails feel a finite size most."
@@ -25,10 +27,8 @@ def _tail() -> Any:
 
 
 @entry("jacquod.gaussian", "With constant k the abundances are Gaussian", covers=("Fig. 2",))
-def gaussian(id: str) -> Claim:
-    return Claim(
-        id=id,
-        source=f"{CITE}, Fig. 2",
+def gaussian() -> Claim:
+    return stated(
         note=_KOLMOGOROV,
         model="lv-linear",
         equation=measured("abundance_cdf", extinctions.gaussian().result.rhs),
@@ -42,11 +42,10 @@ def gaussian(id: str) -> Claim:
 
 
 @entry("jacquod.negative-fraction", "A species is negative with probability erfc(eta)/2", covers=("Fig. 3",))
-def negative_fraction(id: str) -> Claim:
+def negative_fraction() -> Claim:
     scaling = extinctions.scaling_parameter()
-    return Claim(
-        id=id,
-        source=f"{CITE}, Fig. 3b",
+    return stated(
+        source="Fig. 3b",
         note="With constant k, eta depends on neither mu nor kappa.",
         model="lv-linear",
         equation=measured("negative_fraction", _tail().subs(eta, scaling.result.rhs)),
@@ -58,10 +57,9 @@ def negative_fraction(id: str) -> Claim:
 
 
 @entry("jacquod.scaling", "Negative species depend only on the measured eta", covers=("Fig. 4",))
-def scaling(id: str) -> Claim:
-    return Claim(
-        id=id,
-        source=f"{CITE}, Fig. 4c",
+def scaling() -> Claim:
+    return stated(
+        source="Fig. 4c",
         note=_FINITE,
         model="lv-linear",
         equation="negative_fraction = erfc(mean/sqrt(2*variance))/2",
@@ -72,10 +70,9 @@ def scaling(id: str) -> Claim:
 
 
 @entry("jacquod.extinctions", "The mean number of extinctions follows from eta", covers=("Fig. 4",))
-def mean_extinctions(id: str) -> Claim:
-    return Claim(
-        id=id,
-        source=f"{CITE}, Fig. 4c",
+def mean_extinctions() -> Claim:
+    return stated(
+        source="Fig. 4c",
         note=f"{_FINITE} It also neglects what the extinct species did to the others.",
         model="lv",
         equation=measured("extinctions", S * _tail()),
@@ -89,10 +86,9 @@ def mean_extinctions(id: str) -> Claim:
 @entry(
     "jacquod.negatives", "As many species go extinct as the linear solution has negative", covers=("Fig. 4",)
 )
-def negatives_are_extinctions(id: str) -> Claim:
-    return Claim(
-        id=id,
-        source=f"{CITE}, Figs. 2 and 4",
+def negatives_are_extinctions() -> Claim:
+    return stated(
+        source="Figs. 2 and 4",
         note="Both are counted in the same communities. The match is approximate at any size, since a "
         "negative species disturbs the others and an extinct one does not.",
         model="lv",
@@ -103,10 +99,9 @@ def negatives_are_extinctions(id: str) -> Claim:
 
 
 @entry("jacquod.negatives.strong", "Negative species tried as a count of extinctions at σ = 0.8")
-def negatives_at_strong_interactions(id: str) -> Claim:
-    return Claim(
-        id=id,
-        source=f"{CITE}, beyond Fig. 4",
+def negatives_at_strong_interactions() -> Claim:
+    return stated(
+        source="beyond Fig. 4",
         note="A limit of validity, outside the paper's range: negative species disturb the others, and "
         "extinct ones do not. The cavity solution, jacquod.cavity.survival, holds here.",
         model="lv",
@@ -121,12 +116,10 @@ _INDEPENDENCE = "The tolerance is absolute. At a finite size, species are only n
 
 
 def _count(id: str, observable: str, figure: str, sizes: list[int]) -> Entry:
-    def build(id: str) -> Claim:
+    def build() -> Claim:
         j = sp.Symbol("j", integer=True)
         exactly = extinctions.count_distribution().result.rhs.subs(extinctions.n, j)
-        return Claim(
-            id=id,
-            source=f"{CITE}, {figure}",
+        return stated(
             note=f"{_KOLMOGOROV} {_INDEPENDENCE}",
             # It counts negative species too, so these claims share their draws with `jacquod.negatives`.
             model="lv",
@@ -147,11 +140,10 @@ extinctions_distribution = _count("jacquod.binomial.extinctions", "extinctions",
 
 
 @entry("jacquod.binomial.logarithms", "The binomial law as the figures compute it, in logarithms")
-def count_in_logarithms(id: str) -> Claim:
+def count_in_logarithms() -> Claim:
     derivation = extinctions.count_distribution()
-    return Claim(
-        id=id,
-        source=f"{CITE}, Fig. 3",
+    return stated(
+        source="Fig. 3",
         equation=sp.Eq(sp.Function("computed")(extinctions.n, S, eta), derivation.result.rhs),
         where={"p": _tail()},
         functions={"computed": extinctions.count_evaluator()},
@@ -161,10 +153,8 @@ def count_in_logarithms(id: str) -> Claim:
 
 
 @entry("jacquod.feasibility", "The probability that no species is negative", covers=("Fig. 3",))
-def feasibility(id: str) -> Claim:
-    return Claim(
-        id=id,
-        source=f"{CITE}, Fig. 3",
+def feasibility() -> Claim:
+    return stated(
         note=_INDEPENDENCE,
         model="lv-linear",
         equation=measured("feasible", extinctions.feasibility().result.rhs),
@@ -177,10 +167,9 @@ def feasibility(id: str) -> Claim:
 
 
 @entry("jacquod.feasibility.first", "Communities are still stable when they have stopped being feasible")
-def feasibility_is_lost_first(id: str) -> Claim:
-    return Claim(
-        id=id,
-        source=f"{CITE}, abstract",
+def feasibility_is_lost_first() -> Claim:
+    return stated(
+        source="abstract",
         note=f"{_INDEPENDENCE} The left side is the share that is stable but not feasible.",
         model="lv-linear",
         equation=sp.Eq(sp.Symbol("stable") - sp.Symbol("feasible"), 1 - extinctions.feasibility().result.rhs),
@@ -193,11 +182,10 @@ def feasibility_is_lost_first(id: str) -> Claim:
 
 
 @entry("jacquod.feasibility.bound", "Any positive eta is reached below the stability bound")
-def feasibility_bound(id: str) -> Claim:
+def feasibility_bound() -> Claim:
     critical, bound = extinctions.critical_sigma(), resummation.stability_bound()
-    return Claim(
-        id=id,
-        source=f"{CITE}, abstract",
+    return stated(
+        source="abstract",
         note="Feasibility needs S erfc(eta)/2 < 1, so as S grows eta rises and the left side falls to 0.",
         equation=sp.Lt(critical.result.rhs, bound.result.rhs, evaluate=False),
         parameters={"eta": {"min": 0.1, "max": 10}, "gamma": {"min": -0.99, "max": 1}},
@@ -209,10 +197,9 @@ _VARYING = {"S": 157, "sigma": 0.3, "gamma": -0.5, "mu": 1, "kappa": 2, "chi": 0
 
 
 @entry("jacquod.varying-k.gaussian", "Our Gaussian count of negatives, tried where k varies")
-def varying_k_gaussian(id: str) -> Claim:
-    return Claim(
-        id=id,
-        source=f"{CITE}, beyond Fig. 4c",
+def varying_k_gaussian() -> Claim:
+    return stated(
+        source="beyond Fig. 4c",
         note="The formula is ours, and the paper only conjectures a scaling with eta. When k varies, an "
         "abundance is uniform plus Gaussian, and eta alone does not fix its tail.",
         model="lv-linear",
@@ -225,11 +212,10 @@ def varying_k_gaussian(id: str) -> Claim:
 
 
 @entry("jacquod.varying-k", "The count of negatives when k varies, by convolution", covers=("Fig. 4",))
-def varying_k(id: str) -> Claim:
+def varying_k() -> Claim:
     cdf, *parts = extinctions.convolution().result
-    return Claim(
-        id=id,
-        source=f"{CITE}, Fig. 4c, extended",
+    return stated(
+        source="Fig. 4c, extended",
         model="lv-linear",
         equation=measured("negatives", S * cdf.rhs),
         where=resummed() | {str(line.lhs): line.rhs.subs(t, 0) for line in reversed(parts)},
@@ -239,11 +225,10 @@ def varying_k(id: str) -> Claim:
 
 
 @entry("jacquod.varying-k.distribution", "The whole distribution of abundances when k varies")
-def varying_k_distribution(id: str) -> Claim:
+def varying_k_distribution() -> Claim:
     cdf, *parts = extinctions.convolution().result
-    return Claim(
-        id=id,
-        source=f"{CITE}, Fig. 2, extended",
+    return stated(
+        source="Fig. 2, extended",
         note=_KOLMOGOROV,
         model="lv-linear",
         equation=measured("abundance_cdf", cdf.rhs),
@@ -257,10 +242,9 @@ def varying_k_distribution(id: str) -> Claim:
 
 
 @entry("jacquod.varying-k.extinctions", "The convolution also counts extinctions, while they are few")
-def varying_k_extinctions(id: str) -> Claim:
-    return Claim(
-        id=id,
-        source=f"{CITE}, Fig. 4c, extended",
+def varying_k_extinctions() -> Claim:
+    return stated(
+        source="Fig. 4c, extended",
         note=f"{_FINITE} It also neglects what the extinct species did to the others.",
         model="lv",
         equation="extinctions = S*F",

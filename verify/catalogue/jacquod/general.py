@@ -3,20 +3,20 @@
 from ....theory.lotka_volterra import resummation
 from ....theory.random_matrices.traces import derive_traces
 from ...claim import Claim
-from ...paper import entry
 from ...problem.matrices.typed import read_expression
+from ..citing import Citing, stated
+
+entry = Citing("Beyond the paper")
 
 # N = (I + sigma A)^-1 k, where k has mean kappa and variance chi, and is independent of A.
 _VARIANCE = "(kappa^2 + chi)*tr((I + sigma*A)^-1*(I + sigma*A^T)^-1)/n - (kappa*tr((I + sigma*A)^-1)/n)^2"
 
 
 @entry("jacquod.variance.general", "The matrix Dyson equation gives the same resummed variance")
-def variance(id: str) -> Claim:
+def variance() -> Claim:
     (_, expression), ensembles = read_expression(_VARIANCE, {"A": "elliptic(n, gamma)"})
     general, special = derive_traces(expression, ensembles), resummation.variance()
-    return Claim(
-        id=id,
-        source="Beyond the paper",
+    return stated(
         note="With mu = 0, since the ensembles of the general method have no mean.",
         equation="from_dyson = from_one_species",
         where={"from_dyson": general.result, "from_one_species": special.result.rhs.subs(resummation.mu, 0)},

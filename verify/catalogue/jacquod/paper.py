@@ -8,10 +8,10 @@ import sympy as sp
 
 from ....theory.lotka_volterra import resummation
 from ...claim import Claim
-from ...paper import Entry, Paper, entry
+from ...paper import Entry, Paper
+from ..citing import stated
 from ..found import Found
-
-CITE = "Jacquod 2025"
+from . import entry
 
 FINDINGS = (
     Found(
@@ -77,10 +77,9 @@ def _needed(*names: str) -> dict[str, Any]:
 
 
 @entry("jacquod.response", "The mean response to a species' own carrying capacity")
-def response(id: str) -> Claim:
-    return Claim(
-        id=id,
-        source=f"{CITE}, resummed",
+def response() -> Claim:
+    return stated(
+        source="resummed",
         model="lv-linear",
         equation=measured("response", resummation.response().result.rhs),
         parameters={"S": inf, "sigma": 0.45, "gamma": {"min": -1, "max": 0.5}, "mu": 0.7},
@@ -91,10 +90,9 @@ def response(id: str) -> Claim:
 
 
 @entry("jacquod.mean", "The mean abundance", covers=("Fig. 1",))
-def mean(id: str) -> Claim:
-    return Claim(
-        id=id,
-        source=f"{CITE}, Fig. 1, resummed",
+def mean() -> Claim:
+    return stated(
+        source="Fig. 1, resummed",
         model="lv-linear",
         equation=measured("mean", resummed()["N_bar"]),
         where=_needed("g"),
@@ -105,10 +103,9 @@ def mean(id: str) -> Claim:
 
 
 @entry("jacquod.variance", "The variance of the abundances", covers=("Fig. 1",))
-def variance(id: str) -> Claim:
-    return Claim(
-        id=id,
-        source=f"{CITE}, Fig. 1, resummed",
+def variance() -> Claim:
+    return stated(
+        source="Fig. 1, resummed",
         model="lv-linear",
         equation=measured("variance", resummed()["Sigma"]),
         where=_needed("g", "N_bar"),
@@ -118,10 +115,9 @@ def variance(id: str) -> Claim:
 
 
 @entry("jacquod.variance.entries", "The variance is the same for uniform and for ±1 interactions")
-def variance_for_other_entries(id: str) -> Claim:
-    return Claim(
-        id=id,
-        source=f"{CITE}, resummed",
+def variance_for_other_entries() -> Claim:
+    return stated(
+        source="resummed",
         model="lv-linear",
         equation=measured("variance", resummed()["Sigma"].subs(resummation.chi, 0)),
         where=_needed("g", "N_bar"),
@@ -131,10 +127,9 @@ def variance_for_other_entries(id: str) -> Claim:
 
 
 def _with_extinctions(observable: str, symbol: str, rtol: float, *needed: str) -> Entry:
-    def build(id: str) -> Claim:
-        return Claim(
-            id=id,
-            source=f"{CITE}, Fig. 1",
+    def build() -> Claim:
+        return stated(
+            source="Fig. 1",
             note="The figure's own model and size. The formula is that of the linear solution, so it holds "
             "only while extinctions are rare.",
             model="lv",
@@ -154,7 +149,7 @@ dynamic_variance = _with_extinctions("variance", "Sigma", 0.02, "g", "N_bar")
 
 
 def _linear_in_figure_1(observable: str) -> Entry:
-    def build(id: str) -> Claim:
+    def build() -> Claim:
         claim = (dynamic_mean if observable == "mean" else dynamic_variance).build()
         return replace(
             claim,
@@ -176,10 +171,8 @@ _SPECTRUM = {"S": 150, "sigma": 0.6, "gamma": [-0.5, 0.5]}
 
 
 @entry("jacquod.convergence", "The series converges while sigma (1 + |gamma|) < 1", covers=("Fig. S1",))
-def convergence(id: str) -> Claim:
-    return Claim(
-        id=id,
-        source=f"{CITE}, Fig. S1",
+def convergence() -> Claim:
+    return stated(
         note=_EDGE,
         model="lv-linear",
         equation=measured("spectral_radius", resummation.sigma / resummation.convergence_bound().result.rhs),
@@ -190,11 +183,10 @@ def convergence(id: str) -> Claim:
 
 
 @entry("jacquod.stability", "I + A is stable while sigma (1 + gamma) < 1")
-def stability(id: str) -> Claim:
+def stability() -> Claim:
     bound = resummation.stability_bound()
-    return Claim(
-        id=id,
-        source=f"{CITE}, abstract",
+    return stated(
+        source="abstract",
         note=f"{_EDGE} Each side is the reach of the eigenvalues of A to the left, so the tolerance is that "
         "of the critical sigma.",
         model="lv-linear",

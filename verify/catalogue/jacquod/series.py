@@ -10,10 +10,12 @@ from sympy.polys.ring_series import rs_mul, rs_series_inversion
 from ....theory.lotka_volterra import neumann, resummation
 from ....theory.lotka_volterra.resummation import chi, g, gamma, kappa, mu, sigma
 from ...claim import Claim
-from ...paper import Entry, entry
-from .paper import CITE, measured
+from ...paper import Entry
+from ..citing import derived, stated
+from . import entry
+from .paper import measured
 
-_SOURCE = f"{CITE}, Neumann series"
+_SOURCE = "Neumann series"
 _SMALL = {"S": [4, 7], "sigma": 0.6, "kappa": 1.5}
 _EITHER_SIGN = {**_SMALL, "gamma": [-0.6, 0.7]}
 # At negative gamma the parts of the other terms nearly cancel, and leave too little to measure to 2%.
@@ -29,18 +31,15 @@ _SYMBOLIC = {
 }
 
 
-def _identity(id: str, equation: Any, **more: Any) -> Claim:
+def _identity(equation: Any, **more: Any) -> Claim:
     names = sorted(str(symbol) for symbol in equation.free_symbols)
-    return Claim(
-        id=id, source=_SOURCE, equation=equation, parameters={n: _SYMBOLIC[n] for n in names}, **more
-    )
+    return stated(source=_SOURCE, equation=equation, parameters={n: _SYMBOLIC[n] for n in names}, **more)
 
 
 def _walks(length: int) -> Entry:
-    def build(id: str) -> Claim:
+    def build() -> Claim:
         derivation = neumann.walk_moment(length)
-        return Claim(
-            id=id,
+        return stated(
             source=_SOURCE,
             model="lv-linear",
             equation=measured("mean_term", kappa * sigma**length * derivation.result.rhs),
@@ -55,16 +54,13 @@ def _walks(length: int) -> Entry:
 
 
 def _term(statistic: str, order: int, parameters: dict[str, Any]) -> Entry:
-    def build(id: str) -> Claim:
-        derivation = neumann.term(statistic, order, varying="chi" in parameters)
-        return Claim(
-            id=id,
+    def build() -> Claim:
+        return derived(
+            neumann.term(statistic, order, varying="chi" in parameters),
             source=_SOURCE,
             model="lv-linear",
-            equation=derivation.result,
             parameters={**parameters, "order": order},
             draws=_DRAWS,
-            derivation=derivation,
         )
 
     title = f"The {statistic.replace('_', ' ')} at order {order}, exactly in S"
@@ -80,25 +76,19 @@ fourth_4, fourth_6 = (_term("fourth_cumulant", order, _POSITIVE) for order in (4
 
 
 @entry("jacquod.series.truncated", "The mean of the series cut off at order 6", covers=("Fig. S1",))
-def truncated(id: str) -> Claim:
-    derivation = neumann.series("mean", 6)
-    return Claim(
-        id=id,
-        source=f"{CITE}, Fig. S1",
+def truncated() -> Claim:
+    return derived(
+        neumann.series("mean", 6),
         model="lv-linear",
-        equation=derivation.result,
         parameters={**_POSITIVE, "sigma": 0.9, "order": 6},
         draws=_DRAWS,
         rtol=0.01,
-        derivation=derivation,
     )
 
 
 @entry("jacquod.series.sum", "In each community the series sums to the solution", covers=("Fig. S1",))
-def sums_to_the_solution(id: str) -> Claim:
-    return Claim(
-        id=id,
-        source=f"{CITE}, Fig. S1",
+def sums_to_the_solution() -> Claim:
+    return stated(
         model="lv-linear",
         equation="variance_series = variance",
         parameters={"S": 40, "sigma": 0.25, "gamma": [-0.6, 0.6], "mu": 0.7, "chi": 0.3, "order": 40},
@@ -108,17 +98,17 @@ def sums_to_the_solution(id: str) -> Claim:
 
 
 @entry("jacquod.series.skewness", "In each community the series give the skewness too")
-def sums_to_the_skewness(id: str) -> Claim:
+def sums_to_the_skewness() -> Claim:
     equation = "skewness = third_cumulant_series/(variance_series*(S - 1)/S)^(3/2)"
-    return replace(sums_to_the_solution.build(), equation=equation, atol=1e-9)
+    return replace(sums_to_the_solution.build(), source="Fig. S1", equation=equation, atol=1e-9)
 
 
 @entry("jacquod.series.catalan", "For many species, walks give the Catalan numbers", covers=("Fig. S1",))
-def catalan(id: str) -> Claim:
+def catalan() -> Claim:
     limits = {j: neumann.large_size(neumann.walk_moment(2 * j)) for j in range(1, 6)}
     derived = sum(limit.result.rhs * sigma ** (2 * j) for j, limit in limits.items())
     closed = sum(sp.catalan(j) * (gamma * sigma**2) ** j for j in limits)
-    return _identity(id, sp.Eq(derived, closed, evaluate=False), derivation=limits[5])
+    return _identity(sp.Eq(derived, closed, evaluate=False), derivation=limits[5])
 
 
 def _taylor(expression: Any, order: int) -> Any:
@@ -131,12 +121,12 @@ def _taylor(expression: Any, order: int) -> Any:
 
 
 def _resums(statistic: str, order: int) -> Entry:
-    def build(id: str) -> Claim:
+    def build() -> Claim:
         paired = neumann.large_size(neumann.series(statistic, order, varying=True))
         first, second = resummation.moments().result
         closed = first.rhs if statistic == "mean" else second.rhs.subs(first.lhs, first.rhs)
         equation = sp.Eq(paired.result.rhs, _taylor(closed, order), evaluate=False)
-        return _identity(id, equation, derivation=(paired, resummation.moments()))
+        return _identity(equation, derivation=(paired, resummation.moments()))
 
     title = f"The resummed {statistic} agrees with Wick pairing up to order {order}"
     return entry(f"jacquod.{statistic}.resums", title, covers=("Fig. S1",))(build)
@@ -147,11 +137,10 @@ variance_resums = _resums("variance", 8)
 
 
 def _vanishes(statistic: str) -> Entry:
-    def build(id: str) -> Claim:
+    def build() -> Claim:
         limit = neumann.large_size(neumann.series(statistic, 6))
-        return Claim(
-            id=id,
-            source=f"{CITE}, abstract",
+        return stated(
+            source="abstract",
             note="The right side is the series up to sigma^6 as S grows. The tolerance is absolute.",
             model="lv-linear",
             equation=measured(observable, limit.result.rhs),
@@ -176,8 +165,7 @@ kurtosis = _vanishes("fourth_cumulant")
 def _two_species(entries: str, fourth: str) -> Entry:
     """Large communities cannot tell the laws of the entries apart, so a pair of species does."""
     return entry(f"jacquod.series.{entries}", f"The mean at order 4 for two species, {entries} entries")(
-        lambda id: Claim(
-            id=id,
+        lambda: stated(
             source=_SOURCE,
             note="The bracket is the mean of (a_12 a_21)². One is a copy of the other, up to its sign, with "
             "probability |gamma|, and they are independent otherwise.",

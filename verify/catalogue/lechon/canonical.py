@@ -9,8 +9,8 @@ from ....numerics.ensembles import correlated_pairs
 from ....numerics.model import Arrays, Model, Observable, Parameter, Point
 from ....theory.competitive import canonical_form
 from ...claim import Claim
-from ...paper import entry
-from .paper import CITE
+from ..citing import derived, stated
+from . import entry
 
 
 def _simulate(rng: np.random.Generator, count: int, point: Point, wanted: frozenset[str]) -> Arrays:
@@ -76,10 +76,9 @@ _ONE_MATRIX = Model(
 )
 
 
-def _exact(id: str, equation: Any, parameters: dict[str, Any], **options: Any) -> Claim:
-    return Claim(
-        id=id,
-        source=f"{CITE}, Methods",
+def _exact(equation: Any, parameters: dict[str, Any], **options: Any) -> Claim:
+    return stated(
+        source="Methods",
         model=_ONE_MATRIX,
         equation=equation,
         parameters=parameters,
@@ -91,15 +90,14 @@ def _exact(id: str, equation: Any, parameters: dict[str, Any], **options: Any) -
 
 
 @entry("lechon.canonical", "x is a multiple of the canonical solution y")
-def proportionality(id: str) -> Claim:
+def proportionality() -> Claim:
     derivation = canonical_form.proportionality()
-    return _exact(id, derivation.result, {"n": [4, 20], "alpha": [6, 15]}, derivation=derivation)
+    return _exact(derivation.result, {"n": [4, 20], "alpha": [6, 15]}, derivation=derivation)
 
 
 @entry("lechon.canonical.feasibility", "x is feasible exactly when y is")
-def same_feasibility(id: str) -> Claim:
+def same_feasibility() -> Claim:
     return _exact(
-        id,
         "x_feasible = y_feasible",
         {"n": [4, 20], "alpha": [6, 15]},
         note="It needs positive column means, which a mean of 2 with uniform entries ensures.",
@@ -108,30 +106,28 @@ def same_feasibility(id: str) -> Claim:
 
 
 @entry("lechon.rescaling", "Raising σ is the same as lowering α")
-def rescaling(id: str) -> Claim:
+def rescaling() -> Claim:
     derivation = canonical_form.rescaling()
-    return _exact(id, derivation.result, {"n": 20, "alpha": 15, "sigma": [0.4, 1.7]}, derivation=derivation)
+    return _exact(derivation.result, {"n": 20, "alpha": 15, "sigma": [0.4, 1.7]}, derivation=derivation)
 
 
 @entry("lechon.total", "The canonical abundances sum to n/α")
-def total(id: str) -> Claim:
+def total() -> Claim:
     derivation = canonical_form.total()
-    return _exact(id, derivation.result, {"n": [4, 20], "alpha": [6, 15]}, derivation=derivation)
+    return _exact(derivation.result, {"n": [4, 20], "alpha": [6, 15]}, derivation=derivation)
 
 
 @entry("lechon.correlation", "Any two canonical abundances have correlation −1/(n − 1)")
-def correlation(id: str) -> Claim:
-    return Claim(
-        id=id,
-        source=f"{CITE}, Methods",
+def correlation() -> Claim:
+    return derived(
+        canonical_form.correlation(),
+        source="Methods",
         model=_ONE_MATRIX,
-        equation=canonical_form.correlation().result,
         parameters={"n": [3, 4], "alpha": 15},
-        derivation=canonical_form.correlation(),
     )
 
 
 @entry("lechon.alpha-f.eigenvalues", "α_F is the greatest real eigenvalue of −C and the matrices Q_i")
-def threshold_from_eigenvalues(id: str) -> Claim:
+def threshold_from_eigenvalues() -> Claim:
     note = "At this size α_F comes from the series for y, which solves no eigenproblem, in nearly every draw."
-    return _exact(id, "alpha_F = max(alpha_0, alpha_Q)", {"n": 20, "rho": [-0.5, 0.3]}, note=note)
+    return _exact("alpha_F = max(alpha_0, alpha_Q)", {"n": 20, "rho": [-0.5, 0.3]}, note=note)

@@ -8,10 +8,10 @@ import sympy as sp
 from ....theory.competitive import feasibility
 from ....theory.lotka_volterra import resummation
 from ...claim import Claim
-from ...paper import Entry, Paper, entry
+from ...paper import Entry, Paper
+from ..citing import derived, stated
 from ..found import Found
-
-CITE = "Lechón-Alonso et al. 2026"
+from . import entry
 
 FINDINGS = (
     Found(
@@ -48,10 +48,8 @@ _ALPHA = {"alpha": "alpha_tilde*sqrt(n - 1)"}
 
 
 @entry("lechon.4.derived", "Eq. 4 follows from the resolvent", covers=("4",))
-def variance_identity(id: str) -> Claim:
-    return Claim(
-        id=id,
-        source=f"{CITE}, Eq. 4",
+def variance_identity() -> Claim:
+    return stated(
         equation=f"1/derived(alpha_tilde, rho) = {_EQUATION_4}",
         where=_ALPHA,
         parameters={**_STABLE, **_SIZES},
@@ -61,7 +59,7 @@ def variance_identity(id: str) -> Claim:
 
 
 @entry("lechon.4.jacquod", "Eq. 4 is Jacquod's resummed variance at σ = 1/α̃", covers=("4",))
-def resummed_variance(id: str) -> Claim:
+def resummed_variance() -> Claim:
     canonical = {
         "sigma": 1 / feasibility.alpha_tilde,
         "gamma": feasibility.rho,
@@ -74,9 +72,8 @@ def resummed_variance(id: str) -> Claim:
         return line.xreplace({symbol: canonical[symbol.name] for symbol in line.free_symbols})
 
     resummed, mean = (in_alpha(result().result.rhs) for result in (resummation.variance, resummation.mean))
-    return Claim(
-        id=id,
-        source=f"{CITE}, Eq. 4; Jacquod 2025",
+    return stated(
+        source="Eq. 4; Jacquod 2025",
         note="The canonical system has mean 1, so Jacquod's variance is taken in units of the squared mean.",
         equation=sp.Eq(feasibility.variance().result.rhs, resummed / mean**2, evaluate=False),
         parameters=_STABLE,
@@ -88,9 +85,8 @@ def _variance(entries: str, rho: list[float]) -> Entry:
     return entry(
         f"lechon.4{_suffix(entries)}", f"The variance of the abundances, {entries} entries", covers=("4",)
     )(
-        lambda id: Claim(
-            id=id,
-            source=f"{CITE}, Eq. 4",
+        lambda: stated(
+            source="Eq. 4",
             model="competitive",
             equation="variance = 1/((alpha_tilde^2 + alpha_tilde*sqrt(alpha_tilde^2 - 4*rho))/2 - (1 + rho))",
             parameters={"n": inf, "entries": entries, "rho": rho, "alpha_tilde": [2.6, 3.3, 5]},
@@ -103,9 +99,8 @@ def _probability(entries: str, rho: list[float]) -> Entry:
     return entry(
         f"lechon.3{_suffix(entries)}", f"The probability of feasibility, {entries} entries", covers=("3", "4")
     )(
-        lambda id: Claim(
-            id=id,
-            source=f"{CITE}, Eqs. 3 and 4, and Fig. 3",
+        lambda: stated(
+            source="Eqs. 3 and 4, and Fig. 3",
             note=(
                 "The distance is Kolmogorov's, over the whole transition. Eq. 3 is an approximation with no "
                 "limit to extrapolate to, and the tolerance allows for its Gaussian tails at this size. A 2% "
@@ -137,10 +132,8 @@ discrete_feasible = _probability("discrete", [0.5])
 
 
 @entry("lechon.3.derived", "Eq. 3 follows from independent Gaussian abundances", covers=("3",))
-def probability_identity(id: str) -> Claim:
-    return Claim(
-        id=id,
-        source=f"{CITE}, Eq. 3",
+def probability_identity() -> Claim:
+    return stated(
         equation="derived(alpha_tilde, rho, n) = Phi(1/(alpha*sigma_y))^n",
         where={**_ALPHA, "sigma_y": f"1/(alpha*sqrt({_EQUATION_4}))"},
         parameters={**_STABLE, **_SIZES},
@@ -150,25 +143,22 @@ def probability_identity(id: str) -> Claim:
 
 
 @entry("lechon.alpha-f", "The median of α̃_F, which grows without bound", covers=("3", "4"))
-def median_threshold(id: str) -> Claim:
-    return Claim(
-        id=id,
-        source=f"{CITE}, Fig. 2c, from Eqs. 3 and 4",
+def median_threshold() -> Claim:
+    return derived(
+        feasibility.feasibility_quantile(),
+        source="Fig. 2c, from Eqs. 3 and 4",
         model="competitive",
-        equation=feasibility.feasibility_quantile().result,
         where={"q": "sqrt(2)*erfinv(2*2^(-1/n) - 1)"},
         parameters={"n": [128, 300], "rho": [-0.9, 0.8]},
         statistic="median",
-        derivation=feasibility.feasibility_quantile(),
     )
 
 
 @entry("lechon.alpha-f.derived", "At that quantile, Eq. 4 gives back q²", covers=("3", "4"))
-def quantile_identity(id: str) -> Claim:
+def quantile_identity() -> Claim:
     quantile = feasibility.feasibility_quantile()
-    return Claim(
-        id=id,
-        source=f"{CITE}, Eqs. 3 and 4",
+    return stated(
+        source="Eqs. 3 and 4",
         equation=f"q^2 = {_EQUATION_4}",
         where={**_ALPHA, "alpha_tilde": quantile.result.rhs},
         parameters={"q": [0.5, 2, 4], "rho": [-0.9, 0.3, 0.8], "n": 100},
@@ -177,11 +167,10 @@ def quantile_identity(id: str) -> Claim:
 
 
 @entry("lechon.fig3", "Fig. 3: the mean of α̃_F over the curve, for a thousand species", covers=("Fig. 3",))
-def at_the_figures_size(id: str) -> Claim:
+def at_the_figures_size() -> Claim:
     quantile = feasibility.feasibility_quantile()
-    return Claim(
-        id=id,
-        source=f"{CITE}, Fig. 3, at its own size",
+    return stated(
+        source="Fig. 3, at its own size",
         note="By Eq. 3, p_F = Φ(q)ⁿ is the distribution of α_F. Eq. 4 gives α̃ at each q.",
         model="competitive",
         equation="alpha_F_tilde = integral(quantile_at(q)*n*Phi(q)^(n - 1)*Phiprime(q), q, 0, inf)",
@@ -192,10 +181,9 @@ def at_the_figures_size(id: str) -> Claim:
 
 
 @entry("lechon.alpha-s", "α̃_S tends to a constant")
-def stability(id: str) -> Claim:
-    return Claim(
-        id=id,
-        source=f"{CITE}, Methods and Fig. 2c",
+def stability() -> Claim:
+    return stated(
+        source="Methods and Fig. 2c",
         model="competitive",
         equation="alpha_S_tilde = sqrt(2*(1 + rho))",
         parameters={"n": inf, "rho": [-0.6, 0.8]},
@@ -204,10 +192,9 @@ def stability(id: str) -> Claim:
 
 
 @entry("lechon.alpha-s.derived", "α_S follows from the semicircle law")
-def stability_identity(id: str) -> Claim:
-    return Claim(
-        id=id,
-        source=f"{CITE}, Methods",
+def stability_identity() -> Claim:
+    return stated(
+        source="Methods",
         equation="derived = sqrt(2*n*(1 + rho))",
         where={"derived": feasibility.stability_threshold().result.rhs},
         parameters={"rho": _STABLE["rho"], **_SIZES},
@@ -218,10 +205,9 @@ def stability_identity(id: str) -> Claim:
 # An expected failure below is written as a bound, so that no other constant is offered as its repair.
 
 
-def _in_figure_2(id: str, panel: str, equation: str, n: int, **options: Any) -> Claim:
-    return Claim(
-        id=id,
-        source=f"{CITE}, Fig. 2{panel}",
+def _in_figure_2(panel: str, equation: str, n: int, **options: Any) -> Claim:
+    return stated(
+        source=f"Fig. 2{panel}",
         model="competitive",
         equation=equation,
         parameters={"n": n, "rho": [-0.5, 0.5]},
@@ -230,31 +216,30 @@ def _in_figure_2(id: str, panel: str, equation: str, n: int, **options: Any) -> 
 
 
 @entry("lechon.transitions", "A large community becomes feasible once")
-def transitions(id: str) -> Claim:
-    return _in_figure_2(id, "b", "single_transition = 1 = transitions", 48)
+def transitions() -> Claim:
+    return _in_figure_2("b", "single_transition = 1 = transitions", 48)
 
 
 @entry("lechon.transitions.small", "A single transition, tried on five species")
-def transitions_when_small(id: str) -> Claim:
+def transitions_when_small() -> Claim:
     note = "A limit of validity, which the paper states (Fig. 2a): a few species can lose feasibility again."
-    return _in_figure_2(id, "b", "transitions <= 1", 5, expect="fail", note=note)
+    return _in_figure_2("b", "transitions <= 1", 5, expect="fail", note=note)
 
 
 @entry("lechon.order", "In a large community P(α_F < α_S) vanishes")
-def order(id: str) -> Claim:
-    return _in_figure_2(id, "d", "feasible_first = 0", 64, atol=0.01)
+def order() -> Claim:
+    return _in_figure_2("d", "feasible_first = 0", 64, atol=0.01)
 
 
 @entry("lechon.order.small", "A vanishing P(α_F < α_S), tried on five species")
-def order_when_small(id: str) -> Claim:
+def order_when_small() -> Claim:
     note = "A limit of validity, which the paper states: with a few species, feasibility can come first."
-    return _in_figure_2(id, "d", "feasible_first <= 0", 5, atol=0.01, expect="fail", note=note)
+    return _in_figure_2("d", "feasible_first <= 0", 5, atol=0.01, expect="fail", note=note)
 
 
-def _assembly(id: str, equation: str, **options: Any) -> Claim:
-    return Claim(
-        id=id,
-        source=f"{CITE}, Fig. 4",
+def _assembly(equation: str, **options: Any) -> Claim:
+    return stated(
+        source="Fig. 4",
         model="competitive",
         equation=equation,
         parameters={"n": 50, "mu": 0.5, "share": 0.5},
@@ -278,31 +263,30 @@ _INVASIONS = "Each community on the way counts once, as in Fig. 2d, from half th
 
 
 @entry("lechon.top-down.printed", "α_S stays below α_F after every extinction")
-def top_down_as_printed(id: str) -> Claim:
-    return _assembly(id, "top_down_order >= 1", rtol=0.05, expect="fail", note=_REVERSED)
+def top_down_as_printed() -> Claim:
+    return _assembly("top_down_order >= 1", rtol=0.05, expect="fail", note=_REVERSED)
 
 
 @entry("lechon.top-down", "The spectral threshold stays below α_F after every extinction")
-def top_down(id: str) -> Claim:
-    return _assembly(id, "top_down_spectral = 1", rtol=0.05, note=f"{_SPECTRAL} {_LIKELY}")
+def top_down() -> Claim:
+    return _assembly("top_down_spectral = 1", rtol=0.05, note=f"{_SPECTRAL} {_LIKELY}")
 
 
 @entry("lechon.bottom-up", "The spectral threshold stays below α_F during successive invasions")
-def bottom_up(id: str) -> Claim:
-    return _assembly(id, "bottom_up_spectral = 1", note=f"{_SPECTRAL} {_INVASIONS}")
+def bottom_up() -> Claim:
+    return _assembly("bottom_up_spectral = 1", note=f"{_SPECTRAL} {_INVASIONS}")
 
 
 @entry("lechon.same-community", "Successive invasions build the community that extinctions leave")
-def same_community(id: str) -> Claim:
-    return _assembly(id, "same_community = 1", rtol=0.05, note=_LIKELY)
+def same_community() -> Claim:
+    return _assembly("same_community = 1", rtol=0.05, note=_LIKELY)
 
 
 def _two_species(entries: str, equation: str) -> Entry:
     """Large communities cannot tell the laws of the entries apart, so a pair of species does."""
     return entry(f"lechon.entries.{entries}", f"α_S of two species, {entries} entries")(
-        lambda id: Claim(
-            id=id,
-            source=f"{CITE}, Methods, for the laws of Fig. 3",
+        lambda: stated(
+            source="Methods, for the laws of Fig. 3",
             note="α_S is the mean of |B_12 + B_21|/2. Unless the law is normal, B_21 is a copy of B_12 with "
             "probability ρ, and independent of it otherwise.",
             model="competitive",

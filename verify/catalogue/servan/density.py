@@ -4,12 +4,17 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from ....numerics.model import Arrays, Model, Observable, Parameter, Point
 from ....numerics.solvers.batched_pivoting import solve_many
+from ....theory.pools import coexistence
+from ....theory.pools.coexistence import hubbard_stratonovich, invasion_offset
+from ....theory.pools.supports import coordinates, joint_density, probability_of_support
 from ...claim import Claim
-from ...paper import entry
-from .identities import as_derived, between, failing, source
+from ..citing import stated
+from . import entry
+from .identities import as_derived, between, failing
 
 # Three species, of which the first two survive.
 _MATRIX = {f"a{i}{j}": between(-3, -2) if i == j else between(-1, 1) for i, j in product((1, 2, 3), (1, 2))}
@@ -19,43 +24,35 @@ _ABSENT = "(z3 - a31*x1 - a32*x2 - gamma)^2"
 
 
 @entry("servan.s3", "The joint density of x and z, for two survivors of three", covers=("S3",))
-def density(id: str) -> Claim:
-    from ....theory.pools.supports import joint_density
-
+def density() -> Claim:
     present = "((a11*x1 + a12*x2 + gamma)^2 + (a21*x1 + a22*x2 + gamma)^2)"
     text = f"abs{_DETERMINANT} / (2*pi)^(3/2) * exp(-{present}/2 - {_ABSENT}/2)"
-    return as_derived(id, "Eq. S3", text, joint_density(3, 2), _MATRIX | _STATE)
+    return as_derived("Eq. S3", text, joint_density(3, 2), _MATRIX | _STATE)
 
 
-def _jacobian(id: str, text: str) -> Claim:
-    import sympy as sp
-
-    from ....theory.pools.supports import coordinates, joint_density
-
+def _jacobian(text: str) -> Claim:
     derivation = joint_density(3, 2)
     form = (sp.Matrix([sp.symbols("c1:4")]) * derivation.steps[1].result * coordinates(3, 2))[0]
     weights = {name: between(1, 2) for name in ("c1", "c2", "c3", "x1", "x2", "z3")}
     note = "The matrices are compared between two arbitrary vectors."
-    return as_derived(id, "Eq. S4", text, derivation, _MATRIX | weights, derived=form, note=note)
+    return as_derived("Eq. S4", text, derivation, _MATRIX | weights, derived=form, note=note)
 
 
 @entry("servan.s4", "The Jacobian of the change of variables", covers=("S4",))
-def jacobian(id: str) -> Claim:
-    return _jacobian(id, "-(c1*(a11*x1 + a12*x2) + c2*(a21*x1 + a22*x2) + c3*(a31*x1 + a32*x2)) + c3*z3")
+def jacobian() -> Claim:
+    return _jacobian("-(c1*(a11*x1 + a12*x2) + c2*(a21*x1 + a22*x2) + c3*(a31*x1 + a32*x2)) + c3*z3")
 
 
 @entry("servan.s4.printed", "The Jacobian of the change of variables, as it reads", covers=("S4",))
-def jacobian_printed(id: str) -> Claim:
+def jacobian_printed() -> Claim:
     return failing(
-        _jacobian(id, "(c1*(a11*x1 + a12*x2) + c2*(a21*x1 + a22*x2) + c3*(a31*x1 + a32*x2)) + c3*z3"),
+        _jacobian("(c1*(a11*x1 + a12*x2) + c2*(a21*x1 + a22*x2) + c3*(a31*x1 + a32*x2)) + c3*z3"),
         "∂r/∂x is -A, and the text we checked has +A. Only |det Λ| is used, so nothing else is affected.",
     )
 
 
 @entry("servan.s8", "The same density, centred on ξ", covers=("S5", "S8"))
-def centred_density(id: str) -> Claim:
-    from ....theory.pools.supports import joint_density
-
+def centred_density() -> Claim:
     where = {
         "xi1": f"-gamma*(a22 - a12)/{_DETERMINANT}",
         "xi2": f"-gamma*(a11 - a21)/{_DETERMINANT}",
@@ -65,7 +62,7 @@ def centred_density(id: str) -> Claim:
     }
     form = "(G11*(x1 - xi1)^2 + 2*G12*(x1 - xi1)*(x2 - xi2) + G22*(x2 - xi2)^2)"
     text = f"abs{_DETERMINANT} / (2*pi)^(3/2) * exp(-{form}/2 - {_ABSENT}/2)"
-    return as_derived(id, "Eqs. S5 to S8", text, joint_density(3, 2), _MATRIX | _STATE, where=where)
+    return as_derived("Eqs. S5 to S8", text, joint_density(3, 2), _MATRIX | _STATE, where=where)
 
 
 # Diagonally stable, with competition, predation and no symmetry.
@@ -102,15 +99,11 @@ _FIXED_POOL = Model(
 
 
 @entry("servan.s9", "The probability of each support, for a matrix with no symmetry", covers=("S9",))
-def support(id: str) -> Claim:
-    from ....theory.pools.supports import joint_density, probability_of_support
-
+def support() -> Claim:
     def orthant(code: Any, gamma: Any) -> float:
         return probability_of_support(_A, [i for i in range(len(_A)) if int(code) >> i & 1], gamma)
 
-    return Claim(
-        id=id,
-        source=source("Eq. S9"),
+    return stated(
         note=f"A = {_A.tolist()}. The binary digits of `support` say which species survive.",
         model=_FIXED_POOL,
         equation="probability = P",
@@ -129,92 +122,74 @@ _SUMS = {"X": between(0.1, 2), "d": between(-2, 2)}
 
 
 @entry("servan.s12", "The mean abundance under equal competition", covers=("S12",))
-def centre(id: str) -> Claim:
-    from ....theory.pools import coexistence
-
+def centre() -> Claim:
     parameters = _EQUAL | {"gamma": between(-2, 2)}
-    return as_derived(id, "Eq. S12", "-gamma / (alpha + (k - 1)*mu)", coexistence.centre(), parameters)
+    return as_derived("Eq. S12", "-gamma / (alpha + (k - 1)*mu)", coexistence.centre(), parameters)
 
 
 @entry("servan.s13", "The matrix G, as a quadratic form", covers=("S13",))
-def gram(id: str) -> Claim:
-    from ....theory.pools import coexistence
-
+def gram() -> Claim:
     text = "(alpha - mu)^2 * X + (k*mu^2 + 2*mu*(alpha - mu)) * d^2"
-    return as_derived(id, "Eq. S13", text, coexistence.gram(), _EQUAL | _SUMS, note="X is xᵀx and d is 1ᵀx.")
+    return as_derived("Eq. S13", text, coexistence.gram(), _EQUAL | _SUMS, note="X is xᵀx and d is 1ᵀx.")
 
 
 @entry("servan.s16", "The determinant under equal competition", covers=("S16",))
-def determinant(id: str) -> Claim:
-    from ....theory.pools import coexistence
-
+def determinant() -> Claim:
     text = "abs(alpha - mu)^(k - 1) * abs(alpha + (k - 1)*mu)"
-    return as_derived(id, "Eq. S16", text, coexistence.determinant(), _EQUAL)
+    return as_derived("Eq. S16", text, coexistence.determinant(), _EQUAL)
 
 
 @entry("servan.s18", "The exponent of the joint density", covers=("S18",))
-def joint_exponent(id: str) -> Claim:
-    from ....theory.pools import coexistence
-
+def joint_exponent() -> Claim:
     text = "-((alpha - mu)^2 * X + (n*mu^2 + 2*mu*(alpha - mu)) * d^2 - 2*mu*d*e + Z) / 2"
     parameters = _EQUAL | _SUMS | {"n": between(9, 20, integer=True), "e": between(-2, 2), "Z": between(0, 2)}
     note = "X is xᵀx, d is 1ᵀx, Z is zᵀz and e is 1ᵀz."
-    return as_derived(id, "Eq. S18", text, coexistence.joint_exponent(), parameters, note=note)
+    return as_derived("Eq. S18", text, coexistence.joint_exponent(), parameters, note=note)
 
 
 _KERNEL = {"b": between(0.1, 3), "c": between(0.5, 3), "d": between(-2, 2), "e": between(-2, 2)}
 
 
 @entry("servan.s19", "The Hubbard-Stratonovich transformation for competition", covers=("S19",))
-def transformation(id: str) -> Claim:
-    from ....theory.pools.coexistence import hubbard_stratonovich
-
-    return as_derived(id, "Eq. S19", "exp(-b*d^2/c^2 - d*e/c)", hubbard_stratonovich(-1), _KERNEL)
+def transformation() -> Claim:
+    return as_derived("Eq. S19", "exp(-b*d^2/c^2 - d*e/c)", hubbard_stratonovich(-1), _KERNEL)
 
 
 @entry("servan.s20", "The Hubbard-Stratonovich transformation for mutualism", covers=("S20",))
-def other_transformation(id: str) -> Claim:
-    from ....theory.pools.coexistence import hubbard_stratonovich
-
-    return as_derived(id, "Eq. S20", "exp(-b*d^2/c^2 + d*e/c)", hubbard_stratonovich(1), _KERNEL)
+def other_transformation() -> Claim:
+    return as_derived("Eq. S20", "exp(-b*d^2/c^2 + d*e/c)", hubbard_stratonovich(1), _KERNEL)
 
 
 @entry("servan.s25", "The mean invasion rate v", covers=("S25",))
-def offset(id: str) -> Claim:
-    from ....theory.pools.coexistence import invasion_offset
-
+def offset() -> Claim:
     text = "gamma*(alpha - mu) / (alpha - mu + k*mu) = gamma*s / (k + s)"
     parameters = _EQUAL | {"gamma": between(-2, 2)}
-    return as_derived(id, "Eq. S25", text, invasion_offset(), parameters, where={"s": "alpha/mu - 1"})
+    return as_derived("Eq. S25", text, invasion_offset(), parameters, where={"s": "alpha/mu - 1"})
 
 
-def _empty_density(id: str, second: str, **where: str) -> Claim:
-    from ....theory.pools.supports import joint_density
-
+def _empty_density(second: str, **where: str) -> Claim:
     text = f"exp(-((z1 - gamma)*({second}1 - gamma) + (z2 - gamma)*({second}2 - gamma))/2) / (2*pi)"
     parameters = {"z1": between(-2, 0), "z2": between(-2, 0), "gamma": between(-1, 1)}
-    return as_derived(id, "Eq. S28", text, joint_density(2, 0), parameters, where=where)
+    return as_derived("Eq. S28", text, joint_density(2, 0), parameters, where=where)
 
 
 @entry("servan.s28", "The density of z when no species survives", covers=("S28",))
-def empty_density(id: str) -> Claim:
-    return _empty_density(id, "z")
+def empty_density() -> Claim:
+    return _empty_density("z")
 
 
 @entry("servan.s28.printed", "The density of z when no species survives, as it reads", covers=("S28",))
-def empty_density_printed(id: str) -> Claim:
+def empty_density_printed() -> Claim:
     return failing(
-        _empty_density(id, "x", x1="0", x2="0"),
+        _empty_density("x", x1="0", x2="0"),
         "In the text we checked the second factor has x, which is 0 here, in place of z. The integrand of "
         "S29 has the same letter, and its result is right.",
     )
 
 
 @entry("servan.s83", "A survivor's growth rate is positive under competition", covers=("S83",))
-def positive_rate(id: str) -> Claim:
-    return Claim(
-        id=id,
-        source=source("Eq. S83"),
+def positive_rate() -> Claim:
+    return stated(
         note="`others` is the total abundance of the other survivors.",
         equation="Theta(-row) * Theta(x) = Theta(x)",
         where={"row": "(alpha - mu)*x + mu*(x + others)"},
@@ -229,10 +204,8 @@ def positive_rate(id: str) -> Claim:
 
 
 @entry("servan.s84", "The window of an absent species, as a sum of steps", covers=("S84",))
-def window(id: str) -> Claim:
-    return Claim(
-        id=id,
-        source=source("Eq. S84"),
+def window() -> Claim:
+    return stated(
         equation="Theta(z - mu*d) * Theta(-z) = Theta(z - mu*d) + Theta(-z) - 1",
         parameters={"z": between(-4, 2), "mu": _EQUAL["mu"], "d": between(0.1, 2)},
     )

@@ -4,17 +4,15 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from ...claim import Claim
+import sympy as sp
 
-CITATION = "Serván et al. 2018, supplement"
+from ....theory.gaussian.normal_tails import Phi
+from ...claim import Claim
+from ..citing import stated
 
 
 def between(low: float, high: float, **options: bool) -> dict[str, Any]:
     return {"min": low, "max": high, **options}
-
-
-def source(place: str) -> str:
-    return f"{CITATION}, {place}"
 
 
 def readable(expression: Any) -> Any:
@@ -22,22 +20,15 @@ def readable(expression: Any) -> Any:
 
     1 - Φ(x) becomes Φ(-x), which keeps its digits in the tail.
     """
-    import sympy as sp
-
-    from ....theory.gaussian.normal_tails import Phi
-
     tails = {1 - mass: Phi(-mass.args[0]) for mass in expression.atoms(Phi)}
     return expression.xreplace(tails).replace(Phi, sp.Function("Phi"))
 
 
-def as_derived(
-    id: str, place: str, text: str, derivation: Any, parameters: Mapping[str, Any], **more: Any
-) -> Claim:
+def as_derived(place: str, text: str, derivation: Any, parameters: Mapping[str, Any], **more: Any) -> Claim:
     """The identity `derived = text`. `derived` is the last line of the derivation, unless it is given."""
     derived = readable(more.pop("derived", derivation.result))
-    return Claim(
-        id=id,
-        source=source(place),
+    return stated(
+        source=place,
         equation=f"derived = {text}",
         where={"derived": derived, **more.pop("where", {})},
         parameters=parameters,

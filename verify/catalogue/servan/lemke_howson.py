@@ -2,42 +2,41 @@
 
 from typing import Any
 
+import sympy as sp
+
+from ....theory.pools.tableaux import pivoting
 from ...claim import Claim
-from ...paper import Entry, entry
-from .identities import as_derived, between, source
+from ...paper import Entry
+from ..citing import stated
+from . import entry
+from .identities import as_derived, between
 
 _NOTE = "The rows are added with arbitrary weights a, b and c."
 
 
 def _path() -> Any:
-    from ....theory.pools.tableaux import pivoting
-
     return pivoting(((-2, 1), (1, -2)), (-1, 3))
 
 
-def _compared(id: str, place: str, rows: Any, printed: Any) -> Claim:
-    import sympy as sp
-
+def _compared(place: str, rows: Any, printed: Any) -> Claim:
     derived = sp.Add(*(sp.Symbol(weight) * row for weight, row in zip("abc", rows, strict=True)))
     text = " + ".join(f"{weight}*({row})" for weight, row in zip("abc", printed, strict=True))
     parameters = {name: between(-1, 1) for name in sorted(map(str, derived.free_symbols))}
-    return as_derived(id, place, text, _path(), parameters, derived=derived, note=_NOTE)
+    return as_derived(place, text, _path(), parameters, derived=derived, note=_NOTE)
 
 
 @entry("servan.s100", "The payoff matrix of the worked example", covers=("S100",))
-def payoffs(id: str) -> Claim:
-    import sympy as sp
-
+def payoffs() -> Claim:
     rows = _path().steps[1].result * sp.Matrix(sp.symbols("z1:4"))
-    return _compared(id, "Eq. S100", rows, ("z1 + 4*z2 + 2*z3", "4*z1 + z2 + 6*z3", "3*z1 + 3*z2 + 3*z3"))
+    return _compared("Eq. S100", rows, ("z1 + 4*z2 + 2*z3", "4*z1 + z2 + 6*z3", "3*z1 + 3*z2 + 3*z3"))
 
 
 def _tableau(pivots: int, **printed: str) -> Entry:
     number = f"S{101 + pivots}"
 
-    def build(id: str) -> Claim:
+    def build() -> Claim:
         solved = {str(row.lhs): row.rhs for row in _path().steps[2 + pivots].result}
-        return _compared(id, f"Eq. {number}", [solved[name] for name in printed], printed.values())
+        return _compared(f"Eq. {number}", [solved[name] for name in printed], printed.values())
 
     title = f"Tableau {pivots + 1} of the worked example"
     return entry(f"servan.{number.lower()}", title, covers=(number,))(build)
@@ -65,15 +64,14 @@ s104 = _tableau(
 
 
 @entry("servan.nash", "The Nash equilibrium of the worked example")
-def nash(id: str) -> Claim:
-    return _compared(id, "section S8.1", _path().result, ("1/9", "5/9", "3/9"))
+def nash() -> Claim:
+    return _compared("section S8.1", _path().result, ("1/9", "5/9", "3/9"))
 
 
 @entry("servan.lemke-howson", "Lemke-Howson finds the equilibrium that no absent species can invade")
-def random_pools(id: str) -> Claim:
-    return Claim(
-        id=id,
-        source=source("section S8.1"),
+def random_pools() -> Claim:
+    return stated(
+        source="section S8.1",
         model="pool-symmetric",
         equation="lemke_howson_total = total_abundance",
         parameters={"n": [3, 20], "rho": [-1, 0, 0.8]},

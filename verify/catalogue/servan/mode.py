@@ -3,9 +3,24 @@
 from dataclasses import replace
 from math import inf
 
+import sympy as sp
+
+from ....theory.pools.saddle_point import free_energy, q, v, w, y
+from ....theory.pools.survivor_mode import (
+    balance,
+    competition_at_mode,
+    gamma,
+    mode,
+    mode_condition,
+    slope,
+    survival_at_mode,
+    weak_competition,
+)
 from ...claim import Claim
-from ...paper import Entry, entry
-from .identities import as_derived, between, readable, source
+from ...paper import Entry
+from ..citing import stated
+from . import entry
+from .identities import as_derived, between, readable
 from .saddle import ANYWHERE, DENSITY_W, DENSITY_Y, saddle_functions
 
 _GRID = {"u": [0.05, 0.5, 4], "gamma": [-0.7, 0.2, 1]}
@@ -14,11 +29,7 @@ _LOGARITHMS = "- log(Phi(y - v)) + log(1 - Phi(w - v))"
 
 
 @entry("servan.s65", "The slope of F, by the chain rule", covers=("S65",))
-def s65(id: str) -> Claim:
-    import sympy as sp
-
-    from ....theory.pools.saddle_point import free_energy, q, v, w, y
-
+def s65() -> Claim:
     F = free_energy().result
     text = (
         f"(w^2 - y^2)/2 + q*(w*w_q - y*y_q) {_LOGARITHMS} + (w - 2*y)*u*y_q + u*y*w_q"
@@ -27,26 +38,21 @@ def s65(id: str) -> Claim:
     )
     parameters = ANYWHERE | {name: between(-2, 2) for name in ("y_q", "w_q", "v_q")}
     total = F.diff(q) + sum(F.diff(x) * sp.Symbol(f"{x}_q") for x in (y, w, v))
-    return as_derived(id, "Eq. S65", text, free_energy(), parameters, derived=total)
+    return as_derived("Eq. S65", text, free_energy(), parameters, derived=total)
 
 
 @entry("servan.s67", "The slope of F along the saddle", covers=("S67",))
-def s67(id: str) -> Claim:
-    from ....theory.pools.survivor_mode import slope
-
+def s67() -> Claim:
     text = f"(w^2 - y^2)/2 - v*(w - y) {_LOGARITHMS} + log((1 - q)/q)"
-    return as_derived(id, "Eq. S67", text, slope(), ANYWHERE)
+    return as_derived("Eq. S67", text, slope(), ANYWHERE)
 
 
 def _at_mode(name: str, title: str, equation: str, number: str, rates: str = "normal") -> Entry:
     """A statement at the solved mode. The saddle there comes from its own solver."""
 
-    def build(id: str) -> Claim:
-        from ....theory.pools.survivor_mode import mode, survival_at_mode
-
-        return Claim(
-            id=id,
-            source=source(f"Eq. {number}"),
+    def build() -> Claim:
+        return stated(
+            source=f"Eq. {number}",
             equation=equation,
             where={
                 "q": "mode(u, gamma)",
@@ -76,12 +82,9 @@ s95 = _at_mode(
 )
 
 
-def _limit(id: str, number: str, equation: str, rates: str = "normal", **where: str) -> Claim:
-    from ....theory.pools.survivor_mode import mode, mode_condition
-
-    return Claim(
-        id=id,
-        source=source(f"Eq. {number}"),
+def _limit(number: str, equation: str, rates: str = "normal", **where: str) -> Claim:
+    return stated(
+        source=f"Eq. {number}",
         model="pool-rank-one",
         equation=equation,
         where={"q": "surviving_fraction", **where},
@@ -97,34 +100,28 @@ _ROOT = "In the text we checked the first root extends past the 2, probably from
 
 
 @entry("servan.s74", "The equation of the mode", covers=("S74",))
-def s74(id: str) -> Claim:
+def s74() -> Claim:
     equation = "sqrt(2)*gamma*u + 2*(q + u)*erfinv(1 - 2*q) = exp(-erfinv(1 - 2*q)^2) / sqrt(pi)"
-    return replace(_limit(id, "S74", equation), note=_ROOT)
+    return replace(_limit("S74", equation), note=_ROOT)
 
 
 _S75 = "(exp(-Phiinv(1 - q)^2/2) - sqrt(2*pi)*q*Phiinv(1 - q)) / (sqrt(2*pi)*(Phiinv(1 - q) + gamma))"
 
 
 @entry("servan.s75", "The competition that gives a mode", covers=("S75",))
-def s75(id: str) -> Claim:
-    return _limit(id, "S75", f"u = {_S75}")
+def s75() -> Claim:
+    return _limit("S75", f"u = {_S75}")
 
 
 @entry("servan.s75.derived", "The same as it reads is the derived one", covers=("S75",))
-def s75_derived(id: str) -> Claim:
-    from ....theory.pools.survivor_mode import competition_at_mode
-
+def s75_derived() -> Claim:
     parameters = {"q": between(0.05, 0.65), "gamma": between(0.5, 2)}
-    return as_derived(id, "Eq. S75", _S75, competition_at_mode(), parameters)
+    return as_derived("Eq. S75", _S75, competition_at_mode(), parameters)
 
 
 @entry("servan.s76", "The curve on which half of the pool survives", covers=("S76",))
-def s76(id: str) -> Claim:
-    from ....theory.pools.survivor_mode import balance, mode
-
-    return Claim(
-        id=id,
-        source=source("Eq. S76"),
+def s76() -> Claim:
+    return stated(
         equation="mode(u, 1/(sqrt(2*pi)*u)) = mode(u, derived/u) = 1/2",
         where={"derived": balance().result},
         functions={"mode": mode()},
@@ -134,10 +131,10 @@ def s76(id: str) -> Claim:
 
 
 @entry("servan.s77", "The same curve for interactions that are not scaled", covers=("S77",))
-def s77(id: str) -> Claim:
+def s77() -> Claim:
     return replace(
         s76.build(),
-        source=source("Eq. S77"),
+        source="Eq. S77",
         equation="mode(alpha/(n*mu), gamma) = 1/2",
         where={"gamma": "n/sqrt(2*pi) * mu/alpha"},
         parameters={"alpha": -1.5, "mu": [-0.01, -0.05], "n": [20, 100]},
@@ -148,22 +145,14 @@ _S78 = "1/2 - 1/(2*pi*u) + 1/(4*pi*u^2)"
 
 
 @entry("servan.s78.series", "The expansion of the mode as it reads is the derived one", covers=("S78",))
-def s78_series(id: str) -> Claim:
-    from ....theory.pools.survivor_mode import gamma, weak_competition
-
+def s78_series() -> Claim:
     series = weak_competition(2)
-    return as_derived(
-        id, "Eq. S78", _S78, series, {"u": between(1, 50)}, derived=series.result.subs(gamma, 0)
-    )
+    return as_derived("Eq. S78", _S78, series, {"u": between(1, 50)}, derived=series.result.subs(gamma, 0))
 
 
 @entry("servan.s78", "The mode under weak competition, for rates of mean zero", covers=("S78",))
-def s78(id: str) -> Claim:
-    from ....theory.pools.survivor_mode import weak_competition
-
-    return Claim(
-        id=id,
-        source=source("Eq. S78"),
+def s78() -> Claim:
+    return stated(
         note="The next term is -0.048/u³. With those after it, that is 0.3% at u = 3.",
         model="pool-rank-one",
         equation=f"surviving_fraction = {_S78}",
@@ -174,18 +163,15 @@ def s78(id: str) -> Claim:
 
 
 @entry("servan.s78.limit", "The same in the limit of a large pool", covers=("S78",))
-def s78_limit(id: str) -> Claim:
+def s78_limit() -> Claim:
     claim = s78.build()
     return replace(claim, parameters={**claim.parameters, "n": inf}, rtol=0.01)
 
 
 @entry("servan.mode.weak", "The expansion of the mode to second order, for rates of any mean")
-def weak(id: str) -> Claim:
-    from ....theory.pools.survivor_mode import mode, weak_competition
-
-    return Claim(
-        id=id,
-        source=source("section S5"),
+def weak() -> Claim:
+    return stated(
+        source="section S5",
         note="The remainder is of order 1/u³, and the last term kept is of order 1/u².",
         equation="u^2 * mode(u, gamma) = u^2 * series",
         where={"series": readable(weak_competition(2).result)},
@@ -198,9 +184,7 @@ def weak(id: str) -> Claim:
 
 
 @entry("servan.mode.weak.fourth", "The same expansion to fourth order")
-def weak_to_fourth_order(id: str) -> Claim:
-    from ....theory.pools.survivor_mode import weak_competition
-
+def weak_to_fourth_order() -> Claim:
     return replace(
         weak.build(),
         note="The remainder is of order 1/u⁵, and the last term kept is of order 1/u⁴.",
@@ -211,19 +195,16 @@ def weak_to_fourth_order(id: str) -> Claim:
 
 
 @entry("servan.s96", "The equation of the mode for truncated rates", covers=("S96",))
-def s96(id: str) -> Claim:
+def s96() -> Claim:
     equation = "(1 - Phi(-gamma)) * (sqrt(2)*gamma*u + 2*(q + u)*erfinv(p)) = exp(-erfinv(p)^2) / sqrt(pi)"
-    return replace(_limit(id, "S96", equation, "truncated", p="1 - 2*q + 2*q*Phi(-gamma)"), note=_ROOT)
+    return replace(_limit("S96", equation, "truncated", p="1 - 2*q + 2*q*Phi(-gamma)"), note=_ROOT)
 
 
 @entry("servan.mode.network", "On a network, the mode of a complete one with μ scaled by the connectance")
-def network(id: str) -> Claim:
-    from ....theory.pools.survivor_mode import mode, mode_condition
-
+def network() -> Claim:
     networks = ["random", "modular", "bipartite"]
-    return Claim(
-        id=id,
-        source=source("section S8.2.3"),
+    return stated(
+        source="section S8.2.3",
         model="pool-rank-one",
         equation=f"u/connectance = {_S75}",
         where={"q": "surviving_fraction"},
@@ -235,7 +216,7 @@ def network(id: str) -> Claim:
 
 
 @entry("servan.mode.power-law", "The same rule is only approximate on a power-law network")
-def power_law(id: str) -> Claim:
+def power_law() -> Claim:
     claim = network.build()
     return replace(
         claim,

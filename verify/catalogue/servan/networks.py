@@ -7,8 +7,9 @@ import numpy as np
 from ....numerics.model import Arrays, Model, Observable, Parameter, Point
 from ....numerics.pools.networks import NETWORKS, adjacency
 from ...claim import Claim
-from ...paper import Entry, entry
-from .identities import source
+from ...paper import Entry
+from ..citing import stated
+from . import entry
 
 
 def _simulate(rng: np.random.Generator, count: int, point: Point, wanted: frozenset[str]) -> Arrays:
@@ -38,10 +39,9 @@ _GRAPH = Model(
 )
 
 
-def _claim(id: str, equation: str, parameters: dict[str, Any], **options: Any) -> Claim:
-    return Claim(
-        id=id,
-        source=source("section S8.2.3"),
+def _claim(equation: str, parameters: dict[str, Any], **options: Any) -> Claim:
+    return stated(
+        source="section S8.2.3",
         model=_GRAPH,
         equation=equation,
         parameters=parameters,
@@ -50,17 +50,16 @@ def _claim(id: str, equation: str, parameters: dict[str, Any], **options: Any) -
 
 
 @entry("servan.network.connectance", "Every network has the connectance that was asked for")
-def connectance(id: str) -> Claim:
+def connectance() -> Claim:
     parameters = {"n": 24, "network": list(NETWORKS[1:]), "connectance": [0.1, 0.25]}
-    return _claim(id, "mean_degree = connectance*(n - 1)", parameters)
+    return _claim("mean_degree = connectance*(n - 1)", parameters)
 
 
 def _blocks(network: str, c_r: str) -> Entry:
     return entry(
         f"servan.network.{network}", f"The links of a species in the small block of a {network} network"
     )(
-        lambda id: _claim(
-            id,
+        lambda: _claim(
             "degree = between*(c_r*(small - 1) + large)",
             {"n": 24, "network": network, "connectance": 0.25},
             where={
@@ -81,10 +80,9 @@ bipartite = _blocks("bipartite", "1/3")
 
 
 @entry("servan.network.power-law", "In a sparse power-law network, degree falls as one over rank")
-def power_law(id: str) -> Claim:
+def power_law() -> Claim:
     ranks = range(1, 7)
     return _claim(
-        id,
         "degree = connectance*n*(n - 1)*(H_1 - 1/rank)/(rank*(H_1^2 - H_2))",
         {"n": len(ranks), "network": "power-law", "connectance": 0.25, "rank": [1, 2, 4]},
         where={f"H_{power}": " + ".join(f"1/{rank**power}" for rank in ranks) for power in (1, 2)},

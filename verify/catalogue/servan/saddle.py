@@ -5,11 +5,28 @@ from math import exp
 from typing import Any
 
 import mpmath
+import sympy as sp
 
+from ....theory.gaussian.normal_tails import Phi
+from ....theory.pools.coexistence import double_integral
+from ....theory.pools.saddle_point import (
+    asymptotic_distribution,
+    asymptotic_support,
+    conditions,
+    exponent,
+    free_energy,
+    hessian,
+    log_asymptotic_probability,
+    saddle,
+    stirling,
+)
+from ....theory.pools.survivor_distribution import log_probability
 from ...claim import Claim
-from ...paper import Entry, entry
+from ...paper import Entry
+from ..citing import stated
+from . import entry
 from .exact import INTEGRAND, integrand
-from .identities import as_derived, between, readable, source, twinned
+from .identities import as_derived, between, readable, twinned
 
 # Identities that hold at any (y, w). The ranges keep K positive.
 ANYWHERE = {
@@ -34,14 +51,11 @@ _K = f"(n*u - 1)^2 + n^2 * ({_CURVATURE}) * (2/n - 2*u - q - {_PRODUCT})"
 
 @cache
 def _saddle_mp(rates: str, bits: int, *point: Any) -> tuple[Any, Any]:
-    from ....theory.pools.saddle_point import saddle
-
     return saddle(rates).mp(*point)
 
 
 def saddle_functions(rates: str = "normal") -> dict[str, Any]:
     """y_star and w_star, as functions of (q, u, v) and, for truncated rates, of γ."""
-    from ....theory.pools.saddle_point import saddle
 
     def coordinate(index: int) -> Any:
         return twinned(
@@ -58,18 +72,15 @@ _AT_SADDLE = {"y": "y_star(q, u, v)", "w": "w_star(q, u, v)"}
 def _at_saddle(name: str, title: str, equation: str, *covers: str) -> Entry:
     """A statement at the solved saddle. h_yy, h_ww and h_yw are SymPy's second derivatives of h."""
 
-    def build(id: str) -> Claim:
-        from ....theory.pools.saddle_point import hessian
-
+    def build() -> Claim:
         second = zip(("h_yy", "h_ww", "h_yw"), map(readable, hessian().steps[-2].result), strict=True)
         named = {
             "f_1": f"y - v + {DENSITY_Y}/Phi(y - v)",
             "f_2": f"{DENSITY_W}/{_TAIL}",
             **dict(second),
         }
-        return Claim(
-            id=id,
-            source=source(f"Eq. {covers[0]}"),
+        return stated(
+            source=f"Eq. {covers[0]}",
             equation=equation,
             where=_AT_SADDLE | {symbol: value for symbol, value in named.items() if symbol in equation},
             functions=saddle_functions(),
@@ -81,41 +92,30 @@ def _at_saddle(name: str, title: str, equation: str, *covers: str) -> Entry:
 
 
 @entry("servan.s40", "The integrand in terms of q", covers=("S40", "S41"))
-def s40(id: str) -> Claim:
-    from ....theory.pools.coexistence import double_integral
-
+def s40() -> Claim:
     where = {"q": "k/n", "h": "q/2*(y^2 - w^2) - q*log(1 - Phi(w - v)) - (1 - q)*log(Phi(y - v))"}
     text = "(k + s)/(2*pi) * exp(-s*y^2 + s*y*w) * exp(-n*h)"
     return as_derived(
-        id, "Eqs. S40 and S41", text, double_integral(), INTEGRAND, derived=integrand(), where=where
+        "Eqs. S40 and S41", text, double_integral(), INTEGRAND, derived=integrand(), where=where
     )
 
 
 @entry("servan.s42", "The integrand with interactions that scale as 1/n", covers=("S42",))
-def s42(id: str) -> Claim:
-    from ....theory.pools.saddle_point import exponent
-
+def s42() -> Claim:
     where = {"q": "k/n", "u": "(s + 1)/n", "h": readable(exponent().result)}
     text = "(k + n*u - 1)/(2*pi) * exp(y^2 - y*w) * exp(-n*h)"
-    return as_derived(id, "Eq. S42", text, exponent(), INTEGRAND, derived=integrand(), where=where)
+    return as_derived("Eq. S42", text, exponent(), INTEGRAND, derived=integrand(), where=where)
 
 
 @entry("servan.s43", "The exponent h", covers=("S43",))
-def s43(id: str) -> Claim:
-    from ....theory.pools.saddle_point import exponent
-
+def s43() -> Claim:
     text = "q/2*(y^2 - w^2) - q*log(1 - Phi(w - v)) - (1 - q)*log(Phi(y - v)) + u*y^2 - u*y*w"
-    return as_derived(id, "Eq. S43", text, exponent(), ANYWHERE)
+    return as_derived("Eq. S43", text, exponent(), ANYWHERE)
 
 
-def _gradient(id: str, place: str, text: str, rates: str, sign: int, **parameters: Any) -> Claim:
-    import sympy as sp
-
-    from ....theory.pools.saddle_point import conditions
-
+def _gradient(place: str, text: str, rates: str, sign: int, **parameters: Any) -> Claim:
     along_y, along_w = conditions(rates).result
     return as_derived(
-        id,
         place,
         text,
         conditions(rates),
@@ -126,16 +126,16 @@ def _gradient(id: str, place: str, text: str, rates: str, sign: int, **parameter
 
 
 @entry("servan.s44", "The saddle-point conditions", covers=("S44",))
-def s44(id: str) -> Claim:
+def s44() -> Claim:
     first = f"q*y - (1 - q)*{DENSITY_Y}/Phi(y - v) + 2*u*y - u*w"
-    return _gradient(id, "Eq. S44", f"{first} + c*(-q*w + q*{DENSITY_W}/(1 - Phi(w - v)) - u*y)", "normal", 1)
+    return _gradient("Eq. S44", f"{first} + c*(-q*w + q*{DENSITY_W}/(1 - Phi(w - v)) - u*y)", "normal", 1)
 
 
 @entry("servan.s94", "The saddle-point conditions for truncated rates", covers=("S94",))
-def s94(id: str) -> Claim:
+def s94() -> Claim:
     first = f"q*y - (1 - q)*{DENSITY_Y}/(Phi(y - v) - Phi(-gamma)) + 2*u*y - u*w"
     text = f"{first} + c*(q*w - q*{DENSITY_W}/(1 - Phi(w - v)) + u*y)"
-    return _gradient(id, "Eq. S94", text, "truncated", -1, gamma=between(2.5, 3))
+    return _gradient("Eq. S94", text, "truncated", -1, gamma=between(2.5, 3))
 
 
 s45_yy = _at_saddle(
@@ -169,16 +169,10 @@ s64 = _at_saddle("s64", "The critical point is a saddle", "h_yy*h_ww - h_yw^2 <=
 
 
 @entry("servan.s63", "f₃ is the derivative of f₄, and is positive", covers=("S63",))
-def s63(id: str) -> Claim:
-    import sympy as sp
-
-    from ....theory.gaussian.normal_tails import Phi
-
+def s63() -> Claim:
     x = sp.Symbol("x")
     below: Any = Phi(x)
-    return Claim(
-        id=id,
-        source=source("Eq. S63"),
+    return stated(
         equation="slope = 1 + f_2*(x - f_2) > 0",
         where={
             "slope": readable((x - below.diff(x) / (1 - below)).diff(x)),
@@ -189,39 +183,28 @@ def s63(id: str) -> Claim:
     )
 
 
-def _in_a_pool(id: str, place: str, text: str, derivation: Any, **more: Any) -> Claim:
+def _in_a_pool(place: str, text: str, derivation: Any, **more: Any) -> Claim:
     where = _AT_SADDLE | more.pop("where", {})
     parameters = _GRID | {"n": 100}
-    return as_derived(
-        id, place, text, derivation, parameters, where=where, functions=saddle_functions(), **more
-    )
+    return as_derived(place, text, derivation, parameters, where=where, functions=saddle_functions(), **more)
 
 
 @entry("servan.s48", "The determinant K", covers=("S48",))
-def s48(id: str) -> Claim:
-    from ....theory.pools.saddle_point import asymptotic_support
-
-    return _in_a_pool(id, "Eq. S48", _K, asymptotic_support(), derived=asymptotic_support().steps[-2].result)
+def s48() -> Claim:
+    return _in_a_pool("Eq. S48", _K, asymptotic_support(), derived=asymptotic_support().steps[-2].result)
 
 
 @entry("servan.s47", "The probability of a support in a large pool", covers=("S47", "S49", "S50"))
-def s47(id: str) -> Claim:
-    from ....theory.pools.saddle_point import asymptotic_support, exponent
-
+def s47() -> Claim:
     factor = "(n*(q + u) - 1)/sqrt(K)"
     text = f"{factor} * exp(-n*h + y*(y - w)) = {factor} * exp(n*H + G)"
     where = {"K": _K, "h": readable(exponent().result), "H": _H, "G": "y*(y - w)"}
-    return _in_a_pool(id, "Eqs. S47, S49 and S50", text, asymptotic_support(), where=where)
+    return _in_a_pool("Eqs. S47, S49 and S50", text, asymptotic_support(), where=where)
 
 
 @entry("servan.s51", "Stirling's approximation of the binomial coefficient", covers=("S51",))
-def s51(id: str) -> Claim:
-    import sympy as sp
-
-    from ....theory.pools.saddle_point import stirling
-
+def s51() -> Claim:
     return as_derived(
-        id,
         "Eq. S51",
         "exp(-n*(q*log(q) + (1 - q)*log(1 - q))) / sqrt(2*pi*n*q*(1 - q)) = binomial(n, q*n)",
         stirling(),
@@ -233,21 +216,15 @@ def s51(id: str) -> Claim:
 
 
 @entry("servan.s52", "The asymptotic distribution as it reads is the derived one", covers=("S52",))
-def s52(id: str) -> Claim:
-    from ....theory.pools.saddle_point import asymptotic_distribution
-
+def s52() -> Claim:
     text = "log((n*(q + u) - 1)/sqrt(2*pi*n*q*(1 - q)*K) * exp(n*F + G))"
     where = {"K": _K, "F": f"{_H} {_ENTROPY}", "G": "y*(y - w)"}
-    return _in_a_pool(id, "Eq. S52", text, asymptotic_distribution(), where=where)
+    return _in_a_pool("Eq. S52", text, asymptotic_distribution(), where=where)
 
 
-def _against_exact(id: str, place: str, rates: str) -> Claim:
-    from ....theory.pools.saddle_point import asymptotic_distribution, log_asymptotic_probability
-    from ....theory.pools.survivor_distribution import log_probability
-
-    return Claim(
-        id=id,
-        source=source(place),
+def _against_exact(place: str, rates: str) -> Claim:
+    return stated(
+        source=place,
         note="The relative error is of order 1/k + 1/(n - k) + 1/s.",
         equation="asymptotic(k, n, n*u - 1, gamma) = exact(k, n, n*u - 1, gamma)",
         functions={
@@ -261,28 +238,24 @@ def _against_exact(id: str, place: str, rates: str) -> Claim:
 
 
 @entry("servan.s52.exact", "The asymptotic P(k|n) against the exact one, tails included", covers=("S52",))
-def s52_exact(id: str) -> Claim:
-    return _against_exact(id, "Eq. S52", "normal")
+def s52_exact() -> Claim:
+    return _against_exact("Eq. S52", "normal")
 
 
 @entry("servan.s93.exact", "The same for truncated rates, with the prefactor restored", covers=("S93",))
-def s93_exact(id: str) -> Claim:
-    return _against_exact(id, "Eq. S93", "truncated")
+def s93_exact() -> Claim:
+    return _against_exact("Eq. S93", "truncated")
 
 
 @entry("servan.s53", "The growth rate F", covers=("S53",))
-def s53(id: str) -> Claim:
-    from ....theory.pools.saddle_point import free_energy
-
-    return as_derived(id, "Eq. S53", f"{_H} {_ENTROPY}", free_energy(), ANYWHERE)
+def s53() -> Claim:
+    return as_derived("Eq. S53", f"{_H} {_ENTROPY}", free_energy(), ANYWHERE)
 
 
 @entry("servan.s93", "The growth rate F for truncated rates", covers=("S93",))
-def s93(id: str) -> Claim:
-    from ....theory.pools.saddle_point import free_energy
-
+def s93() -> Claim:
     text = (
         "q/2*(w^2 - y^2) + (1 - q)*log(Phi(y - v) - Phi(-gamma)) + q*log(1 - Phi(w - v))"
         f" - u*y^2 + u*y*w {_ENTROPY}"
     )
-    return as_derived(id, "Eq. S93", text, free_energy("truncated"), ANYWHERE | {"gamma": between(2.5, 3)})
+    return as_derived("Eq. S93", text, free_energy("truncated"), ANYWHERE | {"gamma": between(2.5, 3)})

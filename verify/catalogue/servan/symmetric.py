@@ -2,18 +2,18 @@
 
 from dataclasses import replace
 
+from ....theory.pools.pruned_community import interaction_bias, rate_correlation, rate_moment
+from ....theory.pools.supports import binomial_law, sign_symmetry
 from ...claim import Claim
-from ...paper import entry
-from .identities import failing, source
+from ..citing import stated
+from . import entry
+from .identities import failing
 
 
-def _binomial(id: str, place: str, **parameters: object) -> Claim:
-    from ....theory.pools.supports import binomial_law
-
+def _binomial(place: str, **parameters: object) -> Claim:
     law = binomial_law()
-    return Claim(
-        id=id,
-        source=source(place),
+    return stated(
+        source=place,
         model="pool-symmetric",
         equation=f"probability = {law.result}",
         parameters=parameters,
@@ -25,23 +25,20 @@ def _binomial(id: str, place: str, **parameters: object) -> Claim:
 
 
 @entry("servan.binomial", "The number of survivors is Binomial(n, ½) at any correlation")
-def binomial(id: str) -> Claim:
-    return _binomial(id, "section S1.3", n=6, rho=[-1, 0, 1], k=list(range(7)))
+def binomial() -> Claim:
+    return _binomial("section S1.3", n=6, rho=[-1, 0, 1], k=list(range(7)))
 
 
 @entry("servan.binomial.networks", "The number of survivors is Binomial(n, ½) on every network")
-def binomial_on_networks(id: str) -> Claim:
+def binomial_on_networks() -> Claim:
     networks = ["random", "power-law", "modular", "bipartite"]
-    return _binomial(id, "section S1.4", n=8, rho=0.5, network=networks, connectance=0.25, k=list(range(9)))
+    return _binomial("section S1.4", n=8, rho=0.5, network=networks, connectance=0.25, k=list(range(9)))
 
 
 @entry("servan.support", "A given support, the whole pool included, has probability 2⁻ⁿ")
-def support(id: str) -> Claim:
-    from ....theory.pools.supports import sign_symmetry
-
-    return Claim(
-        id=id,
-        source=source("sections S1.2 and S1.3"),
+def support() -> Claim:
+    return stated(
+        source="sections S1.2 and S1.3",
         model="pool-symmetric",
         equation=f"given_support = {sign_symmetry().result}",
         parameters={"n": 3, "rho": 0.5, "k": [0, 1, 2, 3]},
@@ -50,10 +47,9 @@ def support(id: str) -> Claim:
 
 
 @entry("servan.uncoupled", "Without interactions, each species survives when its rate is positive")
-def uncoupled(id: str) -> Claim:
-    return Claim(
-        id=id,
-        source=source("section S1.1"),
+def uncoupled() -> Claim:
+    return stated(
+        source="section S1.1",
         model="pool-symmetric",
         equation="probability = binomial(n, k) * Phi(gamma)^k * (1 - Phi(gamma))^(n - k)",
         parameters={"n": 5, "network": "random", "connectance": 0, "gamma": 0.7, "k": list(range(6))},
@@ -64,10 +60,9 @@ def uncoupled(id: str) -> Claim:
 
 
 @entry("servan.stable", "A = B + dI, with d = -λ_M - 10⁻⁶, makes A + Aᵀ negative definite")
-def stable(id: str) -> Claim:
-    return Claim(
-        id=id,
-        source=source("section S8.2.1"),
+def stable() -> Claim:
+    return stated(
+        source="section S8.2.1",
         model="pool-symmetric",
         equation="lambda_max = lambda_M + 2*d <= 0",
         where={"d": "-lambda_M - 1e-6"},
@@ -79,7 +74,7 @@ def stable(id: str) -> Claim:
 
 
 @entry("servan.stable.printed", "A = B - dI, with d = -λ_M - 10⁻⁶, as it reads")
-def stable_printed(id: str) -> Claim:
+def stable_printed() -> Claim:
     claim = stable.build()
     note = "In the text we checked d is negative and is subtracted, which triples the largest eigenvalue."
     parameters = {**claim.parameters, "shift": "minus-d"}
@@ -87,13 +82,13 @@ def stable_printed(id: str) -> Claim:
 
 
 @entry("servan.barely-stable", "A = B - (λ_M/2 + 10⁻⁶) I is only just stable")
-def barely_stable(id: str) -> Claim:
+def barely_stable() -> Claim:
     parameters = {"n": 12, "rho": [-0.5, 0.5], "shift": "half"}
     return replace(stable.build(), equation="lambda_max = -2e-6", where={}, parameters=parameters)
 
 
 @entry("servan.barely-stable.printed", "A shift by the whole of λ_M is only just stable, as it reads")
-def barely_stable_printed(id: str) -> Claim:
+def barely_stable_printed() -> Claim:
     note = (
         "A shift of A counts twice in A + Aᵀ. With the sign mended, the shift in the text we checked leaves "
         "the largest eigenvalue at -λ_M. The binomial law holds with either."
@@ -103,12 +98,9 @@ def barely_stable_printed(id: str) -> Claim:
 
 
 @entry("servan.pruned.variance", "Interactions among the survivors keep their variance")
-def pruned_variance(id: str) -> Claim:
-    from ....theory.pools.supports import sign_symmetry
-
-    return Claim(
-        id=id,
-        source=source("section S7"),
+def pruned_variance() -> Claim:
+    return stated(
+        source="section S7",
         note="Exact at any n: what a reversal of species leaves unchanged is independent of the support.",
         model="pool-symmetric",
         equation="pruned_square = 1",
@@ -119,7 +111,7 @@ def pruned_variance(id: str) -> Claim:
 
 
 @entry("servan.pruned.correlation", "Interactions among the survivors keep their correlation")
-def pruned_correlation(id: str) -> Claim:
+def pruned_correlation() -> Claim:
     return replace(pruned_variance.build(), equation="pruned_product/pruned_square = rho", rtol=0.02)
 
 
@@ -127,12 +119,9 @@ _SIGMA = {"sigma": "sqrt(n) / self_regulation"}
 
 
 @entry("servan.pruned.mean", "The mean interaction among the survivors vanishes as 1/√n")
-def pruned_mean(id: str) -> Claim:
-    from ....theory.pools.pruned_community import interaction_bias
-
-    return Claim(
-        id=id,
-        source=source("section S7"),
+def pruned_mean() -> Claim:
+    return stated(
+        source="section S7",
         note="The supplement finds the distribution unchanged at n = 1000. This is the leading departure."
         " The tolerance leaves room for the next order in 1/n.",
         model="pool-symmetric",
@@ -144,12 +133,9 @@ def pruned_mean(id: str) -> Claim:
     )
 
 
-def _rate(id: str, order: int, rtol: float) -> Claim:
-    from ....theory.pools.pruned_community import rate_correlation, rate_moment
-
-    return Claim(
-        id=id,
-        source=source("section S7"),
+def _rate(order: int, rtol: float) -> Claim:
+    return stated(
+        source="section S7",
         note="The supplement reports a larger mean and a positive skew. For large n, rates are skew-normal.",
         model="pool-symmetric",
         equation=f"pruned_rate = {rate_moment(order).result}",
@@ -161,20 +147,19 @@ def _rate(id: str, order: int, rtol: float) -> Claim:
 
 
 @entry("servan.pruned.rates", "The survivors' growth rates have a positive mean")
-def pruned_rates(id: str) -> Claim:
-    return _rate(id, 1, 0.02)
+def pruned_rates() -> Claim:
+    return _rate(1, 0.02)
 
 
 @entry("servan.pruned.skew", "The third moment of the survivors' growth rates")
-def pruned_skew(id: str) -> Claim:
-    return _rate(id, 3, 0.04)
+def pruned_skew() -> Claim:
+    return _rate(3, 0.04)
 
 
 @entry("servan.assembly.gaps", "Some feasible, stable communities cannot be built one species at a time")
-def assembly_gaps(id: str) -> Claim:
-    return Claim(
-        id=id,
-        source=source("section S9"),
+def assembly_gaps() -> Claim:
+    return stated(
+        source="section S9",
         note="The supplement gives no formula. The bound says that more than one in a hundred has no path.",
         model="pool-symmetric",
         equation="assemblable <= 0.99",
@@ -185,10 +170,9 @@ def assembly_gaps(id: str) -> Claim:
 
 
 @entry("servan.assembly.large", "Nearly every large feasible community has an assembly path")
-def assembly_large(id: str) -> Claim:
-    return Claim(
-        id=id,
-        source=source("section S9"),
+def assembly_large() -> Claim:
+    return stated(
+        source="section S9",
         model="pool-symmetric",
         equation="assemblable = 1",
         parameters={"n": 16, "rho": [-1, 0], "given": "feasible"},
