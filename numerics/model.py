@@ -1,7 +1,7 @@
 """What a model declares so that it can be searched, sampled and extrapolated."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from enum import IntEnum
 from math import inf
 from typing import Any, Literal
@@ -45,13 +45,14 @@ class Parameter:
 
     name: str
     description: str
-    default: float | str | None = field(default=None, kw_only=True)
-    low: float = field(default=-inf, kw_only=True)
-    high: float = field(default=inf, kw_only=True)
-    integer: bool = field(default=False, kw_only=True)
-    choices: tuple[str, ...] = field(default=(), kw_only=True)
-    optional: bool = field(default=False, kw_only=True)
-    readout: bool = field(default=False, kw_only=True)
+    _: KW_ONLY
+    default: float | str | None = None
+    low: float = -inf
+    high: float = inf
+    integer: bool = False
+    choices: tuple[str, ...] = ()
+    optional: bool = False
+    readout: bool = False
 
 
 @dataclass(frozen=True)
@@ -72,14 +73,15 @@ class Observable:
 
     name: str
     description: str
-    kind: Literal["real", "complex", "indicator", "fraction"] = field(default="real", kw_only=True)
-    power: float = field(default=1.0, kw_only=True)
-    array: bool = field(default=False, kw_only=True)
-    source: str | tuple[str, ...] | None = field(default=None, kw_only=True)
-    read: Callable[[Any, Point], np.ndarray] | None = field(default=None, kw_only=True)
-    needs: tuple[str, ...] = field(default=(), kw_only=True)
-    controls: str | None = field(default=None, kw_only=True)
-    mirror: str | None = field(default=None, kw_only=True)
+    _: KW_ONLY
+    kind: Literal["real", "complex", "indicator", "fraction"] = "real"
+    power: float = 1.0
+    array: bool = False
+    source: str | tuple[str, ...] | None = None
+    read: Callable[[Any, Point], np.ndarray] | None = None
+    needs: tuple[str, ...] = ()
+    controls: str | None = None
+    mirror: str | None = None
 
 
 def _accept(point: Point) -> str | None:

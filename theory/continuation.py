@@ -60,7 +60,7 @@ def newton(system: System, x: np.ndarray, p: np.ndarray, steps: int) -> np.ndarr
     for _ in range(steps):
         with np.errstate(all="ignore"):
             values, jacobians = system(x, p)
-            step = _solve(jacobians, values).T
+            step = on_stack(np.linalg.solve, jacobians, values[..., None])[..., 0].T
         length = np.abs(step).max(axis=0)
         x = x - step / np.sqrt(np.maximum(length, 1))
         # Where the Jacobian is huge a step can be short far from any root.
@@ -73,13 +73,14 @@ def newton(system: System, x: np.ndarray, p: np.ndarray, steps: int) -> np.ndarr
     return found
 
 
-def _solve(matrices: np.ndarray, right: np.ndarray) -> np.ndarray:
+def on_stack(operation: Any, matrices: np.ndarray, *rest: np.ndarray) -> np.ndarray:
+    """`inv` or `solve` on a stack, with NaN for the singular ones."""
     try:
-        return np.linalg.solve(matrices, right[..., None])[..., 0]
+        return operation(matrices, *rest)
     except np.linalg.LinAlgError:
-        singular = ~(np.abs(np.linalg.det(matrices)) > 0)
-        matrices[singular], right[singular] = np.eye(right.shape[1]), np.nan
-        return np.linalg.solve(matrices, right[..., None])[..., 0]
+        singular = ~np.isfinite(np.linalg.slogdet(matrices)[1])[..., None, None]
+        regular = np.where(singular, np.eye(matrices.shape[-1]), matrices)
+        return np.where(singular, np.nan, operation(regular, *rest))
 
 
 def follow(

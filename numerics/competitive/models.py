@@ -13,6 +13,7 @@ import numpy as np
 
 from ..ensembles import ENTRIES, correlated_pairs
 from ..model import Arrays, Model, Observable, Outcome, Parameter, Point
+from ..stacks import batch_sizes, joined
 from . import assembly, series, thresholds
 
 # Enough matrices to share Python's overhead, and few enough that drawing them again for one stays cheap.
@@ -138,17 +139,12 @@ class _Batch:
 
 def _simulate(rng: np.random.Generator, count: int, point: Point, wanted: frozenset[str]) -> Arrays:
     entries = int(point["n"]) ** 2
-    size = max(1, _BATCH_ENTRIES // entries, min(_FEWEST, _MOST_ENTRIES // entries))
+    sizes = batch_sizes(count, max(_BATCH_ENTRIES // entries, min(_FEWEST, _MOST_ENTRIES // entries)))
     # The outcome is read last, once the work has set it. Only assembly can fail.
-    parts: dict[str, list[np.ndarray]] = {name: [] for name in sorted(wanted - {"outcome"})}
-    if wanted & {"top_down", "bottom_up"}:
-        parts["outcome"] = []
-    for start in range(0, count, size):
-        # 53 bits, so that a float holds the seed exactly.
-        batch = _Batch(int(rng.integers(2**53)), min(size, count - start), point)
-        for name, arrays in parts.items():
-            arrays.append(getattr(batch, name))
-    return {name: np.concatenate(arrays) for name, arrays in parts.items()}
+    names = sorted(wanted - {"outcome"}) + (["outcome"] if wanted & {"top_down", "bottom_up"} else [])
+    # 53 bits, so that a float holds the seed exactly.
+    batches = (_Batch(int(rng.integers(2**53)), size, point) for size in sizes)
+    return joined({name: getattr(batch, name) for name in names} for batch in batches)
 
 
 def _reader(

@@ -17,6 +17,7 @@ import numpy as np
 
 from ..ensembles import normals
 from ..model import Point
+from ..stacks import solve_each
 
 DESIGNS = ("identity", "none", "block", "circulant")
 NOISES = ("normal", "uniform", "bernoulli")
@@ -98,16 +99,6 @@ class Communities:
 
 def apply(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     return (matrices @ vectors[..., None])[..., 0]
-
-
-def solve_each(matrices: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """`np.linalg.solve`, except that a singular matrix gives NaN for its own draw alone."""
-    try:
-        return np.linalg.solve(matrices, right)
-    except np.linalg.LinAlgError:
-        if len(matrices) == 1:
-            return np.full(right.shape, np.nan)
-        return np.concatenate([solve_each(A[None], b[None]) for A, b in zip(matrices, right, strict=True)])
 
 
 def species_count(point: Point) -> int:

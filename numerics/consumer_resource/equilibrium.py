@@ -13,7 +13,8 @@ import numpy as np
 from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
 from ..model import Outcome
-from .community import Communities, solve_each
+from ..stacks import solve_each
+from .community import Communities
 from .immigration import follow
 
 (_syrk,) = get_blas_funcs(("syrk",), dtype=float)

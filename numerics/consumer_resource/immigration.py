@@ -7,7 +7,8 @@ Logistic resources rest where R_α v_α = λ, with v = R + u - K. Newton's metho
 
 import numpy as np
 
-from .community import Communities, apply, solve_each
+from ..stacks import solve_each
+from .community import Communities, apply
 
 _STEPS = 80
 _GAP = 1e-12

@@ -9,6 +9,7 @@ from scipy.linalg import get_blas_funcs, get_lapack_funcs
 from scipy.special import ndtr
 
 from ..model import Arrays, Model, Observable, Parameter, Point
+from ..stacks import batch_sizes, joined
 from .community import DESIGNS, NOISES, RESOURCES, Communities, apply, design_matrix, draw, species_count
 from .equilibrium import Equilibria, cholesky, solve
 
@@ -31,13 +32,7 @@ def _entries(point: Point) -> int:
 
 def batches(rng: np.random.Generator, count: int, point: Point) -> Iterator[Communities]:
     """`count` communities, a few at a time."""
-    size = max(1, _BATCH // _entries(point))
-    for done in range(0, count, size):
-        yield draw(rng, min(size, count - done), point)
-
-
-def joined(parts: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    return (draw(rng, size, point) for size in batch_sizes(count, _BATCH // _entries(point)))
 
 
 def _measure(communities: Communities, state: Equilibria, wanted: frozenset[str]) -> dict[str, np.ndarray]:

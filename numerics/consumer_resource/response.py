@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from ..model import Arrays, Model, Observable, Point
+from ..stacks import joined
 from .community import Communities, draw, species_count
 from .equilibrium import solve
-from .models import PARAMETERS, joined, validate
+from .models import PARAMETERS, validate
 from .reference import finite_differences, integrate
 
 _SLOPES = {f"d{x}_d{by}": f"∂{x}/∂{by}" for by in ("K", "m", "omega") for x in ("N", "R")}

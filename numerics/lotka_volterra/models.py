@@ -11,6 +11,7 @@ import numpy as np
 
 from ..ensembles import ENTRIES
 from ..model import Arrays, Model, Observable, Parameter, Point
+from ..stacks import batch_sizes, joined
 from . import controls, series, solvers, statistics
 
 # Matrix entries in a batch: enough to hide Python's overhead, and few enough to stay in the cache.
@@ -107,14 +108,10 @@ def _simulate(
         for group in (together, {f"{name}:controls" for name in together}):
             if names & group:
                 names |= group
-    each = max(1, _BATCH // int(point["S"]) ** 2)
-    parts: dict[str, list[np.ndarray]] = {name: [] for name in sorted(names)}
+    sizes = batch_sizes(count, _BATCH // int(point["S"]) ** 2)
+    batches = (_Batch(solvers.draw(rng, size, point), clip) for size in sizes)
     with np.errstate(all="ignore"):
-        for start in range(0, count, each):
-            batch = _Batch(solvers.draw(rng, min(each, count - start), point), clip)
-            for name, part in parts.items():
-                part.append(batch.measure(name))
-    return {name: np.concatenate(part) for name, part in parts.items()}
+        return joined({name: batch.measure(name) for name in sorted(names)} for batch in batches)
 
 
 def _cost(clip: bool, point: Point, wanted: frozenset[str]) -> float:

@@ -14,6 +14,8 @@ import numpy as np
 from ..ensembles import correlated_pairs
 from ..model import Outcome, Point
 from ..solvers import complementarity
+from ..solvers.batched_pivoting import restricted
+from ..stacks import solve_each
 
 _CONVERGED = 1e-10
 # What one round in single precision is asked to gain, and how many rounds a batch may take.
@@ -54,7 +56,7 @@ class Communities:
 
     def among(self, present: np.ndarray) -> np.ndarray:
         """I + A, with the rows and columns of the identity for species that are not `present`."""
-        return np.where(present[:, :, None] & present[:, None, :], self.matrix(), np.eye(self.size))
+        return restricted(self.matrix(), present)
 
 
 @dataclass(frozen=True)
@@ -205,14 +207,3 @@ def uninvadable(communities: Communities) -> Equilibria:
         N[i], outcome[i] = solution.x, solution.outcome
     outcome[~N.any(axis=1)] = Outcome.NO_SURVIVOR
     return Equilibria(N, outcome)
-
-
-def solve_each(M: np.ndarray, B: np.ndarray) -> np.ndarray:
-    """M⁻¹ B for a stack of matrices, with NaN for each singular one."""
-    try:
-        return np.linalg.solve(M, B)
-    except np.linalg.LinAlgError:
-        if len(M) == 1:
-            return np.full(B.shape, np.nan)
-        half = len(M) // 2
-        return np.concatenate([solve_each(M[:half], B[:half]), solve_each(M[half:], B[half:])])

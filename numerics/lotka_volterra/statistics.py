@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import get_lapack_funcs
 
-from .solvers import Communities, solve_each
+from ..stacks import solve_each
+from .solvers import Communities
 
 _getrf, _getri = get_lapack_funcs(("getrf", "getri"), dtype=float)
 # From this size, it pays to invert each community among its survivors alone.

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..model import Arrays, Observable, Outcome, Parameter, Point
+from ..stacks import batch_sizes, joined
 from .networks import NETWORKS
 
 PARAMETERS = (
@@ -57,6 +58,4 @@ def census(x: np.ndarray, outcomes: np.ndarray) -> dict[str, np.ndarray]:
 
 def in_batches(count: int, entries: int, batch: Callable[[int], Arrays]) -> Arrays:
     """Join `batch(size)` over batches that fit the processor's cache, at `entries` numbers a draw."""
-    size = max(1, _ENTRIES_AT_ONCE // entries)
-    parts = [batch(min(size, count - start)) for start in range(0, max(count, 1), size)]
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    return joined(map(batch, batch_sizes(count, _ENTRIES_AT_ONCE // entries)))

@@ -1,5 +1,6 @@
 """The spectrum of X Xᵀ, where X is a multiple of the identity plus Gaussian noise."""
 
+from functools import partial
 from math import ceil, floor, sqrt
 
 import numpy as np
@@ -135,6 +136,26 @@ def _cost(point: Point, wanted: frozenset[str]) -> float:
     return 2e-6 + 8e-9 * entries + 3e-11 * entries * side + 4e-8 * side**2 + 5e-11 * side**3
 
 
+_of_spectrum = partial(Observable, source="eigenvalues")
+_controlled = partial(_of_spectrum, controls="traces")
+_OBSERVABLES = (
+    _controlled(
+        "G", "mean of 1/(z − λ), with z = x + i eta", kind="complex", read=_resolvent, needs=("x", "eta")
+    ),
+    _controlled("moment", "mean of λ^order", read=_moment, needs=("order",)),
+    _of_spectrum("cumulative", "share of λ at or below x", kind="fraction", read=_cumulative, needs=("x",)),
+    _of_spectrum(
+        "density", "share of λ in the bin around x, over its width", read=_density, needs=("x", "bin")
+    ),
+    _controlled("lambda_min", "least eigenvalue", power=2 / 3, read=lambda values, _: values[:, 0]),
+    _controlled(
+        "lambda_max",
+        "greatest eigenvalue",
+        power=2 / 3,
+        read=lambda values, _: np.fmax.reduce(values, axis=1),
+    ),
+)
+
 MODELS = (
     Model(
         name="signal-plus-noise",
@@ -150,56 +171,7 @@ MODELS = (
             Parameter("order", "the power in a moment", optional=True, readout=True),
             Parameter("bin", "width of the bin around x", low=1e-12, optional=True, readout=True),
         ),
-        observables=(
-            Observable(
-                "G",
-                "mean of 1/(z − λ), with z = x + i eta",
-                kind="complex",
-                source="eigenvalues",
-                read=_resolvent,
-                needs=("x", "eta"),
-                controls="traces",
-            ),
-            Observable(
-                "moment",
-                "mean of λ^order",
-                source="eigenvalues",
-                read=_moment,
-                needs=("order",),
-                controls="traces",
-            ),
-            Observable(
-                "cumulative",
-                "share of λ at or below x",
-                kind="fraction",
-                source="eigenvalues",
-                read=_cumulative,
-                needs=("x",),
-            ),
-            Observable(
-                "density",
-                "share of λ in the bin around x, over its width",
-                source="eigenvalues",
-                read=_density,
-                needs=("x", "bin"),
-            ),
-            Observable(
-                "lambda_min",
-                "least eigenvalue",
-                power=2 / 3,
-                source="eigenvalues",
-                read=lambda eigenvalues, point: eigenvalues[:, 0],
-                controls="traces",
-            ),
-            Observable(
-                "lambda_max",
-                "greatest eigenvalue",
-                power=2 / 3,
-                source="eigenvalues",
-                read=lambda eigenvalues, point: np.fmax.reduce(eigenvalues, axis=1),
-                controls="traces",
-            ),
-        ),
+        observables=_OBSERVABLES,
         simulate=_simulate,
         cost=_cost,
         memory=lambda point: 8.0 * 3 * (point["c"] * point["M"] + 1) * point["M"],

@@ -15,21 +15,12 @@ from typing import Any
 
 import numpy as np
 
+from ..continuation import on_stack
 from .ensembles import NoInverse, Values, number, place
 from .pencil import Pencil
 
 # On an edge of the spectrum the radius is one, and Newton's method finds it only to the root of rounding.
 _MARGIN = 1e-6
-
-
-def _each(operation: Any, matrices: np.ndarray, *rest: np.ndarray) -> np.ndarray:
-    """`inv` or `solve` on a stack, with NaN for the singular ones."""
-    try:
-        return operation(matrices, *rest)
-    except np.linalg.LinAlgError:
-        singular = ~np.isfinite(np.linalg.slogdet(matrices)[1])[..., None, None]
-        regular = np.where(singular, np.eye(matrices.shape[-1]), matrices)
-        return np.where(singular, np.nan, operation(regular, *rest))
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +53,7 @@ class Dyson:
     def resolvents(self, x: np.ndarray, shifts: Any = 0) -> np.ndarray:
         """(points, classes, blocks, blocks)"""
         change = shifts - (x @ self._energy).reshape(len(x), *self.constant.shape[1:])
-        return _each(np.linalg.inv, self.constant + change[:, None])
+        return on_stack(np.linalg.inv, self.constant + change[:, None])
 
     def traces(self, resolvents: np.ndarray) -> np.ndarray:
         return self.ratios[:, None] * np.einsum("k,pkij->pij", self.shares, resolvents)
@@ -93,7 +84,7 @@ class Dyson:
             resolvents = self.resolvents(x, shifts[left] if np.ndim(shifts) else shifts)
             residual = self.unknowns(self.traces(resolvents)) - x
             jacobian = np.eye(x.shape[1]) - self.slopes(resolvents)
-            step = _each(np.linalg.solve, jacobian, residual[..., None])[..., 0]
+            step = on_stack(np.linalg.solve, jacobian, residual[..., None])[..., 0]
             x = x + step
             allowed = slack * np.abs(x) + 1e-9 * np.abs(x).max(axis=1, keepdims=True) + 1e-30
             # Beside a pole the step is short although the residual is not.

@@ -182,17 +182,3 @@ def _controlled(values: np.ndarray, controls: np.ndarray) -> np.ndarray:
         gram = x.T @ x + 1e-9 * count * np.eye(x.shape[1])
         adjusted[half::2] = values[half::2] - controls[half::2] @ np.linalg.solve(gram, x.T @ (y - y.mean()))
     return adjusted if adjusted.var() < values.var() else values
-
-
-def median_estimate(series: np.ndarray, alpha: float) -> Estimate:
-    """The median, between order statistics. Draws without a value may have lain on either side."""
-    values = np.sort(series[np.isfinite(series)])
-    missing = len(series) - len(values)
-    if len(values) < FEWEST_DRAWS:
-        return Estimate(nan, -inf, inf, MISSING if missing else FEW)
-    median = float(values[(len(values) - 1) // 2] + values[len(values) // 2]) / 2
-    enough = special.bdtr(0, len(series), 0.5) <= alpha / 2
-    rank = (int(special.bdtrik(alpha / 2, len(series), 0.5)) if enough else -1) - missing
-    if rank < 0:
-        return Estimate(median, -inf, inf, MISSING if missing else "")
-    return Estimate(median, float(values[rank]), float(values[-1 - rank]))

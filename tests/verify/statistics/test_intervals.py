@@ -7,8 +7,8 @@ from ecoverify.verify.statistics.intervals import (
     MISSING,
     binomial_interval,
     mean_estimate,
-    median_estimate,
 )
+from ecoverify.verify.statistics.quantiles import quantile_estimate
 
 
 def misses(estimate, draw, truth, runs=600):
@@ -50,7 +50,7 @@ def test_identical_draws_still_have_an_uncertainty(constant):
 def test_cauchy_has_no_mean_but_a_median():
     values = np.random.default_rng(0).standard_cauchy(2000)
     assert mean_estimate(values, 0.01).doubt == HEAVY
-    assert misses(lambda x: median_estimate(x, 0.05), lambda rng: rng.standard_cauchy(101), 0) <= 0.065
+    assert misses(lambda x: quantile_estimate(x, 0.5, 0.05), lambda rng: rng.standard_cauchy(101), 0) <= 0.065
 
 
 def test_missing_draws_block_an_unbounded_mean_and_widen_a_bounded_one():

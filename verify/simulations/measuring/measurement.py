@@ -13,7 +13,8 @@ from ...problem.space import Point
 from ...sampling.request import Sample
 from ...statistics.chains import allowing_for_order
 from ...statistics.extrapolation import extrapolate
-from ...statistics.intervals import HEAVY, Estimate, is_as_light, mean_estimate, median_estimate
+from ...statistics.intervals import HEAVY, Estimate, is_as_light, mean_estimate
+from ...statistics.quantiles import quantile_estimate
 from ...statistics.summaries import summary_estimate
 from ...statistics.trends import Limit, follow_trend
 from .derived import Derived
@@ -133,7 +134,7 @@ class Measurement:
                 float(total[0]), total[0] - 1e-13 * abs(total[0]), total[0] + 1e-13 * abs(total[0])
             )
         if problem.statistic == "median":
-            found = median_estimate(total, alpha)
+            found = quantile_estimate(total, 0.5, alpha)
             return self._widened(found, np.sign(total - found.value), alpha)
         step = max(map(abs, weights.values())) if len(weights) > 1 else None
         if problem.kinds(names) == {"fraction"}:
