@@ -16,11 +16,11 @@ from .claim import Claim
 from .errors import EcoverifyError, did_you_mean
 from .notation.alphabet import ascii_name
 from .problem.matrices.declarations import as_refusals
+from .problem.matrices.derive_input import read_expression, read_point
+from .problem.matrices.for_simulator import Measure, draws_of, simulating
 from .problem.matrices.measures import may_be_singular, unused, with_powers_at
-from .problem.matrices.simulated import Measure, draws_of, simulating
-from .problem.matrices.typed import read_expression, read_point
 from .problem.prepare import DEFAULT_RTOL
-from .report.derived import Derived
+from .report.derive_output import Derived
 
 _LONGEST_SIDE, _SHORTEST_SIDE = 16, 4
 # By the longest side at the first size, the multiples of that size which are simulated.

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from ecoverify.theory.random_matrices.ensembles import NoInverse, NotDerivable, exact, number
 from ecoverify.theory.random_matrices.traces import derive_traces
-from ecoverify.verify.problem.matrices.simulated import draws_of
-from ecoverify.verify.problem.matrices.typed import read_expression
+from ecoverify.verify.problem.matrices.derive_input import read_expression
+from ecoverify.verify.problem.matrices.for_simulator import draws_of
 
 MATRICES = {
     "X": "iid(n, c*n)",

@@ -14,7 +14,6 @@ from ..errors import EcoverifyError, did_you_mean
 from ..notation.tree import Relation, names
 from .fields import blaming, check_fields, refuse
 from .formula import Formula
-from .groups import read_groups
 from .prepared import Problem
 from .reading import Mathematics, read_mathematics
 from .scope import Undefined
@@ -23,6 +22,7 @@ from .space import Axis, Space, read_axis
 from .statements.laws import Growth, Law, as_equation, check_law
 from .statements.lowering import arguments_in, indices_in, lowered, with_statistics
 from .statements.statistic import Statistic
+from .tables.groups import read_groups
 
 DEFAULT_RTOL = 0.02
 

@@ -12,11 +12,11 @@ from ..claim import Claim
 from ..notation.tree import Relation
 from ..sampling.points import complete
 from .formula import Formula
-from .groups import Groups
 from .reading import Mathematics
 from .space import Point, Space, rung_of
 from .statements.laws import Growth, Law
 from .statements.statistic import Statistic
+from .tables.groups import Groups
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -13,7 +13,7 @@ from ..problem.space import describe
 from ..result import Sketch, Trace, TraceStyle
 from ..search.curves import main_axis
 from .measuring.assessment import Finding
-from .measuring.derived import Profile
+from .measuring.statistic_draws import Profile
 
 _MOST_SIZES = 6
 

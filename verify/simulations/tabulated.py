@@ -4,18 +4,18 @@ from dataclasses import replace
 from time import thread_time
 
 from ..problem.formula import Formula
-from ..problem.levels import Group
 from ..problem.prepare import Problem
+from ..problem.tables.levels import Group
 from ..result import Result
 from ..search.curves import main_axis
 from ..settings import Settings
 from .caveats import unseen_terms
 from .conclusion import conclude
+from .erring_rows import suspect_stretches
 from .measuring.assessment import Finding, assess
 from .slips.mutants import judge_mutants
 from .slips.repairs import suggest
 from .slips.validity import map_validity
-from .stretches import suspect_stretches
 
 _ALL, _EVEN, _ODD = slice(None), slice(0, None, 2), slice(1, None, 2)
 

@@ -5,7 +5,7 @@ import sympy as sp
 from ecoverify.theory import stieltjes
 from ecoverify.theory.random_matrices.ensembles import NotDerivable
 from ecoverify.theory.random_matrices.spectrum import derive_extreme, derive_spectrum
-from ecoverify.verify.problem.matrices.typed import read_expression
+from ecoverify.verify.problem.matrices.derive_input import read_expression
 
 MATRICES = {
     "X": "iid(n, c*n)",

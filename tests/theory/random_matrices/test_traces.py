@@ -6,7 +6,7 @@ import sympy as sp
 from ecoverify.theory.evaluator import DomainError
 from ecoverify.theory.random_matrices.ensembles import NoInverse, NotDerivable, exact, number
 from ecoverify.theory.random_matrices.traces import derive_traces
-from ecoverify.verify.problem.matrices.typed import read_expression
+from ecoverify.verify.problem.matrices.derive_input import read_expression
 
 MATRICES = {
     "X": "iid(n, c*n)",

@@ -7,7 +7,7 @@ import sympy as sp
 from ....theory.random_matrices.spectrum import derive_spectrum
 from ....theory.spectra import marchenko_pastur, stieltjes
 from ...claim import Claim
-from ...problem.matrices.typed import read_expression
+from ...problem.matrices.derive_input import read_expression
 from ..citing import stated
 from . import entry
 

@@ -3,7 +3,7 @@
 from ....theory.lotka_volterra import resummation
 from ....theory.random_matrices.traces import derive_traces
 from ...claim import Claim
-from ...problem.matrices.typed import read_expression
+from ...problem.matrices.derive_input import read_expression
 from ..citing import Citing, stated
 
 entry = Citing("Beyond the paper")

@@ -40,7 +40,7 @@ from ...notation.tree import (
 from ..space import read_axis
 from .declarations import IDENTITY, read_ensembles
 from .expressions import EXTREMES, MEASURES, Expressions
-from .simulated import Measure, simulating
+from .for_simulator import Measure, simulating
 
 
 @dataclass

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from ....theory.random_matrices.ensembles import Ensembles, number
 from ....theory.random_matrices.spectrum import Spectrum
-from ...problem.matrices.simulated import draws_of
+from ...problem.matrices.for_simulator import draws_of
 from ..latex.from_sympy import sympy_latex
 from .style import COLOURS
 

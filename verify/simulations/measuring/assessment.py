@@ -8,20 +8,20 @@ from typing import Any
 import numpy as np
 
 from ....numerics.model import Outcome
-from ...problem.error_bars import Means
 from ...problem.formula import Bound, Formula
 from ...problem.prepare import Problem
 from ...problem.scope import Scope, Undefined
 from ...problem.space import Point
+from ...problem.tables.error_bars import Means
 from ...result import PointResult, SizeResult, Status
 from ...sampling.request import Sample
 from ...statistics.intervals import FEW, FEWEST_DRAWS, HEAVY, MISSING, NEGLIGIBLE_MISSING, Estimate
 from ...statistics.trends import Limit
-from .derived import Derived, Profile, derive
 from .exponents import compare_exponents
 from .measurement import Samples, measurement_of
 from .other_roots import rival_root
 from .propagation import NO_VALUE, Comparison, Evidence, Unmeasured, compare, is_unusable, plain
+from .statistic_draws import Derived, Profile, derive
 
 TWO_SIZES = "a limit needs at least three sizes"
 CONSTANT = "every draw gave the same value, and a rare one that differs could carry the mean"

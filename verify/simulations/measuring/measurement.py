@@ -7,9 +7,9 @@ from math import nan
 
 import numpy as np
 
-from ...problem.error_bars import Means
 from ...problem.prepare import Problem
 from ...problem.space import Point
+from ...problem.tables.error_bars import Means
 from ...sampling.request import Sample
 from ...statistics.chains import allowing_for_order
 from ...statistics.extrapolation import extrapolate
@@ -17,7 +17,7 @@ from ...statistics.intervals import HEAVY, Estimate, is_as_light, mean_estimate
 from ...statistics.quantiles import quantile_estimate
 from ...statistics.summaries import summary_estimate
 from ...statistics.trends import Limit, follow_trend
-from .derived import Derived
+from .statistic_draws import Derived
 
 Samples = Mapping[int | None, Sample]
 # An observable and a direction in the complex plane: 1 for its real part, 1j for its imaginary part.

@@ -14,8 +14,8 @@ from ...problem.scope import Undefined
 from ...problem.space import Point
 from ...statistics.intervals import Estimate
 from ...statistics.trends import Limit
-from .derived import Profile
 from .measurement import Component, Measured, Measurement
+from .statistic_draws import Profile
 
 NO_VALUE = "the formula has no finite real value"
 

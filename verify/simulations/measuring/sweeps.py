@@ -12,7 +12,7 @@ from ...problem.statements.statistic import Statistic
 from ...sampling.request import Request, Sample
 from ...statistics.crossings import crossing_estimate, locate, pilot_draws
 from ...statistics.intervals import Estimate, mean_estimate
-from .derived import Derived, Profile, series_of
+from .statistic_draws import Derived, Profile, series_of
 
 Fetch = Callable[[Sequence[Request]], list[Sample]]
 

@@ -10,16 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from ..claim import Alternative, Claim
-from ..errors import EcoverifyError, did_you_mean
-from ..inputs.table.draws import BLOCK, counts_chains
-from ..inputs.table.reader import UNUSED, Table, read_table
-from ..inputs.table.roles import copies, influences
-from ..notation.tree import Name, Node, unused
-from ..sampling.request import Sample
-from ..statistics.chains import transient_of
-from ..statistics.summaries import are_at_odds
-from .alternatives.columns import (
+from ...claim import Alternative, Claim
+from ...errors import EcoverifyError, did_you_mean
+from ...inputs.table.draws import BLOCK, counts_chains
+from ...inputs.table.reader import UNUSED, Table, read_table
+from ...inputs.table.roles import copies, influences
+from ...notation.tree import Name, Node, unused
+from ...sampling.request import Sample
+from ...statistics.chains import transient_of
+from ...statistics.summaries import are_at_odds
+from ..alternatives.columns import (
     ALL,
     CONSTANTS,
     MEASURED,
@@ -32,12 +32,12 @@ from .alternatives.columns import (
     row_by_row,
     stating,
 )
+from ..fields import ClaimError, blaming, refuse
+from ..reading import Mathematics, folder_of, read_mathematics
+from ..space import Axis, Point, describe, read_axis, rung_of
+from ..statements.lowering import arguments_in
 from .error_bars import Means, Summary, read_summary, summary_columns
-from .fields import ClaimError, blaming, refuse
 from .levels import Group, levels_of, says, sorted_rows
-from .reading import Mathematics, folder_of, read_mathematics
-from .space import Axis, Point, describe, read_axis, rung_of
-from .statements.lowering import arguments_in
 
 # A parameter that differs in each row is cut into bands, so that errors at its two ends cannot cancel.
 _BAND_ROWS, _MOST_BANDS = 300, 8

@@ -15,7 +15,7 @@ from ...notation.plain import parse
 from ...notation.tree import Call, Node, Relation
 from .declarations import IDENTITY, read_ensembles
 from .expressions import EXTREMES, Expressions
-from .simulated import Measure
+from .for_simulator import Measure
 
 _WORD = re.compile(r"(?<![\w.])([^\W\d]\w*)(\s*\()?")
 

@@ -10,13 +10,13 @@ from itertools import product
 import numpy as np
 
 from ..problem.formula import Formula
-from ..problem.groups import Groups
-from ..problem.levels import Group
 from ..problem.prepare import Problem
 from ..problem.scope import Undefined
+from ..problem.tables.groups import Groups
+from ..problem.tables.levels import Group
 from ..statistics.intervals import FEWEST_DRAWS
-from .measuring.derived import derive
 from .measuring.propagation import plain
+from .measuring.statistic_draws import derive
 
 # Few neighbours see a narrow error, and many see a faint one.
 _NEIGHBOURS = (2, 8, 32)

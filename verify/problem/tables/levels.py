@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import EcoverifyError, did_you_mean
-from ..inputs.table.reader import Table, plain_label
-from .alternatives.columns import ALL
-from .space import Axis, Point, describe, read_axis
+from ...errors import EcoverifyError, did_you_mean
+from ...inputs.table.reader import Table, plain_label
+from ..alternatives.columns import ALL
+from ..space import Axis, Point, describe, read_axis
 
 MOST_GROUPS = 2000
 # Programs round what they write, so 0.30000000000000004 and 0.3 are one value.

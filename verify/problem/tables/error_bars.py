@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..claim import Claim
-from ..errors import EcoverifyError, did_you_mean
-from ..inputs.table.reader import Table
-from ..sampling.request import Sample
-from ..statistics.summaries import ErrorBars
-from .fields import blaming, refuse
+from ...claim import Claim
+from ...errors import EcoverifyError, did_you_mean
+from ...inputs.table.reader import Table
+from ...sampling.request import Sample
+from ...statistics.summaries import ErrorBars
+from ..fields import blaming, refuse
 
 _PRINTED = re.compile(r"[-+−]?[0-9]*[.,]([0-9]+)(?:[eEdD]([-+]?[0-9]{1,3}))?")
 _MOST_ROWS = 200_000

@@ -1,0 +1,1 @@
+"""Turns a claim's table into groups of rows, one for each point."""
