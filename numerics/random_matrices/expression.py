@@ -97,7 +97,7 @@ def is_matrix(expression: Expression) -> bool:
     return kind in ("matrix", "identity") or (passes_on and any(map(is_matrix, rest)))
 
 
-class Sample:
+class DrawnMatrices:
     """The matrices at one point. `redraw` replaces them, and forgets what was computed from them."""
 
     def __init__(self, laws: Laws, size: str, point: Point) -> None:

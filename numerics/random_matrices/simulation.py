@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..model import Arrays, Model, Observable, Outcome, Parameter, Point
-from .expression import Expression, Laws, Sample, is_matrix, parts
+from .expression import DrawnMatrices, Expression, Laws, is_matrix, parts
 
 # The work of each operation, in products of two matrices.
 _PRODUCTS = {"power": 4, "determinant": 1, "log_determinant": 1, "lambda_min": 3, "lambda_max": 3}
@@ -24,7 +24,7 @@ def _is_within(values: Any, low: float, high: float) -> bool:
     return bool(np.isrealobj(values) and np.all((low <= np.array(values)) & (np.array(values) <= high)))
 
 
-def _shape(matrix: Expression, sample: Sample) -> tuple[float, float]:
+def _shape(matrix: Expression, sample: DrawnMatrices) -> tuple[float, float]:
     kind, first = matrix[:2]
     if kind == "matrix":
         return sample.laws[first][1:3]
@@ -35,7 +35,7 @@ def _shape(matrix: Expression, sample: Sample) -> tuple[float, float]:
     return (columns, rows) if kind == "transpose" else (rows, columns)
 
 
-def _multiplications(operation: Expression, sample: Sample) -> float:
+def _multiplications(operation: Expression, sample: DrawnMatrices) -> float:
     kind, *rest = operation
     if kind != "product" and kind not in _PRODUCTS:
         return 0.0
@@ -53,7 +53,7 @@ class Simulation:
 
     @np.errstate(all="ignore")
     def __call__(self, rng: np.random.Generator, count: int, point: Point, wanted: frozenset[str]) -> Arrays:
-        sample = Sample(dict(self.laws), self.size, point)
+        sample = DrawnMatrices(dict(self.laws), self.size, point)
         measures = {name: expression for name, expression in self.measures if name in wanted}
         found: dict[str, Any] = {name: np.full(count, np.nan + 0j) for name in measures}
         outcome = np.zeros(count, dtype=np.int8)
@@ -68,14 +68,14 @@ class Simulation:
         return {**arrays, "outcome": outcome}
 
     def _sides(self, point: Point) -> list[float]:
-        laws = Sample(dict(self.laws), self.size, point).laws
+        laws = DrawnMatrices(dict(self.laws), self.size, point).laws
         return [side for law in laws.values() for side in law[1:3]]
 
     def _operations(self, wanted: Any) -> set[Expression]:
         return {x for name, measure in self.measures if name in wanted for x in parts(measure)}
 
     def cost(self, point: Point, wanted: frozenset[str]) -> float:
-        sample, operations = Sample(dict(self.laws), self.size, point), self._operations(wanted)
+        sample, operations = DrawnMatrices(dict(self.laws), self.size, point), self._operations(wanted)
         entries = sum(8 * law[1] * law[2] for law in sample.laws.values() if law[0] != "diagonal")
         entries += sum(prod(_shape(x, sample)) for x in operations if is_matrix(x))
         work = sum(_multiplications(x, sample) for x in operations)
@@ -88,7 +88,7 @@ class Simulation:
     @np.errstate(all="ignore")
     def validate(self, point: Point) -> str | None:
         """Why the matrices cannot be drawn, or a power of one taken."""
-        sample, huge = Sample(dict(self.laws), self.size, point), np.finfo(float).max
+        sample, huge = DrawnMatrices(dict(self.laws), self.size, point), np.finfo(float).max
         for name, (kind, rows, columns, *rest) in sample.laws.items():
             if not _is_within([rows, columns], 1e-300, huge):
                 return f"the sizes of {name} must be positive"

@@ -5,7 +5,7 @@ from copy import copy
 from dataclasses import dataclass
 from itertools import chain
 
-from ..notation.printing import MARK_END, MARK_START, NO_SYMBOLS, Mark, to_latex, to_text
+from ..notation.printing import MARK_END, MARK_START, NO_SYMBOLS, Highlight, to_latex, to_text
 from ..notation.tree import Name, Node, Path, Relation, Sum, children, names, replaced
 from . import moves
 from .equivalence import Fingerprints
@@ -64,7 +64,7 @@ def marked(edit: Edit, symbols: Mapping[str, str] = NO_SYMBOLS) -> tuple[str, tu
     # A copy, because the same node may also stand elsewhere in the equation.
     node = copy(children(parent)[edit.path[-1]])
     relation = replaced(edit.relation, edit.path, node)
-    mark = Mark(node, signed=edit.kind in ("sign", "term") and isinstance(parent, Sum))
+    mark = Highlight(node, signed=edit.kind in ("sign", "term") and isinstance(parent, Sum))
     fenced = to_text(relation, mark=mark)
     span = fenced.index(MARK_START), fenced.index(MARK_END) - 1
     return text, span, latex, to_latex(relation, symbols, mark=mark)

@@ -37,7 +37,7 @@ _NEW_BRACKET = 0.5
 _ONE, _TWO, _PI = integer(1), integer(2), Constant("pi")
 
 
-class Piece(NamedTuple):
+class Insertion(NamedTuple):
     surcharge: float
     node: Node
     measures: bool = False
@@ -48,10 +48,10 @@ class Gap(NamedTuple):
 
     site: Site
     kind: Literal["term", "factor"]
-    pieces: Sequence[Piece]
+    pieces: Sequence[Insertion]
     cost: float
 
-    def filled(self, piece: Piece, sign: int) -> Move:
+    def filled(self, piece: Insertion, sign: int) -> Move:
         """`sign` says whether to add or subtract, multiply or divide."""
         fill = _with_term if self.kind == "term" else _with_factor
         return fill(self.site, sign, piece.node, self.cost - COSTS[self.kind] + piece.surcharge)
@@ -62,7 +62,7 @@ def gaps(places: Sequence[Site], symbols: Sequence[str], measured: Collection[st
     letters = tuple(map(Name, symbols[:_MOST_LETTERS]))
     terms, factors = _pieces(letters, frozenset(measured))
     repeated = [
-        Piece(min(0.4 + 0.06 * sum(1 for _ in walk(node)), 1.2), node, _uses(node, measured))
+        Insertion(min(0.4 + 0.06 * sum(1 for _ in walk(node)), 1.2), node, _uses(node, measured))
         for node in dict.fromkeys(site.node for site in places if children(site.node))
     ]
     terms = sorted([*repeated, *terms], key=_surcharge)
@@ -93,37 +93,38 @@ def _uses(node: Node, symbols: Collection[str]) -> bool:
     return any(name in symbols for name in names(node))
 
 
-def _surcharge(piece: Piece) -> float:
+def _surcharge(piece: Insertion) -> float:
     return piece.surcharge
 
 
 @lru_cache(maxsize=16)
-def _pieces(letters: tuple[Name, ...], measured: frozenset[str]) -> tuple[list[Piece], list[Piece]]:
+def _pieces(letters: tuple[Name, ...], measured: frozenset[str]) -> tuple[list[Insertion], list[Insertion]]:
     """The terms and the factors that any equation in these letters may lack."""
     known = [letter for letter in letters if letter.name not in measured]
     two_pi = Product(((1, _TWO), (1, _PI)))
-    numbers = [Piece(0.1 + 0.04 * n, integer(n)) for n in range(1, 13)]
-    both = [Piece(0.4, _PI), Piece(0.6, two_pi)]
-    both += [Piece(0.7, Call("sqrt", (x,))) for x in (_TWO, _PI, two_pi, *known)]
+    numbers = [Insertion(0.1 + 0.04 * n, integer(n)) for n in range(1, 13)]
+    both = [Insertion(0.4, _PI), Insertion(0.6, two_pi)]
+    both += [Insertion(0.7, Call("sqrt", (x,))) for x in (_TWO, _PI, two_pi, *known)]
     monomials = _monomials(letters, measured)
     # A lost factor of 2 is about as common as a wrong coefficient.
     factors = [
-        Piece(COSTS["coefficient"] - COSTS["factor"] + 3 * cost - 0.17, node) for cost, node, _ in numbers[1:]
+        Insertion(COSTS["coefficient"] - COSTS["factor"] + 3 * cost - 0.17, node)
+        for cost, node, _ in numbers[1:]
     ]
     factors += both + [piece for piece in monomials if isinstance(piece.node, Name | Power)]
     for cost, node, measures in monomials:
         if cost <= _SHORT and not measures:
-            factors += [Piece(cost + 0.3, _sum(_ONE, sign, node)) for sign in (1, -1)]
-            factors.append(Piece(cost + 0.4, _sum(node, -1, _ONE)))
+            factors += [Insertion(cost + 0.3, _sum(_ONE, sign, node)) for sign in (1, -1)]
+            factors.append(Insertion(cost + 0.4, _sum(node, -1, _ONE)))
     for x, sign in product(known, (1, -1)):
-        factors.append(Piece(_LETTER + 0.6, _sum(x, sign, _TWO)))
-        factors.append(Piece(_LETTER + 0.6, Call("exp", (x if sign > 0 else negated(x),))))
-        factors.append(Piece(_LETTER + 0.7, Power(_sum(_ONE, sign, x), _TWO)))
+        factors.append(Insertion(_LETTER + 0.6, _sum(x, sign, _TWO)))
+        factors.append(Insertion(_LETTER + 0.6, Call("exp", (x if sign > 0 else negated(x),))))
+        factors.append(Insertion(_LETTER + 0.7, Power(_sum(_ONE, sign, x), _TWO)))
     for (a, b), sign in product(combinations(known, 2), (1, -1)):
         pair, cost = _sum(a, sign, b), 2 * _LETTER + 0.2
-        factors += [Piece(cost, pair), Piece(cost + 0.3, Power(pair, _TWO))]
-        factors += [Piece(cost + 0.2, _sum(b, -1, a))] * (sign < 0)
-        factors += [Piece(cost + 0.4, Sum(((1, a), (sign, b), (last, _ONE)))) for last in (1, -1)]
+        factors += [Insertion(cost, pair), Insertion(cost + 0.3, Power(pair, _TWO))]
+        factors += [Insertion(cost + 0.2, _sum(b, -1, a))] * (sign < 0)
+        factors += [Insertion(cost + 0.4, Sum(((1, a), (sign, b), (last, _ONE)))) for last in (1, -1)]
     return [*numbers, *both, *monomials], factors
 
 
@@ -131,7 +132,7 @@ def _sum(first: Node, sign: int, second: Node) -> Node:
     return Sum(((1, first), (sign, second)))
 
 
-def _monomials(letters: tuple[Name, ...], measured: Collection[str]) -> list[Piece]:
+def _monomials(letters: tuple[Name, ...], measured: Collection[str]) -> list[Insertion]:
     """The cheapest products of a small number and up to three powers. No measurement divides."""
     powers = [
         [
@@ -159,7 +160,7 @@ def _monomials(letters: tuple[Name, ...], measured: Collection[str]) -> list[Pie
         signed = numbers[coefficient] + [(power, node) for _, power, node, _ in parts]
         above, below = ([(1, node) for power, node in signed if power * sign > 0] for sign in (1, -1))
         quotient = [*above, (-1, product_of(below))] if below else above
-        found.append(Piece(cost, product_of(quotient), any(part[3] for part in parts)))
+        found.append(Insertion(cost, product_of(quotient), any(part[3] for part in parts)))
     return found
 
 

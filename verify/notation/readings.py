@@ -11,7 +11,7 @@ from .choices import Choice, Chooser, Reading, every_way
 from .context import Context, Fact, Kind
 from .latex.grammar import Grammar
 from .latex.lexing.atoms import Atom
-from .latex.lexing.statements import Link, Part, statements, unwrapped
+from .latex.lexing.statements import Clause, Link, statements, unwrapped
 from .latex.lexing.survey import facts_of, scanned
 from .latex.lexing.vocabulary import Vocabulary
 from .latex.reader import undressed
@@ -158,7 +158,7 @@ def _trees(
     return [(link, parser.statement(atoms)) for link, atoms in parts]
 
 
-def _parts(parser: Grammar) -> list[Part]:
+def _parts(parser: Grammar) -> list[Clause]:
     check_length(parser.text)
     return statements(parser.prepared(unwrapped(scanned(undressed(parser.text)))))
 
@@ -209,7 +209,7 @@ def read_display(text: str, context: Context | None = None) -> list[Statement]:
     return [_statement(text, known, part) for part in parts]
 
 
-def _statement(text: str, context: Context, part: Part) -> Statement:
+def _statement(text: str, context: Context, part: Clause) -> Statement:
     span, notation = (part.atoms[0].start, part.atoms[-1].end), {}
 
     def once(chooser: Chooser) -> Node:

@@ -19,7 +19,7 @@ from .reading import Mathematics, read_mathematics
 from .scope import Undefined
 from .sources import admission, is_built_in, model_and_axes, own_model
 from .space import Axis, Space, read_axis
-from .statements.laws import Growth, Law, as_equation, check_law
+from .statements.laws import FreeConstants, Growth, as_equation, check_law
 from .statements.lowering import arguments_in, indices_in, lowered, with_statistics
 from .statements.statistic import Statistic
 from .tables.groups import read_groups
@@ -200,7 +200,7 @@ def _abscissa(statistics: Mapping[str, Statistic], space: Space) -> str | None:
     return next((axis.name for axis in space.ranges if any(axis.name in used for used in along)), None)
 
 
-def _law(problem: Problem, free: tuple[str, ...], *, is_local: bool) -> Law:
+def _law(problem: Problem, free: tuple[str, ...], *, is_local: bool) -> FreeConstants:
     if problem.identities or problem.statistic == "every":
         raise EcoverifyError("free constants need one equation for a mean, a median or a statistic")
     check_law(problem.formulas, free)
@@ -211,7 +211,7 @@ def _law(problem: Problem, free: tuple[str, ...], *, is_local: bool) -> Law:
             raise EcoverifyError(
                 "the free constants could fit so few points whatever was measured. Give a parameter a range"
             )
-        return Law(free, is_local)
+        return FreeConstants(free, is_local)
     point = {**problem.defaults, **{axis.name: axis.values[0] for axis in axes}}
     with suppress(Undefined):
         if not Growth(formula, free, point, size.name).is_linear(0.013 if size.vanishes else 77.0):
@@ -219,7 +219,7 @@ def _law(problem: Problem, free: tuple[str, ...], *, is_local: bool) -> Law:
                 "in a limit the tolerance applies to the exponent, so a free constant can only multiply a "
                 "term. State an exponent: a FAIL gives the measured one"
             )
-    return Law(free, is_local, judges_exponent=True)
+    return FreeConstants(free, is_local, judges_exponent=True)
 
 
 def _subject(claim: Claim, mathematics: Mathematics, link: Relation) -> str | None:

@@ -14,7 +14,7 @@ from ..sampling.points import complete
 from .formula import Formula
 from .reading import Mathematics
 from .space import Point, Space, rung_of
-from .statements.laws import Growth, Law
+from .statements.laws import FreeConstants, Growth
 from .statements.statistic import Statistic
 from .tables.groups import Groups
 
@@ -56,7 +56,7 @@ class Problem:
     statistics: Mapping[str, Statistic] = field(default_factory=dict)
     swept: str | None = None
     vanishing: tuple[float, ...] = ()
-    law: Law | None = None
+    law: FreeConstants | None = None
 
     @property
     def has_means(self) -> bool:

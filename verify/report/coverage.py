@@ -25,7 +25,7 @@ PHRASES: dict[Status, str] = {
 
 
 @dataclass(frozen=True)
-class Row:
+class EquationRow:
     """One numbered equation. `claims` check it, or for a step, check the result that it leads to.
 
     `remark` says what it defines, how it was mended, or which part is checked.
@@ -55,7 +55,7 @@ class Coverage:
     """An equation that the text lacks has no known number, so it is in `counts` and has no row."""
 
     paper: Paper
-    rows: tuple[Row, ...]
+    rows: tuple[EquationRow, ...]
     figures: tuple[Figure, ...] = ()
 
     def share_of(self, run: Run) -> Run:
@@ -94,18 +94,18 @@ def cover(paper: Paper, entries: Sequence[Claim | Entry]) -> Coverage:
     def covering(name: str) -> tuple[str, ...]:
         return tuple(entry.id for entry in entries if name in entry.covers)
 
-    def row(equation: str) -> Row:
+    def row(equation: str) -> EquationRow:
         if claims := covering(equation):
             if equation in paper.partial:
-                return Row(equation, "partial", claims, paper.partial[equation])
+                return EquationRow(equation, "partial", claims, paper.partial[equation])
             if equation in paper.mended:
-                return Row(equation, "mended", claims, paper.mended[equation])
-            return Row(equation, "checked", claims)
+                return EquationRow(equation, "mended", claims, paper.mended[equation])
+            return EquationRow(equation, "checked", claims)
         if equation in paper.definitions:
-            return Row(equation, "definition", remark=paper.definitions[equation])
+            return EquationRow(equation, "definition", remark=paper.definitions[equation])
         if paper.steps.get(equation) in ids:
-            return Row(equation, "step", (paper.steps[equation],))
-        return Row(equation, "not covered")
+            return EquationRow(equation, "step", (paper.steps[equation],))
+        return EquationRow(equation, "not covered")
 
     figures = tuple(Figure(name, drawn, covering(name)) for name, drawn in paper.figures.items())
     return Coverage(paper, tuple(map(row, paper.equations)), figures)

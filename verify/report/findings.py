@@ -25,7 +25,7 @@ _NOUNS: dict[Kind | None, tuple[str, str]] = {
 
 
 @dataclass(frozen=True)
-class Finding:
+class RunFinding:
     """`shown` has each failing claim, with the claim that holds beside it if that ran and passed.
 
     `kind` is None where no claim gives one, as for any failure that was not expected.
@@ -43,7 +43,7 @@ class Finding:
         return self.kind in (None, "misprint", "approximation")
 
 
-def findings(run: Run) -> list[Finding]:
+def findings(run: Run) -> list[RunFinding]:
     """Surprises first, then by falling weight, by kind, and in the order of the run."""
     passed = {result.claim.id: result for result in run.results if result.verdict == "pass"}
     groups: dict[tuple[str, ...], list[Result]] = {}
@@ -53,10 +53,10 @@ def findings(run: Run) -> list[Finding]:
             key = (claim.finding, claim.kind or "") if claim.finding else (claim.id,)
             groups.setdefault(key, []).append(result)
 
-    def gathered(results: list[Result]) -> Finding:
+    def gathered(results: list[Result]) -> RunFinding:
         first = results[0].claim
         beside = (passed.get(r.claim.holds or r.claim.id.rpartition(".")[0]) for r in results)
-        return Finding(
+        return RunFinding(
             title=first.finding or first.title or first.id,
             kind=first.kind,
             weight=max(result.claim.weight for result in results),
@@ -68,7 +68,7 @@ def findings(run: Run) -> list[Finding]:
     return sorted(found, key=lambda f: (f.expected, -f.weight, (*KINDS, None).index(f.kind)))
 
 
-def tally(found: list[Finding]) -> str:
+def tally(found: list[RunFinding]) -> str:
     """How many there are of each kind, as in "8 misprints, 1 unstated approximation"."""
     counts = Counter(finding.kind for finding in found)
     return ", ".join(f"{n} {nouns[n > 1]}" for kind, nouns in _NOUNS.items() if (n := counts[kind]))

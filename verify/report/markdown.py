@@ -7,7 +7,7 @@ from itertools import chain
 from ..result import DisplayResult, Result, Run
 from . import displays, overview, wording
 from .coverage import Coverage, Unchecked
-from .findings import MEANINGS, Finding, contrast, findings, introduction
+from .findings import MEANINGS, RunFinding, contrast, findings, introduction
 from .places import place, public_name, written
 
 # GitHub drops a job summary of more than 1 MiB.
@@ -79,7 +79,7 @@ def _claim(result: Result, holds: Result | None = None) -> Iterator[str]:
     )
 
 
-def _finding(finding: Finding) -> Iterator[str]:
+def _finding(finding: RunFinding) -> Iterator[str]:
     if finding.kind:
         yield f"### {_text(finding.title)}\n\n**{finding.kind.capitalize()}.** {MEANINGS[finding.kind]}\n"
     for result, holds in finding.shown:

@@ -7,8 +7,8 @@ from typing import Literal
 
 from ..result import DisplayResult, Result, Run, StepStatus
 from . import displays, wording
-from .coverage import Coverage, Row, Unchecked
-from .findings import Finding, findings, tally
+from .coverage import Coverage, EquationRow, Unchecked
+from .findings import RunFinding, findings, tally
 from .places import public_name
 
 Tone = Literal["wrong", "holds", "partly", "open", "given", "blank", "lacking"]
@@ -76,7 +76,7 @@ def asides(run: Run) -> str:
     return found and f"Also noted: {_listed(found)}."
 
 
-def _of_claims(name: str, results: Sequence[Result], finding_of: Mapping[str, Finding]) -> Cell:
+def _of_claims(name: str, results: Sequence[Result], finding_of: Mapping[str, RunFinding]) -> Cell:
     failed = [(result, finding_of[result.claim.id]) for result in results if result.verdict == "fail"]
     if faults := [result for result, finding in failed if finding.is_fault]:
         return Cell(name, "wrong", "with a finding", faults[0])
@@ -89,7 +89,7 @@ def _of_claims(name: str, results: Sequence[Result], finding_of: Mapping[str, Fi
     return Cell(name, "holds", "passed", passed[0])
 
 
-def _of_row(row: Row, ran: Mapping[str, Result], finding_of: Mapping[str, Finding]) -> Cell:
+def _of_row(row: EquationRow, ran: Mapping[str, Result], finding_of: Mapping[str, RunFinding]) -> Cell:
     if row.kind == "definition":
         return Cell(row.equation, "given", "given")
     if row.kind in ("step", "not covered"):
@@ -102,7 +102,9 @@ def _of_row(row: Row, ran: Mapping[str, Result], finding_of: Mapping[str, Findin
     return cell
 
 
-def _of_display(display: DisplayResult, results: Sequence[Result], finding_of: Mapping[str, Finding]) -> Cell:
+def _of_display(
+    display: DisplayResult, results: Sequence[Result], finding_of: Mapping[str, RunFinding]
+) -> Cell:
     name, status = display.label or f"line {display.line}", display.status
     claimed = _of_claims(name, results, finding_of) if results and status != "slip" else None
     if claimed and (claimed.tone == "wrong" or status != "holds"):

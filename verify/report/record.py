@@ -11,7 +11,7 @@ from ..result import DisplayResult, PointResult, Result, Run, StepResult
 from ..running.versions import versions
 from .coverage import Unchecked
 from .displays import notes
-from .findings import Finding, findings
+from .findings import RunFinding, findings
 from .places import public_name, written
 from .wording import number
 
@@ -105,7 +105,7 @@ def _claim(result: Result) -> dict[str, Any]:
     }
 
 
-def _finding(finding: Finding) -> dict[str, Any]:
+def _finding(finding: RunFinding) -> dict[str, Any]:
     return {
         "title": finding.title,
         "kind": finding.kind,

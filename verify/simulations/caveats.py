@@ -8,7 +8,7 @@ from ..problem.formula import Formula
 from ..problem.prepare import Problem
 from ..result import Mutants
 from ..statistics.intervals import rarest_seen
-from ..statistics.trends import Limit
+from ..statistics.trends import FittedLimit
 from .measuring.assessment import Finding
 
 _DROPPED = re.compile(r"drop the term (.+?) from ")
@@ -75,13 +75,13 @@ def _bins(problem: Problem, formula: Formula, findings: Sequence[Finding]) -> st
     return f"The density and the formula are averaged over bins up to {widest:.2g} wide."
 
 
-def _speed(limit: Limit | None) -> tuple[bool, bool, float]:
+def _speed(limit: FittedLimit | None) -> tuple[bool, bool, float]:
     return (
         (False, False, 0) if limit is None else (not limit.heading, not limit.logarithmic, limit.power or 99)
     )
 
 
-def _correction(limit: Limit | None, problem: Problem) -> str:
+def _correction(limit: FittedLimit | None, problem: Problem) -> str:
     if problem.is_built_in or limit is None:
         return ""
     if limit.power is None:

@@ -13,7 +13,7 @@ from ..problem.formula import Formula
 from ..problem.prepare import Problem
 from ..problem.scope import Undefined
 from ..problem.tables.groups import Groups
-from ..problem.tables.levels import Group
+from ..problem.tables.levels import PointRows
 from ..statistics.intervals import FEWEST_DRAWS
 from .measuring.propagation import plain
 from .measuring.statistic_draws import derive
@@ -26,7 +26,7 @@ _CLEARLY = 2
 _SLICES = 4
 
 
-def suspect_stretches(problem: Problem, formula: Formula) -> Iterator[Group]:
+def suspect_stretches(problem: Problem, formula: Formula) -> Iterator[PointRows]:
     """For each point, parameter and sign, the rows whose neighbours lie beyond the tolerance."""
     groups = problem.groups
     assert groups is not None
@@ -42,7 +42,7 @@ def suspect_stretches(problem: Problem, formula: Formula) -> Iterator[Group]:
                 chosen = rows[np.sort(order[picked])]
                 values = groups.table.column(name)[chosen]
                 words = f"{name} from {values.min():.6g} to {values.max():.6g}, where rows run {side}"
-                yield Group(group.point | {groups.band: words}, {None: chosen})
+                yield PointRows(group.point | {groups.band: words}, {None: chosen})
 
 
 def _orders(groups: Groups, rows: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
@@ -65,7 +65,7 @@ def _beside_an_excess(excess: np.ndarray) -> Iterator[np.ndarray]:
             yield 2 * places + 1
 
 
-def _sides(problem: Problem, formula: Formula, group: Group) -> tuple[np.ndarray, np.ndarray]:
+def _sides(problem: Problem, formula: Formula, group: PointRows) -> tuple[np.ndarray, np.ndarray]:
     """What is measured and what is predicted in each row, to first order about the means."""
     assert problem.groups is not None
     sample = problem.groups.samples(group, problem.drawn(formula.observables), slice(None))[None]

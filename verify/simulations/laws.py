@@ -11,7 +11,7 @@ import numpy as np
 from ..problem.formula import Formula
 from ..problem.prepare import Problem
 from ..problem.space import Point, describe
-from ..problem.statements.laws import Law, fitted
+from ..problem.statements.laws import FreeConstants, fitted
 from ..result import Result
 from ..search.curves import main_axis, trace
 from ..settings import Settings
@@ -41,7 +41,7 @@ Measure = Callable[[Formula, Sequence[Point], float], list[Finding]]
 
 
 @dataclass(frozen=True)
-class _Fit:
+class _LawFit:
     """The findings of a formula whose free constants have been given `constants`."""
 
     formula: Formula
@@ -89,7 +89,7 @@ class _Check:
     fetch: Fetch
 
     @property
-    def law(self) -> Law:
+    def law(self) -> FreeConstants:
         assert self.problem.law is not None
         return self.problem.law
 
@@ -176,19 +176,19 @@ class _Check:
 
         return measure
 
-    def _fit(self, formula: Formula, points: Sequence[Point], measure: Measure) -> _Fit:
+    def _fit(self, formula: Formula, points: Sequence[Point], measure: Measure) -> _LawFit:
         free = self.law.free
         if self.law.judges_exponent:
             findings = measure(formula, points, 0.0)
             shown = _worst(findings) or findings[0]
             prefactor = [e.value for e in shown.by_size if e.width < abs(e.value) / 20][-1:]
             constants = dict(zip(free, prefactor, strict=False)) if len(free) == 1 else {}
-            return _Fit(fitted(formula, constants), constants, findings, _worst(findings))
+            return _LawFit(fitted(formula, constants), constants, findings, _worst(findings))
         values, was_refuted = np.ones(len(free)), False
         for sharpest in (*_ROUNDS, 0.0):
             constants = dict(zip(free, values.tolist(), strict=True))
             own = fitted(formula, constants)
-            fit = _Fit(own, constants, measure(own, points, 2.0 if was_refuted else sharpest), None)
+            fit = _LawFit(own, constants, measure(own, points, 2.0 if was_refuted else sharpest), None)
             if (fit.passes and sharpest != _ROUNDS[0]) or not fit.usable:
                 break
             values, is_refuted = best_constants(self.problem, own, fit.usable, values)
@@ -197,7 +197,7 @@ class _Check:
             was_refuted = is_refuted
         return fit  # pyright: ignore[reportPossiblyUnboundVariable]
 
-    def _fitted(self, fit: _Fit, sets: int) -> str:
+    def _fitted(self, fit: _LawFit, sets: int) -> str:
         values = ", ".join(f"{name} = {number(value)}" for name, value in fit.constants.items())
         if self.law.judges_exponent:
             said = "The tolerance applies to the exponent, so a slowly varying factor would go unseen."
@@ -209,7 +209,7 @@ class _Check:
             return f"No constants suited all the points; the best fit is {values}."
         return f"The fit gives {values}{f' for one of {sets} sets of points' * (sets > 1)}."
 
-    def _with_slips(self, result: Result, fit: _Fit) -> Result:
+    def _with_slips(self, result: Result, fit: _LawFit) -> Result:
         start = thread_time()
         if result.verdict == "pass":
             mutants = refitted_mutants(fit.formula, self._misfit(fit))
@@ -229,7 +229,7 @@ class _Check:
         )
         return replace(result, suggestions=suggestions)
 
-    def _misfit(self, fit: _Fit) -> Misfit:
+    def _misfit(self, fit: _LawFit) -> Misfit:
         if self.law.judges_exponent:
             return misfit_of_exponents(self.problem, fit.formula, fit.usable)
         return misfit_of_values(self.problem, fit.formula, fit.usable, np.array(list(fit.constants.values())))

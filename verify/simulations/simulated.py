@@ -20,7 +20,7 @@ from ..statistics.stopping import Spending
 from .caveats import unseen_terms
 from .conclusion import conclude
 from .measuring.assessment import Finding
-from .measuring.staging import Fetch, Stages, Trial, with_role
+from .measuring.staging import Fetch, StagedPoint, Stages, with_role
 from .slips.mutants import judge_mutants
 from .slips.repairs import CONFIRMING_ALPHA, on_fresh_draws, suggest
 from .slips.validity import map_validity
@@ -149,7 +149,7 @@ class Simulation:
         suspects = [p for p in fresh[effort.judged :] if _looks_wrong(self.scouted[tuple(p.values())])]
         return fresh[: effort.judged] + suspects[: 2 * effort.judged]
 
-    def _find_failure(self, trials: list[Trial]) -> Finding | None:
+    def _find_failure(self, trials: list[StagedPoint]) -> Finding | None:
         """Decide the trials, until one of them fails on draws that played no part in finding it."""
         alpha = self.settings.alpha / self.settings.family
         attempts = 0
@@ -183,7 +183,7 @@ class Simulation:
                 return finding
         return _judge(self._stages(stream, Spending(alpha), boldness=largest), self.formula, [point])[0]
 
-    def _shrunk(self, worst: Trial) -> Point:
+    def _shrunk(self, worst: StagedPoint) -> Point:
         """A simpler point that fails about as plainly, so that confirming it stays cheap."""
         plain, plan = min(_clearance(worst.finding), 2.0), worst.plan
         if not self.problem.is_built_in and self.problem.statistic != "every":

@@ -5,7 +5,7 @@ from time import thread_time
 
 from ..problem.formula import Formula
 from ..problem.prepare import Problem
-from ..problem.tables.levels import Group
+from ..problem.tables.levels import PointRows
 from ..result import Result
 from ..search.curves import main_axis
 from ..settings import Settings
@@ -25,7 +25,7 @@ def check_table(problem: Problem, formula: Formula, settings: Settings) -> Resul
     groups = problem.groups
     assert groups is not None
 
-    def judge(formula: Formula, group: Group, alpha: float, part: slice = _ALL) -> Finding:
+    def judge(formula: Formula, group: PointRows, alpha: float, part: slice = _ALL) -> Finding:
         return assess(
             problem,
             formula,
@@ -40,7 +40,7 @@ def check_table(problem: Problem, formula: Formula, settings: Settings) -> Resul
     stretches = list(suspect_stretches(problem, formula))
     strict = settings.alpha / settings.family / (len(groups.members) + len(stretches))
 
-    def confirmed(group: Group) -> Finding:
+    def confirmed(group: PointRows) -> Finding:
         finding = judge(formula, group, settings.alpha)
         return judge(formula, group, strict) if finding.status == "outside" else finding
 

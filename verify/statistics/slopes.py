@@ -8,7 +8,7 @@ from scipy import special
 
 from .extrapolation import CONTRADICTED, weighted_fit
 from .intervals import Estimate, normal_quantile
-from .trends import Limit
+from .trends import FittedLimit
 
 FEWEST_SIZES = 4
 
@@ -22,7 +22,7 @@ _TRUST = 0.5
 
 def limiting_slope(
     sizes: Sequence[float], abscissae: Sequence[float], logs: Sequence[Estimate], alpha: float
-) -> Limit:
+) -> FittedLimit:
     """The slopes s of every s u + c + a g(size) that fits `logs`, where g is a power or log(log(size)).
 
     Small sizes are left out until some g fits.
@@ -56,10 +56,10 @@ def limiting_slope(
             float(slopes[highest] + reach[highest] + beyond),
         )
         is_log = best == len(_POWERS)
-        return Limit(
+        return FittedLimit(
             Estimate(float(np.clip(value, low, high)), low, high, doubt),
             (1.0 if is_log else float(_POWERS[best])) if is_bent else None,
             bool(is_bent and is_log),
             leverage=(0.0,) * start + tuple(np.abs(weights[[lowest, highest]]).mean(axis=0).tolist()),
         )
-    return Limit(Estimate(logs[-1].value, -inf, inf, doubt or CONTRADICTED))
+    return FittedLimit(Estimate(logs[-1].value, -inf, inf, doubt or CONTRADICTED))

@@ -44,7 +44,7 @@ _LONG_SPAN = 200
 
 
 @dataclass(frozen=True)
-class Limit:
+class FittedLimit:
     """A limit, and how it was reached.
 
     power, logarithmic: the correction falls as size ** -power, or as log(size) ** -power. None if unseen.
@@ -87,7 +87,7 @@ class _Fit(NamedTuple):
     `plain_power` is 1 or 1/2, if no slower or odder shape fits plainly better.
     """
 
-    limit: Limit | None
+    limit: FittedLimit | None
     misfit: float
     chance: float
     plain_power: float | None = None
@@ -100,14 +100,14 @@ def follow_trend(
     stated: float | None = None,
     *,
     is_wary: bool = False,
-) -> Limit:
+) -> FittedLimit:
     """The limits of every L + a g(size) that fits, where g is a power of the size or of its logarithm.
 
     Small sizes are left out until some g fits. A `stated` power that fits rules out those below half of it.
     With `is_wary`, only the estimates can rule out a slow correction: none is dismissed as unusual.
     """
     if len(sizes) < 3:
-        return Limit(extrapolate(sizes, estimates, stated or 1.0, alpha))
+        return FittedLimit(extrapolate(sizes, estimates, stated or 1.0, alpha))
     # A quantile or a crossing has no bounds at a size with few draws, which then says nothing either way.
     known = [i for i, estimate in enumerate(estimates) if estimate.doubt or estimate.width < inf]
     if _FEWEST_KEPT <= len(known) < len(sizes):
@@ -121,7 +121,7 @@ def follow_trend(
     first = unsound[-1] + 1 if unsound else 0
     doubt = next((estimate.doubt for estimate in estimates[first:] if estimate.doubt), "")
     if not all(estimate.width < inf for estimate in estimates[first:]):
-        return Limit(Estimate(estimates[-1].value, -inf, inf, doubt))
+        return FittedLimit(Estimate(estimates[-1].value, -inf, inf, doubt))
 
     @cache
     def fitted(start: int, expected: float | None = stated) -> _Fit:
@@ -161,8 +161,8 @@ def follow_trend(
 
 
 def _beyond_a_plateau(
-    limit: Limit, sizes: Sequence[float], estimates: Sequence[Estimate], alpha: float, is_wary: bool
-) -> Limit:
+    limit: FittedLimit, sizes: Sequence[float], estimates: Sequence[Estimate], alpha: float, is_wary: bool
+) -> FittedLimit:
     """`limit`, with room for values that have levelled off to creep back the way that they came.
 
     If the small sizes show no such way, there is room only for a drift that shows in the large ones.
@@ -190,10 +190,10 @@ def _beyond_a_plateau(
         return limit
     leverage = (0.0,) * (len(limit.leverage) - count) + tuple(np.abs(weights).tolist())
     estimate = replace(known, low=min(known.low, bound), high=max(known.high, bound))
-    return _spanning(limit, Limit(estimate, leverage=leverage))
+    return _spanning(limit, FittedLimit(estimate, leverage=leverage))
 
 
-def _spanning(limit: Limit, later: Limit | None) -> Limit:
+def _spanning(limit: FittedLimit, later: FittedLimit | None) -> FittedLimit:
     if later is None:
         return limit
     low, high = min(limit.estimate.low, later.estimate.low), max(limit.estimate.high, later.estimate.high)
@@ -260,7 +260,7 @@ def _fitted(
     allowance = (_TRUST_IF_CONFIRMED if is_confirmed else _TRUST) * step
     low = float(limits[lowest] - reach[lowest]) - allowance
     high = float(limits[highest] + reach[highest]) + allowance
-    limit = Limit(
+    limit = FittedLimit(
         Estimate(float(np.clip(limits[best], low, high)), low, high, doubt),
         float(powers[best]) if is_trend else None,
         bool(is_trend and is_log[best]),
@@ -300,7 +300,7 @@ def _with_constant(shapes: np.ndarray) -> np.ndarray:
 
 def _unfitted(
     sizes: Sequence[float], estimates: Sequence[Estimate], alpha: float, stated: float | None, doubt: str
-) -> Limit:
+) -> FittedLimit:
     """No single term fits: the trend does not slow, or it needs a series."""
     top, kept = estimates[-1], estimates[-_FEWEST_KEPT:]
     heading = 1 if top.value > kept[0].value else -1
@@ -308,9 +308,9 @@ def _unfitted(
     never_turns = all(a.low <= b.high for i, a in enumerate(ordered) for b in ordered[i + 1 :])
     if never_turns and ordered[-len(kept)].high < ordered[-1].low:
         if sizes[-1] < _LONG_SPAN * sizes[0]:
-            return Limit(Estimate(top.value, -inf, inf, doubt or CONTRADICTED), heading=heading)
+            return FittedLimit(Estimate(top.value, -inf, inf, doubt or CONTRADICTED), heading=heading)
         passed = max(estimate.low for estimate in ordered)
         onward = Estimate(max(ordered[-1].value, passed), passed, inf, doubt)
-        return Limit(onward.scaled(heading), heading=heading)
+        return FittedLimit(onward.scaled(heading), heading=heading)
     series = extrapolate(sizes[-len(kept) :], kept, stated or 1.0, alpha)
-    return Limit(series if len(kept) > 3 else Estimate(top.value, -inf, inf, doubt or CONTRADICTED))
+    return FittedLimit(series if len(kept) > 3 else Estimate(top.value, -inf, inf, doubt or CONTRADICTED))

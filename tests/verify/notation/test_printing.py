@@ -1,7 +1,7 @@
 import pytest
 
 from ecoverify.verify.notation.plain import parse
-from ecoverify.verify.notation.printing import MARK_END, MARK_START, Mark, to_latex, to_text
+from ecoverify.verify.notation.printing import MARK_END, MARK_START, Highlight, to_latex, to_text
 
 NAMES = ("a", "b", "c", "sigma_c", "N_bar", "q_star", "m4", "surviving_fraction", "phi")
 
@@ -38,5 +38,5 @@ def test_the_authors_symbols_are_used_and_held_together():
 def test_a_mark_picks_one_of_two_equal_terms():
     tree = parse("a^2 - a^2", NAMES)
     second = tree.terms[1][1]
-    assert to_text(tree, mark=Mark(second)) == f"a^2 - {MARK_START}a^2{MARK_END}"
-    assert to_latex(tree, mark=Mark(second, signed=True)) == r"a^{2} \boxed{- a^{2}}"
+    assert to_text(tree, mark=Highlight(second)) == f"a^2 - {MARK_START}a^2{MARK_END}"
+    assert to_latex(tree, mark=Highlight(second, signed=True)) == r"a^{2} \boxed{- a^{2}}"

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Sequence
 from ...edits import moves
 from ...edits.moves import Move
 from ...edits.neighbours import cost_of
-from ...edits.omissions import Piece, gaps
+from ...edits.omissions import Insertion, gaps
 from ...edits.restorations import common_restorations
 from ...notation.tree import (
     Apply,
@@ -67,7 +67,7 @@ def misprints(step: Relation, witness: Node) -> list[Move]:
     lost = {"factor": letters, "term": list(dict.fromkeys(terms))[:10]}
     for gap in gaps(places, (), ()):
         if gap.kind == "factor" or isinstance(gap.site.node, Sum) or len(gap.site.path) == 1:
-            found += [gap.filled(Piece(0.0, node), sign) for node in lost[gap.kind] for sign in (1, -1)]
+            found += [gap.filled(Insertion(0.0, node), sign) for node in lost[gap.kind] for sign in (1, -1)]
     return _in_order(step, found)
 
 

@@ -11,7 +11,7 @@ from .calls import OPERATION_WORDS, arguments, is_bracket, known, operation
 from .lexing.atoms import Atom, as_latex, heads, split
 from .lexing.brackets import GIVEN
 from .lexing.spelling import ROUND, Symbol, is_letter, is_single, letter_of, symbol_of
-from .lexing.vocabulary import Meaning
+from .lexing.vocabulary import Recognised
 from .operators import EXTREMES, reduction
 from .parsing import NAME_IT, Cursor, Parser, Piece, Prefix
 from .scripts import indices_of, named, raised
@@ -50,13 +50,13 @@ def symbol(parser: Parser, cursor: Cursor) -> Piece | Prefix | None:
     return _undeclared(parser, cursor, spelled) if parser.strict else _in_context(parser, cursor, spelled)
 
 
-def _is_a_density(parser: Parser, meaning: Meaning, bracket: Atom) -> bool:
+def _is_a_density(parser: Parser, meaning: Recognised, bracket: Atom) -> bool:
     """Whether it is like beta(x | a, b), where the name is a law's and not the special function's."""
     conditioned = is_bracket(bracket) and GIVEN in heads(bracket.arguments[0])
     return not parser.strict and meaning.name.lower() in ("beta", "gamma") and conditioned
 
 
-def _may_call(cursor: Cursor, meaning: Meaning) -> bool:
+def _may_call(cursor: Cursor, meaning: Recognised) -> bool:
     return meaning.name not in ("beta", "zeta") or is_single(next(iter(cursor.peek(1).arguments), []))
 
 
@@ -131,7 +131,7 @@ def _italic_word(parser: Parser, cursor: Cursor) -> Piece | Prefix | None:
     return symbol(parser, cursor)
 
 
-def _declared(parser: Parser, cursor: Cursor, meaning: Meaning) -> Piece:
+def _declared(parser: Parser, cursor: Cursor, meaning: Recognised) -> Piece:
     atom, following = cursor.take(), cursor.peek()
     written = parser.quote(atom.start, atom.end)
     if meaning.name in parser.arrays and is_bracket(following, "[") and is_single(following.arguments[0]):

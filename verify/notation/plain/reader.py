@@ -39,7 +39,7 @@ from ..tree import (
     sum_of,
 )
 from .forms import BINDING, FORMS, formed
-from .tokens import CLOSING, Token, not_mathematics, tokens, unknown_name
+from .tokens import CLOSING, Lexeme, not_mathematics, tokens, unknown_name
 
 _OPERATORS = get_args(Operator)
 _RADICALS = {"√": "sqrt", "∛": "cbrt"}
@@ -57,7 +57,7 @@ def parse(
 
     A^T is a transpose, unless T is declared and A holds none of `matrices`.
     """
-    return _Reader(text, declared, functions, imaginary, matrices).whole()
+    return _PlainReader(text, declared, functions, imaginary, matrices).whole()
 
 
 def read_undeclared(
@@ -68,12 +68,12 @@ def read_undeclared(
     functions: Collection[str] = (),
 ) -> Node:
     """As `parse`, but any other name is a symbol, or with a bracket after it a function of the author's."""
-    reader = _Reader(text, declared, functions, False, context.matrices)
+    reader = _PlainReader(text, declared, functions, False, context.matrices)
     reader.context, reader.chooser = context, chooser
     return reader.whole()
 
 
-class _Reader:
+class _PlainReader:
     context: Context | None = None
     chooser: Chooser
 
@@ -85,7 +85,7 @@ class _Reader:
         imaginary: bool,
         matrices: Collection[str],
     ) -> None:
-        self.tokens = [*tokens(text[:MAX_LENGTH]), *[Token("end", "", len(text))] * 4]
+        self.tokens = [*tokens(text[:MAX_LENGTH]), *[Lexeme("end", "", len(text))] * 4]
         check_length(text)
         self.position = 0
         self.depth = 0
@@ -101,10 +101,10 @@ class _Reader:
         return self.gauge.admit(node, start)
 
     @property
-    def next(self) -> Token:
+    def next(self) -> Lexeme:
         return self.tokens[self.position]
 
-    def take(self, *kinds: str) -> Token | None:
+    def take(self, *kinds: str) -> Lexeme | None:
         token = self.next
         if token.kind not in kinds:
             return None
@@ -222,7 +222,7 @@ class _Reader:
         place = "at the end" if self.next.kind == "end" else f'before "{self.next.text}"'
         raise NotationError(f"a number, a name or a bracket is missing {place}.", self.next.offset)
 
-    def close(self, opening: Token) -> None:
+    def close(self, opening: Lexeme) -> None:
         if self.take(CLOSING[opening.kind]):
             return
         if self.next.kind in ("end", *CLOSING.values(), *_OPERATORS):
@@ -241,7 +241,7 @@ class _Reader:
             return NotationError('a comma only separates arguments. Write decimals with ".".', offset)
         return NotationError(f'an operator is missing before "{text}". Write "*" for a product.', offset)
 
-    def named(self, token: Token) -> Node:
+    def named(self, token: Lexeme) -> Node:
         spelled, called = ascii_name(token.text), self.next.kind == "("
         name = spelled if spelled in self.bound else self.declared_as(token.text, spelled)
         # An observable may be called "mean" or "density", and those operations are still there.

@@ -35,23 +35,23 @@ _CURES = {
 }
 
 
-class Token(NamedTuple):
+class Lexeme(NamedTuple):
     kind: str
     text: str
     offset: int
 
 
-def tokens(text: str) -> Iterator[Token]:
+def tokens(text: str) -> Iterator[Lexeme]:
     depth = 0
     for found in _TOKEN.finditer(text):
         kind, word, at = found.lastgroup, found[0], found.start()
         if kind == "number" or kind == "name":
-            yield Token(kind, word.replace("−", "-"), at)
+            yield Lexeme(kind, word.replace("−", "-"), at)
         elif "ᵀ" in word:
             yield from (token._replace(offset=at) for token in tokens(word.replace("ᵀ", "")))
-            yield Token("ᵀ", word, at)
+            yield Lexeme("ᵀ", word, at)
         elif word == "∞":
-            yield Token("name", "inf", at)
+            yield Lexeme("name", "inf", at)
         elif kind == "superscript" or kind == "fraction":
             spelled = f"{'^' * (kind == 'superscript')}({unicodedata.normalize('NFKC', word)})"
             yield from (token._replace(offset=at) for token in tokens(spelled))
@@ -62,7 +62,7 @@ def tokens(text: str) -> Iterator[Token]:
             depth += (sign in CLOSING) - (sign in CLOSING.values())
             if depth > MAX_DEPTH:
                 raise too_deep(at)
-            yield Token(sign, word, at)
+            yield Lexeme(sign, word, at)
 
 
 def not_mathematics(word: str, offset: int) -> NotationError:
@@ -94,7 +94,7 @@ def plain_facts(text: str) -> list[Fact]:
 
 
 def unknown_name(
-    token: Token, called: bool, declared: Collection[str], functions: Collection[str]
+    token: Lexeme, called: bool, declared: Collection[str], functions: Collection[str]
 ) -> NotationError:
     spelled, rest = ascii_name(token.text), token.text[1:]
     if called:

@@ -31,7 +31,7 @@ from ..tree import (
     names,
     walk,
 )
-from .as_text import Mark, PlainWriter, as_decimal
+from .as_text import Highlight, PlainWriter, as_decimal
 
 _RELATIONS = {"~": r"\approx", "<=": r"\leq", ">=": r"\geq", "!=": r"\neq", "<<": r"\ll", ">>": r"\gg"}
 _RELATIONS |= {"->": r"\to", "iid": r"\overset{\mathrm{iid}}{\sim}"}
@@ -87,7 +87,7 @@ def function_head(name: str) -> str:
 class LatexWriter(PlainWriter):
     signs = (r"\pm ", r"\mp ")
 
-    def __init__(self, tree: Node, mark: Mark | None, symbols: Mapping[str, str]) -> None:
+    def __init__(self, tree: Node, mark: Highlight | None, symbols: Mapping[str, str]) -> None:
         super().__init__(tree, mark)
         self.symbols = symbols
         self.present = names(tree)

@@ -38,7 +38,7 @@ _REDUCTIONS = {operator: name for name, operator in REDUCTIONS.items()}
 
 
 @dataclass(frozen=True)
-class Mark:
+class Highlight:
     """A node to highlight, found by identity. `signed` takes in the sign that stands before it."""
 
     node: Node
@@ -70,7 +70,7 @@ def _is_compound(node: Node) -> bool:
 class PlainWriter:
     signs: tuple[str, ...] = ()
 
-    def __init__(self, tree: Node, mark: Mark | None) -> None:
+    def __init__(self, tree: Node, mark: Highlight | None) -> None:
         self.tree, self.mark = tree, mark
 
     def node(self, node: Node, bracket: bool = False) -> str:

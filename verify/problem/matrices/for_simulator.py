@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 
 from ....numerics.model import Model, Point
-from ....numerics.random_matrices.expression import FUNCTIONS, Expression, Laws, Sample
+from ....numerics.random_matrices.expression import FUNCTIONS, DrawnMatrices, Expression, Laws
 from ....numerics.random_matrices.simulation import matrix_model
 from ....theory.random_matrices.display import plain
 from ....theory.random_matrices.ensembles import Ensembles
@@ -51,7 +51,7 @@ def simulating(ensembles: Ensembles, measures: Mapping[str, Measure], parameters
 def draws_of(measure: Measure, ensembles: Ensembles, point: Point, count: int, seed: int) -> list[Any]:
     """A few values, or spectra, outside the usual streams. A singular draw is left out."""
     (kind, part), rng = measure, np.random.default_rng([abs(seed), 1])
-    sample, found = Sample(_laws(ensembles), ensembles.size.name, point), []
+    sample, found = DrawnMatrices(_laws(ensembles), ensembles.size.name, point), []
     function = {"value": "sum", "spectrum": "eigenvalues"}.get(kind, kind)
     for _ in range(count):
         sample.redraw(rng)

@@ -20,7 +20,7 @@ _FAR = (1e8, 1e10, 1e12)
 
 
 @dataclass(frozen=True)
-class Law:
+class FreeConstants:
     """`is_local` lets the constants differ with the parameters that the equation does not mention."""
 
     free: tuple[str, ...]

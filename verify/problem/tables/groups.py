@@ -37,7 +37,7 @@ from ..reading import Mathematics, folder_of, read_mathematics
 from ..space import Axis, Point, describe, read_axis, rung_of
 from ..statements.lowering import arguments_in
 from .error_bars import Means, Summary, read_summary, summary_columns
-from .levels import Group, levels_of, says, sorted_rows
+from .levels import PointRows, levels_of, says, sorted_rows
 
 # A parameter that differs in each row is cut into bands, so that errors at its two ends cannot cancel.
 _BAND_ROWS, _MOST_BANDS = 300, 8
@@ -54,13 +54,13 @@ class Groups:
 
     table: Table
     axes: tuple[Axis, ...]
-    members: tuple[Group, ...]
+    members: tuple[PointRows, ...]
     summary: Summary | None = None
     vanishing: tuple[float, ...] = ()
     notes: tuple[str, ...] = ()
     drawn: tuple[str, ...] = ()
     band: str = ""
-    unbanded: tuple[Group, ...] = ()
+    unbanded: tuple[PointRows, ...] = ()
 
     def narrowed(self, admits: Callable[[Point], bool], mathematics: Mathematics) -> "Groups":
         """The groups that meet the assumptions, once the measured columns are known to hold numbers."""
@@ -74,7 +74,9 @@ class Groups:
             self.table.column(name)
         return kept
 
-    def samples(self, group: Group, observables: tuple[str, ...], part: slice) -> dict[int | None, Sample]:
+    def samples(
+        self, group: PointRows, observables: tuple[str, ...], part: slice
+    ) -> dict[int | None, Sample]:
         return {size: self._sample(observables, rows[part]) for size, rows in group.rows.items()}
 
     def _sample(self, observables: tuple[str, ...], rows: np.ndarray) -> Sample:
@@ -263,7 +265,9 @@ def _with_all_at_once(found: Sequence[Alternative]) -> list[Alternative]:
 
 def _with_rows(groups: Groups, choose: Callable[[np.ndarray], np.ndarray]) -> tuple[Groups, int]:
     """The groups with the rows that `choose` keeps at each point and size, and how many it leaves out."""
-    members = tuple(Group(g.point, {n: choose(rows) for n, rows in g.rows.items()}) for g in groups.members)
+    members = tuple(
+        PointRows(g.point, {n: choose(rows) for n, rows in g.rows.items()}) for g in groups.members
+    )
     before, after = (sum(len(r) for g in each for r in g.rows.values()) for each in (groups.members, members))
     return replace(groups, members=members), before - after
 
@@ -340,7 +344,7 @@ def _in_bands(groups: Groups, drawn: Mapping[str, Any]) -> Groups:
                 size: own[(low <= column[own]) & ((column[own] < high) | (high == edges[-1]))]
                 for size, own in group.rows.items()
             }
-            members.append(Group(group.point | {axis: f"{name} from {low:.6g} to {high:.6g}"}, rows))
+            members.append(PointRows(group.point | {axis: f"{name} from {low:.6g} to {high:.6g}"}, rows))
     if not members:
         raise EcoverifyError("empty range: no row of the table has all the stated values at once")
     return replace(
@@ -366,7 +370,9 @@ def _is_ordered(values: np.ndarray) -> bool:
 def _crossed_with(groups: Groups, readouts: Sequence[Axis]) -> Groups:
     members = groups.members
     for axis in readouts:
-        members = tuple(Group(g.point | {axis.name: value}, g.rows) for g in members for value in axis.grid())
+        members = tuple(
+            PointRows(g.point | {axis.name: value}, g.rows) for g in members for value in axis.grid()
+        )
     return replace(groups, axes=(*groups.axes, *readouts), members=members)
 
 
@@ -374,7 +380,7 @@ def _towards_zero(groups: Groups, size: Axis) -> Groups:
     """The same rows as a limit in which the size falls, with each size known by its rung."""
     sizes = sorted({n for group in groups.members for n in group.rows if n}, reverse=True)
     members = tuple(
-        Group(g.point | {size.name: 0}, {rung_of(n, sizes[0]): g.rows[n] for n in sizes if n in g.rows})
+        PointRows(g.point | {size.name: 0}, {rung_of(n, sizes[0]): g.rows[n] for n in sizes if n in g.rows})
         for g in groups.members
     )
     axes = tuple(size if axis.name == size.name else axis for axis in groups.axes)
@@ -399,7 +405,7 @@ def _parameters_among(names: Sequence[str], left: Node, table: Table, claim: Cla
     return [name for name in names if roles[name] == "parameter"]
 
 
-def _matters(table: Table, name: str, measured: list[np.ndarray], members: Sequence[Group]) -> bool:
+def _matters(table: Table, name: str, measured: list[np.ndarray], members: Sequence[PointRows]) -> bool:
     """Whether a column that the claim does not mention is a parameter on which the measurements depend."""
     with suppress(EcoverifyError):
         if table.role(name) == "parameter":
@@ -409,7 +415,7 @@ def _matters(table: Table, name: str, measured: list[np.ndarray], members: Seque
     return False
 
 
-def _parts_rows(table: Table, name: str, summary: Summary, members: Sequence[Group]) -> bool:
+def _parts_rows(table: Table, name: str, summary: Summary, members: Sequence[PointRows]) -> bool:
     """Whether a column that the claim does not mention tells apart means that are at odds at one point."""
     with suppress(EcoverifyError):
         for rows in (rows for group in members for rows in group.rows.values()):
@@ -418,7 +424,7 @@ def _parts_rows(table: Table, name: str, summary: Summary, members: Sequence[Gro
     return False
 
 
-def _refuse_copies(members: Sequence[Group], measured: list[np.ndarray]) -> None:
+def _refuse_copies(members: Sequence[PointRows], measured: list[np.ndarray]) -> None:
     """Copies would narrow every interval without adding any evidence."""
     for group in members:
         for rows in group.rows.values():

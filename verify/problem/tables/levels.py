@@ -19,7 +19,7 @@ _DIGITS = 12
 
 
 @dataclass(frozen=True)
-class Group:
+class PointRows:
     """The rows at one point, by size where the point is a limit (and under None where it is not)."""
 
     point: Point
@@ -30,7 +30,9 @@ def says(stated: Any, word: str) -> bool:
     return isinstance(stated, str) and stated == word
 
 
-def sorted_rows(table: Table, given: Mapping[str, Any], size: str | None, count: int) -> tuple[Group, ...]:
+def sorted_rows(
+    table: Table, given: Mapping[str, Any], size: str | None, count: int
+) -> tuple[PointRows, ...]:
     constants: Point = {}
     levels: dict[str, list[Any]] = {}
     codes, wanted, limit = [], [], False
@@ -56,7 +58,7 @@ def sorted_rows(table: Table, given: Mapping[str, Any], size: str | None, count:
         codes.append(code)
         wanted.append(_selected(name, levels[name], axis)[code])
     if not codes:
-        return (Group(constants, {None: np.arange(count)}),)
+        return (PointRows(constants, {None: np.arange(count)}),)
     rows = np.flatnonzero(np.all(wanted, axis=0))
     if not len(rows):
         raise EcoverifyError("empty range: no row of the table has all the stated values at once")
@@ -76,7 +78,7 @@ def sorted_rows(table: Table, given: Mapping[str, Any], size: str | None, count:
             raise EcoverifyError(f"a size must be a positive number, but the table has {describe(point)}")
         key = tuple(inf if limit and name == size else point[name] for name in given)
         groups.setdefault(key, {})[rung] = block  # pyright: ignore[reportArgumentType]
-    return tuple(Group(dict(zip(given, key, strict=True)), sizes) for key, sizes in groups.items())
+    return tuple(PointRows(dict(zip(given, key, strict=True)), sizes) for key, sizes in groups.items())
 
 
 def levels_of(table: Table, name: str, axis: Axis | None) -> tuple[list[Any], np.ndarray]:

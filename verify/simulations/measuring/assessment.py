@@ -16,12 +16,12 @@ from ...problem.tables.error_bars import Means
 from ...result import PointResult, SizeResult, Status
 from ...sampling.request import Sample
 from ...statistics.intervals import FEW, FEWEST_DRAWS, HEAVY, MISSING, NEGLIGIBLE_MISSING, Estimate
-from ...statistics.trends import Limit
+from ...statistics.trends import FittedLimit
 from .exponents import compare_exponents
 from .measurement import Samples, measurement_of
 from .other_roots import rival_root
 from .propagation import NO_VALUE, Comparison, Evidence, Unmeasured, compare, is_unusable, plain
-from .statistic_draws import Derived, Profile, derive
+from .statistic_draws import Profile, StatisticDraws, derive
 
 TWO_SIZES = "a limit needs at least three sizes"
 CONSTANT = "every draw gave the same value, and a rare one that differs could carry the mean"
@@ -44,7 +44,7 @@ class Finding:
     far: float = inf
     evidence: tuple[Evidence, ...] = ()
     by_size: tuple[Estimate, ...] = ()
-    limit: Limit | None = None
+    limit: FittedLimit | None = None
     is_ratio: bool = False
     is_constant: bool = False
     profiles: tuple[tuple[float | None, Profile], ...] = ()
@@ -114,7 +114,7 @@ def _assessed(problem: Problem, formula: Formula, point: Point, samples: Samples
     profiles = finding.profiles or tuple(
         (size and problem.size_value(size), one.profile)
         for size, one in samples.items()
-        if isinstance(one, Derived) and one.profile
+        if isinstance(one, StatisticDraws) and one.profile
     )
     return replace(finding, result=result, profiles=profiles)
 

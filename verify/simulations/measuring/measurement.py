@@ -16,8 +16,8 @@ from ...statistics.extrapolation import extrapolate
 from ...statistics.intervals import HEAVY, Estimate, is_as_light, mean_estimate
 from ...statistics.quantiles import quantile_estimate
 from ...statistics.summaries import summary_estimate
-from ...statistics.trends import Limit, follow_trend
-from .statistic_draws import Derived
+from ...statistics.trends import FittedLimit, follow_trend
+from .statistic_draws import StatisticDraws
 
 Samples = Mapping[int | None, Sample]
 # An observable and a direction in the complex plane: 1 for its real part, 1j for its imaginary part.
@@ -29,7 +29,7 @@ _FAR_APART, _SAME_COST = 4096, 8
 
 @dataclass(frozen=True)
 class Measured:
-    limit: Limit
+    limit: FittedLimit
     by_size: tuple[Estimate, ...]
 
 
@@ -77,12 +77,12 @@ class Measurement:
         )
         return Measured(limit, tuple(map(_added, by_size)))
 
-    def limit_of(self, by_size: Sequence[Estimate]) -> Limit:
+    def limit_of(self, by_size: Sequence[Estimate]) -> FittedLimit:
         problem, sizes = self.problem, [size for size in self.samples if size is not None]
         if len(sizes) < 2:
-            return Limit(by_size[0])
+            return FittedLimit(by_size[0])
         if problem.is_built_in:
-            return Limit(extrapolate(sizes, by_size, problem.power(self.observables), self.alpha))
+            return FittedLimit(extrapolate(sizes, by_size, problem.power(self.observables), self.alpha))
         # The error of a step is of order 1/2 or more, unless the sizes say otherwise.
         stated = problem.stated_power or (1.0 if problem.vanishing else None)
         # The usual correction is taken on trust only if draws cannot test it and nothing speaks against it.
@@ -126,7 +126,7 @@ class Measurement:
                 ]
             )
         (name, _), weight = next(iter(weights.items()))
-        if isinstance(sample, Derived) and name in sample.estimators:
+        if isinstance(sample, StatisticDraws) and name in sample.estimators:
             return sample.estimators[name](alpha).scaled(weight)
         total, names = self._total(weights, size), {name for name, _ in weights}
         if not problem.is_random and np.all(total == total[0]):
@@ -139,7 +139,7 @@ class Measurement:
         step = max(map(abs, weights.values())) if len(weights) > 1 else None
         if problem.kinds(names) == {"fraction"}:
             step = (step or 1) * min(1.0, 3 / (size or self.point.get(problem.size or "", 1)))
-            if isinstance(sample, Derived):
+            if isinstance(sample, StatisticDraws):
                 # The entries of an array may rise and fall together, so an unseen draw counts in full.
                 step = max(abs(w) * sample.steps.get(n, 1) for (n, _), w in weights.items())
         elif size and not (problem.is_built_in or problem.is_bounded(names)) and np.all(total == total[0]):

@@ -13,7 +13,7 @@ from ...problem.prepare import Problem
 from ...problem.scope import Undefined
 from ...problem.space import Point
 from ...statistics.intervals import Estimate
-from ...statistics.trends import Limit
+from ...statistics.trends import FittedLimit
 from .measurement import Component, Measured, Measurement
 from .statistic_draws import Profile
 
@@ -43,7 +43,7 @@ class Comparison:
     An exponent also has the `slopes` that lead to it, and the `profile` of the measured side along the size.
     """
 
-    real: Limit
+    real: FittedLimit
     imaginary: Estimate | None
     predicted: complex
     by_size: tuple[Estimate, ...]

@@ -21,7 +21,7 @@ _ROWS_IN_MEMORY = 2**20
 
 
 @dataclass
-class Trial:
+class StagedPoint:
     """One point on its way to a decision. `plan` holds the draws for the next look, by size.
 
     `charged` counts those of its `looks` that spent some of alpha. `history` has the cost and the width of
@@ -68,7 +68,7 @@ class Stages:
         shared = self.boldness, self.budget, self.points, self._failing_size, self.wariness
         return Planner(self.problem, formula.observables, self.stream, *shared)
 
-    def start(self, formula: Formula, point: Point) -> Trial:
+    def start(self, formula: Formula, point: Point) -> StagedPoint:
         plan, finding = self._planner(formula).first(point), unjudged(point, "undecided", "")
         # A prediction that uses an infinite size may well be infinite there.
         if formula.is_explicit and (None in plan or not formula.uses(self.problem.size)):
@@ -76,11 +76,16 @@ class Stages:
                 if not isfinite(abs(formula.predict({**self.problem.defaults, **point}))):
                     raise Undefined(NO_VALUE)
             except Undefined as error:
-                return Trial(point, plan, unjudged(point, error.status, str(error)), stopped=True)
-        return Trial(point, plan, finding)
+                return StagedPoint(point, plan, unjudged(point, error.status, str(error)), stopped=True)
+        return StagedPoint(point, plan, finding)
 
     def decide(
-        self, formula: Formula, trials: Sequence[Trial], *, until_failure: bool = False, sharpest: float = 0.0
+        self,
+        formula: Formula,
+        trials: Sequence[StagedPoint],
+        *,
+        until_failure: bool = False,
+        sharpest: float = 0.0,
     ) -> None:
         """Advance `trials` together. One whose interval is `sharpest` tolerances wide is left undecided."""
         while active := [trial for trial in trials if trial.is_open]:
@@ -100,12 +105,12 @@ class Stages:
                     goes_on = hopeful and trial.looks < LOOKS and self._replan(formula, trial, rivals)
                     trial.stopped = not goes_on
 
-    def look(self, formula: Formula, trials: Sequence[Trial], alpha: float | None = None) -> None:
+    def look(self, formula: Formula, trials: Sequence[StagedPoint], alpha: float | None = None) -> None:
         """Fetch the planned draws and judge them, a few trials at a time so that memory stays bounded.
 
         A look that decides nothing may name its own `alpha`.
         """
-        batches: list[list[Trial]] = [[]]
+        batches: list[list[StagedPoint]] = [[]]
         for trial in trials:
             if sum(sum(other.plan.values()) for other in batches[-1]) > _ROWS_IN_MEMORY:
                 batches.append([])
@@ -116,10 +121,10 @@ class Stages:
                 drawn = {size: next(samples) for size in trial.plan}
                 trial.finding = assess(self.problem, formula, trial.point, drawn, alpha or self._level(trial))
 
-    def _level(self, trial: Trial) -> float:
+    def _level(self, trial: StagedPoint) -> float:
         return float(self.spending.level(trial.charged))
 
-    def _fetched(self, formula: Formula, trials: Sequence[Trial]) -> list[Sample]:
+    def _fetched(self, formula: Formula, trials: Sequence[StagedPoint]) -> list[Sample]:
         """A simulator may fail at a size that its author never asked for. The climb then ends below it."""
         while True:
             try:
@@ -132,7 +137,7 @@ class Stages:
                 for trial in trials:
                     trial.plan.pop(max(added), None)
 
-    def _requests(self, formula: Formula, trial: Trial) -> list[Request]:
+    def _requests(self, formula: Formula, trial: StagedPoint) -> list[Request]:
         planner = self._planner(formula)
         return [planner.request(trial.point, size, draws) for size, draws in trial.plan.items()]
 
@@ -141,7 +146,7 @@ class Stages:
         """Requests with one key share their draws."""
         return tuple((n, v) for n, v in request.point.items() if not request.model.parameter(n).readout)
 
-    def _afford(self, formula: Formula, trial: Trial) -> bool:
+    def _afford(self, formula: Formula, trial: StagedPoint) -> bool:
         """Book the trial's next look. The first is always allowed."""
         booked, extra = {}, 0.0
         for request in self._requests(formula, trial):
@@ -154,7 +159,7 @@ class Stages:
             self._taken.update(booked)
         return not trial.stopped
 
-    def _replan(self, formula: Formula, trial: Trial, rivals: int) -> bool:
+    def _replan(self, formula: Formula, trial: StagedPoint, rivals: int) -> bool:
         """`rivals` open points, this one included, share what is left of the budget."""
         aimed = aimed_growth(trial.finding, self._level(trial), trial.charged)
         planner, left = self._planner(formula), (self.budget - self.spent) / rivals

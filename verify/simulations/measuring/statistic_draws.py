@@ -27,7 +27,7 @@ _OF_TALLIES["corr"] = moments.correlation
 
 
 @dataclass(frozen=True)
-class Derived(Sample):
+class StatisticDraws(Sample):
     """The values of a smooth statistic are pseudo-values, whose mean it is.
 
     estimators: for any other, its interval at a given level. Its values then only count the draws.
@@ -41,7 +41,7 @@ class Derived(Sample):
 
 def derive(problem: Problem, formula: Formula, point: Point, size: int | None, sample: Sample) -> Sample:
     wanted = [problem.statistics[name] for name in formula.observables if name in problem.statistics]
-    if not wanted or isinstance(sample, Derived):
+    if not wanted or isinstance(sample, StatisticDraws):
         return sample
     there = {**problem.defaults, **problem.at_size(point, size)}
     values = {name: sample.values[name] for name in formula.observables if name not in problem.statistics}
@@ -56,7 +56,7 @@ def derive(problem: Problem, formula: Formula, point: Point, size: int | None, s
         steps[statistic.name] = 1 / (high - low)
         where = there if formula.uses(problem.size) else {**problem.defaults, **point}
         values[statistic.name] = _unbinned(statistic, formula, where, values)
-    return Derived(values, sample.outcomes, sample.controls, sample.mirrors, estimators, steps)
+    return StatisticDraws(values, sample.outcomes, sample.controls, sample.mirrors, estimators, steps)
 
 
 def series_of(statistic: Statistic, sample: Sample, point: Mapping[str, Any]) -> np.ndarray:

@@ -12,7 +12,7 @@ from ...problem.statements.statistic import Statistic
 from ...sampling.request import Request, Sample
 from ...statistics.crossings import crossing_estimate, locate, pilot_draws
 from ...statistics.intervals import Estimate, mean_estimate
-from .statistic_draws import Derived, Profile, series_of
+from .statistic_draws import Profile, StatisticDraws, series_of
 
 Fetch = Callable[[Sequence[Request]], list[Sample]]
 
@@ -32,9 +32,9 @@ def fetching_statistics(problem: Problem, fetch: Fetch) -> Fetch:
     return fetched if problem.statistics else fetch
 
 
-def _swept(problem: Problem, fetch: Fetch, request: Request) -> Derived:
+def _swept(problem: Problem, fetch: Fetch, request: Request) -> StatisticDraws:
     found = {name: _Sweep(problem.statistics[name], fetch, request).run() for name in request.observables}
-    return Derived(
+    return StatisticDraws(
         dict.fromkeys(found, np.broadcast_to(0.0, request.draws)),
         estimators={name: estimator for name, (estimator, _) in found.items()},
         profile=next(iter(found.values()))[1],

@@ -19,7 +19,7 @@ _COMPLEX_RING = np.array([0, *np.exp(2j * np.pi * np.arange(8) / 8)])
 
 
 @dataclass(frozen=True)
-class Reading:
+class Residuals:
     """An edit at each piece of evidence: measured - predicted, its tolerance, and its change per half-width.
 
     A difference is NaN where the edit has no value. `violation` is the part of it that counts.
@@ -78,7 +78,7 @@ class Screen:
         change = np.abs(values - values[0, 0]).max(axis=0).sum(axis=0)
         return bool(np.any(change < 0.7 * np.abs(values[0, 0])))
 
-    def read(self, relation: Relation, radius: np.ndarray | None = None) -> Reading | None:
+    def read(self, relation: Relation, radius: np.ndarray | None = None) -> Residuals | None:
         """None for an edit that is no claim at all, such as one that has lost its observable.
 
         An implicit edit with no root within `radius` of some measurement is not solved, and has no value.
@@ -90,7 +90,7 @@ class Screen:
         except (NewCall, NotationError):
             return None
 
-    def _read(self, relation: Relation, radius: np.ndarray | None) -> Reading | None:
+    def _read(self, relation: Relation, radius: np.ndarray | None) -> Residuals | None:
         form = form_of(relation, self._scope, self._opaque, self.formula.subject)
         if form is None:
             return None
@@ -112,4 +112,4 @@ class Screen:
             base, *moved = (measured - predicted).reshape(-1, self._count)
             changes = np.array(moved) - base if moved else self._own_width[None]
             violation = {"=": np.abs(base), "<=": base.real, ">=": -base.real}[form.bound]
-            return Reading(base, violation, self.problem.tolerance(predicted[: self._count]), changes)
+            return Residuals(base, violation, self.problem.tolerance(predicted[: self._count]), changes)

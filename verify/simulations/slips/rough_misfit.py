@@ -167,7 +167,7 @@ class Sieve:
         return replaced(node, move.site.path[len(path) :], move.node)
 
     def _insertions(self, places: Sequence[moves.Site], dearest: float) -> Iterator[Batch]:
-        lists: dict[int, tuple[list[omissions.Piece], np.ndarray, np.ndarray]] = {}
+        lists: dict[int, tuple[list[omissions.Insertion], np.ndarray, np.ndarray]] = {}
         for gap in list(omissions.gaps(places, self._symbols, self._measured)):
             if id(gap.pieces) not in lists:
                 cheap = [piece for piece in gap.pieces if moves.COSTS["factor"] + piece.surcharge <= dearest]

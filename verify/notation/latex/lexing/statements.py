@@ -18,7 +18,7 @@ _IMPLIES = re.compile(r"so|then|thus|hence|therefore|i\.?e\.?|gives|implies")
 _JOINS = re.compile(r"and|or|but|otherwise|else|i\.?i\.?d\.?|ind\.?|independent(ly)?")
 
 
-class Part(NamedTuple):
+class Clause(NamedTuple):
     link: Link
     atoms: list[Atom]
 
@@ -34,9 +34,9 @@ def unwrapped(atoms: list[Atom]) -> list[Atom]:
     return atoms[opens:]
 
 
-def statements(atoms: Sequence[Atom]) -> list[Part]:
+def statements(atoms: Sequence[Atom]) -> list[Clause]:
     """`atoms` are paired. Words between statements are dropped, and so is a tag such as "H_0:"."""
-    parts = [Part("", [])]
+    parts = [Clause("", [])]
     for at, atom in enumerate(atoms):
         link, current = _link(atoms, at), parts[-1].atoms
         if atom.head == ":" and not _relates(current):
@@ -46,11 +46,11 @@ def statements(atoms: Sequence[Atom]) -> list[Part]:
                 goes_on = (
                     link == "" and atom.head != ";" and parts[-1].link == "condition" and atom.word != "or"
                 )
-                parts.append(Part("condition" if goes_on else link, []))
+                parts.append(Clause("condition" if goes_on else link, []))
             elif link:
-                parts[-1] = Part(link, [])
+                parts[-1] = Clause(link, [])
         elif current and _breaks(current, atoms, at):
-            parts.append(Part("", [atom]))
+            parts.append(Clause("", [atom]))
         elif current or atom.head not in ",.":
             current.append(atom)
     found = []
@@ -58,9 +58,9 @@ def statements(atoms: Sequence[Atom]) -> list[Part]:
         part = unpunctuated(part)
         if found and len(part) == 1 and part[0].head == "(" and part[0].plain:
             link, part = "condition", part[0].arguments[0]
-            found += [Part(link, each.atoms) for each in statements(part) if _relates(each.atoms)]
+            found += [Clause(link, each.atoms) for each in statements(part) if _relates(each.atoms)]
         elif part:
-            found += [Part(link, each) for each in _at_commas(part)]
+            found += [Clause(link, each) for each in _at_commas(part)]
     related = [part for part in found if _relates(part.atoms)]
     # A lone symbol after "for all", or a remark in words, states nothing.
     return [

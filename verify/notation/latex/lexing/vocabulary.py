@@ -18,7 +18,7 @@ _ALIASES |= {"ar" + name: "a" + name for name in ("sinh", "cosh", "tanh")}
 _LONGEST_WORD = 40
 
 
-class Meaning(NamedTuple):
+class Recognised(NamedTuple):
     """What `length` atoms stand for, and the part of the last one's superscript that is an exponent."""
 
     kind: Literal["name", "function", "constant"]
@@ -73,9 +73,9 @@ class Vocabulary:
             index += 1
         return result
 
-    def meaning(self, atom: Atom) -> Meaning | None:
+    def meaning(self, atom: Atom) -> Recognised | None:
         if atom.meaning:
-            return Meaning(self._kind(atom.meaning) or "constant", atom.meaning, 1, atom.sup)
+            return Recognised(self._kind(atom.meaning) or "constant", atom.meaning, 1, atom.sup)
         if atom.head in (r"\mathbf", r"\vec") and len(atom.arguments[0]) == 1:
             inner = atom.arguments[0][0]
             thin = inner.but(sub=atom.sub or inner.sub, sup=atom.sup or inner.sup)
@@ -93,7 +93,7 @@ class Vocabulary:
             f'unknown name "{written}".{hint} To give it a name, list it in "symbols".', atom.start
         )
 
-    def _listed(self, atoms: list[Atom], index: int) -> Meaning | None:
+    def _listed(self, atoms: list[Atom], index: int) -> Recognised | None:
         for key in self.keys.get(_bare(atoms[index].head), ()):
             *leading, last = key.atoms
             stop = index + len(key.atoms)
@@ -115,7 +115,7 @@ class Vocabulary:
                 hint = did_you_mean(key.name, self.declared)
                 message = f'unknown name "{key.name}", which "symbols" gives for "{key.latex}".{hint}'
                 raise NotationError(message, atoms[index].start)
-            return Meaning(kind, key.name, len(key.atoms), exponent or None)
+            return Recognised(kind, key.name, len(key.atoms), exponent or None)
         return None
 
     def _kind(self, name: str) -> Literal["name", "function", "constant"] | None:
@@ -125,22 +125,22 @@ class Vocabulary:
             return "function"
         return "constant" if name in self.constants else None
 
-    def _spelled(self, atom: Atom) -> Meaning | None:
+    def _spelled(self, atom: Atom) -> Recognised | None:
         decorations = _decorations(atom)
         exponent = (atom.sup or [])[len(decorations) :] or None
         spelled = _spell(atom, decorations)
         if spelled is None:
             return None
         if atom.head in ('"e"', '"i"') and len(spelled) == 1:
-            return Meaning("constant", spelled, 1, exponent)
+            return Recognised("constant", spelled, 1, exponent)
         if atom.head.startswith('"') and spelled in FUNCTIONS and spelled in LETTERS:
-            return Meaning("function", spelled, 1, exponent)
+            return Recognised("function", spelled, 1, exponent)
         head, mark, rest = spelled.partition("_")
         for form in (spelled, VARIANTS.get(head, head) + mark + rest):
             name = self._named(form, atom) or _ALIASES.get(form) or re.sub(r"^log_(2|10)$", r"log\1", form)
             if kind := self._kind(name):
                 self._check_variant(name, head, atom)
-                return Meaning(kind, name, 1, exponent)
+                return Recognised(kind, name, 1, exponent)
         return None
 
     def _check_variant(self, name: str, head: str, atom: Atom) -> None:
@@ -160,7 +160,7 @@ class Vocabulary:
             raise NotationError(f'ambiguous: this could be {options}. Say which in "symbols".', atom.start)
         return names[0] if names else None
 
-    def _italic_word(self, atoms: list[Atom], index: int) -> Meaning | None:
+    def _italic_word(self, atoms: list[Atom], index: int) -> Recognised | None:
         """A name of several letters typed bare, such as "mean" or "exp", which TeX sets as a product."""
         if index and _joined(atoms[index - 1], atoms[index]):
             return None
