@@ -26,10 +26,11 @@ from ..notation.tree import (
     Unread,
     children,
     integer,
+    mapped,
     negated,
     product_of,
     sum_of,
-    with_children,
+    terms_of,
 )
 
 Kind = Literal["sign", "power", "coefficient", "root", "symbol", "factor", "term", "function", "bracket"]
@@ -189,7 +190,7 @@ def _notational(site: Site) -> Iterator[Move]:
 def _shifted(node: Node, step: int) -> Node:
     if isinstance(node, Number) and node.value.denominator == 1:
         return integer(int(node.value) + step)
-    terms = node.terms if isinstance(node, Sum) else ((1, node),)
+    terms = terms_of(node)
     if terms[1:] and terms[-1] == (-step, _ONE):
         return sum_of(terms[:-1])
     return Sum((*terms, (step, _ONE)))
@@ -246,9 +247,7 @@ def _leads_to_all(prefix: Path, paths: Sequence[Path]) -> bool:
 def _exchanged(node: Any, first: Name, second: Name) -> Any:
     if isinstance(node, Name):
         return second if node == first else first if node == second else node
-    old = children(node)
-    new = [_exchanged(child, first, second) for child in old]
-    return node if all(a is b for a, b in zip(old, new, strict=True)) else with_children(node, new)
+    return mapped(node, lambda child: _exchanged(child, first, second))
 
 
 def restorations_at(site: Site) -> Iterator[Move]:

@@ -17,10 +17,12 @@ from ..notation.tree import (
     Product,
     Sum,
     children,
+    factors_of,
     integer,
     names,
     negated,
     product_of,
+    terms_of,
     walk,
 )
 from .moves import COSTS, Move, Site
@@ -165,7 +167,7 @@ def _monomials(letters: tuple[Name, ...], measured: Collection[str]) -> list[Ins
 
 
 def _with_term(site: Site, sign: int, piece: Node, surcharge: float) -> Move:
-    terms = site.node.terms if isinstance(site.node, Sum) else ((1, site.node),)
+    terms = terms_of(site.node)
     index = 0 if sign > 0 > terms[0][0] else len(terms)
     node = Sum((*terms[:index], (sign, piece), *terms[index:]))
     wording = "add {} to {}" if sign > 0 else "subtract {} from {}"
@@ -173,7 +175,7 @@ def _with_term(site: Site, sign: int, piece: Node, surcharge: float) -> Move:
 
 
 def _with_factor(site: Site, sign: int, piece: Node, surcharge: float) -> Move:
-    factors = site.node.factors if isinstance(site.node, Product) else ((1, site.node),)
+    factors = factors_of(site.node)
     index = len(factors)
     if sign > 0:
         divisor = next((at for at, (own, _) in enumerate(factors) if own < 0), index)

@@ -9,15 +9,16 @@ _LOWER = (
     "chi psi omega"
 )
 _UPPER = "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
-_GREEK = dict(zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ", f"{_LOWER} {_UPPER}".split(), strict=True))
+GREEK = dict(zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ", f"{_LOWER} {_UPPER}".split(), strict=True))
 
 VARIANTS = {f"var{name}": name for name in ("epsilon", "theta", "rho", "sigma", "phi")}
-LETTERS = frozenset({*_GREEK.values(), *VARIANTS, "ell", "hbar"})
+LETTERS = frozenset({*GREEK.values(), *VARIANTS, "ell", "hbar"})
 ACCENTS = {"bar": "\u0304", "tilde": "\u0303", "hat": "\u0302", "dot": "\u0307"}
 
 SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻⁽⁾ᵃᵇᶜᵈᵉᶠᵍʰⁱʲᵏˡᵐⁿᵒᵖʳˢᵗᵘᵛʷˣʸᶻᴬᴮᴰᴱᴳᴴᴵᴶᴷᴸᴹᴺᴼᴾᴿᵀᵁⱽᵂᵝᵞᵟᶿᵠᵡ"
 SUBSCRIPTS = "₀₁₂₃₄₅₆₇₈₉ₐₑₒₓₕₖₗₘₙₚₛₜᵢᵣᵤᵥⱼᵦᵧᵨᵩᵪ"
 FRACTIONS = "¼½¾⅓⅔⅕⅙⅛"
+RADICALS = {"√": "sqrt", "∛": "cbrt"}
 # Characters that word processors and PDF viewers put in place of the ASCII ones.
 LOOKALIKES = {
     **dict.fromkeys("−–‐‑‒﹣－", "-"),
@@ -35,7 +36,7 @@ INVISIBLE = "\u200b\u200c\u200d\u2060\u2061\ufeff\u00ad"
 def ascii_name(word: str) -> str:
     """σ_c is sigma_c, w₂ is w_2, and N̄ is N_bar."""
     word = re.sub(f"_?([{SUBSCRIPTS}]+)", r"_\1", word).replace("∆", "Δ").replace("\u0305", "\u0304")
-    word = "".join(_GREEK.get(letter, letter) for letter in "".join(map(_unstyled, word)))
+    word = "".join(GREEK.get(letter, letter) for letter in "".join(map(_unstyled, word)))
     for accent, mark in ACCENTS.items():
         word = word.replace(mark, f"_{accent}")
     return word

@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
-from .latex.parsing import factors_of
 from .printing import NO_SYMBOLS, to_latex
 from .tree import (
     Apply,
@@ -22,6 +21,7 @@ from .tree import (
     Relation,
     Sum,
     children,
+    factors_of,
     product_of,
     with_children,
 )
@@ -187,3 +187,10 @@ def _needs_brackets(new: Node, parent: Node | None, old: Node) -> bool:
     if raised or divides or isinstance(parent, Call):
         return isinstance(new, Product | Reduction | Derivative) or (raised and isinstance(new, Power | Call))
     return False
+
+
+def common_ends(first: Sequence[object], second: Sequence[object]) -> tuple[int, int]:
+    """How many items the two share at their start, and how many of the rest at their end."""
+    shorter = min(len(first), len(second))
+    head = next((n for n in range(shorter) if first[n] != second[n]), shorter)
+    return head, next((n for n in range(shorter - head) if first[-1 - n] != second[-1 - n]), shorter - head)

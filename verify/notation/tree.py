@@ -1,6 +1,6 @@
 """An equation as it was written. SymPy would reorder and merge terms, and a slip lives in the writing."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
@@ -391,3 +391,18 @@ def replaced(tree: Any, path: Path, node: Node) -> Any:
     parts = list(children(tree))
     parts[path[0]] = replaced(parts[path[0]], path[1:], node)
     return with_children(tree, parts)
+
+
+def mapped(node: Node, change: Callable[[Node], Node]) -> Any:
+    """`node` with `change` applied to each child. It is the same object if every child is."""
+    old = children(node)
+    new = [change(child) for child in old]
+    return node if all(a is b for a, b in zip(old, new, strict=True)) else with_children(node, new)
+
+
+def terms_of(node: Node) -> tuple[tuple[int, Node], ...]:
+    return node.terms if isinstance(node, Sum) else ((1, node),)
+
+
+def factors_of(node: Node) -> tuple[tuple[int, Node], ...]:
+    return node.factors if isinstance(node, Product) else ((1, node),)

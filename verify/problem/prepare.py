@@ -22,7 +22,7 @@ from .space import Axis, Space, read_axis
 from .statements.laws import FreeConstants, Growth, as_equation, check_law
 from .statements.lowering import arguments_in, indices_in, lowered, with_statistics
 from .statements.statistic import Statistic
-from .tables.groups import read_groups
+from .tables.grouping import read_groups
 
 DEFAULT_RTOL = 0.02
 

@@ -1,19 +1,15 @@
 """Sets the engine's ASCII sentences as a reader expects them: σ for sigma, ∞ for inf, a real minus sign."""
 
 import re
-import unicodedata
 from collections.abc import Collection
 
 from markupsafe import Markup, escape
 
+from ..notation.alphabet import GREEK
 from ..result import Result
 from .wording import printable
 
-_GREEK = {
-    unicodedata.name(letter).split()[-1].replace("LAMDA", "LAMBDA").lower(): letter
-    for letter in "αβγδεζηθικλμνξπρστυφχψω"
-}
-_GREEK |= {name.title(): letter.upper() for name, letter in _GREEK.items() if letter in "γδθλξπσφψω"}
+_GREEK = {name: letter for letter, name in GREEK.items() if name != "Upsilon"}
 _WORD = re.compile(r"(?<![\w.`-])([A-Za-z]\w*)(?![\w`-])")
 _RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 _ACCENTS = {"hat": "\u0302", "bar": "\u0304", "tilde": "\u0303", "dot": "\u0307", "prime": "′"}

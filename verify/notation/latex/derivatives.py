@@ -4,11 +4,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from ...errors import NotationError
-from ..tree import Apply, At, Call, Derivative, Name, Node, Number, Power, Product, integer, names
+from ..tree import Apply, At, Call, Derivative, Name, Node, Number, Power, Product, factors_of, integer, names
 from .lexing.atoms import Atom, heads
 from .lexing.brackets import BETWEEN, SIGNS
 from .lexing.spelling import MARKS, is_single, letter_of, symbol_of
-from .parsing import NAME_IT, Cursor, Parser, Piece, Prefix, ambiguous, factors_of, short
+from .parsing import NAME_IT, Cursor, Parser, Piece, Prefix, ambiguous, short
 
 _MARKS = ("d", '"d"', r"\partial")
 _MARKED = [[mark] for mark in _MARKS]

@@ -20,7 +20,7 @@ from ..tree import (
     integer,
 )
 from .calls import arguments, conditioned, subscript_of_average
-from .lexing.atoms import Atom, cells, heads, split, unpunctuated
+from .lexing.atoms import Atom, cells, heads, split, stray_script, unpunctuated
 from .lexing.brackets import EVALUATED, GIVEN
 from .lexing.commands import RELATIONS
 from .lexing.spelling import label
@@ -104,8 +104,7 @@ def _subscripted(parser: Parser, node: Node, atom: Atom) -> tuple[Node, list[Ato
     if atom.closing == EVALUATED or limits or "=" in heads(atom.sub) or isinstance(node, Derivative):
         return evaluated_or_held(parser, node, atom), None
     if parser.strict and not parser.vocabulary.matrices:
-        written = parser.quote(atom.start, atom.end)
-        raise NotationError(f'"{written}" has a script that means nothing here.', atom.start)
+        raise stray_script(parser.quote(atom.start, atom.end), atom.start)
     return Call("entry", (node, *indices_of(parser, atom.sub, atom))), atom.sup
 
 

@@ -5,7 +5,7 @@ from fractions import Fraction
 from typing import NoReturn
 
 from ...errors import NotationError
-from ..alphabet import LETTERS
+from ..alphabet import LETTERS, RADICALS
 from ..dots import DOTS
 from ..functions import FUNCTIONS
 from ..size_limits import read_number
@@ -17,20 +17,20 @@ from ..tree import (
     Node,
     Number,
     Product,
+    factors_of,
     integer,
     rational,
 )
 from . import derivatives, integrals, opaque, operators
 from .calls import known
 from .enclosures import enclosed
-from .lexing.atoms import Atom, heads, split
+from .lexing.atoms import Atom, heads, split, stray_script
 from .lexing.brackets import BETWEEN, GIVEN, unclosed
 from .lexing.commands import RELATIONS
-from .parsing import NAME_IT, SEVERAL, Cursor, Parser, Piece, Prefix, ambiguous, factors_of
+from .parsing import NAME_IT, SEVERAL, Cursor, Parser, Piece, Prefix, ambiguous
 from .scripts import indices_of, raised
 from .symbols import bar_meaning, symbol
 
-_RADICALS = {"√": "sqrt", "∛": "cbrt"}
 # What follows the sign in a temperature, a latitude or an angle with minutes.
 _NO_PLAIN_ANGLE = re.compile(r"(?:[\s~{}]|\\[,;:! ]|\\(?:math|text)?rm|\\text|\\mbox)*(?:[CFKNSEW]\b|\d)")
 _CONNECTIVES = (";", '"and"', '"or"', '"or,"', '"for"', '"if"', '"with"', '"where"')
@@ -99,8 +99,8 @@ def primary(parser: Parser, cursor: Cursor) -> Piece | Prefix:
         return operators.limit(parser, cursor.take())
     if head in (r"\partial", r"\nabla"):
         return derivatives.subscripted(parser, cursor.take())
-    if head in _RADICALS and atom.plain:
-        return known(parser, cursor, _RADICALS[head], None)
+    if head in RADICALS and atom.plain:
+        return known(parser, cursor, RADICALS[head], None)
     if head == r"\dots" and atom.plain:
         return Piece(DOTS, atom.start, cursor.take().end)
     if head in (r"\infty", r"\emptyset") and atom.plain:
@@ -118,9 +118,7 @@ def number(parser: Parser, cursor: Cursor) -> Piece:
     node = read_number(atom.head, atom.start)
     if atom.sub is not None:
         if atom.head not in "01" or parser.strict:
-            raise NotationError(
-                f'"{parser.quote(atom.start, atom.end)}" has a script that means nothing here.', atom.start
-            )
+            raise stray_script(parser.quote(atom.start, atom.end), atom.start)
         node = Call("ones" if atom.head == "1" else "zeros", indices_of(parser, atom.sub, atom)[:2])
     elif (
         "." in atom.head
@@ -180,9 +178,7 @@ def layout(parser: Parser, atom: Atom, cursor: Cursor) -> Piece | Prefix:
             "root" if others else "sqrt", tuple(parser.argument(part, atom) for part in atom.arguments)
         )
     if atom.sub is not None:
-        raise NotationError(
-            f'"{parser.quote(atom.start, atom.end)}" has a script that means nothing here.', atom.start
-        )
+        raise stray_script(parser.quote(atom.start, atom.end), atom.start)
     return parser.piece(raised(parser, node, atom.sup, atom), atom.start, atom.end, shape)
 
 

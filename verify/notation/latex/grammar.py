@@ -23,6 +23,7 @@ from ..tree import (
     Reduction,
     Relation,
     Sum,
+    factors_of,
     names,
     negated,
     product_of,
@@ -32,11 +33,11 @@ from . import derivatives, integrals, operators
 from .calls import event, law
 from .enclosures import listed
 from .factors import REFUSALS, factor, unexpected
-from .lexing.atoms import Atom, heads, split
+from .lexing.atoms import Atom, heads, split, stray_script
 from .lexing.brackets import BETWEEN, EVALUATED, GIVEN, SIGNS, TIMES
 from .lexing.commands import RELATIONS
 from .opaque import evaluated_or_held
-from .parsing import SEVERAL, Cursor, Parser, Piece, Prefix, ambiguous, factors_of, short
+from .parsing import SEVERAL, Cursor, Parser, Piece, Prefix, ambiguous, short
 
 _SET_OPERATIONS = (("or", (r"\cup", r"\vee")), ("and", (r"\cap", r"\wedge")), ("without", (r"\setminus",)))
 _MATRIX_PRODUCTS = {r"\otimes": "kron", r"\odot": "hadamard"}
@@ -68,7 +69,7 @@ class Grammar(Parser):
         if after is not None:
             offset = after.end
             if not after.plain:
-                raise NotationError(f'"{after.head}" has a script that means nothing here.', after.start)
+                raise stray_script(after.head, after.start)
             if after.head in (r"\sim", r"\iid") and (found := law(self, atoms)):
                 return found
             if after.head == r"\sim" and self.strict:
@@ -106,7 +107,7 @@ class Grammar(Parser):
         while not terms or cursor.peek().head in SIGNS:
             sign = cursor.take() if cursor.peek().head in SIGNS else None
             if sign and not sign.plain:
-                raise NotationError(f'"{sign.head}" has a script that means nothing here.', sign.start)
+                raise stray_script(sign.head, sign.start)
             cursor.integrals = awaited
             term = self.term(cursor, signed=sign is not None)
             if sign and sign.head in SIGNS[2:]:

@@ -10,6 +10,7 @@ from ..tree import (
     Name,
     Node,
     Product,
+    factors_of,
     integer,
     names,
     negated,
@@ -18,7 +19,7 @@ from ..tree import (
 from .lexing.atoms import Atom, heads, split
 from .lexing.brackets import SIGNS
 from .lexing.spelling import is_letter, symbol_of
-from .parsing import NAME_IT, Cursor, Parser, Piece, Prefix, factors_of
+from .parsing import NAME_IT, Cursor, Parser, Piece, Prefix
 from .variables import flat_name, variable_of, with_variable
 
 _INFINITY = Constant("inf")

@@ -21,11 +21,11 @@ from ..tree import (
     Sum,
     children,
     integer,
+    mapped,
     names,
     negated,
     substituted,
     walk,
-    with_children,
 )
 from .lexing.atoms import Atom, heads, split
 from .lexing.brackets import BIG
@@ -321,9 +321,7 @@ def with_pairs_bound(parser: Parser, tree: Node) -> Node:
                         inner = replace(node, body=inner, conditions=())
                     node = inner
         own = getattr(node, "variable", None)
-        old = children(node)
-        new = [visit(child, bound | {own} if isinstance(own, str) else bound) for child in old]
-        node = node if all(a is b for a, b in zip(old, new, strict=True)) else with_children(node, new)
+        node = mapped(node, lambda child: visit(child, bound | {own} if isinstance(own, str) else bound))
         object.__setattr__(node, "span", span)
         return node
 

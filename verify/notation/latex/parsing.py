@@ -10,7 +10,7 @@ from ..choices import Chooser
 from ..context import Context
 from ..printing import to_text
 from ..size_limits import Gauge
-from ..tree import Call, Name, Node, Product, Sum, product_of, substituted, walk
+from ..tree import Call, Name, Node, Product, Sum, factors_of, product_of, substituted, walk
 from .lexing.atoms import Atom, split, unpunctuated
 from .lexing.brackets import paired
 from .lexing.scanner import read_atoms
@@ -192,7 +192,3 @@ def ambiguous(readings: str, offset: int) -> NotationError:
 
 def short(node: Node) -> str:
     return to_text(node)[:60]
-
-
-def factors_of(node: Node) -> tuple[tuple[int, Node], ...]:
-    return node.factors if isinstance(node, Product) else ((1, node),)

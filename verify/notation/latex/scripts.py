@@ -4,7 +4,6 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ...errors import NotationError
 from ..tree import (
     Apply,
     Call,
@@ -20,7 +19,7 @@ from ..tree import (
     names,
     walk,
 )
-from .lexing.atoms import Atom, as_latex, heads
+from .lexing.atoms import Atom, as_latex, heads, stray_script
 from .lexing.spelling import (
     MARKS,
     TRANSPOSES,
@@ -228,7 +227,5 @@ def indices_of(parser: Parser, sub: Sequence[Atom], owner: Atom) -> tuple[Node, 
     if r"\cdot" in heads(sub[1:-1]):
         return tuple(parser.argument([atom], owner) for atom in sub if atom.head != r"\cdot")
     if not all(atom.is_number or atom.head in ",+-" or symbol_of(atom) or atom.meaning for atom in sub):
-        raise NotationError(
-            f'"{parser.quote(owner.start, owner.end)}" has a script that means nothing here.', owner.start
-        )
+        raise stray_script(parser.quote(owner.start, owner.end), owner.start)
     return tuple(parser.argument(part, owner) for part in subscript_parts(sub, letters))

@@ -8,8 +8,7 @@ from ..tree import (
     Name,
     Node,
     Number,
-    children,
-    with_children,
+    mapped,
 )
 from .lexing.atoms import Atom
 from .lexing.spelling import letter_of, symbol_of
@@ -44,6 +43,4 @@ def with_variable(body: Node, variable: str) -> Node:
         return body
     if isinstance(body, Indexed) and flat_name(body) == variable:
         return Name(variable)
-    old = children(body)
-    new = [with_variable(child, variable) for child in old]
-    return body if all(a is b for a, b in zip(old, new, strict=True)) else with_children(body, new)
+    return mapped(body, lambda child: with_variable(child, variable))

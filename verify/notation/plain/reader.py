@@ -11,7 +11,7 @@ from collections.abc import Collection
 from typing import Any, get_args
 
 from ...errors import NotationError
-from ..alphabet import LETTERS, ascii_name
+from ..alphabet import LETTERS, RADICALS, ascii_name
 from ..choices import Chooser
 from ..context import Context
 from ..dots import DOTS, without_dots
@@ -42,7 +42,6 @@ from .forms import BINDING, FORMS, formed
 from .tokens import CLOSING, Lexeme, not_mathematics, tokens, unknown_name
 
 _OPERATORS = get_args(Operator)
-_RADICALS = {"√": "sqrt", "∛": "cbrt"}
 
 
 def parse(
@@ -173,10 +172,10 @@ class _PlainReader:
         # A bracketed exponent descends twice for one level of the tree.
         if self.depth > 2 * MAX_DEPTH + 1:
             raise too_deep(start)
-        if prefix := self.take("+", "-", *_RADICALS):
+        if prefix := self.take("+", "-", *RADICALS):
             node = self.signed()
             if prefix.kind != "+":
-                node = negated(node) if prefix.kind == "-" else Call(_RADICALS[prefix.kind], (node,))
+                node = negated(node) if prefix.kind == "-" else Call(RADICALS[prefix.kind], (node,))
         else:
             node = self.raised(self.admit(self.atom(), start))
         self.depth -= 1

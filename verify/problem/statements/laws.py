@@ -9,7 +9,7 @@ from typing import Any
 import mpmath
 
 from ...errors import EcoverifyError
-from ...notation.tree import Name, Node, Product, Relation, rational, unused
+from ...notation.tree import Name, Node, Product, Relation, factors_of, rational, unused
 from ..formula import Formula, numbers_of
 from ..reading import Mathematics
 from ..scope import Scope, Undefined
@@ -48,7 +48,7 @@ def as_equation(mathematics: Mathematics, taken: set[str]) -> tuple[Mathematics,
     taken = {*taken, *scope.observables, *scope.definitions, *scope.unknowns}
     name = next((letter for letter in "ABCK" if letter not in taken), unused("A", taken))
     measured, other = (left, right) if scope.measures(left) else (right, left)
-    factors = other.factors if isinstance(other, Product) else ((1, other),)
+    factors = factors_of(other)
     factors = factors[1:] if factors[0][1] == rational(Fraction(1)) else factors
     equation = Relation((measured, Product(((1, Name(name)), *factors))), ("=",))
     return replace(mathematics, relation=equation, scope=with_constants(scope, {name: 1})), name

@@ -7,6 +7,8 @@ from xml.etree.ElementTree import Element
 
 from latex2mathml.symbols_parser import convert_symbol
 
+from ...notation.rewriting import common_ends
+
 # With less in common than this, two formulas are not versions of each other.
 _LEAST_SHARE = 0.6
 # A change of no more symbols than this, in both formulas together, is highlighted in one piece.
@@ -55,7 +57,5 @@ def defaced(latex: str, start: int, stop: int) -> str:
 def between(formula: Element, other: Element) -> list[Element]:
     """The symbols of `formula` from the first that differs in `other` to the last."""
     own, keys = list(_symbols(formula)), [key for _, key in _symbols(other)]
-    pairs = range(min(len(own), len(keys)))
-    head = next((n for n in pairs if own[n][1] != keys[n]), len(pairs))
-    tail = next((n for n in pairs[: len(pairs) - head] if own[-1 - n][1] != keys[-1 - n]), len(pairs) - head)
+    head, tail = common_ends([key for _, key in own], keys)
     return [node for node, _ in own[head : len(own) - tail]]

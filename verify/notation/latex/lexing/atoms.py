@@ -188,3 +188,7 @@ def _transparent(atoms: list[Atom], index: int) -> bool:
     if atoms[index].coloured and inner[0].head in ("+", "-", *RELATIONS):
         return is_whole_term(atoms[index:], 0, 1, signed=True)
     return not has_sum(inner) or is_whole_term(atoms, index, index + 1, signed=True)
+
+
+def stray_script(written: str, offset: int) -> NotationError:
+    return NotationError(f'"{written}" has a script that means nothing here.', offset)

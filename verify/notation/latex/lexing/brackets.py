@@ -5,7 +5,7 @@ from itertools import takewhile
 
 from ....errors import NotationError
 from ...size_limits import MAX_DEPTH, too_deep
-from .atoms import Atom, heads
+from .atoms import Atom, heads, stray_script
 from .commands import BRACKETS, RELATIONS
 
 GIVEN, EVALUATED = r"\mid", r"\evaluated"
@@ -69,7 +69,7 @@ def _unrepeated(atoms: Sequence[Atom]) -> list[Atom]:
 
 def _enclosing(opening: Atom, inner: list[Atom], closing: Atom) -> Atom:
     if not opening.plain:
-        raise NotationError(f'"{opening.head}" has a script that means nothing here.', opening.start)
+        raise stray_script(opening.head, opening.start)
     return opening.but(
         arguments=[inner], end=closing.end, sub=closing.sub, sup=closing.sup, closing=closing.head
     )

@@ -9,7 +9,7 @@ from itertools import chain
 from typing import Any
 
 from ....errors import NotationError
-from ...alphabet import ACCENTS, FRACTIONS, LETTERS, LOOKALIKES, SUBSCRIPTS, SUPERSCRIPTS, ascii_name
+from ...alphabet import ACCENTS, FRACTIONS, SUBSCRIPTS, SUPERSCRIPTS
 from ...size_limits import MAX_DEPTH, MAX_NODES, too_deep, too_many
 from .atoms import Atom, has_sum, heads, settled, upright
 from .commands import (
@@ -27,10 +27,10 @@ from .commands import (
     ROW_SPACING,
     SKIPPED,
     SPLICED,
-    SYNONYMS,
     TEXTS,
     WRAPPERS,
 )
+from .respelling import head_of, respelled, style_of
 
 _SIZE = re.compile(r"\\(?:(left)|(right)|middle|[bB]igg?(?:(l)|(r)|m)?)(?![A-Za-z])\s*")
 _TOKEN = re.compile(
@@ -43,23 +43,14 @@ _OPTIONS = re.compile(f"{OPTION}{{0,2}}")
 _ALIGNMENT = re.compile(r"\s*\[[lcr]\]|")
 _POWER = re.compile(r"\s*\[\s*-?\d\s*\]\s*\(")
 _BOXED_MATHS = re.compile(r"\s*\{\s*(?:\\[a-z]+\s*)?(\$|\\\()(?=(?:[^$]*?)(?:\$|\\\))\s*\})")
-_STYLE = re.compile(r"MATHEMATICAL (?:SANS-SERIF )?(BOLD)|(SCRIPT|DOUBLE-STRUCK|FRAKTUR) CAPITAL")
-_STYLES = {"BOLD": r"\mathbf", "SCRIPT": r"\mathcal", "DOUBLE-STRUCK": r"\mathbb", "FRAKTUR": r"\mathfrak"}
 _CLOSING = {"{": "}", "[": "]", "(": ")", r"\(": r"\)"}
 _OPENS_IN_COLOUR = re.compile(r"\s*\\color(?![A-Za-z])")
 _REMARK = re.compile(
     r"""[!?]|"?(?:def|Def)\.?"?|\\(?:Delta|triangle)|(?:\(|\\(?:eq|c)?ref).*|"[^"]{4,}"|.+(?:=|\\ne).+|"""
 )
 _INDEPENDENT = re.compile(r"i\.?i\.?d\.?|ind(?:ep)?\.?")
-_WORDS_THEN_MATHS = re.compile(r"(\\(?:text|textrm|mbox)\{[\s,]*[a-z][a-z\s]*)\$([^$]*)\$[\s.,]*\}")
-_SPLIT_WORD = re.compile(r"\\mathbb\{([VC])\}\s*(?:\\(?:mathrm|text)\{(ar|ov)\}|(ar|ov))")
-_UPRIGHT_DIFFERENTIAL = re.compile(r"(\\(?:mathrm|text|mathop)\{d)([A-Za-z])\}")
-_UPRIGHT_DERIVATIVE = re.compile(r"\{d[A-Za-z]?\}[^{}]*(?:\}\s*\{|/)\s*\\(?:mathrm|text)\{d[a-z]\}")
 _PROSE = re.compile(r"\s*\{((?:[^{}]|\{[^{}]*\})*)\}")
 _HYPERGEOMETRIC = re.compile(r"(?:\{\}|\\[,;]|(?<==))\s*_\{?(\d)\}?\s*F_\{?(\d)\}?")
-# Braces that only keep a prescript or a power from its neighbour: {_2F_1} and \partial{^2}.
-_BRACED_HYPERGEOMETRIC = re.compile(r"\{(\s*_\{?\d\}?\s*F_(?:\d|\{\d\}))\}")
-_BRACED_POWER = re.compile(r"(?<=[A-Za-z)])\{(\^(?:\w|\{\w+\}))\}")
 _BLANK = re.compile(r"\\(?:left|[bB]igg?l)\s*\.")
 _ENVIRONMENT = re.compile(r"\\begin\{(?:cases|array|[pbBvV]?(?:small)?matrix\*?)\}")
 _COLUMNS = re.compile(r"\s*(?:\[\w\])?\s*\{(?:[^{}]|\{[^{}]*\})*\}")
@@ -69,15 +60,7 @@ _PASTED_SCRIPT = re.compile(f"([{SUPERSCRIPTS}]+)|[{SUBSCRIPTS}]+")
 
 
 def read_atoms(text: str) -> list[Atom]:
-    # Blanks keep every offset as it was.
-    text = _WORDS_THEN_MATHS.sub(lambda found: f"{found[1]}}}{found[2]}".ljust(len(found[0])), text)
-    text = _SPLIT_WORD.sub(
-        lambda found: rf"\mathrm{{{found[1]}{found[2] or found[3]}}}".ljust(len(found[0])), text
-    )
-    text = _BRACED_HYPERGEOMETRIC.sub(r"{}\1", _BRACED_POWER.sub(r"\1  ", text))
-    if r"\int" in text or _UPRIGHT_DERIVATIVE.search(text):
-        text = _UPRIGHT_DIFFERENTIAL.sub(r"\1}\2", text)
-    return _Scanner(text).sequence(None, 0)
+    return _Scanner(respelled(text)).sequence(None, 0)
 
 
 class _Scanner:
@@ -206,7 +189,7 @@ class _Scanner:
             raise NotationError("a bracket is missing at the end.", start)
         self.at = found.end()
         side = {r"\lvert": "open", r"\rvert": "close"}.get(found[0].lower(), side)
-        head = found[0].replace(r"\,", "") if found[0][0].isdigit() else _head(found[0])
+        head = found[0].replace(r"\,", "") if found[0][0].isdigit() else head_of(found[0])
         if size:
             head = {"<": r"\langle", ">": r"\rangle"}.get(head, head)
         self.brackets += (head in BRACKETS) - (head in BRACKETS.values())
@@ -238,7 +221,7 @@ class _Scanner:
             self.matrix(atom, depth)
         elif head in POWERED and _POWER.match(self.text, self.at):
             atom.sup = self.root_index(depth)[0]
-        elif style := len(found[0]) == 1 and not found[0].isascii() and _style(found[0]):
+        elif style := len(found[0]) == 1 and not found[0].isascii() and style_of(found[0]):
             atom.head, atom.arguments = style, [[Atom(head, start, self.at)]]
         elif head in (r"\underbrace", r"\overbrace", r"\underbracket", r"\overbracket"):
             self.pass_over(_OPTIONS)
@@ -381,23 +364,3 @@ class _Scanner:
             return []
         self.at += 1
         return [self.sequence(Atom("[", self.at - 1, self.at), depth + 1)]
-
-
-def _style(character: str) -> str:
-    """The command for the type of a letter such as 𝐪, ℝ or 𝒩."""
-    found = _STYLE.search(unicodedata.name(character, ""))
-    return _STYLES[found[1] or found[2]] if found else ""
-
-
-def _head(token: str) -> str:
-    if token.startswith("\\\\"):
-        return "\\\\"
-    if token.startswith((r"\begin", r"\end")):
-        return re.sub(r"\{d?cases\*?\}", "{cases}", re.sub(r"\s", "", token))
-    token = token.removesuffix("*") if token == r"\operatorname*" else token
-    if token in SYNONYMS:
-        return SYNONYMS[token]
-    if token.isascii():
-        return token
-    spelled = LOOKALIKES.get(token) or ascii_name(token)
-    return "\\" + spelled if spelled in LETTERS else spelled if len(spelled) == 1 else token

@@ -11,8 +11,8 @@ from ...functions import FUNCTIONS
 from ...size_limits import check_length
 from .atoms import Atom, has_sum, is_whole_term, outermost
 from .scanner import read_atoms
+from .spelling import MARKS
 
-_DECORATIONS = {"*": "star", "'": "prime"}
 _ALIASES = {"Re": "re", "Im": "im", "sgn": "sign", "Erf": "erf", "Erfc": "erfc", "Phi_prime": "Phiprime"}
 _ALIASES |= {"ar" + name: "a" + name for name in ("sinh", "cosh", "tanh")}
 _LONGEST_WORD = 40
@@ -103,7 +103,7 @@ class Vocabulary:
             exponent = (found.sup or [])[len(own) :]
             if _unraised(found) != _unraised(last) or _script((found.sup or [])[: len(own)]) != _script(own):
                 continue
-            if exponent and (len(own) > len(_decorations(last)) or exponent[0].head in _DECORATIONS):
+            if exponent and (len(own) > len(_decorations(last)) or exponent[0].head in MARKS):
                 continue
             # S^*/M is not in x/S^*/M or S^*/M^2.
             if any(atom.head in ("+", "-", "/") for atom in outermost(key.atoms)) and (
@@ -229,7 +229,7 @@ def _script(atoms: list[Atom]) -> str:
 
 
 def _decorations(atom: Atom) -> list[Atom]:
-    return list(takewhile(lambda part: part.head in _DECORATIONS and part.plain, atom.sup or ()))
+    return list(takewhile(lambda part: part.head in MARKS and part.plain, atom.sup or ()))
 
 
 def _spell(atom: Atom, decorations: list[Atom]) -> str | None:
@@ -248,7 +248,7 @@ def _spell(atom: Atom, decorations: list[Atom]) -> str | None:
             whole = len(_decorations(part)) == len(part.sup or ())
             numeral = part.head.isdigit() and part.plain
             parts.append(part.head if numeral else _spell(part, _decorations(part)) if whole else None)
-    parts += [_DECORATIONS[part.head] for part in decorations]
+    parts += [MARKS[part.head] for part in decorations]
     return "_".join(part for part in parts if part) if all(parts) else None
 
 
