@@ -21,13 +21,17 @@ _LEFT_SIDE = 0.005
 
 @dataclass(frozen=True)
 class Edit:
-    """An edited equation. `path` leads through `children` to the changed part; a lower `cost` is simpler."""
+    """An edited equation. `path` leads through `children` to the changed part; a lower `cost` is simpler.
+
+    `quoted` holds the parts of the equation that `change` names, such as the term that is dropped.
+    """
 
     relation: Relation
     kind: Kind
     change: str
     path: Path
     cost: float
+    quoted: tuple[str, ...] = ()
 
 
 def slips(relation: Relation, symbols: Sequence[str]) -> list[Edit]:
@@ -108,13 +112,13 @@ def realised(relation: Relation, candidates: Iterable[Move]) -> list[Edit]:
         if (key := fingerprint(edited)) in seen:
             continue
         seen.add(key)
-        quoted = [*map(quote, move.quoted)]
+        quoted = tuple(map(quote, move.quoted))
         # Two quotations that are both cut short would read the same.
         wording = move.wording.removesuffix(" in {}") if quoted[0].endswith("...") else move.wording
         change = wording.format(*quoted)
         if site.parent and not children(site.node) and not isinstance(site.parent, Relation):
             change += f" in {quote(site.parent)}"
-        edits.append(Edit(edited, move.kind, change, site.path + move.focus, cost_of(move)))
+        edits.append(Edit(edited, move.kind, change, site.path + move.focus, cost_of(move), quoted))
         if len(edits) == MAX_EDITS:
             break
     return sorted(edits, key=lambda edit: edit.cost)

@@ -1,17 +1,14 @@
 """What a verdict rests on that its draws could not test, in words."""
 
-import re
 from collections.abc import Sequence
 from math import isfinite
 
 from ..problem.formula import Formula
 from ..problem.prepare import Problem
-from ..result import Mutants
 from ..statistics.intervals import rarest_seen
 from ..statistics.trends import FittedLimit
 from .measuring.assessment import Finding
 
-_DROPPED = re.compile(r"drop the term (.+?) from ")
 _MOST_TERMS = 3
 
 
@@ -29,10 +26,9 @@ def caveats(problem: Problem, formula: Formula, findings: Sequence[Finding], alp
     ]
 
 
-def unseen_terms(mutants: Mutants) -> str:
-    """The written terms that a PASS could not tell from zero."""
-    found = [match[1] for survivor in mutants.survivors if (match := _DROPPED.match(survivor.change))]
-    if not (terms := list(dict.fromkeys(found))):
+def unseen_terms(dropped: Sequence[str]) -> str:
+    """A sentence on the written terms that a PASS could not tell from zero."""
+    if not (terms := list(dict.fromkeys(dropped))):
         return ""
     more = f" and {len(terms) - _MOST_TERMS} more" * (len(terms) > _MOST_TERMS)
     named = f"term{'s' * (len(terms) > 1)} {', '.join(terms[:_MOST_TERMS])}{more}"

@@ -27,7 +27,7 @@ _SLICES = 4
 
 
 def suspect_stretches(problem: Problem, formula: Formula) -> Iterator[PointRows]:
-    """For each point, parameter and sign, the rows whose neighbours lie beyond the tolerance."""
+    """Groups of rows that may fail: for each point, parameter and sign, those whose neighbours err."""
     groups = problem.groups
     assert groups is not None
     for group in groups.unbanded:

@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from math import isfinite, prod
-from time import thread_time
 
 import numpy as np
 
@@ -16,11 +15,10 @@ from ..result import Result
 from ..search.curves import main_axis, trace
 from ..settings import Settings
 from ..statistics.stopping import Spending
-from .caveats import unseen_terms
 from .conclusion import conclude, number
 from .measuring.assessment import Finding, assess
 from .measuring.constants import best_constants
-from .measuring.staging import Fetch, Stages
+from .measuring.staging import REPAIRING, Fetch, Stages, worst_outside
 from .plot_data import law_sketch
 from .slips.refitted import (
     Misfit,
@@ -30,11 +28,11 @@ from .slips.refitted import (
     refitted_repairs,
 )
 from .slips.repairs import CONFIRMING_ALPHA
+from .slips.tally import with_mutants
 
 # A point is left once its interval is this many tolerances wide, and then the constants are fitted again.
 _ROUNDS = (1e9, 2.0, 0.8, 0.4, 0.2, 0.0)
 _MOST_POINTS = 120
-_REPAIRING = 12.0
 
 # The findings at some points, once their intervals are no wider than so many tolerances.
 Measure = Callable[[Formula, Sequence[Point], float], list[Finding]]
@@ -170,9 +168,7 @@ class _Check:
         )
 
         def measure(formula: Formula, points: Sequence[Point], sharpest: float) -> list[Finding]:
-            trials = [stages.start(formula, point) for point in points]
-            stages.decide(formula, trials, until_failure=self.law.judges_exponent, sharpest=sharpest)
-            return [trial.finding for trial in trials]
+            return stages.judge(formula, points, until_failure=self.law.judges_exponent, sharpest=sharpest)
 
         return measure
 
@@ -180,10 +176,10 @@ class _Check:
         free = self.law.free
         if self.law.judges_exponent:
             findings = measure(formula, points, 0.0)
-            shown = _worst(findings) or findings[0]
+            shown = worst_outside(findings) or findings[0]
             prefactor = [e.value for e in shown.by_size if e.width < abs(e.value) / 20][-1:]
             constants = dict(zip(free, prefactor, strict=False)) if len(free) == 1 else {}
-            return _LawFit(fitted(formula, constants), constants, findings, _worst(findings))
+            return _LawFit(fitted(formula, constants), constants, findings, worst_outside(findings))
         values, was_refuted = np.ones(len(free)), False
         for sharpest in (*_ROUNDS, 0.0):
             constants = dict(zip(free, values.tolist(), strict=True))
@@ -192,7 +188,7 @@ class _Check:
             if (fit.passes and sharpest != _ROUNDS[0]) or not fit.usable:
                 break
             values, is_refuted = best_constants(self.problem, own, fit.usable, values)
-            if is_refuted and was_refuted and (failure := _worst(fit.findings)):
+            if is_refuted and was_refuted and (failure := worst_outside(fit.findings)):
                 return replace(fit, failure=failure)
             was_refuted = is_refuted
         return fit  # pyright: ignore[reportPossiblyUnboundVariable]
@@ -210,16 +206,13 @@ class _Check:
         return f"The fit gives {values}{f' for one of {sets} sets of points' * (sets > 1)}."
 
     def _with_slips(self, result: Result, fit: _LawFit) -> Result:
-        start = thread_time()
         if result.verdict == "pass":
-            mutants = refitted_mutants(fit.formula, self._misfit(fit))
-            reason = result.reason + unseen_terms(mutants)
-            return replace(result, reason=reason, mutants=mutants, mutant_seconds=thread_time() - start)
+            return with_mutants(result, lambda: refitted_mutants(fit.formula, self._misfit(fit)))
         if result.verdict != "fail":
             return result
         points = [dict(finding.result.parameters) for finding in fit.findings]
         fresh = self._measure(
-            "repair", CONFIRMING_ALPHA, _REPAIRING * self.settings.effort.boldness, len(points)
+            "repair", CONFIRMING_ALPHA, REPAIRING * self.settings.effort.boldness, len(points)
         )
         suggestions = refitted_repairs(
             self.problem,
@@ -233,8 +226,3 @@ class _Check:
         if self.law.judges_exponent:
             return misfit_of_exponents(self.problem, fit.formula, fit.usable)
         return misfit_of_values(self.problem, fit.formula, fit.usable, np.array(list(fit.constants.values())))
-
-
-def _worst(findings: Sequence[Finding]) -> Finding | None:
-    outside = [finding for finding in findings if finding.status == "outside"]
-    return max(outside, key=lambda finding: finding.in_tolerances(finding.near), default=None)

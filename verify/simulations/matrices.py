@@ -44,7 +44,7 @@ def with_derived(problem: Problem, formula: Formula, result: Result) -> Result:
 
 
 def _bracketed(text: str, names: Collection[str]) -> str:
-    """An observable such as tr(W^2)/n is printed as one name, yet needs brackets as a base or a divisor."""
+    """Brackets each observable such as tr(W^2)/n that is a base or a divisor, since it prints as a name."""
     for name in sorted(names, key=len, reverse=True):
         text = text.replace(f"{name}^", f"({name})^").replace(f"/{name}", f"/({name})")
     return text
@@ -66,7 +66,7 @@ def _suggestion(fix: Suggestion, texts: Collection[str], latexes: Collection[str
 
 
 def _limits(problem: Problem, formula: Formula, point: Mapping[str, Any]) -> Iterator[DerivedLimit]:
-    """One for each trace or eigenvalue whose limit can be derived at `point`, and is short enough to read."""
+    """The derived limits at `point` of the traces and eigenvalues, where they are short enough to read."""
     mathematics, matrices = problem.mathematics, problem.mathematics.matrices
     assert matrices is not None
     size, taken = matrices.ensembles.size, {*mathematics.scope.reach(formula.relation), *point}
@@ -96,7 +96,7 @@ def _derived(kind: str, part: Any, ensembles: Ensembles, point: Mapping[str, Any
 def _worded(
     limit: Limit, text: str, latex: str, notation: Mapping[str, str], taken: Collection[str]
 ) -> DerivedLimit:
-    """In the claim's notation, with other letters for unknowns whose own the claim has `taken`."""
+    """A limit in the claim's notation. An unknown is renamed if the claim has `taken` its letter."""
     every = {*taken, *map(str, limit.unknowns)}
     fresh = {x: sp.Symbol(unused(x.name, every)) for x in limit.unknowns if x.name in taken}
     # The last step has a closed form with its terms in the order that reads best.

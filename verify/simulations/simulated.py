@@ -1,10 +1,8 @@
 """Checks a formula against a simulator: search, decide, shrink, confirm."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import inf, isfinite
-from time import thread_time
 
 from ..errors import EcoverifyError
 from ..problem.formula import Formula
@@ -17,12 +15,12 @@ from ..search.narrow_features import Feature, features_of
 from ..search.shrinking import scout, shrink
 from ..settings import Settings
 from ..statistics.stopping import Spending
-from .caveats import unseen_terms
 from .conclusion import conclude
 from .measuring.assessment import Finding
-from .measuring.staging import Fetch, StagedPoint, Stages, with_role
+from .measuring.staging import REPAIRING, Fetch, StagedPoint, Stages, with_role
 from .slips.mutants import judge_mutants
 from .slips.repairs import CONFIRMING_ALPHA, on_fresh_draws, suggest
+from .slips.tally import with_mutants
 from .slips.validity import map_validity
 
 # A claim's share of alpha for a FAIL is split among the attempts at confirming one.
@@ -34,7 +32,6 @@ _SHRINK_TRIES = 6
 _MOST_FEATURES = 4
 # Nominal seconds for explaining a failure, beyond what finding it took.
 _EXPLAINING = 3.0
-_REPAIRING = 12.0
 _EXPLAINING_POINTS = 16
 # No verdict rests on an explanation, so it takes this share of the draws that look for rare events.
 _EXPLAINING_WARINESS = 1 / 16
@@ -176,12 +173,10 @@ class Simulation:
         # A violation in single draws may be rare, and a clean sample does not refute it.
         *smaller, largest = (2, 32) if self.problem.statistic == "every" else (4,)
         for boldness in smaller:
-            finding = _judge(self._stages(stream, Spending(alpha), boldness=boldness), self.formula, [point])[
-                0
-            ]
+            (finding,) = self._stages(stream, Spending(alpha), boldness=boldness).judge(self.formula, [point])
             if finding.status == "outside":
                 return finding
-        return _judge(self._stages(stream, Spending(alpha), boldness=largest), self.formula, [point])[0]
+        return self._stages(stream, Spending(alpha), boldness=largest).judge(self.formula, [point])[0]
 
     def _shrunk(self, worst: StagedPoint) -> Point:
         """A simpler point that fails about as plainly, so that confirming it stays cheap."""
@@ -204,14 +199,12 @@ class Simulation:
         result = self._concluded(findings, None)
         if result.verdict != "pass":
             return result
-        start = thread_time()
-        mutants = judge_mutants(self.problem, self.formula, findings, list(self.scouted.values()))
-        reason = result.reason + unseen_terms(mutants)
-        return replace(result, reason=reason, mutants=mutants, mutant_seconds=thread_time() - start)
+        scouted = list(self.scouted.values())
+        return with_mutants(result, lambda: judge_mutants(self.problem, self.formula, findings, scouted))
 
     def _explained(self, findings: list[Finding], failure: Finding) -> Result:
         def sweep(points: list[Point]) -> list[Finding]:
-            return [with_role(f, "sweep") for f in _judge(self.main, self.formula, points, sharpest=0.3)]
+            return [with_role(f, "sweep") for f in self.main.judge(self.formula, points, sharpest=0.3)]
 
         self.main.budget += _EXPLAINING
         # The searched points crowd around the failure, so it stands for them.
@@ -220,7 +213,7 @@ class Simulation:
         axis, validity, swept = map_validity(self.problem, findings, sweep) or (None, None, [])
         latest = {tuple(finding.result.parameters.values()): finding for finding in (*findings, *swept)}
 
-        fresh = self._stages("repair", Spending(CONFIRMING_ALPHA), _REPAIRING * self.settings.effort.boldness)
+        fresh = self._stages("repair", Spending(CONFIRMING_ALPHA), REPAIRING * self.settings.effort.boldness)
         fresh.points, fresh.wariness = self.main.points, _EXPLAINING_WARINESS
         suggestions = suggest(
             self.problem, self.formula, [*latest.values(), failure], on_fresh_draws(fresh, points)
@@ -236,19 +229,6 @@ class Simulation:
         if any(finding.is_ratio for finding in findings):
             return result
         return replace(result, curves=trace(problem, formula, axis, result.points))
-
-
-def _judge(
-    stages: Stages,
-    formula: Formula,
-    points: Sequence[Point],
-    *,
-    until_failure: bool = False,
-    sharpest: float = 0.0,
-) -> list[Finding]:
-    trials = [stages.start(formula, point) for point in points]
-    stages.decide(formula, trials, until_failure=until_failure, sharpest=sharpest)
-    return [trial.finding for trial in trials]
 
 
 def _clearance(finding: Finding) -> float:

@@ -1,7 +1,6 @@
 """Checks a formula against draws made elsewhere. The points are given, so there is no search."""
 
 from dataclasses import replace
-from time import thread_time
 
 from ..problem.formula import Formula
 from ..problem.prepare import Problem
@@ -9,12 +8,13 @@ from ..problem.tables.levels import PointRows
 from ..result import Result
 from ..search.curves import main_axis
 from ..settings import Settings
-from .caveats import unseen_terms
 from .conclusion import conclude
 from .erring_rows import suspect_stretches
 from .measuring.assessment import Finding, assess
+from .measuring.staging import worst_outside
 from .slips.mutants import judge_mutants
 from .slips.repairs import suggest
+from .slips.tally import with_mutants
 from .slips.validity import map_validity
 
 _ALL, _EVEN, _ODD = slice(None), slice(0, None, 2), slice(1, None, 2)
@@ -26,13 +26,8 @@ def check_table(problem: Problem, formula: Formula, settings: Settings) -> Resul
     assert groups is not None
 
     def judge(formula: Formula, group: PointRows, alpha: float, part: slice = _ALL) -> Finding:
-        return assess(
-            problem,
-            formula,
-            group.point,
-            groups.samples(group, problem.drawn(formula.observables), part),
-            alpha,
-        )
+        samples = groups.samples(group, problem.drawn(formula.observables), part)
+        return assess(problem, formula, group.point, samples, alpha)
 
     def judge_all(formula: Formula, part: slice) -> list[Finding]:
         return [judge(formula, group, settings.alpha, part) for group in groups.members]
@@ -49,16 +44,12 @@ def check_table(problem: Problem, formula: Formula, settings: Settings) -> Resul
     if not bands_fail:
         # Noise alone picks some rows, so a stretch counts only if it plainly differs from the prediction.
         findings += [f for f in map(confirmed, stretches) if f.near > 0 and f.gap > f.result.tolerance]
-    outside = [finding for finding in findings if finding.status == "outside"]
-    failure = max(outside, key=lambda finding: finding.in_tolerances(finding.near), default=None)
+    failure = worst_outside(findings)
     result = conclude(
         problem, formula, findings, failure, settings.alpha, method="data", axis=main_axis(problem)
     )
     if result.verdict == "pass":
-        start = thread_time()
-        mutants = judge_mutants(problem, formula, findings, ())
-        reason = result.reason + unseen_terms(mutants)
-        return replace(result, reason=reason, mutants=mutants, mutant_seconds=thread_time() - start)
+        return with_mutants(result, lambda: judge_mutants(problem, formula, findings, ()))
     if not bands_fail:
         return result
     # Complex values have no order along which to sweep.

@@ -38,7 +38,7 @@ class Predictions:
         }
 
     def of(self, formula: Formula) -> Predict:
-        """`formula` is the first one, or an edit of it."""
+        """The predictions of `formula`, which is the original or an edit of it, given its constants."""
         assert formula.form.predicted is not None
         predicted = compile_numpy(formula.form.predicted, self._functions)
 

@@ -17,7 +17,10 @@ NO_SIGN = "what is measured cannot be told from zero, so it has no exponent"
 
 
 def compare_exponents(formula: Formula, measurement: Measurement) -> Comparison | Unmeasured:
-    """`by_size` holds the prefactors, and `slopes` the exponents between one size and the next."""
+    """Compares the measured exponent with the stated one.
+
+    `by_size` holds the prefactors, and `slopes` the exponents between one size and the next.
+    """
     problem, found = measurement.problem, at_each_size(formula, measurement)
     if isinstance(found, Unmeasured):
         return found
@@ -63,7 +66,7 @@ def compare_exponents(formula: Formula, measurement: Measurement) -> Comparison 
 
 
 def _longest_run(usable: list[bool], signs: list[bool]) -> range:
-    """Of usable sizes in a row with one sign, and of two such runs the later."""
+    """The longest run of usable sizes whose values have one sign. The later run wins a tie."""
     best = run = range(0)
     for index, is_usable in enumerate(usable):
         goes_on = run.stop == index and len(run) and signs[index] == signs[index - 1]

@@ -58,7 +58,7 @@ class Measurement:
 
     @property
     def _is_linear(self) -> bool:
-        """Quantiles have no linear combination, so each gets its own share of alpha and their widths add."""
+        """Whether components can be summed draw by draw. Quantiles cannot: they share alpha instead."""
         return self.problem.statistic != "median" and "rank" not in self.problem.kinds(self.observables)
 
     def combined(self, weights: Mapping[Component, float]) -> Measured:
@@ -104,7 +104,7 @@ class Measurement:
         return Measured(self.limit_of(by_size), by_size)
 
     def _total(self, weights: Mapping[Component, float], size: int | None) -> np.ndarray:
-        """Taken draw by draw, so that the covariance of the components is counted."""
+        """The weighted sum of components, taken draw by draw so that their covariance counts."""
         sample, kinds = self.samples[size], self.problem.kinds({name for name, _ in weights})
 
         def series(name: str, unit: complex) -> np.ndarray:
@@ -167,7 +167,7 @@ class Measurement:
 def measurement_of(
     problem: Problem, observables: tuple[str, ...], point: Point, samples: Samples, alpha: float
 ) -> Measurement:
-    """A complex quantity has two intervals, which share `alpha`."""
+    """Measures `samples`. The real and imaginary parts of a complex quantity share `alpha`."""
     longest = max(samples.values(), key=lambda sample: len(sample.values[observables[0]]))
     parts = 2 if any(np.iscomplexobj(longest.values[name]) for name in observables) else 1
     return Measurement(problem, observables, point, samples, alpha / parts, longest)

@@ -36,8 +36,9 @@ _NEED_SIZES = (CONTRADICTED, UNSETTLED, FAR)
 
 @dataclass(frozen=True)
 class Planner:
-    """`boldness` multiplies the first stage. `points` share `budget`. No size reaches `ceiling`.
+    """Chooses the sizes and the numbers of draws for each look at a point.
 
+    `boldness` multiplies the first stage. `points` share `budget`. No size reaches `ceiling`.
     `wariness` multiplies the draws that are taken only in case rare events matter.
     """
 
@@ -58,7 +59,7 @@ class Planner:
         return Request(problem.model, simulated, self.observables, draws, self.stream, reduced)
 
     def first(self, point: Point) -> Plan:
-        """A first stage that is too short misses rare events, and sizes that are too small a crossover."""
+        """The first look: enough draws to meet rare events, at sizes large enough to show a crossover."""
         problem, ladder = self.problem, self.problem.ladder(point)
         plan: Plan = {size: self._least(point, size) for size in ladder or (None,)}
         if problem.is_built_in or problem.statistic == "every":
@@ -212,7 +213,7 @@ class Planner:
         return (list(plan)[-1] or 0) < self.problem.ladder(point)[-1] << _MOST_CLIMBS
 
     def _moved_up(self, point: Point, plan: Plan) -> Plan | None:
-        """Without the smallest size, and with one twice the largest."""
+        """The plan without its smallest size and with twice its largest, or None if that is not allowed."""
         *_, (largest, draws) = kept = list(plan.items())[1:]
         size = 2 * (largest or 0)
         try:

@@ -60,7 +60,7 @@ class Unmeasured:
 
 
 def is_unusable(measured: Any, predicted: Any, formula: Formula) -> Any:
-    """No number, or a complex prediction of a real quantity, as when a square root leaves its domain."""
+    """Where a side is no number, or a real quantity has a complex prediction, as from sqrt(-1)."""
     wrong_kind = formula.form.predicted is not None and not np.iscomplexobj(measured)
     return ~np.isfinite(measured - predicted) | (wrong_kind & (np.imag(predicted) != 0))
 
@@ -81,7 +81,7 @@ def compare(formula: Formula, measurement: Measurement) -> Comparison | Unmeasur
 
 
 def _propagated(formula: Formula, measurement: Measurement) -> Comparison | Unmeasured:
-    """The formula is linearised about the observables' own values, or their limits."""
+    """Compares the sides by linearising the formula about the observables' values, or their limits."""
     own = {component: found.limit.estimate for component, found in measurement.components.items()}
     values = {
         name: sum(c[1] * e.value for c, e in own.items() if c[0] == name) for name in formula.observables
@@ -166,7 +166,7 @@ def _agree(large: complex, infinite: complex) -> bool:
 
 
 def _is_settled(problem: Problem, predicted: np.ndarray) -> bool:
-    """A prediction that falls to zero has a limit to compare with only if an `atol` says how closely."""
+    """Whether the prediction has reached its limit. One that falls to zero needs an `atol` for that."""
     return _agree(*predicted) or bool(np.abs(predicted).max() < 1e-3 * problem.atol)
 
 

@@ -17,6 +17,8 @@ from .propagation import NO_VALUE
 
 Fetch = Callable[[Sequence[Request]], list[Sample]]
 
+# Nominal seconds for confirming repairs on fresh draws.
+REPAIRING = 12.0
 _ROWS_IN_MEMORY = 2**20
 
 
@@ -78,6 +80,14 @@ class Stages:
             except Undefined as error:
                 return StagedPoint(point, plan, unjudged(point, error.status, str(error)), stopped=True)
         return StagedPoint(point, plan, finding)
+
+    def judge(
+        self, formula: Formula, points: Sequence[Point], *, until_failure: bool = False, sharpest: float = 0.0
+    ) -> list[Finding]:
+        """Start and `decide` each of `points`."""
+        trials = [self.start(formula, point) for point in points]
+        self.decide(formula, trials, until_failure=until_failure, sharpest=sharpest)
+        return [trial.finding for trial in trials]
 
     def decide(
         self,
@@ -172,6 +182,12 @@ class Stages:
         plan = planner.following(trial.point, trial.plan, trial.finding, trial.looks, aimed, left)
         trial.plan = plan or trial.plan
         return plan is not None
+
+
+def worst_outside(findings: Sequence[Finding]) -> Finding | None:
+    """The finding that lies furthest outside its tolerance, if any does."""
+    outside = [finding for finding in findings if finding.status == "outside"]
+    return max(outside, key=lambda finding: finding.in_tolerances(finding.near), default=None)
 
 
 def with_role(finding: Finding, role: str) -> Finding:

@@ -28,7 +28,7 @@ _OF_TALLIES["corr"] = moments.correlation
 
 @dataclass(frozen=True)
 class StatisticDraws(Sample):
-    """The values of a smooth statistic are pseudo-values, whose mean it is.
+    """Draws of statistics. Those of a smooth one are pseudo-values, whose mean is the statistic.
 
     estimators: for any other, its interval at a given level. Its values then only count the draws.
     steps: how much one unseen event would add to a draw, where that is not 1.

@@ -12,9 +12,8 @@ from ...problem.statements.statistic import Statistic
 from ...sampling.request import Request, Sample
 from ...statistics.crossings import crossing_estimate, locate, pilot_draws
 from ...statistics.intervals import Estimate, mean_estimate
+from .staging import Fetch
 from .statistic_draws import Profile, StatisticDraws, series_of
-
-Fetch = Callable[[Sequence[Request]], list[Sample]]
 
 # The places across the window, and each one's share of the draws.
 _DESIGN = ((0.0, 1 / 8), (1 / 3, 3 / 8), (2 / 3, 3 / 8), (1.0, 1 / 8))
@@ -43,7 +42,7 @@ def _swept(problem: Problem, fetch: Fetch, request: Request) -> StatisticDraws:
 
 @dataclass
 class _Sweep:
-    """A pilot stream chooses where to draw, so the draws that give the interval played no part in that."""
+    """Finds a crossing. A pilot stream chooses where to draw, and other draws give the interval."""
 
     statistic: Statistic
     fetch: Fetch

@@ -71,7 +71,7 @@ class Screen:
     def _lacks_root(
         self, residual: Callable[[np.ndarray], np.ndarray], measured: np.ndarray, radius: np.ndarray
     ) -> bool:
-        """Rouché's test: what changes by less than its own value around a circle has no zero inside."""
+        """Where a circle surely holds no root. By Rouché, none does if the change around it is small."""
         ring = _COMPLEX_RING if np.iscomplexobj(measured) else _REAL_RING
         around = measured + ring[:, None] * np.resize(radius, len(measured))
         values = (residual(around) + 0 * around).reshape(len(ring), -1, self._count)
@@ -79,7 +79,7 @@ class Screen:
         return bool(np.any(change < 0.7 * np.abs(values[0, 0])))
 
     def read(self, relation: Relation, radius: np.ndarray | None = None) -> Residuals | None:
-        """None for an edit that is no claim at all, such as one that has lost its observable.
+        """The residuals of an edit. None if it is no claim, as when it has lost its observable.
 
         An implicit edit with no root within `radius` of some measurement is not solved, and has no value.
         """

@@ -37,13 +37,12 @@ _INTEGRAL = 300
 
 @dataclass(frozen=True)
 class InnerMutant:
-    """`relation` is the claim's, with the edited definitions written into it.
+    """An `edit` of a definition or a system. `relation` is the claim's, with the edited definitions in it.
 
     If the edit moves the unknowns, `scope` holds the edited system.
     """
 
-    edited: Relation
-    change: str
+    edit: Edit
     relation: Relation
     scope: Scope | None
 
@@ -129,7 +128,7 @@ def _mutant(
             renamed[name] = _written_out(node, renamed)
     relation = _written_out(where.attached(formula.relation), renamed)
     assert isinstance(relation, Relation)
-    return InnerMutant(edit.relation, edit.change, relation, edited if moves else None)
+    return InnerMutant(edit, relation, edited if moves else None)
 
 
 def _written_out(node: Node, values: Mapping[str, Node]) -> Node:

@@ -7,14 +7,13 @@ import numpy as np
 
 from ...edits.neighbours import slips
 from ...evaluation.evaluate import is_rough
-from ...notation.printing import to_text
 from ...notation.tree import Relation, names
 from ...problem.formula import Formula
 from ...problem.prepare import Problem
-from ...result import Mutants, Survivor
 from ..measuring.assessment import Finding
 from .edit_verdicts import Screen
 from .inner_mutants import InnerMutant, affordable, inner_mutants, moved
+from .tally import Mutant
 
 # Whether a mutant is caught, and its greatest distance from the original in tolerances.
 Fate = tuple[bool, float]
@@ -24,7 +23,7 @@ _SHARES = np.array([0.5, 1, 0, 0.25, 0.75])
 
 def judge_mutants(
     problem: Problem, formula: Formula, judged: Sequence[Finding], scouted: Sequence[Finding]
-) -> Mutants:
+) -> list[Mutant]:
     """A mutant is caught if a judged interval lies wholly outside its tolerance, or it has no value there.
 
     The `scouted` points catch nothing. They only show how far a survivor strays elsewhere in the range.
@@ -56,18 +55,11 @@ def judge_mutants(
         edits = slips(formula.relation, names(formula.relation))
         if is_rough(formula.relation):
             edits = affordable(edits, [formula.relation], 1, len(edits))
-        fates = [(edit.relation, edit.change, fate(edit.relation, everywhere)) for edit in edits]
+        fates = [(edit, fate(edit.relation, everywhere)) for edit in edits]
         for inner in inner_mutants(problem, formula):
             found = _solved(screen, inner, counts, fate) if inner.scope else fate(inner.relation, everywhere)
-            fates.append((inner.edited, inner.change, found))
-    distances = [found[1] for _, _, found in fates if found and found[0]]
-    caught, far_caught = len(distances), sum(distance > 2 for distance in distances)
-    survivors = [
-        Survivor(to_text(tree), change, found[1]) for tree, change, found in fates if found and not found[0]
-    ]
-    survivors.sort(key=lambda survivor: -survivor.distance)
-    far_total = far_caught + sum(survivor.distance > 2 for survivor in survivors)
-    return Mutants(caught, caught + len(survivors), far_caught, far_total, tuple(survivors))
+            fates.append((inner.edit, found))
+    return [Mutant(edit, *found) for edit, found in fates if found]
 
 
 def _solved(

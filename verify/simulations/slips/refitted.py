@@ -10,14 +10,14 @@ import numpy as np
 from ...edits import moves
 from ...edits.moves import Move
 from ...edits.neighbours import Edit, alterations, marked, realised, slips
-from ...notation.printing import to_text
 from ...notation.tree import Power, Relation, children, names, rational
 from ...problem.formula import Formula
 from ...problem.prepare import Problem
-from ...result import Mutants, Suggestion, Survivor
+from ...result import Suggestion
 from ...statistics.fitting import fit_within
 from ..measuring.assessment import Finding
 from ..measuring.constants import Predictions, allowed
+from .tally import Mutant
 
 # For an edit: how far it misses the measurements (1 or less fits), and how many tolerances it lies from the
 # original. None if it is no claim of the same kind.
@@ -28,14 +28,10 @@ _SAME = 1e-4
 _MOST_TRIED = 3
 
 
-def refitted_mutants(formula: Formula, misfit: Misfit) -> Mutants:
+def refitted_mutants(formula: Formula, misfit: Misfit) -> list[Mutant]:
     """An edit that only renames the constants, as doubling a prefactor does, is no slip."""
     judged = [(edit, misfit(edit.relation)) for edit in slips(formula.relation, names(formula.relation))]
-    real = [(edit, *found) for edit, found in judged if found and found[1] > _SAME]
-    survivors = [Survivor(to_text(e.relation), e.change, far) for e, miss, far in real if miss <= 1]
-    survivors.sort(key=lambda survivor: -survivor.distance)
-    distant = [miss > 1 for _, miss, far in real if far > 2]
-    return Mutants(len(real) - len(survivors), len(real), sum(distant), len(distant), tuple(survivors))
+    return [Mutant(edit, found[0] > 1, found[1]) for edit, found in judged if found and found[1] > _SAME]
 
 
 def refitted_repairs(

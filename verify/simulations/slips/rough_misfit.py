@@ -53,7 +53,7 @@ class Batch:
 
 
 class Sieve:
-    """An implicit equation is judged by one Newton step from the measurement, exact for a small miss.
+    """Judges edits in bulk. An implicit equation takes one Newton step from the measurement.
 
     So no root is sought, and every edit at one place is a row of one array.
     """
@@ -138,7 +138,7 @@ class Sieve:
             return difference, self._subject - difference, changes[:, 1:] / slope
 
     def _spread(self, values: np.ndarray) -> np.ndarray:
-        """As (edits, blocks, points)."""
+        """The values, broadcast to the shape (edits, blocks, points)."""
         rows = self._shape[0] * self._shape[1]
         return np.broadcast_to(values, (*values.shape[:-1], rows)).reshape(-1, *self._shape)
 
@@ -214,7 +214,7 @@ class Sieve:
 
 
 def _chosen(findings: Sequence[Finding]) -> list[tuple[Finding, Evidence]]:
-    """The plainest failures, and an even spread of the rest."""
+    """The findings to judge edits at: the plainest failures, and an even spread of the rest."""
     worst = sorted(findings, key=lambda finding: -finding.in_tolerances(finding.near))[:2]
     rest = [(f, item) for f in findings for item in f.evidence[any(f is other for other in worst) :]]
     spread = np.linspace(0, len(rest) - 1, min(len(rest), _MOST_POINTS - len(worst))).round()
