@@ -12,9 +12,9 @@ from ..problem.prepare import Problem
 from ..problem.scope import Scope, Undefined, Values, rounded
 from ..problem.space import Point, describe
 from ..result import PointResult, Status
+from ..search.findings import Evidence, Finding, unjudged
+from ..search.other_roots import rival_root
 from ..settings import Settings
-from ..simulations.measuring.assessment import Evidence, Finding, unjudged
-from ..simulations.measuring.other_roots import rival_root
 
 DIGITS = 30
 ROUGH_DIGITS = 6

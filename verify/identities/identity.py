@@ -14,15 +14,14 @@ from ..problem.scope import Undefined, Values
 from ..problem.space import Point, describe
 from ..result import Result, Suggestion
 from ..search.curves import main_axis
+from ..search.findings import Finding, with_role
 from ..search.narrow_features import features_of
 from ..search.residuals import ArrayGauge, PointGauge
+from ..search.results import points_tried, result_of, undefined_at
 from ..search.shrinking import shrink
+from ..search.validity import map_validity
 from ..search.worst_point import Survey, count_of, every_point, scattered, survey, touching_zero
-from ..simulations.conclusion import points_tried, result_of, undefined_at
-from ..simulations.measuring.assessment import Finding
-from ..simulations.measuring.staging import with_role
 from ..simulations.slips.repairs import suggest
-from ..simulations.slips.validity import map_validity
 from .comparison import DIGITS, ROUGH_DIGITS, Comparison
 
 _FEW_POINTS = 8

@@ -5,9 +5,9 @@ from math import isfinite
 
 from ..problem.formula import Formula
 from ..problem.prepare import Problem
+from ..search.findings import Finding
 from ..statistics.intervals import rarest_seen
 from ..statistics.trends import FittedLimit
-from .measuring.assessment import Finding
 
 _MOST_TERMS = 3
 

@@ -9,14 +9,16 @@ from ..notation.tree import Name, Node, Product
 from ..problem.formula import Formula
 from ..problem.prepare import Problem
 from ..problem.space import describe
-from ..result import Result, Verdict
+from ..result import Result
+from ..search.findings import Finding
+from ..search.results import points_tried, result_of, undefined_at
 from ..statistics.chains import DRIFT, SHORT_CHAIN
 from ..statistics.crossings import MANY_CROSSINGS, NO_CROSSING
 from ..statistics.extrapolation import CONTRADICTED
 from ..statistics.intervals import FEW, HEAVY, MISSING
 from ..statistics.summaries import AT_ODDS
 from .caveats import caveats
-from .measuring.assessment import CONSTANT, FAR, UNSETTLED, Finding
+from .measuring.assessment import CONSTANT, FAR, UNSETTLED
 from .measuring.planning import draws_factor
 from .plot_data import statistic_sketch
 
@@ -38,23 +40,6 @@ _CURES = {
     FEW: "A table whose rows are means needs `stderr`, to name their standard errors.",
     MISSING: "No number of draws would decide it while that share fails.",
 }
-
-
-def result_of(problem: Problem, verdict: Verdict, reason: str, **found: Any) -> Result:
-    mathematics = problem.mathematics
-    found.setdefault("rtol", problem.rtol)
-    found.setdefault("atol", problem.atol)
-    return Result(
-        claim=problem.claim,
-        verdict=verdict,
-        reason=reason,
-        equation=to_text(mathematics.relation),
-        latex=mathematics.latex(mathematics.relation),
-        definitions=mathematics.shown_definitions(),
-        choices=mathematics.choices,
-        written=mathematics.written,
-        **found,
-    )
 
 
 def conclude(
@@ -114,15 +99,6 @@ def number(value: complex, digits: int = 4) -> str:
     if value.imag:
         return f"{value.real:.{digits}g}{value.imag:+.{digits}g}i"
     return f"{value.real:.{digits}g}"
-
-
-def points_tried(count: int) -> str:
-    return {1: "the one point tried", 2: "both points tried"}.get(count, f"all {count} points tried")
-
-
-def undefined_at(finding: Finding) -> str:
-    cause = finding.result.reason.rstrip(".")
-    return f"At {describe(finding.result.parameters)}: {cause}. Restrict the range with `assume`."
 
 
 def _tolerance(problem: Problem) -> str:

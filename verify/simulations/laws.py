@@ -13,10 +13,11 @@ from ..problem.space import Point, describe
 from ..problem.statements.laws import FreeConstants, fitted
 from ..result import Result
 from ..search.curves import main_axis, trace
+from ..search.findings import Finding
 from ..settings import Settings
 from ..statistics.stopping import Spending
 from .conclusion import conclude, number
-from .measuring.assessment import Finding, assess
+from .measuring.assessment import assess
 from .measuring.constants import best_constants
 from .measuring.staging import REPAIRING, Fetch, Stages, worst_outside
 from .plot_data import law_sketch

@@ -12,8 +12,7 @@ from ..problem.prepare import Problem
 from ..problem.space import describe
 from ..result import Sketch, Trace, TraceStyle
 from ..search.curves import main_axis
-from .measuring.assessment import Finding
-from .measuring.statistic_draws import Profile
+from ..search.findings import Finding, Profile
 
 _MOST_SIZES = 6
 

@@ -11,17 +11,17 @@ from ..problem.space import Point, Space
 from ..result import Result
 from ..sampling.deadline import OutOfTime
 from ..search.curves import main_axis, trace
+from ..search.findings import Finding, with_role
 from ..search.narrow_features import Feature, features_of
 from ..search.shrinking import scout, shrink
+from ..search.validity import map_validity
 from ..settings import Settings
 from ..statistics.stopping import Spending
 from .conclusion import conclude
-from .measuring.assessment import Finding
-from .measuring.staging import REPAIRING, Fetch, StagedPoint, Stages, with_role
+from .measuring.staging import REPAIRING, Fetch, StagedPoint, Stages
 from .slips.mutants import judge_mutants
 from .slips.repairs import CONFIRMING_ALPHA, on_fresh_draws, suggest
 from .slips.tally import with_mutants
-from .slips.validity import map_validity
 
 # A claim's share of alpha for a FAIL is split among the attempts at confirming one.
 _ATTEMPTS = (1 / 2, 1 / 4, 1 / 8, 1 / 8)

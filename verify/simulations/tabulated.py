@@ -7,15 +7,16 @@ from ..problem.prepare import Problem
 from ..problem.tables.levels import PointRows
 from ..result import Result
 from ..search.curves import main_axis
+from ..search.findings import Finding
+from ..search.validity import map_validity
 from ..settings import Settings
 from .conclusion import conclude
 from .erring_rows import suspect_stretches
-from .measuring.assessment import Finding, assess
+from .measuring.assessment import assess
 from .measuring.staging import worst_outside
 from .slips.mutants import judge_mutants
 from .slips.repairs import suggest
 from .slips.tally import with_mutants
-from .slips.validity import map_validity
 
 _ALL, _EVEN, _ODD = slice(None), slice(0, None, 2), slice(1, None, 2)
 

@@ -1,9 +1,8 @@
 """Judges a formula at one point, on the draws in hand."""
 
 from collections import Counter
-from dataclasses import dataclass, replace
-from math import hypot, inf, nan
-from typing import Any
+from dataclasses import replace
+from math import hypot, inf
 
 import numpy as np
 
@@ -15,13 +14,13 @@ from ...problem.space import Point
 from ...problem.tables.error_bars import Means
 from ...result import PointResult, SizeResult, Status
 from ...sampling.request import Sample
-from ...statistics.intervals import FEW, FEWEST_DRAWS, HEAVY, MISSING, NEGLIGIBLE_MISSING, Estimate
-from ...statistics.trends import FittedLimit
+from ...search.findings import Evidence, Finding, unjudged
+from ...search.other_roots import rival_root
+from ...statistics.intervals import FEW, FEWEST_DRAWS, HEAVY, MISSING, NEGLIGIBLE_MISSING
 from .exponents import compare_exponents
 from .measurement import Samples, measurement_of
-from .other_roots import rival_root
-from .propagation import NO_VALUE, Comparison, Evidence, Unmeasured, compare, is_unusable, plain
-from .statistic_draws import Profile, StatisticDraws, derive
+from .propagation import NO_VALUE, Comparison, Unmeasured, compare, is_unusable, plain
+from .statistic_draws import StatisticDraws, derive
 
 TWO_SIZES = "a limit needs at least three sizes"
 CONSTANT = "every draw gave the same value, and a rare one that differs could carry the mean"
@@ -30,55 +29,12 @@ UNSETTLED = "the values are still moving towards the prediction at the largest s
 FAR = "the largest size is too far from the limit to say where that lies"
 
 
-@dataclass(frozen=True)
-class Finding:
-    """`near` and `far` are the least and greatest discrepancy that the interval allows.
-
-    `is_ratio` says that the ratio of the sides was judged.
-    `profiles` holds, by size, the curve behind a crossing or an exponent. `is_ambiguous` says that another
-    root of the system has the opposite status.
-    """
-
-    result: PointResult
-    near: float = 0.0
-    far: float = inf
-    evidence: tuple[Evidence, ...] = ()
-    by_size: tuple[Estimate, ...] = ()
-    limit: FittedLimit | None = None
-    is_ratio: bool = False
-    is_constant: bool = False
-    profiles: tuple[tuple[float | None, Profile], ...] = ()
-    is_ambiguous: bool = False
-
-    @property
-    def status(self) -> Status:
-        return self.result.status
-
-    @property
-    def gap(self) -> float:
-        """The measured discrepancy."""
-        return min(max(abs(self.result.measured - self.result.predicted), self.near), self.far)
-
-    @property
-    def width(self) -> float:
-        low, high = self.result.interval
-        return (high - low) / 2
-
-    def in_tolerances(self, amount: float) -> float:
-        return amount / (self.result.tolerance or 1e-300)
-
-
 def reach(real: tuple[float, float], imaginary: tuple[float, float], bound: Bound) -> tuple[float, float]:
     """The least and greatest violation within a box of (measured - predicted). Below zero, a bound holds."""
     if bound != "=":
         return real if bound == "<=" else (-real[1], -real[0])
     near = hypot(*(max(low, -high, 0) for low, high in (real, imaginary)))
     return near, hypot(*(max(-low, high) for low, high in (real, imaginary)))
-
-
-def unjudged(point: Point, status: Status, reason: str, **known: Any) -> Finding:
-    blank = {"predicted": nan, "measured": nan, "interval": (-inf, inf), "tolerance": nan} | known
-    return Finding(PointResult(parameters=point, status=status, reason=reason, **blank))
 
 
 def assess(problem: Problem, formula: Formula, point: Point, samples: Samples, alpha: float) -> Finding:

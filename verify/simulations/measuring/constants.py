@@ -8,8 +8,8 @@ from ...evaluation.evaluate import compile_numpy
 from ...notation.tree import Name
 from ...problem.formula import Formula
 from ...problem.prepare import Problem
+from ...search.findings import Finding
 from ...statistics.fitting import Predict, fit_within
-from .assessment import Finding
 
 
 class Predictions:

@@ -11,6 +11,7 @@ from ...problem.prepare import Problem
 from ...problem.space import Point
 from ...problem.tables.error_bars import Means
 from ...sampling.request import Sample
+from ...search.findings import Component
 from ...statistics.chains import allowing_for_order
 from ...statistics.extrapolation import extrapolate
 from ...statistics.intervals import HEAVY, Estimate, is_as_light, mean_estimate
@@ -20,8 +21,6 @@ from ...statistics.trends import FittedLimit, follow_trend
 from .statistic_draws import StatisticDraws
 
 Samples = Mapping[int | None, Sample]
-# An observable and a direction in the complex plane: 1 for its real part, 1j for its imaginary part.
-Component = tuple[str, complex]
 
 # Ratios of sizes, and of the costs of their draws. A cost that grows as log(size) counts as the same.
 _FAR_APART, _SAME_COST = 4096, 8

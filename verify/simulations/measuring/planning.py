@@ -9,10 +9,11 @@ from ...problem.prepare import Problem
 from ...problem.space import Point
 from ...sampling.blocks import whole_blocks
 from ...sampling.request import Request
+from ...search.findings import Finding
 from ...statistics.extrapolation import CONTRADICTED
 from ...statistics.intervals import HEAVY, MISSING, NEGLIGIBLE_MISSING, binomial_interval
 from ...statistics.stopping import growth
-from .assessment import CONSTANT, FAR, UNSETTLED, Finding
+from .assessment import CONSTANT, FAR, UNSETTLED
 
 # The draws of one look, by size. A point that is no limit has the one size None.
 Plan = dict[int | None, int]

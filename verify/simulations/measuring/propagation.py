@@ -12,28 +12,12 @@ from ...problem.formula import Formula
 from ...problem.prepare import Problem
 from ...problem.scope import Undefined
 from ...problem.space import Point
+from ...search.findings import Component, Evidence, Profile
 from ...statistics.intervals import Estimate
 from ...statistics.trends import FittedLimit
-from .measurement import Component, Measured, Measurement
-from .statistic_draws import Profile
+from .measurement import Measured, Measurement
 
 NO_VALUE = "the formula has no finite real value"
-
-
-@dataclass(frozen=True)
-class Evidence:
-    """Measured values and the half-widths of their components: enough to judge another formula roughly."""
-
-    point: Point
-    values: Mapping[str, complex]
-    widths: Mapping[Component, float] = field(default_factory=dict)
-
-    def shifted(self, *moves: tuple[Component, int]) -> dict[str, complex]:
-        """The values with components moved by one half-width, up (+1) or down (-1)."""
-        values = dict(self.values)
-        for component, sign in moves:
-            values[component[0]] += sign * component[1] * self.widths[component]
-        return values
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,9 @@ from ...problem.prepare import Problem
 from ...problem.scope import Undefined
 from ...problem.space import Point
 from ...sampling.request import Request, Sample
+from ...search.findings import Finding, unjudged
 from ...statistics.stopping import LOOKS, Spending
-from .assessment import FAR, Finding, assess, unjudged
+from .assessment import FAR, assess
 from .planning import Plan, Planner, aimed_growth, has_stalled, nominal_cost
 from .propagation import NO_VALUE
 
@@ -188,7 +189,3 @@ def worst_outside(findings: Sequence[Finding]) -> Finding | None:
     """The finding that lies furthest outside its tolerance, if any does."""
     outside = [finding for finding in findings if finding.status == "outside"]
     return max(outside, key=lambda finding: finding.in_tolerances(finding.near), default=None)
-
-
-def with_role(finding: Finding, role: str) -> Finding:
-    return replace(finding, result=replace(finding.result, role=role))

@@ -14,13 +14,11 @@ from ...problem.scope import Undefined
 from ...problem.space import Point
 from ...problem.statements.statistic import Statistic
 from ...sampling.request import Sample
+from ...search.findings import Profile
 from ...statistics import moments
 from ...statistics.chains import allowing_for_order
 from ...statistics.intervals import Estimate
 from ...statistics.quantiles import pooled_quantile_estimate, quantile_estimate
-
-# Estimates along a parameter, to be plotted.
-Profile = tuple[tuple[float, Estimate], ...]
 
 _OF_TALLIES = {"var": moments.covariance, "cov": moments.covariance, "std": moments.deviation}
 _OF_TALLIES["corr"] = moments.correlation

@@ -10,10 +10,11 @@ import numpy as np
 from ...problem.prepare import Problem
 from ...problem.statements.statistic import Statistic
 from ...sampling.request import Request, Sample
+from ...search.findings import Profile
 from ...statistics.crossings import crossing_estimate, locate, pilot_draws
 from ...statistics.intervals import Estimate, mean_estimate
 from .staging import Fetch
-from .statistic_draws import Profile, StatisticDraws, series_of
+from .statistic_draws import StatisticDraws, series_of
 
 # The places across the window, and each one's share of the draws.
 _DESIGN = ((0.0, 1 / 8), (1 / 3, 3 / 8), (2 / 3, 3 / 8), (1.0, 1 / 8))

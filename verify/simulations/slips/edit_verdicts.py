@@ -11,7 +11,7 @@ from ...notation.tree import Name, Relation
 from ...problem.formula import Formula, form_of, residual_in
 from ...problem.prepare import Problem
 from ...problem.roots import nearest_root
-from ..measuring.assessment import Finding
+from ...search.findings import Finding
 from .point_arrays import BRANCH, Columns, NewCall
 
 _REAL_RING = np.array([0, 1, -1, 0.5, -0.5])

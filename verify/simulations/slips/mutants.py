@@ -10,7 +10,7 @@ from ...evaluation.evaluate import is_rough
 from ...notation.tree import Relation, names
 from ...problem.formula import Formula
 from ...problem.prepare import Problem
-from ..measuring.assessment import Finding
+from ...search.findings import Finding
 from .edit_verdicts import Screen
 from .inner_mutants import InnerMutant, affordable, inner_mutants, moved
 from .tally import Mutant

@@ -14,8 +14,8 @@ from ...notation.tree import Power, Relation, children, names, rational
 from ...problem.formula import Formula
 from ...problem.prepare import Problem
 from ...result import Suggestion
+from ...search.findings import Finding
 from ...statistics.fitting import fit_within
-from ..measuring.assessment import Finding
 from ..measuring.constants import Predictions, allowed
 from .tally import Mutant
 

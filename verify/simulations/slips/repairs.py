@@ -13,7 +13,7 @@ from ...problem.formula import Formula, bound_of, form_of
 from ...problem.prepare import Problem
 from ...problem.space import Point
 from ...result import Suggestion
-from ..measuring.assessment import Finding
+from ...search.findings import Finding
 from ..measuring.staging import Stages
 from .coincidence import chance_of_fit
 from .rough_misfit import Sieve, Tolerance

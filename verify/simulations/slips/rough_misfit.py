@@ -13,7 +13,7 @@ from ...edits.moves import Move
 from ...notation.tree import Name, Node, Path, Relation, children, names, replaced
 from ...problem.formula import Formula
 from ...problem.prepare import Problem
-from ..measuring.assessment import Evidence, Finding
+from ...search.findings import Evidence, Finding
 from .point_arrays import Columns, NewCall
 
 Tolerance = Callable[[np.ndarray], np.ndarray]

@@ -5,12 +5,12 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from ...problem.formula import numbers_of
-from ...problem.prepare import Problem
-from ...problem.roots import at_other_roots
-from ...problem.scope import Scope, Undefined, Values
-from ...problem.sources import admission
-from ...result import PointResult, Status
+from ..problem.formula import numbers_of
+from ..problem.prepare import Problem
+from ..problem.roots import at_other_roots
+from ..problem.scope import Scope, Undefined, Values
+from ..problem.sources import admission
+from ..result import PointResult, Status
 
 
 class Rival(NamedTuple):

@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 from itertools import groupby, pairwise, product
 from math import inf
 
-from ...problem.prepare import Problem
-from ...problem.space import Axis, Point, describe
-from ...result import Validity
-from ..measuring.assessment import Finding
+from ..problem.prepare import Problem
+from ..problem.space import Axis, Point, describe
+from ..result import Validity
+from .findings import Finding
 
 _SWEEP = 7
 _BISECTIONS = 2
