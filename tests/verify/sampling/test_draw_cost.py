@@ -5,14 +5,20 @@ from math import inf
 import numpy as np
 import pytest
 
-from ecoverify.verify.sampling.own_simulators.draw_cost import DrawCost, Rung, Where, counted, shares_lines
+from ecoverify.verify.sampling.own_simulators.draw_cost import (
+    DrawCost,
+    Rung,
+    TrialPoints,
+    counted,
+    shares_lines,
+)
 
 NOTHING = frozenset()
 
 
 def cost_of(draw, sizes=(16, 32, 64, 128, inf), corners=({},)):
     points = [{"n": sizes[0], **corner} for corner in corners]
-    return DrawCost.measured(lambda at: counted(partial(draw, **at), at), Where(points, "n", sizes))
+    return DrawCost.measured(lambda at: counted(partial(draw, **at), at), TrialPoints(points, "n", sizes))
 
 
 def loop(rng, n):

@@ -23,7 +23,7 @@ from ..cache.code_digest import code_digest
 from ..deadline import duration
 from ..shipping import pack, perform_apart
 from ..tasks import failure
-from .draw_cost import DrawCost, Where
+from .draw_cost import DrawCost, TrialPoints
 from .function import UserFunction
 from .function_trial import FunctionTrial
 from .program import Program, check_command
@@ -109,7 +109,7 @@ def _in_a_worker(
     try:
         return perform_apart(packed, trial)[0]
     except WorkerLost:
-        if (alone := Where(trial.where.points[:1], trial.where.size)) == trial.where:
+        if (alone := TrialPoints(trial.where.points[:1], trial.where.size)) == trial.where:
             raise
     # If the crash was at another point, the draws there will name it.
     return _in_a_worker(replace(trial, where=alone), source)
@@ -151,16 +151,16 @@ def _source(simulator: Any, base: Path, batch: str | None, timeout: float | None
     return name, Program(words, Project(base, base, base, _OCCASION.get()), timeout)
 
 
-def _where(point: Point, size: str | None, corners: Sequence[Point], sizes: Sequence[float]) -> Where:
+def _where(point: Point, size: str | None, corners: Sequence[Point], sizes: Sequence[float]) -> TrialPoints:
     """Each corner is tried at the trial's size, and the sizes at the trial's corner."""
     others = ({key: point[key] if key == size else each[key] for key in point} for each in corners)
     stated = {each[size] for each in corners} if size else set()
     steps = [*(sizes or Model.sizes), inf] if inf in stated else sorted(map(int, stated))
     steps = steps[steps.index(point[size]) :] if size and point[size] in steps else []
-    return Where((point, *others), size, tuple(steps)).without(())
+    return TrialPoints((point, *others), size, tuple(steps)).without(())
 
 
-def _tell_if_slow(name: str, cost: DrawCost, where: Where) -> None:
+def _tell_if_slow(name: str, cost: DrawCost, where: TrialPoints) -> None:
     sizes = [{where.size: size} for size in where.first_sizes if where.size] or [{}]
     each = [cost.taken({**corner.point, **size}) for corner in cost.corners for size in sizes]
     if (seconds := _USUAL_DRAWS * sum(each)) > _LONG_SECONDS:
@@ -227,7 +227,7 @@ def _is_as_it_was(known: OwnSimulator) -> bool:
     )
 
 
-def _reach(source: UserFunction | Program, where: Where, scripts: Iterable[Path]) -> set[Path]:
+def _reach(source: UserFunction | Program, where: TrialPoints, scripts: Iterable[Path]) -> set[Path]:
     assert source.project
     texts = [value for point in where.points for value in point.values() if isinstance(value, str)]
     return within_reach(source.project, [*getattr(source, "words", ()), *texts], scripts)
@@ -252,7 +252,7 @@ def _scales_by_logarithm(source: UserFunction | Program, size: str | None) -> bo
     return size is not None and any(map(scaling.search, texts))
 
 
-def _tried_program(program: Program, where: Where) -> TrialResult | SimulatorError:
+def _tried_program(program: Program, where: TrialPoints) -> TrialResult | SimulatorError:
     """Its outputs are the files that its trial made or resized. One opened for update only gets new times."""
     places = _reach(program, where, program.files())
     before, found = listing(places), _in_a_worker(ProgramTrial(where), program)
@@ -266,7 +266,7 @@ def _tried_program(program: Program, where: Where) -> TrialResult | SimulatorErr
 def _model(
     name: str,
     source: UserFunction | Program,
-    where: Where,
+    where: TrialPoints,
     spare: frozenset[str],
     files: set[Path],
     *,

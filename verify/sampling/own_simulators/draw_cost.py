@@ -53,7 +53,7 @@ class Rung(NamedTuple):
     is_timed: bool = False
 
 
-class Where(NamedTuple):
+class TrialPoints(NamedTuple):
     """Where to try a simulator: at `points`, and at the first with `sizes`. A final inf means to go on."""
 
     points: tuple[Point, ...]
@@ -65,7 +65,7 @@ class Where(NamedTuple):
         """Up to four of the sizes, all finite."""
         return tuple(size for size in self.sizes[:4] if size != math.inf)
 
-    def without(self, names: Collection[str]) -> "Where":
+    def without(self, names: Collection[str]) -> "TrialPoints":
         points = [{key: value for key, value in point.items() if key not in names} for point in self.points]
         return self._replace(points=tuple(p for index, p in enumerate(points) if p not in points[:index]))
 
@@ -180,7 +180,9 @@ class DrawCost:
     corners: tuple[Rung, ...]
 
     @classmethod
-    def measured(cls, rung: Callable[[Point], Rung], where: Where, *, is_vectorised: bool = False) -> Self:
+    def measured(
+        cls, rung: Callable[[Point], Rung], where: TrialPoints, *, is_vectorised: bool = False
+    ) -> Self:
         """The size grows for as long as calls are cheap."""
         enough = _ENOUGH_SECONDS / (16 if is_vectorised else 1)
         points, size, sizes = where

@@ -16,7 +16,7 @@ from ...errors import SimulatorError, did_you_mean
 from ..blocks import generator
 from ..libraries import is_library
 from ..tasks import SimulatorTask, explain
-from .draw_cost import Draw, DrawCost, Rung, Where, counted, shares_lines
+from .draw_cost import Draw, DrawCost, Rung, TrialPoints, counted, shares_lines
 from .function import UserFunction
 from .project import inventory
 from .returned import Shape, entries, is_array, shape_of
@@ -100,7 +100,7 @@ class FunctionTrial(SimulatorTask):
     The function need not take the `spare` parameters.
     """
 
-    where: Where
+    where: TrialPoints
     spare: frozenset[str] = frozenset()
 
     def perform(self, source: UserFunction) -> Iterator[TrialResult | SimulatorError]:

@@ -13,7 +13,7 @@ from ...errors import SimulatorError
 from ...inputs.stamps import stamp
 from ..tasks import SimulatorTask, explain
 from . import program as programs
-from .draw_cost import DrawCost, Rung, Where, coarse
+from .draw_cost import DrawCost, Rung, TrialPoints, coarse
 from .program import Program, placeholders
 from .project import Inventory
 from .returned import shape_of
@@ -36,7 +36,7 @@ def _varies(values: np.ndarray) -> bool:
 class ProgramTrial(SimulatorTask):
     """Its draws play no part in any verdict."""
 
-    where: Where
+    where: TrialPoints
 
     def perform(self, program: Program) -> Iterator[TrialResult | SimulatorError]:
         try:
