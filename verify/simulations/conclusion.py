@@ -9,36 +9,33 @@ from ..notation.tree import Name, Node, Product
 from ..problem.formula import Formula
 from ..problem.prepare import Problem
 from ..problem.space import describe
+from ..reasons import Reason
 from ..result import Result
 from ..search.findings import Finding
 from ..search.results import points_tried, result_of, undefined_at
-from ..statistics.chains import DRIFT, SHORT_CHAIN
-from ..statistics.crossings import MANY_CROSSINGS, NO_CROSSING
-from ..statistics.extrapolation import CONTRADICTED
-from ..statistics.intervals import FEW, HEAVY, MISSING
-from ..statistics.summaries import AT_ODDS
+from ..statistics.doubts import Doubt
 from .caveats import caveats
-from .measuring.assessment import CONSTANT, FAR, UNSETTLED
+from .measuring.doubted import doubt_of
 from .measuring.planning import draws_factor
 from .plot_data import statistic_sketch
 
-_CURES = {
-    HEAVY: "Rare draws carry it, and a typical draw says nothing of it. Claim the mean of something "
+_CURES: dict[Reason | None, str] = {
+    Doubt.HEAVY: "Rare draws carry it, and a typical draw says nothing of it. Claim the mean of something "
     "with lighter tails, such as a logarithm, with the formula that belongs to that.",
-    CONTRADICTED: "Give larger `sizes`, or the right `power`.",
-    UNSETTLED: "Give larger `sizes`, or try --profile thorough.",
-    FAR: "Give larger `sizes`, or the right `power`, or put the correction into the equation.",
-    CONSTANT: "If it is a yes or a no, return True or False. If no draw can differ, "
+    Doubt.CONTRADICTED: "Give larger `sizes`, or the right `power`.",
+    Doubt.UNSETTLED: "Give larger `sizes`, or try --profile thorough.",
+    Doubt.FAR: "Give larger `sizes`, or the right `power`, or put the correction into the equation.",
+    Doubt.CONSTANT: "If it is a yes or a no, return True or False. If no draw can differ, "
     'state statistic = "every".',
-    NO_CROSSING: "Widen the range, or give larger `sizes`.",
-    MANY_CROSSINGS: "Narrow the range to one of them.",
-    DRIFT: "Run the chain until it settles, and give `burn_in`. If the rows are separate runs, say "
+    Doubt.NO_CROSSING: "Widen the range, or give larger `sizes`.",
+    Doubt.MANY_CROSSINGS: "Narrow the range to one of them.",
+    Doubt.DRIFT: "Run the chain until it settles, and give `burn_in`. If the rows are separate runs, say "
     "independent = true.",
-    SHORT_CHAIN: "Run the chain for longer, or give one row for each of many separate runs and say "
+    Doubt.SHORT_CHAIN: "Run the chain for longer, or give one row for each of many separate runs and say "
     "independent = true.",
-    AT_ODDS: "Add a column for the parameter that differs, or check that the errors are not too small.",
-    FEW: "A table whose rows are means needs `stderr`, to name their standard errors.",
-    MISSING: "No number of draws would decide it while that share fails.",
+    Doubt.AT_ODDS: "Add a column for the parameter that differs, or check that the errors are not too small.",
+    Doubt.FEW: "A table whose rows are means needs `stderr`, to name their standard errors.",
+    Doubt.MISSING: "No number of draws would decide it while that share fails.",
 }
 
 
@@ -156,7 +153,7 @@ def _undecided(finding: Finding, unsettled: int, total: int) -> str:
     if result.reason:
         causes = ", ".join(f"{count:,} {cause}" for cause, count in result.failures.items())
         counted = f" (of {result.draws:,}: {causes})" if causes else ""
-        return f"{opening}, {result.reason}{counted}. {_CURES.get(result.reason, '')}".strip()
+        return f"{opening}, {result.reason}{counted}. {_CURES.get(doubt_of(finding), '')}".strip()
     if result.status == "outside":
         return f"{opening}, a discrepancy was seen that fresh draws did not confirm. Try --profile thorough."
     if result.tolerance == 0:

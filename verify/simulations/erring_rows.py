@@ -14,7 +14,7 @@ from ..problem.prepare import Problem
 from ..problem.scope import Undefined
 from ..problem.tables.groups import Groups
 from ..problem.tables.levels import PointRows
-from ..statistics.intervals import FEWEST_DRAWS
+from ..statistics.doubts import FEWEST_DRAWS
 from .measuring.propagation import plain
 from .measuring.statistic_draws import derive
 

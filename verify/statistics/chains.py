@@ -10,10 +10,8 @@ from math import inf, sqrt
 import numpy as np
 from scipy import special
 
+from .doubts import Doubt
 from .intervals import Estimate, normal_quantile
-
-DRIFT = "the rows drift, so they are not draws from one distribution"
-SHORT_CHAIN = "the rows are serially correlated, and too few to measure for how long"
 
 _FEWEST_ROWS = 16
 _FEWEST_EFFECTIVE = 20
@@ -122,6 +120,6 @@ def allowing_for_order(estimate: Estimate, series: np.ndarray, alpha: float) -> 
         estimate,
         low=float(estimate.value - factor * (estimate.value - estimate.low)),
         high=float(estimate.value + factor * (estimate.high - estimate.value)),
-        doubt=DRIFT if drifts(series) else SHORT_CHAIN if is_short else estimate.doubt,
+        doubt=Doubt.DRIFT if drifts(series) else Doubt.SHORT_CHAIN if is_short else estimate.doubt,
         effective=count / memory.time if is_chain else None,
     )

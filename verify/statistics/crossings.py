@@ -6,10 +6,8 @@ from math import inf, nan, sqrt
 
 import numpy as np
 
-from .intervals import Estimate
-
-NO_CROSSING = "the mean does not cross the level within the range"
-MANY_CROSSINGS = "the mean crosses the level more than once within the range"
+from .doubts import Doubt
+from .intervals import Estimate, first_doubt
 
 _COARSE = 5
 _BISECTIONS = 24
@@ -27,7 +25,7 @@ def pilot_draws(draws: int) -> int:
     return 16 * 4 ** (max(draws // 512, 1).bit_length() - 1 >> 1)
 
 
-def locate(draw: Callable[[Sequence[float]], list[np.ndarray]], level: float) -> tuple[float, float] | str:
+def locate(draw: Callable[[Sequence[float]], list[np.ndarray]], level: float) -> tuple[float, float] | Doubt:
     """A window in [0, 1] across which the mean passes `level` about linearly, or why there is none."""
 
     def summaries(places: Sequence[float]) -> list[tuple[float, float, float]]:
@@ -40,10 +38,10 @@ def locate(draw: Callable[[Sequence[float]], list[np.ndarray]], level: float) ->
         gap > 0 for gap, spread, count in known.values() if abs(gap) > _SIGNIFICANT * spread / sqrt(count)
     ]
     if sum(a != b for a, b in pairwise(plain)) > 1:
-        return MANY_CROSSINGS
+        return Doubt.MANY_CROSSINGS
     changes = [(a, b) for a, b in pairwise(places) if known[a][0] * known[b][0] <= 0]
     if not changes:
-        return NO_CROSSING
+        return Doubt.NO_CROSSING
     a, b = max(changes, key=lambda pair: abs(known[pair[0]][0] - known[pair[1]][0]))
     for _ in range(_BISECTIONS):
         if abs(known[a][0] - known[b][0]) <= _RESOLVED * min(known[a][1], known[b][1]) / sqrt(known[a][2]):
@@ -65,7 +63,7 @@ def crossing_estimate(places: Sequence[float], estimates: Sequence[Estimate], le
     """
     x, values = np.array(places), np.array([estimate.value - level for estimate in estimates])
     widths = np.array([estimate.width for estimate in estimates])
-    doubt = next((estimate.doubt for estimate in estimates if estimate.doubt), "")
+    doubt = first_doubt(estimates)
     if not np.isfinite(values + widths).all():
         return Estimate(float(x.mean()), -inf, inf, doubt)
     grid = np.linspace(x[0], x[-1], 4001)

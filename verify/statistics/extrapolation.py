@@ -6,9 +6,8 @@ from math import inf
 import numpy as np
 from scipy import special
 
-from .intervals import Estimate, normal_quantile
-
-CONTRADICTED = "the sizes do not follow a finite-size correction that leads to a limit"
+from .doubts import Doubt
+from .intervals import Estimate, first_doubt, normal_quantile
 
 # The other single powers that are entertained, as multiples of the assumed one.
 _RIVALS = np.geomspace(1 / 3, 2, 24)
@@ -25,7 +24,7 @@ def extrapolate(
     """
     values = np.array([estimate.value for estimate in estimates])
     widths = np.array([estimate.width for estimate in estimates])
-    doubt = next((estimate.doubt for estimate in estimates if estimate.doubt), "")
+    doubt = first_doubt(estimates)
     if not (np.isfinite(values).all() and np.isfinite(widths).all()):
         return Estimate(float(values[-1]), -inf, inf, doubt)
     z = normal_quantile(alpha)
@@ -37,7 +36,7 @@ def extrapolate(
         return Estimate(float(line), float(line - z * line_error), float(line + z * line_error), doubt)
     curve, curve_error, curve_misfit = _fit(h[:, None] ** np.arange(3), values, errors)
     if len(sizes) > 3 and curve_misfit > special.chdtri(len(sizes) - 3, alpha):
-        doubt = doubt or CONTRADICTED
+        doubt = doubt or Doubt.CONTRADICTED
     # The polynomial through the largest sizes shows what the next order would change.
     exact = _fit(h[-4:, None] ** np.arange(len(h[-4:])), values[-4:], errors[-4:])[0]
 

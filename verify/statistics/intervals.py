@@ -1,20 +1,18 @@
 """Confidence intervals for one series of independent draws."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from math import ceil, inf, log, nan, sqrt
 
 import numpy as np
 from scipy import special
 
-FEWEST_DRAWS = 8
+from .doubts import FEWEST_DRAWS, Doubt
+
 # The share of draws without a value that an unbounded observable can bear.
 NEGLIGIBLE_MISSING = 1e-3
 # A tail that falls as x ** -index leaves no variance below an index of 2.
 _HEAVIEST_TAIL = 1 / 2
-
-HEAVY = "the tails are too heavy for a mean"
-MISSING = "too many draws have no value"
-FEW = f"there are fewer than {FEWEST_DRAWS} draws"
 
 
 @dataclass(frozen=True)
@@ -28,7 +26,7 @@ class Estimate:
     value: float
     low: float
     high: float
-    doubt: str = ""
+    doubt: Doubt | None = None
     effective: float | None = None
     heavy_side: int = 0
 
@@ -43,6 +41,10 @@ class Estimate:
 
     def shifted(self, amount: float) -> "Estimate":
         return replace(self, value=self.value + amount, low=self.low + amount, high=self.high + amount)
+
+
+def first_doubt(estimates: Iterable[Estimate]) -> Doubt | None:
+    return next((estimate.doubt for estimate in estimates if estimate.doubt), None)
 
 
 def normal_quantile(alpha: float) -> float:
@@ -76,7 +78,9 @@ def mean_estimate(
     values = series if finite.all() else series[finite]
     count, missing = len(values), 1 - len(values) / max(len(series), 1)
     if count < FEWEST_DRAWS:
-        return Estimate(float(values.mean()) if count else nan, -inf, inf, MISSING if missing else FEW)
+        return Estimate(
+            float(values.mean()) if count else nan, -inf, inf, Doubt.MISSING if missing else Doubt.FEW
+        )
     if step is None and np.all((values == 0) | (values == 1)):
         successes = int(values.sum())
         found = Estimate(successes / count, *binomial_interval(successes, count, alpha))
@@ -87,7 +91,7 @@ def mean_estimate(
     if bounded:
         missing = binomial_interval(len(series) - count, len(series), alpha)[1]
     slack = missing * (span if bounded else max(float(np.ptp(values)), abs(found.value)))
-    doubt = MISSING if not bounded and missing > NEGLIGIBLE_MISSING else found.doubt
+    doubt = Doubt.MISSING if not bounded and missing > NEGLIGIBLE_MISSING else found.doubt
     return Estimate(found.value, found.low - slack, found.high + slack, doubt)
 
 
@@ -134,7 +138,7 @@ def _studentised(
     up, down = (
         _tail_exponent(s * (values - centre), 1e-12 * abs(mean)) > _HEAVIEST_TAIL / 2 for s in (1, -1)
     )
-    return replace(found, doubt=HEAVY, heavy_side=up - down)
+    return replace(found, doubt=Doubt.HEAVY, heavy_side=up - down)
 
 
 def is_as_light(short: np.ndarray, long: np.ndarray) -> bool:

@@ -5,7 +5,8 @@ from math import inf, nan
 import numpy as np
 from scipy import special
 
-from .intervals import FEW, FEWEST_DRAWS, MISSING, Estimate, mean_estimate
+from .doubts import FEWEST_DRAWS, Doubt
+from .intervals import Estimate, mean_estimate
 from .moments import pooled
 
 
@@ -14,7 +15,7 @@ def quantile_estimate(series: np.ndarray, p: float, alpha: float) -> Estimate:
     values = np.sort(series[np.isfinite(series)])
     missing = len(series) - len(values)
     if len(values) < FEWEST_DRAWS:
-        return Estimate(nan, -inf, inf, MISSING if missing else FEW)
+        return Estimate(nan, -inf, inf, Doubt.MISSING if missing else Doubt.FEW)
 
     def rank(share: float) -> int:
         enough = special.bdtr(0, len(series), share) <= alpha / 2
@@ -22,7 +23,7 @@ def quantile_estimate(series: np.ndarray, p: float, alpha: float) -> Estimate:
 
     value, below, above = float(np.quantile(values, p)), rank(p), rank(1 - p)
     if min(below, above) < 0:
-        return Estimate(value, -inf, inf, MISSING if missing else "")
+        return Estimate(value, -inf, inf, Doubt.MISSING if missing else None)
     return Estimate(value, float(values[below]), float(values[-1 - above]))
 
 
@@ -33,7 +34,7 @@ def pooled_quantile_estimate(counts: np.ndarray, sketches: np.ndarray, p: float,
     """
     whole = np.isfinite(counts)
     if np.count_nonzero(counts[whole]) < FEWEST_DRAWS:
-        return Estimate(nan, -inf, inf, FEW if whole.all() else MISSING)
+        return Estimate(nan, -inf, inf, Doubt.FEW if whole.all() else Doubt.MISSING)
     order = np.argsort(sketches[whole], axis=None)
     values, shares = sketches[whole].ravel()[order], np.cumsum(counts[whole][order // sketches.shape[1]])
 

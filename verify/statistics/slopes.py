@@ -6,8 +6,9 @@ from math import inf
 import numpy as np
 from scipy import special
 
-from .extrapolation import CONTRADICTED, weighted_fit
-from .intervals import Estimate, normal_quantile
+from .doubts import Doubt
+from .extrapolation import weighted_fit
+from .intervals import Estimate, first_doubt, normal_quantile
 from .trends import FittedLimit
 
 FEWEST_SIZES = 4
@@ -29,7 +30,7 @@ def limiting_slope(
     """
     last, z = len(sizes) - FEWEST_SIZES, normal_quantile(alpha)
     first = max((index + 1 for index, estimate in enumerate(logs[:last]) if estimate.doubt), default=0)
-    doubt = next((estimate.doubt for estimate in logs[first:] if estimate.doubt), "")
+    doubt = first_doubt(logs[first:])
     for start in range(first, last + 1):
         n, u = np.array(sizes[start:], dtype=float), np.array(abscissae[start:])
         values = np.array([estimate.value - logs[-1].value for estimate in logs[start:]])
@@ -62,4 +63,4 @@ def limiting_slope(
             bool(is_bent and is_log),
             leverage=(0.0,) * start + tuple(np.abs(weights[[lowest, highest]]).mean(axis=0).tolist()),
         )
-    return FittedLimit(Estimate(logs[-1].value, -inf, inf, doubt or CONTRADICTED))
+    return FittedLimit(Estimate(logs[-1].value, -inf, inf, doubt or Doubt.CONTRADICTED))

@@ -6,11 +6,9 @@ from math import inf, nan
 import numpy as np
 from scipy import special
 
+from .doubts import Doubt
 from .intervals import Estimate
 
-NO_ERROR_BAR = "a mean or its standard error is missing"
-ONE_RUN = "a standard error needs at least two runs"
-AT_ODDS = "its rows disagree by more than their standard errors allow"
 # Rows that agree are taken to disagree this often.
 _AT_ODDS_ALPHA = 1e-4
 
@@ -46,14 +44,14 @@ def summary_estimate(means: np.ndarray, bars: ErrorBars, alpha: float) -> Estima
     a tail. The degrees of freedom are Welch and Satterthwaite's.
     """
     if not (np.isfinite(means).all() and np.isfinite(bars.errors).all()):
-        return Estimate(nan, -inf, inf, NO_ERROR_BAR)
+        return Estimate(nan, -inf, inf, Doubt.NO_ERROR_BAR)
     weights = np.ones(len(means)) if bars.runs is None else bars.runs
     weights = weights / weights.sum()
     mean = float(weights @ means)
     if np.any(bars.freedoms < 1):
-        return Estimate(mean, -inf, inf, ONE_RUN)
+        return Estimate(mean, -inf, inf, Doubt.ONE_RUN)
     width = float(weights @ bars.rounding) + 1e-13 * abs(mean)
     if error := float(np.hypot.reduce(weights * bars.errors)):
         freedom = 1 / np.sum((weights * bars.errors / error) ** 4 / bars.freedoms)
         width -= error * float(special.stdtrit(freedom, alpha / 2))
-    return Estimate(mean, mean - width, mean + width, AT_ODDS if are_at_odds(means, bars) else "")
+    return Estimate(mean, mean - width, mean + width, Doubt.AT_ODDS if are_at_odds(means, bars) else None)

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .extrapolation import CONTRADICTED, extrapolate, weighted_fit
-from .intervals import Estimate, normal_quantile
+from .doubts import Doubt
+from .extrapolation import extrapolate, weighted_fit
+from .intervals import Estimate, first_doubt, normal_quantile
 
 # The corrections that are entertained: size ** -q, and log(size) ** -p.
 _POWERS = np.geomspace(0.2, 4, 64)
@@ -119,7 +120,7 @@ def follow_trend(
     last = max(len(sizes) - _FEWEST_KEPT, 0)
     unsound = [i for i, estimate in enumerate(estimates[:last]) if estimate.doubt or not estimate.width < inf]
     first = unsound[-1] + 1 if unsound else 0
-    doubt = next((estimate.doubt for estimate in estimates[first:] if estimate.doubt), "")
+    doubt = first_doubt(estimates[first:])
     if not all(estimate.width < inf for estimate in estimates[first:]):
         return FittedLimit(Estimate(estimates[-1].value, -inf, inf, doubt))
 
@@ -209,7 +210,7 @@ def _fitted(
     alpha: float,
     usual: float,
     expected: float | None,
-    doubt: str,
+    doubt: Doubt | None,
     is_wary: bool,
 ) -> _Fit:
     """The power `usual` was chosen before the estimates were seen. `expected` may come from them."""
@@ -299,7 +300,11 @@ def _with_constant(shapes: np.ndarray) -> np.ndarray:
 
 
 def _unfitted(
-    sizes: Sequence[float], estimates: Sequence[Estimate], alpha: float, stated: float | None, doubt: str
+    sizes: Sequence[float],
+    estimates: Sequence[Estimate],
+    alpha: float,
+    stated: float | None,
+    doubt: Doubt | None,
 ) -> FittedLimit:
     """No single term fits: the trend does not slow, or it needs a series."""
     top, kept = estimates[-1], estimates[-_FEWEST_KEPT:]
@@ -308,9 +313,11 @@ def _unfitted(
     never_turns = all(a.low <= b.high for i, a in enumerate(ordered) for b in ordered[i + 1 :])
     if never_turns and ordered[-len(kept)].high < ordered[-1].low:
         if sizes[-1] < _LONG_SPAN * sizes[0]:
-            return FittedLimit(Estimate(top.value, -inf, inf, doubt or CONTRADICTED), heading=heading)
+            return FittedLimit(Estimate(top.value, -inf, inf, doubt or Doubt.CONTRADICTED), heading=heading)
         passed = max(estimate.low for estimate in ordered)
         onward = Estimate(max(ordered[-1].value, passed), passed, inf, doubt)
         return FittedLimit(onward.scaled(heading), heading=heading)
     series = extrapolate(sizes[-len(kept) :], kept, stated or 1.0, alpha)
-    return FittedLimit(series if len(kept) > 3 else Estimate(top.value, -inf, inf, doubt or CONTRADICTED))
+    return FittedLimit(
+        series if len(kept) > 3 else Estimate(top.value, -inf, inf, doubt or Doubt.CONTRADICTED)
+    )

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from ecoverify.verify.statistics.chains import DRIFT, allowing_for_order, memory_of, transient_of
+from ecoverify.verify.statistics.chains import allowing_for_order, memory_of, transient_of
+from ecoverify.verify.statistics.doubts import Doubt
 from ecoverify.verify.statistics.intervals import mean_estimate
 
 
@@ -40,4 +41,4 @@ def test_independent_rows_are_left_nearly_alone():
 def test_a_transient_is_cut_and_a_drift_is_named():
     steps = np.arange(4000)
     assert 100 < transient_of(chain(0.5, 4000) + 30 * np.exp(-steps / 40)) < 1000
-    assert estimate(chain(0.5, 4000) + steps / 2000).doubt == DRIFT
+    assert estimate(chain(0.5, 4000) + steps / 2000).doubt == Doubt.DRIFT

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from ecoverify.verify.statistics.extrapolation import CONTRADICTED, extrapolate
+from ecoverify.verify.statistics.doubts import Doubt
+from ecoverify.verify.statistics.extrapolation import extrapolate
 from ecoverify.verify.statistics.intervals import Estimate, normal_quantile
 
 SIZES = np.array([16, 32, 64, 128])
@@ -31,4 +32,4 @@ def test_sharp_data_give_a_sharp_limit():
 def test_a_declared_power_is_used():
     edge = 1 + SIZES ** (-2 / 3) + SIZES ** (-4 / 3)
     assert limit(edge, 1e-6, power=2 / 3).value == pytest.approx(1, abs=1e-5)
-    assert limit(edge, 1e-6).doubt == CONTRADICTED
+    assert limit(edge, 1e-6).doubt == Doubt.CONTRADICTED

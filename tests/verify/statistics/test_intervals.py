@@ -2,12 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ecoverify.verify.statistics.intervals import (
-    HEAVY,
-    MISSING,
-    binomial_interval,
-    mean_estimate,
-)
+from ecoverify.verify.statistics.doubts import Doubt
+from ecoverify.verify.statistics.intervals import binomial_interval, mean_estimate
 from ecoverify.verify.statistics.quantiles import quantile_estimate
 
 
@@ -49,14 +45,14 @@ def test_identical_draws_still_have_an_uncertainty(constant):
 
 def test_cauchy_has_no_mean_but_a_median():
     values = np.random.default_rng(0).standard_cauchy(2000)
-    assert mean_estimate(values, 0.01).doubt == HEAVY
+    assert mean_estimate(values, 0.01).doubt == Doubt.HEAVY
     assert misses(lambda x: quantile_estimate(x, 0.5, 0.05), lambda rng: rng.standard_cauchy(101), 0) <= 0.065
 
 
 def test_missing_draws_block_an_unbounded_mean_and_widen_a_bounded_one():
     values = np.random.default_rng(0).uniform(0.4, 0.6, 1000)
     values[:50] = np.nan
-    assert mean_estimate(values, 0.01).doubt == MISSING
+    assert mean_estimate(values, 0.01).doubt == Doubt.MISSING
     bounded = mean_estimate(values, 0.01, bounded=True)
     assert not bounded.doubt
     assert bounded.low < 0.95 * 0.5 and bounded.high > 0.95 * 0.5 + 0.05

@@ -16,17 +16,13 @@ from ...result import PointResult, SizeResult, Status
 from ...sampling.request import Sample
 from ...search.findings import Evidence, Finding, unjudged
 from ...search.other_roots import rival_root
-from ...statistics.intervals import FEW, FEWEST_DRAWS, HEAVY, MISSING, NEGLIGIBLE_MISSING
+from ...statistics.doubts import FEWEST_DRAWS, Doubt
+from ...statistics.intervals import NEGLIGIBLE_MISSING
+from .doubted import doubted
 from .exponents import compare_exponents
 from .measurement import Samples, measurement_of
 from .propagation import NO_VALUE, Comparison, Unmeasured, compare, is_unusable, plain
 from .statistic_draws import StatisticDraws, derive
-
-TWO_SIZES = "a limit needs at least three sizes"
-CONSTANT = "every draw gave the same value, and a rare one that differs could carry the mean"
-NO_SPREAD = "the standard error is zero, and a rare run that differs could carry the mean"
-UNSETTLED = "the values are still moving towards the prediction at the largest size"
-FAR = "the largest size is too far from the limit to say where that lies"
 
 
 def reach(real: tuple[float, float], imaginary: tuple[float, float], bound: Bound) -> tuple[float, float]:
@@ -91,7 +87,7 @@ def _every_draw(problem: Problem, formula: Formula, point: Point, sample: Sample
     columns = [sample.values[name] + 0.0 for name in formula.observables]
     whole = np.flatnonzero(np.all(np.isfinite(columns), axis=0))
     if not len(whole):
-        return unjudged(point, "undecided", MISSING)
+        return doubted(unjudged(point, "undecided", ""), Doubt.MISSING)
     rows = [{n: plain(c[i]) for n, c in zip(formula.observables, columns, strict=True)} for i in whole]
     full = {**problem.defaults, **point}
     measured, predicted = formula.compare(full, rows)
@@ -110,21 +106,21 @@ def _every_draw(problem: Problem, formula: Formula, point: Point, sample: Sample
         interval=(float(measured[worst].real), float(measured[worst].real)),
         tolerance=float(tolerances[worst]),
         status=status,
-        reason=MISSING if status == "undecided" else "",
     )
     evidence = tuple(Evidence(point, row) for row in (rows[worst], *rows[:4]))
-    return Finding(result, float(gaps[worst]), float(gaps[worst]), evidence)
+    finding = Finding(result, float(gaps[worst]), float(gaps[worst]), evidence)
+    return doubted(finding, Doubt.MISSING if status == "undecided" else None)
 
 
 def _estimated(problem: Problem, formula: Formula, point: Point, samples: Samples, alpha: float) -> Finding:
     if not problem.has_means and min(map(_draws, samples.values())) < FEWEST_DRAWS:
-        return unjudged(point, "undecided", FEW)
+        return doubted(unjudged(point, "undecided", ""), Doubt.FEW)
     measurement = measurement_of(problem, formula.observables, point, samples, alpha)
     found = (compare_exponents if problem.law and problem.law.judges_exponent else compare)(
         formula, measurement
     )
     if isinstance(found, Unmeasured):
-        return replace(unjudged(point, "undecided", found.doubt), by_size=found.by_size)
+        return doubted(replace(unjudged(point, "undecided", ""), by_size=found.by_size), found.doubt)
     imaginary, predicted = found.imaginary, found.predicted
     tolerance = problem.rtol if found.is_ratio else float(problem.tolerance(predicted))
     real = found.real.judged_at(predicted.real, tolerance, is_final=bool(problem.groups))
@@ -137,10 +133,12 @@ def _estimated(problem: Problem, formula: Formula, point: Point, samples: Sample
     )
     status = "inside" if far <= tolerance else "outside" if near > tolerance else "undecided"
     is_constant = _is_constant(problem, formula, samples)
-    doubt = TWO_SIZES if len(samples) < 3 and None not in samples else _doubt(found, status, is_constant)
+    doubt = (
+        Doubt.TWO_SIZES if len(samples) < 3 and None not in samples else _doubt(found, status, is_constant)
+    )
     if status == "undecided" and found.real.allowance > max(tolerance, found.real.estimate.width / 3):
-        doubt = doubt or FAR * (tolerance > 0)
-    doubt = NO_SPREAD if doubt == CONSTANT and problem.has_means else doubt
+        doubt = doubt or (Doubt.FAR if tolerance > 0 else None)
+    doubt = Doubt.NO_SPREAD if doubt == Doubt.CONSTANT and problem.has_means else doubt
     limit = None if None in samples else found.real
     fitted = limit.power if limit and not limit.logarithmic else None
     result = PointResult(
@@ -150,8 +148,7 @@ def _estimated(problem: Problem, formula: Formula, point: Point, samples: Sample
         interval=(real.low, real.high),
         imaginary=imaginary and (imaginary.low, imaginary.high),
         tolerance=tolerance,
-        status="undecided" if doubt else status,
-        reason=doubt,
+        status=status,
         sizes=tuple(
             SizeResult(problem.size_value(size), e.value, (e.low, e.high), _draws(samples[size]))
             for size, e in (found.slopes or dict(zip(samples, found.by_size, strict=True))).items()
@@ -160,24 +157,25 @@ def _estimated(problem: Problem, formula: Formula, point: Point, samples: Sample
         power=limit and (round(fitted, 2) if fitted else problem.power(formula.observables)),
     )
     profiles = ((None, found.profile),) if found.profile else ()
-    return Finding(
+    finding = Finding(
         result, near, far, (found.evidence,), found.by_size, limit, found.is_ratio, is_constant, profiles
     )
+    return doubted(finding, doubt)
 
 
-def _doubt(found: Comparison, status: Status, is_constant: bool) -> str:
+def _doubt(found: Comparison, status: Status, is_constant: bool) -> Doubt | None:
     """Why the interval does not settle the point, if it does not."""
     real = found.real.estimate
     # Draws yet unseen in a heavy tail could only take the mean further from a prediction on the other side.
     is_behind = real.heavy_side * (real.value - found.predicted.real) > 0 and not found.imaginary
-    if status == "outside" and real.doubt == HEAVY and is_behind:
-        return ""
+    if status == "outside" and real.doubt == Doubt.HEAVY and is_behind:
+        return None
     if doubt := real.doubt or (found.imaginary and found.imaginary.doubt):
         return doubt
     if status == "outside" and is_constant:
-        return CONSTANT
+        return Doubt.CONSTANT
     ahead = found.real.heading * (found.predicted.real - real.value) > 0
-    return UNSETTLED if ahead and (status == "outside" or real.width == inf) else ""
+    return Doubt.UNSETTLED if ahead and (status == "outside" or real.width == inf) else None
 
 
 def _is_constant(problem: Problem, formula: Formula, samples: Samples) -> bool:

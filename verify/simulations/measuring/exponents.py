@@ -7,13 +7,11 @@ from math import hypot, inf, log
 import numpy as np
 
 from ...problem.formula import Formula
-from ...statistics.intervals import Estimate
+from ...statistics.doubts import Doubt
+from ...statistics.intervals import Estimate, first_doubt
 from ...statistics.slopes import FEWEST_SIZES, limiting_slope
 from .measurement import Measurement
 from .propagation import Comparison, Unmeasured, at_each_size
-
-FEW_SIZES = "an exponent needs at least four sizes"
-NO_SIGN = "what is measured cannot be told from zero, so it has no exponent"
 
 
 def compare_exponents(formula: Formula, measurement: Measurement) -> Comparison | Unmeasured:
@@ -25,7 +23,7 @@ def compare_exponents(formula: Formula, measurement: Measurement) -> Comparison 
     if isinstance(found, Unmeasured):
         return found
     if len(found) < FEWEST_SIZES:
-        return Unmeasured(FEW_SIZES, ())
+        return Unmeasured(Doubt.FEW_SIZES, ())
     growth, rungs = problem.growth(formula, measurement.point), [n or 0 for n in measurement.samples]
     sizes = [problem.size_value(rung) for rung in rungs]
     bases, shapes, logs = zip(*map(growth.parts, sizes), strict=True)
@@ -41,7 +39,7 @@ def compare_exponents(formula: Formula, measurement: Measurement) -> Comparison 
     ]
     kept = _longest_run(usable, [e.value > 0 for e in excesses])
     if len(kept) < FEWEST_SIZES:
-        return Unmeasured(next((e.doubt for e in excesses if e.doubt), NO_SIGN), prefactors)
+        return Unmeasured(first_doubt(excesses) or Doubt.NO_SIGN, prefactors)
     logarithms = {index: _logarithm(excesses[index]) for index in kept}
     limit = limiting_slope(
         [rungs[index] for index in kept],

@@ -13,8 +13,9 @@ from ...problem.tables.error_bars import Means
 from ...sampling.request import Sample
 from ...search.findings import Component
 from ...statistics.chains import allowing_for_order
+from ...statistics.doubts import Doubt
 from ...statistics.extrapolation import extrapolate
-from ...statistics.intervals import HEAVY, Estimate, is_as_light, mean_estimate
+from ...statistics.intervals import Estimate, first_doubt, is_as_light, mean_estimate
 from ...statistics.quantiles import quantile_estimate
 from ...statistics.summaries import summary_estimate
 from ...statistics.trends import FittedLimit, follow_trend
@@ -149,8 +150,8 @@ class Measurement:
         controls = np.hstack(list(blocks.values()), dtype=float) if blocks else None
         bounded, span = problem.is_bounded(names), sum(map(abs, weights.values()))
         found = mean_estimate(total, alpha, bounded=bounded, span=span, step=step, controls=controls)
-        if found.doubt == HEAVY and self._has_light_tails(sample, names):
-            found = replace(found, doubt="")
+        if found.doubt == Doubt.HEAVY and self._has_light_tails(sample, names):
+            found = replace(found, doubt=None)
         return self._widened(found, total, alpha)
 
     def _widened(self, found: Estimate, series: np.ndarray, alpha: float) -> Estimate:
@@ -175,6 +176,6 @@ def measurement_of(
 def _added(estimates: Sequence[Estimate]) -> Estimate:
     if len(estimates) == 1:
         return estimates[0]
-    doubt = next((estimate.doubt for estimate in estimates if estimate.doubt), "")
+    doubt = first_doubt(estimates)
     value, low, high = np.sum([(e.value, e.low, e.high) for e in estimates], axis=0).tolist()
     return Estimate(value, low, high, doubt, estimates[0].effective)

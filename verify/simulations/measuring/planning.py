@@ -10,10 +10,10 @@ from ...problem.space import Point
 from ...sampling.blocks import whole_blocks
 from ...sampling.request import Request
 from ...search.findings import Finding
-from ...statistics.extrapolation import CONTRADICTED
-from ...statistics.intervals import HEAVY, MISSING, NEGLIGIBLE_MISSING, binomial_interval
+from ...statistics.doubts import Doubt
+from ...statistics.intervals import NEGLIGIBLE_MISSING, binomial_interval
 from ...statistics.stopping import growth
-from .assessment import CONSTANT, FAR, UNSETTLED
+from .doubted import doubt_of
 
 # The draws of one look, by size. A point that is no limit has the one size None.
 Plan = dict[int | None, int]
@@ -32,7 +32,7 @@ _LARGEST_BYTES = 250e6
 # A forecast is believed once the budget allows no more than this many times the draws in hand.
 _LAST_LOOKS = 8
 _SHAPING_SIZES, _SHAPING_SHARE = 5, 0.03
-_NEED_SIZES = (CONTRADICTED, UNSETTLED, FAR)
+_NEED_SIZES = (Doubt.CONTRADICTED, Doubt.UNSETTLED, Doubt.FAR)
 
 
 @dataclass(frozen=True)
@@ -95,19 +95,19 @@ class Planner:
 
         `left` is what remains of the budget.
         """
-        problem, result = self.problem, finding.result
+        problem, result, doubt = self.problem, finding.result, doubt_of(finding)
         if finding.is_ambiguous:
             return None
         if problem.is_built_in and None not in plan and self._needs_larger_sizes(point, plan, finding):
             return self._moved_up(point, plan)
         lost = binomial_interval(sum(result.failures.values()), result.draws, 1e-3)[0]
-        if result.reason == MISSING and lost > NEGLIGIBLE_MISSING and problem.statistic != "median":
+        if doubt is Doubt.MISSING and lost > NEGLIGIBLE_MISSING and problem.statistic != "median":
             return None
         if looks >= 6 and (result.tolerance == 0 or not isfinite(finding.width)):
             return None
-        if result.reason == CONSTANT and result.draws >= MOST_DRAWS:
+        if doubt is Doubt.CONSTANT and result.draws >= MOST_DRAWS:
             return None
-        factor = 4.0 if result.reason in (CONSTANT, UNSETTLED) else 2.0 if result.reason else aimed
+        factor = 4.0 if doubt in (Doubt.CONSTANT, Doubt.UNSETTLED) else 2.0 if result.reason else aimed
         spent = self.seconds(point, plan)
         if problem.is_built_in:
             grown = self._allocated(point, plan, finding, factor * spent)
@@ -117,14 +117,12 @@ class Planner:
             return None
         if left < _LAST_LOOKS * spent and _is_hopeless(finding, 1 + left / spent):
             return None
-        if result.reason in _NEED_SIZES and (
-            size := self._next_size(point, plan, min(8 * spent, 0.7 * left))
-        ):
+        if doubt in _NEED_SIZES and (size := self._next_size(point, plan, min(8 * spent, 0.7 * left))):
             first = min(_DRAWS_AT_NEW_SIZE, self._most)
             if (cost := first * self._cost(point, size)) > extra / 2:
                 return plan | {size: first}
             return self._allocated(point, plan, finding, spent + extra - cost) | {size: first}
-        if result.reason == FAR:
+        if doubt is Doubt.FAR:
             return None
         added: Plan = {}
         size = self._next_size(point, plan, 0.7 * extra) if None not in plan else None
@@ -204,9 +202,9 @@ class Planner:
 
     def _needs_larger_sizes(self, point: Point, plan: Plan, finding: Finding) -> bool:
         """Whether the sizes contradict the power, or only the small ones meet near-singular matrices."""
-        if finding.result.reason == CONTRADICTED:
+        if doubt_of(finding) is Doubt.CONTRADICTED:
             return True
-        unruly = [estimate.doubt in (HEAVY, MISSING) for estimate in finding.by_size]
+        unruly = [estimate.doubt in (Doubt.HEAVY, Doubt.MISSING) for estimate in finding.by_size]
         seen_enough = next(iter(plan.values())) >= 1024
         return any(unruly) and not unruly[-1] and seen_enough and self._may_move_up(point, plan)
 

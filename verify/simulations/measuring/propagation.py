@@ -12,8 +12,10 @@ from ...problem.formula import Formula
 from ...problem.prepare import Problem
 from ...problem.scope import Undefined
 from ...problem.space import Point
+from ...reasons import Plain, Reason
 from ...search.findings import Component, Evidence, Profile
-from ...statistics.intervals import Estimate
+from ...statistics.doubts import Doubt
+from ...statistics.intervals import Estimate, first_doubt
 from ...statistics.trends import FittedLimit
 from .measurement import Measured, Measurement
 
@@ -39,7 +41,7 @@ class Comparison:
 
 @dataclass(frozen=True)
 class Unmeasured:
-    doubt: str
+    doubt: Reason | None
     by_size: tuple[Estimate, ...]
 
 
@@ -73,14 +75,14 @@ def _propagated(formula: Formula, measurement: Measurement) -> Comparison | Unme
     evidence = Evidence(measurement.point, values, {c: estimate.width for c, estimate in own.items()})
     by_size = next(iter(measurement.components.values())).by_size
     if not all(map(isfinite, evidence.widths.values())):
-        return Unmeasured(next((estimate.doubt for estimate in own.values() if estimate.doubt), ""), by_size)
+        return Unmeasured(first_doubt(own.values()), by_size)
     try:
         measured, predicted, slopes, slack = _linearised(measurement.problem, formula, evidence)
     except Undefined as error:
         if formula.is_explicit and formula.is_direct:
             raise
         # The measured values may only have strayed from the domain by chance.
-        return Unmeasured(str(error), by_size)
+        return Unmeasured(Plain.QUOTED(str(error)), by_size)
 
     def part(take: Callable[[complex], Any]) -> Measured:
         weights = {component: float(take(slope)) for component, slope in slopes.items()}
@@ -177,7 +179,7 @@ def _size_by_size(formula: Formula, measurement: Measurement) -> Comparison | Un
     # A ratio keeps the sign of the prediction, so that a bound keeps its direction.
     units = [1.0 if target is not None else abs(one.predicted) for one in found]
     if not all(units):
-        return Unmeasured("the prediction is zero at one of the sizes, so there is no ratio", ())
+        return Unmeasured(Doubt.NO_RATIO, ())
     predicted = target if target is not None else plain(found[-1].predicted / units[-1])
 
     def series(part: Callable[[Comparison], Any], take: Callable[[complex], Any]) -> tuple[Estimate, ...]:

@@ -1,7 +1,7 @@
 """Takes draws in stages until each point is decided, or the budget is spent."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from math import inf, isfinite
 
 from ...errors import SimulatorError
@@ -11,8 +11,10 @@ from ...problem.scope import Undefined
 from ...problem.space import Point
 from ...sampling.request import Request, Sample
 from ...search.findings import Finding, unjudged
+from ...statistics.doubts import Doubt
 from ...statistics.stopping import LOOKS, Spending
-from .assessment import FAR, assess
+from .assessment import assess
+from .doubted import doubted
 from .planning import Plan, Planner, aimed_growth, has_stalled, nominal_cost
 from .propagation import NO_VALUE
 
@@ -178,7 +180,7 @@ class Stages:
             seconds = planner.seconds(trial.point, trial.plan)
             trial.history.append((seconds, limit.estimate.high - limit.estimate.low))
             if has_stalled(trial.history, left) and not trial.finding.result.reason:
-                trial.finding = replace(trial.finding, result=replace(trial.finding.result, reason=FAR))
+                trial.finding = doubted(trial.finding, Doubt.FAR)
                 return False
         plan = planner.following(trial.point, trial.plan, trial.finding, trial.looks, aimed, left)
         trial.plan = plan or trial.plan

@@ -12,6 +12,7 @@ from ...problem.statements.statistic import Statistic
 from ...sampling.request import Request, Sample
 from ...search.findings import Profile
 from ...statistics.crossings import crossing_estimate, locate, pilot_draws
+from ...statistics.doubts import Doubt
 from ...statistics.intervals import Estimate, mean_estimate
 from .staging import Fetch
 from .statistic_draws import StatisticDraws, series_of
@@ -59,7 +60,7 @@ class _Sweep:
                 seen.update(drawn)
                 return list(drawn.values())
 
-            if isinstance(window := locate(draw, level), str):
+            if isinstance(window := locate(draw, level), Doubt):
                 estimator = partial(_undecided, window)
             else:
                 start, end = window
@@ -93,5 +94,5 @@ class _Sweep:
         return crossing_estimate(list(drawn), [self._mean(series, alpha) for series in drawn.values()], level)
 
 
-def _undecided(doubt: str, alpha: float) -> Estimate:
+def _undecided(doubt: Doubt, alpha: float) -> Estimate:
     return Estimate(nan, -inf, inf, doubt)
