@@ -1,30 +1,29 @@
 """Learns which files a run reads, and notices when one is saved.
 
-It compares each file's times and size by its path, so a save that renames a new file into place is seen
-like any other, on any file system.
+watchfiles says when to look. What counts is a change in a file's times or size, so a save is also seen, a
+little later, on a file system that sends no events.
 """
 
 import os
 import sys
-import time
+import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from glob import glob
 from pathlib import Path
 from typing import Any
 
-from ..inputs.stamps import stamp
+import watchfiles
+
+from ..inputs.stamps import Stamp, stamp
 from ..sampling.libraries import is_library
 
-POLL_SECONDS = 0.05
+# A save is over after this long without an event, and files are compared at least this often.
+_QUIET_MS, _LOOK_MS = 50, 1000
 WAITING = "Watching for a save. Ctrl-C ends it."
 # How much of the end of a file is searched for our own words.
 _TAIL_BYTES = 65_536
-# For a file that an editor has moved away, to be written anew.
-_RETURN_SECONDS = 1.0
 _NOT_INPUTS = (".pyc", ".swp", ".swx", ".tmp", ".log", ".aux", ".out", ".pdf", ".gz", ".fls", "~", "#")
-
-Stamp = tuple[int, ...] | None
 
 
 def _is_our_log(path: Path) -> bool:
@@ -45,8 +44,8 @@ class Saves:
     def __init__(self, patterns: Iterable[str], outputs: Iterable[Path]) -> None:
         self._patterns = list(patterns)
         self._outputs = set(map(os.path.realpath, outputs))
-        self._stamps: dict[Path, Stamp] = {}
-        self._neighbours: dict[Path, Stamp] | None = None
+        self._stamps: dict[Path, Stamp | None] = {}
+        self._neighbours: dict[Path, Stamp | None] | None = None
         self._matches: set[str] = set()
         self._listening = False
         sys.addaudithook(self._hook)
@@ -57,7 +56,7 @@ class Saves:
             if not (details[2] & (os.O_WRONLY | os.O_RDWR) or name.startswith(("/proc/", "/sys/", "/dev/"))):
                 self.add(Path(name))
 
-    def add(self, path: Path, when: Stamp = None) -> None:
+    def add(self, path: Path, when: Stamp | None = None) -> None:
         """`when` is its stamp when it was read, if that was not just now."""
         if path not in self._stamps and path.suffix != ".pyc" and not is_library(str(path)):
             self._stamps[path] = when or stamp(path)
@@ -90,7 +89,7 @@ class Saves:
     def _matching(self) -> set[str]:
         return {name for pattern in self._patterns for name in (pattern, *glob(pattern, recursive=True))}
 
-    def _beside(self) -> dict[Path, Stamp]:
+    def _beside(self) -> dict[Path, Stamp | None]:
         found = {}
         for folder in {path.parent for path in self._stamps}:
             with suppress(OSError):
@@ -107,16 +106,25 @@ class Saves:
         return [path for path in dict.fromkeys(paths) if os.path.realpath(path) not in self._outputs]
 
     def wait(self) -> list[Path]:
-        """Until some files have changed, and have come to rest."""
-        while True:
-            while not (paths := self.changed()):
-                time.sleep(POLL_SECONDS)
-            deadline, before = time.monotonic() + _RETURN_SECONDS, None
-            while (now := list(map(stamp, paths))) != before or None in now:
-                if time.monotonic() > deadline:
-                    break
-                before = now
-                time.sleep(POLL_SECONDS)
-            # A log that was caught half written is known only now.
-            if paths := self.changed():
+        """The files that have changed, once there are some and they have come to rest."""
+        return self.wait_until(threading.Event())
+
+    def wait_until(self, stop: threading.Event) -> list[Path]:
+        """As `wait`, but with no files as soon as `stop` is set."""
+        # Folders, since a save may rename a new file into place.
+        folders = {path.parent for path in list(self._stamps) if os.path.isdir(path.parent)}
+        for events in watchfiles.watch(
+            *folders or [Path.cwd()],
+            watch_filter=None,
+            recursive=False,
+            step=_QUIET_MS,
+            debounce=_LOOK_MS,
+            rust_timeout=_QUIET_MS if self.changed() else _LOOK_MS,
+            yield_on_timeout=True,
+            stop_event=stop,
+            ignore_permission_denied=True,
+        ):
+            # An editor may have moved a file away, to write it anew.
+            if (paths := self.changed()) and not (events and None in map(stamp, paths)):
                 return paths
+        return []

@@ -26,7 +26,7 @@ from ..sampling.sampler import Sampler
 from ..sampling.shipping import pack
 from ..settings import Settings
 from .run import Round, checked
-from .saves import POLL_SECONDS, WAITING, Saves
+from .saves import WAITING, Saves
 
 
 class _Superseded(BaseException):
@@ -121,15 +121,15 @@ class _Watched(Round):
         done = threading.Event()
 
         def look() -> None:
-            while not done.wait(2 * POLL_SECONDS):
-                if self._saves.changed():
-                    return sampler.stop(_Superseded())
+            if self._saves.wait_until(done):
+                sampler.stop(_Superseded())
 
-        threading.Thread(target=look, daemon=True).start()
+        (thread := threading.Thread(target=look)).start()
         try:
             yield
         finally:
             done.set()
+            thread.join()
 
 
 def watch(options: Namespace) -> int:

@@ -197,3 +197,23 @@ def test_its_own_report_is_no_save(ecoverify, monkeypatch, out):
     monkeypatch.setattr(watch._Reporter, "write", lambda self, run: None)
     ecoverify(f"run paper.tex --watch --out {out}")
     assert [[path.name for path in paths] for paths in seen] == [[], ["paper.tex"]]
+
+
+def test_a_save_is_seen_by_its_event_and_a_wait_can_be_ended(tmp_path, monkeypatch):
+    monkeypatch.setattr("ecoverify.verify.cli.saves._LOOK_MS", 600_000)
+    paper, stop = tmp_path / "paper.tex", threading.Event()
+    paper.write_text(PAPER)
+    (saves := Saves([str(paper)], [])).restart()
+
+    def save_until_seen():
+        for _ in range(100):
+            if stop.wait(0.3):
+                return
+            paper.write_text(PART)
+        stop.set()
+
+    (thread := threading.Thread(target=save_until_seen)).start()
+    assert saves.wait_until(stop) == [paper]
+    stop.set()
+    thread.join()
+    assert saves.wait_until(stop) == []
