@@ -1,8 +1,13 @@
 """The kinds of obligation, one to a file. See docs/extending.md."""
 
-from . import derived_later, follows
+from importlib import import_module
 
-CHECKS = (
-    follows.CHECK,
-    derived_later.CHECK,
+from ..obligations import Check
+
+# Where two checks give a step the same kind of answer, the earlier one's reason is shown.
+_MODULES = (
+    "follows",
+    "derived_later",
+    "free_index",
 )
+CHECKS: tuple[Check, ...] = tuple(import_module(f"{__name__}.{name}").CHECK for name in _MODULES)

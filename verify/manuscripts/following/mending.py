@@ -106,7 +106,7 @@ def _mended(link: Link, failure: Failure) -> LinkResult | None:
         return None
     mending = link.decided(mended[0].relation, premises)
     whole = link.decided(step, premises)
-    if whole.fits or whole.partly:
+    if whole.fits or not _may_be_slip(link, step, trial.attempt.ground, whole):
         return None
     edits = _as_written(step, mended, moves, matrices)
     for side in (1, 0) if whole.differs else ():

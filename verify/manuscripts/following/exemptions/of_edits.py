@@ -64,7 +64,7 @@ EDIT_EXEMPTIONS = Exemptions[Mended]()
 _exemption = EDIT_EXEMPTIONS.add
 
 
-@_exemption(r"\[ f(-x) = f(x) \]")
+@_exemption(r"\[ v = a(b + c) \] \[ v = a(b - c) \]")
 def variant(case: Mended) -> bool:
     """No one writes A = A, so this states a symmetry, or repeats a formula with one change."""
     is_a_statement = case.at == 0 or size(case.step) <= _TINY
@@ -75,7 +75,7 @@ def variant(case: Mended) -> bool:
     return not case.restates and any(each.sides[0] == each.sides[1] for each in mended)
 
 
-@_exemption(r"Up to a constant, \[ w = C (a + b)^2 = 2 C (a^2 + 2ab + b^2) \]")
+@_exemption(r"Renaming constants, \[ w = C (a + b)^2 = 2 C (a^2 + 2ab + b^2) \]")
 def loose_constant(case: Mended) -> bool:
     """The text drops or renames constants as it goes."""
     return case.question.cues.loose and bool(case.of_kind("coefficient"))
@@ -163,16 +163,14 @@ def moment_closure(case: Mended) -> bool:
     return len(case.of_kind("function")) == len(case.edits) and not case.laws
 
 
-@_exemption(r"\[ \langle x (a + 1) + x (a - 1) \rangle - 2a \langle x \rangle = \langle x + x \rangle \]")
+@_exemption(r"\[ w = \langle (x + 1)^2 - x^2 - 2x + 1 \rangle = 0 \]")
 def both_sides_zero(case: Mended) -> bool:
     """The edit only makes both sides zero, which is no coincidence."""
     is_a_stated_zero = integer(0) in cancelled(case.step, case.question.matrices).sides
     return case.vanishes and (not is_a_stated_zero or _is_under_a_sum(case.step, case.edits[0]))
 
 
-@_exemption(
-    r"\[ w = (a + 1) (a + \langle x \rangle) = a^2 + a + a \langle x \rangle + 2 \langle x \rangle \]"
-)
+@_exemption(r"\[ w = \langle 2x \rangle = \langle 2x + a \rangle - a + \langle x \rangle \]")
 def vanishing_term(case: Mended) -> bool:
     """The edit is as good as dropping an average or an integral, which may be zero without a word."""
     return case.edits[0].kind == "coefficient" and case.drops_a_term()

@@ -58,7 +58,7 @@ def shown_as_an_error(case: Failed) -> bool:
     return case.question.cues.denies
 
 
-@_exemption(r"\[ |p - 1| = 1 - p \] where $0 < p < 2$.")
+@_exemption(r"\[ w = \max(a - b, 0) + \max(b - a, 0) = a - b \]")
 def holds_in_part(case: Failed) -> bool:
     """It holds in a part of its range, or to leading order, and that may be all that is meant."""
     return case.outcome.partly and not case.outright
