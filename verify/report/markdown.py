@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 
 from ..result import DisplayResult, Result, Run
-from . import displays, overview, wording
+from . import displays, overview, symbols, wording
 from .coverage import Coverage, Unchecked
 from .findings import MEANINGS, RunFinding, contrast, findings, introduction
 from .places import place, public_name, written
@@ -187,6 +187,10 @@ def _lines(run: Run, papers: Sequence[Coverage], unchecked: Unchecked) -> Iterat
     if run.displays:
         yield f"## Displays\n\n{displays.METHOD}\n"
         yield from _table(["place", "label", "status", "reason"], map(_display, run.displays))
+    for manuscript in (each for each in run.manuscripts if each.symbols):
+        yield f"## Symbols of {_text(public_name(manuscript.path))}\n\n{_text(symbols.CAPTION)}\n"
+        rows = ([_code(name), *map(_text, rest)] for name, *rest in symbols.cells(manuscript))
+        yield from _table(symbols.HEADER, rows)
     if unchecked:
         yield "## Labelled equations that nothing checks\n"
         yield from (f"- {_code(item.label)} at {_code(place(item.origin))}" for item in unchecked)

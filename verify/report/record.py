@@ -13,6 +13,7 @@ from .coverage import Unchecked
 from .displays import notes
 from .findings import RunFinding, findings
 from .places import public_name, written
+from .symbols import recorded
 from .wording import number
 
 FORMAT = 1
@@ -169,6 +170,7 @@ def record(run: Run, unchecked: Unchecked) -> str:
         "seconds": run.seconds,
         "claims": [_claim(result) for result in run.results],
         "displays": [_display(display) for display in run.displays],
+        "symbols": [recorded(row) for manuscript in run.manuscripts for row in manuscript.symbols],
         "notes": list(notes(run)),
         "omissions": [
             {"kind": each.kind, "file": public_name(each.path), "line": each.line, "message": each.message}

@@ -289,7 +289,7 @@ class PremiseSearch:
         yield "definitions", [*local, *self._definitions(one_sided, local, 1), *usual]
         # A definition is not worth a long search, nor is a left side of which nothing has been said.
         is_known = all(index.mentioning(name, chain) for name in symbols(self._head))
-        if self._at or self._cited or (is_known and not chain.cues.defines):
+        if self._at or self._cited or (is_known and not (chain.cues.defines and subject(self._head))):
             yield "definitions", [*own, *self._definitions(one_sided, own, 1)]
             yield "definitions", defined
             for fact in above[:1]:

@@ -13,7 +13,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
 from ...result import DisplayResult, PointResult, Result, Run
-from .. import displays, overview, wording
+from .. import displays, overview, symbols, wording
 from ..coverage import Coverage, Unchecked
 from ..derivation import derivations, typeset
 from ..findings import MEANINGS, contrast, findings, introduction, may_be_repaired
@@ -144,6 +144,7 @@ def _environment() -> Environment:
     environment.globals |= {
         "wording": wording,
         "displays": displays,
+        "symbols": symbols,
         "overview": overview,
         "meanings": MEANINGS,
     }

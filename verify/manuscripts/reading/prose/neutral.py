@@ -6,7 +6,7 @@ and change no status.
 
 import re
 
-_SENTENCE_END = re.compile(r"(?<!\b[Ee]q)(?<![Ee]qn)(?<![Ee]qs)(?<!\b[a-z])[.?!](?:\s+(?=[A-Z*])|\s*\n)")
+_SENTENCE_END = re.compile(r"(?<!\b[Ee]q)(?<![Ee]qn)(?<![Ee]qs)(?<!\b[a-z])[.?!](?:\s+(?=[A-Z*])|\s*\n|\s*$)")
 _WORD = re.compile(r"[^\W\d_]+|\$")
 _FILLERS = """
 a an the this that these those it its we us our one s is are be can may will to of in on at by with for from
