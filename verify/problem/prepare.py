@@ -120,7 +120,7 @@ def _assemble(
 ) -> Problem:
     with blaming(claim, _statement(claim)):
         mathematics, constant = as_equation(mathematics, {*defaults, *(axis.name for axis in axes)})
-    space = Space(axes, admission(claim, mathematics, defaults))
+    space = Space(axes, admission(mathematics, defaults))
     scope, relation = mathematics.scope, mathematics.relation
     numeric = {a.name for a in space.axes if not any(isinstance(v, str) for v in a.values)}
     numeric |= {name for name, value in defaults.items() if not isinstance(value, str)}

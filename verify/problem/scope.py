@@ -15,7 +15,7 @@ from ..notation.tree import Call, Node, Relation, names, within
 Values = dict[str, Any]
 
 # An infinite size stands in equations as this, so that (S - 1)/S is 1.
-_HUGE = 1e30
+HUGE = 1e30
 # An error counts unless it is below this share of the value, or below what any simulation could see.
 _LEAST_DIGITS, _NEGLIGIBLE = 1e-6, 1e-11
 _MOST_REMEMBERED = 4096
@@ -36,7 +36,7 @@ class Doubtful(Undefined):
 def exact(value: Any) -> Any:
     """A parameter as the decimal that the user wrote."""
     if isinstance(value, float):
-        return mpmath.mpf(repr(_HUGE if value == inf else float(value)))
+        return mpmath.mpf(repr(HUGE if value == inf else float(value)))
     return mpmath.mpmathify(value)
 
 
@@ -113,13 +113,6 @@ class Scope:
 
     def value(self, node: Node, values: Values) -> Any:
         """`node` at mpmath's working precision. Names that it needs are resolved and added to `values`."""
-        value, error = self.estimate(node, values)
-        if error > _LEAST_DIGITS * abs(value) and error > _NEGLIGIBLE:
-            raise Doubtful("the digits of an integral or a series are lost to cancellation in the formula")
-        return value
-
-    def estimate(self, node: Node, values: Values) -> tuple[Any, Any]:
-        """The `value`, and how far the errors of its integrals and series could move it."""
         used, rough = self._about(node)
         needed = set(used) - values.keys()
         try:
@@ -128,14 +121,17 @@ class Scope:
             self._define(needed, values)
             value = evaluate_mp(node, values, self.functions)
             if not rough:
-                return value, 0
+                return value
             moved = dict(values)
             for name, tree in self.definitions.items():
                 if name in used and self.is_rough(tree):
                     moved[name] = evaluate_mp(tree, moved, self.functions, shift=1)
-            return value, abs(evaluate_mp(node, moved, self.functions, shift=1) - value)
-        except Unvouched as error:
-            raise Doubtful(str(error)) from None
+            error = abs(evaluate_mp(node, moved, self.functions, shift=1) - value)
+        except Unvouched as cause:
+            raise Doubtful(str(cause)) from None
+        if error > _LEAST_DIGITS * abs(value) and error > _NEGLIGIBLE:
+            raise Doubtful("the digits of an integral or a series are lost to cancellation in the formula")
+        return value
 
     def _define(self, needed: set[str], values: Values) -> None:
         for name, node in self.definitions.items():
@@ -161,7 +157,7 @@ class Scope:
         """The two sides of each equation of the system, in doubles."""
         try:
             return self._residuals(known | dict(zip(self.unknowns, unknowns, strict=True)))
-        except Undefined:
+        except (Undefined, OverflowError):
             return np.full((len(self.unknowns), 2), nan)
 
     def solve(self, values: Values, start: Sequence[complex] | None = None) -> Values:
@@ -201,22 +197,3 @@ class Scope:
         if not np.isfinite(initial).all() and any(map(is_rough, self.system)):
             raise Unvouched("the system has no value that can be vouched for at the starting guess")
         raise Undefined(f"the solver did not converge on {', '.join(self.unknowns)} from the starting guess")
-
-    def polish(self, values: Values) -> None:
-        """Solve the system to mpmath's working precision, and add the unknowns to `values`."""
-        rough = dict(values)
-        for equation in self.system:
-            self.value(equation.sides[0], rough)
-            self.value(equation.sides[1], rough)
-
-        def residuals(*unknowns: Any) -> list[Any]:
-            trial = values | dict(zip(self.unknowns, unknowns, strict=True))
-            return [self.value(e.sides[0], trial) - self.value(e.sides[1], trial) for e in self.system]
-
-        try:
-            found: Any = mpmath.findroot(
-                residuals, [rough[name] for name in self.unknowns], solver="mdnewton"
-            )
-        except (ValueError, ZeroDivisionError) as error:
-            raise Undefined("the solver did not converge to full precision") from error
-        values.update(zip(self.unknowns, found, strict=True))

@@ -132,23 +132,29 @@ def _early_space(claim: Claim, axes: tuple[Axis, ...]) -> Space:
     """With only the assumptions that need nothing from the simulator."""
     try:
         early = Claim(id=claim.id, equation="0 = 0", assume=claim.assume, functions=claim.functions)
-        admits = admission(claim, read_mathematics(early, [axis.name for axis in axes], (), {}), {})
+        admits = admission(read_mathematics(early, [axis.name for axis in axes], (), {}), {})
     except EcoverifyError:
         admits = bool
     return Space(axes, admits)
 
 
-def admission(claim: Claim, mathematics: Mathematics, defaults: Mapping[str, Any]) -> Callable[[Point], bool]:
+def admission(
+    mathematics: Mathematics, defaults: Mapping[str, Any], *, digits: int = 15
+) -> Callable[[Point], bool]:
+    """Whether a point meets the assumptions, whose sides are compared to so many `digits`."""
+
     def admits(point: Point) -> bool:
         values = numbers_of({**defaults, **point}) if mathematics.assumptions else {}
         for assumption in mathematics.assumptions:
             try:
                 with mpmath.workdps(40):
-                    sides = [rounded(mathematics.scope.value(side, values)) for side in assumption.sides]
+                    sides = [mathematics.scope.value(side, values) for side in assumption.sides]
             except Undefined:
                 return False
-            if any(isinstance(side, complex) for side in sides):
+            if any(isinstance(rounded(side), complex) for side in sides):
                 return False
+            with mpmath.workdps(digits):
+                sides = [+side.real for side in sides]
             if not all(
                 _TESTS[op](*pair) for op, pair in zip(assumption.operators, pairwise(sides), strict=True)
             ):

@@ -37,15 +37,20 @@ class StepProblem:
 
 
 def prepare_claim(claim: Claim) -> Problem | StepProblem:
-    """A claim with `given` is a step. So is one with no model that is more than an elementary identity."""
+    """A claim with premises is a step. So is one with no model that is more than an elementary identity.
+
+    An empty `given` only lets names go undeclared. If all are declared, it changes nothing.
+    """
     check_fields(claim)
     if any(getattr(claim, key) is not None for key in SOURCES):
         return prepare(claim)
-    if claim.given is not None:
+    if claim.given:
         return _read_step_claim(claim)
     try:
         problem = prepare(claim)
     except ClaimError:
+        if claim.given is not None:
+            return _read_step_claim(claim)
         if (step := _read_asymptotic_step(claim)) is None:
             raise
         return step
@@ -53,7 +58,7 @@ def prepare_claim(claim: Claim) -> Problem | StepProblem:
 
 
 def _needs_steps(claim: Claim, mathematics: Mathematics) -> bool:
-    """Whether a claim with no model and no `given` is more than a relation between elementary expressions."""
+    """Whether a claim with no model and no premise is more than a relation between elementary expressions."""
     scope = mathematics.scope
     if len(scope.unknowns) > 1:
         # A system is solved from its guesses all at once, as for a simulation. A step's premises are not.

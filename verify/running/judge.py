@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from ..identities.identity import Identity
 from ..notation.printing import to_text
 from ..problem.formula import Formula
 from ..problem.prepare import Problem
@@ -23,7 +22,7 @@ _COUNTS = ("caught", "total", "far_caught", "far_total")
 def judge(problem: Problem | StepProblem, settings: Settings, fetch: Fetch) -> Result:
     """The verdict on a prepared claim."""
     if isinstance(problem, StepProblem):
-        from ..identities.step_claims import judge_step
+        from .step_claims import judge_step
 
         return judge_step(problem, settings)
     return under_every_reading(problem, lambda reading: _chain(reading, settings, fetch))
@@ -34,7 +33,10 @@ def _chain(problem: Problem, settings: Settings, fetch: Fetch) -> Result:
     settings = replace(settings, family=settings.family * max(len(problem.formulas), 1))
     fetch = fetching_statistics(problem, fetch)
     results = [_measured(problem, formula, settings, fetch) for formula in problem.formulas]
-    results += [Identity(problem, relation, settings).result() for relation in problem.identities]
+    if problem.identities:
+        from .identities import judge_identity
+
+        results += [judge_identity(problem, relation, settings) for relation in problem.identities]
     if len(results) == 1:
         return results[0]
     links = [*(formula.relation for formula in problem.formulas), *problem.identities]

@@ -38,7 +38,7 @@ def rival_root(
     used = scope.measures(*scope.system, *scope.unknowns.values())
     given = {**problem.defaults, **point, **{name: measured[name] for name in used}}
     for root, other in _roots(scope, tuple(given.items()), agrees):
-        if admission(problem.claim, replace(problem.mathematics, scope=other), problem.defaults)(point):
+        if admission(replace(problem.mathematics, scope=other), problem.defaults)(point):
             status = judge(other)
             if status == "undecided":
                 rival = rival or Rival(_reason(root, agrees, "may"), is_sure=False)

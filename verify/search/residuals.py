@@ -1,6 +1,5 @@
-"""A rough look at a relation, in doubles, for the search for its worst point."""
+"""Vectorised float64 residual and rounding estimate, used to propose counterexamples."""
 
-import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import combinations, pairwise
@@ -24,7 +23,6 @@ from ..notation.tree import (
     with_children,
 )
 from ..problem.formula import bound_of
-from ..problem.scope import Scope, Undefined, rounded
 from .worst_point import Gauged
 
 # Each operation is done twice, once with an error of this size, to see how far rounding can reach.
@@ -138,45 +136,3 @@ def _excess(relation: Relation, left: Any, right: Any, rtol: float, atol: float)
     gap = np.abs(difference) if bound == "=" else np.real(difference) * (1 if bound == "<=" else -1)
     excess = gap - atol - rtol * np.abs(right)
     return np.where(np.isfinite(excess), excess, np.nan), np.maximum(np.abs(left), np.abs(right))
-
-
-@dataclass
-class PointGauge:
-    """For a relation with Python functions or a system, which take one point at a time."""
-
-    relation: Relation
-    scope: Scope
-    values_at: Callable[[dict[str, Any]], dict[str, Any] | None]
-    rtol: float = 0.0
-    atol: float = 0.0
-
-    def __call__(self, columns: Mapping[str, np.ndarray]) -> Gauged:
-        points = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-        sides = [self._sides(point) for point in points]
-        left, right = np.array([pair or (np.nan, np.nan) for pair in sides]).T
-        excess, size = _excess(self.relation, left, right, self.rtol, self.atol)
-        excess[[pair is None for pair in sides]] = -np.inf
-        return Gauged(excess, size, 1e-11 * size, np.zeros((0, len(points))))
-
-    def _sides(self, point: dict[str, Any]) -> list[complex] | None:
-        if (values := self.values_at(point)) is None:
-            return None
-        try:
-            return [rounded(self.scope.value(side, values)) for side in self.relation.sides]
-        except Undefined:
-            return [np.nan, np.nan]
-
-    def calls_at(self, point: dict[str, Any]) -> int:
-        """The cost of a point, as a count of function calls, which a busy machine does not change."""
-        calls, previous = 0, sys.getprofile()
-
-        def count(*_: Any) -> None:
-            nonlocal calls
-            calls += 1
-
-        sys.setprofile(count)
-        try:
-            self._sides(point)
-        finally:
-            sys.setprofile(previous)
-        return calls

@@ -52,6 +52,8 @@ class Failure(Because):
     NOT_REAL = "{} is not real there."
     EQUAL_SIDES = "The sides are equal, and the inequality is strict."
     TOUCHING = "The sides touch, and the inequality is strict."
+    BY = "They differ by {}."
+    BELOW_THE_DIGITS = "They differ by less than any digit shows."
     IN_THE_DIGITS = "They differ in the digits written."
     IN_THE_LIMIT = "They do not agree to the order of the last term written, as {}."
     IN_EVERY_LIMIT = (
@@ -60,6 +62,15 @@ class Failure(Because):
     REMAINDER = "As {}, the remainder is not {}({})."
     RATIO_CHANGES = "The ratio of the sides changes with {}."
     RATIO_ALWAYS_CHANGES = "The ratio of the sides changes with every symbol."
+
+
+class Unjudged(Because):
+    """Why a point of the declared ranges has no verdict."""
+
+    NO_VALUE = "a side has no finite value (0/0, a pole, or a number too large)"
+    NOT_REAL = "a side is not real, and only real numbers can be ordered"
+    LACKS = "it cannot be shown that {}"
+    LEVEL = "the sides agree in every digit computed, so they may be equal"
 
 
 class Condition(Because):

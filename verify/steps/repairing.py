@@ -1,7 +1,7 @@
 """After a step fails, the smallest edits that make it hold."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import combinations
 from math import gcd
@@ -30,6 +30,7 @@ from ..notation.tree import (
     names,
     replaced,
 )
+from ..problem.scope import Undefined
 from .confirmation import is_idle
 from .decision import decide_link
 from .outcome import Budget, OutOfTime, Setting
@@ -37,6 +38,7 @@ from .point import Env, RandomPoint
 from .structure.preparation import prepared
 from .trial import Trial
 
+_REPAIRED = ("=", "~", "propto")
 # Work, in nodes evaluated, for screening the edits of one step.
 _WORK = 200_000
 _PIECES = 14
@@ -61,13 +63,31 @@ def repairs(
     """
     setting = setting or Setting()
     budget = Budget(setting.seconds, setting.work)
-    found: list[tuple[float, Edit]] = []
-    if len(links(step)) > 1 or step.operators[0] not in ("=", "~", "propto"):
+    if len(links(step)) > 1 or step.operators[0] not in _REPAIRED:
         return []
+
+    def mended(edited: Relation) -> Trial | None:
+        outcome, trial = decide_link(edited, premises, setting, budget)
+        return trial if outcome.fits else None
+
     _, trial = decide_link(step, premises, setting, budget)
-    if trial is None or not trial.failed:
+    return confirmed_edits(step, premises, trial, mended, most, among) if trial else []
+
+
+def confirmed_edits(
+    step: Relation,
+    premises: Sequence[Relation],
+    trial: Trial,
+    confirm: Callable[[Relation], Trial | None],
+    most: int = 3,
+    among: Iterable[Move] | None = None,
+) -> list[Edit]:
+    """The edits that hold where `trial` failed, and for which `confirm` gives a trial that held."""
+    if not trial.failed or step.operators[0] not in _REPAIRED:
         return []
-    last, screen = budget.work + _WORK, _Screen(step, premises, trial)
+    budget, screen = trial.plan.budget, _Screen(step, premises, trial)
+    last = budget.work + _WORK
+    found: list[tuple[float, Edit]] = []
     with suppress(OutOfTime), precision(BITS):
         for cost, move in _candidates(step, trial) if among is None else ((cost_of(m), m) for m in among):
             dear = cost > found[0][0] + _ALTERNATIVE if found else False
@@ -80,8 +100,7 @@ def repairs(
                 or any(edited == edit.relation for _, edit in found)
             ):
                 continue
-            outcome, mended = decide_link(edited, premises, setting, budget)
-            if outcome.fits and mended and not _is_accidental(mended, move):
+            if (mended := confirm(edited)) and not _is_accidental(mended, move):
                 # An edit that only reorders factors changes nothing for numbers, so `realised` drops it.
                 change = move.wording.format(*map(to_text, move.quoted))
                 edits = realised(step, [move]) or [
@@ -210,6 +229,7 @@ class _Screen:
             ValueError,
             AttributeError,
             IndexError,
+            Undefined,
         ):
             # An edit may well be nonsense, such as the logarithm of a vector.
             return False

@@ -12,6 +12,7 @@ from ..notation.tree import Apply, At, Derivative, Integral, Limit, Relation
 from ..reasons import Reason
 from .methods import approximations, counterexamples, orders, probes
 from .methods.comparing import PointCheck, compare
+from .methods.digits import MOST_LOST_BITS, lost_bits
 from .point import RandomPoint
 from .point.drawing import exact
 from .reasons import Condition, Doubt, Unconfirmed
@@ -20,7 +21,7 @@ from .structure.rules import Plan
 _LEAST_POINTS = 2
 _MOST_COMBINATIONS = 32
 # Digits, in bits, with which sides that seem equal are compared again.
-_FINEST = 4096
+_FINE, _FINEST = 2048, 4096
 # Extreme points are tried until they have taken this much work.
 _EXTREME_WORK = 20_000
 
@@ -198,8 +199,7 @@ class Trial:
             if not self.failed and not any(map(look_at, points)):
                 ((key, value),) = points[0].items()
                 self.untried = Unconfirmed.UNREACHED(key[0], shown(value))
-        kinked = any(is_call(part, *counterexamples.KINKS) for part in self.plan.roles.parts)
-        is_analytic = self.step.operators[0] == "=" and not kinked
+        is_analytic = self.step.operators[0] == "=" and not counterexamples.has_kinks(self.plan.roles.parts)
         last = self.plan.budget.work + _EXTREME_WORK
         for pins in probes.extremes(first, self.step, far=not is_analytic):
             if self.failed or self.plan.budget.work > last:
@@ -216,7 +216,8 @@ class Trial:
             return
         point = self.held[0].point
         if self.cost < 2000 and not point.opaque:
-            with precision(2048):
+            lost = lost_bits(RandomPoint(self.plan, point.number)) if self.plan.roles.setting.axes else []
+            with precision(_FINE + max((bits for bits in lost if bits <= MOST_LOST_BITS), default=0)):
                 self.look(RandomPoint(self.plan, point.number, pinned=point.pinned))
             self.imprecise.clear()
         if not counterexamples.is_needed(point, self.step):

@@ -3,7 +3,7 @@
 import pytest
 
 from ecoverify.verify import Claim, EcoverifyError, check
-from ecoverify.verify.identities import step_claims as claims
+from ecoverify.verify.running import step_claims as claims
 
 FIXATION = [r"\Delta p = p' - p", r"p' = \frac{p(1+s)}{1+ps}"]
 UNIT = {"min": 0, "max": 1}

@@ -7,6 +7,7 @@ from math import inf
 
 import numpy as np
 
+from .matrices import Matrix
 from .scalars import ZERO, Ball, Imprecise, NoValue, acb, ctx, is_zero, scale, size, tiny, widened
 
 Function = Callable[[Ball], Ball]
@@ -26,6 +27,9 @@ def stops_between(low: float, high: float) -> list[Ball]:
     elif low not in (0, -inf) or high not in (0, inf):
         stops += [low + x if low > -inf else high - x for x in _POSITIVE[::3]]
     return [acb(x) for x in sorted(set(stops)) if low < x < high]
+
+
+_NEWTON_STEPS = 40
 
 
 def attempt(function: Function, x: Ball) -> Ball | None:
@@ -219,4 +223,29 @@ def solution_near(
         else:
             return None
         point, values, last = trial, found, error
+    return None
+
+
+def polished(residuals: Callable[[Sequence[Ball]], list[Ball]], start: Sequence[Ball]) -> list[Ball] | None:
+    """A root of a square system that is known in doubles, to the working precision, by Newton's method."""
+    point = list(start)
+    for _ in range(_NEWTON_STEPS):
+        values = residuals(point)
+        if all(value.is_zero() for value in values):
+            return point
+        # A residual that passes through a double has too few digits for a short difference.
+        is_noisy = max(value.rad() for value in values) > tiny(ctx.prec / 2)
+        columns = []
+        for at, x in enumerate(point):
+            h = tiny(24) * max(size(x), tiny(10)) if is_noisy else tiny(ctx.prec / 3) * scale(start[at])
+            shifted = residuals([*point[:at], (x + h).mid(), *point[at + 1 :]])
+            columns.append([((a - b) / h).mid() for a, b in zip(shifted, values, strict=True)])
+        try:
+            steps = Matrix(columns).transpose().solve(Matrix([[value] for value in values])).entries()
+        except ZeroDivisionError:
+            return None
+        floor = tiny(ctx.prec - 16) * max(map(size, start))
+        if all(size(step) <= 4 * step.rad() + floor for step in steps):
+            return [widened(x, 4 * step.abs_upper() + floor) for x, step in zip(point, steps, strict=True)]
+        point = [(x - step).mid() for x, step in zip(point, steps, strict=True)]
     return None

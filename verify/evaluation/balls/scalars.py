@@ -1,6 +1,6 @@
 """Complex balls from python-flint, and the known functions on them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any
@@ -17,6 +17,8 @@ ctx: Any = flint.ctx
 Ball = Any
 
 BITS = 256
+# A value this many times its absolute error has digits enough.
+_PLAINLY_ABOVE = 1e12
 ZERO, ONE, INFINITY, MINUS_INFINITY = acb(0), acb(1), acb(arb("inf")), acb(arb("-inf"))
 UNDEFINED = acb(arb("nan"))
 
@@ -145,15 +147,24 @@ def _to_mpmath(x: Ball) -> Any:
 
 def through_mpmath(function: Callable[..., Any], *arguments: Ball) -> Ball:
     """For a function that flint lacks. Its value is trusted to half the working digits."""
+    value = _in_mpmath(function, arguments)
+    error = sum((x.rad() for x in arguments), tiny(ctx.prec / 2))
+    if value.is_zero() or size(value) > min(_PLAINLY_ABOVE * error, 1 / _PLAINLY_ABOVE):
+        return widened(value, error * (1 + size(value)))
+    # A tiny value is a far tail if it stays as digits are added, and is rounding if it does not.
+    with precision(ctx.prec + 64):
+        moved = _in_mpmath(function, [x.mid() + x.rad() for x in arguments])
+    return widened(value, 4 * size(moved - value) + error * size(value))
+
+
+def _in_mpmath(function: Callable[..., Any], arguments: Sequence[Ball]) -> Ball:
     with mpmath.workprec(ctx.prec):
         numbers = [mpmath.mpc(*map(_to_mpmath, (x.real, x.imag))) for x in arguments]
         try:
             found = mpmath.mpmathify(function(*(x if x.imag else x.real for x in numbers)))
         except (ArithmeticError, ValueError) as error:
             raise NoValue(Lack.FINITE) from error
-        value = finite(acb(arb(found.real), arb(found.imag)))
-    error = sum((x.rad() for x in arguments), tiny(ctx.prec / 2))
-    return widened(value, error * (1 + size(value)))
+        return finite(acb(arb(found.real), arb(found.imag)))
 
 
 def power(base: Ball, exponent: Ball) -> Ball:

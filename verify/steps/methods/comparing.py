@@ -22,13 +22,14 @@ from ...evaluation.balls.scalars import (
     size,
 )
 from ...notation.queries import is_call, mentioned, parts
-from ...notation.tree import Call, Derivative, Power, Relation
+from ...notation.tree import Call, Derivative, Name, Node, Power, Relation
 from ...reasons import Reason
 from ..point import Env, RandomPoint
 from ..reasons import Failure
 
 # Sides agree only if they are known to this share of their size.
 _SHARP = 1e-9
+_MAY_BE_COMPLEX = (Call, Power, Name)
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,14 @@ class PointCheck:
     near: bool = False
     path: Any = None
     point: Any = field(default=None, compare=False)
+
+    @property
+    def violation(self) -> float:
+        """The distance between two numbers as a share of the larger. It is 1 if one is not real."""
+        if self.left is UNDEFINED or self.right is UNDEFINED:
+            return 1.0
+        largest = max(size(self.left), size(self.right))
+        return float(size(self.left - self.right) / largest) if largest > 0 else 0.0
 
 
 def compare(point: RandomPoint, step: Relation, env: Env) -> PointCheck:
@@ -94,23 +103,46 @@ def compare(point: RandomPoint, step: Relation, env: Env) -> PointCheck:
 
 def _real_on_one_side(point: RandomPoint, step: Relation, env: Env) -> PointCheck | None:
     """A counterexample, if one side has a value and the other is not real within the declared ranges."""
-    roles, values = point.roles, {}
+    values = {}
     for at, side in enumerate(step.sides):
         with suppress(NoValue):
             values[at] = point.value(side, env)
     if len(values) != 1 or step.operators[0] not in ("=", "~"):
         return None
     ((at, value),) = values.items()
-    declared = roles.bounds.keys() | roles.choices.keys()
-    for part in parts(step.sides[1 - at]):
-        if type(part) in (Call, Power) and declared >= set(mentioned(part)) > set():
-            try:
-                point.value(part, env)
-            except NoValue as error:
-                if error.lack is Lack.REAL:
-                    sides = (value, UNDEFINED) if at == 0 else (UNDEFINED, value)
-                    return PointCheck(False, *sides, Failure.NOT_REAL(part))
+    if point.roles.setting.axes and _is_complex(value):
+        return None
+    if (part := _unreal_part(point, step.sides[1 - at], env)) is None:
+        return None
+    sides = (value, UNDEFINED) if at == 0 else (UNDEFINED, value)
+    return PointCheck(False, *sides, Failure.NOT_REAL(part))
+
+
+def _unreal_part(point: RandomPoint, side: Node, env: Env) -> Node | None:
+    """A root, a logarithm or the like that is not real, and whose symbols all have stated ranges."""
+    roles, plan = point.roles, point.plan
+    stated = roles.bounds.keys() | roles.choices.keys()
+    if roles.setting.axes:
+        # The innermost comes first, since what is built on sqrt(-1) or a complex value is complex on purpose.
+        plain = (rule for rule in plan.rules[::-1] if not (rule.parameters or rule.indices or rule.unknown))
+        trees = side, *(rule.body for rule in plain if rule.symbol[0] in plan.reach(side))
+        suspects = [
+            p for p in parts(*trees)[::-1] if type(p) in _MAY_BE_COMPLEX and stated >= {*plan.free(p)}
+        ]
+    else:
+        suspects = [p for p in parts(side) if type(p) in (Call, Power) and stated >= {*mentioned(p)} > set()]
+    for part in suspects:
+        try:
+            if _is_complex(point.value(part, env)) and roles.setting.axes:
+                return None
+        except NoValue as error:
+            if error.lack is Lack.REAL:
+                return part if plan.free(part) or not roles.setting.axes else None
     return None
+
+
+def _is_complex(value: Value) -> bool:
+    return type(value) is acb and not value.imag.contains(0)
 
 
 def _require_sharp(gaps: list[Value], scale: Value, allowed: Value, left: Value, right: Value) -> None:

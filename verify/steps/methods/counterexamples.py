@@ -1,6 +1,6 @@
-"""Looks for a point where a step that held at random points fails, with the search that identities use."""
+"""Looks for a point where a step that held at random points fails."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from math import inf
 from typing import Any
 
@@ -9,21 +9,28 @@ import numpy as np
 from ...evaluation.balls.scalars import Imprecise, NoValue, acb, size
 from ...notation.functions import FUNCTIONS
 from ...notation.queries import constant_value, is_call, mentioned, parts
-from ...notation.tree import Call, Constant, Name, Number, Power, Product, Reduction, Relation, Sum
+from ...notation.tree import Call, Constant, Name, Node, Number, Power, Product, Reduction, Relation, Sum
 from ...problem.space import Axis, Point, read_axis
 from ...search.residuals import ArrayGauge
-from ...search.worst_point import Gauged, survey, touching_zero
+from ...search.worst_point import Gauge, Gauged, survey, touching_zero
 from ..point import RandomPoint
 from ..point.drawing import Key, exact
 from ..reasons import Failure
 from .comparing import PointCheck
 from .probes import scales
 
-KINKS = ("abs", "min", "max", "sign", "floor", "ceil", "Theta", "piecewise", "indicator")
-_BENDING = (*KINKS, "sqrt", "atan2", "root")
+CheckAt = Callable[[Point], PointCheck | None]
+
+_KINKS = ("abs", "min", "max", "sign", "floor", "ceil", "Theta", "piecewise", "indicator")
+_BENDING = (*_KINKS, "sqrt", "atan2", "root")
 _ELEMENTARY = (Number, Name, Constant, Call, Sum, Product, Power, Relation)
 _WORK = 400_000
 _MOST_AXES = 24
+
+
+def has_kinks(found: Iterable[Node]) -> bool:
+    """Whether one of these parts jumps or bends."""
+    return any(is_call(part, *_KINKS) for part in found)
 
 
 def is_needed(point: RandomPoint, step: Relation) -> bool:
@@ -101,7 +108,7 @@ def worst(
         effort = 4000
     else:
         gauge, effort = (
-            _pointwise(step, at),
+            pointwise(step, at),
             min(_WORK // (3 * cost + 60), 100 if step.operators == ("=",) else 500),
         )
     minimise = step.operators[0] != "=" and effort >= 60
@@ -110,10 +117,10 @@ def worst(
     found = survey(axes, gauge, seed=roles.setting.seed, effort=effort, minimise=minimise)
     for place in found.suspects[: max(_WORK // (4 * cost), 3)]:
         if (finding := at(place)) and not finding.holds:
-            return _shortened(place, finding, at, axes)
+            return shortened(place, finding, at, axes)[1]
     for place in found.tightest if step.operators[0] in ("<", ">") and elementary else ():
-        if finding := _contact(place, step, at, axes):
-            return finding
+        if touching := contact(place, at, axes):
+            return touching[1]
     return None
 
 
@@ -146,34 +153,36 @@ def _axis(label: str, key: Key, point: RandomPoint, reach: float) -> Axis:
     return read_axis(label, {"min": low, "max": high})
 
 
-def _pointwise(
-    step: Relation, at: Callable[[Point], PointCheck | None]
-) -> Callable[[Mapping[str, np.ndarray]], Gauged]:
+def pointwise(step: Relation, at: CheckAt) -> Gauge:
+    """A gauge for a step that NumPy cannot evaluate, which checks one place at a time."""
+
     def gauge(columns: Mapping[str, np.ndarray]) -> Gauged:
         rows = []
         for values in zip(*columns.values(), strict=True):
-            finding = at(dict(zip(columns, map(float, values), strict=True)))
+            finding = at(
+                {n: x if isinstance(x, str) else float(x) for n, x in zip(columns, values, strict=True)}
+            )
             if finding is None:
                 rows.append((-inf, 0.0))
             elif type(finding.left) is not acb or type(finding.right) is not acb:
                 rows.append((float(not finding.holds), 1.0))
             else:
                 gap = min(float(size(finding.left - finding.right)), 1e300)
-                rows.append(
-                    (
-                        -gap if finding.holds else gap + 1e-300,
-                        min(float(size(finding.left) + size(finding.right)), 1e300),
-                    )
-                )
+                setting = finding.point.roles.setting
+                allowed = setting.atol + setting.rtol * min(float(size(finding.right)), 1e300)
+                margin = abs(allowed - gap) if allowed and step.operators[0] in ("=", "~") else gap
+                total = min(float(size(finding.left) + size(finding.right)), 1e300)
+                rows.append((-margin if finding.holds else gap + 1e-300, total))
         excess, sizes = np.array(rows).T
         return Gauged(excess, sizes, np.zeros(len(rows)), np.zeros((0, len(rows))))
 
     return gauge
 
 
-def _shortened(
-    place: Point, finding: PointCheck, at: Callable[[Point], PointCheck | None], axes: list[Axis]
-) -> PointCheck:
+def shortened(
+    place: Point, finding: PointCheck, at: CheckAt, axes: Sequence[Axis]
+) -> tuple[Point, PointCheck]:
+    """The failing place with as few digits as still fail, and the check there."""
     for axis in (axis for axis in axes[:8] if axis.is_range):
         value = place[axis.name]
         for short in (1, 2, *(float(f"{value:.{digits}g}") for digits in range(1, 7))):
@@ -184,12 +193,10 @@ def _shortened(
             ):
                 place, finding = place | {axis.name: short}, other
                 break
-    return finding
+    return place, finding
 
 
-def _contact(
-    place: Point, step: Relation, at: Callable[[Point], PointCheck | None], axes: list[Axis]
-) -> PointCheck | None:
+def contact(place: Point, at: CheckAt, axes: Sequence[Axis]) -> tuple[Point, PointCheck] | None:
     """Where the sides of a strict inequality touch."""
     for axis in (axis for axis in axes if axis.is_range and not axis.integer):
         width = 1e-5 * (abs(place[axis.name]) or 1)
@@ -200,8 +207,8 @@ def _contact(
             return size(finding.left - finding.right) if finding else size(acb(0))
 
         if axis.values[0] <= low and high <= axis.values[-1]:
-            contact = touching_zero(margin, acb(low).real, acb(high).real)
-            if contact is not None and (finding := at(place | {axis.name: acb(contact.mid())})):
+            zero = touching_zero(margin, acb(low).real, acb(high).real)
+            if zero is not None and (finding := at(there := place | {axis.name: acb(zero.mid())})):
                 note = Failure.TOUCHING
-                return PointCheck(False, finding.right, finding.right, note, point=finding.point)
+                return there, PointCheck(False, finding.right, finding.right, note, point=finding.point)
     return None

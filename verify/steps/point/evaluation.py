@@ -1,6 +1,7 @@
 """The value of any tree in a point."""
 
 from collections.abc import Callable
+from math import ulp
 from typing import Any
 
 from ...evaluation.balls import matrices
@@ -181,7 +182,9 @@ class RandomPoint(Settling):
             return evaluate_mp(Call(node.function, tuple(slots)), known, self.roles.setting.functions)
 
         value = through_mpmath(call, *(self.number_of(argument, env) for argument in node.arguments))
-        return widened(value, 1e-15 * abs(value))
+        # An mpmath twin may integrate numerically, so not all of its digits are trusted.
+        has_twin = getattr(self.roles.setting.functions[node.function], "mp", None)
+        return widened(value, 1e-33 * abs(value) if has_twin else 1e-15 * abs(value) + ulp(0))
 
     def as_opaque(self, node: Node, env: Env) -> Ball:
         """An arbitrary function of the parts of `node` that can be evaluated."""

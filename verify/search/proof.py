@@ -13,7 +13,7 @@ T = TypeVar("T")
 
 SECONDS = 0.5
 # `simplify` imports the second on first use, which is no part of a proof's time.
-_MODULES = (__name__.replace("identities.proof", "evaluation.symbolic"), "sympy.physics.units")
+_MODULES = (__name__.replace("search.proof", "evaluation.symbolic"), "sympy.physics.units")
 
 
 def proves(relation: Relation, scope: Scope, space: Space) -> bool:

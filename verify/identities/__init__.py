@@ -1,1 +1,0 @@
-"""Relations between expressions, checked with no simulation."""
