@@ -24,7 +24,7 @@ from ..steps.declared.places import Judgement, Places
 from ..steps.declared.ranges import RangeSearch
 from ..steps.outcome import Budget, OutOfTime
 from ..steps.reasons import Failure, Where, Why
-from ..steps.samples import as_text, told_apart
+from ..steps.verdicts.samples import as_text, told_apart
 
 # No more digits of agreement than this are reported.
 _DIGITS = 30

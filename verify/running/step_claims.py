@@ -16,9 +16,9 @@ from ..result import PointResult, Result, Suggestion, Verdict
 from ..settings import Settings
 from ..steps.decision import decide
 from ..steps.outcome import Outcome, Sample, Setting
-from ..steps.readings import in_another_reading
 from ..steps.reasons import Why
 from ..steps.repairing import repairs
+from ..steps.verdicts.readings import in_another_reading
 
 T = TypeVar("T")
 

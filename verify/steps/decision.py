@@ -25,19 +25,19 @@ from ..notation.tree import (
     Relation,
 )
 from ..reasons import Plain
-from .confirmation import guesses, lack_of_support, taken_positive, vacuity, vanishes
 from .meanings import other_meanings
 from .methods.comparing import compare
 from .methods.orders import remainder
 from .outcome import Budget, Options, Outcome, OutOfTime, Setting
+from .planning.premises import Unmet, make_plan, relevant
 from .point import RandomPoint
-from .premises import Unmet, make_plan, relevant
 from .reasons import Condition, Doubt, Guess, Where, Why
-from .samples import sample_of, told_apart
 from .structure.preparation import prepared
 from .structure.roles import Roles
 from .structure.rules import Plan
 from .trial import Trial
+from .verdicts.confirmation import guesses, lack_of_support, taken_positive, vacuity, vanishes
+from .verdicts.samples import sample_of, told_apart
 
 _SEVERITY = ("holds", "unsupported", "vacuous", "timeout", "undecided", "crashed", "contradictory", "fails")
 

@@ -9,8 +9,8 @@ from ..notation.queries import mentioned
 from ..notation.tree import Apply, Derivative, Integral, Law, Name, Product, Relation, Sum, integer
 from ..reasons import Plain, Reason
 from .outcome import Budget, Options, Setting
+from .planning.premises import Unmet, make_plan
 from .point.sums import may_count_down
-from .premises import Unmet, make_plan
 from .reasons import Guess
 from .structure.roles import Roles
 from .trial import Trial

@@ -31,12 +31,12 @@ from ..notation.tree import (
     replaced,
 )
 from ..problem.scope import Undefined
-from .confirmation import is_idle
 from .decision import decide_link
 from .outcome import Budget, OutOfTime, Setting
 from .point import Env, RandomPoint
 from .structure.preparation import prepared
 from .trial import Trial
+from .verdicts.confirmation import is_idle
 
 _REPAIRED = ("=", "~", "propto")
 # Work, in nodes evaluated, for screening the edits of one step.

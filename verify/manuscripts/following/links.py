@@ -21,9 +21,9 @@ from ...notation.tree import (
 )
 from ...steps import Outcome, Setting, decide
 from ...steps.policy import FOR_MANUSCRIPTS
-from ...steps.readings import in_another_reading
 from ...steps.reasons import Why
 from ...steps.structure.cancelling import cancelled
+from ...steps.verdicts.readings import in_another_reading
 from ..reading.chains import is_range, subject, symbols
 from ..reading.facts import Option
 from .question import Exemption, LinkResult, Question

@@ -4,8 +4,8 @@ from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
-from ..model import letters
-from ..notation.queries import (
+from ...model import letters
+from ...notation.queries import (
     BINDERS,
     SYMBOLS,
     constant_value,
@@ -18,8 +18,8 @@ from ..notation.queries import (
     rewritten,
     symbol_of,
 )
-from ..notation.tree import Apply, Derivative, Indexed, Law, Name, Node, Relation
-from .structure.rules import Demand, Plan, Rule
+from ...notation.tree import Apply, Derivative, Indexed, Law, Name, Node, Relation
+from ..structure.rules import Demand, Plan, Rule
 
 
 class Definer:

@@ -5,10 +5,10 @@ from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 
-from ..evaluation.balls.laws import LAWS, SAID
-from ..evaluation.balls.scalars import CannotEvaluate, Imprecise, NoValue, acb, is_zero
-from ..model import letters
-from ..notation.queries import (
+from ...evaluation.balls.laws import LAWS, SAID
+from ...evaluation.balls.scalars import CannotEvaluate, Imprecise, NoValue, acb, is_zero
+from ...model import letters
+from ...notation.queries import (
     AVERAGES,
     BINDERS,
     SYMBOLS,
@@ -23,7 +23,7 @@ from ..notation.queries import (
     rewritten,
     statements_of,
 )
-from ..notation.tree import (
+from ...notation.tree import (
     Apply,
     Call,
     Derivative,
@@ -37,12 +37,12 @@ from ..notation.tree import (
     children,
     integer,
 )
+from ..outcome import Budget, Options, OutOfTime
+from ..point import RandomPoint
+from ..reasons import Doubt
+from ..structure.roles import Roles
+from ..structure.rules import Demand, Plan, Rule
 from .definitions import Definer
-from .outcome import Budget, Options, OutOfTime
-from .point import RandomPoint
-from .reasons import Doubt
-from .structure.roles import Roles
-from .structure.rules import Demand, Plan, Rule
 
 _PERIODIC = ("sin", "cos", "tan", "cot", "sec", "csc", "abs", "floor", "ceil", "sign", "Theta", "min", "max")
 _PROBES = 100

@@ -2,16 +2,16 @@
 
 from itertools import product
 
-from ..evaluation.balls import matrices
-from ..evaluation.balls.scalars import CannotEvaluate, Imprecise, NoValue, acb, shown, size
-from ..notation.queries import mentioned
-from ..notation.tree import (
+from ...evaluation.balls import matrices
+from ...evaluation.balls.scalars import CannotEvaluate, Imprecise, NoValue, acb, shown, size
+from ...notation.queries import mentioned
+from ...notation.tree import (
     Law,
     Relation,
 )
-from .methods.comparing import PointCheck
-from .outcome import Sample
-from .point import RandomPoint
+from ..methods.comparing import PointCheck
+from ..outcome import Sample
+from ..point import RandomPoint
 
 
 def as_text(value: matrices.Value, digits: int = 6) -> str:

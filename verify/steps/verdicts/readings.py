@@ -4,12 +4,12 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from ..notation.choices import Choice
-from ..notation.queries import SYMBOLS, name_of, parts
-from ..notation.tree import Call, Constant, Node, Number
-from ..reasons import Plain
-from .outcome import Outcome
-from .reasons import Why
+from ...notation.choices import Choice
+from ...notation.queries import SYMBOLS, name_of, parts
+from ...notation.tree import Call, Constant, Node, Number
+from ...reasons import Plain
+from ..outcome import Outcome
+from ..reasons import Why
 
 _OF_MATRICES = ("identity", "transpose")
 

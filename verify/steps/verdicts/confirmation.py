@@ -7,10 +7,10 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 
-from ..evaluation.balls import matrices
-from ..evaluation.balls.scalars import CannotEvaluate, Imprecise, Lack, NoValue, is_zero, shown
-from ..notation.queries import AVERAGES, constant_value, free_parts, is_call, mentioned, parts, rewritten
-from ..notation.tree import (
+from ...evaluation.balls import matrices
+from ...evaluation.balls.scalars import CannotEvaluate, Imprecise, Lack, NoValue, is_zero, shown
+from ...notation.queries import AVERAGES, constant_value, free_parts, is_call, mentioned, parts, rewritten
+from ...notation.tree import (
     Apply,
     Call,
     Constant,
@@ -25,13 +25,13 @@ from ..notation.tree import (
     Sum,
     integer,
 )
-from ..reasons import Reason
-from .methods.comparing import PointCheck
-from .methods.orders import terms_beside
-from .point import RandomPoint
-from .point.drawing import is_of_a_function
-from .reasons import Guess, Unconfirmed
-from .trial import Trial
+from ...reasons import Reason
+from ..methods.comparing import PointCheck
+from ..methods.orders import terms_beside
+from ..point import RandomPoint
+from ..point.drawing import is_of_a_function
+from ..reasons import Guess, Unconfirmed
+from ..trial import Trial
 
 _ZERO = integer(0)
 _REVERSED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}

@@ -1,0 +1,1 @@
+"""Turns premises into a plan for putting a random point on their solution set."""
