@@ -31,6 +31,7 @@ from .methods.orders import remainder
 from .outcome import Budget, Options, Outcome, OutOfTime, Setting
 from .planning.premises import Unmet, make_plan, relevant
 from .point import RandomPoint
+from .point.context import named
 from .reasons import Condition, Doubt, Guess, Where, Why
 from .structure.preparation import prepared
 from .structure.roles import Roles
@@ -310,7 +311,7 @@ class _Decision:
 def _solved(plan: Plan, point: RandomPoint) -> dict[str, Ball]:
     """The value of each symbol that a premise is solved for."""
     unknowns = (rule.symbol[0] for rule in plan.rules if rule.unknown == rule.symbol[0])
-    return {name: point.value(point.named(name), {}) for name in unknowns}
+    return {name: point.value(named(name), {}) for name in unknowns}
 
 
 def _whole_matrices(decision: _Decision) -> frozenset[str]:

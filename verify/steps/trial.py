@@ -13,7 +13,7 @@ from ..reasons import Reason
 from .methods import approximations, counterexamples, orders, probes
 from .methods.comparing import PointCheck, compare
 from .methods.digits import MOST_LOST_BITS, lost_bits
-from .point import RandomPoint
+from .point import RandomPoint, meeting_premises
 from .point.drawing import exact
 from .reasons import Condition, Doubt, Unconfirmed
 from .structure.rules import Plan
@@ -94,15 +94,13 @@ class Trial:
 
     def _judge_finely(self, point: RandomPoint) -> PointCheck:
         try:
-            return self.judge(point.meeting_premises())
+            return self.judge(meeting_premises(point))
         except NoValue as error:
             if error.lack is not Lack.APART:
                 raise
         try:
             with precision(_FINEST):
-                return self.judge(
-                    RandomPoint(self.plan, point.number, pinned=point.pinned).meeting_premises()
-                )
+                return self.judge(meeting_premises(RandomPoint(self.plan, point.number, pinned=point.pinned)))
         except NoValue as error:
             if error.lack is Lack.APART:
                 self.untried = Unconfirmed.MAY_BE_EQUAL
@@ -206,7 +204,7 @@ class Trial:
                 break
             with suppress(NoValue, Imprecise, CannotEvaluate):
                 found = self.judge(
-                    RandomPoint(self.plan, first.number, pinned={**first.pinned, **pins}).meeting_premises()
+                    meeting_premises(RandomPoint(self.plan, first.number, pinned={**first.pinned, **pins}))
                 )
                 self.failed += [] if found.holds else [found]
 
@@ -243,7 +241,7 @@ class Trial:
             for number in range(min(12, 1 + 20_000 // (self.cost + 1)) if self.failed[0].point.drawn else 0):
                 try:
                     if not (
-                        finding := self.judge(RandomPoint(self.plan, number, simple=True).meeting_premises())
+                        finding := self.judge(meeting_premises(RandomPoint(self.plan, number, simple=True)))
                     ).holds:
                         return finding
                 except (NoValue, Imprecise, CannotEvaluate):

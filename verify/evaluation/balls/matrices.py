@@ -77,6 +77,10 @@ def add(a: Value, b: Value) -> Value:
     return a + b
 
 
+def subtract(a: Value, b: Value) -> Value:
+    return add(a, negative(b))
+
+
 def multiply(factors: Sequence[Value]) -> Value:
     """In order. A row times a column is a number wherever it stands, as in A x^T y."""
     scale, eye, open_ = ONE, False, []

@@ -39,6 +39,7 @@ from ...notation.tree import (
     sum_of,
 )
 from ..point import SCALE, Env, RandomPoint
+from ..point.context import named
 from ..reasons import Condition, Doubt, Failure, Guess
 from ..structure.cancelling import without_shared_factors
 from .comparing import PointCheck, compare
@@ -238,7 +239,7 @@ def proportionality(point: RandomPoint, step: Relation) -> PointCheck:
     def changed(name: str) -> Env:
         env = {(SCALE, name): whole(2) if name in point.roles.whole else acb(0.8125)}
         if point.plan.is_ruled(name) and (name, 0) in point.plan.by_symbol:
-            env = {name: matrices.multiply([env[SCALE, name], point.value(point.named(name), {})])}
+            env = {name: matrices.multiply([env[SCALE, name], point.value(named(name), {})])}
         return env
 
     def moves(name: str) -> bool:

@@ -25,6 +25,7 @@ from ...notation.queries import is_call, mentioned, parts
 from ...notation.tree import Call, Derivative, Name, Node, Power, Relation
 from ...reasons import Reason
 from ..point import Env, RandomPoint
+from ..point.conditions import is_true
 from ..reasons import Failure
 
 # Sides agree only if they are known to this share of their size.
@@ -65,7 +66,7 @@ def compare(point: RandomPoint, step: Relation, env: Env) -> PointCheck:
         raise
     (operator,) = step.operators
     if left is INFINITY or right is INFINITY or left is MINUS_INFINITY or right is MINUS_INFINITY:
-        return PointCheck(left is right if operator in ("=", "~") else point.is_true(step, env), left, right)
+        return PointCheck(left is right if operator in ("=", "~") else is_true(point, step, env), left, right)
     turned = matrices.shape(left) == matrices.shape(right)[::-1] != matrices.shape(right)
     if turned and any(type(part) is Derivative or is_call(part, "gradient") for part in parts(step)):
         # A gradient is a row to some authors and a column to others.

@@ -13,8 +13,8 @@ from ...notation.tree import Call, Constant, Name, Node, Number, Power, Product,
 from ...problem.space import Axis, Point, read_axis
 from ...search.residuals import ArrayGauge
 from ...search.worst_point import Gauge, Gauged, survey, touching_zero
-from ..point import RandomPoint
-from ..point.drawing import Key, exact
+from ..point import Key, RandomPoint, meeting_premises
+from ..point.drawing import exact
 from ..reasons import Failure
 from .comparing import PointCheck
 from .probes import scales
@@ -96,7 +96,7 @@ def worst(
             there = RandomPoint(plan, point.number, pinned={**point.pinned, **pinned})
             if plan.constraints:
                 there.pinned = point.pinned
-            return judge(there.meeting_premises())
+            return judge(meeting_premises(there))
         except (NoValue, Imprecise):
             return None
 

@@ -20,8 +20,9 @@ from ...notation.tree import (
     Sum,
     children,
 )
-from ..point import RandomPoint
-from ..point.drawing import Key, exact, is_of_a_function
+from ..point import Key, RandomPoint
+from ..point.arbitrary import is_of_a_function
+from ..point.drawing import exact, index_range
 
 Pins = dict[Key, Ball]
 
@@ -73,10 +74,10 @@ def _placed(
 ) -> tuple[RandomPoint, Pins] | None:
     """The indices at these offsets from a common start, if that is within the range of each."""
     with suppress(NoValue, Imprecise, CannotEvaluate):
-        start = max(2 if key[0] in point.roles.shifted else point.range(key[0], {})[0] for key in keys)
+        start = max(2 if key[0] in point.roles.shifted else index_range(point, key[0], {})[0] for key in keys)
         pins = {key: whole(start + offset) for key, offset in zip(keys, offsets, strict=True)}
         there = RandomPoint(point.plan, point.number, pinned={**point.pinned, **pins})
-        if all(pins[key].real <= there.range(key[0], {})[1] for key in keys):
+        if all(pins[key].real <= index_range(there, key[0], {})[1] for key in keys):
             return point, pins
     return None
 

@@ -38,7 +38,8 @@ from ...notation.tree import (
     integer,
 )
 from ..outcome import Budget, Options, OutOfTime
-from ..point import RandomPoint
+from ..point import RandomPoint, meeting_premises
+from ..point.constraints import instances, is_random, residuals
 from ..reasons import Doubt
 from ..structure.roles import Roles
 from ..structure.rules import Demand, Plan, Rule
@@ -223,7 +224,7 @@ class _Planner(Definer):
     def _points(self, plan: Plan, tries: int) -> Iterator[RandomPoint]:
         for number in range(_PROBES, _PROBES + tries):
             try:
-                yield RandomPoint(plan, number - _PROBES * (number < _PROBES + 20)).meeting_premises()
+                yield meeting_premises(RandomPoint(plan, number - _PROBES * (number < _PROBES + 20)))
             except (NoValue, Imprecise):
                 continue
 
@@ -232,8 +233,8 @@ class _Planner(Definer):
         agreed = 0
         for point in self._points(self.plan, 15):
             try:
-                if not all(map(is_zero, point.residuals(demand))):
-                    env = next(point.instances(demand))
+                if not all(map(is_zero, residuals(point, demand))):
+                    env = next(instances(point, demand))
                     return list({type(point.value(side, env)) for side in demand.relation.sides})
             except (NoValue, Imprecise):
                 continue
@@ -276,7 +277,7 @@ class _Planner(Definer):
                 )
             elif is_call(part, *AVERAGES):
                 inside["barred"].update(roles.random.intersection(mentioned(part)))
-        random = RandomPoint(self.plan, 0).is_random(link)
+        random = is_random(RandomPoint(self.plan, 0), link)
         ranked = []
         # What an integral or a value at one place says of a function, it does not say of each of its values.
         bound = {
@@ -388,7 +389,7 @@ class _Planner(Definer):
     def _has_solutions(self, plan: Plan, demand: Demand, tries: int) -> bool:
         for point in self._points(plan, tries):
             try:
-                if all(map(is_zero, point.residuals(demand))):
+                if all(map(is_zero, residuals(point, demand))):
                     return True
             except (NoValue, Imprecise):
                 continue

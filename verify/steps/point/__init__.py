@@ -1,11 +1,11 @@
-"""A point is one random point: a value for every symbol, function and random variable, made on demand.
+"""A random point: a value for every symbol, function and random variable, made on demand.
 
-It is built in layers. `drawing` draws numbers, and `symbols` applies the rules that premises give. `sums`,
-`integrals`, `derivatives` and `averages` each add their notation, `settling` meets the other premises, and
-`evaluation` joins them all to arithmetic.
+`RandomPoint` holds the drawn numbers. Its `value` calls the function that is registered, with `@evaluates`,
+for the kind of node. `meeting_premises` moves a point onto the solution set of its premises.
 """
 
-from .drawing import ALONG, OUTCOME, REMAINDER, SCALE, Env
-from .evaluation import RandomPoint
+from . import arithmetic, derivatives, integrals, sums, symbols  # noqa: F401  They register the evaluators.
+from .constraints import meeting_premises
+from .context import REMAINDER, SCALE, Env, Key, RandomPoint
 
-__all__ = ["ALONG", "OUTCOME", "REMAINDER", "SCALE", "Env", "RandomPoint"]
+__all__ = ["REMAINDER", "SCALE", "Env", "Key", "RandomPoint", "meeting_premises"]

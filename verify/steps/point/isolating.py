@@ -1,4 +1,4 @@
-"""Shortcuts in solving for one unknown: what does not depend on it is evaluated once, and may be undone."""
+"""Fold constant subtrees. If the unknown occurs once, solve by inverting each operation."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -45,6 +45,7 @@ def undone(node: Any, unknown: str, value: Callable[[Node], Any], target: Ball =
 
 
 def _inverse(node: Any, place: int, others: list[Ball], target: Ball) -> list[Ball] | None:
+    """The values of the child at `place` that make `node` equal `target`. None if they are not known."""
     match node:
         case Sum(terms):
             return [
@@ -59,13 +60,9 @@ def _inverse(node: Any, place: int, others: list[Ball], target: Ball) -> list[Ba
             if (count := as_whole(others[1])) is None:
                 return [power(target, 1 / others[1])]
             root = power(acb(abs(target)), 1 / others[1])
-            return (
-                [root if target.real > 0 else -root]
-                if count % 2
-                else []
-                if target.real < 0
-                else [-root, root]
-            )
+            if count % 2:
+                return [root if target.real > 0 else -root]
+            return [] if target.real < 0 else [-root, root]
         case Power() if others[0].real > 0:
             return [target.log() / others[0].log()]
         case Call("sqrt"):

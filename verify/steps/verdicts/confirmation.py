@@ -28,8 +28,8 @@ from ...notation.tree import (
 from ...reasons import Reason
 from ..methods.comparing import PointCheck
 from ..methods.orders import terms_beside
-from ..point import RandomPoint
-from ..point.drawing import is_of_a_function
+from ..point import RandomPoint, meeting_premises
+from ..point.arbitrary import is_of_a_function
 from ..reasons import Guess, Unconfirmed
 from ..trial import Trial
 
@@ -222,7 +222,7 @@ def taken_positive(trial: Trial) -> list[str]:
     found = []
     for name, other in others:
         with suppress(NoValue, Imprecise, CannotEvaluate):
-            found += [] if trial.judge(other.meeting_premises()).holds else [name.strip()]
+            found += [] if trial.judge(meeting_premises(other)).holds else [name.strip()]
     return list(dict.fromkeys(found))
 
 

@@ -12,6 +12,7 @@ from ...notation.tree import (
 from ..methods.comparing import PointCheck
 from ..outcome import Sample
 from ..point import RandomPoint
+from ..point.context import named
 
 
 def as_text(value: matrices.Value, digits: int = 6) -> str:
@@ -59,7 +60,7 @@ def described(point: RandomPoint, step: Relation) -> dict[str, str]:
             elif (own and not own[0][0]) or (
                 rules and not rules[0].parameters and type(rules[0].body) is not Law
             ):
-                values[name] = as_text(point.value(point.named(name), {}))
+                values[name] = as_text(point.value(named(name), {}))
             elif own and not own[0][1] and len(own) <= 16:
                 values |= {f"{name}[{', '.join(map(str, at))}]": shown(value) for at, _, value in own}
             elif own:
