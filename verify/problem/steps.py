@@ -111,7 +111,7 @@ def _read_step_claim(claim: Claim) -> StepProblem:
         *(("assume", _text(claim, "assume", given)) for given in claim.assume),
     ]
     texts, written, symbols = _texts(claim)
-    reader = _Reader(claim, declared, list(functions), written)
+    reader = _StepReader(claim, declared, list(functions), written)
     if claim.equation is not None:
         readings = reader.read([*texts, *stated], {}, plain=True)
     else:
@@ -165,7 +165,7 @@ def _texts(claim: Claim) -> tuple[list[tuple[str, str]], Origin | None, Mapping[
 
 
 @dataclass(frozen=True)
-class _Reader:
+class _StepReader:
     claim: Claim
     declared: Sequence[str]
     functions: Sequence[str]

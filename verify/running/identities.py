@@ -20,7 +20,7 @@ from ..search.proof import proves
 from ..search.results import points_tried, result_of, undefined_at
 from ..search.validity import map_validity
 from ..settings import Settings
-from ..steps.declared.places import Judgement, Places
+from ..steps.declared.places import PlaceCheck, Places
 from ..steps.declared.ranges import RangeSearch
 from ..steps.outcome import Budget, OutOfTime
 from ..steps.reasons import Failure, Where, Why
@@ -71,7 +71,7 @@ def judge_identity(problem: Problem, relation: Relation, settings: Settings) -> 
     return result_of(problem, "pass", reason, **shown)
 
 
-def _finding(places: Places, judged: Judgement) -> Finding:
+def _finding(places: Places, judged: PlaceCheck) -> Finding:
     place, check, setting = judged.place, judged.check, places.setting
     if check is None:
         cause = words(judged.reason)

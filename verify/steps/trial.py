@@ -1,29 +1,27 @@
 """Tries one step at many points, under one choice of what the notation leaves open."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from itertools import islice, product
 
-from ..evaluation.balls.scalars import CannotEvaluate, Imprecise, Lack, NoValue, precision, shown
+from ..evaluation.balls.scalars import CannotEvaluate, Imprecise, Lack, NoValue, precision
 from ..notation.queries import is_call, mentioned, parts
-from ..notation.tree import Apply, At, Derivative, Integral, Limit, Relation
+from ..notation.tree import Relation
 from ..reasons import Reason
-from .methods import approximations, counterexamples, orders, probes
+from .methods import approximations, orders
 from .methods.comparing import PointCheck, compare
-from .methods.digits import MOST_LOST_BITS, lost_bits
 from .point import RandomPoint, meeting_premises
 from .point.drawing import exact
-from .reasons import Condition, Doubt, Unconfirmed
+from .reasons import Condition, Unconfirmed
 from .structure.rules import Plan
 
 _LEAST_POINTS = 2
 _MOST_COMBINATIONS = 32
+# At a few small numbers these are often 0 or 1, whatever else is wrong, so they get the most points.
+_OFTEN_TRIVIAL = ("binomial",)
 # Digits, in bits, with which sides that seem equal are compared again.
-_FINE, _FINEST = 2048, 4096
-# Extreme points are tried until they have taken this much work.
-_EXTREME_WORK = 20_000
+_FINEST = 4096
 
 
 @dataclass
@@ -138,153 +136,44 @@ class Trial:
         ]
 
     def run(self, points: int | None = None) -> "Trial":
+        """Looks at random points until enough have held, or more could change nothing."""
         budget, listed, sampling = self.plan.budget, self._listed(), self.policy.sampling
-        solved = any(rule.unknown for rule in self.plan.rules) or bool(self.plan.constraints)
-        wanted = points or (sampling.solved_points if solved else sampling.points)
-        # Binomials of a few small numbers are often 0 or 1, whatever else is wrong.
-        if not points and any(is_call(part, "binomial") for part in parts(self.step)):
-            wanted = _MOST_COMBINATIONS
-        start = budget.work
+        wanted, start = points or self._usual_points(), budget.work
         for number in range(max(sampling.most_points, len(listed))):
             self.look(RandomPoint(self.plan, number, pinned=listed[number % len(listed)]))
             if self.held:
                 wanted = max(wanted, min(self.held[-1].point.combinations, _MOST_COMBINATIONS))
             spent = (budget.work - start) / sampling.enough_work
-            if (
-                self.unknown
-                or self.untried
-                or (
-                    self.failed
-                    and (self.held or len(self.failed) >= 5 or spent > 0.5 or self._is_one_point())
-                )
-            ):
-                break
-            if number + 1 >= len(listed) and len(self.held) >= (
-                1 if self._is_one_point() else wanted if spent < 1 else _LEAST_POINTS
-            ):
-                break
-            if (
-                self.imprecise.total() > 3 + 2 * len(self.held)
-                or (spent > 8 and number > 4)
-                or (number == 1 and not self._points_differ())
-            ):
+            enough = 1 if self._is_one_point() else wanted if spent < 1 else _LEAST_POINTS
+            has_held = number + 1 >= len(listed) and len(self.held) >= enough
+            if has_held or self._has_failed(spent) or self._is_hopeless(number, spent):
                 break
         return self
 
+    def _usual_points(self) -> int:
+        if any(is_call(part, *_OFTEN_TRIVIAL) for part in parts(self.step)):
+            return _MOST_COMBINATIONS
+        solved = any(rule.unknown for rule in self.plan.rules) or bool(self.plan.constraints)
+        return self.policy.sampling.solved_points if solved else self.policy.sampling.points
+
+    def _has_failed(self, spent: float) -> bool:
+        """Whether it failed, and was tried enough to tell if it also holds in part."""
+        return bool(
+            self.failed and (self.held or len(self.failed) >= 5 or spent > 0.5 or self._is_one_point())
+        )
+
+    def _is_hopeless(self, number: int, spent: float) -> bool:
+        """Whether further points are unlikely to have a value."""
+        return bool(
+            self.unknown
+            or self.untried
+            or self.imprecise.total() > 3 + 2 * len(self.held)
+            or (spent > 8 and number > 4)
+            or (number == 1 and not self._points_differ())
+        )
+
     def _points_differ(self) -> bool:
         return bool(self.held or self.failed or mentioned(self.step) or self.plan.rules or self.plan.filters)
-
-    def probe(self) -> None:
-        """After random points have held: the kinds of point that none of them was."""
-        if not self.holds:
-            return
-        first = self.held[0].point
-
-        def look_at(pins: probes.Pins, like: RandomPoint = first) -> bool:
-            """Whether the point could be judged. What it lacks is no condition of the step."""
-            lacking, imprecise = self.lacking.copy(), self.imprecise.copy()
-            self.look(RandomPoint(self.plan, like.number, pinned={**like.pinned, **pins}))
-            judged, self.lacking, self.imprecise = self.imprecise == imprecise, lacking, imprecise
-            return judged
-
-        for special in (probes.coincidences, probes.distinct_counts):
-            for point, pins in special([finding.point for finding in self.held]):
-                if not self.failed:
-                    look_at(pins, point)
-        if self.method:
-            return
-        for points in probes.other_sides([*(finding.point for finding in self.held), *self.outside]):
-            if not self.failed and not any(map(look_at, points)):
-                ((key, value),) = points[0].items()
-                self.untried = Unconfirmed.UNREACHED(key[0], shown(value))
-        is_analytic = self.step.operators[0] == "=" and not counterexamples.has_kinks(self.plan.roles.parts)
-        last = self.plan.budget.work + _EXTREME_WORK
-        for pins in probes.extremes(first, self.step, far=not is_analytic):
-            if self.failed or self.plan.budget.work > last:
-                break
-            with suppress(NoValue, Imprecise, CannotEvaluate):
-                found = self.judge(
-                    meeting_premises(RandomPoint(self.plan, first.number, pinned={**first.pinned, **pins}))
-                )
-                self.failed += [] if found.holds else [found]
-
-    def search(self) -> None:
-        """After random points have held: more digits, and the worst point."""
-        if self.method or not self.holds:
-            return
-        point = self.held[0].point
-        if self.cost < 2000 and not point.opaque:
-            lost = lost_bits(RandomPoint(self.plan, point.number)) if self.plan.roles.setting.axes else []
-            with precision(_FINE + max((bits for bits in lost if bits <= MOST_LOST_BITS), default=0)):
-                self.look(RandomPoint(self.plan, point.number, pinned=point.pinned))
-            self.imprecise.clear()
-        if not counterexamples.is_needed(point, self.step):
-            return
-        firsts = {repr(f.point.pinned): f.point for f in self.held[::-1]}
-        points = [
-            *firsts.values(),
-            *(
-                f.point
-                for f in self.held[1:2]
-                if self.plan.roles.slots or self.plan.roles.random or self.plan.roles.shapes.of or self.signs
-            ),
-        ]
-        for point in points[:12]:
-            if self.failed:
-                return
-            if found := counterexamples.worst(point, self.step, self.cost * len(points), self.judge):
-                self.failed.append(found)
-
-    def simplest_failure(self) -> PointCheck:
-        """A failure at round values, if one of a few such points fails."""
-        if not (self.method or self.failed[0].point.pinned):
-            for number in range(min(12, 1 + 20_000 // (self.cost + 1)) if self.failed[0].point.drawn else 0):
-                try:
-                    if not (
-                        finding := self.judge(meeting_premises(RandomPoint(self.plan, number, simple=True)))
-                    ).holds:
-                        return finding
-                except (NoValue, Imprecise, CannotEvaluate):
-                    continue
-        return self.failed[0]
-
-    def doubts(self) -> Iterator[Reason]:
-        """Why a failure may be the engine's and not the author's."""
-        plan, roles = self.plan, self.plan.roles
-        point = self.failed[0].point
-        yield from point.doubts
-        yield from plan.doubts
-        if roles.shapes.clashes:
-            yield Doubt.SHAPES
-        # A subscript that was not understood, as in delta_{s_i s_j} and x_{j+1/2}, became part of a name.
-        for name in plan.free(self.step):
-            stem, *labels = name.split("_")
-            if labels[2:] and (stem == "delta" or any(map(plan.is_ruled, (stem, f"{stem}_{labels[0]}")))):
-                yield Doubt.MISREAD_NAME(name)
-        if guessed := roles.guessed & plan.reach(self.step):
-            yield Doubt.DEPENDENCE(min(guessed))
-        left, right = (
-            {part for part in parts(side) if part in point.opaque} if point.opaque else set()
-            for side in self.step.sides
-        )
-        if point.opaque and (
-            left != right or left != set(point.opaque) or not self.policy.notation.opaque_cancels
-        ):
-            yield Doubt.OPAQUE(next(part for part in point.opaque if part in left ^ right or left == right))
-        if plan.pointwise:
-            stated = {
-                part
-                for premise in roles.trees[1:]
-                for part in parts(premise)
-                if type(part) in (Apply, Derivative, Integral, Limit, At)
-            }
-            for part in parts(self.step):
-                if (
-                    type(part) in (Apply, Derivative, Integral, Limit, At)
-                    and part not in stated
-                    and (about := plan.pointwise & plan.reach(part))
-                ):
-                    yield Doubt.POINTWISE(min(about).strip())
 
     def used(self) -> list[int]:
         """The positions of the premises that the findings rest on."""

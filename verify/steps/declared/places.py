@@ -59,7 +59,7 @@ _HOLDING_SIGNS = {"=": (0,), "~": (0,), "<": (-1,), "<=": (-1, 0), ">": (1,), ">
 
 
 @dataclass(frozen=True)
-class Judgement:
+class PlaceCheck:
     """The `check` at a `place`, or the `reason` why there is none."""
 
     place: Point
@@ -101,13 +101,13 @@ class Places:
         self._complex_plan = replace(self.trial.plan, roles=copy(roles))
         self._complex_plan.roles.imaginary = True
 
-        self.judged: dict[tuple[Any, ...], Judgement] = {}
+        self.judged: dict[tuple[Any, ...], PlaceCheck] = {}
         self.gaps: list[Point] = []
         self.lost_a_term = False
         self._fruitless = 0
         self._starts: dict[tuple[Any, ...], Values] = {}
 
-    def judge(self, place: Point) -> Judgement:
+    def judge(self, place: Point) -> PlaceCheck:
         """The status at `place`. It is undecided if it rests on which root of the system is taken."""
         if (key := tuple(place.values())) in self.judged:
             return self.judged[key]
@@ -117,7 +117,7 @@ class Places:
             if rival := rival_root(
                 self.problem, self.scope, own, {}, lambda s: self._at_root(place, s).status
             ):
-                found = Judgement(place, "undecided", reason=Plain.QUOTED(rival.reason))
+                found = PlaceCheck(place, "undecided", reason=Plain.QUOTED(rival.reason))
         if found.check:
             (self.trial.held if found.check.holds else self.trial.failed).append(found.check)
         self.judged[key] = found
@@ -129,20 +129,20 @@ class Places:
             return self._compare(place, self.scope, 0)
         return None
 
-    def _at_root(self, place: Point, scope: Scope) -> Judgement:
+    def _at_root(self, place: Point, scope: Scope) -> PlaceCheck:
         try:
             check = self._at_or_around(place, scope)
         except NoValue as error:
             if error.lack is Lack.APART:
-                return Judgement(place, "undecided", reason=Unjudged.LEVEL)
+                return PlaceCheck(place, "undecided", reason=Unjudged.LEVEL)
             causes = {Lack.FINITE: Unjudged.NO_VALUE, Lack.REAL: Unjudged.NOT_REAL}
             status = "undecided" if error.lack is Lack.CONVERGES else "undefined"
-            return Judgement(place, status, reason=causes.get(error.lack, Unjudged.LACKS(error.lack)))
+            return PlaceCheck(place, status, reason=causes.get(error.lack, Unjudged.LACKS(error.lack)))
         except (Imprecise, CannotEvaluate, Unvouched) as error:
-            return Judgement(place, "undecided", reason=Plain.QUOTED(str(error)))
+            return PlaceCheck(place, "undecided", reason=Plain.QUOTED(str(error)))
         except Undefined as error:
-            return Judgement(place, error.status, reason=Plain.QUOTED(str(error)))
-        return Judgement(place, "inside" if check.holds else "outside", check)
+            return PlaceCheck(place, error.status, reason=Plain.QUOTED(str(error)))
+        return PlaceCheck(place, "inside" if check.holds else "outside", check)
 
     def _at_or_around(self, place: Point, scope: Scope) -> PointCheck:
         """A gap in a continuous range is excused if the step holds on both sides of it.

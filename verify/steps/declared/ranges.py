@@ -18,7 +18,7 @@ from ..methods.comparing import PointCheck
 from ..methods.counterexamples import contact, pointwise, shortened
 from ..repairing import confirmed_edits
 from ..trial import Trial
-from .places import Judgement, Places
+from .places import PlaceCheck, Places
 
 # So few places are all judged.
 _ALL_OF = 256
@@ -41,7 +41,7 @@ class RangeSearch:
         self.is_exact = places.step.operators == ("=",) and not (setting.rtol or setting.atol)
         self.tried = 0
 
-    def counterexample(self) -> Judgement | None:
+    def counterexample(self) -> PlaceCheck | None:
         """Judges the landmarks, random places and whatever a survey suspects. A failure is made simple."""
         with precision(BITS):
             self._any_fails(self.landmarks)
@@ -61,7 +61,7 @@ class RangeSearch:
     def _first_fails(self, places: Iterable[Point]) -> bool:
         return any(self.places.judge(place).status == "outside" for place in places)
 
-    def _explore(self) -> Judgement | None:
+    def _explore(self) -> PlaceCheck | None:
         """Judges places until one fails. Returns one where the sides of a strict inequality touch, if any."""
         space, places = self.space, self.places
         count = self.settings.effort.scouted * (1 if places.uses_functions else 2)
@@ -81,7 +81,7 @@ class RangeSearch:
         )
         for place in found.tightest if is_strict else ():
             if touching := contact(place, self._glance, space.axes):
-                return Judgement(self._typed(touching[0]), "outside", touching[1])
+                return PlaceCheck(self._typed(touching[0]), "outside", touching[1])
         return None
 
     def _features(self) -> list[Point]:

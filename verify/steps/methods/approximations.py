@@ -1,6 +1,6 @@
 """Steps that hold only in a limit, to the digits written, or up to a factor."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from fractions import Fraction
 from functools import cache
@@ -8,6 +8,7 @@ from typing import Any
 
 from ...evaluation.balls import matrices
 from ...evaluation.balls.scalars import (
+    BITS,
     ONE,
     Ball,
     CannotEvaluate,
@@ -73,26 +74,45 @@ def approximation(point: RandomPoint, step: Relation) -> PointCheck:
     # A factor of both sides may change fast in a limit, and so hide how the rest gets there.
     step = step if point.roles.shapes.of else without_shared_factors(step)
     shortened = list(_without_a_term(step.sides[1]))
-    is_far = ladder_for(point, step) is FAR
-    known = point.plan.notes.setdefault("limit", [])
     stated = stated_paths(point, step)
-    near, tried = False, 0
-    with precision(FINE_BITS if is_far else 256):
-        for path in known or stated or guessed_paths(point, step, _telling(point, step, names) or names):
-            try:
-                agrees, leading = _agrees(point, step, shortened, path, is_far)
-            except (NoValue, Imprecise):
-                continue
-            tried, near = tried + 1, near or leading
-            if agrees:
-                known[:] = [path]
-                return PointCheck(True, exact.left, exact.right, path=path)
-    if not tried:
+
+    def paths() -> Iterable[Path]:
+        return stated or guessed_paths(point, step, _telling(point, step, names) or names)
+
+    path, leading = _find_limit(point, step, shortened, paths, needs_leading=False)
+    if path:
+        return PointCheck(True, exact.left, exact.right, path=path)
+    if not leading:
         raise Imprecise("no limit can be followed")
+    cause = Failure.IN_THE_LIMIT(stated[0].limit) if stated else Failure.IN_EVERY_LIMIT
+    return PointCheck(False, exact.left, exact.right, cause, any(leading))
+
+
+def _find_limit(
+    point: RandomPoint,
+    step: Relation,
+    shortened: Sequence[Node],
+    paths: Callable[[], Iterable[Path]],
+    *,
+    needs_leading: bool,
+) -> tuple[Path | None, list[bool]]:
+    """The first of `paths` on which the sides agree, and for each that was followed whether leading terms do.
+
+    Once a limit is found, it is the only one that later points try.
+    """
+    is_far = ladder_for(point, step) is FAR
+    known, leading = point.plan.notes.setdefault("limit", []), []
+    with precision(FINE_BITS if is_far else BITS):
+        for path in known or paths():
+            with suppress(NoValue, Imprecise):
+                agrees, is_near = _agrees(point, step, shortened, path, is_far)
+                leading.append(is_near)
+                if agrees and (is_near or not needs_leading):
+                    known[:] = [path]
+                    return path, leading
     if known:
         raise Imprecise("the limit in which the sides agree does not settle")
-    cause = Failure.IN_THE_LIMIT(stated[0].limit) if stated else Failure.IN_EVERY_LIMIT
-    return PointCheck(False, exact.left, exact.right, cause, near)
+    return None, leading
 
 
 def _telling(point: RandomPoint, step: Relation, names: Sequence[str]) -> list[str]:
@@ -290,17 +310,16 @@ def proportionality(point: RandomPoint, step: Relation) -> PointCheck:
 
 def scaling(point: RandomPoint, step: Relation) -> PointCheck:
     """a ~ b: the ratio tends to 1 in some limit. It may mean far less, so it never fails."""
-    is_far = ladder_for(point, step) is FAR
-    known = point.plan.notes.setdefault("limit", [])
     names = [name for name in movable(point, step) if name in point.plan.reach(step.sides[1])]
-    with precision(FINE_BITS if is_far else 256):
-        for path in known or stated_paths(point, step) or guessed_paths(point, step, names):
-            with suppress(NoValue, Imprecise):
-                if all(_agrees(point, step, (), path, is_far)):
-                    known[:] = [path]
-                    return PointCheck(True, *(point.value(side, {}) for side in step.sides), path=path)
-    if known:
-        raise Imprecise("the limit in which the sides agree does not settle")
+    path, _ = _find_limit(
+        point,
+        step,
+        (),
+        lambda: stated_paths(point, step) or guessed_paths(point, step, names),
+        needs_leading=True,
+    )
+    if path:
+        return PointCheck(True, *(point.value(side, {}) for side in step.sides), path=path)
     raise CannotEvaluate(
         "the ratio of the sides tends to 1 in no limit, and it is not stated what else ~ means"
     )

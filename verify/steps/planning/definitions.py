@@ -22,230 +22,229 @@ from ...notation.tree import Apply, Derivative, Indexed, Law, Name, Node, Relati
 from ..structure.rules import Demand, Plan, Rule
 
 
-class Definer:
-    def __init__(self, plan: Plan) -> None:
-        self.plan, self.roles, self.policy = plan, plan.roles, plan.roles.setting.policy
-        conditions = (
-            link for link in self.roles.statements if link.operators[0] in ("!=", "<", ">", "<=", ">=")
-        )
-        indices = self.roles.indices - self.roles.counts
-        self.guards = [
-            link
-            for link in conditions
-            if (own := set(mentioned(link))) & indices and own <= self.roles.indices | self.roles.counts
-        ]
+def index_conditions(plan: Plan) -> list[Relation]:
+    """The premises that only say for which indices others hold, as i != j does."""
+    roles = plan.roles
+    conditions = (link for link in roles.statements if link.operators[0] in ("!=", "<", ">", "<=", ">="))
+    indices = roles.indices - roles.counts
+    return [
+        link
+        for link in conditions
+        if (own := set(mentioned(link))) & indices and own <= roles.indices | roles.counts
+    ]
 
-    def _free_indices(self, node: Node) -> tuple[str, ...]:
-        own = (part.name for part in free_parts(node) if type(part) is Name)
-        indices = self.roles.indices - self.roles.counts
-        fixed = self.roles.choices.keys() | self.roles.definitions.keys()
-        return tuple(dict.fromkeys(name for name in own if name in indices and name not in fixed))
 
-    def _demand(self, link: Relation, origin: frozenset[int]) -> Demand:
-        indices = self._free_indices(link)
-        return Demand(link, origin, indices, self._guards(indices))
+def _free_indices(plan: Plan, node: Node) -> tuple[str, ...]:
+    own = (part.name for part in free_parts(node) if type(part) is Name)
+    indices = plan.roles.indices - plan.roles.counts
+    fixed = plan.roles.choices.keys() | plan.roles.definitions.keys()
+    return tuple(dict.fromkeys(name for name in own if name in indices and name not in fixed))
 
-    def _guards(self, indices: Collection[str]) -> tuple[Relation, ...]:
-        return tuple(g for g in self.guards if set(self._free_indices(g)) <= set(indices))
 
-    def _pattern(self, target: Any, body: Node, link: Relation, origin: frozenset[int]) -> Rule | None:
-        """A rule for `target`, if it stands for a whole family or function as `link` uses it."""
-        order, parameters = 0, ()
-        if found := differentiated(target):
-            target, variable, order = found
-            parameters = (variable,)
-            if (
-                self.roles.variables.get(name_of(target), parameters) != parameters
-                and type(target) is not Apply
-            ):
-                return None
-        if type(target) not in SYMBOLS or (type(target) is Apply and target.primes):
+def demand_of(plan: Plan, link: Relation, origin: frozenset[int]) -> Demand:
+    indices = _free_indices(plan, link)
+    return Demand(link, origin, indices, _guards(plan, indices))
+
+
+def _guards(plan: Plan, indices: Collection[str]) -> tuple[Relation, ...]:
+    return tuple(g for g in index_conditions(plan) if set(_free_indices(plan, g)) <= set(indices))
+
+
+def rule_for(plan: Plan, target: Any, body: Node, link: Relation, origin: frozenset[int]) -> Rule | None:
+    """A rule for `target`, if it stands for a whole family or function as `link` uses it."""
+    order, parameters = 0, ()
+    if found := differentiated(target):
+        target, variable, order = found
+        parameters = (variable,)
+        if plan.roles.variables.get(name_of(target), parameters) != parameters and type(target) is not Apply:
             return None
-        others = mentioned(rewritten(link, lambda part: Name("·") if part == target else None))
-        if type(target) is Apply:
-            parameters = tuple(a.name for a in target.arguments if type(a) is Name)
-            general = (
-                any(name in others for name in parameters)
-                or order
-                or all(
-                    self.roles.setting.letter(name, whole=True) in letters.ARGUMENTS for name in parameters
-                )
-                or "|" in target.function
-            )
-            if (len(set(parameters)) < len(target.arguments) and "|" not in target.function) or not general:
-                return None
-            if len(set(parameters)) < len(target.arguments):
-                parameters = ()
-        patterns: list[Any] = []
-        for index in getattr(target, "indices", ()):
-            offset = offset_of(index)
-            fixed = (
-                not offset
-                or offset[0] in self.roles.definitions
-                or (offset[0] in self.roles.counts and offset[0] not in others)
-            )
-            patterns.append(index if fixed else offset)
-        variables = [pattern[0] for pattern in patterns if type(pattern) is tuple]
+    if type(target) not in SYMBOLS or (type(target) is Apply and target.primes):
+        return None
+    others = mentioned(rewritten(link, lambda part: Name("·") if part == target else None))
+    if type(target) is Apply:
+        parameters = tuple(a.name for a in target.arguments if type(a) is Name)
+        general = (
+            any(name in others for name in parameters)
+            or order
+            or all(plan.roles.setting.letter(name, whole=True) in letters.ARGUMENTS for name in parameters)
+            or "|" in target.function
+        )
+        if (len(set(parameters)) < len(target.arguments) and "|" not in target.function) or not general:
+            return None
+        if len(set(parameters)) < len(target.arguments):
+            parameters = ()
+    patterns: list[Any] = []
+    for index in getattr(target, "indices", ()):
+        offset = offset_of(index)
+        fixed = (
+            not offset
+            or offset[0] in plan.roles.definitions
+            or (offset[0] in plan.roles.counts and offset[0] not in others)
+        )
+        patterns.append(index if fixed else offset)
+    variables = [pattern[0] for pattern in patterns if type(pattern) is tuple]
+    if any(
+        _varies_elsewhere(plan, name, link)
+        for name in _free_indices(plan, link)
+        # The k of z_{k-1/2} is part of a name, so the equation is about one k.
+        if name not in (*variables, *parameters, *name_of(target).split("_")[1:])
+    ):
+        return None
+    offsets = [
+        o for part in parts(link) if type(part) is Indexed for i in part.indices if (o := offset_of(i))
+    ]
+    least = tuple(
+        (v, -min(n for name, n in offsets if name == v))
+        for v in variables
+        if any(name == v and n for name, n in offsets)
+    )
+    return Rule(
+        symbol_of(target),
+        body,
+        origin,
+        tuple(patterns),
+        parameters,
+        least,
+        _guards(plan, variables) if variables else (),
+        order,
+    )
+
+
+def _varies_elsewhere(plan: Plan, index: str, link: Relation) -> bool:
+    """Whether other members of a family with this index are in play, as for mu = E[X_i] and their sum."""
+    own = {part for part in parts(link) if type(part) is Indexed and index in mentioned(*part.indices)}
+    families = {part.name for part in own}
+    for tree in plan.roles.trees:
+        loose = _free_indices(plan, tree)
         if any(
-            self._varies_elsewhere(name, link)
-            for name in self._free_indices(link)
-            # The k of z_{k-1/2} is part of a name, so the equation is about one k.
-            if name not in (*variables, *parameters, *name_of(target).split("_")[1:])
+            type(p) is Indexed and p.name in families and (p not in own or index not in loose)
+            for p in parts(tree)
         ):
-            return None
-        offsets = [
-            o for part in parts(link) if type(part) is Indexed for i in part.indices if (o := offset_of(i))
-        ]
-        least = tuple(
-            (v, -min(n for name, n in offsets if name == v))
-            for v in variables
-            if any(name == v and n for name, n in offsets)
-        )
-        return Rule(
-            symbol_of(target),
-            body,
-            origin,
-            tuple(patterns),
-            parameters,
-            least,
-            self._guards(variables) if variables else (),
-            order,
-        )
+            return True
+    return False
 
-    def _varies_elsewhere(self, index: str, link: Relation) -> bool:
-        """Whether other members of a family with this index are in play, as for mu = E[X_i] and their sum."""
-        own = {part for part in parts(link) if type(part) is Indexed and index in mentioned(*part.indices)}
-        families = {part.name for part in own}
-        for tree in self.roles.trees:
-            loose = self._free_indices(tree)
-            if any(
-                type(p) is Indexed and p.name in families and (p not in own or index not in loose)
-                for p in parts(tree)
-            ):
-                return True
+
+def is_open(plan: Plan, rule: Rule) -> bool:
+    earlier = plan.by_symbol.get(rule.symbol, [])
+    if not rule.is_general and not rule.order:
+        return all(
+            (r.indices, r.guards) != (rule.indices, rule.guards)
+            and (r.least or not r.is_general or (not plan.constraints and _is_base_case(plan, r)))
+            for r in earlier
+        )
+    name = rule.symbol[0]
+    entries = rule.indices and (name, 0) in plan.roles.shapes.of and rule.symbol not in plan.roles.shapes.of
+    return not entries and not any(r.is_general for r in earlier) and name not in plan.roles.choices
+
+
+def _is_base_case(plan: Plan, rule: Rule) -> bool:
+    return rule.symbol[0] in plan.reach(rule.body)
+
+
+def is_circular(plan: Plan, rule: Rule, target: Any, body: Node) -> bool:
+    """A member may use the earlier members of its family, and a derivative the lower ones."""
+    name = rule.symbol[0]
+    if rule.order:
+        return any(
+            name_of(found[0]) == name and found[2] >= rule.order
+            for p in parts(body)
+            if (found := differentiated(p))
+        )
+    if name not in plan.reach(body):
         return False
-
-    def _is_open(self, rule: Rule) -> bool:
-        earlier = self.plan.by_symbol.get(rule.symbol, [])
-        if not rule.is_general and not rule.order:
-            return all(
-                (r.indices, r.guards) != (rule.indices, rule.guards)
-                and (r.least or not r.is_general or (not self.plan.constraints and self._is_base_case(r)))
-                for r in earlier
-            )
-        name = rule.symbol[0]
-        entries = (
-            rule.indices and (name, 0) in self.roles.shapes.of and rule.symbol not in self.roles.shapes.of
+    if type(target) is not Indexed:
+        uses = [part for part in free_parts(body) if name_of(part) == name]
+        return (
+            not uses
+            or any(symbol_of(use) == rule.symbol for use in uses)
+            or rule.symbol in plan.roles.shapes.of
         )
-        return not entries and not any(r.is_general for r in earlier) and name not in self.roles.choices
+    uses = [part for part in parts(body) if type(part) is Indexed and symbol_of(part) == rule.symbol]
+    if not any(type(pattern) is tuple for pattern in rule.indices):
+        return (
+            not uses
+            or not all(constant_value(i) is not None for use in uses for i in use.indices)
+            or target in uses
+        )
+    if not uses:
+        return not rule.least and not any(r.least for r in plan.rules)
 
-    def _is_base_case(self, rule: Rule) -> bool:
-        return rule.symbol[0] in self.plan.reach(rule.body)
+    def is_earlier(use: Indexed) -> bool:
+        pairs = [(offset_of(i), own) for i, own in zip(use.indices, rule.indices, strict=True)]
+        return any(
+            theirs and type(own) is tuple and theirs[0] == own[0] and theirs[1] < own[1]
+            for theirs, own in pairs
+        )
 
-    def _is_circular(self, rule: Rule, target: Any, body: Node) -> bool:
-        """A member may use the earlier members of its family, and a derivative the lower ones."""
-        name = rule.symbol[0]
-        if rule.order:
-            return any(
-                name_of(found[0]) == name and found[2] >= rule.order
-                for p in parts(body)
-                if (found := differentiated(p))
-            )
-        if name not in self.plan.reach(body):
-            return False
-        if type(target) is not Indexed:
-            uses = [part for part in free_parts(body) if name_of(part) == name]
-            return (
-                not uses
-                or any(symbol_of(use) == rule.symbol for use in uses)
-                or rule.symbol in self.roles.shapes.of
-            )
-        uses = [part for part in parts(body) if type(part) is Indexed and symbol_of(part) == rule.symbol]
-        if not any(type(pattern) is tuple for pattern in rule.indices):
-            return (
-                not uses
-                or not all(constant_value(i) is not None for use in uses for i in use.indices)
-                or target in uses
-            )
-        if not uses:
-            return not rule.least and not any(r.least for r in self.plan.rules)
+    return not all(map(is_earlier, uses))
 
-        def is_earlier(use: Indexed) -> bool:
-            pairs = [(offset_of(i), own) for i, own in zip(use.indices, rule.indices, strict=True)]
-            return any(
-                theirs and type(own) is tuple and theirs[0] == own[0] and theirs[1] < own[1]
-                for theirs, own in pairs
-            )
 
-        return not all(map(is_earlier, uses))
+def may_define(plan: Plan, rule: Rule, body: Node) -> bool:
+    roles, name = plan.roles, rule.symbol[0]
+    reach = plan.reach(body)
+    if rule.order and type(body) in SYMBOLS and not plan.is_ruled(name_of(body)):
+        # dx/dt = v defines v.
+        return False
+    if (
+        name in roles.moving
+        or name in roles.setting.guesses
+        or roles.setting.guesses.keys() & reach - {r.symbol[0] for r in plan.rules}
+    ):
+        return name in roles.setting.guesses and not rule.order and name not in reach
+    if any(
+        name in plan.reach(rule_.body) for rule_ in plan.rules if rule_.symbol[0] in reach and rule_.unknown
+    ):
+        return False
+    if plan.options.dependents_first and name not in roles.variables:
+        return not any(other in roles.variables and not plan.is_ruled(other) for other in mentioned(body))
+    return True
 
-    def _may_define(self, rule: Rule, body: Node) -> bool:
-        roles, name = self.roles, rule.symbol[0]
-        reach = self.plan.reach(body)
-        if rule.order and type(body) in SYMBOLS and not self.plan.is_ruled(name_of(body)):
-            # dx/dt = v defines v.
-            return False
-        if (
-            name in roles.moving
-            or name in roles.setting.guesses
-            or roles.setting.guesses.keys() & reach - {r.symbol[0] for r in self.plan.rules}
-        ):
-            return name in roles.setting.guesses and not rule.order and name not in reach
-        if any(
-            name in self.plan.reach(rule_.body)
-            for rule_ in self.plan.rules
-            if rule_.symbol[0] in reach and rule_.unknown
-        ):
-            return False
-        if self.plan.options.dependents_first and name not in roles.variables:
-            return not any(
-                other in roles.variables and not self.plan.is_ruled(other) for other in mentioned(body)
-            )
-        return True
 
-    def _add(self, rule: Rule, link: Relation) -> None:
-        self.plan = self.plan.with_rule(rule)
-        name = rule.symbol[0]
-        if name in self.roles.bounds and not rule.parameters:
-            low, high = self.roles.bounds[name]
-            target = next(side for side in link.sides if type(side) in SYMBOLS and name_of(side) == name)
-            self.plan = replace(
-                self.plan,
-                ranged=(*self.plan.ranged, (self._demand(Relation((target,), ()), rule.premises), low, high)),
-            )
+def with_definition(plan: Plan, rule: Rule, link: Relation) -> Plan:
+    plan = plan.with_rule(rule)
+    name = rule.symbol[0]
+    if name in plan.roles.bounds and not rule.parameters:
+        low, high = plan.roles.bounds[name]
+        target = next(side for side in link.sides if type(side) in SYMBOLS and name_of(side) == name)
+        plan = replace(
+            plan,
+            ranged=(*plan.ranged, (demand_of(plan, Relation((target,), ()), rule.premises), low, high)),
+        )
+    return plan
 
-    def _inlined(self, link: Relation, origin: frozenset[int]) -> tuple[Relation, frozenset[int]]:
-        """With defined symbols written out, so that what it can be solved for shows."""
-        used, left = set(origin), [60]
 
-        def expand(node: Any, bound: frozenset[str]) -> Node:
-            def change(part: Any) -> Node | None:
-                if type(part) is Derivative and self.plan.is_ruled(next(iter(mentioned(part.variable)), "")):
-                    return part
-                if isinstance(part, BINDERS) and self.plan.is_ruled(part.variable):
-                    return part
-                if type(part) not in SYMBOLS or not left[0] or name_of(part) in bound:
-                    return None
-                rules = self.plan.by_symbol.get(symbol_of(part), [])
-                if (
-                    len(rules) != 1
-                    or (rule := rules[0]).unknown
-                    or rule.order
-                    or rule.least
-                    or type(rule.body) is Law
-                ):
-                    return None
-                given = [*getattr(part, "indices", ()), *getattr(part, "arguments", ())]
-                own = [
-                    *(Name(i[0]) if type(i) is tuple and not i[1] else None for i in rule.indices),
-                    *map(Name, rule.parameters),
-                ]
-                if not rule.is_general or given != own[: len(given)] or getattr(part, "primes", 0):
-                    return None
-                left[0] -= 1
-                used.update(rule.premises)
-                return expand(rule.body, bound | {name_of(part)})
+def inlined(plan: Plan, link: Relation, origin: frozenset[int]) -> tuple[Relation, frozenset[int]]:
+    """With defined symbols written out, so that what it can be solved for shows."""
+    used, left = set(origin), [60]
 
-            return rewritten(node, change)
+    def expand(node: Any, bound: frozenset[str]) -> Node:
+        def change(part: Any) -> Node | None:
+            if type(part) is Derivative and plan.is_ruled(next(iter(mentioned(part.variable)), "")):
+                return part
+            if isinstance(part, BINDERS) and plan.is_ruled(part.variable):
+                return part
+            if type(part) not in SYMBOLS or not left[0] or name_of(part) in bound:
+                return None
+            rules = plan.by_symbol.get(symbol_of(part), [])
+            if (
+                len(rules) != 1
+                or (rule := rules[0]).unknown
+                or rule.order
+                or rule.least
+                or type(rule.body) is Law
+            ):
+                return None
+            given = [*getattr(part, "indices", ()), *getattr(part, "arguments", ())]
+            own = [
+                *(Name(i[0]) if type(i) is tuple and not i[1] else None for i in rule.indices),
+                *map(Name, rule.parameters),
+            ]
+            if not rule.is_general or given != own[: len(given)] or getattr(part, "primes", 0):
+                return None
+            left[0] -= 1
+            used.update(rule.premises)
+            return expand(rule.body, bound | {name_of(part)})
 
-        return expand(link, frozenset()), frozenset(used)  # pyright: ignore
+        return rewritten(node, change)
+
+    return expand(link, frozenset()), frozenset(used)  # pyright: ignore

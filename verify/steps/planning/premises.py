@@ -7,12 +7,9 @@ from dataclasses import replace
 
 from ...evaluation.balls.laws import LAWS, SAID
 from ...evaluation.balls.scalars import CannotEvaluate, Imprecise, NoValue, acb, is_zero
-from ...model import letters
 from ...notation.queries import (
-    AVERAGES,
     BINDERS,
     SYMBOLS,
-    difference,
     differentiated,
     free_parts,
     is_asymptotic,
@@ -20,32 +17,28 @@ from ...notation.queries import (
     mentioned,
     name_of,
     parts,
-    rewritten,
     statements_of,
 )
-from ...notation.tree import (
-    Apply,
-    Call,
-    Derivative,
-    Indexed,
-    Law,
-    Name,
-    Node,
-    Power,
-    Product,
-    Relation,
-    children,
-    integer,
-)
+from ...notation.tree import Apply, Call, Derivative, Law, Name, Node, Product, Relation
+from ...reasons import Reason
 from ..outcome import Budget, Options, OutOfTime
 from ..point import RandomPoint, meeting_premises
-from ..point.constraints import instances, is_random, residuals
+from ..point.constraints import instances, residuals
 from ..reasons import Doubt
 from ..structure.roles import Roles
-from ..structure.rules import Demand, Plan, Rule
-from .definitions import Definer
+from ..structure.rules import Demand, Plan
+from .definitions import (
+    demand_of,
+    index_conditions,
+    inlined,
+    is_circular,
+    is_open,
+    may_define,
+    rule_for,
+    with_definition,
+)
+from .unknowns import candidates_in, is_two_valued
 
-_PERIODIC = ("sin", "cos", "tan", "cot", "sec", "csc", "abs", "floor", "ceil", "sign", "Theta", "min", "max")
 _PROBES = 100
 
 
@@ -116,7 +109,12 @@ def _rationed(budget: Budget, work: float, position: int) -> Iterator[None]:
         budget.most = most
 
 
-class _Planner(Definer):
+class _Planner:
+    """Adds premises to its `plan`, one at a time."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan, self.roles, self.policy = plan, plan.roles, plan.roles.setting.policy
+
     def rank(self, link: Relation) -> tuple[int, ...]:
         """Plain definitions go first, so that what remains is solved in terms of them."""
         left, right = link.sides
@@ -150,37 +148,44 @@ class _Planner(Definer):
         elif operator == "->" and is_asymptotic(self.roles.trees[0]):
             pass
         elif operator in ("->", "sim", "iid", "subset"):
-            self.plan = replace(self.plan, doubts=(*self.plan.doubts, Doubt.PREMISE_UNUSED(position + 1)))
+            self._doubt(Doubt.PREMISE_UNUSED(position + 1))
         elif not is_call(right, "reals", "complexes"):
-            demand = self._demand(link, origin) if link not in self.guards else Demand(link, origin)
+            demand = (
+                demand_of(self.plan, link, origin)
+                if link not in index_conditions(self.plan)
+                else Demand(link, origin)
+            )
             trial = replace(self.plan, filters=(*self.plan.filters, demand))
             try:
                 if not any(True for _ in self._points(trial, 40)) and self.policy.premises.skips_unmet:
                     raise Unmet(position, False)
                 self.plan = trial
             except CannotEvaluate:
-                self.plan = replace(self.plan, doubts=(*self.plan.doubts, Doubt.PREMISE_UNUSED(position + 1)))
+                self._doubt(Doubt.PREMISE_UNUSED(position + 1))
+
+    def _doubt(self, doubt: Reason) -> None:
+        self.plan = replace(self.plan, doubts=(*self.plan.doubts, doubt))
 
     def implies(self, law: Relation, link: Relation) -> bool:
         """Whether an equation holds for any parameters of a stated law."""
         self.take(0, law)
         with suppress(CannotEvaluate):
-            return link.operators == ("=",) and self._probe(self._demand(link, frozenset())) == []
+            return link.operators == ("=",) and self._probe(demand_of(self.plan, link, frozenset())) == []
         return False
 
     def _law(self, left: Node, law: Law, link: Relation, origin: frozenset[int]) -> None:
-        rule = self._pattern(left, law, link, origin)
+        rule = rule_for(self.plan, left, law, link, origin)
         if rule and rule.symbol[0] in self.roles.correlated:
             self._moments(left, law, min(origin))
         elif (
             rule
             and LAWS.get(law.name, (0,))[0] == len(law.parameters)
-            and self._is_open(rule)
+            and is_open(self.plan, rule)
             and name_of(left) not in self.plan.reach(law)
         ):
             self.plan = self.plan.with_rule(rule)
         else:
-            self.plan = replace(self.plan, doubts=(*self.plan.doubts, Doubt.LAW_UNUSED(min(origin) + 1)))
+            self._doubt(Doubt.LAW_UNUSED(min(origin) + 1))
 
     def _moments(self, variable: Node, law: Law, position: int) -> None:
         """Laws do not say how correlated variables go together, so only a mean and a variance are kept."""
@@ -188,29 +193,28 @@ class _Planner(Definer):
         moments = law.parameters if plain else law.parameters * 2 if law.name == "poisson" else ()
         for kind, value in zip(("mean", "var"), moments, strict=False):
             self._equation(Relation((Call(kind, (variable,)), value), ("=",)), position)
-        doubt = Doubt.JOINT_LAW(name_of(variable))
-        self.plan = replace(self.plan, doubts=(*self.plan.doubts, doubt))
+        self._doubt(Doubt.JOINT_LAW(name_of(variable)))
 
     def _equation(self, link: Relation, position: int) -> None:
         origin = frozenset({position})
         wanted = dict(self.plan.options.solve_for).get(position)
         for target, body in (link.sides, link.sides[::-1]) if not wanted else ():
-            rule = self._pattern(target, body, link, origin)
+            rule = rule_for(self.plan, target, body, link, origin)
             if (
                 rule
-                and self._is_open(rule)
-                and not self._is_circular(rule, target, body)
-                and self._may_define(rule, body)
+                and is_open(self.plan, rule)
+                and not is_circular(self.plan, rule, target, body)
+                and may_define(self.plan, rule, body)
             ):
-                self._add(rule, link)
+                self.plan = with_definition(self.plan, rule, link)
                 return
-        inlined, origin = self._inlined(link, origin)
-        demand = self._demand(inlined, origin)
+        expanded, origin = inlined(self.plan, link, origin)
+        demand = demand_of(self.plan, expanded, origin)
         try:
             sample = self._probe(demand)
             if sample is not None and not sample:
                 return
-            if (sample is None or sample == [acb]) and self._solve_for_one(link, inlined, origin, position):
+            if (sample is None or sample == [acb]) and self._solve_for_one(link, expanded, origin, position):
                 return
             trial = replace(self.plan, constraints=(*self.plan.constraints, demand))
             if not any(True for _ in self._points(trial, self.policy.sampling.starts)):
@@ -257,89 +261,13 @@ class _Planner(Definer):
         }
         return frozenset(name for name in applied | bare if not self.plan.is_ruled(name) or name in bare)
 
-    def _candidates(self, link: Relation, origin: frozenset[int]) -> list[Rule]:
-        """What the equation could be solved for, the most natural first."""
-        roles, residual = self.roles, difference(*link.sides)
-        mentions = list(free_parts(link))
-        counts = Counter(name_of(part) for part in mentions)
-        derivatives = {part: found for part in parts(link) if (found := differentiated(part))}
-        inside = {kind: set[str]() for kind in ("awkward", "barred")}
-        for part in parts(link):
-            if is_call(part, *_PERIODIC):
-                inside["awkward"].update(mentioned(part))
-            elif type(part) is Apply and not self.plan.is_ruled(part.function):
-                inside["barred"].update(mentioned(*children(part)))
-            elif type(part) is Derivative:
-                inside["barred"].update(
-                    name
-                    for name in mentioned(part)
-                    if name in roles.variables or name in roles.differentiating
-                )
-            elif is_call(part, *AVERAGES):
-                inside["barred"].update(roles.random.intersection(mentioned(part)))
-        random = is_random(RandomPoint(self.plan, 0), link)
-        ranked = []
-        # What an integral or a value at one place says of a function, it does not say of each of its values.
-        bound = {
-            inner
-            for binder in parts(link)
-            if type(binder) in BINDERS
-            for inner in parts(binder.body)
-            if binder.variable in mentioned(inner) and type(inner) is not Name
-        }
-        for target in (each for each in dict.fromkeys([*derivatives, *mentions]) if each not in bound):
-            name = name_of(derivatives[target][0] if target in derivatives else target)
-            if target not in derivatives and (name in inside["barred"] or getattr(target, "primes", 0)):
-                continue
-            if (
-                name in roles.indices
-                or (name, len(getattr(target, "indices", ()))) in roles.shapes.of
-                or (random and name not in roles.random)
-            ):
-                continue
-            unknown = name if type(target) is Name else f"·{name}"
-            body = rewritten(residual, lambda part, t=target, u=unknown: Name(u) if part == t else None)
-            rule = self._pattern(target, body, link, origin)
-            if (
-                not rule
-                or not self._is_open(rule)
-                or (self.plan.is_ruled(name) and type(target) is not Indexed)
-            ):
-                continue
-            if type(target) is not Name and self._is_circular(rule, target, body):
-                continue
-            if type(target) is Name and any(
-                name in self.plan.reach(r.body) and r.unknown and r.unknown != r.symbol[0]
-                for r in self.plan.rules
-            ):
-                continue
-            nested = any(r.unknown and name in self.plan.reach(r.body) for r in self.plan.rules)
-            hidden = any(name in self.plan.reach(Name(other)) for other in counts if other != name)
-            fixed = name in roles.whole or name in roles.moving or name in roles.differentiating
-            natural = (
-                name in roles.setting.guesses
-                or bool(rule.order)
-                or name in roles.variables
-                or type(target) is Apply
-            )
-            order = (
-                not natural,
-                -rule.order,
-                fixed,
-                name in roles.bounds,
-                nested,
-                name in inside["awkward"],
-                counts[name] + hidden,
-                len(ranked),
-            )
-            ranked.append((order, replace(rule, unknown=unknown)))
-        return [rule for _, rule in sorted(ranked, key=lambda pair: pair[0])]
-
     def _solve_for_one(
         self, written: Relation, link: Relation, origin: frozenset[int], position: int
     ) -> bool:
         wanted = dict(self.plan.options.solve_for).get(position)
-        candidates = [rule for rule in self._candidates(link, origin) if wanted in (None, rule.symbol[0])]
+        candidates = [
+            rule for rule in candidates_in(self.plan, link, origin) if wanted in (None, rule.symbol[0])
+        ]
         natural = [
             r for r in candidates[:1] if r.order or r.parameters or r.symbol[0] in self.roles.variables
         ]
@@ -347,7 +275,7 @@ class _Planner(Definer):
         rounds = [
             (rule, signed)
             for group in (natural, candidates[: self.policy.sampling.unknowns])
-            for signed in ((True,) if self._is_two_valued(written) else (False, True))
+            for signed in ((True,) if is_two_valued(self.roles, written) else (False, True))
             for rule in group
         ]
         for rule, signed in dict.fromkeys(rounds):
@@ -367,24 +295,6 @@ class _Planner(Definer):
                 )
                 return True
         return False
-
-    def _is_two_valued(self, link: Relation) -> bool:
-        """Whether it lists the values of a spin or an indicator, as s^2 = 1 does: every root counts."""
-        symbols = {part for part in free_parts(link) if name_of(part) not in self.roles.indices}
-        if len(symbols) != 1 or symbols & set(self.roles.trees[0].sides):
-            return False
-        own = next(iter(symbols))
-        # A unit variance is written in the same way.
-        setting = self.roles.setting
-        is_deviation = type(own) is Name and setting.letter(own.name, whole=True) in letters.DEVIATIONS
-        if is_deviation or name_of(own) in setting.said("positive"):
-            return False
-        square, size = Power(own, integer(2)), Call("abs", (own,))
-        return type(own) is Indexed or set(link.sides) in (
-            {square, integer(1)},
-            {square, own},
-            {size, integer(1)},
-        )
 
     def _has_solutions(self, plan: Plan, demand: Demand, tries: int) -> bool:
         for point in self._points(plan, tries):
