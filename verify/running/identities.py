@@ -22,8 +22,8 @@ from ..search.validity import map_validity
 from ..settings import Settings
 from ..steps.declared.places import PlaceCheck, Places
 from ..steps.declared.ranges import RangeSearch
-from ..steps.outcome import Budget, OutOfTime
-from ..steps.reasons import Failure, Where, Why
+from ..steps.outcome import Budget, OverBudget
+from ..steps.reasons import Difference, Where, Why
 from ..steps.verdicts.samples import as_text, told_apart
 
 # No more digits of agreement than this are reported.
@@ -36,7 +36,7 @@ def judge_identity(problem: Problem, relation: Relation, settings: Settings) -> 
     search = RangeSearch(places, settings)
     try:
         failure = search.counterexample()
-    except OutOfTime:
+    except OverBudget:
         return result_of(problem, "inconclusive", words(Why.OUT_OF_TIME(settings.effort.budget)))
     findings = [
         with_role(_finding(places, each), "fixed" if each.place in search.landmarks else "search")
@@ -54,7 +54,7 @@ def judge_identity(problem: Problem, relation: Relation, settings: Settings) -> 
     }
     if failure:
         found = _finding(places, failure).result
-        with suppress(OutOfTime):
+        with suppress(OverBudget):
             notation = problem.mathematics.notation
             shown["suggestions"] = tuple(Suggestion(*marked(e, notation), e.change) for e in search.repairs())
             shown |= _validity(places, findings)
@@ -82,7 +82,7 @@ def _finding(places: Places, judged: PlaceCheck) -> Finding:
     if not check.holds:
         sides, note = told_apart(check), check.note
         if sides[0] == sides[1] and not note:
-            note = Failure.BY(as_text(check.left - check.right))
+            note = Difference.BY(as_text(check.left - check.right))
         reason = words(Plain.SENTENCES((Why.DIFFERS(Where.AT_VALUES((describe(place),)), *sides), note)))
     result = PointResult(
         parameters=place,

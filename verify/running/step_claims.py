@@ -15,7 +15,7 @@ from ..processes.guard import LimitReached, guarded
 from ..result import PointResult, Result, Suggestion, Verdict
 from ..settings import Settings
 from ..steps.decision import decide
-from ..steps.outcome import Outcome, Sample, Setting
+from ..steps.outcome import Outcome, Setting, ShownPoint
 from ..steps.reasons import Why
 from ..steps.repairing import repairs
 from ..steps.verdicts.readings import in_another_reading
@@ -120,7 +120,7 @@ def _result(
     )
 
 
-def _point(problem: StepProblem, sample: Sample, outcome: Outcome) -> PointResult:
+def _point(problem: StepProblem, sample: ShownPoint, outcome: Outcome) -> PointResult:
     left, right = (x if x.imag else x.real for x in (sample.left, sample.right))
     fails = outcome.verdict == "fails"
     return PointResult(

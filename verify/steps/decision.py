@@ -13,7 +13,7 @@ from ..notation.queries import SYMBOLS, links, mentioned, name_of
 from ..notation.tree import Law, Name, Relation
 from .branches import after_dividing, on_other_branches
 from .meanings import other_meanings
-from .outcome import Budget, Options, Outcome, OutOfTime, Setting
+from .outcome import Budget, Options, Outcome, OverBudget, Setting
 from .planning.premises import Unmet, make_plan, relevant
 from .reasons import Condition, Why
 from .searching import probe, search
@@ -74,7 +74,7 @@ def decide_link(
                 decision = _Decision(step, premises, replace(setting, matrices=whole), budget)
                 outcome = decision.outcome()
             return outcome, decision.decisive
-    except OutOfTime:
+    except OverBudget:
         if budget.work > budget.most:
             return Outcome("timeout", Why.OUT_OF_WORK), None
         return Outcome("timeout", Why.OUT_OF_TIME(setting.seconds)), None

@@ -63,7 +63,7 @@ class Setting:
 
 
 @dataclass(frozen=True)
-class Sample:
+class ShownPoint:
     """The symbols at one point, as text, and both sides there. Of a matrix, the entry that differs most."""
 
     point: Mapping[str, str]
@@ -92,7 +92,7 @@ class Outcome:
 
     verdict: Verdict
     reason: Reason | None = None
-    samples: tuple[Sample, ...] = ()
+    samples: tuple[ShownPoint, ...] = ()
     conditions: tuple[Reason, ...] = ()
     guesses: tuple[Reason, ...] = ()
     used: tuple[int, ...] = ()
@@ -132,7 +132,7 @@ class Options:
     solve_for: tuple[tuple[int, str], ...] = ()
 
 
-class OutOfTime(BaseException):
+class OverBudget(BaseException):
     """Not an Exception, so that no numerical method takes it for a point without a value."""
 
 
@@ -144,4 +144,4 @@ class Budget:
 
     def check(self) -> None:
         if self.work > self.most or thread_time() > self.deadline:
-            raise OutOfTime
+            raise OverBudget

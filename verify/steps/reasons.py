@@ -46,7 +46,7 @@ class Where(Because):
     VALUE = "{} = {}"
 
 
-class Failure(Because):
+class Difference(Because):
     """How the sides differ at one point, where their values do not show it."""
 
     NOT_REAL = "{} is not real there."
@@ -109,7 +109,7 @@ class Guess(Because):
     FROBENIUS = "the norm is Frobenius's"
 
 
-class Doubt(Because):
+class StepDoubt(Because):
     """Why a failure may be the engine's and not the author's."""
 
     PREMISE_UNUSED = "premise {} was not used"

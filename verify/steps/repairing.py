@@ -32,7 +32,7 @@ from ..notation.tree import (
 )
 from ..problem.scope import Undefined
 from .decision import decide_link
-from .outcome import Budget, OutOfTime, Setting
+from .outcome import Budget, OverBudget, Setting
 from .point import Env, RandomPoint
 from .structure.preparation import prepared
 from .trial import Trial
@@ -88,7 +88,7 @@ def confirmed_edits(
     budget, screen = trial.plan.budget, _Screen(step, premises, trial)
     last = budget.work + _WORK
     found: list[tuple[float, Edit]] = []
-    with suppress(OutOfTime), precision(BITS):
+    with suppress(OverBudget), precision(BITS):
         for cost, move in _candidates(step, trial) if among is None else ((cost_of(m), m) for m in among):
             dear = cost > found[0][0] + _ALTERNATIVE if found else False
             if budget.work > last or dear or sum(not _is_clumsy(step, edit) for _, edit in found) == most:

@@ -40,7 +40,7 @@ from ..methods.counterexamples import has_kinks
 from ..methods.digits import MOST_LOST_BITS, lost_bits
 from ..outcome import Budget, Options, Setting
 from ..point import RandomPoint
-from ..reasons import Failure, Unjudged
+from ..reasons import Difference, Unjudged
 from ..structure.roles import Roles
 from ..structure.rules import Plan, Rule
 from ..trial import Trial
@@ -213,7 +213,7 @@ class Places:
         with precision(_PRECISIONS[-1]):
             point = self._point(self._complex_plan, self._values(place, self.scope, 0))
             left, right = (point.value(side, {}) for side in self.step.sides)
-        note = None if holds else Failure.BELOW_THE_DIGITS if sign else Failure.EQUAL_SIDES
+        note = None if holds else Difference.BELOW_THE_DIGITS if sign else Difference.EQUAL_SIDES
         return PointCheck(holds, left, right, note, point=point)
 
     def _compare(self, place: Point, scope: Scope, beside: int) -> PointCheck:

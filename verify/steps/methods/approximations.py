@@ -41,7 +41,7 @@ from ...notation.tree import (
 )
 from ..point import SCALE, Env, RandomPoint
 from ..point.context import named
-from ..reasons import Condition, Doubt, Failure, Guess
+from ..reasons import Condition, Difference, Guess, StepDoubt
 from ..structure.cancelling import without_shared_factors
 from .comparing import PointCheck, compare
 from .orders import FAR, FINE_BITS, ladder_for
@@ -84,7 +84,7 @@ def approximation(point: RandomPoint, step: Relation) -> PointCheck:
         return PointCheck(True, exact.left, exact.right, path=path)
     if not leading:
         raise Imprecise("no limit can be followed")
-    cause = Failure.IN_THE_LIMIT(stated[0].limit) if stated else Failure.IN_EVERY_LIMIT
+    cause = Difference.IN_THE_LIMIT(stated[0].limit) if stated else Difference.IN_EVERY_LIMIT
     return PointCheck(False, exact.left, exact.right, cause, any(leading))
 
 
@@ -200,7 +200,7 @@ def _agrees_on(
             # A difference that falls beside the term, though slowly, may yet vanish further on.
             falls = size(gaps[1]) * size(effects[0]) < 0.8 * size(gaps[0]) * size(effects[1])
             if falls and ladder is not _LADDERS[0]:
-                point.doubts[Doubt.SLOW_LIMIT] = None
+                point.doubts[StepDoubt.SLOW_LIMIT] = None
             return False, bool(moving & point.plan.reach(right))
     return True, True
 
@@ -246,7 +246,7 @@ def to_written_digits(point: RandomPoint, step: Relation, exact: PointCheck) -> 
             continue
         if not low * high > 0:
             return PointCheck(True, exact.left, exact.right, Condition.ROUNDED)
-    return PointCheck(False, exact.left, exact.right, Failure.IN_THE_DIGITS, True) if found else None
+    return PointCheck(False, exact.left, exact.right, Difference.IN_THE_DIGITS, True) if found else None
 
 
 def proportionality(point: RandomPoint, step: Relation) -> PointCheck:
@@ -292,7 +292,7 @@ def proportionality(point: RandomPoint, step: Relation) -> PointCheck:
         moving = [name for name in wanted if not is_steady(name)]
         if not moving and not any(map(moves, wanted)):
             raise CannotEvaluate(f"neither side was seen to change with {wanted[0]}")
-        note = Failure.RATIO_CHANGES(moving[0]) if moving else Condition.FACTOR_FREE_OF(tuple(wanted))
+        note = Difference.RATIO_CHANGES(moving[0]) if moving else Condition.FACTOR_FREE_OF(tuple(wanted))
         return PointCheck(not moving, *values, note)
     steady = [name for name in names if is_steady(name) and moves(name)]
     throughout = [
@@ -304,7 +304,7 @@ def proportionality(point: RandomPoint, step: Relation) -> PointCheck:
         point.guesses[Guess.FACTOR_DEPENDS(tuple(others))] = None
     if names and not steady and not any(map(moves, names)):
         raise CannotEvaluate("neither side was seen to change")
-    note = Condition.FACTOR_FREE_OF(tuple(steady)) if steady else Failure.RATIO_ALWAYS_CHANGES
+    note = Condition.FACTOR_FREE_OF(tuple(steady)) if steady else Difference.RATIO_ALWAYS_CHANGES
     return PointCheck(bool(steady) or not names, *values, note if names else None)
 
 

@@ -26,7 +26,7 @@ from ...notation.tree import Call, Derivative, Name, Node, Power, Relation
 from ...reasons import Reason
 from ..point import Env, RandomPoint
 from ..point.conditions import is_true
-from ..reasons import Failure
+from ..reasons import Difference
 
 # Sides agree only if they are known to this share of their size.
 _SHARP = 1e-9
@@ -99,7 +99,7 @@ def compare(point: RandomPoint, step: Relation, env: Env) -> PointCheck:
     if not excess.is_zero() and step.sides[0] != step.sides[1]:
         # Sides that differ can agree in every digit.
         raise NoValue(Lack.APART)
-    return PointCheck(False, left, right, Failure.EQUAL_SIDES)
+    return PointCheck(False, left, right, Difference.EQUAL_SIDES)
 
 
 def _real_on_one_side(point: RandomPoint, step: Relation, env: Env) -> PointCheck | None:
@@ -116,7 +116,7 @@ def _real_on_one_side(point: RandomPoint, step: Relation, env: Env) -> PointChec
     if (part := _unreal_part(point, step.sides[1 - at], env)) is None:
         return None
     sides = (value, UNDEFINED) if at == 0 else (UNDEFINED, value)
-    return PointCheck(False, *sides, Failure.NOT_REAL(part))
+    return PointCheck(False, *sides, Difference.NOT_REAL(part))
 
 
 def _unreal_part(point: RandomPoint, side: Node, env: Env) -> Node | None:

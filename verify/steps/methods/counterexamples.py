@@ -15,7 +15,7 @@ from ...search.residuals import ArrayGauge
 from ...search.worst_point import Gauge, Gauged, survey, touching_zero
 from ..point import Key, RandomPoint, meeting_premises
 from ..point.drawing import exact
-from ..reasons import Failure
+from ..reasons import Difference
 from .comparing import PointCheck
 from .probes import scales
 
@@ -209,6 +209,6 @@ def contact(place: Point, at: CheckAt, axes: Sequence[Axis]) -> tuple[Point, Poi
         if axis.values[0] <= low and high <= axis.values[-1]:
             zero = touching_zero(margin, acb(low).real, acb(high).real)
             if zero is not None and (finding := at(there := place | {axis.name: acb(zero.mid())})):
-                note = Failure.TOUCHING
+                note = Difference.TOUCHING
                 return there, PointCheck(False, finding.right, finding.right, note, point=finding.point)
     return None

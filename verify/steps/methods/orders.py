@@ -22,7 +22,7 @@ from ...notation.tree import (
     Sum,
 )
 from ..point import REMAINDER, Env, RandomPoint
-from ..reasons import Failure
+from ..reasons import Difference
 from .comparing import PointCheck
 from .paths import Path, centres, magnitude, movable, stated_paths
 
@@ -83,7 +83,7 @@ def remainder(point: RandomPoint, step: Relation) -> PointCheck:
     if not holds and not fails:
         raise Imprecise("the order of the remainder does not settle")
     left, right = (point.value(side, path.env(point, ladder[0]) | off) for side in step.sides)
-    failure = Failure.REMAINDER(path.limit, "o" if little else "O", orders[0])
+    failure = Difference.REMAINDER(path.limit, "o" if little else "O", orders[0])
     return PointCheck(holds, left, right, None if holds else failure, path=path)
 
 

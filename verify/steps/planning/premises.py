@@ -21,10 +21,10 @@ from ...notation.queries import (
 )
 from ...notation.tree import Apply, Call, Derivative, Law, Name, Node, Product, Relation
 from ...reasons import Reason
-from ..outcome import Budget, Options, OutOfTime
+from ..outcome import Budget, Options, OverBudget
 from ..point import RandomPoint, meeting_premises
 from ..point.constraints import instances, residuals
-from ..reasons import Doubt
+from ..reasons import StepDoubt
 from ..structure.roles import Roles
 from ..structure.rules import Demand, Plan
 from .definitions import (
@@ -101,7 +101,7 @@ def _rationed(budget: Budget, work: float, position: int) -> Iterator[None]:
     most, budget.most = budget.most, min(budget.most, budget.work + work)
     try:
         yield
-    except OutOfTime:
+    except OverBudget:
         budget.most = most
         budget.check()
         raise Unmet(position, False) from None
@@ -148,7 +148,7 @@ class _Planner:
         elif operator == "->" and is_asymptotic(self.roles.trees[0]):
             pass
         elif operator in ("->", "sim", "iid", "subset"):
-            self._doubt(Doubt.PREMISE_UNUSED(position + 1))
+            self._doubt(StepDoubt.PREMISE_UNUSED(position + 1))
         elif not is_call(right, "reals", "complexes"):
             demand = (
                 demand_of(self.plan, link, origin)
@@ -161,7 +161,7 @@ class _Planner:
                     raise Unmet(position, False)
                 self.plan = trial
             except CannotEvaluate:
-                self._doubt(Doubt.PREMISE_UNUSED(position + 1))
+                self._doubt(StepDoubt.PREMISE_UNUSED(position + 1))
 
     def _doubt(self, doubt: Reason) -> None:
         self.plan = replace(self.plan, doubts=(*self.plan.doubts, doubt))
@@ -185,7 +185,7 @@ class _Planner:
         ):
             self.plan = self.plan.with_rule(rule)
         else:
-            self._doubt(Doubt.LAW_UNUSED(min(origin) + 1))
+            self._doubt(StepDoubt.LAW_UNUSED(min(origin) + 1))
 
     def _moments(self, variable: Node, law: Law, position: int) -> None:
         """Laws do not say how correlated variables go together, so only a mean and a variance are kept."""
@@ -193,7 +193,7 @@ class _Planner:
         moments = law.parameters if plain else law.parameters * 2 if law.name == "poisson" else ()
         for kind, value in zip(("mean", "var"), moments, strict=False):
             self._equation(Relation((Call(kind, (variable,)), value), ("=",)), position)
-        self._doubt(Doubt.JOINT_LAW(name_of(variable)))
+        self._doubt(StepDoubt.JOINT_LAW(name_of(variable)))
 
     def _equation(self, link: Relation, position: int) -> None:
         origin = frozenset({position})

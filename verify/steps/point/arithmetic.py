@@ -38,7 +38,7 @@ from ...notation.tree import (
     Sum,
     Unread,
 )
-from ..reasons import Doubt, Guess
+from ..reasons import Guess, StepDoubt
 from .arbitrary import as_opaque
 from .averages import average, density_or_cdf, probability
 from .conditions import is_true
@@ -132,7 +132,7 @@ def _call(point: RandomPoint, node: Call, env: Env) -> Value:
     if name in matrices.OPERATIONS:
         values = [point.value(argument, env) for argument in node.arguments]
         if type(values[0]) is Eye and name in ("tr", "det", "rank"):
-            point.doubts[Doubt.IDENTITY_SIZE] = None
+            point.doubts[StepDoubt.IDENTITY_SIZE] = None
             values = [matrices.identity(default_size(point, env), values[0].scale)]
         return matrices.OPERATIONS[name](*values)
     return _OPERATIONS.get(name, _operation)(point, node, env)
@@ -194,7 +194,7 @@ def _norm(point: RandomPoint, node: Call, env: Env) -> Ball:
     if kind != Name("F") and not (is_vector and type(kind) is Number):
         return as_opaque(point, node, env)
     if not order and min(matrices.shape(value)) > 1:
-        point.doubts[Doubt.NORM] = point.guesses[Guess.FROBENIUS] = None
+        point.doubts[StepDoubt.NORM] = point.guesses[Guess.FROBENIUS] = None
     return point.checked(matrices.norm(value, None if type(kind) is Name else point.value(kind, env)))
 
 

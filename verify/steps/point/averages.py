@@ -24,7 +24,7 @@ from ...evaluation.balls.scalars import (
 )
 from ...notation.queries import AVERAGES, is_call, mentioned, parts, symbol_of
 from ...notation.tree import Apply, Call, Indexed, Law, Name, Node, Number, Power, Product, Relation
-from ..reasons import Doubt
+from ..reasons import StepDoubt
 from .arbitrary import as_opaque
 from .conditions import is_true
 from .context import DRAW, ORDER, OUTCOME, Env, RandomPoint, outside_averages
@@ -70,7 +70,7 @@ def _moment(point: RandomPoint, node: Call, env: Env) -> Value:
     second = rest.pop(0) if kind in ("cov", "corr") and rest else first
     labels = {p.arguments[-1] for p in point.roles.parts if is_call(p, "mean", "var") and p.arguments[1:]}
     if len(labels) > 1:
-        point.doubts[Doubt.AVERAGES] = None
+        point.doubts[StepDoubt.AVERAGES] = None
     over = (repr(rest[0]),) if rest and len(labels) > 1 else ()
     if kind == "mean":
         return _mean(point, first, env, over=over)

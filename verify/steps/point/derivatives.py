@@ -23,7 +23,7 @@ from ...evaluation.balls.scalars import (
 )
 from ...notation.queries import SYMBOLS, differentiated, is_call, mentioned, name_of
 from ...notation.tree import At, Call, Derivative, Indexed, Limit, Name, Node, integer
-from ..reasons import Doubt
+from ..reasons import StepDoubt
 from .context import ALONG, Env, Indices, RandomPoint, evaluates, named
 from .symbols import differentiate
 
@@ -129,7 +129,7 @@ def _by_symbol(point: RandomPoint, body: Node, variable: Name | Indexed, order: 
     slopes = [_by_entry(point, body, key, x, place, 1, env) for place in places]
     if type(slopes[0]) is acb:
         return matrices.like(x, slopes)
-    point.doubts[Doubt.LAYOUT] = None
+    point.doubts[StepDoubt.LAYOUT] = None
     columns = [matrices.entries(slope) for slope in slopes]
     return matrices.built(len(columns[0]), len(columns), lambda row, column: columns[column][row])
 
@@ -155,6 +155,6 @@ def differential(point: RandomPoint, node: Node, env: Env) -> Value:
     }
     moving |= {variable for name in moving for variable in point.roles.variables.get(name, ())}
     if not moving & point.plan.reach(node):
-        point.doubts[Doubt.HELD_FIXED] = None
+        point.doubts[StepDoubt.HELD_FIXED] = None
         moving |= point.plan.reach(node) - point.roles.whole
     return derivative(lambda step: point.value(node, {**env, ALONG: (step, moving)}), ZERO, 1)

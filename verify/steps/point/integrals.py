@@ -39,7 +39,7 @@ from ...notation.tree import (
     factors_of,
     product_of,
 )
-from ..reasons import Doubt, Guess
+from ..reasons import Guess, StepDoubt
 from .context import Env, RandomPoint, evaluates
 from .drawing import drawn_matrix
 
@@ -72,11 +72,11 @@ def _integrate(point: RandomPoint, node: Integral, env: Env) -> Value:
         case _:
             point.guesses[Guess.WHOLE_LINE] = None
             if node.lower is not None:
-                point.doubts[Doubt.INTEGRAL_RANGE] = None
+                point.doubts[StepDoubt.INTEGRAL_RANGE] = None
             try:
                 return _between(point, node, MINUS_INFINITY, INFINITY, env)
             except NoValue:
-                point.doubts[Doubt.INTEGRAL_RANGE] = None
+                point.doubts[StepDoubt.INTEGRAL_RANGE] = None
                 point.guesses[Guess.HALF_LINE(node.variable)] = None
                 ends = ZERO, INFINITY
     if (node.variable, 0) in point.roles.shapes.of:
@@ -107,7 +107,7 @@ def _formal(point: RandomPoint, node: Integral, env: Env) -> Value:
     )
     others = {p.variable for p in point.roles.parts if type(p) is Integral and p.upper is not None}
     if not (applied and plain) or any(type(p) is Derivative for p in changing) or node.variable in others:
-        point.doubts[Doubt.INTEGRAL_RANGE] = None
+        point.doubts[StepDoubt.INTEGRAL_RANGE] = None
     total, domain = ZERO, mentioned(node.lower)[:1] if node.lower is not None else []
     for place in range(_FORMAL_PLACES):
         if (node.variable, 0) in point.roles.shapes.of:

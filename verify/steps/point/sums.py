@@ -21,7 +21,7 @@ from ...evaluation.balls.scalars import (
 )
 from ...notation.queries import BINDERS, constant_value, is_call, mentioned, name_of, parts
 from ...notation.tree import Apply, Call, Indexed, Law, Name, Node, Number, Reduction, Relation
-from ..reasons import Doubt, Guess
+from ..reasons import Guess, StepDoubt
 from .arbitrary import as_opaque
 from .conditions import is_true
 from .context import Env, RandomPoint, evaluates
@@ -127,7 +127,7 @@ def _ends_of_set(point: RandomPoint, node: Reduction, values: Call | Name, env: 
     if type(values) is Call:
         return [-inf if values.function == "integers" else 1, inf]
     if point.changing_parts(node.body, node.variable) and not _is_arbitrary_in(point, node):
-        point.doubts[Doubt.SET_MEMBERS] = None
+        point.doubts[StepDoubt.SET_MEMBERS] = None
     # A set with no stated members stands for its own size.
     return [1, point.count(values, env)]
 
@@ -185,7 +185,7 @@ def _unwritten_ends(
     else:
         usual = (0, inf)
         if known == [None, None]:
-            point.doubts[Doubt.SUM_RANGE] = point.guesses[Guess.FROM_ZERO(variable)] = None
+            point.doubts[StepDoubt.SUM_RANGE] = point.guesses[Guess.FROM_ZERO(variable)] = None
     return [own if own is not None else other for own, other in zip(known, usual, strict=True)]
 
 

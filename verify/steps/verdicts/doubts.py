@@ -6,7 +6,7 @@ from ...notation.queries import parts
 from ...notation.tree import Apply, At, Derivative, Integral, Limit, Node, Relation
 from ...reasons import Reason
 from ..point import RandomPoint
-from ..reasons import Doubt
+from ..reasons import StepDoubt
 from ..structure.rules import Plan
 from ..trial import Trial
 
@@ -20,14 +20,14 @@ def doubts(trial: Trial) -> Iterator[Reason]:
     yield from point.doubts
     yield from plan.doubts
     if plan.roles.shapes.clashes:
-        yield Doubt.SHAPES
-    yield from map(Doubt.MISREAD_NAME, _misread_names(plan, step))
+        yield StepDoubt.SHAPES
+    yield from map(StepDoubt.MISREAD_NAME, _misread_names(plan, step))
     if guessed := plan.roles.guessed & plan.reach(step):
-        yield Doubt.DEPENDENCE(min(guessed))
+        yield StepDoubt.DEPENDENCE(min(guessed))
     if point.opaque and (part := _uncancelled(point, step)):
-        yield Doubt.OPAQUE(part)
+        yield StepDoubt.OPAQUE(part)
     if plan.pointwise:
-        yield from map(Doubt.POINTWISE, _needed_elsewhere(plan, step))
+        yield from map(StepDoubt.POINTWISE, _needed_elsewhere(plan, step))
 
 
 def _misread_names(plan: Plan, step: Relation) -> Iterator[str]:

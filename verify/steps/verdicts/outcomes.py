@@ -10,7 +10,7 @@ from ...reasons import Plain, Reason
 from ..methods.orders import remainder
 from ..outcome import Outcome
 from ..planning.premises import Unmet
-from ..reasons import Condition, Doubt, Where, Why
+from ..reasons import Condition, StepDoubt, Where, Why
 from ..searching import simplest_failure
 from ..trial import Trial
 from .confirmation import guesses, lack_of_support, taken_positive, vacuity, vanishes
@@ -27,7 +27,8 @@ def annotated(outcome: Outcome, trial: Trial, positions: Sequence[int]) -> Outco
         used=tuple(positions[at] for at in trial.used() if at < len(positions)),
         skipped=tuple(positions[at] for at in sorted(trial.plan.skipped) if at < len(positions)),
         opaque=tuple({node: None for point in points for node in point.opaque}),
-        makeshift=bool(trial.plan.roles.shapes.clashes) or any(Doubt.SET_MEMBERS in w.doubts for w in points),
+        makeshift=bool(trial.plan.roles.shapes.clashes)
+        or any(StepDoubt.SET_MEMBERS in w.doubts for w in points),
         one_sided=tuple(sorted(name.strip() for name in left ^ right)),
     )
 

@@ -10,7 +10,7 @@ from ...notation.tree import (
     Relation,
 )
 from ..methods.comparing import PointCheck
-from ..outcome import Sample
+from ..outcome import ShownPoint
 from ..point import RandomPoint
 from ..point.context import named
 
@@ -70,10 +70,10 @@ def described(point: RandomPoint, step: Relation) -> dict[str, str]:
     return values
 
 
-def sample_of(finding: PointCheck, step: Relation) -> Sample:
+def sample_of(finding: PointCheck, step: Relation) -> ShownPoint:
     lefts, rights = matrices.entries(finding.left), matrices.entries(finding.right)
     pairs = zip(lefts, rights, strict=True) if len(lefts) == len(rights) else product(lefts, rights)
     left, right = max(pairs, key=lambda pair: size(pair[0] - pair[1]))
-    return Sample(
+    return ShownPoint(
         described(finding.point, step), complex(left), complex(right), len(lefts) == len(rights) == 1
     )
