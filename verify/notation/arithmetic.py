@@ -12,7 +12,7 @@ from .tree import Call, Constant, Node, Number, Product, Sum
 # mpmath has no overflow: its time grows with the binary exponent of an argument, without bound.
 _ARGUMENT_BITS = 1024
 _TINY_ARGUMENT_BITS = 2**16
-_SERIES_REACH = 1e4
+SERIES_REACH = 1e4
 _RESULT_BITS = 2**32
 
 
@@ -44,7 +44,7 @@ def _combine(node: Node, parts: Sequence[Any]) -> Any:
             return FUNCTIONS["piecewise"].mp(*parts)
         case _ if any(map(mpmath.isnan, parts)):
             return mpmath.nan
-        case Call(name) if name in SERIES and any(x and not 1e-100 < abs(x) < _SERIES_REACH for x in parts):
+        case Call(name) if name in SERIES and any(x and not 1e-100 < abs(x) < SERIES_REACH for x in parts):
             return mpmath.nan
         case Call(name):
             return _call_mp(FUNCTIONS[name], parts)

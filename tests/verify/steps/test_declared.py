@@ -111,6 +111,10 @@ def test_a_difference_beyond_the_digits_shown_is_named():
     assert result.reason.endswith("They differ by 1.0e-60.")
 
 
+def test_a_series_that_would_not_end_has_no_value():
+    assert verdict_of("besselj(x, x) < 1", {"x": [1, 1e12]}) == "error"
+
+
 def test_an_undeclared_name_need_not_keep_both_sides_real():
     assert verdict_of("x*sqrt(1 - y)^2 = x*(1 - y)", POSITIVE, given=[]) == "pass"
 

@@ -14,6 +14,7 @@ from ecoverify.verify.notation.printing import to_latex
 from ecoverify.verify.notation.readings import read_step
 from ecoverify.verify.notation.tree import Relation
 from ecoverify.verify.steps import Setting, decide, repairs
+from ecoverify.verify.steps.policy import FOR_MANUSCRIPTS
 
 a, b, x, y, n, k = SYMBOLS = sp.symbols("a b x y n k")
 NAMES = {symbol.name: symbol for symbol in SYMBOLS}
@@ -44,7 +45,7 @@ KINDS = {
 
 def outcome_of(step, premises):
     reading = read_step(to_latex(step), [to_latex(premise) for premise in premises])[0]
-    return decide(reading.step, reading.premises, Setting(lenient=True)), reading
+    return decide(reading.step, reading.premises, Setting(policy=FOR_MANUSCRIPTS)), reading
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -62,5 +63,5 @@ def test_a_true_step_holds_and_its_twin_fails_and_is_repaired(kind, p, q, pick):
     assume(abs((to_sympy(twin.sides[1], NAMES) - right).subs(POINT).n()) > 1e-9)
     outcome, reading = outcome_of(twin, premises)
     assert outcome.verdict == "fails"
-    mended = repairs(reading.step, reading.premises, Setting(lenient=True), most=1)
+    mended = repairs(reading.step, reading.premises, Setting(policy=FOR_MANUSCRIPTS), most=1)
     assert mended and mended[0].kind == "sign"

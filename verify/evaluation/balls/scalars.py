@@ -7,6 +7,7 @@ from typing import Any
 
 import flint
 import mpmath
+from mpmath.libmp import NoConvergence
 
 from ...reasons import Because
 
@@ -162,7 +163,7 @@ def _in_mpmath(function: Callable[..., Any], arguments: Sequence[Ball]) -> Ball:
         numbers = [mpmath.mpc(*map(_to_mpmath, (x.real, x.imag))) for x in arguments]
         try:
             found = mpmath.mpmathify(function(*(x if x.imag else x.real for x in numbers)))
-        except (ArithmeticError, ValueError) as error:
+        except (ArithmeticError, ValueError, NoConvergence) as error:
             raise NoValue(Lack.FINITE) from error
         return finite(acb(arb(found.real), arb(found.imag)))
 

@@ -22,8 +22,11 @@ from ...evaluation.balls.scalars import (
     is_zero,
     precision,
     scale,
+    size,
 )
 from ...evaluation.evaluate import Unvouched
+from ...notation.arithmetic import SERIES_REACH
+from ...notation.functions import SERIES
 from ...notation.queries import difference, is_call
 from ...notation.tree import Name, Relation
 from ...problem.formula import numbers_of
@@ -100,6 +103,7 @@ class Places:
         self.trial = Trial(Plan(roles, Options(), budget, rules), self.step)
         self._complex_plan = replace(self.trial.plan, roles=copy(roles))
         self._complex_plan.roles.imaginary = True
+        self._of_series = [a for part in roles.parts[::-1] if is_call(part, *SERIES) for a in part.arguments]
 
         self.judged: dict[tuple[Any, ...], PlaceCheck] = {}
         self.gaps: list[Point] = []
@@ -228,7 +232,15 @@ class Places:
         return self.trial.judge(self._point(self._complex_plan, values))
 
     def _point(self, plan: Plan, values: Mapping[str, Ball]) -> RandomPoint:
-        return RandomPoint(plan, 0, pinned={(name, (), ()): value for name, value in values.items()})
+        """Raises NoValue where a function's series would take without end, since no clock can stop it."""
+        point = RandomPoint(plan, 0, pinned={(name, (), ()): value for name, value in values.items()})
+        for argument in self._of_series:
+            is_far = False
+            with suppress(NoValue):
+                is_far = size(point.value(argument, {})) >= SERIES_REACH
+            if is_far:
+                raise NoValue(Lack.FINITE)
+        return point
 
     def _values(self, place: Point, scope: Scope, beside: int) -> dict[str, Ball]:
         """The parameters, each continuous one moved a little if `beside` is 1 or -1, and the unknowns."""
