@@ -1,8 +1,10 @@
 """Small questions about trees."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
+from itertools import chain
 from math import inf, pi
+from operator import is_
 from typing import Any, TypeGuard, cast
 
 from .readings import members
@@ -25,6 +27,7 @@ from .tree import (
     Sum,
     binds,
     children,
+    kept_on_node,
     negated,
     with_children,
 )
@@ -39,21 +42,38 @@ SYMBOLS = (Name, Indexed, Apply)
 
 def parts(*trees: Node) -> list[Any]:
     """Every node, relations too, in reading order."""
-    found, pending = [], list(trees[::-1])
-    while pending:
-        found.append(node := pending.pop())
-        if type(node) is not Name and type(node) is not Number:
-            pending += children(node)[::-1]
+    found = []
+    for tree in trees:
+        found += tree, *_descendants(tree)
     return found
 
 
-def free_parts(node: Any, bound: frozenset[str] = frozenset()) -> Iterator[Any]:
+@kept_on_node
+def _descendants(node: Node) -> tuple[Node, ...]:
+    found, pending = [], list(children(node)[::-1])
+    while pending:
+        found.append(part := pending.pop())
+        if type(part) is not Name and type(part) is not Number:
+            pending += children(part)[::-1]
+    return tuple(found)
+
+
+def free_parts(node: Any) -> tuple[Any, ...]:
     """The mentions of symbols, without the variables that a sum, an integral or a limit binds."""
-    if type(node) in SYMBOLS and not (type(node) is Name and node.name in bound):
-        yield node
-    inside = bound | {node.variable} if isinstance(node, BINDERS) else None
+    if type(node) is Name:
+        return (node,)
+    return (node, *_free_inside(node)) if type(node) in SYMBOLS else _free_inside(node)
+
+
+@kept_on_node
+def _free_inside(node: Any) -> tuple[Any, ...]:
+    found = []
     for position, child in enumerate(children(node)):
-        yield from free_parts(child, inside if inside and binds(node, position) else bound)
+        if type(node) in BINDERS and binds(node, position):
+            found += [p for p in free_parts(child) if type(p) is not Name or p.name != node.variable]
+        else:
+            found += free_parts(child)
+    return tuple(found)
 
 
 def name_of(node: Any) -> str:
@@ -66,7 +86,14 @@ def symbol_of(node: Any) -> Symbol:
 
 def mentioned(*trees: Node) -> list[str]:
     """The free names, families and functions, in reading order."""
-    return list(dict.fromkeys(name_of(part) for tree in trees for part in free_parts(tree)))
+    if len(trees) == 1:
+        return list(_mentioned(trees[0]))
+    return list(dict.fromkeys(chain.from_iterable(map(_mentioned, trees))))
+
+
+@kept_on_node
+def _mentioned(node: Node) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(map(name_of, free_parts(node))))
 
 
 def is_call(node: Node, *functions: str) -> TypeGuard[Call]:
@@ -84,9 +111,10 @@ def rewritten(node: Any, change: Callable[[Any], Node | None]) -> Any:
     """`node` with what `change` gives in place of each outermost part for which it gives anything."""
     if (new := change(node)) is not None:
         return new
-    old = children(node)
+    if not (old := children(node)):
+        return node
     fresh = [rewritten(child, change) for child in old]
-    return node if all(a is b for a, b in zip(old, fresh, strict=True)) else with_children(node, fresh)
+    return node if all(map(is_, old, fresh)) else with_children(node, fresh)
 
 
 def difference(left: Node, right: Node) -> Node:
@@ -122,6 +150,7 @@ def offset_of(index: Node) -> tuple[str, int] | None:
             return None
 
 
+@kept_on_node
 def constant_value(node: Node) -> float | None:
     """The value of a plain number, such as -1/2 or 2 pi."""
     match node:

@@ -3,8 +3,11 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property
-from typing import Any, Literal
+from functools import cached_property, wraps
+from typing import Any, Literal, TypeVar
+
+_Tree = TypeVar("_Tree")
+_Answer = TypeVar("_Answer")
 
 
 class _Written:
@@ -12,8 +15,8 @@ class _Written:
     span: tuple[int, int] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        # Another process hashes strings differently.
-        return {key: value for key, value in vars(self).items() if key != "_hash"}
+        # Kept answers stay behind: they are bulky, and another process hashes strings differently.
+        return {key: value for key, value in vars(self).items() if not key.startswith("_")}
 
 
 @dataclass(frozen=True)
@@ -212,22 +215,26 @@ Node = (
 )  # fmt: skip
 
 
-def _remember_hashes(kind: Any) -> None:
-    """A dataclass would hash its whole tree again at each look-up."""
-    afresh = kind.__hash__
+def kept_on_node(query: Callable[[_Tree], _Answer]) -> Callable[[_Tree], _Answer]:
+    """Compute `query` once for each node. Trees are frozen, and their edits share most of their subtrees."""
+    key = f"_{query.__module__}.{query.__name__}"
 
-    def remembered(node: Node) -> int:
-        if (known := vars(node).get("_hash")) is None:
-            known = vars(node)["_hash"] = afresh(node)
-        return known
+    @wraps(query)
+    def kept(node: _Tree) -> _Answer:
+        answers = node.__dict__
+        if key not in answers:
+            answers[key] = query(node)
+        return answers[key]
 
-    kind.__hash__ = remembered
+    return kept
 
 
+# A dataclass would hash its whole tree again at each look-up.
 for _kind in (Number, Call, Sum, Product, Power, Relation):
-    _remember_hashes(_kind)
+    _kind.__hash__ = kept_on_node(_kind.__hash__)  # pyright: ignore[reportAttributeAccessIssue]
 
 
+@kept_on_node
 def children(node: Node) -> tuple[Node, ...]:
     """The first child of a `Binder` is its body. Its variable is bound there and in its conditions."""
     match node:
@@ -282,18 +289,16 @@ def within(node: Node) -> Iterator[Node]:
             yield from within(part.definition.body)
 
 
+@kept_on_node
 def names(node: Node) -> tuple[str, ...]:
     """The distinct free names, those of families too, in reading order."""
-    # Kept on the node, since the mutants of an equation share nearly all of its subtrees.
-    if (known := vars(node).get("_names")) is None:
-        found = [node.name] if isinstance(node, Name | Indexed) else []
-        if isinstance(node, Apply) and node.definition:
-            found += node.definition.free
-        for position, child in enumerate(children(node)):
-            bound = node.variable if isinstance(node, Binder) and binds(node, position) else None
-            found += [name for name in names(child) if name != bound]
-        known = vars(node)["_names"] = tuple(dict.fromkeys(found))
-    return known
+    found = [node.name] if isinstance(node, Name | Indexed) else []
+    if isinstance(node, Apply) and node.definition:
+        found += node.definition.free
+    for position, child in enumerate(children(node)):
+        bound = node.variable if isinstance(node, Binder) and binds(node, position) else None
+        found += [name for name in names(child) if name != bound]
+    return tuple(dict.fromkeys(found))
 
 
 def substituted(node: Node, values: Mapping[str, Node]) -> Node:

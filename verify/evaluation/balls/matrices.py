@@ -65,8 +65,7 @@ def negative(value: Value) -> Value:
 def add(a: Value, b: Value) -> Value:
     """A number beside a square matrix is that multiple of the identity, as in z - H."""
     if type(a) is not Matrix and type(b) is not Matrix:
-        total = entries(a)[0] + entries(b)[0]
-        return Eye(total) if Eye in (type(a), type(b)) else total
+        return Eye(entries(a)[0] + entries(b)[0]) if type(a) is Eye or type(b) is Eye else a + b
     a, b = (a, b) if type(a) is Matrix else (b, a)
     if type(b) is not Matrix:
         if entries(b)[0].is_zero():
@@ -85,8 +84,10 @@ def multiply(factors: Sequence[Value]) -> Value:
     """In order. A row times a column is a number wherever it stands, as in A x^T y."""
     scale, eye, open_ = ONE, False, []
     for factor in factors:
-        if type(factor) is not Matrix:
-            scale, eye = scale * entries(factor)[0], eye or type(factor) is Eye
+        if type(factor) is Eye:
+            scale, eye = scale * factor.scale, True
+        elif type(factor) is not Matrix:
+            scale = scale * factor
         elif open_ and open_[-1].ncols() == factor.nrows():
             open_[-1] *= factor
             if shape(open_[-1]) == (1, 1):

@@ -22,6 +22,8 @@ BITS = 256
 _PLAINLY_ABOVE = 1e12
 ZERO, ONE, INFINITY, MINUS_INFINITY = acb(0), acb(1), acb(arb("inf")), acb(arb("-inf"))
 UNDEFINED = acb(arb("nan"))
+# A whole number is known more sharply than this, and is smaller than that.
+_SHARP, _HUGE = arb(1e-12), arb(1e70)
 
 
 class Lack(Because):
@@ -105,7 +107,7 @@ def is_zero(x: Ball) -> bool:
 
 
 def as_whole(x: Ball) -> int | None:
-    if type(x) is not acb or not (x.is_finite() and x.rad() < 1e-12 and size(x) < 1e70):
+    if type(x) is not acb or not (x.is_finite() and x.rad() < _SHARP and size(x) < _HUGE):
         return None
     found = x.unique_fmpz()
     return None if found is None else int(found)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import lru_cache
 from typing import Any
 
 from ...evaluation.balls import matrices
@@ -9,10 +10,11 @@ from ...evaluation.balls.matrices import Value
 from ...evaluation.balls.scalars import ONE, Ball, CannotEvaluate, acb, whole
 from ...notation.queries import BINDERS, is_call
 from ...notation.tree import Law, Node, Relation, children
-from .context import Env, Indices, Key, RandomPoint, outside_averages
+from .context import Env, Indices, Key, RandomPoint, outside_averages, uniform
 from .drawing import drawn_matrix
 
 _WAVES = 4
+_WORK = 10  # of one value, counted in nodes
 _ANYWHERE = 0.4375  # the value of a real variable that an opaque node binds
 _LABELS = ("function", "operator", "operators", "name", "reason")
 _NOT_QUANTITIES = ("given", "and", "or", "not", "set", "tuple")
@@ -40,32 +42,36 @@ def applied(
 def smooth(point: RandomPoint, name: Any, indices: Indices, arguments: Sequence[Ball]) -> Ball:
     """An arbitrary function: a positive sum of waves. One with an inverse rises, and one that is summed
     or integrated to infinity fades."""
-    label = (name, indices, len(arguments))
-    if (waves := point.memo.get(label)) is None:
-        shares = [
-            [point.chance(name, indices, wave, at) for at in range(len(arguments) + 1)]
-            for wave in range(_WAVES)
-        ]
-        rates = [
-            [acb(6.3 * own[0]), *(acb(0.3 + (1 + wave / 3) * share) for share in own[1:])]
-            for wave, own in enumerate(shares)
-        ]
-        waves = point.memo[label] = rates, None
-    point.budget.work += 10
+    point.budget.work += _WORK
     total = point.cell((name, indices, ("level",)), lambda share: acb(0.7 + share))
     if name in point.roles.rising and arguments:
         total *= 2 * arguments[0]
-    for wave, (phase, *rates) in enumerate(waves[0]):
+    for key, phase, rates in _waves(point.roles.setting.seed, point.number, name, len(arguments), *indices):
         for rate, argument in zip(rates, arguments, strict=True):
             phase = phase + rate * argument
-        total = (
-            total
-            + point.cell((name, indices, ("wave", wave)), lambda share: acb(0.05 + 0.1 * share)) * phase.sin()
-        )
+        total = total + point.cell(key, _amplitude) * phase.sin()
     if name in point.roles.fading and name not in point.roles.rising:
         squares: Ball = sum((x * x for x in arguments), acb(0))
         return total * (-squares / 4).exp()
     return total
+
+
+@lru_cache(maxsize=4096, typed=True)
+def _waves(
+    seed: int, number: int, name: str, count: int, *indices: Any
+) -> list[tuple[Key, Ball, list[Ball]]]:
+    """For each wave, the key of its amplitude, its phase, and its rate in each of `count` arguments."""
+    waves = []
+    for wave in range(_WAVES):
+        phase, *shares = (uniform(seed, number, (name, indices, wave, at)) for at in range(count + 1))
+        rates = [acb(0.3 + (1 + wave / 3) * share) for share in shares]
+        waves.append(((name, indices, ("wave", wave)), acb(6.3 * phase), rates))
+    return waves
+
+
+def _amplitude(share: float) -> Ball:
+    """Small enough that the waves together stay below the level."""
+    return acb(0.05 + 0.1 * share)
 
 
 def _density(point: RandomPoint, name: str, indices: Indices, arguments: list[Value]) -> Ball:

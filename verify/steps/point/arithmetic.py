@@ -58,8 +58,8 @@ def _known(point: RandomPoint, node: Known, env: Env) -> Value:
 
 @evaluates(Number)
 def _literal(point: RandomPoint, node: Number, env: Env) -> Ball:
-    value = node.value
-    return whole(value.numerator) if value.denominator == 1 else acb(value.numerator) / value.denominator
+    above, below = node.value.as_integer_ratio()
+    return whole(above) if below == 1 else acb(above) / below
 
 
 @evaluates(Constant)

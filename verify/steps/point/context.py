@@ -1,7 +1,7 @@
 """The state of one random point, and the table that gives each kind of node its evaluator."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from hashlib import blake2b
 from math import inf
 from typing import Any
@@ -57,6 +57,16 @@ def evaluates(*kinds: type) -> Callable[[Evaluator], Evaluator]:
     return register
 
 
+def uniform(seed: int, number: int, key: tuple[Any, ...]) -> float:
+    """A number in (0, 1), by hashing."""
+    digest = blake2b(repr((seed, number, key)).encode(), digest_size=4).digest()
+    return (int.from_bytes(digest) + 0.5) / 2**32
+
+
+# Points with one number draw alike, so each step of a manuscript asks for much the same as the last.
+_kept_uniform = lru_cache(maxsize=1 << 15)(uniform)
+
+
 def outside_averages(env: Env) -> Env:
     """`env` without what the enclosing averages have bound."""
     return {k: v for k, v in env.items() if k not in (OUTCOME, ORDER) and (type(k) is str or k[0] != DRAW)}
@@ -75,6 +85,7 @@ class RandomPoint:
         self.number, self.simple, self.pinned = number, simple, pinned or {}
         self.drawn: dict[Key, Ball] = dict(self.pinned)
         self.memo: dict[Any, tuple[Any, Any]] = {}
+        self.sizes: dict[Any, int] = {}
         self.touched: dict[Key, None] = {}
         self.used: set[int] = set()
         self.opaque: dict[Node, None] = {}
@@ -123,10 +134,14 @@ class RandomPoint:
 
     def indices(self, nodes: Sequence[Node], env: Env) -> Indices:
         """The values of subscripts, as ints where they are whole and else as floats."""
+        if not nodes:
+            return ()
         values = [self.value(node, env) for node in nodes]
-        if any(type(value) is not acb for value in values):
-            raise CannotEvaluate("an index is a matrix")
-        return tuple([float(value.real) if (n := as_whole(value)) is None else n for value in values])
+        for at, value in enumerate(values):
+            if type(value) is not acb:
+                raise CannotEvaluate("an index is a matrix")
+            values[at] = float(value.real) if (count := as_whole(value)) is None else count
+        return tuple(values)
 
     def function_of(self, node: Binder, env: Env) -> Callable[[Ball], Value]:
         """The body of `node` as a function of its variable."""
@@ -162,12 +177,13 @@ class RandomPoint:
 
     def chance(self, *key: Any) -> float:
         """A uniform number in (0, 1) that depends only on the seed, the number of the point and `key`."""
-        digest = blake2b(repr((self.roles.setting.seed, self.number, key)).encode(), digest_size=4).digest()
-        return (int.from_bytes(digest) + 0.5) / 2**32
+        return uniform(self.roles.setting.seed, self.number, key)
 
     def cell(self, key: Key, draw: Callable[[float], Ball]) -> Ball:
         """The drawn number with this key. At first asking, `draw` makes it from a uniform number."""
         self.touched[key] = None
         if (found := self.drawn.get(key)) is None:
-            found = self.drawn[key] = draw(self.chance(*key))
+            # The index 1.0 has another number than 1, which a cache could not tell from it.
+            share = uniform if float in map(type, key[1]) else _kept_uniform
+            found = self.drawn[key] = draw(share(self.roles.setting.seed, self.number, key))
         return found

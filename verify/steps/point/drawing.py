@@ -123,13 +123,17 @@ def length_of(point: RandomPoint, size: Any, env: Env) -> int:
         return point.count(size, env)
     if point.plan.options.size:
         return default_size(point, env)
-    open_ = {s: None for shape in point.roles.shapes.of.values() for s in shape if type(s) is tuple}
-    order = sorted(range(len(open_)), key=lambda place: point.chance("size", place))
-    return (2, 3, 4)[order.index(list(open_).index(size)) % 3] + (len(open_) == 1 and point.number % 2)
+    if not point.sizes:
+        open_ = {s: None for shape in point.roles.shapes.of.values() for s in shape if type(s) is tuple}
+        order = sorted(range(len(open_)), key=lambda place: point.chance("size", place))
+        extra = point.number % 2 if len(open_) == 1 else 0
+        point.sizes = {own: (2, 3, 4)[order.index(place) % 3] + extra for place, own in enumerate(open_)}
+    return point.sizes[size]
 
 
 def drawn_matrix(point: RandomPoint, name: str, indices: Indices, outcome: Indices, env: Env) -> Value:
-    rows, columns = (length_of(point, size, env) for size in point.roles.shapes.of[name, len(indices)])
+    height, width = point.roles.shapes.of[name, len(indices)]
+    rows, columns = length_of(point, height, env), length_of(point, width, env)
     symmetric = rows == columns and name in point.plan.options.symmetric | point.roles.definite
     # A heavy diagonal keeps determinants positive, for their logarithms and roots.
     heavy = rows == columns and (symmetric or point.number % 2 == 0)

@@ -176,8 +176,9 @@ class _Typing:
             self.shape(tree)
 
     def own(self, symbol: Symbol) -> tuple[Size, Size]:
-        kind = self.kinds.get(symbol, _SCALAR)
-        return (symbol, "rows") if kind else _ONE, (symbol, "columns") if kind == _MATRIX else _ONE
+        if not (kind := self.kinds.get(symbol, _SCALAR)):
+            return _NUMBER
+        return (symbol, "rows"), (symbol, "columns") if kind == _MATRIX else _ONE
 
     def root(self, size: Size) -> Size:
         while size is not _ONE and size in self.same:
@@ -185,9 +186,11 @@ class _Typing:
         return size
 
     def join(self, a: Size, b: Size) -> None:
-        a, b = sorted((self.root(a), self.root(b)), key=lambda s: (type(s) is not Number, type(s) is tuple))
-        if a == b:
+        if a is b or (a := self.root(a)) == (b := self.root(b)):
             return
+        # The root is a number if there is one, and else a written size.
+        if (type(b) is not Number, type(b) is tuple) < (type(a) is not Number, type(a) is tuple):
+            a, b = b, a
         if a == _ONE or type(b) is Number:
             self.clashes += 1
         else:
@@ -211,9 +214,11 @@ class _Typing:
         return _NUMBER
 
     def shape(self, node: Any) -> Shape:
+        if type(node) is Name:
+            return self.own((node.name, 0))
+        if type(node) is Number:
+            return _NUMBER
         match node:
-            case Name():
-                return self.own((node.name, 0))
             case Indexed():
                 return self._member(node)
             case Sum():
