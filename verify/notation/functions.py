@@ -1,4 +1,7 @@
-"""The known functions, with their meaning in NumPy, mpmath and SymPy."""
+"""The known functions, with their meaning in NumPy, mpmath and SymPy.
+
+An entry in `FUNCTIONS` is enough for a new one: ball arithmetic falls back on its mpmath form.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass

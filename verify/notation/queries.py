@@ -27,6 +27,7 @@ from .tree import (
     Sum,
     binds,
     children,
+    descendants,
     kept_on_node,
     negated,
     with_children,
@@ -44,18 +45,8 @@ def parts(*trees: Node) -> list[Any]:
     """Every node, relations too, in reading order."""
     found = []
     for tree in trees:
-        found += tree, *_descendants(tree)
+        found += tree, *descendants(tree)
     return found
-
-
-@kept_on_node
-def _descendants(node: Node) -> tuple[Node, ...]:
-    found, pending = [], list(children(node)[::-1])
-    while pending:
-        found.append(part := pending.pop())
-        if type(part) is not Name and type(part) is not Number:
-            pending += children(part)[::-1]
-    return tuple(found)
 
 
 def free_parts(node: Any) -> tuple[Any, ...]:

@@ -231,7 +231,7 @@ def kept_on_node(query: Callable[[_Tree], _Answer]) -> Callable[[_Tree], _Answer
 
 # A dataclass would hash its whole tree again at each look-up.
 for _kind in (Number, Call, Sum, Product, Power, Relation):
-    _kind.__hash__ = kept_on_node(_kind.__hash__)  # pyright: ignore[reportAttributeAccessIssue]
+    _kind.__hash__ = kept_on_node(_kind.__hash__)  # pyright: ignore[reportAttributeAccessIssue, reportArgumentType]
 
 
 @kept_on_node
@@ -273,12 +273,20 @@ def binds(node: Node, position: int) -> bool:
     return position == 0 and isinstance(node, Binder)
 
 
+@kept_on_node
+def descendants(node: Node) -> tuple[Node, ...]:
+    """Every node below this one, in reading order."""
+    found, pending = [], list(children(node)[::-1])
+    while pending:
+        found.append(part := pending.pop())
+        if type(part) is not Name and type(part) is not Number:
+            pending += children(part)[::-1]
+    return tuple(found)
+
+
 def walk(node: Node) -> Iterator[Node]:
     """Every node but the relations, in reading order."""
-    if not isinstance(node, Relation):
-        yield node
-    for child in children(node):
-        yield from walk(child)
+    return (part for part in (node, *descendants(node)) if type(part) is not Relation)
 
 
 def within(node: Node) -> Iterator[Node]:

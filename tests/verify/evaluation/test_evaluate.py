@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import sympy as sp
 
+from ecoverify.verify.evaluation.balls import scalars
 from ecoverify.verify.evaluation.evaluate import compile_numpy, evaluate_mp
 from ecoverify.verify.evaluation.symbolic import to_sympy
 from ecoverify.verify.notation.functions import FUNCTIONS
@@ -33,6 +34,15 @@ def test_numpy_mpmath_and_sympy_agree_on_each_function(name):
     assert complex(evaluate_mp(call, values)) == pytest.approx(exact, rel=1e-13)
     arrays = {key: np.full(3, value) for key, value in values.items()}
     assert compile_numpy(call)(arrays) == pytest.approx([exact] * 3, rel=1e-13)
+
+
+@pytest.mark.parametrize("name", sorted(scalars.FUNCTIONS.keys() - {"kronecker"}))
+def test_balls_agree_with_mpmath_on_each_function(name):
+    first = 5 if name == "factorial2" else 1.7 if name.endswith("cosh") else 0.7
+    values = (first, 0.2)[: FUNCTIONS[name].least]
+    exact = complex(FUNCTIONS[name].mp(*map(mpmath.mpf, values)))
+    with scalars.precision(scalars.BITS):
+        assert complex(scalars.FUNCTIONS[name](*map(scalars.acb, values))) == pytest.approx(exact, rel=1e-13)
 
 
 def test_arrays_broadcast_and_so_does_a_constant():

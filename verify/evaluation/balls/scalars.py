@@ -9,6 +9,7 @@ import flint
 import mpmath
 from mpmath.libmp import NoConvergence
 
+from ...notation.functions import RECIPROCAL, TRIGONOMETRIC
 from ...reasons import Because
 
 # python-flint's own type hints leave out most of its methods.
@@ -210,12 +211,12 @@ def _inverse_erf(x: Ball) -> Ball:
     return acb(real(x).real.erfinv())
 
 
-_METHODS = "sqrt exp log erf erfc digamma zeta sin cos tan cot sec csc sinh cosh tanh coth sech csch"
-_INVERTED = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
+_METHODS = ("sqrt", "exp", "log", "erf", "erfc", "digamma", "zeta", *TRIGONOMETRIC, *RECIPROCAL)
 
+# A known function that has no entry here is evaluated `through_mpmath`.
 FUNCTIONS: dict[str, Callable[..., Ball]] = {
-    **{name: getattr(acb, name) for name in _METHODS.split()},
-    **{prefix + name: getattr(acb, "a" + name) for name in _INVERTED for prefix in ("a", "arc")},
+    **{name: getattr(acb, name) for name in _METHODS},
+    **{prefix + name: getattr(acb, "a" + name) for name in TRIGONOMETRIC for prefix in ("a", "arc")},
     "ln": acb.log,
     "log2": lambda x: x.log() / acb(2).log(),
     "log10": lambda x: x.log() / acb(10).log(),
