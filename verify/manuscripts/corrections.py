@@ -7,7 +7,7 @@ from itertools import accumulate
 from ..edits.neighbours import Edit
 from ..inputs.manuscript.formulas import Formula
 from ..notation.printing import to_latex
-from ..notation.rewriting import rewritten
+from ..notation.rewriting import common_ends, rewritten
 from ..notation.tree import Relation
 from ..result import Correction
 
@@ -45,9 +45,7 @@ def correction(formula: Formula, step: Relation, edit: Edit, notation: Mapping[s
 def _difference(old: str, new: str) -> tuple[int, int, str]:
     """The span of `old` that changes, which is never empty and has whole brackets, and what it becomes."""
     first, second = _TOKEN.findall(old), _TOKEN.findall(new)
-    shorter = min(len(first), len(second))
-    same = next((n for n in range(shorter) if first[n] != second[n]), shorter)
-    tail = next((n for n in range(shorter - same) if first[-1 - n] != second[-1 - n]), shorter - same)
+    same, tail = common_ends(first, second)
     while not "".join(first[same : len(first) - tail]).strip() and (same or tail):
         # What is put in is shown with the symbol that it joins: a factor before it, or a power after it.
         raised = second[same : same + 1] == ["^"]

@@ -122,7 +122,8 @@ def _mended(link: Link, failure: Failure) -> LinkResult | None:
         return bool(repairs(form, premises, link.setting(), most=1, among=dropped_terms(form)))
 
     whole = replace(whole, used=mending.used or outcome.used)
-    slip = _accused(link, trial, whole, edits, vanishes=mending.vanishes, drops_a_term=drops_a_term)
+    vanishing = (form, mended[0]) if mending.vanishes else None
+    slip = _accused(link, trial, whole, edits, vanishing=vanishing, drops_a_term=drops_a_term)
     return slip and replace(slip, edits=tuple(_likeliest(link, trial, edits)))
 
 

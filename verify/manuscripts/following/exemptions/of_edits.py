@@ -22,6 +22,7 @@ from ....notation.tree import (
     children,
     integer,
     names,
+    terms_of,
     walk,
 )
 from ....steps.structure.cancelling import cancelled
@@ -39,7 +40,7 @@ class Mended:
     """Link number `at` of a question, and the edits that make it hold under `premises`.
 
     restates: the text gives the step as a copy of a premise.
-    vanishes: once it is mended, both sides are zero.
+    vanishing: the part of the step where its sides differ, and an edit that makes both of those zero.
     drops_a_term: whether leaving out a term that may be zero would mend it too. This takes a search.
     """
 
@@ -49,7 +50,7 @@ class Mended:
     premises: Sequence[Relation]
     edits: Sequence[Edit]
     restates: bool = False
-    vanishes: bool = False
+    vanishing: tuple[Relation, Edit] | None = None
     drops_a_term: Callable[[], bool] = bool
 
     def of_kind(self, *kinds: str) -> list[Edit]:
@@ -87,7 +88,7 @@ def even_function(case: Mended) -> bool:
     parts = (part for option in case.question.options for part in walk(option.relation))
     arguments = {part.arguments for part in parts if isinstance(part, Apply)}
     return any(
-        (old,) in arguments and _signed(old) == {(-sign, term) for sign, term in _signed(new)}
+        (old,) in arguments and set(terms_of(old)) == {(-sign, term) for sign, term in terms_of(new)}
         for edit in case.of_kind("sign")
         for old, new in zip(_on_the_way(case.step, edit), _on_the_way(edit.relation, edit), strict=False)
     )
@@ -166,8 +167,10 @@ def moment_closure(case: Mended) -> bool:
 @_exemption(r"\[ w = \langle (x + 1)^2 - x^2 - 2x + 1 \rangle = 0 \]")
 def both_sides_zero(case: Mended) -> bool:
     """The edit only makes both sides zero, which is no coincidence."""
-    is_a_stated_zero = integer(0) in cancelled(case.step, case.question.matrices).sides
-    return case.vanishes and (not is_a_stated_zero or _is_under_a_sum(case.step, case.edits[0]))
+    if case.vanishing is None:
+        return False
+    form, edit = case.vanishing
+    return integer(0) not in form.sides or _is_under_a_sum(form, edit)
 
 
 @_exemption(r"\[ w = \langle 2x \rangle = \langle 2x + a \rangle - a + \langle x \rangle \]")
@@ -202,10 +205,6 @@ def _on_the_way(step: Relation, edit: Edit) -> list[Node]:
 def _is_overall(step: Relation, edit: Edit) -> bool:
     """Whether it only scales a whole side."""
     return all(isinstance(node, Product | Power) for node in _on_the_way(step, edit)[:-1])
-
-
-def _signed(node: Node) -> set[tuple[int, Node]]:
-    return set(node.terms) if isinstance(node, Sum) else {(1, node)}
 
 
 def _loses_a_sign(node: Node) -> bool:
