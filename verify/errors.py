@@ -39,10 +39,15 @@ def defused(text: str) -> str:
     return re.sub(r"(?im)^[^\S\n]*:(?=:)|##(?=(?:vso)?\[)", lambda match: match[0] + " ", text)
 
 
+def nearest_name(name: str, known: Iterable[str]) -> str | None:
+    """The known name of which `name` may be a misspelling."""
+    folded = {candidate.lower(): candidate for candidate in sorted(known)}
+    return next((folded[each] for each in get_close_matches(name.lower(), folded, n=1)), None)
+
+
 def did_you_mean(name: str, known: Iterable[str]) -> str:
     """A sentence, with a leading space, that offers the nearest known name, or lists a few of them."""
     names = sorted(known)
-    folded = {candidate.lower(): candidate for candidate in names}
-    if nearest := get_close_matches(name.lower(), folded, n=1):
-        return f' Did you mean "{folded[nearest[0]]}"?'
+    if nearest := nearest_name(name, names):
+        return f' Did you mean "{nearest}"?'
     return f" Known: {', '.join(names)}." if 0 < len(names) <= 24 else ""

@@ -43,7 +43,7 @@ class Open(Because):
     CUT_OFF = "The run reached its --max-time."
 
 
-class Slip(Because):
+class Blame(Because):
     UNDER_PREMISES = "Given {}: {:lower}"
     EITHER = "Either this step or {}, which was not confirmed, is wrong. {}"
 
@@ -53,6 +53,6 @@ class NotRead(Because):
     FAULT_AT = '{:sentence} It is at "{}".'
 
 
-class Cited(Because):
+class PlaceOf(Because):
     LINE = "line {}"
     FILE = "{}:{}"

@@ -15,7 +15,7 @@ from .corrections import correction
 from .obligations import Judgement, Judgements
 from .reading.chains import Chain
 from .reading.facts import Fact, FactIndex
-from .reasons import Cited, Given, LineOf, NotRead
+from .reasons import Given, LineOf, NotRead, PlaceOf
 from .statuses import LinkOf
 
 _FOR_CLAIMS = re.compile(r', or list it in "symbols"|(?<=\.) [^.]*"symbols"[^.]*\.')
@@ -101,7 +101,9 @@ class _Recorder:
                 if premise.label:
                     return premise.label
                 is_here = premise.path == self.index.formulas[chain.formula].path
-                return Cited.LINE(premise.line) if is_here else Cited.FILE(premise.path.name, premise.line)
+                return (
+                    PlaceOf.LINE(premise.line) if is_here else PlaceOf.FILE(premise.path.name, premise.line)
+                )
             case LinkOf(other, at):
                 return self._line(other, at)
             case LineOf(position, at):

@@ -13,7 +13,7 @@ from ..reasons import Reason
 from .obligations import Answered, Judgement, Judgements
 from .reading.chains import Chain, bounds_a_symbol, is_quantity, subject
 from .reading.facts import Convention, Fact, FactIndex
-from .reasons import Given, Held, Open, Slip
+from .reasons import Blame, Given, Held, Open
 
 _ONLY_ASSUMED = ("in", "notin", "subset", "!=", "iid", "<<", ">>")
 
@@ -99,9 +99,9 @@ class _Link(NamedTuple):
                 return Judgement("open", Open.DISAGREES_WITH_A_SLIP(source), found)
         if answer.looks_ahead and [each.status for each in self._links_of(used[0])[-1:]] != ["holds"]:
             return Judgement("open", Open.DIFFERS_FROM_DERIVATION(tuple(used)), found)
-        reason = Slip.UNDER_PREMISES(tuple(used), answer.reason) if used else answer.reason
+        reason = Blame.UNDER_PREMISES(tuple(used), answer.reason) if used else answer.reason
         suspects = self._suspects(found)
-        return Judgement("slip", Slip.EITHER(suspects, reason) if suspects else reason, found, suspects)
+        return Judgement("slip", Blame.EITHER(suspects, reason) if suspects else reason, found, suspects)
 
     def _suspects(self, found: Answered) -> tuple[Fact, ...]:
         """The unconfirmed displays that a slip rests on, and that could be the wrong one instead."""

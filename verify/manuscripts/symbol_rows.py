@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 
-from ..model.symbols import KINDS, RANGES, Entry, Trait, rivals_of
+from ..model.symbols import KINDS, RANGES, SymbolEntry, Trait, rivals_of
 from ..notation.printing import to_text
 from ..reasons import Detailed
 from ..result import Learned, SymbolRow
@@ -27,7 +27,7 @@ def symbol_rows(index: FactIndex, judged: Judgements) -> tuple[SymbolRow, ...]:
         for name in chain.symbols:
             uses[name].append(chain)
 
-    def known(name: str, chain: Chain) -> dict[object, Entry]:
+    def known(name: str, chain: Chain) -> dict[object, SymbolEntry]:
         return {(entry.trait, entry.bounds): entry for entry in index.table.about(name, chain.place)}
 
     rows = []
@@ -42,17 +42,17 @@ def symbol_rows(index: FactIndex, judged: Judgements) -> tuple[SymbolRow, ...]:
     return tuple(rows)
 
 
-def _guesses(name: str, chain: Chain, judged: Judgements) -> Iterator[Entry]:
+def _guesses(name: str, chain: Chain, judged: Judgements) -> Iterator[SymbolEntry]:
     """What the steps of a chain had to guess of a symbol in order to hold."""
     for guess in (each for link in judged[chain] for each in link.guesses):
         if isinstance(guess, Detailed) and guess.kind in _GUESSED:
             (about,) = guess.details
             if name in (about if isinstance(about, tuple) else (about,)):
-                yield Entry(name, _GUESSED[guess.kind], "guessed", chain.formula, chain.place)
+                yield SymbolEntry(name, _GUESSED[guess.kind], "guessed", chain.formula, chain.place)
 
 
-def _row(index: FactIndex, name: str, chains: Sequence[Chain], entries: Sequence[Entry]) -> SymbolRow:
-    def learned(entry: Entry) -> Learned:
+def _row(index: FactIndex, name: str, chains: Sequence[Chain], entries: Sequence[SymbolEntry]) -> SymbolRow:
+    def learned(entry: SymbolEntry) -> Learned:
         formula = index.formulas[entry.formula]
         what = to_text(entry.bounds) if entry.bounds else entry.trait
         return Learned(what, entry.source, formula.path, formula.line)

@@ -49,7 +49,7 @@ def rivals_of(trait: Trait) -> tuple[Trait, ...]:
 
 
 @dataclass(frozen=True)
-class Entry:
+class SymbolEntry:
     """One thing that is known of a symbol, from display number `first` to `last`.
 
     `formula` is the position of the formula at which it was learned.
@@ -68,15 +68,15 @@ class SymbolTable:
     """Among rival entries that are in scope, the best source wins, and then the latest."""
 
     def __init__(self) -> None:
-        self._lasting: defaultdict[str, list[Entry]] = defaultdict(list)
-        self._passing: defaultdict[str, list[Entry]] = defaultdict(list)
+        self._lasting: defaultdict[str, list[SymbolEntry]] = defaultdict(list)
+        self._passing: defaultdict[str, list[SymbolEntry]] = defaultdict(list)
 
-    def learn(self, entries: Iterable[Entry]) -> None:
+    def learn(self, entries: Iterable[SymbolEntry]) -> None:
         for entry in entries:
             own = self._lasting if entry.last - entry.first > DESCRIBED else self._passing
             insort(own[entry.name], entry, key=lambda each: (each.first, each.formula))
 
-    def about(self, name: str, display: int) -> list[Entry]:
+    def about(self, name: str, display: int) -> list[SymbolEntry]:
         """What holds of a symbol at a display."""
         passing = self._passing.get(name, [])
         start, stop = (
@@ -88,7 +88,7 @@ class SymbolTable:
         weakest_first = sorted(in_scope, key=lambda entry: -SOURCES.index(entry.source))
         return list({rivals_of(entry.trait): entry for entry in weakest_first}.values())
 
-    def stated(self, names: Iterable[str], display: int) -> Iterator[Entry]:
+    def stated(self, names: Iterable[str], display: int) -> Iterator[SymbolEntry]:
         """What a comment, a sentence or a relation says of these symbols."""
         entries = (entry for name in names for entry in self.about(name, display))
         return (entry for entry in entries if entry.source in ("declared", "read"))
@@ -97,5 +97,5 @@ class SymbolTable:
         """Whether one of these traits is stated of a symbol."""
         return any(entry.trait in traits for entry in self.stated([name], display))
 
-    def __iter__(self) -> Iterator[Entry]:
+    def __iter__(self) -> Iterator[SymbolEntry]:
         return (entry for own in (self._lasting, self._passing) for each in own.values() for entry in each)

@@ -23,6 +23,7 @@ from ...notation.tree import (
     Number,
     Power,
     Relation,
+    kept_on_node,
     names,
     walk,
 )
@@ -91,12 +92,10 @@ class Chain:
         return symbols(self.relation) if self.relation else frozenset()
 
 
+@kept_on_node
 def symbols(node: Node) -> frozenset[str]:
     """The free names and the author's functions."""
-    if (known := vars(node).get("_symbols")) is None:
-        functions = (part.function for part in walk(node) if isinstance(part, Apply))
-        known = vars(node)["_symbols"] = frozenset({*names(node), *functions})
-    return known
+    return frozenset({*names(node), *(part.function for part in walk(node) if isinstance(part, Apply))})
 
 
 def subject(node: Node) -> str | None:

@@ -8,7 +8,7 @@ from typing import cast
 from ...evaluation.balls.laws import SAID
 from ...inputs.manuscript.formulas import Formula
 from ...model import letters
-from ...model.symbols import DESCRIBED, SHAPES, Entry, SymbolTable, Trait
+from ...model.symbols import DESCRIBED, SHAPES, SymbolEntry, SymbolTable, Trait
 from ...notation.queries import constant_value, differentiated, is_call, statements_of
 from ...notation.tree import Apply, Call, Law, Name, Node, Relation, integer, walk
 from .chains import NEAR, Chain, subject, symbols
@@ -27,19 +27,23 @@ def from_words(formulas: Sequence[Formula]) -> SymbolTable:
         for each in in_prose(formula):
             # "The vector $x_i$" may be one of many, or stand for its entries.
             if (word := each.word) != "any" and (word not in SHAPES or each.is_of_whole_symbols):
-                table.learn([Entry(name, word, "read", at, place, place + DESCRIBED) for name in each.names])
+                table.learn(
+                    [SymbolEntry(name, word, "read", at, place, place + DESCRIBED) for name in each.names]
+                )
         comments = (each for text in formula.declarations for each in in_comment(text))
         for each in (each for each in comments if isinstance(each, Description)):
             table.learn(_declared(each, at, place))
     return table
 
 
-def _declared(comment: Description, at: int, place: int) -> Iterator[Entry]:
+def _declared(comment: Description, at: int, place: int) -> Iterator[SymbolEntry]:
     assert comment.word != "any"
     bounds = comment.about if comment.word == "range" and isinstance(comment.about, Relation) else None
-    yield from (Entry(name, comment.word, "declared", at, place, bounds=bounds) for name in comment.names)
+    yield from (
+        SymbolEntry(name, comment.word, "declared", at, place, bounds=bounds) for name in comment.names
+    )
     signs = _shown_by(statements_of(bounds)) if bounds else ()
-    yield from (Entry(name, trait, "declared", at, place) for trait, name in signs)
+    yield from (SymbolEntry(name, trait, "declared", at, place) for trait, name in signs)
 
 
 def add_relations(table: SymbolTable, formulas: Sequence[Formula], chains: Sequence[Chain]) -> None:
@@ -48,20 +52,20 @@ def add_relations(table: SymbolTable, formulas: Sequence[Formula], chains: Seque
     for at, relations in stated_by_formula(chains).items():
         place, formula = places[at], formulas[at]
         said = (*_tied(relations, table, place), *_conventions(relations, formula))
-        table.learn(Entry(name, trait, "read", at, place, place + DESCRIBED) for trait, name in said)
+        table.learn(SymbolEntry(name, trait, "read", at, place, place + DESCRIBED) for trait, name in said)
         # What a display concludes of a sign is no premise of its own.
         first = place + formula.display
         table.learn(
-            Entry(n, trait, "read", at, first, place + DESCRIBED) for trait, n in _shown_by(relations)
+            SymbolEntry(n, trait, "read", at, first, place + DESCRIBED) for trait, n in _shown_by(relations)
         )
     for chain in chains:
         if name := _bounded(chain):
             scope = places[chain.formula], chain.place + NEAR
-            table.learn([Entry(name, "range", "read", chain.formula, *scope, chain.relation)])
+            table.learn([SymbolEntry(name, "range", "read", chain.formula, *scope, chain.relation)])
         for trait, name in _written(chain):
             if all(entry.trait != trait for entry in table.about(name, chain.place)):
                 table.learn(
-                    [Entry(name, trait, "written", chain.formula, chain.place, chain.place + DESCRIBED)]
+                    [SymbolEntry(name, trait, "written", chain.formula, chain.place, chain.place + DESCRIBED)]
                 )
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import EcoverifyError, did_you_mean
+from ...errors import EcoverifyError, did_you_mean, nearest_name
 from ...inputs.table.reader import Table, plain_label
 from ..alternatives.columns import ALL
 from ..space import Axis, Point, describe, read_axis
@@ -45,7 +45,7 @@ def sorted_rows(
                 or len(axis.values) != 1
                 or inf in axis.values
                 or axis.vanishes
-                or near.startswith(" Did")
+                or nearest_name(name, table.columns)
             ):
                 raise EcoverifyError(f'the table has no column "{name}".{near}')
             constants[name] = axis.values[0]
