@@ -13,9 +13,9 @@ from ..claim import Claim, Origin
 from ..errors import EcoverifyError, defused
 from ..inputs.manuscript.formulas import Formula
 from ..inputs.manuscript.reader import Contents
-from ..manuscripts.reading.chains import Chain, chains_of, is_statistic, subject
-from ..manuscripts.reading.prose.neutral import last_sentence
-from ..manuscripts.reading.symbols import from_words
+from ..model.reading.chains import Chain, chains_of, is_statistic, subject
+from ..model.reading.prose.neutral import last_sentence
+from ..model.reading.symbols import from_words
 from ..notation.printing import to_text
 from ..notation.tree import (
     Call,

@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 
 from ..inputs.manuscript.reader import Contents
+from ..model.reading.chains import Chain
+from ..model.reading.facts import FactIndex
+from ..model.reading.prose.descriptions import COMMENT_WORDS, in_comment
 from ..result import ManuscriptResult
 from .checks import CHECKS
 from .obligations import Answer, Answered, Judgements, Obligation, Posed
-from .reading.chains import Chain
-from .reading.facts import FactIndex
-from .reading.prose.descriptions import COMMENT_WORDS, in_comment
 from .reasons import Open
 from .records import display_results
 from .statuses import weighed

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple, Protocol
 
 from ..edits.neighbours import Edit
+from ..model.reading.chains import Chain
+from ..model.reading.facts import Convention, Fact, FactIndex
 from ..reasons import Reason
 from ..result import StepStatus, Unfinished
-from .reading.chains import Chain
-from .reading.facts import Convention, Fact, FactIndex
 
 # confirmed: the step is true. refuted: it is a slip. doubted: something speaks against it, short of a slip.
 # unsupported: it is true only in a reading that the text does not support. unsettled: nothing was found.

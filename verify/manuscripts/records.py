@@ -7,14 +7,14 @@ from functools import partial
 from typing import Any
 
 from ..inputs.manuscript.formulas import Formula
+from ..model.reading.chains import Chain
+from ..model.reading.facts import Fact, FactIndex
 from ..notation.printing import to_latex, to_text
 from ..notation.tree import Node, Unread
 from ..reasons import Detailed
 from ..result import Correction, DisplayResult, Premise, StepResult
 from .corrections import correction
 from .obligations import Judgement, Judgements
-from .reading.chains import Chain
-from .reading.facts import Fact, FactIndex
 from .reasons import Given, LineOf, NotRead, PlaceOf
 from .statuses import LinkOf
 

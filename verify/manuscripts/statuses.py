@@ -8,11 +8,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from ..model.reading.chains import Chain, bounds_a_symbol, is_quantity, subject
+from ..model.reading.facts import Convention, Fact, FactIndex
 from ..notation.tree import Constant, Number, Relation, Unread
 from ..reasons import Reason
 from .obligations import Answered, Judgement, Judgements
-from .reading.chains import Chain, bounds_a_symbol, is_quantity, subject
-from .reading.facts import Convention, Fact, FactIndex
 from .reasons import Blame, Given, Held, Open
 
 _ONLY_ASSUMED = ("in", "notin", "subset", "!=", "iid", "<<", ">>")

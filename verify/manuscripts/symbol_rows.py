@@ -4,14 +4,14 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 
+from ..model.reading.chains import Chain
+from ..model.reading.facts import FactIndex
 from ..model.symbols import KINDS, RANGES, SymbolEntry, Trait, rivals_of
 from ..notation.printing import to_text
 from ..reasons import Detailed
 from ..result import Learned, SymbolRow
 from ..steps.reasons import Guess
 from .obligations import Judgements
-from .reading.chains import Chain
-from .reading.facts import FactIndex
 
 _GUESSED: dict[object, Trait] = {
     Guess.POSITIVE: "positive",

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from ...model.reading.chains import Chain
+from ...model.reading.facts import Fact, FactIndex
 from ...reasons import Because, Reason
 from ...result import StepStatus
 from ..obligations import Answer, Check, Judgements, Posed
-from ..reading.chains import Chain
-from ..reading.facts import Fact, FactIndex
 from ..reasons import LineOf
 from . import follows
 

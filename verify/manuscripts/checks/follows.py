@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 
 from ...edits.neighbours import Edit
+from ...model.reading.chains import Chain, symbols
+from ...model.reading.facts import FactIndex
 from ...notation.tree import Relation
 from ...reasons import Because, Plain, Reason
 from ..following.links import JUDGED, STUCK_SECONDS, Link
@@ -10,8 +12,6 @@ from ..following.mending import slip_in
 from ..following.posing import question_about
 from ..following.question import LinkResult, Question
 from ..obligations import Answer, Check, Judgements, Posed, Verdict
-from ..reading.chains import Chain, symbols
-from ..reading.facts import FactIndex
 
 _MOST_SUGGESTIONS = 3
 # The right side is the new part of a step, so an edit of the left must be clearly simpler.

@@ -9,13 +9,13 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
+from ...model.reading.chains import Chain, symbols
+from ...model.reading.facts import FactIndex
+from ...model.reading.sentences import own_sentence
 from ...notation.queries import BINDERS, free_parts
 from ...notation.tree import Derivative, Indexed, Name, Node, Power, Product, Relation, Sum, children
 from ...reasons import Because
 from ..obligations import Answer, Check, Judgements, Posed
-from ..reading.chains import Chain, symbols
-from ..reading.facts import FactIndex
-from ..reading.sentences import own_sentence
 
 
 class Stray(Because):

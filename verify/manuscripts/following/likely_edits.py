@@ -12,6 +12,7 @@ from ...edits.moves import Move
 from ...edits.neighbours import cost_of
 from ...edits.omissions import Insertion, gaps
 from ...edits.restorations import common_restorations
+from ...model.reading.chains import is_statistic, subject
 from ...notation.tree import (
     Apply,
     At,
@@ -29,7 +30,6 @@ from ...notation.tree import (
     names,
     walk,
 )
-from ..reading.chains import is_statistic, subject
 
 TELLING = ("sign", "coefficient", "power", "root")
 # Letters are tried for one another only in a step of at most this many nodes.

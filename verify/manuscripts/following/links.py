@@ -6,6 +6,8 @@ from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
+from ...model.reading.chains import is_range, subject, symbols
+from ...model.reading.facts import Option
 from ...notation.queries import differentiated
 from ...notation.tree import (
     Apply,
@@ -24,8 +26,6 @@ from ...steps.policy import FOR_MANUSCRIPTS
 from ...steps.reasons import Why
 from ...steps.structure.cancelling import cancelled
 from ...steps.verdicts.readings import in_another_reading
-from ..reading.chains import is_range, subject, symbols
-from ..reading.facts import Option
 from .question import Exemption, LinkResult, Question
 from .reasons import Provided, Unsupported
 from .tries import Try, against_hints, bearing_on, supported

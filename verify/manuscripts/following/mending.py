@@ -6,10 +6,10 @@ from typing import Any
 
 from ...edits.moves import Move
 from ...edits.neighbours import Edit, realised
+from ...model.reading.chains import subject, symbols
 from ...notation.tree import Node, Relation, Unread, integer, names, replaced
 from ...steps import Outcome, repairs
 from ...steps.structure.cancelling import cancelled
-from ..reading.chains import subject, symbols
 from .exemptions import EDIT_EXEMPTIONS, STEP_EXEMPTIONS, Failed, Mended
 from .likely_edits import dropped_terms, likely_slips, miscopied, misprints, size
 from .links import Failure, Link

@@ -4,6 +4,9 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from ...inputs.manuscript.formulas import references
+from ...model.reading.chains import Chain
+from ...model.reading.facts import Convention, Fact, FactIndex, Option
+from ...model.reading.prose.cues import cited
 from ...model.symbols import Trait
 from ...notation.queries import is_asymptotic
 from ...notation.queries import links as links_of
@@ -11,9 +14,6 @@ from ...notation.tree import (
     Node,
     Relation,
 )
-from ..reading.chains import Chain
-from ..reading.facts import Convention, Fact, FactIndex, Option
-from ..reading.prose.cues import cited
 from .exemptions import PREMISE_EXEMPTIONS, Borrowed
 from .premise_search import PremiseSearch, subscript_letters
 from .question import Attempt, Question

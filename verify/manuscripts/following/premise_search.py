@@ -6,6 +6,8 @@ from itertools import islice
 from typing import Any
 
 from ...evaluation.balls.laws import AMBIGUOUS
+from ...model.reading.chains import NEAR, Chain, is_statistic, subject, symbols
+from ...model.reading.facts import Convention, Fact, FactIndex, Taken, conventions
 from ...notation.tree import (
     Apply,
     Call,
@@ -20,8 +22,6 @@ from ...notation.tree import (
     walk,
 )
 from ...steps.structure.cancelling import cancelled
-from ..reading.chains import NEAR, Chain, is_statistic, subject, symbols
-from ..reading.facts import Convention, Fact, FactIndex, Taken, conventions
 from .likely_edits import size
 from .question import Ground
 

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from ...edits.neighbours import Edit
+from ...model.reading.facts import Option
+from ...model.reading.prose.cues import Cues
+from ...model.reading.prose.hints import Hint
 from ...model.symbols import Trait
 from ...notation.tree import Node, Relation
 from ...steps import Outcome
-from ..reading.facts import Option
-from ..reading.prose.cues import Cues
-from ..reading.prose.hints import Hint
 
 # identity: no equation. continues: the last value of the left side. rearranges: the equation just above.
 # cited: what the sentence names. definitions: of the symbols. nearby: whatever else is about them.

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from ...model import letters
+from ...model.reading.chains import symbols
 from ...notation.tree import Apply, Call, Indexed, Name, Relation, integer, walk
 from ...steps import Outcome
-from ..reading.chains import symbols
 from .exemptions import STEP_EXEMPTIONS, Failed
 from .exemptions.of_edits import gives_an_open_integral
 from .links import Link

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 
+from ...model.reading.chains import is_quantity, is_range, subject, symbols
 from ...notation.queries import rewritten
 from ...notation.tree import (
     Apply,
@@ -22,7 +23,6 @@ from ...notation.tree import (
 )
 from ...reasons import Plain, Reason
 from ...steps import Outcome, Setting, decide
-from ..reading.chains import is_quantity, is_range, subject, symbols
 from .question import Attempt, LinkResult, Question
 from .reasons import Unsupported
 

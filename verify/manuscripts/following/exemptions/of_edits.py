@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ....edits.neighbours import Edit
+from ....model.reading.chains import is_statistic
 from ....notation.tree import (
     Apply,
     Call,
@@ -26,7 +27,6 @@ from ....notation.tree import (
     walk,
 )
 from ....steps.structure.cancelling import cancelled
-from ...reading.chains import is_statistic
 from ..likely_edits import TELLING, size
 from ..question import Question
 from .table import Exemptions

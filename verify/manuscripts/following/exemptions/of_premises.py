@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
+from ....model.reading.chains import Chain
+from ....model.reading.facts import Fact, FactIndex
+from ....model.reading.prose.cues import turns_away
 from ....notation.tree import Matrix
-from ...reading.chains import Chain
-from ...reading.facts import Fact, FactIndex
-from ...reading.prose.cues import turns_away
 from .table import Exemptions
 
 # For how many displays the next equation with the same left side may be taken to continue one.

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from math import isclose, log10
 
+from ....model.reading.chains import symbols
 from ....notation.tree import Call, Number, Relation, walk
 from ....steps import Outcome
-from ...reading.chains import symbols
 from ..question import Ground, Question
 from .table import Exemptions
 

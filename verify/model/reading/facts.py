@@ -8,7 +8,6 @@ from functools import cached_property
 from itertools import takewhile
 
 from ...inputs.manuscript.formulas import Formula
-from ...model import letters
 from ...notation.choices import Choice
 from ...notation.queries import is_call, rewritten
 from ...notation.tree import (
@@ -30,6 +29,7 @@ from ...notation.tree import (
     walk,
 )
 from ...reasons import Because, Reason
+from .. import letters
 from .background import backgrounds
 from .chains import NEAR, Chain, bounds_a_symbol, chains_of, is_quantity, is_range, subject, symbols
 from .sentences import own_sentence

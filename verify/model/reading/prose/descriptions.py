@@ -7,11 +7,11 @@ from itertools import chain
 from typing import Literal, NamedTuple, cast
 
 from ....inputs.manuscript.formulas import Formula
-from ....model import letters
-from ....model.symbols import TRAITS, Trait
 from ....notation.queries import is_call
 from ....notation.readings import members, read_display
 from ....notation.tree import Apply, Call, Indexed, Name, Node, Relation, names
+from ... import letters
+from ...symbols import TRAITS, Trait
 
 Word = Trait | Literal["any"]
 

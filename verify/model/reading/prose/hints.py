@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import Literal
 
 from ....inputs.manuscript.formulas import Formula
-from ....model import letters
+from ... import letters
 from .neutral import first_sentence, last_sentence, without_idioms
 
 Hint = Literal["random", "correlated", "real", "matrix", "small", "large"]

@@ -7,10 +7,10 @@ from typing import cast
 
 from ...evaluation.balls.laws import SAID
 from ...inputs.manuscript.formulas import Formula
-from ...model import letters
-from ...model.symbols import DESCRIBED, SHAPES, SymbolEntry, SymbolTable, Trait
 from ...notation.queries import constant_value, differentiated, is_call, statements_of
 from ...notation.tree import Apply, Call, Law, Name, Node, Relation, integer, walk
+from .. import letters
+from ..symbols import DESCRIBED, SHAPES, SymbolEntry, SymbolTable, Trait
 from .chains import NEAR, Chain, subject, symbols
 from .prose.descriptions import Description, in_comment, in_prose
 from .prose.neutral import first_sentence

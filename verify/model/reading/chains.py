@@ -9,7 +9,6 @@ from typing import Any
 
 from ...errors import NotationError
 from ...inputs.manuscript.formulas import Formula
-from ...model.symbols import SHAPES, SymbolTable
 from ...notation.choices import Reading
 from ...notation.context import Context
 from ...notation.readings import Statement, read_display, survey
@@ -27,6 +26,7 @@ from ...notation.tree import (
     names,
     walk,
 )
+from ..symbols import SHAPES, SymbolTable
 from .prose.cues import Cues, cues_of
 
 # A short manuscript is one context. A long one reuses its letters, so each block sees only its neighbours.

@@ -8,9 +8,9 @@ from itertools import product
 from typing import NamedTuple
 
 from ...inputs.manuscript.formulas import Formula
-from ...model.symbols import KINDS, SymbolTable, Trait, rivals_of
 from ...notation.queries import constant_value, is_call
 from ...notation.tree import Relation, integer
+from ..symbols import KINDS, SymbolTable, Trait, rivals_of
 from .chains import NEAR, Chain, symbols
 from .prose.descriptions import Description, in_comment, in_prose, limits_in_words, symbols_in
 from .prose.hints import Hint, hinted, names_a_limit, regimes, revokes_a_limit
