@@ -20,7 +20,7 @@ from .problem.matrices.derive_input import read_expression, read_point
 from .problem.matrices.for_simulator import Measure, draws_of, simulating
 from .problem.matrices.measures import may_be_singular, unused, with_powers_at
 from .problem.prepare import DEFAULT_RTOL
-from .report.derive_output import Derived
+from .report.derivations.derive_output import Derived
 
 _LONGEST_SIDE, _SHORTEST_SIDE = 16, 4
 # By the longest side at the first size, the multiples of that size which are simulated.

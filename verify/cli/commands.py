@@ -81,7 +81,7 @@ def _list(options: Namespace) -> int:
 
 def _show(options: Namespace) -> int:
     from ..paper import Entry
-    from ..report.derivation import show
+    from ..report.derivations.derivation import show
     from .targets import read_targets
 
     found = read_targets([options.id], options.only).claims

@@ -4,7 +4,7 @@ import sympy as sp
 
 from ecoverify.theory.derivation import Derivation
 from ecoverify.verify import catalogue
-from ecoverify.verify.report.derivation import show, typeset
+from ecoverify.verify.report.derivations.derivation import show, typeset
 
 PREAMBLE = r"\documentclass{article}\usepackage{amsmath,amssymb}\begin{document}"
 

@@ -15,7 +15,7 @@ from markupsafe import Markup
 from ...result import DisplayResult, PointResult, Result, Run
 from .. import displays, overview, symbols, wording
 from ..coverage import Coverage, Unchecked
-from ..derivation import derivations, typeset
+from ..derivations.derivation import derivations, typeset
 from ..findings import MEANINGS, contrast, findings, introduction, may_be_repaired
 from ..places import place, public_name, written
 from ..plots.agreement import finding_plot

@@ -7,13 +7,13 @@ from contextlib import suppress
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
-from ..claim import Claim
-from ..errors import NotationError
-from .latex.escaping import tex_math, tex_text
-from .wording import one_line
+from ...claim import Claim
+from ...errors import NotationError
+from ..latex.escaping import tex_math, tex_text
+from ..wording import one_line
 
 if TYPE_CHECKING:
-    from ...theory.derivation import Derivation
+    from ....theory.derivation import Derivation
 
 _WIDTH = 100
 
@@ -38,7 +38,7 @@ def _parts(result: Any) -> Iterator[Any]:
 
 @lru_cache(maxsize=4096, typed=True)
 def _latex(formula: Any) -> str:
-    from .latex.from_sympy import sympy_latex
+    from ..latex.from_sympy import sympy_latex
 
     return f"\\text{{{tex_text(formula)}}}" if isinstance(formula, str) else sympy_latex(formula)
 
@@ -117,9 +117,9 @@ def _display(latex: str) -> str:
 
 def _read(formula: Any) -> str:
     """The LaTeX of one of the claim's equations. Any word will do as a name, since none is evaluated."""
-    from ..notation.plain import parse
-    from ..notation.plain.forms import FORMS
-    from ..notation.printing import to_latex
+    from ...notation.plain import parse
+    from ...notation.plain.forms import FORMS
+    from ...notation.printing import to_latex
 
     if isinstance(formula, str):
         called = set(re.findall(r"([^\W\d]\w*)\s*\(", formula))

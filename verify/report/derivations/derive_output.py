@@ -6,17 +6,17 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ...theory.derivation import Derivation
-from ...theory.evaluator import Evaluator
-from ...theory.random_matrices.ensembles import Ensembles, place
-from ...theory.random_matrices.spectrum import Spectrum
-from ...theory.random_matrices.traces import Limit
-from ..errors import EcoverifyError
-from ..notation.alphabet import latex_name
-from ..result import Result
+from ....theory.derivation import Derivation
+from ....theory.evaluator import Evaluator
+from ....theory.random_matrices.ensembles import Ensembles, place
+from ....theory.random_matrices.spectrum import Spectrum
+from ....theory.random_matrices.traces import Limit
+from ...errors import EcoverifyError
+from ...notation.alphabet import latex_name
+from ...result import Result
+from ..latex.escaping import tex_text
+from ..wording import label
 from .derivation import as_plain, steps_as_latex, steps_as_text
-from .latex.escaping import tex_text
-from .wording import label
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -141,9 +141,9 @@ class Derived(Derivation):
         """A spectrum's density over a simulated histogram, saved in each of `paths`."""
         from matplotlib import rc_context
 
-        from .plots.density import density_figure
-        from .plots.saving import save_figure
-        from .plots.style import STYLE
+        from ..plots.density import density_figure
+        from ..plots.saving import save_figure
+        from ..plots.style import STYLE
 
         if self.spectrum is None:
             raise EcoverifyError("only the spectrum of a symmetric matrix has a plot")

@@ -1,0 +1,1 @@
+"""A derivation step by step: that of a claim, and the one that `derive` returns."""
