@@ -21,6 +21,9 @@ class Outcome(IntEnum):
     NOT_CONVERGED = 3
     UNBOUNDED = 4
     UNSTABLE = 5
+    CYCLING = 6
+    NEVER_STOPPED = 7
+    UNDEFINED = 8
 
     @property
     def message(self) -> str:
@@ -31,6 +34,9 @@ class Outcome(IntEnum):
             Outcome.NOT_CONVERGED: "solver did not converge",
             Outcome.UNBOUNDED: "unbounded growth",
             Outcome.UNSTABLE: "interactions are not diagonally stable",
+            Outcome.CYCLING: "never came to rest",
+            Outcome.NEVER_STOPPED: "never met a stopping condition",
+            Outcome.UNDEFINED: "a rate or a law had no value",
         }[self]
 
 

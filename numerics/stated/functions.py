@@ -1,0 +1,49 @@
+"""The functions that an expression may call: a few of our own, and ufuncs of NumPy and SciPy by name."""
+
+from collections.abc import Callable
+from importlib import import_module
+from math import isqrt
+from typing import Any
+
+import numpy as np
+
+COMPARISONS = ("equal", "not_equal", "greater", "greater_equal")
+# An eigenvalue of a correlation matrix this far below 0 is rounding.
+_ROUNDING = 1e-12
+
+
+def _matrix_root(row: float, column: float, *entries: float) -> float:
+    """An entry of the square root of a symmetric matrix, given row by row. NaN if it is not semidefinite."""
+    matrix = np.reshape(entries, (isqrt(len(entries)), -1))
+    if not np.isfinite(matrix).all():
+        return np.float64(np.nan)
+    values, vectors = np.linalg.eigh(matrix)
+    roots = np.sqrt(np.where(np.abs(values) < _ROUNDING, 0, values))
+    return (vectors[int(row)] * roots * vectors[int(column)]).sum()
+
+
+def _lambertw(x: Any, branch: Any = 0) -> Any:
+    value = import_module("scipy.special").lambertw(x, np.asarray(branch, int))
+    return np.where(value.imag == 0, value.real, np.nan)
+
+
+def _as_number(test: np.ufunc) -> Callable[..., Any]:
+    return lambda left, right: test(left, right).astype(float)
+
+
+_OWN: dict[str, Callable[..., Any]] = {
+    "where": np.where,
+    "wrap": lambda subscript, length: (np.rint(subscript) - 1) % length + 1,
+    "matrix_root": _matrix_root,
+    "lambertw": _lambertw,
+    "zeta": lambda x: import_module("scipy.special").zeta(x),
+    **{name: _as_number(getattr(np, name)) for name in COMPARISONS},
+}
+
+
+def function(name: str) -> Callable[..., Any]:
+    if name in _OWN:
+        return _OWN[name]
+    found = getattr(np, name, None) or getattr(import_module("scipy.special"), name)
+    assert isinstance(found, np.ufunc)
+    return found

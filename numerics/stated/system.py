@@ -1,0 +1,98 @@
+"""A stated model in the form that the integrators read, and what they give back."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from .expression import Expression, Indices, symbol
+from .program import Frame
+
+# For each variable, an array (draws, *shape).
+State = Mapping[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Variable:
+    name: str
+    indices: Indices = ()
+
+    @property
+    def symbol(self) -> Expression:
+        return symbol(self.name, *self.indices)
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """An array drawn from `law` with these arguments. With no law, it is the value of the one argument."""
+
+    name: str
+    indices: Indices
+    arguments: tuple[Expression, ...]
+    law: str | None = None
+
+
+@dataclass(frozen=True)
+class Reaction:
+    """At `rate`, for each value of `indices`, adds to each symbol of `changes` its amount."""
+
+    rate: Expression
+    changes: tuple[tuple[Expression, Expression], ...]
+    indices: Indices = ()
+
+
+@dataclass(frozen=True)
+class Condition:
+    """A draw ends when `gap` stands in this relation to 0."""
+
+    gap: Expression
+    relation: Literal["=", ">", ">=", "!="]
+
+
+@dataclass(frozen=True, kw_only=True)
+class System:
+    """It has `rates`, a `step` or `reactions`, or else it is one draw of `disorder`.
+
+    disorder, start: assigned in order, once for each draw. `start` assigns every variable.
+    rates, kicks: for each variable, its Itô drift, and its part that is linear in `noises`, which are
+        independent and of unit strength. Without noise there are no kicks.
+    step: assigns, in order, fresh random numbers and `following(x)` for every variable x.
+    horizon, conditions: with `until` "stop", the draw ends at that time or at the first of these.
+    """
+
+    variables: tuple[Variable, ...] = ()
+    disorder: tuple[Assignment, ...] = ()
+    start: tuple[Assignment, ...] = ()
+    rates: tuple[Expression, ...] = ()
+    kicks: tuple[Expression, ...] = ()
+    noises: tuple[Variable, ...] = ()
+    step: tuple[Assignment, ...] = ()
+    reactions: tuple[Reaction, ...] = ()
+    until: Literal["rest", "stationary", "stop"] = "stop"
+    horizon: Expression | None = None
+    conditions: tuple[Condition, ...] = ()
+
+    @property
+    def is_random(self) -> bool:
+        drawn = any(each.law for each in (*self.disorder, *self.start, *self.step))
+        return drawn or bool(self.noises or self.reactions) or self.until == "stationary"
+
+
+def following(name: str) -> str:
+    """The symbol for a variable's value after a step."""
+    return name + "'"
+
+
+class Ending(NamedTuple):
+    """For each draw, its last state and time and its `Outcome`; and the nominal seconds that all took."""
+
+    state: State
+    time: np.ndarray
+    outcome: np.ndarray
+    work: float
+
+
+# Gives so many new draws of the disorder and the start. It is hashable, so a pilot can be cached on it.
+Fresh = Callable[[np.random.Generator, int], tuple[Frame, State]]
+Integrator = Callable[[System, Frame, State, np.random.Generator, Fresh], Ending]
