@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 import sympy as sp
 
-from ecoverify.theory import stieltjes
 from ecoverify.theory.random_matrices.ensembles import NotDerivable
 from ecoverify.theory.random_matrices.spectrum import derive_extreme, derive_spectrum
+from ecoverify.theory.spectra import stieltjes
 from ecoverify.verify.problem.matrices.derive_input import read_expression
 
 MATRICES = {
