@@ -62,14 +62,14 @@ _CALLS = {
 }
 
 
-def to_sympy(node: Node, symbols: Mapping[str, Any], functions: Collection[str] = ()) -> Any:
-    """`node` with exact numbers. Unknown functions, and those named in `functions`, stay undefined.
+def to_sympy(node: Node, symbols: Mapping[str, Any]) -> Any:
+    """`node` with exact numbers. Unknown functions stay undefined.
 
     So does anything that SymPy would expand into a huge number or rejects: a proof may then fail, never err.
     """
     if isinstance(node, Calculus):
-        return _calculus(node, symbols, functions)
-    parts = [to_sympy(child, symbols, functions) for child in children(node)]
+        return _calculus(node, symbols)
+    parts = [to_sympy(child, symbols) for child in children(node)]
     match node:
         case Number(value):
             return sp.Rational(value.numerator, value.denominator)
@@ -89,9 +89,7 @@ def to_sympy(node: Node, symbols: Mapping[str, Any], functions: Collection[str] 
             return _undefined("power", parts) if huge else base**exponent
         case Call(name):
             expands = name in _EXPANDING or (name == "exp" and parts[0].has(sp.log))
-            if name in functions or name not in FUNCTIONS:
-                return _undefined(name, parts)
-            if expands and max(map(_largest, parts)) > 10 * MAX_DIGITS:
+            if name not in FUNCTIONS or (expands and max(map(_largest, parts)) > 10 * MAX_DIGITS):
                 return _undefined(name, parts)
             try:
                 return FUNCTIONS[name].sympy(sp, *parts)
@@ -100,11 +98,11 @@ def to_sympy(node: Node, symbols: Mapping[str, Any], functions: Collection[str] 
     raise NotationError(f"SymPy has no form for {to_text(node)[:60]}.")
 
 
-def _calculus(node: Node, symbols: Mapping[str, Any], functions: Collection[str]) -> Any:
+def _calculus(node: Node, symbols: Mapping[str, Any]) -> Any:
     """Sums, integrals and limits stay unevaluated."""
 
     def of(part: Node) -> Any:
-        return to_sympy(part, symbols, functions)
+        return to_sympy(part, symbols)
 
     if isinstance(node, Apply) and node.definition is None:
         label = node.function + node.separators + (f"^({node.primes})" if node.primes else "")
@@ -117,7 +115,7 @@ def _calculus(node: Node, symbols: Mapping[str, Any], functions: Collection[str]
         return of(unfolded(node))
     variable = sp.Dummy(node.variable, real=True, integer=isinstance(node, Reduction) or None)
     term = guarded_body(node) if isinstance(node, Reduction) else node.body
-    body = to_sympy(term, {**symbols, node.variable: variable}, functions)
+    body = to_sympy(term, {**symbols, node.variable: variable})
     if isinstance(node, Limit):
         target = of(node.target)
         return sp.Limit(body, variable, target, ("+-" if target.is_finite else "+", "+", "-")[node.side])

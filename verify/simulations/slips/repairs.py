@@ -16,7 +16,7 @@ from ...result import Suggestion
 from ...search.findings import Finding
 from ..measuring.staging import Stages
 from .coincidence import chance_of_fit
-from .rough_misfit import Sieve, Tolerance
+from .rough_misfit import Sieve
 
 Check = Callable[[Formula], Sequence[Finding]]
 
@@ -46,11 +46,7 @@ class _Repaired(Formula):
 
 
 def suggest(
-    problem: Problem,
-    formula: Formula,
-    findings: Sequence[Finding],
-    confirm: Check,
-    tolerance: Tolerance | None = None,
+    problem: Problem, formula: Formula, findings: Sequence[Finding], confirm: Check
 ) -> tuple[Suggestion, ...]:
     """Edits that no finding rejects, that `confirm` upholds on fresh draws, and that chance does not explain.
 
@@ -61,7 +57,7 @@ def suggest(
 
     def sieve_of(findings: Sequence[Finding], judged: Formula) -> Sieve | None:
         usable = [f for f in findings if f.evidence and (f.status != "undecided" or not f.result.reason)]
-        sieve = Sieve(problem, formula, usable, tolerance or problem.tolerance, judged) if usable else None
+        sieve = Sieve(problem, formula, usable, judged) if usable else None
         return sieve if sieve and sieve.points else None
 
     if (latest := sieve_of(findings, formula)) is None:
@@ -74,7 +70,7 @@ def suggest(
         repaired = _Repaired(
             edit.relation, formula.scope, formula.subject, formula.branch, formula.observables
         )
-        if len(set(edit.relation.sides)) == 1 or (formula.observables and not _is_claim(repaired)):
+        if len(set(edit.relation.sides)) == 1 or not _is_claim(repaired):
             continue
         allowed = next(chance for cost, chance in _MOST_CHANCE if edit.cost <= cost)
         # No draws are spent on an edit whose fit would mean nothing.

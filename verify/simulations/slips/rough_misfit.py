@@ -16,8 +16,6 @@ from ...problem.prepare import Problem
 from ...search.findings import Evidence, Finding
 from .point_arrays import Columns, NewCall
 
-Tolerance = Callable[[np.ndarray], np.ndarray]
-
 _HOLE = "?"
 _MOST_POINTS = 14
 # In a longer equation, lost terms and factors are not sought.
@@ -59,21 +57,16 @@ class Sieve:
     """
 
     def __init__(
-        self,
-        problem: Problem,
-        formula: Formula,
-        findings: Sequence[Finding],
-        tolerance: Tolerance,
-        judged: Formula,
+        self, problem: Problem, formula: Formula, findings: Sequence[Finding], judged: Formula
     ) -> None:
         """`findings` are those of `judged`, which is `formula` or an edit of it."""
         chosen = _chosen(findings)
         evidence = [item for _, item in chosen]
         self._values: dict[int, tuple[Node, np.ndarray | None]] = {}
-        self._relation, self._tolerance = formula.relation, tolerance
+        self._relation, self._tolerance = formula.relation, problem.tolerance
         self._symbols = editable_symbols(problem, formula)
         self._measured = [name for name in self._symbols if formula.scope.measures(Name(name))]
-        side = formula.form.measured if formula.observables else None
+        side = formula.form.measured
         subject = side.name if isinstance(side, Name) and side.name in formula.observables else None
         self._predicting = 0 if side is formula.relation.sides[1] else 1
         blocks = [[item.values for item in evidence]]
@@ -92,9 +85,7 @@ class Sieve:
         self._columns = Columns(problem, formula, points, blocks, symbols=self._symbols)
         self._floor, self._usable = np.zeros(len(evidence)), np.ones(len(evidence), dtype=bool)
         self._judged: tuple[np.ndarray, np.ndarray] | None = None
-        alike = (
-            side == judged.form.measured if subject else side and not isinstance(judged.form.measured, Name)
-        )
+        alike = side == judged.form.measured if subject else not isinstance(judged.form.measured, Name)
         if self._own_width is None and alike:
             # The findings' widths count the covariance of the observables, which helps similar edits.
             difference, predicted, changes = self._linearised(judged.relation, None)
