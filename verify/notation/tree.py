@@ -196,6 +196,7 @@ Operator = Literal[
     "=", "~", "<", "<=", ">", ">=", "!=", "propto", "sim", "iid", "in", "notin", "subset", "->", "<<", ">>"
 ]
 COMPARISONS = ("=", "~", "<", "<=", ">", ">=", "!=")
+REVERSED: dict[str, Operator] = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
 
 
 @dataclass(frozen=True)
@@ -307,6 +308,18 @@ def names(node: Node) -> tuple[str, ...]:
         bound = node.variable if isinstance(node, Binder) and binds(node, position) else None
         found += [name for name in names(child) if name != bound]
     return tuple(dict.fromkeys(found))
+
+
+def reachable(start: Iterable[str], uses: Callable[[str], Iterable[str]]) -> list[str]:
+    """The names of `start` and all that they use, directly or not, the nearest first."""
+    found = list(start)
+    seen = set(found)
+    for name in found:
+        for other in uses(name):
+            if other not in seen:
+                seen.add(other)
+                found.append(other)
+    return found
 
 
 def substituted(node: Node, values: Mapping[str, Node]) -> Node:

@@ -32,6 +32,7 @@ from ..notation.tree import (
     binds,
     children,
     names,
+    reachable,
     walk,
     with_children,
 )
@@ -111,14 +112,11 @@ class Definitions:
         return self._made[name, varying]
 
     def _depends(self, name: str, varying: Collection[str]) -> bool:
-        seen, pending = {name}, [name]
-        while pending:
-            current = pending.pop()
-            own = self.functions.get(current)
-            if body := own.body if own else self.values.get(current):
-                found = set(uses(body)) - seen
-                seen, pending = seen | found, [*pending, *found]
-        return any(each in varying for each in seen - {name})
+        return any(each in varying for each in reachable([name], self._uses)[1:])
+
+    def _uses(self, name: str) -> list[str]:
+        body = self.functions[name].body if name in self.functions else self.values.get(name)
+        return uses(body) if body else []
 
 
 def _measure(node: Node, depth: int) -> int:

@@ -38,7 +38,7 @@ def probe(trial: Trial) -> None:
 def _look_at(trial: Trial, like: RandomPoint, pins: probes.Pins) -> bool:
     """Whether the point could be judged. What it lacks is no condition of the step."""
     lacking, imprecise = trial.lacking.copy(), trial.imprecise.copy()
-    trial.look(RandomPoint(trial.plan, like.number, pinned={**like.pinned, **pins}))
+    trial.look(like.afresh(pins))
     judged, trial.lacking, trial.imprecise = trial.imprecise == imprecise, lacking, imprecise
     return judged
 
@@ -50,7 +50,7 @@ def _try_extremes(trial: Trial, like: RandomPoint) -> None:
     for pins in probes.extremes(like, trial.step, far=not is_analytic):
         if trial.failed or plan.budget.work > last:
             break
-        if found := _failure_at(trial, RandomPoint(plan, like.number, pinned={**like.pinned, **pins})):
+        if found := _failure_at(trial, like.afresh(pins)):
             trial.failed.append(found)
 
 
@@ -64,11 +64,11 @@ def search(trial: Trial) -> None:
     """Compares the sides with more digits, and seeks the worst point."""
     if trial.method or not trial.holds:
         return
-    plan, roles, point = trial.plan, trial.plan.roles, trial.held[0].point
+    roles, point = trial.plan.roles, trial.held[0].point
     if trial.cost < _CHEAP and not point.opaque:
-        lost = lost_bits(RandomPoint(plan, point.number, pinned=point.pinned)) if roles.setting.axes else []
+        lost = lost_bits(point.afresh()) if roles.setting.axes else []
         with precision(_FINE + max((bits for bits in lost if bits <= MOST_LOST_BITS), default=0)):
-            trial.look(RandomPoint(plan, point.number, pinned=point.pinned))
+            trial.look(point.afresh())
         trial.imprecise.clear()
     if not counterexamples.is_needed(point, trial.step):
         return

@@ -98,7 +98,7 @@ class Trial:
                 raise
         try:
             with precision(_FINEST):
-                return self.judge(meeting_premises(RandomPoint(self.plan, point.number, pinned=point.pinned)))
+                return self.judge(meeting_premises(point.afresh()))
         except NoValue as error:
             if error.lack is Lack.APART:
                 self.untried = Unconfirmed.MAY_BE_EQUAL

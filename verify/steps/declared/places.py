@@ -43,6 +43,7 @@ from ..methods.counterexamples import has_kinks
 from ..methods.digits import MOST_LOST_BITS, lost_bits
 from ..outcome import Budget, Options, Setting
 from ..point import RandomPoint
+from ..point.conditions import HOLDING_SIGNS
 from ..reasons import Difference, Unjudged
 from ..structure.roles import Roles
 from ..structure.rules import Plan, Rule
@@ -58,7 +59,6 @@ _SPARE_BITS = 700
 _TWIN_RTOL = 1e-13
 # Exact arithmetic is slow, so it is given up once it has changed nothing this often.
 _MOST_FRUITLESS = 6
-_HOLDING_SIGNS = {"=": (0,), "~": (0,), "<": (-1,), "<=": (-1, 0), ">": (1,), ">=": (0, 1)}
 
 
 @dataclass(frozen=True)
@@ -210,7 +210,7 @@ class Places:
         if self.is_dear or self._fruitless >= _MOST_FRUITLESS:
             return None
         sign = sign_at(self.step, self.definitions, {**self.problem.defaults, **place})
-        holds = sign in _HOLDING_SIGNS[self.step.operators[0]]
+        holds = sign in HOLDING_SIGNS[self.step.operators[0]]
         self._fruitless += sign is None or (check is not None and check.holds == holds)
         if sign is None:
             return None

@@ -64,7 +64,7 @@ def approximation(point: RandomPoint, step: Relation) -> PointCheck:
     if (rounded := to_written_digits(point, step, exact)) is not None and (rounded.holds or not names):
         return rounded
     if not names:
-        gap = magnitude(matrices.add(exact.left, matrices.negative(exact.right)))
+        gap = magnitude(matrices.subtract(exact.left, exact.right))
         share = float(gap / magnitude(exact.right)) if magnitude(exact.right) > 0 else 1
         if share > _FAR_OFF:
             return PointCheck(False, exact.left, exact.right)
@@ -162,7 +162,7 @@ def _agrees_on(
 
     def between(first: Node, here: Env, second: Node, there: Env) -> Ball:
         """The entry of the difference that is largest."""
-        gap = matrices.add(point.value(first, here), matrices.negative(point.value(second, there)))
+        gap = matrices.subtract(point.value(first, here), point.value(second, there))
         return max(map(finite, matrices.entries(gap)), key=lambda x: (not is_zero(x), x.abs_upper()))
 
     gaps = [between(left, env, right, env) for env in envs]

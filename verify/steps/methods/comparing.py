@@ -71,7 +71,7 @@ def compare(point: RandomPoint, step: Relation, env: Env) -> PointCheck:
     if turned and any(type(part) is Derivative or is_call(part, "gradient") for part in parts(step)):
         # A gradient is a row to some authors and a column to others.
         right = matrices.transpose(right)
-    gaps = [finite(x) for x in matrices.entries(matrices.add(left, matrices.negative(right)))]
+    gaps = [finite(x) for x in matrices.entries(matrices.subtract(left, right))]
     scale = max(size(x) for side in (left, right) for x in matrices.entries(side))
     setting = point.roles.setting
     allowed = arb(setting.atol) + setting.rtol * max(map(size, matrices.entries(right)))

@@ -93,7 +93,7 @@ def worst(
     def at(place: Mapping[str, Any]) -> PointCheck | None:
         pinned = {keys[label]: x if type(x) is acb else exact(x) for label, x in place.items()}
         try:
-            there = RandomPoint(plan, point.number, pinned={**point.pinned, **pinned})
+            there = point.afresh(pinned)
             if plan.constraints:
                 there.pinned = point.pinned
             return judge(meeting_premises(there))

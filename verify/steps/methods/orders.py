@@ -40,24 +40,17 @@ def ladder_for(point: RandomPoint, step: Relation) -> tuple[int, ...]:
 def remainder(point: RandomPoint, step: Relation) -> PointCheck:
     """Whether what the written terms leave over has the order that O() or o() states."""
     marks = [part for part in parts(step) if is_call(part, "O", "o")]
-    orders = [mark.arguments[0] for mark in marks]
-    on, off = ({REMAINDER: {id(mark): state for mark in marks}} for state in (True, False))
+    off = {REMAINDER: {id(mark): False for mark in marks}}
+    alone = [{REMAINDER: {id(mark): mark is own for mark in marks}} for own in marks]
     path = _direction(point, step, marks, off)
     ladder, ratios = ladder_for(point, step), []
     sides = [side for side in step.sides if any(is_call(part, "O", "o") for part in parts(side))]
     with precision(FINE_BITS if ladder is FAR else 256):
         for bits in ladder:
             at = path.env(point, bits)
-            gap = matrices.add(
-                point.value(step.sides[0], at | off), matrices.negative(point.value(step.sides[1], at | off))
-            )
-            alone = (
-                [{REMAINDER: {id(mark): mark is own for mark in marks}} for own in marks]
-                if marks[1:]
-                else [on]
-            )
+            gap = matrices.subtract(*(point.value(side, at | off) for side in step.sides))
             allowed = sum(
-                magnitude(matrices.add(point.value(s, at | one), matrices.negative(point.value(s, at | off))))
+                magnitude(matrices.subtract(point.value(s, at | one), point.value(s, at | off)))
                 for s in sides
                 for one in alone
             )
@@ -83,7 +76,7 @@ def remainder(point: RandomPoint, step: Relation) -> PointCheck:
     if not holds and not fails:
         raise Imprecise("the order of the remainder does not settle")
     left, right = (point.value(side, path.env(point, ladder[0]) | off) for side in step.sides)
-    failure = Difference.REMAINDER(path.limit, "o" if little else "O", orders[0])
+    failure = Difference.REMAINDER(path.limit, "o" if little else "O", marks[0].arguments[0])
     return PointCheck(holds, left, right, None if holds else failure, path=path)
 
 

@@ -76,7 +76,7 @@ def _placed(
     with suppress(NoValue, Imprecise, CannotEvaluate):
         start = max(2 if key[0] in point.roles.shifted else index_range(point, key[0], {})[0] for key in keys)
         pins = {key: whole(start + offset) for key, offset in zip(keys, offsets, strict=True)}
-        there = RandomPoint(point.plan, point.number, pinned={**point.pinned, **pins})
+        there = point.afresh(pins)
         if all(pins[key].real <= index_range(there, key[0], {})[1] for key in keys):
             return point, pins
     return None

@@ -94,11 +94,11 @@ def _central_moment(
     def given(body: Node) -> Node:
         return Call("given", (body, *conditions)) if conditions else body
 
-    means = [matrices.negative(_mean(point, given(factor), env, over=over)) for factor in factors]
+    means = [_mean(point, given(factor), env, over=over) for factor in factors]
 
     def product(inner: Env) -> Value:
         *others, last = (
-            matrices.add(point.value(f, inner), mean) for f, mean in zip(factors, means, strict=True)
+            matrices.subtract(point.value(f, inner), mean) for f, mean in zip(factors, means, strict=True)
         )
         return matrices.multiply([*others, matrices.transpose(last)])
 

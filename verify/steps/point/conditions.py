@@ -10,7 +10,8 @@ from ...notation.tree import Call, Name, Node, Relation, integer
 from ..structure.rules import Rule
 from .context import OUTCOME, Env, Indices, RandomPoint
 
-_SIGNS = {
+# The signs of the left side less the right at which each relation holds.
+HOLDING_SIGNS = {
     "<": (-1,),
     "<=": (-1, 0),
     ">": (1,),
@@ -46,7 +47,7 @@ def is_true(point: RandomPoint, node: Node, env: Env) -> bool:
 def _related(point: RandomPoint, left: Node, right: Node, operator: str, env: Env) -> bool:
     if operator in ("in", "notin") or is_call(right, "range"):
         return _belongs(point, point.value(left, env), right, env) != (operator == "notin")
-    if operator not in _SIGNS:
+    if operator not in HOLDING_SIGNS:
         raise CannotEvaluate(f'"{operator}" is not evaluated as a condition')
     a, b = point.end(left, env), point.end(right, env)
     if type(a) is not acb or type(b) is not acb:
@@ -54,7 +55,7 @@ def _related(point: RandomPoint, left: Node, right: Node, operator: str, env: En
     are_finite = a.is_finite() and b.is_finite()
     if are_finite and not (a - b).imag.contains(0) and operator in ("=", "!="):
         return operator == "!="
-    return sign(a - b if are_finite else acb(a.real - b.real)) in _SIGNS[operator]
+    return sign(a - b if are_finite else acb(a.real - b.real)) in HOLDING_SIGNS[operator]
 
 
 def _belongs(point: RandomPoint, x: Value, values: Node, env: Env) -> bool:

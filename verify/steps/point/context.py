@@ -102,6 +102,10 @@ class RandomPoint:
         self.chosen_sign: dict[int, int] = {}
         self.positive_draws = number % 3 == 2 or number > 8
 
+    def afresh(self, pins: Mapping[Key, Ball] | None = None) -> "RandomPoint":
+        """The same point with nothing evaluated yet, and with `pins` in place of some of its numbers."""
+        return RandomPoint(self.plan, self.number, pinned={**self.pinned, **(pins or {})})
+
     def value(self, node: Node, env: Env) -> Value:
         """The number or matrix that `node` stands for. Each node costs a unit of work."""
         budget = self.budget

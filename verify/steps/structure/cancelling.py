@@ -22,6 +22,7 @@ from ...notation.tree import (
     names,
     product_of,
     sum_of,
+    terms_of,
     walk,
     with_children,
 )
@@ -75,7 +76,7 @@ def _has_products(sides: Sequence[Node]) -> bool:
 
 def _peeled(left: Node, right: Node, ordered: bool, within: bool) -> tuple[Node, Node] | None:
     if isinstance(left, Sum) or isinstance(right, Sum):
-        first, second = _terms(left), _terms(right)
+        first, second = terms_of(left), terms_of(right)
         if len(first) == len(second) == 1 and first[0][0] == second[0][0]:
             return first[0][1], second[0][1]
         if rest := _without_common(first, second):
@@ -107,10 +108,6 @@ def _may_enter(node: Node, position: int, within: bool) -> bool:
         case Integral() | Reduction() | At() | Limit() | Derivative():
             return within and position == 0
     return within and isinstance(node, Call | Apply | Product | Matrix)
-
-
-def _terms(node: Node) -> Signed:
-    return node.terms if isinstance(node, Sum) else ((1, node),)
 
 
 def _factors(node: Node) -> Signed:

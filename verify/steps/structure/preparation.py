@@ -18,9 +18,8 @@ from ...notation.tree import (
     Product,
     Relation,
     Sum,
-    children,
     integer,
-    with_children,
+    mapped,
 )
 from ...reasons import Reason
 from ..reasons import Condition
@@ -104,9 +103,7 @@ def normalised(step: Relation, premises: Sequence[Relation]) -> list[Relation]:
             return None
         if node.function in measures:
             return _as_probability(node)
-        inner = [rewritten(child, change) for child in children(node)]
-        if any(new is not old for new, old in zip(inner, children(node), strict=True)):
-            node = cast(Apply, with_children(node, inner))
+        node = cast(Apply, mapped(node, lambda child: rewritten(child, change)))
         if node.function in sequences and len(node.arguments) == 1 and not node.primes:
             return Indexed(node.function, (*node.indices, *node.arguments))
         if node.function in overloaded:

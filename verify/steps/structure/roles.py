@@ -22,6 +22,7 @@ from ...notation.queries import (
     statements_of,
 )
 from ...notation.tree import (
+    REVERSED,
     Apply,
     Call,
     Constant,
@@ -40,11 +41,10 @@ from ...notation.tree import (
     Sum,
     children,
     integer,
+    reachable,
 )
 from ..outcome import Setting
 from .shapes import infer_shapes
-
-_FLIPPED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
 
 
 class Roles:
@@ -108,11 +108,8 @@ class Roles:
         return name in self.whole or self.setting.letter(name) in letters.LARGE
 
     def through_definitions(self, *trees: Node) -> list[str]:
-        found = mentioned(*trees)
-        for name in found:
-            if name in self.definitions:
-                found += [other for other in mentioned(self.definitions[name]) if other not in found]
-        return found
+        known = self.definitions
+        return reachable(mentioned(*trees), lambda name: mentioned(known[name]) if name in known else ())
 
     def _find_indices(self) -> None:
         written = set(mentioned(*self.trees))
@@ -223,8 +220,8 @@ class Roles:
 
     def _limits(self, link: Relation) -> Iterator[tuple[str, str, float]]:
         (left, right), (operator,) = link.sides, link.operators
-        if operator in _FLIPPED and constant_value(left) is not None:
-            left, right, operator = right, left, _FLIPPED[operator]
+        if operator in REVERSED and constant_value(left) is not None:
+            left, right, operator = right, left, REVERSED[operator]
         value = constant_value(right)
         match left, operator, right:
             case (Name(name) | Indexed(name), "<" | "<=" | ">" | ">=", _) if value is not None:
@@ -380,7 +377,6 @@ class Roles:
                     self.random.add(name)
             if group and not self.random.intersection(group) and not self.random:
                 self.random.update([name for name in group if name not in outside] or group[-1:])
-        self.outside = outside
 
     def _averaged(self, node: Any, seen: frozenset[str]) -> Iterator[str]:
         """The symbols whose randomness `node` would show. An inner average is a constant."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ...notation.queries import Symbol, mentioned
-from ...notation.tree import Node, Relation
+from ...notation.tree import Node, Relation, reachable
 from ...reasons import Reason
 from ..outcome import Budget, Options
 from .roles import Roles
@@ -102,12 +102,7 @@ class Plan:
     def reach(self, node: Node) -> frozenset[str]:
         """Every name that the value of `node` can depend on."""
         if id(node) not in self._reached:
-            found = dict.fromkeys(pending := mentioned(node))
-            for name in pending:
-                fresh = [other for other in self.uses(name) if other not in found]
-                found |= dict.fromkeys(fresh)
-                pending += fresh
-            self._reached[id(node)] = node, frozenset(found)
+            self._reached[id(node)] = node, frozenset(reachable(mentioned(node), self.uses))
         return self._reached[id(node)][1]
 
     def free(self, node: Node) -> list[str]:

@@ -11,6 +11,7 @@ from ...evaluation.balls import matrices
 from ...evaluation.balls.scalars import CannotEvaluate, Imprecise, Lack, NoValue, is_zero, shown
 from ...notation.queries import AVERAGES, constant_value, free_parts, is_call, mentioned, parts, rewritten
 from ...notation.tree import (
+    REVERSED,
     Apply,
     Call,
     Constant,
@@ -34,7 +35,6 @@ from ..reasons import Guess, Unconfirmed
 from ..trial import Trial
 
 _ZERO = integer(0)
-_REVERSED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
 # Above this much work for one point, fewer symbols are tried at a negative value, and then none.
 _DEAR, _TOO_DEAR = 2000, 20_000
 
@@ -124,8 +124,8 @@ def _perturbed(trial: Trial) -> Iterator[Relation]:
         for symbol in symbols[:8]:
             yield Relation((left, _times(Call("norm", (symbol, Name("F"))), right)), step.operators)
         return
-    if operator in _REVERSED:
-        yield Relation(step.sides, (_REVERSED[operator],))  # pyright: ignore[reportArgumentType]
+    if operator in REVERSED:
+        yield Relation(step.sides, (REVERSED[operator],))
     if constant_value(right) in (float("inf"), -float("inf")) or (right == _ZERO and trial.method):
         yield Relation((left, integer(1)), step.operators)
     # With the left side doubled, a rounded number on the right keeps its digits.
@@ -173,7 +173,7 @@ def lack_of_support(trial: Trial, positive: Iterable[str]) -> Reason | None:
     if Lack.CONVERGES in trial.lacking and (real := roles.setting.said("real") & trial.plan.reach(step)):
         return Unconfirmed.DIVERGES(min(real))
     # To take a symbol as positive must not be all that the step says, nor undo the bars around it.
-    signs = (step.operators[0] in _REVERSED and _ZERO in step.sides) or any(
+    signs = (step.operators[0] in REVERSED and _ZERO in step.sides) or any(
         type(side) is Name and mentioned(step) == [side.name] for side in step.sides
     )
     barred = {part.arguments[0] for part in parts(step) if is_call(part, "abs", "sign")}
@@ -214,7 +214,7 @@ def taken_positive(trial: Trial) -> list[str]:
     keys = [key for key in point.drawn if (not key[2] or is_of_a_function(key)) and key[0][0] != "·"]
     keys = [key for key in keys if key[0] not in known]
     others = [
-        (name, RandomPoint(plan, point.number, pinned={**point.pinned, **negated}))
+        (name, point.afresh(negated))
         for name in list(dict.fromkeys(key[0] for key in keys))[: 8 if trial.cost < _DEAR else 2]
         if (negated := {key: -point.drawn[key] for key in keys if key[0] == name})
     ]
