@@ -16,7 +16,6 @@ from ..reasons import Plain
 from ..result import PointResult, Result, Suggestion
 from ..search.curves import main_axis
 from ..search.findings import Finding, unjudged, with_role
-from ..search.proof import proves
 from ..search.results import points_tried, result_of, undefined_at
 from ..search.validity import map_validity
 from ..settings import Settings
@@ -63,9 +62,9 @@ def judge_identity(problem: Problem, relation: Relation, settings: Settings) -> 
         return result_of(problem, "error", undefined_at(undefined[0]), **shown)
     if undecided := [finding for finding in findings if finding.status == "undecided"]:
         return result_of(problem, "inconclusive", undecided[0].result.reason, **shown)
-    if shown["operator"] == "=" and not places.is_rough and proves(relation, places.scope, problem.space):
+    if shown["operator"] == "=" and places.is_proved():
         shown["method"] = "proof"
-    reason = "Proved by SymPy." if shown["method"] == "proof" else _agreement(places, search.tried)
+    reason = words(Why.PROVED) if shown["method"] == "proof" else _agreement(places, search.tried)
     if places.gaps:
         reason += f" At {describe(places.gaps[0])} a side has no value, but it holds on either side."
     return result_of(problem, "pass", reason, **shown)

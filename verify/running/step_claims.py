@@ -81,7 +81,8 @@ def _result(
 ) -> Result:
     step = reading.step
     assert isinstance(step, Relation)
-    chain, sentences = links(step), [words(outcome.reason)]
+    is_proof = outcome.verdict == "holds" and outcome.proved
+    chain, sentences = links(step), [words(Why.PROVED if is_proof else outcome.reason)]
     link = chain[outcome.link]
     if len(chain) > 1:
         holds = outcome.verdict == "holds"
@@ -100,7 +101,7 @@ def _result(
         claim=problem.claim,
         verdict=_VERDICTS.get(outcome.verdict, "inconclusive"),
         reason=" ".join(sentences),
-        method="numerical",
+        method="proof" if is_proof else "numerical",
         equation=to_text(step),
         latex=to_latex(step, reading.notation),
         definitions=tuple(to_latex(premise, reading.notation) for premise in reading.premises),

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from graphlib import TopologicalSorter
 from typing import Any, TypeVar
 
-from ..notation.tree import Node, Relation
-from ..problem.scope import Scope
-from ..problem.space import Axis, Space
+from ..notation.tree import Node, Relation, names
+from ..problem.space import Axis
 from ..processes.guard import LimitReached, guarded
 
 T = TypeVar("T")
@@ -16,19 +16,16 @@ SECONDS = 0.5
 _MODULES = (__name__.replace("search.proof", "evaluation.symbolic"), "sympy.physics.units")
 
 
-def proves(relation: Relation, scope: Scope, space: Space) -> bool:
+def proves(
+    relation: Relation, definitions: Mapping[str, Node], axes: Sequence[Axis], unknowns: Sequence[str] = ()
+) -> bool:
     """Whether the sides' difference reduces to zero, given only the signs of the parameters."""
-    used = scope.reach(relation)
-    definitions = {name: node for name, node in scope.definitions.items() if name in used}
-    if scope.python_calls(relation, *definitions.values()):
-        return False
-    return bool(_asked(_reduces_to_zero, relation, definitions, space.axes, list(scope.unknowns)))
+    return bool(_asked(_reduces_to_zero, relation, dict(definitions), axes, unknowns))
 
 
-def sign_at(relation: Relation, definitions: Mapping[str, Node], point: Mapping[str, Any]) -> int | None:
+def sign_at(relation: Relation, definitions: Mapping[str, Node], point: Mapping[str, float]) -> int | None:
     """The sign of the left side less the right at one point, in exact arithmetic, if SymPy can tell it."""
-    numbers = {name: repr(value) for name, value in point.items() if not isinstance(value, str | None)}
-    return _asked(_exact_sign, relation, dict(definitions), numbers)
+    return _asked(_exact_sign, relation, dict(definitions), {name: repr(x) for name, x in point.items()})
 
 
 def _asked(function: Callable[..., T], *arguments: Any) -> T | None:
@@ -42,8 +39,9 @@ def _asked(function: Callable[..., T], *arguments: Any) -> T | None:
 def _difference(relation: Relation, definitions: Mapping[str, Node], values: dict[str, Any]) -> Any:
     from ..evaluation.symbolic import to_sympy
 
-    for name, node in definitions.items():
-        values[name] = to_sympy(node, values)
+    uses = {name: definitions.keys() & names(node) for name, node in definitions.items()}
+    for name in TopologicalSorter(uses).static_order():
+        values[name] = to_sympy(definitions[name], values)
     left, right = (to_sympy(side, values) for side in relation.sides)
     return left - right
 

@@ -46,6 +46,7 @@ def decide(step: Relation, premises: Sequence[Relation] = (), setting: Setting |
         conditions=tuple(dict.fromkeys([*defining, *(each for o in decided for each in o.conditions)])),
         guesses=tuple(dict.fromkeys(each for outcome in decided for each in outcome.guesses)),
         used=tuple(sorted({at for outcome in decided for at in outcome.used})),
+        proved=all(outcome.proved for outcome in decided),
     )
 
 

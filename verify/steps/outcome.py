@@ -1,6 +1,7 @@
 """What the engine is told beside the equations, what it may spend, and what it answers."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import chain
 from math import inf
@@ -86,6 +87,7 @@ class Outcome:
     guessed_limit: it holds in a limit that nothing states.
     makeshift: it was evaluated with shapes that never fitted, or with made-up members of a set.
     vanishes: it holds only in that both sides are zero.
+    proved: SymPy reduced the difference of the sides to zero.
     link: the position of the relation that decided a chain.
     work: the nodes that were evaluated.
     """
@@ -105,6 +107,7 @@ class Outcome:
     guessed_limit: bool = False
     makeshift: bool = False
     vanishes: bool = False
+    proved: bool = False
     link: int = 0
     work: int = field(default=0, compare=False)
 
@@ -145,3 +148,12 @@ class Budget:
     def check(self) -> None:
         if self.work > self.most or thread_time() > self.deadline:
             raise OverBudget
+
+    @contextmanager
+    def rationed(self, work: float) -> Iterator[None]:
+        """Raises OverBudget once the block has taken `work`. What is left outside it can still be spent."""
+        most, self.most = self.most, min(self.most, self.work + work)
+        try:
+            yield
+        finally:
+            self.most = most

@@ -7,6 +7,7 @@ class Why(Because):
     """Why a step has its verdict."""
 
     SAME_SIDES = "The sides are the same."
+    PROVED = "Proved by SymPy."
     AGREES = "The sides agree {}."
     HOLDS = "It holds {}."
     DIFFERS = "{0} left side is {1} and the right side is {2}."
@@ -121,6 +122,7 @@ class StepDoubt(Because):
     OPAQUE = "{:.60} cannot be evaluated"
     POINTWISE = "a premise about {} could be imposed only at one point"
     SET_MEMBERS = "the members of a set are not stated"
+    ROUNDING = "rounding hid a term at a jump, and with more digits it holds there"
     SUM_RANGE = "the range of a sum is not stated"
     INTEGRAL_RANGE = "the range of an integral is not stated"
     IDENTITY_SIZE = "the size of an identity matrix is not stated"
@@ -144,4 +146,5 @@ class Unconfirmed(Because):
     FIXED_SIZE = "the number of terms or rows does not grow with {}"
     DIVERGES = "the sums and integrals converge, which they do not for every real {}"
     MAY_BE_EQUAL = "the sides agree in every digit computed at some points, so they may be equal"
+    PART_OF_LISTS = "only {} of the {} combinations of listed values could be judged"
     UNREACHED = "it could not be evaluated at {} = {} or near it"

@@ -6,12 +6,14 @@ from ..evaluation.balls.scalars import CannotEvaluate, Imprecise, NoValue, preci
 from .methods import counterexamples, probes
 from .methods.comparing import PointCheck
 from .methods.digits import MOST_LOST_BITS, lost_bits
+from .methods.exactly import exactly
+from .outcome import OverBudget
 from .point import RandomPoint, meeting_premises
 from .reasons import Unconfirmed
 from .trial import Trial
 
-# Extreme points are tried until they have taken this much work.
-_EXTREME_WORK = 20_000
+# Extreme points, and the corners of declared ranges, are tried until they have taken this much work.
+_EXTREME_WORK, _CORNER_WORK = 20_000, 200_000
 # A step that costs less work than this is compared again with so many bits.
 _CHEAP, _FINE = 2000, 2048
 _MOST_SEARCHES = _MOST_SIMPLE_POINTS = 12
@@ -33,6 +35,7 @@ def probe(trial: Trial) -> None:
             ((key, value),) = points[0].items()
             trial.untried = Unconfirmed.UNREACHED(key[0], shown(value))
     _try_extremes(trial, first)
+    _try_corners(trial, first)
 
 
 def _look_at(trial: Trial, like: RandomPoint, pins: probes.Pins) -> bool:
@@ -54,6 +57,16 @@ def _try_extremes(trial: Trial, like: RandomPoint) -> None:
             trial.failed.append(found)
 
 
+def _try_corners(trial: Trial, like: RandomPoint) -> None:
+    """A corner can be far dearer than a random point, so the allowance also stops one that has begun."""
+    with suppress(OverBudget), trial.plan.budget.rationed(_CORNER_WORK):
+        for pins in () if trial.failed else probes.corners(like):
+            with suppress(NoValue, Imprecise, CannotEvaluate):
+                if not (found := trial.judge_finely(like.afresh(pins))).holds:
+                    trial.failed.append(found)
+                    break
+
+
 def _failure_at(trial: Trial, point: RandomPoint) -> PointCheck | None:
     with suppress(NoValue, Imprecise, CannotEvaluate):
         return None if (found := trial.judge(meeting_premises(point))).holds else found
@@ -61,7 +74,7 @@ def _failure_at(trial: Trial, point: RandomPoint) -> PointCheck | None:
 
 
 def search(trial: Trial) -> None:
-    """Compares the sides with more digits, and seeks the worst point."""
+    """Compares the sides with more digits, or exactly if a term shows in none, and seeks the worst point."""
     if trial.method or not trial.holds:
         return
     roles, point = trial.plan.roles, trial.held[0].point
@@ -70,6 +83,8 @@ def search(trial: Trial) -> None:
         with precision(_FINE + max((bits for bits in lost if bits <= MOST_LOST_BITS), default=0)):
             trial.look(point.afresh())
         trial.imprecise.clear()
+        if max(lost, default=0) > MOST_LOST_BITS and (found := exactly(point.afresh(), trial.step)):
+            trial.failed += [] if found.holds else [found]
     if not counterexamples.is_needed(point, trial.step):
         return
     points = [*{repr(held.point.pinned): held.point for held in trial.held[::-1]}.values()]

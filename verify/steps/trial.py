@@ -3,16 +3,19 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from itertools import islice, product
+from itertools import islice
 
 from ..evaluation.balls.scalars import CannotEvaluate, Imprecise, Lack, NoValue, precision
 from ..notation.queries import is_call, mentioned, parts
 from ..notation.tree import Relation
+from ..problem.space import MOST_COMBINATIONS
 from ..reasons import Reason
+from ..search.worst_point import count_of, every_point
 from .methods import approximations, orders
 from .methods.comparing import PointCheck, compare
+from .methods.exactly import exactly
 from .point import RandomPoint, meeting_premises
-from .point.drawing import exact
+from .point.drawing import pins_of
 from .reasons import Condition, Unconfirmed
 from .structure.rules import Plan
 
@@ -90,7 +93,8 @@ class Trial:
                 finding = rounded if rounded and rounded.holds else finding
         return replace(finding, point=point)
 
-    def _judge_finely(self, point: RandomPoint) -> PointCheck:
+    def judge_finely(self, point: RandomPoint) -> PointCheck:
+        """Judges the step where the premises hold, and looks closer if a strict inequality seems level."""
         try:
             return self.judge(meeting_premises(point))
         except NoValue as error:
@@ -100,14 +104,17 @@ class Trial:
             with precision(_FINEST):
                 return self.judge(meeting_premises(point.afresh()))
         except NoValue as error:
-            if error.lack is Lack.APART:
-                self.untried = Unconfirmed.MAY_BE_EQUAL
+            if error.lack is not Lack.APART:
+                raise
+            if self.plan.roles.setting.axes and (found := exactly(point.afresh(), self.step)):
+                return found
+            self.untried = Unconfirmed.MAY_BE_EQUAL
             raise
 
     def look(self, point: RandomPoint) -> PointCheck | None:
         before = self.plan.budget.work
         try:
-            finding = self._judge_finely(point)
+            finding = self.judge_finely(point)
         except NoValue as error:
             self.outside.append(point)
             self.lacking[error.lack] += 1
@@ -126,28 +133,28 @@ class Trial:
         (self.held if finding.holds else self.failed).append(finding)
         return finding
 
-    def _listed(self) -> list[dict]:
-        """Every combination of the parameters that are given as lists."""
-        axes = [axis for axis in self.plan.roles.setting.axes if not axis.is_range]
-        combinations = islice(product(*(axis.values for axis in axes)), 1000)
-        return [
-            {(axis.name, (), ()): exact(x) for axis, x in zip(axes, values, strict=True)}
-            for values in combinations
-        ]
-
     def run(self, points: int | None = None) -> "Trial":
-        """Looks at random points until enough have held, or more could change nothing."""
-        budget, listed, sampling = self.plan.budget, self._listed(), self.policy.sampling
-        wanted, start = points or self._usual_points(), budget.work
+        """Looks at random points until enough have held, or more could change nothing.
+
+        Each combination of the parameters that are given as lists has to be among them.
+        """
+        budget, sampling = self.plan.budget, self.policy.sampling
+        lists = [axis for axis in self.plan.roles.setting.axes if not axis.is_range]
+        listed = [pins_of(place) for place in islice(every_point(lists), MOST_COMBINATIONS)]
+        wanted, start, reached = points or self._usual_points(), budget.work, set()
         for number in range(max(sampling.most_points, len(listed))):
-            self.look(RandomPoint(self.plan, number, pinned=listed[number % len(listed)]))
+            point = RandomPoint(self.plan, number, pinned=listed[number % len(listed)])
+            if self.look(point) or point in self.outside[-1:]:
+                reached.add(number % len(listed))
             if self.held:
                 wanted = max(wanted, min(self.held[-1].point.combinations, _MOST_COMBINATIONS))
             spent = (budget.work - start) / sampling.enough_work
             enough = 1 if self._is_one_point() else wanted if spent < 1 else _LEAST_POINTS
-            has_held = number + 1 >= len(listed) and len(self.held) >= enough
-            if has_held or self._has_failed(spent) or self._is_hopeless(number, spent):
+            has_held = len(reached) == len(listed) and len(self.held) >= enough
+            if has_held or self._has_failed(spent) or self._is_hopeless(number, spent / len(listed)):
                 break
+        if self.holds and len(reached) < count_of(lists):
+            self.untried = self.untried or Unconfirmed.PART_OF_LISTS(len(reached), count_of(lists))
         return self
 
     def _usual_points(self) -> int:

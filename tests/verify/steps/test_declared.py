@@ -119,8 +119,50 @@ def test_an_undeclared_name_need_not_keep_both_sides_real():
     assert verdict_of("x*sqrt(1 - y)^2 = x*(1 - y)", POSITIVE, given=[]) == "pass"
 
 
-def test_a_tiny_term_counts_after_premises_too():
-    assert verdict_of("y + exp(-3000*x) = 2*x", POSITIVE, given=["y = 2*x"]) == "fail"
+DOUBLE, FAR = ["y = 2*x"], {"x": over(10**5, 10**6)}
+CUBE, COUNT = dict.fromkeys("xuv", over(0, 1)), {"n": over(1, 200, integer=True)}
+# The true claim, its false twin, the parameters, and the premises.
+STEP_TWINS = [
+    ("y + exp(-3000*x) > 2*x", "y + exp(-3000*x) = 2*x", POSITIVE, DOUBLE),
+    ("tanh(y) < 1", "tanh(y) = 1", FAR, DOUBLE),
+    ("1 + exp(-y) > 1", "1 + exp(-y) <= 1", FAR, DOUBLE),
+    ("y = 2*10^23", "y = 2*10^23 + 1", {"x": 1e23}, DOUBLE),
+    ("integral(1, t, 0, x) + u + v <= 3", "integral(1, t, 0, x) + u + v < 3", CUBE, None),
+    ("integral(1, t, 0, x) + u < 2", "integral(1, t, 0, x) + u + v < 2", CUBE, ["x < 1"]),
+    ("integral(floor(x*u*v/2), t, 0, 1) + x = x", "integral(floor(x*u*v), t, 0, 1) + x = x", CUBE, None),
+    ("sum(1, k, 1, n) = min(n, 200)", "sum(1, k, 1, n) = min(n, 199)", COUNT, None),
+]
+
+
+@pytest.mark.parametrize(("true", "false", "parameters", "given"), STEP_TWINS, ids=[t[1] for t in STEP_TWINS])
+def test_corners_and_tiny_terms_count_with_premises_and_integrals(true, false, parameters, given):
+    assert [verdict_of(each, parameters, given=given) for each in (true, false)] == ["pass", "fail"]
+
+
+def test_rounding_over_a_jump_is_no_failure():
+    assert verdict_of("floor(tanh(y)) = 0", {"x": over(100, 200)}, given=DOUBLE) == "inconclusive"
+    assert verdict_of("floor(tanh(y)) = 2", {"x": over(100, 200)}, given=DOUBLE) == "fail"
+
+
+def test_a_pass_needs_every_combination_of_listed_values():
+    lists = {"x": list(range(11)), "a": list(range(11)), "b": list(range(12))}
+    result = check(Claim(id="case", equation="y + a + b < 41", parameters=lists, given=DOUBLE), jobs=1)
+    assert result.verdict == "inconclusive"
+    assert "1000 of the 1452" in result.reason
+
+
+@pytest.mark.parametrize(
+    ("equation", "parameters", "method"),
+    [
+        ("w = 4*x = 2*y", UNIT, "proof"),
+        ("w = 4*x", {}, "numerical"),
+        ("diff(y^2, x) = 8*x", POSITIVE, "numerical"),
+        ("integral(exp(-t/x), t, 0, inf) = x", POSITIVE, "numerical"),
+    ],
+)
+def test_a_step_between_declared_names_is_put_to_sympy(equation, parameters, method):
+    result = check(Claim(id="case", equation=equation, parameters=parameters, given=["w = 2*y", *DOUBLE]))
+    assert (result.verdict, result.method) == ("pass", method)
 
 
 @pytest.mark.parametrize(

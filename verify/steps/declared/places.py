@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, replace
-from fractions import Fraction
 from math import inf, sqrt
 from typing import Any
 
@@ -37,14 +36,15 @@ from ...reasons import Plain, Reason
 from ...result import Status
 from ...search.findings import unjudged
 from ...search.other_roots import rival_root
-from ...search.proof import sign_at
+from ...search.proof import proves
 from ..methods.comparing import PointCheck
 from ..methods.counterexamples import has_kinks
 from ..methods.digits import MOST_LOST_BITS, lost_bits
+from ..methods.exactly import exactly
 from ..outcome import Budget, Options, Setting
 from ..point import RandomPoint
-from ..point.conditions import HOLDING_SIGNS
-from ..reasons import Difference, Unjudged
+from ..point.drawing import exact
+from ..reasons import Unjudged
 from ..structure.roles import Roles
 from ..structure.rules import Plan, Rule
 from ..trial import Trial
@@ -133,6 +133,12 @@ class Places:
             return self._compare(place, self.scope, 0)
         return None
 
+    def is_proved(self) -> bool:
+        """Whether SymPy reduces the difference of the sides to zero."""
+        axes, unknowns = self.setting.axes, list(self.scope.unknowns)
+        is_asked = not (self.is_rough or self.uses_functions)
+        return is_asked and proves(self.step, self.definitions, axes, unknowns)
+
     def _at_root(self, place: Point, scope: Scope) -> PlaceCheck:
         try:
             check = self._at_or_around(place, scope)
@@ -190,8 +196,8 @@ class Places:
                 with precision(last + extra):
                     check = self._compare(place, scope, beside)
             except NoValue as error:
-                if error.lack is Lack.APART and not beside and (exact := self._exactly(place, None)):
-                    return exact
+                if error.lack is Lack.APART and not beside and (found := self._exactly(place, None)):
+                    return found
                 raise
         if beside or self.setting.rtol or self.setting.atol or not (check.left - check.right).is_finite():
             return check
@@ -209,16 +215,10 @@ class Places:
         """`check` as exact arithmetic has it, if SymPy can tell the sign of the difference of the sides."""
         if self.is_dear or self._fruitless >= _MOST_FRUITLESS:
             return None
-        sign = sign_at(self.step, self.definitions, {**self.problem.defaults, **place})
-        holds = sign in HOLDING_SIGNS[self.step.operators[0]]
-        self._fruitless += sign is None or (check is not None and check.holds == holds)
-        if sign is None:
-            return None
         with precision(_PRECISIONS[-1]):
-            point = self._point(self._complex_plan, self._values(place, self.scope, 0))
-            left, right = (point.value(side, {}) for side in self.step.sides)
-        note = None if holds else Difference.BELOW_THE_DIGITS if sign else Difference.EQUAL_SIDES
-        return PointCheck(holds, left, right, note, point=point)
+            found = exactly(self._point(self._complex_plan, self._values(place, self.scope, 0)), self.step)
+        self._fruitless += found is None or (check is not None and check.holds == found.holds)
+        return found
 
     def _compare(self, place: Point, scope: Scope, beside: int) -> PointCheck:
         """Where neither side of an equation is real, their principal values are compared."""
@@ -269,10 +269,7 @@ def _ball(value: Any) -> Ball:
     """A parameter as the decimal that the user wrote."""
     if not isinstance(value, float):
         return value if type(value) is acb else acb(int(value))
-    if value == -inf:
-        return MINUS_INFINITY
-    fraction = Fraction(repr(HUGE if value == inf else float(value)))
-    return acb(fraction.numerator) / fraction.denominator
+    return MINUS_INFINITY if value == -inf else exact(HUGE if value == inf else float(value))
 
 
 def _with_twin(function: Any) -> Any:

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from ...evaluation.balls.scalars import Imprecise, NoValue, acb, size
-from ...notation.functions import FUNCTIONS
 from ...notation.queries import constant_value, is_call, mentioned, parts
-from ...notation.tree import Call, Constant, Name, Node, Number, Power, Product, Reduction, Relation, Sum
+from ...notation.tree import Call, Constant, Name, Node, Power, Reduction, Relation
 from ...problem.space import Axis, Point, read_axis
 from ...search.residuals import ArrayGauge
 from ...search.worst_point import Gauge, Gauged, survey, touching_zero
@@ -17,13 +16,13 @@ from ..point import Key, RandomPoint, meeting_premises
 from ..point.drawing import exact
 from ..reasons import Difference
 from .comparing import PointCheck
+from .exactly import is_elementary
 from .probes import scales
 
 CheckAt = Callable[[Point], PointCheck | None]
 
 _KINKS = ("abs", "min", "max", "sign", "floor", "ceil", "Theta", "piecewise", "indicator")
 _BENDING = (*_KINKS, "sqrt", "atan2", "root")
-_ELEMENTARY = (Number, Name, Constant, Call, Sum, Product, Power, Relation)
 _WORK = 400_000
 _MOST_AXES = 24
 
@@ -63,9 +62,7 @@ def worst(
     """`point` is one where the step held, at the `cost` of so much work."""
     plan, roles = point.plan, point.roles
     trees = [step, *(rule.body for rule in plan.rules), *(demand.relation for demand in plan.filters)]
-    elementary = all(
-        type(p) in _ELEMENTARY and (type(p) is not Call or p.function in FUNCTIONS) for p in parts(*trees)
-    )
+    elementary = all(map(is_elementary, parts(*trees)))
     elementary &= not (plan.constraints or roles.shapes.of or any(rule.unknown for rule in plan.rules))
     elementary &= all(
         set(demand.relation.operators) <= {"<", "<=", ">", ">=", "!="} for demand in plan.filters

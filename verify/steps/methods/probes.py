@@ -20,9 +20,10 @@ from ...notation.tree import (
     Sum,
     children,
 )
+from ...problem.space import Space
 from ..point import Key, RandomPoint
 from ..point.arbitrary import is_of_a_function
-from ..point.drawing import exact, index_range
+from ..point.drawing import exact, index_range, pins_of
 
 Pins = dict[Key, Ball]
 
@@ -30,6 +31,7 @@ Pins = dict[Key, Ball]
 _SIDES = {1: ((0.37, 0.61), (2.7, 5.3, 1.6)), 0: ((-0.63, -2.3), (0.63, 2.3))}
 _FAR = (1e-8, 1e8, 1e-40, 1e40, 1e-300, 1e300)
 _MOST_SCALES = 6
+_MOST_CORNERS = 16
 
 
 def _numbers(point: RandomPoint) -> list[Key]:
@@ -160,6 +162,16 @@ def extremes(point: RandomPoint, step: Relation, *, far: bool) -> Iterator[Pins]
             count for count in point.roles.setting.policy.sampling.long_sums if _is_allowed(point, key, count)
         )
         yield from ({key: whole(count)} for count in lengths)
+
+
+def corners(point: RandomPoint) -> list[Pins]:
+    """The corners and the centre of the declared ranges."""
+    roles = point.roles
+    # The size of a matrix or of a family stays small, since the work on those is not counted.
+    sizes = roles.indices | roles.counts if roles.slots or roles.shapes.of else set()
+    axes = (a for a in roles.setting.axes if (a.name, (), ()) in point.drawn and a.name not in sizes)
+    space = Space(tuple(axes), lambda _: True)
+    return [pins_of(place) for place in space.landmarks(_MOST_CORNERS)] if space.ranges else []
 
 
 def _is_estimated(node: Node) -> bool:

@@ -98,15 +98,12 @@ def _conventions(plan: Plan) -> dict[str, int]:
 @contextmanager
 def _rationed(budget: Budget, work: float, position: int) -> Iterator[None]:
     """Makes a premise `Unmet` once it has taken `work`, so that it cannot use up the whole step's."""
-    most, budget.most = budget.most, min(budget.most, budget.work + work)
     try:
-        yield
+        with budget.rationed(work):
+            yield
     except OverBudget:
-        budget.most = most
         budget.check()
         raise Unmet(position, False) from None
-    finally:
-        budget.most = most
 
 
 class _Planner:

@@ -1,12 +1,14 @@
 """Random numbers, matrices and sizes. Each is a function of its key, whatever the order of asking."""
 
+from collections.abc import Mapping
+from decimal import Decimal
 from math import ceil, floor, inf
 from typing import Any
 
 from ...evaluation.balls import matrices
 from ...evaluation.balls.matrices import Value
 from ...evaluation.balls.scalars import Ball, Lack, NoValue, acb, arb, whole
-from .context import Env, Indices, RandomPoint, named
+from .context import Env, Indices, Key, RandomPoint, named
 
 # Points take these ranges in turn, since a paper's symbols may have to lie below 1, or above it.
 _SCALES = ((0.15, 0.85), (0.3, 3), (1.1, 3.5), (0.04, 0.45), (0.12, 8))
@@ -27,7 +29,14 @@ _WIDEST_SIZES = 30
 
 def exact(number: float) -> Ball:
     """The ball of the decimal that `number` prints as."""
-    return whole(int(number)) if number == int(number) else acb(arb(repr(number)))
+    if number != int(number):
+        return acb(arb(repr(number)))
+    return whole(int(number if abs(number) < 2**53 else Decimal(str(number))))
+
+
+def pins_of(place: Mapping[str, float]) -> dict[Key, Ball]:
+    """The values of plain names, as a point takes them."""
+    return {(name, (), ()): exact(x) for name, x in place.items()}
 
 
 def drawn_scalar(point: RandomPoint, name: str, indices: Indices = (), outcome: tuple[int, ...] = ()) -> Ball:

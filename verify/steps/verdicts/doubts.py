@@ -1,10 +1,15 @@
 """Why a failure may be the engine's and not the author's."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
+from ...evaluation.balls.scalars import BITS, Imprecise, NoValue, precision
 from ...notation.queries import parts
 from ...notation.tree import Apply, At, Derivative, Integral, Limit, Node, Relation
 from ...reasons import Reason
+from ..methods.counterexamples import has_kinks
+from ..methods.digits import MOST_LOST_BITS, lost_bits
+from ..methods.exactly import exactly
 from ..point import RandomPoint
 from ..reasons import StepDoubt
 from ..structure.rules import Plan
@@ -26,8 +31,22 @@ def doubts(trial: Trial) -> Iterator[Reason]:
         yield StepDoubt.DEPENDENCE(min(guessed))
     if point.opaque and (part := _uncancelled(point, step)):
         yield StepDoubt.OPAQUE(part)
+    if plan.roles.setting.axes and _is_rounded_over_a_jump(trial, point):
+        yield StepDoubt.ROUNDING
     if plan.pointwise:
         yield from map(StepDoubt.POINTWISE, _needed_elsewhere(plan, step))
+
+
+def _is_rounded_over_a_jump(trial: Trial, point: RandomPoint) -> bool:
+    """Whether it failed only since a term did not show, as floor(tanh(1000)) = 0 would."""
+    lost = lost_bits(point.afresh(point.drawn)) if has_kinks(point.roles.parts) else []
+    if (bits := max(lost, default=0)) < BITS / 2 or trial.method:
+        return False
+    if bits > MOST_LOST_BITS:
+        return bool((found := exactly(point, trial.step)) and found.holds)
+    with suppress(NoValue, Imprecise), precision(BITS + bits):
+        return trial.judge(point.afresh(point.drawn)).holds
+    return False
 
 
 def _misread_names(plan: Plan, step: Relation) -> Iterator[str]:

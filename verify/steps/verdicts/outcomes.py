@@ -7,6 +7,7 @@ from ...evaluation.balls.scalars import Lack
 from ...notation.queries import mentioned
 from ...notation.tree import Node
 from ...reasons import Plain, Reason
+from ..methods.exactly import is_proved
 from ..methods.orders import remainder
 from ..outcome import Outcome
 from ..planning.premises import Unmet
@@ -53,6 +54,8 @@ def of_agreement(trial: Trial, conditions: Sequence[Reason], positions: Sequence
         guessed_limit=any(finding.path and not finding.path.is_stated for finding in trial.held),
         vanishes=all(map(vanishes, trial.held)),
     )
+    if trial.plan.roles.setting.axes and not (outcome.conditions or outcome.guesses or trial.method):
+        outcome = replace(outcome, proved=is_proved(trial.plan, trial.step))
     # Describing a point evaluates more of it, which must not count among what the step used.
     outcome = annotated(outcome, trial, positions)
     kept = trial.held if trial.policy.sampling.keeps_points else ()
