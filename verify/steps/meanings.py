@@ -10,6 +10,7 @@ from ..notation.tree import Apply, Derivative, Integral, Law, Name, Product, Rel
 from ..reasons import Plain, Reason
 from .outcome import Budget, Options, Setting
 from .planning.premises import Unmet, make_plan
+from .point.context import named
 from .point.sums import may_count_down
 from .reasons import Guess
 from .structure.roles import Roles
@@ -32,7 +33,9 @@ def other_meanings(first: Trial, setting: Setting, budget: Budget) -> Iterator[M
         yield Options((Guess.COUNTS_DOWN,), counts_down=True), roles
     sizes = [n for n in free if n in setting.said("number") and n in roles.whole]
     sizes += [n for n in letters.SIZES if n in free and setting.letter(n)]
-    numbers = [n for n in sizes if n not in roles.indices and (n, 0) not in roles.shapes.of]
+    # A matrix is drawn with that size, so the size may be neither a matrix nor a function of one.
+    matrices = {name for name, indices in roles.shapes.of if not indices}
+    numbers = [n for n in sizes if n not in roles.indices and not matrices & plan.reach(named(n))]
     for name in numbers[:2] if roles.is_unsized else ():
         sized = Roles(roles.trees, setting)
         sized.whole.add(name)

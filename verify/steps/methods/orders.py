@@ -32,7 +32,7 @@ FINE_BITS = 1200
 
 
 def ladder_for(point: RandomPoint, step: Relation) -> tuple[int, ...]:
-    bodies = [rule.body for rule in point.plan.rules if rule.symbol[0] in point.plan.reach(step)]
+    bodies = point.plan.bodies(step)
     slow = any(type(part) in BINDERS for part in parts(step, *bodies))
     return _NEAR if slow or any(rule.order or rule.least for rule in point.plan.rules) else FAR
 

@@ -161,8 +161,8 @@ class RandomPoint:
         """The parts of `node`, and of the rules that it uses, that change with `variable`."""
         plan, key = self.plan, ("changing", id(node), variable)
         if key not in plan.notes:
-            bodies = [rule.body for rule in plan.rules if rule.symbol[0] in plan.reach(node)]
-            plan.notes[key] = node, [part for part in parts(node, *bodies) if variable in plan.reach(part)]
+            found = parts(node, *plan.bodies(node))
+            plan.notes[key] = node, [part for part in found if variable in plan.reach(part)]
         return plan.notes[key][1]
 
     def remembered(self, label: Any, node: Node, env: Env, compute: Callable[[], Value]) -> Value:

@@ -105,6 +105,10 @@ class Plan:
             self._reached[id(node)] = node, frozenset(reachable(mentioned(node), self.uses))
         return self._reached[id(node)][1]
 
+    def bodies(self, node: Node) -> list[Node]:
+        """The bodies of the rules that `node` can depend on."""
+        return [rule.body for rule in self.rules if rule.symbol[0] in self.reach(node)]
+
     def free(self, node: Node) -> list[str]:
         """The symbols that `node` depends on and no rule gives."""
         return sorted(name for name in self.reach(node) if not self.is_ruled(name) and name[0] != "·")
