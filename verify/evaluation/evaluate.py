@@ -33,7 +33,7 @@ from ..notation.tree import (
     walk,
     within,
 )
-from .arrays.binders import Estimator, estimator, guarded_body, limits_of
+from .arrays.binders import ENDLESS, Estimator, estimator, guarded_body, limits_of
 from .arrays.derivatives import unfolded
 
 Callables = Mapping[str, Callable[..., Any]]
@@ -44,8 +44,6 @@ _CONSTANTS = {"pi": np.float64(np.pi), "e": np.float64(np.e), "i": np.complex128
 _CONSTANTS["inf"] = np.float64(np.inf)
 _unfolded = lru_cache(maxsize=1024)(unfolded)
 
-# An infinite size stands in equations as 1e30.
-_ENDLESS = 1e29
 _MOST_EXACT_TERMS = 20_000
 # A limit is sought at these distances, in powers of ten, and with enough digits to spare.
 _APPROACHES = (20, 40, 80)
@@ -238,7 +236,7 @@ def _exact_reduction(node: Reduction, values: Mapping[str, Any], functions: Call
 def _long_series(node: Reduction, values: Mapping[str, Any], functions: Callables, shift: float) -> Any:
     """A series whose terms overflow a double before they die away, as Poisson's do. None if they never do."""
     lower, upper = (_precise(end, values, functions, shift) for end in limits_of(node))
-    if node.operator != "sum" or not mpmath.isint(lower) or not upper.real >= _ENDLESS or is_rough(node.body):
+    if node.operator != "sum" or not mpmath.isint(lower) or not upper.real >= ENDLESS or is_rough(node.body):
         return None
     term = guarded_body(node)
 
@@ -256,7 +254,7 @@ def _limit(node: Limit, values: Mapping[str, Any], functions: Callables) -> Any:
     if is_rough(node.body):
         raise Unvouched("a limit of an integral, of a series or of a limit cannot be vouched for")
     with mpmath.workdps(_LIMIT_DIGITS):
-        endless = abs(target) >= _ENDLESS
+        endless = abs(target) >= ENDLESS
         for side in (node.side,) if node.side or endless else (1, -1):
             steps = [mpmath.mpf(10) ** -power for power in _APPROACHES]
             places = [mpmath.sign(target) / step if endless else target + side * step for step in steps]

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import combinations, pairwise
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from ..evaluation.evaluate import compile_numpy
+from ..evaluation.kinks import switches_of
 from ..notation.tree import (
     Call,
     Name,
@@ -27,9 +28,7 @@ from .worst_point import Gauged
 
 # Each operation is done twice, once with an error of this size, to see how far rounding can reach.
 _JITTER = 1e-13
-_STEPPED = ("floor", "ceil")
 _ENTIRE = ("exp", "sin", "cos", "sinh", "cosh", "erf", "erfc", "Phi", "Phiprime")
-_PERIODIC = {"tan": np.cos, "sec": np.cos, "cot": np.sin, "csc": np.sin}
 
 
 @dataclass
@@ -42,7 +41,8 @@ class ArrayGauge:
     fixed: Mapping[str, Any] = field(default_factory=dict)
     rtol: float = 0.0
     atol: float = 0.0
-    _operations: dict[int, Callable[..., Any]] = field(default_factory=dict)
+    # For each node, what gives its value from those of its children, and then what gives its switches.
+    _operations: dict[int, list[Callable[..., Any]]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         # An exact equation that holds in part of a region where it is analytic holds in all of it.
@@ -87,14 +87,15 @@ class ArrayGauge:
         opened = isinstance(node, Sum | Product | Power | Call)
         parts = [self._value(child) for child in children(node)] if opened else []
         if id(node) not in self._operations:
-            slots = [Name(str(index)) for index in range(len(parts))]
-            self._operations[id(node)] = compile_numpy(with_children(node, slots) if opened else node)
+            own = with_children(node, [Name(str(index)) for index in range(len(parts))]) if opened else node
+            # A narrow peak sits where a sum is zero.
+            switches = [own] if isinstance(own, Sum) and own.terms[1:] else switches_of(own)
+            is_smooth = self._exact and _is_analytic(node) and id(node) not in self._in_calls
+            self._operations[id(node)] = [*map(compile_numpy, [own] if is_smooth else [own, *switches])]
         given = {str(index): part for index, part in enumerate(parts)}
-        value = self._operations[id(node)](
-            given if opened else {n: self._value(Name(n)) for n in names(node)}
-        )
-        if not (self._exact and _is_analytic(node) and id(node) not in self._in_calls):
-            self._switches += [switch for switch in _switches(node, parts, value) if np.ndim(switch)]
+        given = given if opened else {name: self._value(Name(name)) for name in names(node)}
+        value, *switches = (operation(given) for operation in self._operations[id(node)])
+        self._switches += [switch for switch in switches if np.ndim(switch)]
         self._turn += 1
         if not np.ndim(value):
             return value
@@ -108,27 +109,6 @@ def _is_analytic(node: Node) -> bool:
     if isinstance(node, Power):
         return isinstance(node.exponent, Number) and node.exponent.value.denominator == 1
     return isinstance(node, Sum) or (isinstance(node, Call) and node.function in _ENTIRE)
-
-
-def _switches(node: Node, parts: Sequence[Any], value: Any) -> list[Any]:
-    """What changes sign where `node` jumps, bends or has a pole. A narrow peak sits where a sum is zero."""
-    match node:
-        case Sum(terms) if len(terms) > 1:
-            return [value]
-        case Product(factors):
-            return [part for (sign, _), part in zip(factors, parts, strict=True) if sign < 0]
-        case Power():
-            return [parts[0]]
-        case Call("min" | "max"):
-            return [a - b for a, b in combinations(parts[:8], 2)]
-        case Call(name) if name in _STEPPED:
-            return [np.sin(np.pi * parts[0])]
-        case Call(name) if name in _PERIODIC:
-            return [_PERIODIC[name](parts[0])]
-        case Call():
-            return list(parts)
-        case _:
-            return []
 
 
 def _excess(relation: Relation, left: Any, right: Any, rtol: float, atol: float) -> tuple[Any, Any]:

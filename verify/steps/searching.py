@@ -3,6 +3,7 @@
 from contextlib import suppress
 
 from ..evaluation.balls.scalars import CannotEvaluate, Imprecise, NoValue, precision, shown
+from ..evaluation.kinks import has_kinks
 from .methods import counterexamples, probes
 from .methods.comparing import PointCheck
 from .methods.digits import MOST_LOST_BITS, lost_bits
@@ -48,7 +49,7 @@ def _look_at(trial: Trial, like: RandomPoint, pins: probes.Pins) -> bool:
 
 def _try_extremes(trial: Trial, like: RandomPoint) -> None:
     plan = trial.plan
-    is_analytic = trial.step.operators[0] == "=" and not counterexamples.has_kinks(plan.roles.parts)
+    is_analytic = trial.step.operators[0] == "=" and not has_kinks(plan.roles.parts)
     last = plan.budget.work + _EXTREME_WORK
     for pins in probes.extremes(like, trial.step, far=not is_analytic):
         if trial.failed or plan.budget.work > last:

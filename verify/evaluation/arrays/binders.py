@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import lru_cache
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -24,6 +23,7 @@ from ...notation.tree import (
     names,
     walk,
 )
+from ..kinks import has_kinks, switches_of
 from . import series
 from .quadrature import Estimate, integrate
 
@@ -31,8 +31,8 @@ Values = Mapping[str, Any]
 Compile = Callable[[Node], Callable[[Values], Any]]
 Estimator = Callable[[Values], Estimate]
 
-_ENDLESS = 1e29
-_KINKS = ("abs", "sign", "Theta", "max", "min", "piecewise")
+# An infinite size stands in equations as 1e30.
+ENDLESS = 1e29
 
 
 def estimator(node: Integral | Reduction, compiled: Compile) -> Estimator:
@@ -62,9 +62,7 @@ def _integral(node: Integral, compiled: Compile) -> Callable[[Values, tuple[int,
     features = dict.fromkeys(_features(node.body, x))
     lines = [compiled(part) for part in features if _is_affine(part, x)]
     curves = [compiled(part) for part in features if not _is_affine(part, x)]
-    may_vanish = x not in names(node.body) or any(
-        isinstance(part, Call) and part.function in _KINKS for part in walk(node.body)
-    )
+    may_vanish = x not in names(node.body) or has_kinks(walk(node.body))
     scales = [
         compiled(part)
         for sign, part in getattr(node.body, "factors", ())
@@ -90,34 +88,24 @@ def _integral(node: Integral, compiled: Compile) -> Callable[[Values, tuple[int,
 
 def _unbounded(end: Any) -> Any:
     if isinstance(end, float):
-        return end * np.inf if abs(end) >= _ENDLESS else end
-    return np.where(np.abs(end) >= _ENDLESS, np.copysign(np.inf, np.real(end)), end)[()]
+        return end * np.inf if abs(end) >= ENDLESS else end
+    return np.where(np.abs(end) >= ENDLESS, np.copysign(np.inf, np.real(end)), end)[()]
 
 
 def _features(node: Node, x: str, *, linear: bool = True) -> Iterator[Node]:
     """Expressions at whose zeros the integrand may have a kink, a pole or a peak."""
     if x not in names(node):
         return
-    found: list[Node] = []
-    match node:
-        case Call("max" | "min", arguments):
-            found += [Sum(((1, a), (-1, b))) for a, b in combinations(arguments, 2)]
-        case Call("piecewise", arguments):
-            found += arguments[1::2]
-        case Call("abs" | "sign" | "Theta", arguments):
-            found += arguments
-        case Sum(terms) if len(terms) > 1 and not linear and not _is_positive(node):
-            found.append(node)
-        case Integral() | Reduction():
-            inner = (
-                part for part in _features(node.body, x, linear=linear) if node.variable not in names(part)
-            )
-            yield from inner
-            return
+    if isinstance(node, Integral | Reduction):
+        inner = _features(node.body, x, linear=linear)
+        yield from (part for part in inner if node.variable not in names(part))
+        return
+    kinked = has_kinks([node])
+    may_peak = isinstance(node, Sum) and len(node.terms) > 1 and not linear and not _is_positive(node)
+    found = switches_of(node) if kinked else [node] if may_peak else ()
     yield from (part for part in found if x in names(part) and not isinstance(part, Name))
     for at, child in enumerate(children(node)):
         plain = isinstance(node, Sum) or (isinstance(node, Product) and node.factors[at][0] > 0)
-        kinked = isinstance(node, Call) and node.function in _KINKS
         yield from _features(child, x, linear=(linear and plain) or kinked)
 
 

@@ -24,6 +24,7 @@ from ...evaluation.balls.scalars import (
     size,
 )
 from ...evaluation.evaluate import Unvouched
+from ...evaluation.kinks import has_kinks
 from ...notation.arithmetic import SERIES_REACH
 from ...notation.functions import SERIES
 from ...notation.queries import difference, is_call
@@ -38,7 +39,6 @@ from ...search.findings import unjudged
 from ...search.other_roots import rival_root
 from ...search.proof import proves
 from ..methods.comparing import PointCheck
-from ..methods.counterexamples import has_kinks
 from ..methods.digits import MOST_LOST_BITS, lost_bits
 from ..methods.exactly import exactly
 from ..outcome import Budget, Options, Setting

@@ -1,14 +1,15 @@
 """Looks for a point where a step that held at random points fails."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from math import inf
 from typing import Any
 
 import numpy as np
 
 from ...evaluation.balls.scalars import Imprecise, NoValue, acb, size
+from ...evaluation.kinks import KINKS
 from ...notation.queries import constant_value, is_call, mentioned, parts
-from ...notation.tree import Call, Constant, Name, Node, Power, Reduction, Relation
+from ...notation.tree import Call, Constant, Name, Power, Reduction, Relation
 from ...problem.space import Axis, Point, read_axis
 from ...search.residuals import ArrayGauge
 from ...search.worst_point import Gauge, Gauged, survey, touching_zero
@@ -21,15 +22,9 @@ from .probes import scales
 
 CheckAt = Callable[[Point], PointCheck | None]
 
-_KINKS = ("abs", "min", "max", "sign", "floor", "ceil", "Theta", "piecewise", "indicator")
-_BENDING = (*_KINKS, "sqrt", "atan2", "root")
+_BENDING = (*KINKS, "sqrt", "atan2", "root")
 _WORK = 400_000
 _MOST_AXES = 24
-
-
-def has_kinks(found: Iterable[Node]) -> bool:
-    """Whether one of these parts jumps or bends."""
-    return any(is_call(part, *_KINKS) for part in found)
 
 
 def is_needed(point: RandomPoint, step: Relation) -> bool:

@@ -22,7 +22,8 @@ from ...evaluation.balls.scalars import (
     size,
     whole,
 )
-from ...notation.queries import BINDERS, difference, is_call, mentioned, parts
+from ...evaluation.kinks import KINKS, switches_of
+from ...notation.queries import BINDERS, is_call, mentioned, parts
 from ...notation.tree import (
     Apply,
     Call,
@@ -33,8 +34,6 @@ from ...notation.tree import (
     Node,
     Number,
     Power,
-    Product,
-    Relation,
     Sum,
     factors_of,
     product_of,
@@ -44,7 +43,7 @@ from .context import Env, RandomPoint, evaluates
 from .drawing import drawn_matrix
 
 _DEPTH = "#depth"  # in the environment inside an integral
-_SMOOTH = ("sin", "cos", "mean", "transpose", "pm")
+_SMOOTH = ("sin", "cos", "mean", "transpose", "pm", "indicator")
 # Nested integrals multiply their costs, so they settle for fewer digits.
 _TOLERANCE, _NESTED_TOLERANCE = 1e-13, 1e-9
 _OFF_CENTRE = 0.43  # of the range, since the middle is often special
@@ -194,22 +193,9 @@ def _switches(point: RandomPoint, changing: Sequence[Any]) -> Iterator[tuple[Nod
     """Each tree that is zero or least where the integrand jumps, bends or peaks, and if it is an exponent."""
     among = set(map(id, changing))
     for node in changing:
-        inner: Sequence[Node] = ()
-        match node:
-            case Call("min" | "max", (first, second, *_)):
-                inner = [difference(first, second)]
-            case Call("floor" | "ceil", (only,)):
-                inner = [Call("sin", (Product(((1, Constant("pi")), (1, only))),))]
-            case Call("piecewise", pieces):
-                inner = pieces[1::2]
-            case Call(name, arguments) if name in FUNCTIONS and name not in _SMOOTH:
-                inner = arguments
-            case Relation((first, second)):
-                inner = [difference(first, second)]
-            case Product(factors):
-                inner = [factor for way, factor in factors if way < 0]
-            case Power(base, exponent):
-                inner = [exponent] if id(exponent) in among else [base]
+        if type(node) is Call and (node.function in _SMOOTH or node.function not in (*FUNCTIONS, *KINKS)):
+            continue
+        inner = [node.exponent] if type(node) is Power and id(node.exponent) in among else switches_of(node)
         for switch in inner:
             if any(id(part) in among for part in parts(switch)) and _is_worth_solving(point, switch):
                 yield switch, is_call(node, "exp") or (type(node) is Power and switch is node.exponent)

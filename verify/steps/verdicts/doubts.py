@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from ...evaluation.balls.scalars import BITS, Imprecise, NoValue, precision
+from ...evaluation.kinks import has_kinks
 from ...notation.queries import parts
 from ...notation.tree import Apply, At, Derivative, Integral, Limit, Node, Relation
 from ...reasons import Reason
-from ..methods.counterexamples import has_kinks
 from ..methods.digits import MOST_LOST_BITS, lost_bits
 from ..methods.exactly import exactly
 from ..point import RandomPoint
