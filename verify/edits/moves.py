@@ -121,7 +121,8 @@ def _is_editable(parent: Node, position: int, child: Node) -> bool:
     return not (isinstance(parent, Derivative) and position)
 
 
-def _rewrite(site: Site, node: Node, kind: Kind, surcharge: float = 0.0) -> Move:
+def rewrite(site: Site, node: Node, kind: Kind, surcharge: float = 0.0) -> Move:
+    """The move that writes `node` in place of what stands at `site`."""
     return Move(site, node, kind, "write {} for {}", (node, site.node), surcharge)
 
 
@@ -141,13 +142,13 @@ def slips_at(site: Site) -> Iterator[Move]:
                     yield Move(site, rest, kind, "drop the factor {} from {}", (factor, site.node))
         case Power(base, Number(value)) if site.free:
             for other in sorted(_nearby(value) | ({6 - value} if value in (2, 4) else set())):
-                yield _rewrite(site, base if other == 1 else Power(base, Number(other)), "power")
+                yield rewrite(site, base if other == 1 else Power(base, Number(other)), "power")
         case Call("sqrt" | "cbrt" | "root", (argument, *_)):
             yield Move(site, argument, "root", "drop the root from {}", (site.node,))
         case Number(value) if not (isinstance(site.parent, Power) and site.path[-1] == 1):
             # A factor that becomes 1 is a dropped factor.
             for other in sorted(_nearby(value) - ({1} if isinstance(site.parent, Product) else set())):
-                yield _rewrite(site, Number(other), "power" if site.in_exponent else "coefficient")
+                yield rewrite(site, Number(other), "power" if site.in_exponent else "coefficient")
 
 
 def _notational(site: Site) -> Iterator[Move]:
@@ -178,13 +179,13 @@ def _notational(site: Site) -> Iterator[Move]:
                         yield Move(site, changed, "function", "write {} for {}", (other, condition))
         case Indexed(name, indices):
             if len(indices) == 2 and indices[0] != indices[1]:
-                yield _rewrite(site, Indexed(name, indices[::-1]), "symbol")
+                yield rewrite(site, Indexed(name, indices[::-1]), "symbol")
             for step in (1, -1) if len(indices) == 1 else ():
-                yield _rewrite(site, Indexed(name, (_shifted(indices[0], step),)), "symbol", 0.2)
+                yield rewrite(site, Indexed(name, (_shifted(indices[0], step),)), "symbol", 0.2)
         case Call("transpose", (inner,)):
             yield Move(site, inner, "function", "drop the transpose from {}", (node,))
         case Apply(primes=primes) if primes > 0:
-            yield _rewrite(site, replace(node, primes=primes - 1), "function")
+            yield rewrite(site, replace(node, primes=primes - 1), "function")
 
 
 def _shifted(node: Node, step: int) -> Node:
@@ -226,7 +227,7 @@ def substitutions(places: Sequence[Site], symbols: Sequence[str]) -> Iterator[Mo
     others = [Name(symbol) for symbol in symbols]
     for site in places:
         if isinstance(site.node, Name) and site.node.name in symbols:
-            yield from (_rewrite(site, other, "symbol") for other in others if other != site.node)
+            yield from (rewrite(site, other, "symbol") for other in others if other != site.node)
 
 
 def exchanges(relation: Relation, places: Sequence[Site], symbols: Sequence[str]) -> Iterator[Move]:
@@ -262,13 +263,13 @@ def restorations_at(site: Site) -> Iterator[Move]:
         for other in sorted(
             other for other in others if other.denominator == 1 or node.value.denominator > 1
         ):
-            yield _rewrite(site, Number(other), "coefficient", 0.4 + 0.05 * min(abs(other - node.value), 8))
+            yield rewrite(site, Number(other), "coefficient", 0.4 + 0.05 * min(abs(other - node.value), 8))
     if node == _ONE:
         return
     yield from _regroupings(site)
     if isinstance(node, Call):
         for other in (pair[1 - pair.index(node.function)] for pair in _CONFUSED if node.function in pair):
-            yield _rewrite(site, Call(other, node.arguments), "function")
+            yield rewrite(site, Call(other, node.arguments), "function")
     if isinstance(site.parent, Relation):
         yield Move(site, Call("abs", (node,)), "function", "take the absolute value of {}", (node,), 0.5)
     if not (site.in_exponent and isinstance(site.parent, Power) and isinstance(node, Number)):
@@ -284,21 +285,21 @@ def restorations_at(site: Site) -> Iterator[Move]:
         case Power(base, Number(value)):
             for other in (value + 2, value - 2, value * 2, value / 2):
                 if other > 0:
-                    yield _rewrite(site, base if other == 1 else Power(base, Number(other)), "power", 0.1)
+                    yield rewrite(site, base if other == 1 else Power(base, Number(other)), "power", 0.1)
         case Call("sqrt", (Product(factors),)):
             for index in range(1, len(factors)):
                 root = Call("sqrt", (product_of(factors[:index]),))
-                yield _rewrite(site, Product(((1, root), *factors[index:])), "root", _REGROUPING)
+                yield rewrite(site, Product(((1, root), *factors[index:])), "root", _REGROUPING)
         case Call("sqrt") | Power():
             pass
         case _:
             for power in (2, 3, 4):
                 extra = 0.1 * (power - 2) + 0.3 * isinstance(node, Number | Product)
-                yield _rewrite(site, Power(node, integer(power)), "power", extra)
+                yield rewrite(site, Power(node, integer(power)), "power", extra)
     if isinstance(node, Product):
         yield from _partial_roots(site)
     if isinstance(node, Apply) and not node.definition and len(node.arguments) == 1 and node.primes >= 0:
-        yield _rewrite(site, replace(node, primes=node.primes + 1), "function", 0.3)
+        yield rewrite(site, replace(node, primes=node.primes + 1), "function", 0.3)
 
 
 def _regroupings(site: Site) -> Iterator[Move]:
@@ -309,10 +310,10 @@ def _regroupings(site: Site) -> Iterator[Move]:
                 if factor != _ONE:
                     rest = [part for part in (*factors[:index], *factors[index + 1 :]) if part != (1, _ONE)]
                     moved = product_of([*rest, (-1, factor)] if sign > 0 else [(1, factor), *rest])
-                    yield _rewrite(site, moved, "bracket")
+                    yield rewrite(site, moved, "bracket")
             if any(sign < 0 for sign, _ in factors):
                 turned = [(-sign, factor) for sign, factor in factors if factor != _ONE]
-                yield _rewrite(site, product_of(sorted(turned, key=lambda part: -part[0])), "bracket")
+                yield rewrite(site, product_of(sorted(turned, key=lambda part: -part[0])), "bracket")
         case Sum(terms):
             for index, ((outer, first), (inner, second)) in enumerate(pairwise(terms)):
                 joined = [Product(((1, first), (1, second)))] * (inner > 0)
@@ -323,7 +324,7 @@ def _regroupings(site: Site) -> Iterator[Move]:
                     (_, lead), *kept = second.factors
                     joined.append(Product(((1, Sum(((1, first), (outer * inner, lead)))), *kept)))
                 for term in joined:
-                    yield _rewrite(
+                    yield rewrite(
                         site, sum_of((*terms[:index], (outer, term), *terms[index + 2 :])), "bracket", 0.3
                     )
 

@@ -120,7 +120,7 @@ def _pointwise(node: Node, functions: Callables) -> Compiled:
 
     def one(*numbers: Any) -> complex:
         try:
-            return complex(_precise(node, dict(zip(free, numbers, strict=True)), functions, 0))
+            return complex(evaluate_mp(node, dict(zip(free, numbers, strict=True)), functions, 0))
         except Unvouched:
             return np.nan
 
@@ -166,24 +166,18 @@ def _call_numpy(function: Function, arguments: Sequence[Any]) -> Any:
     return function.numpy(*arguments)
 
 
-def evaluate_mp(
-    node: Node, values: Mapping[str, Any], functions: Callables = _NONE, *, shift: float = 0
-) -> Any:
+def evaluate_mp(node: Node, values: Mapping[str, Any], functions: Callables = _NONE, shift: float = 0) -> Any:
     """`node` at mpmath's working precision, perhaps complex. NaN at a pole, or where it is absurdly large.
 
     If it `is_rough`, parts have only a double's digits, or raise Unvouched. A `shift` of 1 moves each
     by about its error, which shows how far the whole can be trusted.
     """
-    return _precise(node, values, functions, shift)
-
-
-def _precise(node: Node, values: Mapping[str, Any], functions: Callables, shift: float) -> Any:
     if isinstance(node, Name):
         value = values[node.name]
         return value if isinstance(value, str) else mpmath.mpmathify(value)
     if isinstance(node, Calculus):
         return _calculus(node, values, functions, shift)
-    parts = [_precise(child, values, functions, shift) for child in children(node)]
+    parts = [evaluate_mp(child, values, functions, shift) for child in children(node)]
     if isinstance(node, Call) and node.function in functions:
         return _call_given(functions[node.function], parts)
     try:
@@ -213,7 +207,7 @@ def _calculus(node: Node, values: Mapping[str, Any], functions: Callables, shift
             return total
     if isinstance(node, Calculus):
         raise NotationError(f"{type(node).__name__} has no value as a number.")
-    return _precise(node, values, functions, shift)
+    return evaluate_mp(node, values, functions, shift)
 
 
 def is_rough(node: Node) -> bool:
@@ -223,25 +217,25 @@ def is_rough(node: Node) -> bool:
 
 def _exact_reduction(node: Reduction, values: Mapping[str, Any], functions: Callables, shift: float) -> Any:
     """None if it has too many terms."""
-    lower, upper = (_precise(end, values, functions, shift) for end in limits_of(node))
+    lower, upper = (evaluate_mp(end, values, functions, shift) for end in limits_of(node))
     if not abs(upper - lower) < _MOST_EXACT_TERMS:
         return None
     if any(abs(end - mpmath.nint(end.real)) > 1e-9 for end in (lower, upper)):
         return mpmath.nan
     term, counts = guarded_body(node), range(int(mpmath.nint(lower.real)), int(mpmath.nint(upper.real)) + 1)
-    terms = [_precise(term, {**values, node.variable: count}, functions, shift) for count in counts]
+    terms = [evaluate_mp(term, {**values, node.variable: count}, functions, shift) for count in counts]
     return (mpmath.fsum if node.operator == "sum" else mpmath.fprod)(terms)
 
 
 def _long_series(node: Reduction, values: Mapping[str, Any], functions: Callables, shift: float) -> Any:
     """A series whose terms overflow a double before they die away, as Poisson's do. None if they never do."""
-    lower, upper = (_precise(end, values, functions, shift) for end in limits_of(node))
+    lower, upper = (evaluate_mp(end, values, functions, shift) for end in limits_of(node))
     if node.operator != "sum" or not mpmath.isint(lower) or not upper.real >= ENDLESS or is_rough(node.body):
         return None
     term = guarded_body(node)
 
     def at(count: int) -> Any:
-        return _precise(term, {**values, node.variable: lower + count}, functions, shift)
+        return evaluate_mp(term, {**values, node.variable: lower + count}, functions, shift)
 
     sizes = [abs(at(1 << power)) for power in range(15)]
     last = next((n for n in range(4, 14) if all(size < 1e-25 * max(sizes) for size in sizes[n:])), None)
@@ -250,7 +244,7 @@ def _long_series(node: Reduction, values: Mapping[str, Any], functions: Callable
 
 def _limit(node: Limit, values: Mapping[str, Any], functions: Callables) -> Any:
     """The value that the body settles on, from each side that counts."""
-    target, ends = _precise(node.target, values, functions, 0), []
+    target, ends = evaluate_mp(node.target, values, functions, 0), []
     if is_rough(node.body):
         raise Unvouched("a limit of an integral, of a series or of a limit cannot be vouched for")
     with mpmath.workdps(_LIMIT_DIGITS):
@@ -259,7 +253,7 @@ def _limit(node: Limit, values: Mapping[str, Any], functions: Callables) -> Any:
             steps = [mpmath.mpf(10) ** -power for power in _APPROACHES]
             places = [mpmath.sign(target) / step if endless else target + side * step for step in steps]
             far, near, nearest = (
-                _precise(node.body, {**values, node.variable: x}, functions, 0) for x in places
+                evaluate_mp(node.body, {**values, node.variable: x}, functions, 0) for x in places
             )
             # From outside the real domain there is no approach.
             if side < 0 and ends and (mpmath.isnan(nearest) or (nearest.imag and not ends[0].imag)):

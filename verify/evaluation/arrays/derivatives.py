@@ -24,12 +24,12 @@ from ...notation.tree import (
     Sum,
     children,
     integer,
+    mapped,
     names,
     negated,
     product_of,
     substituted,
     sum_of,
-    with_children,
 )
 
 ZERO, ONE = integer(0), integer(1)
@@ -87,8 +87,8 @@ _JUMPS = ("sign", "Theta", "floor", "ceil", "piecewise")
 
 def unfolded(node: Node) -> Node:
     """The same value, with no derivative, evaluation bar or function of the author's left in it."""
-    old = children(node)
-    new = [unfolded(child) for child in old]
+    node = mapped(node, unfolded)
+    new = children(node)
     match node:
         case Apply(definition=definition, primes=primes) if definition is not None:
             body = unfolded(definition.body)
@@ -100,7 +100,7 @@ def unfolded(node: Node) -> Node:
             return ends[0] if lower is None else Sum(((1, ends[1]), (-1, ends[0])))
         case Derivative():
             return _repeated(*new)
-    return node if all(a is b for a, b in zip(old, new, strict=True)) else with_children(node, new)
+    return node
 
 
 def _at(body: Node, variable: str, place: Node) -> Node:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from math import comb, prod
 
 import numpy as np
+from flint import fmpz
 
 from .matrices import Matrix
 from .scalars import (
@@ -73,11 +74,7 @@ def _require(*positive: Ball) -> None:
 
 def _from_falling(falling: Callable[[int], Ball]) -> Callable[[int], Ball]:
     """Moments from the means of x(x - 1)...(x - j + 1), by Stirling's numbers of the second kind."""
-
-    def stirling(k: int, j: int) -> int:
-        return sum((-1) ** (j - i) * comb(j, i) * i**k for i in range(j + 1)) // prod(range(1, j + 1))
-
-    return lambda k: sum(stirling(k, j) * falling(j) for j in range(k + 1))
+    return lambda k: sum(int(fmpz.stirling_s2(k, j)) * falling(j) for j in range(k + 1))
 
 
 def _normal(mean: Ball, variance: Ball) -> Distribution:

@@ -62,7 +62,7 @@ def misprints(step: Relation, witness: Node) -> list[Move]:
     found = [move for site in places for move in (*moves.slips_at(site), *common_restorations(site))]
     for site in places:
         others = (part for part in dict.fromkeys(around) if _is_miscopied(site.node, part, step))
-        found += [Move(site, other, "symbol", "write {} for {}", (other, site.node)) for other in others]
+        found += [moves.rewrite(site, other, "symbol") for other in others]
     terms = [term for part in around if isinstance(part, Sum) for _, term in part.terms]
     lost = {"factor": letters, "term": list(dict.fromkeys(terms))[:10]}
     for gap in gaps(places, (), ()):
@@ -79,7 +79,7 @@ def miscopied(step: Relation) -> list[Move]:
     places = (site for site in moves.sites(step) if site.path[0] == 1 and site.free)
     strange = [site for site in places if site.node in right and site.node not in left]
     return [
-        Move(site, other, "symbol", "write {} for {}", (other, site.node))
+        moves.rewrite(site, other, "symbol")
         for site in strange
         for other in left
         if _letter(other) == _letter(site.node)

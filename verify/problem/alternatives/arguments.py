@@ -14,11 +14,11 @@ from ...notation.tree import (
     Product,
     Sum,
     children,
+    mapped,
     names,
     product_of,
     substituted,
     walk,
-    with_children,
 )
 from ..scope import Scope
 
@@ -66,7 +66,7 @@ def function_values(claim: Claim, relation: Node, text: str, scope: Scope) -> It
 def _without_arguments(node: Node, text: str, scope: Scope, found: list[_Value]) -> Node:
     """`node` without the brackets of parameters that follow an observable. Adds those to `found`."""
     if not isinstance(node, Product):
-        return with_children(node, [_without_arguments(part, text, scope, found) for part in children(node)])
+        return mapped(node, lambda part: _without_arguments(part, text, scope, found))
     factors: list[tuple[int, Node]] = []
     for sign, factor in node.factors:
         before = factors[-1][1] if factors else None

@@ -10,7 +10,7 @@ import numpy as np
 from ...claim import Alternative, Claim
 from ...errors import EcoverifyError
 from ...inputs.table.reader import UNUSED, Table
-from ...notation.tree import Call, Name, Node, Power, Relation, children, names, with_children, within
+from ...notation.tree import Call, Name, Node, Power, Relation, children, mapped, names, within
 from ..definitions import is_statistic
 from ..scope import Scope
 
@@ -139,8 +139,8 @@ def row_by_row(relation: Relation, scope: Scope, drawn: Collection[str]) -> Rela
         if is_statistic(node):
             return node
         if node not in parts:
-            return with_children(node, [averaged(part) for part in children(node)])
+            return mapped(node, averaged)
         is_observable = isinstance(node, Name) and node.name in scope.observables and node.name not in drawn
         return Call("mean", (node,)) if scope.measures(node) and not is_observable else node
 
-    return with_children(relation, [averaged(side) for side in relation.sides])
+    return mapped(relation, averaged)

@@ -19,6 +19,7 @@ from ...evaluation.arrays.derivatives import unfolded
 from ...notation.functions import FUNCTIONS
 from ...notation.plain import parse
 from ...notation.printing import to_latex, to_text
+from ...notation.queries import is_call
 from ...notation.tree import (
     Apply,
     Call,
@@ -32,9 +33,11 @@ from ...notation.tree import (
     Sum,
     children,
     integer,
+    mapped,
     names,
     product_of,
-    with_children,
+    reachable,
+    walk,
     within,
 )
 from ..space import read_axis
@@ -92,15 +95,12 @@ class Matrices:
 
     def named_in(self, observables: Collection[str]) -> set[str]:
         """The definitions that are written out inside these observables."""
-        pending = [n for name in observables if name in self.written for n in names(self.written[name])]
-        for name in pending:
-            pending += set(names(self.definitions[name])) - {*pending} if name in self.definitions else ()
-        return self.definitions.keys() & pending
+        used = (n for name in observables if name in self.written for n in names(self.written[name]))
+        known = self.definitions
+        return known.keys() & reachable(used, lambda name: names(known[name]) if name in known else ())
 
     def _is_random(self, node: Node) -> bool:
-        return (isinstance(node, Call) and node.function in MEASURES) or any(
-            map(self._is_random, children(node))
-        )
+        return any(is_call(part, *MEASURES) for part in walk(node))
 
     def _reach(self, node: Node) -> set[str]:
         direct = set(names(_called(node)))
@@ -166,7 +166,7 @@ class Matrices:
             return self._observable(node, node)
         if isinstance(node, Product) and (grouped := self._grouped(node)):
             return grouped
-        return with_children(node, [self._replaced(child) for child in children(node)])
+        return mapped(node, self._replaced)
 
     def _is_shifted(self, node: Sum) -> bool:
         size = self.ensembles.size.name
