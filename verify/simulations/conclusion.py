@@ -118,7 +118,8 @@ def _failure(problem: Problem, formula: Formula, finding: Finding) -> str:
         measured = f"the exponent of {_base(problem, formula, finding)} in {to_text(formula.form.measured)}"
     gives = "the equation gives" if formula.form.predicted is not None else "the nearest root is"
     gives = {"=": gives, "<=": "it should be at most", ">=": "it should be at least"}[formula.form.bound]
-    if measured.startswith("density(") and result.measured.real < 0:
+    statistic = problem.statistics.get(to_text(_measured(problem, formula, False)))
+    if statistic and statistic.operation == "density" and result.measured.real < 0:
         # Carried from its bin to a zero of the formula, a density that is too small turns negative.
         return (
             f"In the bin at {describe(result.parameters)}, {measured} is measured as "

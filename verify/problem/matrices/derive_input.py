@@ -27,9 +27,16 @@ def _tree(text: str, matrices: Collection[str], known: Collection[str]) -> Node:
         glued = "_" not in word and any(letter in matrices for letter in word)
         return word in known or not (word in ("pi", "i") or word[0].isupper() or glued)
 
-    words = {ascii_name(word) for word, called in _WORD.findall(re.sub("[²³¹⁰-⁻ᵀ]", " ", text)) if not called}
-    declared = {*filter(is_parameter, words), *matrices, *known, IDENTITY}
-    tree = parse(text, declared, imaginary=True, matrices=[*matrices, IDENTITY])
+    words = {w.start(): w[1] for w in _WORD.finditer(re.sub("[²³¹⁰-⁻ᵀ]", " ", text)) if not w[2]}
+    declared = {*filter(is_parameter, map(ascii_name, words.values())), *matrices, *known, IDENTITY}
+    try:
+        tree = parse(text, declared, imaginary=True, matrices=[*matrices, IDENTITY])
+    except NotationError as error:
+        word = "" if error.offset is None else words.get(error.offset, "")
+        if not word[:1].isupper() or ascii_name(word) in declared or {*word} <= declared:
+            raise
+        cure = f"If it is a matrix, give its ensemble, as in {word}='iid(n, n)'."
+        raise NotationError(f'unknown name "{word}". {cure}', error.offset) from None
     if isinstance(tree, Relation):
         raise NotationError("this is an equation. Give one side to derive, or check it as a claim")
     return tree
@@ -64,10 +71,8 @@ def read_expression(
     try:
         tree, reader = _tree(expression, matrices, known), Expressions(ensembles)
     except NotationError as error:
-        unknown = re.match(r'unknown name "([A-Z]\w*)"\.(?! Write)', str(error))
-        cure = f" If it is a matrix, give its ensemble, as in {unknown[1]}='iid(n, n)'." if unknown else ""
         where = "" if error.offset is None else f", at character {error.offset + 1}"
-        raise EcoverifyError(f"in the expression{where}: {unknown[0] if unknown else error}{cure}") from None
+        raise EcoverifyError(f"in the expression{where}: {error}") from None
     if isinstance(tree, Call) and tree.function in EXTREMES:
         kind, found = tree.function, reader.square(tree.arguments[0], "eigenvalues")
     elif (found := reader.read(tree)).is_Matrix:
