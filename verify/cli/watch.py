@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import EcoverifyError, defused
-from ..processes.guard import Call
+from ..processes.guard import GuardedCall
 from ..processes.pool import Workers
 from ..report.places import local_name
 from ..report.terminal import print_summary
@@ -55,7 +55,7 @@ class _Reporter:
             wait([self._latest])
             return write_report(run, self._out)
         self._workers.cancel()
-        self._workers.submit(packed._replace(home="reports"), Call((), inf), future := Future())
+        self._workers.submit(packed._replace(home="reports"), GuardedCall((), inf), future := Future())
         future.add_done_callback(self._complain)
         self._latest = future
 

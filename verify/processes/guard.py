@@ -13,7 +13,7 @@ from .limits import USUAL_MEMORY, LimitReached, limited, refuse_huge_requests
 from .pool import Workers
 from .protocol import Packed, WorkerLost
 
-__all__ = ["Call", "LimitReached", "guarded", "limited"]
+__all__ = ["GuardedCall", "LimitReached", "guarded", "limited"]
 
 T = TypeVar("T")
 
@@ -22,7 +22,7 @@ _IMPORT_SECONDS = 120
 
 
 @dataclass(frozen=True)
-class Call:
+class GuardedCall:
     """A task whose one answer is the function's value, a `LimitReached` or a `RuntimeError`."""
 
     arguments: tuple[Any, ...]
@@ -54,7 +54,7 @@ class _Guard:
     def __init__(self) -> None:
         self.lock, self.workers = threading.Lock(), Workers(1)
 
-    def call(self, function: Callable[..., Any], task: Call) -> Any:
+    def call(self, function: Callable[..., Any], task: GuardedCall) -> Any:
         try:
             (answer,) = self.workers.perform(Packed(pickle.dumps(function), __name__), task, task.seconds)
         except WorkerLost as lost:
@@ -80,5 +80,5 @@ def guarded(function: Callable[..., T], *arguments: Any, seconds: float, importi
     The function's module and those of `importing` are loaded before its time starts.
     """
     with _GUARD.lock:
-        _GUARD.call(_load, Call(([function.__module__, *importing],), _IMPORT_SECONDS))
-        return _GUARD.call(function, Call(arguments, seconds))
+        _GUARD.call(_load, GuardedCall(([function.__module__, *importing],), _IMPORT_SECONDS))
+        return _GUARD.call(function, GuardedCall(arguments, seconds))

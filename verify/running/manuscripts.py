@@ -13,7 +13,7 @@ from ..inputs.manuscript.reader import Contents, read_contents
 from ..manuscripts.examination import Examination, check
 from ..manuscripts.obligations import Answer, Obligation
 from ..manuscripts.reasons import Open
-from ..processes.guard import Call, LimitReached
+from ..processes.guard import GuardedCall, LimitReached
 from ..processes.pool import Workers
 from ..processes.protocol import Packed, WorkerLost
 from ..result import ManuscriptResult
@@ -112,7 +112,7 @@ class ManuscriptCheck:
                     answers[obligation] = memo[obligation]
                 elif obligation not in asked and seconds and seconds_left() != 0:
                     asked.add(obligation)
-                    workers.submit(packed, Call((obligation,), seconds), future := Future(), seconds)
+                    workers.submit(packed, GuardedCall((obligation,), seconds), future := Future(), seconds)
                     pending[future] = obligation
             return bool(waiting)
 

@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 from ecoverify.verify.processes import cores
-from ecoverify.verify.processes.guard import Call
+from ecoverify.verify.processes.guard import GuardedCall
 from ecoverify.verify.processes.pool import Workers
 from ecoverify.verify.processes.protocol import Packed
 from ecoverify.verify.sampling.cache import code_digest
@@ -23,7 +23,7 @@ def packed(function):
 
 
 def pid_of(workers):
-    return workers.perform(packed(os.getpid), Call((), 5))[0]
+    return workers.perform(packed(os.getpid), GuardedCall((), 5))[0]
 
 
 def until(condition):
@@ -50,10 +50,10 @@ def test_cancelling_drops_the_queue_and_keeps_the_worker(workers, tmp_path):
     before, futures = pid_of(workers), [Future() for _ in range(6)]
     started, go = tmp_path / "started", tmp_path / "go"
     hold = "started.touch()\nwhile not go.exists(): __import__('time').sleep(0.01)"
-    workers.submit(packed(exec), Call((hold, {"started": started, "go": go}), 30), futures[0])
+    workers.submit(packed(exec), GuardedCall((hold, {"started": started, "go": go}), 30), futures[0])
     until(started.exists)
     for number, future in enumerate(futures[1:]):
-        workers.submit(packed(os.mkdir), Call((tmp_path / str(number),), 5), future)
+        workers.submit(packed(os.mkdir), GuardedCall((tmp_path / str(number),), 5), future)
     workers.cancel()
     assert wait(futures, 0).done == {future for future in futures if future.cancelled()} == set(futures)
     go.touch()

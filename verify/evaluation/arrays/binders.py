@@ -25,11 +25,11 @@ from ...notation.tree import (
 )
 from ..kinks import has_kinks, switches_of
 from . import series
-from .quadrature import Estimate, integrate
+from .quadrature import Approximation, integrate
 
 Values = Mapping[str, Any]
 Compile = Callable[[Node], Callable[[Values], Any]]
-Estimator = Callable[[Values], Estimate]
+Estimator = Callable[[Values], Approximation]
 
 # An infinite size stands in equations as 1e30.
 ENDLESS = 1e29
@@ -41,11 +41,11 @@ def estimator(node: Integral | Reduction, compiled: Compile) -> Estimator:
     estimate = _integral(node, compiled) if isinstance(node, Integral) else _reduction(node, compiled)
 
     @lru_cache(maxsize=256)
-    def at_numbers(*numbers: Any) -> Estimate:
+    def at_numbers(*numbers: Any) -> Approximation:
         with np.errstate(all="ignore"):
             return estimate(dict(zip(free, numbers, strict=True)), ())
 
-    def at(values: Values) -> Estimate:
+    def at(values: Values) -> Approximation:
         given: Any = [values[name] for name in free]
         shapes = [each.shape for each in given if isinstance(each, np.ndarray)]
         if not any(shapes):
@@ -56,7 +56,7 @@ def estimator(node: Integral | Reduction, compiled: Compile) -> Estimator:
     return at
 
 
-def _integral(node: Integral, compiled: Compile) -> Callable[[Values, tuple[int, ...]], Estimate]:
+def _integral(node: Integral, compiled: Compile) -> Callable[[Values, tuple[int, ...]], Approximation]:
     assert node.lower is not None and node.upper is not None
     x, body, ends = node.variable, compiled(node.body), (compiled(node.lower), compiled(node.upper))
     features = dict.fromkeys(_features(node.body, x))
@@ -69,7 +69,7 @@ def _integral(node: Integral, compiled: Compile) -> Callable[[Values, tuple[int,
         if sign > 0 and x not in names(part)
     ]
 
-    def estimate(values: Values, shape: tuple[int, ...]) -> Estimate:
+    def estimate(values: Values, shape: tuple[int, ...]) -> Approximation:
         def of(function: Callable[[Values], Any]) -> Callable[[Any], Any]:
             return lambda nodes: function({**values, x: nodes})
 
@@ -151,10 +151,10 @@ def guarded_body(node: Reduction) -> Node:
     return Call("piecewise", (node.body, test, integer(node.operator == "product")))
 
 
-def _reduction(node: Reduction, compiled: Compile) -> Callable[[Values, tuple[int, ...]], Estimate]:
+def _reduction(node: Reduction, compiled: Compile) -> Callable[[Values, tuple[int, ...]], Approximation]:
     k, body, ends = node.variable, compiled(guarded_body(node)), [compiled(end) for end in limits_of(node)]
 
-    def estimate(values: Values, shape: tuple[int, ...]) -> Estimate:
+    def estimate(values: Values, shape: tuple[int, ...]) -> Approximation:
         def term(counts: np.ndarray) -> Any:
             return body({**values, k: counts})
 
@@ -166,7 +166,7 @@ def _reduction(node: Reduction, compiled: Compile) -> Callable[[Values, tuple[in
         error = 1e-13 * np.abs(value)
         if np.isinf(lower).any() or np.isinf(upper).any():
             first = np.where(np.isinf(lower), np.where(np.isinf(upper), 0, upper + 1), lower)
-            rising, falling = Estimate(0.0, 0.0), Estimate(0.0, 0.0)
+            rising, falling = Approximation(0.0, 0.0), Approximation(0.0, 0.0)
             if np.isinf(upper).any():
                 rising = series.infinite(addend, first, shape)
             if np.isinf(lower).any():
@@ -179,6 +179,6 @@ def _reduction(node: Reduction, compiled: Compile) -> Callable[[Values, tuple[in
                 total, doubt = np.exp(total), np.exp(total) * (doubt + 1e-12)
             endless = np.isinf(lower) | np.isinf(upper)
             value, error = np.where(endless, total, value), np.where(endless, doubt, error)
-        return Estimate(value, error)
+        return Approximation(value, error)
 
     return estimate

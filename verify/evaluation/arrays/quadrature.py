@@ -23,7 +23,7 @@ _MOST_VALUES = 4_000_000
 _MOST_CUTS = 40
 
 
-class Estimate(NamedTuple):
+class Approximation(NamedTuple):
     value: Any
     error: Any
 
@@ -65,7 +65,7 @@ def integrate(
     watched: Sequence[Function],
     *,
     may_vanish: bool,
-) -> Estimate:
+) -> Approximation:
     """`f` takes nodes along new leading axes, and gives values that broadcast with `shape`.
 
     The range is cut at `cuts`, and where one of `watched` changes sign. Unless it `may_vanish`, an integrand
@@ -84,7 +84,7 @@ def integrate(
     edges = _edges(low, high, shape, cuts)
     for function in watched:
         if (roots := _roots(function, edges)) is None:
-            return Estimate(np.full(shape, np.nan), np.full(shape, np.nan))
+            return Approximation(np.full(shape, np.nan), np.full(shape, np.nan))
         edges = _edges(low, high, shape, [*edges[1:-1], *roots])
     value = error = np.full(shape, np.nan)
     for step in _STEPS:
@@ -98,10 +98,10 @@ def integrate(
         value, error = np.where(new, fine, value), np.where(new, doubt, error)
         if np.all(~np.isnan(value) | np.isnan(fine)):
             break
-    return Estimate(np.where(lower <= upper, value, -value), error)
+    return Approximation(np.where(lower <= upper, value, -value), error)
 
 
-def _quickly(f: Function, low: float, high: float, cuts: Sequence[Any]) -> Estimate | None:
+def _quickly(f: Function, low: float, high: float, cuts: Sequence[Any]) -> Approximation | None:
     """The usual case, in a solver's inner loop: one integral, of which the first step is enough."""
     rule = _rule(_STEPS[0], 0)
     edges = [low, *sorted({float(cut) for cut in (0.0, *cuts) if low < cut < high}), high]
@@ -117,7 +117,7 @@ def _quickly(f: Function, low: float, high: float, cuts: Sequence[Any]) -> Estim
     gap = sum(map(abs, gaps))
     if not (0 < size < np.inf and gap + 1e3 * lost <= AGREEMENT * size):
         return None
-    return Estimate(
+    return Approximation(
         np.asarray(sum(sums))[()], np.float64(_ROUNDING * size + lost + gap * (gap / size) ** 0.5)
     )
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .quadrature import Estimate
+from .quadrature import Approximation
 
 Terms = Callable[[np.ndarray], Any]
 
@@ -29,7 +29,7 @@ def finite(term: Terms, lower: Any, upper: Any, shape: tuple[int, ...], operator
     return np.where(whole, combine(np.where(counts <= upper, term(counts), empty), axis=0), np.nan)
 
 
-def infinite(term: Terms, lower: Any, shape: tuple[int, ...]) -> Estimate:
+def infinite(term: Terms, lower: Any, shape: tuple[int, ...]) -> Approximation:
     """Blocks of terms double in length until they no longer count.
 
     Terms that fall as a power leave the partial sums with errors that are geometric in the number of blocks,
@@ -49,17 +49,19 @@ def infinite(term: Terms, lower: Any, shape: tuple[int, ...]) -> Estimate:
         done = np.isnan(value) & (block < 1e-17 * size)
         value, error = np.where(done, total, value), np.where(done, 1e-14 * size, error)
         if np.all(~np.isnan(value) | np.isnan(total)):
-            return Estimate(value, error)
+            return Approximation(value, error)
         sums.append(total)
         largest.append(np.abs(terms).max(axis=0))
     if len(sums) < 8:
-        return Estimate(value, error)
+        return Approximation(value, error)
     early, late = _extrapolated(sums[-8:-1]), _extrapolated(sums[-7:])
     shrinking = (np.abs(sums[-1] - sums[-2]) < 0.9 * np.abs(sums[-2] - sums[-3])) & (
         largest[-1] < 0.9 * largest[-2]
     )
     sure = np.isnan(value) & shrinking & (np.abs(late - early) <= _AGREEMENT * np.abs(late))
-    return Estimate(np.where(sure, late, value), np.where(sure, np.abs(late - early) + 1e-12 * size, error))
+    return Approximation(
+        np.where(sure, late, value), np.where(sure, np.abs(late - early) + 1e-12 * size, error)
+    )
 
 
 def _without_overflow(terms: np.ndarray, size: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from ....errors import EcoverifyError, did_you_mean
-from ....processes.guard import Call, LimitReached
+from ....processes.guard import GuardedCall, LimitReached
 from ....processes.pool import Workers
 from ....processes.protocol import Packed, WorkerLost
 from ...text_file import check_file_size
@@ -120,7 +120,7 @@ def _read_apart(path: Path, kind: str, part: str) -> Arrays | str:
     try:
         # The wall clock ends a reader that waits without using the processor.
         (found,) = workers.perform(
-            reader, Call((path, kind, part), seconds, _MOST_MEMORY), seconds, timeout=20 * seconds
+            reader, GuardedCall((path, kind, part), seconds, _MOST_MEMORY), seconds, timeout=20 * seconds
         )
     except (WorkerLost, LimitReached, TimeoutError) as error:
         found = error
