@@ -2,7 +2,7 @@
 
 from ...evaluation.balls.scalars import Imprecise, NoValue, acb, as_whole
 from ...notation.functions import FUNCTIONS
-from ...notation.queries import is_infinite, mentioned, parts
+from ...notation.queries import is_call, is_infinite, mentioned, parts
 from ...notation.tree import (
     Call,
     Constant,
@@ -63,7 +63,7 @@ def is_proved(plan: Plan, step: Relation) -> bool:
 def _definitions(plan: Plan, step: Relation) -> dict[str, Node] | None:
     """What the premises define, if SymPy would take that and the step to mean what the engine does."""
     rules = [rule for rule in plan.rules if rule.symbol[0] in plan.reach(step)]
-    if plan.constraints or plan.roles.shapes.of or plan.roles.variables or plan.roles.setting.functions:
+    if plan.constraints or plan.roles.shapes.of or plan.roles.variables:
         return None
     if any(rule.indices or rule.parameters or rule.guards or rule.unknown for rule in rules):
         return None
@@ -73,6 +73,6 @@ def _definitions(plan: Plan, step: Relation) -> dict[str, Node] | None:
         # To SymPy a defined name is a constant, though its definition may hold the variable.
         if type(part) in (Derivative, Integral, Reduction):
             return not definitions.keys() & mentioned(part)
-        return is_elementary(part)
+        return is_elementary(part) and not is_call(part, *plan.roles.setting.functions)
 
     return definitions if all(map(is_plain, parts(step, *definitions.values()))) else None
