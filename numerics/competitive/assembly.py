@@ -7,6 +7,7 @@ import numpy as np
 from ..model import Outcome
 from ..solvers import complementarity
 from ..solvers.dynamics import lotka_volterra
+from ..stacks import solve_each
 
 _EXTINCT = np.log(1e-6)
 _DOUBLINGS = 16
@@ -58,10 +59,7 @@ def from_the_top(A: np.ndarray) -> Path:
 
 
 def _at_rest(A: np.ndarray, x: np.ndarray) -> bool:
-    try:
-        target = np.linalg.solve(A, np.ones(len(A)))
-    except np.linalg.LinAlgError:
-        return False
+    target = solve_each(A[None], np.ones((1, len(A), 1))).ravel()
     return bool((target > 0).all() and np.abs(x - target).max() < 1e-3 * target.max())
 
 

@@ -8,6 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from ..stacks import solve_each
 from .series import feasibility_threshold
 
 # Up to this size, `count_switches` is quicker than `switches`.
@@ -29,10 +30,8 @@ def canonical(B: np.ndarray) -> np.ndarray:
 def equilibrium(B: np.ndarray, alpha: float) -> np.ndarray:
     """The solution of (αI + B) x = 1 for one matrix or a stack, and NaN where it is singular."""
     A = B + alpha * np.eye(B.shape[-1])
-    try:
-        x = np.linalg.solve(A, np.ones(B.shape[-1]))
-    except np.linalg.LinAlgError:
-        return np.full(len(B), np.nan) if B.ndim == 2 else np.array([equilibrium(one, alpha) for one in B])
+    stack = A.reshape(-1, *A.shape[-2:])
+    x = solve_each(stack, np.ones((*stack.shape[:2], 1))).reshape(A.shape[:-1])
     residual = np.abs(A @ x[..., None] - 1).max(axis=-2)
     # A huge solution can have a small residual by luck, and its digits are rounding error all the same.
     condition = np.abs(x).max(axis=-1, keepdims=True) * np.abs(A).max(axis=(-2, -1))[..., None]
