@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from ecoverify.numerics.competitive import assembly, series, thresholds
@@ -44,6 +44,8 @@ def matrices_of(seed, count, point):
 @given(SEEDS, st.integers(2, 30), RHO, MU, CONTINUOUS)
 def test_alpha_F_agrees_with_the_eigenproblems(seed, n, rho, mu, entries):
     noise = draw(seed, n, rho, entries, count=2)
+    # With equal row sums, as in a symmetric pair, y is 1 at every α and no candidate is a threshold.
+    assume(all(np.ptp(B.sum(axis=1)) > 1e-9 for B in thresholds.interactions(noise, mu)))
     expected = [thresholds.eigenvalue_candidates(B).max() for B in thresholds.interactions(noise, mu)]
     np.testing.assert_allclose(thresholds.alpha_F(noise, mu, rho), expected, rtol=1e-8, atol=1e-8)
 
