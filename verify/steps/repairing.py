@@ -3,15 +3,16 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
+from functools import cache
 from itertools import combinations
-from math import gcd
+from math import gcd, nan
 from typing import Any
 
 from ..edits import moves
 from ..edits.moves import Move, Site
 from ..edits.neighbours import Edit, alterations, cost_of, realised
-from ..edits.omissions import gaps
-from ..evaluation.balls.scalars import BITS, CannotEvaluate, Imprecise, NoValue, precision
+from ..edits.omissions import Gap, Insertion, gaps
+from ..evaluation.balls.scalars import BITS, CannotEvaluate, Imprecise, NoValue, acb, precision
 from ..notation.printing import to_text
 from ..notation.queries import BINDERS, constant_value, is_call, is_infinite, links, mentioned, parts
 from ..notation.tree import (
@@ -41,7 +42,8 @@ from .verdicts.confirmation import is_idle
 _REPAIRED = ("=", "~", "propto")
 # Work, in nodes evaluated, for screening the edits of one step.
 _WORK = 200_000
-_PIECES = 14
+# So many pieces are tried wherever one may have been lost. Another has to close the gap to this share.
+_PIECES, _SAME = 14, 1e-9
 # How much less simple than the best repair an alternative may be.
 _ALTERNATIVE = 0.45
 # The right side is the new part of a step, and what is summed or integrated is usually copied.
@@ -178,16 +180,38 @@ def _candidates(step: Relation, trial: Trial) -> Iterator[tuple[float, Move]]:
         penalty = 3 if trial.cost > _DEAR else _INSIDE
         return cost_of(move) + _LEFT_SIDE * (path[:1] == (0,)) + inside * penalty
 
+    @cache
+    def value_of(piece: Node) -> complex:
+        with suppress(NoValue, Imprecise, CannotEvaluate, Undefined):
+            return complex(trial.failed[0].point.number_of(piece, {}))
+        return nan
+
     lost = (
         gap.filled(piece, sign)
         for gap in gaps(places, symbols[:6], ())
         if gap.site.node != integer(1) or len(gap.site.path) > 1
-        for piece in sorted(gap.pieces, key=lambda piece: piece.surcharge)[:_PIECES]
+        for piece in _likely_pieces(gap, trial, value_of)
         for sign in (1, -1)
     )
     turned = _reorderings(places) if roles.shapes.of else ()
     ranked = [(cost(move), move) for move in (*alterations(step, places, symbols, ()), *turned, *lost)]
     return iter(sorted(ranked, key=lambda pair: pair[0]))
+
+
+def _likely_pieces(gap: Gap, trial: Trial, value_of: Callable[[Node], complex]) -> list[Insertion]:
+    """The simplest pieces. What a whole side has lost has a known value, so it is sought among them all."""
+    pieces = sorted(gap.pieces, key=lambda piece: piece.surcharge)
+    failure, setting = trial.failed[0], trial.plan.roles.setting
+    if len(gap.site.path) > 1 or trial.method or {type(failure.left), type(failure.right)} != {acb}:
+        return pieces[:_PIECES]
+    left, right = complex(failure.left), complex(failure.right)
+    allowed = setting.atol + (setting.rtol + _SAME) * max(abs(left), abs(right))
+
+    def fits(x: complex) -> bool:
+        pairs = (left, right), (right, left)
+        return any(abs((a + x if gap.kind == "term" else a * x) - b) <= allowed for a, b in pairs)
+
+    return [*pieces[:_PIECES], *(piece for piece in pieces[_PIECES:] if fits(value_of(piece.node)))]
 
 
 def _is_calculus(node: Node | None) -> bool:

@@ -144,6 +144,7 @@ def test_the_stieltjes_cubic_gets_its_square_back():
     [
         ("(a + x)^2 = a^2 + x^2", ["(a + x)^2 = a^2 + x^2 + 2*a*x"]),
         ("log(a*x) - log(a) + log(x) = 0", ["log(a*x) - log(a) - log(x) = 0"]),
+        ("(a + x)^3 = a^3 + 3*a^2*x + x^3", ["(a + x)^3 = a^3 + 3*a^2*x + x^3 + 3*a*x^2"]),
         ("a*x = sin(a)", []),
         ("a = x", []),
     ],
