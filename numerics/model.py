@@ -24,6 +24,9 @@ class Outcome(IntEnum):
     CYCLING = 6
     NEVER_STOPPED = 7
     UNDEFINED = 8
+    UNSETTLED = 9
+    METASTABLE = 10
+    UNRESOLVED = 11
 
     @property
     def message(self) -> str:
@@ -37,6 +40,9 @@ class Outcome(IntEnum):
             Outcome.CYCLING: "never came to rest",
             Outcome.NEVER_STOPPED: "never met a stopping condition",
             Outcome.UNDEFINED: "a rate or a law had no value",
+            Outcome.UNSETTLED: "no stationary state within the limit on work",
+            Outcome.METASTABLE: "rare escapes lead to another long-lived state (stop at a stated time)",
+            Outcome.UNRESOLVED: "the error of the time step could not be made small",
         }[self]
 
 

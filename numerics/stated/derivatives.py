@@ -140,16 +140,16 @@ def ito_correction(system: System) -> tuple[Expression, ...]:
             for place, own in enumerate(strengths):
                 term = derivative(own, other) * pushed / 2
                 for over in (*channel.parts, *other.parts):
-                    term = _contracted(term, over)
+                    term = contracted(term, over)
                 corrections[place] += term
     return tuple(corrections)
 
 
-def _contracted(body: Expression, over: Expression) -> Expression:
+def contracted(body: Expression, over: Expression) -> Expression:
     """The sum over an index, which a Kronecker delta among the factors makes a substitution."""
     for factor in body.parts if body.kind == "multiply" else ():
         if (factor.kind, factor.head) == ("call", "equal") and over in factor.parts:
             other = factor.parts[factor.parts[0] == over]
             if other.kind == "index" and other.parts == over.parts:
                 return reindexed(body, {over: other})
-    return add(*(_contracted(term, over) for term in body.parts)) if body.kind == "add" else total(body, over)
+    return add(*(contracted(term, over) for term in body.parts)) if body.kind == "add" else total(body, over)

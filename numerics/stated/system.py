@@ -59,6 +59,7 @@ class System:
         independent and of unit strength. Without noise there are no kicks.
     step: assigns, in order, fresh random numbers and `following(x)` for every variable x.
     horizon, conditions: with `until` "stop", the draw ends at that time or at the first of these.
+    accuracy: the bias that a time step or a burn-in may leave in a mean, in standard deviations.
     """
 
     variables: tuple[Variable, ...] = ()
@@ -72,6 +73,7 @@ class System:
     until: Literal["rest", "stationary", "stop"] = "stop"
     horizon: Expression | None = None
     conditions: tuple[Condition, ...] = ()
+    accuracy: float = 1e-3
 
     @property
     def is_random(self) -> bool:
@@ -91,6 +93,7 @@ class Ending(NamedTuple):
     time: np.ndarray
     outcome: np.ndarray
     work: float
+    calls: int = 0
 
 
 # Gives so many new draws of the disorder and the start. It is hashable, so a pilot can be cached on it.

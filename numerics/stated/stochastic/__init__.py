@@ -1,0 +1,1 @@
+"""Integrates what is random in time: reactions, recursions and stochastic differential equations."""

@@ -1,0 +1,225 @@
+"""Runs a stochastic differential equation. Each draw has its own clock, and a step set by its own past."""
+
+from dataclasses import dataclass
+from math import inf, pi
+from typing import Any
+
+import numpy as np
+
+from ...model import Outcome
+from ...work import RANDOM
+from ..program import Frame
+from ..system import System
+from .ledger import Ledger, StepCost, Values, along, at_rest, kept
+from .passage import Passage
+from .scheme import Scheme
+from .walls import Wall
+
+# A step may be this many times the last.
+_GROWTH = 1.5
+# Near a boundary, steps shrink to this share of the longest.
+_NEAR_BOUNDARY = 1 / 8
+# The first step is found by so many trials, each of which may shorten it by this factor.
+_TRIALS, _SHARPEST_CUT = 4, 1e-3
+# A draw whose step is below this share of its time is blowing up.
+_STALLED = 1e-14
+# Slow checks are made once in so many steps.
+_SELDOM = 8
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stepping:
+    """How steps are chosen.
+
+    strain: the most that a step is meant to have (see `Scheme.step`). With None, all steps are `longest`.
+    longest: the longest step, until the time `patience`. After that it grows in proportion to the time.
+    scales: the variables' spreads. A pilot has none, and takes them from its draws as it goes.
+    breaks: times at which the forcing jumps, and a step must end.
+    phases: the variables that are reduced to (-π, π] at the end.
+    """
+
+    strain: float | None
+    longest: float = inf
+    patience: float = inf
+    scales: tuple[float, ...] | None = None
+    walls: tuple[Wall, ...] = ()
+    breaks: tuple[float, ...] = ()
+    phases: tuple[int, ...] = ()
+
+
+def spreads(*states: Values) -> tuple[float, ...]:
+    """For each variable, a size that is above 0: its mean deviation, and a little of its mean."""
+    found = []
+    for parts in zip(*states, strict=True):
+        x = np.concatenate(parts)
+        x = x[np.isfinite(x)]
+        found.append(float(np.mean(np.abs(x - x.mean())) + 1e-3 * abs(x.mean())) if len(x) else 0.0)
+    return tuple(each if 0 < each < inf else min(max(*found, 1e-100), 1e100) for each in found)
+
+
+class _Path:
+    """A batch of draws under way."""
+
+    def __init__(
+        self, stepping: Stepping, system: System, frame: Frame, state: Values, horizon: Any, limit: int | None
+    ) -> None:
+        self.scheme, self.state, self._system = Scheme(system, frame, stepping.walls), state, system
+        self.passage = Passage(system, frame, state, stepping.walls) if system.conditions else None
+        cost, count = self.scheme.cost, len(system.conditions)
+        if self.passage:
+            cost = StepCost(cost.calls + 50, cost.seconds + 3 * count * RANDOM).plus(self.passage.program)
+        self.ledger, self._phases = Ledger(state, cost, limit, horizon), stepping.phases
+        self.ledger.close(
+            (horizon <= 0) | (self.passage.is_met_at_once if self.passage else False), state, 0.0
+        )
+        self._sizes, self._last_step = stepping.scales or spreads(state), 0.0
+        self.is_broken = False
+
+    def keep(self, places: np.ndarray) -> None:
+        self.ledger.compact(places)
+        self.scheme, self.state = self.scheme.keep(places), [x[places] for x in self.state]
+        self._last_step, self.is_broken = kept(self._last_step, places), False
+        if self.passage:
+            self.passage.keep(places)
+
+    def arrive(self, after: Values, t: Any, h: Any, chances: Any, rng: np.random.Generator) -> None:
+        """Take a step to `after`, and end the draws that break, cross a boundary or rest on the way."""
+        ledger, before = self.ledger, self.state
+        self.is_broken |= ledger.close_broken(before, after, t)
+        if self.passage and (crossing := self.passage.watch(after, t, h, chances, rng)):
+            share, which = crossing
+            has_crossed = (share < inf) & ledger.is_live
+            self.passage.crossed[ledger.rows[has_crossed]] = which[has_crossed]
+            between = [x + (y - x) * along(share, x) for x, y in zip(before, after, strict=True)]
+            ledger.close(has_crossed, between, t + share * h)
+        if self._system.until == "rest":
+            is_still, resting = at_rest(before, after, self._sizes)
+            # It came to rest within the step before.
+            ledger.close(is_still, resting, t - self._last_step / 2)
+        self.state, self._last_step = after, h
+
+    def finish(self, t: Any) -> Ledger:
+        ledger = self.ledger.give_up(self._system, self.state, t)
+        if self.passage:
+            self.passage.land(ledger.state, ledger.time)
+        for place in self._phases:
+            ledger.state[place] = pi - (pi - ledger.state[place]) % (2 * pi)
+        return ledger
+
+
+def _chances(path: _Path, conditions: int, rng: np.random.Generator) -> np.ndarray | None:
+    return rng.standard_exponential((conditions, len(path.state[0]))) if conditions else None
+
+
+def _step_alone(path: _Path, t: Any, h: Any, scales: Any, conditions: int, rng: np.random.Generator) -> Any:
+    W = path.scheme.increments(rng, len(path.state[0]), h)
+    after, strain = path.scheme.step(path.state, t, h, W, rng, scales)
+    path.arrive(after, t, h, _chances(path, conditions, rng), rng)
+    return strain
+
+
+def _step_in_pairs(
+    coarse: _Path, fine: _Path, t: Any, h: Any, scales: Any, conditions: int, rng: np.random.Generator
+) -> Any:
+    """One step of `coarse` and two of `fine`, on the same noise."""
+    start, scheme = coarse.state, coarse.scheme
+    first, second = (scheme.increments(rng, len(start[0]), h / 2) for _ in range(2))
+    after, strain = scheme.step(start, t, h, list(map(np.add, first, second)), rng, scales)
+    strain = strain if scales is None else np.where(coarse.ledger.is_live, strain, 0)
+    stations = [after]
+    if conditions:
+        # The bridge goes through the noise's true midpoint, so that both paths meet the same near misses.
+        kinks = scheme.kick(start, t, list(map(np.subtract, first, second)))
+        stations.insert(0, [(x + y + kink) / 2 for x, y, kink in zip(start, after, kinks, strict=True)])
+    for half, W in enumerate((first, second)):
+        now, chances = t + half * h / 2, _chances(fine, conditions, rng)
+        halfway, own = fine.scheme.step(fine.state, now, h / 2, W, rng, scales)
+        strain = strain if scales is None else np.maximum(strain, np.where(fine.ledger.is_live, 2 * own, 0))
+        fine.arrive(halfway, now, h / 2, chances, rng)
+        if conditions:
+            coarse.arrive(stations[half], now, h / 2, chances, rng)
+    if not conditions:
+        coarse.arrive(after, t, h, None, rng)
+    return strain
+
+
+def _first_step(stepping: Stepping, path: _Path, h: Any, scales: Any, rng: np.random.Generator) -> Any:
+    """Found by trial steps, whose noise is thrown away."""
+    for _ in range(_TRIALS):
+        W = path.scheme.increments(rng, len(path.state[0]), h)
+        cut = stepping.strain / path.scheme.step(path.state, 0.0, h, W, rng, scales)[1]
+        if np.all(cut >= 0.5):
+            break
+        h = np.where(cut >= 0.5, h, h * np.fmax(cut, _SHARPEST_CUT))
+    return h
+
+
+def run_paths(
+    stepping: Stepping,
+    system: System,
+    frame: Frame,
+    state: Values,
+    rng: np.random.Generator,
+    horizon: Any,
+    limit: int | None,
+    *,
+    is_paired: bool = False,
+) -> tuple[list[Ledger], float]:
+    """A ledger, and if `is_paired` a second for half the steps. Also the largest strain of any step."""
+    paths = [_Path(stepping, system, frame, state, horizon, limit) for _ in range(1 + is_paired)]
+    ledger, is_pilot, breaks = paths[0].ledger, stepping.scales is None, np.array([*stepping.breaks, inf])
+    scales = None if stepping.strain is None else stepping.scales or spreads(state)
+    t: Any = 0.0
+    wish, worst = np.minimum(stepping.longest, horizon / 2), 0.0
+    if scales:
+        wish = _first_step(stepping, paths[0], np.where(wish < inf, wish, 1.0)[()], scales, rng)
+    finish = horizon * (1 - 1e-12)
+    while ledger.step < ledger.limit and any(path.ledger.live for path in paths):
+        longest = stepping.longest
+        if stepping.patience < inf:
+            longest = longest * np.maximum(1, t / stepping.patience)
+        h = wish = np.fmin(wish, longest) if scales else longest
+        if passage := paths[-1].passage:
+            least = _NEAR_BOUNDARY * (stepping.longest if stepping.longest < inf else 2 * t)
+            h = np.minimum(h, np.fmax(passage.safe_step, least + _STALLED * h))
+        if stepping.breaks:
+            h = np.minimum(h, breaks[np.searchsorted(breaks, t * (1 + 1e-12), "right")] - t)
+        # An ended draw keeps a step above 0.
+        h = np.minimum(h, np.abs(horizon - t) + 1e-300)
+        for path in paths:
+            path.ledger.step += 1
+        strain = (_step_in_pairs if is_paired else _step_alone)(
+            *paths, t, h, scales, len(system.conditions), rng
+        )
+        t = t + h
+        if np.any(is_late := t >= finish):
+            for path in paths:
+                path.ledger.close(is_late, path.state, horizon)
+        if scales:
+            wish = np.fmin(wish * _GROWTH, h * stepping.strain / strain)
+            worst = max(worst, float(np.nanmax(strain, initial=0))) if is_paired else worst
+            if ledger.step % _SELDOM == 0 and np.any(has_stalled := wish < _STALLED * t):
+                for path in paths:
+                    path.ledger.close(has_stalled, path.state, t, Outcome.UNBOUNDED)
+            if is_pilot and (ledger.step < _SELDOM or ledger.step % _SELDOM == 0):
+                scales = spreads(paths[0].state) if 8 * ledger.live > ledger.count else scales
+        is_live = ledger.is_live | paths[1].ledger.is_live if is_paired else ledger.is_live
+        live = np.count_nonzero(is_live)
+        if 0 < live < len(is_live) * (1 if paths[0].is_broken else 0.75):
+            places = np.flatnonzero(is_live)
+            t, wish, horizon, finish = (kept(each, places) for each in (t, wish, horizon, finish))
+            for path in paths:
+                path.keep(places)
+    return [path.finish(t) for path in paths], worst
+
+
+def diffuse(
+    stepping: Stepping,
+    system: System,
+    frame: Frame,
+    state: Values,
+    rng: np.random.Generator,
+    horizon: Any,
+    limit: int | None,
+) -> Ledger:
+    return run_paths(stepping, system, frame, state, rng, horizon, limit)[0][0]
