@@ -27,12 +27,18 @@ def _name(point: RandomPoint, node: Name, env: Env) -> Value:
     name = node.name
     if name in env:
         return env[name]
-    if not env and (known := point.memo.get(name)):
-        return known[0]
-    value = _member(point, name, (), None, env)
-    if not env:
-        point.memo[name] = value, None
-    return value
+    if env and (ALONG in env or (SCALE, name) in env or not _is_plain_number(point, name)):
+        return _member(point, name, (), None, env)
+    if not (known := point.memo.get(name)):
+        known = point.memo[name] = _member(point, name, (), None, env), None
+    return known[0]
+
+
+def _is_plain_number(point: RandomPoint, name: str) -> bool:
+    """Whether it is one drawn number, which no sum, integral or average can change."""
+    roles, key = point.roles, (name, 0)
+    is_built = key in point.plan.by_symbol or key in roles.shapes.of
+    return not (is_built or name in roles.random or name in roles.variables)
 
 
 @evaluates(Indexed)
