@@ -51,6 +51,8 @@ from .paths import Path, guessed_paths, magnitude, movable, stated_paths
 _LADDERS = ((20, 40), (4, 8), (3, 6), (2, 4))
 # A difference that is lost in its error counts as none only if that error is this share of the terms.
 _RESOLVED = 1e-6
+# A relative difference above the first must fall by the second in one more doubling.
+_WIDE, _STILL_FALLING = 1e-3, 0.9
 # Numbers that differ by more than this share are not approximately equal, whatever digits are meant.
 _FAR_OFF = 0.2
 
@@ -182,6 +184,12 @@ def _agrees_on(
         raise _Lost
     if not is_below(values):
         return False, False
+    # A wide gap may have fallen only because the first rung was far off, as on another root of a premise.
+    if not is_zero(gaps[1]) and size(gaps[1]) > _WIDE * size(values[1]):
+        beyond = path.env(point, ladder[1] + 1)
+        gap, value = between(left, beyond, right, beyond), between(right, beyond, integer(0), {})
+        if not size(gap) * size(values[1]) < _STILL_FALLING * size(gaps[1]) * size(value):
+            return False, False
     # Sides that both tend to 1 say nothing, so the way in which the right side gets there counts too.
     changes = [between(right, path.env(point, bits), right, path.env(point, bits + 1)) for bits in ladder]
     moves = not is_zero(changes[1]) or not is_zero(
