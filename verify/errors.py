@@ -10,11 +10,14 @@ class EcoverifyError(Exception):
 
 
 class NotationError(EcoverifyError):
-    """An equation that cannot be read. `offset` counts characters from the start of its text."""
+    """An equation that cannot be read. `offset` counts characters from the start of its text.
 
-    def __init__(self, message: str, offset: int | None = None) -> None:
-        super().__init__(message)
-        self.offset = offset
+    `cause` suits any text. `advice` names a key of a claim, so a manuscript's report leaves it out.
+    """
+
+    def __init__(self, cause: str, offset: int | None = None, *, advice: str = "") -> None:
+        super().__init__(f"{cause} {advice}" if advice else cause)
+        self.cause, self.offset, self.advice = cause, offset, advice
 
 
 class SimulatorError(EcoverifyError):

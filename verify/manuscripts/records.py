@@ -1,6 +1,5 @@
 """Writes down the judgements as results, with the places in the author's files."""
 
-import re
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from functools import partial
@@ -18,8 +17,6 @@ from .obligations import Judgement, Judgements
 from .reasons import Given, LineOf, NotRead, PlaceOf
 from .statuses import LinkOf
 
-_FOR_CLAIMS = re.compile(r', or list it in "symbols"|(?<=\.) [^.]*"symbols"[^.]*\.')
-
 
 def display_results(index: FactIndex, judged: Judgements) -> tuple[DisplayResult, ...]:
     recorder, steps = _Recorder(index, judged), defaultdict(list)
@@ -36,7 +33,7 @@ class _Recorder:
     def of_chain(self, chain: Chain) -> list[StepResult]:
         formula, statement = self.index.formulas[chain.formula], chain.statement
         if error := statement.error:
-            return [_unread(formula, str(error), error.offset or statement.span[0], statement.span)]
+            return [_unread(formula, error.cause, error.offset or statement.span[0], statement.span)]
         if chain.relation is None:
             line, read = formula.line_at(statement.span[0]), to_text(chain.readings[0].tree)
             return [
@@ -126,7 +123,6 @@ def _unread(formula: Formula, cause: str, offset: int, span: tuple[int, int]) ->
     start = min(offset, max(0, len(formula.text) - 1))
     typed = formula.typed(start, min(start + 24, len(formula.text)))[0] if formula.places else ""
     near = " ".join(typed.split())[:60]
-    cause = _FOR_CLAIMS.sub("", cause)
     why = NotRead.FAULT_AT(cause, near) if near else NotRead.FAULT(cause)
     return StepResult(line=formula.line_at(offset), status="unread", why=why, span=span)
 

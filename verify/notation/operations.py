@@ -53,6 +53,8 @@ OPERATIONS: dict[str, tuple[int, int | None]] = {
     "laplacian": (1, 2),
     # An operator of a manuscript that is not evaluated: its operand, then its spelling as a name.
     "acting": (2, 2),
+    # What is used up, what is made, and the rate if one is written.
+    "reaction": (2, 3),
     # a ± b is a + pm(b), and a ∓ b is a - pm(b). All the signs of one equation go together.
     "pm": (1, 1),
     # Sets and lists. R^{n x p} is reals(n, p), and 1, ..., n is range(1, n).

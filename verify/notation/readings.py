@@ -18,6 +18,7 @@ from .latex.reader import undressed
 from .plain.reader import read_undeclared
 from .plain.tokens import plain_facts
 from .printing import NO_SYMBOLS
+from .schemes import may_be_a_scheme, scheme, without_mhchem
 from .size_limits import check_length
 from .tree import Call, Constant, Node, Relation, Unread
 
@@ -27,7 +28,6 @@ _SAID: dict[str, Kind] = {"matrix": "matrix", "function": "listed", "number": "b
 _DEFINES = re.compile(
     r":=|=:|≔|≡|\\(?:equiv|coloneqq?|eqqcolon|triangleq)|\\(?:overset|stackrel)\W*(?:\\\w+\W*)?def"
 )
-_NAME_PARTS = re.compile(r'Name its (?:inner )?parts in "where"\.')
 _NO_NAMES = Vocabulary((), NO_SYMBOLS, (), imaginary=False)
 
 
@@ -61,7 +61,7 @@ class StepError(NotationError):
     """`text` is -1 if the fault is in the step, and else the position of the premise."""
 
     def __init__(self, error: NotationError, text: int) -> None:
-        super().__init__(str(error), error.offset)
+        super().__init__(error.cause, error.offset, advice=error.advice)
         self.text = text
 
 
@@ -185,28 +185,43 @@ class _Forgiving(Grammar):
             return super().side(atoms, after, offset)
         except NotationError as error:
             start = atoms[0].start if atoms else after.end if after else offset
-            node = Unread(str(_for_manuscript(error)), start if error.offset is None else error.offset)
+            node = Unread(error.cause, start if error.offset is None else error.offset)
             object.__setattr__(node, "span", (start, atoms[-1].end if atoms else start))
             return node
         finally:
             self.depth = 0
 
 
-def _for_manuscript(error: NotationError) -> NotationError:
-    """The same, with advice that needs no claim file."""
-    return NotationError(
-        _NAME_PARTS.sub("Define its parts in equations of their own.", str(error)), error.offset
-    )
-
-
 def read_display(text: str, context: Context | None = None) -> list[Statement]:
     """The statements of a display, each with its readings. A side that cannot be read is an `Unread`."""
     known = context or survey([text])
+    if may_be_a_scheme(text) and (reactions := _scheme(text, known)):
+        return [Statement((0, len(text)), readings=(reactions,))]
     try:
         parts = _parts(Grammar(text, _NO_NAMES, Chooser(), known))
     except NotationError as error:
-        return [Statement((0, len(text)), error=_for_manuscript(error))]
+        return [Statement((0, len(text)), error=error)]
     return [_statement(text, known, part) for part in parts]
+
+
+def _scheme(text: str, context: Context) -> Reading | None:
+    parser = Grammar(without_mhchem(text), _NO_NAMES, Chooser(), context)
+    try:
+        check_length(text)
+        tree = scheme(parser, parser.prepared(_scheme_atoms(scanned(undressed(parser.text)))))
+    except NotationError:
+        return None
+    return tree and Reading(tree, parser.chooser.choices, parser.notation)
+
+
+def _scheme_atoms(atoms: list[Atom]) -> list[Atom]:
+    """Without the table or the brace that gathers the reactions."""
+    atoms = unwrapped(atoms)
+    return (
+        atoms[0].arguments[0]
+        if len(atoms) == 1 and atoms[0].head.startswith(r"\begin") and atoms[0].arguments
+        else atoms
+    )
 
 
 def _statement(text: str, context: Context, part: Clause) -> Statement:
@@ -223,7 +238,7 @@ def _statement(text: str, context: Context, part: Clause) -> Statement:
     try:
         found, exhaustive = every_way(once)
     except NotationError as error:
-        return Statement(span, part.link, error=_for_manuscript(error))
+        return Statement(span, part.link, error=error)
     fewest = min(map(_unread_sides, found))
     readings = [
         Reading(tree, made, notation, exhaustive)

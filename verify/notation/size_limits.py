@@ -15,21 +15,21 @@ MAX_NODES = 5_000
 MAX_DEPTH = 50
 MAX_DIGITS = 1_000
 
+_SPLIT, _WHERE = "Define its parts in equations of their own.", 'A claim has "where" for those.'
 _MAX_BITS = MAX_DIGITS * 3.33
 
 
 def too_deep(offset: int | None) -> NotationError:
     return NotationError(
-        f'the equation is nested past the limit of {MAX_DEPTH} levels. Name its inner parts in "where".',
-        offset,
+        f"the equation is nested past the limit of {MAX_DEPTH} levels. {_SPLIT}", offset, advice=_WHERE
     )
 
 
 def too_many(offset: int | None) -> NotationError:
     return NotationError(
-        f"the expression is past the size limit of {MAX_NODES:,} symbols and operations. "
-        'Name its parts in "where".',
+        f"the expression is past the size limit of {MAX_NODES:,} symbols and operations. {_SPLIT}",
         offset,
+        advice=_WHERE,
     )
 
 
@@ -42,9 +42,9 @@ def too_large(offset: int | None) -> NotationError:
 def check_length(text: str) -> None:
     if len(text) > MAX_LENGTH:
         raise NotationError(
-            f"the equation has {len(text):,} characters, past the length limit of {MAX_LENGTH:,}. "
-            'Name its parts in "where".',
+            f"the equation has {len(text):,} characters, past the length limit of {MAX_LENGTH:,}. " + _SPLIT,
             MAX_LENGTH,
+            advice=_WHERE,
         )
 
 

@@ -26,7 +26,7 @@ def fraction(parser: Parser, atom: Atom) -> Piece | Prefix | None:
     ):
         changes = not any(head in SIGNS for head in _outer(parser, above, below))
         if changes and not any(heads(parser.prepared(part)) == ["@"] for part in (above, below)):
-            raise NotationError(f"a functional derivative cannot be evaluated. {NAME_IT}", atom.start)
+            raise NotationError("a functional derivative cannot be evaluated.", atom.start, advice=NAME_IT)
     if not above or above[0].head not in _MARKS or above[0].sub is not None:
         return None
     if (
@@ -46,7 +46,7 @@ def fraction(parser: Parser, atom: Atom) -> Piece | Prefix | None:
     if not at:
         return found
     if isinstance(found, Prefix):
-        raise NotationError(f"this derivative is not in a known form. {NAME_IT}", atom.start)
+        raise NotationError("this derivative is not in a known form.", atom.start, advice=NAME_IT)
     node = Product(((1, found.node), (-1, parser.argument(below[:at], atom))))
     return parser.piece(node, atom.start, atom.end, "closed")
 
@@ -99,7 +99,9 @@ def subscripted(parser: Parser, atom: Atom) -> Prefix:
         name = "laplacian" if atom.sup else "gradient"
         return _operator(parser, lambda body: Call(name, (body, *over)), atom)
     if not atom.sub:
-        raise NotationError(rf'"\partial" makes a derivative, but not in a known form. {NAME_IT}', atom.start)
+        raise NotationError(
+            r'"\partial" makes a derivative, but not in a known form.', atom.start, advice=NAME_IT
+        )
     letters = [[part] for part in atom.sub] if all(map(letter_of, atom.sub)) else [atom.sub]
     order = parser.argument(atom.sup, atom) if atom.sup and len(letters) == 1 else integer(1)
     variables = [(parser.argument(letter, atom), order) for letter in letters]
@@ -196,5 +198,5 @@ def refuse_other_forms(above: Sequence[Node], below: Sequence[Node], offset: int
     for letter in map(Name, ("d", "D", "delta", "Delta")):
         if letter in lower[:-1] and any(letter == (x.base if isinstance(x, Power) else x) for x in upper):
             raise ambiguous(
-                f"this is a derivative or a ratio of changes, but not in a known form. {NAME_IT}", offset
+                "this is a derivative or a ratio of changes, but not in a known form.", offset, advice=NAME_IT
             )

@@ -34,10 +34,11 @@ from .symbols import bar_meaning, symbol
 # What follows the sign in a temperature, a latitude or an angle with minutes.
 _NO_PLAIN_ANGLE = re.compile(r"(?:[\s~{}]|\\[,;:! ]|\\(?:math|text)?rm|\\text|\\mbox)*(?:[CFKNSEW]\b|\d)")
 _CONNECTIVES = (";", '"and"', '"or"', '"or,"', '"for"', '"if"', '"with"', '"where"')
+_NO_VALUE = "cannot be evaluated."
 REFUSALS = {
     "\\" + command: reason
     for commands, reason in {
-        "oint bigcup bigcap bigwedge bigvee bigotimes limsup liminf circ": f"cannot be evaluated. {NAME_IT}",
+        "oint bigcup bigcap bigwedge bigvee bigotimes limsup liminf circ": _NO_VALUE,
         "lesssim gtrsim mapsto iff implies overset stackrel underset perp xrightarrow": (
             "is not a relation that can be checked."
         ),
@@ -227,9 +228,8 @@ def unexpected(parser: Parser, cursor: Cursor) -> NotationError:
     if re.match(r"\d\{?,\}?\d", parser.text[atom.start - 1 : atom.end + 1]):
         message = 'a comma inside a number. Write decimals with ".", and thousands without a mark.'
     elif atom.head == "," and parser.depth > 1:
-        message = (
-            'a comma only separates the arguments of a function. List a symbol like f(x, y) in "symbols".'
-        )
+        advice = 'List a symbol like f(x, y) in "symbols".'
+        return NotationError("a comma only separates the arguments of a function.", atom.start, advice=advice)
     elif atom.head in ",;":
         message = SEVERAL
     elif atom.head in REFUSALS or atom.head in ".:":
@@ -242,29 +242,30 @@ def unexpected(parser: Parser, cursor: Cursor) -> NotationError:
 
 
 def refuse(parser: Parser, atom: Atom) -> NoReturn:
-    head, written = atom.head, parser.quote(atom.start, atom.end)
+    head, written, advice = atom.head, parser.quote(atom.start, atom.end), ""
     if reason := REFUSALS.get(head):
-        message = f'"{head}" {reason}'
+        message, advice = f'"{head}" {reason}', NAME_IT if reason is _NO_VALUE else ""
     elif head in _CONNECTIVES:
         message = SEVERAL
     elif head == "\ufffd":
         message = 'a character in an unknown code page. Save the file as UTF-8, or give "encoding".'
     elif head.startswith((r"\begin", r"\end")):
-        message = f'"{head}" is not an environment that can be read. {NAME_IT}'
+        message, advice = f'"{head}" is not an environment that can be read.', NAME_IT
     elif head in ("$", r"\(", r"\)", r"\[", r"\]"):
         message = f'"{head}" opens or closes mathematics, and cannot stand inside it.'
     elif head in ("%", r"\%"):
         message = r'"%" is a comment in LaTeX. Write a percentage as a decimal, or with \%.'
     elif head[0] == "\\" and head[1:] in FUNCTIONS and head[1:] not in LETTERS:
-        message = f'"{written}" has a script that is not known. {NAME_IT}'
+        message, advice = f'"{written}" has a script that is not known.', NAME_IT
     elif head[0] == "\\" and head[1:] not in LETTERS and not atom.arguments:
         message = (
             f'unknown command "{head}". Define it with \\newcommand: in the preamble, in the main file that '
-            '"% !TEX root = main.tex" names, or in Markdown\'s front matter. Or list it in "symbols".'
+            '"% !TEX root = main.tex" names, or in Markdown\'s front matter.'
         )
+        advice = 'Or list it in "symbols".'
     elif len(head) == 1 and not head.isalpha():
         shown = head if head.isprintable() else f"U+{ord(head):04X}"
         message = f'"{shown}" is not mathematics here.'
     else:
         raise parser.vocabulary.unknown(atom, written)
-    raise NotationError(message, atom.start)
+    raise NotationError(message, atom.start, advice=advice)

@@ -352,9 +352,9 @@ class Grammar(Parser):
             fractional = re.search("[-+/]", self.text[left.start : left.end])
             if node and is_monomial(node) and not (compound or fractional or atom.sup):
                 raise ambiguous(
-                    f"this may be {short(left.node)} as a function of {short(node)}, or their product. "
-                    r'List the whole of it in "symbols", or write \cdot.',
+                    f"this may be {short(left.node)} as a function of {short(node)}, or their product.",
                     left.start,
+                    advice=r'List the whole of it in "symbols", or write \cdot.',
                 )
             if atom.head == "(":
                 self.chooser.note(f"{self.quote(left.start, right.end)} is a product")

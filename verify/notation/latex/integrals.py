@@ -42,7 +42,7 @@ def integral(parser: Parser, atom: Atom, cursor: Cursor) -> Prefix:
     def once(rest: list[Piece]) -> list[Piece]:
         at = next((at for at, piece in enumerate(rest) if _measure(piece.node)), None)
         if at is None:
-            raise NotationError(f"this integral has no differential such as dx. {NAME_IT}", atom.start)
+            raise NotationError("this integral has no differential such as dx.", atom.start, advice=NAME_IT)
         (mark, variable), weight = _measure(rest[at].node) or ("", ""), _without_measure(rest[at].node)
         later = [piece for piece in rest[at + 1 :] if piece.shape != "differential"]
         uses = [n for n, piece in enumerate(later) if variable in names(with_variable(piece.node, variable))]

@@ -237,8 +237,8 @@ def _implied(parser: Parser, body: Node, place: Node, atom: Atom) -> str:
     variable = getattr(body, "variable", None)
     if isinstance(variable, Name) and atom.sup is None:
         if isinstance(place, Name) and not place.name.startswith(variable.name + "_"):
-            message = f"a derivative with {place.name} held fixed cannot be evaluated. {NAME_IT}"
-            raise NotationError(message, atom.start)
+            message = f"a derivative with {place.name} held fixed cannot be evaluated."
+            raise NotationError(message, atom.start, advice=NAME_IT)
         return variable.name
     if isinstance(variable, Indexed):
         raise NotationError("this bar does not say which variables it sets.", atom.start)

@@ -186,8 +186,8 @@ def _unplaced(node: Node) -> Node:
     return node
 
 
-def ambiguous(readings: str, offset: int) -> NotationError:
-    return NotationError(f"ambiguous: {readings}", offset)
+def ambiguous(readings: str, offset: int, *, advice: str = "") -> NotationError:
+    return NotationError(f"ambiguous: {readings}", offset, advice=advice)
 
 
 def short(node: Node) -> str:

@@ -177,9 +177,9 @@ def raised(parser: Parser, base: Node, sup: Sequence[Atom] | None, owner: Atom) 
     compound = isinstance(exponent, Name) and re.search("[-+/]", parser.text[sup[0].end : sup[-1].start])
     if parser.strict and written[0] == "(" and isinstance(exponent, Name | Number) and not compound:
         raise ambiguous(
-            "a superscript in brackets may be a label, a derivative or a power. List the symbol in "
-            '"symbols", or drop the brackets if it is a power.',
+            "a superscript in brackets may be a label, a derivative or a power.",
             sup[0].start,
+            advice='List the symbol in "symbols", or drop the brackets if it is a power.',
         )
     return Power(base, exponent)
 

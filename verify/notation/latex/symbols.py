@@ -167,10 +167,8 @@ def _undeclared(parser: Parser, cursor: Cursor, spelled: Symbol) -> Piece:
     root = vocabulary.meaning(spelled.base.but(sub=spelled.sub or None))
     if "'" in heads(spelled.marks) and root:
         if root.name not in vocabulary.functions or not is_bracket(cursor.peek()):
-            message = (
-                f'unknown name "{written}". If it is a derivative, write it as \\frac{{d}}{{dx}}. {NAME_IT}'
-            )
-            raise NotationError(message, atom.start)
+            message = f'unknown name "{written}". If it is a derivative, write it as \\frac{{d}}{{dx}}.'
+            raise NotationError(message, atom.start, advice=NAME_IT)
         bracket = cursor.take()
         node = Apply(root.name, arguments(parser, bracket)[0], primes=len(spelled.marks))
         return parser.piece(raised(parser, node, bracket.sup, bracket), atom.start, bracket.end, "closed")

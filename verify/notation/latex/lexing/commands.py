@@ -100,7 +100,14 @@ SYNONYMS = {
     }.items()
     for synonym in synonyms.split()
 }
+# Each with its direction: 1 is forward, -1 is backward, and 0 is both. A label below is in square brackets.
+LABELLED_ARROWS = {
+    **dict.fromkeys(_commands("xrightarrow xlongrightarrow"), 1),
+    **dict.fromkeys(_commands("xleftarrow xlongleftarrow"), -1),
+    **dict.fromkeys(_commands("xrightleftharpoons xleftrightharpoons xleftrightarrow xrightleftarrows"), 0),
+}
 ARITY = {
+    **dict.fromkeys(LABELLED_ARROWS, 1),
     **dict.fromkeys(_commands("frac binom"), 2),
     **dict.fromkeys(
         _commands("sqrt mathbf mathcal mathbb mathscr mathfrak vec ddot check breve underline substack"), 1

@@ -18,6 +18,7 @@ from .commands import (
     BREAKS,
     DERIVATIVES,
     FENCES,
+    LABELLED_ARROWS,
     MARKING,
     MATRICES,
     OPTION,
@@ -61,6 +62,10 @@ _PASTED_SCRIPT = re.compile(f"([{SUPERSCRIPTS}]+)|[{SUBSCRIPTS}]+")
 
 def read_atoms(text: str) -> list[Atom]:
     return _Scanner(respelled(text)).sequence(None, 0)
+
+
+def _takes_limits(atom: Atom) -> bool:
+    return bool(atom.word) and atom.head not in RELATIONS and not atom.arguments
 
 
 class _Scanner:
@@ -242,7 +247,7 @@ class _Scanner:
         elif head in ARITY:
             if found[0] == r"\cfrac":
                 self.pass_over(_ALIGNMENT)
-            index = self.root_index(depth) if head == r"\sqrt" else []
+            index = self.root_index(depth) if head == r"\sqrt" or head in LABELLED_ARROWS else []
             atom.arguments = [*(self.argument(head, depth) for _ in range(ARITY[head])), *index]
         atom.end = self.at
         return atom
@@ -308,7 +313,7 @@ class _Scanner:
             and _REMARK.fullmatch(said)
         ):
             atom.head = base[0].head
-        elif atom.head == r"\underset" and len(base) == 1 and base[0].word and base[0].head not in RELATIONS:
+        elif atom.head == r"\underset" and len(base) == 1 and _takes_limits(base[0]):
             atom.head, atom.sub = base[0].head, remark
         else:
             atom.arguments = [remark, base]

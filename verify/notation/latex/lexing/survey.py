@@ -28,6 +28,8 @@ from .spelling import (
 _MATRIX_WORDS = ("tr", "Tr", "trace", "det", "rank", "rk", "vec")
 _PREFIXES = ("d", r"\Delta", r"\delta", "D")
 _DIFFERENTIALS = ("d", '"d"', r"\partial")
+_CAPITALS = re.compile(r"(?<![\\\w])[A-Z]{2,}\b")
+_CONCENTRATION = re.compile(r"d\}?\s*\[([A-Z]{2,})\]")
 
 
 @lru_cache(maxsize=256)
@@ -52,6 +54,9 @@ def facts_of(text: str) -> tuple[Fact, ...]:
         and re.search(r"e\}?\^|\\exp|\\sin|\\sqrt|i\^2|\\omega|\\eta|\\hbar", text)
     ):
         found.append(("imaginary", "i", None))
+    # The ES of a reaction scheme, or of d[ES]/dt, is one species.
+    species = _CAPITALS.findall(text) if "harpoon" in text else _CONCENTRATION.findall(text)
+    found += [("word", word, None) for word in species]
     if re.search(r"([A-Z])'\s*\1(?!')", text):
         found.append(("transposed", "'", None))
     return tuple(dict.fromkeys(fact for fact in found if not (mention and fact[0] in ("bare", "thin"))))

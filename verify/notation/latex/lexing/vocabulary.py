@@ -90,7 +90,7 @@ class Vocabulary:
         spelled = _spell(atom, _decorations(atom))
         hint = did_you_mean(spelled, self.declared) if spelled else ""
         return NotationError(
-            f'unknown name "{written}".{hint} To give it a name, list it in "symbols".', atom.start
+            f'unknown name "{written}".{hint}', atom.start, advice='To give it a name, list it in "symbols".'
         )
 
     def _listed(self, atoms: list[Atom], index: int) -> Recognised | None:
@@ -147,8 +147,9 @@ class Vocabulary:
         first = self.variants.setdefault(name, head)
         if first != head and (first in VARIANTS or head in VARIANTS):
             raise NotationError(
-                f'ambiguous: "\\{first}" and "\\{head}" would both be "{name}". List them in "symbols".',
+                f'ambiguous: "\\{first}" and "\\{head}" would both be "{name}".',
                 atom.start,
+                advice='List them in "symbols".',
             )
 
     def _named(self, spelled: str, atom: Atom) -> str | None:
@@ -157,7 +158,9 @@ class Vocabulary:
             return spelled
         if len(names) > 1:
             options = " or ".join(f'"{name}"' for name in names)
-            raise NotationError(f'ambiguous: this could be {options}. Say which in "symbols".', atom.start)
+            raise NotationError(
+                f"ambiguous: this could be {options}.", atom.start, advice='Say which in "symbols".'
+            )
         return names[0] if names else None
 
     def _italic_word(self, atoms: list[Atom], index: int) -> Recognised | None:
