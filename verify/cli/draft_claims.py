@@ -13,9 +13,9 @@ from ..claim import Claim, Origin
 from ..errors import EcoverifyError, defused
 from ..inputs.manuscript.formulas import Formula
 from ..inputs.manuscript.reader import Contents
-from ..model.reading.chains import Chain, chains_of, is_statistic, subject
+from ..model.reading.chains import Chain, is_statistic, subject
+from ..model.reading.facts import FactIndex
 from ..model.reading.prose.neutral import last_sentence
-from ..model.reading.symbols import from_words
 from ..notation.printing import to_text
 from ..notation.tree import (
     Call,
@@ -116,11 +116,7 @@ def _results(contents: Contents, checked: ManuscriptResult) -> Iterator[_Result]
     formulas = contents.formulas
     shown = (at for at, formula in enumerate(formulas) if formula.display)
     displays = dict(zip(shown, checked.displays, strict=True))
-    stated = [
-        _Result(c, formulas[c.formula], c.relation)
-        for c in chains_of(formulas, from_words(formulas))
-        if c.relation
-    ]
+    stated = [_Result(c, formulas[c.formula], c.relation) for c in FactIndex(formulas).chains if c.relation]
     of_the_model = {subject(each.quantity) for each in stated if _is_random(each.relation.sides[1])}
     for result in stated:
         if result.chain.displayed and _is_measurable(result, of_the_model):

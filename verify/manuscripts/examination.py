@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 
 from ..inputs.manuscript.reader import Contents
+from ..model.finding.text.comments import is_about_the_model
 from ..model.reading.chains import Chain
 from ..model.reading.facts import FactIndex
 from ..model.reading.prose.descriptions import COMMENT_WORDS, in_comment
@@ -90,7 +91,7 @@ def check(obligation: Obligation) -> tuple[Answer, ...]:
 
 def _misunderstood(contents: Contents) -> Iterator[str]:
     for formula in contents.formulas:
-        if not all(map(in_comment, formula.declarations)):
+        if not all(in_comment(each) or is_about_the_model(each) for each in formula.declarations):
             yield (
                 f"{formula.path}:{formula.line}: a comment to ecoverify at this display was not understood. "
                 f"After the colon write one of {', '.join(COMMENT_WORDS)}, as in: random X, Y"

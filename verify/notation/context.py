@@ -24,6 +24,7 @@ Kind = Literal[
     "measure",  # Dz is defined; the detail is the text that does so
     "transposed",  # the name is a prime if X'X is written
     "imaginary",  # i stands in an exponent, or beside a sine
+    "concentration",  # its square brackets are no argument, since d[S]/dt is written
     "word",  # italic letters that are one name
 ]
 Fact = tuple[Kind, str, Any]

@@ -137,25 +137,23 @@ def bounds_a_symbol(step: Relation) -> bool:
     return step.operators[0] not in ("~", "propto") and is_range(step) and is_plain and bool(symbols(step))
 
 
-def chains_of(formulas: Sequence[Formula], table: SymbolTable) -> list[Chain]:
+def chains_of(formulas: Sequence[Formula], contexts: Sequence["HashedContext"]) -> list[Chain]:
     chains: list[Chain] = []
     place = 0
-    for at, (formula, cues, context) in enumerate(
-        zip(formulas, cues_of(formulas), _contexts(formulas, table), strict=True)
-    ):
+    for at, (formula, cues, context) in enumerate(zip(formulas, cues_of(formulas), contexts, strict=True)):
         if (
             not formula.fault
             and formula.directive != "ignore"
             and (formula.display or _RELATES.search(formula.text))
         ):
-            for statement in _statements(formula.text, context):
+            for statement in statements_in(formula.text, context):
                 kinds = context.context.matrices, context.context.indices
                 chains.append(Chain(len(chains), at, place, formula.display, statement, cues, *kinds))
         place += formula.display
     return chains
 
 
-class _HashedContext:
+class HashedContext:
     """A context that equals any other with the same facts, so that what was read in it is remembered."""
 
     def __init__(self, context: Context) -> None:
@@ -169,10 +167,10 @@ class _HashedContext:
         return hash(self._key)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, _HashedContext) and self._key == other._key
+        return isinstance(other, HashedContext) and self._key == other._key
 
 
-def _contexts(formulas: Sequence[Formula], table: SymbolTable) -> Iterator[_HashedContext]:
+def contexts_of(formulas: Sequence[Formula], table: SymbolTable) -> Iterator[HashedContext]:
     """The context of each formula. The reader also heeds what is said of a symbol after its first use."""
     displays = [at for at, formula in enumerate(formulas) if formula.display]
     edges = [0, *displays[2 * _BLOCK : -_BLOCK : _BLOCK], len(formulas)]
@@ -189,7 +187,7 @@ def _contexts(formulas: Sequence[Formula], table: SymbolTable) -> Iterator[_Hash
             if shapes["declared", at] or context is None:
                 declared |= shapes["declared", at]
                 surveyed = survey([formulas[each].text for each in near], said=said | declared)
-                context = _HashedContext(_overruled(surveyed, declared))
+                context = HashedContext(_overruled(surveyed, declared))
             yield context
 
 
@@ -208,7 +206,7 @@ def _overruled(context: Context, declared: Mapping[str, str]) -> Context:
 
 
 @lru_cache(maxsize=4096)
-def _statements(text: str, known: _HashedContext) -> list[Statement]:
+def statements_in(text: str, known: HashedContext) -> list[Statement]:
     try:
         return read_display(text, known.context)
     except Exception as error:  # One display must never stop the others.

@@ -31,7 +31,17 @@ from ...notation.tree import (
 from ...reasons import Because, Reason
 from .. import letters
 from .background import backgrounds
-from .chains import NEAR, Chain, bounds_a_symbol, chains_of, is_quantity, is_range, subject, symbols
+from .chains import (
+    NEAR,
+    Chain,
+    bounds_a_symbol,
+    chains_of,
+    contexts_of,
+    is_quantity,
+    is_range,
+    subject,
+    symbols,
+)
 from .sentences import own_sentence
 from .symbols import add_relations, from_words
 
@@ -204,7 +214,8 @@ class FactIndex:
 
     def __init__(self, formulas: Sequence[Formula]) -> None:
         self.formulas, self.table = formulas, from_words(formulas)
-        self.chains = chains = chains_of(formulas, self.table)
+        self.contexts = list(contexts_of(formulas, self.table))
+        self.chains = chains = chains_of(formulas, self.contexts)
         self.displayed = [chain for chain in chains if chain.displayed and chain.relation]
         add_relations(self.table, formulas, chains)
         self.backgrounds = backgrounds(formulas, chains, self.table)

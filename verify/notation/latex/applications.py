@@ -72,6 +72,8 @@ def is_function(parser: Parser, spelled: Symbol, unprimed: Symbol, bracket: Atom
     if name in ("e", "pi", "i") and not sure and (exponent or not is_single(inner) or name != "pi"):
         return False
     if bracket.head != "(":
+        if context.has("concentration", "".join(heads(inner))):
+            return False
         if bracket.head == "[" and context.has("square", name):
             return not _holds(inner, spelled)
         if not (word or sure) or (bare and not sure):

@@ -29,7 +29,8 @@ _MATRIX_WORDS = ("tr", "Tr", "trace", "det", "rank", "rk", "vec")
 _PREFIXES = ("d", r"\Delta", r"\delta", "D")
 _DIFFERENTIALS = ("d", '"d"', r"\partial")
 _CAPITALS = re.compile(r"(?<![\\\w])[A-Z]{2,}\b")
-_CONCENTRATION = re.compile(r"d\}?\s*\[([A-Z]{2,})\]")
+_CONCENTRATION = re.compile(r"\[([A-Z]+)\]")
+_CHANGING = re.compile(r"d\}?\s*\[[A-Z]+\]\s*(?:\}\s*\{|/)")
 
 
 @lru_cache(maxsize=256)
@@ -55,8 +56,10 @@ def facts_of(text: str) -> tuple[Fact, ...]:
     ):
         found.append(("imaginary", "i", None))
     # The ES of a reaction scheme, or of d[ES]/dt, is one species.
-    species = _CAPITALS.findall(text) if "harpoon" in text else _CONCENTRATION.findall(text)
-    found += [("word", word, None) for word in species]
+    changing = _CONCENTRATION.findall(text) if _CHANGING.search(text) else []
+    species = _CAPITALS.findall(text) if "harpoon" in text else changing
+    found += [("word", word, None) for word in species if len(word) > 1]
+    found += [("concentration", word, None) for word in changing]
     if re.search(r"([A-Z])'\s*\1(?!')", text):
         found.append(("transposed", "'", None))
     return tuple(dict.fromkeys(fact for fact in found if not (mention and fact[0] in ("bare", "thin"))))

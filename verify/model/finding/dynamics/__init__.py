@@ -1,0 +1,1 @@
+"""The statements that make a model move: rates, recursions and jumps."""

@@ -1,0 +1,200 @@
+"""Gathers motions into the candidates for a model, and tells those from what is derived from a model."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+from ....notation.queries import mentioned, parts
+from ....notation.tree import Call, Node
+from ...reading.chains import is_statistic, subject
+from ..text.passages import Passages, stem
+from ..text.prose import cue
+from .motions import Motion, motions
+from .transitions import transitions
+
+# The most displays between two equations of one model, and between it and an equation that it needs.
+_TOGETHER, _NEEDED = 3, 6
+_AVERAGED = cue(
+    r"effective|mean.field|cavity|single.site|representative|moments?\b|averag|expect|deterministic"
+    r"|macroscopic"
+    r"|rate equation|thermodynamic limit|diffusion (?:limit|approx)|linear.noise|van Kampen"
+    r"|system.size|Lyapunov"
+)
+_APPROXIMATED = cue(
+    r"lineari[sz]|perturbation|disturbance|deviation|adiabatic|quasi.s|eliminat|approximat|near\b|close to"
+    r"|(?:first|leading|lowest|linear).order in|to (?:first|leading|lowest|linear).order|expan[ds]"
+    r"|neglect|limit\b"
+    r"|(?:held|holding|kept|keeping|at) (?:\w+ ){0,2}fixed|when (?:\w+ ){1,3}rare|absence of"
+)
+_ANOTHER = cue(
+    r"(?:now|next|also|instead) (?:consider|study|turn|add|allow|let|introduce)|consider (?:now|instead|next)"
+    r"|(?:second|another|different|alternative|new|modified|extended) (?:\w+ )?(?:model|example"
+    r"|system|process)"
+)
+_RESTATED = cue(
+    r"in terms of|rescal|dimensionless|non-?dimensional|change of variable|substitut|consider|model"
+    r"|obey|dynamics"
+    r"|example|system|follows|governed|described|evolv"
+)
+_ADDS = cue(r"add(?:s|ed|ing|ition\w*)?\b|also\b|supplement|exten[ds]|includ|replac|allow|further")
+
+
+@dataclass(eq=False)
+class Candidate:
+    """The motions of one model. Those that are `inherited` were stated for an earlier one."""
+
+    motions: list[Motion]
+    inherited: list[Motion] = field(default_factory=list)
+
+    @property
+    def kind(self) -> str:
+        return self.motions[0].kind
+
+    @property
+    def is_jumping(self) -> bool:
+        return self.kind in ("jump", "hop")
+
+    @property
+    def first(self) -> int:
+        return self.motions[0].passage.at
+
+    @property
+    def last(self) -> int:
+        return max(each.passage.at for each in self.motions)
+
+    @property
+    def every(self) -> list[Motion]:
+        return [*self.motions, *self.inherited]
+
+    @property
+    def keys(self) -> set[str]:
+        """Its variables, or its species."""
+        if self.is_jumping:
+            return set(mentioned(*(side for each in self.every for side in _arrow(each))))
+        return {each.key for each in self.every}
+
+    @property
+    def mentioned(self) -> set[str]:
+        return {name for each in self.every for name in each.mentioned}
+
+
+def _arrow(motion: Motion) -> tuple[Node, ...]:
+    assert isinstance(motion.passage.tree, Call)
+    return motion.passage.tree.arguments[:2]
+
+
+def all_motions(passages: Passages) -> list[Motion]:
+    return sorted([*motions(passages), *transitions(passages)], key=lambda each: each.passage.at)
+
+
+def candidates(found: Sequence[Motion], passages: Passages) -> list[Candidate]:
+    """In reading order. An equation within a sentence makes one only if no display does."""
+    moving = [each for each in found if each.moves == "variable"]
+    major = [each for each in moving if not each.is_minor] or [each for each in moving if _is_closed(each)]
+    gathered: list[Candidate] = []
+    for motion in major:
+        own = next((each for each in reversed(gathered[-2:]) if _belongs(motion, each, passages)), None)
+        if own is None:
+            gathered.append(Candidate([motion]))
+        elif motion.passage.is_supplied:
+            own.motions = [*(each for each in own.motions if each.key != motion.key), motion]
+        elif all(each.passage.tree != motion.passage.tree for each in own.motions):
+            own.motions.append(motion)
+    for candidate in (each for each in gathered if not each.is_jumping):
+        for motion in (each for each in moving if each.is_minor):
+            is_near = abs(passages.shown[motion.passage.at] - passages.shown[candidate.first]) <= _TOGETHER
+            if is_near and _is_needed(motion, candidate):
+                candidate.motions.append(motion)
+    return gathered
+
+
+def _is_closed(motion: Motion) -> bool:
+    return motion.name in mentioned(*motion.passage.sides[1:])
+
+
+def _is_needed(motion: Motion, candidate: Candidate) -> bool:
+    is_alike = (motion.kind, motion.time) == (candidate.kind, candidate.motions[0].time)
+    return is_alike and motion.key in candidate.mentioned - candidate.keys
+
+
+def _belongs(motion: Motion, candidate: Candidate, passages: Passages) -> bool:
+    at, formulas = motion.passage.at, passages.formulas
+    apart = passages.shown[at] - passages.shown[candidate.last]
+    if (motion.kind, motion.time) != (candidate.kind, candidate.motions[0].time):
+        return False
+    if at == candidate.last and (candidate.is_jumping or motion.passage.is_supplied):
+        return True
+    if formulas[at].section != formulas[candidate.last].section:
+        return False
+    if candidate.is_jumping:
+        rivals = [each for each in candidate.motions if _arrow(each) == _arrow(motion)]
+        is_new = all(each.passage.tree == motion.passage.tree or not formulas[at].display for each in rivals)
+        return apart <= _TOGETHER and is_new and not _ANOTHER.search(passages.prose.lead(at))
+    if motion.key in candidate.keys:
+        return False
+    if _is_needed(motion, candidate):
+        return apart <= _NEEDED
+    is_coupled = apart <= _TOGETHER and bool(motion.mentioned & candidate.keys)
+    return at == candidate.last or (is_coupled and not is_derived(Candidate([motion]), [candidate], passages))
+
+
+def inherit(candidate: Candidate, earlier: Candidate, passages: Passages) -> None:
+    """Give a variant the motions of an earlier model that it does not state again."""
+    if candidate.kind != earlier.kind:
+        return
+    if candidate.is_jumping:
+        is_partial = len(candidate.motions) == 1 or _ADDS.search(passages.prose.sentence(candidate.first))
+        own = [_arrow(each) for each in candidate.motions]
+        if is_partial and candidate.keys & earlier.keys:
+            candidate.inherited = [each for each in earlier.every if _arrow(each) not in own]
+        return
+    while needed := [each for each in earlier.every if _is_needed(each, candidate)]:
+        candidate.inherited += needed
+
+
+def _words(candidate: Candidate, passages: Passages) -> str:
+    return passages.prose.sentence(candidate.first, before=1)
+
+
+def is_another_model(candidate: Candidate, passages: Passages) -> bool:
+    """Whether the words that lead to it say so."""
+    return bool(_ANOTHER.search(_words(candidate, passages)))
+
+
+def is_approximation(candidate: Candidate, passages: Passages) -> bool:
+    words = _words(candidate, passages)
+    return bool(_APPROXIMATED.search(words)) and not _AVERAGED.search(words)
+
+
+def _definitions(candidate: Candidate, passages: Passages) -> Iterator[Node]:
+    for motion in candidate.motions:
+        for each in passages.about(motion.name):
+            if each.sign == "=" and each.at <= candidate.last + 8 and subject(each.sides[0]) == motion.name:
+                yield from (
+                    each.sides[1:2] if all(each.at != own.passage.at for own in candidate.motions) else ()
+                )
+
+
+def is_derived(candidate: Candidate, earlier: Sequence[Candidate], passages: Passages) -> bool:
+    """Whether it is a moment equation, a linearisation, or an effective process of an earlier model."""
+    if not earlier or any(each.passage.is_supplied for each in candidate.motions):
+        return False
+    if candidate.is_jumping:
+        known = {each.passage.tree for other in earlier for each in other.every}
+        arrows = {_arrow(each) for other in earlier if other.is_jumping for each in other.every}
+        rateless = all(
+            len(each.passage.tree.arguments) == 2 and _arrow(each) in arrows for each in candidate.motions
+        )  # pyright: ignore[reportAttributeAccessIssue]
+        return rateless or all(each.passage.tree in known for each in candidate.motions)
+    if is_another_model(candidate, passages):
+        return False
+    words, old = _words(candidate, passages), {key for other in earlier for key in other.keys}
+    if _AVERAGED.search(words) or _APPROXIMATED.search(words):
+        return True
+    if any(stem(each.name) in ("delta", "Delta") and "_" in each.name for each in candidate.motions):
+        return True
+    if candidate.keys & old:
+        return False
+    defined = list(_definitions(candidate, passages))
+    if any(map(is_statistic, parts(*defined))):
+        return True
+    return bool(defined) if candidate.mentioned & old else not _RESTATED.search(words)

@@ -1,0 +1,129 @@
+"""Recognises jumps: arrows with their rates, the rows of a table, and functions such as T(n + 1 | n)."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+from ....notation.queries import is_call, name_of, offset_of
+from ....notation.schemes import may_be_a_scheme
+from ....notation.tree import Apply, Call, Indexed, Name, Node, Relation, Sum, integer, substituted
+from ...reading.chains import statements_in
+from ..text.naming import untimed
+from ..text.passages import Passage, Passages
+from ..text.prose import cue
+from .motions import Motion
+
+_BEFORE_A_RATE = re.compile(
+    r"[&|]|\)?[,(]? ?(?:\w+ ){0,3}(?:at|with|has) (?:[\w-]+ ){0,3}(?:rate|propensity)(?: constant)?(?: of)?"
+)
+_TRANSITION = cue("rates?\\b|transition|jump|propensit|probabilit")
+_CONTINUOUS = cue(r"rates?\b|unit (?:of )?time|propensit|continuous.time|master eq")
+_BIRTH_AND_DEATH = re.compile(r"(?is)birth.*death|death.*birth")
+_DIRECTIONS = {
+    **dict.fromkeys(("lambda", "b", "B", "beta"), 1),
+    **dict.fromkeys(("mu", "d", "D", "delta"), -1),
+}
+_ARROW_IN_A_NAME = re.compile(r"[A-Za-z]+_(\w+?)_(?:to_)?\1_(plus|minus)_(\d)")
+_SIGN_IN_A_NAME = re.compile(r"[TWwtPpqr](?:_x)?(?:_up)?_(plus|minus)")
+
+
+def transitions(passages: Passages) -> Iterator[Motion]:
+    """Each has a call `reaction` as its tree. A "hop" has a probability for each step in place of a rate."""
+    rated = {
+        at: found for at in range(len(passages.formulas) - 1) if (found := _with_next_rate(passages, at))
+    }
+    for at, trees in rated.items():
+        yield from (Motion("jump", Passage(tree, at, passages.place(at))) for tree in trees)
+    for passage in (each for each in passages.all if each.at not in rated):
+        if is_call(passage.tree, "reaction"):
+            yield Motion("jump", passage)
+        elif passage.sign == "=" and (found := _function(passage, passages)):
+            yield found
+
+
+def _with_next_rate(passages: Passages, at: int) -> Sequence[Node]:
+    """The reactions of an arrow whose rate is the next formula, in the next cell or after "at rate"."""
+    arrow, rate = passages.formulas[at : at + 2]
+    if not may_be_a_scheme(arrow.text) or arrow.fault or rate.display or may_be_a_scheme(rate.text):
+        return ()
+    if arrow.directive == "ignore" or not _BEFORE_A_RATE.fullmatch(passages.prose.gap(at).strip()):
+        return ()
+    text = rf"{arrow.text.rstrip().rstrip(',')} \quad \text{{at rate}} \quad {rate.text}"
+    trees = [
+        each.readings[0].tree for each in statements_in(text, passages.index.contexts[at]) if each.readings
+    ]
+    found = [each for tree in trees for each in (tree.arguments if is_call(tree, "and") else (tree,))]
+    return [each for each in found if is_call(each, "reaction")]
+
+
+def _shift(state: Node, offset: int) -> Node:
+    return Sum(((1, state), (1 if offset > 0 else -1, integer(abs(offset)))))
+
+
+def _function(passage: Passage, passages: Passages) -> Motion | None:
+    rate = passage.sides[-1]
+    for side in passage.sides[:-1]:
+        if found := _ends(side, passages, passage.at):
+            break
+    else:
+        return None
+    before, after, renamed = found
+    words = passages.prose.sentence(passage.at, before=1, after=1)
+    if before == after or not _TRANSITION.search(words):
+        return None
+    is_hop = is_call(side, "prob") or not _CONTINUOUS.search(words)
+    arrow = Call("reaction", tuple(substituted(each, renamed) for each in (before, after, rate)))
+    return Motion("hop" if is_hop else "jump", passage.saying(arrow))
+
+
+def _state(parts: Sequence[Node]) -> Node:
+    return parts[0] if len(parts) == 1 else Call("tuple", tuple(parts))
+
+
+def _ordered(one: Sequence[Node], other: Sequence[Node]) -> tuple[Node, Node, dict[str, Node]] | None:
+    """Of two states, the one that is left is written in plain letters."""
+    for before, after in ((one, other), (other, one)):
+        if len(before) == len(after) and all(isinstance(each, Name) for each in before):
+            offsets = [offset_of(each) for each in after]
+            if all(found and Name(found[0]) == own for found, own in zip(offsets, before, strict=True)):
+                return _state(before), _state(after), {}
+    return None
+
+
+def _ends(side: Node, passages: Passages, at: int) -> tuple[Node, Node, dict[str, Node]] | None:
+    """The states between which `side` is the rate, and the variable that a dummy letter stands for."""
+    match side:
+        case Call("prob", (Call("given", (Relation((later, after)), Relation((now, Name(dummy))))),)):
+            is_step = isinstance(later, Indexed | Apply) and isinstance(now, Indexed | Apply)
+            found = _ordered([Name(dummy)], [after]) if is_step and _is_next(now, later) else None
+            return found and (found[0], found[1], {dummy: Name(name_of(untimed(now)))})
+        case Call("prob", (Relation((before, after), ("->",)),)) | Apply(
+            _, (Relation((before, after), ("->",)),)
+        ):
+            return _ordered(
+                *(each.arguments if is_call(each, "tuple") else [each] for each in (before, after))
+            )
+        case Apply(_, arguments, separators) if "|" in separators:
+            cut = separators.index("|") + 1
+            return _ordered(arguments[cut:], arguments[:cut])
+        case Indexed(_, (one, other)) if one != other:
+            return _ordered([one], [other])
+        case Name(name) if found := _ARROW_IN_A_NAME.fullmatch(name):
+            return (
+                Name(found[1]),
+                _shift(Name(found[1]), int(found[3]) * (1 if found[2] == "plus" else -1)),
+                {},
+            )
+        case Apply(name, (Name() as state,)) | Indexed(name, (Name() as state,)) if state != Name("t"):
+            if sign := _SIGN_IN_A_NAME.fullmatch(name):
+                return state, _shift(state, 1 if sign[1] == "plus" else -1), {}
+            is_count = state.name in ("n", "k") and name in _DIRECTIONS
+            if is_count and _BIRTH_AND_DEATH.search(passages.prose.sentence(at)):
+                return state, _shift(state, _DIRECTIONS[name]), {}
+    return None
+
+
+def _is_next(now: Indexed | Apply, later: Indexed | Apply) -> bool:
+    one, other = (
+        offset_of((each.arguments if isinstance(each, Apply) else each.indices)[-1]) for each in (now, later)
+    )
+    return bool(one and other and one[0] == other[0] and other[1] == one[1] + 1)

@@ -1,0 +1,163 @@
+"""Chooses the reading of a statement that suits a model, and reads the notations that only models use."""
+
+import re
+from collections.abc import Collection, Sequence
+
+from ....notation.choices import Reading
+from ....notation.context import Context
+from ....notation.queries import is_call, parts
+from ....notation.tree import (
+    Apply,
+    Call,
+    Derivative,
+    Indexed,
+    Name,
+    Node,
+    Product,
+    Relation,
+    Sum,
+    factors_of,
+    mapped,
+    names,
+    product_of,
+    terms_of,
+)
+from ...reading.chains import is_statistic
+from ..algebra import ONE
+
+TIMES = ("t", "tau", "T", "s", "t_prime", "t_tilde", "t_hat", "t_bar", "t_star")
+NOW = Name("t")
+STRATONOVICH = re.compile(r"\\circ(?=(?:\s|\\[,;! ]|\\(?:mathrm|text|rm)\b|\{)*d)")
+_RESPELLINGS = (
+    (STRATONOVICH, " "),
+    (re.compile(r"\\circ\b"), r"\\odot"),
+    # X_t^i is a member of a family at a time.
+    (re.compile(r"_\s*\{?t\}?\s*\^\s*(?:\{\(?([ijk])\)?\}|([ijk]))"), r"_{\1\2}(t)"),
+    (re.compile(r"\^\s*(?:\{\(?([ijk])\)?\}|([ijk]))\s*_\s*(?:\{t\}|t)"), r"_{\1\2}(t)"),
+    # Square brackets are the average over disorder in [J_{ij}^2] = 1/N.
+    (
+        re.compile(r"^\s*(?:\\left|\\[bB]igl?)?\[([^=\[\]]*_\s*\{?[ijk][^=\[\]]*?)(?:\\right|\\[bB]igr?)?\]"
+                   r"(?:_\w|_\{[^=]*\})?(?=\s*&?\s*=)"),
+        r"\\langle \1 \\rangle",
+    ),
+)  # fmt: skip
+_WIENER = re.compile(r"[WBZw](?:_|$)")
+
+
+def respelled(text: str) -> str:
+    for pattern, plain in _RESPELLINGS:
+        text = pattern.sub(plain, text)
+    return text
+
+
+def likeliest(readings: Sequence[Reading], context: Context, moving: Collection[str]) -> Node:
+    """The first of the readings that has fewest parts which no model would have."""
+
+    def oddities(tree: Node) -> int:
+        averages = any(map(is_statistic, parts(tree)))
+        return sum(_is_odd(part, context, moving, averages) for part in parts(tree))
+
+    return min((each.tree for each in readings), key=oddities) if readings[1:] else readings[0].tree
+
+
+def _is_odd(node: Node, context: Context, moving: Collection[str], averages: bool) -> bool:
+    match node:
+        case Call("exp", (power,)):
+            return power == ONE
+        case Call("dirac", (argument,)):
+            return not averages and NOW.name not in names(argument)
+        case Apply(name, (argument,), primes=0) if names(argument) and not context.has("function", name):
+            is_time = isinstance(argument, Relation) or names(argument)[0] in TIMES
+            return not is_time and (name in moving or context.has("bare", name))
+        case Name(name) | Indexed(name):
+            # The delta x of a rate for x is a loss at the rate delta.
+            return name.startswith("delta_") and name[6:] in moving and name not in moving
+    return False
+
+
+def with_times_as_arguments(node: Node) -> Node:
+    """x(t + 1) and x(t - tau) as values of x, where they were read as products."""
+    node = mapped(node, with_times_as_arguments)
+    if not isinstance(node, Product):
+        return node
+    factors = [node.factors[0]]
+    for sign, factor in node.factors[1:]:
+        own, last = factors[-1]
+        is_time = sign > 0 and isinstance(factor, Sum) and factor.terms[0] == (1, NOW)
+        if is_time and isinstance(last, Name | Indexed) and last != NOW:
+            factors[-1] = own, Apply(last.name, (factor,), indices=getattr(last, "indices", ()))
+        else:
+            factors.append((sign, factor))
+    return node if len(factors) == len(node.factors) else product_of(factors)
+
+
+def _differentials(term: Node) -> tuple[list[Node], Node]:
+    """What a term has the differentials of, at its end, and the rest of it."""
+    factors, found = list(factors_of(term)), []
+    while factors and factors[-1][0] > 0:
+        if is_call(last := factors[-1][1], "d"):
+            found.append(last.arguments[0])
+            del factors[-1]
+        elif factors[-2:-1] == [(1, Name("d"))] and (not found or len(factors) == 2):
+            found.append(last)
+            del factors[-2:]
+        else:
+            break
+    return found[::-1], product_of(factors)
+
+
+def is_wiener(name: str) -> bool:
+    """Whether it names the noise that stands for dW."""
+    return name[0] == "d" and _WIENER.match(name, 1) is not None
+
+
+def _noise(process: Node, time: Node = NOW) -> Node | None:
+    if not isinstance(process, Name | Indexed | Apply):
+        return None
+    name = "d" + (process.function if isinstance(process, Apply) else process.name).removesuffix("_t")
+    indices = tuple(index for index in getattr(process, "indices", ()) if index != NOW)
+    return Apply(name, (time,), indices=indices) if is_wiener(name) else None
+
+
+def _per_time(node: Node) -> Node | None:
+    """A sum of differentials divided by dt, with a white noise for each dW."""
+    terms = []
+    for sign, term in terms_of(node):
+        found, rest = _differentials(term)
+        if found == [NOW]:
+            terms.append((sign, rest))
+        elif len(found) == 1 and (noise := _noise(found[0])):
+            terms.append((sign, noise if rest == ONE else product_of((*factors_of(rest), (1, noise)))))
+        elif not found and isinstance(last := factors_of(term)[-1][1], Sum) and (inner := _per_time(last)):
+            terms.append((sign, product_of((*factors_of(term)[:-1], (1, inner)))))
+        else:
+            return None
+    flat = [inner for sign, term in terms for inner in (terms_of(term) if sign > 0 else [(sign, term)])]
+    return flat[0][1] if len(flat) == 1 and flat[0][0] > 0 else Sum(tuple(flat))
+
+
+def without_differentials(tree: Node) -> Node | None:
+    """dX = a dt + b dW as a rate, and dW dZ = r dt as the correlation of two noises. None for all else."""
+    if not isinstance(tree, Relation) or tree.operators[0] != "=":
+        return None
+    left, right = tree.sides[:2]
+    if not any(part == Name("d") or is_call(part, "d") for part in parts(left)) or not (
+        rate := _per_time(right)
+    ):
+        return None
+    if is_call(left, "mean"):
+        left = left.arguments[0]
+    divisors = [factor for factor in factors_of(left) if factor[0] < 0]
+    above = (inner for sign, factor in factors_of(left) if sign > 0 for inner in factors_of(factor))
+    found, rest = _differentials(product_of(above))
+    if len(found) == 1:
+        change = product_of(
+            (*(factors_of(rest) if rest != ONE else ()), (1, Derivative(found[0], NOW)), *divisors)
+        )
+        return Relation((change, rate), ("=",))
+    later = Name("t_prime")
+    if len(found) == 2 and (one := _noise(found[0])) and (other := _noise(found[1], later)):
+        spike = Call("dirac", (Sum(((1, NOW), (-1, later))),))
+        pair = Call("mean", (Product(((1, one), (1, other))),))
+        return Relation((pair, Product(((1, rate), (1, spike)))), ("=",))
+    return None
