@@ -10,6 +10,8 @@ import numpy as np
 
 Point = Mapping[str, Any]
 Arrays = Mapping[str, np.ndarray]
+# An observable that is an array has each draw's length under its own name, and the entries under this ending.
+ARRAY_ENTRIES = " entries"
 
 
 class Outcome(IntEnum):
@@ -27,6 +29,9 @@ class Outcome(IntEnum):
     UNSETTLED = 9
     METASTABLE = 10
     UNRESOLVED = 11
+    CHAOTIC = 12
+    SADDLE = 13
+    SENSITIVE = 14
 
     @property
     def message(self) -> str:
@@ -38,6 +43,9 @@ class Outcome(IntEnum):
             Outcome.UNBOUNDED: "unbounded growth",
             Outcome.UNSTABLE: "interactions are not diagonally stable",
             Outcome.CYCLING: "never came to rest",
+            Outcome.CHAOTIC: "moved chaotically",
+            Outcome.SADDLE: "stopped at an unstable fixed point",
+            Outcome.SENSITIVE: "the result depends on rounding",
             Outcome.NEVER_STOPPED: "never met a stopping condition",
             Outcome.UNDEFINED: "a rate or a law had no value",
             Outcome.UNSETTLED: "no stationary state within the limit on work",
@@ -76,7 +84,7 @@ class Observable:
     source, read: the value is `read(arrays[source], point)`; by default it is `arrays[name]`. With a
         tuple of sources, `read` gets a tuple.
     array: a user's simulator returns a whole array of these in each draw. It can only be the source of
-        another observable, whose `read` gets `Rows`.
+        another observable, whose `read` gets `Rows`. Its entries are numbered from `first`.
     needs: the optional parameters that it requires.
     controls: the name of an array (draws, k), k <= 6, whose columns have mean exactly zero by the
         ensemble's definition. They serve as control variates.
@@ -89,6 +97,7 @@ class Observable:
     kind: Literal["real", "complex", "indicator", "fraction"] = "real"
     power: float = 1.0
     array: bool = False
+    first: int = 0
     source: str | tuple[str, ...] | None = None
     read: Callable[[Any, Point], np.ndarray] | None = None
     needs: tuple[str, ...] = ()

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .api import assert_holds, check, check_all
-    from .claim import Claim
+    from .claim import Claim, StatedModel
     from .deriving import derive
     from .errors import EcoverifyError
-    from .inputs.claim_file import load_claims
+    from .inputs.claim_file import load_claims, load_models
     from .paper import Paper
     from .report.write import write_report
     from .result import Result, Run
@@ -19,11 +19,13 @@ __all__ = [
     "Paper",
     "Result",
     "Run",
+    "StatedModel",
     "assert_holds",
     "check",
     "check_all",
     "derive",
     "load_claims",
+    "load_models",
     "write_report",
 ]
 
@@ -34,8 +36,10 @@ _HOMES = {
     "Paper": "paper",
     "Result": "result",
     "Run": "result",
+    "StatedModel": "claim",
     "derive": "deriving",
     "load_claims": "inputs.claim_file",
+    "load_models": "inputs.claim_file",
     "write_report": "report.write",
 }
 

@@ -46,6 +46,33 @@ class Origin:
     lines: Mapping[str, int] = field(default_factory=dict, compare=False)
 
 
+@dataclass(frozen=True, kw_only=True)
+class StatedModel:
+    """A model as equations: the keys of a claim file's [model.NAME]. See docs/models.md for each.
+
+    Each equation or expression is text, or a tree of `notation`. `places` says where each was written, under
+    keys such as "equations.0" and "observe.phi", with "" for the whole. `tex` is relative to `folder`.
+    """
+
+    name: str = "model"
+    equations: Sequence[Any] = ()
+    reactions: Mapping[str, Any] = field(default_factory=dict)
+    calculus: Literal["ito", "stratonovich"] | None = None
+    indices: Mapping[str, Any] = field(default_factory=dict)
+    size: str | None = None
+    start: Sequence[Any] = ()
+    until: str | Sequence[Any] | None = None
+    observe: Mapping[str, Any] = field(default_factory=dict)
+    tex: str | Path | None = None
+    labels: Sequence[str] = ()
+    places: Mapping[str, Origin] = field(default_factory=dict)
+    folder: Path = Path()
+
+    def place(self, key: str = "") -> Origin | None:
+        """That of an entry, or else of its key, or else of the model."""
+        return next((self.places[k] for k in (key, key.partition(".")[0], "") if k in self.places), None)
+
+
 @dataclass(frozen=True)
 class Alternative:
     """Another plausible reading of a claim. A FAIL stands only if the claim fails in this reading too.
@@ -82,7 +109,7 @@ class Claim:
     label: str | None = None
     symbols: Mapping[str, str] = field(default_factory=dict)
 
-    model: "str | Model | None" = None
+    model: "str | StatedModel | Model | None" = None
     simulator: str | Callable[..., Mapping[str, Any]] | None = None
     batch: str | None = None
     command: Sequence[str | Path] | None = None

@@ -20,6 +20,10 @@ class NotationError(EcoverifyError):
         self.cause, self.offset, self.advice = cause, offset, advice
 
 
+class ModelError(EcoverifyError):
+    """A fault in a stated model. The message already gives the file, the line and the model."""
+
+
 class SimulatorError(EcoverifyError):
     """A simulator raised, returned something other than numbers, or killed its worker.
 

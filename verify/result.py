@@ -179,6 +179,7 @@ class Result(_Shown):
     """The verdict on one claim, with its evidence.
 
     equation, latex: the equation as it was read. `definitions` holds `where` and `system` as LaTeX.
+    model: each statement of a model that was given as equations, as text and as LaTeX.
     choices: in words, each way in which the equation could have been read otherwise.
     measured: the text of the quantity that the points measure, and `measured_latex` the same typeset.
     operator: "=" for an equation; "<=" or ">=" when measured is only bounded by predicted.
@@ -198,6 +199,7 @@ class Result(_Shown):
     equation: str = ""
     latex: str = ""
     definitions: tuple[str, ...] = ()
+    model: tuple[tuple[str, str], ...] = ()
     choices: tuple[str, ...] = ()
     measured: str = ""
     measured_latex: str = ""

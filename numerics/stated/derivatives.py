@@ -1,7 +1,7 @@
 """Derivatives of expressions by an indexed symbol: Jacobians, responses and the Itô correction."""
 
 from collections.abc import Callable, Iterable, Mapping
-from math import pi, sqrt
+from math import inf, pi, sqrt
 
 from .expression import (
     ONE,
@@ -10,13 +10,14 @@ from .expression import (
     add,
     call,
     multiply,
+    number,
     primed,
     reindexed,
     symbol,
     total,
     with_parts,
 )
-from .functions import COMPARISONS
+from .functions import COMPARISONS, OF_MATRICES
 from .system import System
 
 # Kronecker deltas, each between a subscript and an index of the target, and what they multiply.
@@ -87,6 +88,9 @@ def _slope_of_reduction(expression: Expression) -> Expression:
     body, over = expression.parts
     if expression.head in ("sum", "prod"):
         return ONE if expression.head == "sum" else expression / body
+    if expression.head in ("columns", *OF_MATRICES):
+        # No derivative is known, and this has no value.
+        return call("sin", number(inf))
     attains = call("equal", body, expression)
     return attains / total(attains, over)
 

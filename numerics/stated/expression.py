@@ -21,6 +21,7 @@ class Expression:
     power                                       the base and the exponent
     call       a name in `functions`            the arguments
     reduce     "sum", "prod", "max" or "min"    the body and the index that it binds
+    reduce     a name in `OF_MATRICES`          a reduce of "columns", and the index of the rows
     """
 
     kind: Literal["number", "symbol", "index", "add", "multiply", "power", "call", "reduce"]
@@ -220,6 +221,16 @@ def replaced(expression: Expression, values: Mapping[str, Expression]) -> Expres
     if expression.kind == "symbol" and expression.head in values:
         return values[expression.head]
     return with_parts(expression, tuple(replaced(part, values) for part in expression.parts))
+
+
+def inlined(expression: Expression, name: str, indices: Indices, value: Expression) -> Expression:
+    """With `value`, which is written in `indices`, for every mention of this symbol."""
+    if name not in expression.symbols:
+        return expression
+    parts = tuple(inlined(part, name, indices, value) for part in expression.parts)
+    if (expression.kind, expression.head) == ("symbol", name):
+        return reindexed(value, dict(zip(indices, parts, strict=True)))
+    return with_parts(expression, parts)
 
 
 def subexpressions(*expressions: Expression) -> Iterator[Expression]:

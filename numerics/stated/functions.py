@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 COMPARISONS = ("equal", "not_equal", "greater", "greater_equal")
+# These jump or bend, so that their values in one place say nothing of those in another.
+KINKED = (*COMPARISONS, "heaviside", "sign", "floor", "ceil", "absolute", "maximum", "minimum")
 # An eigenvalue of a correlation matrix this far below 0 is rounding.
 _ROUNDING = 1e-12
 
@@ -38,6 +40,23 @@ _OWN: dict[str, Callable[..., Any]] = {
     "lambertw": _lambertw,
     "zeta": lambda x: import_module("scipy.special").zeta(x),
     **{name: _as_number(getattr(np, name)) for name in COMPARISONS},
+}
+
+
+def _real_parts(matrices: np.ndarray) -> np.ndarray:
+    """Of the eigenvalues."""
+    defined = np.isfinite(matrices).all(axis=(-1, -2))[..., None]
+    matrices = np.where(defined[..., None], matrices, 0)
+    is_symmetric = np.allclose(matrices, matrices.swapaxes(-1, -2), rtol=1e-13, atol=0)
+    found = np.linalg.eigvalsh(matrices) if is_symmetric else np.linalg.eigvals(matrices).real
+    return np.where(defined, found, np.nan)
+
+
+# Of the last two axes.
+OF_MATRICES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "lambda_max": lambda matrices: _real_parts(matrices).max(axis=-1),
+    "lambda_min": lambda matrices: _real_parts(matrices).min(axis=-1),
+    "det": np.linalg.det,
 }
 
 

@@ -16,7 +16,7 @@ import numpy as np
 from ..random_matrices.draws import whole
 from ..work import CALL, ENTRY, MULTIPLY_ADD
 from .expression import Expression, Indices, factors, multiply, number
-from .functions import function
+from .functions import OF_MATRICES, function
 
 Output = tuple[Expression, Indices]
 
@@ -25,6 +25,8 @@ _POWERS = {2.0: np.square, 0.5: np.sqrt, -1.0: np.reciprocal}
 _SMALL_POWER = 8
 # A product of a matrix with a vector waits for memory, and is this much slower than one of two matrices.
 _MEMORY_BOUND = 3
+# Nominal seconds of a matrix's eigenvalues, for each entry, at the sizes that limits reach.
+_SPECTRUM = 200 * ENTRY
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +75,12 @@ class _Step(NamedTuple):
     spans: Indices
     rate: float
 
+    @property
+    def axes(self) -> Indices:
+        """Those of the largest array that it holds. A matrix product never holds the index that it sums."""
+        is_product = isinstance(self.function, partial) and self.function.func is _contracted
+        return self.spans[:-1] if is_product else self.spans
+
 
 def _signature(expression: Expression, places: dict[Expression, int]) -> Hashable:
     """The same for expressions that differ only in the names of their indices."""
@@ -105,6 +113,10 @@ def _contracted(shared: int, left: np.ndarray, right: np.ndarray) -> np.ndarray:
         *right.shape[:cut], length, prod(columns)
     )
     return found.reshape(*found.shape[:cut], *rows, *columns)
+
+
+def _of_matrix(action: Callable[..., Any], entries: Any, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    return action(np.broadcast_arrays(entries, rows, columns)[0])
 
 
 def _negative(term: Expression) -> bool:
@@ -222,6 +234,10 @@ class _Tape:
     def _reduction(self, expression: Expression) -> int:
         (body, over), axes = expression.parts, expression.indices
         spans = (*axes, over)
+        if expression.head in OF_MATRICES:
+            entry, columns = body.parts
+            action = partial(_of_matrix, OF_MATRICES[expression.head])
+            return self._applied(action, (entry, over, columns), (*spans, columns), _SPECTRUM)
         if over not in body.indices:
             return self._applied(
                 lambda x, values: getattr(np, expression.head)(x + 0 * values, axis=-1), (body, over), spans
@@ -238,6 +254,11 @@ class _Tape:
 
 
 _tape = lru_cache(maxsize=1024)(_Tape)
+
+
+def steps_of(outputs: tuple[Output, ...]) -> list[_Step]:
+    """The calls that would compute these, from which their memory and work can be told beforehand."""
+    return _tape(outputs, ()).once
 
 
 class Program:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -87,13 +88,18 @@ def following(name: str) -> str:
 
 
 class Ending(NamedTuple):
-    """For each draw, its last state and time and its `Outcome`; and the nominal seconds that all took."""
+    """For each draw, its last state and time and its `Outcome`.
+
+    work, calls: the nominal seconds that all took, without the overhead of so many calls of NumPy.
+    signed: at rest, for each variable, the draws in which it has been below 0, and so is no population.
+    """
 
     state: State
     time: np.ndarray
     outcome: np.ndarray
     work: float
     calls: int = 0
+    signed: State = MappingProxyType({})
 
 
 # Gives so many new draws of the disorder and the start. It is hashable, so a pilot can be cached on it.

@@ -69,7 +69,7 @@ def _parser() -> ArgumentParser:
 
     add = command("list", "list the catalogue, or the models").add_argument
     add("glob", nargs="?", default="*", metavar="GLOB")
-    add("--models", action="store_true", help="list models with their parameters and observables")
+    add("--models", action="store_true", help="list the built-in models, or those of a claim file")
 
     add = command("show", "print a claim's derivation step by step").add_argument
     add("id", metavar="TARGET", help="a catalogue id, or a file of claims")
@@ -78,7 +78,7 @@ def _parser() -> ArgumentParser:
 
     simulate = command("simulate", "simulate one point of a model")
     add = simulate.add_argument
-    add("model", metavar="MODEL")
+    add("model", metavar="MODEL", help="a built-in model, or one of a claim file: FILE or FILE:NAME")
     add("values", nargs="*", metavar="name=value")
     add("--draws", type=int, default=1000, metavar="N", help="default 1000")
     add("--observables", metavar="a,b", help="default: all that the given parameters allow")

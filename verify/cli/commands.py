@@ -4,12 +4,11 @@ import json
 from argparse import Namespace
 from collections.abc import Callable
 from contextlib import suppress
-from fnmatch import fnmatchcase
 from math import inf
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..errors import EcoverifyError, defused, did_you_mean
+from ..errors import EcoverifyError, defused
 from .assignments import assignments
 
 if TYPE_CHECKING:
@@ -59,22 +58,18 @@ def _list(options: Namespace) -> int:
         width = max(len(entry.id) for entry in found)
         print("\n".join(f"{entry.id:{width}}  {entry.title}" for entry in found))
         return 0
-    from ...numerics.registry import models
+    from .own_models import models_matching
 
-    chosen = [model for name, model in models().items() if fnmatchcase(name, options.glob)]
-    if not chosen:
-        raise EcoverifyError(f'"{options.glob}" matches no model.{did_you_mean(options.glob, models())}')
-    for model in chosen:
-        print(f"{model.name}: {model.description}\n  parameters (size: {model.size})")
+    for model in models_matching(options.glob):
+        print(defused(f"{model.name}: {model.description}\n  parameters (size: {model.size})"))
         for p in model.parameters:
             print(f"    {p.name:19} {p.description} ({_allowed(p)})")
         for name, text in model.derived.items():
             print(f"    {name:19} in equations, {text}")
         print("  observables")
         for o in model.observables:
-            print(
-                f"    {o.name:19} {o.description}{' (needs ' + ', '.join(o.needs) + ')' if o.needs else ''}"
-            )
+            needs = f" (needs {', '.join(o.needs)})" if o.needs else ""
+            print(f"    {o.name:19} {o.description}{', an array' if o.array else ''}{needs}")
         print()
     return 0
 
@@ -100,13 +95,16 @@ def _value(text: str) -> int | float | str:
 
 
 def _simulate(options: Namespace) -> int:
-    from ..sampling.points import complete, find_model
+    from ..sampling.points import complete
     from ..sampling.summary import summarise
+    from .own_models import model_named
 
-    model = find_model(options.model)
     values = {name: _value(text) for name, text in assignments(options.values).items()}
+    model = model_named(options.model, tuple(values))
     if options.observables is None:
-        observables = [o.name for o in model.observables if set(o.needs) <= values.keys()]
+        observables = [o.name for o in model.observables if set(o.needs) <= values.keys() and not o.array]
+        if not observables:
+            raise EcoverifyError(f'{model.name} has no number to measure. Add one to its "observe".')
     else:
         observables = list(dict.fromkeys(name.strip() for name in options.observables.split(",")))
     point = complete(model, values, observables)

@@ -4,11 +4,11 @@ import logging
 import re
 import tomllib
 from collections.abc import Iterator
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
-from ..claim import Claim, Origin
+from ..claim import Claim, Origin, StatedModel
 from ..errors import EcoverifyError, did_you_mean
 from .claim_defaults import WITHOUT, inherited
 from .text_file import UNDECODED, read_text
@@ -18,7 +18,8 @@ MAX_NESTING = 20
 
 _PYTHON_ONLY = ("covers", "functions", "derivation")
 _KEYS = tuple(key.name for key in fields(Claim) if key.name not in (*_PYTHON_ONLY, "origin"))
-_DEFAULTS = "defaults"
+_DEFAULTS, _MODEL = "defaults", "model"
+_MODEL_KEYS = tuple(key.name for key in fields(StatedModel) if key.name not in ("name", "places", "folder"))
 _PROSE = ("title", "source", "note")
 
 _TOKEN = re.compile(
@@ -36,6 +37,7 @@ class _Statement:
 
     line: int
     tokens: list[str] = field(default_factory=list)
+    lines: list[int] = field(default_factory=list)
 
     @property
     def is_header(self) -> bool:
@@ -60,6 +62,7 @@ def _statements(path: Path, text: str) -> Iterator[_Statement]:
         elif match.lastgroup != "comment":
             statement = statement or _Statement(line)
             statement.tokens.append(token)
+            statement.lines.append(line)
             depth += (token in ("[", "{")) - (token in ("]", "}"))
             dots = dots + (token == ".") if token == "." or match.lastgroup != "mark" else 0
             if max(depth, dots) > MAX_NESTING:
@@ -192,6 +195,44 @@ def _check_keys(path: Path, table: dict[str, Any], section: _Section) -> None:
             _check_spelling(section.place(path, statement.line), key, statement)
 
 
+def _model_lines(statements: list[_Statement], name: str) -> Iterator[tuple[str, int, _Statement]]:
+    """The line of a model, of each of its keys, and of each entry of a list or a table there."""
+    table: list[str] = []
+    for statement in statements:
+        table = statement.names if statement.is_header else table
+        names = table if statement.is_header else table + statement.names
+        if names[:2] == [_MODEL, name]:
+            yield ".".join(names[2:]), statement.line, statement
+            value = [] if statement.is_header else statement.tokens[statement.tokens.index("=") + 1 :]
+            lines = statement.lines[-len(value) :]
+            starts = [at for at in range(1, len(value) - 1) if value[at - 1] in ("[", "{", ",")]
+            for count, at in enumerate(starts):
+                entry = str(count) if value[0] == "[" else value[at].strip("\"'")
+                yield ".".join([*names[2:], entry]), lines[at], statement
+
+
+def _models(path: Path, document: dict[str, Any], statements: list[_Statement]) -> dict[str, StatedModel]:
+    tables, found = document.get(_MODEL, {}), {}
+    if not isinstance(tables, dict) or not all(isinstance(table, dict) for table in tables.values()):
+        line = next(statement.line for statement in statements if statement.names[0] == _MODEL)
+        raise EcoverifyError(
+            f"{path}:{line}: start a model with its name, as in [model.community]. To choose one for "
+            'every claim, put model = "community" under [defaults].'
+        )
+    for name, table in tables.items():
+        located = list(_model_lines(statements, name))
+        places = {key: Origin(path, line) for key, line, _ in located[::-1]}
+        places.setdefault("", Origin(path, located[0][1] if located else 1))
+        for key, line, statement in located:
+            _check_spelling(f'{path}:{line}: model "{name}"', key.partition(".")[0], statement)
+        if unknown := next((key for key in table if key not in _MODEL_KEYS), None):
+            hint = " It belongs to a claim." if unknown in _KEYS else did_you_mean(unknown, _MODEL_KEYS)
+            line = places.get(unknown, places[""]).line
+            raise EcoverifyError(f'{path}:{line}: model "{name}": unknown key "{unknown}".{hint}')
+        found[name] = StatedModel(**table, name=name, places=places, folder=path.parent)
+    return found
+
+
 def _claim(
     path: Path, table: dict[str, Any], section: _Section, defaults: dict[str, Any], shared: _Section
 ) -> Claim:
@@ -212,16 +253,43 @@ def _claim(
     return Claim(**keys, origin=Origin(path, section.line, lines))
 
 
-def load_claims(path: str | Path) -> list[Claim]:
-    """The claims of a file, in order. What their values mean is checked when they are run."""
-    path = Path(path)
+def _read(path: Path) -> tuple[list[_Statement], list[_Section], dict[str, Any]]:
     text = read_text(path, limit=MAX_BYTES)
     statements = list(_statements(path, text))
     sections = _sections(statements)
-    document = _parse(path, text, sections)
+    return statements, sections, _parse(path, text, sections)
+
+
+def load_models(path: str | Path) -> dict[str, StatedModel]:
+    """The models that a file states, by name. It need have no claim."""
+    statements, _, document = _read(Path(path))
+    return _models(Path(path), document, statements)
+
+
+def _with_model(claim: Claim, models: dict[str, StatedModel]) -> Claim:
+    """A model of the file's own comes before a built-in one of its name."""
+    if not isinstance(claim.model, str) or not models:
+        return claim
+    if claim.model in models:
+        return replace(claim, model=models[claim.model])
+    from ...numerics import registry
+
+    if claim.origin and claim.model not in (built_in := registry.models()):
+        raise EcoverifyError(
+            f'{claim.origin.path}:{claim.origin.lines[_MODEL]}: claim "{claim.id}": unknown model '
+            f'"{claim.model}".{did_you_mean(claim.model, [*models, *built_in])}'
+        )
+    return claim
+
+
+def load_claims(path: str | Path) -> list[Claim]:
+    """The claims of a file, in order. What their values mean is checked when they are run."""
+    path = Path(path)
+    statements, sections, document = _read(path)
+    models = _models(path, document, statements)
     first_lines = {statement.names[0]: statement.line for statement in statements[::-1]}
     for key in document:
-        if key not in ("claim", _DEFAULTS):
+        if key not in ("claim", _DEFAULTS, _MODEL):
             raise EcoverifyError(
                 f'{path}:{first_lines.get(key, 1)}: "{key}" is outside any claim. Each claim starts with '
                 "the line [[claim]], and its tables are named like [claim.parameters]. Keys that all the "
@@ -250,5 +318,5 @@ def load_claims(path: str | Path) -> list[Claim]:
                 f'{path}:{line}: claim "{claim.id}": duplicate id, already used on line {starts[claim.id]}. '
                 "Give each claim its own."
             )
-        claims[claim.id], starts[claim.id] = claim, line
+        claims[claim.id], starts[claim.id] = _with_model(claim, models), line
     return list(claims.values())

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from ...numerics.model import Model
-from ..claim import COMPANIONS, KINDS, SOURCES, STATEMENTS, Claim, Origin
-from ..errors import EcoverifyError, SimulatorError, did_you_mean
+from ..claim import COMPANIONS, KINDS, SOURCES, STATEMENTS, Claim, Origin, StatedModel
+from ..errors import EcoverifyError, ModelError, SimulatorError, did_you_mean
 from ..inputs.table.reader import is_frame
 
 
@@ -37,7 +37,7 @@ def blaming(claim: Claim, key: str, origin: Origin | None = None) -> Iterator[No
     """Put the place of `key` (or `origin`) in front of any refusal raised inside."""
     try:
         yield
-    except (ClaimError, SimulatorError):
+    except (ClaimError, ModelError, SimulatorError):
         raise
     except EcoverifyError as error:
         origin = origin or origin_of(claim, _entry_named(claim, key, str(error)))
@@ -115,7 +115,7 @@ _RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
     **dict.fromkeys(("rtol", "atol"), _AMOUNT),
     "equation": (_mathematics, "text or a SymPy equation (SymPy's == and a self-evident Eq give a bool)"),
     "symbols": (_table_of(_is(str)), 'a table of notation = "name"'),
-    "model": (_is(str, Model), "the name of a model"),
+    "model": (_is(str, StatedModel, Model), "the name of a model"),
     "simulator": (lambda value: isinstance(value, str) or callable(value), '"file.py:function"'),
     "matrices": (lambda v: _table_of(_is(str))(v) and bool(v), 'a table such as { X = "iid(n, c*n)" }'),
     "covers": (_list_of(_is(str)), 'a list of equation numbers as text, such as ["12", "A3"]'),

@@ -9,7 +9,7 @@ from math import inf, prod
 from typing import Any
 
 from ...numerics.model import Model
-from ..claim import Claim
+from ..claim import Claim, StatedModel
 from ..errors import EcoverifyError, did_you_mean
 from ..notation.tree import Relation, names
 from .fields import blaming, check_fields, refuse
@@ -17,7 +17,7 @@ from .formula import Formula
 from .prepared import Problem
 from .reading import Mathematics, read_mathematics
 from .scope import Undefined
-from .sources import admission, is_built_in, model_and_axes, own_model
+from .sources import admission, is_built_in, model_and_axes, own_model, stated_model
 from .space import Axis, Space, read_axis
 from .statements.laws import FreeConstants, Growth, as_equation, check_law
 from .statements.lowering import arguments_in, indices_in, lowered, with_statistics
@@ -32,14 +32,15 @@ def prepare(claim: Claim) -> Problem:
     check_fields(claim)
     if claim.data is not None:
         return _of_table(claim)
-    model, axes = (None, ()) if claim.matrices else model_and_axes(claim)
+    stated, made = stated_model(claim, claim.model) if isinstance(claim.model, StatedModel) else (None, None)
+    model, axes = (None, ()) if claim.matrices else model_and_axes(claim, made)
     if claim.matrices:
         problem = _of_matrices(claim)
     elif model is None:
         mathematics = read_mathematics(claim, [axis.name for axis in axes], (), {})
         problem = _assemble(claim, mathematics, axes, {}, {})
     else:
-        problem = _of_model(claim, model, axes)
+        problem = replace(_of_model(claim, model, axes), stated=stated)
     with blaming(claim, "parameters"):
         _check_points(problem)
     return problem
@@ -64,7 +65,7 @@ def _of_model(claim: Claim, model: Model, axes: tuple[Axis, ...]) -> Problem:
         # No statistic explains why the simulator lacks that parameter, so it is refused for it.
         own_model(claim, axes, ())
     problem = _simulated(claim, written, model, axes)
-    return replace(problem, is_built_in=claim.model is not None and is_built_in(model))
+    return replace(problem, is_built_in=isinstance(claim.model, str | Model) and is_built_in(model))
 
 
 def _of_matrices(claim: Claim) -> Problem:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...numerics.model import Model
 from ..claim import Claim
+from ..model.stated.equations import ModelEquations
 from ..notation.tree import Relation
 from ..sampling.points import complete
 from .formula import Formula
@@ -26,6 +27,7 @@ class Problem:
     A chain such as a = b ≈ c gives several `formulas` to measure, and `identities` between its other sides.
     `defaults` holds the model's values for the parameters that the claim leaves out.
     `defined` lists the names that the claim itself defines, as against its model.
+    `stated` has the equations of `model`, if it was given as equations.
     `statistics` gives the meaning of each observable that stands for one.
     `swept` names the parameter that a crossing runs through, which is no axis of `space`.
     `vanishing` holds the first sizes of a limit towards zero. Such a size is known by its rung, a whole
@@ -41,6 +43,7 @@ class Problem:
     defaults: Mapping[str, Any]
     defined: tuple[str, ...] = ()
     model: Model | None = None
+    stated: ModelEquations | None = None
     groups: Groups | None = None
     rtol: float = 0.0
     atol: float = 0.0

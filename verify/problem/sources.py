@@ -6,15 +6,16 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
-from math import inf
+from math import ceil, inf, log10
 from numbers import Integral
 from typing import Any
 
 import mpmath
 
 from ...numerics.model import Model, Parameter
-from ..claim import Claim
+from ..claim import Claim, StatedModel
 from ..errors import EcoverifyError, did_you_mean
+from ..model.stated.equations import ModelEquations, fault
 from ..notation.operations import STATISTICS
 from ..sampling.points import find_model
 from .fields import blaming, refuse
@@ -46,10 +47,42 @@ def is_built_in(model: Model) -> bool:
     return str(getattr(simulate, "__module__", "")).partition(".")[0] == __name__.partition(".")[0]
 
 
+def stated_table(table: StatedModel) -> StatedModel:
+    """The table with its equations in plain keys."""
+    if table.tex is not None or table.labels:
+        raise fault(
+            table.name, table.place("tex"), "give the equations themselves, in place of tex and labels"
+        )
+    return table
+
+
+def stated_model(claim: Claim, table: StatedModel) -> tuple[ModelEquations, Model]:
+    """The equations and the simulator of a claim's own model."""
+    from ..model.stated.building import check_given, model_of
+    from ..model.stated.reading import read_model
+
+    given = tuple(map(str, claim.parameters))
+    equations = read_model(stated_table(table), given)
+    if equations.size is None:
+        infinite = (str(name) for name, value in claim.parameters.items() if str(value) == "inf")
+        size = claim.size or next(infinite, None)
+        equations = replace(equations, size=size if size in equations.parameters else None)
+    # The simulator's own errors stay a tenth of the tolerance, or less.
+    digits = min(max(3, ceil(-log10(claim.rtol / 10) - 1e-9)), 6) if claim.rtol else 3
+    model = model_of(equations, given, 10.0**-digits)
+    check_given(equations, model, given)
+    # An array that the model draws gives way to a name that the claim defines.
+    own = {*map(str, (*claim.where, *claim.unknowns, *claim.free))} - equations.variables
+    own -= {rule.name for rule in equations.observables}
+    observables = tuple(each for each in model.observables if not (each.array and each.name in own))
+    return equations, model if observables == model.observables else replace(model, observables=observables)
+
+
 def model_and_axes(claim: Claim, made: Model | None = None) -> tuple[Model | None, tuple[Axis, ...]]:
-    """`made` is the model of the claim's `matrices`."""
+    """`made` is the model of the claim's `matrices`, or of the equations that it states."""
     with blaming(claim, "model"):
         model = made or (find_model(claim.model) if isinstance(claim.model, str) else claim.model)
+    assert not isinstance(model, StatedModel)
     simulator = claim.command or claim.simulator
     whole = {p.name for p in model.parameters if p.integer} if model else {claim.size}
     with blaming(claim, "parameters"):

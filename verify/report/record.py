@@ -84,6 +84,7 @@ def _claim(result: Result) -> dict[str, Any]:
         "equation": result.equation,
         "latex": result.latex,
         "definitions": result.definitions,
+        "model": [{"text": text, "latex": latex} for text, latex in result.model],
         "label": claim.label,
         "written": origin and {"file": public_name(origin.path), "line": origin.line},
         "measured": result.measured,

@@ -70,7 +70,12 @@ def layout(model: Model, point: Point) -> BlockLayout:
         return own(point)
     by_time = BLOCK_SECONDS / max(model.cost(point, frozenset()), 1e-9)
     by_memory = max(FIRST_BLOCK, BLOCK_BYTES / max(model.memory(point), 1))
-    return growing_to(power_of_two(min(by_time, by_memory, LARGEST_BLOCK)))
+    cap = power_of_two(min(by_time, by_memory, LARGEST_BLOCK))
+    # Where all the draws of a block step together, a small block takes as long as a larger one.
+    least = power_of_two(
+        min(getattr(model.simulate, "least_block", lambda point: 1)(point), 8 * cap, by_memory)
+    )
+    return growing_to(max(cap, least), least, 2) if least > FIRST_BLOCK else growing_to(cap)
 
 
 def whole_blocks(model: Model, point: Point, draws: int) -> int:

@@ -9,10 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...numerics.model import ARRAY_ENTRIES
 from .block_sources import DrawStream, Supply
 from .blocks import BlockLayout
 from .cache.disk import DiskCache
-from .rows import ENTRIES
 from .tasks import UNTRACKED, Block
 
 # Of the cached draws. A change that touches few draws matters only where there are many.
@@ -75,7 +75,9 @@ class Recheck:
         # Draws that often coincide, as counts do, would agree by chance.
         first = blocks.get(0, {})
         distinct = all(
-            len(np.unique(first[name])) == len(first[name]) for name in first if name + ENTRIES not in first
+            len(np.unique(first[name])) == len(first[name])
+            for name in first
+            if name + ARRAY_ENTRIES not in first
         )
         if distinct and draws < stream.layout.count(0) and not getattr(stream.simulate, "shares_calls", True):
             twin = replace(twin, cap=draws, layout=BlockLayout(draws, (0,)))

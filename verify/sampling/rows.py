@@ -5,8 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-# A block holds the lengths under the observable's own name, and the entries under this ending.
-ENTRIES = " entries"
+from ...numerics.model import ARRAY_ENTRIES
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,4 +47,6 @@ class Rows:
 
 def with_rows(block: dict[str, np.ndarray]) -> dict[str, np.ndarray | Rows]:
     """A block with each array-valued observable put together."""
-    return {k: Rows(block[k + ENTRIES], v) if k + ENTRIES in block else v for k, v in block.items()}
+    return {
+        k: Rows(block[k + ARRAY_ENTRIES], v) if k + ARRAY_ENTRIES in block else v for k, v in block.items()
+    }

@@ -13,11 +13,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...numerics.model import Arrays, Point
+from ...numerics.model import ARRAY_ENTRIES, Arrays, Point
 from ..errors import SimulatorError
 from .blocks import generator
 from .libraries import is_library
-from .rows import ENTRIES
 
 Simulate = Callable[[np.random.Generator, int, Point, frozenset[str]], Arrays]
 Block = dict[str, np.ndarray]
@@ -118,7 +117,7 @@ def _checked(arrays: Arrays, order: Order) -> Block:
     block = {name: np.array(array, order="C") for name, array in arrays.items()}
     for name, array in block.items():
         if array.dtype.kind not in "biufc" or (
-            array.shape[:1] != (order.draws,) and not name.endswith(ENTRIES)
+            array.shape[:1] != (order.draws,) and not name.endswith(ARRAY_ENTRIES)
         ):
             raise SimulatorError(
                 f'"{name}" should hold numbers for {order.draws} draws, '

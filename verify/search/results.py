@@ -20,6 +20,7 @@ def result_of(problem: Problem, verdict: Verdict, reason: str, **found: Any) -> 
         equation=to_text(mathematics.relation),
         latex=mathematics.latex(mathematics.relation),
         definitions=mathematics.shown_definitions(),
+        model=problem.stated.shown() if problem.stated else (),
         choices=mathematics.choices,
         written=mathematics.written,
         **found,

@@ -5,10 +5,9 @@ from math import inf
 import numpy as np
 import pytest
 
-from ecoverify.numerics.model import Model, Observable, Parameter
+from ecoverify.numerics.model import ARRAY_ENTRIES, Model, Observable, Parameter
 from ecoverify.verify import Claim, EcoverifyError, check
 from ecoverify.verify.report.plots.measurements import plots
-from ecoverify.verify.sampling.rows import ENTRIES
 
 X = {"min": -2, "max": 2}
 
@@ -22,9 +21,9 @@ def draws(rng, count, point, wanted):
         "R": 3 * a * (n**0.5 - 0.7) * rng.normal(1, 0.05, count),
         "up": 1.0 * (rng.normal(2 + 2 / n, n**-0.5, count) < a),
         "v": lengths,
-        "v" + ENTRIES: rng.normal(0, a, lengths.sum()),
+        "v" + ARRAY_ENTRIES: rng.normal(0, a, lengths.sum()),
         "C": np.full(count, 4),
-        "C" + ENTRIES: (0.5 ** np.arange(4) * rng.normal(1, 0.1, (count, 4))).ravel(),
+        "C" + ARRAY_ENTRIES: (0.5 ** np.arange(4) * rng.normal(1, 0.1, (count, 4))).ravel(),
     }
 
 

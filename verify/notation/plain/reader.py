@@ -56,7 +56,7 @@ def parse(
 
     A^T is a transpose, unless T is declared and A holds none of `matrices`.
     """
-    return _PlainReader(text, declared, functions, imaginary, matrices).whole()
+    return PlainReader(text, declared, functions, imaginary, matrices).whole()
 
 
 def read_undeclared(
@@ -67,12 +67,12 @@ def read_undeclared(
     functions: Collection[str] = (),
 ) -> Node:
     """As `parse`, but any other name is a symbol, or with a bracket after it a function of the author's."""
-    reader = _PlainReader(text, declared, functions, False, context.matrices)
+    reader = PlainReader(text, declared, functions, False, context.matrices)
     reader.context, reader.chooser = context, chooser
     return reader.whole()
 
 
-class _PlainReader:
+class PlainReader:
     context: Context | None = None
     chooser: Chooser
 

@@ -190,8 +190,19 @@ class _Lowering:
             if reads_array or not (is_plain or (operation == "mean" and part.operation in _SMOOTH)):
                 raise EcoverifyError(f"{part.name} cannot stand inside {name}. Expand it, or use var or cov")
         kind = self._kind(operation, terms[0], reads_array)
+        first = self.observables[sources[0]].first if operation == "entry" else 0
         return Statistic(
-            name, operation, tuple(terms), sources, inner, at, axis, reads_array, kind, self.scope.functions
+            name,
+            operation,
+            tuple(terms),
+            sources,
+            inner,
+            at,
+            axis,
+            reads_array,
+            kind,
+            self.scope.functions,
+            first,
         )
 
     def _kind(self, operation: str, term: Node, reads_array: bool) -> str:

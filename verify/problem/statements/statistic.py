@@ -34,6 +34,7 @@ class Statistic:
     axis: the parameter along which a density is binned, or a crossing is sought.
     reads_array: one of `sources` is an array. It is then reduced as the draws arrive, and never kept.
     kind: as for an `Observable`, or "rank" if its interval needs no bound on the values.
+    first: the number of an array's first entry.
     """
 
     name: str
@@ -46,6 +47,7 @@ class Statistic:
     reads_array: bool = False
     kind: str = "real"
     functions: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
+    first: int = 0
 
     @property
     def drawn(self) -> tuple[str, ...]:
@@ -122,12 +124,13 @@ class Statistic:
         index, longest = self.argument(point), int(rows.lengths.max())
         if not index.is_integer():
             raise SimulatorError(f"the index in {self.name} is {index:g}, which is not a whole number")
-        if not -longest <= index < longest and rows.lengths.min() == longest:
+        place = index - self.first
+        if not (-longest if not self.first else 0) <= place < longest and rows.lengths.min() == longest:
             raise SimulatorError(
                 f"the index in {self.name} is {index:g}, but {self.sources[0]} has {longest} entries, "
-                "counted from 0"
+                f"counted from {self.first}"
             )
-        return rows.at(int(index))
+        return rows.at(int(place))
 
 
 def is_event(node: Node) -> bool:

@@ -12,6 +12,7 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
+from ...claim import StatedModel
 from ...result import DisplayResult, PointResult, Result, Run
 from .. import displays, overview, symbols, wording
 from ..coverage import Coverage, Unchecked
@@ -83,7 +84,7 @@ def _glossary(result: Result) -> list[tuple[Markup, str]]:
         from ....numerics.registry import models
 
         model = models().get(model)
-    if model is None:
+    if model is None or isinstance(model, StatedModel):
         return []
     stated = (*result.claim.where.values(), *result.claim.system)
     used = names(result).union(*(re.findall(r"\w+", str(part)) for part in stated))

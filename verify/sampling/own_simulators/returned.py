@@ -5,8 +5,8 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from ....numerics.model import ARRAY_ENTRIES
 from ...errors import SimulatorError
-from ..rows import ENTRIES
 from ..tasks import Block
 
 Kind = Literal["real", "complex", "indicator"]
@@ -119,4 +119,4 @@ def arrays_of(name: str, shape: Shape, values: Any) -> Block:
     else:
         rows = [entries(name, value) for value in values]
         lengths, flat = np.array([len(row) for row in rows]), np.concatenate(rows)
-    return {key: lengths, key + ENTRIES: _of_kind(name, shape.kind, flat)}
+    return {key: lengths, key + ARRAY_ENTRIES: _of_kind(name, shape.kind, flat)}

@@ -129,10 +129,10 @@ class Measurement:
         if isinstance(sample, StatisticDraws) and name in sample.estimators:
             return sample.estimators[name](alpha).scaled(weight)
         total, names = self._total(weights, size), {name for name, _ in weights}
-        if not problem.is_random and np.all(total == total[0]):
-            return Estimate(
-                float(total[0]), total[0] - 1e-13 * abs(total[0]), total[0] + 1e-13 * abs(total[0])
-            )
+        # The draws of a stated model with no randomness differ only by the error of its integration.
+        if not problem.is_random and (np.ptp(total) == 0 or (problem.stated and np.isfinite(total).all())):
+            rounding = 1e-13 * abs(total[0])
+            return Estimate(float(total[0]), total.min() - rounding, total.max() + rounding)
         if problem.statistic == "median":
             found = quantile_estimate(total, 0.5, alpha)
             return self._widened(found, np.sign(total - found.value), alpha)

@@ -1,0 +1,1 @@
+"""A model that is stated as equations: `reading` makes `ModelEquations` of it, and `building` a simulator."""

@@ -1,0 +1,51 @@
+"""Reads a statement of a model, in which any word may be a name, and "~" is always followed by a law."""
+
+from collections.abc import Collection
+
+from ..alphabet import ascii_name
+from ..functions import FUNCTIONS
+from ..operations import LAWS, OPERATIONS
+from ..tree import Apply, Indexed, Law, Name, Node
+from .forms import FORMS
+from .reader import PlainReader
+from .tokens import Lexeme
+
+
+def read_statement(text: str, own: Collection[str], spellings: dict[str, str]) -> Node:
+    """Before a bracket, a word is a known function unless it is among the model's `own`.
+
+    `spellings` gains the first spelling of each name, so that σ and sigma are one symbol.
+    """
+    reader = _ModelReader(text, (), own, False, ())
+    reader.spellings = spellings
+    return reader.whole()
+
+
+class _ModelReader(PlainReader):
+    spellings: dict[str, str]
+
+    def law(self) -> Node | None:
+        word, start = self.next.text, self.next.offset
+        if self.next.kind != "name" or self.ahead(2) != word + "(" or word == "law":
+            return None
+        self.position += 1
+        name = ascii_name(word).lower()
+        return self.admit(Law(LAWS.get(name, name), self.arguments("(")[0]), start)
+
+    def transposes(self, base: Node) -> bool:
+        return False
+
+    def named(self, token: Lexeme) -> Node:
+        spelled = ascii_name(token.text)
+        if self.next.kind == "(" and spelled not in self.functions:
+            if spelled in FUNCTIONS:
+                return self.call(spelled, token.offset)
+            if spelled in (*FORMS, "law") or (spelled in OPERATIONS and len(spelled) > 1):
+                return self.operation(spelled, token.offset)
+        node = self.symbol(self.spellings.setdefault(spelled, token.text))
+        if self.next.kind != "(":
+            return node
+        assert isinstance(node, Name | Indexed)
+        return Apply(
+            node.name, self.arguments("(")[0], indices=node.indices if isinstance(node, Indexed) else ()
+        )
