@@ -109,3 +109,15 @@ def test_a_result_that_is_shown_wrong_is_blamed_alone(tmp_path):
     text = RESULT.replace("q = \\frac", "q = \\frac{\\sigma}{u} \\frac{\\sigma w}{u} = \\frac")
     assert [step.status for step in steps_of(tmp_path, text) if step.line == 2][-1] == "slip"
     assert steps_of(tmp_path, text)[-1].status != "slip"
+
+
+def test_a_wrong_constant_does_not_hold_because_a_premise_changes_root(tmp_path):
+    text = r"""
+\[ m = v + \frac{\mu v^2}{1-\mu v} = \frac{v}{1-\mu v}. \]
+\[ q = m^2 + \sigma^2 v^2 q , \]
+\[ s^2 = q - m^2 \]
+\[ P \simeq \left[\int_0^\infty \frac{dN}{\sqrt{2\pi s^2}} e^{-(N-m)^2/2s^2}\right]^S = \Phi(m/s)^S . \]
+Finally, the expected number of extinctions is, for $m \gg s$,
+\[ S\,\Phi(-m/s) \simeq \frac{S s}{\sqrt{\pi}\,m}\, e^{-m^2/(2s^2)} . \]
+"""
+    assert steps_of(tmp_path, text)[-1].status in ("open", "slip")
