@@ -273,6 +273,7 @@ class StepResult:
     read, latex: the step as it was read, in plain text and in LaTeX. Both are empty if it was not.
     choices: what was decided in reading it, as phrases.
     given: what it follows from, or for a slip what it was tested under.
+    is_result: it gives the value of a symbol that has a meaning already.
     guessed: what a step that holds was taken to mean where the document is silent.
     suspects: for a slip, the earlier equations that could be the wrong one instead.
     unfinished: why the check of an open step gave no answer: it crashed, or `--max-time` ran out.
@@ -287,6 +288,7 @@ class StepResult:
     choices: tuple[str, ...] = ()
     given: tuple[Premise, ...] = ()
     suggestions: tuple[Correction, ...] = ()
+    is_result: bool = False
     guessed: tuple[Reason, ...] = ()
     suspects: tuple[Premise, ...] = ()
     unfinished: Unfinished | None = None

@@ -33,7 +33,9 @@ from ..notation.tree import (
     terms_of,
 )
 
-Kind = Literal["sign", "power", "coefficient", "root", "symbol", "factor", "term", "function", "bracket"]
+Kind = Literal[
+    "sign", "power", "coefficient", "root", "symbol", "factor", "term", "function", "bracket", "derived"
+]
 
 # The order in which a reader would suspect them.
 COSTS: dict[Kind, float] = {
@@ -46,6 +48,7 @@ COSTS: dict[Kind, float] = {
     "term": 3.4,
     "function": 3.0,
     "bracket": 3.0,
+    "derived": 6.0,
 }
 _REGROUPING = 0.5
 _SMALL = 16

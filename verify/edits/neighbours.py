@@ -34,6 +34,11 @@ class Edit:
     quoted: tuple[str, ...] = ()
 
 
+def derived(relation: Relation, node: Node, path: Path = (1,)) -> Edit:
+    """The equation with a computed expression in place of its right side, or of the part at `path`."""
+    return Edit(replaced(relation, path, node), "derived", "the derived expression", path, COSTS["derived"])
+
+
 def slips(relation: Relation, symbols: Sequence[str]) -> list[Edit]:
     """Every single slip, simplest first. Only those `symbols` that occur are written for one another.
 

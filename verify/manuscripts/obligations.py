@@ -24,6 +24,7 @@ class Answer:
     looks_ahead: one of those is a later display, whose own steps have yet to be weighed.
     edits: those that make a refuted step hold.
     rivals: the premises of a refuted step for which one small edit would mend it just as well.
+    is_result: the link's symbol has a meaning already, so it is counted as a result and is never given.
     once_corrected: it is confirmed only after the edit of a neighbouring link.
     """
 
@@ -37,6 +38,7 @@ class Answer:
     guesses: tuple[Reason, ...] = ()
     edits: tuple[Edit, ...] = ()
     rivals: tuple[int, ...] = ()
+    is_result: bool = False
     once_corrected: bool = False
 
 

@@ -58,6 +58,7 @@ class _Recorder:
             choices=tuple(choice.words for choice in reading.choices),
             given=tuple(dict.fromkeys(map(self._premise, found.used))) if found else (),
             suggestions=self._corrections(chain, at),
+            is_result=any(each.answer.is_result for each in judgement.answers),
             guessed=judgement.guesses,
             suspects=tuple(dict.fromkeys(map(self._premise, judgement.suspects))),
             unfinished=verdict if verdict in ("crashed", "cut off") else None,

@@ -61,7 +61,8 @@ class _Link(NamedTuple):
             if found.answer.verdict == "confirmed" and not found.answer.looks_ahead:
                 hollow = self._hollow(step, found.used)
                 return Judgement("open" if hollow else "holds", hollow or _why_it_holds(found), found)
-        if found := first("refuted"):
+        results = [each for each in answers if each.answer.is_result]
+        if found := next((each for each in results if each.answer.verdict == "refuted"), first("refuted")):
             return self._blamed(found)
         if Constant("ditto") in step.sides:
             return Judgement("open", Open.NO_LEFT_SIDE)
@@ -70,9 +71,11 @@ class _Link(NamedTuple):
         is_claimed = (self.at > 0 or not bounds_a_symbol(step)) and not self.chain.statement.defines
         if found := first("doubted") or (first("unsupported") if is_claimed else None):
             return Judgement("open", found.answer.reason)
+        if results and results[0].answer.reason:
+            return Judgement("open", results[0].answer.reason)
         if self.chain.cues.announced and self.at == 0:
             return Judgement("open", Open.NOT_DERIVED)
-        if reason := self._why_given(step):
+        if not results and (reason := self._why_given(step)):
             return Judgement("given", reason)
         return Judgement("open", next((each.answer.reason for each in answers if each.answer.reason), None))
 

@@ -240,7 +240,16 @@ def headline(displays: Sequence[DisplayResult]) -> str:
     steps = [step.status for display in displays for step in display.steps if step.status != "given"]
     held, derived = steps.count("holds"), sum(display.status != "given" for display in displays)
     share = f" {held:,} of {count(len(steps), 'derived step')} {'holds' if held == 1 else 'hold'}."
-    return f"{count(len(displays), 'display')}: {', '.join(parts)}.{share * (len(steps) > derived)}"
+    whole = f"{count(len(displays), 'display')}: {', '.join(parts)}."
+    return whole + (share if len(steps) > derived else "") + _results_checked(displays)
+
+
+def _results_checked(displays: Sequence[DisplayResult]) -> str:
+    """As in "Of 11 stated results, 9 were checked and 2 were not.", if any is stated."""
+    steps = [step.status for each in displays for step in each.steps if step.is_result]
+    total, checked = len(steps) - steps.count("given"), steps.count("holds") + steps.count("slip")
+    done, left = (f"{n:,} {'was' if n == 1 else 'were'}" for n in (checked, total - checked))
+    return f" Of {count(total, 'stated result')}, {done} checked and {left} not." if total else ""
 
 
 def extent(run: Run) -> list[str]:

@@ -126,6 +126,7 @@ def _step(step: StepResult) -> dict[str, Any]:
         "read": step.read,
         "choices": step.choices,
         "guesses": step.guesses,
+        "result": step.is_result,
         "unfinished": step.unfinished if step.status == "open" else None,
         "suspects": [{"file": public_name(each.path), "line": each.line} for each in step.suspects],
         "given": [premise.name for premise in step.given],
