@@ -19,13 +19,16 @@ _PILOT_DRAWS = 4
 # A size below this is always tried. A larger one is tried if a draw is forecast to cost less than this.
 _SMALL_SIZE, _CHEAP_SECONDS = 32, 5e-3
 _LEAST_SECONDS = 1e-8
+# Below this size, a cost that grows by more than this in a doubling is taken to be exponential.
+_WARY_SIZE, _STEEPEST = 256, 24
 
 
 @dataclass(frozen=True, eq=False)
 class PilotCost:
     """The mean `WORK` of a few draws with a fixed seed, so that a plan is the same on every machine.
 
-    A dear size is never tried: its cost is extrapolated, as a power, from a half and a quarter of it.
+    A dear size is never tried: its cost is extrapolated, as a power or an exponential, from a half and a
+    quarter of it.
     `readouts` are the parameters that the draws do not depend on. `validate` is the model's.
     """
 
@@ -56,4 +59,6 @@ class PilotCost:
         if self.validate and any(map(self.validate, smaller)):
             return 0.0
         half, quarter = (self(each, frozenset()) for each in smaller)
-        return half * max(half / quarter, 1)
+        growth = max(half / quarter, 1)
+        # An exponential that grew by this from a quarter to a half grows by its square from there.
+        return half * (growth**2 if growth > _STEEPEST and point[self.size] < _WARY_SIZE else growth)

@@ -35,3 +35,11 @@ def test_a_size_that_the_model_refuses_is_not_tried():
     cost = PilotCost(cubic(tried := []), "n", validate=lambda point: "too few" if point["n"] < 50 else None)
     cost({"n": 64, "steps": 1}, frozenset())
     assert tried == [64]
+
+
+def test_an_exponential_cost_is_foreseen_and_not_paid():
+    def levels(rng, count, point, wanted):
+        assert point["n"] <= 20
+        return {WORK: np.full(count, 1e-8 * 2.0 ** point["n"])}
+
+    assert PilotCost(levels, "n")({"n": 40}, frozenset()) == pytest.approx(1e-8 * 2.0**40, rel=0.5)

@@ -1,5 +1,6 @@
 """A claim in the form that every later stage reads."""
 
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from math import inf
@@ -10,8 +11,10 @@ import numpy as np
 from ...numerics.model import Model
 from ..claim import Claim
 from ..model.stated.equations import ModelEquations
+from ..notation.printing import to_text
 from ..notation.tree import Relation
 from ..sampling.points import complete
+from ..statistics.corrections import Logarithms
 from .formula import Formula
 from .reading import Mathematics
 from .space import Point, Space, rung_of
@@ -122,9 +125,12 @@ class Problem:
         return getattr(self.model and self.model.simulate, "is_random", True)
 
     @property
-    def scales_by_logarithm(self) -> bool:
-        """Whether the simulator scales by a power of log(size), whose corrections are logarithms too."""
-        return getattr(self.model and self.model.simulate, "scales_by_logarithm", False)
+    def logarithms(self) -> Logarithms:
+        """Whether to expect corrections in log(size), going by the simulator's code and by the equation."""
+        if getattr(self.model and self.model.simulate, "scales_by_logarithm", False):
+            return "certain"
+        mention = re.compile(rf"\b(log\d*|ln)\([^()]*\b{re.escape(self.size or '')}\b")
+        return "likely" if any(mention.search(to_text(f.relation)) for f in self.formulas) else "unlikely"
 
     def is_bounded(self, observables: Collection[str]) -> bool:
         """Whether no rare draw could move them far. A count that has always been 0 or 1 still might."""

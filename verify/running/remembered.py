@@ -76,5 +76,5 @@ class Remembered:
 
     def keep(self, result: Result) -> None:
         name = result.claim.id
-        if name in self._keys and result.verdict != "error" and result.reason != str(OutOfTime()):
+        if name in self._keys and result.verdict != "error" and str(OutOfTime()) not in result.reason:
             self._results[name] = self._keys[name], result

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from time import perf_counter
 from typing import Protocol
 
@@ -20,6 +20,7 @@ from ..sampling.request import Request, Sample
 from ..sampling.sampler import Sampler
 from ..settings import Settings
 from ..simulations.measuring.staging import Fetch
+from ..simulations.so_far import followed_by
 from .judge import judge
 from .replay import replay
 from .turns import TURN, Turns
@@ -34,7 +35,25 @@ _SLOW = 1e-3
 
 class Observer(Protocol):
     def started(self, claim_id: str, /) -> None: ...
+    def estimated(self, claim_id: str, words: str, /) -> None: ...
     def finished(self, result: Result, /) -> None: ...
+
+
+@dataclass(frozen=True)
+class _Following:
+    """Passes a claim's estimates on. Under a time limit, it makes repairs wait for the other verdicts."""
+
+    claim_id: str
+    observer: Observer | None
+    turns: Turns[int] | None
+
+    def estimated(self, words: str, /) -> None:
+        if self.observer:
+            self.observer.estimated(self.claim_id, words)
+
+    def failed(self) -> None:
+        if self.turns:
+            self.turns.last()
 
 
 @sharing_manuscripts()
@@ -82,9 +101,13 @@ def run_ready(
 
     def settle(index: int) -> None:
         item = ready[index]
+        claim_id = item.id if isinstance(item, Entry) else item.claim.id
         if observer:
-            observer.started(item.id if isinstance(item, Entry) else item.claim.id)
-        results[index] = _result(item, settings, fetch, sampler)
+            observer.started(claim_id)
+        # The verdict on a chain, or on a claim with other readings, needs more than its first failure.
+        is_whole = isinstance(item, Problem) and len(item.formulas) == 1 and not item.mathematics.alternatives
+        with followed_by(_Following(claim_id, observer, turns if is_whole else None)):
+            results[index] = _result(item, settings, fetch, sampler)
         keep(results[index])
         if observer:
             observer.finished(results[index])
@@ -94,7 +117,7 @@ def run_ready(
     slow = [] if seconds_left() is None else [index for index in order if _draw_seconds(ready[index]) > _SLOW]
     slow.sort(key=lambda index: _draw_seconds(ready[index]))
     for group in ([index for index in order if index not in slow], slow):
-        (turns := Turns(group, width)).run(settle)
+        (turns := Turns(group, width, may_defer=seconds_left() is not None)).run(settle)
     return Run(
         results=tuple(results[index] for index in range(len(ready))),
         seed=settings.seed,

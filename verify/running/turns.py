@@ -17,25 +17,32 @@ TURN = threading.RLock()
 
 
 class Turns(Generic[T]):
-    """Works through `items` in order, with up to `width` of them open at once."""
+    """Works through `items` in order, with up to `width` of them open at once.
 
-    def __init__(self, items: Iterable[T], width: int) -> None:
+    If `may_defer`, a task can put the rest of its work `last`.
+    """
+
+    def __init__(self, items: Iterable[T], width: int, *, may_defer: bool = False) -> None:
         self._queue = deque(items)
         self._width = min(width, len(self._queue))
+        self._may_defer = may_defer and len(self._queue) > 1
         self._escaped: list[BaseException] = []
+        self._threads: list[threading.Thread] = []
+        self._urgent: set[int] = set()
+        self._changed = threading.Condition()
 
     def run(self, task: Callable[[T], None]) -> None:
         """Call `task` on each item. Ctrl-C, or whatever a task raises, ends them all and is raised here."""
-        if self._width <= 1:
-            self._work(task)
+        self._task = task
+        if self._width <= 1 and not self._may_defer:
+            self._work()
         else:
-            threads = [
-                threading.Thread(target=self._work, args=(task,), daemon=True) for _ in range(self._width)
-            ]
             with self._ending_all():
-                for thread in threads:
-                    thread.start()
-                for thread in threads:
+                with TURN:
+                    for _ in range(self._width):
+                        self._open()
+                # The list grows as tasks are deferred.
+                for thread in self._threads:
                     thread.join()
         if self._escaped:
             raise self._escaped[0]
@@ -51,13 +58,36 @@ class Turns(Generic[T]):
             if self._escaped:
                 raise KeyboardInterrupt
 
-    def _work(self, task: Callable[[T], None]) -> None:
+    def last(self) -> None:
+        """Inside a task: wait until every other task has ended, or has come here too."""
+        if not self._may_defer:
+            return
+        if self._queue:
+            self._open()
+        self._no_longer_urgent()
+        with self.waiting(), self._changed:
+            self._changed.wait_for(lambda: self._escaped or not (self._urgent or self._queue))
+
+    def _open(self) -> None:
+        (thread := threading.Thread(target=self._work, daemon=True)).start()
+        self._threads.append(thread)
+
+    def _no_longer_urgent(self) -> None:
+        with self._changed:
+            self._urgent.discard(threading.get_ident())
+            self._changed.notify_all()
+
+    def _work(self) -> None:
         with self._ending_all():
             while True:
                 with TURN:
                     if self._escaped or not self._queue:
                         return
-                    task(self._queue.popleft())
+                    with self._changed:
+                        self._urgent.add(threading.get_ident())
+                        item = self._queue.popleft()
+                    self._task(item)
+                    self._no_longer_urgent()
 
     @contextmanager
     def _ending_all(self) -> Iterator[None]:
@@ -65,3 +95,4 @@ class Turns(Generic[T]):
             yield
         except BaseException as error:
             self._escaped.append(error)
+            self._no_longer_urgent()

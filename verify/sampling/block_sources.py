@@ -21,16 +21,17 @@ from .blocks import BlockLayout
 from .cache.disk import DiskCache, worth_keeping
 from .cache.memory import Recent
 from .deadline import duration
+from .request import LONGEST_PART
 from .shipping import pack, threads_are_limited
 from .tasks import STOPPED, UNTRACKED, Answers, Block, Order, Simulate, Task, failure
 
 # Nominal seconds in a task: enough to hide the round trip, and few enough to share out and to resume from.
 SHORTEST_TASK = 0.0015
 LONGEST_TASK = 0.1
-# Blocks kept in memory: those of built-in models, which many claims share, and those of users' simulators.
-_BLOCK_BYTES, _ARRAY_BYTES = 150e6, 16e6
+# Blocks kept in memory: the first of built-in models, which many claims share, and all others.
+_BLOCK_BYTES, _ARRAY_BYTES = 150e6, 8e6
 # What one caller has under way for each worker, so that memory does not grow with the number of draws.
-_WINDOW_BYTES = 4e6
+_WINDOW_BYTES = 2e6
 
 
 class Backend(Protocol):
@@ -115,7 +116,8 @@ def _windows(needs: Needs, limit: float) -> Iterator[Needs]:
     for stream, blocks in needs.items():
         for index in sorted(blocks):
             window.setdefault(stream, {})[index] = blocks[index]
-            if (held := held + stream.layout.count(index) * stream.bytes_a_draw) > limit:
+            held += stream.layout.count(index) * (stream.bytes_a_draw or 8 * len(blocks[index]))
+            if held > limit:
                 yield window
                 window, held = {}, 0.0
     yield window
@@ -228,7 +230,7 @@ class Supply:
     def _at_hand(
         self, stream: DrawStream, blocks: Mapping[int, frozenset[str]], keep: bool
     ) -> dict[int, Block]:
-        found = {index: self._kept(stream).get((stream, index)) or {} for index in sorted(blocks)}
+        found = {index: self._kept(stream, index).get((stream, index)) or {} for index in sorted(blocks)}
         lacking = {index for index, arrays in found.items() if not blocks[index] <= arrays.keys()}
         if lacking and self._disk and stream.address:
             for index, arrays in self._disk.load(stream.address, lacking):
@@ -237,12 +239,14 @@ class Supply:
                     self._remember(stream, index, arrays)
         return found
 
-    def _kept(self, stream: DrawStream) -> Recent:
-        return self._arrays if stream.bytes_a_draw else self._memory
+    def _kept(self, stream: DrawStream, index: int) -> Recent:
+        is_shared = not stream.bytes_a_draw and stream.layout.start(index) < LONGEST_PART
+        return self._memory if is_shared else self._arrays
 
     def _remember(self, stream: DrawStream, index: int, arrays: Block) -> None:
-        block = _merged(self._kept(stream).get((stream, index)) or {}, arrays)
-        self._kept(stream).put((stream, index), block, sum(array.nbytes + 200 for array in block.values()))
+        kept = self._kept(stream, index)
+        block = _merged(kept.get((stream, index)) or {}, arrays)
+        kept.put((stream, index), block, sum(array.nbytes + 200 for array in block.values()))
 
     def _batch(self, orders: Mapping[DrawStream, list[Order]], keep: bool) -> list[_Job]:
         seconds = {

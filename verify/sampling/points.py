@@ -2,9 +2,10 @@
 
 import math
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import cache
+from itertools import pairwise
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,20 @@ def find_model(name: str) -> Model:
     if not isinstance(name, str) or name not in models():
         raise EcoverifyError(f'unknown model "{name}".{did_you_mean(str(name), models())}')
     return models()[name]
+
+
+def larger_sizes(stated: Sequence[int], last: int) -> list[int]:
+    """The sizes that may follow `last` in a limit that began with `stated`, from the largest down.
+
+    They are four and two times as large. Sizes stated in even steps, as for a cost that is exponential, may
+    also go on by those. Other sizes may have to be powers of two, so nothing lies between their doublings.
+    """
+    # Odd sizes stay odd, since a model may need a middle site or a majority.
+    sizes = [factor * last + all(size % 2 for size in stated) for factor in (4, 2)]
+    if len(steps := {b - a for a, b in pairwise(stated)}) == 1 and len(stated) > 2:
+        step = steps.pop()
+        sizes += [last + k * step for k in (4, 2, 1) if last / 16 <= k * step < last]
+    return sizes
 
 
 @cache

@@ -3,9 +3,10 @@
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from importlib import import_module
+from itertools import pairwise
 from types import TracebackType
 from typing import Any, Self
 
@@ -21,15 +22,20 @@ from .blocks import layout, simulated_part, stream_entropy
 from .cache.code_digest import fingerprint
 from .cache.disk import DiskCache, stream_address
 from .cache.memory import Recent
+from .cache.spilled import Spilled
 from .deadline import OutOfTime, seconds_left
 from .independence import dependence
 from .recheck import Recheck
-from .request import Request, Sample
+from .request import LONGEST_PART, Request, Sample
 from .rows import Rows, with_rows
 from .tasks import Simulate, explain
 
 # For the columns that claims have read. The blocks that they were read from have a limit of their own.
 MEMORY_BYTES = 100e6
+# For the columns that are too long for memory, and the most of those, since each holds a file open.
+_SPILLED_BYTES, _MOST_SPILLED = 1e9, 100
+
+_Rows = np.ndarray | Spilled
 
 
 @dataclass(frozen=True)
@@ -86,12 +92,22 @@ class _Plan:
     def columns(self) -> list[_Column]:
         return [*self.values.values(), self.outcomes, *self.controls.values(), *self.mirrors.values()]
 
-    def sample(self, get: Callable[[_Column], np.ndarray], draws: int) -> Sample:
+    def sample(self, get: Callable[[_Column], _Rows], stop: int, start: int = 0) -> Sample:
         values, controls, mirrors = (
-            {name: get(column)[:draws] for name, column in columns.items()}
+            {name: get(column)[start:stop] for name, column in columns.items()}
             for columns in (self.values, self.controls, self.mirrors)
         )
-        return Sample(values, get(self.outcomes)[:draws], controls, mirrors)
+        return Sample(values, get(self.outcomes)[start:stop], controls, mirrors)
+
+    def in_parts(self, get: Callable[[_Column], _Rows], draws: int) -> Sample:
+        """The parts are about equally long, and each is read when its turn comes."""
+        count = -(-draws // LONGEST_PART)
+        ends = [draws * part // count for part in range(1, count + 1)]
+
+        def later() -> Iterator[Sample]:
+            return (self.sample(get, stop, start) for start, stop in pairwise(ends))
+
+        return replace(self.sample(get, ends[0]), later=later, length=draws)
 
 
 class _OneThread:
@@ -148,6 +164,7 @@ class Sampler:
         self.seed = seed
         self.jobs = backend.jobs
         self._memory = Recent(MEMORY_BYTES)
+        self._spilled = Recent(_SPILLED_BYTES)
         self._supply = Supply(backend, self._disk)
         self._recheck = Recheck(self._supply, self._disk)
         self._fingerprints: dict[Simulate, str | None] = {}
@@ -168,6 +185,7 @@ class Sampler:
         with self._exits:
             self._supply.close(interrupted=isinstance(error, KeyboardInterrupt))
             self._memory.clear()
+            self._spilled.clear()
             if self._disk:
                 self._disk.close()
 
@@ -194,7 +212,9 @@ class Sampler:
                 lengths[column] = max(lengths.get(column, 1), request.draws)
         columns = self._columns(lengths)
         return [
-            plan.sample(columns.__getitem__, request.draws)
+            (plan.in_parts if request.in_parts and request.draws > LONGEST_PART else plan.sample)(
+                columns.__getitem__, request.draws
+            )
             for request, plan in zip(requests, plans, strict=True)
         ]
 
@@ -245,25 +265,25 @@ class Sampler:
         sources = tuple(sorted({name for column in values.values() for name in column.wanted}))
         return _Plan(values, _Column(stream, "outcome", None, sources), controls, mirrors)
 
-    def _columns(self, lengths: dict[_Column, int]) -> dict[_Column, np.ndarray]:
+    def _columns(self, lengths: dict[_Column, int]) -> dict[_Column, _Rows]:
         """Each column to at least its length. Only blocks beyond the remembered prefix are read."""
-        whole: dict[_Column, np.ndarray] = {}
-        parts: dict[_Column, list[np.ndarray]] = {}
-        readers: dict[DrawStream, dict[int, list[tuple[_Column, list[np.ndarray]]]]] = {}
+        whole: dict[_Column, _Rows] = {}
+        growing: dict[_Column, list[np.ndarray] | Spilled] = {}
+        readers: dict[DrawStream, dict[int, list[_Column]]] = {}
         for column, draws in lengths.items():
-            prefix = self._memory.get(column)
+            prefix = self._spilled.get(column) or self._memory.get(column)
             if prefix is not None and len(prefix) >= draws:
                 whole[column] = prefix
                 continue
-            pieces = parts[column] = [] if prefix is None else [prefix]
             blocks, of_stream = column.stream.layout, readers.setdefault(column.stream, {})
             for index in range(0 if prefix is None else blocks.blocks(len(prefix)), blocks.blocks(draws)):
-                of_stream.setdefault(index, []).append((column, pieces))
-        if not parts:
+                of_stream.setdefault(index, []).append(column)
+            growing[column] = _continuing(prefix, draws)
+        if not growing:
             return whole
         needs = {
             stream: {
-                index: frozenset().union(*(column.wanted for column, _ in listed))
+                index: frozenset().union(*(column.wanted for column in listed))
                 for index, listed in of_stream.items()
             }
             for stream, of_stream in readers.items()
@@ -273,12 +293,33 @@ class Sampler:
         with closing(self._supply.blocks(needs)) as arriving:
             for stream, index, block in arriving:
                 block = with_rows(block)
-                for column, pieces in readers[stream][index]:
-                    pieces.append(column.of(block, index))
-        for column, pieces in parts.items():
-            array = whole[column] = np.concatenate(pieces)
-            array.flags.writeable = False
-            column.check(array)
-            pieces.clear()
-            self._memory.put(column, array, array.nbytes)
-        return whole
+                for column in readers[stream][index]:
+                    if isinstance(pieces := growing[column], Spilled):
+                        pieces.add(stream.layout.start(index), column.of(block, index))
+                    else:
+                        pieces.append(column.of(block, index))
+        return whole | {column: self._remembered(column, pieces) for column, pieces in growing.items()}
+
+    def _remembered(self, column: _Column, pieces: list[np.ndarray] | Spilled) -> _Rows:
+        if isinstance(pieces, Spilled):
+            column.check(pieces[: 2 * LONGEST_PART])
+            self._spilled.put(column, pieces, max(pieces.nbytes, int(_SPILLED_BYTES / _MOST_SPILLED)))
+            return pieces
+        array = np.concatenate(pieces)
+        array.flags.writeable = False
+        column.check(array)
+        pieces.clear()
+        self._memory.put(column, array, array.nbytes)
+        return array
+
+
+def _continuing(prefix: _Rows | None, draws: int) -> list[np.ndarray] | Spilled:
+    """What takes the blocks that follow `prefix`, up to so many `draws`."""
+    if isinstance(prefix, Spilled):
+        return prefix
+    if draws <= LONGEST_PART:
+        return [] if prefix is None else [prefix]
+    spilled = Spilled()
+    if prefix is not None:
+        spilled.add(0, prefix)
+    return spilled

@@ -55,8 +55,10 @@ def conclude(
     elif undefined:
         verdict, reason, deciding = "error", undefined_at(undefined[0]), []
     elif unsettled:
-        worst = max(unsettled, key=lambda f: (bool(f.result.reason), draws_factor(f)))
+        worst = most_doubtful(unsettled)
         verdict, reason, deciding = "inconclusive", _undecided(worst, len(unsettled), len(findings)), [worst]
+        if worst.result.sizes and worst.evidence:
+            reason += f" So far, {against(problem, formula, worst)}."
     else:
         verdict, reason, deciding = "pass", _agreement(problem, findings), findings
     reason = " ".join([reason, *(caveats(problem, formula, deciding, alpha) if deciding else ())])
@@ -76,6 +78,10 @@ def conclude(
         sketches=statistic_sketch(problem, formula, findings),
         **found,
     )
+
+
+def most_doubtful(findings: Sequence[Finding]) -> Finding:
+    return max(findings, key=lambda finding: (bool(finding.result.reason), draws_factor(finding)))
 
 
 def _base(problem: Problem, formula: Formula, finding: Finding) -> str | None:
@@ -106,30 +112,37 @@ def _tolerance(problem: Problem) -> str:
 
 def _failure(problem: Problem, formula: Formula, finding: Finding) -> str:
     result = finding.result
-    digits = next((d for d in range(4, 17) if number(result.measured, d) != number(result.predicted, d)), 17)
-    spread = f" ± {finding.width:.2g}" if finding.width else " in one draw"
-    low, high = result.interval
-    if result.imaginary is None and abs((low + high) / 2 - result.measured.real) > finding.width / 5:
-        spread = f" (+{high - result.measured.real:.2g}, −{result.measured.real - low:.2g})"
-    if finding.width == inf:
-        spread = " or more" if high == inf else " or less"
-    measured = to_text(_measured(problem, formula, finding.is_ratio))
-    if problem.law and problem.law.judges_exponent:
-        measured = f"the exponent of {_base(problem, formula, finding)} in {to_text(formula.form.measured)}"
-    gives = "the equation gives" if formula.form.predicted is not None else "the nearest root is"
-    gives = {"=": gives, "<=": "it should be at most", ">=": "it should be at least"}[formula.form.bound]
     statistic = problem.statistics.get(to_text(_measured(problem, formula, False)))
     if statistic and statistic.operation == "density" and result.measured.real < 0:
+        measured = to_text(_measured(problem, formula, finding.is_ratio))
         # Carried from its bin to a zero of the formula, a density that is too small turns negative.
         return (
             f"In the bin at {describe(result.parameters)}, {measured} is measured as "
             f"{number(result.predicted - result.measured)} ± {finding.width:.2g} less than the equation "
             f"gives (tolerance {_tolerance(problem)})."
         )
+    return f"At {describe(result.parameters)}, {against(problem, formula, finding)}."
+
+
+def against(problem: Problem, formula: Formula, finding: Finding) -> str:
+    """What is measured, with its interval, beside what the equation gives."""
+    result = finding.result
+    digits = next((d for d in range(4, 17) if number(result.measured, d) != number(result.predicted, d)), 17)
+    spread = f" ± {finding.width:.2g}" if finding.width else " in one draw"
+    low, high = result.interval
+    if result.imaginary is None and abs((low + high) / 2 - result.measured.real) > finding.width / 5:
+        spread = f" (+{high - result.measured.real:.2g}, −{result.measured.real - low:.2g})"
+    if finding.width == inf:
+        spread = " or more" if isfinite(low) else " or less" if isfinite(high) else " with no bounds"
+    measured = to_text(_measured(problem, formula, finding.is_ratio))
+    if problem.law and problem.law.judges_exponent:
+        measured = f"the exponent of {_base(problem, formula, finding)} in {to_text(formula.form.measured)}"
+    gives = "the equation gives" if formula.form.predicted is not None else "the nearest root is"
+    gives = {"=": gives, "<=": "it should be at most", ">=": "it should be at least"}[formula.form.bound]
     return (
-        f"At {describe(result.parameters)}, {measured} is measured as "
-        f"{number(result.measured, digits)}{spread}, but {gives} {number(result.predicted, digits)} "
-        f"(tolerance {_tolerance(problem)})."
+        f"{measured} is measured as {number(result.measured, digits)}{spread}, "
+        f"{'but' if finding.status == 'outside' else 'and'} {gives} {number(result.predicted, digits)} "
+        f"(tolerance {_tolerance(problem)})"
     )
 
 
@@ -163,6 +176,8 @@ def _undecided(finding: Finding, unsettled: int, total: int) -> str:
     if not result.draws:
         bar = f"± {finding.width:.2g} around a discrepancy of {finding.gap:.2g}"
         return f"{opening}, the interval ({bar}) crosses the tolerance of {result.tolerance:.2g}."
+    if factor == inf and isfinite(finding.width) and result.sizes:
+        return f"{opening}, more draws at these sizes would not decide it. {_CURES[Doubt.FAR]}"
     if factor == inf or not isfinite(finding.width):
         return f"{opening}, {result.draws:,} draws give no usable interval."
     more = float(f"{max(factor - 1, 0.1) * result.draws:.2g}")

@@ -1,7 +1,9 @@
 """Checks a law with free constants. Its points are fixed beforehand and share alpha: there is no search."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import product
 from math import isfinite, prod
 
@@ -12,6 +14,7 @@ from ..problem.prepare import Problem
 from ..problem.space import Point, describe
 from ..problem.statements.laws import FreeConstants, fitted
 from ..result import Result
+from ..sampling.deadline import OutOfTime
 from ..search.curves import main_axis, trace
 from ..search.findings import Finding
 from ..settings import Settings
@@ -30,6 +33,7 @@ from .slips.refitted import (
 )
 from .slips.repairs import CONFIRMING_ALPHA
 from .slips.tally import with_mutants
+from .so_far import SoFar
 
 # A point is left once its interval is this many tolerances wide, and then the constants are fitted again.
 _ROUNDS = (1e9, 2.0, 0.8, 0.4, 0.2, 0.0)
@@ -92,11 +96,21 @@ class _Check:
         assert self.problem.law is not None
         return self.problem.law
 
+    @cached_property
+    def so_far(self) -> SoFar:
+        return SoFar(self.problem)
+
     def result(self) -> Result:
         problem, settings, sets = self.problem, self.settings, self._sets()
         alpha = settings.alpha / settings.family / sum(map(len, sets))
-        measure = self._measure("main", alpha, settings.effort.budget, sum(map(len, sets)))
-        fits = [self._fit(self.formula, points, measure) for points in sets]
+        measure = self._measure("main", alpha, settings.effort.budget, sum(map(len, sets)), self.so_far)
+        try:
+            fits = [self._fit(self.formula, points, measure) for points in sets]
+        except OutOfTime as late:
+            if not (seen := self.so_far.findings):
+                raise
+            result = conclude(problem, self.formula, seen, None, method="simulation", axis=main_axis(problem))
+            return replace(result, verdict="inconclusive", reason=self.so_far.reason(late))
         worst = min(fits, key=lambda fit: (fit.failure is None, fit.passes))
         findings, axis = [finding for fit in fits for finding in fit.findings], main_axis(problem)
         method = "data" if problem.groups else "simulation"
@@ -145,7 +159,10 @@ class _Check:
         every = ({a.name: v for a, v in zip(space.axes, row, strict=True)} for row in product(*values))  # pyright: ignore
         return list(filter(space.admits, every)) or space.landmarks(self.settings.effort.corners)
 
-    def _measure(self, stream: str, alpha: float, budget: float, count: int) -> Measure:
+    def _measure(
+        self, stream: str, alpha: float, budget: float, count: int, so_far: SoFar | None = None
+    ) -> Measure:
+        """The measure that gives the verdict has `so_far`."""
         problem = self.problem
         if groups := problem.groups:
             members = {tuple(group.point.values()): group for group in groups.members}
@@ -167,8 +184,13 @@ class _Check:
             self.settings.effort.boldness,
             count,
         )
+        if so_far and self.law.judges_exponent:
+            # Nothing is fitted across the points, so only a FAIL has to share alpha among them.
+            stages.spending, stages.refuting = Spending(self.settings.alpha, for_pass=True), stages.spending
 
         def measure(formula: Formula, points: Sequence[Point], sharpest: float) -> list[Finding]:
+            # In the first round the constants are not yet fitted, and the prediction means nothing.
+            stages.noted = so_far.note if so_far and sharpest != _ROUNDS[0] else None
             return stages.judge(formula, points, until_failure=self.law.judges_exponent, sharpest=sharpest)
 
         return measure
@@ -209,19 +231,22 @@ class _Check:
     def _with_slips(self, result: Result, fit: _LawFit) -> Result:
         if result.verdict == "pass":
             return with_mutants(result, lambda: refitted_mutants(fit.formula, self._misfit(fit)))
-        if result.verdict != "fail":
+        if fit.failure is None:
             return result
+        self.so_far.failed(fit.formula, fit.failure)
         points = [dict(finding.result.parameters) for finding in fit.findings]
         fresh = self._measure(
             "repair", CONFIRMING_ALPHA, REPAIRING * self.settings.effort.boldness, len(points)
         )
-        suggestions = refitted_repairs(
-            self.problem,
-            fit.formula,
-            self._misfit(fit),
-            lambda edited: self._fit(edited, points, fresh).passes,
-        )
-        return replace(result, suggestions=suggestions)
+        with suppress(OutOfTime):
+            suggestions = refitted_repairs(
+                self.problem,
+                fit.formula,
+                self._misfit(fit),
+                lambda edited: self._fit(edited, points, fresh).passes,
+            )
+            return replace(result, suggestions=suggestions)
+        return result
 
     def _misfit(self, fit: _LawFit) -> Misfit:
         if self.law.judges_exponent:

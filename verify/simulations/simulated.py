@@ -18,15 +18,18 @@ from ..search.validity import map_validity
 from ..settings import Settings
 from ..statistics.stopping import Spending
 from .conclusion import conclude
-from .measuring.staging import REPAIRING, Fetch, StagedPoint, Stages
+from .measuring.staging import REPAIRING, Fetch, StagedPoint, Stages, worst_outside
 from .slips.mutants import judge_mutants
 from .slips.repairs import CONFIRMING_ALPHA, on_fresh_draws, suggest
 from .slips.tally import with_mutants
+from .so_far import SoFar
 
 # A claim's share of alpha for a FAIL is split among the attempts at confirming one.
 _ATTEMPTS = (1 / 2, 1 / 4, 1 / 8, 1 / 8)
 _SCOUTING_ALPHA = 0.3
 _SCOUTING_DRAWS = 16
+# About so many times the draws of the search are taken before any verdict.
+_AFTER_SCOUTING = 4
 _SHRINK_TRIES = 6
 # So many of a formula's narrow features are always judged. The rest are scouted.
 _MOST_FEATURES = 4
@@ -45,6 +48,9 @@ class Simulation:
     fetch: Fetch
     scouted: dict[tuple[object, ...], Finding] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        self.so_far = SoFar(self.problem)
+
     def _stages(
         self, stream: str, spending: Spending, budget: float | None = None, boldness: int = 1
     ) -> Stages:
@@ -55,7 +61,7 @@ class Simulation:
 
     @cached_property
     def main(self) -> Stages:
-        """An interval outside the tolerance is only a lead here. A FAIL rests on other draws."""
+        """Unless it is given `refuting`, an interval outside the tolerance is only a lead here."""
         return self._stages("main", Spending(self.settings.alpha, for_pass=True))
 
     @cached_property
@@ -74,12 +80,21 @@ class Simulation:
         return replace(self.problem.space, admits=admits)
 
     def result(self) -> Result:
+        try:
+            return self._judged()
+        except OutOfTime as late:
+            if not self.so_far.findings:
+                raise
+            result = self._concluded(self.so_far.findings, None)
+            return replace(result, verdict="inconclusive", reason=self.so_far.reason(late))
+
+    def _judged(self) -> Result:
         fixed = self._on_grid(self.space.landmarks(self.settings.effort.corners, ignoring=self.problem.over))
         narrow = self._narrow_features()
         found = self._on_grid(self._search(fixed, narrow[_MOST_FEATURES:]))
         found += [point for feature in narrow[:_MOST_FEATURES] for point in self._points_of(feature)]
         points = list({tuple(point.values()): point for point in (*fixed, *found)}.values())
-        self.main.points = len(points)
+        self.main.points, self.main.noted = len(points), self.so_far.note
         trials = [self.main.start(self.formula, point) for point in points]
 
         def findings() -> list[Finding]:
@@ -87,22 +102,26 @@ class Simulation:
                 with_role(t.finding, "fixed" if i < len(fixed) else "search") for i, t in enumerate(trials)
             ]
 
-        failure = None
+        if self.problem.is_built_in or not all(map(self.problem.ladder, points)):
+            failure = self._find_failure(trials)
+        else:
+            # These limits are too dear to take twice. Their points were chosen without these draws, so they
+            # can share alpha, as the rows of a table do.
+            self.main.refuting = Spending(self.settings.alpha / self.settings.family / len(points))
+            self.main.decide(self.formula, trials, until_failure=True)
+            failure = worst_outside(findings()[: len(fixed)]) or worst_outside(findings())
+        if failure is None:
+            return self._without_failure(findings())
+        self.main.noted = self.main.refuting = None
+        self.so_far.failed(self.formula, failure)
         try:
-            if (failure := self._find_failure(trials)) is None:
-                return self._without_failure(findings())
             self.main.budget = 2 * self.main.spent + _EXPLAINING
             self.main.decide(self.formula, trials, sharpest=0.4)
             self.main.points += _EXPLAINING_POINTS
             self.main.wariness = _EXPLAINING_WARINESS
             return self._explained(findings(), failure)
-        except OutOfTime as late:
-            seen = [finding for finding in findings() if finding.result.draws]
-            if failure:
-                return self._concluded([*seen, failure], failure)
-            if not seen:
-                raise
-            return replace(self._concluded(seen, None), verdict="inconclusive", reason=str(late))
+        except OutOfTime:
+            return self._concluded(_and([f for f in findings() if f.result.draws], failure), failure)
 
     def _on_grid(self, points: list[Point]) -> list[Point]:
         """For a distribution, each point stands for the whole grid of its abscissa."""
@@ -135,6 +154,7 @@ class Simulation:
                 trial.plan = {ladder[0]: 2 * few, ladder[-2]: few} if ladder else {None: 2 * few}
                 scouting.look(self.formula, [trial], _SCOUTING_ALPHA)
             finding = self.scouted[tuple(point.values())] = trial.finding
+            self.so_far.note(self.formula, [finding], _AFTER_SCOUTING, inf)
             if not finding.evidence:
                 return inf
             return finding.in_tolerances(finding.gap - 2 * finding.width if isfinite(finding.width) else 0)
@@ -215,10 +235,9 @@ class Simulation:
 
         fresh = self._stages("repair", Spending(CONFIRMING_ALPHA), REPAIRING * self.settings.effort.boldness)
         fresh.points, fresh.wariness = self.main.points, _EXPLAINING_WARINESS
-        suggestions = suggest(
-            self.problem, self.formula, [*latest.values(), failure], on_fresh_draws(fresh, points)
-        )
-        result = self._concluded([*latest.values(), failure], failure, axis)
+        known = _and([*latest.values()], failure)
+        suggestions = suggest(self.problem, self.formula, known, on_fresh_draws(fresh, points))
+        result = self._concluded(known, failure, axis)
         return replace(result, suggestions=suggestions, validity=validity)
 
     def _concluded(self, findings: list[Finding], failure: Finding | None, axis: str | None = None) -> Result:
@@ -229,6 +248,11 @@ class Simulation:
         if any(finding.is_ratio for finding in findings):
             return result
         return replace(result, curves=trace(problem, formula, axis, result.points))
+
+
+def _and(findings: list[Finding], failure: Finding) -> list[Finding]:
+    """A failure on fresh draws is a finding of its own. Any other is already among them."""
+    return [*findings, failure] if failure.result.role == "confirmation" else findings
 
 
 def _clearance(finding: Finding) -> float:

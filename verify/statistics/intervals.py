@@ -1,7 +1,8 @@
 """Confidence intervals for one series of independent draws."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from itertools import repeat
 from math import ceil, inf, log, nan, sqrt
 
 import numpy as np
@@ -13,6 +14,8 @@ from .doubts import FEWEST_DRAWS, Doubt
 NEGLIGIBLE_MISSING = 1e-3
 # A tail that falls as x ** -index leaves no variance below an index of 2.
 _HEAVIEST_TAIL = 1 / 2
+# The most draws that count as the tail.
+_LONGEST_TAIL = 4096
 
 
 @dataclass(frozen=True)
@@ -65,79 +68,164 @@ def binomial_interval(successes: int, draws: int, alpha: float) -> tuple[float, 
 
 
 def mean_estimate(
-    series: np.ndarray,
+    series: np.ndarray | Iterable[np.ndarray],
     alpha: float,
     *,
     bounded: bool = False,
     span: float = 1.0,
     step: float | None = None,
-    controls: np.ndarray | None = None,
+    controls: np.ndarray | Iterable[np.ndarray] | None = None,
 ) -> Estimate:
-    """The mean. `bounded` values lie in a range of width `span`. An unseen one might lie `step` away."""
-    finite = np.isfinite(series)
-    values = series if finite.all() else series[finite]
-    count, missing = len(values), 1 - len(values) / max(len(series), 1)
+    """The mean. `bounded` values lie in a range of width `span`. An unseen one might lie `step` away.
+
+    A long series, and its controls, may come in parts. Only one is held at a time.
+    """
+    seen = _Summary(is_binary=step is None, keeps_tails=not bounded)
+    for part in zip(
+        _in_parts(series), repeat(None) if controls is None else _in_parts(controls), strict=False
+    ):
+        seen.add(*part)
+    count, missing = seen.count, 1 - seen.count / max(seen.draws, 1)
     if count < FEWEST_DRAWS:
-        return Estimate(
-            float(values.mean()) if count else nan, -inf, inf, Doubt.MISSING if missing else Doubt.FEW
-        )
-    if step is None and np.all((values == 0) | (values == 1)):
-        successes = int(values.sum())
-        found = Estimate(successes / count, *binomial_interval(successes, count, alpha))
+        return Estimate(seen.mean, -inf, inf, Doubt.MISSING if missing else Doubt.FEW)
+    if seen.is_binary:
+        found = Estimate(seen.mean, *binomial_interval(round(seen.mean * count), count, alpha))
     else:
-        found = _studentised(values, alpha, bounded, step, None if controls is None else controls[finite])
+        found = _studentised(seen, alpha, step)
     if not missing:
         return found
     if bounded:
-        missing = binomial_interval(len(series) - count, len(series), alpha)[1]
-    slack = missing * (span if bounded else max(float(np.ptp(values)), abs(found.value)))
+        missing = binomial_interval(seen.draws - count, seen.draws, alpha)[1]
+    slack = missing * (span if bounded else max(seen.greatest - seen.least, abs(found.value)))
     doubt = Doubt.MISSING if not bounded and missing > NEGLIGIBLE_MISSING else found.doubt
     return Estimate(found.value, found.low - slack, found.high + slack, doubt)
 
 
-def _studentised(
-    values: np.ndarray, alpha: float, bounded: bool, step: float | None, controls: np.ndarray | None
-) -> Estimate:
-    count = len(values)
-    centre = np.partition(values, count // 2)[count // 2]
-    unseen = 0.0
-    if np.count_nonzero(values == centre) > count / 2:
+def _in_parts(series: np.ndarray | Iterable[np.ndarray]) -> Iterable[np.ndarray]:
+    return [series] if isinstance(series, np.ndarray) else series
+
+
+@dataclass
+class _Tail:
+    """The largest of some deviations, and how many there were."""
+
+    largest: np.ndarray = field(default_factory=lambda: np.empty(0))
+    count: int = 0
+
+    def __add__(self, other: "_Tail") -> "_Tail":
+        largest = np.concatenate([self.largest, other.largest])
+        if len(largest) > _LONGEST_TAIL + 1:
+            largest = np.partition(largest, -_LONGEST_TAIL - 1)[-_LONGEST_TAIL - 1 :].copy()
+        return _Tail(largest, self.count + other.count)
+
+    @classmethod
+    def of(cls, deviations: np.ndarray, rounding: float) -> "_Tail":
+        beyond = deviations[deviations > rounding]
+        return cls(beyond, len(beyond))
+
+    @property
+    def exponent(self) -> float:
+        """Hill's estimate of 1/index, from the largest sqrt(n) deviations."""
+        if self.count < 16:
+            return 0.0
+        tail = min(max(8, ceil(sqrt(self.count))), _LONGEST_TAIL)
+        largest = np.partition(self.largest, -tail - 1)[-tail - 1 :]
+        return float(np.log(largest[1:] / largest[0]).mean())
+
+
+@dataclass
+class _Summary:
+    """All that an interval needs to know of a series, gathered part by part.
+
+    `centre` is the median of the first part, and `central` counts the values that equal it. Each row of
+    `parts` has a part's count, mean, least and greatest value, and its central moments in units of its range.
+    """
+
+    is_binary: bool
+    keeps_tails: bool
+    draws: int = 0
+    count: int = 0
+    central: int = 0
+    centre: float = nan
+    least: float = inf
+    greatest: float = -inf
+    parts: list[tuple[float, ...]] = field(default_factory=list)
+    above: _Tail = field(default_factory=_Tail)
+    below: _Tail = field(default_factory=_Tail)
+
+    def add(self, series: np.ndarray, controls: np.ndarray | None) -> None:
+        finite, is_first = np.isfinite(series), not self.count
+        values = series if finite.all() else series[finite]
+        self.draws, self.count = self.draws + len(series), self.count + len(values)
+        if not len(values):
+            return
+        self.is_binary = self.is_binary and bool(np.all((values == 0) | (values == 1)))
+        self.least, self.greatest = (
+            min(self.least, float(values.min())),
+            max(self.greatest, float(values.max())),
+        )
+        self.centre = _median(values) if is_first else self.centre
+        self.central += (central := int(np.count_nonzero(values == self.centre)))
+        if controls is not None and central <= len(values) / 2 and not self.is_binary:
+            values = _controlled(values, controls[finite])
+            self.centre = _median(values) if is_first else self.centre
+        mean, low, high = float(values.mean()), float(values.min()), float(values.max())
+        unit = (values - mean) / (high - low or 1)
+        square = unit * unit
+        moments = np.array([square.sum(), square @ unit, square @ square]) / len(values)
+        self.parts.append((len(values), mean, low, high, *moments))
+        if self.keeps_tails:
+            self.above += _Tail.of(values - self.centre, 1e-12 * abs(mean))
+            self.below += _Tail.of(self.centre - values, 1e-12 * abs(mean))
+
+    @property
+    def mean(self) -> float:
+        return sum(count / self.count * mean for count, mean, *_ in self.parts) if self.parts else nan
+
+    def spread(self) -> tuple[float, float, float, float, float]:
+        """The least and greatest values, and the central moments 2 to 4 in units of their range."""
+        counts, means, lows, highs, *moments = np.array(self.parts).T
+        low, high = float(lows.min()), float(highs.max())
+        shift, ratio = (each / (high - low or 1) for each in (means - self.mean, highs - lows))
+        m2, m3, m4 = (moment * ratio**order for order, moment in enumerate(moments, 2))
+        second = m2 + shift**2
+        third = m3 + 3 * shift * m2 + shift**3
+        fourth = m4 + 4 * shift * m3 + 6 * shift**2 * m2 + shift**4
+        shares = counts / self.count
+        return low, high, float(shares @ second), float(shares @ third), float(shares @ fourth)
+
+
+def _median(values: np.ndarray) -> float:
+    return float(np.partition(values, len(values) // 2)[len(values) // 2])
+
+
+def _studentised(seen: _Summary, alpha: float, step: float | None) -> Estimate:
+    count, mean, unseen = seen.count, seen.mean, 0.0
+    if seen.central > count / 2:
         # Mostly one value: the others are rare events, and up to log(1/alpha) more may have been missed.
-        unseen = (float(np.ptp(values)) or step or abs(centre) or 1.0) * log(2 / alpha) / count
-    elif controls is not None:
-        values = _controlled(values, controls)
-        centre = np.partition(values, count // 2)[count // 2]
-    mean = float(values.mean())
-    scale = float(np.abs(values - mean).max())
+        unseen = (seen.greatest - seen.least or step or abs(seen.centre) or 1.0) * log(2 / alpha) / count
+    low, high, variance, third, fourth = seen.spread()
     width = 1e-13 * abs(mean)
     below = above = unseen
-    if scale > 0:
-        unit = (values - mean) / scale
-        square = unit * unit
-        variance = float(square.mean())
-        skewness = float(square @ unit) / count / variance**1.5
-        kurtosis = float(square @ square) / count / variance**2
+    if high > low:
+        skewness, kurtosis = third / variance**1.5, fourth / variance**2
         # Satterthwaite: a variance that rests on a few draws has few degrees of freedom.
         t = -float(special.stdtrit(min(count - 1, 2 * count / max(kurtosis - 1, 1e-9)), alpha / 2))
         z = normal_quantile(alpha)
         # Cornish-Fisher term of the studentised mean, applied to both sides.
         t += abs(skewness) * (2 * z * z + 1) / (6 * sqrt(count))
-        width += t * scale * sqrt(variance / (count - 1))
+        width += t * (high - low) * sqrt(variance / (count - 1))
         # A tail that outruns a normal one may hold log(1/alpha) more such draws than were seen.
-        normal = sqrt(2 * log(count) * variance)
+        normal = (high - low) * sqrt(2 * log(count) * variance)
         below, above = (
-            max(unseen, scale * (float(furthest) - normal) * log(2 / alpha) / count)
-            for furthest in (-unit.min(), unit.max())
+            max(unseen, (furthest - normal) * log(2 / alpha) / count)
+            for furthest in (mean - low, high - mean)
         )
-        del unit, square  # Each is as long as the series, and so are the arrays that the tail needs.
-    heavy = not bounded and _tail_exponent(np.abs(values - centre), 1e-12 * abs(mean)) > _HEAVIEST_TAIL
     found = Estimate(mean, mean - width - below, mean + width + above)
-    if not heavy:
+    if (seen.above + seen.below).exponent <= _HEAVIEST_TAIL:
         return found
     # A tail that is nearly heavy counts as heavy here, since the other end of the interval rests on it.
-    up, down = (
-        _tail_exponent(s * (values - centre), 1e-12 * abs(mean)) > _HEAVIEST_TAIL / 2 for s in (1, -1)
-    )
+    up, down = (tail.exponent > _HEAVIEST_TAIL / 2 for tail in (seen.above, seen.below))
     return replace(found, doubt=Doubt.HEAVY, heavy_side=up - down)
 
 
@@ -149,23 +237,12 @@ def is_as_light(short: np.ndarray, long: np.ndarray) -> bool:
 
     def exponent(series: np.ndarray) -> float:
         series = series[np.isfinite(series)]
-        return _tail_exponent(np.abs(series - np.median(series)), 0.0) if len(series) else inf
+        return _Tail.of(np.abs(series - np.median(series)), 0.0).exponent if len(series) else inf
 
     stretches = min(len(long) // len(short), 64)
     if stretches < 4 or not 0 < exponent(long) <= _HEAVIEST_TAIL:
         return False
     return exponent(short) <= 1.2 * max(map(exponent, np.split(long[: stretches * len(short)], stretches)))
-
-
-def _tail_exponent(deviations: np.ndarray, rounding: float) -> float:
-    """Hill's estimate of 1/index, from the largest sqrt(n) deviations."""
-    deviations = deviations[deviations > rounding]
-    if len(deviations) < 16:
-        return 0.0
-    tail = max(8, ceil(sqrt(len(deviations))))
-    deviations.partition(-tail - 1)
-    largest = deviations[-tail - 1 :]
-    return float(np.log(largest[1:] / largest[0]).mean())
 
 
 def _controlled(values: np.ndarray, controls: np.ndarray) -> np.ndarray:

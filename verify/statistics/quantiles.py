@@ -1,5 +1,6 @@
 """Intervals for a quantile: of one number from each draw, or of all the entries of their arrays."""
 
+from collections.abc import Callable, Iterable, Iterator
 from math import inf, nan
 
 import numpy as np
@@ -9,22 +10,60 @@ from .doubts import FEWEST_DRAWS, Doubt
 from .intervals import Estimate, mean_estimate
 from .moments import pooled
 
+# A series in parts is counted against the values of its first, and so many of each part's extremes.
+_EXTREMES = 64
 
-def quantile_estimate(series: np.ndarray, p: float, alpha: float) -> Estimate:
-    """Between order statistics, so exact. Draws without a value may have lain on either side."""
-    values = np.sort(series[np.isfinite(series)])
-    missing = len(series) - len(values)
-    if len(values) < FEWEST_DRAWS:
+
+def _marks(parts: Iterable[np.ndarray]) -> np.ndarray:
+    """Sorted values that are close together in rank, from sorted `parts`."""
+    first, extremes = None, []
+    for values in parts:
+        first = values if first is None or not len(first) else first
+        extremes += [values[:_EXTREMES].copy(), values[-_EXTREMES:].copy()]
+    return np.unique(np.concatenate([first, *extremes]))
+
+
+def quantile_estimate(
+    series: np.ndarray | Callable[[], Iterable[np.ndarray]], p: float, alpha: float
+) -> Estimate:
+    """Between order statistics, so exact. Draws without a value may have lain on either side.
+
+    A long series may come as a function that gives its parts. Its ranks are then rounded outwards.
+    """
+    draws = 0
+
+    def parts() -> Iterator[np.ndarray]:
+        nonlocal draws
+        draws = 0
+        for part in series() if callable(series) else [series]:
+            draws += len(part)
+            yield np.sort(part[np.isfinite(part)])
+
+    if callable(series):
+        marks = _marks(parts())
+        under, up_to = sum(
+            np.array([np.searchsorted(v, marks, s) for s in ("left", "right")]) for v in parts()
+        )
+    else:
+        (marks,) = parts()
+        under, up_to = np.arange(len(marks)), np.arange(1, len(marks) + 1)
+    count = int(up_to[-1]) if len(marks) else 0
+    missing = draws - count
+    if count < FEWEST_DRAWS:
         return Estimate(nan, -inf, inf, Doubt.MISSING if missing else Doubt.FEW)
 
     def rank(share: float) -> int:
-        enough = special.bdtr(0, len(series), share) <= alpha / 2
-        return (int(special.bdtrik(alpha / 2, len(series), share)) if enough else -1) - missing
+        enough = special.bdtr(0, draws, share) <= alpha / 2
+        return (int(special.bdtrik(alpha / 2, draws, share)) if enough else -1) - missing
 
-    value, below, above = float(np.quantile(values, p)), rank(p), rank(1 - p)
+    value, below, above = float(np.interp(p * (count - 1), up_to - 1, marks)), rank(p), rank(1 - p)
     if min(below, above) < 0:
         return Estimate(value, -inf, inf, Doubt.MISSING if missing else None)
-    return Estimate(value, float(values[below]), float(values[-1 - above]))
+    low, high = (
+        marks[np.searchsorted(under, below, "right") - 1],
+        marks[np.searchsorted(up_to, count - above)],
+    )
+    return Estimate(float(np.clip(value, low, high)), float(low), float(high))
 
 
 def pooled_quantile_estimate(counts: np.ndarray, sketches: np.ndarray, p: float, alpha: float) -> Estimate:

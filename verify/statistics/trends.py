@@ -2,46 +2,42 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache
-from math import inf, sqrt
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
+from .corrections import Logarithms, corrections
 from .doubts import Doubt
 from .extrapolation import extrapolate, weighted_fit
 from .intervals import Estimate, first_doubt, normal_quantile
+from .weighing import Weighed, Weighing
 
-# The corrections that are entertained: size ** -q, and log(size) ** -p.
-_POWERS = np.geomspace(0.2, 4, 64)
-_LOG_POWERS = np.array([0.7, 0.8, 0.9, 1, 1.25, 1.5, 2])
-# A wary fit entertains these too.
-_SLOW_LOG_POWERS = np.array([0.5, 0.6])
-# Terms in 1/log(size) and log(log(size))/log(size) can cancel into a plateau that falls as this power.
-_PLATEAU_POWER = 0.2
-# In chi-squared. Level values show such a change in one fit of twelve.
-_DRIFT = 3.0
-_PLAIN_TURN = 9.0
-# Slower than any of those. They give no limit, and show only that a trend has not been seen to end.
-_CREEPING = np.array([0.12, 0.06, 0.01, -0.1, -0.25, -0.5, -1, -2])
-# No single term is exact. Each size may miss it by this share of its distance from the largest.
-_SLACK = 0.015
-# And the step from the largest size to the limit may be wrong by this share.
-# It is a bound on a bias, so it adds to the noise and not in quadrature.
-_TRUST = 0.3
-# The share where the expected power has passed a test that it could have failed.
-_TRUST_IF_CONFIRMED = 0.15
-_MISFIT_LEVEL, _REFUTING_LEVEL = 0.1, 0.005
-# In chi-squared. A slower shape gains this much over the true one in one fit of twenty.
-_SLOWER_IS_BETTER = 2.7
-_FEWEST_KEPT = 4
-_FADED = 16
-# The usual powers, each with the slowest fitted power that is taken for it.
-_PLAIN = ((1.0, 0.75), (0.5, 0.42))
-_HIDDEN_IF_SHARP = 0.4
+# The multiples of the largest size at which a fit says how much draws would tell.
+BEYOND = (2, 4)
+FEWEST_SIZES = 4
+
+# No sum of a few terms is exact. Each size may miss it by this share of its distance from the largest.
+_SLACK = 0.002
+# A correction's scale is at most this many times the range of the values, or in a logarithm at most this.
+_MOST_SCALE, _MOST_IN_LOGS = 1.5, 0.5
+# Values that show no trend are taken to range over this many of their errors.
+_UNSEEN = 5
+# The level of the interval over all shapes. Only its noise follows alpha, since no shape's weight is exact.
+# Where logarithms are certain, it is the second, and never above that.
+_SHAPE_LEVEL, _WARY_LEVEL = 0.01, 0.001
+_REFUTING_LEVEL, _CONFIRMING_LEVEL = 0.002, 0.01
+# Once the expected power has passed a test that it could have failed, other shapes keep this much weight.
+_UNCONFIRMED = 0.05
+# In chi-squared: what a correction must explain to be called a trend.
+_TREND = 9
+# The chance that a trend has no limit, above which it has not been seen to end, and above which it has none.
+_UNENDED, _ENDLESS = 0.05, 0.9
 # A trend that never slowed is taken to go on only if the sizes span this factor.
 _LONG_SPAN = 200
+# Slower powers than this are slow.
+_SLOW = 0.42
 
 
 @dataclass(frozen=True)
@@ -50,10 +46,11 @@ class FittedLimit:
 
     power, logarithmic: the correction falls as size ** -power, or as log(size) ** -power. None if unseen.
     heading: +1 or -1 if the estimates rise or fall with no sure sign of ending, else 0.
-    leverage: how much each size's error counts in the limit's; 0 for one that was left out.
+    leverage: at each size, by how many of its half-widths the value would differ if the limit lay at an end
+        of its interval; 0 for one that was left out.
+    beyond: the same at the sizes `BEYOND` the largest, in half-widths of the largest.
     allowance: the part of the interval that stands for the unknown shape, and that no draws reduce.
-    hidden: how much further the limit could lie, below and above, if a slow correction hides in the noise
-        or behind a fast one.
+    hidden: how much further the limit could lie, below and above, if logarithms were to be expected.
     """
 
     estimate: Estimate
@@ -61,37 +58,35 @@ class FittedLimit:
     logarithmic: bool = False
     heading: int = 0
     leverage: tuple[float, ...] = ()
+    beyond: tuple[float, ...] = ()
     allowance: float = 0.0
     hidden: tuple[float, float] = (0.0, 0.0)
 
     @property
     def is_slow(self) -> bool:
-        return self.power is not None and (self.logarithmic or self.power < _PLAIN[-1][1])
+        return self.power is not None and (self.logarithmic or self.power < _SLOW)
 
-    def judged_at(self, predicted: float, tolerance: float, is_final: bool = True) -> Estimate:
-        """The interval, with as much room for a hidden term as the verdict needs.
-
-        Estimates sharp enough for a PASS would have shown one much larger than the tolerance. Unless the
-        sizes are final, a FAIL must clear twice the allowance, since larger ones can settle it.
-        """
-        estimate = self.estimate
+    def judged_at(self, predicted: float, tolerance: float) -> Estimate:
+        """The interval. Unless it passes, it has room for a hidden logarithm, lest one cause a FAIL."""
+        estimate, (below, above) = self.estimate, self.hidden
         if predicted - tolerance <= estimate.low and estimate.high <= predicted + tolerance:
             return estimate
-        share = _HIDDEN_IF_SHARP if estimate.high - estimate.low <= 2 * tolerance else 1
-        below, above = (share * end + (0 if is_final else self.allowance) for end in self.hidden)
         return replace(estimate, low=estimate.low - below, high=estimate.high + above)
 
 
-class _Fit(NamedTuple):
-    """The least chi-squared of any shape, and the chance of one as large. No `limit` if none fits.
+class _Series(NamedTuple):
+    """Estimates with intervals at level `alpha`. If they have `abscissae`, their slope is what is sought."""
 
-    `plain_power` is 1 or 1/2, if no slower or odder shape fits plainly better.
-    """
+    sizes: Sequence[float]
+    estimates: Sequence[Estimate]
+    alpha: float
+    abscissae: Sequence[float] = ()
 
-    limit: FittedLimit | None
-    misfit: float
-    chance: float
-    plain_power: float | None = None
+    def at(self, kept: Sequence[int]) -> "_Series":
+        sizes, estimates, abscissae = (
+            [each[i] for i in kept if len(each)] for each in (self.sizes, self.estimates, self.abscissae)
+        )
+        return _Series(sizes, estimates, self.alpha, abscissae)
 
 
 def follow_trend(
@@ -100,203 +95,115 @@ def follow_trend(
     alpha: float,
     stated: float | None = None,
     *,
-    is_wary: bool = False,
+    logarithms: Logarithms = "unlikely",
 ) -> FittedLimit:
-    """The limits of every L + a g(size) that fits, where g is a power of the size or of its logarithm.
+    """The limit L of L + a correction, over all the `corrections` that the estimates allow.
 
-    Small sizes are left out until some g fits. A `stated` power that fits rules out those below half of it.
-    With `is_wary`, only the estimates can rule out a slow correction: none is dismissed as unusual.
+    A `stated` power is expected more than any other.
     """
     if len(sizes) < 3:
         return FittedLimit(extrapolate(sizes, estimates, stated or 1.0, alpha))
-    # A quantile or a crossing has no bounds at a size with few draws, which then says nothing either way.
-    known = [i for i, estimate in enumerate(estimates) if estimate.doubt or estimate.width < inf]
-    if _FEWEST_KEPT <= len(known) < len(sizes):
-        rest = follow_trend(
-            [sizes[i] for i in known], [estimates[i] for i in known], alpha, stated, is_wary=is_wary
-        )
-        weights = dict(zip(known, rest.leverage, strict=False))
-        return replace(rest, leverage=tuple(weights.get(i, 0.0) for i in range(len(sizes)) if weights))
-    last = max(len(sizes) - _FEWEST_KEPT, 0)
-    unsound = [i for i, estimate in enumerate(estimates[:last]) if estimate.doubt or not estimate.width < inf]
-    first = unsound[-1] + 1 if unsound else 0
-    doubt = first_doubt(estimates[first:])
-    if not all(estimate.width < inf for estimate in estimates[first:]):
-        return FittedLimit(Estimate(estimates[-1].value, -inf, inf, doubt))
-
-    @cache
-    def fitted(start: int, expected: float | None = stated) -> _Fit:
-        return _fitted(sizes, estimates, start, alpha, stated or 1.0, expected, doubt, is_wary)
-
-    def is_kept(start: int) -> bool:
-        """It takes only a hint of a misfit to leave out small sizes, if they are what misfits."""
-        fit = fitted(start)
-        if fit.limit is None or fit.chance > _MISFIT_LEVEL or start == last:
-            return fit.limit is not None
-        gains = (fit.misfit - fitted(later).misfit for later in range(start + 1, min(start + 2, last) + 1))
-        return all(gain < special.chdtri(1 + k, _MISFIT_LEVEL) for k, gain in enumerate(gains))
-
-    start = next(filter(is_kept, range(first, last + 1)), None)
-    if start is None or (limit := fitted(start).limit) is None:
-        return _unfitted(sizes[first:], estimates[first:], alpha, stated, doubt)
-    # A fast correction at the small sizes can hide a slower one, which then shows without them.
-    later = next((i for i in range(start, last) if sizes[i] >= _FADED * sizes[start]), last)
-    later = later if limit.power else start
-    wide = _spanning(limit, fitted(later).limit)
-    creeping = wide if stated else _beyond_a_plateau(wide, sizes[first:], estimates[first:], alpha, is_wary)
-    if creeping is not wide and not is_wary:
-        return creeping
-    wide = creeping
-    power = fitted(start).plain_power if limit.power else 1.0
-    # Sizes are left out for the 1/size^2 behind a 1/size, but also for a slow term behind a root.
-    if power is None or (power < 1 and not first == start < later):
-        return wide
-    power = stated or power
-    # The large sizes must still agree by themselves, but may follow about the power of the small ones.
-    faded = power if later == start else 1.6 * power
-    narrow = _spanning(fitted(start, power).limit or limit, fitted(later, faded).limit)
-    if is_wary:
-        return replace(wide, heading=narrow.heading)
-    below, above = narrow.estimate.low - wide.estimate.low, wide.estimate.high - narrow.estimate.high
-    return replace(narrow, hidden=(max(below, 0), max(above, 0)))
+    return _followed(_Series(sizes, estimates, alpha), stated, logarithms)
 
 
-def _beyond_a_plateau(
-    limit: FittedLimit, sizes: Sequence[float], estimates: Sequence[Estimate], alpha: float, is_wary: bool
+def limiting_slope(
+    sizes: Sequence[float], abscissae: Sequence[float], logs: Sequence[Estimate], alpha: float
 ) -> FittedLimit:
-    """`limit`, with room for values that have levelled off to creep back the way that they came.
-
-    If the small sizes show no such way, there is room only for a drift that shows in the large ones.
-    Unless `is_wary`, the values must plainly have turned.
-    """
-    if (count := sum(size >= _FADED * sizes[0] for size in sizes)) < _FEWEST_KEPT:
-        return limit
-    z, values = normal_quantile(alpha), np.array([estimate.value for estimate in estimates[-count:]])
-    errors = np.array([estimate.width for estimate in estimates[-count:]]) / z
-    errors = np.maximum(errors, max(1e-7 * errors.max(), 1e-13 * np.abs(values).max(), 1e-150))
-    n = np.array(sizes[-count:], dtype=float)
-    design = _with_constant(np.log(n + 1) ** -_PLATEAU_POWER)
-    # What is left of the correction at the small sizes would pass for a drift the other way.
-    alone, with_rest = (weighted_fit(each, values, errors) for each in (design, np.c_[design, n[0] / n]))
-    end, weights, misfit = with_rest if alone[2] - with_rest[2] > _DRIFT else alone
-    level, _, flat = weighted_fit(design[:, :1], values, errors)
-    came, drift = estimates[0].value - level, (end - level if flat - misfit > _DRIFT else 0)
-    side = np.sign(came if came**2 > _DRIFT * (estimates[0].width / z) ** 2 else drift)
-    if not (is_wary or (came * drift > 0 and flat - misfit > _PLAIN_TURN)):
-        return limit
-    as_power = weighted_fit(_with_constant((n / n[0]) ** -_POWERS[:, None]), values, errors)[2].min()
-    reach = z * np.linalg.norm(weights * errors) + _TRUST * max(side * (end - values[-1]), 0)
-    bound, known = float(end + side * reach), limit.estimate
-    if misfit > as_power + z * z or not (bound < known.low if side < 0 else side and bound > known.high):
-        return limit
-    leverage = (0.0,) * (len(limit.leverage) - count) + tuple(np.abs(weights).tolist())
-    estimate = replace(known, low=min(known.low, bound), high=max(known.high, bound))
-    return _spanning(limit, FittedLimit(estimate, leverage=leverage))
+    """The slope s of s u + c + a correction. That may also be a slow factor, such as log(size)."""
+    return _followed(_Series(sizes, logs, alpha, abscissae), None, "unlikely")
 
 
-def _spanning(limit: FittedLimit, later: FittedLimit | None) -> FittedLimit:
-    if later is None:
-        return limit
-    low, high = min(limit.estimate.low, later.estimate.low), max(limit.estimate.high, later.estimate.high)
-    leverage = tuple(map(max, limit.leverage, later.leverage))
-    estimate = replace(limit.estimate, low=low, high=high)
-    return replace(limit, estimate=estimate, heading=limit.heading or later.heading, leverage=leverage)
+def _followed(whole: _Series, stated: float | None, logarithms: Logarithms) -> FittedLimit:
+    """Small sizes are left out if they are unsound, and then until some correction fits."""
+    estimates, every = whole.estimates, range(len(whole.sizes))
+    # A quantile or a crossing has no bounds at a size with few draws, which then says nothing either way.
+    known = [i for i in every if estimates[i].doubt or estimates[i].width < inf]
+    known = known if len(known) >= FEWEST_SIZES else list(every)
+    last = max(len(known) - FEWEST_SIZES, 0)
+    first = max((k + 1 for k in range(last) if estimates[known[k]].doubt), default=0)
+    sound = whole.at(known[first:])
+    doubt = first_doubt(sound.estimates)
+    if not all(estimate.width < inf for estimate in sound.estimates):
+        return FittedLimit(Estimate(estimates[-1].value, -inf, inf, doubt))
+    for start in range(first, last + 1):
+        if limit := _fitted(whole.at(known[start:]), stated, logarithms):
+            if limit.estimate.width == inf:
+                break
+            leverage = dict(zip(known[start:], limit.leverage, strict=True))
+            return replace(
+                limit,
+                estimate=replace(limit.estimate, doubt=doubt),
+                leverage=tuple(leverage.get(i, 0.0) for i in every),
+                beyond=limit.beyond if known[-1] == every[-1] else (),
+            )
+    if whole.abscissae:
+        return FittedLimit(Estimate(estimates[-1].value, -inf, inf, doubt or Doubt.CONTRADICTED))
+    return _unfitted(sound.sizes, sound.estimates, whole.alpha, stated, doubt)
 
 
-def _fitted(
-    sizes: Sequence[float],
-    estimates: Sequence[Estimate],
-    start: int,
-    alpha: float,
-    usual: float,
-    expected: float | None,
-    doubt: Doubt | None,
-    is_wary: bool,
-) -> _Fit:
-    """The power `usual` was chosen before the estimates were seen. `expected` may come from them."""
-    n, z = np.array(sizes[start:], dtype=float), normal_quantile(alpha)
-    values = np.array([estimate.value for estimate in estimates[start:]])
-    errors = np.array([estimate.width for estimate in estimates[start:]]) / z
-    # The slack must not grow with the noise of the largest size, so it is measured beyond that noise.
-    distance = np.maximum(np.abs(values - values[-1]) - 2 * errors[-1], 0)
+def _fitted(series: _Series, stated: float | None, logarithms: Logarithms) -> FittedLimit | None:
+    """None if no correction fits. The interval has no bounds if the one that fits has no limit."""
+    sizes, estimates, alpha, abscissae = series
+    z, count = normal_quantile(alpha), len(sizes)
+    values = np.array([estimate.value - estimates[-1].value for estimate in estimates])
+    noises = np.array([estimate.width for estimate in estimates]) / z
+    design, distances = np.ones((count + len(BEYOND), 1)), np.abs(values)
+    if abscissae:
+        u = np.array(abscissae) - abscissae[-1]
+        slope = values[-2] / u[-2]
+        distances = np.minimum(np.abs(values - slope * u), 1)
+        design = np.column_stack([[*u, *(u[-2] / np.log(sizes[-2] / sizes[-1]) * np.log(BEYOND))], design])
     # Values that grow without end are far from the largest, yet say as much about the trend as any.
-    slack = _SLACK * np.minimum(distance, 4 * np.abs(np.diff(values, append=values[-1])))
-    least = max(1e-7 * np.hypot(errors, slack).max(), 1e-13 * np.abs(values).max(), 1e-150)
-    errors = np.maximum(errors, least)
-    is_confirmed = _confirms(n, values, errors, usual)
-    if not is_confirmed:
-        errors = np.hypot(errors, slack)
+    errors = np.hypot(noises, _SLACK * np.minimum(distances, 4 * np.abs(np.diff(values, append=0))))
+    errors = np.maximum(errors, max(1e-7 * errors.max(), 1e-13 * abs(estimates[-1].value), 1e-100))
+    seen = max((values - errors).max() - (values + errors).min(), _UNSEEN * np.median(errors))
+    most = max(_MOST_IN_LOGS, 3 * distances.max()) if abscissae else _MOST_SCALE * seen
+    # The sizes beyond stand in the fit with errors too large to count.
+    family = corrections((*sizes, *(factor * sizes[-1] for factor in BEYOND)), sizes[-1], stated)
+    unknown = np.full(len(BEYOND), 1e3 * max(most, np.ptp(values)))
+    fit = Weighing(design, np.append(values, 0 * unknown), np.append(errors, unknown), family, most)
 
-    # Over a short span, 1/log(size)^2 cannot be told from 1/size, and would widen every limit.
-    log_powers = _LOG_POWERS if sizes[-1] >= _LONG_SPAN * sizes[0] else _LOG_POWERS[_LOG_POWERS <= 1]
-    log_powers = np.concatenate([log_powers, _SLOW_LOG_POWERS if is_wary else []])
-    powers = np.concatenate([_POWERS, [expected] if expected else [], log_powers])
-    is_log = np.arange(len(powers)) >= len(powers) - len(log_powers)
-    logs = np.log(n + 1)
-    shapes = np.where(is_log[:, None], logs / logs[0], n / n[0]) ** -powers[:, None]
-    limits, weights, misfits = weighted_fit(_with_constant(shapes), values, errors)
-    misfit = float(misfits.min())
-    unfit = _Fit(None, misfit, float(special.chdtrc(len(n) - 2, misfit)))
-    if unfit.chance < _REFUTING_LEVEL:
-        return unfit
-    fast = ~is_log & (powers >= (expected or 0) / 2)
-    is_fast = bool(expected and misfits[fast].min() < misfit + _SLOWER_IS_BETTER)
-    misfits = np.where(fast, misfits, inf) if is_fast else misfits
-    # The profile likelihood of the limit.
-    room = z * z + misfits.min() - misfits
-    reach = np.where(room > 0, np.linalg.norm(weights * errors, axis=-1) * np.sqrt(np.abs(room)), -inf)
-    if unfit.chance < _MISFIT_LEVEL:
-        reach *= sqrt(misfit / (len(n) - 2))
-    lowest, highest = int(np.argmin(limits - reach)), int(np.argmax(limits + reach))
+    is_endless = np.array([s.family == "endless" and not (abscissae and s.power == 0) for s in family.shapes])
+    weights = family.weights_if(logarithms) * ~(is_endless & bool(abscissae))
+    misfit = fit.likeliest(weights)[1]
+    if special.chdtrc(fit.freedom - len(BEYOND), misfit) < _REFUTING_LEVEL:
+        return None
+    is_trend = fit.plain_misfit - misfit > _TREND
+    unended = fit.chances(weights)[is_endless].sum() if is_trend else 0.0
+    if unended > _ENDLESS:
+        return FittedLimit(Estimate(0, -inf, inf))
 
-    flat = weighted_fit(np.ones((len(n), 1)), values, errors)[2]
-    is_trend = flat - misfits.min() > 9
-    # Where many fit alike, the usual 1/size speaks for them.
-    best = int(np.argmin(misfits + 0.5 * np.abs(np.log(powers / (expected or 1.0))) + is_log))
-    creeping = weighted_fit(_with_constant((n / n[0]) ** -_CREEPING[:, None]), values, errors)[2].min()
-    is_open = is_trend and creeping < misfits.min() + (-2 if is_fast else z * z)
-    if is_trend and creeping < misfit - 4:
-        return unfit
-    step = _unseen_step(shapes[best], values - limits[best], errors) if is_trend else 0.0
-    allowance = (_TRUST_IF_CONFIRMED if is_confirmed else _TRUST) * step
-    low = float(limits[lowest] - reach[lowest]) - allowance
-    high = float(limits[highest] + reach[highest]) + allowance
-    limit = FittedLimit(
-        Estimate(float(np.clip(limits[best], low, high)), low, high, doubt),
-        float(powers[best]) if is_trend else None,
-        bool(is_trend and is_log[best]),
-        int(np.sign(limits[best] - values[0])) if is_open else 0,
-        (0.0,) * start + tuple(np.abs(weights[[lowest, highest]]).mean(axis=0).tolist()),
-        allowance,
+    def interval(weights: np.ndarray) -> Weighed:
+        if logarithms == "certain":
+            return fit.interval(weights * ~is_endless, _WARY_LEVEL, min(alpha, _WARY_LEVEL))
+        return fit.interval(weights * ~is_endless, _SHAPE_LEVEL, alpha)
+
+    is_plain, kept = logarithms == "unlikely" and not abscissae, 1.0
+    if is_plain and _confirms(sizes, values, errors, power := stated or 1):
+        kept = np.array([1 if s.is_exact and s.power == power else _UNCONFIRMED for s in family.shapes])
+    shape, found = fit.likeliest(kept * weights * ~is_endless)[0], interval(kept * weights)
+    estimate = found.estimate
+    wide = interval(kept * family.weights_if("likely")).estimate if is_plain else estimate
+    leverage = found.contrast / np.append(errors, [errors[-1]] * len(BEYOND)) / z
+    telling = leverage[:count] ** 2 + 1e-300
+    return FittedLimit(
+        estimate if abscissae else estimate.shifted(estimates[-1].value),
+        (shape.power or 1.0) if is_trend else None,
+        is_trend and shape.family != "power",
+        int(np.sign(estimate.value - values[0])) if unended > _UNENDED else 0,
+        tuple(leverage[:count].tolist()),
+        tuple(leverage[count:].tolist()),
+        float(estimate.width * (1 - telling @ (noises / errors) ** 2 / telling.sum())),
+        (max(estimate.low - wide.low, 0), max(wide.high - estimate.high, 0)),
     )
 
-    def is_plain(power: float, slowest: float) -> bool:
-        near = ~is_log & (powers > 0.97 * power) & (powers < (1.04 * power if power < 1 else inf))
-        # A root is so like a logarithm that the estimates must tell them apart.
-        is_told = power == 1 or misfits[is_log & (powers <= 1)].min() > misfit + 9
-        return is_told and powers[best] >= slowest and misfits[near].min() < misfit + _SLOWER_IS_BETTER
 
-    plain = next((power for power, slowest in _PLAIN if is_plain(power, slowest)), None)
-    return unfit._replace(limit=limit, plain_power=None if is_log[best] else plain)
-
-
-def _unseen_step(shape: np.ndarray, corrections: np.ndarray, errors: np.ndarray) -> float:
-    """What is left of the fitted correction at the last size whose noise does not hide it."""
-    weights = shape * (errors.min() / errors) ** 2
-    fitted = shape * abs(weights @ corrections) / (weights @ shape)
-    return float(np.maximum(fitted, errors).min())
-
-
-def _confirms(n: np.ndarray, values: np.ndarray, errors: np.ndarray, power: float) -> bool:
-    """Whether `power` fits with no slack, by estimates so sharp that 0.7 and 1.4 times it do not."""
-    shapes = (n / n[0]) ** (-power * np.array([[1], [0.7], [1.4]]))
-    own, *others = weighted_fit(_with_constant(shapes), values, errors)[2]
-    is_tested = len(n) >= _FEWEST_KEPT and min(others) > own + 9
-    return bool(is_tested and own < special.chdtri(len(n) - 2, _MISFIT_LEVEL))
-
-
-def _with_constant(shapes: np.ndarray) -> np.ndarray:
-    return np.stack([np.ones_like(shapes), shapes], axis=-1)
+def _confirms(sizes: Sequence[float], values: np.ndarray, errors: np.ndarray, power: float) -> bool:
+    """Whether `power` fits alone, by estimates so sharp that 0.7 and 1.4 times it do not."""
+    shapes = (np.array(sizes) / sizes[0]) ** (-power * np.array([[1], [0.7], [1.4]]))
+    own, *others = weighted_fit(np.stack([np.ones_like(shapes), shapes], axis=-1), values, errors)[2]
+    is_tested = len(sizes) >= FEWEST_SIZES and min(others) > own + _TREND
+    return bool(is_tested and own < special.chdtri(len(sizes) - 2, _CONFIRMING_LEVEL))
 
 
 def _unfitted(
@@ -306,8 +213,8 @@ def _unfitted(
     stated: float | None,
     doubt: Doubt | None,
 ) -> FittedLimit:
-    """No single term fits: the trend does not slow, or it needs a series."""
-    top, kept = estimates[-1], estimates[-_FEWEST_KEPT:]
+    """No correction fits: the trend does not slow, or it needs a series."""
+    top, kept = estimates[-1], estimates[-FEWEST_SIZES:]
     heading = 1 if top.value > kept[0].value else -1
     ordered = [estimate.scaled(heading) for estimate in estimates]
     never_turns = all(a.low <= b.high for i, a in enumerate(ordered) for b in ordered[i + 1 :])

@@ -4,13 +4,14 @@ from math import inf
 
 import numpy as np
 import pytest
+from scipy.optimize import linear_sum_assignment as assignment
 
 from ecoverify.verify.sampling.own_simulators.draw_cost import (
     DrawCost,
     Rung,
     TrialPoints,
     counted,
-    shares_lines,
+    counted_batch,
 )
 
 NOTHING = frozenset()
@@ -83,8 +84,47 @@ def test_a_batch_shares_its_lines_only_if_it_is_vectorised():
     def looped(rng, count):
         return {"x": [stepped(rng, 1)["x"][0] for _ in range(count)]}
 
-    assert shares_lines(partial(stepped, count=7), partial(stepped, count=28))
-    assert not shares_lines(partial(looped, count=7), partial(looped, count=28))
-    rung = counted(partial(stepped, count=7), {}, 7, is_vectorised=True)
-    assert not rung.is_timed
-    assert rung.seconds < 4e-6
+    shared, apart = (counted_batch(lambda k, f=f: partial(f, count=k), {}, 7) for f in (stepped, looped))
+    assert not shared.is_timed
+    assert shared.seconds < 4e-6 < apart.seconds / 5
+    assert shared.overhead > 50 > apart.overhead
+
+
+def test_a_table_that_a_batch_builds_once_is_not_charged_to_each_draw():
+    def tabulated(rng, count, n):
+        weights = np.exp(-np.linspace(0, 1, n))
+        return {"x": rng.choice(n, count, p=weights / weights.sum())}
+
+    def rung(at):
+        return counted_batch(lambda count: partial(tabulated, count=count, **at), at, 7)
+
+    cost, far = DrawCost.measured(rung, TrialPoints([{"n": 16}], "n", (16, 32, 64, inf))), {"n": 2**20}
+    assert cost.seconds(far, NOTHING) < 2e-6
+    assert cost.first_batch(far) > 4096
+    assert cost.bytes_a_draw(far) < 1e4 < 8e6 < cost.memory(far)
+
+
+def test_an_exponential_cost_is_followed_up_from_behind_the_cost_of_a_call():
+    def levels(rng, n):
+        assert n <= 22
+        loop(rng, 500)
+        rng.random(2**n)
+
+    cost = cost_of(levels, (4, 6, 8, inf))
+    assert cost.seconds({"n": 24}, NOTHING) / cost.seconds({"n": 20}, NOTHING) == pytest.approx(16, rel=0.4)
+
+
+def test_a_draw_of_chance_length_is_counted_more_than_once():
+    cost = cost_of(lambda rng, n: loop(rng, rng.geometric(1 / n)))
+    plain = cost_of(loop)
+    for n in (64, 512, 4096, 32768):
+        assert 1 / 3 < cost.seconds({"n": n}, NOTHING) / plain.seconds({"n": n}, NOTHING) < 3
+
+
+def test_a_compiled_solver_is_counted_and_not_timed():
+    made, solved = (
+        counted(draw, {})
+        for draw in (lambda rng: rng.random((200, 200)), lambda rng: assignment(rng.random((200, 200))))
+    )
+    assert not solved.is_timed
+    assert solved.seconds > 3 * made.seconds

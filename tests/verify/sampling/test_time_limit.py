@@ -1,8 +1,10 @@
 import json
+import time
 
 import pytest
 
 from ecoverify.verify.report.terminal import progress
+from ecoverify.verify.sampling.deadline import OutOfTime
 from ecoverify.verify.sampling.own_simulators import as_model
 
 SIMULATORS = """
@@ -51,3 +53,25 @@ def test_a_trial_draw_that_hangs_is_cut_short_too(project):
 def test_a_limit_that_is_no_time_is_refused(project, capsys, seconds):
     assert project.run(f"--max-time={seconds}") == 2
     assert "above 0" in capsys.readouterr().err
+
+
+def test_the_estimate_so_far_is_logged_and_reported(project, monkeypatch, capsys):
+    monkeypatch.setattr(progress, "_SILENT_SECONDS", 0.5)
+    stopping = []
+
+    def estimated(self, claim_id, words, usual=progress.Progress.estimated):
+        usual(self, claim_id, words)
+        stopping.append(words)
+        time.sleep(1.5)
+        raise stopping[0]
+
+    monkeypatch.setattr(progress.Progress, "estimated", estimated)
+    project.write("model.py", "def draw(rng, a):\n    return {'y': rng.normal(a, 30)}\n")
+    project.write("claims.toml", claims(noisy=("y = a", 'simulator = "model.py:draw"')))
+    stopping[:] = [OutOfTime]
+    assert project.run("--jobs", "1") == 3
+    assert stopping[1].startswith("After ") and stopping[1] in reported(project)["noisy"]["reason"]
+    assert f"    noisy: {stopping[1]}" in capsys.readouterr().err
+    stopping[:] = [KeyboardInterrupt]
+    assert project.run("--jobs", "1") == 130
+    assert f"The estimates so far:\n    noisy: {stopping[1]}" in capsys.readouterr().out

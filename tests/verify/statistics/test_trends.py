@@ -51,7 +51,7 @@ def cheap_limit(means, error, rng):
     estimates = [
         Estimate(v, v - 2.8 * error, v + 2.8 * error) for v in means + rng.normal(0, error, len(FAR))
     ]
-    return follow_trend(FAR, estimates, 0.005, is_wary=True)
+    return follow_trend(FAR, estimates, 0.005, logarithms="certain")
 
 
 @pytest.mark.parametrize("error", [3e-4, 2e-3, 1e-2])

@@ -2,20 +2,39 @@
 
 import threading
 import time
-from collections.abc import Callable
-from typing import Self
+from collections.abc import Callable, Iterable
+from typing import Any, Self
 
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, SpinnerColumn, TextColumn, TimeElapsedColumn
+from rich.console import Console, RenderableType
+from rich.progress import (
+    BarColumn,
+    MofNCompleteColumn,
+    ProgressColumn,
+    SpinnerColumn,
+    TextColumn,
+    TimeElapsedColumn,
+)
 from rich.progress import Progress as Bar
 from rich.table import Column
 from rich.text import Text
 
 from ...result import Result
 from .. import wording
-from .lines import print_line, verdict_lines
+from .lines import INDENT, print_line, verdict_lines
 
 _SILENT_SECONDS = 15
+_MOST_ESTIMATES = 4
+
+
+class _NotedBar(Bar):
+    """A bar with lines of text under it."""
+
+    def __init__(self, *columns: ProgressColumn, **options: Any) -> None:
+        self.notes: list[Text] = []
+        super().__init__(*columns, **options)
+
+    def get_renderables(self) -> Iterable[RenderableType]:
+        return [*super().get_renderables(), *self.notes]
 
 
 class _Display:
@@ -26,7 +45,7 @@ class _Display:
         self._console = Console(highlight=False)
         self._lock = threading.Lock()
         names = Column(no_wrap=True, overflow="ellipsis", ratio=1)
-        self._bar = Bar(
+        self._bar = _NotedBar(
             SpinnerColumn("line"),
             BarColumn(bar_width=20),
             MofNCompleteColumn(),
@@ -59,21 +78,48 @@ class _Display:
                     self._update()
                 elif time.monotonic() - self._spoke > _SILENT_SECONDS and (text := self._doing()):
                     self._spoke = time.monotonic()
-                    print_line(Console(stderr=True, highlight=False), Text(f"Working on {text}"))
+                    for line in (f"Working on {text}", *self._notes()):
+                        print_line(Console(stderr=True, highlight=False), Text(line))
+
+    def _notes(self) -> list[str]:
+        return []
 
     def _update(self, advance: int = 0) -> None:
-        names = self._doing().encode(self._console.encoding, "replace")
-        self._bar.update(self._task, advance=advance, description=names.decode(self._console.encoding))
+        encoding = self._console.encoding
+        names, *notes = (
+            line.encode(encoding, "replace").decode(encoding)
+            for line in (self._doing(), *self._notes()[:_MOST_ESTIMATES])
+        )
+        self._bar.notes = [Text(note, "dim") for note in notes]
+        self._bar.update(self._task, advance=advance, description=names)
 
 
 class Progress(_Display):
-    """Prints the verdict on each claim as it comes. `status` says how the draws are going."""
+    """Prints the verdict on each claim as it comes, and meanwhile the estimates so far.
+
+    `status` says how the draws are going.
+    """
 
     def __init__(self, total: int, status: Callable[[], str] = str) -> None:
         self._running: list[str] = []
+        self._estimates: dict[str, str] = {}
         super().__init__(
             total, lambda: wording.one_line(": ".join(filter(None, [", ".join(self._running), status()])))
         )
+
+    def __exit__(self, *exception: object) -> None:
+        super().__exit__(*exception)
+        with self._lock:
+            if exception[0] is KeyboardInterrupt and (notes := self._notes()):
+                for line in ("The estimates so far:", *notes):
+                    print_line(self._console, Text(line))
+
+    def _notes(self) -> list[str]:
+        return [INDENT + wording.one_line(f"{name}: {words}") for name, words in self._estimates.items()]
+
+    def estimated(self, claim_id: str, words: str) -> None:
+        with self._lock:
+            self._estimates[claim_id] = words
 
     def started(self, claim_id: str) -> None:
         with self._lock:
@@ -84,6 +130,7 @@ class Progress(_Display):
         with self._lock:
             if result.claim.id in self._running:
                 self._running.remove(result.claim.id)
+            self._estimates.pop(result.claim.id, None)
             self._spoke = time.monotonic()
             self._update(1)
             print_line(self._console, Text("\n").join(verdict_lines(self._console, result)))

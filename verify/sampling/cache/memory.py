@@ -29,7 +29,7 @@ class Recent:
         with self._lock:
             self._bytes += size + _OVERHEAD - self._entries.pop(key, (None, 0))[1]
             self._entries[key] = value, size + _OVERHEAD
-            while self._bytes > self._limit:
+            while self._bytes > self._limit and len(self._entries) > 1:
                 self._bytes -= self._entries.popitem(last=False)[1][1]
 
     def clear(self) -> None:

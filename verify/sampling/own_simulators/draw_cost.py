@@ -5,44 +5,82 @@ import os
 import sys
 import time
 import tracemalloc
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from importlib import import_module
-from types import FrameType
+from types import CodeType, FrameType, ModuleType
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from ....numerics.model import Point
-from ..blocks import generator
+from ..blocks import generator, power_of_two
 from ..libraries import is_library
+from ..points import larger_sizes
 
 # Nominal seconds for a draw, a line of Python, a random number, and a byte of a new array.
 _DRAW, _LINE, _RANDOM, _BYTE = 1e-6, 0.15e-6, 6e-9, 0.3e-9
 # And for rows * columns * min(rows, columns) of a matrix given to these routines, the first that matches.
-_ROUTINES = {"eigvalsh": 0.15e-9, "eigh": 0.3e-9, "eig": 1.5e-9, "svd": 0.4e-9, "": 0.05e-9}
-_CUBIC = ("eig", "svd", "solve", "inv", "det", "qr", "cholesky", "lstsq", "lu", "expm", "schur", "rank")
+_ROUTINES = {"eigvalsh": 0.15e-9, "eigh": 0.3e-9, "eig": 1.5e-9, "svd": 0.4e-9, "nnls": 0.5e-9, "": 0.05e-9}
+_CUBIC = (
+    "eig",
+    "svd",
+    "solve",
+    "inv",
+    "det",
+    "qr",
+    "cholesky",
+    "lstsq",
+    "lu",
+    "expm",
+    "schur",
+    "rank",
+    "nnls",
+)
+# And for each entry of an array given to these functions of NumPy.
+_SORTING = {"sort": 10e-9, "argsort": 40e-9, "unique": 20e-9, "median": 10e-9}
+# The compiled solvers of these packages take about so many times as long as it takes to make their arrays.
+_SOLVERS, _SOLVING = ("scipy.optimize", "scipy.sparse.csgraph", "scipy.spatial"), 4
 # Smaller allocations are Python's own, and vary.
 _SMALLEST_ARRAY = 4096
 _LINES_WEIGHED, _LINES_COUNTED = 20_000, 1_000_000
-# Larger sizes are tried until a draw costs this much.
-_ENOUGH_SECONDS = 2e-3
-_DOUBLINGS = 10
+# A draw whose length is a matter of chance is counted again, up to so many times or so many lines in all.
+_MOST_COUNTS, _LINES_AVERAGED = 8, 40_000
+# Larger sizes are tried until a call costs this much, or runs this many lines, which are slow to count.
+_ENOUGH_SECONDS, _ENOUGH_LINES = 8e-3, 12_000
+_DOUBLINGS = 12
 _STEEPEST = 4
-_USUAL_BATCH = 256
-# A line that works on arrays costs this many plain ones, however short the arrays.
-_ARRAY_LINE = 10
+# Below this size a cost may be exponential, and still hidden by the cost of a call.
+_WARY_SIZE = 40
+# The first and the largest call of a batched simulator, and the least that one of its draws costs.
+FIRST_BATCH, LARGEST_BATCH, _BATCHED_DRAW = 32, 65536, 0.25e-6
+# A line that works on arrays costs this many plain ones, however short they are, and so much an entry.
+_ARRAY_LINE, _ARRAY_ENTRY = 10, 3e-9
 # Work hidden in compiled code or another program is timed, where it is this many times what was counted.
 _HIDDEN, _SHORTEST_TIMED, _SLOW = 16, 2e-4, 1.0
 
 Draw = Callable[[np.random.Generator], object]
 
 
+class Count(NamedTuple):
+    """The work of one call: lines of Python, nominal seconds in arrays, and bytes made and held at once."""
+
+    lines: float = 0.0
+    arrays: float = 0.0
+    made: float = 0.0
+    peak: float = 0.0
+
+    @property
+    def seconds(self) -> float:
+        return _DRAW + _LINE * self.lines + self.arrays + _BYTE * self.made
+
+
 class Rung(NamedTuple):
     """For one draw at a point: nominal seconds, bytes to work in, numbers returned, and seconds measured.
 
-    `is_timed` says that the nominal seconds are the measured ones, rounded.
+    `is_timed` says that the nominal seconds are the measured ones, rounded. A call for a batch also has
+    a cost of its own, which equals that of `overhead` draws. `whole` is the call that was counted.
     """
 
     point: Point
@@ -51,6 +89,8 @@ class Rung(NamedTuple):
     numbers: float
     taken: float
     is_timed: bool = False
+    overhead: float = 0.0
+    whole: Count = Count()
 
 
 class TrialPoints(NamedTuple):
@@ -78,10 +118,11 @@ def coarse(seconds: float) -> float:
 class _Counter:
     """A trace function that adds up the work of the code that it sees."""
 
-    def __init__(self) -> None:
+    def __init__(self, weighing: bool) -> None:
         self.lines = self.bytes = self.peak = self._held = 0
-        self.algebra = 0.0
-        self.weighing = not tracemalloc.is_tracing()
+        self.algebra, self.solves = 0.0, False
+        self.weighing = weighing and not tracemalloc.is_tracing()
+        self._seen: set[CodeType] = set()
 
     def weigh(self) -> None:
         now, peak = tracemalloc.get_traced_memory()
@@ -100,12 +141,33 @@ class _Counter:
                     tracemalloc.stop()
             if self.lines > _LINES_COUNTED:
                 sys.settrace(None)
-        elif event == "call" and "linalg" in code.co_filename and code.co_argcount:
-            matrix, name = frame.f_locals.get(code.co_varnames[0]), code.co_name
-            if isinstance(matrix, np.ndarray) and name[0] != "_" and any(part in name for part in _CUBIC):
-                rate = next(rate for part, rate in _ROUTINES.items() if part in name)
-                self.algebra += (rate * min(matrix.shape[-2:], default=0) + 200 * rate) * matrix.size
+        elif event == "call":
+            self._enter(frame)
         return self
+
+    def _enter(self, frame: FrameType) -> None:
+        code, name = frame.f_code, frame.f_code.co_name
+        if not is_library(code.co_filename):
+            if code not in self._seen:
+                self._seen.add(code)
+                self.solves |= any(map(_is_solver, _globals_of(frame)))
+        elif code.co_argcount and isinstance(given := frame.f_locals.get(code.co_varnames[0]), np.ndarray):
+            is_algebra = "linalg" in code.co_filename or name == "nnls"
+            if is_algebra and name[0] != "_" and any(part in name for part in _CUBIC):
+                rate = next(rate for part, rate in _ROUTINES.items() if part in name)
+                self.algebra += (rate * min(given.shape[-2:], default=0) + 200 * rate) * given.size
+            self.algebra += _SORTING.get(name, 0) * given.size
+
+
+def _globals_of(frame: FrameType) -> list[object]:
+    """The globals that the code names, and what it may name in those that are modules."""
+    names = frame.f_code.co_names
+    found = [frame.f_globals.get(name) for name in names]
+    return found + [vars(each).get(name) for each in found if isinstance(each, ModuleType) for name in names]
+
+
+def _is_solver(value: object) -> bool:
+    return callable(value) and str(getattr(value, "__module__", "")).startswith(_SOLVERS)
 
 
 def _numbers_taken(rng: Any) -> int:
@@ -126,9 +188,9 @@ def _timed(draw: Draw) -> float:
     return time.perf_counter() - wall if waits() != before else time.process_time() - processor
 
 
-def _count(draw: Draw) -> tuple[float, float, float]:
-    """Nominal seconds in Python and in arrays, and the bytes at the peak."""
-    counter, rng, tracing = _Counter(), generator(0, 0), sys.gettrace()
+def _count(draw: Draw, seed: int = 0) -> Count:
+    """Only the draw with the first seed is weighed, since that is slow."""
+    counter, rng, tracing = _Counter(weighing=not seed), generator(0, seed), sys.gettrace()
     before = _numbers_taken(rng)
     if counter.weighing:
         tracemalloc.start()
@@ -140,35 +202,77 @@ def _count(draw: Draw) -> tuple[float, float, float]:
         if counter.weighing:
             counter.weigh()
             tracemalloc.stop()
-    arrays = _RANDOM * (_numbers_taken(rng) - before) + _BYTE * counter.bytes + counter.algebra
-    return _DRAW + _LINE * counter.lines, arrays, counter.peak // _SMALLEST_ARRAY * _SMALLEST_ARRAY
+    filling = _RANDOM * (_numbers_taken(rng) - before)
+    solving = (_SOLVING - 1) * (filling + _BYTE * counter.bytes) if counter.solves else 0
+    peak = counter.peak // _SMALLEST_ARRAY * _SMALLEST_ARRAY
+    return Count(counter.lines, filling + solving + counter.algebra, counter.bytes, peak)
 
 
-def shares_lines(few: Draw, four_times: Draw) -> bool:
-    """Whether a batch is vectorised, and no loop over its draws."""
-    return _timed(few) < _SLOW / 4 and _count(four_times)[0] < 2.5 * _count(few)[0]
+def _rounded(seconds: float) -> float:
+    return 2 ** (round(4 * math.log2(seconds)) / 4)
 
 
-def counted(call: Draw, point: Point, draws: int = 1, *, is_vectorised: bool = False) -> Rung:
-    """The cost of each of the `draws` that one call makes. If `is_vectorised`, many share its lines."""
+def _tried(call: Draw) -> tuple[Count, float, bool, float]:
+    """Its count, its measured seconds, whether most of those went uncounted, and the numbers returned."""
     returned = []
     # This call also makes the imports and fills the caches that would be counted as work.
     taken = _timed(lambda rng: returned.append(call(rng)))
-    lines, arrays, peak = _count(call) if taken < _SLOW else (0, 0, 0)
-    lines *= _ARRAY_LINE if is_vectorised else 1
-    plain = max(_HIDDEN * (lines + arrays), _SHORTEST_TIMED)
+    count = _count(call) if taken < _SLOW else Count()
+    plain = max(_HIDDEN * count.seconds, _SHORTEST_TIMED)
     for _ in range(2):
         if plain < taken < _SLOW:
             taken = min(taken, _timed(call))
-    seconds = lines / (_USUAL_BATCH if is_vectorised else draws) + arrays / draws
-    each = taken / draws if taken > plain else taken * seconds / (lines + arrays)
-    seconds = coarse(each) if taken > plain else 2 ** (round(4 * math.log2(seconds)) / 4)
     numbers = sum(map(_numbers_in, returned[0].values())) if isinstance(returned[0], Mapping) else 1
-    return Rung(point, seconds, peak / draws, max(numbers / draws, 1), each, taken > plain)
+    return count, taken, taken > plain, numbers
+
+
+def counted(draw: Draw, point: Point) -> Rung:
+    """The cost of a call that makes one draw."""
+    first, taken, is_timed, numbers = _tried(draw)
+    lines = [first.lines]
+    while not is_timed and len(lines) < _MOST_COUNTS and sum(lines) < _LINES_AVERAGED:
+        lines.append(_count(draw, len(lines)).lines)
+        if max(lines) < 1.05 * min(lines):
+            break
+    # The work in arrays is taken to follow the lines, as it does in a loop that stops by chance.
+    longer = sum(lines) / len(lines) / first.lines if first.lines else 1.0
+    seconds = coarse(taken) if is_timed else _rounded(longer * first.seconds)
+    return Rung(point, seconds, first.peak, max(numbers, 1), longer * taken, is_timed, whole=first)
+
+
+def counted_batch(call: Callable[[int], Draw], point: Point, few: int) -> Rung:
+    """The cost of a draw, and that of a call, from calls for `few` draws and for four times as many."""
+    small, taken, is_timed, numbers = _tried(call(few))
+    large, more = (_count(call(4 * few)), 3 * few) if taken < _SLOW / 4 else (small, 0)
+    # Lines that do not grow with the draws work on arrays of them.
+    shared = small.lines if more and large.lines < 2.5 * small.lines else 0
+    added = (large.seconds - small.seconds) / more if more else small.seconds / few
+    each = max(added, _BATCHED_DRAW) + _ARRAY_ENTRY * shared
+    own = max(small.seconds + (_ARRAY_LINE - 1) * _LINE * shared - few * added, 0)
+    is_timed = is_timed and taken > _HIDDEN * (own + few * each)
+    overhead = _rounded(max(own / each, 1))
+    held = min(large.peak / (few + more), (large.made - small.made) / more if more else math.inf)
+    # Whether a hidden cost is that of the call or of its draws is unknown, so each draw bears it.
+    measured = taken / few if is_timed else taken * each / (own + few * each)
+    seconds = coarse(measured) if is_timed else _rounded(each)
+    return Rung(point, seconds, held, max(numbers / few, 1), measured, is_timed, overhead, large)
 
 
 def _numbers_in(value: Any) -> int:
     return sum(map(_numbers_in, value)) if isinstance(value, list | tuple) else getattr(value, "size", 1)
+
+
+def _call(rung: Rung) -> float:
+    """Nominal seconds for the call that was counted."""
+    return max(rung.seconds, rung.whole.seconds if rung.overhead else 0)
+
+
+def _beyond(stated: Sequence[float], last: float) -> float:
+    """The next size to try."""
+    if stated[-1] < stated[0]:
+        return last / 2
+    sizes = larger_sizes([int(size) for size in stated], int(last))
+    return sizes[-1] if last < _WARY_SIZE else sizes[1]
 
 
 @dataclass(frozen=True)
@@ -180,11 +284,8 @@ class DrawCost:
     corners: tuple[Rung, ...]
 
     @classmethod
-    def measured(
-        cls, rung: Callable[[Point], Rung], where: TrialPoints, *, is_vectorised: bool = False
-    ) -> Self:
+    def measured(cls, rung: Callable[[Point], Rung], where: TrialPoints) -> Self:
         """The size grows for as long as calls are cheap."""
-        enough = _ENOUGH_SECONDS / (16 if is_vectorised else 1)
         points, size, sizes = where
         corners = [rung(points[0])]
         for point in points[1:]:
@@ -192,14 +293,16 @@ class DrawCost:
                 corners.append(rung(point))
         ladder, steps = corners[:1], [value for value in sizes if value != math.inf]
         if math.inf in sizes:
-            steps += [steps[-1] * (0.5 if steps[-1] < steps[0] else 2) ** k for k in range(1, _DOUBLINGS + 1)]
+            stated = list(steps)
+            for _ in range(_DOUBLINGS):
+                steps.append(_beyond(stated, steps[-1]))
         with suppress(Exception, SystemExit):
             for value in steps[1:] if size else ():
                 if len(ladder) > 1:
-                    (a, before), (b, last) = ((each.point[size or ""], each.seconds) for each in ladder[-2:])
+                    (a, before), (b, last) = ((each.point[size or ""], _call(each)) for each in ladder[-2:])
                     # As if the cost were exponential in the size.
                     feared = last * (last / before) ** abs((value - b) / (b - a))
-                    if last > enough or feared > 0.1:
+                    if last > _ENOUGH_SECONDS or ladder[-1].whole.lines > _ENOUGH_LINES or feared > 0.1:
                         break
                 ladder.append(rung({**points[0], size or "": value}))
         return cls(size, tuple(ladder), tuple(corners))
@@ -215,6 +318,9 @@ class DrawCost:
         power = (rise := max(logs[-1] - logs[-2], 0)) / (known[-1] - known[-2])
         if power > _STEEPEST and sizes[1] > sizes[0] and sizes[-2] < 100:
             return logs[-1] + rise * (sizes[-1] - sizes[-2]) / (sizes[-2] - sizes[-3])
+        if len(logs) > 2:
+            # Over two steps, the chance length of a draw counts for less.
+            power = max(logs[-1] - logs[-3], 0) / (known[-1] - known[-3])
         return logs[-1] + min(power, _STEEPEST) * (x - known[-1])
 
     def _at(self, point: Point, of: Callable[[Rung], float]) -> float:
@@ -235,6 +341,19 @@ class DrawCost:
         return total
 
     def seconds(self, point: Point, wanted: frozenset[str]) -> float:
+        """For a draw, with its share of a call that is twice the first."""
+        return self._draw_seconds(point) * (
+            1 + self.overhead(point) / min(2 * self.first_batch(point), LARGEST_BATCH)
+        )
+
+    def overhead(self, point: Point) -> float:
+        return self._at(point, lambda rung: rung.overhead) if self.ladder[0].overhead else 0.0
+
+    def first_batch(self, point: Point) -> int:
+        """So many draws cost about as much as the call that makes them."""
+        return power_of_two(min(max(self.overhead(point), FIRST_BATCH), LARGEST_BATCH))
+
+    def _draw_seconds(self, point: Point) -> float:
         last, size = self.ladder[-1], self.size or ""
         if last.is_timed and len(self.ladder) > 1:
             # Rounded timings, or a timing beside a count, do not show how the cost grows.
@@ -251,6 +370,11 @@ class DrawCost:
         return self._at(point, lambda rung: rung.seconds)
 
     def memory(self, point: Point) -> float:
+        """Bytes for a call that makes one draw, or a few."""
+        return self._at(point, lambda rung: max(rung.whole.peak, rung.bytes, 512))
+
+    def bytes_a_draw(self, point: Point) -> float:
+        """What each draw adds to the memory of a batch."""
         return self._at(point, lambda rung: max(rung.bytes, 512))
 
     def numbers(self, point: Point) -> float:

@@ -16,13 +16,15 @@ from ....numerics.model import Point
 from ...errors import SimulatorError, did_you_mean
 from ..blocks import BlockLayout, growing_to, power_of_two
 from ..tasks import STOPPED, place
-from .draw_cost import DrawCost
+from .draw_cost import LARGEST_BATCH, DrawCost
 from .project import Project, entered
 from .returned import described, is_array
 
 # Only around a draw so cheap does the loop matter.
 _QUICK_SECONDS = 1e-4
-_LARGEST_BLOCK, _LARGEST_BATCH, _FIRST_BATCH = 4096, 65536, 32
+_LARGEST_BLOCK = 4096
+# Blocks to a doubling of the draws: enough for a stage to keep several workers busy.
+_BLOCKS, _BATCHES = 8, 2
 # The numbers that a block may return, and the bytes that a batch may work in.
 _BLOCK_NUMBERS, _BATCH_BYTES = 2**18, 2**25
 
@@ -79,9 +81,9 @@ class UserFunction:
     def layout(self, point: Point, cost: DrawCost) -> BlockLayout:
         most = _BLOCK_NUMBERS / cost.numbers(point)
         if not self.batch:
-            return growing_to(power_of_two(min(most, _LARGEST_BLOCK)))
-        cap = power_of_two(min(most, _BATCH_BYTES / cost.memory(point), _LARGEST_BATCH))
-        return growing_to(cap, _FIRST_BATCH, 2)
+            return growing_to(power_of_two(min(most, _LARGEST_BLOCK)), a_doubling=_BLOCKS)
+        cap = power_of_two(min(most, _BATCH_BYTES / cost.bytes_a_draw(point), LARGEST_BATCH))
+        return growing_to(cap, cost.first_batch(point), _BATCHES)
 
     def _mapping(self, draw: Any) -> dict[str, Any]:
         """A copy, since a simulator may fill and return the same dict or arrays every time."""

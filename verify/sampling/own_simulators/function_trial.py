@@ -6,6 +6,7 @@ import random
 import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from types import FrameType
 from typing import Any
 
@@ -16,7 +17,7 @@ from ...errors import SimulatorError, did_you_mean
 from ..blocks import generator
 from ..libraries import is_library
 from ..tasks import SimulatorTask, explain
-from .draw_cost import Draw, DrawCost, Rung, TrialPoints, counted, shares_lines
+from .draw_cost import Draw, DrawCost, Rung, TrialPoints, counted, counted_batch
 from .function import UserFunction
 from .project import inventory
 from .returned import Shape, entries, is_array, shape_of
@@ -133,12 +134,10 @@ class FunctionTrial(SimulatorTask):
             keywords = source.arguments(at, draws)
             return lambda rng: function(rng, **keywords)
 
-        is_vectorised = bool(source.batch) and shares_lines(call(point, count), call(point, 4 * count))
-
         def rung(at: Point) -> Rung:
-            return counted(call(at, count), at, count, is_vectorised=is_vectorised)
+            return counted_batch(partial(call, at), at, count) if source.batch else counted(call(at, 1), at)
 
-        cost = DrawCost.measured(rung, where, is_vectorised=is_vectorised)
+        cost = DrawCost.measured(rung, where)
         holds_arrays = any(
             shape.array or isinstance(first[name][0], np.ndarray) for name, shape in shapes.items()
         )

@@ -61,7 +61,7 @@ def _assessed(problem: Problem, formula: Formula, point: Point, samples: Samples
                 finding = _estimated(problem, formula, point, samples, alpha)
     except Undefined as error:
         finding = unjudged(point, error.status, str(error))
-    failures = dict(sum(map(_failures, samples.values()), Counter()))
+    failures = dict(sum((_failures(part) for one in samples.values() for part in one.parts()), Counter()))
     result = replace(finding.result, draws=draws, failures=failures)
     profiles = finding.profiles or tuple(
         (size and problem.size_value(size), one.profile)
@@ -72,7 +72,7 @@ def _assessed(problem: Problem, formula: Formula, point: Point, samples: Samples
 
 
 def _draws(sample: Sample) -> int:
-    return sample.runs if isinstance(sample, Means) else len(next(iter(sample.values.values())))
+    return sample.runs if isinstance(sample, Means) else sample.draws
 
 
 def _failures(sample: Sample) -> Counter[str]:
@@ -123,7 +123,7 @@ def _estimated(problem: Problem, formula: Formula, point: Point, samples: Sample
         return doubted(replace(unjudged(point, "undecided", ""), by_size=found.by_size), found.doubt)
     imaginary, predicted = found.imaginary, found.predicted
     tolerance = problem.rtol if found.is_ratio else float(problem.tolerance(predicted))
-    real = found.real.judged_at(predicted.real, tolerance, is_final=bool(problem.groups))
+    real = found.real.judged_at(predicted.real, tolerance)
     near, far = reach(
         (real.low - predicted.real, real.high - predicted.real),
         (imaginary.low - predicted.imag, imaginary.high - predicted.imag)
@@ -185,7 +185,11 @@ def _is_constant(problem: Problem, formula: Formula, samples: Samples) -> bool:
     if isinstance(last := list(samples.values())[-1], Means):
         return not all(bars.errors.any() for bars in last.bars.values())
     largest = last.values
-    unbounded = [largest[name] for name in formula.observables if not problem.is_bounded([name])]
+    unbounded = [name for name in formula.observables if not problem.is_bounded([name])]
     # Beside observables that vary, one that does not is a setting of the run. Zero is a count yet to move.
-    constant = [values[0] for values in unbounded if np.all(values == values[0])]
+    constant = [
+        largest[name][0]
+        for name in unbounded
+        if all(np.all(p.values[name] == largest[name][0]) for p in last.parts())
+    ]
     return len(constant) == len(formula.observables) or (0 in constant and not problem.is_built_in)

@@ -9,7 +9,7 @@ import numpy as np
 from ...problem.formula import Formula
 from ...statistics.doubts import Doubt
 from ...statistics.intervals import Estimate, first_doubt
-from ...statistics.slopes import FEWEST_SIZES, limiting_slope
+from ...statistics.trends import FEWEST_SIZES, limiting_slope
 from .measurement import Measurement
 from .propagation import Comparison, Unmeasured, at_each_size
 
@@ -50,10 +50,10 @@ def compare_exponents(formula: Formula, measurement: Measurement) -> Comparison 
     if limit.estimate.width == inf:
         return Unmeasured(limit.estimate.doubt, prefactors)
     weights = dict(zip(kept, limit.leverage, strict=True))
-    leverage = [weights.get(index, 0) / abs(each.value or inf) for index, each in enumerate(prefactors)]
+    leverage = tuple(weights.get(index, 0.0) for index in range(len(prefactors)))
     slopes = {b: _slope(logarithms[a], logarithms[b], abscissae[b] - abscissae[a]) for a, b in pairwise(kept)}
     return Comparison(
-        replace(limit, leverage=tuple(leverage)),
+        replace(limit, leverage=leverage, beyond=limit.beyond if kept[-1] == len(found) - 1 else ()),
         None,
         1.0 if stated is None else stated,
         prefactors,

@@ -1,8 +1,9 @@
 """Estimates of the observables at one point, and of their weighted sums, at each size and in the limit."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain, islice
 from math import nan
 
 import numpy as np
@@ -85,9 +86,9 @@ class Measurement:
             return FittedLimit(extrapolate(sizes, by_size, problem.power(self.observables), self.alpha))
         # The error of a step is of order 1/2 or more, unless the sizes say otherwise.
         stated = problem.stated_power or (1.0 if problem.vanishing else None)
-        # The usual correction is taken on trust only if draws cannot test it and nothing speaks against it.
-        is_wary = problem.scales_by_logarithm or self._costs_no_more(sizes[0], sizes[-1])
-        return follow_trend(sizes, by_size, self.alpha, stated, is_wary=is_wary)
+        # Where large sizes are cheap, the draws can rule out the slowest corrections, and so they must.
+        logarithms = "certain" if self._costs_no_more(sizes[0], sizes[-1]) else problem.logarithms
+        return follow_trend(sizes, by_size, self.alpha, stated, logarithms=logarithms)
 
     def _costs_no_more(self, smallest: int, largest: int) -> bool:
         """Whether a draw costs about the same at two sizes that are far apart."""
@@ -103,9 +104,9 @@ class Measurement:
         by_size = tuple(self._estimate(weights, size, alpha) for size in self.samples)
         return Measured(self.limit_of(by_size), by_size)
 
-    def _total(self, weights: Mapping[Component, float], size: int | None) -> np.ndarray:
+    def _total(self, weights: Mapping[Component, float], sample: Sample) -> np.ndarray:
         """The weighted sum of components, taken draw by draw so that their covariance counts."""
-        sample, kinds = self.samples[size], self.problem.kinds({name for name, _ in weights})
+        kinds = self.problem.kinds({name for name, _ in weights})
 
         def series(name: str, unit: complex) -> np.ndarray:
             values = sample.values[name]
@@ -116,25 +117,29 @@ class Measurement:
         return np.sum([weight * series(*component) for component, weight in weights.items()], axis=0)
 
     def _estimate(self, weights: Mapping[Component, float], size: int | None, alpha: float) -> Estimate:
-        problem, model, sample = self.problem, self.problem.model, self.samples[size]
+        problem, sample = self.problem, self.samples[size]
         if isinstance(sample, Means):
             # How the means are correlated is unknown, so their widths add.
             return _added(
                 [
-                    summary_estimate(self._total({c: 1}, size), sample.bars[c[0]], alpha).scaled(weight)
+                    summary_estimate(self._total({c: 1}, sample), sample.bars[c[0]], alpha).scaled(weight)
                     for c, weight in weights.items()
                 ]
             )
         (name, _), weight = next(iter(weights.items()))
         if isinstance(sample, StatisticDraws) and name in sample.estimators:
             return sample.estimators[name](alpha).scaled(weight)
-        total, names = self._total(weights, size), {name for name, _ in weights}
+        total, names = self._total(weights, sample), {name for name, _ in weights}
+
+        def parts() -> Iterator[np.ndarray]:
+            return chain([total], (self._total(weights, part) for part in islice(sample.parts(), 1, None)))
+
         # The draws of a stated model with no randomness differ only by the error of its integration.
         if not problem.is_random and (np.ptp(total) == 0 or (problem.stated and np.isfinite(total).all())):
             rounding = 1e-13 * abs(total[0])
             return Estimate(float(total[0]), total.min() - rounding, total.max() + rounding)
         if problem.statistic == "median":
-            found = quantile_estimate(total, 0.5, alpha)
+            found = quantile_estimate(parts if sample.later else total, 0.5, alpha)
             return self._widened(found, np.sign(total - found.value), alpha)
         step = max(map(abs, weights.values())) if len(weights) > 1 else None
         if problem.kinds(names) == {"fraction"}:
@@ -144,15 +149,23 @@ class Measurement:
                 step = max(abs(w) * sample.steps.get(n, 1) for (n, _), w in weights.items())
         elif size and not (problem.is_built_in or problem.is_bounded(names)) and np.all(total == total[0]):
             # What is too rare to be seen at this size shows its magnitude at the others.
-            step = max(float(np.ptp(np.nan_to_num(self._total(weights, n)))) for n in self.samples) or step
-        # Every observable gets all the controls, so that separate estimates add up to that of their sum.
-        blocks = {model.observable(n).controls: c for n, c in sample.controls.items()} if model else {}
-        controls = np.hstack(list(blocks.values()), dtype=float) if blocks else None
+            step = (
+                max(float(np.ptp(np.nan_to_num(self._total(weights, one)))) for one in self.samples.values())
+                or step
+            )
+        controls = map(self._controls, sample.parts()) if self.problem.model and sample.controls else None
         bounded, span = problem.is_bounded(names), sum(map(abs, weights.values()))
-        found = mean_estimate(total, alpha, bounded=bounded, span=span, step=step, controls=controls)
+        found = mean_estimate(parts(), alpha, bounded=bounded, span=span, step=step, controls=controls)
         if found.doubt == Doubt.HEAVY and self._has_light_tails(sample, names):
             found = replace(found, doubt=None)
         return self._widened(found, total, alpha)
+
+    def _controls(self, sample: Sample) -> np.ndarray:
+        """Every observable gets all of them, so that separate estimates add up to that of their sum."""
+        model = self.problem.model
+        assert model is not None
+        blocks = {model.observable(name).controls: each for name, each in sample.controls.items()}
+        return np.hstack(list(blocks.values()), dtype=float)
 
     def _widened(self, found: Estimate, series: np.ndarray, alpha: float) -> Estimate:
         return allowing_for_order(found, series, alpha) if self.problem.groups else found
@@ -168,7 +181,7 @@ def measurement_of(
     problem: Problem, observables: tuple[str, ...], point: Point, samples: Samples, alpha: float
 ) -> Measurement:
     """Measures `samples`. The real and imaginary parts of a complex quantity share `alpha`."""
-    longest = max(samples.values(), key=lambda sample: len(sample.values[observables[0]]))
+    longest = max(samples.values(), key=lambda sample: sample.draws)
     parts = 2 if any(np.iscomplexobj(longest.values[name]) for name in observables) else 1
     return Measurement(problem, observables, point, samples, alpha / parts, longest)
 

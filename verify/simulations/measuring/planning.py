@@ -1,18 +1,22 @@
 """How many draws each look takes, and at which sizes. Costs are nominal seconds, never read from a clock."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from math import inf, isfinite, sqrt
+from math import inf, isfinite, log, sqrt
+
+import numpy as np
 
 from ...errors import EcoverifyError
 from ...problem.prepare import Problem
 from ...problem.space import Point
-from ...sampling.blocks import whole_blocks
+from ...sampling.blocks import power_of_two, whole_blocks
+from ...sampling.points import larger_sizes
 from ...sampling.request import Request
 from ...search.findings import Finding
 from ...statistics.doubts import Doubt
 from ...statistics.intervals import NEGLIGIBLE_MISSING, binomial_interval
 from ...statistics.stopping import growth
+from ...statistics.trends import BEYOND
 from .doubted import doubt_of
 
 # The draws of one look, by size. A point that is no limit has the one size None.
@@ -27,10 +31,18 @@ _EXPLORING = 6.0
 _EXPLORING_A_POINT = (0.5, 2.0)
 _MANY_DRAWS, _VERY_MANY_DRAWS = 20480, 65536
 _DRAWS_AT_NEW_SIZE = 64
+# A crossing spreads its draws over four places, and takes about half as many again to find them.
+_DRAWS_AT_NEW_CROSSING, _SEEKING_A_CROSSING = 512, 1.5
+# Nominal seconds for the first look at one of the stated sizes, unless its opening draws cost more.
+_STATED_SIZE_SECONDS = 1.0
+# A stage adds these nominal seconds at most, or this share of those before it, so that few are overspent.
+_LONGEST_STAGE, _LONGEST_SHARE = 3.0, 0.5
 _LARGEST_SIZE = 2**24
 _LARGEST_BYTES = 250e6
 # A forecast is believed once the budget allows no more than this many times the draws in hand.
 _LAST_LOOKS = 8
+# A new size must promise this many times what the best one so far gives, since its first draws tell least.
+_WORTH_ADDING = 1.5
 _SHAPING_SIZES, _SHAPING_SHARE = 5, 0.03
 _NEED_SIZES = (Doubt.CONTRADICTED, Doubt.UNSETTLED, Doubt.FAR)
 
@@ -57,7 +69,10 @@ class Planner:
         assert problem.model is not None
         simulated = problem.simulated_at(point, self.observables, size)
         reduced = problem.controls and problem.statistic == "mean"
-        return Request(problem.model, simulated, self.observables, draws, self.stream, reduced)
+        # These two need all their draws at once.
+        pools = any(each.reads_array and each.operation == "quantile" for each in problem.statistics.values())
+        in_parts = problem.statistic != "every" and not pools
+        return Request(problem.model, simulated, self.observables, draws, self.stream, reduced, in_parts)
 
     def first(self, point: Point) -> Plan:
         """The first look: enough draws to meet rare events, at sizes large enough to show a crossover."""
@@ -68,7 +83,7 @@ class Planner:
         least, most = _EXPLORING_A_POINT
         seconds = min(max(_EXPLORING / self.points, least), most, self.budget / 4 / self.points)
         while ladder and (size := self._next_size(point, plan, seconds / 2)):
-            plan[size] = min(_DRAWS_AT_NEW_SIZE, self._most)
+            plan[size] = self._opening(point, size)
         if "min" in problem.draws or problem.statistic != "mean" or problem.is_bounded(self.observables):
             return plan
         many = _VERY_MANY_DRAWS if self.points * len(plan) <= 2 else _MANY_DRAWS
@@ -86,14 +101,28 @@ class Planner:
         if "min" not in problem.draws and problem.statistic != "every":
             free = _FREE_SECONDS / self._cost(point, size)
             least = max(least, min(_FREE_DRAWS, 1 << int(free).bit_length() >> 1))
+            if size is not None and not problem.is_built_in:
+                affordable = _STATED_SIZE_SECONDS / self._cost(point, size)
+                least = max(min(least, power_of_two(affordable)), self._opening(point, size))
         return min(least * self.boldness, self._most)
 
+    def _opening(self, point: Point, size: int) -> int:
+        """The fewest draws that a size of a limit gets."""
+        return self._rounded(
+            point, size, _DRAWS_AT_NEW_CROSSING if self.problem.swept else _DRAWS_AT_NEW_SIZE
+        )
+
+    def below_refusal(self, point: Point, plan: Plan) -> Plan:
+        """`plan`, with a smaller size in place of the one that the simulator has refused."""
+        size = self._next_size(point, plan, inf)
+        return plan | {size: self._opening(point, size)} if size else plan
+
     def following(
-        self, point: Point, plan: Plan, finding: Finding, looks: int, aimed: float, left: float
+        self, point: Point, plan: Plan, finding: Finding, looks: int, aimed: float, left: float, rivals: int
     ) -> Plan | None:
         """The next look: larger sizes, or more draws, by the factor `aimed`. None if neither can help.
 
-        `left` is what remains of the budget.
+        `left` is what remains of the budget for this point, which is one of `rivals` that are open.
         """
         problem, result, doubt = self.problem, finding.result, doubt_of(finding)
         if finding.is_ambiguous:
@@ -112,37 +141,48 @@ class Planner:
         if problem.is_built_in:
             grown = self._allocated(point, plan, finding, factor * spent)
             return grown if grown != plan else None
+        factor = min(factor, 1 + max(_LONGEST_STAGE / rivals / spent, _LONGEST_SHARE))
         # The last look takes what is left, with room for the rounding to whole blocks.
         if (extra := min((factor - 1) * spent, 0.7 * left)) < 0.2 * spent:
             return None
         if left < _LAST_LOOKS * spent and _is_hopeless(finding, 1 + left / spent):
             return None
-        if doubt in _NEED_SIZES and (size := self._next_size(point, plan, min(8 * spent, 0.7 * left))):
-            first = min(_DRAWS_AT_NEW_SIZE, self._most)
+        if doubt in _NEED_SIZES and (
+            size := self._next_size(point, plan, extra)
+            or self._next_size(point, plan, min(8 * spent, 0.7 * left))
+        ):
+            first = self._opening(point, size)
             if (cost := first * self._cost(point, size)) > extra / 2:
                 return plan | {size: first}
             return self._allocated(point, plan, finding, spent + extra - cost) | {size: first}
         if doubt is Doubt.FAR:
             return None
         added: Plan = {}
-        size = self._next_size(point, plan, 0.7 * extra) if None not in plan else None
-        if size and self._is_worth_adding(point, plan, finding, size, 0.7 * extra):
-            added[size] = min(_DRAWS_AT_NEW_SIZE, self._most)
+        if size := self._worth_adding(point, plan, finding, extra):
+            added[size] = self._opening(point, size)
         grown = self._allocated(point, plan, finding, spent + extra - self.seconds(point, added)) | added
         return grown if grown != plan else None
 
-    def _is_worth_adding(self, point: Point, plan: Plan, finding: Finding, size: int, seconds: float) -> bool:
-        """Whether the values still move, and `seconds` at `size` would show more than its noise."""
-        if not (finding.limit and finding.limit.power):
-            return False
-        # The spread of one draw, which goes on shrinking if the quantity averages itself.
-        before, last = (
-            e.width * sqrt(n) for e, n in [*zip(finding.by_size, plan.values(), strict=True)][-2:]
+    def _worth_adding(self, point: Point, plan: Plan, finding: Finding, seconds: float) -> int | None:
+        """The larger size at which a second would tell most about the limit, if it beats those so far."""
+        if not (finding.limit and finding.limit.beyond and len(finding.by_size) == len(plan)):
+            return None
+        (*_, before, last), limit = (size or 0 for size in plan), finding.limit
+        rates = [k**2 / self.seconds(point, {n: plan[n]}) for n, k in zip(plan, limit.leverage, strict=True)]
+        # The spread of one draw goes on shrinking if the quantity averages itself.
+        is_relative = self.problem.law and self.problem.law.judges_exponent
+        earlier, latest = (
+            e.width * sqrt(plan[n]) / ((abs(e.value) or inf) if is_relative else 1)
+            for n, e in zip((before, last), finding.by_size[-2:], strict=True)
         )
-        spread = last * min(last / (before or inf), 1)
-        if self.problem.law and self.problem.law.judges_exponent:
-            spread /= abs(finding.by_size[-1].value) or inf
-        return spread * sqrt(self._cost(point, size) / seconds) < finding.limit.estimate.width / 2
+        shrinking = min(max(log(earlier / latest, last / before), 0), 1) if 0 < latest < earlier < inf else 0
+
+        def rate(size: int) -> float:
+            leverage = np.interp(log(size / last), np.log([1, *BEYOND]), [limit.leverage[-1], *limit.beyond])
+            return (leverage * (size / last) ** shrinking) ** 2 / (plan[last] * self._cost(point, size))
+
+        best = max(self._next_sizes(point, plan, seconds), key=rate, default=None)
+        return best if best and rate(best) > _WORTH_ADDING * max(rates) else None
 
     def seconds(self, point: Point, plan: Plan) -> float:
         return sum(draws * self._cost(point, size) for size, draws in plan.items())
@@ -152,14 +192,14 @@ class Planner:
         costs = [self._cost(point, size) for size in plan]
         widths = [e.width if 0 < e.width < inf else 1.0 for e in finding.by_size] or [1.0] * len(plan)
         leverage = list(finding.limit.leverage if finding.limit else ())
-        if len(leverage) != len(plan):
-            leverage = [1.0] * len(plan)
-        elif finding.limit:
+        if len(leverage) != len(plan) or not any(leverage):
+            leverage = widths
+        else:
             # Every size that is in the fit also tests it.
             leverage = [weight and weight + 0.01 * max(leverage) for weight in leverage]
         shares = [
-            weight * width * sqrt(draws / cost)
-            for weight, width, draws, cost in zip(leverage, widths, plan.values(), costs, strict=True)
+            weight * sqrt(draws / cost)
+            for weight, draws, cost in zip(leverage, plan.values(), costs, strict=True)
         ]
         unit = seconds / sum(share * cost for share, cost in zip(shares, costs, strict=True))
         least = [1.2 * draws for draws in plan.values()]
@@ -184,21 +224,20 @@ class Planner:
         }
 
     def _next_size(self, point: Point, plan: Plan, seconds: float) -> int | None:
-        """Four or two times the largest size, if a first stage there costs no more than `seconds`."""
-        sizes = [size for size in plan if size is not None]
-        for factor in (4, 2):
-            # Odd sizes stay odd, since a model may need a middle site or a majority.
-            size = factor * sizes[-1] + all(size % 2 for size in sizes)
+        return next(self._next_sizes(point, plan, seconds), None)
+
+    def _next_sizes(self, point: Point, plan: Plan, seconds: float) -> Iterator[int]:
+        """The larger sizes at which a first stage costs no more than `seconds`, from the largest down."""
+        for size in larger_sizes(self.problem.ladder(point), max(size or 0 for size in plan)):
             if size >= self.ceiling or size > max(_LARGEST_SIZE, 256 * self.problem.ladder(point)[-1]):
                 continue
             try:
                 request = self.request(point, size, 0)
                 is_small = request.model.memory(request.point) <= _LARGEST_BYTES
-                if is_small and _DRAWS_AT_NEW_SIZE * nominal_cost(request) <= seconds:
-                    return size
+                if is_small and self._opening(point, size) * self.cost(request) <= seconds:
+                    yield size
             except (EcoverifyError, OverflowError):
                 continue
-        return None
 
     def _needs_larger_sizes(self, point: Point, plan: Plan, finding: Finding) -> bool:
         """Whether the sizes contradict the power, or only the small ones meet near-singular matrices."""
@@ -223,7 +262,16 @@ class Planner:
         return moved if self._may_move_up(point, plan) else None
 
     def _cost(self, point: Point, size: int | None) -> float:
-        return nominal_cost(self.request(point, size, 0))
+        return self.cost(self.request(point, size, 0))
+
+    def cost(self, request: Request) -> float:
+        """Nominal seconds for each of its draws."""
+        model = request.model
+        sources = [model.observable(name).source or name for name in request.observables]
+        wanted = frozenset(name for each in sources for name in ([each] if isinstance(each, str) else each))
+        return max(model.cost(request.point, wanted), 1e-6) * (
+            _SEEKING_A_CROSSING if self.problem.swept else 1
+        )
 
     def _rounded(self, point: Point, size: int | None, draws: float) -> int:
         request = self.request(point, size, 0)
@@ -233,13 +281,6 @@ class Planner:
     def _most(self) -> int:
         usual = MOST_DRAWS * (1 if self.problem.is_built_in else 4)
         return self.problem.draws.get("max", max(usual, self.problem.draws.get("min", 0)))
-
-
-def nominal_cost(request: Request) -> float:
-    model = request.model
-    sources = [model.observable(name).source or name for name in request.observables]
-    wanted = frozenset(name for each in sources for name in ([each] if isinstance(each, str) else each))
-    return max(model.cost(request.point, wanted), 1e-6)
 
 
 def _is_hopeless(finding: Finding, factor: float) -> bool:
@@ -261,20 +302,21 @@ def has_stalled(history: Sequence[tuple[float, float]], left: float) -> bool:
 
 def aimed_growth(finding: Finding, level: float, charged: int) -> float:
     """The factor by which the next stage grows, if nothing but noise keeps the point undecided."""
-    spread, limit = _spread(finding), finding.limit
-    if limit and any(limit.hidden) and finding.gap <= finding.result.tolerance:
-        # A PASS leaves no room for a hidden term.
-        spread = min(spread, limit.estimate.width)
-    return float(growth(spread, finding.gap, finding.result.tolerance, level, charged))
+    return float(growth(_spread(finding), finding.gap, finding.result.tolerance, level, charged))
 
 
 def draws_factor(finding: Finding) -> float:
     """By how much the draws must grow to decide the point, if the measured discrepancy is the true one."""
-    margin, spread = abs(finding.result.tolerance - finding.gap), _spread(finding)
+    # No draws reduce the allowance for the shape of a correction, but larger sizes do: half is taken to stay.
+    fixed = finding.limit.allowance / 2 if finding.limit else 0.0
+    margin, spread = abs(finding.result.tolerance - finding.gap) - fixed, _spread(finding) - fixed
     return min(spread / margin, 1e100) ** 2 if margin > 0 and isfinite(spread) else inf
 
 
 def _spread(finding: Finding) -> float:
     """How far the interval reaches from the measured discrepancy towards the edge of the tolerance."""
     is_inside = finding.gap <= finding.result.tolerance
+    if is_inside and finding.limit and any(finding.limit.hidden):
+        # A PASS leaves no room for a hidden term.
+        return min(finding.far - finding.gap, finding.limit.estimate.width)
     return finding.far - finding.gap if is_inside else finding.gap - finding.near

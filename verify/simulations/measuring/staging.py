@@ -1,8 +1,8 @@
 """Takes draws in stages until each point is decided, or the budget is spent."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from math import inf, isfinite
+from dataclasses import dataclass, field, replace
+from math import ceil, inf, isfinite, log2
 
 from ...errors import SimulatorError
 from ...problem.formula import Formula
@@ -15,14 +15,18 @@ from ...statistics.doubts import Doubt
 from ...statistics.stopping import LOOKS, Spending
 from .assessment import assess
 from .doubted import doubted
-from .planning import Plan, Planner, aimed_growth, has_stalled, nominal_cost
+from .planning import Plan, Planner, aimed_growth, has_stalled
 from .propagation import NO_VALUE
 
 Fetch = Callable[[Sequence[Request]], list[Sample]]
+# Takes the findings so far, the factor by which the draws will still grow, and the most that they may.
+Note = Callable[[Formula, Sequence[Finding], float, float], None]
 
 # Nominal seconds for confirming repairs on fresh draws.
 REPAIRING = 12.0
 _ROWS_IN_MEMORY = 2**20
+# A first look is glimpsed on the way if it costs over twice these nominal seconds, from so many draws up.
+_GLIMPSE_SECONDS, _GLIMPSE_DRAWS = 1.5, 16
 
 
 @dataclass
@@ -51,7 +55,8 @@ class Stages:
     """Sequential tests on one stream, with `spending` for each point, within `budget` nominal seconds.
 
     `boldness` multiplies the first stage, and `points` is about how many will share the budget. Draws count
-    against it once, however often they are used. `wariness` is the planner's.
+    against it once, however often they are used. `wariness` is the planner's. With `refuting`, a point
+    is outside its tolerance only if it is so at that level too. `noted` is told of each look.
     """
 
     problem: Problem
@@ -62,6 +67,8 @@ class Stages:
     boldness: int = 1
     points: int = 1
     wariness: float = 1.0
+    refuting: Spending | None = None
+    noted: Note | None = None
     _taken: dict[tuple[object, ...], tuple[int, float]] = field(default_factory=dict)
     _failing_size: float = inf
 
@@ -105,7 +112,11 @@ class Stages:
             if until_failure and any(trial.finding.status == "outside" for trial in trials):
                 return
             active = [trial for trial in active if self._afford(formula, trial)]
+            if self.noted and not any(trial.looks for trial in trials):
+                self._glimpse(formula, active, self.noted)
             self.look(formula, active)
+            if self.noted and active:
+                self.noted(formula, [trial.finding for trial in trials], 1, self.budget / self.spent)
             rivals = len({self._key(self._requests(formula, t)[0]) for t in active if t.is_open})
             for trial in active:
                 trial.looks += 1
@@ -117,6 +128,19 @@ class Stages:
                     hopeful = blurred or bool(trial.finding.result.reason) or not sharpest
                     goes_on = hopeful and trial.looks < LOOKS and self._replan(formula, trial, rivals)
                     trial.stopped = not goes_on
+
+    def _glimpse(self, formula: Formula, trials: Sequence[StagedPoint], noted: Note) -> None:
+        """Estimates from the first half, quarter and so on of a long first look. They decide nothing."""
+        halvings = int(log2(max(self.spent / _GLIMPSE_SECONDS, 1)))
+        for factor in (2**k for k in range(halvings, 0, -1)):
+            parts = [
+                replace(t, plan={n: max(ceil(d / factor), min(d, _GLIMPSE_DRAWS)) for n, d in t.plan.items()})
+                for t in trials
+            ]
+            self.look(formula, parts, self._level(trials[0]))
+            for trial, part in zip(trials, parts, strict=True):
+                trial.plan = {size: trial.plan[size] for size in part.plan}
+            noted(formula, [part.finding for part in parts], factor, factor * self.budget / self.spent)
 
     def look(self, formula: Formula, trials: Sequence[StagedPoint], alpha: float | None = None) -> None:
         """Fetch the planned draws and judge them, a few trials at a time so that memory stays bounded.
@@ -133,6 +157,9 @@ class Stages:
             for trial in batch:
                 drawn = {size: next(samples) for size in trial.plan}
                 trial.finding = assess(self.problem, formula, trial.point, drawn, alpha or self._level(trial))
+                if self.refuting and not alpha and trial.finding.status == "outside":
+                    level = float(self.refuting.level(min(trial.looks, LOOKS)))
+                    trial.finding = assess(self.problem, formula, trial.point, drawn, level)
 
     def _level(self, trial: StagedPoint) -> float:
         return float(self.spending.level(trial.charged))
@@ -148,7 +175,8 @@ class Stages:
                     raise
                 self._failing_size = max(added)
                 for trial in trials:
-                    trial.plan.pop(max(added), None)
+                    if trial.plan.pop(max(added), None):
+                        trial.plan = self._planner(formula).below_refusal(trial.point, trial.plan)
 
     def _requests(self, formula: Formula, trial: StagedPoint) -> list[Request]:
         planner = self._planner(formula)
@@ -164,7 +192,7 @@ class Stages:
         booked, extra = {}, 0.0
         for request in self._requests(formula, trial):
             key = self._key(request)
-            before, cost = self._taken.get(key, (0, nominal_cost(request)))
+            before, cost = self._taken.get(key, (0, self._planner(formula).cost(request)))
             booked[key] = (max(before, request.draws), cost)
             extra += max(request.draws - before, 0) * cost
         trial.stopped = bool(trial.looks and extra and self.spent + extra > self.budget)
@@ -182,7 +210,7 @@ class Stages:
             if has_stalled(trial.history, left) and not trial.finding.result.reason:
                 trial.finding = doubted(trial.finding, Doubt.FAR)
                 return False
-        plan = planner.following(trial.point, trial.plan, trial.finding, trial.looks, aimed, left)
+        plan = planner.following(trial.point, trial.plan, trial.finding, trial.looks, aimed, left, rivals)
         trial.plan = plan or trial.plan
         return plan is not None
 

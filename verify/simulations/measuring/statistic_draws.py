@@ -1,8 +1,9 @@
 """Turns the draws of the observables into draws of the statistics that an equation takes of them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import islice
 from math import isfinite
 from typing import Any
 
@@ -54,7 +55,13 @@ def derive(problem: Problem, formula: Formula, point: Point, size: int | None, s
         steps[statistic.name] = 1 / (high - low)
         where = there if formula.uses(problem.size) else {**problem.defaults, **point}
         values[statistic.name] = _unbinned(statistic, formula, where, values)
-    return StatisticDraws(values, sample.outcomes, sample.controls, sample.mirrors, estimators, steps)
+
+    def later() -> Iterator[Sample]:
+        """Each part has pseudo-values of its own. It is long enough for their bias not to matter."""
+        return (derive(problem, formula, point, size, part) for part in islice(sample.parts(), 1, None))
+
+    known = sample.outcomes, sample.controls, sample.mirrors, estimators, steps
+    return StatisticDraws(values, *known, later=sample.later and later, length=sample.length)
 
 
 def series_of(statistic: Statistic, sample: Sample, point: Mapping[str, Any]) -> np.ndarray:
@@ -101,8 +108,11 @@ def _quantile(
         return read[:, 0], partial(pooled_quantile_estimate, read[:, 0], read[:, 1:], p)
     series = _terms(statistic, sample, point)[0]
 
+    def parts() -> Iterator[np.ndarray]:
+        return (_terms(statistic, part, point)[0] for part in sample.parts())
+
     def estimate(alpha: float) -> Estimate:
-        found = quantile_estimate(series, p, alpha)
+        found = quantile_estimate(parts if sample.later else series, p, alpha)
         return allowing_for_order(found, np.sign(series - found.value), alpha) if problem.groups else found
 
     return series, estimate

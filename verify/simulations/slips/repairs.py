@@ -115,7 +115,10 @@ def _upholds(finding: Finding) -> bool:
     if finding.status != "undecided":
         return finding.status == "inside"
     tolerance = finding.result.tolerance
-    agrees = finding.near <= 0 and finding.gap <= tolerance and finding.far <= 2 * tolerance
+    # As for a PASS, a limit needs no room for a hidden logarithm.
+    limit = finding.limit if finding.limit and any(finding.limit.hidden) else None
+    far = min(finding.far, finding.gap + limit.estimate.width) if limit else finding.far
+    agrees = finding.near <= 0 and finding.gap <= tolerance and far <= 2 * tolerance
     return agrees and not finding.result.reason
 
 
