@@ -29,7 +29,7 @@ _UNSEEN = 5
 _SHAPE_LEVEL, _WARY_LEVEL = 0.01, 0.001
 _REFUTING_LEVEL, _CONFIRMING_LEVEL = 0.002, 0.01
 # Once the expected power has passed a test that it could have failed, other shapes keep this much weight.
-_UNCONFIRMED = 0.05
+_UNCONFIRMED = 0.02
 # In chi-squared: what a correction must explain to be called a trend.
 _TREND = 9
 # The chance that a trend has no limit, above which it has not been seen to end, and above which it has none.
@@ -199,8 +199,8 @@ def _fitted(series: _Series, stated: float | None, logarithms: Logarithms) -> Fi
 
 
 def _confirms(sizes: Sequence[float], values: np.ndarray, errors: np.ndarray, power: float) -> bool:
-    """Whether `power` fits alone, by estimates so sharp that 0.7 and 1.4 times it do not."""
-    shapes = (np.array(sizes) / sizes[0]) ** (-power * np.array([[1], [0.7], [1.4]]))
+    """Whether `power` fits alone, by estimates so sharp that half and twice it do not."""
+    shapes = (np.array(sizes) / sizes[0]) ** (-power * np.array([[1], [0.5], [2]]))
     own, *others = weighted_fit(np.stack([np.ones_like(shapes), shapes], axis=-1), values, errors)[2]
     is_tested = len(sizes) >= FEWEST_SIZES and min(others) > own + _TREND
     return bool(is_tested and own < special.chdtri(len(sizes) - 2, _CONFIRMING_LEVEL))
