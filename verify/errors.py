@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import Any
 
 
 class EcoverifyError(Exception):
@@ -22,6 +23,10 @@ class NotationError(EcoverifyError):
 
 class ModelError(EcoverifyError):
     """A fault in a stated model. The message already gives the file, the line and the model."""
+
+    # The same without its place, and that place.
+    cause: str = ""
+    place: Any = None
 
 
 class SimulatorError(EcoverifyError):

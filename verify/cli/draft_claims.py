@@ -30,7 +30,8 @@ from ..notation.tree import (
     names,
     walk,
 )
-from ..problem.reading import read_mathematics, sharing_manuscripts
+from ..problem.cited import sharing_manuscripts
+from ..problem.reading import read_mathematics
 from ..processes.cores import cores
 from ..report.terminal import ManuscriptProgress
 from ..result import ManuscriptResult

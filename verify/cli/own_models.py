@@ -9,7 +9,7 @@ from ..errors import EcoverifyError, did_you_mean
 from ..inputs.claim_file import load_models
 from ..model.stated.building import check_given, model_of
 from ..model.stated.reading import read_model
-from ..problem.sources import stated_table
+from ..problem.cited import stated_table
 from ..sampling.points import find_model
 
 

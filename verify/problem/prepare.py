@@ -12,6 +12,7 @@ from ...numerics.model import Model
 from ..claim import Claim, StatedModel
 from ..errors import EcoverifyError, did_you_mean
 from ..notation.tree import Relation, names
+from .cited import with_labels_read
 from .fields import blaming, check_fields, refuse
 from .formula import Formula
 from .prepared import Problem
@@ -29,7 +30,7 @@ DEFAULT_RTOL = 0.02
 
 def prepare(claim: Claim) -> Problem:
     """Everything that can be refused is refused here, before any draw is taken."""
-    check_fields(claim)
+    check_fields(claim := with_labels_read(claim))
     if claim.data is not None:
         return _of_table(claim)
     stated, made = stated_model(claim, claim.model) if isinstance(claim.model, StatedModel) else (None, None)

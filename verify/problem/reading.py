@@ -1,32 +1,28 @@
 """Reads the mathematics of a claim: its equation, definitions, system and assumptions."""
 
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import contextmanager
-from contextvars import ContextVar
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from graphlib import CycleError, TopologicalSorter
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..claim import SOURCES, Alternative, Claim, Origin
+from ..claim import SOURCES, Alternative, Claim, Origin, StatedModel
 from ..errors import EcoverifyError, NotationError, did_you_mean
 from ..notation.choices import Reading
 from ..notation.plain import parse
 from ..notation.printing import to_latex
 from ..notation.tree import Apply, Call, Definition, Name, Node, Relation, integer, within
 from .alternatives.arguments import function_values
+from .cited import cited_by, from_the_paper
 from .definitions import Definitions, check_evaluable, signature, uses
-from .fields import blaming, origin_of, refuse
+from .fields import ClaimError, blaming, origin_of, refuse
 from .scope import Scope, Undefined
 
 if TYPE_CHECKING:
-    from ..inputs.manuscript.reader import Manuscript
     from .matrices.measures import Matrices
 
 _NAME = re.compile(r"[^\W\d]\w*")
-_MANUSCRIPTS: ContextVar[dict[tuple[Path, str | None], "Manuscript"]] = ContextVar("manuscripts")
 
 
 @dataclass(frozen=True)
@@ -79,15 +75,43 @@ class Mathematics:
         return tuple(map(self.latex, (*defined, *scope.system)))
 
 
-def folder_of(claim: Claim) -> Path:
-    """What the claim's paths are relative to."""
-    return claim.origin.path.parent if claim.origin else Path()
-
-
 def read_mathematics(
     claim: Claim, parameters: Collection[str], observables: Collection[str], derived: Mapping[str, str]
 ) -> Mathematics:
-    """Parse everything, against the names that the claim and its model declare."""
+    """Parse everything, against the names that the claim and its model declare, or its manuscript defines."""
+    try:
+        return _read(claim, parameters, observables, derived)
+    except ClaimError as error:
+        if claim.tex is None or claim.given is not None:
+            raise
+        declared = (
+            *parameters,
+            *observables,
+            *derived,
+            *map(str, (*claim.unknowns, *claim.free, *(claim.matrices or ()))),
+        )
+        try:
+            defined, reading = from_the_paper(claim, declared, observables)
+        except EcoverifyError:
+            raise error from None
+    claim = replace(claim, where={**defined, **claim.where})
+    try:
+        return _read(claim, parameters, observables, derived)
+    except ClaimError:
+        # Only the paper's own model gives a meaning to its marks, as in x^* and <p>_s.
+        if reading is None or not isinstance(claim.model, StatedModel):
+            raise
+    return _read(claim, parameters, observables, derived, reading)
+
+
+def _read(
+    claim: Claim,
+    parameters: Collection[str],
+    observables: Collection[str],
+    derived: Mapping[str, str],
+    as_read: Reading | None = None,
+) -> Mathematics:
+    """`as_read` is the equation, if the manuscript's context has read it."""
     signatures = {key: found for key in map(str, claim.where) if (found := signature(key))}
     declared = _declared(claim, parameters, observables, derived)
     # Where t is declared, a function N(t) may also be written as N.
@@ -128,7 +152,7 @@ def read_mathematics(
         relation = read("equation", claim.equation, "the equation", relation=True)
         written, symbols, choices, text = origin_of(claim, "equation"), {}, (), ""
     else:
-        reading, text, written, symbols = _read_latex(claim, declared, callable_names, observables)
+        reading, text, written, symbols = _read_latex(claim, declared, callable_names, observables, as_read)
         relation, choices = reading.tree, tuple(choice.words for choice in reading.choices)
         sources.append((relation, "latex", "the equation", text))
 
@@ -302,27 +326,12 @@ def _check_system(claim: Claim, scope: Scope) -> None:
         raise refuse(claim, "system", f'the unknown "{min(idle)}" does not appear in the system')
 
 
-@contextmanager
-def sharing_manuscripts() -> Iterator[None]:
-    """Inside, a manuscript is read once for all its claims. It is kept no longer, since it may be edited."""
-    token = _MANUSCRIPTS.set({})
-    try:
-        yield
-    finally:
-        _MANUSCRIPTS.reset(token)
-
-
-def shared_manuscript(path: Path, encoding: str | None) -> "Manuscript":
-    from ..inputs.manuscript.reader import read_manuscript
-
-    known = _MANUSCRIPTS.get({})
-    if (path, encoding) not in known:
-        known[path, encoding] = read_manuscript(path, encoding)
-    return known[path, encoding]
-
-
 def _read_latex(
-    claim: Claim, declared: Collection[str], functions: Collection[str], observables: Collection[str]
+    claim: Claim,
+    declared: Collection[str],
+    functions: Collection[str],
+    observables: Collection[str],
+    as_read: Reading | None,
 ) -> tuple[Reading, str, Origin | None, Mapping[str, str]]:
     """The equation, its text, its place, and `claim.symbols` with the manuscript's macros expanded."""
     from ..notation.latex.reader import read_latex
@@ -333,14 +342,14 @@ def _read_latex(
     text, symbols, written = claim.latex or "", claim.symbols, origin_of(claim, "latex")
     if claim.tex is not None:
         with blaming(claim, "label"):
-            manuscript = shared_manuscript(folder_of(claim) / claim.tex, claim.encoding)
+            manuscript = cited_by(claim).manuscript
             labelled = manuscript.equation(claim.label or "")
             symbols = {manuscript.expand(latex, claim.label): name for latex, name in symbols.items()}
         text, written = labelled.latex, labelled.origin
     with blaming(claim, "latex", written):
         try:
             matrices = _matrix_names(claim)
-            reading = read_latex(
+            reading = as_read or read_latex(
                 text,
                 declared,
                 symbols,

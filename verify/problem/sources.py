@@ -15,12 +15,13 @@ import mpmath
 from ...numerics.model import Model, Parameter
 from ..claim import Claim, StatedModel
 from ..errors import EcoverifyError, did_you_mean
-from ..model.stated.equations import ModelEquations, fault
+from ..model.stated.equations import ModelEquations
 from ..notation.operations import STATISTICS
 from ..sampling.points import find_model
+from .cited import folder_of, stated_table
 from .fields import blaming, refuse
 from .formula import numbers_of
-from .reading import Mathematics, folder_of, read_mathematics
+from .reading import Mathematics, read_mathematics
 from .scope import Undefined, rounded
 from .space import Axis, Point, Space, read_axis
 
@@ -45,15 +46,6 @@ def is_built_in(model: Model) -> bool:
     while isinstance(simulate, partial):
         simulate = simulate.func
     return str(getattr(simulate, "__module__", "")).partition(".")[0] == __name__.partition(".")[0]
-
-
-def stated_table(table: StatedModel) -> StatedModel:
-    """The table with its equations in plain keys."""
-    if table.tex is not None or table.labels:
-        raise fault(
-            table.name, table.place("tex"), "give the equations themselves, in place of tex and labels"
-        )
-    return table
 
 
 def stated_model(claim: Claim, table: StatedModel) -> tuple[ModelEquations, Model]:

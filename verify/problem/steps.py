@@ -10,10 +10,11 @@ from ..errors import EcoverifyError
 from ..notation.functions import FUNCTIONS
 from ..notation.printing import to_text
 from ..notation.tree import Call, Constant, Name, Node, Number, Power, Product, Relation, Sum, names, walk
+from .cited import cited_by, with_labels_read
 from .definitions import signature
 from .fields import ClaimError, blaming, check_fields, origin_of, refuse
 from .prepare import Problem, prepare
-from .reading import Mathematics, folder_of, guarded, placed, read_expression, shared_manuscript
+from .reading import Mathematics, guarded, placed, read_expression
 from .space import Axis, read_axis
 
 if TYPE_CHECKING:
@@ -41,7 +42,7 @@ def prepare_claim(claim: Claim) -> Problem | StepProblem:
 
     An empty `given` only lets names go undeclared. If all are declared, it changes nothing.
     """
-    check_fields(claim)
+    check_fields(claim := with_labels_read(claim))
     if any(getattr(claim, key) is not None for key in SOURCES):
         return prepare(claim)
     if claim.given:
@@ -156,7 +157,7 @@ def _texts(claim: Claim) -> tuple[list[tuple[str, str]], Origin | None, Mapping[
         step = claim.latex or _text(claim, key, claim.equation)
         return [(key, step), *(("given", text) for text in given)], origin_of(claim, key), claim.symbols
     with blaming(claim, "label"):
-        manuscript = shared_manuscript(folder_of(claim) / claim.tex, claim.encoding)
+        manuscript = cited_by(claim).manuscript
         labelled = manuscript.equation(claim.label or "")
         symbols = {manuscript.expand(latex, claim.label): name for latex, name in claim.symbols.items()}
     with blaming(claim, "given"):

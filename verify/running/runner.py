@@ -9,9 +9,9 @@ from typing import Protocol
 from ..claim import Claim
 from ..errors import EcoverifyError, SimulatorError
 from ..paper import Entry
+from ..problem.cited import sharing_manuscripts
 from ..problem.fields import ClaimError, blaming, origin_of
 from ..problem.prepare import Problem
-from ..problem.reading import sharing_manuscripts
 from ..problem.steps import StepProblem, prepare_claim
 from ..result import Result, Run
 from ..sampling.deadline import OutOfTime, seconds_left

@@ -49,6 +49,7 @@ class Contents:
 class Manuscript:
     def __init__(self, path: Path, document: Document) -> None:
         self.path = path
+        self._document = document
         self._entries = dict(document.findings.entries)
         self._displays = document.findings.displays
         self._macros = document.macros
@@ -63,6 +64,19 @@ class Manuscript:
             for entry in entries
             if entry.listed and (parts := equations(entry.rows))
         )
+
+    @property
+    def formulas(self) -> tuple[Formula, ...]:
+        return _formulas(self._document)
+
+    def has(self, label: str) -> bool:
+        return label in self._entries
+
+    def equations(self, label: str) -> list[LabelledEquation]:
+        """All those under `label`, or the one that it picks."""
+        if "#" in label or not (parts := equations(self._entry(label.strip()).rows))[1:]:
+            return [self.equation(label)]
+        return [_labelled(label.strip(), [part]) for part in parts]
 
     def equation(self, label: str) -> LabelledEquation:
         """The equation under `label`. "name#2" is the second of several; "name#ends" shortens a chain."""
@@ -162,6 +176,10 @@ def _labelled(label: str, parts: list[Tokens]) -> LabelledEquation:
     return LabelledEquation(label, r", \quad ".join(map(written, parts)), Origin(first.path, first.line))
 
 
+def _formulas(document: Document) -> tuple[Formula, ...]:
+    return tuple(formulas(document.findings, document.files.texts, document.stream.dropped))
+
+
 def read_manuscript(path: str | Path, encoding: str | None = None) -> Manuscript:
     """Read `path` and the files that it inputs. Nothing is run, and no TeX installation is needed."""
     document = Document(Path(path), encoding)
@@ -177,7 +195,7 @@ def read_contents(path: str | Path, encoding: str | None = None) -> Contents:
     document.read()
     findings = document.findings
     return Contents(
-        formulas=tuple(formulas(findings, document.files.texts, document.stream.dropped)),
+        formulas=_formulas(document),
         files=tuple(dict.fromkeys([Path(path), *findings.files])),
         notes=tuple(findings.notes),
         omissions=tuple(findings.omissions),

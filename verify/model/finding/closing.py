@@ -40,6 +40,7 @@ from ..reading.chains import is_statistic
 from .algebra import ONE, times
 from .draft import Draft, Entry, Jump, Nearness, entry, is_general, key_of, reindexed
 from .dynamics.evolution import offset, summed_law
+from .dynamics.gradients import gradient
 from .randomness.laws import LawOf, add_cross_moments, coin_law, is_of_a_law, mirror_sign
 from .randomness.noise import add_cross_correlations, noise_factor
 from .randomness.worded import Wording
@@ -111,7 +112,11 @@ class Closure:
         """`tree` with its functions written out and its noises of unit strength. Adds all that it needs."""
         tree = self.written_out(tree, source)
         for part in parts(tree):
-            is_opaque = isinstance(part, Integral | Limit) or is_statistic(part) or is_call(part, "acting")
+            is_opaque = (
+                isinstance(part, Integral | Limit)
+                or is_statistic(part)
+                or is_call(part, "acting", "transpose", "inner", "hadamard", "gradient")
+            )
             if is_opaque or isinstance(part, Unread):
                 why = NoModel.MEMORY(part) if is_opaque else NoModel.UNREAD
                 self._draft.refuse(why, Remedy.OWN_SIMULATOR if is_opaque else Remedy.STATE_IT, source)
@@ -183,12 +188,13 @@ class Closure:
             self._draft.refuse(
                 NoModel.UNDEFINED_FUNCTION(node.body), Remedy.EQUATION(f"{to_text(node.body)} = ..."), source
             )
-        if any(isinstance(part, Indexed | Reduction) for part in parts(body, node.variable)):
-            return node
         return self._unfolded(replace(node, body=body), source)
 
     def _unfolded(self, node: Node, source: Source) -> Node:
         try:
+            if isinstance(node, Derivative) and isinstance(own := node.variable, Indexed):
+                is_plain = len(own.indices) == 1 and node.order == ONE
+                return gradient(node.body, own) if is_plain else node
             return times(unfolded(node))
         except NotationError:
             self._draft.refuse(NoModel.UNREAD, Remedy.STATE_IT, source)
@@ -425,7 +431,7 @@ class Closure:
         if member.name in draft.dated:
             example = "white()" if draft.kind == "rate" else "normal(0, 1)"
             draft.refuse(NoModel.UNDEFINED_SIGNAL(member), Remedy.EQUATION(f"{shown} ~ {example}"), source)
-        if indices_of(member):
+        if indices_of(member) or member.name.endswith("_bold"):
             draft.refuse(NoModel.UNDEFINED(member), Remedy.EQUATION(f"{shown} ~ normal(0, 1)"), source)
         if value := self._function(Apply(member.name, ()), source):
             draft.state(member, value, draft.used[-1])

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from ...claim import Origin
+from ...claim import Origin, StatedModel
 from ...notation.tree import Node, Relation
 from ...reasons import Reason
 from .text.naming import Naming
@@ -56,6 +56,9 @@ class FoundModel:
     @property
     def place(self) -> Origin:
         return self.places[""]
+
+    def stated(self, name: str = "paper") -> StatedModel:
+        return StatedModel(**self.table, name=name, places=self.places)
 
     def translated(self, tree: Node) -> Any:
         """A tree of the manuscript, in the names of the table."""

@@ -37,8 +37,7 @@ class NoModel(Because):
     RANDOM_JUMP = "the size {} of a jump is random"
     NOT_STOCHASTIC = "nothing says that these reactions happen at random, one at a time"
     SHAPE = "{} cannot be written in components"
-    NO_SUCH_LABEL = 'no display has the label "{}".{}'
-    BAD_COMMENT = 'the comment "{}" was not understood'
+    BAD_COMMENT = '"{}" was not understood'
     REFUSED = "{}"
 
 

@@ -7,6 +7,7 @@ from typing import Any
 from ...claim import Origin
 from ...notation.queries import name_of
 from ...notation.tree import Indexed, Law, Name
+from ...reasons import Reason
 from ..reading.facts import FactIndex
 from .draft import Draft, Setting
 from .dynamics.candidates import (
@@ -106,7 +107,10 @@ class _Search:
             self._add_draw()
         if not (self._models or self._obstacles):
             self._obstacles.append(_why_none(motions, passages))
-        return ModelSearch(tuple(self._models), tuple(dict.fromkeys(self._obstacles)))
+        first: dict[Reason, Obstacle] = {}
+        for each in self._obstacles:
+            first.setdefault(each.reason, each)
+        return ModelSearch(tuple(self._models), tuple(first.values()))
 
     def _sentence_start(self, at: int) -> int:
         return min([at, *positions_in(self._passages.prose.lead(at))])
@@ -238,7 +242,7 @@ def model_by_labels(
             else laws or _laws(passages)[:1]
         )
         if not seed:
-            return replace(_why_none(all_motions(passages), passages), place=places[""], cure=Remedy.LABELS)
+            return replace(_why_none(all_motions(passages), passages), cure=Remedy.LABELS)
         first, last = (seed.first, seed.last) if isinstance(seed, Candidate) else (seed[0].at, seed[-1].at)
         later = (
             each.first

@@ -5,19 +5,21 @@ from dataclasses import replace
 from typing import Any
 
 from ...claim import Origin
+from ...errors import ModelError
 from ...notation.printing import to_text
 from ...notation.queries import free_parts, name_of, parts
-from ...notation.tree import Apply, Call, Indexed, Law, Name, Node, Reduction, Relation, mapped
+from ...notation.tree import Apply, Call, Indexed, Law, Name, Node, Reduction, Relation, mapped, names
 from ...reasons import Reason
+from ..stated.reading import read_model
 from .algebra import ONE
 from .closing import Closure
 from .course import add_ending, add_start
-from .draft import Draft, Entry, Jump, Setting, entry
+from .draft import Draft, Entry, Jump, Setting, entry, is_general
 from .dynamics.candidates import Candidate
 from .dynamics.evolution import USUAL_INDICES, add_rates, add_steps, naming_of
 from .dynamics.reactions import add_jumps, apply_mass_action, as_steps, naming_of_jumps
 from .extent import Extent, trees_of
-from .found import FoundModel
+from .found import FoundModel, Obstructed
 from .observing import Observer, conditions_of
 from .randomness.noise import settle_calculus
 from .reasons import NoModel, Presumed, Remedy
@@ -45,6 +47,7 @@ def drafted(seed: Candidate | Sequence[Passage], setting: Setting, flipped: Coll
         settle_calculus(draft)
         add_start(draft, closure)
         add_ending(draft, closure)
+    _add_supplied_equations(draft, closure)
     _add_supplied_observables(draft, closure)
     extent = Extent(draft)
     extent.check_neighbours()
@@ -77,11 +80,29 @@ def _moving(candidate: Candidate, setting: Setting, flipped: Collection[Reason])
     return draft
 
 
+def _add_supplied_equations(draft: Draft, closure: Closure) -> None:
+    """Those that the dynamics did not call for, such as an exception or a further definition."""
+    for each in draft.setting.supplied("equation"):
+        tree = plain_tree(each.text)
+        assert isinstance(tree, Relation)
+        left = tree.sides[0]
+        if not isinstance(left, Name | Indexed) or NOW.name in names(left):
+            continue
+        if is_general(left):
+            closure.need(left, Entry(tree, each.place))
+        elif all(own.left != left for own in draft.equations):
+            draft.equations.append(Entry(tree, each.place))
+            closure.close_entry(draft.equations[-1])
+
+
 def _add_supplied_observables(draft: Draft, closure: Closure) -> None:
     for each in draft.setting.supplied("observe"):
         name, text = each.pair
         if (tree := plain_tree(text)) is None:
             draft.refuse(NoModel.BAD_COMMENT(each.text), Remedy.KEY("observe", "m = sum(x[i], i)/N"))
+        for part in free_parts(tree):
+            if isinstance(part, Indexed):
+                closure.need(part, Entry(Relation((Name(name), tree), ("=",)), each.place))
         draft.observe = [
             *(own for own in draft.observe if own.left != Name(name)),
             entry(Name(name), tree, each.place),
@@ -180,7 +201,7 @@ def found_model(draft: Draft, seed: Candidate | Sequence[Passage]) -> FoundModel
     trees += [count for each in draft.jumps for count in (*each.before.values(), *each.after.values())]
     used = {part.name for tree in trees for part in free_parts(tree) if isinstance(part, Name)}
     defined = {name_of(each.left) for each in draft.equations if isinstance(each.left, Name)}
-    return FoundModel(
+    found = FoundModel(
         table=table,
         places=places,
         parameters=tuple(name for name in draft.parameters if name in used - defined - draft.indices.keys()),
@@ -193,3 +214,8 @@ def found_model(draft: Draft, seed: Candidate | Sequence[Passage]) -> FoundModel
         until_is_stated=draft.until_is_stated,
         naming=replace(draft.naming, renamed_families=_Writer(draft).renamed),
     )
+    try:
+        read_model(found.stated())
+    except ModelError as error:
+        raise Obstructed(error.place or found.place, NoModel.REFUSED(error.cause), Remedy.STATE_IT) from None
+    return found

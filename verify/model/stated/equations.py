@@ -16,7 +16,9 @@ Until = Literal["rest", "stationary", "stop"]
 
 def fault(model: str, place: Origin | None, cause: str) -> ModelError:
     where = f"{place.path}:{place.line}: " if place else ""
-    return ModelError(f'{where}model "{model}": {cause}{"" if cause.endswith((".", "?")) else "."}')
+    error = ModelError(f'{where}model "{model}": {cause}{"" if cause.endswith((".", "?")) else "."}')
+    error.cause, error.place = cause, place
+    return error
 
 
 @contextmanager

@@ -34,7 +34,7 @@ def _is_entry(value: Any) -> bool:
     return isinstance(value, str | Node) or (is_number and isfinite(value))
 
 
-def _check_types(table: StatedModel) -> None:
+def check_types(table: StatedModel) -> None:
     def refuse(key: str, wanted: str) -> EcoverifyError:
         return fault(table.name, table.place(key), f"{key}={getattr(table, key)!r:.80} must be {wanted}")
 
@@ -72,7 +72,7 @@ class TableParser:
     """Reads the entries of one table. A name is spelled as in `given`, or else as it first is here."""
 
     def __init__(self, table: StatedModel, given: Collection[str]) -> None:
-        _check_types(table)
+        check_types(table)
         self.table, self.spellings = table, {ascii_name(name): name for name in given}
         heads = (_HEAD.match(text) for text in table.equations if isinstance(text, str))
         self.own = {ascii_name(head[1]) for head in heads if head} - {

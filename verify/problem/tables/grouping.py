@@ -27,8 +27,9 @@ from ..alternatives.columns import (
     row_by_row,
     stating,
 )
+from ..cited import folder_of
 from ..fields import ClaimError, blaming, refuse
-from ..reading import Mathematics, folder_of, read_mathematics
+from ..reading import Mathematics, read_mathematics
 from ..space import Axis, describe, read_axis
 from ..statements.lowering import arguments_in
 from .column_roles import is_drawn, matters, parameters_of, parts_rows

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from ....notation.queries import mentioned, parts
 from ....notation.tree import Call, Node
 from ...reading.chains import is_statistic, subject
-from ..text.passages import Passages, stem
+from ..text.passages import Passages, stem, stems
 from ..text.prose import cue
 from .motions import Motion, motions
 from .transitions import transitions
@@ -185,6 +185,17 @@ def is_derived(candidate: Candidate, earlier: Sequence[Candidate], passages: Pas
             len(each.passage.tree.arguments) == 2 and _arrow(each) in arrows for each in candidate.motions
         )  # pyright: ignore[reportAttributeAccessIssue]
         return rateless or all(each.passage.tree in known for each in candidate.motions)
+    # The change in an energy or a total feeds back on nothing.
+    is_closed = any(
+        stems(side) & {stem(own.name) for own in candidate.motions}
+        for each in candidate.motions
+        for side in each.passage.sides[1:]
+    )
+    is_known = any(candidate.keys & each.keys for each in earlier)
+    if not (is_closed or is_known) and (
+        any(_definitions(candidate, passages)) or not is_another_model(candidate, passages)
+    ):
+        return True
     if is_another_model(candidate, passages):
         return False
     words, old = _words(candidate, passages), {key for other in earlier for key in other.keys}

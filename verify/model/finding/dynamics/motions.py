@@ -9,6 +9,7 @@ from ....notation.operations import LAWS
 from ....notation.queries import SYMBOLS, differentiated, is_call, name_of, offset_of, parts
 from ....notation.tree import (
     Apply,
+    At,
     Call,
     Derivative,
     Indexed,
@@ -26,14 +27,17 @@ from ....notation.tree import (
     substituted,
 )
 from ...reading.chains import is_statistic
-from ..algebra import ONE, ZERO, agree, minus, over
+from ..algebra import ONE, ZERO, agree, isolated, minus, over
 from ..text.mending import NOW, TIMES
 from ..text.naming import flat_name, indices_of, moment, timed
 from ..text.passages import Passage, Passages
 from ..text.prose import cue
 
 _STEPS = ("t", "n", "k", "g", "tau")
-_DISCRETE = cue(r"generation|recursion|recurrence|maps?\b|iterat|discrete|next (?:step|year|season)|updat")
+_DISCRETE = cue(
+    r"generation|recursion|recurrence|(?:the|a|[a-z]+ic) map\b|iterat|discrete.time|next (?:step|year"
+    r"|season)|updat"
+)
 _CONTINUOUS = cue(r"differential equation|derivative|ODEs?\b|rates? of change|continuous.time")
 _EVOLVES = cue(r"generation|maps?\b|iterat|dynamic|time|steps?\b|evolv|process|walk|chain|year|season|updat")
 _OF_PROBABILITY = cue(r"master eq|Fokker|Kolmogorov|probabilit|generating function|forward equation")
@@ -68,7 +72,8 @@ class Motion:
         found = set()
         for part in (part for part in parts(self.passage.tree) if isinstance(part, SYMBOLS)):
             name = _plain(name_of(part), self.time)
-            found |= {name, flat_name(name, [each for each in indices_of(part) if isinstance(each, Number)])}
+            numerals = [each for each in indices_of(part) if isinstance(each, Number)]
+            found.add(flat_name(name, numerals))
         return found
 
 
@@ -118,6 +123,8 @@ def _rate(passage: Passage, passages: Passages) -> Motion | None:
         passage = passage.saying(Relation((left, right), ("=",)))
     changing = [found for part in parts(left) if (found := _changing(part))]
     if not changing or passage.sign != "=" or (right == ZERO and (_changing(left) or passage.sides[2:])):
+        return None
+    if any(isinstance(part, At) for part in parts(left)):
         return None
     body, time = changing[0]
     if not isinstance(body, SYMBOLS) or len(getattr(body, "arguments", ())) > 1:
@@ -200,6 +207,8 @@ def _step(passage: Passage, passages: Passages) -> Motion | None:
     if offset not in (0, 1) or any(found[2] > offset for found in others):
         return None
     if offset == 0 and all(found[0].name != variable.name for found in earlier):
+        return None
+    if isolated(inner, right, lambda part: part is written) is None:
         return None
     words = passages.prose.sentence(passage.at, before=1, after=1)
     if time != "t" and not passage.is_supplied and not _EVOLVES.search(words):

@@ -2,18 +2,17 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from ....claim import Origin
 from ....errors import NotationError
 from ....inputs.manuscript.formulas import Formula
-from ....notation.choices import Chooser
-from ....notation.context import Context
-from ....notation.plain.reader import read_undeclared
-from ....notation.tree import Call, Law, Node, Relation
+from ....notation.plain.of_models import read_statement
+from ....notation.printing import to_text
+from ....notation.tree import Call, Node, Relation
 
 KEYS = ("equation", "reaction", "start", "until", "calculus", "index", "size", "observe")
-_LAW = re.compile(r"(.*?)~\s*(\w+)\s*\((.*)\)\s*")
 _SHAPES = {
     "none": "",
     "reaction": r".+->.+:.+",
@@ -63,24 +62,25 @@ def in_keys(given: Mapping[str, Any], places: Mapping[str, Origin], at: int) -> 
     for key, value in given.items():
         if isinstance(value, Mapping):
             sign = " : " if key == "reactions" else " = "
-            entries = {name: f"{name}{sign}{text}" for name, text in value.items()}
+            entries = {
+                name: f"{name}{sign}{to_text(text) if isinstance(text, Node) else text}"
+                for name, text in value.items()
+            }
         else:
             entries = dict(enumerate([value] if isinstance(value, str) else value))
         for entry, text in entries.items():
-            place = places.get(f"{key}.{entry}") or places.get(key) or places[""]
-            yield Supplement(singular.get(key, key), text, at, place)
+            place = places.get(f"{key}.{entry}") or places.get(key) or places.get("") or Origin(Path(), 0)
+            yield Supplement(
+                singular.get(key, key), to_text(text) if isinstance(text, Node) else text, at, place
+            )
 
 
 def plain_tree(text: str) -> Node | None:
     """An equation or an expression of a table, with no name declared. None if it cannot be read."""
-    law = _LAW.fullmatch(text)
-    if law:
-        text = f"{law[1]} sim law({', '.join(filter(str.strip, law.group(2, 3)))})"
     try:
-        tree = read_undeclared(text, Context(), Chooser(), ("e", "i"))
+        return read_statement(text, (), {})
     except NotationError:
         return None
-    return None if law and not (isinstance(tree, Relation) and isinstance(tree.sides[-1], Law)) else tree
 
 
 def plain_reaction(arrow: str, rate: Node) -> Node | None:
