@@ -16,6 +16,7 @@ from ...notation.tree import (
     Reduction,
     Relation,
     Sum,
+    children,
     integer,
     unused,
 )
@@ -24,6 +25,7 @@ from .closing import Closure
 from .draft import Draft, Entry, entry, is_general, key_of
 from .dynamics.evolution import offset
 from .reasons import NoModel, Presumed, Remedy
+from .sayings import is_short
 from .text.comments import plain_tree
 from .text.mending import NOW
 from .text.naming import flat_name, indices_of, symbol, timed, untimed
@@ -59,7 +61,7 @@ def stated_starts(draft: Draft) -> Iterator[Passage]:
     passages = draft.passages
     stems = {each.name for each in draft.variables} | draft.naming.aliases.keys()
     for source in dict.fromkeys(each for name in sorted(stems) for each in passages.about(name)):
-        if source.sign not in ("=", "sim") or source.is_supplied:
+        if source.sign not in ("=", "sim") or source.is_supplied or not is_short(source.sides[0]):
             continue
         *lefts, value = draft.naming.translated(source.tree).sides
         pairs = [(left, value) for left in lefts]
@@ -159,7 +161,7 @@ def _as_value(tree: Node, draft: Draft) -> Node | None:
 
 def _totals(draft: Draft) -> Iterator[tuple[Node, Node]]:
     """Each sum of variables that the text holds constant, with its value."""
-    for source in draft.setting.ranked(each for each in draft.passages.all if each.sign == "="):
+    for source in (each for each in draft.setting.own if each.sign == "="):
         if any(isinstance(side, Sum | Reduction) for side in source.sides):
             sides = draft.naming.present(source.tree).sides
             for whole in filter(draft.is_conserved, sides):
@@ -170,28 +172,27 @@ def _totals(draft: Draft) -> Iterator[tuple[Node, Node]]:
                     yield whole, value
 
 
+def _first_values(draft: Draft) -> set[Node]:
+    """The symbols such as x(0) and x_0 that the text about the model uses."""
+    setting, passages = draft.setting, draft.passages
+    mentions = {at for own in draft.variables for at in passages.mentions(own.name)}
+    inline = (
+        passages.inline(at)
+        for at in mentions
+        if setting.opening <= at < setting.stop and "0" in passages.formulas[at].text
+    )
+    trees = (*(each.tree for each in setting.own), *filter(None, inline))
+    return {
+        draft.naming.translated(part)
+        for part in parts(*trees)
+        if isinstance(part, SYMBOLS) and (ZERO in children(part) or name_of(part).endswith("_0"))
+    }
+
+
 def _presumed(missing: list[Node], given: list[Entry], draft: Draft) -> dict[Node, Node]:
     """Generic values that keep the stated totals. A start that the paper has a symbol for is a parameter."""
     found: dict[Node, Node] = {}
-    written = {
-        part
-        for each in draft.passages.all
-        if each.at < draft.setting.stop
-        for part in parts(each.tree)
-        if isinstance(part, SYMBOLS)
-        and (
-            ZERO in indices_of(part)
-            or name_of(part).endswith("_0")
-            or getattr(part, "arguments", ()) == (ZERO,)
-        )
-    }
-    mentions = (
-        draft.passages.inline(at)
-        for own in draft.variables
-        for at in draft.passages.mentions(own.name)
-        if "0" in draft.passages.formulas[at].text
-    )
-    written = {draft.naming.translated(each) for each in (*written, *filter(None, mentions))}
+    written = _first_values(draft)
     for own in (each for each in missing if isinstance(each, Name)):
         named = Name(flat_name(own.name, [ZERO]))
         if timed(own, ZERO) in written or (named in written and named.name not in draft.parameters):

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
+from functools import cached_property
 from typing import NoReturn
 
 from ...claim import Origin
@@ -71,8 +72,21 @@ class Setting:
             backwards = nearness in (Nearness.SUPPLIED, Nearness.EARLIER)
             return nearness, turn, -passage.at if backwards else passage.at
 
-        known = (each for each in passages if each.at < self.stop or self.nearness(each) == Nearness.NAMED)
-        return sorted(known, key=order)
+        return sorted(filter(self.is_in_reach, passages), key=order)
+
+    def is_in_reach(self, passage: Passage) -> bool:
+        return passage.at < self.stop or any(passage.at in each for each in self.named)
+
+    @cached_property
+    def opening(self) -> int:
+        """The position of the first formula in its section."""
+        formulas = self.passages.formulas
+        return next(at for at, each in enumerate(formulas) if each.section == formulas[self.first].section)
+
+    @cached_property
+    def own(self) -> list[Passage]:
+        """The passages from the start of its section to the next model, the nearest first."""
+        return self.ranked(each for each in self.passages.all if each.at >= self.opening or each.is_supplied)
 
     def supplied(self, key: str) -> list[Supplement]:
         return [each for each in self.supplements if each.key == key]
@@ -80,10 +94,7 @@ class Setting:
     @property
     def words(self) -> str:
         """The prose that may speak of it, from the start of its section."""
-        formulas = self.passages.formulas
-        section = formulas[self.first].section
-        start = next(at for at, formula in enumerate(formulas) if formula.section == section)
-        return self.passages.prose.stretch(start, self.stop)
+        return self.passages.prose.stretch(self.opening, self.stop)
 
     @property
     def introduction(self) -> str:

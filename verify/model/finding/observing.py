@@ -54,11 +54,6 @@ class Observer:
         seen = {name_of(each.left) for each in draft.observe} | {
             each.pair[0] for each in setting.supplied("observe")
         }
-        start = next(
-            at
-            for at, each in enumerate(setting.passages.formulas)
-            if each.section == setting.passages.formulas[setting.first].section
-        )
         relevant = {stem(name) for name, _ in self._stated} | set(map(stem, draft.naming.aliases))
         stating = {each.chain for each in draft.used}
         for source in (each for each in draft.passages.all if each.chain not in stating):
@@ -66,8 +61,10 @@ class Observer:
             if (
                 source.sign != "="
                 or source.is_supplied
-                or not (is_named or start <= source.at < setting.stop)
+                or not (is_named or setting.opening <= source.at < setting.stop)
             ):
+                continue
+            if not isinstance(source.sides[0], Name | Indexed | Apply):
                 continue
             left = draft.naming.present(source.sides[0], self._sizes)
             left = (
@@ -218,9 +215,7 @@ class Observer:
 def conditions_of(draft: Draft) -> list[Relation]:
     """The bounds on parameters that are stated with the model, and not as cases or thresholds."""
     setting, found = draft.setting, []
-    for source in setting.ranked(
-        each for each in draft.passages.all if each.sign in ("<", "<=", ">", ">=", "in")
-    ):
+    for source in (each for each in setting.own if each.sign in ("<", "<=", ">", ">=", "in")):
         words = draft.passages.prose.lead(source.at)
         is_case = re.search(r"\b(?:if|when|whenever|[Ff]or|unless|case|once|provided)\b", words)
         if setting.nearness(source) <= Nearness.EARLIER and not is_case:

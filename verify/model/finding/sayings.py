@@ -4,13 +4,14 @@ import re
 from collections.abc import Iterator
 
 from ...notation.queries import SYMBOLS, constant_value, mentioned, name_of, parts, rewritten
-from ...notation.tree import Apply, Indexed, Name, Node, Relation, names
+from ...notation.tree import Apply, Derivative, Indexed, Matrix, Name, Node, Relation
 from .draft import Draft, Nearness
 from .randomness.worded import Wording
 from .text.naming import at_present, indices_of, is_dated, symbol
 from .text.passages import Passage, Passages, stem
 from .text.prose import cue
 
+_MOST_PARTS = 20
 _FOR_GOOD = cue(
     r"we (?:\w+ )?(?:set|take|fix|choose|put|work)\b|without (?:any )?loss|w\.?l\.?o\.?g|units"
     r"|throughout|henceforth"
@@ -36,39 +37,35 @@ def said_of(member: Name | Indexed, draft: Draft, *, loosely: bool = False) -> l
 
 
 def _written(member: Name | Indexed, draft: Draft, loosely: bool) -> Iterator[Passage]:
-    name = member.name
-    about = draft.passages.about(name)
-    for each in about:
-        own = [
-            part
-            for part in parts(*each.sides[:-1])
-            if isinstance(part, SYMBOLS) and stem(name_of(part)) == stem(name)
-        ]
-        subscripts = {
-            letter
-            for part in parts(*each.sides[:-1])
-            for index in indices_of(part)
-            for letter in names(index)
-        }
-        letters = subscripts - {draft.naming.time} if indices_of(member) and own else ()
-        tree = each.tree if each.is_supplied else draft.naming.translated(each.tree, letters)
-        if loosely:
-            tree = rewritten(
-                tree,
-                lambda part: member if isinstance(part, SYMBOLS) and stem(name_of(part)) == name else None,
-            )
-        if isinstance(member, Name) and name[-1].isdigit():
-            tree = _numbered(tree, name)
-        is_pair_of_times = any(
-            is_dated(part) and part.function == name and at_present(part) == part for part in parts(tree)
-        )
-        if is_dated(left := tree.sides[0]) and left.function == name and at_present(left) != left:  # pyright: ignore[reportAttributeAccessIssue]
+    name, naming = member.name, draft.naming
+
+    def own(part: Node) -> Node | None:
+        return member if isinstance(part, SYMBOLS) and stem(name_of(part)) == name else None
+
+    def translated(tree: Node, source: Passage) -> Node:
+        subscripts = (index for part in parts(*source.sides[:-1]) for index in indices_of(part))
+        letters = set(mentioned(*subscripts)) - {naming.time} if indices_of(member) else ()
+        tree = tree if source.is_supplied else naming.translated(tree, letters)
+        tree = rewritten(tree, own) if loosely else tree
+        return _numbered(tree, name) if isinstance(member, Name) and name[-1].isdigit() else tree
+
+    for each in filter(draft.setting.is_in_reach, draft.passages.about(name)):
+        lefts = [translated(side, each) for side in each.sides[:-1] if is_short(side)]
+        if not {name, f"{name}_bold"} & set(mentioned(*lefts)):
+            continue
+        tree = translated(each.tree, each)
+        dated = [part for part in parts(*lefts) if is_dated(part) and part.function == name]
+        if any(part is lefts[0] and at_present(part) != part for part in dated):
             draft.dated.add(name)
-        tree = tree if is_pair_of_times and draft.kind == "rate" else at_present(tree)
-        if draft.kind == "step" and name not in draft.naming.variables and is_pair_of_times:
-            tree = rewritten(tree, lambda part: _undated(part, name)) if each.sign == "sim" else tree
-        if {name, f"{name}_bold"} & set(mentioned(*tree.sides[:-1])):  # pyright: ignore[reportAttributeAccessIssue]
-            yield each.saying(tree)
+        is_at_other_times = any(at_present(part) == part for part in dated)
+        if is_at_other_times and draft.kind == "step" and each.sign == "sim":
+            tree = rewritten(tree, lambda part: _undated(part, name))
+        yield each.saying(tree if is_at_other_times and draft.kind == "rate" else at_present(tree))
+
+
+def is_short(side: Node) -> bool:
+    """Whether it could be a symbol or a moment. A long paper's other sides are not worth translating."""
+    return len(parts(side)) <= _MOST_PARTS and not isinstance(side, Derivative | Matrix)
 
 
 def _undated(node: Node, name: str) -> Node | None:

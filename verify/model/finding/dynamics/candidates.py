@@ -196,6 +196,12 @@ def is_derived(candidate: Candidate, earlier: Sequence[Candidate], passages: Pas
         any(_definitions(candidate, passages)) or not is_another_model(candidate, passages)
     ):
         return True
+    if (
+        not is_known
+        and any(_definitions(candidate, passages))
+        and any(candidate.mentioned & each.keys for each in earlier)
+    ):
+        return True
     if is_another_model(candidate, passages):
         return False
     words, old = _words(candidate, passages), {key for other in earlier for key in other.keys}
@@ -208,4 +214,4 @@ def is_derived(candidate: Candidate, earlier: Sequence[Candidate], passages: Pas
     defined = list(_definitions(candidate, passages))
     if any(map(is_statistic, parts(*defined))):
         return True
-    return bool(defined) if candidate.mentioned & old else not _RESTATED.search(words)
+    return not (candidate.mentioned & old or _RESTATED.search(words))
