@@ -20,7 +20,7 @@ from scipy.signal import lfilter
 from scipy.special import ndtri
 
 from ecoverify.numerics.model import Model, Observable, Parameter
-from ecoverify.verify import Claim, check
+from ecoverify.verify import Claim, StatedModel, check
 
 ALPHA = 0.1
 MOST_DRAWS = 8192
@@ -39,10 +39,11 @@ class Kind:
 
     `series` has the mean `truth`, for the rival tests; they have nothing to say on other statements.
     `parameters` are the claim's. The draws of a kind that `is_table` are the rows of a file, in order.
+    In place of `draw` there may be a stated model, whose simulator is generated.
     """
 
     name: str
-    draw: Draw
+    draw: Draw | StatedModel
     truth: float = 1.0
     rtol: float = 0.02
     equation: str = "x = {value}"
@@ -60,7 +61,9 @@ class Kind:
         return self.equation.format(value=repr(value), error=f"({error!r})"), value
 
     @cached_property
-    def model(self) -> Model:
+    def model(self) -> Model | StatedModel:
+        if isinstance(self.draw, StatedModel):
+            return self.draw
         size, *others = self.parameters
         first = self.draw(np.random.default_rng(0), 1, 1, *[1] * len(self.varied))
         arrays = {name: {"array": True} for name in first if name == "values"}
@@ -161,6 +164,14 @@ def _summary(rng: np.random.Generator, count: int, n: int) -> dict[str, np.ndarr
 
 def _statement(name: str, draw: Draw, equation: str, rtol: float, truth: float = 1.0, **keys: Any) -> Kind:
     return Kind(name, draw, truth, rtol, equation, series=None, **keys)
+
+
+def _generated(name: str, equation: str, rtol: float, truth: float, **keys: Any) -> Kind:
+    return Kind(name, StatedModel(name=name, **keys), truth, rtol, equation, parameters={}, series=None)
+
+
+def _noisy(*equations: str, start: str, until: Any) -> dict[str, Any]:
+    return {"equations": [*equations, "eta ~ white()"], "calculus": "ito", "start": [start], "until": until}
 
 
 KINDS = {
@@ -293,6 +304,45 @@ KINDS = {
             0.02,
             is_table=True,
             options={"stderr": {"x": "se"}, "runs": 10},
+        ),
+        _generated(
+            "reactions",
+            "var(X)/mean(X) = {value}",
+            0.12,
+            2,
+            reactions={"0 -> 3 X": "2", "X -> 0": "X"},
+            start=["X = 0"],
+            until="stationary",
+        ),
+        _generated(
+            "markov-chain",
+            "mean(X*(10 - X)) = {value}",
+            0.04,
+            25 * 0.9**5,
+            equations=["X[t+1] ~ binomial(10, X[t]/10)"],
+            start=["X = 5"],
+            until=["t = 5"],
+        ),
+        _generated(
+            "langevin",
+            "x = {value}",
+            0.02,
+            1,
+            **_noisy("diff(x, t) = 1 - x + 0.4*x*eta", start="x = 0", until="stationary"),
+        ),
+        _generated(
+            "first-passage",
+            "t = {value}",
+            0.04,
+            1,
+            **_noisy("diff(x, t) = 1 + 0.7*eta", start="x = 0", until=["x = 1"]),
+        ),
+        _generated(
+            "absorption",
+            "prob(x = 0) = {value}",
+            0.06,
+            exp(-0.5),
+            **_noisy("diff(x, t) = sqrt(x)*eta", start="x = 1/4", until=["t = 1"]),
         ),
     )
 }

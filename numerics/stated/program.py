@@ -97,8 +97,13 @@ def _arranged(order: tuple[int, ...], spread: tuple[Any, ...], value: Any) -> An
     return value.transpose(order)[spread] if value.ndim else value
 
 
-def _gathered(array: np.ndarray, *subscripts: Any) -> np.ndarray:
-    places = [np.nan_to_num(each, nan=1).astype(np.intp) - 1 for each in subscripts]
+def _place(subscript: Any) -> Any:
+    return np.nan_to_num(subscript, nan=1).astype(np.intp) - 1
+
+
+def _gathered(array: np.ndarray, *places: Any) -> np.ndarray:
+    if len(places) == 1 and np.shape(places[0])[:1] in ((), (1,)):
+        return array.take(places[0][0] if np.ndim(places[0]) else places[0], axis=1)
     rank = max(1, *map(np.ndim, places))
     return array[np.arange(len(array)).reshape(-1, *[1] * (rank - 1)), *places]
 
@@ -181,8 +186,8 @@ class _Tape:
         if kind in ("number", "index") or (kind == "symbol" and parts == axes):
             return self._leaf(expression)
         if kind == "symbol":
-            sources = [self._leaf(expression), *(self._along(part, axes) for part in parts)]
-            return self._step(_gathered, sources, axes, 5 * ENTRY)
+            places = [self._applied(_place, (part,), axes) for part in parts]
+            return self._step(_gathered, [self._leaf(expression), *places], axes, 3 * ENTRY)
         if kind == "reduce":
             return self._reduction(expression)
         if kind == "call":

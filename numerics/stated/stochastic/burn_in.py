@@ -20,7 +20,7 @@ from .escapes import return_time
 from .features import FEW_ENTRIES, columns, ranks
 from .ledger import PILOT_SECONDS, Runner, Values, flat
 from .reactions import rarest_reaction
-from .recursions import movable
+from .recursions import is_deterministic, movable, parting_time
 from .starts import pilot_draws
 
 _PAIRS = 256
@@ -32,6 +32,8 @@ _FORGOTTEN = 0.15
 _SIGNIFICANT = 4.5
 # Differences below this share of a variable's largest size are not told apart.
 _QUANTUM = 1e-9
+# Where steps grow with the time, epochs cost little. They end at so many times the first.
+_LONGEST = 1e18
 # Each reaction must have occurred so often in the pilot.
 _FEWEST_EVENTS = 16
 # With more columns than this, only their values are searched for a slow combination.
@@ -183,9 +185,11 @@ def burn_in(system: System, run: Runner, fresh: Fresh) -> BurnIn:
     first = run(system, frame, state, rng, inf, _INTERVALS)
     moved = first.time[first.time > 0]
     length = 2.0 ** ceil(log2(np.median(moved))) if len(moved) else 1.0
+    parting = parting_time(system, frame, state, rng) if is_deterministic(system) else 0.0
+    length = shortest = max(length, parting)
     times, snapshots, sizes = [0.0], [state], np.zeros(len(state))
     spent, last, resting = 0.0, 0.0, 0.0
-    while spent + 2 * last < PILOT_SECONDS and length < 1e100:
+    while spent + 2 * last < PILOT_SECONDS and length < _LONGEST * max(shortest, 1):
         last = 0.0
         for _ in range(_INTERVALS):
             limit = int(max(PILOT_SECONDS - spent - last, 0) / first.cost.of(frame.count)) + 1
@@ -216,7 +220,7 @@ def burn_in(system: System, run: Runner, fresh: Fresh) -> BurnIn:
                 return BurnIn(outcome=Outcome.METASTABLE)
             # What is left of the drift could just have hidden in the noise.
             left = _SIGNIFICANT / frame.count**0.5
-            duration = settled + max(memory, slowest) * log(left / system.accuracy)
+            duration = max(settled, parting) + max(memory, slowest) * log(left / system.accuracy)
             return BurnIn(
                 2 ** (ceil(4 * log2(duration)) / 4),
                 tuple(place for place in followers if not alone[place]),

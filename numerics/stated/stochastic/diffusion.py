@@ -10,7 +10,7 @@ from ...model import Outcome
 from ...work import RANDOM
 from ..program import Frame
 from ..system import System
-from .ledger import Ledger, StepCost, Values, along, at_rest, kept
+from .ledger import Ledger, StepCost, Values, along, at_rest, endless, kept, largest
 from .passage import Passage
 from .scheme import Scheme
 from .walls import Wall
@@ -23,6 +23,8 @@ _NEAR_BOUNDARY = 1 / 8
 _TRIALS, _SHARPEST_CUT = 4, 1e-3
 # A draw whose step is below this share of its time is blowing up.
 _STALLED = 1e-14
+# A draw that reaches this time never stops.
+_NEVER = 1e100
 # Slow checks are made once in so many steps.
 _SELDOM = 8
 
@@ -94,6 +96,10 @@ class _Path:
             ledger.close(has_crossed, between, t + share * h)
         if self._system.until == "rest":
             is_still, resting = at_rest(before, after, self._sizes)
+            if (is_still & ledger.is_live).any():
+                W = self.scheme.increments(rng, len(is_still), 1.0)
+                kicks = zip(self.scheme.kick(resting, t, W), resting, strict=True)
+                is_still &= largest([np.broadcast_to(kick, x.shape) for kick, x in kicks]) == 0
             # It came to rest within the step before.
             ledger.close(is_still, resting, t - self._last_step / 2)
         self.state, self._last_step = after, h
@@ -173,7 +179,7 @@ def run_paths(
     wish, worst = np.minimum(stepping.longest, horizon / 2), 0.0
     if scales:
         wish = _first_step(stepping, paths[0], np.where(wish < inf, wish, 1.0)[()], scales, rng)
-    finish = horizon * (1 - 1e-12)
+    finish = np.minimum(horizon * (1 - 1e-12), _NEVER)
     while ledger.step < ledger.limit and any(path.ledger.live for path in paths):
         longest = stepping.longest
         if stepping.patience < inf:
@@ -194,7 +200,8 @@ def run_paths(
         t = t + h
         if np.any(is_late := t >= finish):
             for path in paths:
-                path.ledger.close(is_late, path.state, horizon)
+                outcome = np.where(horizon < inf, Outcome.OK, endless(system))
+                path.ledger.close(is_late, path.state, np.where(horizon < inf, horizon, t), outcome)
         if scales:
             wish = np.fmin(wish * _GROWTH, h * stepping.strain / strain)
             worst = max(worst, float(np.nanmax(strain, initial=0))) if is_paired else worst

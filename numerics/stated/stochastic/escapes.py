@@ -6,6 +6,7 @@ that no plain draw would. Then they are let go, and must become like the copies 
 """
 
 from collections.abc import Sequence
+from functools import partial
 from math import log
 
 import numpy as np
@@ -15,11 +16,12 @@ from ..program import Frame
 from ..system import System
 from .features import columns
 from .ledger import PILOT_SECONDS, Runner, Values
+from .recursions import iterate
 
 _GROUPS = 8
 # Selection goes on for so many rounds, with so many to a relaxation time. One copy in so many is kept.
 _ROUNDS, _ROUNDS_PER_TIME, _KEPT = 96, 16, 16
-# In standard deviations: gains below the first count for nothing, nor does a lead beyond the second.
+# In standard deviations: gains below the first count for nothing, and the second is the lead aimed for.
 _BLUR, _FURTHEST = 0.05, 64
 # In standard errors: a group has come back below the first, and has hardly started above the second.
 _BACK, _AWAY = 4.0, 16.0
@@ -60,12 +62,14 @@ def return_time(
     directions = np.concatenate([directions, -directions])[:, None] / spread
     frame, start = frame.keep(ancestors), [x[ancestors] for x in state]
     origin, pushed, spent = seen(start), start, 0.0
+    # A chain may relax in one step, which leaves selection nothing to build on.
+    push = partial(iterate, is_wild=True) if any(each.law for each in system.step) else run
     for _ in range(_ROUNDS):
-        ledger = run(system, frame, pushed, rng, memory / _ROUNDS_PER_TIME, None)
+        ledger = push(system, frame, pushed, rng, memory / _ROUNDS_PER_TIME, None)
         if ledger.outcome.any():
             return None
         lead = ((seen(ledger.state) - origin).reshape(groups, copies, -1) * directions).sum(axis=2)
-        order = np.argsort(_BLUR * rng.standard_normal(lead.shape) - np.minimum(lead, _FURTHEST), axis=1)
+        order = np.argsort(_BLUR * rng.standard_normal(lead.shape) + np.abs(lead - _FURTHEST), axis=1)
         chosen = order[:, np.arange(copies) // _KEPT] + copies * np.arange(groups)[:, None]
         pushed = [x[chosen.ravel()] for x in ledger.state]
         if (spent := spent + ledger.seconds) > PILOT_SECONDS:

@@ -44,7 +44,7 @@ class _Plan(NamedTuple):
 
 def _limit(pilot: Ledger) -> int:
     """The steps after which a draw is taken never to end."""
-    has_ended = pilot.steps < pilot.limit
+    has_ended = pilot.has_ended
     last = int(pilot.steps[has_ended].max(initial=1))
     if not has_ended.all():
         return max(_MARGIN * last, 1024)
@@ -73,14 +73,14 @@ def _plan(system: System, fresh: Fresh) -> _Plan:
     duration = settling.duration if system.until == "stationary" else None
     horizon = duration or horizon_of(system, frame)
     pilot = run(system, frame, state, rng, horizon, None)
-    if np.all(pilot.steps >= pilot.limit):
+    if not pilot.has_ended.any():
         return _Plan(system, outcome=Outcome(int(pilot.outcome[0])))
     limit, growth = _limit(pilot), 1.0
     if rough:
         if not (found := measured_stepping(system, fresh, rough, pilot, duration, limit)):
             return _Plan(system, outcome=Outcome.UNRESOLVED)
         run, growth = partial(diffuse, found[0]), max(found[1], 1)
-    steps = growth * np.minimum(pilot.steps, limit)
+    steps = growth * np.where(pilot.has_ended | (rough is None), np.minimum(pilot.steps, limit), limit)
     return _Plan(system, run, settling, ceil(growth * limit), pilot.cost, steps.mean(), steps.max())
 
 

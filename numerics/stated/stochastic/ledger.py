@@ -86,8 +86,13 @@ class Ledger:
         return True
 
     def give_up(self, system: System, state: Sequence[np.ndarray], time: Any) -> "Ledger":
-        self.close(True, state, time, Outcome.CYCLING if system.until == "rest" else Outcome.NEVER_STOPPED)
+        self.close(True, state, time, endless(system))
         return self
+
+    @property
+    def has_ended(self) -> np.ndarray:
+        """Whether each draw ended of itself, well or badly."""
+        return ~np.isin(self.outcome, (Outcome.NEVER_STOPPED, Outcome.CYCLING))
 
     @property
     def is_sparse(self) -> bool:
@@ -106,6 +111,10 @@ class Ledger:
 
 # Takes draws from time 0 to a horizon, or to the system's own end if that is sooner, in limited steps.
 Runner = Callable[[System, Frame, Values, np.random.Generator, Any, int | None], Ledger]
+
+
+def endless(system: System) -> Outcome:
+    return Outcome.CYCLING if system.until == "rest" else Outcome.NEVER_STOPPED
 
 
 def kept(value: Any, places: np.ndarray) -> Any:

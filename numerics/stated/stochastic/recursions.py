@@ -1,6 +1,7 @@
 """Recursions and Markov chains: x[t+1] as a function of x[t] and of fresh random numbers."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from math import inf
 from typing import Any
 
@@ -16,17 +17,21 @@ from .stopping import stop_test
 
 # Rest is tested once in so many steps, by so many trial steps.
 _REST_EVERY, _TRIALS = 16, 12
+# A map is taken as regular if rounding errors have not grown in so many steps.
+_LONGEST_PARTING = 4096
 # A few units in the last place.
 _JITTER = 2.0**-50
+# A number of standard deviations that stands for any.
+_FAR = 12
 # For a law with a rare outcome: that outcome and its opposite, wherever each can occur.
 _EXTREMES: dict[str, Callable[..., tuple[Any, Any]]] = {
     "bernoulli": lambda p: (p >= 1, p > 0),
     "binomial": lambda n, p: (n * (p >= 1), n * (p > 0)),
-    "poisson": lambda mean: (0, np.ceil(10 * mean)),
+    "poisson": lambda mean: (0, np.ceil(mean + _FAR * np.sqrt(mean))),
     "geometric": lambda p: (1, 1 + (p < 1)),
     "uniform": lambda low, high: (low + 1e-15 * (high - low), high - 1e-15 * (high - low)),
     "exponential": lambda rate: (1e-15 / rate, 35 / rate),
-    "normal": lambda mean, variance: (mean - 8 * np.sqrt(variance), mean + 8 * np.sqrt(variance)),
+    "normal": lambda mean, variance: (mean - _FAR * np.sqrt(variance), mean + _FAR * np.sqrt(variance)),
 }
 # The cost of a number from a law of counts, in plain random numbers.
 _DEAR_LAWS = {"binomial": 8, "poisson": 6, "multinomial": 10, "gamma": 3, "beta": 6, "dirichlet": 3}
@@ -85,6 +90,23 @@ def _jittered(x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return np.where(x == np.rint(x), x, x * (1 - _JITTER * rng.random(x.shape)))
 
 
+def parting_time(system: System, frame: Frame, state: Values, rng: np.random.Generator) -> float:
+    """The steps after which rounding errors have driven apart the neighbouring copies of a map's orbit.
+
+    Until then they are all one orbit, however stationary it looks. If they never part, a small number.
+    """
+    stopped, t, rows = replace(system, until="stop"), 0, np.arange(min(frame.count, 32))
+    frame, state = frame.keep(rows), [x[rows] for x in state]
+    while t < _LONGEST_PARTING:
+        state = iterate(
+            stopped, frame, state, rng, steps := max(t // 2, _REST_EVERY), None, jitters=True
+        ).state
+        t += steps
+        if any(np.mean(peak(x[0::2] - x[1::2])) > 1e-3 * np.mean(peak(x)) for x in state):
+            return 2.0 * t
+    return 4.0 * _REST_EVERY
+
+
 def iterate(
     system: System,
     frame: Frame,
@@ -94,8 +116,12 @@ def iterate(
     limit: int | None,
     *,
     jitters: bool = False,
+    is_wild: bool = False,
 ) -> Ledger:
-    """For a stationary state the number of steps is Poisson, which keeps the law and removes any period."""
+    """For a stationary state the number of steps is Poisson, which keeps the law and removes any period.
+
+    If it `is_wild`, laws often take extreme values. It then reaches only what it always could, but sooner.
+    """
     frame, stop = stop_test(system, frame, state)
     chain, stops = _Chain(system, frame), Program(frame, [(stop, ())], moving(system))
     cost = StepCost(chain.cost.calls, chain.cost.seconds + entries(state) * ENTRY).plus(stops)
@@ -110,7 +136,7 @@ def iterate(
             ledger.close(stops(*state, t)[0] > 0, state, t)
         if t >= soonest:
             ledger.close(t >= clock - 1e-9, state, t)
-        after = chain.step(state, t, rng)
+        after = chain.step(state, t, rng, _TRIALS if is_wild else None)
         after = [_jittered(x, rng) for x in after] if jitters else after
         is_broken = ledger.close_broken(state, after, t)
         t += 1

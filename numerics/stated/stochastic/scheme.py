@@ -224,7 +224,7 @@ class Scheme:
         self._confine(guess, redrawn)
         later = self._drift(*guess, times[1])
         errors = [(b - a) * (each / 2) for a, b, each in zip(rates, later, steps, strict=True)]
-        strain = None if scales is None else _strain(moves, errors, kick, scales)
+        strain = None if scales is None else _strain(moves, errors, kick, scales, bool(self._layers))
         errors = list(map(np.add, errors, kick.second)) if kick.second else errors
         if strain is not None and not strain.max() <= 1:
             # A step that lands on a singularity must not be flung far away.
@@ -250,12 +250,11 @@ def _norm(parts: list[Any], scales: Any) -> Any:
     )
 
 
-def _strain(moves: list[Any], errors: list[Any], kick: _Kick, scales: Any) -> Any:
+def _strain(moves: list[Any], errors: list[Any], kick: _Kick, scales: Any, has_layers: bool) -> Any:
     least = _LEAST_MOVE * scales[0]
     if kick.change is None or kick.size is None:
         return _norm(errors, scales) / (_norm(moves, scales) + least)
-    size = _norm(kick.size, scales) + least
-    return (
-        _norm(errors, scales) / np.maximum(_norm(moves, scales), size)
-        + (_norm(kick.change, scales) / size) ** 2
-    )
+    size = _norm(kick.size, scales)
+    drift = _norm(errors, scales) / (np.maximum(_norm(moves, scales), size) + least)
+    # The exact law near a wall needs no shorter steps.
+    return drift + (_norm(kick.change, scales) / (size + (scales[0] if has_layers else least))) ** 2

@@ -30,6 +30,9 @@ _ALLOWED = 1.5
 _SIGNIFICANT = 3.5
 # Steps are made at most so many times shorter than the shortest that the pilot could afford.
 _UNSEEN = 8
+# Where the two paths part, as in chaos, noise hides their error. Steps are then so many times shorter than
+# the first, which makes them about a hundredth of the fastest time scale.
+_BLIND = 8
 # Steps are all equal if none was strained more than this many times the aim.
 _STEADY = 2
 _JUMPING = (*COMPARISONS, "heaviside", "sign", "floor", "ceil")
@@ -149,17 +152,18 @@ def _scaled(
 ) -> Stepping:
     """The first stepping to be measured, from a rough run."""
     rows = (run.outcome == Outcome.OK) & (run.time > 0)
-    rows = rows if rows.any() else run.time >= 0
+    rows = rows if rows.any() else run.has_ended
     length = float(np.median(run.time[rows])) or 1.0
     step = min(
         float(np.median((run.time / np.maximum(run.steps, 1))[rows])) / 2 or 1.0, length / _FEWEST_STEPS
     )
-    breaks, resolving = _forcing(system, frame, min(4 * float(run.time.max()), float(np.max(horizon))))
+    breaks, resolving = _forcing(system, frame, min(4 * float(run.time[rows].max()), float(np.max(horizon))))
     # Rounded, so that the last bit of a pilot cannot change the plan.
     step = 2 ** (round(4 * log2(min(step, resolving))) / 4)
     if np.ndim(horizon) == 0 and 0 < horizon < inf:
         step = horizon / ceil(horizon / step)
-    scales = spreads(run.state) if system.until == "stationary" else spreads(start, run.state)
+    last = [x[rows] for x in run.state]
+    scales = spreads(last) if system.until == "stationary" else spreads(start, last)
     is_open = (system.conditions or system.until == "rest") and resolving == inf
     return replace(
         rough,
@@ -184,7 +188,7 @@ def measured_stepping(
     if np.all(horizon < inf):
         limit += len(stepping.breaks) + int(np.max(run.time) / stepping.longest)
     # `enough` is how many times shorter than those of the first coarse path the steps must be.
-    spent, enough = 0.0, inf
+    spent, enough, blind = 0.0, inf, _BLIND * (System.accuracy / system.accuracy) ** 0.5
     for level in count():
         pair = _shortened(stepping, 2**level), system, frame, state, rng, horizon, limit << level + 1
         (coarse, fine), strain = run_paths(*pair, is_paired=True)
@@ -193,11 +197,12 @@ def measured_stepping(
             stepping = replace(stepping, strain=None)
         # An error that is seen must be seen to go. One that noise hides is taken to be of order 2.
         measured = 2 ** (level + 1)
-        enough = measured * high if low > 1 else min(enough, measured * max(high, 1) ** 0.5)
+        enough = measured * high if low > 1 else min(enough, max(measured, min(blind, measured * high**0.5)))
         spent += 3 * coarse.seconds
         if (low <= 1 and enough <= 2 * measured) or spent + 6 * coarse.seconds > PILOT_SECONDS:
             break
     if low > _UNSEEN:
         return None
     enough = 2 ** (ceil(2 * log2(min(enough, measured * _UNSEEN))) / 2)
-    return _shortened(stepping, enough), enough / measured * 2 * fine.steps.mean() / max(run.steps.mean(), 1)
+    steps = [ledger.steps[ledger.has_ended].mean() if ledger.has_ended.any() else 1 for ledger in (fine, run)]
+    return _shortened(stepping, enough), enough / measured * 2 * steps[0] / max(steps[1], 1)
