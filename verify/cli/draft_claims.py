@@ -1,18 +1,19 @@
 """Drafts a claim for each result of a manuscript that only a simulation could check."""
 
-import json
 import os
 import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
-from itertools import count
+from keyword import iskeyword
 from pathlib import Path
 from typing import Any
 
 from ..claim import Claim, Origin
 from ..errors import EcoverifyError, defused
 from ..inputs.manuscript.formulas import Formula
-from ..inputs.manuscript.reader import Contents
+from ..model.finding.found import ModelSearch
+from ..model.finding.printing import toml_lines
+from ..model.finding.search import find_models
 from ..model.reading.chains import Chain, is_statistic, subject
 from ..model.reading.facts import FactIndex
 from ..model.reading.prose.neutral import last_sentence
@@ -30,14 +31,16 @@ from ..notation.tree import (
     names,
     walk,
 )
-from ..problem.cited import sharing_manuscripts
+from ..phrasing import words
+from ..problem.cited import Cited, cited, sharing_manuscripts
 from ..problem.reading import read_mathematics
 from ..processes.cores import cores
 from ..report.terminal import ManuscriptProgress
 from ..result import ManuscriptResult
 from ..running.manuscripts import check_manuscripts, read_manuscripts, remarks
 from ..running.shell import command_line
-from .starter import write_new
+from .draft_model import ModelDraft, unique
+from .starter import workflow_for, write_new
 
 _RELATIONS = {"=", "~", "propto", "->"}
 _MEASURED = re.compile(
@@ -51,6 +54,11 @@ _HEADER = """\
 #   2. Remove the first "# " from each of its lines. Give each parameter a value, a list or a range, and
 #      add those that only the simulator needs. For a large size n, add size = "n" and the value inf.
 #   3. Run: {command}
+"""
+_RUNNING = """\
+# Each claim tests an equation of the manuscript on a simulation of the manuscript's own model.
+# The values of the parameters were chosen for you: change any at which a result is not meant to hold.
+# Run: {command}
 """
 _NONE = "# No such result was found. A claim may still name any equation by its label.\n"
 
@@ -113,11 +121,11 @@ def _is_measurable(result: _Result, of_the_model: Collection[str | None]) -> boo
     return bool(said) or subject(quantity) in of_the_model or set(relation.operators) != {"="}
 
 
-def _results(contents: Contents, checked: ManuscriptResult) -> Iterator[_Result]:
-    formulas = contents.formulas
+def _results(index: FactIndex, checked: ManuscriptResult) -> Iterator[_Result]:
+    formulas = index.formulas
     shown = (at for at, formula in enumerate(formulas) if formula.display)
     displays = dict(zip(shown, checked.displays, strict=True))
-    stated = [_Result(c, formulas[c.formula], c.relation) for c in FactIndex(formulas).chains if c.relation]
+    stated = [_Result(c, formulas[c.formula], c.relation) for c in index.chains if c.relation]
     of_the_model = {subject(each.quantity) for each in stated if _is_random(each.relation.sides[1])}
     for result in stated:
         if result.chain.displayed and _is_measurable(result, of_the_model):
@@ -127,14 +135,6 @@ def _results(contents: Contents, checked: ManuscriptResult) -> Iterator[_Result]
             derived = statuses[-1:] == ["holds"] and "open" not in statuses
             if not derived and "slip" not in statuses:
                 yield result
-
-
-def _toml(value: Any) -> str:
-    if isinstance(value, dict):
-        keys = (key if re.fullmatch(r"\w+", key, re.ASCII) else _toml(key) for key in value)
-        return "{ " + ", ".join(f"{k} = {_toml(v)}" for k, v in zip(keys, value.values(), strict=True)) + " }"
-    literal = isinstance(value, str) and "\\" in value and "'" not in value
-    return f"'{value}'" if literal else json.dumps(value, ensure_ascii=False)
 
 
 def _names(result: _Result) -> tuple[list[str], list[str], dict[str, str]]:
@@ -159,7 +159,7 @@ def _draft(result: _Result, paper: Path, id: str) -> str:
     file = Path(os.path.relpath(result.formula.path, paper.parent)).as_posix()
     label = result.label or f"line:{'' if file == paper.name else f'{file}:'}{result.line}"
     stated: dict[str, Any] = {"tex": paper.name, "label": label}
-    simulator = "model.py:" + re.sub(r"\W|^(?=\d)", "_", id)
+    simulator = "model.py:" + re.sub(r"\W|^(?=\d)", "_", id) + ("_" if iskeyword(id) else "")
     try:
         trial = Claim(id=id, **stated, symbols=symbols, simulator=simulator, origin=Origin(paper, 1))
         read_mathematics(trial, parameters, observables, {})
@@ -173,42 +173,88 @@ def _draft(result: _Result, paper: Path, id: str) -> str:
         "simulator": simulator,
         "parameters": dict.fromkeys(parameters, 1),
     }
-    signature = f"{keys['simulator'].partition(':')[2]}({', '.join(['rng', *parameters])})"
+    # A Python keyword, such as lambda, cannot name an argument.
+    arguments = [name for name in parameters if not iskeyword(name)]
+    arguments += ["**others"] if len(arguments) < len(parameters) else []
+    signature = f"{simulator.partition(':')[2]}({', '.join(['rng', *arguments])})"
     returned = ", ".join(f'"{name}": ...' for name in observables)
     lines = [
         f"# {file}:{result.line}: {result.latex}",
         f"# def {signature}: return {{{returned}}}",
         "[[claim]]",
-        *(f"{key} = {_toml(value)}" for key, value in keys.items() if value),
+        *toml_lines({key: value for key, value in keys.items() if value}),
     ]
     return "".join(f"# {''.join(filter(str.isprintable, line))}\n" for line in lines)
 
 
+def _running(
+    paper: Cited, search: ModelSearch, checked: ManuscriptResult, taken: set[str]
+) -> tuple[list[str], int]:
+    """The paragraphs for the paper's own models and their claims, and how many claims there are."""
+    paragraphs, total = [], 0
+    for number, found in enumerate(search.models, 1):
+        draft = ModelDraft(paper, found, "paper" if number == 1 else f"paper-{number}", checked)
+        claims = list(draft.claim_lines(taken))
+        if claims or number == 1:
+            paragraphs += [
+                "".join(f"{_printable(line)}\n" for line in lines) for lines in (draft.model_lines(), *claims)
+            ]
+        total += len(claims)
+    return paragraphs, total
+
+
+def _printable(text: str) -> str:
+    return "".join(each for each in text if each.isprintable())
+
+
+def _counted(count: int, what: str) -> str:
+    return f"{count} {what}{'s' if count != 1 else ''}"
+
+
 @sharing_manuscripts()
-def _drafts(contents: Contents, checked: ManuscriptResult) -> list[str]:
-    drafts: dict[str, str] = {}
-    for result in _results(contents, checked):
-        stem = re.sub(r"[^\w.-]+", "-", (result.label or f"line-{result.line}").removeprefix("eq:"))
-        id = next(each for k in count(1) if (each := stem if k == 1 else f"{stem}-{k}") not in drafts)
-        drafts[id] = _draft(result, contents.files[0], id)
-    return list(drafts.values())
-
-
-def write_drafts(paper: Path) -> None:
+def write_drafts(path: Path) -> None:
     """`ecoverify init paper.tex`."""
-    claims, cure = paper.with_suffix(".claims.toml"), "Rename it to get fresh drafts."
-    (contents,) = read_manuscripts([paper])
+    claims, cure = path.with_suffix(".claims.toml"), "Rename it to get fresh drafts."
+    (contents,) = read_manuscripts([path])
     if os.path.lexists(claims):
-        write_new({claims: ""}, paper.parent, cure)
+        write_new({claims: ""}, path.parent, cure)
     with ManuscriptProgress() as progress:
         (checked,) = check_manuscripts([contents], jobs=cores(), progress=progress)
-    drafts = _drafts(contents, checked)
-    both = command_line(["ecoverify", "run", paper.name, claims.name])
-    write_new({claims: "\n".join([_HEADER.format(command=both), *(drafts or [_NONE])])}, paper.parent, cure)
-    many = f"{len(drafts)} commented claim{'s' * (len(drafts) != 1)}"
+    index, taken, notes = FactIndex(contents.formulas), set[str](), remarks(contents)
+    search, paragraphs, total = find_models(index), [], 0
+    try:
+        paragraphs, total = _running(cited(path, None), search, checked, taken) if search.models else ([], 0)
+    except EcoverifyError as error:  # A claim cannot cite a manuscript that has a broken part.
+        notes.append(str(error))
+    notes += [
+        f"{each.place.path}:{each.place.line}: no model: {words(each.reason)}. {words(each.cure)}."
+        for each in search.obstacles[:1]
+        if not search.models
+    ]
+    both = command_line(["ecoverify", "run", path.name, claims.name])
+    if total:
+        text, wrote = (
+            "\n".join([_RUNNING.format(command=both), *paragraphs]),
+            f"the paper's model and {_counted(total, 'claim')}",
+        )
+    else:
+        drafts = [
+            _draft(each, path, unique(each.label or f"line-{each.line}", taken))
+            for each in _results(index, checked)
+        ]
+        text = "\n".join([_HEADER.format(command=both), *paragraphs, *(drafts or [_NONE])])
+        wrote = f"{_counted(len(drafts), 'commented claim')} for results that need a simulation"
+    workflow = workflow_for(path.parent, [path.name, claims.name] if total else [path.name])
+    written = write_new(
+        {claims: text, **{file: steps for file, steps in workflow.items() if not os.path.lexists(file)}},
+        path.parent,
+        cure,
+    )
     print(
-        *map(defused, remarks(contents)),
-        f"wrote {claims}, with {many} for results that need a simulation",
+        *map(defused, notes),
+        f"wrote {claims}, with {wrote}",
+        *(f"wrote {file}" for file in written[1:]),
         sep="\n",
     )
-    print(f"Next: {command_line(['ecoverify', 'run', str(paper)])}, then the steps at the top of that file")
+    following = command_line(["ecoverify", "run", str(path), *([str(claims)] if total else [])])
+    print(f"Next: {following}" if total else f"Next: {following}, then the steps at the top of that file")

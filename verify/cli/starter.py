@@ -3,6 +3,8 @@
 import json
 import os
 import re
+import shlex
+from collections.abc import Sequence
 from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
@@ -47,6 +49,14 @@ def _workflow(folder: Path) -> tuple[Path, str]:
         text = text.replace("working-directory: .", f"working-directory: {here}")
         text = text.replace("path: reports/latest", f"path: {report}")
     return top / ".github" / "workflows" / f"{name}.yml", text
+
+
+def workflow_for(folder: Path, files: Sequence[str]) -> dict[Path, str]:
+    """The workflow that runs these files of a folder. None if a shell or GitHub would read a name as code."""
+    if not all(re.fullmatch(r"\w[\w .+-]*", name) for name in files):
+        return {}
+    path, text = _workflow(folder)
+    return {path: text.replace("run paper.tex paper.claims.toml", f"run {shlex.join(files)}")}
 
 
 def write_starter(folder: Path) -> list[Path]:

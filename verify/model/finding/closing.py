@@ -37,11 +37,12 @@ from ...notation.tree import (
     substituted,
 )
 from ..reading.chains import is_statistic
-from .algebra import ONE, times
+from .algebra import ONE, ZERO, plus, times
 from .draft import Draft, Entry, Jump, Nearness, entry, is_general, key_of, reindexed
 from .dynamics.evolution import offset, summed_law
 from .dynamics.gradients import gradient
 from .randomness.laws import LawOf, add_cross_moments, coin_law, is_of_a_law, mirror_sign
+from .randomness.moments import moments_in
 from .randomness.noise import add_cross_correlations, noise_factor
 from .randomness.worded import Wording
 from .reasons import NoModel, Remedy
@@ -69,6 +70,7 @@ class Closure:
         self._said: list[Passage] = []
         # Each noise, with its ratio to a noise of unit strength.
         self._factors: dict[str, tuple[Node, Node]] = {}
+        self._means: dict[str, Node] = {}
         self._depth = 0
 
     def close(self) -> None:
@@ -135,7 +137,12 @@ class Closure:
         if not isinstance(node, Name | Indexed) or node.name not in self._factors:
             return None
         member, factor = self._factors[node.name]
-        return node if factor == ONE else times(reindexed(factor, member, node), node)
+        scaled = node if factor == ONE else times(reindexed(factor, member, node), node)
+        return (
+            plus(reindexed(self._means[node.name], member, node), scaled)
+            if node.name in self._means
+            else scaled
+        )
 
     def written_out(self, node: Node, source: Source) -> Node:
         """With the author's functions replaced by their definitions."""
@@ -278,6 +285,8 @@ class Closure:
         if key in self._known or member == NOW or key in map(key_of, draft.variables):
             return
         self._known.add(key)
+        if any(each.left == member for each in draft.equations):
+            return
         if not is_general(member):
             member = Indexed(member.name, tuple(map(Name, "ijkl"[: key[1]])))
         said = self._about(member)
@@ -303,6 +312,11 @@ class Closure:
             factor = noise_factor(member, draft.setting.ranked(unnamed), draft) if is_likely else None
         if factor is not None:
             self._factors[member.name] = member, self.closed(factor, draft.used[-1])
+            means = ((own, each) for each in said for own in moments_in(each.tree) if own.sort == "mean")
+            for own, source in [each for each in means if key_of(each[0].one) == key_of(member)][:1]:
+                draft.used.append(source)
+                if own.value != ZERO:
+                    self._means[member.name] = self.closed(reindexed(own.value, own.one, member), source)
         return factor is not None
 
     def _as_stated(self, member: Name | Indexed, said: list[Passage]) -> bool:
@@ -409,7 +423,15 @@ class Closure:
         if isinstance(member, Name) and draft.is_conserved(body):
             draft.parameters[member.name] = None
             return
-        own = entry(left, body, source.place)
+        # The member's own letters keep apart the indices that have different ranges.
+        is_free = set(indices_of(member)).isdisjoint(
+            Name(part.variable) for part in parts(body) if isinstance(part, Reduction)
+        )
+        own = (
+            entry(member, reindexed(body, left, member), source.place)
+            if is_free
+            else entry(left, body, source.place)
+        )
         draft.equations.append(own)
         draft.used.append(source)
         self._defining.append(key_of(member))

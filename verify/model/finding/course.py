@@ -40,7 +40,8 @@ _SINGLE = cue(r"(?:from|with|by) (?:a single|one|exactly one)\b")
 _AT_REST = cue(r"(?:at|from) rest")
 _FROM = re.compile(
     rf"(?:(?:start|begin|releas)\w*(?: \w+){{0,3}}? (?:from|at|with)|initial (?:[a-z]+ ){{1,2}}?(?:is "
-    rf"|of )?) ?({MATH})"
+    rf"|of )?) ?({MATH})",
+    re.IGNORECASE,
 )
 _SWITCH = cue(r"gene\b|promoter|switch|channel|receptor|two.state|telegraph")
 _RESTS = cue(r"fixed.point|equilibri|steady|stationar|at rest|relax|converge|settle")
@@ -195,7 +196,15 @@ def _presumed(missing: list[Node], given: list[Entry], draft: Draft) -> dict[Nod
     written = _first_values(draft)
     for own in (each for each in missing if isinstance(each, Name)):
         named = Name(flat_name(own.name, [ZERO]))
-        if timed(own, ZERO) in written or (named in written and named.name not in draft.parameters):
+        # The R_0 of an epidemic is no start, and neither is any x_0 that has a definition.
+        is_defined = named.name == "R_0" or any(
+            each.sign == "=" and draft.naming.translated(each.sides[0]) == named
+            for each in draft.passages.about(own.name)
+            if is_short(each.sides[0])
+        )
+        if timed(own, ZERO) in written or (
+            named in written and named.name not in draft.parameters and not is_defined
+        ):
             found[own] = named
             draft.assumed.append(Presumed.STARTS_AT(own, named))
     for whole, total in _totals(draft):

@@ -14,6 +14,7 @@ from ...notation.queries import (
 )
 from ...notation.tree import (
     Apply,
+    Call,
     Indexed,
     Name,
     Node,
@@ -81,7 +82,12 @@ class Extent:
             letters = sorted(each for each in own if isinstance(each, str))
             families = {each[0] for each in own if isinstance(each, tuple)}
             size = next((known[each] for each in letters if known and each in known), None)
-            size = size or self._stated(letters, trees) or self._implied(letters, families, len(classes) == 1)
+            size = (
+                size
+                or self._stated(letters, trees)
+                or self._shaped(own)
+                or self._implied(letters, families, len(classes) == 1)
+            )
             if size is None:
                 draft.refuse(NoModel.NO_RANGE(letters[0]), Remedy.KEY("index", f"{letters[0]} = N"))
             found |= dict.fromkeys(letters, size)
@@ -113,15 +119,30 @@ class Extent:
                 return last
         return None
 
+    def _shaped(self, places: set[object]) -> Node | None:
+        """From "x in R^n", or from "the $n \\times p$ matrix $X$"."""
+        passages = self._draft.passages
+        for name, rank, place in sorted(each for each in places if isinstance(each, tuple)):
+            for source in passages.about(name):
+                match source.tree:
+                    case Relation((Name(own), Call("reals" | "positives", shape)), ("in",)):
+                        if own.removesuffix("_bold") == name and len(shape) == rank:
+                            return shape[place]
+            for at in passages.mentions(name) if rank == 2 else ():
+                tree = passages.inline(at)
+                is_own = isinstance(tree, Name) and tree.name.removesuffix("_bold") == name
+                for other in (
+                    n for n in (at + 1, at - 1) if is_own and n in positions_in(passages.prose.sentence(at))
+                ):
+                    if "\\times" in passages.formulas[other].text and isinstance(
+                        shape := passages.inline(other), Product
+                    ):
+                        return shape.factors[place][1]
+        return None
+
     def _implied(self, letters: list[str], families: set[str], is_alone: bool) -> Node | None:
         draft, passages = self._draft, self._draft.passages
-        for source in draft.setting.ranked(each for each in passages.all if each.sign in ("=", "in")):
-            match source.tree:
-                case Relation((Name(name), shape), ("in",)) if (
-                    is_call(shape, "reals", "positives") and shape.arguments
-                ):
-                    if name.removesuffix("_bold") in families and len(set(shape.arguments)) == 1:
-                        return shape.arguments[0]
+        for source in draft.setting.ranked(each for each in passages.all if each.sign == "="):
             for part in parts(source.tree):
                 if isinstance(part, Product) and (size := _averaged_over(part, letters)):
                     return draft.naming.present(size)

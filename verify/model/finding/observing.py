@@ -8,6 +8,7 @@ from ...notation.queries import free_parts, is_call, is_infinite, mentioned, nam
 from ...notation.tree import (
     Apply,
     Call,
+    Constant,
     Derivative,
     Indexed,
     Integral,
@@ -148,7 +149,7 @@ class Observer:
         except Obstructed:
             return None
         for part in parts(tree):
-            if isinstance(part, Integral | Limit | Matrix | Unread | Apply):
+            if isinstance(part, Integral | Limit | Matrix | Unread | Apply) or part == Constant("i"):
                 return None
             if isinstance(part, Call) and part.function not in (*FUNCTIONS, *_OF_ONE_DRAW):
                 return None

@@ -72,7 +72,7 @@ class Presumed(Because):
     COUNTS = "{} counts {}"
     GENERIC_START = "{0:commas} {0:starts/start} from generic values"
     EMPTY_START = "{0:commas} {0:starts/start} at 0"
-    ONE_COPY = "{:commas} are the states of a single copy"
+    ONE_COPY = "there is one copy of {:ands} in all"
     STARTS_AT = "{} starts at {}"
     REST = "it runs until it comes to rest"
     STATIONARY = "it runs until it is stationary"

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from ....notation.queries import mentioned, parts
-from ....notation.tree import Call, Node
+from ....notation.tree import Call, Integral, Node
 from ...reading.chains import is_statistic, subject
 from ..text.passages import Passages, stem, stems
 from ..text.prose import cue
@@ -174,6 +174,11 @@ def _definitions(candidate: Candidate, passages: Passages) -> Iterator[Node]:
                 )
 
 
+def _is_bold(motion: Motion) -> bool:
+    chain = motion.passage.chain
+    return chain is not None and bool({motion.name, f"{motion.name}_bold"} & chain.matrices)
+
+
 def is_derived(candidate: Candidate, earlier: Sequence[Candidate], passages: Passages) -> bool:
     """Whether it is a moment equation, a linearisation, or an effective process of an earlier model."""
     if not earlier or any(each.passage.is_supplied for each in candidate.motions):
@@ -185,6 +190,17 @@ def is_derived(candidate: Candidate, earlier: Sequence[Candidate], passages: Pas
             len(each.passage.tree.arguments) == 2 and _arrow(each) in arrows for each in candidate.motions
         )  # pyright: ignore[reportAttributeAccessIssue]
         return rateless or all(each.passage.tree in known for each in candidate.motions)
+    # An effective process has the letter of a family with no index, and often a memory.
+    families = {
+        each.name for other in earlier for each in other.every if each.indices and each.key == each.name
+    }
+    is_typical = any(
+        each.key in families and not each.indices and not _is_bold(each) for each in candidate.motions
+    )
+    if is_typical or any(
+        isinstance(part, Integral) for each in candidate.motions for part in parts(each.passage.tree)
+    ):
+        return True
     # The change in an energy or a total feeds back on nothing.
     is_closed = any(
         stems(side) & {stem(own.name) for own in candidate.motions}

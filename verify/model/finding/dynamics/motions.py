@@ -35,7 +35,7 @@ from ..text.prose import cue
 
 _STEPS = ("t", "n", "k", "g", "tau")
 _DISCRETE = cue(
-    r"generation|recursion|recurrence|(?:the|a|[a-z]+ic) map\b|iterat|discrete.time|next (?:step|year"
+    r"generation|recursion(?! rel)|(?:the|a|[a-z]+ic) map\b|iterat|discrete.time|next (?:step|year"
     r"|season)|updat"
 )
 _CONTINUOUS = cue(r"differential equation|derivative|ODEs?\b|rates? of change|continuous.time")

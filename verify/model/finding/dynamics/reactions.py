@@ -44,6 +44,7 @@ _COUNTED_LATER = re.compile(
 _COUNTS_A_NOUN = re.compile(
     rf"({MATH}) (?:(?:is |be |denotes? |for )?(?:the )?{_NUMBER_OF} of )?([A-Za-z]{{3,}}?)s?\b"
 )
+_COUNTS_MEMBERS = re.compile(rf"({MATH}) (?:individuals|molecules|particles|copies)")
 _NAMES_A_NOUN = re.compile(rf"([A-Za-z]{{3,}}?)s?,? \(?({MATH})")
 _LISTS_RATES = cue(r"propensit|rates\b")
 _FOR_EACH = cue(r"per.capita|per (?:individual|molecule|particle)")
@@ -131,6 +132,8 @@ def _counts(draft: Draft) -> Iterator[tuple[str, str, bool]]:
     for count, noun in _COUNTS_A_NOUN.findall(words):
         if noun.lower() in nouns and noun.lower() not in _NO_NOUNS and name(count) in averaged:
             yield name(count), nouns[noun.lower()], True
+    for count in _COUNTS_MEMBERS.findall(words) if len(species) == 1 else ():
+        yield from [(name(count), own, True) for own in species if name(count) in ("n", "m", own.lower())]
     written = {own for each in passages.all for own in mentioned(draft.naming.present(each.tree))}
     for own in species:
         yield from ((count, own, True) for count in (f"n_{own}", f"N_{own}") if count in written)
@@ -199,7 +202,7 @@ def add_jumps(motions: Sequence[Motion], draft: Draft) -> None:
         else:
             jump = Jump(before, after, label, motion.passage.place)
             draft.jumps.append(jump)
-            if not (is_state or motion.passage.is_supplied):
+            if not (is_state or motion.passage.is_supplied or (listed and listed[0][1].sign == "=")):
                 draft.labelled.append((jump, motion.passage))
 
 

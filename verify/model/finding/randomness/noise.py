@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from ....notation.printing import to_text
 from ....notation.queries import free_parts, is_call, mentioned, name_of, parts, rewritten
 from ....notation.tree import Call, Derivative, Indexed, Law, Name, Node, Product, children, names, negated
-from ..algebra import ONE, TWO, ZERO, agree, over, plus, root, times
+from ..algebra import ONE, TWO, ZERO, agree, minus, over, plus, root, times
 from ..draft import Draft, entry, key_of, reindexed
 from ..reasons import NoModel, Presumed, Remedy
 from ..text.mending import NOW, is_wiener
@@ -32,7 +32,12 @@ def _correlations(said: Sequence[Passage]) -> Iterator[tuple[Moment, Passage]]:
 def _without_spike(value: Node) -> Node | None:
     if not any(is_call(part, "dirac") for part in parts(value)):
         return None
-    return rewritten(value, lambda part: ONE if is_call(part, "dirac") else None)
+    return minus(
+        *(
+            rewritten(value, lambda part, own=own: own if is_call(part, "dirac") else None)
+            for own in (ONE, ZERO)
+        )
+    )
 
 
 def _decay(value: Node) -> tuple[Node, Node] | None:
@@ -75,7 +80,6 @@ def noise_factor(member: Name | Indexed, said: Sequence[Passage], draft: Draft) 
     for moment, source in _correlations(said):
         if key_of(moment.one) == key_of(moment.other or ZERO) == key_of(member):
             value = _own_value(moment, member, source, draft)
-            draft.used += [each for each in said if any(own.value == ZERO for own in moments_in(each.tree))]
             if _without_spike(moment.value):
                 draft.state(member, WHITE, source)
                 return root(value)

@@ -69,7 +69,8 @@ _PHRASE_START = re.compile(
     r".*(?:[,;:]|\b(?:where|and|with|by|to|of|let|here|is|are)\b|MATH\d+)", re.IGNORECASE
 )
 _COUPLINGS = cue(
-    r"(?:couplings?|interactions?|weights|entries|elements|matrix|connections|connectivity|synapses)\b"
+    r"(?:couplings?|interactions?|weights|entries|elements|matrix|connections|connectivity|synapses"
+    r"|payoffs)\b"
 )
 _NOISE = cue(r"noises?\b|random force")
 _PRONOUN = re.compile(
@@ -255,7 +256,9 @@ class Wording:
             said.append((own, Law("random", ())))
         elif _SET_TO_ZERO.search(clause):
             said.append((own, ZERO))
-        if family != "white" and (family or "var" in given or "std" in given or said):
+        if family == "white":
+            said += [(Call("mean", (own,)), given["mean"])] if "mean" in given else []
+        elif family or "var" in given or "std" in given or said:
             said += [(Call(key, (own,)), given[key]) for key in ("mean", "var") if key in given]
             said += [(Call("var", (own,)), squared(given["std"]))] if "std" in given else []
         if mirrored and "corr" in given:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 from ....notation.choices import Reading
 from ....notation.context import Context
@@ -14,6 +15,7 @@ from ....notation.tree import (
     Name,
     Node,
     Product,
+    Reduction,
     Relation,
     Sum,
     factors_of,
@@ -123,13 +125,15 @@ def _per_time(node: Node) -> Node | None:
     """A sum of differentials divided by dt, with a white noise for each dW."""
     terms = []
     for sign, term in terms_of(node):
-        found, rest = _differentials(term)
+        (found, rest), last = _differentials(term), factors_of(term)[-1][1]
         if found == [NOW]:
             terms.append((sign, rest))
         elif len(found) == 1 and (noise := _noise(found[0])):
             terms.append((sign, noise if rest == ONE else product_of((*factors_of(rest), (1, noise)))))
-        elif not found and isinstance(last := factors_of(term)[-1][1], Sum) and (inner := _per_time(last)):
+        elif not found and isinstance(last, Sum) and (inner := _per_time(last)):
             terms.append((sign, product_of((*factors_of(term)[:-1], (1, inner)))))
+        elif not found and isinstance(last, Reduction) and (inner := _per_time(last.body)):
+            terms.append((sign, product_of((*factors_of(term)[:-1], (1, replace(last, body=inner))))))
         else:
             return None
     flat = [inner for sign, term in terms for inner in (terms_of(term) if sign > 0 else [(sign, term)])]

@@ -8,10 +8,12 @@ from functools import cached_property
 from itertools import accumulate
 
 from ....claim import Origin
+from ....notation.context import Context
+from ....notation.latex.lexing.survey import facts_of
 from ....notation.queries import SYMBOLS, is_call, is_infinite, name_of, parts
 from ....notation.readings import members
 from ....notation.tree import Call, Derivative, Name, Node, Reduction, Relation, integer
-from ...reading.chains import Chain, statements_in, subject
+from ...reading.chains import Chain, HashedContext, statements_in, subject
 from ...reading.facts import FactIndex
 from ..algebra import ONE
 from .mending import STRATONOVICH, likeliest, respelled, with_times_as_arguments, without_differentials
@@ -107,6 +109,13 @@ class Passages:
         formula, context = self.formulas[chain.formula], self.index.contexts[chain.formula]
         typed, readings = formula.text[slice(*chain.statement.span)], chain.readings
         if (text := respelled(typed)) != typed:
+            known = (
+                (kind, name, each)
+                for kind, table in context.context.facts.items()
+                for name in table
+                for each in table[name]
+            )
+            context = HashedContext(Context.of([*known, *facts_of(text)]))
             readings = next((each.readings for each in statements_in(text, context)), ()) or readings
         if not readings:
             return
