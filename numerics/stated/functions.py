@@ -12,6 +12,7 @@ COMPARISONS = ("equal", "not_equal", "greater", "greater_equal")
 KINKED = (*COMPARISONS, "heaviside", "sign", "floor", "ceil", "absolute", "maximum", "minimum")
 # An eigenvalue of a correlation matrix this far below 0 is rounding.
 _ROUNDING = 1e-12
+_LARGE_MASK = 1024
 
 
 def _matrix_root(row: float, column: float, *entries: float) -> float:
@@ -29,12 +30,30 @@ def _lambertw(x: Any, branch: Any = 0) -> Any:
     return np.where(value.imag == 0, value.real, np.nan)
 
 
+def _where(test: Any, chosen: Any, other: Any) -> np.ndarray:
+    """Where all draws share a mask of few entries, such as a diagonal, this is a copy and a patch."""
+    if np.ndim(test) > 2 and len(test) == 1 and test.size >= _LARGE_MASK:
+        holds = test[0] != 0
+        whole, patch, few = (
+            (chosen, other, ~holds) if 2 * holds.sum() > holds.size else (other, chosen, holds)
+        )
+        shape = np.broadcast_shapes(np.shape(whole), np.shape(patch), test.shape)
+        if shape[1:] == few.shape and 16 * few.sum() < few.size:
+            found, places = (
+                np.array(np.broadcast_to(whole, shape), order="C"),
+                (slice(None), *np.nonzero(few)),
+            )
+            found[places] = np.broadcast_to(patch, shape)[places]
+            return found
+    return np.where(test, chosen, other)
+
+
 def _as_number(test: np.ufunc) -> Callable[..., Any]:
     return lambda left, right: test(left, right).astype(float)
 
 
 _OWN: dict[str, Callable[..., Any]] = {
-    "where": np.where,
+    "where": _where,
     "wrap": lambda subscript, length: (np.rint(subscript) - 1) % length + 1,
     "matrix_root": _matrix_root,
     "lambertw": _lambertw,

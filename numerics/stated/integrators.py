@@ -5,23 +5,25 @@ import numpy as np
 from ..model import Outcome
 from .deterministic.maps import to_fixed_point
 from .deterministic.rest import to_rest
-from .deterministic.stopping import TOLERANCE, to_stop
+from .deterministic.stationary import to_attractor
+from .deterministic.stepping import STEP_ERROR
+from .deterministic.stopping import to_stop
 from .program import Frame
 from .stochastic.integrator import integrate
 from .system import Ending, Fresh, Integrator, State, System
 
 
-def without_noise(system: System, frame: Frame, state: State, tolerance: float | None = None) -> Ending:
-    """To rest or to a stop. `tolerance` is the error allowed in each step of a differential equation."""
-    if system.until == "stop":
-        return to_stop(system, frame, state, tolerance or TOLERANCE)
-    return to_rest(system, frame, state, tolerance) if system.rates else to_fixed_point(system, frame, state)
+def without_noise(system: System, frame: Frame, state: State, tolerance: float) -> Ending:
+    """A differential equation to rest or to a stop, with this error allowed in each step."""
+    return (to_stop if system.until == "stop" else to_rest)(system, frame, state, tolerance)
 
 
-def _deterministic(
-    system: System, frame: Frame, state: State, rng: np.random.Generator, fresh: Fresh
-) -> Ending:
-    return without_noise(system, frame, state)
+def _flow(system: System, frame: Frame, state: State, rng: np.random.Generator, fresh: Fresh) -> Ending:
+    return without_noise(system, frame, state, STEP_ERROR * system.accuracy)
+
+
+def _map(system: System, frame: Frame, state: State, rng: np.random.Generator, fresh: Fresh) -> Ending:
+    return to_fixed_point(system, frame, state)
 
 
 def _still(system: System, frame: Frame, state: State, rng: np.random.Generator, fresh: Fresh) -> Ending:
@@ -31,8 +33,8 @@ def _still(system: System, frame: Frame, state: State, rng: np.random.Generator,
 def integrator_for(system: System) -> Integrator:
     if not system.variables:
         return _still
-    if system.rates and not system.noises and system.until != "stationary":
-        return _deterministic
+    if system.rates and not system.noises:
+        return to_attractor if system.until == "stationary" else _flow
     if system.step and system.until == "rest" and not any(each.law for each in system.step):
-        return _deterministic
+        return _map
     return integrate

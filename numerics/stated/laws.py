@@ -1,15 +1,19 @@
 """Draws from the named laws."""
 
 from collections.abc import Callable, Sequence
+from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .program import Frame, Program
+from ..ensembles import normals
+from .program import Frame, Program, folded
 from .system import Assignment
 
 # NumPy counts in 64-bit integers.
 _MOST_COUNT = 1e18
+# The entries of a matrix this large are drawn in single precision, which is several times as fast.
+_LARGE_MATRIX = 1024
 
 
 class Law(NamedTuple):
@@ -42,7 +46,12 @@ def _positive(words: tuple[str, ...], sample: Callable[..., Any]) -> Law:
 
 
 def _normal(rng: np.random.Generator, size: Any, mean: Any, variance: Any) -> np.ndarray:
-    found = rng.standard_normal(size)
+    is_matrix = len(size) > 2 and prod(size[1:]) >= _LARGE_MATRIX
+    found = (
+        normals(rng, size[0], prod(size[1:])).astype(float).reshape(size)
+        if is_matrix
+        else rng.standard_normal(size)
+    )
     is_standard = np.ndim(mean) == np.ndim(variance) == 0 and (mean, variance) == (0, 1)
     return found if is_standard else mean + np.sqrt(variance) * found
 
@@ -119,7 +128,7 @@ def assigned(rng: np.random.Generator, frame: Frame, assignments: Sequence[Assig
     """`frame` with an array (count, *shape) for each assignment."""
     for each in assignments:
         size = (frame.count, *frame.shape(each.indices))
-        arguments = Program(frame, [(argument, each.indices) for argument in each.arguments])()
+        arguments = Program(frame, [(folded(argument, frame), each.indices) for argument in each.arguments])()
         value = draw(rng, each.law, arguments, size) if each.law else np.broadcast_to(arguments[0], size)
         frame = frame.with_values({each.name: value})
     return frame

@@ -27,6 +27,7 @@ def _at_zero(variable: str) -> str:
 def readout(system: System, output: Output) -> Readout:
     """A response is written call("response", body, target)."""
     axes = {each.name: each.indices for each in system.disorder}
+    has_extinctions = system.until == "rest" or (system.until == "stationary" and bool(system.rates))
     variables, targets = {each.name for each in system.variables}, {}
 
     def plain(part: Expression) -> Expression:
@@ -40,7 +41,7 @@ def readout(system: System, output: Output) -> Readout:
             by = symbol(target.head, *primed(axes.get(target.head, ()), "?"))
             slope = total_derivative(system, body, by, moves=True)
             return reindexed(slope, dict(zip(by.parts, target.parts, strict=True)))
-        if (part.kind, part.head) == ("call", "heaviside") and system.until == "rest":
+        if (part.kind, part.head) == ("call", "heaviside") and has_extinctions:
             for each in subexpressions(part.parts[0]):
                 if each.kind == "symbol" and each.head in variables and quotient(part.parts[0], each):
                     return call("heaviside", part.parts[0], symbol(_at_zero(each.head)))

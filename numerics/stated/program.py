@@ -4,18 +4,20 @@ The value of an expression has the draw as its first axis, then its free indices
 1 if all draws share the value, and a plain number has no axis.
 """
 
+from collections import Counter
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
-from math import prod
+from math import isfinite, prod
+from numbers import Real
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from ..random_matrices.draws import whole
 from ..work import CALL, ENTRY, MULTIPLY_ADD
-from .expression import Expression, Indices, factors, multiply, number
+from .expression import Expression, Indices, factors, multiply, number, with_parts
 from .functions import OF_MATRICES, function
 
 Output = tuple[Expression, Indices]
@@ -25,6 +27,7 @@ _POWERS = {2.0: np.square, 0.5: np.sqrt, -1.0: np.reciprocal}
 _SMALL_POWER = 8
 # A product of a matrix with a vector waits for memory, and is this much slower than one of two matrices.
 _MEMORY_BOUND = 3
+_ARITHMETIC, _LARGE_ARRAY = (np.add, np.subtract, np.multiply, np.divide), 4096
 # Nominal seconds of a matrix's eigenvalues, for each entry, at the sizes that limits reach.
 _SPECTRUM = 200 * ENTRY
 
@@ -124,6 +127,13 @@ def _of_matrix(action: Callable[..., Any], entries: Any, rows: np.ndarray, colum
     return action(np.broadcast_arrays(entries, rows, columns)[0])
 
 
+def _spare(action: Callable[..., Any], arguments: list[Any], spent: list[Any]) -> np.ndarray | None:
+    """A large argument that the result can be written over, which saves a pass through memory."""
+    large = [each for each in spent if np.size(each) > _LARGE_ARRAY] if action in _ARITHMETIC else []
+    shape = np.broadcast_shapes(*map(np.shape, arguments)) if large else None
+    return next((each for each in large if each.shape == shape and each.flags.c_contiguous), None)
+
+
 def _negative(term: Expression) -> bool:
     return term.kind == "multiply" and factors(term)[0] == number(-1)
 
@@ -146,6 +156,10 @@ class _Tape:
         self.size = len(self._moves)
         read = {*self.outputs, *(slot for step in self.repeated for slot in step.sources)}
         self.held = [slot for slot in sorted(read) if not self._moves[slot]]
+        # For each step that is taken once: the arrays made by arithmetic that it alone reads.
+        readers = Counter([*read, *(slot for step in self.once for slot in step.sources)])
+        made = {step.target for step in self.once if step.function in (*_ARITHMETIC, function("where"))}
+        self.spent = [[s for s in step.sources if s in made and readers[s] == 1] for step in self.once]
 
     def _step(self, action: Callable[..., Any], sources: Sequence[int], spans: Indices, rate: float) -> int:
         moves = any(self._moves[slot] for slot in sources)
@@ -283,8 +297,10 @@ class Program:
             else:
                 value = leaf.head if leaf.kind == "number" else frame.values[leaf.head]
                 slots[slot] = value if isinstance(value, np.ndarray) else np.float64(value)
-        for target, action, sources, _, _ in tape.once:
-            slots[target] = action(*[slots[slot] for slot in sources])
+        for (target, action, sources, _, _), spent in zip(tape.once, tape.spent, strict=True):
+            arguments = [slots[slot] for slot in sources]
+            spare = _spare(action, arguments, [slots[slot] for slot in spent])
+            slots[target] = action(*arguments) if spare is None else action(*arguments, out=spare)
         self._slots: list[Any] = [None] * tape.size
         for slot in tape.held:
             self._slots[slot] = slots[slot]
@@ -316,3 +332,30 @@ class Program:
         """The nominal seconds of what was computed once."""
         calls, entries = self._work(self._tape.once)
         return calls * CALL + self.count * entries * ENTRY
+
+
+def folded(expression: Expression, frame: Frame) -> Expression:
+    """With a number for each part that the parameters decide, so that what they switch off is gone."""
+    values = ((name, frame.values.get(name)) for name in sorted(expression.symbols))
+    return _folded(expression, tuple(item for item in values if isinstance(item[1], Real)))
+
+
+@lru_cache(maxsize=4096)
+def _folded(expression: Expression, values: tuple[tuple[str, Any], ...]) -> Expression:
+    known = dict(values)
+
+    def fold(part: Expression) -> Expression:
+        if part.kind in ("number", "index") or (
+            part.kind == "symbol" and part.head not in known and not part.parts
+        ):
+            return part
+        if part.kind == "symbol" and part.head in known:
+            return number(known[part.head])
+        part = with_parts(part, tuple(map(fold, part.parts)))
+        if part.kind in ("power", "call") and all(each.kind == "number" for each in part.parts):
+            with np.errstate(all="ignore"):
+                value = float(Frame(1, {}).value(part))
+            return number(value) if isfinite(value) else part
+        return part
+
+    return fold(expression)

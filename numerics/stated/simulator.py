@@ -11,25 +11,27 @@ import numpy as np
 from ..model import ARRAY_ENTRIES, Arrays, Outcome, Point
 from ..stacks import batch_sizes
 from ..work import CALL, ENTRY, WORK
+from .deterministic.stepping import STEP_ERROR
 from .expression import Expression, subexpressions
 from .footprint import Footprint, of_observing, of_system
 from .integrators import integrator_for, without_noise
 from .laws import assigned
 from .observing import LastState
 from .program import Frame, Output
-from .system import Ending, State, System
+from .system import Ending, State, System, symbols_of
 
 # A batch is large enough to hide the calls of NumPy, and small enough to stay in the processor's cache.
-_BATCH_ENTRIES, _MOST_IN_BATCH = 600_000, 16384
+_BATCH_ENTRIES, _MOST_IN_BATCH = 800_000, 16384
 # What observing may hold at once, in entries.
 _OBSERVED_ENTRIES = 8_000_000
 # A call of NumPy costs as much as about this many entries of a state.
 _ENTRIES_A_CALL = 2048
 _MOST_BY_PRODUCTS = 16
-# A model with no randomness is run twice: at these tolerances, and the second time with its numbers nudged.
-_TOLERANCES, _NUDGE = (1e-11, 1e-9), 1 + 2e-15
+# A model with no randomness is run twice: with these shares of the usual error in a step, and the second
+# time with its numbers nudged in their last digits.
+_TOLERANCES, _NUDGE = (0.1, 3), 1 + 2e-15
 # The two runs must agree to this share, and the true value is within this many times their difference.
-_AGREEMENT, _SAFETY = 1e-4, 10
+_AGREEMENT, _SAFETY, _ROUNDING = 1e-3, 10, 1e-11
 # Its one run is charged to the draws of a first look.
 _LOOK = 256
 
@@ -143,7 +145,7 @@ class StatedSimulator:
             parts, outcomes, works = [], np.zeros(count, np.int8), np.zeros(count)
             shared = CALL / min(self._batch(point), _ENTRIES_A_CALL)
             for rows, offset in self._groups(rng, count, point):
-                fresh = Beginnings(self.system, values, offset)
+                fresh = Beginnings(self.system, _needed(self.system, values), offset)
                 frame, state = fresh(rng, len(rows))
                 ending = integrate(fresh, frame, state, rng)
                 found, outcomes[rows] = _observed(self.system, frame, ending, outputs, values)
@@ -179,6 +181,7 @@ def _observed(
 ) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """A row of each output for each draw, which is NaN if the draw failed; and the outcomes."""
     found = {n: np.full((frame.count, prod(frame.shape(axes))), np.nan) for n, (_, axes) in outputs.items()}
+    frame = frame.with_values({name: value for name, value in point if name not in frame.values})
     good, outcome = np.flatnonzero(ending.outcome == Outcome.OK), ending.outcome.copy()
     most = max(1, int(_OBSERVED_ENTRIES // of_observing(system, tuple(outputs.values()), point).total))
     for first in range(0, len(good) if outputs else 0, most):
@@ -196,6 +199,11 @@ def _observed(
     return found, outcome
 
 
+def _needed(system: System, point: tuple[tuple[str, Any], ...]) -> tuple[tuple[str, Any], ...]:
+    """Without the parameters that only observables use, so that all their values share the pilots."""
+    return tuple(item for item in point if item[0] in symbols_of(system))
+
+
 def _nudged(value: Any) -> Any:
     return np.where(value % 1 == 0, value, value * _NUDGE)[()]
 
@@ -205,41 +213,42 @@ def _bracketed(
     system: System, outputs: tuple[tuple[str, Output], ...], point: tuple[tuple[str, Any], ...]
 ) -> tuple[dict[str, np.ndarray], int, float]:
     """For a system with no randomness: three rows of each output, the outcome, and the work."""
-    frame, ending, other_frame, other = _run_twice(system, point)
+    frame, ending, other_frame, other = _run_twice(system, _needed(system, point))
     (fine, outcome), (coarse, _) = (
         _observed(system, *each, dict(outputs), point) for each in ((frame, ending), (other_frame, other))
     )
     signs = _SAFETY * np.array([[0], [1], [-1]])
-    rows = {name: fine[name] + signs * np.nan_to_num(coarse[name] - fine[name]) for name in fine}
+    rows = {}
+    for name, value in fine.items():
+        gap = np.nan_to_num(coarse[name] - value)
+        # The two runs may round alike. A short decimal was set, not computed.
+        least = _ROUNDING * np.abs(value) * (np.round(value, 9) != value) if system.rates else 0
+        rows[name] = value + signs * np.copysign(np.maximum(np.abs(gap), least), gap)
     return rows, outcome[0], ending.work + other.work + CALL * (ending.calls + other.calls)
+
+
+def _run(fresh: Beginnings, share: float, *, nudge: bool) -> tuple[Frame, State, Ending]:
+    system, rng = fresh.system, np.random.default_rng(0)
+    frame, state = fresh(rng, 1)
+    if nudge and system.variables:
+        kept = system.horizon.symbols if system.horizon else ()
+        numbers = (name for name, value in frame.values.items() if not np.ndim(value) and name not in kept)
+        frame = frame.with_values({name: _nudged(frame.values[name]) for name in numbers})
+        state = {name: _nudged(x) for name, x in state.items()}
+    if system.rates and all(np.isfinite(x).all() for x in state.values()):
+        return frame, state, without_noise(system, frame, state, share * STEP_ERROR * system.accuracy)
+    return frame, state, integrate(fresh, frame, state, rng)
 
 
 @lru_cache(maxsize=16)
 def _run_twice(system: System, point: tuple[tuple[str, Any], ...]) -> tuple[Frame, Ending, Frame, Ending]:
-    rng, runs = np.random.default_rng(0), []
-    for tolerance, change in zip(_TOLERANCES, (lambda value: value, _nudged), strict=True):
-        fresh = Beginnings(system, point)
-        frame, state = fresh(rng, 1)
-        if system.variables:
-            horizon = system.horizon.symbols if system.horizon else ()
-            frame = frame.with_values(
-                {n: change(x) for n, x in point if n not in horizon and np.ndim(frame.values[n]) == 0}
-            )
-            state = {name: change(x) for name, x in state.items()}
-        is_ode = system.rates and all(np.isfinite(x).all() for x in state.values())
-        runs += (
-            frame,
-            without_noise(system, frame, state, tolerance) if is_ode else integrate(fresh, frame, state, rng),
-        )
-    frame, fine, other_frame, coarse = runs
-    if fine.outcome[0] == Outcome.OK:
-        starts = Beginnings(system, point)(rng, 1)[1]
-        sizes = {name: max(np.abs(x).max(), np.abs(starts[name]).max()) for name, x in fine.state.items()}
-        floor = 1e-3 * max(sizes.values(), default=0)
-        agree = all(
-            np.abs(x - coarse.state[n]).max() <= _AGREEMENT * (sizes[n] + floor)
-            for n, x in fine.state.items()
-        )
-        if not agree or coarse.outcome[0] != Outcome.OK:
-            fine = fine._replace(outcome=np.array([Outcome.SENSITIVE], np.int8))
+    frame, start, fine = _run(Beginnings(system, point), _TOLERANCES[0], nudge=False)
+    if fine.outcome[0] != Outcome.OK:
+        return frame, fine, frame, fine
+    other_frame, _, coarse = _run(Beginnings(system, point), _TOLERANCES[1], nudge=True)
+    sizes = {name: max(np.abs(x).max(), np.abs(start[name]).max()) for name, x in fine.state.items()}
+    floor = 1e-3 * max(sizes.values(), default=0)
+    gaps = (np.abs(x - coarse.state[name]).max() / (sizes[name] + floor) for name, x in fine.state.items())
+    if coarse.outcome[0] != Outcome.OK or any(gap > _AGREEMENT for gap in gaps):
+        fine = fine._replace(outcome=np.array([Outcome.SENSITIVE], np.int8))
     return frame, fine, other_frame, coarse

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
+from itertools import chain
 from types import MappingProxyType
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from .expression import Expression, Indices, symbol
+from .expression import ZERO, Expression, Indices, subexpressions, symbol
 from .program import Frame
 
 # For each variable, an array (draws, *shape).
@@ -80,6 +82,21 @@ class System:
     def is_random(self) -> bool:
         drawn = any(each.law for each in (*self.disorder, *self.start, *self.step))
         return drawn or bool(self.noises or self.reactions) or self.until == "stationary"
+
+
+@lru_cache(maxsize=256)
+def symbols_of(system: System) -> frozenset[str]:
+    """Every name that its draws depend on, with those that set the range of an index."""
+    assignments = (*system.disorder, *system.start, *system.step)
+    parts = subexpressions(
+        *(part for each in assignments for part in (*each.indices, *each.arguments)),
+        *(part for each in system.reactions for part in (each.rate, *chain(*each.changes))),
+        *(each.gap for each in system.conditions),
+        *system.rates,
+        *system.kicks,
+        system.horizon or ZERO,
+    )
+    return frozenset(part.head for part in parts if part.kind == "symbol")
 
 
 def following(name: str) -> str:

@@ -11,13 +11,16 @@ from typing import Any, Self
 import numpy as np
 
 from ...solvers import complementarity
+from ..expression import ZERO, replaced
 from .field import VectorField, slope_outputs
 from .nearness import NEAR, ROUGH, distance
 from .stability import SMALL, Stability, is_dissipative, stability
 from .stepping import Integration
 
-_MOST_ITERATIONS, _MOST_STEPS = 60, 120
-_CONVERGED = 1e-11
+_MOST_ITERATIONS, _MOST_STEPS = 40, 98
+_CONVERGED = 1e-10
+# The linearisation is exact here, and the equilibrium was found without the trajectory's help.
+_NEAR = 3 * NEAR
 
 
 class _Community:
@@ -91,7 +94,7 @@ def _approached(community: _Community, x: np.ndarray) -> np.ndarray:
         for _ in range(2):
             paths.take(paths.proposal(paths.h))
         rows = paths.rows
-        near[rows] |= distance(packing, np.exp(paths.y) - x[rows], units[rows]) <= NEAR
+        near[rows] |= distance(packing, np.exp(paths.y) - x[rows], units[rows]) <= _NEAR
         if 2 * np.count_nonzero(near[rows]) >= len(rows):
             paths.keep(~near[rows])
     return near
@@ -102,11 +105,12 @@ def equilibria(field: VectorField) -> np.ndarray:
     none = np.full(field.start.shape, np.nan)
     if field.packing.size <= SMALL // 2 or field.sign is not None or not field.species.all():
         return none
-    slopes = slope_outputs(field.outputs, field.variables)
-    if any(slope.symbols.intersection(field.packing.names) for slope, _ in slopes):
+    slopes, names = slope_outputs(field.outputs, field.variables), field.packing.names
+    if any(slope.symbols.intersection(names) for slope, _ in slopes):
         return none
     zero = np.zeros(none.shape)
-    b, G = field.growth(zero), field.slopes(zero)
+    alone = tuple((replaced(growth, dict.fromkeys(names, ZERO)), axes) for growth, axes in field.outputs)
+    b, G = field.packing.packed(field.values(alone, zero), field.count), field.slopes(zero)
     if not np.all(np.einsum("dii->di", G) < 0):
         return none
     community = _Community(field, b, G)

@@ -9,7 +9,9 @@ from ...stacks import solve_each
 from .field import FAINT, Meter, VectorField
 from .stability import SMALL
 
-_MOST_ITERATIONS = 25
+_MOST_ITERATIONS = 30
+# Newton's method takes longer than this on one set of survivors only at a multiple root.
+_QUADRATIC = 10
 # All in units of each family's magnitude, with each row of the Jacobian scaled to a largest entry of 1.
 # The shift makes a singular Jacobian solvable, and a solution this much larger than its source shows one.
 _SHIFT, _SINGULAR = 1e-8, 1e5
@@ -20,7 +22,7 @@ class FixedPoints(NamedTuple):
     """For each draw. A `dead` species has a faint amount in `u`, and cannot invade.
 
     misfit: how far the linearisation there errs at the state, as a displacement.
-    isolated: False on a continuum of fixed points, where only the trajectory can tell which is reached.
+    isolated: False at a multiple root or on a continuum, where only the trajectory can tell what is reached.
     """
 
     u: np.ndarray
@@ -57,7 +59,7 @@ def fixed_points(
     points = FixedPoints(
         np.where(dead, faint, state), dead.copy(), *np.zeros((2, count, n)), *np.zeros((2, count), bool)
     )
-    rows, may_revive = np.arange(count), np.zeros(count, bool)
+    rows, may_revive, unchanged = np.arange(count), np.zeros(count, bool), np.zeros(count, int)
     for _ in range(_MOST_ITERATIONS):
         u, dead, units = points.u[rows], points.dead[rows], scale[rows]
         growth, matrix = field.growth(u), field.slopes(u) * units[:, None, :]
@@ -73,7 +75,8 @@ def fixed_points(
         step, misfit, response = np.moveaxis(_solved(matrix, right, ~dead, field.meter), 2, 0)
         new = u + step * units
         dies = field.species & ~dead & (new <= 1e-7 * u)
-        isolated = np.abs(response).max(axis=1) < _SINGULAR
+        unchanged[rows] = np.where((dies | invades).any(axis=1), 0, unchanged[rows] + 1)
+        isolated = (np.abs(response).max(axis=1) < _SINGULAR) & (unchanged[rows] <= _QUADRATIC)
         allowed = np.where(isolated[:, None], _CONVERGED, closeness * peak[rows] / units)
         found = ((np.abs(step) <= allowed) & ~dies & ~invades).all(axis=1)
         latest = np.where(dies, faint[rows], new), dead | dies, growth, misfit * units, found, isolated

@@ -13,7 +13,7 @@ import numpy as np
 from ...model import Outcome
 from ..program import Frame
 from ..system import Ending, State, System
-from .field import VectorField
+from .field import FAINT, VectorField
 from .lotka_volterra import equilibria
 from .nearness import NEAR, ROUGH, distance
 from .newton import FixedPoints, fixed_points
@@ -25,9 +25,11 @@ from .structure import plain_rates, with_totals_held
 # for a draw that is followed again.
 _FEW, _FOR_FEW, _ACCURATE = 16, 1e-5, 1e-9
 # Steps are taken in rounds that grow. A draw whose swings do not shrink is given up after the least number.
-_FIRST_ROUND, _GROWTH, _LEAST_STEPS, _MOST_STEPS = 6, 1.3, 1500, 50_000
+_FIRST_ROUND, _GROWTH, _LEAST_STEPS, _MOST_STEPS = 6, 1.3, 800, 50_000
+# How close a first pass can bring a draw, and how close rounding lets it come to a multiple root.
+_ROUGHLY, _CRITICAL = 2e-3, 1e-4
 _RUNAWAY = 1e30
-_TWIN_STEPS = 1500
+_TWIN_STEPS = 600
 _UNDECIDED = -1
 
 
@@ -40,11 +42,11 @@ class _Rests:
     negative: np.ndarray
 
 
-def to_rest(system: System, frame: Frame, state: State, tolerance: float | None = None) -> Ending:
-    """With a `tolerance`, every draw is followed to that accuracy."""
+def to_rest(system: System, frame: Frame, state: State, tolerance: float = _ACCURATE) -> Ending:
+    """`tolerance` is for the draws that must be followed to the end."""
     variables, rates = system.variables, plain_rates(system, frame)
     whole = VectorField(variables, rates, frame, state)
-    u = np.full(whole.start.shape, np.nan) if tolerance else equilibria(whole)
+    u = equilibria(whole)
     outcome = np.where(np.isnan(u[:, 0]), _UNDECIDED, Outcome.OK).astype(np.int8)
     rests = _Rests(u, outcome, whole.signed(whole.amounts(whole.start)) < 0)
     if len(rows := np.flatnonzero(outcome == _UNDECIDED)):
@@ -54,10 +56,11 @@ def to_rest(system: System, frame: Frame, state: State, tolerance: float | None 
             variables, *with_totals_held(variables, rates, frame, state, laws_too=True), state
         )
         field.meter = whole.meter
-        if not tolerance:
-            _follow(field, _FOR_FEW if whole.packing.size <= _FEW else ROUGH, rests, rows, is_last=False)
+        first = _FOR_FEW if whole.packing.size <= _FEW else ROUGH
+        # The one draw of a model with no randomness has no others to outweigh a wrong basin.
+        _follow(field, first if system.is_random else min(first, 1e3 * tolerance), rests, rows, is_last=False)
         if (left := outcome[rows] == _UNDECIDED).any():
-            _follow(field.keep(left), tolerance or _ACCURATE, rests, rows[left], is_last=True)
+            _follow(field.keep(left), tolerance, rests, rows[left], is_last=True)
     names, unpacked = whole.packing.names, whole.packing.unpacked
     signed = whole.packing.by_family(np.logical_or, rests.negative)[:, whole.packing.starts].T
     return Ending(
@@ -73,10 +76,9 @@ def to_rest(system: System, frame: Frame, state: State, tolerance: float | None 
 def _follow(field: VectorField, tolerance: float, rests: _Rests, rows: np.ndarray, *, is_last: bool) -> None:
     """Decides the draws of `field`, which stand at `rows`. Unless it `is_last`, it may leave some."""
     paths, packing, length = Integration(field, tolerance), field.packing, float(_FIRST_ROUND)
-    closeness = tolerance ** (2 / 3) if is_last else 2e-3
     peak = packing.by_family(np.maximum, np.abs(field.amounts(paths.y)))
     ceiling = _RUNAWAY * np.maximum(peak.max(axis=1), 1)
-    swing, idle = np.full(field.count, np.inf), np.zeros(field.count, int)
+    span, idle = np.full(peak.shape, np.inf), np.zeros(field.count, int)
     while len(rows):
         low = high = first = paths.y
         for _ in range(round(length)):
@@ -87,10 +89,15 @@ def _follow(field: VectorField, tolerance: float, rests: _Rests, rows: np.ndarra
         field = paths.field
         first, low, high, u = map(field.amounts, (first, low, high, paths.y))
         peak = np.maximum(peak, packing.by_family(np.maximum, np.maximum(-low, high)))
-        units = np.where(peak > 0, peak, 1)
+        units = np.where(peak > np.where(field.species, 2 * FAINT, 0), peak, 1)
         rests.negative[rows] |= low < -10 * tolerance * peak
-        earlier, swing = swing, distance(packing, high - low, units)
-        idle = np.where((swing > 0.9 * earlier) | (swing == 0), idle + 1, 0)
+        earlier, swing, net = (distance(packing, x, units) for x in (span, high - low, u - first))
+        # A steady drift covers more ground in a longer round. One that is slowing does not.
+        span, least = high - low, np.where(net > 0.9 * swing, 0.9 * _GROWTH, 0.9) * earlier
+        idle = np.where((swing > least) | (swing == 0), idle + 1, 0)
+        closeness = (
+            _ROUGHLY if not is_last else _CRITICAL if paths.steps > _LEAST_STEPS else tolerance ** (2 / 3)
+        )
         outcome = np.where(peak.max(axis=1) > ceiling, Outcome.UNBOUNDED, paths.outcome)
         is_open, is_close = outcome == Outcome.OK, np.zeros(len(rows), bool)
         outcome[is_open] = _UNDECIDED
@@ -106,7 +113,7 @@ def _follow(field: VectorField, tolerance: float, rests: _Rests, rows: np.ndarra
             outcome[places] = Outcome.OK
             rests.u[rows[places]] = _cleaned(near, points, closeness * units[slow])[accepted]
         is_open = outcome == _UNDECIDED
-        patience = _LEAST_STEPS * (3 if is_last else 1)
+        patience = _LEAST_STEPS * (1 if tolerance == ROUGH else 6 if is_last else 2)
         late = (
             ((idle >= 2) & (paths.steps > patience)) | (paths.t > LONGEST_TIME) | (paths.steps > _MOST_STEPS)
         )
@@ -118,7 +125,7 @@ def _follow(field: VectorField, tolerance: float, rests: _Rests, rows: np.ndarra
         going = (outcome == _UNDECIDED) & (is_last | ~is_close)
         if not going.all():
             paths.keep(going)
-            rows, peak, ceiling, swing, idle = (each[going] for each in (rows, peak, ceiling, swing, idle))
+            rows, peak, ceiling, span, idle = (each[going] for each in (rows, peak, ceiling, span, idle))
 
 
 def _reached(
@@ -176,13 +183,11 @@ def _kind_of_motion(field: VectorField, paths: Integration, rows: np.ndarray) ->
     nudge = 1e-6 * paths.allowance(paths.y)[rows] * np.random.default_rng(0).standard_normal(y.shape[1])
     for start in (y, y + nudge):
         field.start = start
-        twins.append(Integration(field, max(paths.tolerance, _FOR_FEW)))
+        twins.append(Integration(field, min(max(paths.tolerance, _FOR_FEW), ROUGH / 10)))
     lead, twin = twins
     for _ in range(_TWIN_STEPS):
         step = lead.explicit(lead.h)
         twin.take(twin.explicit(lead.h)._replace(error=step.error))
         lead.take(step)
-    parted = np.abs(twin.y - lead.y).max(axis=1) > 1e5 * np.abs(nudge).max(axis=1) + 1e-9 * np.abs(
-        lead.y
-    ).max(axis=1)
-    return np.where(parted, Outcome.CHAOTIC, Outcome.CYCLING)
+    apart, nudged, size = (np.abs(x).max(axis=1) for x in (twin.y - lead.y, nudge, lead.y))
+    return np.where(apart > 1e4 * nudged + 1e-9 * size, Outcome.CHAOTIC, Outcome.CYCLING)

@@ -69,10 +69,12 @@ _RODAS = (
 )
 _DIAGONAL = 0.25
 
+# The error allowed in one step, as a share of the accuracy that is asked of a system.
+STEP_ERROR = 1e-5
 # A tolerance above this is met most cheaply by the lower order.
 _ROUGH = 1e-4
-# After so many steps, and each time that their number has doubled, an implicit step is tried.
-_FIRST_TRIAL = 150
+# After so many steps, and whenever their number has grown by half, the other kind of step is tried.
+_FIRST_TRIAL = 100
 _MOST_IMPLICIT = 2000
 LONGEST_TIME = 1e50
 _LARGEST = 1e150
@@ -130,20 +132,28 @@ class Integration:
         if not self._has_others:
             return self.tolerance * of_species
         peak = np.maximum(self.peak, self._magnitudes(y))
-        floor = min(1, 10 * sqrt(self.tolerance)) * (peak + 1e-9 * peak.max(axis=1, keepdims=True)) + 1e-200
+        floor = (
+            min(1, max(10 * sqrt(self.tolerance), 1e-3)) * (peak + 1e-9 * peak.max(axis=1, keepdims=True))
+            + 1e-200
+        )
         return self.tolerance * np.where(self.field.species, of_species, size + floor)
 
     def proposal(self, h: np.ndarray) -> Proposal:
         """A step of length `h`, which is not yet taken."""
-        if self.steps == self._trial and not self.is_implicit:
-            self._trial *= 2
+        if self.steps == self._trial:
+            self._trial += self._trial // 2
             self.is_implicit = self._is_stiff()
         self.steps += 1
         return self._implicit(h) if self.is_implicit else self.explicit(h)
 
     def _judged(self, h: np.ndarray, y: np.ndarray, rates: np.ndarray, error: np.ndarray) -> Proposal:
         self.field.meter.add(40 * y.size + 60 * len(y), 60)
-        return Proposal(h, y, rates, (np.abs(error) / self.allowance(y)).max(axis=1))
+        allowed = self.allowance(y)
+        if (h < 1e-9 * self.t).any():
+            # A rate that jumps from 0 can be located only as finely as the time is written.
+            jumps = np.abs(self.rates) <= 1e-6 * np.abs(rates)
+            allowed = allowed + 1e-13 * self.t[:, None] * np.abs(rates) * jumps
+        return Proposal(h, y, rates, (np.abs(error) / allowed).max(axis=1))
 
     def explicit(self, h: np.ndarray) -> Proposal:
         rows, lengths = self.tableau.rows, h[:, None].astype(self.y.dtype)
@@ -179,7 +189,10 @@ class Integration:
         dearness = 4 + n / 8
         if n > _MOST_IMPLICIT or self.steps < 3 * dearness:
             return False
-        return 2 * np.count_nonzero(self._implicit(dearness * self.h).error[moving] <= 1) > moving.sum()
+        if self.is_implicit:
+            return 2 * np.count_nonzero(self.explicit(self.h / 2).error[moving] <= 1) < moving.sum()
+        # Explicit steps leave the fast modes astir, and the first implicit one counts that as its own error.
+        return 2 * np.count_nonzero(self._implicit(dearness * self.h).error[moving] <= 30) > moving.sum()
 
     def take(self, step: Proposal, allowed: np.ndarray | bool = True) -> np.ndarray:
         """Moves the draws whose step is accurate and `allowed`, says which, and sets the next step."""
@@ -196,6 +209,7 @@ class Integration:
         h = step.h * np.fmin(np.fmax(0.85 * step.error.astype(float) ** (-1 / power), 0.2), 5)
         # A step that the caller cut short says nothing against a longer one.
         h = np.where((step.error <= 1) & (step.h < self.h), np.maximum(h, self.h), h)
+        h = np.where(allowed, h, np.minimum(h, step.h))
         stalled = (h < 1e-15 * self.t + 1e-250) & (self.outcome == Outcome.OK)
         if stalled.any() or self.steps % 16 == 0:
             self._name_failures(stalled, step)
@@ -206,13 +220,17 @@ class Integration:
         def size(y: np.ndarray) -> np.ndarray:
             return np.where(self.field.species, np.exp(y.astype(float)), np.abs(y))
 
-        now = size(self.y)
-        grows = (now > 10 * size(self.field.start)) & (
-            np.where(self.field.species, 1, self.y) * self.rates > 0
-        )
-        # At a pole, what grows would double within a vanishing part of the time gone by.
-        is_pole = grows & (np.abs(self.rates) * self.t[:, None] > 1e9 * np.where(self.field.species, 1, now))
-        self.outcome[stalled] = np.where(np.isnan(step.error), Outcome.UNDEFINED, Outcome.NOT_CONVERGED)[
-            stalled
-        ]
+        now, species = size(self.y), self.field.species
+        outward = np.where(species, self.rates, self.rates / self.y)
+        # At a pole, what has grown would double within a vanishing part of the time gone by.
+        is_pole = (now > 10 * size(self.field.start)) & (outward * self.t[:, None] > 1e9)
+        self.outcome[stalled] = Outcome.NOT_CONVERGED
+        self.outcome[stalled & np.isnan(step.error)] = Outcome.UNDEFINED
         self.outcome[(stalled & is_pole.any(axis=1)) | (now > _LARGEST).any(axis=1)] = Outcome.UNBOUNDED
+
+    def advance(self, end: np.ndarray, most_steps: int) -> None:
+        """Every draw to its time `end`. One that is not there when `steps` is `most_steps` fails."""
+        while (behind := (self.t < end * (1 - 1e-15)) & (self.outcome == Outcome.OK)).any():
+            if self.steps >= most_steps:
+                self.outcome[behind], self.h[behind] = Outcome.NOT_CONVERGED, 0
+            self.take(self.proposal(np.minimum(self.h, end - self.t) * behind))

@@ -10,11 +10,9 @@ from ..functions import COMPARISONS
 from ..program import Frame
 from ..system import Condition, Ending, State, System
 from .field import VectorField
-from .stepping import LONGEST_TIME, Integration, Proposal
+from .stepping import LONGEST_TIME, STEP_ERROR, Integration, Proposal
 from .structure import Rates, plain_rates, with_totals_held
 
-# The error allowed in each step, where draws are averaged.
-TOLERANCE = 1e-8
 _MOST_STEPS = 200_000
 # A draw that has no horizon is given up after so many steps.
 _MOST_OPEN_STEPS = 20_000
@@ -43,7 +41,7 @@ class _Watch:
         self.outputs = tuple((gap, ()) for gap in (*(each.gap for each in conditions), *switches))
         self.gaps = self._at(paths.y, paths.t)
         self.widest, self.first = np.abs(self.gaps), paths.h.copy()
-        self.ceiling, self.aim = np.full((2, len(paths.t)), np.inf)
+        self.ceiling, self.aim = paths.t.copy(), np.full(len(paths.t), np.inf)
         self.doubtful = np.zeros(len(paths.t), bool)
 
     def keep(self, rows: np.ndarray) -> None:
@@ -107,7 +105,7 @@ def to_stop(
     system: System,
     frame: Frame,
     state: State,
-    tolerance: float = TOLERANCE,
+    tolerance: float = STEP_ERROR * System.accuracy,
     start: Any = 0.0,
     end: Any = None,
 ) -> Ending:

@@ -14,17 +14,15 @@ from ..expression import (
     Expression,
     add,
     call,
-    number,
     primed,
     reindexed,
-    replaced,
     subexpressions,
     symbol,
     total,
     with_parts,
 )
 from ..functions import KINKED
-from ..program import Frame, Program
+from ..program import Frame, Program, folded
 from ..system import State, System, Variable
 
 Rates = tuple[Expression, ...]
@@ -38,14 +36,8 @@ _PROBES = ((0.5, 0.37), (1.0, 1.9), (2.0, 23.0))
 
 def plain_rates(system: System, frame: Frame) -> Rates:
     """The rates with numbers for the parameters, so that a term which one of them switches off is gone."""
-    values = {name: number(value) for name, value in frame.values.items() if not np.ndim(value)}
-    values |= {a.name: ZERO for a in system.disorder if not a.law and not frame.values[a.name].any()}
-    return _replaced(system.rates, tuple(values.items()))
-
-
-@lru_cache(maxsize=256)
-def _replaced(rates: Rates, values: tuple[tuple[str, Expression], ...]) -> Rates:
-    return tuple(replaced(rate, dict(values)) for rate in rates)
+    zeros = [each.name for each in system.disorder if not each.law and not frame.values[each.name].any()]
+    return tuple(folded(rate, frame.with_values(dict.fromkeys(zeros, 0))) for rate in system.rates)
 
 
 def quotient(expression: Expression, factor: Expression) -> Expression | None:

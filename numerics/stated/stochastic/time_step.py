@@ -39,7 +39,7 @@ _JUMPING = (*COMPARISONS, "heaviside", "sign", "floor", "ceil")
 _GRID = 2**14
 
 
-def _phases(system: System, frame: Frame, state: Values, rng: np.random.Generator) -> tuple[int, ...]:
+def phases_of(system: System, frame: Frame, state: Values, rng: np.random.Generator) -> tuple[int, ...]:
     """The variables that enter the dynamics with period 2π."""
     form = form_of(system)
     outputs = [
@@ -65,7 +65,7 @@ def _phases(system: System, frame: Frame, state: Values, rng: np.random.Generato
 def rough_stepping(system: System, frame: Frame, state: Values, rng: np.random.Generator) -> Stepping:
     """Steps that are good enough to find a process's scales."""
     walls = tuple(find_walls(system, frame, state, form_of(system).variances))
-    phases = _phases(system, frame, state, rng) if system.until == "stationary" else ()
+    phases = phases_of(system, frame, state, rng) if system.until == "stationary" else ()
     return Stepping(strain=_ROUGH, walls=walls, phases=phases)
 
 

@@ -12,7 +12,7 @@ from ....numerics.stated.footprint import of_observing
 from ....numerics.stated.functions import COMPARISONS
 from ....numerics.stated.program import Frame, Output, Program
 from ....numerics.stated.simulator import StatedSimulator
-from ....numerics.stated.system import System
+from ....numerics.stated.system import System, symbols_of
 from ....numerics.work import WORK, PilotCost
 from ...errors import did_you_mean, nearest_name
 from ...notation.functions import FUNCTIONS
@@ -34,18 +34,6 @@ _RESERVED = ("outcome", WORK)
 def _parameters_in(*values: Expression) -> set[str]:
     """With those that set the range of an index."""
     return {part.head for part in subexpressions(*values) if part.kind == "symbol"}
-
-
-def _used_by(system: System) -> set[str]:
-    assignments = (*system.disorder, *system.start, *system.step)
-    return _parameters_in(
-        *(part for each in assignments for part in (*each.indices, *each.arguments)),
-        *system.rates,
-        *system.kicks,
-        *(part for each in system.reactions for part in (each.rate, *(amount for _, amount in each.changes))),
-        *(each.gap for each in system.conditions),
-        *([system.horizon] if system.horizon else []),
-    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -177,7 +165,7 @@ def model_of(model: ModelEquations, extra: tuple[str, ...] = (), accuracy: float
     `accuracy` is the bias that a time step or a burn-in may leave, in standard deviations.
     """
     found = lowered(model)
-    system, needed = found.system, _used_by(found.system)
+    system, needed = found.system, symbols_of(found.system)
     optional = [name for name in model.parameters if name not in needed and name != model.size]
     derived = _derived(model, [name for name in model.parameters if name not in optional or name in extra])
     outputs = {name: output for name, output in found.observables if name not in derived}

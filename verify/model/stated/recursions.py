@@ -72,7 +72,10 @@ class _Recursion:
             if name in timed
         }
         self.drawn = {rule.name for rule in every if isinstance(rule.value, Law)} & timed
-        self.recurring = {name for name in self.places if any(map(self._recurs, self.rules[name]))}
+        self.recurring = {name for name in self.places if name in model.variables}
+        for name in self.places:
+            if name in self._sources(name):
+                self.recurring.add(name)
         self.carried = set(self.recurring)
         self.needed: dict[str, set[int]] = {name: set() for name in self.rules}
 
@@ -80,10 +83,16 @@ class _Recursion:
         found = (part for part in walk(node) if isinstance(part, Name | Indexed) and part.name in self.rules)
         return [(part.name, _apart(subscripts_of(part))[1]) for part in found]
 
-    def _recurs(self, rule: ModelRule) -> bool:
-        with placing(self.model.name, rule.place):
-            own = _apart(rule.subscripts)[1]
-            return own > 0 or any(offset < own for _, offset in self._mentions(rule.value))
+    def _sources(self, name: str) -> set[str]:
+        """The sequences that this one rests on, as far back as those that have a start."""
+        found, pending = set(), [name]
+        while pending:
+            for rule in self.rules[pending.pop()]:
+                with placing(self.model.name, rule.place):
+                    new = {other for other, _ in self._mentions(rule.value)} - found
+                found |= new
+                pending += sorted(new - self.recurring)
+        return found
 
     def _need(self, mentions: Iterable[tuple[str, int]]) -> None:
         """Notes the times at which each sequence is read, through those that are made when needed."""
@@ -114,7 +123,8 @@ class _Recursion:
                     self._need(self._mentions(rule.value))
             kept = {name for name in self.drawn if self.needed[name]}
             for name in sorted(self.carried):
-                self._need_for(name, 1)
+                for offset in (1,) if name in self.recurring else (1, 0):
+                    self._need_for(name, offset)
             kept |= {name for name in self.drawn if len(self.needed[name]) != 1}
             if kept <= self.carried:
                 return
@@ -160,8 +170,6 @@ class _Recursion:
         subscripts, place = steps[0].subscripts, steps[0].place
         if name not in stated and name not in self.recurring:
             start += self._at(name, 0)
-        elif name not in stated and min(self.needed[name], default=1) > 0:
-            start.append(ModelRule(name, subscripts, integer(0), place))
         for offset in range(-1, min(self.needed[name], default=0) - 1, -1):
             lag, later = self._name_at(name, offset), mention(self._name_at(name, offset + 1), subscripts)
             steps.append(ModelRule(following(lag), subscripts, later, place))
