@@ -42,10 +42,9 @@ class _Watch:
         self.gaps = self._at(paths.y, paths.t)
         self.widest, self.first = np.abs(self.gaps), paths.h.copy()
         self.ceiling, self.aim = paths.t.copy(), np.full(len(paths.t), np.inf)
-        self.doubtful = np.zeros(len(paths.t), bool)
 
     def keep(self, rows: np.ndarray) -> None:
-        for name in ("gaps", "widest", "first", "ceiling", "aim", "doubtful"):
+        for name in ("gaps", "widest", "first", "ceiling", "aim"):
             setattr(self, name, getattr(self, name)[rows])
 
     def _at(self, y: np.ndarray, t: np.ndarray) -> np.ndarray:
@@ -68,6 +67,13 @@ class _Watch:
         left = self.ceiling - self.paths.t
         return np.minimum(self.aim, np.where(left > 0, left, np.inf))
 
+    def _is_flat(self) -> np.ndarray:
+        """Which gaps move so slowly that the error alone may have taken them to 0, as on an asymptote."""
+        paths, lag = self.paths, (self.paths.t + self.first) / _CLEARANCE
+        earlier = self._at(paths.y - lag[:, None] * paths.rates, paths.t - lag)
+        shifts = paths.allowance(paths.y) * np.where(paths.rates < 0, -1, 1)
+        return np.abs(earlier - self.gaps) < np.abs(self._at(paths.y + shifts, paths.t) - self.gaps)
+
     def take(self, step: Proposal) -> np.ndarray:
         """Takes the steps that hide no zero, and gives the conditions that each draw has then met."""
         paths, old, h = self.paths, self.gaps, step.h
@@ -81,10 +87,6 @@ class _Watch:
         )
         crosses = met.any(axis=1) & is_long
         hides = (bends | self._met(old, half)).any(axis=1) & is_long
-        if (fresh := crosses & ~(self.ceiling > paths.t)).any():
-            error = np.abs(self._at(step.y + paths.allowance(step.y), paths.t + h) - new)
-            flat = np.abs(new - old) * ((paths.t + h) / h)[:, None] < _CLEARANCE * error
-            self.doubtful = np.where(fresh, (met & flat).any(axis=1), self.doubtful)
         share = np.where(met, old / (old - new), 1).min(axis=1)
         share = np.where((share > 0) & (share < 1) & ~hides, np.clip(share, 1e-3, 0.999), 0.5)
         self.ceiling = np.where(crosses, paths.t + h, self.ceiling)
@@ -93,7 +95,10 @@ class _Watch:
         self.gaps = np.where(taken[:, None], new, old)
         self.widest = np.maximum(self.widest, np.abs(self.gaps))
         ended = (met & taken[:, None])[:, : len(self.conditions)]
-        paths.outcome[ended.any(axis=1) & self.doubtful] = Outcome.NEVER_STOPPED
+        if ended.any():
+            paths.outcome[(ended & self._is_flat()[:, : len(self.conditions)]).any(axis=1)] = (
+                Outcome.NEVER_STOPPED
+            )
         # A rate such as -sqrt(x) has no value beyond the condition x = 0, so no step can cross it.
         stuck = np.isin(paths.outcome, (Outcome.UNDEFINED, Outcome.NOT_CONVERGED))[:, None]
         reached = (stuck & (np.abs(self.gaps) < 1e-9 * self.widest))[:, : len(self.conditions)]

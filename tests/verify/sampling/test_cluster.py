@@ -37,6 +37,16 @@ id = "built-in"
 model = "lv-linear"
 equation = "mean = 1"
 parameters = { S = 20, sigma = { min = 0.05, max = 0.1 }, gamma = 0 }
+
+[[claim]]
+id = "stated"
+model = "growth"
+equation = "x = exp(1) - 1"
+
+[model.growth]
+equations = ["diff(x, t) = r*x", "r ~ uniform(0, 1)"]
+start = ["x = 1"]
+until = ["t = 1"]
 """
 
 

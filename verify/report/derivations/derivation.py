@@ -7,7 +7,7 @@ from contextlib import suppress
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
-from ...claim import Claim
+from ...claim import Claim, StatedModel
 from ...errors import NotationError
 from ..latex.escaping import tex_math, tex_text
 from ..wording import one_line
@@ -102,6 +102,12 @@ def _as_text(claim: Claim) -> Iterator[str]:
     for heading, formulas in _statement(claim):
         yield heading
         yield from (_wrapped(as_plain(formula), 5, 4) for formula in formulas)
+    if isinstance(claim.model, StatedModel):
+        from ...model.stated.reading import read_model
+        from ...problem.sources import stated_table
+
+        yield f"in the model {one_line(claim.model.name)}"
+        yield from (_wrapped(line, 5, 4) for line in read_model(stated_table(claim.model)).as_text())
     if claim.expect == "fail":
         yield "This claim is expected to fail."
 
