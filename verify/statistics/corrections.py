@@ -29,7 +29,7 @@ _BOOSTS: dict[Logarithms, tuple[float, float]] = {
     "certain": (7, 1500),
 }
 # The weight of a power that the claim states, and what that leaves of the weight of any below half of it.
-_STATED, _SLOWER_THAN_STATED = 2.0, 0.1
+_STATED, _SLOWER_THAN_STATED = 2.0, 0.02
 
 
 class Shape(NamedTuple):

@@ -22,7 +22,9 @@ _FLATTEST = 0.25
 
 def pilot_draws(draws: int) -> int:
     """At each step of the bisection. It seldom grows, since the draws in the last window are then lost."""
-    return 16 if draws < 1024 else 64 * 4 ** (max(draws // 8192, 1).bit_length() - 1 >> 1)
+    if draws < 2048:
+        return 16 if draws < 1024 else 32
+    return 64 * 4 ** (max(draws // 8192, 1).bit_length() - 1 >> 1)
 
 
 def locate(draw: Callable[[Sequence[float]], list[np.ndarray]], level: float) -> tuple[float, float] | Doubt:

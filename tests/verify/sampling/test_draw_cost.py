@@ -121,6 +121,20 @@ def test_a_draw_of_chance_length_is_counted_more_than_once():
         assert 1 / 3 < cost.seconds({"n": n}, NOTHING) / plain.seconds({"n": n}, NOTHING) < 3
 
 
+def test_a_long_loop_over_short_arrays_does_not_hide_how_they_grow():
+    def sweeps(rng, n):
+        for _ in range(150):
+            loop(rng, 100)
+            rng.random((n, n))
+
+    assert cost_of(sweeps, (4, 8, 16, inf)).seconds({"n": 1024}, NOTHING) > 0.3
+
+
+def test_a_line_that_calls_the_generator_costs_more_than_a_plain_one():
+    plain = counted(lambda rng: [abs(k) for k in range(1000)], {})
+    assert counted(lambda rng: [rng.integers(9) for k in range(1000)], {}).seconds > 4 * plain.seconds
+
+
 def test_a_compiled_solver_is_counted_and_not_timed():
     made, solved = (
         counted(draw, {})

@@ -1,5 +1,6 @@
 """What a draw of a user's simulator costs. Its work is counted, since a timing differs from run to run."""
 
+import dis
 import math
 import os
 import sys
@@ -21,6 +22,9 @@ from ..points import larger_sizes
 
 # Nominal seconds for a draw, a line of Python, a random number, and a byte of a new array.
 _DRAW, _LINE, _RANDOM, _BYTE = 1e-6, 0.15e-6, 6e-9, 0.3e-9
+# A line of the user's that calls NumPy, or the generator, counts as so many more.
+_CALLING_LINE = 6
+_GENERATING = {name for name in dir(np.random.Generator) if name[0] != "_"}
 # And for rows * columns * min(rows, columns) of a matrix given to these routines, the first that matches.
 _ROUTINES = {"eigvalsh": 0.15e-9, "eigh": 0.3e-9, "eig": 1.5e-9, "svd": 0.4e-9, "nnls": 0.5e-9, "": 0.05e-9}
 _CUBIC = (
@@ -49,6 +53,9 @@ _LINES_WEIGHED, _LINES_COUNTED = 20_000, 1_000_000
 _MOST_COUNTS, _LINES_AVERAGED = 8, 40_000
 # Larger sizes are tried until a call costs this much, or runs this many lines, which are slow to count.
 _ENOUGH_SECONDS, _ENOUGH_LINES = 8e-3, 12_000
+# But a long loop over short arrays hides how they grow. It is followed until its cost has grown by this
+# factor, or until the next call might take these seconds.
+_GROWN, _DEAREST = 3, 0.1
 _DOUBLINGS = 12
 _STEEPEST = 4
 # Below this size a cost may be exponential, and still hidden by the cost of a call.
@@ -64,16 +71,20 @@ Draw = Callable[[np.random.Generator], object]
 
 
 class Count(NamedTuple):
-    """The work of one call: lines of Python, nominal seconds in arrays, and bytes made and held at once."""
+    """The work of one call: lines of Python, nominal seconds in arrays, and bytes made and held at once.
+
+    `calling` counts those of the lines that call NumPy.
+    """
 
     lines: float = 0.0
     arrays: float = 0.0
     made: float = 0.0
     peak: float = 0.0
+    calling: float = 0.0
 
     @property
     def seconds(self) -> float:
-        return _DRAW + _LINE * self.lines + self.arrays + _BYTE * self.made
+        return _DRAW + _LINE * (self.lines + _CALLING_LINE * self.calling) + self.arrays + _BYTE * self.made
 
 
 class Rung(NamedTuple):
@@ -119,21 +130,23 @@ class _Counter:
     """A trace function that adds up the work of the code that it sees."""
 
     def __init__(self, weighing: bool) -> None:
-        self.lines = self.bytes = self.peak = self._held = 0
+        self.lines = self.bytes = self.peak = self.weighed = self._held = 0
         self.algebra, self.solves = 0.0, False
         self.weighing = weighing and not tracemalloc.is_tracing()
-        self._seen: set[CodeType] = set()
+        self.calling = 0
+        self._calling_lines: dict[CodeType, set[int | None]] = {}
 
     def weigh(self) -> None:
         now, peak = tracemalloc.get_traced_memory()
         tracemalloc.reset_peak()
         self.bytes += (peak - self._held) // _SMALLEST_ARRAY * _SMALLEST_ARRAY
-        self.peak, self._held = max(self.peak, peak), now
+        self.peak, self._held, self.weighed = max(self.peak, peak), now, self.lines
 
     def __call__(self, frame: FrameType, event: str, _: object) -> Any:
         code = frame.f_code
         if event == "line":
             self.lines += 1
+            self.calling += frame.f_lineno in self._calling_lines.get(code, ())
             if self.weighing and not is_library(code.co_filename):
                 self.weigh()
                 if self.lines > _LINES_WEIGHED:
@@ -148,8 +161,8 @@ class _Counter:
     def _enter(self, frame: FrameType) -> None:
         code, name = frame.f_code, frame.f_code.co_name
         if not is_library(code.co_filename):
-            if code not in self._seen:
-                self._seen.add(code)
+            if code not in self._calling_lines:
+                self._calling_lines[code] = _calling_lines(frame)
                 self.solves |= any(map(_is_solver, _globals_of(frame)))
         elif code.co_argcount and isinstance(given := frame.f_locals.get(code.co_varnames[0]), np.ndarray):
             is_algebra = "linalg" in code.co_filename or name == "nnls"
@@ -157,6 +170,19 @@ class _Counter:
                 rate = next(rate for part, rate in _ROUTINES.items() if part in name)
                 self.algebra += (rate * min(given.shape[-2:], default=0) + 200 * rate) * given.size
             self.algebra += _SORTING.get(name, 0) * given.size
+
+
+def _calling_lines(frame: FrameType) -> set[int | None]:
+    """The lines of its code that name NumPy or a method of the generator, but for the heads of loops."""
+    calling, looping = set(), set()
+    for step in dis.get_instructions(frame.f_code):
+        line = step.positions and step.positions.lineno
+        is_method = step.opname in ("LOAD_ATTR", "LOAD_METHOD") and step.argval in _GENERATING
+        if is_method or (step.opname == "LOAD_GLOBAL" and frame.f_globals.get(step.argval) is np):
+            calling.add(line)
+        elif step.opname == "FOR_ITER" and frame.f_code.co_name[0] != "<":
+            looping.add(line)
+    return calling - looping
 
 
 def _globals_of(frame: FrameType) -> list[object]:
@@ -203,9 +229,11 @@ def _count(draw: Draw, seed: int = 0) -> Count:
             counter.weigh()
             tracemalloc.stop()
     filling = _RANDOM * (_numbers_taken(rng) - before)
-    solving = (_SOLVING - 1) * (filling + _BYTE * counter.bytes) if counter.solves else 0
+    # The lines that were not weighed are taken to make as many arrays as those that were.
+    made = counter.bytes * counter.lines / max(counter.weighed, 1)
+    solving = (_SOLVING - 1) * (filling + _BYTE * made) if counter.solves else 0
     peak = counter.peak // _SMALLEST_ARRAY * _SMALLEST_ARRAY
-    return Count(counter.lines, filling + solving + counter.algebra, counter.bytes, peak)
+    return Count(counter.lines, filling + solving + counter.algebra, made, peak, counter.calling)
 
 
 def _rounded(seconds: float) -> float:
@@ -302,7 +330,8 @@ class DrawCost:
                     (a, before), (b, last) = ((each.point[size or ""], _call(each)) for each in ladder[-2:])
                     # As if the cost were exponential in the size.
                     feared = last * (last / before) ** abs((value - b) / (b - a))
-                    if last > _ENOUGH_SECONDS or ladder[-1].whole.lines > _ENOUGH_LINES or feared > 0.1:
+                    is_dear = last > _ENOUGH_SECONDS or ladder[-1].whole.lines > _ENOUGH_LINES
+                    if (is_dear and last > _GROWN * _call(ladder[0])) or feared > _DEAREST:
                         break
                 ladder.append(rung({**points[0], size or "": value}))
         return cls(size, tuple(ladder), tuple(corners))
@@ -367,7 +396,11 @@ class DrawCost:
             if beyond * span > 0 and power <= _STEEPEST:
                 there = self._at({**point, size: last.point[size]}, lambda rung: rung.seconds)
                 return there * math.exp(min(power * abs(beyond), 200))
-        return self._at(point, lambda rung: rung.seconds)
+        seconds = self._at(point, lambda rung: rung.seconds)
+        if last.overhead or not all(rung.whole.arrays for rung in (*self.ladder, *self.corners)):
+            return seconds
+        # The work in arrays may grow much faster than the lines that still outweigh it.
+        return max(seconds, self._at(point, lambda rung: rung.whole.arrays))
 
     def memory(self, point: Point) -> float:
         """Bytes for a call that makes one draw, or a few."""

@@ -31,8 +31,8 @@ _EXPLORING = 6.0
 _EXPLORING_A_POINT = (0.5, 2.0)
 _MANY_DRAWS, _VERY_MANY_DRAWS = 20480, 65536
 _DRAWS_AT_NEW_SIZE = 64
-# A crossing spreads its draws over four places, and takes about half as many again to find them.
-_DRAWS_AT_NEW_CROSSING, _SEEKING_A_CROSSING = 512, 1.5
+# A crossing spreads its draws over four places, and takes about as many again to find them.
+_DRAWS_AT_NEW_CROSSING, _SEEKING_A_CROSSING = 1024, 2.0
 # Nominal seconds for the first look at one of the stated sizes, unless its opening draws cost more.
 _STATED_SIZE_SECONDS = 1.0
 # A stage adds these nominal seconds at most, or this share of those before it, so that few are overspent.
@@ -103,7 +103,9 @@ class Planner:
             least = max(least, min(_FREE_DRAWS, 1 << int(free).bit_length() >> 1))
             if size is not None and not problem.is_built_in:
                 affordable = _STATED_SIZE_SECONDS / self._cost(point, size)
-                least = max(min(least, power_of_two(affordable)), self._opening(point, size))
+                opening = self._opening(point, size)
+                fewest = opening // 4 if problem.swept else opening
+                least = max(min(max(least, opening), power_of_two(affordable)), fewest)
         return min(least * self.boldness, self._most)
 
     def _opening(self, point: Point, size: int) -> int:

@@ -21,6 +21,8 @@ from .statistic_draws import StatisticDraws, series_of
 # The places across the window, and each one's share of the draws.
 _DESIGN = ((0.0, 1 / 8), (1 / 3, 3 / 8), (2 / 3, 3 / 8), (1.0, 1 / 8))
 _PLOTTED_ALPHA = 0.05
+# A window that gives no bounds even at this level has missed the crossing.
+_MISSED_ALPHA = 1e-4
 
 # Gives the draws at one place, part by part.
 _Series = Callable[[], Iterator[np.ndarray]]
@@ -76,7 +78,7 @@ class _Sweep:
                 estimator = partial(self._estimate, main, level)
             # A window that missed the crossing is sought again, once the draws allow a better pilot.
             pilot *= 4
-            if 8 * pilot > self.request.draws or estimator(1e-6).width < inf:
+            if 16 * pilot > self.request.draws or estimator(_MISSED_ALPHA).width < inf:
                 return estimator, tuple((x, self._mean(seen[x], _PLOTTED_ALPHA)) for x in sorted(seen))
 
     def _drawn(self, design: Sequence[tuple[float, int]], stream: str) -> dict[float, _Series]:
