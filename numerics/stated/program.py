@@ -66,7 +66,7 @@ class Frame:
 
 
 def _kept(value: Any, count: int, rows: np.ndarray) -> Any:
-    return value[rows] if np.ndim(value) and len(value) == count else value
+    return value[rows] if isinstance(value, np.ndarray) and value.ndim and len(value) == count else value
 
 
 class _Step(NamedTuple):

@@ -23,6 +23,8 @@ _NEAR_BOUNDARY = 1 / 8
 _TRIALS, _SHARPEST_CUT = 4, 1e-3
 # A draw whose step is below this share of its time is blowing up.
 _STALLED = 1e-14
+# Times that differ by this share are the same.
+_ROUNDING = 1e-12
 # A draw that reaches this time never stops.
 _NEVER = 1e100
 # Slow checks are made once in so many steps.
@@ -35,6 +37,7 @@ class Stepping:
 
     strain: the most that a step is meant to have (see `Scheme.step`). With None, all steps are `longest`.
     longest: the longest step, until the time `patience`. After that it grows in proportion to the time.
+    hurry: the time until which steps are twice as long, since a burn-in forgets its early errors.
     scales: the variables' spreads. A pilot has none, and takes them from its draws as it goes.
     breaks: times at which the forcing jumps, and a step must end.
     phases: the variables that are reduced to (-π, π] at the end.
@@ -43,6 +46,7 @@ class Stepping:
     strain: float | None
     longest: float = inf
     patience: float = inf
+    hurry: float = 0
     scales: tuple[float, ...] | None = None
     walls: tuple[Wall, ...] = ()
     breaks: tuple[float, ...] = ()
@@ -113,38 +117,34 @@ class _Path:
         return ledger
 
 
-def _chances(path: _Path, conditions: int, rng: np.random.Generator) -> np.ndarray | None:
-    return rng.standard_exponential((conditions, len(path.state[0]))) if conditions else None
-
-
-def _step_alone(path: _Path, t: Any, h: Any, scales: Any, conditions: int, rng: np.random.Generator) -> Any:
+def _step_alone(paths: list[_Path], t: Any, h: Any, scales: Any, rng: np.random.Generator) -> Any:
+    (path,) = paths
     W = path.scheme.increments(rng, len(path.state[0]), h)
     after, strain = path.scheme.step(path.state, t, h, W, rng, scales)
-    path.arrive(after, t, h, _chances(path, conditions, rng), rng)
+    path.arrive(after, t, h, path.passage and path.passage.chances(rng), rng)
     return strain
 
 
-def _step_in_pairs(
-    coarse: _Path, fine: _Path, t: Any, h: Any, scales: Any, conditions: int, rng: np.random.Generator
-) -> Any:
-    """One step of `coarse` and two of `fine`, on the same noise."""
+def _step_in_pairs(paths: list[_Path], t: Any, h: Any, scales: Any, rng: np.random.Generator) -> Any:
+    """One step of a coarse path and two of a fine one, on the same noise."""
+    coarse, fine = paths
     start, scheme = coarse.state, coarse.scheme
     first, second = (scheme.increments(rng, len(start[0]), h / 2) for _ in range(2))
     after, strain = scheme.step(start, t, h, list(map(np.add, first, second)), rng, scales)
     strain = strain if scales is None else np.where(coarse.ledger.is_live, strain, 0)
     stations = [after]
-    if conditions:
+    if coarse.passage:
         # The bridge goes through the noise's true midpoint, so that both paths meet the same near misses.
         kinks = scheme.kick(start, t, list(map(np.subtract, first, second)))
         stations.insert(0, [(x + y + kink) / 2 for x, y, kink in zip(start, after, kinks, strict=True)])
     for half, W in enumerate((first, second)):
-        now, chances = t + half * h / 2, _chances(fine, conditions, rng)
+        now, chances = t + half * h / 2, fine.passage and fine.passage.chances(rng)
         halfway, own = fine.scheme.step(fine.state, now, h / 2, W, rng, scales)
         strain = strain if scales is None else np.maximum(strain, np.where(fine.ledger.is_live, 2 * own, 0))
         fine.arrive(halfway, now, h / 2, chances, rng)
-        if conditions:
+        if coarse.passage:
             coarse.arrive(stations[half], now, h / 2, chances, rng)
-    if not conditions:
+    if not coarse.passage:
         coarse.arrive(after, t, h, None, rng)
     return strain
 
@@ -160,6 +160,53 @@ def _first_step(stepping: Stepping, path: _Path, h: Any, scales: Any, rng: np.ra
     return h
 
 
+class _Clock:
+    """Each draw's time, and the step that it wishes for. They are plain numbers while all draws agree."""
+
+    def __init__(self, stepping: Stepping, horizon: Any) -> None:
+        self._stepping, self._breaks = stepping, np.array([*stepping.breaks, inf])
+        self.t: Any = 0.0
+        self.horizon, self._finish = horizon, np.minimum(horizon * (1 - _ROUNDING), _NEVER)
+        self.wish: Any = np.minimum(stepping.longest, horizon / 2)
+        self.haste: Any = 1
+
+    def keep(self, places: np.ndarray) -> None:
+        self.t, self.wish = kept(self.t, places), kept(self.wish, places)
+        self.horizon, self._finish = kept(self.horizon, places), kept(self._finish, places)
+
+    def next_step(self, passage: Passage | None) -> Any:
+        stepping, t = self._stepping, self.t
+        if stepping.hurry:
+            self.haste = 1.0 + (t < stepping.hurry)
+        h = stepping.longest * self.haste
+        if stepping.patience < inf:
+            h = h * np.maximum(1, t / stepping.patience)
+        if stepping.strain:
+            h = self.wish = np.fmin(self.wish, h)
+        if passage:
+            least = _NEAR_BOUNDARY * (stepping.longest if stepping.longest < inf else 2 * t)
+            h = np.minimum(h, np.fmax(passage.safe_step, least + _STALLED * h))
+        if stepping.breaks:
+            h = np.minimum(h, self._breaks[np.searchsorted(self._breaks, t * (1 + _ROUNDING), "right")] - t)
+        # An ended draw keeps a step above 0.
+        left = abs(self.horizon - t) + 1 / _NEVER
+        return min(h, left) if isinstance(h, float) and isinstance(left, float) else np.minimum(h, left)
+
+    def tick(self, h: Any, strain: Any, paths: list[_Path], system: System) -> None:
+        """Take a step, and end the draws whose time is up or has stalled."""
+        t = self.t = self.t + h
+        if np.count_nonzero(is_late := t >= self._finish):
+            is_due = self.horizon < inf
+            time, outcome = np.where(is_due, self.horizon, t), np.where(is_due, Outcome.OK, endless(system))
+            for path in paths:
+                path.ledger.close(is_late, path.state, time, outcome)
+        if self._stepping.strain:
+            self.wish = np.fmin(self.wish * _GROWTH, h * (self._stepping.strain * self.haste) / strain)
+            if paths[0].ledger.step % _SELDOM == 0 and (has_stalled := self.wish < _STALLED * t).any():
+                for path in paths:
+                    path.ledger.close(has_stalled, path.state, t, Outcome.UNBOUNDED)
+
+
 def run_paths(
     stepping: Stepping,
     system: System,
@@ -171,53 +218,30 @@ def run_paths(
     *,
     is_paired: bool = False,
 ) -> tuple[list[Ledger], float]:
-    """A ledger, and if `is_paired` a second for half the steps. Also the largest strain of any step."""
+    """A ledger, and if `is_paired` a second for half the steps, with the worst strain of a longest step."""
     paths = [_Path(stepping, system, frame, state, horizon, limit) for _ in range(1 + is_paired)]
-    ledger, is_pilot, breaks = paths[0].ledger, stepping.scales is None, np.array([*stepping.breaks, inf])
+    ledger, clock, worst = paths[0].ledger, _Clock(stepping, horizon), 0.0
+    step = _step_in_pairs if is_paired else _step_alone
     scales = None if stepping.strain is None else stepping.scales or spreads(state)
-    t: Any = 0.0
-    wish, worst = np.minimum(stepping.longest, horizon / 2), 0.0
     if scales:
-        wish = _first_step(stepping, paths[0], np.where(wish < inf, wish, 1.0)[()], scales, rng)
-    finish = np.minimum(horizon * (1 - 1e-12), _NEVER)
-    while ledger.step < ledger.limit and any(path.ledger.live for path in paths):
-        longest = stepping.longest
-        if stepping.patience < inf:
-            longest = longest * np.maximum(1, t / stepping.patience)
-        h = wish = np.fmin(wish, longest) if scales else longest
-        if passage := paths[-1].passage:
-            least = _NEAR_BOUNDARY * (stepping.longest if stepping.longest < inf else 2 * t)
-            h = np.minimum(h, np.fmax(passage.safe_step, least + _STALLED * h))
-        if stepping.breaks:
-            h = np.minimum(h, breaks[np.searchsorted(breaks, t * (1 + 1e-12), "right")] - t)
-        # An ended draw keeps a step above 0.
-        h = np.minimum(h, np.abs(horizon - t) + 1e-300)
+        trial = np.where(clock.wish < inf, clock.wish, 1.0)[()]
+        clock.wish = _first_step(stepping, paths[0], trial, scales, rng)
+    while ledger.step < ledger.limit and (ledger.live or paths[-1].ledger.live):
+        h = clock.next_step(paths[-1].passage)
         for path in paths:
             path.ledger.step += 1
-        strain = (_step_in_pairs if is_paired else _step_alone)(
-            *paths, t, h, scales, len(system.conditions), rng
-        )
-        t = t + h
-        if np.any(is_late := t >= finish):
-            for path in paths:
-                outcome = np.where(horizon < inf, Outcome.OK, endless(system))
-                path.ledger.close(is_late, path.state, np.where(horizon < inf, horizon, t), outcome)
-        if scales:
-            wish = np.fmin(wish * _GROWTH, h * stepping.strain / strain)
-            worst = max(worst, float(np.nanmax(strain, initial=0))) if is_paired else worst
-            if ledger.step % _SELDOM == 0 and np.any(has_stalled := wish < _STALLED * t):
-                for path in paths:
-                    path.ledger.close(has_stalled, path.state, t, Outcome.UNBOUNDED)
-            if is_pilot and (ledger.step < _SELDOM or ledger.step % _SELDOM == 0):
-                scales = spreads(paths[0].state) if 8 * ledger.live > ledger.count else scales
-        is_live = ledger.is_live | paths[1].ledger.is_live if is_paired else ledger.is_live
-        live = np.count_nonzero(is_live)
-        if 0 < live < len(is_live) * (1 if paths[0].is_broken else 0.75):
-            places = np.flatnonzero(is_live)
-            t, wish, horizon, finish = (kept(each, places) for each in (t, wish, horizon, finish))
-            for path in paths:
-                path.keep(places)
-    return [path.finish(t) for path in paths], worst
+        strain = step(paths, clock.t, h, scales, rng)
+        clock.tick(h, strain, paths, system)
+        if is_paired and scales:
+            worst = max(worst, float(np.nanmax(strain / h, initial=0)) * stepping.longest)
+        is_due = ledger.step < _SELDOM or ledger.step % _SELDOM == 0
+        if stepping.scales is None and is_due and 8 * ledger.live > ledger.count:
+            scales = spreads(paths[0].state)
+        if all(path.ledger.is_sparse or not path.ledger.live for path in paths) or paths[0].is_broken:
+            places = np.flatnonzero(ledger.is_live | paths[-1].ledger.is_live)
+            for each in (clock, *paths) if 0 < len(places) < len(ledger.rows) else ():
+                each.keep(places)
+    return [path.finish(clock.t) for path in paths], worst
 
 
 def diffuse(

@@ -78,7 +78,7 @@ class Ledger:
 
     def close_broken(self, before: Values, after: Values, time: Any) -> bool:
         """End the draws that have lost their value in a step, and say whether there were any."""
-        if all(abs(x.sum()) < inf for x in after):
+        if sum([np.vdot(x, x) for x in after]) < inf or np.isfinite(largest(after)).all():
             return False
         is_huge = (largest(before) > _HUGE) | np.any([flat(np.isinf(x)).any(axis=1) for x in after], axis=0)
         outcome = np.where(is_huge, Outcome.UNBOUNDED, Outcome.UNDEFINED)
@@ -96,7 +96,9 @@ class Ledger:
 
     @property
     def is_sparse(self) -> bool:
-        return 0 < 4 * self.live < 3 * len(self.rows)
+        """Whether the ended draws are many, and cost a fair share of a step."""
+        ended = len(self.rows) - self.live
+        return 0 < self.live < 3 * ended and 8 * ended * self.cost.seconds > self.cost.calls * CALL
 
     def compact(self, places: np.ndarray | None = None) -> np.ndarray:
         """Drop the ended draws, or all but those at `places`. Gives the places of those that stay."""

@@ -76,7 +76,7 @@ class Passage:
 
     def keep(self, places: np.ndarray) -> None:
         self.program = self.program.keep(places)
-        self._depth, self._variance = self._depth[:, places], self._variance[:, places]
+        self._depth, self._variance = self._depth.take(places, 1), self._variance.take(places, 1)
 
     @property
     def safe_step(self) -> np.ndarray:
@@ -85,13 +85,14 @@ class Passage:
             / _CLEARANCE**2
         )
 
+    def chances(self, rng: np.random.Generator) -> np.ndarray:
+        """The random numbers for one call of `watch`."""
+        return rng.standard_exponential(self._depth.shape)
+
     def watch(
         self, after: Values, t: Any, h: Any, chances: np.ndarray, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray] | None:
-        """For each draw, the share of a step at which it first crossed (or infinity) and which condition.
-
-        `chances` are exponential numbers, one for each condition and draw.
-        """
+        """For each draw, the share of a step at which it first crossed (or infinity) and which condition."""
         a, before = self._depth, self._variance
         b, self._variance = self._measured(after, t + h)
         self._depth, v = b, np.sqrt(before * self._variance) * h

@@ -57,7 +57,7 @@ class _Network:
         self._array, self._columns = array, np.arange(array.shape[1])
         self._counts, self._sums = array[: self.species], array[self.species :]
         views = [
-            np.moveaxis(array[start : start + prod(shape)].reshape(*shape, array.shape[1]), -1, 0)
+            array[start : start + prod(shape)].T.reshape(array.shape[1], *shape)
             for start, shape in zip(self._starts, self._shapes, strict=False)
         ]
         self.state, self._rates = views[: self._variables], views[self._variables :]
@@ -199,7 +199,7 @@ def react(
         else:
             level *= network.total
             later = t + rng.standard_exponential(len(t)) / network.total
-        if (is_late := later >= horizon).any():
+        if np.count_nonzero(is_late := later >= horizon):
             is_endless = horizon == inf
             outcome = np.where(is_endless, idle, Outcome.OK)
             ledger.close(is_late, network.state, np.where(is_endless, t, horizon), outcome)

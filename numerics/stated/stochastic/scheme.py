@@ -18,6 +18,7 @@ from ..expression import ONE, TIME, ZERO, Expression, add, call, primed, replace
 from ..program import Frame, Program
 from ..system import System
 from .ledger import StepCost, Values, along, moving, peak
+from .normals import Normals
 from .walls import Layer, Wall, floored, radicands
 
 # Under a root in the drift, this stands for 0, so that sqrt(x)/sqrt(x) has a value at a wall.
@@ -108,7 +109,7 @@ class Scheme:
     def __init__(self, system: System, frame: Frame, walls: tuple[Wall, ...]) -> None:
         form, names = form_of(system), moving(system)
         axes = [variable.indices for variable in system.variables]
-        self._kind, self._walls = form.kind, walls
+        self._kind, self._walls, self._normals = form.kind, walls, Normals()
         self._is_timed = any(TIME in each.symbols for each in (*form.rates, *form.kicks))
         self._is_noisy = [kick != ZERO for kick in form.kicks]
         self._drift = Program(frame, list(zip(form.rates, axes, strict=True)), names)
@@ -135,7 +136,7 @@ class Scheme:
         sums += 24 * len(self._layers) // len(axes)
         numbers = sum(map(prod, self._shapes)) * (2 if form.kind == "general" else 1)
         size = sum(prod(frame.shape(each)) for each in axes)
-        self.cost = StepCost(16 + sums * len(axes), numbers * RANDOM + sums * size * ENTRY / 2).plus(
+        self.cost = StepCost(16 + sums * len(axes), numbers * RANDOM / 3 + sums * size * ENTRY / 2).plus(
             self._drift,
             self._drift,
             self._ito,
@@ -153,7 +154,7 @@ class Scheme:
 
     def increments(self, rng: np.random.Generator, count: int, h: Any) -> Values:
         """Those of the Wiener processes over a step."""
-        drawn, root = [rng.standard_normal((count, *shape)) for shape in self._shapes], np.sqrt(h)
+        drawn, root = [self._normals.draw(rng, (count, *shape)) for shape in self._shapes], h**0.5
         for each in drawn:
             each *= along(root, each)
         return drawn
@@ -169,7 +170,7 @@ class Scheme:
         return [next(drawn) if is_noisy else 0.0 for is_noisy in self._is_noisy]
 
     def _own(self, state: Values, drifted: Values, times: Any, h: Any, W: Values) -> _Kick:
-        g, root = self._noise(*state, times[0]), np.sqrt(h)
+        g, root = self._noise(*state, times[0]), h**0.5
         size = [each * along(root, x) for each, x in zip(g, state, strict=True)]
         above, below = (self._noise(*map(move, drifted, size), times[1]) for move in (np.add, np.subtract))
         kick = _Kick([], second := [], change := [], size)

@@ -21,7 +21,8 @@ from .walls import find_walls
 
 # The strain of the roughest steps, which are a fifth of the fastest time scale.
 _ROUGH = 0.1
-_PAIRS = 2048
+# There are more pairs of paths if a rough one takes less than this.
+_PAIRS, _MORE_PAIRS, _CHEAP_SECONDS = 2048, 8192, 2e-6
 # A run has at least so many steps, and they grow after so many times its median length.
 _FEWEST_STEPS, _PATIENCE = 8, 16
 # The finer path's error is between a third of the difference (order 2) and all of it (order 1).
@@ -33,8 +34,10 @@ _UNSEEN = 8
 # Where the two paths part, as in chaos, noise hides their error. Steps are then so many times shorter than
 # the first, which makes them about a hundredth of the fastest time scale.
 _BLIND = 8
-# Steps are all equal if none was strained more than this many times the aim.
-_STEADY = 2
+# Steps are all equal if the first coarse ones would all have had less strain than this. They are stable to 1.
+_STEADY = 0.7
+# The share of a burn-in that is taken in longer steps.
+_HURRIED = 0.7
 _JUMPING = (*COMPARISONS, "heaviside", "sign", "floor", "ceil")
 _GRID = 2**14
 
@@ -163,12 +166,13 @@ def _scaled(
     if np.ndim(horizon) == 0 and 0 < horizon < inf:
         step = horizon / ceil(horizon / step)
     last = [x[rows] for x in run.state]
-    scales = spreads(last) if system.until == "stationary" else spreads(start, last)
+    scales = spreads(last) if system.until == "stationary" else spreads([x[: len(last[0])] for x in start], last)
     is_open = (system.conditions or system.until == "rest") and resolving == inf
     return replace(
         rough,
         longest=step,
         patience=2.0 ** round(log2(_PATIENCE * length)) if is_open else inf,
+        hurry=_HURRIED * horizon if system.until == "stationary" else 0,
         scales=tuple(2.0 ** round(log2(scale)) for scale in scales),
         breaks=breaks,
     )
@@ -182,7 +186,8 @@ def measured_stepping(
     The same noise is followed with steps of two lengths, which are halved until the two agree. `duration`
     takes the place of the system's horizon, and `limit` bounds the rough steps. None if they never agree.
     """
-    frame, state, rng = pilot_draws(fresh, system, _PAIRS)
+    is_cheap = run.steps.mean() * run.cost.seconds < _CHEAP_SECONDS
+    frame, state, rng = pilot_draws(fresh, system, _MORE_PAIRS if is_cheap else _PAIRS)
     horizon = duration or horizon_of(system, frame)
     stepping, allowed = _scaled(system, rough, frame, state, run, horizon), _ALLOWED * system.accuracy
     if np.all(horizon < inf):
@@ -193,12 +198,16 @@ def measured_stepping(
         pair = _shortened(stepping, 2**level), system, frame, state, rng, horizon, limit << level + 1
         (coarse, fine), strain = run_paths(*pair, is_paired=True)
         high, low = (each / allowed for each in _difference(system, coarse, fine, stepping.scales))
-        if level == 0 and strain < _STEADY * _ROUGH and not system.conditions and system.until != "rest":
+        spent += 3 * coarse.seconds
+        if level == 0 and strain < _STEADY and not system.conditions and system.until != "rest":
             stepping = replace(stepping, strain=None)
+            if strain > 2 * _ROUGH:
+                # Some steps were shortened, so equal ones have not been measured yet.
+                continue
         # An error that is seen must be seen to go. One that noise hides is taken to be of order 2.
         measured = 2 ** (level + 1)
-        enough = measured * high if low > 1 else min(enough, max(measured, min(blind, measured * high**0.5)))
-        spent += 3 * coarse.seconds
+        hidden = measured / 2 if high < 0.5 else max(measured, min(blind, measured * high**0.5))
+        enough = measured * high if low > 1 else min(enough, hidden)
         if (low <= 1 and enough <= 2 * measured) or spent + 6 * coarse.seconds > PILOT_SECONDS:
             break
     if low > _UNSEEN:
