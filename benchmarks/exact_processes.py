@@ -245,7 +245,7 @@ PROCESSES = {
         "diff(x[i], t) = sum(1/(x[i] - x[j]), j, j != i) + eta[i]",
         "x[i] = i - 2.5",
         1,
-        {"sum(x[i]^2, i)": 21},
+        {"sum(x[i]^2, i)": 21, "indicator(x[1] < x[2]) + x[1] + x[4]": 1},
         indices={"i": "4", "j": "4"},
     ),
     "chain-of-springs": evolving(

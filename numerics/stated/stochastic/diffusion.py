@@ -17,8 +17,6 @@ from .walls import Wall
 
 # A step may be this many times the last.
 _GROWTH = 1.5
-# Near a boundary, steps shrink to this share of the longest.
-_NEAR_BOUNDARY = 1 / 8
 # The first step is found by so many trials, each of which may shorten it by this factor.
 _TRIALS, _SHARPEST_CUT = 4, 1e-3
 # A draw whose step is below this share of its time is blowing up.
@@ -132,20 +130,18 @@ def _step_in_pairs(paths: list[_Path], t: Any, h: Any, scales: Any, rng: np.rand
     first, second = (scheme.increments(rng, len(start[0]), h / 2) for _ in range(2))
     after, strain = scheme.step(start, t, h, list(map(np.add, first, second)), rng, scales)
     strain = strain if scales is None else np.where(coarse.ledger.is_live, strain, 0)
-    stations = [after]
-    if coarse.passage:
-        # The bridge goes through the noise's true midpoint, so that both paths meet the same near misses.
-        kinks = scheme.kick(start, t, list(map(np.subtract, first, second)))
-        stations.insert(0, [(x + y + kink) / 2 for x, y, kink in zip(start, after, kinks, strict=True)])
+    halves = []
     for half, W in enumerate((first, second)):
-        now, chances = t + half * h / 2, fine.passage and fine.passage.chances(rng)
+        now = t + half * h / 2
+        halves.append(fine.passage and fine.passage.chances(rng))
         halfway, own = fine.scheme.step(fine.state, now, h / 2, W, rng, scales)
         strain = strain if scales is None else np.maximum(strain, np.where(fine.ledger.is_live, 2 * own, 0))
-        fine.arrive(halfway, now, h / 2, chances, rng)
-        if coarse.passage:
-            coarse.arrive(stations[half], now, h / 2, chances, rng)
-    if not coarse.passage:
-        coarse.arrive(after, t, h, None, rng)
+        fine.arrive(halfway, now, h / 2, halves[-1], rng)
+    chances = None
+    if coarse.passage:
+        kinks = scheme.kick(start, t, [(a - b) / 2 for a, b in zip(first, second, strict=True)])
+        chances = coarse.passage.joined_chances(start, after, kinks, t, h, halves)
+    coarse.arrive(after, t, h, chances, rng)
     return strain
 
 
@@ -184,8 +180,9 @@ class _Clock:
         if stepping.strain:
             h = self.wish = np.fmin(self.wish, h)
         if passage:
-            least = _NEAR_BOUNDARY * (stepping.longest if stepping.longest < inf else 2 * t)
-            h = np.minimum(h, np.fmax(passage.safe_step, least + _STALLED * h))
+            # A pilot has no longest step yet, and its steps are in proportion to the time.
+            longest = stepping.longest if stepping.longest < inf else 2 * t + _STALLED * h
+            h = np.minimum(h, passage.safe_step(longest))
         if stepping.breaks:
             h = np.minimum(h, self._breaks[np.searchsorted(self._breaks, t * (1 + _ROUNDING), "right")] - t)
         # An ended draw keeps a step above 0.

@@ -17,8 +17,11 @@ from .ledger import Values, along, flat, moving
 from .scheme import form_of, strengths, variance
 from .walls import Wall
 
-# Near a boundary, a step is short enough that the boundary is this many standard deviations away.
-_CLEARANCE = 3
+# Steps keep so many standard deviations from a boundary, down to this share of the longest. The bridge is
+# exact for a flat boundary and even noise, and is otherwise of order 1.
+_FLAT, _CURVED = (3, 1 / 8), (4, 1 / 64)
+# The share of a kick over which its effect is taken.
+_PROBE = 1e-5
 # Newton's steps onto a boundary, and the share of the first distance by which a strict one is passed.
 _POLISHES, _BEYOND = 3, 1e-13
 
@@ -59,6 +62,7 @@ class Passage:
         # A wall has its own exact law, and no bridge.
         on_walls = {which for wall in walls for which in wall.conditions}
         variances = [ZERO if which in on_walls else b.variance for which, b in enumerate(self._boundaries)]
+        self._is_curved = any(not each.symbols.isdisjoint(names) for each in variances)
         outputs = [*(boundary.depth for boundary in self._boundaries), *variances]
         self.program = Program(self._frame, [(each, ()) for each in outputs], names)
         self._depth, self._variance = self._measured(state, 0.0)
@@ -78,16 +82,30 @@ class Passage:
         self.program = self.program.keep(places)
         self._depth, self._variance = self._depth.take(places, 1), self._variance.take(places, 1)
 
-    @property
-    def safe_step(self) -> np.ndarray:
-        return (
-            np.fmin.reduce(np.where(self._variance > 0, self._depth**2 / self._variance, np.inf))
-            / _CLEARANCE**2
-        )
+    def safe_step(self, longest: Any) -> np.ndarray:
+        """One that keeps its distance from the boundaries, down to a share of the `longest`."""
+        clearance, share = _CURVED if self._is_curved else _FLAT
+        steps = np.where(self._variance > 0, self._depth**2 / self._variance, np.inf)
+        return np.fmax(np.fmin.reduce(steps) / clearance**2, share * longest)
 
     def chances(self, rng: np.random.Generator) -> np.ndarray:
         """The random numbers for one call of `watch`."""
         return rng.standard_exponential(self._depth.shape)
+
+    def joined_chances(
+        self, start: Values, after: Values, kinks: list[Any], t: Any, h: Any, halves: list[Any]
+    ) -> np.ndarray:
+        """The `chances` for a whole step whose bridge dips as deep as those of its two halves did.
+
+        `kinks` are how far the noise has taken the middle of the step from the straight line.
+        """
+        unit = np.sqrt(self._variance * h)
+        nudged = [x + _PROBE * kink for x, kink in zip(start, kinks, strict=True)]
+        end, kink = (self._measured(*each)[0] - self._depth for each in ((after, t + h), (nudged, t)))
+        end, middle = end / unit, (end / 2 + kink / _PROBE) / unit
+        first = middle - np.sqrt(middle**2 + halves[0])
+        lowest = np.minimum(first, middle + end - np.sqrt((end - middle) ** 2 + halves[1])) / 2
+        return np.where(unit > 0, 2 * lowest * (lowest - end), halves[0])
 
     def watch(
         self, after: Values, t: Any, h: Any, chances: np.ndarray, rng: np.random.Generator

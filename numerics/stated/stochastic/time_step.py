@@ -145,9 +145,10 @@ def _difference(system: System, coarse: Ledger, fine: Ledger, scales: Any) -> tu
 
 
 def _shortened(stepping: Stepping, factor: float) -> Stepping:
-    return replace(
-        stepping, strain=stepping.strain and stepping.strain / factor, longest=stepping.longest / factor
-    )
+    """Smaller scales let the steps follow a singular drift further. A wall has its exact law for that."""
+    scales = stepping.scales and tuple(each / (1 if stepping.walls else factor) for each in stepping.scales)
+    strain = stepping.strain and stepping.strain / factor
+    return replace(stepping, strain=strain, longest=stepping.longest / factor, scales=scales)
 
 
 def _scaled(
@@ -166,7 +167,8 @@ def _scaled(
     if np.ndim(horizon) == 0 and 0 < horizon < inf:
         step = horizon / ceil(horizon / step)
     last = [x[rows] for x in run.state]
-    scales = spreads(last) if system.until == "stationary" else spreads([x[: len(last[0])] for x in start], last)
+    first = [x[: len(last[0])] for x in start]
+    scales = spreads(last) if system.until == "stationary" else spreads(first, last)
     is_open = (system.conditions or system.until == "rest") and resolving == inf
     return replace(
         rough,
