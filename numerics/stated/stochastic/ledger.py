@@ -151,6 +151,10 @@ def moving(system: System) -> tuple[str, ...]:
     return (*(variable.name for variable in system.variables), TIME)
 
 
+def at_start(system: System, frame: Frame, state: Values) -> Frame:
+    return frame.with_values(dict(zip(moving(system), (*state, 0.0), strict=True)))
+
+
 def at_rest(before: Values, after: Values, sizes: Sequence[Any]) -> tuple[np.ndarray, Values]:
     """Which draws a step has left as they were, and their state with 0 for each entry that has died out."""
     is_still, state = np.ones(len(after[0]), bool), []

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..derivatives import contracted, derivative
-from ..expression import TIME, ZERO, Expression, add, call, primed, reindexed, symbol
+from ..expression import ZERO, Expression, add, call, primed, reindexed, symbol
 from ..program import Frame, Output, Program
 from ..system import System
-from .ledger import Values, along, flat, moving
+from .ledger import Values, along, at_start, flat, moving
 from .scheme import form_of, strengths, variance
 from .walls import Wall
 
@@ -55,7 +55,7 @@ class Passage:
 
     def __init__(self, system: System, frame: Frame, state: Values, walls: tuple[Wall, ...]) -> None:
         self._system, names = system, moving(system)
-        start = frame.with_values({**dict(zip(names, state, strict=False)), TIME: 0.0})
+        start = at_start(system, frame, state)
         gaps = [start.value(condition.gap) for condition in system.conditions]
         self._frame = frame.with_values({f"side {which}": np.sign(gap) for which, gap in enumerate(gaps)})
         self._boundaries = [_boundary(system, which) for which in range(len(gaps))]

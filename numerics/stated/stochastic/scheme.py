@@ -130,7 +130,7 @@ class Scheme:
         self._layers = [
             Layer(wall, system, frame, form.rates[wall.place], form.variances[wall.place])
             for wall in walls
-            if wall.is_linear
+            if wall.kind == "linear"
         ]
         uses, sums = {"additive": (1, 12), "own": (3, 24), "general": (5, 36)}[form.kind]
         sums += 24 * len(self._layers) // len(axes)
@@ -238,9 +238,9 @@ class Scheme:
         for place, where, values in redrawn:
             state[place][where] = values
         for wall in self._walls:
-            (np.maximum if wall.side > 0 else np.minimum)(
-                state[wall.place], wall.value, out=state[wall.place]
-            )
+            x = state[wall.place]
+            limit = 2 * wall.value - x if wall.kind == "pole" else wall.value
+            (np.maximum if wall.side > 0 else np.minimum)(x, limit, out=x)
 
 
 def _norm(parts: list[Any], scales: Any) -> Any:

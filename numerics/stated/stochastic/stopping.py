@@ -1,9 +1,9 @@
 """The stopping conditions of a process that jumps, as one expression."""
 
-from ..expression import TIME, Expression, add, call, symbol, terms
+from ..expression import Expression, add, call, symbol, terms
 from ..program import Frame
 from ..system import System
-from .ledger import Values, moving
+from .ledger import Values, at_start, moving
 
 # A gap within this share of its size is 0, so that ten steps of 0.1 reach 1.
 _ROUNDING = 1e-10
@@ -12,7 +12,7 @@ _ROUNDING = 1e-10
 def stop_test(system: System, frame: Frame, state: Values) -> tuple[Frame, Expression]:
     """An expression that is above 0 where a condition is met, and the frame to evaluate it in."""
     names = moving(system)
-    start = frame.with_values({**dict(zip(names, state, strict=False)), TIME: 0.0})
+    start = at_start(system, frame, state)
     slacks, tests = {}, []
     for place, condition in enumerate(system.conditions):
         gap, slack = condition.gap, symbol(f"slack {place}")

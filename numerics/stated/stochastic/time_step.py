@@ -146,7 +146,8 @@ def _difference(system: System, coarse: Ledger, fine: Ledger, scales: Any) -> tu
 
 def _shortened(stepping: Stepping, factor: float) -> Stepping:
     """Smaller scales let the steps follow a singular drift further. A wall has its exact law for that."""
-    scales = stepping.scales and tuple(each / (1 if stepping.walls else factor) for each in stepping.scales)
+    has_layers = any(wall.kind == "linear" for wall in stepping.walls)
+    scales = stepping.scales and tuple(each / (1 if has_layers else factor) for each in stepping.scales)
     strain = stepping.strain and stepping.strain / factor
     return replace(stepping, strain=strain, longest=stepping.longest / factor, scales=scales)
 

@@ -1,18 +1,19 @@
-"""Edges of a variable's range at which its noise vanishes, as sqrt(x) does at 0.
+"""Edges of a variable's range, at which its noise vanishes as sqrt(x) does at 0, or its drift diverges.
 
-At a small distance y from such a wall, dy = (α + βy) dt + sqrt(s y) dW. That law is known exactly (Feller
-1951), with its chance of absorption and its singular density, so the steps near a wall are drawn from it.
+At a small distance y from a linear wall, dy = (α + βy) dt + sqrt(s y) dW. That law is known exactly,
+with its chance of absorption and its singular density, so the steps near the wall are drawn from it.
 """
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from itertools import product
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from ..expression import TIME, Expression, call, number, subexpressions, with_parts
+from ..expression import ZERO, Expression, call, number, subexpressions, with_parts
 from ..program import Frame, Program
 from ..system import System
-from .ledger import Values, along, moving
+from .ledger import Values, along, at_start, moving
 
 # A step is drawn from the exact law if it starts within this many times s h of the wall.
 _LAYER = 4
@@ -23,7 +24,8 @@ _HAIR = 1e-9
 class Wall(NamedTuple):
     """Variable number `place` stays on this `side` of `value`.
 
-    is_linear: the noise's variance vanishes in proportion to the distance. Other walls only confine.
+    kind: at a "linear" wall the noise's variance vanishes in proportion to the distance, and at a "soft" one
+        faster. At a "pole" the drift diverges, as 1/x does, and a step that overshoots is reflected.
     conditions: the stopping conditions that are met just there.
     """
 
@@ -31,7 +33,7 @@ class Wall(NamedTuple):
     value: float
     side: int
     hair: float
-    is_linear: bool
+    kind: Literal["linear", "soft", "pole"]
     conditions: tuple[int, ...]
 
 
@@ -80,37 +82,43 @@ def _candidates(system: System, frame: Frame) -> list[float]:
     return list(dict.fromkeys([0.0, *(sign * size for size in sizes for sign in (1, -1))]))
 
 
+def _wall_at(
+    system: System, start: Frame, noise: Expression, place: int, value: float, side: int
+) -> Wall | None:
+    variable = system.variables[place]
+    hair = _HAIR * (abs(value) or float(np.mean(np.abs(start.values[variable.name]))) or 1.0)
+
+    def at(expression: Expression, hairs: int) -> np.ndarray:
+        pinned = _pinned(expression, variable.symbol, number(value + hairs * side * hair))
+        return np.asarray(start.value(pinned, variable.indices))
+
+    beyond, on, near, twice = (at(noise, hairs) for hairs in (-1, 0, 1, 2))
+    push, near_push, far_push = (side * at(system.rates[place], hairs) for hairs in (0, 1, 2))
+    if not (is_noisy := near > 0).any():
+        return None
+    if np.all((far_push > 0) & (near_push > 1.99 * far_push)):
+        return Wall(place, value, side, hair, "pole", ())
+    has_root = any(variable.name in base.symbols for base in radicands(system))
+    # With sqrt(|x|) there is noise on both sides, and only the drift can keep x on one.
+    if not has_root or not np.all(on <= 1e-4 * near) or (np.any(beyond > 0) and np.any(push < 0)):
+        return None
+    gaps = [] if variable.indices else [np.abs(at(condition.gap, 0)) for condition in system.conditions]
+    met = tuple(which for which, gap in enumerate(gaps) if np.all(gap <= 1e-4 * hair))
+    is_linear = np.allclose((twice / near)[is_noisy], 2, rtol=1e-3)
+    return Wall(place, value, side, hair, "linear" if is_linear else "soft", met)
+
+
 def find_walls(system: System, frame: Frame, state: Values, variances: list[Expression]) -> Iterator[Wall]:
     """The nearest wall on each side of each variable's start. `variances` are those of the kicks."""
-    names, candidates = moving(system), _candidates(system, frame)
-    start = frame.with_values({**dict(zip(names, state, strict=False)), TIME: 0.0})
-    for place, (variable, x) in enumerate(zip(system.variables, state, strict=True)):
-        if not any(variable.name in base.symbols for base in radicands(system)):
-            continue
-
-        def at(expression: Expression, value: float, own: Any = variable) -> np.ndarray:
-            return np.asarray(start.value(_pinned(expression, own.symbol, number(value)), own.indices))
-
-        for side in (1, -1):
-            behind = [value for value in candidates if np.all(side * (x - value) >= 0)]
-            for value in sorted(behind, key=lambda value: -side * float(f"{value:.10g}")):
-                hair = _HAIR * (abs(value) or float(np.mean(np.abs(x))) or 1.0)
-                beyond, on, near, twice = (
-                    at(variances[place], value + k * side * hair) for k in (-1, 0, 1, 2)
-                )
-                is_noisy = near > 0
-                if not is_noisy.any() or not np.all(on <= 1e-4 * near):
-                    continue
-                # With sqrt(|x|) there is noise on both sides, and only the drift can keep x on one.
-                if np.any(beyond > 0) and np.any(side * at(system.rates[place], value) < 0):
-                    continue
-                is_linear = bool(np.allclose((twice / near)[is_noisy], 2, rtol=1e-3))
-                met = [
-                    which
-                    for which, condition in enumerate(system.conditions)
-                    if not variable.indices and np.all(np.abs(at(condition.gap, value)) <= 1e-4 * hair)
-                ]
-                yield Wall(place, value, side, hair, is_linear, tuple(met))
+    candidates, start = _candidates(system, frame), at_start(system, frame, state)
+    for place, side in product(range(len(state)), (1, -1)):
+        behind = [value for value in candidates if np.all(side * (state[place] - value) >= 0)]
+        # Rounded, so that K comes before 1/(1/K).
+        for value in sorted(behind, key=lambda value: -side * float(f"{value:.10g}")):
+            if variances[place] != ZERO and (
+                wall := _wall_at(system, start, variances[place], place, value, side)
+            ):
+                yield wall
                 break
 
 
@@ -140,8 +148,7 @@ class Layer:
         growth = np.minimum(np.maximum(beta * h, -1), 1) + 1e-30
         scale = s * h * np.expm1(growth) / growth / 2
         shape, count = 2 * alpha / s + 0 * y, y * np.exp(growth) / scale
-        # Where the wall stops a draw, the law is that of the paths that have not touched it (Makarov and
-        # Glew 2010).
+        # Where the wall stops a draw, the law is that of the paths that have not touched it.
         stops = np.flatnonzero(shape < (1 if wall.conditions else 0))
         count[stops] -= rng.standard_gamma(1 - shape[stops])
         shape[stops] = count[stops] > 0
