@@ -31,6 +31,7 @@ SLOW = {
     "dry-friction",
     "mutation",
 }
+SLOW |= {"kimura", "barrier-option", "levy", "demes"}
 ITO, STATIONARY, X, x = {"calculus": "ito"}, "stationary", {"X": 0}, {"x": 0}
 
 
