@@ -324,6 +324,15 @@ KINDS = {
             until=["t = 5"],
         ),
         _generated(
+            "basins",
+            "x = {value}",
+            0.12,
+            1 / 4,
+            equations=["diff(x, t) = x*(1 - x - 2*y)", "diff(y, t) = y*(1 - y - 2*x)"],
+            start=["x ~ uniform(0, 1)", "y ~ uniform(0, 2)"],
+            until="rest",
+        ),
+        _generated(
             "langevin",
             "x = {value}",
             0.02,

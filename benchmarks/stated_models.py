@@ -41,22 +41,27 @@ _DRAWS, _PEER_DRAWS = 120, 4
 
 
 def as_written(M: np.ndarray, start: np.ndarray) -> np.ndarray:
-    """solve_ivp's own method on the equation as it stands, until no species is far from rest."""
+    """The default method on the equation as it stands. It may stop at t = 2000, short of the accuracy."""
 
     def unrest(_: float, N: np.ndarray) -> float:
         growth = 1 - M @ N
-        return np.abs(np.where(growth < 0, np.minimum(N, -growth), growth)).max() - _ACCURACY / 10
+        return np.abs(np.where(growth < 0, np.minimum(N, -growth), growth)).max() - _ACCURACY
 
     unrest.terminal = True  # pyright: ignore[reportFunctionMemberAccess]
     accuracy = {"rtol": _ACCURACY / 100, "atol": _ACCURACY / 1e4}
-    return solve_ivp(lambda _, N: N * (1 - M @ N), (0, _END), start, events=unrest, **accuracy).y[:, -1]
+    return solve_ivp(lambda _, N: N * (1 - M @ N), (0, 2000), start, events=unrest, **accuracy).y[:, -1]
+
+
+def integrated(M: np.ndarray, start: np.ndarray, **options: Any) -> np.ndarray:
+    """LSODA in the logarithms, as in solvers/jacquod.py."""
+    options |= {"rtol": _ACCURACY, "atol": _ACCURACY}
+    end = solve_ivp(lambda _, y: 1 - M @ np.exp(y), (0, _END), np.log(start), "LSODA", [_END], **options)
+    return np.exp(end.y[:, 0])
 
 
 def tuned(M: np.ndarray, start: np.ndarray) -> np.ndarray:
-    """LSODA in the logarithms, with the Jacobian derived by hand."""
-    options: dict[str, Any] = {"jac": lambda _, y: -M * np.exp(y), "rtol": _ACCURACY, "atol": _ACCURACY}
-    end = solve_ivp(lambda _, y: 1 - M @ np.exp(y), (0, _END), np.log(start), "LSODA", [_END], **options)
-    return np.exp(end.y[:, 0])
+    """With the Jacobian derived by hand."""
+    return integrated(M, start, jac=lambda _, y: -M * np.exp(y))
 
 
 def row(mu: float, sigma: float, gamma: float) -> str:
@@ -71,16 +76,17 @@ def row(mu: float, sigma: float, gamma: float) -> str:
 
     with np.errstate(all="ignore"):
         found = integrate(fresh, frame, state, generator(0, 1)).state["N"]
-    gaps = [np.abs(found - peer(solver)()).max() for solver in (as_written, tuned)]
+    gaps = [np.abs(found - peer(solver)()).max() for solver in (integrated, tuned)]
     assert max(gaps) < _ACCURACY, gaps
     built_in, stated = point | {"kappa": 1.0, "chi": 0.0, "entries": "normal"}, model_of(EQUATIONS)
-    ours, by_hand, plain, best = in_turn(
+    ours, *peers = in_turn(
         (lambda: stated.simulate(generator(0, 0), _DRAWS, point, frozenset(["m", "phi"])), _DRAWS),
         (lambda: models()["lv"].simulate(generator(0, 0), _DRAWS, built_in, frozenset(["mean"])), _DRAWS),
         (peer(as_written), _PEER_DRAWS),
+        (peer(integrated), _PEER_DRAWS),
         (peer(tuned), _PEER_DRAWS),
     )
-    others = " | ".join(f"{1e3 * each:.3g} ({each / ours:.2g})" for each in (by_hand, plain, best))
+    others = " | ".join(f"{1e3 * each:.3g} ({each / ours:.2f})" for each in peers)
     return f"| {mu}, {sigma}, {gamma} | {1e3 * ours:.2f} | {others} |"
 
 
@@ -89,6 +95,7 @@ if __name__ == "__main__":
         f"{hardware()}\nMilliseconds a draw at S = {S}, and in brackets as a multiple of the stated model's."
     )
     print("The targets are 0.33 or more for `lv`, and 30 or more for `solve_ivp`.\n")
-    print("| mu, sigma, gamma | stated | `lv` | `solve_ivp` | `solve_ivp`, tuned |\n" + "| --- " * 5 + "|")
+    print("| mu, sigma, gamma | stated | `lv` | `solve_ivp` | LSODA | LSODA with a Jacobian |")
+    print("| --- " * 6 + "|")
     for each in POINTS:
         print(row(*each), flush=True)

@@ -64,7 +64,7 @@ _OWN: dict[str, Callable[..., Any]] = {
 
 def _real_parts(matrices: np.ndarray) -> np.ndarray:
     """Of the eigenvalues."""
-    defined = np.isfinite(matrices).all(axis=(-1, -2))[..., None]
+    defined = np.asarray(np.isfinite(matrices).all(axis=(-1, -2)))[..., None]
     matrices = np.where(defined[..., None], matrices, 0)
     is_symmetric = np.allclose(matrices, matrices.swapaxes(-1, -2), rtol=1e-13, atol=0)
     found = np.linalg.eigvalsh(matrices) if is_symmetric else np.linalg.eigvals(matrices).real

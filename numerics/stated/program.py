@@ -43,7 +43,7 @@ class Frame:
     def shape(self, indices: Indices) -> tuple[int, ...]:
         for each in indices:
             if each.parts not in self._lengths:
-                self._lengths[each.parts] = whole(float(self.value(*each.parts)), self.offset)
+                self._lengths[each.parts] = whole(float(self.value(each.parts[0])), self.offset)
         return tuple(self._lengths[each.parts] for each in indices)
 
     @cached_property
@@ -207,7 +207,7 @@ class _Tape:
         if kind == "call":
             return self._applied(function(expression.head), parts, axes, 3 * ENTRY)
         if kind == "power":
-            return self._power(*parts, axes)
+            return self._power(parts[0], parts[1], axes)
         return self._chain(expression)
 
     def _power(self, base: Expression, exponent: Expression, axes: Indices) -> int:

@@ -82,6 +82,8 @@ class StatedSimulator:
     system: System
     observables: tuple[tuple[str, Output], ...]
     parameters: tuple[str, ...]
+    # Whether an observable has a logarithm of the size, and so may have logarithmic corrections.
+    scales_by_logarithm: bool = False
 
     @property
     def is_random(self) -> bool:
@@ -180,8 +182,8 @@ def _observed(
     system: System, frame: Frame, ending: Ending, outputs: Mapping[str, Output], point: tuple[Any, ...]
 ) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """A row of each output for each draw, which is NaN if the draw failed; and the outcomes."""
-    found = {n: np.full((frame.count, prod(frame.shape(axes))), np.nan) for n, (_, axes) in outputs.items()}
     frame = frame.with_values({name: value for name, value in point if name not in frame.values})
+    found = {n: np.full((frame.count, prod(frame.shape(axes))), np.nan) for n, (_, axes) in outputs.items()}
     good, outcome = np.flatnonzero(ending.outcome == Outcome.OK), ending.outcome.copy()
     most = max(1, int(_OBSERVED_ENTRIES // of_observing(system, tuple(outputs.values()), point).total))
     for first in range(0, len(good) if outputs else 0, most):

@@ -72,6 +72,7 @@ def _relaxed(community: _Community, x: np.ndarray, growth: np.ndarray, gain: flo
 def _uninvadable(community: _Community, b: np.ndarray, G: np.ndarray) -> np.ndarray:
     """An equilibrium that no absent species can invade, or NaN."""
     x, growth, solved = np.zeros_like(b), b, np.zeros(len(b), bool)
+    breach = np.ones(len(b))
     for _ in range(3):
         x = np.where(solved[:, None], x, _relaxed(community, x, growth, 1e-6))
         growth = b + (G @ x[:, :, None])[:, :, 0]
@@ -81,7 +82,7 @@ def _uninvadable(community: _Community, b: np.ndarray, G: np.ndarray) -> np.ndar
             break
     for draw in np.flatnonzero(~solved & (breach < 1e-2)):
         solution = complementarity.solve(-G[draw], b[draw], support=x[draw] > 0)
-        community.meter.add_products(solution.steps, np.count_nonzero(x[draw]), 1)
+        community.meter.add_products(solution.steps, int(np.count_nonzero(x[draw])), 1)
         x[draw], solved[draw] = solution.x, True
     return np.where(solved[:, None], x, np.nan)
 

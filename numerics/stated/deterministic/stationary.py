@@ -8,7 +8,7 @@ next epoch. Times and averages have a smooth window, so that no phase of a cycle
 from dataclasses import replace
 from functools import lru_cache
 from math import pi
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -128,7 +128,9 @@ def _late(system: System, frame: Frame, state: State, rng: np.random.Generator, 
     end = settling.time * (1 + rng.beta(_SMOOTHNESS, _SMOOTHNESS, frame.count))
     paths.advance(end, _PATIENCE * settling.steps)
     last = dict(zip(state, _state(field, paths, settling.phases), strict=True))
-    signed = {name: ((x < 0) | (state[name] < 0)).reshape(len(x), -1).any(axis=1) for name, x in last.items()}
+    signed: Any = {
+        name: ((x < 0) | (state[name] < 0)).reshape(len(x), -1).any(axis=1) for name, x in last.items()
+    }
     return Ending(last, time, paths.outcome, field.meter.work, field.meter.calls, signed)
 
 

@@ -60,7 +60,7 @@ class _Watch:
             met[:, place] = holds | met[:, place] if condition.relation == "=" else holds
         return met
 
-    def stopped(self) -> np.ndarray:
+    def stopped(self) -> Any:
         return self._met(self.gaps, self.gaps)[:, : len(self.conditions)].any(axis=1)
 
     def longest(self) -> np.ndarray:

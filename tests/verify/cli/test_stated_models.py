@@ -62,6 +62,8 @@ def test_simulate_and_list_take_a_claim_file(claims, capsys):
     assert json.loads(capsys.readouterr().out)["observables"]["x"]["mean"] == pytest.approx(0.36787944)
     assert main(["list", "--models", str(claims)]) == 0
     assert "sum(r[i]^2, i)/S" in capsys.readouterr().out
+    assert main(["show", str(claims)]) == 0
+    assert "r[i] = sum(a[i, j], j)" in capsys.readouterr().out
     assert main(["simulate", str(claims)]) == 2
     assert "several models (rows, decay)" in capsys.readouterr().err
 

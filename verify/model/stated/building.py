@@ -171,7 +171,11 @@ def model_of(model: ModelEquations, extra: tuple[str, ...] = (), accuracy: float
     outputs = {name: output for name, output in found.observables if name not in derived}
     observables = [_observable(model, name, output, optional) for name, output in outputs.items()]
     sources = tuple((str(each.source or each.name), outputs[each.name]) for each in observables)
-    simulator = StatedSimulator(replace(system, accuracy=accuracy), sources, model.parameters)
+    calls = (
+        part for part in subexpressions(*(value for value, _ in outputs.values())) if part.kind == "call"
+    )
+    has_logarithm = any(part.head.startswith("log") and part.symbols == {model.size} for part in calls)
+    simulator = StatedSimulator(replace(system, accuracy=accuracy), sources, model.parameters, has_logarithm)
     pilot = _pilot(simulator, model.size, found.requirements)
     ranges = {part.parts[0] for each in (*system.disorder, *system.start) for part in each.indices}
     whole = {name for name in model.parameters if name == model.size or symbol(name) in ranges}

@@ -1,5 +1,6 @@
 """Reads a model's table as `ModelEquations`, or refuses it with the place, the cause and the cure."""
 
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 from typing import Any
@@ -85,21 +86,32 @@ def _head(node: Node) -> str | None:
     )
 
 
+def _left(line: ModelLine) -> Node:
+    return line.tree.sides[0] if isinstance(line.tree, Relation) else line.tree
+
+
+def _transposition(left: Name | Indexed, right: Node, place: Any) -> ModelCorrelation | None:
+    """For a[j,i] = a[i,j], or its negative."""
+    match terms_of(right):
+        case [(sign, Indexed(name, indices) as copied)] if mention(name, indices[::-1]) == left:
+            return ModelCorrelation("copy", left, copied, integer(sign), place)
+    return None
+
+
 class _Sorter:
     """Puts each line among the rates, the laws, the definitions and so on."""
 
     def __init__(self, model: ModelEquations, given: Collection[str], taken: Collection[str]) -> None:
         self.model, self.taken = model, taken
-        lefts = [line.tree.sides[0] for line in model.lines if isinstance(line.tree, Relation)]
+        lefts = [_left(line) for line in model.lines if line.role not in ("condition", "reaction")]
+        lefts += [
+            s for line in model.lines if line.rate for s in walk(line.tree) if isinstance(s, Name | Indexed)
+        ]
         bodies = [getattr(part, "body", left) for left in lefts for part in walk(left)]
         self.defined = {_head(each) for each in (*lefts, *bodies)}
         self.constants = {n: Constant(n) for n in ("pi", "inf") if n not in (*given, *self.defined)}  # pyright: ignore[reportArgumentType]
         applied = [
-            e
-            for line in model.lines
-            if line.role == "equation"
-            and isinstance(line.tree, Relation)
-            and isinstance(e := line.tree.sides[0], Apply)
+            e for line in model.lines if line.role == "equation" and isinstance(e := _left(line), Apply)
         ]
         self.functions = {
             each.function
@@ -109,20 +121,8 @@ class _Sorter:
         self.is_stepped = any(
             offset_of(each.arguments[0]) for each in applied if each.function not in self.functions
         )
-        self.found: dict[str, list[Any]] = {
-            key: []
-            for key in (
-                "rates",
-                "reactions",
-                "laws",
-                "noises",
-                "correlations",
-                "definitions",
-                "start",
-                "conditions",
-                "observables",
-            )
-        }
+        # By the field of `ModelEquations` that each belongs to.
+        self.found: dict[str, list[Any]] = defaultdict(list)
         self.orders: dict[str, int] = {}
 
     def _untimed(self, node: Node, *, at_start: bool = False) -> Node:
@@ -217,21 +217,13 @@ class _Sorter:
             )
         if not isinstance(left, Name | Indexed):
             raise EcoverifyError(f'"{line.as_text():.60}" is not {_FORMS}')
-        rule, (sign, copied), *more = (
-            ModelRule(left.name, subscripts_of(left), right, place),
-            *terms_of(right),
-        )
+        rule = ModelRule(left.name, subscripts_of(left), right, place)
         if line.role == "observable":
             found["observables"] += [rule] if right != left else []
         elif isinstance(right, Law):
             found["noises" if right.name == "white" else "laws"].append(rule)
-        elif (
-            not more
-            and isinstance(copied, Indexed)
-            and copied.name == left.name
-            and copied.indices[::-1] == rule.subscripts
-        ):
-            found["correlations"].append(ModelCorrelation("copy", left, copied, integer(sign), place))
+        elif mirror := _transposition(left, right, place):
+            found["correlations"].append(mirror)
         else:
             found["definitions"].append(rule)
 

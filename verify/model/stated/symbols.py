@@ -23,7 +23,7 @@ from ....numerics.stated.expression import (
 )
 from ....numerics.stated.laws import LAWS, ROW_LAWS
 from ....numerics.stated.program import Output
-from ....numerics.stated.system import Assignment
+from ....numerics.stated.system import Assignment, following
 from ...claim import Origin
 from ...errors import EcoverifyError, did_you_mean
 from ...notation.printing import to_text
@@ -146,6 +146,8 @@ class ModelSymbols:
         return {name: found for tree in trees for name in names(tree) if (found := self.index(name))}
 
     def function(self, name: str) -> ModelRule:
+        if name not in self.rules or not self.rules[name][0].parameters:
+            raise EcoverifyError(f'"{name}" is no function. Write "{name}*(...)" for a product')
         first, *others = self.rules[name]
         if others:
             raise EcoverifyError(f'the function "{name}" is defined twice')
@@ -176,11 +178,9 @@ class ModelSymbols:
         return found[0]
 
     def axes(self, name: str) -> Indices:
-        rule = self.general(
-            self.rates.get(name) or self.rules.get(name + "'")
-            if name in self.model.variables and (name in self.rates or name + "'" in self.rules)
-            else self.rules[name]
-        )
+        # A variable has the indices of its rate or its step, which a start may leave out.
+        moving = self.rates.get(name) or self.rules.get(following(name))
+        rule = self.general(moving if moving and name in self.model.variables else self.rules[name])
         if rule in self.model.observables:
             return tuple(self.bound_in(rule.value).values())
         return tuple(self.bound_in(*rule.subscripts).values())

@@ -253,6 +253,8 @@ class Translator:
         )
         if lower and upper and is_fixed and not (own and (lower, upper) == (ONE, *own.parts)):
             own = index(node.variable + "~", upper - lower + 1 if lower != ONE else upper)
+            is_finite = call("greater", number(inf), call("absolute", *own.parts))
+            self.symbols.require(is_finite, f"the limits of {to_text(node):.60} must be finite")
         elif own is None:
             raise EcoverifyError(
                 f'the index "{node.variable}" has no range. '

@@ -104,7 +104,7 @@ def _as_text(claim: Claim) -> Iterator[str]:
         yield from (_wrapped(as_plain(formula), 5, 4) for formula in formulas)
     if isinstance(claim.model, StatedModel):
         from ...model.stated.reading import read_model
-        from ...problem.sources import stated_table
+        from ...problem.cited import stated_table
 
         yield f"in the model {one_line(claim.model.name)}"
         yield from (_wrapped(line, 5, 4) for line in read_model(stated_table(claim.model)).as_text())

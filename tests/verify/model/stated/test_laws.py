@@ -72,6 +72,10 @@ def test_sums_with_limits_conditions_and_functions_of_matrices(simulate):
     assert [name for name in exact if not np.allclose(found[name], exact[name])] == []
 
 
+def test_a_range_may_serve_an_observable_alone(simulate):
+    assert simulate("x ~ uniform(2, 2)", at={"n": 3}, observe={"y": "x^i"})["y"].tolist() == [[2, 4, 8]]
+
+
 def test_a_range_that_is_not_whole_is_rounded_afresh_in_each_draw(simulate, agrees):
     found = simulate("x[k] ~ normal(0, 1)", count=2000, at={"n": 9}, indices={"k": "n/4"})
     assert set(found["x"].lengths) == {2, 3} and agrees(found["x"].lengths, 2.25)
