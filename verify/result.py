@@ -15,6 +15,7 @@ Verdict = Literal["pass", "fail", "inconclusive", "error"]
 Status = Literal["inside", "outside", "undecided", "undefined"]
 StepStatus = Literal["slip", "unread", "open", "holds", "given"]
 Unfinished = Literal["crashed", "cut off"]
+StepMethod = Literal["algebra", "simulation"]
 TraceStyle = Literal["line", "dots", "curve", "bars"]
 # A display has the first of these that any of its steps has.
 STEP_STATUSES: tuple[StepStatus, ...] = ("slip", "unread", "open", "holds", "given")
@@ -277,6 +278,7 @@ class StepResult:
     guessed: what a step that holds was taken to mean where the document is silent.
     suspects: for a slip, the earlier equations that could be the wrong one instead.
     unfinished: why the check of an open step gave no answer: it crashed, or `--max-time` ran out.
+    measurement: what a simulation measured, if that gave the status.
     """
 
     line: int
@@ -292,10 +294,18 @@ class StepResult:
     guessed: tuple[Reason, ...] = ()
     suspects: tuple[Premise, ...] = ()
     unfinished: Unfinished | None = None
+    measurement: Result | None = None
 
     def __post_init__(self) -> None:
         fixes = _distinct(self.suggestions, lambda fix: fix.before + fix.new + fix.after)
         object.__setattr__(self, "suggestions", fixes)
+
+    @property
+    def method(self) -> StepMethod | None:
+        """How it was found to hold or to be a slip, or how an open step was measured."""
+        if self.measurement:
+            return "simulation"
+        return "algebra" if self.status in ("holds", "slip") else None
 
     @property
     def reason(self) -> str:
@@ -376,8 +386,29 @@ class Omission:
 
 
 @dataclass(frozen=True, kw_only=True)
+class ModelResult:
+    """A model that a manuscript states. `toml` is its table, as a claim file would hold it.
+
+    assumed: what was supplied where the text is silent.
+    point: the parameters at which it was simulated, if it was. `chosen` names those that nobody gave.
+    testable: how many steps that nothing has confirmed or refuted a simulation could test, if none was run.
+    """
+
+    path: Path
+    line: int
+    toml: str
+    assumed: tuple[Reason, ...] = ()
+    point: Mapping[str, float] | None = None
+    chosen: tuple[str, ...] = ()
+    testable: int = 0
+
+
+@dataclass(frozen=True, kw_only=True)
 class ManuscriptResult:
-    """`files` has `path` and all that it inputs. `notes` are other remarks, as "file:line: message"."""
+    """`files` has `path` and all that it inputs. `notes` are other remarks, as "file:line: message".
+
+    `unsimulated` says why a simulation that was asked for could not be run, each with its place.
+    """
 
     path: Path
     displays: tuple[DisplayResult, ...]
@@ -385,6 +416,8 @@ class ManuscriptResult:
     files: tuple[Path, ...] = ()
     notes: tuple[str, ...] = ()
     omissions: tuple[Omission, ...] = ()
+    models: tuple[ModelResult, ...] = ()
+    unsimulated: tuple[tuple[Origin, Reason], ...] = ()
 
     @property
     def is_unread(self) -> bool:
@@ -430,7 +463,8 @@ class Run(_Shown):
         """Whether so much of a manuscript went unchecked that finding no slip is no success."""
         if self.strict and (self.omissions or any(display.status == "unread" for display in self.displays)):
             return True
-        return any(each.is_unread for each in self.manuscripts) or any(d.unfinished for d in self.displays)
+        missed = any(each.is_unread or each.unsimulated for each in self.manuscripts)
+        return missed or any(display.unfinished for display in self.displays)
 
     @property
     def exit_status(self) -> int:

@@ -1,6 +1,6 @@
 """The options of a run, and what each profile spends."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
 
 from .errors import EcoverifyError, did_you_mean
@@ -39,6 +39,11 @@ class Settings:
             raise EcoverifyError(
                 f"profile={self.profile!r} is not known.{did_you_mean(str(self.profile), PROFILES)}"
             )
+
+    def sharing(self, has_both: bool) -> tuple["Settings", "Settings"]:
+        """For the claims and for the simulated steps. In a run of both, each gets half of `alpha`."""
+        parts = 2 if has_both else 1
+        return replace(self, family=parts * self.family), replace(self, family=parts)
 
     @property
     def effort(self) -> Effort:

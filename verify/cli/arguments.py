@@ -64,6 +64,12 @@ def _parser() -> ArgumentParser:
     add("--hypothesis", metavar="VERSION", help="for a replay: warn if another Hypothesis is installed")
     add("--max-time", type=float, metavar="SECONDS", help="then stop, and report what is left undecided")
     add("--strict", action="store_true", help="exit 3 if any display or input file was not read")
+    add(
+        "--simulate",
+        action="store_true",
+        help="also test a manuscript's equations on a simulation of its model",
+    )
+    add("--at", nargs="+", action="extend", metavar="name=value", help="the parameters for --simulate")
     add("--watch", action="store_true", help="check again at every save, until Ctrl-C")
     _add_sampling(run)
 
@@ -137,6 +143,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
     if more:
         getattr(options, more).extend(rest)
+    if options.command == "run" and options.at:
+        # A file that is named after the values is a target.
+        options.targets += [word for word in options.at if "=" not in word and Path(word).exists()]
+        options.at = [word for word in options.at if word not in options.targets]
     if options.version:
         print(f"ecoverify {_version()}")
         return 0

@@ -1,7 +1,7 @@
 """`ecoverify run`: checks the manuscripts and claims that the targets name, and reports on them together."""
 
 from argparse import Namespace
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, MutableMapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from pathlib import Path
@@ -10,6 +10,7 @@ from typing import Any
 
 from ..claim import Claim
 from ..errors import EcoverifyError
+from ..manuscripts.simulating.survey import values_of
 from ..paper import Entry
 from ..report.terminal import ManuscriptProgress, Progress, print_summary
 from ..report.write import prepare_folder, write_report
@@ -26,6 +27,9 @@ class Round:
     """One check of the targets. A watched run fills these in, to carry what it found over to the next."""
 
     memo: Memo | None = None
+
+    def measurements(self) -> MutableMapping[Any, Any]:
+        return {}
 
     def reading(self) -> AbstractContextManager[None]:
         return nullcontext()
@@ -78,6 +82,9 @@ def checked(options: Namespace, round: Round) -> Run:
         claims, manuscripts = targets.claims, read_manuscripts(targets.manuscripts)
         read = with_cited(manuscripts, claims)
     round.expect(path for each in read.values() for path in each.missing)
+    if (options.simulate or options.at) and not manuscripts:
+        raise EcoverifyError("--simulate and --at are for a manuscript. A claim gives its own parameters")
+    at = values_of(options.at or ()) if options.simulate or options.at else None
     family = max(1, len(claims)) if options.family is None else options.family
     settings = Settings(seed=options.seed, alpha=options.alpha, profile=options.profile, family=family)
     if family < len(claims):
@@ -87,7 +94,11 @@ def checked(options: Namespace, round: Round) -> Run:
     found = Run(results=(), seed=settings.seed, alpha=settings.alpha, profile=settings.profile)
     sampling = {"jobs": options.jobs, "cache": not options.no_cache, "scheduler": options.scheduler}
     with time_limit(options.max_time), Sampler(seed=settings.seed, **sampling) as sampler:
-        steps = ManuscriptCheck(manuscripts, jobs=1 if options.scheduler else sampler.jobs, memo=round.memo)
+        steps = ManuscriptCheck(
+            manuscripts, jobs=1 if options.scheduler else sampler.jobs, memo=round.memo, at=at
+        )
+        steps.refuse_unknown_names()
+        settings, of_steps = settings.sharing(bool(claims) and steps.simulates)
         # Claims and steps each leave the other half of the time, and get whatever the other did not use.
         must_share = bool(claims and manuscripts and options.max_time)
         with half_the_time() if must_share else nullcontext():
@@ -101,5 +112,8 @@ def checked(options: Namespace, round: Round) -> Run:
             found = replace(_judged(ready, settings, sampler, round), papers=targets.papers)
         if manuscripts:
             _advance(steps)
+        if steps.simulates:
+            with ManuscriptProgress("simulated equation") as progress, round.drawing(sampler):
+                steps.simulate(of_steps, sampler.fetch, round.measurements(), progress)
     found = replace(found, texts={path: each.texts for path, each in read.items()})
     return replace(found, manuscripts=steps.results(), strict=options.strict, seconds=perf_counter() - start)

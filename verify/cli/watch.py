@@ -4,7 +4,7 @@ import sys
 import threading
 import time
 from argparse import Namespace
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, MutableMapping, Sequence
 from concurrent.futures import Future, wait
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -71,12 +71,29 @@ class _Reporter:
             self._workers.close(interrupted=False)
 
 
+class _Kept(dict[Any, Any]):
+    """Takes over from an `earlier` round whatever is asked for again."""
+
+    def __init__(self, earlier: dict[Any, Any]) -> None:
+        self._earlier = dict(earlier)
+
+    def __contains__(self, key: object) -> bool:
+        if key in self._earlier:
+            self[key] = self._earlier.pop(key)
+        return super().__contains__(key)
+
+
 class _Watched(Round):
     def __init__(self, saves: Saves) -> None:
         self._saves, self._remembered = saves, Remembered()
         self.memo = self._remembered.answers
         self._modules = set(sys.modules)
+        self._measurements: dict[Any, Any] = {}
         self.fresh = ""
+
+    def measurements(self) -> MutableMapping[Any, Any]:
+        self._measurements = _Kept(self._measurements)
+        return self._measurements
 
     def _own_modules(self) -> dict[str, str]:
         """The user's modules that a Python file of claims has imported."""

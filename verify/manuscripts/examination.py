@@ -3,19 +3,26 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 from ..inputs.manuscript.reader import Contents
+from ..model.finding.printing import as_toml
 from ..model.finding.text.comments import is_about_the_model
 from ..model.reading.chains import Chain
 from ..model.reading.facts import FactIndex
 from ..model.reading.prose.descriptions import COMMENT_WORDS, in_comment
-from ..result import ManuscriptResult
+from ..result import ManuscriptResult, ModelResult
 from .checks import CHECKS
 from .obligations import Answer, Answered, Judgements, Obligation, Posed
 from .reasons import Open
 from .records import display_results
+from .simulating.survey import COMMENT, Survey
 from .statuses import weighed
 from .symbol_rows import symbol_rows
+
+if TYPE_CHECKING:
+    from .simulating.study import Simulated
 
 # What a worker found. A single answer, as when it crashed, stands for every link of the chain.
 Answers = Mapping[Obligation, tuple[Answer, ...] | Answer]
@@ -37,9 +44,15 @@ class Examination:
                 return waiting
         return []
 
-    def result(self, answers: Answers) -> ManuscriptResult:
+    @cached_property
+    def survey(self) -> Survey:
+        return Survey(self._index)
+
+    def result(self, answers: Answers, simulated: "Simulated | None" = None) -> ManuscriptResult:
         """An obligation that is still waiting was cut off."""
         *_, (_, answered) = self._rounds(answers)
+        for chain, own in simulated.answers.items() if simulated else ():
+            answered[chain] += own
         contents, judged = self._contents, weighed(self._index, answered)
         return ManuscriptResult(
             path=contents.files[0],
@@ -48,7 +61,29 @@ class Examination:
             files=contents.files,
             notes=(*contents.notes, *_misunderstood(contents)),
             omissions=contents.omissions,
+            models=tuple(self._models(judged, simulated)),
+            unsimulated=tuple(simulated.obstacles) if simulated else (),
         )
+
+    def _models(self, judged: Judgements, simulated: "Simulated | None") -> Iterator[ModelResult]:
+        counted: set[tuple[Chain, int]] = set()
+        for subject in self.survey.subjects:
+            found = subject.found
+            model = ModelResult(
+                path=found.place.path, line=found.place.line, toml=as_toml(found.table, "paper")
+            )
+            if simulated is None:
+                links = (
+                    (c, at)
+                    for c in subject.chains
+                    for at, own in enumerate(judged[c])
+                    if own.status in ("open", "given")
+                )
+                testable = {link for link in links if link not in counted and subject.can_test(*link)}
+                counted |= testable
+                yield replace(model, assumed=found.assumed, testable=len(testable))
+            elif ran := simulated.points.get(id(subject)):
+                yield replace(model, assumed=(*found.assumed, *ran[2]), point=ran[0], chosen=ran[1])
 
     def _posed(self, number: int, judged: Judgements) -> list[tuple[Chain, Posed]]:
         checks = [check for check in CHECKS if check.round == number]
@@ -91,8 +126,9 @@ def check(obligation: Obligation) -> tuple[Answer, ...]:
 
 def _misunderstood(contents: Contents) -> Iterator[str]:
     for formula in contents.formulas:
-        if not all(in_comment(each) or is_about_the_model(each) for each in formula.declarations):
+        own = (each for each in formula.declarations if not (is_about_the_model(each) or COMMENT.match(each)))
+        if not all(map(in_comment, own)):
             yield (
                 f"{formula.path}:{formula.line}: a comment to ecoverify at this display was not understood. "
-                f"After the colon write one of {', '.join(COMMENT_WORDS)}, as in: random X, Y"
+                f"After the colon write one of {', '.join(COMMENT_WORDS)}, simulate, as in: random X, Y"
             )

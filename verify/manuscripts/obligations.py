@@ -1,18 +1,19 @@
 """What a kind of check consists of: an obligation that it poses for a chain, and its answers."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, Protocol
 
 from ..edits.neighbours import Edit
 from ..model.reading.chains import Chain
 from ..model.reading.facts import Convention, Fact, FactIndex
 from ..reasons import Reason
-from ..result import StepStatus, Unfinished
+from ..result import Result, StepMethod, StepStatus, Unfinished
 
 # confirmed: the step is true. refuted: it is a slip. doubted: something speaks against it, short of a slip.
 # unsupported: it is true only in a reading that the text does not support. unsettled: nothing was found.
-Verdict = Literal["confirmed", "refuted", "doubted", "unsupported", "unsettled"] | Unfinished
+# stated: it only states the model, or restates a definition.
+Verdict = Literal["confirmed", "refuted", "doubted", "unsupported", "unsettled", "stated"] | Unfinished
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +27,7 @@ class Answer:
     rivals: the premises of a refuted step for which one small edit would mend it just as well.
     is_result: the link's symbol has a meaning already, so it is counted as a result and is never given.
     once_corrected: it is confirmed only after the edit of a neighbouring link.
+    measurement: for a simulation's answer, the numbers behind it.
     """
 
     link: int
@@ -40,6 +42,8 @@ class Answer:
     rivals: tuple[int, ...] = ()
     is_result: bool = False
     once_corrected: bool = False
+    method: StepMethod = "algebra"
+    measurement: Result | None = field(default=None, compare=False)
 
 
 class Obligation(Hashable, Protocol):
@@ -85,6 +89,8 @@ class Judgement:
     @property
     def reading(self) -> int:
         """The position of the chain's reading that is shown."""
+        if self.deciding and self.deciding.answer.method == "simulation":
+            return self.deciding.answer.reading
         return self.answers[0].answer.reading if self.answers else 0
 
     @property

@@ -34,6 +34,8 @@ class Open(Because):
     RESTS_ON_A_SLIP = "It rests on line {}, which has a slip."
     REPEATS = "It repeats line {}, which was not confirmed."
     DISAGREES_WITH_A_SLIP = "It disagrees with line {}, which has a slip."
+    CARRIES_A_SLIP = "It follows from line {}, which has a slip. {}"
+    CONTRADICTED = "It follows from {}, and yet the simulation disagrees. {}"
     DIFFERS_FROM_DERIVATION = "It differs from {}, whose derivation was not confirmed."
     NO_LEFT_SIDE = "Its left side is not written."
     NOT_DERIVED = "It is stated as a result, and no derivation was found that reaches it."

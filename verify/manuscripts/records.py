@@ -62,6 +62,7 @@ class _Recorder:
             guessed=judgement.guesses,
             suspects=tuple(dict.fromkeys(map(self._premise, judgement.suspects))),
             unfinished=verdict if verdict in ("crashed", "cut off") else None,
+            measurement=found.answer.measurement if found else None,
         )
 
     def _corrections(self, chain: Chain, at: int) -> tuple[Correction, ...]:
@@ -132,7 +133,8 @@ def _display(formula: Formula, steps: list[StepResult]) -> DisplayResult:
     whole = partial(StepResult, line=formula.line, span=(0, len(formula.text)))
     if formula.directive:
         why = Given.BY_COMMENT(formula.directive)
-        unchecked = {"given": (), "suggestions": (), "guessed": (), "suspects": (), "unfinished": None}
+        unchecked: dict[str, Any] = dict.fromkeys(("given", "suggestions", "guessed", "suspects"), ())
+        unchecked |= {"unfinished": None, "measurement": None}
         steps = [replace(step, status="given", why=why, **unchecked) for step in steps]
         steps = steps or [whole(status="given", why=why)]
     elif formula.fault:

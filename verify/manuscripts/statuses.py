@@ -2,6 +2,7 @@
 
 A step that a check confirms holds, unless it only leans on a wrong or unchecked one. One that a check refutes
 is a slip, unless an earlier slip explains it. The rest are given if they introduce something, and else open.
+A simulation is weighed last. It decides what algebra left open or given, and never overrules a slip.
 """
 
 from collections.abc import Mapping, Sequence
@@ -49,6 +50,65 @@ class _Link(NamedTuple):
     of_chain: Sequence[Answered]
 
     def judgement(self, answers: Sequence[Answered]) -> Judgement:
+        exact = self._by_algebra([each for each in answers if each.answer.method == "algebra"])
+        simulated = next((each for each in answers if each.answer.method == "simulation"), None)
+        return self._by_simulation(exact, simulated) if simulated and exact.status != "unread" else exact
+
+    def _by_simulation(self, exact: Judgement, found: Answered) -> Judgement:
+        verdict, reason = found.answer.verdict, found.answer.reason
+        if exact.status == "slip":
+            # The simulation tests a step apart from its premises, so it can tell which one is wrong.
+            own = self._measured_slip(found) if verdict == "refuted" and exact.suspects else None
+            return own if own and own.status == "slip" and not own.suspects else exact
+        if exact.status == "holds":
+            return self._contradicted(exact, found) if verdict == "refuted" else exact
+        if verdict == "refuted":
+            return self._measured_slip(found)
+        if verdict == "confirmed":
+            return Judgement("holds", reason, found)
+        if verdict in ("cut off", "crashed"):
+            return Judgement("open", reason, found)
+        if verdict == "stated":
+            return exact if exact.status == "given" else Judgement("given", reason)
+        return (
+            exact if verdict == "unsettled" and exact.status == "given" else Judgement("open", reason, found)
+        )
+
+    def _measured_slip(self, found: Answered) -> Judgement:
+        if source := self._slip_among(found.used):
+            return Judgement("open", Open.DISAGREES_WITH_A_SLIP(source), found)
+        rivals = (found.premises[at] for at in found.answer.rivals)
+        suspects, reason = tuple(each for each in rivals if isinstance(each, Fact)), found.answer.reason
+        return Judgement("slip", Blame.EITHER(suspects, reason) if suspects else reason, found, suspects)
+
+    def _contradicted(self, exact: Judgement, found: Answered) -> Judgement:
+        """The step follows from its premises, and the simulation refutes it. One of them may be to blame."""
+        used, reason = exact.deciding.used if exact.deciding else [], found.answer.reason
+        if source := self._slip_among(used):
+            return Judgement("open", Open.CARRIES_A_SLIP(source, reason), found)
+        # A value that is named in passing, such as t = 0, confirms a formula only there.
+        if any(fact.is_example for fact in used):
+            return self._measured_slip(found)
+        unchecked = tuple(fact for fact in used if self._is_unchecked(fact))
+        if not unchecked:
+            return Judgement("open", Open.CONTRADICTED(tuple(used), reason) if used else reason, found)
+        return Judgement("slip", Blame.EITHER(unchecked, reason), found, unchecked)
+
+    def _is_unchecked(self, fact: Fact) -> bool:
+        links = self._links_of(fact)
+        simulated = (each.answer for link in links for each in link.answers)
+        if any(each.method == "simulation" and each.verdict != "unsettled" for each in simulated):
+            return False
+        return fact.is_equation and not (links and all(link.status == "holds" for link in links))
+
+    def _slip_among(self, used: Sequence[Fact]) -> LinkOf | None:
+        for fact in used:
+            statuses = [each.status for each in self.judged.get(fact.chain, [])[: fact.last + 1]]
+            if "slip" in statuses:
+                return LinkOf(fact.chain, statuses.index("slip"))
+        return None
+
+    def _by_algebra(self, answers: Sequence[Answered]) -> Judgement:
         def first(*verdicts: str) -> Answered | None:
             return next((each for each in answers if each.answer.verdict in verdicts), None)
 
@@ -95,11 +155,8 @@ class _Link(NamedTuple):
     def _blamed(self, found: Answered) -> Judgement:
         """A refuted step is a slip, unless the fault may lie in what it was tested under."""
         used, answer = found.used, found.answer
-        for fact in used:
-            statuses = [each.status for each in self.judged.get(fact.chain, [])[: fact.last + 1]]
-            if "slip" in statuses:
-                source = LinkOf(fact.chain, statuses.index("slip"))
-                return Judgement("open", Open.DISAGREES_WITH_A_SLIP(source), found)
+        if source := self._slip_among(used):
+            return Judgement("open", Open.DISAGREES_WITH_A_SLIP(source), found)
         if answer.looks_ahead and [each.status for each in self._links_of(used[0])[-1:]] != ["holds"]:
             return Judgement("open", Open.DIFFERS_FROM_DERIVATION(tuple(used)), found)
         reason = Blame.UNDER_PREMISES(tuple(used), answer.reason) if used else answer.reason

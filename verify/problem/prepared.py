@@ -59,6 +59,8 @@ class Problem:
     controls: bool = True
     # The tails and the finite-size corrections of a built-in model are known. Any other's must be explored.
     is_built_in: bool = False
+    # The power of its correction is taken on trust, until the sizes speak against it.
+    has_known_power: bool = False
     statistics: Mapping[str, Statistic] = field(default_factory=dict)
     swept: str | None = None
     vanishing: tuple[float, ...] = ()

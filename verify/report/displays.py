@@ -6,14 +6,15 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..phrasing import words
 from ..result import Correction, DisplayResult, Omission, Premise, Result, Run, StepResult, StepStatus
-from . import wording
+from . import models, wording
 from .places import public_name
 from .wording import count, one_line, printable
 
 MEANINGS: dict[StepStatus, str] = {
     "slip": "fails at a stated point",
-    "holds": "an identity, or follows from other equations",
+    "holds": "an identity, follows from other equations, or agrees with the simulation",
     "given": "a definition or an assumption",
     "open": "rests on something that was not found",
     "unread": "its notation was not understood",
@@ -123,7 +124,8 @@ class Slip:
     def message(self) -> str:
         """One line, which is all that an editor shows."""
         if fixes := self.step.suggestions:
-            return f"{self.title}: the step holds {edit(fixes[0])}"
+            holds = "agrees with the simulation" if self.step.measurement else "holds"
+            return f"{self.title}: the step {holds} {edit(fixes[0])}"
         return f"{self.title}: {one_line(self.doubt or self.step.reason)}"
 
     @property
@@ -187,6 +189,8 @@ def notes(run: Run, named: Namer = public_name) -> Iterator[str]:
     """Names each omission, each check that crashed, and whatever else the reader remarked on."""
     yield from (f"{at(omission, named)}: {omission.message}" for omission in run.omissions)
     yield from (note for manuscript in run.manuscripts for note in manuscript.notes)
+    for origin, why in (each for manuscript in run.manuscripts for each in manuscript.unsimulated):
+        yield f"{named(origin.path)}:{origin.line}: not simulated. {words(why)}"
     for display in run.displays:
         for step in [step for step in display.unfinished if step.unfinished == "crashed"][:1]:
             yield f"{named(display.path)}:{display.line}: {step.reason}"
@@ -207,6 +211,11 @@ def gaps(run: Run, named: Namer = public_name) -> list[str]:
         f"No display of {named(each.path)} could be read. {' '.join(map(reason, each.displays[:1]))}".strip()
         for each in run.manuscripts
         if each.is_unread
+    ]
+    found += [
+        f"A simulation of {named(each.path)} was asked for, and could not be run."
+        for each in run.manuscripts
+        if each.unsimulated
     ]
     counted = (
         ("The check of {} crashed.", steps["crashed"], "step"),
@@ -255,7 +264,7 @@ def _results_checked(displays: Sequence[DisplayResult]) -> str:
 def extent(run: Run) -> list[str]:
     """How much was checked: sentences on the displays, and one on the claims."""
     claims = [wording.headline(run)] if run.results or not run.manuscripts else []
-    return [headline(run.displays), *gaps(run), *claims] if run.manuscripts else claims
+    return [headline(run.displays), *models.extent(run), *gaps(run), *claims] if run.manuscripts else claims
 
 
 def claims_by_display(run: Run) -> dict[int, list[Result]]:

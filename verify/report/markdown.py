@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 
 from ..result import DisplayResult, Result, Run
-from . import displays, overview, symbols, wording
+from . import displays, models, overview, symbols, wording
 from .coverage import Coverage, Unchecked
 from .findings import MEANINGS, RunFinding, contrast, findings, introduction
 from .places import place, public_name, written
@@ -184,8 +184,12 @@ def _lines(run: Run, papers: Sequence[Coverage], unchecked: Unchecked) -> Iterat
             f"- {_text(guess)} ({_code(displays.lines_of(steps))})" for guess, steps in guesses.items()
         )
         yield ""
+    for model in models.simulated(run):
+        yield f"## The model of {_text(f'{public_name(model.path)}:{model.line}')}\n"
+        yield from (f"    {wording.printable(line)}" for line in model.toml.splitlines())
+        yield f"\n{_text(' '.join(models.remarks(model)))}\n"
     if run.displays:
-        yield f"## Displays\n\n{displays.METHOD}\n"
+        yield f"## Displays\n\n{displays.METHOD} {models.method(run)}".rstrip() + "\n"
         yield from _table(["place", "label", "status", "reason"], map(_display, run.displays))
     for manuscript in (each for each in run.manuscripts if each.symbols):
         yield f"## Symbols of {_text(public_name(manuscript.path))}\n\n{_text(symbols.CAPTION)}\n"

@@ -7,7 +7,8 @@ from dataclasses import asdict
 from numbers import Complex, Integral, Real
 from typing import Any
 
-from ..result import DisplayResult, PointResult, Result, Run, StepResult
+from ..phrasing import words
+from ..result import DisplayResult, ModelResult, PointResult, Result, Run, StepResult
 from ..running.versions import versions
 from .coverage import Unchecked
 from .displays import notes
@@ -122,6 +123,7 @@ def _step(step: StepResult) -> dict[str, Any]:
     return {
         "line": step.line,
         "status": step.status,
+        "method": step.method,
         "reason": step.reason,
         "read": step.read,
         "choices": step.choices,
@@ -144,6 +146,20 @@ def _step(step: StepResult) -> dict[str, Any]:
             | {"source": edit.before + edit.new + edit.after, "latex": edit.latex}
             for edit in step.suggestions
         ],
+        "measured": step.measurement and step.measurement.measured,
+        "points": [_point(point) for point in step.measurement.points] if step.measurement else [],
+    }
+
+
+def _model(model: ModelResult) -> dict[str, Any]:
+    return {
+        "file": public_name(model.path),
+        "line": model.line,
+        "toml": model.toml,
+        "assumed": [words(each) for each in model.assumed],
+        "parameters": None if model.point is None else _parameters(model.point),
+        "chosen": model.chosen,
+        "testable": model.testable,
     }
 
 
@@ -173,6 +189,7 @@ def record(run: Run, unchecked: Unchecked) -> str:
         "claims": [_claim(result) for result in run.results],
         "displays": [_display(display) for display in run.displays],
         "symbols": [recorded(row) for manuscript in run.manuscripts for row in manuscript.symbols],
+        "models": [_model(model) for manuscript in run.manuscripts for model in manuscript.models],
         "notes": list(notes(run)),
         "omissions": [
             {"kind": each.kind, "file": public_name(each.path), "line": each.line, "message": each.message}

@@ -1,11 +1,12 @@
 """Checks whole manuscripts. This process reads and plans, while workers check the obligations."""
 
 import pickle
-from collections.abc import Callable, Iterable, MutableMapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, MutableMapping, Sequence
 from concurrent.futures import Future, as_completed
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..claim import Claim
 from ..errors import EcoverifyError
@@ -13,11 +14,16 @@ from ..inputs.manuscript.reader import Contents, read_contents
 from ..manuscripts.examination import Examination, check
 from ..manuscripts.obligations import Answer, Obligation
 from ..manuscripts.reasons import Open
+from ..manuscripts.simulating.survey import asked_in
 from ..processes.guard import GuardedCall, LimitReached
 from ..processes.pool import Workers
 from ..processes.protocol import Packed, WorkerLost
 from ..result import ManuscriptResult
 from ..sampling.deadline import seconds_left
+from ..settings import Settings
+
+if TYPE_CHECKING:
+    from ..manuscripts.simulating.study import Simulated
 
 Found = tuple[Answer, ...] | Answer
 Memo = MutableMapping[Obligation, Found]
@@ -90,12 +96,68 @@ class ManuscriptCheck:
     """A check that stops at the time limit, and can go on under another.
 
     `memo` keeps the answers of one check for the next, which then asks only what has changed.
+    With `at`, or a comment that asks for it, a manuscript is also to be simulated, at those parameters.
     """
 
-    def __init__(self, manuscripts: Sequence[Contents], *, jobs: int, memo: Memo | None = None) -> None:
+    def __init__(
+        self,
+        manuscripts: Sequence[Contents],
+        *,
+        jobs: int,
+        memo: Memo | None = None,
+        at: Mapping[str, float] | None = None,
+    ) -> None:
         self._manuscripts, self._jobs, self._memo = manuscripts, jobs, memo
         self._examinations: list[Examination] = []
         self._answers: dict[Obligation, Found] = {}
+        self._simulated: dict[Examination, Simulated] = {}
+        self._asked: list[Mapping[str, float] | None] = []
+        for contents in manuscripts:
+            commented = asked_in(contents.formulas)
+            self._asked.append(
+                None if commented is None and at is None else {**(commented or {}), **(at or {})}
+            )
+
+    @property
+    def simulates(self) -> bool:
+        return any(each is not None for each in self._asked)
+
+    def _examined(self) -> list[Examination]:
+        self._examinations += map(Examination, self._manuscripts[len(self._examinations) :])
+        return self._examinations
+
+    def refuse_unknown_names(self) -> None:
+        """Raises if a value is given for a name that no model has."""
+        if self.simulates:
+            from ..manuscripts.simulating.study import check_names
+
+            surveys = [each.survey for each in self._examined()]
+            check_names(surveys, {name: x for each in self._asked for name, x in (each or {}).items()})
+
+    def simulate(
+        self, settings: Settings, fetch: Any, memo: MutableMapping[Any, Any], progress: Progress | None = None
+    ) -> None:
+        """Test each manuscript that asks for it on its own model. All their steps share `settings.alpha`."""
+        from ..manuscripts.simulating.study import simulate
+
+        asked = [(each, at) for each, at in zip(self._examined(), self._asked, strict=True) if at is not None]
+        links = [link for each, _ in asked for link in each.survey.links()]
+        settings = replace(
+            settings, family=settings.family * max(1, sum(each.can_test(*link) for each, *link in links))
+        )
+        chains, tell = (
+            list(dict.fromkeys(chain for _, chain, _ in links)),
+            progress or (lambda done, total: None),
+        )
+        for examination, at in asked:
+            self._simulated[examination] = simulate(
+                examination.survey,
+                at,
+                settings,
+                fetch,
+                memo,
+                lambda chain: tell(chains.index(chain), len(chains)),
+            )
 
     def advance(self, progress: Progress | None = None) -> None:
         """Check the obligations that are left, round by round, until the time limit."""
@@ -132,6 +194,7 @@ class ManuscriptCheck:
             interrupted = bool(pending)
         finally:
             # A caller that keeps a memo will be back, and then needs its workers at once.
+            workers.cancel()
             workers.close(interrupted=interrupted) if self._memo is None or interrupted else workers.stop()
 
     def results(self) -> tuple[ManuscriptResult, ...]:
@@ -139,7 +202,7 @@ class ManuscriptCheck:
         if self._memo is not None:
             self._memo.clear()
             self._memo.update(each for each in self._answers.items() if not _has_crashed(each[1]))
-        return tuple(examination.result(self._answers) for examination in self._examinations)
+        return tuple(each.result(self._answers, self._simulated.get(each)) for each in self._examinations)
 
 
 def check_manuscripts(

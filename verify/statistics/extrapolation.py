@@ -12,6 +12,9 @@ from .intervals import Estimate, first_doubt, normal_quantile
 # The other single powers that are entertained, as multiples of the assumed one.
 _RIVALS = np.geomspace(1 / 3, 2, 24)
 _ZOOMS = 5
+# The levels at which estimates are taken to bend away from a line, and from a parabola too.
+_BENT, _MISFIT = 0.02, 0.002
+_ALLOWANCE = 0.5
 
 
 def extrapolate(
@@ -48,6 +51,30 @@ def extrapolate(
         low, high = low - float(abs(curve - line)), high + float(abs(curve - line))
     best = line if line_misfit - curve_misfit < 4 else curve
     return Estimate(float(np.clip(best, low, high)), low, high, doubt)
+
+
+def extrapolate_at_known_power(
+    sizes: Sequence[float], estimates: Sequence[Estimate], power: float, alpha: float
+) -> Estimate:
+    """The limit of L + a h, for a correction whose power is known. It takes a tenth of the draws.
+
+    Half of the step from the largest size to the limit is added on each side. Where the estimates bend away
+    from the line, the power is no longer taken as known.
+    """
+    values, widths = np.array([(each.value, each.width) for each in estimates]).T
+    if len(sizes) < 4 or not (np.isfinite(values + widths).all() and widths.all()):
+        return extrapolate(sizes, estimates, power, alpha)
+    z, h = normal_quantile(alpha), (np.array(sizes, dtype=float) / sizes[-1]) ** -power
+    (line, error, misfit), (curve, curve_error, curve_misfit) = (
+        _fit(h[:, None] ** np.arange(terms), values, widths / z) for terms in (2, 3)
+    )
+    if curve_misfit > special.chdtri(len(sizes) - 3, _MISFIT):
+        return extrapolate(sizes, estimates, power, alpha)
+    if misfit - curve_misfit > special.chdtri(1, _BENT):
+        line, error = curve, curve_error
+    slope = np.polyfit(h, values, 1, w=1 / widths)[0]
+    reach = float(z * error + _ALLOWANCE * abs(slope))
+    return Estimate(float(line), float(line) - reach, float(line) + reach, first_doubt(estimates))
 
 
 def _rival_limits(h: np.ndarray, values: np.ndarray, errors: np.ndarray, alpha: float) -> list[float]:

@@ -75,5 +75,8 @@ class Findings:
                 last.remarks.append(remark)
             elif display:
                 display.remarks.append(remark)
+            elif last and remark.text.lower().startswith("simulate"):
+                # It speaks of the whole manuscript, so it counts after the last display too.
+                last.remarks.append(remark)
         remarks.clear()
         self.last_display = display

@@ -14,7 +14,7 @@ from markupsafe import Markup
 
 from ...claim import StatedModel
 from ...result import DisplayResult, PointResult, Result, Run
-from .. import displays, overview, symbols, wording
+from .. import displays, models, overview, symbols, wording
 from ..coverage import Coverage, Unchecked
 from ..derivations.derivation import derivations, typeset
 from ..findings import MEANINGS, contrast, findings, introduction, may_be_repaired
@@ -145,6 +145,7 @@ def _environment() -> Environment:
     environment.globals |= {
         "wording": wording,
         "displays": displays,
+        "models": models,
         "symbols": symbols,
         "overview": overview,
         "meanings": MEANINGS,

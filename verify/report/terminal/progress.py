@@ -139,11 +139,11 @@ class Progress(_Display):
 class ManuscriptProgress(_Display):
     """Call it with the number of displays that are done, and the number that there are."""
 
-    def __init__(self) -> None:
-        self._count = ""
-        super().__init__(None, lambda: "displays" if self._live else self._count or "the manuscript")
+    def __init__(self, noun: str = "display") -> None:
+        self._count, self._noun = "", noun
+        super().__init__(None, lambda: f"{noun}s" if self._live else self._count or "the manuscript")
 
     def __call__(self, done: int, total: int) -> None:
         with self._lock:
-            self._count = f"display {min(done + 1, total):,} of {total:,}"
+            self._count = f"{self._noun} {min(done + 1, total):,} of {total:,}"
             self._bar.update(self._task, completed=done, total=total)

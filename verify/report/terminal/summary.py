@@ -7,7 +7,7 @@ from rich.console import Console
 from rich.text import Text
 
 from ...result import Run
-from .. import displays, overview, wording
+from .. import displays, models, overview, wording
 from ..findings import findings
 from ..places import local_name
 from .annotations import annotate
@@ -68,7 +68,18 @@ def _unread(run: Run) -> Iterator[Text]:
         yield Text()
 
 
+def _models(run: Run) -> Iterator[Text]:
+    for model in models.simulated(run):
+        yield Text(
+            wording.one_line(f"{local_name(model.path)}:{model.line}: the model, as it was read"), "bold"
+        )
+        yield from (Text(INDENT + wording.printable(line)) for line in model.toml.splitlines())
+        yield from (Text(INDENT + wording.one_line(each), "dim") for each in models.remarks(model))
+        yield Text()
+
+
 def _lines(console: Console, run: Run) -> Iterator[Text]:
+    yield from _models(run)
     slips = displays.slips(run.displays)
     for rank, slip in enumerate(slips):
         yield from [Text()] * bool(rank or run.results)
@@ -85,6 +96,7 @@ def _lines(console: Console, run: Run) -> Iterator[Text]:
         style = "bold red" if slips else "bold yellow" if run.is_incomplete else "bold"
         found = Text(f"{displays.verdict(run)}.", style)
         yield Text.assemble(found, " ", displays.headline(run.displays), "" if run.results else seconds)
+        yield from map(Text, map(wording.one_line, models.extent(run, local_name)))
         yield from (Text(wording.one_line(gap), "yellow") for gap in displays.gaps(run, local_name))
         unchecked = displays.counts(run.displays).keys() - {"slip", "holds"}
         yield from (

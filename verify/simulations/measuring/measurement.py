@@ -15,7 +15,7 @@ from ...sampling.request import Sample
 from ...search.findings import Component
 from ...statistics.chains import allowing_for_order
 from ...statistics.doubts import Doubt
-from ...statistics.extrapolation import extrapolate
+from ...statistics.extrapolation import extrapolate, extrapolate_at_known_power
 from ...statistics.intervals import Estimate, first_doubt, is_as_light, mean_estimate
 from ...statistics.quantiles import quantile_estimate
 from ...statistics.summaries import summary_estimate
@@ -83,7 +83,8 @@ class Measurement:
         if len(sizes) < 2:
             return FittedLimit(by_size[0])
         if problem.is_built_in:
-            return FittedLimit(extrapolate(sizes, by_size, problem.power(self.observables), self.alpha))
+            limit = extrapolate_at_known_power if problem.has_known_power else extrapolate
+            return FittedLimit(limit(sizes, by_size, problem.power(self.observables), self.alpha))
         # The error of a step is of order 1/2 or more, unless the sizes say otherwise.
         stated = problem.stated_power or (1.0 if problem.vanishing else None)
         # Where large sizes are cheap, the draws can rule out the slowest corrections, and so they must.
