@@ -150,8 +150,8 @@ class Integration:
         self.field.meter.add(40 * y.size + 60 * len(y), 60)
         allowed = self.allowance(y)
         if (h < 1e-9 * self.t).any():
-            # A rate that jumps from 0 can be located only as finely as the time is written.
-            jumps = np.abs(self.rates) <= 1e-6 * np.abs(rates)
+            # Where a jump first moves a variable from 0, it is located only as finely as t is written.
+            jumps = (self.y == 0) & (self.rates == 0)
             allowed = allowed + 1e-13 * self.t[:, None] * np.abs(rates) * jumps
         return Proposal(h, y, rates, (np.abs(error) / allowed).max(axis=1))
 

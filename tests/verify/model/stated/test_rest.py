@@ -135,6 +135,13 @@ def test_a_stiff_chain_rests_on_a_straight_line(simulate):
     assert np.allclose(simulate(equations, "u[i] = 0", "rest", at={"n": 41})["u"], np.linspace(1, 0, 41))
 
 
+def test_a_very_stiff_chain_stays_at_rest_once_it_is_there(simulate):
+    equations = "diff(u[i], t) = n^2*(u[i+1] - 2*u[i] + u[i-1]) + 1; diff(u[1], t) = -u[1];"
+    equations += "diff(u[n], t) = -u[n]"
+    k = np.arange(64)
+    assert np.allclose(simulate(equations, "u[i] = 0", "rest", at={"n": 64})["u"], k * (63 - k) / 2 / 64**2)
+
+
 @pytest.mark.parametrize(
     ("equations", "start", "theta"),
     [
