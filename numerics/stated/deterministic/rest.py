@@ -85,6 +85,9 @@ def _follow(field: VectorField, tolerance: float, rests: _Rests, rows: np.ndarra
             paths.take(paths.proposal(paths.h))
             low, high = np.minimum(low, paths.y), np.maximum(high, paths.y)
         length *= _GROWTH
+        if tolerance == ROUGH and paths.steps > 2 * _FIRST_ROUND:
+            # Steps at the edge of stability jitter by the tolerance, which must not pass for motion.
+            paths.tolerance = ROUGH / 8
         assert isinstance(paths.field, VectorField)
         field = paths.field
         first, low, high, u = map(field.amounts, (first, low, high, paths.y))

@@ -190,7 +190,9 @@ class Integration:
         if n > _MOST_IMPLICIT or self.steps < 3 * dearness:
             return False
         if self.is_implicit:
-            return 2 * np.count_nonzero(self.explicit(self.h / 2).error[moving] <= 1) < moving.sum()
+            # At rest an explicit step of any length would pass, so its stability is judged and not its error.
+            fastest = np.abs(self.field.jacobian(self.y, self.t)).sum(axis=2).max(axis=1)
+            return 2 * np.count_nonzero((self.h * fastest)[moving] > 2) > moving.sum()
         # Explicit steps leave the fast modes astir, and the first implicit one counts that as its own error.
         return 2 * np.count_nonzero(self._implicit(dearness * self.h).error[moving] <= 30) > moving.sum()
 
