@@ -1,6 +1,6 @@
 """How far the edits of an equation miss the measurements: its power if it agrees, its repair if not."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -26,20 +26,27 @@ _NEAR = 3.45
 
 
 def edits_of(
-    skeleton: Relation, symbols: Sequence[str], sides: Sequence[int], *, inserting: bool
+    skeleton: Relation,
+    symbols: Sequence[str],
+    sides: Sequence[int],
+    measured: Collection[str] = (),
+    *,
+    inserting: bool,
 ) -> list[Edit]:
-    """The simplest first. Any of `symbols` may be brought in."""
+    """The simplest first. Any of `symbols` may be brought in, but no `measured` one into an exponent."""
     places = [site for site in moves.sites(skeleton) if site.path[0] in sides]
-    altered = neighbours.alterations(skeleton, places, symbols, ())
+    altered = neighbours.alterations(skeleton, places, symbols, measured)
     whole = len(sides) == len(skeleton.sides)
     found = nsmallest(_MOST_ALTERATIONS, (m for m in altered if whole or m.site.path), key=neighbours.cost_of)
     if inserting:
-        found += nsmallest(_MOST_INSERTIONS, _insertions(places, symbols), key=neighbours.cost_of)
+        found += nsmallest(_MOST_INSERTIONS, _insertions(places, symbols, measured), key=neighbours.cost_of)
     return [edit for edit in neighbours.realised(skeleton, found) if inserting or edit.cost <= _NEAR]
 
 
-def _insertions(places: Sequence[moves.Site], symbols: Sequence[str]) -> Iterator[Move]:
-    for gap in omissions.gaps(places, symbols, ()):
+def _insertions(
+    places: Sequence[moves.Site], symbols: Sequence[str], measured: Collection[str]
+) -> Iterator[Move]:
+    for gap in omissions.gaps(places, symbols, measured):
         yield from (gap.filled(piece, sign) for piece in gap.pieces[:_PIECES_A_GAP] for sign in (1, -1))
 
 

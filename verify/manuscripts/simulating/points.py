@@ -15,7 +15,7 @@ from .probes import Point
 from .quantities import value_of
 
 _GENERIC = (0.62, 0.43, 0.37, 0.53, 0.71, 0.29, 0.83, 0.47, 0.23, 0.58)
-_POPULATION = 30
+_POPULATION, _COUNT = 30, 7
 _CANDIDATES = 200
 # A finite size, for an equation that has the size in it.
 FINITE_SIZE = 24
@@ -55,9 +55,9 @@ class Region:
             drawn = np.exp(rng.uniform(log(0.15), log(3 + attempt / 10), len(missing))).tolist()
             values = drawn if attempt or len(missing) > len(_GENERIC) else _GENERIC
             chosen = {name: float(f"{value:.2g}") for name, value in zip(missing, values, strict=False)}
-            chosen |= {
-                name: _POPULATION + 2 * at for at, name in enumerate(missing) if name in vocabulary.whole
-            }
+            for at, name in enumerate(each for each in missing if each in vocabulary.whole):
+                is_ceiling = any(name in names(each) for each in vocabulary.ceilings)
+                chosen[name] = (_POPULATION if is_ceiling else _COUNT) + 2 * at
             chosen |= {vocabulary.size: inf} if vocabulary.size in missing else {}
             point = {name: given.get(name, chosen.get(name)) for name in vocabulary.ordered}
             is_generic = 1 not in chosen.values() and len(set(chosen.values())) == len(chosen)

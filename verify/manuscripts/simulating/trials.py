@@ -223,7 +223,10 @@ class Trial:
                 self.offered[name] = leaf
         sides = [1] if test.kind != "values" and not test.unknown else sides
         symbols = [*(name for name in names(test.skeleton) if name in test.leaves), *self.offered]
-        return edits_of(test.skeleton, symbols, sides, inserting=inserting)
+        measured = [
+            name for name, leaf in {**test.leaves, **self.offered}.items() if vocabulary.is_random(leaf.tree)
+        ]
+        return edits_of(test.skeleton, symbols, sides, measured, inserting=inserting)
 
     def written(self, edit: Edit) -> Edit:
         """In the author's own symbols."""

@@ -24,6 +24,10 @@ _IS = re.compile(r"\s*(?:,|is|be|denotes?|stands? for|represents?|measures?|for)
 # The words that name what follows them: no verb of another clause, and no mathematics but after "of".
 _NAMING = re.compile(r"(?:(?:of|between|and|that|from|at|with)\s+\$[^$]*\$|[^$;:])*$")
 _NEW_CLAUSE = re.compile(r".*(?:, and|;|\bwhile\b|\bwhereas\b|\bso that\b)", re.DOTALL)
+# After one of these, the words before a symbol are about something else: "extinction from $i$ cells".
+_GOVERNS = re.compile(
+    r"\b(?:of|from|in|at|with|to|on|for|than|between|are|holds|has|have|reach\w*|rate|time)\s*$"
+)
 _RECENT = 4
 _MOST_PROPOSALS = 8
 
@@ -204,6 +208,8 @@ class _Collector:
         said = _IS.match(first_sentence(formula.after))
         lead = _NAMING.search(_NEW_CLAUSE.sub("", last_sentence(formula.before)))
         phrase = said[0] if said else " ".join(lead[0].split()[-12:]) if lead else ""
+        if not said and _GOVERNS.search(phrase):
+            return None
         if _NORMAL.search(phrase):
             return self._normal(tree, position)
         with suppress(Undetermined):

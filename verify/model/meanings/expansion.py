@@ -123,7 +123,7 @@ class Expansion:
                 # A star on a bracket.
                 return self._dated(self._node(only, scope), STEADY)
             case Call("at", (only, when)):
-                return self._dated(self._node(only, scope), when)
+                return self._dated(self._node(only, scope), self._node(when, scope))
             case Power(Name(name) | Indexed(name) as base, two) if two == integer(2) and name[:6] == "delta_":
                 if (found := self._squared_response(base, scope)) is not None:
                     return found

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 
 from ...notation.queries import name_of, parts
-from ...notation.tree import Indexed, Law, Name, Node, Product, Sum, names
+from ...notation.tree import Indexed, Law, Name, Node, Number, Product, Sum, children, names
 from ..finding.found import FoundModel
 from ..finding.text.naming import symbol
 from ..reading.facts import FactIndex
@@ -111,15 +111,17 @@ class Vocabulary:
     @cached_property
     def counts(self) -> bool:
         """Whether its variables are whole numbers."""
-        rules = [
-            r
-            for r in self._equations.steps or self._equations.laws
-            if r.name.rstrip("'") in (self.variables or self.sizes)
-        ]
-        whole = (
-            isinstance(r.value, Law) and r.value.name in ("binomial", "poisson", "geometric") for r in rules
-        )
-        return bool(self._equations.reactions) or (bool(rules) and all(whole))
+        rules = {rule.name: rule.value for rule in self._equations.steps or self._equations.laws}
+
+        def is_whole(tree: Node) -> bool:
+            if isinstance(tree, Law):
+                return tree.name in ("binomial", "poisson", "geometric", "bernoulli")
+            if isinstance(tree, Name):
+                return is_whole(rules[tree.name]) if tree.name in rules else tree.name in self.variables
+            is_integer = isinstance(tree, Number) and tree.value.denominator == 1
+            return is_integer or (isinstance(tree, Sum) and all(map(is_whole, children(tree))))
+
+        return bool(self._equations.reactions) or (bool(rules) and all(map(is_whole, rules.values())))
 
     @cached_property
     def ceilings(self) -> list[Node]:
@@ -139,7 +141,10 @@ class Vocabulary:
     @cached_property
     def whole(self) -> set[str]:
         """The parameters that take whole values."""
-        starts = self.stated_start.values() if self.counts else ()
+        equations = self._equations
+        starts = [rule.value for rule in equations.start if self.counts and not _is_drawn(rule)]
+        ends = (side for line in equations.conditions if self.has_steps for side in children(line.tree))
+        starts += [side for side in ends if isinstance(side, Name) and side.name in self.parameters]
         return self._whole_ranges | {
             name for each in (*self.ceilings, *starts) if len(names(each)) == 1 for name in names(each)
         }

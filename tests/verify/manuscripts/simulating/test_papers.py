@@ -1,0 +1,113 @@
+"""Small papers from several fields, as they are and with a slip planted."""
+
+import pytest
+
+EPIDEMIC = r"""
+The fractions of susceptible and infected hosts obey
+\begin{align} \dot S &= \mu - \beta S I - \mu S, \\ \dot I &= \beta S I - (\gamma + \mu) I . \end{align}
+We define
+\[ R = \frac{\beta}{\gamma + \mu} . \]
+The endemic equilibrium has
+\[ S^* = \frac{1}{R} \]
+and
+\[ I^* = \frac{\mu}{\beta}(R - 1) . \]
+"""
+TRAP = r"""
+A bead in a harmonic trap obeys
+\[ \dot x = -k x + \xi(t), \qquad \langle \xi(t)\xi(t') \rangle = 2D\delta(t-t') . \]
+"""
+DRIFT = r"""
+In the Wright--Fisher model the number of copies $X_t$ of an allele among $N$ obeys
+\[ X_{t+1} \sim \mathrm{Binomial}(N, X_t/N) . \]
+"""
+BIRTHS = r"""
+Molecules are made and lost at random,
+\[ \emptyset \xrightarrow{a} X, \qquad X \xrightarrow{b} \emptyset . \]
+Let $n$ be the number of molecules.
+"""
+NETWORK = r"""
+The activities of $N$ units obey
+\[ \frac{dx_i}{dt} = -x_i + \sum_{j=1}^N J_{ij} x_j + I_i , \]
+\[ J_{ij} \sim \mathcal{N}(0, g^2/N), \qquad I_i \sim \mathcal{N}(0, \sigma^2) , \]
+and relax to a fixed point. We define
+\[ q = \frac{1}{N} \sum_i x_i^2 . \]
+"""
+RESULTS = {
+    "time course": (
+        TRAP + r"Starting from $x(0)=0$, \[ \langle x^2(t) \rangle = \frac{D}{k}(1 - e^{-2kt}) . \]",
+        ("-2kt", "-kt"),
+        {},
+    ),
+    "density": (
+        TRAP + r"The stationary distribution is \[ P(x) = \sqrt{\frac{k}{2\pi D}} e^{-k x^2/(2D)} . \]",
+        ("/(2D)", "/D"),
+        {},
+    ),
+    "correlation": (
+        TRAP + r"The autocorrelation function is \[ C(\tau) = \frac{D}{k} e^{-k|\tau|} . \]",
+        (r"\frac{D}{k}", r"\frac{2D}{k}"),
+        {},
+    ),
+    "fixation": (
+        DRIFT + r"The fixation probability from $i$ copies is \[ u(i) = \frac{i}{N} . \]",
+        ("{i}{N}", "{i}{2N}"),
+        {"N": 10},
+    ),
+    "moment": (
+        BIRTHS + r"\[ \frac{d\langle n^2 \rangle}{dt} = a + (2a + b)\langle n \rangle"
+        r" - 2b\langle n^2 \rangle . \]",
+        ("2a + b", "2a - b"),
+        {"a": 2.3, "b": 0.7},
+    ),
+    "self-consistency": (
+        NETWORK + r"Averaging over the disorder, \[ q = \frac{\sigma^2}{1 - g^2} . \]",
+        ("1 - g^2", "1 + g^2"),
+        {"g": 0.45, "sigma": 0.7},
+    ),
+}
+
+
+@pytest.mark.parametrize("kind", RESULTS)
+def test_a_result_holds_and_its_slip_is_found(simulated, kind):
+    text, slip, at = RESULTS[kind]
+    (right,), (wrong,) = simulated(text, **at), simulated(text.replace(*slip), **at)
+    assert (right.status, right.method) == ("holds", "simulation"), right.reason
+    assert wrong.status == "slip", wrong.reason
+    assert wrong.suggestions
+
+
+def test_only_the_wrong_fixed_point_is_blamed(simulated):
+    steps = simulated(EPIDEMIC.replace(r"\frac{1}{R}", r"\frac{2}{R}"))
+    assert [step.status for step in steps] == ["slip", "holds"]
+    assert steps[0].suggestions[0].new == "1"
+
+
+def test_a_wrong_definition_is_blamed_and_not_the_results_that_use_it(simulated):
+    steps = simulated(EPIDEMIC.replace(r"{\gamma + \mu}", r"{\gamma - \mu}"))
+    assert [step.status for step in steps] == ["slip", "open", "open"]
+    assert (steps[0].suggestions[0].old, steps[0].suggestions[0].new) == ("-", "+")
+
+
+def test_a_fixed_point_that_is_never_reached_holds(simulated):
+    steps = simulated(EPIDEMIC + r"There is also \[ I^* = 0 . \]", mu=0.2, beta=2.5, gamma=0.6)
+    assert steps[-1].status == "holds"
+
+
+def test_a_condition_is_no_slip(simulated):
+    steps = simulated(EPIDEMIC + r"At the threshold, \[ S^* = 1 . \]")
+    assert "slip" not in [step.status for step in steps]
+
+
+def test_a_noun_that_is_said_of_something_else_convicts_nothing(simulated):
+    assert simulated(TRAP + r"The variance of the noise is \[ v = 2D . \]") == []
+
+
+def test_a_rough_approximation_is_no_slip(simulated):
+    (step,) = simulated(BIRTHS + r"Roughly, \[ \langle n^2 \rangle \approx a^2/b^2 . \]", a=2.3, b=0.7)
+    assert step.status == "open"
+    assert "approximation" in step.reason
+
+
+def test_a_point_that_hides_a_term_gives_no_holds(simulated):
+    (_, step) = simulated(EPIDEMIC.replace("(R - 1)", r"(R - 1 + \gamma)"), mu=0.2, beta=2.5, gamma=0)
+    assert step.status == "open"
