@@ -73,8 +73,8 @@ class Blame:
         return None
 
     def _is_mended(self, outcome: StepOutcome, meaning: Meaning, body: Node) -> bool:
-        other = self._poser.reread(outcome.trial.test, {meaning: body})
-        return other is not None and outcome.trial.is_mended_as(other)
+        others = ((trial, self._poser.reread(trial.test, {meaning: body})) for trial in outcome.readings)
+        return any(other is not None and trial.is_mended_as(other) for trial, other in others)
 
     @cached_property
     def _wrong_definitions(self) -> dict[Meaning, tuple[Edit, list[StepOutcome]]]:
@@ -113,7 +113,7 @@ class Blame:
         failing, agreeing = (
             len({each.chain.formula for each in own}) for own in (self._failing, self._agreeing)
         )
-        if failing > max(agreeing, 1) or not (agreeing or outcome.is_mended):
+        if failing > max(agreeing, 1) or not (agreeing or outcome.repairs):
             chains = (self._poser.index.chains[number] for number in sorted(self._poser.vocabulary.chains))
             found += [each for each in chains if each.displayed and each.relation][:1]
         return found

@@ -21,7 +21,7 @@ class StepOutcome:
 
     first: the side that the link's right side was compared with.
     standing: the weakest among its readings. are_all_refuted: no reading was left undecided.
-    chance: that the first of `repairs` fits by accident.
+    chance: that the first of `repairs` fits by accident. readings: all in which it differs.
     """
 
     chain: Chain
@@ -36,6 +36,7 @@ class StepOutcome:
     standing: Standing = Standing.EXACT
     are_all_refuted: bool = True
     is_gross: bool = False
+    readings: list[Trial] = field(default_factory=list)
 
     @property
     def agrees(self) -> bool:
@@ -87,7 +88,9 @@ def _outcome(chain: Chain, first: int, link: int, poser: Poser, bench: Bench) ->
     if near or not differing:
         return StepOutcome(chain, link, first, "undecided", (near or undecided)[0]) if undecided else None
     differing.sort(key=lambda trial: trial.gap)
-    found = StepOutcome(chain, link, first, "differs", differing[0], are_all_refuted=is_whole)
+    found = StepOutcome(
+        chain, link, first, "differs", differing[0], are_all_refuted=is_whole, readings=differing
+    )
     found.standing, found.is_gross = (
         min(each.standing for each in differing),
         all(each.is_gross for each in differing),

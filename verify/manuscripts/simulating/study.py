@@ -169,7 +169,10 @@ class _Study:
             points = [{name: given[name] for name in vocabulary.ordered}]
         if len(points) > 1:
             points = list(islice(filter(self._is_lively, points), _RUN)) or points[:_RUN]
-            is_run = vocabulary.has_chance and vocabulary.variables
+            is_run = vocabulary.has_chance and self._subject.found.table.get("until") in (
+                "rest",
+                "stationary",
+            )
             points = [
                 next((each for each in points if not (is_run and self._laboratory.failures(each))), points[0])
             ]

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import isnan
 
@@ -15,12 +15,14 @@ from ...model.finding.search import find_models
 from ...model.meanings.choices import Undetermined
 from ...model.meanings.circumstances import Standing
 from ...model.meanings.glossary import Trust
+from ...model.meanings.terms import NOW
 from ...model.meanings.vocabulary import Vocabulary
-from ...model.reading.chains import Chain
+from ...model.reading.chains import Chain, subject
 from ...model.reading.facts import FactIndex
+from ...model.reading.prose.neutral import last_sentence
 from ...model.stated.equations import ModelEquations
 from ...model.stated.reading import read_model
-from ...notation.tree import Name
+from ...notation.tree import Law, Name, names
 from ...reasons import Reason
 from ..reasons import Open
 from .posing import Poser
@@ -28,6 +30,9 @@ from .probes import free_values, probes_of
 from .reasons import Unsimulated
 
 COMMENT = re.compile(r"\s*simulate\b(.*)", re.IGNORECASE | re.DOTALL)
+_DISTRIBUTION = re.compile(
+    r"distribution|probability|(?:stationary|steady|equilibrium)\S* (?:density|solution)"
+)
 
 
 def values_of(words: Sequence[str]) -> dict[str, float]:
@@ -64,8 +69,28 @@ def asked_in(formulas: Sequence[Formula]) -> dict[str, float] | None:
     return found
 
 
+def _without_distributions(found: FoundModel, index: FactIndex) -> FoundModel:
+    """A density P(x) is a function of the state too, but it is a result, and no observable."""
+    observed, chains = dict(found.table.get("observe", {})), set(found.chains)
+    for chain in (index.chains[number] for number in found.chains):
+        name = chain.relation and subject(found.translated(chain.relation.sides[0]))
+        if name in observed and _DISTRIBUTION.search(last_sentence(index.formulas[chain.formula].before)):
+            del observed[name]
+            chains.remove(chain.number)
+    table = {key: value for key, value in {**found.table, "observe": observed}.items() if value}
+    return replace(found, table=table, chains=frozenset(chains))
+
+
 def equations_of(found: FoundModel, table: Table) -> ModelEquations:
-    return read_model(StatedModel(places=found.places, **table))
+    """Where the text names no end, an average with no time is a stationary one, if the model has such."""
+    equations = read_model(StatedModel(places=found.places, **table))
+    is_timed = [names(line.tree)[0] for line in equations.conditions] == [NOW.name]
+    has_noise = (
+        equations.noises or equations.reactions or any(isinstance(r.value, Law) for r in equations.steps)
+    )
+    if is_timed and has_noise and not found.until_is_stated:
+        return read_model(StatedModel(places=found.places, **{**table, "until": "stationary"}))
+    return equations
 
 
 @dataclass
@@ -122,7 +147,7 @@ class Survey:
         self.obstacles: list[tuple[Origin, Reason]] = [
             (each.place, Unsimulated.OBSTACLE(each.reason, each.cure)) for each in search.obstacles
         ]
-        for found in search.models:
+        for found in (_without_distributions(each, index) for each in search.models):
             if any(self._restates(found, earlier) for earlier in self.subjects):
                 continue
             try:
