@@ -168,10 +168,10 @@ def _side(parser: Parser, atoms: list[Atom], offset: int) -> Node:
 
 def _counted(parser: Parser, atoms: list[Atom]) -> Node | None:
     """2X or b P. Capitals that stand together, as in ES, are one species."""
-    count = None
+    count, is_spaced = None, bool(atoms) and r"\," in parser.text[atoms[0].end : atoms[-1].start]
     if atoms[1:] and atoms[0].is_number:
         count, atoms = read_number(atoms[0].head, atoms[0].start), atoms[1:]
-    elif len(atoms) == 2 and atoms[0].head.islower() and atoms[1].head.isupper():
+    elif len(atoms) == 2 and atoms[1].head.isupper() and (atoms[0].head.islower() or is_spaced):
         count, atoms = parser.expression(atoms[:1], atoms[0].start).node, atoms[1:]
     spelled = [atom.head if at and atom.is_number else symbol_of(atom) for at, atom in enumerate(atoms)]
     if not spelled or not all(spelled):

@@ -62,3 +62,10 @@ def test_a_paper_that_is_missing_or_needs_no_simulation(ecoverify, text, status)
     assert ecoverify("init notes.md").status == status
     assert not Path("notes.md").is_dir()
     assert Path("notes.claims.toml").exists() == bool(text)
+
+
+def test_the_outline_of_a_simulator_is_python_even_with_a_lambda(ecoverify):
+    Path("walk.tex").write_text(r"The mean is \[ \langle X \rangle = a/\lambda \]")
+    assert ecoverify("init walk.tex").status == 0
+    (outline,) = re.findall(r"def .*", Path("walk.claims.toml").read_text())
+    assert outline.startswith("def line_1(rng, a, **others)")

@@ -47,7 +47,7 @@ from .randomness.noise import add_cross_correlations, noise_factor
 from .randomness.worded import Wording
 from .reasons import NoModel, Remedy
 from .sayings import gives_a_value, is_a_definition, said_of
-from .text.mending import NOW
+from .text.mending import NOW, with_moment_alone
 from .text.naming import indices_of, is_dated, untimed
 from .text.passages import Passage
 from .text.prose import cue
@@ -57,6 +57,7 @@ from .vectors import Components
 _DEEPEST = 12
 _NOISE_LETTERS = ("xi", "eta", "zeta", "epsilon", "varepsilon", "nu", "Gamma", "F", "f", "W", "w", "R")
 _FAIR = cue(r"equal(?:ly)? (?:probab|likel)|probability (?:one half|MATH)|random")
+_RANDOM_SIZE = cue(r"geometric|exponentially distributed|random (?:size|number)|size distribution")
 _EACH_STEP = cue(r"(?:each|every) (?:time )?(?:step|generation|iteration|year|season|period)")
 
 Source = Passage | Entry | Jump
@@ -83,6 +84,8 @@ class Closure:
                     name for name in mentioned(draft.expanded(count)) if name not in draft.parameters
                 ]:
                     draft.refuse(NoModel.RANDOM_JUMP(drawn[0]), Remedy.OWN_SIMULATOR, jump)
+                if names(count) and _RANDOM_SIZE.search(draft.setting.introduction):
+                    draft.refuse(NoModel.RANDOM_JUMP(count), Remedy.OWN_SIMULATOR, jump)
         self._known |= {key_of(each.left) for each in draft.equations}
         for each in [*draft.equations]:
             self.close_entry(each)
@@ -382,6 +385,8 @@ class Closure:
         draft = self._draft
         for each in (each for each in said if each.sign == "=" and not mirror_sign(each, member)):
             left, body = each.sides[:2]
+            if with_moment_alone(each.tree) and not indices_of(left):
+                continue
             if isinstance(left, Apply) and all(map(draft.varies, left.arguments)):
                 left = untimed(left)
             if (
@@ -456,6 +461,8 @@ class Closure:
         if indices_of(member) or member.name.endswith("_bold"):
             draft.refuse(NoModel.UNDEFINED(member), Remedy.EQUATION(f"{shown} ~ normal(0, 1)"), source)
         if value := self._function(Apply(member.name, ()), source):
+            if not draft.varies(value):
+                draft.refuse(NoModel.NO_ARGUMENT(member), Remedy.STATE_IT, source)
             draft.state(member, value, draft.used[-1])
             return
         for each in said:

@@ -53,8 +53,11 @@ _THRESHOLD = re.compile(
     rf"(?:reach\w*|hits?|hitting|at|exceeds?|cross\w*) (?:either |the \w+ )?({MATH}|zero|\d+)(?: (?:or"
     rf"|and) (?:at )?({MATH}|zero|\d+))?"
 )
+_ABSORBING = re.compile(rf"({MATH}(?: and {MATH})?) (?:is|are) absorbing")
 _FIXES = cue(r"fixation|fix(?:es|ed)\b(?! point)|absor[bp]|ruin")
-_UNSHOWN = cue(r"reflecting|resett?(?:ing|s)?\b|refractory")
+_UNSHOWN = cue(
+    r"reflecting|resett?(?:ing|s)?\b|refractory|set back|spike is|removed when|hard wall|impenetrable"
+)
 
 
 def stated_starts(draft: Draft) -> Iterator[Passage]:
@@ -383,6 +386,8 @@ def _thresholds(draft: Draft) -> list[Entry]:
         said = _STOPS.search(sentence)
         assert said
         rest = _STARTS.split(sentence[said.start() :])[0]
+        if ends := _ABSORBING.search(sentence):
+            rest = f"{ends[1]} at {ends[1]}"
         trees = [draft.naming.present(tree) for each in positions_in(rest) if (tree := passages.inline(each))]
         found = [
             each

@@ -12,6 +12,7 @@ class NoModel(Because):
     NOT_SOLVED = "this equation cannot be solved for the change in {}"
     UNDEFINED = "{} is given no law and no value"
     UNDEFINED_FUNCTION = "the function {} is not defined"
+    NO_ARGUMENT = "{} is defined as a function, but stands here as a number"
     UNDEFINED_SIGNAL = "{} varies in time, but is neither defined nor said to be white noise"
     CIRCULAR = "{} is defined in terms of itself"
     DELAY = "{} is taken at another time, and delays are not simulated"

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from ...notation.queries import SYMBOLS, constant_value, mentioned, name_of, parts, rewritten
-from ...notation.tree import Apply, Derivative, Indexed, Matrix, Name, Node, Relation
+from ...notation.tree import Apply, Call, Derivative, Indexed, Matrix, Name, Node, Relation
 from .draft import Draft, Nearness
 from .randomness.worded import Wording
 from .text.naming import at_present, indices_of, is_dated, symbol
@@ -20,7 +20,7 @@ _FOR_GOOD = cue(
 _IN_PASSING = cue(r"fig|simulat|numeric|example|illustrat|plot|instance|first\b|case|if\b|when\b")
 _NAMES_IT = re.compile(r"(?:is|are|denotes?|being|be|measures?|stands for)\b|,? the\b")
 _NAMED_BY = re.compile(r"\b(?:the|an?|its|their)(?: [\w-]+){1,4}(?: is| are)?,? $", re.IGNORECASE)
-_INTRODUCES = cue(r"where\b|here\b|in terms of|rescal|dimensionless|introduc")
+_INTRODUCES = cue(r"where\b|here\b|in terms of|rescal|dimensionless|introduc|setting|writing")
 _A_CONDITION = cue(
     r"(?:at|when|if|for|until|threshold|bifurcation|point|case|line|condition|limit)(?: is)? $"
 )
@@ -38,15 +38,26 @@ def said_of(member: Name | Indexed, draft: Draft, *, loosely: bool = False) -> l
 
 def _written(member: Name | Indexed, draft: Draft, loosely: bool) -> Iterator[Passage]:
     name, naming = member.name, draft.naming
+    # A bar is an average, unless the dynamics have the barred symbol as one of their own.
+    needed = mentioned(*(each.right for each in draft.dynamics))
 
     def own(part: Node) -> Node | None:
         return member if isinstance(part, SYMBOLS) and stem(name_of(part)) == name else None
+
+    def barred(part: Node) -> Node | None:
+        is_mean = isinstance(part, Indexed) and (part.name, len(part.indices)) == (
+            f"{name}_bar",
+            len(indices_of(member)),
+        )
+        return (
+            Call("mean", (Indexed(name, indices_of(part)),)) if is_mean and part.name not in needed else None
+        )
 
     def translated(tree: Node, source: Passage) -> Node:
         subscripts = (index for part in parts(*source.sides[:-1]) for index in indices_of(part))
         letters = set(mentioned(*subscripts)) - {naming.time} if indices_of(member) else ()
         tree = tree if source.is_supplied else naming.translated(tree, letters)
-        tree = rewritten(tree, own) if loosely else tree
+        tree = rewritten(tree, own if loosely else barred)
         return _numbered(tree, name) if isinstance(member, Name) and name[-1].isdigit() else tree
 
     for each in filter(draft.setting.is_in_reach, draft.passages.about(name)):

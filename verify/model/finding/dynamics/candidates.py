@@ -35,6 +35,9 @@ _RESTATED = cue(
     r"|obey|dynamics"
     r"|example|system|follows|governed|described|evolv"
 )
+_EQUIVALENT = cue(
+    r"equivalent|(?:can|may) (?:also )?be (?:re)?written|rewrit|in (?:vector|matrix) (?:form|notation)"
+)
 _ADDS = cue(r"add(?:s|ed|ing|ition\w*)?\b|also\b|supplement|exten[ds]|includ|replac|allow|further")
 
 
@@ -96,7 +99,7 @@ def candidates(found: Sequence[Motion], passages: Passages) -> list[Candidate]:
         if own is None:
             gathered.append(Candidate([motion]))
         elif motion.passage.is_supplied:
-            own.motions = [*(each for each in own.motions if each.key != motion.key), motion]
+            own.motions = [*(each for each in own.motions if not _is_overruled(each, motion)), motion]
         elif all(each.passage.tree != motion.passage.tree for each in own.motions):
             own.motions.append(motion)
     for candidate in (each for each in gathered if not each.is_jumping):
@@ -105,6 +108,10 @@ def candidates(found: Sequence[Motion], passages: Passages) -> list[Candidate]:
             if is_near and _is_needed(motion, candidate):
                 candidate.motions.append(motion)
     return gathered
+
+
+def _is_overruled(motion: Motion, supplied: Motion) -> bool:
+    return motion.key == supplied.key if motion.name else _arrow(motion) == _arrow(supplied)
 
 
 def _is_closed(motion: Motion) -> bool:
@@ -226,7 +233,7 @@ def is_derived(candidate: Candidate, earlier: Sequence[Candidate], passages: Pas
     if any(stem(each.name) in ("delta", "Delta") and "_" in each.name for each in candidate.motions):
         return True
     if candidate.keys & old:
-        return False
+        return bool(_EQUIVALENT.search(passages.prose.lead(candidate.first)))
     defined = list(_definitions(candidate, passages))
     if any(map(is_statistic, parts(*defined))):
         return True

@@ -77,7 +77,7 @@ def _changes(before: Node, after: Node) -> dict[Node, Node] | None:
         return changes
     (change,) = changes.values()
     is_count = isinstance(after, Sum) and after.terms[0] == (1, before) and len(after.terms) == 2
-    is_amount = not any(name[0].isupper() for name in mentioned(change)) and name_of(before)[0].islower()
+    is_amount = mentioned(change) == ["b"]
     return changes if is_count and (not mentioned(change) or after.terms[1][0] < 0 or is_amount) else None  # pyright: ignore[reportAttributeAccessIssue]
 
 

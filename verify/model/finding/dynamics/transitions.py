@@ -23,6 +23,7 @@ _DIRECTIONS = {
     **dict.fromkeys(("mu", "d", "D", "delta"), -1),
 }
 _ARROW_IN_A_NAME = re.compile(r"[A-Za-z]+_(\w+?)_(?:to_)?\1_(plus|minus)_(\d)")
+_STATE_IN_A_NAME = re.compile(r"([A-Za-z]+)_([ijkn])((?:_up)?_(?:plus|minus))?")
 _SIGN_IN_A_NAME = re.compile(r"[TWwtPpqr](?:_x)?(?:_up)?_(plus|minus)")
 
 
@@ -113,6 +114,8 @@ def _ends(side: Node, passages: Passages, at: int) -> tuple[Node, Node, dict[str
                 _shift(Name(found[1]), int(found[3]) * (1 if found[2] == "plus" else -1)),
                 {},
             )
+        case Name(name) if found := _STATE_IN_A_NAME.fullmatch(name):
+            return _ends(Apply(found[1] + (found[3] or ""), (Name(found[2]),)), passages, at)
         case Apply(name, (Name() as state,)) | Indexed(name, (Name() as state,)) if state != Name("t"):
             if sign := _SIGN_IN_A_NAME.fullmatch(name):
                 return state, _shift(state, 1 if sign[1] == "plus" else -1), {}

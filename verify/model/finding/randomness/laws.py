@@ -23,6 +23,7 @@ from ...reading.chains import is_statistic
 from ..algebra import ONE, TWO, ZERO, agree, minus, over, plus, root, squared, tidy, times
 from ..draft import Draft, Nearness, is_general, key_of, reindexed
 from ..reasons import NoModel, Presumed, Remedy
+from ..text.mending import with_moment_alone
 from ..text.naming import indices_of, symbol
 from ..text.passages import Passage
 from ..text.prose import MATH, cue
@@ -122,6 +123,8 @@ class LawOf:
     def _refuse_if_unread(self, source: Passage) -> None:
         """A moment that is stated with the model, and not understood, may change it."""
         left = source.sides[0]
+        if with_moment_alone(source.tree):
+            return
         inner = [
             part
             for part in parts(left)
@@ -146,7 +149,7 @@ class LawOf:
             return
         law = reindexed(law, left, self._member)
         assert isinstance(law, Law)
-        if law.name == "random":
+        if law.name in ("random", "paired"):
             return
         known = self._parts.get("law")
         if known and isinstance(known[0], Law):
@@ -156,7 +159,8 @@ class LawOf:
             del self._parts["law"]
         if law.name == "uniform" and len(law.parameters) == 1:
             law = Law(law.name, ends_of(law.parameters[0]))
-        if source.chain and len(law.parameters) == _ARITIES.get(law.name):
+        is_written = source.chain or (law.name == "normal" and not source.is_supplied)
+        if is_written and len(law.parameters) == _ARITIES.get(law.name):
             law = self._conventional(law, source)
         self._learn("law", law, source)
         if law.name == "normal" and len(law.parameters) == 2:
@@ -254,6 +258,13 @@ class LawOf:
             return found
         draft.refuse(NoModel.NO_SPREAD(member), self._cure, source)
 
+    def _refuse_unread_pairs(self) -> None:
+        member, draft = self._member, self._draft
+        for source in self._said if self._parts.keys().isdisjoint(("correlation", "covariance")) else ():
+            if source.sides[1] == Law("paired", ()) and draft.setting.nearness(source) <= Nearness.BESIDE:
+                pair = Call("corr", (member, Indexed(member.name, indices_of(member)[::-1])))
+                draft.refuse(NoModel.SPARSE(member), Remedy.EQUATION(f"{to_text(pair)} = gamma"), source)
+
     def _write(self) -> None:
         member, draft, law = self._member, self._draft, self._law()
         source = self._parts.get("law", self._parts.get("variance", (law, self._said[0])))[1]
@@ -264,6 +275,7 @@ class LawOf:
             draft.dated |= {coin.name} if member.name in draft.dated else set()
             member, law = coin, Law("bernoulli", (chance,))
         draft.state(member, law, source)
+        self._refuse_unread_pairs()
         pairs = [(part, *self._parts[part]) for part in ("correlation", "covariance") if part in self._parts]
         for part, value, origin in sorted(pairs, key=lambda each: self._said.index(each[2]))[:1]:
             if part == "covariance":

@@ -16,7 +16,7 @@ from ..text.prose import MATH, cue, positions_in
 from .moments import Moment, coincidences, moments_in, without_deltas
 
 WHITE = Law("white", ())
-_CALCULI = {"ito": cue(r"It[oôō]\b"), "stratonovich": cue("Stratonovi")}
+_CALCULI = {"ito": cue(r"It(?:[oôō]\b|\\[\^=]\s*\{?o)"), "stratonovich": cue("Stratonovi")}
 _REJECTED = re.compile(r"(?:not|than|instead of|opposed to|unlike) (?:in )?(?:the |an? )?(?:sense of )?$")
 _CORRELATED = re.compile(rf"(?<![\w-])correlat\w+(?: coefficient)?(?: ({MATH}))?")
 
@@ -175,7 +175,14 @@ def settle_calculus(draft: Draft) -> None:
     if not any(_is_multiplied(draft.expanded(each.right), draft) for each in draft.dynamics):
         draft.calculus = ""
         return
-    said = _said(draft.setting.introduction) or ([] if draft.calculus else _said(draft.setting.words))
+    setting = draft.setting
+    own = " ".join(
+        [
+            setting.passages.prose.sentence(setting.first),
+            *(each.text for each in setting.passages.formulas[setting.first : setting.last + 2]),
+        ]
+    )
+    said = _said(own) or _said(setting.introduction) or ([] if draft.calculus else _said(draft.setting.words))
     if supplied := draft.setting.supplied("calculus"):
         draft.calculus = supplied[-1].text
     elif len(said) == 1 and draft.calculus != "stratonovich":

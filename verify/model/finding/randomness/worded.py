@@ -7,8 +7,21 @@ import re
 from collections.abc import Iterator
 from fractions import Fraction
 
+from ....notation.operations import LAWS
 from ....notation.queries import SYMBOLS, is_call, name_of
-from ....notation.tree import Call, Constant, Indexed, Law, Matrix, Name, Node, Number, Relation, negated
+from ....notation.tree import (
+    Apply,
+    Call,
+    Constant,
+    Indexed,
+    Law,
+    Matrix,
+    Name,
+    Node,
+    Number,
+    Relation,
+    negated,
+)
 from ..algebra import ONE, ZERO, minus, plus, squared, times
 from ..text.naming import Naming, indices_of, is_dated, untimed
 from ..text.passages import Passage, Passages
@@ -50,8 +63,8 @@ _GIVEN = {
     for key, words in _KEYS.items()
 }
 _OF_A_LAW = cue(
-    rf"(?:{_ANY_KEY})s?\b|random|drawn|distribut|symmetric|zero|probabilit|noise|sparse|self-|"
-    + "|".join(each.pattern for each in FAMILIES.values())
+    rf"(?:{_ANY_KEY})s?\b|random|drawn|distribut|i\.i\.d|correlat|independent|fluctuat|varies|symmetric|zero"
+    rf"|probabilit|noise|sparse|self-|" + "|".join(each.pattern for each in FAMILIES.values())
 )
 _ARGUMENT = re.compile(
     rf"(?:(?:{_ANY_KEY}|probability|interval|range|size|order)s?(?: of| is| equal to)?|\b(?:on|in|over"
@@ -63,7 +76,7 @@ _PREDICATE = re.compile(
     r"[,)]? ?(?:(?:which|that|each|all|both|then) )*(?:is|are|be|being|denotes?|represents?|ha(?:s|ve"
     r"|ving)|drawn|sampled"
     r"|chosen|distributed|follows?|takes?|an?|with|of|i\.i\.d|independent\w*|to (?:be|zero)|form|from"
-    r"|uniform\w*)\b"
+    r"|uniform\w*|var(?:y|ies)|fluctuates?|differs?)\b"
 )
 _PHRASE_START = re.compile(
     r".*(?:[,;:]|\b(?:where|and|with|by|to|of|let|here|is|are)\b|MATH\d+)", re.IGNORECASE
@@ -93,6 +106,27 @@ _TWO_VALUES = re.compile(
 )
 _UNREAD = cue(r"with probability|sparse|connectance|Dale|row sums?|non-?zero|diluted|conditioned")
 _INDEPENDENT = cue(r"independent|i\.i\.d|iid\b")
+_RANDOM = cue(
+    r"(?:random|drawn|distributed|noise|stochastic|fluctuat\w+|var(?:y|ies) (?:between|among|across"
+    r"|in time))\b"
+)
+_IS_DRAWN = re.compile(
+    r" (?:(?:is|are) (?:itself )?(?:an? )?(?:random|drawn|distributed|sampled|Gaussian"
+    r"|\w+ly distributed)|var(?:y|ies)|fluctuate)"
+)
+# "D is the noise strength" and "the Poisson rate k" say what a number is for, and give it no law.
+_DESCRIBES = re.compile(
+    r"[,)]? ?(?:is|are|denotes?|represents?|being) (?:the|its|their)\b|[,)]? ?(?:of|from|with|an?)\b"
+)
+_A_VARIABLE = re.compile(
+    r"(?:noises?|forces?|variables?|numbers?|process(?:es)?|inputs?|term)(?: of \w+ \w+| with .*)?[ ,.]*$"
+)
+_PAIRED = cue(r"(?<!not )(?<!no )correlat")
+_OF_PAIRS = cue(r"pairs?\b|reciprocal")
+_CORRELATION = re.compile(
+    rf"correlation(?: coefficient)?(?: ({MATH}))? (?:between|of) {MATH} and {MATH}(?:,? (?:is|equals"
+    rf"|by|be) ({_VALUE}))?"
+)
 _STANDARD = cue("standard (?:normal|Gaussian)")
 _CENTRED = cue(r"cent(?:red|ered)\b(?! (?:at|on|around))")
 
@@ -121,14 +155,35 @@ class Wording:
         return name[-2:] == "_i" and own.name[:-1] == name[:-1] and own.name[-1].isdigit()
 
     def passages(self) -> Iterator[Passage]:
-        prose, seen = self._passages.prose, False
+        prose = self._passages.prose
         for at in self._passages.mentions(self._member.name):
             if _OF_A_LAW.search(prose.sentence(at, after=1)) and any(map(self._is_own, self._symbols(at))):
-                for each in self._read(*self._clause(at), at):
-                    seen = seen or each.sign == "sim"
-                    yield each
+                yield from self._read(*self._clause(at), at)
+                yield from self._of_pairs(at)
         if len(indices_of(self._member)) == 2:
             yield from self._unnamed(_COUPLINGS)
+
+    def _of_pairs(self, at: int) -> Iterator[Passage]:
+        """The correlation of a[i, j] with a[j, i], or else a mark that there is one which is unread."""
+        own, sentence = self._member, self._passages.prose.sentence(at)
+        if len(indices_of(own)) != 2:
+            return
+        written = {
+            each
+            for n in positions_in(sentence)
+            for each in self._symbols(n)
+            if isinstance(each, Indexed) and each.name == own.name
+        }
+        is_of_pairs = any(Indexed(own.name, each.indices[::-1]) in written - {each} for each in written)
+        if (is_of_pairs or _OF_PAIRS.search(sentence)) and _PAIRED.search(sentence):
+            said = _CORRELATION.search(sentence)
+            value = said and (word := said[1] or said[2]) and self._value(word)
+            pair = Call("corr", (own, Indexed(own.name, indices_of(own)[::-1])))
+            yield self._passage(pair, value, at) if value else self._passage(own, Law("paired", ()), at)
+
+    def _passage(self, left: Node, right: Node, at: int) -> Passage:
+        tree = Relation((left, right), ("sim" if isinstance(right, Law) else "=",))
+        return Passage(tree, at, self._passages.place(at))
 
     def of_the_noise(self) -> Iterator[Passage]:
         """What is said of "the noise", with no symbol."""
@@ -166,7 +221,9 @@ class Wording:
         lead = prose.lead(at)
         rest = prose.sentence(at)[len(lead) + len(f"MATH{at}") :]
         is_object = re.search(r"(?:entries|elements|components) of (?:the \w+ )?$", lead)
-        if _ARGUMENT.search(lead) and not is_object:
+        if _ARGUMENT.search(lead) and not (
+            is_object or (_IS_DRAWN.match(rest) and lead.endswith(("rate ", "size ")))
+        ):
             return "", 0
         number = 0
         while earlier := re.search(rf"({MATH})(?:,|,? and)(?: the)?(?: [a-z-]+){{0,3}}? $", lead):
@@ -192,7 +249,14 @@ class Wording:
             if re.search(r"\b(?:set|send|take|put)(?:ting)? $", lead) and rest.startswith(" to zero")
             else ""
         )
-        return f"{_PHRASE_START.sub('', lead)} {said}{verb}", number
+        adjectives = _PHRASE_START.sub("", lead)
+        if isinstance(self._member, Name):
+            adjectives = adjectives if _A_VARIABLE.search(adjectives) else ""
+            is_described = _DESCRIBES.match(said) and not (
+                adjectives or _A_VARIABLE.search(re.split(r",| of | in | and ", said[2:])[0])
+            )
+            said = "" if is_described and not _SET_TO_ZERO.search(said) else said
+        return f"{adjectives} {said}{verb}", number
 
     def _value(self, word: str) -> Node | None:
         if word in _WORDS:
@@ -239,6 +303,19 @@ class Wording:
             return Law(family, (strength,))
         return Law(family, ())
 
+    def _written_law(self, clause: str) -> Law | None:
+        """As in "are i.i.d. $N(0, 1)$"."""
+        for tree in map(self._passages.inline, positions_in(clause)):
+            if (
+                isinstance(tree, Apply)
+                and len(tree.arguments) == 2
+                and tree.function.removesuffix("_cal") not in ("f", "F", "t", "w", "W")
+            ):
+                tree = Law(LAWS.get(tree.function.removesuffix("_cal").lower(), ""), tree.arguments)
+            if isinstance(tree, Law) and tree.name:
+                return self._naming.present(tree)
+        return None
+
     def _read(self, clause: str, number: int, at: int) -> Iterator[Passage]:
         own, given = self._member, self._given(clause, number)
         mirrored = Indexed(own.name, indices_of(own)[::-1]) if len(indices_of(own)) == 2 else None
@@ -250,9 +327,11 @@ class Wording:
             said.append((own, Law("either", tuple(filter(None, values)))))
         elif _UNREAD.search(clause):
             said.append((own, Law("unread", ())))
+        elif law := self._written_law(clause):
+            said.append((own, law))
         elif family:
             said.append((own, self._law(family, clause, given)))
-        elif re.search(r"\b(?:random|drawn|distributed)\b", clause):
+        elif _RANDOM.search(clause):
             said.append((own, Law("random", ())))
         elif _SET_TO_ZERO.search(clause):
             said.append((own, ZERO))
@@ -267,9 +346,7 @@ class Wording:
             said.append((mirrored, negated(own) if symmetry[1] else own))
         if mirrored and _NO_DIAGONAL.search(clause):
             said.append((Indexed(own.name, indices_of(own)[:1] * 2), ZERO))
-        for left, right in said:
-            tree = Relation((left, right), ("sim" if isinstance(right, Law) else "=",))
-            yield Passage(tree, at, self._passages.place(at))
+        return (self._passage(left, right, at) for left, right in said)
 
 
 def drawn_in_words(passages: Passages) -> Iterator[Passage]:

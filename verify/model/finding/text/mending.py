@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from ....notation.choices import Reading
 from ....notation.context import Context
-from ....notation.queries import is_call, parts
+from ....notation.queries import SYMBOLS, is_call, parts
 from ....notation.tree import (
     Apply,
     Call,
@@ -25,7 +25,7 @@ from ....notation.tree import (
     terms_of,
 )
 from ...reading.chains import is_statistic
-from ..algebra import ONE
+from ..algebra import ONE, isolated
 
 TIMES = ("t", "tau", "T", "s", "t_prime", "t_tilde", "t_hat", "t_bar", "t_star")
 NOW = Name("t")
@@ -33,6 +33,9 @@ STRATONOVICH = re.compile(r"\\circ(?=(?:\s|\\[,;! ]|\\(?:mathrm|text|rm)\b|\{)*d
 _RESPELLINGS = (
     (STRATONOVICH, " "),
     (re.compile(r"\\circ\b"), r"\\odot"),
+    # A function may be defined by a name alone.
+    (re.compile(r"^\s*(\\?[A-Za-z]+)\s*(?:\(\\cdot\))?\s*=\s*(\\tanh)\s*(?:\(\\cdot\))?\s*$"),
+     r"\1(x) = \2(x)"),
     # X_t^i is a member of a family at a time.
     (re.compile(r"_\s*\{?t\}?\s*\^\s*(?:\{\(?([ijk])\)?\}|([ijk]))"), r"_{\1\2}(t)"),
     (re.compile(r"\^\s*(?:\{\(?([ijk])\)?\}|([ijk]))\s*_\s*(?:\{t\}|t)"), r"_{\1\2}(t)"),
@@ -57,9 +60,15 @@ def likeliest(readings: Sequence[Reading], context: Context, moving: Collection[
 
     def oddities(tree: Node) -> int:
         averages = any(map(is_statistic, parts(tree)))
-        return sum(_is_odd(part, context, moving, averages) for part in parts(tree))
+        # No one puts a lone factor in brackets.
+        calls = sum(isinstance(part, Apply) and _is_of_one_symbol(part) for part in parts(tree))
+        return sum(_is_odd(part, context, moving, averages) for part in parts(tree)) - calls
 
     return min((each.tree for each in readings), key=oddities) if readings[1:] else readings[0].tree
+
+
+def _is_of_one_symbol(call: Apply) -> bool:
+    return len(call.arguments) == 1 and isinstance(call.arguments[0], SYMBOLS)
 
 
 def _is_odd(node: Node, context: Context, moving: Collection[str], averages: bool) -> bool:
@@ -70,7 +79,7 @@ def _is_odd(node: Node, context: Context, moving: Collection[str], averages: boo
             return not averages and NOW.name not in names(argument)
         case Apply(name, (argument,), primes=0) if names(argument) and not context.has("function", name):
             is_time = isinstance(argument, Relation) or names(argument)[0] in TIMES
-            return not is_time and (name in moving or context.has("bare", name))
+            return not (is_time or _is_of_one_symbol(node)) and (name in moving or context.has("bare", name))
         case Name(name) | Indexed(name):
             # The delta x of a rate for x is a loss at the rate delta.
             return name.startswith("delta_") and name[6:] in moving and name not in moving
@@ -91,6 +100,18 @@ def with_times_as_arguments(node: Node) -> Node:
         else:
             factors.append((sign, factor))
     return node if len(factors) == len(node.factors) else product_of(factors)
+
+
+def with_moment_alone(tree: Node) -> Node | None:
+    """mean(a[i,j]) = mu/S, for mu = S mean(a[i,j]) and the like."""
+    if not isinstance(tree, Relation) or tree.operators != ("=",) or is_statistic(tree.sides[0]):
+        return None
+    moments = [part for part in parts(tree) if is_statistic(part)]
+    if len(moments) != 1 or not any(isinstance(part, Indexed) for part in parts(*moments)):
+        return None
+    left, right = sorted(tree.sides, key=lambda side: moments[0] not in parts(side))
+    found = isolated(left, right, is_statistic) if not isinstance(left, Sum) else None
+    return found and Relation(found, ("=",))
 
 
 def _differentials(term: Node) -> tuple[list[Node], Node]:

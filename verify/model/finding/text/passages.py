@@ -16,7 +16,14 @@ from ....notation.tree import Call, Derivative, Name, Node, Reduction, Relation,
 from ...reading.chains import Chain, HashedContext, statements_in, subject
 from ...reading.facts import FactIndex
 from ..algebra import ONE
-from .mending import STRATONOVICH, likeliest, respelled, with_times_as_arguments, without_differentials
+from .mending import (
+    STRATONOVICH,
+    likeliest,
+    respelled,
+    with_moment_alone,
+    with_times_as_arguments,
+    without_differentials,
+)
 from .prose import Prose
 
 # An inline formula that is longer than this names no symbol and gives no parameter of a law.
@@ -126,6 +133,8 @@ class Passages:
             start = (each.span if is_call(each, "reaction") else None) or chain.statement.span
             place = Origin(formula.path, formula.line_at(min(start[0], len(formula.text))))
             yield Passage(each, chain.formula, place, chain, calculus=calculus)
+            if moment := with_moment_alone(each):
+                yield Passage(moment, chain.formula, place, chain)
 
     @cached_property
     def _by_stem(self) -> dict[str, list[Passage]]:
