@@ -175,6 +175,7 @@ class ModelDraft:
 
     def _choices(self, chain: Chain) -> Iterator[str]:
         """The label of a chain, and then that of its two ends."""
+        assert chain.relation
         label = self._label(chain.formula, chain.statement.span[0])
         equations = self._paper.manuscript.equations(label)
         for number, equation in enumerate(equations, 1):

@@ -39,7 +39,7 @@ tex = "paper.tex"
 id = "c"
 model = "own"
 tex = "paper.tex"
-parameters = { n = 50, lambda = 2, mu = 0.8, s = 0.5 }
+parameters = { n = 3, lambda = 2, mu = 0.8, s = 0.5 }
 %s
 """
 

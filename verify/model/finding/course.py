@@ -111,11 +111,11 @@ def add_start(draft: Draft, closure: Closure) -> None:
         tree = plain_tree(each.text)
         assert isinstance(tree, Relation)
         if isinstance(tree.sides[0], (*SYMBOLS, Derivative)):
-            given[_slot(tree.sides[0])] = entry(*tree.sides[:2], each.place)
+            given[_slot(tree.sides[0])] = entry(tree.sides[0], tree.sides[1], each.place)
     wanted = {_slot(each): each for each in _state(draft)}
     for source in draft.setting.ranked(stated_starts(draft)):
         if (slot := _slot(source.sides[0])) not in given and slot in wanted:
-            given[slot] = entry(*source.sides, source.place)
+            given[slot] = entry(source.sides[0], source.sides[1], source.place)
             draft.used.append(source)
     missing = [each for slot, each in wanted.items() if slot not in given]
     for own, value in _worded(missing, draft).items():

@@ -50,7 +50,9 @@ def _written(member: Name | Indexed, draft: Draft, loosely: bool) -> Iterator[Pa
             len(indices_of(member)),
         )
         return (
-            Call("mean", (Indexed(name, indices_of(part)),)) if is_mean and part.name not in needed else None
+            Call("mean", (Indexed(name, indices_of(part)),))
+            if is_mean and name_of(part) not in needed
+            else None
         )
 
     def translated(tree: Node, source: Passage) -> Node:

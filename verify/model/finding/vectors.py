@@ -88,7 +88,8 @@ class Components:
             case Call("identity"):
                 return _MATRIX
             case Call("transpose", (inner,)):
-                return self.axes(inner, source)[::-1]
+                rows, columns = self.axes(inner, source)
+                return columns, rows
             case Call("norm" | "inner" | "tr") | Indexed() | Reduction():
                 return _SCALAR
             case Product(factors):

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from ....notation.queries import mentioned, parts
-from ....notation.tree import Call, Integral, Node
+from ....notation.tree import Call, Integral, Node, children
 from ...reading.chains import is_statistic, subject
 from ..text.passages import Passages, stem, stems
 from ..text.prose import cue
@@ -194,8 +194,8 @@ def is_derived(candidate: Candidate, earlier: Sequence[Candidate], passages: Pas
         known = {each.passage.tree for other in earlier for each in other.every}
         arrows = {_arrow(each) for other in earlier if other.is_jumping for each in other.every}
         rateless = all(
-            len(each.passage.tree.arguments) == 2 and _arrow(each) in arrows for each in candidate.motions
-        )  # pyright: ignore[reportAttributeAccessIssue]
+            len(children(each.passage.tree)) == 2 and _arrow(each) in arrows for each in candidate.motions
+        )
         return rateless or all(each.passage.tree in known for each in candidate.motions)
     # An effective process has the letter of a family with no index, and often a memory.
     families = {

@@ -94,8 +94,7 @@ def _ends(side: Node, passages: Passages, at: int) -> tuple[Node, Node, dict[str
     """The states between which `side` is the rate, and the variable that a dummy letter stands for."""
     match side:
         case Call("prob", (Call("given", (Relation((later, after)), Relation((now, Name(dummy))))),)):
-            is_step = isinstance(later, Indexed | Apply) and isinstance(now, Indexed | Apply)
-            found = _ordered([Name(dummy)], [after]) if is_step and _is_next(now, later) else None
+            found = _ordered([Name(dummy)], [after]) if _is_next(now, later) else None
             return found and (found[0], found[1], {dummy: Name(name_of(untimed(now)))})
         case Call("prob", (Relation((before, after), ("->",)),)) | Apply(
             _, (Relation((before, after), ("->",)),)
@@ -125,7 +124,9 @@ def _ends(side: Node, passages: Passages, at: int) -> tuple[Node, Node, dict[str
     return None
 
 
-def _is_next(now: Indexed | Apply, later: Indexed | Apply) -> bool:
+def _is_next(now: Node, later: Node) -> bool:
+    if not (isinstance(now, Indexed | Apply) and isinstance(later, Indexed | Apply)):
+        return False
     one, other = (
         offset_of((each.arguments if isinstance(each, Apply) else each.indices)[-1]) for each in (now, later)
     )

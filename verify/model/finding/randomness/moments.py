@@ -105,7 +105,7 @@ def coincidences(moment: Moment) -> dict[tuple[Node, ...], Node] | None:
     fresh = [each.name for each in others if isinstance(each, Name) and each not in own]
     if not fresh:
         return {others: without_deltas(moment.value)}
-    found = {(): without_deltas(moment.value)}
+    found: dict[tuple[Node, ...], Node] = {(): without_deltas(moment.value)}
     for count in range(1, len(fresh) + 1):
         for letters in combinations(fresh, count):
             for equal in permutations([each for each in own if each not in others], count):

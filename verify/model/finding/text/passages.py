@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate
+from typing import Any
 
 from ....claim import Origin
 from ....notation.context import Context
@@ -116,7 +117,7 @@ class Passages:
         formula, context = self.formulas[chain.formula], self.index.contexts[chain.formula]
         typed, readings = formula.text[slice(*chain.statement.span)], chain.readings
         if (text := respelled(typed)) != typed:
-            known = (
+            known: Iterable[Any] = (
                 (kind, name, each)
                 for kind, table in context.context.facts.items()
                 for name in table
