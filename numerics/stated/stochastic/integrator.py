@@ -95,7 +95,9 @@ def integrate(system: System, frame: Frame, state: State, rng: np.random.Generat
         # Where draws end at very different times, a larger batch shares the cost of waiting for the last.
         size = size if plan.most_steps > 2 * plan.mean_steps else min(size, _LARGEST_BATCH)
         sizes = batch_sizes(frame.count, max(size, _LEAST_BATCH))
-        for count in sizes if plan.run and frame.count else ():
+        for count in sizes:
+            if not plan.run or not count:
+                break
             rows, first = np.arange(first, first + count), first + count
             part = frame if count == frame.count else frame.keep(rows)
             ledger = plan.run(

@@ -44,10 +44,11 @@ class _Network:
             variable.name: np.arange(start, start + prod(shape)).reshape(1, *shape)
             for variable, start, shape in zip(system.variables, self._starts, self._shapes, strict=False)
         }
-        changes = [(place, *change) for place, r in enumerate(system.reactions) for change in r.changes]
-        self._owners = [self._variables + place for place, *_ in changes]
-        axes = [system.reactions[place].indices for place, *_ in changes]
-        targets, amounts = ([(c[k], a) for c, a in zip(changes, axes, strict=True)] for k in (1, 2))
+        changes = [
+            (place, r.indices, change) for place, r in enumerate(system.reactions) for change in r.changes
+        ]
+        self._owners = [self._variables + place for place, _, _ in changes]
+        targets, amounts = ([(change[k], axes) for _, axes, change in changes] for k in (0, 1))
         self._targets = Program(frame.with_values(numbered), targets)
         self._amounts = Program(frame, amounts, moving(system))
         is_fixed = all(amount.symbols.isdisjoint(moving(system)) for amount, _ in amounts)
@@ -67,7 +68,7 @@ class _Network:
         self._adopt(self._array.take(places, axis=1))
         self._targets, self._amounts = self._targets.keep(places), self._amounts.keep(places)
 
-    def _changes(self, t: Any) -> list[tuple[int, int, Any, Any]]:
+    def _changes(self, t: Any) -> list[tuple[Any, ...]]:
         """For each change: its first channel, how many it has, and the rows and amounts of each."""
         return [
             (

@@ -1,7 +1,7 @@
 """Chooses the time step of a stochastic differential equation, by measuring its error on pilot draws."""
 
 from dataclasses import replace
-from itertools import combinations, count
+from itertools import combinations
 from math import ceil, inf, log2, pi
 from typing import Any
 
@@ -108,12 +108,13 @@ def _tests(pair: list[np.ndarray], scale: float) -> list[list[np.ndarray]]:
     """Functions of one variable, each with a spread near 1, on the coarse and on the fine paths."""
     fine = pair[1]
     middle = np.median(fine)
-    # A variable with little or no spread is held to a share of its size.
-    least = 0.01 * abs(middle) + 1e-6 * scale
+    # A variable with little spread, or none, is held to a share of its size.
+    is_random = fine.std() > 1e-7 * abs(middle) + 1e-11 * scale
+    least = (1e-4 if is_random else 0.01) * abs(middle) + 1e-6 * scale
     tests = [[x / (fine.std() + least) for x in pair]]
     bounded = [np.tanh((x - middle) / (np.mean(np.abs(fine - middle)) + least)) for x in pair]
     tests += [[1.5 * x for x in bounded], [3 * x * x for x in bounded]]
-    if fine.std() > 1e-5 * least:
+    if is_random:
         squares = [(x - x.mean()) ** 2 for x in pair]
         tests.append([x / (squares[1].std() + squares[1].mean() / 2) for x in squares])
     return tests
@@ -197,7 +198,9 @@ def measured_stepping(
         limit += len(stepping.breaks) + int(np.max(run.time) / stepping.longest)
     # `enough` is how many times shorter than those of the first coarse path the steps must be.
     spent, enough, blind = 0.0, inf, _BLIND * (System.accuracy / system.accuracy) ** 0.5
-    for level in count():
+    level = -1
+    while True:
+        level += 1
         pair = _shortened(stepping, 2**level), system, frame, state, rng, horizon, limit << level + 1
         (coarse, fine), strain = run_paths(*pair, is_paired=True)
         high, low = (each / allowed for each in _difference(system, coarse, fine, stepping.scales))
