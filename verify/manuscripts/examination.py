@@ -101,11 +101,11 @@ class Examination:
         answered = defaultdict(list)
         for number in range(1 + max(check.round for check in CHECKS)):
             posed = self._posed(number, weighed(self._index, answered)) if number else self._first_round
-            for chain, (obligation, premises, seconds) in posed:
+            for chain, (obligation, premises, seconds, part) in posed:
                 found = answers.get(obligation, _CUT_OFF) if seconds else obligation.check()
                 if isinstance(found, Answer):
-                    found = [replace(found, link=at) for at in range(chain.length)]
-                answered[chain] += [Answered(answer, premises) for answer in found]
+                    found = [replace(found, link=at, part=part) for at in range(chain.length)]
+                answered[chain] += [Answered(answer, premises) for answer in found if answer.part == part]
             yield posed, answered
 
 
@@ -115,7 +115,8 @@ def examined(
     """The result of checking every obligation in this process, with no limits."""
     examination, answers = Examination(contents), {}
     while waiting := examination.waiting(answers):
-        answers |= {each.obligation: (checking or check)(each.obligation) for each in waiting}
+        asked = dict.fromkeys(each.obligation for each in waiting)
+        answers |= {obligation: (checking or check)(obligation) for obligation in asked}
     return examination.result(answers)
 
 

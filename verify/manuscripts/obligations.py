@@ -26,6 +26,7 @@ class Answer:
     edits: those that make a refuted step hold.
     rivals: the premises of a refuted step for which one small edit would mend it just as well.
     is_result: the link's symbol has a meaning already, so it is counted as a result and is never given.
+    part: which chain it is about, if several share the obligation.
     once_corrected: it is confirmed only after the edit of a neighbouring link.
     measurement: for a simulation's answer, the numbers behind it.
     """
@@ -41,6 +42,7 @@ class Answer:
     edits: tuple[Edit, ...] = ()
     rivals: tuple[int, ...] = ()
     is_result: bool = False
+    part: int | None = None
     once_corrected: bool = False
     method: StepMethod = "algebra"
     measurement: Result | None = field(default=None, compare=False)
@@ -56,11 +58,13 @@ class Posed(NamedTuple):
     """An obligation, and the places in the manuscript of its premises.
 
     With `seconds` it is checked in a worker, which is ended after that much processor time.
+    Chains that share one obligation each take the answers with their own `part`.
     """
 
     obligation: Obligation
     premises: Sequence[Fact | Convention] = ()
     seconds: float | None = None
+    part: int | None = None
 
 
 class Answered(NamedTuple):

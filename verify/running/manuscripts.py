@@ -169,7 +169,7 @@ class ManuscriptCheck:
 
         def ask(examination: Examination) -> bool:
             """Whether it still waits for any answer."""
-            for obligation, _, seconds in (waiting := examination.waiting(answers)):
+            for obligation, _, seconds, _ in (waiting := examination.waiting(answers)):
                 if obligation in memo:
                     answers[obligation] = memo[obligation]
                 elif obligation not in asked and seconds and seconds_left() != 0:

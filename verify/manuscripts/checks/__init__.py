@@ -9,5 +9,7 @@ _MODULES = (
     "follows",
     "derived_later",
     "free_index",
+    "computed_result",
+    "stated_result",
 )
 CHECKS: tuple[Check, ...] = tuple(import_module(f"{__name__}.{name}").CHECK for name in _MODULES)

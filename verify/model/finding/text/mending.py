@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from ....notation.choices import Reading
 from ....notation.context import Context
-from ....notation.queries import SYMBOLS, is_call, parts
+from ....notation.queries import SYMBOLS, differentiated, is_call, parts
 from ....notation.tree import (
     Apply,
     Call,
@@ -46,6 +46,7 @@ _RESPELLINGS = (
         r"\\langle \1 \\rangle",
     ),
 )  # fmt: skip
+_IDENTITY = Call("identity", ())
 _WIENER = re.compile(r"[WBZw](?:_|$)")
 
 
@@ -62,7 +63,10 @@ def likeliest(readings: Sequence[Reading], context: Context, moving: Collection[
         averages = any(map(is_statistic, parts(tree)))
         # No one puts a lone factor in brackets.
         calls = sum(isinstance(part, Apply) and _is_of_one_symbol(part) for part in parts(tree))
-        return sum(_is_odd(part, context, moving, averages) for part in parts(tree)) - calls
+        # In a rate with no matrix, I is the infected or an input.
+        is_rate = any(map(differentiated, parts(tree))) or Derivative(_IDENTITY, NOW) in parts(tree)
+        is_misread = is_rate and not context.matrices & set(names(tree)) and _IDENTITY in parts(tree)
+        return sum(_is_odd(part, context, moving, averages) for part in parts(tree)) - calls + is_misread
 
     return min((each.tree for each in readings), key=oddities) if readings[1:] else readings[0].tree
 

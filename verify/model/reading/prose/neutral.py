@@ -31,6 +31,19 @@ _IDIOMS = re.compile(
     re.IGNORECASE,
 )
 
+# What may stand between a noun and the display that it names.
+_LINK = (
+    r"(?:[^\w]|\b(?:is|are|be|reads?|equals?|becomes?|given|by|then|thus|therefore|simply|just|as|of|the|its|at"
+    r"|there|here|this|that|these|which|found|to|namely|respectively|now|takes?|has|have|values?|form|we|find"
+    r"|obtain|get|follows?|and)\b)*"
+)
+OF_SOMETHING = r"(?: (?:of|at|for|about|around|near)\b[^,;]*?)?"
+
+
+def names_what_follows(lead: str, noun: str, between: str = "") -> bool:
+    """Whether some prose ends with a noun, then `between`, and then only words such as "is given by"."""
+    return bool(re.search(rf"\b(?:{noun})\b{between}{_LINK}$", lead, re.IGNORECASE))
+
 
 def sentences(prose: str) -> list[str]:
     return _SENTENCE_END.split(prose)

@@ -1,0 +1,1 @@
+"""Quantities that equations determine: their values at generic points, and their closed forms."""
