@@ -22,6 +22,8 @@ import psutil
 
 CLAIMS = Path(__file__).with_name("textbook") / "claims.toml"
 VERDICT = re.compile(r"(PASS|FAIL|INCONCLUSIVE|ERROR)(?: \(\w+\))?\s+(\S+)")
+# A run that is interrupted lists a FAIL whose repairs were still waiting.
+UNEXPLAINED = re.compile(r"\s+(\S+): It fails: ")
 
 
 def expected(file: Path) -> dict[str, str]:
@@ -50,6 +52,8 @@ def run(arguments: list[str], most: float) -> tuple[dict[str, tuple[str, float]]
         for line in process.stdout:
             if match := VERDICT.match(line):
                 found.setdefault(match[2], (match[1], sum(used.values())))
+            elif match := UNEXPLAINED.match(line):
+                found.setdefault(match[1], ("FAIL", sum(used.values())))
         process.wait()
     return found, sum(used.values())
 
