@@ -33,13 +33,17 @@ _STATED, _SLOWER_THAN_STATED = 2.0, 0.02
 
 
 class Shape(NamedTuple):
-    """A first term, `of` the size. It falls about as size ** -power, or as log(size) ** -power."""
+    """A first term, `of` the size. It falls about as size ** -power, or as log(size) ** -power.
+
+    One that is not exact stands for its neighbours too: in its power, or else within a `shift` of log(size).
+    """
 
     family: Family
     power: float
     weight: float
     of: Callable[[np.ndarray], np.ndarray]
     is_exact: bool = True
+    shift: float = 0.0
 
 
 def _log(n: np.ndarray) -> np.ndarray:
@@ -58,9 +62,11 @@ def _shapes(smallest: float, largest: float, stated: float | None) -> Iterator[S
     yield Shape("power", 0.8, 0.05, lambda n: _log(n) / n)
     yield Shape("power", 0.4, 0.01, lambda n: np.sqrt(_log(n) / n))
     # Values that stay level up to some size, and then settle as 1/size or exponentially.
-    for scale in (scales := np.geomspace(smallest, largest, 6)):
-        yield Shape("power", 1, 0.03 / len(scales), lambda n, m=scale: 1 / (1 + n / m), False)
-        yield Shape("power", 4, 0.04 / len(scales), lambda n, m=scale: np.exp(-1.5 * n / m), False)
+    scales = np.geomspace(smallest, largest, 8)
+    shift = 0.4 * float(np.log(scales[1] / scales[0]))
+    for scale in scales:
+        yield Shape("power", 1, 0.03 / len(scales), lambda n, m=scale: 1 / (1 + n / m), False, shift)
+        yield Shape("power", 4, 0.08 / len(scales), lambda n, m=scale: np.exp(-1.5 * n / m), False, shift)
     yield Shape("logarithm", 1, 0.005, lambda n: 1 / _log(n))
     yield Shape("logarithm", 0.7, 0.003, lambda n: (1 + np.log(_log(n + 1))) / _log(n))
     yield Shape("logarithm", 2, 0.001, lambda n: _log(n) ** -2)
@@ -83,7 +89,7 @@ class Corrections:
     weights: np.ndarray
 
     def weights_if(self, logarithms: Logarithms) -> np.ndarray:
-        boosts = dict(zip(("logarithm", "plateau"), _BOOSTS[logarithms], strict=True))
+        boosts: dict[str, float] = dict(zip(("logarithm", "plateau"), _BOOSTS[logarithms], strict=True))
         return self.weights * np.array([boosts.get(shape.family, 1) for shape in self.shapes])
 
 
@@ -93,14 +99,16 @@ def corrections(sizes: Sequence[float], largest: float, stated: float | None) ->
     n = np.array(sizes, dtype=float)
     x, shapes, terms, weights = n / n[0], [], [], []
     for shape in _shapes(n[0], largest, stated):
-        first = shape.of(n)
-        first = first / first[n <= largest].max()
+        unit = shape.of(n[n <= largest]).max()
+        first = shape.of(n) / unit
         is_power = shape.family == "power"
         following = first * (x ** -min(shape.power, 1) if is_power else _log(n[0]) / _log(n))
         following = following * (shape.family != "plateau")
         # Whatever the first term is, a model may have one in 1/size too.
         analytic = first / x if is_power and shape.power >= 1 else 1 / x
         nearby = first * np.log(first + 1e-300) * (0 if shape.is_exact else _BETWEEN)
+        if shape.shift:
+            nearby = (shape.of(n * np.exp(shape.shift)) - shape.of(n / np.exp(shape.shift))) / 2 / unit
         plain = np.column_stack([analytic / 2, analytic / x / 2, np.diag(_ROUGH / x)])
         is_slower = stated and (not is_power or shape.power < stated / 2)
         for share, weight in zip(

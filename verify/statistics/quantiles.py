@@ -16,9 +16,9 @@ _EXTREMES = 64
 
 def _marks(parts: Iterable[np.ndarray]) -> np.ndarray:
     """Sorted values that are close together in rank, from sorted `parts`."""
-    first, extremes = None, []
+    first, extremes = np.empty(0), []
     for values in parts:
-        first = values if first is None or not len(first) else first
+        first = first if len(first) else values
         extremes += [values[:_EXTREMES].copy(), values[-_EXTREMES:].copy()]
     return np.unique(np.concatenate([first, *extremes]))
 
@@ -41,9 +41,9 @@ def quantile_estimate(
 
     if callable(series):
         marks = _marks(parts())
-        under, up_to = sum(
-            np.array([np.searchsorted(v, marks, s) for s in ("left", "right")]) for v in parts()
-        )
+        under, up_to = counts = np.zeros((2, len(marks)), int)
+        for values in parts():
+            counts += [np.searchsorted(values, marks, side) for side in ("left", "right")]
     else:
         (marks,) = parts()
         under, up_to = np.arange(len(marks)), np.arange(1, len(marks) + 1)

@@ -27,9 +27,12 @@ _UNSEEN = 5
 # The level of the interval over all shapes. Only its noise follows alpha, since no shape's weight is exact.
 # Where logarithms are certain, it is the second, and never above that.
 _SHAPE_LEVEL, _WARY_LEVEL = 0.01, 0.001
+# However well a shape fits, the step from the largest size to the limit may be wrong by this share.
+_LEAST_DOUBT = 0.25
 _REFUTING_LEVEL, _CONFIRMING_LEVEL = 0.002, 0.01
-# Once the expected power has passed a test that it could have failed, other shapes keep this much weight.
-_UNCONFIRMED = 0.02
+# Once the expected power has been told from those a factor away, roughly, slower shapes keep some weight.
+# Once it has been told sharply, all others keep some, and so do the slower ones against a FAIL.
+_ROUGHLY, _SLOWER_KEPT, _SHARPLY, _OTHERS_KEPT = 2.0, 0.02, 1.3, 0.08
 # In chi-squared: what a correction must explain to be called a trend.
 _TREND = 9
 # The chance that a trend has no limit, above which it has not been seen to end, and above which it has none.
@@ -83,10 +86,10 @@ class _Series(NamedTuple):
     abscissae: Sequence[float] = ()
 
     def at(self, kept: Sequence[int]) -> "_Series":
-        sizes, estimates, abscissae = (
-            [each[i] for i in kept if len(each)] for each in (self.sizes, self.estimates, self.abscissae)
+        abscissae = [self.abscissae[i] for i in kept] if self.abscissae else []
+        return _Series(
+            [self.sizes[i] for i in kept], [self.estimates[i] for i in kept], self.alpha, abscissae
         )
-        return _Series(sizes, estimates, self.alpha, abscissae)
 
 
 def follow_trend(
@@ -178,12 +181,17 @@ def _fitted(series: _Series, stated: float | None, logarithms: Logarithms) -> Fi
             return fit.interval(weights * ~is_endless, _WARY_LEVEL, min(alpha, _WARY_LEVEL))
         return fit.interval(weights * ~is_endless, _SHAPE_LEVEL, alpha)
 
-    is_plain, kept = logarithms == "unlikely" and not abscissae, 1.0
-    if is_plain and _confirms(sizes, values, errors, power := stated or 1):
-        kept = np.array([1 if s.is_exact and s.power == power else _UNCONFIRMED for s in family.shapes])
+    is_plain, kept, others = logarithms == "unlikely" and not abscissae, 1.0, 1.0
+    if is_plain and _confirms(sizes, values, errors, power := stated or 1, _ROUGHLY):
+        others = _OTHERS_KEPT if _confirms(sizes, values, errors, power, _SHARPLY) else 1.0
+        slower = np.array([s.family != "power" or s.power < power for s in family.shapes])
+        same = np.array([s.is_exact and s.power == power for s in family.shapes])
+        kept = np.where(slower, _SLOWER_KEPT, np.where(same, 1, others))
     shape, found = fit.likeliest(kept * weights * ~is_endless)[0], interval(kept * weights)
-    estimate = found.estimate
-    wide = interval(kept * family.weights_if("likely")).estimate if is_plain else estimate
+    value, low, high = found.estimate.value, found.estimate.low, found.estimate.high
+    least = 0.0 if abscissae else _LEAST_DOUBT * max(abs(value) - 2 * float(errors[-1]), 0)
+    estimate = Estimate(value, min(low, value - least), max(high, value + least))
+    wide = interval(np.maximum(kept, others) * family.weights_if("likely")).estimate if is_plain else estimate
     leverage = found.contrast / np.append(errors, [errors[-1]] * len(BEYOND)) / z
     telling = leverage[:count] ** 2 + 1e-300
     return FittedLimit(
@@ -198,9 +206,11 @@ def _fitted(series: _Series, stated: float | None, logarithms: Logarithms) -> Fi
     )
 
 
-def _confirms(sizes: Sequence[float], values: np.ndarray, errors: np.ndarray, power: float) -> bool:
-    """Whether `power` fits alone, by estimates so sharp that half and twice it do not."""
-    shapes = (np.array(sizes) / sizes[0]) ** (-power * np.array([[1], [0.5], [2]]))
+def _confirms(
+    sizes: Sequence[float], values: np.ndarray, errors: np.ndarray, power: float, factor: float
+) -> bool:
+    """Whether `power` fits alone, by estimates so sharp that powers a `factor` above and below it do not."""
+    shapes = (np.array(sizes) / sizes[0]) ** (-power * np.array([[1], [1 / factor], [factor]]))
     own, *others = weighted_fit(np.stack([np.ones_like(shapes), shapes], axis=-1), values, errors)[2]
     is_tested = len(sizes) >= FEWEST_SIZES and min(others) > own + _TREND
     return bool(is_tested and own < special.chdtri(len(sizes) - 2, _CONFIRMING_LEVEL))

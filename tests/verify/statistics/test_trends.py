@@ -98,6 +98,23 @@ def test_stating_the_right_power_does_not_widen_the_limit(power, error, toleranc
     assert stated.high - stated.low <= 1.01 * (unstated.high - unstated.low)
 
 
+@pytest.mark.parametrize(
+    ("sizes", "bias", "error"),
+    [
+        (16 * 2.0 ** np.arange(4), lambda n: 0.2 * np.exp(-n / 20), 2e-3),
+        (N, lambda n: -0.2 / (1 + n / 3000), 3e-4),
+    ],
+)
+def test_a_correction_that_ends_sooner_than_it_seems_to_is_not_overshot(sizes, bias, error):
+    rng = np.random.default_rng(0)
+    for _ in range(10):
+        estimates = [
+            Estimate(v, v - 3.5 * error, v + 3.5 * error) for v in rng.normal(1 + bias(sizes), error)
+        ]
+        found = follow_trend(sizes, estimates, 5e-4).estimate
+        assert found.low < 1 < found.high
+
+
 def test_the_correction_is_named():
     assert limit(1 + N**-0.25, 1e-4).power == pytest.approx(0.25, rel=0.06)
     assert limit(1 + 1 / np.log(N), 1e-5).logarithmic

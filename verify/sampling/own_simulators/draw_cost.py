@@ -185,7 +185,7 @@ def _calling_lines(frame: FrameType) -> set[int | None]:
     return calling - looping
 
 
-def _globals_of(frame: FrameType) -> list[object]:
+def _globals_of(frame: FrameType) -> list[Any]:
     """The globals that the code names, and what it may name in those that are modules."""
     names = frame.f_code.co_names
     found = [frame.f_globals.get(name) for name in names]
