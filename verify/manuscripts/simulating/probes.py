@@ -72,7 +72,7 @@ class Probe:
             return (right, left) if test.side or left == ZERO else (left, right)
         if test.kind == "law":
             value = largest_root(minus(left, right), test.unknown) if test.unknown else right
-            return self.share, over_normals(_below(value), list(self.normals))
+            return self.share, over_normals(_below(value), list(self.normals), is_bounded=True)
         density = density_of(right, test.form) if test.form else right
         mass = self._mass(density, _LEVEL)
         return self.share, over(mass, self._mass(density, _HIGH)) if _is_unnormalised(test) else mass

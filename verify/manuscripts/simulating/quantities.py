@@ -56,8 +56,8 @@ from ...notation.tree import (
 
 _INFINITY = Constant("inf")
 _HIGHEST_POWER = 4
-# The grid on which a second normal variable is averaged: so many steps of this length on each side.
-_GRID, _SPACING = 24, over(ONE, integer(4))
+# A grid for normal variables reaches so many deviations, with so many nodes in each for one and for two.
+_REACH, _NODES = 6, (16, 4)
 
 
 @dataclass(frozen=True)
@@ -139,17 +139,18 @@ def value_of(tree: Node, values: Mapping[str, float]) -> float:
     return float(np.real(found)) if not np.imag(found) else nan
 
 
-def over_normals(term: Node, normals: list[str]) -> Node:
-    """The average over independent standard normal variables."""
-    if len(normals) == 1:
+def over_normals(term: Node, normals: list[str], *, is_bounded: bool = False) -> Node:
+    """The average over independent standard normal variables. A grid will do for a term that `is_bounded`."""
+    if len(normals) == 1 and not is_bounded:
         weighted = times(Call("Phiprime", (Name(normals[0]),)), term)
         return Integral(weighted, normals[0], negated(_INFINITY), _INFINITY)
     if len(normals) > 2:
         raise Undetermined
     for name in normals:
-        z = times(Name(name), _SPACING)
-        weighted = times(_SPACING, Call("Phiprime", (z,)), substituted(term, {name: z}))
-        term = Reduction("sum", weighted, name, integer(-_GRID), integer(_GRID))
+        nodes = _NODES[len(normals) - 1]
+        z = over(Name(name), integer(nodes))
+        weighted = times(over(ONE, integer(nodes)), Call("Phiprime", (z,)), substituted(term, {name: z}))
+        term = Reduction("sum", weighted, name, integer(-_REACH * nodes), integer(_REACH * nodes))
     return term
 
 

@@ -19,6 +19,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ....numerics.model import ARRAY_ENTRIES
 from ...errors import EcoverifyError
 from ..tasks import Block
 
@@ -89,8 +90,10 @@ def worth_keeping(block: Block, wanted: frozenset[str], seconds: float) -> Block
     room = _BYTES_A_SECOND * seconds
     if sum(array.nbytes for array in block.values()) <= room:
         return block
-    asked = {name: array for name, array in block.items() if name in wanted or name == "outcome"}
-    return asked if sum(_compact(asked[name]).nbytes for name in wanted) <= room else {}
+    # The lengths of a draw's array would be taken for its values, without the entries.
+    own = [name for name in block if name.removesuffix(ARRAY_ENTRIES) in wanted]
+    asked = {name: array for name, array in block.items() if name in own or name == "outcome"}
+    return asked if sum(_compact(asked[name]).nbytes for name in own) <= room else {}
 
 
 def _row(address: bytes, index: int, block: Block) -> tuple[bytes, int, bytes, bytes, bytes]:
