@@ -11,7 +11,7 @@ from ...notation.tree import Apply, Derivative, Matrix, Name, Node, Relation
 from ..obligations import Answer
 from .flattening import as_spelled, entries, signed
 from .kinds import KINDS, OF_RATES
-from .models import FlowModel
+from .models import FlowModel, is_steady
 from .proposals import Expectation, Stage, Stated, Warrant
 from .reasons import Computed, Quantity
 from .scope import UNWORKABLE, Scope
@@ -139,6 +139,8 @@ def _in_context(finding: Finding, findings: Sequence[Finding]) -> Finding:
             or (each.expectation.stage == Stage.LAST == stage and each.expectation.pairs)
         )
     ]
+    if not all(finding.stated.scope.lines[line].is_displayed for line in earlier):
+        return unsure
     # Equations that were themselves derived may be where the fault lies.
     own = model.lines if model.parent or model.flow.is_derived else []
     if value := finding.expectation.value:
@@ -155,7 +157,7 @@ def _read(scope: Scope, line: Line, at: int) -> Iterator[tuple[int, Finding]]:
         if model and model.parent and not (model.flow.is_family or model.is_noisy or model.parent.is_noisy):
             yield from _of_rate(scope, model, line, at)
         return
-    found = list(_of_sides(scope, line, at)) if _may_be_a_result(line) else []
+    found = list(_of_sides(scope, line, at)) if _may_be_a_result(scope, line) else []
     yield from found
     if found and found[0][1].expectation.warrant > Warrant.TRIED:
         _remember(scope, line, at, found)
@@ -163,10 +165,14 @@ def _read(scope: Scope, line: Line, at: int) -> Iterator[tuple[int, Finding]]:
         scope.take(line, at)
 
 
-def _may_be_a_result(line: Line) -> bool:
+def _may_be_a_result(scope: Scope, line: Line) -> bool:
     operators = line.relation.operators
     is_plain = operators[0] == "~" or not is_asymptotic(line.relation)
-    return is_plain and operators[0] in ("=", "~", "<", ">", "<=", ">=") and line.is_displayed
+    if not line.is_displayed:
+        # Only so that a later display is not blamed for it.
+        found = scope.coordinate(line.head.name) if isinstance(line.head, Name) else None
+        return operators == ("=",) and found is not None and is_steady(found[2])
+    return is_plain and operators[0] in ("=", "~", "<", ">", "<=", ">=")
 
 
 def _expectations(stated: Stated, kinds: Sequence[Kind]) -> list[Expectation]:

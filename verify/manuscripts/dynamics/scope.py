@@ -279,7 +279,8 @@ class Scope:
     def _restates(self, new: FlowModel, last: FlowModel) -> bool:
         earlier = [each for each in self.models if each.family == last.family]
         is_tied = any(any(self.changes(new, old)) for old in earlier)
-        return is_tied or (new.flow.is_derived and not new.variables[0].startswith("<"))
+        is_driven = any(set(old.variables) & set(new.flow.parameters) for old in earlier)
+        return is_tied or is_driven or (new.flow.is_derived and not new.variables[0].startswith("<"))
 
     def _clear(self, section: int) -> None:
         """A new model starts afresh, but for what its own section has defined."""
@@ -304,9 +305,16 @@ class Scope:
         for relation in (line.relation, *line.members):
             if relation.operators[0] == "=" and not is_asymptotic(relation):
                 sides = relation.sides
-                self.ties.append((at, Relation(sides[:2], ("=",))))
+                self.ties.append((at, Relation((self._plain(sides[0]), sides[1]), ("=",))))
                 if not (self._total(relation) or self._start(relation, at) or self._point(relation, at)):
                     self._define(relation, line, at)
+
+    def _plain(self, head: Node) -> Node:
+        """V for V(x, y), where those are a model's variables."""
+        if not isinstance(head, Apply) or head.primes or self.models_of(head.function):
+            return head
+        is_of_state = all(isinstance(each, Name) and self.models_of(each.name) for each in head.arguments)
+        return Name(head.function) if is_of_state else head
 
     def _total(self, relation: Relation) -> bool:
         """S + I + R = N, in either order."""

@@ -263,7 +263,7 @@ class Weighing:
         for name in {*expected, *known.free(*(model.rates.values() if model and not value else ()))} - set(
             claimed
         ):
-            if ARBITRARY in name or (model and name == model.flow.time):
+            if ARBITRARY in name or (model and model.flow.time in name.split("_")):
                 found.append(name.partition(ARBITRARY)[0])
         return sorted({*found, *(model.flow.unmoved - set(model.variables) if model else ())})
 

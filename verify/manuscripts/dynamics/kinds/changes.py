@@ -131,11 +131,17 @@ def rescalings(stated: Stated) -> Iterator[Expectation]:
         explicit = {name: _solved(tie, name) for name, (_, tie) in changes.items()}
         if all(value and not set(names(value)) & changes.keys() for value in explicit.values()):
             forward |= {name: scope.resolved(value) for name, value in explicit.items() if value}
-        back = known.roots_together(olds[: len(zeros)], zeros)
-        if len(back) < len(zeros):
+        # The rate of a quantity such as a Lyapunov function may be given in the old variables.
+        is_old = (
+            not set(changes) & set(stated.reached)
+            and forward[moved] != Name(moved)
+            and all(explicit.values())
+        )
+        back = {} if is_old else known.roots_together(olds[: len(zeros)], zeros)
+        if not is_old and len(back) < len(zeros):
             continue
         free = set(known.free(*zeros)) - {*old.variables, *new.variables, old.flow.time}
-        is_closed = all(scope.is_parameter(name) for name in free) and not new.flow.is_derived
+        is_closed = all(scope.is_parameter(name) for name in free) and not is_old and not new.flow.is_derived
         for clock, lines, warrant in (
             [(ONE, (), Warrant.SURE)] if new.flow.is_map else _clocks(stated, new, old)
         ):
@@ -155,6 +161,7 @@ def rescalings(stated: Stated) -> Iterator[Expectation]:
                 stage=Stage.EQUATION,
                 value=known.at(rate, back),
                 model=old,
+                place=back,
                 allowed=new.variables,
                 lines=(*lines, *(number for number, _ in changes.values())),
             )
