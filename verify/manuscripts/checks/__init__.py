@@ -12,4 +12,7 @@ _MODULES = (
     "computed_result",
     "stated_result",
 )
-CHECKS: tuple[Check, ...] = tuple(import_module(f"{__name__}.{name}").CHECK for name in _MODULES)
+CHECKS: tuple[Check, ...] = (
+    *(import_module(f"{__name__}.{name}").CHECK for name in _MODULES),
+    *import_module(f"{__name__}.expected_values").CHECKS,
+)

@@ -33,7 +33,7 @@ from .prose.cues import Cues, cues_of
 _BLOCK = 25
 # For how many displays something that is said in passing counts.
 NEAR = 12
-_RELATES = re.compile(r"[=<>≤≥∈≡≪≫→]|eq|\\(?:le|ge|in|sim|ll|gg|to\b|rightarrow)")
+_RELATES = re.compile(r"[=<>≤≥∈≡≪≫→]|eq|\\(?:le|ge|in|sim|ll|gg|to(?![a-zA-Z])|rightarrow)")
 _STATISTICS = ("mean", "var", "cov", "corr", "std", "skew", "prob", "median", "mode", "density", "cdf")
 
 

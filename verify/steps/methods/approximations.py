@@ -75,7 +75,7 @@ def approximation(point: RandomPoint, step: Relation) -> PointCheck:
         return PointCheck(True, exact.left, exact.right, Condition.CLOSE(share))
     # A factor of both sides may change fast in a limit, and so hide how the rest gets there.
     step = step if point.roles.shapes.of else without_shared_factors(step)
-    shortened = list(_without_a_term(step.sides[1]))
+    shortened = list(without_a_term(step.sides[1]))
     stated = stated_paths(point, step)
 
     def paths() -> Iterable[Path]:
@@ -131,14 +131,14 @@ def _telling(point: RandomPoint, step: Relation, names: Sequence[str]) -> list[s
     return [name for name in names if not is_shared(name)]
 
 
-def _without_a_term(side: Node, node: Any = None, path: tuple[int, ...] = ()) -> Iterator[Node]:
+def without_a_term(side: Node, node: Any = None, path: tuple[int, ...] = ()) -> Iterator[Node]:
     node = side if node is None else node
     if type(node) is Sum and node.terms[1:]:
         for at in range(len(node.terms)):
             yield replaced(side, path, sum_of(node.terms[:at] + node.terms[at + 1 :]))
     if type(node) not in (Indexed, Derivative, *BINDERS):
         for at, child in enumerate(children(node)):
-            yield from _without_a_term(side, child, (*path, at))
+            yield from without_a_term(side, child, (*path, at))
 
 
 class _Lost(Imprecise):

@@ -1,0 +1,1 @@
+"""The obligations, one kind to a file. Each is registered in `checks`."""
