@@ -7,7 +7,7 @@ from typing import Literal
 
 from ...edits import moves
 from ...edits.neighbours import Edit, derived, realised
-from ...evaluation.balls.scalars import BITS, Imprecise, NoValue, precision, shown
+from ...evaluation.balls.scalars import BITS, Imprecise, NoValue, precision, shown, size
 from ...notation.queries import parts
 from ...notation.tree import Apply, Indexed, Name, Node, Number, Reduction, Relation, names, replaced
 from ...reasons import Reason
@@ -20,7 +20,7 @@ from .limits import orders_in
 from .points import Points, Sides, all_of
 from .reasons import Computed
 from .sources import StatedLink, Statement
-from .terms import ONE, ZERO, NotClosed
+from .terms import ONE, ZERO, NotClosed, is_decimal
 from .values import Calculator
 
 # The clock only ends what is stuck. What a link may spend is counted in nodes.
@@ -28,6 +28,8 @@ SECONDS = 30.0
 _WORK, _WORK_ON_EDITS = 3_000_000, 1_000_000
 _MOST_EDITS = 150
 _MOST_NEGATED = 5
+# The share by which a rounded constant may be off.
+_ROUNDING = 0.08
 
 
 @dataclass(frozen=True)
@@ -211,6 +213,9 @@ def exactly(
         return UNCLEAR
     if any(each.agree for each in found):
         return Comparison("agrees", expected) if all(each.agree for each in found) else FITS
+    is_near = all(size(each.left - each.right) < _ROUNDING * size(each.left) for each in found)
+    if is_near and any(map(is_decimal, parts(right))):
+        return FITS
     only_left, only_right = (
         [name for name in names(own) if name not in (*names(other), *known) and points.depends(own, name)]
         for own, other in ((left, right), (right, left))

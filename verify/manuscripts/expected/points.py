@@ -101,6 +101,8 @@ class Sides(NamedTuple):
 def is_same(left: Ball, right: Ball) -> bool:
     gap, scale = left - right, size(left) + size(right)
     if not is_zero(gap):
+        if size(gap) < _RESOLVED * scale:
+            raise Imprecise("the error of a quadrature is only an estimate")
         return False
     if gap.rad() > _RESOLVED * scale and gap.rad() > 1e-14:
         raise Imprecise("too few digits of the sides are known")

@@ -263,7 +263,7 @@ def _is_mild(node: Integral) -> bool:
 
 def _by_trapezoids(function: Callable[[Ball], Ball]) -> Ball | None:
     """On the whole line, each halving of the step squares the error of an analytic integrand."""
-    values = [function(acb(n / 6)) for n in range(-6 * _WIDTHS, 6 * _WIDTHS + 1)]
+    values = [function((acb(n) / 6).mid()) for n in range(-6 * _WIDTHS, 6 * _WIDTHS + 1)]
     fine, coarse, mass = sum(values) / 6, sum(values[::2]) / 3, sum(map(size, values)) / 6
     change, tail = size(fine - coarse), size(values[0]) + size(values[-1])
     if not (change < 1e-9 * mass and tail < 1e-20 * mass):

@@ -66,14 +66,7 @@ class LawAverage:
         self, averager: LawAverager, closer: Closer, points: Points, step: Relation, only_if_agrees: bool
     ) -> Comparison:
         closer.averagers, (left, right) = [averager], step.sides
-        named = (
-            self.named if step in dict(self.statement.links[0].readings).values() or only_if_agrees else None
-        )
-        named = (
-            named
-            if self.statement.links[0].at == 0 and left == self.statement.links[0].step.sides[0]
-            else None
-        )
+        named = self.named if self.statement.opens_with(left) else None
         if named:
             variables = averager.variables(closer)
             is_own = isinstance(named.subject, Name) and named.subject.name.lower() in map(

@@ -152,7 +152,7 @@ def symmetric_entry(case: Mended) -> bool:
     )
 
 
-@_exemption(r"Let $X \sim \mathcal{N}(0, s)$. \[ w = \mathrm{E}[X^4] = 3 s^3 \]")
+@_exemption(r"Let $X \sim \mathcal{N}(0, s)$. \[ w = 3 s^3 = \mathrm{E}[X^4] \]")
 def variance_or_deviation(case: Mended) -> bool:
     """N(0, s) may give a variance or a deviation, and Exp(a) a rate or a mean."""
     return bool(case.of_kind("power", "root")) and any(map(_has_two_scales, case.laws))
