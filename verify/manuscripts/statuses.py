@@ -115,8 +115,10 @@ class _Link(NamedTuple):
         step = self.chain.link(self.at, answers[0].answer.reading if answers else 0)
         if any(isinstance(side, Unread) for side in step.sides):
             return Judgement("unread", None)
-        if found := first("crashed", "cut off"):
-            return Judgement("open", found.answer.reason, found)
+        # An obligation that all chains share must not undo what was found of each.
+        unfinished = first("crashed", "cut off")
+        if unfinished and (unfinished.answer.part is None or not first("confirmed", "refuted")):
+            return Judgement("open", unfinished.answer.reason, unfinished)
         for found in answers:
             if found.answer.verdict == "confirmed" and not found.answer.looks_ahead:
                 hollow = self._hollow(step, found.used)

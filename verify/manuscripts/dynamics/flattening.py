@@ -6,6 +6,7 @@ A family whose index counts is written out for three members.
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import product
+from typing import cast
 
 from ...model.finding.algebra import ONE, ZERO
 from ...model.finding.dynamics.evolution import USUAL_INDICES
@@ -76,7 +77,8 @@ class Flattener:
         ]
         letters = list(dict.fromkeys(letters))
         choices = product(MEMBERS, repeat=len(letters))
-        members = [self.flat(substituted(tree, dict(zip(letters, each, strict=True)))) for each in choices]
+        places = (dict(zip(letters, each, strict=True)) for each in choices)
+        members = [cast(Relation, self.flat(substituted(tree, place))) for place in places]
         if isinstance(head, Indexed) and len(letters) == 2:
             rows = [members[at : at + len(MEMBERS)] for at in range(0, len(members), len(MEMBERS))]
             sides = (
@@ -87,8 +89,9 @@ class Flattener:
         yield from members
 
     def _present(self, node: Node) -> Node | None:
-        is_now = isinstance(node, Apply) and node.arguments == (Name(self.time),) and not node.primes
-        return Name(flat_name(node.function, node.indices)) if is_now else None
+        if isinstance(node, Apply) and node.arguments == (Name(self.time),) and not node.primes:
+            return Name(flat_name(node.function, node.indices))
+        return None
 
     def _counts(self, lower: Node | None, upper: Node | None) -> bool:
         return bool(self.sizes) and lower in (None, ONE) and (upper is None or to_text(upper) in self.sizes)
@@ -134,8 +137,7 @@ def signed(node: Node, sign: int) -> Node:
     """With one choice of the sign in each ±."""
 
     def chosen(part: Node) -> Node | None:
-        is_double = isinstance(part, Call) and part.function == "pm"
-        return Sum(((sign, signed(part.arguments[0], sign)),)) if is_double else None
+        return Sum(((sign, signed(part.arguments[0], sign)),)) if is_call(part, "pm") else None
 
     return rewritten(node, chosen)
 

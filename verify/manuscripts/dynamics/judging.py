@@ -3,12 +3,14 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import chain
 
 from ...edits.neighbours import derived
 from ...model.finding.algebra import ZERO
 from ...notation.queries import is_asymptotic, is_call
 from ...notation.tree import Apply, Derivative, Matrix, Name, Node, Relation
 from ..obligations import Answer
+from ..reasons import Open
 from .flattening import as_spelled, entries, signed
 from .kinds import KINDS, OF_RATES
 from .models import FlowModel, is_steady
@@ -30,18 +32,21 @@ class StatedResults:
 
     def check(self) -> tuple[Answer, ...]:
         scope, found = Scope(self.lines), list[tuple[int, int, Finding]]()
+        crashes = []
         for at, line in enumerate(self.lines):
             scope.used = set()
-            with suppress(*UNWORKABLE):
+            try:
                 scope.notice(line)
                 found += ((at, side, finding) for side, finding in _read(scope, line, at))
+            except UNWORKABLE:
+                continue
+            except Exception as error:  # One line must never stop the others.
+                why = Open.CRASHED(f"{type(error).__name__}: {error}")
+                crashes.append(Answer(part=at, link=0, verdict="crashed", reason=why))
         findings = [finding for *_, finding in found]
-        return tuple(
-            answer
-            for at, side, finding in found
-            if self.lines[at].is_displayed
-            for answer in self._answers(at, side, _in_context(finding, findings), found)
-        )
+        shown = (each for each in found if self.lines[each[0]].is_displayed)
+        answers = (self._answers(at, side, _in_context(own, findings), found) for at, side, own in shown)
+        return (*chain.from_iterable(answers), *crashes)
 
     def _answers(
         self, at: int, side: int, finding: Finding, found: Sequence[tuple[int, int, Finding]]
@@ -69,6 +74,8 @@ class StatedResults:
             and not _has_a_meaning(finding)
         ):
             return
+        if finding.expectation.model is None and finding.reason and finding.reason.kind is Computed.FOREIGN:
+            answer = replace(answer, reason=None, is_result=False)
         if verdict == "confirmed" and before == ["refuted"]:
             answer = replace(answer, reason=Computed.ONCE_CORRECTED(finding.expectation.what), used=())
         if verdict == "refuted" and finding.right is not None:

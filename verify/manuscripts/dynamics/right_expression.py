@@ -56,8 +56,8 @@ def _forms(stated: Stated, expectation: Expectation, comparison: Comparison) -> 
             _form(stated, tree, root) if at in comparison.wrong else written[at]
             for at, tree in enumerate(expected)
         ]
-        if None not in found and tuple(found) != written:
-            yield with_children(stated.written, found) if found[1:] else found[0]
+        if len(own := list(filter(None, found))) == len(written) and tuple(own) != written:
+            yield with_children(stated.written, own) if own[1:] else own[0]
 
 
 def _form(stated: Stated, value: Node, root: Roots) -> Node | None:

@@ -25,6 +25,7 @@ from ...notation.tree import (
     Number,
     Power,
     Product,
+    Reduction,
     Relation,
     Sum,
     mapped,
@@ -390,9 +391,11 @@ class Scope:
             return self.cases.append(Case(name, relation.sides[1], at))
         is_defined = name in self.known.values and name not in self.results
         is_recent = is_defined and line.place - self.lines[self.sources[name]].place <= NEAR
-        if is_recent and line.is_displayed and not line.defines:
+        if is_recent and line.is_displayed and not line.defines and name not in names(relation.sides[1]):
             return self.restated.add(name)
-        for side in relation.sides[1:]:
+        # A sum over three members says nothing of an order parameter.
+        is_summed = any(isinstance(part, Reduction) for part in parts(line.written)) and not line.members
+        for side in relation.sides[1:] if not is_summed or self.is_parameter(name) else ():
             with suppress(*UNWORKABLE):
                 if isinstance(head, Apply) and not set(names(head)) & set(
                     self.known.reached(self.resolved(side))

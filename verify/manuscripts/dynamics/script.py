@@ -133,8 +133,8 @@ class _Order:
 def _line(passage: Passage, passages: Passages, flattener: Flattener) -> Line:
     chain, prose, at = passage.chain, passages.prose, passage.at
     assert chain is not None and chain.relation is not None
-    others = [each.tree for each in chain.relations if len(each.tree.sides) == len(passage.sides)]
-    trees = dict.fromkeys([passage.tree, *others[:_MOST_READINGS]])
+    every = dict.fromkeys([passage.tree, *(each.tree for each in chain.relations[:_MOST_READINGS])])
+    trees = [tree for tree in every if isinstance(tree, Relation) and len(tree.sides) == len(passage.sides)]
     readings = [list(flattener.written_out(tree)) for tree in trees]
     sentence, both, lead = prose.sentence(at), prose.sentence(at, before=1), prose.lead(at)
 

@@ -168,9 +168,9 @@ def _next_values(name: str, tree: Relation, time: str) -> dict[str, Node | None]
     )
     if solved is None or f"{name}_next" in names(solved[1]):
         return {name: None}
-    return {name: solved[1]} | (
-        {f"{name}_before": Name(name)} if f"{name}_before" in names(solved[1]) else {}
-    )
+    if f"{name}_before" in names(solved[1]):
+        return {name: solved[1], f"{name}_before": Name(name)}
+    return {name: solved[1]}
 
 
 def _of_moments(passages: Passages, spellings: dict[str, Node]) -> Iterator[StatedFlow]:

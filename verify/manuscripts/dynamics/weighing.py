@@ -5,13 +5,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from heapq import nsmallest
-from typing import Literal
 
 from ...edits import moves, neighbours
 from ...model.finding.algebra import ONE, ZERO, over, times
 from ...notation.queries import is_call, parts
 from ...notation.tree import Matrix, Name, Node, Power, Relation, names, replaced
 from ...reasons import Reason
+from ..obligations import Verdict
 from .exact.comparison import Allowance, Branches, Comparer, Comparison, Pair
 from .exact.unknowns import Intractable
 from .flattening import entries, signed
@@ -34,7 +34,7 @@ class Finding:
     is_mended: that is a small edit away.
     """
 
-    verdict: Literal["confirmed", "refuted", "doubted", "unsettled"]
+    verdict: Verdict
     reason: Reason | None
     expectation: Expectation
     stated: Stated
@@ -180,7 +180,7 @@ class Weighing:
         return True
 
     def _found(
-        self, verdict: str, reason: Reason | None, expectation: Expectation, cases: Sequence[Case] = ()
+        self, verdict: Verdict, reason: Reason | None, expectation: Expectation, cases: Sequence[Case] = ()
     ) -> Finding:
         scope = self._stated.scope
         trees = [self._stated.claim, *([expectation.value] if expectation.value else [])]

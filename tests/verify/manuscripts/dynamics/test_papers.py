@@ -8,6 +8,8 @@ import pytest
 from ecoverify.verify.inputs.manuscript.reader import read_contents
 from ecoverify.verify.manuscripts.dynamics.judging import StatedResults
 from ecoverify.verify.manuscripts.examination import examined
+from ecoverify.verify.manuscripts.obligations import Answer
+from ecoverify.verify.manuscripts.reasons import Open
 from ecoverify.verify.report.displays import headline
 
 PAPERS = Path(__file__).parent / "papers"
@@ -137,3 +139,12 @@ def test_a_paper_with_no_result_pays_nothing(result_of):
     asked = []
     result_of(r"Expanding, \[ (a + b)^2 = a^2 + 2 a b + b^2 . \]", lambda each: asked.append(each) or ())
     assert not any(isinstance(each, StatedResults) for each in asked)
+
+
+def test_a_check_that_is_cut_off_undoes_no_other(result_of):
+    def checking(obligation):
+        is_shared = isinstance(obligation, StatedResults)
+        return Answer(link=0, verdict="cut off", reason=Open.CUT_OFF) if is_shared else obligation.check()
+
+    text = r"Its equilibrium is \[ x^* = K (h + r^2) . \] Also \[ (a + b)^2 = a^2 + 2 a b + b^2 . \]"
+    assert [each.status for each in result_of(LOGISTIC + text, checking).displays[1:]] == ["open", "holds"]

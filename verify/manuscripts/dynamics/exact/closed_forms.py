@@ -37,7 +37,7 @@ def _tidy(expression: Any) -> Any:
     return min((*forms, sp.expand(forms[0])), key=sp.count_ops)
 
 
-def _is_zero(expression: Any, values: Mapping[Any, complex]) -> bool:
+def _is_zero(expression: Any, values: Mapping[Any, Any]) -> bool:
     value = expression.xreplace(values).evalf()
     return bool(value.is_finite and value.is_number) and abs(complex(value)) < 1e-5
 
@@ -49,10 +49,11 @@ def _is_invertible(factor: Any, unknown: Any) -> bool:
     return factor.count(unknown) == 1 or (is_inside and len(modes) <= 2 and sp.count_ops(factor) < 30)
 
 
-def _ways(zeros: Sequence[Any], unknowns: Sequence[Any], values: Mapping[Any, complex]) -> Iterator[Any]:
+def _ways(zeros: Sequence[Any], unknowns: Sequence[Any], values: Mapping[Any, Any]) -> Iterator[Any]:
     """Each factor that vanishes at the root, with an unknown that it can be solved for, and a cost."""
     for zero in zeros:
-        for factor in sp.Mul.make_args(sp.factor(sp.numer(sp.together(_small(zero))))):
+        above: Any = sp.factor(sp.numer(sp.together(_small(zero))))
+        for factor in above.args if above.is_Mul else [above]:
             factor = factor.base if factor.is_Pow and factor.exp.is_Integer else factor
             own = [each for each in unknowns if factor.has(each)]
             for unknown in own if own and _is_zero(factor, values) else ():
@@ -64,7 +65,7 @@ def _ways(zeros: Sequence[Any], unknowns: Sequence[Any], values: Mapping[Any, co
                     yield (degree, len(own), sp.count_ops(factor)), factor, unknown
 
 
-def _eliminated(target: Any, zeros: list[Any], unknowns: list[Any], values: Mapping[Any, complex]) -> Any:
+def _eliminated(target: Any, zeros: list[Any], unknowns: list[Any], values: Mapping[Any, Any]) -> Any:
     while unknowns and target.has(*unknowns):
         _, factor, unknown = min(_ways(zeros, unknowns, values), key=lambda way: way[0], default=(0, 0, None))
         solutions = sp.solve(factor, unknown, check=False, simplify=False) if unknown is not None else []
@@ -93,7 +94,8 @@ def closed_form(target: Node, equations: Equations, root: Mapping[str, complex])
         found = _tidy(_eliminated(first, zeros, unknowns, values))
         if not _is_zero(found - first, values):
             return None
-        if not found.is_rational_function() and (square := sp.factor(found**2)).is_rational_function():
+        square: Any = found if found.is_rational_function() else sp.factor(found**2)
+        if square is not found and square.is_rational_function():
             for sign in (sign for sign in (1, -1) if _is_zero(sign * sp.sqrt(square) - found, values)):
                 return sum_of([(sign, Call("sqrt", (from_sympy(square, symbols),)))])
         return from_sympy(found, symbols)
@@ -114,16 +116,15 @@ def linear_solution(
     """Of one or two linear equations with constant coefficients, or of the logistic equation. Else empty."""
     symbols = _symbols([*rates.values(), *start.values()], list(rates))
     symbols |= {name: sp.Symbol(name) for name in rates} | {time: sp.Symbol(time, positive=True)}
-    state, now = sp.Matrix([symbols[name] for name in rates]), symbols[time]
+    column: Any = sp.Matrix
+    state, now = column([symbols[name] for name in rates]), symbols[time]
     try:
-        right, first = (
-            sp.Matrix([_small(to_sympy(own[n], symbols)) for n in rates]) for own in (rates, start)
-        )
+        right, first = (column([_small(to_sympy(own[n], symbols)) for n in rates]) for own in (rates, start))
         is_inverted = len(rates) == 1 and right.jacobian(state).has(*state)
         if is_inverted:
             inverse = right[0].subs(state[0], 1 / state[0])
-            right = sp.Matrix([sp.cancel(1 / inverse if is_map else -(state[0] ** 2) * inverse)])
-            first = sp.Matrix([1 / first[0]])
+            right = column([sp.cancel(1 / inverse if is_map else -(state[0] ** 2) * inverse)])
+            first = column([1 / first[0]])
         matrix = right.jacobian(state)
         drift = matrix - sp.eye(len(rates)) if is_map else matrix
         if len(rates) > 2 or matrix.has(*state) or right.has(now) or sp.expand(drift.det()) == 0:

@@ -153,13 +153,13 @@ class Comparer:
         own = roots.values[
             :, [at for at, name in enumerate(roots.unknowns) if "'" not in name and name[0] != "~"]
         ]
-        return ((np.abs(own.imag) < 1e-7) & (own.real > -1e-7)).all(axis=1)
+        return ((np.abs(np.imag(own)) < 1e-7) & (np.real(own) > -1e-7)).all(axis=1)
 
     def _is_sound(self, roots: Roots) -> np.ndarray:
         """Whether it is feasible, and the expected values are real. Eigenvalues need not be."""
-        is_real = np.all([np.abs(roots.of(expected).imag) < 1e-7 for expected, _ in self._pairs], axis=0)
+        is_real = np.all([np.abs(np.imag(roots.of(expected))) < 1e-7 for expected, _ in self._pairs], axis=0)
         return self._is_feasible(roots) & (is_real | any(name[0] == "~" for name in roots.unknowns))
 
     def _is_meant(self, roots: Roots) -> np.ndarray:
         values = np.array([np.zeros(len(roots.point)), *map(roots.of, self._branches.positive)])
-        return (values.real > -1e-7).all(axis=0)
+        return np.asarray((np.real(values) > -1e-7).all(axis=0))

@@ -11,7 +11,6 @@ from ....model.finding.text.prose import cue
 from ....model.reading.prose.neutral import OF_SOMETHING
 from ....notation.queries import difference, parts
 from ....notation.tree import Call, Constant, Matrix, Name, Node, integer, names, negated
-from ....reasons import Reason
 from ..exact.comparison import Branches
 from ..exact.matrices import determinant, imaginary_pair, principal, shifted, trace
 from ..exact.unknowns import Unknowns, product, slope
@@ -41,7 +40,7 @@ _AT_ONSET = cue(r"Hopf|bifurcation|onset|threshold|newborn|nascent|emerging|pure
 class Locus(NamedTuple):
     """Where a crossing happens: `parameter` is `value` there, and the variables are at `place`."""
 
-    crossing: Reason
+    crossing: Crossing
     value: Node
     place: Mapping[str, Node]
     branches: Branches
@@ -59,7 +58,7 @@ def loci(model: FlowModel, parameter: str) -> Iterator[Locus]:
     matrix, is_map = _essential(model, state), model.flow.is_map
     order = len(matrix.rows)
 
-    def locus(crossing: Reason, zero: Node, square: Node | None = None) -> Locus:
+    def locus(crossing: Crossing, zero: Node, square: Node | None = None) -> Locus:
         at = {parameter: known.root(parameter, zero)}
         place = {name: known.at(value, at) for name, value in state.items()}
         square = square and known.at(square, at)
@@ -123,6 +122,8 @@ def thresholds(stated: Stated) -> Iterator[Expectation]:
             parameter = next((name for name in known.reached(head) if name in model.flow.parameters), None)
             is_sure = stated.is_equation and head == Name(parameter or "")
             warrant = Warrant.SURE if is_sure else Warrant.LIKELY
+        else:
+            continue
         if not parameter:
             continue
         found = list(loci(model, parameter))
@@ -188,7 +189,9 @@ def frequencies(stated: Stated) -> Iterator[Expectation]:
         first = [last[0]] if last and last[0] in own else []
         absent = [name for name in model.flow.parameters if name not in stated.reached]
         for parameter in list(dict.fromkeys([*first, *absent] or model.flow.parameters))[:2]:
-            for each in (each for each in loci(model, parameter) if each.frequency):
+            for each in loci(model, parameter):
+                if each.frequency is None:
+                    continue
                 yield Expectation(
                     what=what,
                     warrant=min(most, warrant),
