@@ -64,7 +64,7 @@ _FOR_A_CASE = re.compile(
 )
 _AT_A_SPECIAL_POINT = _words(
     r"critical\w*|threshold|transition|onset|bifurcat\w+|marginal\w*|diverg\w+|optim\w+|maxim[iau]\w*|minim\w+|"
-    r"peaks?|conditions?|conditioned|conditional|requires?|nullclines?|isoclines?|loses?|unstable|vanish\w+|"
+    r"peaks?|conditions?|conditioned|conditional|requires?|loses?|unstable|vanish\w+|"
     r"absence|without|naive\w*|would|wrong\w*|incorrect\w*"
 )
 _ANOTHER_MODEL = _words(
@@ -80,6 +80,7 @@ _EMPTY = _words(
 )
 _BEGINS = _words(r"start\w*|initial\w*|begin\w*|switched on|released|founded|descend\w*|introduc\w+")
 _SINGLE = _words(r"(?:single|one|lone) (?:\w+ )?(?:individual|mutant|copy|cell|ancestor|particle|molecule)")
+_FURTHER_CLAUSE = re.compile(r"\W*(?:and|so|whereas|while|which|whose)\b")
 _ORDERS = {"<", "<=", ">", ">=", "!="}
 
 
@@ -220,7 +221,10 @@ class Surroundings:
         return _EXACT_IN_THE_LIMIT.sub("", text) if self._vocabulary.size else text
 
     def _sentence(self, chain: Chain) -> str:
-        return self._plain(sentence_of(self._index.formulas[chain.formula]))
+        """A further clause that follows the display speaks of what comes next."""
+        formula = self._index.formulas[chain.formula]
+        goes_on = _FURTHER_CLAUSE.match(formula.after)
+        return self._plain(last_sentence(formula.before) if goes_on else sentence_of(formula))
 
     def _standing(self, chain: Chain, is_understood: bool) -> Standing:
         """`is_understood` if the sentence's condition is in mathematics that was read."""
@@ -232,7 +236,8 @@ class Surroundings:
         if supposes and not is_understood:
             return Standing.ELSEWHERE
         near = f"{self._plain(' '.join(self._prose(chain, 'paragraph')))} {own}"
-        is_loose = any(pattern.search(near) for pattern in (_SIZED, _SUPPOSES, _AT_A_SPECIAL_POINT))
+        doubts = (_SIZED, _AT_A_SPECIAL_POINT, *([] if is_understood else [_SUPPOSES]))
+        is_loose = any(pattern.search(near) for pattern in doubts)
         is_loose |= bool(
             _APPROXIMATE.search(f"{section} {own}") or _TURNS.search(section) or _METHOD.search(paper)
         )
