@@ -38,8 +38,11 @@ class Blame:
         trust = Trust.SURE
         for meaning, use in outcome.trial.test.used.items():
             settled = self._poser.settled.get(use) if use else None
-            if settled is not meaning and meaning.noun:
-                trust = min(trust, Trust.UNTIED if settled else meaning.trust)
+            if meaning.noun and not settled:
+                trust = min(trust, meaning.trust)
+            elif use and use.defined and use.defined.chain is outcome.chain and settled is use.defined:
+                # Later equations agree with this one as a definition, so the proposal was wrong.
+                trust = Trust.UNTIED
         return trust
 
     def _is_convicted(self, outcome: StepOutcome) -> bool:

@@ -302,7 +302,9 @@ class Trial:
             if not all(probe.offer(n, leaf) for n, leaf in other.leaves.items() if n in probe.closed):
                 return False
             gaps = replace(gauge, probe=probe).gaps(other.skeleton)
-            if not abs(gaps[0]) <= gauge.width(gaps) + max(self.slack, _BIASED) * gauge.scale:
+            # An edit that only blurs the comparison mends nothing.
+            width = min(gauge.width(gaps), max(2 * gauge.finding.width, abs(gauge.original[0]) / 4))
+            if not abs(gaps[0]) <= width + max(self.slack, _BIASED) * gauge.scale:
                 return False
         return bool(self.usable)
 
