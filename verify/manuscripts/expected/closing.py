@@ -23,6 +23,7 @@ from ...notation.tree import (
     Derivative,
     Indexed,
     Integral,
+    Limit,
     Name,
     Node,
     Number,
@@ -263,6 +264,10 @@ class Closer:
                     for at, child in enumerate(children(node))
                 ]
                 if isinstance(node, Integral) and node.upper is None:
+                    raise NotClosed
+                if isinstance(node, Limit) and (
+                    self.formula(node.variable) or node.variable not in names(found[0])
+                ):
                     raise NotClosed
                 return with_children(node, found)
         raise NotClosed

@@ -37,7 +37,7 @@ class Comparison:
     """outcome: one that "fits" agrees in some plausible case, which rules out a slip and confirms nothing.
 
     is_firm: a difference is a slip even if no small edit mends it.
-    is_stated: the text says what was computed.
+    is_stated: the text says what was computed. may_convict: it can have meant nothing else.
     derive: gives the `side` that is at fault as it should be, in closed names.
     """
 
@@ -46,6 +46,7 @@ class Comparison:
     detail: Reason | None = None
     is_firm: bool = True
     is_stated: bool = True
+    may_convict: bool = True
     derive: Callable[[], Node | None] = lambda: None
     side: int = 1
 
@@ -103,7 +104,8 @@ class _Judging:
                 )
             if found.outcome != "differs" or any(other.outcome != "differs" for *_, other in tried):
                 return None
-            return None if self._is_excused(closer, step) else self._refuted(number, step, closer, found)
+            is_excused = not found.may_convict or self._is_excused(closer, step)
+            return None if is_excused else self._refuted(number, step, closer, found)
         return None
 
     def _allow(self, work: int) -> None:

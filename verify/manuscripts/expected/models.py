@@ -20,6 +20,12 @@ from ...notation.tree import Indexed, Name, Node
 from .closing import Closer, key_of
 from .sources import Source, Statement
 
+_VARIES = re.compile(
+    r"\b(?:(?:may|can|could) also|instead|modif\w+|variant|alternative\w*|generali[sz]\w+|suppose"
+    r"|exten(?:d\w*|sion)|now (?:add|allow|include|let|assume|replace|take)"
+    r"|including|incorporat\w+|allowing|(?:in|by) contrast)\b",
+    re.IGNORECASE,
+)
 _UNITS = re.compile(r"\bunits?\b(?! variance)|rescal|dimensionless|nondimension|without loss|\bunity\b")
 
 
@@ -28,11 +34,13 @@ class SpokenModel:
     """readings: the model, then its other plausible readings. They have no places.
 
     has_units: the text may have set a parameter to 1 in words.
+    is_varied: this section may have changed the model in words.
     """
 
     readings: tuple[ModelEquations, ...]
     start_is_stated: bool
     has_units: bool
+    is_varied: bool
     naming: Naming = field(compare=False)
 
     @property
@@ -99,4 +107,9 @@ def models_of(index: FactIndex, chain: Chain) -> Iterator[SpokenModel]:
                 each.before for each in index.formulas[min(model.scope) : chain.formula + 1] if each.display
             )
             has_units = any(_UNITS.search(each) for each in prose)
-            yield SpokenModel(readings, model.start_is_stated, has_units, model.naming)
+            stated = index.chains[min(model.chains)].formula if model.chains else min(model.scope)
+            since = [each for each in index.formulas[stated + 1 : chain.formula + 1] if each.display]
+            is_varied = any(
+                _VARIES.search(each.before) for each in since if each.section == since[-1].section
+            )
+            yield SpokenModel(readings, model.start_is_stated, has_units, is_varied, model.naming)

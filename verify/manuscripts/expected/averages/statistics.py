@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ....model.finding.text.naming import indices_of
 from ....model.reading.chains import Chain, is_statistic, statements_in, subject
 from ....model.reading.facts import FactIndex
-from ....model.reading.prose.neutral import last_sentence
+from ....model.reading.prose.neutral import is_neutral, last_sentence, sentences
 from ....notation.queries import name_of, parts
 from ....notation.tree import Apply, Call, Indexed, Name, Node, Power, Relation, integer, names
 from ..terms import TWO, NotClosed, minus, over, root, times
@@ -17,22 +17,30 @@ _NOUN = re.compile(
     r"|variance|mean(?![- ]field| squared?)|mean[- ]square|expectation|expected value)\b"
 )
 _BEFORE = re.compile(
-    r"(?:^|\b(?:the|its|their|whose|with|and|has)) ?(?:(?:stationary|steady[- ]state|equilibrium) )?$"
+    r"(?:^|\b(?:the|its|their|whose|with|and)) ?(?:(?:stationary|steady[- ]state|equilibrium) )?$"
 )
 _AFTER = re.compile(
     r"(?:\W|\b(?:is|are|reads?|equals?|becomes?|given|by|then|thus|therefore|simply|just|as|of|the|its|in|and|mean|"
     r"variance|stationary|steady|state|equilibrium|distribution|law|this|we|find|obtain|get|to|out|works|grows)\b)*"
+)
+_ROUTINE = re.compile(
+    r"\$[^$]*\$|\\ref\{[^}]*\}|\b(?:stationar\w+|steady|state|equilibrium|solv\w+|differentiat\w+|grows|likewise"
+    r"|similarly|their|known|well|law|process)\b"
 )
 _MATHEMATICS = re.compile(r"\$[^$]*\$")
 _OF = re.compile(r" ?of (?:the )?(?:[\w-]+ ){0,2}\$([^$]+)\$")
 
 
 class NamedStatistic(NamedTuple):
-    """`subject` is what the sentence or a label says it is of. `is_plain` if no word qualifies the noun."""
+    """`subject` is what the sentence or a label says it is of. `is_plain` if no word qualifies the noun.
+
+    is_alone: since the last display, the text has spoken of nothing else that it could be of.
+    """
 
     noun: str
     subject: Node | None
     is_plain: bool
+    is_alone: bool
 
     def of(self, variable: Node, left: Node) -> Node:
         """What the left side is."""
@@ -71,7 +79,11 @@ def named_statistic(index: FactIndex, chain: Chain) -> NamedStatistic | None:
     named = _OF.match(after)
     rest = _MATHEMATICS.sub("", after[named.end() :] if named else after).lower()
     is_plain = bool(_BEFORE.search(before) and _AFTER.fullmatch(rest))
-    return NamedStatistic(noun[0].replace("-", " "), _subject(index, chain, named, left), is_plain)
+    said = sentences(index.formulas[chain.formula].before)
+    # A sentence that began before the last display is about that.
+    said = said[1:] if said[1:] and not said[0][:1].isupper() else said
+    is_alone = all(is_neutral(_ROUTINE.sub("", _NOUN.sub("", each.lower()))) for each in said)
+    return NamedStatistic(noun[0].replace("-", " "), _subject(index, chain, named, left), is_plain, is_alone)
 
 
 def _subject(index: FactIndex, chain: Chain, named: re.Match[str] | None, left: Node) -> Node | None:

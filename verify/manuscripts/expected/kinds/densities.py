@@ -253,6 +253,8 @@ def pose(index: FactIndex, chain: Chain, judged: Judgements) -> Posed | None:
     statement = replace(
         statement, is_loose=statement.is_loose or bool(index.backgrounds[chain.formula].limits)
     )
+    if model and model.is_varied:
+        statement = replace(statement, may_convict=False)
     if flow:
         source = Source((flow.relation,), is_displayed=True, is_own=False, is_case=False, is_near=False)
         statement = replace(statement, sources=(*statement.sources, source))

@@ -217,5 +217,6 @@ def pose(index: FactIndex, chain: Chain, judged: Judgements) -> Posed | None:
     also = [*recent, *(rule.value for rule in model.equations.observables)]
     also += [Name(f"{name}_star") for name in model.equations.variables]
     statement, facts = statement_of(index, chain, links, also=also)
+    statement = replace(statement, may_convict=statement.may_convict and not model.is_varied)
     obligation = DisorderAverage(statement=statement, model=model, named=named, recent=tuple(recent[::-1]))
     return Posed(obligation, facts, SECONDS * len(links))

@@ -67,6 +67,7 @@ class LawAverage:
     ) -> Comparison:
         closer.averagers, (left, right) = [averager], step.sides
         named = self.named if self.statement.opens_with(left) else None
+        subject = None
         if named:
             variables = averager.variables(closer)
             is_own = isinstance(named.subject, Name) and named.subject.name.lower() in map(
@@ -89,7 +90,10 @@ class LawAverage:
         found = exactly(points, *sides, expected, only_if_agrees=only_if_agrees)
         is_firm = found.is_firm and not is_implicit and (named is None or named.is_plain)
         return replace(
-            found, is_firm=is_firm, is_stated=named is None or named.is_plain or named.subject is not None
+            found,
+            is_firm=is_firm,
+            is_stated=named is None or named.is_plain or subject is not None,
+            may_convict=named is None or subject is not None or (named.is_plain and named.is_alone),
         )
 
 

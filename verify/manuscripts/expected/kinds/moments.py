@@ -82,7 +82,7 @@ class Moments:
     ) -> Comparison:
         left, right = self.model.naming.translated(step).sides
         named = self.named if self.statement.opens_with(step.sides[0]) else None
-        is_stated = True
+        is_stated = may_convict = True
         if named:
             subject = self.model.naming.translated(named.subject) if named.subject else None
             is_a_variable = subject is not None and bool(set(names(subject)) & set(generator.names))
@@ -90,12 +90,19 @@ class Moments:
                 raise NotClosed
             subject = subject if subject and is_a_variable else Name(generator.names[0])
             is_stated, left = named.is_plain or is_a_variable, named.of(subject, left)
+            may_convict = is_a_variable or (named.is_plain and named.is_alone)
         if is_an_equation(left, right):
             return self._equation(generator, closer, points, (left, right), only_if_agrees)
         found = self._value(generator, closer, points, (left, right), only_if_agrees)
         expected = Expected.NOUN(named.noun, found.expected) if named else found.expected
         is_firm = found.is_firm and (named is None or named.is_plain)
-        return replace(found, expected=expected, is_firm=is_firm, is_stated=found.is_stated and is_stated)
+        return replace(
+            found,
+            expected=expected,
+            is_firm=is_firm,
+            is_stated=found.is_stated and is_stated,
+            may_convict=may_convict,
+        )
 
     def _value(
         self,
@@ -121,7 +128,7 @@ class Moments:
         found = exactly(points, own, right, expected, only_if_agrees=only_if_agrees, known=self.model.known)
         if found.outcome == "differs" and in_time:
             # It may be the solution from another start.
-            first = (substituted(each, {_NOW.name: ZERO}) for each in (own, right))
+            first = (plus(ONE, substituted(each, {_NOW.name: ZERO})) for each in (own, right))
             starts = exactly(points, *first, expected, only_if_agrees=True).outcome == "agrees"
             found = replace(found, is_firm=found.is_firm and starts)
         return replace(found, is_stated=in_time or is_late or self.is_steady or not averager.is_guessed)
@@ -317,6 +324,17 @@ def _speaks_of_moments(index: FactIndex, chain: Chain, tree: Node, depth: int = 
     )
 
 
+def _is_restated(index: FactIndex, chain: Chain) -> bool:
+    """Whether a display has given its left side a value of the same form. A second is for another case."""
+
+    def form(step: Relation) -> tuple[bool, bool]:
+        return any(map(is_statistic, parts(step.sides[-1]))), _NOW.name in names(step.sides[-1])
+
+    own = chain.link(0)
+    earlier = (each.relation for each in index.with_head(own.sides[0], chain) if each.displayed)
+    return any(each and form(each) == form(own) and not is_statistic(each.sides[-1]) for each in earlier)
+
+
 def _posed(index: FactIndex, chain: Chain, links: list[StatedLink], may_convict: bool) -> Posed | None:
     links = [link for link in links if link.step.operators == ("=",) and not is_asymptotic(link.step)]
     if not links or chain.statement.defines or chain.cues.denies:
@@ -340,13 +358,16 @@ def _posed(index: FactIndex, chain: Chain, links: list[StatedLink], may_convict:
         each.before for each in index.formulas[: chain.formula + 1][-60:] if each.section == formula.section
     ]
     is_rough = is_approximate(index, chain) or _CLOSURE.search(" ".join(recent_sentences(formula.before)))
+    is_varied = model.is_varied or (links[0].at == 0 and _is_restated(index, chain))
     is_loose = (
         statement.is_loose
         or bool(index.backgrounds[chain.formula].limits)
         or any(map(_CLOSURE.search, section))
     )
     statement = replace(
-        statement, may_convict=statement.may_convict and may_convict and not is_rough, is_loose=is_loose
+        statement,
+        may_convict=statement.may_convict and may_convict and not (is_rough or is_varied),
+        is_loose=is_loose,
     )
     is_steady = any(map(_STEADY.search, (*section, formula.after.partition(". ")[0])))
     obligation = Moments(statement=statement, model=model, named=named, is_steady=is_steady)

@@ -223,7 +223,9 @@ class _Asymptote:
     def _failure(self, change: Change, way: Way, found: Sequence[Approach]) -> Comparison:
         trends, is_a_number = {each.trend for each in found}, _is_a_number(found)
         left, right = way.of(change.left), way.of(change.right)
-        if len(trends) > 1 or self._is_rough(right, found) or self._is_right_elsewhere(change, way, found):
+        if len(trends) > 1 or self._is_rough(right, found):
+            return UNCLEAR
+        if "agrees" in (elsewhere := self._elsewhere(change, way, found)):
             return UNCLEAR
         plain = without_orders(right)
         if any(name not in names(left) and self._points.depends(plain, name) for name in names(plain)):
@@ -233,6 +235,7 @@ class _Asymptote:
         is_firm &= not (self._is_rooted or self._is_guess) and (
             self._operator != "=" or bool(self._orders) or self._is_cut
         )
+        is_firm &= trend == "leading" or "leading" not in elsewhere
         is_firm &= not found[0].is_logarithmic or Constant("pi") in parts(self._written)
         if trend == "leading":
             is_firm &= self._is_cut or bool(_EXPANDS.search(self._asked.words))
@@ -265,24 +268,19 @@ class _Asymptote:
         is_rounded = any(map(is_decimal, parts(self._written))) or size(first.ratio - 1) < _NEAR_ONE
         return first.trend == "constant" and is_rounded and self._operator != "->"
 
-    def _is_right_elsewhere(self, change: Change, way: Way, found: Sequence[Approach]) -> bool:
-        """With a letter of the other sign, or with one more that is small or large."""
+    def _elsewhere(self, change: Change, way: Way, found: Sequence[Approach]) -> set[str]:
+        """The trends with a letter of the other sign, or with one more that is small or large."""
         free = [name for name in names(way.of(change.left)) if name != SMALL.name][:_MOST_GUESSES]
-        good = {"agrees"} if found[0].trend in ("leading", "remainder") else {"agrees", "leading"}
-
-        def is_right(other: Way, negative: Sequence[str] = ()) -> bool:
-            first = next(self._approaches(change, other, negative), None)
-            return first is not None and first.trend in good
-
         if _is_a_number(found) and is_dear(change.left):
-            return False
+            return set()
         moving = [
             name for name in free if name in self._asked.sized or not (self._orders or self._operator == "->")
         ]
         if is_dear(change.left):
             moving, free = moving[:2], []
-        others = (other for name in moving for other in with_another(way, name))
-        return any(is_right(way, [name]) for name in free) or any(map(is_right, others))
+        others = [self._approaches(change, way, [name]) for name in free]
+        others += [self._approaches(change, other) for name in moving for other in with_another(way, name)]
+        return {first.trend for each in others if (first := next(each, None))}
 
     def _derived(self, change: Change, way: Way, found: Sequence[Approach]) -> Node | None:
         """SymPy's series, as far as the written one goes. It is shown only if it passes the same test."""
