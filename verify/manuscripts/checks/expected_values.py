@@ -4,11 +4,10 @@ from ..expected.kinds import densities, disorder, law_averages, matrix_series, m
 from ..obligations import Check
 from . import follows
 
-# The equations for moments come first, since a wrong one explains the wrong values that follow from it.
-_EQUATIONS = Check(moments.pose_equations)
+_MOMENTS = Check(moments.pose, after=(follows.CHECK,))
 _KINDS = (series, law_averages, densities, disorder, polynomials, matrix_series)
 CHECKS = (
-    _EQUATIONS,
-    Check(moments.pose_values, after=(follows.CHECK, _EQUATIONS)),
+    _MOMENTS,
+    Check(moments.pose_blame, after=(_MOMENTS,)),
     *(Check(kind.pose, after=(follows.CHECK,)) for kind in _KINDS),
 )

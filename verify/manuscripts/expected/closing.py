@@ -265,9 +265,8 @@ class Closer:
                 ]
                 if isinstance(node, Integral) and node.upper is None:
                     raise NotClosed
-                if isinstance(node, Limit) and (
-                    self.formula(node.variable) or node.variable not in names(found[0])
-                ):
+                is_free = node.variable in names(found[0]) and not self.formula(node.variable)
+                if isinstance(node, Limit) and not is_free:
                     raise NotClosed
                 return with_children(node, found)
         raise NotClosed

@@ -11,6 +11,7 @@ from ...evaluation.balls.scalars import ONE as UNIT
 from ...evaluation.balls.scalars import Ball, Imprecise, Lack, NoValue, acb, arb, is_zero, precision, size
 from ...notation.queries import constant_value, is_call, is_infinite, parts, rewritten
 from ...notation.tree import (
+    Call,
     Name,
     Node,
     Power,
@@ -98,7 +99,7 @@ def with_another(way: Way, name: str) -> Iterator[Way]:
             yield Way({**moved, name: value}, way.small)
 
 
-def orders_in(tree: Node) -> list[Node]:
+def orders_in(tree: Node) -> list[Call]:
     return [part for part in parts(tree) if is_call(part, "O", "o")]
 
 

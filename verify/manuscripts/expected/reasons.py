@@ -11,6 +11,7 @@ class Computed(Because):
     ALWAYS = "That is {}, and the right side is {}."
     VALUE = "{} = {}"
     MAY_BE_MEANT = "{} No small edit mends it, and it may be meant for another case."
+    MAY_FOLLOW = "{} It may follow from an earlier moment that is wrong."
     ONLY_TRIED = "It agrees with {}, but the text does not say that this is meant."
 
 

@@ -84,7 +84,7 @@ class Statement:
         return self.links[0].at == 0 and side == self.links[0].step.sides[0]
 
 
-def unsettled_links(chain: Chain, judged: Judgements | None) -> list[StatedLink]:
+def unsettled_links(chain: Chain, judged: Judgements) -> list[StatedLink]:
     """Those that were read, and that no earlier check has confirmed."""
     found = []
     for at in range(chain.length if chain.statement.link != "condition" else 0):
@@ -92,7 +92,7 @@ def unsettled_links(chain: Chain, judged: Judgements | None) -> list[StatedLink]
         for number, reading in enumerate(chain.relations):
             if isinstance(reading.tree, Relation) and len(reading.tree.operators) == chain.length:
                 readings.setdefault(chain.link(at, number), number)
-        if judged is None or judged[chain][at].status not in ("holds", "unread"):
+        if judged[chain][at].status not in ("holds", "unread"):
             found.append(StatedLink(at, tuple((number, step) for step, number in readings.items())))
     return found
 

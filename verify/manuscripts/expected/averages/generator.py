@@ -114,7 +114,7 @@ class Generator:
         )
 
     def _moment(self, law: str, given: Sequence[Any], k: int) -> Any:
-        sp, (a, b) = self._sp, (*given, None)[:2]
+        sp, a, b = self._sp, given[0], given[-1]
         falling = {
             "poisson": lambda j: a**j,
             "binomial": lambda j: sp.prod(a - n for n in range(j)) * b**j,

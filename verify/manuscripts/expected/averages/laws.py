@@ -220,7 +220,7 @@ class LawAverager:
         return weight
 
     def _named(self, closer: Closer, law: Law, variable: str) -> Weight:
-        forms = _LAWS.get(law.name, ())
+        forms = _LAWS.get(law.name, [])
         if self._convention >= len(forms) or len(law.parameters) != 1 + ("b" in names(_tree(forms[0][0]))):
             raise NotClosed
         self.conventions, self.is_gaussian = len(forms), law.name == "normal"

@@ -23,6 +23,7 @@ from ....notation.tree import (
     Reduction,
     Relation,
     Sum,
+    children,
     integer,
     names,
     substituted,
@@ -44,7 +45,12 @@ class _Term(NamedTuple):
     ties: tuple[tuple[Node, Node], ...] = ()
 
     def joined(self, other: "_Term") -> "_Term":
-        return _Term(*(a + b for a, b in zip(self, other, strict=True)))
+        return _Term(
+            self.summed + other.summed,
+            self.fixed + other.fixed,
+            self.drawn + other.drawn,
+            self.ties + other.ties,
+        )
 
 
 class Disorder:
@@ -147,7 +153,7 @@ class Disorder:
         for at, source in enumerate(self._closer.sources):
             head, body = source.relation.sides[0], source.relation.sides[-1]
             own = getattr(head, "indices", ())
-            if type(head) is not type(node) or head.name != node.name or len(own) != len(indices):
+            if not isinstance(head, Name | Indexed) or head.name != node.name or len(own) != len(indices):
                 continue
             is_general = all(isinstance(each, Name) for each in own) and source.relation.operators == ("=",)
             has_units = any(isinstance(part, Indexed) for part in parts(body)) and node.name not in names(
@@ -203,7 +209,7 @@ class Disorder:
 
     def _covariances(self, first: Indexed, second: Indexed) -> Iterator[tuple[Node, Sequence[Node]]]:
         """Each weight, with the indices of `second` that must equal those of `first`."""
-        variances = [self._laws[each.name].value.parameters[1] for each in (first, second)]
+        variances = [children(self._laws[each.name].value)[1] for each in (first, second)]
         if first.name == second.name:
             yield variances[0], second.indices
         for tie in self._model.correlations:

@@ -149,9 +149,8 @@ class StationaryDensity:
         def shape() -> Node | None:
             if self.model is None or variables[1:]:
                 return None
-            found = derivation(
-                lambda sp: _shape(sp, generator_of(self.model.equations), symbol_for(variables[0]))
-            )
+            generator = generator_of(self.model.equations)
+            found = derivation(lambda sp: _shape(sp, generator, symbol_for(variables[0])))
             return found if found is None or step.operators == ("propto",) else times(Name("C"), found)
 
         return shape
@@ -164,7 +163,7 @@ def _shape(sp: Any, generator: Generator, x: Any) -> Any:
         spread = sum(own[x] ** 2 for own in factors)
         exponent = sp.integrate(sp.apart(2 * drifts[x] / spread, x), x)
         return sp.powsimp(sp.Mul(*map(sp.exp, sp.Add.make_args(sp.expand(exponent)))) / spread)
-    up, down = (sum(rate for rate, own in generator.jumps if own[x] == way) for way in (1, -1))
+    up, down = (sp.Add(*(rate for rate, own in generator.jumps if own[x] == way)) for way in (1, -1))
     if any(abs(own[x]) != 1 for _, own in generator.jumps):
         raise NotClosed
     k = sp.Dummy(integer=True, positive=True)

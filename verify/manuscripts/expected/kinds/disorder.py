@@ -89,7 +89,7 @@ class DisorderAverage:
             raise NotClosed
         known = (*self.model.known, *(each.name for each in self.model.equations.observables))
         far = [_in_the_limit(each, size) for each in closer.in_its_case(left, without_orders(right))]
-        found = exactly(points, *far, expected, only_if_agrees=only_if_agrees, known=known)
+        found = exactly(points, far[0], far[1], expected, only_if_agrees=only_if_agrees, known=known)
         if found.outcome == "agrees" and size.name in names(right) and not rule:
             # It claims more than the limit.
             left, right = (substituted(each, {size.name: over(ONE, SMALL)}) for each in (left, right))

@@ -87,7 +87,7 @@ class LawAverage:
                 Expected.IMPLICIT if is_implicit and isinstance(left, Derivative) else Expected.INTEGRALS
             )
         expected = Expected.NOUN(named.noun, expected) if named else expected
-        found = exactly(points, *sides, expected, only_if_agrees=only_if_agrees)
+        found = exactly(points, sides[0], sides[1], expected, only_if_agrees=only_if_agrees)
         is_firm = found.is_firm and not is_implicit and (named is None or named.is_plain)
         return replace(
             found,
@@ -170,7 +170,9 @@ def pose(index: FactIndex, chain: Chain, judged: Judgements) -> Posed | None:
     ]
     if not exact or chain.statement.defines or is_approximate(index, chain):
         return None
-    laws = [each[1:] for each in _laws(index) if _is_in_force(index, chain, *each)]
+    laws: list[tuple[Role, Fact | Convention]] = [
+        (each[1], each[2]) for each in _laws(index) if _is_in_force(index, chain, *each)
+    ]
     named = named_statistic(index, chain) if laws and exact[0].at == 0 else None
     asked = [
         link
@@ -185,7 +187,7 @@ def pose(index: FactIndex, chain: Chain, judged: Judgements) -> Posed | None:
         Source((each.relation,), is_displayed=False, is_own=False, is_case=True, is_near=False)
         for _, each in laws
     ]
-    roles = tuple((len(facts) + at, role) for at, (role, _) in enumerate(laws))
+    roles: tuple[tuple[int, Role], ...] = tuple((len(facts) + at, role) for at, (role, _) in enumerate(laws))
     stated = index.table.stated({name for _, each in laws for name in each.symbols}, chain.place)
     said = frozenset((each.trait, each.name) for each in stated)
     obligation = LawAverage(replace(statement, sources=(*statement.sources, *sources)), roles, said, named)

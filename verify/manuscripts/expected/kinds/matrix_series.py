@@ -98,8 +98,9 @@ def _slope(exponent: Node, variable: str) -> int:
 
 
 def _is_infinite_sum(node: Node) -> bool:
-    is_a_sum = isinstance(node, Reduction) and node.operator == "sum" and node.lower is not None
-    return is_a_sum and is_infinite(node.upper) and not is_infinite(node.lower)
+    if not isinstance(node, Reduction) or node.operator != "sum" or node.lower is None:
+        return False
+    return is_infinite(node.upper) and not is_infinite(node.lower)
 
 
 def _is_raised(name: str, chain: Chain) -> bool:

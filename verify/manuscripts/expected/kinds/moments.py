@@ -7,9 +7,10 @@ computed only where the equations close. A closure is never a slip.
 """
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 from ....model.finding.text.naming import at_present
 from ....model.reading.chains import Chain, is_statistic, symbols
@@ -30,7 +31,7 @@ from ....notation.tree import (
     names,
     substituted,
 )
-from ...obligations import Answer, Judgements, Posed
+from ...obligations import Answer, Answered, Judgement, Judgements, Posed
 from ..algebra import derivation, expression_of, tree_of
 from ..averages.generator import Generator, generator_of, is_a_process, written_out
 from ..averages.statistics import NamedStatistic, in_means, named_statistic, script_of
@@ -38,7 +39,7 @@ from ..closing import Closer
 from ..judging import FITS, SECONDS, UNCLEAR, Comparison, answers, exactly
 from ..models import SpokenModel, models_of
 from ..points import Points
-from ..reasons import Expected
+from ..reasons import Computed, Expected
 from ..sources import StatedLink, Statement, is_approximate, statement_of, unsettled_links
 from ..terms import FAR_RIGHT, ONE, ZERO, NotClosed, over, plus, times
 
@@ -51,6 +52,8 @@ _CLOSURE = re.compile(
 )
 # The weights of the states of a distribution that is like any other.
 _WEIGHTS = (2, 3, 6)
+# How many earlier chains a moment may follow from.
+_RECENT = 40
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,7 +66,15 @@ class Moments:
     is_steady: bool
 
     def check(self) -> tuple[Answer, ...]:
-        return answers(self.statement, self._closer, self._compared)
+        found = answers(self.statement, self._closer, self._compared)
+        values = {each.at for each in self.statement.links if not is_an_equation(*each.step.sides)}
+        # A value may follow faithfully from an earlier one that is wrong. `pose_blame` decides.
+        return tuple(
+            replace(each, verdict="unsettled", reason=Computed.MAY_FOLLOW(each.reason))
+            if each.verdict == "refuted" and each.link in values
+            else each
+            for each in found
+        )
 
     def _closer(self) -> Closer:
         return self.model.closer(self.statement).by_meaning()
@@ -128,8 +139,8 @@ class Moments:
         found = exactly(points, own, right, expected, only_if_agrees=only_if_agrees, known=self.model.known)
         if found.outcome == "differs" and in_time:
             # It may be the solution from another start.
-            first = (plus(ONE, substituted(each, {_NOW.name: ZERO})) for each in (own, right))
-            starts = exactly(points, *first, expected, only_if_agrees=True).outcome == "agrees"
+            one, other = (plus(ONE, substituted(each, {_NOW.name: ZERO})) for each in (own, right))
+            starts = exactly(points, one, other, expected, only_if_agrees=True).outcome == "agrees"
             found = replace(found, is_firm=found.is_firm and starts)
         return replace(found, is_stated=in_time or is_late or self.is_steady or not averager.is_guessed)
 
@@ -307,7 +318,7 @@ def is_an_equation(left: Node, right: Node) -> bool:
     """Whether it gives a rate of change, or a moment one step on in terms of moments."""
     if any(isinstance(part, Derivative) for part in parts(left)):
         return True
-    is_next = any(offset_of(part) and offset_of(part)[1] == 1 for part in parts(left))
+    is_next = any((offset := offset_of(part)) and offset[1] == 1 for part in parts(left))
     return bool(is_next) and any(map(is_statistic, parts(right)))
 
 
@@ -335,7 +346,7 @@ def _is_restated(index: FactIndex, chain: Chain) -> bool:
     return any(each and form(each) == form(own) and not is_statistic(each.sides[-1]) for each in earlier)
 
 
-def _posed(index: FactIndex, chain: Chain, links: list[StatedLink], may_convict: bool) -> Posed | None:
+def _posed(index: FactIndex, chain: Chain, links: list[StatedLink]) -> Posed | None:
     links = [link for link in links if link.step.operators == ("=",) and not is_asymptotic(link.step)]
     if not links or chain.statement.defines or chain.cues.denies:
         return None
@@ -366,7 +377,7 @@ def _posed(index: FactIndex, chain: Chain, links: list[StatedLink], may_convict:
     )
     statement = replace(
         statement,
-        may_convict=statement.may_convict and may_convict and not (is_rough or is_varied),
+        may_convict=statement.may_convict and not (is_rough or is_varied),
         is_loose=is_loose,
     )
     is_steady = any(map(_STEADY.search, (*section, formula.after.partition(". ")[0])))
@@ -374,24 +385,34 @@ def _posed(index: FactIndex, chain: Chain, links: list[StatedLink], may_convict:
     return Posed(obligation, facts, SECONDS * len(links))
 
 
-def pose_equations(index: FactIndex, chain: Chain, _: Judgements) -> Posed | None:
-    if not is_an_equation(*chain.link(0).sides):
-        return None
-    return _posed(index, chain, unsettled_links(chain, None)[:1], True)
+def pose(index: FactIndex, chain: Chain, judged: Judgements) -> Posed | None:
+    return _posed(index, chain, unsettled_links(chain, judged))
 
 
-def pose_values(index: FactIndex, chain: Chain, judged: Judgements) -> Posed | None:
-    """A value may follow faithfully from a wrong equation for the moments, which is then blamed alone."""
-    is_equation = is_an_equation(*chain.link(0).sides)
-    posed = _posed(
-        index, chain, [each for each in unsettled_links(chain, judged) if each.at or not is_equation], True
-    )
-    earlier = (each for each in index.displayed[: index.displayed.index(chain)][-40:]) if posed else ()
-    if any(judged[each][0].status == "slip" and is_an_equation(*each.link(0).sides) for each in earlier):
-        return _posed(
-            index,
-            chain,
-            [each for each in unsettled_links(chain, judged) if each.at or not is_equation],
-            False,
+@dataclass(frozen=True)
+class FirstMismatch:
+    """The answers that were held back about a chain, now that nothing before it can explain them."""
+
+    held_back: tuple[Answer, ...]
+
+    def check(self) -> tuple[Answer, ...]:
+        return tuple(
+            replace(each, verdict="refuted", reason=cast(Any, each.reason).details[0])
+            for each in self.held_back
         )
-    return posed
+
+
+def _held_back(judgements: Sequence[Judgement]) -> list[Answered]:
+    found = (each for judgement in judgements if judgement.status != "holds" for each in judgement.answers)
+    return [each for each in found if each.answer.reason and each.answer.reason.kind is Computed.MAY_FOLLOW]
+
+
+def pose_blame(index: FactIndex, chain: Chain, judged: Judgements) -> Posed | None:
+    """Each moment follows from those before it, so only the first that is wrong is a slip."""
+    if not (own := _held_back(judged[chain])):
+        return None
+    for other in index.displayed[: index.displayed.index(chain)][-_RECENT:]:
+        is_wrong = any(each.status == "slip" for each in judged[other])
+        if _held_back(judged[other]) or (is_wrong and _speaks_of_moments(index, other, other.link(0))):
+            return None
+    return Posed(FirstMismatch(tuple(each.answer for each in own)), own[0].premises)
