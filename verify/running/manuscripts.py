@@ -143,7 +143,8 @@ class ManuscriptCheck:
         asked = [(each, at) for each, at in zip(self._examined(), self._asked, strict=True) if at is not None]
         links = [link for each, _ in asked for link in each.survey.links()]
         settings = replace(
-            settings, family=settings.family * max(1, sum(each.can_test(*link) for each, *link in links))
+            settings,
+            family=settings.family * max(1, sum(each.can_test(chain, at) for each, chain, at in links)),
         )
         chains, tell = (
             list(dict.fromkeys(chain for _, chain, _ in links)),

@@ -122,7 +122,7 @@ class Apparatus:
             looks = tuple((f.name, f.look, out) for f, out in zip(fields, outputs, strict=True))
             inner = RepeatedLooks(system, tuple(np.diff(course.times).round(12).tolist()), looks, parameters)
         else:
-            if course.origin == "start" and not course.times[0]:
+            if course.origin == "start" and not any(course.times):
                 system = System(disorder=(*system.disorder, *system.start))
                 outputs = [(replaced(value, {TIME: ZERO}), axes) for value, axes in outputs]
             inner = StatedSimulator(

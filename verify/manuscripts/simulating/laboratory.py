@@ -53,7 +53,7 @@ class _Comparison(Formula):
 
     @cached_property
     def form(self) -> Form:
-        return Form(*self.relation.sides)
+        return Form(self.relation.sides[0], self.relation.sides[1])
 
     @cached_property
     def observables(self) -> tuple[str, ...]:

@@ -59,7 +59,7 @@ class Region:
                 is_ceiling = any(name in names(each) for each in vocabulary.ceilings)
                 chosen[name] = (_POPULATION if is_ceiling else _COUNT) + 2 * at
             chosen |= {vocabulary.size: inf} if vocabulary.size in missing else {}
-            point = {name: given.get(name, chosen.get(name)) for name in vocabulary.ordered}
+            point = {name: {**chosen, **given}[name] for name in vocabulary.ordered}
             is_generic = 1 not in chosen.values() and len(set(chosen.values())) == len(chosen)
             if is_generic and self.holds(point):
                 yield point

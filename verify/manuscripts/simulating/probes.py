@@ -133,7 +133,7 @@ class Probe:
         """Whether a side changes with the size at fixed measurements, so that it is no limit."""
         size, values = self.measuring.vocabulary.size, self._anyhow(0.83)
         for side in self.sides(self.test.skeleton) if size else ():
-            small, large = (value_of(side, values | {size: n}) for n in (7.0, 1e6))
+            small, large = (value_of(side, values | {str(size): n}) for n in (7.0, 1e6))
             if abs(small - large) > 1e-9 * abs(small):
                 return True
         return False

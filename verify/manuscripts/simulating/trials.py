@@ -12,7 +12,7 @@ from ...model.meanings.choices import Undetermined
 from ...model.meanings.circumstances import Circumstances, Standing
 from ...model.meanings.terms import NOW, ONE, over
 from ...model.meanings.vocabulary import Vocabulary
-from ...notation.tree import Name, Relation, Sum, children, names
+from ...notation.tree import Name, Node, Relation, Sum, children, names
 from .laboratory import Laboratory
 from .near_edits import Gauge, Misfits, edits_of, surviving
 from .points import FINITE_SIZE, Region
@@ -98,10 +98,11 @@ class Trial:
         small = [each for each in self._small if each not in in_time]
         found = [(self.home, self._free)]
         for rank in (1, 2):
-            if near := region.nearby(
+            near = region.nearby(
                 self.home, rank, circumstances.bounds, [*kept, *(names(e)[0] for e in small)]
-            ) or (small and self.home):
-                point = region.towards(near, small, held, rank / 2)
+            )
+            if near or small:
+                point = region.towards(near or self.home, small, held, rank / 2)
                 own = (
                     free_values(test, vocabulary, point, self._bench.given)
                     if vocabulary.whole or small
@@ -323,7 +324,7 @@ def _refines(edit: Edit) -> bool:
 
 
 def _later(
-    values: Mapping[str, float], test: Test, small: Sequence[Relation], point: Point, rank: int
+    values: Mapping[str, float], test: Test, small: Sequence[Node], point: Point, rank: int
 ) -> dict[str, float]:
     """With its times moved towards a limit of short or of long times."""
     for tree in small:

@@ -129,7 +129,8 @@ class Surroundings:
         start = dict(self._start_in_words(chain))
         understood, is_obscure = bool(start), False
         for other, is_own in self._asides(chain):
-            for link in (each for member in members(other.relation) for each in self._links(member)):
+            stated = members(other.relation) if other.relation else ()
+            for link in (each for member in stated for each in self._links(member)):
                 relation = self._expanded(link, other)
                 if not isinstance(relation, Relation):
                     is_obscure |= is_own and other.statement.link == "condition" and self._restricts(link)

@@ -95,7 +95,7 @@ class Vocabulary:
         return any(NOW.name in names(rate) for rate in self._rates)
 
     @cached_property
-    def symbols(self) -> list[Node]:
+    def symbols(self) -> list[Name | Indexed]:
         """Its variables, or what it draws if nothing moves. One with an index is that of a typical unit."""
         own = [
             name for name in self.sizes if name in (self.variables or self.sizes) and name not in self.probes
