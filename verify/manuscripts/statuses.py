@@ -60,7 +60,7 @@ class _Link(NamedTuple):
             # The simulation tests a step apart from its premises, so it can tell which one is wrong.
             own = self._measured_slip(found) if verdict == "refuted" and exact.suspects else None
             return own if own and own.status == "slip" and not own.suspects else exact
-        if exact.status == "holds":
+        if exact.status == "holds" and not (verdict == "confirmed" and exact.guesses):
             return self._contradicted(exact, found) if verdict == "refuted" else exact
         if verdict == "refuted":
             return self._measured_slip(found)

@@ -37,7 +37,7 @@ def extent(run: Run, named: Callable[[Path], str] = public_name) -> list[str]:
         statuses = [step.status for display in run.displays for step in display.steps if step.measurement]
         decided = sum(status != "open" for status in statuses)
         rest = f", and left {len(statuses) - decided:,} open" if len(statuses) > decided else ""
-        found.append(f"The simulation decided {count(decided, 'step')}{rest}.")
+        found.append(f"The simulation decided {count(decided, 'step')} that algebra had not{rest}.")
     return found
 
 
