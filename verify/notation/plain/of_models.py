@@ -5,7 +5,7 @@ from collections.abc import Collection
 from ..alphabet import ascii_name
 from ..functions import FUNCTIONS
 from ..operations import LAWS, OPERATIONS
-from ..tree import Apply, Indexed, Law, Name, Node
+from ..tree import Apply, Call, Indexed, Law, Name, Node, Reduction, walk
 from .forms import FORMS
 from .reader import PlainReader
 from .tokens import Lexeme
@@ -19,6 +19,15 @@ def read_statement(text: str, own: Collection[str], spellings: dict[str, str]) -
     reader = _ModelReader(text, (), own, False, ())
     reader.spellings = spellings
     return reader.whole()
+
+
+def _over_an_index(node: Node) -> Node:
+    """max(x[i], i) is the largest x[i], as sum(x[i], i) is their sum."""
+    match node:
+        case Call("max" | "min" as operator, (body, Name() as index)):
+            if any(isinstance(part, Indexed) and index in part.indices for part in walk(body)):
+                return Reduction(operator, body, index.name)
+    return node
 
 
 class _ModelReader(PlainReader):
@@ -39,7 +48,7 @@ class _ModelReader(PlainReader):
         spelled = ascii_name(token.text)
         if self.next.kind == "(" and spelled not in self.functions:
             if spelled in FUNCTIONS:
-                return self.call(spelled, token.offset)
+                return _over_an_index(self.call(spelled, token.offset))
             if spelled in (*FORMS, "law") or (spelled in OPERATIONS and len(spelled) > 1):
                 return self.operation(spelled, token.offset)
         node = self.symbol(self.spellings.setdefault(spelled, token.text))

@@ -56,6 +56,7 @@ def test_sums_with_limits_conditions_and_functions_of_matrices(simulate):
         "empty": "sum(k, k, 3, 2) + sum(2^k, k, 0, 3)",
         "waves": "sum(a[i,j]*cos(a[j,1] - a[i,2]), j, j != i)",
         "most": "maximum(g(a[i,j]), j, a[i,j] < 1)",
+        "least": "min(max(a[i,j], j), i) + max(a[1,1], n)",
         "edge": "lambda_max(s) + det(s) + tr(s)",
     }
     equations = "a[i,j] ~ normal(0, 1); s[i,j] = a[i,j] + a[j,i]; g(u) = u*sum(1, j)"
@@ -67,6 +68,7 @@ def test_sums_with_limits_conditions_and_functions_of_matrices(simulate):
         "empty": 15,
         "waves": (a * OFF * np.cos(a[:, 0] - a[:, 1, None])).sum(axis=1),
         "most": 6 * np.where(a < 1, a, -np.inf).max(axis=1),
+        "least": a.max(axis=1).min() + 6,
         "edge": np.linalg.eigvalsh(s)[-1] + np.linalg.det(s) + np.trace(s),
     }
     assert [name for name in exact if not np.allclose(found[name], exact[name])] == []
