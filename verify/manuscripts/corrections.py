@@ -52,7 +52,8 @@ def _difference(old: str, new: str) -> tuple[int, int, str]:
         same, tail = (same - 1, tail) if (raised and same) or not tail else (same, tail - 1)
     while (depths := _depths(first[same : len(first) - tail])) != (0, 0) and (same if depths[0] else tail):
         same, tail = (same - 1, tail) if depths[0] else (same, tail - 1)
-    if first[same : same + 1] == ["{"] and same and first[same - 1].endswith("frac"):
+    changed = first[same : len(first) - tail]
+    if changed[:1] == ["{"] and "}{" in "".join(changed) and same and first[same - 1].endswith("frac"):
         same -= 1
     start, stop = len("".join(first[:same])), len("".join(first[: len(first) - tail]))
     return start, stop, "".join(second[same : len(second) - tail])

@@ -6,7 +6,7 @@ from ...model.finding.text.prose import cue
 from ...model.reading.prose.neutral import is_neutral
 from ...notation.queries import parts
 from ...notation.tree import Name, Number, Relation
-from .proposals import Stated
+from .proposals import Expectation, Stated
 from .scope import AT_REST
 
 _ROUGH = cue(
@@ -17,6 +17,8 @@ _ROUGH = cue(
 )
 _TO_AN_ORDER = cue(r"(?:leading|lowest|to first|to second).order")
 _CHANGED = cue(r"instead|twice|doubled|halv|replac|modif|adding|includ|suppos|assum|in contrast|presence of")
+# "At the other equilibrium instead" changes the point, and not the model.
+_ELSEWHERE = cue(r"(?:at|about|around|near)\b[^,.]*instead|instead,? (?:at|about|around|near)\b")
 _CLAUSE = re.compile(r"(?:\b(?:if|when|once)|^(?:for|with|under|in))\b([^,$]+),", re.IGNORECASE)
 # A clause with one of these speaks of the model as it stands.
 _WITHIN = cue(
@@ -24,19 +26,25 @@ _WITHIN = cue(
 )
 
 
-def is_hedged(stated: Stated) -> bool:
+def is_hedged(stated: Stated, expectation: Expectation) -> bool:
     """Whether it is an approximation, or the words that lead to it may speak of another case."""
     words, line = stated.words, stated.line
     own = f"{words.earlier} {words.lead}" if words.is_introduced else words.lead
     clauses = (
         each for each in _CLAUSE.findall(words.lead) if not (AT_REST.search(each) or _WITHIN.search(each))
     )
-    is_changed = _CHANGED.search(own) or _TO_AN_ORDER.search(words.near) or not all(map(is_neutral, clauses))
+    is_changed = (
+        _CHANGED.search(_ELSEWHERE.sub("", own))
+        or _TO_AN_ORDER.search(words.near)
+        or not all(map(is_neutral, clauses))
+    )
+    # What its own sentence has just stated holds in whatever case that is about.
+    is_local = any(stated.scope.lines[at].relation in words.own for at in expectation.lines)
     times = {Name(model.flow.time) for model in stated.scope.models}
     limits = (tree for tree in words.inline if isinstance(tree, Relation) and tree.sides[0] not in times)
     return bool(
         _ROUGH.search(words.near)
-        or (is_changed and not line.moves)
+        or (is_changed and not (line.moves or is_local))
         or any({"->", "<<", ">>", "~"} & set(tree.operators) for tree in limits)
         or line.relation.operators[0] == "~"
         or any(isinstance(part, Number) and part.value.denominator > 10 for part in parts(stated.written))

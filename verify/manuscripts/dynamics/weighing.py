@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from heapq import nsmallest
 
 from ...edits import moves, neighbours
-from ...model.finding.algebra import ONE, ZERO, over, times
+from ...model.finding.algebra import ONE, ZERO, over, tidy, times
 from ...notation.queries import is_call, parts
 from ...notation.tree import Matrix, Name, Node, Power, Relation, names, replaced
 from ...reasons import Reason
@@ -225,7 +225,9 @@ class Weighing:
             len(entries(stated.claim)),
             self._found("unsettled", Computed.MAY_DIFFER(best.what), best),
         )
-        if is_hedged(stated) or (count > 1 and 2 * len(found.wrong) > count and not stated.line.members):
+        if is_hedged(stated, best) or (
+            count > 1 and 2 * len(found.wrong) > count and not stated.line.members
+        ):
             return unsure
         is_near = count > 2 and len(found.wrong) == 1 and not stated.line.members
         mended = None if is_near else self._mended([each for each, _ in different])
@@ -330,4 +332,4 @@ def _edits(claim: Node, parameters: Sequence[str]) -> Iterator[Node]:
         if not is_clumsy and (len(parts(edited)) > 1 or len(parts(claim)) > 2):
             yield edited
     for name in parameters if len(parts(claim)) > 1 else ():
-        yield from (times(Name(name), claim), over(claim, Name(name)))
+        yield from map(tidy, (times(Name(name), claim), over(claim, Name(name))))

@@ -113,6 +113,7 @@ LOGISTIC = r"The stock obeys \[ \dot x = r x (1 - x/K) - h x . \] "
         (r"Let $V = x^2$. Then \[ \dot V = 2 x^2 (r - h - r x / K) . \]", "holds"),
         (r"Let $V(x) = x^2$. Then \[ \dot V = 2 x^2 (r + h - r x / K) . \]", "slip"),
         (r"With $u = 1/x$ we have \[ \dot u = (h - r) u + r/K . \]", "holds"),
+        (r"At the positive equilibrium instead, the eigenvalue is \[ \lambda = h + r . \]", "slip"),
         (r"We define the scale \[ L = K h . \]", "given"),
         (r"With noise, the variance is \[ V = D/(r - h) . \]", "open"),
         (r"The variance is \[ V = \langle x^2 \rangle - \langle x \rangle^2 . \]", "given"),

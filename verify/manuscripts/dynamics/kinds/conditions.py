@@ -144,6 +144,7 @@ def values(stated: Stated) -> Iterator[Expectation]:
     else:
         return
     value = scope.resolved(head)
+    lines = (scope.sources[head.name],) if isinstance(head, Name) else ()
     reached = known.reached(value)
     is_computed = any(name in known.roots or name in scope.results for name in reached)
     # What three members of a family give says nothing of a large one.
@@ -156,4 +157,6 @@ def values(stated: Stated) -> Iterator[Expectation]:
     if is_computed or any(is_call(part, "tr", "det") for part in parts(head)):
         model = next((each for each, _ in stated.models()), None) if is_computed else None
         stage = Stage.INVARIANT if is_call(head, "tr", "det") else Stage.LAST
-        yield Expectation(what=Quantity.VALUE(head), warrant=warrant, stage=stage, value=value, model=model)
+        yield Expectation(
+            what=Quantity.VALUE(head), warrant=warrant, stage=stage, value=value, model=model, lines=lines
+        )
