@@ -149,3 +149,8 @@ def test_a_check_that_is_cut_off_undoes_no_other(result_of):
 
     text = r"Its equilibrium is \[ x^* = K (h + r^2) . \] Also \[ (a + b)^2 = a^2 + 2 a b + b^2 . \]"
     assert [each.status for each in result_of(LOGISTIC + text, checking).displays[1:]] == ["open", "holds"]
+
+
+def test_a_coordinate_of_another_fixed_point_does_not_hold(tmp_path):
+    steps, line = planted(tmp_path, "epidemic.tex", r"S^* = \frac{1}{R_0}", "S^* = 1")
+    assert [step.status for step in steps if step.line == line] == ["open", "holds", "holds"]

@@ -153,7 +153,7 @@ class Comparer:
         own = roots.values[
             :, [at for at, name in enumerate(roots.unknowns) if "'" not in name and name[0] != "~"]
         ]
-        return ((np.abs(np.imag(own)) < 1e-7) & (np.real(own) > -1e-7)).all(axis=1)
+        return np.asarray(((np.abs(np.imag(own)) < 1e-7) & (np.real(own) > -1e-7)).all(axis=1))
 
     def _is_sound(self, roots: Roots) -> np.ndarray:
         """Whether it is feasible, and the expected values are real. Eigenvalues need not be."""

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 from ....model.finding.text.prose import cue
@@ -73,7 +74,7 @@ def coordinates(stated: Stated) -> Iterator[Expectation]:
         state = model.state(mark)
         own = (state[variable],)
         is_shared = model.flow.is_family or len(scope.models_of(variable)) > 1
-        yield Expectation(
+        expected = Expectation(
             what=Quantity.COORDINATE(variable),
             warrant=min(warrant, dict(stated.models())[model] if is_shared else Warrant.SURE),
             stage=Stage.FIXED_POINT,
@@ -82,6 +83,10 @@ def coordinates(stated: Stated) -> Iterator[Expectation]:
             place=state,
             branches=Branches(own if names(stated.claim) else (), (), own if stated.says(_POSITIVE) else ()),
         )
+        if any(said["inner"] for said in [*_BRANCH.finditer(stated.words.lead)][-1:]):
+            yield replace(expected, branches=expected.branches + Branches(tuple(state.values())))
+            expected = replace(expected, warrant=Warrant.TRIED)
+        yield expected
 
 
 def points(stated: Stated) -> Iterator[Expectation]:

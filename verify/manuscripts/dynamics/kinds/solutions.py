@@ -113,7 +113,7 @@ def courses(stated: Stated) -> Iterator[Expectation]:
         }
         foreign = [each for each in known.free(stated.claim) if not scope.is_parameter(each) and each != time]
         constants = [each for each in foreign if _CONSTANT.match(each) and name not in starts]
-        is_said = stated.says(_SOLUTION) or bool(earlier)
+        is_said = stated.says(_SOLUTION) or bool(earlier) or name in scope.starts
         is_latest = model is scope.models_of(name)[0] or model.family == scope.models[-1].family
         expecting = partial(
             Expectation,
