@@ -325,6 +325,7 @@ class DisplayResult:
     latex: its body with the macros expanded, and `source` the whole of it as the author typed it.
     cell: the number of a notebook's cell, from 1. Lines are always those of the file.
     directive: "given" or "ignore", if a comment overrules the status.
+    inline: it stands within a sentence, and has only the steps that were decided.
     """
 
     path: Path
@@ -336,6 +337,7 @@ class DisplayResult:
     source: str = ""
     cell: int | None = None
     directive: str = ""
+    inline: bool = False
 
     @property
     def label(self) -> str | None:
@@ -425,7 +427,9 @@ class ManuscriptResult:
 
         A display counts as read if any of its steps was checked.
         """
-        displays = [display for display in self.displays if display.directive != "ignore"]
+        displays = [
+            display for display in self.displays if display.directive != "ignore" and not display.inline
+        ]
         statuses = {display.status for display in displays}
         statuses |= {step.status for display in displays for step in display.steps} - {"given"}
         statuses |= {"unread" for omission in self.omissions if omission.kind == "display"}

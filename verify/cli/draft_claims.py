@@ -124,7 +124,7 @@ def _is_measurable(result: _Result, of_the_model: Collection[str | None]) -> boo
 def _results(index: FactIndex, checked: ManuscriptResult) -> Iterator[_Result]:
     formulas = index.formulas
     shown = (at for at, formula in enumerate(formulas) if formula.display)
-    displays = dict(zip(shown, checked.displays, strict=True))
+    displays = dict(zip(shown, (each for each in checked.displays if not each.inline), strict=True))
     stated = [_Result(c, formulas[c.formula], c.relation) for c in index.chains if c.relation]
     of_the_model = {subject(each.quantity) for each in stated if _is_random(each.relation.sides[1])}
     for result in stated:

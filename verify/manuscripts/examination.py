@@ -90,7 +90,7 @@ class Examination:
         found = (
             (chain, each.pose(self._index, chain, judged))
             for each in checks
-            for chain in self._index.displayed
+            for chain in each.chains(self._index)
         )
         return [(chain, posed) for chain, posed in found if posed]
 

@@ -1,7 +1,8 @@
 """What a kind of check consists of: an obligation that it poses for a chain, and its answers."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import Literal, NamedTuple, Protocol
 
 from ..edits.neighbours import Edit
@@ -115,11 +116,12 @@ Judgements = Mapping[Chain, Sequence[Judgement]]
 class Check:
     """A kind of obligation. `pose` is asked about each displayed relation, once the checks `after` are done.
 
-    It is given the judgements that their answers lead to.
+    It is given the judgements that their answers lead to. `chains` gives other relations to ask it about.
     """
 
     pose: Callable[[FactIndex, Chain, Judgements], Posed | None]
     after: tuple["Check", ...] = ()
+    chains: Callable[[FactIndex], Iterable[Chain]] = attrgetter("displayed")
 
     @property
     def round(self) -> int:

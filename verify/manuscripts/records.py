@@ -22,7 +22,12 @@ def display_results(index: FactIndex, judged: Judgements) -> tuple[DisplayResult
     recorder, steps = _Recorder(index, judged), defaultdict(list)
     for chain in (chain for chain in index.chains if chain.displayed):
         steps[chain.formula] += recorder.of_chain(chain)
-    return tuple(_display(formula, steps[at]) for at, formula in enumerate(index.formulas) if formula.display)
+    for chain in (chain for chain in judged if not chain.displayed):
+        steps[chain.formula] += [
+            step for step in recorder.of_chain(chain) if step.status in ("holds", "slip")
+        ]
+    shown = ((at, formula) for at, formula in enumerate(index.formulas) if formula.display or steps.get(at))
+    return tuple(_display(formula, steps[at]) for at, formula in shown)
 
 
 @dataclass(frozen=True)
@@ -149,4 +154,5 @@ def _display(formula: Formula, steps: list[StepResult]) -> DisplayResult:
         source=formula.source,
         cell=formula.cell,
         directive=formula.directive,
+        inline=not formula.display,
     )

@@ -16,7 +16,7 @@ from ..reasons import Reason
 from .obligations import Answered, Judgement, Judgements
 from .reasons import Blame, Given, Held, Open
 
-_ONLY_ASSUMED = ("in", "notin", "subset", "!=", "iid", "<<", ">>")
+_ONLY_ASSUMED = ("in", "notin", "subset", "!=", "iid", "<<", ">>", "gets")
 
 
 class LinkOf(NamedTuple):
@@ -29,8 +29,9 @@ class LinkOf(NamedTuple):
 def weighed(index: FactIndex, answers: Mapping[Chain, Sequence[Answered]]) -> Judgements:
     """The judgement on each link of each displayed relation."""
     judged: dict[Chain, list[Judgement]] = {}
+    inline = [chain for chain, own in answers.items() if own and not chain.displayed]
     # A result that is stated first is weighed after its derivation.
-    for chain in sorted(index.displayed, key=lambda chain: chain.cues.announced):
+    for chain in sorted((*index.displayed, *inline), key=lambda chain: chain.cues.announced):
         own = answers.get(chain, ())
         found = []
         for at in range(chain.length):

@@ -191,10 +191,11 @@ class Unread(_Written):
 
 
 # "~" is "approximately". "sim" is "is distributed as" before a `Law`, and else "scales as". "iid" adds
-# independence to it. "->" is "tends to".
+# independence to it. "->" is "tends to", and "gets" is the arrow of an update.
 Operator = Literal[
-    "=", "~", "<", "<=", ">", ">=", "!=", "propto", "sim", "iid", "in", "notin", "subset", "->", "<<", ">>"
-]
+    "=", "~", "<", "<=", ">", ">=", "!=", "propto", "sim", "iid", "in", "notin", "subset", "->", "<<", ">>",
+    "gets",
+]  # fmt: skip
 COMPARISONS = ("=", "~", "<", "<=", ">", ">=", "!=")
 REVERSED: dict[str, Operator] = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
 

@@ -249,7 +249,9 @@ def headline(displays: Sequence[DisplayResult]) -> str:
     steps = [step.status for display in displays for step in display.steps if step.status != "given"]
     held, derived = steps.count("holds"), sum(display.status != "given" for display in displays)
     share = f" {held:,} of {count(len(steps), 'derived step')} {'holds' if held == 1 else 'hold'}."
-    whole = f"{count(len(displays), 'display')}: {', '.join(parts)}."
+    inline = sum(display.inline for display in displays)
+    within = f" and {count(inline, 'inline chain')}" if inline else ""
+    whole = f"{count(len(displays) - inline, 'display')}{within}: {', '.join(parts)}."
     return whole + (share if len(steps) > derived else "") + _results_checked(displays)
 
 

@@ -169,6 +169,7 @@ def _display(display: DisplayResult) -> dict[str, Any]:
         "line": display.line,
         "last_line": display.last_line,
         "cell": display.cell,
+        "inline": display.inline,
         "label": display.label,
         "status": display.status,
         "latex": display.latex,

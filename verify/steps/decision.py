@@ -24,7 +24,7 @@ from .verdicts import outcomes
 from .verdicts.confirmation import vanishes
 from .verdicts.doubts import doubts
 
-_NOT_CHECKED = ("in", "notin", "subset", "->", "<<", ">>", "iid")
+_NOT_CHECKED = ("in", "notin", "subset", "->", "<<", ">>", "iid", "gets")
 _SEVERITY = ("holds", "unsupported", "vacuous", "timeout", "undecided", "crashed", "contradictory", "fails")
 
 

@@ -48,7 +48,15 @@ def other_meanings(first: Trial, setting: Setting, budget: Budget) -> Iterator[M
         steady := roles.random - (plain := Roles(roles.trees, setting, letters.CAPITAL_CONSTANTS)).random
     ):
         yield Options((Guess.NOT_RANDOM(tuple(sorted(steady))),), supported=False), plain
-    if roles.variables and any(r.symbol[0] not in roles.variables and not r.unknown for r in plan.rules):
+    # Which of two symbols is the function of the other matters only to calculus.
+    has_calculus = any(
+        type(part) in (Derivative, Integral) or getattr(part, "primes", 0) for part in roles.parts
+    )
+    if (
+        has_calculus
+        and roles.variables
+        and any(r.symbol[0] not in roles.variables and not r.unknown for r in plan.rules)
+    ):
         yield Options(dependents_first=True), roles
     yield from _with_constants(first, budget)
 

@@ -152,7 +152,7 @@ def _is_unreduced(node: Node) -> bool:
 
 def _says_nothing(node: Node) -> bool:
     match node:
-        case Product(((1, Number() as above), (-1, below))):
+        case Product(((1, above), (-1, below))):
             return above == below
         case Sum(((1, first), (-1, second))):
             return first == second

@@ -7,13 +7,14 @@ import pytest
 from ecoverify.verify.manuscripts.examination import check
 from ecoverify.verify.manuscripts.following.exemptions import (
     EDIT_EXEMPTIONS,
+    MISMATCH_EXEMPTIONS,
     PREMISE_EXEMPTIONS,
     STEP_EXEMPTIONS,
 )
 
 EXEMPTIONS = [
     pytest.param(table, exemption, id=exemption.name)
-    for table in (STEP_EXEMPTIONS, EDIT_EXEMPTIONS, PREMISE_EXEMPTIONS)
+    for table in (STEP_EXEMPTIONS, EDIT_EXEMPTIONS, MISMATCH_EXEMPTIONS, PREMISE_EXEMPTIONS)
     for exemption in table.rules
 ]
 MANUAL = (Path(__file__).parents[3] / "docs" / "exemptions.md").read_text("utf-8")

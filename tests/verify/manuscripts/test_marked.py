@@ -1,7 +1,7 @@
 """Small manuscripts, in marked/. A line marked `slip` is flagged, `holds` holds, and `false` does not hold.
 
-A file with no mark has no slip. Those of errata/ are mistakes of kinds that authors have corrected. Not all
-are caught, so there a marked line only must not hold.
+A file with no mark has no slip. Those of errata/ are mistakes of kinds that authors have corrected. In the
+few that are not caught, a marked line only must not hold.
 """
 
 import re
@@ -15,6 +15,10 @@ from ecoverify.verify.manuscripts.examination import examined
 
 ROOT = Path(__file__).with_name("marked")
 PAPERS = sorted(path for path in ROOT.glob("*/*/*") if path.stem in ("paper", "right", "wrong"))
+NOT_CAUGHT = (
+    "birth-index", "euler-beta", "exact-ode", "langevin-lost-factor", "polynomial-slope",
+    "promoter-rate-letter", "second-difference",
+)  # fmt: skip
 MARK = re.compile(r" *(?:% (slip|false|holds)\b.*|<!-- (slip) -->)")
 
 
@@ -31,7 +35,7 @@ def test_marks(path, tmp_path):
         own = [each for each in displays if each.path == copy and each.line <= line <= each.last_line]
         whole = {each.status for each in own}
         statuses = {step.status for each in own for step in each.steps if step.line == line} or whole
-        if mark == "false" or (mark == "slip" and path.parts[-3] == "errata"):
+        if mark == "false" or (mark == "slip" and path.parent.name in NOT_CAUGHT):
             assert statuses != {"holds"}
         else:
             assert mark in whole | statuses

@@ -28,7 +28,7 @@ def steps_of(folder, text):
     return [step for display in result.displays for step in display.steps]
 
 
-@pytest.mark.parametrize("text", cases("slips", "grounds", "said"))
+@pytest.mark.parametrize("text", cases("slips", "grounds", "said", "computed"))
 def test_statuses(tmp_path, text):
     comments = {n: line.partition(" % ")[2].strip() for n, line in enumerate(text.split("\n"), 1)}
     found = defaultdict(list)

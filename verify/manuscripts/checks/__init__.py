@@ -11,6 +11,8 @@ _MODULES = (
     "free_index",
     "computed_result",
     "stated_result",
+    "probability_function",
+    "inline_chain",
 )
 CHECKS: tuple[Check, ...] = (
     *(import_module(f"{__name__}.{name}").CHECK for name in _MODULES),

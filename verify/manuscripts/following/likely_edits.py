@@ -34,6 +34,8 @@ from ...notation.tree import (
 TELLING = ("sign", "coefficient", "power", "root")
 # Letters are tried for one another only in a step of at most this many nodes.
 _SMALL = 70
+# Up to this many nodes, a later link of a chain may be a statement of its own.
+TINY = 12
 
 
 def size(step: Node) -> int:
@@ -48,7 +50,7 @@ def likely_slips(step: Relation, *, letters: Sequence[str], left: bool = True) -
     if letters and size(step) <= _SMALL:
         used = dict.fromkeys(part.name for part in walk(step) if isinstance(part, Name))
         found += moves.substitutions(places, [name for name in letters if name in used][:6])
-    return _in_order(step, found)
+    return in_order(step, found)
 
 
 def misprints(step: Relation, witness: Node) -> list[Move]:
@@ -68,7 +70,7 @@ def misprints(step: Relation, witness: Node) -> list[Move]:
     for gap in gaps(places, (), ()):
         if gap.kind == "factor" or isinstance(gap.site.node, Sum) or len(gap.site.path) == 1:
             found += [gap.filled(Insertion(0.0, node), sign) for node in lost[gap.kind] for sign in (1, -1)]
-    return _in_order(step, found)
+    return in_order(step, found)
 
 
 def miscopied(step: Relation) -> list[Move]:
@@ -102,7 +104,7 @@ def _is_miscopied(written: Node, other: Node, step: Relation) -> bool:
     return isinstance(written, Number)
 
 
-def _in_order(step: Relation, found: Iterable[Move]) -> list[Move]:
+def in_order(step: Relation, found: Iterable[Move]) -> list[Move]:
     """Simplest first, but those within an integral or an average last, since each is dear to try."""
     integrals = [
         site.path for site in moves.sites(step) if isinstance(site.node, Integral) or is_statistic(site.node)

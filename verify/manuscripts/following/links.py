@@ -28,7 +28,7 @@ from ...steps.structure.cancelling import cancelled
 from ...steps.verdicts.readings import in_another_reading
 from .question import Exemption, LinkResult, Question
 from .reasons import Provided, Unsupported
-from .tries import Try, against_hints, bearing_on, supported
+from .tries import Try, against_hints, supported, without_renamings
 
 # Nodes evaluated for one link, and for one call of the engine without and with equations as premises.
 # A clock would make the statuses depend on the machine and its load, so it only ends what is stuck.
@@ -107,9 +107,13 @@ class Link:
                 if step.sides[0] not in walk(compared):
                     rest = [n for n in range(len(premises)) if n not in heads]
                     kept = tuple(premises[n] for n in rest), tuple(positions[n] for n in rest)
-                    yield Try(option, attempt, compared, *kept, (positions[heads[0]],))
-                    continue
-            yield Try(option, attempt, step, premises, positions)
+                    trial = Try(option, attempt, compared, *kept, (positions[heads[0]],))
+                    yield from filter(None, (trial.written_out(), trial))
+                    # From 0 = A follows 0 = 2 A, though A is not 2 A.
+                    if step.sides[0] != integer(0) or attempt.ground != "continues":
+                        continue
+            trial = Try(option, attempt, step, premises, positions)
+            yield from filter(None, (trial.written_out(), trial))
 
     def _forms(self, trial: Try) -> list[Relation]:
         """The cheap forms of a step, each of which implies it. The last is equivalent to it."""
@@ -122,7 +126,7 @@ class Link:
             return _SAME
         if step in premises:
             return replace(_SAME, used=(premises.index(step),))
-        kept, setting = bearing_on(step, premises), self.setting(trial)
+        kept, setting = without_renamings(step, premises, self.question.matrices), self.setting(trial)
         # The search for the worst point of an inequality would use up any allowance.
         work = setting.work if step.operators[0][0] not in "<>" else min(_CALL_WORK)
         key = step, tuple(premises[at] for at in kept)
@@ -250,4 +254,10 @@ def _is_hopeless(step: Relation, premises: Sequence[Relation]) -> bool:
     known = frozenset().union(*(symbols(premise) for premise in premises if not is_range(premise)))
     left, right = map(symbols, step.sides)
     only = left - right - known, right - left - known
-    return all(only) or any(subject(side) in alone for side, alone in zip(step.sides, only, strict=True))
+    # One edit may write x_a for x_b.
+    is_swapped = (
+        all(len(each) == 1 for each in only) and len({min(each).partition("_")[0] for each in only}) == 1
+    )
+    return (all(only) and not is_swapped) or any(
+        subject(side) in alone for side, alone in zip(step.sides, only, strict=True)
+    )

@@ -1,18 +1,23 @@
 """Looks for the one small edit that makes a failed link hold. `likely_edits` says which to try."""
 
+from cmath import isnan
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ...edits.moves import Move
-from ...edits.neighbours import Edit, realised
-from ...model.reading.chains import subject, symbols
-from ...notation.tree import Node, Relation, Unread, integer, names, replaced
+from ...edits.miscopies import miscopies
+from ...edits.moves import Move, sites
+from ...edits.neighbours import Edit, derived, realised
+from ...evaluation.balls.scalars import Lack
+from ...model.reading.chains import is_quantity, subject, symbols
+from ...notation.tree import Apply, Law, Node, Relation, Unread, integer, names, replaced
 from ...steps import Outcome, repairs
+from ...steps.reasons import Why
 from ...steps.structure.cancelling import cancelled
 from .exemptions import EDIT_EXEMPTIONS, STEP_EXEMPTIONS, Failed, Mended
-from .likely_edits import dropped_terms, likely_slips, miscopied, misprints, size
+from .likely_edits import dropped_terms, in_order, likely_slips, miscopied, misprints, size
 from .links import Failure, Link
+from .mismatch import is_excused, is_true_in_some_sense, mismatched
 from .question import Ground, LinkResult
 from .reasons import Refuted
 from .refutation import refuted
@@ -21,7 +26,7 @@ from .tries import Try
 _MOST_SUSPECTS = 2
 _MOST_ONE_SIDED = 3
 _MOST_SOLUTIONS = 80
-_SHORT = 30
+_SHORT, _MOST_NODES = 30, 160
 _SHORT_SEARCH, _LONG_SEARCH = 20_000, 300_000
 _NEUTRAL = (integer(0), integer(1))
 
@@ -44,30 +49,50 @@ def _slips(link: Link) -> Iterator[LinkResult | None]:
         yield _mended(link, failure)
     for trial in dict.fromkeys(each.trial for each in link.failures if each.trial.may_solve and not link.at):
         yield _mended_solution(link, trial)
-    if link.at:
-        yield _misprinted(link)
+    yield _misprinted(link)
+    # A step that a smaller edit mends, and that may be meant all the same, is not tried with larger ones.
+    for failure in _suspects(link, miscopied=True):
+        yield None if link.exemption else _miscopied(link, failure)
+    yield _valueless(link)
+    yield None if link.exemption else mismatched(link)
     if (found := refuted(link)) and not any(at in found.used for at, _ in link.question.exempt):
         yield replace(found, slip=True)
 
 
-def _may_be_slip(link: Link, step: Relation, ground: Ground, outcome: Outcome) -> bool:
+def _may_be_slip(
+    link: Link, step: Relation, ground: Ground, outcome: Outcome, continues: bool = True
+) -> bool:
     """Whether a failure is worth a search for an edit. One under a replaced premise never is."""
     is_candidate = step.operators == ("=",) and ground != "earlier"
-    return is_candidate and not STEP_EXEMPTIONS.first(Failed(link.question, link.at, step, ground, outcome))
+    return is_candidate and not STEP_EXEMPTIONS.first(
+        Failed(link.question, link.at, step, ground, outcome, continues=continues)
+    )
 
 
-def _suspects(link: Link) -> list[Failure]:
+def _suspects(link: Link, *, miscopied: bool = False) -> list[Failure]:
     """The few failures that are worth an attempt at repair: those that leave least unexplained."""
     distinct = {}
     for failure in link.failures:
         trial, form, outcome = failure
-        if outcome.differs and _may_be_slip(link, trial.step, trial.attempt.ground, outcome):
+        if miscopied and not _may_be_a_copy(link, failure):
+            continue
+        if outcome.differs and _may_be_slip(link, trial.step, trial.attempt.ground, outcome, trial.continues):
             distinct.setdefault((form, frozenset(trial.premises[n] for n in outcome.used)), failure)
     ranked = sorted(distinct.values(), key=lambda each: (_unexplained(each), bool(each.outcome.used)))
+    if miscopied:
+        ranked.sort(key=lambda each: (each.outcome.verdict != "fails", -len(each.trial.substituted)))
     # With no premises and the same symbols on both sides, each reading is worth a look.
     plain = sum(not (each.outcome.one_sided or each.trial.premises) for each in ranked)
     near = [each for each in ranked if _unexplained(each) <= _MOST_ONE_SIDED]
     return near[: min(max(plain, _MOST_SUSPECTS), 3 * _MOST_SUSPECTS)]
+
+
+def _may_be_a_copy(link: Link, failure: Failure) -> bool:
+    """Whether it rests on something. A first equation that does not is most often no identity."""
+    trial, _, outcome = failure
+    rests = link.at or trial.substituted or any(trial.premises[at].operators == ("=",) for at in outcome.used)
+    is_likeliest = trial.option == min(link.steps.values())
+    return bool(rests) and is_likeliest and not outcome.makeshift and size(trial.step) <= _MOST_NODES
 
 
 def _unexplained(failure: Failure) -> int:
@@ -106,7 +131,7 @@ def _mended(link: Link, failure: Failure) -> LinkResult | None:
         return None
     mending = link.decided(mended[0].relation, premises)
     whole = link.decided(step, premises)
-    if whole.fits or not _may_be_slip(link, step, trial.attempt.ground, whole):
+    if whole.fits or not _may_be_slip(link, step, trial.attempt.ground, whole, trial.continues):
         return None
     edits = _as_written(step, mended, moves, matrices)
     for side in (1, 0) if whole.differs else ():
@@ -125,6 +150,59 @@ def _mended(link: Link, failure: Failure) -> LinkResult | None:
     vanishing = (form, mended[0]) if mending.vanishes else None
     slip = _accused(link, trial, whole, edits, vanishing=vanishing, drops_a_term=drops_a_term)
     return slip and replace(slip, edits=tuple(_likeliest(link, trial, edits)))
+
+
+def _miscopied(link: Link, failure: Failure) -> LinkResult | None:
+    """A step that is right but for one wrong, lost or extra part, which its other side or a premise has."""
+    step = failure.trial.step
+    trial = failure.trial.bearing_on(step)
+    whole = link.decided(step, trial.premises, trial)
+    ground, continues = trial.attempt.ground, trial.continues
+    if not whole.differs or not _may_be_slip(link, step, ground, whole, continues):
+        return None
+    used = [trial.premises[at] for at in whole.used]
+    # What a step is about is not miscopied.
+    has_a_left = not (trial.substituted or is_quantity(step.sides[0]))
+    places = [site for site in sites(step) if site.path[0] == 1 or has_a_left]
+    if any(isinstance(premise.sides[-1], Law) for premise in used):
+        return None
+    # The arguments of a density change with its variables, and nothing says how.
+    within = [site.path for site in places if isinstance(site.node, Apply)]
+    places = [site for site in places if not any(site.path[: len(p)] == p != site.path for p in within)]
+    among = in_order(step, miscopies(places, [*step.sides, *used]))
+    if not (link.at or trial.substituted):
+        # With no earlier form of the step, a term more or less is most often a misfit of the premises.
+        among = [move for move in among if move.kind != "term"]
+    setting = replace(link.setting(trial), work=_SHORT_SEARCH + 4 * min(whole.work, _SHORT_SEARCH))
+    edits = repairs(step, trial.premises, setting, most=2, among=among)
+    if not edits:
+        return None
+    mending = link.decided(edits[0].relation, trial.premises, trial)
+    if mending.verdict != "holds" or mending.vanishes:
+        return None
+    if edits[0].kind != "symbol" and is_true_in_some_sense(link, trial):
+        return None
+    return _accused(link, trial, replace(whole, used=mending.used), edits, miscopied=True)
+
+
+def _valueless(link: Link) -> LinkResult | None:
+    """A row that has no real value anywhere, such as ln ln p, and that one edit makes right."""
+    for trial, _, outcome in link.failures[:1] if link.at else ():
+        is_unreal = outcome.reason == Why.NO_POINT(Lack.REAL) or any(isnan(s.right) for s in outcome.samples)
+        if not is_unreal or trial.step.operators != ("=",):
+            return None
+        step = trial.step
+        places = [site for site in sites(step) if site.path[0] == 1]
+        among = [*likely_slips(step, letters=(), left=False), *miscopies(places, ())]
+        for move in in_order(step, among)[:_MOST_SOLUTIONS]:
+            edited = replaced(step, move.site.path, move.node)
+            if not link.is_spent and link.decided(edited, trial.premises).verdict == "holds":
+                failed = replace(outcome, reason=Refuted.NO_VALUE(outcome.reason), differs=True)
+                if not _may_be_slip(link, step, "identity", failed):
+                    return None
+                link.failures += [each._replace(outcome=failed) for each in link.failures[:1]]
+                return _accused(link, trial, failed, realised(step, [move]))
+    return None
 
 
 def _likeliest(link: Link, trial: Try, edits: list[Edit]) -> list[Edit]:
@@ -187,7 +265,9 @@ def _accused(
     if exemption := next(of_premises, None) or EDIT_EXEMPTIONS.first(mended):
         link.exemption = link.exemption or exemption
         return None
-    return replace(found, slip=True, edits=tuple(edits), rivals=tuple(_rivals(link, trial, found.used)))
+    # Of two forms of one value, either may be the miscopied one.
+    rivals = (*_rivals(link, trial, found.used), *(trial.substituted if mended.miscopied else ()))
+    return replace(found, slip=True, edits=tuple(edits), rivals=tuple(dict.fromkeys(rivals)))
 
 
 def _mended_solution(link: Link, trial: Try) -> LinkResult | None:
@@ -221,6 +301,9 @@ def _misprinted(link: Link) -> LinkResult | None:
         if Link(question, at, left=witness).plainly():
             continue
         trials = [t for t in link.tries(step) if set(skipping.used) <= set(t.positions)]
+        if not trials:
+            continue
+        step = trials[0].step
         outcome = link.decided(step, trials[0].premises)
         if outcome.verdict != "fails" or not _may_be_slip(link, step, "identity", outcome):
             return None
@@ -228,10 +311,15 @@ def _misprinted(link: Link) -> LinkResult | None:
         if copied:
             moves = [move for move in moves if _is_copy(step, move, witness, question.matrices)]
         edits = repairs(step, trials[0].premises, link.setting(), most=2, among=moves)
-        if not edits:
+        if edits:
+            used = link.decided(edits[0].relation, trials[0].premises).used
+            return _accused(link, trials[0], replace(outcome, used=used), edits)
+        if copied or outcome.one_sided or outcome.opaque or outcome.makeshift:
             return None
-        used = link.decided(edits[0].relation, trials[0].premises).used
-        return _accused(link, trials[0], replace(outcome, used=used), edits)
+        if link.exemption or is_excused(link, trials[0], outcome):
+            return None
+        failed = replace(outcome, reason=Refuted.NEIGHBOURS_AGREE(outcome.reason))
+        return _accused(link, trials[0], failed, [derived(step, witness)])
     return None
 
 
@@ -240,7 +328,7 @@ def _witnesses(link: Link, step: Relation) -> list[tuple[Node, bool]]:
     chain = link.question.options[link.steps[step]].relation
     if link.at + 1 < len(chain.operators):
         return [(chain.sides[link.at + 2], False)] if chain.operators[link.at + 1] == "=" else []
-    return [(echo, True) for echo in link.question.echoes]
+    return [(echo, True) for echo in link.question.echoes if link.at]
 
 
 def _is_copy(step: Relation, move: Move, witness: Node, matrices: frozenset[str]) -> bool:

@@ -7,6 +7,7 @@ from ...inputs.manuscript.formulas import references
 from ...model.reading.chains import Chain
 from ...model.reading.facts import Convention, Fact, FactIndex, Option
 from ...model.reading.prose.cues import cited
+from ...model.reading.prose.descriptions import symbols_in
 from ...model.symbols import Trait
 from ...notation.queries import is_asymptotic
 from ...notation.queries import links as links_of
@@ -17,6 +18,9 @@ from ...notation.tree import (
 from .exemptions import PREMISE_EXEMPTIONS, Borrowed
 from .premise_search import PremiseSearch, subscript_letters
 from .question import Attempt, Question
+
+# Among so many formulas before and after a display, a sentence may introduce its symbols.
+_SPOKEN_BEFORE, _SPOKEN_AFTER = 80, 12
 
 
 def question_about(index: FactIndex, chain: Chain) -> tuple[Question, list[Fact | Convention]]:
@@ -61,6 +65,7 @@ def question_about(index: FactIndex, chain: Chain) -> tuple[Question, list[Fact 
         ),
         own_conditions=own_conditions,
         starts=tuple(index.starts(chain)),
+        strangers=_strangers(index, chain),
         hints=frozenset(pair for pair in background.hints if pair[1] in names),
         traits=frozenset(_traits(index, chain, names)),
         limits=background.limits if any(map(is_asymptotic, links_of(chain.relation))) else (),
@@ -99,6 +104,16 @@ def _traits(index: FactIndex, chain: Chain, names: frozenset[str]) -> Iterator[t
     for name in chain.symbols:
         if any(other.displayed for other in index.mentioning(name, chain)):
             yield "parameter", name
+
+
+def _strangers(index: FactIndex, chain: Chain) -> frozenset[str]:
+    """The symbols that no earlier relation has, and no sentence nearby."""
+    earlier = ((name, index.mentioning(name, chain)) for name in chain.symbols)
+    new = frozenset(name for name, others in earlier if all(each.formula == chain.formula for each in others))
+    near = (
+        index.formulas[max(0, chain.formula - _SPOKEN_BEFORE) : chain.formula + _SPOKEN_AFTER] if new else ()
+    )
+    return new.difference(*map(symbols_in, near))
 
 
 def _echoes(index: FactIndex, chain: Chain) -> tuple[Node, ...]:

@@ -11,21 +11,32 @@ from ...model.reading.facts import Convention, Fact, FactIndex, Taken, conventio
 from ...notation.tree import (
     Apply,
     Call,
+    Constant,
+    Derivative,
     Indexed,
+    Integral,
     Law,
     Name,
     Node,
+    Power,
+    Reduction,
     Relation,
     Unread,
     children,
+    integer,
     names,
     walk,
 )
+from ...reasons import Plain
 from ...steps.structure.cancelling import cancelled
 from .likely_edits import size
 from .question import Ground
 
 MAX_PREMISES = 8
+_IMAGINARY_UNITS = (
+    Relation((Name("j"), Call("sqrt", (integer(-1),))), ("=",)),
+    Relation((Power(Name("j"), integer(2)), integer(-1)), ("=",)),
+)
 
 
 class PremiseSearch:
@@ -56,6 +67,9 @@ class PremiseSearch:
                 if f.is_equation and f.relation.sides[0] == self._head
             ]
             facts = [fact for fact in facts if self._allowed(fact) and not fact.is_example]
+            # "dV/dt = 0 only at the equilibrium" is no value that a formula for dV/dt continues.
+            if not other.displayed and symbols(self._sides[1]):
+                facts = [fact for fact in facts if not fact.is_a_value]
             if facts and self._chain.place - other.place <= facts[0].reach:
                 yield next((fact for fact in facts if fact.relation.sides[1] == self._sides[1]), facts[-1])
 
@@ -148,13 +162,75 @@ class PremiseSearch:
             wanted = sorted({name for fact in fresh for name in fact.symbols} - seen)
         return found
 
-    def _nearest(self, name: str, examples: bool) -> list[Fact]:
-        """One for each left side: w_1 and w_2 may be one family."""
+    def _bridge(self, taken: list[Fact]) -> list[Fact]:
+        """The definitions, at any distance, that leave fewest symbols on one side of the step alone."""
+        best: list[Fact] = []
+        left, right = map(symbols, self._step.sides)
+        shapes = {(fact.defined, _shape(fact)) for fact in taken if fact.defined}
+
+        def unexplained(facts: list[Fact]) -> frozenset[str]:
+            sides = [left, right]
+            for fact in facts:
+                sides = [
+                    (each | fact.symbols) - {fact.defined} if fact.defined in each else each for each in sides
+                ]
+            return sides[0] ^ sides[1]
+
+        def longer(facts: list[Fact]) -> Iterator[list[Fact]]:
+            done = {fact.defined for fact in facts} | subscript_letters(self._step)
+            for name in sorted(unexplained(facts) - done):
+                for fact in self._nearest(name, examples=False, far=True)[:1]:
+                    yield from [[*facts, fact]] if (name, _shape(fact)) not in shapes else ()
+
+        while len(best) < MAX_PREMISES:
+            # One definition may bring in a symbol that only a second one takes away.
+            single = list(longer(best))
+            found = min(
+                [*single, *(two for one in single for two in longer(one))],
+                key=lambda facts: len(unexplained(facts)),
+                default=best,
+            )
+            if len(unexplained(found)) >= len(unexplained(best)):
+                break
+            best = found
+        return best
+
+    def _formulas(self) -> list[Fact]:
+        """The latest closed form of each function that is differentiated. It may have a series too."""
+        slopes = (part for side in self._sides for part in walk(side) if isinstance(part, Derivative))
+        found = []
+        for name in dict.fromkeys(part.body.function for part in slopes if isinstance(part.body, Apply)):
+            facts = (
+                fact for other in self._index.defining(name, self._chain) for fact in self._best(other, name)
+            )
+            found += islice(
+                (fact for fact in facts if fact.is_a_formula and _is_closed(fact.relation.sides[1])), 1
+            )
+        return found
+
+    def _imaginary_unit(self) -> list[Convention]:
+        """A letter that the text defines as the square root of -1."""
+        if "j" not in self._chain.symbols.union(
+            *(each.symbols for each in self._index.previous(self._chain))
+        ):
+            return []
+        stated = (
+            fact.relation
+            for other in self._index.defining("j", self._chain)[:1]
+            for fact in self._index.facts[other.number]
+        )
+        unit = Relation((Name("j"), Constant("i")), ("=",))
+        return [Convention(unit, Plain.QUOTED(each), False) for each in stated if each in _IMAGINARY_UNITS]
+
+    def _nearest(self, name: str, examples: bool, *, far: bool = False) -> list[Fact]:
+        """One for each left side: w_1 and w_2 may be one family. If `far`, a definition has no end."""
         found = {}
         for chain in self._index.defining(name, self._chain):
             for fact in self._best(chain, name)[:1]:
                 distance = self._chain.place - chain.place
-                if distance <= (4 * examples - 1 if fact.is_example else fact.reach) and self._fits(fact):
+                reach = 4 * examples - 1 if fact.is_example else fact.reach
+                lasts = far and not (fact.is_example or fact.chain.is_aside)
+                if (distance <= reach or lasts) and self._fits(fact) and not _is_circular(fact):
                     nearer = found.get(_shape(fact))
                     if nearer is None or (self._is_elsewhere(nearer) and not self._is_elsewhere(fact)):
                         found[_shape(fact)] = fact
@@ -255,7 +331,7 @@ class PremiseSearch:
             Convention(each, Taken.BY_COMMENT(each), False) for each in assumed
         ]
         ranges += [*(f for f in beside if not f.is_equation), *index.conditions(chain), *self._ranges()]
-        ranges = list(dict.fromkeys(ranges))
+        ranges = list(dict.fromkeys([*ranges, *self._imaginary_unit()]))
         yield "identity", ranges
         seen = {frozenset()}
         for ground, facts in self._equations(beside):
@@ -283,6 +359,8 @@ class PremiseSearch:
         everything = [*one_sided, *sorted(self._symbols - self._one_sided)]
         defined = [*local, *self._definitions(everything, local, 2), *usual]
         yield "continues", last
+        if formulas := self._formulas():
+            yield "definitions", formulas
         for fact in above:
             yield "rearranges", [fact]
         yield "cited", [*cited, *last] if cited else []
@@ -302,6 +380,8 @@ class PremiseSearch:
                 "nearby",
                 [*own, *self._constraints(), *self._definitions(one_sided, own, 2, examples=True), *usual],
             )
+            if bridge := self._bridge(last):
+                yield "distant", [*last, *bridge]
         unknown = subject(self._head) if self._at == 0 else None
         for fact in index.steady(unknown, chain)[:3] if unknown else ():
             others = sorted(name for name in fact.symbols - {unknown} if name.endswith(fact.mark))
@@ -315,6 +395,19 @@ class PremiseSearch:
             yield "earlier", [fact]
         for facts in islice(self._replaced(defined), 6):
             yield "earlier", facts
+
+
+def _is_circular(fact: Fact) -> bool:
+    """Whether both sides have the very term that it would define, as in f = f(x) and x^0 y = y."""
+    left, right = fact.relation.sides
+    term, value = (left, right) if subject(left) == fact.defined else (right, left)
+    return term in walk(value) or (
+        not isinstance(term, Apply) and subject(value) == fact.defined and isinstance(value, Apply)
+    )
+
+
+def _is_closed(node: Node) -> bool:
+    return not any(isinstance(part, Apply | Reduction | Integral) for part in walk(node))
 
 
 def _has_cases(node: Node) -> bool:

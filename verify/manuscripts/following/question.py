@@ -13,11 +13,13 @@ from ...steps import Outcome
 
 # identity: no equation. continues: the last value of the left side. rearranges: the equation just above.
 # cited: what the sentence names. definitions: of the symbols. nearby: whatever else is about them.
+# distant: the definitions, however far back, that bring the sides to the same symbols.
 # steady: a rate of change set to zero. derived: the later equation that reaches a result stated first.
 # earlier: a definition or a value that a nearer one has replaced.
 Ground = Literal[
-    "identity", "continues", "rearranges", "cited", "definitions", "nearby", "steady", "derived", "earlier"
-]
+    "identity", "continues", "rearranges", "cited", "definitions", "nearby", "distant", "steady", "derived",
+    "earlier",
+]  # fmt: skip
 
 
 class Exemption(NamedTuple):
@@ -44,6 +46,7 @@ class Question:
     examples: the premises that give a symbol one value, and that its own sentence does not call on.
     own_conditions: those of the chain itself.
     starts: the values at given times that a solution has to meet.
+    strangers: its symbols that the manuscript has nowhere else.
     traits: what the table of symbols says of those in the chain and its premises.
     hints, limits, names_a_limit, universal: of its `Background`.
     """
@@ -62,6 +65,7 @@ class Question:
     examples: frozenset[int] = frozenset()
     own_conditions: tuple[Relation, ...] = ()
     starts: tuple[Relation, ...] = ()
+    strangers: frozenset[str] = frozenset()
     hints: frozenset[tuple[Hint, str]] = frozenset()
     traits: frozenset[tuple[Trait, str]] = frozenset()
     limits: tuple[Relation, ...] = ()

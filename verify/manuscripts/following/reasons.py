@@ -25,4 +25,7 @@ class Provided(Because):
 class Refuted(Because):
     DIFFER_ONLY_IN = "The sides differ only in {} and {}. {}"
     NO_SOLUTION = "It is no solution. Put into the equation: {:lower}"
+    COMPUTED = "Both sides can be computed, and they differ. {}"
+    NEIGHBOURS_AGREE = "The sides before and after this one agree with each other. {}"
+    NO_VALUE = "As it is written, a side has no value. {}"
     FOR_ALL = "It is stated for all {:ands}. {}"

@@ -4,19 +4,25 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 
-from ...model.reading.chains import is_quantity, is_range, subject, symbols
-from ...notation.queries import rewritten
+from ...model.reading.chains import is_quantity, is_range, is_statistic, subject, symbols
+from ...notation.queries import BINDERS, SYMBOLS, free_parts, is_call, name_of, rewritten
 from ...notation.tree import (
     Apply,
     Call,
+    Constant,
     Derivative,
     Indexed,
     Integral,
     Limit,
+    Matrix,
     Name,
     Node,
+    Power,
+    Product,
     Reduction,
     Relation,
+    Sum,
+    children,
     integer,
     names,
     walk,
@@ -29,6 +35,8 @@ from .reasons import Unsupported
 Decide = Callable[[Relation, Sequence[Relation]], Outcome]
 
 _CONDITION_WORK = 40_000
+_ENDLESS = Constant("inf")
+_SMOOTH = ("exp", "log", "ln", "binomial", "Gamma")
 
 
 @dataclass(frozen=True)
@@ -40,8 +48,9 @@ class Try:
     step: Relation
     premises: tuple[Relation, ...]
     positions: tuple[int, ...]
-    # The premise that was put in for the left side, if any.
+    # The premises that were put in for the left side, or if `inner` for parts of it.
     substituted: tuple[int, ...] = ()
+    inner: bool = False
 
     def finding(self, outcome: Outcome) -> LinkResult:
         used = (*self.substituted, *(self.positions[at] for at in outcome.used))
@@ -51,6 +60,40 @@ class Try:
         kept = bearing_on(step, self.premises)
         premises, positions = (tuple(each[at] for at in kept) for each in (self.premises, self.positions))
         return replace(self, premises=premises, positions=positions)
+
+    def written_out(self) -> "Try | None":
+        """The try with each term of its left side that a premise gives whole, such as P(A | B), replaced.
+
+        The engine could impose such a premise only at one point.
+        """
+        left, right = self.step.sides
+        values = {
+            each.sides[0]: at
+            for at, each in enumerate(self.premises)
+            if each.operators == ("=",) and _is_given_whole(each, left) and each.sides[0] not in walk(right)
+        }
+        taken: dict[int, None] = {}
+
+        def value(part: Node) -> Node | None:
+            if part is left or part not in values:
+                return None
+            taken[values[part]] = None
+            return self.premises[values[part]].sides[1]
+
+        step = Relation((rewritten(left, value), right), self.step.operators) if values else self.step
+        if not taken:
+            return None
+        rest = [at for at in range(len(self.premises)) if at not in taken]
+        premises, positions = (tuple(each[at] for at in rest) for each in (self.premises, self.positions))
+        put_in = (*self.substituted, *(self.positions[at] for at in taken))
+        return replace(
+            self, step=step, premises=premises, positions=positions, substituted=put_in, inner=True
+        )
+
+    @property
+    def continues(self) -> bool:
+        """Whether it compares the right side with an earlier value of the whole left side."""
+        return bool(self.substituted) and not self.inner
 
     @property
     def may_solve(self) -> bool:
@@ -63,6 +106,72 @@ class Try:
         # Anything at all may have a stated limit.
         limited = any(isinstance(part, Limit) for part in walk(self.premises[0]))
         return subject(left) in symbols(self.premises[0]) - symbols(right) and not limited
+
+
+def _is_given_whole(premise: Relation, side: Node) -> bool:
+    """Whether a premise gives the value of a term that has no rule in the engine, wherever `side` has it."""
+    term, value = premise.sides
+    match term:
+        case Apply(arguments=arguments):
+            is_whole = not all(isinstance(each, Name) for each in arguments)
+        case Power(Name(), exponent):
+            is_whole = bool(symbols(exponent))
+        case _:
+            is_whole = is_call(term, "prob", "norm")
+    if not is_whole or term in walk(value) or term not in walk(side):
+        return False
+    # What f(2 x) is at one x says nothing of its slope or its sum.
+    moving = {part.variable for part in walk(side) if isinstance(part, BINDERS)}
+    slopes = [part for part in walk(side) if isinstance(part, Derivative)]
+    moving = moving.union(*(symbols(part.variable) for part in slopes))
+    return moving & symbols(term) <= symbols(value) and (not slopes or bool(moving & symbols(term)))
+
+
+def _only_renames(premise: Relation, others: frozenset[str]) -> bool:
+    """Whether it gives a symbol in terms of one that nothing else has, and so leaves it free."""
+    left, right = premise.sides[0], premise.sides[-1]
+    if premise.operators != ("=",) or type(left) not in SYMBOLS or subject(left) in symbols(right):
+        return False
+    own = {part for part in walk(left) if part is not left}
+    mentions = [name_of(part) for part in free_parts(right)]
+
+    def is_free(part: Node) -> bool:
+        if type(part) in SYMBOLS:
+            is_lone = name_of(part) not in others and mentions.count(name_of(part)) == 1
+            return is_lone and own <= set(children(part)) and part not in own
+        if isinstance(part, Sum | Product) or is_call(part, "exp", "log", "ln", "sqrt"):
+            return any(map(is_free, children(part)))
+        return (
+            isinstance(part, Reduction)
+            and part.operator == "sum"
+            and part.upper != _ENDLESS
+            and is_free(part.body)
+        )
+
+    return is_free(right)
+
+
+def without_renamings(step: Relation, premises: Sequence[Relation], matrices: frozenset[str]) -> list[int]:
+    """`bearing_on`, less the definitions that constrain nothing. Meeting them took most of a step's work."""
+    kept = bearing_on(step, premises)
+    parts = [part for tree in (step, *(premises[at] for at in kept)) for part in walk(tree)]
+    # What a symbol is made of matters to its slope, its average, its shape and its sign.
+    if step.operators != ("=",) or any(_looks_inside(part) for part in walk(step)):
+        return kept
+    if any(isinstance(part, Derivative) or is_statistic(part) for part in parts):
+        return kept
+
+    def is_idle(at: int) -> bool:
+        others = symbols(step).union(*(symbols(premises[other]) for other in kept if other != at))
+        return not symbols(premises[at]) & matrices and _only_renames(premises[at], others)
+
+    while (idle := next(filter(is_idle, kept), None)) is not None:
+        kept.remove(idle)
+    return kept
+
+
+def _looks_inside(part: Node) -> bool:
+    return isinstance(part, (*BINDERS, Matrix)) or (isinstance(part, Call) and part.function not in _SMOOTH)
 
 
 def bearing_on(step: Relation, premises: Sequence[Relation]) -> list[int]:

@@ -201,7 +201,13 @@ def _facts(chain: Chain) -> list[Fact]:
         if operator in _USABLE:
             pairs.append((head, at + 1))
             # Two neighbours that are both calculations are an identity, or else soon will be.
-            if operator != "=" or any(map(is_quantity, relation.sides[at : at + 2])):
+            left, right = relation.sides[at : at + 2]
+            if (
+                operator != "="
+                or is_quantity(left)
+                or is_quantity(right)
+                or not symbols(left) & symbols(right)
+            ):
                 pairs.append((at, at + 1))
         head = head if operator == "=" else at + 1
     facts = (Fact(chain, *pair) for pair in dict.fromkeys(pairs))

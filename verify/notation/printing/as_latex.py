@@ -34,7 +34,7 @@ from ..tree import (
 from .as_text import Highlight, PlainWriter, as_decimal
 
 _RELATIONS = {"~": r"\approx", "<=": r"\leq", ">=": r"\geq", "!=": r"\neq", "<<": r"\ll", ">>": r"\gg"}
-_RELATIONS |= {"->": r"\to", "iid": r"\overset{\mathrm{iid}}{\sim}"}
+_RELATIONS |= {"->": r"\to", "gets": r"\leftarrow", "iid": r"\overset{\mathrm{iid}}{\sim}"}
 _RELATIONS |= {name: "\\" + name for name in ("propto", "sim", "in", "notin", "subset")}
 _BUILT_IN = "exp log ln min max sin cos tan sinh cosh tanh csc sec cot coth arcsin arccos arctan"
 _HEADS = {

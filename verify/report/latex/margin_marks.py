@@ -47,7 +47,8 @@ def _evidence(result: Result) -> str:
 
 def _keys(manuscript: ManuscriptResult, texts: Mapping[Path, str]) -> Iterator[tuple[str, DisplayResult]]:
     """Each display that TeX can find again, under its label or else its file's checksum and its line."""
-    sums, shown = {} if any(map(_UNTRACKED.search, texts.values())) else checksums(texts), manuscript.displays
+    sums = {} if any(map(_UNTRACKED.search, texts.values())) else checksums(texts)
+    shown = [display for display in manuscript.displays if not display.inline]
     lines = Counter((each.path, line) for each in shown for line in {each.line, each.last_line})
     for display in shown:
         if label := next(filter(_usable, display.labels), None):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
+from decimal import Context
 from fractions import Fraction
 from functools import cache
 from typing import Any
@@ -213,6 +214,11 @@ def _agrees_on(
     return True, True
 
 
+def significant_digits(value: Fraction) -> int:
+    """Of a decimal, without its trailing zeros, and at most ten."""
+    return len(Context(prec=10).divide(value.numerator, value.denominator).normalize().as_tuple().digits)
+
+
 def to_written_digits(point: RandomPoint, step: Relation, exact: PointCheck) -> PointCheck | None:
     """Whether the sides are equal once a written decimal is taken as rounded, or as cut short."""
     found: list[tuple[tuple[int, ...], Fraction]] = []
@@ -229,6 +235,7 @@ def to_written_digits(point: RandomPoint, step: Relation, exact: PointCheck) -> 
             visit(child, (*path, at))
 
     visit(step, ())
+    is_precise = any(type(side) is Number and significant_digits(side.value) >= 3 for side in step.sides)
     if type(exact.left) is not acb or type(exact.right) is not acb:
         return None
     for path, value in sorted(found, key=lambda pair: (-pair[0][0], -pair[1].denominator)):
@@ -242,7 +249,12 @@ def to_written_digits(point: RandomPoint, step: Relation, exact: PointCheck) -> 
             else Fraction(1)
         )
         unit = min(unit, Fraction(1)) if value < 100 else unit
-        if value.denominator > 1 and value < 10 * unit and point.plan.free(step):
+        # A number of one digit is exact beside symbols, and beside a result of three digits or more.
+        if (
+            value.denominator > 1
+            and value < 10 * unit
+            and (point.plan.free(step) or (is_precise and path[1:]))
+        ):
             continue
         try:
             ends = [

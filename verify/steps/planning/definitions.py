@@ -65,6 +65,7 @@ def rule_for(plan: Plan, target: Any, body: Node, link: Relation, origin: frozen
         parameters = tuple(a.name for a in target.arguments if type(a) is Name)
         general = (
             any(name in others for name in parameters)
+            or not set(parameters).isdisjoint(plan.roles.through_definitions(body))
             or order
             or all(plan.roles.setting.letter(name, whole=True) in letters.ARGUMENTS for name in parameters)
             or "|" in target.function

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ....edits.neighbours import Edit
-from ....model.reading.chains import is_statistic
+from ....model.reading.chains import is_statistic, subject, symbols
+from ....notation.queries import is_call
 from ....notation.tree import (
     Apply,
     Call,
@@ -27,12 +28,12 @@ from ....notation.tree import (
     walk,
 )
 from ....steps.structure.cancelling import cancelled
-from ..likely_edits import TELLING, size
+from ..likely_edits import TELLING, TINY, size
 from ..question import Question
 from .table import Exemptions
 
-# Up to this many nodes, a later link of a chain may be a statement of its own.
-_TINY = 12
+# No one names two things x_0 and x_o.
+_LOOKALIKES = str.maketrans("oOl", "001")
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ class Mended:
     """Link number `at` of a question, and the edits that make it hold under `premises`.
 
     restates: the text gives the step as a copy of a premise.
+    miscopied: the edits put right a letter, a term or a factor, and no sign, number or power.
     vanishing: the part of the step where its sides differ, and an edit that makes both of those zero.
     drops_a_term: whether leaving out a term that may be zero would mend it too. This takes a search.
     """
@@ -50,6 +52,7 @@ class Mended:
     premises: Sequence[Relation]
     edits: Sequence[Edit]
     restates: bool = False
+    miscopied: bool = False
     vanishing: tuple[Relation, Edit] | None = None
     drops_a_term: Callable[[], bool] = bool
 
@@ -68,7 +71,7 @@ _exemption = EDIT_EXEMPTIONS.add
 @_exemption(r"\[ v = a(b + c) \] \[ v = a(b - c) \]")
 def variant(case: Mended) -> bool:
     """No one writes A = A, so this states a symmetry, or repeats a formula with one change."""
-    is_a_statement = case.at == 0 or size(case.step) <= _TINY
+    is_a_statement = case.at == 0 or size(case.step) <= TINY
     mended = (
         cancelled(edit.relation, case.question.matrices) if is_a_statement else edit.relation
         for edit in case.edits
@@ -161,7 +164,8 @@ def variance_or_deviation(case: Mended) -> bool:
 @_exemption(r"\[ w = \langle N (1 - N) \rangle = \langle N \rangle - \langle N \rangle^2 \]")
 def moment_closure(case: Mended) -> bool:
     """The square of a mean for the mean of a square is how moments are closed."""
-    return len(case.of_kind("function")) == len(case.edits) and not case.laws
+    has_averages = any(map(is_statistic, walk(case.step)))
+    return has_averages and len(case.of_kind("function")) == len(case.edits) and not case.laws
 
 
 @_exemption(r"\[ w = \langle (x + 1)^2 - x^2 - 2x + 1 \rangle = 0 \]")
@@ -177,6 +181,62 @@ def both_sides_zero(case: Mended) -> bool:
 def vanishing_term(case: Mended) -> bool:
     """The edit is as good as dropping an average or an integral, which may be zero without a word."""
     return case.edits[0].kind == "coefficient" and case.drops_a_term()
+
+
+@_exemption(
+    r"\[ w = (a + b)^2 \sum_{i=1}^n p_i + \sum_{i=1}^n i p_i = a^2 + 2ab + b^2 + \sum_{i=1}^n p_i i \]"
+)
+def normalised(case: Mended) -> bool:
+    """The edit drops or puts in a sum, an integral, an average or a function, which may be 1 or 0."""
+
+    def unknown(step: Relation) -> list[Node]:
+        return [
+            part
+            for part in walk(step)
+            if isinstance(part, Reduction | Integral | Apply) or is_statistic(part)
+        ]
+
+    # One that the step keeps in another place is neither.
+    own, edited = unknown(case.step), (unknown(edit.relation) for edit in case.edits)
+    return case.miscopied and any(len(other) != len(own) and set(other) != set(own) for other in edited)
+
+
+@_exemption(r"If so, \[ w = a (a + 2b) + c = a^2 + 2ab + b \]")
+def assumed_away(case: Mended) -> bool:
+    """The edit brings back a symbol that the step may have dropped, or set equal to another, on purpose."""
+    cues, sides = case.question.cues, [symbols(side) for side in case.step.sides]
+    turns = cues.changes_case or cues.assumes or cues.approximates or cues.symmetric or cues.idempotent
+
+    # A symbol with a definition of its own may equal another by a result that is stated elsewhere.
+    defined = {subject(premise.sides[0]) for premise in case.premises}
+    copied = {name for premise in case.premises[:1] for name in symbols(premise)} - defined
+
+    def is_meant(edit: Edit) -> bool:
+        side = edit.path[0] if edit.path else 1
+        old, new = sides[side], symbols(edit.relation.sides[side])
+        if edit.kind != "symbol":
+            # A term or a factor that is zero or one is left out without a word.
+            return bool(new - old or old - new - sides[1 - side]) or (turns and edit.kind == "term")
+        # A letter that only one side has is a new name, unless the manuscript has it nowhere else.
+        known = sides[1 - side].union(copied, case.question.strangers if side else ())
+        lost, kept = ({name.translate(_LOOKALIKES) for name in each} for each in (old - new - known, new))
+        return bool(lost - kept and (side or new - old)) or (turns and bool(new ^ old))
+
+    # An edit of the left side is often only the mirror image of one of the right.
+    of_the_right = [edit for edit in case.edits if edit.path[:1] != (0,)]
+    return case.miscopied and any(map(is_meant, of_the_right or case.edits))
+
+
+@_exemption(r"\[ w = \frac{n}{p} \det(\mathbf{A})^2 = \frac{p}{n} \det(\mathbf{A}^2) \]")
+def size_of_a_matrix(case: Mended) -> bool:
+    """It has a determinant or a trace, and a letter in it may be the size of a matrix."""
+    sized = ("det", "tr", "abs") if case.question.matrices & symbols(case.step) else ("det", "tr")
+    # In ln |A| the bars are most often a determinant.
+    logged = (part.arguments[0] for part in walk(case.step) if is_call(part, "log", "ln"))
+    is_sized = any(is_call(part, *sized) for part in walk(case.step)) or any(
+        is_call(p, "abs") for p in logged
+    )
+    return case.miscopied and is_sized
 
 
 def gives_an_open_integral(step: Relation) -> bool:

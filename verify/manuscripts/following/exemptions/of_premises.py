@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ....model.reading.chains import Chain
+from ....model.reading.chains import Chain, is_quantity, symbols
 from ....model.reading.facts import Fact, FactIndex
 from ....model.reading.prose.cues import turns_away
 from ....notation.tree import Matrix
@@ -82,3 +82,10 @@ def ended_case(case: Borrowed) -> bool:
     )
     stated, now = (case.index.formulas[each.formula] for each in (source, case.chain))
     return case.may_have_lapsed and is_passing and stated.section < now.section
+
+
+@_exemption(r"It is lost at \[ g = 2 - r = -1 \] and the next at \[ 4 + 2r - r^2 = -1 \]")
+def end_of_a_chain(case: Borrowed) -> bool:
+    """The premise sets the end of a chain to a number, which is a condition for one value."""
+    left, right = case.fact.relation.sides
+    return case.fact.first > 0 and not (is_quantity(left) or symbols(right) or case.is_cited)

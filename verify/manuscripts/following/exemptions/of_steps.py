@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from math import isclose, log10
 
 from ....model.reading.chains import symbols
-from ....notation.tree import Call, Number, Relation, walk
+from ....notation.tree import Call, Node, Number, Relation, walk
 from ....steps import Outcome
+from ....steps.methods.approximations import significant_digits
 from ..question import Ground, Question
 from .table import Exemptions
 
@@ -18,6 +19,7 @@ class Failed:
     """Link number `at` of a question, which failed under the premises of `ground`.
 
     `outright` says that it would be called a slip for its failure alone, with no edit that mends it.
+    `continues` says that it is compared with an earlier value of its left side.
     """
 
     question: Question
@@ -26,6 +28,7 @@ class Failed:
     ground: Ground
     outcome: Outcome
     outright: bool = False
+    continues: bool = True
 
     @property
     def rests_on_the_text(self) -> bool:
@@ -76,7 +79,11 @@ def defined_anew(case: Failed) -> bool:
     """Its sentence defines something, and a letter may be defined again."""
     cues = case.question.cues
     is_universal = case.outright and bool(symbols(case.step)) and not cues.explains
-    return cues.defines and (is_universal or (case.rests_on_the_text and case.ground != "derived"))
+    return (
+        cues.defines
+        and not cues.applies
+        and (is_universal or (case.rests_on_the_text and case.ground != "derived"))
+    )
 
 
 @_exemption(r"\[ v = a(b + c) \] For haploids we get \[ v = ab + 2ac \]")
@@ -87,7 +94,9 @@ def another_case(case: Failed) -> bool:
         case.outright and not symbols(case.step) and case.step.operators != ("=",)
     ):
         return cues.supposes
-    return cues.changes_case and case.rests_on_the_text and case.ground != "derived"
+    # A definition holds in every case, and a step that leaves no symbol unexplained has assumed no value.
+    by_definition = case.ground != "rearranges" and not (case.continues or case.outcome.one_sided)
+    return cues.changes_case and case.rests_on_the_text and case.ground != "derived" and not by_definition
 
 
 @_exemption(r"We require \[ (x + 1)^2 = x^2 - 2x + 1 \]")
@@ -121,7 +130,10 @@ def rounded_number(case: Failed) -> bool:
     is_exact = case.step.operators == ("=",) and are_whole and abs(left - right) >= unit
     is_close = abs(left - right) < 1 and right.is_integer() and left > 2
     in_units = any(isclose(max(left / right, right / left), other, rel_tol=0.02) for other in _UNITS)
-    return in_units or (not is_exact and (is_close or isclose(left, right, rel_tol=0.15)))
+    return in_units or (
+        not (is_exact or _is_worked_to_the_digit(case.step, left, right))
+        and (is_close or isclose(left, right, rel_tol=0.15))
+    )
 
 
 @_exemption(r"\[ 365 \cdot 24 \cdot 3600 \approx 10^7 \]")
@@ -140,3 +152,17 @@ def unstated_unit(case: Failed) -> bool:
     """The base of a logarithm and the unit of an angle often go unstated."""
     has_a_unit = any(isinstance(part, Call) and part.function in _IN_UNITS for part in walk(case.step))
     return has_a_unit and case.outright and not symbols(case.step)
+
+
+def _is_worked_to_the_digit(step: Relation, left: float, right: float) -> bool:
+    """Whether a result has far more digits than what went into it, and is still some percent off."""
+
+    def digits(side: Node) -> int:
+        return max((significant_digits(p.value) for p in walk(side) if isinstance(p, Number)), default=0)
+
+    is_a_result = step.operators == ("=",) and isinstance(step.sides[1], Number)
+    return (
+        is_a_result
+        and digits(step.sides[1]) >= digits(step.sides[0]) + 2
+        and not isclose(left, right, rel_tol=0.05)
+    )

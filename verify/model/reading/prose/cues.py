@@ -15,6 +15,7 @@ def _words(pattern: str) -> re.Pattern[str]:
 _DEFINES = _words(
     "let|defin\\w*|denot\\w*|introduc\\w*|call(?:ed)?|name[ds]?|abbreviat\\w*|shorthand|suppose|consider|ansatz|postulate"
 )
+_APPLIES = _words("(?:applying|using|with|by|from) the definitions? of")
 _ASSUMED = _words("assumed?|assumes|assumption")
 _CHANGES_CASE = _words(
     r"if|assum\w*|suppose|case|instead|analog\w*|whereas|while|contrast|otherwise|alternative\w*|conversely|"
@@ -96,10 +97,12 @@ class Cues:
     supposes: its own sentence makes it hold only in some case.
     idempotent, symmetric: the text speaks of a property by which a power, or a sign, may not matter.
     unusual: its signs may mean something else, as in a congruence, a ratio 3 : 1 or for even n alone.
+    applies: the only definition that it speaks of is an earlier one, which it uses.
     loose: constants are dropped or renamed as it goes.
     """
 
     assumes: bool = False
+    applies: bool = False
     defines: bool = False
     changes_case: bool = False
     approximates: bool = False
@@ -149,6 +152,7 @@ def cues_of(formulas: Sequence[Formula]) -> Iterator[Cues]:
         concludes = concludes and (not _ASSUMES.search(own) or "then" in own.lower())
         yield Cues(
             assumes=bool(_ASSUMED.search(own)),
+            applies=bool(_APPLIES.search(own)) and not _DEFINES.search(_APPLIES.sub("", own)),
             defines=bool(_DEFINES.search(own)) or (explains and len(own) < 12),
             changes_case=_changes_case(formula, own, near, after),
             approximates=bool(_APPROXIMATES.search(near) or _APPROXIMATES.search(after)),

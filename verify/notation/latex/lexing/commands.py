@@ -9,7 +9,7 @@ BRACKETS = {"(": ")", "[": "]", r"\{": r"\}", r"\lfloor": r"\rfloor", r"\lceil":
 RELATIONS: dict[str, Operator] = {
     "=": "=", "<": "<", ">": ">", r"\le": "<=", r"\ge": ">=", r"\ne": "!=", r"\approx": "~",
     r"\propto": "propto", r"\sim": "sim", r"\iid": "iid", r"\in": "in", r"\notin": "notin",
-    r"\subset": "subset", r"\to": "->", r"\ll": "<<", r"\gg": ">>",
+    r"\subset": "subset", r"\to": "->", r"\ll": "<<", r"\gg": ">>", r"\leftarrow": "gets",
 }  # fmt: skip
 
 
@@ -72,6 +72,7 @@ SYNONYMS = {
         r"\in": "∈",
         r"\notin": r"∉ \not\in",
         r"\subset": "subseteq ⊂ ⊆",
+        r"\leftarrow": "gets ←",
         r"\to": "rightarrow longrightarrow →",
         r"\ll": "≪ <<",
         r"\gg": "≫ >>",
