@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from typing import Any
 
 from ...errors import NotationError
 from ...model.reading.chains import symbols
@@ -57,7 +58,7 @@ def worked_out(side: Node, premises: Sequence[Relation]) -> Node | None:
 
     plain = rewritten(side, as_a_letter)
     with suppress(NotationError, sp.PolynomialError):
-        value = to_sympy(plain, {name: sp.Symbol(name, positive=True) for name in names(plain)}).doit()
+        value: Any = to_sympy(plain, {name: sp.Symbol(name, positive=True) for name in names(plain)}).doit()
         forms = [value, sp.factor_terms(sp.together(value))]
         shortest = from_sympy(min(forms, key=sp.count_ops), names(plain))
         return substituted(shortest, {letter.name: part for part, letter in kept.items()})
