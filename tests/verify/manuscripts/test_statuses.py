@@ -121,3 +121,11 @@ Finally, the expected number of extinctions is, for $m \gg s$,
 \[ S\,\Phi(-m/s) \simeq \frac{S s}{\sqrt{\pi}\,m}\, e^{-m^2/(2s^2)} . \]
 """
     assert steps_of(tmp_path, text)[-1].status in ("open", "slip")
+
+
+@pytest.mark.parametrize("left", [r"\langle m(t) \rangle", "m(t)", "m_t"])
+def test_a_time_course_is_not_confirmed_at_its_start_alone(tmp_path, left):
+    text = rf"""The mean obeys \[ \frac{{d\langle m\rangle}}{{dt}} = k - \gamma \langle m\rangle . \]
+If the gene is switched on at $t=0$ in a cell with no messenger, it rises as
+\[ {left} = \frac{{k}}{{\gamma}}\left(1 - e^{{-2\gamma t}}\right) . \]"""
+    assert steps_of(tmp_path, text)[-1].status != "holds"

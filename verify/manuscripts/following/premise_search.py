@@ -131,11 +131,24 @@ class PremiseSearch:
         """The symbols of which a law could say something."""
         return frozenset().union(*(symbols(part) for part in walk(self._step) if is_statistic(part)))
 
+    @cached_property
+    def _running(self) -> frozenset[Node]:
+        """The t of a formula x(t) = ... or x_t = ..., which "at t = 0" would confirm at one place only."""
+        places = (
+            place
+            for part in walk(self._head)
+            if isinstance(part, Apply | Indexed)
+            for place in children(part)
+        )
+        return frozenset(p for p in places if isinstance(p, Name) and p.name in symbols(self._sides[1]))
+
     def _allowed(self, fact: Fact) -> bool:
         """A result may not prove itself, nor a chain's end be read off an earlier statement of it."""
         if any(isinstance(side, Unread) for side in fact.relation.sides[1:]):
             return False
         if self._index.has_ended(fact, self._chain) and fact.chain not in self._cited:
+            return False
+        if fact.is_a_value and fact.relation.sides[0] in self._running and not fact.chain.displayed:
             return False
         if fact.relation.operators[0] in ("sim", "iid"):
             proved = not fact.chain.cues.announced or fact.chain in self._cited
