@@ -1,14 +1,18 @@
 """Puts a reason into words, for a report. No check may import this."""
 
+import re
 from collections.abc import Iterable
 from string import Formatter
 from typing import Any
 
+from .notation.alphabet import LETTERS
 from .notation.printing import to_text
 from .notation.tree import Node
 from .reasons import Because, Detailed
 
 _SEPARATORS = {"spaces": " ", "commas": ", ", "semicolons": "; ", "ands": " and "}
+# A lone letter that is no article, a Greek one, or a name with scripts or arguments.
+_SYMBOL = re.compile(rf"(?:[b-zB-Z]|[aA]$|{'|'.join(sorted(LETTERS))})(?![\w'-])|[A-Za-z]+[_\[(^]")
 
 
 def words(value: object) -> str:
@@ -28,6 +32,15 @@ def listed(phrases: Iterable[str]) -> str:
     return " and ".join(filter(None, (", ".join(others), last)))
 
 
+def _opens_with_symbol(value: object) -> bool:
+    """Whether its text does, so that a change of case would name another symbol."""
+    if isinstance(value, Detailed) and (blank := re.match(r"\{(\d*)", value.kind.template)):
+        return _opens_with_symbol(value.details[int(blank[1] or 0)])
+    if isinstance(value, tuple | list) and value:
+        return _opens_with_symbol(value[0])
+    return isinstance(value, Node) or _SYMBOL.match(words(value)) is not None
+
+
 class _Template(Formatter):
     """Besides the usual formats, a blank may name a separator, `{0:is/are}`, `lower` or `sentence`."""
 
@@ -40,7 +53,8 @@ class _Template(Formatter):
             return format(value, format_spec)
         text = words(value)
         if format_spec == "lower":
-            return text[:1].lower() + text[1:]
+            return text if _opens_with_symbol(value) else text[:1].lower() + text[1:]
         if format_spec == "sentence":
-            return f"{text[:1].upper()}{text[1:].rstrip('.')}." if text else ""
+            first = text[:1] if _opens_with_symbol(value) else text[:1].upper()
+            return f"{first}{text[1:].rstrip('.')}." if text else ""
         return format(text, format_spec)
