@@ -10,6 +10,7 @@ from ecoverify.verify.model.finding.search import find_models
 from ecoverify.verify.model.reading.facts import FactIndex
 from ecoverify.verify.notation.printing import to_text
 from ecoverify.verify.phrasing import words
+from ecoverify.verify.reasons import Plain
 
 PAPERS = tomllib.loads(Path(__file__).with_name("papers.toml").read_text(encoding="utf-8"))
 
@@ -105,3 +106,80 @@ def test_comments_can_give_the_reactions_of_a_master_equation(read):
     comments = "% ecoverify: model reaction 0 -> m : r\n% ecoverify: model reaction 2 m -> 0 : m*(m - 1)\n"
     (model,) = read(comments + PAPERS["master-only"]["text"])[1].models
     assert model.table["reactions"] == {"0 -> m": "r", "2 m -> 0": "m*(m - 1)"}
+
+
+def equations_of(search):
+    (model,) = search.models
+    return model.table["equations"]
+
+
+@pytest.mark.parametrize("letter", ["zeta", "Gamma", "Phi", "psi"])
+@pytest.mark.parametrize(
+    "said",
+    [
+        r"$\langle \xi(t)\xi(t')\rangle = \langle \Z(t)\Z(t')\rangle = 2D\delta(t-t')$",
+        r"$\xi$ and $\Z(t)$ are white noises of intensity $2D$",
+    ],
+)
+def test_a_greek_letter_of_time_that_is_averaged_or_called_a_noise_is_a_symbol(read, letter, said):
+    text = rf"\[ \dot x = -x + \xi(t) + \Z(t) \] where {said}.".replace("Z", letter)
+    assert equations_of(read(text)[1]) == [
+        f"diff(x, t) = -x + sqrt(2*D)*xi + sqrt(2*D)*{letter}",
+        "xi ~ white()",
+        f"{letter} ~ white()",
+    ]
+
+
+def test_a_noise_leaves_the_special_function_of_its_letter_alone(read):
+    _, search = read(r"\[ \dot x = -\Gamma(a) x + \Gamma(t) \] where $\Gamma(t)$ is unit white noise.")
+    assert equations_of(search) == ["diff(x, t) = -Gamma(a)*x + Gamma", "Gamma ~ white()"]
+
+
+def test_an_unexplained_zeta_of_time_is_not_riemanns(read):
+    (obstacle,) = read(r"\[ \dot x = -x + \zeta(t) \]")[1].obstacles
+    assert obstacle.reason.kind is NoModel.UNDEFINED_SIGNAL
+
+
+@pytest.mark.parametrize(
+    "said",
+    [
+        "Each has a capacity $a_i$ and a conviction $b_i$. The capacities are uniform on $[1, 2]$, "
+        "and the convictions are Gaussian with mean $h$ and variance $s^2$.",
+        "Here $a_i$ is the death rate and $b_i$ is the birth rate. "
+        "The birth rates are Gaussian with mean $h$ and variance $s^2$. "
+        "The death rates are uniform on $[1, 2]$.",
+        r"Each has a bias $a_i$ and a bias $b_i$. We draw $a_i \sim U(1, 2)$. "
+        "The biases are Gaussian with mean $h$ and variance $s^2$.",
+    ],
+)
+def test_a_law_may_name_its_family_by_the_noun_that_introduced_it(read, said):
+    _, search = read(rf"For $N$ units \[ \dot x_i = -a_i x_i + b_i . \] {said}")
+    assert equations_of(search)[1:] == ["a[i] ~ uniform(1, 2)", "b[i] ~ normal(h, s^2)"]
+
+
+@pytest.mark.parametrize(
+    "said", ["a field $b_i$ and a field $c_i$. The fields", "a field $b_i$. The initial fields"]
+)
+def test_a_noun_that_fits_two_families_or_none_gives_no_law(read, said):
+    _, search = read(rf"For $N$ units \[ \dot x_i = -x_i + b_i + c_i \] with {said} are standard normal.")
+    assert words(Plain.SENTENCE(search.obstacles[0].reason)) == "b[i] is given no law and no value."
+
+
+@pytest.mark.parametrize(
+    "said",
+    [
+        r"$K_i \sim N(K, s^2)$",
+        r"the $K_i$ are Gaussian with mean $K$ and variance $s^2$",
+        r"$\langle K_i \rangle = K$ and $\mathrm{Var}(K_i) = s^2$",
+    ],
+)
+def test_a_family_and_its_bare_letter_are_two_symbols(read, said):
+    _, search = read(rf"For $N$ units \[ \dot x_i = K_i - x_i \] where {said}.")
+    assert equations_of(search)[1:] == ["K_each[i] ~ normal(K, s^2)"]
+    assert set(search.models[0].parameters) == {"K", "N", "s"}
+
+
+def test_a_sentence_keeps_the_case_of_a_symbol_and_raises_that_of_a_word():
+    for name in ("a", "phi", "k_on"):
+        assert words(Plain.SENTENCE(NoModel.CIRCULAR(name))).startswith(f"{name} is")
+    assert words(Plain.SENTENCE(NoModel.UNREAD)).startswith("A part")

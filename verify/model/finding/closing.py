@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NoReturn
 
 from ...errors import NotationError
 from ...evaluation.arrays.derivatives import unfolded
@@ -47,7 +48,7 @@ from .randomness.noise import add_cross_correlations, noise_factor
 from .randomness.worded import Wording
 from .reasons import NoModel, Remedy
 from .sayings import gives_a_value, is_a_definition, said_of
-from .text.mending import NOW, with_moment_alone
+from .text.mending import NOW, letter_at_now, with_moment_alone
 from .text.naming import indices_of, is_dated, untimed
 from .text.passages import Passage
 from .text.prose import cue
@@ -117,6 +118,8 @@ class Closure:
         """`tree` with its functions written out and its noises of unit strength. Adds all that it needs."""
         tree = self.written_out(tree, source)
         for part in parts(tree):
+            if self._draft.variables and (letter := letter_at_now(part)):
+                self._refuse_signal(Name(letter), source)
             is_opaque = (
                 isinstance(part, Integral | Limit)
                 or is_statistic(part)
@@ -453,11 +456,15 @@ class Closure:
             return True
         return any(each.sign == "sim" for name in names(body) for each in self._about(Name(name)))
 
+    def _refuse_signal(self, member: Name | Indexed, source: Source) -> NoReturn:
+        example = "white()" if self._draft.kind == "rate" else "normal(0, 1)"
+        cure = Remedy.EQUATION(f"{to_text(member)} ~ {example}")
+        self._draft.refuse(NoModel.UNDEFINED_SIGNAL(member), cure, source)
+
     def _as_parameter(self, member: Name | Indexed, said: list[Passage], source: Source) -> None:
         draft, shown = self._draft, to_text(member)
         if member.name in draft.dated:
-            example = "white()" if draft.kind == "rate" else "normal(0, 1)"
-            draft.refuse(NoModel.UNDEFINED_SIGNAL(member), Remedy.EQUATION(f"{shown} ~ {example}"), source)
+            self._refuse_signal(member, source)
         if indices_of(member) or member.name.endswith("_bold"):
             draft.refuse(NoModel.UNDEFINED(member), Remedy.EQUATION(f"{shown} ~ normal(0, 1)"), source)
         if value := self._function(Apply(member.name, ()), source):

@@ -33,7 +33,14 @@ def said_of(member: Name | Indexed, draft: Draft, *, loosely: bool = False) -> l
     """
     passages = draft.passages
     worded = Wording(passages, draft.naming, member).passages()
-    return draft.setting.ranked([*_written(member, draft, loosely), *worded])
+    said = draft.setting.ranked([*_written(member, draft, loosely), *worded])
+    # A family and its bare letter are two symbols, though a matrix may be given its law with no indices.
+    drawn = [each for each in said if each.sign == "sim" and isinstance(each.sides[0], Name | Indexed)]
+    is_apart = isinstance(member, Name) or any(
+        indices_of(each.sides[0]) and Name(member.name) in parts(each.sides[1]) for each in drawn
+    )
+    namesakes = [each for each in drawn if bool(indices_of(each.sides[0])) != bool(indices_of(member))]
+    return [each for each in said if not (is_apart and each in namesakes)]
 
 
 def _written(member: Name | Indexed, draft: Draft, loosely: bool) -> Iterator[Passage]:

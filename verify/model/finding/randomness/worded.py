@@ -85,6 +85,18 @@ _COUPLINGS = cue(
     r"(?:couplings?|interactions?|weights|entries|elements|matrix|connections|connectivity|synapses"
     r"|payoffs)\b"
 )
+# "The convictions are", as the subject of a clause.
+_SUBJECT = re.compile(
+    r"(?:^|[,;] |\b(?:and|while|whereas|where|that) )(?:all )?(?:the|all|these|each|their) "
+    r"((?:[a-z-]+ ){1,3}?)(?=(?:is|are|ha(?:s|ve)|follows?)\b)",
+    re.IGNORECASE,
+)
+# "A private conviction $b_i$", and "$b_i$ is the private conviction of".
+_NOUN_BEFORE = re.compile(r"((?:[A-Za-z-]+ ){1,3})$")
+_NOUN_AFTER = re.compile(
+    r"(?:(?:is|are|denotes?|being) )?(?:the|an?|its|their) ((?:[a-z-]+ ){0,2}?[a-z-]+)"
+    r"(?= (?:of|and|for|in)\b|[,.;]|$)"
+)
 _NOISE = cue(r"noises?\b|random force")
 _PRONOUN = re.compile(
     r"(?:They|These|It|Its (?:entries|elements)|Their|Each(?: of them)?)(?: are| is| have| has| mean)"
@@ -162,6 +174,38 @@ class Wording:
                 yield from self._of_pairs(at)
         if len(indices_of(self._member)) == 2:
             yield from self._unnamed(_COUPLINGS)
+        if indices_of(self._member):
+            yield from self._by_its_noun()
+
+    def _by_its_noun(self) -> Iterator[Passage]:
+        """What is said of "the convictions", if it is the one symbol without a law that was so introduced."""
+        passages, name = self._passages, self._member.name
+        own = [at for at in passages.mentions(name) if any(map(self._is_own, self._symbols(at)))]
+        nouns = {phrase[-1] for at in own for phrase in self._phrases(at) if phrase[-1]}
+        for at, sentence in passages.prose.saying(cue("|".join(sorted(nouns)))) if nouns else ():
+            for subject in _SUBJECT.finditer(sentence) if _OF_A_LAW.search(sentence) else ():
+                phrase = _singular(subject[1])
+                is_read = len(indices_of(self._member)) == 2 and _COUPLINGS.search(subject[1])
+                if phrase[-1] in nouns and not is_read and self._called(phrase, at) == {name}:
+                    yield from self._read(self._up_to_next_subject(f" {sentence[subject.end() :]}"), 0, at)
+
+    def _phrases(self, at: int) -> list[list[str]]:
+        """The words that may introduce the formula at this position, each ending in its noun."""
+        prose = self._passages.prose
+        found = _NOUN_BEFORE.search(prose.lead(at)[-80:]), _NOUN_AFTER.match(prose.gap(at))
+        return [_singular(each[1]) for each in found if each]
+
+    def _called(self, phrase: list[str], stop: int) -> set[str]:
+        """The families that these words have introduced so far. Of several, those with no written law."""
+        found = {
+            name_of(each)
+            for at in range(stop + 1)
+            if any(own[-1] == phrase[-1] and {*phrase} <= {*own, "random"} for own in self._phrases(at))
+            for each in self._symbols(at)
+            if indices_of(each)
+        }
+        drawn = (each.sides[0] for name in found for each in self._passages.about(name) if each.sign == "sim")
+        return found - {each.name for each in drawn if isinstance(each, Indexed)} if len(found) > 1 else found
 
     def _of_pairs(self, at: int) -> Iterator[Passage]:
         """The correlation of a[i, j] with a[j, i], or else a mark that there is one which is unread."""
@@ -358,6 +402,11 @@ def drawn_in_words(passages: Passages) -> Iterator[Passage]:
             if isinstance(member := tree and naming.present(_as_family(tree)), Name | Indexed):
                 said = Wording(passages, naming, member).passages()
                 yield from (each for each in said if each.at == at and each.sign == "sim")
+
+
+def _singular(phrase: str) -> list[str]:
+    """Its words, spelled alike whether or not they are plural."""
+    return [re.sub(r"(?:ies|y|(?:s?e)?s+|s?e)$", "", word) for word in phrase.lower().split()]
 
 
 def _as_family(tree: Node) -> Node:

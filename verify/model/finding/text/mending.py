@@ -25,7 +25,7 @@ from ....notation.tree import (
     terms_of,
 )
 from ...reading.chains import is_statistic
-from ..algebra import ONE, isolated
+from ..algebra import ONE, ZERO, isolated
 
 TIMES = ("t", "tau", "T", "s", "t_prime", "t_tilde", "t_hat", "t_bar", "t_star")
 NOW = Name("t")
@@ -46,6 +46,8 @@ _RESPELLINGS = (
         r"\\langle \1 \\rangle",
     ),
 )  # fmt: skip
+# The special functions whose Greek letter is also a common name for a noise or an input.
+_GREEK = {"zeta": "zeta", "Gamma": "Gamma", "Phi": "Phi", "Phiprime": "phi", "digamma": "psi"}
 _IDENTITY = Call("identity", ())
 _WIENER = re.compile(r"[WBZw](?:_|$)")
 
@@ -104,6 +106,21 @@ def with_times_as_arguments(node: Node) -> Node:
         else:
             factors.append((sign, factor))
     return node if len(factors) == len(node.factors) else product_of(factors)
+
+
+def letter_at_now(node: Node) -> str:
+    """The letter of a special function of t alone, as zeta(t) is read. Empty for all else."""
+    return _GREEK.get(node.function, "") if isinstance(node, Call) and node.arguments == (NOW,) else ""
+
+
+def with_signals(node: Node, letters: Collection[str]) -> Node:
+    """zeta(t) and zeta(t') as values of a symbol, for each of these letters."""
+    node = mapped(node, lambda child: with_signals(child, letters)) if letters else node
+    if isinstance(node, Call) and (letter := _GREEK.get(node.function, "")) in letters:
+        (when,) = node.arguments
+        if when == ZERO or (names(when) and set(names(when)) <= {*TIMES, "t_0", "t_1", "t_2"}):
+            return Apply(letter, (when,))
+    return node
 
 
 def with_moment_alone(tree: Node) -> Node | None:

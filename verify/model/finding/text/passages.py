@@ -2,33 +2,37 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate
 from typing import Any
 
 from ....claim import Origin
+from ....notation.choices import Reading
 from ....notation.context import Context
 from ....notation.latex.lexing.survey import facts_of
 from ....notation.queries import SYMBOLS, is_call, is_infinite, name_of, parts
 from ....notation.readings import members
 from ....notation.tree import Call, Derivative, Name, Node, Reduction, Relation, integer
-from ...reading.chains import Chain, HashedContext, statements_in, subject
+from ...reading.chains import Chain, HashedContext, is_statistic, statements_in, subject
 from ...reading.facts import FactIndex
 from ..algebra import ONE
 from .mending import (
     STRATONOVICH,
+    letter_at_now,
     likeliest,
     respelled,
     with_moment_alone,
+    with_signals,
     with_times_as_arguments,
     without_differentials,
 )
-from .prose import Prose
+from .prose import Prose, cue
 
 # An inline formula that is longer than this names no symbol and gives no parameter of a law.
 _SHORT = 120
+_NOISY = cue(r"noises?\b|(?:random|stochastic|fluctuating|Langevin) (?:force|field|term|input|process)")
 _SYMBOL = re.compile(r"[^\W_]+")
 
 
@@ -113,6 +117,26 @@ class Passages:
         rates = (part for part in parts(*lefts) if isinstance(part, Derivative))
         return frozenset(filter(None, (subject(rate.body) for rate in rates)))
 
+    @cached_property
+    def _signals(self) -> set[str]:
+        """The Greek letters of t alone that the text averages, defines or calls a noise."""
+        trees = [chain.readings[0].tree for chain in self.index.chains if chain.readings]
+        every = parts(*trees)
+        letters = set(map(letter_at_now, every)) - {""}
+        if not letters:
+            return letters
+        defined = (tree.sides[0] for tree in trees if isinstance(tree, Relation))
+        shown = set(map(letter_at_now, (*defined, *parts(*filter(is_statistic, every)))))
+        shown |= {name for each in self._supplied for name in stems(each.sides[0] if each.sides else ONE)}
+        return {
+            letter
+            for letter in letters
+            if letter in shown or any(_NOISY.search(self.prose.sentence(at)) for at in self.mentions(letter))
+        }
+
+    def _likeliest(self, readings: Sequence[Reading], context: HashedContext) -> Node:
+        return with_signals(likeliest(readings, context.context, self._moving), self._signals)
+
     def _read(self, chain: Chain) -> Iterator[Passage]:
         formula, context = self.formulas[chain.formula], self.index.contexts[chain.formula]
         typed, readings = formula.text[slice(*chain.statement.span)], chain.readings
@@ -127,7 +151,7 @@ class Passages:
             readings = next((each.readings for each in statements_in(text, context)), ()) or readings
         if not readings:
             return
-        tree, calculus = with_times_as_arguments(likeliest(readings, context.context, self._moving)), ""
+        tree, calculus = with_times_as_arguments(self._likeliest(readings, context)), ""
         if rate := without_differentials(tree):
             tree, calculus = rate, "stratonovich" if STRATONOVICH.search(typed) else "ito"
         for each in tree.arguments if is_call(tree, "and") else members(tree):
@@ -156,7 +180,7 @@ class Passages:
             usable = not (formula.display or formula.fault) and len(formula.text) <= _SHORT
             found = statements_in(formula.text, context) if usable else []
             readings = found[0].readings if len(found) == 1 else ()
-            self._trees[at] = likeliest(readings, context.context, self._moving) if readings else None
+            self._trees[at] = self._likeliest(readings, context) if readings else None
         return self._trees[at]
 
     @cached_property
