@@ -1,7 +1,6 @@
 """Turns a step into tests: one for each reading in which the model determines all of its symbols."""
 
-import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple, Protocol
 
@@ -11,6 +10,7 @@ from ...model.meanings.collecting import glossary_of
 from ...model.meanings.expansion import Expansion
 from ...model.meanings.glossary import Meaning, SymbolUse
 from ...model.meanings.proposals import ARGUMENT
+from ...model.meanings.superscripts import AT_REST, is_never_a_power, labelled_states, split
 from ...model.meanings.terms import (
     ABSORBED,
     END,
@@ -20,6 +20,7 @@ from ...model.meanings.terms import (
     STEADY,
     TYPICAL,
     ZERO,
+    at,
     mean,
     outside_means,
     times,
@@ -54,7 +55,6 @@ from .laws import ABSCISSA, density_form
 from .quantities import Setting
 
 _MOST_READINGS = 96
-_AT_REST = re.compile(r"equilibri|steady|stationar|fixed[- ]point", re.IGNORECASE)
 _FREQUENCIES = ("p", "q", "x", "f", "y")
 
 
@@ -76,6 +76,7 @@ class Test:
     variant: 0 for the model as it was read, and else which of its rivals.
     is_in_its_case: it is tested where the text sets some parameters, and not at the given point.
     is_reversed: its times come in the other order. is_at_the_start: its t is 0.
+    labelled: the leaves whose superscript names a fixed point.
     unknown: for a law that is given implicitly, the leaf to solve for. form: the density of a named law.
     """
 
@@ -95,6 +96,7 @@ class Test:
     is_in_its_case: bool = False
     is_reversed: bool = False
     is_at_the_start: bool = False
+    labelled: frozenset[Node] = frozenset()
     unknown: str = ""
     form: Node | None = None
 
@@ -115,8 +117,10 @@ class Landscape(Protocol):
         ...
 
 
-def skeleton_of(tree: Node, leaves: dict[str, Node], bound: frozenset[str] = frozenset()) -> Node:
-    """`leaves` gains what each new name stands for."""
+def skeleton_of(
+    tree: Node, leaves: dict[str, Node], bound: frozenset[str] = frozenset(), whole: Collection[Node] = ()
+) -> Node:
+    """`leaves` gains what each new name stands for. The powers in `whole` are symbols with a label."""
     is_arithmetic = isinstance(tree, Relation | Sum | Product | Number | Constant | Law) or is_call(
         tree, "tuple"
     )
@@ -125,13 +129,13 @@ def skeleton_of(tree: Node, leaves: dict[str, Node], bound: frozenset[str] = fro
         # The measure Dz, which the author did not spell out here.
         is_arithmetic = False
     if isinstance(tree, Integral):
-        return mapped(tree, lambda child: skeleton_of(child, leaves, bound | {tree.variable}))
+        return mapped(tree, lambda child: skeleton_of(child, leaves, bound | {tree.variable}, whole))
     if isinstance(tree, Power) and not is_squared_change and to_text(tree.exponent) != "s*s":
-        is_arithmetic = True
+        is_arithmetic = tree not in whole
     if is_arithmetic or (
         isinstance(tree, Call) and tree.function in FUNCTIONS and tree != Call("exp", (ONE,))
     ):
-        return mapped(tree, lambda child: skeleton_of(child, leaves, bound))
+        return mapped(tree, lambda child: skeleton_of(child, leaves, bound, whole))
     if isinstance(tree, Name) and tree.name in bound:
         return tree
     leaves[name := to_text(tree)] = tree
@@ -169,7 +173,7 @@ class Poser:
         expansion = Expansion(self.vocabulary, self.glossary, test.chain, Choices(), settled, edited)
         try:
             written = {name: leaf.written for name, leaf in test.leaves.items()}
-            return replace(test, leaves=self._leaves(written, test.skeleton, expansion))
+            return replace(test, leaves=self._leaves(written, test.skeleton, expansion, test.labelled))
         except Undetermined:
             return None
 
@@ -186,14 +190,19 @@ class Poser:
         if operator not in ("=", "~", "propto") and not (operator == "sim" and isinstance(ends[1], Law)):
             raise Undetermined
         written: dict[str, Node] = {}
-        skeleton = skeleton_of(Relation(ends, (operator,)), written)
+        step = Relation(ends, (operator,))
+        labelled = labelled_states(step, chain, self.index, self.vocabulary, choices)
+        no_powers = {part for part in parts(step) if is_never_a_power(part, self.vocabulary)}
+        skeleton = skeleton_of(step, written, whole=labelled | no_powers)
         assert isinstance(skeleton, Relation)
         expansion = Expansion(self.vocabulary, self.glossary, chain, choices, self.settled)
+        expansion.is_guessed = bool(labelled)
         test = Test(
             chain=chain,
             reading=reading,
             skeleton=skeleton,
-            leaves=self._leaves(written, skeleton, expansion),
+            leaves=self._leaves(written, skeleton, expansion, labelled),
+            labelled=labelled,
             kind="values",
             side=0,
             setting=Setting(),
@@ -209,7 +218,11 @@ class Poser:
         return self._with_free_names(self._set(test, expansion.lacks_a_unit, choices), choices)
 
     def _leaves(
-        self, written: Mapping[str, Node], skeleton: Relation, expansion: Expansion
+        self,
+        written: Mapping[str, Node],
+        skeleton: Relation,
+        expansion: Expansion,
+        labelled: Collection[Node],
     ) -> dict[str, Leaf]:
         bound = {p.variable: Name(p.variable) for p in parts(skeleton) if isinstance(p, Integral)}
         head, leaves = next(iter(written.values()), None), {}
@@ -217,8 +230,13 @@ class Poser:
             leaves[next(iter(written))] = dummy[1]
             bound[dummy[0]] = ABSCISSA
         for name, node in written.items():
-            if name not in leaves:
+            if node in labelled and (found := split(node)):
+                leaves[name] = Leaf(node, at(expansion.of(found[0]), STEADY))
+            elif name not in leaves:
                 leaves[name] = Leaf(node, expansion.of(node, bound))
+                if labelled and self.vocabulary.moves(leaves[name].tree):
+                    # Without the label, it may be the value at another fixed point.
+                    raise Undetermined
         return leaves
 
     def _sides(self, test: Test) -> list[Node]:
@@ -336,7 +354,7 @@ class Poser:
             standing = max(standing, Standing(not is_started))
         is_untimed = not has_time and not vocabulary.has_chance and vocabulary.moves(_timeless_all(sides))
         if is_untimed:
-            if not _AT_REST.search(sentence_of(self.index.formulas[test.chain.formula])):
+            if not AT_REST.search(sentence_of(self.index.formulas[test.chain.formula])):
                 raise Undetermined
             standing = max(standing, Standing.LOOSE)
         outside = [part for side in sides for part in outside_means(side) if is_call(part, "at")]

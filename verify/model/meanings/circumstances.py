@@ -59,7 +59,7 @@ _METHOD = _words(
 _SUPPOSES = _words(r"if|when(?:ever)?|unless|provided|case|regime|(?:in|to) the (?:\w+ ){1,2}phase")
 _FOR_A_CASE = re.compile(
     r"(?:^|[,;] (?:and |but |while |whereas )?)\W*(?:for|with|under) "
-    r"(?!(?:the|its|this|which|all|any|each|a single)\b)[a-z]",
+    r"(?!(?:the|its|this|which|all|any|each|a single|mean|variance)\b)[a-z]",
     re.IGNORECASE,
 )
 _AT_A_SPECIAL_POINT = _words(

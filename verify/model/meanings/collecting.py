@@ -6,8 +6,8 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from ...notation.queries import Symbol, free_parts, is_call, name_of, parts
-from ...notation.tree import Apply, Indexed, Law, Name, Node, Power, Relation, names
-from ..finding.text.naming import indices_of, symbol
+from ...notation.tree import Apply, Indexed, Law, Name, Node, Power, Relation, integer, names, substituted
+from ..finding.text.naming import flat_name, indices_of, symbol
 from ..reading.chains import Chain, statements_in, symbols
 from ..reading.facts import FactIndex
 from ..reading.prose.neutral import first_sentence, last_sentence
@@ -28,6 +28,9 @@ _NEW_CLAUSE = re.compile(r".*(?:, and|;|\bwhile\b|\bwhereas\b|\bso that\b)", re.
 _GOVERNS = re.compile(
     r"\b(?:of|from|in|at|with|to|on|for|than|between|are|holds|has|have|reach\w*|rate|time)\s*$"
 )
+_OF_A_COUNT = re.compile(r"distribution|probabilit(?:y|ies)\s+(?:mass|that|of|to)\b", re.IGNORECASE)
+_OF_AN_END = re.compile(r"extinct|fix|absor|ruin|surviv|dies?\s+out", re.IGNORECASE)
+_NONE_THERE = re.compile(r"\b(?:no|none|zero|empty|idle)\b")
 _RECENT = 4
 _MOST_PROPOSALS = 8
 
@@ -46,6 +49,12 @@ def _head(side: Node) -> _Head | None:
     ):
         return None
     return _Head(base, base is not side) if isinstance(base, Name | Indexed | Apply) else None
+
+
+def _subscript(written: Node) -> tuple[str, str]:
+    """P and n for P_n, however it was read."""
+    stem, _, script = flat_name(name_of(written), indices_of(written)).rpartition("_")
+    return stem, script
 
 
 def glossary_of(index: FactIndex, vocabulary: Vocabulary) -> Glossary:
@@ -100,12 +109,30 @@ class _Collector:
             return not next(iter(expansion.used)).noun
         return found is not None and (not isinstance(found, Name) or found.name in self._vocabulary.reserved)
 
-    def _form(self, written: Node, body: Node | None, position: int) -> tuple[Symbol, list[str], list[str]]:
+    def _is_by_count(self, written: Node, body: Node | None, position: int, phrase: str) -> bool:
+        """Whether it is the distribution of a count, with the count as its subscript: P_n, p_k."""
+        vocabulary, (stem, letter) = self._vocabulary, _subscript(written)
+        if not (vocabulary.counts and stem and len(letter) == 1 and letter.isalpha()):
+            return False
+        if letter in (*vocabulary.parameters, vocabulary.time):
+            return False
+        if not (letter in names(body) if body else letter in "ijkmn"):
+            return False
+        use = self.glossary.use((stem, 1), position)
+        is_known = use and any(is_call(each.body, "density") for each in use.proposed)
+        return bool(is_known or (_OF_A_COUNT.search(phrase) and not _OF_AN_END.search(phrase)))
+
+    def _form(
+        self, written: Node, body: Node | None, position: int, phrase: str = ""
+    ) -> tuple[Symbol, list[str], list[str]]:
         """Its entry in the glossary, and the names of its indices and arguments, less any time."""
         vocabulary = self._vocabulary
         head = symbol(name_of(written), indices_of(written))
         listed = written.arguments if isinstance(written, Apply) else ()
         arguments = [name_of(each) for each in listed if vocabulary.translated(each) != NOW]
+        if not arguments and self._is_by_count(written, body, position, phrase):
+            stem, letter = _subscript(written)
+            return (stem, 1), [letter], []
         own = vocabulary.translated(head)
         scripts = [each.name for each in indices_of(head) if isinstance(each, Name)]
         # The k of w_k(x) = ∫ z^k counts, and the m of σ_m = <m> is a label.
@@ -159,7 +186,9 @@ class _Collector:
 
     def _define(self, head: _Head, body: Node | None, chain: Chain, beside: int) -> None:
         position, formula = chain.formula, self._index.formulas[chain.formula]
-        key, indices, arguments = self._form(head.written, body or chain.link(0).sides[1], position)
+        sentence = last_sentence(formula.before)
+        phrase = sentence if beside > 1 else _NEW_CLAUSE.sub("", sentence)
+        key, indices, arguments = self._form(head.written, body or chain.link(0).sides[1], position, phrase)
         since = self._owners.get(position, position)
         if chain.displayed and chain.cues.explains:
             since = next(
@@ -172,7 +201,8 @@ class _Collector:
             if is_in_passing:
                 # It may be a new use of the letter, or its value in a special case. Neither is relied on.
                 return
-        is_direct = body is not None and self._is_direct(body, arguments, chain)
+        counts = [name for name in indices if self._random(Name(name), position)]
+        is_direct = body is not None and self._is_direct(body, [*arguments, *counts], chain)
         if body is not None and head.written not in free_parts(body):
             use.defined = Meaning(
                 symbol=key,
@@ -185,8 +215,6 @@ class _Collector:
         if is_direct or chain.statement.defines:
             use.proposed.clear()
         elif not use.proposed and (chain.displayed or not chain.is_worded_as_definition):
-            sentence = last_sentence(formula.before)
-            phrase = sentence if beside > 1 else _NEW_CLAUSE.sub("", sentence)
             self._propose(use, key, head, phrase, position, beside)
 
     def _is_direct(self, body: Node, arguments: Sequence[str], chain: Chain) -> bool:
@@ -213,7 +241,7 @@ class _Collector:
         if _NORMAL.search(phrase):
             return self._normal(tree, position)
         with suppress(Undetermined):
-            key = self._form(head.written, None, position)[0]
+            key = self._form(head.written, None, position, phrase)[0]
             if self.glossary.use(key, position) is None:
                 self._propose(
                     use := SymbolUse(self._owners.get(position, position)), key, head, phrase, position, 1
@@ -236,7 +264,15 @@ class _Collector:
 
         labels = list(self._labels(head.written, position))
         found = list(proposed(phrase, labels, self._recent(position), self._vocabulary, read, most))
+        count = _subscript(head.written)[1]
+        is_one_value = self._vocabulary.counts and count.isdecimal() and len(count) < 4 and not key[1]
+        has_argument = isinstance(head.written, Apply) and self._form(head.written, None, position)[2]
         for body, noun, trust in (found or by_notation(head.written, labels))[:_MOST_PROPOSALS]:
+            if is_one_value and not has_argument and is_call(body, "density"):
+                # The 1 of p_1 may be any label. The 0 of "the probability of no cell, P_0" is the count.
+                is_said = count == "0" and _NONE_THERE.search(phrase)
+                body = substituted(body, {ARGUMENT.name: integer(int(count))})
+                trust = Trust.TIED if is_said else Trust.UNTIED
             takes = (ARGUMENT.name,) if ARGUMENT.name in names(body) else ()
             is_square = head.is_square and noun != "standard deviation" and not noun.startswith("coefficient")
             use.proposed.append(

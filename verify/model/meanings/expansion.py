@@ -37,6 +37,7 @@ from ..finding.text.naming import indices_of, symbol
 from ..reading.chains import Chain
 from .choices import Choices, Undetermined
 from .glossary import Glossary, Meaning, SymbolUse
+from .superscripts import is_never_a_power
 from .terms import (
     END,
     NOW,
@@ -124,6 +125,8 @@ class Expansion:
                 return self._dated(self._node(only, scope), STEADY)
             case Call("at", (only, when)):
                 return self._dated(self._node(only, scope), self._node(when, scope))
+            case Power() if not scope.is_native and is_never_a_power(node, self.vocabulary):
+                raise Undetermined
             case Power(Name(name) | Indexed(name) as base, two) if two == integer(2) and name[:6] == "delta_":
                 if (found := self._squared_response(base, scope)) is not None:
                     return found
@@ -331,6 +334,8 @@ class Expansion:
             return None
         indices, name = list(indices_of(node)), name_of(node)
         if lacks := _WITHOUT_UNIT.search(name):
+            if not self.vocabulary.has_units:
+                return None
             indices, name = indices[: -1 if "setminus" in name else None], name.replace(lacks[0], "")
         letter, *scripts = name.split("_")
         labels = [each for each in indices if isinstance(each, Name) and each.name in _STEADY]
