@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from ..model.reading.chains import Chain, bounds_a_symbol, is_quantity, subject
 from ..model.reading.facts import Convention, Fact, FactIndex
+from ..notation.queries import parts
 from ..notation.tree import Constant, Number, Relation, Unread
 from ..reasons import Reason
 from .obligations import Answered, Judgement, Judgements
@@ -176,6 +177,12 @@ class _Link(NamedTuple):
 
         def is_suspect(fact: Fact) -> bool:
             statuses = [each.status for each in self._links_of(fact)]
+            left, right = fact.relation.sides[0], fact.relation.sides[-1]
+            # Q = f(Q) defines nothing, whatever its sentence says. It may be a problem that the text sets.
+            name = subject(left) if fact.is_equation and left in parts(right) else None
+            is_claimed = name and (found.answer.is_result or self.facts.defining(name, fact.chain))
+            if is_claimed and statuses[-1:] == ["given"]:
+                return True
             defines = fact.chain.is_worded_as_definition or fact.is_a_formula
             if not (statuses and fact.is_equation) or (statuses[-1] != "open" and defines):
                 return False

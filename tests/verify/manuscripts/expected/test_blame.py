@@ -43,3 +43,17 @@ def test_values_that_follow_from_a_wrong_moment_equation_are_not_blamed(result_o
 def test_a_value_that_follows_from_a_wrong_value_is_not_blamed(result_of):
     wrong = REACTIONS.replace(r"\frac{3 k}{\gamma}", r"\frac{2 k}{\gamma}").replace(r"\frac{3}{2} .", "1 .")
     assert [each.line for each in slips(result_of(wrong))] == [13]
+
+
+def test_a_self_consistent_equation_is_a_suspect(result_of):
+    text = r"""We characterise the state by
+\[ M = \frac1N \sum_{i=1}^N s_i , \qquad Q = \frac1N \sum_{i=1}^N s_i^2 . \]
+The mean is
+\[ M = h \chi \]
+and the second moment satisfies
+\[ Q = \chi^2 ( h^2 + \Delta + J^2 Q ) . \]
+The polarisation $V = Q - M^2$ is therefore
+\[ V = \frac{\chi^2 (\Delta^2 + J^2 M^2)}{1 - J^2\chi^2} . \]"""
+    (slip,) = slips(result_of(text))
+    assert 6 in [each.line for each in slip.suspects]
+    assert 7 not in [each.line for each in slip.suspects]
