@@ -180,7 +180,8 @@ class _Link(NamedTuple):
             left, right = fact.relation.sides[0], fact.relation.sides[-1]
             # Q = f(Q) defines nothing, whatever its sentence says. It may be a problem that the text sets.
             name = subject(left) if fact.is_equation and left in parts(right) else None
-            is_claimed = name and (found.answer.is_result or self.facts.defining(name, fact.chain))
+            feeds_a_value = found.answer.is_result and subject(self.chain.link(0).sides[0]) != name
+            is_claimed = name and (feeds_a_value or self.facts.defining(name, fact.chain))
             if is_claimed and statuses[-1:] == ["given"]:
                 return True
             defines = fact.chain.is_worded_as_definition or fact.is_a_formula
