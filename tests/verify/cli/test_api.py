@@ -17,8 +17,8 @@ FALSE = replace(TRUE, id="false", equation="a + a = 3*a")
 
 
 def test_the_public_names():
-    names = """Claim EcoverifyError Paper Result Run assert_holds check check_all derive load_claims
-        write_report"""
+    names = """Claim EcoverifyError Paper Result Run StatedModel assert_holds check check_all derive
+        load_claims load_models write_report"""
     assert dir(verify) == names.split()
     assert all(getattr(verify, name).__name__ == name for name in names.split())
     assert not hasattr(verify, "judge")
@@ -35,7 +35,7 @@ def test_the_keys_of_a_claim():
     ("function", "more"),
     [
         (check, {"family": 1, "hypothesis": None}),
-        (check_all, {"papers": (), "manuscripts": (), "strict": False}),
+        (check_all, {"papers": (), "manuscripts": (), "strict": False, "simulate": False, "at": None}),
     ],
 )
 def test_the_options_and_their_defaults(function, more):

@@ -23,7 +23,7 @@ LEADS = [
     "", "Hence", "Thus", "Therefore,", "Now", "Next,", "Finally,", "But", "However,", "Again,", "In this way",
     "As a result,", "In the end", "On average", "At last", "In any case,", "Averaging over the disorder,",
     "Performing the Gaussian integral,", "Collecting terms,", "Using this,", "Carrying out the sum,",
-    "After a short calculation,", "After a few lines of algebra", "With a little algebra", "For the variance",
+    "After a short calculation,", "After a few lines of algebra", "With a little algebra",
     "For completeness,", "Similarly,", "By inspection,",
 ]  # fmt: skip
 VERBS = ["", "we get", "we find", "one has", "we arrive at", "the result is", "this reads", "it follows that"]

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from ...model.finding.text.prose import cue
 from ...model.reading.chains import NEAR, Chain, is_statistic, subject, symbols
 from ...model.reading.facts import FactIndex
+from ...model.reading.prose.cues import cited
 from ...model.reading.prose.neutral import OF_SOMETHING, last_sentence, names_what_follows
 from ...notation.queries import BINDERS, parts
 from ...notation.tree import Derivative, Name
@@ -36,7 +37,7 @@ _STEADY = re.compile(r"(.+)_(?:star|eq|ss)")
 class Meant(Because):
     UNCHECKED = "It states a result, since {}. No check could decide it."
     BY_WORDS = "its sentence says what {} is"
-    DERIVED = "its sentence derives it"
+    DERIVED = "its sentence derives it from an equation"
     STEADY = "{} is the steady value of a variable"
     DEFINED = "{} is defined earlier"
 
@@ -61,9 +62,10 @@ def _why(index: FactIndex, chain: Chain) -> Reason | None:
     marked = _STEADY.fullmatch(name or "")
     if marked and index.with_head(Derivative(Name(marked[1]), Name("t")), chain):
         return Meant.STEADY(left)
-    lead = last_sentence(index.formulas[chain.formula].before).strip()
-    # A chain that starts with a new letter only gives its calculation a name.
-    if names_what_follows(lead, _DERIVES.pattern) and chain.length == 1:
+    formula = index.formulas[chain.formula]
+    lead = last_sentence(formula.before).strip()
+    # "We get" alone is neutral, and a chain that starts with a new letter only gives its calculation a name.
+    if names_what_follows(lead, _DERIVES.pattern) and chain.length == 1 and cited(formula):
         return Meant.DERIVED
     earlier = index.defining(name, chain)[:1] if name else []
     if any(each.is_worded_as_definition and chain.place - each.place <= NEAR for each in earlier):

@@ -59,7 +59,8 @@ def worked_out(side: Node, premises: Sequence[Relation]) -> Node | None:
     plain = rewritten(side, as_a_letter)
     with suppress(NotationError, sp.PolynomialError):
         value: Any = to_sympy(plain, {name: sp.Symbol(name, positive=True) for name in names(plain)}).doit()
-        forms = [value, sp.factor_terms(sp.together(value))]
+        joined: Any = sp.together(value)
+        forms = [value, sp.factor_terms(joined)]
         shortest = from_sympy(min(forms, key=sp.count_ops), names(plain))
         return substituted(shortest, {letter.name: part for part, letter in kept.items()})
     return None

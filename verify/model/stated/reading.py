@@ -153,7 +153,7 @@ class _Sorter:
             with placing(model.name, line.place):
                 self._add(line, self._plain(line.tree, at_start=line.role == "start"))
         chains = chains_of(self.orders, self.taken)
-        found = self.found | {
+        found: dict[str, list[Any]] = self.found | {
             "rates": [each for rule in self.found["rates"] for each in first_order(rule, chains)]
         }
         for count, (left, rule) in enumerate(found["start"]):

@@ -91,16 +91,16 @@ def coordinates(stated: Stated) -> Iterator[Expectation]:
 
 def points(stated: Stated) -> Iterator[Expectation]:
     """E = (a, b), and (x*, y*) = (a, b)."""
-    claim, head, scope = stated.claim, stated.head, stated.scope
-    if not (isinstance(claim, Matrix) and is_call(stated.written, "tuple") and stated.is_equation):
+    place, head, scope = stated.claim, stated.head, stated.scope
+    if not (isinstance(place, Matrix) and is_call(stated.written, "tuple") and stated.is_equation):
         return
     listed = names(head) if is_call(head, "tuple") else ()
-    if not listed and all(name in scope.known.roots for name in names(claim)) and names(claim):
+    if not listed and all(name in scope.known.roots for name in names(place)) and names(place):
         return
     for model, most in stated.models():
         found = [(name, "") if name in model.variables else model.coordinate_of(name) for name in listed]
         own = [each for each in found if each] or [(name, "point") for name in model.variables]
-        if all(found) and len(own) == len(claim.rows[0]):
+        if all(found) and len(own) == len(place.rows[0]):
             state, is_said = model.state(own[0][1]), stated.says(AT_REST)
             warrant = Warrant.SURE if is_said else Warrant.LIKELY if is_steady(own[0][1]) else Warrant.TRIED
             yield Expectation(

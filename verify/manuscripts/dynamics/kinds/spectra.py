@@ -109,15 +109,15 @@ def linearisations(stated: Stated, subject: Node, *, reduced: bool = True) -> It
 
 
 def jacobians(stated: Stated) -> Iterator[Expectation]:
-    claim = stated.claim
-    if not (isinstance(claim, Matrix) and is_square(claim) and claim.rows[1:] and stated.is_equation):
+    written = stated.claim
+    if not (isinstance(written, Matrix) and is_square(written) and written.rows[1:] and stated.is_equation):
         return
     is_said = bool(_JACOBIAN.search(stated.words.sentence)) or (
         stated.letter == "J" and stated.says(_JACOBIAN)
     )
     is_likely = stated.letter in ("J", "Df", "DF") or stated.says(_JACOBIAN)
     warrant = Warrant.SURE if is_said else Warrant.LIKELY if is_likely else Warrant.TRIED
-    order, rivals = len(claim.rows), list[Expectation]()
+    order, rivals = len(written.rows), list[Expectation]()
     for each in of_models(stated, stated.head):
         count = len(each.matrix.rows)
         expecting = partial(each.expecting, Quantity.JACOBIAN, stage=Stage.MATRIX)

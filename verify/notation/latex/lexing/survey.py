@@ -47,7 +47,7 @@ def facts_of(text: str) -> tuple[Fact, ...]:
     # A sentence that mentions $f$ does not use it as a quantity.
     mention = len(atoms) == 1 and symbol_of(atoms[0])
     row = _paired(atoms)
-    found = [*_facts(row), *_definitions(row, text)]
+    found: list[Fact] = [*_facts(row), *_definitions(row, text)]
     counts = re.search(r"(?<![A-Za-z])i\s*(?:=|\\in\b)", text)
     if (
         ("bare", "i", None) in found
