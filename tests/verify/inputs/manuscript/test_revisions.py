@@ -92,4 +92,4 @@ def test_a_repair_of_a_number_is_made_within_it(write):
 
 def test_a_manuscript_gets_advice_that_needs_no_claim_file():
     (statement,) = read_display("y = " + "(" * 60 + "x" + ")" * 60)
-    assert str(statement.error).endswith("levels. Define its parts in equations of their own.")
+    assert statement.error.cause.endswith("levels. Define its parts in equations of their own.")
