@@ -160,6 +160,8 @@ def _says_nothing(node: Node) -> bool:
             return value == 1
         case Integral(_, _, lower, upper):
             return lower is not None and lower == upper
+        case Reduction(_, body, variable) if variable not in mentioned(body):
+            return True
         case Reduction(_, _, _, lower, Sum(((-1, upper),))):
             return lower is not None and (constant_value(lower) or 0) >= 0 and not is_infinite(upper)
         case Call("transpose", (Power(Name(), Number()),)):
