@@ -58,8 +58,8 @@ def facts_of(text: str) -> tuple[Fact, ...]:
     # The ES of a reaction scheme, or of d[ES]/dt, is one species.
     changing = _CONCENTRATION.findall(text) if _CHANGING.search(text) else []
     species = _CAPITALS.findall(text) if "harpoon" in text else changing
-    found += [("word", word, None) for word in species if len(word) > 1]
-    found += [("concentration", word, None) for word in changing]
+    found.extend(("word", word, None) for word in species if len(word) > 1)
+    found.extend(("concentration", word, None) for word in changing)
     if re.search(r"([A-Z])'\s*\1(?!')", text):
         found.append(("transposed", "'", None))
     return tuple(dict.fromkeys(fact for fact in found if not (mention and fact[0] in ("bare", "thin"))))
