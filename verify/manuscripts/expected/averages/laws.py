@@ -147,6 +147,7 @@ class LawAverager:
 
     said: what the text calls the parameters of laws, as (trait, name).
     conventions: how many the law that was used may have, or 0 if none was used.
+    has_a_rival: whether a density was used for a variable that has a named law too.
     """
 
     def __init__(
@@ -159,6 +160,7 @@ class LawAverager:
         self._said = said
         self._points, self._roles, self._convention = points, roles, convention
         self.conventions, self.is_gaussian, self.is_guessed = 0, False, False
+        self.has_a_rival = False
 
     def variables(self, closer: Closer) -> list[str]:
         """What is random, the nearest first. A generating function does not say."""
@@ -192,6 +194,9 @@ class LawAverager:
                 letters = [name for name in names(body) if name in (variable, variable.capitalize())]
             if len(letters) == 1 and script in (None, Name(letters[0]), Name(name_of(head))):
                 closer.used[at] = None
+                laws = zip(reversed(self._roles), variables, strict=True)
+                named = {other.lower() for (_, kind), other in laws if kind == "law"}
+                self.has_a_rival |= role == "density" and variable.lower() in named
                 total = self._weight(closer, at, role, letters[0]).total(body)
                 # A parameter that is random too.
                 if set(names(total)) & set(variables):

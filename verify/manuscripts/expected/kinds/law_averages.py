@@ -13,8 +13,19 @@ from functools import lru_cache
 from ....model.reading.chains import Chain, is_statistic
 from ....model.reading.facts import Convention, Fact, FactIndex
 from ....model.reading.prose.neutral import first_sentence, last_sentence
-from ....notation.queries import is_asymptotic, name_of, parts
-from ....notation.tree import Apply, Derivative, Indexed, Integral, Law, Name, Node, Relation, names
+from ....notation.queries import is_asymptotic, is_call, name_of, parts
+from ....notation.tree import (
+    Apply,
+    Derivative,
+    Indexed,
+    Integral,
+    Law,
+    Name,
+    Node,
+    Reduction,
+    Relation,
+    names,
+)
 from ....reasons import Because
 from ...obligations import Answer, Judgements, Posed
 from ..averages.laws import LawAverager, Role
@@ -50,6 +61,10 @@ class LawAverage:
         return answers(self.statement, lambda: Closer(self.statement.sources), self._compared)
 
     def _compared(self, closer: Closer, points: Points, step: Relation, only_if_agrees: bool) -> Comparison:
+        # A bar on the index of a sum is no average, as in the rising factorial.
+        indices = {Name(part.variable) for part in parts(step) if isinstance(part, Reduction)}
+        if any(is_call(part, "mean") and part.arguments[0] in indices for part in parts(step)):
+            raise NotClosed
         usual = LawAverager(points, self.roles, self.said)
         found = self._under(usual, closer, points, step, only_if_agrees)
         for convention in range(1, usual.conventions if found.outcome == "differs" else 0):
@@ -89,11 +104,12 @@ class LawAverage:
         expected = Expected.NOUN(named.noun, expected) if named else expected
         found = exactly(points, sides[0], sides[1], expected, only_if_agrees=only_if_agrees)
         is_firm = found.is_firm and not is_implicit and (named is None or named.is_plain)
+        is_understood = named is None or subject is not None or (named.is_plain and named.is_alone)
         return replace(
             found,
             is_firm=is_firm,
             is_stated=named is None or named.is_plain or subject is not None,
-            may_convict=named is None or subject is not None or (named.is_plain and named.is_alone),
+            may_convict=is_understood and not averager.has_a_rival,
         )
 
 
