@@ -11,10 +11,11 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ...model.finding.text.naming import flat_name, indices_of, symbol
+from ...model.meanings.terms import over, root
 from ...model.reading.chains import is_statistic
 from ...notation.functions import FUNCTIONS
 from ...notation.printing import to_text
-from ...notation.queries import BINDERS, is_asymptotic, name_of, parts, rewritten
+from ...notation.queries import BINDERS, difference, is_asymptotic, name_of, parts, rewritten
 from ...notation.tree import (
     Apply,
     At,
@@ -42,7 +43,7 @@ from ...notation.tree import (
     with_children,
 )
 from .sources import Source
-from .terms import FAR_LEFT, FAR_RIGHT, ONE, TWO, NotClosed, minus, over, root, solution, times
+from .terms import FAR_LEFT, FAR_RIGHT, ONE, TWO, NotClosed, solution, times
 
 # Gives the closed tree of an average, or None if it is not one that it knows.
 Averager = Callable[["Closer", Call], Node | None]
@@ -232,7 +233,9 @@ class Closer:
         for key in [name for name in names(tree) if name in self.implicit and name not in self.kept][:most]:
             self.used[self.implicit[key].source] = None
             body = self.keeping({*self.kept, key}).solved(self.closed(self.implicit[key].body), {}, most - 1)
-            tree = substituted(tree, {key: solution(minus(Name(key), body), key, starts.get(key, _START))})
+            tree = substituted(
+                tree, {key: solution(difference(Name(key), body), key, starts.get(key, _START))}
+            )
         return tree
 
     def as_written(self, tree: Node) -> Node:

@@ -9,7 +9,8 @@ from typing import Literal, NamedTuple
 
 from ...evaluation.balls.scalars import ONE as UNIT
 from ...evaluation.balls.scalars import Ball, Imprecise, Lack, NoValue, acb, arb, is_zero, precision, size
-from ...notation.queries import constant_value, is_call, is_infinite, parts, rewritten
+from ...model.meanings.terms import over
+from ...notation.queries import constant_value, difference, is_call, is_infinite, parts, rewritten
 from ...notation.tree import (
     Call,
     Name,
@@ -25,7 +26,7 @@ from ...notation.tree import (
 )
 from ...steps.methods.approximations import without_a_term
 from .points import Points
-from .terms import ONE, TWO, ZERO, isolated, minus, over, times
+from .terms import ONE, TWO, ZERO, isolated, times
 from .values import Point, is_dear
 
 SMALL = Name("the small quantity")
@@ -68,7 +69,7 @@ def vanishing(limit: Relation) -> list[Node]:
         # 1^+ is read as max(0, 1).
         sides = vanishing(Relation((left, right.arguments[1]), ("->",)))
         return sides[:1] if right.function == "max" else [negated(sides[0])]
-    return [left] if right == ZERO else [minus(left, right), minus(right, left)]
+    return [left] if right == ZERO else [difference(left, right), difference(right, left)]
 
 
 def ways_into(smalls: Sequence[Node], rates: Sequence[int] = ()) -> list[Way]:

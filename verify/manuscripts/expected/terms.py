@@ -1,5 +1,6 @@
 """Builds the trees that a closed tree is made of."""
 
+from ...model.meanings.terms import over, root
 from ...notation.queries import is_call
 from ...notation.tree import (
     Call,
@@ -32,20 +33,8 @@ def plus(*terms: Node) -> Node:
     return sum_of((1, each) for each in terms) if terms else ZERO
 
 
-def minus(left: Node, right: Node) -> Node:
-    return Sum(((1, left), (-1, right)))
-
-
 def times(*factors: Node) -> Node:
     return product_of((1, each) for each in factors)
-
-
-def over(top: Node, bottom: Node) -> Node:
-    return Product(((1, top), (-1, bottom)))
-
-
-def root(node: Node) -> Node:
-    return Call("sqrt", (node,))
 
 
 def solution(residual: Node, variable: str, start: Node) -> Node:

@@ -30,7 +30,7 @@ from ...evaluation.balls.scalars import (
 )
 from ...notation import functions
 from ...notation.printing import to_text
-from ...notation.queries import constant_value, is_call, is_infinite, parts, rewritten
+from ...notation.queries import constant_value, difference, is_call, is_infinite, parts, rewritten
 from ...notation.tree import (
     At,
     Binder,
@@ -53,7 +53,7 @@ from ...notation.tree import (
     names,
 )
 from ...steps.outcome import Budget
-from .terms import NotClosed, as_solution, minus
+from .terms import NotClosed, as_solution
 
 Point = Mapping[str, Ball]
 _Compiled = Callable[["Calculator", Point], Any]
@@ -277,7 +277,7 @@ def _kinks(own: Calculator, node: Integral, point: Point, stops: list[Ball]) -> 
         if is_call(part, "Theta", "abs", "sign", "piecewise"):
             tests += part.arguments[1::2] or part.arguments
         elif is_call(part, "max", "min"):
-            tests.append(minus(*part.arguments[:2]))
+            tests.append(difference(*part.arguments[:2]))
     for test in dict.fromkeys(tests):
         if node.variable in names(test) and set(names(test)) <= {*point, node.variable}:
             function = own.along(test, node.variable, point)

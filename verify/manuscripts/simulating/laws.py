@@ -1,9 +1,9 @@
 """Statements about a distribution, as formulas: named laws, and equations that a random value solves."""
 
 from ...model.meanings.choices import Choices, Undetermined
-from ...model.meanings.terms import ONE, TWO, ZERO, minus, over, plus, root, squared, times
+from ...model.meanings.terms import ONE, TWO, ZERO, over, plus, root, squared, times
 from ...notation.plain import parse
-from ...notation.queries import constant_value
+from ...notation.queries import constant_value, difference
 from ...notation.tree import Call, Law, Name, Node, Power, Product, Sum, integer, names, negated, substituted
 
 ABSCISSA = Name("the value")
@@ -51,11 +51,11 @@ def _degree(node: Node, name: str) -> int:
 def largest_root(balance: Node, name: str) -> Node:
     """Of an equation of degree 1 or 2. For an abundance, that is the one which cannot be invaded."""
     c, up, down = (substituted(balance, {name: value}) for value in (ZERO, ONE, negated(ONE)))
-    a, b = minus(over(plus(up, down), TWO), c), over(minus(up, down), TWO)
+    a, b = difference(over(plus(up, down), TWO), c), over(difference(up, down), TWO)
     match _degree(balance, name):
         case 1:
             return negated(over(c, b))
         case 2:
-            spread = root(minus(squared(b), times(integer(4), a, c)))
+            spread = root(difference(squared(b), times(integer(4), a, c)))
             return plus(negated(over(b, times(TWO, a))), over(spread, times(TWO, Call("abs", (a,)))))
     raise Undetermined

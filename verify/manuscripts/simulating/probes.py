@@ -8,10 +8,10 @@ from math import isfinite
 import numpy as np
 
 from ...model.meanings.choices import Undetermined
-from ...model.meanings.terms import NOW, ONE, TWO, ZERO, mean, minus, over, times
+from ...model.meanings.terms import NOW, ONE, TWO, ZERO, mean, over, times
 from ...model.meanings.vocabulary import Vocabulary
 from ...notation.printing import to_text
-from ...notation.queries import is_call, parts
+from ...notation.queries import difference, is_call, parts
 from ...notation.tree import Call, Integral, Name, Node, Power, Reduction, Relation, names, terms_of
 from .laws import ABSCISSA, density_of, largest_root
 from .posing import Leaf, Test
@@ -71,7 +71,7 @@ class Probe:
         if self.share is None:
             return (right, left) if test.side or left == ZERO else (left, right)
         if test.kind == "law":
-            value = largest_root(minus(left, right), test.unknown) if test.unknown else right
+            value = largest_root(difference(left, right), test.unknown) if test.unknown else right
             return self.share, over_normals(_below(value), list(self.normals), is_bounded=True)
         density = density_of(right, test.form) if test.form else right
         mass = self._mass(density, _LEVEL)
@@ -145,11 +145,11 @@ def _is_unnormalised(test: Test) -> bool:
 
 def _below(value: Node) -> Node:
     """A smooth step from 1 to 0, as `value` passes the level."""
-    return over(minus(ONE, Call("tanh", (over(minus(value, _LEVEL), _WIDTH),))), TWO)
+    return over(difference(ONE, Call("tanh", (over(difference(value, _LEVEL), _WIDTH),))), TWO)
 
 
 def _between(value: Node, low: Node, high: Node) -> Node:
-    return times(*(Call("Theta", (gap,)) for gap in (minus(value, low), minus(high, value))))
+    return times(*(Call("Theta", (gap,)) for gap in (difference(value, low), difference(high, value))))
 
 
 def _rounded(value: float) -> float:
@@ -249,7 +249,7 @@ def _of_a_law(probe: Probe, pilot: Pilot | None) -> Iterator[Probe]:
             # A count is compared at its whole values, and measured between the half-values beside them.
             slack = over(ONE, TWO) if is_discrete else ZERO
             inside, whole = (
-                mean(_between(random, minus(_LOW, slack), minus(end, minus(ZERO, slack))))
+                mean(_between(random, difference(_LOW, slack), difference(end, difference(ZERO, slack))))
                 for end in (_LEVEL, _HIGH)
             )
             share = own.closed(over(inside, whole) if _is_unnormalised(test) else inside)

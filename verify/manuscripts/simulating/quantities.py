@@ -24,7 +24,6 @@ from ...model.meanings.terms import (
     TYPICAL,
     ZERO,
     at,
-    minus,
     outside_means,
     over,
     plus,
@@ -32,7 +31,7 @@ from ...model.meanings.terms import (
 )
 from ...model.meanings.vocabulary import Vocabulary
 from ...notation.printing import to_text
-from ...notation.queries import constant_value, is_call, parts, rewritten
+from ...notation.queries import constant_value, difference, is_call, parts, rewritten
 from ...notation.tree import (
     Call,
     Constant,
@@ -375,7 +374,7 @@ class Measuring:
             if size is None or size != self.vocabulary.range_of(units[0], term):
                 raise Undetermined
             others = Relation((Name(units[1]), Name(units[0])), ("!=",))
-            term = over(Reduction("sum", term, units[1], conditions=(others,)), minus(size, ONE))
+            term = over(Reduction("sum", term, units[1], conditions=(others,)), difference(size, ONE))
         return substituted(term, {units[0]: TYPICAL}) if units else term
 
     def _ranged(self, tree: Node, depth: int = 0) -> Node:

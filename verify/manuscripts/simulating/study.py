@@ -10,9 +10,8 @@ from typing import Any
 
 from ...claim import Origin
 from ...errors import EcoverifyError, did_you_mean
-from ...model.meanings.terms import minus
 from ...model.reading.chains import Chain
-from ...notation.queries import parts
+from ...notation.queries import difference, parts
 from ...notation.tree import Name, Node, Relation, Sum, names
 from ...problem.space import describe
 from ...reasons import Reason
@@ -124,7 +123,7 @@ class _Study:
                         for p in parts(total)
                     )
                     if is_plain and len(names(total)) > 1 and set(names(value)) <= vocabulary.parameters:
-                        found.append(minus(total, value))
+                        found.append(difference(total, value))
         return found
 
     def _derived(self) -> dict[str, Node]:

@@ -10,6 +10,7 @@ from ...notation.readings import members
 from ...notation.tree import Call, Constant, Limit, Name, Node, Relation, names
 from ..reading.chains import Chain
 from ..reading.facts import FactIndex
+from ..reading.prose.cues import phrase
 from ..reading.prose.neutral import last_sentence, recent_sentences, without_idioms
 from ..reading.sentences import own_sentence, sentence_of
 from .terms import NOW, ONE, ZERO, over
@@ -26,60 +27,56 @@ class Standing(IntEnum):
     ELSEWHERE = 2
 
 
-def _words(pattern: str) -> re.Pattern[str]:
-    return re.compile(rf"\b(?:{pattern})\b", re.IGNORECASE)
-
-
 _MATHEMATICS = re.compile(r"\$[^$]*\$|\\[a-z]*ref\{[^{}]*\}")
 # These name the state that a model reaches anyway, or an equation for it.
-_HARMLESS = _words(
+_HARMLESS = phrase(
     r"(?:stationar\w+|steady(?:[- ]state)?|equilibrium|fixed[- ]point|(?:long|late)[- ]time|"
     r"self-consisten\w+|consistency|initial|normali[sz]ation|boundary|zero[- ]flux|no[- ]flux|balance|"
     r"general) (?:regimes?|phase|conditions?|case|limit|requires?)|(?:long|large|late) times|"
     r"(?:phase|transition) (?:plane|space|portrait|rates?|probabilit\w+|matrix)|central limit|large numbers|"
     r"(?:when|if|once) (?:\w+ ){0,5}(?:stationar\w+|steady state|equilibri\w+|exists|it is positive)"
 )
-_EXACT_IN_THE_LIMIT = _words(
+_EXACT_IN_THE_LIMIT = phrase(
     r"mean[- ]field|(?:thermodynamic|large[- ]\w+) limit|large (?:system|communit|network|pool|ecosystem)\w*|"
     r"(?:leading|linear|first) order|(?:many|small|weak) (?:\w+ )?(?:contributions|terms|perturbation)s?"
 )
-_APPROXIMATE = _words(
+_APPROXIMATE = phrase(
     r"approx\w*|neglect\w*|ignor\w*|drop\w*|omit\w*|(?:leading|lowest|first|linear)[- ]order|"
     r"to (?:\w+ )?order|"
     r"rough\w*|asymptot\w*|lineari[sz]\w*|expan[ds]\w*|truncat\w*|estimat\w*|heuristic\w*|limit|regime|"
     r"quasi\w*|adiabatic\w*"
 )
-_SIZED = _words(r"small\w*|large\w*|weak\w*|strong\w*|rare\w*|fast\w*|slow\w*|near|close to|essentially")
+_SIZED = phrase(r"small\w*|large\w*|weak\w*|strong\w*|rare\w*|fast\w*|slow\w*|near|close to|essentially")
 # These name a method that later sections go on using without a word.
-_METHOD = _words(
+_METHOD = phrase(
     r"mean[- ]field|(?:diffusion|continuum|deterministic|macroscopic|Gaussian|branching\w*) (?:\w+ )?"
     r"(?:limit|approximation|theory|description)|linear[- ]noise|system[- ]size|van Kampen|Kramers|WKB|"
     r"closure|rate equations?|annealed"
 )
-_SUPPOSES = _words(r"if|when(?:ever)?|unless|provided|case|regime|(?:in|to) the (?:\w+ ){1,2}phase")
+_SUPPOSES = phrase(r"if|when(?:ever)?|unless|provided|case|regime|(?:in|to) the (?:\w+ ){1,2}phase")
 _FOR_A_CASE = re.compile(
     r"(?:^|[,;] (?:and |but |while |whereas )?)\W*(?:for|with|under) "
     r"(?!(?:the|its|this|which|all|any|each|a single|mean|variance)\b)[a-z]",
     re.IGNORECASE,
 )
-_AT_A_SPECIAL_POINT = _words(
+_AT_A_SPECIAL_POINT = phrase(
     r"critical\w*|threshold|transition|onset|bifurcat\w+|marginal\w*|diverg\w+|optim\w+|maxim[iau]\w*|minim\w+|"
     r"peaks?|conditions?|conditioned|conditional|requires?|loses?|unstable|vanish\w+|"
     r"absence|without|naive\w*|would|wrong\w*|incorrect\w*"
 )
-_ANOTHER_MODEL = _words(
+_ANOTHER_MODEL = phrase(
     r"instead|variant|modif\w+|special case|alternative\w*|(?:by|in) contrast|different (?:model|convention)"
 )
-_KINDS = _words(r"haploid|diploid|Stratonovich|It[oô]|neutral")
-_TURNS = _words(r"suppos\w+|assum\w+|we now (?:add|allow|include|let|replace|consider)|generali[sz]\w+")
-_LASTING = _words(r"take|taking|set|setting|assum\w+|restrict\w*|focus\w*|henceforth|now on|throughout|send")
-_LEADS = _words(r"for|at|when|if|with|case|limit|as|let|where|provided|consider|suppose|put\w*")
-_EMPTY = _words(
+_KINDS = phrase(r"haploid|diploid|Stratonovich|It[oô]|neutral")
+_TURNS = phrase(r"suppos\w+|assum\w+|we now (?:add|allow|include|let|replace|consider)|generali[sz]\w+")
+_LASTING = phrase(r"take|taking|set|setting|assum\w+|restrict\w*|focus\w*|henceforth|now on|throughout|send")
+_LEADS = phrase(r"for|at|when|if|with|case|limit|as|let|where|provided|consider|suppose|put\w*")
+_EMPTY = phrase(
     r"neither|empty|(?:with|has|holds|contains|are) no \w+|(?:at|from) the origin|from (?:zero|rest|nothing)|"
     r"initially (?:absent|zero|at rest)"
 )
-_BEGINS = _words(r"start\w*|initial\w*|begin\w*|switched on|released|founded|descend\w*|introduc\w+")
-_SINGLE = _words(r"(?:single|one|lone) (?:\w+ )?(?:individual|mutant|copy|cell|ancestor|particle|molecule)")
+_BEGINS = phrase(r"start\w*|initial\w*|begin\w*|switched on|released|founded|descend\w*|introduc\w+")
+_SINGLE = phrase(r"(?:single|one|lone) (?:\w+ )?(?:individual|mutant|copy|cell|ancestor|particle|molecule)")
 _FURTHER_CLAUSE = re.compile(r"\W*(?:and|so|whereas|while|which|whose)\b")
 _ORDERS = {"<", "<=", ">", ">=", "!="}
 

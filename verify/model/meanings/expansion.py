@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from ...notation.printing import to_text
-from ...notation.queries import Symbol, is_call, name_of, parts, rewritten
+from ...notation.queries import Symbol, difference, is_call, name_of, parts, rewritten
 from ...notation.tree import (
     Apply,
     At,
@@ -38,23 +38,7 @@ from ..reading.chains import Chain
 from .choices import Choices, Undetermined
 from .glossary import Glossary, Meaning, SymbolUse
 from .superscripts import is_never_a_power
-from .terms import (
-    END,
-    NOW,
-    ONE,
-    STEADY,
-    TYPICAL,
-    ZERO,
-    at,
-    indicator,
-    mean,
-    minus,
-    over,
-    plus,
-    root,
-    squared,
-    times,
-)
+from .terms import END, NOW, ONE, STEADY, TYPICAL, ZERO, at, indicator, mean, over, plus, root, squared, times
 from .vocabulary import Vocabulary
 
 _STEADY = {"star", "hat", "eq", "ss", "st", "stat", "s", "e", "tilde", "bar", "inf", "infty"}
@@ -385,10 +369,10 @@ class Expansion:
         if self.vocabulary.until == "rest" and not self.vocabulary.has_steps:
             raise Undetermined
         self.is_guessed |= not (self.vocabulary.has_steps and letter == "Delta")
-        ways = [minus(tree, mean(tree))] if self.vocabulary.has_chance else []
+        ways = [difference(tree, mean(tree))] if self.vocabulary.has_chance else []
         if letter == "Delta":
             later, earlier = (plus(NOW, ONE), NOW) if self.vocabulary.has_steps else (NOW, ZERO)
-            ways.insert(0, minus(self._dated(tree, later), self._dated(tree, earlier)))
+            ways.insert(0, difference(self._dated(tree, later), self._dated(tree, earlier)))
         return self.choices.pick("change", ways)
 
     def _squared_response(self, node: Name | Indexed, scope: _Scope) -> Node | None:
@@ -415,7 +399,7 @@ def _moments(name: str, terms: Sequence[Node], average: Callable[[Node], Node]) 
     x, y = terms[0], terms[-1]
 
     def covariance(a: Node, b: Node) -> Node:
-        return minus(average(squared(a) if a == b else times(a, b)), times(average(a), average(b)))
+        return difference(average(squared(a) if a == b else times(a, b)), times(average(a), average(b)))
 
     match name:
         case "mean":
@@ -428,5 +412,5 @@ def _moments(name: str, terms: Sequence[Node], average: Callable[[Node], Node]) 
             return root(covariance(x, x))
         case "corr":
             return over(covariance(x, y), root(times(covariance(x, x), covariance(y, y))))
-    third = average(Power(minus(x, average(x)), integer(3)))
+    third = average(Power(difference(x, average(x)), integer(3)))
     return over(third, Power(root(covariance(x, x)), integer(3)))

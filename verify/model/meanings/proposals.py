@@ -7,10 +7,10 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from ...notation.queries import name_of
+from ...notation.queries import difference, name_of
 from ...notation.tree import Call, Derivative, Indexed, Name, Node, Power, Relation, integer, names
 from .glossary import Trust
-from .terms import ABSORBED, END, NOW, ONE, TWO, ZERO, at, mean, minus, over, plus, root, squared, times
+from .terms import ABSORBED, END, NOW, ONE, TWO, ZERO, at, mean, over, plus, root, squared, times
 from .vocabulary import Vocabulary
 
 # The argument of a proposed function: a start, a lag, or the abscissa of a density.
@@ -73,7 +73,7 @@ def _correlations(asked: _Asked) -> list[Node]:
 def _heterozygosities(asked: _Asked) -> list[Node]:
     tops = asked.vocabulary.ceilings if asked.vocabulary.counts else [ONE]
     shares = [over(asked.x, top) for top in tops]
-    return [mean(times(TWO, share, minus(ONE, share))) for share in shares]
+    return [mean(times(TWO, share, difference(ONE, share))) for share in shares]
 
 
 def _absorbed(build: Callable[[Node, Node], Sequence[Node]]) -> Callable[[_Asked], list[Node]]:
@@ -118,7 +118,7 @@ _NOUNS: dict[str, Callable[[_Asked], Sequence[Node]]] = {
         lambda asked: [Call("prob", (_is_alive(asked.x),))]
     ),
     r"auto-?co(?:rrelation|variance)|(?:correlation|covariance) function": _correlations,
-    r"mean[- ]squared? displacement": lambda a: [mean(squared(minus(at(a.x, NOW), at(a.x, ZERO))))],
+    r"mean[- ]squared? displacement": lambda a: [mean(squared(difference(at(a.x, NOW), at(a.x, ZERO))))],
     r"fano factor|index of dispersion": lambda asked: [over(_variance(asked.x), mean(asked.x))],
     r"coefficient of variation": _variation,
     r"correlation coefficient": _pair("corr"),

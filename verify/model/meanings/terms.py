@@ -12,7 +12,7 @@ A variable that is not within `at` is at the time of which its equation speaks.
 from collections.abc import Iterator
 
 from ...notation.forms import positive_where
-from ...notation.queries import is_call
+from ...notation.queries import difference, is_call
 from ...notation.tree import Call, Name, Node, Power, Product, Relation, Sum, children, integer
 from .. import letters
 from .choices import Undetermined
@@ -42,10 +42,6 @@ def over(top: Node, bottom: Node) -> Node:
     return Product(((1, top), (-1, bottom)))
 
 
-def minus(left: Node, right: Node) -> Node:
-    return Sum(((1, left), (-1, right)))
-
-
 def plus(*terms: Node) -> Node:
     return Sum(tuple((1, each) for each in terms))
 
@@ -69,7 +65,7 @@ def indicator(event: Node) -> Node:
         case Call("or", events):
             return Call("max", tuple(map(indicator, events)))
         case Call("not", (only,)):
-            return minus(ONE, indicator(only))
+            return difference(ONE, indicator(only))
     raise Undetermined
 
 

@@ -5,12 +5,13 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ....model.finding.text.naming import indices_of
+from ....model.meanings.terms import over, root
 from ....model.reading.chains import Chain, is_statistic, statements_in, subject
 from ....model.reading.facts import FactIndex
 from ....model.reading.prose.neutral import is_neutral, last_sentence, sentences
-from ....notation.queries import name_of, parts
+from ....notation.queries import difference, name_of, parts
 from ....notation.tree import Apply, Call, Indexed, Name, Node, Power, Relation, integer, names
-from ..terms import TWO, NotClosed, minus, over, root, times
+from ..terms import TWO, NotClosed, times
 
 _NOUN = re.compile(
     r"\b(?:fano factor|index of dispersion|coefficient of variation|standard deviation|second moment|skewness"
@@ -107,7 +108,7 @@ def in_means(statistic: Call, mean: Callable[[Node], Node]) -> Node:
     x = statistic.arguments[0]
 
     def covariance(a: Node, b: Node) -> Node:
-        return minus(mean(times(a, b)), times(mean(a), mean(b)))
+        return difference(mean(times(a, b)), times(mean(a), mean(b)))
 
     match statistic.function, statistic.arguments:
         case "mean", _:
@@ -122,9 +123,9 @@ def in_means(statistic: Call, mean: Callable[[Node], Node]) -> Node:
             return over(covariance(x, y), root(times(covariance(x, x), covariance(y, y))))
         case "skew", _:
             first = mean(x)
-            third = minus(
+            third = difference(
                 mean(times(x, x, x)),
-                times(first, minus(times(integer(3), mean(times(x, x))), times(TWO, first, first))),
+                times(first, difference(times(integer(3), mean(times(x, x))), times(TWO, first, first))),
             )
             return over(third, Power(root(covariance(x, x)), integer(3)))
     raise NotClosed

@@ -12,9 +12,10 @@ from typing import Any
 
 from ....evaluation.balls.scalars import shown
 from ....model.finding.text.naming import indices_of
+from ....model.meanings.terms import over
 from ....model.reading.chains import Chain, subject
 from ....model.reading.facts import Fact, FactIndex
-from ....notation.queries import name_of, rewritten
+from ....notation.queries import difference, name_of, rewritten
 from ....notation.tree import (
     Apply,
     Derivative,
@@ -37,7 +38,7 @@ from ..models import SpokenModel, models_of
 from ..points import Points
 from ..reasons import Expected, Mismatch
 from ..sources import Source, Statement, is_approximate, statement_of, unsettled_links, words_of
-from ..terms import ONE, TWO, NotClosed, minus, over, plus, times
+from ..terms import ONE, TWO, NotClosed, plus, times
 
 _STATIONARY = re.compile(
     r"(?:stationar\w+|steady[- ]state|equilibrium|invariant) (?:\w+ )?"
@@ -178,7 +179,7 @@ def _of_the_model(generator: Generator, variables: list[str], density: Node) -> 
     for rate, change in generator.jumps:
         flux = times(tree_of(rate), density)
         before = {x.name: tree_of(x - by) for x, by in change.items()}
-        terms.append(minus(substituted(flux, before), flux))
+        terms.append(difference(substituted(flux, before), flux))
     drifts, factors = generator.diffusion
     terms += [
         negated(Derivative(times(tree_of(drift), density), Name(x.name))) for x, drift in drifts.items()

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 from ....model.reading.chains import Chain, symbols
 from ....model.reading.facts import FactIndex
-from ....notation.queries import is_infinite, offset_of, parts, rewritten
+from ....notation.queries import difference, is_infinite, offset_of, parts, rewritten
 from ....notation.tree import (
     Call,
     Name,
@@ -32,7 +32,7 @@ from ..judging import SECONDS, UNCLEAR, Comparison, answers
 from ..points import Points
 from ..reasons import Expected, Mismatch
 from ..sources import Statement, statement_of, unsettled_links
-from ..terms import NotClosed, minus, times
+from ..terms import NotClosed, times
 
 _WORK = 40_000
 _PROPERTY = re.compile(r"commut|symmetric|diagonal|project|idempotent|nilpotent|orthogonal|stochastic|eigen")
@@ -81,7 +81,7 @@ class MatrixSeries:
             raise NotClosed
         ((at, _, ratio),) = found
         ratio = times(product_of((sign, each) for _, sign, each in numbers), ratio) if numbers else ratio
-        inverse = Power(minus(Call("identity", ()), ratio), integer(-1))
+        inverse = Power(difference(Call("identity", ()), ratio), integer(-1))
         return substituted(product_of([*factors[: at + 1], (1, inverse), *factors[at + 1 :]]), first)
 
 

@@ -12,7 +12,7 @@ from ....evaluation.balls.roots import real_roots, stops_between
 from ....evaluation.balls.scalars import Lack, NoValue
 from ....model.reading.chains import Chain
 from ....model.reading.facts import FactIndex
-from ....notation.queries import is_asymptotic, parts
+from ....notation.queries import difference, is_asymptotic, parts
 from ....notation.tree import Name, Node, Number, Power, Relation, names
 from ...obligations import Answer, Judgements, Posed
 from ..algebra import derivation, expression_of, symbol_for
@@ -22,7 +22,7 @@ from ..judging import FITS, SECONDS, UNCLEAR, Comparison, answers
 from ..points import Points, is_same
 from ..reasons import Expected, Mismatch
 from ..sources import Statement, is_approximate, statement_of, unsettled_links, words_of
-from ..terms import ZERO, NotClosed, minus
+from ..terms import ZERO, NotClosed
 from ..values import Point, is_dear
 
 _CLEARS = re.compile(r"\bclear\w* (?:\w+ )?(?:denominator|fraction)|multiplying (?:through|out)")
@@ -42,7 +42,7 @@ class ClearedPolynomial:
 
     def _compared(self, closer: Closer, points: Points, step: Relation, only_if_agrees: bool) -> Comparison:
         plain = Closer(())
-        written = plain.closed(minus(*step.sides))
+        written = plain.closed(difference(*step.sides))
         raised = [each.base.name for each in parts(written) if _is_raised(each)]
         earlier = [(at, each) for at, each in enumerate(closer.sources) if each.is_near or each.is_own]
         for at, source in sorted(earlier, key=lambda each: (each[1].is_own, each[0]), reverse=True):
@@ -52,7 +52,7 @@ class ClearedPolynomial:
                 or is_asymptotic(source.relation)
             ):
                 continue
-            residual = plain.closed(minus(*source.relation.sides))
+            residual = plain.closed(difference(*source.relation.sides))
             sides = [side.name for side in source.relation.sides if isinstance(side, Name)]
             unknowns = [
                 name
@@ -100,7 +100,7 @@ class ClearedPolynomial:
             "differs",
             Expected.POLYNOMIAL,
             Mismatch.OTHER_ROOTS,
-            is_firm=self.is_said and set(names(residual)) == set(names(minus(left, right))),
+            is_firm=self.is_said and set(names(residual)) == set(names(difference(left, right))),
             derive=lambda: derivation(cleared) if right == ZERO else None,
             side=int(right != ZERO),
         )

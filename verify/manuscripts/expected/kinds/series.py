@@ -16,11 +16,12 @@ from math import pi
 from typing import Any
 
 from ....evaluation.balls.scalars import shown, size
+from ....model.meanings.terms import over, root
 from ....model.reading.chains import Chain, symbols
 from ....model.reading.facts import FactIndex
 from ....model.reading.prose.descriptions import limits_in_words
 from ....model.reading.sentences import own_sentence, sentence_of
-from ....notation.queries import is_infinite, links, parts, rewritten
+from ....notation.queries import difference, is_infinite, links, parts, rewritten
 from ....notation.tree import (
     Call,
     Constant,
@@ -55,7 +56,7 @@ from ..limits import (
 from ..points import Points, all_of
 from ..reasons import Expected, Mismatch
 from ..sources import Statement, statement_of, unsettled_links, words_of
-from ..terms import ONE, ZERO, NotClosed, as_solution, is_decimal, minus, over, plus, root, times
+from ..terms import ONE, ZERO, NotClosed, as_solution, is_decimal, plus, times
 from ..values import is_dear
 from ..variables import Change, changes
 
@@ -154,7 +155,7 @@ class _Asymptote:
             relation = source.relation
             is_equation = relation.operators == ("=",) and not orders_in(relation) and not source.is_case
             if (source.is_near or source.is_own) and is_equation and key in names(relation):
-                closer.implicit[key] = Formula(at, (), plus(self._left, minus(*relation.sides)))
+                closer.implicit[key] = Formula(at, (), plus(self._left, difference(*relation.sides)))
                 return
 
     def _rooted(self, change: Change) -> Change:

@@ -8,16 +8,16 @@ from ....inputs.manuscript.formulas import Formula, references
 from .neutral import first_sentence, is_neutral, last_sentence, recent_sentences, sentences, without_idioms
 
 
-def _words(pattern: str) -> re.Pattern[str]:
+def phrase(pattern: str) -> re.Pattern[str]:
     return re.compile(rf"\b(?:{pattern})\b", re.IGNORECASE)
 
 
-_DEFINES = _words(
+_DEFINES = phrase(
     "let|defin\\w*|denot\\w*|introduc\\w*|call(?:ed)?|name[ds]?|abbreviat\\w*|shorthand|suppose|consider|ansatz|postulate"
 )
-_APPLIES = _words("(?:applying|using|with|by|from) the definitions? of")
-_ASSUMED = _words("assumed?|assumes|assumption")
-_CHANGES_CASE = _words(
+_APPLIES = phrase("(?:applying|using|with|by|from) the definitions? of")
+_ASSUMED = phrase("assumed?|assumes|assumption")
+_CHANGES_CASE = phrase(
     r"if|assum\w*|suppose|case|instead|analog\w*|whereas|while|contrast|otherwise|alternative\w*|conversely|"
     r"generali[sz]\w*|replac\w*|redefin\w*|rescal\w*|absorb\w*|without loss|units|respectively|"
     r"other hand|when|"
@@ -34,24 +34,24 @@ _CASE_PHRASE = re.compile(
     r"([^,:]*?)(?= we | one |[,:]|$)",
     re.IGNORECASE,
 )
-_ANOTHER_EXAMPLE = _words("instead|another|new|second|suppose|consider|example|if|different|other")
-_APPROXIMATES = _words(
+_ANOTHER_EXAMPLE = phrase("instead|another|new|second|suppose|consider|example|if|different|other")
+_APPROXIMATES = phrase(
     "approx\\w*|neglect\\w*|ignor\\w*|drop\\w*|omit\\w*|(?:leading|lowest|first|second|third)[- ]order|"
     "to order|"
     "up to|roughly|asymptotic\\w*|lineari[sz]\\w*|taylor|truncat\\w*|absorb\\w*|irrelevant|"
     "(?:for|at|is|are) (?:very )?(?:large|small)|overall (?:constant|factor)"
 )
-_IDEMPOTENT = _words(
+_IDEMPOTENT = phrase(
     "binary|boolean|indicators?|idempotent|project(?:or|ion)s?|occupation|occupancy|fermion\\w*|presence|"
     "(?:zero|0) (?:or|and) (?:one|1)"
 )
-_SYMMETRIC = _words("(?:anti-?)?symmetr\\w*|(?:is|are|an) (?:even|odd)|parity|invarian\\w*")
-_SOLVES = _words(
+_SYMMETRIC = phrase("(?:anti-?)?symmetr\\w*|(?:is|are|an) (?:even|odd)|parity|invarian\\w*")
+_SOLVES = phrase(
     "equat(?:e|ing)|to zero|requir\\w*|conditions?|constraints?|satisf\\w*|must|solves?|solutions? of|"
     "roots? of|"
     "if and only if|provided|demand\\w*|impos\\w*|whenever|balanc\\w*"
 )
-_DENIES = _words(
+_DENIES = phrase(
     "wrong(?:ly)?|incorrect(?:ly)?|mistake\\w*|erroneous\\w*|false|fallacy|contradiction|naive\\w*|"
     "tempt\\w*|misprint|typo|absurd|impossible|(?:find|spot) the (?:error|flaw)"
 )
@@ -59,19 +59,19 @@ _EXPLAINS = re.compile(
     r"[\s,;(]*(?:and |in which |here,? )?"
     r"(?:[Ww]here|[Hh]ere|with|for|since|because|as|recalling|using|provided)\b",
 )
-_SUPPOSES = _words(r"if|when|case|instead|replac\w*|otherwise|whereas|alternative\w*|would|could")
+_SUPPOSES = phrase(r"if|when|case|instead|replac\w*|otherwise|whereas|alternative\w*|would|could")
 _OPENS_WITH_FOR = re.compile(r"^\W*for\b([^,:]*?)(?= we | one |[,:]|$)", re.IGNORECASE)
 _OTHER_CASE = re.compile(r"[\s,]*(?:for|if|when|in|at|otherwise|instead)\b")
 _MAPS = re.compile(r"\\(?:to|(?:long)?(?:rightarrow|mapsto)|leftrightarrow)\b|→")
 _HEADING = re.compile(
     r"(?:\*\*|__|\n|^)\s*(?:(Theorem|Lemma|Proposition|Corollary|Claim)|Proof)\b[^\n$]{0,40}?[:.*]"
 )
-_CONCLUDES = _words("then|it holds|we have|is|are|satisf\\w*|equals?")
-_ANNOUNCES = _words(
+_CONCLUDES = phrase("then|it holds|we have|is|are|satisf\\w*|equals?")
+_ANNOUNCES = phrase(
     "(?:will|shall|to) (?:now )?(?:show|prove|derive)|main result|we (?:claim|show|prove)|(?:derived|"
     "shown|proved) (?:below|in)"
 )
-_ASSUMES = _words("let|given|assum\\w*|suppose|consider|where|with|if|defin\\w*")
+_ASSUMES = phrase("let|given|assum\\w*|suppose|consider|where|with|if|defin\\w*")
 _MATHEMATICS = re.compile(r"\$[^$]*\$|\\ref\{[^{}]*\}")
 _OTHER_ARITHMETIC = re.compile(
     r"\b(?:mod|modulo|congruen\w*|finite field|in (?:binary|base)|floating[- ]point|(?:max|min)-plus|tropical"
@@ -79,11 +79,11 @@ _OTHER_ARITHMETIC = re.compile(
     re.IGNORECASE,
 )
 _RATIO = re.compile(r"[\d}] ?: ?(?:\d|\\[dt]?frac)")
-_THROUGHOUT = _words(
+_THROUGHOUT = phrase(
     "throughout|this section|all arithmetic|in what follows|from now on|as we go|line to line"
 )
-_PARITY, _ALTERNATES = _words("even|odd"), re.compile(r"\(-1\)|\\sin|\\cos")
-_LOOSE_CONSTANT = _words(
+_PARITY, _ALTERNATES = phrase("even|odd"), re.compile(r"\(-1\)|\\sin|\\cos")
+_LOOSE_CONSTANT = phrase(
     r"up to (?:an? )?(?:\w+ )?constants?|(?:terms|factors|constants) (?:that )?(?:do not depend|independent)"
     r"|(?:renam|redefin|absorb)\w* (?:\w+ ){0,3}constants?|line to line|generic constant"
 )
