@@ -1,6 +1,8 @@
 """A derivation as the list of steps that produced it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,13 +31,19 @@ class Derivation:
     def result(self) -> Any:
         return self.steps[-1].result
 
+    def _with(self, step: Step) -> "Derivation":
+        longer = Derivation(self.title, (*self.steps, step))
+        if (latest := _LATEST.get()) is not None:
+            latest[:] = [longer]
+        return longer
+
     def define(self, text: str, result: Any) -> "Derivation":
         """Write down a definition, or a result that another derivation computed."""
-        return Derivation(self.title, (*self.steps, Step(text, result)))
+        return self._with(Step(text, result))
 
     def assume(self, text: str, result: Any) -> "Derivation":
         """Take a line on trust: an ansatz or a cited theorem. It is shown as an assumption."""
-        return Derivation(self.title, (*self.steps, Step(text, result, assumed=True)))
+        return self._with(Step(text, result, assumed=True))
 
     def then(self, text: str, operation: Operation) -> "Derivation":
         """Apply `operation` to the last line."""
@@ -44,6 +52,19 @@ class Derivation:
     def titled(self, title: str) -> "Derivation":
         """The same steps, as the start of a longer derivation."""
         return Derivation(title, self.steps)
+
+
+_LATEST: ContextVar[list[Derivation] | None] = ContextVar("latest", default=None)
+
+
+@contextmanager
+def following_steps() -> Iterator[list[Derivation]]:
+    """Gives a list that holds the derivation that last took a step, so that a stopped one can be shown."""
+    token = _LATEST.set(latest := [])
+    try:
+        yield latest
+    finally:
+        _LATEST.reset(token)
 
 
 def substitute(old: Any, new: Any) -> Operation:

@@ -91,18 +91,24 @@ def _parser() -> ArgumentParser:
     add("--json", action="store_true", help="print JSON")
     _add_sampling(simulate)
 
-    derive = command("derive", "derive the large-size limit of an expression in random matrices")
+    derive = command("derive", "derive cavity equations, a saddle point, or a result about random matrices")
     derive.epilog = "example: ecoverify derive 'tr((X*X^T + l*I)^-1)/n' X='iid(n, c*n)' --at c=2 l=0.5"
     add = derive.add_argument
-    add("expression", metavar="EXPRESSION", help="traces, lambda_min( ), lambda_max( ) or a symmetric matrix")
-    add("matrices", nargs="*", metavar="NAME=ENSEMBLE", help="iid, wigner, elliptic or diagonal, with sizes")
-    add("--at", nargs="*", action="extend", metavar="name=value", help="evaluate, and check by simulation")
-    add("--series", metavar="NAME", help="also expand in this parameter")
-    add("--order", type=int, default=6, metavar="N", help="of the series (default 6)")
+    add("expression", metavar="EXPRESSION|FILE", help="an expression, or a claim file or paper with a model")
+    add("matrices", nargs="*", metavar="NAME=ENSEMBLE", help="as in W='wigner(n)'")
+    add("--at", nargs="*", action="extend", metavar="name=value", help="evaluate there, and check the result")
+    add("--model", metavar="NAME", help="of the file's models, this one")
+    add("--critical", metavar="NAME", help="find the value of this parameter at which stability is lost")
+    add("--large", metavar="NAME", help="expand a sum or an integral about its saddle point as this grows")
+    add("--stationary", metavar="NAMES", help="the conditions for a function to be stationary in these")
+    add("--exact", action="store_true", help="the mean of a trace at finite size")
+    add("--series", metavar="NAME", help="also expand traces in this parameter")
+    add("--order", type=int, metavar="N", help="of --series (default 6), or in 1/n with --large (default 0)")
+    add("--max-time", type=float, metavar="SECONDS", help="for the algebra (default 60), and for the check")
     form = derive.add_mutually_exclusive_group().add_argument
     form("--latex", action="store_true", help="for pasting into a paper")
     form("--json", action="store_true", help="print JSON")
-    add("--out", type=Path, default=Path("reports/derived"), metavar="DIR", help="for a spectrum's plot")
+    add("--out", type=Path, default=Path("reports/derived"), metavar="DIR", help="for a plot")
     add("--alpha", type=float, default=1e-3, metavar="P", help="chance of a wrong verdict (default 0.001)")
     _add_sampling(derive)
 

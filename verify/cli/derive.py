@@ -4,11 +4,14 @@ import json
 import re
 import sys
 from argparse import Namespace
+from functools import partial
 
 from ..notation.functions import FUNCTIONS
 from ..overwriting import refuse_to_replace
+from ..settings import Settings
 from .assignments import assignments
 
+_OPTIONS = ("model", "critical", "large", "stationary", "exact", "series", "order")
 _STATUS = {None: 0, "pass": 0, "fail": 1, "error": 2, "inconclusive": 3}
 
 
@@ -18,38 +21,53 @@ def _is_an_ensemble(word: str) -> bool:
 
 
 def run(options: Namespace) -> int:
-    from ..deriving import derive, has_plot
+    from ..deriving.checking import Checker
+    from ..deriving.request import Request
+    from ..deriving.stopping import DerivationStopped, answer_within
+    from ..report.derivations.derivation import steps_as_text
     from ..report.plots.saving import figure_files
+    from ..report.terminal import Progress
 
     # --at takes every word after it, and users put matrices there too.
     late = [word for word in options.at or () if _is_an_ensemble(word)]
-    at = None if options.at is None else assignments([word for word in options.at if word not in late])
-    matrices = assignments([*options.matrices, *late])
-    plots = figure_files(options.out, "spectrum") if has_plot(options.expression, matrices, at) else []
-    refuse_to_replace(plots)
-    derived = derive(
-        options.expression,
-        matrices,
-        at=at,
-        series=options.series,
-        order=options.order,
-        seed=options.seed,
-        alpha=options.alpha,
+    request = Request(
+        subject=options.expression,
+        matrices=assignments([*options.matrices, *late]),
+        at=None if options.at is None else assignments([word for word in options.at if word not in late]),
+        **{name: getattr(options, name) for name in _OPTIONS},
+    )
+    checker = Checker(
+        settings=Settings(seed=options.seed, alpha=options.alpha),
         jobs=options.jobs,
         cache=not options.no_cache,
         scheduler=options.scheduler,
+        max_time=options.max_time,
+        showing=partial(Progress, aside=True),
     )
+    notes = sys.stderr if options.json or options.latex else sys.stdout
+    try:
+        found = answer_within(request, options.max_time)
+    except DerivationStopped as stopped:
+        print(
+            *(steps_as_text(stopped.derivation) if stopped.derivation else ()), stopped, sep="\n", file=notes
+        )
+        return _STATUS["inconclusive"]
+    derived = found.derived
+    plots = figure_files(options.out, derived.figure_name) if derived.figure_name else []
+    refuse_to_replace(plots)
+    if not options.json:
+        print(derived.text_before_check(latex=options.latex), flush=True)
+    if found.checked:
+        derived = found.checked(checker)
+        if not options.json:
+            print(derived.text_of_check(latex=options.latex), flush=True)
     if plots:
         refuse_to_replace(plots)
         options.out.mkdir(parents=True, exist_ok=True)
         derived.plot(*plots, seed=options.seed)
     if options.json:
-        print(
-            json.dumps(derived.record() | ({"plots": [*map(str, plots)]} if plots else {}), allow_nan=False)
-        )
-        return _STATUS[derived.verdict]
-    print(derived.latex() if options.latex else derived)
-    if derived.spectrum:
-        note = f"Plot: {' and '.join(map(str, plots))}" if plots else "For a plot, give values with --at."
-        print(note, file=sys.stderr if options.latex else sys.stdout)
+        record = derived.record() | ({"plots": [*map(str, plots)]} if plots else {})
+        print(json.dumps(record, allow_nan=False))
+    elif plots:
+        print(f"Plot: {' and '.join(map(str, plots))}", file=notes)
     return _STATUS[derived.verdict]

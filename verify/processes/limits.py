@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from time import process_time
+from types import FrameType
 
 _LOOK_SECONDS = 0.05
 # The resident bytes that a worker may have, unless its caller says otherwise.
@@ -54,8 +55,11 @@ def limited(seconds: float) -> Iterator[None]:
             _thread.interrupt_main(signal.SIGINT)
         return is_late
 
-    def interrupt(*_: object) -> None:
-        raise LimitReached("time")
+    def interrupt(number: int, frame: FrameType | None) -> None:
+        if process_time() > deadline:
+            raise LimitReached("time")
+        if callable(before):
+            before(number, frame)
 
     before = signal.signal(signal.SIGINT, interrupt)
     try:

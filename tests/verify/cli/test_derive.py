@@ -9,7 +9,10 @@ from pathlib import Path
 import pytest
 import sympy as sp
 
-from ecoverify.verify import derive, deriving
+from ecoverify.theory.derivation import Derivation
+from ecoverify.verify import derive
+from ecoverify.verify.deriving import matrices
+from ecoverify.verify.deriving.checking import Checker
 from ecoverify.verify.report.plots import density
 
 RIDGE = "derive 'tr((X*X^T + l*I)^-1)/n' X='iid(n, c*n)'"
@@ -18,12 +21,12 @@ RIDGE = "derive 'tr((X*X^T + l*I)^-1)/n' X='iid(n, c*n)'"
 @pytest.fixture
 def small(monkeypatch):
     """Checks at sizes that cost little."""
-    check = deriving.check
+    results = Checker.results
 
-    def cheaply(claim, **options):
-        return check(replace(claim, sizes=(8, 16, 32), rtol=0.1), **options | {"jobs": 1})
+    def cheaply(checker, claims):
+        return results(replace(checker, jobs=1), [replace(c, sizes=(8, 16, 32), rtol=0.1) for c in claims])
 
-    monkeypatch.setattr(deriving, "check", cheaply)
+    monkeypatch.setattr(Checker, "results", cheaply)
 
 
 def test_json_has_the_formula_its_value_and_the_verdict(ecoverify, small):
@@ -35,16 +38,41 @@ def test_json_has_the_formula_its_value_and_the_verdict(ecoverify, small):
     assert float(sp.sympify(found["result"]).subs({"c": 1, "l": 2})) == pytest.approx(value)
 
 
+def test_the_result_is_printed_before_its_check_begins(ecoverify, monkeypatch):
+    def interrupted(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Checker, "results", interrupted)
+    done = ecoverify(f"{RIDGE} --at c=1 l=2")
+    assert done.status == 130 and "is 0.3660254" in done.out
+
+
+def test_a_derivation_that_runs_too_long_stops_with_its_steps(ecoverify, monkeypatch):
+    def endless(*_, **__):
+        Derivation("Endless").define("Begin with this", sp.Symbol("x"))
+        while True:
+            continue
+
+    monkeypatch.setattr(matrices, "derive_traces", endless)
+    done = ecoverify(f"{RIDGE} --max-time 0.5")
+    assert done.status == 3 and "Begin with this" in done.out and "stopped after 0.5" in done.out
+
+
+def test_an_option_of_another_kind_is_refused(ecoverify):
+    done = ecoverify(f"{RIDGE} --critical c")
+    assert done.status == 2 and '"critical" is for a model' in done.err
+
+
 def test_a_wrong_derivation_fails_its_check(ecoverify, small, monkeypatch):
-    right = deriving.derive_traces
-    monkeypatch.setattr(deriving, "derive_traces", lambda *a, **k: replace(right(*a, **k), value=0.5))
+    right = matrices.derive_traces
+    monkeypatch.setattr(matrices, "derive_traces", lambda *a, **k: replace(right(*a, **k), value=0.5))
     done = ecoverify(f"{RIDGE} --at c=1 l=2")
     assert done.status == 1 and "FAIL" in done.out
 
 
 @pytest.mark.parametrize(("expression", "is_zero"), [("tr(W^3)/n", True), ("tr(W^3 + W^2)/n", False)])
 def test_only_a_limit_near_zero_gets_an_absolute_tolerance(expression, is_zero, monkeypatch):
-    monkeypatch.setattr(deriving, "check", lambda claim, **_: claim)
+    monkeypatch.setattr(Checker, "results", lambda _, claims: claims)
     assert bool(derive(expression, {"W": "wigner(n)"}, at={}).check.atol) == is_zero
 
 
@@ -65,7 +93,7 @@ def test_the_python_in_the_manual_runs(root):
 
 @pytest.mark.parametrize(("c", "statistic"), [(0.75, "median"), (0.37, "mean")])
 def test_the_median_is_taken_only_where_no_side_is_rounded(c, statistic, monkeypatch):
-    monkeypatch.setattr(deriving, "check", lambda claim, **_: claim)
+    monkeypatch.setattr(Checker, "results", lambda _, claims: claims)
     claim = derive("tr((X*X^T + I)^-1)/n", {"X": "iid(n, c*n)"}, at={"c": c}).check
     assert claim.statistic == statistic
     assert all((c * n).is_integer() for n in claim.sizes) == (statistic == "median")
@@ -78,7 +106,7 @@ def test_an_atom_at_zero_is_confirmed(small):
 
 @pytest.mark.parametrize(("c", "power"), [(1, 2), (4, None)])
 def test_a_hard_edge_is_extrapolated_with_its_own_power(c, power, monkeypatch):
-    monkeypatch.setattr(deriving, "check", lambda claim, **_: claim)
+    monkeypatch.setattr(Checker, "results", lambda _, claims: claims)
     assert derive("lambda_min(X*X^T)", {"X": "iid(n, c*n)"}, at={"c": c}).check.power == power
 
 

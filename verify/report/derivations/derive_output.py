@@ -1,19 +1,17 @@
-"""What `derive` returns: its steps as text, LaTeX and JSON, and the plot of a spectrum."""
+"""What `derive` returns: its steps as text, LaTeX and JSON, and its plot."""
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ....theory.derivation import Derivation
 from ....theory.evaluator import Evaluator
-from ....theory.random_matrices.ensembles import Ensembles, place
-from ....theory.random_matrices.spectrum import Spectrum
-from ....theory.random_matrices.traces import Limit
+from ....theory.random_matrices.ensembles import place
 from ...errors import EcoverifyError
 from ...notation.alphabet import latex_name
-from ...result import Result
+from ...result import Result, Verdict
 from ..latex.escaping import tex_text
 from ..wording import label
 from .derivation import as_plain, steps_as_latex, steps_as_text
@@ -27,11 +25,11 @@ _MATHEMATICS = re.compile(
 )
 
 
-def _shown(value: Any) -> str:
+def shown_number(value: Any) -> str:
     return f"{value.real:.8g}" + (f"{value.imag:+.8g}i" if value.imag else "")
 
 
-def _json(value: Any) -> Any:
+def json_number(value: Any) -> Any:
     return {"real": value.real, "imag": value.imag} if isinstance(value, complex) else float(value)
 
 
@@ -48,107 +46,106 @@ def _prose(text: str) -> str:
     return re.sub("@", lambda _: next(marks), tex_text(_MATHEMATICS.sub("@", text)))
 
 
+def _comments(sentences: list[str]) -> list[str]:
+    return [f"% {line}" for sentence in sentences for line in sentence.splitlines()]
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Derived(Derivation):
-    """A derivation of a large-size limit. See docs/random-matrices.md.
+    """The steps that `derive` took, what they give at a point, and the check of that.
 
-    `result` is in the parameters and in `unknowns`, which solve `system`. `check` is None unless values were
-    given, and so are `value` and `verdict`.
+    `result` is in the parameters and in `unknowns`, which solve `system`. `point` has the parameters' values.
+    `check` is None unless values were given, and so are `value` and `verdict`. Each kind of derivation
+    adds its own findings.
     """
 
-    limit: Limit
-    expression: Any
-    ensembles: Ensembles
+    formula: Any
+    evaluator: Evaluator
+    system: tuple[Any, ...] = ()
+    unknowns: Mapping[Any, complex] = field(default_factory=dict)
+    point: Mapping[Any, Any] = field(default_factory=dict)
+    value: Any = None
     check: Result | None = None
 
     @property
     def result(self) -> Any:
-        return self.limit.result
+        return self.formula
 
     @property
-    def unknowns(self) -> Mapping[Any, complex]:
-        return self.limit.unknowns
-
-    @property
-    def system(self) -> tuple[Any, ...]:
-        return self.limit.system
-
-    @property
-    def series(self) -> Any:
-        return self.limit.series
-
-    @property
-    def evaluator(self) -> Evaluator:
-        return self.limit.evaluator
-
-    @property
-    def spectrum(self) -> Spectrum | None:
-        return self.limit if isinstance(self.limit, Spectrum) else None
-
-    @property
-    def value(self) -> Any:
-        return self.check and self.limit.value
-
-    @property
-    def verdict(self) -> str | None:
+    def verdict(self) -> Verdict | None:
         return self.check and self.check.verdict
 
-    def _outcome(self) -> list[str]:
-        if self.check is None:
+    @property
+    def figure_name(self) -> str | None:
+        """The stem of the files of its plot, if it has one."""
+        return None
+
+    @property
+    def _against(self) -> str:
+        """What the check compared the result with, in words that follow its verdict."""
+        raise NotImplementedError
+
+    def _figure(self, seed: int) -> "Figure":
+        raise NotImplementedError
+
+    def _findings(self) -> list[str]:
+        """Sentences on what the result gives at the point. They are printed before the check begins."""
+        if self.value is None:
             return []
-        what = "its Stieltjes transform, just above the spectrum, " if self.spectrum else ""
-        value = [] if self.spectrum else [f"The value {place(self.limit.point)} is {_shown(self.value)}."]
-        verdict = f"{label(self.check)}: {what}against a simulation of the same expression."
-        return [*(line.replace("  ", " ") for line in value), verdict, self.check.reason]
+        return [f"The value {place(self.point)} is {shown_number(self.value)}.".replace("  ", " ")]
+
+    def _outcome(self) -> list[str]:
+        return [f"{label(self.check)}: {self._against}.", self.check.reason] if self.check else []
+
+    def text_before_check(self, *, latex: bool = False) -> str:
+        if not latex:
+            return "\n\n".join(map("\n".join, (steps_as_text(self), self._findings()))).strip()
+        lines = ["% Needs the packages amsmath and amssymb.", *steps_as_latex(self, _prose)]
+        # A long formula is set as a paragraph, and is centred here to match the short ones.
+        lines = [line.replace("{flushleft}", "{center}") for line in lines]
+        return "\n".join([*lines, *_comments(self._findings())])
+
+    def text_of_check(self, *, latex: bool = False) -> str:
+        return "\n".join(_comments(self._outcome()) if latex else self._outcome())
 
     def __repr__(self) -> str:
         return str(self)
 
     def __str__(self) -> str:
-        return "\n".join([*steps_as_text(self), *[""] * bool(self.check), *self._outcome()]).strip()
+        return f"{self.text_before_check()}\n{self.text_of_check()}".strip()
 
     def latex(self) -> str:
         """For pasting into a paper. The check, if any, follows as a comment."""
-        lines = ["% Needs the packages amsmath and amssymb.", *steps_as_latex(self, _prose)]
-        # A long formula is set as a paragraph, and is centred here to match the short ones.
-        lines = [line.replace("{flushleft}", "{center}") for line in lines]
-        return "\n".join([*lines, *(f"% {line}" for line in self._outcome())])
+        return f"{self.text_before_check(latex=True)}\n{self.text_of_check(latex=True)}".strip()
 
     def record(self) -> dict[str, Any]:
         """What `--json` prints. Formulas are in the plain notation of claims."""
         found: dict[str, Any] = {
             "result": as_plain(self.result),
-            "unknowns": {str(name): _json(value) for name, value in self.unknowns.items()},
+            "unknowns": {str(name): json_number(value) for name, value in self.unknowns.items()},
             "system": [*map(as_plain, self.system)],
             "point": {
-                str(name): _json(number if (number := complex(value)).imag else number.real)
-                for name, value in self.limit.point.items()
+                str(name): json_number(number if (number := complex(value)).imag else number.real)
+                for name, value in self.point.items()
             },
         }
-        if self.series is not None:
-            found["series"] = as_plain(self.series)
-        if spectrum := self.spectrum:
-            support = spectrum.support
-            found["point"][str(spectrum.z)] = _json(spectrum.probe)
-            found["moments"] = [*map(as_plain, spectrum.moments)]
-            found["edges"] = support and [edge for band in support.bands for edge in band]
-            found["atoms"] = support and [{"at": where, "mass": mass} for where, mass in support.atoms]
+        if self.value is not None:
+            found["value"] = json_number(self.value)
         if self.check:
-            found |= {"value": _json(self.value), "verdict": self.verdict, "reason": self.check.reason}
+            found |= {"verdict": self.verdict, "reason": self.check.reason}
         return found
 
     def plot(self, *paths: str | Path, seed: int = 0) -> "Figure":
-        """A spectrum's density over a simulated histogram, saved in each of `paths`."""
+        """Theory over simulation, saved in each of `paths`."""
         from matplotlib import rc_context
 
-        from ..plots.density import density_figure
         from ..plots.saving import save_figure
         from ..plots.style import STYLE
 
-        if self.spectrum is None:
-            raise EcoverifyError("only the spectrum of a symmetric matrix has a plot")
+        if self.figure_name is None:
+            raise EcoverifyError("this derivation has no plot")
         with rc_context(STYLE):
-            figure = density_figure(self.spectrum, self.expression, self.ensembles, seed)
+            figure = self._figure(seed)
             for path in paths:
                 save_figure(figure, Path(path))
         return figure

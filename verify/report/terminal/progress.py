@@ -40,9 +40,9 @@ class _NotedBar(Bar):
 class _Display:
     """Thread-safe. `doing` names the work, for the bar or for a log that has long been silent."""
 
-    def __init__(self, total: int | None, doing: Callable[[], str]) -> None:
+    def __init__(self, total: int | None, doing: Callable[[], str], stderr: bool = False) -> None:
         self._doing, self._spoke, self._ended = doing, time.monotonic(), threading.Event()
-        self._console = Console(highlight=False)
+        self._console = Console(highlight=False, stderr=stderr)
         self._lock = threading.Lock()
         names = Column(no_wrap=True, overflow="ellipsis", ratio=1)
         self._bar = _NotedBar(
@@ -97,14 +97,17 @@ class _Display:
 class Progress(_Display):
     """Prints the verdict on each claim as it comes, and meanwhile the estimates so far.
 
-    `status` says how the draws are going.
+    `status` says how the draws are going. With `aside`, it writes to standard error and prints no verdict.
     """
 
-    def __init__(self, total: int, status: Callable[[], str] = str) -> None:
+    def __init__(self, total: int, status: Callable[[], str] = str, *, aside: bool = False) -> None:
+        self._aside = aside
         self._running: list[str] = []
         self._estimates: dict[str, str] = {}
         super().__init__(
-            total, lambda: wording.one_line(": ".join(filter(None, [", ".join(self._running), status()])))
+            total,
+            lambda: wording.one_line(": ".join(filter(None, [", ".join(self._running), status()]))),
+            aside,
         )
 
     def __exit__(self, *exception: object) -> None:
@@ -133,7 +136,8 @@ class Progress(_Display):
             self._estimates.pop(result.claim.id, None)
             self._spoke = time.monotonic()
             self._update(1)
-            print_line(self._console, Text("\n").join(verdict_lines(self._console, result)))
+            if not self._aside:
+                print_line(self._console, Text("\n").join(verdict_lines(self._console, result)))
 
 
 class ManuscriptProgress(_Display):

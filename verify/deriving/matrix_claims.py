@@ -1,26 +1,18 @@
-"""Derives the large-size limit of an expression in random matrices, and checks it against a simulation."""
+"""The claims that test a derived limit of random matrices against a simulation of the same expression."""
 
-from collections.abc import Mapping
 from math import ceil, inf, lcm
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from ..theory.random_matrices.ensembles import Ensembles, Values, exact
-from ..theory.random_matrices.quantity import parameters_of
-from ..theory.random_matrices.spectrum import Spectrum, derive_extreme, derive_spectrum
-from ..theory.random_matrices.traces import Limit, derive_traces
-from .api import check
-from .claim import Claim
-from .errors import EcoverifyError, did_you_mean
-from .notation.alphabet import ascii_name
-from .problem.matrices.declarations import as_refusals
-from .problem.matrices.derive_input import read_expression, read_point
-from .problem.matrices.for_simulator import Measure, draws_of, simulating
-from .problem.matrices.measures import may_be_singular, unused, with_powers_at
-from .problem.prepare import DEFAULT_RTOL
-from .report.derivations.derive_output import Derived
+from ...theory.random_matrices.ensembles import Ensembles, Values, exact
+from ...theory.random_matrices.spectrum import Spectrum
+from ...theory.random_matrices.traces import Limit
+from ..claim import Claim
+from ..problem.matrices.for_simulator import Measure, draws_of, simulating
+from ..problem.matrices.measures import may_be_singular, unused
+from ..problem.prepare import DEFAULT_RTOL
 
 _LONGEST_SIDE, _SHORTEST_SIDE = 16, 4
 # By the longest side at the first size, the multiples of that size which are simulated.
@@ -60,7 +52,7 @@ def _ladder(ensembles: Ensembles, point: Values, side: Any = None) -> tuple[tupl
     return tuple(first * k for k in multiples), bool(is_whole)
 
 
-def _number_claim(measure: Measure, ensembles: Ensembles, limit: Limit, seed: int) -> Claim:
+def number_claim(measure: Measure, ensembles: Ensembles, limit: Limit, seed: int) -> Claim:
     # A model's parameters are real, so a complex one goes into the expression.
     real = {symbol.name: float(value) for symbol, value in limit.point.items() if value.is_real}
     found = measure[1].xreplace({s: value for s, value in limit.point.items() if s.name not in real})
@@ -99,7 +91,7 @@ def _floor(pilot: list[Any], value: complex) -> float:
     return float(f"{max(_SHARE_OF_SCATTER * scatter + _ROUNDING - DEFAULT_RTOL * abs(value), 0):.1g}")
 
 
-def _spectrum_claim(matrix: Any, ensembles: Ensembles, spectrum: Spectrum) -> Claim:
+def spectrum_claim(matrix: Any, ensembles: Ensembles, spectrum: Spectrum) -> Claim:
     """The Stieltjes transform, at points along a line above the spectrum."""
     values = {symbol.name: float(value) for symbol, value in spectrum.point.items()}
     x, right, height = unused("x", values), unused("derived", values), float(f"{spectrum.width / 2:.2g}")
@@ -112,66 +104,3 @@ def _spectrum_claim(matrix: Any, ensembles: Ensembles, spectrum: Spectrum) -> Cl
     first = _ladder(ensembles, spectrum.point)[0][0]
     keys = {"functions": functions, "sizes": tuple(first * k for k in _MULTIPLES[-2][1])}
     return _claim(name, ("value", transform), ensembles, parameters, f"{right}({x})", **keys)
-
-
-def _read(expression: str, matrices: Mapping[str, str], at: Mapping[str, Any] | None) -> tuple[Any, ...]:
-    """The kind of the expression, its tree, its ensembles, and `at` under plain names."""
-    if not isinstance(expression, str) or not isinstance(matrices, Mapping):
-        raise EcoverifyError('give the expression as text, and the matrices as in {"X": "iid(n, n)"}')
-    at = at and {ascii_name(str(name)): value for name, value in at.items()}
-    (kind, found), ensembles = read_expression(expression, matrices, at)
-    return kind, found, ensembles, at
-
-
-def has_plot(expression: str, matrices: Mapping[str, str], at: Mapping[str, Any] | None) -> bool:
-    """Whether `derive` would give a spectrum whose parameters all have values."""
-    kind, found, ensembles, at = _read(expression, matrices, at)
-    return kind == "spectrum" and (at is not None or not parameters_of(found, ensembles))
-
-
-def derive(
-    expression: str,
-    matrices: Mapping[str, str],
-    *,
-    at: Mapping[str, Any] | None = None,
-    series: str | None = None,
-    order: int = 6,
-    seed: int = 0,
-    alpha: float = 1e-3,
-    jobs: int | None = None,
-    cache: bool = True,
-    scheduler: str | None = None,
-) -> Derived:
-    """The large-size limit of traces, of lambda_min or lambda_max, or the spectrum of a symmetric matrix.
-
-    `matrices` gives each one's ensemble, as in {"X": "iid(n, c*n)"}. With `at`, a value for every parameter,
-    the result is evaluated there and checked against a simulation. `series` names a parameter in which to
-    expand a result made of traces, up to `order`. Bad input raises `EcoverifyError`.
-    """
-    kind, found, ensembles, at = _read(expression, matrices, at)
-    point = None if at is None else read_point(found, ensembles, at)
-    if point is not None:
-        found = with_powers_at(found, point)
-        point = {s: point[s] for s in parameters_of(found, ensembles)}
-    names = [*map(str, parameters_of(found, ensembles))]
-    if series is not None and kind != "value":
-        raise EcoverifyError("a series is derived only for traces")
-    if series is not None and (series := ascii_name(series)) not in names:
-        raise EcoverifyError(f'there is no parameter "{series}" to expand in.{did_you_mean(series, names)}')
-    with as_refusals():
-        if kind == "value":
-            limit = derive_traces(found, ensembles, point, series=series and sp.Symbol(series), order=order)
-        elif kind == "spectrum":
-            limit = derive_spectrum(found, ensembles, point)
-        else:
-            limit = derive_extreme(kind, found, ensembles, point)
-    result = None
-    if point is not None:
-        claim = (
-            _spectrum_claim(found, ensembles, limit)
-            if isinstance(limit, Spectrum)
-            else _number_claim((kind, found), ensembles, limit, seed)
-        )
-        result = check(claim, seed=seed, alpha=alpha, jobs=jobs, cache=cache, scheduler=scheduler)
-    title, steps = limit.derivation.title, limit.derivation.steps
-    return Derived(title, steps, limit=limit, expression=found, ensembles=ensembles, check=result)
