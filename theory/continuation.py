@@ -10,10 +10,12 @@ from .compiling import compiled
 
 # (unknowns, parameters), each with one column a point -> (residuals, Jacobians), one row a point.
 System = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
+Path = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 _TOLERANCE = 1e-7  # Of the last step. Convergence is quadratic, so the error is near its square.
 _RESIDUAL = 1e-5
 _SHORTEST = 2.0**-12
+_DIFFERENCE = 1e-7  # Near the square root of the rounding error.
 
 
 def compile_system(
@@ -21,7 +23,7 @@ def compile_system(
     residuals: Sequence[Any],
     unknowns: Sequence[Any],
     parameters: Sequence[Any],
-    functions: Mapping[str, Any],
+    functions: Mapping[str, Any] | None = None,
 ) -> System:
     """The residuals and their Jacobian, where each of `definitions` may use those before it.
 
@@ -38,13 +40,27 @@ def compile_system(
             terms = [sp.Mul(_partial(value, x), gradient[x], evaluate=False) for x in moving]
             gradient[name] = sp.Dummy()
             program.append((gradient[name], sp.Add(*terms, evaluate=False)))
-    outputs = [results, [gradient[result] for result in results]]
-    evaluate = compiled([*unknowns, *parameters, *seeds], outputs, [dict(functions), "numpy"], program)
+    outputs = [results, [gradient.get(result, 0) for result in results]]
+    modules = [dict(functions or {}), "scipy", "numpy"]
+    evaluate = compiled([*unknowns, *parameters, *seeds], outputs, modules, program)
     directions = np.eye(len(unknowns))[..., None]
 
     def system(x: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         values, slopes = evaluate(*x, *p, *directions)
-        return np.array(values).T, np.array(np.broadcast_arrays(*slopes)).transpose(2, 0, 1)
+        values, slopes = np.broadcast_arrays(x[0], *values)[1:], np.broadcast_arrays(x, *slopes)[1:]
+        return np.array(values).T, np.array(slopes).transpose(2, 0, 1)
+
+    return system
+
+
+def differenced(residuals: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> System:
+    """The system of `residuals(x, p)`, one column a point, with forward differences for its Jacobian."""
+
+    def system(x: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        count = len(x)
+        moved = x[:, None] + _DIFFERENCE * np.eye(count, count + 1, 1)[..., None]
+        values = residuals(moved.reshape(count, -1), np.tile(p, count + 1)).reshape(moved.shape)
+        return values[:, 0].T, ((values[:, 1:] - values[:, :1]) / _DIFFERENCE).transpose(2, 0, 1)
 
     return system
 
@@ -56,7 +72,7 @@ def _partial(value: Any, x: Any) -> Any:
 
 def newton(system: System, x: np.ndarray, p: np.ndarray, steps: int) -> np.ndarray:
     """Damped Newton steps from x, for unknowns of order one. A column that does not converge is NaN."""
-    found, left = np.full(x.shape, np.nan), np.arange(x.shape[1])
+    found, left = np.full(x.shape, np.nan, np.result_type(x, p, float)), np.arange(x.shape[1])
     for _ in range(steps):
         with np.errstate(all="ignore"):
             values, jacobians = system(x, p)
@@ -78,15 +94,14 @@ def on_stack(operation: Any, matrices: np.ndarray, *rest: np.ndarray) -> np.ndar
     try:
         return operation(matrices, *rest)
     except np.linalg.LinAlgError:
-        singular = ~np.isfinite(np.linalg.slogdet(matrices)[1])[..., None, None]
+        with np.errstate(all="ignore"):
+            singular = ~np.isfinite(np.linalg.slogdet(matrices)[1])[..., None, None]
         regular = np.where(singular, np.eye(matrices.shape[-1]), matrices)
         return np.where(singular, np.nan, operation(regular, *rest))
 
 
-def follow(
-    system: System, start: np.ndarray, path: Callable[[np.ndarray, np.ndarray], np.ndarray]
-) -> np.ndarray:
-    """Carry the solutions `start` from t = 0 to t = 1, each at its own pace. Those lost on the way are NaN.
+def track(system: System, start: np.ndarray, path: Path) -> tuple[np.ndarray, np.ndarray]:
+    """Carry the solutions `start` from t = 0 towards t = 1, each at its own pace: where each ends, and its t.
 
     `path(t, columns)` gives the parameters of those columns at t.
     """
@@ -100,4 +115,10 @@ def follow(
         velocity[:, on] = (moved[:, good] - x[:, on]) / (goal[good] - t[on])
         stride[left] = (goal - t[left]) * np.where(good, 2, 0.3)
         x[:, on], t[on] = moved[:, good], goal[good]
+    return x, t
+
+
+def follow(system: System, start: np.ndarray, path: Path) -> np.ndarray:
+    """The solutions that `track` carries to t = 1. Those lost on the way are NaN."""
+    x, t = track(system, start, path)
     return np.where(t == 1, x, np.nan)
