@@ -8,9 +8,9 @@ from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import cast
 
-from ...model.finding.algebra import ONE, ZERO
 from ...model.finding.dynamics.evolution import USUAL_INDICES
 from ...model.finding.text.naming import flat_name, indices_of
+from ...notation.building import ONE, ZERO
 from ...notation.printing import to_text
 from ...notation.queries import constant_value, is_call, offset_of, rewritten
 from ...notation.tree import (

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from itertools import chain
 
 from ...edits.neighbours import derived
-from ...model.finding.algebra import ZERO
+from ...notation.building import ZERO
 from ...notation.queries import is_asymptotic, is_call
 from ...notation.tree import Apply, Derivative, Matrix, Name, Node, Relation
 from ..obligations import Answer

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 
-from ...model.finding.algebra import ZERO
+from ...notation.building import ZERO
 from ...notation.queries import difference
 from ...notation.tree import Matrix, Name, Node, Sum
 from .exact.matrices import principal

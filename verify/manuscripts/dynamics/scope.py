@@ -6,9 +6,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ...errors import NotationError
-from ...model.finding.algebra import ONE, TWO, isolated, root
+from ...model.finding.algebra import isolated, root
 from ...model.finding.text.prose import cue
 from ...model.reading.chains import NEAR
+from ...notation.building import ONE, TWO
 from ...notation.functions import FUNCTIONS
 from ...notation.plain import parse
 from ...notation.queries import constant_value, difference, is_asymptotic, is_call, parts

@@ -6,13 +6,14 @@ from functools import cached_property
 from itertools import groupby
 from typing import NamedTuple
 
-from ...model.finding.algebra import ONE, isolated
+from ...model.finding.algebra import isolated
 from ...model.finding.dynamics.candidates import candidates, is_approximation
 from ...model.finding.dynamics.evolution import USUAL_INDICES
 from ...model.finding.dynamics.motions import Motion, motions
 from ...model.finding.text.naming import flat_name
 from ...model.finding.text.passages import Passages
 from ...model.reading.chains import Chain
+from ...notation.building import ONE
 from ...notation.printing import to_text
 from ...notation.queries import differentiated, is_call, mentioned, parts, rewritten
 from ...notation.tree import (

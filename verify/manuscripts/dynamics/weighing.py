@@ -7,7 +7,8 @@ from dataclasses import dataclass, field, replace
 from heapq import nsmallest
 
 from ...edits import moves, neighbours
-from ...model.finding.algebra import ONE, ZERO, over, tidy, times
+from ...model.finding.algebra import over, tidy, times
+from ...notation.building import ONE, ZERO
 from ...notation.queries import is_call, parts
 from ...notation.tree import Matrix, Name, Node, Power, Relation, names, replaced
 from ...reasons import Reason

@@ -10,9 +10,9 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
-from ...model.finding.text.naming import flat_name, indices_of, symbol
-from ...model.meanings.terms import over, root
+from ...model.finding.text.naming import flat_name, indices_of
 from ...model.reading.chains import is_statistic
+from ...notation.building import ONE, TWO, over, root, symbol, times
 from ...notation.functions import FUNCTIONS
 from ...notation.printing import to_text
 from ...notation.queries import BINDERS, difference, is_asymptotic, name_of, parts, rewritten
@@ -43,7 +43,7 @@ from ...notation.tree import (
     with_children,
 )
 from .sources import Source
-from .terms import FAR_LEFT, FAR_RIGHT, ONE, TWO, NotClosed, solution, times
+from .terms import FAR_LEFT, FAR_RIGHT, NotClosed, solution
 
 # Gives the closed tree of an average, or None if it is not one that it knows.
 Averager = Callable[["Closer", Call], Node | None]

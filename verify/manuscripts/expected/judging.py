@@ -8,6 +8,7 @@ from typing import Literal
 from ...edits import moves
 from ...edits.neighbours import Edit, derived, realised
 from ...evaluation.balls.scalars import BITS, Imprecise, NoValue, precision, shown, size
+from ...notation.building import ONE, ZERO
 from ...notation.queries import parts
 from ...notation.tree import Apply, Indexed, Name, Node, Number, Reduction, Relation, names, replaced
 from ...reasons import Reason
@@ -20,7 +21,7 @@ from .limits import orders_in
 from .points import Points, Sides, all_of
 from .reasons import Computed
 from .sources import StatedLink, Statement
-from .terms import ONE, ZERO, NotClosed, is_decimal
+from .terms import NotClosed, is_decimal
 from .values import Calculator
 
 # The clock only ends what is stuck. What a link may spend is counted in nodes.

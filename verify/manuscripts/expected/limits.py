@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 
 from ...evaluation.balls.scalars import ONE as UNIT
 from ...evaluation.balls.scalars import Ball, Imprecise, Lack, NoValue, acb, arb, is_zero, precision, size
-from ...model.meanings.terms import over
+from ...notation.building import ONE, TWO, ZERO, over, times
 from ...notation.queries import constant_value, difference, is_call, is_infinite, parts, rewritten
 from ...notation.tree import (
     Call,
@@ -26,7 +26,7 @@ from ...notation.tree import (
 )
 from ...steps.methods.approximations import without_a_term
 from .points import Points
-from .terms import ONE, TWO, ZERO, isolated, times
+from .terms import isolated
 from .values import Point, is_dear
 
 SMALL = Name("the small quantity")

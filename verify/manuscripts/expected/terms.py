@@ -1,6 +1,6 @@
 """Builds the trees that a closed tree is made of."""
 
-from ...model.meanings.terms import over, root
+from ...notation.building import ONE, TWO, over, root
 from ...notation.queries import is_call
 from ...notation.tree import (
     Call,
@@ -13,28 +13,17 @@ from ...notation.tree import (
     Reduction,
     Sum,
     children,
-    integer,
     names,
     negated,
     product_of,
-    sum_of,
 )
 
-ZERO, ONE, TWO = integer(0), integer(1), integer(2)
 FAR_RIGHT = Constant("inf")
 FAR_LEFT = negated(FAR_RIGHT)
 
 
 class NotClosed(Exception):
     """The text does not say enough to give this a value."""
-
-
-def plus(*terms: Node) -> Node:
-    return sum_of((1, each) for each in terms) if terms else ZERO
-
-
-def times(*factors: Node) -> Node:
-    return product_of((1, each) for each in factors)
 
 
 def solution(residual: Node, variable: str, start: Node) -> Node:

@@ -22,11 +22,12 @@ from ....numerics.work import PilotCost
 from ...errors import EcoverifyError
 from ...evaluation.evaluate import compile_numpy
 from ...model.meanings.choices import Undetermined
-from ...model.meanings.terms import ONE, TYPICAL
+from ...model.meanings.terms import TYPICAL
 from ...model.meanings.vocabulary import Vocabulary
 from ...model.stated.building import model_of
 from ...model.stated.equations import ModelEquations, ModelRule
 from ...model.stated.lowering import lowered
+from ...notation.building import ONE
 from ...notation.tree import Name, Node, names, substituted
 from ...sampling.cache.code_digest import fingerprint
 from .probes import Point

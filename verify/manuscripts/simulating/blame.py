@@ -17,7 +17,8 @@ from ..obligations import Answer, Answered, Verdict
 from .evidence import measurement, said
 from .near_edits import edits_of
 from .outcomes import StepOutcome
-from .posing import Poser, skeleton_of
+from .posing.poser import Poser
+from .posing.readings import skeleton_of
 from .reasons import Measured, Stated, Undecided
 from .trials import COARSE
 

@@ -8,7 +8,7 @@ from ...edits.neighbours import Edit
 from ...model.meanings.circumstances import Standing
 from ...model.meanings.glossary import Meaning, Trust
 from ...model.reading.chains import Chain
-from .posing import Poser
+from .posing.poser import Poser
 from .trials import CONVINCING, Bench, Trial, trials_of
 
 # So many of the nearest readings of a step that differs are searched for a repair.

@@ -8,13 +8,14 @@ from math import isfinite
 import numpy as np
 
 from ...model.meanings.choices import Undetermined
-from ...model.meanings.terms import NOW, ONE, TWO, ZERO, mean, over, times
+from ...model.meanings.terms import NOW, mean
 from ...model.meanings.vocabulary import Vocabulary
+from ...notation.building import ONE, TWO, ZERO, over, times
 from ...notation.printing import to_text
 from ...notation.queries import difference, is_call, parts
 from ...notation.tree import Call, Integral, Name, Node, Power, Reduction, Relation, names, terms_of
-from .laws import ABSCISSA, density_of, largest_root
-from .posing import Leaf, Test
+from .posing.laws import ABSCISSA, density_of, largest_root
+from .posing.readings import Leaf, Test
 from .quantities import Measuring, Quantity, over_normals, value_of
 
 Point = Mapping[str, float]

@@ -13,23 +13,9 @@ from ...errors import NotationError
 from ...evaluation.arrays.derivatives import unfolded
 from ...evaluation.evaluate import compile_numpy
 from ...model.meanings.choices import Undetermined
-from ...model.meanings.terms import (
-    ABSORBED,
-    END,
-    MOMENTS,
-    NOW,
-    ONE,
-    STEADY,
-    TWO,
-    TYPICAL,
-    ZERO,
-    at,
-    outside_means,
-    over,
-    plus,
-    times,
-)
+from ...model.meanings.terms import ABSORBED, END, MOMENTS, NOW, STEADY, TYPICAL, at, outside_means
 from ...model.meanings.vocabulary import Vocabulary
+from ...notation.building import ONE, TWO, ZERO, over, plus, times
 from ...notation.printing import to_text
 from ...notation.queries import constant_value, difference, is_call, parts, rewritten
 from ...notation.tree import (

@@ -25,7 +25,7 @@ from ...model.stated.reading import read_model
 from ...notation.tree import Law, Name, names
 from ...reasons import Reason
 from ..reasons import Open
-from .posing import Poser
+from .posing.poser import Poser
 from .probes import free_values, probes_of
 from .reasons import Unsimulated
 

@@ -10,13 +10,14 @@ from typing import Literal
 from ...edits.neighbours import Edit
 from ...model.meanings.choices import Undetermined
 from ...model.meanings.circumstances import Circumstances, Standing
-from ...model.meanings.terms import NOW, ONE, over
+from ...model.meanings.terms import NOW
 from ...model.meanings.vocabulary import Vocabulary
+from ...notation.building import ONE, over
 from ...notation.tree import Name, Node, Relation, Sum, children, names
 from .laboratory import Laboratory
 from .near_edits import Gauge, Misfits, edits_of, surviving
 from .points import FINITE_SIZE, Region
-from .posing import Leaf, Test
+from .posing.readings import Leaf, Test
 from .probes import Point, Probe, free_values, probes_of
 from .quantities import value_of
 

@@ -1,4 +1,4 @@
-"""The little algebra that reading a model needs, on trees and without SymPy."""
+"""The little algebra that reading a model needs, on trees and without SymPy. What it builds is `tidy`."""
 
 from collections.abc import Callable, Iterator, Mapping
 from fractions import Fraction
@@ -8,9 +8,11 @@ from zlib import crc32
 import numpy as np
 
 from ...evaluation.evaluate import compile_numpy
+from ...notation import building
+from ...notation.building import ONE, ZERO
 from ...notation.functions import FUNCTIONS
 from ...notation.printing import to_text
-from ...notation.queries import parts, rewritten
+from ...notation.queries import difference, parts, rewritten
 from ...notation.tree import (
     Call,
     Constant,
@@ -30,26 +32,25 @@ from ...notation.tree import (
     sum_of,
 )
 
-ZERO, ONE, TWO = integer(0), integer(1), integer(2)
 _ARITHMETIC = (Number, Name, Sum, Product, Power)
 # Larger whole powers are left as they are written.
 _MOST_POWER = 8
 
 
 def plus(*terms: Node) -> Node:
-    return tidy(Sum(tuple((1, term) for term in terms)))
+    return tidy(building.plus(*terms))
 
 
 def minus(left: Node, right: Node) -> Node:
-    return tidy(Sum(((1, left), (-1, right))))
+    return tidy(difference(left, right))
 
 
 def times(*factors: Node) -> Node:
-    return tidy(Product(tuple((1, factor) for factor in factors)))
+    return tidy(building.times(*factors))
 
 
 def over(above: Node, below: Node) -> Node:
-    return tidy(Product(((1, above), (-1, below))))
+    return tidy(building.over(above, below))
 
 
 def squared(node: Node) -> Node:

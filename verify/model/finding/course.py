@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from fractions import Fraction
 
+from ...notation.building import ONE, ZERO, symbol
 from ...notation.queries import SYMBOLS, is_call, name_of, parts
 from ...notation.tree import (
     Apply,
@@ -20,15 +21,15 @@ from ...notation.tree import (
     integer,
     unused,
 )
-from .algebra import ONE, ZERO, minus, over, plus, sampled, times
-from .closing import Closure
+from .algebra import minus, over, plus, sampled, times
+from .closing.closure import Closure
 from .draft import Draft, Entry, entry, is_general, key_of
 from .dynamics.evolution import offset
 from .reasons import NoModel, Presumed, Remedy
 from .sayings import is_short
 from .text.comments import plain_tree
 from .text.mending import NOW
-from .text.naming import flat_name, indices_of, symbol, timed, untimed
+from .text.naming import flat_name, indices_of, timed, untimed
 from .text.passages import Passage
 from .text.prose import MATH, cue, positions_in
 

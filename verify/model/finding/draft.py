@@ -7,10 +7,11 @@ from functools import cached_property
 from typing import NoReturn
 
 from ...claim import Origin
+from ...notation.building import ZERO
 from ...notation.queries import SYMBOLS, free_parts, name_of, rewritten
 from ...notation.tree import Indexed, Law, Name, Node, Reduction, Relation, Sum, names, substituted
 from ...reasons import Reason
-from .algebra import ZERO, agree, plus, sampled
+from .algebra import agree, plus, sampled
 from .found import Obstructed
 from .text.comments import Supplement
 from .text.naming import Naming, indices_of

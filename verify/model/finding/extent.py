@@ -3,15 +3,8 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 
-from ...notation.queries import (
-    SYMBOLS,
-    constant_value,
-    is_call,
-    mentioned,
-    name_of,
-    offset_of,
-    parts,
-)
+from ...notation.building import ONE
+from ...notation.queries import SYMBOLS, constant_value, is_call, mentioned, name_of, offset_of, parts
 from ...notation.tree import (
     Apply,
     Call,
@@ -28,7 +21,7 @@ from ...notation.tree import (
     unused,
 )
 from ..letters import SIZES
-from .algebra import ONE, isolated, over, times
+from .algebra import isolated, over, times
 from .draft import Draft, entry, key_of
 from .reasons import NoModel, Presumed, Remedy
 from .text.comments import plain_tree

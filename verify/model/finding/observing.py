@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 
+from ...notation.building import ONE
 from ...notation.functions import FUNCTIONS
 from ...notation.queries import free_parts, is_call, is_infinite, mentioned, name_of, parts, rewritten
 from ...notation.tree import (
@@ -23,8 +24,8 @@ from ...notation.tree import (
     mapped,
     names,
 )
-from .algebra import ONE, over
-from .closing import Closure
+from .algebra import over
+from .closing.closure import Closure
 from .draft import Draft, Nearness, entry, is_general, key_of, reindexed
 from .found import Obstructed
 from .sayings import is_a_definition
@@ -190,7 +191,7 @@ class Observer:
             left, body, _ = self._fields[key_of(node)]
             return reindexed(body, left, node)
         if isinstance(node, Apply) and node.function in draft.functions and not is_dated(node):
-            return self._plain(self._closure.written_out(node, source), source)
+            return self._plain(self._closure.functions.written_out(node, source), source)
         if is_call(node, "mean") and len(node.arguments) == 1 and not draft.is_noisy:
             return self._over_members(self._plain(node.arguments[0], source)) or node
         return mapped(node, lambda child: self._plain(child, source))

@@ -3,11 +3,12 @@
 import re
 from collections.abc import Iterator
 
+from ...notation.building import symbol
 from ...notation.queries import SYMBOLS, constant_value, mentioned, name_of, parts, rewritten
 from ...notation.tree import Apply, Call, Derivative, Indexed, Matrix, Name, Node, Relation
 from .draft import Draft, Nearness
 from .randomness.worded import Wording
-from .text.naming import at_present, indices_of, is_dated, symbol
+from .text.naming import at_present, indices_of, is_dated
 from .text.passages import Passage, Passages, stem
 from .text.prose import cue
 

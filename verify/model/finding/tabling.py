@@ -6,13 +6,13 @@ from typing import Any
 
 from ...claim import Origin
 from ...errors import ModelError
+from ...notation.building import ONE
 from ...notation.printing import to_text
 from ...notation.queries import free_parts, name_of, parts
 from ...notation.tree import Apply, Call, Indexed, Law, Name, Node, Reduction, Relation, mapped, names
 from ...reasons import Reason
 from ..stated.reading import read_model
-from .algebra import ONE
-from .closing import Closure
+from .closing.closure import Closure
 from .course import add_ending, add_start
 from .draft import Draft, Entry, Jump, Setting, entry, is_general
 from .dynamics.candidates import Candidate

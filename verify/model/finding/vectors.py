@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from types import MappingProxyType
 
+from ...notation.building import ONE, TWO, ZERO
 from ...notation.functions import FUNCTIONS
 from ...notation.queries import is_call, parts
 from ...notation.tree import (
@@ -26,7 +27,7 @@ from ...notation.tree import (
     product_of,
     unused,
 )
-from .algebra import ONE, TWO, ZERO, times
+from .algebra import times
 from .found import Obstructed
 from .reasons import NoModel, Remedy
 from .text.naming import is_dated

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from enum import IntEnum
 
+from ...notation.building import ONE, ZERO, over
 from ...notation.queries import constant_value, is_asymptotic, is_call, links, parts
 from ...notation.readings import members
 from ...notation.tree import Call, Constant, Limit, Name, Node, Relation, names
@@ -13,7 +14,7 @@ from ..reading.facts import FactIndex
 from ..reading.prose.cues import phrase
 from ..reading.prose.neutral import last_sentence, recent_sentences, without_idioms
 from ..reading.sentences import own_sentence, sentence_of
-from .terms import NOW, ONE, ZERO, over
+from .terms import NOW
 from .vocabulary import Vocabulary
 
 

@@ -5,9 +5,10 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
+from ...notation.building import ONE, TWO, ZERO, symbol
 from ...notation.queries import Symbol, free_parts, is_call, name_of, parts
 from ...notation.tree import Apply, Indexed, Law, Name, Node, Power, Relation, integer, names, substituted
-from ..finding.text.naming import flat_name, indices_of, symbol
+from ..finding.text.naming import flat_name, indices_of
 from ..reading.chains import Chain, statements_in, symbols
 from ..reading.facts import FactIndex
 from ..reading.prose.neutral import first_sentence, last_sentence
@@ -16,7 +17,7 @@ from .choices import Undetermined
 from .expansion import Expansion
 from .glossary import Glossary, Meaning, SymbolUse, Trust
 from .proposals import ARGUMENT, by_notation, proposed
-from .terms import NOW, ONE, TWO, ZERO
+from .terms import NOW
 from .vocabulary import Vocabulary
 
 _NORMAL = re.compile(r"(?:standard|unit) (?:normal|Gaussian)|(?:normal|Gaussian)[^.$]*unit variance")

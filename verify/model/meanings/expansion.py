@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from ...notation.building import ONE, ZERO, over, plus, root, squared, symbol, times
 from ...notation.printing import to_text
 from ...notation.queries import Symbol, difference, is_call, name_of, parts, rewritten
 from ...notation.tree import (
@@ -33,12 +34,12 @@ from ...notation.tree import (
     unused,
     with_children,
 )
-from ..finding.text.naming import indices_of, symbol
+from ..finding.text.naming import indices_of
 from ..reading.chains import Chain
 from .choices import Choices, Undetermined
 from .glossary import Glossary, Meaning, SymbolUse
 from .superscripts import is_never_a_power
-from .terms import END, NOW, ONE, STEADY, TYPICAL, ZERO, at, indicator, mean, over, plus, root, squared, times
+from .terms import END, NOW, STEADY, TYPICAL, at, indicator, mean
 from .vocabulary import Vocabulary
 
 _STEADY = {"star", "hat", "eq", "ss", "st", "stat", "s", "e", "tilde", "bar", "inf", "infty"}

@@ -7,10 +7,11 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
+from ...notation.building import ONE, TWO, ZERO, over, plus, root, squared, times
 from ...notation.queries import difference, name_of
 from ...notation.tree import Call, Derivative, Indexed, Name, Node, Power, Relation, integer, names
 from .glossary import Trust
-from .terms import ABSORBED, END, NOW, ONE, TWO, ZERO, at, mean, over, plus, root, squared, times
+from .terms import ABSORBED, END, NOW, at, mean
 from .vocabulary import Vocabulary
 
 # The argument of a proposed function: a start, a lag, or the abscissa of a density.

@@ -2,6 +2,7 @@
 
 import re
 
+from ...notation.building import ONE, ZERO
 from ...notation.printing import to_text
 from ...notation.queries import parts
 from ...notation.tree import Indexed, Name, Node, Number, Power, Relation
@@ -9,7 +10,6 @@ from ..reading.chains import Chain
 from ..reading.facts import FactIndex
 from ..reading.sentences import sentence_of
 from .choices import Choices, Undetermined
-from .terms import ONE, ZERO
 from .vocabulary import Vocabulary
 
 AT_REST = re.compile(r"equilibri|steady|stationar|fixed[- ]point", re.IGNORECASE)

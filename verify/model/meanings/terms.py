@@ -11,9 +11,10 @@ A variable that is not within `at` is at the time of which its equation speaks.
 
 from collections.abc import Iterator
 
+from ...notation.building import ONE, ZERO, times
 from ...notation.forms import positive_where
 from ...notation.queries import difference, is_call
-from ...notation.tree import Call, Name, Node, Power, Product, Relation, Sum, children, integer
+from ...notation.tree import Call, Name, Node, Relation, children
 from .. import letters
 from .choices import Undetermined
 
@@ -23,7 +24,6 @@ END, STEADY, ABSORBED = Name("the end"), Name("the steady state"), Name("absorpt
 MOMENTS = (END, STEADY, ABSORBED)
 # The index of a unit that is like any other, such as the 0 of a cavity argument.
 TYPICAL = Name("typical")
-ZERO, ONE, TWO = integer(0), integer(1), integer(2)
 
 
 def at(symbol: Node, when: Node) -> Node:
@@ -32,26 +32,6 @@ def at(symbol: Node, when: Node) -> Node:
 
 def mean(term: Node) -> Node:
     return Call("mean", (term,))
-
-
-def times(*factors: Node) -> Node:
-    return factors[0] if len(factors) == 1 else Product(tuple((1, each) for each in factors or (ONE, ONE)))
-
-
-def over(top: Node, bottom: Node) -> Node:
-    return Product(((1, top), (-1, bottom)))
-
-
-def plus(*terms: Node) -> Node:
-    return Sum(tuple((1, each) for each in terms))
-
-
-def squared(node: Node) -> Node:
-    return Power(node, TWO)
-
-
-def root(node: Node) -> Node:
-    return Call("sqrt", (node,))
 
 
 def indicator(event: Node) -> Node:

@@ -4,14 +4,14 @@ from collections.abc import Collection
 from dataclasses import replace
 from functools import cached_property
 
+from ...notation.building import ZERO, symbol
 from ...notation.queries import name_of, parts
 from ...notation.tree import Indexed, Law, Name, Node, Number, Product, Sum, children, names
 from ..finding.found import FoundModel
-from ..finding.text.naming import symbol
 from ..reading.facts import FactIndex
 from ..stated.equations import ModelEquations, ModelRule
 from .glossary import Meaning
-from .terms import ABSORBED, NOW, TYPICAL, ZERO
+from .terms import ABSORBED, NOW, TYPICAL
 
 # In a model that counts individuals, these letters are a population or a volume wherever they stand.
 _POPULATIONS = ("N", "Omega", "N_e")

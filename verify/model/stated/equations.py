@@ -32,10 +32,6 @@ def placing(model: str, place: Origin | None) -> Iterator[None]:
         raise fault(model, place, str(error)) from None
 
 
-def mention(name: str, subscripts: tuple[Node, ...]) -> Node:
-    return Indexed(name, subscripts) if subscripts else Name(name)
-
-
 @dataclass(frozen=True)
 class ModelLine:
     """One statement as it was written. A reaction is a relation with "->", and has a `rate`."""

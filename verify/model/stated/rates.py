@@ -6,6 +6,7 @@ from itertools import pairwise
 
 from ....numerics.stated.expression import TIME
 from ...errors import EcoverifyError
+from ...notation.building import symbol
 from ...notation.printing import to_text
 from ...notation.tree import (
     Derivative,
@@ -23,7 +24,7 @@ from ...notation.tree import (
     unused,
     walk,
 )
-from .equations import ModelRule, mention
+from .equations import ModelRule
 
 _MOST_ORDER = 4
 # For each variable, the names of its derivatives from the 0th, up to the one that has the rate.
@@ -73,12 +74,12 @@ def first_order(rule: ModelRule, chains: Chains) -> Iterator[ModelRule]:
     """`rule` gives the highest derivative of its variable."""
     chain = chains[rule.name]
     for name, following in pairwise(chain):
-        yield replace(rule, name=name, value=mention(following, rule.subscripts))
+        yield replace(rule, name=name, value=symbol(following, rule.subscripts))
     yield replace(rule, name=chain[-1])
 
 
 def with_chains(node: Node, chains: Chains) -> Node:
     """With its own name for each derivative that is a variable."""
     if (found := by_time(node)) and found[1] < len(chains.get(found[0].name, ())):
-        return mention(chains[found[0].name][found[1]], subscripts_of(found[0]))
+        return symbol(chains[found[0].name][found[1]], subscripts_of(found[0]))
     return mapped(node, lambda part: with_chains(part, chains))

@@ -9,6 +9,7 @@ from ....numerics.stated.expression import TIME
 from ....numerics.stated.system import following
 from ...claim import StatedModel
 from ...errors import EcoverifyError
+from ...notation.building import symbol
 from ...notation.printing import to_text
 from ...notation.tree import (
     Apply,
@@ -29,16 +30,7 @@ from ...notation.tree import (
     terms_of,
     walk,
 )
-from .equations import (
-    ModelCorrelation,
-    ModelEquations,
-    ModelLine,
-    ModelReaction,
-    ModelRule,
-    fault,
-    mention,
-    placing,
-)
+from .equations import ModelCorrelation, ModelEquations, ModelLine, ModelReaction, ModelRule, fault, placing
 from .lowering import lowered
 from .parsing import TableParser
 from .rates import by_time, chains_of, first_order, solved, subscripts_of, with_chains
@@ -93,7 +85,7 @@ def _left(line: ModelLine) -> Node:
 def _transposition(left: Name | Indexed, right: Node, place: Any) -> ModelCorrelation | None:
     """For a[j,i] = a[i,j], or its negative."""
     match terms_of(right):
-        case [(sign, Indexed(name, indices) as copied)] if mention(name, indices[::-1]) == left:
+        case [(sign, Indexed(name, indices) as copied)] if symbol(name, indices[::-1]) == left:
             return ModelCorrelation("copy", left, copied, integer(sign), place)
     return None
 
@@ -139,7 +131,7 @@ class _Sorter:
         if self.is_stepped:
             return Indexed(name, (*node.indices, *node.arguments))
         if node.arguments == (Name(TIME),) or (at_start and node.arguments == (integer(0),)):
-            return mention(name, node.indices)
+            return symbol(name, node.indices)
         if TIME in names(node):
             raise EcoverifyError(f"{to_text(node)} is at another time, and a delay cannot be simulated")
         raise EcoverifyError(f'"{name}" is no function. Write "{name}*(...)" for a product')
@@ -326,7 +318,7 @@ def _check_complete(model: ModelEquations, table: StatedModel) -> None:
         )
     for name, rule in moving.items():
         if name not in model.variables:
-            written = to_text(mention(name, rule.subscripts))
+            written = to_text(symbol(name, rule.subscripts))
             if name not in {n for line in model.lines for n in names(line.tree)}:
                 written = f"diff({written.replace(name, name.rpartition('_')[0], 1)}, t)"
             raise fault(model.name, rule.place, f'"{name}" has no start. Add "{written} = ..." to start')

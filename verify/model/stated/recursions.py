@@ -6,6 +6,7 @@ from dataclasses import replace
 from ....numerics.stated.expression import TIME
 from ....numerics.stated.system import following
 from ...errors import EcoverifyError
+from ...notation.building import symbol
 from ...notation.printing import to_text
 from ...notation.tree import (
     Indexed,
@@ -21,7 +22,7 @@ from ...notation.tree import (
     unused,
     walk,
 )
-from .equations import ModelEquations, ModelRule, fault, mention, placing
+from .equations import ModelEquations, ModelRule, fault, placing
 from .rates import subscripts_of
 
 _MOST_LAG = 20
@@ -141,7 +142,7 @@ class _Recursion:
         if isinstance(node, Name | Indexed) and node.name in self.rules:
             subscripts, offset = _apart(subscripts_of(node))
             inner = tuple(self._shifted(each, shift) for each in subscripts)
-            return mention(self._name_at(node.name, offset + shift), inner)
+            return symbol(self._name_at(node.name, offset + shift), inner)
         return mapped(node, lambda part: self._shifted(part, shift))
 
     def _at(self, name: str, offset: int) -> list[ModelRule]:
@@ -171,7 +172,7 @@ class _Recursion:
         if name not in stated and name not in self.recurring:
             start += self._at(name, 0)
         for offset in range(-1, min(self.needed[name], default=0) - 1, -1):
-            lag, later = self._name_at(name, offset), mention(self._name_at(name, offset + 1), subscripts)
+            lag, later = self._name_at(name, offset), symbol(self._name_at(name, offset + 1), subscripts)
             steps.append(ModelRule(following(lag), subscripts, later, place))
             if lag in stated:
                 continue

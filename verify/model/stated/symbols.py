@@ -26,10 +26,11 @@ from ....numerics.stated.program import Output
 from ....numerics.stated.system import Assignment, following
 from ...claim import Origin
 from ...errors import EcoverifyError, did_you_mean
+from ...notation import building
 from ...notation.printing import to_text
 from ...notation.tree import Derivative, Indexed, Law, Name, Node, integer, names, walk
 from .correlations import CorrelatedGroup, Pairing
-from .equations import ModelCorrelation, ModelEquations, ModelRule, mention, placing
+from .equations import ModelCorrelation, ModelEquations, ModelRule, placing
 from .rates import subscripts_of
 from .translation import MOST_DEPTH, Bound, Translator
 
@@ -164,7 +165,7 @@ class ModelSymbols:
         found = [rule for rule in rules if self._is_general(rule)]
         for count, rule in enumerate(rules):
             with placing(self.model.name, rule.place):
-                written = to_text(mention(rule.name.rstrip("'"), rule.subscripts))
+                written = to_text(building.symbol(rule.name.rstrip("'"), rule.subscripts))
                 if rule in found[1:] or rule.subscripts in [other.subscripts for other in rules[:count]]:
                     raise EcoverifyError(f'"{written}" is given twice. Keep one')
                 if not found:
@@ -265,7 +266,7 @@ class ModelSymbols:
 
     def _placed(self, rule: ModelRule, axes: Indices) -> tuple[Bound, Expression]:
         """What a rule's indices stand for, and where on the `axes` it applies."""
-        whole = mention(rule.name.rstrip("'"), rule.subscripts)
+        whole = building.symbol(rule.name.rstrip("'"), rule.subscripts)
         if rule in self.model.observables:
             return {axis.head: axis for axis in axes}, ONE
         if not rule.subscripts and rule in self.model.start and not isinstance(rule.value, Law):

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from itertools import combinations
 
-from ....model.finding.algebra import ONE, ZERO
+from ....notation.building import ONE, ZERO
 from ....notation.tree import Matrix, Node, Power, integer, negated
 from .unknowns import Intractable, bounded, product, total
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from zlib import crc32
 
 from ....evaluation.arrays.derivatives import unfolded
-from ....model.finding.algebra import ONE, ZERO
+from ....notation.building import ONE, ZERO
 from ....notation.printing import to_text
 from ....notation.tree import (
     Derivative,

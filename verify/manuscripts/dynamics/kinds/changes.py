@@ -3,8 +3,9 @@
 import re
 from collections.abc import Iterator
 
-from ....model.finding.algebra import ONE, ZERO, isolated, over
+from ....model.finding.algebra import isolated, over
 from ....model.finding.text.prose import cue
+from ....notation.building import ONE, ZERO
 from ....notation.queries import difference
 from ....notation.tree import Name, Node, Relation, names
 from ..exact.comparison import Branches

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
 
-from ....model.finding.algebra import ONE, over
+from ....model.finding.algebra import over
 from ....model.finding.text.prose import cue
+from ....notation.building import ONE
 from ....notation.queries import difference, is_call, parts
 from ....notation.tree import Apply, At, Derivative, Matrix, Name, Node, Relation, names
 from ..exact.comparison import Branches

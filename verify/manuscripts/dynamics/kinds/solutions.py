@@ -4,8 +4,9 @@ import re
 from collections.abc import Iterator, Mapping
 from functools import partial
 
-from ....model.finding.algebra import ONE, ZERO, plus
+from ....model.finding.algebra import plus
 from ....model.finding.text.prose import cue
+from ....notation.building import ONE, ZERO
 from ....notation.queries import difference
 from ....notation.tree import Matrix, Name, Node, names, reachable
 from ..exact.comparison import Pair

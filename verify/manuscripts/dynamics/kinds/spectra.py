@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import combinations, permutations
 
-from ....model.finding.algebra import ONE, ZERO
 from ....model.finding.text.prose import cue
 from ....model.reading.prose.neutral import OF_SOMETHING
+from ....notation.building import ONE, ZERO
 from ....notation.queries import difference, is_call
 from ....notation.tree import Apply, Call, Matrix, Name, Node, Power, integer, names, negated
 from ....reasons import Reason

@@ -6,9 +6,10 @@ from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple
 
-from ....model.finding.algebra import ONE, TWO, ZERO, over, root, squared
+from ....model.finding.algebra import over, root, squared
 from ....model.finding.text.prose import cue
 from ....model.reading.prose.neutral import OF_SOMETHING
+from ....notation.building import ONE, TWO, ZERO
 from ....notation.queries import difference, parts
 from ....notation.tree import Call, Constant, Matrix, Name, Node, integer, names, negated
 from ..exact.comparison import Branches

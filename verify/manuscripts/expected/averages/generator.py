@@ -8,10 +8,11 @@ from functools import cache, cached_property
 from typing import Any
 
 from ....model.stated.equations import ModelEquations
+from ....notation.building import ONE, ZERO, plus, times
 from ....notation.queries import is_call, parts, rewritten
 from ....notation.tree import Apply, Call, Law, Matrix, Name, Node, substituted
 from ..algebra import expression_of, symbol_for, tree_of
-from ..terms import ONE, ZERO, NotClosed, plus, times
+from ..terms import NotClosed
 from ..values import AT_REST, EVOLVED, STEPPED
 
 _MOST_MOMENTS = 30

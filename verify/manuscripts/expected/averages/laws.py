@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 
 from ....evaluation.balls.laws import SAID
 from ....model.finding.text.comments import plain_tree
-from ....model.meanings.terms import over
+from ....notation.building import ONE, ZERO, over, plus, times
 from ....notation.queries import is_call, name_of, parts
 from ....notation.tree import (
     Apply,
@@ -33,7 +33,7 @@ from ....notation.tree import (
 from ....steps.outcome import OverBudget
 from ..closing import Closer, key_of
 from ..points import Points, all_of
-from ..terms import FAR_LEFT, FAR_RIGHT, ONE, ZERO, NotClosed, plus, times
+from ..terms import FAR_LEFT, FAR_RIGHT, NotClosed
 from .statistics import in_means, script_of
 
 Role = Literal["law", "density", "generating"]

@@ -5,13 +5,13 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ....model.finding.text.naming import indices_of
-from ....model.meanings.terms import over, root
 from ....model.reading.chains import Chain, is_statistic, statements_in, subject
 from ....model.reading.facts import FactIndex
 from ....model.reading.prose.neutral import is_neutral, last_sentence, sentences
+from ....notation.building import TWO, over, root, times
 from ....notation.queries import difference, name_of, parts
 from ....notation.tree import Apply, Call, Indexed, Name, Node, Power, Relation, integer, names
-from ..terms import TWO, NotClosed, times
+from ..terms import NotClosed
 
 _NOUN = re.compile(
     r"\b(?:fano factor|index of dispersion|coefficient of variation|standard deviation|second moment|skewness"

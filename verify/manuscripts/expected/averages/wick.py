@@ -8,8 +8,8 @@ from collections.abc import Iterator, Sequence
 from itertools import count, product
 from typing import NamedTuple
 
-from ....model.meanings.terms import over, root
 from ....model.stated.equations import ModelEquations
+from ....notation.building import ONE, ZERO, over, plus, root, times
 from ....notation.printing import to_text
 from ....notation.queries import is_call, parts, rewritten
 from ....notation.tree import (
@@ -30,7 +30,7 @@ from ....notation.tree import (
     substituted,
 )
 from ..closing import Closer, key_of
-from ..terms import ONE, ZERO, NotClosed, plus, times
+from ..terms import NotClosed
 
 _MOST_TERMS = 400
 _MOST_DRAWN = 6

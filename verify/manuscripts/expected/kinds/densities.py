@@ -12,9 +12,9 @@ from typing import Any
 
 from ....evaluation.balls.scalars import shown
 from ....model.finding.text.naming import indices_of
-from ....model.meanings.terms import over
 from ....model.reading.chains import Chain, subject
 from ....model.reading.facts import Fact, FactIndex
+from ....notation.building import ONE, TWO, over, plus, times
 from ....notation.queries import difference, name_of, rewritten
 from ....notation.tree import (
     Apply,
@@ -38,7 +38,7 @@ from ..models import SpokenModel, models_of
 from ..points import Points
 from ..reasons import Expected, Mismatch
 from ..sources import Source, Statement, is_approximate, statement_of, unsettled_links, words_of
-from ..terms import ONE, TWO, NotClosed, plus, times
+from ..terms import NotClosed
 
 _STATIONARY = re.compile(
     r"(?:stationar\w+|steady[- ]state|equilibrium|invariant) (?:\w+ )?"

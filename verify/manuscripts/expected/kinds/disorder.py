@@ -9,9 +9,9 @@ import re
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from ....model.meanings.terms import over, root
 from ....model.reading.chains import Chain, is_statistic
 from ....model.reading.facts import FactIndex
+from ....notation.building import ONE, over, plus, root, times
 from ....notation.queries import is_call, parts, rewritten
 from ....notation.tree import (
     Call,
@@ -41,7 +41,7 @@ from ..models import SpokenModel, models_of
 from ..points import Points, all_of
 from ..reasons import Expected
 from ..sources import Statement, statement_of, unsettled_links
-from ..terms import FAR_RIGHT, ONE, NotClosed, plus, times
+from ..terms import FAR_RIGHT, NotClosed
 
 _GAUSSIAN = re.compile(r"Gaussian|normally distributed|central limit", re.IGNORECASE)
 _NORMAL = Name("the normal variable")

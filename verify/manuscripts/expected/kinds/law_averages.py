@@ -13,6 +13,7 @@ from functools import lru_cache
 from ....model.reading.chains import Chain, is_statistic
 from ....model.reading.facts import Convention, Fact, FactIndex
 from ....model.reading.prose.neutral import first_sentence, last_sentence
+from ....notation.building import ONE, ZERO
 from ....notation.queries import is_asymptotic, is_call, name_of, parts
 from ....notation.tree import (
     Apply,
@@ -35,7 +36,7 @@ from ..judging import FITS, SECONDS, Comparison, answers, exactly
 from ..points import Points
 from ..reasons import Expected
 from ..sources import Source, Statement, is_approximate, statement_of, unsettled_links
-from ..terms import ONE, ZERO, NotClosed
+from ..terms import NotClosed
 
 _STANDARD = Law("normal", (ZERO, ONE))
 _IS_STANDARD = re.compile(r"(?:standard|unit) (?:normal|Gaussian)|(?:normal|Gaussian)[^.$]*unit variance")

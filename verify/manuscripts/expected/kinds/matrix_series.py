@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 from ....model.reading.chains import Chain, symbols
 from ....model.reading.facts import FactIndex
+from ....notation.building import times
 from ....notation.queries import difference, is_infinite, offset_of, parts, rewritten
 from ....notation.tree import (
     Call,
@@ -32,7 +33,7 @@ from ..judging import SECONDS, UNCLEAR, Comparison, answers
 from ..points import Points
 from ..reasons import Expected, Mismatch
 from ..sources import Statement, statement_of, unsettled_links
-from ..terms import NotClosed, times
+from ..terms import NotClosed
 
 _WORK = 40_000
 _PROPERTY = re.compile(r"commut|symmetric|diagonal|project|idempotent|nilpotent|orthogonal|stochastic|eigen")

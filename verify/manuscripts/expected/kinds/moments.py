@@ -13,10 +13,10 @@ from dataclasses import dataclass, replace
 from typing import Any, cast
 
 from ....model.finding.text.naming import at_present
-from ....model.meanings.terms import over
 from ....model.reading.chains import Chain, is_statistic, symbols
 from ....model.reading.facts import FactIndex
 from ....model.reading.prose.neutral import recent_sentences
+from ....notation.building import ONE, ZERO, over, plus, times
 from ....notation.printing import to_text
 from ....notation.queries import is_asymptotic, is_call, offset_of, parts, rewritten
 from ....notation.tree import (
@@ -42,7 +42,7 @@ from ..models import SpokenModel, models_of
 from ..points import Points
 from ..reasons import Computed, Expected
 from ..sources import StatedLink, Statement, is_approximate, statement_of, unsettled_links
-from ..terms import FAR_RIGHT, ONE, ZERO, NotClosed, plus, times
+from ..terms import FAR_RIGHT, NotClosed
 
 _NOW, _AHEAD = Name("t"), Name("the time ahead")
 _STEADY = re.compile(r"stationar|steady|equilibri|long[- ]time|late[- ]time|settle", re.IGNORECASE)

@@ -12,6 +12,7 @@ from ....evaluation.balls.roots import real_roots, stops_between
 from ....evaluation.balls.scalars import Lack, NoValue
 from ....model.reading.chains import Chain
 from ....model.reading.facts import FactIndex
+from ....notation.building import ZERO
 from ....notation.queries import difference, is_asymptotic, parts
 from ....notation.tree import Name, Node, Number, Power, Relation, names
 from ...obligations import Answer, Judgements, Posed
@@ -22,7 +23,7 @@ from ..judging import FITS, SECONDS, UNCLEAR, Comparison, answers
 from ..points import Points, is_same
 from ..reasons import Expected, Mismatch
 from ..sources import Statement, is_approximate, statement_of, unsettled_links, words_of
-from ..terms import ZERO, NotClosed
+from ..terms import NotClosed
 from ..values import Point, is_dear
 
 _CLEARS = re.compile(r"\bclear\w* (?:\w+ )?(?:denominator|fraction)|multiplying (?:through|out)")

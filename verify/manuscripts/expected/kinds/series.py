@@ -16,11 +16,11 @@ from math import pi
 from typing import Any
 
 from ....evaluation.balls.scalars import shown, size
-from ....model.meanings.terms import over, root
 from ....model.reading.chains import Chain, symbols
 from ....model.reading.facts import FactIndex
 from ....model.reading.prose.descriptions import limits_in_words
 from ....model.reading.sentences import own_sentence, sentence_of
+from ....notation.building import ONE, ZERO, over, plus, root, times
 from ....notation.queries import difference, is_infinite, links, parts, rewritten
 from ....notation.tree import (
     Call,
@@ -56,7 +56,7 @@ from ..limits import (
 from ..points import Points, all_of
 from ..reasons import Expected, Mismatch
 from ..sources import Statement, statement_of, unsettled_links, words_of
-from ..terms import ONE, ZERO, NotClosed, as_solution, is_decimal, plus, times
+from ..terms import NotClosed, as_solution, is_decimal
 from ..values import is_dear
 from ..variables import Change, changes
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from ....notation.building import ONE, symbol
 from ....notation.queries import constant_value, is_call, name_of, offset_of, parts, rewritten
 from ....notation.tree import (
     Apply,
@@ -18,11 +19,11 @@ from ....notation.tree import (
     names,
     unused,
 )
-from ..algebra import ONE, isolated, times
+from ..algebra import isolated, times
 from ..draft import Draft, Setting, entry, key_of, reindexed
 from ..reasons import NoModel, Remedy
 from ..text.mending import NOW
-from ..text.naming import Naming, at_present, flat_name, indices_of, is_dated, moment, symbol, timed, untimed
+from ..text.naming import Naming, at_present, flat_name, indices_of, is_dated, moment, timed, untimed
 from ..text.passages import Passage
 from ..vectors import Components
 from .motions import Motion

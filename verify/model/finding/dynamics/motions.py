@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from ....notation.building import ONE, ZERO
 from ....notation.operations import LAWS
 from ....notation.queries import SYMBOLS, differentiated, is_call, name_of, offset_of, parts
 from ....notation.tree import (
@@ -27,7 +28,7 @@ from ....notation.tree import (
     substituted,
 )
 from ...reading.chains import is_statistic
-from ..algebra import ONE, ZERO, agree, isolated, minus, over
+from ..algebra import agree, isolated, minus, over
 from ..text.mending import NOW, TIMES
 from ..text.naming import flat_name, indices_of, moment, timed
 from ..text.passages import Passage, Passages

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from math import factorial
 
+from ....notation.building import ONE, ZERO
 from ....notation.queries import SYMBOLS, is_call, mentioned, name_of, parts
 from ....notation.tree import (
     Call,
@@ -22,7 +23,7 @@ from ....notation.tree import (
     unused,
 )
 from ...reading.chains import is_statistic
-from ..algebra import ONE, ZERO, minus, over, plus, sampled, times
+from ..algebra import minus, over, plus, sampled, times
 from ..draft import Draft, Jump, Setting, entry, key_of
 from ..reasons import NoModel, Presumed, Remedy
 from ..text.naming import Naming, indices_of, moment, timed

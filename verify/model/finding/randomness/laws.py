@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
+from ....notation.building import ONE, TWO, ZERO, symbol
 from ....notation.printing import to_text
 from ....notation.queries import SYMBOLS, constant_value, is_call, name_of, parts, rewritten
 from ....notation.tree import (
@@ -20,11 +21,11 @@ from ....notation.tree import (
     terms_of,
 )
 from ...reading.chains import is_statistic
-from ..algebra import ONE, TWO, ZERO, agree, minus, over, plus, root, squared, tidy, times
+from ..algebra import agree, minus, over, plus, root, squared, tidy, times
 from ..draft import Draft, Nearness, is_general, key_of, reindexed
 from ..reasons import NoModel, Presumed, Remedy
 from ..text.mending import with_moment_alone
-from ..text.naming import indices_of, symbol
+from ..text.naming import indices_of
 from ..text.passages import Passage
 from ..text.prose import MATH, cue
 from .moments import Moment, covariances, moments_in

@@ -4,20 +4,10 @@ from collections.abc import Iterator
 from itertools import combinations, permutations
 from typing import Literal, NamedTuple
 
+from ....notation.building import ONE, TWO, ZERO
 from ....notation.queries import is_call, rewritten
-from ....notation.tree import (
-    Apply,
-    Call,
-    Indexed,
-    Name,
-    Node,
-    Power,
-    Product,
-    Relation,
-    Sum,
-    substituted,
-)
-from ..algebra import ONE, TWO, ZERO, agree, minus, squared, tidy
+from ....notation.tree import Apply, Call, Indexed, Name, Node, Power, Product, Relation, Sum, substituted
+from ..algebra import agree, minus, squared, tidy
 from ..text.naming import indices_of
 
 Sort = Literal["mean", "raw", "cov", "corr"]

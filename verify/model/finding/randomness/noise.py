@@ -3,14 +3,15 @@
 import re
 from collections.abc import Iterator, Sequence
 
+from ....notation.building import ONE, TWO, ZERO, symbol
 from ....notation.printing import to_text
 from ....notation.queries import free_parts, is_call, mentioned, name_of, parts, rewritten
 from ....notation.tree import Call, Derivative, Indexed, Law, Name, Node, Product, children, names, negated
-from ..algebra import ONE, TWO, ZERO, agree, minus, over, plus, root, times
+from ..algebra import agree, minus, over, plus, root, times
 from ..draft import Draft, entry, key_of, reindexed
 from ..reasons import NoModel, Presumed, Remedy
 from ..text.mending import NOW, is_wiener
-from ..text.naming import at_present, indices_of, is_dated, symbol, untimed
+from ..text.naming import at_present, indices_of, is_dated, untimed
 from ..text.passages import Passage
 from ..text.prose import MATH, cue, positions_in
 from .moments import Moment, coincidences, moments_in, without_deltas

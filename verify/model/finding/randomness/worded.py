@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator
 from fractions import Fraction
 
+from ....notation.building import ONE, ZERO
 from ....notation.operations import LAWS
 from ....notation.queries import SYMBOLS, is_call, name_of
 from ....notation.tree import (
@@ -22,7 +23,7 @@ from ....notation.tree import (
     Relation,
     negated,
 )
-from ..algebra import ONE, ZERO, minus, plus, squared, times
+from ..algebra import minus, plus, squared, times
 from ..text.naming import Naming, indices_of, is_dated, untimed
 from ..text.passages import Passage, Passages
 from ..text.prose import MATH, cue, positions_in

@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
+from ....notation.building import ONE, ZERO
 from ....notation.choices import Reading
 from ....notation.context import Context
 from ....notation.queries import SYMBOLS, differentiated, is_call, parts
@@ -25,7 +26,7 @@ from ....notation.tree import (
     terms_of,
 )
 from ...reading.chains import is_statistic
-from ..algebra import ONE, ZERO, isolated
+from ..algebra import isolated
 
 TIMES = ("t", "tau", "T", "s", "t_prime", "t_tilde", "t_hat", "t_bar", "t_star")
 NOW = Name("t")

@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from ....notation.building import ONE, ZERO, symbol
 from ....notation.printing import to_text
 from ....notation.queries import BINDERS, name_of, offset_of
 from ....notation.tree import (
@@ -22,7 +23,6 @@ from ....notation.tree import (
     mapped,
     names,
 )
-from ..algebra import ONE, ZERO
 from .mending import NOW, TIMES
 
 STEADY_MARKS = ("_star", "_hat", "_eq", "_ss", "_st", "_infty", "_inf")
@@ -33,10 +33,6 @@ def flat_name(name: str, indices: Collection[Node]) -> str:
     """k_m for k[m]."""
     labels = (re.sub(r"[-+]", lambda sign: _SIGNS[sign[0]], to_text(index)) for index in indices)
     return "_".join([name, *(re.sub(r"\W+", "_", label).strip("_") for label in labels)])
-
-
-def symbol(name: str, indices: tuple[Node, ...] = ()) -> Name | Indexed:
-    return Indexed(name, indices) if indices else Name(name)
 
 
 def indices_of(node: Node) -> tuple[Node, ...]:

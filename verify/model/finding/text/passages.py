@@ -9,6 +9,7 @@ from itertools import accumulate
 from typing import Any
 
 from ....claim import Origin
+from ....notation.building import ONE
 from ....notation.choices import Reading
 from ....notation.context import Context
 from ....notation.latex.lexing.survey import facts_of
@@ -17,7 +18,6 @@ from ....notation.readings import members
 from ....notation.tree import Call, Derivative, Name, Node, Reduction, Relation, integer
 from ...reading.chains import Chain, HashedContext, is_statistic, statements_in, subject
 from ...reading.facts import FactIndex
-from ..algebra import ONE
 from .mending import (
     STRATONOVICH,
     letter_at_now,

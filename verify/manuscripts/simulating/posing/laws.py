@@ -1,10 +1,10 @@
 """Statements about a distribution, as formulas: named laws, and equations that a random value solves."""
 
-from ...model.meanings.choices import Choices, Undetermined
-from ...model.meanings.terms import ONE, TWO, ZERO, over, plus, root, squared, times
-from ...notation.plain import parse
-from ...notation.queries import constant_value, difference
-from ...notation.tree import Call, Law, Name, Node, Power, Product, Sum, integer, names, negated, substituted
+from ....model.meanings.choices import Choices, Undetermined
+from ....notation.building import ONE, TWO, ZERO, over, plus, root, squared, times
+from ....notation.plain import parse
+from ....notation.queries import constant_value, difference
+from ....notation.tree import Call, Law, Name, Node, Power, Product, Sum, integer, names, negated, substituted
 
 ABSCISSA = Name("the value")
 

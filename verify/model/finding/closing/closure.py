@@ -1,14 +1,11 @@
 """Closes a draft: every symbol that its dynamics use gets a definition or a law, or is a parameter."""
 
 import re
-from collections.abc import Iterator
-from dataclasses import replace
 from typing import NoReturn
 
-from ...errors import NotationError
-from ...evaluation.arrays.derivatives import unfolded
-from ...notation.printing import to_text
-from ...notation.queries import (
+from ....notation.building import ONE, ZERO
+from ....notation.printing import to_text
+from ....notation.queries import (
     SYMBOLS,
     constant_value,
     free_parts,
@@ -18,50 +15,41 @@ from ...notation.queries import (
     parts,
     rewritten,
 )
-from ...notation.tree import (
+from ....notation.tree import (
     Apply,
     Call,
-    Definition,
-    Derivative,
     Indexed,
     Integral,
     Law,
     Limit,
     Name,
     Node,
-    Number,
     Reduction,
     Relation,
     Unread,
-    mapped,
     names,
-    substituted,
 )
-from ..reading.chains import is_statistic
-from .algebra import ONE, ZERO, plus, times
-from .draft import Draft, Entry, Jump, Nearness, entry, is_general, key_of, reindexed
-from .dynamics.evolution import offset, summed_law
-from .dynamics.gradients import gradient
-from .randomness.laws import LawOf, add_cross_moments, coin_law, is_of_a_law, mirror_sign
-from .randomness.moments import moments_in
-from .randomness.noise import add_cross_correlations, noise_factor
-from .randomness.worded import Wording
-from .reasons import NoModel, Remedy
-from .sayings import gives_a_value, is_a_definition, said_of
-from .text.mending import NOW, letter_at_now, with_moment_alone
-from .text.naming import indices_of, is_dated, untimed
-from .text.passages import Passage
-from .text.prose import cue
-from .vectors import Components
+from ...reading.chains import is_statistic
+from ..algebra import plus, times
+from ..draft import Draft, Entry, Nearness, entry, is_general, key_of, reindexed
+from ..dynamics.evolution import summed_law
+from ..randomness.laws import LawOf, add_cross_moments, coin_law, is_of_a_law
+from ..randomness.moments import moments_in
+from ..randomness.noise import add_cross_correlations, noise_factor
+from ..randomness.worded import Wording
+from ..reasons import NoModel, Remedy
+from ..sayings import gives_a_value, said_of
+from ..text.mending import NOW, letter_at_now
+from ..text.naming import indices_of, untimed
+from ..text.passages import Passage
+from ..text.prose import cue
+from .definitions import definitions_of, uses_the_model
+from .functions import AuthorFunctions, Source
 
-# Definitions nest no deeper than this, unless they go in a circle.
-_DEEPEST = 12
 _NOISE_LETTERS = ("xi", "eta", "zeta", "epsilon", "varepsilon", "nu", "Gamma", "F", "f", "W", "w", "R")
 _FAIR = cue(r"equal(?:ly)? (?:probab|likel)|probability (?:one half|MATH)|random")
 _RANDOM_SIZE = cue(r"geometric|exponentially distributed|random (?:size|number)|size distribution")
 _EACH_STEP = cue(r"(?:each|every) (?:time )?(?:step|generation|iteration|year|season|period)")
-
-Source = Passage | Entry | Jump
 
 
 class Closure:
@@ -73,7 +61,7 @@ class Closure:
         # Each noise, with its ratio to a noise of unit strength.
         self._factors: dict[str, tuple[Node, Node]] = {}
         self._means: dict[str, Node] = {}
-        self._depth = 0
+        self.functions = AuthorFunctions(draft, self.need, self._offspring)
 
     def close(self) -> None:
         draft = self._draft
@@ -116,7 +104,7 @@ class Closure:
 
     def closed(self, tree: Node, source: Source) -> Node:
         """`tree` with its functions written out and its noises of unit strength. Adds all that it needs."""
-        tree = self.written_out(tree, source)
+        tree = self.functions.written_out(tree, source)
         for part in parts(tree):
             if self._draft.variables and (letter := letter_at_now(part)):
                 self._refuse_signal(Name(letter), source)
@@ -150,127 +138,13 @@ class Closure:
             else scaled
         )
 
-    def written_out(self, node: Node, source: Source) -> Node:
-        """With the author's functions replaced by their definitions."""
-        draft = self._draft
-        if isinstance(node, Reduction) and node.upper and draft.varies(node.upper):
-            return self._offspring(node, source)
-        if is_call(node, "gradient") and len(draft.variables) == 1 and isinstance(draft.variables[0], Name):
-            node = Derivative(node.arguments[0], draft.variables[0])
-        node = mapped(node, lambda child: self.written_out(child, source))
-        if isinstance(node, Derivative) and node.variable != NOW:
-            return self._differentiated(node, source)
-        if not isinstance(node, Apply):
-            return node
-        if draft.kind == "step" and (own := offset(node)) is not None and self._keeps_time(node, own):
-            return node if node.function in draft.naming.variables else untimed(node)
-        if found := self._function(node, source):
-            return found
-        if node.function in draft.naming.variables and is_dated(node):
-            draft.refuse(NoModel.DELAY(node), Remedy.OWN_SIMULATOR, source)
-        letters = ", ".join("xyzuvw"[: len(node.arguments)])
-        draft.refuse(
-            NoModel.UNDEFINED_FUNCTION(node.function),
-            Remedy.EQUATION(f"{node.function}({letters}) = ..."),
-            source,
-        )
-
-    def _keeps_time(self, node: Apply, own: int) -> bool:
-        """A fresh draw may be dated by the step that it leads to, if it is used at no other time."""
-        draft = self._draft
-        if node.function in draft.naming.variables:
-            return True
-        uses = [
-            part
-            for each in draft.dynamics
-            for part in free_parts(each.right)
-            if name_of(part) == node.function
-        ]
-        is_drawn = any(is_of_a_law(each, untimed(node)) for each in self._about(untimed(node)))
-        return is_drawn and all(offset(each) == own for each in uses)
-
-    def _differentiated(self, node: Derivative, source: Source) -> Node:
-        if isinstance(node.body, Name | Indexed) and (
-            found := self._function(Apply(node.body.name, ()), source)
-        ):
-            node = replace(node, body=found)
-        for part in free_parts(node.body):
-            self.need(untimed(part), source)
-        body = self._draft.expanded(node.body)
-        if not self._draft.varies(node.body):
-            self._draft.refuse(
-                NoModel.UNDEFINED_FUNCTION(node.body), Remedy.EQUATION(f"{to_text(node.body)} = ..."), source
-            )
-        return self._unfolded(replace(node, body=body), source)
-
-    def _unfolded(self, node: Node, source: Source) -> Node:
-        try:
-            if isinstance(node, Derivative) and isinstance(own := node.variable, Indexed):
-                is_plain = len(own.indices) == 1 and node.order == ONE
-                return gradient(node.body, own) if is_plain else node
-            return times(unfolded(node))
-        except NotationError:
-            self._draft.refuse(NoModel.UNREAD, Remedy.STATE_IT, source)
-
-    def _function(self, call: Apply, source: Source) -> Node | None:
-        """The value of a call. With no arguments, it is the function at those of its definition."""
-        draft, member = self._draft, untimed(call)
-        for each in self._about(member):
-            left, body = (
-                each.sides[0],
-                each.sides[-1] if each.sides[2:] and is_dated(each.sides[1]) else each.sides[1],
-            )
-            if each.sign != "=" or not isinstance(left, SYMBOLS) or key_of(left) != key_of(member):
-                continue
-            if isinstance(left, Apply):
-                parameters = [name_of(own) for own in left.arguments if isinstance(own, Name | Indexed)]
-                if (
-                    left.primes
-                    or len(parameters) != len(left.arguments)
-                    or len(call.arguments) not in (0, len(parameters))
-                ):
-                    continue
-                arguments = call.arguments or left.arguments
-            elif (
-                draft.varies(body)
-                and all(map(draft.varies, call.arguments))
-                and call.arguments
-                and not call.primes
-            ):
-                parameters, arguments = [], ()
-            else:
-                continue
-            if call.function in mentioned(body) or call.primes < 0:
-                continue
-            self._depth += 1
-            if self._depth > _DEEPEST:
-                draft.refuse(NoModel.CIRCULAR(call.function), Remedy.STATE_IT, each)
-            draft.used.append(each)
-            draft.functions.add(call.function)
-            own = dict(zip(left.arguments if parameters else (), map(Name, parameters), strict=True))  # pyright: ignore[reportAttributeAccessIssue]
-            body = self.written_out(rewritten(body, lambda part, own=own: own.get(part)), each)
-            self._depth -= 1
-            body = reindexed(body, left, member)
-            if call.primes:
-                return self._unfolded(
-                    Apply(
-                        call.function,
-                        arguments,
-                        primes=call.primes,
-                        definition=Definition(tuple(parameters), body),
-                    ),
-                    each,
-                )
-            return substituted(body, dict(zip(parameters, arguments, strict=True)))
-        return None
-
     def _offspring(self, node: Reduction, source: Source) -> Node:
         """A sum with one independent term for each individual."""
         draft, term = self._draft, node.body
         if isinstance(term, SYMBOLS) and node.upper and draft.kind == "step":
             stated = len(draft.equations)
             member = untimed(term)
-            if said := [each for each in self._about(member, loosely=True) if is_of_a_law(each, member)]:
+            if said := [each for each in said_of(member, draft, loosely=True) if is_of_a_law(each, member)]:
                 LawOf(member, said, draft).state()
                 own = draft.equations.pop(stated)
                 if isinstance(own.right, Law) and (law := summed_law(own.right, node.upper)):
@@ -280,9 +154,6 @@ class Closure:
                     draft.equations.append(entry(total, self.closed(law, source), own.place))
                     return total
         draft.refuse(NoModel.UNKNOWN_LAW(node), Remedy.STATE_IT, source)
-
-    def _about(self, member: Name | Indexed, *, loosely: bool = False) -> list[Passage]:
-        return said_of(member, self._draft, loosely=loosely)
 
     def need(self, member: Name | Indexed, source: Source) -> None:
         draft, key = self._draft, key_of(member)
@@ -295,7 +166,7 @@ class Closure:
             return
         if not is_general(member):
             member = Indexed(member.name, tuple(map(Name, "ijkl"[: key[1]])))
-        said = self._about(member)
+        said = said_of(member, draft)
         self._said += said
         stated = len(draft.equations)
         if not (self._as_noise(member, said) or self._as_stated(member, said)):
@@ -338,7 +209,7 @@ class Closure:
                 and not any(_is_spread(each) for each in laws)
             ):
                 laws = []
-            definitions = list(self._definitions(member, within))
+            definitions = list(definitions_of(member, within, draft))
             full = [each for each in laws if each.sign != "sim" or each.sides[1].parameters]  # pyright: ignore[reportAttributeAccessIssue]
             if definitions and not (full and self._overrules(full[0], definitions[0])):
                 self._define(member, definitions[0], within)
@@ -384,38 +255,6 @@ class Closure:
                 self._draft.state(left, each.sides[-1], each)
                 return
 
-    def _definitions(self, member: Name | Indexed, said: list[Passage]) -> Iterator[Passage]:
-        draft = self._draft
-        for each in (each for each in said if each.sign == "=" and not mirror_sign(each, member)):
-            left, body = each.sides[:2]
-            if with_moment_alone(each.tree) and not indices_of(left):
-                continue
-            if isinstance(left, Apply) and all(map(draft.varies, left.arguments)):
-                left = untimed(left)
-            if (
-                isinstance(left, Name)
-                and left.name.removesuffix("_bold") == member.name
-                and indices_of(member)
-            ):
-                components = Components(
-                    draft.passages, {**draft.naming.variables, member.name: len(indices_of(member))}
-                )
-                if sum(components.axes(body, each)) != len(indices_of(member)):
-                    continue
-                left, body = member, components.entry(body, indices_of(member), each)
-            if not isinstance(left, Name | Indexed) or key_of(left) != key_of(member) or not is_general(left):
-                continue
-            inner = free_parts(body)
-            is_of_one_member = any(isinstance(index, Number) for part in inner for index in indices_of(part))
-            if (
-                key_of(member) in map(key_of, inner)
-                or is_of_one_member
-                or is_call(body, "range", "tuple", "set")
-            ):
-                continue
-            if indices_of(member) or member.name in draft.dated or is_a_definition(each, draft):
-                yield each.saying(Relation((left, body), ("=",)))
-
     def _define(self, member: Name | Indexed, source: Passage, said: list[Passage]) -> None:
         draft, (left, body) = self._draft, source.sides
         if (law := coin_law(body)) and _FAIR.search(draft.passages.prose.sentence(source.at)):
@@ -424,7 +263,7 @@ class Closure:
         is_apart = (
             isinstance(member, Name) and member.name not in draft.dated and constant_value(body) is None
         )
-        if is_apart and draft.setting.nearness(source) > Nearness.NAMED and not self._uses_the_model(body):
+        if is_apart and draft.setting.nearness(source) > Nearness.NAMED and not uses_the_model(body, draft):
             draft.relations[member.name] = body
             draft.parameters[member.name] = None
             return
@@ -447,15 +286,6 @@ class Closure:
         self._defining.pop()
         self._add_diagonal(member, said)
 
-    def _uses_the_model(self, body: Node) -> bool:
-        """Whether a definition ties its symbol to another of the model, or to something that is drawn."""
-        draft = self._draft
-        own = {name for each in (*draft.dynamics, *draft.equations) for name in mentioned(each.tree)}
-        own |= {name for each in draft.jumps for name in mentioned(each.rate)} | draft.naming.variables.keys()
-        if own & set(mentioned(body)) or any(isinstance(part, Indexed | Reduction) for part in parts(body)):
-            return True
-        return any(each.sign == "sim" for name in names(body) for each in self._about(Name(name)))
-
     def _refuse_signal(self, member: Name | Indexed, source: Source) -> NoReturn:
         example = "white()" if self._draft.kind == "rate" else "normal(0, 1)"
         cure = Remedy.EQUATION(f"{to_text(member)} ~ {example}")
@@ -467,7 +297,7 @@ class Closure:
             self._refuse_signal(member, source)
         if indices_of(member) or member.name.endswith("_bold"):
             draft.refuse(NoModel.UNDEFINED(member), Remedy.EQUATION(f"{shown} ~ normal(0, 1)"), source)
-        if value := self._function(Apply(member.name, ()), source):
+        if value := self.functions.value(Apply(member.name, ()), source):
             if not draft.varies(value):
                 draft.refuse(NoModel.NO_ARGUMENT(member), Remedy.STATE_IT, source)
             draft.state(member, value, draft.used[-1])

@@ -1,0 +1,1 @@
+"""Gives every symbol and function of a draft its meaning."""
