@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import EcoverifyError, defused
+from ..processes.garbage import collecting_seldom
 from .assignments import assignments
 
 if TYPE_CHECKING:
@@ -33,7 +34,8 @@ def _run(options: Namespace) -> int:
         from .watch import watch
 
         return watch(options)
-    from .run import run
+    with collecting_seldom():
+        from .run import run
 
     return run(options)
 

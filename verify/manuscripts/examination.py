@@ -1,7 +1,7 @@
 """Takes one manuscript from its formulas to its result, in rounds of obligations."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 # What a worker found. A single answer, as when it crashed, stands for every link of the chain.
 Answers = Mapping[Obligation, tuple[Answer, ...] | Answer]
 
+_ROUNDS = 1 + max(check.round for check in CHECKS)
 _CUT_OFF = Answer(link=0, verdict="cut off", reason=Open.CUT_OFF)
 
 
@@ -35,22 +36,32 @@ class Examination:
 
     def __init__(self, contents: Contents) -> None:
         self._contents, self._index = contents, FactIndex(contents.formulas)
-        self._first_round = self._posed(0, {})
+        self._round, self._present = 0, self._posed(0, {})
+        self._answered: dict[Chain, list[Answered]] = defaultdict(list)
 
     def waiting(self, answers: Answers) -> list[Posed]:
         """The obligations for workers that have no answer yet, of the first round that has any."""
-        for posed, _ in self._rounds(answers):
-            if waiting := [each for _, each in posed if each.seconds and each.obligation not in answers]:
+        while self._round < _ROUNDS:
+            dear = (each for each in _distinct(self._present) if each.seconds)
+            if waiting := [each for each in dear if each.obligation not in answers]:
                 return waiting
+            self._close_round(answers)
         return []
 
     @cached_property
     def survey(self) -> Survey:
         return Survey(self._index)
 
-    def result(self, answers: Answers, simulated: "Simulated | None" = None) -> ManuscriptResult:
-        """An obligation that is still waiting was cut off."""
-        *_, (_, answered) = self._rounds(answers)
+    def result(
+        self, answers: Answers, simulated: "Simulated | None" = None, *, hints: bool = True
+    ) -> ManuscriptResult:
+        """Ends the examination. An obligation that is still waiting was cut off.
+
+        With `hints`, it counts the steps that a simulation could test.
+        """
+        while self._round < _ROUNDS:
+            self._close_round(answers)
+        answered = self._with_round(answers)
         for chain, own in simulated.answers.items() if simulated else ():
             answered[chain] += own
         contents, judged = self._contents, weighed(self._index, answered)
@@ -61,11 +72,13 @@ class Examination:
             files=contents.files,
             notes=(*contents.notes, *_misunderstood(contents)),
             omissions=contents.omissions,
-            models=tuple(self._models(judged, simulated)),
+            models=tuple(self._models(judged, simulated, hints)),
             unsimulated=tuple(simulated.obstacles) if simulated else (),
         )
 
-    def _models(self, judged: Judgements, simulated: "Simulated | None") -> Iterator[ModelResult]:
+    def _models(
+        self, judged: Judgements, simulated: "Simulated | None", hints: bool
+    ) -> Iterator[ModelResult]:
         counted: set[tuple[Chain, int]] = set()
         for subject in self.survey.subjects:
             found = subject.found
@@ -75,7 +88,7 @@ class Examination:
             if simulated is None:
                 links = (
                     (c, at)
-                    for c in subject.chains
+                    for c in (subject.chains if hints else ())
                     for at, own in enumerate(judged[c])
                     if own.status in ("open", "given")
                 )
@@ -94,19 +107,29 @@ class Examination:
         )
         return [(chain, posed) for chain, posed in found if posed]
 
-    def _rounds(
-        self, answers: Answers
-    ) -> Iterator[tuple[list[tuple[Chain, Posed]], dict[Chain, list[Answered]]]]:
-        """The obligations of each round, with all the answers up to its end."""
-        answered = defaultdict(list)
-        for number in range(1 + max(check.round for check in CHECKS)):
-            posed = self._posed(number, weighed(self._index, answered)) if number else self._first_round
-            for chain, (obligation, premises, seconds, part) in posed:
-                found = answers.get(obligation, _CUT_OFF) if seconds else obligation.check()
-                if isinstance(found, Answer):
-                    found = [replace(found, link=at, part=part) for at in range(chain.length)]
-                answered[chain] += [Answered(answer, premises) for answer in found if answer.part == part]
-            yield posed, answered
+    def _with_round(self, answers: Answers) -> dict[Chain, list[Answered]]:
+        """The answers so far, with those to the present round."""
+        answered = defaultdict(list, {chain: list(own) for chain, own in self._answered.items()})
+        found = {
+            id(obligation): answers.get(obligation, _CUT_OFF) if seconds else obligation.check()
+            for obligation, _, seconds, _ in _distinct(self._present)
+        }
+        for chain, (obligation, premises, _, part) in self._present:
+            own = found[id(obligation)]
+            if isinstance(own, Answer):
+                own = [replace(own, link=at, part=part) for at in range(chain.length)]
+            answered[chain] += [Answered(answer, premises) for answer in own if answer.part == part]
+        return answered
+
+    def _close_round(self, answers: Answers) -> None:
+        self._answered, self._round = self._with_round(answers), self._round + 1
+        is_last = self._round == _ROUNDS
+        self._present = [] if is_last else self._posed(self._round, weighed(self._index, self._answered))
+
+
+def _distinct(posed: Sequence[tuple[Chain, Posed]]) -> Iterable[Posed]:
+    """One for each obligation. They are told apart by identity, since hashing a shared one is slow."""
+    return {id(each.obligation): each for _, each in posed}.values()
 
 
 def examined(

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import Any, TypeVar
 
+from .garbage import collecting_seldom
 from .limits import USUAL_MEMORY, LimitReached, limited, refuse_huge_requests
 from .pool import Workers
 from .protocol import Packed, WorkerLost
@@ -29,6 +30,7 @@ class GuardedCall:
     seconds: float
     memory: float = USUAL_MEMORY
 
+    @collecting_seldom()
     def answers(self, pickled: bytes, /) -> list[Any]:
         try:
             function = pickle.loads(pickled)

@@ -15,6 +15,7 @@ from ..manuscripts.examination import Examination, check
 from ..manuscripts.obligations import Answer, Obligation
 from ..manuscripts.reasons import Open
 from ..manuscripts.simulating.survey import asked_in
+from ..processes.garbage import collecting_seldom
 from ..processes.guard import GuardedCall, LimitReached
 from ..processes.pool import Workers
 from ..processes.protocol import Packed, WorkerLost
@@ -34,6 +35,7 @@ Progress = Callable[[int, int], object]
 _HOME = "manuscripts"
 
 
+@collecting_seldom()
 def read_manuscripts(paths: Sequence[Path]) -> list[Contents]:
     """Refuse all the bad files at once. A file that another one inputs is read there, with its macros."""
     found, faults = [], []
@@ -160,6 +162,7 @@ class ManuscriptCheck:
                 lambda chain: tell(chains.index(chain), len(chains)),
             )
 
+    @collecting_seldom()
     def advance(self, progress: Progress | None = None) -> None:
         """Check the obligations that are left, round by round, until the time limit."""
         answers, memo, asked = self._answers, self._memo or {}, set[Obligation]()
@@ -198,12 +201,17 @@ class ManuscriptCheck:
             workers.cancel()
             workers.close(interrupted=interrupted) if self._memo is None or interrupted else workers.stop()
 
+    @collecting_seldom()
     def results(self) -> tuple[ManuscriptResult, ...]:
         """An obligation that has no answer by now was cut off."""
+        # The hint of what a simulation could check is slow to count, and is given only before the first save.
+        hints = not self._memo
         if self._memo is not None:
             self._memo.clear()
             self._memo.update(each for each in self._answers.items() if not _has_crashed(each[1]))
-        return tuple(each.result(self._answers, self._simulated.get(each)) for each in self._examinations)
+        return tuple(
+            each.result(self._answers, self._simulated.get(each), hints=hints) for each in self._examinations
+        )
 
 
 def check_manuscripts(

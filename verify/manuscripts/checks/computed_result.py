@@ -5,10 +5,9 @@ r"""A stated result is what the paper's deterministic model gives: a fixed point
 One obligation has all the lines of a manuscript, since each result builds on those before.
 """
 
-from weakref import WeakKeyDictionary
-
 from ...model.reading.chains import Chain
 from ...model.reading.facts import Fact, FactIndex
+from ...notation.tree import kept_on_node
 from ..dynamics.judging import StatedResults
 from ..dynamics.script import script_of
 from ..obligations import Check, Judgements, Posed
@@ -16,9 +15,8 @@ from ..obligations import Check, Judgements, Posed
 # Work is counted, so this limit is only for a check that is stuck.
 _SECONDS_A_LINE = 4.0
 
-_posed: WeakKeyDictionary[FactIndex, dict[Chain, Posed]] = WeakKeyDictionary()
 
-
+@kept_on_node
 def _all_posed(index: FactIndex) -> dict[Chain, Posed]:
     script, spellings = script_of(index)
     obligation = StatedResults(tuple(line for _, line in script), tuple(spellings.items()))
@@ -30,9 +28,7 @@ def _all_posed(index: FactIndex) -> dict[Chain, Posed]:
 
 
 def _pose(index: FactIndex, chain: Chain, _: Judgements) -> Posed | None:
-    if index not in _posed:
-        _posed[index] = _all_posed(index)
-    return _posed[index].get(chain)
+    return _all_posed(index).get(chain)
 
 
 CHECK = Check(_pose)

@@ -98,10 +98,11 @@ class Scope:
 
     def coordinate(self, name: str) -> tuple[FlowModel, str, str] | None:
         """The model, variable and mark of a name such as x_star."""
-        if self.is_parameter(name) and not any(model.parent for model in self.models):
+        marked = ((model, model.coordinate_of(name)) for model in reversed(self.models))
+        found = next(((model, *own) for model, own in marked if own), None)
+        if found and self.is_parameter(name) and not any(model.parent for model in self.models):
             return None
-        found = ((model, model.coordinate_of(name)) for model in reversed(self.models))
-        return next(((model, *own) for model, own in found if own), None)
+        return found
 
     def resolved(self, node: Node) -> Node:
         """In elementary functions of parameters, defined names and unknowns. Raises one of `UNWORKABLE`."""

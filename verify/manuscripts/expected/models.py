@@ -74,11 +74,6 @@ class SpokenModel:
         )
 
 
-@lru_cache(maxsize=2)
-def _found(index: FactIndex) -> tuple[FoundModel, ...]:
-    return find_models(index).models
-
-
 @lru_cache(maxsize=32)
 def _readings(model: FoundModel) -> tuple[ModelEquations, ...]:
     from ...model.stated.reading import read_model
@@ -100,7 +95,7 @@ def _placeless(model: ModelEquations) -> ModelEquations:
 
 def models_of(index: FactIndex, chain: Chain) -> Iterator[SpokenModel]:
     """Those in whose scope it stands, the latest first. None if it is part of stating one."""
-    found = _found(index)
+    found = find_models(index).models
     for model in () if any(chain.number in each.chains for each in found) else reversed(found):
         if chain.formula in model.scope and (readings := _readings(model)):
             prose = (

@@ -6,7 +6,7 @@ from typing import Any
 
 from ...claim import Origin
 from ...notation.queries import name_of
-from ...notation.tree import Indexed, Law, Name
+from ...notation.tree import Indexed, Law, Name, kept_on_node
 from ...reasons import Reason
 from ..reading.facts import FactIndex
 from .draft import Draft, Setting
@@ -55,6 +55,7 @@ def _passages(index: FactIndex, supplements: Sequence[Supplement]) -> Passages:
     return Passages(index, supplied)
 
 
+@kept_on_node
 def find_models(index: FactIndex) -> ModelSearch:
     """Every model that the manuscript states, and why each other candidate is none."""
     if not index.formulas:
