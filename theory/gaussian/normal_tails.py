@@ -24,6 +24,19 @@ class Phi(sp.Function):
     def eval(cls, *args: Any) -> Any:
         return {sp.oo: sp.S.One, -sp.oo: sp.S.Zero, sp.S.Zero: sp.S.Half}.get(args[0])
 
+    def _eval_rewrite_as_erfc(self, x: Any, **_: Any) -> Any:
+        # SymPy would write erfc(-x) as 2 - erfc(x), which has no digit left in the tail.
+        return sp.erfc(-x / sp.sqrt(2), evaluate=False) / 2
+
+    def _eval_evalf(self, prec: int) -> Any:
+        return self.rewrite(sp.erfc, deep=False)._eval_evalf(prec) if self.is_number else None
+
+    def _pythoncode(self, printer: Any) -> str:
+        """With this, `lambdify` needs no definition of Phi."""
+        return f"({printer._print(self.rewrite(sp.erfc, deep=False))})"
+
+    _numpycode = _mpmathcode = _lambdacode = _pythoncode
+
 
 def gaussian_integral(exponent: Any, x: Any, low: Any = -sp.oo, high: Any = sp.oo) -> tuple[Any, Any]:
     """∫ exp(exponent) dx for a quadratic exponent, by completing the square: (factor, new exponent)."""

@@ -47,7 +47,7 @@ def _number(text: str) -> Any:
     return Expressions(None).number(_tree(text, (), words - {"pi", "i"}))
 
 
-def _value(name: str, given: Any) -> Any:
+def read_value(name: str, given: Any) -> Any:
     try:
         found = _number(re.sub(r"(?<=[\d.])[ij]\b", "*i", given)) if isinstance(given, str) else exact(given)
     except (EcoverifyError, TypeError, ValueError):
@@ -90,4 +90,4 @@ def read_point(found: Any, ensembles: Ensembles, at: Mapping[str, Any]) -> dict[
         raise EcoverifyError(f'the limit has no parameter "{name}".{did_you_mean(name, names)}')
     if missing := [name for name in names if name not in at]:
         raise EcoverifyError(f"give a value to every parameter: {', '.join(missing)} has none")
-    return {sp.Symbol(name): _value(name, at[name]) for name in names}
+    return {sp.Symbol(name): read_value(name, at[name]) for name in names}
