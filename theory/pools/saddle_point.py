@@ -1,19 +1,24 @@
 """P(k|n) for a large pool under equal competition, by Laplace's method (Serván et al. 2018, S40-S64).
 
-k = q n and s = n u - 1. The integrand of `coexistence` becomes exp(-n h + G), and everything here follows by
-differentiating h. It is convex in y and concave in w, so it has one critical point, a saddle.
+k = q n and s = n u - 1. The method of `saddles/` writes the integrand of `coexistence` as exp(-n h + G).
+h is convex in y and concave in w, so it has one critical point, a saddle.
 """
 
+from contextlib import suppress
 from functools import cache
-from typing import Any
+from typing import Any, cast
 
 import mpmath
 import numpy as np
 import sympy as sp
+from scipy.optimize import brentq
 
-from ..derivation import Derivation, substitute
+from ..compiling import compiled
+from ..derivation import Derivation
 from ..evaluator import DomainError
-from ..gaussian.normal_tails import TailEvaluator, in_logarithms
+from ..gaussian.normal_tails import Phi, TailEvaluator, in_logarithms
+from ..saddles.expansion import conditions_of
+from ..saddles.exponent import Exponent, Range, exponents
 from .coexistence import double_integral, gamma, invasion_offset, k, n, s, v, w, y
 
 __all__ = [
@@ -29,30 +34,35 @@ __all__ = [
 ]
 
 q, u = sp.symbols("q u", positive=True)
+# Below this, a difference of two normal probabilities has lost too many digits.
+_LEAST_MASS = 1e-5
 _SCALED = {k: q * n, s: n * u - 1}
 
 
-def _log_integrand(rates: str) -> Any:
+@cache
+def _term(rates: str) -> Exponent:
+    """What the general method makes of the integrand, less its constant factor."""
     _, quadratic, inside, outside = double_integral(rates).result
-    return (quadratic + k * sp.log(inside) + (n - k) * sp.log(outside)).subs(_SCALED)
+    body = (sp.exp(quadratic) * inside**k * outside ** (n - k)).subs(_SCALED)
+    return next(exponents(body, [Range(each, -sp.oo, sp.oo) for each in (y, w)], n, 0))[0]
+
+
+def _steps(rates: str, title: str) -> Derivation:
+    start = double_integral(rates).titled(title).define("For a large pool, set", _SCALED)
+    return conditions_of([_term(rates)], start, n)
 
 
 @cache
 def exponent(rates: str = "normal") -> Derivation:
     """h(y, w), the part of minus the logarithm of the integrand that grows with n (S43)."""
-    return (
-        double_integral(rates)
-        .titled("The exponent for a large pool")
-        .define("Take the logarithm, less the factor, with k = q n and s = n u - 1", _log_integrand(rates))
-        .then("h is minus the coefficient of n", lambda line: -line.diff(n))
-    )
+    return _steps(rates, "The exponent for a large pool").define("The paper's h is -f", -_term(rates).f)
 
 
 @cache
 def conditions(rates: str = "normal") -> Derivation:
     """(∂h/∂y, ∂h/∂w), which vanish at the saddle (S44, or S94 if truncated)."""
-    start = exponent(rates).titled("The saddle-point conditions")
-    return start.then("Differentiate with respect to y and to w", lambda h: (h.diff(y), h.diff(w)))
+    start = _steps(rates, "The saddle-point conditions")
+    return start.then("The paper's h is -f", lambda both: tuple(-each.lhs for each in both))
 
 
 @cache
@@ -83,8 +93,8 @@ def hessian(rates: str = "normal") -> Derivation:
 @cache
 def asymptotic_support(rates: str = "normal") -> Derivation:
     """The probability of one support (S47). The line before holds the determinant K (S48)."""
-    whole, factor = _log_integrand(rates), double_integral(rates).result[0].subs(_SCALED)
-    rest = whole.subs(n, 0)
+    factor, rest = double_integral(rates).result[0].subs(_SCALED), sp.expand_log(sp.log(_term(rates).weight))
+    whole = n * _term(rates).f + rest
     variables = ((y, y), (w, w), (y, w))
     return (
         hessian(rates)
@@ -104,14 +114,10 @@ def asymptotic_support(rates: str = "normal") -> Derivation:
 @cache
 def stirling() -> Derivation:
     """The logarithm of the binomial coefficient of n and q n (S51)."""
-    m = sp.Symbol("m", positive=True)
-    return (
-        Derivation("The number of supports")
-        .assume("Stirling's formula for log m!", m * sp.log(m) - m + sp.log(2 * sp.pi * m) / 2)
-        .then("Form n!/(k! (n - k)!)", lambda f: f.subs(m, n) - f.subs(m, k) - f.subs(m, n * (1 - q)))
-        .then("Set k = q n", substitute(k, q * n))
-        .then("Expand the logarithms", lambda line: sp.collect(sp.expand(line, force=True), n))
-    )
+    (term,) = next(exponents(sp.binomial(n, k), [Range(k, sp.S.Zero, n, is_sum=True)], n, 0))
+    logarithm = n * term.f + sp.expand_log(sp.log(term.factor * term.weight), force=True)
+    start = Derivation("The number of supports")
+    return start.assume("Stirling's formula, with k = q n", logarithm.subs(*term.variables, q))
 
 
 @cache
@@ -152,8 +158,35 @@ class Saddle:
         y_of_w = -along_w.subs(y, 0) / along_w.diff(y)
         self._y = TailEvaluator("the saddle point", (w, *arguments), y_of_w, domain=domain)
         self._residual = TailEvaluator("the saddle point", (y, w, *arguments), along_y)
+        self._is_truncated = rates == "truncated"
+        (outside, _), (inside, _) = masses_at_saddle(rates)
+        first, second = (each.xreplace({inside: Phi(v - w)}) for each in conditions(rates).result)
+        steps = [(y, -second.subs(y, 0) / second.diff(y))]
+        self._in_floats = compiled((w, *arguments), [y, outside, first * outside], ["math"], steps)
+
+    def _one(self, *values: float) -> tuple[float, float]:
+        """In plain floats, since arrays cost more than the work. Far in a tail these overflow."""
+
+        def residual(trial: float) -> float:
+            _, mass, scaled = self._in_floats(trial, *values)
+            return scaled if mass > 0 else -1.0
+
+        low, high = values[2] - 1, values[2] + 1
+        while residual(low) < 0:
+            low, high = low - 2 * (high - low), low
+        while residual(high) > 0:
+            low, high = high, high + 2 * (high - low)
+        found, mass, _ = self._in_floats(
+            root := cast(float, brentq(residual, low, high, xtol=1e-14)), *values
+        )
+        if mass < 1e-250 + _LEAST_MASS * self._is_truncated:
+            raise ArithmeticError
+        return found, root
 
     def __call__(self, *values: Any) -> tuple[Any, Any]:
+        if all(isinstance(each, int | float) for each in values) and 0 < values[0] < 1 and values[1] > 0:
+            with suppress(ArithmeticError, ValueError, RuntimeError):
+                return self._one(*values)
         reach = 14.0
         angle = np.zeros(np.broadcast_shapes(*map(np.shape, values)))
         for halving in range(1, 60):

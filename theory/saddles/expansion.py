@@ -288,7 +288,7 @@ def _size(dominance: Dominance, values: np.ndarray) -> float:
 def expand(
     body: Any, ranges: Sequence[Range], n: Any, order: int, point: Mapping[Any, Any]
 ) -> SaddleExpansion:
-    """`ranges` has the outermost first. `point` has values for each parameter and for n, a positive symbol."""
+    """`ranges` has the outermost first. `point` gives each parameter a value, and the positive symbol n."""
     if len(ranges) not in NODES:
         raise NotDerivable(f"there are {len(ranges)} variables, and at most {max(NODES)} can be taken")
     whole = body

@@ -69,7 +69,7 @@ class Exponent:
 
 def slope(f: Any, x: Any) -> Any:
     """The derivative, without the fractions that cancel in that of x log x."""
-    terms = sp.Add.make_args(sp.expand_mul(in_tanh(f.diff(x))))
+    terms = sp.Add.make_args(in_tanh(f.diff(x)))
     rational = sp.Add(*(term for term in terms if term.is_rational_function(x) and not term.is_polynomial(x)))
     return sp.Add(*terms) - rational + min(rational, sp.cancel(rational), key=sp.count_ops)
 
