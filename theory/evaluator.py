@@ -1,6 +1,9 @@
 """Compiles a derived expression to a NumPy function with an mpmath twin."""
 
-from collections.abc import Callable, Sequence
+import inspect
+import keyword
+import re
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -10,17 +13,18 @@ import sympy as sp
 from sympy.logic.boolalg import BooleanAtom
 
 from .compiling import compiled
+from .grids import OUTSIDE, DomainError, bound, on_grid
 
-
-class DomainError(ValueError):
-    """A formula was asked for a point where it does not hold, or where its solver found no solution."""
+__all__ = ["DomainError", "Evaluator"]
 
 
 class Evaluator:
     """`expression` as a function of `arguments`, broadcast over arrays.
 
-    `domain` lists SymPy inequalities in the arguments. A point that breaks one raises `DomainError`,
-    which quotes it. `mp` evaluates one point at mpmath's working precision.
+    Call it with values in that order, or by name (`lambda` is `lambda_`). xarray's arrays keep their labels,
+    and are broadcast by them. `domain` lists SymPy inequalities in the arguments. A point that breaks one
+    raises `DomainError`, which quotes it, or with `outside="nan"` gives NaN. A NaN always gives NaN.
+    `mp` evaluates one point at mpmath's working precision.
     """
 
     def __init__(
@@ -58,17 +62,41 @@ class Evaluator:
                 broken = ~np.broadcast_to(holds(*arrays), arrays[0].shape)
             if broken.any():
                 at = ", ".join(f"{s}={a[broken][0]:g}" for s, a in zip(self.arguments, arrays, strict=True))
-                raise DomainError(f"{self.name} needs {condition}, which fails at {at}")
+                raise DomainError(f"{self.name} needs {condition}, which fails at {at}", where=broken)
         return arrays
 
-    def __call__(self, *values: Any) -> Any:
+    @cached_property
+    def __signature__(self) -> inspect.Signature:
+        names: list[str] = []
+        for symbol in self.arguments:
+            name = re.sub(r"\W|^(?=\d)", "_", re.sub(r"[\\{}]", "", symbol.name))
+            while keyword.iskeyword(name) or name in (*names, OUTSIDE.name):
+                name += "_"
+            names.append(name)
+        own = (inspect.Parameter(name, inspect.Parameter.POSITIONAL_OR_KEYWORD) for name in names)
+        return inspect.Signature([*own, OUTSIDE])
+
+    def __repr__(self) -> str:
+        return f"<Evaluator of {self.name}: {self.__signature__}>"
+
+    def __call__(self, /, *values: Any, **named: Any) -> Any:
+        return self._on_grid(self._evaluate, values, named)
+
+    def _on_grid(self, evaluate: Callable[..., Any], values: Sequence[Any], named: Mapping[str, Any]) -> Any:
+        if named or len(values) != len(self.arguments):
+            *values, outside = bound(self.name, self.__signature__, values, named).values()
+            return on_grid(evaluate, values, outside)
+        return on_grid(evaluate, values, "raise")
+
+    def _evaluate(self, *values: np.ndarray) -> Any:
         arrays = self._broadcast(values)
         # Piecewise evaluates the branches that it then discards, and those may divide by zero.
         with np.errstate(all="ignore"):
             result = self._numpy(*arrays)
         return (result + np.zeros(arrays[0].shape if arrays else ()))[()]
 
-    def mp(self, *values: Any) -> Any:
+    def mp(self, /, *values: Any, **named: Any) -> Any:
+        *values, _ = bound(self.name, self.__signature__, values, named).values()
         exact = [mpmath.mpmathify(value) for value in values]
         self._broadcast([complex(value) if value.imag else float(value.real) for value in exact])
         return self._mpmath(*exact)

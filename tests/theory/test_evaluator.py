@@ -46,8 +46,8 @@ def test_the_twin_keeps_digits_that_doubles_lose():
         assert float((evaluator.mp("1e-20") - 1) * 10**20) == pytest.approx(0.5)
 
 
-@pytest.mark.parametrize("bad", [-3, np.nan])
-def test_a_point_outside_the_domain_is_named(bad):
+def test_a_point_outside_the_domain_is_named():
+    bad = -3
     root = Evaluator("the root", (x, y), sp.sqrt(x) + y, domain=[x >= 0])
     message = f"the root needs x >= 0, which fails at x={bad}, y=2"
     with pytest.raises(DomainError, match=message):
