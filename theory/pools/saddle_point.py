@@ -36,6 +36,7 @@ __all__ = [
 q, u = sp.symbols("q u", positive=True)
 # Below this, a difference of two normal probabilities has lost too many digits.
 _LEAST_MASS = 1e-5
+_FARTHEST = 35  # Standard deviations, beyond which a tail underflows.
 _SCALED = {k: q * n, s: n * u - 1}
 
 
@@ -172,21 +173,20 @@ class Saddle:
             return scaled if mass > 0 else -1.0
 
         low, high = values[2] - 1, values[2] + 1
-        while residual(low) < 0:
+        while residual(low) < 0 and low > -_FARTHEST:
             low, high = low - 2 * (high - low), low
-        while residual(high) > 0:
+        while residual(high) > 0 and high < _FARTHEST:
             low, high = high, high + 2 * (high - low)
-        found, mass, _ = self._in_floats(
-            root := cast(float, brentq(residual, low, high, xtol=1e-14)), *values
-        )
-        if mass < 1e-250 + _LEAST_MASS * self._is_truncated:
+        root = cast(float, brentq(residual, low, high, xtol=1e-14))
+        found, mass, _ = self._in_floats(root, *values)
+        if not (mass > (_LEAST_MASS if self._is_truncated else 1e-250) and root - values[2] < _FARTHEST):
             raise ArithmeticError
         return found, root
 
     def __call__(self, *values: Any) -> tuple[Any, Any]:
         if all(isinstance(each, int | float) for each in values) and 0 < values[0] < 1 and values[1] > 0:
             with suppress(ArithmeticError, ValueError, RuntimeError):
-                return self._one(*values)
+                return self._one(*map(float, values))
         reach = 14.0
         angle = np.zeros(np.broadcast_shapes(*map(np.shape, values)))
         for halving in range(1, 60):
