@@ -14,6 +14,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from ..errors import EcoverifyError, SimulatorError
+from ..extras import optional
 from ..processes.protocol import Packed, WorkerLost
 from .cache.code_digest import package_digest
 from .shipping import perform_apart, threads_are_limited
@@ -73,13 +74,7 @@ class Cluster:
     attempts = 2
 
     def __init__(self, address: str) -> None:
-        try:
-            self._dask = import_module("distributed")
-        except ImportError:
-            raise EcoverifyError(
-                "--scheduler needs Dask, which is not installed. Install ecoverify with its extra: "
-                "ecoverify[cluster]."
-            ) from None
+        self._dask = optional("distributed", "A Dask scheduler")
         self._address = address
         # Given no address, Dask would start a cluster of its own.
         if not isinstance(address, str) or not address.strip():
