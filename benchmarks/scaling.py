@@ -20,7 +20,7 @@ from timing import seconds_each
 
 from ecoverify.verify.sampling.points import complete, find_model
 from ecoverify.verify.sampling.sampler import Sampler
-from ecoverify.verify.sampling.summary import summarise
+from ecoverify.verify.sweeps.grid import planned
 
 # What was measured, the result and the target.
 Row = tuple[str, str, str]
@@ -55,7 +55,7 @@ def workers(folder: Path) -> Iterator[Row]:
     for jobs in (1, 2):
         start = perf_counter()
         with Sampler(jobs=jobs, cache=False) as sampler:
-            answers.append(summarise(sampler, model, {"M": 100, "sigma_c": 1.0}, ["phi_N"], 192_000))
+            answers.append(planned(model, {"M": 100, "sigma_c": 1.0}, 192_000, ["phi_N"]).tallied(sampler))
         seconds[jobs] = perf_counter() - start
     assert answers[0] == answers[1]
     yield (
@@ -79,7 +79,9 @@ def _seconds_a_draw(name: str, observable: str, values: dict[str, float], size: 
     model = find_model(name)
     point = complete(model, values | {model.size or "": size}, [observable])
     with Sampler(jobs=1, cache=False) as sampler:
-        return seconds_each(lambda: summarise(sampler, model, point, [observable], count), count, repeats=2)
+        return seconds_each(
+            lambda: planned(model, point, count, [observable]).tallied(sampler), count, repeats=2
+        )
 
 
 def size(folder: Path) -> Iterator[Row]:

@@ -96,7 +96,7 @@ class Evaluator:
         return (result + np.zeros(arrays[0].shape if arrays else ()))[()]
 
     def mp(self, /, *values: Any, **named: Any) -> Any:
-        *values, _ = bound(self.name, self.__signature__, values, named).values()
-        exact = [mpmath.mpmathify(value) for value in values]
+        *given, _ = bound(self.name, self.__signature__, values, named).values()
+        exact = [mpmath.mpmathify(value) for value in given]
         self._broadcast([complex(value) if value.imag else float(value.real) for value in exact])
         return self._mpmath(*exact)

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from .paper import Paper
     from .report.write import write_report
     from .result import Result, Run
+    from .sweeps import Sweep, simulate
 
 __all__ = [
     "Claim",
@@ -20,12 +21,14 @@ __all__ = [
     "Result",
     "Run",
     "StatedModel",
+    "Sweep",
     "assert_holds",
     "check",
     "check_all",
     "derive",
     "load_claims",
     "load_models",
+    "simulate",
     "write_report",
 ]
 
@@ -37,9 +40,11 @@ _HOMES = {
     "Result": "result",
     "Run": "result",
     "StatedModel": "claim",
+    "Sweep": "sweeps",
     "derive": "deriving",
     "load_claims": "inputs.claim_file",
     "load_models": "inputs.claim_file",
+    "simulate": "sweeps",
     "write_report": "report.write",
 }
 

@@ -11,6 +11,8 @@ from pathlib import Path
 from .errors import EcoverifyError
 
 VERDICTS_SIGNATURE = "% Written by ecoverify"
+# The last column of a table of draws.
+DRAWS_SIGNATURE = "ecoverify_seed"
 FIGURE_SIGNATURE = "Drawn by ecoverify"
 
 # A report is known by its opening, and a figure of ours is far smaller than this.
@@ -21,6 +23,7 @@ _OPENINGS = {
     ".md": rb"# ecoverify report\r?\n",
     ".xml": rb'<\?xml [^>]*>\s*<testsuites name="ecoverify"',
     ".json": rb'\{\s*"format": 1,\s*"seed": \d+,\s*"alpha": [^,]+,\s*"profile": ',
+    ".csv": rb"[^\n]*,%s\r?\n" % DRAWS_SIGNATURE.encode(),
     ".tex": VERDICTS_SIGNATURE.encode(),
 }
 
@@ -63,5 +66,5 @@ def refuse_to_replace(outputs: Iterable[Path], inputs: Iterable[Path] = ()) -> N
         elif not is_ours(path) and not (path.is_file() and path.stat().st_size == 0):
             faults.append(f"{path}: ecoverify did not write this file, and will not replace it.")
     if faults:
-        cure = "Nothing was written. Choose another folder with --out, or move what is in the way."
+        cure = "Nothing was written. Choose another place with --out, or move what is in the way."
         raise EcoverifyError("\n".join([*faults, cure]))

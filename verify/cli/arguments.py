@@ -82,13 +82,16 @@ def _parser() -> ArgumentParser:
     add("--only", metavar="ID", help="of the target's claims, only those with this id or glob")
     add("--latex", action="store_true", help="for pasting into a paper")
 
-    simulate = command("simulate", "simulate one point of a model")
+    simulate = command("simulate", "simulate a model, at one point or over a grid")
     add = simulate.add_argument
-    add("model", metavar="MODEL", help="a built-in model, or one of a claim file: FILE or FILE:NAME")
-    add("values", nargs="*", metavar="name=value")
+    add("model", metavar="MODEL", help="built in, or FILE.toml, FILE.toml:NAME or FILE.py:FUNCTION")
+    add("values", nargs="*", metavar="name=value", help="or a list, 0.4,0.8, or LOW:HIGH:COUNT")
     add("--draws", type=int, default=1000, metavar="N", help="default 1000")
     add("--observables", metavar="a,b", help="default: all that the given parameters allow")
+    add("--batch", metavar="NAME", help="the argument by which a function is asked for many draws")
     add("--json", action="store_true", help="print JSON")
+    add("--out", type=Path, metavar="FILE", help="write every draw to this CSV file, for a data claim")
+    add("--plot", type=Path, metavar="FILE", help="draw the means over the grid, as PDF or PNG")
     _add_sampling(simulate)
 
     derive = command("derive", "derive cavity equations, a saddle point, or a result about random matrices")

@@ -1,16 +1,13 @@
 """What each command does. Each imports only what it needs, since start-up is part of every run."""
 
-import json
 from argparse import Namespace
 from collections.abc import Callable
-from contextlib import suppress
 from math import inf
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ..errors import EcoverifyError, defused
 from ..processes.garbage import collecting_seldom
-from .assignments import assignments
 
 if TYPE_CHECKING:
     from ...numerics.model import Parameter
@@ -60,7 +57,7 @@ def _list(options: Namespace) -> int:
         width = max(len(entry.id) for entry in found)
         print("\n".join(f"{entry.id:{width}}  {entry.title}" for entry in found))
         return 0
-    from .own_models import models_matching
+    from ..sweeps.models import models_matching
 
     for model in models_matching(options.glob):
         print(defused(f"{model.name}: {model.description}\n  parameters (size: {model.size})"))
@@ -89,47 +86,11 @@ def _show(options: Namespace) -> int:
     return 0
 
 
-def _value(text: str) -> int | float | str:
-    for kind in (int, float):
-        with suppress(ValueError):
-            return kind(text)
-    return text
-
-
 def _simulate(options: Namespace) -> int:
-    from ..sampling.points import complete
-    from ..sampling.summary import summarise
-    from .own_models import model_named
+    from .simulate import run
 
-    values = {name: _value(text) for name, text in assignments(options.values).items()}
-    model = model_named(options.model, tuple(values))
-    if options.observables is None:
-        observables = [o.name for o in model.observables if set(o.needs) <= values.keys() and not o.array]
-        if not observables:
-            raise EcoverifyError(f'{model.name} has no number to measure. Add one to its "observe".')
-    else:
-        observables = list(dict.fromkeys(name.strip() for name in options.observables.split(",")))
-    point = complete(model, values, observables)
     with _sampler(options) as sampler:
-        summary = summarise(sampler, model, point, tuple(observables), options.draws)
-    if options.json:
-        print(json.dumps(summary, allow_nan=False))
-        return 0
-    print(f"{summary['draws']:,} draws")
-    for name, found in summary["observables"].items():
-        print(f"{name:23} {_measurement(found)}")
-    return 0
-
-
-def _measurement(found: dict[str, Any]) -> str:
-    def part(suffix: str) -> str:
-        mean, error = found[f"mean{suffix}"], found[f"stderr{suffix}"]
-        return "no value" if mean is None else f"{mean:.6g}" + ("" if error is None else f" ± {error:.2g}")
-
-    text = f"({part('')}) + ({part('_imag')})i" if "mean_imag" in found else part("")
-    return text + "".join(
-        f"  [{count:,} without a value: {cause}]" for cause, count in found.get("failed", {}).items()
-    )
+        return run(options, sampler)
 
 
 def _derive(options: Namespace) -> int:

@@ -10,7 +10,7 @@ from ecoverify.verify import Claim, check, check_all, load_claims
 from ecoverify.verify.sampling.points import complete, find_model
 from ecoverify.verify.sampling.request import Request
 from ecoverify.verify.sampling.sampler import Sampler
-from ecoverify.verify.sampling.summary import summarise
+from ecoverify.verify.sweeps.grid import planned
 
 
 def request(draws, observables=("variance",), stream="main"):
@@ -68,7 +68,7 @@ def test_memory_does_not_grow_with_the_draws():
     for draws in (100_000, 1_000_000):
         with Sampler(jobs=1, cache=False) as sampler:
             tracemalloc.start()
-            found = summarise(sampler, uniform(), {}, ["y"], draws)["observables"]["y"]
+            found = planned(uniform(), {}, draws, ["y"]).tallied(sampler)[0]["y"].record()
             peaks.append(tracemalloc.get_traced_memory()[1])
             tracemalloc.stop()
         assert found["stderr"] == pytest.approx((12 * draws) ** -0.5, rel=0.01)
