@@ -76,7 +76,7 @@ class Sweep:
 
         With `draws`, a row for each draw.
         """
-        frame = optional("pandas").DataFrame(self.grid.points)
+        frame = optional("pandas", "to_pandas").DataFrame(self.grid.points)
         if draws:
             frame = frame.loc[frame.index.repeat(self.grid.draws)].reset_index(drop=True)
         for name, values in (self.draws if draws else self._columns()).items():
@@ -88,7 +88,7 @@ class Sweep:
         dimensions = [*self.axes, "draw"] if draws else [*self.axes]
         arrays = self.draws if draws else self._columns()
         coordinates = {**self.grid.points[0], **{name: list(values) for name, values in self.axes.items()}}
-        return optional("xarray").Dataset(
+        return optional("xarray", "to_xarray").Dataset(
             {name: (dimensions, values) for name, values in arrays.items()},
             coordinates,
             {"model": self.grid.model.name, "seed": self.seed, "draws": self.grid.draws},

@@ -112,5 +112,5 @@ def test_bad_input_is_refused_before_any_draw(parameters, options, words):
 
 def test_a_missing_package_names_its_extra(sweep, monkeypatch):
     monkeypatch.setitem(sys.modules, "xarray", None)
-    with pytest.raises(EcoverifyError, match='extra "tables"'):
+    with pytest.raises(EcoverifyError, match=r"ecoverify\[tables"):
         sweep.to_xarray()
