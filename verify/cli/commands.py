@@ -51,7 +51,7 @@ def _allowed(parameter: "Parameter") -> str:
 
 def _list(options: Namespace) -> int:
     if not options.models:
-        from .targets import catalogue_entries
+        from ..checking.targets import catalogue_entries
 
         found = catalogue_entries(options.glob)
         width = max(len(entry.id) for entry in found)
@@ -74,9 +74,9 @@ def _list(options: Namespace) -> int:
 
 
 def _show(options: Namespace) -> int:
+    from ..checking.targets import read_targets
     from ..paper import Entry
     from ..report.derivations.derivation import show
-    from .targets import read_targets
 
     found = read_targets([options.id], options.only).claims
     if not found:

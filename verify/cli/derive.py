@@ -4,7 +4,6 @@ import json
 import re
 import sys
 from argparse import Namespace
-from functools import partial
 
 from ..notation.functions import FUNCTIONS
 from ..overwriting import refuse_to_replace
@@ -21,12 +20,11 @@ def _is_an_ensemble(word: str) -> bool:
 
 
 def run(options: Namespace) -> int:
-    from ..deriving.checking import Checker
+    from ..checking.checker import Checker
     from ..deriving.request import Request
     from ..deriving.stopping import DerivationStopped, answer_within
     from ..report.derivations.derivation import steps_as_text
     from ..report.plots.saving import figure_files
-    from ..report.terminal import Progress
 
     # --at takes every word after it, and users put matrices there too.
     late = [word for word in options.at or () if _is_an_ensemble(word)]
@@ -42,7 +40,6 @@ def run(options: Namespace) -> int:
         cache=not options.no_cache,
         scheduler=options.scheduler,
         max_time=options.max_time,
-        showing=partial(Progress, aside=True),
     )
     notes = sys.stderr if options.json or options.latex else sys.stdout
     try:

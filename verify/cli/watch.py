@@ -12,6 +12,7 @@ from math import inf
 from pathlib import Path
 from typing import Any
 
+from ..checking.checker import Round
 from ..errors import EcoverifyError, defused
 from ..processes.guard import GuardedCall
 from ..processes.pool import Workers
@@ -25,7 +26,7 @@ from ..sampling.own_simulators.as_model import keeping_models
 from ..sampling.sampler import Sampler
 from ..sampling.shipping import pack
 from ..settings import Settings
-from .run import Round, checked
+from .run import checked
 from .saves import WAITING, Saves
 
 

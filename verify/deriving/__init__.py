@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import Any
 
+from ..checking.checker import Checker
 from ..claim import StatedModel
 from ..report.derivations.derive_output import Derived
 from ..settings import Settings
-from .checking import Checker
 from .request import Request
 from .stopping import answer_within
 

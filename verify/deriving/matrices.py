@@ -9,6 +9,7 @@ from ...theory.random_matrices.ensembles import Ensembles
 from ...theory.random_matrices.quantity import parameters_of
 from ...theory.random_matrices.spectrum import Spectrum, derive_extreme, derive_spectrum
 from ...theory.random_matrices.traces import derive_traces
+from ..checking.checker import Checker
 from ..errors import EcoverifyError, did_you_mean
 from ..notation.alphabet import ascii_name
 from ..problem.matrices.declarations import as_refusals
@@ -16,7 +17,6 @@ from ..problem.matrices.derive_input import read_expression, read_point
 from ..problem.matrices.measures import with_powers_at
 from ..report.derivations.derivation import as_plain
 from ..report.derivations.derive_output import Derived, json_number
-from .checking import Checker
 from .matrix_claims import number_claim, spectrum_claim
 from .request import Request, Unchecked
 

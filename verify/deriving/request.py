@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 from ..errors import EcoverifyError
 
 if TYPE_CHECKING:
+    from ..checking.checker import Checker
     from ..claim import StatedModel
     from ..report.derivations.derive_output import Derived
-    from .checking import Checker
 
 _FILES = (".toml", ".tex", ".md", ".qmd", ".rmd", ".ipynb")
 # By the module of each kind: what it is of, and the options that it takes.

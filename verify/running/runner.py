@@ -62,9 +62,6 @@ def made_ready(claims: Sequence[Claim | Entry]) -> list[Ready]:
     """Refuse all the bad input at once. Catalogue entries are derived later, while workers simulate."""
     if not claims:
         raise EcoverifyError("there is no claim to check, and an empty run is never a success")
-    for claim in claims:
-        if not isinstance(claim, Claim | Entry):
-            raise EcoverifyError(f"expected a Claim, not {claim!r:.80}")
     ready: list[Ready] = []
     faults, seen = [], Counter[str]()
     for claim in claims:

@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
+from numbers import Real
 
 from ..errors import EcoverifyError
 
@@ -20,8 +21,9 @@ class OutOfTime(Exception):
 @contextmanager
 def time_limit(seconds: float | None) -> Iterator[None]:
     """Limits the trial draws made inside, and the samplers made inside."""
-    if seconds is not None and not 0 < seconds < 1e9:
-        raise EcoverifyError(f"--max-time {seconds:g} must be a number of seconds above 0")
+    if seconds is not None and not (isinstance(seconds, Real) and 0 < seconds < 1e9):
+        shown = f"{seconds:g}" if isinstance(seconds, float) else repr(seconds)
+        raise EcoverifyError(f"--max-time {shown} must be a number of seconds above 0")
     token = _DEADLINE.set(seconds and time.monotonic() + seconds)
     try:
         yield

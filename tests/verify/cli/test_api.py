@@ -1,8 +1,11 @@
 import inspect
 import json
 import re
+import sys
+import time
 from dataclasses import fields, replace
 from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -34,13 +37,17 @@ def test_the_keys_of_a_claim():
 @pytest.mark.parametrize(
     ("function", "more"),
     [
-        (check, {"family": 1, "hypothesis": None}),
-        (check_all, {"papers": (), "manuscripts": (), "strict": False, "simulate": False, "at": None}),
+        (check, {"family": 1}),
+        (
+            check_all,
+            {"family": None, "papers": (), "manuscripts": (), "strict": False, "simulate": False, "at": None},
+        ),
     ],
 )
 def test_the_options_and_their_defaults(function, more):
     _, *options = inspect.signature(function).parameters.values()
     usual = {"seed": 0, "alpha": 1e-3, "profile": "quick", "jobs": None, "cache": True, "scheduler": None}
+    usual |= {"max_time": None, "only": None, "out": None, "progress": True, "hypothesis": None}
     assert {option.name: option.default for option in options} == usual | more
     assert all(option.kind is option.KEYWORD_ONLY for option in options)
 
@@ -85,6 +92,30 @@ def test_a_local_function_is_a_simulator():
     assert "the simulator line" in result._repr_html_()
 
 
+def test_python_takes_the_targets_and_options_of_the_command(tmp_path):
+    file = tmp_path / "a.claims.toml"
+    file.write_text("".join(f'[[claim]]\nid = "by{k}"\nequation = "1 + 1 = {k}"\n' for k in (2, 3)))
+    assert check(file, only="by3", out=tmp_path / "out").verdict == "fail"
+    assert json.loads((tmp_path / "out" / "report.json").read_text())["claims"][0]["id"] == "by3"
+    assert [result.verdict for result in check_all([TRUE, str(file)]).results] == ["pass", "pass", "fail"]
+
+
+def slow(rng):
+    time.sleep(0.02)
+    return {"x": 1 + rng.standard_normal()}
+
+
+def test_a_long_check_shows_progress_in_a_notebook_and_ends_at_its_time(monkeypatch):
+    shown = []
+    handle = SimpleNamespace(update=lambda data, raw: shown.append(data["text/plain"]))
+    ipython = SimpleNamespace(display=lambda data, raw, display_id: handle.update(data, raw) or handle)
+    monkeypatch.setitem(sys.modules, "IPython.display", ipython)
+    monkeypatch.setattr("rich.console._is_jupyter", lambda: True)
+    result = check(Claim(id="slow", simulator=slow, equation="x = 1"), max_time=4, jobs=1)
+    assert result.verdict == "inconclusive" and "max-time" in result.reason
+    assert re.match(r"0/1  \d+ s  slow", shown[0]) and shown[-1] == ""
+
+
 def test_assert_holds_explains_a_failure():
     with pytest.raises(AssertionError, match=r"FAIL  false\n  a \+ a = 3\*a\n  At a = 1"):
         assert_holds(FALSE)
@@ -97,7 +128,11 @@ def test_assert_holds_explains_a_failure():
         (lambda: check(replace(TRUE, equation="a = b")), 'claim "true": unknown name "b"'),
         (lambda: check(replace(TRUE, equation=sp.Symbol("a") == 1)), "give a bool"),
         (lambda: check(replace(TRUE, id=3)), "must be text"),
-        (lambda: check("claims.toml"), "expected a Claim"),
+        (lambda: check({"id": "a"}), "expected a Claim"),
+        (lambda: check("claims.toml"), "claims.toml: "),
+        (lambda: check("lechon.*"), "is not one claim"),
+        (lambda: check(TRUE, max_time="5"), "must be a number of seconds"),
+        (lambda: check_all([TRUE, FALSE], family=1), "fewer than the 2 claims"),
         (lambda: check(TRUE, profile="thorogh"), 'Did you mean "thorough"'),
         (lambda: check_all([]), "an empty run is never a success"),
         (lambda: check_all([TRUE, TRUE]), "two claims have this id"),

@@ -11,8 +11,8 @@ import sympy as sp
 
 from ecoverify.theory.derivation import Derivation
 from ecoverify.verify import derive
+from ecoverify.verify.checking.checker import Checker
 from ecoverify.verify.deriving import matrices
-from ecoverify.verify.deriving.checking import Checker
 from ecoverify.verify.report.plots import density
 
 RIDGE = "derive 'tr((X*X^T + l*I)^-1)/n' X='iid(n, c*n)'"

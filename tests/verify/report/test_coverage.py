@@ -4,8 +4,8 @@ from dataclasses import replace
 import pytest
 
 from ecoverify.verify import catalogue
+from ecoverify.verify.checking.targets import read_targets
 from ecoverify.verify.claim import Claim, Origin
-from ecoverify.verify.cli.targets import read_targets
 from ecoverify.verify.paper import Entry, Paper
 from ecoverify.verify.report.coverage import cover
 from ecoverify.verify.report.write import write_report

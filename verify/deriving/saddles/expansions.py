@@ -11,6 +11,7 @@ import sympy as sp
 from ....theory.evaluator import Evaluator
 from ....theory.random_matrices.ensembles import place
 from ....theory.saddles.expansion import MOST_ORDER, NoSaddle, SaddleExpansion, expand
+from ...checking.checker import Checker
 from ...claim import Claim
 from ...errors import EcoverifyError
 from ...notation.printing import to_text
@@ -18,7 +19,6 @@ from ...notation.tree import Node
 from ...problem.saddle_input import integrand, nested
 from ...report.derivations.derive_output import Derived
 from ...result import Result
-from ..checking import Checker
 from ..request import Unchecked
 from .rates import DIGITS, Errors
 

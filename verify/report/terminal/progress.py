@@ -1,8 +1,9 @@
-"""Shows that work goes on: a bar on a terminal, and now and then a line in a log."""
+"""Shows that work goes on: a bar on a terminal, a count in a notebook, and now and then a line in a log."""
 
 import threading
 import time
 from collections.abc import Callable, Iterable
+from importlib import import_module
 from typing import Any, Self
 
 from rich.console import Console, RenderableType
@@ -55,27 +56,48 @@ class _Display:
             transient=True,
             expand=True,
             refresh_per_second=4,
+            redirect_stdout=not stderr,
         )
         self._task = self._bar.add_task("", total=total)
         self._live = self._console.is_interactive and self._console.file.isatty() and total != 0
+        self._cell: Any = None
 
     def __enter__(self) -> Self:
-        if self._live:
+        # Aside, a bar would only flicker in the many calls that are short.
+        if self._live and not self._console.stderr:
             self._update()
             self._bar.start()
         threading.Thread(target=self._keep_posted, daemon=True).start()
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self._ended.set()
-        if self._live:
-            self._bar.stop()
+        with self._lock:
+            self._ended.set()
+            if self._bar.live.is_started:
+                self._bar.stop()
+            if self._cell:
+                self._cell.update({"text/plain": ""}, raw=True)
+
+    def _show_in_notebook(self) -> None:
+        """Rich's own live display would need ipywidgets."""
+        task = self._bar.tasks[0]
+        count = f"{task.completed:.0f}/{task.total:.0f}  " if task.total else ""
+        shown = {"text/plain": "\n".join([f"{count}{task.elapsed:.0f} s  {self._doing()}", *self._notes()])}
+        if self._cell:
+            self._cell.update(shown, raw=True)
+        else:
+            self._cell = import_module("IPython.display").display(shown, raw=True, display_id=True)
 
     def _keep_posted(self) -> None:
         while not self._ended.wait(0.5):
             with self._lock:
+                if self._ended.is_set():
+                    return
                 if self._live:
                     self._update()
+                    self._bar.start()
+                elif self._console.is_jupyter:
+                    self._show_in_notebook()
                 elif time.monotonic() - self._spoke > _SILENT_SECONDS and (text := self._doing()):
                     self._spoke = time.monotonic()
                     for line in (f"Working on {text}", *self._notes()):
@@ -143,9 +165,9 @@ class Progress(_Display):
 class ManuscriptProgress(_Display):
     """Call it with the number of displays that are done, and the number that there are."""
 
-    def __init__(self, noun: str = "display") -> None:
+    def __init__(self, noun: str = "display", *, aside: bool = False) -> None:
         self._count, self._noun = "", noun
-        super().__init__(None, lambda: f"{noun}s" if self._live else self._count or "the manuscript")
+        super().__init__(None, lambda: f"{noun}s" if self._live else self._count or "the manuscript", aside)
 
     def __call__(self, done: int, total: int) -> None:
         with self._lock:

@@ -26,15 +26,20 @@ class Targets:
     manuscripts: tuple[Path, ...] = ()
 
 
-def read_targets(targets: Sequence[str], only: str | None = None) -> Targets:
+def read_targets(targets: Sequence[Claim | Entry | str | Path], only: str | None = None) -> Targets:
     """With no target, the whole catalogue. `only` is an id or a glob that picks among the claims."""
-    found: dict[Path | str, Sequence[Claim | Entry]] = {}
+    found: dict[Path | str | int, Sequence[Claim | Entry]] = {}
     papers: list[Paper] = []
     manuscripts: dict[Path, Path] = {}
-    for target in targets or ["*"]:
-        paths = _files(target)
+    for position, target in enumerate(targets or ["*"]):
+        if isinstance(target, Claim | Entry):
+            found[position] = [target]
+            continue
+        if not isinstance(target, str | Path):
+            raise EcoverifyError(f"expected a Claim, a file or an id of the catalogue, not {target!r:.80}")
+        paths = _files(str(target))
         if not paths:
-            found |= {entry.id: [entry] for entry in catalogue_entries(target)}
+            found |= {entry.id: [entry] for entry in catalogue_entries(str(target))}
         for path in paths:
             if path.suffix.lower() in SUFFIXES:
                 manuscripts.setdefault(path.resolve(), path)

@@ -1,0 +1,145 @@
+"""Checks claims and manuscripts under one set of options, and shows its progress."""
+
+from collections.abc import Callable, Iterable, Mapping, MutableMapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, replace
+from pathlib import Path
+from time import perf_counter
+from typing import Any, Literal
+
+from ..claim import Claim
+from ..errors import EcoverifyError
+from ..paper import Entry
+from ..report.terminal import ManuscriptProgress, Progress
+from ..report.write import prepare_folder
+from ..result import Result, Run
+from ..running.manuscripts import ManuscriptCheck, Memo, read_manuscripts, refuse_if_empty, with_cited
+from ..sampling.deadline import half_the_time, time_limit
+from ..sampling.sampler import Sampler
+from ..settings import Settings
+from .targets import Targets
+
+
+class Round:
+    """One check of the targets. A watched run fills these in, to carry what it found over to the next."""
+
+    memo: Memo | None = None
+
+    def measurements(self) -> MutableMapping[Any, Any]:
+        return {}
+
+    def reading(self) -> AbstractContextManager[None]:
+        return nullcontext()
+
+    def expect(self, missing: Iterable[Path]) -> None:
+        pass
+
+    def drawing(self, sampler: Sampler) -> AbstractContextManager[None]:
+        return nullcontext()
+
+    def recall(self, ready: Sequence[Any], settings: Settings) -> Sequence[Any]:
+        return ready
+
+    def keep(self, result: Result) -> None:
+        pass
+
+
+@dataclass(frozen=True, kw_only=True)
+class Checker:
+    """The options of a check.
+
+    `progress` goes "aside", to standard error or a notebook, or with the "verdicts" to standard output.
+    """
+
+    settings: Settings
+    jobs: int | None = None
+    cache: bool = True
+    scheduler: str | None = None
+    max_time: float | None = None
+    progress: Literal["verdicts", "aside"] | None = "aside"
+
+    def sampler(self) -> Sampler:
+        return Sampler(seed=self.settings.seed, jobs=self.jobs, cache=self.cache, scheduler=self.scheduler)
+
+    def showing(self, claims: int, status: Callable[[], str]) -> AbstractContextManager[Progress | None]:
+        """Shows the work on so many claims. `status` says how the draws are going."""
+        return Progress(claims, status, aside=self.progress == "aside") if self.progress else nullcontext()
+
+    def results(self, claims: Sequence[Claim]) -> tuple[Result, ...]:
+        """The claims share one chance of a false FAIL."""
+        checker = replace(self, settings=replace(self.settings, family=len(claims)))
+        return checker.run(Targets(tuple(claims), ())).results
+
+    def run(
+        self,
+        targets: Targets,
+        *,
+        at: Mapping[str, float] | None = None,
+        strict: bool = False,
+        out: Path | None = None,
+        round: Round | None = None,
+    ) -> Run:
+        """With `at`, manuscripts are simulated too. A folder `out` that can take no report is refused."""
+        start, round, claims = perf_counter(), round or Round(), targets.claims
+        with round.reading():
+            manuscripts = read_manuscripts(targets.manuscripts)
+            read = with_cited(manuscripts, claims)
+        round.expect(path for each in read.values() for path in each.missing)
+        if manuscripts and not claims:
+            refuse_if_empty(manuscripts)
+        if (settings := self.settings).family < len(claims):
+            raise EcoverifyError(
+                f"--family {settings.family} is fewer than the {len(claims)} claims of this run"
+            )
+        found = Run(results=(), seed=settings.seed, alpha=settings.alpha, profile=settings.profile)
+        with time_limit(self.max_time), self.sampler() as sampler:
+            jobs = 1 if self.scheduler else sampler.jobs
+            steps = ManuscriptCheck(manuscripts, jobs=jobs, memo=round.memo, at=at)
+            steps.refuse_unknown_names()
+            settings, of_steps = settings.sharing(bool(claims) and steps.simulates)
+            # Claims and steps each leave the other half of the time, and get whatever the other did not use.
+            must_share = bool(claims and manuscripts and self.max_time)
+            with half_the_time() if must_share else nullcontext():
+                ready = _made_ready(claims, settings, round) if claims or not manuscripts else ()
+            if out is not None:
+                own = [claim for claim in claims if isinstance(claim, Claim)]
+                prepare_folder(out, own, [[*each.files, *each.texts] for each in read.values()])
+            if must_share:
+                with half_the_time():
+                    self._advance(steps)
+            if ready:
+                found = self._judged(ready, settings, sampler, round)
+            if manuscripts:
+                self._advance(steps)
+            if steps.simulates:
+                with self._counting("simulated equation") as progress, round.drawing(sampler):
+                    steps.simulate(of_steps, sampler.fetch, round.measurements(), progress)
+        return replace(
+            found,
+            papers=targets.papers,
+            texts={path: each.texts for path, each in read.items()},
+            manuscripts=steps.results(),
+            strict=strict,
+            seconds=perf_counter() - start,
+        )
+
+    def _judged(self, ready: Sequence[Any], settings: Settings, sampler: Sampler, round: Round) -> Run:
+        from ..running.runner import run_ready
+
+        with self.showing(len(ready), sampler.progress) as progress, round.drawing(sampler):
+            return run_ready(ready, settings, sampler, progress, round.keep)
+
+    def _counting(self, noun: str) -> AbstractContextManager[ManuscriptProgress | None]:
+        return ManuscriptProgress(noun, aside=self.progress == "aside") if self.progress else nullcontext()
+
+    def _advance(self, steps: ManuscriptCheck) -> None:
+        with self._counting("display") as progress:
+            steps.advance(progress)
+
+
+def _made_ready(claims: Sequence[Claim | Entry], settings: Settings, round: Round) -> Sequence[Any]:
+    # This imports SymPy and SciPy, which a manuscript alone does not need.
+    from ..running.runner import made_ready
+
+    with round.reading():
+        return round.recall(made_ready(claims), settings)
