@@ -1,7 +1,7 @@
 """Random matrices with a zero diagonal and correlated pairs of entries."""
 
 from functools import lru_cache
-from math import copysign, pi, sqrt
+from math import copysign, floor, pi, sqrt
 
 import numpy as np
 
@@ -10,6 +10,14 @@ ENTRIES = ("normal", "uniform", "discrete")
 # Freeing one large untouched block raises glibc's threshold for handing memory back to the system (see
 # M_MMAP_THRESHOLD in mallopt(3)). Otherwise every matrix lands on new pages, at four times the cost.
 np.empty(30 << 20, dtype=np.uint8)
+
+
+def whole(length: float, offset: float) -> int:
+    """Rounds up or down at random, with `offset` uniform in (0, 1), so that the mean is `length`.
+
+    Rounding to the nearest would add a bias of order 1/n that jumps about, and no limit could be fitted.
+    """
+    return max(floor(round(length, 9) + offset), 1)
 
 
 def normals(rng: np.random.Generator, draws: int, size: int) -> np.ndarray:

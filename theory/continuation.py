@@ -76,7 +76,7 @@ def newton(system: System, x: np.ndarray, p: np.ndarray, steps: int) -> np.ndarr
     for _ in range(steps):
         with np.errstate(all="ignore"):
             values, jacobians = system(x, p)
-            step = on_stack(np.linalg.solve, jacobians, values[..., None])[..., 0].T
+            step = _solutions(jacobians, values)
         length = np.abs(step).max(axis=0)
         x = x - step / np.sqrt(np.maximum(length, 1))
         # Where the Jacobian is huge a step can be short far from any root.
@@ -85,8 +85,19 @@ def newton(system: System, x: np.ndarray, p: np.ndarray, steps: int) -> np.ndarr
         going = ~done & (length < 1e3)
         if not going.any():
             break
-        left, x, p = left[going], x[:, going], p[:, going]
+        if not going.all():
+            left, x, p = left[going], x.compress(going, axis=1), p.compress(going, axis=1)
     return found
+
+
+def _solutions(matrices: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """One column a point. For one or two unknowns, Cramer's rule is many times as fast as LAPACK."""
+    if values.shape[1] == 1:
+        return values.T / matrices[:, 0, 0]
+    if values.shape[1] == 2:
+        ((a, b), (c, d)), (u, v) = matrices.transpose(1, 2, 0), values.T
+        return np.array([d * u - b * v, a * v - c * u]) / (a * d - b * c)
+    return on_stack(np.linalg.solve, matrices, values[..., None])[..., 0].T
 
 
 def on_stack(operation: Any, matrices: np.ndarray, *rest: np.ndarray) -> np.ndarray:

@@ -155,7 +155,7 @@ class DerivedLimit:
     """The large-size limit of a trace or an eigenvalue in a claim, derived from its expression alone.
 
     `equation` may use `unknowns`, which solve `system`. Their physical values, and `value`, are those at
-    `point`. `latex` has the equation and then the system.
+    `point`. `latex` has the equation and then the system. If it `is_exact`, it is the mean at a finite size.
     """
 
     equation: str
@@ -164,6 +164,7 @@ class DerivedLimit:
     point: Mapping[str, float]
     unknowns: Mapping[str, complex]
     value: complex
+    is_exact: bool = False
 
 
 @dataclass(frozen=True)

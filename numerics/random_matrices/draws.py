@@ -1,22 +1,22 @@
 """Draws of the ensembles that an expression may name. Entries are normal, of variance 1/n."""
 
 from collections.abc import Sequence
-from math import floor, sqrt
+from math import sqrt
 from typing import Any
 
 import numpy as np
 
-
-def whole(length: float, offset: float) -> int:
-    """Rounds up or down at random, with `offset` uniform in (0, 1), so that the mean is `length`.
-
-    Rounding to the nearest would add a bias of order 1/n that jumps about, and no limit could be fitted.
-    """
-    return max(floor(round(length, 9) + offset), 1)
+from ..stated.laws import draw as draw_from
 
 
 def draw(rng: np.random.Generator, kind: str, shape: Sequence[int], n: int, *law: Any) -> np.ndarray:
-    """One matrix. A diagonal one is given as a vector."""
+    """One matrix. A diagonal one is given as a vector, of values in shares or from the name of a law."""
+    if kind == "ones":
+        return np.ones(shape)
+    if kind == "vector":
+        return draw(rng, "diagonal", shape, n, *law)[:, None]
+    if kind == "diagonal" and isinstance(law[0], str):
+        return draw_from(rng, law[0], law[1], (shape[0],))
     if kind == "diagonal":
         values, shares = law
         positions = (rng.permutation(shape[0]) + rng.uniform(1e-6, 1 - 1e-6)) / shape[0]

@@ -1,7 +1,7 @@
 """Evaluates an expression in random matrices on one draw of them.
 
 An expression is a tuple that starts with its kind:
-    ("number", value)   ("parameter", name)   ("matrix", name)   ("identity", size)
+    ("number", value)   ("parameter", name)   ("matrix", name)   ("identity", size)   ("law", name)
     ("sum", *terms)   ("product", *factors)   ("power", base, exponent)   (name in FUNCTIONS, *arguments)
 """
 
@@ -12,11 +12,13 @@ from typing import Any
 
 import numpy as np
 
+from ..ensembles import whole
 from ..model import Point
-from .draws import draw, whole
+from .draws import draw
 
 Expression = tuple[Any, ...]
-# By name: the ensemble, the rows and the columns, then its correlation, or its ("list", ...)s.
+# By name: the ensemble, the rows and the columns, then its correlation, or its ("list", ...)s, or a law
+# and the list of its arguments.
 Laws = Mapping[str, tuple[Any, ...]]
 
 _WORST_CONDITION = 1e13
@@ -64,6 +66,11 @@ def _eigenvalues(x: Any) -> np.ndarray:
     return np.where(np.abs(found) < _ROUNDING * np.abs(found).max(), 0.0, found)
 
 
+def _complex_eigenvalues(x: Any) -> np.ndarray:
+    is_symmetric = np.isrealobj(x) and np.array_equal(x, x.T)
+    return _eigenvalues(x) if is_symmetric else np.linalg.eigvals(_dense(x))
+
+
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     "sum": lambda *terms: reduce(_add, terms),
     "product": lambda *factors: reduce(_multiply, factors),
@@ -73,6 +80,9 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "trace": lambda x: x.sum() if x.ndim == 1 else x.trace(),
     "determinant": lambda x: np.linalg.det(_dense(x)),
     "log_determinant": _log_determinant,
+    "logdet": lambda x: np.linalg.slogdet(_dense(x))[1],
+    "complex_eigenvalues": _complex_eigenvalues,
+    "re_max": lambda x: _complex_eigenvalues(x).real.max(),
     # These three take the matrix to be symmetric.
     "eigenvalues": _eigenvalues,
     "lambda_min": lambda x: _eigenvalues(x)[0],
@@ -114,7 +124,7 @@ class DrawnMatrices:
     def __call__(self, expression: Expression) -> Any:
         """Its value. A singular matrix raises LinAlgError."""
         kind, first = expression[:2]
-        if kind == "number":
+        if kind in ("number", "law"):
             return first
         if kind == "parameter":
             return float(self.point[first])

@@ -8,20 +8,33 @@ from typing import Any
 import numpy as np
 
 from ..model import Arrays, Model, Observable, Outcome, Parameter, Point
+from ..stated.laws import LAWS
 from .expression import DrawnMatrices, Expression, Laws, is_matrix, parts
 
 # The work of each operation, in products of two matrices.
-_PRODUCTS = {"power": 4, "determinant": 1, "log_determinant": 1, "lambda_min": 3, "lambda_max": 3}
+_PRODUCTS = {"power": 4, "lambda_min": 3, "lambda_max": 3, "re_max": 30}
+_PRODUCTS |= dict.fromkeys(("determinant", "log_determinant", "logdet"), 1)
+_EXTREMES = ("lambda_min", "lambda_max", "re_max")
 
 
 def _is_complex(expression: Expression) -> bool:
-    real = expression[0] in ("lambda_min", "lambda_max", "re", "im", "abs")
+    real = expression[0] in (*_EXTREMES, "logdet", "re", "im", "abs")
     inside = (_is_complex(x) if isinstance(x, tuple) else isinstance(x, complex) for x in expression[1:])
     return not real and any(inside)
 
 
 def _is_within(values: Any, low: float, high: float) -> bool:
     return bool(np.isrealobj(values) and np.all((low <= np.array(values)) & (np.array(values) <= high)))
+
+
+def _entrywise_fault(name: str, first: Any, second: Any) -> str | None:
+    """What is wrong with values and their shares, or with a law and its arguments."""
+    is_named, huge = isinstance(first, str), np.finfo(float).max
+    if not _is_within(second if is_named else first, -huge, huge):
+        return f"the values of {name} must be real"
+    if is_named:
+        return None if LAWS[first].admits(*second) else f"the law of {name} needs {LAWS[first].needs}"
+    return None if _is_within(second, -1e-12, 1 + 1e-12) else f"the shares of {name} must lie from 0 to 1"
 
 
 def _shape(matrix: Expression, sample: DrawnMatrices) -> tuple[float, float]:
@@ -94,10 +107,8 @@ class Simulation:
                 return f"the sizes of {name} must be positive"
             if kind == "elliptic" and not _is_within(rest[0], -1, 1):
                 return f"the correlation of {name} must lie from -1 to 1"
-            if kind == "diagonal" and not _is_within(rest[0], -huge, huge):
-                return f"the values of {name} must be real"
-            if kind == "diagonal" and not _is_within(rest[1], -1e-12, 1 + 1e-12):
-                return f"the shares of {name} must lie from 0 to 1"
+            if kind in ("diagonal", "vector") and (fault := _entrywise_fault(name, *rest)):
+                return fault
         for part in self._operations(dict(self.measures)):
             if part[0] == "power" and is_matrix(part):
                 drawn = any(x[0] == "matrix" for x in parts(part[2]))
@@ -115,8 +126,9 @@ def matrix_model(
             name,
             name,
             kind="complex" if _is_complex(measure) else "real",
-            # An eigenvalue at a soft edge of the spectrum falls short of it by n^(-2/3).
-            power=2 / 3 if measure[0] in ("lambda_min", "lambda_max") else 1,
+            # An eigenvalue falls short of a soft edge by n^(-2/3). In the plane that holds roughly, at the
+            # sizes that can be simulated.
+            power=2 / 3 if measure[0] in _EXTREMES else 1,
             source=f"m{k}",
         )
         for k, (name, measure) in enumerate(measures.items())

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ..random_matrices.draws import whole
+from ..ensembles import whole
 from ..work import CALL, ENTRY, MULTIPLY_ADD
 from .expression import Expression, Indices, factors, multiply, number, with_parts
 from .functions import OF_MATRICES, function

@@ -1,68 +1,78 @@
-"""Exact averages of products of walks over a Gaussian matrix with a zero diagonal and correlated pairs.
+"""Exact averages of products of entries of Gaussian matrices, summed over their indices.
 
-E[a_ij a_kl] = δ_ik δ_jl + gamma δ_il δ_jk - (1 + gamma) δ_ij δ_jk δ_kl. A product of entries is a directed
-graph whose vertices are summed over. Pairing two edges merges vertices, and each that is left gives S.
+A product of entries is a directed graph whose vertices are summed over. Pairing two edges merges vertices,
+and each that is left with nothing on it gives the number of its values.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import cache
-from itertools import count, pairwise
-from typing import Any
+from itertools import chain, count
+from typing import Any, NamedTuple
 
-import sympy as sp
-
-Edges = tuple[tuple[int, int], ...]
-Forest = tuple[tuple[int, ...], ...]
-
-POLYNOMIALS, _S, _GAMMA = sp.ring([sp.Symbol("S", positive=True), sp.Symbol("gamma", real=True)], sp.ZZ)
+# The matrix, and the vertices of its row and its column.
+Edges = tuple[tuple[int, int, int], ...]
+# A vertex, and a factor on it that is not paired, such as an entry of a diagonal matrix.
+Marks = tuple[tuple[int, Hashable], ...]
 
 
-def _vertices(edges: Edges) -> dict[int, int]:
-    """Each vertex with its rank in order of appearance, so that equal graphs tend to get equal labels."""
-    return dict(zip(dict.fromkeys(vertex for edge in edges for vertex in edge), count()))
+class Covariance(NamedTuple):
+    """E[a_ij a_kl] = δ_ik δ_jl + `opposed` δ_il δ_jk + `diagonal` δ_ij δ_jk δ_kl."""
+
+    opposed: Any
+    diagonal: Any
 
 
-def _merged_average(edges: Edges, vertices: int, groups: Iterable[Sequence[int]]) -> Any:
-    """The average of a graph on range(vertices), after the vertices in each group are set equal."""
-    label = list(range(vertices))
-    for group in groups:
-        joined = {label[vertex] for vertex in group}
-        label = [min(joined) if old in joined else old for old in label]
-    merged = tuple((label[i], label[j]) for i, j in edges)
-    if any(i == j for i, j in merged):
-        return POLYNOMIALS.zero
-    rank = _vertices(merged)
-    return _S ** (len(set(label)) - len(rank)) * _average(tuple((rank[i], rank[j]) for i, j in merged))
+class Pairings:
+    """Averages of graphs, in the ring of `one`. A vertex is of a kind, and `sizes` counts each kind's values.
 
-
-@cache
-def _average(edges: Edges) -> Any:
-    """Wick's theorem: pair the first edge with each of the others in turn."""
-    if len(edges) % 2 or not edges:
-        return POLYNOMIALS.zero if edges else POLYNOMIALS.one
-    vertices = len(_vertices(edges))
-    (i, j), total = edges[0], POLYNOMIALS.zero
-    for place, (k, l) in enumerate(edges[1:], start=1):
-        rest = edges[1:place] + edges[place + 1 :]
-        parallel = _merged_average(rest, vertices, [(i, k), (j, l)])
-        opposed = _merged_average(rest, vertices, [(i, l), (j, k)])
-        diagonal = _merged_average(rest, vertices, [(i, j, k, l)])
-        total += parallel - diagonal + _GAMMA * (opposed - diagonal)
-    return total
-
-
-def walks(forest: Forest, *, tied: Iterable[Sequence[int]] = ()) -> Any:
-    """E Π_trees Σ_i Π_lengths (a^length 1)_i, as an element of POLYNOMIALS.
-
-    Each tree lists the lengths of the walks that leave one root. Walks are numbered across the forest, and
-    those in each group of `tied` must end on the same species.
+    `unpaired(marks, kinds)` is the average of a graph that has only marks left.
     """
-    fresh = count()
-    edges, ends = [], []
-    for tree in forest:
-        root = next(fresh)
-        for length in tree:
-            path = [root, *(next(fresh) for _ in range(length))]
-            edges += pairwise(path)
-            ends.append(path[-1])
-    return _merged_average(tuple(edges), next(fresh), [[ends[walk] for walk in group] for group in tied])
+
+    def __init__(
+        self,
+        one: Any,
+        sizes: Sequence[Any],
+        covariances: Sequence[Covariance],
+        unpaired: Callable[[Marks, tuple[int, ...]], Any] | None = None,
+    ) -> None:
+        self._one, self._zero, self._sizes = one, one - one, sizes
+        self._covariances, self._unpaired = covariances, unpaired or (lambda *_: one)
+        self._hollow = {k for k, each in enumerate(covariances) if not one + each.opposed + each.diagonal}
+        self._paired = cache(self._by_first_edge)
+
+    def average(
+        self, edges: Edges, kinds: Sequence[int], groups: Iterable[Sequence[int]] = (), marks: Marks = ()
+    ) -> Any:
+        """Of a graph whose vertices are of these `kinds`, after those in each group are set equal."""
+        label = list(range(len(kinds)))
+        for group in groups:
+            joined = {label[vertex] for vertex in group}
+            label = [min(joined) if old in joined else old for old in label]
+        if len(edges) % 2 or any(label[i] == label[j] and matrix in self._hollow for matrix, i, j in edges):
+            return self._zero
+        # Vertices are numbered in order of appearance, so that equal graphs tend to get equal labels.
+        used = chain((label[vertex] for edge in edges for vertex in edge[1:]), (label[i] for i, _ in marks))
+        rank = dict(zip(dict.fromkeys(used), count()))
+        found = self._paired(
+            tuple((matrix, rank[label[i]], rank[label[j]]) for matrix, i, j in edges),
+            tuple(kinds[vertex] for vertex in rank),
+            tuple((rank[label[i]], factor) for i, factor in marks),
+        )
+        for vertex in set(label) - rank.keys() if found else ():
+            found = found * self._sizes[kinds[vertex]]
+        return found
+
+    def _by_first_edge(self, edges: Edges, kinds: tuple[int, ...], marks: Marks) -> Any:
+        """Wick's theorem: pair the first edge with each of the others in turn."""
+        if not edges:
+            return self._unpaired(marks, kinds)
+        (matrix, i, j), total = edges[0], self._zero
+        opposed, diagonal = self._covariances[matrix]
+        for place, (other, k, l) in enumerate(edges[1:], start=1):
+            if other == matrix:
+                rest = edges[1:place] + edges[place + 1 :]
+                total = total + self.average(rest, kinds, [(i, k), (j, l)], marks)
+                for weight, groups in ((opposed, [(i, l), (j, k)]), (diagonal, [(i, j, k, l)])):
+                    if weight:
+                        total = total + weight * self.average(rest, kinds, groups, marks)
+        return total

@@ -5,22 +5,43 @@ averaged over communities.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
-from functools import cache
-from itertools import islice, product
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache, cached_property
+from itertools import count, islice, pairwise, product
 from typing import Any
 
 import sympy as sp
 from sympy.utilities.iterables import multiset_partitions
 
 from ..derivation import Derivation, on_right
-from ..gaussian.wick import POLYNOMIALS, Forest, walks
+from ..gaussian.wick import Covariance, Pairings
 from .resummation import N, S, chi, gamma, k, kappa, sigma
 
 __all__ = ["large_size", "series", "term", "walk_moment"]
 
 STATISTICS = ("mean", "variance", "third_cumulant", "fourth_cumulant")
 _POWER_MEANS = sp.symbols("p_1:5")
+# Beyond this order, counting all pairings of the mean takes seconds.
+_MOST_PAIRED = 10
+Forest = tuple[tuple[int, ...], ...]
+POLYNOMIALS, _S, _GAMMA = sp.ring([S, gamma], sp.ZZ)
+_PAIRINGS = Pairings(POLYNOMIALS.one, [_S], [Covariance(_GAMMA, -1 - _GAMMA)])
+
+
+def walks(forest: Forest, *, tied: Iterable[Sequence[int]] = ()) -> Any:
+    """E Π_trees Σ_i Π_lengths (a^length 1)_i, as an element of POLYNOMIALS.
+
+    Each tree lists the lengths of the walks that leave one root. Walks are numbered across the forest, and
+    those in each group of `tied` must end on the same species.
+    """
+    fresh, edges, ends = count(), [], []
+    for tree in forest:
+        root = next(fresh)
+        for length in tree:
+            path = [root, *(next(fresh) for _ in range(length))]
+            edges += [(0, *step) for step in pairwise(path)]
+            ends.append(path[-1])
+    return _PAIRINGS.average(tuple(edges), [0] * next(fresh), [[ends[walk] for walk in x] for x in tied])
 
 
 def _pairing(title: str) -> Derivation:
@@ -137,19 +158,51 @@ def term(statistic: str, order: int, *, varying: bool = False) -> Derivation:
     )
 
 
+class _Series(Derivation):
+    """Its pairings are counted only when its steps are read, since a limit may not need them."""
+
+    def __init__(self, start: Derivation, statistic: str, order: int, varying: bool) -> None:
+        vars(self).update(title=start.title)
+        self.start, self.statistic, self.order, self.varying = start, statistic, order, varying
+
+    @property
+    def is_a_long_mean(self) -> bool:
+        return self.statistic == "mean" and self.order > _MOST_PAIRED
+
+    @cached_property
+    def steps(self) -> Any:  # pyright: ignore
+        powers = range(0, self.order + 1, 2)
+        terms = [sigma**j * _coefficient(self.statistic, j, self.varying) for j in powers]
+        return self.start.define(
+            f"Sum over the pairings of up to {self.order} entries. An odd number has none",
+            sp.Eq(sp.Symbol(f"{self.statistic}_series"), sp.Add(*terms)),
+        ).steps
+
+
 @cache
 def series(statistic: str, order: int, *, varying: bool = False) -> Derivation:
     """The sum of the terms up to sigma^order."""
-    start = _expansion(statistic, order, "The series")
-    terms = [sigma**j * _coefficient(statistic, j, varying) for j in range(0, order + 1, 2)]
-    return start.define(
-        f"Sum over the pairings of up to {order} entries. An odd number has none",
-        sp.Eq(sp.Symbol(f"{statistic}_series"), sp.Add(*terms)),
+    return _Series(_expansion(statistic, order, "The series"), statistic, order, varying)
+
+
+def _large_mean(mean: _Series) -> Derivation:
+    """Only the pairings that do not cross are left, and the Dyson equation sums those."""
+    from ..random_matrices.ensembles import Ensembles
+    from ..random_matrices.traces import derive_traces
+
+    a = sp.MatrixSymbol("a", S, S)
+    trace = sp.Trace(sp.MatPow(sp.MatAdd(sp.Identity(S), sp.MatMul(sigma, a)), -1)) / S
+    limit = derive_traces(trace, Ensembles({a: ("elliptic", gamma)}, S), series=sigma, order=mean.order)
+    return mean.start.assume(
+        "Let S grow. The mean is then kappa tr((I + A)^-1)/S, whose series follows from the Dyson equation",
+        sp.Eq(sp.Symbol("mean_series"), sp.expand(kappa * limit.series.removeO()), evaluate=False),
     )
 
 
 def large_size(derivation: Derivation, *, power: int = 0) -> Derivation:
     """The limit as S grows of S^power times the result of `walk_moment`, `term` or `series`."""
+    if isinstance(derivation, _Series) and derivation.is_a_long_mean and not power:
+        return _large_mean(derivation)
 
     def limit(line: Any) -> Any:
         top, bottom = (sp.Poly(part, S) for part in sp.fraction(sp.together(line.rhs * S**power)))

@@ -5,7 +5,35 @@ from typing import Any
 import sympy as sp
 from sympy.core.symbol import Str
 
-_FUNCTIONS = {"tr": r"\operatorname{tr}", "lambda_min": r"\lambda_{\min}", "lambda_max": r"\lambda_{\max}"}
+_FUNCTIONS = {
+    "tr": r"\operatorname{tr}",
+    "logdet": r"\operatorname{logdet}",
+    "lambda_min": r"\lambda_{\min}",
+    "lambda_max": r"\lambda_{\max}",
+    "re_max": r"\operatorname{Re}_{\max}",
+}
+
+
+class TypedPrinter(sp.StrPrinter):
+    """Writes sums, integrals and absolute values in the notation of claims."""
+
+    def _print_Integral(self, expr: Any) -> str:
+        text = self._print(expr.function)
+        for limits in expr.limits:
+            ends = ("-" * bool(x < 0) + "inf" if x.is_infinite else self._print(x) for x in limits)
+            text = f"{type(expr).__name__.lower()}({', '.join([text, *ends])})"
+        return text
+
+    _print_Sum = _print_Integral
+
+    def _print_Abs(self, expr: Any) -> str:
+        return f"abs({self._print(expr.args[0])})"
+
+
+class LogDet(sp.Expr):
+    """log |det M|"""
+
+    is_commutative = True
 
 
 class Ordered(sp.Add):
@@ -48,13 +76,20 @@ class Applied(sp.Expr):
     def __new__(cls, function: Any, matrix: Any) -> Any:
         return sp.Expr.__new__(cls, Str(str(function)), matrix)
 
+    @property
+    def _is_a_form(self) -> bool:
+        matrix: Any = self.args[1]
+        return matrix.shape == (1, 1)
+
     def _sympystr(self, printer: Any) -> str:
-        return f"{self.args[0]}({_written(self.args[1], printer, False)})"
+        name = "" if self._is_a_form else self.args[0]
+        return f"{name}({_written(self.args[1], printer, False)})"
 
     def _latex(self, printer: Any) -> str:
         inside = _written(self.args[1], printer, True)
         opening, closing = "[]" if r"\left(" in inside else "()"
-        return rf"{_FUNCTIONS[str(self.args[0])]}\left{opening}{inside}\right{closing}"
+        name = "" if self._is_a_form else _FUNCTIONS[str(self.args[0])]
+        return rf"{name}\left{opening}{inside}\right{closing}"
 
 
 class Drawn(sp.Expr):
@@ -79,9 +114,8 @@ class Drawn(sp.Expr):
 
 def drawn(matrix: Any, law: tuple[Any, ...]) -> Drawn:
     kind, *rest = law
-    return Drawn(
-        sp.Symbol(matrix.name), Str(kind), *matrix.shape[: 1 + (kind == "iid")], *map(sp.sympify, rest)
-    )
+    sides = matrix.shape if kind in ("iid", "ones") else matrix.shape[:1]
+    return Drawn(sp.Symbol(matrix.name), Str(kind), *sides, *map(sp.sympify, rest))
 
 
 class Blocks(sp.Expr):
@@ -99,13 +133,19 @@ class Blocks(sp.Expr):
 
 
 def displayed(scalar: Any) -> Any:
-    return scalar.xreplace({trace: Applied("tr", trace.arg) for trace in scalar.atoms(sp.Trace)})
+    parts = scalar.atoms(sp.Trace, LogDet)
+    return scalar.xreplace(
+        {x: Applied("logdet" if isinstance(x, LogDet) else "tr", x.args[0]) for x in parts}
+    )
 
 
 def plain(expression: Any) -> str:
     """As it would be typed."""
     matrix = isinstance(expression, sp.MatrixExpr)
-    text = _written(expression, sp.StrPrinter(), False) if matrix else str(displayed(sp.sympify(expression)))
+    printer = TypedPrinter()
+    text = (
+        _written(expression, printer, False) if matrix else printer.doprint(displayed(sp.sympify(expression)))
+    )
     return text.replace("**", "^")
 
 

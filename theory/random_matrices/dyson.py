@@ -8,19 +8,25 @@ solution does (arXiv:math/0703510), so it is the physical one, and L has a bound
 here has passed that test, however it was found.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from ..continuation import on_stack
-from .ensembles import NoInverse, Values, number, place
+from ..evaluator import DomainError
+from .ensembles import NoInverse, NotDerivable, Values, number, place
 from .pencil import Pencil
 
 # On an edge of the spectrum the radius is one, and Newton's method finds it only to the root of rounding.
-_MARGIN = 1e-6
+MARGIN = 1e-6
+# A level of the rule for a law doubles its digits, so the finer of two that agree this well has about twelve.
+AGREEMENT = 1e-6
+_MOST_LEVEL, _MOST_NODES = 6, 200_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +59,8 @@ class Dyson:
     def resolvents(self, x: np.ndarray, shifts: Any = 0) -> np.ndarray:
         """(points, classes, blocks, blocks)"""
         change = shifts - (x @ self._energy).reshape(len(x), *self.constant.shape[1:])
-        return on_stack(np.linalg.inv, self.constant + change[:, None])
+        matrices = self.constant + change[:, None]
+        return 1 / matrices if len(self.ratios) == 1 else on_stack(np.linalg.inv, matrices)
 
     def traces(self, resolvents: np.ndarray) -> np.ndarray:
         return self.ratios[:, None] * np.einsum("k,pkij->pij", self.shares, resolvents)
@@ -63,10 +70,15 @@ class Dyson:
         return traces[:, self.columns[a], self.rows[b]]
 
     def _sandwich(self, left: np.ndarray, right: np.ndarray, a: Any, out: Any, back: Any) -> np.ndarray:
-        total = 0
-        for k, share in enumerate(self.shares):
-            first = left[:, k][:, self.columns[a, None], self.rows[a]]
-            total = total + share * first * right[:, k][:, out[:, None], back]
+        points, classes, blocks, _ = left.shape
+        first, second = self.columns[a, None] * blocks + self.rows[a], out[:, None] * blocks + back
+        left, right = (each.reshape(points, classes, blocks**2) for each in (left, right))
+        if classes == 1:
+            total = left[:, 0, first] * right[:, 0, second]
+        elif blocks**2 <= classes:
+            total = ((left.swapaxes(1, 2) * self.shares) @ right)[:, first, second]
+        else:
+            total = sum(w * left[:, k, first] * right[:, k, second] for k, w in enumerate(self.shares))
         return self.ratios[self.columns[a], None] * total
 
     def slopes(self, resolvents: np.ndarray, among: Any = slice(None)) -> np.ndarray:
@@ -106,6 +118,18 @@ class Dyson:
             found[good] = np.abs(np.linalg.eigvals(np.nan_to_num(step))).max(axis=1)
         return found
 
+    def determinants(self, resolvents: np.ndarray) -> dict[float, np.ndarray]:
+        """For the blocks of each size, which only random matrices join to the rest: (points, classes)."""
+        groups = {ratio: np.flatnonzero(self.ratios == ratio) for ratio in self.ratios.tolist()}
+        return {ratio: np.linalg.det(resolvents[..., x[:, None], x]) for ratio, x in groups.items()}
+
+    def log_determinant(self, traces: np.ndarray) -> float:
+        """log |det L|/n, as the function whose stationary point is the Dyson equation."""
+        (a, b), x = self.pairs, self.unknowns(traces[None])
+        energy = self.covariance[a, b] * x[0] * traces[self.columns[b], self.rows[a]]
+        parts = self.determinants(self.resolvents(x)).items()
+        return energy.sum().real / 2 - sum(r * self.shares @ np.log(np.abs(det[0])) for r, det in parts)
+
     def restricted(self, nodes: range) -> "Dyson":
         inside = np.flatnonzero(np.isin(self.rows, nodes) & np.isin(self.columns, nodes))
         span, both = slice(nodes.start, nodes.stop), np.ix_(inside, inside)
@@ -131,7 +155,7 @@ class Dyson:
     def certified(self, guess: np.ndarray) -> np.ndarray | None:
         """The physical g, if Newton's method finds it from this guess at g."""
         resolvents = self.resolvents(self.newton(self.unknowns(guess[None]), steps=16))
-        return self.traces(resolvents)[0] if self.radius(resolvents)[0] < 1 - _MARGIN else None
+        return self.traces(resolvents)[0] if self.radius(resolvents)[0] < 1 - MARGIN else None
 
     @np.errstate(all="ignore")
     def physical(self) -> tuple[np.ndarray | None, bool]:
@@ -176,14 +200,20 @@ def _is_a_resolvent(traces: np.ndarray) -> bool:
     return bool(imaginary[-1] < 1e-12 * np.abs(traces).max())
 
 
-def in_numbers(pencil: Pencil, values: Values) -> Dyson:
-    classes = [(number(share, values).real, entries) for share, entries in pencil.classes]
-    classes = [(share, entries) for share, entries in classes if share > 0]
-    constant = np.zeros((len(classes), *pencil.reaches.shape), dtype=complex)
+def in_numbers(pencil: Pencil, values: Values, level: int = 0, *, closed: bool = False) -> Dyson:
+    """A named law becomes the classes of its quadrature rule at that `level`."""
+    rules = [pencil.ensembles.nodes(matrix, values, level, closed=closed) for matrix in pencil.diagonals]
+    if np.prod([len(shares) for _, shares in rules]) > _MOST_NODES:
+        raise NotDerivable(f"the average over {_names(pencil)} needs more than {_MOST_NODES:,} nodes")
+    entries, shares = (np.meshgrid(*(each[k] for each in rules)) for k in (0, 1))
+    shares = np.ravel(np.prod(shares, axis=0))
+    symbols = {sp.Symbol(m.name): x.ravel() for m, x in zip(pencil.diagonals, entries, strict=True)}
+    constant = np.zeros((len(shares), *pencil.reaches.shape), dtype=complex)
     for (row, column), entry in pencil.constant.items():
-        varies = entry.free_symbols & classes[0][1].keys()
-        entries = [entry.xreplace(diagonals) for _, diagonals in classes] if varies else [entry]
-        constant[:, row, column] = [number(each, values) for each in entries]
+        # An entry is linear in the diagonal matrices.
+        constant[:, row, column] = number(entry.xreplace(dict.fromkeys(symbols, sp.S.Zero)), values)
+        for symbol in entry.free_symbols & symbols.keys():
+            constant[:, row, column] += number(entry.diff(symbol), values) * symbols[symbol]
     letters = pencil.letters
     coefficients = np.array([number(x.coefficient, values) for x in letters], dtype=complex)
     kinds: dict[Any, float] = {0: 0.0, 1: 1.0}
@@ -195,7 +225,7 @@ def in_numbers(pencil: Pencil, values: Values) -> Dyson:
 
     return Dyson(
         constant,
-        np.array([share for share, _ in classes]),
+        shares,
         np.array([number(ratio, values).real for ratio in pencil.ratios]),
         np.array([x.row for x in letters], dtype=int),
         np.array([x.column for x in letters], dtype=int),
@@ -204,16 +234,56 @@ def in_numbers(pencil: Pencil, values: Values) -> Dyson:
     )
 
 
+def _names(pencil: Pencil) -> str:
+    return " and ".join(map(str, pencil.diagonals))
+
+
+def settled(pencil: Pencil, values: Values, at_level: Callable[[int], Any], agree: Callable[..., Any]) -> Any:
+    """The result at the first level of quadrature that agrees with the one before."""
+    if not pencil.has_named_law:
+        return at_level(0)
+    before = None
+    for level in range(_MOST_LEVEL + 1):
+        try:
+            found = at_level(level)
+        except NoInverse:
+            # A coarse rule may misplace an edge of the spectrum.
+            if level > 1:
+                raise
+            found = None
+        if before is not None and found is not None and agree(before, found):
+            return found
+        before = found
+    failure = f"the average over {_names(pencil)} does not converge {place(values)}".rstrip()
+    raise DomainError(f"{failure}: it is infinite, or an inverse does not exist")
+
+
 @np.errstate(all="ignore")
-def block_traces(pencil: Pencil, values: Values, near: np.ndarray | None = None) -> np.ndarray:
-    """The physical g, or NoInverse for the innermost matrix that has none. `near` is g at a nearby point."""
-    whole = in_numbers(pencil, values)
+def solved(pencil: Pencil, values: Values, near: np.ndarray | None = None) -> tuple[Dyson, np.ndarray]:
+    """The equation and its physical g, or NoInverse for the innermost matrix that has none.
+
+    `near` is g at a nearby point.
+    """
+
+    def at_level(level: int) -> tuple[Dyson, np.ndarray]:
+        nonlocal near
+        whole = in_numbers(pencil, values, level)
+        near = _block_traces(pencil, whole, values, near)
+        return whole, near
+
+    def agree(coarse: Any, fine: Any) -> bool:
+        return np.abs(coarse[1] - fine[1]).max() <= AGREEMENT * np.abs(fine[1]).max() + 1e-14
+
+    return settled(pencil, values, at_level, agree)
+
+
+def _block_traces(pencil: Pencil, whole: Dyson, values: Values, near: np.ndarray | None) -> np.ndarray:
     traces = np.zeros(pencil.reaches.shape, dtype=complex)
-    solved: dict[bytes, np.ndarray] = {}
+    known: dict[bytes, np.ndarray] = {}
     for matrix, nodes in pencil.inverses:
         part, span = whole.restricted(nodes), slice(nodes.start, nodes.stop)
         key = b"".join(np.asarray(field).tobytes() for field in vars(part).values())
-        found = solved.get(key)
+        found = known.get(key)
         if found is None and near is not None:
             found = part.certified(near[span, span])
         if found is None:
@@ -221,7 +291,7 @@ def block_traces(pencil: Pencil, values: Values, near: np.ndarray | None = None)
             if found is None:
                 used = matrix.free_symbols | pencil.ensembles.parameters
                 raise NoInverse(matrix, place(values, used), certain=complete)
-        traces[span, span] = solved[key] = found
+        traces[span, span] = known[key] = found
     return _joined(pencil, whole, traces)
 
 

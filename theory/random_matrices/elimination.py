@@ -13,6 +13,7 @@ from ..evaluator import DomainError
 from .display import positive_first
 from .ensembles import Values, number
 from .equations import System
+from .laws import Average
 from .rational import Field, TooSlow, product
 
 _MOST_TERMS = 1500
@@ -43,6 +44,8 @@ def resultant(field: Field, first: Any, second: Any, unknown: Any) -> Any:
 def eliminated(system: System, target: Any) -> Any:
     """A polynomial in `target` and the parameters that vanishes on the physical branch, or TooSlow."""
     field, unknowns = system.field, set(system.equations)
+    if any(atom.has(Average) for atom in field.atoms):
+        raise TooSlow
 
     def kept(polynomials: Sequence[Any]) -> list[Any]:
         found = []

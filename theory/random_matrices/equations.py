@@ -1,16 +1,19 @@
 """The Dyson equation in symbols: one equation for each block trace that the result needs."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import count
+from math import prod
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from .ensembles import exact, number
+from .display import LogDet, equation
+from .ensembles import NotDerivable, exact, number
+from .laws import Average, integrated, moment
 from .pencil import Letter, Pencil
 from .quantity import Quantity, Solution, free_letter
 from .rational import Field, Quotient, TooSlow, inverted
@@ -39,6 +42,12 @@ class System:
     def total(self, unknown: Any) -> Quotient:
         return sum(self.equations[unknown], self.field.zero)
 
+    @property
+    def is_algebraic(self) -> bool:
+        """Whether it holds no average over a law, and no function of a block."""
+        atoms = {atom for terms in self.equations.values() for term in terms for atom in term.atoms}
+        return not any(x.has(Average) or (x.args and x.free_symbols & self.meanings.keys()) for x in atoms)
+
     def values_in(self, solution: Solution) -> dict[Any, complex]:
         blocks = {x: sign * solution.blocks[k][i, j] for x, (sign, (k, i, j)) in self.meanings.items()}
         return {x: complex(value) for x, value in (solution.values | blocks).items()}
@@ -48,7 +57,40 @@ def written(terms: Terms) -> Any:
     return sp.Add(*(term.written() for term in terms))
 
 
-class _Writer:
+def as_equations(system: System, quantity: Quantity) -> tuple[Any, ...]:
+    laws = quantity.ensembles.named_laws
+    return tuple(equation(x, integrated(written(terms), laws)) for x, terms in system.equations.items())
+
+
+def averaged(function: Quotient, laws: Mapping[Any, Any]) -> Quotient:
+    """The mean over named `laws`, as a sum of moments and of atoms Average(monomial/denominator)."""
+    field, symbols = function.field, sorted(function.atoms & laws.keys(), key=str)
+    if not symbols:
+        return function
+    factors = (f**k for f, k in function.bottom.factor()[1] if field.used(f) & laws.keys())
+    bottom, total = prod(factors, start=field.one.top), field.zero
+    parts: list[tuple[Any, Any, Any]] = [(function.top, sp.S.One, sp.S.One)]
+    for symbol in symbols:
+        inside, split = symbol in field.used(bottom), []
+        for polynomial, moments, monomial in parts:
+            for k, part in enumerate(field.coefficients(polynomial, symbol)):
+                known = None if inside else moment(laws[symbol], k)
+                split.append(
+                    (part, moments, monomial * symbol**k)
+                    if known is None
+                    else (part, moments * known, monomial)
+                )
+        parts = split
+    for polynomial, moments, monomial in parts:
+        if polynomial:
+            sign, body = (field.read(monomial) / field.whole(bottom)).written().as_coeff_Mul()
+            total += field.whole(polynomial) * field.read(
+                sign * moments * (1 if body == 1 else Average(body))
+            )
+    return total / field.whole(function.bottom / bottom)
+
+
+class Writer:
     """Blocks that are zero, or equal up to sign, in the numerical solutions get no unknown of their own.
 
     Numbers only propose that. It stands if the blocks' equations then agree exactly, and `mistaken` lists
@@ -59,6 +101,7 @@ class _Writer:
         self, quantity: Quantity, solutions: Sequence[Solution], field: Field, apart: set[Block]
     ) -> None:
         self.pencils, self.solutions, self.field, self.apart = quantity.pencils, solutions, field, apart
+        self.quantity, self.laws = quantity, quantity.ensembles.named_laws
         letter = free_letter("guwxh", quantity.names)
         self.symbols = (sp.Symbol(f"{letter}_{k}") for k in count(1))
         self.meanings: dict[Any, tuple[int, Block]] = {}
@@ -102,7 +145,7 @@ class _Writer:
     def _explicit(self, block: Block) -> Quotient:
         """A block that does not depend on itself is written out, unless it is long and has unknowns."""
         terms = self.terms(block)
-        if sum(map(len, terms)) <= _SHORT or not any(t.atoms & self.meanings.keys() for t in terms):
+        if sum(map(len, terms)) <= _SHORT or not any(t.symbols & self.meanings.keys() for t in terms):
             return sum(terms, self.field.zero)
         self.guesses[block] = sign, symbol = self._guess(block)
         return self.read(sign * symbol)
@@ -120,7 +163,7 @@ class _Writer:
         energy = (self.read(weight) * self._unknown(k, a, b) for a, b, weight in pairs)
         return self.read(constant) - sum(energy, self.field.zero)
 
-    def _inverse(self, k: int, part: int) -> dict[Any, Quotient]:
+    def _inverse(self, k: int, part: int) -> tuple[dict[Any, Quotient], dict[Any, Quotient]]:
         nodes = [node for node, its in enumerate(self.pencils[k].parts) if its == part]
         matrix = {(i, j): self._element(k, *x) for i in nodes for j, x in self.row(k, i, True).items()}
         return inverted(matrix, nodes, self.field)
@@ -128,7 +171,7 @@ class _Writer:
     def _entry(self, k: int, row: int, column: int) -> Quotient:
         """Of (L - eta(g))^-1, by back substitution through the parts."""
         pencil = self.pencils[k]
-        inverse, found = self.inverse(k, pencil.parts[row]), self.field.zero
+        inverse, found = self.inverse(k, pencil.parts[row])[0], self.field.zero
         if pencil.parts[row] == pencil.parts[column]:
             return inverse.get((row, column), found)
         for (i, last), first in inverse.items():
@@ -137,19 +180,38 @@ class _Writer:
                     found -= first * self._element(k, *x) * rest
         return found
 
-    def _terms(self, block: Block) -> Terms:
-        pencil = self.pencils[block[0]]
-        entry = self.entry(*block) * self.read(pencil.ratios[block[1]])
-        used = entry.atoms
-        shares: dict[Any, Any] = {}
-        for share, values in pencil.classes:
+    def _by_class(self, k: int, function: Quotient) -> Iterator[tuple[Quotient, Quotient]]:
+        """The share of each class of the listed diagonal matrices, and `function` in it."""
+        used, shares = function.atoms, {}
+        for share, values in self.pencils[k].classes:
             key = tuple((symbol, value) for symbol, value in values.items() if symbol in used)
             shares[key] = shares.get(key, 0) + share
-        terms = [
-            self.read(share) * entry.substituted({symbol: self.read(value) for symbol, value in key})
-            for key, share in shares.items()
-            if share != 0
-        ]
+        for key, share in shares.items():
+            if share != 0:
+                yield self.read(share), function.substituted({x: self.read(value) for x, value in key})
+
+    def trace(self, k: int, key: Any) -> Terms:
+        """Of the `k`th trace. A logdet is the function whose stationary point is the Dyson equation."""
+        pencil, field = self.pencils[k], self.field
+        if not isinstance(key, LogDet):
+            return [self.read(pencil.scale) * term for term in self.terms((k, pencil.source, pencil.sink))]
+        pivots, terms = self.inverse(k, pencil.parts[pencil.source])[1], []
+        for ratio in dict.fromkeys(pencil.ratios):
+            determinant = prod(
+                (x for row, x in pivots.items() if pencil.ratios[row] == ratio), start=field.one
+            )
+            for share, value in self._by_class(k, determinant):
+                logarithm = sp.log(sp.Abs(value.written()))
+                varies = logarithm.free_symbols & self.laws.keys()
+                terms.append(share * self.read(ratio * (Average(logarithm) if varies else logarithm)))
+        pairs = (
+            self.read(c / 2) * self._unknown(k, a, b) * self._unknown(k, b, a) for a, b, c in pencil.pairs
+        )
+        return [*terms, sum(pairs, field.zero), -self.read(self.quantity.inner_logarithms(pencil))]
+
+    def _terms(self, block: Block) -> Terms:
+        entry = self.entry(*block) * self.read(self.pencils[block[0]].ratios[block[1]])
+        terms = [share * averaged(value, self.laws) for share, value in self._by_class(block[0], entry)]
         total = sum(terms, self.field.zero) if sum(map(len, terms)) < 10 * _SHORT else None
         return [total] if total is not None and len(total) <= sum(map(len, terms)) else terms
 
@@ -176,21 +238,23 @@ def _cancel(ours: Terms, theirs: Terms) -> bool:
     return len(ours) == len(theirs) and not any(x + y for x, y in zip(ours, theirs, strict=True))
 
 
-def self_consistent(quantity: Quantity, solutions: Sequence[Solution], field: Field) -> System:
-    """The equations in few unknowns, or TooSlow."""
+def closed_writer(quantity: Quantity, solutions: Sequence[Solution], field: Field) -> tuple[Writer, Any]:
+    """A writer that has the equation of every unknown, and the terms of each trace. Or TooSlow."""
     apart: set[Block] = set()
     while True:
         field.atoms.clear()
-        writer = _Writer(quantity, solutions, field, apart)
-        traces = {
-            symbol: [field.read(p.scale) * term for term in writer.terms((k, p.source, p.sink))]
-            for k, (symbol, p) in enumerate(zip(quantity.traces.values(), quantity.pencils, strict=True))
-        }
+        writer = Writer(quantity, solutions, field, apart)
+        traces = {symbol: writer.trace(k, key) for k, (key, symbol) in enumerate(quantity.traces.items())}
         if not (mistaken := writer.close()):
-            break
+            return writer, traces
         if mistaken <= apart:
             raise TooSlow
         apart |= mistaken
+
+
+def self_consistent(quantity: Quantity, solutions: Sequence[Solution], field: Field) -> System:
+    """The equations in few unknowns, or TooSlow."""
+    writer, traces = closed_writer(quantity, solutions, field)
     samples = [
         solution.values | {s: exact(sign * writer.numbers(b)[k]) for s, (sign, b) in writer.meanings.items()}
         for k, solution in enumerate(solutions)
@@ -202,8 +266,14 @@ def self_consistent(quantity: Quantity, solutions: Sequence[Solution], field: Fi
 def _needed(equations: dict[Any, Terms], roots: list[Any]) -> dict[Any, Terms]:
     wanted = list(roots)
     for unknown in wanted:
-        wanted += {atom for term in equations[unknown] for atom in term.atoms} & equations.keys() - {*wanted}
+        wanted += {atom for term in equations[unknown] for atom in term.symbols} & equations.keys() - {
+            *wanted
+        }
     return {unknown: terms for unknown, terms in equations.items() if unknown in wanted}
+
+
+def _is_an_alias(right: Quotient) -> bool:
+    return len(right) <= 2 and right.atoms == right.symbols
 
 
 def shortened(system: System, keep: Sequence[Any]) -> System:
@@ -222,14 +292,14 @@ def shortened(system: System, keep: Sequence[Any]) -> System:
             if unknown in system.core or unknown in (slope := right.derivative(unknown)).atoms:
                 return None
             right = right.substituted({unknown: field.zero}) / (field.one - slope)
-        elif unknown in system.core and len(right) > 2 and right.atoms & equations.keys():
+        elif unknown in system.core and right.symbols & equations.keys() and not _is_an_alias(right):
             return None
         rest = {x: terms for x, terms in equations.items() if x != unknown}
         return _needed({x: [t.substituted({unknown: right}) for t in ts] for x, ts in rest.items()}, [*keep])
 
     with suppress(TooSlow):
         for _ in range(2):
-            for unknown in reversed([x for x in equations if x not in keep]):
+            for unknown in reversed([x for x in equations if x not in (*keep, *field.hidden)]):
                 short = unknown in equations and sum(map(len, equations[unknown])) < 10 * _SHORT
                 if short and (fewer := without(unknown)) and length(fewer) <= length(equations) + 4:
                     equations = fewer
@@ -250,6 +320,7 @@ def _relations(system: System) -> list[dict[Any, Quotient]]:
 def rewritten(system: System) -> System:
     """Use the core's equations to shorten the others: given g = 1/(l + u), write g^2 for 1/(l + u)^2."""
     field, equations = system.field, dict(system.equations)
+    has_numbers = not any(atom.has(Average, sp.log) for atom in field.atoms)
 
     def size(terms: Terms) -> int:
         return sum(len(term) for term in terms)
@@ -259,7 +330,7 @@ def rewritten(system: System) -> System:
         return not any(field.vanishes(t.bottom, [sample]) for t in terms for sample in system.samples)
 
     with suppress(TooSlow):
-        relations = _relations(system)
+        relations = _relations(system) if has_numbers else []
         for unknown in (x for x in equations if x not in system.core):
             for x in (
                 x for x in equations if x in (system.core if unknown in system.meanings else system.meanings)
@@ -278,6 +349,8 @@ def rewritten(system: System) -> System:
 
 def entry_by_entry(quantity: Quantity, solution: Solution) -> tuple[list[Any], dict[Any, complex]]:
     """(L - eta(g)) R = I for each class, with no algebra done: the equations, and the physical unknowns."""
+    if quantity.ensembles.named_laws or any(isinstance(key, LogDet) for key in quantity.traces):
+        raise NotDerivable("the equations are too large to write out with a named law or a logdet in them")
     letter = free_letter("guwxh", quantity.names)
     equations, unknowns = [], {}
     for k, (trace, pencil) in enumerate(zip(quantity.traces.values(), quantity.pencils, strict=True)):

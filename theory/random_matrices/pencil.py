@@ -52,8 +52,8 @@ def check_size(expression: Any, ensembles: Ensembles) -> None:
             f"the expression has {count} matrix factors, with its powers written out, and the most is "
             f"{MOST_FACTORS}"
         )
-    diagonals = filter(ensembles.is_diagonal, expression.atoms(sp.MatrixSymbol))
-    if (count := prod(len(ensembles.laws[matrix][1]) for matrix in diagonals)) > MOST_CLASSES:
+    laws = [ensembles.laws[matrix] for matrix in expression.atoms(sp.MatrixSymbol)]
+    if (count := prod(len(law[1]) for law in laws if law[2:])) > MOST_CLASSES:
         raise NotDerivable(
             f"the diagonal matrices take {count} combinations of values, and the most is {MOST_CLASSES}"
         )
@@ -97,6 +97,7 @@ class Pencil:
         diagonals = filter(ensembles.is_diagonal, expression.atoms(sp.MatrixSymbol))
         self.diagonals = sorted(diagonals, key=str)
         self.classes = ensembles.classes(self.diagonals)
+        self.has_named_law = any(sp.Symbol(x.name) in ensembles.named_laws for x in self.diagonals)
 
     def _node(self, length: Any, diagonal: int) -> int:
         self.ratios.append(self.ensembles.ratio(length))

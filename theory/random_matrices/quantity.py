@@ -1,6 +1,7 @@
 """A number made of traces, its value at a point, and a point at which it has one."""
 
 from collections.abc import Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass
 from itertools import count, islice, product
 from time import thread_time
@@ -10,9 +11,10 @@ import numpy as np
 import sympy as sp
 
 from ..evaluator import DomainError
-from .display import plain
-from .dyson import block_traces
+from .display import LogDet, plain
+from .dyson import solved
 from .ensembles import Ensembles, NoInverse, NotDerivable, Values, exact, irregular, number, place
+from .finite_rank import Splitter
 from .pencil import Pencil, check_size
 
 _USUAL = [sp.Rational(k) for k in ("1/2", "2", "1/10", "10", "-1/2", "-10", "100")]
@@ -41,28 +43,44 @@ def parameters_of(expression: Any, ensembles: Ensembles) -> list[Any]:
     return sorted((symbols | ensembles.parameters) - {ensembles.size}, key=str)
 
 
+def _with_log_determinants(expression: Any) -> Any:
+    """The phase of a determinant is of order one, so over n any of its logarithms has the same limit."""
+    plain_ones = {x: [x, sp.Abs(x)] for x in expression.atoms(sp.Determinant)}
+    found = expression.xreplace({sp.log(y): LogDet(x.arg) for x, forms in plain_ones.items() for y in forms})
+    if found.has(sp.Determinant):
+        raise NotDerivable("a determinant is not derived, but its logarithm is: write logdet(M)/n")
+    return found
+
+
 class Quantity:
     """`expression` as `formula`, a function of the symbols of `traces`, each of which is some tr(M)/n.
 
-    A trace that stands inside another comes before it.
+    A trace that stands inside another comes before it. A key that is a `LogDet` stands for that over n, and
+    its pencil is that of the inverse. `ensembles` are those `stated`, without the matrices of finite rank.
     """
 
     def __init__(self, expression: Any, ensembles: Ensembles, letters: str = "tmqy") -> None:
-        check_size(expression, ensembles)
-        self.expression, self.ensembles = expression, ensembles
+        # A trace that stands many times is worked out once.
+        check_size(sp.Tuple(*expression.atoms(sp.Trace, LogDet)), ensembles)
+        self.expression, self.stated, self.ensembles = expression, ensembles, ensembles
         self.parameters = parameters_of(expression, ensembles)
         self.names = {*map(str, (*self.parameters, *ensembles.laws, ensembles.size))}
-        letter, several = free_letter(letters, self.names), len(expression.atoms(sp.Trace)) > 1
+        expression = _with_log_determinants(expression)
+        if ensembles.has_finite_rank:
+            splitter = Splitter(ensembles)
+            expression, self.ensembles = splitter.limit(expression), splitter.ensembles
+        inner = [x for part in expression.atoms(LogDet) for x in part.atoms(sp.MatPow)]
+        letter, several = free_letter(letters, self.names), len(expression.atoms(sp.Trace, LogDet)) > 1
+        several |= any(power.exp.is_negative for power in inner)
         self._symbols = (sp.Symbol(f"{letter}_{k}" if several else letter) for k in count(1))
         self.names.add(letter)
         self.traces: dict[Any, Any] = {}
         self.pencils: list[Pencil] = []
         self.formula = self._limit(expression)
+        self._beside: dict[Any, Solution | None] = {}
 
     def _limit(self, scalar: Any) -> Any:
         n = self.ensembles.size
-        if scalar.has(sp.Determinant):
-            raise NotDerivable("a determinant is not derived: only traces and spectra are")
         found = self._named(scalar)
         if found.has(n):
             found = found.replace(lambda x: x.is_Add and x.has(n), lambda x: sp.factor_terms(x))
@@ -80,7 +98,35 @@ class Quantity:
                 self.traces[matrix] = next(self._symbols)
                 self.pencils.append(Pencil(matrix, self.ensembles))
             return self.ensembles.size * self.traces[matrix]
-        return part.func(*map(self._named, part.args)) if part.has(sp.Trace) else part
+        if isinstance(part, LogDet):
+            return self.ensembles.size * self._logarithm(self._inside(part.args[0]))
+        return part.func(*map(self._named, part.args)) if part.has(sp.Trace, LogDet) else part
+
+    def _logarithm(self, matrix: Any) -> Any:
+        if LogDet(matrix) not in self.traces:
+            pencil = Pencil(sp.MatPow(matrix, -1), self.ensembles)
+            for inner, _ in pencil.inverses[:-1]:
+                self._logarithm(inner)
+            self.traces[LogDet(matrix)] = next(self._symbols)
+            self.pencils.append(pencil)
+        return self.traces[LogDet(matrix)]
+
+    def with_inner_inverses(self) -> "Quantity":
+        """The same, with the trace of each inverse that stands inside another among its `traces`."""
+        inner = [m for p in self.pencils for m, nodes in p.inverses if p.parts[nodes.start] != nodes.start]
+        if not inner:
+            return self
+        found = copy(self)
+        found.traces, found.pencils, found._beside = dict(self.traces), list(self.pencils), {}
+        for matrix in (sp.MatPow(each, -1) for each in inner):
+            if matrix not in found.traces:
+                found.traces[matrix] = sp.Dummy()
+                found.pencils.append(Pencil(matrix, self.ensembles))
+        return found
+
+    def inner_logarithms(self, pencil: Pencil) -> Any:
+        """The determinant of a pencil is that of its matrix, times that of each one inverted inside."""
+        return sp.Add(*(self.traces[LogDet(inner)] for inner, _ in pencil.inverses[:-1]))
 
     def _inside(self, matrix: Any) -> Any:
         """`matrix`, with its coefficients in the limit."""
@@ -91,11 +137,15 @@ class Quantity:
         return matrix.func(*map(self._inside, matrix.args))
 
     def solve(self, point: Values, near: Solution | None = None) -> Solution:
-        self.ensembles.check(point)
+        self.stated.check(point)
         values, blocks = dict(point), []
-        for k, (symbol, pencil) in enumerate(zip(self.traces.values(), self.pencils, strict=True)):
-            blocks.append(block_traces(pencil, values, near.blocks[k] if near else None))
-            trace = number(pencil.scale, values) * blocks[-1][pencil.source, pencil.sink]
+        for k, ((key, symbol), pencil) in enumerate(zip(self.traces.items(), self.pencils, strict=True)):
+            dyson, traces = solved(pencil, values, near.blocks[k] if near else None)
+            blocks.append(traces)
+            if isinstance(key, LogDet):
+                trace = dyson.log_determinant(traces) - number(self.inner_logarithms(pencil), values)
+            else:
+                trace = number(pencil.scale, values) * traces[pencil.source, pencil.sink]
             if not np.isfinite(trace):
                 raise DomainError(f"the trace is too large for floating point {place(point)}".rstrip())
             values[symbol] = exact(trace.real if abs(trace.imag) <= 1e-12 * abs(trace) else trace)
@@ -128,6 +178,11 @@ class Quantity:
 
     def beside(self, anchor: Solution) -> Solution | None:
         """The solution at a nearby point where no relation among the parameters holds by accident."""
+        if (key := tuple(anchor.values.items())) not in self._beside:
+            self._beside[key] = self._nearby(anchor)
+        return self._beside[key]
+
+    def _nearby(self, anchor: Solution) -> Solution | None:
         if not self.parameters:
             return anchor
         length = len(self.parameters)

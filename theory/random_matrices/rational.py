@@ -54,6 +54,11 @@ class Field:
             self.atoms.append(atom)
         return self.atoms.index(atom)
 
+    @property
+    def hidden(self) -> set[Any]:
+        """The symbols inside atoms, which no substitution reaches."""
+        return {symbol for atom in self.atoms if not atom.is_Symbol for symbol in atom.free_symbols}
+
     def whole(self, polynomial: Any) -> "Quotient":
         return Quotient(polynomial, self.one.top, self)
 
@@ -191,6 +196,11 @@ class Quotient:
     def atoms(self) -> set[Any]:
         return self.field.used(self.top) | self.field.used(self.bottom)
 
+    @property
+    def symbols(self) -> set[Any]:
+        """Those inside an atom too."""
+        return {symbol for atom in self.atoms for symbol in atom.free_symbols}
+
     def substituted(self, replacements: Mapping[Any, "Quotient"]) -> "Quotient":
         """The replacements are made all at once."""
         field = self.field
@@ -227,17 +237,24 @@ def product(first: Any, second: Any) -> Any:
     return first * second
 
 
-def inverted(matrix: Mapping[tuple[Any, Any], Quotient], keys: Sequence[Any], field: Field) -> dict[Any, Any]:
-    """The entries of the inverse that are not zero, by Gauss-Jordan elimination on the simplest pivots."""
+def inverted(
+    matrix: Mapping[tuple[Any, Any], Quotient], keys: Sequence[Any], field: Field
+) -> tuple[dict[Any, Quotient], dict[Any, Quotient]]:
+    """The entries of the inverse that are not zero, by Gauss-Jordan elimination on the simplest pivots.
+
+    Then the pivots by row, whose product is the determinant up to its sign.
+    """
     left = {i: {j: x for j in keys if (x := matrix.get((i, j)))} for i in keys}
     right = {i: {i: field.one} for i in keys}
     solved: dict[Any, Any] = {}
+    pivots = {}
     while len(solved) < len(keys):
         choices = [(len(x), len(left[i]), i, j) for i in keys if i not in solved for j, x in left[i].items()]
         if not choices:
             raise TooSlow
         *_, row, column = min(choices, key=lambda choice: choice[:2])
-        pivot, solved[row] = left[row][column], column
+        pivot = pivots[row] = left[row][column]
+        solved[row] = column
         for side in (left, right):
             side[row] = {j: x / pivot for j, x in side[row].items()}
         for other in keys:
@@ -246,4 +263,4 @@ def inverted(matrix: Mapping[tuple[Any, Any], Quotient], keys: Sequence[Any], fi
                     for j, x in side[row].items():
                         side[other][j] = side[other].get(j, field.zero) - factor * x
                     side[other] = {j: x for j, x in side[other].items() if x}
-    return {(column, j): x for row, column in solved.items() for j, x in right[row].items()}
+    return {(column, j): x for row, column in solved.items() for j, x in right[row].items()}, pivots

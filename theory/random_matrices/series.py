@@ -19,8 +19,11 @@ def taylor(system: System, parameter: Any, order: int) -> tuple[dict[Any, list[A
     same Jacobian. A zeroth coefficient that is not rational stays as the unknown's own symbol.
     """
     field, unknowns = system.field, list(system.equations)
-    if any(atom != parameter and atom.has(parameter) for atom in field.atoms):
-        raise NotDerivable(f"a series needs an expression that is rational in {parameter}")
+    if any(atom != parameter and atom.has(parameter) for atom in field.atoms) or not system.is_algebraic:
+        raise NotDerivable(
+            f"a series needs equations that are rational in {parameter}, with no logdet and no named law "
+            "inside an inverse. For a named law, --exact gives the series with its terms in 1/n"
+        )
     right = {x: system.total(x) for x in unknowns}
     if any(not r.bottom.subs({field.index(parameter): 0}) for r in right.values()):
         raise NotDerivable(f"the equations have a pole at {parameter} = 0, so no Taylor series is found")
@@ -34,7 +37,7 @@ def taylor(system: System, parameter: Any, order: int) -> tuple[dict[Any, list[A
         for x in unknowns
         for y in unknowns
     }
-    inverse = inverted(jacobian, unknowns, field)
+    inverse, _ = inverted(jacobian, unknowns, field)
     terms, sums, power = {x: [first[x]] for x in unknowns}, dict(first), field.one
     for k in range(1, order + 1):
         power *= field.read(parameter)

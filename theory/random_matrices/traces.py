@@ -1,32 +1,35 @@
 """Derives the limit of a number made of traces."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
-import mpmath
-import numpy as np
 import sympy as sp
 
-from ..compiling import compiled
 from ..derivation import Derivation
 from ..evaluator import DomainError, Evaluator
-from .display import Applied, Blocks, displayed, drawn, equation, ordinary
+from .display import Blocks, LogDet, displayed, drawn, equation, ordinary
 from .elimination import closed_form, eliminated
-from .ensembles import Ensembles, NotDerivable, Values, exact, place
-from .equations import System, entry_by_entry, rewritten, self_consistent, shortened, written
+from .ensembles import Ensembles, NotDerivable, Values, exact, place, plain_number
+from .equations import System, as_equations, entry_by_entry, rewritten, self_consistent, shortened, written
+from .laws import Average
 from .quantity import Quantity, Solution, free_letter
 from .rational import Field, TooSlow
 from .series import composed, taylor
+from .solving import Solved
 
 # Of processor time, for each of writing the equations, shortening them and eliminating.
 SECONDS = 1.2
-MOST_ORDER = 16
+MOST_ORDER = 32
 _READABLE_TERMS = 80
 _WRITABLE_TERMS = 1500
 _READABLE_BLOCKS = 10
+ISOTROPY = (
+    "Take the terms of finite rank out of each inverse by Woodbury's formula. As the size grows, the form "
+    "of a matrix between two vectors approaches its trace, times the mean product of their entries (the "
+    "isotropic law)"
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,76 +50,25 @@ class Limit:
     series: Any = None
 
 
-def plain_number(value: Any) -> Any:
-    value = complex(value)
-    return value.real if abs(value.imag) <= 1e-12 * abs(value) else value
-
-
 def approximately(values: Mapping[Any, Any]) -> tuple[Any, ...]:
     return tuple(equation(x, sp.N(exact(plain_number(value)), 6)) for x, value in values.items())
-
-
-class Solved(Evaluator):
-    """Solves the Dyson equation at each point, so it is on the physical branch in every region.
-
-    A point where an inverse does not exist raises `DomainError`.
-    """
-
-    def __init__(self, quantity: Quantity, system: System | None) -> None:
-        super().__init__("the limit", quantity.parameters, quantity.formula)
-        self.quantity, self.system = quantity, system
-
-    def _solve(self, values: Sequence[Any], near: Solution | None = None) -> Solution:
-        return self.quantity.solve(dict(zip(self.arguments, map(exact, values), strict=True)), near)
-
-    @cached_property
-    def _numpy(self) -> Callable[..., Any]:
-        def evaluate(*arrays: np.ndarray) -> np.ndarray:
-            shape, solution, found = arrays[0].shape if arrays else (), None, []
-            for index in np.ndindex(shape):
-                solution = self._solve([array[index] for array in arrays], solution)
-                found.append(plain_number(solution.value))
-            return np.reshape(found, shape)
-
-        return evaluate
-
-    @cached_property
-    def _mpmath(self) -> Callable[..., Any]:
-        if (system := self.system) is None:
-            raise DomainError(
-                "the equations were too large to write out, so only double precision is offered"
-            )
-        symbols = [*system.equations, *self.arguments]
-        residuals = compiled(
-            symbols, [x - written(terms) for x, terms in system.equations.items()], ["mpmath"]
-        )
-        formula = compiled(symbols, self.expression, ["mpmath"])
-
-        def evaluate(*values: Any) -> Any:
-            solution = self._solve([complex(value) for value in values])
-            physical = system.values_in(solution)
-            start = [plain_number(physical[x]) for x in system.equations]
-            found = formula(
-                *mpmath.findroot(lambda *x: residuals(*x, *values), start, solver="mdnewton"), *values
-            )
-            if abs(found - solution.value) > 1e-6 * abs(found) + 1e-12:
-                raise DomainError("the equations were derived for another region of the parameters")
-            return found
-
-        return evaluate
 
 
 def _opening(quantity: Quantity, title: str) -> Derivation:
     """The steps that every derivation shares: the traces, their pencils and the Dyson equation."""
     n, steps = quantity.ensembles.size, Derivation(title)
-    laws = tuple(drawn(*item) for item in quantity.ensembles.laws.items())
+    laws = tuple(drawn(*item) for item in quantity.stated.laws.items())
     steps = steps.define(f"The matrices are independent. A random entry has mean 0 and variance 1/{n}", laws)
-    traces = tuple(equation(t, Applied("tr", matrix) / n) for matrix, t in quantity.traces.items())
+    keys = {t: x if isinstance(x, LogDet) else sp.Trace(x) for x, t in quantity.traces.items()}
+    traces = tuple(equation(t, displayed(key) / n) for t, key in keys.items())
+    if quantity.stated.has_finite_rank:
+        steps = steps.assume(ISOTROPY, None)
     steps = steps.define("Name the limit of each trace" if traces[1:] else "Name the limit", traces)
-    for t, pencil in zip(quantity.traces.values(), quantity.pencils, strict=True):
+    for (t, key), pencil in zip(keys.items(), quantity.pencils, strict=True):
         blocks, times = len(pencil.ratios), "" if pencil.scale == 1 else "a multiple of "
+        what = "inverse of the matrix" if isinstance(key, LogDet) else "matrix"
         text = (
-            f"Linearise. The matrix in {t} is {times}block ({pencil.source + 1}, {pencil.sink + 1}) of the "
+            f"Linearise. The {what} in {t} is {times}block ({pencil.source + 1}, {pencil.sink + 1}) of the "
             f"inverse of {'this' if blocks <= _READABLE_BLOCKS else 'a'} matrix of {blocks} by {blocks} "
             "blocks, which is linear in the random matrices"
         )
@@ -140,7 +92,7 @@ def reduced(quantity: Quantity, anchor: Solution, seconds: float, *, tidy: bool 
         return None
     algebra.allow(seconds / 2)
     traces = list(quantity.traces.values())
-    system = _renumbered(shortened(rewritten(system) if tidy else system, traces), quantity)
+    system = renumbered(shortened(rewritten(system) if tidy else system, traces), quantity)
     if sum(len(term) for terms in system.equations.values() for term in terms) > _WRITABLE_TERMS:
         return None
     # At a complex point no sign is better than the other.
@@ -149,14 +101,14 @@ def reduced(quantity: Quantity, anchor: Solution, seconds: float, *, tidy: bool 
     return rewritten(system) if tidy else system
 
 
-def _renumbered(system: System, quantity: Quantity) -> System:
+def renumbered(system: System, quantity: Quantity) -> System:
     """The unknowns that are left, numbered from one with the core first."""
     left = sorted((x for x in system.equations if x in system.meanings), key=lambda x: x not in system.core)
     letter = free_letter("guwxh", quantity.names)
     names = {x: sp.Symbol(f"{letter}_{k}" if left[1:] else letter) for k, x in enumerate(left, 1)}
     names |= {x: sp.Dummy() for x in system.meanings if x not in names}
-    system.field.atoms[:] = [names.get(atom, atom) for atom in system.field.atoms]
-    order = [*left, *quantity.traces.values()]
+    system.field.atoms[:] = [atom.xreplace(names) for atom in system.field.atoms]
+    order = [*left, *(x for x in system.equations if x not in system.meanings)]
     return System(
         system.field,
         {names.get(x, x): system.equations[x] for x in order},
@@ -175,9 +127,12 @@ def set_out(
         lines, unknowns = entry_by_entry(quantity, anchor)
         text = f"It is too large to reduce. Entry by entry, it is {len(lines)} polynomial equations"
         return steps.define(text, None), tuple(lines), unknowns
-    equations = tuple(equation(x, written(terms)) for x, terms in system.equations.items())
+    equations = as_equations(system, quantity)
     text = "Drop the blocks that vanish, merge those that are equal, and write out the rest"
-    steps = steps.define(text if system.meanings else "Solve it block by block", equations)
+    text = text if system.meanings else "Solve it block by block"
+    if any(isinstance(key, LogDet) for key in quantity.traces):
+        text += ". A logdet is the function whose stationary point is that equation"
+    steps = steps.define(text, equations)
     return steps, equations, {x: complex(system.samples[0][x]) for x in system.equations}
 
 
@@ -194,11 +149,29 @@ def _with_target(system: System, quantity: Quantity) -> tuple[System, Any] | Non
     return replace(system, equations=equations, samples=samples), target
 
 
+def _with_logarithms(system: System, quantity: Quantity) -> Any:
+    """The closed form, if each unknown inside the traces has one. Otherwise None."""
+    algebraic = replace(system, equations={x: system.equations[x] for x in system.meanings})
+    if not algebraic.is_algebraic or any(atom.has(Average) for atom in system.field.atoms):
+        return None
+    roots: dict[Any, Any] = {}
+    with suppress(TooSlow):
+        roots = {
+            x: closed_form(system.field, eliminated(algebraic, x), x, system.samples) for x in system.meanings
+        }
+    if len(roots) < len(system.meanings) or None in roots.values():
+        return None
+    for t in quantity.traces.values():
+        roots[t] = written(system.equations[t]).xreplace(roots)
+    return quantity.formula.xreplace(roots)
+
+
 def _solved(system: System, quantity: Quantity) -> tuple[Any, Any, Any]:
     """The target, a readable polynomial for it, and the closed form. Each may be None."""
     algebra, traces = system.field, list(quantity.traces.values())
-    hidden = any(not atom.is_Symbol and atom.has(*traces) for atom in algebra.atoms)
-    if not hidden and (whole := _with_target(system, quantity)):
+    if any(isinstance(key, LogDet) for key in quantity.traces):
+        return None, None, _with_logarithms(system, quantity)
+    if algebra.hidden.isdisjoint(traces) and (whole := _with_target(system, quantity)):
         with suppress(TooSlow):
             polynomial = eliminated(*whole)
             if len(polynomial) <= _READABLE_TERMS or (not system.core and len(polynomial) < 1000):
@@ -267,14 +240,20 @@ def derive_traces(
         system=tuple(map(ordinary, equations)),
         point=point,
         value=plain_number(anchor.value),
-        evaluator=Evaluator("the limit", quantity.parameters, root) if closed else Solved(quantity, system),
+        evaluator=Evaluator("the limit", quantity.parameters, root)
+        if closed
+        else Solved(quantity, system, anchor),
         series=None if expansion is None else ordinary(expansion),
     )
 
 
-def _series(quantity: Quantity, point: Values, parameter: Any, order: int, seconds: float) -> tuple[Any, Any]:
+def check_order(order: int) -> None:
     if not 0 <= order <= MOST_ORDER:
         raise NotDerivable(f"order={order} must be from 0 to {MOST_ORDER}")
+
+
+def _series(quantity: Quantity, point: Values, parameter: Any, order: int, seconds: float) -> tuple[Any, Any]:
+    check_order(order)
     # A size may not be zero, but the equations are smooth there.
     is_a_size = any(side.has(parameter) for matrix in quantity.ensembles.laws for side in matrix.shape)
     zero = {parameter: exact(1e-14 * is_a_size)}

@@ -43,6 +43,8 @@ OPERATIONS: dict[str, tuple[int, int | None]] = {
     "zeros": (0, 2),
     "lambda_min": (1, 1),
     "lambda_max": (1, 1),
+    "re_max": (1, 1),  # the largest real part of an eigenvalue
+    "logdet": (1, 1),  # log |det|
     "kronecker": (2, 2),  # delta_{ij}
     # Calculus. `d` is a differential outside any integral or derivative, as in dy = 2x dx.
     "O": (1, 1),

@@ -45,7 +45,7 @@ _KINDS = {
     "an average": "mean var std cov corr skew median mode quantile density cdf crossing prob given",
     "a transpose": "transpose adjoint",
     "an operation on matrices": "tr det rank diag vec norm inner kron hadamard entry identity ones zeros "
-    "lambda_min lambda_max",
+    "lambda_min lambda_max re_max logdet",
     "a derivative": "gradient laplacian d",
 }
 

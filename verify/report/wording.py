@@ -155,7 +155,8 @@ def derived_value(limit: DerivedLimit) -> str:
     """Says where a derived formula holds, and which root of its system is meant."""
     at = f" at {settings(limit.point)}" if limit.point else ""
     roots = ", ".join(f"{name} = {number(value, 6)}" for name, value in limit.unknowns.items())
-    return f"In the large-size limit{at}, it is {number(limit.value, 6)}{f' ({roots})' * bool(roots)}."
+    where = "As an exact mean" if limit.is_exact else "In the large-size limit"
+    return f"{where}{at}, it is {number(limit.value, 6)}{f' ({roots})' * bool(roots)}."
 
 
 def derived_text(limit: DerivedLimit) -> str:

@@ -3,13 +3,18 @@
 from collections.abc import Sequence
 from math import isfinite
 
+from ..notation.printing import to_text
+from ..notation.tree import Calculus, Node, terms_of, within
 from ..problem.formula import Formula
 from ..problem.prepare import Problem
+from ..problem.scope import Undefined
 from ..search.findings import Finding
 from ..statistics.intervals import rarest_seen
 from ..statistics.trends import FittedLimit
 
 _MOST_TERMS = 3
+# A term has a limit if it changes this much less between the last two sizes than it did before them.
+_PROBING_SIZES, _FADED = (11, 10**9, 10**12), 1e-2
 
 
 def caveats(problem: Problem, formula: Formula, findings: Sequence[Finding], alpha: float) -> list[str]:
@@ -18,6 +23,7 @@ def caveats(problem: Problem, formula: Formula, findings: Sequence[Finding], alp
         sentence
         for sentence in (
             _sizes(problem, findings),
+            _vanishing_terms(problem, formula, findings),
             _bins(problem, formula, findings),
             _chain(findings),
             _error_bars(problem) or _rare_events(problem, formula, findings, alpha),
@@ -49,6 +55,42 @@ def _sizes(problem: Problem, findings: Sequence[Finding]) -> str:
     first, last = (f"{n:.3g}" if problem.vanishing else f"{n:,}" for n in (smallest, sizes[-1].size))
     unseen = " A slower correction could hide in the noise." * any(map(_could_hide, limits))
     return f"The {what} rests on {name} = {first} to {last}{correction}.{unseen}"
+
+
+def _vanishing_terms(problem: Problem, formula: Formula, findings: Sequence[Finding]) -> str:
+    """A limit cannot test a term in 1/n. A ratio of the sides tests only the leading term."""
+    limit, size, scope = next((f for f in findings if f.result.sizes), None), problem.size, formula.scope
+    if limit is None or size is None or problem.vanishing:
+        return ""
+
+    def fades(term: Node, side: Node) -> bool:
+        # A sum over the size, or a user's function of it, could take for ever at these sizes.
+        trees = [side, *(scope.definitions[name] for name in scope.reach(side) if name in scope.definitions)]
+        if scope.python_calls(*trees) or any(isinstance(x, Calculus) for tree in trees for x in within(tree)):
+            return False
+        points = [{**problem.defaults, **limit.result.parameters, size: n} for n in _PROBING_SIZES]
+        try:
+            near, far, farther = (
+                formula.evaluate(term, at, {}) / (formula.evaluate(side, at, {}) if limit.is_ratio else 1)
+                for at in points
+            )
+        except (Undefined, ZeroDivisionError):
+            return False
+        return abs(farther - far * (not limit.is_ratio)) < _FADED * abs(near - farther)
+
+    sides = [side for side in formula.relation.sides if not (limit.is_ratio and scope.measures(side))]
+    terms = [
+        to_text(term)
+        for side in sides
+        for _, term in terms_of(side)
+        if size in scope.reach(term) and not scope.measures(term) and fades(term, side)
+    ]
+    if not terms:
+        return ""
+    return (
+        f"The part of {' and of '.join(terms[:_MOST_TERMS])} that falls with {size} went untested, since "
+        f"{size} = inf. Test it at a finite {size}."
+    )
 
 
 def _could_hide(finding: Finding) -> bool:

@@ -3,15 +3,17 @@
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
+from math import inf
 from typing import Any
 
 import sympy as sp
 
 from ...theory.evaluator import DomainError
-from ...theory.random_matrices.display import plain
+from ...theory.random_matrices.display import LogDet, plain
+from ...theory.random_matrices.eigenvalues.extremes import derive_extreme
 from ...theory.random_matrices.ensembles import Ensembles, NotDerivable, exact
+from ...theory.random_matrices.finite_size.means import derive_mean
 from ...theory.random_matrices.quantity import parameters_of
-from ...theory.random_matrices.spectrum import derive_extreme
 from ...theory.random_matrices.traces import Limit, derive_traces
 from ..notation.alphabet import latex_name
 from ..notation.printing import to_text
@@ -22,6 +24,7 @@ from ..problem.prepare import Problem
 from ..result import DerivedLimit, Result, Suggestion
 
 _READABLE_CHARACTERS = 1200
+_SECONDS_FOR_A_MEAN = 2.0
 
 
 def with_derived(problem: Problem, formula: Formula, result: Result) -> Result:
@@ -72,16 +75,29 @@ def _limits(problem: Problem, formula: Formula, point: Mapping[str, Any]) -> Ite
     size, taken = matrices.ensembles.size, {*mathematics.scope.reach(formula.relation), *point}
     for name in filter(matrices.measures.__contains__, formula.observables):
         (kind, part), left = matrices.measures[name], matrices.written[name]
-        if isinstance(part, sp.Trace):
-            # A bare trace grows with the size.
-            left, part = Product(((1, left), (-1, Name(size.name)))), part / size
-        try:
-            limit = _derived(kind, part, matrices.ensembles, point)
-        except (NotDerivable, DomainError):
-            continue
+        if (limit := _exact_mean(kind, part, matrices.ensembles, point)) is None:
+            if isinstance(part, sp.Trace | LogDet):
+                # A bare trace grows with the size.
+                left, part = Product(((1, left), (-1, Name(size.name)))), part / size
+            try:
+                limit = _derived(kind, part, matrices.ensembles, point)
+            except (NotDerivable, DomainError):
+                continue
         found = _worded(limit, to_text(left), mathematics.latex(left), mathematics.notation, taken)
+        found = replace(found, is_exact=size in limit.point)
         if len(found.equation) + sum(map(len, found.system)) <= _READABLE_CHARACTERS:
             yield found
+
+
+def _exact_mean(kind: str, part: Any, ensembles: Ensembles, point: Mapping[str, Any]) -> Limit | None:
+    """At a finite size, if it is quick."""
+    if kind != "value" or point[ensembles.size.name] == inf:
+        return None
+    at = {symbol: exact(point[symbol.name]) for symbol in (*parameters_of(part, ensembles), ensembles.size)}
+    try:
+        return derive_mean(with_powers_at(part, at), ensembles, at, seconds=_SECONDS_FOR_A_MEAN)
+    except (NotDerivable, DomainError):
+        return None
 
 
 def _derived(kind: str, part: Any, ensembles: Ensembles, point: Mapping[str, Any]) -> Limit:

@@ -68,3 +68,9 @@ def test_higher_cumulants_fall_as_one_over_the_size(statistic):
 def test_an_unknown_statistic_is_refused():
     with pytest.raises(ValueError, match="median"):
         neumann.term("median", 2)
+
+
+def test_a_long_series_of_the_mean_has_a_limit_that_continues_the_short_one():
+    short, long = (neumann.large_size(neumann.series("mean", order)).result.rhs for order in (8, 30))
+    assert sp.expand(long - short).as_poly(sigma).monoms()[-1] == (10,)
+    assert long.coeff(sigma, 30) == kappa * sp.catalan(15) * gamma**15

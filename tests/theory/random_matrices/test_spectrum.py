@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 import sympy as sp
 
+from ecoverify.theory.random_matrices.eigenvalues.extremes import derive_extreme
+from ecoverify.theory.random_matrices.eigenvalues.spectrum import derive_spectrum
 from ecoverify.theory.random_matrices.ensembles import NotDerivable
-from ecoverify.theory.random_matrices.spectrum import derive_extreme, derive_spectrum
 from ecoverify.theory.spectra import stieltjes
 from ecoverify.verify.problem.matrices.derive_input import read_expression
 

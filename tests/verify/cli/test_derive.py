@@ -125,7 +125,7 @@ def test_the_steps_print_as_latex_with_a_series(ecoverify):
         ("'tr((I + s*X)^-1)/n' X='iid(n, n)' --at s=1.5", "the inverse of I + s*X does not exist"),
         ("'tr(W^1000000)/n' W='wigner(n)'", "the most is 48"),
         ("'tr((I + W^17)^-1)/n' W='wigner(n)'", "the most is 16"),
-        ("'X' X='iid(n, n)'", "X is not symmetric"),
+        ("'lambda_max(X)' X='iid(n, n)'", "X is not symmetric"),
         ("'tr(W*Y)/n' W='wigner(n)'", "If it is a matrix, give its ensemble"),
         ("'tr(W^2)' W='wigner(n)'", "still depends on n"),
         ("'tr(A^2)/n' A='elliptic(n, g)' --at g=2", "a correlation from -1 to 1"),

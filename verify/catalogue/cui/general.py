@@ -4,7 +4,7 @@ from typing import Any
 
 import sympy as sp
 
-from ....theory.random_matrices.spectrum import derive_spectrum
+from ....theory.random_matrices.eigenvalues.spectrum import derive_spectrum
 from ....theory.spectra import marchenko_pastur, stieltjes
 from ...claim import Claim
 from ...problem.matrices.derive_input import read_expression

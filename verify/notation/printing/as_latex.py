@@ -59,6 +59,7 @@ _LAWS |= {"matrix_normal": r"\mathcal{MN}"}
 _WORDS = {
     "mean": r"\mathbb{E}", "prob": r"\Pr", "det": r"\det", "O": "O", "o": "o", "dirac": r"\delta",
     "indicator": r"\mathbb{1}", "lambda_min": r"\lambda_{\min}", "lambda_max": r"\lambda_{\max}",
+    "re_max": r"\operatorname{Re}_{\max}",
     **{name: rf"\operatorname{{{name.title()}}}" for name in ("var", "cov", "corr", "skew")},
 }  # fmt: skip
 _INFIXES = {

@@ -17,6 +17,7 @@ from .declarations import IDENTITY, read_ensembles
 from .expressions import EXTREMES, Expressions
 from .for_simulator import Measure
 
+_TRANSPOSED = re.compile(r"([^\W\d]\w*)\s*\^\s*T\b")
 _WORD = re.compile(r"(?<![\w.])([^\W\d]\w*)(\s*\()?")
 
 
@@ -24,7 +25,7 @@ def _tree(text: str, matrices: Collection[str], known: Collection[str]) -> Node:
     """Any word is a parameter, unless it looks like a matrix that was not named, or a product without "*"."""
 
     def is_parameter(word: str) -> bool:
-        glued = "_" not in word and any(letter in matrices for letter in word)
+        glued = "_" not in word and any(letter in matrices and not letter.islower() for letter in word)
         return word in known or not (word in ("pi", "i") or word[0].isupper() or glued)
 
     words = {w.start(): w[1] for w in _WORD.finditer(re.sub("[²³¹⁰-⁻ᵀ]", " ", text)) if not w[2]}
@@ -62,12 +63,15 @@ def read_expression(
 ) -> tuple[Measure, Ensembles]:
     """What is to be derived, and the ensembles of the matrices that it uses.
 
-    The kind of the measure is "value", "lambda_min" or "lambda_max", or "spectrum" for a bare matrix.
+    The kind of the measure is "value", one of EXTREMES, or "spectrum" for a bare matrix.
     """
     ensembles = read_ensembles(matrices, _number)
     known = {*map(str, (*ensembles.parameters, ensembles.size)), *(at or ())}
     if clash := known & matrices.keys():
         raise EcoverifyError(f'"{min(clash)}" is both a matrix and a number; rename one')
+    for name in {*_TRANSPOSED.findall(expression)} - {*matrices, IDENTITY}:
+        if name.islower():
+            raise EcoverifyError(f"{name} is transposed, so give its entries, as in {name}='ones(n, 1)'")
     try:
         tree, reader = _tree(expression, matrices, known), Expressions(ensembles)
     except NotationError as error:
@@ -84,10 +88,13 @@ def read_expression(
     return (kind, found), replace(ensembles, laws={m: law for m, law in ensembles.laws.items() if m in used})
 
 
-def read_point(found: Any, ensembles: Ensembles, at: Mapping[str, Any]) -> dict[Any, Any]:
-    names = [*map(str, parameters_of(found, ensembles))]
+def read_point(found: Any, ensembles: Ensembles, at: Mapping[str, Any], *, sized: bool = False) -> Any:
+    """The values by symbol. If it is `sized`, the size is one of them."""
+    size = ensembles.size.name
+    names = [*map(str, parameters_of(found, ensembles)), *([size] if sized else [])]
     for name in at.keys() - set(names):
-        raise EcoverifyError(f'the limit has no parameter "{name}".{did_you_mean(name, names)}')
+        cure = " For a finite size, add --exact." if name == size else did_you_mean(name, names)
+        raise EcoverifyError(f'the {"mean" if sized else "limit"} has no parameter "{name}".{cure}')
     if missing := [name for name in names if name not in at]:
         raise EcoverifyError(f"give a value to every parameter: {', '.join(missing)} has none")
     return {sp.Symbol(name): read_value(name, at[name]) for name in names}

@@ -7,7 +7,7 @@ from typing import Any
 
 import sympy as sp
 
-from ....theory.random_matrices.display import plain
+from ....theory.random_matrices.display import LogDet, plain
 from ....theory.random_matrices.ensembles import Ensembles
 from ...errors import EcoverifyError
 from ...evaluation.symbolic import to_sympy
@@ -16,9 +16,9 @@ from ...notation.printing import to_text
 from ...notation.tree import Call, Constant, Name, Node, Number, Power, Product, Sum, children, with_children
 from .declarations import IDENTITY
 
-EXTREMES = ("lambda_min", "lambda_max")
+EXTREMES = ("lambda_min", "lambda_max", "re_max")
 # What makes a number of a matrix.
-MEASURES = ("tr", "det", *EXTREMES)
+MEASURES = ("tr", "det", "logdet", *EXTREMES)
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,12 @@ class _Identity:
 
 def _is_matrix(value: Any) -> bool:
     return isinstance(value, sp.MatrixExpr)
+
+
+def _is_a_form(value: Any) -> bool:
+    """A row times a column is read as the trace of a matrix of one entry."""
+    is_number = isinstance(value, sp.Expr) and not _is_matrix(value)
+    return is_number and any(trace.arg.shape == (1, 1) for trace in value.atoms(sp.Trace))
 
 
 def _times(value: Any) -> Any:
@@ -80,7 +86,7 @@ class Expressions:
     def _sized(self, value: Any, node: Node) -> Any:
         if not isinstance(value, _Identity):
             return value
-        if len(sides := {side for matrix in self.matrices.values() for side in matrix.shape}) != 1:
+        if len(sides := {side for matrix in self.matrices.values() for side in matrix.shape} - {1}) != 1:
             raise EcoverifyError(f"nothing gives the size of the identity in {to_text(node)}")
         return _scaled(value.times, sp.Identity(*sides))
 
@@ -102,9 +108,12 @@ class Expressions:
                     raise EcoverifyError(f"write the adjoint of {to_text(inside)} out, with transposes")
                 return sp.Transpose(found) if _is_matrix(found) else found
             case Call("tr", (inside,)):
-                return sp.Trace(self.square(inside, "a trace"))
+                found = self._value(inside)
+                return found if _is_a_form(found) else sp.Trace(self.square(inside, "a trace"))
             case Call("det", (inside,)):
                 return sp.Determinant(self.square(inside, "a determinant"))
+            case Call("logdet", (inside,)):
+                return LogDet(self.square(inside, "a determinant"))
             case Call(name) if name in EXTREMES:
                 raise EcoverifyError(f"{to_text(node)} must stand by itself, not inside another expression")
             case Sum():
@@ -168,7 +177,13 @@ class Expressions:
                     f"the shapes do not fit in {to_text(node)}: {to_text(first)} is {_shape(left)}, and "
                     f"{to_text(second)} is {_shape(right)}"
                 )
-        return _scaled(scalar, *(matrix for matrix, _, _ in matrices))
+        kept: list[Any] = []
+        for matrix, _, _ in matrices:
+            kept.append(matrix)
+            # A row times a column is a number.
+            if matrix.cols == 1 and (rows := [k for k, each in enumerate(kept) if each.rows == 1]):
+                kept, scalar = kept[: rows[-1]], scalar * sp.Trace(sp.MatMul(*kept[rows[-1] :]))
+        return _scaled(scalar, *kept) if kept else scalar
 
     def _power(self, base: Any, exponent: Any, node: Power) -> Any:
         if not _is_matrix(base):

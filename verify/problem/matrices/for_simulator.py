@@ -13,7 +13,7 @@ from ....theory.random_matrices.display import plain
 from ....theory.random_matrices.ensembles import Ensembles
 from ...errors import EcoverifyError
 
-# "value" of a number made of traces; or "lambda_min", "lambda_max" or "spectrum" of a matrix.
+# "value" of a number made of traces; or "lambda_min", "lambda_max", "re_max" or "spectrum" of a matrix.
 Measure = tuple[str, Any]
 
 _KINDS = ((sp.Add, "sum"), (sp.Mul, "product"), (sp.Pow | sp.MatPow, "power"))
@@ -36,7 +36,12 @@ def _as_tuples(part: Any) -> Expression:
 
 
 def _laws(ensembles: Ensembles) -> Laws:
-    return {m.name: (law[0], *map(_as_tuples, (*m.shape, *law[1:]))) for m, law in ensembles.laws.items()}
+    found = {}
+    for matrix, (kind, *rest) in ensembles.laws.items():
+        named = ensembles.named_laws.get(sp.Symbol(matrix.name))
+        arguments = map(_as_tuples, rest) if named is None else (("law", named.name), _as_tuples(named.args))
+        found[matrix.name] = (kind, *map(_as_tuples, matrix.shape), *arguments)
+    return found
 
 
 def simulating(ensembles: Ensembles, measures: Mapping[str, Measure], parameters: Sequence[str]) -> Model:

@@ -11,9 +11,9 @@ import sympy as sp
 from ....numerics.model import Model, Point
 from ....theory.evaluator import DomainError
 from ....theory.random_matrices.display import plain
+from ....theory.random_matrices.eigenvalues.spectrum import is_symmetric
 from ....theory.random_matrices.ensembles import Ensembles, NoInverse, NotDerivable, Values, exact, place
 from ....theory.random_matrices.quantity import Quantity
-from ....theory.random_matrices.spectrum import is_symmetric
 from ...errors import EcoverifyError, NotationError, did_you_mean
 from ...evaluation.arrays.derivatives import unfolded
 from ...notation.functions import FUNCTIONS
@@ -63,6 +63,25 @@ class Matrices:
 
     def __post_init__(self) -> None:
         self._reader = Expressions(self.ensembles, self.definitions)
+        self.definitions = {name: self._with_forms(node) for name, node in self.definitions.items()}
+
+    def _is_a_form(self, node: Node) -> bool:
+        """Whether it is a product such as k^T*M*k, of matrices that make a number."""
+        if not (isinstance(node, Product) and self.ensembles.has_finite_rank):
+            return False
+        factors = [each for each in node.factors if self.is_matrix(each[1])]
+        return bool(factors[1:]) and not self._reader.read(product_of(factors)).is_Matrix
+
+    def _with_forms(self, node: Node) -> Node:
+        """With each quadratic form written as its own trace."""
+        if not self.ensembles.has_finite_rank or is_call(node, *MEASURES):
+            return node
+        if not self._is_a_form(node):
+            return mapped(node, self._with_forms)
+        assert isinstance(node, Product)
+        form = Call("tr", (product_of([each for each in node.factors if self.is_matrix(each[1])]),))
+        rest = [(sign, self._with_forms(x)) for sign, x in node.factors if not self.is_matrix(x)]
+        return product_of(sorted([*rest, (1, form)], key=lambda factor: -factor[0]))
 
     def is_matrix(self, node: Node) -> bool:
         """Whether it holds a matrix that no trace, determinant or eigenvalue has made a number of."""
@@ -74,6 +93,8 @@ class Matrices:
             case Call("identity"):
                 return True
             case Call(function) if function in MEASURES:
+                return False
+            case Product() if self._is_a_form(node):
                 return False
             case Apply(definition=definition) if definition is not None:
                 return self.is_matrix(unfolded(node))
@@ -109,7 +130,7 @@ class Matrices:
 
     def _is_drawn_whole(self, node: Node) -> bool:
         """Whether one draw gives it a value: it holds no average, eigenvalue, unknown or Python function."""
-        allowed = (*FUNCTIONS, "tr", "det", "transpose", "adjoint", "identity")
+        allowed = (*FUNCTIONS, "tr", "det", "logdet", "transpose", "adjoint", "identity")
         if isinstance(node, Call) and node.function not in allowed:
             return False
         if isinstance(node, Name) and node.name in self.definitions:
@@ -137,14 +158,14 @@ class Matrices:
         multiply it, so that the product is averaged. The rest stays in the equation, where a slip can be
         repaired.
         """
-        return self._replaced(_called(node) if self.holds_matrix(node) else node)
+        return self._replaced(self._with_forms(_called(node)) if self.holds_matrix(node) else node)
 
     def _replaced(self, node: Any) -> Any:
         if not self._is_random(node):
             if self.is_matrix(node):
                 raise EcoverifyError(
                     f"{to_text(node)} holds a matrix, and a claim is about numbers. Take tr( ), "
-                    "lambda_min( ) or lambda_max( ) of it"
+                    "lambda_min( ), lambda_max( ) or re_max( ) of it"
                 )
             return node
         if self.is_limit and isinstance(node, Relation) and "->" in node.operators:
@@ -230,9 +251,14 @@ class Matrices:
         # Whether a matrix is symmetric does not depend on its size.
         values = {self.ensembles.size: exact(100), **values}
         for kind, part in self.measures.values():
-            if kind in EXTREMES and not is_symmetric(with_powers_at(part, values), self.ensembles, values):
+            if kind in ("lambda_min", "lambda_max") and not is_symmetric(
+                with_powers_at(part, values), self.ensembles, values
+            ):
                 where = place(values, (part.free_symbols | self.ensembles.parameters) - {self.ensembles.size})
-                return f"{kind} needs a symmetric matrix, and {plain(part)} is not one {where}".rstrip()
+                return (
+                    f"{kind} needs a symmetric matrix, and {plain(part)} is not one {where}".rstrip()
+                    + ". Take re_max( )"
+                )
         return None
 
     def _missing_inverse(self, values: Values) -> str | None:

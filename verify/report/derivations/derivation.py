@@ -51,9 +51,13 @@ def typeset(result: Any) -> list[str]:
 def as_plain(formula: Any) -> str:
     import sympy as sp
 
+    from ....theory.random_matrices.display import TypedPrinter
+
     if isinstance(formula, sp.Equality):
         return f"{as_plain(formula.lhs)} = {as_plain(formula.rhs)}"
-    return one_line(formula if isinstance(formula, str) else sp.sstr(formula).replace("**", "^"))
+    return one_line(
+        formula if isinstance(formula, str) else TypedPrinter().doprint(formula).replace("**", "^")
+    )
 
 
 def _wrapped(text: str, indent: int, hang: int = 0) -> str:

@@ -9,11 +9,11 @@ from typing import Any
 import flint
 import sympy as sp
 
-from ..derivation import Derivation
-from .display import equation
-from .elimination import closed_form, physical_factors, resultant
-from .ensembles import Values, exact, number
-from .rational import Field, TooSlow
+from ...derivation import Derivation
+from ..display import equation
+from ..elimination import closed_form, physical_factors, resultant
+from ..ensembles import Values, exact, number
+from ..rational import Field, TooSlow
 from .support import Support, Transform
 
 _READABLE_TERMS = 150

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..evaluator import DomainError
-from .dyson import block_traces, in_numbers
-from .ensembles import Values, exact, number, place
-from .pencil import Pencil
+from ...evaluator import DomainError
+from ..dyson import in_numbers, solved
+from ..ensembles import Values, exact, number, place
+from ..pencil import Pencil
 
 # The height above the real axis, in widths of the spectrum, at which the branch is certified.
 _LOW = 1e-7
@@ -36,25 +36,29 @@ class Support:
 class Transform:
     """G(z) at fixed parameters, from the pencil of a multiple of (z - M)^-1.
 
-    `centre` and `width` are the mean and the standard deviation of the spectrum.
+    `centre` and `width` are the mean and the standard deviation of the spectrum. `level` is that of the
+    quadrature for a named law.
     """
 
-    def __init__(self, pencil: Pencil, z: Any, values: Values, centre: float, width: float) -> None:
+    def __init__(
+        self, pencil: Pencil, z: Any, values: Values, centre: float, width: float, level: int = 0
+    ) -> None:
         self.pencil, self.z, self.values, self.centre, self.width = pencil, z, values, centre, width
-        self.dyson, self.scale = in_numbers(pencil, {**values, z: exact(0)}), number(pencil.scale, values)
+        self.dyson = in_numbers(pencil, {**values, z: exact(0)}, level, closed=True)
+        self.scale = number(pencil.scale, values)
 
-    def _shifts(self, z: Array) -> Array:
+    def shifts(self, z: Array) -> Array:
         shifts = np.zeros((len(z), *self.pencil.reaches.shape), dtype=complex)
         shifts[:, self.pencil.source, self.pencil.source] = z
         return shifts
 
     def _newton(self, x: Array, z: Array) -> Array:
         # Beside an edge or an atom, rounding keeps the steps from getting very short.
-        return self.dyson.newton(x, self._shifts(z), steps=30, slack=1e-6)
+        return self.dyson.newton(x, self.shifts(z), steps=30, slack=1e-6)
 
     def _read(self, x: Array, z: Array) -> tuple[Array, Array]:
         """G, and the radius that is below one on the physical branch."""
-        resolvents, node = self.dyson.resolvents(x, self._shifts(z)), self.pencil.source
+        resolvents, node = self.dyson.resolvents(x, self.shifts(z)), self.pencil.source
         return self.scale * self.dyson.traces(resolvents)[:, node, node], self.dyson.radius(resolvents)
 
     def _is_physical(self, x: Array, z: Array) -> Array:
@@ -64,7 +68,7 @@ class Transform:
     def _descend(self, z: Array, factor: float) -> Array:
         """Follow each column down from far above the spectrum, with the heights in geometric steps."""
         top = 4 * self.width + np.abs(z - self.centre).max()
-        start = block_traces(self.pencil, {**self.values, self.z: exact(self.centre + 1j * top)})
+        _, start = solved(self.pencil, {**self.values, self.z: exact(self.centre + 1j * top)})
         x = np.repeat(self.dyson.unknowns(start[None]), len(z), axis=0)
         x, velocity = self._newton(x, z.real + 1j * top), 0
         height = np.full(len(z), top)
