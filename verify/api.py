@@ -75,6 +75,7 @@ def check_all(
     papers: Iterable[Paper] = (),
     manuscripts: Iterable[str | Path] = (),
     strict: bool = False,
+    baseline: str | Path | None = None,
     simulate: bool = False,
     at: Mapping[str, float] | None = None,
 ) -> Run:
@@ -87,6 +88,7 @@ def check_all(
     The report says which equations of `papers` are covered. One that lists no claims gets all of these.
     The files of `manuscripts` are checked whole. With `strict`, any part of them that was not read makes
     the exit status 3. With `simulate`, or with values `at`, they are also tested on their own models.
+    A display that held in the report.json `baseline` must still hold.
     """
     warn_of_another_hypothesis(hypothesis)
     if isinstance(manuscripts, str | Path):
@@ -112,7 +114,13 @@ def check_all(
         max_time=max_time,
         progress="aside" if progress else None,
     )
-    run = checker.run(targets, at=values, strict=strict, out=None if out is None else Path(out))
+    run = checker.run(
+        targets,
+        at=values,
+        strict=strict,
+        baseline=None if baseline is None else Path(baseline),
+        out=None if out is None else Path(out),
+    )
     if out is not None:
         write_report(run, out)
     return run

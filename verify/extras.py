@@ -5,7 +5,7 @@ from typing import Any
 
 from .errors import EcoverifyError
 
-_EXTRAS = {"pandas": "tables", "xarray": "tables", "distributed": "cluster"}
+_EXTRAS = {"pandas": "tables", "xarray": "tables", "distributed": "cluster", "pygls": "lsp"}
 
 
 def optional(package: str, needed_by: str) -> Any:

@@ -255,7 +255,8 @@ class Correction:
     """One small edit that makes a step hold: on `line`, `new` in place of `old`.
 
     `before + old + after` is the edited side in the author's own LaTeX. `span` is the wrong part of the
-    display's `latex`, and `latex` is the corrected step, with no macros.
+    display's `latex`, and `latex` is the corrected step, with no macros. `place` is where `old` stands in
+    the text of the file, which is the one in `Run.texts`.
     """
 
     change: str
@@ -266,6 +267,15 @@ class Correction:
     after: str
     span: tuple[int, int]
     latex: str
+    place: tuple[int, int] = (0, 0)
+
+
+class TriedPoint(NamedTuple):
+    """The numbers that were drawn for a step's symbols, and its two sides there."""
+
+    values: tuple[tuple[str, str], ...]
+    left: complex
+    right: complex
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -280,6 +290,8 @@ class StepResult:
     suspects: for a slip, the earlier equations that could be the wrong one instead.
     unfinished: why the check of an open step gave no answer: it crashed, or `--max-time` ran out.
     measurement: what a simulation measured, if that gave the status.
+    tried: how the sides of a step that holds were compared. `points` has the first few at which they were.
+    place: where it stands in the text of the file.
     """
 
     line: int
@@ -296,6 +308,9 @@ class StepResult:
     suspects: tuple[Premise, ...] = ()
     unfinished: Unfinished | None = None
     measurement: Result | None = None
+    tried: Reason | None = None
+    points: tuple[TriedPoint, ...] = ()
+    place: tuple[int, int] = (0, 0)
 
     def __post_init__(self) -> None:
         fixes = _distinct(self.suggestions, lambda fix: fix.before + fix.new + fix.after)
@@ -327,6 +342,8 @@ class DisplayResult:
     cell: the number of a notebook's cell, from 1. Lines are always those of the file.
     directive: "given" or "ignore", if a comment overrules the status.
     inline: it stands within a sentence, and has only the steps that were decided.
+    place: where it stands in the text of the file.
+    must_hold: a comment requires that. `has_weakened`: a step of it held in the baseline, and does not now.
     """
 
     path: Path
@@ -339,6 +356,9 @@ class DisplayResult:
     cell: int | None = None
     directive: str = ""
     inline: bool = False
+    place: tuple[int, int] = (0, 0)
+    must_hold: bool = False
+    has_weakened: bool = False
 
     @property
     def label(self) -> str | None:
@@ -347,6 +367,19 @@ class DisplayResult:
     @property
     def status(self) -> StepStatus:
         return min(self.steps, key=lambda step: STEP_STATUSES.index(step.status)).status
+
+    @property
+    def lapsed(self) -> Literal["comment", "baseline"] | None:
+        """What required it to hold, if it does not. A check that gave no answer makes the run incomplete."""
+        if self.unfinished:
+            return None
+        return (
+            "baseline"
+            if self.has_weakened
+            else "comment"
+            if self.must_hold and self.status != "holds"
+            else None
+        )
 
     @property
     def unfinished(self) -> tuple[StepResult, ...]:
@@ -476,6 +509,8 @@ class Run(_Shown):
         surprises = {result.verdict for result in self.results if not result.as_expected}
         if "error" in surprises:
             return 2
-        if surprises & {"pass", "fail"} or any(display.status == "slip" for display in self.displays):
+        if surprises & {"pass", "fail"} or any(
+            each.status == "slip" or each.lapsed for each in self.displays
+        ):
             return 1
         return 3 if surprises or self.is_incomplete else 0

@@ -10,9 +10,12 @@ from typing import Any, Literal
 from ..claim import Claim
 from ..errors import EcoverifyError
 from ..paper import Entry
+from ..report.explanation import named_by
 from ..report.terminal import ManuscriptProgress, Progress
 from ..report.write import prepare_folder
 from ..result import Result, Run
+from ..running.baseline import against_baseline, read_baseline
+from ..running.last_verdicts import keep_verdicts
 from ..running.manuscripts import ManuscriptCheck, Memo, read_manuscripts, refuse_if_empty, with_cited
 from ..sampling.deadline import half_the_time, time_limit
 from ..sampling.sampler import Sampler
@@ -76,10 +79,17 @@ class Checker:
         *,
         at: Mapping[str, float] | None = None,
         strict: bool = False,
+        baseline: Path | None = None,
+        explained: str | None = None,
         out: Path | None = None,
         round: Round | None = None,
     ) -> Run:
-        """With `at`, manuscripts are simulated too. A folder `out` that can take no report is refused."""
+        """With `at`, manuscripts are simulated too.
+
+        A folder `out` that can take no report is refused first, and so is a name to be `explained` that no
+        display has.
+        """
+        earlier = None if baseline is None else read_baseline(baseline)
         start, round, claims = perf_counter(), round or Round(), targets.claims
         with round.reading():
             manuscripts = read_manuscripts(targets.manuscripts)
@@ -87,6 +97,18 @@ class Checker:
         round.expect(path for each in read.values() for path in each.missing)
         if manuscripts and not claims:
             refuse_if_empty(manuscripts)
+        if baseline is not None and not manuscripts:
+            raise EcoverifyError("--baseline is for a manuscript. A claim says itself what it expects")
+        if explained is not None:
+            formulas = (formula for each in manuscripts for formula in each.formulas)
+            named_by(
+                explained,
+                [
+                    (f.path, f.line, f.last_line, [label for _, label in f.labels])
+                    for f in formulas
+                    if f.display
+                ],
+            )
         if (settings := self.settings).family < len(claims):
             raise EcoverifyError(
                 f"--family {settings.family} is fewer than the {len(claims)} claims of this run"
@@ -114,7 +136,7 @@ class Checker:
             if steps.simulates:
                 with self._counting("simulated equation") as progress, round.drawing(sampler):
                     steps.simulate(of_steps, sampler.fetch, round.measurements(), progress)
-        return replace(
+        found = replace(
             found,
             papers=targets.papers,
             texts={path: each.texts for path, each in read.items()},
@@ -122,6 +144,9 @@ class Checker:
             strict=strict,
             seconds=perf_counter() - start,
         )
+        if self.cache:
+            keep_verdicts(found, read.values())
+        return found if earlier is None else against_baseline(found, earlier)
 
     def _judged(self, ready: Sequence[Any], settings: Settings, sampler: Sampler, round: Round) -> Run:
         from ..running.runner import run_ready

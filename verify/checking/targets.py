@@ -11,10 +11,11 @@ from ..claim import Claim
 from ..errors import EcoverifyError, did_you_mean
 from ..inputs.claim_file import load_claims
 from ..inputs.manuscript.files import SUFFIXES
+from ..inputs.manuscript.roots import is_project
 from ..inputs.python_file import read_python_file
 from ..paper import Entry, Paper
 
-_SUFFIXES = (".toml", ".py", *SUFFIXES)
+_SUFFIXES = (".toml", ".py", ".zip", ".gz", ".tgz", ".tar", *SUFFIXES)
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ def read_targets(targets: Sequence[Claim | Entry | str | Path], only: str | None
         if not paths:
             found |= {entry.id: [entry] for entry in catalogue_entries(str(target))}
         for path in paths:
-            if path.suffix.lower() in SUFFIXES:
+            if path.suffix.lower() in SUFFIXES or is_project(path):
                 manuscripts.setdefault(path.resolve(), path)
             elif path.resolve() not in found:
                 found[path.resolve()], declared = _read(path)
@@ -64,11 +65,7 @@ def catalogue_entries(pattern: str) -> list[Entry]:
 def _files(target: str) -> list[Path]:
     """The files that `target` names, or none if it is meant for the catalogue."""
     path = Path(target)
-    if path.is_dir():
-        raise EcoverifyError(
-            f"{target}: this is a folder. Name its manuscript, or its claim files as in {path / '*.toml'}"
-        )
-    if path.is_file():
+    if path.is_dir() or path.is_file():
         return [path]
     if path.suffix.lower() not in _SUFFIXES and len(path.parts) <= 1:
         return []

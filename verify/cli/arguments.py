@@ -48,8 +48,8 @@ def _parser() -> ArgumentParser:
         "targets",
         nargs="*",
         metavar="TARGET",
-        help="a manuscript (.tex, .md, .qmd, .Rmd, .ipynb), a claim file, a Python file, "
-        "or a glob of catalogue ids (default: the whole catalogue)",
+        help="a manuscript (.tex, .md, .qmd, .Rmd, .ipynb), its folder or archive, a claim file, "
+        "a Python file, or a glob of catalogue ids (default: the whole catalogue)",
     )
     add("--out", type=Path, default=Path("reports/latest"), metavar="DIR", help="default reports/latest")
     add("--only", metavar="ID", help="of the targets' claims, only those with this id or glob")
@@ -70,6 +70,13 @@ def _parser() -> ArgumentParser:
         help="also test a manuscript's equations on a simulation of its model",
     )
     add("--at", nargs="+", action="extend", metavar="name=value", help="the parameters for --simulate")
+    add("--explain", metavar="LABEL|FILE:LINE", help="also say how this display was read and checked")
+    add(
+        "--baseline",
+        type=Path,
+        metavar="FILE",
+        help="fail if a display that held in this report.json does not",
+    )
     add("--watch", action="store_true", help="check again at every save, until Ctrl-C")
     _add_sampling(run)
 
@@ -123,6 +130,10 @@ def _parser() -> ArgumentParser:
 
     init = command("init", "write a starter paper, or draft claims for an existing manuscript")
     init.add_argument("folder", nargs="?", type=Path, default=Path(), metavar="DIR|MANUSCRIPT")
+
+    add = command("lsp", "serve an editor, by the Language Server Protocol").add_argument
+    add("--jobs", type=int, metavar="N", help="worker processes (default 2)")
+    add("--stdio", action="store_true", help="use standard input and output, as it always does")
 
     cache = command("cache", "show where draws are cached, and how many")
     cache.add_argument("--clear", action="store_true", help="delete them")

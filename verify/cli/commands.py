@@ -14,6 +14,10 @@ if TYPE_CHECKING:
     from ..sampling.sampler import Sampler
 
 
+# Each worker takes about 100 MB, and an edit raises only a few questions.
+_MOST_EDITOR_JOBS = 2
+
+
 def _sampler(options: Namespace) -> "Sampler":
     from ..sampling.sampler import Sampler
     from ..settings import Settings
@@ -129,6 +133,18 @@ def _init(options: Namespace) -> int:
     return 0
 
 
+def _lsp(options: Namespace) -> int:
+    from ..extras import optional
+    from ..processes.cores import cores
+
+    optional("pygls", "ecoverify lsp")
+    with collecting_seldom():
+        from ..editor.server import serve
+
+    serve(max(1, options.jobs or min(cores(), _MOST_EDITOR_JOBS)))
+    return 0
+
+
 def _cache(options: Namespace) -> int:
     from ..sampling.cache.disk import cache_summary, clear_cache
 
@@ -145,4 +161,5 @@ COMMANDS: dict[str, Callable[[Namespace], int]] = {
     "figures": _figures,
     "init": _init,
     "cache": _cache,
+    "lsp": _lsp,
 }

@@ -16,7 +16,7 @@ from ..settings import Settings
 def run(options: Namespace) -> int:
     found = checked(options, Round())
     write_report(found, options.out)
-    print_summary(found, options.out)
+    print_summary(found, options.out, options.explain)
     return found.exit_status
 
 
@@ -36,4 +36,12 @@ def checked(options: Namespace, round: Round) -> Run:
         max_time=options.max_time,
         progress="verdicts",
     )
-    return checker.run(targets, at=at, strict=options.strict, out=options.out, round=round)
+    return checker.run(
+        targets,
+        at=at,
+        strict=options.strict,
+        baseline=options.baseline,
+        explained=options.explain,
+        out=options.out,
+        round=round,
+    )

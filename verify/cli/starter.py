@@ -11,7 +11,8 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 from ..errors import EcoverifyError
-from ..inputs.manuscript.project import real, repository_of
+from ..inputs.manuscript.project import repository_of
+from ..inputs.sources import real
 
 _TEMPLATES = Path(__file__).parent / "templates"
 _SOURCE = "vars.ECOVERIFY_SOURCE }}"

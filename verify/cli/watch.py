@@ -168,7 +168,7 @@ def watch(options: Namespace) -> int:
                     if not saves.is_watching:
                         return status
                 else:
-                    print_summary(run, options.out)
+                    print_summary(run, options.out, options.explain)
                     reporter.write(run)
                     status = run.exit_status
                 if status == 2:

@@ -1,9 +1,10 @@
 """Opens a text file, in Unicode or a stated encoding, and refuses what is not one."""
 
+import io
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain
 from pathlib import Path
 
@@ -50,26 +51,34 @@ def _head(path: Path, limit: int) -> bytes:
 
 
 def check_file_size(path: Path, limit: int) -> None:
-    if path.stat().st_size > limit:
+    _check_size(path, path.stat().st_size, limit)
+
+
+def _check_size(path: Path, size: int, limit: int) -> None:
+    if size > limit:
         raise EcoverifyError(f"{path}: the file is larger than the limit of {limit / 1e6:g} MB. Split it.")
 
 
 @dataclass(frozen=True)
 class TextFile:
-    """A file that is read line by line, as often as needed."""
+    """A file that is read line by line, as often as needed. `data` stands in for what is on the disk."""
 
     path: Path
     encoding: str
+    data: bytes | None = field(default=None, repr=False, kw_only=True)
 
     @classmethod
-    def examine(cls, path: str | Path, *, encoding: str | None = None, limit: int) -> "TextFile":
+    def examine(
+        cls, path: str | Path, *, encoding: str | None = None, limit: int, data: bytes | None = None
+    ) -> "TextFile":
         """Refuse a file that is not text. `encoding` is for one whose first bytes do not give their own."""
-        head = _head(path := Path(path), limit)
+        _check_size(path := Path(path), len(data or b""), limit)
+        head = _head(path, limit) if data is None else data[:16]
         for start, kind in _NOT_TEXT.items():
             if head.startswith(start):
                 raise EcoverifyError(f"{path}: this is {kind}. Save it as plain text (CSV for a table).")
         evident = json.detect_encoding(head)
-        file = cls(path, encoding if encoding and evident == "utf-8" else evident)
+        file = cls(path, encoding if encoding and evident == "utf-8" else evident, data=data)
         try:
             with file.lines() as lines:
                 zero = next((number for number, line in enumerate(lines, 1) if "\0" in line), None)
@@ -84,12 +93,16 @@ class TextFile:
     @contextmanager
     def lines(self) -> Iterator[Iterator[str]]:
         """The lines one by one, ending in "\\n" whatever the file has."""
-        with _reading(self.path), self.path.open(encoding=self.encoding, errors="replace") as file:
+        with (
+            _reading(self.path),
+            self.path.open("rb") if self.data is None else io.BytesIO(self.data) as stream,
+            io.TextIOWrapper(stream, self.encoding, "replace") as file,
+        ):
             yield chain([file.readline().lstrip("\ufeff")], file)
 
 
-def read_text(path: str | Path, *, encoding: str | None = None, limit: int) -> str:
+def read_text(path: str | Path, *, encoding: str | None = None, limit: int, data: bytes | None = None) -> str:
     """The text of a file of at most `limit` bytes, with "\\n" line ends."""
-    with TextFile.examine(path, encoding=encoding, limit=limit).lines() as lines:
+    with TextFile.examine(path, encoding=encoding, limit=limit, data=data).lines() as lines:
         # Ctrl-Z is how DOS programs end a file.
         return "".join(lines).removesuffix("\x1a")

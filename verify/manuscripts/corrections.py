@@ -38,6 +38,7 @@ def correction(formula: Formula, step: Relation, edit: Edit, notation: Mapping[s
         new=new,
         after=after,
         span=(start, stop),
+        place=formula.in_file(begin, end),
         latex=to_latex(edited, notation),
     )
 

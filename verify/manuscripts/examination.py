@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from ..inputs.manuscript.reader import Contents
 from ..model.finding.printing import as_toml
@@ -26,6 +26,9 @@ if TYPE_CHECKING:
 
 # What a worker found. A single answer, as when it crashed, stands for every link of the chain.
 Answers = Mapping[Obligation, tuple[Answer, ...] | Answer]
+
+# Whether a result has the paper's models, and whether with a count of the steps that each could test.
+Models = Literal["counted", "listed", "none"]
 
 _ROUNDS = 1 + max(check.round for check in CHECKS)
 _CUT_OFF = Answer(link=0, verdict="cut off", reason=Open.CUT_OFF)
@@ -53,12 +56,9 @@ class Examination:
         return Survey(self._index)
 
     def result(
-        self, answers: Answers, simulated: "Simulated | None" = None, *, hints: bool = True
+        self, answers: Answers, simulated: "Simulated | None" = None, models: Models = "counted"
     ) -> ManuscriptResult:
-        """Ends the examination. An obligation that is still waiting was cut off.
-
-        With `hints`, it counts the steps that a simulation could test.
-        """
+        """Ends the examination. An obligation that is still waiting was cut off."""
         while self._round < _ROUNDS:
             self._close_round(answers)
         answered = self._with_round(answers)
@@ -72,7 +72,7 @@ class Examination:
             files=contents.files,
             notes=(*contents.notes, *_misunderstood(contents)),
             omissions=contents.omissions,
-            models=tuple(self._models(judged, simulated, hints)),
+            models=() if models == "none" else tuple(self._models(judged, simulated, models == "counted")),
             unsimulated=tuple(simulated.obstacles) if simulated else (),
         )
 

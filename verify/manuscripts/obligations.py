@@ -9,7 +9,7 @@ from ..edits.neighbours import Edit
 from ..model.reading.chains import Chain
 from ..model.reading.facts import Convention, Fact, FactIndex
 from ..reasons import Reason
-from ..result import Result, StepMethod, StepStatus, Unfinished
+from ..result import Result, StepMethod, StepStatus, TriedPoint, Unfinished
 
 # confirmed: the step is true. refuted: it is a slip. doubted: something speaks against it, short of a slip.
 # unsupported: it is true only in a reading that the text does not support. unsettled: nothing was found.
@@ -30,6 +30,7 @@ class Answer:
     part: which chain it is about, if several share the obligation.
     once_corrected: it is confirmed only after the edit of a neighbouring link.
     measurement: for a simulation's answer, the numbers behind it.
+    tried, points: for a confirmed step, how its sides were compared, and the first few points.
     """
 
     link: int
@@ -47,6 +48,8 @@ class Answer:
     once_corrected: bool = False
     method: StepMethod = "algebra"
     measurement: Result | None = field(default=None, compare=False)
+    tried: Reason | None = None
+    points: tuple[TriedPoint, ...] = ()
 
 
 class Obligation(Hashable, Protocol):

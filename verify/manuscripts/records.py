@@ -68,6 +68,8 @@ class _Recorder:
             suspects=tuple(dict.fromkeys(map(self._premise, judgement.suspects))),
             unfinished=verdict if verdict in ("crashed", "cut off") else None,
             measurement=found.answer.measurement if found else None,
+            tried=found.answer.tried if found else None,
+            points=found.answer.points if found else (),
         )
 
     def _corrections(self, chain: Chain, at: int) -> tuple[Correction, ...]:
@@ -134,12 +136,17 @@ def _unread(formula: Formula, cause: str, offset: int, span: tuple[int, int]) ->
     return StepResult(line=formula.line_at(offset), status="unread", why=why, span=span)
 
 
+def _located(step: StepResult, formula: Formula) -> StepResult:
+    typed = formula.as_typed(*step.span)[2:] if formula.places else (0, len(formula.source))
+    return replace(step, place=formula.in_file(*typed))
+
+
 def _display(formula: Formula, steps: list[StepResult]) -> DisplayResult:
     whole = partial(StepResult, line=formula.line, span=(0, len(formula.text)))
     if formula.directive:
         why = Given.BY_COMMENT(formula.directive)
         unchecked: dict[str, Any] = dict.fromkeys(("given", "suggestions", "guessed", "suspects"), ())
-        unchecked |= {"unfinished": None, "measurement": None}
+        unchecked |= {"unfinished": None, "measurement": None, "tried": None, "points": ()}
         steps = [replace(step, status="given", why=why, **unchecked) for step in steps]
         steps = steps or [whole(status="given", why=why)]
     elif formula.fault:
@@ -148,11 +155,15 @@ def _display(formula: Formula, steps: list[StepResult]) -> DisplayResult:
         path=formula.path,
         line=formula.line,
         last_line=formula.last_line,
-        steps=tuple(steps or [whole(status="given", why=Given.NO_RELATION)]),
+        steps=tuple(
+            _located(step, formula) for step in steps or [whole(status="given", why=Given.NO_RELATION)]
+        ),
         labels=tuple(label for _, label in formula.labels),
         latex=formula.text,
         source=formula.source,
         cell=formula.cell,
         directive=formula.directive,
         inline=not formula.display,
+        place=formula.in_file(0, len(formula.source)),
+        must_hold=formula.must_hold,
     )

@@ -8,7 +8,7 @@ import atexit
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from concurrent.futures import Future, InvalidStateError
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -55,6 +55,12 @@ def _rest(worker: Worker, jobs: int) -> None:
         _spare.append(worker)
         oldest = _spare[: -max(_FEWEST_SPARE, 2 * jobs)]
     dismiss(oldest.__contains__)
+
+
+def _cancel(futures: Iterable[Future[list[Any]]]) -> None:
+    for future in futures:
+        if future.cancel():
+            future.set_running_or_notify_cancel()
 
 
 class _Submission(NamedTuple):
@@ -104,6 +110,13 @@ class Workers:
         self.submit(packed, task, future := Future(), seconds)
         return future.result(timeout)
 
+    def drop_waiting(self) -> None:
+        """Cancel the tasks that no worker has been sent."""
+        with self._changed:
+            futures = [job.future for job in self._queue]
+            self._queue.clear()
+        _cancel(futures)
+
     def cancel(self) -> None:
         """Cancel every future that has no answer yet. The workers live on, and more may be submitted.
 
@@ -112,9 +125,7 @@ class Workers:
         with self._changed:
             self._queue.clear()
             futures, self._unanswered = self._unanswered.copy(), set()
-        for future in futures:
-            if future.cancel():
-                future.set_running_or_notify_cancel()
+        _cancel(futures)
 
     def stop(self) -> None:
         """End the busy workers, with the programs that they started, and keep the idle for a later pool."""

@@ -154,6 +154,19 @@ def slips(displays: Sequence[DisplayResult]) -> list[Slip]:
     return [Slip(display, step) for display in displays for step in display.steps if step.status == "slip"]
 
 
+def lapses(displays: Sequence[DisplayResult]) -> list[tuple[DisplayResult, StepResult, str]]:
+    """Each display that had to hold and has no slip to show for it, its first step that does not, and why."""
+    found = []
+    for display in (each for each in displays if each.lapsed and each.status != "slip"):
+        step = min(
+            (each for each in display.steps if each.status != "holds"),
+            key=lambda each: each.status == "given",
+        )
+        cause = "it held in the baseline" if display.lapsed == "baseline" else "a comment requires it to hold"
+        found.append((display, step, one_line(f"{cause}, and it is now {step.status}. {step.reason}")))
+    return found
+
+
 def guesses(displays: Sequence[DisplayResult]) -> dict[str, list[tuple[DisplayResult, StepResult]]]:
     """Each guess that a `holds` rests on, with the steps that need it."""
     found: dict[str, list[tuple[DisplayResult, StepResult]]] = {}
@@ -186,7 +199,8 @@ def reason(display: DisplayResult) -> str:
 
 
 def notes(run: Run, named: Namer = public_name) -> Iterator[str]:
-    """Names each omission, each check that crashed, and whatever else the reader remarked on."""
+    """Names each lapse, each omission, each check that crashed, and whatever else the reader remarked on."""
+    yield from (f"{named(display.path)}:{step.line}: {why}" for display, step, why in lapses(run.displays))
     yield from (f"{at(omission, named)}: {omission.message}" for omission in run.omissions)
     yield from (note for manuscript in run.manuscripts for note in manuscript.notes)
     for origin, why in (each for manuscript in run.manuscripts for each in manuscript.unsimulated):
@@ -237,6 +251,8 @@ def counts(displays: Sequence[DisplayResult]) -> dict[StepStatus, int]:
 def verdict(run: Run) -> str:
     if found := len(slips(run.displays)):
         return f"{count(found, 'slip')} found"
+    if found := len(lapses(run.displays)):
+        return f"{count(found, 'display')} that must hold {'does' if found == 1 else 'do'} not"
     return "The check is incomplete" if run.is_incomplete else "No slip found"
 
 

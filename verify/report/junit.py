@@ -46,6 +46,8 @@ def _display(display: DisplayResult, *, must_be_read: bool) -> Element:
     if slips:
         detail = SubElement(case, "failure", type="slip", message=slips[0].message)
         detail.text = "\n".join(slip.text(file) for slip in slips)
+    elif lapses := displays.lapses([display]):
+        _unchecked(case, "must hold", lapses[0][2], at, fails=True)
     elif steps := display.unfinished:
         _unchecked(case, str(steps[0].unfinished), steps[0].reason, at, fails=True)
     elif display.status != "holds":

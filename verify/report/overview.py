@@ -64,7 +64,7 @@ def headline(run: Run) -> str:
         return f"{_listed(found)} found"
     if unsettled := wording.unsettled(run):
         return f"{wording.count(len(unsettled), 'claim')} {'need' if unsettled[1:] else 'needs'} attention"
-    if run.is_incomplete:
+    if run.is_incomplete or displays.lapses(run.displays):
         return displays.verdict(run)
     if not (run.results or run.displays):
         return "Nothing was checked"

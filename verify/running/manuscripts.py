@@ -2,15 +2,17 @@
 
 import pickle
 from collections.abc import Callable, Iterable, Mapping, MutableMapping, Sequence
-from concurrent.futures import Future, as_completed
+from concurrent.futures import Future, as_completed, wait
 from contextlib import suppress
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..claim import Claim
 from ..errors import EcoverifyError
 from ..inputs.manuscript.reader import Contents, read_contents
+from ..inputs.manuscript.roots import is_project, read_project
 from ..manuscripts.examination import Examination, check
 from ..manuscripts.obligations import Answer, Obligation
 from ..manuscripts.reasons import Open
@@ -33,6 +35,12 @@ Progress = Callable[[int, int], object]
 
 # The workers' memory is limited, so they must serve no simulator.
 _HOME = "manuscripts"
+# A worker that is ended has to be started again, so one whose answer is no longer wanted may finish.
+_FINISHING_SECONDS = 0.4
+
+
+class Superseded(Exception):
+    """A check was told to stop, since its text has changed."""
 
 
 @collecting_seldom()
@@ -41,7 +49,7 @@ def read_manuscripts(paths: Sequence[Path]) -> list[Contents]:
     found, faults = [], []
     for path in paths:
         try:
-            found.append(read_contents(path))
+            found.append(read_project(path) if is_project(path) else read_contents(path))
         except EcoverifyError as error:
             faults.append((path, str(error)))
     inputs = {file.resolve() for contents in found for file in contents.files[1:]}
@@ -163,8 +171,12 @@ class ManuscriptCheck:
             )
 
     @collecting_seldom()
-    def advance(self, progress: Progress | None = None) -> None:
-        """Check the obligations that are left, round by round, until the time limit."""
+    def advance(self, progress: Progress | None = None, stop: Future[Any] | None = None) -> None:
+        """Check the obligations that are left, round by round, until the time limit.
+
+        Once `stop` is done it raises `Superseded`, and the memo has the answers so far.
+        """
+        stop = stop or Future()
         answers, memo, asked = self._answers, self._memo or {}, set[Obligation]()
         pending: dict[Future[list[Any]], Obligation] = {}
         total = sum(formula.display for contents in self._manuscripts for formula in contents.formulas)
@@ -191,26 +203,39 @@ class ManuscriptCheck:
                 tell(0, total)
             with suppress(TimeoutError):
                 while unfinished and seconds_left() != 0:
-                    for future in as_completed(list(pending), seconds_left()):
+                    for future in islice(as_completed([stop, *pending], seconds_left()), len(pending)):
+                        if future is stop:
+                            raise Superseded
                         answers[pending.pop(future)] = _found_by(future)
                         tell(total * len(answers) // (len(answers) + len(pending)), total)
                     unfinished = list(filter(ask, unfinished))
             interrupted = bool(pending)
+        except Superseded:
+            workers.drop_waiting()
+            for future in wait(pending, _FINISHING_SECONDS).done:
+                answers |= {} if future.cancelled() else {pending[future]: _found_by(future)}
+            self._remember()
+            interrupted = False
+            raise
         finally:
             # A caller that keeps a memo will be back, and then needs its workers at once.
             workers.cancel()
             workers.close(interrupted=interrupted) if self._memo is None or interrupted else workers.stop()
 
+    def _remember(self) -> None:
+        if self._memo is not None:
+            self._memo.update(each for each in self._answers.items() if not _has_crashed(each[1]))
+
     @collecting_seldom()
-    def results(self) -> tuple[ManuscriptResult, ...]:
+    def results(self, *, with_models: bool = True) -> tuple[ManuscriptResult, ...]:
         """An obligation that has no answer by now was cut off."""
         # The hint of what a simulation could check is slow to count, and is given only before the first save.
-        hints = not self._memo
+        models = "none" if not with_models else "listed" if self._memo else "counted"
         if self._memo is not None:
             self._memo.clear()
-            self._memo.update(each for each in self._answers.items() if not _has_crashed(each[1]))
+        self._remember()
         return tuple(
-            each.result(self._answers, self._simulated.get(each), hints=hints) for each in self._examinations
+            each.result(self._answers, self._simulated.get(each), models) for each in self._examinations
         )
 
 

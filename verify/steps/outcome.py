@@ -12,6 +12,7 @@ from ..model.symbols import KINDS, Trait
 from ..notation.tree import Node, Relation
 from ..problem.space import Axis
 from ..reasons import Reason
+from ..result import TriedPoint
 from .policy import FOR_CLAIMS, Policy
 
 # unsupported: it holds, but only in a reading that the document does not support.
@@ -76,6 +77,7 @@ class ShownPoint:
 @dataclass(frozen=True)
 class Outcome:
     """samples: the counterexample, or else the points where it held, if the policy keeps them.
+    drawn: otherwise, the first few of those, with only the numbers that were drawn.
     conditions: what the step needed in order to hold.
     guesses: what it was taken to mean where the document is silent.
     used, skipped: positions among the premises.
@@ -95,6 +97,7 @@ class Outcome:
     verdict: Verdict
     reason: Reason | None = None
     samples: tuple[ShownPoint, ...] = ()
+    drawn: tuple[TriedPoint, ...] = ()
     conditions: tuple[Reason, ...] = ()
     guesses: tuple[Reason, ...] = ()
     used: tuple[int, ...] = ()

@@ -208,7 +208,7 @@ def test_every_fault_is_reported_at_once(ecoverify, claim_file):
         ("run a.toml comments.toml", "comments.toml: there is no claim"),
         ("run absent.toml", "absent.toml: no such file"),
         ("run 'absent*.toml'", "absent*.toml: no such file"),
-        ("run .", "this is a folder"),
+        ("run .", "no manuscript with a displayed equation"),
         ("run 'nobody.*'", '"nobody.*" matches nothing'),
         ("run a.toml 'cui.nothing*'", '"cui.nothing*" matches nothing'),
         ("run cui.f9.printd", 'Did you mean "cui.f9.printed"?'),

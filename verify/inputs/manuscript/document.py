@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ...errors import EcoverifyError
 from ...result import Omission
+from ..sources import DISK, Sources
 from .displays import Tokens, label_of
 from .files import Files, PastLimit, file_name
 from .findings import Findings, RawFormula
@@ -40,8 +41,12 @@ _PACKAGES = commands("usepackage RequirePackage")
 
 
 class Document:
-    def __init__(self, path: Path, encoding: str | None) -> None:
-        self.files, self.findings, self.macros = Files(path, encoding), Findings(), Macros()
+    def __init__(self, path: Path, encoding: str | None, sources: Sources = DISK) -> None:
+        self.files, self.findings, self.macros = (
+            Files(path, encoding, sources.around(path)),
+            Findings(),
+            Macros(),
+        )
         self.stream = Stream(path, self.files.texts[path].tex)
         self.macros.mathjax = self.files.texts[path].markdown
         self.inclusion = Inclusion(self.files, self.macros, self.findings, self.read_aside)

@@ -1,18 +1,18 @@
 """Finds and opens the files of a manuscript, within limits."""
 
-import os
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from ...errors import EcoverifyError
 from ...overwriting import VERDICTS_SIGNATURE
-from ..text_file import UNDECODED, read_text
+from ..sources import Sources, real
+from ..text_file import UNDECODED
 from .markdown.marks import Marks
 from .markdown.notebooks import notebook_cells, prose_length
 from .markdown.ranges import selected
 from .markdown.translation import as_tex, labels
-from .project import MARKDOWN, ManuscriptProject, real
+from .project import MARKDOWN, ManuscriptProject
 from .tex.macros import Macros
 from .tex.tokens import OpenFile, Stream, TexToken, written
 
@@ -60,11 +60,11 @@ class Text:
 class Files:
     """`texts` has each file that was opened, the named one first. `missing` has those sought in vain."""
 
-    def __init__(self, path: Path, encoding: str | None) -> None:
-        self._encoding = encoding
+    def __init__(self, path: Path, encoding: str | None, sources: Sources) -> None:
+        self._encoding, self.sources = encoding, sources
         self._declared: str | None = None
         self._folders = [path.parent]
-        self.project = ManuscriptProject(path)
+        self.project = ManuscriptProject(path, sources)
         self.missing: list[Path] = []
         text = self._text_of(path)
         self._declared = _declared_encoding(text.tex)
@@ -73,7 +73,7 @@ class Files:
 
     def _text_of(self, path: Path) -> Text:
         suffix = path.suffix.lower()
-        text = read_text(path, encoding=self._encoding, limit=_limit(path))
+        text = self.sources.text(path, encoding=self._encoding, limit=_limit(path))
         if suffix == ".ipynb":
             if prose_length(path, text) > MAX_BYTES:
                 raise PastLimit(f"{path}: its prose is past the limit of {MAX_BYTES / 1e6:g} MB. Split it.")
@@ -85,7 +85,7 @@ class Files:
             tex, marks = as_tex([text], knitted=suffix in (".qmd", ".rmd"))
             return Text(tex, text, True, (), marks)
         if self._declared and not self._encoding and UNDECODED in text:
-            text = read_text(path, encoding=self._declared, limit=MAX_BYTES)
+            text = self.sources.text(path, encoding=self._declared, limit=MAX_BYTES)
         return Text(text, text)
 
     def take_as_main(self, path: Path) -> None:
@@ -107,7 +107,7 @@ class Files:
         return list(dict.fromkeys(folder / name for name in names for folder in folders))
 
     def find(self, names: list[str], stream: Stream) -> Path | None:
-        return next(filter(os.path.isfile, self.places(names, stream)), None)
+        return next(filter(self.sources.is_file, self.places(names, stream)), None)
 
     def not_found(self, names: list[str], stream: Stream) -> str:
         """Keep the places where a file was sought, and give a sentence that offers a near name, if any."""
@@ -118,7 +118,7 @@ class Files:
 
     def enter(self, token: TexToken, path: Path, stream: Stream) -> None:
         sources = stream.sources
-        if any(path.samefile(source.path) for source in sources):
+        if real(path) in (real(source.path) for source in sources):
             raise token.refusal(f"{path} inputs itself, directly or through other files.")
         if (text := self.admitted(token, path, stream)).startswith(VERDICTS_SIGNATURE):
             return
@@ -135,7 +135,7 @@ class Files:
         try:
             self.texts[path] = self.texts.get(path) or self._text_of(path)
         except EcoverifyError as error:
-            too_large = isinstance(error, PastLimit) or path.stat().st_size > _limit(path)
+            too_large = isinstance(error, PastLimit) or self.sources.size(path) > _limit(path)
             raise (PastLimit if too_large else EcoverifyError)(f"{place}: {error}") from None
         self._count, self._size = self._count + 1, self._size + len(self.texts[path].tex)
         if self._count > MAX_FILES or self._size > MAX_BYTES:

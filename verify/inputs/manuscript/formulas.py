@@ -16,6 +16,7 @@ from .tex.tokens import TexToken, pieces
 _NEARBY = 400
 _JUST_ABOVE = 2_000
 _DIRECTIVE = re.compile(r"(given|ignore)\b", re.IGNORECASE)
+_MUST_HOLD = re.compile(r"(?:must\s+hold|holds|required?)\s*\.?\s*$", re.IGNORECASE)
 _REFERENCE = re.compile(r"\\[A-Za-z]*ref\s*\{([^{}]*)\}|(?<!\w)@(eq-[\w-]*\w)")
 _UNSEEN = (r"\nonumber", r"\notag")
 
@@ -27,7 +28,7 @@ class Formula:
     text: with macros expanded, and without comments, labels and numbers.
     before, after: the prose on either side, as far as the next display. Its mathematics is in dollars.
     labels: each with its place in `text`.
-    directive: the word of a comment such as `% ecoverify: given`.
+    directive: the word of a comment `% ecoverify: given` or `ignore`. One that says `holds` sets `must_hold`.
     declarations: the rest of each other comment to ecoverify, within the display or since the one before.
     section: rises at each heading, and at each end of an example, an exercise or the like.
     paragraph: rises at each blank line.
@@ -45,6 +46,7 @@ class Formula:
     after: str = ""
     labels: tuple[tuple[int, str], ...] = ()
     directive: str = ""
+    must_hold: bool = False
     declarations: tuple[str, ...] = ()
     section: int = 0
     paragraph: int = 0
@@ -53,6 +55,8 @@ class Formula:
     # For each token: its start in `text`, its line, and its two ends in `source`.
     source: str = ""
     places: tuple[tuple[int, int, int, int], ...] = field(default=(), repr=False)
+    # Where each unbroken stretch of `source` starts, in it and in the text of its file.
+    origins: tuple[tuple[int, int], ...] = field(default=((0, 0),), repr=False)
 
     @cached_property
     def _starts(self) -> list[int]:
@@ -77,6 +81,12 @@ class Formula:
                 end = places[last + 1][0] if last + 1 < len(places) else len(self.text)
                 return places[first][0], max(end, stop), low, high
             first, last = min(first, within[0]), max(last, within[-1])
+
+    def in_file(self, low: int, high: int) -> tuple[int, int]:
+        """Where a part of `source` is in the text of its file."""
+        first = next(each for each in reversed(self.origins) if each[0] <= low)
+        last = next((each for each in reversed(self.origins) if each[0] < high), first)
+        return low - first[0] + first[1], high - last[0] + last[1]
 
     def typed(self, start: int, stop: int, edit: tuple[int, int, str] | None = None) -> tuple[str, str, str]:
         """A span of `text` in the author's words, cut before and after an edit (start, stop, new text).
@@ -138,12 +148,18 @@ def _formula(found: RawFormula, file: Text, quoter: Quoter, before: str, after: 
         after=after,
         labels=tuple(labels),
         directive=_directive(found, file),
-        declarations=tuple(remark.text for remark in found.remarks if not _DIRECTIVE.match(remark.text)),
+        must_hold=any(_MUST_HOLD.match(remark.text) for remark in found.remarks),
+        declarations=tuple(
+            remark.text
+            for remark in found.remarks
+            if not (_DIRECTIVE.match(remark.text) or _MUST_HOLD.match(remark.text))
+        ),
         section=found.section,
         paragraph=found.paragraph,
         fault=found.fault or next((token.doubt for token in found.body if token.doubt), ""),
         source=source.text,
         places=tuple(places),
+        origins=source.origins,
     )
 
 

@@ -5,11 +5,12 @@ from pathlib import Path
 
 from ...errors import EcoverifyError
 from ...result import Omission
+from ..sources import real
 from .files import MAX_INPUT_DEPTH, Files, PastLimit
 from .findings import Findings
 from .markdown.settings import definitions, project_files
 from .packages.stand_ins import stand_in
-from .project import named_root, real
+from .project import named_root
 from .tex.macros import Macros
 from .tex.standard import CLASSES, PACKAGES
 from .tex.tokens import Stream, TexToken
@@ -41,7 +42,7 @@ class Inclusion:
             self._main_file(path, stream)
             return
         token = TexToken("", path, 1)
-        for settings in project_files(self._files.project.folders):
+        for settings in project_files(self._files.project.folders, self._files.sources.is_file):
             self._files.project.reach(settings)
             if real(settings) != real(path):
                 self._settings(token, settings, stream)
@@ -71,7 +72,9 @@ class Inclusion:
                 self._chapter = None
 
     def _settings(self, token: TexToken, path: Path, stream: Stream, *, own: bool = False) -> None:
-        if real(path) in self._loaded or not (own or (path.is_file() and self._files.project.use_of(path))):
+        if real(path) in self._loaded or not (
+            own or (self._files.sources.is_file(path) and self._files.project.use_of(path))
+        ):
             return
         self._loaded.add(real(path))
         inner = Stream(path, "", stream.level + 1, stream.taken)

@@ -8,13 +8,14 @@ from itertools import islice
 from pathlib import Path
 from typing import Literal
 
+from ..sources import Sources, real
+
 MARKDOWN = (".md", ".markdown", ".qmd", ".rmd")
 TEX = (".tex", ".ltx", ".sty", ".cls", ".def", ".clo")
 
 # How far above a manuscript that is in no repository its project's settings are sought.
 _LEVELS = 3
-# So that a manuscript in a home folder does not have all of that searched.
-_MAX_FOLDERS, _MAX_CANDIDATES = 200, 2_000
+_MAX_CANDIDATES = 2_000
 _ROOT = re.compile(
     r"^[ \t]*%+[ \t]*(?:![ \t]*TeX[ \t]+root[ \t]*=(.+)|TeX-master:[ \t]*(\".+\"))"
     r"|^[ \t]*\\documentclass\s*\[([^\[\]]+)\]\s*\{subfiles\}",
@@ -31,10 +32,6 @@ def named_root(tex: str) -> tuple[str, int] | None:
     return (found[1] or found[2] or found[3]).strip(" \t\"'"), tex.count("\n", 0, found.start()) + 1
 
 
-def real(path: Path) -> Path:
-    return Path(os.path.realpath(path))
-
-
 def repository_of(folder: Path) -> Path | None:
     """The top of the git repository that `folder` is in, or will be in once it is made."""
     whole = real(folder)
@@ -42,12 +39,12 @@ def repository_of(folder: Path) -> Path | None:
 
 
 class ManuscriptProject:
-    """The repository that holds a manuscript, or else the folder of its main file or of its settings."""
+    """The archive or repository of a manuscript, or else the folder of its main file or of its settings."""
 
-    def __init__(self, manuscript: Path) -> None:
-        self._own = real(manuscript.parent)
+    def __init__(self, manuscript: Path, sources: Sources) -> None:
+        self._own, self._files = real(manuscript.parent), sources
         above = [self._own, *self._own.parents]
-        self._repository = repository_of(self._own)
+        self._repository = sources.archive or repository_of(self._own)
         self.folder = self._repository or self._own
         self.folders = above[: above.index(self._repository) + 1 if self._repository else _LEVELS + 1]
 
@@ -75,9 +72,5 @@ class ManuscriptProject:
 
     @cached_property
     def _sources(self) -> list[Path]:
-        found: list[Path] = []
-        for folder, inner, names in islice(os.walk(self._own), _MAX_FOLDERS):
-            inner[:] = sorted(name for name in inner if not name.startswith("."))
-            paths = (Path(folder, name).relative_to(self._own) for name in sorted(names))
-            found += [path for path in paths if path.suffix.lower() in (".tex", *MARKDOWN)]
-        return found[:_MAX_CANDIDATES]
+        files = islice(self._files.below(self._own), 10 * _MAX_CANDIDATES)
+        return [path for path in files if path.suffix.lower() in (".tex", *MARKDOWN)][:_MAX_CANDIDATES]

@@ -28,6 +28,11 @@ class Quotation:
         self._before = [0, *accumulate(map(len, parts))]
         self.text = "".join(parts)
 
+    @property
+    def origins(self) -> tuple[Stretch, ...]:
+        """Where each part that is shown starts, in `text` and in the file."""
+        return tuple(zip(self._before, self._starts, strict=False))
+
     def place(self, offset: int) -> int:
         """Where an offset of the file is in `text`."""
         part = max(0, bisect_right(self._starts, offset) - 1)

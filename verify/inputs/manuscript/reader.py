@@ -9,6 +9,7 @@ from pathlib import Path
 from ...claim import Origin
 from ...errors import EcoverifyError, did_you_mean
 from ...result import Omission
+from ..sources import DISK, Sources
 from .displays import Tokens, ends, equations
 from .document import Document
 from .findings import LabelTarget
@@ -189,9 +190,9 @@ def read_manuscript(path: str | Path, encoding: str | None = None) -> Manuscript
     return Manuscript(Path(path), document)
 
 
-def read_contents(path: str | Path, encoding: str | None = None) -> Contents:
+def read_contents(path: str | Path, encoding: str | None = None, sources: Sources = DISK) -> Contents:
     """Every formula of a manuscript. One that is broken has a `fault`, and does not hide the others."""
-    document = Document(Path(path), encoding)
+    document = Document(Path(path), encoding, sources)
     document.read()
     findings = document.findings
     return Contents(

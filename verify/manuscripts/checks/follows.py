@@ -101,6 +101,8 @@ def _answer(question: Question, at: int, result: LinkResult) -> Answer:
         edits=result.edits,
         rivals=result.rivals,
         once_corrected=result.once_corrected,
+        tried=outcome.reason if verdict == "confirmed" else None,
+        points=outcome.drawn if verdict == "confirmed" else (),
     )
 
 

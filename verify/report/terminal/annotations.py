@@ -43,12 +43,14 @@ def _annotations(run: Run) -> Iterator[_Annotation]:
     for slip in displays.slips(run.displays):
         origin = Origin(slip.display.path, slip.step.line)
         yield _Annotation("error", slip.title, origin, [slip.message, *slip.evidence])
+    for display, step, why in displays.lapses(run.displays):
+        yield _Annotation("error", "must hold", Origin(display.path, step.line), [why])
     for result in run.results:
         if not result.as_expected:
             level = "warning" if result.verdict == "inconclusive" else "error"
             title = f"{wording.label(result)} {result.claim.id}"
             yield _Annotation(level, title, written(result), wording.evidence(result))
-    for note in displays.notes(run, local_name):
+    for note in list(displays.notes(run, local_name))[len(displays.lapses(run.displays)) :]:
         yield _Annotation("warning", "not checked", None, [note])
     if run.is_incomplete:
         yield _Annotation("error", "The check is incomplete", None, displays.gaps(run, local_name))

@@ -7,7 +7,7 @@ from rich.console import Console
 from rich.text import Text
 
 from ...result import Run
-from .. import displays, models, overview, wording
+from .. import displays, explanation, models, overview, wording
 from ..findings import findings
 from ..places import local_name
 from .annotations import annotate
@@ -93,7 +93,13 @@ def _lines(console: Console, run: Run) -> Iterator[Text]:
     yield from _findings(run)
     seconds = f" ({run.seconds:.1f} s)"
     if run.manuscripts:
-        style = "bold red" if slips else "bold yellow" if run.is_incomplete else "bold"
+        style = (
+            "bold red"
+            if slips or displays.lapses(run.displays)
+            else "bold yellow"
+            if run.is_incomplete
+            else "bold"
+        )
         found = Text(f"{displays.verdict(run)}.", style)
         yield Text.assemble(found, " ", displays.headline(run.displays), "" if run.results else seconds)
         yield from map(Text, map(wording.one_line, models.extent(run, local_name)))
@@ -116,10 +122,12 @@ def _lines(console: Console, run: Run) -> Iterator[Text]:
         yield from _listed(rows, _MAX_LISTED) if len(run.results) > _MAX_LISTED else ()
 
 
-def print_summary(run: Run, out: Path) -> None:
+def print_summary(run: Run, out: Path, explained: str | None = None) -> None:
     console = Console(highlight=False)
     if on_github():
         annotate(console, run)
     for line in _lines(console, run):
         print_line(console, line)
     print_line(console, Text(f"Report: {wording.printable(local_name(out / 'index.html'))}"))
+    for line in explanation.as_text(run, explained) if explained else ():
+        print_line(console, Text(line))

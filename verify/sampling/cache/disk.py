@@ -53,7 +53,13 @@ def _database() -> Path:
 
 def _files() -> list[Path]:
     """Ours alone, of any format: the folder may hold other things."""
-    return sorted(cache_folder().glob("draws-[0-9]*.sqlite*"))
+    patterns = ("draws-[0-9]*.sqlite*", f"verdicts-{'[0-9a-f]' * 32}.*")
+    return sorted(file for pattern in patterns for file in cache_folder().glob(pattern))
+
+
+def verdicts_file(manuscript: Path) -> Path:
+    """Where the last verdicts on a manuscript's displays are kept."""
+    return cache_folder() / f"verdicts-{hashlib.sha256(os.fsencode(manuscript)).hexdigest()[:32]}.json"
 
 
 def _limit() -> float:

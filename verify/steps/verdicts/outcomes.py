@@ -15,7 +15,9 @@ from ..reasons import Condition, StepDoubt, Where, Why
 from ..searching import simplest_failure
 from ..trial import Trial
 from .confirmation import guesses, lack_of_support, taken_positive, vacuity, vanishes
-from .samples import sample_of, told_apart
+from .samples import as_drawn, sample_of, told_apart
+
+_SHOWN_POINTS = 3
 
 
 def annotated(outcome: Outcome, trial: Trial, positions: Sequence[int]) -> Outcome:
@@ -58,8 +60,9 @@ def of_agreement(trial: Trial, conditions: Sequence[Reason], positions: Sequence
         outcome = replace(outcome, proved=is_proved(trial.plan, trial.step))
     # Describing a point evaluates more of it, which must not count among what the step used.
     outcome = annotated(outcome, trial, positions)
-    kept = trial.held if trial.policy.sampling.keeps_points else ()
-    return replace(outcome, samples=tuple(sample_of(each, trial.step) for each in kept))
+    if not trial.policy.sampling.keeps_points:
+        return replace(outcome, drawn=tuple(map(as_drawn, trial.held[:_SHOWN_POINTS])))
+    return replace(outcome, samples=tuple(sample_of(each, trial.step) for each in trial.held))
 
 
 def of_failure(trial: Trial, conditions: Sequence[Reason], *, partly: bool) -> Outcome:

@@ -9,6 +9,7 @@ from ...notation.tree import (
     Law,
     Relation,
 )
+from ...result import TriedPoint
 from ..methods.comparing import PointCheck
 from ..outcome import ShownPoint
 from ..point import RandomPoint
@@ -70,10 +71,20 @@ def described(point: RandomPoint, step: Relation) -> dict[str, str]:
     return values
 
 
-def sample_of(finding: PointCheck, step: Relation) -> ShownPoint:
+def _sides(finding: PointCheck) -> tuple[complex, complex, bool]:
+    """Of matrices, the entries that differ most. The last says whether both are numbers."""
     lefts, rights = matrices.entries(finding.left), matrices.entries(finding.right)
     pairs = zip(lefts, rights, strict=True) if len(lefts) == len(rights) else product(lefts, rights)
     left, right = max(pairs, key=lambda pair: size(pair[0] - pair[1]))
-    return ShownPoint(
-        described(finding.point, step), complex(left), complex(right), len(lefts) == len(rights) == 1
-    )
+    return complex(left), complex(right), len(lefts) == len(rights) == 1
+
+
+def sample_of(finding: PointCheck, step: Relation) -> ShownPoint:
+    return ShownPoint(described(finding.point, step), *_sides(finding))
+
+
+def as_drawn(finding: PointCheck) -> TriedPoint:
+    """Only the plain symbols are named, so that nothing more has to be evaluated."""
+    plain = ((key[0], value) for key, value in finding.point.drawn.items() if not (key[1] or key[2]))
+    values = tuple(sorted((name, shown(value)) for name, value in plain if name.isidentifier()))
+    return TriedPoint(values, *_sides(finding)[:2])

@@ -8,6 +8,7 @@ from ecoverify.verify.errors import EcoverifyError
 from ecoverify.verify.inputs.manuscript import files
 from ecoverify.verify.inputs.manuscript.formulas import references
 from ecoverify.verify.inputs.manuscript.reader import read_contents
+from ecoverify.verify.inputs.sources import Sources
 
 
 def displays(path):
@@ -155,7 +156,7 @@ def test_macros_come_from_front_matter_and_settings(write, given):
 def test_openings_without_an_end_take_no_longer(write, line):
     def seconds(count):
         path, start = write(f"{line}\n" * count, "a.md"), time.process_time()
-        files.Files(path, None)
+        files.Files(path, None, Sources())
         return time.process_time() - start
 
     assert seconds(16_000) < 20 * seconds(2_000) + 0.5

@@ -2,7 +2,7 @@
 
 import ast
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -24,14 +24,14 @@ _SCRIPT_MACRO = re.compile(
 )
 
 
-def project_files(folders: Sequence[Path]) -> list[Path]:
+def project_files(folders: Sequence[Path], is_file: Callable[[Path], bool]) -> list[Path]:
     """The settings of the nearest project, the outermost first. `folders` go up from the manuscript's."""
     found: list[Path] = []
     for folder in folders:
-        own = [folder / name for name in _PROJECT_FILES if (folder / name).is_file()]
+        own = [folder / name for name in _PROJECT_FILES if is_file(folder / name)]
         # The first chapter of a bookdown book has the settings of all.
-        own += [folder / "index.Rmd"] if (folder / "_bookdown.yml").is_file() else []
-        found = [path for path in (*own, folder / "_metadata.yml") if path.is_file()] + found
+        own += [folder / "index.Rmd"] if is_file(folder / "_bookdown.yml") else []
+        found = [path for path in (*own, folder / "_metadata.yml") if is_file(path)] + found
         if own:
             break
     return found

@@ -90,7 +90,7 @@ _ONE_SIDED = re.compile(
 _CLOSE = re.compile(r"\$([^$=]+)\$ (?:is |are |stays )?(?:very )?(?:close to|near) (zero|one|\$[^$=]+\$)")
 _NUMERALS = {"zero": "0", "one": "1"}
 _TIMES = re.compile(r"\b(?:at|for|in the limit of) (?:very )?(long|late|short|early) times\b")
-COMMENT_WORDS = ("given", "ignore", "assume", *TRAITS)
+COMMENT_WORDS = ("given", "ignore", "holds", "assume", *TRAITS)
 
 
 class Description(NamedTuple):
