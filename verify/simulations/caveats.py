@@ -97,9 +97,9 @@ def _could_hide(finding: Finding) -> bool:
     """Whether a PASS rests on the correction being of the usual kind."""
     if finding.status != "inside" or finding.limit is None:
         return False
-    result, (below, above) = finding.result, finding.limit.hidden
-    low, high = (end - result.predicted.real for end in result.interval)
-    return bool(below or above) and max(below - low, high + above) > result.tolerance
+    result, estimate, (below, above) = finding.result, finding.limit.estimate, finding.limit.hidden
+    low, high = (end - result.predicted.real for end in (estimate.low, estimate.high))
+    return finding.limit.likelihood is not None and max(below - low, high + above) > result.tolerance
 
 
 def _bins(problem: Problem, formula: Formula, findings: Sequence[Finding]) -> str:

@@ -25,6 +25,7 @@ _CURES: dict[Reason | None, str] = {
     Doubt.CONTRADICTED: "Give larger `sizes`, or the right `power`.",
     Doubt.UNSETTLED: "Give larger `sizes`, or try --profile thorough.",
     Doubt.FAR: "Give larger `sizes`, or the right `power`, or put the correction into the equation.",
+    Doubt.CLOSE: "If the formula is only approximate, give the tolerance that it deserves.",
     Doubt.CONSTANT: "If it is a yes or a no, return True or False. If no draw can differ, "
     'state statistic = "every".',
     Doubt.NO_CROSSING: "Widen the range, or give larger `sizes`.",

@@ -8,8 +8,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 Family = Literal["power", "logarithm", "plateau", "endless"]
-# Whether a claim speaks of no logarithm of the size, mentions one, or scales by one and so surely has them.
-Logarithms = Literal["unlikely", "likely", "certain"]
+# Whether a claim speaks of no logarithm of the size, mentions one, has draws whose spread falls as one, or
+# scales by one and so surely has them.
+Logarithms = Literal["unlikely", "likely", "shown", "certain"]
 
 # The powers of 1/size that theories give, each with its weight. All the weights add up to about 1.
 _USUAL = {1: 0.36, 1 / 2: 0.14, 2: 0.08, 2 / 3: 0.05, 1 / 3: 0.05, 3 / 4: 0.02, 3 / 2: 0.02, 1 / 4: 0.01}
@@ -26,10 +27,23 @@ _ROUGH = 0.03
 _BOOSTS: dict[Logarithms, tuple[float, float]] = {
     "unlikely": (1, 1),
     "likely": (12, 3),
+    "shown": (50, 3),
     "certain": (7, 1500),
 }
 # The weight of a power that the claim states, and what that leaves of the weight of any below half of it.
 _STATED, _SLOWER_THAN_STATED = 2.0, 0.02
+# What each of up to two hints multiplies the weight of a usual power by, and by what share it may miss.
+_HINTED, _NEAR = 5, 0.14
+# About the power at which log(size)/size falls.
+_NEARLY_ONE = 0.8
+
+
+class Expected(NamedTuple):
+    """What is known of a correction beforehand: the power `stated`, and those that the model `hints` at."""
+
+    stated: float | None = None
+    logarithms: Logarithms = "unlikely"
+    hints: tuple[float, ...] = ()
 
 
 class Shape(NamedTuple):
@@ -59,7 +73,7 @@ def _shapes(smallest: float, largest: float, stated: float | None) -> Iterator[S
     yield from (_power(float(power), _OTHER_WEIGHT, is_exact=False) for power in _OTHERS)
     if stated:
         yield _power(stated, _STATED)
-    yield Shape("power", 0.8, 0.05, lambda n: _log(n) / n)
+    yield Shape("power", _NEARLY_ONE, 0.05, lambda n: _log(n) / n)
     yield Shape("power", 0.4, 0.01, lambda n: np.sqrt(_log(n) / n))
     # Values that stay level up to some size, and then settle as 1/size or exponentially.
     scales = np.geomspace(smallest, largest, 8)
@@ -69,7 +83,7 @@ def _shapes(smallest: float, largest: float, stated: float | None) -> Iterator[S
         yield Shape("power", 4, 0.08 / len(scales), lambda n, m=scale: np.exp(-1.5 * n / m), False, shift)
     yield Shape("logarithm", 1, 0.005, lambda n: 1 / _log(n))
     yield Shape("logarithm", 0.7, 0.003, lambda n: (1 + np.log(_log(n + 1))) / _log(n))
-    yield Shape("logarithm", 2, 0.001, lambda n: _log(n) ** -2)
+    yield Shape("logarithm", 2, 0.003, lambda n: _log(n) ** -2)
     yield Shape("logarithm", 0.5, 0.0003, lambda n: _log(n) ** -0.5)
     # Terms in 1/log(size) and log(log(size))/log(size) can cancel into a plateau that falls this slowly.
     yield Shape("plateau", 0.2, 0.0006, lambda n: _log(n) ** -0.2)
@@ -88,9 +102,15 @@ class Corrections:
     terms: np.ndarray
     weights: np.ndarray
 
-    def weights_if(self, logarithms: Logarithms) -> np.ndarray:
+    def weights_if(self, logarithms: Logarithms, hints: Sequence[float]) -> np.ndarray:
+        """Hints move weight among the powers. They say nothing against a logarithm, so take none from it."""
         boosts: dict[str, float] = dict(zip(("logarithm", "plateau"), _BOOSTS[logarithms], strict=True))
-        return self.weights * np.array([boosts.get(shape.family, 1) for shape in self.shapes])
+        hinted = {q: _HINTED ** min(sum(abs(h - q) < _NEAR * q for h in hints), 2) for q in _USUAL}
+        hinted[_NEARLY_ONE] = hinted[1]
+        is_power = np.array([shape.family == "power" for shape in self.shapes])
+        powers = is_power * self.weights * [hinted.get(s.power, 1) if s.is_exact else 1 for s in self.shapes]
+        others = self.weights * [boosts.get(shape.family, 1) for shape in self.shapes]
+        return np.where(is_power, powers * self.weights[is_power].sum() / powers.sum(), others)
 
 
 @lru_cache(maxsize=64)

@@ -24,6 +24,7 @@ class Doubt(Because):
     NO_SPREAD = "the standard error is zero, and a rare run that differs could carry the mean"
     UNSETTLED = "the values are still moving towards the prediction at the largest size"
     FAR = "the largest size is too far from the limit to say where that lies"
+    CLOSE = "the limit lies too near the edge of the tolerance for a fitted correction to say on which side"
     FEW_SIZES = "an exponent needs at least four sizes"
     NO_SIGN = "what is measured cannot be told from zero, so it has no exponent"
     NO_RATIO = "the prediction is zero at one of the sizes, so there is no ratio"

@@ -10,6 +10,9 @@ LOOKS = 20
 # Stages are aimed at the margin, so most points are decided by their first few looks that could decide them.
 _WEIGHTS = np.maximum(0.6 ** np.arange(LOOKS + 1), 0.04)
 _WEIGHTS /= _WEIGHTS[:LOOKS].sum()
+_USABLE = 0.85
+# No look has a level above this share of alpha.
+GREATEST_SHARE = 2 * _USABLE * float(_WEIGHTS[0])
 # An interval this many tolerances wide cannot lie inside them, however its width has fluctuated.
 _HOPELESS = 1.3
 # A stage is aimed as if the margin were this many standard errors better than measured. Falling short
@@ -32,7 +35,7 @@ class Spending:
     def level(self, charged: ArrayLike) -> np.ndarray:
         """The two-sided level of the next look, after `charged` looks that counted."""
         # Stages that are sized from the data err more often than fixed ones, and more so at a small alpha.
-        usable = 0.85 * min(1.0, 2.5 / max(-float(special.ndtri(self.alpha)), 1.0))
+        usable = _USABLE * min(1.0, 2.5 / max(-float(special.ndtri(self.alpha)), 1.0))
         return (2 if self.for_pass else 1) * usable * self.alpha * _WEIGHTS[np.asarray(charged)]
 
     def charges(self, width: ArrayLike, room: ArrayLike) -> np.ndarray:

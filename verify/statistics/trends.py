@@ -8,10 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .corrections import Logarithms, corrections
+from .corrections import Expected, corrections
 from .doubts import Doubt
 from .extrapolation import extrapolate, weighted_fit
 from .intervals import Estimate, first_doubt, normal_quantile
+from .likelihood import Likelihood
+from .stopping import GREATEST_SHARE
 from .weighing import Weighed, Weighing
 
 # The multiples of the largest size at which a fit says how much draws would tell.
@@ -27,12 +29,14 @@ _UNSEEN = 5
 # The level of the interval over all shapes. Only its noise follows alpha, since no shape's weight is exact.
 # Where logarithms are certain, it is the second, and never above that.
 _SHAPE_LEVEL, _WARY_LEVEL = 0.01, 0.001
-# However well a shape fits, the step from the largest size to the limit may be wrong by this share.
-_LEAST_DOUBT = 0.25
+# The odds by which a prediction must beat every value beyond its tolerance, in the same two cases.
+_SHAPE_ODDS, _WARY_ODDS = 120, 1000
+# However well a shape fits, the limit may be wrong by this share of the step from the largest size, and by
+# this share of the tolerance: no shape is right to the last digit, so a close call is not made.
+_LEAST_DOUBT, _MARGIN = 0.25, 0.4
 _REFUTING_LEVEL, _CONFIRMING_LEVEL = 0.002, 0.01
-# Once the expected power has been told from those a factor away, roughly, slower shapes keep some weight.
-# Once it has been told sharply, all others keep some, and so do the slower ones against a FAIL.
-_ROUGHLY, _SLOWER_KEPT, _SHARPLY, _OTHERS_KEPT = 2.0, 0.02, 1.3, 0.08
+# Once the expected power has been told from half and twice itself, slower shapes keep this much for a PASS.
+_SLOWER_KEPT = 1 / 3
 # In chi-squared: what a correction must explain to be called a trend.
 _TREND = 9
 # The chance that a trend has no limit, above which it has not been seen to end, and above which it has none.
@@ -41,6 +45,7 @@ _UNENDED, _ENDLESS = 0.05, 0.9
 _LONG_SPAN = 200
 # Slower powers than this are slow.
 _SLOW = 0.42
+_ANY = Expected()
 
 
 @dataclass(frozen=True)
@@ -54,6 +59,7 @@ class FittedLimit:
     beyond: the same at the sizes `BEYOND` the largest, in half-widths of the largest.
     allowance: the part of the interval that stands for the unknown shape, and that no draws reduce.
     hidden: how much further the limit could lie, below and above, if logarithms were to be expected.
+    likelihood: how well each value of the limit explains the sizes.
     """
 
     estimate: Estimate
@@ -64,17 +70,29 @@ class FittedLimit:
     beyond: tuple[float, ...] = ()
     allowance: float = 0.0
     hidden: tuple[float, float] = (0.0, 0.0)
+    likelihood: Likelihood | None = None
 
     @property
     def is_slow(self) -> bool:
         return self.power is not None and (self.logarithmic or self.power < _SLOW)
 
+    def is_too_close(self, tolerance: float) -> bool:
+        """Whether, if it is undecided, that is for the margin alone, which no draws reduce."""
+        return bool(self.leverage) and self.estimate.width + max(self.hidden) < _MARGIN * tolerance / 2
+
     def judged_at(self, predicted: float, tolerance: float) -> Estimate:
-        """The interval. Unless it passes, it has room for a hidden logarithm, lest one cause a FAIL."""
+        """The values that `predicted` does not rule out, if the tolerance holds them all.
+
+        Otherwise it is the interval, with room for a hidden logarithm, lest one cause a FAIL.
+        """
         estimate, (below, above) = self.estimate, self.hidden
-        if predicted - tolerance <= estimate.low and estimate.high <= predicted + tolerance:
-            return estimate
-        return replace(estimate, low=estimate.low - below, high=estimate.high + above)
+        value, margin = estimate.value, _MARGIN * tolerance if self.leverage else 0.0
+        low, high = estimate.low - below, estimate.high + above
+        if self.likelihood:
+            ends = self.likelihood.remaining(predicted - value, tolerance)
+            if max(abs(value + end - predicted) for end in ends) <= tolerance:
+                low, high = (value + end for end in ends)
+        return replace(estimate, low=min(low, value - margin), high=max(high, value + margin))
 
 
 class _Series(NamedTuple):
@@ -93,30 +111,22 @@ class _Series(NamedTuple):
 
 
 def follow_trend(
-    sizes: Sequence[float],
-    estimates: Sequence[Estimate],
-    alpha: float,
-    stated: float | None = None,
-    *,
-    logarithms: Logarithms = "unlikely",
+    sizes: Sequence[float], estimates: Sequence[Estimate], alpha: float, expected: Expected = _ANY
 ) -> FittedLimit:
-    """The limit L of L + a correction, over all the `corrections` that the estimates allow.
-
-    A `stated` power is expected more than any other.
-    """
+    """The limit L of L + a correction, over all the `corrections` that the estimates allow."""
     if len(sizes) < 3:
-        return FittedLimit(extrapolate(sizes, estimates, stated or 1.0, alpha))
-    return _followed(_Series(sizes, estimates, alpha), stated, logarithms)
+        return FittedLimit(extrapolate(sizes, estimates, expected.stated or 1.0, alpha))
+    return _followed(_Series(sizes, estimates, alpha), expected)
 
 
 def limiting_slope(
     sizes: Sequence[float], abscissae: Sequence[float], logs: Sequence[Estimate], alpha: float
 ) -> FittedLimit:
     """The slope s of s u + c + a correction. That may also be a slow factor, such as log(size)."""
-    return _followed(_Series(sizes, logs, alpha, abscissae), None, "unlikely")
+    return _followed(_Series(sizes, logs, alpha, abscissae), _ANY)
 
 
-def _followed(whole: _Series, stated: float | None, logarithms: Logarithms) -> FittedLimit:
+def _followed(whole: _Series, expected: Expected) -> FittedLimit:
     """Small sizes are left out if they are unsound, and then until some correction fits."""
     estimates, every = whole.estimates, range(len(whole.sizes))
     # A quantile or a crossing has no bounds at a size with few draws, which then says nothing either way.
@@ -129,7 +139,7 @@ def _followed(whole: _Series, stated: float | None, logarithms: Logarithms) -> F
     if not all(estimate.width < inf for estimate in sound.estimates):
         return FittedLimit(Estimate(estimates[-1].value, -inf, inf, doubt))
     for start in range(first, last + 1):
-        if limit := _fitted(whole.at(known[start:]), stated, logarithms):
+        if limit := _fitted(whole.at(known[start:]), expected):
             if limit.estimate.width == inf:
                 break
             leverage = dict(zip(known[start:], limit.leverage, strict=True))
@@ -141,12 +151,12 @@ def _followed(whole: _Series, stated: float | None, logarithms: Logarithms) -> F
             )
     if whole.abscissae:
         return FittedLimit(Estimate(estimates[-1].value, -inf, inf, doubt or Doubt.CONTRADICTED))
-    return _unfitted(sound.sizes, sound.estimates, whole.alpha, stated, doubt)
+    return _unfitted(sound.sizes, sound.estimates, whole.alpha, expected.stated, doubt)
 
 
-def _fitted(series: _Series, stated: float | None, logarithms: Logarithms) -> FittedLimit | None:
+def _fitted(series: _Series, expected: Expected) -> FittedLimit | None:
     """None if no correction fits. The interval has no bounds if the one that fits has no limit."""
-    sizes, estimates, alpha, abscissae = series
+    (sizes, estimates, alpha, abscissae), (stated, logarithms, hints) = series, expected
     z, count = normal_quantile(alpha), len(sizes)
     values = np.array([estimate.value - estimates[-1].value for estimate in estimates])
     noises = np.array([estimate.width for estimate in estimates]) / z
@@ -167,7 +177,7 @@ def _fitted(series: _Series, stated: float | None, logarithms: Logarithms) -> Fi
     fit = Weighing(design, np.append(values, 0 * unknown), np.append(errors, unknown), family, most)
 
     is_endless = np.array([s.family == "endless" and not (abscissae and s.power == 0) for s in family.shapes])
-    weights = family.weights_if(logarithms) * ~(is_endless & bool(abscissae))
+    weights = family.weights_if(logarithms, hints) * ~(is_endless & bool(abscissae))
     misfit = fit.likeliest(weights)[1]
     if special.chdtrc(fit.freedom - len(BEYOND), misfit) < _REFUTING_LEVEL:
         return None
@@ -176,22 +186,22 @@ def _fitted(series: _Series, stated: float | None, logarithms: Logarithms) -> Fi
     if unended > _ENDLESS:
         return FittedLimit(Estimate(0, -inf, inf))
 
-    def interval(weights: np.ndarray) -> Weighed:
-        if logarithms == "certain":
-            return fit.interval(weights * ~is_endless, _WARY_LEVEL, min(alpha, _WARY_LEVEL))
-        return fit.interval(weights * ~is_endless, _SHAPE_LEVEL, alpha)
+    is_wary = logarithms == "certain"
+    level, odds = (_WARY_LEVEL, _WARY_ODDS) if is_wary else (_SHAPE_LEVEL, _SHAPE_ODDS)
 
-    is_plain, kept, others = logarithms == "unlikely" and not abscissae, 1.0, 1.0
-    if is_plain and _confirms(sizes, values, errors, power := stated or 1, _ROUGHLY):
-        others = _OTHERS_KEPT if _confirms(sizes, values, errors, power, _SHARPLY) else 1.0
-        slower = np.array([s.family != "power" or s.power < power for s in family.shapes])
-        same = np.array([s.is_exact and s.power == power for s in family.shapes])
-        kept = np.where(slower, _SLOWER_KEPT, np.where(same, 1, others))
-    shape, found = fit.likeliest(kept * weights * ~is_endless)[0], interval(kept * weights)
+    def interval(weights: np.ndarray) -> Weighed:
+        return fit.interval(weights * ~is_endless, level, min(alpha, level) if is_wary else alpha)
+
+    shape, found = fit.likeliest(weights * ~is_endless)[0], interval(weights)
     value, low, high = found.estimate.value, found.estimate.low, found.estimate.high
     least = 0.0 if abscissae else _LEAST_DOUBT * max(abs(value) - 2 * float(errors[-1]), 0)
     estimate = Estimate(value, min(low, value - least), max(high, value + least))
-    wide = interval(np.maximum(kept, others) * family.weights_if("likely")).estimate if is_plain else estimate
+    is_plain = logarithms == "unlikely" and not abscissae
+    wide = interval(family.weights_if("likely", hints)).estimate if is_plain else estimate
+    if is_plain and _confirms(sizes, values, errors, power := stated or 1):
+        is_slower = [s.family != "power" or s.power < power for s in family.shapes]
+        weights = weights * np.where(is_slower, _SLOWER_KEPT, 1)
+    likelihood = fit.likelihood(weights * ~is_endless, value, odds, GREATEST_SHARE / alpha)
     leverage = found.contrast / np.append(errors, [errors[-1]] * len(BEYOND)) / z
     telling = leverage[:count] ** 2 + 1e-300
     return FittedLimit(
@@ -203,14 +213,13 @@ def _fitted(series: _Series, stated: float | None, logarithms: Logarithms) -> Fi
         tuple(leverage[count:].tolist()),
         float(estimate.width * (1 - telling @ (noises / errors) ** 2 / telling.sum())),
         (max(estimate.low - wide.low, 0), max(wide.high - estimate.high, 0)),
+        replace(likelihood, least=least),
     )
 
 
-def _confirms(
-    sizes: Sequence[float], values: np.ndarray, errors: np.ndarray, power: float, factor: float
-) -> bool:
-    """Whether `power` fits alone, by estimates so sharp that powers a `factor` above and below it do not."""
-    shapes = (np.array(sizes) / sizes[0]) ** (-power * np.array([[1], [1 / factor], [factor]]))
+def _confirms(sizes: Sequence[float], values: np.ndarray, errors: np.ndarray, power: float) -> bool:
+    """Whether `power` fits alone, by estimates so sharp that half and twice that power do not."""
+    shapes = (np.array(sizes) / sizes[0]) ** (-power * np.array([[1], [1 / 2], [2]]))
     own, *others = weighted_fit(np.stack([np.ones_like(shapes), shapes], axis=-1), values, errors)[2]
     is_tested = len(sizes) >= FEWEST_SIZES and min(others) > own + _TREND
     return bool(is_tested and own < special.chdtri(len(sizes) - 2, _CONFIRMING_LEVEL))

@@ -6,13 +6,14 @@ and the law of the limit are both known exactly. The interval comes from the mix
 
 from dataclasses import dataclass
 from functools import cached_property
-from math import sqrt
+from math import log, sqrt
 
 import numpy as np
 from scipy import special
 
 from .corrections import Corrections, Shape
 from .intervals import Estimate, normal_quantile
+from .likelihood import Likelihood
 
 # A fit that is this much less likely than the best is left out.
 _NEGLIGIBLE = 1e-6
@@ -85,18 +86,29 @@ class Weighing:
         first: dict[int, int] = {}
         return [first.setdefault(id(shape), row) for row, shape in enumerate(self._family.shapes)]
 
-    def interval(self, weights: np.ndarray, level: float, alpha: float) -> Weighed:
-        """The mixture's interval at `level`, with the part that is noise brought to the level `alpha`."""
+    def _mixture(self, weights: np.ndarray) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
+        """The fits that count, and their chances."""
         chances = self.chances(weights)
         kept = np.nonzero(chances > _NEGLIGIBLE * chances.max())
-        chances, means, spreads = chances[kept], self._means[kept], np.sqrt(self._variances[kept])
+        return kept, chances[kept]
+
+    def likelihood(self, weights: np.ndarray, centre: float, odds: float, noise_odds: float) -> Likelihood:
+        """Of the limit less `centre`. Noise alone must be beaten by `noise_odds`."""
+        kept, chances = self._mixture(weights)
+        noise = sqrt(2 * log(max(noise_odds, 1)) * (chances @ self._noises[kept]))
+        return Likelihood(chances, self._means[kept] - centre, np.sqrt(self._variances[kept]), odds, noise)
+
+    def interval(self, weights: np.ndarray, level: float, alpha: float) -> Weighed:
+        """The mixture's interval at `level`, or that of its noise alone at `alpha` where that is wider."""
+        kept, chances = self._mixture(weights)
+        means, spreads = self._means[kept], np.sqrt(self._variances[kept])
         shares = np.array([level / 2, 0.5, 1 - level / 2]) * chances.sum()
         low, high = np.full(3, (means - 4 * spreads).min()), np.full(3, (means + 4 * spreads).max())
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2
             is_below = special.ndtr((middle[:, None] - means) / spreads) @ chances < shares
             low, high = np.where(is_below, middle, low), np.where(is_below, high, middle)
-        value, more = float(low[1] + high[1]) / 2, normal_quantile(alpha) - normal_quantile(level)
+        value, z = float(low[1] + high[1]) / 2, normal_quantile(alpha)
 
         basis, residuals, gains = self._basis[kept[0]], self._residuals[kept], self._gains[kept]
         centre = np.einsum("k,kij,kj->i", chances, basis, residuals)
@@ -108,7 +120,7 @@ class Weighing:
             there = np.exp(logs - logs.max())
             there, pull = there / there.sum(), away / spreads
             moved = np.einsum("k,kij,kj->i", there, basis, residuals + pull[:, None] * gains)
-            reach = max(side * (end - value) + more * sqrt(there @ self._noises[kept]), 0.0)
+            reach = max(side * (end - value), z * sqrt(there @ self._noises[kept]))
             contrast = contrast + (reach * (centre - moved + (there @ pull) * self._plain)) ** 2
             ends.append(float(value + side * reach))
         reaches = max((ends[0] - value) ** 2 + (ends[1] - value) ** 2, 1e-300)

@@ -14,7 +14,9 @@ from ecoverify.verify.sampling.deadline import OutOfTime
 from ecoverify.verify.sampling.points import larger_sizes
 from ecoverify.verify.sampling.sampler import Sampler
 from ecoverify.verify.settings import Settings
+from ecoverify.verify.simulations.measuring.expecting import expected_correction
 from ecoverify.verify.simulations.so_far import followed_by
+from ecoverify.verify.statistics.intervals import Estimate
 
 
 def claim(equation, mean, noise, seconds, **keys):
@@ -124,3 +126,26 @@ def test_a_failure_stands_if_there_is_no_time_for_its_repairs(equation):
 def test_a_logarithm_in_the_equation_makes_logarithmic_corrections_likely():
     plain, with_log = (prepare(claim(text, linear, 1, linear)) for text in ("x = log(2)*n", "x = n*log(2*n)"))
     assert (plain.logarithms, with_log.logarithms) == ("unlikely", "likely")
+
+
+@pytest.mark.parametrize(
+    ("spread", "logarithms", "hints"),
+    [
+        (lambda n: n ** (-1 / 3), "unlikely", (1 / 3, 2 / 3)),
+        (lambda n: 1, "unlikely", (1 / 2, 1, 1)),
+        (lambda n: 1 / np.log(n), "shown", ()),
+    ],
+)
+def test_the_spread_of_the_draws_hints_at_the_correction(spread, logarithms, hints):
+    draws = dict.fromkeys([16, 64, 256, 1024, 4096], 10_000)
+    estimates = [Estimate(1, 1 - spread(n) / 30, 1 + spread(n) / 30) for n in draws]
+    problem = prepare(claim("x = 1", linear, 1, linear))
+    found = expected_correction(problem, ("x",), {"n": inf}, draws, estimates, ())
+    assert (found.logarithms, found.hints) == (logarithms, pytest.approx(hints))
+
+
+@pytest.mark.parametrize("equation", ["x = 1.018", "x = 1.023"])
+def test_a_close_call_on_a_limit_is_given_up_early(equation):
+    result, fetches = judged(claim(equation, lambda n: 1 + 2 / n, 0.002, linear))
+    assert result.verdict == "inconclusive" and "too near the edge" in result.reason
+    assert len(fetches) < 3

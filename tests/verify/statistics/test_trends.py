@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from ecoverify.verify.statistics.corrections import Expected
 from ecoverify.verify.statistics.intervals import Estimate, normal_quantile
 from ecoverify.verify.statistics.trends import follow_trend
 
@@ -51,7 +52,7 @@ def cheap_limit(means, error, rng):
     estimates = [
         Estimate(v, v - 2.8 * error, v + 2.8 * error) for v in means + rng.normal(0, error, len(FAR))
     ]
-    return follow_trend(FAR, estimates, 0.005, logarithms="certain")
+    return follow_trend(FAR, estimates, 0.005, Expected(logarithms="certain"))
 
 
 @pytest.mark.parametrize("error", [3e-4, 2e-3, 1e-2])
@@ -93,7 +94,9 @@ def test_the_noise_of_a_last_size_does_not_widen_the_limit():
 @pytest.mark.parametrize("tolerance", [0.0, 1.0])
 def test_stating_the_right_power_does_not_widen_the_limit(power, error, tolerance):
     estimates = [Estimate(v, v - 3 * error, v + 3 * error) for v in 1 + N**-power]
-    stated, unstated = (follow_trend(N, estimates, 0.005, p).judged_at(1, tolerance) for p in (power, None))
+    stated, unstated = (
+        follow_trend(N, estimates, 0.005, Expected(p)).judged_at(1, tolerance) for p in (power, None)
+    )
     assert stated.low < 1 < stated.high
     assert stated.high - stated.low <= 1.01 * (unstated.high - unstated.low)
 

@@ -138,6 +138,8 @@ def _estimated(problem: Problem, formula: Formula, point: Point, samples: Sample
     )
     if status == "undecided" and found.real.allowance > max(tolerance, found.real.estimate.width / 3):
         doubt = doubt or (Doubt.FAR if tolerance > 0 else None)
+    if status == "undecided" and found.real.is_too_close(tolerance):
+        doubt = doubt or Doubt.CLOSE
     doubt = Doubt.NO_SPREAD if doubt == Doubt.CONSTANT and problem.has_means else doubt
     limit = None if None in samples else found.real
     fitted = limit.power if limit and not limit.logarithmic else None

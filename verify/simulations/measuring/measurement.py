@@ -20,12 +20,10 @@ from ...statistics.intervals import Estimate, first_doubt, is_as_light, mean_est
 from ...statistics.quantiles import quantile_estimate
 from ...statistics.summaries import summary_estimate
 from ...statistics.trends import FittedLimit, follow_trend
+from .expecting import expected_correction
 from .statistic_draws import StatisticDraws
 
 Samples = Mapping[int | None, Sample]
-
-# Ratios of sizes, and of the costs of their draws. A cost that grows as log(size) counts as the same.
-_FAR_APART, _SAME_COST = 4096, 8
 
 
 @dataclass(frozen=True)
@@ -73,33 +71,28 @@ class Measurement:
         first, sign = parts[0][0].limit, int(np.sign(parts[0][1]))
         allowance = sum(abs(weight) * part.limit.allowance for part, weight in parts)
         below, above = (sum(abs(w) * p.limit.hidden[side ^ (w < 0)] for p, w in parts) for side in (0, 1))
+        is_alone = len(parts) == 1 and sign
         limit = replace(
-            first, estimate=total, heading=sign * first.heading, allowance=allowance, hidden=(below, above)
+            first,
+            estimate=total,
+            heading=sign * first.heading,
+            allowance=allowance,
+            hidden=(below, above),
+            likelihood=first.likelihood.scaled(parts[0][1]) if first.likelihood and is_alone else None,
         )
         return Measured(limit, tuple(map(_added, by_size)))
 
-    def limit_of(self, by_size: Sequence[Estimate]) -> FittedLimit:
+    def limit_of(self, by_size: Sequence[Estimate], units: Sequence[float] = ()) -> FittedLimit:
+        """If the estimates are ratios, `units` holds what each was divided by."""
         problem, sizes = self.problem, [size for size in self.samples if size is not None]
         if len(sizes) < 2:
             return FittedLimit(by_size[0])
         if problem.is_built_in:
             limit = extrapolate_at_known_power if problem.has_known_power else extrapolate
             return FittedLimit(limit(sizes, by_size, problem.power(self.observables), self.alpha))
-        # The error of a step is of order 1/2 or more, unless the sizes say otherwise.
-        stated = problem.stated_power or (1.0 if problem.vanishing else None)
-        # Where large sizes are cheap, the draws can rule out the slowest corrections, and so they must.
-        logarithms = "certain" if self._costs_no_more(sizes[0], sizes[-1]) else problem.logarithms
-        return follow_trend(sizes, by_size, self.alpha, stated, logarithms=logarithms)
-
-    def _costs_no_more(self, smallest: int, largest: int) -> bool:
-        """Whether a draw costs about the same at two sizes that are far apart."""
-        problem = self.problem
-        if problem.model is None or largest < _FAR_APART * smallest:
-            return False
-        drawn = problem.drawn(self.observables)
-        points = (problem.simulated_at(self.point, self.observables, size) for size in (smallest, largest))
-        first, last = (problem.model.cost(point, frozenset(drawn)) for point in points)
-        return last <= _SAME_COST * first
+        draws = {size: self.samples[size].draws for size in sizes}
+        expected = expected_correction(problem, self.observables, self.point, draws, by_size, units)
+        return follow_trend(sizes, by_size, self.alpha, expected)
 
     def _measured(self, weights: Mapping[Component, float], alpha: float) -> Measured:
         by_size = tuple(self._estimate(weights, size, alpha) for size in self.samples)

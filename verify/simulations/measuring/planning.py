@@ -36,13 +36,15 @@ _DRAWS_AT_NEW_CROSSING, _SEEKING_A_CROSSING = 1024, 2.0
 # Nominal seconds for the first look at one of the stated sizes, unless its opening draws cost more.
 _STATED_SIZE_SECONDS = 1.0
 # A stage adds these nominal seconds at most, or this share of those before it, so that few are overspent.
-_LONGEST_STAGE, _LONGEST_SHARE = 3.0, 0.5
+_LONGEST_STAGE, _LONGEST_SHARE = 3.0, 0.25
 _LARGEST_SIZE = 2**24
 _LARGEST_BYTES = 250e6
 # A forecast is believed once the budget allows no more than this many times the draws in hand.
 _LAST_LOOKS = 8
 # A new size must promise this many times what the best one so far gives, since its first draws tell least.
 _WORTH_ADDING = 1.5
+# Odds on a prediction from which more draws can be expected to reach a PASS.
+_PROMISING = 10
 _SHAPING_SIZES, _SHAPING_SHARE = 5, 0.03
 _NEED_SIZES = (Doubt.CONTRADICTED, Doubt.UNSETTLED, Doubt.FAR)
 
@@ -127,7 +129,7 @@ class Planner:
         `left` is what remains of the budget for this point, which is one of `rivals` that are open.
         """
         problem, result, doubt = self.problem, finding.result, doubt_of(finding)
-        if finding.is_ambiguous:
+        if finding.is_ambiguous or doubt is Doubt.CLOSE:
             return None
         if problem.is_built_in and None not in plan and self._needs_larger_sizes(point, plan, finding):
             return self._moved_up(point, plan)
@@ -145,7 +147,7 @@ class Planner:
             return grown if grown != plan else None
         factor = min(factor, 1 + max(_LONGEST_STAGE / rivals / spent, _LONGEST_SHARE))
         # The last look takes what is left, with room for the rounding to whole blocks.
-        if (extra := min((factor - 1) * spent, 0.7 * left)) < 0.2 * spent:
+        if (extra := min((factor - 1) * spent, 0.7 * left)) < 0.1 * spent:
             return None
         if left < _LAST_LOOKS * spent and _is_hopeless(finding, 1 + left / spent):
             return None
@@ -157,7 +159,7 @@ class Planner:
             if (cost := first * self._cost(point, size)) > extra / 2:
                 return plan | {size: first}
             return self._allocated(point, plan, finding, spent + extra - cost) | {size: first}
-        if doubt is Doubt.FAR:
+        if doubt is Doubt.FAR and not is_promising(finding):
             return None
         added: Plan = {}
         if size := self._worth_adding(point, plan, finding, extra):
@@ -287,12 +289,23 @@ class Planner:
 
 def _is_hopeless(finding: Finding, factor: float) -> bool:
     """Whether `factor` times the draws would leave the interval too wide, wherever the truth lies."""
+    if is_promising(finding):
+        return False
     tolerance, width = finding.result.tolerance, finding.width
     if finding.limit and not finding.limit.is_slow:
         # Its interval shrinks at a stroke once the slow shapes are ruled out.
         width /= 4
     room = max(tolerance, finding.gap - tolerance + width / 4)
     return finding.near >= 0 and not finding.result.reason and inf > width > 1.5 * room * sqrt(factor)
+
+
+def is_promising(finding: Finding) -> bool:
+    """Whether more draws may pass a limit by its odds, however wide its interval stays."""
+    limit, result = finding.limit, finding.result
+    if not (limit and limit.likelihood):
+        return False
+    away = result.predicted.real - limit.estimate.value
+    return limit.likelihood.odds_on(away, result.tolerance) > _PROMISING
 
 
 def has_stalled(history: Sequence[tuple[float, float]], left: float) -> bool:

@@ -90,7 +90,12 @@ def _propagated(formula: Formula, measurement: Measurement) -> Comparison | Unme
         offset = centre - sum(weight * own[component].value for component, weight in weights.items())
         linear = found.limit.estimate.shifted(offset)
         low, high = min(linear.low, centre) - slack, max(linear.high, centre) + slack
-        limit = replace(found.limit, estimate=replace(linear, value=centre, low=low, high=high))
+        likelihood = found.limit.likelihood
+        limit = replace(
+            found.limit,
+            estimate=replace(linear, value=centre, low=low, high=high),
+            likelihood=likelihood and likelihood.moved(linear.value - centre, slack),
+        )
         return Measured(limit, tuple(estimate.shifted(offset) for estimate in found.by_size))
 
     real = part(np.real)
@@ -189,7 +194,7 @@ def _size_by_size(formula: Formula, measurement: Measurement) -> Comparison | Un
         )
 
     by_size = series(lambda one: one.real.estimate, np.real)
-    real, imaginary = measurement.limit_of(by_size), None
+    real, imaginary = measurement.limit_of(by_size, units), None
     if all(one.imaginary for one in found):
         imaginary = measurement.limit_of(series(lambda one: one.imaginary, np.imag)).estimate
     if real.estimate.low == -inf and real.estimate.high == inf:

@@ -15,7 +15,7 @@ from ...statistics.doubts import Doubt
 from ...statistics.stopping import LOOKS, Spending
 from .assessment import assess
 from .doubted import doubted
-from .planning import Plan, Planner, aimed_growth, has_stalled
+from .planning import Plan, Planner, aimed_growth, has_stalled, is_promising
 from .propagation import NO_VALUE
 
 Fetch = Callable[[Sequence[Request]], list[Sample]]
@@ -207,7 +207,9 @@ class Stages:
         if (limit := trial.finding.limit) and limit.is_slow:
             seconds = planner.seconds(trial.point, trial.plan)
             trial.history.append((seconds, limit.estimate.high - limit.estimate.low))
-            if has_stalled(trial.history, left) and not trial.finding.result.reason:
+            if has_stalled(trial.history, left) and not (
+                trial.finding.result.reason or is_promising(trial.finding)
+            ):
                 trial.finding = doubted(trial.finding, Doubt.FAR)
                 return False
         plan = planner.following(trial.point, trial.plan, trial.finding, trial.looks, aimed, left, rivals)
