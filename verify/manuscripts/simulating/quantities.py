@@ -204,7 +204,8 @@ class Measuring:
             field = Field(symbol)
             return self._named(Quantity(Name(field.name), (field,), Course("root", root=self.setting.root)))
         has_just_begun = when not in MOMENTS and self.setting.origin == "start" and self._time(when) == 0
-        if self.vocabulary.has_chance and when != STEADY and not (has_just_begun and self.setting.is_pinned):
+        is_set = self.setting.is_pinned or symbol.name in self.vocabulary.stated_start
+        if self.vocabulary.has_chance and when != STEADY and not (has_just_begun and is_set):
             raise Undetermined
         return self._named(self.quantity(at(symbol, when)))
 

@@ -223,7 +223,12 @@ class Trial:
             )
             if is_new and all(probe.offer(name, leaf) for probe in probes):
                 self.offered[name] = leaf
-        sides = [1] if test.kind != "values" and not test.unknown else sides
+        # An edit of a symbol that only a sentence explains would show that the sentence was misread.
+        is_named = len(names(test.skeleton.sides[0])) == 1 and any(
+            each.noun and use and use.defined and use.defined.chain is test.chain
+            for each, use in test.used.items()
+        )
+        sides = [1] if is_named or (test.kind != "values" and not test.unknown) else sides
         symbols = [*(name for name in names(test.skeleton) if name in test.leaves), *self.offered]
         measured = [
             name for name, leaf in {**test.leaves, **self.offered}.items() if vocabulary.is_random(leaf.tree)

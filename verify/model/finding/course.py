@@ -25,6 +25,7 @@ from .algebra import minus, over, plus, sampled, times
 from .closing.closure import Closure
 from .draft import Draft, Entry, entry, is_general, key_of
 from .dynamics.evolution import offset
+from .dynamics.forward import STATE
 from .reasons import NoModel, Presumed, Remedy
 from .sayings import is_short
 from .text.comments import plain_tree
@@ -275,7 +276,8 @@ def _first_counts(missing: list[Node], given: list[Entry], draft: Draft) -> dict
             present.update(name for _, made, rate in jumps if sampled(rate, absent) != 0 for name in made)
         return [each for each in missing if name_of(each) not in present]
 
-    if (unreached := fill()) and _SWITCH.search(draft.setting.introduction):
+    is_a_switch = _SWITCH.search(draft.setting.introduction) or any(name.startswith(STATE) for name in names)
+    if (unreached := fill()) and is_a_switch:
         states = {name_of(each) for each in unreached}
         while leaky := {
             name

@@ -5,7 +5,10 @@ from ...reasons import Because
 
 class NoModel(Because):
     NONE = "no display states a rate of change, a recursion, reactions or a random draw"
-    ONLY_PROBABILITIES = "this equation moves a distribution or an average, and not the variables themselves"
+    ONLY_PROBABILITIES = (
+        "this equation moves a distribution or an average, and no jumps or diffusion that conserve "
+        "probability could be read off it"
+    )
     FIELD = "this is a partial differential equation"
     SWITCHED_OFF = "a comment says that the paper has no model"
     UNREAD = "a part of this statement could not be read"

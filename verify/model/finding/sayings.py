@@ -3,12 +3,12 @@
 import re
 from collections.abc import Iterator
 
-from ...notation.building import symbol
-from ...notation.queries import SYMBOLS, constant_value, mentioned, name_of, parts, rewritten
+from ...notation.building import ONE, symbol
+from ...notation.queries import SYMBOLS, constant_value, is_call, mentioned, name_of, parts, rewritten
 from ...notation.tree import Apply, Call, Derivative, Indexed, Matrix, Name, Node, Relation
 from .draft import Draft, Nearness
 from .randomness.worded import Wording
-from .text.naming import at_present, indices_of, is_dated
+from .text.naming import at_present, indices_of, is_dated, stands_for
 from .text.passages import Passage, Passages, stem
 from .text.prose import cue
 
@@ -68,7 +68,7 @@ def _written(member: Name | Indexed, draft: Draft, loosely: bool) -> Iterator[Pa
         letters = set(mentioned(*subscripts)) - {naming.time} if indices_of(member) else ()
         tree = tree if source.is_supplied else naming.translated(tree, letters)
         tree = rewritten(tree, own if loosely else barred)
-        return _numbered(tree, name) if isinstance(member, Name) and name[-1].isdigit() else tree
+        return _numbered(tree, name, source) if isinstance(member, Name) else tree
 
     for each in filter(draft.setting.is_in_reach, draft.passages.about(name)):
         lefts = [translated(side, each) for side in each.sides[:-1] if is_short(side)]
@@ -93,17 +93,19 @@ def _undated(node: Node, name: str) -> Node | None:
     return symbol(name, node.indices) if isinstance(node, Apply) and node.function == name else None
 
 
-def _numbered(tree: Node, name: str) -> Node:
-    """What is said of xi_i and xi_j, as said of xi_1 alone."""
-    family, _, number = name.rpartition("_")
+def _numbered(tree: Node, name: str, source: Passage) -> Node:
+    """What is said of xi_i, or of xi_i and xi_j with a Kronecker delta, as said of xi_1 alone."""
+    general = [each for each in mentioned(tree) if stands_for(each, name)]
+    letters = [Name(each.rpartition("_")[2]) for each in general]
+    if not general or (general[1:] and not any(is_call(part, "kronecker") for part in parts(source.tree))):
+        return tree
 
     def own(part: Node) -> Node | None:
-        if isinstance(part, Name | Apply) and (found := re.fullmatch(r"(.+)_[ij]", name_of(part))):
-            renamed = f"{found[1]}_{number}"
-            return Name(renamed) if isinstance(part, Name) else Apply(renamed, part.arguments)
-        return Name("i") if part == Name("j") else None
+        if isinstance(part, Name | Apply) and name_of(part) in general:
+            return Name(name) if isinstance(part, Name) else Apply(name, part.arguments)
+        return ONE if is_call(part, "kronecker") and {*part.arguments} == {*letters} else None
 
-    return rewritten(tree, own) if f"{family}_i" in mentioned(tree) else tree
+    return rewritten(tree, own)
 
 
 def is_a_definition(passage: Passage, draft: Draft) -> bool:

@@ -20,6 +20,7 @@ from .dynamics.candidates import (
     is_derived,
 )
 from .dynamics.motions import Motion
+from .dynamics.reactions import is_between_states
 from .found import FoundModel, ModelSearch, Obstacle, Obstructed
 from .randomness.worded import drawn_in_words
 from .reasons import NoModel, Remedy
@@ -124,7 +125,7 @@ class _Search:
         )
         for candidate in found:
             # A scheme that the text turns into rate equations only pictures those.
-            if candidate.is_jumping and not is_stochastic:
+            if candidate.is_jumping and not is_stochastic and not _counts_individuals(candidate):
                 if all(each.is_jumping for each in found):
                     cure = Remedy.KEY("until", "stationary")
                     self._obstacles.append(
@@ -199,6 +200,11 @@ class _Search:
             )
             if self._models:
                 return
+
+
+def _counts_individuals(candidate: Candidate) -> bool:
+    """Whether its arrows are between counts, as in n -> n + 1, which no rate equation has."""
+    return all(is_between_states(each.passage.tree) for each in candidate.motions)
 
 
 def _laws(passages: Passages) -> list[Passage]:

@@ -106,7 +106,7 @@ class Surroundings:
         self, index: FactIndex, vocabulary: Vocabulary, expanded: Callable[[Node, Chain], Node | None]
     ) -> None:
         self._index, self._vocabulary, self._expanded = index, vocabulary, expanded
-        stating = sorted({index.chains[number].formula for number in vocabulary.chains})
+        stating = sorted({index.chains[number].formula for number in vocabulary.chains} or {vocabulary.first})
         results = (each.formula for each in index.displayed if each.formula not in stating)
         first = next((at for at in results if at > stating[0]), len(index.formulas))
         opening = [index.formulas[at] for at in stating if at < first]

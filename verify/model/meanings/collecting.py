@@ -24,6 +24,8 @@ _NORMAL = re.compile(r"(?:standard|unit) (?:normal|Gaussian)|(?:normal|Gaussian)
 _IS = re.compile(r"\s*(?:,|is|be|denotes?|stands? for|represents?|measures?|for)\s+(?:the|its|an?)\b[^.;,]*")
 # The words that name what follows them: no verb of another clause, and no mathematics but after "of".
 _NAMING = re.compile(r"(?:(?:of|between|and|that|from|at|with)\s+\$[^$]*\$|[^$;:])*$")
+# The symbol may stand within its name: "the fraction $f$ of species that survive".
+_GOES_ON = re.compile(r"\s*of\s(?:(?!\b(?:and|is|are|obeys?|satisf\w+|with)\b)[^.;,])*")
 _NEW_CLAUSE = re.compile(r".*(?:, and|;|\bwhile\b|\bwhereas\b|\bso that\b)", re.DOTALL)
 # After one of these, the words before a symbol are about something else: "extinction from $i$ cells".
 _GOVERNS = re.compile(
@@ -137,10 +139,14 @@ class _Collector:
         own = vocabulary.translated(head)
         scripts = [each.name for each in indices_of(head) if isinstance(each, Name)]
         # The k of w_k(x) = ∫ z^k counts, and the m of σ_m = <m> is a label.
+        # So does the i of a fixation probability x_i, where i is the variable and stands for its start.
+        starts = vocabulary.variables if _OF_AN_END.search(phrase) else ()
         counting = [
             name
             for name in scripts
-            if body and name in names(body) and not self._has_meaning(Name(name), position)
+            if body
+            and name in names(body)
+            and (name in starts or not self._has_meaning(Name(name), position))
         ]
         if scripts and counting == scripts and not isinstance(own, Apply):
             return (name_of(head), len(scripts)), scripts, arguments
@@ -239,6 +245,8 @@ class _Collector:
         phrase = said[0] if said else " ".join(lead[0].split()[-12:]) if lead else ""
         if not said and _GOVERNS.search(phrase):
             return None
+        if not said and (rest := _GOES_ON.match(first_sentence(formula.after))):
+            phrase += f" {rest[0]}"
         if _NORMAL.search(phrase):
             return self._normal(tree, position)
         with suppress(Undetermined):
@@ -268,21 +276,22 @@ class _Collector:
         count = _subscript(head.written)[1]
         is_one_value = self._vocabulary.counts and count.isdecimal() and len(count) < 4 and not key[1]
         has_argument = isinstance(head.written, Apply) and self._form(head.written, None, position)[2]
-        for body, noun, trust in (found or by_notation(head.written, labels))[:_MOST_PROPOSALS]:
+        for body, noun, trust, may_be_a_square in (found or by_notation(head.written, labels))[
+            :_MOST_PROPOSALS
+        ]:
             if is_one_value and not has_argument and is_call(body, "density"):
                 # The 1 of p_1 may be any label. The 0 of "the probability of no cell, P_0" is the count.
                 is_said = count == "0" and _NONE_THERE.search(phrase)
                 body = substituted(body, {ARGUMENT.name: integer(int(count))})
                 trust = Trust.TIED if is_said else Trust.UNTIED
             takes = (ARGUMENT.name,) if ARGUMENT.name in names(body) else ()
-            is_square = head.is_square and noun != "standard deviation" and not noun.startswith("coefficient")
             use.proposed.append(
                 Meaning(
                     symbol=key,
                     body=body,
                     indices=takes[: key[1]],
                     arguments=takes[key[1] :],
-                    is_square=is_square,
+                    is_square=head.is_square and may_be_a_square,
                     noun=noun,
                     trust=min(trust, Trust.SURE if most == 1 else Trust.TIED),
                 )

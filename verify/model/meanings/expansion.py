@@ -39,7 +39,7 @@ from ..reading.chains import Chain
 from .choices import Choices, Undetermined
 from .glossary import Glossary, Meaning, SymbolUse
 from .superscripts import is_never_a_power
-from .terms import END, NOW, STEADY, TYPICAL, at, indicator, mean
+from .terms import ABSORBED, END, NOW, STEADY, TYPICAL, at, indicator, mean
 from .vocabulary import Vocabulary
 
 _STEADY = {"star", "hat", "eq", "ss", "st", "stat", "s", "e", "tilde", "bar", "inf", "infty"}
@@ -192,7 +192,8 @@ class Expansion:
                 return at(node.arguments[0], substituted(node.arguments[1], {NOW.name: when}))
             if isinstance(node, Derivative) and node.variable == NOW and when != NOW:
                 raise Undetermined
-            if isinstance(node, Name | Indexed) and node.name in self.vocabulary.variables:
+            is_variable = isinstance(node, Name | Indexed) and node.name in self.vocabulary.variables
+            if is_variable or (node, when) == (NOW, ABSORBED):
                 return at(node, when)
             return (_INFINITY if when in (END, STEADY) else when) if node == NOW else None
 

@@ -23,9 +23,12 @@ _OF_MATHEMATICS = re.compile(r"\b(?:of|between) (?:the )?(?:[\w-]+ ){0,2}\$([^$]
 
 
 class Proposal(NamedTuple):
+    """`may_be_a_square`: a head such as σ^2 stands for all of `body`, and not for its square."""
+
     body: Node
     noun: str
     trust: Trust
+    may_be_a_square: bool = False
 
 
 class _Asked(NamedTuple):
@@ -93,7 +96,7 @@ def _pair(function: str) -> Callable[[_Asked], list[Node]]:
 
 def _variation(asked: _Asked) -> list[Node]:
     ratio = over(_variance(asked.x), squared(mean(asked.x)))
-    return [ratio] if "squared" in asked.phrase else [root(ratio), ratio]
+    return [root(ratio)] if "square" in asked.phrase else [root(ratio), ratio]
 
 
 def _lost(alive: Node) -> Node:
@@ -109,12 +112,10 @@ _NOUNS: dict[str, Callable[[_Asked], Sequence[Node]]] = {
     rf"|{_TIME}(?:absor\w+|extinct\w*|dies? out|reach\w*|hit\w*|exit\w*|leave|escape|ruin)": _absorbed(
         lambda alive, time: [mean(time), _given(time, _lost(alive))]
     ),
-    rf"(?:fixation|survival|establishment) probabilit\w+|{_PROBABILITY}(?:fix\w*|takes? over|establish\w*)": (
-        _absorbed(lambda alive, _: [Call("prob", (alive,))])
-    ),
-    rf"(?:extinction|ruin) probabilit\w+|{_PROBABILITY}(?:extinct\w*|dies? out|lost|loss|ruin\w*)": _absorbed(
-        lambda alive, _: [Call("prob", (_lost(alive),))]
-    ),
+    rf"(?:fixation|survival|establishment) probabilit\w+|{_PROBABILITY}(?:fix\w*|takes? over|establish\w*)"
+    r"|(?:fixes|takes over) with probability": _absorbed(lambda alive, _: [Call("prob", (alive,))]),
+    rf"(?:extinction|ruin) probabilit\w+|{_PROBABILITY}(?:extinct\w*|dies? out|lost|loss|ruin\w*)"
+    r"|(?:extinct|dies out) with probability": _absorbed(lambda alive, _: [Call("prob", (_lost(alive),))]),
     r"(?:fraction|share|proportion)(?: \w+){0,3} (?:surviv|persist|extant|coexist)\w*|surviv\w+ fraction": (
         lambda asked: [Call("prob", (_is_alive(asked.x),))]
     ),
@@ -141,12 +142,18 @@ _GENERAL = re.compile(
     r"variances?|covariance|standard deviation|mean.*|average|expect\w+|\w+ moments?|"
     r"probability \w\w\w?\w?|lifetime"
 )
-_HARMLESS_BEFORE = re.compile(r"(?:^|\b(?:the|its|their|whose|with|and|an?|stationary|state|equilibrium) )$")
+_HARMLESS_BEFORE = re.compile(
+    r"(?:^|\b(?:the|its|their|whose|with|has|and|an?|stationary|state|equilibrium) )$"
+)
 _HARMLESS_AFTER = re.compile(
     r"(?:\W|\b(?:is|are|reads?|equals?|becomes?|given|by|then|thus|therefore|simply|just|as|of|the|its|in|at|"
     r"and|mean|variance|stationar\w+|steady|state|equilibrium|time|grows|relaxes|decays|follows|obeys|to|value|"
     r"process|distribution|position|population|size|abundances?|counts?|copy|numbers?|frequency|we|find|obtain)\b)*"
 )
+_POWER = re.compile(r"\b(?:(?P<root>root(?: of the)?)|squared|square of the)[ -]$")
+_OF_A_SPREAD = re.compile(r"standard deviation|coefficient|correlation coefficient")
+# After one of these, the noun names only a part of what is meant.
+_DERIVED = re.compile(r"\b(?:inverse|reciprocal|half|twice|ratio|product|sum|difference|change)\b[^,]{0,16}$")
 _MATHEMATICS = re.compile(r"\$[^$]*\$")
 # Each of these names one thing, once its variable is known.
 _PLAIN = re.compile(r"fano|dispersion|variance|deviation|distribution|density|solution")
@@ -188,6 +195,10 @@ def proposed(
         ]
         bodies = list(dict.fromkeys(body for each in asked for body in build(each)))
         before, rest = phrase.lower()[: match.start()], phrase.lower()[match.end() :]
+        if power := _POWER.search(before):
+            bodies = [root(each) if power["root"] else squared(each) for each in bodies]
+            before = before[: power.start()]
+        is_square = not power["root"] if power else not _OF_A_SPREAD.match(match[0])
         is_unmodified = _HARMLESS_BEFORE.search(before) and _HARMLESS_AFTER.fullmatch(
             _MATHEMATICS.sub("", rest)
         )
@@ -199,10 +210,12 @@ def proposed(
             and not _QUALIFIED.search(phrase.lower())
         )
         is_tied = is_sure or named or labels or is_unmodified or not _GENERAL.fullmatch(match[0])
+        if _DERIVED.search(before):
+            is_sure = is_tied = False
         for body in bodies:
             is_timeless = ARGUMENT.name in names(body) and not _STATIONARY.search(phrase.lower())
             is_certain = is_sure and not (is_timeless and vocabulary.until != "rest")
-            yield Proposal(body, match[0], Trust.SURE if is_certain else Trust(bool(is_tied)))
+            yield Proposal(body, match[0], Trust.SURE if is_certain else Trust(bool(is_tied)), is_square)
 
 
 def by_notation(symbol: Node, labels: Sequence[Node]) -> list[Proposal]:

@@ -22,6 +22,8 @@ NOW = Name(letters.TIME)
 # Where the model's run ends; a fixed point or a stationary state; and where the variable can no longer move.
 END, STEADY, ABSORBED = Name("the end"), Name("the steady state"), Name("absorption")
 MOMENTS = (END, STEADY, ABSORBED)
+# The value that the only variable starts from, where the text has no letter of its own for that.
+START = Name("the start")
 # The index of a unit that is like any other, such as the 0 of a cavity argument.
 TYPICAL = Name("typical")
 

@@ -7,6 +7,7 @@ from functools import cached_property
 from ...notation.building import ZERO, symbol
 from ...notation.queries import name_of, parts
 from ...notation.tree import Indexed, Law, Name, Node, Number, Product, Sum, children, names
+from ..finding.dynamics.forward import STATE
 from ..finding.found import FoundModel
 from ..reading.facts import FactIndex
 from ..stated.equations import ModelEquations, ModelRule
@@ -28,6 +29,7 @@ class Vocabulary:
     def __init__(self, found: FoundModel, equations: ModelEquations, index: FactIndex) -> None:
         self._found, self._equations = found, equations
         self.naming, self.chains = replace(found.naming, steady=frozenset()), found.chains
+        self.first = min(found.scope, default=0)
         self.time, self.until = found.naming.time or NOW.name, equations.until
         self.ordered, self.parameters = equations.parameters, frozenset(equations.parameters)
         self.variables = equations.variables
@@ -100,6 +102,7 @@ class Vocabulary:
         own = [
             name for name in self.sizes if name in (self.variables or self.sizes) and name not in self.probes
         ]
+        own = [name for name in own if not name.startswith(STATE)]
         return [symbol(name, (TYPICAL,) * len(self.sizes[name])) for name in own if len(self.sizes[name]) < 2]
 
     @cached_property

@@ -32,7 +32,22 @@ The activities of $N$ units obey
 and relax to a fixed point. We define
 \[ q = \frac{1}{N} \sum_i x_i^2 . \]
 """
+MORAN = r"""
+With $i$ mutants among $N$, the transition probabilities are
+\[ p_{i,i+1} = \frac{ri}{ri+N-i}\frac{N-i}{N}, \qquad p_{i,i-1} = \frac{N-i}{ri+N-i}\frac{i}{N} . \]
+"""
 RESULTS = {
+    "start by the variable's letter": (
+        MORAN + r"The fixation probability from $i$ mutants is \[ x_i = \frac{1 - r^{-i}}{1 - r^{-N}} . \]",
+        ("1 - r^{-N}", "1 + r^{-N}"),
+        {"N": 6, "r": 1.3},
+    ),
+    "mean time": (
+        r"Each cell divides at rate $b$ and dies at rate $d$. Let $n$ be the number of cells. "
+        r"From a single cell, the mean time to extinction is \[ T = \frac{1}{b}\ln\frac{d}{d - b} . \]",
+        (r"\frac{1}{b}", r"\frac{1}{d}"),
+        {"b": 0.4, "d": 1.3},
+    ),
     "time course": (
         TRAP + r"Starting from $x(0)=0$, \[ \langle x^2(t) \rangle = \frac{D}{k}(1 - e^{-2kt}) . \]",
         ("-2kt", "-kt"),
@@ -100,6 +115,22 @@ def test_a_condition_is_no_slip(simulated):
 
 def test_a_noun_that_is_said_of_something_else_convicts_nothing(simulated):
     assert simulated(TRAP + r"The variance of the noise is \[ v = 2D . \]") == []
+
+
+@pytest.mark.parametrize(
+    "result",
+    [
+        r"The squared coefficient of variation is \[ c^2 = b/a . \]",
+        r"The root mean square of $n$ is \[ c = \sqrt{a/b + a^2/b^2} . \]",
+    ],
+)
+def test_a_root_or_a_square_before_a_noun_is_heeded(simulated, result):
+    (step,) = simulated(BIRTHS + result, a=2.3, b=0.7)
+    assert step.status == "holds", step.reason
+
+
+def test_the_inverse_of_a_noun_convicts_nothing(simulated):
+    assert simulated(BIRTHS + r"The inverse variance of $n$ is \[ c = b/a . \]", a=2.3, b=0.7) == []
 
 
 def test_a_rough_approximation_is_no_slip(simulated):

@@ -8,7 +8,7 @@ from ....model.meanings.choices import Choices, Undetermined
 from ....model.meanings.circumstances import Circumstances, Standing
 from ....model.meanings.proposals import ARGUMENT
 from ....model.meanings.superscripts import AT_REST
-from ....model.meanings.terms import ABSORBED, END, MOMENTS, NOW, STEADY, TYPICAL, outside_means
+from ....model.meanings.terms import ABSORBED, END, MOMENTS, NOW, START, STEADY, TYPICAL, outside_means
 from ....model.meanings.vocabulary import Vocabulary
 from ....model.reading.facts import FactIndex
 from ....model.reading.sentences import sentence_of
@@ -59,17 +59,17 @@ class Occasions:
         single = [ONE] if vocabulary.counts else [Product(((1, ONE), (-1, n))) for n in vocabulary.ceilings]
         is_stated = bool(unknown or at_first or stated)
         implied = [Name(unknown[0])] if len(unknown) == 1 else [] if unknown else stated[:1] or single
-        implied = [Name("the start")] if at_first and not unknown else implied
+        implied = [START] if at_first and not unknown else implied
         is_guessed = ARGUMENT.name in inside and not is_stated
 
         def start_of(node: Node) -> Node | None:
-            if _is_at_the_start(node) and implied == [Name("the start")]:
+            if _is_at_the_start(node) and implied == [START]:
                 return implied[0]
             if not is_call(node, "from"):
                 return None
             tree, start = node.arguments
             start = choices.pick("start", implied) if start == ARGUMENT else start
-            if vocabulary.counts and vocabulary.ceilings and start not in (*stated, ONE, Name("the start")):
+            if vocabulary.counts and vocabulary.ceilings and start not in (*stated, ONE, START):
                 is_share = to_text(start).partition("_")[0] in _FREQUENCIES or not isinstance(start, Name)
                 if choices.pick("share", (is_share, not is_share)):
                     start = times(choices.pick("ceiling", vocabulary.ceilings), start)
@@ -105,7 +105,10 @@ class Occasions:
             standing = max(standing, Standing(not is_started))
         is_untimed = not has_time and not vocabulary.has_chance and vocabulary.moves(_timeless_all(sides))
         if is_untimed:
-            if not AT_REST.search(sentence_of(self.index.formulas[test.chain.formula])):
+            is_observed = any(each.is_the_models for each in test.used) and not all(
+                map(vocabulary.moves, sides)
+            )
+            if not (is_observed or AT_REST.search(sentence_of(self.index.formulas[test.chain.formula]))):
                 raise Undetermined
             standing = max(standing, Standing.LOOSE)
         outside = [part for side in sides for part in outside_means(side) if is_call(part, "at")]

@@ -1,6 +1,7 @@
 """Turns a step into tests: one for each reading in which the model determines all of its symbols."""
 
 from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 from ....model.meanings.choices import Choices, Undetermined, every_way
@@ -9,7 +10,7 @@ from ....model.meanings.collecting import glossary_of
 from ....model.meanings.expansion import Expansion
 from ....model.meanings.glossary import Meaning, SymbolUse
 from ....model.meanings.superscripts import is_never_a_power, labelled_states, split
-from ....model.meanings.terms import STEADY, at
+from ....model.meanings.terms import START, STEADY, at
 from ....model.meanings.vocabulary import Vocabulary
 from ....model.reading.chains import Chain
 from ....model.reading.facts import FactIndex
@@ -110,7 +111,7 @@ class Poser:
         head, leaves = next(iter(written.values()), None), {}
         if Name(next(iter(written), "")) == skeleton.sides[0] and (dummy := _abscissa(head, expansion)):
             leaves[next(iter(written))] = dummy[1]
-            bound[dummy[0]] = ABSCISSA
+            bound[dummy[0]] = dummy[1].tree.arguments[1]  # pyright: ignore[reportAttributeAccessIssue]
         for name, node in written.items():
             if node in labelled and (found := split(node)):
                 leaves[name] = Leaf(node, at(expansion.of(found[0]), STEADY))
@@ -123,7 +124,10 @@ class Poser:
 
 
 def _abscissa(head: Node | None, expansion: Expansion) -> tuple[str, Leaf] | None:
-    """If the left side is a distribution, as P(x), P_n and Pr(X = n) are: its letter, and its leaf."""
+    """If the left side is a distribution, as P(x), P_n and Pr(X = n) are: its letter, and its leaf.
+
+    Likewise if it is a function of the start that is written with the variable's own letter.
+    """
     match head:
         case Call("prob", (Relation((random, Name(letter)), ("=",)),)):
             tree = Call("density", (expansion.of(random), ABSCISSA))
@@ -135,12 +139,11 @@ def _abscissa(head: Node | None, expansion: Expansion) -> tuple[str, Leaf] | Non
         case _:
             return None
     before = dict(expansion.used)
-    try:
-        tree = expansion.of(head, {letter: ABSCISSA})
-    except Undetermined:
-        tree = None
-    if tree and is_call(tree, "density"):
-        return letter, Leaf(head, tree)
+    with suppress(Undetermined):
+        if is_call(tree := expansion.of(head, {letter: ABSCISSA}), "density"):
+            return letter, Leaf(head, tree)
+        if is_call(tree, "from") and letter in expansion.vocabulary.variables:
+            return letter, Leaf(head, expansion.of(head, {letter: START}))
     expansion.used.clear()
     expansion.used.update(before)
     return None

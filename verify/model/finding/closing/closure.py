@@ -40,8 +40,8 @@ from ..randomness.worded import Wording
 from ..reasons import NoModel, Remedy
 from ..sayings import gives_a_value, said_of
 from ..text.mending import NOW, letter_at_now
-from ..text.naming import indices_of, untimed
-from ..text.passages import Passage
+from ..text.naming import indices_of, is_dated, untimed
+from ..text.passages import Passage, stem
 from ..text.prose import cue
 from .definitions import definitions_of, uses_the_model
 from .functions import AuthorFunctions, Source
@@ -293,7 +293,10 @@ class Closure:
 
     def _as_parameter(self, member: Name | Indexed, said: list[Passage], source: Source) -> None:
         draft, shown = self._draft, to_text(member)
-        if member.name in draft.dated:
+        # A noise may be written with no time in the dynamics, and with one where it is described.
+        written = parts(*(each.tree for each in draft.passages.about(member.name)))
+        signals = {stem(part.function) for part in written if is_dated(part) and NOW in parts(part)}
+        if member.name in draft.dated or stem(member.name) in signals & {"xi", "eta", "zeta"}:
             self._refuse_signal(member, source)
         if indices_of(member) or member.name.endswith("_bold"):
             draft.refuse(NoModel.UNDEFINED(member), Remedy.EQUATION(f"{shown} ~ normal(0, 1)"), source)

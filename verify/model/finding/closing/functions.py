@@ -27,7 +27,7 @@ from ..randomness.laws import is_of_a_law
 from ..reasons import NoModel, Remedy
 from ..sayings import said_of
 from ..text.mending import NOW
-from ..text.naming import is_dated, untimed
+from ..text.naming import flat_name, is_dated, untimed
 from ..text.passages import Passage
 
 # Definitions nest no deeper than this, unless they go in a circle.
@@ -128,7 +128,7 @@ class AuthorFunctions:
                     continue
                 arguments = call.arguments or left.arguments
             elif (
-                draft.varies(body)
+                (draft.varies(body) or member.name.endswith(flat_name("", call.arguments)))
                 and all(map(draft.varies, call.arguments))
                 and call.arguments
                 and not call.primes

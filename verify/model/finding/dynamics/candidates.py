@@ -6,9 +6,12 @@ from dataclasses import dataclass, field
 from ....notation.queries import mentioned, parts
 from ....notation.tree import Call, Integral, Node, children
 from ...reading.chains import is_statistic, subject
+from ..text.naming import is_dated
 from ..text.passages import Passages, stem, stems
 from ..text.prose import cue
+from .forward import forward_motions
 from .motions import Motion, motions
+from .narrated import narrated_motions
 from .transitions import transitions
 
 # The most displays between two equations of one model, and between it and an equation that it needs.
@@ -86,7 +89,28 @@ def _arrow(motion: Motion) -> tuple[Node, ...]:
 
 
 def all_motions(passages: Passages) -> list[Motion]:
-    return sorted([*motions(passages), *transitions(passages)], key=lambda each: each.passage.at)
+    """An equation for a distribution gives a model only where the text does not state that model itself."""
+    forward = forward_motions(passages)
+    chains = {each.chain for each in forward}
+    found = [
+        each for each in (*motions(passages), *transitions(passages)) if each.passage.chain not in chains
+    ]
+    stated = [each for each in found if each.moves == "variable" and (not each.is_minor or _is_closed(each))]
+    for passage, own in forward.items():
+        if own and not any(_restates(own, each) for each in stated):
+            found += own
+        else:
+            found.append(Motion("rate", passage, moves="distribution"))
+    if not stated and all(each.source is None for each in found):
+        found += narrated_motions(passages)
+    return sorted(found, key=lambda each: each.passage.at)
+
+
+def _restates(forward: Sequence[Motion], other: Motion) -> bool:
+    """A diffusion that follows any other dynamics may be an approximation to them."""
+    if forward[0].kind == "jump":
+        return other.kind == "jump"
+    return other.passage.at < forward[0].passage.at or any(each.key == other.key for each in forward)
 
 
 def candidates(found: Sequence[Motion], passages: Passages) -> list[Candidate]:
@@ -115,7 +139,13 @@ def _is_overruled(motion: Motion, supplied: Motion) -> bool:
 
 
 def _is_closed(motion: Motion) -> bool:
-    return motion.name in mentioned(*motion.passage.sides[1:])
+    """Whether it has its own variable on the right, or a signal such as a noise."""
+    right = motion.passage.sides[1:]
+    return motion.name in mentioned(*right) or (motion.kind == "rate" and _has_a_noise(right))
+
+
+def _has_a_noise(sides: Sequence[Node]) -> bool:
+    return any(is_dated(part) and stem(part.function) in ("xi", "eta", "dW") for part in parts(*sides))
 
 
 def _is_needed(motion: Motion, candidate: Candidate) -> bool:
@@ -128,6 +158,8 @@ def _belongs(motion: Motion, candidate: Candidate, passages: Passages) -> bool:
     apart = passages.shown[at] - passages.shown[candidate.last]
     if (motion.kind, motion.time) != (candidate.kind, candidate.motions[0].time):
         return False
+    if (source := candidate.motions[0].source) is not None or motion.source is not None:
+        return source == motion.source
     if at == candidate.last and (candidate.is_jumping or motion.passage.is_supplied):
         return True
     if formulas[at].section != formulas[candidate.last].section:
@@ -146,7 +178,7 @@ def _belongs(motion: Motion, candidate: Candidate, passages: Passages) -> bool:
 
 def inherit(candidate: Candidate, earlier: Candidate, passages: Passages) -> None:
     """Give a variant the motions of an earlier model that it does not state again."""
-    if candidate.kind != earlier.kind:
+    if candidate.kind != earlier.kind or candidate.motions[0].source is not None:
         return
     if candidate.is_jumping:
         is_partial = len(candidate.motions) == 1 or _ADDS.search(passages.prose.sentence(candidate.first))

@@ -40,8 +40,11 @@ _DISCRETE = cue(
     r"|season)|updat"
 )
 _CONTINUOUS = cue(r"differential equation|derivative|ODEs?\b|rates? of change|continuous.time")
+_RESTS = cue(r"steady.state|equilibri|dynamics|per unit time")
 _EVOLVES = cue(r"generation|maps?\b|iterat|dynamic|time|steps?\b|evolv|process|walk|chain|year|season|updat")
-_OF_PROBABILITY = cue(r"master eq|Fokker|Kolmogorov|probabilit|generating function|forward equation")
+OF_PROBABILITY = cue(
+    r"master eq|Fokker|Kolmogorov|Smoluchowski|Kramers|probabilit|generating function|forward equation"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +53,7 @@ class Motion:
 
     is_script: its time is a subscript or a superscript. is_minor: it counts only if another needs it.
     moves: "variable", or else what it moves that is not the model: a "distribution" or a "field".
+    source: the position of the equation for a distribution that it was read off.
     """
 
     kind: Literal["rate", "step", "jump", "hop"]
@@ -60,6 +64,7 @@ class Motion:
     is_script: bool = False
     is_minor: bool = False
     moves: Literal["variable", "distribution", "field"] = "variable"
+    source: int | None = None
 
     @property
     def key(self) -> str:
@@ -99,7 +104,9 @@ def _marked(passage: Passage, passages: Passages) -> Passage:
         return passage
     plain = replace(left, name=mark[1] or mark[2])
     words = passages.prose.sentence(passage.at, before=2, after=1)
-    if _CONTINUOUS.search(words) and mark[1]:
+    # Only a flow or a map has a steady state, and a paper about a map says so somewhere.
+    is_a_flow = _RESTS.search(words) and not _DISCRETE.search(passages.prose.text)
+    if mark[1] and (_CONTINUOUS.search(words) or (is_a_flow and plain in parts(*rest))):
         left = Derivative(plain, NOW)
     elif _DISCRETE.search(words):
         left, rest = timed(plain, moment(1)), rest if mark[1] else [Sum(((1, plain), (1, rest[0])))]
@@ -129,7 +136,7 @@ def _rate(passage: Passage, passages: Passages) -> Motion | None:
         return None
     body, time = changing[0]
     if not isinstance(body, SYMBOLS) or len(getattr(body, "arguments", ())) > 1:
-        is_field = not is_statistic(body) and not _OF_PROBABILITY.search(
+        is_field = not is_statistic(body) and not OF_PROBABILITY.search(
             passages.prose.sentence(passage.at, before=1)
         )
         if is_field and not isinstance(body, Apply):
@@ -167,7 +174,7 @@ def _what_moves(motion: Motion, passages: Passages) -> Literal["variable", "dist
         or (isinstance(each, Derivative) and each.variable not in (*own, Name(motion.time)))
     )
     if (shifted or spreads) and (
-        motion.name == "P" or _OF_PROBABILITY.search(passages.prose.sentence(motion.passage.at, before=1))
+        motion.name == "P" or OF_PROBABILITY.search(passages.prose.sentence(motion.passage.at, before=1))
     ):
         return "distribution"
     return "field" if spreads else "variable"

@@ -45,7 +45,7 @@ _COUNTED_LATER = re.compile(
 _COUNTS_A_NOUN = re.compile(
     rf"({MATH}) (?:(?:is |be |denotes? |for )?(?:the )?{_NUMBER_OF} of )?([A-Za-z]{{3,}}?)s?\b"
 )
-_COUNTS_MEMBERS = re.compile(rf"({MATH}) (?:individuals|molecules|particles|copies)")
+_COUNTS_MEMBERS = re.compile(rf"({MATH}) (?:\w+ the number of )?(?:individuals|molecules|particles|copies)")
 _NAMES_A_NOUN = re.compile(rf"([A-Za-z]{{3,}}?)s?,? \(?({MATH})")
 _LISTS_RATES = cue(r"propensit|rates\b")
 _FOR_EACH = cue(r"per.capita|per (?:individual|molecule|particle)")
@@ -80,6 +80,10 @@ def _changes(before: Node, after: Node) -> dict[Node, Node] | None:
     is_count = isinstance(after, Sum) and after.terms[0] == (1, before) and len(after.terms) == 2
     is_amount = mentioned(change) == ["b"]
     return changes if is_count and (not mentioned(change) or after.terms[1][0] < 0 or is_amount) else None  # pyright: ignore[reportAttributeAccessIssue]
+
+
+def is_between_states(arrow: Node) -> bool:
+    return is_call(arrow, "reaction") and _changes(*arrow.arguments[:2]) is not None
 
 
 def _species(side: Node) -> dict[Node, Node]:
@@ -142,10 +146,12 @@ def _counts(draft: Draft) -> Iterator[tuple[str, str, bool]]:
         yield from ((count, own, False) for count in usual if count in averaged)
 
 
-def _name_counts(draft: Draft) -> None:
+def _name_counts(arrows: Sequence[Node], draft: Draft) -> None:
+    """An arrow between states is written in counts already, so the other letters of its rate are none."""
+    taken = mentioned(*filter(is_between_states, map(draft.naming.present, arrows)))
     aliases: dict[str, str] = {}
     for count, species, is_said in _counts(draft):
-        is_new = count and count not in draft.naming.variables and count not in aliases
+        is_new = count and count not in (*draft.naming.variables, *aliases, *taken)
         if is_new and draft.naming.variables.get(species) == 0 and species not in aliases.values():
             aliases[count] = species
             draft.assumed += [] if is_said else [Presumed.COUNTS(count, species)]
@@ -173,7 +179,7 @@ def _listed_rates(motions: Sequence[Motion], draft: Draft) -> list[tuple[Node, P
 
 def add_jumps(motions: Sequence[Motion], draft: Draft) -> None:
     draft.used += [each.passage for each in motions]
-    _name_counts(draft)
+    _name_counts([each.passage.tree for each in motions], draft)
     arrows = [draft.naming.present(each.passage.tree) for each in motions]
     sides = [_sides(arrow) for arrow in arrows]
     species = (each for before, after, _ in sides for each in (*before, *after))

@@ -9,6 +9,7 @@ from ....notation.queries import free_parts, is_call, mentioned, name_of, parts,
 from ....notation.tree import Call, Derivative, Indexed, Law, Name, Node, Product, children, names, negated
 from ..algebra import agree, minus, over, plus, root, times
 from ..draft import Draft, entry, key_of, reindexed
+from ..dynamics.forward import FORWARD
 from ..reasons import NoModel, Presumed, Remedy
 from ..text.mending import NOW, is_wiener
 from ..text.naming import at_present, indices_of, is_dated, untimed
@@ -186,6 +187,8 @@ def settle_calculus(draft: Draft) -> None:
     said = _said(own) or _said(setting.introduction) or ([] if draft.calculus else _said(draft.setting.words))
     if supplied := draft.setting.supplied("calculus"):
         draft.calculus = supplied[-1].text
+    elif draft.calculus == FORWARD:
+        draft.calculus = "ito"
     elif len(said) == 1 and draft.calculus != "stratonovich":
         draft.calculus = said[0]
     elif not draft.calculus and draft.setting.is_labelled:

@@ -24,7 +24,7 @@ from ....notation.tree import (
     negated,
 )
 from ..algebra import minus, plus, squared, times
-from ..text.naming import Naming, indices_of, is_dated, untimed
+from ..text.naming import Naming, indices_of, is_dated, stands_for, untimed
 from ..text.passages import Passage, Passages
 from ..text.prose import MATH, cue, positions_in
 
@@ -77,7 +77,7 @@ _PREDICATE = re.compile(
     r"[,)]? ?(?:(?:which|that|each|all|both|then) )*(?:is|are|be|being|denotes?|represents?|ha(?:s|ve"
     r"|ving)|drawn|sampled"
     r"|chosen|distributed|follows?|takes?|an?|with|of|i\.i\.d|independent\w*|to (?:be|zero)|form|from"
-    r"|uniform\w*|var(?:y|ies)|fluctuates?|differs?)\b"
+    r"|uniform\w*|var(?:y|ies)|fluctuates?|differs?|serves?|acts?|only)\b"
 )
 _PHRASE_START = re.compile(
     r".*(?:[,;:]|\b(?:where|and|with|by|to|of|let|here|is|are)\b|MATH\d+)", re.IGNORECASE
@@ -165,7 +165,7 @@ class Wording:
         name, own = name_of(node).removesuffix("_bold"), self._member
         if name == own.name:
             return isinstance(node, Name) or len(indices_of(node)) == len(indices_of(own))
-        return name[-2:] == "_i" and own.name[:-1] == name[:-1] and own.name[-1].isdigit()
+        return stands_for(name, own.name)
 
     def passages(self) -> Iterator[Passage]:
         prose = self._passages.prose

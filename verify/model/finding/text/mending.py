@@ -31,6 +31,10 @@ from ..algebra import isolated
 TIMES = ("t", "tau", "T", "s", "t_prime", "t_tilde", "t_hat", "t_bar", "t_star")
 NOW = Name("t")
 STRATONOVICH = re.compile(r"\\circ(?=(?:\s|\\[,;! ]|\\(?:mathrm|text|rm)\b|\{)*d)")
+# Before a power or a minus sign, this is the step operator of a master equation, and no expectation.
+_STEP_OPERATOR = re.compile(
+    r"\\math(?:bb|cal|sf|bf)\s*(?:\{E\}|E)(?=(?:_\{?\w+\}?)?\s*(?:\^\s*\{?[-+]?\d|-\s*1))"
+)
 _RESPELLINGS = (
     (STRATONOVICH, " "),
     (re.compile(r"\\circ\b"), r"\\odot"),
@@ -40,13 +44,16 @@ _RESPELLINGS = (
     # X_t^i is a member of a family at a time.
     (re.compile(r"_\s*\{?t\}?\s*\^\s*(?:\{\(?([ijk])\)?\}|([ijk]))"), r"_{\1\2}(t)"),
     (re.compile(r"\^\s*(?:\{\(?([ijk])\)?\}|([ijk]))\s*_\s*(?:\{t\}|t)"), r"_{\1\2}(t)"),
+    (_STEP_OPERATOR, "E"),
     # Square brackets are the average over disorder in [J_{ij}^2] = 1/N.
     (
-        re.compile(r"^\s*(?:\\left|\\[bB]igl?)?\[([^=\[\]]*_\s*\{?[ijk][^=\[\]]*?)(?:\\right|\\[bB]igr?)?\]"
+        re.compile(r"^\s*(?:\\left|\\[bB]igl?)?\[([^=\[\]]*_\s*"
+                   r"(?:\{?[ijk]|\{(?:[a-z] ?|\\[a-z]+ ?){2}\})[^=\[\]]*?)(?:\\right|\\[bB]igr?)?\]"
                    r"(?:_\w|_\{[^=]*\})?(?=\s*&?\s*=)"),
         r"\\langle \1 \\rangle",
     ),
 )  # fmt: skip
+_JUMP_CASES = re.compile(r"(?s)(.{1,40}?)\\(?:to|\w*rightarrow)\s*\\begin\{d?cases\}(.*)\\end\{d?cases\}")
 # The special functions whose Greek letter is also a common name for a noise or an input.
 _GREEK = {"zeta": "zeta", "Gamma": "Gamma", "Phi": "Phi", "Phiprime": "phi", "digamma": "psi"}
 _IDENTITY = Call("identity", ())
@@ -56,6 +63,9 @@ _WIENER = re.compile(r"[WBZw](?:_|$)")
 def respelled(text: str) -> str:
     for pattern, plain in _RESPELLINGS:
         text = pattern.sub(plain, text)
+    if cases := _JUMP_CASES.match(text):
+        rows = (row.replace("&", r"\quad").strip(" \n,.;") for row in cases[2].split("\\\\"))
+        return ", ".join(rf"{cases[1]} \to {row}" for row in rows if row)
     return text
 
 

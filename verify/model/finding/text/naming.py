@@ -26,6 +26,7 @@ from ....notation.tree import (
 from .mending import NOW, TIMES
 
 STEADY_MARKS = ("_star", "_hat", "_eq", "_ss", "_st", "_infty", "_inf")
+_DUMMIES = ("i", "j", "k", "a", "b", "alpha", "beta", "mu", "nu")
 _SIGNS = {"-": "minus_", "+": "plus_"}
 
 
@@ -33,6 +34,12 @@ def flat_name(name: str, indices: Collection[Node]) -> str:
     """k_m for k[m]."""
     labels = (re.sub(r"[-+]", lambda sign: _SIGNS[sign[0]], to_text(index)) for index in indices)
     return "_".join([name, *(re.sub(r"\W+", "_", label).strip("_") for label in labels)])
+
+
+def stands_for(written: str, name: str) -> bool:
+    """Whether it is any one of a few, as xi_i and xi_alpha are of xi_1 or xi_x."""
+    (family, _, dummy), (own, _, label) = written.rpartition("_"), name.rpartition("_")
+    return family == own != "" and dummy in _DUMMIES and (label.isdigit() or label in ("x", "y", "z"))
 
 
 def indices_of(node: Node) -> tuple[Node, ...]:
