@@ -1,5 +1,7 @@
 """The `ecoverify` command. It imports nothing heavy until the arguments are known to be sound."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -179,6 +181,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # Apple's Accelerate reads this as it loads, and cannot be limited later.
         os.environ["VECLIB_MAXIMUM_THREADS"] = "1"
     _share_one_heap()
+    # Python would look through every tree and compiled edit for cycles, several times, as it exits.
+    atexit.register(gc.freeze)
     logging.getLogger("ecoverify").addFilter(_defuse)
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):

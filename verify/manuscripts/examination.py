@@ -55,6 +55,15 @@ class Examination:
     def survey(self) -> Survey:
         return Survey(self._index)
 
+    def proved(self) -> set[tuple[Chain, int]]:
+        """The links that hold by the answers so far, with no guess."""
+        return {
+            (chain, at)
+            for chain, own in weighed(self._index, self._answered).items()
+            for at, each in enumerate(own)
+            if each.status == "holds" and not each.guesses
+        }
+
     def result(
         self, answers: Answers, simulated: "Simulated | None" = None, models: Models = "counted"
     ) -> ManuscriptResult:

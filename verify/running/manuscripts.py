@@ -168,6 +168,7 @@ class ManuscriptCheck:
                 fetch,
                 memo,
                 lambda chain: tell(chains.index(chain), len(chains)),
+                examination.proved(),
             )
 
     @collecting_seldom()

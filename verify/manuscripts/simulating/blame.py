@@ -150,6 +150,7 @@ class Blame:
                 edits=tuple(outcome.repairs),
                 rivals=tuple(map(listed.index, suspects)),
                 method="simulation",
+                is_result=verdict in ("confirmed", "refuted", "doubted"),
                 measurement=None if outcome.kind == "circular" else measurement(outcome),
             )
             if reason:

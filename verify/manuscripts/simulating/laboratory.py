@@ -225,7 +225,7 @@ class Laboratory:
             )
         return Sample({name: _centred(each, values) for name, each in probe.quantities.items()}, outcomes)
 
-    def _problem(self, probe: Probe, relation: Relation, rtol: float, atol: float) -> Problem:
+    def _problem(self, probe: Probe, relation: Relation, rtol: float, atol: float, refutes: bool) -> Problem:
         apparatus, vocabulary = self.apparatus[probe.test.variant], self._vocabulary
         courses = {each.course for each in probe.quantities.values() if each.course.origin != "root"}
 
@@ -249,16 +249,27 @@ class Laboratory:
             size=vocabulary.size,
             sizes=_SIZES,
             draws={"min": first} if has_chance else {"min": _SURE_DRAWS, "max": _SURE_DRAWS},
-            # The corrections of a sum over many units fall as 1/size, and the extrapolation tests that.
             is_built_in=True,
-            has_known_power=True,
+            has_known_power=not refutes,
             has_chance=has_chance,
         )
 
     def gauge(
-        self, probe: Probe, home: Point, judged: Relation, rtol: float, *, beside: int, decides: bool
+        self,
+        probe: Probe,
+        home: Point,
+        judged: Relation,
+        rtol: float,
+        *,
+        beside: int,
+        decides: bool,
+        refutes: bool = False,
     ) -> Gauge:
-        """Draws until `judged` is inside or outside `rtol`. Its point has `beside` probes in all."""
+        """Draws until `judged` is inside or outside `rtol`. Its point has `beside` probes in all.
+
+        A limit is a line in 1/size, as for a sum over many units. One that `refutes` is a claim's, which
+        takes no power on trust.
+        """
         relation = Relation(probe.sides(judged), ("=",))
         key = (
             self.apparatus[probe.test.variant].model,
@@ -268,15 +279,23 @@ class Laboratory:
             rtol,
             beside,
             decides,
+            refutes,
         )
         if (key := (*key, self.settings)) not in self._memo:
-            self._memo[key] = self._found(probe, home, relation, rtol, beside, decides)
+            self._memo[key] = self._found(probe, home, relation, rtol, beside, decides, refutes)
         finding = self._memo[key]
         scale = finding.result.tolerance / rtol if finding.evidence else nan
         return Gauge(probe, finding, judged, scale)
 
     def _found(
-        self, probe: Probe, home: Point, relation: Relation, rtol: float, beside: int, decides: bool
+        self,
+        probe: Probe,
+        home: Point,
+        relation: Relation,
+        rtol: float,
+        beside: int,
+        decides: bool,
+        refutes: bool,
     ) -> Finding:
         settings = self.settings
         formula = _Comparison(relation, Scope(observables=tuple(probe.quantities)), fixed=probe.values)
@@ -286,7 +305,7 @@ class Laboratory:
 
         def found(rtol: float, atol: float, budget: float) -> Finding:
             stages = Stages(
-                self._problem(probe, relation, rtol, atol),
+                self._problem(probe, relation, rtol, atol, refutes),
                 lambda requests: [self._sample(probe, home, each) for each in requests],
                 "main",
                 Spending(settings.alpha / 2, for_pass=True),
@@ -295,7 +314,7 @@ class Laboratory:
             )
             return stages.judge(formula, [dict(probe.point)])[0]
 
-        if probe.share is not None:
+        if probe.shape.share is not None:
             return found(0, rtol * probe.least_scale({}), budget)
         if not probe.predicts_zero():
             return found(rtol, 0, budget)

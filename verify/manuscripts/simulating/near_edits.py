@@ -2,9 +2,10 @@
 
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
 from heapq import nsmallest
+from itertools import count
 
 import numpy as np
 
@@ -12,13 +13,15 @@ from ...edits import moves, neighbours, omissions
 from ...edits.moves import Move
 from ...edits.neighbours import Edit
 from ...errors import NotationError
-from ...evaluation.evaluate import compile_numpy
+from ...evaluation.evaluate import Compiled, compile_numpy
 from ...model.meanings.choices import Undetermined
-from ...notation.tree import Relation
+from ...notation.queries import rewritten
+from ...notation.tree import Name, Node, Relation, names
+from ...processes.garbage import collecting_seldom
 from ...search.findings import Finding
 from ...simulations.slips.coincidence import chance_of_fit
 from ...simulations.slips.rough_misfit import Batch, Miss
-from .probes import Probe
+from .probes import Probe, Shape
 
 _MOST_ALTERATIONS, _MOST_INSERTIONS, _PIECES_A_GAP = 600, 400, 40
 # An edit that is dearer than this is no near one.
@@ -50,6 +53,12 @@ def _insertions(
         yield from (gap.filled(piece, sign) for piece in gap.pieces[:_PIECES_A_GAP] for sign in (1, -1))
 
 
+@lru_cache(maxsize=2 * _MOST_ALTERATIONS)
+def _sides(shape: Shape, skeleton: Relation, leaves: tuple[tuple[str, Node], ...]) -> list[Compiled]:
+    """Compiled once for all the points and levels of a test."""
+    return [compile_numpy(side) for side in shape.sides(skeleton, dict(leaves))]
+
+
 @dataclass(frozen=True, eq=False)
 class Gauge:
     """What was found at one probe when `judged` was tested. A relative tolerance is a share of `scale`."""
@@ -58,6 +67,7 @@ class Gauge:
     finding: Finding
     judged: Relation
     scale: float
+    _leaves: dict[str, Node] = field(default_factory=dict, init=False)
 
     @cached_property
     def _rows(self) -> dict[str, np.ndarray]:
@@ -77,11 +87,35 @@ class Gauge:
         }
         return {name: np.array([*own, last[name]]) for name, own in columns.items()}
 
+    def _hoisted(self, tree: Node, name: str) -> Node:
+        """With a name and a row for each part that has a value already, so that no edit computes it again."""
+        numbers = count()
+
+        def named(part: Node) -> Node | None:
+            if not (names(part) and self._rows.keys() >= set(names(part))):
+                return None
+            self._rows[key := f"{name} #{next(numbers)}"] = compile_numpy(part)(self._rows)
+            return Name(key)
+
+        return rewritten(tree, named)
+
+    def _leaf(self, name: str) -> Node:
+        if name not in self._leaves:
+            self._leaves[name] = self._hoisted(self.probe.closed[name], name)
+        return self._leaves[name]
+
+    @cached_property
+    def _shape(self) -> Shape:
+        shape = self.probe.shape
+        return replace(shape, share=shape.share and self._hoisted(shape.share, "the share"))
+
     def gaps(self, skeleton: Relation) -> np.ndarray:
         """Measured - predicted, in each row. It is NaN where the equation has no value."""
-        found = np.full(len(next(iter(self._rows.values()))), np.nan)
+        found = np.full(len(self.finding.evidence[0].widths) + 2, np.nan)
         with suppress(Undetermined, NotationError, KeyError, ValueError), np.errstate(all="ignore"):
-            measured, predicted = (compile_numpy(side)(self._rows) for side in self.probe.sides(skeleton))
+            leaves = tuple((name, self._leaf(name)) for name in names(skeleton) if name in self.probe.closed)
+            own = _sides(self._shape, skeleton, leaves)
+            measured, predicted = (side(self._rows) for side in own)
             gap = measured - predicted
             found[:] = np.where((np.imag(gap) == 0) & np.isfinite(gap), np.real(gap), np.nan)
         return found
@@ -115,6 +149,7 @@ class Gauge:
         return abs(gaps[0]) + 2 * self.width(gaps) + 1e-7 * self.scale < abs(self.original[0]) / 2
 
 
+@collecting_seldom()
 def surviving(edits: Sequence[Edit], gauges: Sequence[Gauge], *, is_rough: bool) -> list[Edit]:
     """The edits that agree as well as the equation does. If that `is_rough`, also those that agree better."""
     found = []

@@ -72,7 +72,7 @@ def outcomes_of(chain: Chain, poser: Poser, bench: Bench) -> Iterator[StepOutcom
 def _outcome(chain: Chain, first: int, link: int, poser: Poser, bench: Bench) -> StepOutcome | None:
     sides = (0, 1) if first == link else (1,)
     differing, undecided, is_whole = list[Trial](), list[Trial](), True
-    for trial in trials_of(poser.tests(chain, first, link + 1), bench):
+    for trial in trials_of(poser.tests(chain, first, link + 1), bench, link):
         if trial is None:
             is_whole = False
         elif trial.is_circular:

@@ -34,37 +34,24 @@ _VALUES = {"start": (2.0, 5.0), "frequency": (0.25, 0.6), "argument": (0.4, 0.7)
 _LOW, _HIGH, _LEVEL, _WIDTH = (Name(f"the {word}") for word in ("low end", "high end", "level", "width"))
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Probe:
-    """One comparison of a test at one `point`. `shown` has the time, start or level that tells it apart.
+@dataclass(frozen=True)
+class Shape:
+    """How a test's two sides become two numbers.
 
-    closed: each leaf, in the names of quantities.
     share: for a distribution, the measured share of the draws.
     part: which entry, if the sides are tuples.
     """
 
     test: Test
-    point: Point
-    shown: Mapping[str, float]
-    measuring: Measuring
-    closed: dict[str, Node]
     share: Node | None = None
     is_discrete: bool = False
     normals: tuple[str, ...] = ()
     part: int | None = None
-    quantities: Mapping[str, Quantity] = field(default_factory=dict)
 
-    @cached_property
-    def values(self) -> dict[str, float]:
-        """Of all names but the quantities."""
-        # An infinite size has dropped out, so any number will do for it.
-        finite = {name: value if isfinite(value) else 1000.0 for name, value in self.measuring.values.items()}
-        return {**dict.fromkeys(self.measuring.vocabulary.probes, 0.0), **finite}
-
-    def sides(self, skeleton: Relation) -> tuple[Node, Node]:
+    def sides(self, skeleton: Relation, closed: Mapping[str, Node]) -> tuple[Node, Node]:
         """What is measured, and what is predicted for it. Raises `Undetermined` for some edits."""
         test = self.test
-        left, right = (test.filled(side, self.closed) for side in skeleton.sides)
+        left, right = (test.filled(side, closed) for side in skeleton.sides)
         if self.part is not None:
             if not (is_call(left, "tuple") and is_call(right, "tuple")):
                 raise Undetermined
@@ -83,9 +70,38 @@ class Probe:
             return Reduction("sum", density, ABSCISSA.name, _LOW, end)
         return Integral(density, ABSCISSA.name, _LOW, end)
 
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Probe:
+    """One comparison of a test at one `point`. `shown` has the time, start or level that tells it apart.
+
+    `closed` has each leaf, in the names of quantities.
+    """
+
+    shape: Shape
+    point: Point
+    shown: Mapping[str, float]
+    measuring: Measuring
+    closed: dict[str, Node]
+    quantities: Mapping[str, Quantity] = field(default_factory=dict)
+
+    @property
+    def test(self) -> Test:
+        return self.shape.test
+
+    def sides(self, skeleton: Relation) -> tuple[Node, Node]:
+        return self.shape.sides(skeleton, self.closed)
+
+    @cached_property
+    def values(self) -> dict[str, float]:
+        """Of all names but the quantities."""
+        # An infinite size has dropped out, so any number will do for it.
+        finite = {name: value if isfinite(value) else 1000.0 for name, value in self.measuring.values.items()}
+        return {**dict.fromkeys(self.measuring.vocabulary.probes, 0.0), **finite}
+
     def least_scale(self, values: Mapping[str, float]) -> float:
         """What a tolerance is a share of, where the prediction is a share of the draws or is zero."""
-        if self.share is not None:
+        if self.shape.share is not None:
             return _SHARE_SCALE
         return max(abs(value_of(term, values)) for _, term in terms_of(self.sides(self.test.skeleton)[0]))
 
@@ -110,13 +126,11 @@ class Probe:
     @property
     def label(self) -> str:
         """The measured side, as text."""
-        test = self.test
+        test, part = self.test, self.shape.part
         side = test.written(test.skeleton.sides[test.side])
-        if self.share is None:
+        if self.shape.share is None:
             side = test.written(test.skeleton.sides[1]) if side == ZERO else side
-            return to_text(
-                side.arguments[self.part] if self.part is not None and is_call(side, "tuple") else side
-            )
+            return to_text(side.arguments[part] if part is not None and is_call(side, "tuple") else side)
         return "the cumulative share"
 
     def is_circular(self) -> bool:
@@ -207,7 +221,7 @@ def probes_of(
     for values in free if test.kind == "values" else free[-1:]:
         measuring = Measuring(vocabulary, test.setting, {**point, **values}, test.normals)
         shown = {name: value for name, value in values.items() if test.free.get(name) != "constant"}
-        probe = Probe(test=test, point=point, shown=shown, measuring=measuring, closed={})
+        probe = Probe(shape=Shape(test), point=point, shown=shown, measuring=measuring, closed={})
         found += _of_values(probe) if test.kind == "values" else _of_a_law(probe, pilot)
     for probe in found:
         known = {*probe.values, *probe.quantities}
@@ -223,7 +237,10 @@ def _of_values(probe: Probe) -> list[Probe]:
     if len(lengths) > 1:
         raise Undetermined
     entries = range(length) if (length := lengths.pop()) else [None]
-    return [replace(probe, closed=dict(closed), part=at, quantities=measuring.quantities) for at in entries]
+    return [
+        replace(probe, closed=dict(closed), shape=Shape(test, part=at), quantities=measuring.quantities)
+        for at in entries
+    ]
 
 
 def _of_a_law(probe: Probe, pilot: Pilot | None) -> Iterator[Probe]:
@@ -259,9 +276,7 @@ def _of_a_law(probe: Probe, pilot: Pilot | None) -> Iterator[Probe]:
             shown={**probe.shown, "level": places[_LEVEL.name]},
             measuring=own,
             closed=dict(closed),
-            share=share,
-            is_discrete=is_discrete,
-            normals=tuple(normals),
+            shape=Shape(test, share, is_discrete, tuple(normals)),
             quantities=own.quantities,
         )
 

@@ -1,7 +1,7 @@
 """Simulates each model of a manuscript, and gives an answer for every step that it determines."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, MutableMapping
+from collections.abc import Callable, Collection, MutableMapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import islice
@@ -79,12 +79,16 @@ def simulate(
     fetch: Fetch,
     memo: MutableMapping[Any, Any],
     tell: Callable[[Chain], object],
+    proved: Collection[tuple[Chain, int]] = (),
 ) -> Simulated:
-    """`settings.family` counts the steps of the whole run. `tell` hears of each chain as it is begun."""
+    """`settings.family` counts the steps of the whole run. `tell` hears of each chain as it is begun.
+
+    `proved` are the links that algebra confirms with no guess.
+    """
     found = Simulated(obstacles=[] if survey.subjects else list(survey.obstacles))
     for subject in survey.subjects:
         try:
-            _Study(subject, given, settings, fetch, memo).run(found, tell)
+            _Study(subject, given, settings, fetch, memo).run(found, tell, proved)
         except EcoverifyError as error:
             found.obstacles.append(refusal(subject.found, error))
     return found
@@ -187,11 +191,15 @@ class _Study:
             tuple(unmet),
         )
 
-    def run(self, found: Simulated, tell: Callable[[Chain], object]) -> None:
+    def run(
+        self, found: Simulated, tell: Callable[[Chain], object], proved: Collection[tuple[Chain, int]]
+    ) -> None:
         subject, poser = self._subject, self._poser
         point, chosen, remarks = self._point()
         found.points[id(subject)] = point, chosen, remarks
-        poser.landscape = bench = Bench(self._vocabulary, self._laboratory, self._region, point, self._given)
+        poser.landscape = bench = Bench(
+            self._vocabulary, self._laboratory, self._region, point, self._given, proved
+        )
         poser.settled.clear()
         outcomes: list[StepOutcome] = []
         left = list(subject.chains)
@@ -234,7 +242,9 @@ class _Study:
             for link in range(chain.length):
                 if not self._subject.can_test(chain, link):
                     continue
-                for trial in islice(trials_of(self._poser.tests(chain, link, link + 1), bench), _ANNOUNCED):
+                for trial in islice(
+                    trials_of(self._poser.tests(chain, link, link + 1), bench, link), _ANNOUNCED
+                ):
                     bench.pool |= _offerable(trial) if trial else {}
 
 

@@ -1,6 +1,6 @@
 """Decides whether one step agrees with the simulation, and looks for its repair if it does not."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -12,6 +12,7 @@ from ...model.meanings.choices import Undetermined
 from ...model.meanings.circumstances import Circumstances, Standing
 from ...model.meanings.terms import NOW
 from ...model.meanings.vocabulary import Vocabulary
+from ...model.reading.chains import Chain
 from ...notation.building import ONE, over
 from ...notation.tree import Name, Node, Relation, Sum, children, names
 from .laboratory import Laboratory
@@ -39,13 +40,17 @@ Finding = Literal["agrees", "differs", "undecided", "undefined"]
 
 @dataclass
 class Bench:
-    """All that the trials of one model share. `pool` has the leaves of all steps, for edits to draw on."""
+    """All that the trials of one model share. `pool` has the leaves of all steps, for edits to draw on.
+
+    proved: the links that algebra confirms, whose status no near edit could change.
+    """
 
     vocabulary: Vocabulary
     laboratory: Laboratory
     region: Region
     point: Point
     given: Point
+    proved: Collection[tuple[Chain, int]] = ()
     pool: dict[str, Leaf] = field(default_factory=dict)
 
     def home(self, circumstances: Circumstances, *, is_in_its_case: bool) -> Point:
@@ -64,7 +69,8 @@ class Trial:
     Raises `Undetermined` if it cannot be measured.
     """
 
-    def __init__(self, test: Test, bench: Bench) -> None:
+    def __init__(self, test: Test, bench: Bench, link: int) -> None:
+        self._is_proved = (test.chain, link) in bench.proved
         self.test, self._bench, vocabulary = test, bench, bench.vocabulary
         self.home = bench.home(test.circumstances, is_in_its_case=test.is_in_its_case)
         self._free = free_values(test, vocabulary, self.home, bench.given)
@@ -141,9 +147,19 @@ class Trial:
 
     def _gauge(self, probe: Probe, site: int, rtol: float, judged: Relation | None = None) -> Gauge:
         judged, beside = judged or self.test.skeleton, len(self.probes(site))
-        return self._bench.laboratory.gauge(
-            probe, self.home, judged, rtol, beside=beside, decides=site == self.deciding
+        # What algebra confirms gets the full budget only once its first look has shown a gap.
+        decides = site == self.deciding and (probe in self.gauges or not self._is_proved)
+        return self._bench.laboratory.gauge(probe, self.home, judged, rtol, beside=beside, decides=decides)
+
+    def _is_beyond(self, gauge: Gauge, rtol: float) -> bool:
+        """Whether a gap that a line in 1/size showed is still there with a claim's limit."""
+        if self._bench.vocabulary.size is None or isfinite(gauge.probe.point[self._bench.vocabulary.size]):
+            return True
+        beside = len(self.probes(self.deciding))
+        sure = self._bench.laboratory.gauge(
+            gauge.probe, self.home, self.test.skeleton, rtol, beside=beside, decides=True, refutes=True
         )
+        return is_usable(sure) and sure.finding.status == "outside"
 
     def measured(self, site: int, rtol: float | None = None) -> list[Gauge]:
         for probe in self.probes(site):
@@ -177,7 +193,7 @@ class Trial:
                 gauge = self._gauge(gauge.probe, site, self.slack)
             if gauge.finding.status == "outside":
                 self.gauges[gauge.probe] = gauge
-                return "differs"
+                return "differs" if self._is_beyond(gauge, self.slack) else "undecided"
         if all(each.finding.status == "undefined" for each in gauges):
             return "undefined"
         return "agrees" if all(map(self._agrees, gauges)) else "undecided"
@@ -189,7 +205,7 @@ class Trial:
     @property
     def is_gross(self) -> bool:
         return any(
-            is_usable(each) and each.finding.near > COARSE * each.scale
+            is_usable(each) and each.finding.near > COARSE * each.scale and self._is_beyond(each, COARSE)
             for each in self.measured(self.deciding)
         )
 
@@ -243,6 +259,9 @@ class Trial:
     def power(self, sides: Sequence[int]) -> tuple[int, Edit | None] | None:
         """How many near edits it has, and one that agrees as well. None if it differs at another point."""
         others = [site for site in range(len(self.sites)) if site != self.deciding]
+        if self._is_proved:
+            differs = not self.is_in_a_limit and any(self.finding(site) == "differs" for site in others[:1])
+            return None if differs else (0, None)
         for site in range(len(self.sites)):
             self.probes(site) if site in (self.deciding, *others[:1]) else None
         edits = left = self._edits(sides, inserting=False)
@@ -305,7 +324,9 @@ class Trial:
     def is_mended_as(self, other: Test) -> bool:
         """Whether the same step fits what was measured, with the leaves of another reading."""
         for gauge in self.usable:
-            probe = replace(gauge.probe, test=other, closed=dict(gauge.probe.closed))
+            probe = replace(
+                gauge.probe, shape=replace(gauge.probe.shape, test=other), closed=dict(gauge.probe.closed)
+            )
             if not all(probe.offer(n, leaf) for n, leaf in other.leaves.items() if n in probe.closed):
                 return False
             gaps = replace(gauge, probe=probe).gaps(other.skeleton)
@@ -340,10 +361,10 @@ def _later(
     return dict(values)
 
 
-def trials_of(tests: Iterator[Test | None], bench: Bench) -> Iterator[Trial | None]:
+def trials_of(tests: Iterator[Test | None], bench: Bench, link: int) -> Iterator[Trial | None]:
     for test in tests:
         with suppress(Undetermined):
-            trial = test and Trial(test, bench)
+            trial = test and Trial(test, bench, link)
             if trial:
                 trial.announce()
             yield trial

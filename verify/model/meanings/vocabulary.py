@@ -4,9 +4,9 @@ from collections.abc import Collection
 from dataclasses import replace
 from functools import cached_property
 
-from ...notation.building import ZERO, symbol
-from ...notation.queries import name_of, parts
-from ...notation.tree import Indexed, Law, Name, Node, Number, Product, Sum, children, names
+from ...notation.building import ONE, ZERO, symbol
+from ...notation.queries import is_call, name_of, parts
+from ...notation.tree import Indexed, Law, Name, Node, Number, Product, Sum, children, factors_of, names
 from ..finding.dynamics.forward import STATE
 from ..finding.found import FoundModel
 from ..reading.facts import FactIndex
@@ -116,15 +116,24 @@ class Vocabulary:
         """Whether its variables are whole numbers."""
         rules = {rule.name: rule.value for rule in self._equations.steps or self._equations.laws}
 
-        def is_whole(tree: Node) -> bool:
+        def is_whole(tree: Node, within: tuple[str, ...] = ()) -> bool:
             if isinstance(tree, Law):
                 return tree.name in ("binomial", "poisson", "geometric", "bernoulli")
-            if isinstance(tree, Name):
-                return is_whole(rules[tree.name]) if tree.name in rules else tree.name in self.variables
+            if isinstance(tree, Name) and tree.name in rules and tree.name not in within:
+                return is_whole(rules[tree.name], (*within, tree.name))
+            if isinstance(tree, Sum | Product) and all(sign > 0 for sign, _ in factors_of(tree)):
+                return all(is_whole(each, within) for each in children(tree))
             is_integer = isinstance(tree, Number) and tree.value.denominator == 1
-            return is_integer or (isinstance(tree, Sum) and all(map(is_whole, children(tree))))
+            return (
+                is_integer
+                or is_call(tree, "Theta")
+                or (isinstance(tree, Name) and tree.name in self.variables)
+            )
 
-        return bool(self._equations.reactions) or (bool(rules) and all(map(is_whole, rules.values())))
+        drawn = [each for each in rules.values() if not _is_uniform(each)]
+        return bool(self._equations.reactions) or (
+            self.has_chance and bool(drawn) and all(map(is_whole, drawn))
+        )
 
     @cached_property
     def ceilings(self) -> list[Node]:
@@ -199,6 +208,11 @@ def _is_general(rule: ModelRule) -> bool:
     return all(isinstance(each, Name) for each in rule.subscripts) and len(set(rule.subscripts)) == len(
         rule.subscripts
     )
+
+
+def _is_uniform(tree: Node) -> bool:
+    """Whether it is the draw that picks one of a chain's jumps."""
+    return tree == Law("uniform", (ZERO, ONE))
 
 
 def _is_drawn(rule: ModelRule) -> bool:

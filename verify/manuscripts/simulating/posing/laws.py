@@ -1,9 +1,11 @@
 """Statements about a distribution, as formulas: named laws, and equations that a random value solves."""
 
+from itertools import product
+
 from ....model.meanings.choices import Choices, Undetermined
-from ....notation.building import ONE, TWO, ZERO, over, plus, root, squared, times
+from ....notation.building import ONE, TWO, over, plus, root, squared, times
 from ....notation.plain import parse
-from ....notation.queries import constant_value, difference
+from ....notation.queries import difference
 from ....notation.tree import Call, Law, Name, Node, Power, Product, Sum, integer, names, negated, substituted
 
 ABSCISSA = Name("the value")
@@ -33,26 +35,35 @@ def density_of(law: Node, form: Node) -> Node:
     return substituted(form, values)
 
 
-def _degree(node: Node, name: str) -> int:
-    if name not in names(node):
-        return 0
+def _coefficients(node: Node, name: str) -> list[tuple[int, Node]]:
+    """Its terms as a polynomial in `name`: each one's degree and coefficient."""
     match node:
+        case _ if name not in names(node):
+            return [(0, node)]
         case Name():
-            return 1
+            return [(1, ONE)]
         case Sum(terms):
-            return max(_degree(term, name) for _, term in terms)
-        case Product(factors) if not any(sign < 0 and name in names(part) for sign, part in factors):
-            return sum(_degree(part, name) for _, part in factors)
-        case Power(base, exponent) if constant_value(exponent) == 2:
-            return 2 * _degree(base, name)
-    raise Undetermined
+            return [
+                (n, c if sign > 0 else negated(c))
+                for sign, term in terms
+                for n, c in _coefficients(term, name)
+            ]
+        case Product(factors):
+            each = [
+                _coefficients(part if sign > 0 else Power(part, negated(ONE)), name) for sign, part in factors
+            ]
+        case Power(base, exponent) if exponent == TWO:
+            each = [_coefficients(base, name)] * 2
+        case _:
+            raise Undetermined
+    return [(sum(n for n, _ in way), times(*(c for _, c in way if c != ONE))) for way in product(*each)]
 
 
 def largest_root(balance: Node, name: str) -> Node:
     """Of an equation of degree 1 or 2. For an abundance, that is the one which cannot be invaded."""
-    c, up, down = (substituted(balance, {name: value}) for value in (ZERO, ONE, negated(ONE)))
-    a, b = difference(over(plus(up, down), TWO), c), over(difference(up, down), TWO)
-    match _degree(balance, name):
+    terms = _coefficients(balance, name)
+    c, b, a = (plus(*(own for n, own in terms if n == degree)) for degree in range(3))
+    match max(n for n, _ in terms):
         case 1:
             return negated(over(c, b))
         case 2:

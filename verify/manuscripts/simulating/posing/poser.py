@@ -107,7 +107,9 @@ class Poser:
         expansion: Expansion,
         labelled: Collection[Node],
     ) -> dict[str, Leaf]:
-        bound = {p.variable: Name(p.variable) for p in parts(skeleton) if isinstance(p, Integral)}
+        bound: dict[str, Node] = {
+            p.variable: Name(p.variable) for p in parts(skeleton) if isinstance(p, Integral)
+        }
         head, leaves = next(iter(written.values()), None), {}
         if Name(next(iter(written), "")) == skeleton.sides[0] and (dummy := _abscissa(head, expansion)):
             leaves[next(iter(written))] = dummy[1]

@@ -70,7 +70,7 @@ def _arrows(passages: Passages) -> dict[int, str]:
     return found
 
 
-def _with_rates_beside(passages: Passages) -> Iterator[tuple[range, list[Node]]]:
+def _with_rates_beside(passages: Passages) -> Iterator[tuple[range, Sequence[Node]]]:
     """The arrows whose rate is another formula: in the next cell, in the one before, or after "at rate"."""
     arrows, gap, first = _arrows(passages), passages.prose.gap, None
     for last in arrows:
