@@ -156,10 +156,12 @@ class Occasions:
             return replace(test, setting=replace(setting, start=start, is_pinned=False))
         scalars = [each.name for each in vocabulary.symbols if isinstance(each, Name)]
         stated = dict(test.circumstances.start)
-        guess = choices.pick("start", (None, ZERO, ONE) if scalars else (None,))
-        start = tuple((stated if guess is None else dict.fromkeys(scalars, guess) | stated).items())
         # An equation that has the values at time 0 itself holds from any start.
         begins = {p.arguments[0] for p in parts(*sides) if is_call(p, "at") and p.arguments[1] == ZERO}
+        guess = choices.pick(
+            "start", (None, ZERO, ONE) if scalars and not (begins and is_two_times) else (None,)
+        )
+        start = tuple((stated if guess is None else dict.fromkeys(scalars, guess) | stated).items())
         is_sure = begins >= set(vocabulary.symbols) or (is_two_times and vocabulary.until == "stationary")
         setting = replace(setting, start=start, is_pinned=bool(scalars))
         return replace(test, setting=setting, standing=max(test.standing, Standing(not is_sure)))

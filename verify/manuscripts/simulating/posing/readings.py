@@ -27,6 +27,8 @@ from ....notation.tree import (
 )
 from ..quantities import Setting
 
+_MEASURES = ("exp(-{}^2/2)/sqrt(2*pi)", "1/sqrt(2*pi)*exp(-{}^2/2)")
+
 
 class Leaf(NamedTuple):
     """A symbol or an average, as the author wrote it and in the model's terms."""
@@ -91,7 +93,7 @@ def skeleton_of(
         tree, "tuple"
     )
     is_squared_change = isinstance(tree, Power) and to_text(tree.base).startswith("delta_")
-    if any(to_text(tree) == f"exp(-{z}^2/2)/sqrt(2*pi)" for z in bound):
+    if any(to_text(tree) == form.format(z) for z in bound for form in _MEASURES):
         # The measure Dz, which the author did not spell out here.
         is_arithmetic = False
     if isinstance(tree, Integral):
