@@ -3,22 +3,24 @@
 import os
 import re
 from collections.abc import Iterator
-from itertools import count, pairwise
-from math import inf
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...numerics.model import Outcome
 from ..claim import Claim, Origin, StatedModel
 from ..errors import EcoverifyError
+from ..manuscripts.simulating.posing.poser import Poser
+from ..manuscripts.simulating.setting_up import Setup
+from ..manuscripts.simulating.survey import Subject
 from ..model.finding.algebra import sampled
 from ..model.finding.found import FoundModel
 from ..model.finding.printing import as_toml, toml_lines
+from ..model.meanings.vocabulary import Vocabulary
 from ..model.reading.chains import Chain
+from ..model.reading.facts import FactIndex
 from ..model.reading.sentences import sentence_of
-from ..model.stated.building import model_of
 from ..model.stated.reading import read_model
 from ..notation.queries import constant_value, is_asymptotic, parts
 from ..notation.tree import Apply, Indexed, Name, Relation, names
@@ -27,17 +29,9 @@ from ..problem.cited import Cited, stated_table
 from ..problem.prepare import prepare
 from ..result import ManuscriptResult
 
-# How many points are tried for one at which the model comes to rest, and the size and draws of each trial.
-_TRIES, _TRIAL_SIZE, _TRIAL_DRAWS = 24, 48, 4
-# Couplings below 1 leave most random systems stable, so those are tried first.
-_RANGES = ((0.35, 0.8), (0.25, 2.5))
-_WHOLE_NUMBER = 20
-# A variable that rests below this has died out, and most results are for one that has not.
-_EXTINCT = 1e-4
 _OF_ANOTHER_POINT = re.compile(
     r"\b(?:when|if|threshold|critical|transition|bifurcat|diverg|onset|limit|small)", re.IGNORECASE
 )
-_TESTS = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal}
 
 
 def unique(stem: str, taken: set[str]) -> str:
@@ -49,43 +43,14 @@ def unique(stem: str, taken: set[str]) -> str:
     return found
 
 
-def _meets(conditions: tuple[Relation, ...], point: dict[str, Any]) -> bool:
-    return all(
-        _TESTS[sign](*(sampled(side, point) for side in pair))
-        for each in conditions
-        for sign, pair in zip(each.operators, pairwise(each.sides), strict=True)
-        if sign in _TESTS
-    )
-
-
-def _parameters(found: FoundModel) -> dict[str, Any]:
-    """Values that meet the text's conditions, and at which the model rests with no variable extinct."""
+def _parameters(found: FoundModel, index: FactIndex) -> dict[str, Any]:
+    """Those that `--simulate` would choose. With none that suit, no claim is drafted."""
     equations = read_model(found.stated())
-    model, rng, best = model_of(equations), np.random.default_rng(0), None
-    scalars = frozenset(
-        each.name for each in model.observables if each.name in equations.variables and not each.array
-    )
-    for trial in range(_TRIES):
-        low, high = _RANGES[trial >= _TRIES // 6]
-        point: dict[str, Any] = {
-            each.name: _WHOLE_NUMBER
-            if each.integer
-            else round(float(np.exp(rng.uniform(np.log(low), np.log(high)))), 2)
-            for each in model.parameters
-        }
-        point |= {model.size: _TRIAL_SIZE} if model.size else {}
-        best = best or point
-        if 1 in point.values() or not _meets(found.conditions, point) or model.validate(point):
-            continue
-        if found.table.get("until") != "rest":
-            best = point
-            break
-        drawn = model.simulate(rng, _TRIAL_DRAWS, point, scalars)
-        if np.all(drawn["outcome"] == Outcome.OK):
-            best = point
-            if all(np.all(np.abs(drawn[name]) > _EXTINCT) for name in scalars):
-                break
-    return (best or {}) | ({model.size: inf} if model.size else {})
+    subject = Subject(found, equations, Poser(index, Vocabulary(found, equations, index)))
+    try:
+        return dict(Setup(subject, {}).point()[0])
+    except EcoverifyError:
+        return {}
 
 
 class ModelDraft:
@@ -96,7 +61,7 @@ class ModelDraft:
         self._path = paper.manuscript.path
         shown = (at for at, formula in enumerate(paper.index.formulas) if formula.display)
         self._displays = dict(zip(shown, checked.displays, strict=True))
-        self._parameters = _parameters(found)
+        self._parameters = _parameters(found, paper.index)
         self._keys = self._by_labels() or dict(found.table)
         self._model = StatedModel(**self._keys, name=name, folder=self._path.parent)
 

@@ -1,6 +1,5 @@
 """Measures probes with the engine of claims: its sampler and cache, its stages, intervals and limits."""
 
-from collections import Counter
 from collections.abc import Mapping, MutableMapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
@@ -9,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ....numerics.model import Model, Observable, Outcome
+from ....numerics.model import Model, Observable
 from ...claim import Claim
 from ...evaluation.evaluate import compile_numpy
 from ...model.meanings.choices import Undetermined
@@ -182,13 +181,6 @@ class Laboratory:
         if np.isfinite(values).mean() < 0.9:
             raise Undetermined
         return values[np.isfinite(values)]
-
-    def failures(self, point: Point) -> Counter[str]:
-        """Why some of a few runs to the end did not get there. It is empty if all did."""
-        model, size = self.apparatus[0].model, self._vocabulary.size
-        point = {**point, size: min(point[size], _PILOT_SIZE)} if size else point
-        outcomes = model.simulate(np.random.default_rng(0), _PILOT_AT_A_SIZE, point, frozenset())["outcome"]
-        return Counter(Outcome(code).message for code in outcomes.tolist() if code)
 
     def _places(self, quantity: Quantity, point: Point) -> list[tuple[float, Point]]:
         """The points at which it is measured, each with its weight."""

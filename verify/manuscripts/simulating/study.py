@@ -5,14 +5,12 @@ from collections.abc import Callable, Collection, MutableMapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import islice
-from math import inf, isclose, isfinite
 from typing import Any
 
 from ...claim import Origin
 from ...errors import EcoverifyError, did_you_mean
 from ...model.reading.chains import Chain
-from ...notation.queries import difference, parts
-from ...notation.tree import Name, Node, Relation, Sum, names
+from ...notation.tree import names
 from ...problem.space import describe
 from ...reasons import Reason
 from ...sampling.deadline import OutOfTime, seconds_left
@@ -20,25 +18,17 @@ from ...settings import Settings
 from ...simulations.measuring.staging import Fetch
 from ..obligations import Answer, Answered
 from ..reasons import Open
-from .apparatus import Apparatus
 from .blame import Blame
 from .laboratory import Laboratory
 from .outcomes import StepOutcome, outcomes_of
-from .points import Region
 from .probes import Point
-from .quantities import value_of
-from .reasons import Measured, Stated, Unsimulated
-from .survey import Subject, Survey, equations_of, refusal
+from .reasons import Stated, Unsimulated
+from .setting_up import Setup
+from .survey import Subject, Survey, refusal
 from .trials import Bench, Trial, trials_of
 
-# So many generic points are looked at for a positive fixed point, and so many are run.
-_LOOKED_AT, _RUN = 40, 6
-# A mean count between these is neither nearly always 0 nor dear to simulate.
-_FEWEST, _MOST = 2, 200
 # Readings after these are not announced, and cost a run of their own if they are ever needed.
 _ANNOUNCED = 4
-# A size below this is the model's own, and stands for no limit.
-_LARGE = 16
 # Where several models answer for one step, the first of these counts.
 _PRECEDENCE = ("confirmed", "stated", "doubted", "refuted", "unsettled", "cut off", "crashed")
 
@@ -99,106 +89,17 @@ class _Study:
         self, subject: Subject, given: Point, settings: Settings, fetch: Fetch, memo: MutableMapping[Any, Any]
     ) -> None:
         self._subject, self._poser, self._given = subject, subject.poser, given
-        found, self._vocabulary = subject.found, subject.poser.vocabulary
-        readings = [subject.equations, *(equations_of(found, table) for _, table in found.rivals)]
-        apparatus = [Apparatus(each, self._vocabulary, self._conserved()) for each in readings]
-        self._laboratory = Laboratory(apparatus, self._vocabulary, settings, fetch, memo)
-        self._region = Region(self._vocabulary, found.conditions, lambda point: not self._refusal(point))
-
-    def _refusal(self, point: Point) -> str | None:
-        model = self._laboratory.apparatus[0].model
-        finite = {
-            name: model.sizes[0] if value == inf and name == model.size else value
-            for name, value in point.items()
-        }
-        for name, value in finite.items():
-            if not isfinite(value) or (model.parameter(name).integer and (value % 1 or value < 1)):
-                return f"{name} must be a {'whole number, 1 or more' if isfinite(value) else 'finite number'}"
-        return model.validate(finite)
-
-    def _conserved(self) -> list[Node]:
-        """The totals that the text fixes, as in S + I + R = N."""
-        vocabulary, found = self._vocabulary, []
-        for chain in (each for each in self._poser.index.chains if each.length == 1):
-            match self._poser.expanded(chain.link(0), chain):
-                case Relation((Sum() as total, value) | (value, Sum() as total), ("=",)):
-                    is_plain = all(
-                        isinstance(p, Sum) or (isinstance(p, Name) and p.name in vocabulary.variables)
-                        for p in parts(total)
-                    )
-                    if is_plain and len(names(total)) > 1 and set(names(value)) <= vocabulary.parameters:
-                        found.append(difference(total, value))
-        return found
-
-    def _derived(self) -> dict[str, Node]:
-        """The given names that the text defines from the parameters."""
-        vocabulary, chains = self._vocabulary, self._subject.chains
-        others = [name for name in self._given if name not in vocabulary.parameters] if chains else []
-        trees = {name: self._poser.expanded(Name(name), chains[-1]) for name in others}
-        return {
-            n: tree
-            for n, tree in trees.items()
-            if tree and names(tree) and set(names(tree)) <= vocabulary.parameters
-        }
-
-    def _is_lively(self, point: Point) -> bool:
-        """Whether it has a fixed point at which every variable is there, in numbers that are cheap."""
-        if not self._vocabulary.has_drift:
-            return True
-        least, most = (_FEWEST, _MOST) if self._vocabulary.counts else (1e-2, 1e2)
-        return any(
-            least <= min(each) and max(each) <= most
-            for each in self._laboratory.apparatus[0].roots(point).states
-        )
-
-    def _point(self) -> tuple[Point, tuple[str, ...], tuple[Reason, ...]]:
-        vocabulary, derived, size = self._vocabulary, self._derived(), self._vocabulary.size
-        given = {name: value for name, value in self._given.items() if name in vocabulary.parameters}
-        given |= {size: inf} if size and given.get(size, inf) >= _LARGE else {}
-        chosen = tuple(name for name in vocabulary.ordered if name not in given)
-        wanted = {tree: self._given[name] for name, tree in derived.items()}
-        points = [
-            self._region.matched(each, chosen, wanted) if wanted else each
-            for each in islice(self._region.candidates(given), _LOOKED_AT)
-        ]
-        if not points:
-            cause = self._refusal({**dict.fromkeys(vocabulary.ordered, 0.5), **given}) if not chosen else None
-            if chosen or cause:
-                raise EcoverifyError(
-                    f"it cannot be run at {describe(given)}: {cause}"
-                    if cause
-                    else "no values of its parameters meet its conditions. Give some with --at"
-                )
-            points = [{name: given[name] for name in vocabulary.ordered}]
-        if len(points) > 1:
-            points = list(islice(filter(self._is_lively, points), _RUN)) or points[:_RUN]
-            is_run = vocabulary.has_chance and self._subject.found.table.get("until") in (
-                "rest",
-                "stationary",
-            )
-            points = [
-                next((each for each in points if not (is_run and self._laboratory.failures(each))), points[0])
-            ]
-        actual = {name: value_of(tree, points[0]) for name, tree in derived.items()}
-        unmet = (
-            Measured.NOT_AS_GIVEN(n, x, self._given[n])
-            for n, x in actual.items()
-            if not isclose(x, self._given[n], rel_tol=1e-3)
-        )
-        return (
-            {n: int(x) if n in vocabulary.whole and x % 1 == 0 else x for n, x in points[0].items()},
-            chosen,
-            tuple(unmet),
-        )
+        self._setup = Setup(subject, given)
+        self._laboratory = Laboratory(self._setup.apparatus, subject.poser.vocabulary, settings, fetch, memo)
 
     def run(
         self, found: Simulated, tell: Callable[[Chain], object], proved: Collection[tuple[Chain, int]]
     ) -> None:
         subject, poser = self._subject, self._poser
-        point, chosen, remarks = self._point()
+        point, chosen, remarks = self._setup.point()
         found.points[id(subject)] = point, chosen, remarks
         poser.landscape = bench = Bench(
-            self._vocabulary, self._laboratory, self._region, point, self._given, proved
+            poser.vocabulary, self._laboratory, self._setup.region, point, self._given, proved
         )
         poser.settled.clear()
         outcomes: list[StepOutcome] = []
@@ -221,7 +122,7 @@ class _Study:
         ).answers():
             found.add(chain, answered)
         stated = Answer(link=0, verdict="stated", reason=Stated.MODEL, method="simulation")
-        cut_off = replace(stated, verdict="cut off", reason=Open.CUT_OFF)
+        cut_off = replace(stated, verdict="cut off", reason=Open.CUT_OFF, is_result=True)
         for chain in (
             each for each in poser.index.displayed if each.number in subject.found.chains or each in left
         ):
