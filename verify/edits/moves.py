@@ -163,7 +163,7 @@ def _notational(site: Site) -> Iterator[Move]:
                 if end is None or end in _ENDLESS:
                     continue
                 for step in (1, -1):
-                    moved = replace(node, **{key: _shifted(end, step)})
+                    moved = replace(node, **{key: shifted(end, step)})
                     yield Move(
                         site,
                         moved,
@@ -184,14 +184,14 @@ def _notational(site: Site) -> Iterator[Move]:
             if len(indices) == 2 and indices[0] != indices[1]:
                 yield rewrite(site, Indexed(name, indices[::-1]), "symbol")
             for step in (1, -1) if len(indices) == 1 else ():
-                yield rewrite(site, Indexed(name, (_shifted(indices[0], step),)), "symbol", 0.2)
+                yield rewrite(site, Indexed(name, (shifted(indices[0], step),)), "symbol", 0.2)
         case Call("transpose", (inner,)):
             yield Move(site, inner, "function", "drop the transpose from {}", (node,))
         case Apply(primes=primes) if primes > 0:
             yield rewrite(site, replace(node, primes=primes - 1), "function")
 
 
-def _shifted(node: Node, step: int) -> Node:
+def shifted(node: Node, step: int) -> Node:
     if isinstance(node, Number) and node.value.denominator == 1:
         return integer(int(node.value) + step)
     terms = terms_of(node)

@@ -1,11 +1,26 @@
 """The few edits that put back what is most often lost: a square, an inverse, a factor of 2 or a sign."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from itertools import combinations
 
-from ..notation.tree import Apply, Call, Indexed, Name, Node, Number, Power, Product, Sum, integer, negated
-from .moves import Kind, Move, Site
+from ..notation.tree import (
+    Apply,
+    Call,
+    Constant,
+    Indexed,
+    Name,
+    Node,
+    Number,
+    Power,
+    Product,
+    Sum,
+    integer,
+    names,
+    negated,
+)
+from .moves import Kind, Move, Site, shifted
 
 _TWO = integer(2)
 
@@ -42,6 +57,8 @@ def common_restorations(site: Site) -> Iterator[Move]:
             yield rewrite(replace(node, primes=0), "power", 0.4)
         case Power(Apply(primes=0) as function, Sum(((-1, Number()),))):
             yield rewrite(replace(function, primes=-1), "power", 0.2)
+    if is_exponent and names(node) and not isinstance(parent.base, Constant):
+        yield from (rewrite(shifted(node, step), "power", 0.2) for step in (1, -1))
     if not site.free or node == integer(1):
         return
     if not isinstance(node, Power | Number):
@@ -58,3 +75,20 @@ def common_restorations(site: Site) -> Iterator[Move]:
         bar = next((at for at, (sign, _) in enumerate(factors) if sign < 0), len(factors))
         halved = Product((*factors[:bar], (-1, _TWO), *factors[bar:]))
         yield Move(site, halved, "coefficient", "divide {} by 2", (node,), 0.4)
+
+
+def of_matrices(places: Sequence[Site], matrices: Collection[str]) -> Iterator[Move]:
+    """Two matrices in the wrong order, and a lost transpose or inverse."""
+    for site in (site for site in places if type(site.node) is Product):
+        factors = site.node.factors
+        own = [at for at, (sign, each) in enumerate(factors) if sign > 0 and set(names(each)) & set(matrices)]
+        for first, second in (pair for pair in combinations(own, 2) if pair[1] - pair[0] < 3):
+            swapped = list(factors)
+            swapped[first], swapped[second] = factors[second], factors[first]
+            quoted = factors[first][1], factors[second][1]
+            yield Move(site, Product(tuple(swapped)), "symbol", "exchange {} and {}", quoted, -0.5)
+    for site in places:
+        if type(site.parent) in (Product, Power) and set(names(site.node)) & set(matrices):
+            yield Move(site, Call("transpose", (site.node,)), "function", "transpose {}", (site.node,), -0.3)
+            if type(site.node) in (Sum, Product):
+                yield Move(site, Power(site.node, integer(-1)), "power", "invert {}", (site.node,), 0.6)

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from ..evaluation.balls.laws import AMBIGUOUS
 from ..model import letters
-from ..notation.queries import mentioned
+from ..notation.queries import is_call, mentioned, parts
 from ..notation.tree import Apply, Derivative, Integral, Law, Name, Product, Relation, Sum, integer
 from ..reasons import Plain, Reason
 from .outcome import Budget, Options, Setting
@@ -77,6 +77,9 @@ def _symmetric(roles: Roles, free: list[str]) -> Iterator[Meaning]:
 
     if known:
         yield Options(guessing(known - said), symmetric=frozenset(known)), roles
+    # No one transposes, in the new side of a step, a matrix that they know to be symmetric.
+    turned = (part.arguments[0] for part in parts(roles.trees[0].sides[-1]) if is_call(part, "transpose"))
+    square -= {each.name for each in turned if type(each) is Name} - known
     if setting.policy.notation.may_be_symmetric and square != known:
         yield Options(guessing(square - known), supported=False, symmetric=frozenset(square)), roles
 

@@ -4,14 +4,14 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import cache
-from itertools import combinations
 from math import gcd, nan
 from typing import Any
 
 from ..edits import moves
-from ..edits.moves import Move, Site
+from ..edits.moves import Move
 from ..edits.neighbours import Edit, alterations, cost_of, realised
 from ..edits.omissions import Gap, Insertion, gaps
+from ..edits.restorations import of_matrices
 from ..evaluation.balls.scalars import BITS, CannotEvaluate, Imprecise, NoValue, acb, precision
 from ..notation.printing import to_text
 from ..notation.queries import BINDERS, constant_value, is_call, is_infinite, links, mentioned, parts
@@ -195,7 +195,7 @@ def _candidates(step: Relation, trial: Trial) -> Iterator[tuple[float, Move]]:
         for piece in _likely_pieces(gap, trial, value_of)
         for sign in (1, -1)
     )
-    turned = _reorderings(places) if roles.shapes.of else ()
+    turned = of_matrices(places, {name for name, _ in roles.shapes.of})
     ranked = [(cost(move), move) for move in (*alterations(step, places, symbols, ()), *turned, *lost)]
     return iter(sorted(ranked, key=lambda pair: pair[0]))
 
@@ -218,17 +218,6 @@ def _likely_pieces(gap: Gap, trial: Trial, value_of: Callable[[Node], complex]) 
 
 def _is_calculus(node: Node | None) -> bool:
     return type(node) in BINDERS or (node is not None and is_call(node, "mean", "var"))
-
-
-def _reorderings(places: Sequence[Site]) -> Iterator[Move]:
-    """Two matrices in the wrong order."""
-    for site in (site for site in places if type(site.node) is Product):
-        for first, second in combinations(range(len(factors := site.node.factors)), 2):
-            if factors[first][0] > 0 and factors[second][0] > 0 and second - first < 3:
-                swapped = list(factors)
-                swapped[first], swapped[second] = factors[second], factors[first]
-                quoted = factors[first][1], factors[second][1]
-                yield Move(site, Product(tuple(swapped)), "symbol", "exchange {} and {}", quoted, -0.5)
 
 
 class _Screen:

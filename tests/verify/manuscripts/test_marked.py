@@ -16,7 +16,7 @@ from ecoverify.verify.manuscripts.examination import examined
 ROOT = Path(__file__).with_name("marked")
 PAPERS = sorted(path for path in ROOT.glob("*/*/*") if path.stem in ("paper", "right", "wrong"))
 NOT_CAUGHT = (
-    "birth-index", "euler-beta", "exact-ode", "langevin-lost-factor", "polynomial-slope",
+    "birth-index", "euler-beta", "langevin-lost-factor", "polynomial-slope",
     "promoter-rate-letter", "second-difference",
 )  # fmt: skip
 MARK = re.compile(r" *(?:% (slip|false|holds)\b.*|<!-- (slip) -->)")

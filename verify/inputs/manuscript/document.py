@@ -336,6 +336,7 @@ class Document:
         cause = str(fault or "").split(": ", 1)[-1]
         place = len(findings.prose), findings.section, findings.paragraph
         found = RawFormula(opening, body.last, [] if fault else body.tokens, bool(kind), *place, cause)
+        found.environments = tuple(self.environments)
         findings.formulas.append(found)
         if kind:
             findings.share_out(stream.remarks, found)

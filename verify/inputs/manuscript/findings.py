@@ -24,6 +24,7 @@ class RawFormula:
     section: int
     paragraph: int
     fault: str = ""
+    environments: tuple[str, ...] = ()
     remarks: Tokens = field(default_factory=list)
 
 

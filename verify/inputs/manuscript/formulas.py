@@ -32,6 +32,7 @@ class Formula:
     declarations: the rest of each other comment to ecoverify, within the display or since the one before.
     section: rises at each heading, and at each end of an example, an exercise or the like.
     paragraph: rises at each blank line.
+    environments: the names of those that it stands in, such as "theorem".
     fault: why the text could not be had, or cannot be relied on.
     cell: the number of a notebook's cell, from 1.
     """
@@ -50,6 +51,7 @@ class Formula:
     declarations: tuple[str, ...] = ()
     section: int = 0
     paragraph: int = 0
+    environments: tuple[str, ...] = ()
     fault: str = ""
     # The author's text, less comments and all else that is not printed.
     # For each token: its start in `text`, its line, and its two ends in `source`.
@@ -156,6 +158,7 @@ def _formula(found: RawFormula, file: Text, quoter: Quoter, before: str, after: 
         ),
         section=found.section,
         paragraph=found.paragraph,
+        environments=found.environments,
         fault=found.fault or next((token.doubt for token in found.body if token.doubt), ""),
         source=source.text,
         places=tuple(places),

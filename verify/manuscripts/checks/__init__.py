@@ -10,6 +10,8 @@ _MODULES = (
     "derived_later",
     "free_index",
     "computed_result",
+    "written_out",
+    "operated",
     "stated_result",
     "probability_function",
     "inline_chain",

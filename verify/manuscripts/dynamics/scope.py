@@ -33,7 +33,7 @@ from ...notation.tree import (
     names,
     terms_of,
 )
-from .exact.matrices import determinant, is_square, shifted, trace
+from .exact.matrices import determinant, is_square, shifted, trace, worked
 from .exact.unknowns import Intractable, Unknowns, bounded
 from .flattening import is_start, signed
 from .models import FlowModel, is_steady
@@ -129,13 +129,14 @@ class Scope:
             case Sum() | Product() | Power() | Call() if (
                 not isinstance(node, Call) or node.function in FUNCTIONS
             ):
-                found = mapped(node, self.resolved)
-                if not any(isinstance(part, Matrix) for part in parts(found)):
-                    return found
-                return _scaled(found)
+                return worked(mapped(node, self._operand))
             case Matrix():
                 return mapped(node, self.resolved)
         raise Intractable
+
+    def _operand(self, node: Node) -> Node:
+        is_matrix = isinstance(node, Name) and node.name in self.matrices.keys() - self.known.values.keys()
+        return self.matrix(node) if is_matrix else self.resolved(node)
 
     def _name(self, name: str) -> Node:
         if name in self.matrices and name not in self.known.values:
@@ -209,6 +210,8 @@ class Scope:
                     return mapped(matrix, lambda entry: self.known.at(entry, place))
             case Sum(((1, matrix), (-1, Product(((1, amount), (1, Name("I"))))))):
                 return shifted(self.matrix(matrix), self.resolved(amount))
+            case Product() | Power() if isinstance(found := self.resolved(node), Matrix) and is_square(found):
+                return found
         raise Intractable
 
     def forget(self, name: str) -> None:
@@ -446,20 +449,3 @@ class Scope:
                     return self.give(Name(name), solved[1], at)
                 return self.cases.append(Case(name, solved[1], at))
         return None
-
-
-def _scaled(node: Node) -> Matrix:
-    """A number times one matrix, as a matrix."""
-    signed_parts = node.factors if isinstance(node, Product) else node.terms if isinstance(node, Sum) else ()
-    own = [
-        part
-        for sign, part in signed_parts
-        if isinstance(part, Matrix) and (sign > 0 or isinstance(node, Sum))
-    ]
-    if (
-        len(own) != 1
-        or sum(isinstance(part, Matrix) for part in parts(node)) > 1
-        or (signed_parts[1:] and isinstance(node, Sum))
-    ):
-        raise Intractable
-    return mapped(own[0], lambda entry: mapped(node, lambda part: entry if part is own[0] else part))

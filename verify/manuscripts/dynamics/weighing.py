@@ -4,13 +4,10 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
-from heapq import nsmallest
 
-from ...edits import moves, neighbours
-from ...model.finding.algebra import over, tidy, times
 from ...notation.building import ONE, ZERO
 from ...notation.queries import is_call, parts
-from ...notation.tree import Matrix, Name, Node, Power, Relation, names, replaced
+from ...notation.tree import Matrix, Name, Node, Relation, names
 from ...reasons import Reason
 from ..obligations import Verdict
 from .exact.comparison import Allowance, Branches, Comparer, Comparison, Pair
@@ -18,6 +15,7 @@ from .exact.unknowns import Intractable
 from .flattening import entries, signed
 from .hedges import is_hedged
 from .models import FlowModel
+from .near_edits import near_edits
 from .proposals import Expectation, Stated, Warrant
 from .reasons import Computed, Quantity
 from .right_expression import right_expression
@@ -25,7 +23,7 @@ from .scope import ARBITRARY, UNWORKABLE, Case
 
 # In nodes for each step of Newton's method. The results of a model in two variables take some 20,000.
 _WORK = 80_000
-_MOST_EXPECTATIONS, _MOST_EDITS = 60, 150
+_MOST_EXPECTATIONS = 60
 
 
 @dataclass(frozen=True)
@@ -313,24 +311,9 @@ class Weighing:
         typed = line.written.sides[stated.side] if line.members else stated.written
         if (isinstance(stated.claim, Matrix) and not line.members) or not names(typed):
             return None
-        for edited in _edits(typed, model.flow.parameters if model and not line.members else ()):
+        for edited in near_edits(typed, model.flow.parameters if model and not line.members else ()):
             flat = next(line.flattener.written_out(Relation((line.written.sides[0], edited), ("=",))))
             for each in expectations[:3]:
                 if self._agrees(each, flat.sides[1] if line.members else edited):
                     return each, edited
         return None
-
-
-def _edits(claim: Node, parameters: Sequence[str]) -> Iterator[Node]:
-    """The simplest first, and then the claim with a factor that it may have lost."""
-    step = Relation((Name("the result"), claim), ("=",))
-    places = [site for site in moves.sites(step) if site.path[0] == 1]
-    found = neighbours.alterations(step, places, list(dict.fromkeys([*names(claim), *parameters])), ())
-    for move in nsmallest(_MOST_EDITS, found, key=neighbours.cost_of):
-        edited = replaced(step, move.site.path, move.node).sides[1]
-        is_clumsy = isinstance(move.node, Power) and not names(move.node)
-        # Nearly any formula is one edit from a single letter or number.
-        if not is_clumsy and (len(parts(edited)) > 1 or len(parts(claim)) > 2):
-            yield edited
-    for name in parameters if len(parts(claim)) > 1 else ():
-        yield from map(tidy, (times(Name(name), claim), over(claim, Name(name))))

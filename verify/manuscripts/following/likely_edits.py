@@ -5,13 +5,13 @@ trusted only where nothing else that authors do looks the same, such as defining
 are few. An unstated assumption often removes a term or a factor, but seldom turns a sign or changes a number.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 from ...edits import moves
 from ...edits.moves import Move
 from ...edits.neighbours import cost_of
 from ...edits.omissions import Insertion, gaps
-from ...edits.restorations import common_restorations
+from ...edits.restorations import common_restorations, of_matrices
 from ...model.reading.chains import is_statistic, subject
 from ...notation.tree import (
     Apply,
@@ -42,11 +42,14 @@ def size(step: Node) -> int:
     return sum(1 for _ in walk(step))
 
 
-def likely_slips(step: Relation, *, letters: Sequence[str], left: bool = True) -> list[Move]:
+def likely_slips(
+    step: Relation, *, letters: Sequence[str], left: bool = True, matrices: Collection[str] = ()
+) -> list[Move]:
     """The edits that would be telling, simplest first. Unless `left`, only those of the right side."""
     places = [site for site in moves.sites(step) if left or site.path[0] == 1]
     found = [move for site in places for move in moves.slips_at(site) if move.kind in TELLING]
     found += [move for site in places for move in common_restorations(site)]
+    found += of_matrices(places, matrices) if matrices else ()
     if letters and size(step) <= _SMALL:
         used = dict.fromkeys(part.name for part in walk(step) if isinstance(part, Name))
         found += moves.substitutions(places, [name for name in letters if name in used][:6])

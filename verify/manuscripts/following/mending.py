@@ -108,11 +108,12 @@ def _mended(link: Link, failure: Failure) -> LinkResult | None:
     trial = trial.bearing_on(trial.step)
     step, premises, matrices = trial.step, trial.premises, link.question.matrices
     shared = [name for name in names(step.sides[0]) if name in names(step.sides[1])]
+    ordered = _not_commuting(link, trial)
 
     def moves(relation: Relation) -> list[Move]:
         # A letter that only one side has may have been renamed, or given a value.
         letters = shared if link.at and not outcome.used else ()
-        found = likely_slips(relation, letters=letters, left=not trial.substituted)
+        found = likely_slips(relation, letters=letters, left=not trial.substituted, matrices=ordered)
         # Wrong shapes or members can cost a power or a number, but turn no sign.
         return [move for move in found if move.kind == "sign" or not outcome.makeshift]
 
@@ -150,6 +151,14 @@ def _mended(link: Link, failure: Failure) -> LinkResult | None:
     vanishing = (form, mended[0]) if mending.vanishes else None
     slip = _accused(link, trial, whole, edits, vanishing=vanishing, drops_a_term=drops_a_term)
     return slip and replace(slip, edits=tuple(_likeliest(link, trial, edits)))
+
+
+def _not_commuting(link: Link, trial: Try) -> set[str]:
+    """The matrices and what is made of them, unless the text may say that their order does not matter."""
+    question = link.question
+    known = {*question.matrices, *(name for hint, name in question.hints if hint == "matrix")}
+    made = (subject(each.sides[0]) for each in trial.premises if symbols(each.sides[-1]) & known)
+    return set() if question.cues.symmetric else known.union(filter(None, made)) - {""}
 
 
 def _miscopied(link: Link, failure: Failure) -> LinkResult | None:
@@ -277,7 +286,8 @@ def _mended_solution(link: Link, trial: Try) -> LinkResult | None:
         return None
     if len(set(names(trial.premises[0])) ^ set(names(step))) > _MOST_ONE_SIDED - 1 + len(trial.premises):
         return None
-    for move in likely_slips(step, letters=(), left=False)[:_MOST_SOLUTIONS]:
+    likely = likely_slips(step, letters=(), left=False, matrices=_not_commuting(link, trial))
+    for move in likely[:_MOST_SOLUTIONS]:
         if link.is_spent:
             break
         if (mended := link.solving(trial, replaced(step, move.site.path, move.node))).verdict == "holds":

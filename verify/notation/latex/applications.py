@@ -101,7 +101,9 @@ def is_function(parser: Parser, spelled: Symbol, unprimed: Symbol, bracket: Atom
         likely = needless or spelled.stem in (*_USUAL_FUNCTIONS, "Gamma", "Phi") or name == "E"
     elif called or ((name, 1) in _CONVENTIONS and name in _SURE):
         usual = context.functions.get(evidence, ())
-        likely = not called or needless or is_fraction or any(letter_of(atom) in usual for atom in inner)
+        # Where delta is a rate, it multiplies a sum. A delta function has a difference.
+        is_special = not called and (name != "delta" or "-" in heads(inner))
+        likely = is_special or needless or is_fraction or any(letter_of(atom) in usual for atom in inner)
     else:
         return False
     written = f"{name}({parser.quote(inner[0].start, inner[-1].end) if inner else ''})"
@@ -198,6 +200,8 @@ def _conventional(
         True: f"{name} is {words.get(meant) or f'the {meant} function'}",
         False: f"{name} is a function of the author's",
     }
+    if meant == "zeta" and given == (Name("t"),):
+        return None
     if not hint and not context.has("function", name):
         if meant != "Gamma":
             parser.chooser.note(options[True])

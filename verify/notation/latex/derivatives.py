@@ -97,7 +97,14 @@ def subscripted(parser: Parser, atom: Atom) -> Prefix:
             raise NotationError("this power of the nabla is not known.", atom.start)
         over = (parser.argument(atom.sub, atom),) if atom.sub else ()
         name = "laplacian" if atom.sup else "gradient"
-        return _operator(parser, lambda body: Call(name, (body, *over)), atom)
+
+        def derive(body: Node) -> Node:
+            """The T of a gradient's operand turns the gradient."""
+            if isinstance(body, Call) and body.function == "transpose":
+                return Call("transpose", (derive(body.arguments[0]),))
+            return Call(name, (body, *over))
+
+        return _operator(parser, derive, atom)
     if not atom.sub:
         raise NotationError(
             r'"\partial" makes a derivative, but not in a known form.', atom.start, advice=NAME_IT
@@ -172,6 +179,9 @@ def _operator(parser: Parser, derive: Callable[[Node], Node], whole: Atom) -> Pr
         if not rest:
             raise parser.missing(whole.end)
         count = next((at for at, piece in enumerate(rest) if at and piece.shape == "differential"), len(rest))
+        is_nabla = whole.head == r"\nabla"
+        if is_nabla and isinstance(rest[0].node, Call) and rest[0].node.function == "transpose":
+            count = 1
         if count > 1:
             first = short(rest[0].node)
             options = {
@@ -184,7 +194,8 @@ def _operator(parser: Parser, derive: Callable[[Node], Node], whole: Atom) -> Pr
             else:
                 refusal = "the derivative may act on this factor too. Add brackets, or put the factor first."
                 question = parser.quote(whole.start, rest[1].end)
-                reverse = bracketed or rest[1].link == "*" or rest[1].shape == "big"
+                is_applied = is_nabla and not isinstance(rest[0].node, Name | Number)
+                reverse = bracketed or is_applied or rest[1].link == "*" or rest[1].shape == "big"
                 count = parser.choose(question, options, refusal, rest[1].start, reverse=reverse)
         node = derive(parser.multiplied(rest[:count], whole.end).node)
         return [parser.piece(node, whole.start, rest[count - 1].end, "big"), *rest[count:]]

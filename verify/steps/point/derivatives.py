@@ -1,5 +1,6 @@
 """Limits, derivatives and differentials of trees."""
 
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
@@ -22,10 +23,12 @@ from ...evaluation.balls.scalars import (
     size,
 )
 from ...notation.queries import SYMBOLS, differentiated, is_call, mentioned, name_of
-from ...notation.tree import At, Call, Derivative, Indexed, Limit, Name, Node, integer
+from ...notation.tree import Apply, At, Call, Derivative, Indexed, Limit, Name, Node, integer
 from ..reasons import StepDoubt
 from .context import ALONG, Env, Indices, RandomPoint, evaluates, named
 from .symbols import differentiate
+
+_ARGUMENT = Name("·")
 
 
 @evaluates(At)
@@ -89,6 +92,10 @@ def gradient(point: RandomPoint, node: Call, env: Env) -> Value:
     match node:
         case Call("gradient", (body, Name() as variable)):
             return _by(point, body, variable, 1, env)
+        case Call("gradient", (Apply(arguments=(place,)) as function,)):
+            if type(vector := point.value(place, env)) is not acb:
+                body = replace(function, arguments=(_ARGUMENT,))
+                return _by_symbol(point, body, _ARGUMENT, 1, {**env, _ARGUMENT.name: vector})
     raise CannotEvaluate("the coordinates of a gradient or a Laplacian are not stated")
 
 

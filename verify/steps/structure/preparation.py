@@ -86,7 +86,7 @@ def normalised(step: Relation, premises: Sequence[Relation]) -> list[Relation]:
 
     N(t + 1) beside N(t) in a premise is a family. The p of p(x | y) is not that of p(y), nor of p(x).
     """
-    trees = [step, *premises]
+    trees = _with_families([step, *premises])
     applied = [part for part in parts(*trees) if type(part) is Apply]
     if not applied:
         return trees
@@ -112,6 +112,17 @@ def normalised(step: Relation, premises: Sequence[Relation]) -> list[Relation]:
         return replace(node, function=node.function + " " * turn) if turn else node
 
     return [rewritten(tree, change) for tree in trees]
+
+
+def _with_families(trees: list[Relation]) -> list[Relation]:
+    """(u)_{ij} is u_{ij}."""
+
+    def member(node: Node) -> Node | None:
+        if is_call(node, "entry") and type(family := node.arguments[0]) is Name:
+            return Indexed(family.name, node.arguments[1:])
+        return None
+
+    return [rewritten(tree, member) for tree in trees] if any(map(member, parts(*trees))) else trees
 
 
 def _as_probability(node: Apply) -> Call:

@@ -127,14 +127,14 @@ def idempotent(case: Mended) -> bool:
 @_exemption(r"\[ w = \int e^{-a x^2} \, dx = \frac{1}{4} \sqrt{\pi / a} \]")
 def unstated_range(case: Mended) -> bool:
     """An integral with no limits may be over half of the line, or twice that."""
-    scales = any(_is_overall(case.step, edit) for edit in case.of_kind("coefficient"))
+    scales = any(is_overall(case.step, edit) for edit in case.of_kind("coefficient"))
     return scales and gives_an_open_integral(case.step)
 
 
 @_exemption(r"Roughly, \[ w = (a + b)^2 = 2 (a^2 + 2ab + b^2) \]")
 def approximate_step(case: Mended) -> bool:
     """Its sentence speaks of an approximation, which may drop a term or an overall factor."""
-    rough = (edit.kind not in TELLING or _is_overall(case.step, edit) for edit in case.edits)
+    rough = (edit.kind not in TELLING or is_overall(case.step, edit) for edit in case.edits)
     return case.question.cues.approximates and any(rough)
 
 
@@ -262,7 +262,7 @@ def _on_the_way(step: Relation, edit: Edit) -> list[Node]:
     return found[1:]
 
 
-def _is_overall(step: Relation, edit: Edit) -> bool:
+def is_overall(step: Relation, edit: Edit) -> bool:
     """Whether it only scales a whole side."""
     return all(isinstance(node, Product | Power) for node in _on_the_way(step, edit)[:-1])
 

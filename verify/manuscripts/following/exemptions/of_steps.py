@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from math import isclose, log10
 
 from ....model.reading.chains import symbols
-from ....notation.tree import Call, Node, Number, Relation, walk
+from ....notation.tree import Call, Constant, Integral, Node, Number, Relation, terms_of, walk
 from ....steps import Outcome
 from ....steps.methods.approximations import significant_digits
 from ..question import Ground, Question
@@ -64,7 +64,9 @@ def shown_as_an_error(case: Failed) -> bool:
 @_exemption(r"\[ w = \max(a - b, 0) + \max(b - a, 0) = a - b \]")
 def holds_in_part(case: Failed) -> bool:
     """It holds in a part of its range, or to leading order, and that may be all that is meant."""
-    return case.outcome.partly and not case.outright
+    # A series that trails off in dots claims every term that it writes.
+    is_a_series = case.step.operators == ("=",) and terms_of(case.step.sides[1])[-1][1] == Constant("dots")
+    return case.outcome.partly and not (case.outright or is_a_series)
 
 
 @_exemption(r"\[ 2^5 \equiv 2 \]")
@@ -121,7 +123,8 @@ def rounded_number(case: Failed) -> bool:
     """Its two numbers differ by no more than rounding, or by a change of units."""
     left, right = case.numbers or (0.0, 0.0)
     has_decimals = any(isinstance(part, Number) and part.value.denominator > 1 for part in walk(case.step))
-    if not (left and right) or (case.step.operators[0] not in ("=", "~") and not has_decimals):
+    is_unworked = not has_decimals and any(isinstance(part, Integral) for part in walk(case.step.sides[1]))
+    if not (left and right) or is_unworked or (case.step.operators[0] not in ("=", "~") and not has_decimals):
         return False
     # A whole number may be rounded to the zeros that it ends in, but 130 is not 120.
     digits = f"{abs(right):.0f}"

@@ -36,8 +36,8 @@ _CASE_PHRASE = re.compile(
 )
 _ANOTHER_EXAMPLE = phrase("instead|another|new|second|suppose|consider|example|if|different|other")
 _APPROXIMATES = phrase(
-    "approx\\w*|neglect\\w*|ignor\\w*|drop\\w*|omit\\w*|(?:leading|lowest|first|second|third)[- ]order|"
-    "to order|"
+    "approx\\w*|neglect\\w*|ignor\\w*|drop\\w*|omit\\w*|"
+    "(?:leading|lowest|first|second|third)[- ]order(?! cond)|to order|"
     "up to|roughly|asymptotic\\w*|lineari[sz]\\w*|taylor|truncat\\w*|absorb\\w*|irrelevant|"
     "(?:for|at|is|are) (?:very )?(?:large|small)|overall (?:constant|factor)"
 )
@@ -45,7 +45,9 @@ _IDEMPOTENT = phrase(
     "binary|boolean|indicators?|idempotent|project(?:or|ion)s?|occupation|occupancy|fermion\\w*|presence|"
     "(?:zero|0) (?:or|and) (?:one|1)"
 )
-_SYMMETRIC = phrase("(?:anti-?)?symmetr\\w*|(?:is|are|an) (?:even|odd)|parity|invarian\\w*")
+_SYMMETRIC = phrase(
+    "(?:anti-?)?symmetr\\w*|(?:is|are|an) (?:even|odd)|parity|invarian\\w*|commut\\w*|diagonal"
+)
 _SOLVES = phrase(
     "equat(?:e|ing)|to zero|requir\\w*|conditions?|constraints?|satisf\\w*|must|solves?|solutions? of|"
     "roots? of|"
@@ -153,7 +155,7 @@ def cues_of(formulas: Sequence[Formula]) -> Iterator[Cues]:
         yield Cues(
             assumes=bool(_ASSUMED.search(own)),
             applies=bool(_APPLIES.search(own)) and not _DEFINES.search(_APPLIES.sub("", own)),
-            defines=bool(_DEFINES.search(own)) or (explains and len(own) < 12),
+            defines=bool(_DEFINES.search(own)) or (explains and len(own) < 12 and "root" not in own),
             changes_case=_changes_case(formula, own, near, after),
             approximates=bool(_APPROXIMATES.search(near) or _APPROXIMATES.search(after)),
             solves=bool(_SOLVES.search(own)),

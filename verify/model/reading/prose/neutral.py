@@ -19,9 +19,10 @@ get gets got have has see
 _WORKING = """
 algebra arriv averag becom calculat clarity collect combin completeness comput conclu consider continu
 correlat covarian cumulant definit deriv determinant disorder distribution eigenvalue eq explicit express
-factor find follow form found function giv go identit insert integra lead left look manipulat mean moment
-notation obtain particular proceed product quantit read rearrang relation remain result right short side
-simplif solution squar step sub sum term together total trace use using value varian work writ yield
+factor find follow form found function giv go identit insert integra lead left look manipulat matri mean
+moment notation obtain particular proceed product quantit read rearrang relation remain result right short
+side simplif solution squar step sub sum term together total trace use using value varian vector
+work writ yield
 """
 _NEUTRAL = re.compile(rf"{'|'.join(_FILLERS.split())}|(?:{'|'.join(_WORKING.split())})\w*")
 # Turns of phrase whose words would otherwise speak of a limit, a case or a definition.
@@ -63,7 +64,12 @@ def without_idioms(text: str) -> str:
 
 def is_neutral(text: str) -> bool:
     """Whether it has no mathematics, and no word that could name a case or a property."""
-    return all(_NEUTRAL.fullmatch(word) for word in _WORD.findall(without_idioms(text).lower()))
+    return not telling_words(text)
+
+
+def telling_words(text: str) -> list[str]:
+    """Those that are not neutral."""
+    return [word for word in _WORD.findall(without_idioms(text).lower()) if not _NEUTRAL.fullmatch(word)]
 
 
 def recent_sentences(prose: str) -> tuple[str, str]:

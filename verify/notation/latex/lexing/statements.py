@@ -12,7 +12,7 @@ Link = Literal["", "condition", "implies", "iff"]
 
 _LINKS: dict[str, Link] = {r"\implies": "implies", r"\iff": "iff", r"\forall": "condition", ";": "", ":": ""}
 _CONDITION = re.compile(
-    r"for|forall|if|when|whenever|where|with|given|provided|s\.?t\.?|such|subject|since|as|at"
+    r"for|forall|if|when|whenever|where|with|given|provided|s\.?t\.?|such|subject|since|as|at|under|by|using"
 )
 _IMPLIES = re.compile(r"so|then|thus|hence|therefore|i\.?e\.?|gives|implies")
 _JOINS = re.compile(r"and|or|but|otherwise|else|i\.?i\.?d\.?|ind\.?|independent(ly)?")
