@@ -9,6 +9,7 @@ from typing import Any, Literal, NamedTuple, TypeVar
 from .claim import Claim, Origin
 from .paper import Paper
 from .phrasing import words
+from .prose import Paragraph
 from .reasons import Reason
 
 Verdict = Literal["pass", "fail", "inconclusive", "error"]
@@ -343,6 +344,7 @@ class DisplayResult:
     directive: "given" or "ignore", if a comment overrules the status.
     inline: it stands within a sentence, and has only the steps that were decided.
     place: where it stands in the text of the file.
+    numbers: those that the paper prints, each with the end of its row in `latex`.
     must_hold: a comment requires that. `has_weakened`: a step of it held in the baseline, and does not now.
     """
 
@@ -357,6 +359,7 @@ class DisplayResult:
     directive: str = ""
     inline: bool = False
     place: tuple[int, int] = (0, 0)
+    numbers: tuple[tuple[int, str], ...] = ()
     must_hold: bool = False
     has_weakened: bool = False
 
@@ -444,6 +447,7 @@ class ManuscriptResult:
     """`files` has `path` and all that it inputs. `notes` are other remarks, as "file:line: message".
 
     `unsimulated` says why a simulation that was asked for could not be run, each with its place.
+    `prose` has the paragraphs before each display that is not inline, and then those after the last.
     """
 
     path: Path
@@ -454,6 +458,7 @@ class ManuscriptResult:
     omissions: tuple[Omission, ...] = ()
     models: tuple[ModelResult, ...] = ()
     unsimulated: tuple[tuple[Origin, Reason], ...] = ()
+    prose: tuple[tuple[Paragraph, ...], ...] = ()
 
     @property
     def is_unread(self) -> bool:

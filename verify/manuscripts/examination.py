@@ -12,6 +12,7 @@ from ..model.finding.text.comments import is_about_the_model
 from ..model.reading.chains import Chain
 from ..model.reading.facts import FactIndex
 from ..model.reading.prose.descriptions import COMMENT_WORDS, in_comment
+from ..prose import Outline
 from ..result import ManuscriptResult, ModelResult
 from .checks import CHECKS
 from .obligations import Answer, Answered, Judgements, Obligation, Posed
@@ -74,9 +75,14 @@ class Examination:
         for chain, own in simulated.answers.items() if simulated else ():
             answered[chain] += own
         contents, judged = self._contents, weighed(self._index, answered)
+        outline = Outline() if models == "none" else contents.outline()
+        numbers, displays = iter(outline.numbers), display_results(self._index, judged)
         return ManuscriptResult(
             path=contents.files[0],
-            displays=display_results(self._index, judged),
+            displays=tuple(
+                each if each.inline else replace(each, numbers=next(numbers, ())) for each in displays
+            ),
+            prose=outline.stretches,
             symbols=symbol_rows(self._index, judged),
             files=contents.files,
             notes=(*contents.notes, *_misunderstood(contents)),

@@ -60,7 +60,7 @@ class _Recorder:
             span=span,
             read=to_text(step),
             latex=to_latex(step, reading.notation),
-            choices=tuple(choice.words for choice in reading.choices),
+            choices=tuple(dict.fromkeys(choice.words for choice in reading.choices)),
             given=tuple(dict.fromkeys(map(self._premise, found.used))) if found else (),
             suggestions=self._corrections(chain, at),
             is_result=any(each.answer.is_result for each in judgement.answers),

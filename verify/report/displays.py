@@ -61,8 +61,28 @@ def rows(latex: str) -> list[list[Span]]:
 
 def row_of(step: StepResult, found: Sequence[Sequence[Span]]) -> int:
     """The row that has a step's wrong part, or else its end. Rows count from 0."""
-    offset = step.suggestions[0].span[0] if step.suggestions else step.span[1] - 1
+    return row_at(step.suggestions[0].span[0] if step.suggestions else step.span[1] - 1, found)
+
+
+def row_at(offset: int, found: Sequence[Sequence[Span]]) -> int:
     return max(0, sum(row[0][0] <= offset for row in found) - 1)
+
+
+def printed_number(display: DisplayResult, step: StepResult | None = None) -> str:
+    """As in "(3)": that of the step's row or of the next that has one, or else the display's first."""
+    found = rows(display.latex)
+    own = row_of(step, found) if step else 0
+    later = [number for end, number in display.numbers if row_at(end - 1, found) >= own]
+    return "".join(
+        f"({one_line(number)})" for number in later[:1] or [number for _, number in display.numbers[-1:]]
+    )
+
+
+def unchecked_results(displays: Sequence[DisplayResult]) -> list[tuple[DisplayResult, StepResult]]:
+    steps = ((display, step) for display in displays for step in display.steps)
+    return [
+        (display, step) for display, step in steps if step.is_result and step.status in ("open", "unread")
+    ]
 
 
 def name(display: DisplayResult) -> str:

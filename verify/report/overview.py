@@ -105,7 +105,9 @@ def _of_row(row: EquationRow, ran: Mapping[str, Result], finding_of: Mapping[str
 def _of_display(
     display: DisplayResult, results: Sequence[Result], finding_of: Mapping[str, RunFinding]
 ) -> Cell:
-    name, status = display.label or f"line {display.line}", display.status
+    wrong = next((step for step in display.steps if step.status == "slip"), None)
+    name = displays.printed_number(display, wrong) or display.label or f"line {display.line}"
+    status = display.status
     claimed = _of_claims(name, results, finding_of) if results and status != "slip" else None
     if claimed and (claimed.tone == "wrong" or status != "holds"):
         words = "passed as a claim" if claimed.tone == "holds" else claimed.words

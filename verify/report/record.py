@@ -172,6 +172,7 @@ def _display(display: DisplayResult) -> dict[str, Any]:
         "inline": display.inline,
         "label": display.label,
         "status": display.status,
+        "numbers": [number for _, number in display.numbers],
         "lapsed": display.lapsed,
         "latex": display.latex,
         "steps": [_step(step) for step in display.steps],

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from markupsafe import Markup
 
 from ecoverify.numerics.registry import models
+from ecoverify.verify import check_all
 from ecoverify.verify.claim import Origin
 from ecoverify.verify.report.displays import rows
 from ecoverify.verify.report.html.mathml import mathml
@@ -192,6 +193,25 @@ def test_the_first_screen_has_the_heaviest_finding_and_what_was_checked(visit, c
     page.evaluate("dispatchEvent(new Event('beforeprint'))")
     assert page.locator("#noted .side:visible").count() == 1
     assert "What holds: The variance of a large pool." in page.inner_text("#noted")
+
+
+def test_the_page_is_the_paper_with_its_numbers_and_a_mark_at_the_wrong_row(visit, tmp_path):
+    (tmp_path / "paper.tex").write_text(
+        r"""\section{A <b>square</b>} The mean $\overline{a_{ij} a_{ji}}$ over $A \setminus B$ is not needed.
+        \begin{align} (a + b)^2 &= (a + b)(a + b) \\ &= a^2 + 3ab + b^2 \end{align} Hence the variance is
+        \begin{equation} V = u + w \end{equation}"""
+    )
+    page = visit(check_all(manuscripts=[tmp_path / "paper.tex"], jobs=1), width=375)
+    assert page.locator(".as-heading").inner_text() == "1\u2002A <b>square</b>"
+    assert page.locator(".rows > .slip .number").text_content() == "(2)"
+    assert page.locator("#unchecked").inner_text() == "Results not checked: (3)."
+    page.locator("p.prose").first.scroll_into_view_if_needed()
+    bar, under, sign = (
+        page.locator(part).bounding_box()
+        for part in (".overlined", ".overlined > mrow", ".prose mo:text('∖')")
+    )
+    assert bar["width"] >= under["width"] > 20 and sign["width"] > 3
+    assert page.evaluate("document.documentElement.scrollWidth") <= 375
 
 
 def test_a_manuscript_is_set_in_order_with_its_marks_and_links(visit, run, manuscript):

@@ -9,7 +9,7 @@ from ...result import Omission
 from ..sources import DISK, Sources
 from .displays import Tokens, label_of
 from .files import Files, PastLimit, file_name
-from .findings import Findings, RawFormula
+from .findings import Findings, Lost, RawFormula, Styles
 from .inclusion import Inclusion
 from .labels import Labels
 from .markdown.marks import is_worked
@@ -32,6 +32,7 @@ _BREAKS = commands("chapter section subsection subsubsection paragraph item capt
 _HEADINGS = commands(
     "part chapter section subsection subsubsection paragraph subparagraph question titledquestion"
 )
+_COUNTERS = ("equation", "chapter", "section", "subsection")
 _DOLLAR = re.compile(r"\$")
 _PREAMBLE = re.compile(r".*?\\begin\s*\{document\}", re.DOTALL)
 _END_OF_DOUBT = f"\n{END_OF_DOUBT} "
@@ -122,10 +123,12 @@ class Document:
             name = written(self.macros.expanded(stream.argument(token), token, stream))
             self.environment(token._replace(stop=max(token.stop, stream.reached)), name)
         elif text == r"\label":
-            self.labels.in_prose(fused(token, stream))
+            self.labels.in_prose(label := fused(token, stream))
+            self.findings.flow.append(label)
         elif text in _REFERENCES:
             stream.accept("*")
-            self.findings.prose.append(rf"\ref{{{stream.name(token)}}}")
+            self.findings.prose.append(rf"\ref{{{(name := stream.name(token))}}}")
+            self.findings.flow.append(token._replace(text=f"{text}{{{name}}}"))
         elif text in (r"\[", r"\("):
             self.formula(token, *((r"\]", "displaymath") if text == r"\[" else (r"\)", "")))
         elif text[1:] in DISPLAYS and token.depth:
@@ -140,6 +143,11 @@ class Document:
         """Take a token as part of the prose."""
         text, source = token.text, self.stream.sources[-1]
         self.scopes.follow(token)
+        if text in _HEADINGS:
+            self.note_styles()
+        # Text under a condition that cannot be decided may be hidden from the paper's readers.
+        if text[0] in "\\{}" or not self.macros.undecided:
+            self.findings.flow.append(token)
         if text == r"\par" or text in _BREAKS:
             self.findings.prose.append("\n")
         elif text[0] not in "\\{}":
@@ -157,9 +165,14 @@ class Document:
                 'preamble, or name the main file in a comment: "% !TEX root = main.tex".',
             )
 
+    def note_styles(self) -> None:
+        own = ((name, self.macros.get(rf"\the{name}")) for name in _COUNTERS)
+        self.findings.flow.append(Styles((name, written(macro.body)) for name, macro in own if macro))
+
     def omit(self, token: TexToken, message: str) -> None:
         line = self.files.texts[token.path].line(token.line)
         self.findings.omissions.append(Omission("display", token.path, line, message))
+        self.findings.flow.append(Lost())
 
     def marked(self, token: TexToken) -> None:
         """Act on what a Markdown file has at this place."""
@@ -241,8 +254,11 @@ class Document:
         if token.text == r"\documentclass":
             self.macros.complete |= not self.files.missing
             self.in_preamble = True
-        stream.optional(token)
+        if "showonlyrefs" in written(stream.optional(token) or ()):
+            self.findings.flow.append(Lost())
         for name in stream.name(token).split(","):
+            if token.text == r"\documentclass":
+                self.findings.flow.append(token._replace(text=f"{token.text}{{{name.strip()}}}"))
             suffix = ".sty" if token.text in _PACKAGES else ".cls"
             self.inclusion.package(token, name.strip() + suffix, stream)
 
@@ -265,6 +281,8 @@ class Document:
     def environment(self, token: TexToken, name: str) -> None:
         whole, kind = token._replace(text=f"{token.text}{{{name}}}"), name.removesuffix("*")
         self.findings.section += is_worked(name) or name in self.worked
+        if kind not in (*DISPLAYS, "empheq") and name not in self.verbatim.unread:
+            self.findings.flow.append(whole)
         if token.text == r"\end":
             self.end_environment(token, name)
         elif name == "document":
@@ -338,6 +356,15 @@ class Document:
         found = RawFormula(opening, body.last, [] if fault else body.tokens, bool(kind), *place, cause)
         found.environments = tuple(self.environments)
         findings.formulas.append(found)
+        if kind:
+            self.note_styles()
+            found.kind = kind + "*" * (opening.text.endswith("*}") or closing.endswith("*"))
+            found.rows_numbered, found.tags, found.interruptions = (
+                body.rows_numbered,
+                body.tags,
+                body.interruptions,
+            )
+        findings.flow += [found, Lost()] if kind and fault else [found]
         if kind:
             findings.share_out(stream.remarks, found)
         findings.prose.append("\0" if kind else f"${written(body.tokens)}$")

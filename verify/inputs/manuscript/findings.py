@@ -1,7 +1,7 @@
 """What the walk through a manuscript gathers."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,7 +14,11 @@ from .tex.tokens import TexToken
 
 @dataclass
 class RawFormula:
-    """A formula as the walk meets it. `position` is its place among the prose."""
+    """A formula as the walk meets it. `position` is its place among the prose.
+
+    `kind` is its environment's name, with any star. `rows_numbered`, `tags` and `interruptions` are those of
+    its `Body`.
+    """
 
     opening: TexToken
     closing: TexToken
@@ -26,6 +30,21 @@ class RawFormula:
     fault: str = ""
     environments: tuple[str, ...] = ()
     remarks: Tokens = field(default_factory=list)
+    kind: str = ""
+    rows_numbered: bool = False
+    tags: Sequence[tuple[int, str]] = ()
+    interruptions: Sequence[int] = ()
+
+
+class Styles(dict[str, str]):
+    """The author's own definitions of \\theequation and the like from here on, by the counter's name."""
+
+
+class Lost:
+    """Marks where text went unread, which may have had numbered equations."""
+
+
+FlowItem = TexToken | RawFormula | Styles | Lost
 
 
 @dataclass(frozen=True)
@@ -43,7 +62,7 @@ class Findings:
     """`prose` holds "\\0" for each display, and `displays` the first and last line of each that is whole.
 
     `faults` is all that is broken, and `notes` has the messages of those that nothing else reports.
-    `files` are the inputs and the packages.
+    `files` are the inputs and the packages. `flow` has all that would be set, in order.
     """
 
     formulas: list[RawFormula] = field(default_factory=list)
@@ -54,6 +73,7 @@ class Findings:
     notes: list[str] = field(default_factory=list)
     omissions: list[Omission] = field(default_factory=list)
     files: list[Path] = field(default_factory=list)
+    flow: list[FlowItem] = field(default_factory=list)
     section: int = 0
     paragraph: int = 0
     last_display: RawFormula | None = None

@@ -7,7 +7,7 @@ from ...errors import EcoverifyError
 from ...result import Omission
 from ..sources import real
 from .files import MAX_INPUT_DEPTH, Files, PastLimit
-from .findings import Findings
+from .findings import Findings, Lost
 from .markdown.settings import definitions, project_files
 from .packages.stand_ins import stand_in
 from .project import named_root
@@ -64,6 +64,7 @@ class Inclusion:
         if main != chapter:
             self._files.take_as_main(main)
             self._chapter = real(chapter)
+            self._findings.flow.append(Lost())
             try:
                 self._aside(main, self._files.texts[main].tex, stream, package=False)
             except _Reached:
@@ -153,6 +154,7 @@ class Inclusion:
     def _omit(self, token: TexToken, message: str) -> None:
         line = self._files.texts[token.path].line(token.line)
         self._findings.omissions.append(Omission("file", token.path, line, message))
+        self._findings.flow.append(Lost())
 
     def _aside(self, path: Path, text: str, outer: Stream, *, package: bool) -> Findings:
         """Read a text for its macros alone. All else that it holds is in the result, and in no report."""

@@ -8,7 +8,7 @@ from ...notation.latex.lexing.commands import ROW_SPACING
 from .displays import Tokens
 from .tex.macros import Macros
 from .tex.scopes import END_OF_ENVIRONMENT, Scopes
-from .tex.tokens import MARK, Stream, TexToken
+from .tex.tokens import MARK, Stream, TexToken, written
 
 MAX_DISPLAY_TOKENS = 50_000
 
@@ -59,6 +59,9 @@ class Body:
         self.opening, self.closing, self.last = opening, closing, opening
         self._stream, self._macros, self._scopes = stream, macros, scopes
         self.rows_numbered = False
+        # By their places among the tokens: each \tag's text, and the ends of rows that stand for \intertext.
+        self.tags: list[tuple[int, str]] = []
+        self.interruptions: list[int] = []
         self._depth = len(macros.groups)
 
     def read(self, obeyed: Callable[[TexToken], bool], skipped: Callable[[TexToken, str], bool]) -> bool:
@@ -147,8 +150,12 @@ class Body:
             self._scopes.follow(token)
         if token.text in (r"\tag", r"\intertext", r"\shortintertext"):
             stream.accept("*")
-            stream.argument(token)
-            self.tokens += token.beside("\\\\") * (token.text != r"\tag")
+            argument = written(stream.argument(token))
+            if token.text == r"\tag":
+                self.tags.append((len(self.tokens), argument))
+            else:
+                self.interruptions.append(len(self.tokens))
+                self.tokens += token.beside("\\\\")
             return
         if token.text == "\\\\":
             stream.skip_raw(_ROW_SPACING)

@@ -1,19 +1,22 @@
 """Reads a manuscript, through its macros and the files that it inputs: one labelled equation, or all."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import takewhile
 from pathlib import Path
 
 from ...claim import Origin
 from ...errors import EcoverifyError, did_you_mean
+from ...prose import Outline
 from ...result import Omission
 from ..sources import DISK, Sources
 from .displays import Tokens, ends, equations
 from .document import Document
 from .findings import LabelTarget
 from .formulas import Formula, formulas
+from .outline.building import outline_of
 from .tex.conditionals import Conditionals
 from .tex.tokens import Stream, written
 
@@ -36,6 +39,7 @@ class Contents:
         `files`, it has those that only gave macros, such as a chapter's main file.
     missing: the paths at which an input was sought in vain.
     prose: all the prose, with its mathematics in dollars and "\\0" for each display.
+    outline: its headings and paragraphs, and the numbers of its displays, for a report.
     """
 
     formulas: tuple[Formula, ...]
@@ -45,6 +49,7 @@ class Contents:
     texts: Mapping[Path, str] = field(default_factory=dict, repr=False)
     missing: tuple[Path, ...] = field(default=(), repr=False)
     prose: str = field(default="", repr=False)
+    outline: Callable[[], Outline] = field(default=Outline, repr=False, compare=False)
 
 
 class Manuscript:
@@ -203,4 +208,5 @@ def read_contents(path: str | Path, encoding: str | None = None, sources: Source
         texts={path: text.original for path, text in document.files.texts.items()},
         missing=tuple(dict.fromkeys(document.files.missing)),
         prose="".join(findings.prose),
+        outline=partial(outline_of, findings.flow, document.files.texts),
     )

@@ -4,12 +4,14 @@ import re
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 
 from markupsafe import Markup, escape
 
+from ...prose import Paragraph
 from ...result import STEP_STATUSES, DisplayResult, ManuscriptResult, Premise, Run, StepResult
-from ..displays import Span, cited, row_of, rows
+from ..displays import Span, cited, row_at, row_of, rows
 from ..typography import symbolic
 from ..wording import printable
 from .mathml import mathml, width
@@ -27,6 +29,7 @@ class Row:
     right: Markup
     steps: Sequence[StepResult]
     status: str
+    number: str = ""
 
 
 def _typeset(display: DisplayResult, cells: Sequence[Span], *, continues: bool) -> Markup:
@@ -54,13 +57,13 @@ def rows_of(display: DisplayResult) -> list[Row]:
     steps: list[list[StepResult]] = [[] for _ in found]
     for step in display.steps:
         steps[row_of(step, found)].append(step)
-    laid = []
-    for cells, own in zip(found, steps, strict=True):
+    laid, numbers = [], {row_at(end - 1, found): number for end, number in display.numbers}
+    for at, (cells, own) in enumerate(zip(found, steps, strict=True)):
         is_aligned = len(found) > 1 and len(cells) > 1 and width(display.latex[slice(*cells[0])]) <= _MAX_LEFT
         left = _typeset(display, cells[:1], continues=False) if is_aligned else Markup()
         right = _typeset(display, cells[is_aligned:], continues=is_aligned)
         status = min((step.status for step in own), key=STEP_STATUSES.index, default="")
-        laid.append(Row(left, right, own, status))
+        laid.append(Row(left, right, own, status, numbers.get(at, "")))
     return laid
 
 
@@ -85,7 +88,16 @@ class Index:
         at = bisect_right(near, item.line, key=lambda display: display.line)
         return self.of(near[at - 1]) if at else ""
 
-    def entries(self, manuscript: ManuscriptResult) -> list[DisplayResult | Premise]:
+    def entries(self, manuscript: ManuscriptResult) -> Iterator[Paragraph | DisplayResult | Premise]:
+        """Its prose and its equations. What is listed of a sentence follows the prose that has it."""
+        stretches, is_due = iter(manuscript.prose), True
+        for item in self._equations(manuscript):
+            yield from next(stretches, ()) if is_due else ()
+            yield item
+            is_due = isinstance(item, DisplayResult) and not item.inline
+        yield from chain.from_iterable(stretches)
+
+    def _equations(self, manuscript: ManuscriptResult) -> list[DisplayResult | Premise]:
         """Its displays, with each premise from a sentence before the display that follows it in its file."""
         waiting = [
             premise for premise in dict.fromkeys(_inline(manuscript.displays)) if premise not in self._shown

@@ -28,9 +28,10 @@ _ATTRIBUTES |= {"mathvariant", "movablelimits", "scriptlevel", "stretchy", "widt
 _BREAKS = set("=≈≤≥<>∼∝≡+−")
 _ALPHABETS = {"bold": "BOLD", "double-struck": "DOUBLE-STRUCK", "script": "SCRIPT", "fraktur": "FRAKTUR"}
 _ALPHABETS |= {"bold-italic": "BOLD ITALIC", "sans-serif": "SANS-SERIF"}
+_BAR = "―"
 _MARKED = "marked"
 # The converter takes these for letters, which have no space around them.
-_OPERATORS = set("∼;:±∓≔")
+_OPERATORS = set("∼;:±∓≔∖")
 _DEFINES = re.compile(r"\\(?:def|let|(?:re)?new(?:command|environment)|DeclareMathOperator)(?![A-Za-z])")
 # What the converter does not know, or a browser draws badly.
 _RESPELLED = [
@@ -45,6 +46,8 @@ _RESPELLED = [
         (r"\\math(?:ds|bbm)(?![A-Za-z])", r"\\mathbb"),
         (r"\\(?:nice|s)frac(?![A-Za-z])", r"\\tfrac"),
         (r"\\coloneqq(?![A-Za-z])", "≔"),
+        # The converter's own character is missing from some mathematical fonts.
+        (r"\\(?:small)?setminus(?![A-Za-z])", "∖"),
         (r"\\sim(?![A-Za-z])", "∼"),
     )
 ]
@@ -114,6 +117,10 @@ def _markup(node: Element, *, within: bool = False) -> str:
     kept = {name: value for name, value in node.attrib.items() if name in _ATTRIBUTES}
     if node.tag == "menclose" or (is_marked and not within):
         kept["class"] = "changed"
+    if tag in ("mover", "munder") and len(node) == 2 and _text(node[1]) == _BAR:
+        # Chromium does not stretch this bar, so it is drawn as a border.
+        rule = f'<mrow class="{tag[1:]}lined">{_markup(node[0])}</mrow>'
+        return f'<mrow class="changed">{rule}</mrow>' if "class" in kept else rule
     if tag in _TOKENS:
         text = _text(node)
         if alphabet := _ALPHABETS.get(kept.get("mathvariant", "")):

@@ -13,6 +13,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
 from ...claim import StatedModel
+from ...prose import Paragraph
 from ...result import DisplayResult, PointResult, Result, Run
 from .. import displays, models, overview, symbols, wording
 from ..coverage import Coverage, Unchecked
@@ -150,7 +151,10 @@ def _environment() -> Environment:
         "overview": overview,
         "meanings": MEANINGS,
     }
-    environment.tests |= {"display": lambda item: isinstance(item, DisplayResult)}
+    environment.tests |= {
+        "display": lambda item: isinstance(item, DisplayResult),
+        "paragraph": lambda item: isinstance(item, Paragraph),
+    }
     return environment
 
 
