@@ -57,7 +57,8 @@ def outline_of(items: list[FlowItem], texts: Mapping[Path, Text]) -> Outline:
             token = _token(item)
             if token and texts[token.path].markdown and isinstance(item, TexToken | RawFormula):
                 markdown.take(item, following.get(id(token)))
-                display(item) if isinstance(item, RawFormula) and item.display else None
+                if isinstance(item, RawFormula) and item.display:
+                    display(item)
                 continue
             if token and token.text.startswith(r"\documentclass{"):
                 latex.begin_preamble()

@@ -58,7 +58,7 @@ class Counters:
         self._values, self._parents, self._styles = Counter[str](), dict[str, str](), dict[str, str]()
         self._own: Styles = Styles()
         self._class, self._family, self._is_lost = "", list[str](), False
-        self._forms = dict.fromkeys((*HEADINGS, "equation"), "arabic")
+        self._forms: dict[str, str] = {}
         self._parents |= {"subsection": "section", "subsubsection": "subsection"}
         self.labels: dict[str, str] = {}
 
@@ -79,7 +79,8 @@ class Counters:
         for name in (*HEADINGS, "equation"):
             if name != parent and (self._parents.get(name) == parent or (name == "equation" and named)):
                 self._values[name] = 0
-                self._reset_by(name) if name != "equation" else None
+                if name != "equation":
+                    self._reset_by(name)
 
     def step(self, name: str) -> str:
         """The next number of a counter, or nothing if it cannot be known."""

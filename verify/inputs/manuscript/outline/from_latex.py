@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable
+from itertools import islice
 
 from ....prose import ParagraphKind, RunStyle
 from ..findings import FlowItem, RawFormula
@@ -77,7 +78,10 @@ class LatexProse:
         if self._counters.obeyed(item, flow):
             return
         if isinstance(item, RawFormula):
-            self._formula(item) if item.display else self._write(written(item.body), "math")
+            if item.display:
+                self._formula(item)
+            else:
+                self._write(written(item.body), "math")
         elif not isinstance(item, TexToken) or item.text in "{}":
             return
         elif item.text[0] != "\\":
@@ -138,18 +142,22 @@ class LatexProse:
             self._read(flow.optional() if command == r"\item" else None, "strong")
         elif command in _SIGNS:
             self._write(_SIGNS[command])
-            flow.optional() if command == "\\\\" else None
+            if command == "\\\\":
+                flow.optional()
         elif command[1:] in _ACCENTS:
             self._accent(_ACCENTS[command[1:]], flow)
         elif command in _STYLES:
-            flow.group() if command in _WITH_TWO_ARGUMENTS else None
+            if command in _WITH_TWO_ARGUMENTS:
+                flow.group()
             self._read(flow.group(), _STYLES[command])
         elif command == r"\footnote":
             self._write(" (")
             self._read(flow.group())
             self._write(")")
         elif "cite" in command:
-            flow.accept("*"), flow.optional(), flow.optional()
+            flow.accept("*")
+            while flow.optional():
+                continue
             self._write(f"[{flow.word()}]", "citation")
         elif command not in _SWITCHES:
             flow.accept("*")
@@ -157,8 +165,8 @@ class LatexProse:
                 self._read(argument, hidden=True)
 
     def _accent(self, mark: str, flow: Flow) -> None:
-        first, *rest = flow.group() or [next(iter(flow), None)]
-        if isinstance(first, TexToken):
+        items = flow.group() or list(islice(flow, 1))
+        if items and isinstance(first := items[0], TexToken):
             text = "i" if first.text == r"\i" else first.text
-            first = first._replace(text=unicodedata.normalize("NFC", text[0] + mark) + text[1:])
-        flow.put_back([*filter(None, [first]), *rest])
+            items[0] = first._replace(text=unicodedata.normalize("NFC", text[0] + mark) + text[1:])
+        flow.put_back(items)
