@@ -162,8 +162,11 @@ class Saddle:
         self._is_truncated = rates == "truncated"
         (outside, _), (inside, _) = masses_at_saddle(rates)
         first, second = (each.xreplace({inside: Phi(v - w)}) for each in conditions(rates).result)
-        steps = [(y, -second.subs(y, 0) / second.diff(y))]
-        self._in_floats = compiled((w, *arguments), [y, outside, first * outside], ["math"], steps)
+        steps = [(y, sp.N(-second.subs(y, 0) / second.diff(y), 17))]
+        steps.append((mass := sp.Dummy(), outside))
+        self._in_floats = compiled(
+            (w, *arguments), [y, mass, sp.N(first.subs(outside, mass) * mass, 17)], ["math"], steps
+        )
 
     def _one(self, *values: float) -> tuple[float, float]:
         """In plain floats, since arrays cost more than the work. Far in a tail these overflow."""
@@ -177,7 +180,7 @@ class Saddle:
             low, high = low - 2 * (high - low), low
         while residual(high) > 0 and high < _FARTHEST:
             low, high = high, high + 2 * (high - low)
-        root = cast(float, brentq(residual, low, high, xtol=1e-14))
+        root = cast(float, brentq(residual, low, high, xtol=1e-13))
         found, mass, _ = self._in_floats(root, *values)
         if not (mass > (_LEAST_MASS if self._is_truncated else 1e-250) and root - values[2] < _FARTHEST):
             raise ArithmeticError

@@ -25,6 +25,13 @@ def shortest(expression: Any) -> Any:
     return min(found.xreplace({name: each for each, name in names.items()}), expression, key=sp.count_ops)
 
 
+def with_short_logs(expression: Any) -> Any:
+    """With the logarithms of positive factors split and collected, if that is shorter."""
+    split = sp.expand_log(expression.replace(sp.log, lambda inside: sp.log(sp.factor(inside))), factor=True)
+    logs = [*sp.ordered(split.atoms(sp.log))]
+    return min(sp.collect(sp.expand_mul(split), logs, shortest), expression, key=sp.count_ops)
+
+
 def under_one_root(product: Any, n: Any, point: Mapping[Any, Any]) -> Any:
     """With its square roots merged, if that is shorter. The values at the point settle the sign."""
     factors = (each for each in sp.Mul.make_args(product) if not each.has(n) and not each.is_number)

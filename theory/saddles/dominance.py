@@ -23,6 +23,8 @@ FAULTS = {
     Fault.CONTOUR: "no saddle was found through which the contour can be shown to pass",
     Fault.CANCELS: "the dominant contributions cancel",
 }
+# A term of a series vanishes if it is this share of the next.
+VANISHES = 1e-13
 _TIED = 1e-11
 _MOST_NODES = 1_000_000
 
@@ -84,6 +86,13 @@ class Dominance:
         with np.errstate(divide="ignore"):
             logarithm = table[0, counts] + np.log(table[1, counts] * found.root[counts])
         return Contributions(found.only(counts), term[counts], logarithm, table[2:, counts], fault)
+
+    def cancels(self, values: np.ndarray) -> bool:
+        """Whether the contributions in this one column cancel, at its n and at the next few."""
+        near = values + np.eye(len(values), 1) * np.arange(4)
+        found = self.contributions(near)
+        sizes = found.logarithm.real + np.log(np.abs(found.series[: self.depth + 1]).max(axis=0))
+        return not (self.logarithm(near)[0].real[found.saddles.column] > sizes - 20).any()
 
     def logarithm(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The complex logarithm of the expansion in each column, and the fault of each that has none."""

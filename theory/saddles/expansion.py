@@ -12,20 +12,18 @@ import sympy as sp
 from ..compiling import compiled
 from ..derivation import Derivation
 from ..evaluator import DomainError, Evaluator
-from ..random_matrices.display import equation, in_order, ordinary, plain
+from ..random_matrices.display import equation, ordinary, plain
 from ..random_matrices.ensembles import NotDerivable, exact, place
-from .closed_forms import closed_form, shortest, under_one_root
-from .dominance import FAULTS, Contributions, Dominance
+from .dominance import FAULTS, VANISHES, Contributions, Dominance
 from .exponent import Exponent, Range, exponents, slope
 from .landscape import NODES, Fault
+from .writing import SaddleWriter
 
 __all__: list[str] = []
 
 MOST_ORDER = 6
 # The orders in 1/n to which an amplitude may vanish at the saddle.
 _MOST_VANISHING = 4
-# The operations of a coefficient that is still written out in the result.
-_READABLE = 120
 
 
 class NoSaddle(DomainError):
@@ -74,12 +72,13 @@ class SaddleEvaluator(Evaluator):
         found, faults = self._dominance.logarithm(values)
         for column in np.flatnonzero(faults)[:1]:
             where = place(dict(zip(self.arguments, values[:, column], strict=True)))
-            raise DomainError(f"the saddle-point assumption fails {where}: {FAULTS[faults[column]]}")
+            text = f"the saddle-point assumption fails {where}: {FAULTS[faults[column]]}"
+            raise DomainError(text, where=faults.reshape(arrays[0].shape) > 0)
         return found.reshape(arrays[0].shape)
 
-    def log(self, *values: Any) -> Any:
+    def log(self, /, *values: Any, **named: Any) -> Any:
         """The logarithm of the expansion's size, which does not overflow."""
-        return self._logarithm(*self._broadcast(values)).real[()]
+        return self._on_grid(lambda *arrays: self._logarithm(*arrays).real[()], values, named)
 
     @cached_property
     def _numpy(self) -> Callable[..., Any]:
@@ -158,131 +157,62 @@ class SaddleExpansion:
         return (total.real if abs(total.imag) <= 1e-10 * size else total), size, unknowns
 
 
-class _Writer:
-    """Writes the contribution of each saddle, in closed form as far as that stays short."""
-
-    def __init__(self, dominance: Dominance, found: Contributions, point: Mapping[Any, Any]) -> None:
-        self._dominance, self._found = dominance, found
-        self.roots: dict[Any, tuple[Any, complex]] = {}
-        self.definitions: dict[Any, Any] = {}
-        self.places: list[Any] = []
-        # The result need hold only near the point, so a parameter keeps its sign there.
-        self._signed = {
-            s: sp.Dummy(s.name, positive=True)
-            for s, value in point.items()
-            if value.is_positive and s != dominance.n
-        }
-        self._plain = {new: old for old, new in self._signed.items()}
-        self._point = {**point, **{new: point[old] for old, new in self._signed.items()}}
-
-    def _named(self, name: str, value: Any) -> Any:
-        while any(name == each.name for each in (*self._point, *self.roots, *self.definitions)):
-            name += "_prime"
-        self.definitions[symbol := sp.Symbol(name)] = value.xreplace(self._plain)
-        return symbol
-
-    def _located(self, at: int, exponent: Exponent, f: Any, mark: str) -> dict[Any, Any]:
-        saddles, where, near = self._found.saddles, dict(self._signed), {}
-        for (x, lower, upper, _), side, value in zip(
-            exponent.ranges, saddles.sides[:, at], saddles.x[:, at], strict=True
-        ):
-            if side:
-                where[x] = (lower if side > 0 else upper).xreplace(self._signed)
-                self.places.append(equation(x, lower if side > 0 else upper))
-            else:
-                near[x] = complex(value)
-        slopes = [slope(f, x).xreplace(where) for x in near]
-        closed = closed_form(slopes, near, self._point) if near else {}
-        stars = {x: sp.Symbol(f"{x}{mark}_star") for x in near}
-        for (x, value), zero in zip(near.items(), slopes, strict=True):
-            if x not in closed:
-                self.roots[stars[x]] = zero.xreplace(stars | self._plain), value
-                self.places.append(equation(where.setdefault(x, stars[x]), sp.N(exact(value), 8, chop=1e-12)))
-                continue
-            root = shortest(closed[x])
-            self.places.append(equation(stars[x], root.xreplace(self._plain)))
-            is_simple = not any(each.base.is_Add and not each.exp.is_Integer for each in root.atoms(sp.Pow))
-            where[x] = root if is_simple else self._named(stars[x].name, root)
-            self._point[where[x] if not is_simple else stars[x]] = exact(value)
-        self._point |= {stars[x]: exact(value) for x, value in near.items()}
-        return where
-
-    def part(self, at: int) -> Any:
-        saddles, n, depth = self._found.saddles, self._dominance.n, self._dominance.depth
-        term, mark = int(self._found.term[at]), f"_{at + 1}" if len(saddles.column) > 1 else ""
-        exponent, local = (
-            self._dominance.terms[term],
-            self._dominance.local(term, tuple(saddles.sides[:, at].tolist())),
-        )
-        f = exponent.regular + 2 * sp.pi * sp.I * round(saddles.winding[at].real) * exponent.variables[0]
-        where = self._located(at, exponent, f, mark)
-        values = {name: shortest(value.xreplace(where)) for name, value in local.definitions.items()}
-        first = (
-            local.coefficients[0]
-            if abs(self._found.series[0, at]) > 1e-13 * abs(self._found.series[:, at]).max()
-            else sp.S.One
-        )
-        series, names = [], {}
-        for j, each in enumerate(local.coefficients[: depth + 1]):
-            written = shortest((each / first).xreplace(values).xreplace(where))
-            if sp.count_ops(written) > _READABLE:
-                for name in (name for name in values if each.has(name) and name not in names):
-                    names[name] = self._named(f"{name}{mark}", values[name])
-                written = self._named(
-                    f"c{j // 2 if j % 2 == 0 else f'{j}h'}{mark}",
-                    (each / first).xreplace(names).xreplace(where),
-                )
-            series.append(written.xreplace(self._plain) * n ** -sp.Rational(j, 2))
-        root = 1 / sp.sqrt(shortest(local.determinant.xreplace(values)))
-        front = (exponent.factor * local.prefactor * first).xreplace(values).xreplace(where) * root
-        front *= round((saddles.root[at] / complex(root.xreplace(self._point))).real)
-        front = under_one_root(front, n, self._point)
-        height = sp.exp(n * sp.expand_mul(f.xreplace(where)))
-        return sp.Mul(*sp.Mul.make_args((front * height).xreplace(self._plain)), in_order(*series))
+def _no_saddle(fault: int, steps: Derivation, where: str) -> NoSaddle:
+    error = NoSaddle(f"The saddle-point assumption fails {where}".rstrip() + f": {FAULTS[Fault(fault)]}.")
+    error.derivation = steps
+    return error
 
 
 def _dominant(
-    body: Any, ranges: Sequence[Range], n: Any, order: int, point: Mapping[Any, Any], start: Derivation
+    body: Any,
+    ranges: Sequence[Range],
+    n: Any,
+    order: int,
+    point: Mapping[Any, Any],
+    start: Derivation,
+    extra: int = 0,
 ) -> tuple[Dominance, Contributions, Derivation]:
-    """Under the first scaling that has a saddle, with `order` terms beyond the first that does not vanish."""
+    """Under the first scaling that has a saddle. The amplitude vanishes there to `extra` orders or more."""
     parameters = sorted(point.keys() - {n}, key=str)
     values = np.real_if_close([[complex(point[each])] for each in (n, *parameters)])
-    failures = []
-    for extra in range(_MOST_VANISHING + 1):
-        for terms in exponents(body, ranges, n, max(order, 1) + extra):
-            steps = conditions_of(terms, start, n)
-            if any((n * sp.expand(sp.log(each.factor / terms[0].factor).diff(n))).has(n) for each in terms):
-                raise NotDerivable(
-                    "the terms of the integrand grow at different rates. Expand each by itself"
-                )
-            dominance = Dominance(terms, n, parameters, 2 * (order + extra))
-            found = dominance.contributions(values)
-            if not found.fault[0]:
-                break
-            failures.append((found.fault[0], steps))
-        else:
-            break
-        sizes = np.abs(found.series)
-        if (
-            sizes[: 2 * extra + 1].max(axis=0) > 1e-13 * sizes[2 * extra + 1 : 2 * extra + 3].max(axis=0)
-        ).all():
-            near = values + np.eye(len(values), 1) * np.arange(4)
-            if (dominance.logarithm(near)[0].real > [_size(dominance, each) - 20 for each in near.T]).any():
-                return dominance, found, steps
-            failures = [(Fault.CANCELS, steps)]
-            break
-        failures = [(Fault.CANCELS, steps)]
-    fault, steps = failures[0]
-    error = NoSaddle(
-        f"The saddle-point assumption fails {place(point, parameters)}: {FAULTS[fault]}.".replace(" :", ":")
-    )
-    error.derivation = steps
-    raise error
+    failures, where = [], place(point, parameters)
+    for terms in exponents(body, ranges, n, max(order, 1) + extra):
+        steps = conditions_of(terms, start, n)
+        if any((n * sp.expand(sp.log(each.factor / terms[0].factor).diff(n))).has(n) for each in terms):
+            raise NotDerivable("the terms of the integrand grow at different rates. Expand each by itself")
+        dominance = Dominance(terms, n, parameters, 2 * (order + extra))
+        if (found := dominance.contributions(values)).fault[0]:
+            failures.append(_no_saddle(found.fault[0], steps, where))
+            continue
+        first, later = np.split(np.abs(found.series[: 2 * extra + 3]), [2 * extra + 1])
+        vanishes = (first.max(axis=0) <= VANISHES * later.max(axis=0)).any()
+        if vanishes and extra < _MOST_VANISHING:
+            return _dominant(body, ranges, n, order, point, start, extra + 1)
+        if vanishes or (len(found.term) > 1 and dominance.cancels(values)):
+            raise _no_saddle(Fault.CANCELS, steps, where)
+        return dominance, found, steps
+    raise failures[0]
 
 
-def _size(dominance: Dominance, values: np.ndarray) -> float:
-    found = dominance.contributions(values[:, None])
-    return (found.logarithm.real + np.log(np.abs(found.series).max(axis=0))).max()
+def _confirm(expansion: SaddleExpansion, found: Contributions) -> None:
+    """The written formula must be on the branches that the search took."""
+    series, n = found.series[: expansion.dominance.depth + 1].sum(axis=0), expansion.point[expansion.n]
+    with mpmath.workdps(30):
+        value, size, _ = expansion.at(n)
+        numerical = mpmath.fsum(mpmath.exp(a) * b for a, b in zip(found.logarithm, series, strict=True))
+        rounding = 1e-5 + 1e-13 * (abs(mpmath.log(size)) + float(n))
+        if not abs(value - numerical) <= size * rounding:
+            raise NotDerivable("the branch of a root or a logarithm at the saddle could not be settled")
+
+
+def _choice(found: Contributions, where: str) -> str:
+    sides = found.saddles.sides
+    what = "saddle" if not sides.any() else "end" if sides.all() else "saddle or end"
+    text = f"One {what} dominates" if len(found.term) == 1 else f"Each {what} below contributes"
+    if found.saddles.x.imag.any():
+        text += ", and the contour can be moved to pass there"
+    text += f", as a numerical search {where} finds".replace("  ", " ")
+    return text if (np.abs(sides) == 1).all() else f"{text}. The Hessian is not flat there"
 
 
 def expand(
@@ -304,15 +234,10 @@ def expand(
         body, ranges = body / 2, [Range(x, -upper, upper)]
         start = start.define("The integrand is even", equation(total, sp.Integral(body, ranges[0][:3])))
     dominance, found, steps = _dominant(body, ranges, n, order, point, start)
-    writer = _Writer(dominance, found, point)
+    writer = SaddleWriter(dominance, found, point)
     parts = tuple(map(writer.part, range(len(found.term))))
-    sides, where = found.saddles.sides, place(point, dominance.parameters)
-    what = "saddle" if not sides.any() else "end" if sides.all() else "saddle or end"
-    text = f"One {what} dominates" if len(parts) == 1 else f"Each {what} below contributes"
-    if found.saddles.x.imag.any():
-        text += ", and the contour can be moved to pass there"
-    text += f", as a numerical search {where} finds. The Hessian is not flat there".replace("  ", " ")
-    steps = steps.assume(text, tuple(writer.places))
+    sides = found.saddles.sides
+    steps = steps.assume(_choice(found, place(point, dominance.parameters)), tuple(writer.places))
     if named := {
         name: value for name, value in writer.definitions.items() if not name.name.endswith("_star")
     }:
@@ -332,6 +257,8 @@ def expand(
     def again(other: Mapping[Any, Any]) -> SaddleExpansion:
         return expand(body, ranges, n, order, other)
 
-    return SaddleExpansion(
+    expansion = SaddleExpansion(
         steps, n, point, parts, writer.roots, writer.definitions, rate, oscillates, dominance, again
     )
+    _confirm(expansion, found)
+    return expansion

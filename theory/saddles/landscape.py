@@ -23,8 +23,14 @@ NODES = {1: 401, 2: 41, 3: 17, 4: 9}
 _FARTHEST = 13.0  # The grid ends at sinh of this.
 # A Hessian is flat if it changes by half within the distance over which f falls by this much.
 _FALL = 1e-9
-# A limit such as 0.29 n is whole, though it rounds to just below.
-_ROUNDED = {"floor": lambda x: np.floor(x + 1e-9), "ceiling": lambda x: np.ceil(x - 1e-9)}
+_FUNCTIONS = {
+    # A limit such as 0.29 n is whole, though it rounds to just below.
+    "floor": lambda x: np.floor(x + 1e-9),
+    "ceiling": lambda x: np.ceil(x - 1e-9),
+    # Adding zero clears the sign of a zero imaginary part, which would pick the other branch.
+    "log": lambda x: np.log(x + 0.0),
+    "sqrt": lambda x: np.sqrt(x + 0.0),
+}
 
 
 class Fault(IntEnum):
@@ -61,7 +67,7 @@ def on_arrays(
     arguments: Sequence[Any], outputs: Sequence[Any], definitions: Any = None
 ) -> Callable[..., Any]:
     """A function that stacks `outputs`. It uses real numbers, and complex ones where those give NaN."""
-    function = compiled(arguments, list(outputs), [_ROUNDED, "scipy", "numpy"], definitions)
+    function = compiled(arguments, list(outputs), [_FUNCTIONS, "scipy", "numpy"], definitions)
 
     def stacked(*values: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):

@@ -20,8 +20,9 @@ from .landscape import distinct
 
 __all__: list[str] = []
 
-_STARTS = (0.0, 0.9, 0.3, -0.6, 3.0, 0.99)
-_GRID_STARTS = (0.0, 0.9, -0.6)
+# As many of the first as the number of variables allows. Order parameters often lie just inside ±1.
+_STARTS = (0.0, 0.9, 0.3, -0.9, 3.0, 0.999, -0.999, -0.3, -3.0, 0.6, -0.6, 0.03, 30.0, -30.0)
+_GRID_STARTS = (0.0, 0.999, -0.999)
 _MOST_STARTS = 250
 _LEVELS = range(1, 7)
 _AGREEMENT = 1e-6
@@ -204,9 +205,12 @@ class Stationary(Evaluator):
             best[:, column] = found.value[0], *found.x[:, 0]
         return best.reshape(-1, *shape)
 
-    def solve(self, *values: Any) -> dict[str, Any]:
-        """Each variable at the stationary point. It broadcasts over the parameters."""
-        return dict(zip(map(str, self.unknowns), self._best(*self._broadcast(values))[1:], strict=True))
+    def solve(self, /, *values: Any, **named: Any) -> dict[str, Any]:
+        """Each variable at the stationary point, with the arguments of a call."""
+        names = [*map(str, self.unknowns)]
+        return self._on_grid(
+            lambda *arrays: dict(zip(names, self._best(*arrays)[1:], strict=True)), values, named
+        )
 
     @cached_property
     def _numpy(self) -> Callable[..., Any]:

@@ -23,7 +23,7 @@ InBalls = Callable[[Node, Mapping[str, Ball]], Ball]
 
 # By the number of variables: the nodes along an axis, before any is dropped.
 _NODES = {1: 2048, 2: 128, 3: 32, 4: 12}
-_MOST_DOUBLES, _MOST_BALLS = 1_500_000, 12_000
+_MOST_DOUBLES, _MOST_BALLS = 1_500_000, 30_000  # The latter at 256 bits.
 _REACH = 6  # Nodes come within exp(-630) of an end.
 _LAST_TERM = 2**26
 _OFF_CENTRE = 12345 / 2**24  # So that no node is where sin(x)/x is 0/0.
@@ -50,6 +50,7 @@ _LOGARITHMS: dict[str, Callable[..., Any]] = {
     "beta": lambda a, b: _log_gamma(a) + _log_gamma(b) - _log_gamma(a + b),
     "cosh": lambda x: _log_sum((x, -x), (1, 1)) - np.log(2),
     "sinh": lambda x: _log_sum((x, -x), (1, -1)) - np.log(2),
+    "besseli": lambda order, x: np.log(special.ive(order, x) + 0j) + np.abs(x.real),
     "Phi": special.log_ndtr,
 }
 
@@ -203,13 +204,13 @@ def peaked(body: Node, nest: Nest, point: Mapping[str, Ball], tolerance: Ball, i
                 if lattice.is_cut_short((logs.real > allowed) & (logs.real <= top)):
                     break
                 rounding = 1e-15 * (100 + abs(top) + 10 * max(float(size(x)) for x in point.values())) * mass
-                is_singular = (logs.real == np.inf).any()
-                if (np.log(rounding) + top < allowed and not is_singular) or matters.sum() > _MOST_BALLS:
+                is_singular, bits = (logs.real == np.inf).any(), 64 * int(4 + (top - least) / 44)
+                is_too_dear = matters.sum() * (bits / 256) ** 2 > _MOST_BALLS
+                if (np.log(rounding) + top < allowed and not is_singular) or is_too_dear:
                     if gap < max(rounding, np.exp(allowed - top)) or is_singular:
                         error = rounding + gap + (1e-6 * mass if is_singular else 0)
                         return widened(acb(terms.sum()), arb(error)) * arb(top).exp()
                 else:
-                    bits = 64 * int(4 + (top - least) / 44)
                     with precision(bits):
                         places = [
                             *product(*(i * h for i, h in zip(lattice.indices, lattice.steps, strict=True)))

@@ -1,10 +1,11 @@
 import mpmath
 import numpy as np
 import pytest
+import sympy as sp
 from scipy import integrate, special
 
 from ecoverify.theory.evaluator import DomainError
-from ecoverify.theory.pools.saddle_point import log_asymptotic_probability, saddle
+from ecoverify.theory.pools.saddle_point import conditions, log_asymptotic_probability, saddle
 from ecoverify.theory.pools.survivor_distribution import cumulative, log_probability, log_support_probability
 
 both_rates = pytest.mark.parametrize("rates", ["normal", "truncated"])
@@ -97,3 +98,12 @@ def test_the_saddle_point_refuses_the_ends():
         log_asymptotic_probability(0, 8, 3, 0)
     with pytest.raises(DomainError, match="q > 0"):
         saddle()(0, 1, 0, 0)
+
+
+@both_rates
+def test_one_saddle_is_that_of_an_array_and_meets_the_lambdified_conditions(rates):
+    points = np.array([(0.4, 0.5, 0.3, 1), (0.02, 5, -0.5, 1), (0.97, 0.05, 3, 1)])
+    alone = [saddle(rates)(*each) for each in points]
+    np.testing.assert_allclose(np.transpose(alone), saddle(rates)(*points.T), rtol=1e-8)
+    residuals = sp.lambdify(sp.symbols("y w q u v gamma"), sp.sympify(conditions(rates).result))
+    np.testing.assert_allclose(residuals(*alone[0], *points[0]), 0, atol=1e-12)

@@ -13,7 +13,7 @@ import mpmath
 import sympy as sp
 
 from ....theory.saddles.expansion import SaddleExpansion
-from ...evaluation.balls.scalars import Imprecise, acb, arb, precision
+from ...evaluation.balls.scalars import Imprecise, acb, arb, as_ball, precision
 from ...evaluation.peaked import Nest, peaked
 from ...manuscripts.expected.values import Calculator
 from ...notation.tree import Node
@@ -23,7 +23,7 @@ from ...result import Verdict
 from ...steps.outcome import Budget, OverBudget
 
 DIGITS = 50
-_SIZES = tuple(12 * 2**j for j in range(11))
+_SIZES = tuple(3 * 2**j for j in range(13))
 # No verdict is given before this size, unless the exact value is then out of reach.
 _LARGE_ENOUGH = 384
 # Of the promised error: the share to which an exact value is sought, and the most that it may be off.
@@ -52,10 +52,6 @@ class _Rung(NamedTuple):
     doubt: float
 
 
-def _ball(number: Any) -> Any:
-    return acb(arb(mpmath.re(number)), arb(mpmath.im(number)))
-
-
 class Errors:
     def __init__(self, expansion: SaddleExpansion, body: Node, nest: Nest, seconds: float | None) -> None:
         self._expansion, self._body, self._nest = expansion, body, nest
@@ -79,7 +75,7 @@ class Errors:
                 raise Imprecise("the expansion is zero")
             tolerance = size * _SOUGHT * float(n) ** -self._rate
             error = (
-                peaked(self._body, self._nest, point, tolerance, self._calculator.value) - _ball(value)
+                peaked(self._body, self._nest, point, tolerance, self._calculator.value) - as_ball(value)
             ) / size
             self._calculator.budget.check()
             return _Rung(n, complex(error.mid()), float(error.rad() + tolerance / size))
@@ -93,9 +89,14 @@ class Errors:
                 return "pass"
         elif all(b <= _CONTRACTION * a + doubt for a, b in pairwise(changes)):
             return "pass"
-        slopes = [log2(b / a) if doubt < min(a, b) <= max(a, b) < inf else 0 for a, b in pairwise(sizes)]
-        is_steady = min(slopes) > 0.4 and (max(slopes) - min(slopes) < 0.15 or abs(rungs[-1].error) > 1e3)
-        return "fail" if is_steady else "inconclusive"
+        growing = sizes if self._expansion.oscillates else changes
+        slopes = [log2(b / a) if doubt < min(a, b) <= max(a, b) < inf else 0 for a, b in pairwise(growing)]
+        is_steady = min(slopes) > 0.4 and (max(slopes) - min(slopes) < 0.1 or abs(rungs[-1].error) > 1e3)
+        # While the corrections are large, even a right expansion's error need not fall.
+        is_settled = (
+            rungs[-1].n >= _LARGE_ENOUGH / 4 and self._expansion.correction(rungs[-1].n) < _TOO_FAR_OFF
+        )
+        return "fail" if is_steady and is_settled else "inconclusive"
 
     def _ladder(self) -> list[_Rung]:
         rungs = []
@@ -109,7 +110,8 @@ class Errors:
                 if rung.doubt > _USABLE * max(n**-self._rate, abs(rung.error)):
                     break
                 rungs.append(rung)
-                if n >= _LARGE_ENOUGH and self._verdict(rungs) == "pass":
+                verdict = self._verdict(rungs) if n >= _LARGE_ENOUGH else None
+                if verdict == "pass" or (verdict == "fail" and n >= 4 * _LARGE_ENOUGH):
                     break
         return rungs
 
@@ -126,9 +128,7 @@ class Errors:
         with suppress(Imprecise, OverBudget):
             if n is not None and abs((there := self._at(n)).error) > there.doubt:
                 reasons.append(Falling.THERE(self._name, n, abs(there.error)))
-                if abs(there.error) > _TOO_FAR_OFF:
-                    # Until n is large the error need not fall, so that is no fault of the expansion.
-                    is_early = verdict == "pass" or self._expansion.correction(rungs[-1].n) > _TOO_FAR_OFF
-                    verdict = "inconclusive" if is_early else verdict
-                    reasons += [Falling.TOO_SMALL(self._name, n)] if is_early else []
+                if abs(there.error) > _TOO_FAR_OFF and verdict != "fail":
+                    verdict = "inconclusive"
+                    reasons.append(Falling.TOO_SMALL(self._name, n))
         return verdict, words(Plain.SENTENCES(tuple(reasons)))

@@ -140,13 +140,18 @@ def shown(x: Ball, digits: int = 6) -> str:
         return "infinite" if x is INFINITY else "minus infinity"
     if not x.is_finite():
         return "not finite"
-    parts = [0 if part.contains(0) else _to_mpmath(part) for part in (x.real, x.imag)]
+    parts = [0 if part.contains(0) else to_mpmath(part) for part in (x.real, x.imag)]
     first, second = (str(mpmath.nstr(part, digits)).removesuffix(".0") for part in parts)
     return f"{first} + {second}i".replace("+ -", "- ") if parts[1] else first
 
 
-def _to_mpmath(x: Ball) -> Any:
+def to_mpmath(x: Ball) -> Any:
     return mpmath.mp.make_mpf(mpmath.libmp.from_man_exp(*map(int, x.mid().man_exp())))  # pyright: ignore
+
+
+def as_ball(number: Any) -> Ball:
+    """From mpmath."""
+    return acb(arb(mpmath.re(number)), arb(mpmath.im(number)))
 
 
 def through_mpmath(function: Callable[..., Any], *arguments: Ball) -> Ball:
@@ -163,12 +168,12 @@ def through_mpmath(function: Callable[..., Any], *arguments: Ball) -> Ball:
 
 def _in_mpmath(function: Callable[..., Any], arguments: Sequence[Ball]) -> Ball:
     with mpmath.workprec(ctx.prec):
-        numbers = [mpmath.mpc(*map(_to_mpmath, (x.real, x.imag))) for x in arguments]
+        numbers = [mpmath.mpc(*map(to_mpmath, (x.real, x.imag))) for x in arguments]
         try:
             found = mpmath.mpmathify(function(*(x if x.imag else x.real for x in numbers)))
         except (ArithmeticError, ValueError, NoConvergence) as error:
             raise NoValue(Lack.FINITE) from error
-        return finite(acb(arb(found.real), arb(found.imag)))
+        return finite(as_ball(found))
 
 
 def power(base: Ball, exponent: Ball) -> Ball:

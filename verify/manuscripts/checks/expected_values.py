@@ -1,11 +1,20 @@
 """A stated series, asymptotic form or average is what `manuscripts/expected/` computes that it should be."""
 
-from ..expected.kinds import densities, disorder, law_averages, matrix_series, moments, polynomials, series
+from ..expected.kinds import (
+    densities,
+    disorder,
+    law_averages,
+    matrix_series,
+    moments,
+    polynomials,
+    saddles,
+    series,
+)
 from ..obligations import Check
 from . import follows
 
 _MOMENTS = Check(moments.pose, after=(follows.CHECK,))
-_KINDS = (series, law_averages, densities, disorder, polynomials, matrix_series)
+_KINDS = (series, law_averages, densities, disorder, polynomials, matrix_series, saddles)
 CHECKS = (
     _MOMENTS,
     Check(moments.pose_blame, after=(_MOMENTS,)),

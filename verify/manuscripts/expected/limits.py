@@ -25,12 +25,13 @@ from ...notation.tree import (
     substituted,
 )
 from ...steps.methods.approximations import without_a_term
+from .laplace import by_saddles, peaked_parts
 from .points import Points
-from .terms import isolated
+from .terms import SMALL, isolated
 from .values import Point, is_dear
 
-SMALL = Name("the small quantity")
-# Powers of two by which it is made small, with the bits that this takes. Quadratures cannot follow far.
+# Powers of two by which it is made small, with the bits that this takes. Quadratures cannot follow far,
+# but a saddle-point expansion can.
 _FAR, _NEAR = ((14, 28, 42), 900), ((4, 7, 10), 192)
 _RUNGS = {bits: acb(2) ** -bits for ladder, _ in (_FAR, _NEAR) for bits in ladder}
 _MOST_WAYS = 8
@@ -148,7 +149,7 @@ class Descent:
             )
             for own in self._marks
         ]
-        self._ladders = [_NEAR] if is_dear(left, right) else [_FAR, _NEAR]
+        self._ladders = [_NEAR] if is_dear(left, right) and not peaked_parts(left, right) else [_FAR, _NEAR]
 
     def approaches(self, negative: Sequence[str] = ()) -> Iterator[Approach]:
         return self._points.found([self._left, self._right, *self._alone], self._at, negative)
@@ -165,6 +166,9 @@ class Descent:
         rungs = [{**point, SMALL.name: _RUNGS[each]} for each in ladder]
 
         def values(tree: Node) -> list[Ball]:
+            if ladder == _FAR[0] and is_dear(tree):
+                expanded = (by_saddles(self._points.calculator, tree, each) for each in rungs)
+                return [self._points.number(*each) for each in expanded]
             return [self._points.number(tree, each) for each in rungs]
 
         def beside(others: Sequence[Ball]) -> list[Ball]:

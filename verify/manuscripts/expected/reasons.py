@@ -32,6 +32,8 @@ class Expected(Because):
     DENSITY = "the stationary solution of {}"
     MODEL = "the model's Fokker-Planck or master equation"
     STATED_FLOW = "the stated equation"
+    SADDLE = "the saddle-point condition of the stated sum or integral"
+    EXPONENT = "the exponent of the stated sum or integral"
     NOUN = "the {}, which is {}"
 
 
@@ -42,6 +44,12 @@ class Mismatch(Because):
     RATIO_DIVERGES = "The ratio of the sides tends to {}."
     TERM = "The leading term is right, but the error is as large as a term that is written."
     OTHER_LIMIT = "The left side tends to another value."
+    OTHER_EXPONENT = "Even the logarithms of the sides differ."
+    BY_SADDLES = "By its saddle point, the sum or integral is {}"
+    CONDITIONS = "That is {}"
+    EXPONENT = "Over the large parameter, that is {}"
+    STATED = "{}."
+    WHERE = "{}, where {}."
     NOT_STATIONARY = "It does not meet that equation."
     TOTAL = "It meets that equation, but its total is {}, and not 1."
     SUMS_TO = "The series sums to {}."

@@ -18,6 +18,7 @@ from ...notation.tree import (
     product_of,
 )
 
+SMALL = Name("the small quantity")
 FAR_RIGHT = Constant("inf")
 FAR_LEFT = negated(FAR_RIGHT)
 

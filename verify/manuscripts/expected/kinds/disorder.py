@@ -36,12 +36,12 @@ from ..averages.statistics import NamedStatistic, in_means, named_statistic
 from ..averages.wick import Disorder
 from ..closing import Closer, gaussian_average
 from ..judging import FITS, SECONDS, UNCLEAR, Comparison, answers, exactly
-from ..limits import SMALL, Descent, orders_in, without_orders
+from ..limits import Descent, orders_in, without_orders
 from ..models import SpokenModel, models_of
 from ..points import Points, all_of
 from ..reasons import Expected
 from ..sources import Statement, statement_of, unsettled_links
-from ..terms import FAR_RIGHT, NotClosed
+from ..terms import FAR_RIGHT, SMALL, NotClosed
 
 _GAUSSIAN = re.compile(r"Gaussian|normally distributed|central limit", re.IGNORECASE)
 _NORMAL = Name("the normal variable")

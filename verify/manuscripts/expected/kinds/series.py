@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from itertools import product
+from itertools import islice, product
 from math import pi
 from typing import Any
 
@@ -21,13 +21,15 @@ from ....model.reading.facts import FactIndex
 from ....model.reading.prose.descriptions import limits_in_words
 from ....model.reading.sentences import own_sentence, sentence_of
 from ....notation.building import ONE, ZERO, over, plus, root, times
-from ....notation.queries import difference, is_infinite, links, parts, rewritten
+from ....notation.queries import difference, is_call, is_infinite, links, parts, rewritten
 from ....notation.tree import (
+    Apply,
     Call,
     Constant,
     Limit,
     Name,
     Node,
+    Power,
     Relation,
     Sum,
     names,
@@ -35,13 +37,13 @@ from ....notation.tree import (
     substituted,
     sum_of,
 )
-from ....reasons import Reason
+from ....reasons import Plain, Reason
 from ...obligations import Answer, Judgements, Posed
 from ..algebra import derivation, expression_of, symbol_for
 from ..closing import Closer, Formula, key_of
 from ..judging import FITS, SECONDS, UNCLEAR, Comparison, answers
+from ..laplace import peaked_parts, written_out
 from ..limits import (
-    SMALL,
     Approach,
     Descent,
     Way,
@@ -56,7 +58,7 @@ from ..limits import (
 from ..points import Points, all_of
 from ..reasons import Expected, Mismatch
 from ..sources import Statement, statement_of, unsettled_links, words_of
-from ..terms import NotClosed, as_solution, is_decimal
+from ..terms import SMALL, NotClosed, as_solution, is_decimal
 from ..values import is_dear
 from ..variables import Change, changes
 
@@ -113,7 +115,7 @@ class _Asymptote:
         if orders_in(left) or is_infinite(right):
             raise NotClosed
         self._is_guess = not (self._limits or self._orders)
-        self._is_rooted = False
+        self._is_rooted = self._is_exponent = False
 
     def _smalls(self) -> Iterator[tuple[Node, ...]]:
         """Each set of quantities that may be the small ones."""
@@ -189,10 +191,19 @@ class _Asymptote:
         failed: list[tuple[Change, Way, list[Approach], dict[int, None]]] = []
         for change, way in self._descents():
             if only_if_agrees:
+                if self._claims_an_exponent(change, way, [Approach("apart")]):
+                    change = _in_logarithms(change)
                 if all_of(each.trend == "agrees" for each in self._approaches(change, way)):
                     return Comparison("agrees")
                 continue
             found = list(self._approaches(change, way))
+            if self._claims_an_exponent(change, way, found):
+                found = list(self._approaches(change := _in_logarithms(change), way))
+                if self._operator == "sim" and all_of(each.trend == "agrees" for each in found):
+                    return Comparison("agrees", Expected.EXPONENT)
+                if any(each.trend in ("agrees", "leading") for each in found):
+                    return FITS
+                self._is_exponent = True
             trends = [each.trend for each in found]
             if trends[1:] and set(trends) == {"agrees"}:
                 is_plain = self._operator != "sim" and not self._is_guess and not failed
@@ -211,6 +222,15 @@ class _Asymptote:
         self._closer.used.clear()
         self._closer.used.update(failed[0][3])
         return self._failure(*failed[0][:3])
+
+    def _claims_an_exponent(self, change: Change, way: Way, found: Sequence[Approach]) -> bool:
+        """A sum is often set beside a bare exponential, or an integral, with no claim to its prefactor."""
+        # An edit must not mend a step by dropping its prefactor.
+        is_bare = _is_bare(self._written) and any(
+            _is_bare(each.step.sides[1]) for each in self._asked.statement.links
+        )
+        is_rough = self._operator in ("~", "sim") and any(each.trend != "agrees" for each in found)
+        return is_bare and is_rough and bool(peaked_parts(way.of(change.left)))
 
     def _expected(self, way: Way) -> Reason:
         limit = Mismatch.TENDS(way.small, ZERO)
@@ -240,6 +260,8 @@ class _Asymptote:
         is_firm &= not found[0].is_logarithmic or Constant("pi") in parts(self._written)
         if trend == "leading":
             is_firm &= self._is_cut or bool(_EXPANDS.search(self._asked.words))
+        # The fault may be in the display that gives the function in the exponent.
+        is_firm &= not (self._is_exponent and any(isinstance(part, Apply) for part in parts(self._written)))
         # A letter that the right side lacks may have been given a value in passing.
         is_firm &= not any(name not in names(right) and self._matters(left, name) for name in names(left))
         detail = {
@@ -248,6 +270,9 @@ class _Asymptote:
             "constant": Mismatch.RATIO(shown(found[0].ratio, 3)) if is_a_number else Mismatch.OTHER_LIMIT,
             "apart": Mismatch.RATIO_DIVERGES("∞" if size(found[0].ratio) >= 1 else "0"),
         }[trend]
+        for point in islice(self._points.over([left]), bool(peaked_parts(left))):
+            expansion = written_out(left, point, change.smalls[0], int(trend in ("leading", "remainder")))
+            detail = Plain.SENTENCES((Mismatch.OTHER_EXPONENT if self._is_exponent else detail, expansion))
         return Comparison(
             "differs", self._expected(way), detail, is_firm, derive=lambda: self._derived(change, way, found)
         )
@@ -258,6 +283,8 @@ class _Asymptote:
     def _is_rough(self, right: Node, found: Sequence[Approach]) -> bool:
         first, words = found[0], self._asked.words
         if first.trend == "remainder":
+            return False
+        if self._is_exponent:
             return False
         if _ROUGH.search(words):
             return True
@@ -286,19 +313,37 @@ class _Asymptote:
     def _derived(self, change: Change, way: Way, found: Sequence[Approach]) -> Node | None:
         """SymPy's series, as far as the written one goes. It is shown only if it passes the same test."""
         left, right = way.of(change.left), way.of(change.right)
-        tree = derivation(lambda sp: _series(sp, left, right, is_a_value=self._operator == "->"))
-        if tree is None and _is_a_number(found) and (factor := _recognised(float(found[0].ratio.real))):
+        is_a_value = self._operator == "->"
+        tree = (
+            None
+            if peaked_parts(left)
+            else derivation(lambda sp: _series(sp, left, right, is_a_value=is_a_value))
+        )
+        if (
+            tree is None
+            and not self._is_exponent
+            and _is_a_number(found)
+            and (factor := _recognised(float(found[0].ratio.real)))
+        ):
             return times(factor, self._written)
         if tree is None:
             return None
         orders = [way.of(each) for each in orders_in(change.right)[:1]]
-        descent = Descent(self._points, left, plus(tree, *orders), is_a_value=self._operator == "->")
+        descent = Descent(self._points, left, plus(tree, *orders), is_a_value=is_a_value)
         if not all_of(each.trend == "agrees" for each in descent.approaches()):
             return None
         tidy = derivation(
             lambda sp: expression_of(tree).subs(symbol_for(SMALL.name), expression_of(change.smalls[0]))
         )
         return tidy and _joined(tidy, self._orders[:1])
+
+
+def _is_bare(tree: Node) -> bool:
+    return is_call(tree, "exp") or (isinstance(tree, Power) and bool(names(tree.exponent))) or is_dear(tree)
+
+
+def _in_logarithms(change: Change) -> Change:
+    return change._replace(left=Call("ln", (change.left,)), right=Call("ln", (change.right,)))
 
 
 def _joined(tree: Node, orders: Sequence[Node]) -> Node:
@@ -372,7 +417,7 @@ def _without_dots(tree: Node) -> tuple[Node, bool]:
     return (found := rewritten(tree, cut)), found != tree
 
 
-def _stated_limits(index: FactIndex, chain: Chain) -> tuple[list[Relation], bool]:
+def stated_limits(index: FactIndex, chain: Chain) -> tuple[list[Relation], bool]:
     """Those in force, and whether its own sentence has one."""
     before, after = own_sentence(index.formulas, chain.formula)
     near = index.chains[max(0, chain.number - 12) : chain.number + 12]
@@ -411,7 +456,7 @@ def pose(index: FactIndex, chain: Chain, judged: Judgements) -> Posed | None:
     unsettled = unsettled_links(chain, judged)
     if not unsettled or chain.statement.defines:
         return None
-    (limits, is_own), words = _stated_limits(index, chain), words_of(index, chain)
+    (limits, is_own), words = stated_limits(index, chain), words_of(index, chain)
 
     def is_asked(step: Relation) -> bool:
         operator = step.operators[0]
