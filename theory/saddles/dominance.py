@@ -21,6 +21,7 @@ FAULTS = {
     Fault.POLE: "the contour would have to cross a singularity of the amplitude, which outweighs the saddle",
     Fault.CORNER: "the peak is on a slanting edge, or on an edge along which it is no Gaussian",
     Fault.CONTOUR: "no saddle was found through which the contour can be shown to pass",
+    Fault.REVERSED: "a lower limit is not below the upper one",
     Fault.CANCELS: "the dominant contributions cancel",
 }
 # A term of a series vanishes if it is this share of the next.
@@ -59,8 +60,10 @@ class Dominance:
         f = exponent.regular + 2 * sp.pi * sp.I * WINDING * exponent.variables[0]
         logarithm = sp.expand_log(sp.log(exponent.factor), force=True) + n * f
         series = [each * n ** -sp.Rational(j, 2) for j, each in enumerate(local.coefficients)]
+        converges = sp.And(*(sp.re(power) > -1 for power in local.powers))
+        prefactor = local.prefactor * sp.Piecewise((1, converges), (sp.nan, True))
         arguments = (*exponent.variables, n, *self.parameters, WINDING)
-        return on_arrays(arguments, [logarithm, local.prefactor, *series], [*local.definitions.items()])
+        return on_arrays(arguments, [logarithm, prefactor, *series], [*local.definitions.items()])
 
     def contributions(self, values: np.ndarray) -> Contributions:
         """The highest saddles, and any that is so nearly as high that it outweighs the error at this n."""

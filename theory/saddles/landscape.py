@@ -36,7 +36,7 @@ _FUNCTIONS = {
 class Fault(IntEnum):
     """Why a place that may dominate has no expansion."""
 
-    NONE, LOST, FLAT, SINGULAR, POLE, CORNER, CONTOUR, CANCELS = range(8)
+    NONE, LOST, FLAT, SINGULAR, POLE, CORNER, CONTOUR, CANCELS, REVERSED = range(9)
 
 
 class Saddles(NamedTuple):

@@ -25,6 +25,7 @@ class LocalExpansion:
 
     It lacks the factor det(-Hessian)^(-1/2) of the variables that are inside, whose sign the contour decides.
     `definitions` gives the derivatives that these use, in order. `sides` is as in `Saddles`.
+    `powers` are those of the distance from each end in the amplitude.
     """
 
     def __init__(self, exponent: Exponent, sides: Sequence[int], n: Any, depth: int) -> None:
@@ -32,7 +33,7 @@ class LocalExpansion:
         self._weights = [2 if abs(side) == 1 else 1 for side in sides]
         self.definitions: dict[Any, Any] = {}
         self._derivative, self._gaussian = cache(self._derivative), cache(self._gaussian)
-        self._weight, self._powers = self._regular_weight()
+        self._weight, self.powers = self._regular_weight()
         self._inside = [i for i, side in enumerate(sides) if not side]
         hessian = sp.Matrix([[-self._f(i, j) for j in self._inside] for i in self._inside])
         self.determinant = sp.expand(hessian.det()) if self._inside else sp.S.One
@@ -44,7 +45,7 @@ class LocalExpansion:
             self.prefactor *= n if exponent.ranges[i].is_sum else 1
             if side:
                 self.prefactor *= self._at_an_end(i, 0).subs(_DELTA, 0) * n ** (
-                    -self._weights[i] * (self._powers[i] + 1) / 2
+                    -self._weights[i] * (self.powers[i] + 1) / 2
                 )
         self.coefficients = self._averaged()
 
@@ -98,7 +99,7 @@ class LocalExpansion:
 
     def _at_an_end(self, i: int, m: int) -> Any:
         """The integral or sum of u^m over the distance u from an end, under the leading weight."""
-        side, is_sum, power = self._sides[i], self._exponent.ranges[i].is_sum, self._powers[i] + m + 1
+        side, is_sum, power = self._sides[i], self._exponent.ranges[i].is_sum, self.powers[i] + m + 1
         offset = self._exponent.offsets[i][side < 0]
         if abs(side) == 1 and not is_sum:
             return sp.gamma(power) * (-side * self._f(i)) ** -power
@@ -119,7 +120,7 @@ class LocalExpansion:
             if side:
                 ratio = self._at_an_end(i, orders[i]) / self._at_an_end(i, 0).subs(_DELTA, 0)
                 found *= sp.sign(side) ** orders[i] * (
-                    sp.gammasimp(sp.powsimp(ratio)) if self._powers[i] else ratio
+                    sp.gammasimp(sp.powsimp(ratio)) if self.powers[i] else ratio
                 )
         return found
 

@@ -37,7 +37,13 @@ def saddles(landscape: Landscape, p: np.ndarray) -> Saddles:
         if len(columns):
             own = find(landscape, p[:, columns])
             found.append(own._replace(column=columns[own.column]))
-    return joined(found)
+    is_reversed = np.greater_equal(*landscape.limits(coarse, repeated)).reshape(
+        landscape.size, p.shape[1], -1
+    )
+    every = joined(found)
+    return every._replace(
+        fault=np.where(is_reversed.all(axis=2).any(axis=0)[every.column], Fault.REVERSED, every.fault)
+    )
 
 
 def _surveyed(landscape: Landscape, p: np.ndarray, shift: np.ndarray | None = None) -> tuple[np.ndarray, ...]:

@@ -21,7 +21,26 @@ from .landscape import distinct
 __all__: list[str] = []
 
 # As many of the first as the number of variables allows. Order parameters often lie just inside ±1.
-_STARTS = (0.0, 0.9, 0.3, -0.9, 3.0, 0.999, -0.999, -0.3, -3.0, 0.6, -0.6, 0.03, 30.0, -30.0)
+_STARTS = (
+    0.0,
+    0.9,
+    0.3,
+    -0.9,
+    3.0,
+    0.999,
+    -0.999,
+    -0.3,
+    -3.0,
+    0.6,
+    -0.6,
+    0.03,
+    1.5,
+    30.0,
+    -30.0,
+    1.05,
+    1e-3,
+    1e3,
+)
 _GRID_STARTS = (0.0, 0.999, -0.999)
 _MOST_STARTS = 250
 _LEVELS = range(1, 7)
@@ -94,7 +113,11 @@ class Stationary(Evaluator):
         steps = Derivation("The conditions for a stationary point").define(
             "The function", equation(name, function)
         )
-        slopes = [function.diff(x) for x in unknowns]
+        slopes = [function.replace(sp.Abs, lambda u: sp.Max(u, -u)).diff(x) for x in unknowns]
+        if function.has(sp.I) or sp.Tuple(*slopes).has(sp.Derivative, sp.DiracDelta):
+            raise NotDerivable(
+                "the function must be real, and have no jump. Put a step into the limits of its integral"
+            )
         steps = steps.define(
             "Differentiate", tuple(equation(name.diff(x), s) for x, s in zip(unknowns, slopes, strict=True))
         )

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from ...theory.gaussian.normal_tails import Phi
 from ...theory.saddles.exponent import Range
@@ -38,6 +39,7 @@ from ..notation.tree import (
 )
 
 _WORD = re.compile(r"(?<![\w.])([^\W\d]\w*+)(?!\s*\()")
+_MOST_TERMS = 20
 _INFINITY = Constant("inf")
 
 
@@ -95,12 +97,21 @@ def _marked(node: Node) -> Node:
     return Call("normal", node.arguments) if is_call(node, "Phi") else node
 
 
+def _is_short(total: Any) -> bool:
+    return all((high - low).is_Integer and high - low < _MOST_TERMS for _, low, high in total.limits)
+
+
 def in_sympy(tree: Node, symbols: Mapping[str, Any]) -> Any:
     """Φ stays whole, so that it keeps its digits in the tail, and a bound variable keeps its name."""
     try:
         found = to_sympy(_marked(tree), symbols).replace(sp.Function("normal"), Phi)
     except NotationError as error:
         raise EcoverifyError(f"in the expression: {error.cause}") from None
+    found = found.replace(
+        lambda part: isinstance(part, sp.Sum) and _is_short(part), lambda part: part.doit(deep=False)
+    )
+    for part in sp.ordered(found.atoms(sp.Sum, sp.Product, sp.Limit, sp.hyper, sp.zeta, AppliedUndef)):
+        raise EcoverifyError(f"{type(part).__name__} cannot be taken here. Write it in elementary functions")
     return found.xreplace({each: sp.Symbol(each.name, real=True) for each in found.atoms(sp.Dummy)})
 
 

@@ -138,6 +138,8 @@ def test_a_wrong_coefficient_of_a_complex_pair_does_not_pass():
         ("integral(exp(n*(x^3 - x^2)), x, 0, inf)", {}, "infinity"),
         ("integral(exp(-n*(x^2/2 - 2*i*x))/(1 + x^2), x, -inf, inf)", {}, "cross a singularity"),
         ("integral(x*exp(-n*(x^2 - 1)^2), x, -inf, inf)", {}, "cancel"),
+        ("integral(exp(-n*x^2), x, 1, -1)", {}, "lower limit"),
+        ("integral(exp(-n*x)*x^(s - 1), x, 0, 1)", {"s": -0.5}, "singular"),
         ("sum(1/binomial(n, k), k, 0, n)", {}, "factorial there is not large"),
     ],
 )
@@ -156,6 +158,7 @@ def test_a_failed_assumption_is_said_and_does_not_pass(text, at, cause):
         (WELLS, {"large": "n", "at": {"n": -3}}, "above 0"),
         (WELLS, {"large": "n", "stationary": "x"}, "one kind at a time"),
         (MAGNET, {"large": "n", "at": {"b": 1}}, "h has none"),
+        ("integral(exp(-n*x^2)*hyp1f1(1, 2, x), x, -1, 1)", {"large": "n"}, "cannot be taken"),
         ("exp(n*x)", {"large": "n"}, "give one sum or integral"),
         ("integral(exp(-n*abs(x)), x, -1, 1)", {"large": "n"}, "not analytic"),
         ("integral(exp(-n^2*x^2), x, -1, 1)", {"large": "n"}, "another power of n"),

@@ -59,7 +59,12 @@ def test_the_check_fails_a_wrong_condition_even_at_a_trivial_root(at, monkeypatc
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("a*m", "no isolated stationary point"), ("m^2 + integral(exp(-m*x), x, 0, inf)", "finite limits")],
+    [
+        ("m^2 + i*m", "must be real"),
+        ("m^2 + Theta(m)", "no jump"),
+        ("a*m", "no isolated stationary point"),
+        ("m^2 + integral(exp(-m*x), x, 0, inf)", "finite limits"),
+    ],
 )
 def test_a_function_outside_the_class_is_refused(text, message):
     with pytest.raises(EcoverifyError, match=message):
