@@ -86,9 +86,9 @@ def _monomials(body: Any, z: Any) -> dict[Any, Any]:
     atoms = {each: sp.Dummy() for each in (*body.atoms(sp.Function, sp.Integral), *roots)}
     found: dict[Any, Any] = {}
     for term in sp.Add.make_args(sp.expand(body.xreplace(atoms)).xreplace({b: a for a, b in atoms.items()})):
-        moving = sp.Mul(*(each for each in sp.Mul.make_args(term) if z in each.free_symbols))
-        key = sp.powsimp(moving, combine="exp")
-        found[key] = found.get(key, 0) + term / moving
+        moving, fixed = sp.sift(sp.Mul.make_args(term), lambda each: z in each.free_symbols, binary=True)
+        key = sp.powsimp(sp.Mul(*moving), combine="exp")
+        found[key] = found.get(key, 0) + sp.Mul(*fixed)
     return found
 
 
@@ -111,14 +111,14 @@ def _reduced(body: Any, z: Any, ends: Sequence[Any]) -> Any:
             if rest != 0 and all(each.as_powers_dict()[z] < power for each in parts):
                 for each, factor in parts.items():
                     pending[each] = pending.get(each, 0) + coefficient * factor / rest
-                for sign, end in zip((1, -1), ends, strict=True):
-                    total += (
-                        0
-                        if end.is_infinite
-                        else sign * coefficient * (_density(z) * term / z).subs(z, end) / rest
-                    )
+                edge = coefficient * _density(z) * term / z / rest
+                total += sum(
+                    sign * edge.subs(z, end)
+                    for sign, end in zip((1, -1), ends, strict=True)
+                    if not end.is_infinite
+                )
                 continue
-        mass = Phi(-ends[0]) if ends[1] == sp.oo else Phi(ends[1]) - Phi(ends[0])
+        mass = Phi(-ends[0]) if ends[1] == sp.oo else sp.Add(Phi(ends[1]), sp.Mul(-1, Phi(ends[0])))
         total += sp.factor(coefficient) * (mass if term == 1 else Average(term * _density(z), (z, *ends)))
     return total
 

@@ -34,16 +34,14 @@ def with_short_logs(expression: Any) -> Any:
 
 def under_one_root(product: Any, n: Any, point: Mapping[Any, Any]) -> Any:
     """With its square roots merged, if that is shorter. The values at the point settle the sign."""
-    factors = (each for each in sp.Mul.make_args(product) if not each.has(n) and not each.is_number)
+    factors: Any = (each for each in sp.Mul.make_args(product) if not each.has(n) and not each.is_number)
     roots = sp.Mul(*(each for each in factors if each.is_Pow and (2 * each.exp).is_odd))
-    merged = min(sp.sqrt(shortest(roots**2)), 1 / sp.sqrt(shortest(roots**-2)), key=sp.count_ops)
+    merged: Any = min(sp.sqrt(shortest(roots**2)), 1 / sp.sqrt(shortest(roots**-2)), key=sp.count_ops)
     sign = round(complex((roots / merged).xreplace(point)).real)
     return min(product, sign * merged * (product / roots), key=sp.count_ops)
 
 
-def _candidates(
-    conditions: Sequence[Any], x: Sequence[Any], near: Sequence[complex]
-) -> Iterator[Sequence[Any]]:
+def _candidates(conditions: Sequence[Any], x: Sequence[Any], near: Sequence[complex]) -> Iterator[Any]:
     def simple(number: float, unit: Any) -> Any:
         return sp.Rational(number / float(unit)).limit_denominator(24) * unit
 

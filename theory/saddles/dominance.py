@@ -8,7 +8,7 @@ import numpy as np
 import sympy as sp
 
 from .exponent import Exponent
-from .landscape import NODES, WINDING, Fault, Landscape, Saddles, joined, on_arrays
+from .landscape import NODES, WINDING, Array, Fault, Landscape, Saddles, joined, on_arrays
 from .local import LocalExpansion
 from .search import saddles
 
@@ -37,10 +37,10 @@ class Contributions(NamedTuple):
     """
 
     saddles: Saddles
-    term: np.ndarray
-    logarithm: np.ndarray
-    series: np.ndarray
-    fault: np.ndarray
+    term: Array
+    logarithm: Array
+    series: Array
+    fault: Array
 
 
 class Dominance:
@@ -55,7 +55,7 @@ class Dominance:
         """It has at least one correction, which shows whether the series is of any use."""
         return LocalExpansion(self.terms[term], sides, self.n, 2 * len(self.terms[term].amplitudes) - 2)
 
-    def _compiled(self, term: int, sides: tuple[int, ...]) -> Callable[..., np.ndarray]:
+    def _compiled(self, term: int, sides: tuple[int, ...]) -> Callable[..., Array]:
         exponent, local, n = self.terms[term], self.local(term, sides), self.n
         f = exponent.regular + 2 * sp.pi * sp.I * WINDING * exponent.variables[0]
         logarithm = sp.expand_log(sp.log(exponent.factor), force=True) + n * f
@@ -65,7 +65,7 @@ class Dominance:
         arguments = (*exponent.variables, n, *self.parameters, WINDING)
         return on_arrays(arguments, [logarithm, prefactor, *series], [*local.definitions.items()])
 
-    def contributions(self, values: np.ndarray) -> Contributions:
+    def contributions(self, values: Array) -> Contributions:
         """The highest saddles, and any that is so nearly as high that it outweighs the error at this n."""
         with np.errstate(all="ignore"):
             each = [saddles(landscape, values[1:]) for landscape in self._landscapes]
@@ -90,14 +90,14 @@ class Dominance:
             logarithm = table[0, counts] + np.log(table[1, counts] * found.root[counts])
         return Contributions(found.only(counts), term[counts], logarithm, table[2:, counts], fault)
 
-    def cancels(self, values: np.ndarray) -> bool:
+    def cancels(self, values: Array) -> bool:
         """Whether the contributions in this one column cancel, at its n and at the next few."""
         near = values + np.eye(len(values), 1) * np.arange(4)
         found = self.contributions(near)
         sizes = found.logarithm.real + np.log(np.abs(found.series[: self.depth + 1]).max(axis=0))
         return not (self.logarithm(near)[0].real[found.saddles.column] > sizes - 20).any()
 
-    def logarithm(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def logarithm(self, values: Array) -> tuple[Array, Array]:
         """The complex logarithm of the expansion in each column, and the fault of each that has none."""
         size = len(self.terms[0].ranges)
         if values.shape[1] > _MOST_NODES / NODES[size] ** size:

@@ -16,7 +16,7 @@ from ..random_matrices.display import equation, ordinary, plain
 from ..random_matrices.ensembles import NotDerivable, exact, place
 from .dominance import FAULTS, VANISHES, Contributions, Dominance
 from .exponent import Exponent, Range, exponents, slope
-from .landscape import NODES, Fault
+from .landscape import NODES, Array, Fault
 from .writing import SaddleWriter
 
 __all__: list[str] = []
@@ -67,12 +67,12 @@ class SaddleEvaluator(Evaluator):
         super().__init__("the saddle-point expansion", (dominance.n, *dominance.parameters), formula)
         self._dominance, self._again = dominance, again
 
-    def _logarithm(self, *arrays: np.ndarray) -> np.ndarray:
+    def _logarithm(self, *arrays: Array) -> Array:
         values = np.reshape(arrays, (len(arrays), -1))
         found, faults = self._dominance.logarithm(values)
         for column in np.flatnonzero(faults)[:1]:
             where = place(dict(zip(self.arguments, values[:, column], strict=True)))
-            text = f"the saddle-point assumption fails {where}: {FAULTS[faults[column]]}"
+            text = f"the saddle-point assumption fails {where}: {FAULTS[Fault(faults[column])]}"
             raise DomainError(text, where=faults.reshape(arrays[0].shape) > 0)
         return found.reshape(arrays[0].shape)
 
@@ -82,7 +82,7 @@ class SaddleEvaluator(Evaluator):
 
     @cached_property
     def _numpy(self) -> Callable[..., Any]:
-        def evaluate(*arrays: np.ndarray) -> np.ndarray:
+        def evaluate(*arrays: Array) -> Array:
             found = self._logarithm(*arrays)
             is_real = (np.abs(np.sin(found.imag)) < 1e-7).all()
             return np.exp(found.real) * np.cos(found.imag) if is_real else np.exp(found)
@@ -249,7 +249,7 @@ def expand(
         f"Expand there, and integrate term by term. The relative error is of order {plain(n**-rate)}",
         equation(total, sp.Add(*parts)),
     )
-    oscillates = bool(np.abs(np.sin((found.logarithm.imag - found.logarithm[0].imag) / 2)).max() > 1e-9)
+    oscillates = np.abs(np.sin((found.logarithm.imag - found.logarithm[0].imag) / 2)).max() > 1e-9
     oscillates |= any(each.has(sp.floor, sp.ceiling, sp.I) for each in parts) and (
         len(parts) > 1 or sides.any()
     )
@@ -258,7 +258,7 @@ def expand(
         return expand(body, ranges, n, order, other)
 
     expansion = SaddleExpansion(
-        steps, n, point, parts, writer.roots, writer.definitions, rate, oscillates, dominance, again
+        steps, n, point, parts, writer.roots, writer.definitions, rate, bool(oscillates), dominance, again
     )
     _confirm(expansion, found)
     return expansion

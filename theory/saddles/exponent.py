@@ -74,6 +74,11 @@ def slope(f: Any, x: Any) -> Any:
     return sp.Add(*terms) - rational + min(rational, sp.cancel(rational), key=sp.count_ops)
 
 
+def bernoulli(degree: int, x: Any) -> Any:
+    """Bernoulli's polynomial."""
+    return sp.bernoulli(degree, _EPSILON).subs(_EPSILON, x)
+
+
 def _leading(expression: Any) -> tuple[Any, Any]:
     """(p, r) for expression = ε^p r, where r is finite at ε = 0."""
     if not expression.has(_EPSILON):
@@ -133,8 +138,7 @@ class _Logarithm:
             raise NotDerivable
         self.positive.append(z)
         tail = (
-            sp.bernoulli(j + 1, _EPSILON).subs(_EPSILON, shift) * (-_EPSILON / z) ** j / (j * (j + 1))
-            for j in range(1, self.order + 1)
+            bernoulli(j + 1, shift) * (-_EPSILON / z) ** j / (j * (j + 1)) for j in range(1, self.order + 1)
         )
         head = (z / _EPSILON + shift - sp.S.Half) * (sp.log(z) + _LOG_N) - z / _EPSILON
         return head + sp.log(2 * sp.pi) / 2 - sum(tail)
@@ -154,7 +158,7 @@ def _terms(body: Any) -> list[Any]:
     """Products whose sum is `body`. Each has one exponent."""
     if body.is_Add and _is_steep(body):
         return [term for each in body.args for term in _terms(each)]
-    if isinstance(body, _WAVES) and _is_steep(body):
+    if body.func in _WAVES and _is_steep(body):
         return _terms(body.rewrite(sp.exp, deep=False))
     is_power = body.is_Pow and body.exp.is_Integer and 0 < body.exp < _MOST_TERMS
     if not (body.is_Mul or is_power):
@@ -189,7 +193,7 @@ def _separated(term: Any, variables: Sequence[Any], order: int) -> tuple[Any, ..
             factor *= _EPSILON**power if part.has(*variables) else part
             amplitude *= rest
     logarithm = sp.Add(*(taking.of(part) for part in sp.Mul.make_args(term) if _is_steep(part)))
-    outside = sp.S.Zero
+    outside: Any = sp.S.Zero
     for part in sp.Add.make_args(sp.expand_mul(logarithm)):
         power, rest = _leading(part)
         if part.has(_LOG_N) or not power.is_Integer or power < -1:
@@ -204,7 +208,7 @@ def _separated(term: Any, variables: Sequence[Any], order: int) -> tuple[Any, ..
     rest = sp.Mul(*(each for each in whole if each not in weights))
     rest *= sp.exp(sum(powers[j] * _EPSILON**j for j in range(1, order + 1)))
     constant, weight = sp.Mul(*weights).as_independent(*variables, as_Add=False)
-    factor *= constant * _EPSILON ** -outside.coeff(_LOG_N) * sp.exp(outside.subs(_LOG_N, 0))
+    factor *= constant * _EPSILON ** sp.Mul(-1, outside.coeff(_LOG_N)) * sp.exp(outside.subs(_LOG_N, 0))
     return factor, _tidied(powers[-1]), weight, tuple(_taylor(rest, order)), tuple(taking.positive)
 
 

@@ -16,6 +16,7 @@ from .exponent import Exponent, slope
 
 __all__: list[str] = []
 
+Array = Any  # Real or complex. NumPy's stubs give such an array no real part.
 # In a sum, exp(2 pi i m k) = 1 for any whole m, so a complex saddle may be one of f + 2 pi i m x.
 WINDING = sp.Dummy("m", real=True)
 # Nodes along each axis, by the number of variables.
@@ -47,15 +48,15 @@ class Saddles(NamedTuple):
     root: det(-Hessian)^(-1/2) in the variables that are inside, times the contour's signed count.
     """
 
-    column: np.ndarray
-    x: np.ndarray
-    sides: np.ndarray
-    winding: np.ndarray
-    height: np.ndarray
-    root: np.ndarray
-    fault: np.ndarray
+    column: Array
+    x: Array
+    sides: Array
+    winding: Array
+    height: Array
+    root: Array
+    fault: Array
 
-    def only(self, chosen: np.ndarray) -> "Saddles":
+    def only(self, chosen: Array) -> "Saddles":
         return Saddles(*(each[..., chosen] for each in self))
 
 
@@ -69,11 +70,11 @@ def on_arrays(
     """A function that stacks `outputs`. It uses real numbers, and complex ones where those give NaN."""
     function = compiled(arguments, list(outputs), [_FUNCTIONS, "scipy", "numpy"], definitions)
 
-    def stacked(*values: np.ndarray) -> np.ndarray:
+    def stacked(*values: Array) -> Array:
         with np.errstate(all="ignore"):
             return np.array(np.broadcast_arrays(*function(*values), *values)[: len(outputs)]) + 0.0
 
-    def evaluate(*values: np.ndarray) -> np.ndarray:
+    def evaluate(*values: Array) -> Array:
         found = stacked(
             *(each if np.iscomplexobj(each) and each.imag.any() else each.real for each in values)
         )
@@ -88,7 +89,7 @@ def on_arrays(
     return evaluate
 
 
-def distinct(column: np.ndarray, x: np.ndarray) -> np.ndarray:
+def distinct(column: Array, x: Array) -> Array:
     """The positions of the finite points of x, with one for each that a column has several times."""
     finite = np.flatnonzero(np.isfinite(x).all(axis=0))
     # The shift keeps a simple number from lying where the rounding changes.
@@ -110,7 +111,7 @@ class Landscape:
         self._slopes = on_arrays(self.arguments, [*slopes, *(a.diff(b) for a, b in product(slopes, x))])
         self._limits = on_arrays(self.arguments, [end for each in exponent.ranges for end in each[1:3]])
 
-    def height(self, x: Any, p: np.ndarray) -> np.ndarray:
+    def height(self, x: Any, p: Array) -> Array:
         """The real part of f, and -inf where the integrand is zero, undefined or overflows."""
         f, *positive = self._f(*x, *p)
         height = f.real - 2 * np.pi * p[-1] * x[0].imag if p[-1].any() else f.real
@@ -118,16 +119,16 @@ class Landscape:
             height = np.where((each.real < 0) & (each.imag == 0), -np.inf, height)
         return np.where(np.isfinite(height), height, -np.inf)
 
-    def slopes(self, x: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def slopes(self, x: Array, p: Array) -> tuple[Array, Array]:
         """Gradients and Hessians, with one row a place."""
-        found = self._slopes(*x, *p).T
+        found: Any = self._slopes(*x, *p).T
         return found[:, : self.size], found[:, self.size :].reshape(-1, self.size, self.size)
 
-    def limits(self, x: Any, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def limits(self, x: Any, p: Array) -> tuple[Array, Array]:
         found = self._limits(*x, *p).real
         return found[::2], found[1::2]
 
-    def grid(self, p: np.ndarray, nodes: int) -> np.ndarray:
+    def grid(self, p: Array, nodes: int) -> Array:
         """Places that fill the ranges and crowd at their ends, as (variable, column, node, node, ...)."""
         p = p.reshape(*p.shape, *[1] * self.size)
         x: Any = np.zeros((self.size, p.shape[1], *[nodes] * self.size))
@@ -146,7 +147,7 @@ class Landscape:
         return x
 
     @cached_property
-    def periodic(self) -> np.ndarray:
+    def periodic(self) -> Array:
         """For each variable, whether the integrand at a whole n has its range as a period."""
         found, f = [], self.exponent.f
         for x, lower, upper, is_sum in self.exponent.ranges:
@@ -155,28 +156,28 @@ class Landscape:
             found.append(not is_sum and (upper - lower).has(sp.pi) and all(each == 0 for each in shifted))
         return np.array(found)
 
-    def wrapped(self, x: np.ndarray, p: np.ndarray) -> np.ndarray:
+    def wrapped(self, x: Array, p: Array) -> Array:
         """With each periodic variable in its range."""
         low, high = self.limits(x.real, p)
         with np.errstate(invalid="ignore"):
             turns = np.floor((x.real - low) / (high - low) + 1e-7) * (high - low)
         return x - np.where(self.periodic[:, None], turns, 0)
 
-    def among(self, hessians: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    def among(self, hessians: Array, chosen: Array) -> Array:
         """Minus the Hessians in the chosen variables, with the identity in the others."""
         return np.where(chosen.T[:, :, None] & chosen.T[:, None], -hessians, np.eye(self.size))
 
-    def classified(self, column: np.ndarray, x: np.ndarray, ends: np.ndarray, p: np.ndarray) -> Saddles:
+    def classified(self, column: Array, x: Array, ends: Array, p: Array) -> Saddles:
         """Stationary places, or ends, with what their expansions need to know. `ends` is 0, +1 or -1."""
         slopes, hessians = self.slopes(x, p)
         curvature = np.abs(np.diagonal(hessians, axis1=1, axis2=2))
         sides = ends * np.where(np.abs(slopes.T) <= 1e-7 * np.sqrt(curvature.T), 2, 1)
         is_gaussian = np.abs(sides) != 1
         own = self.among(hessians, is_gaussian)
-        is_finite = np.isfinite(own).all(axis=(1, 2)) & np.isfinite(slopes).all(axis=1)
+        is_finite: Any = np.isfinite(own).all(axis=(1, 2)) & np.isfinite(slopes).all(axis=1)
         own[~is_finite] = np.eye(self.size)
         spread, volume = on_stack(np.linalg.inv, own), np.linalg.det(own)
-        is_flat = ~np.isfinite(spread).all(axis=(1, 2))
+        is_flat: Any = ~np.isfinite(spread).all(axis=(1, 2))
         for i in range(self.size):
             step = spread[:, i].T * np.sqrt(2 * _FALL / np.abs(spread[:, i, i])) * is_gaussian
             moved = self.among(self.slopes(x + step * np.where(ends[i], ends[i], 1), p)[1], is_gaussian)

@@ -13,7 +13,7 @@ from typing import Any
 
 import sympy as sp
 
-from .exponent import Exponent, slope
+from .exponent import Exponent, bernoulli, slope
 
 __all__: list[str] = []
 
@@ -51,7 +51,8 @@ class LocalExpansion:
 
     def _regular_weight(self) -> tuple[Any, list[Any]]:
         """The weight without its powers of the distance from each end, and those powers."""
-        factors, powers = [], [sp.S.Zero] * len(self._x)
+        powers: list[Any] = [sp.S.Zero] * len(self._x)
+        factors = []
         for base, power in (each.as_base_exp() for each in sp.Mul.make_args(self._exponent.weight)):
             for i, (x, lower, upper, is_sum) in enumerate(self._exponent.ranges):
                 end, way = lower if self._sides[i] > 0 else upper, sp.sign(self._sides[i])
@@ -60,7 +61,7 @@ class LocalExpansion:
                         base.diff(x, j).subs(x, end) * way**j / factorial(j) for j in range(self._depth + 6)
                     ]
                     first = next((j for j, term in enumerate(terms) if term != 0), 0)
-                    base = sum(term * (way * (x - end)) ** j for j, term in enumerate(terms[first:]))
+                    base = sp.Add(*(term * (way * (x - end)) ** j for j, term in enumerate(terms[first:])))
                     powers[i] += first * power
             factors.append(base**power)
         return sp.Mul(*factors), powers
@@ -109,7 +110,7 @@ class LocalExpansion:
         half = self._f(i, i) / 2
         # Euler and Maclaurin's terms, by Hurwitz's zeta function.
         lattice = (
-            -sp.bernoulli(k, _DELTA).subs(_DELTA, offset) / k * _DELTA**k * half**j / factorial(j)
+            bernoulli(k, offset) / -k * _DELTA**k * half**j / factorial(j)
             for j, k in enumerate(range(m + 1, self._depth + 1 if is_sum else 0, 2))
         )
         return sp.gamma(power / 2) / 2 * (-half) ** (-power / 2) + sum(lattice)
@@ -150,7 +151,8 @@ class LocalExpansion:
         found = [sp.S.Zero] * (depth + 1)
         for k in range(depth + 1):
             by_orders: Any = defaultdict(dict)
-            for monomial, number in sum((rest[j] * growth[k - j] for j in range(k + 1)), ring.zero).items():
+            whole: Any = sum((rest[j] * growth[k - j] for j in range(k + 1)), ring.zero)
+            for monomial, number in whole.items():
                 by_orders[monomial[:size]][(0,) * size + monomial[size:]] = number
             for orders, terms in by_orders.items():
                 moment, coefficient = self._moment(orders), ring(terms).as_expr()

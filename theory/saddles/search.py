@@ -5,13 +5,14 @@ ascends to cross the range of integration, and the ends of that range.
 """
 
 from itertools import product
+from typing import Any
 
 import numpy as np
 import sympy as sp
 from scipy.ndimage import maximum_filter
 
 from ..continuation import System, newton
-from .landscape import NODES, Fault, Landscape, Saddles, distinct, joined, on_arrays
+from .landscape import NODES, Array, Fault, Landscape, Saddles, distinct, joined, on_arrays
 
 __all__: list[str] = []
 
@@ -22,7 +23,7 @@ _TILT = np.exp(0.07j)
 _STARTS_OFF_THE_AXIS = (-2.1, -0.4, 0.02, 0.5, 2.3)
 
 
-def saddles(landscape: Landscape, p: np.ndarray) -> Saddles:
+def saddles(landscape: Landscape, p: Array) -> Saddles:
     """`p` has one row for each parameter."""
     p = np.vstack([p, np.zeros(p.shape[1])])
     coarse = landscape.grid(p, 8).reshape(landscape.size, -1)
@@ -30,14 +31,14 @@ def saddles(landscape: Landscape, p: np.ndarray) -> Saddles:
     slopes = landscape.slopes(coarse, repeated)[0]
     turns = (np.abs(slopes.imag) > 1e-9 * np.abs(slopes)).any(axis=1) & np.isfinite(slopes).all(axis=1)
     turns &= np.isfinite(landscape.height(coarse, repeated))
-    is_complex = turns.reshape(p.shape[1], -1).any(axis=1)
+    is_complex: Any = turns.reshape(p.shape[1], -1).any(axis=1)
     off_the_axis = _crossing if landscape.size == 1 else _on_shifted_planes
     found = []
     for columns, find in ((np.flatnonzero(~is_complex), _peaks), (np.flatnonzero(is_complex), off_the_axis)):
         if len(columns):
             own = find(landscape, p[:, columns])
             found.append(own._replace(column=columns[own.column]))
-    is_reversed = np.greater_equal(*landscape.limits(coarse, repeated)).reshape(
+    is_reversed: Any = np.greater_equal(*landscape.limits(coarse, repeated)).reshape(
         landscape.size, p.shape[1], -1
     )
     every = joined(found)
@@ -46,13 +47,13 @@ def saddles(landscape: Landscape, p: np.ndarray) -> Saddles:
     )
 
 
-def _surveyed(landscape: Landscape, p: np.ndarray, shift: np.ndarray | None = None) -> tuple[np.ndarray, ...]:
+def _surveyed(landscape: Landscape, p: Array, shift: Array | None = None) -> tuple[Array, ...]:
     """The grid, and the heights on it or on the plane that is `shift` from it."""
     grid, axes = landscape.grid(p, NODES[landscape.size]), (..., *[None] * landscape.size)
     return grid, landscape.height(grid if shift is None else grid + shift[axes], p[axes])
 
 
-def _peaks(landscape: Landscape, p: np.ndarray) -> Saddles:
+def _peaks(landscape: Landscape, p: Array) -> Saddles:
     """Newton's method from the grid's highest peaks. It only climbs, and holds a variable at an end."""
     grid, heights = _surveyed(landscape, p)
     is_peak = heights == maximum_filter(heights, (1, *[3] * landscape.size), mode="nearest")
@@ -89,7 +90,7 @@ def _peaks(landscape: Landscape, p: np.ndarray) -> Saddles:
     return found._replace(fault=fault).only(distinct(column, x))
 
 
-def _roots(landscape: Landscape, system: System, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _roots(landscape: Landscape, system: System, p: Array) -> tuple[Array, Array]:
     """The complex roots that Newton's method finds from starts around the ranges, and their columns."""
     size = landscape.size
     real = landscape.grid(p, 12)[(..., *[slice(2, -2, size) if size < 3 else slice(5, 7)] * size)]
@@ -101,9 +102,7 @@ def _roots(landscape: Landscape, system: System, p: np.ndarray) -> tuple[np.ndar
     return column[kept], np.where(np.abs(x.imag) < 1e-13, x.real, x)[:, kept]
 
 
-def _crossings(
-    landscape: Landscape, z: np.ndarray, first: np.ndarray, p: np.ndarray, top: np.ndarray
-) -> np.ndarray:
+def _crossings(landscape: Landscape, z: Array, first: Array, p: Array, top: Array) -> Array:
     """How often the ascent from z, with this first step, crosses the range upwards, less downwards."""
     (low,), (high,) = landscape.limits(z[None].real, p)
     count, left, step = np.zeros(len(z), int), np.arange(len(z)), first
@@ -111,7 +110,7 @@ def _crossings(
         new = z + step
         where = z.real - z.imag * step.real / step.imag
         is_inside = landscape.periodic[0] | ((low[left] < where) & (where < high[left]))
-        count[left] += is_inside * ((new.imag > 0) * 1 - (z.imag > 0))
+        count[left] += is_inside * ((np.imag(new) > 0) * 1 - (z.imag > 0))
         going = (landscape.height(new[None], p[:, left]) < top[left]) & (np.abs(new) < 1e6)
         if not len(left := left[going]):
             break
@@ -122,7 +121,7 @@ def _crossings(
     return count
 
 
-def _crossing(landscape: Landscape, p: np.ndarray) -> Saddles:
+def _crossing(landscape: Landscape, p: Array) -> Saddles:
     """In one variable. A saddle counts as often as its path of ascent crosses the range."""
     grid, heights = _surveyed(landscape, p)
     top, every = heights.max(axis=1) + 1, np.arange(p.shape[1])
@@ -160,7 +159,7 @@ def _crossing(landscape: Landscape, p: np.ndarray) -> Saddles:
     return joined(found)
 
 
-def _poles(landscape: Landscape, p: np.ndarray, top: np.ndarray) -> Saddles:
+def _poles(landscape: Landscape, p: Array, top: Array) -> Saddles:
     """The singularities of the amplitude that the contour would have to cross."""
     (x,), exponent = landscape.exponent.variables, landscape.exponent
     amplitude = exponent.weight * exponent.amplitudes[0]
@@ -180,7 +179,7 @@ def _poles(landscape: Landscape, p: np.ndarray, top: np.ndarray) -> Saddles:
     return found._replace(fault=np.full(len(column), Fault.POLE)).only(crosses)
 
 
-def _on_shifted_planes(landscape: Landscape, p: np.ndarray) -> Saddles:
+def _on_shifted_planes(landscape: Landscape, p: Array) -> Saddles:
     """In several variables with no ends. A saddle dominates if it is highest on the plane x + i Im(x*)."""
     ranges = zip(landscape.exponent.ranges, landscape.periodic, strict=True)
     has_no_end = all(

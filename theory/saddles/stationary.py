@@ -52,7 +52,7 @@ _AT_ONCE = 100  # Points, so that the nodes of their averages stay in the cache.
 def _condition(slope: Any, unknowns: Sequence[Any]) -> Any:
     """Without factors that cannot vanish, and solved for the first unknown in which it is linear."""
     names = {each: sp.Dummy() for each in sp.ordered(slope.atoms(sp.Integral, sp.Function))}
-    back = {name: each for each, name in names.items()}
+    back: dict[Any, Any] = {name: each for each, name in names.items()}
     factors = (each.as_base_exp() for each in sp.Mul.make_args(sp.factor(slope.xreplace(names))))
     kept = (base for base, power in factors if not (power.is_negative or isinstance(back.get(base), sp.exp)))
     zero = sp.expand_mul(sp.Mul(*(each for each in kept if each.xreplace(back).has(*unknowns))))
@@ -86,7 +86,7 @@ class Solutions(NamedTuple):
     column: np.ndarray
     x: np.ndarray
     value: np.ndarray
-    rates: np.ndarray
+    rates: Any
 
     @property
     def is_flat(self) -> np.ndarray:

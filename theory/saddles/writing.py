@@ -26,7 +26,7 @@ class SaddleWriter:
         self.definitions: dict[Any, Any] = {}
         self.places: list[Any] = []
         # The result need hold only near the point, so a parameter keeps its sign there.
-        self._signed = {
+        self._signed: dict[Any, Any] = {
             s: sp.Dummy(s.name, positive=True)
             for s, value in point.items()
             if value.is_positive and s != dominance.n
@@ -87,7 +87,7 @@ class SaddleWriter:
                     (each / first).xreplace(names).xreplace(where),
                 )
             series.append(written.xreplace(self._plain) * n ** -sp.Rational(j, 2))
-        root = 1 / sp.sqrt(shortest(local.determinant.xreplace(values)))
+        root: Any = 1 / sp.sqrt(shortest(local.determinant.xreplace(values)))
         front = (exponent.factor * local.prefactor * first).xreplace(values).xreplace(where) * root
         front *= round((saddles.root[at] / complex(root.xreplace(self._point))).real)
         front = under_one_root(front, n, self._point)

@@ -68,7 +68,7 @@ def _logarithm(node: Node, values: Mapping[str, Any]) -> Any:
             power, inner = compile_numpy(exponent)(values), _logarithm(base, values)
             principal = inner.real + 1j * np.angle(np.exp(1j * inner.imag))
             return np.where(
-                power == 0, 0, np.where(np.isinf(inner), power.real * inner.real, power * principal)
+                power == 0, 0, np.where(np.isinf(inner), np.real(power) * inner.real, power * principal)
             )
         case Call(name, arguments) if name in _LOGARITHMS:
             return _LOGARITHMS[name](*(compile_numpy(each)(values) for each in arguments))
@@ -94,7 +94,9 @@ class _Lattice:
 
     def __init__(self, body: Node, nest: Nest, point: Mapping[str, Ball]) -> None:
         self._body, self._nest, self._nodes = body, nest, _NODES[len(nest)]
-        self._values = {name: float(x.real) if x.imag.is_zero() else complex(x) for name, x in point.items()}
+        self._values: dict[str, Any] = {
+            name: float(x.real) if x.imag.is_zero() else complex(x) for name, x in point.items()
+        }
         self.indices, self.steps, box = [], [], dict(self._values)
         for axis, binder in enumerate(nest):
             if isinstance(binder, Reduction):
@@ -111,7 +113,7 @@ class _Lattice:
         low, high = (compile_numpy(end)(values) for end in (binder.lower, binder.upper))
         return (np.ceil(low - 1e-9), np.floor(high + 1e-9)) if isinstance(binder, Reduction) else (low, high)
 
-    def logarithms(self) -> np.ndarray:
+    def logarithms(self) -> Any:
         """Of each term with its weight. It is -inf outside the limits, and where the term has no value."""
         values, weights, inside = dict(self._values), 0, np.True_
         for binder, index, step in zip(self._nest, np.ix_(*self.indices), self.steps, strict=True):

@@ -44,6 +44,17 @@ def test_an_average_over_a_half_line_closes():
     assert not any(each.has(sp.Integral) for each in found.system)
 
 
+def test_one_step_of_replica_symmetry_breaking_nests_its_averages():
+    inner = "integral(cosh(b*(sqrt(q)*z + sqrt(p - q)*y))^x, Dy)"
+    text = f"-b/4*(1 + (1 - x)*p^2 + x*q^2 - 2*p) - integral(log({inner}), Dz)/(b*x)"
+    field = "(b*(sqrt(q)*z + y*sqrt(p - q)))"
+    weight = f"integral(cosh{field}^x, Dy)"
+    assert derive(text, stationary="q,p").record()["system"] == [
+        f"q = integral(integral(cosh{field}^x*tanh{field}, Dy)^2/{weight}^2, Dz)",
+        f"p = integral(integral(cosh{field}^x*tanh{field}^2, Dy)/{weight}, Dz)",
+    ]
+
+
 def test_a_flat_hessian_does_not_pass():
     found = derive("a*m^2/2 + m^4/4", stationary="m", at={"a": 0})
     assert found.verdict == "inconclusive" and "flat" in found.check.reason

@@ -107,7 +107,7 @@ class Errors:
                     map(self._at, range(n, n + 1 + 2 * self._expansion.oscillates)),
                     key=lambda each: abs(each.error),
                 )
-                if rung.doubt > _USABLE * max(n**-self._rate, abs(rung.error)):
+                if not rung.doubt < _USABLE * max(n**-self._rate, abs(rung.error)):
                     break
                 rungs.append(rung)
                 verdict = self._verdict(rungs) if n >= _LARGE_ENOUGH else None

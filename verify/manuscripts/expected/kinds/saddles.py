@@ -60,7 +60,7 @@ class _Total:
             if (
                 is_a_tie
                 and len(new) == 1
-                and (value := isolated(difference(*source.relation.sides), *new, ZERO))
+                and (value := isolated(difference(*source.relation.sides), min(new), ZERO))
             ):
                 self.ties[new.pop()], closer.used[at] = value, None
 
@@ -177,8 +177,8 @@ def _exponent_with(index: FactIndex, chain: Chain, head: Node) -> Node | None:
         for each in index.chains[max(0, chain.number - 12) : chain.number]
         if chain.place - each.place <= 1
     ]
-    for other in (each for each in above if each.relation and each.length and isinstance(head, Apply)):
-        for part in parts(*other.relation.sides[1:]) if other.relation.operators[-1] != "=" else ():
+    for relation in filter(None, (each.relation for each in above if isinstance(head, Apply))):
+        for part in parts(*relation.sides[1:]) if relation.operators[-1] != "=" else ():
             exponent = (
                 part.exponent
                 if isinstance(part, Power)
