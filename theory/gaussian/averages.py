@@ -118,7 +118,8 @@ def _reduced(body: Any, z: Any, ends: Sequence[Any]) -> Any:
                     if not end.is_infinite
                 )
                 continue
-        mass = Phi(-ends[0]) if ends[1] == sp.oo else sp.Add(Phi(ends[1]), sp.Mul(-1, Phi(ends[0])))
+        below: Any = [*map(Phi, ends)]
+        mass = Phi(-ends[0]) if ends[1] == sp.oo else below[1] - below[0]
         total += sp.factor(coefficient) * (mass if term == 1 else Average(term * _density(z), (z, *ends)))
     return total
 

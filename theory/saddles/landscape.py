@@ -185,7 +185,7 @@ class Landscape:
         # Half a Gaussian is integrated only where it falls inwards, and is not coupled to another variable.
         halves = np.abs(sides.T) == 2
         mixed = np.abs(own * (1 - np.eye(self.size))).sum(axis=2) > 1e-9 * curvature
-        is_corner = (halves & (mixed | (np.diagonal(own, axis1=1, axis2=2).real < -1e-9))).any(axis=1)
+        is_corner = (halves & (mixed | (np.diagonal(np.real(own), axis1=1, axis2=2) < -1e-9))).any(axis=1)
         for i, each in enumerate(self.exponent.ranges):
             for end, limit in ((1, each.lower), (-1, each.upper)):
                 is_corner |= (ends[i] == end) & limit.has(*self.exponent.variables)

@@ -200,6 +200,7 @@ def pose(index: FactIndex, chain: Chain, judged: Judgements) -> Posed | None:
         for each in above
         if each.relation and each.displayed and chain.place - each.place <= _FARTHEST
     ]
+    above = [each for each in above if any(map(_is_a_total, parts(each)))]
     above = [each for each in above if any(peaked_parts(each, large=name) for name in names(each))]
     if not above or not (links := unsettled_links(chain, judged)):
         return None
