@@ -8,6 +8,8 @@ import sympy as sp
 
 from .compiling import compiled
 
+__all__: list[str] = []
+
 # (unknowns, parameters), each with one column a point -> (residuals, Jacobians), one row a point.
 System = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 Path = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -16,6 +18,7 @@ _TOLERANCE = 1e-7  # Of the last step. Convergence is quadratic, so the error is
 _RESIDUAL = 1e-5
 _SHORTEST = 2.0**-12
 _DIFFERENCE = 1e-7  # Near the square root of the rounding error.
+_MOST_HALVINGS = 70
 
 
 def compile_system(
@@ -77,8 +80,8 @@ def newton(system: System, x: np.ndarray, p: np.ndarray, steps: int) -> np.ndarr
         with np.errstate(all="ignore"):
             values, jacobians = system(x, p)
             step = _solutions(jacobians, values)
-        length = np.abs(step).max(axis=0)
-        x = x - step / np.sqrt(np.maximum(length, 1))
+            length = np.abs(step).max(axis=0)
+            x = x - step / np.sqrt(np.maximum(length, 1))
         # Where the Jacobian is huge a step can be short far from any root.
         done = (length < _TOLERANCE) & (np.abs(values).max(axis=1) < _RESIDUAL)
         found[:, left[done]] = x[:, done]
@@ -133,3 +136,31 @@ def follow(system: System, start: np.ndarray, path: Path) -> np.ndarray:
     """The solutions that `track` carries to t = 1. Those lost on the way are NaN."""
     x, t = track(system, start, path)
     return np.where(t == 1, x, np.nan)
+
+
+def falling_root(
+    function: Callable[[np.ndarray], Any], x: Any, low: Any = -np.inf, high: Any = np.inf
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each entry of x, a place between `low` and `high` where a function falls through 0.
+
+    `function` gives its values and slopes. The search moves right where it is positive, as a flow would, by
+    Newton's method inside a shrinking bracket. The second array is false where it ended at a jump, ran away,
+    or started from NaN.
+    """
+    going, is_root, stride, valid = np.isfinite(x), np.False_, np.inf, x
+    for _ in range(_MOST_HALVINGS):
+        value, slope = function(x)
+        # Where it has no value, the search turns back.
+        is_left, valid = np.where(np.isnan(value), x < valid, value > 0), np.where(np.isnan(value), valid, x)
+        low, high = np.where(is_left, x, low), np.where(is_left, high, x)
+        step, width, far = -value / slope, high - low, 2 * np.abs(x) + 1
+        most = np.where(width < np.inf, np.minimum(width, 0.7 * stride), far)
+        is_falling = (slope < 0) & (slope > -np.inf)
+        is_done = is_falling & (np.abs(step) <= 1e-8 * np.abs(x) + 1e-15)
+        fallback = np.where(width < np.inf, (low + high) / 2 - x, np.where(is_left, far, -far))
+        step = np.where(is_done | is_falling & (np.abs(step) < most), step, fallback)
+        x, stride, is_root = np.where(going, x + step, x), np.abs(step), is_root | going & is_done
+        going = going & ~is_done & (stride > 1e-14 * np.abs(x)) & (np.abs(x) < 1e12)
+        if not going.any():
+            break
+    return x, is_root

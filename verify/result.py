@@ -153,7 +153,7 @@ class Suggestion:
 
 @dataclass(frozen=True)
 class DerivedLimit:
-    """The large-size limit of a trace or an eigenvalue in a claim, derived from its expression alone.
+    """The large-size limit of what a claim measures, derived from its expression or its model alone.
 
     `equation` may use `unknowns`, which solve `system`. Their physical values, and `value`, are those at
     `point`. `latex` has the equation and then the system. If it `is_exact`, it is the mean at a finite size.
@@ -190,7 +190,7 @@ class Result(_Shown):
         seen at its sharpest point, as a phrase.
     constants: the fitted values of the free constants.
     distance: for a distribution, the largest gap between measured and predicted.
-    derived: for a failed claim about `matrices`, what the theory gives for the quantities that it measures.
+    derived: for a failed claim about `matrices` or random dynamics, the theory of what it measures.
     said: a failed simulator's own error text. It is for the terminal, and never for a report.
     written: where the equation stands: in the manuscript if there is one, else in the claim file.
     """

@@ -1,10 +1,12 @@
 """One species and one resource added to a large consumer-resource community (Cui et al. 2021, C1-C14)."""
 
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import sympy as sp
 
+from ..cavity.closure import CavityEquations, derive_cavity
+from ..cavity.dynamics import Drawn, RandomDynamics, entry
 from ..derivation import Derivation, substitute
 
 __all__ = ["field_variances", "newcomers", "regime_a", "rest_state"]
@@ -17,77 +19,71 @@ N_0, R_0, z_N, z_R, s_N, s_R = sp.symbols("N_0 R_0 z_N z_R s_N s_R", real=True)
 B_00, Theta_N, Theta_R = sp.symbols("B_00 Theta_N Theta_R", real=True)
 rate_N, rate_R = sp.symbols("r_N r_R", real=True)
 
-_S, _M = sp.symbols("S M", integer=True, positive=True)
-_delta_m, _delta_K = sp.symbols("delta_m delta_K", real=True)
-_N, _N_before, _d_R = (sp.MatrixSymbol(name, _S, 1) for name in ("N", "N_before", "d_R"))
-_R, _R_before, _d_N = (sp.MatrixSymbol(name, _M, 1) for name in ("R", "R_before", "d_N"))
-_nu_N, _chi_N = sp.MatrixSymbol("nu^N", _S, _S), sp.MatrixSymbol("chi^N", _S, _M)
-_nu_R, _chi_R = sp.MatrixSymbol("nu^R", _M, _S), sp.MatrixSymbol("chi^R", _M, _M)
-_TRACES = {
-    sp.Trace(_chi_R): _M * chi,
-    sp.Trace(_nu_N): ratio * _M * nu,
-    sp.Trace(_R_before * _R_before.T): _M * q_R,
-    sp.Trace(_N_before * _N_before.T): ratio * _M * q_N,
-}
+
+def _dynamics(*, is_paired: bool) -> RandomDynamics:
+    """Eqs. 1 and 2. If `is_paired`, each species has a resource of its own, joined to it by B_00."""
+    M, (i, k) = sp.Symbol("M", positive=True), sp.symbols("i k", integer=True)
+    S, link = (M, B_00) if is_paired else (ratio * M, 0)
+    N, R, c, cost, supply = (partial(entry, name) for name in ("N_0", "R_0", "c", "m_0", "K_0"))
+    over_species, over_resources = (i, 1, S), (k, 1, M)
+    return RandomDynamics(
+        size=M,
+        ranges={i: S, k: M},
+        rates={
+            N(i): N(i) * (link * R(i) + sp.Sum(c(i, k) * R(k), over_resources) - cost(i)),
+            R(k): R(k) * (supply(k) - R(k) - link * N(k) - sp.Sum(c(i, k) * N(i), over_species)),
+        },
+        start={N(i): sp.S.One, R(k): sp.S.One},
+        drawn=(
+            Drawn(c(i, k), "normal", (mu / M, sigma_c**2 / M)),
+            Drawn(cost(i), "normal", (m, sigma_m**2)),
+            Drawn(supply(k), "normal", (K, sigma_K**2)),
+        ),
+        observables={
+            f"{name}_{x}": sp.Sum(value**power, over) / over[2]
+            for x, value, over in (("N", N(i), over_species), ("R", R(k), over_resources))
+            for name, power in (("mean", 1), ("q", 2))
+        },
+    )
 
 
-def _pair(product: Any) -> Any:
-    """Average dᵀ X d' over entries of variance 1/M, term by term. A term with a single d is left alone."""
-    total = sp.S.Zero
-    terms: tuple[Any, ...] = sp.Add.make_args(product.doit().expand())
-    for term in terms:
-        coefficient, factors = term.as_coeff_matrices()
-        if factors[-1] not in (_d_N, _d_R):
-            total += coefficient * sp.Trace(sp.MatMul(*factors))
-        elif factors[0] == factors[-1].T:
-            total += coefficient * sp.Trace(sp.MatMul(*factors[1:-1]).doit()) / _M
-    return total
+@cache
+def cavity_equations(*, is_paired: bool = False) -> CavityEquations:
+    """By the general method, from the dynamics alone."""
+    return derive_cavity(_dynamics(is_paired=is_paired))
+
+
+@cache
+def in_their_letters(*, is_paired: bool = False) -> Derivation:
+    """The two growth rates and the two variances, with the fields and susceptibilities of C7, C8, F1, F2."""
+    equations = cavity_equations(is_paired=is_paired)
+    reactions, axes = equations.averager.reactions, equations.averager.axes
+    (_, of_resources), (_, of_species) = reactions.echoes.values()
+    letters = {of_resources: chi, of_species: -nu}
+    letters |= {z: own / s for z, s, own in zip(axes.normals, axes.spreads, (z_N, z_R), strict=True)}
+    rates = (sp.expand(axes.of_rates(rate / x).xreplace(letters)) for x, rate in reactions.rates.items())
+    variances = (value**2 for value in axes.spreads.values())
+    return equations.in_its_fields.titled("Cavity equations for a new species and a new resource").define(
+        "Write chi and -nu for the susceptibilities, and gather what is random into z_N and z_R",
+        sp.Tuple(*map(sp.Eq, (rate_N, rate_R, s_N**2, s_R**2), (*rates, *variances))),
+    )
 
 
 @cache
 def newcomers() -> Derivation:
     """The growth rates of species 0 and resource 0, once the rest of the community has responded."""
-    rates = sp.Tuple(
-        sp.Eq(rate_N, B_00 * R_0 + mu * mean_R - m - _delta_m + sigma_c * sp.Trace(_d_N.T * _R)),
-        sp.Eq(
-            rate_R, K + _delta_K - R_0 - B_00 * N_0 - mu * ratio * mean_N - sigma_c * sp.Trace(_d_R.T * _N)
-        ),
-    )
-    # To the others, the newcomers are a change of -σ_c d_R R_0 in m and of -σ_c d_N N_0 in K.
-    response = {
-        _N: _N_before - sigma_c * (R_0 * _nu_N * _d_R + N_0 * _chi_N * _d_N),
-        _R: _R_before - sigma_c * (R_0 * _nu_R * _d_R + N_0 * _chi_R * _d_N),
-    }
-    fields = {
-        _delta_m: sigma_c * sp.Trace(_d_N.T * _R_before) - z_N,
-        _delta_K: sigma_c * sp.Trace(_d_R.T * _N_before) + z_R,
-    }
-    return (
-        Derivation("Cavity equations for a new species and a new resource")
-        .define("Their growth rates. The vectors d_N and d_R hold their noise, of variance 1/M", rates)
-        .assume("The others respond linearly (C5, C6)", rates.xreplace(response))
-        .then("Average the terms quadratic in d", lambda line: line.replace(sp.Trace, _pair))
-        .then("Name the mean susceptibilities (F1, F2)", lambda line: line.xreplace(_TRACES))
-        .then(
-            "Gather what is random into z_N and z_R (C7, C8, the second with its sign reversed)",
-            lambda line: sp.Tuple(
-                *(sp.Eq(e.lhs, sp.expand(e.rhs.xreplace(fields), deep=True)) for e in line)
-            ),
-        )
+    species, resource = in_their_letters().result[:2]
+    return in_their_letters().assume(
+        "A design adds each one's partner, and changes nothing else, as the method shows for S = M",
+        sp.Tuple(sp.Eq(rate_N, species.rhs + B_00 * R_0), sp.Eq(rate_R, resource.rhs - B_00 * N_0)),
     )
 
 
 @cache
 def field_variances() -> Derivation:
     """The variances of z_N and z_R."""
-    squares = sp.Tuple(
-        sp.Eq(s_N**2, sigma_m**2 + sigma_c**2 * sp.Trace(_d_N.T * _R_before * _R_before.T * _d_N)),
-        sp.Eq(s_R**2, sigma_K**2 + sigma_c**2 * sp.Trace(_d_R.T * _N_before * _N_before.T * _d_R)),
-    )
-    return (
-        Derivation("The cavity fields")
-        .assume("Replica symmetry: z_N and z_R are independent, normal and centred", squares)
-        .then("Average over d", lambda line: line.replace(sp.Trace, _pair).xreplace(_TRACES))
+    return Derivation("The cavity fields").define(
+        "The variances of z_N and z_R, by the cavity method", sp.Tuple(*in_their_letters().result[2:])
     )
 
 

@@ -4,19 +4,21 @@ Abundances are a Gaussian truncated at zero (G. Bunin 2017, doi:10.1103/PhysRevE
 Delta, the Gaussian's mean in units of its width, and w_j, the mean of (Delta + z)^j over z > -Delta.
 """
 
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import mpmath
 import numpy as np
 import sympy as sp
 
+from ..cavity.averages import w as truncated_moment
+from ..cavity.closure import derive_cavity
+from ..cavity.dynamics import Drawn, RandomDynamics, Theta, entry
 from ..derivation import Derivation
 from ..evaluator import DomainError, Evaluator
-from . import resummation
-from .resummation import N, N_bar, g, gamma, k, kappa, q, sigma, xi
+from .resummation import N_bar, S, g, gamma, kappa, mu, q, sigma
 
-__all__ = ["cavity_evaluator", "cavity_solution", "cavity_stability_bound", "truncated_moments"]
+__all__ = ["cavity_evaluator", "cavity_solution", "cavity_stability_bound", "closure", "truncated_moments"]
 
 Delta, z = sp.symbols("Delta z", real=True)
 phi, u = sp.symbols("phi u", positive=True)
@@ -48,31 +50,37 @@ def truncated_moments() -> Derivation:
     )
 
 
-@cache
-def _closure() -> Derivation:
-    """The equations for (phi, g, N_bar, q, u, Delta)."""
-    free = resummation.single_species().result.rhs.subs({k: kappa, xi: -z})
-    feedback = sp.cancel(1 / sp.diff(free, kappa))
-    scale = sp.cancel(sp.diff(free, z) * feedback) / u
-    shift = sp.cancel(free.subs(z, 0) / sp.diff(free, z))
-    truncated = (
-        resummation.single_species()
-        .titled("The cavity solution of the Lotka-Volterra equilibrium")
-        .assume(
-            "The equilibrium is unique (replica symmetry). A species that would be negative is absent, and "
-            "does not respond",
-            (sp.Eq(N, scale * sp.Max(0, Delta + z)), sp.Eq(u, feedback), sp.Eq(Delta, shift)),
-        )
+def _dynamics() -> RandomDynamics:
+    (i, j), N, a = sp.symbols("i j", integer=True), partial(entry, "N"), partial(entry, "a")
+    others = sp.Sum((1 - sp.KroneckerDelta(i, j)) * a(i, j) * N(j), (j, 1, S))
+    return RandomDynamics(
+        size=S,
+        ranges={i: S, j: S},
+        rates={N(i): N(i) * (kappa - N(i) - others)},
+        start={N(i): sp.S.One},
+        drawn=(Drawn(a(i, j), "normal", (mu / S, sigma**2 / S)),),
+        correlations=((a(i, j), a(j, i), gamma),),
+        observables={"phi": sp.Sum(Theta(N(i)), (i, 1, S)) / S},
     )
-    return truncated.assume(
-        "The species is like any other, so its averages over z are the surviving fraction phi, the response "
-        "g, and the moments N_bar and q",
+
+
+@cache
+def closure() -> Derivation:
+    """The equations for (phi, g, N_bar, q, u, Delta, the gain of a small shift), by the general method."""
+    equations = derive_cavity(_dynamics())
+    lines = {line.lhs.name: line for line in (*equations.results, *equations.system)}
+    names = {"phi": phi, "chi": g, "m": N_bar, "q": q, "u": u, "Delta": Delta}
+    letters = {lines[name].lhs: own for name, own in names.items()}
+    letters |= {truncated_moment(order)(lines["Delta"].lhs): own for order, own in enumerate(w)}
+
+    def written(value: Any) -> Any:
+        return value.xreplace({lines["s"].lhs: lines["s"].rhs}).xreplace(letters)
+
+    return equations.derivation.titled("The cavity solution of the Lotka-Volterra equilibrium").define(
+        "Write g for the response and N_bar for the mean, and insert s",
         (
-            sp.Eq(phi, w[0]),
-            sp.Eq(g, w[0] * sp.cancel(scale * sp.diff(shift, kappa))),
-            sp.Eq(N_bar, scale * w[1]),
-            sp.Eq(q, scale**2 * w[2]),
-            *truncated.result[1:],
+            *(sp.Eq(own, written(lines[name].rhs)) for name, own in names.items()),
+            written(equations.condition),
         ),
     )
 
@@ -82,7 +90,7 @@ def cavity_solution() -> Derivation:
     """Equations for (sigma, phi, g, N_bar, q) in Delta and the w_j. The first fixes Delta."""
 
     def eliminate(lines: Any) -> Any:
-        survival, response, mean, second, feedback, shift = lines
+        survival, response, mean, second, feedback, shift, _ = lines
         (stiffness,) = sp.solve(second, u)
         response, mean = response.subs(u, stiffness), mean.subs(u, stiffness)
         inverse = sp.Dummy()
@@ -93,7 +101,7 @@ def cavity_solution() -> Derivation:
         (average,) = sp.solve(shift.subs(sp.sqrt(q), spread), N_bar)
         return sp.Eq(sigma, strength), survival, response, sp.Eq(N_bar, average), sp.Eq(q, spread**2)
 
-    return _closure().then("The equation for q gives u. Eliminate u, and solve the rest in turn", eliminate)
+    return closure().then("The equation for q gives u. Eliminate u, and solve the rest in turn", eliminate)
 
 
 def _in_delta(expression: Any) -> Any:
@@ -103,7 +111,7 @@ def _in_delta(expression: Any) -> Any:
 @cache
 def cavity_stability_bound() -> Derivation:
     """The sigma above which the equilibrium is no longer unique and stable: Eq(sigma, ...)."""
-    (stiffness,) = sp.solve(_closure().result[3], u)
+    (stiffness,) = sp.solve(closure().result[3], u)
 
     def root(line: Any) -> Any:
         gap = sp.expand(_in_delta(sp.numer(sp.together(line.lhs - line.rhs))) / _in_delta(w[1]))
@@ -115,10 +123,8 @@ def cavity_stability_bound() -> Derivation:
     return (
         cavity_solution()
         .titled("Where the Lotka-Volterra equilibrium loses stability")
-        .assume(
-            "A small random field on the survivors returns to them with variance multiplied by "
-            "phi sigma²/u². The response diverges when that is 1",
-            sp.Eq(w[0] * sigma**2 / u**2, 1),
+        .define(
+            "Stability is lost where a small shift returns undiminished", sp.Eq(*closure().result[-1].args)
         )
         .then("Insert u", lambda line: line.subs(u, stiffness))
         .then("Insert the w_j, and divide by w_1, which is positive", root)

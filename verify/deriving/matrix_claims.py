@@ -82,7 +82,7 @@ def number_claim(measure: Measure, ensembles: Ensembles, limit: Limit, seed: int
     # Nor can a mean be pinned down where no draw differs, as on an atom: an unseen one might.
     is_typical |= bool(pilot) and np.ptp(np.abs(pilot)) < _ROUNDING
     statistic = "median" if is_typical and not found.has(sp.I) else "mean"
-    atol = _floor(pilot, limit.value)
+    atol = absolute_tolerance(pilot, limit.value)
     if isinstance(limit, Extreme):
         # Adding a multiple of I moves an edge and not its bias, so its scale is its distance from the centre.
         radius = abs(limit.value - limit.found.transform.centre)
@@ -127,7 +127,7 @@ def mean_claim(
         found = _taylor_polynomial(found, series, real[series.name], order)
     pilot = draws_of(("value", found), ensembles, real, _PILOT_DRAWS, seed)
     name, right = unused("average", real), unused("derived", real)
-    keys = {"where": {right: mean.value}, "atol": _floor(pilot, mean.value, _SHARE_AT_ONE_SIZE)}
+    keys = {"where": {right: mean.value}, "atol": absolute_tolerance(pilot, mean.value, _SHARE_AT_ONE_SIZE)}
     return _claim(name, ("value", found), ensembles, real, right, **keys)
 
 
@@ -138,7 +138,7 @@ def _power_at_an_edge(first: list[Any], second: list[Any], growth: float) -> int
     return min(round(power), 8) if power > 1.5 else None
 
 
-def _floor(pilot: list[Any], value: complex, share: float = _SHARE_OF_SCATTER) -> float:
+def absolute_tolerance(pilot: list[Any], value: complex, share: float = _SHARE_OF_SCATTER) -> float:
     """The absolute tolerance. A value near zero has no scale of its own, so the whole tolerance is at least a
     share of the scatter of single draws."""
     draws: Any = np.array([draw for draw in pilot if np.isfinite(draw)])

@@ -54,6 +54,10 @@ def _measured(problem: Problem, formula: Formula, settings: Settings, fetch: Fet
     if problem.groups:
         return check_table(problem, formula, settings)
     result = Simulation(problem, formula, settings, fetch).result()
+    if result.verdict == "fail" and problem.stated and problem.stated.has_random_matrix:
+        from ..simulations.cavity import with_cavity
+
+        return with_cavity(problem, formula, result)
     if problem.mathematics.matrices is None:
         return result
     from ..simulations.matrices import with_derived

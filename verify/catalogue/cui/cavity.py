@@ -5,12 +5,13 @@ from math import inf
 from typing import Any
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from ....theory.consumer_resource import closure, site, susceptibility
 from ....theory.spectra import stieltjes
 from ...claim import Claim
 from ...paper import Entry
-from ..citing import stated
+from ..citing import all_equal, stated
 from . import entry
 
 # Each term of the cavity equations matters here, and enough resources are spare to keep A well conditioned.
@@ -103,6 +104,45 @@ strong_resource = _newcomer(
 strong_species = _newcomer(
     "cui.c28.species", "The new species when the design is negligible", _REGIME_C, _N_ALONE, 0, **_NO_DESIGN
 )
+
+
+@entry("cui.general.identity", "The general cavity method gives C7 to C10 from the dynamics, with a design")
+def general_identity() -> Claim:
+    derivation = site.in_their_letters(is_paired=True)
+    typed = (
+        f"{_G} - {_A}*N_0 + B_00*R_0",
+        f"{_H} - {_B}*R_0 - B_00*N_0",
+        "sigma_c^2*q_R + sigma_m^2",
+        "sigma_c^2*q_N + sigma_K^2",
+    )
+    return all_equal(
+        derivation, [(line.rhs, text) for line, text in zip(derivation.result, typed, strict=True)]
+    )
+
+
+@entry("cui.general.random", "The general cavity method gives the closed equations with no design")
+def general_random() -> Claim:
+    equations = site.cavity_equations()
+    # A moment w_k(Delta) stands as one symbol.
+    calls = sp.Tuple(*equations.system).atoms(AppliedUndef)
+    letters = {call: sp.Symbol(f"{call.func}{str(call.args[0])[6]}", positive=True) for call in calls}
+    lines = {str(line.lhs): line.rhs.xreplace(letters) for line in equations.system}
+    species = "(sigma_c^2*chi_R_0)"
+    typed = {
+        "mean_N": f"s_N_0*w_1N/{species}",
+        "q_N": f"s_N_0^2*w_2N/{species}^2",
+        "chi_N_0": f"w_0N/{species}",
+        "mean_R": "s_R_0*w_1R/u_R_0",
+        "q_R": "s_R_0^2*w_2R/u_R_0^2",
+        "chi_R_0": "w_0R/u_R_0",
+        "u_R_0": "1 + ratio*sigma_c^2*chi_N_0",
+        "Delta_N_0": "(mu*mean_R - m)/s_N_0",
+        "Delta_R_0": "(K - ratio*mu*mean_N)/s_R_0",
+        "s_N_0": "sqrt(sigma_c^2*q_R + sigma_m^2)",
+        "s_R_0": "sqrt(ratio*sigma_c^2*q_N + sigma_K^2)",
+    }
+    return all_equal(equations.derivation, [(lines[name], typed[name]) for name in typed | lines])
+
 
 _SPREADS = {"v_N": "sigma_c^2*q_R + sigma_m^2", "v_R": "sigma_c^2*q_N + sigma_K^2", "B": "1 - sigma_c^2*nu"}
 survival = _entry(

@@ -9,7 +9,7 @@ from ....theory.lotka_volterra import cavity
 from ....theory.lotka_volterra.resummation import gamma, sigma
 from ...claim import Claim
 from ...paper import Entry
-from ..citing import Citing, stated
+from ..citing import Citing, all_equal, stated
 from .paper import measured
 
 entry = Citing("Bunin 2017, doi:10.1103/PhysRevE.95.042414")
@@ -51,6 +51,23 @@ survival = _moment("survival", "The fraction of species that survive", "survivin
 response = _moment("response", "The mean response of the survivors", "response", 2, 0.02, sizes=(32, 96, 256))
 mean = _moment("mean", "The mean abundance, with extinctions", "mean", 3, 0.01)
 second_moment = _moment("second-moment", "The second moment, with extinctions", "second_moment", 4, 0.02)
+
+
+@entry("jacquod.cavity.general", "The general cavity method gives Bunin's equations from the dynamics")
+def general() -> Claim:
+    *lines, condition = cavity.closure().result
+    typed = (
+        "w_0",
+        "w_0/u",
+        "sigma*sqrt(q)*w_1/u",
+        "sigma^2*q*w_2/u^2",
+        "1 - gamma*sigma^2*g",
+        "(kappa - mu*N_bar)/(sigma*sqrt(q))",
+        "sigma^2*w_0/u^2",
+    )
+    return all_equal(
+        cavity.closure(), [*zip([*(line.rhs for line in lines), condition.lhs], typed, strict=True)]
+    )
 
 
 @entry("jacquod.cavity.closure", "The measured moments obey the equation that fixes Delta")

@@ -1,6 +1,7 @@
 """A stated series, asymptotic form or average is what `manuscripts/expected/` computes that it should be."""
 
 from ..expected.kinds import (
+    cavity,
     densities,
     disorder,
     law_averages,
@@ -14,7 +15,7 @@ from ..obligations import Check
 from . import follows
 
 _MOMENTS = Check(moments.pose, after=(follows.CHECK,))
-_KINDS = (series, law_averages, densities, disorder, polynomials, matrix_series, saddles)
+_KINDS = (cavity, series, law_averages, densities, disorder, polynomials, matrix_series, saddles)
 CHECKS = (
     _MOMENTS,
     Check(moments.pose_blame, after=(_MOMENTS,)),

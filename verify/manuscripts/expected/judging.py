@@ -8,9 +8,21 @@ from typing import Literal
 from ...edits import moves
 from ...edits.neighbours import Edit, derived, realised
 from ...evaluation.balls.scalars import BITS, Imprecise, NoValue, precision, shown, size
-from ...notation.building import ONE, ZERO
+from ...notation.building import ONE, TWO, ZERO
 from ...notation.queries import parts
-from ...notation.tree import Apply, Indexed, Name, Node, Number, Reduction, Relation, names, replaced
+from ...notation.tree import (
+    Apply,
+    Indexed,
+    Name,
+    Node,
+    Number,
+    Power,
+    Reduction,
+    Relation,
+    integer,
+    names,
+    replaced,
+)
 from ...reasons import Reason
 from ...steps.outcome import Budget, OverBudget
 from ..following.likely_edits import likely_slips
@@ -189,8 +201,10 @@ def _other_letters(step: Relation) -> Iterator[moves.Move]:
 
 
 def _next_numbers(step: Relation) -> Iterator[moves.Move]:
-    """3 for 2, and w_1 for w_0."""
+    """3 for 2, w_1 for w_0, and a fourth power for a square."""
     for site in moves.sites(step):
+        if isinstance(site.node, Power) and site.node.exponent == TWO:
+            yield moves.rewrite(site, replace(site.node, exponent=integer(4)), "coefficient")
         for by in (1, -1):
             match site.node:
                 case Number(value) if value.denominator == 1 and value + by > 0:

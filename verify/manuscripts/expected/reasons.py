@@ -10,6 +10,8 @@ class Computed(Because):
     AT = "At {:commas}, that is {}, and the right side is {}."
     ALWAYS = "That is {}, and the right side is {}."
     VALUE = "{} = {}"
+    SIDES = "At {:commas}, the left side is {} and the right side is {}."
+    DERIVED = "{} The cavity method gives {}, where {}."
     MAY_BE_MEANT = "{} No small edit mends it, and it may be meant for another case."
     MAY_FOLLOW = "{} It may follow from an earlier moment that is wrong."
     ONLY_TRIED = "It agrees with {}, but the text does not say that this is meant."
@@ -34,6 +36,8 @@ class Expected(Because):
     STATED_FLOW = "the stated equation"
     SADDLE = "the saddle-point condition of the stated sum or integral"
     EXPONENT = "the exponent of the stated sum or integral"
+    CAVITY = "the cavity solution of the model"
+    CAVITY_BOUNDARY = "the cavity solution of the model where it loses stability"
     NOUN = "the {}, which is {}"
 
 

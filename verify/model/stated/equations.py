@@ -127,6 +127,12 @@ class ModelEquations:
     def variables(self) -> frozenset[str]:
         return frozenset(rule.name for rule in self.start)
 
+    @property
+    def has_random_matrix(self) -> bool:
+        """Whether it moves without noise and draws a matrix, as one with cavity equations does."""
+        is_quiet = bool(self.rates or self.steps) and not self.noises
+        return is_quiet and any(len(rule.subscripts) == 2 for rule in self.laws)
+
     def shown(self) -> tuple[tuple[str, str], ...]:
         """Each statement as text and as LaTeX."""
         found = [(line.as_text(), line.as_latex()) for line in self.lines if line.role != "observable"]

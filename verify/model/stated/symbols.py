@@ -28,7 +28,19 @@ from ...claim import Origin
 from ...errors import EcoverifyError, did_you_mean
 from ...notation import building
 from ...notation.printing import to_text
-from ...notation.tree import Derivative, Indexed, Law, Name, Node, integer, names, walk
+from ...notation.tree import (
+    Call,
+    Derivative,
+    Indexed,
+    Law,
+    Name,
+    Node,
+    Reduction,
+    integer,
+    mapped,
+    names,
+    walk,
+)
 from .correlations import CorrelatedGroup, Pairing
 from .equations import ModelCorrelation, ModelEquations, ModelRule, placing
 from .rates import subscripts_of
@@ -47,6 +59,14 @@ class Requirement:
 
 def _is_true(value: Any) -> Any:
     return value > 0
+
+
+def _as_sums(node: Node) -> Node:
+    """mean(f, j) binds its index, as a sum does."""
+    match node:
+        case Call("mean", (body, Name(over))):
+            return Reduction("sum", _as_sums(body), over)
+    return mapped(node, _as_sums)
 
 
 def _grouped(*rules: ModelRule) -> dict[str, list[ModelRule]]:
@@ -144,7 +164,8 @@ class ModelSymbols:
 
     def bound_in(self, *trees: Node) -> Bound:
         """The indices that are free in these."""
-        return {name: found for tree in trees for name in names(tree) if (found := self.index(name))}
+        free = (name for tree in trees for name in names(_as_sums(tree)))
+        return {name: found for name in free if (found := self.index(name))}
 
     def function(self, name: str) -> ModelRule:
         if name not in self.rules or not self.rules[name][0].parameters:
