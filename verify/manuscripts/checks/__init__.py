@@ -15,6 +15,7 @@ _MODULES = (
     "stated_result",
     "probability_function",
     "inline_chain",
+    "random_matrix",
 )
 CHECKS: tuple[Check, ...] = (
     *(import_module(f"{__name__}.{name}").CHECK for name in _MODULES),

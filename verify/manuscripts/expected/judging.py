@@ -174,7 +174,7 @@ class _Judging:
             likely = [
                 *likely_slips(step, letters=(), left=not side),
                 *_other_letters(step),
-                *_next_numbers(step),
+                *next_numbers(step),
             ]
             for move in [each for each in likely if each.site.path[0] == side][:_MOST_EDITS]:
                 edited = replaced(step, move.site.path, move.node)
@@ -200,7 +200,7 @@ def _other_letters(step: Relation) -> Iterator[moves.Move]:
             )
 
 
-def _next_numbers(step: Relation) -> Iterator[moves.Move]:
+def next_numbers(step: Relation) -> Iterator[moves.Move]:
     """3 for 2, w_1 for w_0, and a fourth power for a square."""
     for site in moves.sites(step):
         if isinstance(site.node, Power) and site.node.exponent == TWO:

@@ -26,7 +26,7 @@ from .randomness.worded import drawn_in_words
 from .reasons import NoModel, Remedy
 from .tabling import drafted, found_model
 from .text.comments import KEYS, Supplement, in_comments, in_keys, plain_reaction, plain_tree
-from .text.passages import Passage, Passages
+from .text.passages import Passage, Passages, written_passages
 from .text.prose import cue, positions_in
 from .variants import is_passing, turns
 
@@ -53,7 +53,7 @@ def _passages(index: FactIndex, supplements: Sequence[Supplement]) -> Passages:
         if each.key == "none":
             raise Obstructed(each.place, NoModel.SWITCHED_OFF, Remedy.REMOVE_COMMENT)
         supplied += [Passage(tree, each.at, each.place, is_supplied=True)] if tree else []
-    return Passages(index, supplied)
+    return Passages(index, supplied) if supplied else written_passages(index)
 
 
 @kept_on_node

@@ -15,7 +15,7 @@ from ....notation.context import Context
 from ....notation.latex.lexing.survey import facts_of
 from ....notation.queries import SYMBOLS, is_call, is_infinite, name_of, parts
 from ....notation.readings import members
-from ....notation.tree import Call, Derivative, Name, Node, Reduction, Relation, integer
+from ....notation.tree import Call, Derivative, Name, Node, Reduction, Relation, integer, kept_on_node
 from ...reading.chains import Chain, HashedContext, is_statistic, statements_in, subject
 from ...reading.facts import FactIndex
 from .mending import (
@@ -224,3 +224,9 @@ class Passages:
             n for n in range(at, len(self.formulas)) if self.formulas[n].section > self.formulas[at].section
         )
         return next(later, len(self.formulas))
+
+
+@kept_on_node
+def written_passages(index: FactIndex) -> Passages:
+    """Those of the manuscript alone, which every reader of it shares."""
+    return Passages(index)
