@@ -2,6 +2,7 @@
 
 import resource
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.integrate import quad
@@ -77,7 +78,7 @@ def evaluators() -> None:
     print("| --- | --- | --- | --- | --- |")
     rng = np.random.default_rng(0)
     for name, (case, root, ranges) in EVALUATED.items():
-        columns = [rng.uniform(*ends, POINTS) for ends in ranges]
+        columns = [rng.uniform(low, high, POINTS) for low, high in ranges]
         ours = partial(derive(*case).evaluator, *columns)
         theirs = partial(np.vectorize(root), *(column[:PEER_POINTS] for column in columns))
         first = seconds_each(ours, 1, repeats=1)
@@ -92,9 +93,10 @@ def main() -> None:
     )
     for name, case in (TRACES | SPECTRA | COMMUNITIES).items():
         deriving, evaluating = seconds_each(partial(from_cold, *case), 1), ""
-        if spectrum := derive(*case).spectrum:
+        spectrum: Any = getattr(derive(case[0], case[1]), "spectrum", None)
+        if spectrum:
             values = [float(spectrum.point[symbol]) for symbol in spectrum.density.arguments[1:]]
-            x = np.linspace(*spectrum.extent, 1000)
+            x = np.linspace(spectrum.extent[0], spectrum.extent[1], 1000)
             evaluating = f"{seconds_each(partial(spectrum.density, x, *values), 1):.2f}"
         print(f"| {name} | {deriving:.2f} | {evaluating} |", flush=True)
     exact = partial(from_cold, "tr(W^6)/n", WIGNER, exact=True)

@@ -82,7 +82,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "log_determinant": _log_determinant,
     "logdet": lambda x: np.linalg.slogdet(_dense(x))[1],
     "complex_eigenvalues": _complex_eigenvalues,
-    "re_max": lambda x: _complex_eigenvalues(x).real.max(),
+    "re_max": lambda x: np.real(_complex_eigenvalues(x)).max(),
     # These three take the matrix to be symmetric.
     "eigenvalues": _eigenvalues,
     "lambda_min": lambda x: _eigenvalues(x)[0],

@@ -129,7 +129,8 @@ def _coefficient(statistic: str, order: int, varying: bool) -> Any:
 
 def _tidy(expression: Any) -> Any:
     """Factor, and group what does not factor by powers of gamma."""
-    factors = sp.Mul.make_args(sp.factor(expression))
+    factored: Any = sp.factor(expression)
+    factors = sp.Mul.make_args(factored)
     return sp.Mul(*(sp.collect(f, gamma, sp.factor) if f.is_Add and f.has(gamma) else f for f in factors))
 
 

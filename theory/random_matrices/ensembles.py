@@ -73,7 +73,7 @@ def place(values: Values, symbols: Any = None) -> str:
 
 def entry_moment(matrix: Any, law: Sequence[Any], order: int) -> Any:
     """The mean power of an entry, given its values and their shares, or its named law alone."""
-    found = sum(p * x**order for x, p in zip(*law, strict=True)) if law[1:] else moment(law[0], order)
+    found: Any = sum(p * x**order for x, p in zip(*law, strict=True)) if law[1:] else moment(law[0], order)
     if found is None or found.has(sp.zoo, sp.nan):
         raise NotDerivable(f"there is no formula for the mean of {matrix}^{order}, which may be infinite")
     return found

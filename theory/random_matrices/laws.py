@@ -222,7 +222,7 @@ def integrated(formula: Any, laws: Mapping[Any, Any]) -> Any:
         for symbol in sorted(found.free_symbols & laws.keys(), key=str):
             law, x = laws[symbol], sp.Symbol(f"x_{symbol}")
             family = FAMILIES[law.name]
-            body, ends = found.xreplace({symbol: x}), sp.sympify(family.ends(*law.args))
+            body, ends = found.xreplace({symbol: x}), [*map(sp.sympify, family.ends(*law.args))]
             density = family.density(x, *law.args)
             closed = None if density.has(x) else _through_one_pole(body, x, *ends)
             summed = sp.Sum if family.is_discrete else sp.Integral
@@ -235,6 +235,7 @@ def integrated(formula: Any, laws: Mapping[Any, Any]) -> Any:
 def _through_one_pole(body: Any, x: Any, low: Any, high: Any) -> Any:
     """The integral of a polynomial over a power of a linear function, which has no zero between the ends."""
     top, bottom = sp.fraction(body)
+    line: Any
     line, power = bottom.as_independent(x, as_Add=False)[1].as_base_exp()
     if not (body.is_rational_function(x) and line.is_polynomial(x) and sp.degree(line, x) == 1):
         return None

@@ -65,7 +65,8 @@ def _is_contracting(matrix: np.ndarray) -> np.ndarray:
 
     It is if I - |T| has positive pivots, which is far cheaper to test than eigenvalues.
     """
-    left, found = (1 - MARGIN) * np.eye(len(matrix))[..., None] - np.abs(matrix), True
+    left = (1 - MARGIN) * np.eye(len(matrix))[..., None] - np.abs(matrix)
+    found = np.ones(matrix.shape[-1], bool)
     while len(left):
         found &= left[0, 0] > 0
         left = left[1:, 1:] - left[1:, :1] * left[:1, 1:] / left[0, 0]
@@ -157,7 +158,7 @@ class _Program:
         found = []
         for axis, (law, given) in enumerate(zip(self._laws, self._inputs(*parameters)[0], strict=True)):
             if law[1:]:
-                both = [np.array(np.broadcast_arrays(*map(np.atleast_1d, part))).real for part in given]
+                both = [np.real(np.broadcast_arrays(*map(np.atleast_1d, part))) for part in given]
             else:
                 both = rule(law[0], [np.atleast_1d(np.real(x)) for x in given[0]], level)
             others = tuple(k for k in range(len(self._laws)) if k != axis)
@@ -235,7 +236,7 @@ class _Program:
         parameters = [each if (each != each[0]).any() else each[:1] for each in parameters]
         x = np.repeat(guess, count, axis=1)
         if count > _FEWEST_FOR_CELLS:
-            cells = _cells([each.real for each in parameters if len(each) > 1], count)
+            cells = _cells([np.real(each) for each in parameters if len(each) > 1], count)
             chosen = np.full(cells.max() + 1, -1)
             chosen[cells] = np.arange(count)
             first = chosen[chosen >= 0]
@@ -281,8 +282,8 @@ class Solved(Evaluator):
                 at, seed = self._one_of(left, columns, seed, is_tried=wait > 0)
                 self._seed = self._seed or seed
                 found[at], left, alone = seed.value, left[left != at], alone + 1
-        is_real = (np.abs(found.imag) <= 1e-12 * np.abs(found.real)).all()
-        return (found.real if is_real else found).reshape(shape)
+        is_real = (np.abs(np.imag(found)) <= 1e-12 * np.abs(found)).all()
+        return (np.real(found) if is_real else found).reshape(shape)
 
     def _one_of(
         self, left: np.ndarray, columns: Sequence[np.ndarray], near: Solution | None, *, is_tried: bool

@@ -47,7 +47,7 @@ class _Averager:
                 if kind == "diagonal":
                     marks.append((here, (matrix, how)))
                     continue
-                kinds.append(self.sides.index(matrix.shape[1 - how]))
+                kinds.append(self.sides.index(matrix.rows if how else matrix.cols))
                 row, column = (here + 1, here) if how else (here, here + 1)
                 if kind == "vector":
                     marks.append((row, (matrix, 1)))
@@ -187,7 +187,8 @@ def derive_mean(
             sums[monomial.order] += coefficient * average(monomial.traces)
     except TooSlow:
         raise NotDerivable("there are too many pairings to sum. Take a lower power or order") from None
-    parts = [_by_size(each, n) * (series**k if k else 1) for k, each in enumerate(sums) if each]
+    small = sp.S.One if series is None else series
+    parts = [_by_size(each, n) * small**k for k, each in enumerate(sums) if each]
     result = in_order(*parts)
     expansion = None if series is None else in_order(*parts, sp.Order(series ** (order + 1)))
     mean = sp.Function("mean")(displayed(expression))  # pyright: ignore

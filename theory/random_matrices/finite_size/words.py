@@ -73,11 +73,12 @@ class Expander:
         if isinstance(part, sp.Transpose):
             return {x._replace(word=self._turned(x.word)): c for x, c in self(part.arg).items()}
         if isinstance(part, sp.Trace):
-            terms, rows = self(part.arg).items(), part.arg.rows
+            matrix: Any = part.arg
+            terms, rows = self(matrix).items(), matrix.rows
             return self._sum((Monomial(x.order, (*x.traces, (rows, x.word))), c) for x, c in terms)
-        if isinstance(part, sp.MatPow | sp.Pow) and part.exp.is_Integer:
-            base = self(part.base) if part.exp >= 0 else self._inverse(part.base)
-            return reduce(self._product, [base] * abs(int(part.exp)), self._one)
+        if isinstance(part, sp.MatPow | sp.Pow) and isinstance(power := part.exp, sp.Integer):
+            base = self(part.base) if power.p >= 0 else self._inverse(part.base)
+            return reduce(self._product, [base] * abs(power.p), self._one)
         raise NotDerivable(f"an exact mean needs a polynomial in traces, and {plain(part)} is not one")
 
     def _turned(self, word: Word) -> Word:

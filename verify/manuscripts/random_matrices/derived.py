@@ -68,7 +68,7 @@ class Theory:
         self._laws[noise] = ("elliptic", correlation) if shape[0] == shape[1] else ("iid",)
         self._laws[ones] = ("ones",)
         self.correlations |= {*map(str, correlation.free_symbols)}
-        scale = sp.powdenest(sp.sqrt(sp.factor(self._scalar(entries.variance) * self._n)), force=True)
+        scale: Any = sp.powdenest(sp.sqrt(sp.factor(self._scalar(entries.variance) * self._n)), force=True)
         terms = [Name(noise.name) if scale == 1 else times(tree_of(scale), Name(noise.name))]
         parts = ((entries.mean, Name(ones.name)), (entries.diagonal, Name("I")))
         self.definitions[name] = plus(*terms, *(times(*each) for each in parts if each[0] != ZERO))
@@ -96,7 +96,8 @@ class Theory:
             )
             return max(powers), part.func(*terms)
         if isinstance(part, sp.Pow | sp.MatPow):
-            return powers[0] * part.exp, part.func(parts[0], part.exp)
+            exponent: Any = part.exp
+            return powers[0] * exponent, part.func(parts[0], exponent)
         if not isinstance(part, sp.Mul | sp.Transpose) and any(powers):
             raise NotClosed
         return sum(powers), part.func(*parts)

@@ -105,9 +105,10 @@ class StatedLaws:
                 return found.pop()  # pyright: ignore[reportReturnType]
             if found:
                 raise NotClosed
-        ends = [{last for last, _ in ranges.get(name_of(x), ())} for x in letters]
-        if all(len(each) == 1 and isinstance(min(each), Name) for each in ends):
-            return name_of(min(ends[0])), name_of(min(ends[1]))
+        rows, columns = ([*{last for last, _ in ranges.get(name_of(x), ())}] for x in letters)
+        match rows, columns:
+            case [Name(first)], [Name(second)]:
+                return first, second
         below = _divisors(variance)
         if len(below) != 1 or len({len(name_of(x)) > 1 for x in letters}) > 1:
             raise NotClosed

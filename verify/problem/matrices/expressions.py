@@ -34,8 +34,8 @@ def _is_matrix(value: Any) -> bool:
 
 def _is_a_form(value: Any) -> bool:
     """A row times a column is read as the trace of a matrix of one entry."""
-    is_number = isinstance(value, sp.Expr) and not _is_matrix(value)
-    return is_number and any(trace.arg.shape == (1, 1) for trace in value.atoms(sp.Trace))
+    traces: Any = value.atoms(sp.Trace) if isinstance(value, sp.Expr) and not _is_matrix(value) else ()
+    return any(trace.arg.shape == (1, 1) for trace in traces)
 
 
 def _times(value: Any) -> Any:

@@ -28,10 +28,10 @@ def boundary_figure(extreme: Extreme, seed: int) -> Figure:
     axes.plot(found.real, found.imag, ".", color=COLOURS[0], markersize=2, alpha=0.5, label=name)
     strays: Any = np.array(locator.all_outliers(point), complex)
     # An outlier is left out of the grid, which would be too coarse for the bulk if it reached that far.
-    bulk = found[
+    inside = found[
         np.abs(found[:, None] - np.append(strays, strays.conj())).min(axis=1, initial=np.inf) > width
     ]
-    bulk = np.append(bulk, extreme.found.bulk.point)
+    bulk: Any = np.append(inside, extreme.found.bulk.point)
     margin = 0.15 * width + width * bool(len(strays))
     x = np.linspace(bulk.real.min() - margin, bulk.real.max() + margin, _COLUMNS)
     y = np.linspace(0, bulk.imag.max() + margin, _ROWS) + 1e-3 * width
@@ -42,7 +42,7 @@ def boundary_figure(extreme: Extreme, seed: int) -> Figure:
         axes.contour(x, np.append(-y[::-1], y), np.vstack([heights[::-1], heights]), [1], colors="black")
         axes.plot([], [], color="black", label="derived boundary")
     if len(strays):
-        both = np.append(strays, strays.conj())
+        both: Any = np.append(strays, strays.conj())
         axes.plot(both.real, both.imag, "o", color=COLOURS[1], fillstyle="none", label="derived outlier")
     axes.axvline(extreme.value, color=COLOURS[1], linestyle="--", label=f"rightmost, {extreme.value:.4g}")
     shown = np.append(found.real, [extreme.value, *strays.real])
