@@ -4,6 +4,7 @@ A law is an undefined SymPy function of its arguments, such as uniform(1, 3).
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -178,7 +179,6 @@ def is_allowed(law: Any, arguments: Sequence[Any]) -> Any:
     return ~np.isnan(_frozen(law, arguments).support()[0])
 
 
-@np.errstate(all="ignore")
 def rule(law: Any, arguments: Sequence[Any], level: int, *, closed: bool = False) -> tuple[Any, Any]:
     """Nodes and weights along a new first axis, with NaN where the arguments are not allowed.
 
@@ -186,6 +186,15 @@ def rule(law: Any, arguments: Sequence[Any], level: int, *, closed: bool = False
     level doubles the nodes and reaches further, so two that agree show that an average converges. If it is
     `closed`, the law's finite ends are nodes.
     """
+    if any(np.size(each) > 1 for each in arguments):
+        return _rules(law, arguments, level, closed)
+    nodes, weights = _one_rule(law, tuple(np.ravel(each).item() for each in arguments), level, closed)
+    shape = (-1, *[1] * max(map(np.ndim, arguments)))
+    return nodes.reshape(shape), weights.reshape(shape)
+
+
+@np.errstate(all="ignore")
+def _rules(law: Any, arguments: Sequence[Any], level: int, closed: bool) -> tuple[Any, Any]:
     frozen, across = _frozen(law, arguments), (slice(None), *[None] * max(map(np.ndim, arguments)))
     low, high = frozen.support()
     if FAMILIES[law.name].is_discrete:
@@ -206,6 +215,10 @@ def rule(law: Any, arguments: Sequence[Any], level: int, *, closed: bool = False
     # SciPy cannot reach the farthest quantiles of every law.
     lost = ~np.isfinite(nodes) & (weights[across] < 1e-13)
     return np.where(lost, frozen.median(), nodes), (weights / weights.sum())[across]
+
+
+# Setting up one of SciPy's laws costs as much as solving at a thousand points.
+_one_rule = lru_cache(maxsize=256)(_rules)
 
 
 class Average(sp.Expr):

@@ -95,9 +95,9 @@ def _series_parameter(request: Request, kind: str, names: list[str]) -> Any:
     return sp.Symbol(name)
 
 
-def _check_of_an_extreme(checker: Checker, claim: Claim, extreme: Extreme) -> Result:
-    """At one large size. Anything but a PASS there may be its bias, so then the limit is extrapolated."""
-    large, size, start = at_one_large_size(claim, extreme), extreme.locator.ensembles.size.name, monotonic()
+def _check_large_first(checker: Checker, claim: Claim, large: Claim, size: str) -> Result:
+    """Anything but a PASS at one `large` size may be its bias, so then the limit is extrapolated."""
+    start = monotonic()
     (result,) = checker.results([large])
     left = checker.max_time and checker.max_time - (monotonic() - start)
     if result.verdict == "pass" or (result.verdict == "inconclusive" and left is not None and left <= 0):
@@ -151,8 +151,9 @@ def answer(request: Request) -> Unchecked:
             claim = spectrum_claim(found, ensembles, limit)
         else:
             claim = number_claim((kind, found), ensembles, limit, seed)
-        if isinstance(limit, Extreme):
-            return replace(derived, check=_check_of_an_extreme(checker, claim, limit))
+        if not request.exact and (kind == "re_max" or ensembles.has_finite_rank or ensembles.named_laws):
+            large = at_one_large_size(claim, found, ensembles, limit.point)
+            return replace(derived, check=_check_large_first(checker, claim, large, ensembles.size.name))
         return replace(derived, check=checker.results([claim])[0])
 
     return Unchecked(derived, None if point is None else checked)

@@ -92,15 +92,15 @@ def number_claim(measure: Measure, ensembles: Ensembles, limit: Limit, seed: int
     return _claim(name, measure, ensembles, real, right, sizes=sizes, power=power, **keys)
 
 
-def at_one_large_size(claim: Claim, extreme: Extreme) -> Claim:
-    """The same claim, where the usual bias of an edge is within the tolerance.
+def at_one_large_size(claim: Claim, found: Any, ensembles: Ensembles, point: Values) -> Claim:
+    """The same claim about `found`, at a size where the usual bias is within the tolerance.
 
-    An extreme eigenvalue scatters so widely that extrapolating it takes minutes, and this takes seconds.
+    An eigenvalue, a form and an average over a named law scatter far more than other traces. Extrapolating
+    them takes minutes, and this takes seconds.
     """
-    ensembles, point = extreme.locator.ensembles, extreme.point
     longest = max(float(ratio.xreplace(point)) for ratio in ensembles.ratios)
-    side = max(float(ensembles.ratio(extreme.locator.matrix.rows).xreplace(point)), longest / 4)
-    parameters = {**claim.parameters, ensembles.size.name: ceil(_LARGE_SIDE / side)}
+    own = float(ensembles.ratio(found.rows).xreplace(point)) if found.is_Matrix else longest
+    parameters = {**claim.parameters, ensembles.size.name: ceil(_LARGE_SIDE / max(own, longest / 4))}
     return replace(claim, parameters=parameters, sizes=None, power=None, statistic="mean", draws=_FEW_DRAWS)
 
 

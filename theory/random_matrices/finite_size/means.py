@@ -74,9 +74,10 @@ class _Averager:
         """The sum over free indices with these factors on them, by the ways in which they can coincide."""
         if len(vertices) > _MOST_MARKED:
             raise TooSlow
+        partitions: Any = multiset_partitions(len(vertices))
         ways = Counter(
             frozenset(Counter(_powers([x for k in block for x in vertices[k]]) for block in blocks).items())
-            for blocks in multiset_partitions(len(vertices))
+            for blocks in partitions
         )
         terms = (self.field.read(times) * self._apart(kind, blocks) for blocks, times in ways.items())
         return sum(terms, self.field.zero)
