@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .api import assert_holds, check, check_all
+    from .averages import mean, var
     from .claim import Claim, StatedModel
     from .deriving import derive
     from .errors import EcoverifyError
@@ -28,7 +29,9 @@ __all__ = [
     "derive",
     "load_claims",
     "load_models",
+    "mean",
     "simulate",
+    "var",
     "write_report",
 ]
 
@@ -44,7 +47,9 @@ _HOMES = {
     "derive": "deriving",
     "load_claims": "inputs.claim_file",
     "load_models": "inputs.claim_file",
+    "mean": "averages",
     "simulate": "sweeps",
+    "var": "averages",
     "write_report": "report.write",
 }
 

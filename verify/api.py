@@ -1,11 +1,13 @@
 """Checking claims and manuscripts from Python."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from .checking.checker import Checker
+from .checking.session import current_session
 from .checking.targets import Targets, read_targets
 from .claim import Claim
 from .errors import EcoverifyError
@@ -114,13 +116,17 @@ def check_all(
         max_time=max_time,
         progress="aside" if progress else None,
     )
-    run = checker.run(
-        targets,
-        at=values,
-        strict=strict,
-        baseline=None if baseline is None else Path(baseline),
-        out=None if out is None else Path(out),
-    )
+    session = current_session()
+    with session.projects.serving() if session else nullcontext():
+        run = checker.run(
+            targets,
+            at=values,
+            strict=strict,
+            baseline=None if baseline is None else Path(baseline),
+            out=None if out is None else Path(out),
+        )
+    if session:
+        session.record(run)
     if out is not None:
         write_report(run, out)
     return run

@@ -81,12 +81,14 @@ class Alternative:
     words: a phrase for the reading, or a sentence if there are no `keys`.
     cure: a sentence on how to settle it.
     against_pass: the verdicts in this reading that withhold a PASS. None do, if it is far the less likely.
+    against_fail: those that withhold a FAIL.
     """
 
     keys: Mapping[str, Any] | None
     words: str
     cure: str
     against_pass: tuple[str, ...] = ("fail", "inconclusive", "error")
+    against_fail: tuple[str, ...] = ("pass", "inconclusive", "error")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,8 +3,10 @@
 pytest loads this module in every project of the environment, so the engine is imported only on use.
 """
 
+import pickle
 from collections import Counter
 from collections.abc import Generator, Iterator, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -12,16 +14,19 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import pytest
 
+from .checking.session import CheckSession, check_session
 from .errors import EcoverifyError, defused
 
 if TYPE_CHECKING:
     from .claim import Claim
     from .inputs.manuscript.reader import Contents
-    from .result import ManuscriptResult, Omission
+    from .result import ManuscriptResult, Omission, Result
 
 # Claims in each collected file. They are counted before -k or xdist picks among them, so that a claim has
 # the same share of the error budget, and thus the same verdict, whichever others run.
 _COUNTS = pytest.StashKey[dict[Path, int]]()
+_SESSION = pytest.StashKey[CheckSession]()
+_CLAIMS = pytest.StashKey["_ClaimsInARow"]()
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -31,7 +36,99 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     add("--ecoverify-profile", choices=("quick", "thorough"), default="quick", help="(default quick)")
     add("--ecoverify-jobs", type=int, metavar="N", help="worker processes (default: all cores; 1 with xdist)")
     add("--ecoverify-strict", action="store_true", help="fail each display or input file that is not read")
+    add("--ecoverify-report", type=Path, metavar="DIR", help="write the report of all that was checked here")
     parser.addini("ecoverify_manuscripts", "manuscripts to check, as patterns of paths", type="args")
+
+
+def pytest_configure(config: pytest.Config) -> None:
+    folder, exits = config.option.ecoverify_report, ExitStack()
+    config.add_cleanup(exits.close)
+    session = config.stash[_SESSION] = exits.enter_context(check_session(folder is not None))
+    config.stash[_CLAIMS] = exits.enter_context(_ClaimsInARow(config))
+    if folder is not None:
+        config.pluginmanager.register(_Reporter(config, session, config.invocation_params.dir / folder))
+
+
+def pytest_runtest_teardown(item: pytest.Item, nextitem: pytest.Item | None) -> None:
+    if not isinstance(nextitem, ClaimItem):
+        item.config.stash[_CLAIMS].close()
+
+
+class _ClaimsInARow(ExitStack):
+    """Claims in a row share a sampler. It is closed for other tests, since it holds BLAS to one thread."""
+
+    def __init__(self, config: pytest.Config) -> None:
+        super().__init__()
+        self._config, self._sampler, self._cited = config, None, {}
+
+    def checked(self, claim: "Claim") -> "Result":
+        from . import report  # noqa: F401 - it gives results their printed forms
+        from .problem.cited import sharing_manuscripts
+        from .result import Result, Run
+        from .running.manuscripts import with_cited
+        from .running.runner import made_ready, run_ready
+        from .sampling.sampler import Sampler
+        from .settings import Settings
+
+        chosen, session = _options(self._config), self._config.stash[_SESSION]
+        settings = Settings(**chosen, family=sum(self._config.stash[_COUNTS].values()))
+        if self._sampler is None:
+            self._sampler = self.enter_context(Sampler(seed=settings.seed, jobs=_jobs(self._config)))
+            self.enter_context(sharing_manuscripts())
+            self.callback(setattr, self, "_sampler", None)
+        if session.is_reported:
+            self._cited |= with_cited(list(self._cited.values()), [claim])
+        try:
+            with session.projects.serving():
+                run = run_ready(made_ready([claim]), settings, self._sampler)
+        except EcoverifyError as error:
+            refused = Result(claim=claim, verdict="error", reason=str(error), settings=settings)
+            session.record(Run(results=(refused,), **chosen))
+            raise
+        session.record(replace(run, texts={path: each.texts for path, each in self._cited.items()}))
+        return run.results[0]
+
+
+class _Reporter:
+    """Writes one report at the end. With xdist, each worker sends its runs to the process that does."""
+
+    def __init__(self, config: pytest.Config, session: CheckSession, folder: Path) -> None:
+        from .report.write import prepare_folder
+
+        self._config, self._session, self._folder, self._said = config, session, folder, ""
+        try:
+            prepare_folder(folder)
+        except EcoverifyError as error:
+            raise pytest.UsageError(str(error).replace("--out", "--ecoverify-report")) from None
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_runtest_setup(self, item: pytest.Item) -> None:
+        self._session.test = item.session.items.index(item)
+
+    @pytest.hookimpl(optionalhook=True)
+    def pytest_testnodedown(self, node: Any) -> None:
+        for packed in getattr(node, "workeroutput", {}).pop("ecoverify", ()):
+            self._session.runs.append(pickle.loads(packed))
+
+    def pytest_sessionfinish(self, session: pytest.Session, exitstatus: int) -> None:
+        from .report.merging import merged, portable
+        from .report.write import write_report
+        from .sampling.shipping import pack_by_value
+
+        runs = sorted(self._session.runs, key=lambda each: each[0])
+        if (output := getattr(self._config, "workeroutput", None)) is not None:
+            output["ecoverify"] = [pack_by_value((test, portable(run)))[0] for test, run in runs]
+        elif not runs:
+            self._said = "no claim was checked, so no report was written"
+        else:
+            try:
+                write_report(merged([run for _, run in runs]), self._folder)
+                self._said = f"the report is {self._folder / 'index.html'}"
+            except EcoverifyError as error:
+                self._said, session.exitstatus = str(error), exitstatus or pytest.ExitCode.USAGE_ERROR
+
+    def pytest_terminal_summary(self, terminalreporter: Any) -> None:
+        terminalreporter.write_line(defused(f"ecoverify: {self._said}"))
 
 
 @pytest.hookimpl(wrapper=True)
@@ -49,6 +146,10 @@ def pytest_collect_file(
         if file_path.suffix.lower() in SUFFIXES:
             return [*others, ManuscriptFile.from_parent(parent, path=file_path)]
     return others
+
+
+def _options(config: pytest.Config) -> dict[str, Any]:
+    return {name: getattr(config.option, f"ecoverify_{name}") for name in ("seed", "alpha", "profile")}
 
 
 def _jobs(config: pytest.Config) -> int | None:
@@ -90,17 +191,7 @@ class ClaimItem(_Item):
         self.claim = claim
 
     def runtest(self) -> None:
-        from . import check
-
-        option = self.config.option
-        result = check(
-            self.claim,
-            seed=option.ecoverify_seed,
-            alpha=option.ecoverify_alpha,
-            profile=option.ecoverify_profile,
-            jobs=_jobs(self.config),
-            family=sum(self.config.stash[_COUNTS].values()),
-        )
+        result = self.config.stash[_CLAIMS].checked(self.claim)
         if not result.as_expected:
             # pytest copies a failure's message into its JUnit file, and a section only to the terminal.
             self.add_report_section("call", "simulator's error", defused(result.said))
@@ -139,11 +230,16 @@ class ManuscriptFile(pytest.File):
 
     @cached_property
     def result(self) -> "ManuscriptResult":
+        from .result import Run
         from .running.manuscripts import check_manuscripts
         from .sampling.sampler import Sampler
 
         with Sampler(jobs=_jobs(self.config), cache=False) as sampler:
-            return check_manuscripts([self.contents], jobs=sampler.jobs)[0]
+            found = check_manuscripts([self.contents], jobs=sampler.jobs)
+        texts, strict = {self.contents.files[0]: self.contents.texts}, self.config.option.ecoverify_strict
+        run = Run(results=(), **_options(self.config), manuscripts=found, strict=strict, texts=texts)
+        self.config.stash[_SESSION].record(run)
+        return found[0]
 
     def not_read(self, message: str) -> NoReturn:
         """Skip a test of something that was not read, or fail it where `ecoverify run` would exit 3."""

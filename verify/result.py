@@ -4,19 +4,27 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import singledispatch
 from pathlib import Path
-from typing import Any, Literal, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeVar
 
 from .claim import Claim, Origin
+from .extras import optional
 from .paper import Paper
 from .phrasing import words
 from .prose import Paragraph
 from .reasons import Reason
+from .settings import Settings
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from pandas import DataFrame
+
+_COLUMNS = ("predicted", "measured", "low", "high", "tolerance", "status", "draws", "role")
 Verdict = Literal["pass", "fail", "inconclusive", "error"]
 Status = Literal["inside", "outside", "undecided", "undefined"]
 StepStatus = Literal["slip", "unread", "open", "holds", "given"]
 Unfinished = Literal["crashed", "cut off"]
 StepMethod = Literal["algebra", "simulation"]
+DerivationCheck = Literal["holds", "fails", "undecided", "unchecked"]
 TraceStyle = Literal["line", "dots", "curve", "bars"]
 # A display has the first of these that any of its steps has.
 STEP_STATUSES: tuple[StepStatus, ...] = ("slip", "unread", "open", "holds", "given")
@@ -40,6 +48,12 @@ def _distinct(repairs: Iterable[_Repair], text: Callable[[_Repair], str]) -> tup
 def shown(value: object, form: Form) -> str:
     """A result or a run at a prompt or in a notebook. `report.prompt` registers how each looks."""
     return type(value).__name__
+
+
+@singledispatch
+def on_axes(value: object, ax: "Axes | None", over: str | None) -> "Axes":
+    """`report.prompt` registers how a result is drawn."""
+    raise TypeError(f"a {type(value).__name__} has no plot")
 
 
 class _Shown:
@@ -191,6 +205,8 @@ class Result(_Shown):
     constants: the fitted values of the free constants.
     distance: for a distribution, the largest gap between measured and predicted.
     derived: for a failed claim about `matrices` or random dynamics, the theory of what it measures.
+    derivations: what the draws of a claim that passed say of the last line of each of its derivations.
+    settings: the options under which it was checked.
     said: a failed simulator's own error text. It is for the terminal, and never for a report.
     written: where the equation stands: in the manuscript if there is one, else in the claim file.
     """
@@ -220,9 +236,11 @@ class Result(_Shown):
     mutants: Mutants | None = None
     suggestions: tuple[Suggestion, ...] = ()
     derived: tuple[DerivedLimit, ...] = ()
+    derivations: tuple[DerivationCheck, ...] = ()
     validity: Validity | None = None
     written: Origin | None = None
     said: str = ""
+    settings: Settings = field(default_factory=Settings)
     replay: str = ""
     seconds: float = 0.0
     mutant_seconds: float = 0.0
@@ -233,6 +251,20 @@ class Result(_Shown):
     @property
     def as_expected(self) -> bool:
         return self.verdict == self.claim.expect
+
+    def plot(self, ax: "Axes | None" = None, *, over: str | None = None) -> "Axes":
+        """Draws the measurements with their intervals, and the prediction, along the parameter `over`."""
+        return on_axes(self, ax, over)
+
+    def to_pandas(self) -> "DataFrame":
+        """A row for each point. `low` and `high` end its interval. A parameter of such a name gains a `_`."""
+        rows = [
+            {name + "_" * (name in _COLUMNS): value for name, value in point.parameters.items()}
+            | {name: getattr(point, name, None) for name in _COLUMNS}
+            | {"low": point.interval[0], "high": point.interval[1]}
+            for point in self.points
+        ]
+        return optional("pandas", "to_pandas").DataFrame(rows, columns=None if rows else _COLUMNS)
 
 
 @dataclass(frozen=True)

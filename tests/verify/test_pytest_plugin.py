@@ -1,7 +1,11 @@
+import json
 import subprocess
 import sys
 
 import pytest
+
+from ecoverify.verify import Claim, check
+from ecoverify.verify.checking.session import check_session
 
 CLAIM = '[[claim]]\nid = "{}"\nequation = "{}"\nparameters = {{ a = [1, 2] }}\n{}\n'
 
@@ -68,3 +72,43 @@ def test_what_was_not_read_fails_if_it_is_everything_or_under_strict(tmp_path):
     assert "1 failed, 1 passed, 1 skipped" in output
     assert "No display of none.markdown could be read." in output
     assert "2 failed, 1 passed" in run_pytest(tmp_path, *files, "--ecoverify-strict").stdout
+
+
+TESTS = """
+import pytest
+from ecoverify.verify import Claim, assert_holds
+
+@pytest.mark.parametrize("slope", [1, 2])
+def test_line(slope):
+    draw = lambda rng, a: {"y": a + 0.01 * rng.standard_normal()}
+    keys = {"parameters": {"a": 1}, "draws": {"min": 64}}
+    assert_holds(Claim(id="line", simulator=draw, equation=f"y = {slope}*a", **keys), jobs=1)
+"""
+
+
+@pytest.mark.parametrize("options", [(), ("-n", "2")])
+def test_the_report_has_all_that_the_tests_checked(project, options):
+    (project / "test_line.py").write_text(TESTS)
+    assert "index.html" in run_pytest(project, "--ecoverify-report", "out", *options).stdout
+    report = json.loads((project / "out" / "report.json").read_text())
+    verdicts = "true pass, false fail, misprint fail, typo error, line pass, line#2 fail"
+    assert ", ".join(f"{claim['id']} {claim['verdict']}" for claim in report["claims"]) == verdicts
+    assert report["alpha"] == pytest.approx(0.003)
+
+
+def test_checks_share_a_simulators_process_until_something_changes(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    code = "import os\nopen('imports.log', 'a').write('.')\n"
+    code += "def draw(rng):\n    return {{'x': {} + rng.random() / 99}}"
+
+    def checked(value):
+        claim = Claim(id="c", simulator="sim.py:draw", equation=f"x = {value}", draws={"min": 64})
+        return check(claim, jobs=1, cache=False).verdict, len((tmp_path / "imports.log").read_text())
+
+    (tmp_path / "sim.py").write_text(code.format(1))
+    with check_session(is_reported=False):
+        assert checked(1) == checked(1.001) == ("pass", 2)
+        (tmp_path / "sim.py").write_text(code.format("float(os.environ.get('LEVEL', 2))"))
+        assert checked(2) == ("pass", 4)
+        monkeypatch.setenv("LEVEL", "3")
+        assert checked(3) == ("pass", 6)

@@ -111,7 +111,7 @@ class _Watched(Round):
             finally:
                 for file in self._own_modules().values():
                     self._saves.add(Path(file))
-                for model in self._remembered.models.values():
+                for model in filter(None, self._remembered.models.values()):
                     for file in getattr(model.simulate, "files", ()):
                         self._saves.add(file.path, file.stamp)
 

@@ -10,6 +10,7 @@ from sympy.core.function import AppliedUndef
 from ..errors import NotationError, did_you_mean
 from ..notation.forms import positive_where
 from ..notation.functions import FUNCTIONS, RECIPROCAL, TRIGONOMETRIC, check_arity
+from ..notation.operations import STATISTICS, check_operation
 from ..notation.printing import to_text
 from ..notation.size_limits import MAX_DEPTH, MAX_DIGITS, Gauge, read_number, too_deep
 from ..notation.tree import (
@@ -45,6 +46,7 @@ from .arrays.derivatives import unfolded
 _OPERATORS: dict[str, Operator] = {"==": "=", "!=": "!=", "<": "<", "<=": "<=", ">": ">", ">=": ">="}
 _SAME = "exp log re im sign floor erf erfc erfinv factorial factorial2 binomial atan2"
 _CONSTANTS = {"pi": sp.pi, "e": sp.E, "i": sp.I, "inf": sp.oo}
+_OF_MATRICES = {sp.Trace: "tr", sp.Transpose: "transpose", sp.Adjoint: "adjoint"}
 _EXPANDING = ("factorial", "factorial2", "Gamma", "binomial")
 _CALLS = {
     **{name: name for name in (*_SAME.split(), *TRIGONOMETRIC, *RECIPROCAL)},
@@ -158,6 +160,21 @@ def from_sympy(obj: Any, declared: Collection[str], functions: Collection[str] =
     return reader.read(obj, 0)
 
 
+def is_known(call: Any) -> bool:
+    """Whether `from_sympy` reads a call of this function by itself, or else asks for its definition."""
+    name = type(call).__name__
+    if isinstance(call, sp.Heaviside):
+        return call.args[1] == sp.S.Half
+    if isinstance(call, sp.polygamma | sp.zeta):
+        return call.args[0] == 0 if name == "polygamma" else len(call.args) == 1
+    is_undefined = isinstance(call, AppliedUndef) and not hasattr(call, "_imp_")
+    return is_undefined or _is_ours(call) or name in (*_CALLS, "erfcinv", "Piecewise")
+
+
+def _is_ours(call: Any) -> bool:
+    return str(type(call).__module__).startswith("ecoverify.") and type(call).__name__ in FUNCTIONS
+
+
 class _Reader:
     def __init__(self, declared: Collection[str], functions: Collection[str]) -> None:
         self.declared = declared
@@ -170,9 +187,27 @@ class _Reader:
         return self.admit(self.convert(x, depth + 1), None)
 
     def convert(self, x: Any, depth: int) -> Node:
+        if isinstance(x, sp.MatrixExpr | sp.Trace) and not isinstance(x, sp.MatrixBase):
+            return self.matrix(x, depth)
+        if isinstance(x, sp.Indexed):
+            array = self.atom(x.base.label)
+            indices = (each.label if isinstance(each, sp.Idx) else each for each in x.indices)
+            return Indexed(cast(Name, array).name, tuple(self.read(index, depth) for index in indices))
         if not isinstance(x, sp.Expr) or x.is_Matrix:
             raise NotationError(f"a {type(x).__name__} is not a scalar expression or a relation between two.")
         return self.atom(x) if x.is_Atom else self.compound(x, depth)
+
+    def matrix(self, x: Any, depth: int) -> Node:
+        if isinstance(x, sp.MatrixSymbol | sp.Identity):
+            return self.atom(sp.Symbol(str(x)))
+        parts = [self.read(part, depth) for part in x.args]
+        if isinstance(x, sp.MatAdd | sp.MatMul):
+            return (sum_of if isinstance(x, sp.MatAdd) else product_of)((1, part) for part in parts)
+        if isinstance(x, sp.MatPow):
+            return Power(parts[0], self.read(x.exp, depth))
+        if type(x) not in _OF_MATRICES:
+            raise NotationError(f"SymPy's {type(x).__name__} cannot be checked.")
+        return Call(_OF_MATRICES[type(x)], tuple(parts))
 
     def atom(self, x: Any) -> Node:
         if x.is_Symbol:
@@ -267,7 +302,14 @@ class _Reader:
             return Call("Theta", (self.read(x.args[0], depth),))
         if isinstance(x, sp.erfcinv):
             return Call("erfinv", (self.read(sp.S.One - x.args[0], depth),))
-        if name not in self.functions:
+        if isinstance(x, sp.Order):
+            return Call("O", (self.read(x.expr, depth),))
+        if name in STATISTICS and name not in self.functions:
+            check_operation(name, len(x.args), None)
+            return Call(name, tuple(self.event(argument, depth) for argument in x.args))
+        if name not in self.functions and not _is_ours(x):
+            if isinstance(x, AppliedUndef) and name in self.declared and name not in FUNCTIONS:
+                raise NotationError(f'"{name}" has one value at each point, so {x} needs a name of its own.')
             if isinstance(x, AppliedUndef) and name not in FUNCTIONS:
                 hint = did_you_mean(name, [*self.functions, *FUNCTIONS])
                 raise NotationError(f'unknown name "{name}".{hint}')
@@ -278,6 +320,14 @@ class _Reader:
             name = _CALLS.get(name, name)
             check_arity(name, len(x.args), None)
         return Call(name, tuple(self.read(argument, depth) for argument in x.args))
+
+    def event(self, x: Any, depth: int) -> Node:
+        """The argument of a statistic, which may be a condition."""
+        if isinstance(x, sp.And | sp.Or | sp.Not):
+            return Call(type(x).__name__.lower(), tuple(self.event(part, depth + 1) for part in x.args))
+        if not isinstance(x, sp.Rel):
+            return self.read(x, depth)
+        return Relation((self.read(x.lhs, depth), self.read(x.rhs, depth)), (_OPERATORS[x.rel_op],))
 
     def piecewise(self, x: Any, depth: int) -> Node:
         parts = []

@@ -83,6 +83,10 @@ def _expression(value: Any) -> bool:
     return _mathematics(value) or (number and abs(value) < inf)
 
 
+def _is_derivation(value: Any) -> bool:
+    return hasattr(value, "steps")
+
+
 def _ladder(value: Any) -> bool:
     if not (_list_of(lambda size: _amount(size) and size > 0)(value) and len(value) >= 3):
         return False
@@ -140,6 +144,10 @@ _RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
     "draws": (_draws, "{ min, max } with whole numbers, min not above max"),
     **dict.fromkeys(("controls", "quoted"), (_is(bool), "true or false")),
     "weight": _AMOUNT,
+    "derivation": (
+        lambda v: _is_derivation(v) or _list_of(_is_derivation)(v),
+        "a Derivation or a list of them",
+    ),
     "functions": (_table_of(callable), "a mapping of names to functions"),
 }
 _CHOICES = {"expect": ("pass", "fail"), "statistic": ("mean", "median", "every")}

@@ -35,6 +35,7 @@ class Problem:
     `swept` names the parameter that a crossing runs through, which is no axis of `space`.
     `vanishing` holds the first sizes of a limit towards zero. Such a size is known by its rung, a whole
     number that grows as it falls, so that every limit is one of growing numbers.
+    `conclusions` has the last lines of each derivation that the draws can test. None is the claim itself.
     `claim` is carried only to be handed on to the result.
     """
 
@@ -65,6 +66,7 @@ class Problem:
     swept: str | None = None
     vanishing: tuple[float, ...] = ()
     law: FreeConstants | None = None
+    conclusions: "tuple[tuple[Problem | None, ...], ...]" = ()
 
     @property
     def has_means(self) -> bool:

@@ -118,10 +118,15 @@ def _read(
     declared += tuple(name for name, own in signatures.values() if set(own) <= set(declared))
     functions = {name: guarded(function) for name, function in claim.functions.items()}
     callable_names = (*functions, *(name for name, _ in signatures.values()))
+    has_draws = any(getattr(claim, key) is not None for key in SOURCES)
+    has_sympy = has_draws and any(hasattr(x, "free_symbols") for x in (claim.equation, *claim.where.values()))
+    if has_sympy:
+        from .alternatives import sympy_forms
     # Each tree with the key that holds it, what to call it, and the text that its offsets count in.
     sources: list[tuple[Node, str, str, str]] = []
 
     def read(key: str, given: Any, what: str, *, relation: bool, own: tuple[str, ...] = ()) -> Any:
+        given = sympy_forms.without_remainder(given) if has_sympy else given
         with blaming(claim, key):
             tree = read_expression(given, what, (*own, *declared), callable_names, _matrix_names(claim))
             _shaped(tree, what, relation)
@@ -192,11 +197,12 @@ def _read(
         functions,
         tuple(parameters),
     )
-    has_draws = any(getattr(claim, key) is not None for key in SOURCES)
     measurable = [relation, *where.values.values(), *system]
     each(lambda tree: check_evaluable(whole[id(tree)], scope, has_draws=has_draws and tree in measurable))
     _check_system(claim, scope)
     alternatives = tuple(function_values(claim, relation, text, scope)) if text else ()
+    for choice, other in sympy_forms.other_readings(claim, scope.observables) if has_sympy else ():
+        choices, alternatives = (*choices, choice), (*alternatives, *([other] if other else []))
     relation, *assumptions = (whole[id(tree)] for tree in (relation, *assumptions))
     branch = whole.get(id(branch))
     assert isinstance(relation, Relation)

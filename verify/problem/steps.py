@@ -1,5 +1,6 @@
 """Reads a claim that is a step: an equation and its premises, in every way that the notation allows."""
 
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import isfinite
@@ -11,6 +12,7 @@ from ..notation.functions import FUNCTIONS
 from ..notation.printing import to_text
 from ..notation.tree import Call, Constant, Name, Node, Number, Power, Product, Relation, Sum, names, walk
 from .cited import cited_by, with_labels_read
+from .conclusions import with_conclusions
 from .definitions import signature
 from .fields import ClaimError, blaming, check_fields, origin_of, refuse
 from .prepare import Problem, prepare
@@ -42,9 +44,13 @@ def prepare_claim(claim: Claim) -> Problem | StepProblem:
 
     An empty `given` only lets names go undeclared. If all are declared, it changes nothing.
     """
+    if "sympy" in sys.modules:
+        from .sympy_input import in_plain_terms
+
+        claim = in_plain_terms(claim)
     check_fields(claim := with_labels_read(claim))
     if any(getattr(claim, key) is not None for key in SOURCES):
-        return prepare(claim)
+        return with_conclusions(prepare(claim), prepare_claim)
     if claim.given:
         return _read_step_claim(claim)
     try:
@@ -55,7 +61,11 @@ def prepare_claim(claim: Claim) -> Problem | StepProblem:
         if (step := _read_asymptotic_step(claim)) is None:
             raise
         return step
-    return _read_step_claim(claim) if _needs_steps(claim, problem.mathematics) else problem
+    return (
+        _read_step_claim(claim)
+        if _needs_steps(claim, problem.mathematics)
+        else with_conclusions(problem, prepare_claim)
+    )
 
 
 def _needs_steps(claim: Claim, mathematics: Mathematics) -> bool:

@@ -19,6 +19,8 @@ from .worker import GRACE_SECONDS, Worker, surroundings
 
 _FEWEST_SPARE = 8
 
+# A worker whose home names one of these outlives its pool.
+STANDING: set[str] = set()
 _spare: list[Worker] = []
 _spare_lock = threading.Lock()
 if hasattr(os, "register_at_fork"):
@@ -141,7 +143,8 @@ class Workers:
     def close(self, *, interrupted: bool) -> None:
         """Stop, and end the idle workers of this pool's homes too. If `interrupted`, end every idle one."""
         self.stop()
-        dismiss(lambda worker: interrupted or worker.home in self._homes - {None})
+        homes = {home for home in self._homes if home and not any(n in str(home) for n in list(STANDING))}
+        dismiss(lambda worker: interrupted or worker.home in homes)
 
     def _take(self, held: int, home: Hashable) -> list[_Submission]:
         """The next jobs for a worker of `home` that holds some already. Call with the lock.

@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 from html import escape
+from typing import Any
 
-from ..result import Form, Result, Run, shown
+from ..result import Form, Result, Run, on_axes, shown
 from . import displays
 from .places import local_name, written
 from .wording import evidence, label, one_line
@@ -25,6 +26,13 @@ def _run(run: Run, form: Form) -> str:
 
         return fragment(run.results, _extent(run)) + _said(run.results)
     return _run_text(run) if form == "text" else f"<Run of {_extent(run).removesuffix('.')}>"
+
+
+@on_axes.register
+def _drawn(result: Result, ax: Any, over: str | None) -> Any:
+    from .plots.on_axes import draw_result
+
+    return draw_result(result, ax, over)
 
 
 def _said(results: Sequence[Result]) -> str:

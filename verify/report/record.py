@@ -15,7 +15,7 @@ from .displays import notes
 from .findings import RunFinding, findings
 from .places import public_name, written
 from .symbols import recorded
-from .wording import number
+from .wording import derivation_checks, number
 
 FORMAT = 1
 
@@ -101,6 +101,7 @@ def _claim(result: Result) -> dict[str, Any]:
         "validity": validity and asdict(validity) | {"fixed": _parameters(validity.fixed)},
         "suggestions": [asdict(suggestion) for suggestion in result.suggestions],
         "derived": [asdict(limit) for limit in result.derived],
+        "derivations": [{"title": title, "check": check} for title, check, _ in derivation_checks(result)],
         "mutants": result.mutants and asdict(result.mutants),
         "replay": result.replay,
         "seconds": result.seconds,

@@ -5,13 +5,22 @@ import math
 import re
 from collections import Counter
 from collections.abc import Mapping
+from itertools import zip_longest
 from numbers import Complex, Integral
 from typing import Any
 
-from ..result import DerivedLimit, PointResult, Result, Run
+from ..problem.conclusions import derivations
+from ..result import DerivationCheck, DerivedLimit, PointResult, Result, Run
 from ..running.versions import installed
 
 CAVEAT = "A PASS by simulation is evidence about the points tried, not a proof."
+
+_DERIVATION_CHECKS = {
+    "holds": "The last line of the derivation passed too. The steps before it were not tested one by one.",
+    "fails": "The last line of the derivation fails on the same draws.",
+    "undecided": "The derivation was not checked to the end: the same draws leave its last line undecided.",
+    "unchecked": "The derivation was not checked.",
+}
 
 # Controls other than tab and newline, overrides of the writing direction, and what XML or UTF-8 cannot hold.
 _UNPRINTABLE = re.compile("[\0-\x08\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
@@ -51,7 +60,7 @@ def setting(value: Any) -> str:
 
 
 def settings(parameters: Mapping[str, Any]) -> str:
-    return ", ".join(f"{one_line(name)} = {setting(value)}" for name, value in parameters.items())
+    return ", ".join(f"{one_line(str(name))} = {setting(value)}" for name, value in parameters.items())
 
 
 def half_width(point: PointResult) -> float:
@@ -163,6 +172,12 @@ def derived_text(limit: DerivedLimit) -> str:
     return one_line(limit.equation + ", where " * bool(limit.system) + " and ".join(limit.system))
 
 
+def derivation_checks(result: Result) -> list[tuple[str, DerivationCheck, str]]:
+    """The title of each of its derivations, how it fared, and that in words."""
+    checks = zip_longest(derivations(result.claim), result.derivations, fillvalue="unchecked")
+    return [(each.title, check, _DERIVATION_CHECKS[check]) for each, check in checks]  # pyright: ignore
+
+
 def evidence(result: Result) -> list[str]:
     """The lines that follow a verdict where only plain text will do."""
     lines = [printable(result.reason)]
@@ -172,6 +187,7 @@ def evidence(result: Result) -> list[str]:
         lines.append(f"Try: {one_line(suggestion.equation)}   ({one_line(suggestion.change)})")
         lines.append(f"LaTeX: {one_line(suggestion.latex)}")
     lines += [f"Derived: {derived_text(limit)}. {derived_value(limit)}" for limit in result.derived]
+    lines += [f"{one_line(title)}: {words}" for title, _, words in derivation_checks(result)]
     if result.replay and result.verdict != "pass":
         lines.append(f"Replay: {printable(result.replay)}")
     return lines

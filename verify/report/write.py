@@ -8,12 +8,13 @@ from pathlib import Path
 from ..claim import Claim
 from ..errors import EcoverifyError
 from ..overwriting import is_ours, refuse_to_replace
-from ..result import Run
+from ..result import Result, Run
 from . import coverage
 from .html.page import page
 from .junit import junit
 from .latex import margin_marks
 from .markdown import markdown
+from .merging import run_of
 from .places import public
 from .record import record
 
@@ -78,11 +79,12 @@ def _publish(out: Path, files: Mapping[str, str]) -> None:
                 raise _refusal(out, f"{name} is open in another program, or is read-only") from None
 
 
-def write_report(run: Run, out: str | Path) -> None:
+def write_report(run: Run | Result | Iterable[Result], out: str | Path) -> None:
     """Write the report files into `out`, and touch nothing else there.
 
     Raises `EcoverifyError` if one would replace an input, or a file that we did not write.
     """
+    run = run if isinstance(run, Run) else run_of([run] if isinstance(run, Result) else list(run))
     out, claims = Path(out), [result.claim for result in run.results]
     whole = [each.files or [each.path] for each in run.manuscripts]
     prepare_folder(out, claims, [*whole, *(list(texts) for texts in run.texts.values() if texts)])

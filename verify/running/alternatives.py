@@ -41,7 +41,7 @@ def _upsetting(alternative: Alternative, verdict: Verdict) -> tuple[str, ...]:
     if verdict == "pass":
         return alternative.against_pass
     if verdict == "fail":
-        return ("pass", "inconclusive", "error")
+        return alternative.against_fail
     # There is no verdict to withhold, but the reader should learn which key would give one.
     if alternative.against_pass:
         return ("pass", "fail")

@@ -14,6 +14,7 @@ from ..simulations.measuring.sweeps import fetching_statistics
 from ..simulations.simulated import Simulation
 from ..simulations.tabulated import check_table
 from .alternatives import under_every_reading
+from .conclusions import with_derivations_checked
 
 _SEVERITY = ("pass", "inconclusive", "error", "fail")
 _COUNTS = ("caught", "total", "far_caught", "far_total")
@@ -25,7 +26,8 @@ def judge(problem: Problem | StepProblem, settings: Settings, fetch: Fetch) -> R
         from .step_claims import judge_step
 
         return judge_step(problem, settings)
-    return under_every_reading(problem, lambda reading: _chain(reading, settings, fetch))
+    result = under_every_reading(problem, lambda reading: _chain(reading, settings, fetch))
+    return with_derivations_checked(problem, result, settings, fetch)
 
 
 def _chain(problem: Problem, settings: Settings, fetch: Fetch) -> Result:

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import fields, is_dataclass, replace
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
@@ -17,18 +18,20 @@ from ..sampling.deadline import OutOfTime
 from ..settings import Settings
 
 
-def _content(value: Any, seen: dict[int, object]) -> Iterator[str]:
+def content_of(value: Any, seen: dict[int, object]) -> Iterator[str]:
     """All that a prepared claim holds, but for the lines where it stands.
 
     Its functions are left out: they are made from the rest.
     """
-    if isinstance(value, str | int | float | complex | Path | None):
+    if isinstance(value, str | int | float | complex | Fraction | Path | None):
         yield repr(value)
     elif isinstance(value, Model):
         yield f"{value.name} {getattr(value.simulate, 'version', '')}"
     elif isinstance(value, np.ndarray):
         yield hashlib.sha256(value.tobytes()).hexdigest()
-    elif id(value) not in seen and not isinstance(value, Origin):
+    elif id(value) in seen:
+        yield f"as {list(seen).index(id(value))}"
+    elif not isinstance(value, Origin):
         yield type(value).__name__
         if is_dataclass(value):
             parts = [getattr(value, field.name) for field in fields(value)]
@@ -38,7 +41,7 @@ def _content(value: Any, seen: dict[int, object]) -> Iterator[str]:
             seen[id(value)] = value
             parts = [] if callable(value) else [getattr(value, "__dict__", None) or repr(value)]
         for part in parts:
-            yield from _content(part, seen)
+            yield from content_of(part, seen)
         yield ")"
 
 
@@ -65,7 +68,7 @@ class Remembered:
             if claim.origin is None or claim.origin.path.suffix.lower() == ".py":
                 return item
             data = claim.data and stamp(claim.origin.path.parent / str(claim.data).partition("#")[0])
-            parts = [str(data), *_content(item, {})]
+            parts = [str(data), *content_of(item, {})]
         key = self._keys[name] = hashlib.sha256(repr([settings, parts]).encode()).hexdigest()
         known, result = self._results.get(name, ("", None))
         if known != key or result is None:

@@ -23,6 +23,7 @@ from ..simulations.measuring.staging import Fetch
 from ..simulations.so_far import followed_by
 from .judge import judge
 from .replay import replay
+from .stored import StoredResult
 from .turns import TURN, Turns
 
 # While one claim waits for its draws, others do their algebra. Enough of them keep every worker fed.
@@ -132,14 +133,21 @@ def _result(item: Ready, settings: Settings, fetch: Fetch, sampler: Sampler) -> 
     catalogued = isinstance(item, Entry)
     claim = item if isinstance(item, Entry) else item.claim
     try:
-        if not isinstance(item, Result):
+        if isinstance(item, Result):
+            result = item
+        else:
             sampler.refuse_if_closed()
-        if isinstance(item, Entry):
-            item = prepare_claim(claim := item.claim())
-        result = item if isinstance(item, Result) else judge(item, settings, fetch)
+            stored = StoredResult(item, settings, sampler.disk)
+            claim = item.claim() if isinstance(item, Entry) else item.claim
+            if (result := stored.load(claim)) is None:
+                problem = prepare_claim(claim) if isinstance(item, Entry) else item
+                result = stored.store(judge(problem, settings, fetch))
+            elif not isinstance(item, Entry):
+                result = replace(result, written=getattr(item, "mathematics", item).written)
     except Exception as error:
         result = _crashed(claim, error)
-    return replace(result, replay=replay(result, settings, catalogued), seconds=perf_counter() - began)
+    seconds = perf_counter() - began
+    return replace(result, settings=settings, replay=replay(result, settings, catalogued), seconds=seconds)
 
 
 def _order(ready: Sequence[Ready], jobs: int) -> list[int]:

@@ -159,14 +159,14 @@ class Sampler:
     def __init__(
         self, *, seed: int = 0, jobs: int | None = None, cache: bool = True, scheduler: str | None = None
     ) -> None:
-        self._disk = DiskCache() if cache else None
+        self.disk = DiskCache() if cache else None
         backend = _backend(jobs, scheduler)
         self.seed = seed
         self.jobs = backend.jobs
         self._memory = Recent(MEMORY_BYTES)
         self._spilled = Recent(_SPILLED_BYTES)
-        self._supply = Supply(backend, self._disk)
-        self._recheck = Recheck(self._supply, self._disk)
+        self._supply = Supply(backend, self.disk)
+        self._recheck = Recheck(self._supply, self.disk)
         self._fingerprints: dict[Simulate, str | None] = {}
         self._exits = ExitStack()
 
@@ -186,8 +186,8 @@ class Sampler:
             self._supply.close(interrupted=isinstance(error, KeyboardInterrupt))
             self._memory.clear()
             self._spilled.clear()
-            if self._disk:
-                self._disk.close()
+            if self.disk:
+                self.disk.close()
 
     def stop(self, reason: BaseException) -> None:
         """From any thread: ends the draws under way, and raises `reason` in whoever wants draws."""
@@ -236,7 +236,7 @@ class Sampler:
         model = request.model
         entropy = stream_entropy(self.seed, model.name, point, request.stream)
         blocks, address = layout(model, point), None
-        if self._disk:
+        if self.disk:
             if model.simulate not in self._fingerprints:
                 self._fingerprints[model.simulate] = fingerprint(model.simulate)
             if code := self._fingerprints[model.simulate]:

@@ -57,7 +57,7 @@ def simulate(
 
     with (
         Sampler(seed=Settings(seed=seed).seed, jobs=jobs, cache=cache, scheduler=scheduler) as sampler,
-        ManuscriptProgress("point") as progress,
+        ManuscriptProgress("point", aside=True) as progress,
     ):
         tallies = grid.tallied(sampler, keep, lambda at, _: progress(at, len(grid.points)))
     shaped = ByObservable((name, rows.reshape(*grid.shape, -1)) for name, rows in kept.items())

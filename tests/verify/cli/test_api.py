@@ -10,6 +10,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import sympy as sp
+from matplotlib.figure import Figure
 
 from ecoverify import verify
 from ecoverify.verify import Claim, EcoverifyError, assert_holds, check, check_all, write_report
@@ -20,8 +21,8 @@ FALSE = replace(TRUE, id="false", equation="a + a = 3*a")
 
 
 def test_the_public_names():
-    names = """Claim EcoverifyError Paper Result Run StatedModel assert_holds check check_all derive
-        load_claims load_models write_report"""
+    names = """Claim EcoverifyError Paper Result Run StatedModel Sweep assert_holds check check_all derive
+        load_claims load_models mean simulate var write_report"""
     assert dir(verify) == names.split()
     assert all(getattr(verify, name).__name__ == name for name in names.split())
     assert not hasattr(verify, "judge")
@@ -40,7 +41,15 @@ def test_the_keys_of_a_claim():
         (check, {"family": 1}),
         (
             check_all,
-            {"family": None, "papers": (), "manuscripts": (), "strict": False, "simulate": False, "at": None},
+            {
+                "family": None,
+                "papers": (),
+                "manuscripts": (),
+                "strict": False,
+                "simulate": False,
+                "at": None,
+                "baseline": None,
+            },
         ),
     ],
 )
@@ -176,3 +185,32 @@ def test_a_manuscript_is_read_once_for_all_its_claims(tmp_path, monkeypatch):
     claim = replace(TRUE, equation=None, tex=tmp_path / "paper.tex", label="a")
     assert check_all([claim, replace(claim, id="again")]).exit_status == 0
     assert len(read) == 1
+
+
+def noisy_line(rng, a, b):
+    return {"y": a * b + 0.01 * rng.standard_normal()}
+
+
+def test_a_result_is_a_plot_a_table_and_a_report(tmp_path):
+    parameters = {"a": [1, 2, 3], "b": [1, 2]}
+    result = check(
+        Claim(id="line", simulator=noisy_line, equation="y = a*b", parameters=parameters), seed=3, jobs=1
+    )
+    frame = result.to_pandas()
+    assert len(frame) == 6 and (frame.predicted == frame.a * frame.b).all()
+    assert ((frame.low < frame.measured) & (frame.measured < frame.high)).all()
+    ax = Figure().subplots()
+    assert result.plot(ax, over="a") is ax
+    drawn = {bars.get_label(): bars.lines[0].get_ydata().tolist() for bars in ax.containers}
+    assert drawn == {f"$b$ = {b}": frame.measured[frame.b == b].tolist() for b in (1, 2)}
+    with pytest.raises(EcoverifyError, match='no parameter "c"'):
+        result.plot(ax, over="c")
+    write_report(result, tmp_path)
+    report = json.loads((tmp_path / "report.json").read_text())
+    assert (report["seed"], report["claims"][0]["verdict"]) == (3, "pass")
+
+
+def test_a_table_without_pandas_names_the_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pandas", None)
+    with pytest.raises(EcoverifyError, match=r"ecoverify\[tables\]"):
+        check(TRUE).to_pandas()

@@ -81,6 +81,11 @@ def _claim(source: str, equation: Any, parameters: Any, renamed: Any = None, **k
 
     for key in keys.keys() & {"where", "unknowns"}:
         keys[key] = {str(written(name)): written(value) for name, value in keys[key].items()}
+    if "b" in parameters:
+        keys["derivation"] = keys["derivation"].then(
+            "Write b_R for b, which here is the width of the noise",
+            lambda lines: {name: written(line) for name, line in lines.items()},
+        )
     system = [written(line) for line in keys.pop("system", ())]
     return simulated(source, written(equation), parameters, system=system, **keys)
 

@@ -218,7 +218,8 @@ def spare_resources() -> Claim:
         "chi = phi_R - phi_N/gamma",
         _LINEAR,
         where={"gamma": "M/S"},
-        derivation=susceptibility.random_design(),
+        # Its line for ν holds only for large pools, and not in every draw.
+        derivation=susceptibility.random_design().then("Keep χ", lambda lines: lines[1]),
     )
 
 

@@ -76,7 +76,11 @@ def marchenko_pastur_distribution() -> Claim:
         over="x",
         rtol=0,
         atol=0.005,
-        derivation=(marchenko_pastur.transform(), marchenko_pastur.log_potential()),
+        # So near the real axis, the measured G has no useful mean.
+        derivation=(
+            marchenko_pastur.transform().then("Call it g", lambda line: sp.Eq(sp.Symbol("g"), line.rhs)),
+            marchenko_pastur.log_potential(),
+        ),
     )
 
 
@@ -248,7 +252,8 @@ def upper_edge() -> Claim:
         equation=stieltjes.edges().result[1],
         parameters={"M": inf, "sigma_c": [0.3, 1.5]},
         sizes=(6, 20, 72, 320),
-        derivation=stieltjes.edges(),
+        # The lower edge is zero beyond sigma_c = 1, where its formula no longer holds.
+        derivation=stieltjes.edges().then("Keep the upper edge", lambda edges: edges[1]),
     )
 
 

@@ -2,13 +2,14 @@
 
 import re
 import textwrap
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 from ...claim import Claim, StatedModel
 from ...errors import NotationError
+from ...problem.conclusions import derivations, formulas_in
 from ..latex.escaping import tex_math, tex_text
 from ..wording import one_line
 
@@ -16,24 +17,6 @@ if TYPE_CHECKING:
     from ....theory.derivation import Derivation
 
 _WIDTH = 100
-
-
-def derivations(claim: Claim) -> "Sequence[Derivation]":
-    found = claim.derivation
-    return () if found is None else found if isinstance(found, Sequence) else (found,)
-
-
-def _parts(result: Any) -> Iterator[Any]:
-    """The formulas of a step, which may have left several."""
-    import sympy as sp
-
-    if isinstance(result, dict):
-        yield from (sp.Eq(key, value, evaluate=False) for key, value in result.items())
-    elif isinstance(result, tuple | list | sp.Tuple):
-        for item in result:
-            yield from _parts(item)
-    elif result is not None:
-        yield result
 
 
 @lru_cache(maxsize=4096, typed=True)
@@ -45,7 +28,7 @@ def _latex(formula: Any) -> str:
 
 def typeset(result: Any) -> list[str]:
     """The LaTeX of each formula in a step. Derivations share their first steps, hence the cache."""
-    return [(_latex if part.__hash__ else _latex.__wrapped__)(part) for part in _parts(result)]
+    return [(_latex if part.__hash__ else _latex.__wrapped__)(part) for part in formulas_in(result)]
 
 
 def as_plain(formula: Any) -> str:
@@ -92,7 +75,7 @@ def steps_as_text(derivation: "Derivation") -> Iterator[str]:
     yield "\n" + _wrapped(one_line(derivation.title), 0)
     for number, step in enumerate(derivation.steps, 1):
         yield _wrapped(f"{number:2}. {'[assumed] ' * step.assumed}{one_line(step.text)}", 1, 4)
-        yield from (_wrapped(as_plain(part), 9, 4) for part in _parts(step.result))
+        yield from (_wrapped(as_plain(part), 9, 4) for part in formulas_in(step.result))
 
 
 def _as_text(claim: Claim) -> Iterator[str]:

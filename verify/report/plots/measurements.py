@@ -58,7 +58,7 @@ def _matches(parameters: Mapping[str, Any], fixed: Mapping[str, Any], axis: str 
     return all(parameters.get(name, value) == value for name, value in fixed.items() if name != axis)
 
 
-def _series(result: Result, points: Sequence[PointResult], axis: str | None) -> list[_Series]:
+def series_of(result: Result, points: Sequence[PointResult], axis: str | None) -> list[_Series]:
     found: dict[str, _Series] = {}
     for point in points:
         fixed = {name: value for name, value in point.parameters.items() if name != axis} if axis else {}
@@ -93,7 +93,7 @@ def _predicted_axis(result: Result, points: Sequence[PointResult]) -> _Axis:
     return _Axis(title, scale, lambda point: point.predicted.real, numeric=True)
 
 
-def _reading(point: PointResult, imaginary: bool) -> tuple[float, float, float, float]:
+def reading_of(point: PointResult, imaginary: bool) -> tuple[float, float, float, float]:
     """Prediction, measurement, and the ends of its interval, in the real or the imaginary part."""
     if not imaginary:
         return point.predicted.real, point.measured.real, *point.interval
@@ -102,7 +102,7 @@ def _reading(point: PointResult, imaginary: bool) -> tuple[float, float, float, 
 
 
 def _residual(point: PointResult, imaginary: bool) -> tuple[float, float, float]:
-    predicted, *measured = _reading(point, imaginary)
+    predicted, *measured = reading_of(point, imaginary)
     gaps = [value - predicted for value in measured]
     # With no tolerance any gap is infinite, and zero is still zero.
     middle, low, high = (
@@ -138,7 +138,7 @@ def _panels(result: Result, axis: _Axis, styled: Sequence[tuple[str, _Series]], 
     imaginary = part == "Im "
     points = [point for _, series in styled for point in series.points]
     quantity = part + (result.measured or "value")
-    every = [_reading(point, imaginary) for point in points]
+    every = [reading_of(point, imaginary) for point in points]
     scale = _value_scale(every)
     # On an axis narrower than the tolerance, agreement would look like a miss.
     if scale.high - scale.low < 2 * (allowance := points[0].tolerance):
@@ -151,7 +151,7 @@ def _panels(result: Result, axis: _Axis, styled: Sequence[tuple[str, _Series]], 
     for rank, (style, series) in reversed(list(enumerate(styled))):
         ordered = sorted(series.points, key=axis.position)
         xs = [axis.position(point) for point in ordered]
-        readings = [_reading(point, imaginary) for point in ordered]
+        readings = [reading_of(point, imaginary) for point in ordered]
         theory = [(x, reading[0]) for x, reading in zip(xs, readings, strict=True)]
         if axis.numeric and series.curve:
             ys = [y.imag if imaginary else y.real for y in series.curve.y]
@@ -168,7 +168,7 @@ def _panels(result: Result, axis: _Axis, styled: Sequence[tuple[str, _Series]], 
             panel.bars(style, ((x, low, high) for x, (_, low, high) in zip(xs, rows, strict=True)))
             panel.dots(size, ((x, row[0]) for x, row in zip(xs, rows, strict=True)))
         if (worst := result.counterexample) and worst in ordered:
-            values.rings([(xs[ordered.index(worst)], _reading(worst, imaginary)[1])])
+            values.rings([(xs[ordered.index(worst)], reading_of(worst, imaginary)[1])])
             residuals.rings([(xs[ordered.index(worst)], _residual(worst, imaginary)[0])])
     # In units of a tolerance of 30 digits, the residuals of an identity say nothing.
     return (
@@ -195,7 +195,7 @@ def _comparison(
     result: Result, points: Sequence[PointResult], caption: str, holds: Sequence[tuple[float, float]] = ()
 ) -> list[Plot]:
     name = result.claim.over or result.axis
-    found = _series(result, points, name)
+    found = series_of(result, points, name)
     is_complex = any(
         abs(value.imag) > 1e-12 * abs(value.real) for p in points for value in (p.predicted, p.measured)
     )

@@ -17,7 +17,7 @@ def _as_text(value: Any) -> str:
     return value.replace("$", r"\$") if isinstance(value, str) else f"{value:g}"
 
 
-def _label(name: str) -> str:
+def axis_label(name: str) -> str:
     typeset = latex_name(name) if name.isidentifier() else r"\mathrm"
     return _as_text(name.replace("_", " ")) if typeset.startswith(r"\mathrm") else f"${typeset}$"
 
@@ -37,11 +37,11 @@ def draw_means(
     )
     colours = cycle(COLOURS)
     for values, y, error in zip(product(*others.values()), means, errors, strict=True):
-        settings = [f"{_label(each)} = {_as_text(x)}" for each, x in zip(others, values, strict=True)]
+        settings = [f"{axis_label(each)} = {_as_text(x)}" for each, x in zip(others, values, strict=True)]
         for word, part in _parts(y):
             label = ", ".join(filter(None, [*settings, word])) or None
             ax.errorbar(along, part(y), part(error), fmt="o", color=next(colours), label=label)
-    ax.set(xlabel=_label(over), ylabel=_label(name))
+    ax.set(xlabel=axis_label(over), ylabel=axis_label(name))
     if others or np.iscomplexobj(mean):
         ax.legend()
 
@@ -49,6 +49,6 @@ def draw_means(
 def draw_histogram(ax: "Axes", name: str, draws: np.ndarray) -> None:
     for colour, (word, part) in zip(COLOURS, _parts(draws), strict=False):
         ax.hist(part(draws[np.isfinite(draws)]), 40, density=True, histtype="step", color=colour, label=word)
-    ax.set(xlabel=_label(name), ylabel="density")
+    ax.set(xlabel=axis_label(name), ylabel="density")
     if np.iscomplexobj(draws):
         ax.legend()

@@ -13,12 +13,13 @@ from pathlib import Path
 from types import CodeType
 
 from ...processes import worker
-from ..libraries import PACKAGE_ROOT, is_library
+from ..libraries import LAYERS, PACKAGE_ROOT, is_library
 from ..shipping import pack_by_value
 from ..tasks import Task
 
 # A file that has changed since may no longer be the code that this process runs.
 _STARTED = time.time()
+_COMPUTING = ("sympy", "mpmath", "python-flint", "hypothesis")
 
 
 def _imports(code: CodeType) -> Iterator[tuple[int, tuple[str, ...] | None, str]]:
@@ -101,6 +102,10 @@ def sources(modules: Iterable[str]) -> Iterator[tuple[str, Path | None]]:
             pending |= imported_names(file.read_bytes(), package) - seen
 
 
+def has_changed(file: Path) -> bool:
+    return file.stat().st_mtime > _STARTED
+
+
 def code_digest(modules: Iterable[str], content: bytes, libraries: Iterable[str] = ()) -> str | None:
     """A digest of `content`, of these modules with all they import, and of the libraries' versions.
 
@@ -113,7 +118,7 @@ def code_digest(modules: Iterable[str], content: bytes, libraries: Iterable[str]
             if file is None:
                 top = name.partition(".")[0]
                 parts.add(f"{top} {'' if _file(top) else _version(top)}")
-            elif file.stat().st_mtime > _STARTED:
+            elif has_changed(file):
                 return None
             else:
                 parts.add(f"{name} {hashlib.sha256(file.read_bytes()).hexdigest()}")
@@ -147,3 +152,12 @@ def package_digest() -> str:
     for file in files:
         digest.update(file.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()
+
+
+@cache
+def installation_digest() -> str | None:
+    """Of all our source and the libraries under it. None if a file has changed since the start."""
+    files = sorted(file for layer in LAYERS for file in (PACKAGE_ROOT / layer).rglob("*.py"))
+    if any(map(has_changed, files)):
+        return None
+    return code_digest([], b"".join(file.read_bytes() for file in files), _COMPUTING)

@@ -13,12 +13,14 @@ from dataclasses import replace
 from functools import partial
 from math import inf
 from pathlib import Path
+from random import Random
 from typing import Any
 
 from ....numerics.model import Model, Observable, Parameter, Point
 from ...errors import EcoverifyError, SimulatorError, did_you_mean
-from ...processes.pool import dismiss
+from ...processes.pool import STANDING, dismiss
 from ...processes.protocol import WorkerLost
+from ...processes.worker import surroundings
 from ..cache.code_digest import code_digest
 from ..deadline import duration
 from ..shipping import pack, perform_apart
@@ -26,6 +28,7 @@ from ..tasks import failure
 from .draw_cost import DrawCost, TrialPoints
 from .function import UserFunction
 from .function_trial import FunctionTrial
+from .live import live_fingerprint
 from .program import Program, check_command
 from .program_trial import ProgramTrial
 from .project import Project
@@ -35,6 +38,8 @@ from .surroundings import MOST_FILES, listing, surroundings_of, within_reach
 
 # A user is told how long this many draws at each point will take, if it is over so many seconds.
 _USUAL_DRAWS, _LONG_SECONDS = 256, 10
+# Of more listed points than these, only a sample is tried.
+_MOST_CORNERS = 64
 _OCCASION: ContextVar[str] = ContextVar("occasion", default="")
 _MODELS: ContextVar[dict[Any, Model] | None] = ContextVar("models", default=None)
 _LOST_FILE = re.compile("NotFoundError|OSError|CalledProcessError|No such file")
@@ -100,6 +105,35 @@ def sharing_trials() -> Iterator[None]:
             dismiss(lambda worker: occasion in str(worker.home))
 
 
+class KeptProjects:
+    """Keeps the trials and processes of simulators' files from run to run, until what they saw changes."""
+
+    def __init__(self) -> None:
+        self._occasion, self._models = uuid.uuid4().hex, dict[Any, Any]()
+        self._inherited: object = None
+
+    @contextmanager
+    def serving(self) -> Iterator[None]:
+        # A trial that failed left None, and a process that may hold the faulty code.
+        is_current = all(model and _is_as_it_was(model.simulate) for model in list(self._models.values()))
+        inherited = surroundings(), {**os.environ, "PYTEST_CURRENT_TEST": ""}
+        if not is_current or inherited != self._inherited:
+            self.release()
+        self._inherited = inherited
+        STANDING.add(self._occasion)
+        token = _OCCASION.set(self._occasion)
+        try:
+            with keeping_models(self._models):
+                yield
+        finally:
+            _OCCASION.reset(token)
+
+    def release(self) -> None:
+        occasion, self._occasion, self._models = self._occasion, uuid.uuid4().hex, {}
+        STANDING.discard(occasion)
+        dismiss(lambda worker: occasion in str(worker.home))
+
+
 def _in_a_worker(
     trial: FunctionTrial | ProgramTrial, source: UserFunction | Program
 ) -> TrialResult | SimulatorError:
@@ -131,7 +165,7 @@ def _tried(
                     probe, source := replace(source, project=replace(project, folder=folder))
                 )
     elif isinstance(answer, SimulatorError):
-        travels, (answer,) = False, probe.perform(source)
+        travels, (answer,) = False, replace(probe, is_apart=False).perform(source)
     if isinstance(answer, TrialResult):
         numbers = () if answer.holds_arrays else tuple(answer.shapes)
         source = replace(source, integers=answer.integers, numbers=numbers)
@@ -153,7 +187,10 @@ def _source(simulator: Any, base: Path, batch: str | None, timeout: float | None
 
 def _where(point: Point, size: str | None, corners: Sequence[Point], sizes: Sequence[float]) -> TrialPoints:
     """Each corner is tried at the trial's size, and the sizes at the trial's corner."""
-    others = ({key: point[key] if key == size else each[key] for key in point} for each in corners)
+    tried = corners
+    if len(corners) > _MOST_CORNERS:
+        tried = [*Random(0).sample(corners[:-1], _MOST_CORNERS // 2), corners[-1]]
+    others = ({key: point[key] if key == size else each[key] for key in point} for each in tried)
     stated = {each[size] for each in corners} if size else set()
     steps = [*(sizes or Model.sizes), inf] if inf in stated else sorted(map(int, stated))
     steps = steps[steps.index(point[size]) :] if size and point[size] in steps else []
@@ -192,7 +229,6 @@ def model_from_simulator(
     Paths are relative to `base`. Its observables are those of a trial draw at `point`, whose size must be
     finite. Its cost is counted at the `corners` of the claim's ranges, where an infinite size stands for a
     ladder that starts with `sizes`. Any of `readouts` that it does not take becomes a readout parameter.
-    The draws of a live function are not cached on disk: nothing tells what it depends on.
     """
     name, source = _source(simulator, base, batch, timeout)
     if size is not None and size not in parameters:
@@ -209,7 +245,7 @@ def model_from_simulator(
         return _model(name, source, where, spare, files)
     models: Any = _MODELS.get()
     key = repr((simulator, base, batch, timeout, where, sorted(spare), sorted(files)))
-    known = models[key].simulate if key in models else None
+    known = models.setdefault(key, None) and models[key].simulate
     if not (known and _is_as_it_was(known)):
         is_doubted = bool(known and (known.surprises or known.surroundings))
         models[key] = _model(name, source, where, spare, files, is_doubted=is_doubted)
@@ -307,6 +343,8 @@ def _model(
                 name,
                 MOST_FILES,
             )
+    elif isinstance(source, UserFunction) and found.inventory:
+        fingerprint = live_fingerprint(source, found.inventory, files)
     return Model(
         name=name,
         description="Your own simulator",

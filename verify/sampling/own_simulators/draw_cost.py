@@ -8,7 +8,7 @@ import time
 import tracemalloc
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib import import_module
 from types import CodeType, FrameType, ModuleType
 from typing import Any, NamedTuple, Self
@@ -310,6 +310,7 @@ class DrawCost:
     size: str | None
     ladder: tuple[Rung, ...]
     corners: tuple[Rung, ...]
+    _known: dict[tuple[Any, ...], float] = field(default_factory=dict, init=False, compare=False, repr=False)
 
     @classmethod
     def measured(cls, rung: Callable[[Point], Rung], where: TrialPoints) -> Self:
@@ -353,6 +354,12 @@ class DrawCost:
         return logs[-1] + min(power, _STEEPEST) * (x - known[-1])
 
     def _at(self, point: Point, of: Callable[[Rung], float]) -> float:
+        """Remembered, since it is asked for each block. `of` must use nothing but its rung."""
+        if (key := (of.__code__, *point.items())) not in self._known:
+            self._known[key] = self._interpolated(point, of)
+        return self._known[key]
+
+    def _interpolated(self, point: Point, of: Callable[[Rung], float]) -> float:
         """The size's part, times a geometric mean over the corners in which the nearest count most."""
         log = self._by_size(point, [math.log(of(rung)) for rung in self.ladder])
         if len(shifts := [math.log(of(c) / of(self.corners[0])) for c in self.corners]) > 1 and any(shifts):

@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Iterable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -69,7 +70,16 @@ def _hook(event: str, details: tuple[Any, ...]) -> None:
 
 
 def listen() -> None:
-    """From now on, in every thread of this process."""
+    """From now on, in every thread of this process. What it had noticed before is forgotten."""
+    global _lost_sight
+    _hooked()
+    _lost_sight = False
+    for names in (_read, _written, _found):
+        names.clear()
+
+
+@cache
+def _hooked() -> None:
     sys.addaudithook(_hook)
 
 

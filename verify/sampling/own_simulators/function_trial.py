@@ -18,6 +18,7 @@ from ..blocks import generator
 from ..libraries import is_library
 from ..tasks import SimulatorTask, explain
 from .draw_cost import Draw, DrawCost, Rung, TrialPoints, counted, counted_batch
+from .file_reads import listen
 from .function import UserFunction
 from .project import inventory
 from .returned import Shape, entries, is_array, shape_of
@@ -98,11 +99,12 @@ def _alike(name: str, first: Any, second: Any) -> bool:
 class FunctionTrial(SimulatorTask):
     """Two draws from one fixed seed, and a few whose work is counted. They play no part in any verdict.
 
-    The function need not take the `spare` parameters.
+    The function need not take the `spare` parameters. `is_apart` says that this is a worker's process.
     """
 
     where: TrialPoints
     spare: frozenset[str] = frozenset()
+    is_apart: bool = True
 
     def perform(self, source: UserFunction) -> Iterator[TrialResult | SimulatorError]:
         try:
@@ -111,6 +113,8 @@ class FunctionTrial(SimulatorTask):
             yield explain(error)
 
     def _examine(self, source: UserFunction) -> TrialResult:
+        if self.is_apart and not source.project:
+            listen()
         integers, readouts = _signature(source, self.where.points[0], self.spare)
         source, function, count = (
             replace(source, integers=integers),
@@ -141,7 +145,7 @@ class FunctionTrial(SimulatorTask):
         holds_arrays = any(
             shape.array or isinstance(first[name][0], np.ndarray) for name, shape in shapes.items()
         )
-        files = inventory() if source.project else None
+        files = inventory() if self.is_apart else None
         return TrialResult(shapes, cost, files, readouts, unseeded, integers, is_random, holds_arrays)
 
     def _shapes(self, source: UserFunction, columns: dict[str, Any], point: Point) -> dict[str, Shape]:

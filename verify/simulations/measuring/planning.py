@@ -30,6 +30,8 @@ _FREE_DRAWS = 1024
 _EXPLORING = 6.0
 _EXPLORING_A_POINT = (0.5, 2.0)
 _MANY_DRAWS, _VERY_MANY_DRAWS = 20480, 65536
+# Very many points look for rare events together, with so many draws in all.
+_DRAWS_OF_ALL_POINTS = 1_000_000
 _DRAWS_AT_NEW_SIZE = 64
 # A crossing spreads its draws over four places, and takes about as many again to find them.
 _DRAWS_AT_NEW_CROSSING, _SEEKING_A_CROSSING = 1024, 2.0
@@ -89,6 +91,9 @@ class Planner:
         if "min" in problem.draws or problem.statistic != "mean" or problem.is_bounded(self.observables):
             return plan
         many = _VERY_MANY_DRAWS if self.points * len(plan) <= 2 else _MANY_DRAWS
+        # Points that differ in a readout share their draws, and so do not add to each other's.
+        if problem.model and not any(parameter.readout for parameter in problem.model.parameters):
+            many = min(many, _DRAWS_OF_ALL_POINTS * self.boldness / self.points)
         for size, draws in plan.items():
             affordable = min(seconds / len(plan) / self._cost(point, size), many / sqrt(len(plan)))
             plan[size] = max(draws, self._rounded(point, size, self.wariness * affordable))
