@@ -4,7 +4,7 @@ Usage: python benchmarks/interfaces.py [GLOB ...]
 
 A glob picks among the functions below. Times are processor seconds, with those of child processes. To add
 work, write a function under `@measured` that yields a `Ratio` for each row. It runs in an empty folder, with
-an empty cache.
+an empty cache. The variable CATALOGUE may hold a glob of ids, for a part of the catalogue.
 """
 
 import os

@@ -167,8 +167,7 @@ def is_known(call: Any) -> bool:
         return call.args[1] == sp.S.Half
     if isinstance(call, sp.polygamma | sp.zeta):
         return call.args[0] == 0 if name == "polygamma" else len(call.args) == 1
-    is_undefined = isinstance(call, AppliedUndef) and not hasattr(call, "_imp_")
-    return is_undefined or _is_ours(call) or name in (*_CALLS, "erfcinv", "Piecewise")
+    return isinstance(call, AppliedUndef) or _is_ours(call) or name in (*_CALLS, "erfcinv", "Piecewise")
 
 
 def _is_ours(call: Any) -> bool:
@@ -190,7 +189,7 @@ class _Reader:
         if isinstance(x, sp.MatrixExpr | sp.Trace) and not isinstance(x, sp.MatrixBase):
             return self.matrix(x, depth)
         if isinstance(x, sp.Indexed):
-            array = self.atom(x.base.label)
+            array = self.atom(x.base.args[0])
             indices = (each.label if isinstance(each, sp.Idx) else each for each in x.indices)
             return Indexed(cast(Name, array).name, tuple(self.read(index, depth) for index in indices))
         if not isinstance(x, sp.Expr) or x.is_Matrix:
@@ -325,7 +324,7 @@ class _Reader:
         """The argument of a statistic, which may be a condition."""
         if isinstance(x, sp.And | sp.Or | sp.Not):
             return Call(type(x).__name__.lower(), tuple(self.event(part, depth + 1) for part in x.args))
-        if not isinstance(x, sp.Rel):
+        if not getattr(x, "is_Relational", False):
             return self.read(x, depth)
         return Relation((self.read(x.lhs, depth), self.read(x.rhs, depth)), (_OPERATORS[x.rel_op],))
 

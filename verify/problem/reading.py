@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from graphlib import CycleError, TopologicalSorter
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from ..claim import SOURCES, Alternative, Claim, Origin, StatedModel
@@ -120,13 +121,13 @@ def _read(
     callable_names = (*functions, *(name for name, _ in signatures.values()))
     has_draws = any(getattr(claim, key) is not None for key in SOURCES)
     has_sympy = has_draws and any(hasattr(x, "free_symbols") for x in (claim.equation, *claim.where.values()))
-    if has_sympy:
-        from .alternatives import sympy_forms
+    # SymPy is slow to import, and a claim in text does not need it.
+    sympy_forms = import_module(".alternatives.sympy_forms", __package__) if has_sympy else None
     # Each tree with the key that holds it, what to call it, and the text that its offsets count in.
     sources: list[tuple[Node, str, str, str]] = []
 
     def read(key: str, given: Any, what: str, *, relation: bool, own: tuple[str, ...] = ()) -> Any:
-        given = sympy_forms.without_remainder(given) if has_sympy else given
+        given = sympy_forms.without_remainder(given) if sympy_forms else given
         with blaming(claim, key):
             tree = read_expression(given, what, (*own, *declared), callable_names, _matrix_names(claim))
             _shaped(tree, what, relation)
@@ -201,7 +202,7 @@ def _read(
     each(lambda tree: check_evaluable(whole[id(tree)], scope, has_draws=has_draws and tree in measurable))
     _check_system(claim, scope)
     alternatives = tuple(function_values(claim, relation, text, scope)) if text else ()
-    for choice, other in sympy_forms.other_readings(claim, scope.observables) if has_sympy else ():
+    for choice, other in sympy_forms.other_readings(claim, scope.observables) if sympy_forms else ():
         choices, alternatives = (*choices, choice), (*alternatives, *([other] if other else []))
     relation, *assumptions = (whole[id(tree)] for tree in (relation, *assumptions))
     branch = whole.get(id(branch))

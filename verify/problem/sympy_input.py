@@ -23,6 +23,7 @@ _LARGEST_WHOLE = 1000
 _CONSTANTS = {
     sp.GoldenRatio: (1 + sp.sqrt(5)) / 2,
     sp.EulerGamma: -sp.polygamma(0, 1, evaluate=False),
+    sp.Catalan: (sp.polygamma(1, sp.Rational(1, 4), evaluate=False) - sp.pi**2) / 8,
 }
 
 
@@ -42,8 +43,9 @@ def in_plain_terms(claim: Claim) -> Claim:
     for key in keys.keys() - _VALUES:
         with blaming(claim, key):
             keys[key] = restating.whole(keys[key])
-    restated = replace(claim, **keys, functions=restating.functions)
-    return claim if all(_is_same(getattr(claim, key), value) for key, value in keys.items()) else restated
+    keys["functions"] = restating.functions
+    is_same = all(_is_same(getattr(claim, key), value) for key, value in keys.items())
+    return claim if is_same else replace(claim, **keys)
 
 
 def _is_same(old: Any, new: Any) -> bool:
@@ -121,16 +123,20 @@ class _Restating:
         if isinstance(x, sp.CRootOf):
             return self.evaluated("root_near", _root_near, [x.evalf(12), *x.poly.all_coeffs()])
         if isinstance(x, sp.Order) or not x.args:
-            return _CONSTANTS.get(x, x)
+            return self.part(_CONSTANTS[x]) if x in _CONSTANTS else x
+        if isinstance(x, sp.Contains) and (relation := getattr(x.args[1], "as_relational", None)):
+            return self.part(relation(x.args[0]))
         if isinstance(x, AppliedUndef) and self.is_a_value(x):
             return sp.Symbol(_name(x.func))
+        if isinstance(x, AppliedUndef) and (implementation := getattr(x, "_imp_", None)):
+            self.functions.setdefault(name, implementation)
         parts = [self.part(each) for each in x.args]
         is_ours = name in (*self.claim.functions, *STATISTICS) or is_known(x)
         if isinstance(x, sp.Function) and not is_ours and not isinstance(x, sp.DiracDelta):
             return self.special(x.func, parts)
         if all(new is old for new, old in zip(parts, x.args, strict=True)):
             return x
-        return x.func(*parts, evaluate=False) if x.is_Relational else x.func(*parts)
+        return x.func(*parts, **({"evaluate": False} if x.is_Relational else {}))
 
     def is_a_value(self, x: Any) -> bool:
         """Whether it is the x(t) of `dsolve`: a simulator or a definition gives x at the parameter t."""

@@ -143,7 +143,8 @@ def _result(item: Ready, settings: Settings, fetch: Fetch, sampler: Sampler) -> 
                 problem = prepare_claim(claim) if isinstance(item, Entry) else item
                 result = stored.store(judge(problem, settings, fetch))
             elif not isinstance(item, Entry):
-                result = replace(result, written=getattr(item, "mathematics", item).written)
+                read = item.mathematics if isinstance(item, Problem) else item
+                result = replace(result, written=read.written)
     except Exception as error:
         result = _crashed(claim, error)
     seconds = perf_counter() - began

@@ -8,6 +8,7 @@ import pytest
 import sympy as sp
 from scipy import special
 from sympy import Eq, stats
+from sympy.utilities.lambdify import implemented_function
 
 from ecoverify.theory.derivation import Derivation
 from ecoverify.verify import Claim, EcoverifyError, check, mean, var, write_report
@@ -58,6 +59,8 @@ TRUE_AND_FALSE = {
     "hyper": lambda c: near(lambda s: c * special.hyp2f1(1, 2, 3, s), Eq(x, sp.hyper([1, 2], [3], s))),
     "any hyper": lambda c: exact(Eq(s * sp.hyper([1, 1, 1], [2, 2], s), c * sp.polylog(2, s))),
     "CRootOf": lambda c: near(lambda s: 1.1673 * c * s, Eq(x, ROOT * s)),
+    "implemented": lambda c: near(np.cos, Eq(x, c * implemented_function("g", np.cos)(s))),
+    "constants": lambda c: near(lambda s: c * 0.91597 * 0.57722, Eq(x, sp.Catalan * sp.EulerGamma)),
     "Lambda": lambda c: exact(Eq(f(s) ** 2, c * s), where={f: sp.Lambda(t, sp.sqrt(t))}),
 }
 

@@ -14,7 +14,7 @@ _NEXT_COEFFICIENT = 2
 
 
 def without_remainder(given: Any) -> Any:
-    if not (isinstance(given, sp.Basic) and given.has(sp.Order)):
+    if not (hasattr(given, "free_symbols") and given.has(sp.Order)):
         return given
     if given.is_Relational:
         return given.func(*map(without_remainder, given.args), evaluate=False)
@@ -32,7 +32,7 @@ def other_readings(claim: Claim, observables: Collection[str]) -> Iterator[tuple
 
 
 def _with_remainder(equation: Any, order: Any) -> Alternative | None:
-    if not (isinstance(equation, sp.Equality) and order in sp.Add.make_args(equation.rhs)):
+    if not (getattr(equation, "is_Equality", False) and order in sp.Add.make_args(equation.rhs)):
         return None
     series = equation.rhs.removeO()
     sizes = [abs(term.as_independent(*order.variables, as_Add=False)[0]) for term in sp.Add.make_args(series)]
