@@ -16,6 +16,7 @@ from ...model.meanings.choices import Undetermined
 from ...model.meanings.terms import ABSORBED, END, MOMENTS, NOW, STEADY, TYPICAL, at, outside_means
 from ...model.meanings.vocabulary import Vocabulary
 from ...notation.building import ONE, TWO, ZERO, over, plus, times
+from ...notation.functions import FUNCTIONS
 from ...notation.printing import to_text
 from ...notation.queries import constant_value, difference, is_call, parts, rewritten
 from ...notation.tree import (
@@ -344,7 +345,8 @@ class Measuring:
         if has_own_state and any(each.is_newcomer for each in fields.values()):
             raise Undetermined
         free = [name for name in names(read) if name not in (*fields, *self.vocabulary.parameters)]
-        if not set(free) <= self.values.keys():
+        is_numeric = all(part.function in FUNCTIONS for part in parts(read) if isinstance(part, Call))
+        if not (is_numeric and set(free) <= self.values.keys()):
             raise Undetermined
         return Quantity(read, tuple(fields.values()), course, tuple((n, self.values[n]) for n in free))
 

@@ -8,6 +8,7 @@ from ...notation.building import ONE, ZERO, symbol
 from ...notation.queries import SYMBOLS, is_call, name_of, parts
 from ...notation.tree import (
     Apply,
+    Call,
     Derivative,
     Indexed,
     Law,
@@ -18,6 +19,7 @@ from ...notation.tree import (
     Relation,
     Sum,
     children,
+    factors_of,
     integer,
     unused,
 )
@@ -57,6 +59,7 @@ _THRESHOLD = re.compile(
 )
 _ABSORBING = re.compile(rf"({MATH}(?: and {MATH})?) (?:is|are) absorbing")
 _FIXES = cue(r"fixation|fix(?:es|ed)\b(?! point)|absor[bp]|ruin")
+_SAMPLED = cue(r"binomial sampling|sampled binomially")
 _UNSHOWN = cue(
     r"reflecting|resett?(?:ing|s)?\b|refractory|set back|spike is|removed when|hard wall|impenetrable"
 )
@@ -64,6 +67,7 @@ _UNSHOWN = cue(
 
 def stated_starts(draft: Draft) -> Iterator[Passage]:
     """Each passage that gives a variable its first value, as a relation between the two."""
+    yield from _certain_starts(draft)
     passages = draft.passages
     stems = {each.name for each in draft.variables} | draft.naming.aliases.keys()
     for source in dict.fromkeys(each for name in sorted(stems) for each in passages.about(name)):
@@ -76,6 +80,22 @@ def stated_starts(draft: Draft) -> Iterator[Passage]:
         for left, value in pairs:
             if (own := _started(left, source, draft)) and not draft.varies(value) and NOW not in parts(value):
                 yield source.saying(entry(own, value, source.place).tree)
+
+
+def _certain_starts(draft: Draft) -> Iterator[Passage]:
+    """From a distribution at time 0 that is a delta, as in P(n, 0) = δ_{n,1} or δ(x - x_0)."""
+    for source in (each for each in draft.setting.own if each.sign == "=" and ZERO in parts(each.sides[0])):
+        for _, factor in factors_of(source.sides[-1]):
+            match factor:
+                case Call("kronecker", (own, value)) | Call("dirac", (Sum(((1, own), (-1, value))),)):
+                    pass
+                case Call("dirac", (own,)):
+                    value = ZERO
+                case _:
+                    continue
+            if own in draft.variables:
+                named = Name(flat_name(value.name, value.indices)) if isinstance(value, Indexed) else value
+                yield source.saying(Relation((own, named), ("=",)))
 
 
 def _started(left: Node, source: Passage, draft: Draft) -> Node | None:
@@ -310,7 +330,9 @@ def add_ending(draft: Draft, closure: Closure) -> None:
         trees = [(plain_tree(each.text), each) for each in supplied]
         conditions = [Entry(tree, each.place) for tree, each in trees if isinstance(tree, Relation)]
         draft.until = conditions or supplied[-1].text
-    elif unshown := _UNSHOWN.search(setting.introduction):
+    elif unshown := _UNSHOWN.search(setting.introduction) or (
+        not draft.is_noisy and _SAMPLED.search(draft.passages.prose.sentence(setting.last))
+    ):
         draft.refuse(NoModel.BOUNDARY(unshown[0]), Remedy.OWN_SIMULATOR)
     elif not draft.is_noisy and NOW not in parts(
         *(

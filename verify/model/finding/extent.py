@@ -143,7 +143,10 @@ class Extent:
         for size, noun in counted:
             if self._is_of(noun, letters, families):
                 return size
-        guesses = [size for size, _ in counted] or [Name(name) for name in SIZES if name in draft.parameters]
+        # With no sum over the units, no parameter of the rates is their number.
+        is_summed = any(isinstance(part, Reduction) for part in parts(*trees_of(draft)))
+        scaling = [Name(name) for name in SIZES if is_summed and name in draft.parameters]
+        guesses = [size for size, _ in counted] or scaling
         guesses.sort(key=lambda size: name_of(size) not in draft.parameters)
         if is_alone and guesses:
             draft.assumed += (

@@ -34,6 +34,9 @@ def said_of(member: Name | Indexed, draft: Draft, *, loosely: bool = False) -> l
     """
     passages = draft.passages
     worded = Wording(passages, draft.naming, member).passages()
+    if isinstance(member, Name):
+        # What is said of the matrix J is not said of the number J in its variance.
+        worded = [each for each in worded if not _is_of_a_matrix(each, member, draft)]
     said = draft.setting.ranked([*_written(member, draft, loosely), *worded])
     # A family and its bare letter are two symbols, though a matrix may be given its law with no indices.
     drawn = [each for each in said if each.sign == "sim" and isinstance(each.sides[0], Name | Indexed)]
@@ -42,6 +45,12 @@ def said_of(member: Name | Indexed, draft: Draft, *, loosely: bool = False) -> l
     )
     namesakes = [each for each in drawn if bool(indices_of(each.sides[0])) != bool(indices_of(member))]
     return [each for each in said if not (is_apart and each in namesakes)]
+
+
+def _is_of_a_matrix(passage: Passage, member: Name, draft: Draft) -> bool:
+    moving = parts(*(each.right for each in draft.dynamics))
+    is_a_family = any(isinstance(part, Indexed) and part.name == member.name for part in moving)
+    return is_a_family and "matri" in draft.passages.prose.sentence(passage.at)
 
 
 def _written(member: Name | Indexed, draft: Draft, loosely: bool) -> Iterator[Passage]:

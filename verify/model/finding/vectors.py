@@ -70,6 +70,8 @@ class Components:
                     own == name and shape
                 ):
                     return len(shape)
+                case Relation((Name(own), Product(((1, Name("A" | "J" | "W")), *_))), ("=",)) if own == name:
+                    return 2 if name[0].isupper() else int(is_bold)
             for part in parts(each.sides[0]):
                 if isinstance(part, Indexed) and part.name in (name, plain) and all(map(names, part.indices)):
                     return len(part.indices)

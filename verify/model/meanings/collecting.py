@@ -17,7 +17,7 @@ from .choices import Undetermined
 from .expansion import Expansion
 from .glossary import Glossary, Meaning, SymbolUse, Trust
 from .proposals import ARGUMENT, by_notation, proposed
-from .terms import NOW
+from .terms import ABSORBED, NOW
 from .vocabulary import Vocabulary
 
 _NORMAL = re.compile(r"(?:standard|unit) (?:normal|Gaussian)|(?:normal|Gaussian)[^.$]*unit variance")
@@ -176,6 +176,13 @@ class _Collector:
             not symbols(body) or (chain.is_aside and not self._measures(body, chain))
         ):
             return False
+        is_an_average = (
+            isinstance(written, Apply)
+            and written.function == "E"
+            and written.arguments[0] in self._vocabulary.symbols
+        )
+        if is_an_average and self._vocabulary.has_chance and not self._measures(body, chain):
+            return False
         if not self._has_meaning(written, position):
             return is_left or self._measures(body, chain)
         # A letter that is used again: an auxiliary one, in words that define it, in another section.
@@ -276,6 +283,7 @@ class _Collector:
         count = _subscript(head.written)[1]
         is_one_value = self._vocabulary.counts and count.isdecimal() and len(count) < 4 and not key[1]
         has_argument = isinstance(head.written, Apply) and self._form(head.written, None, position)[2]
+        is_timed = isinstance(head.written, Apply) and not has_argument
         for body, noun, trust, may_be_a_square in (found or by_notation(head.written, labels))[
             :_MOST_PROPOSALS
         ]:
@@ -284,6 +292,11 @@ class _Collector:
                 is_said = count == "0" and _NONE_THERE.search(phrase)
                 body = substituted(body, {ARGUMENT.name: integer(int(count))})
                 trust = Trust.TIED if is_said else Trust.UNTIED
+            if is_timed and is_call(body, "from"):
+                # The probability of extinction by the time t. A simulation that stops early cannot give it.
+                if not self._vocabulary.counts or self._vocabulary.until == "stop":
+                    continue
+                body = substituted(body.arguments[0], {ABSORBED.name: NOW})
             takes = (ARGUMENT.name,) if ARGUMENT.name in names(body) else ()
             use.proposed.append(
                 Meaning(

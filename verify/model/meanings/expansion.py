@@ -206,6 +206,8 @@ class Expansion:
             return found
         if not scope.is_native and (found := self._decorated(node, scope)) is not None:
             return found
+        if isinstance(node, Apply) and node.function == "E" and len(node.arguments) == 1:
+            return self._statistic("mean", node.arguments, scope)
         if isinstance(node, Apply):
             raise Undetermined
         own = self._translated(node, scope)

@@ -7,6 +7,7 @@ from functools import cached_property
 from ...notation.building import ONE, ZERO, symbol
 from ...notation.queries import is_call, name_of, parts
 from ...notation.tree import Indexed, Law, Name, Node, Number, Product, Sum, children, factors_of, names
+from ..finding.algebra import sampled
 from ..finding.dynamics.forward import STATE
 from ..finding.found import FoundModel
 from ..reading.facts import FactIndex
@@ -95,6 +96,11 @@ class Vocabulary:
     def is_timed(self) -> bool:
         """Whether its rates depend on the time."""
         return any(NOW.name in names(rate) for rate in self._rates)
+
+    @cached_property
+    def stays_empty(self) -> bool:
+        """Whether nothing ever happens once all its variables are 0."""
+        return all(sampled(rate, dict.fromkeys(self.variables, 0.0)) == 0 for rate in self._rates)
 
     @cached_property
     def symbols(self) -> list[Name | Indexed]:

@@ -158,9 +158,8 @@ class Occasions:
         stated = dict(test.circumstances.start)
         # An equation that has the values at time 0 itself holds from any start.
         begins = {p.arguments[0] for p in parts(*sides) if is_call(p, "at") and p.arguments[1] == ZERO}
-        guess = choices.pick(
-            "start", (None, ZERO, ONE) if scalars and not (begins and is_two_times) else (None,)
-        )
+        guesses = (None, ONE) if vocabulary.stays_empty else (None, ZERO, ONE)
+        guess = choices.pick("start", guesses if scalars and not (begins and is_two_times) else (None,))
         start = tuple((stated if guess is None else dict.fromkeys(scalars, guess) | stated).items())
         is_sure = begins >= set(vocabulary.symbols) or (is_two_times and vocabulary.until == "stationary")
         setting = replace(setting, start=start, is_pinned=bool(scalars))

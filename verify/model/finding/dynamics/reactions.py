@@ -142,7 +142,7 @@ def _counts(draft: Draft) -> Iterator[tuple[str, str, bool]]:
     written = {own for each in passages.all for own in mentioned(draft.naming.present(each.tree))}
     for own in species:
         yield from ((count, own, True) for count in (f"n_{own}", f"N_{own}") if count in written)
-        usual = (own.lower(), *(("n", "N") if len(species) == 1 else ()))
+        usual = (own.lower(), *(("n", "N", "X") if len(species) == 1 else ()))
         yield from ((count, own, False) for count in usual if count in averaged)
 
 

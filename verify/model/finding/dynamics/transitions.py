@@ -27,7 +27,7 @@ _DIRECTIONS = {
 }
 _ARROW_IN_A_NAME = re.compile(r"[A-Za-z]+_(\w+?)_(?:to_)?\1_(plus|minus)_(\d)")
 _STATE_IN_A_NAME = re.compile(r"([A-Za-z]+)_([ijkn])((?:_up)?_(?:plus|minus))?")
-_SIGN_IN_A_NAME = re.compile(r"[TWwtPpqr](?:_x)?(?:_up)?_(plus|minus)")
+_SIGN_IN_A_NAME = re.compile(r"(?:[TWwtPpqrR]|[oO]mega|lambda|Gamma)(?:_x)?(?:_up)?_(plus|minus)")
 
 
 def transitions(passages: Passages) -> Iterator[Motion]:

@@ -45,6 +45,7 @@ _RESPELLINGS = (
     (re.compile(r"_\s*\{?t\}?\s*\^\s*(?:\{\(?([ijk])\)?\}|([ijk]))"), r"_{\1\2}(t)"),
     (re.compile(r"\^\s*(?:\{\(?([ijk])\)?\}|([ijk]))\s*_\s*(?:\{t\}|t)"), r"_{\1\2}(t)"),
     (_STEP_OPERATOR, "E"),
+    (re.compile(r"(\\sum_\{\s*)(\w)\s*,?\s*\((\2\s*\\neq?\s*\w)\)"), r"\1\3"),
     # Square brackets are the average over disorder in [J_{ij}^2] = 1/N.
     (
         re.compile(r"^\s*(?:\\left|\\[bB]igl?)?\[([^=\[\]]*_\s*"
@@ -104,14 +105,14 @@ def _is_odd(node: Node, context: Context, moving: Collection[str], averages: boo
 
 
 def with_times_as_arguments(node: Node) -> Node:
-    """x(t + 1) and x(t - tau) as values of x, where they were read as products."""
+    """x(0), x(t + 1) and x(t - tau) as values of x, where they were read as products."""
     node = mapped(node, with_times_as_arguments)
     if not isinstance(node, Product):
         return node
     factors = [node.factors[0]]
     for sign, factor in node.factors[1:]:
         own, last = factors[-1]
-        is_time = sign > 0 and isinstance(factor, Sum) and factor.terms[0] == (1, NOW)
+        is_time = sign > 0 and (factor == ZERO or (isinstance(factor, Sum) and factor.terms[0] == (1, NOW)))
         if is_time and isinstance(last, Name | Indexed) and last != NOW:
             factors[-1] = own, Apply(last.name, (factor,), indices=getattr(last, "indices", ()))
         else:

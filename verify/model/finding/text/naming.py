@@ -109,7 +109,7 @@ class Naming:
 
     def _symbol(self, node: Name | Indexed | Apply, letters: frozenset[str]) -> Node:
         name, indices, when = self._dated(node)
-        if indices or (name.removesuffix("_bold") in self.variables and name not in self.variables):
+        if indices or (self.variables.get(name.removesuffix("_bold")) and name not in self.variables):
             name = name.removesuffix("_bold")
         name = self._unmarked(name, indices)
         flat = flat_name(name, indices)
