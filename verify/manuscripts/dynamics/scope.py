@@ -1,5 +1,6 @@
 """What each symbol means at some line of a manuscript."""
 
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -303,7 +304,10 @@ class Scope:
         for tree in line.words.inline:
             listed = tree.sides[-1] if isinstance(tree, Relation) else tree
             for name in names(listed) if isinstance(listed, Name) or is_call(listed, "tuple") else ():
-                if found := self.coordinate(name):
+                is_a_start = name.endswith("_0") and re.search(
+                    "initial|start", line.words.lead, re.IGNORECASE
+                )
+                if not is_a_start and (found := self.coordinate(name)):
                     found[0].states.setdefault(found[2], set())
 
     def take(self, line: Line, at: int) -> None:

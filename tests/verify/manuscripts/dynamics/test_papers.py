@@ -154,3 +154,12 @@ def test_a_check_that_is_cut_off_undoes_no_other(result_of):
 def test_a_coordinate_of_another_fixed_point_does_not_hold(tmp_path):
     steps, line = planted(tmp_path, "epidemic.tex", r"S^* = \frac{1}{R_0}", "S^* = 1")
     assert [step.status for step in steps if step.line == line] == ["open", "holds", "holds"]
+
+
+def test_an_initial_value_after_a_sentence_about_equilibrium_is_no_fixed_point(tmp_path):
+    (path := tmp_path / "paper.tex").write_text(
+        r"The occupancy obeys \[ \frac{dp}{dt} = c p (1 - p) - m p . \] "
+        r"Its equilibrium is \[ p^* = 1 - m/c . \] From an initial occupancy $p_0$ the approach is "
+        r"\[ p(t) = \frac{p^*}{1 + (p^*/p_0 - 1) e^{-c p^* t}} . \]"
+    )
+    assert steps_of(path)[-1].status == "holds"

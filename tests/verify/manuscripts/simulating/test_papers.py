@@ -42,6 +42,12 @@ RESULTS = {
         ("1 - r^{-N}", "1 + r^{-N}"),
         {"N": 6, "r": 1.3},
     ),
+    "extinction by a time": (
+        r"The probability of $n$ cells obeys \[ \dot p_n = b (n + 1) p_{n+1} - b n p_n , \] with "
+        r"$p_n(0) = \delta_{n,2}$. The probability of extinction by then is \[ q(t) = (1 - e^{-bt})^2 . \]",
+        ("-bt", "-2bt"),
+        {"b": 0.7},
+    ),
     "mean time": (
         r"Each cell divides at rate $b$ and dies at rate $d$. Let $n$ be the number of cells. "
         r"From a single cell, the mean time to extinction is \[ T = \frac{1}{b}\ln\frac{d}{d - b} . \]",
