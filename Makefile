@@ -22,6 +22,7 @@ bench: $(VENV)/.installed-bench
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/stated_models.py
 	$(BIN)/python benchmarks/commands.py
+	$(BIN)/python benchmarks/simulated_paper.py
 	$(BIN)/python benchmarks/interfaces.py
 	$(BIN)/python benchmarks/scaling.py
 

@@ -122,7 +122,10 @@ def with_times_as_arguments(node: Node) -> Node:
 
 def letter_at_now(node: Node) -> str:
     """The letter of a special function of t alone, as zeta(t) is read. Empty for all else."""
-    return _GREEK.get(node.function, "") if isinstance(node, Call) and node.arguments == (NOW,) else ""
+    is_a_call = isinstance(node, Call) or (
+        isinstance(node, Apply) and node.function == "zeta" and not node.indices
+    )
+    return _GREEK.get(node.function, "") if is_a_call and node.arguments == (NOW,) else ""  # pyright: ignore[reportAttributeAccessIssue]
 
 
 def with_signals(node: Node, letters: Collection[str]) -> Node:
