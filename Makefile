@@ -30,7 +30,9 @@ bench: $(VENV)/.installed-bench
 lint: $(VENV)/.installed-test $(VENV)/.installed-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/lint-imports --no-cache
+	@# The linter takes three folders for one package only if that has no __init__.py, so it is shown an empty one.
+	@mkdir -p $(VENV)/lint/ecoverify
+	PYTHONPATH=$(VENV)/lint $(BIN)/lint-imports --no-cache
 	$(BIN)/basedpyright --pythonpath $(BIN)/python
 
 clean:

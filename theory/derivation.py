@@ -8,6 +8,8 @@ from typing import Any
 
 import sympy as sp
 
+from .typesetting.steps import steps_as_latex, steps_as_markdown, with_mathematics
+
 Operation = Callable[[Any], Any]
 
 
@@ -48,6 +50,15 @@ class Derivation:
     def then(self, text: str, operation: Operation) -> "Derivation":
         """Apply `operation` to the last line."""
         return self.define(text, operation(self.result))
+
+    def latex(self) -> str:
+        """The steps, for pasting into a paper. A notebook shows them typeset."""
+        lines = ["% Needs the packages amsmath and amssymb.", *steps_as_latex(self, with_mathematics)]
+        # A long formula is set as a paragraph, and is centred here to match the short ones.
+        return "\n".join(lines).replace("{flushleft}", "{center}")
+
+    def _repr_markdown_(self) -> str:
+        return "\n\n".join(steps_as_markdown(self))
 
     def titled(self, title: str) -> "Derivation":
         """The same steps, as the start of a longer derivation."""

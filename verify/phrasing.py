@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from string import Formatter
 from typing import Any
 
-from .notation.alphabet import LETTERS
+from ..theory.typesetting.names import LETTERS
 from .notation.printing import to_text
 from .notation.tree import Node
 from .reasons import Because, Detailed

@@ -12,10 +12,10 @@ from ...theory.random_matrices.ensembles import Ensembles
 from ...theory.random_matrices.finite_size.means import derive_mean
 from ...theory.random_matrices.quantity import parameters_of
 from ...theory.random_matrices.traces import derive_traces
+from ...theory.typesetting.names import ascii_name
 from ..checking.checker import Checker
 from ..claim import Claim
 from ..errors import EcoverifyError, did_you_mean
-from ..notation.alphabet import ascii_name
 from ..problem.matrices.declarations import as_refusals
 from ..problem.matrices.derive_input import read_expression, read_point
 from ..problem.matrices.measures import with_powers_at

@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from ...theory.typesetting.steps import formulas_in
 from ..claim import Claim
 from ..errors import EcoverifyError
 
@@ -16,19 +17,6 @@ if TYPE_CHECKING:
 def derivations(claim: Claim) -> "Sequence[Derivation]":
     found = claim.derivation
     return () if found is None else found if isinstance(found, Sequence) else (found,)
-
-
-def formulas_in(result: Any) -> Iterator[Any]:
-    """The formulas of a step, which may have left several."""
-    import sympy as sp
-
-    if isinstance(result, dict):
-        yield from (sp.Eq(key, value, evaluate=False) for key, value in result.items())
-    elif isinstance(result, tuple | list | sp.Tuple):
-        for item in result:
-            yield from formulas_in(item)
-    elif result is not None:
-        yield result
 
 
 def with_conclusions(problem: "Problem", prepare: Callable[[Claim], Any]) -> "Problem":

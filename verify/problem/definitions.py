@@ -4,9 +4,9 @@ import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 
+from ...theory.typesetting.names import ascii_name
 from ..errors import NotationError
 from ..evaluation.arrays.derivatives import unfolded
-from ..notation.alphabet import ascii_name
 from ..notation.functions import FUNCTIONS
 from ..notation.operations import STATISTICS
 from ..notation.printing import to_text

@@ -10,10 +10,10 @@ from sympy.core.function import AppliedUndef
 
 from ...theory.gaussian.normal_tails import Phi
 from ...theory.saddles.exponent import Range
+from ...theory.typesetting.names import ascii_name
 from ..errors import EcoverifyError, NotationError
 from ..evaluation.peaked import Nest
 from ..evaluation.symbolic import to_sympy
-from ..notation.alphabet import ascii_name
 from ..notation.functions import FUNCTIONS
 from ..notation.plain import parse
 from ..notation.printing import to_text

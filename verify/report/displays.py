@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ..phrasing import words
 from ..result import Correction, DisplayResult, Omission, Premise, Result, Run, StepResult, StepStatus
+from ..running.versions import installed
 from . import models, wording
 from .places import public_name
 from .wording import count, one_line, printable
@@ -22,7 +23,7 @@ MEANINGS: dict[StepStatus, str] = {
 METHOD = (
     "Each relation in a display is a step. It is tested in high precision, at random points where its "
     "premises hold. So a step that holds has strong evidence, and no proof. Nothing is said of whether a "
-    "given, open or unread step is true."
+    f"given, open or unread step is true. This is ecoverify {installed('ecoverify')}."
 )
 OVERRULING = "A comment such as `% ecoverify: random a` overrules a guess."
 Span = tuple[int, int]

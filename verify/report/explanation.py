@@ -4,11 +4,11 @@ import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from ...theory.typesetting.names import latex_name
 from ..errors import EcoverifyError, did_you_mean
 from ..manuscripts.checks.follows import Unsettled
 from ..manuscripts.following.reasons import Unsupported
 from ..manuscripts.reasons import Open
-from ..notation.alphabet import latex_name
 from ..notation.printing import to_latex
 from ..notation.tree import Node
 from ..phrasing import words

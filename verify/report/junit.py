@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from ..result import DisplayResult, Omission, Result, Run
+from ..running.versions import installed
 from . import displays
 from .places import place, public_name, written
 from .wording import evidence, label, one_line
@@ -92,7 +93,12 @@ def junit(run: Run) -> str:
     root = Element("testsuites", totals)
     suite = SubElement(root, "testsuite", totals, skipped=amount("skipped"))
     properties = SubElement(suite, "properties")
-    for name, value in {"seed": run.seed, "alpha": run.alpha, "profile": run.profile}.items():
+    for name, value in {
+        "seed": run.seed,
+        "alpha": run.alpha,
+        "profile": run.profile,
+        "ecoverify": installed("ecoverify"),
+    }.items():
         SubElement(properties, "property", name=name, value=str(value))
     suite.extend(cases)
     if remarks := [*displays.gaps(run), *displays.notes(run)]:

@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 from markupsafe import Markup, escape
 
-from ..notation.alphabet import GREEK
+from ...theory.typesetting.names import GREEK
 from ..result import Result
 from .wording import printable
 

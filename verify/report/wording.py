@@ -9,6 +9,8 @@ from itertools import zip_longest
 from numbers import Complex, Integral
 from typing import Any
 
+from ...theory.typesetting.text import one_line as one_line
+from ...theory.typesetting.text import printable as printable
 from ..problem.conclusions import derivations
 from ..result import DerivationCheck, DerivedLimit, PointResult, Result, Run
 from ..running.versions import installed
@@ -21,18 +23,6 @@ _DERIVATION_CHECKS = {
     "undecided": "The derivation was not checked to the end: the same draws leave its last line undecided.",
     "unchecked": "The derivation was not checked.",
 }
-
-# Controls other than tab and newline, overrides of the writing direction, and what XML or UTF-8 cannot hold.
-_UNPRINTABLE = re.compile("[\0-\x08\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
-
-
-def printable(text: str) -> str:
-    """`text` with each control character spelled out, as in \\x1b."""
-    return _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], text.replace("\r\n", "\n"))
-
-
-def one_line(text: str) -> str:
-    return " ".join(printable(text).split())
 
 
 def count(amount: int, noun: str) -> str:

@@ -15,7 +15,7 @@ from ...theory.random_matrices.ensembles import Ensembles, NotDerivable, exact
 from ...theory.random_matrices.finite_size.means import derive_mean
 from ...theory.random_matrices.quantity import parameters_of
 from ...theory.random_matrices.traces import Limit, derive_traces
-from ..notation.alphabet import latex_name
+from ...theory.typesetting.names import latex_name
 from ..notation.printing import to_text
 from ..notation.tree import Name, Product
 from ..problem.formula import Formula

@@ -11,7 +11,7 @@ from importlib import import_module
 from ecoverify import theory
 
 # These record, compile and derive formulas, and hold none.
-MACHINERY = {"derivation", "evaluator", "grids", "moved", "random_matrices"}
+MACHINERY = {"typesetting", "derivation", "evaluator", "grids", "moved", "random_matrices"}
 
 
 def public_formulas(module):

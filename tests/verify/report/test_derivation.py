@@ -3,8 +3,9 @@ from dataclasses import replace
 import sympy as sp
 
 from ecoverify.theory.derivation import Derivation
+from ecoverify.theory.typesetting.steps import typeset
 from ecoverify.verify import catalogue
-from ecoverify.verify.report.derivations.derivation import show, typeset
+from ecoverify.verify.report.derivations.derivation import show
 
 PREAMBLE = r"\documentclass{article}\usepackage{amsmath,amssymb}\begin{document}"
 

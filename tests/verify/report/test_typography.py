@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from ecoverify.verify.report.latex.escaping import needs_no_package, tex_pieces
+from ecoverify.theory.typesetting.text import needs_no_package, tex_pieces
 from ecoverify.verify.report.typography import pieces, prose, symbolic
 
 SYMBOLS = {"sigma", "sigma_c", "phi_N", "second_moment", "a"}

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ....theory.cavity.dynamics import OutsideClass
+from ....theory.typesetting.names import ascii_name
 from ...claim import StatedModel
 from ...errors import EcoverifyError, did_you_mean
 from ...inputs.claim_file import load_models
@@ -14,7 +15,6 @@ from ...model.stated.building import model_of
 from ...model.stated.equations import ModelEquations, fault
 from ...model.stated.reading import read_model
 from ...model.stated.symbolic import size_of
-from ...notation.alphabet import ascii_name
 from ...notation.printing import to_text
 from ...notation.tree import unused
 from ...phrasing import words

@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from ....theory.typesetting.names import ascii_name
 from ...errors import EcoverifyError, did_you_mean
-from ...notation.alphabet import ascii_name
 from ...notation.tree import names
 from ...problem.matrices.declarations import as_refusals
 from ...problem.matrices.derive_input import read_value

@@ -8,9 +8,9 @@ from typing import Literal, Protocol
 
 import numpy as np
 
+from ....theory.typesetting.names import ascii_name
 from ...claim import Alternative, Claim
 from ...errors import EcoverifyError
-from ...notation.alphabet import ascii_name
 
 MAX_BYTES = 1_000_000_000
 MAX_NUMBERS = 50_000_000

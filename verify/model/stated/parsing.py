@@ -5,9 +5,9 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from math import isfinite
 from typing import Any
 
+from ....theory.typesetting.names import ascii_name
 from ...claim import StatedModel
 from ...errors import EcoverifyError, NotationError, did_you_mean
-from ...notation.alphabet import ascii_name
 from ...notation.plain.forms import FORMS
 from ...notation.plain.of_models import read_statement
 from ...notation.tree import Name, Node, Relation

@@ -4,8 +4,9 @@ import re
 from fractions import Fraction
 from typing import NoReturn
 
+from ....theory.typesetting.names import LETTERS
 from ...errors import NotationError
-from ..alphabet import LETTERS, RADICALS
+from ..alphabet import RADICALS
 from ..dots import DOTS
 from ..functions import FUNCTIONS
 from ..size_limits import read_number

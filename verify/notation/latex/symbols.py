@@ -2,8 +2,8 @@
 
 import re
 
+from ....theory.typesetting.names import LETTERS
 from ...errors import NotationError
-from ..alphabet import LETTERS
 from ..functions import FUNCTIONS
 from ..tree import Apply, Call, Constant, Derivative, Indexed, Name, Node, integer, walk
 from .applications import applied, is_function, takes_bracket

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from ..alphabet import ascii_name
+from ....theory.typesetting.names import ascii_name
 from ..functions import FUNCTIONS
 from ..operations import LAWS, OPERATIONS
 from ..tree import Apply, Call, Indexed, Law, Name, Node, Reduction, walk

@@ -10,8 +10,9 @@ atom     = number | name ["[" sum {"," sum} "]"] | function "(" relation {"," re
 from collections.abc import Collection
 from typing import Any, get_args
 
+from ....theory.typesetting.names import LETTERS, ascii_name
 from ...errors import NotationError
-from ..alphabet import LETTERS, RADICALS, ascii_name
+from ..alphabet import RADICALS
 from ..choices import Chooser
 from ..context import Context
 from ..dots import DOTS, without_dots

@@ -5,8 +5,9 @@ import unicodedata
 from collections.abc import Collection, Iterator
 from typing import NamedTuple, get_args
 
+from ....theory.typesetting.names import ascii_name
 from ...errors import NotationError, did_you_mean
-from ..alphabet import FRACTIONS, INVISIBLE, LOOKALIKES, SUPERSCRIPTS, ascii_name
+from ..alphabet import FRACTIONS, INVISIBLE, LOOKALIKES, SUPERSCRIPTS
 from ..context import Fact
 from ..functions import FUNCTIONS
 from ..size_limits import MAX_DEPTH, MAX_LENGTH, too_deep

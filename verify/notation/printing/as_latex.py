@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
-from ..alphabet import LETTERS, latex_name
+from ....theory.typesetting.names import LETTERS, latex_name
 from ..forms import is_monomial
 from ..functions import FUNCTIONS, OPERATORS
 from ..operations import OPERATIONS

@@ -9,8 +9,8 @@ import sympy as sp
 
 from ....theory.random_matrices.ensembles import Ensembles, exact
 from ....theory.random_matrices.quantity import parameters_of
+from ....theory.typesetting.names import ascii_name
 from ...errors import EcoverifyError, NotationError, did_you_mean
-from ...notation.alphabet import ascii_name
 from ...notation.plain import parse
 from ...notation.tree import Call, Node, Relation
 from .declarations import IDENTITY, read_ensembles

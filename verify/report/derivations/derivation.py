@@ -2,33 +2,21 @@
 
 import re
 import textwrap
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
-from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
+from ....theory.typesetting.steps import displayed, formulas_in, steps_as_latex, typeset
+from ....theory.typesetting.text import tex_text
 from ...claim import Claim, StatedModel
 from ...errors import NotationError
-from ...problem.conclusions import derivations, formulas_in
-from ..latex.escaping import tex_math, tex_text
+from ...problem.conclusions import derivations
 from ..wording import one_line
 
 if TYPE_CHECKING:
     from ....theory.derivation import Derivation
 
 _WIDTH = 100
-
-
-@lru_cache(maxsize=4096, typed=True)
-def _latex(formula: Any) -> str:
-    from ..latex.from_sympy import sympy_latex
-
-    return f"\\text{{{tex_text(formula)}}}" if isinstance(formula, str) else sympy_latex(formula)
-
-
-def typeset(result: Any) -> list[str]:
-    """The LaTeX of each formula in a step. Derivations share their first steps, hence the cache."""
-    return [(_latex if part.__hash__ else _latex.__wrapped__)(part) for part in formulas_in(result)]
 
 
 def as_plain(formula: Any) -> str:
@@ -99,15 +87,6 @@ def _as_text(claim: Claim) -> Iterator[str]:
         yield "This claim is expected to fail."
 
 
-def _display(latex: str) -> str:
-    """A short formula is displayed. A long one is a paragraph, which TeX can break at its signs."""
-    if len(latex) <= 160:
-        return f"\\[ {tex_math(latex)} \\]"
-    # TeX never breaks a line between \left and \right.
-    latex = re.sub(r"\\(l)eft(?![A-Za-z])|\\(r)ight(?![A-Za-z])", r"\\big\1\2", latex)
-    return f"\\begin{{flushleft}}$\\displaystyle {tex_math(latex)}$\\end{{flushleft}}"
-
-
 def _read(formula: Any) -> str:
     """The LaTeX of one of the claim's equations. Any word will do as a name, since none is evaluated."""
     from ...notation.plain import parse
@@ -122,14 +101,6 @@ def _read(formula: Any) -> str:
     return typeset(formula)[0]
 
 
-def steps_as_latex(derivation: "Derivation", prose: Callable[[str], str] = tex_text) -> Iterator[str]:
-    yield f"\n\\noindent\\emph{{{tex_text(derivation.title)}}}\n\\begin{{enumerate}}"
-    for step in derivation.steps:
-        yield "\\item " + "\\textbf{Assumed.} " * step.assumed + prose(step.text)
-        yield from map(_display, typeset(step.result))
-    yield "\\end{enumerate}"
-
-
 def _as_latex(claim: Claim) -> Iterator[str]:
     yield f"% {one_line(claim.id)}. Needs the packages amsmath and amssymb."
     yield f"\\paragraph{{{tex_text(claim.title or claim.id)}}}"
@@ -138,10 +109,10 @@ def _as_latex(claim: Claim) -> Iterator[str]:
         if derivation.steps:
             yield from steps_as_latex(derivation)
     if claim.latex:
-        yield f"Claim\n{_display(claim.latex)}"
+        yield f"Claim\n{displayed(claim.latex)}"
     for heading, formulas in _statement(claim):
         yield heading + (" (expected to fail)" if heading == "Claim" and claim.expect == "fail" else "")
-        yield from (_display(_read(formula)) for formula in formulas)
+        yield from (displayed(_read(formula)) for formula in formulas)
 
 
 def show(claim: Claim, *, latex: bool) -> str:

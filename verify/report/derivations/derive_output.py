@@ -1,6 +1,5 @@
 """What `derive` returns: its steps as text, LaTeX and JSON, and its plot."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,20 +8,14 @@ from typing import TYPE_CHECKING, Any
 from ....theory.derivation import Derivation
 from ....theory.evaluator import Evaluator
 from ....theory.random_matrices.ensembles import place
+from ....theory.typesetting.steps import markdown_text
 from ...errors import EcoverifyError
-from ...notation.alphabet import latex_name
 from ...result import Result, Verdict
-from ..latex.escaping import tex_text
 from ..wording import label
-from .derivation import as_plain, steps_as_latex, steps_as_text
+from .derivation import as_plain, steps_as_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_MATHEMATICS = re.compile(
-    r"\b(\w+) = (-?\d+(?:\.\d+)?(?:[-+][\d.]+i)?)(?:e([-+]\d+))?"
-    r"|\b1/([^\W\d]\w*)|(?<=\bin )([^\W\d](?:_\d+)?)\b"
-)
 
 
 def shown_number(value: Any) -> str:
@@ -31,19 +24,6 @@ def shown_number(value: Any) -> str:
 
 def json_number(value: Any) -> Any:
     return {"real": value.real, "imag": value.imag} if isinstance(value, complex) else float(value)
-
-
-def _prose(text: str) -> str:
-    """Settings such as sigma = 0.5, and names such as t_1 and 1/n, are typeset as mathematics."""
-
-    def typeset(found: re.Match[str]) -> str:
-        name, number, power, reciprocal, unknown = found.groups()
-        if number is None:
-            return f"$1/{latex_name(reciprocal)}$" if reciprocal else f"${latex_name(unknown)}$"
-        return f"${latex_name(name)} = {number}" + (f" \\times 10^{{{int(power)}}}$" if power else "$")
-
-    marks = iter(map(typeset, _MATHEMATICS.finditer(text)))
-    return re.sub("@", lambda _: next(marks), tex_text(_MATHEMATICS.sub("@", text)))
 
 
 def _comments(sentences: list[str]) -> list[str]:
@@ -100,10 +80,7 @@ class Derived(Derivation):
     def text_before_check(self, *, latex: bool = False) -> str:
         if not latex:
             return "\n\n".join(map("\n".join, (steps_as_text(self), self._findings()))).strip()
-        lines = ["% Needs the packages amsmath and amssymb.", *steps_as_latex(self, _prose)]
-        # A long formula is set as a paragraph, and is centred here to match the short ones.
-        lines = [line.replace("{flushleft}", "{center}") for line in lines]
-        return "\n".join([*lines, *_comments(self._findings())])
+        return "\n".join([super().latex(), *_comments(self._findings())])
 
     def text_of_check(self, *, latex: bool = False) -> str:
         return "\n".join(_comments(self._outcome()) if latex else self._outcome())
@@ -117,6 +94,11 @@ class Derived(Derivation):
     def latex(self) -> str:
         """For pasting into a paper. The check, if any, follows as a comment."""
         return f"{self.text_before_check(latex=True)}\n{self.text_of_check(latex=True)}".strip()
+
+    def _repr_markdown_(self) -> str:
+        return "\n\n".join(
+            [super()._repr_markdown_(), *map(markdown_text, (*self._findings(), *self._outcome()))]
+        )
 
     def record(self) -> dict[str, Any]:
         """What `--json` prints. Formulas are in the plain notation of claims."""

@@ -12,13 +12,13 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
+from ....theory.typesetting.steps import typeset
 from ...claim import StatedModel
 from ...problem.conclusions import derivations
 from ...prose import Paragraph
 from ...result import DisplayResult, PointResult, Result, Run
 from .. import displays, models, overview, symbols, wording
 from ..coverage import Coverage, Unchecked
-from ..derivations.derivation import typeset
 from ..findings import MEANINGS, contrast, findings, introduction, may_be_repaired
 from ..places import place, public_name, written
 from ..plots.agreement import finding_plot

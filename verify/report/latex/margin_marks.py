@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 
+from ....theory.typesetting.text import needs_no_package, tex_pieces, tex_text
 from ...claim import Claim
 from ...overwriting import VERDICTS_SIGNATURE
 from ...result import DisplayResult, ManuscriptResult, Result, Run
@@ -14,7 +15,6 @@ from ..displays import METHOD, claims_by_display, edit, first_notes, gaps, headl
 from ..places import manuscript, tex_label
 from ..typography import names, pieces
 from .checksums import checksums, file_names
-from .escaping import needs_no_package, tex_pieces, tex_text
 
 _WORST_FIRST = ("slip", "fail", "error", "inconclusive", "pass", "unread", "open", "holds", "given")
 _MAX_REASON = 600

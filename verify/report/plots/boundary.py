@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from ....theory.random_matrices.eigenvalues.extremes import Extreme
 from ....theory.random_matrices.eigenvalues.plane import radii_outside
-from ..latex.from_sympy import sympy_latex
+from ....theory.typesetting.formulas import sympy_latex
 from .density import simulated_eigenvalues, titled_with
 from .style import COLOURS
 

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ....theory.cavity.stability import CavityCurves
-from ...notation.alphabet import latex_name
+from ....theory.typesetting.names import latex_name
 from .style import COLOURS
 
 _COLUMNS = 3

@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 
 from ....theory.random_matrices.eigenvalues.spectrum import Spectrum
 from ....theory.random_matrices.ensembles import Ensembles, Values, number
+from ....theory.typesetting.formulas import sympy_latex
 from ...problem.matrices.for_simulator import draws_of
-from ..latex.from_sympy import sympy_latex
 from .style import COLOURS
 
 _LONGEST_SIDE, _DRAWS, _BINS = 600, 10, 70

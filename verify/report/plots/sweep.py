@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...notation.alphabet import latex_name
+from ....theory.typesetting.names import latex_name
 from .style import COLOURS
 
 if TYPE_CHECKING:

@@ -2,7 +2,8 @@
 
 import re
 
-from ...alphabet import ACCENTS, INVISIBLE, LETTERS
+from .....theory.typesetting.names import ACCENTS, LETTERS
+from ...alphabet import INVISIBLE
 from ...tree import Operator
 
 BRACKETS = {"(": ")", "[": "]", r"\{": r"\}", r"\lfloor": r"\rfloor", r"\lceil": r"\rceil"}

@@ -3,7 +3,8 @@
 import re
 import unicodedata
 
-from ...alphabet import LETTERS, LOOKALIKES, ascii_name
+from .....theory.typesetting.names import LETTERS, ascii_name
+from ...alphabet import LOOKALIKES
 from .commands import SYNONYMS
 
 _WORDS_THEN_MATHS = re.compile(r"(\\(?:text|textrm|mbox)\{[\s,]*[a-z][a-z\s]*)\$([^$]*)\$[\s.,]*\}")

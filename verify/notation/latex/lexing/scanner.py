@@ -8,8 +8,9 @@ import unicodedata
 from itertools import chain
 from typing import Any
 
+from .....theory.typesetting.names import ACCENTS, SUBSCRIPTS
 from ....errors import NotationError
-from ...alphabet import ACCENTS, FRACTIONS, SUBSCRIPTS, SUPERSCRIPTS
+from ...alphabet import FRACTIONS, SUPERSCRIPTS
 from ...size_limits import MAX_DEPTH, MAX_NODES, too_deep, too_many
 from .atoms import Atom, has_sum, heads, settled, upright
 from .commands import (

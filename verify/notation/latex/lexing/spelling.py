@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ...alphabet import ACCENTS, LETTERS
+from .....theory.typesetting.names import ACCENTS, LETTERS
 from .atoms import Atom, heads, split
 from .brackets import BETWEEN
 

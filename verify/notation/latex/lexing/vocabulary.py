@@ -5,8 +5,8 @@ from collections.abc import Collection, Mapping
 from itertools import takewhile
 from typing import Literal, NamedTuple
 
+from .....theory.typesetting.names import ACCENTS, LETTERS, VARIANTS, ascii_name
 from ....errors import NotationError, did_you_mean
-from ...alphabet import ACCENTS, LETTERS, VARIANTS, ascii_name
 from ...functions import FUNCTIONS
 from ...size_limits import check_length
 from .atoms import Atom, has_sum, is_whole_term, outermost

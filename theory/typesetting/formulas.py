@@ -5,7 +5,7 @@ from typing import Any
 
 from sympy.printing.latex import LatexPrinter
 
-from ...notation.alphabet import latex_name
+from .names import latex_name
 
 
 class _Printer(LatexPrinter):

@@ -1,0 +1,3 @@
+"""Checks derivations against simulation: `theory` derives, `numerics` simulates, and `verify` compares."""
+
+__version__ = "0.2.0"

@@ -1,0 +1,1 @@
+"""Sets names, text, formulas and whole derivations in LaTeX."""
