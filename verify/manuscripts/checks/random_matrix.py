@@ -52,10 +52,10 @@ _MOST_MATRICES = 4
 def _laws(index: FactIndex) -> Any:
     """What the manuscript says of the entries of its matrices, or None if it has no random matrix."""
     prose = " ".join(each.before for each in index.formulas if each.display)
-    texts = " ".join(each.text for each in index.formulas) if _OF_MATRICES.search(prose) else ""
-    if not (texts and (_A_RESULT.search(texts) or any(each.search(prose) for each in _KINDS.values()))):
+    texts = " ".join(each.text for each in index.formulas)
+    if not (_A_RESULT.search(texts) or any(each.search(prose) for each in _KINDS.values())):
         return None
-    if not (_A_MOMENT.search(texts) or _OF_AN_ENSEMBLE.search(prose)):
+    if not (_A_MOMENT.search(texts) or (_OF_MATRICES.search(prose) and _OF_AN_ENSEMBLE.search(prose))):
         return None
     from ..random_matrices.entries import StatedLaws
 

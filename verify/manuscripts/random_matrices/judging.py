@@ -72,7 +72,7 @@ def _is_excused(result: MatrixResult, trial: Trial) -> bool:
             and result.is_loose
             and len(result.spectral.matrices) > 1
         )
-        or any(trial.agrees(step, trial.points[0] | change) for change in changes)
+        or any(trial.could_be_meant_at(trial.points[0] | change) for change in changes)
         or any(any(other.outcomes(other.step)) for other in _trials(result, others, trial.matrix))
     )
 

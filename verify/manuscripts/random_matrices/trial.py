@@ -174,6 +174,11 @@ class Trial:
             return None
         return abs(sides[0] - sides[1]) <= 1e-7 * abs(sides[0]) + 1e-8
 
+    def could_be_meant_at(self, point: dict[str, float]) -> bool:
+        """Whether it agrees there. A case in which a trace on its right side is just 1 would not name it."""
+        named = self.values.keys() & {*names(self.sides[1])}
+        return bool(self.agrees(self.step, point)) and all(self.values[x][0](point) != 1 for x in named)
+
     def outcomes(self, step: Relation) -> list[bool]:
         return [bool(self.agrees(step, point)) for point in self.points]
 
