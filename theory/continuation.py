@@ -163,4 +163,4 @@ def falling_root(
         going = going & ~is_done & (stride > 1e-14 * np.abs(x)) & (np.abs(x) < 1e12)
         if not going.any():
             break
-    return x, is_root
+    return x, np.asarray(is_root)

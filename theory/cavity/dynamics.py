@@ -16,10 +16,15 @@ class OutsideClass(ValueError):
     """A model or an observable that the cavity method does not cover. The message says why."""
 
 
-class Theta(sp.Function):
-    """1 where its argument is positive, and 0 elsewhere."""
-
+class _Switch(sp.Function):
     is_real = True
+
+    def __new__(cls, argument: Any, **options: Any) -> Any:
+        return super().__new__(cls, argument, **options)
+
+
+class Theta(_Switch):
+    """1 where its argument is positive, and 0 elsewhere."""
 
     @classmethod
     def eval(cls, *args: Any) -> Any:
@@ -29,10 +34,8 @@ class Theta(sp.Function):
         return ZERO
 
 
-class Ramp(sp.Function):
+class Ramp(_Switch):
     """max(0, x). SymPy's Max is slow to build, and its derivative is 1/2 at 0."""
-
-    is_real = True
 
     @classmethod
     def eval(cls, *args: Any) -> Any:
@@ -68,7 +71,8 @@ mean: Any = sp.Function("E")
 
 def entry(name: str, *indices: Any) -> Any:
     """A real symbol, with these indices if any."""
-    return sp.IndexedBase(name, real=True)[indices] if indices else sp.Symbol(name, real=True)
+    base: Any = sp.IndexedBase(name, real=True)
+    return base[indices] if indices else sp.Symbol(name, real=True)
 
 
 def name_of(part: Any) -> str:

@@ -68,7 +68,7 @@ class RegionRule:
         self._variable = root.variable if root else sp.Dummy()
         compile = partial(numeric, [*arguments, *(axis.symbol for axis in self.axes), self._variable])
         self._integrands, self._stiffness = compile([*integrands]), compile(region.stiffness)
-        self._laws = [axis.law and compile([*axis.arguments]) for axis in self.axes]
+        self._laws = [compile([*axis.arguments]) if axis.law else None for axis in self.axes]
         self._gaps = {gap: compile(gap) for gap in (*(edge.gap for edge in region.edges), *region.cuts)}
         self._bounds, self._straight = defaultdict(list), set()
         for gap in self._gaps:
@@ -140,9 +140,8 @@ class RegionRule:
             if gap in self._bounds[axis]:
                 inside = inside & ((self._gap(gap, middle) > 0) == is_above)
         kept = np.argsort(~inside, axis=0, kind="stable")[: max(inside.sum(axis=0).max(), 1)]
-        return panels(
-            *(np.take_along_axis(each, kept, axis=0) for each in (low, np.where(inside, high, low))), level
-        )
+        low, high = (np.take_along_axis(each, kept, axis=0) for each in (low, np.where(inside, high, low)))
+        return panels(low, high, level)
 
     def _placed(self, values: Sequence[Any], level: int, *, is_cut: bool = True) -> tuple[Any, list[Any]]:
         state = [*values, *[np.float64(0)] * len(self.axes)]

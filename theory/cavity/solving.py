@@ -57,7 +57,7 @@ def _stacked(rows: Any, like: np.ndarray) -> np.ndarray:
 
 def spectral_radius(matrices: np.ndarray) -> np.ndarray:
     """Of a stack. It is NaN for a matrix with no value."""
-    defined = np.isfinite(matrices).all(axis=(-1, -2))
+    defined: Any = np.isfinite(matrices).all(axis=(-1, -2))
     values = np.linalg.eigvals(np.where(defined[..., None, None], matrices, 0))
     return np.where(defined, np.abs(values).max(axis=-1, initial=0), np.nan)
 

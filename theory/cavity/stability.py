@@ -267,7 +267,8 @@ def nearest_boundary(
     for offset in _OFFSETS * max(abs(start), 0.5):
         for side, (before, known) in list(last.items()):
             if not admits(value := start + side * offset):
-                value = brentq(lambda at: 1 if admits(at) else -1, before, value, xtol=1e-9) - side * 1e-8
+                end: Any = brentq(lambda at: 1 if admits(at) else -1, before, value, xtol=1e-9)
+                value = end - side * 1e-8
                 del last[side]
             found = examine(value, known.unknowns if known.rest == Rest.STABLE else None)
             if (found.rest == Rest.STABLE) != (first.rest == Rest.STABLE):

@@ -191,9 +191,10 @@ class Sites:
             )
         places = dict(zip(drawn.entry.indices, element.indices, strict=True))
         centre, variance = (self._summed(sp.sympify(each).xreplace(places)) for each in moments(drawn))
-        factors = sp.Mul.make_args(sp.factor_terms(sp.together(variance)))
+        fraction: Any = sp.together(variance)
+        factors = sp.Mul.make_args(sp.factor_terms(fraction))
         # Each group of factors is taken as positive, so that the root separates.
-        groups = sp.sift(factors, lambda part: frozenset(self._free(part)) or part.is_positive is True)
+        groups: Any = sp.sift(factors, lambda part: frozenset(self._free(part)) or part.is_positive is True)
         roots = [sp.Mul(*parts) for parts in groups.values()]
         spread = sp.Mul(*(sp.sqrt(abs(root) if self._free(root) else root) for root in roots))
         return centre + spread * (element if len(set(element.indices)) == 2 else _UNFOLLOWED)
@@ -213,7 +214,7 @@ class Sites:
     def _total(self, body: Any, index: Any) -> Any:
         family, found, couplings = self.ranges[index], [], defaultdict(lambda: defaultdict(int))
         for term in sp.Add.make_args(sp.Add(*self._terms(body, index))):
-            own = sp.sift(sp.Mul.make_args(term), lambda part: self._role(part, index))
+            own: Any = sp.sift(sp.Mul.make_args(term), lambda part: self._role(part, index))
             outside, emitted, mixed = sp.Mul(*own["outside"]), sp.Mul(*own["own"]), own["mixed"]
             if delta := next((part for part in mixed if isinstance(part, sp.KroneckerDelta)), None):
                 (other,) = set(delta.args) - {index}

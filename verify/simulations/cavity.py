@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from math import nan
 
 import sympy as sp
 
@@ -26,7 +27,7 @@ def _limits(model: ModelEquations, names: Collection[str], point: Mapping[str, f
         evaluator = cavity_of(model, frozenset(name for name, value in point.items() if value == 0))
     except OutsideClass:
         return []
-    equations, at = evaluator.equations, {x.name: point.get(x.name, sp.nan) for x in evaluator.arguments}
+    equations, at = evaluator.equations, {x.name: point.get(x.name, nan) for x in evaluator.arguments}
     if (solved := Examiner(evaluator.solver)([*at.values()])).rest != Rest.STABLE:
         return []
     found, unknowns = [], dict(zip(map(str, equations.updates), map(float, solved.unknowns), strict=True))

@@ -125,10 +125,9 @@ class _Translator:
             return Theta(gap) if parts[0].symbols & self._moving else (1 + Theta(gap) - Theta(-gap)) / 2
         if name not in _CALLS:
             raise OutsideClass(f"the method has no rule for {name}()")
-        found = _CALLS[name](*map(self, parts))
-        if isinstance(found, Response) and not (found.args[1].is_Indexed and len(found.args[1].indices) == 1):
+        if name == "response" and len(parts[1].parts) != 1:
             raise OutsideClass("only the response of a site to its own parameter is derived")
-        return found
+        return _CALLS[name](*map(self, parts))
 
     def __call__(self, part: Expression) -> Any:
         match part.kind:
@@ -159,10 +158,8 @@ def _targets(value: Expression) -> set[str]:
 
 def _correlation(each: ModelCorrelation, symbols: ModelSymbols, own: _Translator) -> tuple[Any, Any, Any]:
     value = own(symbols.translator.value(each.value, {}))
-    pair = [
-        entry(p.name, *(own.index(symbols.index(i.name)) for i in subscripts_of(p)))
-        for p in (each.first, each.second)
-    ]  # pyright: ignore
+    indices = (symbols.bound_in(*subscripts_of(part)).values() for part in (each.first, each.second))
+    pair = [entry(part.name, *map(own.index, next(indices))) for part in (each.first, each.second)]
     first, second = (own.drawn.get(part.name) for part in (each.first, each.second))
     if first and second and each.kind == "cov":
         value /= sp.sqrt(first.arguments[1] * second.arguments[1])

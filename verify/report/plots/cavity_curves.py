@@ -35,7 +35,8 @@ def curves_figure(sweep: CavityCurves, simulated: Any, point: Mapping[str, float
             label = f"simulation, {simulated.size}"
             axes.errorbar(simulated.places, means, errors, fmt="o", color=COLOURS[0], label=label)
         # An unstable solution may run away, and must not set the scale.
-        axes.set_ylim(axes.get_ylim() if sweep.stable.any() else (None, None), auto=not sweep.stable.any())
+        if sweep.stable.any():
+            axes.set_ylim(axes.get_ylim())
         if np.isfinite(unstable := np.where(sweep.stable, np.nan, curve)).any():
             axes.plot(sweep.grid, unstable, color="grey", linestyle="--", label="assumption fails")
         for k, boundary in enumerate(sweep.boundaries):
