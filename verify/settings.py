@@ -22,12 +22,13 @@ PROFILES = {"quick": Effort(8, 24, 2, 120.0, 1), "thorough": Effort(32, 80, 10, 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """`family` is the number of claims that share `alpha` for a FAIL."""
+    """`family` is the number of claims that share `alpha` for a FAIL. `patience` multiplies their budget."""
 
     seed: int = 0
     alpha: float = 1e-3
     profile: str = "quick"
     family: int = 1
+    patience: float = 1.0
 
     def __post_init__(self) -> None:
         for name, least in (("seed", 0), ("family", 1)):
@@ -47,4 +48,5 @@ class Settings:
 
     @property
     def effort(self) -> Effort:
-        return PROFILES[self.profile]
+        usual = PROFILES[self.profile]
+        return replace(usual, budget=self.patience * usual.budget)

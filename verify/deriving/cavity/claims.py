@@ -22,6 +22,8 @@ from .asked import Asked
 _SIZES = (64, 128, 256, 512)
 _PILOT_SIZE, _PILOT_DRAWS = 256, 16
 _PLOTTED_SIZE, _PLOTTED_DRAWS = 256, 12
+# A second moment of a model that is slow to rest needs more than a claim's usual budget.
+_PATIENCE = 5
 _WORST_FIRST = ("fail", "error", "inconclusive", "pass")
 
 
@@ -91,7 +93,8 @@ def checked(derived: CavityLimit, asked: Asked, checker: Checker) -> CavityLimit
         for name, value in zip(names, found.observables, strict=True)
         if np.isfinite(value)
     ]
-    derived = replace(derived, check=_verdict(derived, checker.results(claims) if claims else ()))
+    patient = replace(checker, settings=replace(checker.settings, patience=_PATIENCE))
+    derived = replace(derived, check=_verdict(derived, patient.results(claims) if claims else ()))
     if not derived.sweep:
         return derived
     draws = _draws(asked, checker, [point for point, _ in stable], names, _PLOTTED_SIZE, _PLOTTED_DRAWS)
