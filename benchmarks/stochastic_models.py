@@ -22,8 +22,11 @@ from scipy.stats import ks_2samp
 from timing import hardware, in_turn
 
 from ecoverify.numerics.model import Model
+from ecoverify.numerics.stated.simulator import Beginnings
+from ecoverify.numerics.stated.stochastic.integrator import _plan
 from ecoverify.verify import StatedModel
 from ecoverify.verify.model.stated.building import model_of
+from ecoverify.verify.model.stated.lowering import system_of
 from ecoverify.verify.model.stated.reading import read_model
 
 # A claim's blocks grow from the first of these sizes to the last.
@@ -146,34 +149,33 @@ def by_hand(is_heun: bool, h: float, time: float, draws: int) -> np.ndarray:
 
 
 def langevin() -> bool:
-    """The peers are told the longest step and the shortest run that leave the variance within 0.1%."""
+    """Two peers are told the longest step and the shortest run that leave the variance within 0.1%.
+
+    ecoverify must measure those, and leaves a margin. The last peer takes as many steps, to be as accurate.
+    """
     equations = ["diff(x, t) = -x + eta", "eta ~ white()"]
-    print("\ndx = -x dt + dW, with the variance right to 0.1%, in microseconds a draw\n")
-    print(
-        "| until | block | ecoverify | its pilot, ms | Euler by hand | Heun by hand |\n" + "| --- " * 6 + "|"
-    )
+    print("\ndx = -x dt + dW, in microseconds a draw\n")
+    peers = "Euler at 0.1% | Heun at 0.1% | Heun in as many steps"
+    print(f"| until | block | ecoverify | its pilot, ms | {peers} |\n" + "| --- " * 7 + "|")
     kept = True
     for until, time in ((["t = 10"], 10), ("stationary", log(2000) / 2)):
-        model = model_of(
-            read_model(StatedModel(name="langevin", equations=equations, start=["x = 0"], until=until))
-        )
-        start = process_time()
-        ours(model, "x", 1)
+        stated = read_model(StatedModel(name="langevin", equations=equations, start=["x = 0"], until=until))
+        model, system, start = model_of(stated), system_of(stated), process_time()
+        with np.errstate(all="ignore"):
+            steps = _plan(system, Beginnings(system, ())).mean_steps
         pilot = process_time() - start
         # Euler's variance is too large by h/2, and Heun's too small by h²/4.
         runs = (
             partial(ours, model, "x"),
             partial(by_hand, False, 0.002, time),
             partial(by_hand, True, sqrt(0.004), time),
+            partial(by_hand, True, time / steps, time),
         )
         for block in BLOCKS:
-            own, euler, heun = (
-                1e6 * each for each in in_turn(*((partial(run, block), block) for run in runs))
-            )
-            print(
-                f"| {''.join(until)} | {block} | {own:.1f} | {1e3 * pilot:.0f} | {euler:.1f} | {heun:.1f} |"
-            )
-            kept &= own <= euler
+            own, *others = (1e6 * each for each in in_turn(*((partial(run, block), block) for run in runs)))
+            cells = " | ".join(f"{each:.1f}" for each in others)
+            print(f"| {''.join(until)} | {block} | {own:.1f} | {1e3 * pilot:.0f} | {cells} |")
+            kept &= own <= (others[-1] if block == BLOCKS[-1] else others[0])
     return kept
 
 

@@ -307,10 +307,12 @@ class Program:
 
     def __call__(self, *moving: Any) -> list[Any]:
         slots = self._slots.copy()
-        slots[: len(moving)] = [np.float64(x) if isinstance(x, int | float) else x for x in moving]
+        for slot, x in enumerate(moving):
+            slots[slot] = np.float64(x) if isinstance(x, (int, float)) else x
+        read = slots.__getitem__
         for target, action, sources, _, _ in self._tape.repeated:
-            slots[target] = action(*[slots[slot] for slot in sources])
-        return [slots[slot] for slot in self._tape.outputs]
+            slots[target] = action(*map(read, sources))
+        return list(map(read, self._tape.outputs))
 
     def keep(self, rows: np.ndarray) -> Self:
         """The same for the draws at these positions, or under this mask."""

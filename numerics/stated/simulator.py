@@ -12,13 +12,13 @@ from ..model import ARRAY_ENTRIES, Arrays, Outcome, Point
 from ..stacks import batch_sizes
 from ..work import CALL, ENTRY, WORK
 from .deterministic.stepping import STEP_ERROR
-from .expression import Expression, subexpressions
+from .expression import ZERO, Expression, subexpressions
 from .footprint import Footprint, of_observing, of_system
 from .integrators import integrator_for, without_noise
 from .laws import assigned
 from .observing import LastState
-from .program import Frame, Output
-from .system import Ending, State, System, symbols_of
+from .program import Frame, Output, folded
+from .system import Ending, State, System, symbols_of, touched_by_chance
 
 # A batch is large enough to hide the calls of NumPy, and small enough to stay in the processor's cache.
 _BATCH_ENTRIES, _MOST_IN_BATCH = 800_000, 16384
@@ -88,6 +88,14 @@ class StatedSimulator:
     @property
     def is_random(self) -> bool:
         return self.system.is_random
+
+    def is_certain(self, point: Point, wanted: Collection[str]) -> bool:
+        """Whether these are the same in every draw of a random model, as at its start."""
+        system, outputs = self.system, [output for name, output in self.observables if name in wanted]
+        horizon = system.horizon if system.until == "stop" else None
+        has_run = horizon is None or folded(horizon, Frame(1, point)) != ZERO
+        touched = touched_by_chance(system, has_run=has_run)
+        return bool(outputs) and not _sizes(system) and all(touched.isdisjoint(e.symbols) for e, _ in outputs)
 
     def _values(self, point: Point) -> tuple[tuple[str, Any], ...]:
         return tuple((name, point[name]) for name in self.parameters if name in point)

@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from .expression import ZERO, Expression, Indices, subexpressions, symbol
+from .expression import TIME, ZERO, Expression, Indices, subexpressions, symbol
 from .program import Frame
 
 # For each variable, an array (draws, *shape).
@@ -97,6 +97,19 @@ def symbols_of(system: System) -> frozenset[str]:
         system.horizon or ZERO,
     )
     return frozenset(part.head for part in parts if part.kind == "symbol")
+
+
+def touched_by_chance(system: System, *, has_run: bool) -> set[str]:
+    """The names whose last values may differ between draws. A species that no reaction changes is not one."""
+    found = {TIME} if system.conditions or system.horizon is None else set()
+    for each in (*system.disorder, *system.start):
+        if each.law or any(part.symbols & found for part in each.arguments):
+            found.add(each.name)
+    if system.horizon and system.horizon.symbols & found:
+        found, has_run = found | {TIME}, True
+    changed = {target.head for each in system.reactions for target, _ in each.changes}
+    moved = changed if system.reactions else {each.name for each in system.variables}
+    return found | moved if has_run else found
 
 
 def following(name: str) -> str:

@@ -128,6 +128,14 @@ class Problem:
         """False for a simulator that takes no random number, whose one value is therefore exact."""
         return getattr(self.model and self.model.simulate, "is_random", True)
 
+    def is_certain(self, point: Point, observables: Collection[str]) -> bool:
+        """Whether chance cannot touch them at this point, though the model is random."""
+        test = getattr(self.model and self.model.simulate, "is_certain", None)
+        if not (self.model and self.is_random and test):
+            return False
+        sources = {self.model.observable(name).source or name for name in self.drawn(observables)}
+        return test({**self.defaults, **point}, sources)
+
     @property
     def logarithms(self) -> Logarithms:
         """Whether to expect corrections in log(size), going by the simulator's code and by the equation."""

@@ -37,6 +37,8 @@ def _covariance(counts: Any, a: np.ndarray, b: np.ndarray, within: Any) -> np.nd
     whole = np.isfinite(a + b + within)
     if (draws := int(whole.sum())) < 2:
         return np.full(len(a), np.nan)
+    # From the first draw, so that rounding gives no spread to draws that are all alike.
+    a, b = (mean - mean[whole][0] for mean in (a, b))
     da, db = (mean - np.mean(pooled(counts, counts * mean)[whole]) for mean in (a, b))
     # The centre was taken from the same draws, which hides its own covariance.
     hidden = np.sum((counts**2 * da * db)[whole]) / np.broadcast_to(counts, a.shape)[whole].sum() ** 2

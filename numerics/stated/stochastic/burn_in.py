@@ -2,7 +2,7 @@
 
 Pairs of pilot draws share their disorder and start, so their difference holds only what the noise has made.
 They run through epochs that double in length, until the ensemble has stopped drifting and that difference has
-lost its memory. `escapes` then looks for a slower mode that no pilot draw has happened to excite.
+lost its memory. `escapes` and `far_states` then look for a slower mode that no pilot draw has excited.
 """
 
 from collections.abc import Sequence
@@ -17,6 +17,7 @@ from ..expression import TIME, terms
 from ..program import Frame
 from ..system import Fresh, System, following
 from .escapes import return_time
+from .far_states import has_far_state
 from .features import FEW_ENTRIES, columns, ranks
 from .ledger import PILOT_SECONDS, Runner, Values, flat
 from .reactions import rarest_reaction
@@ -215,8 +216,8 @@ def burn_in(system: System, run: Runner, fresh: Fresh) -> BurnIn:
             alone = {p: _relaxation(times, [histories[each] for each in (*core, p)]) for p in followers}
             settled, memory = np.max([found, *filter(None, alone.values())], axis=0)
             watched = [*core, *(place for place in followers if alone[place])]
-            slowest = return_time(system, run, frame, state, rng, watched, memory, _QUANTUM * sizes)
-            if slowest is None:
+            pilot = system, run, frame, state, rng, watched, memory, _QUANTUM * sizes
+            if (slowest := return_time(*pilot)) is None or has_far_state(*pilot):
                 return BurnIn(outcome=Outcome.METASTABLE)
             # What is left of the drift could just have hidden in the noise.
             left = _SIGNIFICANT / frame.count**0.5

@@ -1,5 +1,6 @@
 """Runs a stochastic differential equation. Each draw has its own clock, and a step set by its own past."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from math import inf, pi
 from typing import Any
@@ -10,6 +11,7 @@ from ...model import Outcome
 from ...work import RANDOM
 from ..program import Frame
 from ..system import System
+from .even_steps import after_steps, suits_even_steps
 from .ledger import Ledger, StepCost, Values, along, at_rest, endless, kept, largest
 from .passage import Passage
 from .scheme import Scheme
@@ -189,6 +191,12 @@ class _Clock:
         left = abs(self.horizon - t) + 1 / _NEVER
         return min(h, left) if isinstance(h, float) and isinstance(left, float) else np.minimum(h, left)
 
+    def steps(self) -> Iterator[float]:
+        """All of them, if nothing adapts them."""
+        while self.t < self._finish:
+            yield (h := float(self.next_step(None)))
+            self.t += h
+
     def tick(self, h: Any, strain: Any, paths: list[_Path], system: System) -> None:
         """Take a step, and end the draws whose time is up or has stalled."""
         t = self.t = self.t + h
@@ -250,4 +258,14 @@ def diffuse(
     horizon: Any,
     limit: int | None,
 ) -> Ledger:
+    is_even = not (stepping.strain or stepping.walls or np.ndim(horizon)) and 0 < horizon < inf
+    if is_even and suits_even_steps(system):
+        seed, steps = rng.bit_generator.state, list(_Clock(stepping, horizon).steps())
+        path = _Path(stepping, system, frame, after_steps(system, frame, state, steps, rng), horizon, limit)
+        if np.isfinite(largest(path.state)).all():
+            path.ledger.step = len(steps)
+            path.ledger.close(True, path.state, horizon)
+            return path.finish(horizon)
+        # The same draws again, with the care that can say why one has lost its value.
+        rng.bit_generator.state = seed
     return run_paths(stepping, system, frame, state, rng, horizon, limit)[0][0]

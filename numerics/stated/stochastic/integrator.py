@@ -9,6 +9,7 @@ import numpy as np
 
 from ...model import Outcome
 from ...stacks import batch_sizes
+from ..deterministic.maps import to_fixed_point
 from ..program import Frame
 from ..system import Ending, Fresh, State, System
 from .burn_in import BurnIn, burn_in
@@ -61,7 +62,7 @@ def _plan(system: System, fresh: Fresh) -> _Plan:
         return _Plan(system, outcome=Outcome.UNDEFINED)
     rough = rough_stepping(system, frame, state, rng) if system.noises else None
     has_random_digits = system.until == "stationary" or any(each.law for each in system.start)
-    jitters = is_deterministic(system) and has_random_digits and system.until != "rest"
+    jitters = is_deterministic(system) and has_random_digits
     run = (
         partial(diffuse, rough) if rough else react if system.reactions else partial(iterate, jitters=jitters)
     )
@@ -69,7 +70,8 @@ def _plan(system: System, fresh: Fresh) -> _Plan:
     if settling.outcome:
         return _Plan(system, outcome=settling.outcome)
     if system.until == "stationary" and settling.duration == inf:
-        return _plan(replace(system, until="rest"), fresh)
+        resting = replace(system, until="rest")
+        return _Plan(resting) if is_deterministic(system) else _plan(resting, fresh)
     duration = settling.duration if system.until == "stationary" else None
     horizon = duration or horizon_of(system, frame)
     pilot = run(system, frame, state, rng, horizon, None)
@@ -88,6 +90,8 @@ def integrate(system: System, frame: Frame, state: State, rng: np.random.Generat
     """The `Integrator` for noises, reactions and steps. Each draw is a path of its own, from its start."""
     with np.errstate(all="ignore"):
         plan, values = _plan(system, fresh), full(system, frame, state)
+        if plan.system.until == "rest" and is_deterministic(system):
+            return to_fixed_point(plan.system, frame, state)._replace(time=np.full(frame.count, np.nan))
         time, outcome = np.full(frame.count, np.nan), np.full(frame.count, plan.outcome, np.int8)
         is_timed = plan.system.until == "stationary"
         horizon, first = plan.burn_in.duration if is_timed else horizon_of(system, frame), 0

@@ -91,7 +91,7 @@ def _own_strength(system: System, kick: Expression, variance: Expression, indice
 
 
 @lru_cache(maxsize=64)
-def _corrections(system: System) -> tuple[Expression, ...]:
+def ito_corrections(system: System) -> tuple[Expression, ...]:
     kicks = tuple(floored(kick, radicands(system), _TINY) for kick in system.kicks)
     return ito_correction(System(variables=system.variables, kicks=kicks, noises=system.noises))
 
@@ -125,7 +125,7 @@ class Scheme:
             noises = [noise.name for noise in system.noises]
             self._noise = Program(frame, list(zip(form.kicks, axes, strict=True)), (*names, *noises))
             self._shapes = [frame.shape(noise.indices) for noise in system.noises]
-        corrections = _corrections(system) if form.kind == "general" else ()
+        corrections = ito_corrections(system) if form.kind == "general" else ()
         self._ito = Program(frame, list(zip(corrections, axes, strict=False)), names)
         self._layers = [
             Layer(wall, system, frame, form.rates[wall.place], form.variances[wall.place])

@@ -132,7 +132,7 @@ def _estimated(problem: Problem, formula: Formula, point: Point, samples: Sample
         formula.form.bound,
     )
     status = "inside" if far <= tolerance else "outside" if near > tolerance else "undecided"
-    is_constant = _is_constant(problem, formula, samples)
+    is_constant = _is_constant(problem, formula, point, samples)
     doubt = (
         Doubt.TWO_SIZES if len(samples) < 3 and None not in samples else _doubt(found, status, is_constant)
     )
@@ -180,7 +180,7 @@ def _doubt(found: Comparison, status: Status, is_constant: bool) -> Doubt | None
     return Doubt.UNSETTLED if ahead and (status == "outside" or real.width == inf) else None
 
 
-def _is_constant(problem: Problem, formula: Formula, samples: Samples) -> bool:
+def _is_constant(problem: Problem, formula: Formula, point: Point, samples: Samples) -> bool:
     """Whether an observable with no known bound never varied, though chance plays a part."""
     if problem.statistic != "mean" or not problem.is_random:
         return False
@@ -194,4 +194,7 @@ def _is_constant(problem: Problem, formula: Formula, samples: Samples) -> bool:
         for name in unbounded
         if all(np.all(p.values[name] == largest[name][0]) for p in last.parts())
     ]
+    if problem.is_certain(point, formula.observables):
+        # The rounding of a formula would refute a zero.
+        return 0 in constant
     return len(constant) == len(formula.observables) or (0 in constant and not problem.is_built_in)

@@ -129,7 +129,8 @@ class Measurement:
             return chain([total], (self._total(weights, part) for part in islice(sample.parts(), 1, None)))
 
         # The draws of a stated model with no randomness differ only by the error of its integration.
-        if not problem.is_random and (np.ptp(total) == 0 or (problem.stated and np.isfinite(total).all())):
+        is_exact = not problem.is_random or problem.is_certain(self.point, names)
+        if is_exact and (np.ptp(total) == 0 or (problem.stated and np.isfinite(total).all())):
             rounding = 1e-13 * abs(total[0])
             return Estimate(float(total[0]), total.min() - rounding, total.max() + rounding)
         if problem.statistic == "median":

@@ -11,7 +11,15 @@ import pytest
 
 from ecoverify.numerics.model import Outcome
 from ecoverify.numerics.stated.simulator import Beginnings
-from ecoverify.numerics.stated.stochastic import burn_in, escapes, integrator, ledger, time_step
+from ecoverify.numerics.stated.stochastic import (
+    burn_in,
+    diffusion,
+    escapes,
+    far_states,
+    integrator,
+    ledger,
+    time_step,
+)
 from ecoverify.verify import StatedModel
 from ecoverify.verify.model.stated.lowering import system_of
 from ecoverify.verify.model.stated.reading import read_model
@@ -50,7 +58,7 @@ def ending(process, draws, **changes):
 @pytest.fixture
 def impatient(monkeypatch):
     """Pilots that give up after half a nominal second."""
-    for module in (burn_in, escapes, integrator, ledger, time_step):
+    for module in (burn_in, escapes, far_states, integrator, ledger, time_step):
         monkeypatch.setattr(module, "PILOT_SECONDS", 0.5)
     yield
     integrator._plan.cache_clear()
@@ -87,6 +95,21 @@ NO_STATIONARY_STATE = {
 }
 LONG_LIVED = {
     "double well": evolving("diff(x, t) = x - x^3 + 0.1*eta", "x = 1", STATIONARY, x),
+    "deep well": evolving("diff(x, t) = x - x^3 + 0.01*eta", "x = 1", STATIONARY, x),
+    "deepest well": evolving("diff(x, t) = x - x^3/10^4 + eta/10^5", "x = 100", STATIONARY, x),
+    "both wells": evolving(
+        "diff(x, t) = x - x^3 + 0.2 + 0.01*eta; s ~ bernoulli(0.5)", "x = 2*s - 1", STATIONARY, x
+    ),
+    "deep well, with inertia": evolving(
+        "diff(x, t) = v; diff(v, t) = x - x^3 - v + 0.01*eta", "x = 1; v = 0", STATIONARY, x
+    ),
+    "deep well, multiplicative": evolving(
+        "diff(x, t) = -x*(x - 1)*(x - 2)*(x - 3)/2 + 0.005*x*eta", "x = 1", STATIONARY, x, **ITO
+    ),
+    "deep map": evolving("x[t+1] ~ normal(tanh(3*x[t]), 1e-8)", "x = 1", STATIONARY, x),
+    "large switch": reacting(
+        {"0 -> X": "10 + 190*X^16/(X^16 + 120^16)", "X -> 0": "X"}, "X = 10", STATIONARY, X
+    ),
     "leaky well": evolving("diff(x, t) = x^2 - x + 0.1*eta", "x = 0", STATIONARY, x),
     "logistic": reacting({"X -> 2 X": "3*X", "X -> 0": "X + X^2/15"}, "X = 30", STATIONARY, X),
     "bistable map": evolving("x[t+1] ~ normal(tanh(3*x[t]), 0.01)", "x = 1", STATIONARY, x),
@@ -148,6 +171,35 @@ def test_draws_depend_only_on_the_generator(name):
     second = ending(PROCESSES[name], 50)
     assert first.work == second.work > 0
     assert all(np.array_equal(first.state[n], second.state[n]) for n in first.state)
+
+
+@pytest.mark.parametrize(
+    "process",
+    [
+        PROCESSES["ornstein-uhlenbeck"],
+        evolving("diff(x, t) = v; diff(v, t) = -sin(x) - v + eta", "x = 0; v = 1", 2, x),
+    ],
+)
+def test_even_steps_give_the_draws_of_the_general_scheme(process, monkeypatch):
+    taken, plain = [], diffusion.after_steps
+    monkeypatch.setattr(diffusion, "after_steps", lambda *given: taken.append(1) or plain(*given))
+    quick = ending(process, 50)
+    monkeypatch.setattr(diffusion, "suits_even_steps", lambda system: False)
+    general = ending(process, 50)
+    assert taken and all(quick.state[n] == pytest.approx(general.state[n], abs=1e-9) for n in quick.state)
+
+
+@pytest.mark.parametrize(
+    "process",
+    [
+        evolving("diff(x, t) = -tanh(x) + eta/10", "x = 0", STATIONARY, x),
+        evolving("diff(x, t) = x*(1 - x) + x*eta/100", "x = 1", STATIONARY, x, **ITO),
+        evolving("diff(x, t) = 1 - 2*x + x*(1 - x)*eta/20", "x = 0.5", STATIONARY, x, **ITO),
+        evolving("diff(x, t) = x*(1 - x) + sqrt(x)*eta/100", "x = 1", STATIONARY, x, **ITO),
+    ],
+)
+def test_a_slow_way_back_or_a_remote_extinction_is_no_other_state(process):
+    assert not outcomes(process, 2).any()
 
 
 def test_a_finer_accuracy_takes_shorter_steps_and_a_longer_burn_in():
