@@ -168,3 +168,50 @@ def polymer(rng, n):
         total = np.cumsum(weights := rng.exponential(size=n))
         best = total + np.maximum.accumulate(best - total + weights)
     return {"G": best[-1]}
+
+
+def random_map(rng, n):
+    """The length of the cycle that a random mapping leads to."""
+    f, seen, x = rng.integers(n, size=n), {}, 0
+    while x not in seen:
+        seen[x] = len(seen)
+        x = f[x]
+    return {"cycle": len(seen) - seen[x]}
+
+
+def dimers(rng, n):
+    taken = np.zeros(n, bool)
+    for i in rng.permutation(n - 1):
+        if not taken[i] and not taken[i + 1]:
+            taken[i] = taken[i + 1] = True
+    return {"covered": taken.mean()}
+
+
+def flooding(rng, n):
+    """The distance between two vertices of a complete graph with exponential edges."""
+    w = np.triu(rng.exponential(size=(n, n)), 1)
+    return {"d": csgraph.dijkstra(w, directed=False, indices=0)[1:].mean()}
+
+
+def walk_range(rng, n):
+    x = np.cumsum(rng.choice([-1, 1], n))
+    return {"span": max(x.max(), 0) - min(x.min(), 0)}
+
+
+def secretary(rng, n):
+    x = rng.random(n)
+    k = round(n / np.e)
+    later = np.flatnonzero(x[k:] > x[:k].max())
+    return {"best": bool(len(later) and k + later[0] == x.argmax())}
+
+
+def queue(rng, rho):
+    wait = 0.0
+    for _ in range(200):
+        wait = max(wait + 1 - rng.exponential(1 / rho), 0)
+    return {"wait": wait}
+
+
+def triangle(rng):
+    (a, b), (c, d), (e, f) = rng.random((3, 2))
+    return {"area": abs((c - a) * (f - b) - (e - a) * (d - b)) / 2}

@@ -96,7 +96,7 @@ def has_far_state(
     def seen(values: Values) -> np.ndarray:
         return np.hstack([flat(values[place]) / unit for place, unit in zip(watched, units, strict=True)])
 
-    units = [np.std(state[p][0::2] - state[p][1::2]) + (quanta[p] or 1e-100) for p in watched]
+    units = [float(np.std(state[p][0::2] - state[p][1::2])) + float(quanta[p] or 1e-100) for p in watched]
     most = _REACH * max(float(largest(state).max()), 1) / max(min(units), 1e-9)
     system, rows = replace(system, until="stop"), np.arange(min(frame.count, _COPIES))
     frame, state = frame.keep(rows), [x[rows] for x in state]
