@@ -111,10 +111,12 @@ def has_far_state(
         limit = times * _STEPS_A_TIME if system.noises else None
         ledger = run(system, frame, state, rng, times * memory, limit)
         before, after, state = seen(state), seen(ledger.state), ledger.state
-        is_away = (ledger.outcome == Outcome.OK) & ~((before == 0) & (after == 0) & (home != 0)).any(axis=1)
-        # In another well, a copy moves away as often as back.
+        is_away = ledger.outcome == Outcome.OK
+        is_alive = ~((after == 0) & (np.abs(home) > 1)).any(axis=1)
+        # In another well, a copy moves away as often as back. In one beside 0, it keeps coming off 0.
         is_far = np.minimum(np.abs(before - home), np.abs(after - home)) > _FAR
-        is_stuck = bool(np.any(is_away & (np.sum(is_far * (after - before) * (before - home), axis=1) > 0)))
+        recedes = np.sum(is_far * (after - before) * (before - home), axis=1) > 0
+        is_stuck = bool(np.any(is_away & is_alive & (recedes | (is_far & (before == 0)).any(axis=1))))
         if (look and not is_stuck) or (spent := spent + ledger.seconds) > PILOT_SECONDS:
             break
     return is_stuck

@@ -110,6 +110,9 @@ LONG_LIVED = {
     "large switch": reacting(
         {"0 -> X": "10 + 190*X^16/(X^16 + 120^16)", "X -> 0": "X"}, "X = 10", STATIONARY, X
     ),
+    "switch to almost none": reacting(
+        {"0 -> X": "0.3 + 400*X^16/(X^16 + 100^16)", "X -> 0": "X"}, "X = 400", STATIONARY, X
+    ),
     "leaky well": evolving("diff(x, t) = x^2 - x + 0.1*eta", "x = 0", STATIONARY, x),
     "logistic": reacting({"X -> 2 X": "3*X", "X -> 0": "X + X^2/15"}, "X = 30", STATIONARY, X),
     "bistable map": evolving("x[t+1] ~ normal(tanh(3*x[t]), 0.01)", "x = 1", STATIONARY, x),
