@@ -9,7 +9,7 @@ from .deterministic.stationary import to_attractor
 from .deterministic.stepping import STEP_ERROR
 from .deterministic.stopping import to_stop
 from .program import Frame
-from .stochastic.integrator import integrate
+from .stochastic.integrator import comes_to_rest, integrate
 from .system import Ending, Fresh, Integrator, State, System
 
 
@@ -23,7 +23,9 @@ def _flow(system: System, frame: Frame, state: State, rng: np.random.Generator, 
 
 
 def _map(system: System, frame: Frame, state: State, rng: np.random.Generator, fresh: Fresh) -> Ending:
-    return to_fixed_point(system, frame, state)
+    if system.until == "rest" or comes_to_rest(system, fresh):
+        return to_fixed_point(system, frame, state)
+    return integrate(system, frame, state, rng, fresh)
 
 
 def _still(system: System, frame: Frame, state: State, rng: np.random.Generator, fresh: Fresh) -> Ending:
@@ -35,6 +37,6 @@ def integrator_for(system: System) -> Integrator:
         return _still
     if system.rates and not system.noises:
         return to_attractor if system.until == "stationary" else _flow
-    if system.step and system.until == "rest" and not any(each.law for each in system.step):
+    if system.step and system.until != "stop" and not any(each.law for each in system.step):
         return _map
     return integrate

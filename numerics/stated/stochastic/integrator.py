@@ -9,7 +9,6 @@ import numpy as np
 
 from ...model import Outcome
 from ...stacks import batch_sizes
-from ..deterministic.maps import to_fixed_point
 from ..program import Frame
 from ..system import Ending, Fresh, State, System
 from .burn_in import BurnIn, burn_in
@@ -86,12 +85,16 @@ def _plan(system: System, fresh: Fresh) -> _Plan:
     return _Plan(system, run, settling, ceil(growth * limit), pilot.cost, steps.mean(), steps.max())
 
 
+@np.errstate(all="ignore")
+def comes_to_rest(system: System, fresh: Fresh) -> bool:
+    """Whether the stationary state of a map without noise is a fixed point, which has a solver of its own."""
+    return _plan(system, fresh).system.until == "rest"
+
+
 def integrate(system: System, frame: Frame, state: State, rng: np.random.Generator, fresh: Fresh) -> Ending:
     """The `Integrator` for noises, reactions and steps. Each draw is a path of its own, from its start."""
     with np.errstate(all="ignore"):
         plan, values = _plan(system, fresh), full(system, frame, state)
-        if plan.system.until == "rest" and is_deterministic(system):
-            return to_fixed_point(plan.system, frame, state)._replace(time=np.full(frame.count, np.nan))
         time, outcome = np.full(frame.count, np.nan), np.full(frame.count, plan.outcome, np.int8)
         is_timed = plan.system.until == "stationary"
         horizon, first = plan.burn_in.duration if is_timed else horizon_of(system, frame), 0

@@ -188,3 +188,8 @@ def test_a_hopfield_network_retrieves_its_pattern(simulate):
 def test_a_draw_that_does_not_rest_is_named(simulate, equations, start, outcome):
     found = simulate(equations, start, "rest", 2)
     assert set(found["outcome"]) == {outcome} and np.isnan(found["x"]).all()
+
+
+def test_a_map_that_settles_has_its_fixed_point_as_its_stationary_state(simulate):
+    found = simulate("x[t+1] = 2.5*x[t]*(1 - x[t])", "x ~ uniform(0.1, 0.2)", "stationary", 4)
+    assert found["x"] == pytest.approx(0.6, abs=1e-14)
