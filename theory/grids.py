@@ -26,9 +26,11 @@ class DomainError(ValueError):
 
 
 def _each(change: Callable[..., Any], first: Any, *others: Any) -> Any:
-    """Changes each array of a result, which is an array, or a mapping or a dataclass of arrays."""
+    """Changes each array of a result, which is an array, or a mapping, dataclass or named tuple of them."""
     if isinstance(first, Mapping):
         return {name: change(*(found[name] for found in (first, *others))) for name in first}
+    if isinstance(first, tuple):
+        return type(first)(*map(change, first, *others))
     if is_dataclass(first) and not isinstance(first, type):
         own = [{each.name: getattr(found, each.name) for each in fields(found)} for found in (first, *others)]
         return replace(first, **_each(change, *own))

@@ -1,6 +1,6 @@
 """The cavity equations of the consumer-resource model, closed so that the parameters alone predict all.
 
-Cui et al. 2021 take the surviving fractions from simulation. Here each outcome of `cavity_site` is a
+Cui et al. 2021 take the surviving fractions from simulation. Here each outcome of `site` is a
 region in the plane of the two Gaussian fields, and integrating over it gives its probability and moments.
 """
 
@@ -18,6 +18,7 @@ from ..continuation import compile_system, follow, newton
 from ..derivation import Derivation
 from ..evaluator import DomainError
 from ..gaussian import orthant
+from ..grids import Outside, on_grid
 from . import site
 from .site import K, m, mu, ratio, s_N, s_R, sigma_c, sigma_K, sigma_m
 
@@ -33,6 +34,8 @@ g, h, g_0, h_0 = sp.symbols("g h g_0 h_0", real=True)
 a, b = sp.symbols("a b", positive=True)
 paired = sp.Symbol("paired", real=True)  # Species that have their own resource, per resource.
 _PARAMETERS = (sigma_c, ratio, mu, K, sigma_K, m, sigma_m, paired)
+# Points that are followed together. Each takes about 8 kB meanwhile.
+_AT_ONCE = 4096
 _UNKNOWNS = sp.symbols("u_0:6")
 
 
@@ -264,7 +267,9 @@ def _parameters(design: str, resources: str, values: tuple[Any, ...]) -> list[np
         rule = " > 0" if name in (ratio, K) else "" if name in (mu, m) else " >= 0"
         good = np.isfinite(array) & {" > 0": array > 0, " >= 0": array >= 0, "": True}[rule]
         if not good.all():
-            raise DomainError(f"the cavity solution needs a finite {name}{rule}, not {array[~good][0]:g}")
+            raise DomainError(
+                f"the cavity solution needs a finite {name}{rule}, not {array[~good][0]:g}", where=~good
+            )
     return [*arrays, np.minimum(arrays[1], 1) * (design == "identity")]
 
 
@@ -279,15 +284,13 @@ def _unknowns(resources: str, target: np.ndarray) -> np.ndarray:
         point[-1] = np.minimum(point[1], 1) * origin[-1]
         return point
 
-    found = follow(_compiled(resources)[0], np.repeat(start, target.shape[1], axis=1), path)
-    _refuse(np.isnan(found[0]), target, "the cavity equations have no solution that could be found")
-    return found
+    return follow(_compiled(resources)[0], np.repeat(start, target.shape[1], axis=1), path)
 
 
 def _refuse(bad: np.ndarray, target: np.ndarray, cause: str) -> None:
     if bad.any():
         at = ", ".join(f"{n}={v:g}" for n, v in zip(_PARAMETERS[:-1], target[:, bad.argmax()], strict=False))
-        raise DomainError(f"{cause} at {at}")
+        raise DomainError(f"{cause} at {at}", where=bad)
 
 
 def solve(
@@ -302,27 +305,40 @@ def solve(
     design: str = "identity",
     resources: str = "constant",
     precise: bool = False,
+    outside: Outside = "raise",
 ) -> Solution:
-    """The physical solution, broadcast over arrays of parameters. It needs no starting guess.
+    """The cavity solution of the model `consumer-resource`. It needs no starting guess.
 
+    The result has `phi_N`, `mean_N` and `q_N`, the same for R, and the susceptibilities `chi` and `nu`.
     It is followed from a point of order-one parameters, in unknowns that keep χ and the variances
     positive. With `precise`, one point is refined to mpmath's working precision.
     """
     values = (sigma_c, ratio, mu, K, sigma_K, m, sigma_m)
+    if precise:
+        found, _ = _solved(design, resources, values)
+        exact = [mpmath.mpmathify(value) for value in values]
+        return _refined(resources, found[:, 0], [*exact, min(exact[1], 1) * (design == "identity")])
+    return on_grid(lambda *arrays: _solved(design, resources, arrays)[1], values, outside)
+
+
+def _solved(design: str, resources: str, values: tuple[Any, ...]) -> tuple[np.ndarray, Solution]:
     arrays = _parameters(design, resources, values)
-    target = np.array([array.ravel() for array in arrays])
-    found = _unknowns(resources, target)
-    with np.errstate(all="ignore"):
-        results = _compiled(resources)[1](*found, *target)
-    solution = Solution(*(np.reshape(result, arrays[0].shape)[()] for result in results))
-    bounded = np.sqrt(solution.q_N) <= _RUNAWAY * np.asarray(K, dtype=float)
+    target, shape = np.array([array.ravel() for array in arrays]), arrays[0].shape
+    found, results = (
+        np.empty((len(_UNKNOWNS), target.shape[1])),
+        np.empty((len(fields(Solution)), target.shape[1])),
+    )
+    for part in (slice(first, first + _AT_ONCE) for first in range(0, target.shape[1], _AT_ONCE)):
+        found[:, part] = _unknowns(resources, target[:, part])
+        with np.errstate(all="ignore"):
+            results[:, part] = _compiled(resources)[1](*found[:, part], *target[:, part])
+    _refuse(np.isnan(found[0]), target, "the cavity equations have no solution that could be found")
+    solution = Solution(*(np.reshape(result, shape)[()] for result in results))
+    bounded = np.sqrt(solution.q_N) <= _RUNAWAY * arrays[_PARAMETERS.index(K)]
     _refuse(
         ~np.ravel(bounded), target, f"the cavity solution runs away, to abundances beyond {_RUNAWAY:g} K,"
     )
-    if precise:
-        exact = [mpmath.mpmathify(value) for value in values]
-        return _refined(resources, found[:, 0], [*exact, min(exact[1], 1) * (design == "identity")])
-    return solution
+    return found, solution
 
 
 def peak(**parameters: Any) -> float:

@@ -4,7 +4,9 @@ Abundances are a Gaussian truncated at zero (G. Bunin 2017, doi:10.1103/PhysRevE
 Delta, the Gaussian's mean in units of its width, and w_j, the mean of (Delta + z)^j over z > -Delta.
 """
 
-from functools import cache, partial
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property, partial
 from typing import Any
 
 import mpmath
@@ -14,15 +16,27 @@ import sympy as sp
 from ..cavity.averages import w as truncated_moment
 from ..cavity.closure import derive_cavity
 from ..cavity.dynamics import Drawn, RandomDynamics, Theta, entry
+from ..compiling import compiled
 from ..derivation import Derivation
 from ..evaluator import DomainError, Evaluator
+from ..grids import gridded
 from .resummation import N_bar, S, g, gamma, kappa, mu, q, sigma
 
-__all__ = ["cavity_evaluator", "cavity_solution", "cavity_stability_bound", "closure", "truncated_moments"]
+__all__ = [
+    "cavity_evaluator",
+    "cavity_solution",
+    "cavity_stability_bound",
+    "closure",
+    "solve",
+    "truncated_moments",
+]
 
 Delta, z = sp.symbols("Delta z", real=True)
 phi, u = sp.symbols("phi u", positive=True)
 w = sp.symbols("w_0:3", positive=True)
+# Below this Delta, under one species in 30,000 survives, and the moments are lost to rounding.
+_LEAST_DELTA = -4.0
+_HALVINGS, _NEWTON_STEPS = 16, 3
 
 
 @cache
@@ -132,35 +146,95 @@ def cavity_stability_bound() -> Derivation:
     )
 
 
-class _Delta:
-    """Solves the first equation of `cavity_solution` for Delta(sigma, gamma), by Newton's method."""
+class _Delta(Evaluator):
+    """Solves the first equation of `cavity_solution` for Delta(sigma, gamma). Sigma rises as Delta falls."""
 
-    def __init__(self) -> None:
+    def __init__(self, domain: Sequence[Any]) -> None:
         top, bottom = sp.fraction(sp.together(cavity_solution().result[0].rhs))
-        balance = _in_delta(sigma * bottom / top - 1)
-        positive = sp.Gt(sigma, 0, evaluate=False)
-        domain = (positive, abs(gamma) <= 1, sigma / cavity_stability_bound().result.rhs < 1)
-        step = balance / sp.diff(balance, Delta)
-        self._step = Evaluator("the cavity solution", (Delta, sigma, gamma), step, domain=domain)
+        balance, name = _in_delta(sigma * bottom / top - 1), "the cavity solution"
+        super().__init__(name, (sigma, gamma), Delta, domain=domain)
+        self._balance = compiled((Delta, sigma, gamma), balance)
+        self._step = Evaluator(name, (Delta, sigma, gamma), balance / sp.diff(balance, Delta))
 
-    def __call__(self, sigma: Any, gamma: Any) -> Any:
-        # Without extinctions and at gamma = 0, Delta is a little under 1/sigma.
-        delta = 1 / np.maximum(sigma, 1e-100) + np.zeros(np.shape(gamma))
-        for _ in range(60):
-            step = self._step(delta, sigma, gamma)
-            delta = np.maximum(delta - step, delta / 10)
-            if np.all(np.abs(step) <= 1e-12 * (1 + delta)):
-                return delta
-        raise DomainError(f"the cavity solution did not converge at sigma={sigma}, gamma={gamma}")
+    def _solved(self, sigma: np.ndarray, gamma: np.ndarray) -> np.ndarray:
+        if (lost := self._balance(_LEAST_DELTA, sigma, gamma) > 0).any():
+            raise DomainError(f"hardly any species survives at sigma={sigma[lost][0]:g}", where=lost)
+        low, high = np.arcsinh(_LEAST_DELTA), np.arcsinh(10 + 10 / sigma)
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            is_above = self._balance(np.sinh(middle), sigma, gamma) > 0
+            low, high = np.where(is_above, low, middle), np.where(is_above, middle, high)
+        delta = np.sinh(high)
+        for _ in range(_NEWTON_STEPS):
+            delta = delta - self._step(delta, sigma, gamma)
+        return delta
 
-    def mp(self, sigma: Any, gamma: Any) -> Any:
+    def _refined(self, sigma: Any, gamma: Any) -> Any:
         delta = mpmath.mpf(float(self(float(sigma), float(gamma))))
         for _ in range(1 + mpmath.mp.dps.bit_length()):
             delta -= self._step.mp(delta, sigma, gamma)
         return delta
 
+    @cached_property
+    def _numpy(self) -> Callable[..., Any]:
+        return self._solved
+
+    @cached_property
+    def _mpmath(self) -> Callable[..., Any]:
+        return self._refined
+
 
 @cache
-def cavity_evaluator() -> _Delta:
-    """Delta as a function of (sigma, gamma), below the stability bound. It has an mpmath twin `mp`."""
-    return _Delta()
+def _shift(*, if_stable: bool) -> Evaluator:
+    below = [sigma / cavity_stability_bound().result.rhs < 1] if if_stable else []
+    return _Delta([sp.Gt(sigma, 0, evaluate=False), abs(gamma) <= 1, *below])
+
+
+def cavity_evaluator() -> Evaluator:
+    """Delta as a function of (sigma, gamma), below the stability bound. `solve` gives the observables."""
+    return _shift(if_stable=True)
+
+
+@dataclass(frozen=True)
+class Community:
+    """The large-S limits of the observables of the model `lv` that have these names.
+
+    Where `stable` is false the dynamics do not settle at this fixed point, and the others only continue it.
+    """
+
+    surviving_fraction: Any
+    mean: Any
+    variance: Any
+    stable: Any
+
+
+@cache
+def _observables() -> Callable[..., Any]:
+    _, survival, _, mean, second = (line.rhs for line in cavity_solution().result)
+    results = [survival, mean, second.subs(N_bar, mean) - mean**2]
+    return compiled((Delta, sigma, mu, gamma), [_in_delta(each).subs(kappa, 1) for each in results])
+
+
+@gridded()
+def solve(sigma: Any, mu: Any = 0.0, gamma: Any = 0.0) -> Community:
+    """The cavity solution of the model `lv`, dN_i/dt = N_i (1 - N_i - Σ_j A_ij N_j).
+
+    A_ij has mean mu/S, variance sigma^2/S and correlation gamma with A_ji. The result has
+    `surviving_fraction`, `mean`, `variance` and `stable`. Where growth is unbounded there is no solution, and
+    the point is outside the domain.
+    """
+    # The equations are in units of sigma. Below this, the results are those of sigma = 0 to every digit.
+    sigma = np.where((sigma >= 0) & (sigma < 1e-9), 1e-9, sigma)
+    delta = _shift(if_stable=False)(sigma, gamma)
+    with np.errstate(all="ignore"):
+        surviving, mean, variance = _observables()(delta, sigma, mu, gamma)
+    if (unbounded := ~(np.isfinite(mean) & (mean > 0))).any():
+        at = (f"{x[unbounded][0]:g}" for x in (sigma, mu, gamma))
+        raise DomainError("growth is unbounded at sigma={}, mu={}, gamma={}".format(*at), where=unbounded)
+    is_stable = sigma * _stability()(gamma) < 1
+    return Community(surviving, mean, np.maximum(variance, 0), is_stable)
+
+
+@cache
+def _stability() -> Callable[..., Any]:
+    return compiled([gamma], 1 / cavity_stability_bound().result.rhs)

@@ -14,10 +14,11 @@ import sympy as sp
 from sympy.utilities.iterables import multiset_partitions
 
 from ..derivation import Derivation, on_right
+from ..evaluator import Evaluator
 from ..gaussian.wick import Covariance, Pairings
 from .resummation import N, S, chi, gamma, k, kappa, sigma
 
-__all__ = ["large_size", "series", "term", "walk_moment"]
+__all__ = ["evaluator", "large_size", "series", "term", "walk_moment"]
 
 STATISTICS = ("mean", "variance", "third_cumulant", "fourth_cumulant")
 _POWER_MEANS = sp.symbols("p_1:5")
@@ -152,7 +153,7 @@ def _expansion(statistic: str, order: int, title: str) -> Derivation:
 
 @cache
 def term(statistic: str, order: int, *, varying: bool = False) -> Derivation:
-    """The term in sigma^order of one of STATISTICS. Every k is kappa, or uniform if `varying`."""
+    """The term in sigma^order of `series`."""
     return _expansion(statistic, order, "The term").define(
         f"Keep the products of {order} entries, and sum over their pairings",
         sp.Eq(sp.Symbol(f"{statistic}_term"), sigma**order * _coefficient(statistic, order, varying)),
@@ -182,7 +183,11 @@ class _Series(Derivation):
 
 @cache
 def series(statistic: str, order: int, *, varying: bool = False) -> Derivation:
-    """The sum of the terms up to sigma^order."""
+    """The Neumann series of a statistic of the abundances, up to sigma^order and exactly in S.
+
+    `statistic` is "mean", "variance", "third_cumulant" or "fourth_cumulant". Every carrying capacity is
+    kappa, or if `varying` they are uniform with variance chi.
+    """
     return _Series(_expansion(statistic, order, "The series"), statistic, order, varying)
 
 
@@ -213,3 +218,12 @@ def large_size(derivation: Derivation, *, power: int = 0) -> Derivation:
         return sp.Eq(S**power * line.lhs, sp.collect(value, sigma, sp.factor), evaluate=False)
 
     return derivation.then("Let S grow" if power == 0 else f"Multiply by S^{power}, and let S grow", limit)
+
+
+@cache
+def evaluator(statistic: str, order: int, *, varying: bool = False, large: bool = False) -> Evaluator:
+    """`series` as a function of (sigma, gamma, kappa), then of chi if `varying`, and of S unless `large`."""
+    found = series(statistic, order, varying=varying)
+    arguments = [sigma, gamma, kappa, *([chi] if varying else []), *([] if large else [S])]
+    result = (large_size(found) if large else found).result.rhs
+    return Evaluator(f"the series of the {statistic}", arguments, result)

@@ -4,9 +4,10 @@ k = q n and s = n u - 1. The method of `saddles/` writes the integrand of `coexi
 h is convex in y and concave in w, so it has one critical point, a saddle.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
-from typing import Any, cast
+from functools import cache, cached_property
+from typing import Any, NamedTuple, cast
 
 import mpmath
 import numpy as np
@@ -15,7 +16,7 @@ from scipy.optimize import brentq
 
 from ..compiling import compiled
 from ..derivation import Derivation
-from ..evaluator import DomainError
+from ..evaluator import DomainError, Evaluator
 from ..gaussian.normal_tails import Phi, TailEvaluator, in_logarithms
 from ..saddles.expansion import conditions_of
 from ..saddles.exponent import Exponent, Range, exponents
@@ -146,7 +147,12 @@ def asymptotic_distribution(rates: str = "normal") -> Derivation:
     return start.then("Multiply by the number of supports, and take the logarithm", counted)
 
 
-class Saddle:
+class SaddleAt(NamedTuple):
+    y: Any
+    w: Any
+
+
+class Saddle(Evaluator):
     """(y*, w*) as a function of (q, u, v, γ), with an mpmath twin. Only truncated rates involve γ.
 
     ∂h/∂w = 0 gives y in terms of w, and ∂h/∂y then falls as w rises, so bisection needs no starting guess.
@@ -155,6 +161,7 @@ class Saddle:
     def __init__(self, rates: str) -> None:
         along_y, along_w = map(in_logarithms, conditions(rates).result)
         arguments = (q, u, v, gamma)
+        super().__init__("the saddle point", arguments, sp.Tuple(y, w))
         domain = (q < 1, sp.Gt(q, 0, evaluate=False), sp.Gt(u, 0, evaluate=False))
         y_of_w = -along_w.subs(y, 0) / along_w.diff(y)
         self._y = TailEvaluator("the saddle point", (w, *arguments), y_of_w, domain=domain)
@@ -168,7 +175,7 @@ class Saddle:
             (w, *arguments), [y, mass, sp.N(first.subs(outside, mass) * mass, 17)], ["math"], steps
         )
 
-    def _one(self, *values: float) -> tuple[float, float]:
+    def _one(self, *values: float) -> SaddleAt:
         """In plain floats, since arrays cost more than the work. Far in a tail these overflow."""
 
         def residual(trial: float) -> float:
@@ -184,12 +191,16 @@ class Saddle:
         found, mass, _ = self._in_floats(root, *values)
         if not (mass > (_LEAST_MASS if self._is_truncated else 1e-250) and root - values[2] < _FARTHEST):
             raise ArithmeticError
-        return found, root
+        return SaddleAt(found, root)
 
-    def __call__(self, *values: Any) -> tuple[Any, Any]:
-        if all(isinstance(each, int | float) for each in values) and 0 < values[0] < 1 and values[1] > 0:
+    def __call__(self, /, *values: Any, **named: Any) -> SaddleAt:
+        is_one_point = len(values) == 4 and not named and all(isinstance(x, int | float) for x in values)
+        if is_one_point and 0 < values[0] < 1 and values[1] > 0:
             with suppress(ArithmeticError, ValueError, RuntimeError):
                 return self._one(*map(float, values))
+        return super().__call__(*values, **named)
+
+    def _evaluate(self, *values: np.ndarray) -> SaddleAt:
         reach = 14.0
         angle = np.zeros(np.broadcast_shapes(*map(np.shape, values)))
         for halving in range(1, 60):
@@ -198,21 +209,25 @@ class Saddle:
             above = self._residual(self._y(trial, *values), trial, *values) > 0
             angle = angle + np.where(above, reach, -reach) / 2**halving
         root = np.sinh(angle)
-        if (np.abs(angle) > reach - 1e-6).any():
-            raise DomainError(f"the saddle point lies beyond |w| = {np.sinh(reach):.0e}")
-        return self._y(root, *values), root[()]
+        if (lost := np.abs(angle) > reach - 1e-6).any():
+            raise DomainError(f"the saddle point lies beyond |w| = {np.sinh(reach):.0e}", where=lost)
+        return SaddleAt(self._y(root, *values), root[()])
 
-    def mp(self, *values: Any) -> tuple[Any, Any]:
+    @cached_property
+    def _mpmath(self) -> Callable[..., Any]:
+        return self._refined
+
+    def _refined(self, *values: Any) -> SaddleAt:
         start = float(self(*map(float, values))[1])
         root = mpmath.findroot(
             lambda trial: self._residual.mp(self._y.mp(trial, *values), trial, *values), (start, start + 1e-9)
         )
-        return self._y.mp(root, *values), root
+        return SaddleAt(self._y.mp(root, *values), root)
 
 
 @cache
 def saddle(rates: str = "normal") -> Saddle:
-    """The solver of the saddle-point conditions."""
+    """The solver of the saddle-point conditions. It takes (q, u, v, gamma), and gives `y` and `w`."""
     return Saddle(rates)
 
 

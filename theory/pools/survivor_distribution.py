@@ -18,6 +18,7 @@ from scipy.special import gammaln
 
 from ..evaluator import DomainError
 from ..gaussian.normal_tails import TailEvaluator, in_logarithms, log_mills
+from ..grids import gridded
 from .coexistence import double_integral, empty_support, gamma, invasion_offset, k, n, s, v, w, y
 
 __all__ = ["cumulative", "log_probability", "log_support_probability"]
@@ -104,7 +105,9 @@ def _checked(k: Any, n: Any, s: Any, gamma: Any) -> list[np.ndarray]:
     for condition, holds in needs.items():
         if not holds.all():
             at = ", ".join(f"{a[~holds][0]:g}" for a in arrays)
-            raise DomainError(f"P(k|n) needs {condition}, which fails at (k, n, s, gamma) = ({at})")
+            raise DomainError(
+                f"P(k|n) needs {condition}, which fails at (k, n, s, gamma) = ({at})", where=~holds
+            )
     return list(arrays)
 
 
@@ -126,6 +129,7 @@ def log_support_probability(
     return values.reshape(k.shape)[()]
 
 
+@gridded("rates")
 def log_probability(k: Any, n: Any, s: Any, gamma: Any, *, rates: str = "normal") -> Any:
     """log P(k|n), which is finite far below the smallest float (S39). It broadcasts."""
     k, n, s, gamma = _checked(k, n, s, gamma)

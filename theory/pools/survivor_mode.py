@@ -4,7 +4,8 @@ It is the q at which the F of `saddle_point` is greatest. t = y* - v is the thre
 above γ, that a growth rate must exceed.
 """
 
-from functools import cache
+from collections.abc import Callable
+from functools import cache, cached_property
 from typing import Any
 
 import mpmath
@@ -12,7 +13,7 @@ import numpy as np
 import sympy as sp
 
 from ..derivation import Derivation, substitute
-from ..evaluator import DomainError
+from ..evaluator import DomainError, Evaluator
 from ..gaussian.normal_tails import Phi, TailEvaluator, in_logarithms
 from .coexistence import double_integral, gamma, invasion_offset, k, n, s, v, w, y
 from .saddle_point import conditions, free_energy, masses_at_saddle, q, u
@@ -143,7 +144,7 @@ def weak_competition(order: int = 2) -> Derivation:
     )
 
 
-class Mode:
+class Mode(Evaluator):
     """The mode as a function of (u, γ), with an mpmath twin.
 
     The condition is increasing and concave in t, and negative at t = -γ, so Newton's method climbs from there
@@ -151,6 +152,7 @@ class Mode:
     """
 
     def __init__(self, rates: str) -> None:
+        super().__init__("the mode", (u, gamma), q)
         fraction = survival_at_mode(rates).result
         condition = mode_condition(rates).result
         rise = sp.cancel(sp.expand(condition.diff(t) + condition.diff(q) * fraction.diff(t)))
@@ -167,10 +169,14 @@ class Mode:
                 return t
         raise DomainError("the equation of the mode did not converge: u and gamma must be finite")
 
-    def __call__(self, u: Any, gamma: Any) -> Any:
-        return self._fraction(self._threshold(u, gamma), gamma)
+    def _evaluate(self, *values: np.ndarray) -> Any:
+        return self._fraction(self._threshold(*values), values[1])
 
-    def mp(self, u: Any, gamma: Any) -> Any:
+    @cached_property
+    def _mpmath(self) -> Callable[..., Any]:
+        return self._refined
+
+    def _refined(self, u: Any, gamma: Any) -> Any:
         t = mpmath.mpf(float(self._threshold(float(u), float(gamma))))
         # Each step doubles the number of correct digits.
         for _ in range(max(1, mpmath.mp.dps // 10).bit_length() + 1):

@@ -11,6 +11,7 @@ import mpmath
 import numpy as np
 import sympy as sp
 
+from ..compiling import compiled
 from ..derivation import Derivation, collect, numerator, on_right, substitute
 from ..evaluator import DomainError, Evaluator
 
@@ -173,16 +174,28 @@ def mean_shift_determinant(n: int) -> Derivation:
     return (
         Derivation(f"Characteristic polynomial of I + μJ for n = {n}")
         .define("The matrix", sp.ImmutableMatrix((1 - lam) * sp.eye(n) + mu * sp.ones(n)))
-        .then("Expand the determinant and factor it", lambda A: sp.factor(A.det(method="berkowitz")))
+        .then("Expand the determinant and factor it", lambda A: sp.factor(A.det(method="domain-ge")))
     )
 
 
-class _PhysicalRoot:
+def _checked(at: np.ndarray, sigma: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    sigma = np.real(sigma)
+    if (bad := ~(np.isfinite(at) & np.isfinite(sigma) & (sigma >= 0))).any():
+        raise DomainError("G needs a finite z and a finite sigma_c >= 0", where=bad)
+    if (bad := (at == 0) & (sigma >= 1) | (at == 1) & (sigma == 0)).any():
+        raise DomainError("G is infinite at z=0 for sigma_c >= 1, and at z=1 for sigma_c=0", where=bad)
+    return at, sigma
+
+
+class _PhysicalRoot(Evaluator):
     """G(z, sigma_c): the root of the cubic that is a Stieltjes transform. Real z is met from above.
 
     For Im z > 0 a measure on λ >= 0 has arg z <= arg(1/G) < π, and only one root does (Dozier and
     Silverstein). The cubic is solved for 1/G, in which it stays a cubic at sigma_c = 0 and at z = 0.
     """
+
+    def __init__(self) -> None:
+        super().__init__("G", (z, sigma_c), G)
 
     @cached_property
     def _coefficients(self) -> list[Evaluator]:
@@ -195,12 +208,8 @@ class _PhysicalRoot:
         companion[..., 1, 0] = companion[..., 2, 1] = 1
         return np.linalg.eigvals(companion).astype(complex)
 
-    def __call__(self, at: Any, sigma: Any) -> Any:
-        at, sigma = np.broadcast_arrays(np.asarray(at, dtype=complex), np.real(sigma) + 0.0)
-        if not (np.isfinite(at).all() and np.isfinite(sigma).all() and (sigma >= 0).all()):
-            raise DomainError("G needs a finite z and a finite sigma_c >= 0")
-        if np.any((at == 0) & (sigma >= 1) | (at == 1) & (sigma == 0)):
-            raise DomainError("G is infinite at z=0 for sigma_c >= 1, and at z=1 for sigma_c=0")
+    def _evaluate(self, *values: np.ndarray) -> Any:
+        at, sigma = _checked(values[0].astype(complex), values[1])
         upper = at.real + 1j * np.abs(at.imag)
         # On the axis the arguments tie, so the branch is chosen a little above it.
         lift = np.where(
@@ -214,7 +223,11 @@ class _PhysicalRoot:
         value = 1 / _pick(roots, np.argmin, np.abs(roots - guide[..., None]))
         return np.where(at.imag < 0, value.conj(), value)[()]
 
-    def mp(self, at: Any, sigma: Any) -> Any:
+    @cached_property
+    def _mpmath(self) -> Callable[..., Any]:
+        return self._refined
+
+    def _refined(self, at: Any, sigma: Any) -> Any:
         guide = 1 / complex(self(complex(at), float(mpmath.re(sigma))))
         polynomial = [1, *(a.mp(at, sigma) for a in self._coefficients)]
         while polynomial[-1] == 0:
@@ -227,14 +240,39 @@ def _pick(roots: np.ndarray, best: Callable[..., Any], score: np.ndarray) -> np.
     return np.take_along_axis(roots, best(score, axis=-1, keepdims=True), axis=-1)[..., 0]
 
 
-class _Density:
-    """ρ(x, sigma_c) = -Im G(x + i0)/π (F10). It is exactly zero outside the support."""
+class _Density(Evaluator):
+    """ρ(x, sigma_c) = -Im G(x + i0)/π (F10). It is exactly zero outside the support.
 
-    def __call__(self, at: Any, sigma: Any) -> Any:
-        return np.abs(stieltjes(at, sigma).imag) / np.pi
+    For x > 0 the cubic has complex roots only inside it, so Cardano's formula needs no choice of a branch.
+    """
 
-    def mp(self, at: Any, sigma: Any) -> Any:
-        return abs(mpmath.im(stieltjes.mp(at, sigma))) / mpmath.pi
+    def __init__(self) -> None:
+        super().__init__("the density", (x, sigma_c), sp.Symbol("rho"))
+
+    @cached_property
+    def _depressed(self) -> Callable[..., Any]:
+        """Of the cubic for 1/G as t^3 + p t + q: the mean of its roots, p, q, and its discriminant."""
+        *higher, constant = sp.Poly(cubic().result.lhs, G).all_coeffs()
+        a, b, c = (each / constant for each in reversed(higher))
+        p, q = b - a**2 / 3, 2 * a**3 / 27 - a * b / 3 + c
+        return compiled((z, sigma_c), [-a / 3, p, q, sp.factor(q**2 / 4 + p**3 / 27)])
+
+    def _evaluate(self, *values: np.ndarray) -> Any:
+        if np.any(values[0].imag):
+            return np.abs(stieltjes(*values).imag) / np.pi
+        mean, p, q, discriminant = self._depressed(*_checked(values[0].real, values[1]))
+        with np.errstate(all="ignore"):
+            root = np.sqrt(discriminant)
+            first = np.cbrt(-q / 2 - np.copysign(root, q))
+            second = -p / (3 * first)
+            # The difference of the cube roots, in a form in which nothing cancels.
+            imaginary = np.sqrt(3) * root / (first**2 + first * second + second**2)
+            inside = imaginary / (np.pi * (imaginary**2 + (mean - (first + second) / 2) ** 2))
+        return np.where((discriminant > 0) & (values[0].real > 0), inside, 0.0)[()]
+
+    @cached_property
+    def _mpmath(self) -> Callable[..., Any]:
+        return lambda at, sigma: abs(mpmath.im(stieltjes.mp(at, sigma))) / mpmath.pi
 
 
 stieltjes = _PhysicalRoot()

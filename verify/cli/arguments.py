@@ -94,7 +94,7 @@ def _parser() -> ArgumentParser:
     simulate = command("simulate", "simulate a model, at one point or over a grid")
     add = simulate.add_argument
     add("model", metavar="MODEL", help="built in, or FILE.toml, FILE.toml:NAME or FILE.py:FUNCTION")
-    add("values", nargs="*", metavar="name=value", help="or a list, 0.4,0.8, or LOW:HIGH:COUNT")
+    add("values", nargs="*", metavar="name=value", help="or a list, 0.4,0.8, or LOW..HIGH:COUNT")
     add("--draws", type=int, default=1000, metavar="N", help="default 1000")
     add("--observables", metavar="a,b", help="default: all that the given parameters allow")
     add("--batch", metavar="NAME", help="the argument by which a function is asked for many draws")

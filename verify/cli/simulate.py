@@ -19,7 +19,7 @@ from ..sweeps.sweep import Sweep
 from ..sweeps.table import writing_draws
 from .assignments import assignments
 
-_RANGE = re.compile(r"([-+.\de]+):([-+.\de]+)(?::(\d+))?")
+_RANGE = re.compile(r"([-+.\de]+?)(?::|\.\.)([-+.\de]+)(?::(\d+))?")
 _USUAL_COUNT = 11
 
 
@@ -35,7 +35,7 @@ def _values(name: str, text: str) -> Any:
         return [_value(part.strip()) for part in text.split(",")] if "," in text else _value(text)
     low, high, count = _value(found[1]), _value(found[2]), int(found[3] or _USUAL_COUNT)
     if isinstance(low, str) or isinstance(high, str) or not 0 < count <= MOST_POINTS:
-        raise EcoverifyError(f"{name}={text} must be LOW:HIGH:COUNT, with at most {MOST_POINTS:,} values")
+        raise EcoverifyError(f"{name}={text} must be LOW..HIGH:COUNT, with at most {MOST_POINTS:,} values")
     values = [float(f"{x:.12g}") for x in np.linspace(low, high, count)]
     is_whole = isinstance(low + high, int) and all(x.is_integer() for x in values)
     return [*map(int, values)] if is_whole else values

@@ -105,7 +105,7 @@ def test_the_mpmath_twin_agrees(resources):
     ("given", "cause"),
     [
         ({"sigma_c": -1}, "sigma_c >= 0, not -1"),
-        ({"sigma_c": np.nan}, "finite sigma_c"),
+        ({"sigma_c": np.inf}, "finite sigma_c"),
         ({"sigma_c": 1, "K": 0}, "K > 0"),
         ({"sigma_c": 1, "design": "block"}, "not design='block'"),
         ({"sigma_c": 1, "resources": "supplied"}, "resources='supplied'"),

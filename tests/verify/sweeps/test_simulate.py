@@ -71,7 +71,7 @@ def test_ensembles_are_measured_by_expressions():
 
 
 def test_a_data_claim_reads_the_draws_back(capsys):
-    line = "simulate own.py:draw a=1:3:3 --observables x,z --draws 20000 --jobs 1 --json --out runs.csv"
+    line = "simulate own.py:draw a=1..3:3 --observables x,z --draws 20000 --jobs 1 --json --out runs.csv"
     assert main([*line.split(), "--plot", "runs.png"]) == 0 and Path("runs.png").exists()
     assert [point["parameters"] for point in json.loads(capsys.readouterr().out)["points"]][-1] == {"a": 3}
     verdicts = [
