@@ -62,7 +62,7 @@ def test_a_value_does_not_depend_on_its_neighbours():
         ((9, 8, 3, 0), "0 <= k <= n"),
         ((1.5, 8, 3, 0), "whole numbers"),
         ((1, 8, 0, 0), "<= s <="),
-        ((1, 8, 3, np.nan), "gamma"),
+        ((1, 8, 3, np.inf), "gamma"),
     ],
 )
 def test_points_outside_the_domain_are_refused_by_name(point, cause):

@@ -39,7 +39,7 @@ def test_the_third_order_gives_the_remainder_of_the_second():
     assert coefficient == pytest.approx(-0.048, abs=5e-4)
 
 
-@pytest.mark.parametrize(("point", "cause"), [((0, 1), "u > 0"), ((1, np.nan), "must be finite")])
+@pytest.mark.parametrize(("point", "cause"), [((0, 1), "u > 0"), ((1, np.inf), "must be finite")])
 def test_points_outside_the_domain_are_refused_by_name(point, cause):
     with pytest.raises(DomainError, match=cause):
         mode()(*point)

@@ -58,7 +58,7 @@ def test_the_cubic_may_lose_its_leading_terms():
     assert complex(stieltjes.stieltjes.mp(0, 0.6)) == pytest.approx(-1 / 0.64)
 
 
-@pytest.mark.parametrize(("at", "sigma"), [(0, 1), (0, 2), (1, 0), (np.inf, 1), (1j, -1), (np.inf, 1)])
+@pytest.mark.parametrize(("at", "sigma"), [(0, 1), (0, 2), (1, 0), (1j, -1), (np.inf, 1)])
 def test_points_with_no_value_are_refused(at, sigma):
     with pytest.raises(DomainError, match=r"^G "):
         stieltjes.stieltjes(at, sigma)
