@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Sequence
 from copy import copy
 
-from ..notation.queries import SYMBOLS, is_call, name_of
+from ..notation.building import ONE
+from ..notation.queries import SYMBOLS, difference, is_call, name_of
 from ..notation.tree import (
     Apply,
     Call,
@@ -49,6 +50,21 @@ def miscopies(places: Sequence[Site], sources: Sequence[Node]) -> Iterator[Move]
             yield from (
                 gap.filled(Insertion(0.3, copy(node)), sign) for node in lost[gap.kind] for sign in (1, -1)
             )
+
+
+def confusions(places: Sequence[Site], own: Sequence[Node]) -> Iterator[Move]:
+    """Edits among a step's `own` quantities: one for another or for 1, a lost one, and p for 1 - p."""
+    for site in places:
+        if site.node in own or site.node == ONE:
+            yield from (rewrite(site, copy(other), "symbol") for other in own if other != site.node)
+        if site.node in own:
+            yield from () if isinstance(site.parent, Product) else [rewrite(site, ONE, "symbol")]
+            yield rewrite(site, difference(ONE, site.node), "bracket")
+        elif isinstance(site.node, Sum) and site.node.terms[0] == (1, ONE) and len(site.node.terms) == 2:
+            yield rewrite(site, site.node.terms[1][1], "term")
+    for gap in gaps(places, (), ()):
+        if gap.kind == "factor" or isinstance(gap.site.node, Sum) or gap.site.node in own:
+            yield from (gap.filled(Insertion(0.3, copy(node)), sign) for node in own for sign in (1, -1))
 
 
 def _is_alike(written: Node, other: Node) -> bool:

@@ -27,6 +27,7 @@ class Answer:
     edits: those that make a refuted step hold.
     rivals: the premises of a refuted step for which one small edit would mend it just as well.
     is_result: the link's symbol has a meaning already, so it is counted as a result and is never given.
+    is_exempt: one small edit would mend it, but it may be meant.
     part: which chain it is about, if several share the obligation.
     once_corrected: it is confirmed only after the edit of a neighbouring link.
     measurement: for a simulation's answer, the numbers behind it.
@@ -44,6 +45,7 @@ class Answer:
     edits: tuple[Edit, ...] = ()
     rivals: tuple[int, ...] = ()
     is_result: bool = False
+    is_exempt: bool = False
     part: int | None = None
     once_corrected: bool = False
     method: StepMethod = "algebra"

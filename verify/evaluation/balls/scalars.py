@@ -168,7 +168,7 @@ def through_mpmath(function: Callable[..., Any], *arguments: Ball) -> Ball:
 
 def _in_mpmath(function: Callable[..., Any], arguments: Sequence[Ball]) -> Ball:
     with mpmath.workprec(ctx.prec):
-        numbers = [mpmath.mpc(*map(to_mpmath, (x.real, x.imag))) for x in arguments]
+        numbers = [mpmath.mpc(*map(to_mpmath, (x.real, x.imag))) for x in map(finite, arguments)]
         try:
             found = mpmath.mpmathify(function(*(x if x.imag else x.real for x in numbers)))
         except (ArithmeticError, ValueError, NoConvergence) as error:

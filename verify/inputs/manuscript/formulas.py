@@ -17,7 +17,7 @@ _NEARBY = 400
 _JUST_ABOVE = 2_000
 _DIRECTIVE = re.compile(r"(given|ignore)\b", re.IGNORECASE)
 _MUST_HOLD = re.compile(r"(?:must\s+hold|holds|required?)\s*\.?\s*$", re.IGNORECASE)
-_REFERENCE = re.compile(r"\\[A-Za-z]*ref\s*\{([^{}]*)\}|(?<!\w)@(eq-[\w-]*\w)")
+_REFERENCE = re.compile(r"\\[A-Za-z]*ref\s*\{([^{}]*)\}|(?<!\w)@(eq[-:][\w:-]*\w)")
 _UNSEEN = (r"\nonumber", r"\notag")
 
 

@@ -14,8 +14,10 @@ _MODULES = (
     "operated",
     "stated_result",
     "probability_function",
+    "total_probability",
     "inline_chain",
     "random_matrix",
+    "rearranged",
 )
 CHECKS: tuple[Check, ...] = (
     *(import_module(f"{__name__}.{name}").CHECK for name in _MODULES),

@@ -100,6 +100,7 @@ def _answer(question: Question, at: int, result: LinkResult) -> Answer:
         guesses=outcome.guesses,
         edits=result.edits,
         rivals=result.rivals,
+        is_exempt=bool(result.exemption),
         once_corrected=result.once_corrected,
         tried=outcome.reason if verdict == "confirmed" else None,
         points=outcome.drawn if verdict == "confirmed" else (),

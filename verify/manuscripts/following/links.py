@@ -36,6 +36,8 @@ _LINK_WORK = 200_000
 _CALL_WORK = (120_000, 40_000)
 # One value of an integral takes some 12,000, and a function that is defined by one is often used thrice.
 _INTEGRAL_WORK = 160_000
+# A call that takes more than this without a verdict has met an obstacle, which more premises seldom remove.
+_DEAR = 5_000
 STUCK_SECONDS = 4.0
 JUDGED = ("=", "~", "<", "<=", ">", ">=", "propto")
 # So many readings are tried under every set of premises. The rest are too, before a step is called a slip.
@@ -208,9 +210,21 @@ class Link:
         """Whether it holds in its likeliest reading, under the first few sets of premises."""
         return next((self._holding(islice(self.tries(step), 3)) for step in self.steps), None)
 
+    def _is_futile(self, trial: Try) -> bool:
+        """Whether it only adds to equations under which much work gave no verdict."""
+        return any(
+            outcome.verdict in ("timeout", "undecided")
+            and outcome.work > _DEAR
+            and other.attempt.ground not in ("identity", "continues")
+            and other.step == trial.step
+            and set(other.premises) < set(trial.premises)
+            for other, _, outcome in self.failures
+        )
+
     def examined(self) -> LinkResult:
         for rank, step in enumerate(islice(self.steps, 4 * _LIKELY_READINGS)):
-            if found := self._holding(islice(self.tries(step), None if rank < _LIKELY_READINGS else 2)):
+            tries = islice(self.tries(step), None if rank < _LIKELY_READINGS else 2)
+            if found := self._holding(trial for trial in tries if not self._is_futile(trial)):
                 return found
         crashed = (each for each in self.failures if each.outcome.verdict == "crashed")
         if found := self.unconfirmed or next((each.trial.finding(each.outcome) for each in crashed), None):

@@ -274,9 +274,22 @@ def _accused(
     if exemption := next(of_premises, None) or EDIT_EXEMPTIONS.first(mended):
         link.exemption = link.exemption or exemption
         return None
+    if not link.at and not trial.substituted and _is_another_root(link, trial, outcome):
+        return None
     # Of two forms of one value, either may be the miscopied one.
     rivals = (*_rivals(link, trial, found.used), *(trial.substituted if mended.miscopied else ()))
     return replace(found, slip=True, edits=tuple(edits), rivals=tuple(dict.fromkeys(rivals)))
+
+
+def _is_another_root(link: Link, trial: Try, outcome: Outcome) -> bool:
+    """Whether the step gives its symbol a value that meets a premise, as either root of a quadratic does."""
+    name = subject(trial.step.sides[0])
+    for premise in (trial.premises[at] for at in outcome.used):
+        if premise.operators == ("=",) and name in symbols(premise) and subject(premise.sides[0]) != name:
+            others = (each for each in trial.premises if each is not premise)
+            if link.decided(premise, (trial.step, *others), trial).verdict == "holds":
+                return True
+    return False
 
 
 def _mended_solution(link: Link, trial: Try) -> LinkResult | None:

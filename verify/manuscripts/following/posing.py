@@ -65,9 +65,9 @@ def question_about(index: FactIndex, chain: Chain) -> tuple[Question, list[Fact 
         ),
         own_conditions=own_conditions,
         starts=tuple(index.starts(chain)),
-        strangers=_strangers(index, chain),
+        strangers=strangers(index, chain),
         hints=frozenset(pair for pair in background.hints if pair[1] in names),
-        traits=frozenset(_traits(index, chain, names)),
+        traits=frozenset(traits(index, chain, names)),
         limits=background.limits if any(map(is_asymptotic, links_of(chain.relation))) else (),
         names_a_limit=background.names_a_limit,
         universal=frozenset(n for n in background.universal if not index.defining(n, chain)),
@@ -95,7 +95,7 @@ def _attempts(
     return tuple(attempts), list(positions), named
 
 
-def _traits(index: FactIndex, chain: Chain, names: frozenset[str]) -> Iterator[tuple[Trait, str]]:
+def traits(index: FactIndex, chain: Chain, names: frozenset[str]) -> Iterator[tuple[Trait, str]]:
     """What the table of symbols states of `names`, and which of them an earlier display has."""
     has_left = index.backgrounds[chain.formula].leaves_the_limit
     for entry in index.table.stated(names, chain.place):
@@ -106,7 +106,7 @@ def _traits(index: FactIndex, chain: Chain, names: frozenset[str]) -> Iterator[t
             yield "parameter", name
 
 
-def _strangers(index: FactIndex, chain: Chain) -> frozenset[str]:
+def strangers(index: FactIndex, chain: Chain) -> frozenset[str]:
     """The symbols that no earlier relation has, and no sentence nearby."""
     earlier = ((name, index.mentioning(name, chain)) for name in chain.symbols)
     new = frozenset(name for name, others in earlier if all(each.formula == chain.formula for each in others))

@@ -12,6 +12,7 @@ _SPECIAL = re.compile(r"[\\%{}$&#]")
 _BOOKDOWN_LABEL = re.compile(r"\(\\#([^()\s]+)\)")
 _LABEL_BEFORE = re.compile(r"^[ \t]*\(([\w:.-]+)\)=\s*\Z", re.MULTILINE)
 _LABEL_AFTER = re.compile(r"[ \t]*(?:\{[ \t]*#([\w:.-]+)[^{}\n]*\}|\(([\w:.-]+)\)[ \t]*$)", re.MULTILINE)
+_ATTRIBUTES = re.compile(r"\A[ \t]*\{[ \t]*#[^{}\n]*\}")
 _MYST_LABEL = re.compile(r"^[ \t>]*:?(?:label|name):[ \t]*(\S+)[ \t]*$", re.MULTILINE)
 
 
@@ -31,7 +32,7 @@ def as_tex(cells: Iterable[str], *, knitted: bool) -> tuple[str, Marks]:
 def _translated(text: str, marks: Marks) -> Iterator[str]:
     at = 0
     for kind, start, stop in Spans(text).between(0, len(text)):
-        yield _SPECIAL.sub(" ", text[at:start])
+        yield _prose(text[at:start])
         part, at = text[start:stop], stop
         if kind in ("dollars", "environment", "bracket", "tex", "unclosed"):
             yield _mathematics(part, start, marks)
@@ -44,7 +45,12 @@ def _translated(text: str, marks: Marks) -> Iterator[str]:
             yield MARK + blank(part[1:])
         else:
             yield blank(part)
-    yield _SPECIAL.sub(" ", text[at:])
+    yield _prose(text[at:])
+
+
+def _prose(text: str) -> str:
+    """The label of a display is no word of the next sentence."""
+    return _SPECIAL.sub(" ", _ATTRIBUTES.sub(lambda label: blank(label[0]), text))
 
 
 def _marks(kind: str, part: str) -> list[MarkdownMark]:

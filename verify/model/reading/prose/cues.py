@@ -36,8 +36,8 @@ _CASE_PHRASE = re.compile(
 )
 _ANOTHER_EXAMPLE = phrase("instead|another|new|second|suppose|consider|example|if|different|other")
 _APPROXIMATES = phrase(
-    "approx\\w*|neglect\\w*|ignor\\w*|drop\\w*|omit\\w*|"
-    "(?:leading|lowest|first|second|third)[- ]order(?! cond)|to order|"
+    "approx\\w*|neglect\\w*|ignor\\w*|(?:leading|lowest|first|second|third)[- ]order(?! cond)|to order|"
+    "(?:drop|omit)\\w*(?!(?: \\w+){0,3} (?:dependenc|argument|su[bp](?:er)?script|ind[ei][xc]|primes|tilde))|"
     "up to|roughly|asymptotic\\w*|lineari[sz]\\w*|taylor|truncat\\w*|absorb\\w*|irrelevant|"
     "(?:for|at|is|are) (?:very )?(?:large|small)|overall (?:constant|factor)"
 )

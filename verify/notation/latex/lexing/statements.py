@@ -49,6 +49,9 @@ def statements(atoms: Sequence[Atom]) -> list[Clause]:
                 parts.append(Clause("condition" if goes_on else link, []))
             elif link:
                 parts[-1] = Clause(link, [])
+        elif atom.head in RELATIONS and atom.gap and heads(current[-1:]) == [","] and _relates(current):
+            # The comma that ends a row of a chain is only punctuation.
+            current[-1] = atom
         elif current and _breaks(current, atoms, at):
             parts.append(Clause("", [atom]))
         elif current or atom.head not in ",.":

@@ -1,0 +1,6 @@
+"""Checks a step as plain algebra on earlier equations, whatever their symbols stand for.
+
+`pool` gathers the equations, and `atoms` makes one letter of each function value, derivative or average.
+`selection` finds the sets that account for the step's atoms, and `elimination` solves a set. An `attempt`
+compares the sides there, and `conviction` says whether a difference is a slip.
+"""

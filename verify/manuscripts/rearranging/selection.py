@@ -1,0 +1,118 @@
+"""Finds the small sets of equations that could account for a step, from their atoms alone.
+
+An atom that only one equation has, and on only one side, is open: in the step it cannot be right, and in a
+premise it leaves the others free. The search closes one open atom at a time, cheapest set first.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from heapq import heappop, heappush
+from typing import NamedTuple
+
+from ...model.reading.chains import is_quantity
+from ...notation.tree import Name, Relation, names
+from ...reasons import Reason
+from .pool import Pooled
+
+_MOST_PREMISES = 5
+_MOST_BRANCHES = 6
+_MOST_STATES = 250
+# A letter that is set to zero in a cited equation takes others with it.
+_MOST_LOST = 3
+_COSTS = {"cited": 0.3, "said": 0.3, "above": 0.5, "far": 1.0}
+# In the same units: for each atom that is still open, for one left so, and for a premise not in force.
+_OPEN, _LEFT_OPEN, _LAPSED = 0.25, 1.2, 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Equation:
+    """`flat` is `written` in atoms. With a `guess`, the text does not quite say so."""
+
+    written: Relation
+    flat: Relation
+    source: Pooled
+    guess: Reason | None = None
+
+    @cached_property
+    def atoms(self) -> frozenset[str]:
+        return frozenset(names(self.flat))
+
+    @cached_property
+    def one_sided(self) -> frozenset[str]:
+        return _one_sided(self.flat)
+
+    @property
+    def cost(self) -> float:
+        return _COSTS[self.source.nearness] + (0 if self.source.confirms else _LAPSED)
+
+    @cached_property
+    def head(self) -> str | None:
+        """The atom to which it gives a value."""
+        left = self.flat.sides[0]
+        name = left.name if isinstance(left, Name) and is_quantity(self.written.sides[0]) else None
+        return name if name in self.one_sided else None
+
+
+class Selection(NamedTuple):
+    """`left_open` are the few atoms that nothing accounts for. They may cancel, or be the slip."""
+
+    equations: tuple[Equation, ...]
+    left_open: frozenset[str]
+
+
+def _one_sided(flat: Relation) -> frozenset[str]:
+    return frozenset(names(flat.sides[0])) ^ frozenset(names(flat.sides[1]))
+
+
+def selections(step: Relation, pool: Sequence[Equation]) -> Iterator[Selection]:
+    """For a step in atoms. The order of `pool` breaks ties."""
+    own = frozenset(names(step))
+    having: dict[str, list[int]] = {}
+    for at, equation in enumerate(pool):
+        for atom in equation.atoms:
+            having.setdefault(atom, []).append(at)
+    # Each state is its rank, its cost, the equations taken, and the atoms left open, still open, and known.
+    queue = [(0.0, 0, 0.0, (), frozenset[str](), _one_sided(step), own)]
+    seen: set[tuple[frozenset[int], frozenset[str]]] = set()
+    for _ in range(_MOST_STATES):
+        if not queue:
+            return
+        *_, cost, taken, left_open, pending, known = heappop(queue)
+        chosen = tuple(pool[at] for at in taken)
+        states = []
+        if pending:
+            atom = min(pending, key=lambda each: (len(having.get(each, ())), each))
+            others = [at for at in having.get(atom, ()) if at not in taken]
+            is_cited = any(each.source.nearness == "cited" and atom in each.atoms for each in chosen)
+            alike = sum((each in own) == (atom in own) for each in left_open)
+            if alike < (_MOST_LOST if is_cited and atom not in own else 1):
+                states.append((cost + _LEFT_OPEN, taken, left_open | {atom}, pending - {atom}, known))
+        else:
+            yield Selection(chosen, left_open)
+            # A tie between atoms that it has already, such as p + q = 1.
+            others = [at for at, each in enumerate(pool) if at not in taken and each.atoms <= known]
+        others = [at for at in others if not pool[at].atoms & left_open and _may_join(pool[at], chosen)]
+        others.sort(key=lambda at: pool[at].cost + _OPEN * len(pool[at].atoms - known))
+        for at in others[:_MOST_BRANCHES] if len(taken) < _MOST_PREMISES else ():
+            new = pool[at]
+            still = (pending - new.atoms) | (new.one_sided - known)
+            states.append((cost + new.cost, (*taken, at), left_open, still, known | new.atoms))
+        for state in states:
+            if (key := (frozenset(state[1]), state[2])) not in seen:
+                seen.add(key)
+                heappush(queue, (state[0] + _OPEN * len(state[3]), len(seen), *state))
+
+
+def _may_join(new: Equation, chosen: Sequence[Equation]) -> bool:
+    """Two values of one atom, or two distant conditions, may be of different cases, and so imply too much."""
+
+    def is_a_distant_condition(each: Equation) -> bool:
+        return each.source.nearness == "far" and each.head is None
+
+    return not any(
+        (new.head is not None and new.head == each.head)
+        or (new.guess and each.guess)
+        or (is_a_distant_condition(new) and is_a_distant_condition(each))
+        for each in chosen
+    )
