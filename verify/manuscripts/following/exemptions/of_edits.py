@@ -93,6 +93,7 @@ def even_function(case: Mended) -> bool:
     return any(
         (old,) in arguments and set(terms_of(old)) == {(-sign, term) for sign, term in terms_of(new)}
         for edit in case.of_kind("sign")
+        if not any(is_call(parent, "exp") for parent in _on_the_way(case.step, edit)[-2:-1])
         for old, new in zip(_on_the_way(case.step, edit), _on_the_way(edit.relation, edit), strict=False)
     )
 

@@ -30,7 +30,7 @@ _CHANGES_CASE = phrase(
 _CASE_PHRASE = re.compile(
     r"(?:^\W*(?:(?:and|then|finally|so|thus|hence|therefore|now|but),? )?"
     r"(?:in|at|on|above|below|near|without|with|under|beyond|outside|inside|far|close|away|once|as|unless)"
-    r"|(?<!solving )(?<!solve )(?<!expression )(?<!equation )\bfor) (?!x\b|this|all|any|eq)"
+    r"|(?<!solving )(?<!solve )(?<!solved )(?<!expression )(?<!equation )\bfor) (?!x\b|this|all|any|eq)"
     r"([^,:]*?)(?= we | one |[,:]|$)",
     re.IGNORECASE,
 )
