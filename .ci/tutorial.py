@@ -2,7 +2,8 @@
 
 The lines that start with "$ " in its console blocks are run in order, from the checkout, with a new home
 folder. A command must exit with 1 if the page shows a FAIL or a slip after it, and otherwise with 0. It
-must print each verdict, place and repair that the page shows. Measured numbers are not compared.
+must print each verdict, place and repair that the page shows. Measured numbers are not compared. Then
+each block of Python is run.
 """
 
 import os
@@ -48,6 +49,9 @@ def follow(page: str, home: Path) -> str | None:
         for line in _COMPARED.findall(shown):
             if line not in _COMPARED.findall(done.stdout):
                 return f"`{command}` did not print: {line}"
+    for code in re.findall(r"^```python\n(.*?)^```", page, re.M | re.S):
+        if subprocess.run([sys.executable, "-c", code], cwd=home).returncode:
+            return f"this block of Python fails:\n{code}"
     return None if steps else "It has no commands."
 
 

@@ -15,13 +15,17 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import chdir
 from fnmatch import fnmatchcase
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import sympy as sp
+from scipy.optimize import brentq
 from timing import hardware
 
-from ecoverify.verify import Claim, check
+from ecoverify.theory.spectra import stieltjes
+from ecoverify.verify import Claim, check, derive, simulate
 from ecoverify.verify.processes.pool import dismiss
 
 COMMAND = (sys.executable, "-c", "import sys; from ecoverify.verify.cli import main; sys.exit(main())")
@@ -131,6 +135,57 @@ def cached_catalogue() -> Iterator[Ratio]:
     claims = os.environ.get("CATALOGUE", "*")
     cold, cached = (process(*COMMAND, "run", claims) for _ in range(2))
     yield Ratio(f"the catalogue's claims {claims}, cached", cached, "with an empty cache", cold, 0.25)
+
+
+def loop_of(function: Callable[..., object], values: np.ndarray, count: int) -> float:
+    """The seconds that a loop over `count` values would take, from one over these."""
+    return seconds(lambda: [function(value) for value in values]) * count / len(values)
+
+
+@measured
+def evaluators() -> Iterator[Ratio]:
+    ridge = derive("tr((X*X^T + l*I)^-1)/n", {"X": "iid(n, c*n)"}).evaluator
+    shifts = np.linspace(0.1, 3, 100_000)
+    ridge(1.5, shifts[:2])
+    theirs = loop_of(
+        lambda l: brentq(lambda g: 1 / g - l - 1.5 / (1 + g), 1e-9, 99), shifts[::5], len(shifts)
+    )
+    yield Ratio(
+        "a derived trace, 100,000 points", seconds(lambda: ridge(1.5, shifts)), "brentq", theirs, 0.05
+    )
+
+    def cardano(x: np.ndarray, s: float = 0.7) -> np.ndarray:
+        a, b, c = -2 / s**2, (s**2 + x - 1) / (s**4 * x), -1 / (s**4 * x)
+        p, q = b - a**2 / 3, 2 * a**3 / 27 - a * b / 3 + c
+        root = np.sqrt(np.maximum(q**2 / 4 + p**3 / 27, 0))
+        return np.sqrt(3) / (2 * np.pi) * (np.cbrt(root - q / 2) + np.cbrt(root + q / 2))
+
+    x = np.linspace(0.01, 6, 100_000)
+    assert np.allclose(stieltjes.density(x, 0.7), cardano(x), atol=1e-6)
+    ours, theirs = (
+        loop_of(each, np.tile(x, (30, 1)), 1) for each in (lambda x: stieltjes.density(x, 0.7), cardano)
+    )
+    yield Ratio("the Stieltjes density, 100,000 points", ours, "Cardano's formula", theirs, 3)
+
+    lam, mu = sp.symbols("lambda mu")
+    stieltjes.mean_shift_determinant(3)
+    sizes = np.arange(10, 16)
+    ours = loop_of(lambda n: stieltjes.mean_shift_determinant(int(n)), sizes, 1)
+    theirs = loop_of(
+        lambda n: sp.factor(((1 - lam) * sp.eye(n) + mu * sp.ones(n)).det("domain-ge")), sizes, 1
+    )
+    yield Ratio("`mean_shift_determinant`, n = 10 to 15", ours, "SymPy's domain-ge, factored", theirs, 2)
+
+
+@measured
+def sweeps() -> Iterator[Ratio]:
+    Path("walk.py").write_text(WALK)
+    draw, rng = runpy.run_path("walk.py")["draw"], np.random.default_rng(0)
+    for count in (20, 200):
+        rates = np.linspace(0.5, 2, count)
+        ours = seconds(partial(simulate, "walk.py:draw", {"rate": rates, "steps": 500}, draws=2000, jobs=1))
+        theirs = loop_of(lambda rate: [draw(rng, rate, 500) for _ in range(2000)], rates[:20], count)
+        yield Ratio(f"`simulate`, {count} points of 2,000 draws", ours, "a loop", theirs, 2)
 
 
 def main(globs: list[str]) -> None:
