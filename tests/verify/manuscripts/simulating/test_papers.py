@@ -69,6 +69,11 @@ RESULTS = {
         (r"\frac{D}{k}", r"\frac{2D}{k}"),
         {},
     ),
+    "correlation with the start": (
+        TRAP + r"In the steady state, \[ \langle x(t) x(0) \rangle = \frac{D}{k} e^{-k|t|} . \]",
+        (r"\frac{D}{k}", r"\frac{2D}{k}"),
+        {},
+    ),
     "fixation": (
         DRIFT + r"The fixation probability from $i$ copies is \[ u(i) = \frac{i}{N} . \]",
         ("{i}{N}", "{i}{2N}"),

@@ -4,13 +4,14 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
+from ....model.finding.text.naming import is_dated
 from ....model.meanings.choices import Choices, Undetermined, every_way
 from ....model.meanings.circumstances import Standing, Surroundings
 from ....model.meanings.collecting import glossary_of
 from ....model.meanings.expansion import Expansion
 from ....model.meanings.glossary import Meaning, SymbolUse
 from ....model.meanings.superscripts import is_never_a_power, labelled_states, split
-from ....model.meanings.terms import START, STEADY, at
+from ....model.meanings.terms import NOW, START, STEADY, at
 from ....model.meanings.vocabulary import Vocabulary
 from ....model.reading.chains import Chain
 from ....model.reading.facts import FactIndex
@@ -66,7 +67,13 @@ class Poser:
         reading = choices.pick("reading", range(len(chain.relations)))
         whole = chain.relations[reading].tree
         assert isinstance(whole, Relation)
-        if len(whole.sides) != chain.length + 1:
+        # Where the likeliest reading has a variable at a time, x(t), no other has x times t.
+        dated = {
+            part
+            for part in parts(chain.relations[0].tree)
+            if is_dated(part) and part.function in self.vocabulary.variables and NOW in part.arguments
+        }
+        if len(whole.sides) != chain.length + 1 or not dated <= set(parts(whole)):
             raise Undetermined
         operators, ends = set(whole.operators[first:last]), (whole.sides[first], whole.sides[last])
         operator = min(operators - {"="}, default="=")
