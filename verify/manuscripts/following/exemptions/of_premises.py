@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from ....model.reading.chains import Chain, is_quantity, symbols
 from ....model.reading.facts import Fact, FactIndex
 from ....model.reading.prose.cues import turns_away
-from ....notation.tree import Matrix
+from ....notation.tree import Matrix, walk
 from .table import Exemptions
 
 # For how many displays the next equation with the same left side may be taken to continue one.
@@ -32,8 +32,11 @@ class Borrowed:
 
     @property
     def may_have_lapsed(self) -> bool:
-        # Another example's matrix would hardly leave a step wrong in just one place.
-        is_a_matrix = self.fact.is_a_value and isinstance(self.fact.relation.sides[1], Matrix)
+        # Another example's matrix would hardly leave a step wrong in just one of many entries.
+        has_entries = self.chain.relation and any(
+            isinstance(each, Matrix) for each in walk(self.chain.relation)
+        )
+        is_a_matrix = has_entries and self.fact.is_a_value and isinstance(self.fact.relation.sides[1], Matrix)
         return not (self.is_cited or self.is_its_derivation or is_a_matrix)
 
 

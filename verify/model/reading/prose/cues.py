@@ -76,7 +76,8 @@ _ANNOUNCES = phrase(
 _ASSUMES = phrase("let|given|assum\\w*|suppose|consider|where|with|if|defin\\w*")
 _MATHEMATICS = re.compile(r"\$[^$]*\$|\\ref\{[^{}]*\}")
 _OTHER_ARITHMETIC = re.compile(
-    r"\b(?:mod|modulo|congruen\w*|finite field|in (?:binary|base)|floating[- ]point|(?:max|min)-plus|tropical"
+    r"\b(?:mod|modulo|congruen\w*|(?:finite|binary|Galois) field|in (?:binary|base)|floating[- ]point"
+    r"|(?:max|min)-plus|tropical"
     r"|up to (?:\w+ ){0,2}multiples? of)\b|\\[bp]?mod|\\mathbb ?\{?[ZF]\}? ?[_/]|\bZ ?/ ?\d+ ?Z",
     re.IGNORECASE,
 )
