@@ -36,8 +36,6 @@ _LINK_WORK = 200_000
 _CALL_WORK = (120_000, 40_000)
 # One value of an integral takes some 12,000, and a function that is defined by one is often used thrice.
 _INTEGRAL_WORK = 160_000
-# A call that takes more than this without a verdict has met an obstacle, which more premises seldom remove.
-_DEAR = 5_000
 STUCK_SECONDS = 4.0
 JUDGED = ("=", "~", "<", "<=", ">", ">=", "propto")
 # So many readings are tried under every set of premises. The rest are too, before a step is called a slip.
@@ -211,10 +209,9 @@ class Link:
         return next((self._holding(islice(self.tries(step), 3)) for step in self.steps), None)
 
     def _is_futile(self, trial: Try) -> bool:
-        """Whether it only adds to equations under which much work gave no verdict."""
+        """Whether it only adds to equations under which the work ran out."""
         return any(
-            outcome.verdict in ("timeout", "undecided")
-            and outcome.work > _DEAR
+            outcome.verdict == "timeout"
             and other.attempt.ground not in ("identity", "continues")
             and other.step == trial.step
             and set(other.premises) < set(trial.premises)
