@@ -15,6 +15,7 @@ from ...notation.tree import (
     Limit,
     Name,
     Node,
+    Power,
     Reduction,
     Relation,
     Sum,
@@ -123,11 +124,26 @@ def scales(*trees: Node) -> list[float]:
     return [size for each in largest[:_MOST_SCALES] for size in (each, 1 / each)]
 
 
+def _is_a_root(node: Node) -> bool:
+    exponent = constant_value(node.exponent) if isinstance(node, Power) else None
+    return is_call(node, "sqrt") or bool(exponent and exponent % 1)
+
+
+def _is_a_member(point: RandomPoint, key: Key) -> bool:
+    """Whether it is a number such as x_2, which may be of any size."""
+    roles = point.roles
+    is_bounded = roles.bounds.get(key[0], (0, inf)) not in ((0, inf), (-inf, inf)) or key[0] in roles.whole
+    return bool(key[1]) and not (key[2] or is_bounded or point.plan.constraints) and "start" not in key[1]
+
+
 def extremes(point: RandomPoint, step: Relation, *, far: bool) -> Iterator[Pins]:
     """Each symbol at the formula's own centres. If `far`, also beside its numbers and towards its limits."""
     trees = [step, *(rule.body for rule in point.plan.rules)]
-    # An arbitrary function or matrix is drawn near 1, which must not be why it meets a bound.
-    drawn = [key for key in point.drawn if far and (is_of_a_function(key) or key[2][:1] == ("entry",))]
+    # An arbitrary function, matrix or family is drawn near 1. That must not be why it meets a bound, or why
+    # a root has the sign that is claimed.
+    has_sides = far or any(map(_is_a_root, parts(step)))
+    drawn = [key for key in point.drawn if far and key[2][:1] == ("entry",)]
+    drawn += [key for key in point.drawn if has_sides and (is_of_a_function(key) or _is_a_member(point, key))]
     for name in dict.fromkeys(key[0] for key in drawn):
         own = {key: point.drawn[key] for key in drawn if key[0] == name}
         yield from ({key: x * factor for key, x in own.items()} for factor in (1024, 1 / 1024))
