@@ -182,7 +182,7 @@ class ManuscriptCheck:
         pending: dict[Future[list[Any]], Obligation] = {}
         total = sum(formula.display for contents in self._manuscripts for formula in contents.formulas)
         workers, packed, interrupted = Workers(self._jobs), Packed(pickle.dumps(check), _HOME), True
-        tell = progress or (lambda done, total: None)
+        tell, done = progress or (lambda done, total: None), 0
 
         def ask(examination: Examination) -> bool:
             """Whether it still waits for any answer."""
@@ -208,7 +208,9 @@ class ManuscriptCheck:
                         if future is stop:
                             raise Superseded
                         answers[pending.pop(future)] = _found_by(future)
-                        tell(total * len(answers) // (len(answers) + len(pending)), total)
+                        # A later round adds obligations, which must not move the count back.
+                        done = max(done, total * len(answers) // (len(answers) + len(pending)))
+                        tell(done, total)
                     unfinished = list(filter(ask, unfinished))
             interrupted = bool(pending)
         except Superseded:

@@ -91,7 +91,8 @@ def test_a_crash_is_counted_and_the_rest_is_checked(run, monkeypatch, function, 
 @pytest.mark.parametrize("function", [(exec, "while True: pass", {}), (sum, range(10**15))])
 def test_a_step_past_its_own_limit_is_open_and_no_crash(run, monkeypatch, function):
     answering(monkeypatch, function, seconds=0.05)
-    status, texts = run(f"Hence {RIGHT}\n{RIGHT.replace('a', 'c')}")
+    # No later check confirms this step, as one would plain algebra.
+    status, texts = run(rf"Hence \[ \sum_{{k=1}}^n k = n(n + 1)/2 \] {RIGHT}")
     assert [each["status"] for each in json.loads(texts["report.json"])["displays"]] == ["open", "holds"]
     assert (status, "crash" in texts["terminal"]) == (0, False)
 

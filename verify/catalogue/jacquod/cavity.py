@@ -53,6 +53,18 @@ mean = _moment("mean", "The mean abundance, with extinctions", "mean", 3, 0.01)
 second_moment = _moment("second-moment", "The second moment, with extinctions", "second_moment", 4, 0.02)
 
 
+@entry("jacquod.cavity.solve", "The solver gives the variance of the abundances")
+def solver() -> Claim:
+    return stated(
+        model="lv",
+        equation="variance = kappa^2*solved(sigma, mu, gamma)",
+        functions={"solved": lambda *values: cavity.solve(*values).variance},
+        parameters=_POINTS,
+        sizes=(12, 40, 128),
+        rtol=0.02,
+    )
+
+
 @entry("jacquod.cavity.general", "The general cavity method gives Bunin's equations from the dynamics")
 def general() -> Claim:
     *lines, condition = cavity.closure().result

@@ -86,6 +86,13 @@ def truncated() -> Claim:
     )
 
 
+@entry("jacquod.series.evaluator", "The compiled series gives the mean cut off at order 6")
+def compiled_series() -> Claim:
+    functions = {"series": neumann.evaluator("mean", 6)}
+    equation = "mean_series = series(sigma, gamma, kappa, S)"
+    return replace(truncated.build(), equation=equation, functions=functions, derivation=None)
+
+
 @entry("jacquod.series.sum", "In each community the series sums to the solution", covers=("Fig. S1",))
 def sums_to_the_solution() -> Claim:
     return stated(

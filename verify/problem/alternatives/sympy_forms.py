@@ -27,7 +27,8 @@ def other_readings(claim: Claim, observables: Collection[str]) -> Iterator[tuple
         for order in given.atoms(sp.Order) if isinstance(given, sp.Basic) else ():
             words = f"{sp.sstr(order)} is left out, so the tolerance must cover it"
             yield words, _with_remainder(claim.equation, order)
-    if claim.statistic == "mean" and claim.stderr == {}:
+    # A branch says that the equation is to be solved for a mean.
+    if claim.statistic == "mean" and claim.stderr == {} and claim.branch is None:
         yield from _averaged(claim, observables)
 
 
