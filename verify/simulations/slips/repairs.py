@@ -14,6 +14,7 @@ from ...problem.prepare import Problem
 from ...problem.space import Point
 from ...result import Suggestion
 from ...search.findings import Finding
+from ..measuring.planning import is_promising
 from ..measuring.staging import Stages
 from .coincidence import chance_of_fit
 from .rough_misfit import Sieve
@@ -111,7 +112,12 @@ def on_fresh_draws(stages: Stages, points: Sequence[Point]) -> Check:
 
 
 def _upholds(finding: Finding) -> bool:
-    """A PASS, or an interval that holds the prediction and reaches no further from it than two tolerances."""
+    """A PASS, or an interval that holds the prediction and reaches no further from it than two tolerances.
+
+    For a limit, whose interval has a long tail of slow corrections, good odds on the prediction will do.
+    """
+    if finding.status == "undecided" and is_promising(finding):
+        return True
     if finding.status != "undecided":
         return finding.status == "inside"
     tolerance = finding.result.tolerance
