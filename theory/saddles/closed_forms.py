@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from fractions import Fraction
 from functools import cache
 from typing import Any
 
@@ -43,7 +44,7 @@ def under_one_root(product: Any, n: Any, point: Mapping[Any, Any]) -> Any:
 
 def _candidates(conditions: Sequence[Any], x: Sequence[Any], near: Sequence[complex]) -> Iterator[Any]:
     def simple(number: float, unit: Any) -> Any:
-        return sp.Rational(number / float(unit)).limit_denominator(24) * unit
+        return sp.Rational(Fraction(number / float(unit)).limit_denominator(24)) * unit
 
     for unit in (sp.S.One, sp.pi):
         yield [simple(each.real, unit) + sp.I * simple(each.imag, unit) for each in near]

@@ -178,7 +178,7 @@ def mean_shift_determinant(n: int) -> Derivation:
     )
 
 
-def _checked(at: np.ndarray, sigma: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _checked(at: Any, sigma: Any) -> tuple[Any, Any]:
     sigma = np.real(sigma)
     if (bad := ~(np.isfinite(at) & np.isfinite(sigma) & (sigma >= 0))).any():
         raise DomainError("G needs a finite z and a finite sigma_c >= 0", where=bad)
@@ -208,7 +208,7 @@ class _PhysicalRoot(Evaluator):
         companion[..., 1, 0] = companion[..., 2, 1] = 1
         return np.linalg.eigvals(companion).astype(complex)
 
-    def _evaluate(self, *values: np.ndarray) -> Any:
+    def _evaluate(self, *values: Any) -> Any:
         at, sigma = _checked(values[0].astype(complex), values[1])
         upper = at.real + 1j * np.abs(at.imag)
         # On the axis the arguments tie, so the branch is chosen a little above it.
@@ -257,7 +257,7 @@ class _Density(Evaluator):
         p, q = b - a**2 / 3, 2 * a**3 / 27 - a * b / 3 + c
         return compiled((z, sigma_c), [-a / 3, p, q, sp.factor(q**2 / 4 + p**3 / 27)])
 
-    def _evaluate(self, *values: np.ndarray) -> Any:
+    def _evaluate(self, *values: Any) -> Any:
         if np.any(values[0].imag):
             return np.abs(stieltjes(*values).imag) / np.pi
         mean, p, q, discriminant = self._depressed(*_checked(values[0].real, values[1]))

@@ -57,7 +57,7 @@ def common_restorations(site: Site) -> Iterator[Move]:
             yield rewrite(replace(node, primes=0), "power", 0.4)
         case Power(Apply(primes=0) as function, Sum(((-1, Number()),))):
             yield rewrite(replace(function, primes=-1), "power", 0.2)
-    if is_exponent and names(node) and not isinstance(parent.base, Constant):
+    if is_exponent and names(node) and not (isinstance(parent, Power) and isinstance(parent.base, Constant)):
         yield from (rewrite(shifted(node, step), "power", 0.2) for step in (1, -1))
     if not site.free or node == integer(1):
         return

@@ -19,6 +19,7 @@ from ...edits.neighbours import derived
 from ...model.finding.algebra import sampled, tidy
 from ...model.reading.chains import Chain, is_quantity, symbols
 from ...model.reading.facts import Fact, FactIndex
+from ...model.symbols import Trait
 from ...notation.building import ZERO
 from ...notation.printing import to_text
 from ...notation.queries import SYMBOLS, parts, rewritten
@@ -130,7 +131,7 @@ class _Compared:
     def _verdict(self, right: Node) -> str:
         """The engine's, at several points. One point in doubles only proposes."""
         step = Relation((_plain(self.left), _plain(right)), ("=",))
-        numbers = frozenset(("number", name) for name in names(step))
+        numbers = frozenset[tuple[Trait, str]](("number", name) for name in names(step))
         return decide(step, (), Setting(policy=FOR_MANUSCRIPTS, traits=numbers, work=_WORK)).verdict
 
     def confirmed(self) -> Answer | None:

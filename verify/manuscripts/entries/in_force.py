@@ -122,7 +122,8 @@ class InForce:
         members: list[tuple[Node, dict[str, Node]]] = [(head, {})]
         if isinstance(body, Indexed) and len(body.indices) == 1 and isinstance(body.indices[0], Number):
             families = {letter: {body: Indexed(body.name, (Name(letter),))} for letter in "ijk"}
-            members += [(rewritten(head, each.get), {key: body.indices[0]}) for key, each in families.items()]
+            for key, each in families.items():
+                members.append((rewritten(head, each.get), {key: body.indices[0]}))
         found = [
             (substituted(formula, place), each.fact)
             for whole, place in members
