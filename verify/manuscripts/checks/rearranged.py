@@ -8,8 +8,10 @@ from dataclasses import dataclass
 from itertools import islice
 
 from ...evaluation.balls.scalars import BITS, precision
+from ...evaluation.kinks import has_kinks
 from ...model.reading.chains import Chain, bounds_a_symbol
 from ...model.reading.facts import FactIndex
+from ...notation.queries import parts
 from ...steps.outcome import Budget, OverBudget
 from ..expected.points import Points
 from ..expected.sources import StatedLink, unsettled_links
@@ -79,6 +81,8 @@ def _pose(index: FactIndex, chain: Chain, judged: Judgements) -> Posed | None:
     pool, facts = pool_for(index, chain)
     is_read = pool.question.exhaustive and all(len(link.readings) <= MOST_READINGS for link in links)
     is_excused = cues.denies or cues.unusual or cues.loose or any(each.status == "slip" for each in own)
+    # A jump or a kink would count as a free letter, though it may be just what selects a case.
+    is_excused = is_excused or any(has_kinks(parts(link.step)) for link in links)
     given = frozenset(at for at, each in enumerate(own) if each.status == "given")
     exempt = frozenset(e.answer.link for link in own for e in link.answers if e.answer.is_exempt)
     obligation = Rearrangement(tuple(links), given, exempt, pool, is_read and not is_excused)

@@ -13,7 +13,20 @@ from ...errors import EcoverifyError
 from ...evaluation.symbolic import to_sympy
 from ...notation.functions import FUNCTIONS
 from ...notation.printing import to_text
-from ...notation.tree import Call, Constant, Name, Node, Number, Power, Product, Sum, children, with_children
+from ...notation.tree import (
+    Call,
+    Constant,
+    Name,
+    Node,
+    Number,
+    Power,
+    Product,
+    Sum,
+    children,
+    names,
+    reachable,
+    with_children,
+)
 from .declarations import IDENTITY
 
 EXTREMES = ("lambda_min", "lambda_max", "re_max")
@@ -90,12 +103,17 @@ class Expressions:
             raise EcoverifyError(f"nothing gives the size of the identity in {to_text(node)}")
         return _scaled(value.times, sp.Identity(*sides))
 
+    def _uses(self, name: str) -> tuple[str, ...]:
+        return names(self.definitions[name]) if name in self.definitions else ()
+
     def _value(self, node: Any) -> Any:
         match node:
             case Name(name) if name in self.matrices:
                 return self.matrices[name]
             case Name(name) if name in self.definitions:
                 if name not in self._defined:
+                    if name in reachable(names(self.definitions[name]), self._uses):
+                        raise EcoverifyError(f'"{name}" is defined in terms of itself')
                     self._defined[name] = self._value(self.definitions[name])
                 return self._defined[name]
             case Name(name):
