@@ -12,7 +12,6 @@ from dataclasses import dataclass, replace
 from itertools import product
 from math import isclose, isnan
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 from ...edits.moves import sites
 from ...edits.neighbours import derived
@@ -31,6 +30,7 @@ from ...notation.tree import (
     Node,
     Number,
     Relation,
+    kept_on_node,
     names,
     replaced,
 )
@@ -200,13 +200,11 @@ def _is_close(one: float, other: float) -> bool:
     return isclose(one, other, rel_tol=1e-9, abs_tol=1e-11)
 
 
-_named: WeakKeyDictionary[FactIndex, frozenset[str]] = WeakKeyDictionary()
+_named = kept_on_node(named_matrices)
 
 
 def _pose(index: FactIndex, chain: Chain, judged: Judgements) -> Posed | None:
-    if index not in _named:
-        _named[index] = named_matrices(index)
-    named, cues = _named[index], chain.cues
+    named, cues = _named(index), chain.cues
     if not named and not is_written_out(chain.relation or ZERO):
         return None
     in_force, lefts = InForce(index, chain, named), list[tuple[int, Node, Fact | None]]()
