@@ -31,7 +31,7 @@ from timing import hardware
 
 from ecoverify.verify.inputs.manuscript.reader import read_contents
 from ecoverify.verify.manuscripts.examination import check, examined
-from ecoverify.verify.result import DisplayResult
+from ecoverify.verify.result.manuscripts import DisplayResult
 
 PAPERS = sorted(Path(__file__).with_suffix("").glob("*.tex"))
 # Letters that mean nothing of themselves, and that no macro of these papers has.

@@ -12,7 +12,8 @@ if TYPE_CHECKING:
     from .inputs.claim_file import load_claims, load_models
     from .paper import Paper
     from .report.write import write_report
-    from .result import Result, Run
+    from .result.claims import Result
+    from .result.run import Run
     from .sweeps import Sweep, simulate
 
 __all__ = [
@@ -40,8 +41,8 @@ _HOMES = {
     "Claim": "claim",
     "EcoverifyError": "errors",
     "Paper": "paper",
-    "Result": "result",
-    "Run": "result",
+    "Result": "result.claims",
+    "Run": "result.run",
     "StatedModel": "claim",
     "Sweep": "sweeps",
     "derive": "deriving",

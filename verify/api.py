@@ -14,7 +14,8 @@ from .errors import EcoverifyError
 from .manuscripts.simulating.survey import values_of
 from .paper import Paper
 from .report.write import write_report
-from .result import Result, Run
+from .result.claims import Result
+from .result.run import Run
 from .running.versions import warn_of_another_hypothesis
 from .settings import Settings
 

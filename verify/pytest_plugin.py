@@ -20,7 +20,8 @@ from .errors import EcoverifyError, defused
 if TYPE_CHECKING:
     from .claim import Claim
     from .inputs.manuscript.reader import Contents
-    from .result import ManuscriptResult, Omission, Result
+    from .result.claims import Result
+    from .result.manuscripts import ManuscriptResult, Omission
 
 # Claims in each collected file. They are counted before -k or xdist picks among them, so that a claim has
 # the same share of the error budget, and thus the same verdict, whichever others run.
@@ -64,7 +65,8 @@ class _ClaimsInARow(ExitStack):
     def checked(self, claim: "Claim") -> "Result":
         from . import report  # noqa: F401 - it gives results their printed forms
         from .problem.cited import sharing_manuscripts
-        from .result import Result, Run
+        from .result.claims import Result
+        from .result.run import Run
         from .running.manuscripts import with_cited
         from .running.runner import made_ready, run_ready
         from .sampling.sampler import Sampler
@@ -230,7 +232,7 @@ class ManuscriptFile(pytest.File):
 
     @cached_property
     def result(self) -> "ManuscriptResult":
-        from .result import Run
+        from .result.run import Run
         from .running.manuscripts import check_manuscripts
         from .sampling.sampler import Sampler
 

@@ -13,7 +13,8 @@ from ..paper import Entry
 from ..report.explanation import named_by
 from ..report.terminal import ManuscriptProgress, Progress
 from ..report.write import prepare_folder
-from ..result import Result, Run
+from ..result.claims import Result
+from ..result.run import Run
 from ..running.baseline import against_baseline, read_baseline
 from ..running.last_verdicts import keep_verdicts
 from ..running.manuscripts import ManuscriptCheck, Memo, read_manuscripts, refuse_if_empty, with_cited

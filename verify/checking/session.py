@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from ..result import Run
+    from ..result.run import Run
     from ..sampling.own_simulators.as_model import KeptProjects
 
 

@@ -36,7 +36,7 @@ from ..problem.cited import Cited, cited, sharing_manuscripts
 from ..problem.reading import read_mathematics
 from ..processes.cores import cores
 from ..report.terminal import ManuscriptProgress
-from ..result import ManuscriptResult
+from ..result.manuscripts import ManuscriptResult
 from ..running.manuscripts import check_manuscripts, read_manuscripts, remarks
 from ..running.shell import command_line
 from .draft_model import ModelDraft, unique

@@ -27,7 +27,7 @@ from ..notation.tree import Apply, Indexed, Name, Relation, names
 from ..phrasing import words
 from ..problem.cited import Cited, stated_table
 from ..problem.prepare import prepare
-from ..result import ManuscriptResult
+from ..result.manuscripts import ManuscriptResult
 
 _OF_ANOTHER_POINT = re.compile(
     r"\b(?:when|if|threshold|critical|transition|bifurcat|diverg|onset|limit|small)", re.IGNORECASE

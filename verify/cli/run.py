@@ -8,7 +8,7 @@ from ..errors import EcoverifyError
 from ..manuscripts.simulating.survey import values_of
 from ..report.terminal import print_summary
 from ..report.write import write_report
-from ..result import Run
+from ..result.run import Run
 from ..running.versions import warn_of_another_hypothesis
 from ..settings import Settings
 

@@ -19,7 +19,8 @@ from ..processes.pool import Workers
 from ..report.places import local_name
 from ..report.terminal import print_summary
 from ..report.write import report_files, write_report
-from ..result import Result, Run
+from ..result.claims import Result
+from ..result.run import Run
 from ..running.remembered import Remembered
 from ..sampling.libraries import is_library
 from ..sampling.own_simulators.as_model import keeping_models

@@ -21,7 +21,7 @@ from ..problem.matrices.derive_input import read_expression, read_point
 from ..problem.matrices.measures import with_powers_at
 from ..report.derivations.derivation import as_plain
 from ..report.derivations.derive_output import Derived, json_number
-from ..result import Result
+from ..result.claims import Result
 from .matrix_claims import at_one_large_size, mean_claim, number_claim, spectrum_claim
 from .request import Request, Unchecked
 

@@ -12,7 +12,7 @@ from ..inputs.manuscript.reader import read_contents
 from ..inputs.manuscript.roots import root_including
 from ..inputs.sources import Sources
 from ..processes.garbage import collecting_seldom
-from ..result import ManuscriptResult
+from ..result.manuscripts import ManuscriptResult
 from ..running.last_verdicts import LastVerdict, last_verdicts
 from ..running.manuscripts import ManuscriptCheck, Memo, Superseded
 

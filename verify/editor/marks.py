@@ -11,7 +11,7 @@ from lsprotocol import types
 from ..report import displays
 from ..report.explanation import explanation
 from ..report.wording import one_line
-from ..result import Correction, DisplayResult, StepResult
+from ..result.manuscripts import Correction, DisplayResult, StepResult
 from ..running.last_verdicts import LastVerdict
 from .checking import Checked
 from .positions import Positions

@@ -9,7 +9,7 @@ from ..inputs.manuscript.formulas import Formula
 from ..notation.printing import to_latex
 from ..notation.rewriting import common_ends, rewritten
 from ..notation.tree import Relation
-from ..result import Correction
+from ..result.manuscripts import Correction
 
 _TOKEN = re.compile(r"\\[A-Za-z]+|\\.|\d+|\s+|.", re.DOTALL)
 

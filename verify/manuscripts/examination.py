@@ -13,7 +13,7 @@ from ..model.reading.chains import Chain
 from ..model.reading.facts import FactIndex
 from ..model.reading.prose.descriptions import COMMENT_WORDS, in_comment
 from ..prose import Outline
-from ..result import ManuscriptResult, ModelResult
+from ..result.manuscripts import ManuscriptResult, ModelResult
 from .checks import CHECKS
 from .obligations import Answer, Answered, Judgements, Obligation, Posed
 from .reasons import Open

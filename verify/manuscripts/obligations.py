@@ -9,7 +9,8 @@ from ..edits.neighbours import Edit
 from ..model.reading.chains import Chain
 from ..model.reading.facts import Convention, Fact, FactIndex
 from ..reasons import Reason
-from ..result import Result, StepMethod, StepStatus, TriedPoint, Unfinished
+from ..result.claims import Result
+from ..result.manuscripts import StepMethod, StepStatus, TriedPoint, Unfinished
 
 # confirmed: the step is true. refuted: it is a slip. doubted: something speaks against it, short of a slip.
 # unsupported: it is true only in a reading that the text does not support. unsettled: nothing was found.

@@ -11,7 +11,7 @@ from ..model.reading.facts import Fact, FactIndex
 from ..notation.printing import to_latex, to_text
 from ..notation.tree import Node, Unread
 from ..reasons import Detailed
-from ..result import Correction, DisplayResult, Premise, StepResult
+from ..result.manuscripts import Correction, DisplayResult, Premise, StepResult
 from .corrections import correction
 from .obligations import Judgement, Judgements
 from .reasons import Given, LineOf, NotRead, PlaceOf

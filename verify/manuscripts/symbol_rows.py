@@ -9,7 +9,7 @@ from ..model.reading.facts import FactIndex
 from ..model.symbols import KINDS, RANGES, SymbolEntry, Trait, rivals_of
 from ..notation.printing import to_text
 from ..reasons import Detailed
-from ..result import Learned, SymbolRow
+from ..result.manuscripts import Learned, SymbolRow
 from ..steps.reasons import Guess
 from .obligations import Judgements
 

@@ -9,7 +9,7 @@ from typing import Literal
 from ..claim import Claim, Origin
 from ..errors import EcoverifyError
 from ..paper import Entry, Paper
-from ..result import Run
+from ..result.run import Run
 from .places import manuscript, tex_label
 
 Status = Literal["checked", "mended", "partial", "definition", "step", "not covered", "lacking"]

@@ -7,7 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..phrasing import words
-from ..result import Correction, DisplayResult, Omission, Premise, Result, Run, StepResult, StepStatus
+from ..result.claims import Result
+from ..result.manuscripts import Correction, DisplayResult, Omission, Premise, StepResult, StepStatus
+from ..result.run import Run
 from ..running.versions import installed
 from . import models, wording
 from .places import public_name

@@ -13,7 +13,8 @@ from ..notation.printing import to_latex
 from ..notation.tree import Node
 from ..phrasing import words
 from ..reasons import Because, Detailed
-from ..result import DisplayResult, ManuscriptResult, Run, StepResult, SymbolRow
+from ..result.manuscripts import DisplayResult, ManuscriptResult, StepResult, SymbolRow
+from ..result.run import Run
 from ..steps.reasons import Guess, StepDoubt, Unconfirmed, Why
 from . import displays, symbols
 from .places import local_name

@@ -5,7 +5,8 @@ from collections import Counter
 from dataclasses import dataclass
 
 from ..claim import KINDS, Kind
-from ..result import Result, Run
+from ..result.claims import Result
+from ..result.run import Run
 
 MEANINGS: dict[Kind, str] = {
     "misprint": "The text we checked differs from what its own argument gives.",

@@ -7,7 +7,9 @@ from collections import Counter
 from collections.abc import Iterator
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from ..result import DisplayResult, Omission, Result, Run
+from ..result.claims import Result
+from ..result.manuscripts import DisplayResult, Omission
+from ..result.run import Run
 from ..running.versions import installed
 from . import displays
 from .places import place, public_name, written

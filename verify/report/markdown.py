@@ -4,7 +4,9 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 
-from ..result import DisplayResult, Result, Run
+from ..result.claims import Result
+from ..result.manuscripts import DisplayResult
+from ..result.run import Run
 from . import displays, models, overview, symbols, wording
 from .coverage import Coverage, Unchecked
 from .findings import MEANINGS, RunFinding, contrast, findings, introduction

@@ -7,7 +7,8 @@ from types import SimpleNamespace
 from typing import Any
 
 from ..errors import EcoverifyError
-from ..result import Result, Run
+from ..result.claims import Result
+from ..result.run import Run
 
 
 def portable(run: Run) -> Run:

@@ -4,7 +4,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ..phrasing import listed, words
-from ..result import ModelResult, Run
+from ..result.manuscripts import ModelResult
+from ..result.run import Run
 from . import wording
 from .places import public_name
 from .wording import count

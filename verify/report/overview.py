@@ -5,7 +5,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from ..result import DisplayResult, Result, Run, StepStatus
+from ..result.claims import Result
+from ..result.manuscripts import DisplayResult, StepStatus
+from ..result.run import Run
 from . import displays, wording
 from .coverage import Coverage, EquationRow, Unchecked
 from .findings import RunFinding, findings, tally

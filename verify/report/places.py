@@ -10,7 +10,9 @@ from typing import Any
 
 from ..claim import Origin
 from ..reasons import Plain
-from ..result import DisplayResult, ManuscriptResult, PointResult, Result, Run
+from ..result.claims import PointResult, Result
+from ..result.manuscripts import DisplayResult, ManuscriptResult
+from ..result.run import Run
 
 _ROOT = r"(?:(?<![\w.:/\\~)\]}*])/|\b[A-Za-z]:[\\/])"
 _QUOTED = re.compile(rf"""(?<=(['"])){_ROOT}[^'"\n]+(?=\1)""")

@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from html import escape
 from typing import Any
 
-from ..result import Form, Result, Run, on_axes, shown
+from ..result.claims import Result
+from ..result.run import Run
+from ..result.showing import Form, on_axes, shown
 from . import displays
 from .places import local_name, written
 from .wording import evidence, label, one_line

@@ -8,7 +8,9 @@ from numbers import Complex, Integral, Real
 from typing import Any
 
 from ..phrasing import words
-from ..result import DisplayResult, ModelResult, PointResult, Result, Run, StepResult
+from ..result.claims import PointResult, Result
+from ..result.manuscripts import DisplayResult, ModelResult, StepResult
+from ..result.run import Run
 from ..running.versions import versions
 from .coverage import Unchecked
 from .displays import notes

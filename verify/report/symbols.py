@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from ..result import Learned, ManuscriptResult, SymbolRow
+from ..result.manuscripts import Learned, ManuscriptResult, SymbolRow
 from .places import public_name
 
 HEADER = ("symbol", "scope", "kind", "range", "also")

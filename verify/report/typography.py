@@ -6,7 +6,7 @@ from collections.abc import Collection
 from markupsafe import Markup, escape
 
 from ...theory.typesetting.names import GREEK
-from ..result import Result
+from ..result.claims import Result
 from .wording import printable
 
 _GREEK = {name: letter for letter, name in GREEK.items() if name != "Upsilon"}

@@ -12,7 +12,8 @@ from typing import Any
 from ...theory.typesetting.text import one_line as one_line
 from ...theory.typesetting.text import printable as printable
 from ..problem.conclusions import derivations
-from ..result import DerivationCheck, DerivedLimit, PointResult, Result, Run
+from ..result.claims import DerivationCheck, DerivedLimit, PointResult, Result
+from ..result.run import Run
 from ..running.versions import installed
 
 CAVEAT = "A PASS by simulation is evidence about the points tried, not a proof."

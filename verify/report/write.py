@@ -8,7 +8,8 @@ from pathlib import Path
 from ..claim import Claim
 from ..errors import EcoverifyError
 from ..overwriting import is_ours, refuse_to_replace
-from ..result import Result, Run
+from ..result.claims import Result
+from ..result.run import Run
 from . import coverage
 from .html.page import page
 from .junit import junit

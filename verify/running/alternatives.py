@@ -6,7 +6,7 @@ from dataclasses import replace
 from ..claim import Alternative
 from ..problem.fields import ClaimError
 from ..problem.prepare import Problem, prepare
-from ..result import Result, Verdict
+from ..result.claims import Result, Verdict
 
 _OUTCOMES = {"pass": "passes", "fail": "fails", "inconclusive": "is undecided", "error": "has no value"}
 

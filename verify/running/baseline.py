@@ -10,7 +10,8 @@ from typing import Any
 
 from ..errors import EcoverifyError
 from ..inputs.text_file import read_text
-from ..result import DisplayResult, Run
+from ..result.manuscripts import DisplayResult
+from ..result.run import Run
 
 _MAX_BYTES = 500_000_000
 # The share of their tokens that two displays have in common if one is an edit of the other.

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from ..problem.prepare import Problem
 from ..problem.space import rung_of
-from ..result import DerivationCheck, PointResult, Result
+from ..result.claims import DerivationCheck, PointResult, Result
 from ..settings import Settings
 from ..simulations.conclusion import conclude
 from ..simulations.measuring.staging import Fetch, Stages, worst_outside

@@ -13,7 +13,7 @@ from ..problem.formula import bound_of
 from ..problem.prepare import Problem
 from ..problem.space import Point, describe
 from ..reasons import Plain
-from ..result import PointResult, Result, Suggestion
+from ..result.claims import PointResult, Result, Suggestion
 from ..search.curves import main_axis
 from ..search.findings import Finding, unjudged, with_role
 from ..search.results import points_tried, result_of, undefined_at

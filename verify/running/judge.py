@@ -6,7 +6,7 @@ from ..notation.printing import to_text
 from ..problem.formula import Formula
 from ..problem.prepare import Problem
 from ..problem.steps import StepProblem
-from ..result import Mutants, Result
+from ..result.claims import Mutants, Result
 from ..settings import Settings
 from ..simulations.laws import judge_law
 from ..simulations.measuring.staging import Fetch

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from ..inputs.manuscript.formulas import Formula
 from ..inputs.manuscript.reader import Contents
 from ..inputs.sources import real
-from ..result import Run
+from ..result.run import Run
 from ..sampling.cache.disk import verdicts_file
 
 

@@ -21,7 +21,7 @@ from ..processes.garbage import collecting_seldom
 from ..processes.guard import GuardedCall, LimitReached
 from ..processes.pool import Workers
 from ..processes.protocol import Packed, WorkerLost
-from ..result import ManuscriptResult
+from ..result.manuscripts import ManuscriptResult
 from ..sampling.deadline import seconds_left
 from ..settings import Settings
 

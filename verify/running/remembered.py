@@ -13,7 +13,7 @@ from ...numerics.model import Model
 from ..claim import Origin
 from ..inputs.stamps import stamp
 from ..paper import Entry
-from ..result import Result
+from ..result.claims import Result
 from ..sampling.deadline import OutOfTime
 from ..settings import Settings
 

@@ -1,6 +1,6 @@
 """How to check one claim again, with the same points and draws."""
 
-from ..result import Result
+from ..result.claims import Result
 from ..settings import Settings
 from .shell import command_line
 from .versions import installed

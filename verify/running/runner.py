@@ -13,7 +13,8 @@ from ..problem.cited import sharing_manuscripts
 from ..problem.fields import ClaimError, blaming, origin_of
 from ..problem.prepare import Problem
 from ..problem.steps import StepProblem, prepare_claim
-from ..result import Result, Run
+from ..result.claims import Result
+from ..result.run import Run
 from ..sampling.deadline import OutOfTime, seconds_left
 from ..sampling.own_simulators.as_model import sharing_trials
 from ..sampling.request import Request, Sample

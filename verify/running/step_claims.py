@@ -12,7 +12,7 @@ from ..notation.tree import Node, Relation
 from ..phrasing import words
 from ..problem.steps import StepProblem
 from ..processes.guard import LimitReached, guarded
-from ..result import PointResult, Result, Suggestion, Verdict
+from ..result.claims import PointResult, Result, Suggestion, Verdict
 from ..settings import Settings
 from ..steps.decision import decide
 from ..steps.outcome import Outcome, Setting, ShownPoint

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from .. import result as results
 from ..claim import Claim
 from ..paper import Entry
 from ..problem.prepare import Problem
 from ..problem.steps import StepProblem
-from ..result import Result
+from ..result import claims as results
+from ..result.claims import Result
 from ..sampling.cache.code_digest import installation_digest
 from ..sampling.cache.disk import DiskCache
 from ..sampling.deadline import seconds_left

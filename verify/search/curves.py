@@ -6,7 +6,7 @@ from math import inf, nan
 from ..problem.formula import Formula
 from ..problem.prepare import Problem
 from ..problem.scope import Undefined
-from ..result import Curve, PointResult
+from ..result.claims import Curve, PointResult
 
 _MOST_CURVES = 4
 _STEPS = 13

@@ -6,7 +6,7 @@ from math import inf, nan
 from typing import Any
 
 from ..problem.space import Point
-from ..result import PointResult, Status
+from ..result.claims import PointResult, Status
 from ..statistics.intervals import Estimate
 from ..statistics.trends import FittedLimit
 

@@ -10,7 +10,7 @@ from ..problem.prepare import Problem
 from ..problem.roots import at_other_roots
 from ..problem.scope import Scope, Undefined, Values
 from ..problem.sources import admission
-from ..result import PointResult, Status
+from ..result.claims import PointResult, Status
 
 
 class Rival(NamedTuple):

@@ -5,7 +5,7 @@ from typing import Any
 from ..notation.printing import to_text
 from ..problem.prepare import Problem
 from ..problem.space import describe
-from ..result import Result, Verdict
+from ..result.claims import Result, Verdict
 from .findings import Finding
 
 

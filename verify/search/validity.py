@@ -6,7 +6,7 @@ from math import inf
 
 from ..problem.prepare import Problem
 from ..problem.space import Axis, Point, describe
-from ..result import Validity
+from ..result.claims import Validity
 from .findings import Finding
 
 _SWEEP = 7

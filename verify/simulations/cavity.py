@@ -16,7 +16,7 @@ from ..problem.formula import Formula
 from ..problem.prepare import Problem
 from ..processes.guard import guarded
 from ..processes.limits import LimitReached
-from ..result import DerivedLimit, Result
+from ..result.claims import DerivedLimit, Result
 
 _SECONDS = 10
 

@@ -10,7 +10,7 @@ from ..problem.formula import Formula
 from ..problem.prepare import Problem
 from ..problem.space import describe
 from ..reasons import Reason
-from ..result import Result
+from ..result.claims import Result
 from ..search.findings import Finding
 from ..search.results import points_tried, result_of, undefined_at
 from ..statistics.doubts import Doubt

@@ -13,7 +13,7 @@ from ..problem.formula import Formula
 from ..problem.prepare import Problem
 from ..problem.space import Point, describe
 from ..problem.statements.laws import FreeConstants, fitted
-from ..result import Result
+from ..result.claims import Result
 from ..sampling.deadline import OutOfTime
 from ..search.curves import main_axis, trace
 from ..search.findings import Finding

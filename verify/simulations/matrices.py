@@ -21,7 +21,7 @@ from ..notation.tree import Name, Product
 from ..problem.formula import Formula
 from ..problem.matrices.measures import unused, with_powers_at
 from ..problem.prepare import Problem
-from ..result import DerivedLimit, Result, Suggestion
+from ..result.claims import DerivedLimit, Result, Suggestion
 
 _READABLE_CHARACTERS = 1200
 _SECONDS_FOR_A_MEAN = 2.0

@@ -10,7 +10,7 @@ from ..notation.printing import to_text
 from ..problem.formula import Formula
 from ..problem.prepare import Problem
 from ..problem.space import describe
-from ..result import Sketch, Trace, TraceStyle
+from ..result.claims import Sketch, Trace, TraceStyle
 from ..search.curves import main_axis
 from ..search.findings import Finding, Profile
 

@@ -8,7 +8,7 @@ from ..errors import EcoverifyError
 from ..problem.formula import Formula
 from ..problem.prepare import Problem
 from ..problem.space import Point, Space
-from ..result import Result
+from ..result.claims import Result
 from ..sampling.deadline import OutOfTime
 from ..search.curves import main_axis, trace
 from ..search.findings import Finding, with_role

@@ -5,7 +5,7 @@ from dataclasses import replace
 from ..problem.formula import Formula
 from ..problem.prepare import Problem
 from ..problem.tables.levels import PointRows
-from ..result import Result
+from ..result.claims import Result
 from ..search.curves import main_axis
 from ..search.findings import Finding
 from ..search.validity import map_validity

@@ -12,7 +12,7 @@ from ..model.symbols import KINDS, Trait
 from ..notation.tree import Node, Relation
 from ..problem.space import Axis
 from ..reasons import Reason
-from ..result import TriedPoint
+from ..result.manuscripts import TriedPoint
 from .policy import FOR_CLAIMS, Policy
 
 # unsupported: it holds, but only in a reading that the document does not support.

@@ -14,23 +14,25 @@ from ecoverify.theory.derivation import Derivation
 from ecoverify.verify.claim import Claim, Origin
 from ecoverify.verify.paper import Paper
 from ecoverify.verify.reasons import Plain
-from ecoverify.verify.result import (
-    Correction,
+from ecoverify.verify.result.claims import (
     Curve,
-    DisplayResult,
-    ManuscriptResult,
     Mutants,
-    Omission,
     PointResult,
-    Premise,
     Result,
-    Run,
     SizeResult,
-    StepResult,
     Suggestion,
     Survivor,
     Validity,
 )
+from ecoverify.verify.result.manuscripts import (
+    Correction,
+    DisplayResult,
+    ManuscriptResult,
+    Omission,
+    Premise,
+    StepResult,
+)
+from ecoverify.verify.result.run import Run
 
 HOSTILE = (
     "<script>alert(1)</script><img src=x onerror=alert(1)> ]]> &amp; \"q\" 'a' | `tick` **bold** _it_ "

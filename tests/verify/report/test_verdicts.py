@@ -10,7 +10,7 @@ from ecoverify.verify.cli import main
 from ecoverify.verify.inputs.manuscript.reader import read_contents
 from ecoverify.verify.report.latex.margin_marks import verdicts_tex
 from ecoverify.verify.report.write import write_report
-from ecoverify.verify.result import DisplayResult, ManuscriptResult
+from ecoverify.verify.result.manuscripts import DisplayResult, ManuscriptResult
 
 BODY = r"""
 \section{Results}\label{sec:results}

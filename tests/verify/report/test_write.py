@@ -20,7 +20,7 @@ from ecoverify.verify.report import markdown, wording
 from ecoverify.verify.report.places import without_paths
 from ecoverify.verify.report.terminal import print_summary
 from ecoverify.verify.report.write import prepare_folder, write_report
-from ecoverify.verify.result import Omission
+from ecoverify.verify.result.manuscripts import Omission
 
 FILES = {"index.html", "report.md", "junit.xml", "report.json"}
 

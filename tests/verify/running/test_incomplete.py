@@ -14,7 +14,7 @@ import pytest
 
 from ecoverify.verify import check_all
 from ecoverify.verify.cli import main
-from ecoverify.verify.result import Omission
+from ecoverify.verify.result.manuscripts import Omission
 from ecoverify.verify.running import manuscripts
 from ecoverify.verify.sampling.deadline import time_limit
 

@@ -13,7 +13,7 @@ from ...claim import Claim
 from ...model.stated.building import model_of
 from ...notation.tree import unused
 from ...report.derivations.cavity_output import CavityLimit, Simulated, state_in_words
-from ...result import Result
+from ...result.claims import Result
 from ...sampling.deadline import time_limit
 from ...sampling.request import Request
 from ..matrix_claims import absolute_tolerance

@@ -18,7 +18,7 @@ from ...notation.printing import to_text
 from ...notation.tree import Node
 from ...problem.saddle_input import integrand, nested
 from ...report.derivations.derive_output import Derived
-from ...result import Result
+from ...result.claims import Result
 from ..request import Unchecked
 from .rates import DIGITS, Errors
 

@@ -19,7 +19,7 @@ from ...manuscripts.expected.values import Calculator
 from ...notation.tree import Node
 from ...phrasing import words
 from ...reasons import Because, Plain
-from ...result import Verdict
+from ...result.claims import Verdict
 from ...steps.outcome import Budget, OverBudget
 
 DIGITS = 50

@@ -18,7 +18,7 @@ from ...phrasing import words
 from ...problem.saddle_input import in_sympy
 from ...reasons import Because, Reason
 from ...report.derivations.derive_output import Derived, shown_number
-from ...result import Result, Verdict
+from ...result.claims import Result, Verdict
 from ..request import Unchecked
 
 _MOST_VARIABLES, _MOST_SHOWN = 6, 8

@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from ...errors import EcoverifyError
-from ...result import Omission
+from ...result.manuscripts import Omission
 from ..sources import DISK, Sources
 from .displays import Tokens, label_of
 from .files import Files, PastLimit, file_name

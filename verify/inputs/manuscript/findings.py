@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ...errors import EcoverifyError
-from ...result import Omission
+from ...result.manuscripts import Omission
 from .displays import Tokens
 from .tex.tokens import TexToken
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ...errors import EcoverifyError
-from ...result import Omission
+from ...result.manuscripts import Omission
 from ..sources import real
 from .files import MAX_INPUT_DEPTH, Files, PastLimit
 from .findings import Findings, Lost

@@ -10,7 +10,7 @@ from pathlib import Path
 from ...claim import Origin
 from ...errors import EcoverifyError, did_you_mean
 from ...prose import Outline
-from ...result import Omission
+from ...result.manuscripts import Omission
 from ..sources import DISK, Sources
 from .displays import Tokens, ends, equations
 from .document import Document

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from ...model.reading.chains import Chain
 from ...model.reading.facts import Fact, FactIndex
 from ...reasons import Because, Reason
-from ...result import StepStatus
+from ...result.manuscripts import StepStatus
 from ..obligations import Answer, Check, Judgements, Posed
 from ..reasons import LineOf
 from . import follows

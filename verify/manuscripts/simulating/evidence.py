@@ -8,7 +8,7 @@ from ...notation.printing import to_text
 from ...notation.tree import names
 from ...problem.space import describe
 from ...reasons import Plain, Reason
-from ...result import Result
+from ...result.claims import Result
 from .near_edits import Gauge
 from .outcomes import StepOutcome
 from .reasons import Measured

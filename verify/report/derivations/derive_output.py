@@ -10,7 +10,7 @@ from ....theory.evaluator import Evaluator
 from ....theory.random_matrices.ensembles import place
 from ....theory.typesetting.steps import markdown_text
 from ...errors import EcoverifyError
-from ...result import Result, Verdict
+from ...result.claims import Result, Verdict
 from ..wording import label
 from .derivation import as_plain, steps_as_text
 

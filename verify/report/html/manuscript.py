@@ -10,7 +10,8 @@ from pathlib import Path
 from markupsafe import Markup, escape
 
 from ...prose import Paragraph
-from ...result import STEP_STATUSES, DisplayResult, ManuscriptResult, Premise, Run, StepResult
+from ...result.manuscripts import STEP_STATUSES, DisplayResult, ManuscriptResult, Premise, StepResult
+from ...result.run import Run
 from ..displays import Span, cited, row_at, row_of, rows
 from ..typography import symbolic
 from ..wording import printable

@@ -16,7 +16,9 @@ from ....theory.typesetting.steps import typeset
 from ...claim import StatedModel
 from ...problem.conclusions import derivations
 from ...prose import Paragraph
-from ...result import DisplayResult, PointResult, Result, Run
+from ...result.claims import PointResult, Result
+from ...result.manuscripts import DisplayResult
+from ...result.run import Run
 from .. import displays, models, overview, symbols, wording
 from ..coverage import Coverage, Unchecked
 from ..findings import MEANINGS, contrast, findings, introduction, may_be_repaired

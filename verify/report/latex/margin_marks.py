@@ -9,7 +9,9 @@ from pathlib import Path
 from ....theory.typesetting.text import needs_no_package, tex_pieces, tex_text
 from ...claim import Claim
 from ...overwriting import VERDICTS_SIGNATURE
-from ...result import DisplayResult, ManuscriptResult, Result, Run
+from ...result.claims import Result
+from ...result.manuscripts import DisplayResult, ManuscriptResult
+from ...result.run import Run
 from .. import wording
 from ..displays import METHOD, claims_by_display, edit, first_notes, gaps, headline, slips
 from ..places import manuscript, tex_label

@@ -2,7 +2,7 @@
 
 import cmath
 
-from ...result import PointResult, Result
+from ...result.claims import PointResult, Result
 from .. import wording
 from ..typography import names
 from .chart import Panel, Scale, chart

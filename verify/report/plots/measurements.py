@@ -8,7 +8,7 @@ from typing import Any
 
 from markupsafe import Markup
 
-from ...result import Curve, PointResult, Result
+from ...result.claims import Curve, PointResult, Result
 from .. import wording
 from ..typography import names
 from .chart import Panel, Scale, chart

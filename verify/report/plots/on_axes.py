@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...errors import EcoverifyError, did_you_mean
-from ...result import Result
+from ...result.claims import Result
 from .. import wording
 from .measurements import reading_of, series_of
 from .style import COLOURS

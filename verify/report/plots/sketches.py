@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from markupsafe import Markup
 
-from ...result import Result, Sketch, Trace
+from ...result.claims import Result, Sketch, Trace
 from ..typography import names
 from .chart import Panel, Scale, chart
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from rich.console import Console
 
 from ...claim import Origin
-from ...result import Run
+from ...result.run import Run
 from .. import displays, wording
 from ..places import local_name, place, written
 

@@ -7,7 +7,7 @@ from rich.console import Console
 from rich.text import Text
 
 from ...errors import defused
-from ...result import Result, Suggestion
+from ...result.claims import Result, Suggestion
 from .. import wording
 from ..displays import Slip, cited, typed
 from ..findings import may_be_repaired

@@ -19,7 +19,7 @@ from rich.progress import Progress as Bar
 from rich.table import Column
 from rich.text import Text
 
-from ...result import Result
+from ...result.claims import Result
 from .. import wording
 from .lines import INDENT, print_line, verdict_lines
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from rich.console import Console
 from rich.text import Text
 
-from ...result import Run
+from ...result.run import Run
 from .. import displays, explanation, models, overview, wording
 from ..findings import findings
 from ..places import local_name

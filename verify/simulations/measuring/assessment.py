@@ -12,7 +12,7 @@ from ...problem.prepare import Problem
 from ...problem.scope import Scope, Undefined
 from ...problem.space import Point
 from ...problem.tables.error_bars import Means
-from ...result import PointResult, SizeResult, Status
+from ...result.claims import PointResult, SizeResult, Status
 from ...sampling.request import Sample
 from ...search.findings import Evidence, Finding, unjudged
 from ...search.other_roots import rival_root

@@ -13,7 +13,7 @@ from ...edits.neighbours import Edit, alterations, marked, realised, slips
 from ...notation.tree import Power, Relation, children, names, rational
 from ...problem.formula import Formula
 from ...problem.prepare import Problem
-from ...result import Suggestion
+from ...result.claims import Suggestion
 from ...search.findings import Finding
 from ...statistics.fitting import fit_within
 from ..measuring.constants import Predictions, allowed

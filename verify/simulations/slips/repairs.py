@@ -12,7 +12,7 @@ from ...edits.neighbours import Edit, marked, realised
 from ...problem.formula import Formula, bound_of, form_of
 from ...problem.prepare import Problem
 from ...problem.space import Point
-from ...result import Suggestion
+from ...result.claims import Suggestion
 from ...search.findings import Finding
 from ..measuring.planning import is_promising
 from ..measuring.staging import Stages

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ...edits.neighbours import Edit
 from ...notation.printing import to_text
-from ...result import Mutants, Result, Survivor
+from ...result.claims import Mutants, Result, Survivor
 from ..caveats import unseen_terms
 
 

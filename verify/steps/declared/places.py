@@ -34,7 +34,7 @@ from ...problem.prepare import Problem
 from ...problem.scope import HUGE, Scope, Undefined, Values
 from ...problem.space import Point
 from ...reasons import Plain, Reason
-from ...result import Status
+from ...result.claims import Status
 from ...search.findings import unjudged
 from ...search.other_roots import rival_root
 from ...search.proof import proves

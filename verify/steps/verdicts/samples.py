@@ -9,7 +9,7 @@ from ...notation.tree import (
     Law,
     Relation,
 )
-from ...result import TriedPoint
+from ...result.manuscripts import TriedPoint
 from ..methods.comparing import PointCheck
 from ..outcome import ShownPoint
 from ..point import RandomPoint

@@ -1,0 +1,1 @@
+"""What a check found. Reports are drawn from these alone."""
