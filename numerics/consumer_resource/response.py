@@ -165,7 +165,7 @@ CONSUMER_RESPONSE = Model(
         *(Observable(name, f"x'({slope})y, by finite differences") for name, slope in _SLOPES.items()),
         *(Observable(name, f"{trace}, by finite differences") for name, trace in _TRACES.items()),
         *(
-            Observable(name, f"x'({name})y over what survives; see docs/papers/cui.md")
+            Observable(name, f"x'({name})y over what survives; docs/catalogue.md spells the factors")
             for name in (*_PRODUCTS, *_MIXED)
         ),
         *(Observable(name, text) for name, text in (_AT_EQUILIBRIUM | _HELD).items()),

@@ -1,4 +1,4 @@
-"""The reference page, and what it promises of each result."""
+"""The reference pages, and what they promise of each result."""
 
 import runpy
 from importlib import import_module
@@ -20,8 +20,10 @@ DERIVATIONS = {
 }
 
 
-def test_the_page_is_that_of_the_docstrings():
-    assert SCRIPT["PAGE"].read_text("utf-8") == SCRIPT["page"](), "Run: python .ci/reference.py"
+@pytest.mark.parametrize("name", SCRIPT["PAGES"])
+def test_the_page_is_that_of_the_source(name):
+    written = (SCRIPT["FOLDER"] / name).read_text("utf-8")
+    assert written == SCRIPT["page"](name), "Run: python .ci/reference.py"
 
 
 @pytest.mark.parametrize(

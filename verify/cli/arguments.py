@@ -83,7 +83,7 @@ def _parser() -> ArgumentParser:
     _add_sampling(run)
 
     add = command("list", "list the catalogue, or the models").add_argument
-    add("glob", nargs="?", default="*", metavar="GLOB")
+    add("glob", nargs="?", default="*", metavar="GLOB", help="of ids, or with --models a claim file")
     add("--models", action="store_true", help="list the built-in models, or those of a claim file")
 
     add = command("show", "print a claim's derivation step by step").add_argument
@@ -125,13 +125,15 @@ def _parser() -> ArgumentParser:
     _add_sampling(derive)
 
     figures = command("figures", "redraw the papers' figures, theory over simulation")
-    figures.add_argument("glob", nargs="?", default="*", metavar="GLOB")
+    figures.add_argument("glob", nargs="?", default="*", metavar="GLOB", help="of the figures' ids")
     default = Path("reports/latest/figures")
     figures.add_argument("--out", type=Path, default=default, metavar="DIR", help=f"default {default}")
     _add_sampling(figures)
 
     init = command("init", "write a starter paper, or draft claims for an existing manuscript")
-    init.add_argument("folder", nargs="?", type=Path, default=Path(), metavar="DIR|MANUSCRIPT")
+    init.add_argument(
+        "folder", nargs="?", type=Path, default=Path(), metavar="DIR|MANUSCRIPT", help="default: this folder"
+    )
 
     add = command("lsp", "serve an editor, by the Language Server Protocol").add_argument
     add("--jobs", type=int, metavar="N", help="worker processes (default 2)")

@@ -1,4 +1,4 @@
-"""Derives the large-size limit of an expression in random matrices. See docs/random-matrices.md."""
+"""Derives the large-size limit of an expression in random matrices. See docs/derive.md."""
 
 from dataclasses import dataclass, replace
 from time import monotonic

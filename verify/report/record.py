@@ -1,4 +1,4 @@
-"""report.json. Its format is described in docs/reports.md."""
+"""report.json. Its format is described in docs/report-json.md."""
 
 import json
 import math

@@ -1,6 +1,6 @@
 """Decides whether a step holds wherever its premises do, by testing it at random points in high precision.
 
-`decide` and `repairs` take trees and know no claim. See docs/derivations.md.
+`decide` and `repairs` take trees and know no claim. See docs/verdicts.md.
 """
 
 from .decision import decide

@@ -64,7 +64,7 @@ def test_the_options_and_their_defaults(function, more):
 def test_the_manual_names_every_key_and_option(root):
     from ecoverify.verify.cli.arguments import _parser
 
-    manual = (root / "docs" / "claims.md").read_text(encoding="utf-8")
+    manual = "".join(page.read_text("utf-8") for page in (root / "docs" / "reference").iterdir())
     commands = _parser()._subparsers._group_actions[0].choices
     flags = {flag for command in commands.values() for flag in command._option_string_actions} - {"-h"}
     names = [*(field.name for field in fields(Claim)), *flags, *verify.__all__]
@@ -165,8 +165,8 @@ def test_results_display_as_text_and_in_a_notebook(tmp_path):
 
 
 def example(page):
-    """Runs the Python on a page of the manual, and returns what it defines."""
-    (code,) = re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.S)
+    """Runs the first Python on a page of the manual, and returns what it defines."""
+    code, *_ = re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.S)
     exec(code, names := {"__name__": "__main__"})
     return names
 
@@ -174,7 +174,7 @@ def example(page):
 def test_the_python_in_the_manual_runs(root, monkeypatch):
     monkeypatch.setattr(verify, "check", partial(check, jobs=1))
     monkeypatch.setattr(verify, "assert_holds", partial(assert_holds, jobs=1))
-    assert example(root / "docs" / "claims.md")["result"].verdict == "pass"
+    assert example(root / "docs" / "python.md")["result"].verdict == "pass"
     example(root / "docs" / "ci.md")["test_mean_abundance"]()
 
 

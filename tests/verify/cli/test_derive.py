@@ -86,7 +86,7 @@ def test_a_spectrum_has_its_edges_atom_and_plot(ecoverify, small, monkeypatch):
 
 
 def test_the_python_in_the_manual_runs(root):
-    (code,) = re.findall(r"```python\n(.*?)```", (root / "docs/random-matrices.md").read_text("utf-8"), re.S)
+    *_, code = re.findall(r"```python\n(.*?)```", (root / "docs/python.md").read_text("utf-8"), re.S)
     exec(code, names := {})
     assert names["density"][1] == pytest.approx(1.75**0.5 / (2 * pi))
 

@@ -1,6 +1,4 @@
-"""Each exemption's example shows that it is needed, and the manual lists each."""
-
-from pathlib import Path
+"""Each exemption's example shows that it is needed."""
 
 import pytest
 
@@ -17,7 +15,6 @@ EXEMPTIONS = [
     for table in (STEP_EXEMPTIONS, EDIT_EXEMPTIONS, MISMATCH_EXEMPTIONS, PREMISE_EXEMPTIONS)
     for exemption in table.rules
 ]
-MANUAL = (Path(__file__).parents[3] / "docs" / "exemptions.md").read_text("utf-8")
 
 
 @pytest.mark.parametrize(("table", "exemption"), EXEMPTIONS)
@@ -26,11 +23,6 @@ def test_the_example_is_a_slip_only_without_its_exemption(statuses_of, monkeypat
     assert not {"slip", "unread"} & set(statuses_of(example, checking=check))
     monkeypatch.setitem(table.rules, exemption, lambda case: False)
     assert "slip" in statuses_of(example, checking=check)
-
-
-@pytest.mark.parametrize(("table", "exemption"), EXEMPTIONS)
-def test_the_manual_gives_its_reason(table, exemption):
-    assert f"| `{exemption.name}` | {exemption.reason} |".replace("|a|", r"\|a\|") in MANUAL
 
 
 def test_an_open_step_names_the_exemption_that_spared_it(result_of):

@@ -1,6 +1,5 @@
 import re
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -32,9 +31,3 @@ def test_the_claim_files_pass():
     ranged, *others = verify.load_claims("claims.toml")
     one_point = replace(ranged, parameters={**ranged.parameters, "width": 2})
     assert verify.check_all([one_point, *others], jobs=1).exit_status == 0
-
-
-def test_the_notebook_cell_passes(monkeypatch):
-    monkeypatch.setattr(verify, "check", partial(verify.check, jobs=1))
-    exec(examples("python")[2], names := {"__name__": "__main__"})
-    assert names["result"].verdict == "pass"

@@ -1,4 +1,4 @@
-"""The statements of docs/statements.md, on toy models with exact answers."""
+"""The statements of docs/claims.md, on toy models with exact answers."""
 
 from math import inf
 

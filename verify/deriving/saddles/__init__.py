@@ -1,4 +1,4 @@
-"""Derives a saddle-point expansion, or the conditions for a stationary point. See docs/saddle-points.md."""
+"""Derives a saddle-point expansion, or the conditions for a stationary point. See docs/derive.md."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any

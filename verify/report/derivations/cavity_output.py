@@ -51,7 +51,7 @@ def _finite(value: Any) -> float | None:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class CavityLimit(Derived):
-    """See docs/cavity.md. `result` has an equation for each observable."""
+    """See docs/derive.md. `result` has an equation for each observable."""
 
     equations: CavityEquations
     remarks: tuple[str, ...] = ()
