@@ -11,9 +11,7 @@ from .checking.session import current_session
 from .checking.targets import Targets, read_targets
 from .claim import Claim
 from .errors import EcoverifyError
-from .manuscripts.simulating.survey import values_of
 from .paper import Paper
-from .report.write import write_report
 from .result.claims import Result
 from .result.run import Run
 from .running.versions import warn_of_another_hypothesis
@@ -107,7 +105,7 @@ def check_all(
         raise EcoverifyError("simulate and at are for manuscripts. A claim gives its own parameters")
     if not isinstance(at, Mapping | None):
         raise EcoverifyError(f'at={at!r:.60} must give names their values, as {{"mu": 2}}')
-    values = values_of([f"{name}={x}" for name, x in (at or {}).items()]) if simulate or at else None
+    values = [f"{name}={x}" for name, x in (at or {}).items()] if simulate or at else None
     family = max(1, len(targets.claims)) if family is None else family
     checker = Checker(
         settings=Settings(seed=seed, alpha=alpha, profile=profile, family=family),
@@ -129,6 +127,8 @@ def check_all(
     if session:
         session.record(run)
     if out is not None:
+        from .report.write import write_report
+
         write_report(run, out)
     return run
 

@@ -5,7 +5,8 @@ Each kind is known by what every release has put in it, so no list of written fi
 
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from .errors import EcoverifyError
@@ -68,3 +69,15 @@ def refuse_to_replace(outputs: Iterable[Path], inputs: Iterable[Path] = ()) -> N
     if faults:
         cure = "Nothing was written. Choose another place with --out, or move what is in the way."
         raise EcoverifyError("\n".join([*faults, cure]))
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A file to write beside `path`. It takes that name only once it is whole, and is otherwise deleted."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        yield partial
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)

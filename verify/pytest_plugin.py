@@ -18,6 +18,7 @@ from .checking.session import CheckSession, check_session
 from .errors import EcoverifyError, defused
 
 if TYPE_CHECKING:
+    from .checking.checker import Checker
     from .claim import Claim
     from .inputs.manuscript.reader import Contents
     from .result.claims import Result
@@ -64,18 +65,16 @@ class _ClaimsInARow(ExitStack):
 
     def checked(self, claim: "Claim") -> "Result":
         from . import report  # noqa: F401 - it gives results their printed forms
-        from .problem.cited import sharing_manuscripts
+        from .problem.cited import sharing_manuscripts, with_cited
         from .result.claims import Result
         from .result.run import Run
-        from .running.manuscripts import with_cited
         from .running.runner import made_ready, run_ready
-        from .sampling.sampler import Sampler
-        from .settings import Settings
 
         chosen, session = _options(self._config), self._config.stash[_SESSION]
-        settings = Settings(**chosen, family=sum(self._config.stash[_COUNTS].values()))
+        checker = _checker(self._config, family=sum(self._config.stash[_COUNTS].values()))
+        settings = checker.settings
         if self._sampler is None:
-            self._sampler = self.enter_context(Sampler(seed=settings.seed, jobs=_jobs(self._config)))
+            self._sampler = self.enter_context(checker.sampler())
             self.enter_context(sharing_manuscripts())
             self.callback(setattr, self, "_sampler", None)
         if session.is_reported:
@@ -154,9 +153,13 @@ def _options(config: pytest.Config) -> dict[str, Any]:
     return {name: getattr(config.option, f"ecoverify_{name}") for name in ("seed", "alpha", "profile")}
 
 
-def _jobs(config: pytest.Config) -> int | None:
+def _checker(config: pytest.Config, family: int = 1) -> "Checker":
+    from .checking.checker import Checker
+    from .settings import Settings
+
     jobs = config.option.ecoverify_jobs
-    return 1 if hasattr(config, "workerinput") and jobs is None else jobs
+    jobs = 1 if hasattr(config, "workerinput") and jobs is None else jobs
+    return Checker(settings=Settings(**_options(config), family=family), jobs=jobs)
 
 
 def _fail(message: str) -> NoReturn:
@@ -234,9 +237,8 @@ class ManuscriptFile(pytest.File):
     def result(self) -> "ManuscriptResult":
         from .result.run import Run
         from .running.manuscripts import check_manuscripts
-        from .sampling.sampler import Sampler
 
-        with Sampler(jobs=_jobs(self.config), cache=False) as sampler:
+        with replace(_checker(self.config), cache=False).sampler() as sampler:
             found = check_manuscripts([self.contents], jobs=sampler.jobs)
         texts, strict = {self.contents.files[0]: self.contents.texts}, self.config.option.ecoverify_strict
         run = Run(results=(), **_options(self.config), manuscripts=found, strict=strict, texts=texts)

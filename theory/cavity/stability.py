@@ -5,8 +5,8 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 import sympy as sp
-from scipy.optimize import brentq
 
 from ..continuation import on_stack
 from .dynamics import ZERO
@@ -252,7 +252,7 @@ def boundary_between(examine: Callable[..., FixedPoint], inside: float, outside:
 
     if margin(inside) * margin(outside) > 0:
         return Boundary(inside, Rest.UNSOLVED)
-    value: Any = brentq(margin, inside, outside, xtol=1e-7 * abs(outside - inside))
+    value: Any = scipy.optimize.brentq(margin, inside, outside, xtol=1e-7 * abs(outside - inside))
     # Right beside a boundary the quadrature or the path may fail, so the cause is that of a clear failure.
     clear = {at: rest for at, rest in failures.items() if rest < Rest.UNSOLVED} or failures
     return Boundary(value, clear[min(clear, key=lambda at: abs(at - value))])
@@ -267,7 +267,7 @@ def nearest_boundary(
     for offset in _OFFSETS * max(abs(start), 0.5):
         for side, (before, known) in list(last.items()):
             if not admits(value := start + side * offset):
-                end: Any = brentq(lambda at: 1 if admits(at) else -1, before, value, xtol=1e-9)
+                end: Any = scipy.optimize.brentq(lambda at: 1 if admits(at) else -1, before, value, xtol=1e-9)
                 value = end - side * 1e-8
                 del last[side]
             found = examine(value, known.unknowns if known.rest == Rest.STABLE else None)

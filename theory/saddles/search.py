@@ -8,8 +8,8 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+import scipy
 import sympy as sp
-from scipy.ndimage import maximum_filter
 
 from ..continuation import System, newton
 from .landscape import NODES, Array, Fault, Landscape, Saddles, distinct, joined, on_arrays
@@ -56,7 +56,7 @@ def _surveyed(landscape: Landscape, p: Array, shift: Array | None = None) -> tup
 def _peaks(landscape: Landscape, p: Array) -> Saddles:
     """Newton's method from the grid's highest peaks. It only climbs, and holds a variable at an end."""
     grid, heights = _surveyed(landscape, p)
-    is_peak = heights == maximum_filter(heights, (1, *[3] * landscape.size), mode="nearest")
+    is_peak = heights == scipy.ndimage.maximum_filter(heights, (1, *[3] * landscape.size), mode="nearest")
     heights = np.where(is_peak, heights, -np.inf).reshape(p.shape[1], -1)
     best = np.argpartition(-heights, _MOST_PEAKS, axis=1)[:, :_MOST_PEAKS]
     column, rank = np.nonzero(np.take_along_axis(heights, best, axis=1) > -np.inf)

@@ -10,12 +10,11 @@ from .. import catalogue
 from ..claim import Claim
 from ..errors import EcoverifyError, did_you_mean
 from ..inputs.claim_file import load_claims
-from ..inputs.manuscript.files import SUFFIXES
-from ..inputs.manuscript.roots import is_project
 from ..inputs.python_file import read_python_file
 from ..paper import Entry, Paper
 
-_SUFFIXES = (".toml", ".py", ".zip", ".gz", ".tgz", ".tar", *SUFFIXES)
+_OF_CLAIMS = (".toml", ".py")
+_ARCHIVES = (".zip", ".gz", ".tgz", ".tar")
 
 
 @dataclass(frozen=True)
@@ -42,7 +41,7 @@ def read_targets(targets: Sequence[Claim | Entry | str | Path], only: str | None
         if not paths:
             found |= {entry.id: [entry] for entry in catalogue_entries(str(target))}
         for path in paths:
-            if path.suffix.lower() in SUFFIXES or is_project(path):
+            if _is_a_manuscript(path):
                 manuscripts.setdefault(path.resolve(), path)
             elif path.resolve() not in found:
                 found[path.resolve()], declared = _read(path)
@@ -62,12 +61,22 @@ def catalogue_entries(pattern: str) -> list[Entry]:
     return found
 
 
+def _is_a_manuscript(path: Path) -> bool:
+    if path.suffix.lower() in _OF_CLAIMS and not path.is_dir():
+        return False
+    from ..inputs.manuscript.files import SUFFIXES
+    from ..inputs.manuscript.roots import is_project
+
+    return path.suffix.lower() in SUFFIXES or is_project(path)
+
+
 def _files(target: str) -> list[Path]:
     """The files that `target` names, or none if it is meant for the catalogue."""
     path = Path(target)
     if path.is_dir() or path.is_file():
         return [path]
-    if path.suffix.lower() not in _SUFFIXES and len(path.parts) <= 1:
+    is_a_path = len(path.parts) > 1 or path.suffix.lower() in (*_OF_CLAIMS, *_ARCHIVES)
+    if not (is_a_path or _is_a_manuscript(path)):
         return []
     # A pattern arrives unexpanded if it is quoted, and from any shell of Windows.
     return [Path(name) for name in sorted(glob(target, recursive=True))] or [path]

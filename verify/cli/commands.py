@@ -11,23 +11,10 @@ from ..processes.garbage import collecting_seldom
 
 if TYPE_CHECKING:
     from ...numerics.model import Parameter
-    from ..sampling.sampler import Sampler
 
 
 # Each worker takes about 100 MB, and an edit raises only a few questions.
 _MOST_EDITOR_JOBS = 2
-
-
-def _sampler(options: Namespace) -> "Sampler":
-    from ..sampling.sampler import Sampler
-    from ..settings import Settings
-
-    return Sampler(
-        seed=Settings(seed=options.seed).seed,
-        jobs=options.jobs,
-        cache=not options.no_cache,
-        scheduler=options.scheduler,
-    )
 
 
 def _run(options: Namespace) -> int:
@@ -91,22 +78,24 @@ def _show(options: Namespace) -> int:
 
 
 def _simulate(options: Namespace) -> int:
-    from .simulate import run
+    with collecting_seldom():
+        from .simulate import run
 
-    with _sampler(options) as sampler:
-        return run(options, sampler)
+    return run(options)
 
 
 def _derive(options: Namespace) -> int:
-    from .derive import run
+    with collecting_seldom():
+        from .derive import run
 
     return run(options)
 
 
 def _figures(options: Namespace) -> int:
     from ..catalogue.drawing import draw_figures
+    from .options import checker_of
 
-    with _sampler(options) as sampler:
+    with checker_of(options).sampler() as sampler:
         for path in draw_figures(options.glob, options.out, sampler):
             print(path, flush=True)
     return 0

@@ -5,10 +5,13 @@ import re
 import sys
 from argparse import Namespace
 
+from ..deriving.request import Request
+from ..deriving.stopping import DerivationStopped, answer_within
 from ..notation.functions import FUNCTIONS
 from ..overwriting import refuse_to_replace
-from ..settings import Settings
-from .assignments import assignments
+from ..report.derivations.derivation import steps_as_text
+from ..report.plots.saving import figure_files
+from .options import assignments, checker_of
 
 _OPTIONS = ("model", "critical", "large", "stationary", "exact", "series", "order")
 _STATUS = {None: 0, "pass": 0, "fail": 1, "error": 2, "inconclusive": 3}
@@ -20,12 +23,6 @@ def _is_an_ensemble(word: str) -> bool:
 
 
 def run(options: Namespace) -> int:
-    from ..checking.checker import Checker
-    from ..deriving.request import Request
-    from ..deriving.stopping import DerivationStopped, answer_within
-    from ..report.derivations.derivation import steps_as_text
-    from ..report.plots.saving import figure_files
-
     # --at takes every word after it, and users put matrices there too.
     late = [word for word in options.at or () if _is_an_ensemble(word)]
     request = Request(
@@ -34,13 +31,7 @@ def run(options: Namespace) -> int:
         at=None if options.at is None else assignments([word for word in options.at if word not in late]),
         **{name: getattr(options, name) for name in _OPTIONS},
     )
-    checker = Checker(
-        settings=Settings(seed=options.seed, alpha=options.alpha),
-        jobs=options.jobs,
-        cache=not options.no_cache,
-        scheduler=options.scheduler,
-        max_time=options.max_time,
-    )
+    checker = checker_of(options)
     notes = sys.stderr if options.json or options.latex else sys.stdout
     try:
         found = answer_within(request, options.max_time)

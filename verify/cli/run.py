@@ -2,15 +2,14 @@
 
 from argparse import Namespace
 
-from ..checking.checker import Checker, Round
+from ..checking.checker import Round
 from ..checking.targets import read_targets
 from ..errors import EcoverifyError
-from ..manuscripts.simulating.survey import values_of
 from ..report.terminal import print_summary
 from ..report.write import write_report
 from ..result.run import Run
 from ..running.versions import warn_of_another_hypothesis
-from ..settings import Settings
+from .options import checker_of
 
 
 def run(options: Namespace) -> int:
@@ -26,19 +25,10 @@ def checked(options: Namespace, round: Round) -> Run:
         targets = read_targets(options.targets, options.only)
     if (options.simulate or options.at) and not targets.manuscripts:
         raise EcoverifyError("--simulate and --at are for a manuscript. A claim gives its own parameters")
-    at = values_of(options.at or ()) if options.simulate or options.at else None
     family = max(1, len(targets.claims)) if options.family is None else options.family
-    checker = Checker(
-        settings=Settings(seed=options.seed, alpha=options.alpha, profile=options.profile, family=family),
-        jobs=options.jobs,
-        cache=not options.no_cache,
-        scheduler=options.scheduler,
-        max_time=options.max_time,
-        progress="verdicts",
-    )
-    return checker.run(
+    return checker_of(options, family=family, progress="verdicts").run(
         targets,
-        at=at,
+        at=(options.at or ()) if options.simulate or options.at else None,
         strict=options.strict,
         baseline=options.baseline,
         explained=options.explain,

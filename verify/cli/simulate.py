@@ -12,12 +12,10 @@ import numpy as np
 
 from ..errors import EcoverifyError, defused
 from ..overwriting import refuse_to_replace
-from ..report.terminal import ManuscriptProgress
-from ..sampling.sampler import Sampler
 from ..sweeps.grid import MOST_POINTS, planned
 from ..sweeps.sweep import Sweep
 from ..sweeps.table import writing_draws
-from .assignments import assignments
+from .options import assignments, checker_of
 
 _RANGE = re.compile(r"([-+.\de]+?)(?::|\.\.)([-+.\de]+)(?::(\d+))?")
 _USUAL_COUNT = 11
@@ -67,11 +65,11 @@ def _save_plot(sweep: Sweep, path: Path) -> None:
             ax = sweep.plot(name, ax=figure.add_subplot(rows, columns, at))
             if at > 1 and (legend := ax.get_legend()):
                 legend.remove()
-        path.parent.mkdir(parents=True, exist_ok=True)
         save_figure(figure, path)
 
 
-def run(options: Namespace, sampler: Sampler) -> int:
+def run(options: Namespace) -> int:
+    checker = checker_of(options)
     parameters = {name: _values(name, text) for name, text in assignments(options.values).items()}
     observables = options.observables and [name.strip() for name in options.observables.split(",")]
     grid = planned(options.model, parameters, options.draws, observables, options.batch)
@@ -80,10 +78,9 @@ def run(options: Namespace, sampler: Sampler) -> int:
             raise EcoverifyError("--plot takes a .pdf or .png file, and a list such as sigma=0.4,0.8")
         refuse_to_replace([options.plot])
     with ExitStack() as stack:
-        sinks = [stack.enter_context(writing_draws(options.out, grid, sampler.seed))] if options.out else []
-        progress = stack.enter_context(ManuscriptProgress("point"))
-        tallies = grid.tallied(sampler, *sinks, lambda at, _: progress(at, len(grid.points)))
-    sweep = Sweep(grid, sampler.seed, tallies, draws={})
+        sinks = [stack.enter_context(writing_draws(options.out, grid, options.seed))] if options.out else []
+        tallies = grid.tallied(checker, *sinks)
+    sweep = Sweep(grid, options.seed, tallies, draws={})
     print(json.dumps(_record(sweep), allow_nan=False) if options.json else defused(repr(sweep)))
     if options.plot:
         _save_plot(sweep, options.plot)

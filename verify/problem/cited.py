@@ -1,8 +1,8 @@
 """What a claim takes from the manuscript that it cites: a model, definitions, and labelled equations."""
 
 import re
-from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import replace
 from functools import cached_property
@@ -19,7 +19,7 @@ from ..phrasing import words
 from .fields import blaming
 
 if TYPE_CHECKING:
-    from ..inputs.manuscript.reader import LabelledEquation, Manuscript
+    from ..inputs.manuscript.reader import Contents, LabelledEquation, Manuscript
     from ..model.reading.facts import FactIndex
 
 _CITED: ContextVar[dict[tuple[Path, str | None], "Cited"]] = ContextVar("cited")
@@ -68,6 +68,23 @@ def sharing_manuscripts() -> Iterator[None]:
         yield
     finally:
         _CITED.reset(token)
+
+
+def with_cited(manuscripts: Sequence["Contents"], claims: Iterable[object]) -> dict[Path, "Contents"]:
+    """`manuscripts` and those that claims name, by their main files. Call it before preparing the claims.
+
+    A file that is saved in between then loses its margin marks, and never gets those of another text.
+    """
+    found = {each.files[0]: each for each in manuscripts}
+    for claim in claims:
+        if isinstance(claim, Claim) and isinstance(claim.tex, str | Path):
+            from ..inputs.manuscript.reader import read_contents
+
+            path = (claim.origin.path.parent if claim.origin else Path()) / claim.tex
+            # Preparing the claim reports any fault, with its place.
+            with suppress(Exception):
+                found[path] = found.get(path) or read_contents(path, claim.encoding)
+    return found
 
 
 def cited(path: Path, encoding: str | None) -> Cited:

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -11,6 +10,7 @@ from typing import NamedTuple
 from ..inputs.manuscript.formulas import Formula
 from ..inputs.manuscript.reader import Contents
 from ..inputs.sources import real
+from ..overwriting import replacing
 from ..result.run import Run
 from ..sampling.cache.disk import verdicts_file
 
@@ -68,12 +68,8 @@ def keep_verdicts(run: Run, manuscripts: Iterable[Contents]) -> None:
                 if path == own and formula.line <= line <= formula.last_line
             ]
             kept[key] = [*(each for each in stored.get(key, ()) if each.by not in again), *new]
-        file = verdicts_file(real(contents.files[0]))
-        with suppress(OSError):
-            file.parent.mkdir(parents=True, exist_ok=True)
-            partial = file.with_suffix(f".{os.getpid()}")
+        with suppress(OSError), replacing(verdicts_file(real(contents.files[0]))) as partial:
             partial.write_text(json.dumps({key: own for key, own in kept.items() if own}), "utf-8")
-            partial.replace(file)
 
 
 def last_verdicts(contents: Contents) -> Mapping[tuple[Path, int], list[LastVerdict]]:

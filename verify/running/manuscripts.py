@@ -1,7 +1,7 @@
 """Checks whole manuscripts. This process reads and plans, while workers check the obligations."""
 
 import pickle
-from collections.abc import Callable, Iterable, Mapping, MutableMapping, Sequence
+from collections.abc import Callable, Mapping, MutableMapping, Sequence
 from concurrent.futures import Future, as_completed, wait
 from contextlib import suppress
 from dataclasses import replace
@@ -9,7 +9,6 @@ from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..claim import Claim
 from ..errors import EcoverifyError
 from ..inputs.manuscript.reader import Contents, read_contents
 from ..inputs.manuscript.roots import is_project, read_project
@@ -56,21 +55,6 @@ def read_manuscripts(paths: Sequence[Path]) -> list[Contents]:
     if messages := [message for path, message in faults if path.resolve() not in inputs]:
         raise EcoverifyError("\n".join(messages))
     return [contents for contents in found if contents.files[0].resolve() not in inputs] or found[:1]
-
-
-def with_cited(manuscripts: Sequence[Contents], claims: Iterable[object]) -> dict[Path, Contents]:
-    """`manuscripts` and those that claims name, by their main files. Call it before preparing the claims.
-
-    A file that is saved in between then loses its margin marks, and never gets those of another text.
-    """
-    found = {each.files[0]: each for each in manuscripts}
-    for claim in claims:
-        if isinstance(claim, Claim) and isinstance(claim.tex, str | Path):
-            path = (claim.origin.path.parent if claim.origin else Path()) / claim.tex
-            # Preparing the claim reports any fault, with its place.
-            with suppress(Exception):
-                found[path] = found.get(path) or read_contents(path, claim.encoding)
-    return found
 
 
 def refuse_if_empty(manuscripts: Sequence[Contents]) -> None:

@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from ..checking.checker import Checker
 from ..errors import EcoverifyError
-from ..report.terminal import ManuscriptProgress
 from ..sampling.request import Sample
-from ..sampling.sampler import Sampler
 from ..settings import Settings
 from .grid import planned
 from .sweep import ByObservable, Sweep
@@ -55,10 +54,7 @@ def simulate(
             rows[at, filled[at] : filled[at] + sample.draws] = sample.values[name]
         filled[at] += sample.draws
 
-    with (
-        Sampler(seed=Settings(seed=seed).seed, jobs=jobs, cache=cache, scheduler=scheduler) as sampler,
-        ManuscriptProgress("point", aside=True) as progress,
-    ):
-        tallies = grid.tallied(sampler, keep, lambda at, _: progress(at, len(grid.points)))
+    checker = Checker(settings=Settings(seed=seed), jobs=jobs, cache=cache, scheduler=scheduler)
+    tallies = grid.tallied(checker, keep)
     shaped = ByObservable((name, rows.reshape(*grid.shape, -1)) for name, rows in kept.items())
     return Sweep(grid, seed, tallies, shaped)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...numerics.model import Model, Point
+from ..checking.checker import Checker
 from ..errors import EcoverifyError
 from ..sampling.points import complete
 from ..sampling.request import LONGEST_PART, Request, Sample
@@ -48,15 +49,18 @@ class Grid:
         for first in range(0, len(requests), width):
             yield from enumerate(sampler.fetch(requests[first : first + width]), first)
 
-    def tallied(self, sampler: Sampler, *sinks: Sink) -> list[dict[str, Tally]]:
+    def tallied(self, checker: Checker, *sinks: Sink) -> list[dict[str, Tally]]:
         """The tallies of each point. No draw is kept, unless by one of `sinks`."""
         is_complex = {name: self.model.observable(name).kind == "complex" for name in self.observables}
         tallies = [{name: Tally(is_complex[name]) for name in self.observables} for _ in self.points]
-        for at, sample in self._samples(sampler):
-            for name, tally in tallies[at].items():
-                tally.add(sample.values[name], sample.outcomes)
-            for sink in sinks:
-                sink(at, sample)
+        with checker.sampler() as sampler, checker.counting("point") as progress:
+            for at, sample in self._samples(sampler):
+                for name, tally in tallies[at].items():
+                    tally.add(sample.values[name], sample.outcomes)
+                for sink in sinks:
+                    sink(at, sample)
+                if progress:
+                    progress(at, len(self.points))
         return tallies
 
 

@@ -12,9 +12,6 @@ from ...numerics.registry import models
 from ..claim import StatedModel
 from ..errors import EcoverifyError, did_you_mean
 from ..inputs.claim_file import load_models
-from ..model.stated.building import check_given, model_of
-from ..model.stated.reading import read_model
-from ..problem.cited import stated_table
 from ..sampling.points import find_model
 
 
@@ -32,15 +29,21 @@ def _tables(target: str) -> list[StatedModel] | None:
 
 def models_matching(pattern: str) -> list[Model]:
     if tables := _tables(pattern):
-        return [model_of(read_model(stated_table(table))) for table in tables]
+        return [_stated(table) for table in tables]
     if not (chosen := [model for name, model in models().items() if fnmatchcase(name, pattern)]):
         raise EcoverifyError(f'"{pattern}" matches no model.{did_you_mean(pattern, models())}')
     return chosen
 
 
-def _stated(table: StatedModel, given: tuple[str, ...]) -> Model:
-    equations = read_model(stated_table(table), given)
-    check_given(equations, model := model_of(equations), given)
+def _stated(table: StatedModel, given: tuple[str, ...] | None = None) -> Model:
+    """`given` are the parameters that have values, if it is to be run."""
+    from ..model.stated.building import check_given, model_of
+    from ..model.stated.reading import read_model
+    from ..problem.cited import stated_table
+
+    model = model_of(equations := read_model(stated_table(table), given or ()))
+    if given is not None:
+        check_given(equations, model, given)
     return model
 
 

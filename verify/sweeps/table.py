@@ -1,13 +1,12 @@
 """Writes draws as a CSV file that a `data` claim reads: one row for each draw."""
 
 import csv
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from ..errors import EcoverifyError
-from ..overwriting import DRAWS_SIGNATURE, refuse_to_replace
+from ..overwriting import DRAWS_SIGNATURE, refuse_to_replace, replacing
 from ..sampling.request import Sample
 from .grid import Grid, Sink
 
@@ -29,19 +28,13 @@ def _check(path: Path, grid: Grid) -> None:
 def writing_draws(path: Path, grid: Grid, seed: int) -> Iterator[Sink]:
     """The file appears only when it is whole. A draw that failed is written as nan."""
     _check(path, grid)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        with partial.open("w", encoding="utf-8", newline="") as file:
-            writer = csv.writer(file, lineterminator="\n")
-            writer.writerow([*grid.points[0], *grid.observables, DRAWS_SIGNATURE])
+    with replacing(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow([*grid.points[0], *grid.observables, DRAWS_SIGNATURE])
 
-            def write(at: int, sample: Sample) -> None:
-                columns = (sample.values[name].tolist() for name in grid.observables)
-                point = list(grid.points[at].values())
-                writer.writerows([*point, *row, seed] for row in zip(*columns, strict=True))
+        def write(at: int, sample: Sample) -> None:
+            columns = (sample.values[name].tolist() for name in grid.observables)
+            point = list(grid.points[at].values())
+            writer.writerows([*point, *row, seed] for row in zip(*columns, strict=True))
 
-            yield write
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+        yield write

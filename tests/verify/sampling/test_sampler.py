@@ -7,9 +7,11 @@ import pytest
 
 from ecoverify.numerics.model import Model, Observable
 from ecoverify.verify import Claim, check, check_all, load_claims
+from ecoverify.verify.checking.checker import Checker
 from ecoverify.verify.sampling.points import complete, find_model
 from ecoverify.verify.sampling.request import Request
 from ecoverify.verify.sampling.sampler import Sampler
+from ecoverify.verify.settings import Settings
 from ecoverify.verify.sweeps.grid import planned
 
 
@@ -66,9 +68,11 @@ def uniform(simulate=lambda rng, count, point, wanted: {"y": rng.random(count)})
 def test_memory_does_not_grow_with_the_draws():
     peaks = []
     for draws in (100_000, 1_000_000):
-        with Sampler(jobs=1, cache=False) as sampler:
+        checker = Checker(settings=Settings(), jobs=1, cache=False)
+        # The first sampler to open loads SciPy, which is not to be counted.
+        with checker.sampler():
             tracemalloc.start()
-            found = planned(uniform(), {}, draws, ["y"]).tallied(sampler)[0]["y"].record()
+            found = planned(uniform(), {}, draws, ["y"]).tallied(checker)[0]["y"].record()
             peaks.append(tracemalloc.get_traced_memory()[1])
             tracemalloc.stop()
         assert found["stderr"] == pytest.approx((12 * draws) ** -0.5, rel=0.01)

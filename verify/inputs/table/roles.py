@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
-from scipy import special
+import scipy
 
 Role = Literal["parameter", "measured", "unclear"]
 
@@ -78,7 +78,7 @@ def influences(
         inflation = _inflation(code[rows], measured[rows]) if serial else 1
         statistic += (sums**2 / counts[counts > 0]).sum() / inflation
         freedom += len(sums) - 1
-    return bool(freedom and special.chdtrc(freedom, statistic) < _INFLUENCE_ALPHA)
+    return bool(freedom and scipy.special.chdtrc(freedom, statistic) < _INFLUENCE_ALPHA)
 
 
 def _inflation(code: np.ndarray, values: np.ndarray) -> float:
@@ -102,5 +102,5 @@ def unexplained_zeros(values: np.ndarray) -> np.ndarray:
     lengths = np.bincount(run, zero)
     begun = np.count_nonzero(lengths)
     # The most that the chance of a zero could be, in random order.
-    chance = special.betainccinv(begun + 1, len(lengths) - begun + 1, _UNWRITTEN_ALPHA)
+    chance = scipy.special.betainccinv(begun + 1, len(lengths) - begun + 1, _UNWRITTEN_ALPHA)
     return zero & (len(lengths) * chance**lengths < _UNWRITTEN_ALPHA)[run] & (role_of(values) != "parameter")

@@ -1,10 +1,9 @@
 """Saves a figure whole, and signed, so that a later run knows that it may replace the file."""
 
-import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ...overwriting import FIGURE_SIGNATURE
+from ...overwriting import FIGURE_SIGNATURE, replacing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,13 +20,9 @@ def figure_files(out: Path, name: str) -> list[Path]:
 
 
 def save_figure(figure: "Figure", path: Path) -> None:
-    """Write beside `path` and rename, so that an interrupted run leaves the earlier file whole."""
+    """An interrupted run leaves the earlier file whole."""
     kind = path.suffix[1:].lower()
     if kind not in _METADATA:
         return figure.savefig(path)
-    partial = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
+    with replacing(path) as partial:
         figure.savefig(partial, format=kind, metadata=_METADATA[kind])
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)

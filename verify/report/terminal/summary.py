@@ -7,7 +7,7 @@ from rich.console import Console
 from rich.text import Text
 
 from ...result.run import Run
-from .. import displays, explanation, models, overview, wording
+from .. import displays, models, overview, wording
 from ..findings import findings
 from ..places import local_name
 from .annotations import annotate
@@ -129,5 +129,8 @@ def print_summary(run: Run, out: Path, explained: str | None = None) -> None:
     for line in _lines(console, run):
         print_line(console, line)
     print_line(console, Text(f"Report: {wording.printable(local_name(out / 'index.html'))}"))
-    for line in explanation.as_text(run, explained) if explained else ():
-        print_line(console, Text(line))
+    if explained:
+        from ..explanation import as_text
+
+        for line in as_text(run, explained):
+            print_line(console, Text(line))

@@ -2,6 +2,7 @@
 
 import io
 import os
+import sys
 import zipfile
 
 import h5py
@@ -252,6 +253,6 @@ def test_what_cannot_be_read_is_refused_with_its_cause(message, in_this_process)
 
 def test_a_missing_library_is_named(monkeypatch):
     SAVED["a.parquet"]("a.parquet")
-    monkeypatch.setattr(binary, "find_spec", lambda name: None)
-    with pytest.raises(EcoverifyError, match="pip install pyarrow"):
+    monkeypatch.setitem(sys.modules, "pyarrow", None)
+    with pytest.raises(EcoverifyError, match=r'"pyarrow".*ecoverify\[data\]'):
         read_table("a.parquet")

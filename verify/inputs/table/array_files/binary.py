@@ -7,12 +7,12 @@ import os
 import pickle
 import warnings
 from contextlib import suppress
-from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 
 from ....errors import EcoverifyError, did_you_mean
+from ....extras import require
 from ....processes.guard import GuardedCall, LimitReached
 from ....processes.pool import Workers
 from ....processes.protocol import Packed, WorkerLost
@@ -64,11 +64,8 @@ def binary_kind(path: Path) -> str | None:
 
 def read_binary(path: Path, kind: str, part: str) -> Arrays | str:
     """The arrays, or the text of a sheet. `part` chooses a sheet or a group."""
-    if kind in _LIBRARIES and find_spec(_LIBRARIES[kind]) is None:
-        raise EcoverifyError(
-            f"{path}: reading {kind} files needs {_LIBRARIES[kind]}, which is in ecoverify's extra "
-            f'"data". Run: pip install {_LIBRARIES[kind]}'
-        )
+    if kind in _LIBRARIES:
+        require(_LIBRARIES[kind], f"{path}: reading {kind} files")
     check_file_size(path, MAX_BYTES)
     try:
         # NumPy's readers are in Python, and are told how much to read.
