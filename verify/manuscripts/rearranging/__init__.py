@@ -3,4 +3,7 @@
 `pool` gathers the equations, and `atoms` makes one letter of each function value, derivative or average.
 `selection` finds the sets that account for the step's atoms, and `elimination` solves a set. An `attempt`
 compares the sides there, and `conviction` says whether a difference is a slip.
+
+Some steps can be slips this way but never hold: a cited formula that has lost a letter, an inequality (at
+its boundary), a solution of a differential equation, and products of matrices taken as numbers.
 """
