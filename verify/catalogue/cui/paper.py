@@ -66,7 +66,7 @@ FINDINGS = (
 )
 
 PAPER = Paper(
-    citation="Physical Review E 104, 034416",
+    citation="W. Cui, R. Marsland III and P. Mehta, Physical Review E 104, 034416 (2021)",
     url="https://doi.org/10.1103/PhysRevE.104.034416",
     equations=tuple(
         number
