@@ -30,7 +30,8 @@ _CHANGES_CASE = phrase(
 _CASE_PHRASE = re.compile(
     r"(?:^\W*(?:(?:and|then|finally|so|thus|hence|therefore|now|but),? )?"
     r"(?:in|at|on|above|below|near|without|with|under|beyond|outside|inside|far|close|away|once|as|unless)"
-    r"|(?<!solving )(?<!solve )(?<!solved )(?<!expression )(?<!equation )\bfor) (?!x\b|this|all|any|eq)"
+    r"|(?<!solving )(?<!solve )(?<!solved )(?<!expression )(?<!equation )\bfor)"
+    r" (?!x\b|this|all|any|eq|terms\b)"
     r"([^,:]*?)(?= we | one |[,:]|$)",
     re.IGNORECASE,
 )
@@ -49,8 +50,8 @@ _SYMMETRIC = phrase(
     "(?:anti-?)?symmetr\\w*|(?:is|are|an) (?:even|odd)|parity|invarian\\w*|commut\\w*|diagonal"
 )
 _SOLVES = phrase(
-    "equat(?:e|ing)|to zero|requir\\w*|conditions?|constraints?|satisf\\w*|must|solves?|solutions? of|"
-    "roots? of|"
+    "equat(?:e|ing)|to zero|requir\\w*|conditions?(?! number)|constraints?|satisf\\w*|must|solves?|"
+    "solutions? of|roots? of|"
     "if and only if|provided|demand\\w*|impos\\w*|whenever|balanc\\w*"
 )
 _DENIES = phrase(
@@ -61,6 +62,7 @@ _EXPLAINS = re.compile(
     r"[\s,;(]*(?:and |in which |here,? )?"
     r"(?:[Ww]here|[Hh]ere|with|for|since|because|as|recalling|using|provided)\b",
 )
+_CLAIMS = phrase("root|for which")
 _SUPPOSES = phrase(r"if|when|case|instead|replac\w*|otherwise|whereas|alternative\w*|would|could")
 _OPENS_WITH_FOR = re.compile(r"^\W*for\b([^,:]*?)(?= we | one |[,:]|$)", re.IGNORECASE)
 _OTHER_CASE = re.compile(r"[\s,]*(?:for|if|when|in|at|otherwise|instead)\b")
@@ -71,7 +73,7 @@ _HEADING = re.compile(
 _CONCLUDES = phrase("then|it holds|we have|is|are|satisf\\w*|equals?")
 _ANNOUNCES = phrase(
     "(?:will|shall|to) (?:now )?(?:show|prove|derive)|main result|we (?:claim|show|prove)|(?:derived|"
-    "shown|proved) (?:below|in)"
+    "shown|proved) (?:below|in(?![ ~]*(?:the )?(?:fig|tab|panel|eq)))"
 )
 _ASSUMES = phrase("let|given|assum\\w*|suppose|consider|where|with|if|defin\\w*")
 _MATHEMATICS = re.compile(r"\$[^$]*\$|\\ref\{[^{}]*\}")
@@ -102,6 +104,7 @@ class Cues:
     unusual: its signs may mean something else, as in a congruence, a ratio 3 : 1 or for even n alone.
     applies: the only definition that it speaks of is an earlier one, which it uses.
     loose: constants are dropped or renamed as it goes.
+    departs: its own sentence, and not the one before, may open another case.
     """
 
     assumes: bool = False
@@ -118,6 +121,7 @@ class Cues:
     symmetric: bool = False
     unusual: bool = False
     loose: bool = False
+    departs: bool = False
 
 
 def turns_away(formula: Formula) -> bool:
@@ -156,8 +160,9 @@ def cues_of(formulas: Sequence[Formula]) -> Iterator[Cues]:
         yield Cues(
             assumes=bool(_ASSUMED.search(own)),
             applies=bool(_APPLIES.search(own)) and not _DEFINES.search(_APPLIES.sub("", own)),
-            defines=bool(_DEFINES.search(own)) or (explains and len(own) < 12 and "root" not in own),
+            defines=bool(_DEFINES.search(own)) or (explains and len(own) < 12 and not _CLAIMS.search(own)),
             changes_case=_changes_case(formula, own, near, after),
+            departs=_changes_case(formula, own, own, after),
             approximates=bool(_APPROXIMATES.search(near) or _APPROXIMATES.search(after)),
             solves=bool(_SOLVES.search(own)),
             denies=bool(_DENIES.search(own) or _DENIES.search(after)),
