@@ -25,13 +25,14 @@ from .targets import Targets
 
 if TYPE_CHECKING:
     from ..inputs.manuscript.reader import Contents
-    from ..running.manuscripts import ManuscriptCheck, Memo
+    from ..running.manuscripts import ManuscriptCheck
+    from ..running.revisions import Revisions
 
 
 class Round:
     """One check of the targets. A watched run fills these in, to carry what it found over to the next."""
 
-    memo: "Memo | None" = None
+    revisions: "Revisions | None" = None
 
     def measurements(self) -> MutableMapping[Any, Any]:
         return {}
@@ -117,7 +118,7 @@ class Checker:
         found = Run(results=(), seed=settings.seed, alpha=settings.alpha, profile=settings.profile)
         with time_limit(self.max_time), self.sampler() as sampler:
             jobs = 1 if self.scheduler else sampler.jobs
-            steps = _steps_of(manuscripts, jobs, round.memo, at) if manuscripts else None
+            steps = _steps_of(manuscripts, jobs, round.revisions, at) if manuscripts else None
             settings, of_steps = settings.sharing(bool(claims and steps and steps.simulates))
             # Claims and steps each leave the other half of the time, and get whatever the other did not use.
             must_share = bool(claims and manuscripts and self.max_time)
@@ -183,12 +184,14 @@ def _refuse_unknown_display(name: str, manuscripts: Sequence["Contents"]) -> Non
 
 
 def _steps_of(
-    manuscripts: Sequence["Contents"], jobs: int, memo: "Memo | None", at: Sequence[str] | None
+    manuscripts: Sequence["Contents"], jobs: int, revisions: "Revisions | None", at: Sequence[str] | None
 ) -> "ManuscriptCheck":
     from ..manuscripts.simulating.survey import values_of
     from ..running.manuscripts import ManuscriptCheck
 
-    steps = ManuscriptCheck(manuscripts, jobs=jobs, memo=memo, at=None if at is None else values_of(at))
+    steps = ManuscriptCheck(
+        manuscripts, jobs=jobs, revisions=revisions, at=None if at is None else values_of(at)
+    )
     steps.refuse_unknown_names()
     return steps
 

@@ -17,11 +17,13 @@ from ..errors import EcoverifyError, defused
 from ..processes.guard import GuardedCall
 from ..processes.pool import Workers
 from ..report.places import local_name
-from ..report.terminal import print_summary
+from ..report.terminal import print_statuses, print_summary
 from ..report.write import report_files, write_report
 from ..result.claims import Result
+from ..result.manuscripts import ManuscriptResult
 from ..result.run import Run
 from ..running.remembered import Remembered
+from ..running.revisions import Revisions, Superseded
 from ..sampling.libraries import is_library
 from ..sampling.own_simulators.as_model import keeping_models
 from ..sampling.sampler import Sampler
@@ -29,10 +31,6 @@ from ..sampling.shipping import pack
 from ..settings import Settings
 from .run import checked
 from .saves import WAITING, Saves
-
-
-class _Superseded(BaseException):
-    """A file was saved while draws were being made for its earlier state."""
 
 
 def _write(run: Run, out: Path) -> str:
@@ -88,10 +86,16 @@ class _Kept(dict[Any, Any]):
 class _Watched(Round):
     def __init__(self, saves: Saves) -> None:
         self._saves, self._remembered = saves, Remembered()
-        self.memo = self._remembered.answers
+        self.revisions = revisions = Revisions()
+        revisions.is_outdated, revisions.show = saves.changed, self._show
+        self._shown: set[tuple[Path, tuple[int, int]]] = set()
         self._modules = set(sys.modules)
         self._measurements: dict[Any, Any] = {}
         self.fresh = ""
+
+    def _show(self, first: ManuscriptResult) -> None:
+        print_statuses([each for each in first.displays if (each.path, each.place) not in self._shown])
+        self._shown.update((each.path, each.place) for each in first.displays)
 
     def measurements(self) -> MutableMapping[Any, Any]:
         self._measurements = _Kept(self._measurements)
@@ -121,7 +125,7 @@ class _Watched(Round):
             self._saves.add(path.absolute())
 
     def begin(self) -> None:
-        self.fresh = ""
+        self.fresh, self._shown = "", set()
         self._saves.restart()
         for name in self._own_modules():
             del sys.modules[name]
@@ -141,7 +145,7 @@ class _Watched(Round):
 
         def look() -> None:
             if self._saves.wait_until(done):
-                sampler.stop(_Superseded())
+                sampler.stop(Superseded())
 
         (thread := threading.Thread(target=look)).start()
         try:
@@ -160,7 +164,7 @@ def watch(options: Namespace) -> int:
     try:
         while True:
             watched.begin()
-            with suppress(_Superseded):
+            with suppress(Superseded):
                 try:
                     run = checked(options, watched)
                 except (EcoverifyError, OSError) as error:

@@ -3,9 +3,10 @@
 import asyncio
 import logging
 import re
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
+from threading import Event
 
 from lsprotocol import types
 from pygls.lsp.server import LanguageServer
@@ -44,37 +45,41 @@ class Server(LanguageServer):
     def __init__(self, jobs: int) -> None:
         super().__init__("ecoverify", installed("ecoverify"), types.TextDocumentSyncKind.Full)
         self._manuscripts, self._thread = OpenManuscripts(jobs), ThreadPoolExecutor(1)
-        self._stop, self._task, self._marks = Future[None](), None, dict[str, Marks]()
+        self._stop, self._task, self._marks = Event(), None, dict[str, Marks]()
+        # What has been published of the present text.
+        self._shown: dict[str, list[types.Diagnostic]] = {}
         self._checked = asyncio.Event()
 
     def changed(self, uri: str, *, on_disk: bool = False) -> None:
         self.stop()
-        self._stop, self._marks = Future(), {}
+        self._stop, self._marks, self._shown = Event(), {}, {}
         self._checked.clear()
         if on_disk:
             self._thread.submit(self._manuscripts.forget_roots)
         self._task = asyncio.ensure_future(self._check(uri, self._stop))
 
     def stop(self) -> None:
-        if not self._stop.done():
-            self._stop.set_result(None)
+        self._stop.set()
 
-    async def _check(self, edited: str, stop: Future[None]) -> None:
+    async def _check(self, edited: str, stop: Event) -> None:
         await asyncio.sleep(_QUIET_SECONDS)
+        if stop.is_set():
+            return
         documents = sorted(self.workspace.text_documents.values(), key=lambda each: each.uri != edited)
         sources = Sources({_path_of(each): each.source.encode("utf-8", "replace") for each in documents})
-        found = self._manuscripts.checked([*sources.held], sources, stop)
+        loop = asyncio.get_running_loop()
+
+        def publish(checked: Checked) -> None:
+            loop.call_soon_threadsafe(lambda: stop.is_set() or self._publish(checked, documents))
+
         try:
-            while not stop.done():
-                checked = await asyncio.wrap_future(self._thread.submit(next, found, None))
-                if checked is None or stop.done():
-                    break
-                self._publish(checked, documents)
+            check = self._manuscripts.check
+            await loop.run_in_executor(self._thread, check, [*sources.held], sources, stop, publish)
         except Exception as error:  # The next edit may well be checked, so the server goes on.
             message = f"ecoverify crashed on this text: {type(error).__name__}: {error}"
             self.window_log_message(types.LogMessageParams(types.MessageType.Error, message))
-        if not stop.done():
-            for document in (each for each in documents if each.uri not in self._marks):
+        if not stop.is_set():
+            for document in (each for each in documents if each.uri not in self._shown):
                 self.show(document.uri, [], document.version)
             self._checked.set()
 
@@ -85,8 +90,11 @@ class Server(LanguageServer):
                 text, units = _plain(document.source), self.workspace.position_codec.client_num_units
                 notebook = text if path.suffix.lower() == ".ipynb" else None
                 marks = Marks(checked, path, Positions(checked.texts.get(path, text), units, notebook))
-                self._marks[document.uri] = marks
-                self.show(document.uri, list(marks.diagnostics()), document.version)
+                if checked.is_whole:
+                    self._marks[document.uri] = marks
+                if (diagnostics := list(marks.diagnostics())) != self._shown.get(document.uri):
+                    self._shown[document.uri] = diagnostics
+                    self.show(document.uri, diagnostics, document.version)
 
     def show(self, uri: str, diagnostics: list[types.Diagnostic], version: int | None = None) -> None:
         self.text_document_publish_diagnostics(types.PublishDiagnosticsParams(uri, diagnostics, version))

@@ -1,6 +1,7 @@
 """Writes down the judgements as results, with the places in the author's files."""
 
 from collections import defaultdict
+from collections.abc import Container
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -18,16 +19,18 @@ from .reasons import Given, LineOf, NotRead, PlaceOf
 from .statuses import LinkOf
 
 
-def display_results(index: FactIndex, judged: Judgements) -> tuple[DisplayResult, ...]:
+def display_results(
+    index: FactIndex, judged: Judgements, wanted: Container[int]
+) -> tuple[DisplayResult, ...]:
+    """Those of the formulas at the `wanted` positions."""
     recorder, steps = _Recorder(index, judged), defaultdict(list)
-    for chain in (chain for chain in index.chains if chain.displayed):
-        steps[chain.formula] += recorder.of_chain(chain)
-    for chain in (chain for chain in judged if not chain.displayed):
-        steps[chain.formula] += [
-            step for step in recorder.of_chain(chain) if step.status in ("holds", "slip")
-        ]
-    shown = ((at, formula) for at, formula in enumerate(index.formulas) if formula.display or steps.get(at))
-    return tuple(_display(formula, steps[at]) for at, formula in shown)
+    for chain in (chain for chain in index.chains if chain.formula in wanted):
+        if chain.displayed:
+            steps[chain.formula] += recorder.of_chain(chain)
+        elif chain in judged:
+            steps[chain.formula] += [s for s in recorder.of_chain(chain) if s.status in ("holds", "slip")]
+    own = ((at, formula) for at, formula in enumerate(index.formulas) if at in wanted)
+    return tuple(_display(formula, steps[at]) for at, formula in own if formula.display or steps[at])
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ is a slip, unless an earlier slip explains it. The rest are given if they introd
 A simulation is weighed last. It decides what algebra left open or given, and never overrules a slip.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -27,19 +27,13 @@ class LinkOf(NamedTuple):
     link: int
 
 
-def weighed(index: FactIndex, answers: Mapping[Chain, Sequence[Answered]]) -> Judgements:
-    """The judgement on each link of each displayed relation."""
-    judged: dict[Chain, list[Judgement]] = {}
-    inline = [chain for chain, own in answers.items() if own and not chain.displayed]
-    # A result that is stated first is weighed after its derivation.
-    for chain in sorted((*index.displayed, *inline), key=lambda chain: chain.cues.announced):
-        own = answers.get(chain, ())
-        found = []
-        for at in range(chain.length):
-            answered = tuple(each for each in own if each.answer.link == at)
-            found.append(replace(_Link(index, judged, chain, at, own).judgement(answered), answers=answered))
-        judged[chain] = found
-    return judged
+def weighed(index: FactIndex, judged: Judgements, chain: Chain, own: Sequence[Answered]) -> list[Judgement]:
+    """The judgement on each link of a chain, by its `own` answers and the chains `judged` before it."""
+    found = []
+    for at in range(chain.length):
+        answered = tuple(each for each in own if each.answer.link == at)
+        found.append(replace(_Link(index, judged, chain, at, own).judgement(answered), answers=answered))
+    return found
 
 
 class _Link(NamedTuple):

@@ -6,11 +6,13 @@ macOS are reported to fire early. The wall clock only says when to look, so a bu
 
 import _thread
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from time import process_time
+from traceback import walk_stack
 from types import FrameType
 
 _LOOK_SECONDS = 0.05
@@ -18,6 +20,8 @@ _LOOK_SECONDS = 0.05
 USUAL_MEMORY = 1.5 * 2**30
 # Its address space may grow by this many times as much, so that only a single huge request is refused.
 _GROWTH = 4 / 3
+# Set in a worker while the tasks that it holds are no longer wanted.
+UNWANTED = threading.Event()
 
 
 class LimitReached(BaseException):
@@ -42,24 +46,35 @@ def _looking(look: Callable[[], object]) -> Iterator[None]:
         thread.join()
 
 
+def _imports_under_way(frame: FrameType | None) -> int:
+    return sum("importlib._bootstrap" in each.f_code.co_filename for each, _ in walk_stack(frame))
+
+
 @contextmanager
 def limited(seconds: float) -> Iterator[None]:
     """In a process's main thread: raises `LimitReached` after `seconds`, as soon as Python has control.
 
     This spares the worker, which `watched` would end, and whose successor would have to import everything.
+    It does the same once the task is `UNWANTED`. An import is let finish, since half a package is of no use.
     """
-    deadline = process_time() + seconds
+    deadline, has_raised, outer = process_time() + seconds, False, _imports_under_way(sys._getframe())
+
+    def is_over() -> bool:
+        return process_time() > deadline or UNWANTED.is_set()
 
     def look() -> bool:
-        if is_late := process_time() > deadline:
+        if is_over() and not has_raised:
             _thread.interrupt_main(signal.SIGINT)
-        return is_late
+        return has_raised
 
     def interrupt(number: int, frame: FrameType | None) -> None:
-        if process_time() > deadline:
+        nonlocal has_raised
+        if not is_over():
+            if callable(before):
+                before(number, frame)
+        elif not has_raised and _imports_under_way(frame) <= outer:
+            has_raised = True
             raise LimitReached("time")
-        if callable(before):
-            before(number, frame)
 
     before = signal.signal(signal.SIGINT, interrupt)
     try:

@@ -112,11 +112,13 @@ class Workers:
         self.submit(packed, task, future := Future(), seconds)
         return future.result(timeout)
 
-    def drop_waiting(self) -> None:
-        """Cancel the tasks that no worker has been sent."""
+    def abandon(self) -> None:
+        """Cancel the tasks that no worker has been sent, and have those under `limited` give up the rest."""
         with self._changed:
-            futures = [job.future for job in self._queue]
+            futures, busy = [job.future for job in self._queue], list(self._busy)
             self._queue.clear()
+        for worker in busy:
+            worker.abandon()
         _cancel(futures)
 
     def cancel(self) -> None:

@@ -11,6 +11,8 @@ import time
 from contextlib import suppress
 from typing import BinaryIO
 
+from .limits import UNWANTED
+
 # How long a worker may go on after its parent has closed the pipe.
 _EXIT_SECONDS = 2
 
@@ -57,6 +59,8 @@ def serve() -> None:
         with suppress(Exception):
             while True:
                 changed, task = pickle.load(incoming)
+                if task is None:
+                    UNWANTED.set()
                 inbox.put((packed := changed or packed, task))
         inbox.put(None)
         time.sleep(_EXIT_SECONDS)
@@ -68,6 +72,9 @@ def serve() -> None:
     with suppress(OSError):
         while job := inbox.get():
             pickled, task = job
+            if task is None:
+                UNWANTED.clear()
+                continue
             answers = task.answers(pickled)
             sys.stdout.flush()
             pickle.dump(answers, outgoing, pickle.HIGHEST_PROTOCOL)

@@ -96,9 +96,18 @@ class Worker:
 
     def send(self, packed: bytes, task: Work) -> None:
         """Send a task, and its function unless that was the last one sent: it may hold megabytes."""
-        pickle.dump((None if packed is self._packed else packed, task), self._to)
-        self._to.flush()
+        self._write((None if packed is self._packed else packed, task))
         self._packed = packed
+
+    def abandon(self) -> None:
+        """Say that the tasks sent so far are no longer wanted. Any thread may call this."""
+        with suppress(OSError, ValueError):
+            self._write((None, None))
+
+    def _write(self, message: tuple[bytes | None, Work | None]) -> None:
+        # In one call, so that another thread's message cannot come within it.
+        self._to.write(pickle.dumps(message))
+        self._to.flush()
 
     def receive(self) -> list[Any]:
         return pickle.load(self._back)

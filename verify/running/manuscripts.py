@@ -2,19 +2,22 @@
 
 import pickle
 from collections.abc import Callable, Mapping, MutableMapping, Sequence
-from concurrent.futures import Future, as_completed, wait
+from concurrent.futures import Future, wait
 from contextlib import suppress
 from dataclasses import replace
-from itertools import islice
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from queue import Empty, SimpleQueue
+from time import monotonic
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from ..errors import EcoverifyError
 from ..inputs.manuscript.reader import Contents, read_contents
 from ..inputs.manuscript.roots import is_project, read_project
 from ..manuscripts.examination import Examination, check
-from ..manuscripts.obligations import Answer, Obligation
+from ..manuscripts.obligations import Answer, Obligation, Posed
 from ..manuscripts.reasons import Open
+from ..manuscripts.rounds import Ask, Found
 from ..manuscripts.simulating.survey import asked_in
 from ..processes.garbage import collecting_seldom
 from ..processes.guard import GuardedCall, LimitReached
@@ -23,23 +26,21 @@ from ..processes.protocol import Packed, WorkerLost
 from ..result.manuscripts import ManuscriptResult
 from ..sampling.deadline import seconds_left
 from ..settings import Settings
+from .revisions import Revisions, Superseded
 
 if TYPE_CHECKING:
     from ..manuscripts.simulating.study import Simulated
 
-Found = tuple[Answer, ...] | Answer
-Memo = MutableMapping[Obligation, Found]
+_T = TypeVar("_T")
 # It is told how many displays are done, and how many there are.
 Progress = Callable[[int, int], object]
 
 # The workers' memory is limited, so they must serve no simulator.
 _HOME = "manuscripts"
-# A worker that is ended has to be started again, so one whose answer is no longer wanted may finish.
-_FINISHING_SECONDS = 0.4
-
-
-class Superseded(Exception):
-    """A check was told to stop, since its text has changed."""
+# A worker that is ended has to be started again, so it has this long to drop a task that is no longer wanted.
+_DROPPING_SECONDS = 0.4
+# How often a check that waits for workers looks whether its text has changed.
+_LOOK_SECONDS = 0.03
 
 
 @collecting_seldom()
@@ -82,14 +83,62 @@ def _found_by(future: Future[list[Any]]) -> Found:
     return Answer(link=0, verdict="crashed", reason=why(str(found).rstrip(".")))
 
 
-def _has_crashed(found: Found) -> bool:
-    return any(each.verdict == "crashed" for each in (found if isinstance(found, tuple) else (found,)))
+class _Asking:
+    """Has obligations checked by workers, unless `answers` or an earlier revision has them."""
+
+    def __init__(self, jobs: int, answers: dict[Obligation, Found], revisions: Revisions) -> None:
+        self.workers, self._packed = Workers(jobs), Packed(pickle.dumps(check), _HOME)
+        self.pending: dict[Future[list[Any]], Obligation] = {}
+        self._answers, self._revisions, self._asked = answers, revisions, set[Obligation]()
+        self._done, self._looked = SimpleQueue[Future[list[Any]]](), monotonic()
+
+    def _stop_if_outdated(self) -> None:
+        if monotonic() - self._looked >= _LOOK_SECONDS:
+            self._looked = monotonic()
+            if self._revisions.is_outdated():
+                raise Superseded
+
+    def __call__(self, posed: Posed) -> Found | None:
+        self._stop_if_outdated()
+        obligation, seconds = posed.obligation, posed.seconds
+        if (found := self._revisions.take(obligation)) is not None:
+            self._answers[obligation] = found
+        elif (found := self._answers.get(obligation)) is None and obligation not in self._asked:
+            self._asked.add(obligation)
+            if seconds and seconds_left() != 0:
+                self.pending[future := Future()] = obligation
+                future.add_done_callback(self._done.put)
+                self.workers.submit(self._packed, GuardedCall((obligation,), seconds), future, seconds)
+        return found
+
+    def until(self, attempt: Callable[[Ask], _T], told: Callable[[], object] = int) -> _T:
+        """Repeat `attempt` as answers come, until it gives something or the time is up.
+
+        It is repeated only when a worker is about to have no task. `told` is called after each answer.
+        """
+        while not (found := attempt(self)) and self.pending and seconds_left() != 0:
+            most = min(len(self.pending) - 1, self.workers.jobs)
+            while (len(self.pending) > most or not self._done.empty()) and seconds_left() != 0:
+                self._stop_if_outdated()
+                with suppress(Empty):
+                    future = self._done.get(timeout=_LOOK_SECONDS)
+                    self._answers[self.pending.pop(future)] = _found_by(future)
+                    told()
+        return found
+
+    def abandon(self) -> None:
+        """Have the workers drop their tasks, and take the answers that they had found."""
+        self.workers.abandon()
+        for future in wait(self.pending, _DROPPING_SECONDS).done:
+            if not (future.cancelled() or future.exception()) and isinstance(future.result()[0], tuple):
+                self._answers[self.pending[future]] = _found_by(future)
+        self.pending.clear()
 
 
 class ManuscriptCheck:
     """A check that stops at the time limit, and can go on under another.
 
-    `memo` keeps the answers of one check for the next, which then asks only what has changed.
+    `revisions` keeps the answers of one check for the next, which then asks only what has changed.
     With `at`, or a comment that asks for it, a manuscript is also to be simulated, at those parameters.
     """
 
@@ -98,10 +147,10 @@ class ManuscriptCheck:
         manuscripts: Sequence[Contents],
         *,
         jobs: int,
-        memo: Memo | None = None,
+        revisions: Revisions | None = None,
         at: Mapping[str, float] | None = None,
     ) -> None:
-        self._manuscripts, self._jobs, self._memo = manuscripts, jobs, memo
+        self._manuscripts, self._jobs, self._revisions = manuscripts, jobs, revisions
         self._examinations: list[Examination] = []
         self._answers: dict[Obligation, Found] = {}
         self._simulated: dict[Examination, Simulated] = {}
@@ -152,78 +201,65 @@ class ManuscriptCheck:
                 fetch,
                 memo,
                 lambda chain: tell(chains.index(chain), len(chains)),
-                examination.proved(),
+                examination.proved(self._answers),
             )
 
     @collecting_seldom()
-    def advance(self, progress: Progress | None = None, stop: Future[Any] | None = None) -> None:
-        """Check the obligations that are left, round by round, until the time limit.
+    def advance(self, progress: Progress | None = None) -> None:
+        """Check the obligations that are left, until the time limit.
 
-        Once `stop` is done it raises `Superseded`, and the memo has the answers so far.
+        Once the text is outdated it raises `Superseded`, and the revisions have the answers so far.
         """
-        stop = stop or Future()
-        answers, memo, asked = self._answers, self._memo or {}, set[Obligation]()
-        pending: dict[Future[list[Any]], Obligation] = {}
-        total = sum(formula.display for contents in self._manuscripts for formula in contents.formulas)
-        workers, packed, interrupted = Workers(self._jobs), Packed(pickle.dumps(check), _HOME), True
-        tell, done = progress or (lambda done, total: None), 0
+        answers, revisions = self._answers, self._revisions or Revisions()
+        asking, is_interrupted = _Asking(self._jobs, answers, revisions), True
+        total, done = sum(each.display for contents in self._manuscripts for each in contents.formulas), 0
 
-        def ask(examination: Examination) -> bool:
-            """Whether it still waits for any answer."""
-            for obligation, _, seconds, _ in (waiting := examination.waiting(answers)):
-                if obligation in memo:
-                    answers[obligation] = memo[obligation]
-                elif obligation not in asked and seconds and seconds_left() != 0:
-                    asked.add(obligation)
-                    workers.submit(packed, GuardedCall((obligation,), seconds), future := Future(), seconds)
-                    pending[future] = obligation
-            return bool(waiting)
+        def tell() -> None:
+            nonlocal done
+            # A later round adds obligations, which must not move the count back.
+            done = max(done, total * len(answers) // max(1, len(answers) + len(asking.pending)))
+            if progress:
+                progress(done, total)
+
+        def previewed(examination: Examination, formulas: set[int]) -> ManuscriptResult | None:
+            return asking.until(partial(examination.preview, formulas))
 
         try:
-            unfinished = list(filter(ask, self._examinations))
+            tell()
             # Workers start on one manuscript while the next is planned.
             for contents in self._manuscripts[len(self._examinations) :]:
                 self._examinations.append(examination := Examination(contents))
-                unfinished += filter(ask, [examination])
-                tell(0, total)
-            with suppress(TimeoutError):
-                while unfinished and seconds_left() != 0:
-                    for future in islice(as_completed([stop, *pending], seconds_left()), len(pending)):
-                        if future is stop:
-                            raise Superseded
-                        answers[pending.pop(future)] = _found_by(future)
-                        # A later round adds obligations, which must not move the count back.
-                        done = max(done, total * len(answers) // (len(answers) + len(pending)))
-                        tell(done, total)
-                    unfinished = list(filter(ask, unfinished))
-            interrupted = bool(pending)
+                if not self.simulates:
+                    revisions.preview(contents, partial(previewed, examination))
+                examination.advance(asking)
+            asking.until(lambda ask: not [each for each in self._examinations if not each.advance(ask)], tell)
+            is_interrupted = bool(asking.pending)
         except Superseded:
-            workers.drop_waiting()
-            for future in wait(pending, _FINISHING_SECONDS).done:
-                answers |= {} if future.cancelled() else {pending[future]: _found_by(future)}
-            self._remember()
-            interrupted = False
+            asking.abandon()
+            is_interrupted = False
             raise
         finally:
-            # A caller that keeps a memo will be back, and then needs its workers at once.
-            workers.cancel()
-            workers.close(interrupted=interrupted) if self._memo is None or interrupted else workers.stop()
-
-    def _remember(self) -> None:
-        if self._memo is not None:
-            self._memo.update(each for each in self._answers.items() if not _has_crashed(each[1]))
+            revisions.keep(answers)
+            asking.workers.cancel()
+            # A caller that keeps revisions will be back, and then needs its workers at once.
+            if self._revisions is None or is_interrupted:
+                asking.workers.close(interrupted=is_interrupted)
+            else:
+                asking.workers.stop()
 
     @collecting_seldom()
     def results(self, *, with_models: bool = True) -> tuple[ManuscriptResult, ...]:
         """An obligation that has no answer by now was cut off."""
+        revisions, found = self._revisions, []
         # The hint of what a simulation could check is slow to count, and is given only before the first save.
-        models = "none" if not with_models else "listed" if self._memo else "counted"
-        if self._memo is not None:
-            self._memo.clear()
-        self._remember()
-        return tuple(
-            each.result(self._answers, self._simulated.get(each), models) for each in self._examinations
+        models = (
+            "none" if not with_models else "listed" if revisions and revisions.has_a_result else "counted"
         )
+        for contents, each in zip(self._manuscripts, self._examinations, strict=True):
+            found.append(each.result(self._answers, self._simulated.get(each), models))
+            if revisions:
+                revisions.note(contents, found[-1])
+        return tuple(found)
 
 
 def check_manuscripts(

@@ -46,10 +46,9 @@ def content_of(value: Any, seen: dict[int, object]) -> Iterator[str]:
 
 
 class Remembered:
-    """`answers` is the memo of manuscripts, and `models` that of users' simulators."""
+    """`models` is the memo of users' simulators."""
 
     def __init__(self) -> None:
-        self.answers: dict[Any, Any] = {}
         self.models: dict[Any, Model] = {}
         self._results: dict[str, tuple[str, Result]] = {}
         self._keys: dict[str, str] = {}

@@ -6,6 +6,7 @@ from pathlib import Path
 from rich.console import Console
 from rich.text import Text
 
+from ...result.manuscripts import DisplayResult
 from ...result.run import Run
 from .. import displays, models, overview, wording
 from ..findings import findings
@@ -120,6 +121,15 @@ def _lines(console: Console, run: Run) -> Iterator[Text]:
             for each in surprises
         ]
         yield from _listed(rows, _MAX_LISTED) if len(run.results) > _MAX_LISTED else ()
+
+
+def print_statuses(shown: Sequence[DisplayResult]) -> None:
+    """A line for each slip of these displays, or else for its status, ahead of the summary."""
+    console = Console(highlight=False)
+    for display in shown:
+        slips = [(slip.step.line, slip.message, "red") for slip in displays.slips([display])]
+        for line, words, style in slips or [(display.line, display.status, "dim")]:
+            print_line(console, Text(wording.one_line(f"{local_name(display.path)}:{line}: {words}"), style))
 
 
 def print_summary(run: Run, out: Path, explained: str | None = None) -> None:
