@@ -22,7 +22,7 @@ class Step:
     assumed: bool = False
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Derivation:
     """Steps from a definition to a result. `then` computes each line from the one before."""
 
@@ -56,6 +56,10 @@ class Derivation:
         lines = ["% Needs the packages amsmath and amssymb.", *steps_as_latex(self, with_mathematics)]
         # A long formula is set as a paragraph, and is centred here to match the short ones.
         return "\n".join(lines).replace("{flushleft}", "{center}")
+
+    def __repr__(self) -> str:
+        end = f", ending in {self.result}" if self.steps else ""
+        return f"<{self.title}: {len(self.steps)} step{'' if len(self.steps) == 1 else 's'}{end}>"
 
     def _repr_markdown_(self) -> str:
         return "\n\n".join(steps_as_markdown(self))

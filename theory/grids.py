@@ -72,6 +72,27 @@ def _with_gaps(
     return _each(filled, *(found for _, found in pieces))
 
 
+def _numbers(value: Any) -> np.ndarray:
+    """In doubles. SymPy's numbers, mpmath's and fractions are taken too."""
+    if (array := np.asarray(value)).dtype.kind in "biufc":
+        return array + 0.0
+    try:
+        array = np.reshape([complex(each + 0) for each in array.flat], array.shape)
+    except TypeError:
+        raise TypeError(f"{value!r:.60} must be a number, or an array of numbers") from None
+    return array if np.any(array.imag[array == array]) else array.real
+
+
+def _broadcast(arrays: Sequence[np.ndarray]) -> Sequence[np.ndarray]:
+    try:
+        return np.broadcast_arrays(*arrays)
+    except ValueError:
+        shapes = " and ".join(str(each.shape) for each in arrays if each.ndim)
+        raise ValueError(
+            f"the shapes {shapes} do not broadcast. For a grid, give one as x[:, None]"
+        ) from None
+
+
 def on_grid(evaluate: Callable[..., _Found], values: Sequence[Any], outside: Outside) -> _Found:
     """`evaluate`, which takes arrays of one shape, at `values` broadcast together.
 
@@ -93,7 +114,7 @@ def on_grid(evaluate: Callable[..., _Found], values: Sequence[Any], outside: Out
         )
         coordinates = {name: axis for each in spread for name, axis in each.coords.items()}
         return _each(lambda array: xarray.DataArray(array, coordinates, spread[0].dims), found)
-    arrays = np.broadcast_arrays(*(np.asarray(value) + 0.0 for value in values))
+    arrays = _broadcast([*map(_numbers, values)])
     given = ~np.any([array != array for array in arrays], axis=0)
     if not arrays or (outside == "raise" and given.all()):
         return evaluate(*arrays)
@@ -124,7 +145,8 @@ def gridded(*options: str) -> Callable[[Callable[..., _Found]], Callable[..., _F
 
     def decorate(function: Callable[..., _Found]) -> Callable[..., _Found]:
         own = inspect.signature(function)
-        signature = own.replace(parameters=[*own.parameters.values(), OUTSIDE])
+        bare = (each.replace(annotation=each.empty) for each in own.parameters.values())
+        signature = inspect.Signature([*bare, OUTSIDE])
 
         @wraps(function)
         def over_grid(*values: Any, **named: Any) -> _Found:

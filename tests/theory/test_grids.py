@@ -2,6 +2,7 @@
 
 import inspect
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -125,3 +126,23 @@ def test_each_solver_keeps_the_rest_of_a_labelled_grid(solved):
 def test_the_neumann_evaluator_gives_the_geometric_series_at_large_size():
     variance = neumann.evaluator("variance", 6, large=True)
     assert variance(sigma=0.3, gamma=0, kappa=1) == pytest.approx(0.3**2 + 0.3**4 + 0.3**6)
+
+
+def test_exact_numbers_are_taken_as_doubles():
+    assert root([sp.Integer(5), sp.sqrt(100), sp.nan], Fraction(1)) == pytest.approx(
+        [2, 3, np.nan], nan_ok=True
+    )
+    assert stieltjes.stieltjes(1 + sp.I, sp.S.Half) == stieltjes.stieltjes(1 + 1j, 0.5)
+
+
+@pytest.mark.parametrize(
+    ("values", "kind", "words"),
+    [
+        (("5", 1), TypeError, "'5' must be a number"),
+        ((x, 1), TypeError, "x must be a number"),
+        (([4, 5], [1, 2, 3]), ValueError, r"the shapes \(2,\) and \(3,\)"),
+    ],
+)
+def test_what_is_no_grid_of_numbers_is_refused_in_words(values, kind, words):
+    with pytest.raises(kind, match=words):
+        root(*values)

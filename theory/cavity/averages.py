@@ -1,11 +1,14 @@
 """Step 3: a mean over a family as Gaussian integrals, closed with w_k(Delta) for polynomials."""
 
 from collections.abc import Iterable, Iterator
-from functools import cache
+from functools import cache, partial, partialmethod
 from itertools import combinations
 from typing import Any, NamedTuple
 
+import mpmath
+import numpy as np
 import sympy as sp
+from scipy import special
 
 from .dynamics import ONE, ZERO, OutsideClass, Response, written
 from .fields import Axes, Reactions
@@ -18,10 +21,34 @@ __all__: list[str] = []
 _MOST_AXES = 3
 
 
+def _truncated_moment(order: int, delta: Any) -> Any:
+    below, moment = np.exp(-delta * delta / 2) / np.sqrt(2 * np.pi), special.ndtr(delta)
+    for k in range(order):
+        below, moment = moment, delta * moment + max(k, 1) * below
+    return moment
+
+
+def _precise_moment(call: Any, order: int, bits: int) -> Any:
+    """By the parabolic cylinder function, which loses no digits in the tail."""
+    if not (delta := call.args[0]).is_number:
+        return None
+    with mpmath.workprec(bits + 10):
+        x = delta._to_mpmath(bits + 10)
+        value = mpmath.factorial(order) * mpmath.exp(-x * x / 4) * mpmath.pcfd(-order - 1, -x)
+        return sp.Expr._from_mpmath(value / mpmath.sqrt(2 * mpmath.pi), bits)
+
+
 @cache
 def w(order: int) -> Any:
-    """The function w_k(Delta), the mean of (Delta + z)^k over z > -Delta, for a standard normal z."""
-    return sp.Function(f"w_{order}", real=True)
+    """The function w_k(Delta), the mean of (Delta + z)^k over z > -Delta, for a standard normal z.
+
+    `lambdify` and `evalf` need no definition of it.
+    """
+    numeric = {
+        "_imp_": staticmethod(partial(_truncated_moment, order)),
+        "_eval_evalf": partialmethod(_precise_moment, order),
+    }
+    return sp.Function(f"w_{order}", __dict__=numeric, real=True)
 
 
 class Region(NamedTuple):

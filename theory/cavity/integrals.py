@@ -11,12 +11,11 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
-from scipy import special
 
 from ..compiling import compiled
 from ..continuation import falling_root
 from ..gaussian.quadrature import panels, reach, whole_line
-from .averages import Region, Term, is_linear, symbols_in
+from .averages import Region, Term, is_linear, symbols_in, w
 from .dynamics import ONE
 from .fields import Axes, Axis
 from .laws import LAWS, whole_numbers
@@ -31,17 +30,10 @@ _HIGHEST_ORDER = 24
 _ROOT_SCAN = 0.05 * np.sinh(np.linspace(-8, 8, 201))
 
 
-def _truncated_moment(order: int, delta: Any) -> Any:
-    below, moment = np.exp(-delta * delta / 2) / np.sqrt(2 * np.pi), special.ndtr(delta)
-    for k in range(order):
-        below, moment = moment, delta * moment + max(k, 1) * below
-    return moment
-
-
 FUNCTIONS = {
     "Theta": lambda x: np.heaviside(x, 0.0),
     "Ramp": lambda x: np.maximum(x, 0.0),
-    **{f"w_{k}": partial(_truncated_moment, k) for k in range(_HIGHEST_ORDER)},
+    **{f"w_{k}": w(k)._imp_ for k in range(_HIGHEST_ORDER)},
 }
 
 

@@ -15,10 +15,22 @@ __all__: list[str] = []
 _NODES: Any = sp.Function("nodes")
 _WEIGHTS: Any = sp.Function("weights")
 _TOTAL: Any = sp.Function("total")
+# Beyond this, the normal density is below the smallest double.
+_DENSITY_ENDS = 38
 
 
 class Average(sp.Integral):
     """∫ Dz h(z), which prints as papers write it. To SymPy it is the integral with its density."""
+
+    def _eval_evalf(self, prec: int) -> Any:
+        # SymPy integrates numerically only its own class.
+        return sp.Integral(*self.args)._evalf(prec) if self.is_number else None
+
+    def _numpycode(self, printer: Any) -> str:
+        """For `lambdify`. SciPy would sample so far out that an overflow meets a density of 0."""
+        *inner, (z, *ends) = self.limits
+        ends = [sp.sign(end) * _DENSITY_ENDS if end.is_infinite else end for end in ends]
+        return printer._print(sp.Integral(self.function, *inner, (z, *ends)))
 
     def _sympystr(self, printer: Any) -> str:
         body, z, ends = _opened(self)

@@ -46,7 +46,8 @@ _MOST_STARTS = 250
 _LEVELS = range(1, 7)
 _AGREEMENT = 1e-6
 _FLAT = 1e-5
-_AT_ONCE = 100  # Points, so that the nodes of their averages stay in the cache.
+# Points, so that they and the nodes of their averages stay in the cache.
+_AT_ONCE, _AVERAGED_AT_ONCE = 4000, 100
 
 
 def _condition(slope: Any, unknowns: Sequence[Any]) -> Any:
@@ -213,12 +214,15 @@ class Stationary(Evaluator):
         """The value and the variables, along the first axis."""
         shape = arrays[0].shape if arrays else ()
         p = np.reshape(arrays, (len(arrays), int(np.prod(shape))))
+        if not p.shape[1]:
+            return np.empty((len(self.unknowns) + 1, *shape))
         if self._guide is None:
             self._alone(p[:, 0])
         known, sense, needs_stable = cast(Any, self._guide)
         starts = np.hstack([known, np.tile(_GRID_STARTS, (len(known), 1))])
         best = np.full((len(known) + 1, p.shape[1]), np.nan)
-        for columns in np.array_split(np.arange(p.shape[1]), p.shape[1] // _AT_ONCE + 1):
+        at_once = _AVERAGED_AT_ONCE if self.expression.has(sp.Integral) else _AT_ONCE
+        for columns in np.array_split(np.arange(p.shape[1]), p.shape[1] // at_once + 1):
             found, is_stable = self._ranked(self._from(starts, p[:, columns]), sense)
             own, first = np.unique(found.column, return_index=True)
             table = np.where(is_stable | ~needs_stable, np.vstack([found.value, found.x]), np.nan)

@@ -81,7 +81,7 @@ def run(options: Namespace) -> int:
         sinks = [stack.enter_context(writing_draws(options.out, grid, options.seed))] if options.out else []
         tallies = grid.tallied(checker, *sinks)
     sweep = Sweep(grid, options.seed, tallies, draws={})
-    print(json.dumps(_record(sweep), allow_nan=False) if options.json else defused(repr(sweep)))
+    print(json.dumps(_record(sweep), allow_nan=False) if options.json else defused(str(sweep)))
     if options.plot:
         _save_plot(sweep, options.plot)
     for path in filter(None, (options.out, options.plot)):

@@ -4,8 +4,11 @@ from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import Any
 
+import sympy as sp
+
 from ..checking.checker import Checker
 from ..claim import StatedModel
+from ..problem.sympy_input import as_text, plain_value
 from ..report.derivations.derive_output import Derived
 from ..settings import Settings
 from .request import Request
@@ -13,7 +16,7 @@ from .stopping import answer_within
 
 
 def derive(
-    expression: str | PathLike[str] | StatedModel,
+    expression: str | PathLike[str] | StatedModel | sp.Basic,
     matrices: Mapping[str, str] | None = None,
     *,
     at: Mapping[str, Any] | None = None,
@@ -40,6 +43,7 @@ def derive(
     - Otherwise `matrices` gives each one's ensemble, as in {"X": "iid(n, c*n)"}. `series` names a parameter
       in which to expand traces, up to `order`, and `exact` keeps the size finite.
 
+    An expression is text, LaTeX or SymPy, and a name may be a symbol.
     With `at`, a value for every parameter, the result is evaluated there and checked. Bad input raises
     `EcoverifyError`, and so does algebra that takes over `max_time` processor seconds (default 60): that
     error's `derivation` has the steps that were finished.
@@ -47,15 +51,17 @@ def derive(
     settings = Settings(seed=seed, alpha=alpha)
     checker = Checker(settings=settings, jobs=jobs, cache=cache, scheduler=scheduler, max_time=max_time)
     request = Request(
-        subject=expression,
-        matrices=matrices or {},
+        subject=as_text(expression) if isinstance(expression, sp.Basic) else expression,
+        matrices={str(name): law for name, law in matrices.items()}
+        if isinstance(matrices, Mapping)
+        else matrices or {},
         at=at,
         model=model,
-        critical=critical,
-        large=large,
-        stationary=stationary,
+        critical=plain_value(critical),
+        large=plain_value(large),
+        stationary=plain_value(stationary),
         exact=exact,
-        series=series,
+        series=plain_value(series),
         order=order,
     )
     found = answer_within(request, max_time)

@@ -53,9 +53,16 @@ class Request:
         if isinstance(self.subject, PathLike | StatedModel):
             return "cavity"
         if not isinstance(self.subject, str) or not isinstance(self.matrices, Mapping):
-            raise EcoverifyError('give the expression as text, and the matrices as in {"X": "iid(n, n)"}')
+            raise EcoverifyError(
+                'give the expression as text or SymPy, and the matrices as in {"X": "iid(n, n)"}'
+            )
         if Path(self.subject).suffix.lower() in _FILES:
             return "cavity"
+        if not (self.large or self.stationary or self.matrices):
+            raise EcoverifyError(
+                "say what to derive. Give each matrix's ensemble, as in X='iid(n, c*n)'; or a saddle point's "
+                "large parameter or its stationary variables; or else a model, or a file that states one"
+            )
         return "saddles" if self.large or self.stationary else "matrices"
 
     def answer(self) -> Unchecked:

@@ -11,9 +11,10 @@ from sympy.core.function import AppliedUndef
 
 from ..claim import SOURCES, Claim
 from ..errors import EcoverifyError
-from ..evaluation.symbolic import is_known
+from ..evaluation.symbolic import from_sympy, is_known
 from ..notation.functions import FUNCTIONS
 from ..notation.operations import STATISTICS
+from ..notation.printing import to_text
 from .fields import blaming
 
 _VALUES = ("parameters", "sizes", "power", "rtol", "atol", "size", "observable", "over", "free")
@@ -29,7 +30,7 @@ _CONSTANTS = {
 
 def in_plain_terms(claim: Claim) -> Claim:
     """`claim` itself, if it has nothing to restate."""
-    keys = {key: _plain(getattr(claim, key)) for key in _VALUES}
+    keys = {key: plain_value(getattr(claim, key)) for key in _VALUES}
     where = claim.where
     if isinstance(where, list | tuple) and all(isinstance(each, sp.Equality) for each in where):
         where = dict(each.args for each in where)
@@ -48,6 +49,15 @@ def in_plain_terms(claim: Claim) -> Claim:
     return claim if is_same else replace(claim, **keys)
 
 
+def as_text(expression: Any) -> str:
+    """An expression in the plain notation, for `derive`."""
+    expression = expression.xreplace({x: sp.Symbol(_name(x)) for x in expression.atoms(sp.Symbol)})
+    for name in sorted({*map(str, expression.free_symbols)} & {"e", "i", "pi"}):
+        raise EcoverifyError(f'the symbol "{name}" would be read as the constant. Give it another name')
+    declared = [*map(str, expression.atoms(sp.Symbol, sp.MatrixSymbol)), "I"]
+    return to_text(from_sympy(expression.xreplace({sp.E: sp.exp(1, evaluate=False)}), declared))
+
+
 def _is_same(old: Any, new: Any) -> bool:
     if isinstance(old, Mapping) and isinstance(new, Mapping):
         return _is_same(list(old.items()), list(new.items()))
@@ -61,17 +71,18 @@ def _name(symbol: Any) -> str:
     return re.sub(r"[\\{}]", "", str(symbol)) if isinstance(symbol, sp.Basic | sp.FunctionClass) else symbol
 
 
-def _plain(value: Any) -> Any:
+def plain_value(value: Any) -> Any:
+    """With SymPy's numbers, symbols and sets as Python's numbers, names and lists."""
     if isinstance(value, Mapping):
-        return {_name(key): _plain(each) for key, each in value.items()}
+        return {_name(key): plain_value(each) for key, each in value.items()}
     if isinstance(value, list | tuple | sp.FiniteSet | sp.Tuple):
-        return [_plain(each) for each in value]
+        return [plain_value(each) for each in value]
     if isinstance(value, sp.Range) and value.is_finite_set:
         return (
             {"min": int(value.inf), "max": int(value.sup), "integer": True} if value.step == 1 else [*value]
         )
     if isinstance(value, sp.Interval) and not (value.left_open or value.right_open):
-        return {"min": _plain(value.start), "max": _plain(value.end)}
+        return {"min": plain_value(value.start), "max": plain_value(value.end)}
     if isinstance(value, sp.Expr) and value.is_number and value.is_extended_real:
         return int(value) if value.is_Integer else float(value)
     return _name(value) if isinstance(value, sp.Symbol) else value

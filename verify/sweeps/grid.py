@@ -64,12 +64,16 @@ class Grid:
         return tallies
 
 
+def _is_a_list(given: Any) -> bool:
+    return isinstance(given, Iterable) and not isinstance(given, str) and getattr(given, "ndim", 1) > 0
+
+
 def _axes(parameters: Mapping[str, Any]) -> dict[str, tuple[Any, ...]]:
     axes = {}
     for name, given in parameters.items():
         if isinstance(given, Mapping):
             raise EcoverifyError(f'give "{name}" a list of values, such as numpy.linspace(0.1, 0.9, 9)')
-        if isinstance(given, Iterable) and not isinstance(given, str) and getattr(given, "ndim", 1):
+        if _is_a_list(given):
             axes[name] = given if isinstance(given, Sequence) else list(given)
     if (count := prod(map(len, axes.values()))) > MOST_POINTS:
         raise EcoverifyError(
@@ -84,6 +88,10 @@ def _axes(parameters: Mapping[str, Any]) -> dict[str, tuple[Any, ...]]:
 
 
 def _plain(value: Any) -> Any:
+    if type(value).__module__.startswith("sympy"):
+        from ..problem.sympy_input import plain_value
+
+        return plain_value(value)
     return value.item() if hasattr(value, "item") else value
 
 
@@ -99,8 +107,9 @@ def planned(
         raise EcoverifyError(f"draws={draws!r} must be a whole number, 1 or more.")
     if not isinstance(parameters, Mapping):
         raise EcoverifyError(f'parameters={parameters!r:.60} must give names their values, as {{"S": 100}}')
-    parameters = {str(name): value for name, value in parameters.items()}
-    names = [observables] if isinstance(observables, str) else observables and [*dict.fromkeys(observables)]
+    parameters = {str(_plain(name)): value for name, value in parameters.items()}
+    listed: Any = observables if _is_a_list(observables) else [observables]
+    names = [*dict.fromkeys(str(_plain(name)) for name in listed if name)]
     axes = _axes(parameters)
     fixed = {name: None if name in axes else _plain(value) for name, value in parameters.items()}
     given = [fixed | dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
@@ -108,5 +117,10 @@ def planned(
     names = names or [o.name for o in model.observables if set(o.needs) <= fixed.keys() and not o.array]
     if not names:
         raise EcoverifyError(f"{model.name} has no number to measure. Have it observe or return one.")
+    for name in (each.name for each in model.observables if each.array and each.name in names):
+        raise EcoverifyError(
+            f'"{name}" is an array, and a sweep measures numbers. Have the model observe or return one, such '
+            "as its mean"
+        )
     points = tuple(complete(model, point, names) for point in given)
     return Grid(model, axes, points, tuple(names), int(draws))

@@ -20,6 +20,9 @@ if TYPE_CHECKING:
     from pandas import DataFrame
     from xarray import Dataset
 
+# Points that a prompt or a notebook lists.
+_MOST_SHOWN = 12
+
 
 class ByObservable(dict[str, np.ndarray]):
     def __missing__(self, name: str) -> np.ndarray:
@@ -123,9 +126,17 @@ class Sweep:
             draw_histogram(ax, name, self.draws[name])
         return ax
 
+    def __str__(self) -> str:
+        return self._listing(len(self.tallies))
+
     def __repr__(self) -> str:
+        left = len(self.tallies) - _MOST_SHOWN
+        more = f"\n\nand {left:,} more points, which print shows" if left > 0 else ""
+        return self._listing(_MOST_SHOWN) + more
+
+    def _listing(self, count: int) -> str:
         lines = [f"{self.grid.draws:,} draws{' at each point' if self.axes else ''}"]
-        for point, tallies in zip(self.grid.points, self.tallies, strict=True):
+        for point, tallies in zip(self.grid.points[:count], self.tallies, strict=False):
             if self.axes:
                 lines.append("\n" + " ".join(f"{name}={_setting(point[name])}" for name in self.axes))
             lines += (f"{name:23} {_measurement(tally.record())}" for name, tally in tallies.items())

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import sympy as sp
 from matplotlib.figure import Figure
 
 from ecoverify.verify import Claim, EcoverifyError, StatedModel, check, simulate
@@ -114,3 +115,21 @@ def test_a_missing_package_names_its_extra(sweep, monkeypatch):
     monkeypatch.setitem(sys.modules, "xarray", None)
     with pytest.raises(EcoverifyError, match=r"ecoverify\[tables"):
         sweep.to_xarray()
+
+
+def test_sympy_gives_names_and_values_too(sweep):
+    a, b, x = sp.symbols("a b x")
+    found = simulate(SHIFTED, {a: [sp.S.One], b: sp.S.Half}, observables=x, draws=400, jobs=1, cache=False)
+    assert found.mean["x"] == sweep.mean["x"][1, 0]
+
+
+def test_an_array_is_refused_with_a_cure():
+    many = StatedModel(equations=["x[i] ~ normal(0, 1)"], indices={"i": "n"})
+    with pytest.raises(EcoverifyError, match='"x" is an array, and a sweep measures numbers'):
+        simulate(many, {"n": 3}, observables="x")
+
+
+def test_a_prompt_shows_only_the_start_of_a_long_sweep():
+    found = simulate(SHIFTED, {"a": range(20), "b": 1}, draws=2, jobs=1, cache=False)
+    assert repr(found).endswith("and 8 more points, which print shows")
+    assert "a=19" in str(found)

@@ -9,6 +9,7 @@ import sympy as sp
 from ....theory.cavity.dynamics import OutsideClass
 from ....theory.cavity.solving import CavityEvaluator, Rest
 from ....theory.cavity.stability import CavityCurves, Examiner, FixedPoint, boundary_between, nearest_boundary
+from ...claim import StatedModel
 from ...errors import EcoverifyError
 from ...model.stated.equations import fault
 from ...model.stated.symbolic import cavity_of
@@ -55,7 +56,7 @@ def answer(request: Request) -> Unchecked:
         raise fault(asked.model.name, asked.model.place, f"it has no cavity equations: {error}") from None
     equations = evaluator.equations
     derived = CavityLimit(
-        f"The cavity equations of the model {asked.model.name}",
+        f"The cavity equations of the model {asked.model.name}".removesuffix(f" {StatedModel.name}"),
         equations.derivation.steps,
         formula=sp.Tuple(*equations.results),
         evaluator=evaluator,
