@@ -1,6 +1,6 @@
 """An equation as it was written. SymPy would reorder and merge terms, and a slip lives in the writing."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property, wraps
@@ -8,6 +8,8 @@ from typing import Any, Literal, TypeVar
 
 _Tree = TypeVar("_Tree")
 _Answer = TypeVar("_Answer")
+# Each model that a manuscript may be stating reads a tree in a few ways.
+_MOST_KEYS = 48
 
 
 class _Written:
@@ -229,6 +231,19 @@ def kept_on_node(query: Callable[[_Tree], _Answer]) -> Callable[[_Tree], _Answer
         return answers[key]
 
     return kept
+
+
+def kept_under(node: Node, key: Hashable, query: Callable[[], _Answer]) -> _Answer:
+    """As `kept_on_node`, where `key` is all else that the answer depends on.
+
+    A display's trees outlast an edit elsewhere in its manuscript, and so then does this.
+    """
+    answers = vars(node).setdefault("_under", {})
+    if key not in answers:
+        if len(answers) >= _MOST_KEYS:
+            answers.clear()
+        answers[key] = query()
+    return answers[key]
 
 
 # A dataclass would hash its whole tree again at each look-up.

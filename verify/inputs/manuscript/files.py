@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 
 from ...errors import EcoverifyError
@@ -57,6 +58,13 @@ class Text:
         return list(labels(self.original, start, stop)) if self.markdown else []
 
 
+# Enough for the files of a paper, of which an edit changes one.
+@lru_cache(maxsize=32)
+def _of_markdown(text: str, *, knitted: bool) -> Text:
+    tex, marks = as_tex([text], knitted=knitted)
+    return Text(tex, text, True, (), marks)
+
+
 class Files:
     """`texts` has each file that was opened, the named one first. `missing` has those sought in vain."""
 
@@ -82,8 +90,7 @@ class Files:
             origins = tuple((number, line) for number, _, lines in cells for line in lines)
             return Text(tex, "".join(cell for _, cell, _ in cells), True, origins, marks)
         if suffix in MARKDOWN:
-            tex, marks = as_tex([text], knitted=suffix in (".qmd", ".rmd"))
-            return Text(tex, text, True, (), marks)
+            return _of_markdown(text, knitted=suffix in (".qmd", ".rmd"))
         if self._declared and not self._encoding and UNDECODED in text:
             text = self.sources.text(path, encoding=self._declared, limit=MAX_BYTES)
         return Text(text, text)

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 from .displays import label_of
 from .files import Text
@@ -19,6 +20,15 @@ _DIRECTIVE = re.compile(r"(given|ignore)\b", re.IGNORECASE)
 _MUST_HOLD = re.compile(r"(?:must\s+hold|holds|required?)\s*\.?\s*$", re.IGNORECASE)
 _REFERENCE = re.compile(r"\\[A-Za-z]*ref\s*\{([^{}]*)\}|(?<!\w)@(eq[-:][\w:-]*\w)")
 _UNSEEN = (r"\nonumber", r"\notag")
+
+
+class WordedFormula(NamedTuple):
+    """A formula and its prose with no place, so that what is read in them can be kept when they move."""
+
+    text: str
+    display: bool
+    before: str
+    after: str
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,6 +69,10 @@ class Formula:
     places: tuple[tuple[int, int, int, int], ...] = field(default=(), repr=False)
     # Where each unbroken stretch of `source` starts, in it and in the text of its file.
     origins: tuple[tuple[int, int], ...] = field(default=((0, 0),), repr=False)
+
+    @property
+    def worded(self) -> WordedFormula:
+        return WordedFormula(self.text, self.display, self.before, self.after)
 
     @cached_property
     def _starts(self) -> list[int]:

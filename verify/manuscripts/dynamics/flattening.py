@@ -3,10 +3,10 @@
 A family whose index counts is written out for three members.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import product
-from typing import cast
+from typing import Any, TypeVar, cast
 
 from ...model.finding.dynamics.evolution import USUAL_INDICES
 from ...model.finding.text.naming import flat_name, indices_of
@@ -25,12 +25,14 @@ from ...notation.tree import (
     Sum,
     children,
     integer,
+    kept_under,
     mapped,
     names,
     substituted,
 )
 
 MEMBERS = (integer(1), integer(2), integer(3))
+_Flat = TypeVar("_Flat")
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,17 @@ class Flattener:
     time: str = "t"
     sizes: tuple[str, ...] = ()
     spellings: dict[str, Node] = field(default_factory=dict, compare=False)
+
+    def kept(self, flatten: Callable[["Flattener", Any], _Flat], tree: Node) -> _Flat:
+        """`flat` or `written_out` of a tree, worked out once for all revisions of a manuscript."""
+
+        def with_spellings() -> tuple[_Flat, dict[str, Node]]:
+            return flatten(own := replace(self, spellings={}), tree), own.spellings
+
+        found, spellings = kept_under(tree, (flatten, self.variables, self.time, self.sizes), with_spellings)
+        for name, node in spellings.items():
+            self._named(name, node)
+        return found
 
     def flat(self, node: Node) -> Node:
         match node:
@@ -68,7 +81,7 @@ class Flattener:
                 return self._symbol(node)
         return mapped(node, self.flat)
 
-    def written_out(self, tree: Relation) -> Iterator[Relation]:
+    def written_out(self, tree: Relation) -> list[Relation]:
         """Itself, or each member of a family. With two indices the first is the whole matrix."""
         head = tree.sides[0]
         indices = head.indices if isinstance(head, Indexed) and self.sizes else ()
@@ -85,8 +98,8 @@ class Flattener:
                 Matrix(tuple(tuple(entry.sides[at] for entry in row) for row in rows))
                 for at in range(1, len(tree.sides))
             )
-            yield Relation((Name(head.name), *sides), tree.operators)
-        yield from members
+            return [Relation((Name(head.name), *sides), tree.operators), *members]
+        return members
 
     def _present(self, node: Node) -> Node | None:
         if isinstance(node, Apply) and node.arguments == (Name(self.time),) and not node.primes:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from ...notation.building import ZERO
 from ...notation.queries import difference
@@ -25,6 +26,14 @@ def marks(name: str, base: str) -> str | None:
             return None
         del own[own.index(word, 1)]
     return "_".join(own[1:]) or None
+
+
+@lru_cache(maxsize=4096)
+def _coordinate(name: str, variables: tuple[str, ...]) -> tuple[str, str] | None:
+    if name in variables:
+        return None
+    found = ((each, marks(name, each)) for each in sorted(variables, key=len, reverse=True))
+    return next(((each, mark) for each, mark in found if mark and "prime" not in mark), None)
 
 
 def is_steady(mark: str) -> bool:
@@ -68,10 +77,7 @@ class FlowModel:
 
     def coordinate_of(self, name: str) -> tuple[str, str] | None:
         """The variable and the mark, if the name is a variable with a mark."""
-        if name in self.flow.parameters or name in self.variables:
-            return None
-        found = ((each, marks(name, each)) for each in sorted(self.variables, key=len, reverse=True))
-        return next(((each, mark) for each, mark in found if mark and "prime" not in mark), None)
+        return None if name in self.flow.parameters else _coordinate(name, self.variables)
 
     def unknown(self, variable: str, mark: str) -> str:
         return f"{variable}@{self.number}:{mark}"

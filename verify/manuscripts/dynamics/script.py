@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from ...model.finding.text.passages import Passage, Passages, stems
+from ...model.finding.text.passages import Passage, Passages, stems, written_passages
 from ...model.finding.text.prose import MATH, cue, positions_in
 from ...model.reading.chains import Chain
 from ...model.reading.facts import FactIndex
@@ -86,7 +86,7 @@ class Line:
 
 def script_of(index: FactIndex) -> tuple[list[tuple[Chain, Line]], dict[str, Node]]:
     """The lines, and how the author spells each name that was made for them. With no use for them, none."""
-    passages, spellings = Passages(index), dict[str, Node]()
+    passages, spellings = written_passages(index), dict[str, Node]()
     flows = stated_flows(passages, spellings)
     if not flows and not _WITHOUT_A_MODEL.search(passages.prose.text):
         return [], {}
@@ -135,12 +135,12 @@ def _line(passage: Passage, passages: Passages, flattener: Flattener) -> Line:
     assert chain is not None and chain.relation is not None
     every = dict.fromkeys([passage.tree, *(each.tree for each in chain.relations[:_MOST_READINGS])])
     trees = [tree for tree in every if isinstance(tree, Relation) and len(tree.sides) == len(passage.sides)]
-    readings = [list(flattener.written_out(tree)) for tree in trees]
+    readings = [flattener.kept(Flattener.written_out, tree) for tree in trees]
     sentence, both, lead = prose.sentence(at), prose.sentence(at, before=1), prose.lead(at)
 
     def inline(text: str) -> tuple[Node, ...]:
         found = (passages.inline(each) for each in positions_in(text) if each != at)
-        return tuple(flattener.flat(tree) for tree in found if tree is not None)
+        return tuple(flattener.kept(Flattener.flat, tree) for tree in found if tree is not None)
 
     texts = lead, sentence[len(lead) :].removeprefix(f"MATH{at}"), both[: len(both) - len(sentence)]
     formulas = passages.formulas

@@ -312,7 +312,7 @@ class Weighing:
         if (isinstance(stated.claim, Matrix) and not line.members) or not names(typed):
             return None
         for edited in near_edits(typed, model.flow.parameters if model and not line.members else ()):
-            flat = next(line.flattener.written_out(Relation((line.written.sides[0], edited), ("=",))))
+            flat = line.flattener.written_out(Relation((line.written.sides[0], edited), ("=",)))[0]
             for each in expectations[:3]:
                 if self._agrees(each, flat.sides[1] if line.members else edited):
                     return each, edited

@@ -106,7 +106,8 @@ def _hinted(formula: Formula) -> list[Hint]:
     is_said = any(
         each.word in ("number", "matrix", "vector", "real", "positive") for each in in_prose(formula)
     )
-    return [] if formula.display else [hint for hint in hinted(formula) if hint != "random" or not is_said]
+    hints = () if formula.display else hinted(formula.worded)
+    return [hint for hint in hints if hint != "random" or not is_said]
 
 
 def _updated(limits: list[_Limit], new: Sequence[Relation], place: int, section: int) -> list[_Limit]:

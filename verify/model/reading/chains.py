@@ -159,9 +159,9 @@ class HashedContext:
     def __init__(self, context: Context) -> None:
         self.context = context
         facts = context.facts.items()
-        self._key = frozenset(
-            (kind, name, *map(repr, details)) for kind, table in facts for name, details in table.items()
-        )
+        said = (repr((kind, name, *details)) for kind, table in facts for name, details in table.items())
+        # One string, since two are compared at each look-up.
+        self._key = "\n".join(sorted(said))
 
     def __hash__(self) -> int:
         return hash(self._key)

@@ -4,6 +4,7 @@ Unknowns are eliminated one at a time, each from a factor of degree 1 or 2, so t
 """
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import sympy as sp
@@ -83,6 +84,13 @@ def _symbols(trees: Sequence[Node], signed: Sequence[str] = ()) -> dict[str, Any
 
 def closed_form(target: Node, equations: Equations, root: Mapping[str, complex]) -> Node | None:
     """`root` has a value for every name."""
+    return _closed_form(target, equations, frozenset(root.items()))
+
+
+# A manuscript's results are all gone through again after any edit.
+@lru_cache(maxsize=256)
+def _closed_form(target: Node, equations: Equations, known: frozenset[tuple[str, complex]]) -> Node | None:
+    root = dict(known)
     trees = [target, *equations.zeros]
     if sum(map(size, trees)) > _LARGEST:
         return None

@@ -20,6 +20,7 @@ from ....notation.tree import (
     Relation,
     Sum,
     factors_of,
+    kept_on_node,
     mapped,
     names,
     product_of,
@@ -104,6 +105,7 @@ def _is_odd(node: Node, context: Context, moving: Collection[str], averages: boo
     return False
 
 
+@kept_on_node
 def with_times_as_arguments(node: Node) -> Node:
     """x(0), x(t + 1) and x(t - tau) as values of x, where they were read as products."""
     node = mapped(node, with_times_as_arguments)

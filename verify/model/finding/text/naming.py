@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 from ....notation.building import ONE, ZERO, symbol
@@ -20,6 +21,8 @@ from ....notation.tree import (
     Relation,
     Sum,
     integer,
+    kept_on_node,
+    kept_under,
     mapped,
     names,
 )
@@ -32,8 +35,13 @@ _SIGNS = {"-": "minus_", "+": "plus_"}
 
 def flat_name(name: str, indices: Collection[Node]) -> str:
     """k_m for k[m]."""
-    labels = (re.sub(r"[-+]", lambda sign: _SIGNS[sign[0]], to_text(index)) for index in indices)
-    return "_".join([name, *(re.sub(r"\W+", "_", label).strip("_") for label in labels)])
+    return "_".join([name, *map(_label, indices)])
+
+
+@kept_on_node
+def _label(index: Node) -> str:
+    signed = re.sub(r"[-+]", lambda sign: _SIGNS[sign[0]], to_text(index))
+    return re.sub(r"\W+", "_", signed).strip("_")
 
 
 def stands_for(written: str, name: str) -> bool:
@@ -81,7 +89,12 @@ class Naming:
 
     def translated(self, tree: Node, letters: Collection[str] = ()) -> Any:
         """A value at a time is an `Apply`, however it was written. `letters` are further indices."""
-        return self._node(tree, self.letters | set(letters))
+        own = frozenset(letters)
+        return kept_under(tree, (self._key, own), lambda: self._node(tree, self.letters | own))
+
+    @cached_property
+    def _key(self) -> str:
+        return repr(self)
 
     def _node(self, node: Node, letters: frozenset[str]) -> Node:
         match node:
@@ -160,6 +173,7 @@ class Naming:
         return at_present(self.translated(tree, letters))
 
 
+@kept_on_node
 def at_present(node: Node) -> Any:
     if isinstance(node, Apply) and node.arguments == (NOW,) and node.primes >= 0:
         return Derivative(untimed(node), NOW, integer(node.primes)) if node.primes else untimed(node)

@@ -3,8 +3,9 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
-from ....inputs.manuscript.formulas import Formula, references
+from ....inputs.manuscript.formulas import Formula, WordedFormula, references
 from .neutral import first_sentence, is_neutral, last_sentence, recent_sentences, sentences, without_idioms
 
 
@@ -141,7 +142,7 @@ def cues_of(formulas: Sequence[Formula]) -> Iterator[Cues]:
     # For each remark that lasts, the section or else the paragraph in which it was made.
     lasting: dict[re.Pattern[str], tuple[int, int | None]] = {}
     for formula in formulas:
-        for remark in (each for each in (_OTHER_ARITHMETIC, _LOOSE_CONSTANT) if each.search(formula.before)):
+        for remark in _remarks(formula.before):
             lasting[remark] = (
                 formula.section,
                 None if _THROUGHOUT.search(formula.before) else formula.paragraph,
@@ -149,34 +150,42 @@ def cues_of(formulas: Sequence[Formula]) -> Iterator[Cues]:
         here = ((formula.section, None), (formula.section, formula.paragraph))
         if headings := _HEADING.findall(formula.before):
             stating = bool(headings[-1])
-        earlier, own = (
-            _MATHEMATICS.sub("x", without_idioms(each)) for each in recent_sentences(formula.before)
-        )
-        near = f"{earlier} {own}"
-        after = _MATHEMATICS.sub("x", first_sentence(formula.after))
-        explains = bool(_EXPLAINS.match(formula.before)) and last_sentence(formula.before) == formula.before
-        concludes = stating and not explains and bool(_CONCLUDES.search(own))
-        concludes = concludes and (not _ASSUMES.search(own) or "then" in own.lower())
-        yield Cues(
-            assumes=bool(_ASSUMED.search(own)),
-            applies=bool(_APPLIES.search(own)) and not _DEFINES.search(_APPLIES.sub("", own)),
-            defines=bool(_DEFINES.search(own)) or (explains and len(own) < 12 and not _CLAIMS.search(own)),
-            changes_case=_changes_case(formula, own, near, after),
-            departs=_changes_case(formula, own, own, after),
-            approximates=bool(_APPROXIMATES.search(near) or _APPROXIMATES.search(after)),
-            solves=bool(_SOLVES.search(own)),
-            denies=bool(_DENIES.search(own) or _DENIES.search(after)),
-            explains=explains,
-            announced=formula.display and (concludes or bool(_ANNOUNCES.search(own))),
-            supposes=bool(_SUPPOSES.search(own)) or _names_a_case(_OPENS_WITH_FOR.findall(own)),
-            idempotent=bool(_IDEMPOTENT.search(f"{formula.before} {after}".replace("$", ""))),
-            symmetric=bool(_SYMMETRIC.search(f"{near} {after}")),
-            unusual=_is_unusual(formula, own, after) or lasting.get(_OTHER_ARITHMETIC) in here,
-            loose=bool(_LOOSE_CONSTANT.search(after)) or lasting.get(_LOOSE_CONSTANT) in here,
-        )
+        yield _cues(formula.worded, stating, frozenset(each for each in lasting if lasting[each] in here))
 
 
-def _is_unusual(formula: Formula, own: str, after: str) -> bool:
+@lru_cache(maxsize=8192)
+def _remarks(before: str) -> list[re.Pattern[str]]:
+    return [each for each in (_OTHER_ARITHMETIC, _LOOSE_CONSTANT) if each.search(before)]
+
+
+@lru_cache(maxsize=8192)
+def _cues(formula: WordedFormula, stating: bool, lasting: frozenset[re.Pattern[str]]) -> Cues:
+    earlier, own = (_MATHEMATICS.sub("x", without_idioms(each)) for each in recent_sentences(formula.before))
+    near = f"{earlier} {own}"
+    after = _MATHEMATICS.sub("x", first_sentence(formula.after))
+    explains = bool(_EXPLAINS.match(formula.before)) and last_sentence(formula.before) == formula.before
+    concludes = stating and not explains and bool(_CONCLUDES.search(own))
+    concludes = concludes and (not _ASSUMES.search(own) or "then" in own.lower())
+    return Cues(
+        assumes=bool(_ASSUMED.search(own)),
+        applies=bool(_APPLIES.search(own)) and not _DEFINES.search(_APPLIES.sub("", own)),
+        defines=bool(_DEFINES.search(own)) or (explains and len(own) < 12 and not _CLAIMS.search(own)),
+        changes_case=_changes_case(formula, own, near, after),
+        departs=_changes_case(formula, own, own, after),
+        approximates=bool(_APPROXIMATES.search(near) or _APPROXIMATES.search(after)),
+        solves=bool(_SOLVES.search(own)),
+        denies=bool(_DENIES.search(own) or _DENIES.search(after)),
+        explains=explains,
+        announced=formula.display and (concludes or bool(_ANNOUNCES.search(own))),
+        supposes=bool(_SUPPOSES.search(own)) or _names_a_case(_OPENS_WITH_FOR.findall(own)),
+        idempotent=bool(_IDEMPOTENT.search(f"{formula.before} {after}".replace("$", ""))),
+        symmetric=bool(_SYMMETRIC.search(f"{near} {after}")),
+        unusual=_is_unusual(formula, own, after) or _OTHER_ARITHMETIC in lasting,
+        loose=bool(_LOOSE_CONSTANT.search(after)) or _LOOSE_CONSTANT in lasting,
+    )
+
+
+def _is_unusual(formula: WordedFormula, own: str, after: str) -> bool:
     worded = _OTHER_ARITHMETIC.search(f"{formula.text} {after}")
     by_parity = _PARITY.search(f"{own} {after} {formula.text}") and _ALTERNATES.search(formula.text)
     return bool(worded or by_parity or _RATIO.search(formula.text))
@@ -186,7 +195,7 @@ def _names_a_case(phrases: Iterable[str]) -> bool:
     return not all(map(is_neutral, phrases))
 
 
-def _changes_case(formula: Formula, own: str, near: str, after: str) -> bool:
+def _changes_case(formula: WordedFormula, own: str, near: str, after: str) -> bool:
     worded = (
         _CHANGES_CASE.search(near) or _names_a_case(_CASE_PHRASE.findall(own)) or _OTHER_CASE.match(after)
     )

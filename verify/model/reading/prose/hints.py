@@ -5,9 +5,10 @@ A hint convicts no step. But a guess that goes against one does not confirm a st
 
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Literal
 
-from ....inputs.manuscript.formulas import Formula
+from ....inputs.manuscript.formulas import WordedFormula
 from ... import letters
 from .neutral import first_sentence, last_sentence, without_idioms
 
@@ -43,8 +44,13 @@ _SMALL, _LARGE = "weak|small|low|rare|slow|short", "strong|large|high|frequent|f
 _REGIME = re.compile(rf"\b(?:({_SMALL})|{_LARGE})[ -]({'|'.join(letters.REGIMES)})s?\b")
 
 
-def hinted(formula: Formula) -> Iterator[Hint]:
+@lru_cache(maxsize=8192)
+def hinted(formula: WordedFormula) -> tuple[Hint, ...]:
     """What the sentence around some inline mathematics may be saying of its symbol."""
+    return tuple(_hints(formula))
+
+
+def _hints(formula: WordedFormula) -> Iterator[Hint]:
     lead, rest = (
         " ".join(text.split()) for text in (last_sentence(formula.before), first_sentence(formula.after))
     )

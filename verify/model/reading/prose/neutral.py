@@ -5,6 +5,7 @@ and change no status.
 """
 
 import re
+from functools import lru_cache
 
 _SENTENCE_END = re.compile(r"(?<!\b[Ee]q)(?<![Ee]qn)(?<![Ee]qs)(?<!\b[a-z])[.?!](?:\s+(?=[A-Z*])|\s*\n|\s*$)")
 _WORD = re.compile(r"[^\W\d_]+|\$")
@@ -46,8 +47,9 @@ def names_what_follows(lead: str, noun: str, between: str = "") -> bool:
     return bool(re.search(rf"\b(?:{noun})\b{between}{_LINK}$", lead, re.IGNORECASE))
 
 
-def sentences(prose: str) -> list[str]:
-    return _SENTENCE_END.split(prose)
+@lru_cache(maxsize=8192)
+def sentences(prose: str) -> tuple[str, ...]:
+    return tuple(_SENTENCE_END.split(prose))
 
 
 def last_sentence(prose: str) -> str:
@@ -72,6 +74,7 @@ def telling_words(text: str) -> list[str]:
     return [word for word in _WORD.findall(without_idioms(text).lower()) if not _NEUTRAL.fullmatch(word)]
 
 
+@lru_cache(maxsize=4096)
 def recent_sentences(prose: str) -> tuple[str, str]:
     """The last sentence before the final one that is not neutral, if any, and the final one."""
     *earlier, own = sentences(prose)
