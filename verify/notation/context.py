@@ -24,7 +24,8 @@ Kind = Literal[
     "measure",  # Dz is defined; the detail is the text that does so
     "transposed",  # the name is a prime if X'X is written
     "imaginary",  # i stands in an exponent, or beside a sine
-    "concentration",  # its square brackets are no argument, since d[S]/dt is written
+    "concentration",  # its square brackets are no argument, since it is upright in them or d[S]/dt is written
+    "quantity",  # I is used as the identity matrix never is
     "word",  # italic letters that are one name
 ]
 Fact = tuple[Kind, str, Any]

@@ -29,7 +29,7 @@ _SECONDS, _WORK = 10.0, 400_000
 
 @dataclass(frozen=True)
 class Rearrangement:
-    """given: the links that stay so unless they are confirmed or refuted.
+    """given: the definitions, which stay so unless they are confirmed or refuted.
 
     exempt: those that were found to be meant, and which only a premise could now convict.
     """
@@ -78,12 +78,14 @@ def _pose(index: FactIndex, chain: Chain, judged: Judgements) -> Posed | None:
     ]
     if not links:
         return None
-    pool, facts = pool_for(index, chain)
+    pool, facts = pool_for(index, chain, judged)
     is_read = pool.question.exhaustive and all(len(link.readings) <= MOST_READINGS for link in links)
     is_excused = cues.denies or cues.unusual or cues.loose or any(each.status == "slip" for each in own)
     # A jump or a kink would count as a free letter, though it may be just what selects a case.
     is_excused = is_excused or any(has_kinks(parts(link.step)) for link in links)
-    given = frozenset(at for at, each in enumerate(own) if each.status == "given")
+    given = frozenset(
+        at for at, each in enumerate(own) if each.status == "given" and chain.is_worded_as_definition
+    )
     exempt = frozenset(e.answer.link for link in own for e in link.answers if e.answer.is_exempt)
     obligation = Rearrangement(tuple(links), given, exempt, pool, is_read and not is_excused)
     return Posed(obligation, facts, _SECONDS * len(links))

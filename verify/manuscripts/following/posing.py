@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from ...inputs.manuscript.formulas import references
-from ...model.reading.chains import Chain
+from ...model.reading.chains import NEAR, Chain
 from ...model.reading.facts import Convention, Fact, FactIndex, Option
 from ...model.reading.prose.cues import cited
 from ...model.reading.prose.descriptions import symbols_in
@@ -12,8 +12,12 @@ from ...model.symbols import Trait
 from ...notation.queries import is_asymptotic
 from ...notation.queries import links as links_of
 from ...notation.tree import (
+    Derivative,
+    Integral,
+    Name,
     Node,
     Relation,
+    walk,
 )
 from .exemptions import PREMISE_EXEMPTIONS, Borrowed
 from .premise_search import PremiseSearch, subscript_letters
@@ -65,6 +69,7 @@ def question_about(index: FactIndex, chain: Chain) -> tuple[Question, list[Fact 
         ),
         own_conditions=own_conditions,
         starts=tuple(index.starts(chain)),
+        dependences=frozenset(_dependences(index, chain, names)),
         strangers=strangers(index, chain),
         hints=frozenset(pair for pair in background.hints if pair[1] in names),
         traits=frozenset(traits(index, chain, names)),
@@ -104,6 +109,18 @@ def traits(index: FactIndex, chain: Chain, names: frozenset[str]) -> Iterator[tu
     for name in chain.symbols:
         if any(other.displayed for other in index.mentioning(name, chain)):
             yield "parameter", name
+
+
+def _dependences(index: FactIndex, chain: Chain, names: frozenset[str]) -> Iterator[tuple[str, str]]:
+    if not any(isinstance(part, Derivative | Integral) for part in walk(chain.readings[0].tree)):
+        return
+    section = index.formulas[chain.formula].section
+    for name in names:
+        for other in index.defining(name, chain)[:1]:
+            is_near = chain.place - other.place <= NEAR and index.formulas[other.formula].section == section
+            for fact in index.facts[other.number][:1] if is_near and not other.is_aside else ():
+                if fact.relation.sides[0] == Name(name) and not fact.is_example:
+                    yield from ((name, letter) for letter in fact.symbols - {name})
 
 
 def strangers(index: FactIndex, chain: Chain) -> frozenset[str]:

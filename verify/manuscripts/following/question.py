@@ -46,6 +46,7 @@ class Question:
     examples: the premises that give a symbol one value, and that its own sentence does not call on.
     own_conditions: those of the chain itself.
     starts: the values at given times that a solution has to meet.
+    dependences: each symbol that a nearby definition gives in terms of a letter, with that letter.
     strangers: its symbols that the manuscript has nowhere else.
     traits: what the table of symbols says of those in the chain and its premises.
     hints, limits, names_a_limit, universal: of its `Background`.
@@ -65,6 +66,7 @@ class Question:
     examples: frozenset[int] = frozenset()
     own_conditions: tuple[Relation, ...] = ()
     starts: tuple[Relation, ...] = ()
+    dependences: frozenset[tuple[str, str]] = frozenset()
     strangers: frozenset[str] = frozenset()
     hints: frozenset[tuple[Hint, str]] = frozenset()
     traits: frozenset[tuple[Trait, str]] = frozenset()

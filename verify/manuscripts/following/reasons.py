@@ -9,6 +9,7 @@ class Unsupported(Because):
     REPLACED_PREMISE = "It holds only with an earlier definition or value, which a nearer one has replaced."
     EXAMPLE_VALUE = "It holds only if {} still does."
     HELD_FIXED = "It holds only if {} changes with {}, and nothing says what the derivative holds fixed."
+    TAKEN_AS_FIXED = "It holds only if {} does not change with {}, of which the text makes it a function."
     OTHER_CONDITION = "A premise is stated only for {}."
     OTHER_START = "It is a solution, but not the one with {}."
     OTHER_LIMIT = "It holds if {}, but the text may mean another. A comment can state it."

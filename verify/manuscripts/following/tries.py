@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import product
 
 from ...model.reading.chains import is_quantity, is_range, is_statistic, subject, symbols
-from ...notation.queries import BINDERS, SYMBOLS, free_parts, is_call, name_of, rewritten
+from ...notation.queries import BINDERS, SYMBOLS, free_parts, is_call, name_of, parts, rewritten
 from ...notation.tree import (
     Apply,
     Call,
@@ -154,11 +154,11 @@ def _only_renames(premise: Relation, others: frozenset[str]) -> bool:
 def without_renamings(step: Relation, premises: Sequence[Relation], matrices: frozenset[str]) -> list[int]:
     """`bearing_on`, less the definitions that constrain nothing. Meeting them took most of a step's work."""
     kept = bearing_on(step, premises)
-    parts = [part for tree in (step, *(premises[at] for at in kept)) for part in walk(tree)]
+    every = parts(step, *(premises[at] for at in kept))
     # What a symbol is made of matters to its slope, its average, its shape and its sign.
     if step.operators != ("=",) or any(_looks_inside(part) for part in walk(step)):
         return kept
-    if any(isinstance(part, Derivative) or is_statistic(part) for part in parts):
+    if any(isinstance(part, Derivative) or is_statistic(part) for part in every):
         return kept
 
     def is_idle(at: int) -> bool:
@@ -201,6 +201,8 @@ def supported(question: Question, trial: Try, form: Relation, held: Outcome, dec
         reason = Unsupported.EXAMPLE_VALUE(value)
     elif moved := _moved(question, trial, held):
         reason = Unsupported.HELD_FIXED(*moved)
+    elif fixed := _taken_as_fixed(question, trial, held):
+        reason = Unsupported.TAKEN_AS_FIXED(*fixed)
     elif conditions and _breaks(conditions, question, trial, form, decided):
         reason = Unsupported.OTHER_CONDITION(inherited)
     else:
@@ -278,6 +280,24 @@ def _moved(question: Question, trial: Try, held: Outcome) -> tuple[Node, str] | 
         shared = isinstance(head, Name | Indexed) and head.name in left & right & symbols(slope.body)
         if explicit and shared and body - left - right and trial.positions[at] not in question.cited:
             return head, min(explicit)
+    return None
+
+
+def _taken_as_fixed(question: Question, trial: Try, held: Outcome) -> tuple[str, str] | None:
+    """Gives y and x, if y is defined by x, and yet left an integral over x or passed through d/dx."""
+    used = [trial.premises[at] for at in held.used]
+    for name, letter in sorted(question.dependences):
+        symbol, own = Name(name), parts(trial.step)
+        total = (p for p in own if isinstance(p, Derivative) and not p.partial)
+        slopes = [each.body for each in total if each.variable == Name(letter)]
+        bodies = frozenset().union(*map(symbols, slopes))
+        within = bodies.union(*(symbols(each) for each in used if subject(each.sides[0]) in bodies))
+        is_heeded = symbol in slopes or any(symbol in each.sides for each in used)
+        integrals = [p for p in parts(trial.step, *used) if isinstance(p, Integral) and p.variable == letter]
+        outside = rewritten(trial.step, lambda part, inner=integrals: integer(1) if part in inner else None)
+        is_inside = (name in within and not is_heeded) or any(name in names(p.body) for p in integrals)
+        if is_inside and symbol in parts(outside):
+            return name, letter
     return None
 
 

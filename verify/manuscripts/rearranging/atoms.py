@@ -3,16 +3,18 @@
 What follows when the atoms are independent numbers follows whatever they are, provided that they commute.
 """
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Sequence
+from dataclasses import replace
 from fractions import Fraction
+from functools import cached_property
 from zlib import crc32
 
 from ...evaluation.balls.scalars import FUNCTIONS
 from ...model.finding.text.naming import indices_of
-from ...model.reading.chains import symbols
+from ...model.reading.chains import is_quantity, symbols
 from ...notation.building import ONE, times
 from ...notation.printing import to_text
-from ...notation.queries import constant_value, is_call, name_of, parts
+from ...notation.queries import SYMBOLS, constant_value, is_call, name_of, parts, rewritten
 from ...notation.tree import (
     Apply,
     Call,
@@ -26,15 +28,18 @@ from ...notation.tree import (
     Number,
     Power,
     Product,
+    Reduction,
     Relation,
     Sum,
     Unread,
     children,
     mapped,
     names,
+    reachable,
     substituted,
 )
 from ..expected.terms import NotClosed
+from .linearity import is_linear, spelling, spread
 
 # A few random points could all lie on one side of the kink of such a function, so its value is an atom.
 _KINKED = (
@@ -57,13 +62,25 @@ _LINEAR = (r"\int", r"\oint", r"\sum")
 
 
 class Atoms:
-    """`near` are the step and the equations beside it. If they write both f and f(x), those are one atom.
+    """If the step and the equations `near` it write both f and f(x), those are one atom.
 
-    written: what each atom stands for.
+    written: what each atom stands for. opened: the sums, integrals and averages that were taken apart.
     """
 
-    def __init__(self, near: Iterable[Node], matrices: Collection[str]) -> None:
-        found = parts(*near)
+    def __init__(
+        self, step: Relation, near: Sequence[Relation], far: Sequence[Relation], matrices: Collection[str]
+    ) -> None:
+        found = parts(step, *near)
+        sums = [part for part in found if isinstance(part, Reduction) and part.upper]
+        self._ranges = {
+            each.variable: each
+            for each in sums
+            if all(
+                o.variable != each.variable or (o.lower, o.upper) == (each.lower, each.upper) for o in sums
+            )
+        }
+        self._relations = [*near, *far]
+        self.opened: set[Node] = set()
         bare = {part.name for part in found if isinstance(part, Name)}
         applied = {part for part in found if isinstance(part, Apply) and part.function in bare}
         self._bare = {
@@ -75,6 +92,50 @@ class Atoms:
         self._matrices = matrices
         self._flat: dict[Node, Node] = {}
         self.written: dict[str, Node] = {}
+
+    @cached_property
+    def _uses(self) -> dict[str, set[str]]:
+        found: dict[str, set[str]] = {}
+        for relation in self._relations:
+            if type(head := relation.sides[0]) in SYMBOLS:
+                found.setdefault(name_of(head), set()).update(symbols(relation))
+            for part in parts(relation):
+                if isinstance(part, Apply):
+                    found.setdefault(part.function, set()).update(symbols(part))
+                for name in symbols(part.body) if isinstance(part, Derivative) and is_quantity(part) else ():
+                    found.setdefault(name, set()).update(symbols(part.variable))
+        return found
+
+    def uses(self, name: str) -> set[str]:
+        """The letters on which a symbol may depend, though they are not written beside it."""
+        return set(reachable([name], lambda each: self._uses.get(each, ())))
+
+    def _varies(self, part: Node, letter: str) -> bool:
+        bare = (each.name for each in parts(part) if isinstance(each, Name))
+        return letter in names(part) or any(name != letter and letter in self.uses(name) for name in bare)
+
+    def _ranged(self, node: Node) -> Node:
+        """A sum with no limits has those that its letter has nearby."""
+        node = mapped(node, self._ranged)
+        if isinstance(node, Reduction) and not node.lower and (other := self._ranges.get(node.variable)):
+            return replace(node, lower=other.lower, upper=other.upper)
+        return node
+
+    def _atom(self, node: Node) -> Name:
+        self.written.setdefault(key := self._key(node), node)
+        return Name(key)
+
+    def _spread(self, node: Node) -> Node:
+        whole = spread(self._ranged(node), self._varies)
+        if not is_linear(whole):
+            self.opened.add(node)
+
+        def flat(part: Node) -> Node | None:
+            if isinstance(part, Sum | Product):
+                return None
+            return self._atom(part) if is_linear(part) else self.flat(part)
+
+        return rewritten(whole, flat)
 
     def equation(self, relation: Relation) -> Relation:
         """An inequality gives its boundary."""
@@ -103,19 +164,18 @@ class Atoms:
                 raise NotClosed
         if is_call(node, *_NO_NUMBERS):
             raise NotClosed
-        self.written.setdefault(key := self._key(node), node)
-        return Name(key)
+        return self._spread(node) if is_linear(node) else self._atom(node)
 
     def _key(self, node: Node) -> str:
         """p_0 for p(0) too, and the same for x(t + 1 - 1) as for x_t."""
         if isinstance(node, Derivative):
             return f"d{to_text(node.order)}({self._key(node.body)})/d({self._key(node.variable)})"
         if not isinstance(node, Name | Indexed | Apply):
-            return to_text(node)
+            return spelling(node)
         marks = "'" * node.primes + node.separators if isinstance(node, Apply) else ""
         places = indices_of(node) if node in self._bare else children(node)
         is_inverse = isinstance(node, Apply) and node.primes < 0
-        return "_".join([name_of(node) + marks + ("⁻¹" if is_inverse else ""), *map(_place, places)])
+        return "_".join([name_of(node) + marks + ("⁻¹" if is_inverse else ""), *map(place_of, places)])
 
     def is_ordered(self, tree: Node) -> bool:
         """Whether it multiplies or inverts matrices, or has an operator that was taken as a factor."""
@@ -138,7 +198,7 @@ class Atoms:
         return False
 
 
-def _place(node: Node) -> str:
+def place_of(node: Node) -> str:
     """An index or an argument, by its value where each letter is some fixed number."""
     if isinstance(node, Name):
         return node.name
@@ -148,38 +208,3 @@ def _place(node: Node) -> str:
         return to_text(node)
     text = f"{value:.10g}"
     return next((name for name, each in numbers.items() if f"{float(each):.10g}" == text), text)
-
-
-def instances(premise: Relation, wanted: Iterable[Node]) -> Iterator[Relation]:
-    """The premise at the indices and arguments that the `wanted` atoms have: x_{t+1} = a x_t at t = 0.
-
-    A letter that it has only once may be a label, as in k_m = a b.
-    """
-    found = parts(premise)
-    patterns = dict.fromkeys(part for part in found if isinstance(part, Indexed | Apply))
-    seen: list[dict[str, Node]] = []
-    for atom in wanted:
-        for pattern in patterns:
-            values = _matched(pattern, atom)
-            is_general = all(found.count(Name(name)) > 1 for name in values)
-            if values and is_general and values not in seen and not _is_a_variable(found, values):
-                seen.append(values)
-                yield mapped(premise, lambda side, values=values: substituted(side, values))
-
-
-def _matched(pattern: Indexed | Apply, atom: Node) -> dict[str, Node]:
-    """The values of its letters that make `pattern` the same as `atom`, if any do."""
-    if not isinstance(atom, Indexed | Apply) or name_of(atom) != name_of(pattern):
-        return {}
-    marks = [(getattr(each, "primes", 0), getattr(each, "separators", "")) for each in (pattern, atom)]
-    if marks[0] != marks[1] or len(children(pattern)) != len(children(atom)):
-        return {}
-    pairs = list(zip(children(pattern), children(atom), strict=True))
-    values = {own.name: other for own, other in pairs if isinstance(own, Name) and own != other}
-    fits = all(_place(substituted(own, values)) == _place(other) for own, other in pairs)
-    return values if fits else {}
-
-
-def _is_a_variable(found: Iterable[Node], letters: Collection[str]) -> bool:
-    """Whether something is differentiated by one of them, so that a new value needs the chain rule."""
-    return any(isinstance(part, Derivative) and symbols(part.variable) & {*letters} for part in found)

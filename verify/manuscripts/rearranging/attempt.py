@@ -1,35 +1,32 @@
 """Tries one link in one reading under each set of equations that could account for it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from itertools import islice, product
+from itertools import islice
 from typing import NamedTuple
 
 from ...errors import NotationError
 from ...evaluation.arrays.derivatives import unfolded
 from ...model.reading.chains import subject, symbols
-from ...notation.building import ONE, TWO, ZERO, over
-from ...notation.queries import differentiated
-from ...notation.tree import Derivative, Name, Node, Relation, integer, names, substituted
-from ...reasons import Because
+from ...notation.queries import differentiated, parts
+from ...notation.tree import Derivative, Name, Node, Relation, children, integer, names, substituted
+from ...reasons import Reason
 from ..expected.points import Points
 from ..expected.terms import NotClosed
 from ..obligations import Answer
-from .atoms import Atoms, instances
+from .atoms import Atoms
 from .elimination import Variety, solved_for
-from .pool import ORDERS, Pool, Pooled
+from .pool import MARKS, ORDERS, Pool, Pooled
 from .selection import Equation, Selection, selections
+from .suppositions import Supposed, is_telling, suppositions
+from .variants import at_rest, instance, marked, marks_in, put_in, quotient
 
-_MOST_SELECTIONS, _MOST_INSTANCES = 10, 3
-# What a letter that a cited equation loses may have been set to. Only the first two may convict.
-_USUAL_VALUES = (ZERO, ONE, over(ONE, TWO), TWO, integer(-1))
+_MOST_SELECTIONS, _MOST_SUPPOSED = 10, 20
+_MOST_WANTED, _MOST_VARIANTS = 40, 30
 
-
-class Supposed(Because):
-    SAME = "{} is the same as {}"
-    SET_TO = "{} is {}"
-    UNSAID = "It follows if {}, which the text does not say."
+# A premise as it would be written, where it comes from, and what it takes for granted.
+_Unflattened = tuple[Relation, Pooled, Reason | None]
 
 
 class Tried(NamedTuple):
@@ -54,7 +51,8 @@ class Attempt:
             for each in pool.premises
         ]
         near = [relation for each, relation in self._premises if each.nearness != "far"]
-        self.atoms = Atoms([step, *near], pool.question.matrices)
+        far = [relation for each, relation in self._premises if each.nearness == "far"]
+        self.atoms = Atoms(step, near, far, pool.question.matrices)
         self.equations = list(self._equations(self.atoms.equation(step)))
         self.flat, self.is_an_order = self.as_tested(step), step.operators[0] in ORDERS
         self.differing: list[Tried] = []
@@ -92,29 +90,60 @@ class Attempt:
                 yield from () if any(symbols(each) & pair for each in others) else (equation,)
 
     def _equations(self, step: Relation) -> Iterator[Equation]:
-        wanted = [self.atoms.written[name] for name in names(step)]
+        """Each premise, and then its variants for the atoms that the step and those near it lead to."""
+        stated = list(self._flattened(self._stated()))
+        yield from stated
+        near = (name for each in stated if each.source.nearness != "far" for name in names(each.flat))
+        wanted, seen = list(dict.fromkeys([*names(step), *near])), {each.written for each in stated}
+        for name in islice(wanted, _MOST_WANTED):
+            atom = self.atoms.written[name]
+            found = [each for each in stated if each.head == name][:1]
+            for premise in stated if children(atom) and len(seen) < len(stated) + _MOST_VARIANTS else ():
+                # One that has the atom as it stands is wanted elsewhere only by a step that has more.
+                if name in premise.atoms and (name not in names(step) or premise.atoms <= {*names(step)}):
+                    continue
+                new = [each for each in self._variants(premise, atom) if each[0] not in seen]
+                seen.update(each[0] for each in new)
+                found += (fresh := list(self._flattened(new)))
+                yield from fresh
+            # A recursion would lead on for ever.
+            more = {n: subject(self.atoms.written[n]) for e in found for n in names(e.flat)}
+            wanted += [n for n, own in more.items() if n not in wanted and not (own and own == subject(atom))]
+
+    def _flattened(self, found: Iterable[_Unflattened]) -> Iterator[Equation]:
+        for relation, source, guess in found:
+            with suppress(NotClosed):
+                yield Equation(relation, self.atoms.equation(relation), source, guess)
+
+    def _stated(self) -> Iterator[_Unflattened]:
+        """The premises, also at rest and at the marked values that the step or its sentence has."""
+        own = symbols(self.step)
+        near = ("said", "above") if marks_in(own, at_rest=self.pool.rests) else ("said",)
+        heads = (symbols(relation.sides[0]) for source, relation in self._premises if source.nearness in near)
+        marked_heads = {name for each in heads for name in each if name.endswith(MARKS)}
+        marks = marks_in(own | marked_heads, at_rest=self.pool.rests)
+        rests = self.pool.rests or any(name.endswith(MARKS) for name in marks.values())
         for source, relation in self._premises:
             if relation.operators[0] in ORDERS and self.step.operators[0] not in ORDERS:
                 continue
             guess = Supposed.SAME(*relation.sides) if source.fact is None else None
-            for each in (relation, *islice(instances(relation, wanted), _MOST_INSTANCES)):
-                with suppress(NotClosed):
-                    yield (equation := Equation(each, self.atoms.equation(each), source, guess))
-                    if each is relation and source.nearness == "cited" and self.pool.restates:
-                        yield from self._renamings(equation, step)
+            yield relation, source, guess
+            resting = at_rest(relation, own, rates_too=rests)
+            other = marked(resting, marks) if marks else resting
+            if other != relation and symbols(other):
+                unsaid = Supposed.MARKED(tuple(map(Name, marks.values()))) if marks else Supposed.TIMELESS
+                confirms = source.confirms and (rests or resting == relation)
+                unsaid = None if self.pool.rests else unsaid
+                yield other, replace(source, confirms=confirms), guess or unsaid
 
-    def _renamings(self, cited: Equation, step: Relation) -> Iterator[Equation]:
-        """What a cited equation gives may have lost or gained a mark. A new letter is a new quantity."""
-        if cited.head is None or cited.head in names(step):
+    def _variants(self, premise: Equation, atom: Node) -> Iterator[_Unflattened]:
+        relation, source = premise.written, premise.source
+        if not symbols(relation) & symbols(atom):
             return
-        old = cited.written.sides[0]
-        for new in (self.atoms.written[name] for name in names(step) if name not in cited.atoms):
-            if _letter(new) == _letter(old):
-                relation, source = (
-                    Relation((new, old), ("=",)),
-                    replace(cited.source, fact=None, nearness="said"),
-                )
-                yield Equation(relation, self.atoms.equation(relation), source, Supposed.SAME(new, old))
+        inside = put_in(relation, atom, self.atoms) if relation.operators[0] not in ORDERS else ()
+        yield from ((each, source, premise.guess) for each in (*instance(relation, atom), *inside))
+        for each in quotient(relation, atom):
+            yield each, Pooled((), "said", None), Supposed.SAME(*each.sides)
 
     def variety(self, equations: Sequence[Relation], step: Relation) -> Variety:
         real = {name for trait, name in self.pool.question.traits if trait in ("real", "complex")}
@@ -135,33 +164,40 @@ class Attempt:
         return islice(found, _MOST_SELECTIONS)
 
     def agreement(self) -> Answer | None:
+        unclosed: list[Selection] = []
         for equations, left_open in self._selections():
             variety = self.variety([each.flat for each in equations], self.flat)
             if any(findings := list(variety.findings(self.flat))):
                 self.fits = True
-                is_implied = variety.implies(self.flat) and not variety.has_a_zero(self.flat)
-                if is_implied and (found := self._confirmed(equations)):
+                if self._is_implied(variety) and (found := self._confirmed(equations)):
                     return found
             elif findings:
                 self.differing.append(Tried(equations, variety, not left_open))
-                if found := self._with_a_value(equations, left_open.difference(names(self.flat))):
-                    return found
-        return None
+                solved = {name for name, _ in variety.plan}
+                free = {name for each in equations for name in each.atoms} - solved - {*names(self.flat)}
+                if equations and (unaccounted := left_open | (free if len(left_open) < 2 else set())):
+                    unclosed.append(Selection(equations, unaccounted))
+        supposed = (
+            (*each.equations, *more)
+            for each in sorted(unclosed, key=lambda each: len(each.left_open))
+            for more in suppositions(self.pool, self.flat, each, self.atoms.written)
+        )
+        return next(filter(None, map(self._supposing, islice(supposed, _MOST_SUPPOSED))), None)
 
-    def _with_a_value(self, equations: tuple[Equation, ...], lost: frozenset[str]) -> Answer | None:
-        """Tries the usual values for a letter of a cited equation that the step no longer has."""
-        cited = [each for each in equations if each.source.nearness == "cited" and each.atoms & lost]
-        if not cited or cited[0].head in lost or sum(bool(each.guess) for each in equations) > 1:
-            return None
-        for name, value in product(sorted(n for n in lost if subject(self.atoms.written[n])), _USUAL_VALUES):
-            written = Relation((self.atoms.written[name], value), ("=",))
-            source = Pooled((), "said", None, confirms=False, convicts=value in (ZERO, ONE))
-            guess = Equation(written, self.atoms.equation(written), source, Supposed.SET_TO(*written.sides))
-            variety = self.variety([each.flat for each in (*equations, guess)], self.flat)
-            if variety.implies(self.flat):
-                self.fits = True
-                return Answer(link=self.at, verdict="doubted", reason=Supposed.UNSAID(guess.guess))
-            self.differing += [Tried((*equations, guess), variety, False)] if variety.points else []
+    def _is_implied(self, variety: Variety) -> bool:
+        return variety.implies(self.flat) and not variety.has_a_zero(self.flat)
+
+    def _supposing(self, equations: tuple[Equation, ...]) -> Answer | None:
+        """A match that was found by trying is named, and most often confirms nothing."""
+        variety, last = self.variety([each.flat for each in equations], self.flat), equations[-1]
+        if variety.implies(self.flat):
+            self.fits = True
+            found = self._confirmed(equations) if self._is_implied(variety) else None
+            return found or Answer(link=self.at, verdict="doubted", reason=Supposed.UNSAID(last.guess))
+        is_named = any(each.guess and each.flat.sides[0] in self.flat.sides for each in equations)
+        is_named = is_named and not any(each.source.confirms and each.guess for each in equations)
+        if variety.points and is_telling(self.flat, variety, is_named=is_named):
+            self.differing.append(Tried(equations, variety, False))
         return None
 
     def needed(self, equations: Sequence[Equation], step: Relation) -> list[Equation]:
@@ -173,7 +209,9 @@ class Attempt:
         return kept
 
     def is_ordered(self, equations: Sequence[Equation]) -> bool:
-        return any(map(self.atoms.is_ordered, (self.step, *(each.written for each in equations))))
+        """Whether it has matrices or operators, or sums whose parts may be tied in unstated ways."""
+        trees = (self.step, *(each.written for each in equations))
+        return any(map(self.atoms.is_ordered, trees)) or not self.atoms.opened.isdisjoint(parts(*trees))
 
     def _confirmed(self, equations: Sequence[Equation]) -> Answer | None:
         """Of an inequality only the boundary is compared, and of a solution not the start."""
@@ -181,11 +219,11 @@ class Attempt:
         if (
             self.is_an_order
             or self.flow
-            or self.is_ordered(needed)
+            or any(map(self.atoms.is_ordered, (self.step, *(each.written for each in needed))))
             or not all(e.source.confirms for e in needed)
         ):
             return None
-        guesses = tuple(each.guess for each in needed if each.guess)
+        guesses = tuple(dict.fromkeys(each.guess for each in needed if each.guess))
         return Answer(
             link=self.at, verdict="confirmed", reading=self.reading, used=facts_of(needed), guesses=guesses
         )
@@ -193,7 +231,3 @@ class Attempt:
 
 def facts_of(equations: Sequence[Equation]) -> tuple[int, ...]:
     return tuple(sorted({each.source.fact for each in equations if each.source.fact is not None}))
-
-
-def _letter(node: Node) -> str:
-    return (subject(node) or "").partition("_")[0]

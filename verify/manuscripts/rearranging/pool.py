@@ -1,29 +1,33 @@
 """Gathers the equations that a step may be a new form of, by its symbols and wherever they stand."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
 from weakref import WeakKeyDictionary
 
-from ...model.reading.chains import Chain, is_quantity, is_range, statements_in, symbols
+from ...inputs.manuscript.formulas import references
+from ...model.reading.chains import Chain, is_quantity, is_range, statements_in, subject, symbols
 from ...model.reading.facts import Fact, FactIndex, Option
 from ...model.reading.prose.cues import cited, cues_of, phrase
-from ...model.reading.prose.neutral import last_sentence
-from ...model.reading.sentences import own_sentence
-from ...notation.queries import constant_value
-from ...notation.tree import Constant, Relation
+from ...model.reading.prose.neutral import first_sentence, last_sentence
+from ...model.reading.sentences import own_sentence, sentence_of
+from ...notation.queries import constant_value, rewritten
+from ...notation.tree import Constant, Node, Relation, reachable
 from ..expected.sources import is_approximate
 from ..following.exemptions import PREMISE_EXEMPTIONS, Borrowed
 from ..following.likely_edits import size
 from ..following.posing import strangers, traits
 from ..following.question import Question
+from ..obligations import Judgements
 
 # cited: the step's sentence names it. said: it stands in that sentence. above: it is in the display above,
 # or in the prose since.
 Nearness = Literal["cited", "said", "above", "far"]
 
-_MOST_FAR = 30
+_MOST_FAR, _MOST_NEEDED = 30, 40
+# These mark one value of a variable. The last two may also mark an estimate or a mean.
+MARKS = ("_star", "_eq", "_ss", "_opt", "_crit", "_inf", "_hat", "_bar")
 MOST_READINGS = 4
 # An expression with fewer nodes than this is only a mention of a symbol.
 _LEAST_NODES = 7
@@ -37,6 +41,12 @@ _ALTERS = phrase(
     r"|modif\w*|generali[sz]\w*|extend\w*|another|other (?:root|solution|sign|branch|case)"
     r"|up to|irrelevant|overall|proportional|twice|half|enough|suffic\w*|guarantee\w*|ensur\w*"
 )
+_NARROWS = phrase(r"limit\w*|special|recover\w*|approach\w*|tends?|absence|without|in particular")
+_RESTS = phrase(
+    r"steady|equilibri\w+|stationar\w+|fixed points?|at rest|(?:to|is|are) zero|vanish\w*|\w+clines?"
+)
+_ELSEWHERE = phrase(r"appendi\w+|supplement\w*|methods|SI")
+_REPLACES = re.compile(r"(?:replac|substitut)\w* (?:\w+ ){0,3}\$[^$]*\$ (by|with|for) \$", re.IGNORECASE)
 _INTEGRATES = phrase(r"integra\w+|solutions?|solv\w+")
 # An arrow to anything but a number is a change of variables.
 _MAPS = re.compile(r"(?:\\(?:to|rightarrow|mapsto|leftrightarrow)\b|→)(?!\s*(?:[\d.]+|\\infty)\s*\$)")
@@ -64,6 +74,7 @@ class Pool:
     """premises: the nearest first. question: the chain's readings and cues, with no attempts.
 
     restates, integrates, alters: its sentence speaks of algebra, of solving, or of an unstated change.
+    narrows, rests: it speaks of algebra or of a special case, or of a state of rest.
     turns: that sentence itself may open another case. is_limited: a limit is in force.
     """
 
@@ -72,11 +83,13 @@ class Pool:
     restates: bool
     integrates: bool
     alters: bool
+    narrows: bool
+    rests: bool
     turns: bool
     is_limited: bool
 
 
-def pool_for(index: FactIndex, chain: Chain) -> tuple[Pool, list[Fact]]:
+def pool_for(index: FactIndex, chain: Chain, judged: Judgements) -> tuple[Pool, list[Fact]]:
     """With the facts that its premises are."""
     # "We have A, and B" says the same of both.
     leading, background = chain.formula, index.backgrounds[chain.formula]
@@ -86,7 +99,12 @@ def pool_for(index: FactIndex, chain: Chain) -> tuple[Pool, list[Fact]]:
     restates, chains = bool(_RESTATES.search(lead)), _chains(index, chain, leading)
     facts = [fact for other in chains for fact in _links(index, other)]
     facts = [f for f in facts if f.relation.operators[0] not in ORDERS or chains[f.chain] != "far"]
-    premises = [_pooled(index, chain, fact, chains[fact.chain], at) for at, fact in enumerate(facts)]
+    premises = [_pooled(index, chain, fact, chains[fact.chain], at, judged) for at, fact in enumerate(facts)]
+    if changes := dict(_replacements(index, leading)):
+        premises = [new for each in premises for new in _changed(each, changes)]
+    for fact in _derived_later(index, chain, judged):
+        premises.append(Pooled(fact.options[:MOST_READINGS], "cited", len(facts), confirms=False))
+        facts.append(fact)
     names = chain.symbols.union(*(fact.symbols for fact in facts))
     question = Question(
         options=tuple(Option(r.tree, r.choices) for r in chain.readings if isinstance(r.tree, Relation)),
@@ -104,7 +122,9 @@ def pool_for(index: FactIndex, chain: Chain) -> tuple[Pool, list[Fact]]:
         question=question,
         restates=restates,
         integrates=bool(_INTEGRATES.search(lead)),
-        alters=bool(_ALTERS.search(lead) or _MAPS.search(lead)),
+        alters=not changes and bool(_ALTERS.search(lead) or _MAPS.search(lead)),
+        narrows=restates or bool(_NARROWS.search(lead)),
+        rests=bool(_RESTS.search(lead)),
         turns=next(cues_of([replace(index.formulas[chain.formula], before=lead)])).changes_case,
         is_limited=bool(background.limits) or background.names_a_limit,
     )
@@ -121,11 +141,22 @@ def _chains(index: FactIndex, chain: Chain, leading: int) -> dict[Chain, Nearnes
     for other in index.previous(chain):
         found.setdefault(other, "above")
     near = frozenset().union(*(each.symbols for each in found)) - chain.symbols
-    far = {other for name in chain.symbols for other in index.mentioning(name, chain)}
-    far.update(other for name in (*chain.symbols, *near) for other in index.defining(name, chain)[:2])
+    own = chain.symbols.union(name.rpartition("_")[0] for name in chain.symbols if name.endswith(MARKS))
+    far = {o for name in own for o in (*index.mentioning(name, chain), *index.approximating(name, chain))}
+
+    def definitions(name: str) -> list[Chain]:
+        rough = (o for o in index.approximating(name, chain) if subject(o.link(0).sides[0]) == name)
+        return sorted({*index.defining(name, chain), *rough}, key=lambda other: -other.number)
+
+    def brought_in(name: str) -> list[str]:
+        return sorted(next((o.symbols for o in definitions(name) if not _is_passing(index, o)), ()))
+
+    needed = reachable([*sorted(own), *sorted(near)], brought_in)[:_MOST_NEEDED]
+    far.update(other for name in needed for other in definitions(name)[:3])
+    near = near.union(needed) - own
 
     def strangeness(other: Chain) -> tuple[float, int]:
-        strange = len(other.symbols - chain.symbols - near) + len(other.symbols & near) / 4
+        strange = len(other.symbols - own - near) + len(other.symbols & near) / 4
         return strange / len(other.symbols), -other.number
 
     for other in sorted(far - found.keys(), key=strangeness)[:_MOST_FAR]:
@@ -133,31 +164,106 @@ def _chains(index: FactIndex, chain: Chain, leading: int) -> dict[Chain, Nearnes
     return found
 
 
-def _pooled(index: FactIndex, chain: Chain, fact: Fact, nearness: Nearness, at: int) -> Pooled:
+def _pooled(
+    index: FactIndex, chain: Chain, fact: Fact, nearness: Nearness, at: int, judged: Judgements
+) -> Pooled:
     other, head = fact.chain, fact.relation.sides[0]
     assert other.relation is not None
     # A result may not prove its own derivation, though that cites it.
     is_the_aim = other.cues.announced and head == chain.link(0).sides[0]
     confirms = convicts = not (other.cues.denies or is_the_aim)
+    is_rough = "~" in other.relation.operators[fact.first : fact.last]
     if nearness in ("above", "far"):
-        is_replaced = fact.is_equation and is_quantity(head) and other not in index.with_head(head, chain)[:1]
-        is_a_case = other.is_aside or fact.is_example or other.statement.link == "condition"
+        later = [*index.with_head(head, chain)] if is_quantity(head) else []
+        rough = index.approximating(subject(head) or "", chain) if is_rough else ()
+        later += [each for each in rough if each.link(0).sides[0] == head]
+        # A value for an example replaces no formula, nor does another form of it.
+        is_replaced = any(
+            each.number > other.number and not (_is_passing(index, each) or _follows(each, other, judged))
+            for each in later
+        )
+        is_a_case = other.is_aside or _is_an_example(fact) or other.statement.link == "condition"
         has_lapsed = nearness == "far" and (is_a_case or (other.cues.solves and not is_quantity(head)))
-        confirms &= not (has_lapsed or is_replaced or other.cues.announced or index.has_ended(fact, chain))
+        confirms &= not (has_lapsed or is_replaced or index.has_ended(fact, chain))
         confirms = confirms and not _is_conditional(index, other)
         convicts = confirms and not PREMISE_EXEMPTIONS.first(Borrowed(index, fact, chain, False, False))
-    is_rough = "~" in other.relation.operators[fact.first : fact.last]
+        # What follows may be its derivation, which it cannot confirm.
+        confirms = confirms and not other.cues.announced
     return Pooled(fact.options[:MOST_READINGS], nearness, at, confirms, convicts, is_rough)
+
+
+def _is_an_example(fact: Fact) -> bool:
+    return fact.is_example or (fact.is_a_value and not fact.chain.displayed and not fact.chain.cues.defines)
+
+
+def _is_passing(index: FactIndex, chain: Chain) -> bool:
+    return chain.is_aside or any(map(_is_an_example, index.facts[chain.number]))
+
+
+def _follows(chain: Chain, source: Chain, judged: Judgements) -> bool:
+    """Whether its first link holds by way of `source`."""
+    first = judged.get(chain, ())[:1]
+    used = (
+        fact.chain
+        for each in first
+        if each.status == "holds" and each.deciding
+        for fact in each.deciding.used
+    )
+    return source in used
+
+
+def _derived_later(index: FactIndex, chain: Chain, judged: Judgements) -> Iterator[Fact]:
+    """The confirmed later values of its left side, if one cites the other or it points to an appendix."""
+    formula, head = index.formulas[chain.formula], chain.link(0).sides[0]
+    labels, points_on = {label for _, label in formula.labels}, _ELSEWHERE.search(sentence_of(formula))
+    for other in index.with_head(head, chain, later=True) if is_quantity(head) else ():
+        there, links = index.formulas[other.formula], judged.get(other, ())
+        is_tied = labels & {*cited(there), *references(first_sentence(there.after))}
+        is_tied = is_tied or {label for _, label in there.labels} & {*cited(formula)}
+        if (
+            (is_tied or points_on)
+            and links
+            and links[-1].status == "holds"
+            and not _follows(other, chain, judged)
+        ):
+            ends = (each for each in _links(index, other) if (each.first, each.last) == (0, other.length))
+            yield from (each for each in ends if len(each.symbols ^ chain.symbols) <= 1)
+
+
+def _replacements(index: FactIndex, leading: int) -> Iterator[tuple[Node, Node]]:
+    """What the sentence puts in place of what, with an arrow or in words."""
+    lead, before = last_sentence(index.formulas[leading].before), own_sentence(index.formulas, leading)[0]
+    trees = [_tree_at(index, at) for at in before]
+    for tree in trees:
+        if isinstance(tree, Relation) and tree.operators == ("->",) and all(map(symbols, tree.sides)):
+            yield tree.sides[0], tree.sides[1]
+    for found in _REPLACES.finditer(lead) if len(trees) == lead.count("$") // 2 else ():
+        at = lead.count("$", 0, found.start()) // 2
+        old, new = (*trees[at : at + 2], None)[:2][:: -1 if found[1] == "for" else 1]
+        if old and new and not any(isinstance(each, Relation) for each in (old, new)):
+            yield old, new
+
+
+def _changed(premise: Pooled, changes: Mapping[Node, Node]) -> Iterator[Pooled]:
+    """An equation that is cited or stands above, after the replacements. As it was, it convicts nothing."""
+    new = tuple(replace(each, relation=rewritten(each.relation, changes.get)) for each in premise.readings)
+    if new != premise.readings and premise.nearness in ("cited", "above"):
+        yield replace(premise, readings=new, nearness="cited")
+    yield replace(premise, convicts=False) if new != premise.readings else premise
+
+
+def _tree_at(index: FactIndex, at: int) -> Node | None:
+    statements = statements_in(index.formulas[at].text, index.contexts[at])
+    return next((each.tree for statement in statements[:1] for each in statement.readings), None)
 
 
 def _expressions(index: FactIndex, chain: Chain) -> Iterator[Pooled]:
     """What the sentence says that the left side is, as in "the share is $a/(a + b)$, which becomes"."""
     head = chain.link(0).sides[0]
     for at in own_sentence(index.formulas, chain.formula)[0] if is_quantity(head) else ():
-        for statement in statements_in(index.formulas[at].text, index.contexts[at])[:1]:
-            for tree in (each.tree for each in statement.readings[:1]):
-                if not isinstance(tree, Relation) and size(tree) >= _LEAST_NODES:
-                    yield Pooled((Option(Relation((head, tree), ("=",))),), "said", None)
+        tree = _tree_at(index, at)
+        if tree and not isinstance(tree, Relation) and size(tree) >= _LEAST_NODES:
+            yield Pooled((Option(Relation((head, tree), ("=",))),), "said", None)
 
 
 _conditional: WeakKeyDictionary[Chain, bool] = WeakKeyDictionary()
@@ -184,5 +290,6 @@ def _links(index: FactIndex, chain: Chain) -> Iterator[Fact]:
                 yield from [fact] if len(fact.relation.sides) == 2 and fact.symbols else ()
         elif chain.length == 1 and operator == "->" and constant_value(right) is not None:
             yield Fact(chain, 0, 1)
-        elif chain.length == 1 and operator in ORDERS and len(symbols(relation)) > 1:
-            yield own[0, 1]
+        elif chain.length == 1 and operator in ORDERS:
+            is_defined = any(index.defining(name, chain) for name in chain.symbols)
+            yield from [own[0, 1]] if len(chain.symbols) > 1 or is_defined else ()

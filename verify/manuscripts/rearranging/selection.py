@@ -4,22 +4,25 @@ An atom that only one equation has, and on only one side, is open: in the step i
 premise it leaves the others free. The search closes one open atom at a time, cheapest set first.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from heapq import heappop, heappush
+from itertools import islice
 from typing import NamedTuple
 
 from ...model.reading.chains import is_quantity
-from ...notation.tree import Name, Relation, names
+from ...notation.tree import Name, Relation, names, reachable
 from ...reasons import Reason
+from .linearity import is_linear
 from .pool import Pooled
 
 _MOST_PREMISES = 5
 _MOST_BRANCHES = 6
 _MOST_STATES = 250
-# A letter that is set to zero in a cited equation takes others with it.
-_MOST_LOST = 3
+_MOST_DEFINITIONS = 14
+# A letter that is set to zero in an equation takes others with it.
+_MOST_LOST = {"cited": 3, "said": 2, "above": 3, "far": 1}
 _COSTS = {"cited": 0.3, "said": 0.3, "above": 0.5, "far": 1.0}
 # In the same units: for each atom that is still open, for one left so, and for a premise not in force.
 _OPEN, _LEFT_OPEN, _LAPSED = 0.25, 1.2, 1.0
@@ -49,8 +52,8 @@ class Equation:
     @cached_property
     def head(self) -> str | None:
         """The atom to which it gives a value."""
-        left = self.flat.sides[0]
-        name = left.name if isinstance(left, Name) and is_quantity(self.written.sides[0]) else None
+        left, written = self.flat.sides[0], self.written.sides[0]
+        name = left.name if isinstance(left, Name) and (is_quantity(written) or is_linear(written)) else None
         return name if name in self.one_sided else None
 
 
@@ -67,6 +70,32 @@ def _one_sided(flat: Relation) -> frozenset[str]:
 
 def selections(step: Relation, pool: Sequence[Equation]) -> Iterator[Selection]:
     """For a step in atoms. The order of `pool` breaks ties."""
+    found = _searched(step, pool)
+    yield from islice(found, 2)
+    yield from _definitions(step, pool)
+    yield from found
+
+
+def _definitions(step: Relation, pool: Sequence[Equation]) -> Iterator[Selection]:
+    """The nearest value of each atom, then of the atoms in those, if they are more than a search takes."""
+    values: dict[str | None, Equation] = {}
+    for each in sorted(pool, key=lambda each: each.cost):
+        if each.head and each.source.confirms and not each.guess:
+            values.setdefault(each.head, each)
+
+    def reached(start: Iterable[str]) -> list[str]:
+        return reachable(start, lambda name: names(values[name].flat.sides[1]) if name in values else ())
+
+    for name in reversed(reached(names(step))):
+        if name in values and name in reached(names(values[name].flat.sides[1])):
+            del values[name]
+    chosen = tuple(values[name] for name in reached(names(step)) if name in values)
+    left, right = ({name for name in reached(names(side)) if name not in values} for side in step.sides)
+    if _MOST_PREMISES < len(chosen) <= _MOST_DEFINITIONS and len(left ^ right) <= 2:
+        yield Selection(chosen, frozenset(left ^ right))
+
+
+def _searched(step: Relation, pool: Sequence[Equation]) -> Iterator[Selection]:
     own = frozenset(names(step))
     having: dict[str, list[int]] = {}
     for at, equation in enumerate(pool):
@@ -84,9 +113,9 @@ def selections(step: Relation, pool: Sequence[Equation]) -> Iterator[Selection]:
         if pending:
             atom = min(pending, key=lambda each: (len(having.get(each, ())), each))
             others = [at for at in having.get(atom, ()) if at not in taken]
-            is_cited = any(each.source.nearness == "cited" and atom in each.atoms for each in chosen)
+            lost = [_MOST_LOST[each.source.nearness] for each in chosen if atom in each.atoms - own]
             alike = sum((each in own) == (atom in own) for each in left_open)
-            if alike < (_MOST_LOST if is_cited and atom not in own else 1):
+            if alike < max(lost, default=1):
                 states.append((cost + _LEFT_OPEN, taken, left_open | {atom}, pending - {atom}, known))
         else:
             yield Selection(chosen, left_open)
@@ -110,9 +139,12 @@ def _may_join(new: Equation, chosen: Sequence[Equation]) -> bool:
     def is_a_distant_condition(each: Equation) -> bool:
         return each.source.nearness == "far" and each.head is None
 
+    def is_a_condition(each: Equation) -> bool:
+        return each.source.nearness == "said" and len(each.atoms) == 1
+
     return not any(
-        (new.head is not None and new.head == each.head)
-        or (new.guess and each.guess)
+        (new.head is not None and new.head == each.head and is_a_condition(new) == is_a_condition(each))
+        or (new.guess and each.guess and new.guess != each.guess)
         or (is_a_distant_condition(new) and is_a_distant_condition(each))
         for each in chosen
     )

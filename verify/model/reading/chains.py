@@ -27,13 +27,14 @@ from ...notation.tree import (
     walk,
 )
 from ..symbols import SHAPES, SymbolTable
+from .prose.abbreviations import abbreviation
 from .prose.cues import Cues, cues_of
 
 # A short manuscript is one context. A long one reuses its letters, so each block sees only its neighbours.
 _BLOCK = 25
 # For how many displays something that is said in passing counts.
 NEAR = 12
-_RELATES = re.compile(r"[=<>≤≥∈≡≪≫→]|eq|\\(?:le|ge|in|sim|ll|gg|to(?![a-zA-Z])|rightarrow)")
+_RELATES = re.compile(r"[=<>≤≥∈≡≪≫→≈]|eq|\\(?:le|ge|in|sim|approx|ll|gg|to(?![a-zA-Z])|rightarrow)")
 _STATISTICS = ("mean", "var", "cov", "corr", "std", "skew", "prob", "median", "mode", "density", "cdf")
 
 
@@ -141,12 +142,10 @@ def chains_of(formulas: Sequence[Formula], contexts: Sequence["HashedContext"]) 
     chains: list[Chain] = []
     place = 0
     for at, (formula, cues, context) in enumerate(zip(formulas, cues_of(formulas), contexts, strict=True)):
-        if (
-            not formula.fault
-            and formula.directive != "ignore"
-            and (formula.display or _RELATES.search(formula.text))
-        ):
-            for statement in statements_in(formula.text, context):
+        relates = formula.display or _RELATES.search(formula.text)
+        text = formula.text if relates else at and abbreviation(formulas[at - 1], formula)
+        if (text or relates) and not formula.fault and formula.directive != "ignore":
+            for statement in statements_in(text or "", context):
                 kinds = context.context.matrices, context.context.indices
                 chains.append(Chain(len(chains), at, place, formula.display, statement, cues, *kinds))
         place += formula.display

@@ -22,6 +22,8 @@ from ...notation.tree import (
     Product,
     Reduction,
     Relation,
+    children,
+    factors_of,
     integer,
     names,
     negated,
@@ -228,6 +230,7 @@ class FactIndex:
         self.facts = [_facts(chain) for chain in chains]
         self._defining: defaultdict[str, list[int]] = defaultdict(list)
         self._mentioning: defaultdict[str, list[int]] = defaultdict(list)
+        self._approximating: defaultdict[str, list[int]] = defaultdict(list)
         self._headed: defaultdict[Node, list[int]] = defaultdict(list)
         self._in_formula: defaultdict[int, list[int]] = defaultdict(list)
         self._labelled = {label: at for at, formula in enumerate(formulas) for _, label in formula.labels}
@@ -237,6 +240,8 @@ class FactIndex:
                 self._defining[name].append(chain.number)
             for name in chain.symbols if facts else ():
                 self._mentioning[name].append(chain.number)
+            for name in chain.symbols if chain.relation and chain.relation.operators[0] == "~" else ():
+                self._approximating[name].append(chain.number)
             for head in {fact.relation.sides[0] for fact in facts if fact.relation.operators == ("=",)}:
                 self._headed[head].append(chain.number)
 
@@ -276,6 +281,10 @@ class FactIndex:
     def mentioning(self, name: str, chain: Chain) -> list[Chain]:
         return self._before(self._mentioning[name], chain)
 
+    def approximating(self, name: str, chain: Chain) -> list[Chain]:
+        """The nearest chains that have the symbol and begin with an approximation, which is no fact."""
+        return self._before(self._approximating[name], chain)
+
     def value_of(self, part: Node, chain: Chain) -> list[Fact]:
         for other in self.with_head(part, chain)[:1]:
             return [
@@ -296,12 +305,13 @@ class FactIndex:
     def introduces(self, chain: Chain) -> bool:
         """Whether a chain's first link sets up a rate of change, a starting value or new symbols."""
         left, right = (step := chain.link(0)).sides
-        if (
-            isinstance(left, Derivative)
-            and left.variable == Name(letters.TIME)
-            and (name := subject(left.body))
-        ):
-            return not (self.with_head(left, chain) or self.defining(name, chain))
+        # The rate may have a coefficient, such as a mass.
+        rate = factors_of(left)[-1][1]
+        is_a_rate = isinstance(rate, Derivative) and rate.variable == Name(letters.TIME)
+        if is_a_rate and (name := subject(children(rate)[0])):
+            earlier = (walk(other.link(0).sides[0]) for other in self.mentioning(name, chain) if rate != left)
+            is_stated = self.with_head(rate, chain) or any(rate in each for each in earlier)
+            return not (is_stated or self.defining(name, chain))
         if isinstance(left, Apply) and not names(left):
             given = (
                 fact for other in self.defining(left.function, chain) for fact in self.facts[other.number]

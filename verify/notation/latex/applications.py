@@ -72,8 +72,6 @@ def is_function(parser: Parser, spelled: Symbol, unprimed: Symbol, bracket: Atom
     if name in ("e", "pi", "i") and not sure and (exponent or not is_single(inner) or name != "pi"):
         return False
     if bracket.head != "(":
-        if context.has("concentration", "".join(heads(inner))):
-            return False
         if bracket.head == "[" and context.has("square", name):
             return not _holds(inner, spelled)
         if not (word or sure) or (bare and not sure):
@@ -86,11 +84,12 @@ def is_function(parser: Parser, spelled: Symbol, unprimed: Symbol, bracket: Atom
     is_fraction = not any(head in SIGNS for head in heads(inner))
     inverse = heads(exponent) == ["-", "1"] and name not in context.matrices
     if is_single(inner):
-        if sure or not bare or inner[0].head == "0":
+        # The brackets of r (k^+)^2 are needed, and those of y^2(t) are not.
+        is_needed = bool(bracket.sup and inner[0].sup)
+        if sure or not (bare or is_needed) or inner[0].head == "0":
             return True
-        likely = not (inner[0].is_number and not called) and (
-            not exponent or inverse or exponent[0].head == "("
-        )
+        is_plain = not exponent or inverse or exponent[0].head == "(" or letter_of(inner[0]) == "t"
+        likely = is_plain and not ((inner[0].is_number or is_needed) and not called)
     elif not bare and (called or word or ((name, 1) in _CONVENTIONS and name in _SURE)):
         # Beside H(t), the H_0 of H_0 (1 - c) is its starting value.
         starting = evidence != name and heads(spelled.sub) == ["0"]
@@ -101,9 +100,10 @@ def is_function(parser: Parser, spelled: Symbol, unprimed: Symbol, bracket: Atom
         likely = needless or spelled.stem in (*_USUAL_FUNCTIONS, "Gamma", "Phi") or name == "E"
     elif called or ((name, 1) in _CONVENTIONS and name in _SURE):
         usual = context.functions.get(evidence, ())
+        within = filter(None, map(symbol_of, inner))
         # Where delta is a rate, it multiplies a sum. A delta function has a difference.
         is_special = not called and (name != "delta" or "-" in heads(inner))
-        likely = is_special or needless or is_fraction or any(letter_of(atom) in usual for atom in inner)
+        likely = is_special or needless or is_fraction or any(each.name in usual for each in within)
     else:
         return False
     written = f"{name}({parser.quote(inner[0].start, inner[-1].end) if inner else ''})"

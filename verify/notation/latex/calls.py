@@ -45,7 +45,7 @@ def arguments(parser: Parser, bracket: Atom) -> tuple[tuple[Node, ...], str]:
     separators = "".join("|" if mark.head == GIVEN else mark.head for mark in marks)
     if bracket.sub is not None:
         raise NotationError("a function's bracket has a subscript that means nothing here.", bracket.start)
-    found = tuple(parser.relation(part, offset) for part, offset in zip(parts, offsets, strict=True))
+    found = tuple(_outcome(parser, part, offset) for part, offset in zip(parts, offsets, strict=True))
     return found, separators if separators.strip(",") else ""
 
 
@@ -236,7 +236,16 @@ def event(parser: Parser, atoms: Sequence[Atom], offset: int) -> Node:
         and (prose or not any(head in RELATIONS for head in heads(atoms)))
     ):
         return parser.piece(Name("event_" + label(atoms)), atoms[0].start, atoms[-1].end).node
-    return parser.relation(atoms, offset)
+    return _outcome(parser, atoms, offset)
+
+
+def _outcome(parser: Parser, atoms: Sequence[Atom], offset: int) -> Node:
+    """An argument, which may be the bare sign of a test's result."""
+    if parser.strict or heads(atoms) not in (["+"], ["-"]):
+        return parser.relation(atoms, offset)
+    name = "event_plus" if atoms[0].head == "+" else "event_minus"
+    parser.notation.setdefault(name, f"{{{atoms[0].head}}}")
+    return parser.piece(Name(name), atoms[0].start, atoms[0].end).node
 
 
 def law(parser: Parser, atoms: Sequence[Atom]) -> Law | None:

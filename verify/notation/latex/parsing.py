@@ -12,7 +12,7 @@ from ..printing import to_text
 from ..size_limits import Gauge
 from ..tree import Call, Name, Node, Product, Sum, factors_of, product_of, substituted, walk
 from .lexing.atoms import Atom, split, unpunctuated
-from .lexing.brackets import paired
+from .lexing.brackets import paired, without_concentrations
 from .lexing.scanner import read_atoms
 from .lexing.vocabulary import Vocabulary
 
@@ -102,7 +102,9 @@ class Parser(ABC):
 
     def prepared(self, atoms: Sequence[Atom]) -> list[Atom]:
         listed = self.vocabulary.keys or self.strict
-        return paired(self.vocabulary.marked(list(atoms)) if listed else atoms)
+        found = paired(self.vocabulary.marked(list(atoms)) if listed else atoms)
+        species = self.context.facts.get("concentration")
+        return without_concentrations(found, species) if species else found
 
     def argument(self, atoms: Sequence[Atom], owner: Atom) -> Node:
         """A script or a braced argument."""

@@ -11,6 +11,7 @@ from .calls import OPERATION_WORDS, arguments, is_bracket, known, operation
 from .lexing.atoms import Atom, as_latex, heads, split
 from .lexing.brackets import GIVEN
 from .lexing.spelling import ROUND, Symbol, is_letter, is_single, letter_of, symbol_of
+from .lexing.survey import facts_of
 from .lexing.vocabulary import Recognised
 from .operators import EXTREMES, reduction
 from .parsing import NAME_IT, Cursor, Parser, Piece, Prefix
@@ -310,13 +311,19 @@ def _is_constant(parser: Parser, spelled: Symbol) -> bool:
         return parser.chooser.choose(
             "e",
             options,
-            reverse=context.has("bare", "e") and "e^" not in parser.text and r"\l" not in parser.text,
+            reverse=context.has("bare", "e") and not re.search(r"e\^|\\l[no]", parser.text),
         )
     return parser.chooser.choose(
         "i",
         {True: "i is the imaginary unit", False: "i is a variable"},
         reverse=not context.has("imaginary", "i") or (name in context.indices and "^" not in parser.text),
     )
+
+
+def _is_a_number(parser: Parser) -> bool:
+    """Whether I is a quantity somewhere, and has no matrix beside it here."""
+    own = {name for kind, name, _ in facts_of(parser.text) if kind in ("bare", "matrix")}
+    return parser.context.has("quantity", "I") and not own & parser.context.matrices
 
 
 def _special(parser: Parser, spelled: Symbol, atom: Atom) -> Node | None:
@@ -329,7 +336,7 @@ def _special(parser: Parser, spelled: Symbol, atom: Atom) -> Node | None:
         matrices = bool(context.matrices) or context.has("label", "^T")
         if sure or matrices or (not spelled.sub and "^{-1}" in parser.text):
             options = {True: "I is the identity matrix", False: "I is a variable"}
-            if sure or parser.chooser.choose("I", options):
+            if sure or parser.chooser.choose("I", options, reverse=_is_a_number(parser)):
                 try:
                     return Call("identity", (parser.argument(spelled.sub, atom),) if spelled.sub else ())
                 except NotationError:

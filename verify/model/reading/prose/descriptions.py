@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple, cast
 from ....inputs.manuscript.formulas import Formula
 from ....notation.queries import is_call
 from ....notation.readings import members, read_display
-from ....notation.tree import Apply, Call, Indexed, Name, Node, Relation, names
+from ....notation.tree import Apply, Call, Indexed, Name, Node, Product, Relation, names
 from ... import letters
 from ...symbols import TRAITS, Trait
 
@@ -20,7 +20,7 @@ _NOT = r"(?:not (?:necessarily |assumed (?:to be )?)?(?:\w+ )?|no longer (?:an? 
 _PHRASES: tuple[dict[Word | None, str], ...] = (
     {
         None: rf"{_NOT}(?:constant|scalar|number|matrix|function)",
-        "matrix": r"(?:matri(?:x|ces)|operators?)$",
+        "matrix": r"(?:matri(?:x|ces)(?: as)?|operators?)$",
         "vector": "vectors?$",
         "function": "functions?$",
         "number": "(?:scalar|constant|number)s?$",
@@ -104,12 +104,23 @@ class Description(NamedTuple):
             return list(names(self.about))
         head = self.about.sides[0] if isinstance(self.about, Relation) else self.about
         each = head.arguments if isinstance(head, Call) and head.function == "tuple" else (head,)
+        each += self._factors
         return [part.name for part in each if isinstance(part, Name | Indexed)]
 
     @property
     def is_of_whole_symbols(self) -> bool:
         listed = self.about.arguments if is_call(self.about, "tuple") else (self.about,)
-        return all(isinstance(each, Name) for each in listed)
+        return all(isinstance(each, Name) for each in listed) or bool(self._factors)
+
+    @property
+    def _factors(self) -> tuple[Node, ...]:
+        """The L and U of "the matrix A = L U"."""
+        match self:
+            case ("matrix", Relation((Name(), Product(factors)), ("=",))):
+                found = (each for _, each in factors if isinstance(each, Name) and each.name[0].isupper())
+                return tuple(each for each in found if each.name not in letters.NUMBERS)
+            case _:
+                return ()
 
 
 def _is_a_range(tree: Node) -> bool:
@@ -123,12 +134,13 @@ def in_prose(formula: Formula) -> list[Description]:
     if formula.display or formula.fault or len(formula.text) > 60:
         return []
     words = _words(formula.before[-120:], formula.after[:160])
-    return [Description(word, tree) for word in words for tree in _trees(formula.text)]
+    return [Description(word, tree) for word in words for tree in trees_in(formula.text)]
 
 
 def symbols_in(formula: Formula) -> list[str]:
     """The symbols that some inline mathematics is about."""
-    trees = _trees(formula.text) if len(formula.text) <= 60 and not (formula.display or formula.fault) else ()
+    is_short = len(formula.text) <= 60 and not (formula.display or formula.fault)
+    trees = trees_in(formula.text) if is_short else ()
     functions = [tree.function for tree in trees if isinstance(tree, Apply)]
     return [*functions, *(name for tree in trees for name in Description("any", tree).names)]
 
@@ -138,12 +150,12 @@ def in_comment(text: str) -> list[Description] | list[Relation]:
     word, _, rest = text.strip().partition(" ")
     rest = rest.replace("$", "")
     if word.lower() == "assume":
-        return [each for tree in _trees(rest) for each in members(tree) if isinstance(each, Relation)]
+        return [each for tree in trees_in(rest) for each in members(tree) if isinstance(each, Relation)]
     known = cast(Trait, word.lower()) if word.lower() in TRAITS else None
     if known == "range":
-        bounds = (each for tree in _trees(rest) for each in members(tree))
+        bounds = (each for tree in trees_in(rest) for each in members(tree))
         return [Description(known, each) for each in bounds if _is_a_range(each)]
-    trees = [tree for part in rest.split(",") for tree in _trees(part)]
+    trees = [tree for part in rest.split(",") for tree in trees_in(part)]
     found = [Description(known, tree) for tree in trees] if known else []
     return found if all(each.names for each in found) else []
 
@@ -162,8 +174,8 @@ def limits_in_words(text: str) -> list[Relation]:
     signs = {
         way: r"\gg" if way.startswith(("larg", "great", "long", "late")) else r"\ll" for _, way, _ in found
     }
-    trees = (tree for left, way, right in found for tree in _trees(f"{left} {signs[way]} {right}"))
-    return [tree for tree in chain(trees, *map(_trees, centres)) if isinstance(tree, Relation)]
+    trees = (tree for left, way, right in found for tree in trees_in(f"{left} {signs[way]} {right}"))
+    return [tree for tree in chain(trees, *map(trees_in, centres)) if isinstance(tree, Relation)]
 
 
 @lru_cache(maxsize=8192)
@@ -191,5 +203,5 @@ def _phrases(before: str, after: str) -> Iterator[str]:
 
 
 @lru_cache(maxsize=4096)
-def _trees(text: str) -> tuple[Node, ...]:
+def trees_in(text: str) -> tuple[Node, ...]:
     return tuple(statement.readings[0].tree for statement in read_display(text) if statement.readings)

@@ -1,6 +1,6 @@
 """Pairs the brackets and bars of a row of atoms, so that each pair and its contents become one atom."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import takewhile
 
 from ....errors import NotationError
@@ -142,3 +142,16 @@ def _may_nest(atoms: list[Atom], index: int) -> bool:
     return between[-1].head not in BETWEEN and not (
         between[-1].word in ("ln", "log") or between[-1].head in BIG
     )
+
+
+def without_concentrations(atoms: Sequence[Atom], species: Collection[str]) -> list[Atom]:
+    """Paired atoms, with the symbol S for each [S] of these species."""
+    found = []
+    for atom in atoms:
+        name = "".join(heads(atom.arguments[0])).strip('"') if atom.head + atom.closing == "[]" else ""
+        if name in species and all(each.plain for each in atom.arguments[0]):
+            found.append(atom.but(head=f'"{name}"' if name[1:] else name, arguments=[], closing=""))
+        else:
+            inner = [without_concentrations(atom.arguments[0], species)] if atom.closing else atom.arguments
+            found.append(atom.but(arguments=inner))
+    return found

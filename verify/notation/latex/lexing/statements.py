@@ -54,6 +54,9 @@ def statements(atoms: Sequence[Atom]) -> list[Clause]:
             current[-1] = atom
         elif current and _breaks(current, atoms, at):
             parts.append(Clause("", [atom]))
+        elif atom.gap == "\\\\" and atom.head == "+" and heads(current[-1:]) == ["."]:
+            # A full stop was left behind when a row was added.
+            current[-1] = atom
         elif current or atom.head not in ",.":
             current.append(atom)
     found = []

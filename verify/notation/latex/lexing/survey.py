@@ -31,6 +31,11 @@ _DIFFERENTIALS = ("d", '"d"', r"\partial")
 _CAPITALS = re.compile(r"(?<![\\\w])[A-Z]{2,}\b")
 _CONCENTRATION = re.compile(r"\[([A-Z]+)\]")
 _CHANGING = re.compile(r"d\}?\s*\[[A-Z]+\]\s*(?:\}\s*\{|/)")
+_UPRIGHT_SPECIES = re.compile(r"\[\s*\\(?:mathrm|text|rm)\s*\{\s*([A-Z][A-Za-z]{0,5})\s*\}\s*\]")
+# No one differentiates, squares, stars or divides by the identity matrix.
+_VARIABLE_I = re.compile(
+    r"(?:(?<![A-Za-z\\])d\}?|\\partial|\\dot\s*\{?|/|\}\{\d*)\s*I\b(?!\s*[-+])|\bI\s*(?:\(t\)|\^\{?(?:\*|\\ast|\\star|2))"
+)
 
 
 @lru_cache(maxsize=256)
@@ -59,7 +64,8 @@ def facts_of(text: str) -> tuple[Fact, ...]:
     changing = _CONCENTRATION.findall(text) if _CHANGING.search(text) else []
     species = _CAPITALS.findall(text) if "harpoon" in text else changing
     found.extend(("word", word, None) for word in species if len(word) > 1)
-    found.extend(("concentration", word, None) for word in changing)
+    found.extend(("concentration", word, None) for word in (*changing, *_UPRIGHT_SPECIES.findall(text)))
+    found.extend([("quantity", "I", None)] if _VARIABLE_I.search(text) else ())
     if re.search(r"([A-Z])'\s*\1(?!')", text):
         found.append(("transposed", "'", None))
     return tuple(dict.fromkeys(fact for fact in found if not (mention and fact[0] in ("bare", "thin"))))
@@ -220,7 +226,11 @@ def _symbol(symbol: Symbol, before: Atom | None, after: Atom | None) -> Iterator
         function = symbol._replace(sup=[mark for mark in symbol.marks if mark.head != "'"]).name
         if is_listed(inner):
             yield "listed", function, _arguments(after)
-        elif is_single(inner) and (not exponent or heads(exponent) == ["-", "1"]):
+        elif (
+            is_single(inner)
+            and not (after.sup and inner[0].sup)
+            and (not exponent or heads(exponent) == ["-", "1"])
+        ):
             yield "called", function, _arguments(after)
     elif (
         after is not None
