@@ -4,7 +4,8 @@ import csv
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import islice
+from itertools import chain, islice, repeat
+from operator import itemgetter
 
 from ...errors import EcoverifyError
 from ..text_file import TextFile
@@ -12,6 +13,8 @@ from .layout import Layout, Row, csv_reader, is_blank, trimmed
 from .sections import Section
 
 _CHUNK_CELLS = 12_000
+# What the CSV reader or `regrouped` would act on. A longer line may hold a cell that the reader refuses.
+_NOT_PLAIN, _LONGEST_PLAIN = '" {(*', 100_000
 _SUMMARY = re.compile(r"\s*(totals?|sum|mean|average|median|std|sd)\s*:?\s*", re.IGNORECASE)
 
 # The line of each row, and the cells of each column.
@@ -35,7 +38,30 @@ def _evened(file: TextFile, layout: Layout, row: Row, line: int) -> Row:
     return [*row, *[""] * (width - len(row))][:width]
 
 
+def _plain_columns(batch: list[str], text: str, layout: Layout) -> list[Sequence[str]] | None:
+    """The columns of lines that need nothing but splitting, as most do. It is None for any others."""
+    delimiter, width = layout.delimiter, len(layout.header)
+    if delimiter == " " or any(mark in text for mark in _NOT_PLAIN):
+        return None
+    if {*map(str.count, batch, repeat(delimiter))} != {width - 1} or max(map(len, batch)) > _LONGEST_PLAIN:
+        return None
+    cells = text.removesuffix("\n").replace("\n", delimiter).split(delimiter)
+    last = cells[layout.least - 1 :: width]
+    is_plain = all(last) and "".join(map(itemgetter(-1), last)).isdigit()
+    return [cells[position::width] for position in range(width)] if is_plain else None
+
+
 def _section_chunks(file: TextFile, layout: Layout, source: Iterator[str], first: int) -> Iterator[Chunk]:
+    while batch := [*islice(source, _CHUNK_CELLS // len(layout.header) + 1)]:
+        if columns := _plain_columns(batch, text := "".join(batch), layout):
+            yield range(first, first + len(batch)), columns
+        else:
+            # A quoted cell may run on past the batch.
+            yield from _parsed_chunks(file, layout, chain(batch, source if '"' in text else ()), first)
+        first += len(batch)
+
+
+def _parsed_chunks(file: TextFile, layout: Layout, source: Iterator[str], first: int) -> Iterator[Chunk]:
     reader, width = csv_reader(source, layout.delimiter), len(layout.header)
     lines, rows, following = [], [], first
     try:

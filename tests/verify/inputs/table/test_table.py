@@ -232,3 +232,26 @@ def test_a_code_page_never_changes_a_number_in_silence(read, top, row, second):
 
 def test_a_byte_order_mark_overrules_a_stated_code_page(read):
     assert read(CLEAN.encode("utf-16"), encoding="cp1252").column("sigma").tolist() == EXPECTED["sigma"]
+
+
+@pytest.mark.parametrize(
+    "odd", ["7,NA", "", "k,x", '7,"\n2.5"', "7, 2.5", "7,2.5,9", "7,oops", "7,3*2.5", "7"]
+)
+@pytest.mark.parametrize("place", [0, 9, 10, 34])
+def test_plain_rows_are_split_as_the_full_reader_would(odd, place, tmp_path, monkeypatch):
+    rows = [f"{k},{k / 8}" for k in range(34)]
+    (file := tmp_path / "a.csv").write_text("\n".join(["k,x", *rows[:place], odd, *rows[place:]]))
+    monkeypatch.setattr(table_rows, "_CHUNK_CELLS", 18)
+
+    def read():
+        try:
+            table = read_table(file)
+            return str(table.column("x").tolist()), [*map(table.place, range(len(table.column("k"))))]
+        except EcoverifyError as error:
+            return str(error)
+
+    quick = read()
+    monkeypatch.setattr(table_rows, "_plain_columns", lambda *_: None)
+    monkeypatch.setattr(table_rows, "_CHUNK_CELLS", 1000)
+    file.write_text(file.read_text() + "\n")
+    assert quick == read()
