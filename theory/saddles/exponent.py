@@ -69,7 +69,8 @@ class Exponent:
 
 def slope(f: Any, x: Any) -> Any:
     """The derivative, without the fractions that cancel in that of x log x."""
-    terms = sp.Add.make_args(in_tanh(f.diff(x)))
+    # A lone sinh stays as it is. As tanh cosh, each further derivative would double it.
+    terms = [min(term, in_tanh(term), key=sp.count_ops) for term in sp.Add.make_args(f.diff(x))]
     rational = sp.Add(*(term for term in terms if term.is_rational_function(x) and not term.is_polynomial(x)))
     return sp.Add(*terms) - rational + min(rational, sp.cancel(rational), key=sp.count_ops)
 

@@ -7,7 +7,7 @@ moves by δ² u, with an exponential weight, or a geometric one in a sum. The re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import cache
-from itertools import product
+from itertools import product, starmap
 from math import factorial, prod
 from typing import Any
 
@@ -18,6 +18,19 @@ from .exponent import Exponent, bernoulli, slope
 __all__: list[str] = []
 
 _DELTA = sp.Dummy("delta")
+
+
+def _multiplied_out(expression: Any) -> Any:
+    """Its sums and products alone. SymPy's `expand` would also multiply out the denominators."""
+    if not (expression.is_Add or expression.is_Mul):
+        return expression
+    parts = [*map(_multiplied_out, expression.args)]
+    return sp.Add(*(parts if expression.is_Add else starmap(sp.Mul, product(*map(sp.Add.make_args, parts)))))
+
+
+def _compact(derivative: Any) -> Any:
+    """Left nested, a derivative doubles in size with each order, since its like terms never meet."""
+    return min(derivative, _multiplied_out(derivative), key=sp.count_ops)
 
 
 class LocalExpansion:
@@ -72,10 +85,10 @@ class LocalExpansion:
             return self._exponent.regular if of is None else self._exponent.amplitudes[of]
         before, x = self._derivative(of, indices[:-1]), self._x[indices[-1]]
         if of is None:
-            return slope(before, x) if len(indices) == 1 else before.diff(x)
+            return slope(before, x) if len(indices) == 1 else _compact(before.diff(x))
         factors = (each.as_base_exp() for each in sp.Mul.make_args(self._weight))
         rate = sum(power * base.diff(x) / base + power.diff(x) * sp.log(base) for base, power in factors)
-        return sp.expand_mul(before.diff(x) + before * rate, deep=False)
+        return _compact(before.diff(x) + before * rate)
 
     def _named(self, of: int | None, indices: Sequence[int]) -> Any:
         if (value := self._derivative(of, tuple(sorted(indices)))).is_Rational:

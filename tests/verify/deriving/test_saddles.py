@@ -169,3 +169,10 @@ def test_a_failed_assumption_is_said_and_does_not_pass(text, at, cause):
 def test_bad_input_is_refused(text, options, message):
     with pytest.raises(EcoverifyError, match=message):
         derive(text, **options)
+
+
+def test_the_derivatives_of_a_high_order_stay_short():
+    found = derive("integral(exp(-n*a*cosh(x))*cosh(b*x), x, -inf, inf)", large="n", order=6)
+    assert found.evaluator(n=20, a=1, b=0.3) == pytest.approx(2 * float(mpmath.besselk(0.3, 20)), rel=1e-8)
+    wells = derive("integral(exp(-n*(x^2 + a*sin(x)^2))/(1 + x^2), x, -inf, inf)", large="n", order=4)
+    assert len(str(wells)) < 5000
