@@ -1,202 +1,152 @@
-"""Each feature through the interface that users call, beside its obvious baseline in the same run.
+"""Times each feature through each interface that has it, beside its obvious baseline in the same run.
 
 Usage: python benchmarks/interfaces.py [GLOB ...]
 
-A glob picks among the functions below. Times are processor seconds, with those of child processes. To add
-work, write a function under `@measured` that yields a `Ratio` for each row. It runs in an empty folder, with
-an empty cache. The variable CATALOGUE may hold a glob of ids, for a part of the catalogue.
+The cases are the tables of interfaces.toml, which says how to add one. A glob picks among them, by NAME or
+by NAME:SIZE. Times are processor seconds with one worker, whose own are counted. Each case starts in an empty
+folder, and each interface with an empty cache.
+
+From Python, everything has been imported before the clock starts, for the baseline too. The command and
+pytest start a new process, so beside them the baseline is also charged its own start and imports.
 """
 
+import gc
+import multiprocessing
 import os
-import runpy
+import pkgutil
+import resource
+import shlex
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+import time
+import tomllib
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import chdir
 from fnmatch import fnmatchcase
-from functools import partial
+from functools import cache
+from importlib import import_module
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import numpy as np
-import sympy as sp
-from scipy.optimize import brentq
+from threadpoolctl import threadpool_limits
 from timing import hardware
 
-from ecoverify.theory.spectra import stieltjes
-from ecoverify.verify import Claim, check, derive, simulate
+import ecoverify.theory
+import ecoverify.verify
 from ecoverify.verify.processes.pool import dismiss
 
-COMMAND = (sys.executable, "-c", "import sys; from ecoverify.verify.cli import main; sys.exit(main())")
-PYTEST = (sys.executable, "-m", "pytest", "-q")
+CASES = tomllib.loads(Path(__file__).with_suffix(".toml").read_text("utf-8"))
+PROGRAMS = {
+    "command": ("-c", "import sys; from ecoverify.verify.cli import main; sys.exit(main())"),
+    "pytest": ("-m", "pytest", "-q"),
+}
+GIVEN = "import json, numpy as np, sympy as sp; from pathlib import Path; from ecoverify.verify import *"
+USUAL_TARGET = 2
 
 
-class Ratio(NamedTuple):
-    """`target` is the most that `ours` should be, as a multiple of the baseline's `seconds`."""
+class Cost(NamedTuple):
+    """Memory is known only from Python. It is the peak of the whole process."""
 
-    work: str
-    ours: float
-    baseline: str
     seconds: float
-    target: float
+    megabytes: float | None = None
 
 
-MEASURED: list[Callable[[], Iterator[Ratio]]] = []
-
-
-def measured(rows: Callable[[], Iterator[Ratio]]) -> Callable[[], Iterator[Ratio]]:
-    MEASURED.append(rows)
-    return rows
-
-
-def seconds(work: Callable[[], object]) -> float:
-    before = sum(os.times()[:4])
-    work()
+def _clock() -> float:
     # A worker's time is counted only once it has ended.
     dismiss(lambda worker: True)
-    return sum(os.times()[:4]) - before
+    return time.process_time() + sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
 
 
-def process(*words: str, cache: str = "cache") -> float:
-    """The seconds of a command that must succeed."""
-    variables = os.environ | {"ECOVERIFY_CACHE": str(Path(cache).resolve())}
-    return seconds(lambda: subprocess.run(words, env=variables, check=True, stdout=subprocess.DEVNULL))
+def _timed(setup: str, code: str, size: Any) -> Cost:
+    names: dict[str, Any] = {"size": size, "scale": 1}
+    exec(f"{GIVEN}\n{setup}", names)
+    start = _clock()
+    exec(code, names)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
+    return Cost((_clock() - start) * names["scale"], peak)
 
 
-GAMMA = """
-from scipy import special, stats
-
-def draw(rng, shape):
-    x = rng.gamma(shape)
-    return {"x": x, "tail": special.gammaincc(shape, x)}
-"""
-CLAIM = """
-[[claim]]
-id = "c{0}"
-simulator = "sim.py:draw"
-equation = "x + {0}*tail = shape + {0}/2"
-parameters = {{ shape = [{1}, 40] }}
-"""
-TESTS = """
-import pytest
-from ecoverify.verify import assert_holds, load_claims
-
-@pytest.mark.parametrize("claim", load_claims("thirty.claims.toml"))
-def test_claim(claim):
-    assert_holds(claim, family=30)
-"""
+def in_python(setup: str, code: str, size: Any) -> Cost:
+    """In a fork, so that no case finds what another has computed."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as fork:
+        return fork.submit(_timed, setup, code, size).result()
 
 
-@measured
-def claims_under_pytest() -> Iterator[Ratio]:
-    Path("sim.py").write_text(GAMMA)
-    Path("thirty.claims.toml").write_text("".join(CLAIM.format(k, 10 + k % 5) for k in range(30)))
-    Path("test_thirty.py").write_text(TESTS)
-    for state in ("cold", "cached"):
-        command = process(*COMMAND, "run", "thirty.claims.toml")
-        for kind, file in (("in a claim file", "thirty.claims.toml"), ("by assert_holds", "test_thirty.py")):
-            ours = process(*PYTEST, file, cache=f"cache of {file}")
-            yield Ratio(f"30 claims under pytest, {kind}, {state}", ours, "ecoverify run", command, 1.5)
+def in_a_process(*words: str) -> Cost:
+    start = _clock()
+    done = subprocess.run([sys.executable, *words], capture_output=True, text=True)
+    if done.returncode:
+        raise SystemExit(f"{shlex.join(words)} exited with {done.returncode}\n{done.stdout}{done.stderr}")
+    return Cost(_clock() - start)
 
 
-WALK = """
-def draw(rng, rate, steps):
-    return {"end": rate * steps + rng.normal(0, 0.02, steps).sum()}
-"""
-# What one point takes when it is the only one, or one of a few.
-DRAWS_A_POINT = 20_480
+@cache
+def start_up(interface: str, imports: str) -> float:
+    """The seconds of a script, or of a test, that only makes a baseline's imports."""
+    if interface == "Python":
+        return 0
+    Path("test_start.py").write_text(f"{imports}\n\ndef test_start(): pass\n")
+    return in_a_process(*(PROGRAMS["pytest"] if interface == "pytest" else ()), "test_start.py").seconds
 
 
-@measured
-def listed_points() -> Iterator[Ratio]:
-    Path("walk.py").write_text(WALK)
-    draw, rng = runpy.run_path("walk.py")["draw"], np.random.default_rng(0)
-    parameters = {"rate": np.linspace(0.5, 2, 50).tolist(), "steps": list(range(5, 25))}
-    claim = Claim(id="walk", simulator="walk.py:draw", equation="end = rate*steps", parameters=parameters)
-    results = []
-    cold, cached = (seconds(lambda: results.append(check(claim, jobs=1))) for _ in range(2))
-    assert all(result.verdict == "pass" for result in results)
-    points = results[0].points
-
-    def loop() -> None:
-        for point in points:
-            np.mean([draw(rng, **point.parameters)["end"] for _ in range(point.draws)])
-
-    own = seconds(loop)
-    full = own * DRAWS_A_POINT * len(points) / sum(point.draws for point in points)
-    yield Ratio("1,000 listed points", cold, f"a loop of {DRAWS_A_POINT:,} draws a point, scaled up", full, 1)
-    yield Ratio("the same, cached", cached, "that loop", full, 0.25)
-    yield Ratio("1,000 listed points", cold, "a loop of only the draws that it took", own, 2)
-
-
-@measured
-def cached_catalogue() -> Iterator[Ratio]:
-    claims = os.environ.get("CATALOGUE", "*")
-    cold, cached = (process(*COMMAND, "run", claims) for _ in range(2))
-    yield Ratio(f"the catalogue's claims {claims}, cached", cached, "with an empty cache", cold, 0.25)
-
-
-def loop_of(function: Callable[..., object], values: np.ndarray, count: int) -> float:
-    """The seconds that a loop over `count` values would take, from one over these."""
-    return seconds(lambda: [function(value) for value in values]) * count / len(values)
+def rows(case: dict[str, Any], size: Any) -> Iterator[list[str]]:
+    for name, text in case.get("files", {}).items():
+        Path(name).write_text(text)
+    in_python(case.get("prepare", ""), "", size)
+    setup, costs, baseline = case.get("setup", ""), dict[str, Cost](), case.get("baseline")
+    runs = {label: run if isinstance(run, dict) else {"do": run} for label, run in case["runs"].items()}
+    for label, run in runs.items():
+        os.environ["ECOVERIFY_CACHE"] = str(Path(f"cache of {label.removesuffix(', cached')}").resolve())
+        if program := PROGRAMS.get(label.partition(",")[0]):
+            costs[label] = in_a_process(*program, *shlex.split(run["do"].replace("SIZE", str(size))))
+        else:
+            costs[label] = in_python(setup, run["do"], size)
+    own = baseline and in_python(f"{baseline['imports']}\n{baseline.get('setup', '')}", baseline["do"], size)
+    for label, run in runs.items():
+        if beside := run.get("beside"):
+            theirs = costs[beside].seconds
+        elif baseline:
+            beside, theirs = (
+                baseline["name"],
+                own.seconds + start_up(label.partition(",")[0], baseline["imports"]),
+            )
+        ours, megabytes = costs[label]
+        compared = [beside, f"{theirs:.3g}", f"{ours / theirs:.2g}"] if beside else ["", "", ""]
+        target = run.get("target", USUAL_TARGET if beside else "")
+        work = case["work"].format(size=size)
+        yield [work, label, f"{ours:.3g}", f"{megabytes:.0f}" if megabytes else "", *compared, str(target)]
 
 
-@measured
-def evaluators() -> Iterator[Ratio]:
-    ridge = derive("tr((X*X^T + l*I)^-1)/n", {"X": "iid(n, c*n)"}).evaluator
-    shifts = np.linspace(0.1, 3, 100_000)
-    ridge(1.5, shifts[:2])
-    theirs = loop_of(
-        lambda l: brentq(lambda g: 1 / g - l - 1.5 / (1 + g), 1e-9, 99), shifts[::5], len(shifts)
-    )
-    yield Ratio(
-        "a derived trace, 100,000 points", seconds(lambda: ridge(1.5, shifts)), "brentq", theirs, 0.05
-    )
-
-    def cardano(x: np.ndarray, s: float = 0.7) -> np.ndarray:
-        a, b, c = -2 / s**2, (s**2 + x - 1) / (s**4 * x), -1 / (s**4 * x)
-        p, q = b - a**2 / 3, 2 * a**3 / 27 - a * b / 3 + c
-        root = np.sqrt(np.maximum(q**2 / 4 + p**3 / 27, 0))
-        return np.sqrt(3) / (2 * np.pi) * (np.cbrt(root - q / 2) + np.cbrt(root + q / 2))
-
-    x = np.linspace(0.01, 6, 100_000)
-    assert np.allclose(stieltjes.density(x, 0.7), cardano(x), atol=1e-6)
-    ours, theirs = (
-        loop_of(each, np.tile(x, (30, 1)), 1) for each in (lambda x: stieltjes.density(x, 0.7), cardano)
-    )
-    yield Ratio("the Stieltjes density, 100,000 points", ours, "Cardano's formula", theirs, 3)
-
-    lam, mu = sp.symbols("lambda mu")
-    stieltjes.mean_shift_determinant(3)
-    sizes = np.arange(10, 16)
-    ours = loop_of(lambda n: stieltjes.mean_shift_determinant(int(n)), sizes, 1)
-    theirs = loop_of(
-        lambda n: sp.factor(((1 - lam) * sp.eye(n) + mu * sp.ones(n)).det("domain-ge")), sizes, 1
-    )
-    yield Ratio("`mean_shift_determinant`, n = 10 to 15", ours, "SymPy's domain-ge, factored", theirs, 2)
-
-
-@measured
-def sweeps() -> Iterator[Ratio]:
-    Path("walk.py").write_text(WALK)
-    draw, rng = runpy.run_path("walk.py")["draw"], np.random.default_rng(0)
-    for count in (20, 200):
-        rates = np.linspace(0.5, 2, count)
-        ours = seconds(partial(simulate, "walk.py:draw", {"rate": rates, "steps": 500}, draws=2000, jobs=1))
-        theirs = loop_of(lambda rate: [draw(rng, rate, 500) for _ in range(2000)], rates[:20], count)
-        yield Ratio(f"`simulate`, {count} points of 2,000 draws", ours, "a loop", theirs, 2)
+def import_everything() -> None:
+    """The catalogue, the editor and the figures are not called from Python here."""
+    unused = ("catalogue", "editor", "plots", "cli", "cluster", "pytest_plugin")
+    for package in (ecoverify.theory, ecoverify.verify):
+        for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
+            if not {*module.name.split(".")} & {*unused}:
+                import_module(module.name)
+    # A fork's collector would touch, and so copy, every page of them.
+    gc.freeze()
 
 
 def main(globs: list[str]) -> None:
-    print(f"{hardware()}\n\n| work | seconds | baseline | seconds | ratio | target |\n{'| --- ' * 6}|")
-    for rows in MEASURED:
-        if not globs or any(fnmatchcase(rows.__name__, glob) for glob in globs):
-            with tempfile.TemporaryDirectory() as folder, chdir(folder):
-                os.environ["ECOVERIFY_CACHE"] = str(Path(folder, "cache"))
-                for work, ours, baseline, theirs, target in rows():
-                    ratio = f"{ours / theirs:.2g} | {target:g}"
-                    print(f"| {work} | {ours:.3g} | {baseline} | {theirs:.3g} | {ratio} |", flush=True)
+    chosen = [
+        (case, size)
+        for name, case in CASES.items()
+        for size in case["sizes"]
+        if any(fnmatchcase(each, glob) for glob in globs or ["*"] for each in (name, f"{name}:{size}"))
+    ]
+    if not chosen:
+        raise SystemExit(f"{__doc__}\nThe cases are {', '.join(CASES)}.")
+    import_everything()
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    print(f"{hardware()}\n\n| work | through | seconds | MB | baseline | seconds | ratio | target |")
+    print("| --- " * 8 + "|", flush=True)
+    for case, size in chosen:
+        with tempfile.TemporaryDirectory() as folder, chdir(folder), threadpool_limits(1):
+            for row in rows(case, size):
+                print(f"| {' | '.join(row)} |", flush=True)
 
 
 if __name__ == "__main__":
