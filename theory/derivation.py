@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+from math import inf
+from numbers import Integral
 from typing import Any
 
 import sympy as sp
@@ -80,6 +82,14 @@ def following_steps() -> Iterator[list[Derivation]]:
         yield latest
     finally:
         _LATEST.reset(token)
+
+
+def check_order(order: Any, most: float = inf, cure: str = "") -> None:
+    """Of a series or a moment."""
+    if not isinstance(order, Integral) or int(order) < 0:
+        raise ValueError(f"order={order!r} must be a whole number, 0 or more")
+    if int(order) > most:
+        raise ValueError(f"order={order} is past the limit of {most}. {cure}".strip())
 
 
 def substitute(old: Any, new: Any) -> Operation:

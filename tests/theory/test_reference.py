@@ -40,3 +40,19 @@ def test_a_result_lambdifies_evaluates_and_is_typeset(module, name):
         assert sp.latex(formula)
     assert derivation.latex().count(r"\item") == len(derivation.steps)
     assert derivation._repr_markdown_().count("$$") >= 2 * len(derivation.steps)
+
+
+@pytest.mark.parametrize(
+    ("module", "name", "arguments", "words"),
+    [
+        ("lotka_volterra.neumann", "series", ("mean", -1), "order=-1 must be a whole number"),
+        ("lotka_volterra.neumann", "series", ("mean", 2.5), "order=2.5 must be a whole number"),
+        ("lotka_volterra.neumann", "series", ("variance", 60), "order=60 is past the limit of 16"),
+        ("lotka_volterra.neumann", "term", ("mean", 18), "order=18 is past the limit of 16"),
+        ("spectra.stieltjes", "moment", (-1,), "order=-1 must be a whole number"),
+        ("consumer_resource.closure", "closure", ("logistc",), "must be one of constant, logistic"),
+    ],
+)
+def test_a_bad_argument_is_refused_at_once(module, name, arguments, words):
+    with pytest.raises(ValueError, match=words):
+        getattr(import_module(f"ecoverify.theory.{module}"), name)(*arguments).latex()

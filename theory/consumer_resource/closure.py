@@ -36,6 +36,7 @@ paired = sp.Symbol("paired", real=True)  # Species that have their own resource,
 _PARAMETERS = (sigma_c, ratio, mu, K, sigma_K, m, sigma_m, paired)
 # Points that are followed together. Each takes about 8 kB meanwhile.
 _AT_ONCE = 4096
+_RESOURCES = ("constant", "logistic")
 _UNKNOWNS = sp.symbols("u_0:6")
 
 
@@ -183,6 +184,8 @@ def _region(edges: tuple[Any, Any], fates: list[tuple[int, ...]], first: int) ->
 @cache
 def closure(resources: str) -> Derivation:
     """Six equations for g_0, h_0, s_N, s_R, a and b, with "constant" or "logistic" resources."""
+    if resources not in _RESOURCES:
+        raise DomainError(f"resources={resources!r} must be one of {', '.join(_RESOURCES)}")
     meanings, rates = _coefficients()
     outcomes = product((1, 0), (1, 0) if resources == "logistic" else (1,))
     regions = [
@@ -257,7 +260,7 @@ def _anchor(resources: str, share: float) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _parameters(design: str, resources: str, values: tuple[Any, ...]) -> list[np.ndarray]:
-    if design not in ("identity", "none") or resources not in ("constant", "logistic"):
+    if design not in ("identity", "none") or resources not in _RESOURCES:
         raise DomainError(
             'the cavity solution needs design "identity" or "none" and resources "constant" or "logistic", '
             f"not design={design!r} with resources={resources!r}"

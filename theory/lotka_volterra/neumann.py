@@ -1,4 +1,4 @@
-"""Moments of N = Σ (-A)^j k by Wick pairing, to any order in sigma and exactly in S.
+"""Moments of N = Σ (-A)^j k by Wick pairing, order by order in sigma and exactly in S.
 
 The entries are normal and mu = 0. A statistic is taken across the species of one community, and then
 averaged over communities.
@@ -13,7 +13,7 @@ from typing import Any
 import sympy as sp
 from sympy.utilities.iterables import multiset_partitions
 
-from ..derivation import Derivation, on_right
+from ..derivation import Derivation, check_order, on_right
 from ..evaluator import Evaluator
 from ..gaussian.wick import Covariance, Pairings
 from .resummation import N, S, chi, gamma, k, kappa, sigma
@@ -24,6 +24,9 @@ STATISTICS = ("mean", "variance", "third_cumulant", "fourth_cumulant")
 _POWER_MEANS = sp.symbols("p_1:5")
 # Beyond this order, counting all pairings of the mean takes seconds.
 _MOST_PAIRED = 10
+# There are 2 million pairings of so many entries, and 17 times as many of two more.
+_HIGHEST_ORDER = 16
+_ONLY_THE_MEAN = 'Only large_size(series("mean", order)) goes further'
 Forest = tuple[tuple[int, ...], ...]
 POLYNOMIALS, _S, _GAMMA = sp.ring([S, gamma], sp.ZZ)
 _PAIRINGS = Pairings(POLYNOMIALS.one, [_S], [Covariance(_GAMMA, -1 - _GAMMA)])
@@ -138,6 +141,7 @@ def _tidy(expression: Any) -> Any:
 def _expansion(statistic: str, order: int, title: str) -> Derivation:
     if statistic not in STATISTICS:
         raise ValueError(f"statistic={statistic!r} must be one of {', '.join(STATISTICS)}")
+    check_order(order)
     A, j = sp.Symbol("A"), sp.Symbol("j", integer=True)
     name = statistic.replace("_", " ")
     return (
@@ -154,6 +158,7 @@ def _expansion(statistic: str, order: int, title: str) -> Derivation:
 @cache
 def term(statistic: str, order: int, *, varying: bool = False) -> Derivation:
     """The term in sigma^order of `series`."""
+    check_order(order, _HIGHEST_ORDER, _ONLY_THE_MEAN)
     return _expansion(statistic, order, "The term").define(
         f"Keep the products of {order} entries, and sum over their pairings",
         sp.Eq(sp.Symbol(f"{statistic}_term"), sigma**order * _coefficient(statistic, order, varying)),
@@ -173,6 +178,7 @@ class _Series(Derivation):
 
     @cached_property
     def steps(self) -> Any:  # pyright: ignore
+        check_order(self.order, _HIGHEST_ORDER, _ONLY_THE_MEAN)
         powers = range(0, self.order + 1, 2)
         terms = [sigma**j * _coefficient(self.statistic, j, self.varying) for j in powers]
         return self.start.define(
@@ -186,7 +192,8 @@ def series(statistic: str, order: int, *, varying: bool = False) -> Derivation:
     """The Neumann series of a statistic of the abundances, up to sigma^order and exactly in S.
 
     `statistic` is "mean", "variance", "third_cumulant" or "fourth_cumulant". Every carrying capacity is
-    kappa, or if `varying` they are uniform with variance chi.
+    kappa, or if `varying` they are uniform with variance chi. The order is at most 16, or 32 for the
+    mean's `large_size`.
     """
     return _Series(_expansion(statistic, order, "The series"), statistic, order, varying)
 

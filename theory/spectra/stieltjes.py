@@ -12,7 +12,7 @@ import numpy as np
 import sympy as sp
 
 from ..compiling import compiled
-from ..derivation import Derivation, collect, numerator, on_right, substitute
+from ..derivation import Derivation, check_order, collect, numerator, on_right, substitute
 from ..evaluator import DomainError, Evaluator
 
 __all__ = [
@@ -67,6 +67,7 @@ def cubic() -> Derivation:
 @cache
 def moment(order: int) -> Derivation:
     """The mean of λ^order, from G = Σ m_k / z^(k+1) at large z."""
+    check_order(order)
     w = sp.Symbol("w")
     moments = sp.symbols(f"m_0:{order + 1}")
 

@@ -5,6 +5,7 @@ import re
 import sys
 from argparse import Namespace
 from contextlib import ExitStack, suppress
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
@@ -22,8 +23,8 @@ _USUAL_COUNT = 11
 
 
 def _value(text: str) -> Any:
-    for kind in (int, float):
-        with suppress(ValueError):
+    for kind in (int, float, lambda text: float(Fraction(text))):
+        with suppress(ValueError, ArithmeticError):
             return kind(text)
     return text
 

@@ -17,7 +17,7 @@ from ..sampling.sampler import Sampler
 from .models import model_for
 from .tallies import Tally
 
-MOST_POINTS = 100_000
+MOST_POINTS, _MOST_DRAWS = 100_000, 10**10
 # Enough points at once to keep the workers busy, and few enough that the progress moves.
 _POINTS_A_WORKER = 16
 
@@ -113,6 +113,8 @@ def planned(
     axes = _axes(parameters)
     fixed = {name: None if name in axes else _plain(value) for name, value in parameters.items()}
     given = [fixed | dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
+    if (count := len(given) * int(draws)) > _MOST_DRAWS:
+        raise EcoverifyError(f"this sweep has {count:,} draws, and the limit is {_MOST_DRAWS:,}. Take fewer.")
     model = model_for(source, [given[0], given[-1]], names, batch)
     names = names or [o.name for o in model.observables if set(o.needs) <= fixed.keys() and not o.array]
     if not names:

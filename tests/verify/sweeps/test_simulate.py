@@ -133,3 +133,10 @@ def test_a_prompt_shows_only_the_start_of_a_long_sweep():
     found = simulate(SHIFTED, {"a": range(20), "b": 1}, draws=2, jobs=1, cache=False)
     assert repr(found).endswith("and 8 more points, which print shows")
     assert "a=19" in str(found)
+
+
+def test_the_command_takes_a_fraction_and_refuses_endless_draws(capsys):
+    assert main(["simulate", "own.py:draw", "a=1/4", "--draws", "2", "--jobs", "1", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["parameters"] == {"a": 0.25}
+    assert main(["simulate", "own.py:draw", "a=1,2", "--draws", str(10**10)]) == 2
+    assert "20,000,000,000 draws, and the limit is 10,000,000,000" in capsys.readouterr().err
