@@ -161,7 +161,7 @@ def term(statistic: str, order: int, *, varying: bool = False) -> Derivation:
     check_order(order, _HIGHEST_ORDER, _ONLY_THE_MEAN)
     return _expansion(statistic, order, "The term").define(
         f"Keep the products of {order} entries, and sum over their pairings",
-        sp.Eq(sp.Symbol(f"{statistic}_term"), sigma**order * _coefficient(statistic, order, varying)),
+        sp.Eq(sp.Symbol(f"{statistic}_term"), sigma**order * _coefficient(statistic, order, varying), evaluate=False),
     )
 
 
@@ -183,7 +183,7 @@ class _Series(Derivation):
         terms = [sigma**j * _coefficient(self.statistic, j, self.varying) for j in powers]
         return self.start.define(
             f"Sum over the pairings of up to {self.order} entries. An odd number has none",
-            sp.Eq(sp.Symbol(f"{self.statistic}_series"), sp.Add(*terms)),
+            sp.Eq(sp.Symbol(f"{self.statistic}_series"), sp.Add(*terms), evaluate=False),
         ).steps
 
 

@@ -156,7 +156,9 @@ class Checker:
     def _judged(self, ready: Sequence[Any], settings: Settings, sampler: Sampler, round: Round) -> Run:
         from ..running.runner import run_ready
 
-        with self.showing(len(ready), sampler.progress) as progress, round.drawing(sampler):
+        # A user's simulator may run in this process, and leave large arrays in cycles.
+        collecting = collecting_seldom() if all(isinstance(each, Entry) for each in ready) else nullcontext()
+        with self.showing(len(ready), sampler.progress) as progress, round.drawing(sampler), collecting:
             return run_ready(ready, settings, sampler, progress, round.keep)
 
     def counting(self, noun: str) -> AbstractContextManager[ManuscriptProgress | None]:

@@ -1,7 +1,7 @@
 """Reads the mathematics of a claim: its equation, definitions, system and assumptions."""
 
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from graphlib import CycleError, TopologicalSorter
@@ -293,11 +293,18 @@ def read_expression(
             return parse(f"{given.real} + ({given.imag})*i", (), imaginary=True)
         if isinstance(given, int | float):
             return parse(str(given), ())
-        from ..evaluation.symbolic import from_sympy
-
-        return from_sympy(given, declared, functions)
+        read = _from_sympy if isinstance(given, Hashable) else _from_sympy.__wrapped__
+        return read(given, tuple(declared), tuple(functions))
     except NotationError as error:
         raise placed(error, what) from None
+
+
+@lru_cache(maxsize=512, typed=True)
+def _from_sympy(given: Any, declared: tuple[str, ...], functions: tuple[str, ...]) -> Node | Relation:
+    """A claim's definitions are read again for each line that its derivation ends in."""
+    from ..evaluation.symbolic import from_sympy
+
+    return from_sympy(given, declared, functions)
 
 
 def placed(error: NotationError, what: str, expanded: str = "") -> EcoverifyError:

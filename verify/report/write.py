@@ -8,6 +8,7 @@ from pathlib import Path
 from ..claim import Claim
 from ..errors import EcoverifyError
 from ..overwriting import is_ours, refuse_to_replace
+from ..processes.garbage import collecting_seldom
 from ..result.claims import Result
 from ..result.run import Run
 from . import coverage
@@ -80,6 +81,7 @@ def _publish(out: Path, files: Mapping[str, str]) -> None:
                 raise _refusal(out, f"{name} is open in another program, or is read-only") from None
 
 
+@collecting_seldom()
 def write_report(run: Run | Result | Iterable[Result], out: str | Path) -> None:
     """Write the report files into `out`, and touch nothing else there.
 

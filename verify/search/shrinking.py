@@ -1,9 +1,10 @@
 """Hypothesis looks for the largest discrepancy, and shrinks a failure to a simple point."""
 
+import gc
 import os
 import sys
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import cache
 from math import isnan
 from typing import Any, cast
@@ -34,6 +35,19 @@ def _write_no_files() -> None:
             vars(providers)["is_local_module_file"] = lambda path: False
 
 
+@contextmanager
+def _heap_hidden() -> Iterator[None]:
+    """Hypothesis collects all garbage once in each thread, which takes half a second in a long run."""
+    is_ours = not gc.get_freeze_count()
+    if is_ours:
+        gc.freeze()
+    try:
+        yield
+    finally:
+        if is_ours:
+            gc.unfreeze()
+
+
 def _run(strategy: Any, test: Callable[[Any], None], seed: int, examples: int, *phases: Any) -> None:
     _write_no_files()
     crashes: list[Exception] = []
@@ -61,7 +75,7 @@ def _run(strategy: Any, test: Callable[[Any], None], seed: int, examples: int, *
             # Held back, or Hypothesis would shrink and replay a crash as if it were a counterexample.
             crashes.append(error)
 
-    with suppress(_Failing, Unsatisfiable):
+    with _heap_hidden(), suppress(_Failing, Unsatisfiable):
         explore()
     if crashes:
         raise crashes[0]

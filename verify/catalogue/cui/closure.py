@@ -77,7 +77,7 @@ def _claim(source: str, equation: Any, parameters: Any, renamed: Any = None, **k
     names = {"b": sp.Symbol("b_R"), **(renamed or {})}
 
     def written(line: Any) -> Any:
-        return line.xreplace({symbol: names.get(str(symbol), symbol) for symbol in line.free_symbols})
+        return line.xreplace({s: names[s.name] for s in line.atoms(sp.Symbol) if s.name in names})
 
     for key in keys.keys() & {"where", "unknowns"}:
         keys[key] = {str(written(name)): written(value) for name, value in keys[key].items()}
@@ -100,7 +100,7 @@ def closed(
     """
     design, resources = parameters.get("design", "identity"), parameters.get("resources", "constant")
     derivation = _averages(design, resources, parameters.get("ratio", 1))
-    equation = sp.Eq(sp.Symbol(observable), derivation.result[sp.Symbol(observable)])
+    equation = sp.Eq(sp.Symbol(observable), derivation.result[sp.Symbol(observable)], evaluate=False)
     system = equations.fields(resources)[1] if stated else ()
     notes = _MEANING, _SOLVED * (not stated), AT_ONE_SIZE * (parameters["M"] != inf)
     return _claim(
@@ -163,7 +163,7 @@ constant_sweep = _closed(
 )
 def logistic_sweep() -> Claim:
     derivation = _averages("identity", "logistic", 1)
-    equation = sp.Eq(sp.Symbol("phi_N"), 1 - derivation.result[sp.Symbol("extinct")])
+    equation = sp.Eq(sp.Symbol("phi_N"), 1 - derivation.result[sp.Symbol("extinct")], evaluate=False)
     return _claim(
         "Appendix C, closed",
         equation,
@@ -202,7 +202,7 @@ bernoulli = _closed(
 def _solver(design: str, resources: str, ratio: float) -> Entry:
     def build() -> Claim:
         derivation = _averages(design, resources, ratio)
-        lines: list[Any] = [sp.Eq(_call(name), derivation.result[sp.Symbol(name)]) for name in _NAMES]
+        lines: list[Any] = [sp.Eq(_call(name), derivation.result[sp.Symbol(name)], evaluate=False) for name in _NAMES]
         lines += equations.fields(resources)[1]
         misfit = sp.Add(*((line.lhs / line.rhs - 1) ** 2 for line in lines))
         where = _definitions(derivation, resources, misfit, solved=True)

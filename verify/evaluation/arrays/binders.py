@@ -33,25 +33,33 @@ Estimator = Callable[[Values], Approximation]
 
 # An infinite size stands in equations as 1e30.
 ENDLESS = 1e29
+_FEW = 64
 
 
 def estimator(node: Integral | Reduction, compiled: Compile) -> Estimator:
-    """Single numbers are remembered, since a solver moves one unknown at a time."""
+    """A few numbers are remembered, since a solver moves one unknown and a mutant changes one part."""
     free = names(node)
     estimate = _integral(node, compiled) if isinstance(node, Integral) else _reduction(node, compiled)
 
-    @lru_cache(maxsize=256)
-    def at_numbers(*numbers: Any) -> Approximation:
+    def at_arrays(*arrays: Any) -> Approximation:
         with np.errstate(all="ignore"):
-            return estimate(dict(zip(free, numbers, strict=True)), ())
+            return estimate(dict(zip(free, arrays, strict=True)), np.broadcast_shapes(*map(np.shape, arrays)))
+
+    at_numbers = lru_cache(maxsize=256)(at_arrays)
+
+    @lru_cache(maxsize=16)
+    def at_few(*keys: tuple[bytes, Any, tuple[int, ...]]) -> Approximation:
+        return at_arrays(*(np.frombuffer(data, kind).reshape(shape)[()] for data, kind, shape in keys))
 
     def at(values: Values) -> Approximation:
         given: Any = [values[name] for name in free]
         shapes = [each.shape for each in given if isinstance(each, np.ndarray)]
         if not any(shapes):
             return at_numbers(*(each[()] if hasattr(each, "shape") else each for each in given))
-        with np.errstate(all="ignore"):
-            return estimate(dict(zip(free, given, strict=True)), np.broadcast_shapes(*shapes))
+        arrays = [*map(np.asarray, given)]
+        if any(each.size > _FEW or each.dtype.kind == "O" for each in arrays):
+            return at_arrays(*given)
+        return at_few(*((each.tobytes(), each.dtype, each.shape) for each in arrays))
 
     return at
 

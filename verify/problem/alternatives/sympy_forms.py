@@ -75,7 +75,8 @@ def _averaged(claim: Claim, observables: Collection[str]) -> Iterator[tuple[str,
     def reading(step: Callable[[Any], Any], given: Any) -> Any:
         if isinstance(given, sp.Rel):
             return given.func(*map(step, given.args), evaluate=False)
-        return step(given) if isinstance(given, sp.Expr) and not given.has(sp.Trace) else given
+        is_measured = isinstance(given, sp.Expr) and any(s.name in observables for s in given.atoms(sp.Symbol))
+        return step(given) if is_measured and not given.has(sp.Trace) else given
 
     seen: list[list[Any]] = [[]]
     for step in (whole_terms, inner_powers):

@@ -47,6 +47,8 @@ _LAST_LOOKS = 8
 _WORTH_ADDING = 1.5
 # Odds on a prediction from which more draws can be expected to reach a PASS.
 _PROMISING = 10
+# The next look has a stricter level, which widens an interval by less than this.
+_NEXT_LEVEL = 1.07
 _SHAPING_SIZES, _SHAPING_SHARE = 5, 0.03
 _NEED_SIZES = (Doubt.CONTRADICTED, Doubt.UNSETTLED, Doubt.FAR)
 
@@ -322,7 +324,11 @@ def has_stalled(history: Sequence[tuple[float, float]], left: float) -> bool:
 
 def aimed_growth(finding: Finding, level: float, charged: int) -> float:
     """The factor by which the next stage grows, if nothing but noise keeps the point undecided."""
-    return float(growth(_spread(finding), finding.gap, finding.result.tolerance, level, charged))
+    spread, tolerance = _spread(finding), finding.result.tolerance
+    if finding.gap == 0 and not finding.limit:
+        # Every draw agrees, so only unseen ones widen the interval, and it shrinks as 1/n.
+        spread = sqrt(_NEXT_LEVEL * spread * tolerance)
+    return float(growth(spread, finding.gap, tolerance, level, charged))
 
 
 def draws_factor(finding: Finding) -> float:
