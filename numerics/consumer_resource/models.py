@@ -20,6 +20,8 @@ _syevx, _trtri = get_lapack_funcs(("syevx", "trtri"), dtype=float)
 _BATCH = 360_000
 _STRENGTH = {"normal": "sigma_c", "uniform": "b", "bernoulli": "p"}
 _FROM_A = frozenset({"chi", "nu", "lambda_min"})
+_RESPONSES = frozenset({"chi", "nu"})
+_LINEAR = ("constant", "logistic")
 _TWINNED = ("phi_N", "mean_N", "q_N")
 _UNDESIGNED = frozenset(f"{name}_random" for name in _TWINNED)
 
@@ -27,7 +29,7 @@ _UNDESIGNED = frozenset(f"{name}_random" for name in _TWINNED)
 def _entries(point: Point) -> int:
     """The number of entries in the largest matrix of one community."""
     S, M = species_count(point), int(point["M"])
-    return max(S, M) * (S if point["resources"] in ("constant", "logistic") else max(S, M))
+    return max(S, M) * (S if point["resources"] in _LINEAR else max(S, M))
 
 
 def batches(rng: np.random.Generator, count: int, point: Point) -> Iterator[Communities]:
@@ -126,7 +128,8 @@ def _controls(c: Communities, point: Point) -> np.ndarray:
 
 
 def _simulate(rng: np.random.Generator, count: int, point: Point, wanted: frozenset[str]) -> Arrays:
-    parts = []
+    # Each of these adds little once the other is computed.
+    parts, wanted = [], wanted | _RESPONSES if wanted & _RESPONSES and point["resources"] in _LINEAR else wanted
     for communities in batches(rng, count, point):
         parts.append(_measure(communities, solve(communities), wanted))
         parts[-1]["row_sum"] = np.full(len(communities), design_matrix(point).sum(axis=1).mean())

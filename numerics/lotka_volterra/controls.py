@@ -14,6 +14,7 @@ from scipy.linalg import hadamard
 
 from ..model import Point
 from .solvers import Communities, relax, steps_to
+from .statistics import OF_ABUNDANCES
 
 _FLIPS = 64
 
@@ -35,7 +36,7 @@ def flipped_abundances(communities: Communities, *, clip: bool) -> np.ndarray:
     """Rough equilibria (draws, flips, S), in single precision. The first has no sign flipped."""
     signs = _signs(communities.size)
     k = np.repeat(communities.k.astype(np.float32)[:, None], len(signs), axis=1)
-    floor = np.zeros_like(k) if clip else None
+    floor = np.zeros(1, np.float32) if clip else None
     return relax(communities, k, flip_steps(communities.point), floor=floor, signs=signs)
 
 
@@ -63,6 +64,19 @@ def walk_controls(communities: Communities) -> dict[str, np.ndarray]:
         found["square"] = product(once, once) - expected
         found["return"] = product(start, twice) - point["gamma"] * expected
     return found
+
+
+def shape_controls(communities: Communities, name: str) -> list[np.ndarray]:
+    """The "skewness" or "excess_kurtosis" of the row sums of D a D, averaged over the flips, less its mean.
+
+    For normal entries, those sums are a normal sample but for a common shift, so that mean is Fisher's.
+    """
+    point, S = communities.point, communities.size
+    if point["entries"] != "normal" or point["sigma"] == 0 or S < 4:
+        return []
+    sums = _signs(S) @ communities.single.swapaxes(1, 2) * _signs(S)
+    expected = -6 / (S + 1) if name == "excess_kurtosis" else 0
+    return [OF_ABUNDANCES[name](sums).mean(axis=1, dtype=float) - expected]
 
 
 def loop_controls(communities: Communities) -> list[np.ndarray]:

@@ -90,6 +90,8 @@ class _Batch:
             survival = self._controls("surviving_fraction")[:, :4].T if self.clip else []
             return np.column_stack([*survival, *controls.loop_controls(self.communities)])
         flip = controls.flip_control(statistics.OF_ABUNDANCES[name](self.flipped))
+        if name in _SHAPE:
+            return np.column_stack([flip, *controls.shape_controls(self.communities, name)])
         unused = "square" if name == "mean" else "return"
         walks = [column for walk, column in self.walks.items() if walk != unused]
         capacities = controls.capacity_controls(self.communities, central=name == "variance")

@@ -14,13 +14,15 @@ import numpy as np
 from ..ensembles import correlated_pairs
 from ..model import Outcome, Point
 from ..solvers import complementarity
-from ..solvers.batched_pivoting import restricted
+from ..solvers.batched_pivoting import restricted, solve_many
 from ..stacks import solve_each
 
 _CONVERGED = 1e-10
 # What one round in single precision is asked to gain, and how many rounds a batch may take.
 _GAIN = 3e-6
 _ROUNDS = 5
+# Steps that guess the survivors for a direct solver.
+_GUESSING_STEPS = 8
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,8 @@ class Equilibria:
 
 def draw(rng: np.random.Generator, count: int, point: Point) -> Communities:
     S = int(point["S"])
-    noise = correlated_pairs(rng, S, point["gamma"], point["entries"], count=count)
+    # Stored by columns, which is the faster order for products with rows of abundances.
+    noise = correlated_pairs(rng, S, point["gamma"], point["entries"], count=count).swapaxes(1, 2)
     noise *= point["sigma"] / sqrt(S)
     k = np.full((count, S), float(point["kappa"]))
     if point["chi"] > 0:
@@ -103,11 +106,12 @@ def relax(
     """
     S, damping = communities.size, _damping(communities.point)
     shared = damping * communities.point["mu"] / S
-    transposed, ones = communities.step.swapaxes(1, 2), np.ones(S, dtype=np.float32)
-    source = (damping * b).astype(np.float32)
+    transposed, source = communities.step.swapaxes(1, 2), (damping * b).astype(np.float32)
     x, spare = source.copy(), np.empty_like(source)
-    free = x > (-np.inf if floor is None else floor)
-    displaced = floor is not None and floor.any()
+    # The mean interaction is taken implicitly, or its eigenvalue mu would make the steps diverge.
+    gain = 1 / (1 + shared * S)
+    weights = np.full(S, gain * shared, dtype=np.float32)
+    field = _sums(x if floor is None else np.maximum(x, floor), weights)
     for step in range(steps + 1):
         if step:
             if signs is not None:
@@ -116,22 +120,20 @@ def relax(
             if signs is not None:
                 x *= signs
             x += source
-        # The mean interaction is taken implicitly, or its eigenvalue mu would make the steps diverge.
-        if shared and floor is None:
-            x -= shared / (1 + shared * S) * _sums(x, ones)
-        elif shared and floor is not None:
-            weights = free.astype(np.float32)
-            total = _sums(x * weights + (floor - floor * weights) if displaced else x * weights, ones)
-            x -= shared * total / (1 + shared * _sums(weights, ones))
-            free = x > floor
+        if shared:
+            x -= _sums(x, weights) if floor is None else field
         if floor is not None:
             np.maximum(x, floor, out=x)
+        if shared and floor is not None:
+            # With a floor, its field takes one step of Newton's method, as if all species were free.
+            field *= 1 - gain
+            field += _sums(x, weights)
     return x
 
 
-def _sums(x: np.ndarray, ones: np.ndarray) -> np.ndarray:
+def _sums(x: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Along the last axis, as one product for the whole batch."""
-    return (x.reshape(-1, len(ones)) @ ones).reshape(*x.shape[:-1], 1)
+    return (x.reshape(-1, len(weights)) @ weights).reshape(*x.shape[:-1], 1)
 
 
 def _growth(communities: Communities, N: np.ndarray) -> np.ndarray:
@@ -200,10 +202,16 @@ def linear(communities: Communities) -> Equilibria:
 
 def uninvadable(communities: Communities) -> Equilibria:
     """Equilibria with N >= 0 that no absent species can invade. Where there are several, any one."""
-    N, left = _iterate(communities, clip=True)
-    outcome = np.zeros(len(N), dtype=np.int8)
-    for i in left:
-        solution = complementarity.solve(communities.matrix(i), communities.k[i], support=N[i] > 0)
-        N[i], outcome[i] = solution.x, solution.outcome
+    k = communities.k
+    if iteration_pays(communities.point):
+        N, left = _iterate(communities, clip=True)
+        outcome = np.zeros(len(N), dtype=np.int8)
+        for i in left:
+            solution = complementarity.solve(communities.matrix(i), k[i], support=N[i] > 0)
+            N[i], outcome[i] = solution.x, solution.outcome
+    else:
+        with np.errstate(all="ignore"):
+            guess = relax(communities, k[:, None], _GUESSING_STEPS, floor=np.zeros(1, np.float32))[:, 0]
+        N, outcome = solve_many(communities.matrix(), k, support=guess > 0)
     outcome[~N.any(axis=1)] = Outcome.NO_SURVIVOR
     return Equilibria(N, outcome)
