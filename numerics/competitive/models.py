@@ -17,7 +17,7 @@ from ..stacks import batch_sizes, joined
 from . import assembly, series, thresholds
 
 # Enough matrices to share Python's overhead, and few enough that drawing them again for one stays cheap.
-_BATCH_ENTRIES, _FEWEST, _MOST_ENTRIES = 2**16, 8, 2**20
+_BATCH_ENTRIES, _FEWEST, _MOST_ENTRIES = 2**16, 16, 2**21
 # The columns of the arrays "top_down" and "bottom_up".
 _TOP_DOWN = {
     "top_down_order": "α_S is below α_F at the start and after every extinction",
@@ -69,6 +69,10 @@ class _Batch:
     @cached_property
     def alpha_F(self) -> np.ndarray:
         return thresholds.alpha_F(self._noise, self._mu, self._rho)
+
+    @cached_property
+    def flips(self) -> np.ndarray:
+        return series.flip_control(self._noise)
 
     @cached_property
     def alpha_S(self) -> np.ndarray:
@@ -231,9 +235,9 @@ MODELS = (
                 read=_reader(series.signs, lambda scaled: scaled.min(axis=1) > 1e-12),
                 needs=("alpha_tilde",),
             ),
-            Observable("alpha_F", "the α above which y stays positive"),
+            Observable("alpha_F", "the α above which y stays positive", controls="flips"),
             Observable("alpha_S", "the α above which the symmetric part of αI + B is positive definite"),
-            Observable("alpha_F_tilde", "α_F/√(n − 1)", source="alpha_F", read=_scaled),
+            Observable("alpha_F_tilde", "α_F/√(n − 1)", source="alpha_F", read=_scaled, controls="flips"),
             Observable("alpha_S_tilde", "α_S/√(n − 1)", power=2 / 3, source="alpha_S", read=_scaled),
             Observable("transitions", "times that feasibility is gained or lost as α rises from 0"),
             Observable(

@@ -9,15 +9,17 @@ pairs only makes it converge sooner: the series then reaches the whole real axis
 Arrays have the matrices along their first axis, and a series is (matrices, terms, n).
 """
 
-from math import sqrt
+from math import log, sqrt
 
 import numpy as np
+from scipy.linalg import hadamard
 
 # The terms left out are trusted to shrink geometrically only where the ratio is at most this.
 _RATIO = 0.85
 _STRIDE = 0.2
 _STEPS = 60
 _CACHED = 2**16
+_FLIPS, _FLIPPED_TERMS = 16, 4
 
 
 def expand(noise: np.ndarray, r: float, length: int) -> np.ndarray:
@@ -37,6 +39,23 @@ def expand(noise: np.ndarray, r: float, length: int) -> np.ndarray:
             if k > 2 and r:
                 rows[k] -= r * rows[k - 2]
     return terms
+
+
+def flip_control(noise: np.ndarray) -> np.ndarray:
+    """A stand-in for α_F, less its mean over the matrices D B D, where D is a diagonal of signs.
+
+    Those have the law of B, so this has mean zero. The stand-in is the lowest y_i after a few terms.
+    """
+    n = noise.shape[-1]
+    signs = hadamard(_FLIPS, dtype=np.float32)[:, np.arange(n) % _FLIPS]
+    # The greatest of n normal numbers is about the root of 2 log n.
+    step = np.multiply(noise, -1 / sqrt((n - 1) * (2 * log(n) + 1)), dtype=np.float32).swapaxes(1, 2)
+    y = np.ones((len(noise), *signs.shape), dtype=np.float32)
+    for _ in range(_FLIPPED_TERMS):
+        y = (y * signs) @ step * signs
+        y += 1 - y.mean(axis=2, keepdims=True)
+    lowest = y.min(axis=2).astype(float)
+    return lowest[:, :1] - lowest.mean(axis=1, keepdims=True)
 
 
 def w_of(alpha_tilde: float, r: float) -> float:

@@ -7,18 +7,21 @@ the scale of A, so μ = -1 and α = -n u. On the complete network A = -(s I + 1 
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
+from ..ensembles import normals
 from ..model import Arrays, Model, Outcome, Parameter, Point
 from ..solvers.batched_pivoting import solve_many
 from ..solvers.complementarity import TOLERANCE
 from . import survivors
 from .networks import adjacency
 
+_FEW = 16
+
 
 def growth_rates(rng: np.random.Generator, count: int, point: Point) -> np.ndarray:
     """N(gamma, 1), conditioned to be positive if the rates are truncated."""
     shape, gamma = (count, point["n"]), point["gamma"]
     if point["rates"] == "normal":
-        return gamma + rng.standard_normal(shape)
+        return np.add(gamma, normals(rng, 1, count * point["n"]).reshape(shape), dtype=float)
     return gamma - ndtri_exp(log_ndtr(gamma) - rng.standard_exponential(shape))
 
 
@@ -28,7 +31,10 @@ def solve_by_sorting(r: np.ndarray, s: float) -> tuple[np.ndarray, np.ndarray]:
     With T the total abundance, x_i = max(r_i - T, 0)/s. The k largest rates alone would give
     T = (their sum)/(k + s), which rises for as long as the next species can invade, and then falls.
     """
-    totals = np.sort(r, axis=1)[:, ::-1].cumsum(axis=1) / (s + np.arange(1, r.shape[1] + 1))
+    # Along a short last axis NumPy sums slowly, so there the draws lie side by side in memory.
+    layout = np.asfortranarray if r.shape[1] <= _FEW else np.asarray
+    r, descending = layout(r), layout(np.sort(r, axis=1)[:, ::-1])
+    totals = descending.cumsum(axis=1) / (s + np.arange(1, r.shape[1] + 1))
     total = totals.max(axis=1, initial=0.0)
     x = np.maximum(r - total[:, None], 0) / s
     # Signs and complementarity hold by construction, provided that T is indeed the total.

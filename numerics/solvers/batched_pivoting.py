@@ -12,7 +12,9 @@ from .complementarity import TOLERANCE, solve
 _STEPS = 10
 
 
-def solve_many(M: np.ndarray, b: np.ndarray, *, support: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+def solve_many(
+    M: np.ndarray, b: np.ndarray, *, support: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
     """Abundances (count, n) and outcomes (count,) for M of shape (count, n, n) and b of shape (count, n)."""
     x = np.full(b.shape, np.nan)
     todo, inside = np.arange(len(b)), b > 0 if support is None else support

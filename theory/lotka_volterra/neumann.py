@@ -161,7 +161,11 @@ def term(statistic: str, order: int, *, varying: bool = False) -> Derivation:
     check_order(order, _HIGHEST_ORDER, _ONLY_THE_MEAN)
     return _expansion(statistic, order, "The term").define(
         f"Keep the products of {order} entries, and sum over their pairings",
-        sp.Eq(sp.Symbol(f"{statistic}_term"), sigma**order * _coefficient(statistic, order, varying), evaluate=False),
+        sp.Eq(
+            sp.Symbol(f"{statistic}_term"),
+            sigma**order * _coefficient(statistic, order, varying),
+            evaluate=False,
+        ),
     )
 
 

@@ -1,7 +1,7 @@
 """Extrapolation to infinite size, with an interval that does not take the assumed power on trust."""
 
-from collections.abc import Sequence
-from math import inf
+from collections.abc import Callable, Sequence
+from math import inf, sqrt
 
 import numpy as np
 from scipy import special
@@ -15,6 +15,8 @@ _ZOOMS = 5
 # The levels at which estimates are taken to bend away from a line, and from a parabola too.
 _BENT, _MISFIT = 0.02, 0.002
 _ALLOWANCE = 0.5
+# A size that does not narrow the limit today still tests the fit.
+_LEAST_LEVERAGE = 0.1
 
 
 def extrapolate(
@@ -75,6 +77,22 @@ def extrapolate_at_known_power(
     slope = np.polyfit(h, values, 1, w=1 / widths)[0]
     reach = float(z * error + _ALLOWANCE * abs(slope))
     return Estimate(float(line), float(line) - reach, float(line) + reach, first_doubt(estimates))
+
+
+def leverages(
+    limit_of: Callable[[Sequence[Estimate]], Estimate], estimates: Sequence[Estimate]
+) -> list[float]:
+    """How much each estimate's noise adds to that of the limit, from the effect of doubling its draws."""
+
+    def span(sharper: int | None) -> float:
+        found = limit_of(
+            [e.scaled(0.7).shifted(0.3 * e.value) if at == sharper else e for at, e in enumerate(estimates)]
+        )
+        return found.high - found.low
+
+    now = span(None)
+    gains = [sqrt(max(now - span(at), 0)) if now < inf else 0.0 for at in range(len(estimates))]
+    return [gain + _LEAST_LEVERAGE * max(gains) for gain in gains]
 
 
 def _rival_limits(h: np.ndarray, values: np.ndarray, errors: np.ndarray, alpha: float) -> list[float]:

@@ -202,7 +202,9 @@ bernoulli = _closed(
 def _solver(design: str, resources: str, ratio: float) -> Entry:
     def build() -> Claim:
         derivation = _averages(design, resources, ratio)
-        lines: list[Any] = [sp.Eq(_call(name), derivation.result[sp.Symbol(name)], evaluate=False) for name in _NAMES]
+        lines: list[Any] = [
+            sp.Eq(_call(name), derivation.result[sp.Symbol(name)], evaluate=False) for name in _NAMES
+        ]
         lines += equations.fields(resources)[1]
         misfit = sp.Add(*((line.lhs / line.rhs - 1) ** 2 for line in lines))
         where = _definitions(derivation, resources, misfit, solved=True)

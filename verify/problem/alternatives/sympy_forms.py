@@ -75,7 +75,9 @@ def _averaged(claim: Claim, observables: Collection[str]) -> Iterator[tuple[str,
     def reading(step: Callable[[Any], Any], given: Any) -> Any:
         if isinstance(given, sp.Rel):
             return given.func(*map(step, given.args), evaluate=False)
-        is_measured = isinstance(given, sp.Expr) and any(s.name in observables for s in given.atoms(sp.Symbol))
+        is_measured = isinstance(given, sp.Expr) and any(
+            s.name in observables for s in given.atoms(sp.Symbol)
+        )
         return step(given) if is_measured and not given.has(sp.Trace) else given
 
     seen: list[list[Any]] = [[]]

@@ -1,7 +1,7 @@
 """How many draws each look takes, and at which sizes. Costs are nominal seconds, never read from a clock."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf, isfinite, log, sqrt
 
 import numpy as np
@@ -14,9 +14,10 @@ from ...sampling.points import larger_sizes
 from ...sampling.request import Request
 from ...search.findings import Finding
 from ...statistics.doubts import Doubt
+from ...statistics.extrapolation import extrapolate, extrapolate_at_known_power, leverages
 from ...statistics.intervals import NEGLIGIBLE_MISSING, binomial_interval
 from ...statistics.stopping import growth
-from ...statistics.trends import BEYOND
+from ...statistics.trends import BEYOND, FittedLimit
 from .doubted import doubt_of
 
 # The draws of one look, by size. A point that is no limit has the one size None.
@@ -39,6 +40,10 @@ _DRAWS_AT_NEW_CROSSING, _SEEKING_A_CROSSING = 1024, 2.0
 _STATED_SIZE_SECONDS = 1.0
 # A stage adds these nominal seconds at most, or this share of those before it, so that few are overspent.
 _LONGEST_STAGE, _LONGEST_SHARE = 3.0, 0.25
+# A built-in limit narrows at a stroke once rival powers are ruled out, so its longer stages only double.
+_LIMIT_GROWTH, _SHORT_STAGE = 2.0, 0.05
+# Of a look. It only shapes the shares of the sizes.
+_USUAL_LEVEL = 3e-4
 _LARGEST_SIZE = 2**24
 _LARGEST_BYTES = 250e6
 # A forecast is believed once the budget allows no more than this many times the draws in hand.
@@ -150,6 +155,9 @@ class Planner:
         factor = 4.0 if doubt in (Doubt.CONSTANT, Doubt.UNSETTLED) else 2.0 if result.reason else aimed
         spent = self.seconds(point, plan)
         if problem.is_built_in:
+            if finding.limit and not result.reason and len(finding.by_size) == len(plan):
+                factor = min(factor, max(_LIMIT_GROWTH, 1 + _SHORT_STAGE / spent))
+                finding = replace(finding, limit=self._with_leverage(plan, finding))
             grown = self._allocated(point, plan, finding, factor * spent)
             return grown if grown != plan else None
         factor = min(factor, 1 + max(_LONGEST_STAGE / rivals / spent, _LONGEST_SHARE))
@@ -173,6 +181,13 @@ class Planner:
             added[size] = self._opening(point, size)
         grown = self._allocated(point, plan, finding, spent + extra - self.seconds(point, added)) | added
         return grown if grown != plan else None
+
+    def _with_leverage(self, plan: Plan, finding: Finding) -> FittedLimit:
+        assert finding.limit
+        fit = extrapolate_at_known_power if self.problem.has_known_power else extrapolate
+        sizes, power = [size or 0 for size in plan], self.problem.power(self.observables)
+        found = leverages(lambda estimates: fit(sizes, estimates, power, _USUAL_LEVEL), finding.by_size)
+        return replace(finding.limit, leverage=tuple(found))
 
     def _worth_adding(self, point: Point, plan: Plan, finding: Finding, seconds: float) -> int | None:
         """The larger size at which a second would tell most about the limit, if it beats those so far."""
@@ -214,7 +229,7 @@ class Planner:
         ]
         unit = seconds / sum(share * cost for share, cost in zip(shares, costs, strict=True))
         least = [1.2 * draws for draws in plan.values()]
-        if not self.problem.is_built_in and len(finding.by_size) == len(plan) > 1:
+        if len(finding.by_size) == len(plan) > 1:
             # A size that adds little keeps its draws, and those are paid for before the rest is shared.
             usable = [e.width < inf and not e.doubt for e in finding.by_size]
             least: list[float] = [
