@@ -129,10 +129,9 @@ def _controls(c: Communities, point: Point) -> np.ndarray:
 
 def _simulate(rng: np.random.Generator, count: int, point: Point, wanted: frozenset[str]) -> Arrays:
     # Each of these adds little once the other is computed.
-    parts, wanted = (
-        [],
-        wanted | _RESPONSES if wanted & _RESPONSES and point["resources"] in _LINEAR else wanted,
-    )
+    if wanted & _RESPONSES and point["resources"] in _LINEAR:
+        wanted |= _RESPONSES
+    parts = []
     for communities in batches(rng, count, point):
         parts.append(_measure(communities, solve(communities), wanted))
         parts[-1]["row_sum"] = np.full(len(communities), design_matrix(point).sum(axis=1).mean())
