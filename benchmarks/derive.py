@@ -34,6 +34,7 @@ SPECTRA = {
     "Marchenko-Pastur": ("X*X^T", WIDE),
     "identity plus noise": ("(I + s*X)*(I + s*X)^T", {"X": "iid(n, n)"}),
     "a sample covariance": (SAMPLE, WIDE | TWO_VALUES),
+    "W^10 + V": ("W^10 + V", {"W": "wigner(n)", "V": "wigner(n)"}),
     "W Q Q^T + Q Q^T W": ("W*Q*Q^T + Q*Q^T*W", {"W": "wigner(n)", "Q": "iid(n, n)"}),
 }
 ELLIPTIC, WIGNER = {"A": "elliptic(n, g)"}, {"W": "wigner(n)"}
@@ -65,7 +66,11 @@ EVALUATED = {
     "two values, beside `fsolve`": ((SPREAD[0], WIGNER | TWO_VALUES), two_values_root, [(0.05, 0.6)]),
     "uniform, beside `fsolve` with `quad`": (SPREAD, spread_root, [(0.05, 0.7)]),
 }
-POINTS, PEER_POINTS = 10_000, 500
+EXTREMES = [
+    *(case for case in COMMUNITIES.values() if case[0].startswith("re_max(s*A")),
+    ("lambda_min(X*X^T)", WIDE),
+]
+POINTS, PEER_POINTS, GRID = 10_000, 500, 500
 
 
 def from_cold(expression: str, matrices: dict[str, str], **options: bool) -> None:
@@ -87,6 +92,17 @@ def evaluators() -> None:
         print(f"| {name} | {1e3 * first:.0f} | {mine:.2g} | {peer:.0f} | {peer / mine:.0f} |", flush=True)
 
 
+def eigenvalues() -> None:
+    print("\n| eigenvalue | ms a point, on a grid | alone |\n| --- | --- | --- |")
+    for expression, matrices in EXTREMES:
+        evaluator = derive(expression, matrices).evaluator
+        ranges = [(-0.9, 0.9) if symbol.name == "g" else (0.2, 3) for symbol in evaluator.arguments]
+        columns = np.random.default_rng(0).uniform(*np.transpose(ranges), (GRID, len(ranges))).T
+        together = seconds_each(partial(evaluator, *columns), GRID, repeats=1)
+        alone = np.mean([seconds_each(partial(evaluator, *row), 1, repeats=1) for row in columns.T[:5]])
+        print(f"| `{expression}` | {1e3 * together:.2g} | {1e3 * alone:.0f} |", flush=True)
+
+
 def main() -> None:
     print(
         hardware(), "\n\n| derived | seconds (target 5) | density, seconds (target 1) |\n| --- | --- | --- |"
@@ -104,6 +120,7 @@ def main() -> None:
     mean = seconds_each(lambda: neumann.large_size(neumann.series("mean", 30)), 1, repeats=1)
     print(f"| the Neumann mean at infinite size, to order 30 | {mean:.2f} |  |")
     evaluators()
+    eigenvalues()
     print(f"\nPeak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB (target 500)")
 
 

@@ -9,6 +9,7 @@ here has passed that test, however it was found.
 """
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
@@ -19,7 +20,7 @@ import sympy as sp
 
 from ..continuation import on_stack
 from ..evaluator import DomainError
-from .ensembles import NoInverse, NotDerivable, Values, number, place
+from .ensembles import NoInverse, NotDerivable, Values, grid_of, number, place
 from .pencil import Pencil
 
 # On an edge of the spectrum the radius is one, and Newton's method finds it only to the root of rounding.
@@ -27,6 +28,9 @@ MARGIN = 1e-6
 # A level of the rule for a law doubles its digits, so the finer of two that agree this well has about twelve.
 AGREEMENT = 1e-6
 _MOST_LEVEL, _MOST_NODES = 6, 200_000
+# Entries of the Jacobians in one batch, and the size of T below which its eigenvalues are cheap.
+_BATCH, _FEW_ENTRIES = 40_000, 8
+_OF_A_POINT = ("constant", "shares", "ratios", "covariance", "adjoint")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +39,7 @@ class Dyson:
 
     constant: (classes, blocks, blocks). `shifts` are added to it, as (points, blocks, blocks).
     covariance, adjoint: (letters, letters), of a with b, and of a with the adjoint of b.
+    On a grid of parameters, all but `rows` and `columns` have a first axis for its points.
     """
 
     constant: np.ndarray
@@ -47,45 +52,71 @@ class Dyson:
 
     @cached_property
     def pairs(self) -> tuple[np.ndarray, ...]:
-        return np.nonzero(self.covariance)
+        return _ever_nonzero(self.covariance)
 
     @cached_property
-    def _energy(self) -> np.ndarray:
-        (a, b), blocks = self.pairs, len(self.ratios)
-        found = np.zeros((len(a), blocks, blocks), dtype=complex)
-        found[np.arange(len(a)), self.rows[a], self.columns[b]] = self.covariance[a, b]
-        return found.reshape(len(a), blocks**2)
+    def sizes(self) -> list[np.ndarray]:
+        """The blocks of each size."""
+        _, groups = np.unique(np.atleast_2d(self.ratios), axis=1, return_inverse=True)
+        return [np.flatnonzero(groups == group) for group in range(groups.max() + 1)]
+
+    def at(self, points: Any) -> "Dyson":
+        """The equations at some points of a grid."""
+        if self.ratios.ndim == 1:
+            return self
+        taken = copy(self)
+        vars(taken).update({name: getattr(self, name)[points] for name in _OF_A_POINT}, pairs=self.pairs)
+        return taken
+
+    def _batched(self, method: Callable[..., np.ndarray], *arrays: np.ndarray) -> np.ndarray:
+        """`method` on so few points at once that their Jacobians stay in the processor's cache."""
+        size = max(_BATCH // max(len(self.pairs[0]), 1) ** 2, 1)
+        parts = [slice(start, start + size) for start in range(0, max(len(arrays[0]), 1), size)]
+        return np.concatenate([method(self.at(part), *(each[part] for each in arrays)) for part in parts])
+
+    @cached_property
+    def _places(self) -> np.ndarray:
+        """Where in the self-energy each unknown stands."""
+        (a, b), blocks = self.pairs, self.ratios.shape[-1]
+        return np.eye(blocks**2, dtype=complex)[self.rows[a] * blocks + self.columns[b]]
 
     def resolvents(self, x: np.ndarray, shifts: Any = 0) -> np.ndarray:
         """(points, classes, blocks, blocks)"""
-        change = shifts - (x @ self._energy).reshape(len(x), *self.constant.shape[1:])
-        matrices = self.constant + change[:, None]
-        return 1 / matrices if len(self.ratios) == 1 else on_stack(np.linalg.inv, matrices)
+        blocks, energy = self.ratios.shape[-1], (x * self.covariance[..., *self.pairs]) @ self._places
+        matrices = self.constant + (shifts - energy.reshape(len(x), blocks, blocks))[:, None]
+        return 1 / matrices if blocks == 1 else on_stack(np.linalg.inv, matrices)
 
     def traces(self, resolvents: np.ndarray) -> np.ndarray:
-        return self.ratios[:, None] * np.einsum("k,pkij->pij", self.shares, resolvents)
+        return self.ratios[..., None] * np.einsum("...k,...kij->...ij", self.shares, resolvents)
 
     def unknowns(self, traces: np.ndarray) -> np.ndarray:
         a, b = self.pairs
         return traces[:, self.columns[a], self.rows[b]]
 
-    def _sandwich(self, left: np.ndarray, right: np.ndarray, a: Any, out: Any, back: Any) -> np.ndarray:
+    def _sandwich(
+        self, left: np.ndarray, right: np.ndarray, a: Any, out: Any, back: Any, weights: Any
+    ) -> np.ndarray:
         points, classes, blocks, _ = left.shape
         first, second = self.columns[a, None] * blocks + self.rows[a], out[:, None] * blocks + back
         left, right = (each.reshape(points, classes, blocks**2) for each in (left, right))
         if classes == 1:
-            total = left[:, 0, first] * right[:, 0, second]
+            total = left[:, 0].take(first, axis=1) * right[:, 0].take(second, axis=1)
         elif blocks**2 <= classes:
-            total = ((left.swapaxes(1, 2) * self.shares) @ right)[:, first, second]
+            total = ((left * self.shares[..., None]).swapaxes(1, 2) @ right)[:, first, second]
         else:
-            total = sum(w * left[:, k, first] * right[:, k, second] for k, w in enumerate(self.shares))
-        return self.ratios[self.columns[a], None] * total
+            left = left * self.shares[..., None]
+            total = sum(
+                left[:, k].take(first, axis=1) * right[:, k].take(second, axis=1) for k in range(classes)
+            )
+        return total * (self.ratios[..., self.columns[a], None] * weights[..., None, :])
 
     def slopes(self, resolvents: np.ndarray, among: Any = slice(None)) -> np.ndarray:
         """The Jacobian of the right-hand side."""
         a, b = (letters[among] for letters in self.pairs)
         flipped = resolvents.swapaxes(2, 3)
-        return self._sandwich(resolvents, flipped, a, self.rows[b], self.columns[b]) * self.covariance[a, b]
+        return self._sandwich(
+            resolvents, flipped, a, self.rows[b], self.columns[b], self.covariance[..., a, b]
+        )
 
     def newton(self, x: np.ndarray, shifts: Any = 0, steps: int = 12, slack: float = 0) -> np.ndarray:
         """The root near each row of x, or NaN. `slack` lengthens the last step that is allowed."""
@@ -93,10 +124,12 @@ class Dyson:
             return x
         found, left = np.full(x.shape, np.nan + 0j), np.arange(len(x))
         for _ in range(steps):
-            resolvents = self.resolvents(x, shifts[left] if np.ndim(shifts) else shifts)
-            residual = self.unknowns(self.traces(resolvents)) - x
-            jacobian = np.eye(x.shape[1]) - self.slopes(resolvents)
-            step = on_stack(np.linalg.solve, jacobian, residual[..., None])[..., 0]
+            here = self.at(left)
+            resolvents = here.resolvents(x, shifts[left] if np.ndim(shifts) else shifts)
+            residual = here.unknowns(here.traces(resolvents)) - x
+            step = here._batched(
+                lambda part, at, right: _fixed_point(part.slopes(at), right), resolvents, residual
+            )
             x = x + step
             allowed = slack * np.abs(x) + 1e-9 * np.abs(x).max(axis=1, keepdims=True) + 1e-30
             # Beside a pole the step is short although the residual is not.
@@ -108,27 +141,59 @@ class Dyson:
             left, x = left[going], x[going]
         return found
 
+    def _carrying(self, resolvents: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        """T, on the entries (a, b) of a matrix in the letters."""
+        weights = self.adjoint[..., a, b]
+        return self._sandwich(resolvents, resolvents.conj(), a, self.columns[b], self.rows[b], weights)
+
     def radius(self, resolvents: np.ndarray) -> np.ndarray:
         """The spectral radius of T at each point. It is infinite where there is no solution."""
-        a, b = np.nonzero(self.adjoint)
+        a, b = _ever_nonzero(self.adjoint)
+
+        def largest(part: Dyson, some: np.ndarray) -> np.ndarray:
+            step = np.nan_to_num(part._carrying(some, a, b))
+            return np.abs(step[:, 0] if len(a) == 1 else np.linalg.eigvals(step)).max(axis=1)
+
         found = np.where(np.isfinite(resolvents).all(axis=(1, 2, 3)), 0.0, np.inf)
         if len(a) and (good := found == 0).any():
-            some = resolvents[good]
-            step = self._sandwich(some, some.conj(), a, self.columns[b], self.rows[b]) * self.adjoint[a, b]
-            found[good] = np.abs(np.linalg.eigvals(np.nan_to_num(step))).max(axis=1)
+            found[good] = self.at(good)._batched(largest, resolvents[good])
         return found
 
-    def determinants(self, resolvents: np.ndarray) -> dict[float, np.ndarray]:
-        """For the blocks of each size, which only random matrices join to the rest: (points, classes)."""
-        groups = {ratio: np.flatnonzero(self.ratios == ratio) for ratio in self.ratios.tolist()}
-        return {ratio: np.linalg.det(resolvents[..., x[:, None], x]) for ratio, x in groups.items()}
+    def is_within(self, resolvents: np.ndarray, bound: float) -> np.ndarray:
+        """Whether the `radius` is below `bound`, by one linear solve in place of all the eigenvalues.
+
+        T preserves positivity, so it is just if X = I + T(X)/bound is positive definite.
+        """
+        a, b = _ever_nonzero(self.adjoint)
+        if len(a) < _FEW_ENTRIES:
+            return self.radius(resolvents) < bound
+        found = np.tile(np.eye(len(self.rows), dtype=complex), (len(resolvents), 1, 1))
+        found[:, a, b] = self._batched(
+            lambda part, at, right: _fixed_point(part._carrying(at, a, b) / bound, right),
+            resolvents,
+            found[:, a, b],
+        )
+        scales = np.sqrt(np.abs(np.einsum("pii->pi", found)))
+        found = np.nan_to_num(found / scales[:, None] / scales[..., None], posinf=0, neginf=0)
+        least, rounding = (
+            np.linalg.eigvalsh(found)[:, 0],
+            np.abs(found - found.conj().swapaxes(1, 2)).max(axis=(1, 2)),
+        )
+        # The exact X is Hermitian, so what is not shows the rounding.
+        within, unsure = least > 0, np.abs(least) <= 10 * rounding + 1e-14
+        within[unsure] = self.at(unsure).radius(resolvents[unsure]) < bound
+        return within
+
+    def determinants(self, resolvents: np.ndarray) -> np.ndarray:
+        """For each of `sizes`, which only random matrices join to the rest: (points, sizes, classes)."""
+        return np.stack([np.linalg.det(resolvents[..., x[:, None], x]) for x in self.sizes], axis=1)
 
     def log_determinant(self, traces: np.ndarray) -> float:
         """log |det L|/n, as the function whose stationary point is the Dyson equation."""
         (a, b), x = self.pairs, self.unknowns(traces[None])
         energy = self.covariance[a, b] * x[0] * traces[self.columns[b], self.rows[a]]
-        parts = self.determinants(self.resolvents(x)).items()
-        return energy.sum().real / 2 - sum(r * self.shares @ np.log(np.abs(det[0])) for r, det in parts)
+        logarithms = np.log(np.abs(self.determinants(self.resolvents(x))[0]))
+        return energy.sum().real / 2 - self.ratios[[x[0] for x in self.sizes]] @ logarithms @ self.shares
 
     def restricted(self, nodes: range) -> "Dyson":
         inside = np.flatnonzero(np.isin(self.rows, nodes) & np.isin(self.columns, nodes))
@@ -155,7 +220,7 @@ class Dyson:
     def certified(self, guess: np.ndarray) -> np.ndarray | None:
         """The physical g, if Newton's method finds it from this guess at g."""
         resolvents = self.resolvents(self.newton(self.unknowns(guess[None]), steps=16))
-        return self.traces(resolvents)[0] if self.radius(resolvents)[0] < 1 - MARGIN else None
+        return self.traces(resolvents)[0] if self.is_within(resolvents, 1 - MARGIN)[0] else None
 
     @np.errstate(all="ignore")
     def physical(self) -> tuple[np.ndarray | None, bool]:
@@ -193,6 +258,18 @@ class Dyson:
         return None, bool(height < 1e-4 * min(noise, 1))
 
 
+def _ever_nonzero(table: np.ndarray) -> tuple[np.ndarray, ...]:
+    return np.nonzero(table.any(axis=0) if table.ndim > 2 else table)
+
+
+def _fixed_point(matrices: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """x = right + matrix x, for each point."""
+    if right.shape[1] == 1:
+        return right / (1 - matrices[:, 0])
+    np.einsum("pii->pi", matrices)[...] -= 1
+    return on_stack(np.linalg.solve, matrices, -right[..., None])[..., 0]
+
+
 def _is_a_resolvent(traces: np.ndarray) -> bool:
     if not np.isfinite(traces).all():
         return False
@@ -205,32 +282,34 @@ def in_numbers(pencil: Pencil, values: Values, level: int = 0, *, closed: bool =
     rules = [pencil.ensembles.nodes(matrix, values, level, closed=closed) for matrix in pencil.diagonals]
     if np.prod([len(shares) for _, shares in rules]) > _MOST_NODES:
         raise NotDerivable(f"the average over {_names(pencil)} needs more than {_MOST_NODES:,} nodes")
-    entries, shares = (np.meshgrid(*(each[k] for each in rules)) for k in (0, 1))
-    shares = np.ravel(np.prod(shares, axis=0))
-    symbols = {sp.Symbol(m.name): x.ravel() for m, x in zip(pencil.diagonals, entries, strict=True)}
-    constant = np.zeros((len(shares), *pencil.reaches.shape), dtype=complex)
+    grid, picks = grid_of(values), np.meshgrid(*(np.arange(len(shares)) for _, shares in rules))
+    # Until the end, the points of a grid run along the last axis.
+    shares, symbols = np.ones((1, *grid)), {}
+    for matrix, (entries, own), pick in zip(pencil.diagonals, rules, picks, strict=True):
+        shares, symbols[sp.Symbol(matrix.name)] = shares * own[pick.ravel()], entries[pick.ravel()]
+    constant = np.zeros((len(shares), *pencil.reaches.shape, *grid), dtype=complex)
     for (row, column), entry in pencil.constant.items():
         # An entry is linear in the diagonal matrices.
         constant[:, row, column] = number(entry.xreplace(dict.fromkeys(symbols, sp.S.Zero)), values)
         for symbol in entry.free_symbols & symbols.keys():
             constant[:, row, column] += number(entry.diff(symbol), values) * symbols[symbol]
     letters = pencil.letters
-    coefficients = np.array([number(x.coefficient, values) for x in letters], dtype=complex)
-    kinds: dict[Any, float] = {0: 0.0, 1: 1.0}
+    coefficients = np.array([number(x.coefficient, values) for x in letters], dtype=complex).reshape(
+        -1, *grid
+    )
+    kinds: dict[Any, Any] = {0: np.zeros(grid), 1: np.ones(grid)}
     kinds |= {(c := pencil.ensembles.correlation(x.matrix)): number(c, values).real for x in letters}
 
-    def table(flipped: bool) -> np.ndarray:
+    def table(flipped: bool, second: np.ndarray) -> np.ndarray:
         found = [[kinds[pencil.covariance(a, b, flipped=flipped)] for b in letters] for a in letters]
-        return np.reshape(found, (len(letters), len(letters)))
+        return np.reshape(found, (len(letters), len(letters), *grid)) * coefficients[:, None] * second
 
+    ratios = np.array([number(ratio, values).real for ratio in pencil.ratios])
+    arrays = constant, shares, ratios, table(False, coefficients), table(True, coefficients.conj())
     return Dyson(
-        constant,
-        shares,
-        np.array([number(ratio, values).real for ratio in pencil.ratios]),
-        np.array([x.row for x in letters], dtype=int),
-        np.array([x.column for x in letters], dtype=int),
-        table(False) * np.outer(coefficients, coefficients),
-        table(True) * np.outer(coefficients, coefficients.conj()),
+        rows=np.array([x.row for x in letters], dtype=int),
+        columns=np.array([x.column for x in letters], dtype=int),
+        **{name: np.moveaxis(x, -1, 0) if grid else x for name, x in zip(_OF_A_POINT, arrays, strict=True)},
     )
 
 

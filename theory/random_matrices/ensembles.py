@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import product
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
+from ..compiling import compiled
 from ..evaluator import DomainError
 from .display import plain
 from .laws import FAMILIES, is_allowed, moment, rule
@@ -40,7 +41,20 @@ def exact(value: Any) -> Any:
     return sp.Rational(repr(value.real)) + sp.I * sp.Rational(repr(value.imag))
 
 
-def number(expression: Any, values: Values) -> complex:
+def grid_of(values: Values) -> tuple[int, ...]:
+    """The shape of the columns, or () if `values` are one point."""
+    return next((each.shape for each in values.values() if isinstance(each, np.ndarray)), ())
+
+
+_compiled = lru_cache(maxsize=512)(compiled)
+
+
+def number(expression: Any, values: Values) -> Any:
+    """A complex number. If some of `values` are the columns of a grid, an array of one for each point."""
+    if shape := grid_of(values):
+        columns = [each if isinstance(each, np.ndarray) else plain_number(each) for each in values.values()]
+        with np.errstate(all="ignore"):
+            return _compiled(tuple(values), expression)(*columns) + np.zeros(shape, dtype=complex)
     found = sp.sympify(expression).xreplace(values)
     if found.is_Rational:
         return complex(found.p / found.q)
@@ -64,11 +78,12 @@ def irregular(count: int, start: int = 0) -> np.ndarray:
 def place(values: Values, symbols: Any = None) -> str:
     """Such as "at c = 0.5, s = 1", or nothing if there is no parameter."""
 
-    def shown(value: complex) -> str:
+    def shown(given: Any) -> str:
+        value = complex(given[0] if isinstance(given, np.ndarray) else given)
         return f"{value.real:.10g}" + (f"{value.imag:+.10g}i" if value.imag else "")
 
     chosen = sorted((s for s in values if symbols is None or s in symbols), key=str)
-    return "at " * bool(chosen) + ", ".join(f"{s} = {shown(complex(values[s]))}" for s in chosen)
+    return "at " * bool(chosen) + ", ".join(f"{s} = {shown(values[s])}" for s in chosen)
 
 
 def entry_moment(matrix: Any, law: Sequence[Any], order: int) -> Any:
@@ -144,7 +159,10 @@ class Ensembles:
             entries, shares = rule(law[0], arguments, level, closed=closed)
             if not np.isfinite(entries + shares).all():
                 raise DomainError(f"the law of {matrix} is too wide to average over {place(values)}".rstrip())
-        return entries[shares > 0], shares[shares > 0]
+        counted = (shares > 0).reshape(len(shares), -1)
+        if (counted != counted[:, :1]).any():
+            raise DomainError(f"{matrix} does not take as many values at every point")
+        return entries[counted[:, 0]], shares[counted[:, 0]]
 
     @cached_property
     def rules(self) -> list[tuple[Any, str, Any, float, float]]:

@@ -6,6 +6,7 @@ from contextlib import nullcontext
 from ...theory.derivation import Derivation, following_steps
 from ..errors import EcoverifyError
 from ..processes.limits import LimitReached, limited
+from ..report.terminal import Progress
 from .request import Request, Unchecked
 
 _USUAL_SECONDS = 60
@@ -23,7 +24,13 @@ def answer_within(request: Request, seconds: float | None) -> Unchecked:
         raise EcoverifyError(f"--max-time {seconds:g} must be a number of seconds above 0")
     # Only a main thread can be interrupted.
     limit = limited(seconds) if threading.current_thread() is threading.main_thread() else nullcontext()
-    with following_steps() as latest:
+
+    def doing() -> str:
+        return "the derivation" + "".join(
+            f', past "{each.steps[-1].text.partition(". ")[0]}"' for each in latest
+        )
+
+    with following_steps() as latest, Progress(1, doing, aside=True):
         try:
             with limit:
                 return request.answer()

@@ -131,7 +131,8 @@ def test_a_singular_system_gives_no_number():
 
 @pytest.mark.parametrize(("entries", "rho"), [("normal", 0.7), ("uniform", -0.5), ("discrete", 1)])
 def test_the_controls_have_mean_zero(entries, rho):
-    controls = simulate(0, 30_000, {"n": 4, "rho": rho, "entries": entries}, "row_sums")["row_sums"]
+    found = simulate(0, 30_000, {"n": 4, "rho": rho, "entries": entries}, "row_sums", "flips")
+    controls = np.hstack([found["row_sums"], found["flips"]])
     assert (np.abs(controls.mean(axis=0)) <= 4 * controls.std(axis=0) / np.sqrt(len(controls)) + 1e-12).all()
 
 
@@ -195,3 +196,8 @@ def test_the_reversal_of_the_thresholds_by_a_second_route():
 def test_counting_switches_in_a_batch_agrees_with_finding_them(n, entries):
     B = correlated_pairs(np.random.default_rng(0), n, 0.5, entries, count=60)
     assert list(thresholds.count_switches(B)) == [len(thresholds.switches(one)) for one in B]
+
+
+def test_the_flipped_matrices_explain_most_of_the_threshold():
+    found = simulate(0, 64, {"n": 120, "rho": 0.3}, "alpha_F", "flips")
+    assert np.corrcoef(found["alpha_F"], found["flips"][:, 0])[0, 1] ** 2 > 0.75

@@ -220,3 +220,11 @@ def test_memory_does_not_grow_with_the_draws():
         return most
 
     assert peak(300) < 1.2 * peak(30)
+
+
+@pytest.mark.parametrize("mu", [0, 2])
+def test_small_communities_are_solved_as_they_would_be_alone(mu):
+    batch = communities(60, point(S=12, sigma=0.6, gamma=-0.3, mu=mu))
+    assert not solvers.iteration_pays(batch.point)
+    alone = [complementarity.solve(M, k).x for M, k in zip(batch.matrix(), batch.k, strict=True)]
+    np.testing.assert_allclose(solvers.uninvadable(batch).N, alone, atol=1e-10)

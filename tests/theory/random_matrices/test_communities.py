@@ -7,6 +7,7 @@ from scipy.integrate import quad
 from scipy.optimize import brentq
 
 from ecoverify.theory.evaluator import DomainError
+from ecoverify.theory.random_matrices.eigenvalues import locator
 from ecoverify.theory.random_matrices.eigenvalues.extremes import derive_eigenvalues, derive_extreme
 from ecoverify.theory.random_matrices.eigenvalues.plane import radii_outside
 from ecoverify.theory.random_matrices.ensembles import NotDerivable
@@ -164,3 +165,36 @@ def test_many_points_at_once_match_one_at_a_time(text):
     assert np.isfinite(evaluator(points)).all()
     together = evaluator._program(evaluator._seed, [points])
     assert together[::13] == pytest.approx([evaluator(each) for each in points[::13]], rel=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("text", "grid", "expected"),
+    [
+        ("re_max(s*A - I)", (np.linspace(-1, 1, 5)[:, None], [0.5, 2]), lambda g, s: s * (1 + g) - 1),
+        # The outlier leaves the bulk at mu = 1.
+        ("re_max(A + mu*J/n)", (0.3, [-2, 0.5, 1.5, 4]), lambda g, mu: np.where(mu > 1, mu + g / mu, 1 + g)),
+        # Below c = 1 the lowest point is an atom.
+        ("lambda_min(X*X^T)", ([0.4, 1, 1.5, 3],), lambda c: np.maximum(np.sqrt(c) - 1, 0) ** 2),
+        # Below s = -1/4 the density is infinite at the end.
+        ("lambda_max(W + s*W^2)", ([-1, -0.5, 0.1, 1],), lambda s: np.where(s < -0.25, -0.25 / s, 2 + 4 * s)),
+    ],
+)
+def test_an_eigenvalue_is_found_over_a_grid_that_crosses_regimes(text, grid, expected, monkeypatch):
+    evaluator, searches, reach = derived(text).evaluator, [], locator.reach
+    monkeypatch.setattr(locator, "reach", lambda *given: searches.append(given) or reach(*given))
+    assert evaluator(*grid) == pytest.approx(expected(*map(np.array, grid)), abs=2e-9)
+    assert len(searches) == 1
+
+
+def test_an_eigenvalue_over_a_grid_marks_the_points_outside():
+    evaluator, correlations = derived("re_max(A)").evaluator, [0, 1.5, -0.5, np.nan, 0.5]
+    assert evaluator(correlations, outside="nan") == pytest.approx([1, np.nan, 0.5, np.nan, 1.5], nan_ok=True)
+    with pytest.raises(DomainError, match=r"correlation from -1 to 1.*g = 1\.5"):
+        evaluator(correlations)
+
+
+def test_a_class_that_vanishes_on_part_of_a_grid_counts_only_where_it_is():
+    matrices = {"B": "iid(n, n)", "D": "diagonal(n, [0, 5], [1 - p, p])"}
+    (kind, found), ensembles = read_expression("re_max(B + D)", matrices)
+    ends = derive_extreme(kind, found, ensembles).evaluator([0, 1e-4, 1])
+    assert ends == pytest.approx([1, 5.01, 6], abs=1e-3)

@@ -3,7 +3,7 @@ import pytest
 import sympy as sp
 
 from ecoverify.theory.random_matrices.eigenvalues.extremes import derive_extreme
-from ecoverify.theory.random_matrices.eigenvalues.spectrum import derive_spectrum
+from ecoverify.theory.random_matrices.eigenvalues.spectrum import Resolvent, derive_spectrum
 from ecoverify.theory.random_matrices.ensembles import NotDerivable
 from ecoverify.theory.spectra import stieltjes
 from ecoverify.verify.problem.matrices.derive_input import read_expression
@@ -73,3 +73,15 @@ def test_the_lowest_eigenvalue_may_be_an_atom(ratio, lowest):
 def test_a_matrix_that_is_not_symmetric_is_refused():
     with pytest.raises(NotDerivable, match=r"D\*W is not symmetric"):
         derived("D*W", {})
+
+
+@pytest.mark.parametrize("text", ["W^4 + Q*Q^T", "D*X*X^T*D + W*D*W"])
+def test_one_linear_solve_tells_the_radius_as_the_eigenvalues_do(text):
+    (_, matrix), ensembles = read_expression(text, MATRICES)
+    transform = Resolvent(matrix, ensembles).transform({c: sp.Rational(1, 2)})
+    dyson, rng = transform.dyson, np.random.default_rng(0)
+    shifts = transform.shifts(rng.uniform(-30, 30, 60) + 1j * rng.uniform(0, 3, 60))
+    resolvents = dyson.resolvents(rng.normal(0, 0.1, (60, len(dyson.pairs[0]))) + 0j, shifts)
+    radii = dyson.radius(resolvents)
+    for bound in np.quantile(radii, [0.1, 0.5, 0.9]):
+        assert np.array_equal(dyson.is_within(resolvents, bound), radii < bound)

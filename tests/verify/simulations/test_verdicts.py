@@ -269,3 +269,12 @@ def test_the_typical_value_does_not_pass_for_the_mean_of_a_heavy_tail():
 
     assert judged("x = exp(-2)", geometric_brownian, {"a": 1}).verdict == "fail"
     assert judged("x = 1", geometric_brownian, {"a": 1}).verdict == "inconclusive"
+
+
+def test_draws_that_all_agree_are_taken_no_further_than_they_are_needed():
+    result = check(
+        Claim(id="sure", model="lv-linear", equation="feasible = 1", parameters={"S": 100, "sigma": 0.05})
+    )
+    (point,) = result.points
+    assert result.verdict == "pass"
+    assert 0.7 * point.tolerance < 1 - point.interval[0] < point.tolerance

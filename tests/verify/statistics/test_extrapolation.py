@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ecoverify.verify.statistics.doubts import Doubt
-from ecoverify.verify.statistics.extrapolation import extrapolate
+from ecoverify.verify.statistics.extrapolation import extrapolate, leverages
 from ecoverify.verify.statistics.intervals import Estimate, normal_quantile
 
 SIZES = np.array([16, 32, 64, 128])
@@ -33,3 +33,9 @@ def test_a_declared_power_is_used():
     edge = 1 + SIZES ** (-2 / 3) + SIZES ** (-4 / 3)
     assert limit(edge, 1e-6, power=2 / 3).value == pytest.approx(1, abs=1e-5)
     assert limit(edge, 1e-6).doubt == Doubt.CONTRADICTED
+
+
+def test_the_largest_size_has_most_leverage_and_none_has_none():
+    estimates = [Estimate(v, v - 1e-3, v + 1e-3) for v in 1 + 3 / SIZES]
+    found = leverages(lambda given: extrapolate(SIZES, given, 1, 1e-3), estimates)
+    assert 0 < found[0] < found[-1] == max(found)

@@ -1,6 +1,6 @@
 """The edges and atoms of a spectrum, from the polynomial of its Stieltjes transform."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from math import prod
@@ -16,19 +16,21 @@ from ..ensembles import Values, exact, number
 from ..rational import Field, TooSlow
 from .support import Support, Transform
 
-_READABLE_TERMS = 150
+_READABLE_TERMS, _MOST_TERMS = 150, 1500
 
 
 @dataclass(frozen=True)
 class Edges:
     """`places` has a formula, or an equation in z, for the edges and atoms of `support` where one is short.
 
-    `masses` has the same for the atoms. Both are keyed by the numerical place.
+    `masses` has the same for the atoms. Both are keyed by the numerical place. `factors` has the
+    coefficients of polynomials in z, whose roots include the edges and atoms at any parameters.
     """
 
     support: Support
     places: Mapping[float, Any] = field(default_factory=dict)
     masses: Mapping[float, Any] = field(default_factory=dict)
+    factors: Sequence[Sequence[Any]] = ()
 
 
 @dataclass(frozen=True)
@@ -64,8 +66,8 @@ class Curve:
         roots: Any = singular.complex_roots()
         return [float(root.real) for root, _ in roots if root.imag.is_zero()]
 
-    def _places(self, places: list[float]) -> dict[float, Any]:
-        found = {}
+    def _places(self, places: list[float]) -> tuple[dict[float, Any], list[list[Any]]]:
+        found, factors = {}, []
         with suppress(TooSlow):
             singular = self._singular(self.polynomial)
             for where in places:
@@ -76,7 +78,13 @@ class Curve:
                     found[where] = (
                         equation(self.algebra.collected(factor, self.z), 0) if root is None else root
                     )
-        return found
+            parts = (self.algebra.coefficients(factor, self.z) for factor, _ in singular.factor()[1])
+            factors = [
+                [*map(self.algebra.written, each)]
+                for each in parts
+                if each[1:] and len(singular) < _MOST_TERMS
+            ]
+        return found, factors
 
     def _mass(self, where: Any, mass: float) -> Any:
         """Put G = mass/(z - where), and keep the lowest power of z - where."""
@@ -98,14 +106,14 @@ class Curve:
         """The transform in numbers says which of the singular points are edges, and which atoms."""
         support = transform.support_among(self._candidates())
         self.algebra.reference = self.point
-        places = self._places([*(x for band in support.bands for x in band), *dict(support.atoms)])
+        places, factors = self._places([*(x for band in support.bands for x in band), *dict(support.atoms)])
         masses = {
             where: formula
             for where, mass in support.atoms
             if _is_formula(places.get(where)) and (formula := self._mass(places[where], mass)) is not None
         }
         atoms = [(x, number(masses[x], self.point).real if x in masses else m) for x, m in support.atoms]
-        return Edges(replace(support, atoms=tuple(atoms)), places, masses)
+        return Edges(replace(support, atoms=tuple(atoms)), places, masses, factors)
 
 
 def _is_formula(place: Any) -> bool:

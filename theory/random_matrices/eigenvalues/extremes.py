@@ -1,9 +1,10 @@
 """Derives the rightmost eigenvalue of any real matrix, and the ends of the spectrum of a symmetric one."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,9 @@ from .conditions import Condition, edge_condition, outlier_condition
 from .locator import Farthest, Locator, Unbounded
 from .spectrum import Spectrum, derive_spectrum, is_symmetric
 
+# Points searched together. Each is dearer with a named law, or where there may be outliers.
+_POINTS, _FEW_POINTS = 512, 64
+
 
 @dataclass(frozen=True, kw_only=True)
 class Extreme(Limit):
@@ -29,18 +33,47 @@ class Extreme(Limit):
     boundary: tuple[Any, ...] = ()
 
 
-class _PointByPoint(Evaluator):
-    def __init__(self, name: str, parameters: list[Any], value: Callable[[Values], float]) -> None:
-        super().__init__(name, parameters, sp.Symbol(name))
-        self._value = lambda *values: value(dict(zip(parameters, map(exact, values), strict=True)))
+class _Searched(Evaluator):
+    """Searches the plane at many points at once. With the `factors` of `Edges`, it gives all the digits."""
 
-    @cached_property
-    def _numpy(self) -> Callable[..., Any]:
-        return np.vectorize(self._value, otypes=[float]) if self.arguments else self._value
+    def __init__(self, name: str, locator: Locator, factors: Sequence[Sequence[Any]] = ()) -> None:
+        super().__init__(name, locator.parameters, sp.Symbol(name))
+        self._locator, self._factors = locator, factors
+
+    def _found(self, table: np.ndarray) -> np.ndarray:
+        """`table` has a row for each point. Points that cannot be taken together are taken in halves."""
+        columns = map(exact, table[0]) if len(table) == 1 else table.T
+        values, locator = dict(zip(self.arguments, columns, strict=True)), self._locator
+        try:
+            if self.name != "re_max":
+                locator.check_symmetric(values)
+            if not self._factors:
+                return locator.ends(values, _side(self.name))
+            found = locator.ends_among(self._factors, values, _side(self.name))
+            for at in np.flatnonzero(np.isnan(found)):
+                point = dict(zip(self.arguments, map(exact, table[at]), strict=True))
+                found[at] = _end_of_spectrum(self.name, locator.matrix, locator.ensembles, point).value
+        except DomainError as error:
+            if len(table) == 1:
+                error.where = None
+                raise
+            return np.concatenate([*map(self._found, np.array_split(table, 2))])
+        return found
+
+    def _numpy(self, *arrays: np.ndarray) -> np.ndarray:  # pyright: ignore
+        shape = arrays[0].shape if arrays else ()
+        table = np.reshape(arrays, (len(arrays), prod(shape))).T
+        size = _FEW_POINTS if self._locator.ensembles.named_laws or self._locator.ratio else _POINTS
+        parts = [self._found(table[start : start + size]) for start in range(0, len(table), size)]
+        return np.concatenate([[], *parts]).reshape(shape)
 
     @cached_property
     def _mpmath(self) -> Callable[..., Any]:
         raise DomainError(f"{self.name} is offered only in double precision")
+
+
+def _side(name: str) -> int:
+    return -1 if name == "lambda_min" else 1
 
 
 def _written_out(steps: Derivation, text: str, condition: Condition, z: Any) -> Derivation:
@@ -126,7 +159,7 @@ def _outlier_steps(
 
 
 def _located(name: str, locator: Locator, point: Values) -> Extreme:
-    side, z = -1 if name == "lambda_min" else 1, locator.z
+    side, z = _side(name), locator.z
     found = locator.farthest(point, side)
     steps, boundary, condition = _bulk_steps(
         locator, found, side, is_symmetric(locator.matrix, locator.ensembles, locator.beside(point))
@@ -143,12 +176,6 @@ def _located(name: str, locator: Locator, point: Values) -> Extreme:
         if condition.polynomial is not None:
             system, unknowns = (equation(condition.polynomial, 0),), {z: unknowns[z]}
     text = "The result" + (f", {'near' if condition else 'at'}{place(point)[2:]}" if point else "")
-
-    def value(at: Values) -> float:
-        if name != "re_max":
-            locator.check_symmetric(at)
-        return locator.farthest(at, side).value
-
     return Extreme(
         derivation=steps.define(text, equation(Applied(name, locator.matrix), result)),
         result=ordinary(result),
@@ -156,7 +183,7 @@ def _located(name: str, locator: Locator, point: Values) -> Extreme:
         system=tuple(map(ordinary, system)),
         point=point,
         value=found.value,
-        evaluator=_PointByPoint(name, locator.parameters, value),
+        evaluator=_Searched(name, locator),
         locator=locator,
         found=found,
         boundary=tuple(map(ordinary, boundary)),
@@ -185,9 +212,7 @@ def _end_of_spectrum(name: str, matrix: Any, ensembles: Ensembles, at: Values | 
         system=(formula,) if implicit else (),
         point=point,
         value=value,
-        evaluator=_PointByPoint(
-            name, [*point], lambda at: _end_of_spectrum(name, matrix, ensembles, at).value
-        ),
+        evaluator=_Searched(name, Locator(matrix, ensembles), spectrum.factors),
     )
 
 

@@ -1,5 +1,6 @@
 """Finds the ends of a spectrum in numbers: that of the bulk, and the outliers beyond it."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,18 +10,20 @@ import sympy as sp
 
 from ..display import plain
 from ..dyson import settled
-from ..ensembles import Ensembles, NotDerivable, Values
+from ..ensembles import Ensembles, NotDerivable, Values, number
 from ..finite_rank import Splitter
 from ..laws import FAMILIES
 from ..quantity import Quantity
 from ..solving import Solved
 from .outliers import outliers
-from .plane import Reach, reach
+from .plane import PRECISION, Reach, reach
 from .spectrum import Resolvent, shifted_inverse
 from .support import Transform
 
 # In widths of the spectrum: between two levels of quadrature, and beyond which an end is no end.
 _AGREEMENT, _RECEDING = 1e-5, 0.05
+# Likewise: the last step of a search that only picks a root, and how near that root must be.
+_ROUGHLY, _WINDOW = 1e-4, 5e-4
 
 
 class Unbounded(NotDerivable):
@@ -36,11 +39,13 @@ class Farthest(NamedTuple):
 
     @property
     def value(self) -> float:
-        if self.outliers:
-            return self.outliers[0].real
-        # The digits that the search resolves. Beside an atom the equation is nearly singular.
-        digits = 9 if self.bulk.soft and abs(self.bulk.point) > 1e-6 * self.transform.width else 6
-        return round(self.bulk.point.real, digits - round(np.log10(self.transform.width))) + 0.0
+        return self.outliers[0].real if self.outliers else _resolved(self.bulk, self.transform.width)
+
+
+def _resolved(bulk: Reach, width: float) -> float:
+    """To the digits that the search resolves. Beside an atom the equation is nearly singular."""
+    digits = 9 if bulk.soft and abs(bulk.point) > 1e-6 * width else 6
+    return round(bulk.point.real, digits - round(np.log10(width))) + 0.0
 
 
 class Locator(Resolvent):
@@ -54,19 +59,19 @@ class Locator(Resolvent):
             self.bulk, ratio = splitter.bulk_and_outliers(matrix, self.z)
             self.ratio = Quantity(ratio, splitter.ensembles) if ratio.has(self.z) else None
 
-    def _bulk(self, point: Values, side: int) -> tuple[Reach, Transform]:
+    def _bulk(self, point: Values, side: int, closely: float = PRECISION) -> tuple[Reach, Transform]:
         def at_level(level: int) -> tuple[Reach, Transform]:
             transform = self.transform(point, level)
-            return reach(transform, side), transform
+            return reach(transform, side, closely), transform
 
         def agree(coarse: Any, fine: Any) -> bool:
             gain = side * (fine[0].point - coarse[0].point).real / fine[1].width
-            if gain > _RECEDING and not fine[0].soft and self._has_a_tail:
+            if ((gain > _RECEDING) & ~fine[0].soft).any() and self._has_a_tail:
                 raise Unbounded(
                     f"the spectrum of {plain(self.matrix)} has no {'right' if side > 0 else 'left'} end, as "
                     "the law of a diagonal matrix has none. Its last eigenvalue grows with the size"
                 )
-            return abs(gain) < _AGREEMENT
+            return (np.abs(gain) < _AGREEMENT).all()
 
         return settled(self.quantity.pencils[0], point, at_level, agree)
 
@@ -79,17 +84,48 @@ class Locator(Resolvent):
     def _ratio(self) -> Solved | None:
         return self.ratio and Solved(self.ratio, None)
 
-    def farthest(self, point: Values, side: int) -> Farthest:
-        if self.matrix.has(sp.I) or any(complex(value).imag for value in point.values()):
+    def _farthest(self, values: Values, side: int) -> tuple[list[Reach], list[list[complex]], Transform]:
+        """For each point of `values`."""
+        if self.matrix.has(sp.I) or any(np.any(np.imag(number(s, values))) for s in values):
             raise NotDerivable(f"the eigenvalues of {plain(self.matrix)} are derived only if it is real")
-        bulk, transform = self._bulk(point, side)
+        bulk, transform = self._bulk(values, side)
+        each = [*map(Reach, bulk.point.tolist(), bulk.soft.tolist())]
         if (ratio := self._ratio) is None:
-            return Farthest(bulk, [], transform)
+            return each, [[] for _ in each], transform
+        columns = {s: np.atleast_1d(number(s, values).real) for s in values}
 
-        def at(z: Any) -> Any:
-            return ratio(*(z if s == self.z else float(point[s]) for s in ratio.arguments))
+        def at(z: Any, owners: Any) -> Any:
+            return ratio(*(z if s == self.z else columns[s][owners] for s in ratio.arguments))
 
-        return Farthest(bulk, outliers(at, bulk.point.real, side * transform.width), transform)
+        return each, outliers(at, bulk.point.real, side * np.atleast_1d(transform.width)), transform
+
+    def farthest(self, point: Values, side: int) -> Farthest:
+        (bulk,), (beyond,), transform = self._farthest(point, side)
+        return Farthest(bulk, beyond, transform)
+
+    def ends(self, values: Values, side: int) -> np.ndarray:
+        """The `value` of `farthest` at each point of a grid."""
+        bulks, beyond, transform = self._farthest(values, side)
+        rows = zip(bulks, beyond, np.atleast_1d(transform.width), strict=True)
+        return np.array([own[0].real if own else _resolved(bulk, width) for bulk, own, width in rows])
+
+    def ends_among(self, factors: Sequence[Sequence[Any]], values: Values, side: int) -> np.ndarray:
+        """As `ends`, given the coefficients of polynomials whose roots include all edges and atoms.
+
+        A rough search picks the root. Where it cannot, the end is NaN.
+        """
+        bulk, transform = self._bulk(values, side, _ROUGHLY)
+        tables = [np.column_stack([number(x, values).real for x in factor[::-1]]) for factor in factors]
+        windows = _WINDOW * (transform.width + np.abs(bulk.point - transform.centre))
+        found = np.full(len(windows), np.nan)
+        for at, (end, window) in enumerate(zip(bulk.point, windows, strict=True)):
+            roots = np.concatenate([np.roots(np.nan_to_num(table[at])) for table in tables])
+            if (
+                len(near := roots[np.abs(roots - end) < window])
+                and np.abs(near - near[0].real).max() < 1e-9 * window
+            ):
+                found[at] = near[0].real
+        return found
 
     def all_outliers(self, point: Values) -> list[complex]:
         """Those to the right of the bulk, and to its left unless it has no end there."""

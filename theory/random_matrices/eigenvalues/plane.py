@@ -5,7 +5,8 @@ such points has no spectrum beyond it if no class's determinant winds along it, 
 no island is missed, however small its share.
 """
 
-from typing import NamedTuple
+from itertools import count
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,92 +15,143 @@ from ..dyson import solved
 from ..ensembles import exact, place
 from .support import Array, Transform
 
-_PRECISION = 1e-10  # In widths of the spectrum.
+# In widths of the spectrum. An end is sought less closely unless the radius there is within this of one.
+PRECISION, _BESIDE_AN_ATOM, _NEARLY_SOFT = 1e-10, 2e-8, 0.1
 _MOST_HALVINGS = 60
 # A real pole beside the line turns the phase by a right angle, and needs no finer grid.
 _SHARPEST_TURN = 2.0
+# The share of the way to the forecast edge that a step goes.
+_BOLDNESS = 0.97
 
 
 class Reach(NamedTuple):
     """The farthest point of the bulk. It is `soft` if the radius tends to one there, as no atom's does."""
 
-    point: complex
-    soft: bool
+    point: Any
+    soft: Any
 
 
-class _Clear(NamedTuple):
-    """A line with no spectrum beyond it: its heights, and the unknowns and the radius at each."""
+class _Lines(NamedTuple):
+    """Vertical lines, end to end. `owners` gives the point of the grid of parameters that each row is for."""
 
+    owners: Array
     heights: Array
     unknowns: Array
     radii: Array
 
+    def of(self, chosen: Array) -> "_Lines":
+        return _Lines(*(column[chosen[self.owners]] for column in self))
 
-def _cleared(transform: Transform, side: int, x: float, heights: Array, guesses: Array) -> _Clear | None:
-    """The line through `x`, if it is clear. It is refined where the radius peaks or a phase turns quickly."""
-    dyson = transform.dyson
 
-    def solve(heights: Array, guesses: Array) -> list[Array]:
-        shifts = transform.shifts(x + 1j * heights)
-        resolvents = dyson.resolvents(unknowns := dyson.newton(guesses, shifts, steps=20), shifts)
-        determinants = np.stack(list(dyson.determinants(resolvents).values()), axis=1)
-        return [heights, unknowns, dyson.radius(resolvents), np.angle(determinants)]
+def _cleared(transform: Transform, side: int, x: Array, lines: _Lines) -> tuple[_Lines, Array]:
+    """`lines` moved to `x`, and which are clear. Each is refined where the radius peaks or a phase turns."""
+    dyson, clear = transform.dyson, np.zeros(len(x), bool)
+    clear[lines.owners] = True
 
-    columns = solve(heights, guesses)
-    for _ in range(_MOST_HALVINGS):
-        heights, unknowns, radii, phases = columns
-        if not (radii < 1).all():
-            return None
-        turns = (np.diff(phases, axis=0) + np.pi) % (2 * np.pi) - np.pi
-        around = np.pad(radii, 1, mode="reflect")
-        peaks = (radii >= np.maximum(around[2:], around[:-2])) & (
-            radii - np.minimum(around[2:], around[:-2]) > (1 - radii) / 2
-        )
-        coarse = np.flatnonzero(peaks[1:] | peaks[:-1] | (np.abs(turns) > _SHARPEST_TURN).any(axis=(1, 2)))
-        if not len(coarse):
+    def solve(owners: Array, heights: Array, guesses: Array) -> list[Array]:
+        here, shifts = dyson.at(owners), transform.shifts(x[owners] + 1j * heights)
+        resolvents = here.resolvents(unknowns := here.newton(guesses, shifts, steps=20), shifts)
+        radii = here.radius(resolvents)
+        clear[owners[~(radii < 1)]] = False
+        return [owners, heights, unknowns, radii, np.angle(dyson.determinants(resolvents))]
+
+    columns = solve(*lines[:3])
+    for halving in count(1):
+        owners, heights, unknowns, radii, phases = columns
+        joined = (owners[1:] == owners[:-1]) & clear[owners[1:]]
+        turns = np.where(joined[:, None, None], (np.diff(phases, axis=0) + np.pi) % (2 * np.pi) - np.pi, 0)
+        after, before = np.append(np.where(joined, radii[1:], np.nan), np.nan), np.full(len(radii), np.nan)
+        before[1:][joined] = radii[:-1][joined]
+        peaks = (radii >= np.fmax(before, after)) & (radii - np.fmin(before, after) > (1 - radii) / 2)
+        sharp = (np.abs(turns) > _SHARPEST_TURN).any(axis=(1, 2))
+        if (
+            not len(coarse := np.flatnonzero(joined & (peaks[1:] | peaks[:-1] | sharp)))
+            or halving > _MOST_HALVINGS
+        ):
+            clear[owners[coarse]] = False
             # Only the blocks of the size of z - M have a determinant that falls as 1/z.
-            falls = np.array([*dict.fromkeys(dyson.ratios)]) == dyson.ratios[transform.pencil.source]
-            winding = turns.sum(axis=0) + side * np.pi / 2 * falls[:, None]
-            return _Clear(heights, unknowns, radii) if np.abs(winding).max() < 1 else None
-        more = solve((heights[coarse] + heights[coarse + 1]) / 2, unknowns[coarse])
+            falls = np.array([transform.pencil.source in blocks for blocks in dyson.sizes])
+            starts = np.flatnonzero(np.diff(owners, prepend=-1))
+            winding = np.add.reduceat(turns, starts) + side * np.pi / 2 * falls[:, None]
+            clear[owners[starts]] &= np.abs(winding).max(axis=(1, 2)) < 1
+            break
+        more = solve(owners[coarse], (heights[coarse] + heights[coarse + 1]) / 2, unknowns[coarse])
         columns = [np.insert(old, coarse + 1, new, axis=0) for old, new in zip(columns, more, strict=True)]
-    return None
+    return _Lines(*columns[:4]), clear
+
+
+def _replaced(lines: _Lines, moved: _Lines, chosen: Array) -> _Lines:
+    both = [np.concatenate(pair) for pair in zip(lines.of(~chosen), moved.of(chosen), strict=True)]
+    order = np.argsort(both[0], kind="stable")
+    return _Lines(*(column[order] for column in both))
+
+
+def _tops(lines: _Lines) -> Array:
+    """The row of the greatest radius on each line."""
+    starts = np.flatnonzero(np.diff(lines.owners, prepend=-1))
+    rows = np.flatnonzero(lines.radii == np.maximum.reduceat(lines.radii, starts)[lines.owners])
+    return rows[np.diff(lines.owners[rows], prepend=-1) > 0]
 
 
 def _unknowns_at(transform: Transform, z: complex) -> Array:
-    _, traces = solved(transform.pencil, {**transform.values, transform.z: exact(z)})
+    """On a grid, those of its first point."""
+    point = {s: exact(np.ravel(x)[0]) for s, x in transform.values.items()}
+    _, traces = solved(transform.pencil, {**point, transform.z: exact(z)})
     return transform.dyson.unknowns(traces[None])
 
 
+def _far_lines(transform: Transform, side: int) -> tuple[_Lines, Array]:
+    """A clear line for each point, and its distance from the centre."""
+    centre, width = np.atleast_1d(transform.centre, transform.width)
+    largest = width + np.abs(centre) + np.abs(transform.dyson.constant).max() ** len(transform.pencil.ratios)
+    far = np.exp(np.arange(np.log(20), np.log(1e3 * (largest / width).max()), 1.2))
+    heights = np.outer(width, np.concatenate([np.sinh(np.linspace(0, 3, 25)), far]))
+    guesses = np.repeat(_unknowns_at(transform, centre[0] + 1e3j * width[0]), heights.size, axis=0)
+    lines = _Lines(np.indices(heights.shape)[0].ravel(), heights.ravel(), guesses, np.zeros(heights.size))
+    outer, left = 2 * width, np.ones(len(width), bool)
+    for _ in range(_MOST_HALVINGS):
+        outer[left] *= 2
+        moved, clear = _cleared(transform, side, centre + side * outer, lines.of(left))
+        lines, left = _replaced(lines, moved, clear), left & ~clear
+        if not left.any():
+            return lines, outer
+    raise DomainError(f"found no end to the spectrum {place(transform.values)}".rstrip())
+
+
 @np.errstate(all="ignore")
-def reach(transform: Transform, side: int) -> Reach:
-    """To the right if `side` is 1, and to the left if it is -1. A clear line is moved in by bisection."""
-    centre, width = transform.centre, transform.width
-    largest = width + abs(centre) + np.abs(transform.dyson.constant).max() ** len(transform.dyson.ratios)
-    far = np.exp(np.arange(np.log(20 * width), np.log(1e3 * largest), 1.2))
-    heights = np.concatenate([width * np.sinh(np.linspace(0, 3, 25)), far])
-    guesses = np.repeat(_unknowns_at(transform, centre + 1e3j * width), len(heights), axis=0)
-    for doubling in range(2, _MOST_HALVINGS):
-        if line := _cleared(
-            transform, side, centre + side * (outer := width * 2**doubling), heights, guesses
-        ):
-            break
-    else:
-        raise DomainError(f"found no end to the spectrum {place(transform.values)}".rstrip())
-    # The mean eigenvalue cannot lie beyond the last one.
-    inner, failed_from = -_PRECISION * width, outer
-    while True:
-        settled = outer - inner < _PRECISION * max(width, outer)
-        if settled and (failed_from - inner < 1e3 * (outer - inner) or inner < 0):
-            top = line.radii.argmax()
-            soft = bool(line.radii[top] > 1 - 1e-3)
-            return Reach(complex(centre + side * outer, line.heights[top] * soft), soft)
-        # A line may have failed only since Newton's method began too far away, so the last is tried again.
-        trial = inner if settled else (inner + outer) / 2
-        if found := _cleared(transform, side, centre + side * trial, line.heights, line.unknowns):
-            line, outer, inner = found, trial, -_PRECISION * width if settled else inner
-        else:
-            inner, failed_from = trial, outer
+def reach(transform: Transform, side: int, closely: float = PRECISION) -> Reach:
+    """To the right if `side` is 1, and to the left if it is -1, with an entry for each point of a grid.
+
+    A clear line is moved in. Its step is halved when it fails, perhaps only since Newton's method began too
+    far away, and stops short of where the last three lines say that the radius is one.
+    """
+    centre, width = np.atleast_1d(transform.centre, transform.width)
+    lines, outer = _far_lines(transform, side)
+    step, history = outer / 2, np.full((2, 3, len(outer)), np.nan)
+    left, was_clear = np.ones(len(outer), bool), np.zeros(len(outer), bool)
+    while left.any():
+        latest = np.concatenate([history[:, 1:], [[outer], [1 - lines.radii[_tops(lines)]]]], axis=1)
+        history = np.where(history[0, -1] == outer, history, latest)
+        precision = np.where(history[1, 2] < _NEARLY_SOFT, closely, max(closely, _BESIDE_AN_ATOM))
+        precision *= np.maximum(width, outer)
+        ahead = outer - _at_zero(*history)
+        # A forecast is followed only while the radius closes in on one.
+        is_closing = (ahead > 0) & (history[1, 2] < 0.9 * history[1, 1])
+        taken = np.minimum(step, np.where(is_closing, np.maximum(_BOLDNESS * ahead, precision), np.inf))
+        # The mean eigenvalue cannot lie beyond the last one.
+        taken = np.minimum(taken, outer + precision)
+        moved, clear = _cleared(transform, side, centre + side * (outer - taken), lines.of(left))
+        lines, outer = _replaced(lines, moved, clear), outer - taken * clear
+        step, was_clear = np.where(clear, step * (1 + was_clear), taken / 2), clear
+        left &= (clear | (taken > precision)) & (outer > 0)
+    soft = lines.radii[tops := _tops(lines)] > 1 - 1e-3
+    return Reach(centre + side * outer + 1j * lines.heights[tops] * soft, soft)
+
+
+def _at_zero(values: Array, places: Array) -> Array:
+    """The parabola through three rows of `values`, at zero."""
+    others = np.roll(places, 1, axis=0), np.roll(places, 2, axis=0)
+    return (values * np.prod([each / (each - places) for each in others], axis=0)).sum(axis=0)
 
 
 @np.errstate(all="ignore")

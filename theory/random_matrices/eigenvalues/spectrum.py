@@ -1,6 +1,6 @@
 """Derives the spectrum of a symmetric matrix: its Stieltjes transform, moments, edges and atoms."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, reduce
@@ -13,10 +13,21 @@ from ...evaluator import DomainError, Evaluator
 from ..display import LogDet, equation, ordinary, plain
 from ..dyson import settled
 from ..elimination import eliminated
-from ..ensembles import Ensembles, NotDerivable, Values, exact, irregular, number, place, plain_number
+from ..ensembles import (
+    Ensembles,
+    NotDerivable,
+    Values,
+    exact,
+    grid_of,
+    irregular,
+    number,
+    place,
+    plain_number,
+)
 from ..pencil import MOST_FACTORS, MOST_FACTORS_IN_AN_INVERSE, count_factors
 from ..quantity import Quantity, free_letter, parameters_of
 from ..rational import TooSlow
+from ..solving import Solved
 from ..traces import SECONDS, Limit, derive_traces, reduced, set_out
 from .edges import Curve, Edges, located
 from .support import Support, Transform
@@ -34,7 +45,7 @@ class Spectrum(Limit):
     `evaluator` takes z and then the parameters, and `density` takes x and then the parameters.
     `moments` are formulas, or numbers at `point` where there is no short formula. `support` is at `point`,
     and is None if it could not be located. `edges` has a formula or an equation in z for each edge and atom.
-    `outliers` are those beyond its ends.
+    `outliers` are those beyond its ends. `factors` are those of `Edges`.
     """
 
     z: Any
@@ -46,6 +57,7 @@ class Spectrum(Limit):
     centre: float
     width: float
     outliers: tuple[float, ...] = ()
+    factors: Sequence[Sequence[Any]] = ()
 
     @property
     def extent(self) -> tuple[float, float]:
@@ -65,30 +77,33 @@ def is_symmetric(matrix: Any, ensembles: Ensembles, values: Values) -> bool:
         elif ensembles.laws[symbol][0] == "ones" or 1 in symbol.shape:
             x = np.ones_like(x) if ensembles.laws[symbol][0] == "ones" else x
             x = x[: 1 if symbol.rows == 1 else size, : 1 if symbol.cols == 1 else size]
-        elif correlation in (1, -1):
-            x = x + correlation.real * x.T
+        else:
+            x = x + np.where(np.isin(correlation, (1, -1)), correlation.real, 0)[..., None, None] * x.T
         drawn[symbol] = x
+
+    def times(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        return a * b if (1, 1) in (a.shape[-2:], b.shape[-2:]) else a @ b
 
     def value(part: Any) -> np.ndarray:
         if isinstance(part, sp.MatAdd | sp.MatMul):
-            return reduce(np.add if isinstance(part, sp.MatAdd) else np.dot, map(value, part.args))
+            return reduce(np.add if isinstance(part, sp.MatAdd) else times, map(value, part.args))
         if isinstance(part, sp.MatPow):
             return np.linalg.matrix_power(value(part.base), int(str(part.exp)))
         if isinstance(part, sp.Transpose):
-            return value(part.arg).T
+            return value(part.arg).mT
         if isinstance(part, sp.MatrixSymbol):
             return drawn[part]
         if part.is_Matrix:
             return np.eye(size)
         # A trace or a determinant is some real number.
         scalar = part.xreplace(dict.fromkeys(part.atoms(sp.Trace, sp.Determinant, LogDet), sp.pi))
-        return np.array(number(scalar, {ensembles.size: exact(size), **values}))
+        return np.array(number(scalar, {ensembles.size: exact(size), **values}))[..., None, None]
 
     try:
         found = value(matrix)
     except np.linalg.LinAlgError:
         return True  # It is refused for the inverse that does not exist.
-    return bool(np.abs(found - found.conj().T).max() <= 1e-9 * np.abs(found).max())
+    return bool((np.abs(found - found.conj().mT) <= 1e-9 * np.abs(found).max((-2, -1), keepdims=True)).all())
 
 
 def shifted_inverse(z: Any, matrix: Any) -> Any:
@@ -135,9 +150,17 @@ class Resolvent:
                 "it, or multiply it by its transpose for its singular values"
             )
 
+    @cached_property
+    def _on_grids(self) -> list[Solved]:
+        return [Solved(power, None) for power in self.powers]
+
     def transform(self, point: Values, level: int = 0) -> Transform:
-        first, second = (power.solve(point).value.real for power in self.powers)
-        width = max(np.sqrt(abs(second - first**2)), 1e-6 * abs(first)) or 1.0
+        if grid_of(point):
+            first, second = (np.real(each(*map(point.get, each.arguments))) for each in self._on_grids)
+        else:
+            first, second = (power.solve(point).value.real for power in self.powers)
+        width = np.maximum(np.sqrt(np.abs(second - first**2)), 1e-6 * np.abs(first))
+        width = np.where(width > 0, width, 1.0)[()]
         return Transform(self.quantity.pencils[0], self.z, point, first, width, level)
 
 
@@ -244,4 +267,5 @@ def derive_spectrum(
         density=_OnTransform("density", sp.Dummy("x"), resolvent, Transform.density),
         centre=transform.centre,
         width=transform.width,
+        factors=edges.factors if edges else (),
     )

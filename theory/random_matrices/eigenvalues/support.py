@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ...evaluator import DomainError
 from ..dyson import in_numbers, solved
@@ -13,6 +14,10 @@ from ..pencil import Pencil
 
 # The height above the real axis, in widths of the spectrum, at which the branch is certified.
 _LOW = 1e-7
+# The relative length of the last Newton step at a height that is only passed through.
+_ON_THE_WAY = 1e-2
+# Of more points, a quarter are solved first. So many of each batch are kept as guesses.
+_FEW_POINTS, _MOST_KNOWN = 24, 2000
 
 # NumPy's own type does not know that an array has `real` and `imag`.
 Array = Any
@@ -37,33 +42,33 @@ class Transform:
     """G(z) at fixed parameters, from the pencil of a multiple of (z - M)^-1.
 
     `centre` and `width` are the mean and the standard deviation of the spectrum. `level` is that of the
-    quadrature for a named law.
+    quadrature for a named law. `plane.reach` also takes one whose `values` are a grid.
     """
 
     def __init__(
-        self, pencil: Pencil, z: Any, values: Values, centre: float, width: float, level: int = 0
+        self, pencil: Pencil, z: Any, values: Values, centre: Any, width: Any, level: int = 0
     ) -> None:
         self.pencil, self.z, self.values, self.centre, self.width = pencil, z, values, centre, width
         self.dyson = in_numbers(pencil, {**values, z: exact(0)}, level, closed=True)
         self.scale = number(pencil.scale, values)
+        # The points above the axis that have been solved, and their unknowns.
+        self._known = np.empty(0, complex), np.empty((0, len(self.dyson.pairs[0])), complex)
 
     def shifts(self, z: Array) -> Array:
         shifts = np.zeros((len(z), *self.pencil.reaches.shape), dtype=complex)
         shifts[:, self.pencil.source, self.pencil.source] = z
         return shifts
 
-    def _newton(self, x: Array, z: Array) -> Array:
+    def _newton(self, x: Array, z: Array, steps: int = 30, slack: float = 1e-6) -> Array:
         # Beside an edge or an atom, rounding keeps the steps from getting very short.
-        return self.dyson.newton(x, self.shifts(z), steps=30, slack=1e-6)
+        return self.dyson.newton(x, self.shifts(z), steps, slack)
 
-    def _read(self, x: Array, z: Array) -> tuple[Array, Array]:
-        """G, and the radius that is below one on the physical branch."""
+    def _read(self, x: Array, z: Array) -> Array:
         resolvents, node = self.dyson.resolvents(x, self.shifts(z)), self.pencil.source
-        return self.scale * self.dyson.traces(resolvents)[:, node, node], self.dyson.radius(resolvents)
+        return self.scale * self.dyson.traces(resolvents)[:, node, node]
 
-    def _is_physical(self, x: Array, z: Array) -> Array:
-        transform, radius = self._read(x, z)
-        return (radius < 1 + 1e-6) & (transform.imag <= 0)
+    def _is_within(self, x: Array, z: Array, bound: float) -> Array:
+        return self.dyson.is_within(self.dyson.resolvents(x, self.shifts(z)), bound)
 
     def _descend(self, z: Array, factor: float) -> Array:
         """Follow each column down from far above the spectrum, with the heights in geometric steps."""
@@ -74,27 +79,38 @@ class Transform:
         height = np.full(len(z), top)
         while (height > z.imag).any():
             lower = np.maximum(height * factor, z.imag)
-            moved = self._newton(x * (lower / height)[:, None] ** velocity, z.real + 1j * lower)
+            moved = self._newton(
+                x * (lower / height)[:, None] ** velocity, z.real + 1j * lower, slack=_ON_THE_WAY
+            )
             velocity = np.clip(np.nan_to_num(np.log(np.abs(moved / x)) / np.log(factor)), -1, 1)
             x, height = moved, lower
-        return x
+        return self._newton(x, z)
 
     def _above(self, z: Array) -> Array:
         """The physical unknowns at points above the real axis, or NaN where they were lost."""
         x = np.full((len(z), len(self.dyson.pairs[0])), np.nan + 0j)
         if not x.size:
             return x
-        if len(z) > 64:
-            # A neighbour's solution is a good guess, and the certificate says where it was not.
-            order = np.argsort(z.real)
-            x[order] = np.repeat(self._above(z[order[::8]]), 8, axis=0)[: len(z)]
-            x = self._newton(x, z)
+        if len(z) > _FEW_POINTS:
+            self._above(np.sort(z)[::4])
         left = np.arange(len(z))
-        for factor in (0.15, 0.5, 0.85, None):
-            left = left[~self._is_physical(x[left], z[left])]
+        for factor in (None, 0.15, 0.5, 0.85):
             if len(left):
-                x[left] = self._descend(z[left], factor) if factor else np.nan
+                found, at = self._descend(z[left], factor) if factor else self._from_known(z), z[left]
+                good = self._read(found, at).imag <= 0
+                good[good] = self._is_within(found[good], at[good], 1 + 1e-6)
+                x[left[good]], left = found[good], left[~good]
+        kept = np.flatnonzero(np.isfinite(x[:, 0]))[:: len(z) // _MOST_KNOWN + 1]
+        self._known = np.append(self._known[0], z[kept]), np.concatenate([self._known[1], x[kept]])
         return x
+
+    def _from_known(self, z: Array) -> Array:
+        """The nearest solution is a good guess, and the certificate will say where it was not."""
+        places, unknowns = self._known
+        if not len(places):
+            return np.full((len(z), unknowns.shape[1]), np.nan + 0j)
+        nearest = KDTree(places.view(float).reshape(-1, 2)).query(np.column_stack([z.real, z.imag]))[1]
+        return self._newton(unknowns[nearest], z, steps=10)
 
     def _near(self, z: Array, highest: Any) -> tuple[Array, Array]:
         """The unknowns, and their points. One that rounding defeats, beside a singular point, is raised."""
@@ -113,14 +129,15 @@ class Transform:
         """G(x + i0), and whether x is in the spectrum. Give `heights` to resolve something very narrow."""
         low = np.minimum(heights, _LOW * self.width)
         x, z = self._near(points + 1j * low, np.minimum(30 * heights, 1e-4 * self.width))
-        above, _ = self._read(x, z)
-        on, radius = self._read(self._newton(x, points + 0j), points + 0j)
+        above, on = self._read(x, z), self._read(x := self._newton(x, points + 0j), points + 0j)
         # On an edge or an atom the equation is singular, and the value just above stands in.
         found = np.where(np.abs(on - above) <= 0.1 * (np.abs(above) + 1 / self.width), on, above)
-        inside, unsure = ~(radius < 1 - 1e-7), ~np.isfinite(radius)
+        # A real matrix has a real G outside its spectrum, and there the radius is below one.
+        inside, unsure = ~(np.abs(on.imag) < 1e-3 * np.abs(on) + 1e-9 / self.width), ~np.isfinite(on)
+        inside[~inside] = ~self._is_within(x[~inside], points[~inside] + 0j, 1 - 1e-7)
         if unsure.any():
             # Outside the spectrum Im G grows in proportion to the height.
-            higher = self._read(*self._near(z[unsure] + 9j * z[unsure].imag, 1e-3 * self.width))[0]
+            higher = self._read(*self._near(z[unsure] + 9j * z[unsure].imag, 1e-3 * self.width))
             inside[unsure] = ~(higher.imag < 7 * above[unsure].imag)
         return np.where(inside, found, np.where(unsure, above, on).real), inside
 
@@ -128,7 +145,7 @@ class Transform:
     def __call__(self, z: Array) -> Array:
         found, real = np.zeros(len(z), dtype=complex), z.imag == 0
         upper = z[~real].real + 1j * np.abs(z[~real].imag)
-        found[~real] = self._read(*self._near(upper, 0))[0]
+        found[~real] = self._read(*self._near(upper, 0))
         found[real] = self.on_axis(z[real].real)[0]
         return np.where(z.imag < 0, found.conj(), found)
 
@@ -139,7 +156,7 @@ class Transform:
     def _atoms(self, candidates: Array, gaps: Array) -> tuple[tuple[float, float], ...]:
         """At an atom -height * Im G tends to its mass. At an edge where the density is infinite it falls."""
         x, z = self._near(candidates + 1j * np.minimum(3e-8 * self.width, 3e-5 * gaps), 1e-5 * self.width)
-        fine = -z.imag * self._read(x, z)[0].imag
+        fine = -z.imag * self._read(x, z).imag
         coarse = -30 * z.imag * self(z.real + 30j * z.imag).imag
         found = (fine > 1e-9) & (fine > 0.9 * coarse)
         return tuple(zip(candidates[found].tolist(), fine[found].tolist(), strict=True))
