@@ -33,6 +33,12 @@ CONFIRMED = {
     "an example does not replace a definition": r"\[ \langle n \rangle = \frac{a + 3 g^2}{b + c} \]"
     + r"The figure has $\langle n \rangle = 10$." + FILLER
     + r"Hence \[ c = \frac{a + 3 g^2 «-|+» b \langle n \rangle}{\langle n \rangle} \]",
+    "the next sentence defines a letter": r"\[ u = \frac{a}{b + c} + \frac{1}{c} \] This can be written"
+    + r"\[ u = \frac{1 + x «+|-» a x}{c (1 + x)} . \] We have introduced the ratio $x = c / b$ here.",
+    "one rate is divided by another": r"\[ \dot S = -b S Y, \quad \dot Y = b S Y - g Y \] Dividing these,"
+    + r"\[ \frac{dY}{dS} = -1 «+|-» \frac{g}{b S} \]",
+    "a formula is recalled": r"\[ Y = \frac{a X}{1 + b X} + c X^2 \]" + FILLER
+    + r"As we saw in Section 2, \[ Y = \frac{a X}{1 «+|-» b X} + c X^2 \]",
     "concentrations": r"\[ \frac{d[\mathrm{ES}]}{dt} = a [\mathrm{E}][\mathrm{S}] - b [\mathrm{ES}], \quad "
     + r"E_0 = [\mathrm{E}] + [\mathrm{ES}] \] At steady state,"
     + r"\[ [\mathrm{ES}] = \frac{a E_0 [\mathrm{S}]}{b «+|-» a [\mathrm{S}]} \]",
@@ -41,6 +47,8 @@ CONFIRMED = {
 }  # fmt: skip
 
 UNCONFIRMED = {
+    "a marked letter is where a formula is one": r"\[ R = \frac{b N}{g + m} (1 - v k) \] It dies out beyond"
+    + r"\[ v_c = \frac{1}{k} \left(1 «-|+» \frac{g + m}{b N}\right) \]",
     "a new name is a cited quantity after a replacement": eq("R", r"R_0 = \frac{b s}{(s + m)(g + m)}")
     + r"Treatment makes $g \to g + w$ in \eqref{R}, giving \[ R_c = \frac{b s}{(s + m)(g «+|-» w + m)} \]",
 }  # fmt: skip
@@ -57,6 +65,10 @@ SOUND = {
     + r"\[ x_w = 2 \sqrt{\frac{a + d}{b + c}} \]",
     "two terms are equal": r"\[ \frac{N}{M} = e^{-r t} + \frac{u}{r + s} e^{s t} \] They cross at"
     + r"\[ t^* = \frac{1}{r + s} \ln \frac{r + s}{u} \]",
+    "a mark is for an optimum": r"\[ N_{t+1} = N_t (1 + r - a N_t - b P) \] It grows fastest at"
+    + r"\[ N_{opt} = \frac{r - b P}{2 a} \]",
+    "a label makes another quantity": r"\[ x = \frac{K - a L}{1 - a b} \] With $b = a c$, the total is"
+    + r"\[ x_{tot} = \frac{K + a L}{1 - a^2 c} \]",
     "shares add up to one": r"\[ w = \sum_i p_i (a + b x_i) \] Hence \[ w = a + b \sum_i p_i x_i \]",
     "indices are swapped": r"\[ w = \sum_i \sum_j A_{ij} x_i x_j + c \] Hence"
     + r"\[ w - c = \sum_i \sum_j A_{ji} x_i x_j \]",
@@ -110,6 +122,9 @@ def test_what_does_not_follow_does_not_hold(statuses_of, name):
         (r"\[ \frac{dI}{dt} = a \] \[ \mathbf{V} = \mathbf{W} \] \[ w = b S I \]", "w = b*S*I"),
         (r"\[ \frac{dI}{dt} = a \] \[ \mathbf{V} = I - \mathbf{W} \]", "V = identity() - W"),
         (r"\[ w = e f \left(1 + x\right) \lambda \]", "w = e*f"),
+        (r"\[ w = [A][B] / [AB] \]", "w = A*B/AB"),
+        (r"\[ w = 10{,}000 G^\circ \]", "w = 10000*G_up_circ"),
+        (r"\[ w \underset{N \to \infty}{=} a N \]", "w ~ a*N"),
         (r"\[ w = P(D \mid +) \]", "w = P(D | event_plus)"),
         (r"\[ v = r a \] \[ w = r (k^+)^2 \]", "w = r*k_up_plus^2"),
         (r"\[ v = y a \] \[ w = y^2(t) \]", "w = y(t)^2"),

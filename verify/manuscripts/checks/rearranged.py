@@ -17,6 +17,7 @@ from ..expected.points import Points
 from ..expected.sources import StatedLink, unsettled_links
 from ..expected.terms import NotClosed
 from ..expected.values import Calculator
+from ..following.likely_edits import TELLING
 from ..obligations import Answer, Check, Judgements, Posed
 from ..rearranging.attempt import Attempt
 from ..rearranging.conviction import slip_of
@@ -25,6 +26,7 @@ from . import expected_values
 
 # The clock only ends what is stuck. What a link may spend is counted in nodes.
 _SECONDS, _WORK = 10.0, 400_000
+_MOST_GUESSES = 4
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,9 @@ class Rearrangement:
         first = next(attempts)
         if (found := first.agreement()) or first.fits or not may_convict:
             return found
-        slip = slip_of(first)
+        # Under a guess, an edit that drops a term or a factor would too often fit.
+        guessed = filter(None, map(slip_of, map(first.under, first.supposed[:_MOST_GUESSES])))
+        slip = slip_of(first) or next((each for each in guessed if _is_telling(each)), None)
         for flow in islice(first.flows(), 1):
             with suppress(NotClosed):
                 solution = Attempt(self.pool, link.at, *link.readings[0], draws, flow)
@@ -64,6 +68,10 @@ class Rearrangement:
             return None
         # Another reading is only asked whether it excuses a slip.
         return None if any(each.agreement() or each.fits for each in attempts) else slip
+
+
+def _is_telling(slip: Answer) -> bool:
+    return any(edit.kind in (*TELLING, "symbol") for edit in slip.edits)
 
 
 def _pose(index: FactIndex, chain: Chain, judged: Judgements) -> Posed | None:

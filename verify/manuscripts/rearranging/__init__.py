@@ -1,8 +1,7 @@
 """Checks a step as plain algebra on earlier equations, whatever their symbols stand for.
 
 `pool` gathers the equations, and `atoms` makes one letter of each function value, derivative or average.
-`linearity` takes sums apart, `variants` adapts an equation to the step, and `suppositions` guesses what the
-text leaves unsaid.
+`equations` adds their `variants`, and `suppositions` guesses what the text leaves unsaid.
 `selection` finds the sets that account for the step's atoms, and `elimination` solves a set. An `attempt`
 compares the sides there, and `conviction` says whether a difference is a slip.
 

@@ -4,7 +4,6 @@ What follows when the atoms are independent numbers follows whatever they are, p
 """
 
 from collections.abc import Collection, Sequence
-from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
 from zlib import crc32
@@ -14,7 +13,7 @@ from ...model.finding.text.naming import indices_of
 from ...model.reading.chains import is_quantity, symbols
 from ...notation.building import ONE, times
 from ...notation.printing import to_text
-from ...notation.queries import SYMBOLS, constant_value, is_call, name_of, parts, rewritten
+from ...notation.queries import SYMBOLS, constant_value, is_call, name_of, parts
 from ...notation.tree import (
     Apply,
     Call,
@@ -28,7 +27,6 @@ from ...notation.tree import (
     Number,
     Power,
     Product,
-    Reduction,
     Relation,
     Sum,
     Unread,
@@ -39,7 +37,6 @@ from ...notation.tree import (
     substituted,
 )
 from ..expected.terms import NotClosed
-from .linearity import is_linear, spelling, spread
 
 # A few random points could all lie on one side of the kink of such a function, so its value is an atom.
 _KINKED = (
@@ -64,23 +61,14 @@ _LINEAR = (r"\int", r"\oint", r"\sum")
 class Atoms:
     """If the step and the equations `near` it write both f and f(x), those are one atom.
 
-    written: what each atom stands for. opened: the sums, integrals and averages that were taken apart.
+    written: what each atom stands for.
     """
 
     def __init__(
         self, step: Relation, near: Sequence[Relation], far: Sequence[Relation], matrices: Collection[str]
     ) -> None:
         found = parts(step, *near)
-        sums = [part for part in found if isinstance(part, Reduction) and part.upper]
-        self._ranges = {
-            each.variable: each
-            for each in sums
-            if all(
-                o.variable != each.variable or (o.lower, o.upper) == (each.lower, each.upper) for o in sums
-            )
-        }
         self._relations = [*near, *far]
-        self.opened: set[Node] = set()
         bare = {part.name for part in found if isinstance(part, Name)}
         applied = {part for part in found if isinstance(part, Apply) and part.function in bare}
         self._bare = {
@@ -110,33 +98,6 @@ class Atoms:
         """The letters on which a symbol may depend, though they are not written beside it."""
         return set(reachable([name], lambda each: self._uses.get(each, ())))
 
-    def _varies(self, part: Node, letter: str) -> bool:
-        bare = (each.name for each in parts(part) if isinstance(each, Name))
-        return letter in names(part) or any(name != letter and letter in self.uses(name) for name in bare)
-
-    def _ranged(self, node: Node) -> Node:
-        """A sum with no limits has those that its letter has nearby."""
-        node = mapped(node, self._ranged)
-        if isinstance(node, Reduction) and not node.lower and (other := self._ranges.get(node.variable)):
-            return replace(node, lower=other.lower, upper=other.upper)
-        return node
-
-    def _atom(self, node: Node) -> Name:
-        self.written.setdefault(key := self._key(node), node)
-        return Name(key)
-
-    def _spread(self, node: Node) -> Node:
-        whole = spread(self._ranged(node), self._varies)
-        if not is_linear(whole):
-            self.opened.add(node)
-
-        def flat(part: Node) -> Node | None:
-            if isinstance(part, Sum | Product):
-                return None
-            return self._atom(part) if is_linear(part) else self.flat(part)
-
-        return rewritten(whole, flat)
-
     def equation(self, relation: Relation) -> Relation:
         """An inequality gives its boundary."""
         return Relation(tuple(map(self.flat, relation.sides)), ("=",))
@@ -164,14 +125,15 @@ class Atoms:
                 raise NotClosed
         if is_call(node, *_NO_NUMBERS):
             raise NotClosed
-        return self._spread(node) if is_linear(node) else self._atom(node)
+        self.written.setdefault(key := self._key(node), node)
+        return Name(key)
 
     def _key(self, node: Node) -> str:
         """p_0 for p(0) too, and the same for x(t + 1 - 1) as for x_t."""
         if isinstance(node, Derivative):
             return f"d{to_text(node.order)}({self._key(node.body)})/d({self._key(node.variable)})"
         if not isinstance(node, Name | Indexed | Apply):
-            return spelling(node)
+            return to_text(node)
         marks = "'" * node.primes + node.separators if isinstance(node, Apply) else ""
         places = indices_of(node) if node in self._bare else children(node)
         is_inverse = isinstance(node, Apply) and node.primes < 0

@@ -1,32 +1,26 @@
 """Tries one link in one reading under each set of equations that could account for it."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from copy import copy
 from itertools import islice
 from typing import NamedTuple
 
 from ...errors import NotationError
 from ...evaluation.arrays.derivatives import unfolded
 from ...model.reading.chains import subject, symbols
-from ...notation.queries import differentiated, parts
-from ...notation.tree import Derivative, Name, Node, Relation, children, integer, names, substituted
-from ...reasons import Reason
+from ...notation.queries import differentiated
+from ...notation.tree import Derivative, Name, Node, Relation, integer, names, substituted
 from ..expected.points import Points
 from ..expected.terms import NotClosed
 from ..obligations import Answer
 from .atoms import Atoms
 from .elimination import Variety, solved_for
-from .pool import MARKS, ORDERS, Pool, Pooled
+from .equations import equations_for
+from .pool import ORDERS, Pool
 from .selection import Equation, Selection, selections
 from .suppositions import Supposed, is_telling, suppositions
-from .variants import at_rest, instance, marked, marks_in, put_in, quotient
 
 _MOST_SELECTIONS, _MOST_SUPPOSED = 10, 20
-_MOST_WANTED, _MOST_VARIANTS = 40, 30
-
-# A premise as it would be written, where it comes from, and what it takes for granted.
-_Unflattened = tuple[Relation, Pooled, Reason | None]
 
 
 class Tried(NamedTuple):
@@ -39,6 +33,7 @@ class Attempt:
     """With a `flow`, the step is taken as a solution of that differential equation, and is put into it.
 
     fits: it agrees in some way, which may confirm nothing. differing: the sets under which it does not.
+    supposed: more such sets, which guess at a new or a lost letter.
     """
 
     def __init__(
@@ -46,16 +41,17 @@ class Attempt:
     ) -> None:
         self.pool, self.at, self.reading, self.step, self.flow = pool, at, reading, step, flow
         own, self._draws = pool.question.options[reading], draws
-        self._premises = [
+        premises = [
             (each, next((r for r in each.readings if r.agrees(own)), each.readings[0]).relation)
             for each in pool.premises
         ]
-        near = [relation for each, relation in self._premises if each.nearness != "far"]
-        far = [relation for each, relation in self._premises if each.nearness == "far"]
+        near = [relation for each, relation in premises if each.nearness != "far"]
+        far = [relation for each, relation in premises if each.nearness == "far"]
         self.atoms = Atoms(step, near, far, pool.question.matrices)
-        self.equations = list(self._equations(self.atoms.equation(step)))
+        self.equations = list(equations_for(pool, step, premises, self.atoms))
         self.flat, self.is_an_order = self.as_tested(step), step.operators[0] in ORDERS
         self.differing: list[Tried] = []
+        self.supposed: list[Tried] = []
         self.fits = False
 
     def as_tested(self, step: Relation) -> Relation:
@@ -88,62 +84,6 @@ class Attempt:
             if len(pairs) == 1 and (pair := set(*pairs)) <= own and not own & slopes.keys():
                 others = (self.atoms.written[name] for name in (own | equation.atoms) - pair - slopes.keys())
                 yield from () if any(symbols(each) & pair for each in others) else (equation,)
-
-    def _equations(self, step: Relation) -> Iterator[Equation]:
-        """Each premise, and then its variants for the atoms that the step and those near it lead to."""
-        stated = list(self._flattened(self._stated()))
-        yield from stated
-        near = (name for each in stated if each.source.nearness != "far" for name in names(each.flat))
-        wanted, seen = list(dict.fromkeys([*names(step), *near])), {each.written for each in stated}
-        for name in islice(wanted, _MOST_WANTED):
-            atom = self.atoms.written[name]
-            found = [each for each in stated if each.head == name][:1]
-            for premise in stated if children(atom) and len(seen) < len(stated) + _MOST_VARIANTS else ():
-                # One that has the atom as it stands is wanted elsewhere only by a step that has more.
-                if name in premise.atoms and (name not in names(step) or premise.atoms <= {*names(step)}):
-                    continue
-                new = [each for each in self._variants(premise, atom) if each[0] not in seen]
-                seen.update(each[0] for each in new)
-                found += (fresh := list(self._flattened(new)))
-                yield from fresh
-            # A recursion would lead on for ever.
-            more = {n: subject(self.atoms.written[n]) for e in found for n in names(e.flat)}
-            wanted += [n for n, own in more.items() if n not in wanted and not (own and own == subject(atom))]
-
-    def _flattened(self, found: Iterable[_Unflattened]) -> Iterator[Equation]:
-        for relation, source, guess in found:
-            with suppress(NotClosed):
-                yield Equation(relation, self.atoms.equation(relation), source, guess)
-
-    def _stated(self) -> Iterator[_Unflattened]:
-        """The premises, also at rest and at the marked values that the step or its sentence has."""
-        own = symbols(self.step)
-        near = ("said", "above") if marks_in(own, at_rest=self.pool.rests) else ("said",)
-        heads = (symbols(relation.sides[0]) for source, relation in self._premises if source.nearness in near)
-        marked_heads = {name for each in heads for name in each if name.endswith(MARKS)}
-        marks = marks_in(own | marked_heads, at_rest=self.pool.rests)
-        rests = self.pool.rests or any(name.endswith(MARKS) for name in marks.values())
-        for source, relation in self._premises:
-            if relation.operators[0] in ORDERS and self.step.operators[0] not in ORDERS:
-                continue
-            guess = Supposed.SAME(*relation.sides) if source.fact is None else None
-            yield relation, source, guess
-            resting = at_rest(relation, own, rates_too=rests)
-            other = marked(resting, marks) if marks else resting
-            if other != relation and symbols(other):
-                unsaid = Supposed.MARKED(tuple(map(Name, marks.values()))) if marks else Supposed.TIMELESS
-                confirms = source.confirms and (rests or resting == relation)
-                unsaid = None if self.pool.rests else unsaid
-                yield other, replace(source, confirms=confirms), guess or unsaid
-
-    def _variants(self, premise: Equation, atom: Node) -> Iterator[_Unflattened]:
-        relation, source = premise.written, premise.source
-        if not symbols(relation) & symbols(atom):
-            return
-        inside = put_in(relation, atom, self.atoms) if relation.operators[0] not in ORDERS else ()
-        yield from ((each, source, premise.guess) for each in (*instance(relation, atom), *inside))
-        for each in quotient(relation, atom):
-            yield each, Pooled((), "said", None), Supposed.SAME(*each.sides)
 
     def variety(self, equations: Sequence[Relation], step: Relation) -> Variety:
         real = {name for trait, name in self.pool.question.traits if trait in ("real", "complex")}
@@ -196,9 +136,16 @@ class Attempt:
             return found or Answer(link=self.at, verdict="doubted", reason=Supposed.UNSAID(last.guess))
         is_named = any(each.guess and each.flat.sides[0] in self.flat.sides for each in equations)
         is_named = is_named and not any(each.source.confirms and each.guess for each in equations)
-        if variety.points and is_telling(self.flat, variety, is_named=is_named):
-            self.differing.append(Tried(equations, variety, False))
+        may_convict = all(each.source.convicts for each in equations if each.source.fact is None)
+        if may_convict and variety.points and is_telling(self.flat, variety, is_named=is_named):
+            self.supposed.append(Tried(equations, variety, False))
         return None
+
+    def under(self, tried: Tried) -> "Attempt":
+        """The same, had only one of the `supposed` sets been tried."""
+        other = copy(self)
+        other.differing = [tried]
+        return other
 
     def needed(self, equations: Sequence[Equation], step: Relation) -> list[Equation]:
         """Those without which `step`, in atoms, would not follow."""
@@ -209,9 +156,7 @@ class Attempt:
         return kept
 
     def is_ordered(self, equations: Sequence[Equation]) -> bool:
-        """Whether it has matrices or operators, or sums whose parts may be tied in unstated ways."""
-        trees = (self.step, *(each.written for each in equations))
-        return any(map(self.atoms.is_ordered, trees)) or not self.atoms.opened.isdisjoint(parts(*trees))
+        return any(map(self.atoms.is_ordered, (self.step, *(each.written for each in equations))))
 
     def _confirmed(self, equations: Sequence[Equation]) -> Answer | None:
         """Of an inequality only the boundary is compared, and of a solution not the start."""
@@ -219,7 +164,7 @@ class Attempt:
         if (
             self.is_an_order
             or self.flow
-            or any(map(self.atoms.is_ordered, (self.step, *(each.written for each in needed))))
+            or self.is_ordered(needed)
             or not all(e.source.confirms for e in needed)
         ):
             return None

@@ -6,7 +6,7 @@ from itertools import combinations, islice
 
 from ...evaluation.balls.scalars import Ball, Imprecise, NoValue, acb, finite, is_zero, real
 from ...notation.building import ONE, ZERO, over
-from ...notation.queries import difference, parts
+from ...notation.queries import difference, is_call, parts
 from ...notation.tree import Constant, Name, Node, Power, Product, Relation, children, names, substituted
 from ..expected.averages.laws import degree_of
 from ..expected.points import Points, is_same
@@ -19,7 +19,8 @@ Plan = list[tuple[str, Node]]
 _POINTS, _LEAST_POINTS = 6, 3
 _MOST_PLANS = 4
 # Some letters are this much larger at every other point, so that both signs of a difference turn up.
-_STRETCH = 40
+# An exponential of so large a letter would be lost in the error of the terms beside it.
+_STRETCH, _GENTLE_STRETCH = 40, 5
 
 
 class Variety:
@@ -33,6 +34,7 @@ class Variety:
     ) -> None:
         self._draws, self._trees, self._signed = draws, [step, *equations], signed
         self._is_complex = Constant("i") in parts(*self._trees)
+        self._stretch = _GENTLE_STRETCH if any(is_call(p, "exp") for p in parts(*self._trees)) else _STRETCH
         stated = (each for each in equations if not any(map(children, each.sides)))
         self._may_coincide = {name for each in stated for name in names(each)}
         self.plan: Plan = []
@@ -47,7 +49,7 @@ class Variety:
         for turn, point in enumerate(self._draws.over(self._trees)):
             for at, name in enumerate(sorted(point) if turn % 4 > 1 else ()):
                 is_negative = name in self._signed and (at + turn) % 3
-                point[name] *= (-1 if is_negative else 1) * (_STRETCH if (at + turn) % 2 else 1)
+                point[name] *= (-1 if is_negative else 1) * (self._stretch if (at + turn) % 2 else 1)
             with suppress(NoValue, Imprecise):
                 self.completed(point, plan)
                 if not turn and self._is_special(point, [name for name, _ in plan]):

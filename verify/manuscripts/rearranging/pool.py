@@ -39,12 +39,15 @@ _RESTATES = phrase(
 _ALTERS = phrase(
     r"replac\w*|rescal\w*|absorb\w*|units|swap\w*|(?:ex|inter)chang\w*|analog\w*|similarly|likewise|instead"
     r"|modif\w*|generali[sz]\w*|extend\w*|another|other (?:root|solution|sign|branch|case)"
-    r"|up to|irrelevant|overall|proportional|twice|half|enough|suffic\w*|guarantee\w*|ensur\w*"
+    r"|up to|irrelevant|overall (?:constant|factor|sign|scale)|proportional|twice|enough|suffic\w*"
+    r"|half(?![- ](?:sat|li[fv]|max|wid))|guarantee\w*|ensur\w*"
 )
 _NARROWS = phrase(r"limit\w*|special|recover\w*|approach\w*|tends?|absence|without|in particular")
 _RESTS = phrase(
     r"steady|equilibri\w+|stationar\w+|fixed points?|at rest|(?:to|is|are) zero|vanish\w*|\w+clines?"
 )
+_OPTIMISES = phrase(r"(?:maxim|minim|optim|extrem|inflec)\w+|peaks?|best|(?!inter|harv)\w{3,}est")
+_RECALLS = phrase(r"recall\w*|restate\w*|reproduced? here|reprint\w*|as we (?:saw|found|derived)")
 _ELSEWHERE = phrase(r"appendi\w+|supplement\w*|methods|SI")
 _REPLACES = re.compile(r"(?:replac|substitut)\w* (?:\w+ ){0,3}\$[^$]*\$ (by|with|for) \$", re.IGNORECASE)
 _INTEGRATES = phrase(r"integra\w+|solutions?|solv\w+")
@@ -74,7 +77,7 @@ class Pool:
     """premises: the nearest first. question: the chain's readings and cues, with no attempts.
 
     restates, integrates, alters: its sentence speaks of algebra, of solving, or of an unstated change.
-    narrows, rests: it speaks of algebra or of a special case, or of a state of rest.
+    narrows, rests, optimises: it speaks of algebra or a special case, of a state of rest, or of an extreme.
     turns: that sentence itself may open another case. is_limited: a limit is in force.
     """
 
@@ -85,6 +88,7 @@ class Pool:
     alters: bool
     narrows: bool
     rests: bool
+    optimises: bool
     turns: bool
     is_limited: bool
 
@@ -106,13 +110,18 @@ def pool_for(index: FactIndex, chain: Chain, judged: Judgements) -> tuple[Pool, 
         premises.append(Pooled(fact.options[:MOST_READINGS], "cited", len(facts), confirms=False))
         facts.append(fact)
     names = chain.symbols.union(*(fact.symbols for fact in facts))
+    cues = replace(chain.cues, approximates=is_approximate(index, chain))
+    # The "when" of "it spreads when R > 1, that is" opens no other case.
+    said = (each.relation for each in facts if chains.get(each.chain) == "said")
+    if chain.link(0).operators[0] in ORDERS and any(each.operators[0] in ORDERS for each in said):
+        cues = replace(cues, changes_case=False)
     question = Question(
         options=tuple(Option(r.tree, r.choices) for r in chain.readings if isinstance(r.tree, Relation)),
         exhaustive=chain.readings[0].exhaustive,
         attempts=(),
         premises=(),
         matrices=(chain.matrices | {name for hint, name in background.hints if hint == "matrix"}) & names,
-        cues=replace(chain.cues, approximates=is_approximate(index, chain)),
+        cues=cues,
         defines=chain.statement.defines,
         strangers=strangers(index, chain),
         traits=frozenset(traits(index, chain, names)),
@@ -124,6 +133,7 @@ def pool_for(index: FactIndex, chain: Chain, judged: Judgements) -> tuple[Pool, 
         integrates=bool(_INTEGRATES.search(lead)),
         alters=not changes and bool(_ALTERS.search(lead) or _MAPS.search(lead)),
         narrows=restates or bool(_NARROWS.search(lead)),
+        optimises=bool(_OPTIMISES.search(lead)),
         rests=bool(_RESTS.search(lead)),
         turns=next(cues_of([replace(index.formulas[chain.formula], before=lead)])).changes_case,
         is_limited=bool(background.limits) or background.names_a_limit,
@@ -134,6 +144,9 @@ def pool_for(index: FactIndex, chain: Chain, judged: Judgements) -> tuple[Pool, 
 def _chains(index: FactIndex, chain: Chain, leading: int) -> dict[Chain, Nearness]:
     """Those around it, and then the distant ones that have fewest symbols which those lack."""
     found: dict[Chain, Nearness] = dict.fromkeys(index.cited(cited(index.formulas[leading]), chain), "cited")
+    if _RECALLS.search(last_sentence(index.formulas[leading].before)) and not found:
+        earlier = index.with_head(chain.link(0).sides[0], chain)
+        found = {each: "cited" for each in earlier if each.displayed and each.symbols == chain.symbols}
     before = own_sentence(index.formulas, leading)[0]
     recent = index.chains[max(0, chain.number - 16) : chain.number]
     for other in (*(each for each in reversed(recent) if each.formula in before), *index.beside(chain)):

@@ -12,9 +12,8 @@ from itertools import islice
 from typing import NamedTuple
 
 from ...model.reading.chains import is_quantity
-from ...notation.tree import Name, Relation, names, reachable
+from ...notation.tree import Name, Relation, children, names, reachable
 from ...reasons import Reason
-from .linearity import is_linear
 from .pool import Pooled
 
 _MOST_PREMISES = 5
@@ -52,8 +51,8 @@ class Equation:
     @cached_property
     def head(self) -> str | None:
         """The atom to which it gives a value."""
-        left, written = self.flat.sides[0], self.written.sides[0]
-        name = left.name if isinstance(left, Name) and (is_quantity(written) or is_linear(written)) else None
+        left = self.flat.sides[0]
+        name = left.name if isinstance(left, Name) and is_quantity(self.written.sides[0]) else None
         return name if name in self.one_sided else None
 
 
@@ -140,10 +139,11 @@ def _may_join(new: Equation, chosen: Sequence[Equation]) -> bool:
         return each.source.nearness == "far" and each.head is None
 
     def is_a_condition(each: Equation) -> bool:
-        return each.source.nearness == "said" and len(each.atoms) == 1
+        return each.source.nearness == "said" and not any(map(children, each.flat.sides))
 
     return not any(
         (new.head is not None and new.head == each.head and is_a_condition(new) == is_a_condition(each))
+        or (new.source.fact == each.source.fact is not None and new.guess != each.guess)
         or (new.guess and each.guess and new.guess != each.guess)
         or (is_a_distant_condition(new) and is_a_distant_condition(each))
         for each in chosen

@@ -12,13 +12,14 @@ from itertools import islice, product
 from ...evaluation.balls.scalars import Imprecise, NoValue, size
 from ...model.reading.chains import is_quantity, subject
 from ...notation.building import ONE, TWO, ZERO, over
+from ...notation.printing import to_text
 from ...notation.tree import Constant, Indexed, Name, Node, Number, Relation, children, integer, names
 from ...reasons import Because
 from ..expected.points import is_same
 from ..following.likely_edits import TINY
 from ..following.likely_edits import size as nodes
 from .elimination import Variety
-from .pool import Pool, Pooled
+from .pool import MARKS, Pool, Pooled
 from .selection import Equation, Selection
 
 _ENDLESS = Constant("inf")
@@ -47,7 +48,8 @@ def suppositions(
     lost, new = sorted(selection.left_open.difference(own)), [n for n in own if n in selection.left_open]
     nearness = {each.source.nearness for each in equations}
     is_led = "cited" in nearness or {"said"} < nearness
-    heads = {each.head for each in equations}
+    lefts = (each.flat.sides[0] for each in equations if is_quantity(each.written.sides[0]))
+    heads = {name for each in lefts for name in names(each)}
 
     def is_a_case_of(name: str, old: str) -> bool:
         """Whether the notation ties them, as it does k_c to k. It does not tie k_1 to k_2."""
@@ -89,6 +91,9 @@ def suppositions(
             confirms = is_new and "cited" in nearness and pool.restates and old in heads
             confirms = confirms and _letter(other) == _letter(written[old])
             convicts = is_plain and value not in _RARE_VALUES and (is_led or nodes(step) > TINY)
+            # A label may make another quantity of it, as that of a total or a second moment does.
+            if is_new and old in heads and "cited" not in nearness:
+                convicts = convicts and to_text(other).endswith((*MARKS, "_0"))
             flat = (value, Name(old)) if is_new else (Name(old), _HUGE if value == _ENDLESS else value)
             sides = (other, written[old]) if is_new else (written[old], other)
             guess = (Supposed.SAME if isinstance(value, Name) else Supposed.SET_TO)(*sides)
@@ -105,8 +110,11 @@ def _letter(node: Node) -> str:
 def is_telling(step: Relation, variety: Variety, *, is_named: bool) -> bool:
     """Whether the sides differ as a slip would make them, and not as a wrong supposition would.
 
-    That makes a side vanish or diverge. And a new name may be for a multiple, a complement or an inverse.
+    That makes a letter negative, or a side vanish or diverge. And a new name may be for a multiple, a
+    complement or an inverse.
     """
+    if not any(all(point[name].real > 0 for name in names(step)) for point in variety.points):
+        return False
     with suppress(NoValue, Imprecise):
         (a, b), (c, d) = ([variety.value(side, point) for side in step.sides] for point in variety.points[:2])
         if any(

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from ...errors import NotationError
 from ...evaluation.arrays.derivatives import unfolded
-from ...model.reading.chains import symbols
+from ...model.reading.chains import subject, symbols
 from ...notation.building import ONE, ZERO, over, symbol
 from ...notation.queries import BINDERS, SYMBOLS, difference, name_of, offset_of, parts, rewritten
 from ...notation.tree import (
@@ -94,21 +94,31 @@ def put_in(premise: Relation, atom: Node, atoms: Atoms) -> Iterator[Relation]:
     yield Relation((atom, new), ("=",))
 
 
-def quotient(premise: Relation, atom: Node) -> Iterator[Relation]:
-    """The derivative `atom` as (f(t + h) - f(t))/h, if the premise has f(t + h)."""
-    if not (isinstance(atom, Derivative) and atom.order == ONE and isinstance(atom.variable, Name)):
-        return
-    for part in dict.fromkeys(p for p in parts(premise) if isinstance(p, Apply)):
-        for argument in part.arguments:
-            match argument:
-                case Sum(((1, start), (1, Name() as step))) if start == atom.variable:
-                    now = rewritten(
-                        part, lambda node, start=start, old=argument: start if node == old else None
-                    )
-                    if atom.body in (now, symbol(part.function, part.indices)):
-                        yield Relation((atom, over(difference(part, now), step)), ("=",))
-                case _:
-                    pass
+def customs(premise: Relation, atom: Node) -> Iterator[Relation]:
+    """What authors take for granted between `atom` and the left side of a premise."""
+    head, name = premise.sides[0], subject(atom) or ""
+    if (step := _step_in(head)) and isinstance(head, Apply | Indexed):
+        now = rewritten(head, lambda node: children(node)[0] if node == step else None)
+        (start, size), change = children(step), difference(head, now)
+        if name == f"Delta_{name_of(head)}" and size == ONE:
+            yield Relation((atom, change), ("=",))
+        slopes = (Derivative(body, start) for body in (now, symbol(name_of(head), ())))
+        if isinstance(size, Name) and isinstance(atom, Derivative) and replace(atom, partial=False) in slopes:
+            yield Relation((atom, over(change, size)), ("=",))
+    match head, atom:
+        case Name(primed), Name() if name == f"Delta_{primed.removesuffix('_prime')}" != f"Delta_{primed}":
+            yield Relation((atom, difference(head, Name(name.removeprefix("Delta_")))), ("=",))
+        case Derivative(body, Name("t") as time), Derivative(own, other, partial=False) if own == body:
+            if head.order == atom.order == ONE and other != time:
+                yield Relation((atom, over(head, Derivative(other, time))), ("=",))
+        case _:
+            pass
+
+
+def _step_in(head: Node) -> Sum | None:
+    """The t + h of f(t + h)."""
+    sums = (each for each in children(head) if isinstance(each, Sum))
+    return next((each for each in sums if [sign for sign, _ in each.terms] == [1, 1]), None)
 
 
 def marks_in(letters: Iterable[str], *, at_rest: bool) -> dict[str, str]:

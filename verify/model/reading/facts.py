@@ -335,6 +335,13 @@ class FactIndex:
         later = range(chain.formula + 1, min(chain.formula + 12, len(self.formulas)))
         shown = [at for at in later if self.formulas[at].display][:1]
         yield from (other for other in self._chains_in(shown) if other.cues.explains)
+        # "Here z = ..." begins a new sentence, and defines a letter that the display was the first to have.
+        fresh = {name for name in chain.symbols if not self.mentioning(name, chain)}
+        head = symbols(chain.link(0).sides[0]) if chain.relation else frozenset[str]()
+        for other in self._chains_in(range(chain.formula, shown[0] if shown else later.stop)):
+            facts = self.facts[other.number][:1] if other.number > chain.number and not other.is_aside else ()
+            if any(f.defined in fresh - head and not (f.is_example or f.symbols & head) for f in facts):
+                yield other
 
     def _chains_in(self, positions: Iterable[int]) -> list[Chain]:
         return [self.chains[number] for at in positions for number in self._in_formula.get(at, ())]

@@ -36,6 +36,8 @@ from .parsing import Parser, ambiguous, short
 _COUNTS = ("n", "m", "l", "t", "tau", "T")
 _HOLE = Atom("#", 0, 0)
 
+_LABELS = ("+", "-", r"\pm", r"\mp", r"\circ", r"\ddagger", r"\ominus")
+
 
 class Named(NamedTuple):
     """A symbol whose scripts are shared out. `exponent` is what is left of its superscript."""
@@ -131,7 +133,10 @@ def _is_label(parser: Parser, symbol: Symbol, exponent: list[Atom], inner: list[
     context, written = parser.context, label(exponent)
     if exponent[-1].head in TRANSPOSES and exponent[-1].head != '"H"':
         return False
-    if len(exponent) == 1 and exponent[0].head in ("+", "-", r"\pm", r"\mp"):
+    if len(exponent) == 1 and exponent[0].head in _LABELS:
+        return True
+    # The charge of an ion.
+    if len(exponent) == 2 and exponent[0].is_number and exponent[1].head in ("+", "-"):
         return True
     if len(exponent) == 1 and exponent[0].head[0] == '"':
         return exponent[0].head != '"H"' or not context.matrices

@@ -117,7 +117,8 @@ def _italic_word(parser: Parser, cursor: Cursor) -> Piece | Prefix | None:
         if not cursor.peek(count - 1).plain or cursor.peek(count).start != cursor.peek(count - 1).end:
             break
     word, last = "".join(heads(cursor.rest[:count])), cursor.peek(count - 1)
-    if count < 2:
+    # [A][B] is a product, though [AB] is one species.
+    if count < 2 or parser.text[last.start] == "[":
         return None
     operator = (word in FUNCTIONS or word in OPERATION_WORDS) and (
         count > 2 or word in ("ln", "tr", "Tr", "Pr")

@@ -88,6 +88,7 @@ _ONE_SIDED = re.compile(
     r"(\\?[A-Za-z]+) ?\\(?:(?:to|rightarrow)(?= ?\d+ ?\^)|(?:down|up|se|ne)arrow) ?(\d+|\\infty)"
 )
 _CLOSE = re.compile(r"\$([^$=]+)\$ (?:is |are |stays )?(?:very )?(?:close to|near) (zero|one|\$[^$=]+\$)")
+_STACKED = re.compile(r"\\(?:underset|overset|stackrel)\{([^{}]*\\(?:to|rightarrow|ll|gg)\b[^{}]*)\}")
 _NUMERALS = {"zero": "0", "one": "1"}
 _TIMES = re.compile(r"\b(?:at|for|in the limit of) (?:very )?(long|late|short|early) times\b")
 COMMENT_WORDS = ("given", "ignore", "holds", "assume", *TRAITS)
@@ -171,6 +172,7 @@ def limits_in_words(text: str) -> list[Relation]:
     centres += [
         rf"{name} \to {_NUMERALS.get(value, value.strip('$'))}" for name, value in _CLOSE.findall(plain)
     ]
+    centres += _STACKED.findall(plain)
     signs = {
         way: r"\gg" if way.startswith(("larg", "great", "long", "late")) else r"\ll" for _, way, _ in found
     }

@@ -14,6 +14,8 @@ _UPRIGHT_DERIVATIVE = re.compile(r"\{d[A-Za-z]?\}[^{}]*(?:\}\s*\{|/)\s*\\(?:math
 # Braces that only keep a prescript or a power from its neighbour: {_2F_1} and \partial{^2}.
 _BRACED_HYPERGEOMETRIC = re.compile(r"\{(\s*_\{?\d\}?\s*F_(?:\d|\{\d\}))\}")
 _BRACED_POWER = re.compile(r"(?<=[A-Za-z)])\{(\^(?:\w|\{\w+\}))\}")
+_THOUSANDS = re.compile(r"\d+(?:\{,\}\d{3})+(?!\d)")
+_BUILT_DEFINITION = re.compile(r"\\mathrel\{\\mathop\s*\{?:\}?\}\s*=")
 _STYLE = re.compile(r"MATHEMATICAL (?:SANS-SERIF )?(BOLD)|(SCRIPT|DOUBLE-STRUCK|FRAKTUR) CAPITAL")
 _STYLES = {"BOLD": r"\mathbf", "SCRIPT": r"\mathcal", "DOUBLE-STRUCK": r"\mathbb", "FRAKTUR": r"\mathfrak"}
 
@@ -24,6 +26,8 @@ def respelled(text: str) -> str:
     text = _SPLIT_WORD.sub(
         lambda found: rf"\mathrm{{{found[1]}{found[2] or found[3]}}}".ljust(len(found[0])), text
     )
+    text = _THOUSANDS.sub(lambda found: found[0].replace("{,}", "").ljust(len(found[0])), text)
+    text = _BUILT_DEFINITION.sub(lambda found: ":=".ljust(len(found[0])), text)
     text = _BRACED_HYPERGEOMETRIC.sub(r"{}\1", _BRACED_POWER.sub(r"\1  ", text))
     if r"\int" in text or _UPRIGHT_DERIVATIVE.search(text):
         text = _UPRIGHT_DIFFERENTIAL.sub(r"\1}\2", text)

@@ -314,6 +314,9 @@ class _Scanner:
             and _REMARK.fullmatch(said)
         ):
             atom.head = base[0].head
+        elif heads(base) in (["="], [r"\sim"], [r"\approx"]) and {r"\to", r"\ll", r"\gg"} & {*heads(remark)}:
+            # The limit is read with those that the sentence states.
+            atom.head = r"\approx" if base[0].head == "=" else base[0].head
         elif atom.head == r"\underset" and len(base) == 1 and _takes_limits(base[0]):
             atom.head, atom.sub = base[0].head, remark
         else:

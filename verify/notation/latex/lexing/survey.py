@@ -30,7 +30,7 @@ _PREFIXES = ("d", r"\Delta", r"\delta", "D")
 _DIFFERENTIALS = ("d", '"d"', r"\partial")
 _CAPITALS = re.compile(r"(?<![\\\w])[A-Z]{2,}\b")
 _CONCENTRATION = re.compile(r"\[([A-Z]+)\]")
-_CHANGING = re.compile(r"d\}?\s*\[[A-Z]+\]\s*(?:\}\s*\{|/)")
+_CHANGING = re.compile(r"d\}?\s*\[[A-Z]+\]\s*(?:\}\s*\{|/)|(?<![\w}\]])\[[A-Z]+\]\s*\[[A-Z]+\]")
 _UPRIGHT_SPECIES = re.compile(r"\[\s*\\(?:mathrm|text|rm)\s*\{\s*([A-Z][A-Za-z]{0,5})\s*\}\s*\]")
 # No one differentiates, squares, stars or divides by the identity matrix.
 _VARIABLE_I = re.compile(
