@@ -2,9 +2,11 @@
 
 from ..expected.kinds import (
     cavity,
+    consequences,
     densities,
     disorder,
     law_averages,
+    linear_averages,
     matrix_series,
     moments,
     polynomials,
@@ -15,7 +17,18 @@ from ..obligations import Check
 from . import follows
 
 _MOMENTS = Check(moments.pose, after=(follows.CHECK,))
-_KINDS = (cavity, series, law_averages, densities, disorder, polynomials, matrix_series, saddles)
+_KINDS = (
+    cavity,
+    series,
+    law_averages,
+    densities,
+    disorder,
+    polynomials,
+    matrix_series,
+    saddles,
+    linear_averages,
+    consequences,
+)
 CHECKS = (
     _MOMENTS,
     Check(moments.pose_blame, after=(_MOMENTS,)),

@@ -7,8 +7,10 @@ negative everywhere. A total other than 1 is no slip in itself, since the suppor
 """
 
 import re
-from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
+
+import numpy as np
 
 from ...edits.neighbours import derived
 from ...model.reading.chains import Chain, symbols
@@ -19,7 +21,6 @@ from ...notation.queries import is_call
 from ...notation.tree import (
     Apply,
     Constant,
-    Integral,
     Name,
     Node,
     Number,
@@ -28,24 +29,22 @@ from ...notation.tree import (
     Reduction,
     Relation,
     Sum,
-    integer,
     names,
-    negated,
     substituted,
 )
 from ...reasons import Because
-from ...steps import Setting, decide
-from ...steps.policy import FOR_MANUSCRIPTS
+from ..expected.closing import Closer
+from ..expected.terms import NotClosed
+from ..expected.trying.graph import drawn, whole_letters
 from ..following.links import STUCK_SECONDS
 from ..obligations import Answer, Check, Judgements, Posed
+from .total_probability import is_normalised
 
 _NAMED = re.compile(r"\b(?:probability (?:mass|density)|mass function|pmf|pdf)\b", re.IGNORECASE)
 _OF_SOMETHING_ELSE = re.compile(
     r"\b(?:log\w*|derivative|slope|change|difference|negative|minus)\b", re.IGNORECASE
 )
 _MOST_STRAYS = 3
-_ENDLESS = Constant("inf")
-_SETTING = Setting(policy=FOR_MANUSCRIPTS, seconds=STUCK_SECONDS, work=120_000)
 
 
 class NoProbability(Because):
@@ -76,15 +75,11 @@ class ProbabilityFunction:
 
 
 def _is_normalised(body: Node, variable: str) -> bool:
-    totals = (Relation((total, integer(1)), ("=",)) for total in _totals(body, variable))
-    return variable in names(body) and any(decide(each, (), _SETTING).verdict == "holds" for each in totals)
-
-
-def _totals(body: Node, variable: str) -> Iterator[Node]:
-    """Its total over each of the usual supports."""
-    yield from (Reduction("sum", body, variable, integer(first), _ENDLESS) for first in (0, 1))
-    for ends in ((negated(_ENDLESS), _ENDLESS), (integer(0), _ENDLESS), (integer(0), integer(1))):
-        yield Integral(body, variable, *ends)
+    with np.errstate(all="ignore"), suppress(NotClosed):
+        closed = Closer(()).closed(body)
+        points = drawn(names(closed), whole_letters(closed))
+        return variable in points and is_normalised(closed, variable, points)
+    return False
 
 
 def _sign(node: Node) -> int:
@@ -125,7 +120,7 @@ def _pose(index: FactIndex, chain: Chain, _: Judgements) -> Posed | None:
     suspects = tuple(sorted(strays)) if is_suspect else ()
     if not suspects and _sign(right) >= 0:
         return None
-    return Posed(ProbabilityFunction(step, variable.name, suspects), (), 12 * STUCK_SECONDS)
+    return Posed(ProbabilityFunction(step, variable.name, suspects), (), 2 * STUCK_SECONDS)
 
 
 CHECK = Check(_pose)

@@ -107,6 +107,7 @@ def _formula(at: int, relation: Relation) -> tuple[str, Formula] | None:
 class Closer:
     """kept: symbols that stay free. chosen: for some symbols, another formula than the usual one, or none.
 
+    is_lenient: the value of a function that has no formula is a free letter too.
     used: the positions of the sources that were put in. written: what each new free name stands for.
     """
 
@@ -117,8 +118,9 @@ class Closer:
         averagers: Sequence[Averager] = (),
         kept: Collection[str] = (),
         chosen: Mapping[str, Formula | None] | None = None,
+        is_lenient: bool = False,
     ) -> None:
-        self.sources, self.averagers = sources, averagers
+        self.sources, self.averagers, self._is_lenient = sources, averagers, is_lenient
         self.kept, self.chosen = frozenset(kept), dict(chosen or {})
         self.used: dict[int, None] = {}
         self.written: dict[str, Node] = {}
@@ -129,6 +131,9 @@ class Closer:
         for at, source in reversed(ranked):
             for key, formula in filter(None, (_formula(at, reading) for reading in source.readings)):
                 self.formulas[key].append(formula)
+            # p(y | x) and p(x) are two functions.
+            if is_lenient and isinstance(head := source.relation.sides[0], Apply):
+                self.formulas[to_text(head)] += [each[1] for each in [_formula(at, source.relation)] if each]
         self._usual: dict[str, Formula | None] = {}
         self.implicit: dict[str, Formula] = {}
         self._settle()
@@ -295,19 +300,25 @@ class Closer:
             return At(slope, _PLACE.name, self._node(arguments[0], bound))
         counts = any(bound.intersection(names(each)) for each in indices)
         ways = [(_family(node), (*indices, *arguments))] if indices and not isinstance(node, Name) else []
+        ways = [(to_text(node), arguments), *ways] if self._is_lenient and arguments and not indices else ways
         for own, given in [*ways, *([] if counts else [(key, arguments)])]:
             formula = None if own in self.kept else self.formula(own)
             if formula and not arguments and own == key:
                 # g for g(z).
                 with suppress(NotClosed):
                     return self._put_in(
-                        formula, [self._node(Name(each), bound) for each in formula.parameters]
+                        formula, [self.closed(Name(each), bound) for each in formula.parameters]
                     )
             elif formula and len(formula.parameters) == len(given):
                 return self._put_in(formula, [self._node(each, bound) for each in given])
             elif formula and not formula.parameters and set(given) <= set(parts(formula.body)):
                 # g(z) for g.
                 return self._put_in(formula, ())
+        if self._is_lenient and arguments and not bound.intersection(names(node)):
+            # p(0) is p_0.
+            text = to_text(node) if names(node) or indices else flat_name(key, arguments)
+            self.written.setdefault(text, node)
+            return Name(text)
         if counts or (arguments and not self._is_its_own(key, arguments)):
             raise NotClosed
         return self._free(symbol(name_of(node), indices))

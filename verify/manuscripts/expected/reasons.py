@@ -26,6 +26,7 @@ class Expected(Because):
     IN_TIME = "what the model's moments give in time"
     OF_A_LAW = "the average under the stated law"
     GAUSSIAN = "the Gaussian average"
+    LINEAR = "the average that the stated means and covariances give, with any sum written out at small sizes"
     DISORDER = "the average over the disorder by Wick pairings"
     IMPLICIT = "the derivative of the stated equation's root"
     INTEGRALS = "the value that the stated integrals have"

@@ -31,6 +31,9 @@ _CASE = re.compile(
 _OPENING = re.compile(
     r"\W*(?:\w+,? )?(?:in|at|on|for|with|under|above|below|near|beyond|once|as)\b", re.IGNORECASE
 )
+ROUGH = re.compile(
+    r"rough|order of magnitude|prefactor|up to|crude|scal(?:es|ing)|estimate|logarithmic|heurist"
+)
 _OF_MOMENTS = re.compile(r"\bat (?:second|third) order|(?:first|second|third)[- ]order moment")
 _MATHEMATICS = re.compile(r"\$[^$]*\$")
 
@@ -52,6 +55,11 @@ class Source(NamedTuple):
     @property
     def relation(self) -> Relation:
         return self.readings[0]
+
+    @classmethod
+    def apart(cls, relation: Relation) -> "Source":
+        """One that a kind of check uses in its own way, and that gives no symbol a value."""
+        return cls((relation,), is_displayed=False, is_own=False, is_case=True, is_near=False)
 
 
 class StatedLink(NamedTuple):

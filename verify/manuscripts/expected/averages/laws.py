@@ -8,8 +8,9 @@ from typing import Literal, NamedTuple
 
 from ....evaluation.balls.laws import SAID
 from ....model.finding.text.comments import plain_tree
+from ....model.reading.chains import subject
 from ....notation.building import ONE, ZERO, over, plus, times
-from ....notation.queries import is_call, name_of, parts
+from ....notation.queries import difference, is_call, parts
 from ....notation.tree import (
     Apply,
     At,
@@ -25,6 +26,7 @@ from ....notation.tree import (
     Power,
     Product,
     Reduction,
+    Relation,
     Sum,
     integer,
     names,
@@ -77,6 +79,14 @@ class Weight(NamedTuple):
         if self.counts:
             return Reduction("sum", body, self.variable, *self.ends)
         return Integral(body, self.variable, *self.ends)
+
+    def tail(self, sign: str, bound: Node) -> Node:
+        """Only of a range that starts at 0 or has no start, since the bound must lie within it."""
+        if self.ends is None or self.ends[0] not in (ZERO, FAR_LEFT) or self.ends[1] != FAR_RIGHT:
+            raise NotClosed
+        first = plus(bound, ONE) if self.counts and sign in (">", "<=") else bound
+        above = self._replace(ends=(first, FAR_RIGHT)).total(ONE)
+        return above if sign[0] == ">" else difference(ONE, above)
 
     def _generated(self, term: Node) -> Node:
         """A polynomial's Taylor coefficients, each times that moment."""
@@ -167,16 +177,22 @@ class LawAverager:
         """What is random, the nearest first. A generating function does not say."""
         heads = ((closer.sources[at].relation.sides[0], role) for at, role in reversed(self._roles))
         return [
-            key_of(head) if role == "law" else _argument(head) if role == "density" else ""
+            key_of(head) if role == "law" else _variable(head) if role == "density" else ""
             for head, role in heads
         ]
 
     def __call__(self, closer: Closer, statistic: Call) -> Node | None:
         script, variables = script_of(statistic), self.variables(closer)
         inner = closer.keeping({*closer.kept, *variables})
+        match statistic:
+            case Call("prob", (Relation((Name() as x, bound), ("<" | "<=" | ">" | ">=" as sign,)),)):
+                return self._mean(inner, x, script, (sign, inner.closed(bound)))
         return in_means(statistic, lambda term: self._mean(inner, term, script))
 
-    def _mean(self, closer: Closer, term: Node, script: Node | None) -> Node:
+    def _mean(
+        self, closer: Closer, term: Node, script: Node | None, tail: tuple[str, Node] | None = None
+    ) -> Node:
+        """With a `tail`, the probability that the term compares so with that bound."""
         if isinstance(term, Derivative):
             # Outside the average, a derivative also sees the jumps of what is averaged.
             return closer.closed(Derivative(Call("mean", (term.body,)), term.variable, term.order))
@@ -193,12 +209,15 @@ class LawAverager:
                 letters = [name for name in names(body) if name not in names(own)]
             else:
                 letters = [name for name in names(body) if name in (variable, variable.capitalize())]
-            if len(letters) == 1 and script in (None, Name(letters[0]), Name(name_of(head))):
+            if len(letters) == 1 and script in (None, Name(letters[0]), Name(subject(head) or "")):
                 closer.used[at] = None
                 laws = zip(reversed(self._roles), variables, strict=True)
                 named = {other.lower() for (_, kind), other in laws if kind == "law"}
                 self.has_a_rival |= role == "density" and variable.lower() in named
-                total = self._weight(closer, at, role, letters[0]).total(body)
+                weight = self._weight(closer, at, role, letters[0])
+                if tail and body != Name(letters[0]):
+                    raise NotClosed
+                total = weight.tail(*tail) if tail else weight.total(body)
                 # A parameter that is random too.
                 if set(names(total)) & set(variables):
                     raise NotClosed
@@ -244,7 +263,21 @@ class LawAverager:
         return Weight(variable, density, (low, high), counts)
 
 
+def value_taken(head: Node) -> Name | None:
+    """The k of P(K = k)."""
+    match head:
+        case Call("prob", (Relation((Name(), Name() as value), ("=",)),)):
+            return value
+    return None
+
+
+def _variable(head: Node) -> str:
+    return names(head)[0] if value_taken(head) else _argument(head)
+
+
 def _argument(head: Node) -> str:
-    """The x of p(x | a), or the n of p_n."""
+    """The x of p(x | a), the n of p_n, or the k of P(K = k)."""
+    if value := value_taken(head):
+        return value.name
     given = head.arguments if isinstance(head, Apply) else head.indices if isinstance(head, Indexed) else ()
     return next((name for each in given[:1] for name in names(each)), "")

@@ -12,7 +12,9 @@ from functools import lru_cache
 
 from ....model.reading.chains import Chain, is_statistic
 from ....model.reading.facts import Convention, Fact, FactIndex
+from ....model.reading.prose.descriptions import symbols_in
 from ....model.reading.prose.neutral import first_sentence, last_sentence
+from ....model.reading.sentences import own_sentence
 from ....notation.building import ONE, ZERO
 from ....notation.queries import is_asymptotic, is_call, name_of, parts
 from ....notation.tree import (
@@ -29,7 +31,7 @@ from ....notation.tree import (
 )
 from ....reasons import Because
 from ...obligations import Answer, Judgements, Posed
-from ..averages.laws import LawAverager, Role
+from ..averages.laws import LawAverager, Role, value_taken
 from ..averages.statistics import NamedStatistic, named_statistic
 from ..closing import Closer
 from ..judging import FITS, SECONDS, Comparison, answers, exactly
@@ -134,7 +136,7 @@ def _laws(index: FactIndex) -> list[tuple[int, Role, Fact | Convention]]:
             ):
                 if "generating function" in lead and "cumulant" not in lead:
                     found.append((chain.place, "generating", fact))
-                elif _DENSITY.search(lead):
+                elif _DENSITY.search(lead) or value_taken(left):
                     found.append((chain.place, "density", fact))
     place = 0
     for formula in index.formulas:
@@ -158,8 +160,18 @@ def _is_in_force(index: FactIndex, chain: Chain, place: int, role: Role, stated:
     return is_before and (role == "law" or len(sections) == 1 or chain.place - place <= 1)
 
 
+def _is_of_another(index: FactIndex, stated: Fact | Convention, chain: Chain) -> bool:
+    """Whether a step averages a letter that nothing ties to a generating function."""
+    assert isinstance(stated, Fact)
+    before = own_sentence(index.formulas, stated.chain.formula)[0]
+    tied = {name for at in before for name in symbols_in(index.formulas[at])}
+    tied |= {part.variable for part in parts(stated.chain.link(0)) if isinstance(part, Reduction)}
+    averaged = {name.lower() for part in parts(chain.link(0)) if is_statistic(part) for name in names(part)}
+    return bool(averaged) and not averaged & {name.lower() for name in tied}
+
+
 def _given(left: Node) -> str | None:
-    first = (*left.arguments, None)[0] if isinstance(left, Apply) else None
+    first = (*left.arguments, None)[0] if isinstance(left, Apply) else value_taken(left)
     first = left.indices[0] if isinstance(left, Indexed) and len(left.indices) == 1 else first
     return first.name if isinstance(first, Name) else None
 
@@ -200,10 +212,9 @@ def pose(index: FactIndex, chain: Chain, judged: Judgements) -> Posed | None:
     if not asked:
         return None
     statement, facts = statement_of(index, chain, asked, also=[each.relation for _, each in laws])
-    sources = [
-        Source((each.relation,), is_displayed=False, is_own=False, is_case=True, is_near=False)
-        for _, each in laws
-    ]
+    sources = [Source.apart(each.relation) for _, each in laws]
+    if any(role == "generating" and _is_of_another(index, each, chain) for role, each in laws):
+        statement = replace(statement, is_loose=True)
     roles: tuple[tuple[int, Role], ...] = tuple((len(facts) + at, role) for at, (role, _) in enumerate(laws))
     stated = index.table.stated({name for _, each in laws for name in each.symbols}, chain.place)
     said = frozenset((each.trait, each.name) for each in stated)

@@ -57,16 +57,13 @@ from ..limits import (
 )
 from ..points import Points, all_of
 from ..reasons import Expected, Mismatch
-from ..sources import Statement, statement_of, unsettled_links, words_of
+from ..sources import ROUGH, Statement, statement_of, unsettled_links, words_of
 from ..terms import SMALL, NotClosed, as_solution, is_decimal
 from ..values import is_dear
 from ..variables import Change, changes
 
 _EXPANDS = re.compile(r"expan[ds]|taylor|series|(?:first|second|third|next|linear|quadratic)[- ]order")
 _METHOD = re.compile(r"stirling|laplace|saddle|steepest|asymptotic|\btail")
-_ROUGH = re.compile(
-    r"rough|order of magnitude|prefactor|up to|crude|scal(?:es|ing)|estimate|logarithmic|heurist"
-)
 _AT_ZERO = re.compile(r"\b(?:values?|unperturbed|zeroth|uncoupled|limit|solutions?)\b")
 _MOST_LIMITS = 2
 _MOST_GUESSES = 6
@@ -286,7 +283,7 @@ class _Asymptote:
             return False
         if self._is_exponent:
             return False
-        if _ROUGH.search(words):
+        if ROUGH.search(words):
             return True
         if self._is_guess or self._operator == "sim":
             # Only a form that has its constants claims them.
