@@ -14,6 +14,7 @@ from typing import Any
 
 from ..checking.checker import Round
 from ..errors import EcoverifyError, defused
+from ..processes.garbage import collect_young
 from ..processes.guard import GuardedCall
 from ..processes.pool import Workers
 from ..report.places import local_name
@@ -179,6 +180,7 @@ def watch(options: Namespace) -> int:
                 if status == 2:
                     saves.widen()
                 print(f"{watched.fresh}{WAITING}", flush=True)
+            collect_young()
             names = [local_name(path) for path in saves.wait()]
             print(f"\n{time.strftime('%H:%M:%S')}  Saved: {', '.join(names[:5])}", flush=True)
     except KeyboardInterrupt:

@@ -12,7 +12,7 @@ from ..inputs.manuscript.files import SUFFIXES
 from ..inputs.manuscript.reader import read_contents
 from ..inputs.manuscript.roots import root_including
 from ..inputs.sources import Sources
-from ..processes.garbage import collecting_seldom
+from ..processes.garbage import collect_young, collecting_seldom
 from ..result.manuscripts import ManuscriptResult
 from ..running.last_verdicts import LastVerdict, last_verdicts
 from ..running.manuscripts import ManuscriptCheck
@@ -52,6 +52,7 @@ class OpenManuscripts:
             self._roots[path] = root_including(path, sources) or own
         return self._roots[path]
 
+    @collecting_seldom()
     def check(
         self, paths: Sequence[Path], sources: Sources, stop: Event, show: Callable[[Checked], object]
     ) -> None:
@@ -64,8 +65,8 @@ class OpenManuscripts:
                     self._check(root, sources, stop, show)
                 except EcoverifyError as error:
                     show(Checked(root, fault=str(error)))
+        collect_young()
 
-    @collecting_seldom()
     def _check(self, root: Path, sources: Sources, stop: Event, show: Callable[[Checked], object]) -> None:
         contents, revisions = read_contents(root, sources=sources), self._revisions[root]
         cached = last_verdicts(contents)

@@ -1,6 +1,7 @@
 """Speaks the Language Server Protocol over standard input and output."""
 
 import asyncio
+import gc
 import logging
 import re
 from concurrent.futures import ThreadPoolExecutor
@@ -147,6 +148,8 @@ def serve(jobs: int) -> None:
     server.feature(types.TEXT_DOCUMENT_HOVER)(_hover)
     quick = types.CodeActionOptions(code_action_kinds=[types.CodeActionKind.QuickFix])
     server.feature(types.TEXT_DOCUMENT_CODE_ACTION, quick)(_fixes)
+    # Half of what a full pass of the collector would look through is modules.
+    gc.freeze()
     try:
         server.start_io()
     finally:

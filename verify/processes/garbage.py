@@ -17,3 +17,11 @@ def collecting_seldom() -> Iterator[None]:
         yield
     finally:
         gc.set_threshold(*usual)
+
+
+def collect_young() -> None:
+    """Call it between the checks of a process that lives long.
+
+    What one leaves behind would otherwise be counted as old, and wait for a full pass, which is rare.
+    """
+    gc.collect(1)

@@ -11,8 +11,8 @@ from ..manuscripts.obligations import Obligation
 from ..manuscripts.rounds import Found
 from ..result.manuscripts import ManuscriptResult
 
-# Beyond the answers that one check needs, so many are kept for an edit that is undone.
-_SPARE_ANSWERS = 100
+# Beyond the answers that one check needs, so many are kept, for so many checks, for an edit that is undone.
+_SPARE_ANSWERS, _SPARE_CHECKS = 300, 16
 # A shorter paper is checked whole about as soon as any part of it, and so is one with more displays edited.
 _FEWEST_DISPLAYS, _MOST_EDITED = 20, 12
 _MOST_DEPENDENTS = 6
@@ -47,8 +47,9 @@ class Revisions:
         self.is_outdated: Callable[[], object] = lambda: False
         self.show: Callable[[ManuscriptResult], object] = lambda result: None
         self.marked: set[Identity] = set()
-        self._answers: dict[Obligation, Found] = {}
-        self._most_needed = 0
+        # Each with the number of the last check that needed it, the oldest first.
+        self._answers: dict[Obligation, tuple[Found, int]] = {}
+        self._checks = self._most_needed = 0
         # By each manuscript's main file.
         self._judged: dict[Path, set[Hashable]] = {}
         self._dependents: dict[Path, Mapping[Identity, set[Identity]]] = {}
@@ -59,15 +60,17 @@ class Revisions:
 
     def take(self, obligation: Obligation) -> Found | None:
         """The answer to it, if it is known. It is forgotten unless `keep` is given it again."""
-        return self._answers.pop(obligation, None)
+        return self._answers.pop(obligation, (None, 0))[0]
 
     def keep(self, answers: Mapping[Obligation, Found]) -> None:
         """Those that have gone unused for longest make room. What crashed is asked again."""
-        self._answers.update(each for each in answers.items() if not _has_crashed(each[1]))
-        self._most_needed = max(self._most_needed, len(answers))
-        surplus = len(self._answers) - self._most_needed - _SPARE_ANSWERS
-        for obligation in list(islice(self._answers, max(0, surplus))):
-            del self._answers[obligation]
+        self._checks, self._most_needed = self._checks + 1, max(self._most_needed, len(answers))
+        sound = ((key, found) for key, found in answers.items() if not _has_crashed(found))
+        self._answers.update((key, (found, self._checks)) for key, found in sound)
+        surplus = max(0, len(self._answers) - self._most_needed)
+        for rank, (obligation, (_, check)) in enumerate(list(islice(self._answers.items(), surplus))):
+            if surplus - rank > _SPARE_ANSWERS or self._checks - check > _SPARE_CHECKS:
+                del self._answers[obligation]
 
     def preview(self, contents: Contents, judge: Callable[[set[int]], ManuscriptResult | None]) -> None:
         """Show the edited displays, with the nearest that rested on them. A new slip does not wait for those.

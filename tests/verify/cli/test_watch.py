@@ -77,6 +77,17 @@ def test_only_the_display_that_was_edited_is_checked_again(watched):
     assert (done.status, [display["status"] for display in displays]) == (1, ["slip", "slip"])
 
 
+def test_the_edited_display_of_a_long_paper_is_reported_first(watched):
+    rows = (rf"Also \[ (z + {n})^2 = z^2 + {2 * n} z + {n * n} \]" for n in range(1, 22))
+    Path("paper.tex").write_text("\n".join(rows))
+    _, printed, _ = watched(
+        "paper.tex", lambda: edit("paper.tex", "+ 6 z", "+ 7 z"), lambda: edit("paper.tex", "+ 7 z", "+ 6 z")
+    )
+    slip, mended = (text.splitlines() for text in printed[1:])
+    assert slip[1] == slip[2] and slip[1].startswith("paper.tex:3: slip: the step holds with")
+    assert mended[1] == "paper.tex:3: holds" and mended[2].startswith("No slip found")
+
+
 def test_a_claim_is_checked_again_when_anything_that_it_rests_on_changes(watched, claim_file):
     Path("paper.tex").write_text(PAPER.replace("\\input{part}", ""))
     Path("level.py").write_text("K = 1")

@@ -214,3 +214,14 @@ def test_neovim_shows_a_slip_and_applies_its_fix(tmp_path):
     )
     assert done.stdout == "3", done.stderr
     assert (tmp_path / "notes.md").read_text("utf-8") == f"é 𝜎 $${RIGHT}$$\n"
+
+
+def test_the_first_marks_of_a_long_paper_keep_those_that_still_stand(client, tmp_path):
+    path = tmp_path / "long.md"
+    text = "\n".join(f"Also $$(z + {n})^2 = z^2 + {2 * n} z + {n * n}$$\n" for n in range(1, 22))
+    text = text.replace("+ 6 z", "+ 7 z") + "\n$$a = \\frac{$$"
+    assert len(client.marks(path, text)) == 2
+    both = client.marks(path, text := text.replace("+ 30 z", "+ 60 z"))
+    assert [mark["range"]["start"]["line"] for mark in both] == [4, 28, 42]
+    assert "holds" in client.hover(path, 20)
+    assert client.marks(path, text.replace("+ 7 z", "+ 6 z")) == both[1:]

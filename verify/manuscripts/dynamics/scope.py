@@ -30,8 +30,12 @@ from ...notation.tree import (
     Reduction,
     Relation,
     Sum,
+    children,
+    kept_on_node,
+    kept_under,
     mapped,
     names,
+    reachable,
     terms_of,
 )
 from .exact.matrices import determinant, is_square, shifted, trace, worked
@@ -52,6 +56,13 @@ _MODELS = 4
 ARBITRARY = "?"
 
 UNWORKABLE = (Intractable, NotationError, RecursionError)
+
+
+@kept_on_node
+def _is_elementary(node: Node) -> bool:
+    is_known = isinstance(node, Call) and node.function in FUNCTIONS
+    is_arithmetic = isinstance(node, Number | Name | Sum | Product | Power)
+    return (is_known or is_arithmetic) and all(map(_is_elementary, children(node)))
 
 
 class Case(NamedTuple):
@@ -94,11 +105,14 @@ class Scope:
         return [model for model in reversed(self.models) if name in model.variables]
 
     def is_parameter(self, name: str) -> bool:
-        own = [Name(each) for model in self.models for each in model.flow.parameters]
-        return name in self.known.reached(*own)
+        own = {each for model in self.models for each in model.flow.parameters}
+        defined = [each for each in own if each in self.known.values or each in self.known.roots]
+        return name in own or name in reachable(defined, self.known.uses)
 
     def coordinate(self, name: str) -> tuple[FlowModel, str, str] | None:
         """The model, variable and mark of a name such as x_star."""
+        if "_" not in name:
+            return None
         marked = ((model, model.coordinate_of(name)) for model in reversed(self.models))
         found = next(((model, *own) for model, own in marked if own), None)
         if found and self.is_parameter(name) and not any(model.parent for model in self.models):
@@ -130,10 +144,18 @@ class Scope:
             case Sum() | Product() | Power() | Call() if (
                 not isinstance(node, Call) or node.function in FUNCTIONS
             ):
+                if _is_elementary(node) and all(map(self._is_itself, names(node))):
+                    # A model's rates are asked for at every line.
+                    return kept_under(node, Scope, lambda: worked(mapped(node, self._operand)))
                 return worked(mapped(node, self._operand))
             case Matrix():
                 return mapped(node, self.resolved)
         raise Intractable
+
+    def _is_itself(self, name: str) -> bool:
+        """Whether `resolved` is sure to leave it as it is."""
+        is_special = name in self.matrices or name in ("e", "i")
+        return not is_special and (name in self.known.values or not self.coordinate(name))
 
     def _operand(self, node: Node) -> Node:
         is_matrix = isinstance(node, Name) and node.name in self.matrices.keys() - self.known.values.keys()

@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
-from functools import lru_cache
 from typing import Any
 
 from ...claim import StatedModel
@@ -16,7 +15,7 @@ from ...model.reading.chains import Chain
 from ...model.reading.facts import FactIndex
 from ...model.stated.equations import ModelEquations
 from ...notation.queries import parts, rewritten
-from ...notation.tree import Indexed, Name, Node
+from ...notation.tree import Indexed, Name, Node, kept_on_node
 from .closing import Closer, key_of
 from .sources import Source, Statement
 
@@ -74,7 +73,7 @@ class SpokenModel:
         )
 
 
-@lru_cache(maxsize=32)
+@kept_on_node
 def _readings(model: FoundModel) -> tuple[ModelEquations, ...]:
     from ...model.stated.reading import read_model
 

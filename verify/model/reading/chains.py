@@ -1,10 +1,10 @@
 """Reads each formula of a manuscript as chains of relations, with its neighbours settling the notation."""
 
 import re
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any
 
 from ...errors import NotationError
@@ -34,6 +34,7 @@ from .prose.cues import Cues, cues_of
 _BLOCK = 25
 # For how many displays something that is said in passing counts.
 NEAR = 12
+_SPARE_READINGS = 200
 _RELATES = re.compile(r"[=<>≤≥∈≡≪≫→≈]|eq|\\(?:le|ge|in|sim|approx|ll|gg|to(?![a-zA-Z])|rightarrow)")
 _STATISTICS = ("mean", "var", "cov", "corr", "std", "skew", "prob", "median", "mode", "density", "cdf")
 
@@ -139,6 +140,8 @@ def bounds_a_symbol(step: Relation) -> bool:
 
 
 def chains_of(formulas: Sequence[Formula], contexts: Sequence["HashedContext"]) -> list[Chain]:
+    if len(_READ[0]) > len(formulas) + _SPARE_READINGS:
+        _READ.appendleft({})
     chains: list[Chain] = []
     place = 0
     for at, (formula, cues, context) in enumerate(zip(formulas, cues_of(formulas), contexts, strict=True)):
@@ -204,8 +207,19 @@ def _overruled(context: Context, declared: Mapping[str, str]) -> Context:
     )
 
 
-@lru_cache(maxsize=4096)
+# What has been read lately, and before that. An edit may change the context of many displays, and trees are
+# large, so no more are kept than about two readings of a manuscript need.
+_READ: deque[dict[tuple[str, HashedContext], list[Statement]]] = deque([{}, {}], maxlen=2)
+
+
 def statements_in(text: str, known: HashedContext) -> list[Statement]:
+    recent, older = _READ
+    if (key := (text, known)) not in recent:
+        recent[key] = older.pop(key) if key in older else _statements(text, known)
+    return recent[key]
+
+
+def _statements(text: str, known: HashedContext) -> list[Statement]:
     try:
         return read_display(text, known.context)
     except Exception as error:  # One display must never stop the others.

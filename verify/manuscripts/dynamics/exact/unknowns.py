@@ -15,6 +15,7 @@ from ....notation.tree import (
     Sum,
     children,
     kept_on_node,
+    kept_under,
     names,
     reachable,
     substituted,
@@ -51,7 +52,9 @@ def product(*factors: Node) -> Node:
 
 def slope(node: Node, name: str) -> Node:
     """The partial derivative."""
-    return bounded(unfolded(Derivative(node, Name(name)))) if name in names(node) else ZERO
+    if name not in names(node):
+        return ZERO
+    return bounded(kept_under(node, (slope, name), lambda: unfolded(Derivative(node, Name(name)))))
 
 
 @dataclass(frozen=True)
@@ -148,6 +151,9 @@ class Unknowns:
         return Equations(tuple(unknowns), tuple(self.expanded(zero, keep=keep) for zero in zeros))
 
 
+_text = kept_on_node(to_text)
+
+
 def _digest(trees: Iterable[Node]) -> str:
     """The same for the same trees, so that an unknown that is met twice is solved for once."""
-    return f"{crc32(' '.join(map(to_text, trees)).encode()):x}"
+    return f"{crc32(' '.join(map(_text, trees)).encode()):x}"

@@ -8,7 +8,6 @@ an order parameter that is its own average.
 
 import re
 from dataclasses import dataclass, replace
-from functools import lru_cache
 
 from ....model.reading.chains import Chain, is_statistic
 from ....model.reading.facts import Convention, Fact, FactIndex
@@ -27,6 +26,7 @@ from ....notation.tree import (
     Node,
     Reduction,
     Relation,
+    kept_on_node,
     names,
 )
 from ....reasons import Because
@@ -116,7 +116,7 @@ class LawAverage:
         )
 
 
-@lru_cache(maxsize=2)
+@kept_on_node
 def _laws(index: FactIndex) -> list[tuple[int, Role, Fact | Convention]]:
     """Each with the number of displays before it."""
     found: list[tuple[int, Role, Fact | Convention]] = []
