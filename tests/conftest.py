@@ -34,6 +34,14 @@ def private_cache(tmp_path_factory, monkeypatch):
     monkeypatch.setenv("ECOVERIFY_CACHE", str(tmp_path_factory.mktemp("cache")))
 
 
+@pytest.fixture(scope="session", autouse=True)
+def standing_workers():
+    """A worker for manuscripts takes longer to start than most tests' papers take to check."""
+    from ecoverify.verify.processes.pool import STANDING
+
+    STANDING.add("manuscripts")
+
+
 @pytest.fixture(scope="session")
 def least_distance():
     """The equilibrium of one consumer-resource community, by NNLS."""

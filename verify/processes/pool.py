@@ -19,7 +19,7 @@ from .worker import GRACE_SECONDS, Worker, surroundings
 
 _FEWEST_SPARE = 8
 
-# A worker whose home names one of these outlives its pool.
+# A worker whose home names one of these outlives its pool. If its home is one, it serves in any folder.
 STANDING: set[str] = set()
 _spare: list[Worker] = []
 _spare_lock = threading.Lock()
@@ -44,7 +44,11 @@ atexit.register(dismiss, lambda worker: True)
 def _hire(home: Hashable, task: Work) -> Worker:
     """An idle worker of this home, or else a new one."""
     here = surroundings()
-    dismiss(lambda worker: worker.home == home and (worker.surroundings != here or worker.has_ended()))
+
+    def is_unfit(worker: Worker) -> bool:
+        return (worker.surroundings != here and home not in STANDING) or worker.has_ended()
+
+    dismiss(lambda worker: worker.home == home and is_unfit(worker))
     with _spare_lock:
         if worker := next((worker for worker in reversed(_spare) if worker.home == home), None):
             _spare.remove(worker)
