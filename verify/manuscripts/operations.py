@@ -31,6 +31,7 @@ from ..notation.tree import (
     substituted,
 )
 from ..reasons import Plain
+from .circles import is_a_theorem
 
 _STATIONARY = phrase(
     r"first.order conditions?|FOCs?|(?:optimality|stationarity|saddle.point) (?:conditions?|equations?)"
@@ -50,7 +51,6 @@ _QUALIFIED = phrase(
     r"|enough|suffic\w*|induct\w*|modif\w*|new|plus|minus|negative|times|average|part"
 )
 _MOST_WORDS = 8
-_THEOREM = re.compile(r"th(?:eo)?r?e?m|lem|prop(?!ert)|cor|claim|restatable", re.IGNORECASE)
 _EQUAL = ("=", "propto")
 _ORDERS = ("<", "<=", ">", ">=")
 _LABELLED = re.compile(r"(.+)_(\d|[a-z])")
@@ -162,20 +162,15 @@ def _polynomial(step: Relation) -> Iterator[Proposal]:
             yield Proposal(Convention(power, Plain.QUOTED(power), False), (power,), exact=False)
 
 
-def _is_a_theorem(index: FactIndex, chain: Chain) -> bool:
-    is_enclosed = any(map(_THEOREM.match, index.formulas[chain.formula].environments))
-    return chain.cues.announced or (is_enclosed and not chain.is_worded_as_definition)
-
-
 def _restatements(index: FactIndex, chain: Chain) -> Iterator[Proposal]:
     """For a theorem, what proofs give for its left side in the same letters, up to the next such theorem."""
     head, claim = chain.link(0).sides
-    if not _is_a_theorem(index, chain) or chain.link(0).operators[0] not in _EQUAL:
+    if not is_a_theorem(index, chain) or chain.link(0).operators[0] not in _EQUAL:
         return
     for other in index.chains[chain.number + 1 :]:
         if other.relation is None or other.relation.sides[0] != head:
             continue
-        if _is_a_theorem(index, other):
+        if is_a_theorem(index, other):
             return
         last = len(list(takewhile(_EQUAL.__contains__, other.relation.operators)))
         value, cues = other.relation.sides[last], other.cues

@@ -19,6 +19,7 @@ class Given(Because):
     ASSUMED = "It is assumed."
     CONDITION = "It is a condition."
     TO_BE_SOLVED = "It is an equation to be solved, or a condition."
+    REPEATS = "It repeats line {}, which is given."
     NO_RELATION = "It states no relation."
     BY_COMMENT = 'A comment says "{}".'
 
@@ -33,6 +34,7 @@ class Held(Because):
 class Open(Because):
     RESTS_ON_A_SLIP = "It rests on line {}, which has a slip."
     REPEATS = "It repeats line {}, which was not confirmed."
+    CIRCULAR = "It agrees with {}, which may rest on it."
     DISAGREES_WITH_A_SLIP = "It disagrees with line {}, which has a slip."
     CARRIES_A_SLIP = "It follows from line {}, which has a slip. {}"
     CONTRADICTED = "It follows from {}, and yet the simulation disagrees. {}"

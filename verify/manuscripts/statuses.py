@@ -13,7 +13,9 @@ from ..model.reading.chains import Chain, bounds_a_symbol, is_quantity, subject
 from ..model.reading.facts import Convention, Fact, FactIndex
 from ..notation.queries import parts
 from ..notation.tree import Constant, Number, Relation, Unread
-from ..reasons import Reason
+from ..reasons import Detailed, Reason
+from ..result.manuscripts import StepStatus
+from .circles import is_a_later_result, is_the_aim, only_repeats
 from .obligations import Answered, Judgement, Judgements
 from .reasons import Blame, Given, Held, Open
 
@@ -117,8 +119,8 @@ class _Link(NamedTuple):
             return Judgement("open", unfinished.answer.reason, unfinished)
         for found in answers:
             if found.answer.verdict == "confirmed" and not found.answer.looks_ahead:
-                hollow = self._hollow(step, found.used)
-                return Judgement("open" if hollow else "holds", hollow or _why_it_holds(found), found)
+                status, reason = self._hollow(step, found) or ("holds", _why_it_holds(found))
+                return Judgement(status, reason, found)
         results = [each for each in answers if each.answer.is_result]
         if found := next((each for each in results if each.answer.verdict == "refuted"), first("refuted")):
             return self._blamed(found)
@@ -140,14 +142,28 @@ class _Link(NamedTuple):
     def _links_of(self, fact: Fact) -> Sequence[Judgement]:
         return self.judged.get(fact.chain, [])[fact.first : fact.last]
 
-    def _hollow(self, step: Relation, used: Sequence[Fact]) -> Reason | None:
-        """Why following from these confirms nothing: one is a false identity, or the step only repeats it."""
+    def _hollow(self, step: Relation, found: Answered) -> tuple[StepStatus, Reason] | None:
+        """The status of a step whose premises confirm nothing: one is wrong, or is what it has to show."""
+        # A check that gives its own reason has computed the step, or has traced its derivation.
+        is_inferred, used = found.answer.reason is None, found.used
         for fact in used:
             statuses = [each.status for each in self._links_of(fact)]
-            if "slip" in statuses and not is_quantity(fact.relation.sides[0]):
-                return Open.RESTS_ON_A_SLIP(LinkOf(fact.chain, fact.first + statuses.index("slip")))
+            last = LinkOf(fact.chain, fact.last - 1)
+            if "slip" in statuses and (is_inferred or not is_quantity(fact.relation.sides[0])):
+                return "open", Open.RESTS_ON_A_SLIP(LinkOf(fact.chain, fact.first + statuses.index("slip")))
+            for reason in (each.reason for each in self._links_of(fact) if is_inferred):
+                if isinstance(reason, Detailed) and reason.kind is Open.RESTS_ON_A_SLIP:
+                    return "open", reason
             if fact.relation == step and statuses[-1:] in (["slip"], ["open"]):
-                return Open.REPEATS(LinkOf(fact.chain, fact.last - 1))
+                return "open", Open.REPEATS(last)
+            if not is_inferred or statuses[-1:] == ["holds"]:
+                continue
+            if is_the_aim(self.facts, fact, self.chain) or is_a_later_result(fact, self.chain):
+                return "open", Open.CIRCULAR(fact)
+            is_alone = not any(each.is_equation for each in used if each is not fact)
+            if statuses and is_alone and only_repeats(self.facts, fact, self.chain, step):
+                is_given = statuses[-1] == "given"
+                return ("given", Given.REPEATS(last)) if is_given else ("open", Open.REPEATS(last))
         return None
 
     def _blamed(self, found: Answered) -> Judgement:

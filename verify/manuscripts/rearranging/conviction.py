@@ -13,9 +13,9 @@ from ...evaluation.balls.scalars import size as magnitude
 from ...model.reading.chains import subject
 from ...notation.building import ZERO
 from ...notation.queries import SYMBOLS, parts, rewritten
-from ...notation.tree import Name, Node, Relation, names, replaced, substituted
+from ...notation.tree import Name, Relation, names, replaced, substituted
 from ...reasons import Because
-from ...steps.structure.cancelling import cancelled
+from ...steps.structure.cancelling import are_alike
 from ..expected.algebra import tidied
 from ..expected.reasons import Computed
 from ..expected.terms import NotClosed, is_decimal
@@ -102,7 +102,7 @@ def _edits(attempt: Attempt, candidates: Sequence[moves.Move], variety: Variety)
         with suppress(NotClosed):
             flat = attempt.atoms.equation(edited)
             mends = names(flat) and variety.implies(attempt.as_tested(edited))
-            if mends and not (variety.plan and _are_alike(*flat.sides)) and not variety.has_a_zero(flat):
+            if mends and not (variety.plan and are_alike(*flat.sides)) and not variety.has_a_zero(flat):
                 return realised(attempt.step, [move])
     return []
 
@@ -126,15 +126,13 @@ def _is_meant(attempt: Attempt, needed: Sequence[Equation], edits: list[Edit]) -
     if attempt.is_ordered(needed) and (not is_telling or _guess(needed)):
         return True
     side = 0 if mended.sides[1] == ZERO else 1
-    is_a_copy = any(
-        _are_alike(mended.sides[side], each.flat.sides[side]) for each in needed if not each.guess
-    )
+    is_a_copy = any(are_alike(mended.sides[side], each.flat.sides[side]) for each in needed if not each.guess)
     if is_a_copy and not attempt.at and (attempt.pool.turns or _guess(needed) or not _is_cited(needed)):
         return True
     is_overall_meant = question.cues.approximates and is_telling and not _is_cited(needed)
     question = replace(question, cues=replace(question.cues, approximates=is_overall_meant))
     premises, restates = [each.written for each in needed], bool(needed or attempt.flow)
-    is_a_symmetry = not restates and _are_alike(*mended.sides)
+    is_a_symmetry = not restates and are_alike(*mended.sides)
     case = Mended(question, attempt.at, step, premises, edits, restates, miscopied=not is_telling)
     return is_a_symmetry or bool(EDIT_EXEMPTIONS.first(case))
 
@@ -215,8 +213,3 @@ def _refuted(
                 rivals=used,
             )
     return None
-
-
-def _are_alike(left: Node, right: Node) -> bool:
-    """Whether they are written alike, but for the order of terms and factors."""
-    return len(set(cancelled(Relation((left, right), ("=",)), frozenset()).sides)) == 1

@@ -135,3 +135,8 @@ def _without_common(
         return kept
 
     return (rest(first), rest(second)) if common else None
+
+
+def are_alike(left: Node, right: Node) -> bool:
+    """Whether they are written alike, but for the order of terms and factors."""
+    return len(set(cancelled(Relation((left, right), ("=",)), frozenset()).sides)) == 1
