@@ -15,6 +15,7 @@ from ..notation.tree import (
     Sum,
     children,
     integer,
+    names,
     product_of,
     sum_of,
     walk,
@@ -46,6 +47,8 @@ def miscopies(places: Sequence[Site], sources: Sequence[Node]) -> Iterator[Move]
     terms = dict.fromkeys(term for part in pool if isinstance(part, Sum) for _, term in part.terms)
     lost = {"factor": letters[:_MOST_PIECES], "term": list(terms)[:_MOST_PIECES]}
     for gap in gaps(places, (), ()):
+        if gap.kind == "term" and isinstance(gap.site.node, Name | Sum) and names(gap.site.node):
+            yield from (gap.filled(Insertion(0.3, copy(ONE)), sign) for sign in (1, -1))
         if gap.kind == "factor" or isinstance(gap.site.node, Sum) or len(gap.site.path) == 1:
             yield from (
                 gap.filled(Insertion(0.3, copy(node)), sign) for node in lost[gap.kind] for sign in (1, -1)

@@ -59,6 +59,7 @@ def common_restorations(site: Site) -> Iterator[Move]:
             yield rewrite(replace(function, primes=-1), "power", 0.2)
     if is_exponent and names(node) and not (isinstance(parent, Power) and isinstance(parent.base, Constant)):
         yield from (rewrite(shifted(node, step), "power", 0.2) for step in (1, -1))
+        yield rewrite(Product(((1, integer(1)), (-1, node))), "power", 0.5)
     if not site.free or node == integer(1):
         return
     if not isinstance(node, Power | Number):

@@ -156,7 +156,9 @@ class _Decision:
         else:
             # Sides that agree only where a common factor vanishes do not hold in part.
             partly = not all(vanishes(finding) for each in trials for finding in each.held)
-            trial = failed[doubted.index(None)]
+            sure = [each for each, doubt in zip(failed, doubted, strict=True) if not doubt]
+            # An edit that mends it may need the matrices to have their stated size or symmetry.
+            trial = next((each for each in sure[::-1] if _is_as_stated(each.plan.options)), sure[0])
             outcome = outcomes.of_failure(trial, self.conditions, partly=partly)
         self.decisive = trial
         return outcomes.annotated(outcome, trial, self.positions)
@@ -168,6 +170,10 @@ class _Decision:
                 yield self._trial(options, roles)
         if first.failed:
             yield from after_dividing(first, self._trial)
+
+
+def _is_as_stated(options: Options) -> bool:
+    return options.supported and bool(options.symmetric or options.size)
 
 
 def _whole_matrices(decision: _Decision) -> frozenset[str]:

@@ -42,6 +42,8 @@ from .verdicts.confirmation import is_idle
 _REPAIRED = ("=", "~", "propto")
 # Work, in nodes evaluated, for screening the edits of one step.
 _WORK = 200_000
+# Confirming an edit may take so many times the work of refuting the step.
+_CONFIRMING = 6
 # So many pieces are tried wherever one may have been lost. Another has to close the gap to this share.
 _PIECES, _SAME = 14, 1e-9
 # How much less simple than the best repair an alternative may be.
@@ -69,10 +71,13 @@ def repairs(
         return []
 
     def mended(edited: Relation) -> Trial | None:
+        # Few edits pass the screen, and those that do are judged at more points than a step that fails.
+        budget.most = max(budget.most, min(budget.work + _CONFIRMING * judged, most_in_all))
         outcome, trial = decide_link(edited, premises, setting, budget)
         return trial if outcome.fits else None
 
     _, trial = decide_link(step, premises, setting, budget)
+    judged, most_in_all = budget.work, budget.most + _CONFIRMING * budget.work
     return confirmed_edits(step, premises, trial, mended, most, among) if trial else []
 
 

@@ -233,12 +233,8 @@ def _pose(index: FactIndex, chain: Chain, judged: Judgements) -> Posed | None:
         if index.formulas[fact.chain.formula].section < section and not symbols(value.forms[-1])
     )
     for at, left, fact in lefts:
-        is_set = (
-            cues.solves
-            or cues.approximates
-            or chain.is_worded_as_definition
-            or (cues.changes_case and not fact)
-        )
+        is_set = cues.solves or cues.approximates or (chain.is_worded_as_definition if fact else cues.departs)
+        is_set = is_set or chain.statement.defines
         is_meant = cues.denies or cues.unusual or (at == 0 and is_set)
         tried.append(
             Sides(at, chain.link(at), left, fact and len(premises), None if is_meant else since, stale)

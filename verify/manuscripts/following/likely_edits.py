@@ -12,7 +12,8 @@ from ...edits.moves import Move
 from ...edits.neighbours import cost_of
 from ...edits.omissions import Insertion, gaps
 from ...edits.restorations import common_restorations, of_matrices
-from ...model.reading.chains import is_statistic, subject
+from ...model.reading.chains import is_statistic, subject, symbols
+from ...model.reading.prose.cues import Cues
 from ...notation.tree import (
     Apply,
     At,
@@ -40,6 +41,24 @@ TINY = 12
 
 def size(step: Node) -> int:
     return sum(1 for _ in walk(step))
+
+
+def takes_work(step: Relation, equations: Sequence[Relation], cues: Cues) -> bool:
+    """Whether a step combines equations, or is more than a new form of the value that one gives.
+
+    An author may vary a formula on purpose. What takes work is not one edit from the truth by design, so a
+    loose word does not excuse it. An equation with a number for its right side may still be one to solve.
+    """
+    left, right = step.sides
+    if cues.solves and not symbols(right):
+        return False
+    return len(equations) > 1 or (not cues.defines and any(each.sides[0] != left for each in equations))
+
+
+def outlasts_its_case(premise: Relation, among: Sequence[Relation]) -> bool:
+    """Whether it is a formula that is one of several premises, which would hardly fit by chance."""
+    right = premise.sides[-1]
+    return len(among) > 1 and bool(symbols(right)) and subject(right) is None
 
 
 def likely_slips(

@@ -9,13 +9,22 @@ from ...edits.miscopies import miscopies
 from ...edits.moves import Move, sites
 from ...edits.neighbours import Edit, derived, realised
 from ...evaluation.balls.scalars import Lack
-from ...model.reading.chains import is_quantity, subject, symbols
+from ...model.reading.chains import is_quantity, is_range, subject, symbols
 from ...notation.tree import Apply, Law, Node, Relation, Unread, integer, names, replaced
 from ...steps import Outcome, repairs
 from ...steps.reasons import Why
 from ...steps.structure.cancelling import cancelled
 from .exemptions import EDIT_EXEMPTIONS, STEP_EXEMPTIONS, Failed, Mended
-from .likely_edits import dropped_terms, in_order, likely_slips, miscopied, misprints, size
+from .likely_edits import (
+    dropped_terms,
+    in_order,
+    likely_slips,
+    miscopied,
+    misprints,
+    outlasts_its_case,
+    size,
+    takes_work,
+)
 from .links import Failure, Link
 from .mismatch import is_excused, is_true_in_some_sense, mismatched
 from .question import Ground, LinkResult
@@ -28,6 +37,8 @@ _MOST_ONE_SIDED = 3
 _MOST_SOLUTIONS = 80
 _SHORT, _MOST_NODES = 30, 160
 _SHORT_SEARCH, _LONG_SEARCH = 20_000, 300_000
+# These exemptions say no more of a premise than that it is far away.
+_FAR = ("distant-value", "ended-case")
 _NEUTRAL = (integer(0), integer(1))
 
 Moves = Callable[[Relation], list[Move]]
@@ -60,13 +71,24 @@ def _slips(link: Link) -> Iterator[LinkResult | None]:
 
 
 def _may_be_slip(
-    link: Link, step: Relation, ground: Ground, outcome: Outcome, continues: bool = True
+    link: Link, trial: Try, outcome: Outcome, ground: Ground | None = None, *, solves: bool = False
 ) -> bool:
     """Whether a failure is worth a search for an edit. One under a replaced premise never is."""
-    is_candidate = step.operators == ("=",) and ground != "earlier"
-    return is_candidate and not STEP_EXEMPTIONS.first(
-        Failed(link.question, link.at, step, ground, outcome, continues=continues)
-    )
+    ground = ground or trial.attempt.ground
+    if trial.step.operators != ("=",) or ground == "earlier":
+        return False
+    continues, worked = trial.continues or solves, _takes_work(link, trial.finding(outcome))
+    case = Failed(link.question, link.at, trial.step, ground, outcome, continues=continues, worked=worked)
+    return not STEP_EXEMPTIONS.first(case)
+
+
+def _equations(link: Link, found: LinkResult) -> dict[int, Relation]:
+    used = {at: link.question.premises[at][0].relation for at in found.used}
+    return {at: each for at, each in used.items() if not is_range(each)}
+
+
+def _takes_work(link: Link, found: LinkResult) -> bool:
+    return takes_work(next(iter(link.steps)), [*_equations(link, found).values()], link.question.cues)
 
 
 def _suspects(link: Link, *, miscopied: bool = False) -> list[Failure]:
@@ -76,7 +98,7 @@ def _suspects(link: Link, *, miscopied: bool = False) -> list[Failure]:
         trial, form, outcome = failure
         if miscopied and not _may_be_a_copy(link, failure):
             continue
-        if outcome.differs and _may_be_slip(link, trial.step, trial.attempt.ground, outcome, trial.continues):
+        if outcome.differs and _may_be_slip(link, trial, outcome):
             distinct.setdefault((form, frozenset(trial.premises[n] for n in outcome.used)), failure)
     ranked = sorted(distinct.values(), key=lambda each: (_unexplained(each), bool(each.outcome.used)))
     if miscopied:
@@ -84,7 +106,11 @@ def _suspects(link: Link, *, miscopied: bool = False) -> list[Failure]:
     # With no premises and the same symbols on both sides, each reading is worth a look.
     plain = sum(not (each.outcome.one_sided or each.trial.premises) for each in ranked)
     near = [each for each in ranked if _unexplained(each) <= _MOST_ONE_SIDED]
-    return near[: min(max(plain, _MOST_SUSPECTS), 3 * _MOST_SUSPECTS)]
+    chosen = near[: min(max(plain, _MOST_SUSPECTS), 3 * _MOST_SUSPECTS)]
+    # So is the one that puts most into the step, in the least likely reading that it was tried in.
+    closed = (each for each in near[::-1] if not each.outcome.one_sided)
+    fullest = max(closed, key=lambda each: len(each.outcome.used), default=None)
+    return chosen if fullest is None or fullest in chosen else [*chosen, fullest]
 
 
 def _may_be_a_copy(link: Link, failure: Failure) -> bool:
@@ -105,7 +131,8 @@ def _unexplained(failure: Failure) -> int:
 
 def _mended(link: Link, failure: Failure) -> LinkResult | None:
     trial, form, outcome = failure
-    trial = trial.bearing_on(trial.step)
+    stated, trial = trial.finding(outcome).used, trial.bearing_on(trial.step)
+    outcome = replace(outcome, used=tuple(at for at, each in enumerate(trial.positions) if each in stated))
     step, premises, matrices = trial.step, trial.premises, link.question.matrices
     shared = [name for name in names(step.sides[0]) if name in names(step.sides[1])]
     ordered = _not_commuting(link, trial)
@@ -121,9 +148,8 @@ def _mended(link: Link, failure: Failure) -> LinkResult | None:
     setting = replace(link.setting(), work=_SHORT_SEARCH) if _unexplained(failure) else link.setting(trial)
     if link.at and trial.attempt.ground == "identity" and not outcome.one_sided:
         setting = replace(setting, work=_LONG_SEARCH)
-    if not _unexplained(failure):
-        # The search judges the step again, and then each edit that may mend it.
-        setting = replace(setting, work=max(setting.work, 4 * outcome.work))
+    # The search judges the step again.
+    setting = replace(setting, work=setting.work + outcome.work)
     mended = repairs(form, premises, setting, most=4, among=moves(form))
     # A wrong term may happen to equal one on the other side, and so have been cancelled.
     if not mended and form != step and (size(step) <= _SHORT or any(side in _NEUTRAL for side in form.sides)):
@@ -132,7 +158,7 @@ def _mended(link: Link, failure: Failure) -> LinkResult | None:
         return None
     mending = link.decided(mended[0].relation, premises)
     whole = link.decided(step, premises)
-    if whole.fits or not _may_be_slip(link, step, trial.attempt.ground, whole, trial.continues):
+    if whole.fits or not _may_be_slip(link, trial, whole):
         return None
     edits = _as_written(step, mended, moves, matrices)
     for side in (1, 0) if whole.differs else ():
@@ -166,8 +192,7 @@ def _miscopied(link: Link, failure: Failure) -> LinkResult | None:
     step = failure.trial.step
     trial = failure.trial.bearing_on(step)
     whole = link.decided(step, trial.premises, trial)
-    ground, continues = trial.attempt.ground, trial.continues
-    if not whole.differs or not _may_be_slip(link, step, ground, whole, continues):
+    if not whole.differs or not _may_be_slip(link, trial, whole):
         return None
     used = [trial.premises[at] for at in whole.used]
     # What a step is about is not miscopied.
@@ -179,10 +204,11 @@ def _miscopied(link: Link, failure: Failure) -> LinkResult | None:
     within = [site.path for site in places if isinstance(site.node, Apply)]
     places = [site for site in places if not any(site.path[: len(p)] == p != site.path for p in within)]
     among = in_order(step, miscopies(places, [*step.sides, *used]))
-    if not (link.at or trial.substituted):
+    is_determined = _takes_work(link, trial.finding(whole)) and not whole.one_sided
+    if not (link.at or trial.substituted or is_determined):
         # With no earlier form of the step, a term more or less is most often a misfit of the premises.
         among = [move for move in among if move.kind != "term"]
-    setting = replace(link.setting(trial), work=_SHORT_SEARCH + 4 * min(whole.work, _SHORT_SEARCH))
+    setting = replace(link.setting(trial), work=_SHORT_SEARCH + 4 * whole.work)
     edits = repairs(step, trial.premises, setting, most=2, among=among)
     if not edits:
         return None
@@ -207,7 +233,7 @@ def _valueless(link: Link) -> LinkResult | None:
             edited = replaced(step, move.site.path, move.node)
             if not link.is_spent and link.decided(edited, trial.premises).verdict == "holds":
                 failed = replace(outcome, reason=Refuted.NO_VALUE(outcome.reason), differs=True)
-                if not _may_be_slip(link, step, "identity", failed):
+                if not _may_be_slip(link, trial, failed, "identity"):
                     return None
                 link.failures += [each._replace(outcome=failed) for each in link.failures[:1]]
                 return _accused(link, trial, failed, realised(step, [move]))
@@ -269,8 +295,14 @@ def _accused(
         return None
     found, question = trial.finding(outcome), link.question
     restates = bool(question.cited.intersection(found.used)) or trial.attempt.ground == "derived"
-    mended = Mended(question, link.at, trial.step, trial.premises, edits, restates, **found_out)
-    of_premises = (exemption for at, exemption in question.exempt if at in found.used)
+    worked = _takes_work(link, found)
+    mended = Mended(question, link.at, trial.step, trial.premises, edits, restates, worked, **found_out)
+    used = _equations(link, found)
+    of_premises = (
+        exemption
+        for at, exemption in question.exempt
+        if at in used and not (exemption.name in _FAR and outlasts_its_case(used[at], [*used.values()]))
+    )
     if exemption := next(of_premises, None) or EDIT_EXEMPTIONS.first(mended):
         link.exemption = link.exemption or exemption
         return None
@@ -295,7 +327,7 @@ def _is_another_root(link: Link, trial: Try, outcome: Outcome) -> bool:
 def _mended_solution(link: Link, trial: Try) -> LinkResult | None:
     """A solution that does not meet its equation, such as a root with a wrong sign under it."""
     step, outcome = trial.step, link.solving(trial, trial.step)
-    if outcome.verdict != "fails" or not _may_be_slip(link, step, trial.attempt.ground, outcome):
+    if outcome.verdict != "fails" or not _may_be_slip(link, trial, outcome, solves=True):
         return None
     if len(set(names(trial.premises[0])) ^ set(names(step))) > _MOST_ONE_SIDED - 1 + len(trial.premises):
         return None
@@ -328,7 +360,7 @@ def _misprinted(link: Link) -> LinkResult | None:
             continue
         step = trials[0].step
         outcome = link.decided(step, trials[0].premises)
-        if outcome.verdict != "fails" or not _may_be_slip(link, step, "identity", outcome):
+        if outcome.verdict != "fails" or not _may_be_slip(link, trials[0], outcome, "identity"):
             return None
         moves = misprints(step, witness)
         if copied:

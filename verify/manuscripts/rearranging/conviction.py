@@ -20,7 +20,15 @@ from ..expected.algebra import tidied
 from ..expected.reasons import Computed
 from ..expected.terms import NotClosed, is_decimal
 from ..following.exemptions import EDIT_EXEMPTIONS, Mended
-from ..following.likely_edits import TELLING, TINY, in_order, likely_slips, size
+from ..following.likely_edits import (
+    TELLING,
+    TINY,
+    in_order,
+    likely_slips,
+    outlasts_its_case,
+    size,
+    takes_work,
+)
 from ..obligations import Answer
 from .attempt import Attempt, Tried, facts_of
 from .elimination import Variety
@@ -65,11 +73,23 @@ def _is_cited(equations: Sequence[Equation]) -> bool:
     return any(each.source.nearness == "cited" for each in equations)
 
 
+def _stated(equations: Sequence[Equation]) -> list[Relation]:
+    return [each.written for each in equations if not each.guess]
+
+
+def _takes_work(attempt: Attempt, equations: Sequence[Equation]) -> bool:
+    is_plain = not (attempt.is_an_order or attempt.flow)
+    return is_plain and takes_work(attempt.step, _stated(equations), attempt.pool.question.cues)
+
+
 def _may_convict(attempt: Attempt, equations: Sequence[Equation]) -> bool:
     """A later link carries a calculation on. A first one must not turn away from what it does not cite."""
     pool, cues, is_short = attempt.pool, attempt.pool.question.cues, size(attempt.flat) <= TINY
     equations = [*equations, *filter(None, [attempt.flow])]
-    if not all(each.source.convicts for each in equations) or (equations and pool.alters):
+    lapsed, stated = (each for each in equations if not each.source.convicts), _stated(equations)
+    if not all(each.source.confirms and outlasts_its_case(each.written, stated) for each in lapsed):
+        return False
+    if equations and pool.alters:
         return False
     if attempt.at:
         # The end of a chain may be a condition.
@@ -78,6 +98,9 @@ def _may_convict(attempt: Attempt, equations: Sequence[Equation]) -> bool:
         return True
     if attempt.flow:
         return pool.integrates and not pool.turns
+    if _takes_work(attempt, equations):
+        # A special case is worded as a change of case, and its sentence has the equation.
+        return not cues.departs or any(each.source.nearness == "said" for each in equations)
     is_near = any(each.source.nearness != "far" for each in equations)
     turns = pool.turns if pool.restates and is_near else cues.changes_case or cues.approximates
     is_a_premise = cues.assumes or (not attempt.is_an_order and (cues.defines or cues.solves))
@@ -133,7 +156,8 @@ def _is_meant(attempt: Attempt, needed: Sequence[Equation], edits: list[Edit]) -
     question = replace(question, cues=replace(question.cues, approximates=is_overall_meant))
     premises, restates = [each.written for each in needed], bool(needed or attempt.flow)
     is_a_symmetry = not restates and are_alike(*mended.sides)
-    case = Mended(question, attempt.at, step, premises, edits, restates, miscopied=not is_telling)
+    worked = _takes_work(attempt, needed)
+    case = Mended(question, attempt.at, step, premises, edits, restates, worked, miscopied=not is_telling)
     return is_a_symmetry or bool(EDIT_EXEMPTIONS.first(case))
 
 

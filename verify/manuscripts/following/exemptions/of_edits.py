@@ -14,6 +14,7 @@ from ....notation.tree import (
     Indexed,
     Integral,
     Law,
+    Matrix,
     Name,
     Node,
     Power,
@@ -41,6 +42,7 @@ class Mended:
     """Link number `at` of a question, and the edits that make it hold under `premises`.
 
     restates: the text gives the step as a copy of a premise.
+    worked: it takes work to reach from its premises.
     miscopied: the edits put right a letter, a term or a factor, and no sign, number or power.
     vanishing: the part of the step where its sides differ, and an edit that makes both of those zero.
     drops_a_term: whether leaving out a term that may be zero would mend it too. This takes a search.
@@ -52,6 +54,7 @@ class Mended:
     premises: Sequence[Relation]
     edits: Sequence[Edit]
     restates: bool = False
+    worked: bool = False
     miscopied: bool = False
     vanishing: tuple[Relation, Edit] | None = None
     drops_a_term: Callable[[], bool] = bool
@@ -117,12 +120,10 @@ def idempotent(case: Mended) -> bool:
     """The text speaks of indicators or projections, which are their own squares."""
     powers = case.of_kind("power") if case.question.cues.idempotent else ()
     changed = (
-        node
+        {type(node) for tree in (case.step, edit.relation) for node in _on_the_way(tree, edit)[-1:]}
         for edit in powers
-        for tree in (case.step, edit.relation)
-        for node in _on_the_way(tree, edit)[-1:]
     )
-    return any(isinstance(node, Name | Indexed) for node in changed)
+    return any(Power in kinds and kinds & {Name, Indexed} for kinds in changed)
 
 
 @_exemption(r"\[ w = \int e^{-a x^2} \, dx = \frac{1}{4} \sqrt{\pi / a} \]")
@@ -175,7 +176,9 @@ def both_sides_zero(case: Mended) -> bool:
     if case.vanishing is None:
         return False
     form, edit = case.vanishing
-    return integer(0) not in form.sides or _is_under_a_sum(form, edit)
+    # Many edits make an integrand odd.
+    is_integrated = any(isinstance(node, Integral) for node in _on_the_way(form, edit)[:-1])
+    return integer(0) not in form.sides or is_integrated or _is_under_a_sum(form, edit)
 
 
 @_exemption(r"\[ w = \langle 2x \rangle = \langle 2x + a \rangle - a + \langle x \rangle \]")
@@ -206,11 +209,13 @@ def normalised(case: Mended) -> bool:
 def assumed_away(case: Mended) -> bool:
     """The edit brings back a symbol that the step may have dropped, or set equal to another, on purpose."""
     cues, sides = case.question.cues, [symbols(side) for side in case.step.sides]
-    turns = cues.changes_case or cues.assumes or cues.approximates or cues.symmetric or cues.idempotent
+    turns = cues.departs if case.worked else cues.changes_case or cues.symmetric or cues.idempotent
+    turns = turns or cues.assumes or cues.approximates
 
     # A symbol with a definition of its own may equal another by a result that is stated elsewhere.
     defined = {subject(premise.sides[0]) for premise in case.premises}
     copied = {name for premise in case.premises[:1] for name in symbols(premise)} - defined
+    copied = copied.union(*map(symbols, case.premises if case.worked else ()))
 
     def is_meant(edit: Edit) -> bool:
         side = edit.path[0] if edit.path else 1
@@ -221,7 +226,8 @@ def assumed_away(case: Mended) -> bool:
         # A letter that only one side has is a new name, unless the manuscript has it nowhere else.
         known = sides[1 - side].union(copied, case.question.strangers if side else ())
         lost, kept = ({name.translate(_LOOKALIKES) for name in each} for each in (old - new - known, new))
-        return bool(lost - kept and (side or new - old)) or (turns and bool(new ^ old))
+        # A new name would have replaced the old one everywhere.
+        return bool(lost - kept and ((side and not case.worked) or new - old)) or (turns and bool(new ^ old))
 
     # An edit of the left side is often only the mirror image of one of the right.
     of_the_right = [edit for edit in case.edits if edit.path[:1] != (0,)]
@@ -237,7 +243,8 @@ def size_of_a_matrix(case: Mended) -> bool:
     is_sized = any(is_call(part, *sized) for part in walk(case.step)) or any(
         is_call(p, "abs") for p in logged
     )
-    return case.miscopied and is_sized
+    is_written_out = any(isinstance(part, Matrix) for each in case.premises for part in walk(each))
+    return case.miscopied and is_sized and not is_written_out
 
 
 def gives_an_open_integral(step: Relation) -> bool:

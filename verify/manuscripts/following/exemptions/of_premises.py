@@ -73,6 +73,7 @@ def said_in_passing(case: Borrowed) -> bool:
     """A sentence stated the premise of one case or example, before another display or paragraph."""
     stated, now = (case.index.formulas[each.formula] for each in (case.fact.chain, case.chain))
     has_moved_on = case.chain.place > case.fact.chain.place or stated.paragraph != now.paragraph
+    has_moved_on = has_moved_on and not case.index.share_a_sentence(case.fact.chain, case.chain)
     return case.may_have_lapsed and (case.fact.chain.is_aside or case.fact.is_example) and has_moved_on
 
 

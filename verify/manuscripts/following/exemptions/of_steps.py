@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 from math import isclose, log10
 
+from ....evaluation.kinks import has_kinks
 from ....model.reading.chains import symbols
-from ....notation.tree import Call, Constant, Integral, Node, Number, Relation, terms_of, walk
+from ....notation.queries import parts
+from ....notation.tree import Call, Constant, Indexed, Integral, Node, Number, Relation, names, terms_of, walk
 from ....steps import Outcome
 from ....steps.methods.approximations import significant_digits
 from ..question import Ground, Question
@@ -20,6 +22,7 @@ class Failed:
 
     `outright` says that it would be called a slip for its failure alone, with no edit that mends it.
     `continues` says that it is compared with an earlier value of its left side.
+    `worked` says that it takes work to reach from its premises.
     """
 
     question: Question
@@ -29,11 +32,13 @@ class Failed:
     outcome: Outcome
     outright: bool = False
     continues: bool = True
+    worked: bool = False
 
     @property
     def rests_on_the_text(self) -> bool:
-        """Whether it begins a chain and needs premises. Later links continue a calculation."""
-        return self.at == 0 and self.ground != "identity"
+        """Whether it begins a chain and may vary a premise. Later links continue a calculation."""
+        is_a_result = self.worked and not self.question.cues.departs
+        return self.at == 0 and self.ground != "identity" and not is_a_result
 
     @property
     def numbers(self) -> tuple[float, float] | None:
@@ -66,7 +71,10 @@ def holds_in_part(case: Failed) -> bool:
     """It holds in a part of its range, or to leading order, and that may be all that is meant."""
     # A series that trails off in dots claims every term that it writes.
     is_a_series = case.step.operators == ("=",) and terms_of(case.step.sides[1])[-1][1] == Constant("dots")
-    return case.outcome.partly and not (case.outright or is_a_series)
+    # Any two members of a family agree where their indices do.
+    by_index = any(isinstance(part, Indexed) and names(part)[1:] for part in walk(case.step))
+    by_index = by_index and not (case.question.cues.approximates or has_kinks(parts(case.step)))
+    return case.outcome.partly and not (case.outright or is_a_series or by_index)
 
 
 @_exemption(r"\[ 2^5 \equiv 2 \]")
@@ -104,7 +112,7 @@ def another_case(case: Failed) -> bool:
 @_exemption(r"We require \[ (x + 1)^2 = x^2 - 2x + 1 \]")
 def equation_to_solve(case: Failed) -> bool:
     """It is a condition, which is meant to hold only at some values."""
-    is_an_equation = case.at == 0 and case.ground not in ("derived", "steady")
+    is_an_equation = case.at == 0 and case.ground not in ("derived", "steady") and not case.worked
     if case.question.cues.solves and (is_an_equation or (case.outright and case.step.operators != ("=",))):
         return True
     equals_a_number = any(isinstance(side, Number) for side in case.step.sides) and bool(symbols(case.step))
