@@ -9,12 +9,12 @@ from typing import NamedTuple
 from ..errors import NotationError
 from ..evaluation.arrays.derivatives import unfolded
 from ..model.reading.chains import Chain, is_quantity, subject, symbols
-from ..model.reading.facts import Convention, Fact, FactIndex
+from ..model.reading.facts import Fact, FactIndex
 from ..model.reading.prose.cues import cited, phrase
 from ..model.reading.prose.descriptions import symbols_in
 from ..model.reading.prose.neutral import last_sentence, telling_words
 from ..model.reading.sentences import own_sentence
-from ..notation.queries import differentiated, is_call, parts
+from ..notation.queries import is_call, parts
 from ..notation.tree import (
     Apply,
     Call,
@@ -22,7 +22,6 @@ from ..notation.tree import (
     Matrix,
     Name,
     Node,
-    Power,
     Relation,
     children,
     integer,
@@ -30,7 +29,6 @@ from ..notation.tree import (
     negated,
     substituted,
 )
-from ..reasons import Plain
 from .circles import is_a_theorem
 
 _STATIONARY = phrase(
@@ -61,7 +59,7 @@ _RECENT, _MOST_LETTERS = 2, 3
 class Proposal(NamedTuple):
     """`equations` come from `source`. Unless it is `exact`, following from them confirms nothing."""
 
-    source: Fact | Convention
+    source: Fact
     equations: tuple[Relation, ...]
     exact: bool = True
 
@@ -74,7 +72,6 @@ def proposals(index: FactIndex, chain: Chain) -> Iterator[Proposal]:
     step, formula = chain.link(0), index.formulas[chain.formula]
     lead = last_sentence(formula.before)
     yield from _restatements(index, chain)
-    yield from _polynomial(step)
     if _QUALIFIED.search(lead) or len(telling_words(re.sub(r"\$[^$]*\$", "", lead))) > _MOST_WORDS:
         return
     spoken = {
@@ -150,16 +147,6 @@ def _instances(fact: Fact, step: Relation) -> Iterator[Proposal]:
         yield Proposal(
             fact, tuple(_equation(substituted(left, at), substituted(right, at)) for at in labels.values())
         )
-
-
-def _polynomial(step: Relation) -> Iterator[Proposal]:
-    """A difference formula for the kth derivative of a function is exact for x^k."""
-    found = differentiated(step.sides[0]) if step.operators == ("~",) else None
-    if found and isinstance(function := found[0], Apply):
-        values = {part for part in parts(step.sides[1]) if isinstance(part, Apply)}
-        if len(values) > 1 and symbols(step.sides[1]) == symbols(function).union(*map(symbols, values)):
-            power = _equation(function, Power(Name(found[1]), integer(found[2])))
-            yield Proposal(Convention(power, Plain.QUOTED(power), False), (power,), exact=False)
 
 
 def _restatements(index: FactIndex, chain: Chain) -> Iterator[Proposal]:

@@ -14,6 +14,8 @@ from ecoverify.verify.manuscripts.examination import examined
 CHOICE = re.compile(r"<<(.*?)@@(.*?)>>")
 # The right versions that are only not flagged: the sign, the direction or the proof is not checked.
 UNCONFIRMED = ("theorem.tex", "inequality.tex", "force.tex")
+# The wrong versions that no small edit mends.
+UNMENDED = ("unit.tex", "compound-unit.tex", "unit-in-words.tex", "stencil.tex")
 
 
 def cases(file):
@@ -34,7 +36,7 @@ def test_only_the_wrong_version_is_flagged(tmp_path, name, text):
     assert name in UNCONFIRMED or right[-1].status == "holds"
     (slip,) = [step for step in wrong if step.status == "slip"]
     assert slip.line == line
-    assert slip.suggestions or slip.suspects
+    assert slip.suggestions or slip.suspects or name in UNMENDED
 
 
 @pytest.mark.parametrize(("name", "text"), cases("meant.txt"))

@@ -17,7 +17,7 @@ ROOT = Path(__file__).with_name("marked")
 PAPERS = sorted(path for path in ROOT.glob("*/*/*") if path.stem in ("paper", "right", "wrong"))
 NOT_CAUGHT = (
     "birth-index", "euler-beta", "langevin-lost-factor", "polynomial-slope",
-    "promoter-rate-letter", "second-difference",
+    "promoter-rate-letter",
 )  # fmt: skip
 MARK = re.compile(r" *(?:% (slip|false|holds)\b.*|<!-- (slip) -->)")
 

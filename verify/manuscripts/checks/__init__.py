@@ -16,6 +16,8 @@ _MODULES = (
     "probability_function",
     "total_probability",
     "inline_chain",
+    "numerical.with_units",
+    "numerical.finite_difference",
     "random_matrix",
     "rearranged",
 )

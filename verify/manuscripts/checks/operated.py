@@ -10,7 +10,7 @@ from itertools import islice
 
 from ...edits.neighbours import Edit
 from ...model.reading.chains import Chain
-from ...model.reading.facts import Fact, FactIndex, Option
+from ...model.reading.facts import FactIndex, Option
 from ...model.reading.prose.cues import Cues
 from ...notation.tree import Relation
 from ...reasons import Because
@@ -84,9 +84,7 @@ def _pose(index: FactIndex, chain: Chain, judged: Judgements) -> Posed | None:
     )
     exact = frozenset(at for at, each in enumerate(owners) if each.exact)
     sources = [each.source for each in owners]
-    later = frozenset(
-        at for at, each in enumerate(sources) if isinstance(each, Fact) and each.chain.number > chain.number
-    )
+    later = frozenset(at for at, each in enumerate(sources) if each.chain.number > chain.number)
     return Posed(Operated(question, exact, later), sources, 7 * STUCK_SECONDS)
 
 

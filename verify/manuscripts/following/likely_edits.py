@@ -31,12 +31,15 @@ from ...notation.tree import (
     names,
     walk,
 )
+from ...steps.structure.cancelling import cancelled
 
 TELLING = ("sign", "coefficient", "power", "root")
 # Letters are tried for one another only in a step of at most this many nodes.
 _SMALL = 70
 # Up to this many nodes, a later link of a chain may be a statement of its own.
 TINY = 12
+# From so many nodes on, a side is not rewritten and varied in one breath.
+_LONG = 16
 
 
 def size(step: Node) -> int:
@@ -52,7 +55,21 @@ def takes_work(step: Relation, equations: Sequence[Relation], cues: Cues) -> boo
     left, right = step.sides
     if cues.solves and not symbols(right):
         return False
-    return len(equations) > 1 or (not cues.defines and any(each.sides[0] != left for each in equations))
+    is_reworked = any(
+        each.sides[0] != left or (size(right) >= _LONG and not _is_a_copy(each.sides[-1], right))
+        for each in equations
+    )
+    return len(equations) > 1 or (is_reworked and not cues.defines)
+
+
+def _is_a_copy(value: Node, claim: Node) -> bool:
+    """Whether they differ in one small place only."""
+    return size(cancelled(Relation((value, claim), ("=",)), frozenset(), within=True)) <= TINY
+
+
+def may_depart(step: Relation, cues: Cues) -> bool:
+    """Whether its own sentence may open another case. For a long formula, it has to say so outright."""
+    return cues.departs and (cues.supposes or size(step.sides[1]) < _LONG)
 
 
 def outlasts_its_case(premise: Relation, among: Sequence[Relation]) -> bool:

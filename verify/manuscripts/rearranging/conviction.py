@@ -25,6 +25,7 @@ from ..following.likely_edits import (
     TINY,
     in_order,
     likely_slips,
+    may_depart,
     outlasts_its_case,
     size,
     takes_work,
@@ -74,7 +75,7 @@ def _is_cited(equations: Sequence[Equation]) -> bool:
 
 
 def _stated(equations: Sequence[Equation]) -> list[Relation]:
-    return [each.written for each in equations if not each.guess]
+    return [each.written for each in equations if each.source.fact is not None]
 
 
 def _takes_work(attempt: Attempt, equations: Sequence[Equation]) -> bool:
@@ -100,7 +101,7 @@ def _may_convict(attempt: Attempt, equations: Sequence[Equation]) -> bool:
         return pool.integrates and not pool.turns
     if _takes_work(attempt, equations):
         # A special case is worded as a change of case, and its sentence has the equation.
-        return not cues.departs or any(each.source.nearness == "said" for each in equations)
+        return not may_depart(attempt.step, cues) or any(each.source.nearness == "said" for each in equations)
     is_near = any(each.source.nearness != "far" for each in equations)
     turns = pool.turns if pool.restates and is_near else cues.changes_case or cues.approximates
     is_a_premise = cues.assumes or (not attempt.is_an_order and (cues.defines or cues.solves))

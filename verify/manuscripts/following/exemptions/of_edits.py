@@ -29,7 +29,7 @@ from ....notation.tree import (
     walk,
 )
 from ....steps.structure.cancelling import cancelled
-from ..likely_edits import TELLING, TINY, size
+from ..likely_edits import TELLING, TINY, may_depart, size
 from ..question import Question
 from .table import Exemptions
 
@@ -209,8 +209,8 @@ def normalised(case: Mended) -> bool:
 def assumed_away(case: Mended) -> bool:
     """The edit brings back a symbol that the step may have dropped, or set equal to another, on purpose."""
     cues, sides = case.question.cues, [symbols(side) for side in case.step.sides]
-    turns = cues.departs if case.worked else cues.changes_case or cues.symmetric or cues.idempotent
-    turns = turns or cues.assumes or cues.approximates
+    turns = may_depart(case.step, cues) if case.worked or case.at else cues.changes_case
+    turns = turns or cues.assumes or cues.approximates or cues.symmetric or cues.idempotent
 
     # A symbol with a definition of its own may equal another by a result that is stated elsewhere.
     defined = {subject(premise.sides[0]) for premise in case.premises}

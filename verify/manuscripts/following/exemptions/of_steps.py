@@ -1,18 +1,36 @@
 """Failed steps in which no slip is sought."""
 
 from dataclasses import dataclass
-from math import isclose, log10
+from fractions import Fraction
+from math import floor, isclose, log10
 
+from ....edits.moves import Site, sites
 from ....evaluation.kinks import has_kinks
+from ....model.finding.algebra import sampled
 from ....model.reading.chains import symbols
-from ....notation.queries import parts
-from ....notation.tree import Call, Constant, Indexed, Integral, Node, Number, Relation, names, terms_of, walk
+from ....notation.queries import constant_value, parts
+from ....notation.tree import (
+    Call,
+    Constant,
+    Indexed,
+    Integral,
+    Number,
+    Relation,
+    children,
+    names,
+    replaced,
+    terms_of,
+    walk,
+)
 from ....steps import Outcome
 from ....steps.methods.approximations import significant_digits
+from ..likely_edits import may_depart
 from ..question import Ground, Question
 from .table import Exemptions
 
 _UNITS = (60, 100, 1000, 10**6)
+# A worked number is wrong if it is off by this share, and by so many times what rounding explains.
+_LEAST_ERROR, _MARGIN = 0.05, 2.5
 _IN_UNITS = ("log", "sin", "cos", "tan", "asin", "acos", "atan")
 
 
@@ -37,7 +55,7 @@ class Failed:
     @property
     def rests_on_the_text(self) -> bool:
         """Whether it begins a chain and may vary a premise. Later links continue a calculation."""
-        is_a_result = self.worked and not self.question.cues.departs
+        is_a_result = self.worked and not may_depart(self.step, self.question.cues)
         return self.at == 0 and self.ground != "identity" and not is_a_result
 
     @property
@@ -147,6 +165,14 @@ def rounded_number(case: Failed) -> bool:
     )
 
 
+@_exemption(r"\[ v = 100 / 8 = 12.5 \, m / s \]")
+def unit_of_a_number(case: Failed) -> bool:
+    """Its left side is arithmetic, so the letters of its right side may be units."""
+    left, right = case.step.sides
+    is_arithmetic = bool(children(left)) and constant_value(left) is not None
+    return is_arithmetic and bool(symbols(right)) and not case.outcome.used
+
+
 @_exemption(r"\[ 365 \cdot 24 \cdot 3600 \approx 10^7 \]")
 def order_of_magnitude(case: Failed) -> bool:
     """It gives only the order of magnitude of a number, or says that it is about zero."""
@@ -166,14 +192,20 @@ def unstated_unit(case: Failed) -> bool:
 
 
 def _is_worked_to_the_digit(step: Relation, left: float, right: float) -> bool:
-    """Whether a result has far more digits than what went into it, and is still some percent off."""
+    """Whether a result is some percent off, and further than the last digits of all its numbers allow."""
 
-    def digits(side: Node) -> int:
-        return max((significant_digits(p.value) for p in walk(side) if isinstance(p, Number)), default=0)
+    result = step.sides[1]
+    if step.operators[0] not in ("=", "~") or not isinstance(result, Number):
+        return False
+    # Beside a result of three digits, a number of one is exact.
+    is_precise = significant_digits(result.value) >= 3
 
-    is_a_result = step.operators == ("=",) and isinstance(step.sides[1], Number)
-    return (
-        is_a_result
-        and digits(step.sides[1]) >= digits(step.sides[0]) + 2
-        and not isclose(left, right, rel_tol=0.05)
-    )
+    def moved(site: Site) -> float:
+        value = site.node.value
+        unit = Fraction(10) ** (floor(log10(value)) + 1 - significant_digits(value)) if value else 0
+        is_exact = site.path[0] == 0 and (value.denominator == 1 or (is_precise and value < 10 * unit))
+        edited = replaced(step, site.path, Number(value + (0 if is_exact else unit / 2))).sides[site.path[0]]
+        return abs(sampled(edited) - (left, right)[site.path[0]])
+
+    allowed = sum(moved(site) for site in sites(step) if isinstance(site.node, Number))
+    return abs(left - right) > _MARGIN * allowed and not isclose(left, right, rel_tol=_LEAST_ERROR)

@@ -1,0 +1,1 @@
+"""The checks of numerical work: arithmetic with units, and difference formulas."""
