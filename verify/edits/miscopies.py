@@ -24,7 +24,7 @@ from .moves import Move, Site, rewrite, slips_at
 from .omissions import Insertion, gaps
 
 # So many letters, and so many terms, of the sources are tried in each place.
-_MOST_PIECES = 10
+_MOST_PIECES, _MOST_INDICES = 10, 4
 _FUNCTIONS = ("log", "ln", "exp")
 _QUANTITIES = ("prob", "mean", "var", "cov")
 _DROPS = ("factor", "term", "symbol")
@@ -36,7 +36,9 @@ def miscopies(places: Sequence[Site], sources: Sequence[Node]) -> Iterator[Move]
     pool = [copy(part) for part in dict.fromkeys(part for source in sources for part in walk(source))]
     quantities = [part for part in pool if type(part) in SYMBOLS or is_call(part, *_QUANTITIES)]
     functions = dict.fromkeys(part.function for part in pool if is_call(part, *_FUNCTIONS))
+    indices = dict.fromkeys(each for part in pool if isinstance(part, Indexed) for each in part.indices)
     for site in places:
+        yield from _reindexed(site, list(indices)[:_MOST_INDICES])
         alike = [other for other in quantities if _is_alike(site.node, other)]
         yield from (rewrite(site, other, "symbol") for other in alike[:_MOST_PIECES])
         yield from (move for move in slips_at(site) if move.kind in _DROPS)
@@ -68,6 +70,14 @@ def confusions(places: Sequence[Site], own: Sequence[Node]) -> Iterator[Move]:
     for gap in gaps(places, (), ()):
         if gap.kind == "factor" or isinstance(gap.site.node, Sum) or gap.site.node in own:
             yield from (gap.filled(Insertion(0.3, copy(node)), sign) for node in own for sign in (1, -1))
+
+
+def _reindexed(site: Site, indices: Sequence[Node]) -> Iterator[Move]:
+    """One index for another of its kind: a letter for a letter, or a number for a number."""
+    for at, own in enumerate(site.node.indices) if isinstance(site.node, Indexed) else ():
+        for other in (each for each in indices if type(each) is type(own) and each != own):
+            changed = (*site.node.indices[:at], copy(other), *site.node.indices[at + 1 :])
+            yield rewrite(site, Indexed(site.node.name, changed), "symbol", 0.1)
 
 
 def _is_alike(written: Node, other: Node) -> bool:
