@@ -29,7 +29,9 @@ from ..notation.tree import (
     negated,
     substituted,
 )
+from ..steps.structure.cancelling import are_alike
 from .circles import is_a_theorem
+from .obligations import Judgements
 
 _STATIONARY = phrase(
     r"first.order conditions?|FOCs?|(?:optimality|stationarity|saddle.point) (?:conditions?|equations?)"
@@ -49,6 +51,9 @@ _QUALIFIED = phrase(
     r"|enough|suffic\w*|induct\w*|modif\w*|new|plus|minus|negative|times|average|part"
 )
 _MOST_WORDS = 8
+_RECALLS = phrase(r"recall\w*|again|repeat\w*|reprint\w*|restate\w*|main text|as (?:before|above|stated)")
+# Parallel cases stand in neighbouring sections, and an appendix is further off.
+_SECTIONS_APART, _LEAST_SYMBOLS = 6, 3
 _EQUAL = ("=", "propto")
 _ORDERS = ("<", "<=", ">", ">=")
 _LABELLED = re.compile(r"(.+)_(\d|[a-z])")
@@ -57,21 +62,26 @@ _RECENT, _MOST_LETTERS = 2, 3
 
 
 class Proposal(NamedTuple):
-    """`equations` come from `source`. Unless it is `exact`, following from them confirms nothing."""
+    """`equations` come from `source`. Unless it is `exact`, following from them confirms nothing.
+
+    repeats: `source` is the same formula in another part of the manuscript.
+    """
 
     source: Fact
     equations: tuple[Relation, ...]
     exact: bool = True
+    repeats: bool = False
 
 
 def _equation(left: Node, right: Node) -> Relation:
     return Relation((left, right), ("=",))
 
 
-def proposals(index: FactIndex, chain: Chain) -> Iterator[Proposal]:
+def proposals(index: FactIndex, chain: Chain, judged: Judgements) -> Iterator[Proposal]:
     step, formula = chain.link(0), index.formulas[chain.formula]
     lead = last_sentence(formula.before)
     yield from _restatements(index, chain)
+    yield from _repetitions(index, chain, judged)
     if _QUALIFIED.search(lead) or len(telling_words(re.sub(r"\$[^$]*\$", "", lead))) > _MOST_WORDS:
         return
     spoken = {
@@ -169,3 +179,28 @@ def _restatements(index: FactIndex, chain: Chain) -> Iterator[Proposal]:
         is_a_proof = chain.cues.announced or "proof" in index.formulas[other.formula].environments
         if last and is_a_proof and symbols(value) == symbols(claim) and not is_aside:
             yield Proposal(Fact(other, 0, last), (_equation(head, value),), exact=False)
+
+
+def _repetitions(index: FactIndex, chain: Chain, judged: Judgements) -> Iterator[Proposal]:
+    """What another part of the manuscript gives for the same left side, in the same letters.
+
+    The later of two is questioned, unless it is the end of a derivation.
+    """
+    step = chain.link(0)
+    head, claim = step.sides
+    if chain.length > 1 or step.operators != ("=",) or not symbols(head):
+        return
+    others = (*index.with_head(head, chain), *index.with_head(head, chain, later=True))
+    ends = [Fact(each, 0, each.length) for each in others if each.displayed and each.formula != chain.formula]
+    ends = [each for each in ends if each.is_equation and each.relation.sides[0] == head]
+    ends = [each for each in ends if symbols(each.relation.sides[1]) == symbols(claim)]
+    if len(symbols(claim)) < _LEAST_SYMBOLS or any(are_alike(each.relation.sides[1], claim) for each in ends):
+        return
+    for end in ends:
+        first, second = (index.formulas[at] for at in sorted((chain.formula, end.chain.formula)))
+        lead = last_sentence(second.before)
+        is_repeated = second.section - first.section >= _SECTIONS_APART or _RECALLS.search(lead)
+        if not is_repeated or _QUALIFIED.search(lead) or end.chain.cues.denies:
+            continue
+        if end.chain.number < chain.number or judged[end.chain][-1].status == "holds":
+            yield Proposal(end, (end.relation,), exact=False, repeats=True)

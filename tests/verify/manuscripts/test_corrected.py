@@ -13,7 +13,7 @@ from ecoverify.verify.manuscripts.examination import examined
 
 CHOICE = re.compile(r"<<(.*?)@@(.*?)>>")
 # The right versions that are only not flagged: the sign, the direction or the proof is not checked.
-UNCONFIRMED = ("theorem.tex", "inequality.tex", "force.tex")
+UNCONFIRMED = ("theorem.tex", "inequality.tex", "force.tex", "appendix.tex")
 # The wrong versions that no small edit mends.
 UNMENDED = ("unit.tex", "compound-unit.tex", "unit-in-words.tex", "stencil.tex")
 

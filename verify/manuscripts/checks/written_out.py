@@ -211,7 +211,7 @@ def _pose(index: FactIndex, chain: Chain, judged: Judgements) -> Posed | None:
     for at, judgement in enumerate(judged[chain]):
         step = chain.link(at)
         is_doubted = any(each.answer.verdict == "unsupported" for each in judgement.answers)
-        if judgement.status not in ("open", "given") or is_doubted or step.operators != ("=",):
+        if judgement.status in ("holds", "unread") or is_doubted or step.operators != ("=",):
             continue
         if at == 0 and isinstance(step.sides[0], (*SYMBOLS, Derivative)) and is_quantity(step.sides[0]):
             lefts += [(at, *each) for each in in_force.formulas_for(step.sides[0])]

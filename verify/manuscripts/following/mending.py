@@ -298,10 +298,13 @@ def _accused(
     worked = _takes_work(link, found)
     mended = Mended(question, link.at, trial.step, trial.premises, edits, restates, worked, **found_out)
     used = _equations(link, found)
+    # An edit that calls on other premises may only have picked another example's.
+    is_steady = not mended.miscopied or link.decided(trial.step, trial.premises, trial).used == outcome.used
+    lasting = {at for at in used if is_steady and outlasts_its_case(used[at], [*used.values()])}
     of_premises = (
         exemption
         for at, exemption in question.exempt
-        if at in used and not (exemption.name in _FAR and outlasts_its_case(used[at], [*used.values()]))
+        if at in used and not (exemption.name in _FAR and at in lasting)
     )
     if exemption := next(of_premises, None) or EDIT_EXEMPTIONS.first(mended):
         link.exemption = link.exemption or exemption
