@@ -51,7 +51,8 @@ _QUALIFIED = phrase(
     r"|enough|suffic\w*|induct\w*|modif\w*|new|plus|minus|negative|times|average|part"
 )
 _MOST_WORDS = 8
-_RECALLS = phrase(r"recall\w*|again|repeat\w*|reprint\w*|restate\w*|main text|as (?:before|above|stated)")
+_RECALLS = phrase(r"recall\w*|repeat\w*|reprint\w*|restate\w*|main text|as stated")
+_FOR_A_CASE = phrase(r"for (?!completeness|convenience|reference|clarity|notation)\w+")
 # Parallel cases stand in neighbouring sections, and an appendix is further off.
 _SECTIONS_APART, _LEAST_SYMBOLS = 6, 3
 _EQUAL = ("=", "propto")
@@ -200,7 +201,7 @@ def _repetitions(index: FactIndex, chain: Chain, judged: Judgements) -> Iterator
         first, second = (index.formulas[at] for at in sorted((chain.formula, end.chain.formula)))
         lead = last_sentence(second.before)
         is_repeated = second.section - first.section >= _SECTIONS_APART or _RECALLS.search(lead)
-        if not is_repeated or _QUALIFIED.search(lead) or end.chain.cues.denies:
+        if not is_repeated or _QUALIFIED.search(lead) or _FOR_A_CASE.search(lead) or end.chain.cues.denies:
             continue
         if end.chain.number < chain.number or judged[end.chain][-1].status == "holds":
             yield Proposal(end, (end.relation,), exact=False, repeats=True)

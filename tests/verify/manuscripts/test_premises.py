@@ -37,8 +37,6 @@ CONFIRMED = {
     + r"\[ u = \frac{1 + x «+|-» a x}{c (1 + x)} . \] We have introduced the ratio $x = c / b$ here.",
     "one rate is divided by another": r"\[ \dot S = -b S Y, \quad \dot Y = b S Y - g Y \] Dividing these,"
     + r"\[ \frac{dY}{dS} = -1 «+|-» \frac{g}{b S} \]",
-    "a formula is recalled": r"\[ Y = \frac{a X}{1 + b X} + c X^2 \]" + FILLER
-    + r"As we saw in Section 2, \[ Y = \frac{a X}{1 «+|-» b X} + c X^2 \]",
     "concentrations": r"\[ \frac{d[\mathrm{ES}]}{dt} = a [\mathrm{E}][\mathrm{S}] - b [\mathrm{ES}], \quad "
     + r"E_0 = [\mathrm{E}] + [\mathrm{ES}] \] At steady state,"
     + r"\[ [\mathrm{ES}] = \frac{a E_0 [\mathrm{S}]}{b «+|-» a [\mathrm{S}]} \]",
@@ -47,6 +45,8 @@ CONFIRMED = {
 }  # fmt: skip
 
 UNCONFIRMED = {
+    "a formula is recalled": r"\[ Y = \frac{a X}{1 + b X} + c X^2 \]" + FILLER
+    + r"As we saw in Section 2, \[ Y = \frac{a X}{1 «+|-» b X} + c X^2 \]",
     "a marked letter is where a formula is one": r"\[ R = \frac{b N}{g + m} (1 - v k) \] It dies out beyond"
     + r"\[ v_c = \frac{1}{k} \left(1 «-|+» \frac{g + m}{b N}\right) \]",
     "a new name is a cited quantity after a replacement": eq("R", r"R_0 = \frac{b s}{(s + m)(g + m)}")

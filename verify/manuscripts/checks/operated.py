@@ -87,6 +87,7 @@ def _pose(index: FactIndex, chain: Chain, judged: Judgements) -> Posed | None:
             approximates=cues.approximates and chain.link(0).operators != ("~",) and not copies,
             supposes=cues.supposes,
             changes_case=cues.supposes,
+            departs=cues.supposes,
             loose=cues.loose,
         ),
         defines=chain.statement.defines,
