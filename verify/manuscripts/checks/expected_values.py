@@ -5,6 +5,7 @@ from ..expected.kinds import (
     consequences,
     densities,
     disorder,
+    generating,
     law_averages,
     linear_averages,
     matrix_series,
@@ -20,6 +21,7 @@ _MOMENTS = Check(moments.pose, after=(follows.CHECK,))
 _KINDS = (
     cavity,
     series,
+    generating,
     law_averages,
     densities,
     disorder,

@@ -32,6 +32,7 @@ class Expected(Because):
     INTEGRALS = "the value that the stated integrals have"
     POLYNOMIAL = "the earlier equation with its denominators cleared"
     MATRIX_SERIES = "the sum of the series of matrices, where it converges"
+    SUMMED = "the master equation, summed with the powers of the generating function"
     DENSITY = "the stationary solution of {}"
     MODEL = "the model's Fokker-Planck or master equation"
     STATED_FLOW = "the stated equation"
@@ -58,4 +59,5 @@ class Mismatch(Because):
     NOT_STATIONARY = "It does not meet that equation."
     TOTAL = "It meets that equation, but its total is {}, and not 1."
     SUMS_TO = "The series sums to {}."
+    OTHER_EQUATION = "Neither is a multiple of the other."
     OTHER_ROOTS = "A root of that equation is no root of this one."

@@ -27,6 +27,8 @@ _POSITIVE = cue(
     r"(?:positive|non-?negative|physical|feasible|meaningful) (?:\w+ )?(?:root|solution|equi|fixed|steady)"
 )
 REPRODUCTION = cue(r"basic reproducti(?:on|ve) (?:number|ratio|rate)")
+# A star also marks an optimum.
+_BEST = cue(r"(?:maxim|minim|optim)\w+|(?:great|fast|high|larg)est\b|best\b|peaks?\b")
 _RANDOM = cue(r"distribution|density|probabilit|variance|estimat|average|mean\b|expect")
 
 
@@ -42,6 +44,8 @@ def _warrant(stated: Stated, mark: str, model: FlowModel) -> Warrant:
     if not (is_steady(mark) or mark in model.states or AT_REST.search(stated.words.sentence)):
         return Warrant.TRIED
     if stated.name == "R_0" and stated.says(REPRODUCTION):
+        return Warrant.TRIED
+    if stated.says(_BEST) and not stated.says(AT_REST):
         return Warrant.TRIED
     is_said = stated.says(AT_REST) or (mark in model.states and is_steady(mark))
     if mark in ("bar", "hat") and stated.says(_RANDOM) and not stated.is_called(AT_REST.pattern, r"\w*"):
