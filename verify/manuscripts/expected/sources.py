@@ -8,10 +8,12 @@ from typing import NamedTuple
 from ...model.reading.chains import Chain, is_statistic, symbols
 from ...model.reading.facts import Fact, FactIndex
 from ...model.reading.prose.cues import cited, cues_of
+from ...model.reading.prose.descriptions import limits_in_words
 from ...model.reading.prose.neutral import recent_sentences
 from ...model.reading.sentences import own_sentence, sentence_of
+from ...notation.queries import links as links_of
 from ...notation.queries import parts
-from ...notation.tree import Apply, Indexed, Node, Relation, children, names
+from ...notation.tree import Apply, Call, Indexed, Node, Relation, children, names
 from ..obligations import Judgements
 
 _MOST_SOURCES = 60
@@ -119,6 +121,25 @@ def is_approximate(index: FactIndex, chain: Chain) -> bool:
     return next(
         cues_of([replace(formula, before=_OF_MOMENTS.sub("", formula.before), after=after)])
     ).approximates
+
+
+def stated_limits(index: FactIndex, chain: Chain) -> tuple[list[Relation], bool]:
+    """Those in force, and whether its own sentence has one."""
+    before, after = own_sentence(index.formulas, chain.formula)
+    near = index.chains[max(0, chain.number - 12) : chain.number + 12]
+    own = [
+        link
+        for other in near
+        if other.relation and other is not chain and other.formula in (*before, chain.formula, *after)
+        for link in links_of(other.relation)
+        if link.operators[0] in ("<<", ">>") or (link.operators[0] == "->" and not other.displayed)
+    ]
+    formula = index.formulas[chain.formula]
+    own += limits_in_words(f"{sentence_of(formula)} {formula.text}")
+    in_force = [link for each in index.backgrounds[chain.formula].limits for link in links_of(each)]
+    # Of two for one letter, that with a side says more.
+    found = sorted([*in_force, *own], key=lambda each: isinstance(each.sides[1], Call))
+    return list({each.sides[0]: each for each in found}.values()), bool(own)
 
 
 def statement_of(

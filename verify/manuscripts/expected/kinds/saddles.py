@@ -27,9 +27,8 @@ from ..laplace import HUGE, Peaks, peaked_parts
 from ..limits import Way, vanishing, ways_into
 from ..points import Points
 from ..reasons import Expected
-from ..sources import Source, Statement, statement_of, unsettled_links, words_of
+from ..sources import Source, Statement, stated_limits, statement_of, unsettled_links, words_of
 from ..terms import SMALL, NotClosed, isolated
-from .series import stated_limits
 
 _CONDITION = re.compile(r"saddle|stationar|extrem|maxim|minim|dominat|largest term")
 _NAMES_IT = re.compile(r"saddle[- ]point|stationarity (?:equation|condition)|dominated by|largest term")

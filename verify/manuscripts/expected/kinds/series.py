@@ -10,18 +10,13 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from fractions import Fraction
 from itertools import islice, product
-from math import pi
-from typing import Any
 
 from ....evaluation.balls.scalars import shown, size
 from ....model.reading.chains import Chain, symbols
 from ....model.reading.facts import FactIndex
-from ....model.reading.prose.descriptions import limits_in_words
-from ....model.reading.sentences import own_sentence, sentence_of
-from ....notation.building import ONE, ZERO, over, plus, root, times
-from ....notation.queries import difference, is_call, is_infinite, links, parts, rewritten
+from ....notation.building import ONE, ZERO, over, plus, times
+from ....notation.queries import difference, is_call, is_infinite, parts, rewritten
 from ....notation.tree import (
     Apply,
     Call,
@@ -33,7 +28,6 @@ from ....notation.tree import (
     Relation,
     Sum,
     names,
-    rational,
     substituted,
     sum_of,
 )
@@ -41,6 +35,7 @@ from ....reasons import Plain, Reason
 from ...obligations import Answer, Judgements, Posed
 from ..algebra import derivation, expression_of, symbol_for
 from ..closing import Closer, Formula, key_of
+from ..derived_series import recognised, series_of
 from ..judging import FITS, SECONDS, UNCLEAR, Comparison, answers
 from ..laplace import peaked_parts, written_out
 from ..limits import (
@@ -57,8 +52,8 @@ from ..limits import (
 )
 from ..points import Points, all_of
 from ..reasons import Expected, Mismatch
-from ..sources import ROUGH, Statement, statement_of, unsettled_links, words_of
-from ..terms import SMALL, NotClosed, as_solution, is_decimal
+from ..sources import ROUGH, Statement, stated_limits, statement_of, unsettled_links, words_of
+from ..terms import SMALL, NotClosed, is_decimal
 from ..values import is_dear
 from ..variables import Change, changes
 
@@ -67,7 +62,6 @@ _METHOD = re.compile(r"stirling|laplace|saddle|steepest|asymptotic|\btail")
 _AT_ZERO = re.compile(r"\b(?:values?|unperturbed|zeroth|uncoupled|limit|solutions?)\b")
 _MOST_LIMITS = 2
 _MOST_GUESSES = 6
-_MOST_TERMS = 8
 # A ratio this near to 1 may come from rounding a constant.
 _NEAR_ONE = 0.08
 
@@ -314,13 +308,13 @@ class _Asymptote:
         tree = (
             None
             if peaked_parts(left)
-            else derivation(lambda sp: _series(sp, left, right, is_a_value=is_a_value))
+            else derivation(lambda sp: series_of(sp, left, right, is_a_value=is_a_value))
         )
         if (
             tree is None
             and not self._is_exponent
             and _is_a_number(found)
-            and (factor := _recognised(float(found[0].ratio.real)))
+            and (factor := recognised(float(found[0].ratio.real)))
         ):
             return times(factor, self._written)
         if tree is None:
@@ -347,52 +341,6 @@ def _joined(tree: Node, orders: Sequence[Node]) -> Node:
     return Sum((*(tree.terms if isinstance(tree, Sum) else [(1, tree)]), (1, orders[0]))) if orders else tree
 
 
-def _series(sp: Any, left: Node, right: Node, *, is_a_value: bool) -> Any:
-    small, written = symbol_for(SMALL.name), sp.expand(expression_of(without_orders(right)))
-    powers = [term.as_coeff_exponent(small)[1] for term in sp.Add.make_args(written)]
-    orders = [expression_of(each.arguments[0]).as_coeff_exponent(small)[1] for each in orders_in(right)]
-    end = min(orders) if orders else max(powers) + sp.Rational(1, 4)
-
-    def cut(expression: Any, end: Any) -> Any:
-        terms = sp.Add.make_args(
-            sp.expand(sp.series(expression, small, 0, max(1, sp.ceiling(end))).removeO())
-        )
-        return sp.Add(*(term for term in terms if term.as_coeff_exponent(small)[1] < end))
-
-    def leading(expression: Any) -> Any:
-        expanded = sp.expand(expression)
-        return (cut(expanded, end + 3) if expanded.atoms(sp.Function) else expanded).as_leading_term(small)
-
-    if found := as_solution(left):
-        # Newton's method gives one more term each time, from the written leading one.
-        residual, unknown = sp.numer(sp.together(expression_of(found[0]))), symbol_for(found[1])
-        own = written.as_leading_term(small)
-        for _ in range(_MOST_TERMS):
-            value, slope = (leading(each.subs(unknown, own)) for each in (residual, residual.diff(unknown)))
-            if (
-                value == 0
-                or (term := sp.expand(-value / slope)).as_leading_term(small).leadterm(small)[1] >= end
-            ):
-                break
-            own += term
-    elif is_a_value:
-        return sp.factor(sp.limit(expression_of(left), small, 0))
-    elif len(set(powers)) == 1 and not orders:
-        return sp.factor(sp.simplify(expression_of(left)).as_leading_term(small))
-    else:
-        own = cut(expression_of(left), end)
-    return sp.collect(own, small, sp.factor)
-
-
-def _recognised(ratio: float) -> Node | None:
-    """A number whose square is a simple fraction, times a power of π."""
-    for power, constant in ((0, ONE), (1, Constant("pi")), (-1, over(ONE, Constant("pi")))):
-        square = ratio**2 / pi**power
-        if ratio > 0 and abs((near := Fraction(square).limit_denominator(16)) - square) < 2e-3 * square:
-            return root(rational(near) if not power else times(rational(near), constant))
-    return None
-
-
 def _is_a_number(found: Sequence[Approach]) -> bool:
     """Whether the ratio tends to the same constant at every point."""
     ratio = found[0].ratio
@@ -412,25 +360,6 @@ def _without_dots(tree: Node) -> tuple[Node, bool]:
         return None
 
     return (found := rewritten(tree, cut)), found != tree
-
-
-def stated_limits(index: FactIndex, chain: Chain) -> tuple[list[Relation], bool]:
-    """Those in force, and whether its own sentence has one."""
-    before, after = own_sentence(index.formulas, chain.formula)
-    near = index.chains[max(0, chain.number - 12) : chain.number + 12]
-    own = [
-        link
-        for other in near
-        if other.relation and other is not chain and other.formula in (*before, chain.formula, *after)
-        for link in links(other.relation)
-        if link.operators[0] in ("<<", ">>") or (link.operators[0] == "->" and not other.displayed)
-    ]
-    formula = index.formulas[chain.formula]
-    own += limits_in_words(f"{sentence_of(formula)} {formula.text}")
-    in_force = [link for each in index.backgrounds[chain.formula].limits for link in links(each)]
-    # Of two for one letter, that with a side says more.
-    found = sorted([*in_force, *own], key=lambda each: isinstance(each.sides[1], Call))
-    return list({each.sides[0]: each for each in found}.values()), bool(own)
 
 
 def _values_at_zero(index: FactIndex, chain: Chain) -> Iterator[str]:
