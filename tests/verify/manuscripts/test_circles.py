@@ -9,12 +9,12 @@ STATED = r"The mean time is \[ T = \frac{a + 2b}{c} . \] "
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
-        (LEMMA + r"\begin{proof} From the recursion we find \[ Z = a + b Z \] \end{proof}", "given open"),
-        (LEMMA + r"\begin{proof} Easy. \end{proof} Hence \[ Z^2 = \frac{a^2}{(1 - b)^2} \]", "given holds"),
+        (LEMMA + r"\begin{proof} From the recursion we find \[ Z = a + b Z \] \end{proof}", "open open"),
+        (LEMMA + r"\begin{proof} Easy. \end{proof} Hence \[ Z^2 = \frac{a^2}{(1 - b)^2} \]", "open holds"),
         (
             LEMMA + r"\begin{proof} Take $n = 2$. \end{proof} \begin{lemma} Then $Y > 0$. \end{lemma}"
             r"\begin{proof} We find \[ Z = a + b Z \] \end{proof}",
-            "given holds",
+            "open holds",
         ),
         (
             r"\begin{lemma} Let \[ Z = \frac{a}{1 - b} . \] Then $Z > a$. \end{lemma}"

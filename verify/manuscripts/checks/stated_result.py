@@ -16,6 +16,7 @@ from ...model.reading.prose.neutral import OF_SOMETHING, last_sentence, names_wh
 from ...notation.queries import BINDERS, parts
 from ...notation.tree import Derivative, Name
 from ...reasons import Because, Reason
+from ..circles import is_a_theorem
 from ..obligations import Answer, Check, Judgements, Posed
 from . import follows
 
@@ -39,6 +40,7 @@ class Meant(Because):
     BY_WORDS = "its sentence says what {} is"
     DERIVED = "its sentence derives it from an equation"
     STEADY = "{} is the steady value of a variable"
+    THEOREM = "a theorem concludes it"
     DEFINED = "{} is defined earlier"
 
 
@@ -63,6 +65,8 @@ def _why(index: FactIndex, chain: Chain) -> Reason | None:
     if marked and index.with_head(Derivative(Name(marked[1]), Name("t")), chain):
         return Meant.STEADY(left)
     formula = index.formulas[chain.formula]
+    if formula.environments and not chain.cues.announced and is_a_theorem(index, chain):
+        return Meant.THEOREM
     lead = last_sentence(formula.before).strip()
     # "We get" alone is neutral, and a chain that starts with a new letter only gives its calculation a name.
     if names_what_follows(lead, _DERIVES.pattern) and chain.length == 1 and cited(formula):

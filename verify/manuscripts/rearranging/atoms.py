@@ -90,8 +90,9 @@ class Atoms:
             for part in parts(relation):
                 if isinstance(part, Apply):
                     found.setdefault(part.function, set()).update(symbols(part))
-                for name in symbols(part.body) if isinstance(part, Derivative) and is_quantity(part) else ():
-                    found.setdefault(name, set()).update(symbols(part.variable))
+                elif isinstance(part, Derivative) and is_quantity(part):
+                    for name in symbols(part.body):
+                        found.setdefault(name, set()).update(symbols(part.variable))
         return found
 
     def uses(self, name: str) -> set[str]:

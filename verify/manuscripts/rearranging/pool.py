@@ -12,8 +12,8 @@ from ...model.reading.facts import Fact, FactIndex, Option
 from ...model.reading.prose.cues import cited, cues_of, phrase
 from ...model.reading.prose.neutral import first_sentence, last_sentence
 from ...model.reading.sentences import own_sentence, sentence_of
-from ...notation.queries import constant_value, rewritten
-from ...notation.tree import Constant, Node, Relation, reachable
+from ...notation.queries import constant_value, parts, rewritten
+from ...notation.tree import Constant, Derivative, Node, Relation, reachable
 from ..expected.sources import is_approximate
 from ..following.exemptions import PREMISE_EXEMPTIONS, Borrowed
 from ..following.likely_edits import size
@@ -47,7 +47,6 @@ _RESTS = phrase(
     r"steady|equilibri\w+|stationar\w+|fixed points?|at rest|(?:to|is|are) zero|vanish\w*|\w+clines?"
 )
 _OPTIMISES = phrase(r"(?:maxim|minim|optim|extrem|inflec)\w+|peaks?|best|(?!inter|harv)\w{3,}est")
-_RECALLS = phrase(r"recall\w*|restate\w*|reproduced? here|reprint\w*|as we (?:saw|found|derived)")
 _ELSEWHERE = phrase(r"appendi\w+|supplement\w*|methods|SI")
 _REPLACES = re.compile(r"(?:replac|substitut)\w* (?:\w+ ){0,3}\$[^$]*\$ (by|with|for) \$", re.IGNORECASE)
 _INTEGRATES = phrase(r"integra\w+|solutions?|solv\w+")
@@ -144,9 +143,6 @@ def pool_for(index: FactIndex, chain: Chain, judged: Judgements) -> tuple[Pool, 
 def _chains(index: FactIndex, chain: Chain, leading: int) -> dict[Chain, Nearness]:
     """Those around it, and then the distant ones that have fewest symbols which those lack."""
     found: dict[Chain, Nearness] = dict.fromkeys(index.cited(cited(index.formulas[leading]), chain), "cited")
-    if _RECALLS.search(last_sentence(index.formulas[leading].before)) and not found:
-        earlier = index.with_head(chain.link(0).sides[0], chain)
-        found = {each: "cited" for each in earlier if each.displayed and each.symbols == chain.symbols}
     before = own_sentence(index.formulas, leading)[0]
     recent = index.chains[max(0, chain.number - 16) : chain.number]
     for other in (*(each for each in reversed(recent) if each.formula in before), *index.beside(chain)):
@@ -260,7 +256,10 @@ def _replacements(index: FactIndex, leading: int) -> Iterator[tuple[Node, Node]]
 def _changed(premise: Pooled, changes: Mapping[Node, Node]) -> Iterator[Pooled]:
     """An equation that is cited or stands above, after the replacements. As it was, it convicts nothing."""
     new = tuple(replace(each, relation=rewritten(each.relation, changes.get)) for each in premise.readings)
-    if new != premise.readings and premise.nearness in ("cited", "above"):
+    # A new variable would need the chain rule.
+    slopes = (part for part in parts(premise.readings[0].relation) if isinstance(part, Derivative))
+    is_plain = not any(symbols(each.variable) & symbols(old) for each in slopes for old in changes)
+    if new != premise.readings and premise.nearness in ("cited", "above") and is_plain:
         yield replace(premise, readings=new, nearness="cited")
     yield replace(premise, convicts=False) if new != premise.readings else premise
 

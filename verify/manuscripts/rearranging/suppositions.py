@@ -64,6 +64,8 @@ def suppositions(
         renames = [
             n for n in new if is_a_case_of(n, old) or (is_led and old in heads and Name(n) in step.sides)
         ]
+        # A density in another variable is another function.
+        renames = [n for n in renames if len({children(written[each]) for each in (n, old)} - {()}) < 2]
         values = (*_USUAL_VALUES, *(() if lost[1:] else _RARE_VALUES)) if is_quantity(written[old]) else ()
         # It may also drop out with another that is set.
         stays = [Name(old)] if lost[1:] and old not in heads else []
@@ -73,7 +75,7 @@ def suppositions(
         pairs = list(zip(lost, values, strict=True))
         is_marked = any(Name(n) == value and is_a_case_of(n, old) for n in new for old, value in pairs)
         # A quantity that has a formula is set to a number only to find where it has that value.
-        sets_a_head = any(old in heads and not (new and value in map(Name, new)) for old, value in pairs)
+        sets_a_head = any(old in heads and not (new and value in [*map(Name, new)]) for old, value in pairs)
         is_called_for = is_marked or ((is_led or pool.narrows) and not sets_a_head)
         is_changed = any(value != Name(old) for old, value in pairs)
         return is_called_for and is_changed and all(Name(name) in values for name in new)

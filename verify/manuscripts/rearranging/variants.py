@@ -173,7 +173,7 @@ def at_rest(premise: Relation, kept: Collection[str], *, rates_too: bool) -> Rel
         return tuple(each for each in places if (offset_of(each) or ("",))[0] not in times)
 
     def changed(node: Node) -> Node:
-        if isinstance(node, Derivative) and node.variable in map(Name, times):
+        if isinstance(node, Derivative) and node.variable in [*map(Name, times)]:
             return ZERO
         match node := mapped(node, changed):
             case Name(name) if primed.get(name) in symbols(premise.sides[1]):
