@@ -26,6 +26,8 @@ _ROUNDING = 1e-13
 _DEPENDENT = 1e-13
 # Gradient steps, then the most exact solves, in each attempt. Losing resources makes A nearly singular.
 _ATTEMPTS = {"constant": ((44, 10),), "logistic": ((140, 3), (200, 4))}
+# The first steps end early once, between two looks, no abundance moves by this share of the mean.
+_LOOK_EVERY, _SETTLED = 12, 0.1
 # Writes N plus a multiple of its growth rates into the second array.
 _Step = Callable[[np.ndarray, np.ndarray], object]
 
@@ -120,7 +122,7 @@ def _descend(c: Communities, start: np.ndarray, steps: int) -> np.ndarray:
     """Projected gradient steps with Nesterov's momentum, in single precision, on the whole batch."""
     N = start[:, None].astype(np.float32)
     step = _logistic_step(c) if c.resources == "logistic" else _constant_step(c)
-    ahead, new, no_N = N.copy(), np.empty_like(N), np.zeros_like(N)
+    ahead, new, no_N, seen = N.copy(), np.empty_like(N), np.zeros_like(N), N.copy()
     for k in range(steps):
         step(ahead, new)
         np.maximum(new, no_N, out=new)
@@ -128,6 +130,10 @@ def _descend(c: Communities, start: np.ndarray, steps: int) -> np.ndarray:
         ahead *= k / (k + 5)
         ahead += new
         N, new = new, N
+        if k % _LOOK_EVERY == _LOOK_EVERY - 1 and not start.any():
+            if (np.abs(N - seen).max(axis=2) < _SETTLED * N.mean(axis=2)).all():
+                break
+            seen = N.copy()
     return np.nan_to_num(N[:, 0].astype(float), posinf=0)
 
 

@@ -105,6 +105,8 @@ def _solves(clip: bool, wanted: frozenset[str]) -> bool:
 def _simulate(
     clip: bool, rng: np.random.Generator, count: int, point: Point, wanted: frozenset[str]
 ) -> Arrays:
+    # Negative species are those of the linear solution.
+    clip = clip and not (wanted and wanted <= {"negatives", "negatives:controls"})
     names = wanted | ({"outcome"} if _solves(clip, wanted) else set())
     for together in (_MOMENTS | _SURVIVAL if clip else _MOMENTS, _SHAPE, _SPECTRAL):
         for group in (together, {f"{name}:controls" for name in together}):

@@ -80,9 +80,12 @@ def _window(rates: str, depth: float, k: Any, n: Any, s: Any, gamma: Any) -> tup
         high = high - width * loose * np.maximum(last - 0.5, 0)
 
 
+_legendre = cache(np.polynomial.legendre.leggauss)
+
+
 def _integral(rates: str, k: Any, n: Any, s: Any, gamma: Any) -> np.ndarray:
     low, high = _window(rates, _DEPTH, k, n, s, gamma)
-    nodes, weights = np.polynomial.legendre.leggauss(_NODES)
+    nodes, weights = _legendre(_NODES)
     T = low + (high - low) * (1 + nodes) / 2
     crossing, scale = (part[..., None] for part in _saddle(s * T / k, k))
     # The lower half of the path is the mirror image of the upper.

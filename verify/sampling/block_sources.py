@@ -26,7 +26,7 @@ from .shipping import pack, threads_are_limited
 from .tasks import STOPPED, UNTRACKED, Answers, Block, Order, Simulate, Task, failure
 
 # Nominal seconds in a task: enough to hide the round trip, and few enough to share out and to resume from.
-SHORTEST_TASK = 0.0015
+SHORTEST_TASK = 0.006
 LONGEST_TASK = 0.1
 # Blocks kept in memory: the first of built-in models, which many claims share, and all others.
 _BLOCK_BYTES, _ARRAY_BYTES = 150e6, 8e6

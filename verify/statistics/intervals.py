@@ -164,7 +164,9 @@ class _Summary:
             min(self.least, float(values.min())),
             max(self.greatest, float(values.max())),
         )
-        self.centre = _median(values) if is_first else self.centre
+        if is_first:
+            # To partition so many ties is slow.
+            self.centre = float(2 * values.sum() >= len(values)) if self.is_binary else _median(values)
         self.central += (central := int(np.count_nonzero(values == self.centre)))
         if controls is not None and central <= len(values) / 2 and not self.is_binary:
             values = _controlled(values, controls[finite])

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -33,6 +34,8 @@ _FEWEST = 12
 # Work is counted in operations on numbers, so that the same mutants are judged on any machine.
 _WORK = 40_000
 _INTEGRAL = 300
+# The claims about one derivation share its definitions.
+_slips = lru_cache(maxsize=64)(slips)
 
 
 @dataclass(frozen=True)
@@ -80,7 +83,7 @@ def inner_mutants(problem: Problem, formula: Formula) -> Iterator[InnerMutant]:
     edits = [
         (key, edit)
         for key, relation in written
-        for edit in slips(relation, names(relation if isinstance(key, int) else relation.sides[1]))
+        for edit in _slips(relation, names(relation if isinstance(key, int) else relation.sides[1]))
         if isinstance(key, int) or edit.path[:1] == (1,)
     ]
     for key, edit in affordable(edits, trees, 1 + bool(system) * (4 + len(scope.unknowns)), _MOST):
