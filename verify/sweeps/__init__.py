@@ -35,7 +35,7 @@ def simulate(
     `model` is the name of a built-in model, "claims.toml:NAME", a `StatedModel`, a function of your own or
     "file.py:function", a command as a list of words, or ensembles such as {"W": "wigner(n)"}, whose
     `observables` are expressions. By default every observable that is a number is measured. `batch` is
-    as in a claim. A sweep has at most 100,000 points, and keeps at most 10^8 numbers.
+    as in a claim. A sweep has at most 100,000 points and 10^10 draws, and keeps at most 10^8 numbers.
     """
     grid = planned(model, {} if parameters is None else parameters, draws, observables, batch)
     if (count := len(grid.points) * grid.draws * len(grid.observables)) > _MOST_VALUES:
