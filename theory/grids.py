@@ -80,7 +80,7 @@ def _numbers(value: Any) -> np.ndarray:
         array = np.reshape([complex(each + 0) for each in array.flat], array.shape)
     except TypeError:
         raise TypeError(f"{value!r:.60} must be a number, or an array of numbers") from None
-    return array if np.any(array.imag[array == array]) else array.real
+    return array if np.any(np.imag(array)[array == array]) else np.real(array)
 
 
 def _broadcast(arrays: Sequence[np.ndarray]) -> Sequence[np.ndarray]:

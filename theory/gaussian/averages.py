@@ -28,7 +28,8 @@ class Average(sp.Integral):
 
     def _numpycode(self, printer: Any) -> str:
         """For `lambdify`. SciPy would sample so far out that an overflow meets a density of 0."""
-        *inner, (z, *ends) = self.limits
+        limits: Any = self.limits
+        *inner, (z, *ends) = limits
         ends = [sp.sign(end) * _DENSITY_ENDS if end.is_infinite else end for end in ends]
         return printer._print(sp.Integral(self.function, *inner, (z, *ends)))
 
