@@ -15,6 +15,7 @@ from ...notation.tree import (
     Node,
     Number,
     Unread,
+    kept_on_node,
     substituted,
 )
 
@@ -39,14 +40,20 @@ def is_written_out(node: Node) -> bool:
     return any(isinstance(part, Matrix) or is_call(part, "tuple") for part in parts(node))
 
 
-def _stated(chain: Chain, head: Node) -> Iterator[Stated]:
+def _stated(chain: Chain, head: Node) -> list[Stated]:
+    return _of_its_head(chain) if chain.relation and chain.relation.sides[0] == head else []
+
+
+@kept_on_node
+def _of_its_head(chain: Chain) -> list[Stated]:
     relation = chain.relation
-    if relation is None or relation.sides[0] != head or chain.cues.denies:
-        return
+    if relation is None or chain.cues.denies:
+        return []
+    head = relation.sides[0]
     last = next((at for at, sign in enumerate(relation.operators) if sign != "="), chain.length)
     forms = [each for each in relation.sides[1 : last + 1] if not isinstance(each, Unread)]
-    if forms := [each for each in forms if head not in parts(each)]:
-        yield Stated(Value(head, tuple(forms)), Fact(chain, 0, last))
+    forms = [each for each in forms if head not in parts(each)]
+    return [Stated(Value(head, tuple(forms)), Fact(chain, 0, last))] if forms else []
 
 
 class InForce:
