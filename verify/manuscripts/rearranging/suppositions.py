@@ -64,8 +64,10 @@ def suppositions(
         renames = [
             n for n in new if is_a_case_of(n, old) or (is_led and old in heads and Name(n) in step.sides)
         ]
-        # A density in another variable is another function.
-        renames = [n for n in renames if len({children(written[each]) for each in (n, old)} - {()}) < 2]
+        # A density in another variable is another function, unless the text says that it only substitutes.
+        restated = alike if "cited" in nearness and pool.restates else []
+        arguments = {n: {children(written[each]) for each in (n, old)} - {()} for n in renames}
+        renames = [n for n in renames if n in restated or len(arguments[n]) < 2]
         values = (*_USUAL_VALUES, *(() if lost[1:] else _RARE_VALUES)) if is_quantity(written[old]) else ()
         # It may also drop out with another that is set.
         stays = [Name(old)] if lost[1:] and old not in heads else []
