@@ -13,8 +13,9 @@ _THEOREM = re.compile(r"th(?:eo)?r?e?m|lem|prop(?!ert)|cor|claim|restatable", re
 _HYPOTHESIS = phrase(r"let|given(?! by)|assum\w*|suppos\w*|consider|where|if|defin\w*|denot\w*|such that")
 _THEN = phrase("then|we have|it holds")
 _OPENS_A_PROOF = phrase(
-    r"proof|to (?:see|show|prove|derive|obtain|verify|check) (?:this|it|that|why|how)|derivation"
+    r"proof|derivation|indeed|to (?:see|show|prove|derive|verify) (?:this|it|that|why|how)"
 )
+_IN_OTHER_WORDS = re.compile(r"\b(?:that is|i\.e|or|so|so that|hence|thus|equivalently|implies|gives)\W*$")
 
 
 def is_a_theorem(index: FactIndex, chain: Chain) -> bool:
@@ -32,21 +33,19 @@ def is_the_aim(index: FactIndex, fact: Fact, chain: Chain) -> bool:
     if not (fact.is_equation and theorem.formula < chain.formula and is_a_theorem(index, theorem)):
         return False
     between = formulas[theorem.formula + 1 : chain.formula + 1]
-    if "proof" not in formulas[chain.formula].environments:
-        is_begun = any(_OPENS_A_PROOF.search(each.before) for each in between)
-        return (
-            is_begun
-            and not any("proof" in each.environments for each in between)
-            and (formulas[theorem.formula].section == formulas[chain.formula].section)
-        )
     is_proof = ["proof" in each.environments for each in between]
-    return all(is_proof[is_proof.index(True) :])
+    if any(is_proof):
+        return all(is_proof[is_proof.index(True) :])
+    return any(_OPENS_A_PROOF.search(f.before) for f in between if f.section == between[-1].section)
 
 
-def is_a_later_result(fact: Fact, chain: Chain) -> bool:
-    """Whether it is worked out further on, where it may rest on `chain`. A later definition is none."""
+def is_a_later_result(index: FactIndex, fact: Fact, chain: Chain) -> bool:
+    """Whether it is concluded further on, where it may rest on `chain`. A later definition is not."""
     other = fact.chain
-    return other.displayed and other.formula > chain.formula and fact.last > 1 and not other.cues.explains
+    if other.formula <= chain.formula or other.cues.explains:
+        return False
+    is_concluded = bool(_IN_OTHER_WORDS.search(index.formulas[other.formula].before))
+    return fact.last > 1 if other.displayed else is_concluded
 
 
 def only_repeats(index: FactIndex, fact: Fact, chain: Chain, step: Relation) -> bool:

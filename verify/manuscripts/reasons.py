@@ -19,7 +19,7 @@ class Given(Because):
     ASSUMED = "It is assumed."
     CONDITION = "It is a condition."
     TO_BE_SOLVED = "It is an equation to be solved, or a condition."
-    REPEATS = "It repeats line {}, which is given."
+    REPEATS = "It repeats {}, which is given."
     NO_RELATION = "It states no relation."
     BY_COMMENT = 'A comment says "{}".'
 

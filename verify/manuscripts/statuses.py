@@ -158,12 +158,12 @@ class _Link(NamedTuple):
                 return "open", Open.REPEATS(last)
             if not is_inferred or statuses[-1:] == ["holds"]:
                 continue
-            if is_the_aim(self.facts, fact, self.chain) or is_a_later_result(fact, self.chain):
+            if is_the_aim(self.facts, fact, self.chain) or is_a_later_result(self.facts, fact, self.chain):
                 return "open", Open.CIRCULAR(fact)
             is_alone = not any(each.is_equation for each in used if each is not fact)
-            if statuses and is_alone and only_repeats(self.facts, fact, self.chain, step):
-                is_given = statuses[-1] == "given"
-                return ("given", Given.REPEATS(last)) if is_given else ("open", Open.REPEATS(last))
+            if is_alone and only_repeats(self.facts, fact, self.chain, step):
+                is_open = statuses[-1:] == ["open"]
+                return ("open", Open.REPEATS(last)) if is_open else ("given", Given.REPEATS(fact))
         return None
 
     def _blamed(self, found: Answered) -> Judgement:

@@ -68,3 +68,8 @@ def test_an_earlier_examples_weights_hide_no_wrong_term(statuses_of):
 )
 def test_another_operation_than_the_one_named_confirms_nothing(statuses_of, text):
     assert statuses_of(text)[-1] != "holds"
+
+
+@pytest.mark.parametrize("right", [r"6 \text{ thousand}", r"6 \mathrm{\pi}", r"4 \text{ m} + 2 \text{ cm}"])
+def test_a_word_that_changes_a_number_is_no_unit(statuses_of, right):
+    assert statuses_of(rf"\[ x = 2 \cdot 3 = {right} \]")[-1] != "holds"

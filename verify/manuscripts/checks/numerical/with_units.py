@@ -20,9 +20,10 @@ from ...obligations import Answer, Check, Judgements, Posed
 from ..follows import Follows
 
 _SPACE = r"(?:\s|~|\\[,;:! ])*"
-# Upright letters, but for e, i and d, and for words that carry the sentence or the number on.
+# These carry the sentence or the number on.
+_NO_UNITS = r"[eid]\s*\}|(?:and|or|for|if|to|times|hundred|thousand|\w+illion|per ?cent|\\pi)\b"
 _UPRIGHT = (
-    r"\\(?:mathrm|text|textrm|mbox|si|unit)\s*\{(?!\s*(?:[eid]\s*\}|(?:and|or|for|if|to|times|\w+illion)\b))"
+    rf"\\(?:mathrm|text|textrm|mbox|si|unit)\s*\{{(?!\s*(?:{_NO_UNITS}))"
     r"(?:[^{}]|\{[^{}]*\})*\}(?:\^(?:\{-?\d\}|\d))?"
 )
 _UNIT = re.compile(rf"(?<=[\d}}]){_SPACE}{_UPRIGHT}(?:{_SPACE}/?{_SPACE}{_UPRIGHT})*(?!\s*[(\[_]|\s*\\left)")
@@ -55,7 +56,8 @@ def _is_comparable(step: Relation, units: int) -> bool:
     left, right = map(sampled, step.sides)
     if not (left and right and children(step.sides[0])) or step.operators[0] not in ("=", "~"):
         return False
-    may_convert = units == 1 or (units and any(isinstance(part, Sum) for part in parts(step.sides[0])))
+    sums = (part for part in parts(step if units else step.sides[1]) if isinstance(part, Sum))
+    may_convert = units == 1 or any(each.terms[1:] for each in sums)
     return not may_convert and 1 / _MOST_RATIO < left / right < _MOST_RATIO
 
 

@@ -119,7 +119,7 @@ def another_case(case: Failed) -> bool:
     """Its sentence may turn to another case than that of its premises."""
     cues = case.question.cues
     if case.ground == "steady" or (
-        case.outright and not symbols(case.step) and case.step.operators != ("=",)
+        case.outright and not symbols(case.step) and case.step.operators[0] not in ("=", "~")
     ):
         return cues.supposes
     # A definition holds in every case, and a step that leaves no symbol unexplained has assumed no value.
