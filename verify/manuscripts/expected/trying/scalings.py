@@ -24,7 +24,8 @@ Scaling = Mapping[str, int | Node]
 _RUNGS = np.array([[2.0**-6], [2.0**-12]])
 # What an error may be beside the effect of a term, at each.
 _SHARES = np.array([[0.1], [0.02]])
-_RESOLVED = 1e-11
+# The least effect that rounding leaves in sight. More cancels at the fine rung, as in coth x - 1/x.
+_RESOLVED = np.array([[1e-11], [1e-6]])
 _MOST_JOINT, _MOST_LETTERS = 5, 9
 
 
@@ -73,7 +74,7 @@ class Scalings:
         # The fine rung decides, unless a side has overflowed there or a term is lost in rounding.
         is_seen = np.isfinite(errors) & (least > _RESOLVED)
         coarse, fine = is_seen & (errors < _SHARES * least)
-        falls = ~(errors[1] > errors[0] / 2 + _RESOLVED)
+        falls = ~(errors[1] > errors[0] / 2 + _RESOLVED[1])
         return falls & np.where(is_seen[1], fine, coarse)
 
 
