@@ -6,6 +6,7 @@ That makes it consistent. Its order of accuracy is not checked, so it is never c
 """
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
 from math import factorial, isnan
@@ -88,7 +89,7 @@ def _without_remainder(side: Node) -> Node:
     return rewritten(side, lambda part: _ZERO if is_call(part, "O", "o") else None)
 
 
-def _offsets(values: list[Node], variable: str, spacing: str) -> dict[Node, Node]:
+def _offsets(values: Sequence[Node], variable: str, spacing: str) -> dict[Node, Node]:
     """Empty unless the values differ in one place only, which stands for `variable`."""
     columns = [each for each in zip(*map(children, values), strict=False) if len(set(each)) > 1]
     if len(columns) != 1 or len({type(each) for each in values}) > 1:
