@@ -94,10 +94,11 @@ def evaluators() -> None:
 
 def eigenvalues() -> None:
     print("\n| eigenvalue | ms a point, on a grid | alone |\n| --- | --- | --- |")
+    rng = np.random.default_rng(0)
     for expression, matrices in EXTREMES:
         evaluator = derive(expression, matrices).evaluator
         ranges = [(-0.9, 0.9) if symbol.name == "g" else (0.2, 3) for symbol in evaluator.arguments]
-        columns = np.random.default_rng(0).uniform(*np.transpose(ranges), (GRID, len(ranges))).T
+        columns = np.array([rng.uniform(low, high, GRID) for low, high in ranges])
         together = seconds_each(partial(evaluator, *columns), GRID, repeats=1)
         alone = np.mean([seconds_each(partial(evaluator, *row), 1, repeats=1) for row in columns.T[:5]])
         print(f"| `{expression}` | {1e3 * together:.2g} | {1e3 * alone:.0f} |", flush=True)

@@ -47,7 +47,7 @@ def flip_control(noise: np.ndarray) -> np.ndarray:
     Those have the law of B, so this has mean zero. The stand-in is the lowest y_i after a few terms.
     """
     n = noise.shape[-1]
-    signs = hadamard(_FLIPS, dtype=np.float32)[:, np.arange(n) % _FLIPS]
+    signs = hadamard(_FLIPS).astype(np.float32)[:, np.arange(n) % _FLIPS]
     # The greatest of n normal numbers is about the root of 2 log n.
     step = np.multiply(noise, -1 / sqrt((n - 1) * (2 * log(n) + 1)), dtype=np.float32).swapaxes(1, 2)
     y = np.ones((len(noise), *signs.shape), dtype=np.float32)
