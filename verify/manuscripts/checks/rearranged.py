@@ -9,9 +9,10 @@ from itertools import islice
 
 from ...evaluation.balls.scalars import BITS, precision
 from ...evaluation.kinks import has_kinks
-from ...model.reading.chains import Chain, bounds_a_symbol
+from ...model.reading.chains import Chain, bounds_a_symbol, symbols
 from ...model.reading.facts import FactIndex
 from ...notation.queries import parts
+from ...notation.tree import Derivative, Relation
 from ...steps.outcome import Budget, OverBudget
 from ..expected.points import Points
 from ..expected.sources import StatedLink, unsettled_links
@@ -64,10 +65,16 @@ class Rearrangement:
             with suppress(NotClosed):
                 solution = Attempt(self.pool, link.at, *link.readings[0], draws, flow)
                 slip = None if solution.agreement() or solution.fits else slip or slip_of(solution)
-        if slip is None or (link.at in self.exempt and not slip.used):
+        if slip is None or _renames_a_rate(link.step, slip) or (link.at in self.exempt and not slip.used):
             return None
         # Another reading is only asked whether it excuses a slip.
         return None if any(each.agreement() or each.fits for each in attempts) else slip
+
+
+def _renames_a_rate(step: Relation, slip: Answer) -> bool:
+    """After y = z, the rates of the two are still different atoms, so an edit from one to the other fits."""
+    left, edited = step.sides[0], (edit.relation.sides[0] for edit in slip.edits)
+    return isinstance(left, Derivative) and any(symbols(each) != symbols(left) for each in edited)
 
 
 def _is_telling(slip: Answer) -> bool:
