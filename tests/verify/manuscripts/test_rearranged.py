@@ -139,6 +139,8 @@ SOUND = {
     "a variable is renamed": r"\[ \dot{z}_2 = z_2 (r - a z_2 + b z_1 / (g + z_1)) \]"
     + r"We define $y_1 = z_1$, $y_2 = z_2$ and $y_3 = 1 / (g + z_1)$, resulting in"
     + r"\[ \dot{y}_2 = y_2 (r - a y_2 + b y_1 y_3) \]",
+    "a star is for an optimum": r"\[ \frac{dN}{dt} = N (r - a N - b P) - c N \] The yield is greatest at"
+    + r"\[ N^* = \frac{r - c - b P}{2 a} \]",
     "shares add up to one": r"\[ w = \sum_i p_i (a + b x_i) \] Hence \[ w = a + b \sum_i p_i x_i \]",
     "indices are swapped": r"\[ w = \sum_i \sum_j A_{ij} x_i x_j + c \] Hence"
     + r"\[ w - c = \sum_i \sum_j A_{ji} x_i x_j \]",

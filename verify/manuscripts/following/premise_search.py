@@ -395,7 +395,7 @@ class PremiseSearch:
             )
             if bridge := self._bridge(last):
                 yield "distant", [*last, *bridge]
-        unknown = subject(self._head) if self._at == 0 else None
+        unknown = subject(self._head) if self._at == 0 and not chain.cues.optimises else None
         for fact in index.steady(unknown, chain)[:3] if unknown else ():
             others = sorted(name for name in fact.symbols - {unknown} if name.endswith(fact.mark))
             yield "steady", [fact, *self._definitions(others, [], 1)]

@@ -66,7 +66,11 @@ def _stated(pool: Pool, step: Relation, premises: _Premises) -> Iterator[_Writte
         guess = Supposed.SAME(*relation.sides) if source.fact is None else None
         yield relation, source, guess
         # A star may mark an optimum as well.
-        resting = at_rest(relation, own, rates_too=rests) if is_worded or not pool.optimises else relation
+        resting = (
+            at_rest(relation, own, rates_too=rests)
+            if is_worded or not pool.question.cues.optimises
+            else relation
+        )
         if (other := marked(resting, marks) if marks else resting) != relation and symbols(other):
             # Only words or the usual marks say that it is meant so.
             is_meant = rests and all(name.endswith(MARKS) for name in symbols(other) - symbols(resting))

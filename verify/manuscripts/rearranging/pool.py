@@ -46,7 +46,6 @@ _NARROWS = phrase(r"limit\w*|special|recover\w*|approach\w*|tends?|absence|witho
 _RESTS = phrase(
     r"steady|equilibri\w+|stationar\w+|fixed points?|at rest|(?:to|is|are) zero|vanish\w*|\w+clines?"
 )
-_OPTIMISES = phrase(r"(?:maxim|minim|optim|extrem|inflec)\w+|peaks?|best|(?!inter|harv)\w{3,}est")
 _ELSEWHERE = phrase(r"appendi\w+|supplement\w*|methods|SI")
 _REPLACES = re.compile(r"(?:replac|substitut)\w* (?:\w+ ){0,3}\$[^$]*\$ (by|with|for) \$", re.IGNORECASE)
 _INTEGRATES = phrase(r"integra\w+|solutions?|solv\w+")
@@ -76,7 +75,7 @@ class Pool:
     """premises: the nearest first. question: the chain's readings and cues, with no attempts.
 
     restates, integrates, alters: its sentence speaks of algebra, of solving, or of an unstated change.
-    narrows, rests, optimises: it speaks of algebra or a special case, of a state of rest, or of an extreme.
+    narrows, rests: it speaks of algebra or of a special case, or of a state of rest.
     turns: that sentence itself may open another case. is_limited: a limit is in force.
     """
 
@@ -87,7 +86,6 @@ class Pool:
     alters: bool
     narrows: bool
     rests: bool
-    optimises: bool
     turns: bool
     is_limited: bool
 
@@ -132,7 +130,6 @@ def pool_for(index: FactIndex, chain: Chain, judged: Judgements) -> tuple[Pool, 
         integrates=bool(_INTEGRATES.search(lead)),
         alters=not changes and bool(_ALTERS.search(lead) or _MAPS.search(lead)),
         narrows=restates or bool(_NARROWS.search(lead)),
-        optimises=bool(_OPTIMISES.search(lead)),
         rests=bool(_RESTS.search(lead)),
         turns=next(cues_of([replace(index.formulas[chain.formula], before=lead)])).changes_case,
         is_limited=bool(background.limits) or background.names_a_limit,

@@ -63,6 +63,7 @@ _EXPLAINS = re.compile(
     r"[\s,;(]*(?:and |in which |here,? )?"
     r"(?:[Ww]here|[Hh]ere|with|for|since|because|as|recalling|using|provided)\b",
 )
+_OPTIMISES = phrase(r"(?:maxim|minim|optim|extrem|inflec)\w+|peaks?|best|(?!inter|harv)\w{3,}est")
 _CLAIMS = phrase("root|for which")
 _SUPPOSES = phrase(r"if|when|case|instead|replac\w*|otherwise|whereas|alternative\w*|would|could")
 _OPENS_WITH_FOR = re.compile(r"^\W*for\b([^,:]*?)(?= we | one |[,:]|$)", re.IGNORECASE)
@@ -105,6 +106,7 @@ class Cues:
     unusual: its signs may mean something else, as in a congruence, a ratio 3 : 1 or for even n alone.
     applies: the only definition that it speaks of is an earlier one, which it uses.
     loose: constants are dropped or renamed as it goes.
+    optimises: it speaks of an extreme, which a star may mark as it does a steady value.
     departs: its own sentence, and not the one before, may open another case.
     """
 
@@ -123,6 +125,7 @@ class Cues:
     unusual: bool = False
     loose: bool = False
     departs: bool = False
+    optimises: bool = False
 
 
 def turns_away(formula: Formula) -> bool:
@@ -171,6 +174,7 @@ def _cues(formula: WordedFormula, stating: bool, lasting: frozenset[re.Pattern[s
         applies=bool(_APPLIES.search(own)) and not _DEFINES.search(_APPLIES.sub("", own)),
         defines=bool(_DEFINES.search(own)) or (explains and len(own) < 12 and not _CLAIMS.search(own)),
         changes_case=_changes_case(formula, own, near, after),
+        optimises=bool(_OPTIMISES.search(own)) and not re.search("steady|equilibri|fixed point", own),
         departs=_changes_case(formula, own, own, after),
         approximates=bool(_APPROXIMATES.search(near) or _APPROXIMATES.search(after)),
         solves=bool(_SOLVES.search(own)),
