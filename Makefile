@@ -15,8 +15,9 @@ reference: $(VENV)/.installed
 	cp reports/latest/report.md reports/
 	cp $(patsubst reports/%,reports/latest/%,$(wildcard reports/figures/*.png)) reports/figures/
 
+# With the slow tests too: make test ARGS="-m ''"
 test: $(VENV)/.installed-test
-	$(BIN)/pytest --numprocesses auto --dist worksteal $(ARGS)
+	$(BIN)/pytest --numprocesses auto --dist worksteal -m 'not slow' $(ARGS)
 
 bench: $(VENV)/.installed-bench
 	$(BIN)/python benchmarks/speed.py
