@@ -250,3 +250,8 @@ def test_the_conclusion_of_a_theorem_is_no_definition(statuses_of):
 )
 def test_notation_is_read_by_its_context(result_of, text, read):
     assert result_of(text).displays[-1].steps[0].read.startswith(read)
+
+
+def test_a_display_that_its_sentence_derives_is_no_definition(statuses_of):
+    assert statuses_of(r"Averaging over the noise gives \[ W = a / (b + c) \]") == ["open"]
+    assert statuses_of(r"Averaging over the noise, we define \[ W = a / (b + c) \]") == ["given"]

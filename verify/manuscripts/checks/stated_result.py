@@ -32,13 +32,18 @@ _DERIVES = cue(
     r"(?:we|one) (?:\w+ )?(?:finds?|obtains?|gets?|arrives? at)|(?:gives|yields|leads to|implies)(?: us)?"
     r"|it follows that|(?:reduces|simplifies|evaluates) to"
 )
+# A sentence that says how the display was reached.
+_OPERATES = cue(
+    r"(?:averag|collect|equat|solv|eliminat|substitut|integrat|differentiat|summ|combin|expand|rearrang"
+    r"|simplify|plugg|insert|m(?:ax|in)imi[sz]|invert)ing"
+)
 _STEADY = re.compile(r"(.+)_(?:star|eq|ss)")
 
 
 class Meant(Because):
     UNCHECKED = "It states a result, since {}. No check could decide it."
     BY_WORDS = "its sentence says what {} is"
-    DERIVED = "its sentence derives it from an equation"
+    DERIVED = "its sentence derives it"
     STEADY = "{} is the steady value of a variable"
     THEOREM = "a theorem concludes it"
     DEFINED = "{} is defined earlier"
@@ -69,7 +74,8 @@ def _why(index: FactIndex, chain: Chain) -> Reason | None:
         return Meant.THEOREM
     lead = last_sentence(formula.before).strip()
     # "We get" alone is neutral, and a chain that starts with a new letter only gives its calculation a name.
-    if names_what_follows(lead, _DERIVES.pattern) and chain.length == 1 and cited(formula):
+    is_inferred = _OPERATES.search(lead) or (names_what_follows(lead, _DERIVES.pattern) and cited(formula))
+    if is_inferred and chain.length == 1:
         return Meant.DERIVED
     earlier = index.defining(name, chain)[:1] if name else []
     if any(each.is_worded_as_definition and chain.place - each.place <= NEAR for each in earlier):

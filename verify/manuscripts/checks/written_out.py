@@ -53,6 +53,8 @@ _WORK = 60_000
 _SHORT = 4
 # A number with decimals may be rounded, and so may those that it was computed from.
 _ROUNDING = 0.06
+# So many entries that are right, and not zero, show that a matrix is of the same case.
+_BORNE_OUT = 4
 
 
 class Entries(Because):
@@ -67,6 +69,7 @@ class Sides(NamedTuple):
     source: the position of the equation that gives the written left side so.
     since: the positions of the values that came after the left side's last. None if it may not be a slip.
     stale: those of the values that convict nothing.
+    departs: its sentence may turn to another case, which would hardly change one entry of many.
     """
 
     link: int
@@ -75,6 +78,7 @@ class Sides(NamedTuple):
     source: int | None
     since: frozenset[int] | None
     stale: frozenset[int]
+    departs: bool
 
 
 @dataclass(frozen=True)
@@ -150,6 +154,8 @@ class _Compared:
         )
         right = sum(bool(value) for at, value in enumerate(self.expected) if at not in self.wrong)
         if right < 2 * is_borrowed if is_an_entry else is_borrowed and isinstance(self.left, Matrix):
+            return None
+        if self.sides.departs and not (is_an_entry and right >= _BORNE_OUT):
             return None
         path = (*tables[0].path, *self.wrong) if is_an_entry else (1,)
         part = entries(tables[0].node)[self.wrong[0]] if is_an_entry else step.sides[1]
@@ -233,12 +239,11 @@ def _pose(index: FactIndex, chain: Chain, judged: Judgements) -> Posed | None:
         if index.formulas[fact.chain.formula].section < section and not symbols(value.forms[-1])
     )
     for at, left, fact in lefts:
-        is_set = cues.solves or cues.approximates or (chain.is_worded_as_definition if fact else cues.departs)
+        is_set = cues.solves or cues.approximates or bool(fact and chain.is_worded_as_definition)
         is_set = is_set or chain.statement.defines
         is_meant = cues.denies or cues.unusual or (at == 0 and is_set)
-        tried.append(
-            Sides(at, chain.link(at), left, fact and len(premises), None if is_meant else since, stale)
-        )
+        source, departs = fact and len(premises), at == 0 and not fact and cues.departs
+        tried.append(Sides(at, chain.link(at), left, source, None if is_meant else since, stale, departs))
         premises += [fact] if fact else []
     hinted = {name for hint, name in index.backgrounds[chain.formula].hints if hint == "matrix"}
     obligation = WrittenOut(

@@ -32,7 +32,7 @@ _CASE_PHRASE = re.compile(
     r"(?:^\W*(?:(?:and|then|finally|so|thus|hence|therefore|now|but),? )?"
     r"(?:in|at|on|above|below|near|without|with|under|beyond|outside|inside|far|close|away|once|as|unless)"
     r"|(?<!solving )(?<!solve )(?<!solved )(?<!expression )(?<!equation )\bfor)"
-    r" (?!x\b|this|all|any|eq|terms\b|(?:we|before|shown|expected|noted|derived)\b)"
+    r" (?!x\b|this|these terms|all|any|eq|terms\b|(?:we|before|shown|expected|noted|derived)\b)"
     r"([^,:]*?)(?= we | one |[,:]|$)",
     re.IGNORECASE,
 )
