@@ -15,3 +15,13 @@ def test_a_distant_definition_convicts(statuses_of):
 def test_a_distant_definition_that_was_replaced_confirms_nothing(statuses_of):
     text = rf"Define \[ u = a + b \] Now define \[ u = c + b \] {FILLER}" + STEP % "b (2a + b)"
     assert statuses_of(text)[-1] == "open"
+
+
+def test_one_wrong_entry_of_many_is_no_other_case(statuses_of):
+    def matrix(*rows):
+        return r"\begin{pmatrix}" + r" \\ ".join(rows) + r"\end{pmatrix}"
+
+    start = rf"Let \[ A = {matrix('a & 1 & 0', '0 & b & 1', '0 & 0 & c')} \] For the chain the square is "
+    for sign, status in (("+", "holds"), ("-", "slip")):
+        square = matrix("a^2 & a + b & 1", f"0 & b^2 & b {sign} c", "0 & 0 & c^2")
+        assert statuses_of(start + rf"\[ A^2 = {square} \]")[-1] == status
