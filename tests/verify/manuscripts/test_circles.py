@@ -24,7 +24,7 @@ STATED = r"The mean time is \[ T = \frac{a + 2b}{c} . \] "
         (STATED + r"To see this, sum over paths. We get \[ T = \frac{a}{c} + \frac{2b}{c} \]", "given given"),
         (STATED + r"\section{Appendix} Thus \[ T = \frac{a}{c} + \frac{2b}{c} \]", "given given"),
         (STATED + r"Recall that \[ \frac{2b + a}{c} = T \]", "given given"),
-        (LEMMA + r"\section{Proof of the lemma} We reach \[ Z = a + b Z \]", "given open"),
+        (LEMMA + r"\section{Proof of the lemma} We reach \[ Z = a + b Z \]", "open open"),
         (r"We claim that \[ V = \frac{a}{3b} . \] Indeed, by parts, \[ 3 b V = a \]", "open open"),
         (r"Our result is $V = a/(3b)$. By parts, we get \[ V = \frac{a}{3b} \]", "given"),
         (r"Integrating gives \[ y = 3 x^2 , \] that is, $x^2 = y/3$.", "open"),

@@ -25,3 +25,9 @@ def test_one_wrong_entry_of_many_is_no_other_case(statuses_of):
     for sign, status in (("+", "holds"), ("-", "slip")):
         square = matrix("a^2 & a + b & 1", f"0 & b^2 & b {sign} c", "0 & 0 & c^2")
         assert statuses_of(start + rf"\[ A^2 = {square} \]")[-1] == status
+
+
+def test_a_defined_symbol_may_equal_another_by_a_later_result(statuses_of):
+    text = r"""We define \[ d = a/s, \quad u = s/b \] and we define \[ w = 1 + d^2 \] One finds \[ q = u^2 w \]
+        The moments obey \[ y = m/u \] \[ q = u^2 (1 + y^2) \] The mean is \[ m = u d \]"""
+    assert "slip" not in statuses_of(text)

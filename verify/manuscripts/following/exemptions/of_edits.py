@@ -214,8 +214,8 @@ def assumed_away(case: Mended) -> bool:
 
     # A symbol with a definition of its own may equal another by a result that is stated elsewhere.
     defined = {subject(premise.sides[0]) for premise in case.premises}
-    copied = {name for premise in case.premises[:1] for name in symbols(premise)} - defined
-    copied = copied.union(*map(symbols, case.premises if case.worked else ()))
+    sources = case.premises if case.worked else case.premises[:1]
+    copied = {name for premise in sources for name in symbols(premise)} - defined
 
     def is_meant(edit: Edit) -> bool:
         side = edit.path[0] if edit.path else 1
