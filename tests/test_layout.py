@@ -37,6 +37,7 @@ def breaches(source, layer, folders=()):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layer", FORBIDDEN)
 def test_a_layer_imports_only_what_it_may(layer):
     found = {

@@ -10,6 +10,7 @@ def script(monkeypatch):
     return import_module
 
 
+@pytest.mark.slow
 def test_a_few_planted_slips_are_recovered(script):
     benchmark = script("slips")
     assert len({claim.equation for claim in benchmark.CLAIMS}) >= 100

@@ -70,6 +70,7 @@ def test_a_solver_that_does_not_say_where_it_failed_loses_no_other_point():
     assert found.is_large.tolist() == [False, False, True, True, False]
 
 
+@pytest.mark.slow
 def test_labelled_arrays_are_broadcast_by_name():
     along = xr.DataArray([5.0, 10.0, 17.0], dims="x", coords={"x": [5, 10, 17]})
     across = xr.DataArray([1.0, 6.0, 8.0], dims="shift")

@@ -25,6 +25,7 @@ def project(tmp_path):
     return tmp_path
 
 
+@pytest.mark.slow
 def test_each_claim_is_a_test_and_only_the_expected_verdict_passes(project):
     (project / "coin.py").write_text("def draw(rng, a):\n    return {'x': a + rng.standard_normal()}\n")
     undecided = CLAIM.format("noisy", "x = a", 'simulator = "coin.py:draw"\ndraws = { max = 64 }')
@@ -38,12 +39,14 @@ def test_each_claim_is_a_test_and_only_the_expected_verdict_passes(project):
     assert "runner.py" not in output
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [(), ("-n", "1")])
 def test_the_budget_is_shared_with_the_claims_that_were_deselected(project, options):
     output = run_pytest(project, "-k", "false", "--ecoverify-seed=5", *options).stdout
     assert "--only=false --seed 5 --family 4" in output
 
 
+@pytest.mark.slow
 def test_a_bad_file_is_a_collection_error_with_no_traceback(tmp_path):
     (tmp_path / "bad.claims.toml").write_text('[[claim]]\nid = "a"\nequatoin = "a = a"\n')
     done = run_pytest(tmp_path)
@@ -53,6 +56,7 @@ def test_a_bad_file_is_a_collection_error_with_no_traceback(tmp_path):
     assert ".py" not in done.stdout
 
 
+@pytest.mark.slow
 def test_a_project_with_no_claims_imports_nothing_heavy(tmp_path):
     (tmp_path / "test_light.py").write_text(
         "import sys\n"
@@ -63,6 +67,7 @@ def test_a_project_with_no_claims_imports_nothing_heavy(tmp_path):
     assert "1 passed" in run_pytest(tmp_path).stdout
 
 
+@pytest.mark.slow
 def test_what_was_not_read_fails_if_it_is_everything_or_under_strict(tmp_path):
     unread = "$$ u = \\unheardof{v} $$\n"
     (tmp_path / "part.ltx").write_text(unread + "$$ (a + b)^2 = a^2 + 2ab + b^2 $$")
@@ -86,6 +91,7 @@ def test_line(slope):
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [(), ("-n", "2")])
 def test_the_report_has_all_that_the_tests_checked(project, options):
     (project / "test_line.py").write_text(TESTS)
@@ -96,6 +102,7 @@ def test_the_report_has_all_that_the_tests_checked(project, options):
     assert report["alpha"] == pytest.approx(0.003)
 
 
+@pytest.mark.slow
 def test_checks_share_a_simulators_process_until_something_changes(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     code = "import os\nopen('imports.log', 'a').write('.')\n"

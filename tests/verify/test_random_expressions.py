@@ -1,6 +1,7 @@
 """The derivation and the simulation share only the expression, so their agreement tests both."""
 
 import numpy as np
+import pytest
 import sympy as sp
 from hypothesis import HealthCheck, Phase, assume, given, seed, settings
 from hypothesis import strategies as st
@@ -39,6 +40,7 @@ def matrices(draw, depth=2):
     )
 
 
+@pytest.mark.slow
 @seed(14)
 @settings(
     max_examples=20,

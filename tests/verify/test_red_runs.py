@@ -22,6 +22,7 @@ raise SystemExit(main(["run", "cui.f9", "--jobs", "1", "--no-cache", "--out", ".
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("damage", "status", "verdict"),
     [("", 0, "pass"), (BROKEN_SIMULATOR, 1, "fail"), (BROKEN_DERIVATION, 1, "fail")],

@@ -15,6 +15,7 @@ def value(derivation, **at):
     return float(right.subs({symbol: at[symbol.name] for symbol in right.free_symbols}))
 
 
+@pytest.mark.slow
 def test_reference_values():
     assert feasibility.variance_evaluator()(3.3, 0.5) == pytest.approx(0.11281, abs=5e-6)
     assert feasibility.probability_evaluator()(3.3, 0.5, 400) == pytest.approx(0.5588, abs=5e-5)

@@ -21,6 +21,7 @@ def evaluated(expression, **values):
     return float(expression.subs({s: values[s.name] for s in expression.free_symbols}))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("resources", "noise", "expected", "within"),
     [

@@ -16,6 +16,7 @@ def solved(s, c, m):
     return values
 
 
+@pytest.mark.slow
 def test_reference_values():
     values = solved(0.8, 0, 2)
     assert [values[cavity.phi], values[N_bar], values[q]] == pytest.approx(

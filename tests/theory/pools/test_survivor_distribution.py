@@ -22,6 +22,7 @@ def test_sums_to_one_across_the_domain(rates, s, gamma):
     assert cumulative(12, s, gamma, rates=rates)[-1] == pytest.approx(1, abs=1e-8)
 
 
+@pytest.mark.slow
 def test_sums_to_one_for_a_thousand_species():
     assert cumulative(1000, 9, 0.5, rates="truncated")[-1] == pytest.approx(1, abs=1e-9)
 
@@ -45,6 +46,7 @@ def test_two_survivors_of_a_thousand_against_a_real_integral(n, s, gamma):
     assert log_support_probability(2, n, s, gamma) == pytest.approx(expected, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_the_quadrature_agrees_with_its_mpmath_twin():
     with mpmath.workdps(12):
         twin = log_support_probability(540, 1000, 499, 1, mp=True)

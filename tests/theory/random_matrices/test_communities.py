@@ -108,6 +108,7 @@ def test_the_boundary_is_the_ellipse_in_symbols_and_in_numbers():
     assert np.array_equal(outside, z.real**2 / 2.25 + z.imag**2 / 0.25 > 1)
 
 
+@pytest.mark.slow
 def test_a_small_island_an_atom_and_a_complex_outlier_are_found():
     assert derived("re_max(s*B - F)", s=0.1).value == pytest.approx(3 + 0.1 * 0.001**0.5, abs=1e-5)
     assert derived("re_max(E*(s*B - I))", s=0.5).value == 0
@@ -142,6 +143,7 @@ def test_what_has_no_limit_is_refused(text, reason):
         derived(text)
 
 
+@pytest.mark.slow
 def test_the_evaluator_takes_each_branch_and_marks_the_points_outside():
     evaluator, z = derived("tr((z*I - W)^-1)/n", z=3).evaluator, np.linspace(-6, 6, 3000)
     expected = np.where(np.abs(z) > 2, (z - np.sign(z) * np.sqrt(np.abs(z * z - 4))) / 2, np.nan)

@@ -31,6 +31,7 @@ def test_the_moments_of_a_wishart_matrix():
     assert sp.expand(mean("tr(X*X^T)^2").result) == sp.expand((c * n) ** 2 + 2 * c)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "at"),
     [
@@ -45,6 +46,7 @@ def test_exact_means_agree_with_draws(text, at):
     assert mean(text, at).value == pytest.approx(np.mean(draws), abs=4 * np.std(draws) / 4000**0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("text", ["tr((D + s*A)^-1*(D + s*A^T)^-1)/n", "k^T*(I - s*A + J/n)^-1*k/n"])
 def test_the_exact_series_tends_to_that_of_the_dyson_equation(text):
     (_, found), ensembles = read_expression(text, MATRICES)

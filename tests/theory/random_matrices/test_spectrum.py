@@ -33,6 +33,7 @@ def test_marchenko_pastur_has_its_moments_edges_and_atom():
     assert sp.simplify(spectrum.derivation.result[1].rhs - (1 - 1 / c)) == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [0.5, 1.5])
 def test_the_density_and_the_transform_are_those_of_the_cubic(noise):
     spectrum = derived("(I + s*Q)*(I + s*Q)^T", {s: noise})
@@ -53,6 +54,7 @@ def test_an_infinite_density_is_no_atom():
     assert (support.bands, support.atoms) == (((0, 27 / 4),), ())
 
 
+@pytest.mark.slow
 def test_a_search_finds_what_the_polynomial_does():
     exactly, searched = (
         derived("D + 4*X*X^T", {c: 0.1}, **options).support for options in ({}, {"seconds": -1})

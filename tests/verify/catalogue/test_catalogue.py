@@ -14,6 +14,7 @@ def claims():
     return {entry.id: entry.claim() for entry in entries()}
 
 
+@pytest.mark.slow
 def test_an_expected_failure_has_a_reason_and_a_passing_partner(claims):
     failing = [claim for claim in claims.values() if claim.expect == "fail"]
     assert {claim.id for claim in failing} >= {id for id in claims if id.endswith(".printed")}

@@ -28,6 +28,7 @@ def test_each_disagreement_stands_beside_a_claim_that_holds():
         assert claim(entry.id.removesuffix(".printed")).expect == "pass"
 
 
+@pytest.mark.slow
 def test_the_general_search_restores_the_sign_of_c21():
     printed = claim("cui.c21.printed")
     result = check(replace(printed, parameters={**printed.parameters, "M": 128, "sigma_c": 0.7}))
@@ -43,6 +44,7 @@ def test_a_susceptibility_that_is_derived_wrongly_is_not_checked_as_if_it_were_r
         claim("cui.b9")
 
 
+@pytest.mark.slow
 def test_the_closed_solution_fails_for_another_design():
     closed = claim("cui.cavity.random.phi_N")
     assert (
@@ -63,5 +65,6 @@ def test_typicality_fails_if_the_gap_is_said_to_be_gone():
     assert check(gone).verdict == "fail"
 
 
+@pytest.mark.slow
 def test_the_only_repair_offered_for_c23_is_the_true_one():
     assert [fix.equation for fix in check(claim("cui.c23.printed")).suggestions] == ["mean_N = K - m"]

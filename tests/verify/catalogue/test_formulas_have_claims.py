@@ -8,6 +8,8 @@ from contextlib import suppress
 from functools import wraps
 from importlib import import_module
 
+import pytest
+
 from ecoverify import theory
 
 # These record, compile and derive formulas, and hold none.
@@ -58,6 +60,7 @@ def formulas_without_a_claim():
     return sorted(name for name, _ in unused.values())
 
 
+@pytest.mark.slow
 def test_every_public_formula_has_a_claim():
     # In a process of its own: a derivation that another test has cached would hide those it calls.
     done = subprocess.run([sys.executable, __file__], capture_output=True, text=True)

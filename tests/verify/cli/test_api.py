@@ -114,6 +114,7 @@ def slow(rng):
     return {"x": 1 + rng.standard_normal()}
 
 
+@pytest.mark.slow
 def test_a_long_check_shows_progress_in_a_notebook_and_ends_at_its_time(monkeypatch):
     shown = []
     handle = SimpleNamespace(update=lambda data, raw: shown.append(data["text/plain"]))
@@ -171,6 +172,7 @@ def example(page):
     return names
 
 
+@pytest.mark.slow
 def test_the_python_in_the_manual_runs(root, monkeypatch):
     monkeypatch.setattr(verify, "check", partial(check, jobs=1))
     monkeypatch.setattr(verify, "assert_holds", partial(assert_holds, jobs=1))

@@ -50,6 +50,7 @@ def claim(model="", keys='label = "eq:q"', paper=PAPER):
     return load_claims(Path("claims.toml"))[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("typed", "status"), [(r"u \Delta", 0), (r"u / \Delta", 1)])
 def test_the_verdict_follows_the_manuscript_and_its_definitions(ecoverify, typed, status):
     labels = 'labels = ["eq:model", "eq:inputs", "eq:order"]'
@@ -107,6 +108,7 @@ def test_a_mark_of_the_steady_state_needs_no_symbols(ecoverify):
     assert to_text(prepare_claim(load_claims(Path("claims.toml"))[0]).mathematics.relation) == "x = e"
 
 
+@pytest.mark.slow
 def test_init_drafts_the_model_its_claims_and_the_workflow(ecoverify):
     Path("own paper.tex").write_text(PAPER)
     assert ecoverify("init 'own paper.tex'").status == 0

@@ -17,6 +17,7 @@ def checked(equation, parameters, matrices=COMMUNITY, **keys):
     return check(Claim(id="a", matrices=matrices, equation=equation, parameters=parameters, **keys), jobs=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("left", "right", "wrong", "derived"),
     [
@@ -33,6 +34,7 @@ def test_a_claim_passes_and_its_slip_is_shown_the_derived_formula(left, right, w
     assert derived in failed.derived[0].equation.partition(" = ")[2]
 
 
+@pytest.mark.slow
 def test_a_term_in_the_size_is_untested_in_the_limit_and_derived_at_a_finite_size():
     wigner = {"W": "wigner(n)"}
     limit = checked("tr(W^4)/n = 2 + 9/n", {"n": inf}, wigner, **SMALL)
@@ -43,6 +45,7 @@ def test_a_term_in_the_size_is_untested_in_the_limit_and_derived_at_a_finite_siz
     assert (exact.equation, exact.is_exact) == ("tr(W^4)/n = 2 + 1/n", True)
 
 
+@pytest.mark.slow
 def test_the_rightmost_eigenvalue_is_checked_and_drawn(ecoverify, monkeypatch):
     monkeypatch.setattr(matrix_claims, "_LARGE_SIDE", 60)
     monkeypatch.setattr("ecoverify.verify.report.plots.density._LONGEST_SIDE", 60)
@@ -55,6 +58,7 @@ def test_the_rightmost_eigenvalue_is_checked_and_drawn(ecoverify, monkeypatch):
     assert all(Path(plot).exists() for plot in found["plots"])
 
 
+@pytest.mark.slow
 def test_an_exact_series_is_checked_by_a_simulation_that_expands_nothing():
     at = {"n": 2, "s": 0.3}
     found = derive("tr((I - s*W)^-1)/n", {"W": "wigner(n)"}, at=at, series="s", order=4, exact=True, jobs=1)

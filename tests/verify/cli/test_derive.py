@@ -47,6 +47,7 @@ def test_the_result_is_printed_before_its_check_begins(ecoverify, monkeypatch):
     assert done.status == 130 and "is 0.3660254" in done.out
 
 
+@pytest.mark.slow
 def test_a_derivation_that_runs_too_long_stops_with_its_steps(ecoverify, monkeypatch):
     def endless(*_, **__):
         Derivation("Endless").define("Begin with this", sp.Symbol("x"))
@@ -63,6 +64,7 @@ def test_an_option_of_another_kind_is_refused(ecoverify):
     assert done.status == 2 and '"critical" is for a model' in done.err
 
 
+@pytest.mark.slow
 def test_a_wrong_derivation_fails_its_check(ecoverify, small, monkeypatch):
     right = matrices.derive_traces
     monkeypatch.setattr(matrices, "derive_traces", lambda *a, **k: replace(right(*a, **k), value=0.5))
@@ -76,6 +78,7 @@ def test_only_a_limit_near_zero_gets_an_absolute_tolerance(expression, is_zero, 
     assert bool(derive(expression, {"W": "wigner(n)"}, at={}).check.atol) == is_zero
 
 
+@pytest.mark.slow
 def test_a_spectrum_has_its_edges_atom_and_plot(ecoverify, small, monkeypatch):
     monkeypatch.setattr(density, "_LONGEST_SIDE", 40)
     found = json.loads(ecoverify("derive 'X*X^T' X='iid(n, c*n)' --at c=0.25 --json").out)

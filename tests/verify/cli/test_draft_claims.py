@@ -34,6 +34,7 @@ def uncommented(file):
     return {claim.id: claim for claim in load_claims(file)}
 
 
+@pytest.mark.slow
 def test_each_result_that_needs_a_simulation_gets_a_claim_that_can_be_run(ecoverify):
     Path("my paper").mkdir()
     Path("my paper/walk.tex").write_text(PAPER)

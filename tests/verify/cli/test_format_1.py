@@ -4,6 +4,8 @@ import json
 import shutil
 from pathlib import Path
 
+import pytest
+
 STORED = Path(__file__).parent / "format_1"
 KINDS = {dict: "object", list: "array", str: "text", int: "number", float: "number", bool: "truth"}
 
@@ -20,6 +22,7 @@ def shape(value, path=""):
             yield from shape(item, f"{path}[]")
 
 
+@pytest.mark.slow
 def test_a_stored_claim_file_gives_its_verdicts_and_every_stored_field(ecoverify):
     shutil.copytree(STORED, ".", dirs_exist_ok=True)
     assert ecoverify("run claims.toml --out now").status == 0

@@ -30,6 +30,7 @@ def test_a_self_consistent_equation_needs_no_simulator():
     assert check(claim("tr((X*X^T + I)^-1)/n = g", **keys), jobs=1).verdict == "pass"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("right", "verdict"), [("c*(1 + c + 1/n)", "pass"), ("c*(1 + c)", "fail")])
 def test_a_finite_size_is_simulated_as_it_is(right, verdict):
     stated = claim(f"tr((X*X^T)^2)/n = {right}", parameters={"n": 2, "c": 1}, rtol=0.1, draws={"min": 2000})
@@ -62,6 +63,7 @@ def test_a_failed_edge_gets_the_derived_one():
     assert [limit.equation for limit in result.derived] == ["lambda_max(W) = 2"]
 
 
+@pytest.mark.slow
 def test_a_derived_unknown_does_not_take_a_name_of_the_claim():
     stated = claim("tr(((X*X^T)^2 + I)^-1)/n = t", parameters={"n": inf, "c": 1, "t": 3}, **SMALL)
     (limit,) = check(stated, jobs=1).derived

@@ -106,6 +106,7 @@ def test_a_broken_or_huge_archive_is_refused(ecoverify, monkeypatch):
     assert "past the limit" in ecoverify("run project.zip").err
 
 
+@pytest.mark.slow
 def test_the_hook_stops_a_commit_with_a_slip(root, tmp_path, monkeypatch):
     """The hook as it is published, but with this installation in place of a new one."""
     if not shutil.which("git"):

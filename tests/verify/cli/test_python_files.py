@@ -16,6 +16,7 @@ def own_import_path(monkeypatch):
     monkeypatch.setattr(sys, "path", sys.path.copy())
 
 
+@pytest.mark.slow
 def test_the_example_is_derived_passes_and_lists_its_equations(ecoverify):
     Path("overlap.py").write_text(SOURCE, encoding="utf-8")
     assert "Average over the preferences" in ecoverify(SHOW).out
@@ -32,6 +33,7 @@ def test_the_example_is_derived_passes_and_lists_its_equations(ecoverify):
     assert again.claims["overlap"]["points"] == claim["points"]
 
 
+@pytest.mark.slow
 def test_a_miscount_in_the_derivation_fails(ecoverify):
     Path("overlap.py").write_text(SOURCE.replace("M * (M - 1)", "M * M"), encoding="utf-8")
     ran = ecoverify(RUN)

@@ -94,6 +94,7 @@ def test_a_crash_outside_any_claim_is_not_mistaken_for_a_verdict(ecoverify, clai
     assert "Traceback" in ecoverify("run claims.toml").err
 
 
+@pytest.mark.slow
 def test_the_replay_command_gives_the_same_points(ecoverify, claim_file):
     wrong = (
         'model = "lv-linear"\nequation = "mean = exp(mu)"\nparameters = { S = 8, sigma = 0.05, mu = [1, 2] }'
@@ -124,6 +125,7 @@ def draw(rng, a):
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs process groups")
 @pytest.mark.parametrize("jobs", ["1", "2"])
 def test_ctrl_c_leaves_the_previous_report_whole(ecoverify, claim_file, jobs):
@@ -166,6 +168,7 @@ RESULTS = r"""\begin{align}
 """
 
 
+@pytest.mark.slow
 def test_editing_the_manuscript_changes_the_verdict(ecoverify, claim_file, monkeypatch):
     keys = "tex = 'paper.tex'\nparameters = { a = { min = 0.5, max = 3 } }\n"
     simulated = "label = 'eq:yield'\nsimulator = 'own.py:draw'\nsymbols = { '\\yield' = 'y' }"

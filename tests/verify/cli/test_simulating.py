@@ -21,6 +21,7 @@ def paper(tmp_path, monkeypatch):
     return path
 
 
+@pytest.mark.slow
 def test_the_report_has_the_model_and_the_measurement(paper, capsys):
     paper.write_text(PAPER.replace(r"N_{\rm eq}", r"N_\infty"))
     assert main(["run", "--simulate", "--at", "r=3/2", "h=0.4", "paper.tex", "--jobs", "1"]) == 1
@@ -31,6 +32,7 @@ def test_the_report_has_the_model_and_the_measurement(paper, capsys):
     assert "diff(N, t)" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_a_comment_asks_for_it_even_after_the_last_display(paper):
     paper.write_text(PAPER + "% ecoverify: simulate r=2 h=0.5 K=3\n")
     (manuscript,) = check_all(manuscripts=[paper], jobs=1, at={"K": 4}).manuscripts

@@ -25,6 +25,7 @@ print(*sys.modules)
 OF_MANUSCRIPTS = {"ecoverify.verify.manuscripts", "ecoverify.verify.steps", "markdown_it"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "unused"),
     [

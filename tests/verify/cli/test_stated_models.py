@@ -48,6 +48,7 @@ def claims(tmp_path):
     return path
 
 
+@pytest.mark.slow
 def test_a_run_judges_repairs_and_shows_the_model(claims, tmp_path):
     assert main(["run", str(claims), "--out", str(tmp_path / "out"), "--jobs", "1"]) == 0
     limit, slip = json.loads((tmp_path / "out/report.json").read_text("utf-8"))["claims"]
@@ -101,12 +102,14 @@ def test_draws_that_blow_up_are_counted_and_bar_a_pass():
     assert result.verdict == "inconclusive" and "unbounded growth" in result.reason
 
 
+@pytest.mark.slow
 def test_workers_give_the_draws_of_this_process(claims):
     claim = load_claims(claims)[1]
     here, there = (check(claim, jobs=jobs, cache=False).counterexample for jobs in (1, 2))
     assert here == there
 
 
+@pytest.mark.slow
 def test_the_key_of_the_cache_follows_the_equations_and_not_their_place(claims):
     script = (
         "import sys; from ecoverify.verify import load_claims;"

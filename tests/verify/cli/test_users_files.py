@@ -96,6 +96,7 @@ def test_derive_keeps_an_authors_own_spectrum(ecoverify, kind, look):
     assert (done.status, done.out, everything()) == (2, "", before)
 
 
+@pytest.mark.slow
 def test_derive_replaces_its_own_plots_signed_or_not_and_minds_none_that_it_does_not_draw(ecoverify):
     for kind in ("pdf", "png"):
         draw(f"figs/spectrum.{kind}", (4.4, 3.0), STYLE)

@@ -59,6 +59,7 @@ def watched(ecoverify, monkeypatch):
     return watched
 
 
+@pytest.mark.slow
 def test_only_the_display_that_was_edited_is_checked_again(watched):
     Path("paper.tex").write_text(PAPER)
     Path("part.tex").write_text(PART)
@@ -88,6 +89,7 @@ def test_the_edited_display_of_a_long_paper_is_reported_first(watched):
     assert mended[1] == "paper.tex:3: holds" and mended[2].startswith("No slip found")
 
 
+@pytest.mark.slow
 def test_a_claim_is_checked_again_when_anything_that_it_rests_on_changes(watched, claim_file):
     Path("paper.tex").write_text(PAPER.replace("\\input{part}", ""))
     Path("level.py").write_text("K = 1")
@@ -111,6 +113,7 @@ def test_a_claim_is_checked_again_when_anything_that_it_rests_on_changes(watched
     assert "FAIL  paper  paper.tex:3" in printed[2]
 
 
+@pytest.mark.slow
 def test_a_fault_is_printed_and_its_cure_is_seen(watched, claim_file):
     Path("model.py").write_text("import level\ndraw = lambda rng: {'y': level.K + rng.normal(0, 0.01)}")
     claim_file(own='simulator = "model.py:draw"\nequation = "y = 1"\ndraws = { min = 64 }')
@@ -135,6 +138,7 @@ def test_a_neighbour_of_a_python_file_of_claims_is_read_again(watched, monkeypat
     assert ["PASS" in printed[0], "FAIL" in printed[1]] == [True, True]
 
 
+@pytest.mark.slow
 def test_a_save_ends_the_draws_for_what_it_replaces(watched, claim_file):
     Path("model.py").write_text(
         "import pathlib, time\n"

@@ -53,6 +53,7 @@ def test_the_solution_is_that_of_a_simulation(name, at):
         assert abs(np.nanmean(draws[key]) - value) < 3 * np.nanstd(draws[key]) / 12**0.5 + 0.03 * abs(value)
 
 
+@pytest.mark.slow
 def test_two_variables_on_a_site_give_the_closure_with_a_design():
     known = solve(0.7, K=1, sigma_K=0.2, m=0.3, sigma_m=0.1, resources="logistic")
     found = solved(MODELS["own-resource"], s=0.7).values
@@ -125,6 +126,7 @@ def test_there_is_no_pass_where_the_assumption_fails(model, at, cause):
     assert (found.stable, found.verdict) == (False, "inconclusive") and cause in found.check.reason
 
 
+@pytest.mark.slow
 def test_means_that_oscillate_are_not_called_stable():
     assert solved(MODELS["ricker"], r=1.8, sigma=0.05).stable
     assert solved(MODELS["ricker"], r=2.2, sigma=0.05).fixed_point.rest == Rest.SWAYING
@@ -192,6 +194,7 @@ def test_bad_input(keys, message):
         derive(FILE, **keys)
 
 
+@pytest.mark.slow
 def test_the_check_simulates_the_model():
     found = derive(
         replace(LV, observe={"m": LV.observe["m"]}), at={"mu": 2, "sigma": 0.3, "gamma": 0}, jobs=1
@@ -200,6 +203,7 @@ def test_the_check_simulates_the_model():
     assert "[assumed]" in str(found) and r"\Delta" in found.latex()
 
 
+@pytest.mark.slow
 def test_a_range_marks_the_boundary_and_gets_no_pass_across_it(tmp_path):
     model = replace(LV, observe={"m": LV.observe["m"]})
     found = derive(model, at={"mu": 4, "sigma": "0.2..6", "gamma": 0}, jobs=1, max_time=60)
@@ -209,6 +213,7 @@ def test_a_range_marks_the_boundary_and_gets_no_pass_across_it(tmp_path):
     assert {"cavity solution", "boundary", "simulation, S = 256"} <= set(labels)
 
 
+@pytest.mark.slow
 def test_a_failed_claim_shows_the_derived_equation():
     at = {"S": 64, "mu": 2, "sigma": 0.5, "gamma": 0}
     result = check(Claim(id="q", model=LV, equation="q = 1/(1 + mu)", parameters=at), jobs=1)

@@ -67,6 +67,7 @@ def test_a_textbook_expansion(text, order, at, known):
     assert found.evaluator(*at.values()) == pytest.approx(found.value, rel=1e-9, abs=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "at", "exact"),
     [
@@ -89,6 +90,7 @@ def test_an_expansion_is_near_the_exact_value(text, at, exact):
     assert found.value == pytest.approx(exact, rel=20 / 60**2)
 
 
+@pytest.mark.slow
 def test_the_evaluator_follows_the_dominant_saddle_over_a_grid():
     b, h = np.array([[0.5], [1.8]]), np.array([-0.3, -0.004, 0, 0.2])
     evaluator = derive(MAGNET, large="n", order=1).evaluator
@@ -114,6 +116,7 @@ def judged(text, point, change):
     return Errors(replace(found, parts=change(found.parts, n)), body, nest, None).judged(60)[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("text", "point"), [(WELLS, {}), (MAGNET, {"b": "1.5", "h": "0"})])
 def test_the_check_fails_a_wrong_coefficient_and_a_missed_saddle(text, point):
     assert judged(text, point, lambda parts, n: parts) == "pass"
@@ -121,6 +124,7 @@ def test_the_check_fails_a_wrong_coefficient_and_a_missed_saddle(text, point):
     assert judged(text, point, lambda parts, n: parts[:1]) == "fail"
 
 
+@pytest.mark.slow
 def test_a_wrong_coefficient_of_a_complex_pair_does_not_pass():
     text = "sum((-a*n)^k*binomial(n, k)/factorial(k), k, 0, n)"
     assert (
@@ -171,6 +175,7 @@ def test_bad_input_is_refused(text, options, message):
         derive(text, **options)
 
 
+@pytest.mark.slow
 def test_the_derivatives_of_a_high_order_stay_short():
     found = derive("integral(exp(-n*a*cosh(x))*cosh(b*x), x, -inf, inf)", large="n", order=6)
     assert found.evaluator(n=20, a=1, b=0.3) == pytest.approx(2 * float(mpmath.besselk(0.3, 20)), rel=1e-8)

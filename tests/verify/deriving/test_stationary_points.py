@@ -12,6 +12,7 @@ GLASS = "-b/4*(1 - q)^2 + J*m^2/2 - integral(log(2*cosh(b*(sqrt(q)*z + J*m + h))
 ENTROPY = "-m^2/2 - h*m + T*((1 + m)/2*log((1 + m)/2) + (1 - m)/2*log((1 - m)/2))"
 
 
+@pytest.mark.slow
 def test_the_replica_symmetric_conditions_of_a_spin_glass():
     found = derive(GLASS, stationary="m,q", at={"b": 1.5, "J": 0.8, "h": 0.2})
     field = "tanh(b*(J*m + h + sqrt(q)*z))"
@@ -22,6 +23,7 @@ def test_the_replica_symmetric_conditions_of_a_spin_glass():
     assert (found.verdict, q) == ("pass", pytest.approx(moment))
 
 
+@pytest.mark.slow
 def test_a_grid_crosses_the_transition_on_the_stable_branch():
     text = r"-\frac{\beta}{4}(1-q)^2 - \frac{1}{\beta}\int Dz \ln 2\cosh(\beta\sqrt{q} z)"
     found = derive(text, stationary="q", at={"beta": 0.7})
@@ -44,6 +46,7 @@ def test_an_average_over_a_half_line_closes():
     assert not any(each.has(sp.Integral) for each in found.system)
 
 
+@pytest.mark.slow
 def test_one_step_of_replica_symmetry_breaking_nests_its_averages():
     inner = "integral(cosh(b*(sqrt(q)*z + sqrt(p - q)*y))^x, Dy)"
     text = f"-b/4*(1 + (1 - x)*p^2 + x*q^2 - 2*p) - integral(log({inner}), Dz)/(b*x)"

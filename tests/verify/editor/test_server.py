@@ -133,6 +133,7 @@ FORMATS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FORMATS)
 def test_a_slip_in_unsaved_text_is_marked_at_its_term_and_mended(client, tmp_path, name):
     path, text = tmp_path / name, FORMATS[name](WRONG)
@@ -171,6 +172,7 @@ def test_what_is_not_read_is_marked_and_the_server_goes_on(client, tmp_path):
     assert "zero byte" in client.marks(tmp_path / "a.tex", "a\0b")[0]["message"]
 
 
+@pytest.mark.slow
 def test_a_simulated_verdict_is_shown_until_its_equation_changes(client, tmp_path, cache, monkeypatch):
     monkeypatch.setenv("ECOVERIFY_CACHE", cache)
     text = "Its mean is\n\\begin{equation}\\label{eq:mean} x = 3/4 \\end{equation}"
@@ -202,6 +204,7 @@ vim.cmd("write")
 """
 
 
+@pytest.mark.slow
 def test_neovim_shows_a_slip_and_applies_its_fix(tmp_path):
     if not (shutil.which("nvim") or os.environ.get("ECOVERIFY_REQUIRE_TOOLS")):
         pytest.skip("nvim is not on PATH")
@@ -216,6 +219,7 @@ def test_neovim_shows_a_slip_and_applies_its_fix(tmp_path):
     assert (tmp_path / "notes.md").read_text("utf-8") == f"é 𝜎 $${RIGHT}$$\n"
 
 
+@pytest.mark.slow
 def test_the_first_marks_of_a_long_paper_keep_those_that_still_stand(client, tmp_path):
     path = tmp_path / "long.md"
     text = "\n".join(f"Also $$(z + {n})^2 = z^2 + {2 * n} z + {n * n}$$\n" for n in range(1, 22))

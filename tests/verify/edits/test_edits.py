@@ -84,6 +84,7 @@ def test_mutants_differ_from_the_original_and_from_each_other():
     assert len({*prints, fingerprint(text)}) == len(prints) + 1 > 20
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("slipped", "right"),
     [
@@ -109,6 +110,7 @@ def test_no_candidate_brings_the_measurement_into_an_exponent_or_a_new_denominat
     assert not [text for text in texts if "^y" in text.partition("=")[2] or "+ a/y" in text]
 
 
+@pytest.mark.slow
 def test_the_changed_part_is_marked_where_the_same_part_also_stands_unchanged():
     wanted = "y = x^2 + a*x^2"
     edit = next(edit for edit in candidates("y = x^2 + a*x") if to_text(edit.relation) == wanted)
@@ -119,6 +121,7 @@ def test_the_changed_part_is_marked_where_the_same_part_also_stands_unchanged():
     assert r"\boxed" not in latex
 
 
+@pytest.mark.slow
 def test_every_candidate_prints_as_itself_and_can_be_marked():
     for edit in candidates("y = -a/(1 + x)")[::13]:
         text, (start, stop), _, _ = marked(edit)

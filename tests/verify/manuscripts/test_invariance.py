@@ -1,5 +1,6 @@
 """What must not change a status: a neutral opening sentence, and the letter of a symbol of known kind."""
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -35,6 +36,7 @@ def openings():
     return parts.map(lambda part: f"{part[0]} {' '.join(filter(None, part[1:])).capitalize()}")
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(st.sampled_from(OPENED), openings())
 def test_a_neutral_opening_changes_no_status(statuses_of, case, opening):
@@ -91,6 +93,7 @@ RENAMED = [(comments, prose, *step) for comments, prose, steps in KNOWN for step
 LETTERS = [*"abckmnpqstuvxABCKMNSXYZ", r"\sigma", r"\Sigma", r"\xi", r"\eta", r"\mu", r"\theta"]
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(
     st.sampled_from(RENAMED),

@@ -14,6 +14,7 @@ from ecoverify.verify.manuscripts.examination import examined
 PAPERS = sorted((Path(__file__).parents[3] / "benchmarks" / "manuscripts").glob("*.tex"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", PAPERS, ids=lambda path: path.stem)
 def test_statuses(path):
     displays = examined(read_contents(path)).displays

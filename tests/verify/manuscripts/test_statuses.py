@@ -111,6 +111,7 @@ def test_a_result_that_is_shown_wrong_is_blamed_alone(tmp_path):
     assert steps_of(tmp_path, text)[-1].status != "slip"
 
 
+@pytest.mark.slow
 def test_a_wrong_constant_does_not_hold_because_a_premise_changes_root(tmp_path):
     text = r"""
 \[ m = v + \frac{\mu v^2}{1-\mu v} = \frac{v}{1-\mu v}. \]

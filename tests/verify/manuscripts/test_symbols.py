@@ -2,6 +2,8 @@
 
 import json
 
+import pytest
+
 from ecoverify.verify.cli import main
 
 PAPER = r"""Let $N$ be a random variable, with $0 < p < 1$.
@@ -51,6 +53,7 @@ def test_a_declared_number_is_no_matrix_beside_one(statuses_of):
     assert (statuses_of(step), statuses_of(f"% ecoverify: number Q\n{step}")) == (["open"], ["holds"])
 
 
+@pytest.mark.slow
 def test_every_report_shows_it(tmp_path):
     (tmp_path / "paper.tex").write_text(PAPER)
     assert main(["run", str(tmp_path / "paper.tex"), "--out", str(tmp_path / "out")]) == 0

@@ -12,6 +12,7 @@ def rectified(rng, a):
     return {"m": np.maximum(0, rng.standard_normal(500) + a).mean()}
 
 
+@pytest.mark.slow
 def test_a_system_of_integrals_is_solved_and_mutated():
     where = {"w(j, x)": "integral(max(0, z + x)^j, Dz)", "h": "diff(w(2, a), a)"}
     claim = Claim(

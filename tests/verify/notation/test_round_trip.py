@@ -1,6 +1,7 @@
 from fractions import Fraction
 
 import mpmath
+import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
@@ -94,6 +95,7 @@ def test_text_reads_back_as_the_same_tree(tree):
     assert parse(to_text(tree), NAMES) == tree
 
 
+@pytest.mark.slow
 @MANY
 @given(TREES)
 def test_latex_reads_back_with_the_same_value(tree):
@@ -170,6 +172,7 @@ def flattened(node):
     return product_of(factor for factor in factors if factor != (1, integer(1)))
 
 
+@pytest.mark.slow
 @MANY
 @given(STEPS)
 def test_the_notation_of_steps_reads_back(tree):

@@ -18,6 +18,7 @@ def test_a_call_runs_in_another_process():
     assert guarded(os.getpid, seconds=1) != os.getpid()
 
 
+@pytest.mark.slow
 def test_a_loop_in_c_is_ended_and_the_next_call_works():
     with pytest.raises(LimitReached, match="time"):
         guarded(sum, range(10**15), seconds=0.01)
@@ -60,6 +61,7 @@ def test_an_abandoned_task_ends_and_its_worker_serves_the_next(tmp_path):
         workers.close(interrupted=False)
 
 
+@pytest.mark.slow
 def test_time_off_the_processor_is_not_counted():
     assert guarded(time.sleep, 1.3, seconds=0.05) is None
 

@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import pytest
 import sympy as sp
 
 from ecoverify.theory.derivation import Derivation
@@ -47,6 +48,7 @@ def test_any_step_and_any_text_compile(hostile, pdflatex):
     assert "Output written" in pdflatex(document([claim]))
 
 
+@pytest.mark.slow
 def test_the_whole_catalogue_compiles(pdflatex):
     assert "Output written" in pdflatex(document(entry.claim() for entry in catalogue.entries()))
 

@@ -48,6 +48,7 @@ def checked(tmp_path_factory):
     return run, folder
 
 
+@pytest.mark.slow
 def test_claims_are_grouped_and_surprises_come_before_the_heaviest(checked):
     found = findings(checked[0])
     assert [finding.title for finding in found] == ["surprise", "A sign", "probe"]

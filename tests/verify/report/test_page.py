@@ -51,6 +51,7 @@ def visit(browser, tmp_path):
     assert not trouble
 
 
+@pytest.mark.slow
 def test_the_page_opens_with_the_findings_and_draws_the_evidence(visit, run):
     page = visit(run)
     assert page.locator("h2").all_inner_texts() == ["Needs attention", "Claims", "Method"]
@@ -70,6 +71,7 @@ def test_the_page_opens_with_the_findings_and_draws_the_evidence(visit, run):
     assert "compared numerically" in page.inner_text("#claim-compared")
 
 
+@pytest.mark.slow
 def test_a_phone_needs_no_sideways_scrolling(visit, run, hostile, manuscript, hostile_manuscript):
     manuscripts = manuscript.manuscripts + hostile_manuscript.manuscripts
     page = visit(replace(run, results=run.results + hostile.results, manuscripts=manuscripts), width=360)
@@ -78,6 +80,7 @@ def test_a_phone_needs_no_sideways_scrolling(visit, run, hostile, manuscript, ho
     assert page.locator("#claim-bound .equation").evaluate("box => box.scrollWidth <= box.clientWidth")
 
 
+@pytest.mark.slow
 def test_text_stays_text(visit, hostile, hostile_manuscript):
     page = visit(replace(hostile, manuscripts=hostile_manuscript.manuscripts))
     assert "<script>alert(1)</script><img src=x" in page.text_content(".display .place b")
@@ -87,6 +90,7 @@ def test_text_stays_text(visit, hostile, hostile_manuscript):
     assert "<script>alert(1)</script>" in page.locator("math").first.text_content()
 
 
+@pytest.mark.slow
 def test_a_long_report_can_be_filtered_and_followed(visit, run):
     mended = run.results[1]
     copies = [replace(mended, claim=replace(mended.claim, id=f"copy.{k}")) for k in range(20)]
@@ -139,6 +143,7 @@ def test_each_shape_of_result_gets_its_plots(run):
     assert len(found["distribution"][0].legend) == 4
 
 
+@pytest.mark.slow
 @settings(max_examples=200, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(numbers=st.lists(st.tuples(*[st.floats()] * 6), min_size=1, max_size=3))
 def test_any_numbers_can_be_drawn(run, numbers):
@@ -176,6 +181,7 @@ def test_a_claim_says_what_the_symbols_of_its_model_mean(run):
     assert model.parameter("mu").description.rstrip(".") not in html
 
 
+@pytest.mark.slow
 def test_the_first_screen_has_the_heaviest_finding_and_what_was_checked(visit, catalogued):
     page = visit(catalogued, width=1280)
     assert page.inner_text("h1") == "2 misprints found"
@@ -195,6 +201,7 @@ def test_the_first_screen_has_the_heaviest_finding_and_what_was_checked(visit, c
     assert "What holds: The variance of a large pool." in page.inner_text("#noted")
 
 
+@pytest.mark.slow
 def test_the_page_is_the_paper_with_its_numbers_and_a_mark_at_the_wrong_row(visit, tmp_path):
     (tmp_path / "paper.tex").write_text(
         r"""\section{A <b>square</b>} The mean $\overline{a_{ij} a_{ji}}$ over $A \setminus B$ is not needed.
@@ -214,6 +221,7 @@ def test_the_page_is_the_paper_with_its_numbers_and_a_mark_at_the_wrong_row(visi
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
 
 
+@pytest.mark.slow
 def test_a_manuscript_is_set_in_order_with_its_marks_and_links(visit, run, manuscript):
     simulated = replace(run.results[1], written=Origin(Path("paper.tex"), 14))
     page = visit(replace(manuscript, results=(simulated,)), width=1280)

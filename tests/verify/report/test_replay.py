@@ -22,6 +22,7 @@ def test_a_command_is_quoted_for_windows(monkeypatch, word, quoted):
     assert command_line(["ecoverify", word]) == f"ecoverify {quoted}"
 
 
+@pytest.mark.slow
 def test_a_replay_under_another_hypothesis_warns(tmp_path, monkeypatch, caplog):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "sim.py").write_text("def draw(rng, a):\n    return {'y': a + rng.normal(0, 1e-3)}\n")

@@ -65,6 +65,7 @@ def marks(tool, pdf):
     return found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "before", "after"),
     [

@@ -79,6 +79,7 @@ def test_text_stays_text_in_xml_and_json(hostile, tmp_path):
 PIECES = [*"\\`*_[]()<>&|~#!-+=.:$ \n1aσ", "<b>", "&lt;", "1. ", "](x)", "    "]
 
 
+@pytest.mark.slow
 @settings(max_examples=300, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(pieces=st.lists(st.sampled_from(PIECES), max_size=8))
 def test_text_stays_text_in_markdown(run, pieces):

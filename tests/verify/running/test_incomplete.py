@@ -88,6 +88,7 @@ def test_a_crash_is_counted_and_the_rest_is_checked(run, monkeypatch, function, 
     assert (first["steps"][0]["unfinished"], second["status"] in ("holds", "slip")) == ("crashed", True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("function", [(exec, "while True: pass", {}), (sum, range(10**15))])
 def test_a_step_past_its_own_limit_is_open_and_no_crash(run, monkeypatch, function):
     answering(monkeypatch, function, seconds=0.05)
@@ -104,6 +105,7 @@ def test_steps_that_are_cut_off_are_counted(run, monkeypatch):
     assert_said(texts, "max-time cut off 3 steps.")
 
 
+@pytest.mark.slow
 def test_claims_that_hang_leave_time_for_the_steps(run):
     Path("model.py").write_text("import time\ndef draw(rng):\n    time.sleep(600)")
     claim = '[[claim]]\nid = "c{}"\nsimulator = "model.py:draw"\nequation = "y = 1"\n'
@@ -112,6 +114,7 @@ def test_claims_that_hang_leave_time_for_the_steps(run):
     assert (status, "cut off" in texts["terminal"]) == (1, False)
 
 
+@pytest.mark.slow
 def test_steps_go_on_with_the_time_that_claims_leave(run, monkeypatch):
     answering(monkeypatch, (time.sleep, 600))
     Path("claims.toml").write_text('[[claim]]\nid = "sum"\nequation = "1 + 1 = 2"\n')
@@ -164,6 +167,7 @@ OTHER_SYSTEMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="it imitates the others")
 @pytest.mark.parametrize("system", OTHER_SYSTEMS)
 def test_limits_need_no_timer(tmp_path, system):

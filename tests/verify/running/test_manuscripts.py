@@ -22,6 +22,7 @@ def checked(folder, text, **options):
     return result
 
 
+@pytest.mark.slow
 def test_a_broken_huge_or_slow_display_stops_no_other(tmp_path):
     result = checked(tmp_path, "\n\n".join(f"{text}\n\n{SLIP}" for text in HOSTILE.values()))
     hostile, others = result.displays[::2], result.displays[1::2]

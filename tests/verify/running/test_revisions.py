@@ -50,6 +50,7 @@ def from_cold(path, caches):
     return examination.result(answers, models="none")
 
 
+@pytest.mark.slow
 def test_every_edit_gets_the_verdicts_of_a_cold_run(tmp_path):
     path, revisions, text, found = tmp_path / "paper.tex", Revisions(), PAPER, []
     path.write_text(text)

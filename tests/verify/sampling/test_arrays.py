@@ -78,6 +78,7 @@ def test_an_array_is_cached_and_serves_every_value_of_a_readout(project):
     assert found[0].mean(axis=1) == pytest.approx([2, 6], rel=0.15)
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_draws_of_an_array():
     model, peaks = model_of(lambda rng: {"y": np.zeros(50_000)}), []
     for draws in (100, 1000):

@@ -30,10 +30,12 @@ def test_editing_the_equation_takes_no_new_draws(project):
     assert len(project.drawn()) < FEW * draws
 
 
+@pytest.mark.slow
 def test_another_seed_takes_other_draws(project):
     assert not set(project.values()) & set(project.values(seed=1))
 
 
+@pytest.mark.slow
 def test_no_cache_neither_reads_nor_writes(project, cache_file):
     fresh = project.values(512, cache=False)
     assert not cache_file.exists()
@@ -43,6 +45,7 @@ def test_no_cache_neither_reads_nor_writes(project, cache_file):
     assert len(project.drawn()) > 512
 
 
+@pytest.mark.slow
 def test_a_search_with_no_cache_writes_no_file_of_its_own(project, cache_file):
     project.single().edit("claims.toml", "a = 2", "a = { min = 1, max = 2 }")
     assert project.start("--no-cache", "--jobs", "1").wait(120) == 0
@@ -50,6 +53,7 @@ def test_a_search_with_no_cache_writes_no_file_of_its_own(project, cache_file):
     assert not [*project.path.glob(".hypothesis"), *project.path.glob("__pycache__")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "old", "new"), [("model.py", "(1 +", "(2 +"), ("theory.py", "a * a", "a * 9")]
 )
@@ -71,6 +75,7 @@ READERS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", READERS)
 def test_a_file_counts_however_it_is_read(project, caplog, kind):
     lines = (
@@ -88,6 +93,7 @@ def test_a_file_counts_however_it_is_read(project, caplog, kind):
     assert not caplog.text
 
 
+@pytest.mark.slow
 def test_a_file_that_a_shared_package_reads_counts_for_each_claim(project, caplog):
     project.write("theory.py", "K = float(open(__file__[:-2] + 'txt').read())\nlevel = lambda a: K")
     project.write("theory.txt", "4")
@@ -99,6 +105,7 @@ def test_a_file_that_a_shared_package_reads_counts_for_each_claim(project, caplo
     assert not caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("draw", ["rng.random() < K", "rng.random() * (1 + K * (rng.random() < 0.1))"])
 def test_a_change_that_no_file_shows_and_few_draws_feel_is_found(project, monkeypatch, draw):
     project.write(
@@ -130,6 +137,7 @@ def test_a_module_on_the_search_path_counts_too(tmp_path, monkeypatch):
     assert len(digests - {None}) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("jobs", [1, 2])
 @pytest.mark.parametrize("listed", [False, True])
 def test_editing_a_file_that_is_read_at_only_some_points_is_seen(project, caplog, jobs, listed):
@@ -156,6 +164,7 @@ def test_editing_a_file_that_is_read_at_only_some_points_is_seen(project, caplog
     assert "no longer gives" not in caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="uses SIGKILL")
 def test_a_killed_run_leaves_no_worker_and_resumes_to_the_same_result(project, wait_for, is_alive):
     assert project.run("--jobs", "1", "--no-cache") == 0
@@ -182,6 +191,7 @@ def test_a_killed_run_leaves_no_worker_and_resumes_to_the_same_result(project, w
     assert FEW * draws < len(project.drawn()) < draws
 
 
+@pytest.mark.slow
 def test_two_runs_at_once_share_a_cache_and_a_report_folder(project):
     project.single().edit("claims.toml", "min = 256", "min = 1024")
     runs = [project.start("--jobs", "1") for _ in range(2)]
@@ -212,6 +222,7 @@ DAMAGE = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", DAMAGE)
 def test_a_damaged_cache_changes_nothing_and_mends_itself(project, cache_file, kind):
     before = project.values(512).tolist()
@@ -235,6 +246,7 @@ INSERT INTO blocks SELECT address, 0, CAST('[["y", "<f8", [16]]]' AS BLOB), rand
 """
 
 
+@pytest.mark.slow
 def test_a_cache_of_the_first_release_is_no_obstacle(project, cache_file, caplog):
     with closing(sqlite3.connect(cache_file.with_name("draws-1.sqlite"))) as connection:
         connection.executescript(FORMAT_1)
@@ -255,6 +267,7 @@ def loaded(address, count):
         return cache.load(address, range(count))
 
 
+@pytest.mark.slow
 def test_no_flipped_byte_gives_a_wrong_draw(cache_file):
     rng = np.random.default_rng(0)
     blocks = [{"y": rng.random(4), "z": rng.random((4, 2)) * 1j} for _ in range(40)]
@@ -276,6 +289,7 @@ def test_no_flipped_byte_gives_a_wrong_draw(cache_file):
     assert min(counts) == 0 < max(counts)
 
 
+@pytest.mark.slow
 def test_a_full_disk_changes_nothing(project, monkeypatch, caplog):
     connect = sqlite3.connect
 
@@ -338,6 +352,7 @@ def test_draws_that_are_quickly_made_again_are_not_kept(seconds, kept):
     assert worth_keeping(block, frozenset("y"), seconds).keys() == kept
 
 
+@pytest.mark.slow
 def test_clearing_removes_the_draws_and_nothing_else(project, cache_file, capsys):
     project.values(512)
     (cache_file.parent / "notes.txt").write_text("text")

@@ -90,6 +90,7 @@ def dask(tmp_path_factory, wait_for):
         started.stop()
 
 
+@pytest.mark.slow
 @needs_dask
 def test_points_are_the_same_with_one_job_two_jobs_and_a_cluster_that_loses_a_worker(project, dask, wait_for):
     project.write("claims.toml", (project.path / "claims.toml").read_text() + BUILT_IN)
@@ -117,6 +118,7 @@ def test_points_are_the_same_with_one_job_two_jobs_and_a_cluster_that_loses_a_wo
     assert parents == dask.processes.keys() - {dask.scheduler.pid}
 
 
+@pytest.mark.slow
 @needs_dask
 def test_workers_need_none_of_the_users_files(project, dask):
     project.write("level.txt", "5")
@@ -133,6 +135,7 @@ def test_workers_need_none_of_the_users_files(project, dask):
     assert values.astype(int).tolist() == [5] * 40
 
 
+@pytest.mark.slow
 @needs_dask
 def test_a_live_function_runs_there_and_its_exception_comes_back(dask):
     def draw(rng, a):
@@ -148,6 +151,7 @@ def test_a_live_function_runs_there_and_its_exception_comes_back(dask):
     assert "failed at a=3" in bad.reason
 
 
+@pytest.mark.slow
 @needs_dask
 def test_a_worker_with_other_code_gives_no_verdict(project, dask, monkeypatch):
     monkeypatch.setattr(cluster, "package_digest", lambda: "another version")
@@ -155,6 +159,7 @@ def test_a_worker_with_other_code_gives_no_verdict(project, dask, monkeypatch):
     assert (result.verdict, "other versions of ecoverify" in result.reason) == ("error", True)
 
 
+@pytest.mark.slow
 @needs_dask
 def test_a_scheduler_with_no_workers_and_one_that_is_lost(project, tmp_path, wait_for, monkeypatch, caplog):
     empty = Dask(tmp_path, wait_for)

@@ -114,6 +114,7 @@ def test_an_exponential_cost_is_followed_up_from_behind_the_cost_of_a_call():
     assert cost.seconds({"n": 24}, NOTHING) / cost.seconds({"n": 20}, NOTHING) == pytest.approx(16, rel=0.4)
 
 
+@pytest.mark.slow
 def test_a_draw_of_chance_length_is_counted_more_than_once():
     cost = cost_of(lambda rng, n: loop(rng, rng.geometric(1 / n)))
     plain = cost_of(loop)
@@ -121,6 +122,7 @@ def test_a_draw_of_chance_length_is_counted_more_than_once():
         assert 1 / 3 < cost.seconds({"n": n}, NOTHING) / plain.seconds({"n": n}, NOTHING) < 3
 
 
+@pytest.mark.slow
 def test_a_long_loop_over_short_arrays_does_not_hide_how_they_grow():
     def sweeps(rng, n):
         for _ in range(150):

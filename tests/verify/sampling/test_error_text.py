@@ -58,6 +58,7 @@ def test_a_prompt_and_a_notebook_show_it(project):
     assert SECRET in str(result) and SECRET in result._repr_html_()
 
 
+@pytest.mark.slow
 def test_pytest_shows_it_and_keeps_it_out_of_its_junit_file(project):
     write(project, *FAULTS["in the trial"][:2])
     (project.path / "claims.toml").rename(project.path / "own.claims.toml")

@@ -59,6 +59,7 @@ def test_an_interval_from_parts_is_that_of_the_whole(name):
         assert found.width <= 1.2 * whole.width
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("equation", ["x = 1", "var(x) = 4", "quantile(x, 1/2) = 1"])
 def test_memory_does_not_grow_with_the_draws(equation):
     def peak(draws):

@@ -20,6 +20,7 @@ def in_a_new_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.mark.slow
 def test_the_claim_files_pass():
     Path("spectrum.py").write_text(examples("python")[0])
     Path("walks.py").write_text(examples("python")[1])

@@ -30,6 +30,7 @@ PLAIN = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="forks")
 @pytest.mark.parametrize("kind", PLAIN)
 def test_what_runs_in_plain_python_runs_here(project, kind):
@@ -43,6 +44,7 @@ def test_an_annotation_may_use_a_name_that_is_not_imported(project):
     assert project.level(at={"a": 4.0}) == 4
 
 
+@pytest.mark.slow
 def test_a_file_that_is_left_open_is_flushed(project):
     project.write("theory.py", "LOG = open(__file__ + '.log', 'a')\nlevel = lambda a: LOG.write('four')")
     assert project.level() == 4
@@ -77,6 +79,7 @@ program.wait()
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="sends SIGINT")
 def test_ctrl_c_ends_the_programs_that_a_simulator_started(project, wait_for, is_alive):
     run, note = project.start("--jobs", "1", MID_RUN=STARTS_A_PROGRAM), project.path / "program"

@@ -53,6 +53,7 @@ def draws(model, count=1000, **options):
         return sampler.fetch([Request(model, {"a": 2}, ("y",), count)])[0].values["y"]
 
 
+@pytest.mark.slow
 def test_a_program_gets_workers_and_the_cache_and_an_edit_is_seen(folder, caplog):
     model, log = model_in(folder), folder.path / "starts.log"
     assert [(each.name, each.kind) for each in model.observables] == [("y", "real"), ("low", "indicator")]
@@ -69,6 +70,7 @@ def test_a_program_gets_workers_and_the_cache_and_an_edit_is_seen(folder, caplog
     assert not caplog.text
 
 
+@pytest.mark.slow
 def test_a_parameter_reaches_it_as_one_argument_and_no_shell_reads_it(folder):
     folder.edit("sim.awk", 'print a "," k * a', 'print 0 "," length(a)')
     text = "two words; $HOME > made"
@@ -121,6 +123,7 @@ def test_a_command_that_cannot_work_is_refused(folder, command, cause):
         model_in(folder, command)
 
 
+@pytest.mark.slow
 def test_a_claim_on_a_program_gets_the_search_and_a_limit(folder):
     folder.write(
         "sim.awk",
@@ -138,6 +141,7 @@ def test_a_claim_on_a_program_gets_the_search_and_a_limit(folder):
     assert 1.6 < search.counterexample.parameters["a"] < 1.9
 
 
+@pytest.mark.slow
 @needs("Rscript")
 def test_the_example_in_r():
     (claim,) = load_claims(Path(__file__).parents[3] / "examples/drift/drift.claims.toml")

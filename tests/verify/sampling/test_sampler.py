@@ -80,6 +80,7 @@ def test_memory_does_not_grow_with_the_draws():
     assert peaks[1] < peaks[0] + 500_000
 
 
+@pytest.mark.slow
 def test_a_worker_that_dies_is_replaced_and_the_points_are_the_same(project):
     expected = project.check(cache=False).points
     project.write(
@@ -99,6 +100,7 @@ def test_a_worker_that_dies_is_replaced_and_the_points_are_the_same(project):
     assert (project.path / "died").exists()
 
 
+@pytest.mark.slow
 def test_a_simulator_that_always_crashes_is_an_error_while_the_others_run(project):
     def crash(rng, a):
         return {"y": rng.random()} if a == 1 else os._exit(9)
@@ -111,6 +113,7 @@ def test_a_simulator_that_always_crashes_is_an_error_while_the_others_run(projec
     assert "at a=2: its worker died each time (exit status 9)" in crashed.reason
 
 
+@pytest.mark.slow
 def test_a_crash_in_the_trial_draw_does_not_take_the_run_with_it():
     result = check(Claim(id="crash", simulator=lambda rng: os._exit(9), equation="y = 1"), jobs=1)
     assert (result.verdict, "its worker died" in result.reason) == ("error", True)

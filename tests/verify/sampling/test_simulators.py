@@ -21,6 +21,7 @@ def checked(simulator, equation="y = a", jobs=1, **keys):
     return check(Claim(id="own", simulator=simulator, equation=equation, **keys), jobs=jobs)
 
 
+@pytest.mark.slow
 def test_a_simulator_gets_search_limits_and_workers(project):
     project.edit("claims.toml", "[1, 2]", "{ min = 1, max = 2 }")
     result = project.check(jobs=2)
@@ -39,6 +40,7 @@ def test_the_search_finds_a_fault_between_the_corners():
     assert 1.6 < result.counterexample.parameters["a"] < 1.9
 
 
+@pytest.mark.slow
 def test_a_cheap_simulator_is_not_starved_of_draws_at_a_large_size():
     def draw(rng, n):
         return {"y": 1 + 8 * rng.standard_normal(n).mean()}
@@ -103,6 +105,7 @@ NEIGHBOURS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "jobs"), [*((kind, 1) for kind in NEIGHBOURS), ("package", 2), ("by name", 2)]
 )
@@ -117,6 +120,7 @@ def test_a_neighbour_is_imported_and_an_edit_to_it_is_seen(project, kind, jobs):
     assert project.level(jobs=jobs) == 18
 
 
+@pytest.mark.slow
 @both_ways
 def test_two_projects_each_get_their_own_theory(project, tmp_path, monkeypatch, jobs):
     foreign = ModuleType("theory")
@@ -143,6 +147,7 @@ def draw(rng, n, a):
 """
 
 
+@pytest.mark.slow
 def test_a_notebook_function_is_taken_as_it_stands_at_each_call(monkeypatch):
     notebook = ModuleType("__main__")
     monkeypatch.setitem(sys.modules, "__main__", notebook)
@@ -244,6 +249,7 @@ def test_a_wrong_name_offers_the_nearest(project):
         checked(f"{project.path}/model.py:draw", depends=["nothing"])
 
 
+@pytest.mark.slow
 def test_three_sizes_and_an_infinite_one_give_no_absurd_time_estimate(caplog):
     def draw(rng, n):
         return {"y": 1 + rng.standard_normal(n).mean() / 100}
@@ -252,6 +258,7 @@ def test_three_sizes_and_an_infinite_one_give_no_absurd_time_estimate(caplog):
     assert "Time estimate" not in caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scaled", "is_doubted"),
     [("top * np.sqrt(2 * np.log(n))", True), ("top / (n * np.log(n))", True), ("top - np.log(n)", False)],

@@ -54,6 +54,7 @@ def is_cached(project):
     return len(log.read_text().split()) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "word", "base", "file"),
     [
@@ -72,6 +73,7 @@ def test_an_edit_to_a_file_that_a_program_could_read_is_seen(project, name, word
     assert largest(project, [*COMMAND, word], base) == 7
 
 
+@pytest.mark.slow
 def test_the_whole_repository_counts_and_so_does_a_new_file(project):
     program(project, '"." "." "/" ARGV[3]', "checks/")
     project.write(".git/HEAD", "")
@@ -80,6 +82,7 @@ def test_the_whole_repository_counts_and_so_does_a_new_file(project):
     assert largest(project, base="checks") == 7
 
 
+@pytest.mark.slow
 def test_a_linked_folder_counts(project, tmp_path):
     program(project, '"da" "ta/" ARGV[3]')
     (far := tmp_path / "far").mkdir()
@@ -90,6 +93,7 @@ def test_a_linked_folder_counts(project, tmp_path):
         assert largest(project) == value
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["r", "r+"])
 @pytest.mark.parametrize("importing", ["import h5py", "h5py = __import__('h5' + 'py')"])
 def test_an_edit_to_one_value_of_an_hdf5_file_is_seen(project, mode, importing):
@@ -106,6 +110,7 @@ def test_an_edit_to_one_value_of_an_hdf5_file_is_seen(project, mode, importing):
         assert largest(project, "model.py:draw") == value
 
 
+@pytest.mark.slow
 def test_a_program_that_is_started_only_after_the_trial_stops_the_caching(project, caplog):
     lines = (
         "import functools, subprocess",
@@ -119,6 +124,7 @@ def test_a_program_that_is_started_only_after_the_trial_stops_the_caching(projec
     assert "not cached" in caplog.text
 
 
+@pytest.mark.slow
 def test_claims_manuscripts_reports_and_the_cache_do_not_count(project, monkeypatch):
     monkeypatch.setenv("ECOVERIFY_CACHE", str(project.path / "cache"))
     program(project)
@@ -133,6 +139,7 @@ def test_claims_manuscripts_reports_and_the_cache_do_not_count(project, monkeypa
     assert not is_cached(project)
 
 
+@pytest.mark.slow
 def test_a_function_that_reads_through_python_does_not_depend_on_other_files(project):
     project.edit("model.py", "import os", "import os, scipy.stats")
     project.values(512)
@@ -142,6 +149,7 @@ def test_a_function_that_reads_through_python_does_not_depend_on_other_files(pro
     assert len(project.drawn()) < 100
 
 
+@pytest.mark.slow
 def test_large_files_count_by_their_times_and_are_not_read(project, monkeypatch):
     monkeypatch.setattr(surroundings, "_MOST_READ_BYTES", 0)
     monkeypatch.setattr(surroundings, "digest_of", None)
@@ -152,6 +160,7 @@ def test_large_files_count_by_their_times_and_are_not_read(project, monkeypatch)
     assert largest(project) == 7
 
 
+@pytest.mark.slow
 def test_too_many_files_are_not_listed_and_nothing_is_cached(project, monkeypatch, caplog):
     monkeypatch.setattr(surroundings, "MOST_FILES", 2)
     program(project)
@@ -159,6 +168,7 @@ def test_too_many_files_are_not_listed_and_nothing_is_cached(project, monkeypatc
     assert "not cached" in caplog.text
 
 
+@pytest.mark.slow
 def test_a_watched_run_sees_a_new_file(project):
     program(project)
     with keeping_models({}):
@@ -168,6 +178,7 @@ def test_a_watched_run_sees_a_new_file(project):
         assert model_of(project, COMMAND).simulate.version != first.simulate.version
 
 
+@pytest.mark.slow
 def test_a_watched_run_sees_a_file_that_the_trial_did_not_read(project):
     project.write(
         "model.py", "def draw(rng, k): return {'y': float(open(f'land{k}').read()) + rng.random() / 100}"

@@ -28,6 +28,7 @@ def reported(project):
     }
 
 
+@pytest.mark.slow
 def test_a_slow_simulator_is_announced_followed_and_cut_short(project, monkeypatch, caplog, capsys):
     monkeypatch.setattr(progress, "_SILENT_SECONDS", 0.5)
     monkeypatch.setattr(as_model, "_LONG_SECONDS", 1)
@@ -55,6 +56,7 @@ def test_a_limit_that_is_no_time_is_refused(project, capsys, seconds):
     assert "above 0" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_the_estimate_so_far_is_logged_and_reported(project, monkeypatch, capsys):
     monkeypatch.setattr(progress, "_SILENT_SECONDS", 0.5)
     stopping = []

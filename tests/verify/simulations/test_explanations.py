@@ -57,6 +57,7 @@ def offered(equation, parameters=None, **keys):
     return [suggestion.equation for suggestion in result.suggestions]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("slipped", "right"),
     [
@@ -116,6 +117,7 @@ def test_a_python_function_is_never_called_with_edited_arguments():
     assert 0.1 <= min(seen) <= max(seen) <= 0.6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("statistic", "rtol"), [("mean", 0.02), ("every", 0.12)])
 def test_a_repair_may_drop_an_observable(statistic, rtol):
     assert offered("u = y*(a + x)", statistic=statistic, rtol=rtol)[0] == "u = a + x"
@@ -130,6 +132,7 @@ def test_a_table_gets_repairs(tmp_path):
     assert offered("y = 2*x", {"x": [0.5, 1.5, 3]}, model=None, data=path)[0] == "y = 2*x^2"
 
 
+@pytest.mark.slow
 def test_the_stieltjes_cubic_gets_its_square_back():
     parameters = {"M": inf, "sigma_c": [0.3, 0.5], "x": [0.2, 2.5], "eta": 1}
     cubic = "sigma_c^4*z*G^3 - 2*sigma_c^2*z*G{} + (sigma_c^2 + z - 1)*G - 1 = 0"

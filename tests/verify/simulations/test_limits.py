@@ -65,6 +65,7 @@ def test_a_limit_fails_on_the_draws_in_hand():
     assert {request.stream for requests in fetches for request in requests} <= {"main", "repair"}
 
 
+@pytest.mark.slow
 def test_a_long_stage_adds_little_to_the_work_before_it():
     _, fetches = judged(claim("x = 1.02", lambda n: 1 + 2 / n, 0.5, linear))
     seconds = np.array([sum(r.draws * linear(r.point["n"]) for r in requests) for requests in fetches])

@@ -95,6 +95,7 @@ def test_columns_that_do_not_matter_leave_the_rows_together():
     assert [point.draws for point in judged("variance = 1").points] == [120]
 
 
+@pytest.mark.slow
 def test_measured_columns_may_stand_on_both_sides():
     def moments(rng, sigma):
         x = rng.normal(0, sigma, 2000)
@@ -213,6 +214,7 @@ def test_the_command_finds_a_slip_in_a_table_however_it_was_saved(tmp_path):
     assert reports[0]["suggestions"][0]["equation"] == "variance = sigma^2"
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak memory from /proc")
 def test_a_million_rows_fit_in_500_megabytes():
     rng = np.random.default_rng(0)

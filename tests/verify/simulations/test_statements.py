@@ -90,6 +90,7 @@ def test_a_statistic_gets_mutants_and_repairs():
     assert repaired.suggestions[0].equation == "var(x) = a^2"
 
 
+@pytest.mark.slow
 def test_a_density_is_not_blamed_for_its_bins():
     # The peak is no wider than two bins, so their means lie far below it.
     result = judged("density(v, k) = Phiprime(k/a)/a", {"k": X, "a": 0.1}, rtol=0.03, atol=0.05)
@@ -118,6 +119,7 @@ def test_in_a_limit_the_exponent_is_judged():
     assert wrong.suggestions[0].equation == "R = A*n^(1/2)"
 
 
+@pytest.mark.slow
 def test_a_right_exponent_does_not_excuse_the_prefactor():
     assert judged("R = A*a*sqrt(n)", {"n": inf, "a": [1, 2]}, free=["A"]).verdict == "pass"
     assert judged("R = A*a^2*sqrt(n)", {"n": inf, "a": [1, 2]}, free=["A"]).verdict == "fail"
@@ -160,6 +162,7 @@ def test_a_step_goes_to_zero(equation, verdict):
     assert "dt → 0" in plots(result)[-1].caption
 
 
+@pytest.mark.slow
 def test_statistics_of_a_table(tmp_path):
     rng = np.random.default_rng(0)
     steps = np.repeat([0.4, 0.2, 0.1, 0.05], 4000)

@@ -64,6 +64,7 @@ def test_a_complex_guess_has_complex_rivals():
     assert judged(lambda R: R**0.5, unknowns={"q": "-sqrt(-1)"}, **keys).verdict == "inconclusive"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("equation", "verdict"), [("q = sqrt(R)", "pass"), ("q = -sqrt(R)", "inconclusive"), ("q = R", "fail")]
 )
@@ -79,6 +80,7 @@ def test_an_observable_inside_an_integral(factor, verdict):
     assert result.verdict == verdict
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("truth", "verdict"), [(0.5, "pass"), (0.6, "fail")])
 @pytest.mark.parametrize(
     "keys",

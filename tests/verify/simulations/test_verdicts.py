@@ -55,6 +55,7 @@ def test_a_failure_is_shrunk_and_confirmed_on_fresh_draws():
     assert failure.measured not in others
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_the_search_finds_an_error_that_the_corners_and_centre_hide(seed):
     result = judged("x = a^2*(1 + 2*((a - 1)*(a - 2)*(a - 3))^2*(2 - a))", square, seed=seed)
@@ -68,6 +69,7 @@ def test_the_edge_of_the_tolerance_is_inconclusive_and_asks_for_draws():
     assert "more would decide it" in result.reason
 
 
+@pytest.mark.slow
 def test_a_limit_is_told_from_every_finite_size():
     def biased(rng, count, a, n):
         return {"x": rng.normal(1 + 8 / n, 0.02, count)}
@@ -87,6 +89,7 @@ def test_sizes_that_contradict_the_power_are_left_behind():
     assert result.verdict == "pass"
 
 
+@pytest.mark.slow
 def test_a_drift_with_no_limit_refutes_only_what_it_has_left_behind():
     def drifting(rng, count, a, n):
         return {"x": rng.normal(1 + 0.02 * np.log(n), 0.001, count)}
@@ -148,6 +151,7 @@ def test_solver_failures_are_counted_and_block_a_pass():
     assert "singular matrix" in result.reason
 
 
+@pytest.mark.slow
 def test_a_point_outside_the_formulas_domain_is_named():
     result = judged("x = a^2 + 1e-6*sqrt(a - 2)", square)
     assert result.verdict == "error"
@@ -155,6 +159,7 @@ def test_a_point_outside_the_formulas_domain_is_named():
     assert judged("x = a^2 + 1e-6*sqrt(a - 2)", square, assume=["a >= 2"]).verdict == "pass"
 
 
+@pytest.mark.slow
 def test_a_distribution_is_judged_on_its_whole_grid():
     def below(rng, count, a, n):
         return {"x": (rng.normal(size=(count, 50)) <= a).mean(axis=1)}
@@ -187,6 +192,7 @@ def test_a_self_consistent_system_is_solved_at_each_point():
     assert "did not converge" in unsolvable.reason
 
 
+@pytest.mark.slow
 def test_sympy_stands_in_for_text_and_the_seed_fixes_the_points():
     x, a = sp.symbols("x a")
     first = judged(sp.Eq(x, a**2), square)

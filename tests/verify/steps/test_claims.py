@@ -130,6 +130,7 @@ def test_only_a_supported_reading_passes_and_every_reading_must_fail(keys, verdi
     assert run(**{"given": []} | keys).verdict == verdict
 
 
+@pytest.mark.slow
 def test_the_replica_limit_of_an_integral():
     average = r"\int Dz\,\left[2\cosh(h z)\right]^n"
     latex = rf"\lim_{{n\to 0}}\frac{{1}}{{n}}\ln{average} = \int Dz\,\ln\left[2\cosh(h z)\right]"

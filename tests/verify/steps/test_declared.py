@@ -73,11 +73,13 @@ TWINS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("true", "false", "parameters", "keys"), TWINS, ids=[twin[1] for twin in TWINS])
 def test_twins(true, false, parameters, keys):
     assert (verdict_of(true, parameters, **keys), verdict_of(false, parameters, **keys)) == ("pass", "fail")
 
 
+@pytest.mark.slow
 def test_an_empty_given_changes_no_verdict():
     random, verdicts = Random(0), set()
     shapes = [

@@ -48,6 +48,7 @@ def outcome_of(step, premises):
     return decide(reading.step, reading.premises, Setting(policy=FOR_MANUSCRIPTS)), reading
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 @settings(max_examples=10, derandomize=True, deadline=None, database=None)
 @given(p=polynomials, q=polynomials, pick=st.integers(0, 99))

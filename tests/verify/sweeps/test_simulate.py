@@ -71,6 +71,7 @@ def test_ensembles_are_measured_by_expressions():
     assert found.mean["tr(s*W^2)/n"] == pytest.approx([1, 2], rel=0.1)
 
 
+@pytest.mark.slow
 def test_a_data_claim_reads_the_draws_back(capsys):
     line = "simulate own.py:draw a=1..3:3 --observables x,z --draws 20000 --jobs 1 --json --out runs.csv"
     assert main([*line.split(), "--plot", "runs.png"]) == 0 and Path("runs.png").exists()

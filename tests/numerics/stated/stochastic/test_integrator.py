@@ -147,6 +147,7 @@ def test_a_variable_that_only_accumulates_has_no_stationary_value():
     assert np.isnan(state["x"]).all() and np.isfinite(state["v"]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("process", "outcome", "share"),
     [
@@ -167,6 +168,7 @@ def test_draws_that_fail_are_counted_and_named(process, outcome, share, impatien
     assert np.mean(found == outcome) == pytest.approx(share, abs=0.08)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["gene-expression", "wright-fisher", "exit", "feller"])
 def test_draws_depend_only_on_the_generator(name):
     first = ending(PROCESSES[name], 50)
@@ -210,6 +212,7 @@ def test_a_finer_accuracy_takes_shorter_steps_and_a_longer_burn_in():
     assert ending(process, 1, accuracy=1e-4).work > 2 * ending(process, 1).work
 
 
+@pytest.mark.slow
 def test_a_draw_ends_on_its_boundary_with_its_conservation_law():
     process = evolving("diff(x, t) = eta; diff(y, t) = -eta", "x = 0.2; y = 0.8", ["x = 0", "x >= 1"], {})
     state = ending(process, 500).state
@@ -223,6 +226,7 @@ def test_each_draw_may_have_its_own_horizon():
     assert np.polyfit(found.time, found.state["X"], 1) == pytest.approx([3, 0], abs=0.1)
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_draws_beyond_their_results():
     def extra(draws):
         tracemalloc.start()

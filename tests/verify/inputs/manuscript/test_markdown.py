@@ -152,6 +152,7 @@ def test_macros_come_from_front_matter_and_settings(write, given):
     assert [f.text for f in read_contents(path).formulas] == ["b + c"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("line", ["a <!-- b", r"a \[ b", "a <pre b", r"\begin{align} \end{x}", "a ``` b ``"])
 def test_openings_without_an_end_take_no_longer(write, line):
     def seconds(count):

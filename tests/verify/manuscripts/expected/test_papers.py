@@ -23,6 +23,7 @@ def steps_of(result_of, rows):
     return [step for display in result.displays for step in display.steps]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", sorted(PAPERS))
 def test_a_right_paper(name, result_of):
     steps = steps_of(result_of, PAPERS[name])
@@ -31,6 +32,7 @@ def test_a_right_paper(name, result_of):
     assert marked - {step.line for step in steps if step.status == "holds"} == set()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "at", "old", "new"), SLIPS)
 def test_a_slip_is_blamed_alone(name, at, old, new, result_of):
     rows = list(PAPERS[name])

@@ -93,6 +93,7 @@ RESULTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", RESULTS)
 def test_a_result_holds_and_its_slip_is_found(simulated, kind):
     text, slip, at = RESULTS[kind]
@@ -102,12 +103,14 @@ def test_a_result_holds_and_its_slip_is_found(simulated, kind):
     assert wrong.suggestions
 
 
+@pytest.mark.slow
 def test_only_the_wrong_fixed_point_is_blamed(simulated):
     steps = simulated(EPIDEMIC.replace(r"\frac{1}{R}", r"\frac{2}{R}"))
     assert [step.status for step in steps] == ["slip", "holds"]
     assert steps[0].suggestions[0].new == "1"
 
 
+@pytest.mark.slow
 def test_a_wrong_definition_is_blamed_and_not_the_results_that_use_it(simulated):
     steps = simulated(EPIDEMIC.replace(r"{\gamma + \mu}", r"{\gamma - \mu}"))
     assert [step.status for step in steps] == ["slip", "open", "open"]
@@ -119,15 +122,18 @@ def test_a_fixed_point_that_is_never_reached_holds(simulated):
     assert steps[-1].status == "holds"
 
 
+@pytest.mark.slow
 def test_a_condition_is_no_slip(simulated):
     steps = simulated(EPIDEMIC + r"At the threshold, \[ S^* = 1 . \]")
     assert "slip" not in [step.status for step in steps]
 
 
+@pytest.mark.slow
 def test_a_noun_that_is_said_of_something_else_convicts_nothing(simulated):
     assert simulated(TRAP + r"The variance of the noise is \[ v = 2D . \]") == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "result",
     [

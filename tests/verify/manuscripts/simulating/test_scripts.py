@@ -49,6 +49,7 @@ def test_a_label_of_something_else_is_not_tested(simulated, text):
     assert simulated(HOSTS + text, **AT) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "count"), [("P", "n"), ("p", "k"), (r"\pi", "n")])
 def test_a_distribution_with_a_subscript_and_one_of_its_values(simulated, name, count):
     text = BIRTHS + (
@@ -67,6 +68,7 @@ def test_the_probability_of_none_needs_no_distribution(simulated):
     assert statuses(simulated(text.replace("-a/b", "-b/a"), a=1.1, b=0.7)) == ["slip"]
 
 
+@pytest.mark.slow
 def test_another_numbered_probability_is_no_slip(simulated):
     text = BIRTHS + r"The probability that a birth comes first is \[ p_1 = \frac{a}{a + b} . \]"
     assert "slip" not in statuses(simulated(text, a=1.1, b=0.7))

@@ -172,6 +172,7 @@ def test_a_hopfield_network_retrieves_its_pattern(simulate):
     assert set(simulate(equations, start, "rest", 10, {"n": 100}, observe=observe)["overlap"]) == {1}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("equations", "start", "outcome"),
     [

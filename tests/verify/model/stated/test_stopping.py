@@ -31,6 +31,7 @@ def test_the_draws_of_a_model_with_no_randomness_enclose_the_exact_value(
     assert np.ptp(found) < 3e-4 * abs(exact)
 
 
+@pytest.mark.slow
 def test_robertsons_stiff_kinetics(simulate):
     equations = "diff(a, t) = 1e4*b*c - 0.04*a; diff(b, t) = -diff(a, t) - diff(c, t); diff(c, t) = 3e7*b^2"
     found = simulate(equations, "a ~ uniform(1, 1); b = 0; c = 0", ["t = 40"])
@@ -63,6 +64,7 @@ def test_a_result_that_only_rounding_would_give_is_withheld(simulate, equations,
     assert found["outcome"] == outcome and np.isnan(found["x"])
 
 
+@pytest.mark.slow
 def test_a_stationary_state_weighs_a_cycle_by_time(simulate, agrees):
     found = simulate("diff(p, t) = 2 - sin(p)", "p = 0", "stationary", 1500)
     assert agrees(np.sin(found["p"]), 2 - sqrt(3)) and np.abs(found["p"]).max() <= np.pi
