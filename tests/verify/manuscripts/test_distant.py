@@ -28,6 +28,7 @@ def test_one_wrong_entry_of_many_is_no_other_case(statuses_of):
 
 
 def test_a_defined_symbol_may_equal_another_by_a_later_result(statuses_of):
-    text = r"""We define \[ d = a/s, \quad u = s/b \] and we define \[ w = 1 + d^2 \] One finds \[ q = u^2 w \]
+    text = r"""We define \[ d = a/s, \quad u = s/b \] and we define \[ w = 1 + d^2 \]
+        One finds \[ q = u^2 w \]
         The moments obey \[ y = m/u \] \[ q = u^2 (1 + y^2) \] The mean is \[ m = u d \]"""
     assert "slip" not in statuses_of(text)
