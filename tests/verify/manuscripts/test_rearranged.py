@@ -255,3 +255,19 @@ def test_notation_is_read_by_its_context(result_of, text, read):
 def test_a_display_that_its_sentence_derives_is_no_definition(statuses_of):
     assert statuses_of(r"Averaging over the noise gives \[ W = a / (b + c) \]") == ["open"]
     assert statuses_of(r"Averaging over the noise, we define \[ W = a / (b + c) \]") == ["given"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        r"Consider the sum \[ Z = u + v = a u + b v \quad \text{with} \quad a = b = 1 \]",
+        r"""Here $P(W = -1) = P(W = 1)$. Since the averages factorise,
+            \[ C = \mathrm{E}[W] \cdot \mathrm{E}[X^2]
+            = ((-1) \cdot P(W = -1) + (+1) \cdot P(W = 1)) \cdot \mathrm{E}[X^2] \]""",
+        eq("b", r"q = \frac{m}{h s}")
+        + r"""With $h = 0$, \eqref{b} is not valid. A like argument shows that, for such genes,
+            \[ q = \sqrt{\frac{m}{s}} \]""",
+    ],
+)
+def test_an_edit_that_fits_by_construction_is_no_slip(statuses_of, text):
+    assert "slip" not in statuses_of(text)

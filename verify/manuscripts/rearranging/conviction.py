@@ -13,7 +13,7 @@ from ...evaluation.balls.scalars import size as magnitude
 from ...model.reading.chains import subject
 from ...notation.building import ZERO
 from ...notation.queries import SYMBOLS, parts, rewritten
-from ...notation.tree import Name, Relation, names, replaced, substituted
+from ...notation.tree import Indexed, Name, Relation, names, replaced, substituted
 from ...reasons import Because
 from ...steps.structure.cancelling import are_alike
 from ..expected.algebra import tidied
@@ -142,6 +142,8 @@ def _is_meant(attempt: Attempt, needed: Sequence[Equation], edits: list[Edit]) -
     if not _may_convict(attempt, needed) or (attempt.is_an_order and not _is_stronger(attempt, needed)):
         return True
     written, mended = attempt.atoms.equation(step), attempt.atoms.equation(edits[0].relation)
+    if _is_true_as_set(attempt, needed) or (not is_telling and _evaluates(attempt, needed, written, mended)):
+        return True
     # An approximation or a bound loses a term, a factor or a letter. It does not move one.
     is_moved = edits[0].kind in ("symbol", "bracket") and set(names(mended)) == set(names(written))
     if (attempt.is_an_order or _is_rough(attempt, needed)) and not (is_telling or is_moved):
@@ -160,6 +162,28 @@ def _is_meant(attempt: Attempt, needed: Sequence[Equation], edits: list[Edit]) -
     worked = _takes_work(attempt, needed)
     case = Mended(question, attempt.at, step, premises, edits, restates, worked, miscopied=not is_telling)
     return is_a_symmetry or bool(EDIT_EXEMPTIONS.first(case))
+
+
+def _is_true_as_set(attempt: Attempt, needed: Sequence[Equation]) -> bool:
+    """Whether it holds at the values that its own sentence gives its letters."""
+    said = (each for each in attempt.equations if each.source.nearness == "said" and each not in needed)
+    values = [each.flat for each in said if len(each.atoms) == 1 and each.atoms <= {*names(attempt.flat)}]
+    given = {name for each in values for name in names(each)}
+    others = [each.flat for each in needed if not each.atoms <= given]
+    return bool(values) and any(attempt.variety([*others, *values], attempt.flat).findings(attempt.flat))
+
+
+def _evaluates(attempt: Attempt, needed: Sequence[Equation], written: Relation, mended: Relation) -> bool:
+    """Whether the edit only brings over an average, a sum or a function that the step has worked out."""
+    brought = {
+        name
+        for old, new in zip(written.sides, mended.sides, strict=True)
+        for name in {*names(new)} - {*names(old)}
+    }
+    # A guess may have set it to 1, which the edit then merely undoes.
+    known = () if _guess(needed) else {name for each in needed for name in each.atoms}
+    atoms = (attempt.atoms.written[name] for name in brought.difference(known))
+    return any(not isinstance(each, Name | Indexed) for each in atoms)
 
 
 def _is_stronger(attempt: Attempt, needed: Sequence[Equation]) -> bool:

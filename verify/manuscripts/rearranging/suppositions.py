@@ -95,6 +95,8 @@ def suppositions(
             confirms = is_new and "cited" in nearness and pool.restates and old in heads
             confirms = confirms and _letter(other) == _letter(written[old])
             convicts = is_plain and value not in _RARE_VALUES and (is_led or nodes(step) > TINY)
+            # A number is guessed against a step only where a word or a new name shows a special case.
+            convicts = convicts and (isinstance(value, Name) or pool.narrows or bool(new))
             # A label may make another quantity of it, as that of a total or a second moment does.
             if is_new and old in heads and "cited" not in nearness:
                 convicts = convicts and to_text(other).endswith((*MARKS, "_0"))
