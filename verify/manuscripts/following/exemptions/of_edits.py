@@ -247,6 +247,14 @@ def size_of_a_matrix(case: Mended) -> bool:
     return case.miscopied and is_sized and not is_written_out
 
 
+@_exemption(r"\[ 0 = \sum_{i=1}^n (y_i - a - b x_i) \] \[ 0 = \sum_{i=1}^n (x_i y_i - a x_i - b x_i^2) \]")
+def system_of_conditions(case: Mended) -> bool:
+    """It sets a sum or an integral to zero, as its premise does with another weight: rows of one system."""
+    is_a_row = case.at == 0 and integer(0) in case.question.options[0].relation.sides[:2]
+    ways = (_on_the_way(case.step, edit)[:-1] for edit in case.of_kind("factor"))
+    return is_a_row and any(isinstance(node, Reduction | Integral) for way in ways for node in way)
+
+
 def gives_an_open_integral(step: Relation) -> bool:
     """Whether it gives the value of an integral with no limits."""
     left, right = (
