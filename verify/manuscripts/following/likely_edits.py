@@ -123,11 +123,11 @@ def miscopied(step: Relation) -> list[Move]:
         moves.rewrite(site, other, "symbol")
         for site in strange
         for other in left
-        if _letter(other) == _letter(site.node)
+        if letter_of(other) == letter_of(site.node)
     ]
 
 
-def _letter(symbol: Node) -> str:
+def letter_of(symbol: Node) -> str:
     return (subject(symbol) or "").partition("_")[0]
 
 

@@ -16,7 +16,7 @@ from ...notation.printing import to_text
 from ...notation.tree import Constant, Indexed, Name, Node, Number, Relation, children, integer, names
 from ...reasons import Because
 from ..expected.points import is_same
-from ..following.likely_edits import TINY
+from ..following.likely_edits import TINY, letter_of
 from ..following.likely_edits import size as nodes
 from .elimination import Variety
 from .pool import MARKS, Pool, Pooled
@@ -60,7 +60,7 @@ def suppositions(
     def options(old: str) -> list[Node]:
         if old not in heads and not all(isinstance(each, Name | Number) for each in children(written[old])):
             return []
-        alike = [n for n in own if _letter(written[n]) == _letter(written[old]) != ""]
+        alike = [n for n in own if letter_of(written[n]) == letter_of(written[old]) != ""]
         renames = [
             n for n in new if is_a_case_of(n, old) or (is_led and old in heads and Name(n) in step.sides)
         ]
@@ -93,7 +93,7 @@ def suppositions(
             other = written[value.name] if isinstance(value, Name) else value
             # Only what a cited equation gives may change its mark without a word.
             confirms = is_new and "cited" in nearness and pool.restates and old in heads
-            confirms = confirms and _letter(other) == _letter(written[old])
+            confirms = confirms and letter_of(other) == letter_of(written[old])
             convicts = is_plain and value not in _RARE_VALUES and (is_led or nodes(step) > TINY)
             # A number is guessed against a step only where a word or a new name shows a special case.
             convicts = convicts and (isinstance(value, Name) or pool.narrows or bool(new))
@@ -107,10 +107,6 @@ def suppositions(
             found.append(Equation(Relation(sides, ("=",)), Relation(flat, ("=",)), source, guess))
         joint = Supposed.ALL(tuple(each.guess for each in found))
         yield [replace(each, guess=joint) for each in found] if found[1:] else found
-
-
-def _letter(node: Node) -> str:
-    return (subject(node) or "").partition("_")[0]
 
 
 def is_telling(step: Relation, variety: Variety, *, is_named: bool) -> bool:

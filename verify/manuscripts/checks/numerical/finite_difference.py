@@ -16,7 +16,7 @@ from ....model.finding.algebra import sampled
 from ....model.reading.chains import Chain, subject, symbols
 from ....model.reading.facts import FactIndex
 from ....model.reading.prose.cues import phrase
-from ....notation.building import times
+from ....notation.building import ZERO, times
 from ....notation.queries import differentiated, is_call, parts, rewritten
 from ....notation.tree import (
     Apply,
@@ -38,7 +38,6 @@ from ...obligations import Answer, Check, Judgements, Posed
 
 _DISCRETE = phrase(r"differences?|discreti[sz]\w*|stencil")
 _AT_A_POINT = re.compile(r"\(\\partial_\{(\w)\}(?:\^\{(\d)\})?\)_")
-_ZERO = integer(0)
 # What doubles leave of a difference that is exact.
 _EXACT = 1e-7
 
@@ -86,7 +85,7 @@ class FiniteDifference:
 
 
 def _without_remainder(side: Node) -> Node:
-    return rewritten(side, lambda part: _ZERO if is_call(part, "O", "o") else None)
+    return rewritten(side, lambda part: ZERO if is_call(part, "O", "o") else None)
 
 
 def _offsets(values: Sequence[Node], variable: str, spacing: str) -> dict[Node, Node]:
@@ -100,7 +99,7 @@ def _offsets(values: Sequence[Node], variable: str, spacing: str) -> dict[Node, 
     is_its_step = spacing.endswith(f"_{variable}") or ("_" not in spacing and variable != "t")
     if len(letters) != 1 or not (is_its_step if is_on_a_grid else letters == {variable}):
         return {}
-    shifts = (substituted(place, dict.fromkeys(letters, _ZERO)) for place in columns[0])
+    shifts = (substituted(place, dict.fromkeys(letters, ZERO)) for place in columns[0])
     return {v: times(s, Name(spacing)) if is_on_a_grid else s for v, s in zip(values, shifts, strict=True)}
 
 
@@ -125,7 +124,7 @@ def _pose(index: FactIndex, chain: Chain, _: Judgements) -> Posed | None:
     name, (variable, order) = subject(found[0]) or "", found[1:]
     members = (each for each in dict.fromkeys(parts(formula)) if isinstance(each, Apply | Indexed))
     values = [each for each in members if subject(each) == name and not getattr(each, "primes", 0)]
-    rest = symbols(rewritten(formula, lambda part: _ZERO if part in values else None))
+    rest = symbols(rewritten(formula, lambda part: ZERO if part in values else None))
     offsets = tuple(_offsets(values, variable, min(rest)).items()) if len(rest) == 1 else ()
     return Posed(FiniteDifference(step, name, variable, order, offsets)) if offsets else None
 
